@@ -1,0 +1,1 @@
+"""The chips and the wires. Everything here reaches hardware through `hardware.Hardware`."""

@@ -1,0 +1,49 @@
+"""Why a grade is withheld, and what to do about it. The wording has to fit the screen."""
+
+from dataclasses import dataclass
+
+# code: (cause, remedy)
+CAUSES = {
+    "flat": ("flat signal", "Check its electrodes and lead"),
+    "clipped": ("clipped signal", "Turn its amplifier's gain down"),
+    "hum": ("mains hum", "Unplug chargers; check the reference pad"),
+    "noisy": ("noisy at rest", "Relax the arm; clean the skin, new pads"),
+    "passive": ("passive movement or electrodes off", "Let the patient lift; check the electrodes"),
+    "lost_samples": ("lost samples", "Check its cable, then repeat"),
+    "sensor_reset": ("sensor reset", "Check its power wire, then repeat"),
+    "reads_zeros": ("reads zeros", "Check its power wire, then repeat"),
+    "stuck": ("readings stuck", "Check its wires, or replace it"),
+    "unplugged": ("unplugged", "Plug it back in, then repeat"),
+    "no_signal": ("no signal", "Connect it, then repeat"),
+    "no_rest": ("no rest before it", "Keep the arm still first, then lift"),
+    "too_long": ("held too long", "Lower the arm within a minute"),
+    "unfinished": ("lift not finished", "Lower the arm before ending the exam"),
+    "too_small": ("movement too small", "Grade this one by eye"),
+    "too_short": ("ended too soon", "Let the patient try for a few seconds"),
+    "position": ("not against gravity", "If lying down, start a side-lying exam"),
+    "model": ("model does not fit", "Use a model for these muscles and settings"),
+}
+SENSOR_NAMES = {"emg": "sEMG board", "imu": "motion sensor"}
+
+
+@dataclass(frozen=True)
+class Fault:
+    """A cause, and the muscle or stream that it concerns."""
+
+    code: str
+    source: str | None = None
+
+    @property
+    def cause(self) -> str:
+        return CAUSES[self.code][0]
+
+    @property
+    def remedy(self) -> str:
+        return CAUSES[self.code][1]
+
+    @property
+    def part(self) -> str | None:
+        return self.source and SENSOR_NAMES.get(self.source, self.source)
+
+    def __str__(self) -> str:
+        return f"{self.part}: {self.cause}" if self.part else self.cause

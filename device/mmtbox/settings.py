@@ -1,0 +1,150 @@
+"""Every setting, with its default and its allowed values. systemd/mmtbox.toml explains each one."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any, TypeVar
+
+from mmtbox.errors import ConfigError, suggest
+
+SEATED, SIDE_LYING = POSITIONS = ("seated", "side-lying")
+SIDES = ("left", "right")
+DELTOID = ("anterior", "middle", "posterior")
+FROM_MODEL = "model"
+FILTERS = ("butterworth", "savgol")
+ORIENTATIONS = ("fusion", "complementary-2024", "complementary-2025")
+FEATURE_SETS = ("default", "paper21", "paper24")
+MAX_MUSCLES = 6
+
+T = TypeVar("T")
+
+
+def _one_of(default: T, *others: T) -> T:
+    return field(default=default, metadata={"choices": (default, *others)})
+
+
+def _between(default: T, low: float, high: float) -> T:
+    return field(default=default, metadata={"limits": (low, high)})
+
+
+_KINDS: dict[type, tuple[tuple[type, ...], str]] = {
+    bool: ((bool,), "true or false"),
+    int: ((int,), "a whole number"),
+    float: ((int, float), "a number"),
+    str: ((str,), "text in quotes"),
+    tuple: ((tuple, list), 'a list, such as ["a", "b"]'),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Section:
+    """Checks its fields against their declarations, so that no bad value exists anywhere."""
+
+    def __post_init__(self) -> None:
+        for spec in fields(self):
+            value = getattr(self, spec.name)
+            accepted, description = _KINDS[type(spec.default)]
+            if type(value) not in accepted:
+                raise ConfigError(f"{spec.name} is {value!r}; it must be {description}")
+            value = type(spec.default)(value)
+            if choices := spec.metadata.get("choices"):
+                value = _choose(spec.name, value, choices)
+            if (limits := spec.metadata.get("limits")) and not limits[0] <= value <= limits[1]:
+                raise ConfigError(f"{spec.name} is {value:g}; it must be from {limits[0]:g} to {limits[1]:g}")
+            object.__setattr__(self, spec.name, value)
+
+
+def _choose(name: str, value: Any, choices: tuple[Any, ...]) -> Any:
+    if isinstance(value, str):
+        value = value.strip().lower()
+        if value not in choices:
+            raise ConfigError(f"{name} cannot be {value!r}; {suggest(value, choices)}")
+    elif value not in choices:
+        raise ConfigError(f"{name} cannot be {value}; choose from {', '.join(map(str, choices))}")
+    return value
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExamSettings(Section):
+    mode: str = _one_of("grade", "collect")
+    target_range_deg: float = _between(90.0, 30, 180)
+    full_range_deg: float = _between(75.0, 20, 180)
+    min_range_deg: float = _between(10.0, 6, 45)
+    rest_s: float = _between(2.0, 1, 10)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not self.min_range_deg < self.full_range_deg <= self.target_range_deg:
+            raise ConfigError(
+                f"full_range_deg is {self.full_range_deg:g}; it must be above min_range_deg "
+                f"({self.min_range_deg:g}) and at most target_range_deg ({self.target_range_deg:g})"
+            )
+
+
+@dataclass(frozen=True, kw_only=True)
+class SignalSettings(Section):
+    mains_hz: int = _one_of(50, 60)
+    filter: str = _one_of(FROM_MODEL, *FILTERS)
+    savgol_window_ms: float = _between(5.1, 1, 60)
+    orientation: str = _one_of(FROM_MODEL, *ORIENTATIONS)
+    features: str = _one_of(FROM_MODEL, *FEATURE_SETS)
+
+
+@dataclass(frozen=True, kw_only=True)
+class EmgSettings(Section):
+    port: str = "auto"
+    baud: int = _between(500_000, 9600, 3_000_000)
+    muscles: tuple[str, ...] = DELTOID
+    rate_hz: int = _between(2000, 1000, 10_000)
+    gain: float = _between(1000.0, 1, 100_000)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        names = tuple(name.strip().lower() for name in self.muscles if isinstance(name, str) and name.strip())
+        if not 1 <= len(set(names)) == len(self.muscles) <= MAX_MUSCLES:
+            raise ConfigError(f"muscles must list 1 to {MAX_MUSCLES} different names, one for each channel")
+        object.__setattr__(self, "muscles", names)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ImuSettings(Section):
+    bus: int = _between(1, 0, 255)
+    address: int = _one_of(0x68, 0x69)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScreenSettings(Section):
+    controller: str = _one_of("ssd1306", "sh1106")
+    bus: int = _between(1, 0, 255)
+    address: int = _one_of(0x3C, 0x3D)
+    upside_down: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class ButtonSettings(Section):
+    up: int = _between(17, 4, 27)
+    down: int = _between(27, 4, 27)
+    ok: int = _between(22, 4, 27)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if len({self.up, self.down, self.ok}) < 3:
+            raise ConfigError("up, down and ok must be three different pins")
+
+
+@dataclass(frozen=True, kw_only=True)
+class StorageSettings(Section):
+    data_dir: str = ""
+    model: str = ""
+    min_free_mb: int = _between(200, 1, 1_000_000)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """All settings, one attribute for each section of the configuration file."""
+
+    exam: ExamSettings = field(default_factory=ExamSettings)
+    signal: SignalSettings = field(default_factory=SignalSettings)
+    emg: EmgSettings = field(default_factory=EmgSettings)
+    imu: ImuSettings = field(default_factory=ImuSettings)
+    screen: ScreenSettings = field(default_factory=ScreenSettings)
+    buttons: ButtonSettings = field(default_factory=ButtonSettings)
+    storage: StorageSettings = field(default_factory=StorageSettings)

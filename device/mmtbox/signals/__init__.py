@@ -1,0 +1,1 @@
+"""From timed samples to movements, features and signal quality. No I/O and no clock."""

@@ -1,0 +1,182 @@
+"""The motion sensor's path: bias, orientation and pose, ending in movements."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import signal
+
+from mmtbox.settings import Settings
+from mmtbox.signals.gyro_bias import UPDATE_EVERY_S, GyroBias
+from mmtbox.signals.orientation import OrientationFilter, orientation_filter
+from mmtbox.signals.repetitions import Lift, LiftFinder
+from mmtbox.signals.ring import HISTORY_S, Ring
+from mmtbox.signals.streams import ACCEL, GYRO, Block, Floats
+
+# Voluntary movement lies below this, and tremor (4 to 12 Hz) above.
+POSE_CUTOFF_HZ = 2.0
+POSE_DELAY_S = 1 / (math.pi * POSE_CUTOFF_HZ)  # of a third-order Butterworth
+RAISED_DEG = 15.0
+
+_QUATERNION, _TIME = slice(6, 10), 10
+
+Trace = Callable[[Floats], None]
+TRACE_COLUMNS = ("time_s", "angle_deg", "qw", "qx", "qy", "qz")
+
+
+@dataclass(frozen=True, eq=False)
+class Movement:
+    """One repetition as the motion sensor saw it. The arrays have a row for each sample."""
+
+    times_s: Floats
+    angle_deg: Floats
+    accel_g: Floats
+    gyro_dps: Floats
+    quaternions: Floats
+    peak: int
+    axis: Floats
+    rate_hz: float
+    fault: str | None
+
+    @property
+    def start_s(self) -> float:
+        return float(self.times_s[0])
+
+    @property
+    def end_s(self) -> float:
+        return float(self.times_s[-1])
+
+    @property
+    def range_deg(self) -> float:
+        return float(self.angle_deg[self.peak])
+
+    @property
+    def gravity_share(self) -> float:
+        """1 for a lift about a level axis, against gravity; 0 for a swing about the vertical."""
+        return math.sqrt(max(0.0, 1 - float(self.accel_g.mean(axis=0) @ self.axis) ** 2))
+
+    def span_above_s(self, share_of_range: float) -> tuple[float, float]:
+        above = self.times_s[self.angle_deg >= share_of_range * self.range_deg]
+        return float(above[0]), float(above[-1])
+
+
+class MotionTrack:
+    """Turns IMU blocks into movements. The opening rest is held back until it has given the bias."""
+
+    def __init__(self, rate_hz: float, settings: Settings, trace: Trace | None = None) -> None:
+        self.rate_hz = rate_hz
+        self._orientation_name = settings.signal.orientation
+        self._trace = trace
+        self._rest_length = round(settings.exam.rest_s * rate_hz)
+        self._held: list[Block] = []
+        self._bias_window = round(UPDATE_EVERY_S * rate_hz)
+        self._raw = Ring(self._bias_window, 6)
+        self._samples = Ring(round(HISTORY_S * rate_hz), _TIME + 1)
+        self.poses = Ring(self._samples.capacity, 3)
+        self._finder = LiftFinder(self.poses, rate_hz, settings.exam.min_range_deg)
+        self._smoothing = signal.butter(3, POSE_CUTOFF_HZ, fs=rate_hz, output="sos")
+        self._smoothing_state = np.zeros((len(self._smoothing), 2, 3))
+        self._turned_deg = np.zeros((1, 3))
+        self._orientation: OrientationFilter | None = None
+        self._rest_up = np.zeros(3)
+        self._resumed_at = 0
+        self.bias: GyroBias | None = None
+
+    @property
+    def moving(self) -> bool:
+        return self._finder.moving
+
+    @property
+    def angle_deg(self) -> float:
+        return self._finder.angle_deg
+
+    def accel_g(self, first: int, stop: int) -> Floats:
+        return self._samples.rows(first, stop)[:, ACCEL]
+
+    def push(self, block: Block) -> list[Movement]:
+        if self.bias:
+            return self._process(block, self.bias)
+        self._held.append(block)
+        return self._end_rest() if sum(map(len, self._held)) >= self._rest_length else []
+
+    def interrupt(self, cause: str) -> list[Movement]:
+        movements = self._end_rest() + self._movements([self._finder.interrupt(cause)])
+        self._orientation, self._resumed_at = None, self.poses.count
+        return movements
+
+    def finish(self) -> list[Movement]:
+        return self._end_rest() + self._movements([self._finder.finish()])
+
+    def _end_rest(self) -> list[Movement]:
+        held, self._held = self._held, []
+        if not held:
+            return []
+        rest = np.concatenate([block.values for block in held])[: self._rest_length].astype(np.float64)
+        self.bias = bias = GyroBias(rest, self.rate_hz)
+        self._rest_up = _unit(rest[0, ACCEL])
+        if not bias.known:
+            self._finder.interrupt("no_rest")
+        return [movement for block in held for movement in self._process(block, bias)]
+
+    def _process(self, block: Block, bias: GyroBias) -> list[Movement]:
+        """Cuts at fixed sample counts, so that the bias changes at the same sample for any block size."""
+        movements, first = [], 0
+        while first < len(block):
+            stop = first + self._bias_window - self._raw.count % self._bias_window
+            part = block.part(first, stop)
+            movements += self._follow(part, bias.dps)
+            self._raw.append(part.values)
+            if self._raw.count % self._bias_window == 0:
+                bias.update(self._raw.rows(self._raw.oldest, self._raw.count))
+            first = stop
+        return movements
+
+    def _follow(self, block: Block, bias_dps: Floats) -> list[Movement]:
+        accel_g = block.values[:, ACCEL].astype(np.float64)
+        gyro_dps = block.values[:, GYRO] - bias_dps
+        if self._orientation is None:
+            self._orientation = orientation_filter(self._orientation_name, accel_g[0])
+            raised = np.cross(_unit(accel_g[0]), self._rest_up)
+            if np.linalg.norm(raised) > math.sin(math.radians(RAISED_DEG)):
+                self._finder.expect_lowering(_unit(raised))
+        quaternions = self._orientation(accel_g, gyro_dps, block.period_s)
+        times_s = block.times_s()
+        self._samples.append(np.column_stack([accel_g, gyro_dps, quaternions, times_s]))
+
+        self._turned_deg = np.cumsum(np.vstack([self._turned_deg[-1:], gyro_dps * block.period_s]), axis=0)
+        poses, self._smoothing_state = signal.sosfilt(
+            self._smoothing, self._turned_deg[1:], axis=0, zi=self._smoothing_state
+        )
+        first = self.poses.count
+        self.poses.append(poses)
+        lifts, angles_deg = [], []
+        for index, pose in enumerate(poses.tolist(), first):
+            lifts.append(self._finder.step(index, pose))
+            angles_deg.append(self._finder.angle_deg)
+        if self._trace:
+            self._trace(np.column_stack([times_s, angles_deg, quaternions]))
+        return self._movements(lifts)
+
+    def _movements(self, lifts: list[Lift | None]) -> list[Movement]:
+        return [self._movement(lift) for lift in lifts if lift]
+
+    def _movement(self, lift: Lift) -> Movement:
+        # The smoothed pose runs late, so the samples that made it lie earlier.
+        delay = min(round(POSE_DELAY_S * self.rate_hz), lift.start - self._resumed_at)
+        rows = self._samples.rows(lift.start - delay, lift.end + 1 - delay).copy()
+        return Movement(
+            times_s=rows[:, _TIME],
+            angle_deg=lift.angle_deg,
+            accel_g=rows[:, ACCEL],
+            gyro_dps=rows[:, GYRO],
+            quaternions=rows[:, _QUATERNION],
+            peak=lift.peak - lift.start,
+            axis=lift.axis,
+            rate_hz=self.rate_hz,
+            fault=lift.fault,
+        )
+
+
+def _unit(vector: Floats) -> Floats:
+    return vector / max(float(np.linalg.norm(vector)), 1e-9)

@@ -1,0 +1,93 @@
+"""The sEMG path: filtering, and memory of the latest samples."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+from mmtbox.settings import SignalSettings
+from mmtbox.signals.emg_filter import EmgFilter
+from mmtbox.signals.ring import HISTORY_S, Ring, Timeline
+from mmtbox.signals.streams import Block, Floats, Stream
+
+FRAME_S = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class EmgWindow:
+    """A stretch of sEMG, raw and filtered, with a row for each muscle."""
+
+    stream: Stream
+    raw_mv: Floats
+    filtered_mv: Floats
+
+    @property
+    def duration_s(self) -> float:
+        return float(self.raw_mv.shape[1] / self.stream.rate_hz)
+
+    @cached_property
+    def rms_mv(self) -> Floats:
+        return np.asarray(np.sqrt(np.square(self.filtered_mv).mean(axis=1)))
+
+    @cached_property
+    def envelope_mv(self) -> Floats:
+        """RMS of consecutive frames."""
+        muscles, length = self.filtered_mv.shape
+        width = min(round(FRAME_S * self.stream.rate_hz), length)
+        frames = self.filtered_mv[:, : length - length % width].reshape(muscles, -1, width)
+        return np.asarray(np.sqrt(np.einsum("mfs,mfs->mf", frames, frames) / width))
+
+    def envelope_runs_mv(self, length_s: float) -> Floats:
+        """Every run of frames of this length, indexed by muscle, run and frame."""
+        frames = min(round(length_s / FRAME_S), self.envelope_mv.shape[1])
+        return sliding_window_view(self.envelope_mv, frames, axis=1)
+
+    def moving_rms_mv(self, length_s: float) -> Floats:
+        return np.asarray(np.sqrt(np.square(self.envelope_runs_mv(length_s)).mean(axis=2)))
+
+
+def power_spectrum(rows_mv: Floats, rate_hz: float, segment_s: float) -> tuple[Floats, Floats]:
+    """Welch's estimate (Hann, half overlap), as frequencies and the mean square in each bin."""
+    width = min(round(segment_s * rate_hz), rows_mv.shape[1])
+    segments = sliding_window_view(rows_mv, width, axis=1)[:, :: width - width // 2]
+    taper = np.hanning(width + 1)[:-1]
+    spectra = fft.rfft((segments - segments.mean(axis=2, keepdims=True)) * taper)
+    power = (spectra.real**2 + spectra.imag**2).mean(axis=1) * (2 / (width * (taper @ taper)))
+    return fft.rfftfreq(width, 1 / rate_hz), power
+
+
+class MuscleTrack:
+    def __init__(self, stream: Stream, settings: SignalSettings) -> None:
+        self.stream = stream
+        self.timeline = Timeline()
+        self._filter = EmgFilter(stream.rate_hz, settings)
+        capacity = round(HISTORY_S * stream.rate_hz)
+        self._raw = Ring(capacity, len(stream.channels), np.float32)
+        self._filtered = Ring(capacity, len(stream.channels), np.float32)
+
+    @property
+    def count(self) -> int:
+        return self._raw.count
+
+    def push(self, block: Block) -> None:
+        self.timeline.append(block)
+        self._raw.append(block.values)
+        self._filtered.append(self._filter(block.values))
+
+    def interrupt(self) -> None:
+        self._filter.restart()
+
+    def window(self, first: int, stop: int) -> EmgWindow:
+        raw, filtered = (
+            ring.rows(first, stop).T.astype(np.float64, order="C") for ring in (self._raw, self._filtered)
+        )
+        return EmgWindow(self.stream, raw, filtered)
+
+    def between(self, start_s: float, end_s: float) -> EmgWindow:
+        first = min(self.timeline.index_at(start_s), self.count - 1)
+        return self.window(first, max(self.timeline.index_at(end_s), first + 1))
+
+    def latest(self, length_s: float) -> EmgWindow:
+        return self.window(max(0, self.count - round(length_s * self.stream.rate_hz)), self.count)

@@ -1,0 +1,105 @@
+"""Orientation from accelerometer and gyro, as quaternions (w, x, y, z) from sensor to earth, Z up."""
+
+import math
+from typing import Protocol
+
+import imufusion
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from mmtbox.signals.streams import Floats
+
+FUSION_GAIN = 0.5
+GRAVITY_TIME_CONSTANT_S = 1.0
+PAPER_GYRO_WEIGHTS = {"complementary-2024": 0.8, "complementary-2025": 0.4}
+
+
+class OrientationFilter(Protocol):
+    def __call__(self, accel_g: Floats, gyro_dps: Floats, period_s: float) -> Floats: ...
+
+
+def orientation_filter(name: str, first_accel_g: Floats) -> OrientationFilter:
+    if name in PAPER_GYRO_WEIGHTS:
+        return Complementary(PAPER_GYRO_WEIGHTS[name], first_accel_g)
+    return Fusion(first_accel_g)
+
+
+def roll_pitch_yaw_deg(quaternions: Floats) -> Floats:
+    w, x, y, z = quaternions.T
+    roll = np.arctan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y))
+    pitch = np.arcsin(np.clip(2 * (w * y - z * x), -1, 1))
+    yaw = np.arctan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
+    return np.degrees(np.column_stack([roll, pitch, yaw]))
+
+
+def _tilt_rad(x: float, y: float, z: float) -> tuple[float, float]:
+    return math.atan2(y, z), math.atan2(-x, math.hypot(y, z))
+
+
+def _quaternions(roll_pitch_yaw_rad: object) -> Floats:
+    return np.asarray(Rotation.from_euler("xyz", roll_pitch_yaw_rad).as_quat(scalar_first=True))
+
+
+class Fusion:
+    """imufusion, fed an averaged gravity vector instead of the bare accelerometer.
+
+    The average turns with the gyro, so gravity stays put in it while the arm's own accelerations, which
+    sum to nothing, cancel. Fast movement then needs no rejection threshold.
+    """
+
+    def __init__(self, first_accel_g: Floats) -> None:
+        self._gravity_g: list[float] = first_accel_g.tolist()
+        self._ahrs = imufusion.Ahrs()
+        self._ahrs.set_settings(
+            imufusion.AhrsSettings(gain=FUSION_GAIN, gyroscope_range=0, acceleration_rejection=0)
+        )
+        self._ahrs.skip_startup()
+        self._ahrs.set_quaternion(_quaternions([*_tilt_rad(*self._gravity_g), 0.0]))
+
+    def __call__(self, accel_g: Floats, gyro_dps: Floats, period_s: float) -> Floats:
+        self._ahrs.set_sample_period(period_s)
+        weight = period_s / GRAVITY_TIME_CONSTANT_S
+        turns_rad = (gyro_dps * -math.radians(period_s)).tolist()
+        quaternions = np.empty((len(accel_g), 4))
+        for index, (measured, turn_rad) in enumerate(zip(accel_g.tolist(), turns_rad, strict=True)):
+            carried = _rotated(self._gravity_g, turn_rad)
+            self._gravity_g = [old + weight * (new - old) for old, new in zip(carried, measured, strict=True)]
+            self._ahrs.update_no_magnetometer(gyro_dps[index], np.array(self._gravity_g))
+            quaternions[index] = self._ahrs.get_quaternion()
+        return quaternions
+
+
+def _rotated(vector: list[float], turn_rad: list[float]) -> list[float]:
+    """Rodrigues' formula on plain floats: for one vector, ten times as fast as any array call."""
+    angle = math.hypot(*turn_rad)
+    if angle == 0:
+        return vector
+    x, y, z = vector
+    u, v, w = turn_rad[0] / angle, turn_rad[1] / angle, turn_rad[2] / angle
+    cos, sin = math.cos(angle), math.sin(angle)
+    along = (u * x + v * y + w * z) * (1 - cos)
+    return [
+        x * cos + (v * z - w * y) * sin + u * along,
+        y * cos + (w * x - u * z) * sin + v * along,
+        z * cos + (u * y - v * x) * sin + w * along,
+    ]
+
+
+class Complementary:
+    """The papers' filter as printed: a fixed blend for roll and pitch, and yaw from the gyro alone."""
+
+    def __init__(self, gyro_weight: float, first_accel_g: Floats) -> None:
+        self._gyro_weight = gyro_weight
+        self._angles_rad = (*_tilt_rad(*first_accel_g.tolist()), 0.0)
+
+    def __call__(self, accel_g: Floats, gyro_dps: Floats, period_s: float) -> Floats:
+        keep, angles = self._gyro_weight, []
+        roll, pitch, yaw = self._angles_rad
+        for accel, turn in zip(accel_g.tolist(), (gyro_dps * math.radians(period_s)).tolist(), strict=True):
+            accel_roll, accel_pitch = _tilt_rad(*accel)
+            roll = keep * (roll + turn[0]) + (1 - keep) * accel_roll
+            pitch = keep * (pitch + turn[1]) + (1 - keep) * accel_pitch
+            yaw += turn[2]
+            angles.append((roll, pitch, yaw))
+        self._angles_rad = angles[-1]
+        return _quaternions(angles)

@@ -1,0 +1,120 @@
+"""Is the signal good enough to grade? Faults are named by the codes of `grading.causes`."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmtbox.signals.emg_filter import BAND_HZ
+from mmtbox.signals.muscles import EmgWindow, power_spectrum
+from mmtbox.signals.streams import ACCEL, Floats
+
+FLAT_RMS_MV = 1e-4  # a tenth of the quietest amplifier's own noise
+FLAT_RUN_S = 0.3
+FINE_LEVELS = 32  # with fewer converter steps than this, repeated values are only rounding
+COARSEST_STEP_MV = 0.1
+RAIL_BAND, RAIL_SHARE, RAIL_SAMPLES = 0.004, 0.0015, 6
+MAINS_HZ = (50, 60)
+HUM_SHARE, HUM_RMS_MV = 1 / 3, 0.025
+ARTEFACT_SHARE = 0.75
+QUIET_S = 0.4
+NOISY_REST_MV = 0.05
+TYPICAL_REST_MV = 0.015
+ACTIVE_S, ACTIVE_RATIO = 0.45, 2.0
+DEAD_ACCEL_G = 0.02
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """One channel's quality. `hum_hz` names the mains frequency when the fault is hum."""
+
+    fault: str | None = None
+    hum_hz: int | None = None
+    artefact: bool = False
+
+
+def judge_channels(window: EmgWindow) -> list[Verdict]:
+    frequencies_hz, power = power_spectrum(window.raw_mv, window.stream.rate_hz, segment_s=1.0)
+    return [
+        _judge(raw_mv, float(rms_mv), window.stream.rate_hz, frequencies_hz, channel_power)
+        for raw_mv, rms_mv, channel_power in zip(window.raw_mv, window.rms_mv, power, strict=True)
+    ]
+
+
+def _judge(raw_mv: Floats, rms_mv: float, rate_hz: float, frequencies_hz: Floats, power: Floats) -> Verdict:
+    jumps_mv = np.abs(np.diff(raw_mv))
+    changes = np.flatnonzero(jumps_mv)
+    if len(changes) == 0 or rms_mv < FLAT_RMS_MV:
+        return Verdict("flat")
+    in_band = power[(frequencies_hz >= BAND_HZ[0]) & (frequencies_hz <= BAND_HZ[1])].sum()
+    hum, hum_hz = max((_line_power(frequencies_hz, power, mains_hz), mains_hz) for mains_hz in MAINS_HZ)
+    if hum > HUM_SHARE * in_band and hum > HUM_RMS_MV**2:
+        return Verdict("hum", hum_hz)
+    step_mv = jumps_mv[changes].min()
+    if np.ptp(raw_mv) >= FINE_LEVELS * step_mv or step_mv > COARSEST_STEP_MV:
+        if np.diff(changes, prepend=-1, append=len(jumps_mv)).max() >= FLAT_RUN_S * rate_hz:
+            return Verdict("flat")
+        if _piles_up_at_top(raw_mv) or _piles_up_at_top(-raw_mv):
+            return Verdict("clipped")
+    below_band = power[frequencies_hz < BAND_HZ[0]].sum()
+    return Verdict(artefact=bool(below_band > ARTEFACT_SHARE * (below_band + in_band)))
+
+
+def _piles_up_at_top(raw_mv: Floats) -> bool:
+    """sEMG thins out toward its extremes; at a rail, wherever that lies, samples heap up instead."""
+    top, band = raw_mv.max(), RAIL_BAND * np.ptp(raw_mv)
+    at_rail = np.count_nonzero(raw_mv >= top - band)
+    just_below = np.count_nonzero(raw_mv >= top - 4 * band) - at_rail
+    return bool(at_rail >= max(RAIL_SAMPLES, RAIL_SHARE * len(raw_mv), just_below))
+
+
+def _line_power(frequencies_hz: Floats, power: Floats, mains_hz: int) -> float:
+    """Mean square in the mains line and its harmonics, above the muscle's own spectrum around each."""
+    bin_hz, total = frequencies_hz[1], 0.0
+    if bin_hz > 4:
+        return total  # too short a window to tell a line from its surroundings
+    for line_hz in range(mains_hz, int(BAND_HZ[1]) + 1, mains_hz):
+        centre, half = round(line_hz / bin_hz), 2 + int(0.005 * line_hz / bin_hz)
+        line = power[centre - half : centre + half + 1]
+        beside = power[np.r_[centre - half - 5 : centre - half, centre + half + 1 : centre + half + 6]]
+        level = beside.mean()
+        if line.mean() > 3 * level:
+            total += line.sum() - level * len(line)
+    return float(total)
+
+
+@dataclass(frozen=True, eq=False)
+class RestLevel:
+    """What each electrode gave while the patient rested."""
+
+    floor_mv: Floats
+    verdicts: tuple[Verdict, ...]
+
+
+def measure_rest(window: EmgWindow) -> RestLevel:
+    floor_mv = window.moving_rms_mv(QUIET_S).min(axis=1)
+    if window.stream.steps:
+        floor_mv = np.maximum(floor_mv, np.array(window.stream.steps) / 3)
+    verdicts = judge_channels(window)
+    for channel, verdict in enumerate(verdicts):
+        if verdict.fault == "flat":
+            # With a floor of nothing, the amplifier's noise would count as a contraction.
+            floor_mv[channel] = TYPICAL_REST_MV
+        elif verdict.fault is None and floor_mv[channel] > NOISY_REST_MV:
+            verdicts[channel] = Verdict("noisy")
+    return RestLevel(np.maximum(floor_mv, FLAT_RMS_MV), tuple(verdicts))
+
+
+def above_rest(window: EmgWindow, floor_mv: Floats) -> Floats:
+    """Each muscle's highest sustained level over its floor. The median ignores heartbeats and knocks."""
+    return np.asarray(np.median(window.envelope_runs_mv(ACTIVE_S), axis=2).max(axis=1) / floor_mv)
+
+
+def silent_channel(window: EmgWindow, rise: Floats) -> int | None:
+    """A channel stuck at faint noise while another works hard. Live neighbours always share some signal."""
+    silent = (rise < 1.25) & (window.rms_mv < 0.05 * window.rms_mv.max())
+    return int(silent.argmax()) if rise.max() > 8 and silent.any() else None
+
+
+def dead_samples(imu_values: Floats) -> Floats:
+    """Rows in which the accelerometer feels no gravity, as a chip that was reset reports."""
+    return np.asarray(np.abs(imu_values[:, ACCEL]).max(axis=1) < DEAD_ACCEL_G)

@@ -1,0 +1,218 @@
+"""Finding repetitions in the arm's rotation, one sample at a time.
+
+A pose is the running integral of the gyro: a vector, in degrees. A repetition leaves a pose, peaks and
+comes back. Each has its own axis, so nothing depends on how the sensor is strapped on, or on gravity.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from mmtbox.signals.ring import MAX_REPETITION_S, Ring
+from mmtbox.signals.streams import Floats
+
+RUN_UP_S = 10.0  # a lift has this long to pass the smallest range; anything slower is drift
+EDGE_SHARE = 0.05  # of the range: where a repetition starts and ends
+PROGRESS_DEG = 1.0
+SETTLE_S, LONG_SETTLE_S = 0.2, 2.0
+REBOUND_SHARE = 0.25
+SPARE_SLACK_DEG = 5.0
+STILL_S = 0.5
+UNSEEN_LIFT_DEG = 15.0
+
+Pose = list[float]
+
+
+@dataclass(frozen=True)
+class Lift:
+    """One repetition, by sample index. `angle_deg` runs from `start` to `end`, both included."""
+
+    start: int
+    peak: int
+    end: int
+    axis: Floats
+    angle_deg: Floats
+    fault: str | None
+
+    @property
+    def range_deg(self) -> float:
+        return float(self.angle_deg[self.peak - self.start])
+
+
+@dataclass
+class _Excursion:
+    """A movement under way."""
+
+    origin: Pose
+    noticed: int
+    peak: int
+    progressed: int
+    rise_deg: float = 0.0
+    axis: tuple[float, ...] = (0.0, 0.0, 0.0)
+    low: int | None = None  # set once the arm is on its way down
+    low_deg: float = 0.0
+    progress_deg: float = 0.0
+
+
+def _along(pose: Pose, origin: Pose, axis: tuple[float, ...]) -> float:
+    return (pose[0] - origin[0]) * axis[0] + (pose[1] - origin[1]) * axis[1] + (pose[2] - origin[2]) * axis[2]
+
+
+class LiftFinder:
+    """Reads poses from a ring as they are appended, and returns each lift as soon as it is over."""
+
+    def __init__(self, poses: Ring, rate_hz: float, min_range_deg: float) -> None:
+        self._poses = poses
+        self._rate_hz = rate_hz
+        self._min_range_deg = min_range_deg
+        self._excursion: _Excursion | None = None
+        self._earliest = 0  # no lift starts before this sample
+        self._anchor = 0  # an idle arm's movement is measured from this sample
+        self._last_axis: tuple[float, ...] | None = None
+        self._slack_deg = 0.0  # how far the arm may still sink without that being a new movement
+        self._blind_cause: str | None = None
+        self._blind_lift_reported = False
+        self.angle_deg = 0.0
+
+    @property
+    def moving(self) -> bool:
+        return self._excursion is not None
+
+    def step(self, index: int, pose: Pose) -> Lift | None:
+        excursion = self._excursion
+        if excursion is None:
+            self._wait(index, pose)
+        elif index - excursion.noticed > (MAX_REPETITION_S - RUN_UP_S) * self._rate_hz:
+            return self._close(excursion, index, "too_long")
+        elif excursion.low is None:
+            self._rise(excursion, index, pose)
+        else:
+            return self._fall(excursion, excursion.low, index, pose)
+        return None
+
+    def interrupt(self, cause: str) -> Lift | None:
+        """Samples stop here for a while. Returns the lift that this cuts short, if any."""
+        lift = None
+        if self._excursion:
+            lift = self._close(self._excursion, self._poses.count - 1, cause)
+            self._blind_lift_reported = True
+        self._earliest = self._anchor = self._poses.count
+        self._blind_cause, self._slack_deg = cause, math.inf
+        return lift
+
+    def expect_lowering(self, lift_axis: Floats) -> None:
+        """The arm was raised, unseen, about this unit vector."""
+        self._last_axis = tuple(lift_axis.tolist())
+
+    def finish(self) -> Lift | None:
+        """There are no more samples. A lift that had reached its top still counts."""
+        if not (excursion := self._excursion):
+            return None
+        last = self._poses.count - 1
+        rising = excursion.low is None and last - excursion.progressed < STILL_S * self._rate_hz
+        return self._close(excursion, last, "unfinished" if rising else None)
+
+    def _wait(self, index: int, pose: Pose) -> None:
+        origin = self._poses.row(max(self._anchor, index - round(RUN_UP_S * self._rate_hz))).tolist()
+        self.angle_deg = math.dist(pose, origin)
+        sunk_deg = -_along(pose, origin, self._last_axis) if self._last_axis else 0.0
+        if sunk_deg > PROGRESS_DEG and self._slack_deg > 0:
+            self._anchor = index
+            self._slack_deg -= sunk_deg
+        elif self.angle_deg >= self._min_range_deg:
+            self._begin(origin, index, pose)
+
+    def _begin(self, origin: Pose, index: int, pose: Pose) -> None:
+        self._excursion = _Excursion(origin, noticed=index, peak=index, progressed=index)
+        self._rise(self._excursion, index, pose)
+
+    def _rise(self, excursion: _Excursion, index: int, pose: Pose) -> None:
+        distance_deg = math.dist(pose, excursion.origin)
+        if distance_deg > excursion.rise_deg:
+            excursion.rise_deg, excursion.peak = distance_deg, index
+            excursion.axis = tuple(
+                (p - o) / distance_deg for p, o in zip(pose, excursion.origin, strict=True)
+            )
+        self.angle_deg = _along(pose, excursion.origin, excursion.axis)
+        if self.angle_deg > excursion.progress_deg + PROGRESS_DEG:
+            excursion.progress_deg, excursion.progressed = self.angle_deg, index
+        # Sagging under the therapist's hand is part of the hold; only half way down is lowering.
+        if self.angle_deg < excursion.rise_deg / 2:
+            excursion.low = excursion.progressed = index
+            excursion.low_deg = excursion.progress_deg = self.angle_deg
+
+    def _fall(self, excursion: _Excursion, low: int, index: int, pose: Pose) -> Lift | None:
+        self.angle_deg = angle_deg = _along(pose, excursion.origin, excursion.axis)
+        if angle_deg < excursion.low_deg:
+            excursion.low_deg = angle_deg
+            excursion.low = low = index
+        if angle_deg < excursion.progress_deg - PROGRESS_DEG:
+            excursion.progress_deg, excursion.progressed = angle_deg, index
+        if self._was_wind_up(excursion):
+            self._begin(self._poses.row(excursion.peak).tolist(), index, pose)
+            return None
+        rebounded = angle_deg - excursion.low_deg > max(
+            self._min_range_deg, REBOUND_SHARE * excursion.rise_deg
+        )
+        if rebounded or index - excursion.progressed >= self._patience(excursion):
+            return self._close(excursion, low, None)
+        return None
+
+    def _was_wind_up(self, excursion: _Excursion) -> bool:
+        """Whether the arm has gone so far the other way that this is the lift, and that was a back swing."""
+        last_axis = self._last_axis or (0.0, 0.0, 0.0)
+        agreement = sum(a * b for a, b in zip(excursion.axis, last_axis, strict=True))
+        if agreement > 0.5:
+            return False
+        return -excursion.low_deg > (self._min_range_deg if agreement < -0.5 else excursion.rise_deg)
+
+    def _patience(self, excursion: _Excursion) -> float:
+        """Samples without progress after which the arm has come to rest: more, the higher it stopped."""
+        share_left = excursion.low_deg / excursion.rise_deg
+        if share_left <= EDGE_SHARE:
+            return SETTLE_S * self._rate_hz
+        if share_left <= 0.2:
+            lowering_s = (excursion.progressed - excursion.peak) / self._rate_hz
+            return min(max(SETTLE_S, lowering_s / 15), LONG_SETTLE_S) * self._rate_hz
+        return LONG_SETTLE_S * self._rate_hz
+
+    def _close(self, excursion: _Excursion, last: int, fault: str | None) -> Lift | None:
+        first = max(self._earliest, excursion.noticed - round(RUN_UP_S * self._rate_hz))
+        axis = np.array(excursion.axis)
+        angle_deg = self._poses.rows(first, last + 1) @ axis
+        angle_deg -= self._starting_level(angle_deg, excursion.noticed - first)
+        peak = excursion.peak - first
+        range_deg, final_deg = angle_deg[peak], angle_deg[-1]
+        below = np.flatnonzero(angle_deg[:peak] <= EDGE_SHARE * range_deg)
+        start = int(below[-1]) if len(below) else 0
+        back = np.flatnonzero(angle_deg[peak:] <= max(final_deg, 0) + EDGE_SHARE * range_deg)
+        end = peak + int(back[0]) if final_deg < range_deg / 2 else len(angle_deg) - 1
+
+        start_unseen = self._blind_cause is not None and (
+            first + start - self._earliest < STILL_S * self._rate_hz or final_deg < -UNSEEN_LIFT_DEG
+        )
+        repeats_report = start_unseen and self._blind_lift_reported
+        fault = fault or (self._blind_cause if start_unseen else None)
+        self._excursion, self._blind_cause, self._blind_lift_reported = None, None, False
+        self._earliest = self._anchor = last
+        self._last_axis, self._slack_deg = excursion.axis, max(final_deg, 0) + SPARE_SLACK_DEG
+        if repeats_report or range_deg < self._min_range_deg / 2:
+            return None
+        return Lift(first + start, first + peak, first + end, axis, angle_deg[start : end + 1], fault)
+
+    def _starting_level(self, angle_deg: Floats, noticed: int) -> float:
+        """Where the lift began: the pose last held, so that a back swing adds nothing to the range."""
+        lowest_so_far = np.minimum.accumulate(angle_deg[noticed::-1])
+        span = round(1.5 * self._rate_hz)
+        flat = np.flatnonzero(lowest_so_far[:-span] - lowest_so_far[span:] < PROGRESS_DEG / 2)
+        valley = noticed - int(lowest_so_far[: flat[0] + span if len(flat) else None].argmin())
+        width = round(STILL_S * self._rate_hz)
+        around = angle_deg[max(0, valley - 4 * width) : min(valley + width, noticed)]
+        if len(around) >= width:
+            windows = sliding_window_view(around, width)
+            still = np.flatnonzero(np.ptp(windows, axis=1) < PROGRESS_DEG)
+            if len(still):
+                return float(np.median(windows[still[-1]]))
+        return float(angle_deg[valley])

@@ -1,0 +1,1 @@
+"""Simulated chips, below the real drivers, and a simulated patient to wear them."""

@@ -1,0 +1,191 @@
+"""Recordings: folders of CSV files, for exchange and replay."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mmtbox.errors import DataError, suggest
+from mmtbox.signals.streams import (
+    EMG,
+    FOREARM_IMU,
+    IMU,
+    IMU_CHANNELS,
+    IMU_UNITS,
+    Block,
+    Event,
+    Floats,
+    Gap,
+    Stream,
+    cut,
+    emg_stream,
+    interleave,
+)
+from mmtbox.store import units
+from mmtbox.store.numeric_csv import TIME, NumericTable, read_numeric_csv
+
+RATE_LIMITS_HZ = {EMG: (1000, 10_000), IMU: (25, 1000), FOREARM_IMU: (25, 1000)}
+RATE_TOLERANCE = 0.03
+STEADY_WITHIN_S = 0.05
+MIN_SAMPLES = 10
+MAX_DURATION_S = 24 * 3600
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Each stream's unbroken runs of samples. `notes` says what was converted or left out in reading."""
+
+    streams: dict[str, tuple[Block, ...]]
+    notes: tuple[str, ...] = ()
+
+    @property
+    def muscles(self) -> tuple[str, ...]:
+        return self.streams[EMG][0].stream.channels if EMG in self.streams else ()
+
+    def events(self, block_s: float = 1.0) -> Iterator[Event]:
+        """Blocks and gaps in order of time."""
+        return interleave(cut(_with_gaps(runs), block_s) for runs in self.streams.values())
+
+
+def _with_gaps(runs: tuple[Block, ...]) -> Iterator[Event]:
+    yield runs[0]
+    for before, after in pairwise(runs):
+        yield Gap(after.stream.name, before.end_s, "lost_samples")
+        yield after
+
+
+def read_recording(folder: str | Path) -> Recording:
+    """Reads emg.csv, imu.csv and imu-forearm.csv, whichever are there. Raises `DataError` on bad input."""
+    folder = Path(folder)
+    if not folder.is_dir():
+        problem = "is a file" if folder.exists() else "no such folder"
+        raise DataError(f"{folder}: {problem}; give the folder that holds emg.csv and imu.csv")
+    try:
+        files = {path.name.lower(): path for path in sorted(folder.iterdir())}
+    except OSError as error:
+        raise DataError(f"{folder}: cannot be read ({error.strerror}); check its permissions") from None
+    streams, notes = {}, []
+    for name in RATE_LIMITS_HZ:
+        if path := files.get(f"{name}.csv"):
+            table = read_numeric_csv(path)
+            streams[name] = _runs_of(name, table)
+            notes += table.notes
+    if not streams.keys() & {EMG, IMU}:
+        raise DataError(f"{folder}: holds neither emg.csv nor imu.csv; give a recording's folder")
+    if streams.keys() >= {EMG, IMU}:
+        notes += _compare_spans(folder, streams[EMG], streams[IMU])
+    return Recording(streams, tuple(notes))
+
+
+def _compare_spans(folder: Path, emg: tuple[Block, ...], imu: tuple[Block, ...]) -> list[str]:
+    spans = ", ".join(
+        f"{r[0].stream.name}.csv covers {r[0].start_s:.1f} to {r[-1].end_s:.1f} s" for r in (emg, imu)
+    )
+    if emg[0].start_s >= imu[-1].end_s or imu[0].start_s >= emg[-1].end_s:
+        raise DataError(f"{folder}: {spans}; put both on one clock")
+    if abs(emg[-1].end_s - imu[-1].end_s) > 1 or abs(emg[0].start_s - imu[0].start_s) > 1:
+        return [f"{folder}: one file is cut short ({spans}); only what both cover is graded"]
+    return []
+
+
+def _runs_of(name: str, table: NumericTable) -> tuple[Block, ...]:
+    signals = tuple(column for column in table.columns if column != TIME)
+    channels = signals if name == EMG else IMU_CHANNELS
+    if missing := [channel for channel in channels if channel not in signals]:
+        spare = [signal for signal in signals if signal not in channels]
+        hint = f"is '{spare[0]}' misspelt? {suggest(spare[0], missing)}" if spare else "add it"
+        raise DataError(f"{table.path}: has no column {missing[0]}; {hint}")
+    usable = _usable_rows(table, (TIME, *channels))
+    times_s = units.stated(table, (TIME,), units.TIME_UNITS)[0][usable, 0]
+    edges, period_s = _find_runs(table, times_s, table.line_numbers[usable], RATE_LIMITS_HZ[name])
+    rate_hz = float(f"{1 / period_s:.6g}")
+    if name == EMG:
+        stream, values = emg_stream(channels, rate_hz), units.emg_in_mv(table, channels, usable)
+    else:
+        stream, values = (
+            Stream(name, channels, IMU_UNITS, rate_hz),
+            units.imu_in_g_and_dps(table, usable, rate_hz),
+        )
+    runs: list[Block] = []
+    for first, stop in pairwise(edges):
+        start_s = float(times_s[first])
+        lost = max(1, round((start_s - runs[-1].end_s) * rate_hz)) if runs else 0
+        runs.append(Block(stream, start_s, 1 / rate_hz, values[first:stop].astype(np.float32), lost))
+    return tuple(runs)
+
+
+def _usable_rows(table: NumericTable, names: tuple[str, ...]) -> Floats:
+    """Rows with a NaN are lost samples, as long as they are few."""
+    finite = np.column_stack([np.isfinite(table.columns[name]) for name in names])
+    usable = np.asarray(finite.all(axis=1))
+    if not usable.all():
+        row = int(usable.argmin())
+        problem = (
+            f"{table.path}, line {table.line_numbers[row]}: {names[int(finite[row].argmin())]} is NaN or "
+            f"empty ({np.count_nonzero(~usable)} of {len(usable)} rows have such a value)"
+        )
+        if usable.mean() < 0.8:
+            raise DataError(f"{problem}; fill in or remove that column, or export the recording again")
+        table.notes.append(f"{problem}; those rows count as lost samples")
+    if np.count_nonzero(usable) < MIN_SAMPLES:
+        raise DataError(f"{table.path}: is cut short at {len(usable)} samples; export the recording again")
+    return usable
+
+
+def _find_runs(
+    table: NumericTable, times_s: Floats, lines: NDArray[np.intp], limits_hz: tuple[int, int]
+) -> tuple[list[int], float]:
+    """Where unbroken runs begin and end, and the sample period. Times may be rounded or jitter."""
+    steps_s = np.diff(times_s)
+    if (steps_s < 0).any():
+        row = int((steps_s < 0).argmax()) + 1
+        raise DataError(
+            f"{table.path}, line {lines[row]}: time runs backward, from {times_s[row - 1]:g} to "
+            f"{times_s[row]:g} s; sort the rows, or split joined recordings"
+        )
+    stride = min(50, len(times_s) // 2)
+    typical_s = float(np.median(times_s[stride:] - times_s[:-stride])) / stride
+    jitter_s = float(np.percentile(np.abs(steps_s - typical_s), 99))
+    if typical_s == 0 or ((steps_s == 0).any() and jitter_s < typical_s / 2):
+        row = int((steps_s == 0).argmax()) + 1
+        raise DataError(
+            f"{table.path}, line {lines[row]}: time stands still at {times_s[row]:g} s; "
+            "remove repeated rows, or save time with more decimals"
+        )
+    # Only rounding and jitter also make steps too short; a file with many gaps has long ones alone.
+    early_s = typical_s - float(steps_s.min())
+    longest_s = typical_s + max(typical_s / 2, 1.5 * jitter_s if early_s > typical_s / 4 else 0)
+    is_gap = steps_s > longest_s
+    edges = [0, *(np.flatnonzero(is_gap) + 1).tolist(), len(times_s)]
+    period_s = float(steps_s[~is_gap].mean())
+    low_hz, high_hz = limits_hz
+    if not low_hz * (1 - RATE_TOLERANCE) <= 1 / period_s <= high_hz * (1 + RATE_TOLERANCE):
+        raise DataError(
+            f"{table.path}: has {1 / period_s:.4g} samples a second, and {low_hz} to {high_hz} are needed; "
+            "resample it, or name the column time_ms if it is in milliseconds"
+        )
+    if times_s[-1] - times_s[0] > MAX_DURATION_S:
+        raise DataError(f"{table.path}: spans more than 24 hours; split it, or mend the jump in its times")
+    for first, stop in pairwise(edges):
+        off_s = np.abs(times_s[first:stop] - times_s[first] - np.arange(stop - first) * period_s)
+        if off_s.max() > STEADY_WITHIN_S + period_s:
+            line = lines[first + int(off_s.argmax())]
+            raise DataError(f"{table.path}, line {line}: the sample rate is not steady; resample to one rate")
+    if len(edges) > 2 and len(times_s) == len(table.line_numbers):
+        table.notes.append(
+            f"{table.path}, line {lines[edges[1]]}: time jumps ahead ({len(edges) - 2} such gaps); "
+            "they count as lost samples"
+        )
+    return edges, period_s
+
+
+def write_recording(recording: Recording, folder: str | Path) -> None:
+    folder = Path(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, runs in recording.streams.items():
+        rows = np.vstack([np.column_stack([run.times_s(), run.values]) for run in runs])
+        header = ",".join(("time_s", *runs[0].stream.channels))
+        np.savetxt(folder / f"{name}.csv", rows, fmt="%.6f", delimiter=",", header=header, comments="")

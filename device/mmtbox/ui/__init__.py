@@ -1,0 +1,1 @@
+"""What the therapist sees, and what the three buttons do."""

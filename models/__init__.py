@@ -1,0 +1,1 @@
+"""The starter model and its card, installed as `mmtbox.models`."""

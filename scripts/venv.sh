@@ -1,0 +1,10 @@
+# Sourced by demo and test. `use_venv FOLDER TARGET` installs on first use, and when setup.cfg changes.
+use_venv() {
+    if ! cmp -s setup.cfg "$1/installed.cfg"; then
+        echo "Installing into $1 ..." >&2
+        "${PYTHON:-python3}" -m venv "$1"
+        "$1/bin/python" -m pip install --quiet --disable-pip-version-check --editable "$2" >&2
+        cp setup.cfg "$1/installed.cfg"
+    fi
+    export PATH="$PWD/$1/bin:$PATH" ORT_DISABLE_TELEMETRY=1
+}
