@@ -1,0 +1,28 @@
+"""mmtbox: muscle strength grades from deltoid sEMG and arm motion. These names are the public interface."""
+
+from mmtbox.config import load_settings
+from mmtbox.errors import MmtError
+from mmtbox.grading.model import Model, load_model
+from mmtbox.grading.results import Repetition
+from mmtbox.replay import grade
+from mmtbox.settings import Settings
+from mmtbox.store.card import read_exams
+from mmtbox.store.exam import Exam, read_exam
+from mmtbox.store.recording import Recording, read_recording
+from mmtbox.version import VERSION as __version__
+
+__all__ = [
+    "Exam",
+    "MmtError",
+    "Model",
+    "Recording",
+    "Repetition",
+    "Settings",
+    "__version__",
+    "grade",
+    "load_model",
+    "load_settings",
+    "read_exam",
+    "read_exams",
+    "read_recording",
+]

@@ -1,0 +1,3 @@
+from mmtbox.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,132 @@
+"""The running box: inputs go to the current step, and the step's screen goes to the OLED."""
+
+import logging
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Self
+
+from mmtbox.drivers.buttons import Buttons, Press
+from mmtbox.drivers.emg_board import EmgBoard
+from mmtbox.drivers.hardware import Hardware
+from mmtbox.drivers.inputs import Input, Inputs
+from mmtbox.drivers.mpu6050 import Mpu6050
+from mmtbox.drivers.oled import Oled
+from mmtbox.errors import CardError
+from mmtbox.grading.model import Model
+from mmtbox.grading.results import Repetition
+from mmtbox.settings import Settings
+from mmtbox.signals.streams import Gap
+from mmtbox.store.card import Card
+from mmtbox.ui.choosing import Choosing
+from mmtbox.ui.flow import Context, Message, Step
+from mmtbox.ui.screens import Live, Notice, Result, Screen, render
+
+log = logging.getLogger(__name__)
+
+LIVE_REDRAW_S = 0.15
+REFRESH_S = 2.0  # an unchanged screen is sent again, which is how a dead panel is noticed
+STARTUP_GRACE_S = 3.0  # an UNO restarts when its port is opened
+
+
+class Box:
+    """Use as a context manager, and call `tick` until `shutting_down`."""
+
+    def __init__(
+        self,
+        hardware: Hardware,
+        settings: Settings,
+        model: Model,
+        data_dir: Path,
+        on_shown: Callable[[Repetition], None] | None = None,
+    ) -> None:
+        self._hardware, self._on_shown = hardware, on_shown
+        with ExitStack() as stack:
+            self._oled = stack.enter_context(
+                closing(Oled(hardware.open_i2c(settings.screen.bus), settings.screen))
+            )
+            imu = stack.enter_context(
+                closing(Mpu6050(hardware.open_i2c(settings.imu.bus), settings.imu.address))
+            )
+            board = stack.enter_context(closing(EmgBoard(settings.emg, hardware.serial_path)))
+            buttons = stack.enter_context(closing(Buttons(hardware.gpio(), settings.buttons)))
+            card = stack.enter_context(
+                closing(Card(data_dir, hardware.simulated, settings.storage.min_free_mb))
+            )
+            self._inputs = stack.enter_context(closing(Inputs(hardware, (board, imu), buttons)))
+            self._parts = stack.pop_all()
+        self._started_s = self._drawn_s = hardware.now_s()
+        self.context = Context(settings, model, card, self._started_s)
+        self.step: Step = Choosing(self.context)
+        self.screen: Screen | None = None
+        self.shutting_down = False
+        self._announced: tuple[Step, int] | None = None
+        self._problems: dict[str, str | None] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
+        with self._parts:
+            if error_type and issubclass(error_type, Exception):
+                self.step.abandon()  # the grader's state is in doubt, so it grades nothing more
+                return
+            self.step.stop()
+            if self.shutting_down:
+                self._draw(Notice("All saved", "Shutting down", "Unplug when the green light stays off"))
+            else:
+                self._draw(Notice("All saved", "Stopped", ""))
+
+    def tick(self) -> None:
+        inputs = self._inputs.wait()
+        self.context.now_s = self._hardware.now_s()
+        try:
+            for item in inputs:
+                self._handle(item)
+            self.step = self.step.on_tick()
+        except CardError as error:
+            log.error("%s", error)
+            self.step.abandon()
+            notice = Notice("Exam stopped", "Card error", "Grades shown so far are saved", ("", "OK: back"))
+            self.step = Message(self.context, notice, then=Choosing(self.context))
+        self._show()
+        self._log_problems()
+
+    def _handle(self, item: Input) -> None:
+        if item is Press.LONG_OK:
+            self.shutting_down = True
+        elif isinstance(item, Press):
+            self.step = self.step.on_press(item)
+        else:
+            if isinstance(item, Gap):
+                self.context.down[item.stream] = item.cause
+            else:
+                self.context.down.pop(item.stream.name, None)
+            self.step = self.step.on_samples(item)
+
+    def _show(self) -> None:
+        screen, since_s = self.step.screen(), self.context.now_s - self._drawn_s
+        if isinstance(screen, Live) and isinstance(self.screen, Live) and since_s < LIVE_REDRAW_S:
+            return
+        if screen != self.screen or since_s >= REFRESH_S:
+            self._draw(screen)
+        if isinstance(screen, Result) and self._on_shown:
+            announced = self._announced
+            if not announced or announced[0] is not self.step or announced[1] < screen.repetition.number:
+                self._announced = (self.step, screen.repetition.number)
+                self._on_shown(screen.repetition)
+
+    def _draw(self, screen: Screen) -> None:
+        self.screen, self._drawn_s = screen, self.context.now_s
+        self._oled.show(render(screen, "SIM" if self._hardware.simulated else "").image, self.context.now_s)
+
+    def _log_problems(self) -> None:
+        if self.context.now_s - self._started_s < STARTUP_GRACE_S:
+            return
+        problems = {sensor.name: sensor.problem for sensor in self._inputs.sensors} | {
+            "screen": self._oled.problem
+        }
+        for part, problem in problems.items():
+            if problem != self._problems.get(part):
+                log.warning("%s: %s", part, problem or "works again")
+        self._problems = problems

@@ -1,0 +1,39 @@
+"""List the stored exams."""
+
+import argparse
+import json
+import logging
+
+from mmtbox.cli import common
+from mmtbox.config import load_settings
+from mmtbox.grading.results import best_of
+from mmtbox.store.card import read_exams
+from mmtbox.store.exam import Exam
+
+log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    common.add_storage_arguments(parser)
+    parser.add_argument("--json", action="store_true", help="print every exam, with its repetitions, as JSON")
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    data_dir = common.data_dir(arguments, load_settings(arguments.config))
+    exams = read_exams(data_dir) if arguments.data_dir or data_dir.exists() else iter(())
+    if arguments.json:
+        print("[" + ",\n".join(json.dumps(exam.to_json()) for exam in exams) + "]")
+    elif lines := [_describe(exam) for exam in exams]:
+        print("exam  started (UTC)     patient  side   position    lifts  best  file", *lines, sep="\n")
+    else:
+        log.warning("%s: no exams yet", data_dir)
+
+
+def _describe(exam: Exam) -> str:
+    best = best_of(exam.repetitions)
+    marks = {"SIMULATED": exam.simulated, "DEMO": exam.model["demo"], "interrupted": not exam.finished}
+    return (
+        f"{exam.number:4d}  {exam.started[:16].replace('T', ' ')}  {exam.patient:7d}  {exam.side:<5}  "
+        f"{exam.position:<10}  {len(exam.repetitions):5d}  {best.final_label if best else '-':>4}  {exam.path}  "
+        + " ".join(mark for mark, applies in marks.items() if applies)
+    ).rstrip()

@@ -1,0 +1,92 @@
+"""Run the box, on its hardware or on a recording."""
+
+import argparse
+import json
+import signal
+import subprocess
+import threading
+from contextlib import closing
+from pathlib import Path
+
+from mmtbox.box import Box
+from mmtbox.cli import common
+from mmtbox.config import load_settings
+from mmtbox.drivers.hardware import RaspberryPi
+from mmtbox.errors import CardError, ConfigError, HardwareError, ModelError
+from mmtbox.grading.model import load_model
+from mmtbox.grading.results import Repetition
+from mmtbox.settings import POSITIONS, SEATED
+from mmtbox.sim.bench import Bench, settings_for
+from mmtbox.sim.therapist import Therapist
+from mmtbox.ui.screens import Notice
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    common.add_storage_arguments(parser)
+    parser.add_argument("--model", type=Path, metavar="F", help="model to use in place of the configured one")
+    parser.add_argument("--json", action="store_true", help="print each repetition as a line of JSON")
+    parser.add_argument("--simulate", type=Path, metavar="RECORDING", help="one exam on simulated hardware")
+    parser.add_argument(
+        "--speed", type=common.speed, metavar="N", help="times real time (default 1; 0: no limit)"
+    )
+    parser.add_argument(
+        "--position", choices=POSITIONS, help="position for the simulated exam (default seated)"
+    )
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    if not arguments.simulate and (arguments.speed or arguments.position):
+        raise ConfigError("--speed and --position are for a simulation; add --simulate RECORDING")
+    settings = load_settings(arguments.config)
+    model = load_model(arguments.model or settings.storage.model)
+    if misfit := model.misfit(settings.emg.muscles, settings.signal):
+        raise ModelError(f"{model.name}: {misfit}; change the settings, or train a model for them")
+    data_dir = common.data_dir(arguments, settings)
+
+    def announce(repetition: Repetition) -> None:
+        line = repetition.to_json() | {"simulated": bool(arguments.simulate)}
+        print(json.dumps(line) if arguments.json else common.describe(repetition), flush=True)
+
+    # A signal only asks: the loop stops between ticks, never halfway through storing something.
+    stop = threading.Event()
+    handlers = {
+        number: signal.signal(number, lambda *_: stop.set()) for number in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        if not arguments.simulate:
+            with Box(RaspberryPi(), settings, model, data_dir, announce) as box:
+                while not (box.shutting_down or stop.is_set()):
+                    box.tick()
+            if box.shutting_down:
+                _power_off()
+            return
+        recording = common.read_recording_aloud(arguments.simulate)
+        settings = settings_for(recording, settings)
+        with closing(Bench(settings, recording, arguments.speed or 1.0)) as bench:
+            bench.match_board_to(recording)
+            with Box(bench, settings, model, data_dir, announce) as box:
+                picks = (
+                    str(box.context.card.last_patient()),
+                    "Left",
+                    (arguments.position or SEATED).capitalize(),
+                )
+                therapist = Therapist(bench, box, picks)
+                while not (therapist.done or stop.is_set()):
+                    box.tick()
+                    therapist.act()
+                if therapist.done and isinstance(box.screen, Notice):
+                    raise CardError(
+                        f"{data_dir}: {box.screen.headline}; make room, or choose another --data-dir"
+                    )
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+
+
+def _power_off() -> None:
+    try:
+        subprocess.run(["systemctl", "--no-ask-password", "poweroff"], check=True, capture_output=True)
+    except (OSError, subprocess.CalledProcessError):
+        raise HardwareError(
+            "all is saved, but this user may not power the Pi off; run `sudo poweroff`"
+        ) from None

@@ -1,0 +1,74 @@
+"""Three buttons to ground, polled: RPi.GPIO's edge detection fails on current kernels."""
+
+from enum import Enum
+from typing import Any
+
+from mmtbox.errors import HardwareError
+from mmtbox.settings import ButtonSettings
+
+DEBOUNCE_S = 0.015
+LONG_PRESS_S = 3.0
+REPEAT_AFTER_S, REPEAT_S = 0.5, 0.12
+FAST_AFTER_S, FAST_STEPS = 2.5, 10
+
+
+class Press(Enum):
+    UP = "up"
+    DOWN = "down"
+    OK = "ok"
+    LONG_OK = "long ok"
+
+
+class _Button:
+    def __init__(self, press: Press, pin: int) -> None:
+        self.press, self.pin = press, pin
+        self._level = self._down = False
+        self._level_since_s = self._down_since_s = self._repeat_s = 0.0
+        self._spent = False
+
+    def update(self, level: bool, now_s: float) -> list[Press]:
+        if level != self._level:
+            self._level, self._level_since_s = level, now_s
+        if level != self._down and now_s - self._level_since_s >= DEBOUNCE_S:
+            self._down = level
+            if level:
+                self._down_since_s, self._repeat_s, self._spent = now_s, now_s + REPEAT_AFTER_S, False
+            # OK counts on release, when it is known not to be a long press.
+            fires = not level and not self._spent if self.press is Press.OK else level
+            return [self.press] if fires else []
+        return self._held(now_s) if self._down and level else []
+
+    def _held(self, now_s: float) -> list[Press]:
+        held_s = now_s - self._down_since_s
+        if self.press is Press.OK:
+            if held_s >= LONG_PRESS_S and not self._spent:
+                self._spent = True
+                return [Press.LONG_OK]
+        elif now_s >= self._repeat_s:
+            self._repeat_s = now_s + REPEAT_S
+            return [self.press] * (FAST_STEPS if held_s > FAST_AFTER_S else 1)
+        return []
+
+
+class Buttons:
+    def __init__(self, gpio: Any, pins: ButtonSettings) -> None:
+        self._gpio = gpio
+        self._buttons = [
+            _Button(Press.UP, pins.up),
+            _Button(Press.DOWN, pins.down),
+            _Button(Press.OK, pins.ok),
+        ]
+        try:
+            gpio.setmode(gpio.BCM)
+            for button in self._buttons:
+                gpio.setup(button.pin, gpio.IN, pull_up_down=gpio.PUD_UP)
+        except Exception as error:  # lgpio's errors have no narrower base
+            raise HardwareError(
+                f"buttons: cannot set up the pins ({error}); a Pi 5 needs rpi-lgpio in place of RPi.GPIO"
+            ) from None
+
+    def poll(self, now_s: float) -> list[Press]:
+        return [press for b in self._buttons for press in b.update(not self._gpio.input(b.pin), now_s)]
+
+    def close(self) -> None:
+        self._gpio.cleanup([button.pin for button in self._buttons])

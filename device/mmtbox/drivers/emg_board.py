@@ -1,0 +1,147 @@
+"""The sEMG board on a serial port."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import serial
+
+from mmtbox.drivers import protocol
+from mmtbox.drivers.sensor import Reading, Sensor
+from mmtbox.settings import EmgSettings
+from mmtbox.signals.streams import EMG, Stream, emg_stream
+
+RETRY_S, SILENT_S, REOPEN_S = 0.25, 0.25, 5.0
+READ_BYTES, MAX_READS = 4096, 256
+RATE_LIMITS_HZ = (970, 10_300)
+MAX_SKIP_S = 10.0
+
+
+class EmgBoard(Sensor):
+    """Asks for the configured mode, and believes the greeting about what the board really sends."""
+
+    def __init__(self, settings: EmgSettings, find_port: Callable[[str], str | None]) -> None:
+        super().__init__(EMG)
+        self._settings, self._find_port = settings, find_port
+        self._port: serial.Serial | None = None
+        self._due_s = self._heard_s = 0.0
+        self._mode: protocol.Greeting | None = None
+        self._stream: Stream | None = None
+        self._next_sequence = 0
+        self.overruns = 0
+
+    def poll(self, now_s: float) -> list[Reading]:
+        try:
+            if self._port is None and now_s >= self._due_s:
+                self._open(now_s)
+            return self._receive(self._port, now_s) if self._port else []
+        except (OSError, ValueError) as error:
+            return self._hang_up(now_s, f"{error}; check the USB cable")
+
+    def close(self) -> None:
+        port, self._port = self._port, None
+        if port:
+            port.close()
+
+    def _hang_up(self, now_s: float, problem: str) -> list[Reading]:
+        self.close()
+        self._due_s = now_s + RETRY_S
+        return self._break_off("unplugged", problem)
+
+    def _open(self, now_s: float) -> None:
+        path = self._find_port(self._settings.port)
+        if path is None:
+            raise OSError("no USB serial port")
+        self._port = serial.Serial(path, self._settings.baud, timeout=0, write_timeout=0.05, exclusive=True)
+        self._reader = protocol.PacketReader()
+        self._mode, self._stream, self._heard_s, self._due_s = None, None, now_s, now_s
+
+    def _receive(self, port: serial.Serial, now_s: float) -> list[Reading]:
+        events: list[Reading] = []
+        # Runs of consecutive frames, each with the number lost before it.
+        runs: list[tuple[int, list[bytes]]] = []
+        for kind, payload in self._reader.feed(self._read_all(port)):
+            if kind == protocol.GREETING and (greeting := protocol.Greeting.unpack(payload)):
+                self.overruns = greeting.overruns
+                if (mode := replace(greeting, overruns=0)) != self._mode:
+                    runs.clear()
+                    events += self._break_off("sensor_reset", "changed its mode")
+                    self._adopt(mode)
+                if self._stream and not self._is_wanted(mode) and now_s >= self._due_s:
+                    self._ask_for_mode(port, now_s)
+            elif kind == protocol.SAMPLES:
+                events += self._collect(payload, runs)
+        if runs:
+            self._heard_s = now_s
+            return events + self._deliver_runs(runs, now_s)
+        if self._stream is None and now_s >= self._due_s:
+            self._ask_for_mode(port, now_s)  # which also draws a greeting from a board that did not restart
+        if now_s - self._heard_s > REOPEN_S:
+            mismatch = self.problem if self._mode and not self._stream else None
+            return events + self._hang_up(now_s, mismatch or "sends nothing usable; check firmware and baud")
+        if now_s - self._heard_s > SILENT_S and not self._broken:
+            events += self._break_off("unplugged", "went silent; check the USB cable")
+        return events
+
+    @staticmethod
+    def _read_all(port: serial.Serial) -> bytes:
+        """The kernel hands over a backlog one buffer at a time."""
+        parts: list[bytes] = []
+        while len(parts) < MAX_READS and (part := port.read(READ_BYTES)):
+            parts.append(part)
+        return b"".join(parts)
+
+    def _ask_for_mode(self, port: serial.Serial, now_s: float) -> None:
+        self._due_s = now_s + REOPEN_S if self._stream else now_s + 2 * RETRY_S
+        wanted = protocol.MODE.pack(self._settings.rate_hz, len(self._settings.muscles))
+        port.write(protocol.packet(protocol.SET_MODE, wanted))
+
+    def _is_wanted(self, mode: protocol.Greeting) -> bool:
+        return abs(mode.rate_mhz / 1000 / self._settings.rate_hz - 1) < 0.01
+
+    def _adopt(self, mode: protocol.Greeting) -> None:
+        self._mode, self._stream = mode, None
+        muscles, rate_hz = self._settings.muscles, mode.rate_mhz / 1000
+        if mode.version != protocol.VERSION:
+            self.problem = f"speaks protocol {mode.version}, not {protocol.VERSION}; update its firmware"
+        elif mode.channels != len(muscles):
+            self.problem = f"sends {mode.channels} channels for {len(muscles)} muscles; check [emg] muscles"
+        elif not (
+            RATE_LIMITS_HZ[0] <= rate_hz <= RATE_LIMITS_HZ[1] and 1 <= mode.bits <= 16 and mode.step_nv
+        ):
+            self.problem = f"sends {mode.bits} bits at {rate_hz:g} Hz; sEMG needs 1 to 10 kHz"
+        else:
+            self._stream = emg_stream(muscles, rate_hz, mode.step_nv * 1e-6 / self._settings.gain)
+
+    def _collect(self, payload: bytes, runs: list[tuple[int, list[bytes]]]) -> list[Reading]:
+        if not (self._mode and self._stream):
+            return []
+        data = payload[protocol.SEQUENCE.size :]
+        frames, spare = divmod(len(data), self._mode.channels * (1 if self._mode.bits <= 8 else 2))
+        if spare or not frames:
+            return []
+        (sequence,) = protocol.SEQUENCE.unpack_from(payload)
+        lost = (sequence - self._next_sequence) % 2**32
+        self._next_sequence = sequence + frames
+        events: list[Reading] = []
+        if lost > MAX_SKIP_S * self._stream.rate_hz:  # the count went back, so the board restarted
+            runs.clear()
+            events = self._break_off("sensor_reset", "restarted; check its power")
+        if lost or not runs:
+            runs.append((0 if self._broken and not runs else lost, []))
+        runs[-1][1].append(data)
+        return events
+
+    def _deliver_runs(self, runs: list[tuple[int, list[bytes]]], now_s: float) -> list[Reading]:
+        assert self._mode and self._stream
+        counts = [
+            np.frombuffer(b"".join(parts), self._mode.sample_type).reshape(-1, self._mode.channels)
+            for _, parts in runs
+        ]
+        later = sum(lost + len(rows) for (lost, _), rows in zip(runs, counts, strict=True))
+        events = []
+        for (lost, _), rows in zip(runs, counts, strict=True):
+            later -= lost + len(rows)
+            values = self._stream.from_counts(rows.astype(np.int32) - 2 ** (self._mode.bits - 1))
+            events += self._deliver(self._stream, values, now_s - later / self._stream.rate_hz, lost)
+        return events

@@ -1,0 +1,61 @@
+"""Reading the sensors and buttons on time, whatever the card and the screen are doing."""
+
+import queue
+import threading
+from collections.abc import Sequence
+
+from mmtbox.drivers.buttons import Buttons, Press
+from mmtbox.drivers.hardware import Hardware
+from mmtbox.drivers.sensor import Sensor
+from mmtbox.signals.streams import Block, Gap
+
+TICK_S = 0.02
+TICKS_PER_SENSOR_READ = 2
+MAX_BACKLOG_S = 60.0
+
+Input = Block | Gap | Press
+
+
+class Inputs:
+    """In real time a thread does the reading, since a card can stall for longer than the IMU's FIFO lasts."""
+
+    def __init__(self, hardware: Hardware, sensors: Sequence[Sensor], buttons: Buttons) -> None:
+        self._hardware, self._buttons, self.sensors = hardware, buttons, sensors
+        self._ticks = 0
+        self._backlog: queue.Queue[list[Input] | Exception] = queue.Queue(round(MAX_BACKLOG_S / TICK_S))
+        self._closing = threading.Event()
+        self._thread = (
+            threading.Thread(target=self._keep_reading, daemon=True) if hardware.real_time else None
+        )
+        if self._thread:
+            self._thread.start()
+
+    def wait(self) -> list[Input]:
+        """What has come in since the last call, after waiting a tick at most."""
+        if self._thread is None:
+            return self._tick()
+        batch = self._backlog.get()
+        if isinstance(batch, Exception):
+            raise batch
+        return batch
+
+    def close(self) -> None:
+        self._closing.set()
+        if self._thread:
+            self._thread.join(timeout=2)
+
+    def _tick(self) -> list[Input]:
+        self._hardware.sleep(TICK_S)
+        self._ticks += 1
+        inputs: list[Input] = []
+        if self._ticks % TICKS_PER_SENSOR_READ == 0:
+            for sensor in self.sensors:
+                inputs += sensor.poll(self._hardware.now_s())
+        return inputs + self._buttons.poll(self._hardware.now_s())
+
+    def _keep_reading(self) -> None:
+        try:
+            while not self._closing.is_set():
+                self._backlog.put(self._tick())
+        except Exception as error:  # handed over, so that the box stops instead of waiting for ever
+            self._backlog.put(error)

@@ -1,0 +1,135 @@
+"""The MPU6050 and its clones, read from the FIFO at 100 Hz."""
+
+from typing import Any
+
+import numpy as np
+from smbus2 import i2c_msg
+
+from mmtbox.drivers.sensor import Reading, Sensor
+from mmtbox.signals.quality import dead_samples
+from mmtbox.signals.streams import IMU, IMU_CHANNELS, IMU_UNITS, Stream
+
+SMPLRT_DIV, CONFIG, GYRO_CONFIG, ACCEL_CONFIG, ACCEL_CONFIG_2 = 0x19, 0x1A, 0x1B, 0x1C, 0x1D
+FIFO_EN, INT_ENABLE, INT_STATUS = 0x23, 0x38, 0x3A
+USER_CTRL, PWR_MGMT_1, PWR_MGMT_2, FIFO_COUNT, FIFO_DATA, WHO_AM_I = 0x6A, 0x6B, 0x6C, 0x72, 0x74, 0x75
+RESET, GYRO_CLOCK, FIFO_ON, FIFO_RESET, ACCEL_AND_GYRO, OVERFLOW = 0x80, 0x01, 0x40, 0x04, 0x78, 0x10
+
+CHIPS = {
+    0x68: "MPU6050",
+    0x70: "MPU6500",
+    0x71: "MPU9250",
+    0x72: "unmarked clone",
+    0x73: "MPU9255",
+    0x74: "MPU6515",
+    0x98: "ICM-20689 clone",
+}
+RATE_HZ = 100
+LOW_PASS_42_HZ = 3
+# ±2000 °/s and ±8 g: healthy arms clip the default ranges.
+SETTINGS = {
+    SMPLRT_DIV: 1000 // RATE_HZ - 1,
+    CONFIG: LOW_PASS_42_HZ,
+    GYRO_CONFIG: 3 << 3,
+    ACCEL_CONFIG: 2 << 3,
+}
+STEPS = (1 / 4096,) * 3 + (1 / 16.4,) * 3
+FRAME_BYTES = 12
+WAKE_S, RETRY_S, READ_BACK_S, SILENT_S = 0.1, 0.25, 1.0, 0.2
+
+
+class Mpu6050(Sensor):
+    def __init__(self, bus: Any, address: int, name: str = IMU) -> None:
+        super().__init__(name)
+        self._bus, self._address = bus, address
+        self._stream = Stream(name, IMU_CHANNELS, IMU_UNITS, RATE_HZ, STEPS)
+        self.identity: int | None = None
+        # Starting takes 200 ms, so it goes one step to a poll instead of holding up the other sensor.
+        self._step = self._reset
+        self._due_s = self._read_back_s = self._heard_s = 0.0
+
+    def poll(self, now_s: float) -> list[Reading]:
+        if now_s < self._due_s:
+            return []
+        try:
+            return self._step(now_s)
+        except OSError as error:
+            # A failed read may have taken part of a frame, so the FIFO cannot be trusted either.
+            problem = f"no answer at 0x{self._address:02X} ({error.strerror}); check SDA, SCL and power"
+            return self._start_over(now_s, "unplugged", problem)
+
+    def close(self) -> None:
+        self._bus.close()
+
+    def _start_over(self, now_s: float, cause: str, problem: str) -> list[Reading]:
+        self._step, self._due_s = self._reset, now_s + RETRY_S
+        return self._break_off(cause, problem)
+
+    def _reset(self, now_s: float) -> list[Reading]:
+        self.identity = self._read(WHO_AM_I, 1)[0]
+        if self.identity not in CHIPS:
+            problem = (
+                f"unknown chip 0x{self.identity:02X} at 0x{self._address:02X}; check the wires and the module"
+            )
+            return self._start_over(now_s, "unplugged", problem)
+        self._write(PWR_MGMT_1, RESET)
+        self._step, self._due_s = self._wake, now_s + WAKE_S
+        return []
+
+    def _wake(self, now_s: float) -> list[Reading]:
+        self._write(PWR_MGMT_1, GYRO_CLOCK)
+        self._step, self._due_s = self._configure, now_s + WAKE_S
+        return []
+
+    def _configure(self, now_s: float) -> list[Reading]:
+        for register, value in {PWR_MGMT_2: 0, **SETTINGS, INT_ENABLE: OVERFLOW}.items():
+            self._write(register, value)
+        if self.identity != 0x68:
+            self._write(ACCEL_CONFIG_2, LOW_PASS_42_HZ)  # later chips filter the accelerometer apart
+        self._restart_fifo(now_s)
+        if not self._settings_hold():
+            return self._start_over(now_s, "sensor_reset", "does not keep its settings; check its power")
+        self._step = self._drain
+        return []
+
+    def _restart_fifo(self, now_s: float) -> None:
+        self._write(FIFO_EN, 0)
+        self._write(USER_CTRL, 0)
+        self._write(USER_CTRL, FIFO_RESET)
+        self._read(INT_STATUS, 1)  # reading clears an old overflow
+        self._write(USER_CTRL, FIFO_ON)
+        self._write(FIFO_EN, ACCEL_AND_GYRO)
+        self._heard_s = now_s
+
+    def _settings_hold(self) -> bool:
+        """After a dip in power the chip still answers, asleep and with its default ranges."""
+        return list(self._read(SMPLRT_DIV, 4)) == list(SETTINGS.values()) and (
+            self._read(PWR_MGMT_1, 1)[0] == GYRO_CLOCK
+        )
+
+    def _drain(self, now_s: float) -> list[Reading]:
+        frames = int.from_bytes(self._read(FIFO_COUNT, 2), "big") // FRAME_BYTES
+        if frames == 0 or now_s >= self._read_back_s:
+            self._read_back_s = now_s + READ_BACK_S
+            if not self._settings_hold() or (frames == 0 and now_s - self._heard_s > SILENT_S):
+                return self._start_over(now_s, "sensor_reset", "was reset; check its power wire")
+        if frames == 0:
+            return []
+        data = self._read(FIFO_DATA, frames * FRAME_BYTES)
+        # Checked after the read: an overflow at any time before it has broken the frames' alignment.
+        if self._read(INT_STATUS, 1)[0] & OVERFLOW:
+            self._restart_fifo(now_s)
+            return self._break_off("lost_samples", "was not read in time")
+        self._heard_s = now_s
+        values = self._stream.from_counts(np.frombuffer(data, ">i2").reshape(frames, 6))
+        if dead_samples(values).all():
+            return self._start_over(now_s, "reads_zeros", "reads zeros; check its power wire")
+        return self._deliver(self._stream, values, now_s)
+
+    def _write(self, register: int, value: int) -> None:
+        self._bus.write_byte_data(self._address, register, value)
+
+    def _read(self, register: int, length: int) -> bytes:
+        # One combined transfer, because SMBus block reads stop at 32 bytes.
+        answer = i2c_msg.read(self._address, length)
+        self._bus.i2c_rdwr(i2c_msg.write(self._address, [register]), answer)
+        return bytes(answer)

@@ -1,0 +1,44 @@
+"""The 128×64 OLED, through luma.oled."""
+
+from typing import Any
+
+from luma.core.error import Error as LumaError
+from luma.core.interface.serial import i2c
+from luma.oled.device import sh1106, ssd1306
+from PIL.Image import Image
+
+from mmtbox.settings import ScreenSettings
+
+RETRY_S = 1.0
+
+
+class Oled:
+    """A dead screen never stops an exam: it is noted, and set up afresh when it answers again."""
+
+    def __init__(self, bus: Any, settings: ScreenSettings) -> None:
+        # Given a bus, luma writes 32 bytes at a time, so a redraw never keeps the IMU waiting.
+        self._bus, self._settings = bus, settings
+        self._device: Any = None
+        self._due_s = 0.0
+        self.problem: str | None = None
+
+    def show(self, image: Image, now_s: float) -> bool:
+        """Whether the picture reached the panel."""
+        if now_s < self._due_s:
+            return False
+        try:
+            if self._device is None or self.problem:
+                controller = sh1106 if self._settings.controller == "sh1106" else ssd1306
+                interface = i2c(bus=self._bus, address=self._settings.address)
+                self._device = controller(interface, rotate=2 * self._settings.upside_down)
+                self._device.persist = True  # the last words stay up while the Pi shuts down
+            self._device.display(image)
+        except (OSError, LumaError):
+            self.problem = f"no answer at 0x{self._settings.address:02X}; check SDA, SCL and power"
+            self._due_s = now_s + RETRY_S
+            return False
+        self.problem = None
+        return True
+
+    def close(self) -> None:
+        self._bus.close()

@@ -1,0 +1,52 @@
+"""What the two sensor drivers share: stamping samples, and accounting for those that are lost."""
+
+import math
+from dataclasses import replace
+
+from mmtbox.drivers.sample_clock import SampleClock
+from mmtbox.signals.streams import Block, Floats, Gap, Stream
+
+Reading = Block | Gap
+
+
+class Sensor:
+    """`poll` never raises and never sleeps. A fault becomes a gap, and the driver keeps trying."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.problem: str | None = "has not answered yet"
+        self.delivered = 0
+        self.lost = 0
+        self._clock: SampleClock | None = None
+        self._clock_stream: Stream | None = None
+        self._broken = True
+        self._end_s = -math.inf
+
+    def poll(self, now_s: float) -> list[Reading]:
+        raise NotImplementedError
+
+    def close(self) -> None:
+        raise NotImplementedError
+
+    def _break_off(self, cause: str, problem: str) -> list[Reading]:
+        """The run of counts ends here, and it is not known how many will be missed."""
+        already_broken, self._broken, self.problem = self._broken, True, problem
+        return [] if already_broken else [Gap(self.name, self._end_s, cause)]
+
+    def _deliver(self, stream: Stream, values: Floats, now_s: float, lost: int = 0) -> list[Reading]:
+        events: list[Reading] = []
+        block: Block
+        if self._broken or self._clock is None:
+            same = self._clock is not None and stream == self._clock_stream
+            self._clock = SampleClock(stream, self._clock.period_s if same and self._clock else None)
+            block = self._clock.stamp(values, now_s, not_before_s=self._end_s)
+            if self.delivered:
+                block = replace(block, lost=round((block.start_s - self._end_s) / block.period_s))
+        else:
+            if lost:
+                events.append(Gap(self.name, self._end_s, "lost_samples"))
+            block = self._clock.stamp(values, now_s, lost)
+        self._broken, self.problem, self._clock_stream, self._end_s = False, None, stream, block.end_s
+        self.delivered += len(block)
+        self.lost += block.lost
+        return [*events, block]

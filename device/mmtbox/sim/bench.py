@@ -1,0 +1,83 @@
+"""All the simulated hardware, wired together on one simulated clock."""
+
+import math
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from mmtbox.errors import DataError
+from mmtbox.settings import MAX_MUSCLES, Settings
+from mmtbox.signals.streams import EMG, Floats
+from mmtbox.sim.board import SimulatedBoard
+from mmtbox.sim.i2c import SimulatedBus
+from mmtbox.sim.mpu6050 import SimulatedMpu6050
+from mmtbox.sim.oled import SimulatedOled
+from mmtbox.sim.pins import SimulatedPins
+from mmtbox.sim.playback import Playback
+from mmtbox.store.recording import Recording
+
+
+def settings_for(recording: Recording, settings: Settings) -> Settings:
+    """`settings` with the recording's muscles."""
+    if len(recording.muscles) > MAX_MUSCLES:
+        raise DataError(
+            f"emg.csv: has {len(recording.muscles)} muscles; keep {MAX_MUSCLES}, or use `mmtbox replay`"
+        )
+    return replace(settings, emg=replace(settings.emg, muscles=recording.muscles or settings.emg.muscles))
+
+
+class Bench:
+    """A `Hardware` whose time passes only in `sleep`, at `speed` times the wall clock's at most."""
+
+    simulated = True
+    real_time = False
+
+    def __init__(self, settings: Settings, recording: Recording, speed: float = math.inf) -> None:
+        self.speed = speed
+        self._now_s = 0.0
+        self._wall_due_s = time.monotonic()
+        self.playback = Playback(recording)
+        self.buttons = settings.buttons
+        self.imu = SimulatedMpu6050(self._motion, self.now_s)
+        self.oled = SimulatedOled(settings.screen.controller)
+        self.board = SimulatedBoard(self._emg_mv, settings.emg.gain)
+        self.pins = SimulatedPins(self.now_s)
+        self._bus = SimulatedBus({settings.imu.address: self.imu, settings.screen.address: self.oled})
+        self._gain = settings.emg.gain
+
+    def match_board_to(self, recording: Recording) -> None:
+        """A recording has been through one converter already, so give it a board that loses nothing."""
+        if runs := recording.streams.get(EMG):
+            peak_mv = max(0.1, *(float(np.abs(run.values).max()) for run in runs))
+            self.board.obeys_mode = False
+            self.board.rate_hz, self.board.channels = runs[0].stream.rate_hz, len(recording.muscles)
+            self.board.bits, self.board.span_v = 16, 2.2 * peak_mv * self._gain / 1000
+
+    def now_s(self) -> float:
+        return self._now_s
+
+    def sleep(self, duration_s: float) -> None:
+        self._now_s += duration_s
+        self.board.run_until(self._now_s)
+        if self.speed < math.inf:
+            self._wall_due_s = max(self._wall_due_s + duration_s / self.speed, time.monotonic() - 0.5)
+            time.sleep(max(0.0, self._wall_due_s - time.monotonic()))
+
+    def open_i2c(self, bus: int) -> SimulatedBus:
+        return self._bus
+
+    def serial_path(self, configured: str) -> str | None:
+        return self.board.path
+
+    def gpio(self) -> SimulatedPins:
+        return self.pins
+
+    def close(self) -> None:
+        self.board.unplug()
+
+    def _motion(self, times_s: Floats) -> Floats | None:
+        return self.playback.imu(times_s)
+
+    def _emg_mv(self, times_s: Floats) -> Floats | None:
+        return self.playback.emg_mv(times_s)

@@ -1,0 +1,89 @@
+"""The sEMG board, on a pseudo-terminal that pyserial opens like any port."""
+
+import os
+import tty
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+
+from mmtbox.drivers import protocol
+from mmtbox.signals.streams import Floats
+
+PACKET_BYTES = 96
+GREETING_EVERY_S = 1.0
+
+
+class SimulatedBoard:
+    """By default an UNO: 10 bits over 5 V, and 3 channels at 2 kHz until told otherwise."""
+
+    def __init__(self, emg_mv: Callable[[Floats], Floats | None], gain: float) -> None:
+        self._emg_mv, self._gain = emg_mv, gain
+        self.rate_hz, self.channels, self.bits, self.span_v = 2000.0, 3, 10, 5.0
+        self.obeys_mode = True
+        self.clock_error = 0.0
+        self.wire: Callable[[bytes], bytes] = bytes  # tests damage the bytes here
+        self.path: str | None = None
+        self.plug_in()
+
+    def plug_in(self) -> None:
+        self._near, self._far = os.openpty()
+        tty.setraw(self._far)
+        os.set_blocking(self._near, False)
+        self.path = os.ttyname(self._far)
+        self.restart()
+
+    def unplug(self) -> None:
+        if self.path:
+            os.close(self._near)
+            os.close(self._far)
+        self.path = None
+
+    def restart(self) -> None:
+        self._reader = protocol.PacketReader()
+        self._start_s: float | None = None
+        self._sent = 0
+        self._greet_s = 0.0
+
+    def run_until(self, now_s: float) -> None:
+        if self.path is None:
+            return
+        self._listen()
+        if self._start_s is None:
+            self._start_s = now_s
+        step_nv = max(1, round(self.span_v * 1e9 / 2**self.bits))
+        greeting = protocol.Greeting(
+            protocol.VERSION, self.channels, self.bits, round(self.rate_hz * 1000), step_nv, overruns=0
+        )
+        packets = []
+        if now_s >= self._greet_s:
+            self._greet_s = now_s + GREETING_EVERY_S
+            packets.append(greeting.pack())
+        rate_hz = self.rate_hz * (1 + self.clock_error)
+        frames = min(round(rate_hz * 0.004), PACKET_BYTES // (2 * self.channels)) or 1
+        due = (int((now_s - self._start_s) * rate_hz) - self._sent) // frames * frames
+        emg_mv = self._emg_mv(self._start_s + (self._sent + np.arange(due)) / rate_hz) if due > 0 else None
+        if emg_mv is not None:
+            counts = np.rint(emg_mv[:, : self.channels] * self._gain * 1e6 / step_nv) + 2 ** (self.bits - 1)
+            samples = np.clip(counts, 0, 2**self.bits - 1).astype(greeting.sample_type)
+            for first in range(0, due, frames):
+                payload = protocol.SEQUENCE.pack((self._sent + first) % 2**32)
+                packets.append(
+                    protocol.packet(protocol.SAMPLES, payload + samples[first : first + frames].tobytes())
+                )
+        self._sent += max(due, 0)
+        with suppress(BlockingIOError):  # with nobody reading, bytes are lost, as on a real port
+            os.write(self._near, self.wire(b"".join(packets)))
+
+    def _listen(self) -> None:
+        try:
+            received = os.read(self._near, 256)
+        except BlockingIOError:
+            return
+        for kind, payload in self._reader.feed(received):
+            if kind == protocol.SET_MODE:
+                self._greet_s = 0.0
+                mode = protocol.MODE.unpack(payload)
+                if self.obeys_mode and mode != (self.rate_hz, self.channels):
+                    self.rate_hz, self.channels = mode
+                    self.restart()

@@ -1,0 +1,61 @@
+"""A recording, offered to the simulated chips as the world outside them."""
+
+import numpy as np
+
+from mmtbox.signals.streams import EMG, IMU, Floats
+from mmtbox.store.recording import Recording
+
+QUIET_S = 0.25
+
+
+class _Signal:
+    def __init__(self, recording: Recording, name: str, start_s: float) -> None:
+        runs = recording.streams[name]
+        self.times_s = np.concatenate([run.times_s() for run in runs]) - start_s
+        self.values = np.concatenate([run.values for run in runs])
+        self.period_s = runs[0].period_s
+
+    def around(self, times_s: Floats) -> tuple[Floats, Floats, Floats]:
+        """For each time: the sample before, the one after, and how far it lies between them."""
+        after = np.clip(np.searchsorted(self.times_s, times_s, "right"), 1, len(self.times_s) - 1)
+        share = (times_s - self.times_s[after - 1]) / (self.times_s[after] - self.times_s[after - 1])
+        return self.values[after - 1], self.values[after], np.clip(share, 0, 1)[:, np.newaxis]
+
+    def missing(self, times_s: Floats, end_s: float) -> Floats:
+        """Times in the recording's span at which this signal has no sample."""
+        before = self.times_s[np.maximum(np.searchsorted(self.times_s, times_s, "right") - 1, 0)]
+        hole = (
+            (np.abs(times_s - before) > 1.5 * self.period_s) & (times_s >= 0) & (times_s <= end_s - QUIET_S)
+        )
+        return np.asarray(hole & (times_s > QUIET_S))
+
+
+class Playback:
+    """Plays from `start_s` on. Before and after, the arm stays as it was at either end."""
+
+    def __init__(self, recording: Recording) -> None:
+        first_s = min(runs[0].start_s for runs in recording.streams.values())
+        self._signals = {
+            name: _Signal(recording, name, first_s) for name in (EMG, IMU) if name in recording.streams
+        }
+        self.duration_s = max(float(signal.times_s[-1]) for signal in self._signals.values())
+        self.start_s = 1e9
+
+    def imu(self, times_s: Floats) -> Floats | None:
+        """None where the recording has no samples, as if a wire were off."""
+        signal, times_s = self._signals.get(IMU), times_s - self.start_s
+        if signal is None or signal.missing(times_s, self.duration_s).any():
+            return None
+        before, after, share = signal.around(times_s)
+        return np.asarray(before + share * (after - before))
+
+    def emg_mv(self, times_s: Floats) -> Floats | None:
+        signal, times_s = self._signals.get(EMG), times_s - self.start_s
+        if signal is None or signal.missing(times_s, self.duration_s).any():
+            return None
+        # Outside the recording its first or last moments go round, since a held value would read as flat.
+        first_s, last_s = signal.times_s[0], signal.times_s[-1]
+        times_s = np.where(times_s < first_s, first_s + times_s % QUIET_S, times_s)
+        times_s = np.where(times_s > last_s, last_s - QUIET_S + (times_s - last_s) % QUIET_S, times_s)
+        before, after, share = signal.around(times_s)
+        return np.where(share < 0.499, before, after)

@@ -1,0 +1,61 @@
+"""A simulated therapist, who watches the screen and presses the real driver's buttons."""
+
+from mmtbox.box import Box
+from mmtbox.sim.bench import Bench
+from mmtbox.ui.choosing import Choosing
+from mmtbox.ui.flow import Message
+from mmtbox.ui.lifting import Lifting
+from mmtbox.ui.resting import Resting
+from mmtbox.ui.screens import Choice
+
+SENSORS_READY_S = 1.0
+
+
+class Therapist:
+    """Takes one exam of whatever is being played, using OK alone unless `picks` names other choices."""
+
+    def __init__(self, bench: Bench, box: Box, picks: tuple[str, ...] = (), reading_s: float = 0.0) -> None:
+        self._bench, self._box, self._reading_s = bench, box, reading_s
+        self._picks = list(picks)
+        self._screen = box.screen
+        self._screen_since_s = bench.now_s()
+        self._playing = False
+
+    @property
+    def done(self) -> bool:
+        return isinstance(self._box.step, Message) and self._has_read()
+
+    def watch(self) -> None:
+        """Starts the patient when the rest begins."""
+        now_s = self._bench.now_s()
+        if self._box.screen != self._screen:
+            self._screen, self._screen_since_s = self._box.screen, now_s
+        if isinstance(self._box.step, Resting) and not self._playing:
+            self._playing, self._bench.playback.start_s = True, now_s
+
+    def act(self) -> None:
+        self.watch()
+        bench, step, screen = self._bench, self._box.step, self._screen
+        if bench.pins.busy or bench.now_s() < SENSORS_READY_S:
+            return
+        if isinstance(step, Choosing) and isinstance(screen, Choice) and self._has_read():
+            if self._picks and screen.value != self._picks[0]:
+                too_low = screen.value.isdigit() and int(screen.value) < int(self._picks[0])
+                bench.pins.press(bench.buttons.up if too_low else bench.buttons.down)
+                return
+            del self._picks[:1]
+            bench.pins.press(bench.buttons.ok)
+        elif isinstance(step, Resting) and step.problem:
+            bench.pins.press(bench.buttons.ok)
+        elif isinstance(step, Lifting):
+            over = bench.now_s() >= bench.playback.start_s + bench.playback.duration_s
+            if (over and (not step.ended or self._has_read())) or isinstance(screen, Choice):
+                bench.pins.press(bench.buttons.ok)
+
+    def examine(self) -> None:
+        while not self.done:
+            self._box.tick()
+            self.act()
+
+    def _has_read(self) -> bool:
+        return self._bench.now_s() - self._screen_since_s >= self._reading_s

@@ -1,0 +1,136 @@
+"""Writing an exam: one SQLite file, in which a repetition is durable by the time `add` returns."""
+
+import json
+import os
+import sqlite3
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mmtbox.errors import CardError
+from mmtbox.grading.results import Repetition
+from mmtbox.signals.streams import Block, Event, Gap, Stream
+
+FORMAT_VERSION = 1
+APPLICATION_ID = int.from_bytes(b"MMTx", "big")
+FLUSH_EVENTS = 100  # about two seconds of samples
+
+_SCHEMA = f"""
+PRAGMA application_id = {APPLICATION_ID};
+PRAGMA user_version = {FORMAT_VERSION};
+BEGIN;
+CREATE TABLE exam (key TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE model (onnx BLOB NOT NULL);
+CREATE TABLE streams (id INTEGER PRIMARY KEY, description TEXT NOT NULL);
+CREATE TABLE blocks (seq INTEGER PRIMARY KEY, stream INTEGER, start_s REAL, period_s REAL, lost INTEGER,
+                     samples BLOB NOT NULL);
+CREATE TABLE gaps (seq INTEGER PRIMARY KEY, stream TEXT, start_s REAL, cause TEXT);
+CREATE TABLE marks (seq INTEGER PRIMARY KEY, start_s REAL, action TEXT, repetition INTEGER);
+CREATE TABLE repetitions (number INTEGER PRIMARY KEY, result TEXT NOT NULL);
+"""
+
+
+def sample_type(stream: Stream) -> str:
+    """Converter counts where the stream has them: half the size, and exact."""
+    return "<i2" if stream.steps else "<f4"
+
+
+def sync_folder(folder: Path) -> None:
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+class ExamWriter:
+    def __init__(self, path: Path, facts: Mapping[str, Any], onnx_bytes: bytes) -> None:
+        self.path = path
+        self._pending: list[Event] = []
+        self._streams: dict[Stream, int] = {}
+        self._seq = 0
+        # Built under another name, so that a power cut never leaves half an exam.
+        draft = path.with_suffix(".draft")
+        with self._card_errors():
+            draft.unlink(missing_ok=True)
+            self._db = sqlite3.connect(draft)
+            self._db.executescript("PRAGMA journal_mode = OFF;" + _SCHEMA)
+            self._put_facts(facts)
+            self._db.execute("INSERT INTO model VALUES (?)", (zlib.compress(onnx_bytes),))
+            self._db.commit()
+            self._db.close()
+            draft.rename(path)
+            sync_folder(path.parent)
+            self._db = sqlite3.connect(path)
+            self._db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;")
+
+    def log(self, event: Event) -> None:
+        """Keeps events in the order in which the grader saw them."""
+        self._pending.append(event)
+        if len(self._pending) >= FLUSH_EVENTS:
+            with self._card_errors(), self._db:
+                self._put_events()
+
+    def add(self, repetition: Repetition) -> None:
+        """Stores a repetition, or the therapist's change to one, with all samples so far."""
+        with self._card_errors(), self._db:
+            self._put_events()
+            row = (repetition.number, json.dumps(repetition.to_json()))
+            self._db.execute("INSERT OR REPLACE INTO repetitions VALUES (?, ?)", row)
+
+    def finish(self) -> None:
+        with self._card_errors():
+            with self._db:
+                self._put_events()
+                self._put_facts({"finished": True})
+            # Closing folds the log into the file. Leaving WAL mode also lets it be read on read-only media.
+            try:
+                self._db.executescript("PRAGMA busy_timeout = 0; PRAGMA journal_mode = DELETE;")
+            except sqlite3.OperationalError as error:
+                if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:  # a reader has it open: no harm
+                    raise
+        self.close()
+
+    def close(self) -> None:
+        self._db.close()
+
+    @contextmanager
+    def _card_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except (sqlite3.Error, OSError) as error:
+            raise CardError(f"{self.path}: cannot be written ({error}); check or replace the card") from None
+
+    def _put_facts(self, facts: Mapping[str, Any]) -> None:
+        rows = [(key, json.dumps(value)) for key, value in facts.items()]
+        self._db.executemany("INSERT OR REPLACE INTO exam VALUES (?, ?)", rows)
+
+    def _put_events(self) -> None:
+        events, self._pending = self._pending, []
+        for event in events:
+            self._seq += 1
+            if isinstance(event, Block):
+                self._put_block(event)
+            elif isinstance(event, Gap):
+                gap = (self._seq, event.stream, event.start_s, event.cause)
+                self._db.execute("INSERT INTO gaps VALUES (?, ?, ?, ?)", gap)
+            else:
+                mark = (self._seq, event.start_s, event.action, event.repetition)
+                self._db.execute("INSERT INTO marks VALUES (?, ?, ?, ?)", mark)
+
+    def _put_block(self, block: Block) -> None:
+        stream = block.stream
+        if stream not in self._streams:
+            self._streams[stream] = len(self._streams)
+            self._db.execute(
+                "INSERT INTO streams VALUES (?, ?)", (self._streams[stream], json.dumps(asdict(stream)))
+            )
+        values = np.rint(block.values / stream.steps) if stream.steps else block.values
+        samples = values.astype(sample_type(stream)).tobytes()
+        row = (self._seq, self._streams[stream], block.start_s, block.period_s, block.lost, samples)
+        self._db.execute("INSERT INTO blocks VALUES (?, ?, ?, ?, ?, ?)", row)

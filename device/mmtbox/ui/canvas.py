@@ -1,0 +1,88 @@
+"""Drawing text on the 128×64 screen."""
+
+from functools import cache, lru_cache
+from typing import Any
+
+import numpy as np
+from luma.core.legacy.font import LCD_FONT
+from PIL import Image, ImageDraw, ImageFont
+
+WIDTH, HEIGHT = 128, 64
+SMALL = 8
+LINE = 10
+
+# One byte to a column, lowest bit on top, as in luma's font.
+_EXTRA_GLYPHS = {"°": [2, 5, 2], "▲": [16, 24, 28, 24, 16], "▼": [4, 12, 28, 12, 4], " ": [0, 0]}
+
+
+def _columns(character: str) -> list[int]:
+    if character in _EXTRA_GLYPHS:
+        return _EXTRA_GLYPHS[character]
+    return list(np.trim_zeros(LCD_FONT[ord(character if character.isascii() else "?")]))
+
+
+@cache
+def _font(size: int) -> Any:
+    return ImageFont.load_default(size)
+
+
+@lru_cache(maxsize=512)
+def lettering(text: str, size: int = SMALL) -> Image.Image:
+    """Small text is a bitmap font, since outlines blur at that size. Larger text stands `size` high."""
+    if size == SMALL:
+        columns = np.array(
+            [column for character in text for column in (*_columns(character), 0)] or [0], np.uint8
+        )
+        return Image.fromarray(np.unpackbits(columns[np.newaxis], axis=0, bitorder="little").astype(bool))
+    font = _font(round(size * 1.4))
+    weight = 1 + size // 16
+    image = Image.new("1", (round(font.getlength(text, mode="1")) + weight + 1, round(size * 1.4)))
+    for offset in range(weight + 1 if size > 12 else 1):  # struck again sideways, for bold
+        ImageDraw.Draw(image).text((offset, size), text, fill=1, font=font, anchor="ls")
+    return image
+
+
+def wrap(text: str, width: int = WIDTH) -> list[str]:
+    lines: list[str] = []
+    for word in text.split():
+        if lines and lettering(f"{lines[-1]} {word}").width <= width + 1:
+            lines[-1] += f" {word}"
+        else:
+            lines.append(word)
+    return lines
+
+
+class Canvas:
+    def __init__(self) -> None:
+        self.image = Image.new("1", (WIDTH, HEIGHT))
+        self.draw = ImageDraw.Draw(self.image)
+        self.overflowed = False
+
+    def text(self, x: int, y: int, text: str, size: int = SMALL, align: float = 0.0, ink: int = 1) -> int:
+        """`align` is 0 for left, 0.5 for centre and 1 for right. Returns where the text ends."""
+        stencil = lettering(text, size)
+        left = round(x - align * (stencil.width - 1))
+        self.overflowed |= left < 0 or left + stencil.width > WIDTH + 1 or y + size > HEIGHT
+        self.draw.bitmap((left, y), stencil, fill=ink)
+        return left + stencil.width
+
+    def large(self, x: int, y: int, text: str, size: int, width: int = WIDTH) -> None:
+        """Centred on `x`, as large as fits, up to `size`."""
+        fitted = next((s for s in range(size, SMALL, -1) if lettering(text, s).width <= width), SMALL)
+        self.text(x, y + (size - fitted) // 2, text, fitted, align=0.5)
+
+    def paragraph(self, y: int, text: str) -> None:
+        for row, line in enumerate(wrap(text)):
+            self.text(WIDTH // 2, y + row * (LINE - 1), line, align=0.5)
+
+    def header(self, title: str, badge: str = "") -> None:
+        title_end = self.text(0, 1, title)
+        if badge:
+            left = WIDTH - lettering(badge).width - 2
+            self.overflowed |= title_end > left
+            self.draw.rectangle((left, 0, WIDTH, 8), fill=1)
+            self.text(left + 2, 1, badge, ink=0)
+
+    def footer(self, left: str, right: str) -> None:
+        self.overflowed |= self.text(0, HEIGHT - 8, left) + lettering(right).width > WIDTH
+        self.text(WIDTH, HEIGHT - 8, right, align=1)

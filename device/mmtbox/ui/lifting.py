@@ -1,0 +1,134 @@
+"""The exam proper: live view, each repetition's result, the therapist's own grade, and the summary."""
+
+import math
+from collections import deque
+
+from mmtbox.drivers.buttons import Press
+from mmtbox.examination import Examination
+from mmtbox.grading.results import Repetition, best_of
+from mmtbox.grading.scale import GRADE_LABELS
+from mmtbox.settings import SEATED, SIDES
+from mmtbox.signals.streams import Block, Gap
+from mmtbox.ui.flow import Context, Message, Step
+from mmtbox.ui.screens import BAR_HEIGHT, Choice, Live, Result, Screen, Summary
+
+RESULT_AT_LEAST_S = 0.7
+FORGOTTEN_S = 600.0
+FULL_BAR_RATIO = 100.0
+SKIP, DISCARD = "Skip", "Discard"
+_ENTRIES = (DISCARD, *GRADE_LABELS, SKIP)
+
+
+class Lifting(Step):
+    """Grading goes on behind every screen here. Results queue up, so that each is shown in its turn."""
+
+    def __init__(self, context: Context, exam: Examination, found: list[Repetition], home: Step) -> None:
+        super().__init__(context)
+        self._exam, self._home = exam, home
+        self._unseen = deque(repetition.number for repetition in found)
+        self._current: int | None = None
+        self._entry: str | None = None  # what the therapist has dialled, while entering a grade
+        self._blind = False
+        self._shown_s = self._active_s = context.now_s
+        self.ended = False
+
+    def screen(self) -> Screen:
+        if self._current is None:
+            return self.context.sensor_notice(("", "OK: end exam")) or self._live()
+        repetition = self._exam.repetitions[self._current]
+        if self._entry is None:
+            return Result(repetition)
+        value = "?" if self._blind and self._entry == SKIP else self._entry
+        action = "OK: skip" if self._entry == SKIP else "OK: save"
+        return Choice(
+            "Your grade", value, f"lift {repetition.number}, range {repetition.range_deg:.0f}°", action
+        )
+
+    def _live(self) -> Live:
+        grader = self._exam.grader
+        resist = grader.has_reference and self._exam.subject.position == SEATED
+        bars = tuple(
+            (muscle, round(BAR_HEIGHT * min(math.log(max(ratio, 1), FULL_BAR_RATIO), 1)))
+            for muscle, ratio in grader.activity().items()
+        )
+        prompt = "Lift: now resist" if resist else "Lift: no resistance"
+        return Live(prompt, max(0, round(grader.angle_deg)), grader.settings.exam.target_range_deg, bars)
+
+    def on_samples(self, event: Block | Gap) -> Step:
+        if not self.ended:
+            self._queue(self._exam.push(event))
+        return self
+
+    def on_tick(self) -> Step:
+        now_s = self.context.now_s
+        if now_s - self._active_s > FORGOTTEN_S:  # or an exam left running would fill the card
+            self.stop()
+            return self._summary()
+        overtaken = self._unseen or (not self.ended and self._exam.grader.moving)
+        if overtaken and self._entry is None and now_s - self._shown_s >= RESULT_AT_LEAST_S:
+            self._current = None
+        if self._current is None and self._unseen:
+            self._current, self._shown_s = self._unseen.popleft(), now_s
+            # A withheld repetition has no grade to hide, and its cause should be seen at once.
+            graded = self._exam.repetitions[self._current].grade is not None
+            self._blind = self.context.settings.exam.mode == "collect" and graded
+            self._entry = SKIP if self._blind else None
+        if self._current is None and self.ended:
+            self._exam.finish()
+            return self._summary()
+        return self
+
+    def on_press(self, press: Press) -> Step:
+        self._active_s = self.context.now_s
+        if press is Press.OK:
+            self._confirm()
+        elif self._current is None:
+            if self._exam.repetitions:  # back to the last result, to correct it
+                self._current, self._shown_s = max(self._exam.repetitions), self.context.now_s
+        elif self._entry is None:
+            self._entry = self._exam.repetitions[self._current].final_label or SKIP
+        elif self._entry == SKIP and self._blind:
+            self._entry = "3"  # the middle of the scale, whatever the box thinks
+        else:
+            self._entry = _ENTRIES[
+                (_ENTRIES.index(self._entry) + (1 if press is Press.UP else -1)) % len(_ENTRIES)
+            ]
+        return self
+
+    def stop(self) -> None:
+        self._end()
+        self._exam.finish()
+
+    def abandon(self) -> None:
+        self._exam.abandon()
+
+    def _confirm(self) -> None:
+        if self._current is None:
+            self._end()
+        elif self._entry is None:
+            self._current = None
+        else:
+            if self._entry == DISCARD:
+                self._queue(self._exam.discard(self._current))
+            elif self._entry != SKIP:
+                self._exam.enter_grade(self._current, self._entry, self._blind)
+            self._entry, self._blind, self._shown_s = None, False, self.context.now_s
+
+    def _end(self) -> None:
+        if not self.ended:
+            self.ended = True
+            self._queue(self._exam.last_repetitions())
+
+    def _queue(self, repetitions: list[Repetition]) -> None:
+        for repetition in repetitions:
+            self._unseen.append(repetition.number)
+            self._active_s = self.context.now_s
+
+    def _summary(self) -> Step:
+        subject, earlier = self._exam.subject, self._exam.earlier
+        other_side = SIDES[1 - SIDES.index(subject.side)]
+        best = best_of(self._exam.repetitions.values())
+        summary = Summary(
+            f"No. {subject.patient} {subject.side}", best, earlier[subject.side], earlier[other_side]
+        )
+        return Message(self.context, summary, then=self._home)

@@ -1,0 +1,87 @@
+"""The opening rest, repeated until it is good or the therapist goes on regardless."""
+
+import math
+
+from mmtbox.drivers.buttons import Press
+from mmtbox.examination import Examination, Subject
+from mmtbox.grading.causes import Fault
+from mmtbox.grading.grader import RestCheck
+from mmtbox.signals.streams import Block, Gap
+from mmtbox.ui.flow import Context, Step
+from mmtbox.ui.lifting import Lifting
+from mmtbox.ui.screens import Electrodes, Notice, Screen
+
+VERDICT_S = 1.0
+SENSOR_GRACE_S = 0.5
+_KEYS = ("▲ back", "OK: go on anyway")
+
+
+class Resting(Step):
+    def __init__(self, context: Context, subject: Subject, home: Step) -> None:
+        super().__init__(context)
+        self.subject, self._home = subject, home
+        self.problem: Notice | None = None
+        self._try_again()
+
+    def _try_again(self) -> None:
+        context = self.context
+        self._since_s = context.now_s
+        self._check: RestCheck | None = None
+        self._checked_s = math.inf
+        self._exam = Examination(self.subject, context.settings, context.model, context.now_s)
+        for stream, cause in context.down.items():
+            self._exam.push(Gap(stream, context.now_s, cause))
+
+    def screen(self) -> Screen:
+        if self.problem:
+            return self.problem
+        if self._check:
+            return Electrodes(tuple((muscle, "good") for muscle in self._check.electrodes))
+        return Notice("Measuring rest", "Relax the arm", "Keep still for a moment")
+
+    def on_samples(self, event: Block | Gap) -> Step:
+        self._exam.push(event)
+        return self
+
+    def on_tick(self) -> Step:
+        now_s = self.context.now_s
+        if self._checked_s == math.inf:
+            self._check = self._exam.grader.rest_check()
+            overdue = now_s - self._since_s > self.context.settings.exam.rest_s + SENSOR_GRACE_S
+            if self._check or overdue:
+                self._checked_s, self.problem = now_s, self._find_problem()
+        elif not self.problem and (self._exam.grader.moving or now_s - self._checked_s >= VERDICT_S):
+            return self._begin()
+        elif now_s - self._checked_s >= VERDICT_S:
+            self._try_again()
+        return self
+
+    def on_press(self, press: Press) -> Step:
+        if press is Press.UP:
+            return self._home
+        return self._begin() if press is Press.OK and self.problem else self
+
+    def _begin(self) -> Step:
+        return Lifting(self.context, self._exam, self._exam.begin(self.context.card), self._home)
+
+    def _find_problem(self) -> Notice | None:
+        check = self._check
+        if notice := self.context.sensor_notice(_KEYS):
+            return notice
+        if check is None:
+            return Notice("Measuring rest", "Signal broke off", "Check the cables", _KEYS)
+        for muscle, code in check.electrodes.items():
+            if code:
+                fault, mains_hz = Fault(code), self.context.settings.signal.mains_hz
+                wrong_mains = code == "hum" and check.hum_hz != mains_hz
+                advice = (
+                    f"It is {check.hum_hz} Hz, and the box is set to {mains_hz}"
+                    if wrong_mains
+                    else fault.remedy
+                )
+                return Notice(muscle[:14].capitalize(), fault.cause, advice, _KEYS)
+        return (
+            None
+            if check.still
+            else Notice("Measuring rest", "Arm moved", "Keep it still for a moment", _KEYS)
+        )
