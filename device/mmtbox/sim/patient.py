@@ -1,0 +1,223 @@
+"""Simulated people, and what the sensors record while they are examined.
+
+The link between effort and grade is an assumption made here, not a clinical finding.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import signal
+from scipy.spatial.transform import Rotation
+
+from mmtbox.errors import ConfigError, suggest
+from mmtbox.settings import DELTOID, POSITIONS, SEATED
+from mmtbox.signals.streams import EMG, IMU, IMU_CHANNELS, IMU_UNITS, Block, Floats, Stream, emg_stream
+from mmtbox.store.recording import Recording
+
+IMU_RATE_HZ = 100.0
+OPENING_REST_S, REST_S = 4.0, 3.0
+GRAVITY_M_S2 = 9.80665
+SENSOR_RADIUS_M = 0.2
+ACCEL_NOISE_G, GYRO_NOISE_DPS = 0.004, 0.06
+
+# Effort is sEMG amplitude over that of the same person's usual free lift.
+EFFORTS, EFFORT_GRADES = (0.5, 1.0, 1.7, 2.6), (2.6, 3.0, 4.0, 5.0)
+FLICKER_STRENGTH, MOVING_STRENGTH, FULL_RANGE_STRENGTH = 0.5, 1.5, 2.75
+FREE_LIFT_RMS_MV, RAIL_MV = 0.08, 2.4
+FLEXION_SHARES = (1.0, 0.7, 0.3)  # front to back; further channels repeat the pattern
+CROSSTALK = 0.12
+FRESH_BAND_HZ, TIRED_BAND_HZ = (45.0, 150.0), (30.0, 105.0)
+FATIGUE_PER_S = 0.006  # at an effort of 1
+
+Vector = tuple[float, float, float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Person:
+    """One arm, with the electrodes and the motion sensor as they were put on it."""
+
+    strength: float
+    build: float = 1.0  # scales the sEMG that reaches the skin
+    gains: tuple[float, ...] = (1.0, 1.0, 1.0)
+    recruitment: tuple[float, ...] = (1.0, 1.0, 1.0)  # each muscle's amplitude goes as effort to this power
+    noise_mv: float = 0.006
+    speed_dps: float = 50.0
+    reach_deg: float = 90.0
+    tremor_deg: float = 0.0
+    tremor_hz: float = 6.0
+    mounting_deg: Vector = (0.0, 0.0, 0.0)  # rotation vector, sensor to arm
+    gyro_bias_dps: Vector = (0.0, 0.0, 0.0)
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.strength <= 5:
+            raise ConfigError(f"strength is {self.strength:g}; it must be from 0 to 5")
+
+
+@dataclass(frozen=True, eq=False)
+class SimulatedExam:
+    """`grades` and `ranges_deg` are the truth for each repetition. An arm that never moves has one entry."""
+
+    recording: Recording
+    grades: tuple[float, ...]
+    ranges_deg: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class _Attempt:
+    range_deg: float
+    effort: float
+    grade: float
+
+
+def random_person(rng: np.random.Generator, strength: float | None = None) -> Person:
+    drawn_strength = rng.uniform(0, 5)
+    return Person(
+        strength=drawn_strength if strength is None else strength,
+        build=rng.uniform(0.7, 1.2),
+        gains=tuple(rng.uniform(0.7, 1.25, 3).tolist()),
+        recruitment=tuple(rng.uniform(0.88, 1.12, 3).tolist()),
+        noise_mv=rng.uniform(0.004, 0.010),
+        speed_dps=rng.uniform(35, 75),
+        reach_deg=rng.uniform(81, 110),
+        tremor_deg=rng.uniform(0.1, 0.8) * (rng.random() < 0.35),
+        tremor_hz=rng.uniform(4.5, 9),
+        mounting_deg=tuple(Rotation.from_quat(rng.normal(size=4)).as_rotvec(degrees=True).tolist()),
+        gyro_bias_dps=tuple(rng.uniform(-4, 4, 3).tolist()),
+    )
+
+
+def simulate_exam(
+    person: Person,
+    rng: np.random.Generator,
+    position: str = SEATED,
+    repetitions: int = 3,
+    emg_rate_hz: float = 2000,
+    muscles: Sequence[str] = DELTOID,
+) -> SimulatedExam:
+    """The first lift is free, the last is resisted as hard as the person can take, and the rest vary."""
+    if position not in POSITIONS:
+        raise ConfigError(f"position cannot be {position!r}; {suggest(position, POSITIONS)}")
+    if repetitions < 1:
+        raise ConfigError(f"repetitions is {repetitions}; it must be at least 1")
+    attempts = [_attempt(person, rng, position, number, repetitions) for number in range(repetitions)]
+
+    angles_deg, efforts = [_rest(OPENING_REST_S)], [_rest(OPENING_REST_S)]
+    for attempt in attempts:
+        raised = _lift_shape(person, rng, attempt.range_deg)
+        pause = _rest(REST_S + rng.uniform(0, 0.3))
+        angles_deg += [attempt.range_deg * raised, pause]
+        # The muscle leads the arm: it is already working at small angles.
+        efforts += [attempt.effort * np.sqrt(raised), pause]
+
+    imu_values = _imu(person, rng, position, np.concatenate(angles_deg))
+    emg_mv = _emg(person, rng, np.concatenate(efforts), emg_rate_hz, len(muscles))
+    blocks = (
+        Block(emg_stream(tuple(muscles), emg_rate_hz), 0.0, 1 / emg_rate_hz, emg_mv),
+        Block(Stream(IMU, IMU_CHANNELS, IMU_UNITS, IMU_RATE_HZ), 0.0, 1 / IMU_RATE_HZ, imu_values),
+    )
+    entries = attempts if person.strength >= MOVING_STRENGTH else attempts[:1]
+    return SimulatedExam(
+        Recording({EMG: blocks[:1], IMU: blocks[1:]}),
+        tuple(entry.grade for entry in entries),
+        tuple(entry.range_deg for entry in entries),
+    )
+
+
+def _attempt(person: Person, rng: np.random.Generator, position: str, number: int, count: int) -> _Attempt:
+    strength = person.strength
+    if strength < FLICKER_STRENGTH:
+        return _Attempt(0.0, 0.0, 0.0)
+    if strength < MOVING_STRENGTH:
+        free_lift_mv = FREE_LIFT_RMS_MV * person.build * person.gains[0]
+        return _Attempt(0.0, rng.uniform(3.5, 5) * person.noise_mv / free_lift_mv, 1.0)
+
+    full_deg = person.reach_deg + rng.uniform(-3, 3)
+    free_effort = rng.uniform(0.75, 1.1) if number else 1.0
+    if position != SEATED:
+        if strength < 2:
+            return _Attempt(rng.uniform(20, 68), 0.7 * free_effort, 1.7)
+        return _Attempt(full_deg, 0.7 * free_effort, 2.0)
+    if strength < FULL_RANGE_STRENGTH:
+        range_deg = float(np.interp(strength, (MOVING_STRENGTH, FULL_RANGE_STRENGTH), (18, 67)))
+        range_deg += rng.uniform(-4, 4)
+        return _Attempt(range_deg, free_effort, float(np.interp(range_deg, (15, 70), (2.0, 2.7))))
+
+    most = float(np.interp(max(strength, 3), EFFORT_GRADES, EFFORTS))
+    if number == 0:
+        effort = 1.0
+    elif number == count - 1:
+        effort = most * rng.uniform(0.97, 1.06)
+    elif rng.random() < 0.4:
+        effort = rng.uniform(0.55, 1.05)  # free, and with less effort than the cautious first try
+    else:
+        effort = rng.uniform(1, most)
+    return _Attempt(full_deg, effort, float(np.interp(effort, EFFORTS, EFFORT_GRADES)))
+
+
+def _rest(length_s: float) -> Floats:
+    return np.zeros(round(length_s * IMU_RATE_HZ))
+
+
+def _lift_shape(person: Person, rng: np.random.Generator, range_deg: float) -> Floats:
+    """From 0 to 1 and back, with minimum jerk each way and a hold at the top."""
+    rise_s = max(1.0, range_deg / person.speed_dps) * rng.uniform(0.9, 1.1)
+    phase = np.linspace(0, 1, round(rise_s * IMU_RATE_HZ))
+    rise = phase**3 * (10 - 15 * phase + 6 * phase**2)
+    return np.concatenate([rise, 1 + _rest(rng.uniform(0.6, 1.4)), rise[::-1]])
+
+
+def _imu(person: Person, rng: np.random.Generator, position: str, angle_deg: Floats) -> Floats:
+    """A hinge about the arm's y axis, with the hand toward -z. The axis is level when seated."""
+    times_s = np.arange(len(angle_deg)) / IMU_RATE_HZ
+    tremor_deg = person.tremor_deg * np.sin(2 * np.pi * person.tremor_hz * times_s)
+    angle_rad = np.radians(angle_deg + tremor_deg * np.minimum(angle_deg / 20, 1))
+    speed_rad_s = np.gradient(angle_rad, times_s)
+    zeros = np.zeros_like(angle_rad)
+    if position == SEATED:
+        up = np.column_stack([-np.sin(angle_rad), zeros, np.cos(angle_rad)])
+    else:
+        up = np.column_stack([zeros, zeros + 1, zeros])
+    swing_m_s2 = SENSOR_RADIUS_M * np.column_stack(
+        [-np.gradient(speed_rad_s, times_s), zeros, speed_rad_s**2]
+    )
+    sensor_to_arm = Rotation.from_rotvec(person.mounting_deg, degrees=True).as_matrix()
+    accel_g = (up + swing_m_s2 / GRAVITY_M_S2) @ sensor_to_arm
+    gyro_dps = np.column_stack([zeros, np.degrees(speed_rad_s), zeros]) @ sensor_to_arm
+    accel_g += rng.normal(0, ACCEL_NOISE_G, accel_g.shape)
+    gyro_dps += rng.normal(person.gyro_bias_dps, GYRO_NOISE_DPS, gyro_dps.shape)
+    return np.hstack([accel_g, gyro_dps]).astype(np.float32)
+
+
+def _emg(person: Person, rng: np.random.Generator, effort: Floats, rate_hz: float, channels: int) -> Floats:
+    """Band-limited noise under the effort's envelope. `effort` is sampled at the motion sensor's rate."""
+    slow_times_s = np.arange(len(effort)) / IMU_RATE_HZ
+    times_s = np.arange(round(len(effort) / IMU_RATE_HZ * rate_hz)) / rate_hz
+    shape = (channels, len(times_s))
+
+    tired = np.minimum(np.interp(times_s, slow_times_s, np.cumsum(effort)) * FATIGUE_PER_S / IMU_RATE_HZ, 1)
+    fibres = np.sqrt(1 - tired) * _band_noise(rng, shape, FRESH_BAND_HZ, rate_hz)
+    fibres += np.sqrt(tired) * _band_noise(rng, shape, TIRED_BAND_HZ, rate_hz)
+
+    # Nobody shares the work between muscles in quite the same way twice.
+    knots_s = np.arange(0, times_s[-1] + 4, 4.0)
+    envelopes_mv = np.empty(shape)
+    for channel, power in enumerate(np.resize(person.recruitment, channels)):
+        sharing = np.interp(slow_times_s, knots_s, rng.lognormal(0, 0.06, len(knots_s)))
+        share = FLEXION_SHARES[channel % len(FLEXION_SHARES)]
+        level_mv = FREE_LIFT_RMS_MV * person.build * share * sharing * effort**power
+        envelopes_mv[channel] = np.interp(times_s, slow_times_s, level_mv)
+
+    neighbours = np.eye(channels) + CROSSTALK * (np.eye(channels, k=1) + np.eye(channels, k=-1))
+    muscle_mv = np.resize(person.gains, (channels, 1)) * (neighbours @ (envelopes_mv * fibres))
+    noise_mv = person.noise_mv * _band_noise(rng, shape, (20.0, 400.0), rate_hz)
+    return np.ascontiguousarray(np.clip(muscle_mv + noise_mv, -RAIL_MV, RAIL_MV).T, np.float32)
+
+
+def _band_noise(
+    rng: np.random.Generator, shape: tuple[int, int], band_hz: tuple[float, float], rate_hz: float
+) -> Floats:
+    """Rows of noise with an RMS of 1."""
+    sections = signal.butter(2, band_hz, "bandpass", fs=rate_hz, output="sos")
+    noise = signal.sosfilt(sections, rng.standard_normal(shape))
+    return np.asarray(noise / noise.std(axis=1, keepdims=True))
