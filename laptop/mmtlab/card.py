@@ -52,7 +52,8 @@ Errors are in grades. Bias is predicted minus actual.
 
 ## Features
 
-A repetition far outside these training ranges is flagged `out_of_range`.
+A feature outside its training range counts as the nearest end of it. One far outside also flags the
+repetition `out_of_range`.
 
 | Feature | Unit | Lowest | Highest |
 |---|---|---|---|

@@ -75,7 +75,8 @@ def _train(options: argparse.Namespace, starter_dir: Path | None) -> None:
             raise
         raise ConfigError(f"training needs {error.name}; install mmtbox[laptop]") from None
 
-    folder: Path = options.out or starter_dir
+    folder = options.out or starter_dir
+    assert folder, "the parser requires --out where there is no starter"
     try:
         folder.mkdir(parents=True, exist_ok=True)
         signal = SignalSettings(**{name: getattr(options, name) for name in SIGNAL_OPTIONS})

@@ -4,7 +4,7 @@ import numpy as np
 from sklearn.metrics import r2_score
 from sklearn.model_selection import GroupKFold, KFold, cross_val_predict
 from sklearn.pipeline import Pipeline, make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import MinMaxScaler, StandardScaler
 from sklearn.svm import SVR
 
 from mmtbox.signals.streams import Floats
@@ -12,7 +12,7 @@ from mmtlab.table import TrainingTable
 
 FOLDS = 5
 PENALTY, EPSILON = 10.0, 0.05
-# A wide kernel keeps the score smooth, and sane a little outside the training data.
+# A wide kernel keeps the score smooth between the people it was trained on.
 GAMMA_TIMES_FEATURES = 0.15
 
 Errors = dict[str, float]
@@ -20,7 +20,9 @@ Errors = dict[str, float]
 
 def _pipeline(table: TrainingTable) -> Pipeline:
     gamma = GAMMA_TIMES_FEATURES / len(table.features)
-    return make_pipeline(StandardScaler(), SVR(C=PENALTY, epsilon=EPSILON, gamma=gamma))
+    # Far from its data an RBF falls back to the middle, which would mark down the very strongest lifts.
+    held_in_range = MinMaxScaler(clip=True)
+    return make_pipeline(held_in_range, StandardScaler(), SVR(C=PENALTY, epsilon=EPSILON, gamma=gamma))
 
 
 def fit(table: TrainingTable) -> Pipeline:

@@ -70,7 +70,7 @@ class Model:
         self.demo = bool(metadata["training"]["simulated"])
         known_units = feature_units(self.muscles)
         for feature, unit in zip(self.features, metadata["units"], strict=True):
-            if known_units.get(feature) != unit:
+            if feature not in known_units or known_units[feature] != unit:
                 raise ModelError(
                     f"needs {feature!r} in {unit!r}, which the box cannot compute; train on the box's exams"
                 )

@@ -1,0 +1,209 @@
+"""Each row of the grade table, on signals built here so that the answer does not rest on the simulator."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import signal
+
+from mmtbox.grading.grader import Grader
+from mmtbox.grading.model import load_model
+from mmtbox.grading.results import best_of, fatigue_trend
+from mmtbox.grading.scale import grade_of_movement
+from mmtbox.settings import DELTOID, ExamSettings, Settings
+from mmtbox.signals.streams import (
+    DISCARD,
+    IMU_CHANNELS,
+    IMU_UNITS,
+    Block,
+    Gap,
+    Mark,
+    Stream,
+    cut,
+    emg_stream,
+    interleave,
+)
+from mmtbox.store.recording import Recording
+
+EMG_HZ, IMU_HZ = 1000, 100
+REST_S, LIFT_S, EVERY_S = 4, 4, 7
+FREE = (90, 0.1)
+
+
+def during(number, rate_hz):
+    start_s = REST_S + EVERY_S * (number - 1)
+    return slice(start_s * rate_hz, (start_s + LIFT_S) * rate_hz)
+
+
+def exam(*lifts, position="seated", centres_hz=None):
+    """Each lift is its range in degrees and its sEMG in mV."""
+    rng = np.random.default_rng(0)
+    length_s = REST_S + EVERY_S * len(lifts)
+    angle_deg, emg_mv = np.zeros(length_s * IMU_HZ), rng.normal(0, 0.005, (length_s * EMG_HZ, 3))
+    for number, (range_deg, rms_mv) in enumerate(lifts, 1):
+        angle_deg[during(number, IMU_HZ)] = range_deg * np.hanning(LIFT_S * IMU_HZ)
+        centre_hz = centres_hz[number - 1] if centres_hz else 100
+        band = signal.butter(4, (centre_hz - 30, centre_hz + 30), "bandpass", fs=EMG_HZ, output="sos")
+        burst = signal.sosfilt(band, rng.normal(size=(LIFT_S * EMG_HZ, 3)), axis=0)
+        emg_mv[during(number, EMG_HZ)] += rms_mv * burst / burst.std()
+    imu = rng.normal(0, [0.003] * 3 + [0.05] * 3, (len(angle_deg), 6))
+    imu[:, 4] += np.gradient(angle_deg) * IMU_HZ
+    if position == "seated":
+        imu[:, 0] -= np.sin(np.radians(angle_deg))
+        imu[:, 2] += np.cos(np.radians(angle_deg))
+    else:
+        imu[:, 1] += 1
+    return Recording(
+        {
+            "emg": (Block(emg_stream(DELTOID, EMG_HZ), 0, 1 / EMG_HZ, emg_mv),),
+            "imu": (Block(Stream("imu", IMU_CHANNELS, IMU_UNITS, IMU_HZ), 0, 1 / IMU_HZ, imu),),
+        }
+    )
+
+
+def grade(recording, position="seated", settings=None, events=None):
+    grader = Grader(settings or Settings(), position, load_model(), recording.streams)
+    return grader.run(events or recording.events())
+
+
+def emg_of(recording):
+    return recording.streams["emg"][0].values
+
+
+def test_no_movement_and_no_semg_is_0_with_a_prompt():
+    (entry,) = grade(exam((0, 0)))
+    assert (entry.grade, entry.score, entry.flags) == (0, None, ("confirm_by_touch",))
+
+
+def test_no_movement_with_semg_is_1():
+    (entry,) = grade(exam((0, 0.02), (0, 0)))
+    assert (entry.grade, entry.score, entry.flags) == (1, None, ())
+
+
+def test_a_dead_electrode_is_not_a_0():
+    recording = exam((0, 0))
+    emg_of(recording)[:, 0] = 0
+    (entry,) = grade(recording)
+    assert (entry.grade, entry.withheld) == (None, "anterior: flat signal")
+
+
+@pytest.mark.parametrize("position", ["seated", "side-lying"])
+def test_movement_without_semg_is_withheld(position):
+    (lift,) = grade(exam((90, 0), position=position), position)
+    assert (lift.grade, lift.score, lift.withheld) == (None, None, "passive movement or electrodes off")
+    assert lift.range_deg == pytest.approx(90, abs=1)
+
+
+def test_side_lying_is_2_whatever_the_effort():
+    lifts = grade(exam(FREE, (90, 0.3), (60, 0.1), position="side-lying"), "side-lying")
+    assert [(r.grade, r.label) for r in lifts] == [(2, "2"), (2, "2"), (2, "2-")]
+
+
+def test_a_level_swing_earns_no_seated_grade():
+    (lift,) = grade(exam(FREE, position="side-lying"), "seated")
+    assert (lift.grade, lift.withheld) == (None, "not against gravity")
+
+
+def test_seated_partial_range_is_2_whatever_the_effort():
+    lifts = grade(exam(FREE, (42, 0.3), (48, 0.3), (72, 0.3), (78, 0.1)))
+    assert [(r.grade, r.label) for r in lifts[1:]] == [(2, "2+"), (2, "3-"), (2, "3-"), (3, "3")]
+
+
+@pytest.mark.parametrize("rms_mv", [0.03, 0.5])
+def test_the_reference_is_3_whatever_its_amplitude(rms_mv):
+    (lift,) = grade(exam((90, rms_mv)))
+    assert (lift.grade, lift.flags) == (3, ("reference", "demo"))
+
+
+def test_later_full_lifts_go_by_the_score():
+    lifts = grade(exam(FREE, (90, 0.04), (90, 0.1), (90, 0.17), (90, 0.26), (90, 1.0)))
+    assert [r.grade for r in lifts] == [3, 3, 3, 4, 5, 5]
+    assert ["out_of_range" in r.flags for r in lifts[2:]] == [False, False, False, True]
+    assert best_of(lifts).grade == 5
+
+
+@pytest.mark.parametrize(
+    ("score", "range_deg", "is_reference", "expected"),
+    [
+        (-1, 90, False, "3"),
+        (3.49, 90, False, "3"),
+        (3.5, 90, False, "4"),
+        (4.5, 90, False, "5"),
+        (9, 90, False, "5"),
+        (5, 90, True, "3"),
+        (5, 75, False, "5"),
+        (5, 74.9, False, "3-"),
+        (5, 45, False, "3-"),
+        (5, 44.9, False, "2+"),
+    ],
+)
+def test_edges_of_the_scale(score, range_deg, is_reference, expected):
+    assert grade_of_movement(score, range_deg, "seated", is_reference, ExamSettings())[1] == expected
+
+
+def test_the_ranges_are_settings():
+    settings = Settings(exam=ExamSettings(target_range_deg=160, full_range_deg=140))
+    assert [r.label for r in grade(exam((70, 0.1), FREE, (150, 0.1)), settings=settings)] == ["2+", "3-", "3"]
+
+
+@pytest.mark.parametrize(
+    ("spoil", "cause"),
+    [
+        (np.zeros_like, "middle: flat signal"),
+        (lambda mv: mv.clip(-0.15, 0.15), "middle: clipped signal"),
+        (lambda mv: mv + 0.3 * np.sin(2 * np.pi * 50 * np.arange(len(mv)) / EMG_HZ), "middle: mains hum"),
+    ],
+)
+def test_a_bad_channel_costs_only_its_own_repetition(spoil, cause):
+    recording = exam(FREE, FREE, FREE)
+    spoilt = emg_of(recording)[during(2, EMG_HZ), 1]
+    spoilt[:] = spoil(spoilt)
+    assert [(r.grade, r.withheld) for r in grade(recording)] == [(3, None), (None, cause), (3, None)]
+
+
+@pytest.mark.parametrize("cause", ["lost_samples", "sensor_reset"])
+@pytest.mark.parametrize(
+    ("name", "other", "part"), [("emg", "imu", "sEMG board"), ("imu", "emg", "motion sensor")]
+)
+def test_a_gap_costs_only_its_own_repetition(name, other, part, cause):
+    recording = exam(FREE, FREE, FREE)
+    (block,) = recording.streams[name]
+    first, stop = (round(time_s / block.period_s) for time_s in (12.8, 13.0))
+    broken = [block.part(0, first), Gap(name, 12.8, cause), block.part(stop, len(block))]
+    lifts = grade(recording, events=interleave([cut(broken, 1), cut(recording.streams[other], 1)]))
+    withheld = f"{part}: {cause.replace('_', ' ')}"
+    assert [(r.grade, r.withheld) for r in lifts] == [(3, None), (None, withheld), (3, None)]
+
+
+def references(lifts):
+    return [r.number for r in lifts if "reference" in r.flags]
+
+
+def test_a_withheld_lift_is_not_the_reference():
+    recording = exam((90, 0.3), FREE, (90, 0.17))
+    emg_of(recording)[during(1, EMG_HZ), 2] = 0
+    lifts = grade(recording)
+    assert ([r.grade for r in lifts], references(lifts)) == ([None, 3, 4], [2])
+
+
+def test_a_partial_lift_is_the_reference_only_until_a_full_one():
+    lifts = grade(exam((50, 0.04), FREE, (90, 0.17)))
+    assert ([r.label for r in lifts], references(lifts)) == (["3-", "3", "4"], [1, 2])
+
+
+@pytest.mark.parametrize(("discarded", "grades", "numbers"), [(1, [3, 4, 3], [1, 3]), (2, [3, 4, 5], [1])])
+def test_discarding_the_reference_makes_the_next_lift_the_reference(discarded, grades, numbers):
+    recording = exam(FREE, (90, 0.17), (90, 0.26))
+    lifts = grade(recording, events=interleave([recording.events(), [Mark(18, DISCARD, discarded)]]))
+    assert ([r.grade for r in lifts], references(lifts)) == (grades, numbers)
+
+
+def test_fatigue_trend_finds_a_known_fall():
+    lifts = grade(exam(*[FREE] * 5, centres_hz=(160, 146, 132, 118, 104)))  # 14 Hz in 7 s
+    trend = fatigue_trend(lifts)
+    assert tuple(trend) == DELTOID
+    for line in trend.values():
+        assert line["initial_hz"] == pytest.approx(160, abs=4)
+        assert line["slope_hz_per_min"] == pytest.approx(-120, abs=12)
+        assert line["slope_percent_per_min"] == pytest.approx(-75, abs=8)
+    assert fatigue_trend([*lifts[:2], replace(lifts[2], discarded=True)]) is None

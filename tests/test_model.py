@@ -1,0 +1,113 @@
+"""Loading a model, refusing a bad one, and how the starter model behaves."""
+
+import hashlib
+import json
+from pathlib import Path
+
+import numpy as np
+import onnx
+import pytest
+
+from mmtbox.errors import ModelError
+from mmtbox.grading.grader import Grader
+from mmtbox.grading.model import load_model
+from mmtbox.settings import DELTOID, Settings, SignalSettings
+from mmtbox.sim.patient import Person, simulate_exam
+
+# Written when format 1 was new. Never regenerate it: clinics keep their old models.
+FORMAT_1 = Path(__file__).parent / "fixtures" / "model-v1.onnx"
+MODELS = Path(__file__).parents[1] / "models"
+
+
+def score(model, ratio, range_deg=90):
+    ratios = dict.fromkeys(model.features, np.log(ratio))
+    return model.score(ratios | {"range_deg": range_deg, "side_lying": 0})
+
+
+def with_metadata(**changes):
+    model = onnx.load(FORMAT_1)
+    (entry,) = model.metadata_props
+    entry.value = json.dumps(json.loads(entry.value) | changes)
+    return model.SerializeToString()
+
+
+def without_metadata():
+    model = onnx.load(FORMAT_1)
+    del model.metadata_props[:]
+    return model.SerializeToString()
+
+
+@pytest.mark.parametrize("range_deg", [76, 90, 110, 170])
+def test_starter_score_rises_with_effort(range_deg):
+    model = load_model()
+    scores = [score(model, ratio, range_deg)[0] for ratio in np.geomspace(0.6, 2.6, 30)]
+    assert np.diff(scores).min() > 0
+    assert [score(model, ratio, range_deg)[0] for ratio in (1, 1.7, 2.6)] == pytest.approx([3, 4, 5], abs=0.2)
+
+
+def test_effort_beyond_the_training_data_is_flagged_and_not_marked_down():
+    model = load_model()
+    assert score(model, 2)[1] is False
+    assert score(model, 20) == (pytest.approx(5, abs=0.3), True)
+
+
+def test_the_starter_is_a_demo_and_its_card_is_current():
+    model = load_model()
+    assert model.demo
+    assert model.sha256 == hashlib.sha256((MODELS / "starter.onnx").read_bytes()).hexdigest()
+    assert model.sha256 in (MODELS / "README.md").read_text(encoding="utf-8")
+
+
+def test_a_format_1_model_still_loads_and_scores():
+    model = load_model(FORMAT_1)
+    assert (model.metadata["format_version"], model.muscles) == (1, DELTOID)
+    assert [score(model, ratio)[0] for ratio in (1, 1.7)] == pytest.approx([3, 4], abs=0.3)
+
+
+BAD_MODELS = {
+    "empty": (lambda: b"", "empty|cut short"),
+    "cut": (lambda: FORMAT_1.read_bytes()[:1500], "cut short"),
+    "text": (lambda: b"time_s,ax\n0,1\n", "not an ONNX model"),
+    "foreign": (without_metadata, "no mmtbox metadata"),
+    "newer": (lambda: with_metadata(format_version=2), "upgrade mmtbox"),
+    "other task": (lambda: with_metadata(task="intent"), "use a strength model"),
+    "other units": (lambda: with_metadata(units=["V"] * 8), "cannot compute"),
+    "unknown feature": (lambda: with_metadata(features=["age"] * 8, units=[None] * 8), "cannot compute"),
+    "bad settings": (lambda: with_metadata(signal={"filter": "kalman"}), "metadata is damaged"),
+    "narrow": (lambda: with_metadata(test_vectors={"inputs": [[0]], "outputs": [3]}), "inputs are not"),
+    "wrong": (lambda: with_metadata(test_vectors={"inputs": [[0] * 8], "outputs": [50]}), "test vectors"),
+}
+
+
+@pytest.mark.parametrize("kind", BAD_MODELS)
+def test_a_bad_model_gets_one_line_naming_the_file(tmp_path, kind):
+    content, message = BAD_MODELS[kind]
+    path = tmp_path / "m.onnx"
+    path.write_bytes(content())
+    with pytest.raises(ModelError) as raised:
+        load_model(path)
+    name, _, problem = str(raised.value).partition(": ")
+    assert name == str(path)
+    assert any(words in problem for words in message.split("|"))
+    assert "\n" not in problem
+
+
+@pytest.mark.parametrize("name", ["missing.onnx", ""])
+def test_a_missing_model_or_a_folder_is_named(tmp_path, name):
+    with pytest.raises(ModelError, match=(tmp_path / name).name):
+        load_model(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    ("muscles", "signal", "reason"),
+    [
+        (("anterior", "middle"), SignalSettings(), "needs sEMG from posterior"),
+        (DELTOID, SignalSettings(filter="savgol"), "trained with filter 'butterworth'"),
+    ],
+)
+def test_a_model_that_cannot_be_fed_gives_no_grade(muscles, signal, reason):
+    model = load_model()
+    assert reason in model.misfit(muscles, signal)
+    exam = simulate_exam(Person(strength=4), np.random.default_rng(0), repetitions=1, muscles=muscles)
+    (lift,) = Grader(Settings(signal=signal), "seated", model).run(exam.recording.events())
+    assert (lift.grade, lift.withheld) == (None, "model does not fit")
