@@ -43,6 +43,8 @@ class Examination:
     def push(self, event: Block | Gap) -> list[Repetition]:
         """Returns the repetitions that this event completes, already stored."""
         self._latest_s = event.start_s - self._start_s
+        if isinstance(event, Gap):
+            self._latest_s = max(self._latest_s, 0.0)  # the sensor may have been down for ever
         return self._record(replace(event, start_s=self._latest_s))
 
     def enter_grade(self, number: int, label: str, blind: bool) -> None:
@@ -59,9 +61,9 @@ class Examination:
         """Stops grading. The therapist may still enter grades until `finish`."""
         return self._keep(self.grader.finish())
 
-    def finish(self) -> None:
+    def finish(self, concluded: bool = True) -> None:
         if self._writer:
-            self._writer.finish()
+            self._writer.finish(concluded)
 
     def abandon(self) -> None:
         if self._writer:

@@ -87,7 +87,7 @@ def _drive_by_keys(terminal: Terminal, bench: Bench, box: Box, seed: int, streng
             therapist.act()
             if therapist.done:
                 return
-        for key in terminal.keys():
+        for key in terminal.read_keys():
             if key == "q":
                 return
             if key in pins:

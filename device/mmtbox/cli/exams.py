@@ -34,6 +34,6 @@ def _describe(exam: Exam) -> str:
     marks = {"SIMULATED": exam.simulated, "DEMO": exam.model["demo"], "interrupted": not exam.finished}
     return (
         f"{exam.number:4d}  {exam.started[:16].replace('T', ' ')}  {exam.patient:7d}  {exam.side:<5}  "
-        f"{exam.position:<10}  {len(exam.repetitions):5d}  {best.final_label if best else '-':>4}  {exam.path}  "
-        + " ".join(mark for mark, applies in marks.items() if applies)
+        f"{exam.position:<10}  {len(exam.repetitions):5d}  {best.final_label if best else '-':>4}  "
+        f"{exam.path}  " + " ".join(mark for mark, applies in marks.items() if applies)
     ).rstrip()

@@ -49,7 +49,7 @@ class Terminal:
             self._frame = frame
             print(frame, end="", flush=True)
 
-    def keys(self) -> list[str]:
+    def read_keys(self) -> list[str]:
         if not select.select([sys.stdin], [], [], 0)[0]:
             return []
         typed = os.read(sys.stdin.fileno(), 64).decode(errors="ignore") or "q"  # end of input quits

@@ -65,7 +65,8 @@ class EmgBoard(Sensor):
                 self.overruns = greeting.overruns
                 if (mode := replace(greeting, overruns=0)) != self._mode:
                     runs.clear()
-                    events += self._break_off("sensor_reset", "changed its mode")
+                    if not self._broken:
+                        events += self._break_off("sensor_reset", "changed its mode")
                     self._adopt(mode)
                 if self._stream and not self._is_wanted(mode) and now_s >= self._due_s:
                     self._ask_for_mode(port, now_s)
@@ -126,7 +127,8 @@ class EmgBoard(Sensor):
         events: list[Reading] = []
         if lost > MAX_SKIP_S * self._stream.rate_hz:  # the count went back, so the board restarted
             runs.clear()
-            events = self._break_off("sensor_reset", "restarted; check its power")
+            if not self._broken:
+                events = self._break_off("sensor_reset", "restarted; check its power")
         if lost or not runs:
             runs.append((0 if self._broken and not runs else lost, []))
         runs[-1][1].append(data)

@@ -52,6 +52,6 @@ class RaspberryPi:
             from RPi import GPIO
         except (ImportError, RuntimeError, OSError) as error:
             raise HardwareError(
-                f"buttons: cannot load RPi.GPIO ({error}); on a Pi install rpi-lgpio, elsewhere try `mmtbox demo`"
+                f"buttons: cannot load RPi.GPIO ({error}); install rpi-lgpio, or try `mmtbox demo`"
             ) from None
         return GPIO

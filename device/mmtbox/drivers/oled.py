@@ -10,6 +10,7 @@ from PIL.Image import Image
 from mmtbox.settings import ScreenSettings
 
 RETRY_S = 1.0
+NO_OPERATION = 0xE3
 
 
 class Oled:
@@ -30,6 +31,7 @@ class Oled:
             if self._device is None or self.problem:
                 controller = sh1106 if self._settings.controller == "sh1106" else ssd1306
                 interface = i2c(bus=self._bus, address=self._settings.address)
+                interface.command(NO_OPERATION)  # luma never frees a device, so make one only if it answers
                 self._device = controller(interface, rotate=2 * self._settings.upside_down)
                 self._device.persist = True  # the last words stay up while the Pi shuts down
             self._device.display(image)

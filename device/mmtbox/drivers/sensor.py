@@ -20,6 +20,7 @@ class Sensor:
         self._clock: SampleClock | None = None
         self._clock_stream: Stream | None = None
         self._broken = True
+        self._cause: str | None = None
         self._end_s = -math.inf
 
     def poll(self, now_s: float) -> list[Reading]:
@@ -30,8 +31,9 @@ class Sensor:
 
     def _break_off(self, cause: str, problem: str) -> list[Reading]:
         """The run of counts ends here, and it is not known how many will be missed."""
-        already_broken, self._broken, self.problem = self._broken, True, problem
-        return [] if already_broken else [Gap(self.name, self._end_s, cause)]
+        is_news = not self._broken or cause != self._cause
+        self._broken, self._cause, self.problem = True, cause, problem
+        return [Gap(self.name, self._end_s, cause)] if is_news else []
 
     def _deliver(self, stream: Stream, values: Floats, now_s: float, lost: int = 0) -> list[Reading]:
         events: list[Reading] = []

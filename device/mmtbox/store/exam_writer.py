@@ -83,11 +83,11 @@ class ExamWriter:
             row = (repetition.number, json.dumps(repetition.to_json()))
             self._db.execute("INSERT OR REPLACE INTO repetitions VALUES (?, ?)", row)
 
-    def finish(self) -> None:
+    def finish(self, concluded: bool) -> None:
         with self._card_errors():
             with self._db:
                 self._put_events()
-                self._put_facts({"finished": True})
+                self._put_facts({"finished": concluded})
             # Closing folds the log into the file. Leaving WAL mode also lets it be read on read-only media.
             try:
                 self._db.executescript("PRAGMA busy_timeout = 0; PRAGMA journal_mode = DELETE;")

@@ -12,7 +12,17 @@ SMALL = 8
 LINE = 10
 
 # One byte to a column, lowest bit on top, as in luma's font.
-_EXTRA_GLYPHS = {"°": [2, 5, 2], "▲": [16, 24, 28, 24, 16], "▼": [4, 12, 28, 12, 4], " ": [0, 0]}
+_EXTRA_GLYPHS = {
+    " ": [0, 0],
+    "°": [2, 5, 2],
+    "▲": [32, 48, 56, 48, 32],
+    "▼": [8, 24, 56, 24, 8],
+    # That font lifts these onto the line, where g reads as 9.
+    "g": [0x18, 0xA4, 0xA4, 0xA4, 0x7C],
+    "p": [0xFC, 0x24, 0x24, 0x24, 0x18],
+    "q": [0x18, 0x24, 0x24, 0x24, 0xFC],
+    "y": [0x1C, 0xA0, 0xA0, 0xA0, 0x7C],
+}
 
 
 def _columns(character: str) -> list[int]:
@@ -56,13 +66,16 @@ class Canvas:
     def __init__(self) -> None:
         self.image = Image.new("1", (WIDTH, HEIGHT))
         self.draw = ImageDraw.Draw(self.image)
-        self.overflowed = False
+        self.overflowed = False  # whether any text was cut off or overprinted
 
     def text(self, x: int, y: int, text: str, size: int = SMALL, align: float = 0.0, ink: int = 1) -> int:
         """`align` is 0 for left, 0.5 for centre and 1 for right. Returns where the text ends."""
         stencil = lettering(text, size)
         left = round(x - align * (stencil.width - 1))
         self.overflowed |= left < 0 or left + stencil.width > WIDTH + 1 or y + size > HEIGHT
+        if ink and (inked := stencil.getbbox()):
+            covered = (left + inked[0], y + inked[1], left + inked[2], y + inked[3])
+            self.overflowed |= self.image.crop(covered).getbbox() is not None
         self.draw.bitmap((left, y), stencil, fill=ink)
         return left + stencil.width
 
@@ -72,8 +85,11 @@ class Canvas:
         self.text(x, y + (size - fitted) // 2, text, fitted, align=0.5)
 
     def paragraph(self, y: int, text: str) -> None:
-        for row, line in enumerate(wrap(text)):
-            self.text(WIDTH // 2, y + row * (LINE - 1), line, align=0.5)
+        """Centred lines. Three take the same room as two, by starting higher and closing up."""
+        lines = wrap(text)
+        top, pitch = (y, LINE - 1) if len(lines) < 3 else (y - 3, SMALL)
+        for row, line in enumerate(lines):
+            self.text(WIDTH // 2, top + row * pitch, line, align=0.5)
 
     def header(self, title: str, badge: str = "") -> None:
         title_end = self.text(0, 1, title)
@@ -84,5 +100,5 @@ class Canvas:
             self.text(left + 2, 1, badge, ink=0)
 
     def footer(self, left: str, right: str) -> None:
-        self.overflowed |= self.text(0, HEIGHT - 8, left) + lettering(right).width > WIDTH
+        self.text(0, HEIGHT - 8, left)
         self.text(WIDTH, HEIGHT - 8, right, align=1)

@@ -96,8 +96,10 @@ class Lifting(Step):
         return self
 
     def stop(self) -> None:
-        self._end()
-        self._exam.finish()
+        # Nobody has said that the patient tried, so an arm that lay still gets no grade 0.
+        if self._exam.repetitions:
+            self._end()
+        self._exam.finish(concluded=self.ended)
 
     def abandon(self) -> None:
         self._exam.abandon()
@@ -111,7 +113,8 @@ class Lifting(Step):
             if self._entry == DISCARD:
                 self._queue(self._exam.discard(self._current))
             elif self._entry != SKIP:
-                self._exam.enter_grade(self._current, self._entry, self._blind)
+                nothing_to_see = self._exam.repetitions[self._current].grade is None
+                self._exam.enter_grade(self._current, self._entry, self._blind or nothing_to_see)
             self._entry, self._blind, self._shown_s = None, False, self.context.now_s
 
     def _end(self) -> None:

@@ -21,6 +21,7 @@ class Resting(Step):
         super().__init__(context)
         self.subject, self._home = subject, home
         self.problem: Notice | None = None
+        self._listed: dict[str, str | None] | None = None
         self._try_again()
 
     def _try_again(self) -> None:
@@ -33,10 +34,13 @@ class Resting(Step):
             self._exam.push(Gap(stream, context.now_s, cause))
 
     def screen(self) -> Screen:
+        # New verdicts are listed for a moment; the advice then stays up until something changes.
+        if self._check and (not self.problem or self._check.electrodes != self._listed):
+            return Electrodes(
+                tuple((muscle, fault or "good") for muscle, fault in self._check.electrodes.items())
+            )
         if self.problem:
             return self.problem
-        if self._check:
-            return Electrodes(tuple((muscle, "good") for muscle in self._check.electrodes))
         return Notice("Measuring rest", "Relax the arm", "Keep still for a moment")
 
     def on_samples(self, event: Block | Gap) -> Step:
@@ -53,6 +57,7 @@ class Resting(Step):
         elif not self.problem and (self._exam.grader.moving or now_s - self._checked_s >= VERDICT_S):
             return self._begin()
         elif now_s - self._checked_s >= VERDICT_S:
+            self._listed = self._check.electrodes if self._check else None
             self._try_again()
         return self
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from mmtbox.grading.results import Repetition
-from mmtbox.ui.canvas import LINE, WIDTH, Canvas, lettering
+from mmtbox.ui.canvas import LINE, SMALL, WIDTH, Canvas, lettering
 
 CENTRE = WIDTH // 2
 BAR_HEIGHT = 28
@@ -34,10 +34,11 @@ class Notice:
 
     def draw(self, canvas: Canvas, badge: str) -> None:
         canvas.header(self.title, badge)
-        if lettering(self.headline).width > WIDTH:
-            canvas.paragraph(12, self.headline)
+        headline = self.headline[:1].upper() + self.headline[1:]
+        if lettering(headline).width > WIDTH:
+            canvas.paragraph(12, headline)
         else:
-            canvas.large(CENTRE, 14, self.headline, 13)
+            canvas.large(CENTRE, 13, headline, 14)
         canvas.paragraph(34, self.advice)
         canvas.footer(*self.keys)
 
@@ -48,11 +49,11 @@ class Electrodes:
 
     def draw(self, canvas: Canvas, badge: str) -> None:
         canvas.header("Electrodes", badge)
-        pitch = 14 if len(self.verdicts) <= 3 else 9
+        size, pitch = (11, 17) if len(self.verdicts) <= 3 else (SMALL, 9)
         for row, (muscle, verdict) in enumerate(self.verdicts):
-            top = (16 if pitch == 14 else 11) + row * pitch
-            canvas.text(0, top, muscle[:12])
-            canvas.text(WIDTH, top, verdict, align=1)
+            top = 11 + row * pitch
+            canvas.text(0, top, muscle[:9].capitalize(), size)
+            canvas.text(WIDTH, top, verdict, size, align=1)
 
 
 @dataclass(frozen=True)
@@ -106,7 +107,7 @@ class Result:
             return (
                 ["no activity:", "confirm", "by touch"]
                 if repetition.grade == 0
-                else ["muscle", "works, arm", "still"]
+                else ["contracts,", "but no", "movement"]
             )
         notes = {
             "out_of_range": "unusual!",
