@@ -62,8 +62,8 @@ def test_real_deltoid_semg_goes_from_the_serial_port_to_the_card(mmtbox, referen
 @pytest.mark.parametrize(
     ("fault", "cause", "count"),
     [
-        ("no emg", "no signal", 2),
-        ("no imu", "no signal", 1),
+        ("no emg", "sEMG board", 2),
+        ("no imu", "motion sensor: unplugged", 1),
         ("zero imu", "reads zeros", 1),
         ("flat", "flat", 2),
         ("clipped", "clipped", 2),

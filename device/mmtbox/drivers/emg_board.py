@@ -67,6 +67,8 @@ class EmgBoard(Sensor):
                     runs.clear()
                     if not self._broken:
                         events += self._break_off("sensor_reset", "changed its mode")
+                    if self._mode is None:
+                        self._due_s = now_s  # it was starting up, and deaf to the first request
                     self._adopt(mode)
                 if self._stream and not self._is_wanted(mode) and now_s >= self._due_s:
                     self._ask_for_mode(port, now_s)

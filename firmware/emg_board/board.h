@@ -1,0 +1,4 @@
+#pragma once
+
+void board_setup(void);
+void board_loop(void);
