@@ -1,5 +1,6 @@
 """The therapist's exam, by button, from sensor bytes to panel and card."""
 
+import errno
 from types import SimpleNamespace
 
 import numpy as np
@@ -129,6 +130,7 @@ def test_a_sensor_unplugged_mid_lift_withholds_that_grade_only(tmp_path, part):
             r.wait(0.6)
             assert r.box.screen.repetition.withheld == f"{part}: unplugged"
             r.bench.imu.plugged_in = True
+        r.until(lambda: not r.box.context.down, limit_s=1)
         r.therapist.examine()
     assert [(each.grade, each.withheld) for each in r.shown] == [
         (3, None),
@@ -186,6 +188,17 @@ def test_a_full_card_is_announced_before_the_exam(tmp_path, monkeypatch):
     with rig(tmp_path, lifts(FREE)) as r:
         r.press("ok ok ok")
         assert (r.box.screen.headline, r.exams()) == ("Card is full", [])
+
+
+def test_a_read_only_card_is_announced_before_the_exam(tmp_path, monkeypatch):
+    def refuse(*_, **__):
+        raise OSError(errno.EROFS, "Read-only file system")
+
+    monkeypatch.setattr("tempfile.TemporaryFile", refuse)  # permissions would not stop a test run as root
+    with rig(tmp_path, lifts(FREE)) as r:
+        assert list(tmp_path.iterdir()) == []  # starting has written nothing
+        r.press("ok ok ok")
+        assert r.box.screen.headline == "Card is read-only"
 
 
 def test_a_repetition_that_cannot_be_stored_is_not_shown(tmp_path):

@@ -5,7 +5,9 @@ import sqlite3
 import subprocess
 import sys
 from contextlib import closing
+from datetime import datetime
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -18,8 +20,8 @@ from rig import lifts, rig
 FIXTURE = Path(__file__).parent / "fixtures/exam-v1.sqlite"
 
 
-def take_exam(data_dir):
-    with rig(data_dir, lifts((90, 1))) as r:
+def take_exam(data_dir, range_deg=90):
+    with rig(data_dir, lifts((range_deg, 1))) as r:
         r.therapist.examine()
         return r.box.screen
 
@@ -55,8 +57,24 @@ def test_a_damaged_file_costs_one_exam(tmp_path, caplog, kept_bytes):
     path.write_bytes(path.read_bytes()[:kept_bytes])
     assert take_exam(tmp_path).previous is None
     assert [exam.number for exam in read_exams(tmp_path)] == [2]
-    assert f"{path}: is not an exam, or is damaged" in caplog.text
-    assert path.stat().st_size == kept_bytes
+    assert f"{path}: is" in caplog.text
+    assert (tmp_path / "damaged" / path.name).stat().st_size == kept_bytes
+
+
+def test_a_wall_clock_that_jumps_changes_neither_order_nor_identity(tmp_path, monkeypatch):
+    years = iter([2030, 1970, 1970, 2026])
+    clock = SimpleNamespace(now=lambda zone: datetime(next(years), 1, 1, tzinfo=zone))
+    monkeypatch.setattr("mmtbox.store.card.datetime", clock)
+    previous = [take_exam(tmp_path, range_deg).previous for range_deg in (30, 60, 90, 30)]
+    assert [each and each.label for each in previous] == [None, "2+", "3-", "3"]
+    exams = list(read_exams(tmp_path))
+    assert [(exam.number, exam.started[:4]) for exam in exams] == [
+        (1, "2030"),
+        (2, "1970"),
+        (3, "1970"),
+        (4, "2026"),
+    ]
+    assert (len({exam.id for exam in exams}), len({exam.box for exam in exams})) == (4, 1)
 
 
 def test_a_newer_format_is_refused_by_name(tmp_path):

@@ -4,10 +4,10 @@ import logging
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
+from mmtbox.drivers.boards import emg_driver
 from mmtbox.drivers.buttons import Buttons, Press
-from mmtbox.drivers.emg_board import EmgBoard
 from mmtbox.drivers.hardware import Hardware
 from mmtbox.drivers.inputs import Input, Inputs
 from mmtbox.drivers.mpu6050 import Mpu6050
@@ -48,7 +48,7 @@ class Box:
             imu = stack.enter_context(
                 closing(Mpu6050(hardware.open_i2c(settings.imu.bus), settings.imu.address))
             )
-            board = stack.enter_context(closing(EmgBoard(settings.emg, hardware.serial_path)))
+            board = stack.enter_context(closing(emg_driver(settings.emg, hardware.serial_path)))
             buttons = stack.enter_context(closing(Buttons(hardware.gpio(), settings.buttons)))
             card = stack.enter_context(
                 closing(Card(data_dir, hardware.simulated, settings.storage.min_free_mb))
@@ -91,6 +91,23 @@ class Box:
             self.step = Message(self.context, notice, then=Choosing(self.context))
         self._show()
         self._log_problems()
+
+    def status(self) -> dict[str, Any]:
+        model, card = self.context.model.to_json(), self.context.card
+        return {
+            "state": self.step.state,
+            "uptime_s": round(self.context.now_s - self._started_s, 1),
+            "simulated": self._hardware.simulated,
+            "sensors": {
+                sensor.name: {
+                    key: getattr(sensor, key) for key in ("problem", "delivered", "lost", "overruns")
+                }
+                for sensor in self._inputs.sensors
+            },
+            "screen": {"problem": self._oled.problem},
+            "model": {key: model[key] for key in ("name", "sha256", "demo")},
+            "card": {"free_mb": card.free_mb(), "exams": len(card), "damaged": card.damaged_count},
+        }
 
     def _handle(self, item: Input) -> None:
         if item is Press.LONG_OK:

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from mmtbox.cli import demo, exams, replay, run
+from mmtbox.cli import demo, exams, replay, run, status
 from mmtbox.errors import MmtError
 from mmtbox.version import VERSION
 
@@ -21,14 +21,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = _Parser(prog="mmtbox", description="Muscle strength grades from deltoid sEMG and arm motion.")
     parser.add_argument("--version", action="version", version=f"mmtbox {VERSION}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for name, module in {"demo": demo, "run": run, "replay": replay, "exams": exams}.items():
+    for module in (demo, run, replay, exams, status):
+        name = module.__name__.rpartition(".")[2]
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         module.add_arguments(command)
         command.set_defaults(execute=module.execute)
     arguments = parser.parse_args(argv)
     logging.basicConfig(format="mmtbox: %(message)s", force=True)
     try:
-        arguments.execute(arguments)
+        exit_status: int | None = arguments.execute(arguments)
         sys.stdout.flush()
     except MmtError as error:
         print("mmtbox:", *str(error).splitlines(), file=sys.stderr)
@@ -38,4 +39,4 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails too
         return 141
-    return 0
+    return exit_status or 0

@@ -2,9 +2,6 @@
 
 import argparse
 import json
-import signal
-import subprocess
-import threading
 from contextlib import closing
 from pathlib import Path
 
@@ -12,9 +9,10 @@ from mmtbox.box import Box
 from mmtbox.cli import common
 from mmtbox.config import load_settings
 from mmtbox.drivers.hardware import RaspberryPi
-from mmtbox.errors import CardError, ConfigError, HardwareError, ModelError
+from mmtbox.errors import CardError, ConfigError, ModelError
 from mmtbox.grading.model import load_model
 from mmtbox.grading.results import Repetition
+from mmtbox.service import request_power_off, serve
 from mmtbox.settings import POSITIONS, SEATED
 from mmtbox.sim.bench import Bench, settings_for
 from mmtbox.sim.therapist import Therapist
@@ -47,46 +45,19 @@ def execute(arguments: argparse.Namespace) -> None:
         line = repetition.to_json() | {"simulated": bool(arguments.simulate)}
         print(json.dumps(line) if arguments.json else common.describe(repetition), flush=True)
 
-    # A signal only asks: the loop stops between ticks, never halfway through storing something.
-    stop = threading.Event()
-    handlers = {
-        number: signal.signal(number, lambda *_: stop.set()) for number in (signal.SIGINT, signal.SIGTERM)
-    }
-    try:
-        if not arguments.simulate:
-            with Box(RaspberryPi(), settings, model, data_dir, announce) as box:
-                while not (box.shutting_down or stop.is_set()):
-                    box.tick()
-            if box.shutting_down:
-                _power_off()
-            return
-        recording = common.read_recording_aloud(arguments.simulate)
-        settings = settings_for(recording, settings)
-        with closing(Bench(settings, recording, arguments.speed or 1.0)) as bench:
-            bench.match_board_to(recording)
-            with Box(bench, settings, model, data_dir, announce) as box:
-                picks = (
-                    str(box.context.card.last_patient()),
-                    "Left",
-                    (arguments.position or SEATED).capitalize(),
-                )
-                therapist = Therapist(bench, box, picks)
-                while not (therapist.done or stop.is_set()):
-                    box.tick()
-                    therapist.act()
-                if therapist.done and isinstance(box.screen, Notice):
-                    raise CardError(
-                        f"{data_dir}: {box.screen.headline}; make room, or choose another --data-dir"
-                    )
-    finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
-
-
-def _power_off() -> None:
-    try:
-        subprocess.run(["systemctl", "--no-ask-password", "poweroff"], check=True, capture_output=True)
-    except (OSError, subprocess.CalledProcessError):
-        raise HardwareError(
-            "all is saved, but this user may not power the Pi off; run `sudo poweroff`"
-        ) from None
+    if not arguments.simulate:
+        with Box(RaspberryPi(), settings, model, data_dir, announce) as box:
+            serve(box)
+        if box.shutting_down:
+            request_power_off()
+        return
+    recording = common.read_recording_aloud(arguments.simulate)
+    settings = settings_for(recording, settings)
+    with closing(Bench(settings, recording, arguments.speed or 1.0)) as bench:
+        bench.match_board_to(recording)
+        with Box(bench, settings, model, data_dir, announce) as box:
+            position = (arguments.position or SEATED).capitalize()
+            therapist = Therapist(bench, box, picks=(str(box.context.card.last_patient()), "Left", position))
+            serve(box, therapist.act)
+            if therapist.done and isinstance(box.screen, Notice):
+                raise CardError(f"{data_dir}: {box.screen.headline}; make room, or choose another --data-dir")

@@ -17,6 +17,7 @@ class Sensor:
         self.problem: str | None = "has not answered yet"
         self.delivered = 0
         self.lost = 0
+        self.overruns = 0  # of the lost, those that the sensor itself reports dropping
         self._clock: SampleClock | None = None
         self._clock_stream: Stream | None = None
         self._broken = True

@@ -19,22 +19,28 @@ class Therapist:
         self._picks = list(picks)
         self._screen = box.screen
         self._screen_since_s = bench.now_s()
-        self._playing = False
+        self._playing = self._begun = False
 
     @property
     def done(self) -> bool:
-        return isinstance(self._box.step, Message) and self._has_read()
+        return self._begun and isinstance(self._box.step, Message) and self._has_read()
 
     def watch(self) -> None:
         """Starts the patient when the rest begins."""
         now_s = self._bench.now_s()
+        self._begun |= not isinstance(self._box.step, Message)
         if self._box.screen != self._screen:
             self._screen, self._screen_since_s = self._box.screen, now_s
         if isinstance(self._box.step, Resting) and not self._playing:
             self._playing, self._bench.playback.start_s = True, now_s
 
-    def act(self) -> None:
+    def act(self) -> bool:
+        """Call after each tick. Returns whether the exam is over."""
         self.watch()
+        self._press()
+        return self.done
+
+    def _press(self) -> None:
         bench, step, screen = self._bench, self._box.step, self._screen
         if bench.pins.busy or bench.now_s() < SENSORS_READY_S:
             return
@@ -45,7 +51,7 @@ class Therapist:
                 return
             del self._picks[:1]
             bench.pins.press(bench.buttons.ok)
-        elif isinstance(step, Resting) and step.problem:
+        elif (isinstance(step, Resting) and step.problem) or not self._begun:  # or the last exam's summary
             bench.pins.press(bench.buttons.ok)
         elif isinstance(step, Lifting):
             over = bench.now_s() >= bench.playback.start_s + bench.playback.duration_s

@@ -1,11 +1,13 @@
 """The data folder: a box's identity and its exams, in order of number and never of the clock."""
 
+import errno
 import fcntl
 import logging
 import os
 import re
 import shutil
 import sqlite3
+import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import closing, suppress
@@ -13,7 +15,7 @@ from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
-from mmtbox.errors import CardError, ExamError
+from mmtbox.errors import CardError, DamagedExamError, ExamError
 from mmtbox.grading.model import Model
 from mmtbox.grading.results import Repetition, best_of
 from mmtbox.settings import Settings
@@ -23,6 +25,7 @@ from mmtbox.version import VERSION
 
 log = logging.getLogger(__name__)
 
+CLOCK_SYNCHRONISED = Path("/run/systemd/timesync/synchronized")
 _EXAM_NAME = re.compile(r"(\d+)-p(\d+)-(left|right)-[0-9a-f]{8}(-simulated)?\.sqlite")
 
 
@@ -58,46 +61,67 @@ class Card:
     """The data folder, held by one running box. Simulated and real exams never see each other."""
 
     def __init__(self, data_dir: Path, simulated: bool, min_free_mb: int) -> None:
-        self._folder, self._simulated, self._min_free_mb = data_dir / "exams", simulated, min_free_mb
+        self._data_dir, self._simulated, self._min_free_mb = data_dir, simulated, min_free_mb
+        self._folder, self._damaged = data_dir / "exams", data_dir / "damaged"
         try:
-            self._folder.mkdir(parents=True, exist_ok=True)
-            self._identity = (data_dir / "box-id").open("a+", errors="replace")
+            data_dir.mkdir(parents=True, exist_ok=True)
+            # Locking the folder itself needs no write, so a box on a failed card still starts and says so.
+            self._lock = os.open(data_dir, os.O_RDONLY)
+            self._exams, damaged = _list(self._folder), _list(self._damaged)
         except OSError as error:
             raise CardError(
                 f"{data_dir}: cannot be written ({error.strerror}); choose another --data-dir"
             ) from None
         try:
-            fcntl.flock(self._identity, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             self.close()
             raise CardError(f"{data_dir}: another mmtbox is using it; stop that one first") from None
-        self._box_id = self._read_or_make_id()
-        self._exams = _list(self._folder)
-        self._fold_in_logs()
+        self.damaged_count = len(damaged)
+        self._last_number = max((listed.number for listed in self._exams + damaged), default=0)
+        self._recover()
+
+    def __len__(self) -> int:
+        return len(self._exams)
 
     def close(self) -> None:
-        with suppress(OSError):
-            self._identity.close()
+        os.close(self._lock)
 
-    def _read_or_make_id(self) -> str:
-        self._identity.seek(0)
-        if found := re.search(r"[0-9a-f]{12}", self._identity.read()):
-            return found[0]
+    def _box_id(self) -> str:
+        path = self._data_dir / "box-id"
+        if path.exists() and (found := re.search(rb"[0-9a-f]{12}", path.read_bytes())):
+            return found[0].decode()
         box_id = uuid.uuid4().hex[:12]
-        with suppress(OSError):  # a full card is announced when an exam is about to start
-            print(box_id, file=self._identity, flush=True)
-            os.fsync(self._identity.fileno())
+        with path.open("w") as file:
+            print(box_id, file=file, flush=True)
+            os.fsync(file.fileno())
         return box_id
 
-    def _fold_in_logs(self) -> None:
-        """After a power cut an exam's newest rows lie in a log beside it. Make it one file again."""
-        for wal in self._folder.glob("*.sqlite-wal"):
-            path = wal.with_suffix(".sqlite")
+    def _recover(self) -> None:
+        """Checks the exams that a power cut may have caught, and folds each one's log back into it."""
+        logged = {wal.name.removesuffix("-wal") for wal in self._folder.glob("*.sqlite-wal")}
+        for listed in [each for each in self._exams if each.name in logged or each is self._exams[-1]]:
+            path = self._folder / listed.name
             try:
-                with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=rw", uri=True)) as db:
+                with closing(
+                    sqlite3.connect(f"{path.resolve().as_uri()}?mode=rw", uri=True, timeout=0)
+                ) as db:
+                    if (verdict := db.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+                        raise sqlite3.DatabaseError(verdict)
                     db.execute("PRAGMA journal_mode = DELETE")
-            except sqlite3.Error as error:
-                log.warning("%s: left as it is after an interruption (%s)", path, error)
+            except sqlite3.OperationalError as error:  # read-only, or being read: not the exam's fault
+                log.warning("%s: left as it is (%s)", path, error)
+            except sqlite3.DatabaseError as error:
+                self._set_aside(listed, f"{path}: is damaged ({error})")
+
+    def _set_aside(self, listed: _Listed, reason: str) -> None:
+        self._exams.remove(listed)
+        self.damaged_count += 1
+        log.warning("%s; setting it aside in %s", reason, self._damaged)
+        with suppress(OSError):
+            self._damaged.mkdir(exist_ok=True)
+            for path in sorted(self._folder.glob(f"{listed.name}*"), reverse=True):
+                path.rename(self._damaged / path.name)
 
     def _own(self) -> Iterator[_Listed]:
         return (listed for listed in reversed(self._exams) if listed.simulated == self._simulated)
@@ -110,34 +134,55 @@ class Card:
 
     def latest_best(self, patient: int, side: str) -> Repetition | None:
         """The best repetition of this arm's latest exam that has a grade."""
-        for listed in self._own():
+        for listed in list(self._own()):
             if (listed.patient, listed.side) == (patient, side):
                 try:
                     if best := best_of(read_exam(self._folder / listed.name).repetitions):
                         return best
+                except DamagedExamError as error:
+                    self._set_aside(listed, str(error).partition("; give")[0])
                 except ExamError as error:
                     log.warning("%s", error)
         return None
 
-    def is_full(self) -> bool:
+    def free_mb(self) -> int:
         try:
-            return shutil.disk_usage(self._folder).free < self._min_free_mb * 10**6
+            return shutil.disk_usage(self._data_dir).free // 10**6
         except OSError:
-            return False  # writing the exam will then fail, and say why
+            return 0
+
+    def obstacle(self) -> str | None:
+        """Why no exam can start: "full" or "read-only". Only a real write finds a card that has failed."""
+        try:
+            self._folder.mkdir(exist_ok=True)
+            with tempfile.TemporaryFile(dir=self._folder, buffering=0) as probe:
+                probe.write(b"probe")
+                os.fsync(probe.fileno())
+        except OSError as error:
+            return "full" if error.errno in (errno.ENOSPC, errno.EDQUOT) else "read-only"
+        return "full" if self.free_mb() < self._min_free_mb else None
 
     def new_exam(
         self, patient: int, side: str, position: str, settings: Settings, model: Model
     ) -> ExamWriter:
-        number, exam_id = self._exams[-1].number + 1 if self._exams else 1, uuid.uuid4().hex
+        try:
+            box_id = self._box_id()
+        except OSError as error:
+            raise CardError(
+                f"{self._data_dir}: cannot be written ({error.strerror}); check the card"
+            ) from None
+        self._last_number += 1
+        number, exam_id = self._last_number, uuid.uuid4().hex
         name = f"{number:06d}-p{patient}-{side}-{exam_id[:8]}{'-simulated' * self._simulated}.sqlite"
         facts = {
             "id": exam_id,
-            "box": self._box_id,
+            "box": box_id,
             "number": number,
             "patient": patient,
             "side": side,
             "position": position,
             "started": datetime.now(UTC).isoformat(timespec="seconds"),
+            "clock_synchronised": CLOCK_SYNCHRONISED.exists(),
             "simulated": self._simulated,
             "finished": False,
             "software": VERSION,

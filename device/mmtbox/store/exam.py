@@ -20,7 +20,19 @@ from mmtbox.settings import Settings
 from mmtbox.signals.streams import Block, Event, Gap, Mark, Stream
 from mmtbox.store.exam_writer import APPLICATION_ID, FORMAT_VERSION, sample_type
 
-_FACTS = ("id", "box", "number", "patient", "side", "position", "started", "simulated", "finished", "model")
+_FACTS = (
+    "id",
+    "box",
+    "number",
+    "patient",
+    "side",
+    "position",
+    "started",
+    "clock_synchronised",
+    "simulated",
+    "finished",
+    "model",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,6 +47,7 @@ class Exam:
     side: str
     position: str
     started: str
+    clock_synchronised: bool
     simulated: bool
     finished: bool
     model: dict[str, Any]

@@ -55,7 +55,7 @@ class ExamWriter:
         self._streams: dict[Stream, int] = {}
         self._seq = 0
         # Built under another name, so that a power cut never leaves half an exam.
-        draft = path.with_suffix(".draft")
+        draft = path.with_name("new.draft")
         with self._card_errors():
             draft.unlink(missing_ok=True)
             self._db = sqlite3.connect(draft)

@@ -10,6 +10,7 @@ from mmtbox.ui.screens import Choice, Notice, Screen
 MAX_PATIENT = 9999
 BACK = "back"
 _MENUS = (("side", (*SIDES, BACK)), ("position", (*POSITIONS, BACK)))
+_CARD_ADVICE = {"full": "Copy the exams off and make room", "read-only": "Copy the exams off and replace it"}
 
 
 class Choosing(Step):
@@ -50,7 +51,7 @@ class Choosing(Step):
         if self._menu < len(_MENUS):
             return self
         self._menu = -1
-        if self.context.card.is_full():
-            notice = Notice("No exam", "Card is full", "Copy the exams off and make room", ("", "OK: back"))
+        if obstacle := self.context.card.obstacle():
+            notice = Notice("No exam", f"Card is {obstacle}", _CARD_ADVICE[obstacle], ("", "OK: back"))
             return Message(self.context, notice, then=self)
         return Resting(self.context, Subject(self._patient, self._option(0), self._option(1)), home=self)

@@ -30,6 +30,8 @@ class Context:
 
 
 class Step:
+    state = "waiting"
+
     def __init__(self, context: Context) -> None:
         self.context = context
 

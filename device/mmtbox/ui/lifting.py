@@ -22,6 +22,8 @@ _ENTRIES = (DISCARD, *GRADE_LABELS, SKIP)
 class Lifting(Step):
     """Grading goes on behind every screen here. Results queue up, so that each is shown in its turn."""
 
+    state = "examining"
+
     def __init__(self, context: Context, exam: Examination, found: list[Repetition], home: Step) -> None:
         super().__init__(context)
         self._exam, self._home = exam, home

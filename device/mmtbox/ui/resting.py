@@ -17,6 +17,8 @@ _KEYS = ("▲ back", "OK: go on anyway")
 
 
 class Resting(Step):
+    state = "resting"
+
     def __init__(self, context: Context, subject: Subject, home: Step) -> None:
         super().__init__(context)
         self.subject, self._home = subject, home

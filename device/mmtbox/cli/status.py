@@ -1,0 +1,39 @@
+"""Show what the running service is doing."""
+
+import argparse
+import json
+
+from mmtbox.errors import MmtError
+from mmtbox.grading.causes import SENSOR_NAMES
+from mmtbox.status import read_status
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print it as JSON")
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    try:
+        status = read_status()
+    except PermissionError as error:
+        raise MmtError(f"{error.filename}: permission denied; join the mmtbox group, or use sudo") from None
+    if arguments.json:
+        print(json.dumps(status or {"state": "not running"}))
+    elif status is None:
+        print("not running; see `systemctl status mmtbox` and `journalctl -u mmtbox`")
+    else:
+        model, card = status["model"], status["card"]
+        rows = {
+            "state": f"{status['state']}, up {status['uptime_s'] / 60:.0f} min"
+            + ", SIMULATED" * status["simulated"]
+        }
+        for name, sensor in status["sensors"].items():
+            counts = f"{sensor['delivered']} samples, {sensor['lost']} lost"
+            overruns = f", {sensor['overruns']} by overrun on the board" if sensor["overruns"] else ""
+            rows[SENSOR_NAMES[name]] = f"{sensor['problem'] or 'ok'} ({counts}{overruns})"
+        rows["screen"] = status["screen"]["problem"] or "ok"
+        rows["model"] = f"{model['name']} {model['sha256'][:12]}" + " DEMO" * model["demo"]
+        rows["card"] = f"{card['free_mb']} MB free, {card['exams']} exams, {card['damaged']} set aside"
+        for name, text in rows.items():
+            print(f"{name:<15}{text}")
+    return 0 if status else 1

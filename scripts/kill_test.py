@@ -1,0 +1,78 @@
+#!/usr/bin/env python3
+"""Kills a simulated box at random moments, and checks that every repetition it showed is on the card."""
+
+import argparse
+import json
+import multiprocessing
+import signal
+import sys
+import tempfile
+import time
+from collections import Counter
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from pathlib import Path
+
+import numpy as np
+
+from mmtbox import Recording, Repetition, Settings, load_model, read_exams
+from mmtbox.box import Box
+from mmtbox.sim.bench import Bench
+from mmtbox.sim.patient import random_person, simulate_exam
+from mmtbox.sim.therapist import Therapist
+
+# Half the kills come at any time. The rest follow a result closely, when a late write would be caught.
+ANY_TIME_S, JUST_AFTER_S = 1.5, 0.005
+
+
+def examine_for_ever(recording: Recording, data_dir: Path, shown: Connection) -> None:
+    def report(repetition: Repetition) -> None:
+        shown.send((len(box.context.card), repetition))
+
+    bench = Bench(Settings(), recording)
+    with Box(bench, Settings(), load_model(), data_dir, report) as box:
+        while True:
+            Therapist(bench, box).examine()
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--kills", type=int, default=200)
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
+    rng = np.random.default_rng(arguments.seed)
+    recording = simulate_exam(random_person(rng, 4), rng, repetitions=1).recording
+    forking = multiprocessing.get_context("fork")  # spares each start the imports
+    shown: list[tuple[int, Repetition]] = []
+    exits: Counter[int | None] = Counter()
+    with tempfile.TemporaryDirectory() as folder:
+        for kill in range(arguments.kills):
+            receiver, sender = forking.Pipe(duplex=False)
+            box = forking.Process(target=examine_for_ever, args=(recording, Path(folder), sender))
+            box.start()
+            sender.close()
+            if kill % 2:
+                receiver.poll(60)
+            time.sleep(rng.uniform(0, JUST_AFTER_S if kill % 2 else ANY_TIME_S))
+            box.kill()
+            box.join()
+            exits[box.exitcode] += 1
+            with receiver, suppress(EOFError):
+                while True:
+                    shown.append(receiver.recv())
+        stored = {exam.number: exam.repetitions for exam in read_exams(folder)}
+        unreadable = len(list(Path(folder).glob("*/*.sqlite"))) - len(stored)
+    result = {
+        "kills": exits.pop(-signal.SIGKILL, 0),
+        "failed_starts": exits.total(),
+        "shown": len(shown),
+        "lost": sum(repetition not in stored.get(number, ()) for number, repetition in shown),
+        "exams": len(stored),
+        "unreadable": unreadable,
+    }
+    print(json.dumps(result))
+    return int(bool(result["failed_starts"] or result["lost"] or unreadable or not shown))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,179 @@
+#!/usr/bin/env python3
+"""Runs simulated exams for hours with random faults, and checks memory and the account of lost samples."""
+
+import argparse
+import json
+import logging
+import os
+import sys
+import tempfile
+from collections import Counter
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+
+from mmtbox import Settings, grade, load_model, read_exams
+from mmtbox.box import Box
+from mmtbox.signals.streams import Block, Gap
+from mmtbox.sim.bench import Bench
+from mmtbox.sim.patient import random_person, simulate_exam
+from mmtbox.sim.playback import Playback
+from mmtbox.sim.therapist import Therapist
+
+CLOCK_ERRORS = {"emg": -0.005, "imu": 0.01}
+RATES_HZ = {"emg": 2000, "imu": 100}
+MAX_GROWTH_MIB = 10.0
+# Across an outage, the loss is worked out from the clock. Each may be off by this much.
+OUTAGE_ERROR_S = 0.02
+
+
+class Gremlin:
+    """Breaks one thing at a time, and mends it a moment later."""
+
+    def __init__(self, bench: Bench, rng: np.random.Generator, every_s: float) -> None:
+        self._bench, self._rng, self._every_s = bench, rng, every_s
+        self._due_s = every_s
+        self._mend: Callable[[], object] | None = None
+        self.faults: Counter[str] = Counter()
+
+    def act(self) -> None:
+        now_s = self._bench.now_s()
+        if now_s < self._due_s:
+            return
+        if self._mend:
+            self.mend()
+            self._due_s = now_s + 2 + self._rng.exponential(self._every_s)
+            return
+        bench, board = self._bench, self._bench.board
+        faults: dict[str, tuple[Callable[[], object], Callable[[], object]]] = {
+            "imu wire": (
+                lambda: setattr(bench.imu, "plugged_in", False),
+                lambda: setattr(bench.imu, "plugged_in", True),
+            ),
+            "imu brown-out": (bench.imu.reset, int),
+            "screen wire": (
+                lambda: setattr(bench.oled, "plugged_in", False),
+                lambda: setattr(bench.oled, "plugged_in", True),
+            ),
+            "board cable": (board.unplug, board.plug_in),
+            "board restart": (board.restart, int),
+            "line noise": (
+                lambda: setattr(board, "wire", self._garble),
+                lambda: setattr(board, "wire", bytes),
+            ),
+            "stall": (lambda: bench.sleep(self._rng.uniform(0.3, 1.5)), int),
+        }
+        name = str(self._rng.choice(list(faults)))
+        self.faults[name] += 1
+        cause, self._mend = faults[name]
+        cause()
+        self._due_s = now_s + self._rng.uniform(0.1, 3)
+
+    def mend(self) -> None:
+        if self._mend:
+            self._mend()
+        self._mend = None
+
+    def _garble(self, data: bytes) -> bytes:
+        at = int(self._rng.integers(len(data) + 1))
+        return data[:at] + self._rng.bytes(int(self._rng.integers(3))) + data[at + 1 :]
+
+
+def resident_mib() -> float:
+    return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 2**20
+
+
+def audit(data_dir: Path) -> Counter[str]:
+    """In the stored exams: holes with no gap or a wrong count, and grades given across a gap."""
+    found: Counter[str] = Counter(unexplained_holes=0, graded_across_a_gap=0, replays_that_differ=0)
+    for exam in read_exams(data_dir):
+        ends_s: dict[str, float] = {}
+        broken = set()
+        for event in exam.events():
+            if isinstance(event, Gap):
+                broken.add(event.stream)
+            elif isinstance(event, Block):
+                name = event.stream.name
+                end_s, ends_s[name] = ends_s.get(name, event.start_s), event.end_s
+                missing = (event.start_s - end_s) / event.period_s
+                if missing > 0.5:
+                    found["holes"] += 1
+                    miscounted = abs(missing - event.lost) > 1 + 0.05 * missing
+                    found["unexplained_holes"] += name not in broken or miscounted
+                    found["graded_across_a_gap"] += any(
+                        r.grade is not None and r.start_s < event.start_s and r.end_s > end_s
+                        for r in exam.repetitions
+                    )
+                broken.discard(name)
+        found["exams"] += 1
+        found["graded"] += sum(each.grade is not None for each in exam.repetitions)
+        found["withheld"] += sum(each.grade is None for each in exam.repetitions)
+        if exam.number % 20 == 1:
+            found["replays_that_differ"] += grade(exam) != list(exam.repetitions)
+    return found
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--hours", type=float, default=8)
+    parser.add_argument("--fault-every-s", type=float, default=40)
+    parser.add_argument("--idle-s", type=float, default=120, help="between exams")
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
+    logging.disable(logging.WARNING)
+    rng = np.random.default_rng(arguments.seed)
+    recordings = [simulate_exam(random_person(rng, strength), rng).recording for strength in range(6)]
+    memory_mib = []
+    with tempfile.TemporaryDirectory() as folder, closing(Bench(Settings(), recordings[0])) as bench:
+        bench.board.clock_error, bench.imu.clock_error = CLOCK_ERRORS.values()
+        gremlin = Gremlin(bench, rng, arguments.fault_every_s)
+        with Box(bench, Settings(), load_model(), Path(folder)) as box:
+
+            def idle(duration_s: float, meddle: bool) -> dict[str, int]:
+                """Returns how many samples each sensor has delivered or counted as lost."""
+                end_s = bench.now_s() + duration_s
+                while bench.now_s() < end_s:
+                    box.tick()
+                    if meddle:
+                        gremlin.act()
+                return {
+                    name: each["delivered"] + each["lost"] for name, each in box.status()["sensors"].items()
+                }
+
+            before, start_s = idle(10, meddle=False), bench.now_s()
+            while bench.now_s() - start_s < arguments.hours * 3600:
+                bench.playback = Playback(recordings[len(memory_mib) % len(recordings)])
+                therapist = Therapist(bench, box)
+                while not therapist.act():
+                    box.tick()
+                    gremlin.act()
+                idle(arguments.idle_s, meddle=True)
+                memory_mib.append(resident_mib())
+            gremlin.mend()
+            after, elapsed_s = idle(10, meddle=False), bench.now_s() - start_s
+            lost = {name: each["lost"] for name, each in box.status()["sensors"].items()}
+        found = audit(Path(folder))
+    unaccounted_s = {
+        name: round(elapsed_s - (after[name] - before[name]) / (RATES_HZ[name] * (1 + error)), 3)
+        for name, error in CLOCK_ERRORS.items()
+    }
+    quarter = max(1, len(memory_mib) // 4)
+    growth_mib = max(memory_mib[-quarter:]) - max(memory_mib[: 2 * quarter])
+    memory = {"peak_mib": round(max(memory_mib), 1), "growth_mib": round(growth_mib, 1)}
+    account = {"faults": gremlin.faults, "lost_samples": lost, "unaccounted_s": unaccounted_s}
+    print(json.dumps({"hours": round(elapsed_s / 3600, 2)} | memory | account | found))
+    failed = (
+        found["unexplained_holes"]
+        or found["graded_across_a_gap"]
+        or found["replays_that_differ"]
+        or not found["graded"]
+        or growth_mib > MAX_GROWTH_MIB
+        or max(map(abs, unaccounted_s.values())) > OUTAGE_ERROR_S * (2 + gremlin.faults.total())
+    )
+    return int(bool(failed))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
