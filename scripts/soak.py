@@ -125,7 +125,7 @@ def main() -> int:
     logging.disable(logging.WARNING)
     rng = np.random.default_rng(arguments.seed)
     recordings = [simulate_exam(random_person(rng, strength), rng).recording for strength in range(6)]
-    memory_mib = []
+    memory_mib: list[float] = []
     with tempfile.TemporaryDirectory() as folder, closing(Bench(Settings(), recordings[0])) as bench:
         bench.board.clock_error, bench.imu.clock_error = CLOCK_ERRORS.values()
         gremlin = Gremlin(bench, rng, arguments.fault_every_s)
