@@ -77,9 +77,9 @@ class MotionTrack:
         self._finder = LiftFinder(self.poses, rate_hz, settings.exam.min_range_deg)
         self._smoothing = signal.butter(3, POSE_CUTOFF_HZ, fs=rate_hz, output="sos")
         self._smoothing_state = np.zeros((len(self._smoothing), 2, 3))
-        self._turned_deg = np.zeros((1, 3))
+        self._turned_deg: Floats = np.zeros((1, 3))
         self._orientation: OrientationFilter | None = None
-        self._rest_up = np.zeros(3)
+        self._rest_up: Floats = np.zeros(3)
         self._resumed_at = 0
         self.bias: GyroBias | None = None
 
@@ -174,7 +174,8 @@ class MotionTrack:
             peak=lift.peak - lift.start,
             axis=lift.axis,
             rate_hz=self.rate_hz,
-            fault=lift.fault,
+            # An unknown bias can add tens of degrees to a range.
+            fault=lift.fault or (None if self.bias and self.bias.known else "no_rest"),
         )
 
 

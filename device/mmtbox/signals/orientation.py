@@ -29,7 +29,7 @@ def roll_pitch_yaw_deg(quaternions: Floats) -> Floats:
     roll = np.arctan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y))
     pitch = np.arcsin(np.clip(2 * (w * y - z * x), -1, 1))
     yaw = np.arctan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
-    return np.degrees(np.column_stack([roll, pitch, yaw]))
+    return np.asarray(np.degrees(np.column_stack([roll, pitch, yaw])))
 
 
 def _tilt_rad(x: float, y: float, z: float) -> tuple[float, float]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from mmtbox.signals.emg_filter import BAND_HZ
 from mmtbox.signals.muscles import EmgWindow, power_spectrum
-from mmtbox.signals.streams import ACCEL, Floats
+from mmtbox.signals.streams import Floats, Mask
 
 FLAT_RMS_MV = 1e-4  # a tenth of the quietest amplifier's own noise
 FLAT_RUN_S = 0.3
@@ -20,7 +20,7 @@ QUIET_S = 0.4
 NOISY_REST_MV = 0.05
 TYPICAL_REST_MV = 0.015
 ACTIVE_S, ACTIVE_RATIO = 0.45, 2.0
-DEAD_ACCEL_G = 0.02
+DEAD_WITHIN = 0.02  # g and °/s
 
 
 @dataclass(frozen=True)
@@ -49,8 +49,8 @@ def _judge(raw_mv: Floats, rms_mv: float, rate_hz: float, frequencies_hz: Floats
     hum, hum_hz = max((_line_power(frequencies_hz, power, mains_hz), mains_hz) for mains_hz in MAINS_HZ)
     if hum > HUM_SHARE * in_band and hum > HUM_RMS_MV**2:
         return Verdict("hum", hum_hz)
-    step_mv = jumps_mv[changes].min()
-    if np.ptp(raw_mv) >= FINE_LEVELS * step_mv or step_mv > COARSEST_STEP_MV:
+    step_mv = float(jumps_mv[changes].min())
+    if float(np.ptp(raw_mv)) >= FINE_LEVELS * step_mv or step_mv > COARSEST_STEP_MV:
         if np.diff(changes, prepend=-1, append=len(jumps_mv)).max() >= FLAT_RUN_S * rate_hz:
             return Verdict("flat")
         if _piles_up_at_top(raw_mv) or _piles_up_at_top(-raw_mv):
@@ -62,9 +62,9 @@ def _judge(raw_mv: Floats, rms_mv: float, rate_hz: float, frequencies_hz: Floats
 def _piles_up_at_top(raw_mv: Floats) -> bool:
     """sEMG thins out toward its extremes; at a rail, wherever that lies, samples heap up instead."""
     top, band = raw_mv.max(), RAIL_BAND * np.ptp(raw_mv)
-    at_rail = np.count_nonzero(raw_mv >= top - band)
-    just_below = np.count_nonzero(raw_mv >= top - 4 * band) - at_rail
-    return bool(at_rail >= max(RAIL_SAMPLES, RAIL_SHARE * len(raw_mv), just_below))
+    at_rail = int(np.count_nonzero(raw_mv >= top - band))
+    just_below = int(np.count_nonzero(raw_mv >= top - 4 * band)) - at_rail
+    return at_rail >= max(RAIL_SAMPLES, RAIL_SHARE * len(raw_mv), just_below)
 
 
 def _line_power(frequencies_hz: Floats, power: Floats, mains_hz: int) -> float:
@@ -115,6 +115,6 @@ def silent_channel(window: EmgWindow, rise: Floats) -> int | None:
     return int(silent.argmax()) if rise.max() > 8 and silent.any() else None
 
 
-def dead_samples(imu_values: Floats) -> Floats:
-    """Rows in which the accelerometer feels no gravity, as a chip that was reset reports."""
-    return np.asarray(np.abs(imu_values[:, ACCEL]).max(axis=1) < DEAD_ACCEL_G)
+def dead_samples(imu_values: Floats) -> Mask:
+    """Rows of zeros, as a chip that was reset reports. A falling arm feels no gravity, but it turns."""
+    return np.asarray(np.abs(imu_values).max(axis=1) < DEAD_WITHIN)

@@ -17,7 +17,8 @@ RUN_UP_S = 10.0  # a lift has this long to pass the smallest range; anything slo
 EDGE_SHARE = 0.05  # of the range: where a repetition starts and ends
 PROGRESS_DEG = 1.0
 SETTLE_S, LONG_SETTLE_S = 0.2, 2.0
-REBOUND_SHARE = 0.25
+REBOUND_SHARE, REBOUND_DEG = 0.25, 30.0
+MAX_SAG_DEG = 60.0  # an arm that was also turned or moved never comes half way back
 SPARE_SLACK_DEG = 5.0
 STILL_S = 0.5
 UNSEEN_LIFT_DEG = 15.0
@@ -139,7 +140,7 @@ class LiftFinder:
         if self.angle_deg > excursion.progress_deg + PROGRESS_DEG:
             excursion.progress_deg, excursion.progressed = self.angle_deg, index
         # Sagging under the therapist's hand is part of the hold; only half way down is lowering.
-        if self.angle_deg < excursion.rise_deg / 2:
+        if self.angle_deg < max(excursion.rise_deg / 2, excursion.rise_deg - MAX_SAG_DEG):
             excursion.low = excursion.progressed = index
             excursion.low_deg = excursion.progress_deg = self.angle_deg
 
@@ -154,7 +155,7 @@ class LiftFinder:
             self._begin(self._poses.row(excursion.peak).tolist(), index, pose)
             return None
         rebounded = angle_deg - excursion.low_deg > max(
-            self._min_range_deg, REBOUND_SHARE * excursion.rise_deg
+            self._min_range_deg, min(REBOUND_SHARE * excursion.rise_deg, REBOUND_DEG)
         )
         if rebounded or index - excursion.progressed >= self._patience(excursion):
             return self._close(excursion, low, None)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.floating[Any]]
+Mask = NDArray[np.bool_]
 
 EMG, IMU, FOREARM_IMU = "emg", "imu", "imu-forearm"
 IMU_CHANNELS = ("ax", "ay", "az", "gx", "gy", "gz")
@@ -27,7 +28,7 @@ class Stream:
     steps: tuple[float, ...] | None = None
 
     def from_counts(self, counts: NDArray[Any]) -> Floats:
-        return np.multiply(counts, self.steps or 1.0).astype(np.float32)
+        return np.asarray(np.multiply(counts, self.steps or 1.0), np.float32)
 
 
 def emg_stream(muscles: tuple[str, ...], rate_hz: float, step_mv: float | None = None) -> Stream:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mmtbox.signals.streams import EMG, IMU, Floats
+from mmtbox.signals.streams import EMG, IMU, Floats, Mask
 from mmtbox.store.recording import Recording
 
 QUIET_S = 0.25
@@ -21,7 +21,7 @@ class _Signal:
         share = (times_s - self.times_s[after - 1]) / (self.times_s[after] - self.times_s[after - 1])
         return self.values[after - 1], self.values[after], np.clip(share, 0, 1)[:, np.newaxis]
 
-    def missing(self, times_s: Floats, end_s: float) -> Floats:
+    def missing(self, times_s: Floats, end_s: float) -> Mask:
         """Times in the recording's span at which this signal has no sample."""
         before = self.times_s[np.maximum(np.searchsorted(self.times_s, times_s, "right") - 1, 0)]
         hole = (

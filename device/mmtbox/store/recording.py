@@ -19,6 +19,7 @@ from mmtbox.signals.streams import (
     Event,
     Floats,
     Gap,
+    Mask,
     Stream,
     cut,
     emg_stream,
@@ -117,7 +118,7 @@ def _runs_of(name: str, table: NumericTable) -> tuple[Block, ...]:
     return tuple(runs)
 
 
-def _usable_rows(table: NumericTable, names: tuple[str, ...]) -> Floats:
+def _usable_rows(table: NumericTable, names: tuple[str, ...]) -> Mask:
     """Rows with a NaN are lost samples, as long as they are few."""
     finite = np.column_stack([np.isfinite(table.columns[name]) for name in names])
     usable = np.asarray(finite.all(axis=1))

@@ -1,4 +1,4 @@
-"""Bringing a recording's numbers into mV, g and °/s: by a stated unit, or by physics where it leaves no doubt."""
+"""Bringing numbers into mV, g and °/s: by a stated unit, or by physics where that leaves no doubt."""
 
 import math
 
@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from mmtbox.errors import DataError
 from mmtbox.signals.quality import dead_samples
-from mmtbox.signals.streams import ACCEL, GYRO, IMU_CHANNELS, Floats
+from mmtbox.signals.streams import ACCEL, GYRO, IMU_CHANNELS, Floats, Mask
 from mmtbox.store.numeric_csv import NumericTable
 
 GRAVITY_M_S2 = 9.80665
@@ -27,15 +27,15 @@ def stated(table: NumericTable, names: tuple[str, ...], known: dict[str, float])
     for name in names:
         if table.units[name] and table.units[name] not in known:
             raise DataError(
-                f"{table.path}: column {name} is in unknown unit '{table.units[name]}'; use {', '.join(known)}"
+                f"{table.path}: column {name} has the unit '{table.units[name]}'; use {', '.join(known)}"
             )
     values = np.column_stack([table.columns[name] * known.get(table.units[name], 1.0) for name in names])
     return values, any(table.units[name] for name in names)
 
 
-def emg_in_mv(table: NumericTable, muscles: tuple[str, ...], usable: Floats) -> Floats:
-    values, has_unit = stated(table, muscles, EMG_UNITS)
-    values = values[usable]
+def emg_in_mv(table: NumericTable, muscles: tuple[str, ...], usable: Mask) -> Floats:
+    every_row, has_unit = stated(table, muscles, EMG_UNITS)
+    values: Floats = every_row[usable]
     peak = float(np.abs(values).max())
     if peak > 1e7:
         raise DataError(f"{table.path}: reaches {peak:.3g}, which no sEMG does; check the decimal separator")
@@ -51,10 +51,10 @@ def emg_in_mv(table: NumericTable, muscles: tuple[str, ...], usable: Floats) -> 
     return values
 
 
-def imu_in_g_and_dps(table: NumericTable, usable: Floats, rate_hz: float) -> Floats:
-    accel, accel_stated = stated(table, IMU_CHANNELS[ACCEL], ACCEL_UNITS)
-    gyro, gyro_stated = stated(table, IMU_CHANNELS[GYRO], GYRO_UNITS)
-    values = np.hstack([accel, gyro])[usable]
+def imu_in_g_and_dps(table: NumericTable, usable: Mask, rate_hz: float) -> Floats:
+    accel, accel_stated = stated(table, IMU_CHANNELS[:3], ACCEL_UNITS)
+    gyro, gyro_stated = stated(table, IMU_CHANNELS[3:], GYRO_UNITS)
+    values: Floats = np.hstack([accel, gyro])[usable]
     alive = ~dead_samples(values)
     if not alive.any():
         return np.zeros_like(values)  # the grader names this fault
@@ -65,7 +65,7 @@ def imu_in_g_and_dps(table: NumericTable, usable: Floats, rate_hz: float) -> Flo
         values[:, ACCEL] /= GRAVITY_M_S2
     elif not 0.4 < gravity < 3:
         raise DataError(
-            f"{table.path}: gravity measures {gravity:.3g} in ax, ay, az; give them in g, with gravity left in"
+            f"{table.path}: gravity measures {gravity:.3g} in ax, ay, az; give them in g, gravity included"
         )
     if np.abs(values).max() > LARGEST_IMU_VALUE:
         raise DataError(f"{table.path}: reaches {np.abs(values).max():.3g}; give g and °/s, not raw counts")
