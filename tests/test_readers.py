@@ -46,6 +46,8 @@ SAME = {
     "m/s2": as_csv(IMU * [1, *[9.80665] * 3, 1, 1, 1]),
     "rad/s": as_csv(IMU * [1, 1, 1, 1, *[np.pi / 180] * 3]),
     "ms": as_csv(IMU * [1000, 1, 1, 1, 1, 1, 1], HEADER.replace("time_s", "time_ms")),
+    "units row": as_csv(IMU * [1, *[1000] * 3, 1, 1, 1], HEADER + "\ns,mg,mg,mg,deg/s,deg/s,deg/s"),
+    "remarks": CLEAN.replace("\n", ",checked\n"),
     "cut in a row": CLEAN + "10.000000,0.00",
 }
 

@@ -46,6 +46,8 @@ def settings_from(tables: Mapping[str, Any]) -> Settings:
     """Settings from nested mappings, as in a configuration or an exam. What is absent takes its default."""
     tables = _lower_keys(tables)
     version = tables.pop("version", FORMAT_VERSION)
+    if not isinstance(version, int):
+        raise ConfigError(f"version is {version!r}; it must be a whole number, without quotes")
     if version != FORMAT_VERSION:
         raise ConfigError(f"version is {version!r}, and this mmtbox reads {FORMAT_VERSION}; upgrade mmtbox")
     sections: dict[str, Any] = {}

@@ -20,9 +20,10 @@ MAX_TITLE_LINES = 100
 MAX_COLUMNS = 64
 TIME = "time"
 
-_MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
+_MISSING = {"", "nan", "na", "n/a", "null", "none", "-"}
 _BRACKETED_UNIT = re.compile(r"(.*?)\s*[(\[](.*)[)\]]")
 _TIME_NAME = re.compile(r"(?:time|t|timestamp)(?:[ _-]?(s|sec|seconds|ms|us))?")
+_NUMBER_START = re.compile(r"\s*[-+−]?[.,]?\d")
 _INDEX_NAME = re.compile(r"|unnamed: ?\d+|index")
 
 
@@ -47,7 +48,15 @@ def read_numeric_csv(path: Path) -> NumericTable:
     if repeated := [name for name in names if names.count(name) > 1]:
         raise DataError(f"{path}, line {header_index + 1}: two columns are named '{repeated[0]}'; rename one")
     filler = f' \t"{delimiter}'
-    numbers = [n for n in range(header_index + 1, len(lines)) if lines[n].strip(filler)[:1] not in ("", "#")]
+    numbers = [
+        n for n in range(header_index + 1, len(lines)) if lines[n].strip(filler)[:2] not in ("", "#", "# ")
+    ]
+    if numbers and _is_units_row(cells := _split(lines[numbers[0]], delimiter), len(headings)):
+        numbers.pop(0)
+        headings = [
+            (name, _heading(f"x ({cell.strip(' ()[]')})")[1] or unit)
+            for (name, unit), cell in zip(headings, cells, strict=True)
+        ]
     notes = []
     if (
         len(numbers) > 1
@@ -61,6 +70,11 @@ def read_numeric_csv(path: Path) -> NumericTable:
         raise DataError(f"{path}: has a header and no samples; export the recording again")
     rows = [lines[n] for n in numbers]
     line_numbers = np.array(numbers) + 1
+    for column in _remark_columns(rows, delimiter, kept):
+        if headings[column][0] != TIME:
+            notes.append(f"{path}: column {headings[column][0]} holds text, and is left out")
+            kept.remove(column)
+            names.remove(headings[column][0])
     values = _parse_quickly(rows, delimiter, len(headings))
     if values is None:
         cells = _parse_cell_by_cell(path, rows, line_numbers, delimiter, headings, kept)
@@ -104,6 +118,29 @@ def _find_header(path: Path, lines: list[str]) -> tuple[int, str, list[tuple[str
     raise DataError(f"{path}: no header row with time_s and a signal; add one that names each column")
 
 
+def _is_words(cell: str) -> bool:
+    return not _NUMBER_START.match(cell) and not _is_missing(cell)
+
+
+def _is_missing(cell: str) -> bool:
+    return cell.strip().lower() in _MISSING or cell.strip().startswith("#")  # a spreadsheet's error
+
+
+def _is_units_row(cells: list[str], width: int) -> bool:
+    return len(cells) == width and any(map(_is_words, cells)) and not any(map(_NUMBER_START.match, cells))
+
+
+def _remark_columns(rows: list[str], delimiter: str, columns: list[int]) -> list[int]:
+    """Columns with words and no number, going by rows from all through the file."""
+    sampled = [_split(row, delimiter) for row in rows[:: len(rows) // 500 + 1]]
+    by_column = {column: [cells[column] for cells in sampled if column < len(cells)] for column in columns}
+    return [
+        column
+        for column, cells in by_column.items()
+        if not any(map(_NUMBER_START.match, cells)) and any(map(_is_words, cells))
+    ]
+
+
 def _is_cut(last: str, previous: str, delimiter: str) -> bool:
     """Whether a final row with no line ending has lost cells, or stops inside a number."""
     cells, expected = _split(last, delimiter), _split(previous, delimiter)
@@ -138,7 +175,7 @@ def _parse_cell_by_cell(
         for column in kept:
             cell = cells[column].strip()
             try:
-                missing = cell.lower() in _MISSING
+                missing = _is_missing(cell)
                 numbers.append(math.nan if missing else float(cell.replace(",", ".").replace("−", "-")))
             except ValueError:
                 raise DataError(
