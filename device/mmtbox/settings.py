@@ -41,10 +41,11 @@ class Section:
     def __post_init__(self) -> None:
         for spec in fields(self):
             value = getattr(self, spec.name)
-            accepted, description = _KINDS[type(spec.default)]
+            kind: type = type(spec.default)
+            accepted, description = _KINDS[kind]
             if type(value) not in accepted:
                 raise ConfigError(f"{spec.name} is {value!r}; it must be {description}")
-            value = type(spec.default)(value)
+            value = kind(value)
             if choices := spec.metadata.get("choices"):
                 value = _choose(spec.name, value, choices)
             if (limits := spec.metadata.get("limits")) and not limits[0] <= value <= limits[1]:
@@ -90,11 +91,13 @@ class SignalSettings(Section):
 
 @dataclass(frozen=True, kw_only=True)
 class EmgSettings(Section):
+    protocol: str = _one_of("binary", "text")
     port: str = "auto"
     baud: int = _between(500_000, 9600, 3_000_000)
     muscles: tuple[str, ...] = DELTOID
     rate_hz: int = _between(2000, 1000, 10_000)
     gain: float = _between(1000.0, 1, 100_000)
+    step_mv: float = _between(5000 / 1024, 1e-6, 1000)
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from mmtbox.cli import demo, exams, replay, run, status
+from mmtbox.cli import demo, exams, replay, run, selftest, status
 from mmtbox.errors import MmtError
 from mmtbox.version import VERSION
 
@@ -21,7 +21,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = _Parser(prog="mmtbox", description="Muscle strength grades from deltoid sEMG and arm motion.")
     parser.add_argument("--version", action="version", version=f"mmtbox {VERSION}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (demo, run, replay, exams, status):
+    for module in (demo, run, replay, exams, selftest, status):
         name = module.__name__.rpartition(".")[2]
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
         module.add_arguments(command)

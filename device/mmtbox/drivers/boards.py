@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 from mmtbox.drivers.emg_board import EmgBoard
 from mmtbox.drivers.sensor import Sensor
+from mmtbox.drivers.text_board import TextBoard
 from mmtbox.settings import EmgSettings
 
 
 def emg_driver(settings: EmgSettings, find_port: Callable[[str], str | None]) -> Sensor:
-    return EmgBoard(settings, find_port)
+    return (TextBoard if settings.protocol == "text" else EmgBoard)(settings, find_port)

@@ -1,60 +1,26 @@
-"""The sEMG board on a serial port."""
+"""The sEMG board with the box's own firmware."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 import serial
 
 from mmtbox.drivers import protocol
-from mmtbox.drivers.sensor import Reading, Sensor
-from mmtbox.settings import EmgSettings
-from mmtbox.signals.streams import EMG, Stream, emg_stream
+from mmtbox.drivers.sensor import Reading
+from mmtbox.drivers.serial_board import RATE_LIMITS_HZ, REOPEN_S, RETRY_S, SerialBoard
+from mmtbox.signals.streams import Stream, emg_stream
 
-RETRY_S, SILENT_S, REOPEN_S = 0.25, 0.25, 5.0
-READ_BYTES, MAX_READS = 4096, 256
-RATE_LIMITS_HZ = (970, 10_300)
 MAX_SKIP_S = 10.0
 
 
-class EmgBoard(Sensor):
+class EmgBoard(SerialBoard):
     """Asks for the configured mode, and believes the greeting about what the board really sends."""
 
-    def __init__(self, settings: EmgSettings, find_port: Callable[[str], str | None]) -> None:
-        super().__init__(EMG)
-        self._settings, self._find_port = settings, find_port
-        self._port: serial.Serial | None = None
-        self._due_s = self._heard_s = 0.0
+    def _forget_board(self) -> None:
+        self._reader = protocol.PacketReader()
         self._mode: protocol.Greeting | None = None
         self._stream: Stream | None = None
         self._next_sequence = 0
-        self.overruns = 0
-
-    def poll(self, now_s: float) -> list[Reading]:
-        try:
-            if self._port is None and now_s >= self._due_s:
-                self._open(now_s)
-            return self._receive(self._port, now_s) if self._port else []
-        except (OSError, ValueError) as error:
-            return self._hang_up(now_s, f"{error}; check the USB cable")
-
-    def close(self) -> None:
-        port, self._port = self._port, None
-        if port:
-            port.close()
-
-    def _hang_up(self, now_s: float, problem: str) -> list[Reading]:
-        self.close()
-        self._due_s = now_s + RETRY_S
-        return self._break_off("unplugged", problem)
-
-    def _open(self, now_s: float) -> None:
-        path = self._find_port(self._settings.port)
-        if path is None:
-            raise OSError("no USB serial port")
-        self._port = serial.Serial(path, self._settings.baud, timeout=0, write_timeout=0.05, exclusive=True)
-        self._reader = protocol.PacketReader()
-        self._mode, self._stream, self._heard_s, self._due_s = None, None, now_s, now_s
 
     def _receive(self, port: serial.Serial, now_s: float) -> list[Reading]:
         events: list[Reading] = []
@@ -79,20 +45,7 @@ class EmgBoard(Sensor):
             return events + self._deliver_runs(runs, now_s)
         if self._stream is None and now_s >= self._due_s:
             self._ask_for_mode(port, now_s)  # which also draws a greeting from a board that did not restart
-        if now_s - self._heard_s > REOPEN_S:
-            mismatch = self.problem if self._mode and not self._stream else None
-            return events + self._hang_up(now_s, mismatch or "sends nothing usable; check firmware and baud")
-        if now_s - self._heard_s > SILENT_S and not self._broken:
-            events += self._break_off("unplugged", "went silent; check the USB cable")
-        return events
-
-    @staticmethod
-    def _read_all(port: serial.Serial) -> bytes:
-        """The kernel hands over a backlog one buffer at a time."""
-        parts: list[bytes] = []
-        while len(parts) < MAX_READS and (part := port.read(READ_BYTES)):
-            parts.append(part)
-        return b"".join(parts)
+        return events + self._mind_silence(now_s, self.problem if self._mode and not self._stream else None)
 
     def _ask_for_mode(self, port: serial.Serial, now_s: float) -> None:
         self._due_s = now_s + REOPEN_S if self._stream else now_s + 2 * RETRY_S
@@ -108,7 +61,7 @@ class EmgBoard(Sensor):
         if mode.version != protocol.VERSION:
             self.problem = f"speaks protocol {mode.version}, not {protocol.VERSION}; update its firmware"
         elif mode.channels != len(muscles):
-            self.problem = f"sends {mode.channels} channels for {len(muscles)} muscles; check [emg] muscles"
+            self.problem = self._wrong_channels(mode.channels)
         elif not (
             RATE_LIMITS_HZ[0] <= rate_hz <= RATE_LIMITS_HZ[1] and 1 <= mode.bits <= 16 and mode.step_nv
         ):

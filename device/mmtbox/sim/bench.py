@@ -15,6 +15,7 @@ from mmtbox.sim.mpu6050 import SimulatedMpu6050
 from mmtbox.sim.oled import SimulatedOled
 from mmtbox.sim.pins import SimulatedPins
 from mmtbox.sim.playback import Playback
+from mmtbox.sim.text_board import SimulatedTextBoard
 from mmtbox.store.recording import Recording
 
 
@@ -41,14 +42,18 @@ class Bench:
         self.buttons = settings.buttons
         self.imu = SimulatedMpu6050(self._motion, self.now_s)
         self.oled = SimulatedOled(settings.screen.controller)
-        self.board = SimulatedBoard(self._emg_mv, settings.emg.gain)
+        self.board = (
+            SimulatedTextBoard(self._emg_mv, settings.emg)
+            if settings.emg.protocol == "text"
+            else SimulatedBoard(self._emg_mv, settings.emg.gain)
+        )
         self.pins = SimulatedPins(self.now_s)
         self._bus = SimulatedBus({settings.imu.address: self.imu, settings.screen.address: self.oled})
         self._gain = settings.emg.gain
 
     def match_board_to(self, recording: Recording) -> None:
         """A recording has been through one converter already, so give it a board that loses nothing."""
-        if runs := recording.streams.get(EMG):
+        if (runs := recording.streams.get(EMG)) and not isinstance(self.board, SimulatedTextBoard):
             peak_mv = max(0.1, *(float(np.abs(run.values).max()) for run in runs))
             self.board.obeys_mode = False
             self.board.rate_hz, self.board.channels = runs[0].stream.rate_hz, len(recording.muscles)

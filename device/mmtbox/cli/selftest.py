@@ -1,0 +1,37 @@
+"""Check each part of the box, and say which wire or setting to look at."""
+
+import argparse
+import json
+import sys
+from dataclasses import asdict
+
+from mmtbox.cli import common
+from mmtbox.drivers.hardware import RaspberryPi
+from mmtbox.errors import HardwareError
+from mmtbox.selftest import check_box
+from mmtbox.status import read_status
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    common.add_storage_arguments(parser)
+    parser.add_argument("--json", action="store_true", help="print each check as a line of JSON")
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    try:
+        running = read_status() is not None
+    except PermissionError:
+        running = True  # the service's folder exists only while it runs
+    if running:
+        raise HardwareError("the service is using the hardware; stop it first: sudo systemctl stop mmtbox")
+    ask = _ask if sys.stdin.isatty() and not arguments.json else None
+    failed = False
+    for check in check_box(RaspberryPi(), arguments.config, arguments.data_dir, ask):
+        failed |= not check.ok
+        line = f"{'ok' if check.ok else 'FAIL':<4}  {check.part:<14}  {check.detail}"
+        print(json.dumps(asdict(check)) if arguments.json else line, flush=True)
+    return int(failed)
+
+
+def _ask(request: str) -> None:
+    print(request, file=sys.stderr, flush=True)

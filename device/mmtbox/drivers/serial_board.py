@@ -1,0 +1,73 @@
+"""What the sEMG drivers share: a serial port that may come and go."""
+
+from collections.abc import Callable
+
+import serial
+
+from mmtbox.drivers.sensor import Reading, Sensor
+from mmtbox.settings import EmgSettings
+from mmtbox.signals.streams import EMG
+
+RETRY_S, SILENT_S, REOPEN_S = 0.25, 0.25, 5.0
+READ_BYTES, MAX_READS = 4096, 256
+RATE_LIMITS_HZ = (970, 10_300)
+
+
+class SerialBoard(Sensor):
+    def __init__(self, settings: EmgSettings, find_port: Callable[[str], str | None]) -> None:
+        super().__init__(EMG)
+        self._settings, self._find_port = settings, find_port
+        self._port: serial.Serial | None = None
+        self._due_s = self._heard_s = 0.0
+
+    def poll(self, now_s: float) -> list[Reading]:
+        try:
+            if self._port is None and now_s >= self._due_s:
+                self._open(now_s)
+            return self._receive(self._port, now_s) if self._port else []
+        except (OSError, ValueError) as error:
+            return self._hang_up(now_s, f"{error}; check the USB cable")
+
+    def close(self) -> None:
+        port, self._port = self._port, None
+        if port:
+            port.close()
+
+    def _forget_board(self) -> None:
+        """The port has just been opened, and any board may be on it."""
+        raise NotImplementedError
+
+    def _receive(self, port: serial.Serial, now_s: float) -> list[Reading]:
+        raise NotImplementedError
+
+    def _open(self, now_s: float) -> None:
+        path = self._find_port(self._settings.port)
+        if path is None:
+            raise OSError("no USB serial port")
+        self._port = serial.Serial(path, self._settings.baud, timeout=0, write_timeout=0.05, exclusive=True)
+        self._heard_s = self._due_s = now_s
+        self._forget_board()
+
+    def _hang_up(self, now_s: float, problem: str) -> list[Reading]:
+        self.close()
+        self._due_s = now_s + RETRY_S
+        return self._break_off("unplugged", problem)
+
+    def _mind_silence(self, now_s: float, mismatch: str | None = None) -> list[Reading]:
+        if now_s - self._heard_s > REOPEN_S:
+            problem = mismatch or "sends nothing usable; check firmware, [emg] protocol and baud"
+            return self._hang_up(now_s, problem)
+        if now_s - self._heard_s > SILENT_S and not self._broken:
+            return self._break_off("unplugged", "went silent; check the USB cable")
+        return []
+
+    def _wrong_channels(self, channels: int) -> str:
+        return f"sends {channels} channels for {len(self._settings.muscles)} muscles; check [emg] muscles"
+
+    @staticmethod
+    def _read_all(port: serial.Serial) -> bytes:
+        """The kernel hands over a backlog one buffer at a time."""
+        parts: list[bytes] = []
+        while len(parts) < MAX_READS and (part := port.read(READ_BYTES)):
+            parts.append(part)
+        return b"".join(parts)

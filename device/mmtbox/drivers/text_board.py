@@ -1,0 +1,102 @@
+"""An sEMG board that keeps a stock sketch, and prints its samples as text."""
+
+from collections import Counter
+from itertools import groupby
+
+import numpy as np
+import serial
+
+from mmtbox.drivers.sample_clock import MAX_RATE_ERROR
+from mmtbox.drivers.sensor import Reading
+from mmtbox.drivers.serial_board import RATE_LIMITS_HZ, SILENT_S, SerialBoard
+from mmtbox.drivers.text_lines import LineReader, Row
+from mmtbox.signals.envelope import is_envelope
+from mmtbox.signals.streams import Floats, Stream, emg_stream
+
+WINDOW_S = 1.0
+SLOWEST_LINE_S = 1.5
+START_RATE_ERROR = 0.03  # stricter than to carry on, so that a rate at the limit does not come and go
+MAX_COUNT = 2**15 - 1  # exams store counts in 16 bits
+
+
+class TextBoard(SerialBoard):
+    """Text declares nothing, so every second of it is measured. Samples flow while the last second passed."""
+
+    def _forget_board(self) -> None:
+        self._reader = LineReader()
+        self._window: list[Row] = []
+        self._window_start_s: float | None = None
+        self._stream: Stream | None = None
+        self._is_envelope = False
+        self._garbled = 0
+
+    def _receive(self, port: serial.Serial, now_s: float) -> list[Reading]:
+        rows = self._reader.feed(self._read_all(port))
+        if any(rows):
+            self._heard_s = now_s
+        elif now_s - self._heard_s > (SILENT_S if self._stream else SLOWEST_LINE_S):
+            self._stream = self._window_start_s = None
+            return self._mind_silence(now_s)
+        events: list[Reading] = []
+        if self._window_start_s is None:
+            # These lines took an unknown time to gather, and the first may be cut short.
+            self._window, self._window_start_s = [], now_s if any(rows) else None
+            return events
+        self._window += rows
+        if any(rows) and now_s - self._window_start_s >= WINDOW_S:
+            events = self._judge_window(len(self._window) / (now_s - self._window_start_s))
+            self._window, self._window_start_s = [], now_s
+        return events + self._deliver_rows(self._stream, rows, now_s) if self._stream else events
+
+    def _judge_window(self, rate_hz: float) -> list[Reading]:
+        ((channels, _),) = Counter(len(row) for row in self._window if row).most_common(1)
+        counts = np.array([row for row in self._window if len(row) == channels])
+        if (verdict := is_envelope(counts * self._settings.step_mv, rate_hz)) is not None:
+            self._is_envelope = verdict
+        if fault := self._find_fault(channels, rate_hz):
+            self._stream = None
+            return self._break_off(*fault)
+        if self._stream is None:
+            self._adopt(counts)
+        return []
+
+    def _find_fault(self, channels: int, rate_hz: float) -> tuple[str, str] | None:
+        wanted_hz = self._settings.rate_hz
+        if self._is_envelope:
+            return (
+                "envelope",
+                "sends an envelope or squares, not raw sEMG; check the sensors' output and the sketch",
+            )
+        if channels != len(self._settings.muscles):
+            return "wrong_channels", self._wrong_channels(channels)
+        if abs(rate_hz / wanted_hz - 1) <= (MAX_RATE_ERROR if self._stream else START_RATE_ERROR):
+            return None
+        sends = f"sends {rate_hz:.0f} samples a second"
+        if rate_hz < RATE_LIMITS_HZ[0]:
+            return "too_slow", f"{sends}, and sEMG needs 1000; raise the sketch's rate and baud"
+        return "wrong_rate", f"{sends}, not {wanted_hz}; check [emg] rate_hz"
+
+    def _adopt(self, counts: Floats) -> None:
+        settings = self._settings
+        self._bias = np.rint(np.median(counts, axis=0))
+        self._step_mv = settings.step_mv / settings.gain
+        whole = (counts == np.rint(counts)).all()  # a sketch that filters prints fractions of a step
+        self._stream = emg_stream(settings.muscles, settings.rate_hz, self._step_mv if whole else None)
+        self._garbled = 0
+
+    def _deliver_rows(self, stream: Stream, rows: list[Row], now_s: float) -> list[Reading]:
+        events: list[Reading] = []
+        later = len(rows)
+        for intact, group in groupby(rows, lambda row: len(row) == len(stream.channels)):
+            run = list(group)
+            later -= len(run)
+            if not intact:
+                self._garbled += len(run)
+                continue
+            counts = np.array(run) - self._bias
+            if stream.steps:
+                counts = np.clip(np.rint(counts), -MAX_COUNT, MAX_COUNT)
+            values = (counts * self._step_mv).astype(np.float32)
+            events += self._deliver(stream, values, now_s - later / stream.rate_hz, self._garbled)
+            self._garbled = 0
+        return events
