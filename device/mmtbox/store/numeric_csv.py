@@ -77,8 +77,8 @@ def read_numeric_csv(path: Path) -> NumericTable:
             names.remove(headings[column][0])
     values = _parse_quickly(rows, delimiter, len(headings))
     if values is None:
-        cells = _parse_cell_by_cell(path, rows, line_numbers, delimiter, headings, kept)
-        values = np.fromiter(cells, np.dtype((float, (len(kept),))), len(rows))
+        parsed = _parse_cell_by_cell(path, rows, line_numbers, delimiter, headings, kept)
+        values = np.fromiter(parsed, np.dtype((float, (len(kept),))), len(rows))
     else:
         values = values[:, kept]
     units = {headings[column][0]: headings[column][1] for column in kept}
