@@ -1,6 +1,7 @@
 """The real drivers against the simulated chips."""
 
 import time
+import tracemalloc
 from contextlib import closing
 
 import numpy as np
@@ -283,3 +284,15 @@ def test_the_two_streams_stay_within_20_ms_over_30_minutes(imu, board):
             imu_error_s = (motion.start_s - motion.values[0, 3] / 10 + 50) % 100 - 50
             errors_s.append(emg_error_s - imu_error_s)
     assert np.abs(errors_s).max() < 0.02
+
+
+def test_a_screen_that_keeps_coming_back_costs_no_memory():
+    chip, picture = SimulatedOled("ssd1306"), Image.new("1", (128, 64))
+    oled = Oled(SimulatedBus({0x3C: chip}), ScreenSettings())
+    tracemalloc.start()
+    for step in range(20):
+        chip.plugged_in = bool(step % 2)
+        assert oled.show(picture, 2.0 * step) == chip.plugged_in
+    held_bytes, _ = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert held_bytes < 1_000_000  # one luma device takes 0.4 MB
