@@ -47,6 +47,7 @@ SAME = {
     "rad/s": as_csv(IMU * [1, 1, 1, 1, *[np.pi / 180] * 3]),
     "ms": as_csv(IMU * [1000, 1, 1, 1, 1, 1, 1], HEADER.replace("time_s", "time_ms")),
     "units row": as_csv(IMU * [1, *[1000] * 3, 1, 1, 1], HEADER + "\ns,mg,mg,mg,deg/s,deg/s,deg/s"),
+    "dashes for units": as_csv(IMU, HEADER + "\ns,g,g,g,-,-,-"),
     "remarks": CLEAN.replace("\n", ",checked\n"),
     "cut in a row": CLEAN + "10.000000,0.00",
 }
@@ -172,3 +173,10 @@ def test_a_damaged_configuration_is_read_or_refused(tmp_path_factory, at, length
         assert load_settings(path).signal.mains_hz in (50, 60)
     except ConfigError as error:
         assert str(error).startswith(str(path))
+
+
+@pytest.mark.parametrize(("cell", "words"), [("(0.19)", "is not a number"), ("off", "no column of numbers")])
+def test_semg_with_no_readable_muscle_is_refused(tmp_path, cell, words):
+    rows = "".join(f"{index / 1000},{cell}\n" for index in range(50))
+    with pytest.raises(DataError, match=words):
+        read(tmp_path, "time_s,anterior\n" + rows, "emg.csv")

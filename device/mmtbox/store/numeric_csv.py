@@ -23,7 +23,7 @@ TIME = "time"
 _MISSING = {"", "nan", "na", "n/a", "null", "none", "-"}
 _BRACKETED_UNIT = re.compile(r"(.*?)\s*[(\[](.*)[)\]]")
 _TIME_NAME = re.compile(r"(?:time|t|timestamp)(?:[ _-]?(s|sec|seconds|ms|us))?")
-_NUMBER_START = re.compile(r"\s*[-+−]?[.,]?\d")
+_NUMBER_START = re.compile(r"\s*[-+−(]?[.,]?\d")
 _INDEX_NAME = re.compile(r"|unnamed: ?\d+|index")
 
 
@@ -54,7 +54,7 @@ def read_numeric_csv(path: Path) -> NumericTable:
     if numbers and _is_units_row(cells := _split(lines[numbers[0]], delimiter), len(headings)):
         numbers.pop(0)
         headings = [
-            (name, _heading(f"x ({cell.strip(' ()[]')})")[1] or unit)
+            (name, _heading(f"x ({cell.strip(' ()[]-')})")[1] or unit)
             for (name, unit), cell in zip(headings, cells, strict=True)
         ]
     notes = []

@@ -95,6 +95,8 @@ def _compare_spans(folder: Path, emg: tuple[Block, ...], imu: tuple[Block, ...])
 def _runs_of(name: str, table: NumericTable) -> tuple[Block, ...]:
     signals = tuple(column for column in table.columns if column != TIME)
     channels = signals if name == EMG else IMU_CHANNELS
+    if not channels:
+        raise DataError(f"{table.path}: has no column of numbers beside time; add one for each muscle")
     if missing := [channel for channel in channels if channel not in signals]:
         spare = [signal for signal in signals if signal not in channels]
         hint = f"is '{spare[0]}' misspelt? {suggest(spare[0], missing)}" if spare else "add it"
