@@ -98,7 +98,7 @@ add_user() {
         on_pi usermod --append --groups mmtbox,i2c,gpio,dialout "$reader"
     fi
     # Made now with the unit's owner and mode, since systemd could do neither on a read-only card.
-    [[ -d $root/var/lib/mmtbox ]] || on_pi install -d -o mmtbox -g mmtbox -m 0750 /var/lib/mmtbox
+    [[ -d $root/var/lib/mmtbox ]] || on_pi install -d -o mmtbox -g mmtbox -m 2770 /var/lib/mmtbox
 }
 
 # Each version gets its own environment, so that the running one is untouched until this one is known to load.

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mmtbox import Recording, Repetition, Settings, load_model, read_exams
+from mmtbox import Recording, Repetition, Settings, read_exams
 from mmtbox.box import Box
 from mmtbox.sim.bench import Bench
 from mmtbox.sim.patient import random_person, simulate_exam
@@ -30,7 +30,7 @@ def examine_for_ever(recording: Recording, data_dir: Path, shown: Connection) ->
         shown.send((len(box.context.card), repetition))
 
     bench = Bench(Settings(), recording)
-    with Box(bench, Settings(), load_model(), data_dir, report) as box:
+    with Box(bench, Settings(), data_dir, report) as box:
         while True:
             Therapist(bench, box).examine()
 

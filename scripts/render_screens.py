@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from mmtbox import Settings, load_model
+from mmtbox import Settings
 from mmtbox.box import Box
 from mmtbox.sim.bench import Bench
 from mmtbox.sim.patient import random_person, simulate_exam
@@ -43,7 +43,7 @@ def main() -> None:
     with (
         tempfile.TemporaryDirectory() as folder,
         closing(Bench(Settings(), recording)) as bench,
-        Box(bench, Settings(), load_model(), Path(folder)) as box,
+        Box(bench, Settings(), Path(folder)) as box,
     ):
         therapist = Therapist(bench, box, picks=("12",))
         while not therapist.done:

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mmtbox import Settings, grade, load_model, read_exams
+from mmtbox import Settings, grade, read_exams
 from mmtbox.box import Box
 from mmtbox.signals.streams import Block, Gap
 from mmtbox.sim.bench import Bench
@@ -129,7 +129,7 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as folder, closing(Bench(Settings(), recordings[0])) as bench:
         bench.board.clock_error, bench.imu.clock_error = CLOCK_ERRORS.values()
         gremlin = Gremlin(bench, rng, arguments.fault_every_s)
-        with Box(bench, Settings(), load_model(), Path(folder)) as box:
+        with Box(bench, Settings(), Path(folder)) as box:
 
             def idle(duration_s: float, meddle: bool) -> dict[str, int]:
                 """Returns how many samples each sensor has delivered or counted as lost."""

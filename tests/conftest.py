@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -17,3 +18,32 @@ def reference_data():
     if not folder.is_dir():
         pytest.skip("no reference recordings; set MMT_REFERENCE_DATA")
     return folder
+
+
+@pytest.fixture(scope="session")
+def graded_exams(tmp_path_factory):
+    from clinic import fill_box
+
+    return fill_box(tmp_path_factory.mktemp("graded"))
+
+
+@pytest.fixture
+def card(graded_exams, tmp_path):
+    """A box's data folder: see `clinic.fill_box`."""
+    return Path(shutil.copytree(graded_exams, tmp_path / "card"))
+
+
+@pytest.fixture
+def lab(capsys):
+    """Runs `mmtlab`, and returns its exit status, output and messages."""
+    from mmtlab.cli import main
+
+    def run(*arguments):
+        capsys.readouterr()
+        try:
+            status = main([str(argument) for argument in arguments])
+        except SystemExit as error:
+            status = error.code
+        return status, *capsys.readouterr()
+
+    return run

@@ -5,7 +5,7 @@ from contextlib import closing, contextmanager
 import numpy as np
 from scipy import signal
 
-from mmtbox import Recording, Settings, load_model, read_exams
+from mmtbox import Recording, Settings, read_exams
 from mmtbox.box import Box
 from mmtbox.signals.streams import IMU_CHANNELS, IMU_UNITS, Block, Stream, emg_stream
 from mmtbox.sim.bench import Bench
@@ -86,11 +86,11 @@ class Rig:
 
 
 @contextmanager
-def rig(data_dir, recording, settings=None):
+def rig(data_dir, recording, settings=None, model=None):
     settings, shown = settings or Settings(), []
     with (
         closing(Bench(settings, recording)) as bench,
-        Box(bench, settings, load_model(), data_dir, shown.append) as box,
+        Box(bench, settings, data_dir, shown.append, model) as box,
     ):
         ready = Rig(bench, box, shown, data_dir)
         ready.wait(1)

@@ -7,10 +7,12 @@ import pytest
 from scipy import signal
 
 from mmtbox.grading.grader import Grader
-from mmtbox.grading.model import load_model
 from mmtbox.grading.results import best_of, fatigue_trend
 from mmtbox.grading.scale import grade_of_movement
+from mmtbox.loading import load_model
 from mmtbox.settings import DELTOID, ExamSettings, Settings
+from mmtbox.signals.muscles import EmgWindow
+from mmtbox.signals.quality import judge_channels
 from mmtbox.signals.streams import (
     DISCARD,
     IMU_CHANNELS,
@@ -207,3 +209,10 @@ def test_fatigue_trend_finds_a_known_fall():
         assert line["slope_hz_per_min"] == pytest.approx(-120, abs=12)
         assert line["slope_percent_per_min"] == pytest.approx(-75, abs=8)
     assert fatigue_trend([*lifts[:2], replace(lifts[2], discarded=True)]) is None
+
+
+def test_a_quiet_muscle_on_a_coarse_converter_is_not_called_clipped():
+    raw_mv = 0.00488 * np.random.default_rng(0).normal(0, 8, (1, 3000)).round().clip(-22, 22)
+    raw_mv[0, np.abs(raw_mv[0]) > 0.105] = 0
+    raw_mv[0, :600:100] = 0.00488 * 22  # six at the top, by chance, and more on the steps below
+    assert judge_channels(EmgWindow(emg_stream(("a",), 2000), raw_mv, raw_mv))[0].fault is None

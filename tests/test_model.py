@@ -10,7 +10,7 @@ import pytest
 
 from mmtbox.errors import ModelError
 from mmtbox.grading.grader import Grader
-from mmtbox.grading.model import load_model
+from mmtbox.loading import load_model
 from mmtbox.settings import DELTOID, Settings, SignalSettings
 from mmtbox.sim.patient import Person, simulate_exam
 
@@ -70,7 +70,7 @@ BAD_MODELS = {
     "text": (lambda: b"time_s,ax\n0,1\n", "not an ONNX model"),
     "foreign": (without_metadata, "no mmtbox metadata"),
     "newer": (lambda: with_metadata(format_version=2), "upgrade mmtbox"),
-    "other task": (lambda: with_metadata(task="intent"), "use a strength model"),
+    "other task": (lambda: with_metadata(task="gait"), "upgrade mmtbox"),
     "other units": (lambda: with_metadata(units=["V"] * 8), "cannot compute"),
     "unknown feature": (lambda: with_metadata(features=["age"] * 8, units=[None] * 8), "cannot compute"),
     "bad settings": (lambda: with_metadata(signal={"filter": "kalman"}), "metadata is damaged"),
@@ -107,7 +107,7 @@ def test_a_missing_model_or_a_folder_is_named(tmp_path, name):
 )
 def test_a_model_that_cannot_be_fed_gives_no_grade(muscles, signal, reason):
     model = load_model()
-    assert reason in model.misfit(muscles, signal)
+    assert reason in model.misfit(Settings(signal=signal), muscles)
     exam = simulate_exam(Person(strength=4), np.random.default_rng(0), repetitions=1, muscles=muscles)
     (lift,) = Grader(Settings(signal=signal), "seated", model).run(exam.recording.events())
     assert (lift.grade, lift.withheld) == (None, "model does not fit")

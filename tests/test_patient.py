@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 
 from mmtbox.errors import ConfigError
 from mmtbox.grading.grader import Grader
-from mmtbox.grading.model import load_model
+from mmtbox.loading import load_model
 from mmtbox.settings import Settings
 from mmtbox.sim.patient import Person, random_person, simulate_exam
 

@@ -8,7 +8,7 @@ from scipy import signal
 from scipy.spatial.transform import Rotation
 
 from mmtbox.grading.grader import Grader
-from mmtbox.grading.model import load_model
+from mmtbox.loading import load_model
 from mmtbox.settings import Settings, SignalSettings
 from mmtbox.store.recording import Recording, read_recording
 

@@ -84,7 +84,7 @@ def test_service_is_watched_and_restarted_without_limit():
 def test_data_stays_on_the_box_and_within_its_group():
     keys = keys_of()
     assert Path("/var/lib", *keys["StateDirectory"]) == SYSTEM_DATA_DIR
-    assert keys["StateDirectoryMode"] + keys["UMask"] == ["0750", "0027"]
+    assert keys["StateDirectoryMode"] + keys["UMask"] == ["2770", "0007"]
     assert keys["PrivateNetwork"] + keys["RestrictAddressFamilies"] == ["yes", "AF_UNIX"]
     assert "ORT_DISABLE_TELEMETRY=1" in keys["Environment"]
 

@@ -2,12 +2,13 @@
 
 from mmtbox.config import load_settings
 from mmtbox.errors import MmtError
-from mmtbox.grading.model import Model, load_model
+from mmtbox.grading.model import Model
 from mmtbox.grading.results import Repetition
+from mmtbox.loading import load_model
 from mmtbox.replay import grade
 from mmtbox.settings import Settings
-from mmtbox.store.card import read_exams
 from mmtbox.store.exam import Exam, read_exam
+from mmtbox.store.exam_folder import read_exams
 from mmtbox.store.recording import Recording, read_recording
 from mmtbox.version import VERSION as __version__
 

@@ -15,6 +15,7 @@ from mmtbox.drivers.oled import Oled
 from mmtbox.errors import CardError
 from mmtbox.grading.model import Model
 from mmtbox.grading.results import Repetition
+from mmtbox.models_in_use import ModelsInUse
 from mmtbox.settings import Settings
 from mmtbox.signals.streams import Gap
 from mmtbox.store.card import Card
@@ -36,11 +37,13 @@ class Box:
         self,
         hardware: Hardware,
         settings: Settings,
-        model: Model,
         data_dir: Path,
         on_shown: Callable[[Repetition], None] | None = None,
+        model: Model | None = None,
     ) -> None:
+        """`model` is used in place of any that is installed."""
         self._hardware, self._on_shown = hardware, on_shown
+        models = ModelsInUse(settings, data_dir, model)
         with ExitStack() as stack:
             self._oled = stack.enter_context(
                 closing(Oled(hardware.open_i2c(settings.screen.bus), settings.screen))
@@ -56,7 +59,7 @@ class Box:
             self._inputs = stack.enter_context(closing(Inputs(hardware, (board, imu), buttons)))
             self._parts = stack.pop_all()
         self._started_s = self._drawn_s = hardware.now_s()
-        self.context = Context(settings, model, card, self._started_s)
+        self.context = Context(settings, models, card, self._started_s)
         self.step: Step = Choosing(self.context)
         self.screen: Screen | None = None
         self.shutting_down = False
@@ -93,7 +96,7 @@ class Box:
         self._log_problems()
 
     def status(self) -> dict[str, Any]:
-        model, card = self.context.model.to_json(), self.context.card
+        models, card = self.context.models, self.context.card
         return {
             "state": self.step.state,
             "uptime_s": round(self.context.now_s - self._started_s, 1),
@@ -105,7 +108,8 @@ class Box:
                 for sensor in self._inputs.sensors
             },
             "screen": {"problem": self._oled.problem},
-            "model": {key: model[key] for key in ("name", "sha256", "demo")},
+            "models": {slot: model.identity for slot, model in models.by_slot.items()},
+            "model_problems": models.problems,
             "card": {"free_mb": card.free_mb(), "exams": len(card), "damaged": card.damaged_count},
         }
 

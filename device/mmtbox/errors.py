@@ -32,6 +32,10 @@ class CardError(MmtError, OSError):
     """The data folder cannot be written."""
 
 
+class TransferError(MmtError):
+    """A box cannot be reached, or refuses what is asked of it."""
+
+
 class HardwareError(MmtError, OSError):
     """A part of the box does not work."""
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, replace
 
 from mmtbox.grading.grader import Grader
-from mmtbox.grading.model import Model
 from mmtbox.grading.results import Repetition
+from mmtbox.grading.strength_model import StrengthModel
 from mmtbox.settings import SIDES, Settings
 from mmtbox.signals.streams import DISCARD, Block, Event, Gap, Mark
 from mmtbox.store.card import Card
@@ -21,7 +21,7 @@ class Subject:
 class Examination:
     """Nothing is written until `begin`, so a rest that has to be repeated leaves no file."""
 
-    def __init__(self, subject: Subject, settings: Settings, model: Model, start_s: float) -> None:
+    def __init__(self, subject: Subject, settings: Settings, model: StrengthModel, start_s: float) -> None:
         self.subject = subject
         self.grader = Grader(settings, subject.position, model)
         self.repetitions: dict[int, Repetition] = {}

@@ -1,8 +1,10 @@
 """Grading again from files, with the code that grades at the bedside."""
 
 from mmtbox.grading.grader import Grader
-from mmtbox.grading.model import Model, load_model
+from mmtbox.grading.model import Model
 from mmtbox.grading.results import Repetition
+from mmtbox.grading.strength_model import StrengthModel
+from mmtbox.loading import load_model, require
 from mmtbox.settings import SEATED, Settings
 from mmtbox.signals.motion import Trace
 from mmtbox.store.exam import Exam
@@ -23,11 +25,18 @@ def grade(
     """
     if isinstance(source, Recording):
         grader = Grader(
-            settings or Settings(), position or SEATED, model or load_model(), source.streams, trace
+            settings or Settings(),
+            position or SEATED,
+            require(model or load_model(), StrengthModel),
+            source.streams,
+            trace,
         )
         return grader.run(source.events())
     grader = Grader(
-        settings or source.settings, position or source.position, model or source.load_model(), trace=trace
+        settings or source.settings,
+        position or source.position,
+        require(model or source.load_model(), StrengthModel),
+        trace=trace,
     )
     if source.finished:
         return grader.run(source.events())

@@ -24,7 +24,7 @@ from mmtbox.drivers.sample_clock import MAX_RATE_ERROR
 from mmtbox.drivers.sensor import Sensor
 from mmtbox.errors import CardError, HardwareError, MmtError, ModelError
 from mmtbox.grading.causes import Fault
-from mmtbox.grading.model import load_model
+from mmtbox.models_in_use import ModelsInUse
 from mmtbox.settings import Settings
 from mmtbox.signals.muscles import MuscleTrack
 from mmtbox.signals.quality import measure_rest
@@ -57,8 +57,9 @@ def check_box(
     except MmtError as error:
         settings = Settings()
         yield Check("configuration", False, f"{error}; the other checks use the defaults")
-    yield _attempt("model", partial(_model, settings))
-    yield _attempt("card", partial(_card, data_dir or data_dir_of(settings), settings.storage.min_free_mb))
+    data_dir = data_dir or data_dir_of(settings)
+    yield _attempt("model", partial(_model, settings, data_dir))
+    yield _attempt("card", partial(_card, data_dir, settings.storage.min_free_mb))
     yield _attempt("I2C bus", partial(_buses, hardware, settings))
     yield _attempt("motion sensor", partial(_imu, hardware, settings))
     yield _attempt("screen", partial(_screen, hardware, settings))
@@ -82,11 +83,11 @@ def _attempt(part: str, check: Callable[[], str]) -> Check:
         return Check(part, False, str(error))
 
 
-def _model(settings: Settings) -> str:
-    model = load_model(settings.storage.model)
-    if misfit := model.misfit(settings.emg.muscles, settings.signal):
-        raise ModelError(f"{model.name}: {misfit}; check [storage] model")
-    return model.name
+def _model(settings: Settings, data_dir: Path) -> str:
+    models = ModelsInUse(settings, data_dir)
+    if models.problems:
+        raise ModelError(models.problems[0])
+    return ", ".join(model.identity["name"] for model in models.by_slot.values())
 
 
 def _card(data_dir: Path, min_free_mb: int) -> str:
@@ -104,7 +105,7 @@ def _card(data_dir: Path, min_free_mb: int) -> str:
         ) from None
     if free_mb < min_free_mb:
         raise CardError(
-            f"{data_dir}: {free_mb} MB free, under [storage] min_free_mb; move exams off the card"
+            f"{data_dir}: {free_mb} MB free, under [storage] min_free_mb; pull and clear the exams"
         )
     return f"{data_dir} is writable, {free_mb} MB free"
 

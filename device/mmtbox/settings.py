@@ -1,6 +1,6 @@
 """Every setting, with its default and its allowed values. systemd/mmtbox.toml explains each one."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, TypeVar
 
 from mmtbox.errors import ConfigError, suggest
@@ -151,3 +151,7 @@ class Settings:
     screen: ScreenSettings = field(default_factory=ScreenSettings)
     buttons: ButtonSettings = field(default_factory=ButtonSettings)
     storage: StorageSettings = field(default_factory=StorageSettings)
+
+    def with_muscles(self, muscles: tuple[str, ...]) -> "Settings":
+        """As if the board's inputs were these."""
+        return replace(self, emg=replace(self.emg, muscles=muscles))

@@ -43,5 +43,7 @@ def describe(repetition: Repetition) -> str:
     if repetition.fault:
         return f"{line}no grade: {repetition.fault}. {repetition.fault.remedy}."
     score = "" if repetition.score is None else f"  score {repetition.score:.2f}"
+    if repetition.score_interval:
+        score += " ({:.1f} to {:.1f})".format(*repetition.score_interval)
     flags = ", ".join("DEMO" if flag == "demo" else flag.replace("_", " ") for flag in repetition.flags)
     return f"{line}grade {repetition.label:<2}{score}  {flags}".rstrip()

@@ -14,7 +14,7 @@ from mmtbox.box import Box
 from mmtbox.cli import common
 from mmtbox.cli.terminal import Terminal, as_text
 from mmtbox.drivers.buttons import LONG_PRESS_S
-from mmtbox.grading.model import load_model
+from mmtbox.loading import load_model
 from mmtbox.settings import SEATED, ExamSettings, Settings
 from mmtbox.sim.bench import Bench
 from mmtbox.sim.patient import random_person, simulate_exam
@@ -47,7 +47,7 @@ def execute(arguments: argparse.Namespace) -> None:
         data_dir = arguments.data_dir or Path(stack.enter_context(tempfile.TemporaryDirectory()))
         speed = arguments.speed or (1.0 if interactive else math.inf)
         bench = stack.enter_context(closing(Bench(settings, recording, speed)))
-        box = Box(bench, settings, load_model(), data_dir, lambda shown: lines.append(common.describe(shown)))
+        box = Box(bench, settings, data_dir, lambda shown: lines.append(common.describe(shown)), load_model())
         stack.enter_context(box)
         if interactive:
             _drive_by_keys(stack.enter_context(Terminal()), bench, box, arguments.seed, arguments.strength)

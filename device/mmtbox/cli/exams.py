@@ -7,8 +7,8 @@ import logging
 from mmtbox.cli import common
 from mmtbox.config import load_settings
 from mmtbox.grading.results import best_of
-from mmtbox.store.card import read_exams
 from mmtbox.store.exam import Exam
+from mmtbox.store.exam_folder import read_exams
 
 log = logging.getLogger(__name__)
 

@@ -12,8 +12,8 @@ import numpy as np
 from mmtbox.cli import common
 from mmtbox.config import load_settings
 from mmtbox.errors import DataError
-from mmtbox.grading.model import load_model
 from mmtbox.grading.results import fatigue_trend
+from mmtbox.loading import load_model
 from mmtbox.replay import grade
 from mmtbox.settings import POSITIONS
 from mmtbox.signals.motion import TRACE_COLUMNS
@@ -51,7 +51,7 @@ def execute(arguments: argparse.Namespace) -> None:
         settings = load_settings(arguments.config)
         model = load_model(arguments.model or settings.storage.model)
         muscles = source.muscles
-    if muscles and (misfit := model.misfit(muscles, settings.signal)):
+    if muscles and (misfit := model.misfit(settings, muscles)):
         log.warning("%s: %s; movements get no grade", model.name, misfit)
 
     with ExitStack() as stack:

@@ -9,9 +9,9 @@ from mmtbox.box import Box
 from mmtbox.cli import common
 from mmtbox.config import load_settings
 from mmtbox.drivers.hardware import RaspberryPi
-from mmtbox.errors import CardError, ConfigError, ModelError
-from mmtbox.grading.model import load_model
+from mmtbox.errors import CardError, ConfigError
 from mmtbox.grading.results import Repetition
+from mmtbox.loading import load_model
 from mmtbox.service import request_power_off, serve
 from mmtbox.settings import POSITIONS, SEATED
 from mmtbox.sim.bench import Bench, settings_for
@@ -21,7 +21,7 @@ from mmtbox.ui.screens import Notice
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_storage_arguments(parser)
-    parser.add_argument("--model", type=Path, metavar="F", help="model to use in place of the configured one")
+    parser.add_argument("--model", type=Path, metavar="F", help="model to use in place of the installed one")
     parser.add_argument("--json", action="store_true", help="print each repetition as a line of JSON")
     parser.add_argument("--simulate", type=Path, metavar="RECORDING", help="one exam on simulated hardware")
     parser.add_argument(
@@ -36,9 +36,7 @@ def execute(arguments: argparse.Namespace) -> None:
     if not arguments.simulate and (arguments.speed or arguments.position):
         raise ConfigError("--speed and --position are for a simulation; add --simulate RECORDING")
     settings = load_settings(arguments.config)
-    model = load_model(arguments.model or settings.storage.model)
-    if misfit := model.misfit(settings.emg.muscles, settings.signal):
-        raise ModelError(f"{model.name}: {misfit}; change the settings, or train a model for them")
+    model = load_model(arguments.model) if arguments.model else None
     data_dir = common.data_dir(arguments, settings)
 
     def announce(repetition: Repetition) -> None:
@@ -46,7 +44,7 @@ def execute(arguments: argparse.Namespace) -> None:
         print(json.dumps(line) if arguments.json else common.describe(repetition), flush=True)
 
     if not arguments.simulate:
-        with Box(RaspberryPi(), settings, model, data_dir, announce) as box:
+        with Box(RaspberryPi(), settings, data_dir, announce, model) as box:
             serve(box)
         if box.shutting_down:
             request_power_off()
@@ -55,7 +53,7 @@ def execute(arguments: argparse.Namespace) -> None:
     settings = settings_for(recording, settings)
     with closing(Bench(settings, recording, arguments.speed or 1.0)) as bench:
         bench.match_board_to(recording)
-        with Box(bench, settings, model, data_dir, announce) as box:
+        with Box(bench, settings, data_dir, announce, model) as box:
             position = (arguments.position or SEATED).capitalize()
             therapist = Therapist(bench, box, picks=(str(box.context.card.last_patient()), "Left", position))
             serve(box, therapist.act)

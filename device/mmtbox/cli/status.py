@@ -22,7 +22,7 @@ def execute(arguments: argparse.Namespace) -> int:
     elif status is None:
         print("not running; see `systemctl status mmtbox` and `journalctl -u mmtbox`")
     else:
-        model, card = status["model"], status["card"]
+        card = status["card"]
         rows = {
             "state": f"{status['state']}, up {status['uptime_s'] / 60:.0f} min"
             + ", SIMULATED" * status["simulated"]
@@ -32,8 +32,11 @@ def execute(arguments: argparse.Namespace) -> int:
             overruns = f", {sensor['overruns']} by overrun on the board" if sensor["overruns"] else ""
             rows[SENSOR_NAMES[name]] = f"{sensor['problem'] or 'ok'} ({counts}{overruns})"
         rows["screen"] = status["screen"]["problem"] or "ok"
-        rows["model"] = f"{model['name']} {model['sha256'][:12]}" + " DEMO" * model["demo"]
+        for slot, model in status["models"].items():
+            rows[f"{slot} model"] = f"{model['name']} {model['sha256'][:12]}" + " DEMO" * model["demo"]
+        if status["model_problems"]:
+            rows["fell back"] = " | ".join(status["model_problems"])
         rows["card"] = f"{card['free_mb']} MB free, {card['exams']} exams, {card['damaged']} set aside"
         for name, text in rows.items():
-            print(f"{name:<15}{text}")
+            print(f"{name:<14} {text}")
     return 0 if status else 1

@@ -11,9 +11,9 @@ import numpy as np
 from mmtbox.errors import ConfigError, suggest
 from mmtbox.grading.causes import Fault
 from mmtbox.grading.judge import Judge
-from mmtbox.grading.model import Model, resolve_signal
 from mmtbox.grading.results import Repetition
 from mmtbox.grading.stillness import MotionWatch, MuscleWatch
+from mmtbox.grading.strength_model import StrengthModel, resolve_signal
 from mmtbox.settings import POSITIONS, Settings
 from mmtbox.signals import quality
 from mmtbox.signals.motion import MotionTrack, Movement, Trace
@@ -54,7 +54,7 @@ class Grader:
         self,
         settings: Settings,
         position: str,
-        model: Model | None,
+        model: StrengthModel | None,
         streams: Collection[str] = (EMG, IMU),
         trace: Trace | None = None,
     ) -> None:

@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from mmtbox.grading.causes import Fault
-from mmtbox.grading.model import Model
 from mmtbox.grading.results import Repetition
 from mmtbox.grading.scale import grade_of_movement
 from mmtbox.grading.stillness import channel_fault
+from mmtbox.grading.strength_model import StrengthModel
 from mmtbox.settings import SEATED, SIDE_LYING, Settings
 from mmtbox.signals import features as feature
 from mmtbox.signals.motion import Movement
@@ -25,7 +25,7 @@ def _rounded(value: float) -> float:
 class Judge:
     """Grades an exam's movements in turn, each against the patient's reference repetition."""
 
-    def __init__(self, settings: Settings, position: str, model: Model | None) -> None:
+    def __init__(self, settings: Settings, position: str, model: StrengthModel | None) -> None:
         self._settings = settings
         self._position = position
         self._model = model
@@ -116,7 +116,7 @@ class Judge:
         return features["range_deg"] >= self._settings.exam.full_range_deg
 
     def _scored(self, repetition: Repetition, muscles: tuple[str, ...]) -> Repetition:
-        if self._model is None or self._model.misfit(muscles, self._settings.signal):
+        if self._model is None or self._model.misfit(self._settings, muscles):
             return replace(repetition, fault=Fault("model"))
         score, unfamiliar = self._model.score(repetition.features)
         if not abs(score) < 100:  # also catches NaN
@@ -126,4 +126,7 @@ class Judge:
             score, repetition.range_deg, self._position, "reference" in repetition.flags, self._settings.exam
         )
         flags = repetition.flags + ("out_of_range",) * unfamiliar + ("demo",) * self._model.demo
-        return replace(repetition, score=score, grade=grade, label=label, flags=flags)
+        interval = self._model.interval(score)
+        return replace(
+            repetition, score=score, score_interval=interval, grade=grade, label=label, flags=flags
+        )

@@ -21,6 +21,7 @@ class Repetition:
     end_s: float
     range_deg: float
     score: float | None = None
+    score_interval: tuple[float, float] | None = None
     grade: int | None = None
     label: str | None = None
     fault: Fault | None = None
@@ -47,13 +48,14 @@ class Repetition:
 
     def to_json(self) -> dict[str, Any]:
         remedy = self.fault.remedy if self.fault else None
-        return asdict(self) | {"flags": list(self.flags), "withheld": self.withheld, "remedy": remedy}
+        values = {key: list(v) if isinstance(v, tuple) else v for key, v in asdict(self).items()}
+        return values | {"withheld": self.withheld, "remedy": remedy}
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> "Repetition":
-        values = {key: value for key, value in stored.items() if key not in ("withheld", "remedy")}
-        fault = Fault(**stored["fault"]) if stored["fault"] else None
-        return cls(**values | {"fault": fault, "flags": tuple(stored["flags"])})
+        values: dict[str, Any] = {key: tuple(v) if isinstance(v, list) else v for key, v in stored.items()}
+        del values["withheld"], values["remedy"]
+        return cls(**values | {"fault": Fault(**stored["fault"]) if stored["fault"] else None})
 
 
 def best_of(repetitions: Iterable[Repetition]) -> Repetition | None:

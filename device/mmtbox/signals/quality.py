@@ -53,15 +53,16 @@ def _judge(raw_mv: Floats, rms_mv: float, rate_hz: float, frequencies_hz: Floats
     if float(np.ptp(raw_mv)) >= FINE_LEVELS * step_mv or step_mv > COARSEST_STEP_MV:
         if np.diff(changes, prepend=-1, append=len(jumps_mv)).max() >= FLAT_RUN_S * rate_hz:
             return Verdict("flat")
-        if _piles_up_at_top(raw_mv) or _piles_up_at_top(-raw_mv):
+        if _piles_up_at_top(raw_mv, step_mv) or _piles_up_at_top(-raw_mv, step_mv):
             return Verdict("clipped")
     below_band = power[frequencies_hz < BAND_HZ[0]].sum()
     return Verdict(artefact=bool(below_band > ARTEFACT_SHARE * (below_band + in_band)))
 
 
-def _piles_up_at_top(raw_mv: Floats) -> bool:
+def _piles_up_at_top(raw_mv: Floats, step_mv: float) -> bool:
     """sEMG thins out toward its extremes; at a rail, wherever that lies, samples heap up instead."""
-    top, band = raw_mv.max(), RAIL_BAND * np.ptp(raw_mv)
+    # A band narrower than a converter step would find nothing below the top, and so always a heap.
+    top, band = raw_mv.max(), max(RAIL_BAND * float(np.ptp(raw_mv)), 0.6 * step_mv)
     at_rail = int(np.count_nonzero(raw_mv >= top - band))
     just_below = int(np.count_nonzero(raw_mv >= top - 4 * band)) - at_rail
     return at_rail >= max(RAIL_SAMPLES, RAIL_SHARE * len(raw_mv), just_below)

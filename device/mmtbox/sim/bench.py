@@ -2,7 +2,6 @@
 
 import math
 import time
-from dataclasses import replace
 
 import numpy as np
 
@@ -25,7 +24,7 @@ def settings_for(recording: Recording, settings: Settings) -> Settings:
         raise DataError(
             f"emg.csv: has {len(recording.muscles)} muscles; keep {MAX_MUSCLES}, or use `mmtbox replay`"
         )
-    return replace(settings, emg=replace(settings.emg, muscles=recording.muscles or settings.emg.muscles))
+    return settings.with_muscles(recording.muscles or settings.emg.muscles)
 
 
 class Bench:

@@ -44,6 +44,7 @@ class Therapist:
         bench, step, screen = self._bench, self._box.step, self._screen
         if bench.pins.busy or bench.now_s() < SENSORS_READY_S:
             return
+        has_news = isinstance(step, Choosing) and not isinstance(screen, Choice)
         if isinstance(step, Choosing) and isinstance(screen, Choice) and self._has_read():
             if self._picks and screen.value != self._picks[0]:
                 too_low = screen.value.isdigit() and int(screen.value) < int(self._picks[0])
@@ -51,7 +52,7 @@ class Therapist:
                 return
             del self._picks[:1]
             bench.pins.press(bench.buttons.ok)
-        elif (isinstance(step, Resting) and step.problem) or not self._begun:  # or the last exam's summary
+        elif has_news or (isinstance(step, Resting) and step.problem) or not self._begun:  # or a summary
             bench.pins.press(bench.buttons.ok)
         elif isinstance(step, Lifting):
             over = bench.now_s() >= bench.playback.start_s + bench.playback.duration_s

@@ -1,17 +1,16 @@
-"""The data folder: a box's identity and its exams, in order of number and never of the clock."""
+"""The data folder, as the running box uses it."""
 
 import errno
 import fcntl
 import logging
 import os
-import re
 import shutil
 import sqlite3
 import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import closing, suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -19,42 +18,15 @@ from mmtbox.errors import CardError, DamagedExamError, ExamError
 from mmtbox.grading.model import Model
 from mmtbox.grading.results import Repetition, best_of
 from mmtbox.settings import Settings
-from mmtbox.store.exam import Exam, read_exam
+from mmtbox.store.durable import write_durably
+from mmtbox.store.exam import read_exam
+from mmtbox.store.exam_folder import CLEARED, DAMAGED, EXAMS, ExamName, best_in_note, list_exams, read_box_id
 from mmtbox.store.exam_writer import ExamWriter
 from mmtbox.version import VERSION
 
 log = logging.getLogger(__name__)
 
 CLOCK_SYNCHRONISED = Path("/run/systemd/timesync/synchronized")
-_EXAM_NAME = re.compile(r"(\d+)-p(\d+)-(left|right)-[0-9a-f]{8}(-simulated)?\.sqlite")
-
-
-@dataclass(frozen=True, order=True)
-class _Listed:
-    """What an exam's file name tells, so that nothing has to open every exam."""
-
-    number: int
-    patient: int
-    side: str
-    simulated: bool
-    name: str
-
-
-def _list(folder: Path) -> list[_Listed]:
-    names = (_EXAM_NAME.fullmatch(path.name) for path in folder.iterdir()) if folder.is_dir() else ()
-    return sorted(_Listed(int(m[1]), int(m[2]), m[3], bool(m[4]), m[0]) for m in names if m)
-
-
-def read_exams(data_dir: str | Path) -> Iterator[Exam]:
-    """A data folder's exams, oldest first. One that cannot be read is logged as a warning and passed over."""
-    if not Path(data_dir).is_dir():
-        raise ExamError(f"{data_dir}: no such folder; give the box's data folder with --data-dir")
-    folder = Path(data_dir) / "exams"
-    for listed in _list(folder):
-        try:
-            yield read_exam(folder / listed.name)
-        except ExamError as error:
-            log.warning("%s", error)
 
 
 class Card:
@@ -62,12 +34,13 @@ class Card:
 
     def __init__(self, data_dir: Path, simulated: bool, min_free_mb: int) -> None:
         self._data_dir, self._simulated, self._min_free_mb = data_dir, simulated, min_free_mb
-        self._folder, self._damaged = data_dir / "exams", data_dir / "damaged"
+        self._folder, self._damaged = data_dir / EXAMS, data_dir / DAMAGED
         try:
             data_dir.mkdir(parents=True, exist_ok=True)
             # Locking the folder itself needs no write, so a box on a failed card still starts and says so.
             self._lock = os.open(data_dir, os.O_RDONLY)
-            self._exams, damaged = _list(self._folder), _list(self._damaged)
+            present, damaged = list_exams(self._folder), list_exams(self._damaged)
+            self._exams = sorted({*present, *list_exams(data_dir / CLEARED)})
         except OSError as error:
             raise CardError(
                 f"{data_dir}: cannot be written ({error.strerror}); choose another --data-dir"
@@ -79,29 +52,31 @@ class Card:
             raise CardError(f"{data_dir}: another mmtbox is using it; stop that one first") from None
         self.damaged_count = len(damaged)
         self._last_number = max((listed.number for listed in self._exams + damaged), default=0)
-        self._recover()
+        self._counted = (0, 0)
+        self._recover(present)
 
     def __len__(self) -> int:
-        return len(self._exams)
+        """Exams on the card now. Another process may have cleared some."""
+        with suppress(OSError):
+            if (changed_ns := self._folder.stat().st_mtime_ns) != self._counted[0]:
+                with os.scandir(self._folder) as files:
+                    self._counted = (changed_ns, sum(file.name.endswith(".sqlite") for file in files))
+        return self._counted[1]
 
     def close(self) -> None:
         os.close(self._lock)
 
     def _box_id(self) -> str:
-        path = self._data_dir / "box-id"
-        if path.exists() and (found := re.search(rb"[0-9a-f]{12}", path.read_bytes())):
-            return found[0].decode()
-        box_id = uuid.uuid4().hex[:12]
-        with path.open("w") as file:
-            print(box_id, file=file, flush=True)
-            os.fsync(file.fileno())
+        if not (box_id := read_box_id(self._data_dir)):
+            box_id = uuid.uuid4().hex[:12]
+            write_durably(self._data_dir / "box-id", f"{box_id}\n".encode())
         return box_id
 
-    def _recover(self) -> None:
+    def _recover(self, present: list[ExamName]) -> None:
         """Checks the exams that a power cut may have caught, and folds each one's log back into it."""
         logged = {wal.name.removesuffix("-wal") for wal in self._folder.glob("*.sqlite-wal")}
-        for listed in [each for each in self._exams if each.name in logged or each is self._exams[-1]]:
-            path = self._folder / listed.name
+        for listed in [each for each in present if str(each) in logged or each is present[-1]]:
+            path = self._folder / str(listed)
             try:
                 with closing(
                     sqlite3.connect(f"{path.resolve().as_uri()}?mode=rw", uri=True, timeout=0)
@@ -114,16 +89,16 @@ class Card:
             except sqlite3.DatabaseError as error:
                 self._set_aside(listed, f"{path}: is damaged ({error})")
 
-    def _set_aside(self, listed: _Listed, reason: str) -> None:
+    def _set_aside(self, listed: ExamName, reason: str) -> None:
         self._exams.remove(listed)
         self.damaged_count += 1
         log.warning("%s; setting it aside in %s", reason, self._damaged)
         with suppress(OSError):
             self._damaged.mkdir(exist_ok=True)
-            for path in sorted(self._folder.glob(f"{listed.name}*"), reverse=True):
+            for path in sorted(self._folder.glob(f"{listed}*"), reverse=True):
                 path.rename(self._damaged / path.name)
 
-    def _own(self) -> Iterator[_Listed]:
+    def _own(self) -> Iterator[ExamName]:
         return (listed for listed in reversed(self._exams) if listed.simulated == self._simulated)
 
     def last_patient(self) -> int:
@@ -136,8 +111,9 @@ class Card:
         """The best repetition of this arm's latest exam that has a grade."""
         for listed in list(self._own()):
             if (listed.patient, listed.side) == (patient, side):
+                path, note = self._folder / str(listed), self._data_dir / CLEARED / str(listed)
                 try:
-                    if best := best_of(read_exam(self._folder / listed.name).repetitions):
+                    if best := best_in_note(note) if note.exists() else best_of(read_exam(path).repetitions):
                         return best
                 except DamagedExamError as error:
                     self._set_aside(listed, str(error).partition("; give")[0])
@@ -173,7 +149,7 @@ class Card:
             ) from None
         self._last_number += 1
         number, exam_id = self._last_number, uuid.uuid4().hex
-        name = f"{number:06d}-p{patient}-{side}-{exam_id[:8]}{'-simulated' * self._simulated}.sqlite"
+        name = ExamName(number, patient, side, exam_id[:8], self._simulated)
         facts = {
             "id": exam_id,
             "box": box_id,
@@ -189,6 +165,6 @@ class Card:
             "settings": asdict(settings),
             "model": model.to_json(),
         }
-        writer = ExamWriter(self._folder / name, facts, model.onnx_bytes)
-        self._exams.append(_Listed(number, patient, side, self._simulated, name))
+        writer = ExamWriter(self._folder / str(name), facts, model.onnx_bytes)
+        self._exams.append(name)
         return writer

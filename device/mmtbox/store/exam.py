@@ -2,6 +2,7 @@
 
 import heapq
 import json
+import re
 import sqlite3
 import zlib
 from collections.abc import Iterator
@@ -16,6 +17,7 @@ from mmtbox.config import settings_from
 from mmtbox.errors import DamagedExamError, ExamError
 from mmtbox.grading.model import Model
 from mmtbox.grading.results import Repetition, best_of, fatigue_trend
+from mmtbox.loading import parse_model
 from mmtbox.settings import Settings
 from mmtbox.signals.streams import Block, Event, Gap, Mark, Stream
 from mmtbox.store.exam_writer import APPLICATION_ID, FORMAT_VERSION, sample_type
@@ -70,7 +72,7 @@ class Exam:
         """The model that scored this exam."""
         with _opened(self.path) as db:
             onnx_bytes = zlib.decompress(db.execute("SELECT onnx FROM model").fetchone()[0])
-        return Model(onnx_bytes, self.model["name"])
+        return parse_model(onnx_bytes, self.model["name"])
 
     def events(self) -> Iterator[Event]:
         """Samples, gaps and marks, in the order in which the box graded them."""
@@ -89,6 +91,8 @@ def read_exam(path: str | Path) -> Exam:
     path = Path(path)
     with _opened(path) as db:
         facts = {key: json.loads(value) for key, value in db.execute("SELECT key, value FROM exam")}
+        if not re.fullmatch("[0-9a-f]{32} [0-9a-f]{12}", f"{facts['id']} {facts['box']}"):
+            raise ValueError("no valid identity")  # these become file names on the laptop
         results = db.execute("SELECT result FROM repetitions ORDER BY number")
         return Exam(
             path=path,

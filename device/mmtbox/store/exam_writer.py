@@ -1,7 +1,6 @@
 """Writing an exam: one SQLite file, in which a repetition is durable by the time `add` returns."""
 
 import json
-import os
 import sqlite3
 import zlib
 from collections.abc import Iterator, Mapping
@@ -15,6 +14,7 @@ import numpy as np
 from mmtbox.errors import CardError
 from mmtbox.grading.results import Repetition
 from mmtbox.signals.streams import Block, Event, Gap, Stream
+from mmtbox.store.durable import sync_folder
 
 FORMAT_VERSION = 1
 APPLICATION_ID = int.from_bytes(b"MMTx", "big")
@@ -38,14 +38,6 @@ CREATE TABLE repetitions (number INTEGER PRIMARY KEY, result TEXT NOT NULL);
 def sample_type(stream: Stream) -> str:
     """Converter counts where the stream has them: half the size, and exact."""
     return "<i2" if stream.steps else "<f4"
-
-
-def sync_folder(folder: Path) -> None:
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
 
 
 class ExamWriter:

@@ -24,7 +24,7 @@ _MISSING = {"", "nan", "na", "n/a", "null", "none", "-"}
 _BRACKETED_UNIT = re.compile(r"(.*?)\s*[(\[](.*)[)\]]")
 _TIME_NAME = re.compile(r"(?:time|t|timestamp)(?:[ _-]?(s|sec|seconds|ms|us))?")
 _NUMBER_START = re.compile(r"\s*[-+−(]?[.,]?\d")
-_INDEX_NAME = re.compile(r"|unnamed: ?\d+|index")
+INDEX_NAME = re.compile(r"|unnamed: ?\d+|index")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +36,10 @@ class NumericTable:
     units: dict[str, str]
     line_numbers: NDArray[np.intp]
     notes: list[str]
+    row_word: str = "line"  # what `line_numbers` count
+
+    def place(self, line_number: int) -> str:
+        return f"{self.path}, {self.row_word} {line_number}"
 
 
 def read_numeric_csv(path: Path) -> NumericTable:
@@ -43,7 +47,7 @@ def read_numeric_csv(path: Path) -> NumericTable:
     lines = text.split("\n")
     header_index, delimiter, headings = _find_header(path, lines)
     # pandas adds an unnamed index column, and spreadsheets add empty ones.
-    kept = [column for column, (name, _) in enumerate(headings) if not _INDEX_NAME.fullmatch(name)]
+    kept = [column for column, (name, _) in enumerate(headings) if not INDEX_NAME.fullmatch(name)]
     names = [headings[column][0] for column in kept]
     if repeated := [name for name in names if names.count(name) > 1]:
         raise DataError(f"{path}, line {header_index + 1}: two columns are named '{repeated[0]}'; rename one")
@@ -54,7 +58,7 @@ def read_numeric_csv(path: Path) -> NumericTable:
     if numbers and _is_units_row(cells := _split(lines[numbers[0]], delimiter), len(headings)):
         numbers.pop(0)
         headings = [
-            (name, _heading(f"x ({cell.strip(' ()[]-')})")[1] or unit)
+            (name, name_and_unit(f"x ({cell.strip(' ()[]-')})")[1] or unit)
             for (name, unit), cell in zip(headings, cells, strict=True)
         ]
     notes = []
@@ -96,7 +100,7 @@ def _split(line: str, delimiter: str) -> list[str]:
         return [line]
 
 
-def _heading(cell: str) -> tuple[str, str]:
+def name_and_unit(cell: str) -> tuple[str, str]:
     """A column's name and its unit, from "gx", "GX (rad/s)" or "time_ms"."""
     name, unit = unicodedata.normalize("NFKC", cell).strip(" \t#'\"\u200b").lower(), ""
     if bracketed := _BRACKETED_UNIT.fullmatch(name):
@@ -110,7 +114,7 @@ def _find_header(path: Path, lines: list[str]) -> tuple[int, str, list[tuple[str
     for delimiters in (",;\t|", " "):
         for index in reversed(range(min(len(lines), MAX_TITLE_LINES))):  # a title may mention time too
             for delimiter in delimiters:
-                headings = [_heading(cell) for cell in _split(lines[index][:10_000], delimiter)]
+                headings = [name_and_unit(cell) for cell in _split(lines[index][:10_000], delimiter)]
                 if sum(bool(name) for name, _ in headings) > 1 and TIME in (name for name, _ in headings):
                     if len(headings) > MAX_COLUMNS:
                         raise DataError(f"{path}: has more than {MAX_COLUMNS} columns; keep only the signals")
@@ -119,10 +123,10 @@ def _find_header(path: Path, lines: list[str]) -> tuple[int, str, list[tuple[str
 
 
 def _is_words(cell: str) -> bool:
-    return not _NUMBER_START.match(cell) and not _is_missing(cell)
+    return not _NUMBER_START.match(cell) and not is_missing(cell)
 
 
-def _is_missing(cell: str) -> bool:
+def is_missing(cell: str) -> bool:
     return cell.strip().lower() in _MISSING or cell.strip().startswith("#")  # a spreadsheet's error
 
 
@@ -175,7 +179,7 @@ def _parse_cell_by_cell(
         for column in kept:
             cell = cells[column].strip()
             try:
-                missing = _is_missing(cell)
+                missing = is_missing(cell)
                 numbers.append(math.nan if missing else float(cell.replace(",", ".").replace("−", "-")))
             except ValueError:
                 raise DataError(

@@ -1,7 +1,7 @@
 """Recordings: folders of CSV files, for exchange and replay."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -26,6 +26,7 @@ from mmtbox.signals.streams import (
     interleave,
 )
 from mmtbox.store import units
+from mmtbox.store.durable import replacing
 from mmtbox.store.numeric_csv import TIME, NumericTable, read_numeric_csv
 
 RATE_LIMITS_HZ = {EMG: (1000, 10_000), IMU: (25, 1000), FOREARM_IMU: (25, 1000)}
@@ -51,6 +52,28 @@ class Recording:
         return interleave(cut(_with_gaps(runs), block_s) for runs in self.streams.values())
 
 
+def recording_of(events: Iterable[Event]) -> Recording:
+    """Joins blocks into runs. A board that came back in another mode is left out from there on."""
+    pieces: dict[str, list[list[Block]]] = {}
+    broken: set[str] = set()
+    for event in events:
+        if isinstance(event, Gap):
+            broken.add(event.stream)
+        elif isinstance(event, Block) and len(event):
+            runs = pieces.setdefault(event.stream.name, [])
+            if not runs or event.stream == runs[0][0].stream:
+                if not runs or event.lost or event.stream.name in broken:
+                    runs.append([])
+                runs[-1].append(event)
+                broken.discard(event.stream.name)
+    return Recording({name: tuple(map(_joined, runs)) for name, runs in pieces.items()})
+
+
+def _joined(blocks: list[Block]) -> Block:
+    values = np.concatenate([block.values for block in blocks])
+    return replace(blocks[0], period_s=(blocks[-1].end_s - blocks[0].start_s) / len(values), values=values)
+
+
 def _with_gaps(runs: tuple[Block, ...]) -> Iterator[Event]:
     yield runs[0]
     for before, after in pairwise(runs):
@@ -72,7 +95,7 @@ def read_recording(folder: str | Path) -> Recording:
     for name in RATE_LIMITS_HZ:
         if path := files.get(f"{name}.csv"):
             table = read_numeric_csv(path)
-            streams[name] = _runs_of(name, table)
+            streams[name] = runs_of(name, table)
             notes += table.notes
     if not streams.keys() & {EMG, IMU}:
         raise DataError(f"{folder}: holds neither emg.csv nor imu.csv; give a recording's folder")
@@ -92,7 +115,8 @@ def _compare_spans(folder: Path, emg: tuple[Block, ...], imu: tuple[Block, ...])
     return []
 
 
-def _runs_of(name: str, table: NumericTable) -> tuple[Block, ...]:
+def runs_of(name: str, table: NumericTable) -> tuple[Block, ...]:
+    """One stream, checked and in the box's units."""
     signals = tuple(column for column in table.columns if column != TIME)
     channels = signals if name == EMG else IMU_CHANNELS
     if not channels:
@@ -127,7 +151,7 @@ def _usable_rows(table: NumericTable, names: tuple[str, ...]) -> Mask:
     if not usable.all():
         row = int(usable.argmin())
         problem = (
-            f"{table.path}, line {table.line_numbers[row]}: {names[int(finite[row].argmin())]} is NaN or "
+            f"{table.place(table.line_numbers[row])}: {names[int(finite[row].argmin())]} is NaN or "
             f"empty ({np.count_nonzero(~usable)} of {len(usable)} rows have such a value)"
         )
         if usable.mean() < 0.8:
@@ -146,7 +170,7 @@ def _find_runs(
     if (steps_s < 0).any():
         row = int((steps_s < 0).argmax()) + 1
         raise DataError(
-            f"{table.path}, line {lines[row]}: time runs backward, from {times_s[row - 1]:g} to "
+            f"{table.place(lines[row])}: time runs backward, from {times_s[row - 1]:g} to "
             f"{times_s[row]:g} s; sort the rows, or split joined recordings"
         )
     stride = min(50, len(times_s) // 2)
@@ -155,7 +179,7 @@ def _find_runs(
     if typical_s == 0 or ((steps_s == 0).any() and jitter_s < typical_s / 2):
         row = int((steps_s == 0).argmax()) + 1
         raise DataError(
-            f"{table.path}, line {lines[row]}: time stands still at {times_s[row]:g} s; "
+            f"{table.place(lines[row])}: time stands still at {times_s[row]:g} s; "
             "remove repeated rows, or save time with more decimals"
         )
     # Only rounding and jitter also make steps too short; a file with many gaps has long ones alone.
@@ -176,10 +200,10 @@ def _find_runs(
         off_s = np.abs(times_s[first:stop] - times_s[first] - np.arange(stop - first) * period_s)
         if off_s.max() > STEADY_WITHIN_S + period_s:
             line = lines[first + int(off_s.argmax())]
-            raise DataError(f"{table.path}, line {line}: the sample rate is not steady; resample to one rate")
+            raise DataError(f"{table.place(line)}: the sample rate is not steady; resample to one rate")
     if len(edges) > 2 and len(times_s) == len(table.line_numbers):
         table.notes.append(
-            f"{table.path}, line {lines[edges[1]]}: time jumps ahead ({len(edges) - 2} such gaps); "
+            f"{table.place(lines[edges[1]])}: time jumps ahead ({len(edges) - 2} such gaps); "
             "they count as lost samples"
         )
     return edges, period_s
@@ -189,6 +213,7 @@ def write_recording(recording: Recording, folder: str | Path) -> None:
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
     for name, runs in recording.streams.items():
-        rows = np.vstack([np.column_stack([run.times_s(), run.values]) for run in runs])
-        header = ",".join(("time_s", *runs[0].stream.channels))
-        np.savetxt(folder / f"{name}.csv", rows, fmt="%.6f", delimiter=",", header=header, comments="")
+        with replacing(folder / f"{name}.csv") as file:
+            file.write(f"{','.join(('time_s', *runs[0].stream.channels))}\n".encode())
+            for run in runs:
+                np.savetxt(file, np.column_stack([run.times_s(), run.values]), fmt="%.6f", delimiter=",")

@@ -1,5 +1,7 @@
 """Before an exam: patient number, side and position."""
 
+import logging
+
 from mmtbox.drivers.buttons import Press
 from mmtbox.examination import Subject
 from mmtbox.settings import POSITIONS, SIDES
@@ -7,10 +9,12 @@ from mmtbox.ui.flow import Context, Message, Step
 from mmtbox.ui.resting import Resting
 from mmtbox.ui.screens import Choice, Notice, Screen
 
+log = logging.getLogger(__name__)
+
 MAX_PATIENT = 9999
 BACK = "back"
 _MENUS = (("side", (*SIDES, BACK)), ("position", (*POSITIONS, BACK)))
-_CARD_ADVICE = {"full": "Copy the exams off and make room", "read-only": "Copy the exams off and replace it"}
+_CARD_ADVICE = {"full": "Pull the exams, then clear them", "read-only": "Copy the exams off and replace it"}
 
 
 class Choosing(Step):
@@ -19,8 +23,11 @@ class Choosing(Step):
         self._patient = context.card.last_patient()
         self._menu = -1  # the patient number comes before the menus
         self._chosen = [0] * len(_MENUS)
+        self._news = self._model_news() if context.models.problems else None
 
     def screen(self) -> Screen:
+        if self._news:
+            return self._news
         if self._menu < 0:
             count = self.context.card.exam_count(self._patient)
             note = f"{count} earlier exam{'s' * (count > 1)}" if count else "new patient"
@@ -29,7 +36,23 @@ class Choosing(Step):
             f"Patient {self._patient}", self._option(self._menu).capitalize(), _MENUS[self._menu][0]
         )
 
+    def on_tick(self) -> Step:
+        if self.context.models.refresh():
+            self._news = self._model_news()
+        return self
+
+    def _model_news(self) -> Notice:
+        keys = ("", "OK: go on")
+        for problem in self.context.models.problems:
+            log.warning("falling back to the last good model, past %s", problem)
+        if self.context.models.problems:
+            return Notice("Model", "Model failed", "Using the last good one. Deploy it again", keys)
+        return Notice("Model", "Model changed", "Scores may differ from earlier exams", keys)
+
     def on_press(self, press: Press) -> Step:
+        if self._news:
+            self._news = None if press is Press.OK else self._news
+            return self
         if press is Press.OK:
             return self._confirm()
         step = 1 if press is Press.UP else -1

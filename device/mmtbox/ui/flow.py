@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from mmtbox.drivers.buttons import Press
 from mmtbox.grading.causes import Fault
-from mmtbox.grading.model import Model
+from mmtbox.models_in_use import ModelsInUse
 from mmtbox.settings import Settings
 from mmtbox.signals.streams import EMG, IMU, Block, Gap
 from mmtbox.store.card import Card
@@ -17,7 +17,7 @@ class Context:
     """What every step shares. `down` has the cause for each sensor that is not delivering."""
 
     settings: Settings
-    model: Model
+    models: ModelsInUse
     card: Card
     now_s: float = -math.inf
     down: dict[str, str] = field(default_factory=lambda: dict.fromkeys((EMG, IMU), "no_signal"))

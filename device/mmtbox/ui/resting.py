@@ -31,7 +31,7 @@ class Resting(Step):
         self._since_s = context.now_s
         self._check: RestCheck | None = None
         self._checked_s = math.inf
-        self._exam = Examination(self.subject, context.settings, context.model, context.now_s)
+        self._exam = Examination(self.subject, context.settings, context.models.strength, context.now_s)
         for stream, cause in context.down.items():
             self._exam.push(Gap(stream, context.now_s, cause))
 

@@ -116,7 +116,10 @@ class Result:
             "reference": "reference",
         }
         note = next((text for flag, text in notes.items() if flag in repetition.flags), "")
-        return [f"score {repetition.score:.1f}", f"range {repetition.range_deg:.0f}°", note]
+        interval = (
+            ["{:.1f} to {:.1f}".format(*repetition.score_interval)] if repetition.score_interval else []
+        )
+        return [f"score {repetition.score:.1f}", *interval, f"range {repetition.range_deg:.0f}°", note]
 
 
 @dataclass(frozen=True)

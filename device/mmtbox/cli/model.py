@@ -1,0 +1,54 @@
+"""Install a model, undo the latest installation, or list the models."""
+
+import argparse
+import json
+import logging
+from pathlib import Path
+
+from mmtbox.cli import common
+from mmtbox.config import load_settings
+from mmtbox.loading import TASKS, load_model, model_paths
+from mmtbox.models_in_use import ModelsInUse
+from mmtbox.store.shelf import Shelf
+
+log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    actions = parser.add_subparsers(dest="action", required=True, metavar="install|rollback|list")
+    install = actions.add_parser("install", help="check a model, and use it from the next exam on")
+    install.add_argument("models", type=Path, nargs="+", metavar="MODEL", help="a file, or a folder of them")
+    rollback = actions.add_parser("rollback", help="go back to what was in use before")
+    rollback.add_argument("--task", choices=TASKS, help="undo the latest for this task only")
+    for action in (install, rollback, actions.add_parser("list", help="show what is in use")):
+        common.add_storage_arguments(action)
+        action.add_argument("--json", action="store_true", help="print the list as JSON")
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    settings = load_settings(arguments.config)
+    data_dir = common.data_dir(arguments, settings)
+    shelf = Shelf(data_dir)
+    if arguments.action == "install":
+        models = [load_model(path) for given in arguments.models for path in model_paths(given)]
+        is_new = shelf.install(models, settings)
+        log.warning("installed; in use from the next exam on" if is_new else "installed already")
+    elif arguments.action == "rollback":
+        log.warning("rolled back %s", ", ".join(shelf.roll_back(arguments.task)))
+    in_use = ModelsInUse(settings, data_dir)
+    for problem in in_use.problems:
+        log.warning("passed over %s", problem)
+    histories = shelf.histories()
+    listed = []
+    for slot, model in sorted(in_use.by_slot.items()):
+        hashes = histories.get(slot, [])
+        earlier = hashes[hashes.index(model.sha256) + 1 :] if model.sha256 in hashes else []
+        listed.append({"slot": slot, **model.to_json(), "earlier": earlier})
+    if arguments.json:
+        print(json.dumps(listed))
+        return
+    for each in listed:
+        before = f"  (before it: {', '.join(sha[:12] for sha in each['earlier'])})" if each["earlier"] else ""
+        print(
+            f"{each['slot']:<15}{each['sha256'][:12]}  {each['algorithm']}{'  DEMO' * each['demo']}{before}"
+        )

@@ -1,0 +1,47 @@
+"""What `mmtbox` and `mmtlab` share: results go to standard output, and bad input gets one line."""
+
+import argparse
+import logging
+import os
+import sys
+from collections.abc import Iterable, Sequence
+from types import ModuleType
+from typing import NoReturn
+
+from mmtbox.errors import MmtError
+from mmtbox.version import VERSION
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message}; see `{self.prog} --help`\n")
+
+
+def parser_of(program: str, description: str, modules: Iterable[ModuleType]) -> argparse.ArgumentParser:
+    """Each module is a command, with a docstring, `add_arguments` and `execute`."""
+    parser = _Parser(prog=program, description=description)
+    parser.add_argument("--version", action="version", version=f"{program} {VERSION}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for module in modules:
+        name = module.__name__.rpartition(".")[2].rstrip("_")
+        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
+        module.add_arguments(command)
+        command.set_defaults(execute=module.execute)
+    return parser
+
+
+def run_command(parser: argparse.ArgumentParser, argv: Sequence[str] | None) -> int:
+    arguments = parser.parse_args(argv)
+    logging.basicConfig(format=f"{parser.prog}: %(message)s", force=True)
+    try:
+        exit_status: int | None = arguments.execute(arguments)
+        sys.stdout.flush()
+    except MmtError as error:
+        print(f"{parser.prog}:", *str(error).splitlines(), file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails too
+        return 141
+    return exit_status or 0

@@ -1,0 +1,40 @@
+"""Writing files so that a power cut leaves the old one or the new, never a part of either."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+PARTIAL = ".partial"
+
+
+def sync_folder(folder: Path) -> None:
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` when the block ends well, and vanishes if it does not."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}{PARTIAL}")
+    try:
+        with draft.open("wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+        sync_folder(path.parent)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_durably(path: Path, content: bytes, shared: bool = False) -> None:
+    """With `shared`, the file's group may read it, whatever the writer's umask."""
+    with replacing(path) as file:
+        if shared:
+            os.fchmod(file.fileno(), 0o664)
+        file.write(content)

@@ -1,0 +1,1 @@
+"""The laptop's copy of the exams of any number of boxes."""

@@ -1,0 +1,133 @@
+"""Reading an archive, or a box's own data folder, with corrections applied."""
+
+import heapq
+import logging
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from mmtbox.errors import DataError, ExamError
+from mmtbox.store.exam import Exam, read_exam
+from mmtbox.store.exam_folder import EXAMS, ExamName, list_exams, read_box_id
+from mmtbox.store.recording import Recording, recording_of
+from mmtlab.archive.corrections import Correction, Patient, corrected, read_corrections
+from mmtlab.progress import counted
+
+log = logging.getLogger(__name__)
+
+BOXES = "boxes"
+
+
+@dataclass(frozen=True)
+class Entry:
+    """`exam` is as corrected."""
+
+    exam: Exam
+    patient: Patient
+    corrections: tuple[Correction, ...]
+
+    def samples(self) -> Recording:
+        """Empty if they are damaged, since the results may still be whole."""
+        try:
+            return recording_of(self.exam.events())
+        except ExamError:
+            log.warning("%s: its samples are damaged; pull it again with --verify", self.exam.path)
+            return Recording({})
+
+
+def read_entry(archive: Path, path: Path) -> Entry:
+    exam = read_exam(path)
+    corrections = read_corrections(archive, exam)
+    return Entry(*corrected(exam, corrections), corrections)
+
+
+class Archive:
+    """Holds paths only, so that its size in memory hardly depends on the number of exams."""
+
+    def __init__(self, folder: Path) -> None:
+        if not folder.is_dir():
+            raise DataError(f"{folder}: no such folder; give the one that `mmtlab pull --archive` filled")
+        self.folder = folder
+        self.left_out: Counter[str] = Counter()
+        self._ordered: dict[Patient, list[Path]] = {}
+        try:
+            data_dirs = [folder, *sorted((folder / BOXES).glob("*"))]
+            self._paths = [
+                each / EXAMS / str(name) for each in data_dirs for name in list_exams(each / EXAMS)
+            ]
+        except OSError as error:
+            raise DataError(
+                f"{error.filename}: cannot be read ({error.strerror}); check its permissions"
+            ) from None
+        if not self._paths:
+            raise DataError(f"{folder}: holds no exams; fetch some with `mmtlab pull`")
+
+    def find(self, reference: str) -> Entry:
+        """By its file's name, or by the start of its id."""
+        name = ExamName.parse(Path(reference).name)
+        start = name.short_id if name else reference.strip().lower()[:8]
+        found = [path for path in self._paths if len(start) >= 4 and _name(path).short_id.startswith(start)]
+        if len(found) != 1:
+            raise DataError(
+                f"{self.folder}: {len(found) or 'no'} exams match {reference!r}; "
+                "give the eight characters that the report shows as the exam's id"
+            )
+        return read_entry(self.folder, found[0])
+
+    def patient_named(self, text: str, usual_box: str | None = None) -> Patient:
+        """From "7", or from "1a2b-7" with the start of a box's identity."""
+        if not (typed := re.fullmatch(r"(?:([0-9a-f]+)-)?0*([1-9]\d{0,3})", text.strip().lower())):
+            raise DataError(
+                f"{text!r} is not a patient; give a number from 1 to 9999, or BOX-N as in the report"
+            )
+        boxes = {path.name for path in (self.folder / BOXES).glob("*")} | {read_box_id(self.folder)}
+        found = sorted(box for box in boxes if box and box.startswith(typed[1] or usual_box or ""))
+        if len(found) != 1:
+            raise DataError(
+                f"{self.folder}: {len(found) or 'no'} boxes match {text!r}; give BOX-N as in the report"
+            )
+        return Patient(found[0], int(typed[2]))
+
+    def _in_order(self) -> dict[Patient, list[Path]]:
+        """The clock decides only between boxes, since it may be wrong."""
+        found: dict[Patient, dict[str, list[tuple[str, Path]]]] = defaultdict(lambda: defaultdict(list))
+        seen: set[str] = set()
+        for path in counted(self._paths, "Reading"):
+            try:
+                entry = read_entry(self.folder, path)
+            except ExamError as error:
+                log.warning("%s; left out", str(error).partition("; give")[0])
+                self.left_out["unreadable exams"] += 1
+                continue
+            if entry.exam.id not in seen:
+                seen.add(entry.exam.id)
+                found[entry.patient][entry.exam.box].append((entry.exam.started, path))
+        return {key: [path for _, path in heapq.merge(*found[key].values())] for key in sorted(found)}
+
+    def patients(self, simulated: bool) -> dict[Patient, list[Path]]:
+        """Each patient's real exams in order, or their simulated ones."""
+        self._ordered = self._ordered or self._in_order()
+        chosen = {
+            key: [p for p in paths if _name(p).simulated == simulated] for key, paths in self._ordered.items()
+        }
+        return {key: paths for key, paths in chosen.items() if paths}
+
+    def unmixed(self, simulated: bool = False) -> list[Path]:
+        """The real exams; or the simulated ones, if asked for or if there are no others."""
+        real, fake = ([p for paths in self.patients(kind).values() for p in paths] for kind in (False, True))
+        if real and not simulated:
+            self.left_out["simulated exams"] = len(fake)
+            return real
+        self.left_out["real exams"] = len(real)
+        return fake
+
+    def entries(self, paths: Iterable[Path]) -> Iterator[Entry]:
+        return (read_entry(self.folder, path) for path in paths)
+
+
+def _name(path: Path) -> ExamName:
+    name = ExamName.parse(path.name)
+    assert name
+    return name

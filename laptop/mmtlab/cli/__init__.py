@@ -1,0 +1,35 @@
+"""The `mmtlab` command.
+
+The box's base install has this command without the libraries behind it, so each command imports its own late.
+"""
+
+import sys
+from collections.abc import Sequence
+
+from mmtbox.command import parser_of, run_command
+from mmtlab.cli import clear, correct, deploy, export, import_, pull, report, train
+
+_LAPTOP_MODULES = (
+    "c3d",
+    "edfio",
+    "jinja2",
+    "joblib",
+    "matplotlib",
+    "onnx",
+    "openpyxl",
+    "skl2onnx",
+    "sklearn",
+    "tqdm",
+)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    commands = (pull, clear, correct, report, export, import_, train, deploy)
+    parser = parser_of("mmtlab", "The laptop side of mmtbox: data, reports and models.", commands)
+    try:
+        return run_command(parser, argv)
+    except ModuleNotFoundError as error:
+        if (missing := (error.name or "").partition(".")[0]) not in _LAPTOP_MODULES:
+            raise
+        print(f"mmtlab: this needs {missing}; install mmtbox[laptop]", file=sys.stderr)
+        return 2

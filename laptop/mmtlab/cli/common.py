@@ -1,0 +1,83 @@
+"""Options that several commands share."""
+
+import argparse
+import logging
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from mmtbox.errors import TransferError
+from mmtlab.remote import Route, connect
+
+if TYPE_CHECKING:
+    from mmtlab.archive.pulling import BoxCopy, Outcome
+
+log = logging.getLogger(__name__)
+
+
+def whole_number(low: int, high: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not (text.removeprefix("-").isdecimal() and low <= int(text) <= high):
+            raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from {low} to {high}")
+        return int(text)
+
+    return parse
+
+
+def names(text: str) -> tuple[str, ...]:
+    """From "a, b,c"."""
+    return tuple(name.strip() for name in text.split(",") if name.strip())
+
+
+def add_training_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--out", type=Path, metavar="D", required=True, help="folder for the model, report and metrics"
+    )
+    parser.add_argument(
+        "--seed",
+        type=whole_number(0, 2**31 - 1),
+        default=0,
+        metavar="N",
+        help="the same seed, the same model",
+    )
+
+
+def add_archive_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--archive", type=Path, metavar="D", required=True, help="the laptop's folder of exams"
+    )
+
+
+def add_host_arguments(parser: argparse.ArgumentParser, count: str | None = "+") -> None:
+    parser.add_argument(
+        "host", nargs=count, metavar="HOST", help="as ssh takes it, or the folder of a card in a reader"
+    )
+    parser.add_argument("--ssh", default=Route.ssh, metavar="COMMAND", help='such as "ssh -p 2222"')
+    parser.add_argument("--mmtbox", default=Route.mmtbox, metavar="PATH", help="the command on the box")
+    parser.add_argument("--data-dir", metavar="D", help="on the box, if not the configured one")
+    parser.add_argument("--config", metavar="F", help="on the box, if not /etc/mmtbox/mmtbox.toml")
+
+
+def route_of(arguments: argparse.Namespace) -> Route:
+    return Route(arguments.ssh, arguments.mmtbox, arguments.data_dir, arguments.config)
+
+
+def visit_boxes(arguments: argparse.Namespace, work: Callable[["BoxCopy"], "Outcome"]) -> int:
+    """A box that fails does not keep the others from their turn."""
+    from mmtlab.archive.pulling import BoxCopy
+
+    failed = False
+    for host in arguments.host:
+        try:
+            with connect(host, route_of(arguments)) as connection:
+                outcome = work(BoxCopy(arguments.archive, connection))
+                counts = ", ".join(f"{count} {what}" for what, count in outcome.counts.items() if count)
+                print(f"{host}: box {connection.box_id or 'with no identity yet'}: {counts or 'no exams'}")
+                for warning in outcome.warnings:
+                    log.warning("%s: %s", host, warning)
+                if errors := outcome.errors:
+                    raise TransferError(errors[0] + f" (and {len(errors) - 1} more)" * (len(errors) > 1))
+        except TransferError as error:
+            log.error("%s", " ".join(str(error).splitlines()))
+            failed = True
+    return 2 * failed

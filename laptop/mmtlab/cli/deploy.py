@@ -1,0 +1,34 @@
+"""Install a model on a box, which checks it and uses it from the next exam on."""
+
+import argparse
+import io
+import logging
+from pathlib import Path
+
+from mmtbox.loading import load_model, model_paths
+from mmtlab.cli import common
+from mmtlab.remote import connect
+
+log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "model", type=Path, metavar="MODEL", help="a file, or the folder that training filled"
+    )
+    common.add_host_arguments(parser, count=None)
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    models = [load_model(path) for path in model_paths(arguments.model)]
+    with connect(arguments.host, common.route_of(arguments)) as connection:
+        connection.wire.send(do="install", names=[model.name for model in models])
+        for model in models:
+            connection.wire.send_file(io.BytesIO(model.onnx_bytes))
+        is_new = connection.wire.receive()["is_new"]
+    for model in models:
+        state = "in use from the next exam on" if is_new else "was installed already"
+        print(f"{arguments.host}: {model.slot} model {model.sha256[:12]}{' (DEMO)' * model.demo} {state}")
+    verdicts = [(model.metadata.get("validation") or {}).get("verdict") for model in models if not model.demo]
+    for headline in dict.fromkeys(each["headline"] for each in verdicts if each and each["code"] != "good"):
+        log.warning("%s To undo this, run `mmtbox model rollback` on the box.", headline)

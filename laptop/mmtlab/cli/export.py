@@ -1,0 +1,60 @@
+"""Write the archive as a table, as recordings, or as EMG-BIDS."""
+
+import argparse
+import logging
+from pathlib import Path
+
+from mmtbox.errors import ConfigError, DataError
+from mmtlab.cli import common
+from mmtlab.outputs import new_folder
+
+log = logging.getLogger(__name__)
+
+TABLES, FOLDERS = ("csv", "xlsx"), ("recordings", "bids")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    common.add_archive_argument(parser)
+    parser.add_argument(
+        "--out", type=Path, required=True, metavar="PATH", help="a .csv or .xlsx file, or a folder"
+    )
+    parser.add_argument(
+        "--format", type=str.lower, choices=TABLES + FOLDERS, help="default: by --out, or csv"
+    )
+    parser.add_argument(
+        "--simulated", action="store_true", help="the simulated exams in place of the real ones"
+    )
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    from mmtlab.archive.reading import Archive
+    from mmtlab.exporting.bids import export_bids
+    from mmtlab.exporting.recordings import export_recordings
+    from mmtlab.exporting.rows import result_rows
+    from mmtlab.exporting.tables import write_table
+    from mmtlab.progress import counted
+
+    out: Path = arguments.out
+    suffix = out.suffix.lower().removeprefix(".")
+    kind = arguments.format or (suffix if suffix in TABLES else "csv")
+    if suffix in (*TABLES, "xls") and suffix != kind:
+        raise ConfigError(f"{out}: does not suit --format {kind}; end it in .csv or .xlsx, or give a folder")
+    archive = Archive(arguments.archive)
+    if not (paths := archive.unmixed(arguments.simulated)):
+        raise DataError(
+            f"{archive.folder}: has no such exams that can be read; pull some, or drop --simulated"
+        )
+    if kind in TABLES:
+        out = out if suffix == kind else out / f"repetitions.{kind}"
+        count = write_table(
+            out,
+            lambda: (
+                row for entry in archive.entries(counted(paths, "Exporting")) for row in result_rows(entry)
+            ),
+        )
+    else:
+        with new_folder(out) as draft:
+            count = (export_bids if kind == "bids" else export_recordings)(archive, paths, draft)
+    for reason, number in (+archive.left_out).items():
+        log.warning("%d left out: %s", number, reason)
+    print(f"{out}: {count} {'rows' if kind in TABLES else 'exams'}")

@@ -1,0 +1,26 @@
+"""Write a page for each patient, and an index of them."""
+
+import argparse
+from pathlib import Path
+
+from mmtlab.cli import common
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    common.add_archive_argument(parser)
+    parser.add_argument(
+        "--out", type=Path, metavar="PATH", help="a folder (default: reports, in the archive)"
+    )
+    parser.add_argument("--patient", metavar="N|BOX-N", help="this one alone; --out may then end in .html")
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    from mmtlab.archive.reading import Archive
+    from mmtlab.reporting.pages import report_all, report_one
+
+    archive = Archive(arguments.archive)
+    out = arguments.out or archive.folder / "reports"
+    if arguments.patient:
+        print(report_one(archive, archive.patient_named(arguments.patient), out))
+    else:
+        print(report_all(archive, out))

@@ -1,0 +1,135 @@
+"""An EMG-BIDS data set: a subject for each patient, and a session for each exam."""
+
+import csv
+import json
+from collections.abc import Iterable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mmtbox.settings import DELTOID
+from mmtbox.signals.streams import EMG
+from mmtbox.version import VERSION
+from mmtlab.archive.reading import Archive, Entry, read_entry
+from mmtlab.exporting.edf import EdfLayout
+from mmtlab.exporting.rows import result_rows
+from mmtlab.exporting.tables import Row
+from mmtlab.importing.binary_formats import NO_SAMPLES
+from mmtlab.pages.rendering import render
+from mmtlab.progress import on_all_cores
+
+BIDS_VERSION = "1.11.0"
+_EVENT_COLUMNS = {
+    "label": "The MMT grade that the box showed",
+    "score": "The model's score",
+    "demo": "True if that model was trained on simulated data",
+    "therapist_grade": "The therapist's MMT grade",
+    "range_deg": "Range of the movement, in degrees",
+    "withheld": "Why the box gave no result",
+    "discarded": "True if the therapist discarded it",
+}
+
+
+def export_bids(archive: Archive, paths: list[Path], folder: Path) -> int:
+    subjects = on_all_cores(
+        [partial(_write_session, archive.folder, path, folder) for path in paths], "Exporting"
+    )
+    archive.left_out["exams with no sEMG"] = subjects.count(None)
+    simulated = any(entry.exam.simulated for entry in archive.entries(paths[:1]))
+    description = {
+        "Name": f"mmtbox exams{' (SIMULATED)' * simulated}",
+        "BIDSVersion": BIDS_VERSION,
+        "DatasetType": "raw",
+        "GeneratedBy": [{"Name": "mmtlab", "Version": VERSION}],
+    }
+    _write_json(folder / "dataset_description.json", description)
+    _write_tsv(
+        folder / "participants.tsv",
+        [{"participant_id": each} for each in sorted(set(filter(None, subjects)))],
+    )
+    _write_json(folder / "events.json", {key: {"Description": text} for key, text in _EVENT_COLUMNS.items()})
+    (folder / "README").write_text(render("bids-readme.txt", simulated=simulated), encoding="utf-8")
+    return len(subjects) - subjects.count(None)
+
+
+def _write_session(archive: Path, path: Path, root: Path) -> str | None:
+    entry = read_entry(archive, path)
+    exam, recording = entry.exam, entry.samples()
+    if EMG not in recording.streams:
+        return None
+    layout = EdfLayout(recording)
+    subject, session = (
+        f"sub-{entry.patient.box}p{entry.patient.number}",
+        f"ses-{exam.number:06d}x{exam.id[:8]}",
+    )
+    folder = root / subject / session / "emg"
+    folder.mkdir(parents=True)
+    stem = folder / f"{subject}_{session}_task-strength"
+    events = []
+    for row in result_rows(entry):
+        onset_s, end_s = (
+            layout.file_time_s(np.array([row["start_s"], row["end_s"]])).clip(0).round(4).tolist()
+        )
+        timing = {"onset": onset_s, "duration": round(end_s - onset_s, 4), "trial_type": "repetition"}
+        events.append(timing | {key: row.get(key) for key in _EVENT_COLUMNS})
+    layout.edf([(each["onset"], each["duration"], each["trial_type"]) for each in events]).write(
+        f"{stem}_emg.edf"
+    )
+    events += [
+        {"onset": onset, "duration": length, "trial_type": NO_SAMPLES} for onset, length in layout.holes_s()
+    ]
+    if events:
+        _write_tsv(Path(f"{stem}_events.tsv"), sorted(events, key=lambda event: event["onset"]))
+    channels = [
+        {
+            "name": signal.label,
+            "type": "EMG" if signal.stream == EMG else "MISC",
+            "units": signal.unit,
+            "sampling_frequency": signal.rate_hz,
+            "target_muscle": f"{exam.side} {signal.source}{' deltoid' * (signal.source in DELTOID)}"
+            if signal.stream == EMG
+            else None,
+        }
+        for signal in layout.signals
+    ]
+    _write_tsv(Path(f"{stem}_channels.tsv"), channels)
+    _write_json(Path(f"{stem}_emg.json"), _sidecar(entry, layout))
+    return subject
+
+
+def _sidecar(entry: Entry, layout: EdfLayout) -> dict[str, Any]:
+    exam = entry.exam
+    return {
+        "TaskName": "strength",
+        "TaskDescription": f"{exam.side.capitalize()} arm, {exam.position}{', SIMULATED' * exam.simulated}",
+        "SamplingFrequency": layout.rate_hz,
+        "MeasuredSamplingFrequency": round(layout.measured_rate_hz, 3),
+        "PowerLineFrequency": exam.settings.signal.mains_hz,
+        "RecordingType": "continuous",
+        "RecordingDuration": layout.duration_s,
+        "SoftwareFilters": "n/a",
+        "EMGReference": "Bipolar",
+        "EMGPlacementScheme": "Other",
+        "EMGPlacementSchemeDescription": "SENIAM's sites, if the manual was followed; not checked",
+        "EMGChannelCount": sum(signal.stream == EMG for signal in layout.signals),
+        "Gain": exam.settings.emg.gain,
+        "ManufacturersModelName": "mmtbox",
+        "DeviceSerialNumber": exam.box,
+    }
+
+
+def _write_json(path: Path, content: dict[str, Any]) -> None:
+    path.write_text(json.dumps(content, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
+
+
+def _write_tsv(path: Path, rows: Iterable[Row]) -> None:
+    rows = list(rows)
+    with path.open("w", encoding="utf-8", newline="") as file:
+        columns = list(dict.fromkeys(key for row in rows for key in row))
+        writer = csv.DictWriter(file, columns, restval="n/a", delimiter="\t", lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(
+            {key: value for key, value in row.items() if value not in (None, "")} for row in rows
+        )

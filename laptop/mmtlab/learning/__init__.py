@@ -1,0 +1,1 @@
+"""What every kind of training shares: optimisers, folds, statistics and ONNX files."""

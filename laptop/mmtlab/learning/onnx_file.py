@@ -1,0 +1,60 @@
+"""Making the one ONNX file that a model is, and proving it against its original."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from onnx import ModelProto
+from skl2onnx import convert_sklearn
+from skl2onnx.common.data_types import FloatTensorType
+
+from mmtbox.errors import ModelError
+from mmtbox.grading.model import FORMAT_VERSION, METADATA_KEY, TEST_TOLERANCE, OnnxFile
+from mmtbox.signals.streams import Floats
+
+# Old enough for every onnxruntime that the box supports.
+OPSET, IR_VERSION = 15, 8
+TEST_VECTORS = 8
+
+
+def from_sklearn(estimator: Any, width: int) -> ModelProto:
+    inputs = [("features", FloatTensorType([None, width]))]
+    model: ModelProto = convert_sklearn(estimator, "model", inputs, target_opset={"": OPSET, "ai.onnx.ml": 1})
+    return model
+
+
+def sealed(
+    model: ModelProto,
+    metadata: Mapping[str, Any],
+    inputs: Floats,
+    expected: Floats,
+    tolerance: float = TEST_TOLERANCE,
+    test_vectors: int = TEST_VECTORS,
+) -> bytes:
+    """The file, with metadata and test vectors. Raises `ModelError` unless every input gives `expected`."""
+    # Spread over the outputs, so that a damaged model cannot pass by giving one answer.
+    by_output = expected.reshape(len(expected), -1)[:, 0].argsort(kind="stable")
+    tested = by_output[np.linspace(0, len(expected) - 1, test_vectors).astype(int)]
+    vectors = {
+        "inputs": inputs[tested].astype(np.float32).astype(str).astype(float).tolist(),  # shortest spelling
+        "outputs": expected[tested].astype(float).round(6).tolist(),
+    }
+    described = {"format_version": FORMAT_VERSION, **metadata, "test_vectors": vectors}
+    model.metadata_props.add(key=METADATA_KEY, value=json.dumps(described, allow_nan=False))
+    model.ir_version = IR_VERSION
+    # The converter lists these in an order that changes from run to run.
+    opsets = sorted({(opset.domain, opset.version) for opset in model.opset_import})
+    del model.opset_import[:]
+    for domain, version in opsets:
+        model.opset_import.add(domain=domain, version=version)
+    onnx_bytes: bytes = model.SerializeToString(deterministic=True)
+    worst = np.abs(
+        OnnxFile(onnx_bytes, "the exported model").run(inputs).reshape(expected.shape) - expected
+    ).max()
+    if not worst <= tolerance:
+        raise ModelError(
+            f"the exported model is {worst:.2g} off its original, so nothing was written; "
+            "leave out columns of huge numbers such as timestamps, or try another seed"
+        )
+    return onnx_bytes

@@ -1,0 +1,144 @@
+"""Errors, agreement and reliability. A figure that the data cannot define is NaN."""
+
+import math
+from collections.abc import Callable, Mapping
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from mmtbox.signals.streams import Floats
+from mmtlab.learning.folds import Indices, Labels
+
+Figures = dict[str, float]
+
+RESAMPLES = 1000
+Z_95 = 1.959964
+
+
+def _ratio(top: float, bottom: float) -> float:
+    return float(top / bottom) if bottom > 1e-12 * abs(top) and bottom > 0 else math.nan
+
+
+def errors(actual: Floats, predicted: Floats) -> Figures:
+    """A positive `mbe` means that the model scores too high."""
+    off = predicted - actual
+    mse = float(np.square(off).mean())
+    return {
+        "r2": 1 - _ratio(mse, float(actual.var())),
+        "rmse": math.sqrt(mse),
+        "mae": float(np.abs(off).mean()),
+        "mbe": float(off.mean()),
+    }
+
+
+def agreement(first: Labels, second: Labels) -> Figures:
+    """Between two ratings in whole steps. Kappa is Cohen's, with quadratic weights."""
+    apart = np.abs(first - second)
+    by_chance = first.var() + second.var() + (first.mean() - second.mean()) ** 2
+    return {
+        "exact": float(np.mean(apart == 0)),
+        "within_one": float(np.mean(apart <= 1)),
+        "kappa": 1 - _ratio(np.square(apart).mean(), by_chance),
+    }
+
+
+def with_intervals(measure: Callable[[Indices], Figures], groups: Labels, seed: int) -> dict[str, Any]:
+    """The figures on all rows, with 95% intervals from resampling whole groups, whose rows are alike."""
+    members = [np.flatnonzero(groups == group) for group in dict.fromkeys(groups.tolist())]
+    draws = np.random.default_rng(seed).integers(len(members), size=(RESAMPLES, len(members)))
+    resampled = [measure(np.concatenate([members[index] for index in draw])) for draw in draws]
+    figures, intervals = measure(np.arange(len(groups))), {}
+    for name in figures:
+        defined = [each[name] for each in resampled if math.isfinite(each[name])]
+        intervals[name] = np.percentile(defined or [math.nan], [2.5, 97.5]).tolist()
+    return {**figures, "ci95": intervals}
+
+
+def mean_with_interval(values: Floats) -> dict[str, Any]:
+    """Mean, SD, and Student's 95% interval for the mean."""
+    mean, sd = float(values.mean()), float(values.std(ddof=1))
+    reach = stats.t.ppf(0.975, len(values) - 1) * sd / math.sqrt(len(values))
+    return {"mean": mean, "sd": sd, "ci95": [mean - reach, mean + reach]}
+
+
+def _mean_squares(table: Floats) -> tuple[float, float, float]:
+    """Between rows, between columns, and residual, of a two-way table with one value to a cell."""
+    (rows, columns), centred = table.shape, table - table.mean()
+    by_row, by_column = centred.mean(axis=1, keepdims=True), centred.mean(axis=0, keepdims=True)
+    return (
+        float(columns * np.square(by_row).sum() / (rows - 1)),
+        float(rows * np.square(by_column).sum() / (columns - 1)),
+        float(np.square(centred - by_row - by_column).sum() / ((rows - 1) * (columns - 1))),
+    )
+
+
+def repeated_anova(by_condition: Mapping[str, Floats]) -> dict[str, Any]:
+    """One-way repeated measures, with Greenhouse and Geisser's correction and Bonferroni's paired t-tests."""
+    table = np.column_stack(list(by_condition.values()))
+    subjects, conditions = table.shape
+    _, between, residual = _mean_squares(table)
+    f, df = _ratio(between, residual), np.array([conditions - 1, (conditions - 1) * (subjects - 1)])
+    covariance = np.cov(table - table.mean(axis=1, keepdims=True), rowvar=False)
+    epsilon = _ratio(np.trace(covariance) ** 2, (conditions - 1) * np.square(covariance).sum())
+    pairs = []
+    for first, second in combinations(by_condition, 2):
+        differences = by_condition[first] - by_condition[second]
+        t = _ratio(differences.mean(), differences.std(ddof=1) / math.sqrt(subjects))
+        p = np.minimum(2 * stats.t.sf(abs(t), subjects - 1) * math.comb(conditions, 2), 1)
+        pairs.append({"first": first, "second": second, "difference": differences.mean(), "p": p})
+    return {
+        "f": f,
+        "df": df.tolist(),
+        "p_uncorrected": stats.f.sf(f, *df),
+        "p": stats.f.sf(f, *(epsilon * df)),
+        "pairs": pairs,
+    }
+
+
+def reliability(table: Floats) -> dict[str, Any]:
+    """From a row for each subject and a column for each occasion: ICC(2,1), SEM and MDC at 95%.
+
+    Both measure absolute agreement, so a shift between occasions counts as error. The interval is McGraw and
+    Wong's (1996).
+    """
+    n, k = table.shape
+    subjects, occasions, residual = _mean_squares(table)
+    icc = _ratio(subjects - residual, subjects + (k - 1) * residual + k * (occasions - residual) / n)
+    a = _ratio(k * icc, n * (1 - icc))
+    b = 1 + a * (n - 1)
+    df = _ratio(
+        (a * occasions + b * residual) ** 2,
+        (a * occasions) ** 2 / (k - 1) + (b * residual) ** 2 / ((n - 1) * (k - 1)),
+    )
+    noise = k * occasions + (k * n - k - n) * residual
+    interval = [
+        _ratio(n * (subjects - f * residual), f * noise + n * subjects)
+        for f in stats.f.ppf([0.975, 0.025], n - 1, df)
+    ]
+    sem = math.sqrt(residual + max(occasions - residual, 0) / n)
+    return {"icc": icc, "icc_ci95": interval, "sem": sem, "mdc95": Z_95 * math.sqrt(2) * sem}
+
+
+def half_width(off: Floats, groups: Labels, coverage: float) -> float:
+    """The size of error that a new group's rows stay within, `coverage` of the time.
+
+    Every group weighs the same, and the quantile is raised for the one unseen, as in conformal prediction.
+    """
+    _, members, sizes = np.unique(groups, return_inverse=True, return_counts=True)
+    order = np.abs(off).argsort()
+    share = np.cumsum(1 / sizes[members][order]) / len(sizes)
+    level = coverage * (1 + 1 / len(off))
+    return float(np.abs(off)[order[min(int(np.searchsorted(share, level)), len(off) - 1)]])
+
+
+def for_json(value: Any) -> Any:
+    """Plain numbers of five figures, and None for those that are not defined."""
+    if isinstance(value, Mapping):
+        return {key: for_json(each) for key, each in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [for_json(each) for each in value]
+    if isinstance(value, float | np.floating):
+        return float(f"{value:.5g}") if math.isfinite(value) else None
+    return value.item() if isinstance(value, np.generic) else value

@@ -1,0 +1,73 @@
+"""Charts as images that sit inside a page."""
+
+import base64
+import io
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from mmtlab.learning.folds import Labels
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+ACCENT, GREY = COLOURS[1], "#777777"
+_STYLE: Any = {
+    "axes.prop_cycle": f"cycler(color={list(COLOURS)})",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "font.size": 9,
+    "legend.frameon": False,
+    "svg.fonttype": "none",  # the browser draws the text, in any script
+    "svg.hashsalt": "mmtlab",
+    "text.parse_math": False,
+}
+
+
+@dataclass
+class Chart:
+    title: str
+    caption: str
+    uri: str = ""
+
+
+@contextmanager
+def chart(title: str, caption: str, x_label: str, y_label: str) -> Iterator[tuple[Axes, Chart]]:
+    """Draw on the axes; the chart has its image when the block ends."""
+    result, svg = Chart(title, caption), io.BytesIO()
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore", category=UserWarning):
+        figure = Figure((4.6, 3.2), layout="constrained")
+        axes = figure.subplots()
+        axes.set(xlabel=x_label, ylabel=y_label)
+        yield axes, result
+        figure.savefig(svg, format="svg", dpi=150, metadata=dict.fromkeys(("Date", "Creator")))
+    result.uri = "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
+
+
+def confusion(title: str, actual: Labels, predicted: Labels, classes: Sequence[Any], name: str) -> Chart:
+    counts = np.array([[np.sum((actual == a) & (predicted == p)) for p in classes] for a in classes])
+    caption = "Counts, each held out of training. The diagonal is agreement."
+    with chart(title, caption, f"Predicted {name}", f"Actual {name}") as (axes, result):
+        axes.pcolormesh(counts, cmap="Blues", vmin=0)
+        places, names = np.arange(len(classes)) + 0.5, [str(each)[:16] for each in classes]
+        axes.set_xticks(places, names, rotation=45 * (len("".join(names)) > 45))
+        axes.set_yticks(places, names)
+        for row, column in np.argwhere(counts):
+            ink = "white" if counts[row, column] > 0.6 * counts.max() else "black"
+            axes.text(column + 0.5, row + 0.5, counts[row, column], color=ink, ha="center", va="center")
+    return result
+
+
+def convergence(history: Sequence[float], title: str = "Swarm convergence") -> Chart:
+    caption = "The search that tuned the final model. Its own error is not an estimate for new people."
+    with chart(title, caption, "Iteration", "Lowest RMSE so far") as (axes, result):
+        axes.plot(history, drawstyle="steps-post")
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return result

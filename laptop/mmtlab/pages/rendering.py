@@ -1,0 +1,56 @@
+"""Filling templates. Every value is escaped, so users' text stays text."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from mmtbox.store.durable import replacing
+from mmtbox.version import VERSION
+from mmtlab.outputs import writing_to
+
+UNDEFINED = "–"
+
+
+def _number(value: float | None, spec: str = ".2f") -> str:
+    return (
+        UNDEFINED
+        if value is None
+        else format(value, f"z{spec}" if spec[0] == "." else spec).replace("-", "−")
+    )
+
+
+def _span(ends: list[float | None], spec: str = ".2f") -> str:
+    return UNDEFINED if None in ends else " to ".join(_number(end, spec) for end in ends)
+
+
+def _estimate(figures: Mapping[str, Any], key: str, spec: str = ".2f") -> str:
+    return f"{_number(figures[key], spec)} ({_span(figures['ci95'][key], spec)})"
+
+
+def _p_value(p: float | None) -> str:
+    return "< 0.001" if p is not None and p < 0.001 else f"= {_number(p, '.3f')}"
+
+
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("mmtlab.pages"),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    keep_trailing_newline=True,
+)
+_TEMPLATES.filters |= {"number": _number, "span": _span, "estimate": _estimate, "p_value": _p_value}
+
+
+def write_page(path: Path, template: str, **values: Any) -> None:
+    """Piece by piece, so that values may be generators and a long page takes no more memory."""
+    with writing_to(path), replacing(path) as file:
+        file.writelines(
+            map(str.encode, _TEMPLATES.get_template(template).generate(version=VERSION, **values))
+        )
+
+
+def render(template: str, **values: Any) -> str:
+    return _TEMPLATES.get_template(template).render(version=VERSION, **values)

@@ -1,0 +1,22 @@
+"""Long work, with a bar on the terminal."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeVar
+
+import joblib
+from tqdm import tqdm
+
+T = TypeVar("T")
+
+
+def counted(items: Iterable[T], title: str, total: int | None = None) -> Iterable[T]:
+    yield from tqdm(items, title, total, leave=False, disable=None)
+
+
+def on_all_cores(jobs: Sequence[Callable[[], T]], title: str) -> list[T]:
+    """Results in the jobs' order. Each job has one thread, so none depends on the number of cores."""
+    with joblib.parallel_config("loky", inner_max_num_threads=1):
+        results = joblib.Parallel(n_jobs=-1 if len(jobs) > 1 else 1, return_as="generator")(
+            joblib.delayed(job)() for job in jobs
+        )
+        return list(counted(results, title, len(jobs)))

@@ -1,0 +1,89 @@
+"""Each repetition's angle and sEMG envelopes, as points for a small drawing."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmtbox.grading.strength_model import resolve_signal
+from mmtbox.settings import Settings
+from mmtbox.signals.emg_filter import EmgFilter
+from mmtbox.signals.motion import POSE_DELAY_S, MotionTrack
+from mmtbox.signals.muscles import FRAME_S, EmgWindow
+from mmtbox.signals.streams import EMG, IMU, Block, Floats, cut
+from mmtlab.archive.reading import Entry
+
+WIDTH, HEIGHT, MAX_POINTS = 200, 50, 100
+MARGIN_S = 0.4
+
+
+@dataclass(frozen=True)
+class Trace:
+    """SVG paths. A line breaks where samples were lost."""
+
+    angle: str
+    envelopes: list[str]
+
+
+@dataclass(frozen=True)
+class Traces:
+    """All of an exam's drawings share their scales."""
+
+    muscles: tuple[str, ...]
+    top_deg: float
+    top_mv: float
+    by_number: dict[int, Trace]
+
+
+def traces_of(entry: Entry) -> Traces:
+    exam, recording = entry.exam, entry.samples()
+    settings = Settings(exam=exam.settings.exam, signal=resolve_signal(exam.settings.signal, None))
+    angles = _angles(recording.streams.get(IMU, ()), settings)
+    envelopes = [_envelopes(run, settings) for run in recording.streams.get(EMG, ())]
+    spans = {each.number: (each.start_s - MARGIN_S, each.end_s + MARGIN_S) for each in exam.repetitions}
+    top_deg = max([exam.settings.exam.target_range_deg, *(each.range_deg for each in exam.repetitions)])
+    # A clipped or hum-ridden lift must not flatten the others.
+    sound = [spans[each.number] for each in exam.repetitions if not each.fault] or spans.values()
+    top_mv = max([0.05, *(_within(run, span)[:, 1:].max(initial=0) for run in envelopes for span in sound)])
+    muscles = range(1, len(recording.muscles) + 1)
+    by_number = {
+        number: Trace(_path(angles, 1, span, top_deg), [_path(envelopes, m, span, top_mv) for m in muscles])
+        for number, span in spans.items()
+    }
+    return Traces(recording.muscles, top_deg, top_mv, by_number)
+
+
+def _angles(runs: tuple[Block, ...], settings: Settings) -> list[Floats]:
+    """For each run, rows of time and angle."""
+    if not runs:
+        return []
+    rows: list[Floats] = []
+    track = MotionTrack(runs[0].stream.rate_hz, settings, lambda traced: rows.append(traced[:, :2]))
+    for run in runs:
+        for block in cut([run], 1.0):
+            assert isinstance(block, Block)
+            track.push(block)
+        track.interrupt("lost_samples")
+    traced = np.vstack(rows) - [POSE_DELAY_S, 0]
+    return np.split(traced, np.cumsum([len(run) for run in runs[:-1]], dtype=int))
+
+
+def _envelopes(run: Block, settings: Settings) -> Floats:
+    filtered_mv = EmgFilter(run.stream.rate_hz, settings.signal)(run.values).T
+    envelope_mv = EmgWindow(run.stream, run.values.T, filtered_mv).envelope_mv.T
+    frame_s = round(FRAME_S * run.stream.rate_hz) * run.period_s
+    return np.column_stack([run.start_s + (np.arange(len(envelope_mv)) + 0.5) * frame_s, envelope_mv])
+
+
+def _within(rows: Floats, span_s: tuple[float, float]) -> Floats:
+    return rows[slice(*np.searchsorted(rows[:, 0], span_s))]
+
+
+def _path(runs: list[Floats], column: int, span_s: tuple[float, float], top: float) -> str:
+    parts = []
+    for rows in (_within(run, span_s) for run in runs):
+        if len(rows):
+            rows = np.array([part.mean(axis=0) for part in np.array_split(rows, min(len(rows), MAX_POINTS))])
+            x = WIDTH * (rows[:, 0] - span_s[0]) / (span_s[1] - span_s[0])
+            y = 1 + (HEIGHT - 2) * (1 - np.clip(rows[:, column] / top, 0, 1))
+            parts.append("M" + " ".join(f"{a:.0f},{b:.1f}" for a, b in zip(x, y, strict=True)))
+    return "".join(parts)

@@ -1,0 +1,75 @@
+"""Exams graded by button, as a clinic would gather them."""
+
+import json
+import sqlite3
+from contextlib import closing
+from dataclasses import replace
+
+from mmtbox import Recording, Settings
+from mmtbox.settings import ExamSettings
+from mmtbox.ui.screens import Choice, Summary
+from rig import lifts, rig
+
+COLLECT = Settings(exam=ExamSettings(mode="collect"))
+
+
+def pick(r, value):
+    for _ in range(40):
+        if r.box.screen.value == value:
+            return r.press("ok")
+        too_high = r.box.screen.title == "Patient number" and int(r.box.screen.value) > int(value)
+        r.press("down" if too_high or value == "Discard" else "up")
+    raise AssertionError(f"{value} is not on offer")
+
+
+def graded_exam(data_dir, patient, side, recording, grades):
+    with rig(data_dir, recording, COLLECT) as r:
+        for value in (str(patient), side, "Seated"):
+            pick(r, value)
+        for number, grade in enumerate(grades, 1):
+            if grade:
+                r.until_screen(Choice)
+                pick(r, grade)
+            r.until_result(number)
+        r.press("ok ok")
+        r.until_screen(Summary)
+
+
+def fill_box(data_dir):
+    """Six exams of four patients, in which twice the effort is a 5. The starter model calls that a 4.
+
+    Patient 1 has a left, a right and another left. The last exam has a withheld lift, a skip and a discard.
+    """
+    for patient, side, effort, grade in [
+        (1, "Left", 1.4, "4"),
+        (1, "Right", 2.0, "5"),
+        (2, "Left", 1.95, "5"),
+        (3, "Left", 2.05, "5"),
+        (1, "Left", 1.55, "4+"),
+    ]:
+        graded_exam(data_dir, patient, side, lifts((90, 1), (90 - patient, effort)), ["3", grade])
+    recording = lifts((90, 1), (90, 0), (88, 1.2), (90, 1.2), (88, 1.4))
+    graded_exam(data_dir, 4, "Left", recording, ["3", None, "?", "Discard", "4"])
+    return data_dir
+
+
+def with_a_hole(recording, start_s, end_s):
+    (run,) = recording.streams["emg"]
+    first, stop = (round(time_s / run.period_s) for time_s in (start_s, end_s))
+    runs = (run.part(0, first), replace(run.part(stop, len(run)), lost=stop - first))
+    return Recording(recording.streams | {"emg": runs})
+
+
+def make_real(path):
+    """As if this exam had been taken on real hardware."""
+    with closing(sqlite3.connect(path)) as db, db:
+        db.execute("UPDATE exam SET value = ? WHERE key = 'simulated'", (json.dumps(False),))
+    return path.rename(path.with_name(path.name.replace("-simulated", "")))
+
+
+def exam_files(data_dir):
+    return sorted((data_dir / "exams").glob("*.sqlite"))
+
+
+def tree(folder):
+    return {str(p.relative_to(folder)): p.read_bytes() for p in folder.rglob("*") if p.is_file()}

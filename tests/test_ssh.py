@@ -1,0 +1,100 @@
+"""The clinic's loop through the system's ssh and a real sshd on loopback."""
+
+import os
+import shlex
+import shutil
+import socket
+import subprocess
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+
+from mmtbox import load_model
+from rig import lifts, rig
+
+MMTBOX = Path(sys.executable).with_name("mmtbox")
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    sshd = os.environ.get("MMT_SSHD") or shutil.which("sshd", path="/usr/sbin:/usr/bin")
+    if not (sshd and shutil.which("ssh")) or (os.geteuid() == 0 and not Path("/run/sshd").is_dir()):
+        pytest.skip("OpenSSH's client and server are not installed")
+    folder = tmp_path_factory.mktemp("ssh")
+    for name in ("host", "user", "stranger"):
+        subprocess.run(["ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", folder / name], check=True)
+    with socket.create_server(("127.0.0.1", 0)) as probe, socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))  # held, and never listening
+        port, deaf_port = probe.getsockname()[1], deaf.getsockname()[1]
+        probe.close()
+        (folder / "sshd_config").write_text(
+            f"ListenAddress 127.0.0.1:{port}\nHostKey {folder}/host\nAuthorizedKeysFile {folder}/user.pub\n"
+            "PidFile none\nUsePAM no\nStrictModes no\nPasswordAuthentication no\n"
+            "KbdInteractiveAuthentication no\n"
+        )
+        (folder / "known").write_text(f"[127.0.0.1]:{port} {(folder / 'host.pub').read_text()}")
+        (folder / "config").write_text(
+            f"Host off\n Port {deaf_port}\nHost stranger\n IdentityFile {folder}/stranger\n"
+            f"Host unknown\n UserKnownHostsFile {folder}/none\n"
+            f"Host * !stranger\n IdentityFile {folder}/user\n"
+            f"Host *\n HostName 127.0.0.1\n Port {port}\n UserKnownHostsFile {folder}/known\n"
+            " IdentitiesOnly yes\n IdentityAgent none\n BatchMode yes\n StrictHostKeyChecking yes\n"
+        )
+        with subprocess.Popen(
+            [sshd, "-D", "-e", "-f", folder / "sshd_config"], stderr=subprocess.PIPE
+        ) as process:
+            try:
+                assert b"listening" in process.stderr.readline()
+                ssh = ["ssh", "-F", str(folder / "config")]
+                yield SimpleNamespace(ssh=ssh, options=("--ssh", shlex.join(ssh), "--mmtbox", MMTBOX))
+            finally:
+                process.terminate()
+
+
+def next_exam(card):
+    with rig(card, lifts((90, 1), (88, 2))) as r:
+        r.therapist.examine()
+    return r.exams()[-1].model["sha256"], r.shown[1].grade
+
+
+def test_pull_train_deploy_and_roll_back(lab, server, card, tmp_path):
+    card = card.rename(tmp_path / "-ward 'A' \"1\" <b> $HOME; 病房")
+    archive, out = tmp_path / "=my archive 档案", tmp_path / "new model"
+    box = ("ward", *server.options, "--data-dir", card)
+    assert lab("pull", *box, "--archive", archive)[1].endswith(": 6 copied\n")
+    assert lab("pull", *box, "--archive", archive)[1].endswith(": 6 already here\n")
+    assert lab("train", "--archive", archive, "--out", out)[0] == 0
+    assert "in use from the next exam on" in lab("deploy", out / "model.onnx", *box)[1]
+    assert "installed already" in lab("deploy", out, *box)[1]
+    assert next_exam(card) == (load_model(out / "model.onnx").sha256, 5)
+    rollback = shlex.join([str(MMTBOX), "model", "rollback", "--data-dir", str(card)])
+    subprocess.run([*server.ssh, "ward", rollback], check=True, stdin=subprocess.DEVNULL)
+    assert next_exam(card) == (load_model().sha256, 4)
+    assert lab("clear", *box, "--archive", archive)[1].endswith("6 cleared, 2 kept (not pulled yet)\n")
+
+
+@pytest.mark.parametrize(
+    ("host", "options", "remedy"),
+    [
+        ("off", [], "cannot be reached; check that the box is on"),
+        ("stranger", [], "add your key with ssh-copy-id"),
+        ("unknown", [], "check the fingerprint"),
+        ("ward", ["--mmtbox", "no such mmtbox"], "has no mmtbox command; install it"),
+        ("ward", ["--data-dir", "/no such/folder"], "no such folder; start the box once"),
+    ],
+)
+def test_each_failure_gets_one_line_with_its_remedy(lab, server, tmp_path, host, options, remedy):
+    status, out, err = lab("pull", host, *server.options, *options, "--archive", tmp_path / "archive")
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert err.startswith(f"mmtlab: {host}: ")
+    assert remedy in err
+    assert not (tmp_path / "archive").exists()
+
+
+@pytest.mark.parametrize("host", ["-V", "a b 'c' $(d) 病房"])
+def test_a_host_reaches_ssh_as_one_word_and_never_as_an_option(lab, tmp_path, host):
+    recorder = shlex.join(["sh", "-c", f'printf "%s\\n" "$@" > {tmp_path}/words', "ssh"])
+    lab("pull", "--ssh", recorder, "--archive", tmp_path, "--", host)
+    assert (tmp_path / "words").read_text().splitlines()[-3:] == ["--", host, "mmtbox transfer"]
