@@ -17,6 +17,7 @@ import numpy as np
 
 from mmtbox import Recording, Repetition, Settings, read_exams
 from mmtbox.box import Box
+from mmtbox.grading.results import Result
 from mmtbox.sim.bench import Bench
 from mmtbox.sim.patient import random_person, simulate_exam
 from mmtbox.sim.therapist import Therapist
@@ -26,7 +27,7 @@ ANY_TIME_S, JUST_AFTER_S = 1.5, 0.005
 
 
 def examine_for_ever(recording: Recording, data_dir: Path, shown: Connection) -> None:
-    def report(repetition: Repetition) -> None:
+    def report(repetition: Result) -> None:
         shown.send((len(box.context.card), repetition))
 
     bench = Bench(Settings(), recording)

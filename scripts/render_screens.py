@@ -13,7 +13,8 @@ from mmtbox.box import Box
 from mmtbox.sim.bench import Bench
 from mmtbox.sim.patient import random_person, simulate_exam
 from mmtbox.sim.therapist import Therapist
-from mmtbox.ui.screens import Choice, Electrodes, Live, Result, Screen, Summary
+from mmtbox.ui.canvas import Screen
+from mmtbox.ui.screens import Choice, Electrodes, Grade, Live, Summary
 
 COLUMNS, MARGIN, ZOOM = 3, 4, 2
 ORDER = ("patient", "electrodes", "live", "grade", "withheld", "summary")
@@ -27,7 +28,7 @@ def caption_of(screen: Screen | None) -> str | None:
             return "electrodes"
         case Live(angle_deg=angle_deg) if 60 < angle_deg < 80:
             return "live"
-        case Result(repetition=repetition):
+        case Grade(repetition=repetition):
             return "withheld" if repetition.fault else "grade" if repetition.grade == 4 else None
         case Summary():
             return "summary"

@@ -6,11 +6,14 @@ from contextlib import closing
 from dataclasses import replace
 
 from mmtbox import Recording, Settings
-from mmtbox.settings import ExamSettings
+from mmtbox.settings import BendSettings, ExamSettings, ImuSettings
 from mmtbox.ui.screens import Choice, Summary
 from rig import lifts, rig
 
 COLLECT = Settings(exam=ExamSettings(mode="collect"))
+FMA = Settings(
+    exam=ExamSettings(tasks=("fma",)), imu=ImuSettings(second=True), bend=BendSettings(enabled=True)
+)
 
 
 def pick(r, value):

@@ -10,7 +10,7 @@ from mmtbox.box import Box
 from mmtbox.signals.streams import IMU_CHANNELS, IMU_UNITS, Block, Stream, emg_stream
 from mmtbox.sim.bench import Bench
 from mmtbox.sim.therapist import Therapist
-from mmtbox.ui.screens import Result
+from mmtbox.ui.screens import Grade
 
 MUSCLES = ("anterior", "middle", "posterior")
 
@@ -68,9 +68,7 @@ class Rig:
         return self.box.screen
 
     def until_result(self, number):
-        self.until(
-            lambda: isinstance(self.box.screen, Result) and self.box.screen.repetition.number == number
-        )
+        self.until(lambda: isinstance(self.box.screen, Grade) and self.box.screen.repetition.number == number)
         return self.box.screen.repetition
 
     def until_recording(self, time_s):

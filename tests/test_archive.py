@@ -70,7 +70,7 @@ def test_corrections_reach_training_and_leave_the_original(lab, card, archive):
     ("options", "message"),
     [
         (["--repetition", "9", "--grade", "4"], "the last is 2"),
-        (["--repetition", "1", "--grade", "7"], "choose from 0, 1, 2-"),
+        (["--repetition", "1", "--grade", "7"], "no answer for number 1"),
         (["--grade", "4"], "goes with"),
         (["--patient", "Smith"], "not a patient"),
         ([], "nothing to correct"),

@@ -8,7 +8,8 @@ import pytest
 
 from mmtbox import Settings, grade
 from mmtbox.settings import ExamSettings
-from mmtbox.ui.screens import Choice, Electrodes, Live, Notice, Result, Summary, render
+from mmtbox.ui.canvas import render
+from mmtbox.ui.screens import Choice, Electrodes, Grade, Live, Notice, Summary
 from rig import lifts, rig
 
 FREE, STRONG, PARTIAL = (90, 1), (85, 3), (30, 0.6)
@@ -26,7 +27,7 @@ def test_ok_alone_takes_a_whole_exam(tmp_path):
         first = r.until_result(1)
         assert r.bench.now_s() - r.bench.playback.start_s < 7.5  # the arm came to rest at 7 s
         assert r.exams()[0].repetitions == (first,)
-        np.testing.assert_array_equal(r.bench.oled.pixels(), np.array(render(Result(first)).image))
+        np.testing.assert_array_equal(r.bench.oled.pixels(), np.array(render(Grade(first)).image))
         assert r.until_screen(Live).prompt == "Lift: now resist"
         r.until_result(3)
         r.press("ok ok")
@@ -176,7 +177,7 @@ def test_stopping_before_any_attempt_stores_no_grade_0(tmp_path):
 
 
 def test_a_forgotten_exam_ends_by_itself(tmp_path, monkeypatch):
-    monkeypatch.setattr("mmtbox.ui.lifting.FORGOTTEN_S", 10)
+    monkeypatch.setattr("mmtbox.ui.flow.FORGOTTEN_S", 10)
     with rig(tmp_path, lifts(FREE)) as r:
         r.press("ok ok ok")
         assert r.until_screen(Summary).best.label == "3"

@@ -5,10 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mmtbox import Repetition
+from mmtbox import Attempt, Item, Repetition, Settings
+from mmtbox.fma.scale import QUESTIONS
 from mmtbox.grading.causes import CAUSES, Fault
 from mmtbox.grading.scale import GRADE_LABELS
-from mmtbox.ui.screens import Choice, Electrodes, Live, Notice, Result, Summary, render
+from mmtbox.intent.results import Decision
+from mmtbox.ui.assessing import MENU
+from mmtbox.ui.canvas import render
+from mmtbox.ui.fma_screens import Task, Totals, title_of
+from mmtbox.ui.intent_screens import Listening, Named
+from mmtbox.ui.screens import Choice, Electrodes, Grade, Live, Notice, Summary
 
 WIDE = Repetition(
     number=100, start_s=0, end_s=1, range_deg=180, score=4.44, grade=2, label="2+", flags=("demo",)
@@ -19,17 +25,24 @@ SOURCES = {
     "hum": "posterior",
     "noisy": "posterior",
 } | dict.fromkeys(("lost_samples", "sensor_reset", "reads_zeros", "stuck", "unplugged", "no_signal"), "imu")
+NAMES = (
+    *Settings().intent.movements,
+    "m" * 40,
+    "reach for the cup on the far shelf please",
+    "lever l'épaule 抬手",
+)
+ATTEMPT = Attempt(number=100, start_s=0, end_s=1, over=True, decisions=(Decision("1", 10.5, None, {}),))
 SCREENS = [
-    *(Result(replace(WIDE, label=label)) for label in GRADE_LABELS),
-    *(Result(replace(WIDE, flags=(flag,))) for flag in ("out_of_range", "tilted", "twist", "reference")),
-    *(Result(replace(WIDE, score=None, grade=grade, label=str(grade))) for grade in (0, 1)),
-    *(Result(replace(WIDE, label=None, fault=Fault(code, SOURCES.get(code)))) for code in CAUSES),
+    *(Grade(replace(WIDE, label=label)) for label in GRADE_LABELS),
+    *(Grade(replace(WIDE, flags=(flag,))) for flag in ("out_of_range", "tilted", "twist", "reference")),
+    *(Grade(replace(WIDE, score=None, grade=grade, label=str(grade))) for grade in (0, 1)),
+    *(Grade(replace(WIDE, label=None, fault=Fault(code, SOURCES.get(code)))) for code in CAUSES),
     *(
         Notice("motion sensor", cause, remedy, ("▲ back", "OK: go on anyway"))
         for cause, remedy in CAUSES.values()
     ),
-    Result(replace(WIDE, therapist_grade="4-", label=None)),
-    Result(replace(WIDE, discarded=True)),
+    Grade(replace(WIDE, therapist_grade="4-", label=None)),
+    Grade(replace(WIDE, discarded=True)),
     Choice("Patient 9999", "Side-lying", "position"),
     Choice("Your grade", "Discard", "lift 100, range 180°", "OK: save"),
     Electrodes((("posterior", "good"),) * 6),
@@ -37,6 +50,22 @@ SCREENS = [
     Live("Lift: no resistance", 180, 90, (("anterior", 28),) * 6),
     Summary("No. 9999 right", WIDE, WIDE, WIDE),
     Summary("No. 1 left", None, None, None),
+    Grade(replace(WIDE, score_interval=(3.8, 5.0), flags=("demo", "reference"))),
+    *(Task(number, "OK: start") for number in QUESTIONS),
+    *(
+        Choice(title_of(number), "Repeat", question.name, "OK: do it", True)
+        for number, question in QUESTIONS.items()
+    ),
+    *(Choice("Item 33 of 33", entry, note, "OK: do it") for entry, note in MENU.items()),
+    *(
+        Totals("No. 9999 right", tuple(Item(number=n, start_s=0, end_s=0, score=2) for n in range(first, 36)))
+        for first in (1, 12)
+    ),
+    *(Listening("Do this (99 saved)", name, (("anterior", 28),) * 3, "▲▼ other") for name in NAMES),
+    *(Named(replace(ATTEMPT, intended=name)) for name in (None, *NAMES)),
+    Named(replace(ATTEMPT, fault=Fault("hum", "posterior"))),
+    Choice("Patient 9999", "Start anew", "35 done on 2026-12-18"),
+    Choice("Patient 9999", "Fugl-Meyer", "task"),
 ]
 
 
@@ -51,14 +80,12 @@ def test_text_that_does_not_fit_is_noticed():
 
 
 def test_every_grade_is_large_and_unlike_the_others():
-    glyphs = [
-        np.array(render(Result(replace(WIDE, label=label))).image)[10:55, :62] for label in GRADE_LABELS
-    ]
+    glyphs = [np.array(render(Grade(replace(WIDE, label=label))).image)[10:55, :62] for label in GRADE_LABELS]
     assert min(glyph.any(axis=1).sum() for glyph in glyphs) >= 32
     assert len({glyph.tobytes() for glyph in glyphs}) == len(GRADE_LABELS)
 
 
-@pytest.mark.parametrize("screen_of", [Result, lambda best: Summary("No. 1 left", best, None, None)])
+@pytest.mark.parametrize("screen_of", [Grade, lambda best: Summary("No. 1 left", best, None, None)])
 def test_a_demo_models_grade_is_marked_on_a_real_box(screen_of):
     demo, trained = (
         np.array(render(screen_of(each)).image)[:9, 100:] for each in (WIDE, replace(WIDE, flags=()))

@@ -80,7 +80,7 @@ def test_a_faulty_part_is_named(bench, check, chip, name, value, part, words):
 
 
 def test_a_dead_channel_is_named(bench, check):
-    bench.board._emg_mv = lambda times_s: bench.playback.emg_mv(times_s) * [1, 0, 1]
+    bench.board._emg_mv = lambda times_s: bench.playback.millivolts("emg", times_s) * [1, 0, 1]
     assert_failures(check(), {"sEMG middle": "input A1: flat signal"})
 
 

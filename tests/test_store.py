@@ -32,7 +32,7 @@ def test_an_exam_of_format_1_opens_whole():
     (stored,) = exam.repetitions
     assert (stored.grade, stored.therapist_grade) == (3, "3+")
     assert stored.range_deg == pytest.approx(90, abs=1)
-    assert exam.load_model().sha256 == exam.model["sha256"]
+    assert exam.load_models()[0].sha256 == exam.model["sha256"]
     assert [each.score for each in grade(exam)] == pytest.approx([stored.score], abs=0.05)
 
 

@@ -1,33 +1,47 @@
 """The running box: inputs go to the current step, and the step's screen goes to the OLED."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any, Self
 
-from mmtbox.drivers.boards import emg_driver
+from mmtbox.drivers.boards import bend_driver, emg_driver
 from mmtbox.drivers.buttons import Buttons, Press
 from mmtbox.drivers.hardware import Hardware
 from mmtbox.drivers.inputs import Input, Inputs
 from mmtbox.drivers.mpu6050 import Mpu6050
 from mmtbox.drivers.oled import Oled
+from mmtbox.drivers.sensor import Sensor
 from mmtbox.errors import CardError
 from mmtbox.grading.model import Model
-from mmtbox.grading.results import Repetition
+from mmtbox.grading.results import Result
 from mmtbox.models_in_use import ModelsInUse
-from mmtbox.settings import Settings
-from mmtbox.signals.streams import Gap
+from mmtbox.settings import FMA, INTENT, Settings
+from mmtbox.signals.streams import FOREARM_IMU, Gap
 from mmtbox.store.card import Card
+from mmtbox.ui.canvas import Screen, render
 from mmtbox.ui.choosing import Choosing
 from mmtbox.ui.flow import Context, Message, Step
-from mmtbox.ui.screens import Live, Notice, Result, Screen, render
+from mmtbox.ui.intent_screens import Listening
+from mmtbox.ui.screens import Live, Notice
 
 log = logging.getLogger(__name__)
 
 LIVE_REDRAW_S = 0.15
 REFRESH_S = 2.0  # an unchanged screen is sent again, which is how a dead panel is noticed
 STARTUP_GRACE_S = 3.0  # an UNO restarts when its port is opened
+
+
+def _sensors(hardware: Hardware, settings: Settings) -> Iterator[Sensor]:
+    if settings.needs_emg:
+        yield emg_driver(settings.emg, hardware.serial_path)
+    if settings.exam.tasks != (INTENT,):
+        yield Mpu6050(hardware.open_i2c(settings.imu.bus), settings.imu.address)
+    if FMA in settings.exam.tasks and settings.imu.second:
+        yield Mpu6050(hardware.open_i2c(settings.imu.bus), settings.imu.address ^ 1, FOREARM_IMU)
+    if FMA in settings.exam.tasks and settings.bend.enabled:
+        yield bend_driver(settings, hardware.serial_path)
 
 
 class Box:
@@ -38,7 +52,7 @@ class Box:
         hardware: Hardware,
         settings: Settings,
         data_dir: Path,
-        on_shown: Callable[[Repetition], None] | None = None,
+        on_shown: Callable[[Result], None] | None = None,
         model: Model | None = None,
     ) -> None:
         """`model` is used in place of any that is installed."""
@@ -48,22 +62,20 @@ class Box:
             self._oled = stack.enter_context(
                 closing(Oled(hardware.open_i2c(settings.screen.bus), settings.screen))
             )
-            imu = stack.enter_context(
-                closing(Mpu6050(hardware.open_i2c(settings.imu.bus), settings.imu.address))
-            )
-            board = stack.enter_context(closing(emg_driver(settings.emg, hardware.serial_path)))
+            sensors = [stack.enter_context(closing(each)) for each in _sensors(hardware, settings)]
             buttons = stack.enter_context(closing(Buttons(hardware.gpio(), settings.buttons)))
             card = stack.enter_context(
                 closing(Card(data_dir, hardware.simulated, settings.storage.min_free_mb))
             )
-            self._inputs = stack.enter_context(closing(Inputs(hardware, (board, imu), buttons)))
+            self._inputs = stack.enter_context(closing(Inputs(hardware, sensors, buttons)))
             self._parts = stack.pop_all()
         self._started_s = self._drawn_s = hardware.now_s()
-        self.context = Context(settings, models, card, self._started_s)
+        self.context = Context(
+            settings, models, card, self._started_s, {s.name: "no_signal" for s in sensors}
+        )
         self.step: Step = Choosing(self.context)
         self.screen: Screen | None = None
         self.shutting_down = False
-        self._announced: tuple[Step, int] | None = None
         self._problems: dict[str, str | None] = {}
 
     def __enter__(self) -> Self:
@@ -90,9 +102,13 @@ class Box:
         except CardError as error:
             log.error("%s", error)
             self.step.abandon()
-            notice = Notice("Exam stopped", "Card error", "Grades shown so far are saved", ("", "OK: back"))
+            notice = Notice("Exam stopped", "Card error", "Results shown so far are saved", ("", "OK: back"))
             self.step = Message(self.context, notice, then=Choosing(self.context))
         self._show()
+        while self.context.to_announce:
+            result = self.context.to_announce.pop(0)
+            if self._on_shown:
+                self._on_shown(result)
         self._log_problems()
 
     def status(self) -> dict[str, Any]:
@@ -127,15 +143,14 @@ class Box:
 
     def _show(self) -> None:
         screen, since_s = self.step.screen(), self.context.now_s - self._drawn_s
-        if isinstance(screen, Live) and isinstance(self.screen, Live) and since_s < LIVE_REDRAW_S:
+        if (
+            isinstance(screen, Live | Listening)
+            and type(screen) is type(self.screen)
+            and since_s < LIVE_REDRAW_S
+        ):
             return
         if screen != self.screen or since_s >= REFRESH_S:
             self._draw(screen)
-        if isinstance(screen, Result) and self._on_shown:
-            announced = self._announced
-            if not announced or announced[0] is not self.step or announced[1] < screen.repetition.number:
-                self._announced = (self.step, screen.repetition.number)
-                self._on_shown(screen.repetition)
 
     def _draw(self, screen: Screen) -> None:
         self.screen, self._drawn_s = screen, self.context.now_s

@@ -1,65 +1,101 @@
-"""One exam in progress: the grader, and the file in which everything lands before anyone sees it."""
+"""One exam in progress: its analyser, and the file in which everything lands before anyone sees it."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Collection
+from dataclasses import replace
+from typing import Any, Generic, Protocol, TypeVar
 
-from mmtbox.grading.grader import Grader
-from mmtbox.grading.results import Repetition
-from mmtbox.grading.strength_model import StrengthModel
-from mmtbox.settings import SIDES, Settings
+from mmtbox.grading.model import Model
+from mmtbox.grading.results import Result
+from mmtbox.settings import Settings
 from mmtbox.signals.streams import DISCARD, Block, Event, Gap, Mark
-from mmtbox.store.card import Card
+from mmtbox.store.card import Card, Subject
+from mmtbox.store.exam import Exam
 from mmtbox.store.exam_writer import ExamWriter
 
+RESUME_AFTER_S = 10.0  # in the exam's own time, however long the pause was
 
-@dataclass(frozen=True)
-class Subject:
-    patient: int
-    side: str
-    position: str
+R = TypeVar("R", bound=Result)
 
 
-class Examination:
+class Analyser(Protocol[R]):
+    """A task's path from samples to results, with no I/O or clock. A result replaces any of its number."""
+
+    def push(self, event: Event) -> list[R]: ...
+    def finish(self) -> list[R]: ...
+
+
+class Examination(Generic[R]):
     """Nothing is written until `begin`, so a rest that has to be repeated leaves no file."""
 
-    def __init__(self, subject: Subject, settings: Settings, model: StrengthModel, start_s: float) -> None:
+    def __init__(
+        self,
+        subject: Subject,
+        settings: Settings,
+        analyser: Analyser[R],
+        streams: Collection[str],
+        model: Model | None,
+        start_s: float,
+    ) -> None:
         self.subject = subject
-        self.grader = Grader(settings, subject.position, model)
-        self.repetitions: dict[int, Repetition] = {}
-        self.earlier: dict[str, Repetition | None] = {}
-        self._settings, self._model, self._start_s = settings, model, start_s
+        self.results: dict[int, R] = {}
+        self.latest_s = 0.0
+        self._settings, self._analyser, self._streams = settings, analyser, streams
+        self._model, self._start_s = model, start_s
         self._writer: ExamWriter | None = None
         self._unwritten: list[Event] = []
-        self._found_at_rest: list[Repetition] = []
-        self._latest_s = 0.0
+        self._found_at_rest: list[R] = []
 
-    def begin(self, card: Card) -> list[Repetition]:
-        patient, side, position = self.subject.patient, self.subject.side, self.subject.position
-        self.earlier = {each: card.latest_best(patient, each) for each in SIDES}
-        self._writer = card.new_exam(patient, side, position, self._settings, self._model)
+    def begin(self, card: Card) -> list[R]:
+        self._writer = card.new_exam(self.subject, self._settings, self._model)
         while self._unwritten:
             self._writer.log(self._unwritten.pop(0))
         return self._keep(self._found_at_rest)
 
-    def push(self, event: Block | Gap) -> list[Repetition]:
-        """Returns the repetitions that this event completes, already stored."""
-        self._latest_s = event.start_s - self._start_s
+    def resume(self, paused: Exam, results: Collection[R]) -> None:
+        self._writer = ExamWriter(paused.path)
+        self.results = {result.number: result for result in results}
+        self.latest_s = self._writer.latest_s + RESUME_AFTER_S
+        self._start_s -= self.latest_s
+
+    def time_s(self, now_s: float) -> float:
+        """The exam's own time."""
+        return now_s - self._start_s
+
+    def push(self, event: Block | Gap) -> list[R]:
+        """Returns the results that this event completes, already stored."""
+        if (event.stream if isinstance(event, Gap) else event.stream.name) not in self._streams:
+            return []
+        self.latest_s = self.time_s(event.start_s)
         if isinstance(event, Gap):
-            self._latest_s = max(self._latest_s, 0.0)  # the sensor may have been down for ever
-        return self._record(replace(event, start_s=self._latest_s))
+            self.latest_s = max(self.latest_s, 0.0)  # the sensor may have been down for ever
+        return self.record(replace(event, start_s=self.latest_s))
 
-    def enter_grade(self, number: int, label: str, blind: bool) -> None:
-        self._keep(
-            [replace(self.repetitions[number], therapist_grade=label, therapist_blind=blind, discarded=False)]
-        )
+    def record(self, event: Event, model: Model | None = None) -> list[R]:
+        if self._writer is None:
+            self._unwritten.append(event)
+            self._found_at_rest += self._analyser.push(event)
+            return []
+        self._writer.log(event)
+        return self._keep(self._analyser.push(event), model)
 
-    def discard(self, number: int) -> list[Repetition]:
-        found = self._record(Mark(self._latest_s, DISCARD, number))
-        self._keep([replace(self.repetitions[number], discarded=True)])
+    def put(self, result: R, model: Model | None = None) -> R:
+        """`model` is kept with the exam, if it is not the one that the exam began with."""
+        assert self._writer
+        self._writer.add(result, model)
+        self.results[result.number] = result
+        return result
+
+    def amend(self, number: int, **changes: Any) -> R:
+        return self.put(replace(self.results[number], **changes))
+
+    def discard(self, number: int) -> list[R]:
+        found = self.record(Mark(self.latest_s, DISCARD, number))
+        self.amend(number, discarded=True)
         return found
 
-    def last_repetitions(self) -> list[Repetition]:
-        """Stops grading. The therapist may still enter grades until `finish`."""
-        return self._keep(self.grader.finish())
+    def last_results(self) -> list[R]:
+        """Stops analysing. The therapist may still amend results until `finish`."""
+        return self._keep(self._analyser.finish())
 
     def finish(self, concluded: bool = True) -> None:
         if self._writer:
@@ -69,17 +105,5 @@ class Examination:
         if self._writer:
             self._writer.close()
 
-    def _record(self, event: Event) -> list[Repetition]:
-        if self._writer is None:
-            self._unwritten.append(event)
-            self._found_at_rest += self.grader.push(event)
-            return []
-        self._writer.log(event)
-        return self._keep(self.grader.push(event))
-
-    def _keep(self, repetitions: list[Repetition]) -> list[Repetition]:
-        assert self._writer
-        for repetition in repetitions:
-            self._writer.add(repetition)
-            self.repetitions[repetition.number] = repetition
-        return repetitions
+    def _keep(self, results: list[R], model: Model | None = None) -> list[R]:
+        return [self.put(result, model) for result in results]

@@ -5,13 +5,14 @@ from pathlib import Path
 from typing import TypeVar
 
 from mmtbox.errors import ModelError
+from mmtbox.fma.model import FmaModel
 from mmtbox.grading.model import FORMAT_VERSION, Model, OnnxFile
 from mmtbox.grading.strength_model import StrengthModel
+from mmtbox.intent.model import IntentModel
 from mmtbox.store.text import read_bytes
 
 MAX_BYTES = 100_000_000
-_KINDS: dict[str, type[Model]] = {kind.task: kind for kind in (StrengthModel,)}
-TASKS = tuple(_KINDS)
+_KINDS: dict[str, type[Model]] = {kind.task: kind for kind in (StrengthModel, IntentModel, FmaModel)}
 
 M = TypeVar("M", bound=Model)
 

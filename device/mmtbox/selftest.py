@@ -14,7 +14,7 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 from mmtbox.config import data_dir_of, load_settings
-from mmtbox.drivers.boards import emg_driver
+from mmtbox.drivers.boards import bend_driver, emg_driver
 from mmtbox.drivers.buttons import Buttons
 from mmtbox.drivers.hardware import Hardware
 from mmtbox.drivers.inputs import TICK_S
@@ -25,16 +25,17 @@ from mmtbox.drivers.sensor import Sensor
 from mmtbox.errors import CardError, HardwareError, MmtError, ModelError
 from mmtbox.grading.causes import Fault
 from mmtbox.models_in_use import ModelsInUse
-from mmtbox.settings import Settings
+from mmtbox.settings import INTENT, Settings
 from mmtbox.signals.muscles import MuscleTrack
 from mmtbox.signals.quality import measure_rest
-from mmtbox.signals.streams import ACCEL, Block, Gap
+from mmtbox.signals.streams import ACCEL, FINGERS, Block, Gap
 from mmtbox.ui.canvas import lettering
 
 I2C_WIRES = "SDA is header pin 3, SCL pin 5, 3.3 V pin 1 and GND pin 6"
 IMU_START_S, BOARD_START_S = 1.0, 6.0  # an UNO restarts when its port is opened
 MEASURE_S, STUCK_S, PRESS_WAIT_S = 3.0, 1.0, 10.0
 GRAVITY_ERROR_G = 0.2
+BEND_RAIL_MV = 2400.0  # from the middle of the converter's 5 V
 
 
 @dataclass(frozen=True)
@@ -61,10 +62,16 @@ def check_box(
     yield _attempt("model", partial(_model, settings, data_dir))
     yield _attempt("card", partial(_card, data_dir, settings.storage.min_free_mb))
     yield _attempt("I2C bus", partial(_buses, hardware, settings))
-    yield _attempt("motion sensor", partial(_imu, hardware, settings))
+    if settings.exam.tasks != (INTENT,):
+        yield _attempt("motion sensor", partial(_imu, hardware, settings, settings.imu.address))
+    if settings.imu.second:
+        yield _attempt("second sensor", partial(_imu, hardware, settings, settings.imu.address ^ 1))
     yield _attempt("screen", partial(_screen, hardware, settings))
+    if settings.bend.enabled:
+        yield _attempt("bend board", partial(_bend, hardware, settings))
     blocks: list[Block] = []
-    yield _attempt("sEMG board", partial(_board, hardware, settings, blocks))
+    if settings.needs_emg:
+        yield _attempt("sEMG board", partial(_board, hardware, settings, blocks))
     if blocks:
         yield from _channels(blocks, settings)
     try:
@@ -87,7 +94,7 @@ def _model(settings: Settings, data_dir: Path) -> str:
     models = ModelsInUse(settings, data_dir)
     if models.problems:
         raise ModelError(models.problems[0])
-    return ", ".join(model.identity["name"] for model in models.by_slot.values())
+    return ", ".join(model.identity["name"] for model in models.by_slot.values()) or "none installed"
 
 
 def _card(data_dir: Path, min_free_mb: int) -> str:
@@ -144,16 +151,16 @@ def _measure(hardware: Hardware, sensor: Sensor, blocks: list[Block], wires: str
     return f"{rate_hz:.0f} Hz measured, none lost"
 
 
-def _imu(hardware: Hardware, settings: Settings) -> str:
-    bus, address = settings.imu.bus, settings.imu.address
+def _imu(hardware: Hardware, settings: Settings, address: int) -> str:
+    bus = settings.imu.bus
     blocks: list[Block] = []
     with closing(Mpu6050(hardware.open_i2c(bus), address)) as imu:
         if not _started(hardware, imu, IMU_START_S):
             with closing(Mpu6050(hardware.open_i2c(bus), address ^ 1)) as other:
                 other.poll(hardware.now_s())
-            if imu.identity is None and other.identity in CHIPS:
+            if imu.identity is None and other.identity in CHIPS and not settings.imu.second:
                 raise HardwareError(f"answers at 0x{address ^ 1:02X}; change [imu] address or its AD0 wire")
-            raise HardwareError(f"{imu.problem}; {I2C_WIRES}")
+            raise HardwareError(f"{imu.problem}; {I2C_WIRES}" + ", AD0 at 3.3 V" * (address & 1))
         rate = _measure(hardware, imu, blocks, I2C_WIRES)
     gravity_g = np.median(np.linalg.norm(np.concatenate([b.values for b in blocks])[:, ACCEL], axis=1))
     if abs(gravity_g - 1) > GRAVITY_ERROR_G:
@@ -187,20 +194,31 @@ def _screen(hardware: Hardware, settings: Settings) -> str:
 
 
 def _board(hardware: Hardware, settings: Settings, blocks: list[Block]) -> str:
-    with closing(emg_driver(settings.emg, hardware.serial_path)) as board:
-        if not _started(hardware, board, BOARD_START_S):
-            raise HardwareError(str(board.problem))
-        _let_settle(hardware, board)
-        rate = _measure(hardware, board, blocks, "check the USB cable and [emg] baud")
+    rate = _listen(hardware, emg_driver(settings.emg, hardware.serial_path), blocks)
     stream, source = blocks[0].stream, "prints" if settings.emg.protocol == "text" else "greets with"
     return f"{source} {len(stream.channels)} channels at {stream.rate_hz:g} Hz, {rate}"
 
 
-def _let_settle(hardware: Hardware, board: Sensor) -> None:
-    """A board starts in its default mode, and changing to the configured one breaks the stream."""
-    for _ in range(round(1 / TICK_S)):
-        hardware.sleep(TICK_S)
-        board.poll(hardware.now_s())
+def _bend(hardware: Hardware, settings: Settings) -> str:
+    blocks: list[Block] = []
+    rate = _listen(hardware, bend_driver(settings, hardware.serial_path), blocks)
+    for channel, level_mv in enumerate(blocks[-1].values.mean(axis=0)):
+        if abs(level_mv) > BEND_RAIL_MV:
+            raise HardwareError(
+                f"A{channel} ({FINGERS[channel]}) is at 0 V or 5 V; check its sensor and resistor"
+            )
+    return f"five sensors in range, {rate}"
+
+
+def _listen(hardware: Hardware, board: Sensor, blocks: list[Block]) -> str:
+    with closing(board):
+        if not _started(hardware, board, BOARD_START_S):
+            raise HardwareError(str(board.problem))
+        # A board starts in its default mode, and changing to the configured one breaks the stream.
+        for _ in range(round(1 / TICK_S)):
+            hardware.sleep(TICK_S)
+            board.poll(hardware.now_s())
+        return _measure(hardware, board, blocks, "check the USB cable and [emg] baud")
 
 
 def _channels(blocks: list[Block], settings: Settings) -> Iterator[Check]:

@@ -12,7 +12,9 @@ FROM_MODEL = "model"
 FILTERS = ("butterworth", "savgol")
 ORIENTATIONS = ("fusion", "complementary-2024", "complementary-2025")
 FEATURE_SETS = ("default", "paper21", "paper24")
+STRENGTH, INTENT, FMA = TASKS = ("strength", "intent", "fma")
 MAX_MUSCLES = 6
+MAX_MOVEMENTS, MAX_MOVEMENT_LENGTH = 20, 40
 
 T = TypeVar("T")
 
@@ -65,6 +67,7 @@ def _choose(name: str, value: Any, choices: tuple[Any, ...]) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class ExamSettings(Section):
+    tasks: tuple[str, ...] = (STRENGTH,)
     mode: str = _one_of("grade", "collect")
     target_range_deg: float = _between(90.0, 30, 180)
     full_range_deg: float = _between(75.0, 20, 180)
@@ -73,6 +76,10 @@ class ExamSettings(Section):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        tasks = tuple(dict.fromkeys(_choose("tasks", str(task), TASKS) for task in self.tasks))
+        if not tasks:
+            raise ConfigError(f"tasks is empty; list any of {', '.join(TASKS)}")
+        object.__setattr__(self, "tasks", tasks)
         if not self.min_range_deg < self.full_range_deg <= self.target_range_deg:
             raise ConfigError(
                 f"full_range_deg is {self.full_range_deg:g}; it must be above min_range_deg "
@@ -111,6 +118,29 @@ class EmgSettings(Section):
 class ImuSettings(Section):
     bus: int = _between(1, 0, 255)
     address: int = _one_of(0x68, 0x69)
+    second: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class BendSettings(Section):
+    enabled: bool = False
+    port: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class IntentSettings(Section):
+    movements: tuple[str, ...] = ("eating", "touching the ear", "raising the hand")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        names = tuple(" ".join(name.lower().split()) for name in self.movements if isinstance(name, str))
+        usable = {name for name in names if 0 < len(name) <= MAX_MOVEMENT_LENGTH}
+        if not 2 <= len(usable) == len(self.movements) <= MAX_MOVEMENTS:
+            raise ConfigError(
+                f"movements must list 2 to {MAX_MOVEMENTS} different names, "
+                f"of {MAX_MOVEMENT_LENGTH} letters at most"
+            )
+        object.__setattr__(self, "movements", names)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -151,6 +181,24 @@ class Settings:
     screen: ScreenSettings = field(default_factory=ScreenSettings)
     buttons: ButtonSettings = field(default_factory=ButtonSettings)
     storage: StorageSettings = field(default_factory=StorageSettings)
+    bend: BendSettings = field(default_factory=BendSettings)
+    intent: IntentSettings = field(default_factory=IntentSettings)
+
+    def __post_init__(self) -> None:
+        ports = {self.emg.port, self.bend.port}
+        if self.bend.enabled and self.needs_emg and (len(ports) < 2 or ports & {"", "auto"}):
+            raise ConfigError(
+                "sEMG and five bend sensors take a board each; set [emg] port and [bend] port, "
+                'or [exam] tasks = ["fma"]'
+            )
+
+    @property
+    def needs_emg(self) -> bool:
+        return self.exam.tasks != (FMA,)
+
+    def with_task(self, task: str) -> "Settings":
+        """For this task alone."""
+        return replace(self, exam=replace(self.exam, tasks=(task,)))
 
     def with_muscles(self, muscles: tuple[str, ...]) -> "Settings":
         """As if the board's inputs were these."""

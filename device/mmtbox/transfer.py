@@ -10,6 +10,7 @@ from typing import Any
 from mmtbox.config import data_dir_of, load_settings
 from mmtbox.errors import MmtError, TransferError
 from mmtbox.loading import parse_model
+from mmtbox.settings import FMA
 from mmtbox.store.durable import sync_folder, write_durably
 from mmtbox.store.exam import read_exam
 from mmtbox.store.exam_folder import (
@@ -105,11 +106,17 @@ class _Session:
             return "still open"
         if sha256_of(path) != sha256:
             return "changed since it was pulled"
+        exam = read_exam(path)
+        if exam.task == FMA and not exam.finished:
+            arm = (exam.patient, exam.side, FMA)
+            names = [*list_exams(path.parent), *list_exams(self._data_dir / CLEARED)]
+            if not any((n.patient, n.side, n.task) == arm and n.number > exam.number for n in names):
+                return "paused, and can be resumed"
         note = self._data_dir / CLEARED / path.name
         if not note.parent.exists():
             note.parent.mkdir()
             note.parent.chmod(note.parent.stat().st_mode | 0o070)
-        content = json.dumps(cleared_note(read_exam(path))).encode()
+        content = json.dumps(cleared_note(exam)).encode()
         try:
             write_durably(note, content, shared=True)
         except OSError:  # a card with no block free still has room for a name
@@ -124,4 +131,5 @@ class _Session:
         if not all(intact):
             raise TransferError(f"{names[intact.index(False)]}: arrived damaged; deploy it again")
         models = [parse_model(file.getvalue(), name) for file, name in zip(files, names, strict=True)]
-        return {"is_new": Shelf(self._data_dir).install(models, self._settings)}
+        is_new = Shelf(self._data_dir).install(models, self._settings)
+        return {"is_new": is_new, "tasks": self._settings.exam.tasks}

@@ -3,6 +3,7 @@
 import json
 import logging
 import os
+import re
 import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
@@ -16,6 +17,8 @@ from mmtbox.store.durable import PARTIAL, replacing
 log = logging.getLogger(__name__)
 
 METRICS_VERSION = 1
+_OUR_MODELS = re.compile(r"(model|item-\d\d|stage-(arm|hand))\.onnx")
+DEMO_VERDICT = "DEMO: trained on simulated data, so its figures say nothing about patients."
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,14 @@ class Trained:
     files: Mapping[str, bytes]
     metrics: Mapping[str, Any]
     report_html: str
-    verdict: str
+
+    @property
+    def verdict(self) -> str:
+        return " ".join([self.metrics["verdict"]["headline"], *self.metrics["verdict"]["details"]])
+
+
+def left_out_notes(counts: Mapping[str, int]) -> list[str]:
+    return [f"{count} left out: {reason}" for reason, count in counts.items() if count]
 
 
 @contextmanager
@@ -75,5 +85,11 @@ def publish(trained: Trained, folder: Path) -> None:
             file = stack.enter_context(replacing(folder / name))
             file.write(content)
             file.flush()
+    with writing_to(folder):
+        for path in folder.glob(
+            "*.onnx"
+        ):  # or deploying the folder would bring an earlier run's models along
+            if _OUR_MODELS.fullmatch(path.name) and path.name not in files:
+                path.unlink()
     print(metrics)
     log.warning("%s See %s", trained.verdict, folder / "report.html")

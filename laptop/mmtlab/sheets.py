@@ -17,7 +17,7 @@ from pathlib import Path
 import openpyxl
 
 from mmtbox.errors import DataError, suggest
-from mmtbox.store.numeric_csv import INDEX_NAME, MAX_TITLE_LINES, is_missing
+from mmtbox.store.numeric_csv import MAX_TITLE_LINES, is_index, is_missing
 from mmtbox.store.text import read_bytes, read_text
 
 MAX_BYTES = 100_000_000
@@ -142,7 +142,7 @@ def _sheet(path: Path, rows: Rows, delimiter: str) -> Sheet:
         raise DataError(f"{path}: is past the limit of {MAX_ROWS} rows and {MAX_COLUMNS} columns; use a part")
     if not body:
         raise DataError(f"{path}: has a header and no rows; save it again")
-    kept = {index: name for index, name in enumerate(headings) if not INDEX_NAME.fullmatch(name.lower())}
+    kept = {index: name for index, name in enumerate(headings) if not is_index(index, name.lower())}
     for key, count in Counter(map(_key, kept.values())).items():
         if count > 1:
             raise DataError(f"{path}, line {header_line}: two columns are named '{key}'; rename one")

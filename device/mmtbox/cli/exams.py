@@ -6,7 +6,9 @@ import logging
 
 from mmtbox.cli import common
 from mmtbox.config import load_settings
+from mmtbox.fma.results import sums_of
 from mmtbox.grading.results import best_of
+from mmtbox.settings import FMA, STRENGTH
 from mmtbox.store.exam import Exam
 from mmtbox.store.exam_folder import read_exams
 
@@ -24,16 +26,20 @@ def execute(arguments: argparse.Namespace) -> None:
     if arguments.json:
         print("[" + ",\n".join(json.dumps(exam.to_json()) for exam in exams) + "]")
     elif lines := [_describe(exam) for exam in exams]:
-        print("exam  started (UTC)     patient  side   position    lifts  best  file", *lines, sep="\n")
+        print("exam  started (UTC)     patient  side   kind        count  result  file", *lines, sep="\n")
     else:
         log.warning("%s: no exams yet", data_dir)
 
 
 def _describe(exam: Exam) -> str:
     best = best_of(exam.repetitions)
-    marks = {"SIMULATED": exam.simulated, "DEMO": exam.model["demo"], "interrupted": not exam.finished}
+    outcome = (best and best.final_label) or "-"
+    if exam.task == FMA:
+        total = sums_of(exam.items)["total"]
+        outcome = f"{total.points}{'+' * bool(total.missing)}"
+    marks = {"SIMULATED": exam.simulated, "DEMO": exam.demo, "unfinished": not exam.finished}
     return (
         f"{exam.number:4d}  {exam.started[:16].replace('T', ' ')}  {exam.patient:7d}  {exam.side:<5}  "
-        f"{exam.position:<10}  {len(exam.repetitions):5d}  {best.final_label if best else '-':>4}  "
+        f"{exam.position if exam.task == STRENGTH else exam.task:<10}  {len(exam.results):5d}  {outcome:>6}  "
         f"{exam.path}  " + " ".join(mark for mark, applies in marks.items() if applies)
     ).rstrip()

@@ -7,8 +7,9 @@ from pathlib import Path
 
 from mmtbox.cli import common
 from mmtbox.config import load_settings
-from mmtbox.loading import TASKS, load_model, model_paths
+from mmtbox.loading import load_model, model_paths
 from mmtbox.models_in_use import ModelsInUse
+from mmtbox.settings import TASKS
 from mmtbox.store.shelf import Shelf
 
 log = logging.getLogger(__name__)
@@ -35,7 +36,9 @@ def execute(arguments: argparse.Namespace) -> None:
         log.warning("installed; in use from the next exam on" if is_new else "installed already")
     elif arguments.action == "rollback":
         log.warning("rolled back %s", ", ".join(shelf.roll_back(arguments.task)))
-    in_use = ModelsInUse(settings, data_dir)
+    in_use = ModelsInUse(settings, data_dir, every_task=True)
+    for task in sorted({model.task for model in in_use.by_slot.values()} - set(settings.exam.tasks)):
+        log.warning('the box does not offer %s; add "%s" to [exam] tasks, and restart it', task, task)
     for problem in in_use.problems:
         log.warning("passed over %s", problem)
     histories = shelf.histories()

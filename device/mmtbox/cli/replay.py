@@ -1,9 +1,10 @@
-"""Grade a recording, or a stored exam again, from its raw samples."""
+"""Analyse a recording, or a stored exam again, from its raw samples."""
 
 import argparse
 import json
 import logging
-from contextlib import ExitStack
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -11,13 +12,13 @@ import numpy as np
 
 from mmtbox.cli import common
 from mmtbox.config import load_settings
-from mmtbox.errors import DataError
-from mmtbox.grading.results import fatigue_trend
+from mmtbox.errors import ConfigError, DataError
+from mmtbox.grading.results import Result, fatigue_trend
 from mmtbox.loading import load_model
-from mmtbox.replay import grade
-from mmtbox.settings import POSITIONS
-from mmtbox.signals.motion import TRACE_COLUMNS
-from mmtbox.store.exam import Exam, read_exam
+from mmtbox.replay import analyse, grade, task_of
+from mmtbox.settings import FMA, POSITIONS, STRENGTH
+from mmtbox.signals.motion import TRACE_COLUMNS, Trace
+from mmtbox.store.exam import Exam, read_exam, results_json
 from mmtbox.store.recording import Recording
 
 log = logging.getLogger(__name__)
@@ -41,49 +42,62 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> None:
     path: Path = arguments.source
     source: Recording | Exam
+    model = load_model(arguments.model) if arguments.model else None
     if path.is_file() and path.suffix.lower() != ".csv":
         source = read_exam(path)
         settings = load_settings(arguments.config) if arguments.config else source.settings
-        model = load_model(arguments.model) if arguments.model else source.load_model()
+        if not model and source.model:
+            model = source.load_models()[0]
         muscles = source.settings.emg.muscles
     else:
         source = common.read_recording_aloud(path)
         settings = load_settings(arguments.config)
-        model = load_model(arguments.model or settings.storage.model)
+        model = model or load_model(settings.storage.model)
         muscles = source.muscles
-    if muscles and (misfit := model.misfit(settings, muscles)):
-        log.warning("%s: %s; movements get no grade", model.name, misfit)
+    task = task_of(source, model)
+    if model and muscles and task != FMA and (misfit := model.misfit(settings, muscles)):
+        log.warning("%s: %s; results are withheld", model.name, misfit)
+    if task != STRENGTH and (arguments.trace or arguments.position):
+        raise ConfigError(f"{path}: --trace and --position are for strength, not {task}; leave them out")
 
-    with ExitStack() as stack:
-        trace = None
-        if arguments.trace:
-            inputs = list(path.glob("*.csv")) if path.is_dir() else [path]
-            if arguments.trace.resolve() in [each.resolve() for each in inputs if not _is_trace(each)]:
-                raise DataError(f"{arguments.trace}: is part of the input; give --trace another name")
-            try:
-                file = stack.enter_context(arguments.trace.open("w"))
-            except OSError as error:
-                raise DataError(
-                    f"{arguments.trace}: cannot be written ({error.strerror}); choose another"
-                ) from None
-            print(*TRACE_COLUMNS, sep=",", file=file)
-            trace = partial(np.savetxt, file, fmt="%.6f", delimiter=",")
-        repetitions = grade(source, model=model, position=arguments.position, settings=settings, trace=trace)
-
-    fatigue = fatigue_trend(repetitions)
+    results: Sequence[Result]
+    fatigue = None
+    if task == STRENGTH:
+        with _tracing(arguments.trace, path) as trace:
+            results = grade(source, model=model, position=arguments.position, settings=settings, trace=trace)
+        fatigue = fatigue_trend(results)
+    else:
+        results = analyse(source, model=model, settings=settings)
     if arguments.json:
-        result = {"repetitions": [each.to_json() for each in repetitions], "model": model.to_json()}
+        listed = {key: value for key, value in results_json(task, results).items() if key != "totals"}
+        simulated = isinstance(source, Exam) and source.simulated
         print(
             json.dumps(
-                result | {"fatigue": fatigue, "simulated": isinstance(source, Exam) and source.simulated}
+                listed | {"model": model and model.to_json(), "fatigue": fatigue, "simulated": simulated}
             )
         )
         return
-    for repetition in repetitions:
-        print(common.describe(repetition))
+    for result in results:
+        print(common.describe(result))
     if fatigue:
         slopes = (f"{muscle} {trend['slope_hz_per_min']:+.1f}" for muscle, trend in fatigue.items())
         print("Median frequency, Hz a minute:", ", ".join(slopes))
+
+
+@contextmanager
+def _tracing(target: Path | None, source: Path) -> Iterator[Trace | None]:
+    if target is None:
+        yield None
+        return
+    inputs = list(source.glob("*.csv")) if source.is_dir() else [source]
+    if target.resolve() in [each.resolve() for each in inputs if not _is_trace(each)]:
+        raise DataError(f"{target}: is part of the input; give --trace another name")
+    try:
+        with target.open("w") as file:
+            print(*TRACE_COLUMNS, sep=",", file=file)
+            yield partial(np.savetxt, file, fmt="%.6f", delimiter=",")
+    except OSError as error:
+        raise DataError(f"{target}: cannot be written ({error.strerror}); choose another") from None
 
 
 def _is_trace(path: Path) -> bool:

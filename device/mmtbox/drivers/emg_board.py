@@ -67,7 +67,8 @@ class EmgBoard(SerialBoard):
         ):
             self.problem = f"sends {mode.bits} bits at {rate_hz:g} Hz; sEMG needs 1 to 10 kHz"
         else:
-            self._stream = emg_stream(muscles, rate_hz, mode.step_nv * 1e-6 / self._settings.gain)
+            step_mv = mode.step_nv * 1e-6 / self._settings.gain
+            self._stream = replace(emg_stream(muscles, rate_hz, step_mv), name=self.name)
 
     def _collect(self, payload: bytes, runs: list[tuple[int, list[bytes]]]) -> list[Reading]:
         if not (self._mode and self._stream):

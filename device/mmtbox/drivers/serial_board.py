@@ -14,8 +14,10 @@ RATE_LIMITS_HZ = (970, 10_300)
 
 
 class SerialBoard(Sensor):
-    def __init__(self, settings: EmgSettings, find_port: Callable[[str], str | None]) -> None:
-        super().__init__(EMG)
+    def __init__(
+        self, settings: EmgSettings, find_port: Callable[[str], str | None], name: str = EMG
+    ) -> None:
+        super().__init__(name)
         self._settings, self._find_port = settings, find_port
         self._port: serial.Serial | None = None
         self._due_s = self._heard_s = 0.0

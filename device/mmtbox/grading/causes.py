@@ -25,9 +25,17 @@ CAUSES = {
     "too_small": ("movement too small", "Grade this one by eye"),
     "too_short": ("ended too soon", "Let the patient try for a few seconds"),
     "position": ("not against gravity", "If lying down, start a side-lying exam"),
+    "too_brief": ("action too short", "It must last half a second; repeat it"),
+    "too_lengthy": ("action too long", "Press OK as soon as it ends; repeat it"),
+    "unsure": ("model is unsure", "Score this one by eye"),
     "model": ("model does not fit", "Use a model for these muscles and settings"),
 }
-SENSOR_NAMES = {"emg": "sEMG board", "imu": "motion sensor"}
+SENSOR_NAMES = {
+    "emg": "sEMG board",
+    "imu": "motion sensor",
+    "imu-forearm": "second sensor",
+    "bend": "bend board",
+}
 
 
 @dataclass(frozen=True)

@@ -27,15 +27,6 @@ LIVE_WINDOW_S = 0.2
 _MOVEMENT_ONLY_CAUSES = ("no_rest", "too_long", "unfinished")
 
 
-@dataclass(frozen=True)
-class RestCheck:
-    """The opening rest: whether the arm kept still, and each electrode's fault, if it has one."""
-
-    still: bool
-    electrodes: dict[str, str | None]
-    hum_hz: int | None
-
-
 @dataclass
 class _Outage:
     start_s: float
@@ -100,13 +91,11 @@ class Grader:
         ratios = self._muscles.latest(LIVE_WINDOW_S).rms_mv / self._rest.floor_mv
         return dict(zip(self._muscles.stream.channels, ratios.tolist(), strict=True))
 
-    def rest_check(self) -> RestCheck | None:
+    def rest_check(self) -> quality.RestCheck | None:
         """The verdict on the opening rest, once both sensors have delivered it."""
         if not (self._rest and self._muscles and self._motion and self._motion.bias):
             return None
-        faults = dict(zip(self._muscles.stream.channels, (v.fault for v in self._rest.verdicts), strict=True))
-        hum_hz = next((verdict.hum_hz for verdict in self._rest.verdicts if verdict.hum_hz), None)
-        return RestCheck(self._motion.bias.rested, faults, hum_hz)
+        return self._rest.check(self._muscles.stream.channels, self._motion.bias.rested)
 
     def push(self, event: Event) -> list[Repetition]:
         if isinstance(event, Mark):

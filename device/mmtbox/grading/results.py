@@ -1,8 +1,8 @@
 """What grading yields: repetitions, and what is derived from an exam's worth of them."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, field
-from typing import Any
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any, Self
 
 import numpy as np
 
@@ -13,19 +13,42 @@ MIN_TREND_REPETITIONS = 3
 
 
 @dataclass(frozen=True, kw_only=True)
-class Repetition:
-    """One repetition, or the single entry of an exam in which the arm never moved. See docs/formats.md."""
+class Result:
+    """What every task stores for each thing that the patient did. See docs/formats.md."""
 
     number: int
     start_s: float
     end_s: float
+    fault: Fault | None = None
+    flags: tuple[str, ...] = ()
+    discarded: bool = False
+
+    @property
+    def withheld(self) -> str | None:
+        """Why the box has no answer, in words."""
+        return str(self.fault) if self.fault else None
+
+    def to_json(self) -> dict[str, Any]:
+        remedy = self.fault.remedy if self.fault else None
+        values = {key: list(v) if isinstance(v, tuple) else v for key, v in asdict(self).items()}
+        return values | {"withheld": self.withheld, "remedy": remedy}
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> Self:
+        values: dict[str, Any] = {spec.name: stored[spec.name] for spec in fields(cls) if spec.name in stored}
+        values = {key: tuple(v) if isinstance(v, list) else v for key, v in values.items()}
+        return cls(**values | {"fault": Fault(**stored["fault"]) if stored["fault"] else None})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Repetition(Result):
+    """One repetition, or the single entry of an exam in which the arm never moved."""
+
     range_deg: float
     score: float | None = None
     score_interval: tuple[float, float] | None = None
     grade: int | None = None
     label: str | None = None
-    fault: Fault | None = None
-    flags: tuple[str, ...] = ()
     peak_speed_dps: float | None = None
     smoothness: float | None = None
     hold_s: float | None = None
@@ -34,28 +57,11 @@ class Repetition:
     features: dict[str, float] = field(default_factory=dict)
     therapist_grade: str | None = None
     therapist_blind: bool | None = None
-    discarded: bool = False
-
-    @property
-    def withheld(self) -> str | None:
-        """Why there is no grade, in words."""
-        return str(self.fault) if self.fault else None
 
     @property
     def final_label(self) -> str | None:
         """The grade that stands: the therapist's over the box's, and none if discarded."""
         return None if self.discarded else self.therapist_grade or self.label
-
-    def to_json(self) -> dict[str, Any]:
-        remedy = self.fault.remedy if self.fault else None
-        values = {key: list(v) if isinstance(v, tuple) else v for key, v in asdict(self).items()}
-        return values | {"withheld": self.withheld, "remedy": remedy}
-
-    @classmethod
-    def from_json(cls, stored: Mapping[str, Any]) -> "Repetition":
-        values: dict[str, Any] = {key: tuple(v) if isinstance(v, list) else v for key, v in stored.items()}
-        del values["withheld"], values["remedy"]
-        return cls(**values | {"fault": Fault(**stored["fault"]) if stored["fault"] else None})
 
 
 def best_of(repetitions: Iterable[Repetition]) -> Repetition | None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from mmtbox.errors import ModelError
 from mmtbox.grading.model import Model, OnnxFile, missing_muscles
-from mmtbox.settings import FROM_MODEL, Settings, SignalSettings
+from mmtbox.settings import FROM_MODEL, STRENGTH, Settings, SignalSettings
 from mmtbox.signals.features import ANGLE_FEATURES, feature_units
 from mmtbox.signals.streams import Floats
 
@@ -16,7 +16,7 @@ RANGE_MARGIN = 0.25  # of the training span: beyond this a feature is far outsid
 
 
 class StrengthModel(Model):
-    task = "strength"
+    task = STRENGTH
     described = ("features", "signal", "interval")
 
     def __init__(self, file: OnnxFile, metadata: dict[str, Any]) -> None:

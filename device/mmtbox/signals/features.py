@@ -101,7 +101,7 @@ def muscle_features(whole: EmgWindow, raised: EmgWindow) -> dict[str, float]:
         "rms_mv": whole.rms_mv,
         "mav_mv": mav_mv,
         "var_mv2": whole.filtered_mv.var(axis=1),
-        "median_frequency_hz": median_frequency_hz(whole),
+        "median_frequency_hz": halving_frequency_hz(*band_spectrum(whole)),
         "raised_rms_mv": raised.rms_mv,
         "peak_rms_mv": whole.moving_rms_mv(PEAK_S).max(axis=1),
     }
@@ -112,13 +112,17 @@ def muscle_features(whole: EmgWindow, raised: EmgWindow) -> dict[str, float]:
     }
 
 
-def median_frequency_hz(window: EmgWindow) -> Floats:
-    """The frequency that halves the power in the band, interpolated between bins."""
+def band_spectrum(window: EmgWindow) -> tuple[Floats, Floats]:
+    """Frequencies up to the top of the band, and each muscle's power at them."""
     frequencies_hz, power = power_spectrum(window.filtered_mv, window.stream.rate_hz, SPECTRUM_SEGMENT_S)
     in_band = frequencies_hz <= BAND_HZ[1]
-    upper_edges_hz = frequencies_hz[in_band] + frequencies_hz[1] / 2
-    totals = np.cumsum(power[:, in_band], axis=1)
-    return np.array([np.interp(total[-1] / 2, total, upper_edges_hz) for total in totals])
+    return frequencies_hz[in_band], power[:, in_band]
+
+
+def halving_frequency_hz(frequencies_hz: Floats, power: Floats) -> Floats:
+    """The median frequency, interpolated between bins."""
+    upper_edges_hz = frequencies_hz + frequencies_hz[min(1, len(frequencies_hz) - 1)] / 2
+    return np.array([np.interp(total[-1] / 2, total, upper_edges_hz) for total in np.cumsum(power, axis=1)])
 
 
 def ratio_features(

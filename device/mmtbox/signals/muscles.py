@@ -71,10 +71,12 @@ class MuscleTrack:
     def count(self) -> int:
         return self._raw.count
 
-    def push(self, block: Block) -> None:
+    def push(self, block: Block) -> Floats:
+        """Returns the block's samples, filtered."""
         self.timeline.append(block)
         self._raw.append(block.values)
-        self._filtered.append(self._filter(block.values))
+        self._filtered.append(filtered_mv := self._filter(block.values))
+        return filtered_mv
 
     def interrupt(self) -> None:
         self._filter.restart()

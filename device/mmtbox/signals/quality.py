@@ -83,12 +83,25 @@ def _line_power(frequencies_hz: Floats, power: Floats, mains_hz: int) -> float:
     return float(total)
 
 
+@dataclass(frozen=True)
+class RestCheck:
+    """The opening rest: whether the arm kept still, and each electrode's fault, if it has one."""
+
+    still: bool
+    electrodes: dict[str, str | None]
+    hum_hz: int | None
+
+
 @dataclass(frozen=True, eq=False)
 class RestLevel:
     """What each electrode gave while the patient rested."""
 
     floor_mv: Floats
     verdicts: tuple[Verdict, ...]
+
+    def check(self, muscles: tuple[str, ...], still: bool) -> RestCheck:
+        faults = {muscle: verdict.fault for muscle, verdict in zip(muscles, self.verdicts, strict=True)}
+        return RestCheck(still, faults, next((each.hum_hz for each in self.verdicts if each.hum_hz), None))
 
 
 def measure_rest(window: EmgWindow) -> RestLevel:

@@ -71,3 +71,9 @@ class Timeline:
         start_s, period_s, first, length = self._blocks[max(0, self._block_at(time_s))]
         # The allowance keeps a time that falls on a sample from depending on rounding.
         return first + min(length, max(0, math.ceil((time_s - start_s) / period_s - 1e-3)))
+
+    def time_at(self, index: int) -> float:
+        """When that sample was taken, or is due."""
+        found = bisect.bisect_right(self._blocks, index, key=lambda block: block[2]) - 1
+        start_s, period_s, first, _ = self._blocks[max(0, found)]
+        return start_s + (index - first) * period_s

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 Floats = NDArray[np.floating[Any]]
 Mask = NDArray[np.bool_]
 
-EMG, IMU, FOREARM_IMU = "emg", "imu", "imu-forearm"
+EMG, IMU, FOREARM_IMU, BEND = "emg", "imu", "imu-forearm", "bend"
+FINGERS = ("thumb", "index", "middle", "ring", "little")
 IMU_CHANNELS = ("ax", "ay", "az", "gx", "gy", "gz")
 IMU_UNITS = ("g", "g", "g", "deg/s", "deg/s", "deg/s")
 ACCEL, GYRO = slice(0, 3), slice(3, 6)
@@ -26,6 +27,11 @@ class Stream:
     units: tuple[str, ...]
     rate_hz: float
     steps: tuple[float, ...] | None = None
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> "Stream":
+        values: dict[str, Any] = {key: tuple(v) if isinstance(v, list) else v for key, v in stored.items()}
+        return cls(**values)
 
     def from_counts(self, counts: NDArray[Any]) -> Floats:
         return np.asarray(np.multiply(counts, self.steps or 1.0), np.float32)
@@ -73,14 +79,14 @@ class Gap:
 
 @dataclass(frozen=True)
 class Mark:
-    """Something the therapist did that changes later grades, and so has to be replayed."""
+    """Something the therapist did that changes later results, and so has to be replayed."""
 
     start_s: float
     action: str
     repetition: int
 
 
-DISCARD = "discard"
+DISCARD, START, END = "discard", "start", "end"
 
 Event = Block | Gap | Mark
 

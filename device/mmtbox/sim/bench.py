@@ -2,14 +2,16 @@
 
 import math
 import time
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from mmtbox.errors import DataError
 from mmtbox.settings import MAX_MUSCLES, Settings
-from mmtbox.signals.streams import EMG, Floats
+from mmtbox.signals.streams import BEND, EMG, FOREARM_IMU, IMU, Floats
 from mmtbox.sim.board import SimulatedBoard
-from mmtbox.sim.i2c import SimulatedBus
+from mmtbox.sim.i2c import Chip, SimulatedBus
 from mmtbox.sim.mpu6050 import SimulatedMpu6050
 from mmtbox.sim.oled import SimulatedOled
 from mmtbox.sim.pins import SimulatedPins
@@ -19,7 +21,10 @@ from mmtbox.store.recording import Recording
 
 
 def settings_for(recording: Recording, settings: Settings) -> Settings:
-    """`settings` with the recording's muscles."""
+    """`settings` with the recording's muscles and, for Fugl-Meyer alone, its sensors."""
+    if not settings.needs_emg:
+        imu = replace(settings.imu, second=FOREARM_IMU in recording.streams)
+        return replace(settings, imu=imu, bend=replace(settings.bend, enabled=BEND in recording.streams))
     if len(recording.muscles) > MAX_MUSCLES:
         raise DataError(
             f"emg.csv: has {len(recording.muscles)} muscles; keep {MAX_MUSCLES}, or use `mmtbox replay`"
@@ -39,16 +44,21 @@ class Bench:
         self._wall_due_s = time.monotonic()
         self.playback = Playback(recording)
         self.buttons = settings.buttons
-        self.imu = SimulatedMpu6050(self._motion, self.now_s)
+        self.imu = SimulatedMpu6050(self._motion(IMU), self.now_s)
         self.oled = SimulatedOled(settings.screen.controller)
         self.board = (
-            SimulatedTextBoard(self._emg_mv, settings.emg)
+            SimulatedTextBoard(self._millivolts(EMG), settings.emg)
             if settings.emg.protocol == "text"
-            else SimulatedBoard(self._emg_mv, settings.emg.gain)
+            else SimulatedBoard(self._millivolts(EMG), settings.emg.gain)
         )
         self.pins = SimulatedPins(self.now_s)
-        self._bus = SimulatedBus({settings.imu.address: self.imu, settings.screen.address: self.oled})
-        self._gain = settings.emg.gain
+        chips: dict[int, Chip] = {settings.imu.address: self.imu, settings.screen.address: self.oled}
+        self.second_imu = SimulatedMpu6050(self._motion(FOREARM_IMU), self.now_s)
+        if settings.imu.second:
+            chips[settings.imu.address ^ 1] = self.second_imu
+        self._bus = SimulatedBus(chips)
+        self.bend_board = SimulatedBoard(self._millivolts(BEND), gain=1) if settings.bend.enabled else None
+        self._settings = settings
 
     def match_board_to(self, recording: Recording) -> None:
         """A recording has been through one converter already, so give it a board that loses nothing."""
@@ -56,14 +66,22 @@ class Bench:
             peak_mv = max(0.1, *(float(np.abs(run.values).max()) for run in runs))
             self.board.obeys_mode = False
             self.board.rate_hz, self.board.channels = runs[0].stream.rate_hz, len(recording.muscles)
-            self.board.bits, self.board.span_v = 16, 2.2 * peak_mv * self._gain / 1000
+            self.board.bits, self.board.span_v = 16, 2.2 * peak_mv * self._settings.emg.gain / 1000
+
+    def play(self, recording: Recording) -> None:
+        """From now."""
+        self.playback = Playback(recording)
+        self.playback.start_s = self._now_s
 
     def now_s(self) -> float:
         return self._now_s
 
     def sleep(self, duration_s: float) -> None:
         self._now_s += duration_s
-        self.board.run_until(self._now_s)
+        if self._settings.needs_emg:
+            self.board.run_until(self._now_s)
+        if self.bend_board:
+            self.bend_board.run_until(self._now_s)
         if self.speed < math.inf:
             self._wall_due_s = max(self._wall_due_s + duration_s / self.speed, time.monotonic() - 0.5)
             time.sleep(max(0.0, self._wall_due_s - time.monotonic()))
@@ -72,6 +90,8 @@ class Bench:
         return self._bus
 
     def serial_path(self, configured: str) -> str | None:
+        if self.bend_board and configured == (self._settings.bend.port or self._settings.emg.port):
+            return self.bend_board.path
         return self.board.path
 
     def gpio(self) -> SimulatedPins:
@@ -79,9 +99,11 @@ class Bench:
 
     def close(self) -> None:
         self.board.unplug()
+        if self.bend_board:
+            self.bend_board.unplug()
 
-    def _motion(self, times_s: Floats) -> Floats | None:
-        return self.playback.imu(times_s)
+    def _motion(self, stream: str) -> Callable[[Floats], Floats | None]:
+        return lambda times_s: self.playback.motion(stream, times_s)
 
-    def _emg_mv(self, times_s: Floats) -> Floats | None:
-        return self.playback.emg_mv(times_s)
+    def _millivolts(self, stream: str) -> Callable[[Floats], Floats | None]:
+        return lambda times_s: self.playback.millivolts(stream, times_s)

@@ -102,16 +102,18 @@ def simulate_exam(
         raise ConfigError(f"repetitions is {repetitions}; it must be at least 1")
     attempts = [_attempt(person, rng, position, number, repetitions) for number in range(repetitions)]
 
-    angles_deg, efforts = [_rest(OPENING_REST_S)], [_rest(OPENING_REST_S)]
+    angles_deg, efforts = [rest(OPENING_REST_S)], [rest(OPENING_REST_S)]
     for attempt in attempts:
-        raised = _lift_shape(person, rng, attempt.range_deg)
-        pause = _rest(REST_S + rng.uniform(0, 0.3))
+        raised = lift_shape(person, rng, attempt.range_deg)
+        pause = rest(REST_S + rng.uniform(0, 0.3))
         angles_deg += [attempt.range_deg * raised, pause]
         # The muscle leads the arm: it is already working at small angles.
         efforts += [attempt.effort * np.sqrt(raised), pause]
 
-    imu_values = _imu(person, rng, position, np.concatenate(angles_deg))
-    emg_mv = _emg(person, rng, np.concatenate(efforts), emg_rate_hz, len(muscles))
+    imu_values = imu_samples(person, rng, position, np.concatenate(angles_deg))
+    emg_mv = emg_samples(
+        person, rng, np.concatenate(efforts), emg_rate_hz, np.resize(FLEXION_SHARES, len(muscles))
+    )
     blocks = (
         Block(emg_stream(tuple(muscles), emg_rate_hz), 0.0, 1 / emg_rate_hz, emg_mv),
         Block(Stream(IMU, IMU_CHANNELS, IMU_UNITS, IMU_RATE_HZ), 0.0, 1 / IMU_RATE_HZ, imu_values),
@@ -155,19 +157,19 @@ def _attempt(person: Person, rng: np.random.Generator, position: str, number: in
     return _Attempt(full_deg, effort, float(np.interp(effort, EFFORTS, EFFORT_GRADES)))
 
 
-def _rest(length_s: float) -> Floats:
+def rest(length_s: float) -> Floats:
     return np.zeros(round(length_s * IMU_RATE_HZ))
 
 
-def _lift_shape(person: Person, rng: np.random.Generator, range_deg: float) -> Floats:
+def lift_shape(person: Person, rng: np.random.Generator, range_deg: float) -> Floats:
     """From 0 to 1 and back, with minimum jerk each way and a hold at the top."""
     rise_s = max(1.0, range_deg / person.speed_dps) * rng.uniform(0.9, 1.1)
     phase = np.linspace(0, 1, round(rise_s * IMU_RATE_HZ))
     rise = phase**3 * (10 - 15 * phase + 6 * phase**2)
-    return np.concatenate([rise, 1 + _rest(rng.uniform(0.6, 1.4)), rise[::-1]])
+    return np.concatenate([rise, 1 + rest(rng.uniform(0.6, 1.4)), rise[::-1]])
 
 
-def _imu(person: Person, rng: np.random.Generator, position: str, angle_deg: Floats) -> Floats:
+def imu_samples(person: Person, rng: np.random.Generator, position: str, angle_deg: Floats) -> Floats:
     """A hinge about the arm's y axis, with the hand toward -z. The axis is level when seated."""
     times_s = np.arange(len(angle_deg)) / IMU_RATE_HZ
     tremor_deg = person.tremor_deg * np.sin(2 * np.pi * person.tremor_hz * times_s)
@@ -189,8 +191,14 @@ def _imu(person: Person, rng: np.random.Generator, position: str, angle_deg: Flo
     return np.hstack([accel_g, gyro_dps]).astype(np.float32)
 
 
-def _emg(person: Person, rng: np.random.Generator, effort: Floats, rate_hz: float, channels: int) -> Floats:
-    """Band-limited noise under the effort's envelope. `effort` is sampled at the motion sensor's rate."""
+def emg_samples(
+    person: Person, rng: np.random.Generator, effort: Floats, rate_hz: float, shares: Floats
+) -> Floats:
+    """Band-limited noise under the effort's envelope. `effort` is sampled at the motion sensor's rate.
+
+    `shares` has a row for each muscle: one number, or one for each sample of `effort`.
+    """
+    channels = len(shares)
     slow_times_s = np.arange(len(effort)) / IMU_RATE_HZ
     times_s = np.arange(round(len(effort) / IMU_RATE_HZ * rate_hz)) / rate_hz
     shape = (channels, len(times_s))
@@ -204,8 +212,7 @@ def _emg(person: Person, rng: np.random.Generator, effort: Floats, rate_hz: floa
     envelopes_mv = np.empty(shape)
     for channel, power in enumerate(np.resize(person.recruitment, channels)):
         sharing = np.interp(slow_times_s, knots_s, rng.lognormal(0, 0.06, len(knots_s)))
-        share = FLEXION_SHARES[channel % len(FLEXION_SHARES)]
-        level_mv = FREE_LIFT_RMS_MV * person.build * share * sharing * effort**power
+        level_mv = FREE_LIFT_RMS_MV * person.build * shares[channel] * sharing * effort**power
         envelopes_mv[channel] = np.interp(times_s, slow_times_s, level_mv)
 
     neighbours = np.eye(channels) + CROSSTALK * (np.eye(channels, k=1) + np.eye(channels, k=-1))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mmtbox.signals.streams import EMG, IMU, Floats, Mask
+from mmtbox.signals.streams import Floats, Mask
 from mmtbox.store.recording import Recording
 
 QUIET_S = 0.25
@@ -35,22 +35,20 @@ class Playback:
 
     def __init__(self, recording: Recording) -> None:
         first_s = min(runs[0].start_s for runs in recording.streams.values())
-        self._signals = {
-            name: _Signal(recording, name, first_s) for name in (EMG, IMU) if name in recording.streams
-        }
+        self._signals = {name: _Signal(recording, name, first_s) for name in recording.streams}
         self.duration_s = max(float(signal.times_s[-1]) for signal in self._signals.values())
         self.start_s = 1e9
 
-    def imu(self, times_s: Floats) -> Floats | None:
+    def motion(self, stream: str, times_s: Floats) -> Floats | None:
         """None where the recording has no samples, as if a wire were off."""
-        signal, times_s = self._signals.get(IMU), times_s - self.start_s
+        signal, times_s = self._signals.get(stream), times_s - self.start_s
         if signal is None or signal.missing(times_s, self.duration_s).any():
             return None
         before, after, share = signal.around(times_s)
         return np.asarray(before + share * (after - before))
 
-    def emg_mv(self, times_s: Floats) -> Floats | None:
-        signal, times_s = self._signals.get(EMG), times_s - self.start_s
+    def millivolts(self, stream: str, times_s: Floats) -> Floats | None:
+        signal, times_s = self._signals.get(stream), times_s - self.start_s
         if signal is None or signal.missing(times_s, self.duration_s).any():
             return None
         # Outside the recording its first or last moments go round, since a held value would read as flat.

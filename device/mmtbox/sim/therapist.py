@@ -1,14 +1,18 @@
 """A simulated therapist, who watches the screen and presses the real driver's buttons."""
 
 from mmtbox.box import Box
+from mmtbox.settings import STRENGTH
 from mmtbox.sim.bench import Bench
 from mmtbox.ui.choosing import Choosing
 from mmtbox.ui.flow import Message
+from mmtbox.ui.intending import Intending
+from mmtbox.ui.intent_screens import Named
 from mmtbox.ui.lifting import Lifting
 from mmtbox.ui.resting import Resting
 from mmtbox.ui.screens import Choice
 
 SENSORS_READY_S = 1.0
+LAST_ATTEMPT_S = 1.0  # for the box to hear that it is over
 
 
 class Therapist:
@@ -26,12 +30,14 @@ class Therapist:
         return self._begun and isinstance(self._box.step, Message) and self._has_read()
 
     def watch(self) -> None:
-        """Starts the patient when the rest begins."""
+        """Starts the patient with the rest, or after it if the box listens for sEMG alone."""
         now_s = self._bench.now_s()
         self._begun |= not isinstance(self._box.step, Message)
         if self._box.screen != self._screen:
             self._screen, self._screen_since_s = self._box.screen, now_s
-        if isinstance(self._box.step, Resting) and not self._playing:
+        step = self._box.step
+        begins = step.subject.task == STRENGTH if isinstance(step, Resting) else isinstance(step, Intending)
+        if begins and not self._playing:
             self._playing, self._bench.playback.start_s = True, now_s
 
     def act(self) -> bool:
@@ -45,6 +51,7 @@ class Therapist:
         if bench.pins.busy or bench.now_s() < SENSORS_READY_S:
             return
         has_news = isinstance(step, Choosing) and not isinstance(screen, Choice)
+        goes_on_anyway, has_old_summary = isinstance(step, Resting) and step.problem, not self._begun
         if isinstance(step, Choosing) and isinstance(screen, Choice) and self._has_read():
             if self._picks and screen.value != self._picks[0]:
                 too_low = screen.value.isdigit() and int(screen.value) < int(self._picks[0])
@@ -52,12 +59,20 @@ class Therapist:
                 return
             del self._picks[:1]
             bench.pins.press(bench.buttons.ok)
-        elif has_news or (isinstance(step, Resting) and step.problem) or not self._begun:  # or a summary
+        elif has_news or goes_on_anyway or has_old_summary or self._would_go_on():
             bench.pins.press(bench.buttons.ok)
-        elif isinstance(step, Lifting):
-            over = bench.now_s() >= bench.playback.start_s + bench.playback.duration_s
-            if (over and (not step.ended or self._has_read())) or isinstance(screen, Choice):
-                bench.pins.press(bench.buttons.ok)
+
+    def _would_go_on(self) -> bool:
+        step, screen = self._box.step, self._screen
+        if isinstance(step, Lifting):
+            return (self._played_out() and (not step.ended or self._has_read())) or isinstance(screen, Choice)
+        if isinstance(screen, Named):
+            return screen.attempt.over and self._has_read()
+        return isinstance(step, Intending) and self._played_out(LAST_ATTEMPT_S)
+
+    def _played_out(self, since_s: float = 0.0) -> bool:
+        playback = self._bench.playback
+        return self._bench.now_s() >= playback.start_s + playback.duration_s + since_s
 
     def examine(self) -> None:
         while not self.done:

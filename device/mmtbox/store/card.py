@@ -10,23 +10,33 @@ import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import closing, suppress
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
 from mmtbox.errors import CardError, DamagedExamError, ExamError
 from mmtbox.grading.model import Model
 from mmtbox.grading.results import Repetition, best_of
-from mmtbox.settings import Settings
+from mmtbox.settings import FMA, SEATED, STRENGTH, Settings
 from mmtbox.store.durable import write_durably
-from mmtbox.store.exam import read_exam
+from mmtbox.store.exam import Exam, read_exam
 from mmtbox.store.exam_folder import CLEARED, DAMAGED, EXAMS, ExamName, best_in_note, list_exams, read_box_id
-from mmtbox.store.exam_writer import ExamWriter
+from mmtbox.store.exam_writer import ExamWriter, create_exam
 from mmtbox.version import VERSION
 
 log = logging.getLogger(__name__)
 
 CLOCK_SYNCHRONISED = Path("/run/systemd/timesync/synchronized")
+
+
+@dataclass(frozen=True)
+class Subject:
+    """What the therapist chooses before an exam."""
+
+    patient: int
+    side: str
+    position: str = SEATED
+    task: str = STRENGTH
 
 
 class Card:
@@ -107,18 +117,34 @@ class Card:
     def exam_count(self, patient: int) -> int:
         return sum(listed.patient == patient for listed in self._own())
 
+    def _of_arm(self, patient: int, side: str, task: str) -> list[ExamName]:
+        return [each for each in self._own() if (each.patient, each.side, each.task) == (patient, side, task)]
+
+    def _read(self, listed: ExamName) -> Exam | None:
+        try:
+            return read_exam(self._folder / str(listed))
+        except DamagedExamError as error:
+            self._set_aside(listed, str(error).partition("; give")[0])
+        except ExamError as error:
+            log.warning("%s", error)
+        return None
+
     def latest_best(self, patient: int, side: str) -> Repetition | None:
         """The best repetition of this arm's latest exam that has a grade."""
-        for listed in list(self._own()):
-            if (listed.patient, listed.side) == (patient, side):
-                path, note = self._folder / str(listed), self._data_dir / CLEARED / str(listed)
-                try:
-                    if best := best_in_note(note) if note.exists() else best_of(read_exam(path).repetitions):
-                        return best
-                except DamagedExamError as error:
-                    self._set_aside(listed, str(error).partition("; give")[0])
-                except ExamError as error:
-                    log.warning("%s", error)
+        for listed in self._of_arm(patient, side, STRENGTH):
+            if (note := self._data_dir / CLEARED / str(listed)).exists():
+                best = best_in_note(note)
+            else:
+                best = best_of(exam.repetitions) if (exam := self._read(listed)) else None
+            if best:
+                return best
+        return None
+
+    def paused_assessment(self, patient: int, side: str) -> Exam | None:
+        """This arm's latest Fugl-Meyer assessment, if it was left unfinished."""
+        for listed in self._of_arm(patient, side, FMA)[:1]:
+            exam = self._read(listed) if (self._folder / str(listed)).exists() else None
+            return exam if exam and not exam.finished else None
         return None
 
     def free_mb(self) -> int:
@@ -138,9 +164,7 @@ class Card:
             return "full" if error.errno in (errno.ENOSPC, errno.EDQUOT) else "read-only"
         return "full" if self.free_mb() < self._min_free_mb else None
 
-    def new_exam(
-        self, patient: int, side: str, position: str, settings: Settings, model: Model
-    ) -> ExamWriter:
+    def new_exam(self, subject: Subject, settings: Settings, model: Model | None) -> ExamWriter:
         try:
             box_id = self._box_id()
         except OSError as error:
@@ -149,22 +173,20 @@ class Card:
             ) from None
         self._last_number += 1
         number, exam_id = self._last_number, uuid.uuid4().hex
-        name = ExamName(number, patient, side, exam_id[:8], self._simulated)
+        name = ExamName(number, subject.patient, subject.side, exam_id[:8], self._simulated, subject.task)
         facts = {
             "id": exam_id,
             "box": box_id,
             "number": number,
-            "patient": patient,
-            "side": side,
-            "position": position,
+            **asdict(subject),
             "started": datetime.now(UTC).isoformat(timespec="seconds"),
             "clock_synchronised": CLOCK_SYNCHRONISED.exists(),
             "simulated": self._simulated,
             "finished": False,
             "software": VERSION,
             "settings": asdict(settings),
-            "model": model.to_json(),
+            "model": model.to_json() if model else None,
         }
-        writer = ExamWriter(self._folder / str(name), facts, model.onnx_bytes)
+        create_exam(self._folder / str(name), facts, model)
         self._exams.append(name)
-        return writer
+        return ExamWriter(self._folder / str(name))

@@ -5,7 +5,7 @@ import json
 import re
 import sqlite3
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,13 +15,20 @@ import numpy as np
 
 from mmtbox.config import settings_from
 from mmtbox.errors import DamagedExamError, ExamError
+from mmtbox.fma.results import Item, totals_json
 from mmtbox.grading.model import Model
-from mmtbox.grading.results import Repetition, best_of, fatigue_trend
+from mmtbox.grading.results import Repetition, Result, best_of, fatigue_trend
+from mmtbox.intent.results import Attempt
 from mmtbox.loading import parse_model
-from mmtbox.settings import Settings
+from mmtbox.settings import FMA, INTENT, STRENGTH, Settings
 from mmtbox.signals.streams import Block, Event, Gap, Mark, Stream
 from mmtbox.store.exam_writer import APPLICATION_ID, FORMAT_VERSION, sample_type
 
+_RESULTS: dict[str, tuple[str, type[Result]]] = {
+    STRENGTH: ("repetitions", Repetition),
+    INTENT: ("attempts", Attempt),
+    FMA: ("items", Item),
+}
 _FACTS = (
     "id",
     "box",
@@ -52,38 +59,67 @@ class Exam:
     clock_synchronised: bool
     simulated: bool
     finished: bool
-    model: dict[str, Any]
+    task: str
+    model: dict[str, Any] | None
     settings: Settings
-    repetitions: tuple[Repetition, ...]
+    results: tuple[Result, ...]
     gaps: tuple[Gap, ...]
+
+    @property
+    def repetitions(self) -> tuple[Repetition, ...]:
+        return tuple(each for each in self.results if isinstance(each, Repetition))
+
+    @property
+    def attempts(self) -> tuple[Attempt, ...]:
+        return tuple(each for each in self.results if isinstance(each, Attempt))
+
+    @property
+    def items(self) -> tuple[Item, ...]:
+        return tuple(each for each in self.results if isinstance(each, Item))
+
+    @property
+    def demo(self) -> bool:
+        """Whether any model behind it was trained on simulated data."""
+        return bool(self.model and self.model["demo"]) or any("demo" in each.flags for each in self.results)
 
     def to_json(self) -> dict[str, Any]:
         best = best_of(self.repetitions)
         return {key: getattr(self, key) for key in _FACTS} | {
+            "task": self.task,
             "path": str(self.path),
             "mode": self.settings.exam.mode,
             "best_grade": best and best.final_label,
             "fatigue": fatigue_trend(self.repetitions),
             "gaps": [vars(gap) for gap in self.gaps],
-            "repetitions": [repetition.to_json() for repetition in self.repetitions],
+            **results_json(self.task, self.results),
         }
 
-    def load_model(self) -> Model:
-        """The model that scored this exam."""
+    def load_models(self) -> list[Model]:
+        """Every model that gave a result in this exam."""
         with _opened(self.path) as db:
-            onnx_bytes = zlib.decompress(db.execute("SELECT onnx FROM model").fetchone()[0])
-        return parse_model(onnx_bytes, self.model["name"])
+            files = [zlib.decompress(packed) for (packed,) in db.execute("SELECT onnx FROM model")]
+        return [parse_model(file, self.model["name"] if self.model else self.path.name) for file in files]
 
     def events(self) -> Iterator[Event]:
         """Samples, gaps and marks, in the order in which the box graded them."""
         with _opened(self.path) as db:
-            streams = {key: _stream(text) for key, text in db.execute("SELECT id, description FROM streams")}
+            streams = {
+                key: Stream.from_json(json.loads(text))
+                for key, text in db.execute("SELECT id, description FROM streams")
+            }
             tables: list[Iterator[tuple[int, Event]]] = [
                 ((row[0], _block(streams[row[1]], *row[2:])) for row in db.execute("SELECT * FROM blocks")),
                 ((row[0], Gap(*row[1:])) for row in db.execute("SELECT * FROM gaps")),
                 ((row[0], Mark(*row[1:])) for row in db.execute("SELECT * FROM marks")),
             ]
             yield from (event for _, event in heapq.merge(*tables, key=lambda entry: entry[0]))
+
+
+def results_json(task: str, results: Sequence[Result]) -> dict[str, Any]:
+    """`repetitions` is always there, so that a script for strength exams can pass over the others."""
+    listed = {"repetitions": [], _RESULTS[task][0]: [each.to_json() for each in results]}
+    items = [each for each in results if isinstance(each, Item)]
+    return listed | ({"totals": totals_json(items)} if task == FMA else {})
 
 
 def read_exam(path: str | Path) -> Exam:
@@ -93,23 +129,18 @@ def read_exam(path: str | Path) -> Exam:
         facts = {key: json.loads(value) for key, value in db.execute("SELECT key, value FROM exam")}
         if not re.fullmatch("[0-9a-f]{32} [0-9a-f]{12}", f"{facts['id']} {facts['box']}"):
             raise ValueError("no valid identity")  # these become file names on the laptop
+        task = facts.get("task", STRENGTH)
         results = db.execute("SELECT result FROM repetitions ORDER BY number")
         return Exam(
             path=path,
             settings=settings_from(facts["settings"]),
-            repetitions=tuple(Repetition.from_json(json.loads(text)) for (text,) in results),
+            task=task,
+            results=tuple(_RESULTS[task][1].from_json(json.loads(text)) for (text,) in results),
             gaps=tuple(
                 Gap(*row) for row in db.execute("SELECT stream, start_s, cause FROM gaps ORDER BY seq")
             ),
             **{key: facts[key] for key in _FACTS},
         )
-
-
-def _stream(text: str) -> Stream:
-    description: dict[str, Any] = {
-        k: tuple(v) if isinstance(v, list) else v for k, v in json.loads(text).items()
-    }
-    return Stream(**description)
 
 
 def _block(stream: Stream, start_s: float, period_s: float, lost: int, samples: bytes) -> Block:

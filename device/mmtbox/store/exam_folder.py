@@ -10,13 +10,16 @@ from typing import Any
 
 from mmtbox.errors import ExamError
 from mmtbox.grading.results import Repetition, best_of
+from mmtbox.settings import STRENGTH
 from mmtbox.store.exam import Exam, read_exam
 
 log = logging.getLogger(__name__)
 
 EXAMS, DAMAGED, CLEARED = "exams", "damaged", "cleared"
 NOTE_VERSION = 1
-_EXAM_NAME = re.compile(r"([0-9]+)-p([0-9]+)-(left|right)-([0-9a-f]{8})(-simulated)?\.sqlite")
+_EXAM_NAME = re.compile(
+    r"([0-9]+)-p([0-9]+)-(left|right)-([0-9a-f]{8})(?:-(intent|fma))?(-simulated)?\.sqlite"
+)
 
 
 @dataclass(frozen=True, order=True)
@@ -28,15 +31,18 @@ class ExamName:
     side: str
     short_id: str
     simulated: bool
+    task: str = STRENGTH
 
     @classmethod
     def parse(cls, name: str) -> "ExamName | None":
         found = _EXAM_NAME.fullmatch(name)
-        parsed = found and cls(int(found[1]), int(found[2]), found[3], found[4], bool(found[5]))
+        parsed = found and cls(
+            int(found[1]), int(found[2]), found[3], found[4], bool(found[6]), found[5] or STRENGTH
+        )
         return parsed if str(parsed) == name else None
 
     def __str__(self) -> str:
-        marks = "-simulated" * self.simulated
+        marks = f"-{self.task}" * (self.task != STRENGTH) + "-simulated" * self.simulated
         return f"{self.number:06d}-p{self.patient}-{self.side}-{self.short_id}{marks}.sqlite"
 
 

@@ -1,10 +1,10 @@
-"""Writing an exam: one SQLite file, in which a repetition is durable by the time `add` returns."""
+"""Writing an exam: one SQLite file, in which a result is durable by the time `add` returns."""
 
 import json
 import sqlite3
 import zlib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from mmtbox.errors import CardError
-from mmtbox.grading.results import Repetition
+from mmtbox.grading.model import Model
+from mmtbox.grading.results import Result
 from mmtbox.signals.streams import Block, Event, Gap, Stream
 from mmtbox.store.durable import sync_folder
 
@@ -40,46 +41,77 @@ def sample_type(stream: Stream) -> str:
     return "<i2" if stream.steps else "<f4"
 
 
+@contextmanager
+def _card_errors(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (sqlite3.Error, OSError) as error:
+        raise CardError(f"{path}: cannot be written ({error}); check or replace the card") from None
+
+
+def _put_facts(db: sqlite3.Connection, facts: Mapping[str, Any]) -> None:
+    rows = [(key, json.dumps(value)) for key, value in facts.items()]
+    db.executemany("INSERT OR REPLACE INTO exam VALUES (?, ?)", rows)
+
+
+def _put_model(db: sqlite3.Connection, model: Model | None) -> None:
+    if model:
+        once = "INSERT INTO model SELECT :onnx WHERE :onnx NOT IN model"
+        db.execute(once, {"onnx": zlib.compress(model.onnx_bytes)})
+
+
+def create_exam(path: Path, facts: Mapping[str, Any], model: Model | None) -> None:
+    # Built under another name, so that a power cut never leaves half an exam.
+    draft = path.with_name("new.draft")
+    with _card_errors(path):
+        draft.unlink(missing_ok=True)
+        with closing(sqlite3.connect(draft)) as db, db:
+            db.executescript("PRAGMA journal_mode = OFF;" + _SCHEMA)
+            _put_facts(db, facts)
+            _put_model(db, model)
+        draft.rename(path)
+        sync_folder(path.parent)
+
+
 class ExamWriter:
-    def __init__(self, path: Path, facts: Mapping[str, Any], onnx_bytes: bytes) -> None:
+    """Adds to an exam, new or paused. `latest_s` is how far that had got."""
+
+    def __init__(self, path: Path) -> None:
         self.path = path
         self._pending: list[Event] = []
-        self._streams: dict[Stream, int] = {}
-        self._seq = 0
-        # Built under another name, so that a power cut never leaves half an exam.
-        draft = path.with_name("new.draft")
-        with self._card_errors():
-            draft.unlink(missing_ok=True)
-            self._db = sqlite3.connect(draft)
-            self._db.executescript("PRAGMA journal_mode = OFF;" + _SCHEMA)
-            self._put_facts(facts)
-            self._db.execute("INSERT INTO model VALUES (?)", (zlib.compress(onnx_bytes),))
-            self._db.commit()
-            self._db.close()
-            draft.rename(path)
-            sync_folder(path.parent)
-            self._db = sqlite3.connect(path)
-            self._db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;")
+        with _card_errors(path):
+            self._db = db = sqlite3.connect(path)
+            db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;")
+            self._streams = {
+                Stream.from_json(json.loads(text)): key for key, text in db.execute("SELECT * FROM streams")
+            }
+            events = " UNION ALL ".join(
+                f"SELECT seq, start_s FROM {name}" for name in ("blocks", "gaps", "marks")
+            )
+            seq, latest_s = db.execute(f"SELECT max(seq), max(start_s) FROM ({events})").fetchone()
+        self._seq: int = seq or 0
+        self.latest_s: float = latest_s or 0.0
 
     def log(self, event: Event) -> None:
         """Keeps events in the order in which the grader saw them."""
         self._pending.append(event)
         if len(self._pending) >= FLUSH_EVENTS:
-            with self._card_errors(), self._db:
+            with _card_errors(self.path), self._db:
                 self._put_events()
 
-    def add(self, repetition: Repetition) -> None:
-        """Stores a repetition, or the therapist's change to one, with all samples so far."""
-        with self._card_errors(), self._db:
+    def add(self, result: Result, model: Model | None = None) -> None:
+        """Stores a result, or the therapist's change to one, with all samples so far."""
+        with _card_errors(self.path), self._db:
             self._put_events()
-            row = (repetition.number, json.dumps(repetition.to_json()))
+            _put_model(self._db, model)
+            row = (result.number, json.dumps(result.to_json()))
             self._db.execute("INSERT OR REPLACE INTO repetitions VALUES (?, ?)", row)
 
     def finish(self, concluded: bool) -> None:
-        with self._card_errors():
+        with _card_errors(self.path):
             with self._db:
                 self._put_events()
-                self._put_facts({"finished": concluded})
+                _put_facts(self._db, {"finished": concluded})
             # Closing folds the log into the file. Leaving WAL mode also lets it be read on read-only media.
             try:
                 self._db.executescript("PRAGMA busy_timeout = 0; PRAGMA journal_mode = DELETE;")
@@ -90,17 +122,6 @@ class ExamWriter:
 
     def close(self) -> None:
         self._db.close()
-
-    @contextmanager
-    def _card_errors(self) -> Iterator[None]:
-        try:
-            yield
-        except (sqlite3.Error, OSError) as error:
-            raise CardError(f"{self.path}: cannot be written ({error}); check or replace the card") from None
-
-    def _put_facts(self, facts: Mapping[str, Any]) -> None:
-        rows = [(key, json.dumps(value)) for key, value in facts.items()]
-        self._db.executemany("INSERT OR REPLACE INTO exam VALUES (?, ?)", rows)
 
     def _put_events(self) -> None:
         events, self._pending = self._pending, []

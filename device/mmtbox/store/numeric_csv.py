@@ -24,7 +24,7 @@ _MISSING = {"", "nan", "na", "n/a", "null", "none", "-"}
 _BRACKETED_UNIT = re.compile(r"(.*?)\s*[(\[](.*)[)\]]")
 _TIME_NAME = re.compile(r"(?:time|t|timestamp)(?:[ _-]?(s|sec|seconds|ms|us))?")
 _NUMBER_START = re.compile(r"\s*[-+−(]?[.,]?\d")
-INDEX_NAME = re.compile(r"|unnamed: ?\d+|index")
+_UNNAMED = re.compile(r"|unnamed: ?\d+")
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,8 +46,7 @@ def read_numeric_csv(path: Path) -> NumericTable:
     text = read_text(path, MAX_BYTES, DataError)
     lines = text.split("\n")
     header_index, delimiter, headings = _find_header(path, lines)
-    # pandas adds an unnamed index column, and spreadsheets add empty ones.
-    kept = [column for column, (name, _) in enumerate(headings) if not INDEX_NAME.fullmatch(name)]
+    kept = [column for column, (name, _) in enumerate(headings) if not is_index(column, name)]
     names = [headings[column][0] for column in kept]
     if repeated := [name for name in names if names.count(name) > 1]:
         raise DataError(f"{path}, line {header_index + 1}: two columns are named '{repeated[0]}'; rename one")
@@ -87,6 +86,11 @@ def read_numeric_csv(path: Path) -> NumericTable:
         values = values[:, kept]
     units = {headings[column][0]: headings[column][1] for column in kept}
     return NumericTable(path, dict(zip(names, values.T, strict=True)), units, line_numbers, notes)
+
+
+def is_index(column: int, name: str) -> bool:
+    """pandas adds an index column, and spreadsheets add empty ones. Further right, "index" is a finger."""
+    return bool(_UNNAMED.fullmatch(name)) or (name == "index" and column == 0)
 
 
 def _split(line: str, delimiter: str) -> list[str]:

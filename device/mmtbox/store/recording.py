@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 
 from mmtbox.errors import DataError, suggest
 from mmtbox.signals.streams import (
+    BEND,
     EMG,
+    FINGERS,
     FOREARM_IMU,
     IMU,
     IMU_CHANNELS,
@@ -29,7 +31,7 @@ from mmtbox.store import units
 from mmtbox.store.durable import replacing
 from mmtbox.store.numeric_csv import TIME, NumericTable, read_numeric_csv
 
-RATE_LIMITS_HZ = {EMG: (1000, 10_000), IMU: (25, 1000), FOREARM_IMU: (25, 1000)}
+RATE_LIMITS_HZ = {EMG: (1000, 10_000), IMU: (25, 1000), FOREARM_IMU: (25, 1000), BEND: (25, 10_000)}
 RATE_TOLERANCE = 0.03
 STEADY_WITHIN_S = 0.05
 MIN_SAMPLES = 10
@@ -62,7 +64,8 @@ def recording_of(events: Iterable[Event]) -> Recording:
         elif isinstance(event, Block) and len(event):
             runs = pieces.setdefault(event.stream.name, [])
             if not runs or event.stream == runs[0][0].stream:
-                if not runs or event.lost or event.stream.name in broken:
+                skipped = not runs or abs(event.start_s - runs[-1][-1].end_s) > STEADY_WITHIN_S
+                if skipped or event.lost or event.stream.name in broken:
                     runs.append([])
                 runs[-1].append(event)
                 broken.discard(event.stream.name)
@@ -82,7 +85,7 @@ def _with_gaps(runs: tuple[Block, ...]) -> Iterator[Event]:
 
 
 def read_recording(folder: str | Path) -> Recording:
-    """Reads emg.csv, imu.csv and imu-forearm.csv, whichever are there. Raises `DataError` on bad input."""
+    """Reads emg.csv, imu.csv, imu-forearm.csv and bend.csv, whichever are there. Raises `DataError`."""
     folder = Path(folder)
     if not folder.is_dir():
         problem = "is a file" if folder.exists() else "no such folder"
@@ -97,7 +100,7 @@ def read_recording(folder: str | Path) -> Recording:
             table = read_numeric_csv(path)
             streams[name] = runs_of(name, table)
             notes += table.notes
-    if not streams.keys() & {EMG, IMU}:
+    if not streams:
         raise DataError(f"{folder}: holds neither emg.csv nor imu.csv; give a recording's folder")
     if streams.keys() >= {EMG, IMU}:
         notes += _compare_spans(folder, streams[EMG], streams[IMU])
@@ -118,7 +121,7 @@ def _compare_spans(folder: Path, emg: tuple[Block, ...], imu: tuple[Block, ...])
 def runs_of(name: str, table: NumericTable) -> tuple[Block, ...]:
     """One stream, checked and in the box's units."""
     signals = tuple(column for column in table.columns if column != TIME)
-    channels = signals if name == EMG else IMU_CHANNELS
+    channels = {EMG: signals, BEND: FINGERS}.get(name, IMU_CHANNELS)
     if not channels:
         raise DataError(f"{table.path}: has no column of numbers beside time; add one for each muscle")
     if missing := [channel for channel in channels if channel not in signals]:
@@ -131,6 +134,9 @@ def runs_of(name: str, table: NumericTable) -> tuple[Block, ...]:
     rate_hz = float(f"{1 / period_s:.6g}")
     if name == EMG:
         stream, values = emg_stream(channels, rate_hz), units.emg_in_mv(table, channels, usable)
+    elif name == BEND:
+        stream = Stream(name, channels, ("mV",) * len(channels), rate_hz)
+        values = units.stated(table, channels, units.EMG_UNITS)[0][usable]
     else:
         stream, values = (
             Stream(name, channels, IMU_UNITS, rate_hz),

@@ -1,14 +1,15 @@
 """Drawing text on the 128×64 screen."""
 
+import unicodedata
 from functools import cache, lru_cache
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from luma.core.legacy.font import LCD_FONT
 from PIL import Image, ImageDraw, ImageFont
 
 WIDTH, HEIGHT = 128, 64
-SMALL = 8
+SMALL, PHRASE = 8, 10
 LINE = 10
 
 # One byte to a column, lowest bit on top, as in luma's font.
@@ -52,10 +53,20 @@ def lettering(text: str, size: int = SMALL) -> Image.Image:
     return image
 
 
-def wrap(text: str, width: int = WIDTH) -> list[str]:
+def _drawable(text: str) -> str:
+    """The fonts are Latin and plain, so accents go and other scripts become question marks."""
+    bare = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    return bare.encode("ascii", "replace").decode()
+
+
+def _fit(lines: list[str], width: int, size: int) -> bool:
+    return all(lettering(line, size).width <= width + 1 for line in lines)
+
+
+def wrap(text: str, width: int = WIDTH, size: int = SMALL) -> list[str]:
     lines: list[str] = []
     for word in text.split():
-        if lines and lettering(f"{lines[-1]} {word}").width <= width + 1:
+        if lines and _fit([f"{lines[-1]} {word}"], width, size):
             lines[-1] += f" {word}"
         else:
             lines.append(word)
@@ -84,6 +95,20 @@ class Canvas:
         fitted = next((s for s in range(size, SMALL, -1) if lettering(text, s).width <= width), SMALL)
         self.text(x, y + (size - fitted) // 2, text, fitted, align=0.5)
 
+    def phrase(self, x: int, y: int, text: str, size: int, width: int = WIDTH) -> None:
+        """A user's own words: on one line while that stays readable, else on two, and cut if they must be."""
+        text = _drawable(text)
+        if lettering(text, PHRASE).width <= width:
+            self.large(x, y, text, size, width)
+            return
+        fitted = (
+            PHRASE if len(lines := wrap(text, width, PHRASE)) == 2 and _fit(lines, width, PHRASE) else SMALL
+        )
+        for row, line in enumerate(wrap(text, width, fitted)[: 2 + (fitted == SMALL)]):
+            while not _fit([line], width, fitted):
+                line = line[:-1]
+            self.text(x, y - 1 + row * (15 if fitted == PHRASE else LINE), line, fitted, align=0.5)
+
     def paragraph(self, y: int, text: str) -> None:
         """Centred lines. Three take the same room as two, by starting higher and closing up."""
         lines = wrap(text)
@@ -102,3 +127,15 @@ class Canvas:
     def footer(self, left: str, right: str) -> None:
         self.text(0, HEIGHT - 8, left)
         self.text(WIDTH, HEIGHT - 8, right, align=1)
+
+
+class Screen(Protocol):
+    """A value, so that an unchanged screen is not sent again."""
+
+    def draw(self, canvas: Canvas, badge: str) -> None: ...
+
+
+def render(screen: Screen, badge: str = "") -> Canvas:
+    canvas = Canvas()
+    screen.draw(canvas, badge)
+    return canvas

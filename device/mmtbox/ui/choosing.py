@@ -1,19 +1,22 @@
-"""Before an exam: patient number, side and position."""
+"""Before an exam: patient number, side, task and position."""
 
 import logging
 
 from mmtbox.drivers.buttons import Press
-from mmtbox.examination import Subject
-from mmtbox.settings import POSITIONS, SIDES
-from mmtbox.ui.flow import Context, Message, Step
+from mmtbox.settings import FMA, POSITIONS, SEATED, SIDES, STRENGTH
+from mmtbox.store.card import Subject
+from mmtbox.store.exam import Exam
+from mmtbox.ui.assessing import Assessing
+from mmtbox.ui.canvas import Screen
+from mmtbox.ui.flow import Context, Message, Step, dialled
 from mmtbox.ui.resting import Resting
-from mmtbox.ui.screens import Choice, Notice, Screen
+from mmtbox.ui.screens import Choice, Notice
 
 log = logging.getLogger(__name__)
 
 MAX_PATIENT = 9999
-BACK = "back"
-_MENUS = (("side", (*SIDES, BACK)), ("position", (*POSITIONS, BACK)))
+BACK, RESUME = "back", "resume"
+_TITLES = {FMA: "Fugl-Meyer"}
 _CARD_ADVICE = {"full": "Pull the exams, then clear them", "read-only": "Copy the exams off and replace it"}
 
 
@@ -21,20 +24,28 @@ class Choosing(Step):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._patient = context.card.last_patient()
-        self._menu = -1  # the patient number comes before the menus
-        self._chosen = [0] * len(_MENUS)
+        self._menu = ""
+        self._chosen = {
+            "side": SIDES[0],
+            "task": context.settings.exam.tasks[0],
+            "position": SEATED,
+            "paused": RESUME,
+        }
+        self._paused: Exam | None = None
         self._news = self._model_news() if context.models.problems else None
 
     def screen(self) -> Screen:
         if self._news:
             return self._news
-        if self._menu < 0:
+        if not self._menu:
             count = self.context.card.exam_count(self._patient)
             note = f"{count} earlier exam{'s' * (count > 1)}" if count else "new patient"
             return Choice("Patient number", str(self._patient), note)
-        return Choice(
-            f"Patient {self._patient}", self._option(self._menu).capitalize(), _MENUS[self._menu][0]
+        option = self._chosen[self._menu]
+        note = (
+            f"{len(self._paused.items)} done on {self._paused.started[:10]}" if self._paused else self._menu
         )
+        return Choice(f"Patient {self._patient}", _TITLES.get(option, option.capitalize()), note)
 
     def on_tick(self) -> Step:
         if self.context.models.refresh():
@@ -55,26 +66,48 @@ class Choosing(Step):
             return self
         if press is Press.OK:
             return self._confirm()
-        step = 1 if press is Press.UP else -1
-        if self._menu < 0:
-            self._patient = min(max(self._patient + step, 1), MAX_PATIENT)
+        if self._menu:
+            self._chosen[self._menu] = dialled(
+                (*self._menus()[self._menu], BACK)[::-1], self._chosen[self._menu], press
+            )
         else:
-            self._chosen[self._menu] = (self._chosen[self._menu] - step) % len(_MENUS[self._menu][1])
+            self._patient = min(max(self._patient + (1 if press is Press.UP else -1), 1), MAX_PATIENT)
         return self
 
-    def _option(self, menu: int) -> str:
-        return _MENUS[menu][1][self._chosen[menu]]
+    def _menus(self) -> dict[str, tuple[str, ...]]:
+        """Those that apply, given the choices so far. The patient number comes first, and has no name."""
+        tasks, task = self.context.settings.exam.tasks, self._chosen["task"]
+        menus = {
+            "": (),
+            "side": SIDES,
+            "task": tasks,
+            "position": POSITIONS,
+            "paused": (RESUME, "start anew"),
+        }
+        applies = {"task": len(tasks) > 1, "position": task == STRENGTH, "paused": self._paused is not None}
+        return {name: options for name, options in menus.items() if applies.get(name, True)}
 
     def _confirm(self) -> Step:
-        if self._menu >= 0 and self._option(self._menu) == BACK:
-            self._chosen[self._menu] = 0
-            self._menu -= 1
+        chosen, names = self._chosen, list(self._menus())
+        if self._menu and chosen[self._menu] == BACK:
+            chosen[self._menu] = self._menus()[self._menu][0]
+            self._menu, self._paused = names[names.index(self._menu) - 1], None
             return self
-        self._menu += 1
-        if self._menu < len(_MENUS):
+        if self._menu == names[-1] and chosen["task"] == FMA and not self._paused:
+            self._paused, chosen["paused"] = (
+                self.context.card.paused_assessment(self._patient, chosen["side"]),
+                RESUME,
+            )
+            names = list(self._menus())
+        if self._menu != names[-1]:
+            self._menu = names[names.index(self._menu) + 1]
             return self
-        self._menu = -1
+        paused, self._paused, self._menu = self._paused, None, ""
         if obstacle := self.context.card.obstacle():
             notice = Notice("No exam", f"Card is {obstacle}", _CARD_ADVICE[obstacle], ("", "OK: back"))
             return Message(self.context, notice, then=self)
-        return Resting(self.context, Subject(self._patient, self._option(0), self._option(1)), home=self)
+        position = chosen["position"] if chosen["task"] == STRENGTH else SEATED
+        subject = Subject(self._patient, chosen["side"], position, chosen["task"])
+        if subject.task == FMA:
+            return Assessing(self.context, subject, paused if chosen["paused"] == RESUME else None, home=self)
+        return Resting(self.context, subject, home=self)

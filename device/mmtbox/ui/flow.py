@@ -1,15 +1,24 @@
 """The therapist's way through the box: choose, rest, lift, summary. Each step returns the next."""
 
-import math
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from typing import Any, TypeVar
 
 from mmtbox.drivers.buttons import Press
+from mmtbox.examination import Examination
 from mmtbox.grading.causes import Fault
+from mmtbox.grading.results import Result
 from mmtbox.models_in_use import ModelsInUse
 from mmtbox.settings import Settings
-from mmtbox.signals.streams import EMG, IMU, Block, Gap
+from mmtbox.signals.streams import Block, Gap
 from mmtbox.store.card import Card
-from mmtbox.ui.screens import Notice, Screen
+from mmtbox.ui.canvas import Screen
+from mmtbox.ui.screens import Notice
+
+FORGOTTEN_S = 600.0
+SKIP, DISCARD = "Skip", "Discard"
+
+T = TypeVar("T")
 
 
 @dataclass
@@ -19,13 +28,15 @@ class Context:
     settings: Settings
     models: ModelsInUse
     card: Card
-    now_s: float = -math.inf
-    down: dict[str, str] = field(default_factory=lambda: dict.fromkeys((EMG, IMU), "no_signal"))
+    now_s: float
+    down: dict[str, str]
+    to_announce: list[Result] = field(default_factory=list)  # results that this tick's screen shows first
 
-    def sensor_notice(self, keys: tuple[str, str]) -> Notice | None:
+    def sensor_notice(self, streams: Collection[str], keys: tuple[str, str]) -> Notice | None:
         for stream, cause in self.down.items():
-            fault = Fault(cause, stream)
-            return Notice(str(fault.part), fault.cause, fault.remedy, keys)
+            if stream in streams:
+                fault = Fault(cause, stream)
+                return Notice(str(fault.part), fault.cause, fault.remedy, keys)
         return None
 
 
@@ -66,3 +77,26 @@ class Message(Step):
 
     def on_press(self, press: Press) -> Step:
         return self._then if press is Press.OK else self
+
+
+class Examining(Step):
+    """A step with an exam open. One that nobody attends to ends by itself, or it would fill the card."""
+
+    state = "examining"
+
+    def __init__(self, context: Context, exam: Examination[Any], home: Step) -> None:
+        super().__init__(context)
+        self._open_exam, self._home = exam, home
+        self._active_s = context.now_s
+
+    @property
+    def _forgotten(self) -> bool:
+        return self.context.now_s - self._active_s > FORGOTTEN_S
+
+    def abandon(self) -> None:
+        self._open_exam.abandon()
+
+
+def dialled(options: Sequence[T], current: T, press: Press) -> T:
+    """The next option up or down, going round."""
+    return options[(options.index(current) + (1 if press is Press.UP else -1)) % len(options)]

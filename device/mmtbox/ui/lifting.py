@@ -1,45 +1,44 @@
 """The exam proper: live view, each repetition's result, the therapist's own grade, and the summary."""
 
-import math
 from collections import deque
 
 from mmtbox.drivers.buttons import Press
 from mmtbox.examination import Examination
+from mmtbox.grading.grader import Grader
 from mmtbox.grading.results import Repetition, best_of
 from mmtbox.grading.scale import GRADE_LABELS
 from mmtbox.settings import SEATED, SIDES
-from mmtbox.signals.streams import Block, Gap
-from mmtbox.ui.flow import Context, Message, Step
-from mmtbox.ui.screens import BAR_HEIGHT, Choice, Live, Result, Screen, Summary
+from mmtbox.signals.streams import EMG, IMU, Block, Gap
+from mmtbox.ui.canvas import Screen
+from mmtbox.ui.flow import DISCARD, SKIP, Context, Examining, Message, Step, dialled
+from mmtbox.ui.screens import Choice, Grade, Live, Summary, bars_of
 
 RESULT_AT_LEAST_S = 0.7
-FORGOTTEN_S = 600.0
-FULL_BAR_RATIO = 100.0
-SKIP, DISCARD = "Skip", "Discard"
 _ENTRIES = (DISCARD, *GRADE_LABELS, SKIP)
 
 
-class Lifting(Step):
+class Lifting(Examining):
     """Grading goes on behind every screen here. Results queue up, so that each is shown in its turn."""
 
-    state = "examining"
-
-    def __init__(self, context: Context, exam: Examination, found: list[Repetition], home: Step) -> None:
-        super().__init__(context)
-        self._exam, self._home = exam, home
+    def __init__(self, context: Context, exam: Examination[Repetition], grader: Grader, home: Step) -> None:
+        super().__init__(context, exam, home)
+        self._exam, self._grader = exam, grader
+        self._earlier = {side: context.card.latest_best(exam.subject.patient, side) for side in SIDES}
+        found = exam.begin(context.card)
+        self._announced = 0
         self._unseen = deque(repetition.number for repetition in found)
         self._current: int | None = None
         self._entry: str | None = None  # what the therapist has dialled, while entering a grade
         self._blind = False
-        self._shown_s = self._active_s = context.now_s
+        self._shown_s = context.now_s
         self.ended = False
 
     def screen(self) -> Screen:
         if self._current is None:
-            return self.context.sensor_notice(("", "OK: end exam")) or self._live()
-        repetition = self._exam.repetitions[self._current]
+            return self.context.sensor_notice((EMG, IMU), ("", "OK: end exam")) or self._live()
+        repetition = self._exam.results[self._current]
         if self._entry is None:
-            return Result(repetition)
+            return Grade(repetition)
         value = "?" if self._blind and self._entry == SKIP else self._entry
         action = "OK: skip" if self._entry == SKIP else "OK: save"
         return Choice(
@@ -47,12 +46,9 @@ class Lifting(Step):
         )
 
     def _live(self) -> Live:
-        grader = self._exam.grader
+        grader = self._grader
         resist = grader.has_reference and self._exam.subject.position == SEATED
-        bars = tuple(
-            (muscle, round(BAR_HEIGHT * min(math.log(max(ratio, 1), FULL_BAR_RATIO), 1)))
-            for muscle, ratio in grader.activity().items()
-        )
+        bars = bars_of(grader.activity())
         prompt = "Lift: now resist" if resist else "Lift: no resistance"
         return Live(prompt, max(0, round(grader.angle_deg)), grader.settings.exam.target_range_deg, bars)
 
@@ -63,18 +59,21 @@ class Lifting(Step):
 
     def on_tick(self) -> Step:
         now_s = self.context.now_s
-        if now_s - self._active_s > FORGOTTEN_S:  # or an exam left running would fill the card
+        if self._forgotten:
             self.stop()
             return self._summary()
-        overtaken = self._unseen or (not self.ended and self._exam.grader.moving)
+        overtaken = self._unseen or (not self.ended and self._grader.moving)
         if overtaken and self._entry is None and now_s - self._shown_s >= RESULT_AT_LEAST_S:
             self._current = None
         if self._current is None and self._unseen:
             self._current, self._shown_s = self._unseen.popleft(), now_s
             # A withheld repetition has no grade to hide, and its cause should be seen at once.
-            graded = self._exam.repetitions[self._current].grade is not None
+            graded = self._exam.results[self._current].grade is not None
             self._blind = self.context.settings.exam.mode == "collect" and graded
             self._entry = SKIP if self._blind else None
+        if self._current is not None and self._entry is None and self._current > self._announced:
+            self._announced = self._current
+            self.context.to_announce.append(self._exam.results[self._current])
         if self._current is None and self.ended:
             self._exam.finish()
             return self._summary()
@@ -85,26 +84,21 @@ class Lifting(Step):
         if press is Press.OK:
             self._confirm()
         elif self._current is None:
-            if self._exam.repetitions:  # back to the last result, to correct it
-                self._current, self._shown_s = max(self._exam.repetitions), self.context.now_s
+            if self._exam.results:  # back to the last result, to correct it
+                self._current, self._shown_s = max(self._exam.results), self.context.now_s
         elif self._entry is None:
-            self._entry = self._exam.repetitions[self._current].final_label or SKIP
+            self._entry = self._exam.results[self._current].final_label or SKIP
         elif self._entry == SKIP and self._blind:
             self._entry = "3"  # the middle of the scale, whatever the box thinks
         else:
-            self._entry = _ENTRIES[
-                (_ENTRIES.index(self._entry) + (1 if press is Press.UP else -1)) % len(_ENTRIES)
-            ]
+            self._entry = dialled(_ENTRIES, self._entry, press)
         return self
 
     def stop(self) -> None:
         # Nobody has said that the patient tried, so an arm that lay still gets no grade 0.
-        if self._exam.repetitions:
+        if self._exam.results:
             self._end()
         self._exam.finish(concluded=self.ended)
-
-    def abandon(self) -> None:
-        self._exam.abandon()
 
     def _confirm(self) -> None:
         if self._current is None:
@@ -115,14 +109,17 @@ class Lifting(Step):
             if self._entry == DISCARD:
                 self._queue(self._exam.discard(self._current))
             elif self._entry != SKIP:
-                nothing_to_see = self._exam.repetitions[self._current].grade is None
-                self._exam.enter_grade(self._current, self._entry, self._blind or nothing_to_see)
+                nothing_to_see = self._exam.results[self._current].grade is None
+                blind = self._blind or nothing_to_see
+                self._exam.amend(
+                    self._current, therapist_grade=self._entry, therapist_blind=blind, discarded=False
+                )
             self._entry, self._blind, self._shown_s = None, False, self.context.now_s
 
     def _end(self) -> None:
         if not self.ended:
             self.ended = True
-            self._queue(self._exam.last_repetitions())
+            self._queue(self._exam.last_results())
 
     def _queue(self, repetitions: list[Repetition]) -> None:
         for repetition in repetitions:
@@ -130,9 +127,9 @@ class Lifting(Step):
             self._active_s = self.context.now_s
 
     def _summary(self) -> Step:
-        subject, earlier = self._exam.subject, self._exam.earlier
+        subject, earlier = self._exam.subject, self._earlier
         other_side = SIDES[1 - SIDES.index(subject.side)]
-        best = best_of(self._exam.repetitions.values())
+        best = best_of(self._exam.results.values())
         summary = Summary(
             f"No. {subject.patient} {subject.side}", best, earlier[subject.side], earlier[other_side]
         )

@@ -1,15 +1,22 @@
 """The opening rest, repeated until it is good or the therapist goes on regardless."""
 
 import math
+from typing import Any
 
 from mmtbox.drivers.buttons import Press
-from mmtbox.examination import Examination, Subject
+from mmtbox.examination import Examination
 from mmtbox.grading.causes import Fault
-from mmtbox.grading.grader import RestCheck
-from mmtbox.signals.streams import Block, Gap
+from mmtbox.grading.grader import Grader
+from mmtbox.intent.recogniser import Recogniser
+from mmtbox.settings import INTENT
+from mmtbox.signals.quality import RestCheck
+from mmtbox.signals.streams import EMG, IMU, Block, Gap
+from mmtbox.store.card import Subject
+from mmtbox.ui.canvas import Screen
 from mmtbox.ui.flow import Context, Step
+from mmtbox.ui.intending import Intending
 from mmtbox.ui.lifting import Lifting
-from mmtbox.ui.screens import Electrodes, Notice, Screen
+from mmtbox.ui.screens import Electrodes, Notice
 
 VERDICT_S = 1.0
 SENSOR_GRACE_S = 0.5
@@ -31,7 +38,16 @@ class Resting(Step):
         self._since_s = context.now_s
         self._check: RestCheck | None = None
         self._checked_s = math.inf
-        self._exam = Examination(self.subject, context.settings, context.models.strength, context.now_s)
+        self._analyser: Grader | Recogniser
+        if self.subject.task == INTENT:
+            self._analyser, self._streams = Recogniser(context.settings, context.models.intent), {EMG}
+        else:
+            self._analyser = Grader(context.settings, self.subject.position, context.models.strength)
+            self._streams = {EMG, IMU}
+        model = context.models.by_slot.get(self.subject.task)
+        self._exam: Examination[Any] = Examination(
+            self.subject, context.settings, self._analyser, self._streams, model, context.now_s
+        )
         for stream, cause in context.down.items():
             self._exam.push(Gap(stream, context.now_s, cause))
 
@@ -52,11 +68,11 @@ class Resting(Step):
     def on_tick(self) -> Step:
         now_s = self.context.now_s
         if self._checked_s == math.inf:
-            self._check = self._exam.grader.rest_check()
+            self._check = self._analyser.rest_check()
             overdue = now_s - self._since_s > self.context.settings.exam.rest_s + SENSOR_GRACE_S
             if self._check or overdue:
                 self._checked_s, self.problem = now_s, self._find_problem()
-        elif not self.problem and (self._exam.grader.moving or now_s - self._checked_s >= VERDICT_S):
+        elif not self.problem and (self._analyser.moving or now_s - self._checked_s >= VERDICT_S):
             return self._begin()
         elif now_s - self._checked_s >= VERDICT_S:
             self._listed = self._check.electrodes if self._check else None
@@ -69,11 +85,13 @@ class Resting(Step):
         return self._begin() if press is Press.OK and self.problem else self
 
     def _begin(self) -> Step:
-        return Lifting(self.context, self._exam, self._exam.begin(self.context.card), self._home)
+        if isinstance(self._analyser, Recogniser):
+            return Intending(self.context, self._exam, self._analyser, self._home)
+        return Lifting(self.context, self._exam, self._analyser, self._home)
 
     def _find_problem(self) -> Notice | None:
         check = self._check
-        if notice := self.context.sensor_notice(_KEYS):
+        if notice := self.context.sensor_notice(self._streams, _KEYS):
             return notice
         if check is None:
             return Notice("Measuring rest", "Signal broke off", "Check the cables", _KEYS)

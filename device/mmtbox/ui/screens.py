@@ -1,12 +1,41 @@
-"""Every screen, as a value that can be compared and drawn."""
+"""The common screens and those for strength, each a value that can be compared and drawn."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
+from mmtbox.grading.causes import Fault
 from mmtbox.grading.results import Repetition
 from mmtbox.ui.canvas import LINE, SMALL, WIDTH, Canvas, lettering
 
 CENTRE = WIDTH // 2
 BAR_HEIGHT = 28
+FULL_BAR_RATIO = 100.0
+
+Bars = tuple[tuple[str, int], ...]
+
+
+def bars_of(above_rest: Mapping[str, float]) -> Bars:
+    """Each muscle's height in pixels, on a log scale."""
+    return tuple(
+        (muscle, round(BAR_HEIGHT * min(math.log(max(ratio, 1), FULL_BAR_RATIO), 1)))
+        for muscle, ratio in above_rest.items()
+    )
+
+
+def draw_bars(canvas: Canvas, bars: Bars) -> None:
+    pitch = 45 // max(len(bars), 3)
+    for column, (muscle, height) in enumerate(bars):
+        left = 84 + column * pitch
+        canvas.draw.rectangle((left, 13, left + pitch - 3, 14 + BAR_HEIGHT), outline=1)
+        canvas.draw.rectangle((left, 14 + BAR_HEIGHT - height, left + pitch - 3, 14 + BAR_HEIGHT), fill=1)
+        canvas.text(left + (pitch - 2) // 2, 45, muscle[0].upper(), align=0.5)
+
+
+def fault_notice(title: str, fault: Fault, keys: tuple[str, str]) -> "Notice":
+    return Notice(
+        title, fault.cause, f"{fault.part[:14]}: {fault.remedy}" if fault.part else fault.remedy, keys
+    )
 
 
 @dataclass(frozen=True)
@@ -15,10 +44,11 @@ class Choice:
     value: str
     note: str = ""
     action: str = "OK: next"
+    demo: bool = False
 
     def draw(self, canvas: Canvas, badge: str) -> None:
-        canvas.header(self.title, badge)
-        canvas.large(CENTRE, 14 if self.note else 18, self.value, 24)
+        canvas.header(self.title, "DEMO" if self.demo else badge)
+        canvas.phrase(CENTRE, 14 if self.note else 18, self.value, 24)
         canvas.text(CENTRE, 45, self.note, align=0.5)
         canvas.footer("▲▼ change", self.action)
 
@@ -61,24 +91,19 @@ class Live:
     prompt: str
     angle_deg: int
     target_deg: float
-    bars: tuple[tuple[str, int], ...]
+    bars: Bars
 
     def draw(self, canvas: Canvas, badge: str) -> None:
         canvas.header(self.prompt, badge)
         canvas.large(38, 15, f"{self.angle_deg}°", 26, width=78)
         canvas.draw.rectangle((0, 46, 76, 51), outline=1)
         canvas.draw.rectangle((0, 46, round(76 * min(self.angle_deg / self.target_deg, 1)), 51), fill=1)
-        pitch = 45 // max(len(self.bars), 3)
-        for column, (muscle, height) in enumerate(self.bars):
-            left = 84 + column * pitch
-            canvas.draw.rectangle((left, 13, left + pitch - 3, 14 + BAR_HEIGHT), outline=1)
-            canvas.draw.rectangle((left, 14 + BAR_HEIGHT - height, left + pitch - 3, 14 + BAR_HEIGHT), fill=1)
-            canvas.text(left + (pitch - 2) // 2, 45, muscle[0].upper(), align=0.5)
+        draw_bars(canvas, self.bars)
         canvas.footer("", "OK: end exam")
 
 
 @dataclass(frozen=True)
-class Result:
+class Grade:
     repetition: Repetition
 
     def draw(self, canvas: Canvas, badge: str) -> None:
@@ -88,10 +113,8 @@ class Result:
             Notice(title, "Discarded", "It will not count", keys).draw(canvas, badge)
             return
         if label is None:
-            fault = repetition.fault
-            assert fault
-            advice = f"{fault.part[:14]}: {fault.remedy}" if fault.part else fault.remedy
-            Notice(f"No grade, {repetition.range_deg:.0f}°", fault.cause, advice, keys).draw(canvas, badge)
+            assert repetition.fault
+            fault_notice(f"No grade, {repetition.range_deg:.0f}°", repetition.fault, keys).draw(canvas, badge)
             return
         canvas.header(title, "DEMO" if "demo" in repetition.flags else badge)
         canvas.large(30, 14, label, 37, width=62)
@@ -139,12 +162,3 @@ class Summary:
             result = f"{earlier.final_label} {earlier.range_deg:.0f}°" if earlier else "none"
             canvas.text(WIDTH, top, result, align=1)
         canvas.footer("Saved", "OK: new exam")
-
-
-Screen = Choice | Notice | Electrodes | Live | Result | Summary
-
-
-def render(screen: Screen, badge: str = "") -> Canvas:
-    canvas = Canvas()
-    screen.draw(canvas, badge)
-    return canvas

@@ -6,6 +6,9 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from mmtbox.errors import DataError
+from mmtbox.fma.results import Item
+from mmtbox.grading.results import Repetition, Result
+from mmtbox.intent.results import Attempt
 from mmtbox.store.durable import write_durably
 from mmtbox.store.exam import Exam
 from mmtbox.store.text import read_text
@@ -43,9 +46,9 @@ class Correction:
         changes = [f"patient {Patient(self.box or '', self.patient)}"] if self.patient else []
         changes += [f"side {self.side}"] if self.side else []
         if self.grade:
-            changes.append(f"repetition {self.repetition} graded {self.grade}")
+            changes.append(f"number {self.repetition} set to {self.grade}")
         if self.discarded is not None:
-            changes.append(f"repetition {self.repetition} {'discarded' if self.discarded else 'kept'}")
+            changes.append(f"number {self.repetition} {'discarded' if self.discarded else 'kept'}")
         return "; ".join([*changes, self.note] if self.note else changes)
 
 
@@ -77,15 +80,26 @@ def add_correction(archive: Path, exam: Exam, correction: Correction) -> None:
 
 def corrected(exam: Exam, corrections: Sequence[Correction]) -> tuple[Exam, Patient]:
     """The later of two corrections wins."""
-    box, repetitions = exam.box, {repetition.number: repetition for repetition in exam.repetitions}
+    box, results = exam.box, {result.number: result for result in exam.results}
     for change in corrections:
         box = change.box or box
         exam = replace(exam, patient=change.patient or exam.patient, side=change.side or exam.side)
-        if (number := change.repetition) is not None and number in repetitions:
-            if change.grade:
-                repetitions[number] = replace(
-                    repetitions[number], therapist_grade=change.grade, therapist_blind=False
-                )
-            if change.discarded is not None:
-                repetitions[number] = replace(repetitions[number], discarded=change.discarded)
-    return replace(exam, repetitions=tuple(repetitions.values())), Patient(box, exam.patient)
+        if (number := change.repetition) is not None:
+            # Only an assessment has items that were never reached.
+            result = results.get(number) or Item(number=number, start_s=0, end_s=0)
+            result = _regraded(result, change.grade) if change.grade else result
+            results[number] = (
+                result if change.discarded is None else replace(result, discarded=change.discarded)
+            )
+    return replace(exam, results=tuple(results[number] for number in sorted(results))), Patient(
+        box, exam.patient
+    )
+
+
+def _regraded(result: Result, grade: str) -> Result:
+    if isinstance(result, Item):
+        return replace(result, score=int(grade), answered=True, therapist_blind=False)
+    if isinstance(result, Attempt):
+        return replace(result, intended=grade)
+    assert isinstance(result, Repetition)
+    return replace(result, therapist_grade=grade, therapist_blind=False)

@@ -175,9 +175,9 @@ class BoxCopy:
                 if db.execute("PRAGMA quick_check(1)").fetchone()[0] != "ok":
                     return False
                 db.execute("PRAGMA journal_mode = DELETE")
-            count = len(read_exam(draft).repetitions)
+            count = len(read_exam(draft).results)
         except (sqlite3.DatabaseError, DamagedExamError):
             return False
         with suppress(ExamError):
-            return count >= len(read_exam(earlier).repetitions)
+            return count >= len(read_exam(earlier).results)
         return True

@@ -114,9 +114,12 @@ class Archive:
         }
         return {key: paths for key, paths in chosen.items() if paths}
 
-    def unmixed(self, simulated: bool = False) -> list[Path]:
-        """The real exams; or the simulated ones, if asked for or if there are no others."""
-        real, fake = ([p for paths in self.patients(kind).values() for p in paths] for kind in (False, True))
+    def unmixed(self, task: str | None = None, simulated: bool = False) -> list[Path]:
+        """A task's real exams; or the simulated ones, if asked for or if there are no others."""
+        real, fake = (
+            [p for paths in self.patients(kind).values() for p in paths if task in (None, _name(p).task)]
+            for kind in (False, True)
+        )
         if real and not simulated:
             self.left_out["simulated exams"] = len(fake)
             return real

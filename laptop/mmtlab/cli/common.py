@@ -2,10 +2,11 @@
 
 import argparse
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from mmtbox.command import whole_number
 from mmtbox.errors import TransferError
 from mmtlab.remote import Route, connect
 
@@ -13,15 +14,6 @@ if TYPE_CHECKING:
     from mmtlab.archive.pulling import BoxCopy, Outcome
 
 log = logging.getLogger(__name__)
-
-
-def whole_number(low: int, high: int) -> Callable[[str], int]:
-    def parse(text: str) -> int:
-        if not (text.removeprefix("-").isdecimal() and low <= int(text) <= high):
-            raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from {low} to {high}")
-        return int(text)
-
-    return parse
 
 
 def names(text: str) -> tuple[str, ...]:
@@ -40,6 +32,11 @@ def add_training_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="the same seed, the same model",
     )
+
+
+def tell(notes: Iterable[str]) -> None:
+    for note in notes:
+        log.warning("%s", note)
 
 
 def add_archive_argument(parser: argparse.ArgumentParser) -> None:
@@ -81,3 +78,9 @@ def visit_boxes(arguments: argparse.Namespace, work: Callable[["BoxCopy"], "Outc
             log.error("%s", " ".join(str(error).splitlines()))
             failed = True
     return 2 * failed
+
+
+def add_mains_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--mains", type=int, choices=(50, 60), default=50, help="Hz, for an index's recordings"
+    )

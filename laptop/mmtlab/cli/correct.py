@@ -2,11 +2,15 @@
 
 import argparse
 import re
+from collections.abc import Sequence
 from datetime import UTC, datetime
 
-from mmtbox.errors import ConfigError, DataError
+from mmtbox.command import whole_number
+from mmtbox.errors import ConfigError, DataError, suggest
+from mmtbox.fma.scale import QUESTIONS
 from mmtbox.grading.scale import GRADE_LABELS
-from mmtbox.settings import SIDES
+from mmtbox.settings import FMA, INTENT, SIDES
+from mmtbox.store.exam import Exam
 from mmtlab.archive.corrections import Correction, add_correction
 from mmtlab.cli import common
 from mmtlab.grades import parse_grade
@@ -19,8 +23,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_archive_argument(parser)
     parser.add_argument("--patient", metavar="N|BOX-N", help="the right number, on this box or another")
     parser.add_argument("--side", type=str.lower, choices=SIDES)
-    parser.add_argument("--repetition", type=common.whole_number(1, 10**6), metavar="N")
-    parser.add_argument("--grade", metavar="G", help="the therapist's grade for that repetition")
+    parser.add_argument("--repetition", "--attempt", "--item", type=whole_number(1, 10**6), metavar="N")
+    parser.add_argument(
+        "--grade", "--movement", "--score", metavar="G", help="the therapist's answer for that one"
+    )
     fate = parser.add_mutually_exclusive_group()
     fate.add_argument(
         "--discard", dest="discarded", action="store_true", default=None, help="that repetition"
@@ -41,9 +47,9 @@ def execute(arguments: argparse.Namespace) -> None:
 
     archive = Archive(arguments.archive)
     entry = archive.find(arguments.exam)
-    exam, count = entry.exam, len(entry.exam.repetitions)
+    exam, count = entry.exam, max(QUESTIONS) if entry.exam.task == FMA else len(entry.exam.results)
     if (arguments.repetition or 0) > count:
-        raise DataError(f"{exam.path}: has no repetition {arguments.repetition}; the last is {count}")
+        raise DataError(f"{exam.path}: has no number {arguments.repetition}; the last is {count}")
     patient = archive.patient_named(arguments.patient, entry.patient.box) if arguments.patient else None
     correction = Correction(
         made=datetime.now(UTC).isoformat(timespec="seconds"),
@@ -52,14 +58,21 @@ def execute(arguments: argparse.Namespace) -> None:
         patient=patient.number if patient else None,
         side=arguments.side,
         repetition=arguments.repetition,
-        grade=None if arguments.grade is None else _grade(arguments.grade),
+        grade=None if arguments.grade is None else _answer(exam, arguments.repetition, arguments.grade),
         discarded=arguments.discarded,
     )
     add_correction(archive.folder, exam, correction)
     print(f"{exam.id[:8]}: {correction}")
 
 
-def _grade(typed: str) -> str:
-    if (label := parse_grade(typed)) is None or label not in GRADE_LABELS:
-        raise ConfigError(f"--grade cannot be {typed!r}; choose from {', '.join(GRADE_LABELS)}")
-    return label
+def _answer(exam: Exam, number: int, typed: str) -> str:
+    allowed: Sequence[str] = GRADE_LABELS
+    answer = parse_grade(typed)
+    if exam.task == FMA:
+        allowed, answer = [str(score) for score in QUESTIONS[number].scores], typed.strip()
+    elif exam.task == INTENT:
+        allowed = [*exam.settings.intent.movements, *(exam.model["movements"] if exam.model else ())]
+        answer = " ".join(typed.lower().split())
+    if answer is None or answer not in allowed:
+        raise ConfigError(f"{typed!r} is no answer for number {number}; {suggest(typed, allowed)}")
+    return answer

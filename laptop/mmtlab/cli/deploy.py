@@ -25,10 +25,14 @@ def execute(arguments: argparse.Namespace) -> None:
         connection.wire.send(do="install", names=[model.name for model in models])
         for model in models:
             connection.wire.send_file(io.BytesIO(model.onnx_bytes))
-        is_new = connection.wire.receive()["is_new"]
+        answer = connection.wire.receive()
     for model in models:
-        state = "in use from the next exam on" if is_new else "was installed already"
+        state = "in use from the next exam on" if answer["is_new"] else "was installed already"
         print(f"{arguments.host}: {model.slot} model {model.sha256[:12]}{' (DEMO)' * model.demo} {state}")
+    for task in sorted({model.task for model in models} - set(answer["tasks"])):
+        log.warning(
+            '%s: does not offer %s; add "%s" to its [exam] tasks, and restart it', arguments.host, task, task
+        )
     verdicts = [(model.metadata.get("validation") or {}).get("verdict") for model in models if not model.demo]
     for headline in dict.fromkeys(each["headline"] for each in verdicts if each and each["code"] != "good"):
         log.warning("%s To undo this, run `mmtbox model rollback` on the box.", headline)

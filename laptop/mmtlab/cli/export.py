@@ -1,16 +1,15 @@
 """Write the archive as a table, as recordings, or as EMG-BIDS."""
 
 import argparse
-import logging
 from pathlib import Path
 
 from mmtbox.errors import ConfigError, DataError
+from mmtbox.settings import FMA, INTENT, STRENGTH, TASKS
 from mmtlab.cli import common
-from mmtlab.outputs import new_folder
-
-log = logging.getLogger(__name__)
+from mmtlab.outputs import left_out_notes, new_folder
 
 TABLES, FOLDERS = ("csv", "xlsx"), ("recordings", "bids")
+_TABLE_NAMES = {STRENGTH: "repetitions", INTENT: "attempts", FMA: "items"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,6 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--format", type=str.lower, choices=TABLES + FOLDERS, help="default: by --out, or csv"
     )
+    parser.add_argument("--task", choices=TASKS, help="default: strength for a table, and all for a folder")
     parser.add_argument(
         "--simulated", action="store_true", help="the simulated exams in place of the real ones"
     )
@@ -39,13 +39,12 @@ def execute(arguments: argparse.Namespace) -> None:
     kind = arguments.format or (suffix if suffix in TABLES else "csv")
     if suffix in (*TABLES, "xls") and suffix != kind:
         raise ConfigError(f"{out}: does not suit --format {kind}; end it in .csv or .xlsx, or give a folder")
+    task = arguments.task or (STRENGTH if kind in TABLES else None)
     archive = Archive(arguments.archive)
-    if not (paths := archive.unmixed(arguments.simulated)):
-        raise DataError(
-            f"{archive.folder}: has no such exams that can be read; pull some, or drop --simulated"
-        )
+    if not (paths := archive.unmixed(task, arguments.simulated)):
+        raise DataError(f"{archive.folder}: has no such exams that can be read; check --task and --simulated")
     if kind in TABLES:
-        out = out if suffix == kind else out / f"repetitions.{kind}"
+        out = out if suffix == kind else out / f"{_TABLE_NAMES[task or STRENGTH]}.{kind}"
         count = write_table(
             out,
             lambda: (
@@ -55,6 +54,5 @@ def execute(arguments: argparse.Namespace) -> None:
     else:
         with new_folder(out) as draft:
             count = (export_bids if kind == "bids" else export_recordings)(archive, paths, draft)
-    for reason, number in (+archive.left_out).items():
-        log.warning("%d left out: %s", number, reason)
+    common.tell(left_out_notes(archive.left_out))
     print(f"{out}: {count} {'rows' if kind in TABLES else 'exams'}")

@@ -11,6 +11,7 @@ from mmtbox.signals.streams import EMG
 from mmtbox.store import units
 from mmtbox.store.numeric_csv import name_and_unit
 from mmtbox.store.recording import RATE_LIMITS_HZ, write_recording
+from mmtlab.cli import common
 from mmtlab.outputs import writing_to
 
 log = logging.getLogger(__name__)
@@ -110,8 +111,7 @@ def execute(arguments: argparse.Namespace) -> None:
         write_recording(recording, arguments.out)
         for name in targets.keys() - recording.streams.keys():
             targets[name].unlink(missing_ok=True)
-    for note in recording.notes:
-        log.warning("%s", note)
+    common.tell(recording.notes)
     if unused := len(channels) - len({id(each) for chosen in streams.values() for each in chosen.values()}):
         log.warning(
             "%d of %d channels are left out; see --list, and choose with --muscle", unused, len(channels)

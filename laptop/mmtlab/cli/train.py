@@ -1,11 +1,11 @@
 """Train a strength model, and judge it on people it has not seen."""
 
 import argparse
-import logging
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from mmtbox.command import whole_number
 from mmtbox.errors import ConfigError
 from mmtbox.settings import DELTOID, FEATURE_SETS, FILTERS, ORIENTATIONS, Settings, SignalSettings
 from mmtlab.cli import common
@@ -13,8 +13,6 @@ from mmtlab.strength.recipe import ALGORITHMS, RANDOM_SPLITS, Recipe
 
 if TYPE_CHECKING:
     from mmtlab.strength.table import TrainingTable
-
-log = logging.getLogger(__name__)
 
 _SIGNAL_OPTIONS = {"features": FEATURE_SETS, "filter": FILTERS, "orientation": ORIENTATIONS}
 _ONLY_WITH = {
@@ -29,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     source.add_argument("--archive", type=Path, metavar="D", help="exams with the therapists' grades")
     source.add_argument("--table", type=Path, metavar="F", help="features and a label, in CSV or Excel")
     source.add_argument(
-        "--simulated", type=common.whole_number(2, 4000), metavar="N", help="simulated people: a DEMO model"
+        "--simulated", type=whole_number(2, 4000), metavar="N", help="simulated people: a DEMO model"
     )
     common.add_training_arguments(parser)
     parser.add_argument("--model", type=str.lower, choices=ALGORITHMS, default=Recipe.algorithm)
@@ -65,8 +63,7 @@ def execute(arguments: argparse.Namespace) -> None:
 
     check_writable(arguments.out)
     table = _table(arguments)
-    for note in table.all_notes:
-        log.warning("%s", note)
+    common.tell(table.all_notes)
     recipe = Recipe(arguments.model, arguments.seed, arguments.random_split, arguments.full_search)
     publish(train(table, recipe, arguments.compare), arguments.out)
 

@@ -27,6 +27,7 @@ _EVENT_COLUMNS = {
     "demo": "True if that model was trained on simulated data",
     "therapist_grade": "The therapist's MMT grade",
     "range_deg": "Range of the movement, in degrees",
+    "movement": "The movement that the box named",
     "withheld": "Why the box gave no result",
     "discarded": "True if the therapist discarded it",
 }
@@ -66,17 +67,21 @@ def _write_session(archive: Path, path: Path, root: Path) -> str | None:
     )
     folder = root / subject / session / "emg"
     folder.mkdir(parents=True)
-    stem = folder / f"{subject}_{session}_task-strength"
+    stem = folder / f"{subject}_{session}_task-{exam.task}"
     events = []
     for row in result_rows(entry):
         onset_s, end_s = (
             layout.file_time_s(np.array([row["start_s"], row["end_s"]])).clip(0).round(4).tolist()
         )
-        timing = {"onset": onset_s, "duration": round(end_s - onset_s, 4), "trial_type": "repetition"}
+        timing = {
+            "onset": onset_s,
+            "duration": round(end_s - onset_s, 4),
+            "trial_type": row.get("intended") or ("repetition" if exam.repetitions else "attempt"),
+        }
         events.append(timing | {key: row.get(key) for key in _EVENT_COLUMNS})
-    layout.edf([(each["onset"], each["duration"], each["trial_type"]) for each in events]).write(
-        f"{stem}_emg.edf"
-    )
+    layout.edf(
+        [(each["onset"], each["duration"], "attempt" if exam.attempts else "repetition") for each in events]
+    ).write(f"{stem}_emg.edf")
     events += [
         {"onset": onset, "duration": length, "trial_type": NO_SAMPLES} for onset, length in layout.holes_s()
     ]
@@ -102,7 +107,7 @@ def _write_session(archive: Path, path: Path, root: Path) -> str | None:
 def _sidecar(entry: Entry, layout: EdfLayout) -> dict[str, Any]:
     exam = entry.exam
     return {
-        "TaskName": "strength",
+        "TaskName": exam.task,
         "TaskDescription": f"{exam.side.capitalize()} arm, {exam.position}{', SIMULATED' * exam.simulated}",
         "SamplingFrequency": layout.rate_hz,
         "MeasuredSamplingFrequency": round(layout.measured_rate_hz, 3),

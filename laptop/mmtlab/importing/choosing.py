@@ -62,7 +62,7 @@ def muscles_among(channels: Sequence[Channel], mapped: Mapping[str, str]) -> dic
 
 
 def _muscle_name(typed: str) -> str:
-    if not (name := _slug(typed)) or name_and_unit(name)[0] in (TIME, "index"):
+    if not (name := _slug(typed)) or name_and_unit(name)[0] == TIME:
         raise DataError(f"a muscle cannot be called {typed!r}; use --muscle NAME=CHANNEL")
     return name
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from mmtbox.errors import DataError
 from mmtbox.signals.streams import Floats
-from mmtbox.store.numeric_csv import INDEX_NAME, TIME, name_and_unit
+from mmtbox.store.numeric_csv import TIME, is_index, name_and_unit
 from mmtbox.store.units import EMG_UNITS, TIME_UNITS
 from mmtlab.importing.channel import Channel
 from mmtlab.importing.grid import Grid, number
@@ -151,7 +151,7 @@ def _columns(grid: Grid, headings: list[str], units: list[str] | None) -> Iterat
     for column, (name, unit) in enumerate(named):
         if column in clocks:
             times_s = clocks[column]
-        elif not (INDEX_NAME.fullmatch(name) or _COUNTER_NAME.fullmatch(name) or grid.is_text(column)):
+        elif not (is_index(column, name) or _COUNTER_NAME.fullmatch(name) or grid.is_text(column)):
             if not unit and (suffixed := _SUFFIX_UNIT.fullmatch(name)):
                 name, unit = suffixed.groups()
             yield Channel(name=name, unit=unit, values=grid.column(column), times_s=times_s)

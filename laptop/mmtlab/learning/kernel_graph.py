@@ -3,52 +3,76 @@
 ONNX's own SVM operator adds in single precision, which is 0.01 off once the weights are large.
 """
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
-from onnx import ModelProto, TensorProto, helper, numpy_helper
-from sklearn.preprocessing import MinMaxScaler
+from onnx import ModelProto, TensorProto, helper
 
 from mmtbox.signals.streams import Floats
-from mmtlab.learning.onnx_file import OPSET
+from mmtlab.learning.onnx_file import graph_of
 
 
-def kernel_graph(
-    scaler: MinMaxScaler, centres: Floats, gamma: float, weights: Floats, bias: Floats
-) -> ModelProto:
+@dataclass(frozen=True, eq=False)
+class KernelSum:
     """`exp(-gamma * |scaled - centres|²) @ weights + bias`, with a column of `weights` for each output."""
+
+    scale: Floats
+    offset: Floats
+    centres: Floats
+    gamma: float
+    weights: Floats
+    bias: Floats | float = 0.0
+    clipped: bool = False  # whether scaled inputs are held from 0 to 1
+
+
+_STEPS = (
+    ("Mul", "wide scale", "stretched"),
+    ("Add", "stretched offset", "shifted"),
+    ("Clip", "shifted low high", "scaled"),
+    ("ReduceSumSquare", "scaled", "squares"),
+    ("Mul", "squares gamma", "row_terms"),
+    ("Add", "row_terms centre_terms", "both_terms"),
+    ("MatMul", "scaled cross", "products"),
+    ("Sub", "products both_terms", "exponents"),
+    ("Exp", "exponents", "kernels"),
+    ("MatMul", "kernels weights", "sums"),
+    ("Add", "sums bias", "result"),
+)
+
+
+def kernel_graph(parts: Sequence[KernelSum]) -> ModelProto:
+    """All parts read the same features, and their outputs stand side by side."""
+    nodes = [helper.make_node("Cast", ["features"], ["wide"], to=TensorProto.DOUBLE)]
+    constants: dict[str, Floats] = {}
+    for index, part in enumerate(parts):
+        constants |= {
+            f"{name}{index}": np.asarray(value, np.float64) for name, value in _constants(part).items()
+        }
+        for operator, inputs, output in _STEPS:
+            names = [name if name == "wide" else f"{name}{index}" for name in inputs.split()]
+            options: dict[str, Any] = {"axes": [1]} if operator == "ReduceSumSquare" else {}
+            nodes.append(helper.make_node(operator, names, [f"{output}{index}"], **options))
+    nodes.append(
+        helper.make_node("Concat", [f"result{index}" for index in range(len(parts))], ["all"], axis=1)
+    )
+    nodes.append(helper.make_node("Cast", ["all"], ["scores"], to=TensorProto.FLOAT))
+    return graph_of(nodes, constants, [len(parts[0].scale)], sum(part.weights.shape[1] for part in parts))
+
+
+def _constants(part: KernelSum) -> dict[str, Floats | float]:
+    centres, weights = part.centres, part.weights
     if not len(centres):  # an SVR whose labels all lie within epsilon
         centres, weights = np.zeros((1, centres.shape[1])), np.zeros((1, weights.shape[1]))
-    constants = {
-        "scale": scaler.scale_,
-        "offset": scaler.min_,
-        "low": 0.0 if scaler.clip else -np.inf,
-        "high": 1.0 if scaler.clip else np.inf,
-        "gamma": gamma,
-        "cross": 2 * gamma * centres.T,
-        "centre_terms": gamma * np.square(centres).sum(axis=1),
+    return {
+        "scale": part.scale,
+        "offset": part.offset,
+        "low": 0.0 if part.clipped else -np.inf,
+        "high": 1.0 if part.clipped else np.inf,
+        "gamma": part.gamma,
+        "cross": 2 * part.gamma * centres.T,
+        "centre_terms": part.gamma * np.square(centres).sum(axis=1),
         "weights": weights,
-        "bias": bias,
+        "bias": part.bias,
     }
-    node = helper.make_node
-    nodes = [
-        node("Cast", ["features"], ["wide"], to=TensorProto.DOUBLE),
-        node("Mul", ["wide", "scale"], ["stretched"]),
-        node("Add", ["stretched", "offset"], ["shifted"]),
-        node("Clip", ["shifted", "low", "high"], ["scaled"]),
-        node("ReduceSumSquare", ["scaled"], ["squares"], axes=[1]),
-        node("Mul", ["squares", "gamma"], ["row_terms"]),
-        node("Add", ["row_terms", "centre_terms"], ["both_terms"]),
-        node("MatMul", ["scaled", "cross"], ["products"]),
-        node("Sub", ["products", "both_terms"], ["exponents"]),
-        node("Exp", ["exponents"], ["kernels"]),
-        node("MatMul", ["kernels", "weights"], ["sums"]),
-        node("Add", ["sums", "bias"], ["result"]),
-        node("Cast", ["result"], ["scores"], to=TensorProto.FLOAT),
-    ]
-    graph = helper.make_graph(
-        nodes,
-        "model",
-        [helper.make_tensor_value_info("features", TensorProto.FLOAT, [None, centres.shape[1]])],
-        [helper.make_tensor_value_info("scores", TensorProto.FLOAT, [None, weights.shape[1]])],
-        [numpy_helper.from_array(np.asarray(value, np.float64), name) for name, value in constants.items()],
-    )
-    return helper.make_model(graph, opset_imports=[helper.make_opsetid("", OPSET)])

@@ -1,13 +1,15 @@
 """Making the one ONNX file that a model is, and proving it against its original."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from onnx import ModelProto
+from numpy.typing import NDArray
+from onnx import ModelProto, NodeProto, TensorProto, helper, numpy_helper
 from skl2onnx import convert_sklearn
 from skl2onnx.common.data_types import FloatTensorType
+from sklearn.base import is_classifier
 
 from mmtbox.errors import ModelError
 from mmtbox.grading.model import FORMAT_VERSION, METADATA_KEY, TEST_TOLERANCE, OnnxFile
@@ -20,8 +22,24 @@ TEST_VECTORS = 8
 
 def from_sklearn(estimator: Any, width: int) -> ModelProto:
     inputs = [("features", FloatTensorType([None, width]))]
-    model: ModelProto = convert_sklearn(estimator, "model", inputs, target_opset={"": OPSET, "ai.onnx.ml": 1})
+    options = {id(estimator): {"zipmap": False}} if is_classifier(estimator) else None
+    opsets = {"": OPSET, "ai.onnx.ml": 1}
+    model: ModelProto = convert_sklearn(estimator, "model", inputs, target_opset=opsets, options=options)
     return model
+
+
+def graph_of(
+    nodes: Sequence[NodeProto], constants: Mapping[str, NDArray[Any]], row_shape: Sequence[int], outputs: int
+) -> ModelProto:
+    """From "features" to the last node's output, both in single precision."""
+    graph = helper.make_graph(
+        nodes,
+        "model",
+        [helper.make_tensor_value_info("features", TensorProto.FLOAT, [None, *row_shape])],
+        [helper.make_tensor_value_info(nodes[-1].output[0], TensorProto.FLOAT, [None, outputs])],
+        [numpy_helper.from_array(value, name) for name, value in constants.items()],
+    )
+    return helper.make_model(graph, opset_imports=[helper.make_opsetid("", OPSET)])
 
 
 def sealed(

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+from scipy import optimize
 
 from mmtbox.signals.streams import Floats
 
@@ -67,3 +68,110 @@ class ParticleSwarm:
         if self.patience is None or len(history) <= self.patience:
             return False
         return history[-1 - self.patience] - history[-1] <= SETTLED_WITHIN * abs(history[-1])
+
+
+@dataclass(frozen=True)
+class SparrowSearch:
+    """Xue and Shen 2020. Its finders shrink toward zero, so it does best where the optimum lies there."""
+
+    members: int = 20
+    iterations: int = 30
+    safety: float = 0.7
+    finder_share: float = 0.4
+    sentry_share: float = 0.2
+
+    def minimise(self, cost: Cost, bounds: Floats, seed: int) -> Search:
+        rng, (low, high) = np.random.default_rng(seed), bounds.T
+        places = rng.uniform(low, high, (self.members, len(bounds)))
+        costs = np.array([cost(each) for each in places])
+        history, finders = [float(costs.min())], round(self.finder_share * self.members)
+
+        def try_move(sparrow: int, to: Floats) -> None:
+            to = to.clip(low, high)
+            if (new_cost := cost(to)) < costs[sparrow]:
+                places[sparrow], costs[sparrow] = to, new_cost
+
+        for _ in range(self.iterations):
+            order = costs.argsort(kind="stable")
+            worst, alarm = places[order[-1]].copy(), rng.random() >= self.safety
+            for rank, sparrow in enumerate(order[:finders], 1):
+                shrink = np.exp(-rank / ((1 - rng.random()) * self.iterations))
+                try_move(sparrow, places[sparrow] + rng.normal() if alarm else places[sparrow] * shrink)
+            leader = places[costs.argmin()].copy()
+            for rank, sparrow in enumerate(order[finders:], finders + 1):
+                if rank > self.members / 2:  # the hungriest fly elsewhere
+                    try_move(sparrow, rng.normal() * np.exp((worst - places[sparrow]) / rank**2))
+                else:
+                    signs = rng.choice([-1, 1], len(bounds))
+                    try_move(sparrow, leader + np.abs(places[sparrow] - leader) @ signs / len(bounds))
+            for sparrow in rng.permutation(self.members)[: round(self.sentry_share * self.members)]:
+                best, own = places[costs.argmin()], places[sparrow]
+                if costs[sparrow] > costs.min():
+                    try_move(sparrow, best + rng.normal(size=len(bounds)) * np.abs(own - best))
+                else:
+                    spread = np.abs(own - places[costs.argmax()]) / (costs.max() - costs[sparrow] + 1e-12)
+                    try_move(sparrow, own + rng.uniform(-1, 1) * spread)
+            history.append(float(costs.min()))
+        return Search(places[costs.argmin()], tuple(history))
+
+
+@dataclass(frozen=True)
+class GeneticSearch:
+    """Real-coded: tournaments of two, blended children, one gene mutated, and the best always kept."""
+
+    members: int = 20
+    iterations: int = 30
+    crossover: float = 0.9
+    mutation: float = 0.2
+
+    def minimise(self, cost: Cost, bounds: Floats, seed: int) -> Search:
+        rng, (low, high) = np.random.default_rng(seed), bounds.T
+        genes = rng.uniform(low, high, (self.members, len(bounds)))
+        costs = np.array([cost(each) for each in genes])
+        history = [float(costs.min())]
+        for _ in range(self.iterations):
+            one, other = rng.integers(self.members, size=(2, 2, self.members - 1))
+            mothers, fathers = genes[np.where(costs[one] < costs[other], one, other)]
+            crossed = rng.random((len(mothers), 1)) < self.crossover
+            children = mothers + crossed * rng.uniform(-0.5, 1.5, mothers.shape) * (fathers - mothers)
+            mutants = np.flatnonzero(rng.random(len(children)) < self.mutation)
+            gene = rng.integers(len(bounds), size=len(mutants))
+            children[mutants, gene] = rng.uniform(low[gene], high[gene])
+            genes = np.vstack([genes[costs.argmin()], children.clip(low, high)])
+            costs = np.array([costs.min(), *(cost(each) for each in genes[1:])])
+            history.append(float(costs.min()))
+        return Search(genes[costs.argmin()], tuple(history))
+
+
+@dataclass(frozen=True)
+class Annealing:
+    """SciPy's, with no local search, and as many tries as a population of this size would have."""
+
+    members: int = 20
+    iterations: int = 30
+
+    def minimise(self, cost: Cost, bounds: Floats, seed: int) -> Search:
+        tried: list[float] = []
+
+        def noted(point: Floats) -> float:
+            tried.append(cost(point))
+            return tried[-1]
+
+        budget = self.members * (self.iterations + 1)
+        found = optimize.dual_annealing(
+            noted, bounds, maxiter=budget, maxfun=budget, no_local_search=True, seed=seed
+        )
+        lowest = np.minimum.accumulate(tried)
+        return Search(
+            found.x, (*lowest[self.members - 1 : budget - 1 : self.members].tolist(), float(found.fun))
+        )
+
+
+def tuners(members: int, iterations: int) -> dict[str, Optimiser]:
+    """The four that Yan 2024 compares, with that paper's settings."""
+    return {
+        "sparrow": SparrowSearch(members, iterations),
+        "ga": GeneticSearch(members, iterations),
+        "pso": ParticleSwarm(members, iterations, pull=2.0, inertia=(0.9, 0.6)),
+        "annealing": Annealing(members, iterations),
+    }

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from scipy import stats
+from sklearn.metrics import precision_recall_fscore_support
 
 from mmtbox.signals.streams import Floats
 from mmtlab.learning.folds import Indices, Labels
@@ -41,6 +42,20 @@ def agreement(first: Labels, second: Labels) -> Figures:
         "exact": float(np.mean(apart == 0)),
         "within_one": float(np.mean(apart <= 1)),
         "kappa": 1 - _ratio(np.square(apart).mean(), by_chance),
+    }
+
+
+def classification(actual: Labels, predicted: Labels) -> Figures:
+    """Precision, recall and F1 are means over the classes that occur, each counting the same."""
+    classes = np.unique(actual)
+    precision, recall, f1, _ = precision_recall_fscore_support(
+        actual, predicted, labels=classes, average="macro", zero_division=0
+    )
+    return {
+        "accuracy": float(np.mean(actual == predicted)),
+        "precision": precision,
+        "recall": recall,
+        "f1": f1,
     }
 
 

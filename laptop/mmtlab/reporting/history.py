@@ -1,30 +1,28 @@
 """A patient's exams in brief, and their charts over time."""
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from mmtbox.fma.results import scores_of
 from mmtbox.grading.results import best_of, fatigue_trend
-from mmtbox.settings import SEATED, SIDES
+from mmtbox.settings import FMA, SEATED, SIDES, STRENGTH
 from mmtlab.archive.reading import Entry
 from mmtlab.grades import grade_value
-from mmtlab.pages.charts import COLOURS, GREY, Chart, chart
-
-MAX_DATES_SHOWN = 8
+from mmtlab.pages.charts import COLOURS, GREY, Chart, legend_above, over_time
+from mmtlab.reporting.assessments import Assessment, assessment_charts, assessment_of
 
 
 @dataclass(frozen=True)
 class Visit:
-    """One exam. `place` counts from 1 among the patient's."""
+    """One strength exam. `place` counts from 1 among the patient's."""
 
     place: int
-    id: str
     date: str
-    clock_synchronised: bool
     side: str
     position: str
     label: str | None
@@ -41,9 +39,7 @@ def _visit(place: int, entry: Entry) -> Visit:
     muscles = scored[0].muscles if scored else {}
     return Visit(
         place=place,
-        id=exam.id[:8],
         date=exam.started[:10],
-        clock_synchronised=exam.clock_synchronised,
         side=exam.side,
         position=exam.position,
         label=best.final_label if best else None,
@@ -59,12 +55,23 @@ def _visit(place: int, entry: Entry) -> Visit:
 
 class History:
     def __init__(self, entries: Iterable[Entry]) -> None:
+        self.count, self.clock_trusted = 0, True
         self.visits: list[Visit] = []
         self.models: dict[str, dict[str, Any]] = {}
-        for place, entry in enumerate(entries, 1):
-            self.patient, self.simulated = entry.patient, entry.exam.simulated
-            self.visits.append(_visit(place, entry))
-            self.models[entry.exam.model["sha256"]] = entry.exam.model
+        self.assessments: list[Assessment] = []
+        for entry in entries:
+            exam = entry.exam
+            self.patient, self.simulated, self.last_date = entry.patient, exam.simulated, exam.started[:10]
+            self.count, self.clock_trusted = self.count + 1, self.clock_trusted and exam.clock_synchronised
+            if exam.task == STRENGTH:
+                self.visits.append(_visit(len(self.visits) + 1, entry))
+            elif exam.task == FMA and scores_of(exam.items):
+                self.assessments.append(assessment_of(exam, self.assessments))
+            if exam.model:
+                self.models[exam.model["sha256"]] = exam.model
+
+    def assessment_charts(self) -> list[Chart]:
+        return assessment_charts(self.assessments)
 
     def graded(self, side: str) -> list[Visit]:
         return [visit for visit in self.visits if visit.side == side and visit.label]
@@ -99,7 +106,7 @@ class History:
                     width = min(18, 170 / len(self.visits))
                     axes.vlines(places, bottom, top, colour, linewidth=width, label=name)
                 axes.set_ylim(0, 100)
-                _legend(axes, 6)
+                legend_above(axes, 6)
             yield shares
         if visits := [visit for visit in self.visits if visit.fatigue]:
             caption = "Within each exam. A fall suggests fatigue; over a few lifts it is a noisy figure."
@@ -112,7 +119,7 @@ class History:
                         "o",
                         label=name,
                     )
-                _legend(axes)
+                legend_above(axes)
             yield fatigue
 
     def _plot_sides(self, axes: Axes, value: Callable[[Visit], float | None]) -> None:
@@ -125,19 +132,9 @@ class History:
                 fills = [colour if visit.position == SEATED else "white" for visit in visits]
                 axes.plot(places, values, color=colour, marker=marker, markersize=3, label=side)
                 axes.scatter(places, values, marker=marker, facecolors=fills, edgecolors=colour, zorder=3)
-        _legend(axes)
+        legend_above(axes)
 
-    @contextmanager
-    def _over_time(self, title: str, caption: str, y_label: str) -> Iterator[tuple[Axes, Chart]]:
-        """Exams are evenly spaced in their order, since a box's clock may be wrong."""
-        with chart(title, caption, "", y_label) as (axes, result):
-            shown = self.visits[:: -(-len(self.visits) // MAX_DATES_SHOWN)]
-            names = [f"{visit.date} {visit.side[0].upper()}" for visit in shown]
-            axes.set_xticks([visit.place for visit in shown], names, rotation=35, ha="right")
-            axes.set_xlim(0.5, len(self.visits) + 0.5)
-            yield axes, result
-
-
-def _legend(axes: Axes, line_width: float = 1.5) -> None:
-    for line in axes.legend(ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1)).get_lines():
-        line.set_linewidth(line_width)
+    def _over_time(
+        self, title: str, caption: str, y_label: str
+    ) -> AbstractContextManager[tuple[Axes, Chart]]:
+        return over_time(title, caption, y_label, [(visit.date, visit.side) for visit in self.visits])

@@ -6,12 +6,15 @@ from functools import partial
 from pathlib import Path
 
 from mmtbox.errors import ConfigError, DataError
+from mmtbox.fma.results import scores_of
+from mmtbox.fma.scale import QUESTIONS
 from mmtlab.archive.corrections import Patient
 from mmtlab.archive.reading import Archive, read_entry
 from mmtlab.outputs import writing_to
 from mmtlab.pages.charts import COLOURS
 from mmtlab.pages.rendering import write_page
 from mmtlab.progress import on_all_cores
+from mmtlab.reporting.assessments import Assessment
 from mmtlab.reporting.history import History, Visit
 from mmtlab.reporting.traces import traces_of
 
@@ -26,6 +29,7 @@ class IndexRow:
     exams: int
     last_date: str
     latest: dict[str, Visit]
+    assessed: list[Assessment]  # the latest, if there is one
 
 
 def _page_name(patient: Patient, simulated: bool) -> str:
@@ -68,7 +72,22 @@ def _write_patient(archive: Path, paths: list[Path], page: Path, has_index: bool
     details = ((entry, traces_of(entry)) for entry in (read_entry(archive, path) for path in reversed(paths)))
     with writing_to(page):
         page.parent.mkdir(parents=True, exist_ok=True)
-    write_page(page, "patient.html", history=history, details=details, has_index=has_index, colours=COLOURS)
+    write_page(
+        page,
+        "patient.html",
+        history=history,
+        details=details,
+        has_index=has_index,
+        colours=COLOURS,
+        questions=QUESTIONS,
+        scores_of=scores_of,
+    )
     return IndexRow(
-        history.patient, history.simulated, page.name, len(paths), history.visits[-1].date, history.latest()
+        history.patient,
+        history.simulated,
+        page.name,
+        len(paths),
+        history.last_date,
+        history.latest(),
+        history.assessments[-1:],
     )

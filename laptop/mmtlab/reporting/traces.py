@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from mmtbox.grading.strength_model import resolve_signal
-from mmtbox.settings import Settings
+from mmtbox.settings import FMA, Settings
 from mmtbox.signals.emg_filter import EmgFilter
 from mmtbox.signals.motion import POSE_DELAY_S, MotionTrack
 from mmtbox.signals.muscles import FRAME_S, EmgWindow
 from mmtbox.signals.streams import EMG, IMU, Block, Floats, cut
+from mmtbox.store.recording import Recording
 from mmtlab.archive.reading import Entry
 
 WIDTH, HEIGHT, MAX_POINTS = 200, 50, 100
@@ -35,14 +36,15 @@ class Traces:
 
 
 def traces_of(entry: Entry) -> Traces:
-    exam, recording = entry.exam, entry.samples()
+    exam = entry.exam
+    recording = entry.samples() if exam.task != FMA else Recording({})
     settings = Settings(exam=exam.settings.exam, signal=resolve_signal(exam.settings.signal, None))
     angles = _angles(recording.streams.get(IMU, ()), settings)
     envelopes = [_envelopes(run, settings) for run in recording.streams.get(EMG, ())]
-    spans = {each.number: (each.start_s - MARGIN_S, each.end_s + MARGIN_S) for each in exam.repetitions}
+    spans = {each.number: (each.start_s - MARGIN_S, each.end_s + MARGIN_S) for each in exam.results}
     top_deg = max([exam.settings.exam.target_range_deg, *(each.range_deg for each in exam.repetitions)])
     # A clipped or hum-ridden lift must not flatten the others.
-    sound = [spans[each.number] for each in exam.repetitions if not each.fault] or spans.values()
+    sound = [spans[each.number] for each in exam.results if not each.fault] or spans.values()
     top_mv = max([0.05, *(_within(run, span)[:, 1:].max(initial=0) for run in envelopes for span in sound)])
     muscles = range(1, len(recording.muscles) + 1)
     by_number = {

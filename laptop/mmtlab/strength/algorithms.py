@@ -13,7 +13,7 @@ from sklearn.svm import SVR
 
 from mmtbox.signals.streams import Floats
 from mmtlab.learning.folds import Labels
-from mmtlab.learning.kernel_graph import kernel_graph
+from mmtlab.learning.kernel_graph import KernelSum, kernel_graph
 from mmtlab.learning.onnx_file import from_sklearn
 from mmtlab.learning.optimisers import ParticleSwarm, Search
 from mmtlab.strength import svr
@@ -42,7 +42,8 @@ class Fitted:
         *scaling, (name, last) = self.pipeline.steps
         if isinstance(last, SVR):
             scaler, centres = self.pipeline[0], last.support_vectors_
-            return kernel_graph(scaler, centres, last.gamma, last.dual_coef_.T, last.intercept_)
+            terms = (last.gamma, last.dual_coef_.T, last.intercept_)
+            return kernel_graph([KernelSum(scaler.scale_, scaler.min_, centres, *terms, scaler.clip)])
         exported = Pipeline([*scaling, (name, getattr(last, "network_", last))])
         return from_sklearn(exported, self.pipeline.n_features_in_)
 

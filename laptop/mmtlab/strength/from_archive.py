@@ -11,7 +11,7 @@ from mmtbox.errors import ExamError
 from mmtbox.grading.causes import Fault
 from mmtbox.grading.grader import Grader
 from mmtbox.grading.results import Repetition
-from mmtbox.settings import SignalSettings
+from mmtbox.settings import STRENGTH, SignalSettings
 from mmtbox.signals.features import feature_names
 from mmtlab.archive.reading import Archive, Entry
 from mmtlab.grades import grade_value, whole_grade
@@ -31,7 +31,7 @@ class _Row:
 
 def archive_table(folder: Path, signal: SignalSettings, blind_only: bool = False) -> TrainingTable:
     archive = Archive(folder)
-    entries, left_out = list(archive.entries(archive.unmixed())), archive.left_out
+    entries, left_out = list(archive.entries(archive.unmixed(STRENGTH))), archive.left_out
     results = on_all_cores([partial(_rows_of, entry, signal, blind_only) for entry in entries], "Measuring")
     rows = [row for result in results for row in result if isinstance(row, _Row)]
     left_out.update(reason for result in results for reason in result if isinstance(reason, str))

@@ -11,6 +11,7 @@ from mmtbox.grading.scale import grade_of_movement
 from mmtbox.settings import ExamSettings, SignalSettings
 from mmtbox.signals.streams import Floats
 from mmtlab.learning.folds import Labels
+from mmtlab.outputs import left_out_notes
 
 MIN_PEOPLE, MIN_ROWS = 2, 6
 
@@ -37,7 +38,7 @@ class TrainingTable:
     notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        lost = "; ".join(self._left_out_notes)
+        lost = "; ".join(left_out_notes(self.left_out))
         where = f"{self.source}:" + (f" ({lost})" if lost else "")
         if not len(self.rows):
             raise DataError(f"{where} has no graded repetition; enter grades on the box, or check the input")
@@ -59,11 +60,7 @@ class TrainingTable:
 
     @property
     def all_notes(self) -> list[str]:
-        return [*self._left_out_notes, *self.notes]
-
-    @property
-    def _left_out_notes(self) -> list[str]:
-        return [f"{count} left out: {reason}" for reason, count in self.left_out.items() if count]
+        return [*left_out_notes(self.left_out), *self.notes]
 
 
 def allowed_grades(repetition: Repetition, position: str, settings: ExamSettings) -> list[int]:

@@ -52,9 +52,7 @@ def train(table: TrainingTable, recipe: Recipe, compare: bool = False) -> Traine
     onnx_bytes = export(fitted, table, metrics)
     html = report(metrics, held, fitted.search, diagnostics.error_by_tree_count(results["forest", BY_PERSON]))
     files = {"model.onnx": onnx_bytes, "model.md": model_card(table, metrics, onnx_bytes).encode()}
-    return Trained(
-        files, metrics, html, " ".join([metrics["verdict"]["headline"], *metrics["verdict"]["details"]])
-    )
+    return Trained(files, metrics, html)
 
 
 def export(fitted: Fitted, table: TrainingTable, metrics: Mapping[str, Any]) -> bytes:

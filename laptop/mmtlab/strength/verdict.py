@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from mmtlab.outputs import DEMO_VERDICT
 from mmtlab.strength.table import TrainingTable
 
 MIN_PEOPLE, MIN_PEOPLE_FOR_A_GRADE = 10, 3
@@ -52,7 +53,7 @@ def verdict(table: TrainingTable, metrics: Mapping[str, Any]) -> dict[str, Any]:
         details.append(f"The box will refuse it: {table.not_for_box}.")
     text = _HEADLINES[code]
     if table.simulated:
-        text = "DEMO: trained on simulated data, so its figures say nothing about patients."
+        text = DEMO_VERDICT
     return {"code": code, "headline": text, "details": details}
 
 

@@ -1,0 +1,1 @@
+"""The upper-limb Fugl-Meyer assessment and Brunnstrom stages (Zhou 2025)."""

@@ -1,0 +1,1 @@
+"""Naming a movement from its first moments of sEMG (Yan 2024)."""

@@ -1,0 +1,29 @@
+"""Train a model that names a movement from its first moments."""
+
+import argparse
+from pathlib import Path
+
+from mmtbox.settings import Settings, SignalSettings
+from mmtlab.cli import common
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    train = parser.add_subparsers(required=True, metavar="train").add_parser("train", description=__doc__)
+    source = train.add_mutually_exclusive_group(required=True)
+    source.add_argument("--index", type=Path, metavar="F", help="recording, movement; person, start_s, end_s")
+    source.add_argument("--archive", type=Path, metavar="D", help="movements collected on the box")
+    common.add_training_arguments(train)
+    train.add_argument("--compare", action="store_true", help="also judge the other classifiers and tuners")
+    common.add_mains_argument(train)
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    from mmtlab.intent.training import train
+    from mmtlab.intent.trials import archive_trials, index_trials
+    from mmtlab.outputs import check_writable, publish
+
+    check_writable(arguments.out)
+    settings = Settings(signal=SignalSettings(mains_hz=arguments.mains))
+    data = index_trials(arguments.index, settings) if arguments.index else archive_trials(arguments.archive)
+    common.tell(data.notes)
+    publish(train(data, arguments.seed, arguments.compare), arguments.out)

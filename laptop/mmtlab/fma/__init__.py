@@ -1,0 +1,1 @@
+"""Training models for Fugl-Meyer items and Brunnstrom stages."""

@@ -1,0 +1,1 @@
+"""Training a model that names a movement from its first moments."""

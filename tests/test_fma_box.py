@@ -1,0 +1,204 @@
+"""A Fugl-Meyer assessment on the box, with no model."""
+
+import shutil
+from contextlib import closing
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from clinic import FMA
+from mmtbox import Item, Recording, Settings, read_exams
+from mmtbox.errors import ConfigError
+from mmtbox.fma.actions import whole_action
+from mmtbox.fma.preprocessing import sequence_of
+from mmtbox.fma.results import sums_of
+from mmtbox.fma.scale import QUESTIONS, STAGE_ITEMS
+from mmtbox.selftest import check_box
+from mmtbox.settings import BendSettings, ExamSettings
+from mmtbox.sim.assessor import Assessor
+from mmtbox.sim.bench import Bench
+from mmtbox.sim.performances import AssessedPatient
+from mmtbox.store.recording import read_recording, write_recording
+from mmtbox.ui.fma_screens import Task, Totals
+from rig import lifts, rig
+
+PATIENT = AssessedPatient(1, 0.6)
+UPPER_ARM_ONLY = Settings(exam=ExamSettings(tasks=("fma",)))
+
+
+def items(**changes):
+    scores = dict.fromkeys(range(1, 34), 2) | {int(key[1:]): value for key, value in changes.items()}
+    return [Item(number=number, start_s=0, end_s=0, score=score) for number, score in scores.items()]
+
+
+def act(r):
+    r.bench.play(PATIENT.action(3))
+    r.wait(1)
+
+
+def test_the_scale_has_its_published_shape():
+    assert {name: each.score for name, each in sums_of(items()).items()} == {
+        "total": 66,
+        "arm": 36,
+        "wrist": 10,
+        "hand": 14,
+        "coordination": 6,
+    }
+    assert [number for number in range(1, 34) if not QUESTIONS[number].streams] == [1, 2, 18, 26, 32, 33]
+    assert [len(each) for each in STAGE_ITEMS.values()] == [22, 8]
+
+
+def test_a_skipped_item_is_missing_and_never_zero():
+    sums = sums_of(items(i20=None))
+    assert [(sums[name].score, sums[name].points) for name in ("total", "wrist", "hand")] == [
+        (None, 64),
+        (None, 8),
+        (14, 14),
+    ]
+
+
+def test_normal_reflexes_count_only_after_full_isolated_movement():
+    assert sums_of(items(i16=1))["total"].score == 63
+    assert sums_of(items(i16=1, i18=None))["total"].score == 63
+    assert sums_of(items(i16=None))["total"].missing == 2
+
+
+def test_with_no_model_it_is_a_whole_form_that_records_actions(tmp_path):
+    with rig(tmp_path, PATIENT.action(None), FMA) as r:
+        recorded = (3, 8, 20, 24)
+        Assessor(
+            r.bench, r.box, lambda n: PATIENT.action(n) if n in recorded else None, PATIENT.scores
+        ).examine()
+        assert isinstance(r.box.screen, Totals)
+    (exam,) = r.exams()
+    totals = exam.to_json()["totals"]
+    assert totals["total"]["score"] == sum(PATIENT.scores[number] for number in range(1, 34))
+    assert totals["stages"] == {"arm": PATIENT.scores[34], "hand": PATIENT.scores[35]}
+    assert [(item.number, item.fault) for item in exam.items if item.recorded] == [
+        (n, None) for n in recorded
+    ]
+    assert 18 not in [item.number for item in r.shown]
+    assert (exam.finished, list(exam.items)) == (True, r.shown)
+
+
+def test_ok_alone_gets_through_and_invents_no_score(tmp_path):
+    with rig(tmp_path, PATIENT.action(None), UPPER_ARM_ONLY) as r:
+        Assessor(r.bench, r.box, lambda _: lifts()).examine()
+    (exam,) = r.exams()
+    assert exam.to_json()["totals"]["total"] == {"points": 0, "maximum": 66, "missing": 33, "score": None}
+    assert [item.number for item in exam.items if item.recorded] == [3, 4, 5, 6, 9, 12, 13, 15, 16]
+
+
+@pytest.mark.parametrize("stop", ["pause", "power cut"])
+def test_it_resumes_where_it_stopped(lab, tmp_path, stop):
+    with rig(tmp_path / "a", PATIENT.action(None), FMA) as r:
+        r.press("ok ok  ok up up ok  ok up ok  ok")
+        act(r)
+        r.press("ok up up ok  ok")
+        act(r)
+        if stop == "pause":
+            r.press("ok down ok  up down ok")
+            assert r.box.screen.headline == "Paused"
+        shutil.copytree(tmp_path / "a", tmp_path / "b")
+    lab("pull", tmp_path / "b", "--archive", tmp_path / "archive")
+    assert "1 kept" in lab("clear", tmp_path / "b", "--archive", tmp_path / "archive")[1]
+    with rig(tmp_path / "b", PATIENT.action(None), FMA) as r:
+        r.press("ok ok")
+        assert r.box.screen.value == "Resume"
+        r.press("ok")
+        assert r.box.screen.advice == "Put it on the forearm"
+        r.press("ok")
+        assert r.box.screen == Task(4, "OK: start")
+        r.press("ok")
+        act(r)
+        r.press("ok up up up ok  up down down ok")
+    lab("pull", tmp_path / "b", "--archive", tmp_path / "archive")
+    (exam,) = read_exams(*tmp_path.glob("archive/boxes/*"))
+    assert ([item.score for item in exam.items], exam.finished) == ([2, 0, 1, 2], True)
+    assert exam.items[3].start_s > exam.items[2].end_s
+
+
+def test_an_earlier_item_can_be_corrected(tmp_path):
+    with rig(tmp_path, PATIENT.action(None), FMA) as r:
+        r.press("ok ok  ok up ok  up ok")
+        assert r.box.screen.number == 1
+        r.press("down ok up ok")
+    assert [item.score for item in r.exams()[0].items] == [2]
+
+
+def test_a_short_action_or_a_lost_sensor_is_explained_and_the_rest_goes_on(tmp_path):
+    with rig(tmp_path, PATIENT.action(None), FMA) as r:
+        r.press("ok ok  ok ok  ok ok  ok ok")
+        assert (r.box.screen.headline, r.box.screen.advice[:26]) == (
+            "action too short",
+            "It must last half a second",
+        )
+        r.press("ok")
+        assert r.box.screen.value == "Repeat"
+        r.press("ok ok")
+        r.bench.imu.plugged_in = False
+        act(r)
+        r.press("ok")
+        assert r.box.screen.advice.startswith("motion sensor: Plug it back in")
+        r.press("ok down ok")
+        assert (r.box.screen.headline, r.box.screen.keys[1]) == ("unplugged", "OK: by eye")
+        r.press("ok up ok")
+    assert [(item.score, item.withheld) for item in r.exams()[0].items[2:]] == [
+        (2, "motion sensor: unplugged"),
+        (0, None),
+    ]
+
+
+def test_with_several_tasks_the_box_asks_which(tmp_path):
+    with rig(tmp_path, lifts((90, 1)), Settings(exam=ExamSettings(tasks=("Strength", "FMA")))) as r:
+        r.press("ok ok down")
+        assert r.box.screen.value == "Fugl-Meyer"
+        r.press("up ok")
+        r.therapist.examine()
+        r.press("ok ok ok down ok")
+        assert r.box.screen == Task(1, "OK: score")
+    assert [exam.task for exam in r.exams()] == ["strength", "fma"]
+
+
+def test_semg_and_bend_sensors_cannot_share_a_board():
+    with pytest.raises(ConfigError, match="a board each"):
+        Settings(bend=BendSettings(enabled=True))
+
+
+def test_the_self_test_covers_the_extra_sensors(tmp_path):
+    (tmp_path / "box.toml").write_text(
+        '[exam]\ntasks = ["fma"]\n[imu]\nsecond = true\n[bend]\nenabled = true\n'
+    )
+    recording = PATIENT.action(None)
+    recording.streams["bend"][0].values[:, 1] = 2500
+    with closing(Bench(FMA, recording)) as bench:
+        checks = {check.part: check for check in check_box(bench, tmp_path / "box.toml", tmp_path)}
+    assert [part for part, check in checks.items() if not check.ok] == ["bend board"]
+    assert "A1 (index) is at 0 V or 5 V" in checks["bend board"].detail
+    assert "0x69" in checks["second sensor"].detail
+
+
+@pytest.mark.parametrize(("method", "column"), [("default", 0), ("default", 1), ("default", 3), ("paper", 1)])
+def test_preprocessing_recovers_a_known_lift(method, column):
+    sequence = sequence_of(whole_action(13, lifts((60, 1)), (3, 8)), ("imu",), method)
+    times_s = np.linspace(3, 8, 300)
+    angle_deg = 60 * np.sin(np.pi * np.clip((times_s - 4) / 3, 0, 1)) ** 2
+    sign = -1 if method == "paper" else 1  # this sensor is mounted so that pitch falls
+    assert sign * sequence[:, column] == pytest.approx(angle_deg - angle_deg.mean(), abs=1.5)
+
+
+def test_hum_on_bend_sensors_is_removed_and_they_survive_export(tmp_path):
+    recording = PATIENT.action(24)
+    write_recording(recording, tmp_path)
+    (run,) = read_recording(tmp_path).streams["bend"]
+    assert run.values == pytest.approx(recording.streams["bend"][0].values, abs=1e-3)
+    fast = replace(
+        run, stream=replace(run.stream, rate_hz=1000), period_s=0.001, values=run.values.repeat(10, axis=0)
+    )
+    hummed = replace(fast, values=fast.values + 200 * np.sin(2 * np.pi * 50 * fast.times_s())[:, np.newaxis])
+    clean, noisy = (
+        sequence_of(whole_action(24, Recording({"bend": (each,)})), ("bend",), "default")
+        for each in (fast, hummed)
+    )
+    assert noisy[15:-15] == pytest.approx(clean[15:-15], abs=3)
