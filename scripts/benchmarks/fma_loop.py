@@ -46,7 +46,7 @@ def run(folder: Path, patients: int) -> None:
     proposed = [item for item in exam.items if item.proposed is not None]
     right = sum(item.proposed == patient.scores[item.number] for item in proposed)
     print(
-        f"A new simulated patient: {len(proposed)} proposals, {right} as simulated. {exam.to_json()['totals']}"
+        f"New simulated patient: {len(proposed)} proposals, {right} as simulated. {exam.to_json()['totals']}"
     )
 
 

@@ -10,7 +10,8 @@ from mmtbox.drivers.sensor import Sensor
 from mmtbox.signals.streams import Block, Gap
 
 TICK_S = 0.02
-TICKS_PER_SENSOR_READ = 2
+TICKS_PER_SENSOR_READ = 4  # a block costs much the same whatever its length
+READ_S = TICK_S * TICKS_PER_SENSOR_READ
 MAX_BACKLOG_S = 60.0
 
 Input = Block | Gap | Press
@@ -22,7 +23,7 @@ class Inputs:
     def __init__(self, hardware: Hardware, sensors: Sequence[Sensor], buttons: Buttons) -> None:
         self._hardware, self._buttons, self.sensors = hardware, buttons, sensors
         self._ticks = 0
-        self._backlog: queue.Queue[list[Input] | Exception] = queue.Queue(round(MAX_BACKLOG_S / TICK_S))
+        self._backlog: queue.Queue[list[Input] | Exception] = queue.Queue(round(MAX_BACKLOG_S / READ_S))
         self._closing = threading.Event()
         self._thread = (
             threading.Thread(target=self._keep_reading, daemon=True) if hardware.real_time else None
@@ -31,9 +32,9 @@ class Inputs:
             self._thread.start()
 
     def wait(self) -> list[Input]:
-        """What has come in since the last call, after waiting a tick at most."""
+        """The next press or reading of the sensors, which may be empty."""
         if self._thread is None:
-            return self._tick()
+            return self._next()
         batch = self._backlog.get()
         if isinstance(batch, Exception):
             raise batch
@@ -44,18 +45,20 @@ class Inputs:
         if self._thread:
             self._thread.join(timeout=2)
 
-    def _tick(self) -> list[Input]:
-        self._hardware.sleep(TICK_S)
-        self._ticks += 1
-        inputs: list[Input] = []
-        if self._ticks % TICKS_PER_SENSOR_READ == 0:
-            for sensor in self.sensors:
-                inputs += sensor.poll(self._hardware.now_s())
-        return inputs + self._buttons.poll(self._hardware.now_s())
+    def _next(self) -> list[Input]:
+        while True:
+            self._hardware.sleep(TICK_S)
+            self._ticks += 1
+            is_due = self._ticks % TICKS_PER_SENSOR_READ == 0
+            readings = [
+                each for sensor in self.sensors if is_due for each in sensor.poll(self._hardware.now_s())
+            ]
+            if (presses := self._buttons.poll(self._hardware.now_s())) or is_due:
+                return [*readings, *presses]
 
     def _keep_reading(self) -> None:
         try:
             while not self._closing.is_set():
-                self._backlog.put(self._tick())
+                self._backlog.put(self._next())
         except Exception as error:  # handed over, so that the box stops instead of waiting for ever
             self._backlog.put(error)

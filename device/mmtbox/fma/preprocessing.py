@@ -1,11 +1,12 @@
 """From an action's samples to a model's input: a fixed-length sequence, or a summary of one."""
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 from mmtbox.fma.actions import Action
 from mmtbox.signals.gyro_bias import GyroBias
+from mmtbox.signals.iir import IirFilter, notch
 from mmtbox.signals.orientation import Fusion, roll_pitch_yaw_deg
 from mmtbox.signals.streams import ACCEL, BEND, FINGERS, GYRO, Floats
 
@@ -34,7 +35,7 @@ def sequence_of(action: Action, streams: tuple[str, ...], method: str, mains_hz:
         if stream != BEND:
             values = _imu_signals(values, rate_hz, method)
         elif rate_hz > 2.2 * mains_hz:
-            values = signal.filtfilt(*signal.iirnotch(mains_hz, NOTCH_QUALITY, fs=rate_hz), values, axis=0)
+            values = IirFilter(notch(mains_hz, NOTCH_QUALITY, rate_hz), settled=True)(values)
         smooth = ndimage.uniform_filter1d(
             values, max(1, round(SMOOTHING_S * rate_hz)), axis=0, mode="nearest"
         )

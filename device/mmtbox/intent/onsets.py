@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from statistics import median
 
 import numpy as np
-from scipy import signal
 
+from mmtbox.signals.iir import IirFilter, butterworth
 from mmtbox.signals.streams import Floats
 
 ENVELOPE_HZ, ENVELOPE_ORDER = 10.0, 4
@@ -38,8 +38,7 @@ class OnsetFinder:
     """Each muscle's envelope against its own resting level, which is followed between attempts."""
 
     def __init__(self, rate_hz: float, muscles: int, first_sample: int = 0) -> None:
-        self._sections = signal.butter(ENVELOPE_ORDER, ENVELOPE_HZ, fs=rate_hz, output="sos")
-        self._state = np.zeros((len(self._sections), 2, muscles))
+        self._envelope = IirFilter(butterworth(ENVELOPE_ORDER, ENVELOPE_HZ, rate_hz))
         self._step, self._delay = round(FRAME_S * rate_hz), round(ENVELOPE_DELAY_S * rate_hz)
         self._first, self._count, self._frame = first_sample, 0, 0
         self._recent: deque[list[float]] = deque(maxlen=_frames(QUIET_S))
@@ -55,7 +54,7 @@ class OnsetFinder:
         return [now / max(rest, LOWEST_REST_MV) for now, rest in zip(levels, self._rest_mv, strict=True)]
 
     def push(self, filtered_mv: Floats) -> list[Edge]:
-        envelope, self._state = signal.sosfilt(self._sections, np.abs(filtered_mv), axis=0, zi=self._state)
+        envelope = self._envelope(np.abs(filtered_mv))
         frames = envelope[self._step - 1 - self._count % self._step :: self._step]
         self._count += len(envelope)
         return [edge for levels_mv in frames.tolist() if (edge := self._follow(levels_mv))]

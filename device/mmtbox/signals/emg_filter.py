@@ -1,9 +1,10 @@
 """The causal sEMG filter."""
 
 import numpy as np
-from scipy import signal
+from numpy.lib.stride_tricks import sliding_window_view
 
 from mmtbox.settings import SignalSettings
+from mmtbox.signals.iir import IirFilter, butterworth, notch
 from mmtbox.signals.streams import Floats
 
 BAND_HZ = (20.0, 450.0)
@@ -16,31 +17,28 @@ class EmgFilter:
     """Band-pass, then a mains notch ("butterworth") or the papers' smoothing ("savgol")."""
 
     def __init__(self, rate_hz: float, settings: SignalSettings) -> None:
-        self._sections = signal.butter(BAND_ORDER, BAND_HZ, "bandpass", fs=rate_hz, output="sos")
-        self._smoothing = None
+        sections = butterworth(BAND_ORDER, BAND_HZ, rate_hz)
+        self._smoothing: Floats | None = None
         if settings.filter == "savgol":
             # In milliseconds: the papers' 51 samples would erase the signal at any rate below theirs.
             length = max(SAVGOL_ORDER + 2, round(settings.savgol_window_ms * rate_hz / 1000) | 1)
-            self._smoothing = signal.savgol_coeffs(length, SAVGOL_ORDER)
+            self._smoothing = np.linalg.pinv(np.vander(np.linspace(-1, 1, length), SAVGOL_ORDER + 1))[-1]
         else:
-            notch = np.concatenate(signal.iirnotch(settings.mains_hz, NOTCH_QUALITY, fs=rate_hz))
-            self._sections = np.vstack([self._sections, notch])
-        self._settled_at_one = signal.sosfilt_zi(self._sections)[:, :, np.newaxis]
-        self.restart()
+            sections = np.vstack([sections, notch(settings.mains_hz, NOTCH_QUALITY, rate_hz)])
+        # Settled, or the amplifier's offset would ring like a contraction.
+        self._band = IirFilter(sections, settled=True)
+        self._earlier_mv: Floats | None = None
 
     def restart(self) -> None:
-        self._state: Floats | None = None
+        self._band.restart()
+        self._earlier_mv = None
 
     def __call__(self, raw_mv: Floats) -> Floats:
-        if self._state is None:
-            # Start settled on the amplifier's offset, which would otherwise ring like a contraction.
-            self._state = self._settled_at_one * raw_mv[0]
-            if self._smoothing is not None:
-                self._smoothing_state = np.zeros((len(self._smoothing) - 1, raw_mv.shape[1]))
-        filtered: Floats
-        filtered, self._state = signal.sosfilt(self._sections, raw_mv, axis=0, zi=self._state)
-        if self._smoothing is not None:
-            filtered, self._smoothing_state = signal.lfilter(
-                self._smoothing, 1.0, filtered, axis=0, zi=self._smoothing_state
-            )
-        return filtered
+        filtered_mv = self._band(raw_mv)
+        if self._smoothing is None:
+            return filtered_mv
+        if self._earlier_mv is None:
+            self._earlier_mv = np.zeros((len(self._smoothing) - 1, raw_mv.shape[1]))
+        joined_mv = np.vstack([self._earlier_mv, filtered_mv])
+        self._earlier_mv = joined_mv[len(raw_mv) :].copy()
+        return np.asarray(sliding_window_view(joined_mv, len(self._smoothing), axis=0) @ self._smoothing)

@@ -6,13 +6,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy import fft, ndimage
 
-from mmtbox.signals.emg_filter import BAND_HZ
 from mmtbox.signals.motion import Movement
-from mmtbox.signals.muscles import EmgWindow, power_spectrum
+from mmtbox.signals.muscles import EmgWindow
 from mmtbox.signals.orientation import roll_pitch_yaw_deg
 from mmtbox.signals.streams import Floats
 
-SPECTRUM_SEGMENT_S = 0.25
 PEAK_S = 1.0
 SPEED_SMOOTHING_S = 0.1
 HOLD_SHARE = 0.9
@@ -101,7 +99,7 @@ def muscle_features(whole: EmgWindow, raised: EmgWindow) -> dict[str, float]:
         "rms_mv": whole.rms_mv,
         "mav_mv": mav_mv,
         "var_mv2": whole.filtered_mv.var(axis=1),
-        "median_frequency_hz": halving_frequency_hz(*band_spectrum(whole)),
+        "median_frequency_hz": halving_frequency_hz(*whole.band_spectrum),
         "raised_rms_mv": raised.rms_mv,
         "peak_rms_mv": whole.moving_rms_mv(PEAK_S).max(axis=1),
     }
@@ -110,13 +108,6 @@ def muscle_features(whole: EmgWindow, raised: EmgWindow) -> dict[str, float]:
         for channel, muscle in enumerate(whole.stream.channels)
         for key, values in by_key.items()
     }
-
-
-def band_spectrum(window: EmgWindow) -> tuple[Floats, Floats]:
-    """Frequencies up to the top of the band, and each muscle's power at them."""
-    frequencies_hz, power = power_spectrum(window.filtered_mv, window.stream.rate_hz, SPECTRUM_SEGMENT_S)
-    in_band = frequencies_hz <= BAND_HZ[1]
-    return frequencies_hz[in_band], power[:, in_band]
 
 
 def halving_frequency_hz(frequencies_hz: Floats, power: Floats) -> Floats:

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import signal
 
 from mmtbox.settings import Settings
 from mmtbox.signals.gyro_bias import UPDATE_EVERY_S, GyroBias
+from mmtbox.signals.iir import IirFilter, butterworth
 from mmtbox.signals.orientation import OrientationFilter, orientation_filter
 from mmtbox.signals.repetitions import Lift, LiftFinder
 from mmtbox.signals.ring import HISTORY_S, Ring
@@ -75,8 +75,7 @@ class MotionTrack:
         self._samples = Ring(round(HISTORY_S * rate_hz), _TIME + 1)
         self.poses = Ring(self._samples.capacity, 3)
         self._finder = LiftFinder(self.poses, rate_hz, settings.exam.min_range_deg)
-        self._smoothing = signal.butter(3, POSE_CUTOFF_HZ, fs=rate_hz, output="sos")
-        self._smoothing_state = np.zeros((len(self._smoothing), 2, 3))
+        self._smoothing = IirFilter(butterworth(3, POSE_CUTOFF_HZ, rate_hz))
         self._turned_deg: Floats = np.zeros((1, 3))
         self._orientation: OrientationFilter | None = None
         self._rest_up: Floats = np.zeros(3)
@@ -145,9 +144,7 @@ class MotionTrack:
         self._samples.append(np.column_stack([accel_g, gyro_dps, quaternions, times_s]))
 
         self._turned_deg = np.cumsum(np.vstack([self._turned_deg[-1:], gyro_dps * block.period_s]), axis=0)
-        poses, self._smoothing_state = signal.sosfilt(
-            self._smoothing, self._turned_deg[1:], axis=0, zi=self._smoothing_state
-        )
+        poses = self._smoothing(self._turned_deg[1:])
         first = self.poses.count
         self.poses.append(poses)
         lifts, angles_deg = [], []

@@ -8,11 +8,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from mmtbox.settings import SignalSettings
-from mmtbox.signals.emg_filter import EmgFilter
+from mmtbox.signals.emg_filter import BAND_HZ, EmgFilter
 from mmtbox.signals.ring import HISTORY_S, Ring, Timeline
 from mmtbox.signals.streams import Block, Floats, Stream
 
 FRAME_S = 0.05
+SPECTRUM_SEGMENT_S = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,13 @@ class EmgWindow:
         width = min(round(FRAME_S * self.stream.rate_hz), length)
         frames = self.filtered_mv[:, : length - length % width].reshape(muscles, -1, width)
         return np.asarray(np.sqrt(np.einsum("mfs,mfs->mf", frames, frames) / width))
+
+    @cached_property
+    def band_spectrum(self) -> tuple[Floats, Floats]:
+        """Frequencies up to the top of the band, and each muscle's power at them."""
+        frequencies_hz, power = power_spectrum(self.filtered_mv, self.stream.rate_hz, SPECTRUM_SEGMENT_S)
+        in_band = frequencies_hz <= BAND_HZ[1]
+        return frequencies_hz[in_band], power[:, in_band]
 
     def envelope_runs_mv(self, length_s: float) -> Floats:
         """Every run of frames of this length, indexed by muscle, run and frame."""

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import signal
 from scipy.spatial.transform import Rotation
 
 from mmtbox.errors import ConfigError, suggest
 from mmtbox.settings import DELTOID, POSITIONS, SEATED
+from mmtbox.signals.iir import IirFilter, butterworth
 from mmtbox.signals.streams import EMG, IMU, IMU_CHANNELS, IMU_UNITS, Block, Floats, Stream, emg_stream
 from mmtbox.store.recording import Recording
 
@@ -225,6 +225,5 @@ def _band_noise(
     rng: np.random.Generator, shape: tuple[int, int], band_hz: tuple[float, float], rate_hz: float
 ) -> Floats:
     """Rows of noise with an RMS of 1."""
-    sections = signal.butter(2, band_hz, "bandpass", fs=rate_hz, output="sos")
-    noise = signal.sosfilt(sections, rng.standard_normal(shape))
+    noise = IirFilter(butterworth(2, band_hz, rate_hz))(rng.standard_normal(shape).T).T
     return np.asarray(noise / noise.std(axis=1, keepdims=True))

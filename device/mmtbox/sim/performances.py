@@ -70,7 +70,8 @@ class AssessedPatient:
     def action(self, item: int | None) -> Recording:
         """On all three sensors. With no item, the arm lies still."""
         rng = np.random.default_rng([self._seed, item or 0])
-        score, streams = (self.scores[item], QUESTIONS[item].streams) if item else (0, ())
+        streams = QUESTIONS[item].streams if item else ()
+        score = self.scores[item] if item and streams else 0
         shape = np.concatenate([rest(STILL_S), lift_shape(self._people[IMU], rng, FULL_DEG), rest(0.3)])
         reach = shape * rng.uniform(*REACH_BY_SCORE[2 if item == TREMOR_ITEM else score])
         moved = dict.fromkeys(streams, 0.3 * reach) | dict.fromkeys(streams[:1], reach)

@@ -19,7 +19,7 @@ from mmtbox.store.durable import sync_folder
 
 FORMAT_VERSION = 1
 APPLICATION_ID = int.from_bytes(b"MMTx", "big")
-FLUSH_EVENTS = 100  # about two seconds of samples
+FLUSH_EVENTS = 50  # about two seconds of samples
 
 _SCHEMA = f"""
 PRAGMA application_id = {APPLICATION_ID};

@@ -1,0 +1,137 @@
+#!/usr/bin/env python3
+"""One measurement of the running box, in a process of its own so that its memory is its own. Prints JSON."""
+
+import argparse
+import json
+import resource
+import statistics
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mmtbox import Recording, Repetition, Settings
+from mmtbox.box import Box
+from mmtbox.grading.results import Result
+from mmtbox.settings import EmgSettings
+from mmtbox.signals.streams import Floats
+from mmtbox.sim.bench import Bench
+from mmtbox.sim.patient import Person, simulate_exam
+from mmtbox.sim.playback import Playback
+from mmtbox.sim.therapist import Therapist
+from mmtbox.ui.lifting import Lifting
+
+AT_REST_DPS = 2.0
+
+
+class Repeating(Playback):
+    """One lift over and over, so that a long exam takes the simulator no more memory."""
+
+    def __init__(self, recording: Recording, lifts: int) -> None:
+        super().__init__(recording)
+        self.period_s, self.duration_s = self.duration_s, lifts * self.duration_s
+
+    def motion(self, stream: str, times_s: Floats) -> Floats | None:
+        return super().motion(stream, self._folded(times_s))
+
+    def millivolts(self, stream: str, times_s: Floats) -> Floats | None:
+        return super().millivolts(stream, self._folded(times_s))
+
+    def _folded(self, times_s: Floats) -> Floats:
+        return np.where(
+            times_s < self.start_s, times_s, self.start_s + (times_s - self.start_s) % self.period_s
+        )
+
+
+class Meter:
+    """Processor time spent inside the simulated hardware, on any thread."""
+
+    def __init__(self) -> None:
+        self.spent_s = 0.0
+        self._lock = threading.Lock()
+
+    def watch(self, target: object, *methods: str) -> None:
+        for name in methods:
+            setattr(target, name, self._timed(getattr(target, name)))
+
+    def _timed(self, call: Callable[..., Any]) -> Callable[..., Any]:
+        def timed(*arguments: Any) -> Any:
+            started_s = time.thread_time()
+            try:
+                return call(*arguments)
+            finally:
+                with self._lock:
+                    self.spent_s += time.thread_time() - started_s
+
+        return timed
+
+
+def measure(rate_hz: int, lifts: int, real_time: bool, folder: Path) -> dict[str, float]:
+    person = Person(strength=3, speed_dps=60)
+    recording = simulate_exam(person, np.random.default_rng(0), repetitions=1, emg_rate_hz=rate_hz).recording
+    (motion,) = recording.streams["imu"]
+    at_rest_s = motion.times_s()[np.linalg.norm(motion.values[:, 3:], axis=1) > AT_REST_DPS][-1]
+    settings = replace(Settings(), emg=EmgSettings(rate_hz=rate_hz))
+    meter, delays_s, computing_s = Meter(), [], []
+    with closing(Bench(settings, recording, 1.0 if real_time else np.inf)) as bench:
+        bench.real_time, playback = real_time, Repeating(recording, lifts)
+        bench.playback = playback
+        meter.watch(bench.board, "run_until")
+        meter.watch(bench.open_i2c(1), "write_byte_data", "write_i2c_block_data", "i2c_rdwr")
+        meter.watch(bench.pins, "input")
+
+        def shown(result: Result) -> None:
+            if not (isinstance(result, Repetition) and result.grade):
+                raise SystemExit(f"a lift was not graded: {result.withheld}")
+            delays_s.append(
+                bench.now_s() - playback.start_s - (result.number - 1) * playback.period_s - at_rest_s
+            )
+            computing_s.append(time.thread_time() - tick_started_s)
+
+        with Box(bench, settings, folder, shown) as box:
+            therapist = Therapist(bench, box)
+            meter.watch(therapist, "act")
+            while not isinstance(box.step, Lifting):
+                box.tick()
+                therapist.act()
+            started = np.array([bench.now_s(), time.process_time(), meter.spent_s])
+            while not therapist.done:
+                tick_started_s = time.thread_time()
+                box.tick()
+                therapist.act()
+            exam_s, cpu_s, simulator_s = (
+                np.array([bench.now_s(), time.process_time(), meter.spent_s]) - started
+            )
+    if len(delays_s) != lifts:
+        raise SystemExit(f"{len(delays_s)} of {lifts} lifts were shown")
+    return {
+        "exam_s": exam_s,
+        "box_cpu_s": cpu_s - simulator_s,
+        "box_percent": 100 * (cpu_s - simulator_s) / exam_s,
+        "with_simulator_percent": 100 * cpu_s / exam_s,
+        "peak_mib": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
+        "rest_to_screen_s": max(delays_s),
+        "computing_ms": 1000 * statistics.median(computing_s),
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rate", type=int, default=2000)
+    parser.add_argument("--lifts", type=int, default=6)
+    parser.add_argument(
+        "--flat-out", action="store_true", help="in place of real time with the reading thread"
+    )
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        print(json.dumps(measure(arguments.rate, arguments.lifts, not arguments.flat_out, Path(scratch))))
+
+
+if __name__ == "__main__":
+    main()
