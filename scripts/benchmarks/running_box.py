@@ -9,6 +9,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -22,7 +23,6 @@ from mmtbox.grading.results import Result
 from mmtbox.settings import EmgSettings
 from mmtbox.signals.streams import Floats
 from mmtbox.sim.bench import Bench
-from mmtbox.sim.patient import Person, simulate_exam
 from mmtbox.sim.playback import Playback
 from mmtbox.sim.therapist import Therapist
 from mmtbox.ui.lifting import Lifting
@@ -72,9 +72,16 @@ class Meter:
         return timed
 
 
+def one_lift(rate_hz: int) -> Recording:
+    from mmtbox.sim.patient import Person, simulate_exam
+
+    person, rng = Person(strength=3, speed_dps=60), np.random.default_rng(0)
+    return simulate_exam(person, rng, repetitions=1, emg_rate_hz=rate_hz).recording
+
+
 def measure(rate_hz: int, lifts: int, real_time: bool, folder: Path) -> dict[str, float]:
-    person = Person(strength=3, speed_dps=60)
-    recording = simulate_exam(person, np.random.default_rng(0), repetitions=1, emg_rate_hz=rate_hz).recording
+    with ProcessPoolExecutor(1) as elsewhere:  # making a person takes more memory than the box does
+        recording = elsewhere.submit(one_lift, rate_hz).result()
     (motion,) = recording.streams["imu"]
     at_rest_s = motion.times_s()[np.linalg.norm(motion.values[:, 3:], axis=1) > AT_REST_DPS][-1]
     settings = replace(Settings(), emg=EmgSettings(rate_hz=rate_hz))

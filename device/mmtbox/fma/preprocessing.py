@@ -2,12 +2,11 @@
 
 import numpy as np
 from scipy import ndimage
-from scipy.spatial.transform import Rotation
 
 from mmtbox.fma.actions import Action
 from mmtbox.signals.gyro_bias import GyroBias
 from mmtbox.signals.iir import IirFilter, notch
-from mmtbox.signals.orientation import Fusion, roll_pitch_yaw_deg
+from mmtbox.signals.orientation import Fusion, roll_pitch_yaw_deg, up_in_sensor_axes
 from mmtbox.signals.streams import ACCEL, BEND, FINGERS, GYRO, Floats
 
 METHODS = ("default", "paper")
@@ -59,13 +58,13 @@ def _imu_signals(values: Floats, rate_hz: float, method: str) -> Floats:
     if method == "paper":
         return np.unwrap(roll_pitch_yaw_deg(quaternions), period=360, axis=0)
     # None of these depends on how the sensor is strapped on, and none folds at 90°.
-    poses = Rotation.from_quat(quaternions, scalar_first=True)
-    up = poses.inv().apply([0, 0, 1])
+    quaternions /= np.linalg.norm(quaternions, axis=1, keepdims=True)
+    up = up_in_sensor_axes(quaternions)
     turned_deg = np.cumsum(gyro_dps, axis=0) / rate_hz
     along_deg = turned_deg @ np.linalg.eigh(turned_deg.T @ turned_deg)[1][:, :0:-1]
     return np.column_stack(
         [
-            np.degrees((poses[0].inv() * poses).magnitude()),
+            np.degrees(2 * np.arccos(np.minimum(np.abs(quaternions @ quaternions[0]), 1))),
             np.degrees(np.arccos(np.clip(up @ up[0], -1, 1))),
             np.linalg.norm(gyro_dps, axis=1),
             along_deg * np.where(along_deg.sum(axis=0) < 0, -1, 1),

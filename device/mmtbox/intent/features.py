@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mmtbox.signals.features import halving_frequency_hz
+from mmtbox.signals.features import median_frequency_hz
 from mmtbox.signals.muscles import EmgWindow
 from mmtbox.signals.streams import Floats
 
@@ -12,12 +12,15 @@ AMPLITUDES, FREQUENCIES = slice(0, 3), slice(3, 5)
 SHORTEST_WINDOW_S = 0.02
 
 
+def mean_frequency_hz(window: EmgWindow) -> Floats:
+    frequencies_hz, power = window.band_spectrum
+    return np.asarray(power @ frequencies_hz / np.maximum(power.sum(axis=1), 1e-30))
+
+
 def candidate_features(window: EmgWindow) -> Floats:
     """A row for each muscle."""
     filtered_mv = window.filtered_mv
-    frequencies_hz, power = window.band_spectrum
     amplitudes = np.column_stack([np.abs(filtered_mv).mean(axis=1), window.rms_mv, filtered_mv.var(axis=1)])
-    mean_hz = power @ frequencies_hz / np.maximum(power.sum(axis=1), 1e-30)
     return np.column_stack(
-        [np.log10(amplitudes + 1e-12), mean_hz, halving_frequency_hz(frequencies_hz, power)]
+        [np.log10(amplitudes + 1e-12), mean_frequency_hz(window), median_frequency_hz(window)]
     )

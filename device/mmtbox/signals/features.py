@@ -99,7 +99,7 @@ def muscle_features(whole: EmgWindow, raised: EmgWindow) -> dict[str, float]:
         "rms_mv": whole.rms_mv,
         "mav_mv": mav_mv,
         "var_mv2": whole.filtered_mv.var(axis=1),
-        "median_frequency_hz": halving_frequency_hz(*whole.band_spectrum),
+        "median_frequency_hz": median_frequency_hz(whole),
         "raised_rms_mv": raised.rms_mv,
         "peak_rms_mv": whole.moving_rms_mv(PEAK_S).max(axis=1),
     }
@@ -110,8 +110,9 @@ def muscle_features(whole: EmgWindow, raised: EmgWindow) -> dict[str, float]:
     }
 
 
-def halving_frequency_hz(frequencies_hz: Floats, power: Floats) -> Floats:
-    """The median frequency, interpolated between bins."""
+def median_frequency_hz(window: EmgWindow) -> Floats:
+    """The frequency that halves the power in the band, interpolated between bins."""
+    frequencies_hz, power = window.band_spectrum
     upper_edges_hz = frequencies_hz + frequencies_hz[min(1, len(frequencies_hz) - 1)] / 2
     return np.array([np.interp(total[-1] / 2, total, upper_edges_hz) for total in np.cumsum(power, axis=1)])
 

@@ -1,7 +1,7 @@
 """The sEMG path: filtering, and memory of the latest samples."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -14,6 +14,7 @@ from mmtbox.signals.streams import Block, Floats, Stream
 
 FRAME_S = 0.05
 SPECTRUM_SEGMENT_S = 0.25
+TOP_HZ = 500.0  # nothing reads a spectrum above the band and its surroundings
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +31,9 @@ class EmgWindow:
 
     @cached_property
     def rms_mv(self) -> Floats:
-        return np.asarray(np.sqrt(np.square(self.filtered_mv).mean(axis=1)))
+        return np.asarray(
+            np.sqrt(np.einsum("ms,ms->m", self.filtered_mv, self.filtered_mv) / self.filtered_mv.shape[1])
+        )
 
     @cached_property
     def envelope_mv(self) -> Floats:
@@ -56,14 +59,23 @@ class EmgWindow:
         return np.asarray(np.sqrt(np.square(self.envelope_runs_mv(length_s)).mean(axis=2)))
 
 
+@lru_cache(maxsize=8)
+def _hann(width: int) -> Floats:
+    return np.hanning(width + 1)[:-1].astype(np.float32)
+
+
 def power_spectrum(rows_mv: Floats, rate_hz: float, segment_s: float) -> tuple[Floats, Floats]:
     """Welch's estimate (Hann, half overlap), as frequencies and the mean square in each bin."""
     width = min(round(segment_s * rate_hz), rows_mv.shape[1])
     segments = sliding_window_view(rows_mv, width, axis=1)[:, :: width - width // 2]
-    taper = np.hanning(width + 1)[:-1]
-    spectra = fft.rfft((segments - segments.mean(axis=2, keepdims=True)) * taper)
-    power = (spectra.real**2 + spectra.imag**2).mean(axis=1) * (2 / (width * (taper @ taper)))
-    return fft.rfftfreq(width, 1 / rate_hz), power
+    taper, centred = (
+        _hann(width),
+        (segments - segments.mean(axis=2, keepdims=True)).astype(np.float32, copy=False),
+    )
+    centred *= taper
+    spectra = fft.rfft(centred, overwrite_x=True)[:, :, : int(TOP_HZ * width / rate_hz) + 1]
+    power = (spectra.real**2 + spectra.imag**2).mean(axis=1, dtype=float) * (2 / (width * (taper @ taper)))
+    return np.arange(power.shape[1]) * (rate_hz / width), power
 
 
 class MuscleTrack:

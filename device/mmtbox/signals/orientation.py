@@ -5,7 +5,6 @@ from typing import Protocol
 
 import imufusion
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from mmtbox.signals.streams import Floats
 
@@ -24,10 +23,14 @@ def orientation_filter(name: str, first_accel_g: Floats) -> OrientationFilter:
     return Fusion(first_accel_g)
 
 
-def roll_pitch_yaw_deg(quaternions: Floats) -> Floats:
+def up_in_sensor_axes(quaternions: Floats) -> Floats:
     w, x, y, z = quaternions.T
-    roll = np.arctan2(2 * (w * x + y * z), 1 - 2 * (x * x + y * y))
-    pitch = np.arcsin(np.clip(2 * (w * y - z * x), -1, 1))
+    return np.column_stack([2 * (z * x - w * y), 2 * (w * x + y * z), 1 - 2 * (x * x + y * y)])
+
+
+def roll_pitch_yaw_deg(quaternions: Floats) -> Floats:
+    (w, x, y, z), up = quaternions.T, up_in_sensor_axes(quaternions).T
+    roll, pitch = np.arctan2(up[1], up[2]), np.arcsin(np.clip(-up[0], -1, 1))
     yaw = np.arctan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
     return np.asarray(np.degrees(np.column_stack([roll, pitch, yaw])))
 
@@ -37,7 +40,12 @@ def _tilt_rad(x: float, y: float, z: float) -> tuple[float, float]:
 
 
 def _quaternions(roll_pitch_yaw_rad: object) -> Floats:
-    return np.asarray(Rotation.from_euler("xyz", roll_pitch_yaw_rad).as_quat(scalar_first=True))
+    """Written out, since SciPy's rotations would add 11 MiB to the box."""
+    halves = np.transpose(np.asarray(roll_pitch_yaw_rad) / 2)
+    (cr, cp, cy), (sr, sp, sy) = np.cos(halves), np.sin(halves)
+    w, x = cr * cp * cy + sr * sp * sy, sr * cp * cy - cr * sp * sy
+    y, z = cr * sp * cy + sr * cp * sy, cr * cp * sy - sr * sp * cy
+    return np.stack([w, x, y, z], axis=-1)
 
 
 class Fusion:

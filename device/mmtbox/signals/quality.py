@@ -33,7 +33,9 @@ class Verdict:
 
 
 def judge_channels(window: EmgWindow) -> list[Verdict]:
-    frequencies_hz, power = power_spectrum(window.raw_mv, window.stream.rate_hz, segment_s=1.0)
+    frequencies_hz, power = power_spectrum(
+        window.raw_mv.astype(np.float32), window.stream.rate_hz, segment_s=1.0
+    )
     return [
         _judge(raw_mv, float(rms_mv), window.stream.rate_hz, frequencies_hz, channel_power)
         for raw_mv, rms_mv, channel_power in zip(window.raw_mv, window.rms_mv, power, strict=True)
@@ -42,7 +44,7 @@ def judge_channels(window: EmgWindow) -> list[Verdict]:
 
 def _judge(raw_mv: Floats, rms_mv: float, rate_hz: float, frequencies_hz: Floats, power: Floats) -> Verdict:
     jumps_mv = np.abs(np.diff(raw_mv))
-    changes = np.flatnonzero(jumps_mv)
+    changes = np.flatnonzero(jumps_mv > 0)
     if len(changes) == 0 or rms_mv < FLAT_RMS_MV:
         return Verdict("flat")
     in_band = power[(frequencies_hz >= BAND_HZ[0]) & (frequencies_hz <= BAND_HZ[1])].sum()
@@ -73,13 +75,14 @@ def _line_power(frequencies_hz: Floats, power: Floats, mains_hz: int) -> float:
     bin_hz, total = frequencies_hz[1], 0.0
     if bin_hz > 4:
         return total  # too short a window to tell a line from its surroundings
+    bins = power.tolist()  # for so few, faster than arrays
     for line_hz in range(mains_hz, int(BAND_HZ[1]) + 1, mains_hz):
         centre, half = round(line_hz / bin_hz), 2 + int(0.005 * line_hz / bin_hz)
-        line = power[centre - half : centre + half + 1]
-        beside = power[np.r_[centre - half - 5 : centre - half, centre + half + 1 : centre + half + 6]]
-        level = beside.mean()
-        if line.mean() > 3 * level:
-            total += line.sum() - level * len(line)
+        line = bins[centre - half : centre + half + 1]
+        beside = bins[centre - half - 5 : centre - half] + bins[centre + half + 1 : centre + half + 6]
+        expected = sum(beside) / len(beside) * len(line)
+        if sum(line) > 3 * expected:
+            total += sum(line) - expected
     return float(total)
 
 

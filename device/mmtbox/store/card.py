@@ -8,6 +8,7 @@ import shutil
 import sqlite3
 import tempfile
 import uuid
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing, suppress
 from dataclasses import asdict, dataclass
@@ -63,6 +64,7 @@ class Card:
         self.damaged_count = len(damaged)
         self._last_number = max((listed.number for listed in self._exams + damaged), default=0)
         self._counted = (0, 0)
+        self._exams_of = Counter(listed.patient for listed in self._own())
         self._recover(present)
 
     def __len__(self) -> int:
@@ -115,7 +117,7 @@ class Card:
         return next((listed.patient for listed in self._own()), 1)
 
     def exam_count(self, patient: int) -> int:
-        return sum(listed.patient == patient for listed in self._own())
+        return self._exams_of[patient]
 
     def _of_arm(self, patient: int, side: str, task: str) -> list[ExamName]:
         return [each for each in self._own() if (each.patient, each.side, each.task) == (patient, side, task)]
@@ -189,4 +191,5 @@ class Card:
         }
         create_exam(self._folder / str(name), facts, model)
         self._exams.append(name)
+        self._exams_of[subject.patient] += 1
         return ExamWriter(self._folder / str(name))

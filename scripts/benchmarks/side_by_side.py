@@ -1,0 +1,204 @@
+#!/usr/bin/env python3
+"""Prints the tables of docs/performance.md. Run it through scripts/benchmark, on an idle machine."""
+
+import argparse
+import json
+import os
+import shutil
+import socket
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+import timeit
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import signal
+
+from mmtbox import Settings
+from mmtbox.grading.stillness import channel_fault
+from mmtbox.intent.model import IntentModel
+from mmtbox.loading import parse_model, require
+from mmtbox.sim.patient import Person, simulate_exam
+from mmtbox.sim.performances import simulate_attempts
+from mmtbox.store.exam_folder import EXAMS, ExamName
+from mmtbox.store.recording import write_recording
+from mmtlab.intent.training import train
+from mmtlab.intent.trials import index_trials
+
+HERE = Path(__file__).resolve().parent
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# The box filters once, forwards; the others go both ways, which narrows the band a little.
+FEATURES_AGREE, TUNING_AGREES = 0.03, 0.01
+STORED_EXAMS = 10_000
+
+
+def ask(python: str, script: str, *arguments: object, cwd: Path) -> dict[str, Any]:
+    command = [python, str(HERE / script), *map(str, arguments)]
+    done = subprocess.run(command, cwd=cwd, env=os.environ | ONE_THREAD, capture_output=True, text=True)
+    if done.returncode:
+        raise SystemExit(f"{' '.join(command)} failed:\n{done.stderr}")
+    return dict(json.loads(done.stdout.splitlines()[-1]))
+
+
+def table(*rows: list[str]) -> None:
+    for row in (rows[0], ["---"] * len(rows[0]), *rows[1:]):
+        print("|", " | ".join(row), "|")
+    print(flush=True)
+
+
+def features(peers: str, scratch: Path) -> None:
+    contestants = {"mmtbox": sys.executable, "scipy": sys.executable, "libemg": peers, "neurokit2": peers}
+    rows = {name: [name] for name in contestants}
+    for rate_hz in (2000, 10_000):
+        band = signal.butter(2, (40, 160), "bandpass", fs=rate_hz, output="sos")
+        times_s = np.arange(60 * rate_hz) / rate_hz
+        emg_mv = signal.sosfilt(band, np.random.default_rng(0).normal(size=(3, len(times_s))))
+        np.savez(scratch / "in.npz", emg_mv=emg_mv + 0.05 * np.sin(2 * np.pi * 50 * times_s), rate_hz=rate_hz)
+        found = {
+            n: ask(python, "contestants.py", "features", n, "in.npz", cwd=scratch)
+            for n, python in contestants.items()
+        }
+        for name, each in found.items():
+            apart = np.abs(np.divide(each["answer"], found["mmtbox"]["answer"]) - 1) * [
+                1,
+                1,
+                1,
+                0.5,
+                1,
+                1,
+            ]  # VAR is a square
+            if apart.max() > FEATURES_AGREE:
+                raise SystemExit(f"{name} disagrees: {each['answer']} against {found['mmtbox']['answer']}")
+            rows[name] += [
+                f"{1000 * each['seconds']:.1f} ms",
+                f"{each['seconds'] / found['mmtbox']['seconds']:.1f}",
+            ]
+    table(["Filter and features", "2 kHz", "Times ours", "10 kHz", "Times ours"], *rows.values())
+
+
+def tuning(peers: str, scratch: Path) -> None:
+    rng = np.random.default_rng(0)
+    labels = rng.integers(2, 6, 145).astype(float)
+    rows = np.tanh(np.outer(labels - 3.5, rng.normal(0, 0.5, 21))) + rng.normal(0, 0.6, (145, 21))
+    np.savez(scratch / "in.npz", rows=rows, labels=labels, fold_of_row=np.arange(145) % 5)
+    contestants = {"mmtbox": sys.executable, "mmtbox_full_search": sys.executable, "pyswarms": peers}
+    found = {
+        n: ask(python, "contestants.py", "tuning", n, "in.npz", cwd=scratch)
+        for n, python in contestants.items()
+    }
+    ours, theirs = found["mmtbox"], found["pyswarms"]
+    table(
+        ["Tuning an SVR", "Time", "Times ours", "Cross-validated MSE"],
+        *(
+            [
+                name,
+                f"{each['seconds']:.2f} s",
+                f"{each['seconds'] / ours['seconds']:.1f}",
+                f"{each['answer'][0]:.4f}",
+            ]
+            for name, each in found.items()
+        ),
+    )
+    if ours["answer"][0] > (1 + TUNING_AGREES) * theirs["answer"][0]:
+        raise SystemExit("our error is more than 1% above theirs")
+
+
+def box(_: str, scratch: Path) -> None:
+    def run(*options: object) -> dict[str, Any]:
+        return ask(sys.executable, "running_box.py", *options, cwd=scratch)
+
+    live = [run("--rate", rate_hz, "--lifts", 12) for rate_hz in (2000, 10_000)]
+    lines = {
+        "The box alone, of one core": "{box_percent:.1f}%",
+        "With the simulated hardware": "{with_simulator_percent:.1f}%",
+        "Peak memory, simulated hardware included": "{peak_mib:.0f} MiB",
+        "From the arm at rest to the grade on screen, longest": "{rest_to_screen_s:.2f} s",
+        "Of which grading, storing and drawing, median": "{computing_ms:.1f} ms",
+    }
+    table(
+        ["In real time", "2 kHz", "10 kHz"],
+        *([k, *(v.format(**each) for each in live)] for k, v in lines.items()),
+    )
+    lengths = [run("--flat-out", "--lifts", lifts) for lifts in (25, 250)]
+    form = ("{exam_s:.0f} s", "{box_cpu_s:.1f} s", "{peak_mib:.1f} MiB")
+    table(
+        ["Length of exam", "Processor time", "Peak memory"],
+        *([c.format(**each) for c in form] for each in lengths),
+    )
+
+
+def start(_: str, scratch: Path) -> None:
+    write_recording(
+        simulate_exam(Person(strength=3), np.random.default_rng(0), repetitions=1).recording, scratch / "r"
+    )
+    command = [sys.executable, "-m", "mmtbox", "run", "--simulate", "r", "--data-dir", "card"]
+    subprocess.run([*command, "--speed", "0"], cwd=scratch, check=True, stdout=subprocess.DEVNULL)
+    (exam,) = (scratch / "card" / EXAMS).iterdir()
+
+    def ready_s() -> float:
+        (address := scratch / "notify").unlink(missing_ok=True)
+        with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
+            systemd.bind(str(address))
+            systemd.settimeout(60)
+            started_s = time.perf_counter()
+            with subprocess.Popen(
+                command, cwd=scratch, env=os.environ | {"NOTIFY_SOCKET": str(address)}
+            ) as service:
+                message, elapsed_s = systemd.recv(64), time.perf_counter() - started_s
+                service.terminate()
+        if message != b"READY=1":
+            raise SystemExit("the service did not start")
+        return elapsed_s
+
+    times_s = [statistics.median(ready_s() for _ in range(5))]
+    for number in range(2, STORED_EXAMS + 1):
+        os.link(exam, exam.with_name(str(ExamName(number, number % 500 + 1, "left", f"{number:08x}", True))))
+    times_s.append(statistics.median(ready_s() for _ in range(5)))
+    shutil.rmtree(scratch / "card")
+    table(
+        ["Exams on the card", "1", f"{STORED_EXAMS:,}"],
+        ["Service ready after", *(f"{s:.2f} s" for s in times_s)],
+    )
+
+
+def intent(_: str, scratch: Path) -> None:
+    lines = ["recording,movement"]
+    for trial in range(18):
+        write_recording(
+            simulate_attempts(Person(strength=3), np.random.default_rng(trial), [trial % 3]),
+            scratch / f"t{trial}",
+        )
+        lines.append(f"t{trial},m{trial % 3}")
+    (scratch / "index.csv").write_text("\n".join(lines))
+    data = index_trials(scratch / "index.csv", Settings())
+    model = require(parse_model(train(data, 0).files["model.onnx"], "model"), IntentModel)
+    example = data.trials[0]
+    span = example.live_span(0.625)
+    jobs = {
+        "Features and decision": lambda: model.decide("1/8", example.window(span)),
+        "The check of signal quality before it": lambda: channel_fault(example.window(span)),
+    }
+    rows = [
+        [name, f"{1000 * statistics.median(timeit.repeat(job, number=1, repeat=501)):.2f} ms"]
+        for name, job in jobs.items()
+    ]
+    table(["Intent, from 0.625 s of 3 channels at 2 kHz", "Time"], *rows)
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (features, tuning, box, start, intent)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--peers", type=Path, required=True, help="the Python that has the peers")
+    parser.add_argument("--only", choices=parts, action="append", help="default: all")
+    arguments = parser.parse_args()
+    for name in arguments.only or parts:
+        with tempfile.TemporaryDirectory() as scratch:
+            parts[name](str(arguments.peers.absolute()), Path(scratch))
+
+
+if __name__ == "__main__":
+    main()
