@@ -1,57 +1,80 @@
 #!/usr/bin/env python3
-"""Redraws docs/screens.png from the simulated panel, during a simulated patient's exam."""
+"""Redraws docs/screens.png from the simulated panel, during a simulated patient's three exams."""
 
 import tempfile
+from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 from PIL import Image
 
-from mmtbox import Settings
+from mmtbox import Recording, Settings
 from mmtbox.box import Box
+from mmtbox.settings import FMA, INTENT, STRENGTH
+from mmtbox.sim.assessor import Assessor
 from mmtbox.sim.bench import Bench
 from mmtbox.sim.patient import random_person, simulate_exam
+from mmtbox.sim.performances import AssessedPatient, simulate_attempts
 from mmtbox.sim.therapist import Therapist
 from mmtbox.ui.canvas import Screen
+from mmtbox.ui.fma_screens import Task, Totals
+from mmtbox.ui.intent_screens import Listening
 from mmtbox.ui.screens import Choice, Electrodes, Grade, Live, Summary
 
 COLUMNS, MARGIN, ZOOM = 3, 4, 2
-ORDER = ("patient", "electrodes", "live", "grade", "withheld", "summary")
+ORDER = ("patient", "electrodes", "live", "grade", "withheld", "summary", "prompt", "item", "totals")
+
+Pictures = dict[str | None, NDArray[np.bool_]]
 
 
 def caption_of(screen: Screen | None) -> str | None:
     match screen:
         case Choice(title="Patient number"):
             return "patient"
-        case Electrodes():
-            return "electrodes"
         case Live(angle_deg=angle_deg) if 60 < angle_deg < 80:
             return "live"
         case Grade(repetition=repetition):
             return "withheld" if repetition.fault else "grade" if repetition.grade == 4 else None
-        case Summary():
-            return "summary"
-    return None
+        case Listening(bars=bars) if bars and bars[1][1] > 12:
+            return "prompt"
+        case Task(number=13):
+            return "item"
+    kinds: dict[type, str] = {Electrodes: "electrodes", Summary: "summary", Totals: "totals"}
+    return kinds.get(type(screen))
 
 
-def main() -> None:
-    rng = np.random.default_rng(1)
-    recording = simulate_exam(random_person(rng, 4), rng, repetitions=4).recording
-    emg = recording.streams["emg"][0]
-    emg.values[-round(6 / emg.period_s) :, 1] = 0  # a lead comes off during the last lift
-    pictures = {}
+def watch(task: str, recording: Recording, therapist_of: Callable[[Bench, Box], Therapist]) -> Pictures:
+    pictures: Pictures = {}
+    settings = Settings().with_task(task)
     with (
         tempfile.TemporaryDirectory() as folder,
-        closing(Bench(Settings(), recording)) as bench,
-        Box(bench, Settings(), Path(folder)) as box,
+        closing(Bench(settings, recording)) as bench,
+        Box(bench, settings, Path(folder)) as box,
     ):
-        therapist = Therapist(bench, box, picks=("12",))
+        therapist = therapist_of(bench, box)
         while not therapist.done:
             box.tick()
             therapist.act()
             if not (caption_of(box.screen) == "live" and "grade" in pictures):
                 pictures[caption_of(box.screen)] = bench.oled.pixels()
+    return pictures
+
+
+def main() -> None:
+    rng, picks = np.random.default_rng(1), ("12",)
+    person, assessed = random_person(rng, 4), AssessedPatient(1, 0.7)
+    lifts = simulate_exam(person, rng, repetitions=4).recording
+    emg = lifts.streams["emg"][0]
+    emg.values[-round(6 / emg.period_s) :, 1] = 0  # a lead comes off during the last lift
+    pictures = watch(INTENT, simulate_attempts(person, rng, [0, 1]), Therapist)
+    pictures |= watch(
+        FMA,
+        assessed.action(None),
+        lambda bench, box: Assessor(bench, box, lambda _: None, assessed.scores, picks),
+    )
+    pictures |= watch(STRENGTH, lifts, lambda bench, box: Therapist(bench, box, picks))
     panels = [np.pad(pictures[name] * np.uint8(255), 2) for name in ORDER]
     framed = [np.pad(panel, MARGIN // 2, constant_values=110) for panel in panels]
     sheet = np.block([framed[first : first + COLUMNS] for first in range(0, len(framed), COLUMNS)])

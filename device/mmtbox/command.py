@@ -1,6 +1,7 @@
 """What `mmtbox` and `mmtlab` share: results go to standard output, and bad input gets one line."""
 
 import argparse
+import io
 import logging
 import os
 import sys
@@ -40,6 +41,8 @@ def parser_of(program: str, description: str, modules: Iterable[ModuleType]) -> 
 
 
 def run_command(parser: argparse.ArgumentParser, argv: Sequence[str] | None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a terminal may not know every script
     arguments = parser.parse_args(argv)
     logging.basicConfig(format=f"{parser.prog}: %(message)s", force=True)
     try:

@@ -1,6 +1,7 @@
 """An index: a table with a row for each stretch of a recording."""
 
 import math
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -66,11 +67,17 @@ def stretches(sheet: Sheet, notes: list[str], key: Sequence[str] = ()) -> Iterat
 
 
 def _folder(base: Path, cell: str) -> Path:
-    """Windows writes backslashes, and does not mind letter case."""
-    path = base / cell.replace("\\", "/")
-    if not path.exists() and path.parent.is_dir():
-        alike = [each for each in path.parent.iterdir() if each.name.casefold() == path.name.casefold()]
-        return alike[0] if len(alike) == 1 else path
+    """Windows writes backslashes and does not mind letter case, and the cell has lost full-width forms."""
+    path = base
+    for part in Path(cell.replace("\\", "/")).parts:
+        if not (path / part).exists() and path.is_dir():
+            alike = [
+                p.name
+                for p in path.iterdir()
+                if unicodedata.normalize("NFKC", p.name).casefold() == part.casefold()
+            ]
+            part = alike[0] if len(alike) == 1 else part
+        path /= part
     return path
 
 

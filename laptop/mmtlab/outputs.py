@@ -3,7 +3,6 @@
 import json
 import logging
 import os
-import re
 import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
@@ -17,7 +16,6 @@ from mmtbox.store.durable import PARTIAL, replacing
 log = logging.getLogger(__name__)
 
 METRICS_VERSION = 1
-_OUR_MODELS = re.compile(r"(model|item-\d\d|stage-(arm|hand))\.onnx")
 DEMO_VERDICT = "DEMO: trained on simulated data, so its figures say nothing about patients."
 
 
@@ -85,11 +83,11 @@ def publish(trained: Trained, folder: Path) -> None:
             file = stack.enter_context(replacing(folder / name))
             file.write(content)
             file.flush()
-    with writing_to(folder):
-        for path in folder.glob(
-            "*.onnx"
-        ):  # or deploying the folder would bring an earlier run's models along
-            if _OUR_MODELS.fullmatch(path.name) and path.name not in files:
-                path.unlink()
+    if others := sorted({path.name for path in folder.glob("*.onnx")} - files.keys()):
+        log.warning(
+            "%s: also holds %s from before, which deploying the folder would install",
+            folder,
+            ", ".join(others),
+        )
     print(metrics)
     log.warning("%s See %s", trained.verdict, folder / "report.html")

@@ -17,7 +17,7 @@ from pathlib import Path
 import openpyxl
 
 from mmtbox.errors import DataError, suggest
-from mmtbox.store.numeric_csv import MAX_TITLE_LINES, is_index, is_missing
+from mmtbox.store.numeric_csv import MAX_TITLE_LINES, is_index
 from mmtbox.store.text import read_bytes, read_text
 
 MAX_BYTES = 100_000_000
@@ -73,7 +73,7 @@ class Sheet:
     def describe_cell(self, name: str, row: int, expected: str = "a number") -> str:
         heading = self.heading(name)
         cell = self.columns[heading][row]
-        problem = "is empty" if is_missing(cell) else f"has {cell[:30]!r}, which is not {expected}"
+        problem = "is empty" if not cell else f"has {cell[:30]!r}, which is not {expected}"
         return f"{self.place(row)}: column {heading} {problem}"
 
     def _number(self, row: int, cell: str) -> float:
@@ -137,7 +137,7 @@ def read_sheet(path: Path, wanted: Sequence[str], sheet_name: str | None = None)
 
 def _sheet(path: Path, rows: Rows, delimiter: str) -> Sheet:
     (header_line, headings), *body = rows
-    body = [(line, cells) for line, cells in body if cells != headings and not cells[0].startswith("# ")]
+    body = [(line, cells) for line, cells in body if cells != headings and not _is_comment(cells)]
     if len(body) > MAX_ROWS or len(headings) > MAX_COLUMNS:
         raise DataError(f"{path}: is past the limit of {MAX_ROWS} rows and {MAX_COLUMNS} columns; use a part")
     if not body:
@@ -154,6 +154,10 @@ def _sheet(path: Path, rows: Rows, delimiter: str) -> Sheet:
             )
     columns = {name: [c[index] if index < len(c) else "" for _, c in body] for index, name in kept.items()}
     return Sheet(path, columns, [line for line, _ in body], delimiter)
+
+
+def _is_comment(cells: list[str]) -> bool:
+    return cells[0].startswith("#") and not any(cells[1:])
 
 
 def _trimmed(cell: object) -> str:

@@ -3,7 +3,6 @@
 
 import argparse
 import json
-import resource
 import statistics
 import tempfile
 import threading
@@ -72,6 +71,11 @@ class Meter:
         return timed
 
 
+def peak_mib() -> float:
+    """Not from getrusage, which starts at the peak of whatever launched this."""
+    return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) / 1024
+
+
 def one_lift(rate_hz: int) -> Recording:
     from mmtbox.sim.patient import Person, simulate_exam
 
@@ -122,7 +126,7 @@ def measure(rate_hz: int, lifts: int, real_time: bool, folder: Path) -> dict[str
         "box_cpu_s": cpu_s - simulator_s,
         "box_percent": 100 * (cpu_s - simulator_s) / exam_s,
         "with_simulator_percent": 100 * cpu_s / exam_s,
-        "peak_mib": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
+        "peak_mib": peak_mib(),
         "rest_to_screen_s": max(delays_s),
         "computing_ms": 1000 * statistics.median(computing_s),
     }

@@ -1,7 +1,6 @@
 """The demo: a simulated patient and therapist on the simulated bench, drawn in the terminal."""
 
 import argparse
-import io
 import math
 import sys
 import tempfile
@@ -42,8 +41,6 @@ _HELP = "Up, Down, Enter: buttons   0-5: next strength   S: hold OK   Q: quit"
 
 
 def demonstrate(arguments: argparse.Namespace) -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")
     interactive = sys.stdin is not None and sys.stdin.isatty() and sys.stdout.isatty()
     is_fma = arguments.task == FMA
     settings = Settings(

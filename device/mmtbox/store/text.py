@@ -54,10 +54,10 @@ def decode(content: bytes) -> str:
     ):
         if zeros.count(0) > len(zeros) / 2 > letters.count(0):
             return content.decode(encoding, "replace")
-    try:
-        return content.decode("utf-8").lstrip("\ufeff")
-    except UnicodeDecodeError:
-        pass
+    as_utf8 = content.decode("utf-8", "replace").lstrip("\ufeff")
+    # A stray byte does not make it another encoding, in which hardly anything would happen to be valid.
+    if (bad := as_utf8.count("\ufffd")) == 0 or 3 * bad <= len(re.findall(r"[^\0-\x7f\ufffd]", as_utf8)):
+        return as_utf8
     # Chinese puts high bytes side by side; Western accents and symbols mostly stand alone.
     runs = re.findall(rb"[\x80-\xff]+", content)
     if sum(len(run) > 1 for run in runs) > len(runs) / 2:

@@ -53,7 +53,7 @@ def _stream(
     units = {TIME: "s"} | {key: channel.unit for key, channel in timed.items()}
     if name == EMG and not all(units.values()):
         notes.append(
-            f"{source}: states no unit for the sEMG, so mV is assumed; give --emg-unit if that is wrong"
+            f"{source}: states no unit for the sEMG; mV is assumed if plausible, so check --emg-unit"
         )
     notes += [
         f"{source}: is cut short, at {len(each.values)} of {each.promised} samples"
@@ -83,7 +83,8 @@ def _timed(source: Path, channel: Channel, given: Given) -> Channel:
         raise DataError(f"{source}: {channel} has no samples; export the recording again")
     if times_s is not None:
         times_s = times_s[: len(values)]
-    if rate_hz and 0 < rate_hz < np.inf:
+    rate_hz = rate_hz if rate_hz and 0 < rate_hz < np.inf else None
+    if rate_hz:
         steady_s = np.arange(len(values)) / rate_hz + (0 if times_s is None else np.nan_to_num(times_s[0]))
         rounded = times_s is not None and (np.diff(times_s) == 0).any()
         tolerance_s = 2 * ROUNDED_TIME_S if rounded else 0.75 / rate_hz

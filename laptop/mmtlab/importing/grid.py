@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import unicodedata
 from collections.abc import Iterator
 from itertools import chain, islice
 from pathlib import Path
@@ -34,7 +35,7 @@ def number(cell: str) -> float | None:
 
 def _is_data(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell.strip()]
-    if not filled or filled[0].lstrip().startswith("#"):
+    if not filled or filled[0].lstrip().startswith("# "):
         return False
     is_number = [number(cell) is not None for cell in filled]
     return is_number[0] or sum(is_number) > len(is_number) / 2
@@ -68,7 +69,8 @@ class Grid:
         if self.width > MAX_COLUMNS:
             raise DataError(f"{path}: has more than {MAX_COLUMNS} columns; export fewer channels")
         self.header = [
-            [cell.strip() for cell in cells] + [""] * (self.width - len(cells)) for _, cells in top[:first]
+            [unicodedata.normalize("NFKC", cell).strip() for cell in cells] + [""] * (self.width - len(cells))
+            for _, cells in top[:first]
         ]
         self._first_text: dict[int, tuple[int, str]] = {}
         self._values: Any = np.fromiter(

@@ -34,8 +34,8 @@ class Bpnn(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self.seed, self.optimiser = seed, optimiser
 
     def fit(self, rows: Floats, labels: Floats) -> Self:
-        low, span = labels.min(), np.ptp(labels) or 1.0
-        scaled = (labels - low) / span
+        mean, spread = labels.mean(), labels.std() or 1.0
+        scaled = (labels - mean) / spread
         options: dict[str, Any] = {
             "learning_rate_init": 0.01,
             "max_iter": 1000,
@@ -49,17 +49,18 @@ class Bpnn(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             def rmse(point: Floats) -> float:
                 weights, biases = self._unpack(point)
                 output = np.maximum(rows @ weights[0] + biases[0], 0) @ weights[1] + biases[1]
-                return float(span * np.sqrt(np.square(output[:, 0] - scaled).mean()))
+                return float(spread * np.sqrt(np.square(output[:, 0] - scaled).mean()))
 
-            bounds = np.tile([-1.0, 1.0], (HIDDEN_UNITS * (rows.shape[1] + 2) + 1, 1))
+            reach = np.sqrt(6 / (rows.shape[1] + HIDDEN_UNITS))  # as for random starting weights
+            bounds = np.tile([-reach, reach], (HIDDEN_UNITS * (rows.shape[1] + 2) + 1, 1))
             self.search_ = self.optimiser.minimise(rmse, bounds, self.seed)
             network = _network_of(*self._unpack(self.search_.best.copy()), warm_start=True, **options)
         with warnings.catch_warnings(
             action="ignore", category=ConvergenceWarning
         ):  # the papers fix the count
             network.fit(rows, scaled)
-        network.coefs_[1] = network.coefs_[1] * span
-        network.intercepts_[1] = network.intercepts_[1] * span + low
+        network.coefs_[1] = network.coefs_[1] * spread
+        network.intercepts_[1] = network.intercepts_[1] * spread + mean
         self.network_ = network
         return self
 

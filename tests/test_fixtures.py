@@ -1,0 +1,44 @@
+"""A data folder written when every format was at version 1. Never regenerate it: clinics keep theirs."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+from mmtbox import Settings, analyse, read_exams
+from mmtbox.models_in_use import ModelsInUse
+from mmtlab.archive.reading import Archive
+from rig import lifts, rig
+
+
+@pytest.fixture
+def old_box(tmp_path):
+    return Path(shutil.copytree(Path(__file__).parent / "fixtures/box-v1", tmp_path / "box"))
+
+
+def test_its_exams_open_whole_and_replay(old_box):
+    intent, fma = read_exams(old_box)
+    assert [each.movement for each in intent.attempts] == ["touching the ear"]
+    assert [each.movement for each in analyse(intent)] == ["touching the ear"]
+    assert fma.to_json()["totals"]["total"]["score"] == 65
+    assert [(item.number, item.proposed) for item in analyse(fma)] == [(13, 2)]
+
+
+def test_its_installed_models_load(old_box):
+    models = ModelsInUse(Settings(), old_box, every_task=True)
+    assert (sorted(models.by_slot), models.problems) == (
+        ["fma-13", "fma-stage-hand", "intent", "strength"],
+        [],
+    )
+
+
+def test_its_cleared_exam_is_remembered(old_box):
+    with rig(old_box, lifts((90, 1))) as r:
+        r.therapist.examine()
+        assert r.box.screen.previous.label == "3"
+
+
+def test_its_correction_applies(old_box):
+    archive = Archive(old_box)
+    (entry,) = archive.entries(archive.unmixed("fma"))
+    assert (entry.patient.number, entry.exam.to_json()["totals"]["total"]["score"]) == (5, 63)
