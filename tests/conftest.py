@@ -11,6 +11,20 @@ settings.register_profile("seeded", derandomize=True, max_examples=30, deadline=
 settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def every_screen_that_any_test_draws_fits():
+    from mmtbox import box
+
+    def checked(screen, badge, render=box.render):
+        canvas = render(screen, badge)
+        assert not canvas.overflowed, screen
+        return canvas
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(box, "render", checked)
+        yield
+
+
 @pytest.fixture(scope="session")
 def reference_data():
     default = Path(__file__).resolve().parents[2] / "shared" / "data"

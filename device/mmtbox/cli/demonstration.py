@@ -25,7 +25,7 @@ from mmtbox.settings import (
 )
 from mmtbox.sim.assessor import Assessor
 from mmtbox.sim.bench import Bench
-from mmtbox.sim.patient import random_person, simulate_exam
+from mmtbox.sim.patient import SimulatedExam, random_person, simulate_exam
 from mmtbox.sim.performances import AssessedPatient, simulate_attempts
 from mmtbox.sim.therapist import Therapist
 from mmtbox.store.recording import Recording
@@ -71,13 +71,16 @@ class _Patient:
     number: int | None
 
     def recording(self, position: str) -> Recording:
-        rng = np.random.default_rng(abs(self.seed))
-        person = random_person(rng, self.strength)
         if self.task == FMA:
             return self.assessed().action(None)
         if self.task == INTENT:
-            return simulate_attempts(person, rng, [0, 1, 2] * 2)
-        return simulate_exam(person, rng, position).recording
+            rng = np.random.default_rng(abs(self.seed))
+            return simulate_attempts(random_person(rng), rng, [0, 1, 2] * 2)
+        return self.examined(position).recording
+
+    def examined(self, position: str) -> SimulatedExam:
+        rng = np.random.default_rng(abs(self.seed))
+        return simulate_exam(random_person(rng, self.strength), rng, position)
 
     def assessed(self) -> AssessedPatient:
         return AssessedPatient(abs(self.seed), self.strength / 5)
@@ -87,7 +90,11 @@ class _Patient:
         if self.task == FMA:
             assessed = self.assessed()
             return Assessor(bench, box, assessed.action, assessed.scores, picks, reading_s / 2)
-        return Therapist(bench, box, picks, reading_s)
+        therapist = Therapist(bench, box, picks, reading_s)
+        therapist.grades = {
+            lift: str(round(grade)) for lift, grade in enumerate(self.examined(SEATED).grades, 1)
+        }
+        return therapist
 
 
 def _run_unattended(bench: Bench, box: Box, therapist: Therapist) -> None:

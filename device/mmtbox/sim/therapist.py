@@ -1,6 +1,7 @@
 """A simulated therapist, who watches the screen and presses the real driver's buttons."""
 
 from mmtbox.box import Box
+from mmtbox.grading.scale import GRADE_LABELS
 from mmtbox.settings import STRENGTH
 from mmtbox.sim.bench import Bench
 from mmtbox.ui.choosing import Choosing
@@ -21,6 +22,7 @@ class Therapist:
     def __init__(self, bench: Bench, box: Box, picks: tuple[str, ...] = (), reading_s: float = 0.0) -> None:
         self._bench, self._box, self._reading_s = bench, box, reading_s
         self._picks = list(picks)
+        self.grades: dict[int, str] = {}  # for each lift, to enter when the box asks
         self._screen = box.screen
         self._screen_since_s = bench.now_s()
         self._playing = self._begun = False
@@ -65,6 +67,15 @@ class Therapist:
     def _would_go_on(self) -> bool:
         step, screen = self._box.step, self._screen
         if isinstance(step, Lifting):
+            if (
+                isinstance(screen, Choice)
+                and (wanted := self.grades.get(step.current or 0, "?")) != screen.value
+            ):
+                too_high = screen.value != "?" and GRADE_LABELS.index(screen.value) > GRADE_LABELS.index(
+                    wanted
+                )
+                self._bench.pins.press(self._bench.buttons.down if too_high else self._bench.buttons.up)
+                return False
             return (self._played_out() and (not step.ended or self._has_read())) or isinstance(screen, Choice)
         if isinstance(screen, Named):
             return screen.attempt.over and self._has_read()

@@ -43,7 +43,7 @@ class Intending(Examining):
         if not self.collecting:
             return Listening("Intent", "..." if moving else "Ready", bars, "")
         saved = sum(each.intended == self.prompt for each in self._kept())
-        title = "Recording, then relax" if moving else f"Do this ({saved} saved)"
+        title = "Recording" if moving else f"Do this ({saved} saved)"
         return Listening(title, self.prompt, bars, "▲▼ other")
 
     def _kept(self) -> list[Attempt]:

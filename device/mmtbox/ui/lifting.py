@@ -27,16 +27,16 @@ class Lifting(Examining):
         found = exam.begin(context.card)
         self._announced = 0
         self._unseen = deque(repetition.number for repetition in found)
-        self._current: int | None = None
+        self.current: int | None = None
         self._entry: str | None = None  # what the therapist has dialled, while entering a grade
         self._blind = False
         self._shown_s = context.now_s
         self.ended = False
 
     def screen(self) -> Screen:
-        if self._current is None:
+        if self.current is None:
             return self.context.sensor_notice((EMG, IMU), ("", "OK: end exam")) or self._live()
-        repetition = self._exam.results[self._current]
+        repetition = self._exam.results[self.current]
         if self._entry is None:
             return Grade(repetition)
         value = "?" if self._blind and self._entry == SKIP else self._entry
@@ -64,17 +64,17 @@ class Lifting(Examining):
             return self._summary()
         overtaken = self._unseen or (not self.ended and self._grader.moving)
         if overtaken and self._entry is None and now_s - self._shown_s >= RESULT_AT_LEAST_S:
-            self._current = None
-        if self._current is None and self._unseen:
-            self._current, self._shown_s = self._unseen.popleft(), now_s
+            self.current = None
+        if self.current is None and self._unseen:
+            self.current, self._shown_s = self._unseen.popleft(), now_s
             # A withheld repetition has no grade to hide, and its cause should be seen at once.
-            graded = self._exam.results[self._current].grade is not None
+            graded = self._exam.results[self.current].grade is not None
             self._blind = self.context.settings.exam.mode == "collect" and graded
             self._entry = SKIP if self._blind else None
-        if self._current is not None and self._entry is None and self._current > self._announced:
-            self._announced = self._current
-            self.context.to_announce.append(self._exam.results[self._current])
-        if self._current is None and self.ended:
+        if self.current is not None and self._entry is None and self.current > self._announced:
+            self._announced = self.current
+            self.context.to_announce.append(self._exam.results[self.current])
+        if self.current is None and self.ended:
             self._exam.finish()
             return self._summary()
         return self
@@ -83,11 +83,11 @@ class Lifting(Examining):
         self._active_s = self.context.now_s
         if press is Press.OK:
             self._confirm()
-        elif self._current is None:
+        elif self.current is None:
             if self._exam.results:  # back to the last result, to correct it
-                self._current, self._shown_s = max(self._exam.results), self.context.now_s
+                self.current, self._shown_s = max(self._exam.results), self.context.now_s
         elif self._entry is None:
-            self._entry = self._exam.results[self._current].final_label or SKIP
+            self._entry = self._exam.results[self.current].final_label or SKIP
         elif self._entry == SKIP and self._blind:
             self._entry = "3"  # the middle of the scale, whatever the box thinks
         else:
@@ -101,18 +101,18 @@ class Lifting(Examining):
         self._exam.finish(concluded=self.ended)
 
     def _confirm(self) -> None:
-        if self._current is None:
+        if self.current is None:
             self._end()
         elif self._entry is None:
-            self._current = None
+            self.current = None
         else:
             if self._entry == DISCARD:
-                self._queue(self._exam.discard(self._current))
+                self._queue(self._exam.discard(self.current))
             elif self._entry != SKIP:
-                nothing_to_see = self._exam.results[self._current].grade is None
+                nothing_to_see = self._exam.results[self.current].grade is None
                 blind = self._blind or nothing_to_see
                 self._exam.amend(
-                    self._current, therapist_grade=self._entry, therapist_blind=blind, discarded=False
+                    self.current, therapist_grade=self._entry, therapist_blind=blind, discarded=False
                 )
             self._entry, self._blind, self._shown_s = None, False, self.context.now_s
 

@@ -46,13 +46,13 @@ def train(data: Trials, seed: int, compare: bool = False) -> Trained:
     names = np.array(study.movements)
     charts = [
         confusion(
-            f"From {key} of the movement",
+            f"From {part} of the movement",
             names[study.labels],
             names[found.paper[ALGORITHM][key]],
             study.movements,
             "movement",
         )
-        for key in ("1/8", "1")
+        for key, part in (("1/8", "the first eighth"), ("1", "all"))
     ]
     charts.append(convergence(model.kelms["1/8"].search.history, "Sparrow search, first window"))
     notes = data.notes + ["The LSTM is left out, since PyTorch is not installed"] * (
