@@ -41,6 +41,7 @@ class Person:
     build: float = 1.0  # scales the sEMG that reaches the skin
     gains: tuple[float, ...] = (1.0, 1.0, 1.0)
     recruitment: tuple[float, ...] = (1.0, 1.0, 1.0)  # each muscle's amplitude goes as effort to this power
+    variation: float = 0.06  # SD of each muscle's log amplitude, from one lift to the next
     noise_mv: float = 0.006
     speed_dps: float = 50.0
     reach_deg: float = 90.0
@@ -211,7 +212,7 @@ def emg_samples(
     knots_s = np.arange(0, times_s[-1] + 4, 4.0)
     envelopes_mv = np.empty(shape)
     for channel, power in enumerate(np.resize(person.recruitment, channels)):
-        sharing = np.interp(slow_times_s, knots_s, rng.lognormal(0, 0.06, len(knots_s)))
+        sharing = np.interp(slow_times_s, knots_s, rng.lognormal(0, person.variation, len(knots_s)))
         level_mv = FREE_LIFT_RMS_MV * person.build * shares[channel] * sharing * effort**power
         envelopes_mv[channel] = np.interp(times_s, slow_times_s, level_mv)
 

@@ -81,7 +81,8 @@ class ExamWriter:
         self._pending: list[Event] = []
         with _card_errors(path):
             self._db = db = sqlite3.connect(path)
-            db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;")
+            # Nothing is read back, so a page cache would only make a long exam take more memory.
+            db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = 20;")
             self._streams = {
                 Stream.from_json(json.loads(text)): key for key, text in db.execute("SELECT * FROM streams")
             }

@@ -17,7 +17,8 @@ from mmtlab.learning.optimisers import Optimiser, Search
 EPSILON = 0.1
 LOG10_BOUNDS = np.array([[0.0, 2.0], [-3.0, 0.0]])  # C from 1 to 100, gamma from 0.001 to 1
 LOG10_STEP = 0.05  # closer settings than this give the same error, so each is tried once
-MAX_TUNING_ROWS = 400
+# Error on whole people is noisy, and needs the more rows. Held out one by one, they are slower to fit too.
+MAX_GROUPED_ROWS, MAX_UNGROUPED_ROWS = 1000, 400
 
 
 def papers_svr() -> Pipeline:
@@ -35,7 +36,8 @@ def tuned_svr(
     """Unfitted, with the C and gamma that do best on held-out groups of these rows alone."""
     # The ranges suit labels that vary by about one, as grades do. Scaling C and epsilon scales the label.
     spread = float(labels.std()) or 1.0
-    sample = np.sort(np.random.default_rng(seed).permutation(len(rows))[:MAX_TUNING_ROWS])
+    limit = MAX_GROUPED_ROWS if len(np.unique(groups)) < len(rows) else MAX_UNGROUPED_ROWS
+    sample = np.sort(np.random.default_rng(seed).permutation(len(rows))[:limit])
     splits = folds.by_group(groups[sample], seed)
     if len(splits) < 2:
         splits = folds.at_random(len(sample), seed)
