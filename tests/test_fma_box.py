@@ -123,7 +123,9 @@ def test_an_earlier_item_can_be_corrected(tmp_path):
     with rig(tmp_path, PATIENT.action(None), FMA) as r:
         r.press("ok ok  ok up ok  up ok")
         assert r.box.screen.number == 1
-        r.press("down ok up ok")
+        r.press("ok")
+        assert r.box.screen.value == "0"
+        r.press("up ok")
     assert [item.score for item in r.exams()[0].items] == [2]
 
 

@@ -91,14 +91,21 @@ class _Session:
     def _send(self, path: Path) -> dict[str, Any]:
         """An exam and its log belong together only if neither changed while they were read."""
         stamps = stamps_of(path)
-        self._wire.send(stamps=stamps)
-        for suffix in stamps:
-            try:
-                with Path(f"{path}{suffix}").open("rb") as file:
+        try:
+            if LOG_SUFFIX not in stamps:
+                with path.open("rb") as file:
+                    self._wire.send(stamps=stamps)
                     self._wire.send_file(file)
-            except FileNotFoundError:  # the exam has just ended
-                self._wire.send_file(io.BytesIO())
-        return {"steady": bool(stamps) and stamps_of(path) == stamps}
+                return {"steady": stamps_of(path) == stamps}
+            # Read at once: the box writes every two seconds, which is sooner than a slow line would finish.
+            contents = [Path(f"{path}{suffix}").read_bytes() for suffix in stamps]
+        except FileNotFoundError:  # the exam has just ended, or been cleared
+            contents = []
+        steady = bool(contents) and stamps_of(path) == stamps
+        self._wire.send(stamps=stamps if steady else {})
+        for content in contents * steady:
+            self._wire.send_file(io.BytesIO(content))
+        return {"steady": steady}
 
     def _clear(self, path: Path, sha256: str) -> str | None:
         """Why the exam stays, or None once it is gone."""

@@ -67,14 +67,11 @@ class Therapist:
     def _would_go_on(self) -> bool:
         step, screen = self._box.step, self._screen
         if isinstance(step, Lifting):
-            if (
-                isinstance(screen, Choice)
-                and (wanted := self.grades.get(step.current or 0, "?")) != screen.value
-            ):
-                too_high = screen.value != "?" and GRADE_LABELS.index(screen.value) > GRADE_LABELS.index(
-                    wanted
-                )
-                self._bench.pins.press(self._bench.buttons.down if too_high else self._bench.buttons.up)
+            wanted = self.grades.get(step.current or 0, "?")
+            if isinstance(screen, Choice) and screen.value != wanted:
+                order, buttons = ("?", *GRADE_LABELS), self._bench.buttons
+                too_high = order.index(screen.value) > order.index(wanted)
+                self._bench.pins.press(buttons.down if too_high else buttons.up)
                 return False
             return (self._played_out() and (not step.ended or self._has_read())) or isinstance(screen, Choice)
         if isinstance(screen, Named):

@@ -94,7 +94,8 @@ class Assessing(Examining):
     def on_press(self, press: Press) -> Step:
         self._active_s = self.context.now_s
         if self.notices:
-            del self.notices[: press is Press.OK]
+            if press is Press.OK:
+                self.notices.pop(0)
         elif press is not Press.OK:
             self._dial(press)
         elif self.phase is Phase.MENU:
@@ -109,7 +110,7 @@ class Assessing(Examining):
             self.phase, self._started_s = Phase.RECORDING, self.context.now_s
             self._exam.record(Mark(self._time_s(), START, self.number))
         else:
-            self._score(self._unrecorded())
+            self._score_by_eye()
         return self
 
     def stop(self) -> None:
@@ -152,11 +153,11 @@ class Assessing(Examining):
             )
 
     def _choose(self) -> Step:
-        self.phase, earlier = Phase.ASKING, self._exam.results.get(self.number)
-        if self._entry == BY_EYE:  # also how a score is corrected, so an action already recorded stays
-            self._score(earlier or self._unrecorded(), seen=earlier is not None)
+        self.phase = Phase.ASKING
+        if self._entry == BY_EYE:
+            self._score_by_eye()
         elif self._entry == SKIP:
-            self._item, self._blind = earlier or self._unrecorded(), False
+            self._item, self._blind = self._exam.results.get(self.number) or self._unrecorded(), False
             return self._save(None)
         elif self._entry == PREVIOUS:
             self._go_to(max((number for number in self._numbers() if number < self.number), default=1))
@@ -166,6 +167,13 @@ class Assessing(Examining):
         if self.number in STAGE_NAMES:
             return self._scorer.stage(self.number, scores_of(self._exam.results.values()), self._time_s())
         return Item(number=self.number, start_s=self._time_s(), end_s=self._time_s())
+
+    def _score_by_eye(self) -> None:
+        """Also how an answer is corrected, so its score and any action recorded for it stay."""
+        item = earlier = self._exam.results.get(self.number) or self._unrecorded()
+        if self.number in STAGE_NAMES:  # its items may have changed since
+            item = replace(self._unrecorded(), score=earlier.score, answered=earlier.answered)
+        self._score(item, seen=earlier.answered)
 
     def _end_action(self) -> None:
         earlier = self._exam.results.get(self.number)

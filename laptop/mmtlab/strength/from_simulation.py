@@ -19,8 +19,8 @@ REPETITIONS = 5
 BLOCK_S = 4.0
 # Trained only on muscles that rise together, a model could do anything with ones that do not.
 VARIATION = (0.03, 0.2)
-# Most lie just past the threshold of full range, or lifts there would be scored like partial ones.
-REACH_DEG = (78.5, 78.5, 115.0)
+# Down to the threshold of full range, or lifts just past it would be scored like partial ones.
+REACH_DEG = (78.0, 105.0)
 # People are dealt out in turn, so that even a few cover the scale. Grades 0 and 1 need no model.
 COHORTS = (
     (SEATED, 5.0, 5.0),
@@ -59,7 +59,7 @@ def _examine(number: int, seed: int, settings: Settings) -> list[tuple[Repetitio
     rng = np.random.default_rng([seed, number])
     position, weakest, strongest = COHORTS[number % len(COHORTS)]
     person = random_person(rng, rng.uniform(weakest, strongest))
-    person = replace(person, variation=rng.uniform(*VARIATION), reach_deg=rng.triangular(*REACH_DEG))
+    person = replace(person, variation=rng.uniform(*VARIATION), reach_deg=rng.uniform(*REACH_DEG))
     exam = simulate_exam(person, rng, position, REPETITIONS, muscles=settings.emg.muscles)
     measured = Grader(settings, position, None).run(exam.recording.events(BLOCK_S))
     if len(measured) != len(exam.grades):
