@@ -69,7 +69,7 @@ class GyroBias:
             return
         step = bias - self.dps
         up = window[:, ACCEL].mean(axis=0)
-        about_vertical = up * (step @ up) / max(up @ up, 1e-9)
+        about_vertical = up * (step @ up) / max(float(up @ up), 1e-9)
         # Gravity cannot vouch for a turn about the vertical, which is what a slow side-lying lift is.
         if np.linalg.norm(about_vertical) <= MAX_HEADING_STEP_DPS:
             self.dps = self.dps + UPDATE_WEIGHT * step

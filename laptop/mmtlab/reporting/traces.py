@@ -45,7 +45,9 @@ def traces_of(entry: Entry) -> Traces:
     top_deg = max([exam.settings.exam.target_range_deg, *(each.range_deg for each in exam.repetitions)])
     # A clipped or hum-ridden lift must not flatten the others.
     sound = [spans[each.number] for each in exam.results if not each.fault] or spans.values()
-    top_mv = max([0.05, *(_within(run, span)[:, 1:].max(initial=0) for run in envelopes for span in sound)])
+    top_mv = max(
+        [0.05, *(float(_within(run, span)[:, 1:].max(initial=0)) for run in envelopes for span in sound)]
+    )
     muscles = range(1, len(recording.muscles) + 1)
     by_number = {
         number: Trace(_path(angles, 1, span, top_deg), [_path(envelopes, m, span, top_mv) for m in muscles])
