@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 from contextlib import suppress
 
 import ezc3d
@@ -124,6 +125,26 @@ def test_trigno_with_time_columns_and_two_rates(imported, tmp_path):
     emg = imported(tmp_path / "t.csv")["emg"]
     assert list(emg) == ["time_s", "anterior", "avanti_sensor_2"]
     assert np.allclose(emg["anterior"], emg["avanti_sensor_2"], atol=1e-3)
+
+
+def test_noraxon_with_many_signals_in_one_file(imported, tmp_path):
+    frame = pd.DataFrame({"time": np.arange(4000) / 2000, "Activity": "", "Marker": ""})
+    frame[["RT ANT.DELTOID (uV)", "RT BICEPS BR. (uV)"]] = 1000 * WAVE_MV
+    header = "type,begin_time,frequency,count\nrecord,0,2000,4000\n\n"
+    (tmp_path / "t.csv").write_text(header + frame.to_csv(index=False))
+    emg = imported(tmp_path / "t.csv")["emg"]
+    assert (list(emg), rate_hz(emg)) == (["time_s", "anterior", "rt_biceps_br"], pytest.approx(2000))
+    assert np.allclose(emg.iloc[:, 1:], WAVE_MV, atol=1e-6)
+
+
+def test_a_bitalino_keeps_its_time_across_lost_samples(imported, tmp_path):
+    device = {"device": "bitalino_rev", "sampling rate": 1000, "sensor": ["EMGBITREV"], "label": ["A1"]}
+    device |= {"column": ["nSeq", "I1", "A1"], "resolution": [4, 1, 10]}
+    numbers = np.delete(np.arange(200), [15, 16, 17])
+    header = f"# OpenSignals Text File Format\n# {json.dumps({'00:01': device})}\n# EndOfHeader\n"
+    (tmp_path / "t.txt").write_text(header + "".join(f"{n % 16}\t0\t{512 + n}\t\n" for n in numbers))
+    emg = imported(tmp_path / "t.txt")["emg"]
+    assert np.allclose(emg, np.column_stack([numbers / 1000, numbers / 1024 * 3300 / 1009]), atol=1e-6)
 
 
 @pytest.mark.parametrize("suffix", [".edf", ".bdf"])
