@@ -127,13 +127,18 @@ class BendSettings(Section):
     port: str = ""
 
 
+def movement_name(typed: str) -> str:
+    """One spelling, whether it comes from a setting, an index or a correction."""
+    return " ".join(typed.lower().split())
+
+
 @dataclass(frozen=True, kw_only=True)
 class IntentSettings(Section):
     movements: tuple[str, ...] = ("eating", "touching the ear", "raising the hand")
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        names = tuple(" ".join(name.lower().split()) for name in self.movements if isinstance(name, str))
+        names = tuple(movement_name(name) for name in self.movements if isinstance(name, str))
         usable = {name for name in names if 0 < len(name) <= MAX_MOVEMENT_LENGTH}
         if not 2 <= len(usable) == len(self.movements) <= MAX_MOVEMENTS:
             raise ConfigError(

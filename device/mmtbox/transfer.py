@@ -11,7 +11,7 @@ from mmtbox.config import data_dir_of, load_settings
 from mmtbox.errors import MmtError, TransferError
 from mmtbox.loading import parse_model
 from mmtbox.settings import FMA
-from mmtbox.store.durable import sync_folder, write_durably
+from mmtbox.store.durable import make_shared_folder, sync_folder, write_durably
 from mmtbox.store.exam import read_exam
 from mmtbox.store.exam_folder import (
     CLEARED,
@@ -120,9 +120,7 @@ class _Session:
             if not any((n.patient, n.side, n.task) == arm and n.number > exam.number for n in names):
                 return "paused, and can be resumed"
         note = self._data_dir / CLEARED / path.name
-        if not note.parent.exists():
-            note.parent.mkdir()
-            note.parent.chmod(note.parent.stat().st_mode | 0o070)
+        make_shared_folder(note.parent)
         content = json.dumps(cleared_note(exam)).encode()
         try:
             write_durably(note, content, shared=True)

@@ -14,7 +14,6 @@ STEPS = 300
 SMOOTHING_S = 0.2  # the paper's ten samples at 50 Hz
 BIAS_S = 0.6
 NOTCH_QUALITY = 5.0
-SUMMARIES = ("sd", "range")
 _IMU_SIGNALS = {
     "paper": ("roll_deg", "pitch_deg", "yaw_deg"),
     "default": ("turn_deg", "tilt_deg", "speed_dps", "main_deg", "second_deg"),

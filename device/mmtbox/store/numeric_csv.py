@@ -57,7 +57,7 @@ def read_numeric_csv(path: Path) -> NumericTable:
     if numbers and _is_units_row(cells := _split(lines[numbers[0]], delimiter), len(headings)):
         numbers.pop(0)
         headings = [
-            (name, name_and_unit(f"x ({cell.strip(' ()[]-')})")[1] or unit)
+            (name, unit_of(cell.strip(" ()[]-")) or unit)
             for (name, unit), cell in zip(headings, cells, strict=True)
         ]
     notes = []
@@ -112,6 +112,11 @@ def name_and_unit(cell: str) -> tuple[str, str]:
     if time := _TIME_NAME.fullmatch(name):
         return TIME, unit or time[1] or ""
     return name, unit.replace(" ", "")
+
+
+def unit_of(text: str) -> str:
+    """A unit that stands alone, spelt as it would be from a heading."""
+    return name_and_unit(f"x ({text})")[1]
 
 
 def _find_header(path: Path, lines: list[str]) -> tuple[int, str, list[tuple[str, str]]]:

@@ -1,8 +1,6 @@
 """The models installed on a box, and the order in which they came."""
 
-import fcntl
 import json
-import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -11,7 +9,7 @@ from mmtbox.errors import CardError, ModelError
 from mmtbox.grading.model import Model
 from mmtbox.loading import load_model
 from mmtbox.settings import Settings
-from mmtbox.store.durable import PARTIAL, write_durably
+from mmtbox.store.durable import make_shared_folder, sole_writer, write_durably
 
 FORMAT_VERSION = 1
 
@@ -96,17 +94,9 @@ class Shelf:
     @contextmanager
     def _changing(self) -> Iterator[None]:
         try:
-            if not self._folder.exists():
-                self._folder.mkdir(parents=True, exist_ok=True)
-                self._folder.chmod(self._folder.stat().st_mode | 0o070)  # for the service, whatever the umask
-            lock = os.open(self._folder, os.O_RDONLY)
-            try:
-                fcntl.flock(lock, fcntl.LOCK_EX)
-                for leftover in self._folder.glob(f".*{PARTIAL}"):
-                    leftover.unlink()
+            make_shared_folder(self._folder)
+            with sole_writer(self._folder):
                 yield
-            finally:
-                os.close(lock)
         except OSError as error:
             raise CardError(
                 f"{self._folder}: cannot be written ({error.strerror}); "

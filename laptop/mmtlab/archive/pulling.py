@@ -1,6 +1,5 @@
 """Copying a box's exams into the archive, and clearing from the box what is safely there."""
 
-import fcntl
 import json
 import os
 import shutil
@@ -15,7 +14,7 @@ from typing import Any
 from tqdm import tqdm
 
 from mmtbox.errors import DamagedExamError, ExamError, TransferError
-from mmtbox.store.durable import PARTIAL, sync_folder, write_durably
+from mmtbox.store.durable import sole_writer, sync_folder, write_durably
 from mmtbox.store.exam import read_exam
 from mmtbox.store.exam_folder import DAMAGED, EXAMS, ExamName, list_exams
 from mmtbox.transfer import LOG_SUFFIX, sha256_of, stamps_of
@@ -100,15 +99,11 @@ class BoxCopy:
         with writing_to(self._folder):
             for folder in (EXAMS, "receipts"):
                 (self._folder / folder).mkdir(parents=True, exist_ok=True)
-            lock = os.open(self._folder, os.O_RDONLY)
-            try:
-                fcntl.flock(lock, fcntl.LOCK_EX)  # a second pull of this box waits, and finds nothing to do
-                for leftover in (self._folder / "receipts").glob(f".*{PARTIAL}"):
-                    leftover.unlink()
-                yield
-            finally:
-                shutil.rmtree(self._incoming, ignore_errors=True)
-                os.close(lock)
+            with sole_writer(self._folder / "receipts"):  # a second pull waits, and finds nothing to do
+                try:
+                    yield
+                finally:
+                    shutil.rmtree(self._incoming, ignore_errors=True)
 
     def _receipt_path(self, name: str) -> Path:
         return self._folder / "receipts" / f"{name.replace('/', '-')}.json"

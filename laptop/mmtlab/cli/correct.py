@@ -9,7 +9,7 @@ from mmtbox.command import whole_number
 from mmtbox.errors import ConfigError, DataError, suggest
 from mmtbox.fma.scale import QUESTIONS
 from mmtbox.grading.scale import GRADE_LABELS
-from mmtbox.settings import FMA, INTENT, SIDES
+from mmtbox.settings import FMA, INTENT, SIDES, movement_name
 from mmtbox.store.exam import Exam
 from mmtlab.archive.corrections import Correction, add_correction
 from mmtlab.cli import common
@@ -72,7 +72,7 @@ def _answer(exam: Exam, number: int, typed: str) -> str:
         allowed, answer = [str(score) for score in QUESTIONS[number].scores], typed.strip()
     elif exam.task == INTENT:
         allowed = [*exam.settings.intent.movements, *(exam.model["movements"] if exam.model else ())]
-        answer = " ".join(typed.lower().split())
+        answer = movement_name(typed)
     if answer is None or answer not in allowed:
         raise ConfigError(f"{typed!r} is no answer for number {number}; {suggest(typed, allowed)}")
     return answer

@@ -8,6 +8,7 @@ from mmtbox.command import whole_number
 from mmtbox.errors import ConfigError
 from mmtbox.fma.preprocessing import METHODS
 from mmtbox.fma.scale import ITEMS, QUESTIONS
+from mmtbox.settings import FMA
 from mmtlab.cli import common
 
 
@@ -65,8 +66,9 @@ def execute(arguments: argparse.Namespace) -> None:
         training.add_items(examples, recipe)
     elif arguments.archive:
         archive = Archive(arguments.archive)
-        training.add_items(archive_examples(archive, arguments.item, arguments.method), recipe)
-        training.add_stages(archive_stages(archive))
+        entries = list(archive.entries(archive.unmixed(FMA)))
+        training.add_items(archive_examples(archive, entries, arguments.item, arguments.method), recipe)
+        training.add_stages(archive_stages(entries))
     else:
         training.add_stages(table_stages(arguments.table, arguments.group or "person"))
     trained = training.result()

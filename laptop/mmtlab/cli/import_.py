@@ -9,7 +9,7 @@ from pathlib import Path
 from mmtbox.errors import ConfigError, DataError
 from mmtbox.signals.streams import EMG
 from mmtbox.store import units
-from mmtbox.store.numeric_csv import name_and_unit
+from mmtbox.store.numeric_csv import unit_of
 from mmtbox.store.recording import RATE_LIMITS_HZ, write_recording
 from mmtlab.cli import common
 from mmtlab.outputs import writing_to
@@ -30,7 +30,7 @@ def _positive(text: str) -> float:
 
 def _unit_among(known: dict[str, float], or_number: bool = False) -> Callable[[str], str | float]:
     def parse(text: str) -> str | float:
-        if (unit := name_and_unit(f"x ({text})")[1]) in known:
+        if (unit := unit_of(text)) in known:
             return unit
         if or_number and text[:1].isdigit():
             return _positive(text)

@@ -10,7 +10,6 @@ from mmtbox.errors import DataError, ExamError
 from mmtbox.fma.actions import Action, ActionCutter, whole_action
 from mmtbox.fma.preprocessing import sequence_of
 from mmtbox.fma.scale import QUESTIONS
-from mmtbox.settings import FMA
 from mmtbox.signals.streams import BEND, FOREARM_IMU, IMU, Floats
 from mmtlab.archive.reading import Archive, Entry
 from mmtlab.index import read_index, require_filled, stretches
@@ -97,8 +96,7 @@ def _assessments(sheet: Sheet, groups: list[str]) -> list[str]:
     return [f"{group}/{visit}" for group, visit in zip(groups, visits, strict=True)]
 
 
-def archive_examples(archive: Archive, items: Collection[int], method: str) -> Examples:
-    entries = list(archive.entries(archive.unmixed(FMA)))
+def archive_examples(archive: Archive, entries: list[Entry], items: Collection[int], method: str) -> Examples:
     if not entries:
         raise DataError(
             f"{archive.folder}: has no Fugl-Meyer assessment; take some on the box, and pull them"

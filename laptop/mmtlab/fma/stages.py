@@ -19,7 +19,7 @@ from mmtbox.loading import parse_model
 from mmtbox.settings import FMA
 from mmtbox.signals.streams import Floats
 from mmtbox.store.numeric_csv import is_missing
-from mmtlab.archive.reading import Archive
+from mmtlab.archive.reading import Entry
 from mmtlab.index import require_filled
 from mmtlab.learning import folds
 from mmtlab.learning.folds import Labels
@@ -43,8 +43,7 @@ class Staged:
     notes: tuple[str, ...] = ()
 
 
-def archive_stages(archive: Archive) -> Staged:
-    entries = list(archive.entries(archive.unmixed(FMA)))
+def archive_stages(entries: list[Entry]) -> Staged:
     rows = [(str(entry.patient), scores_of(entry.exam.items)) for entry in entries]
     return Staged(list(rows), any(entry.exam.simulated for entry in entries))
 

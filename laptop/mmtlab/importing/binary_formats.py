@@ -9,7 +9,7 @@ import edfio
 import numpy as np
 
 from mmtbox.errors import DataError
-from mmtbox.store.numeric_csv import name_and_unit
+from mmtbox.store.numeric_csv import unit_of
 from mmtlab.importing.channel import Channel
 
 EDF_MARK, BDF_MARK, C3D_KEY = b"0       ", b"\xffBIOSEMI", 0x50
@@ -22,10 +22,6 @@ def is_edf(content: bytes) -> bool:
 
 def is_c3d(content: bytes) -> bool:
     return len(content) > 512 and content[0] < 9 and content[1] == C3D_KEY
-
-
-def _unit(text: str) -> str:
-    return name_and_unit(f"x ({text})")[1]
 
 
 def read_edf(path: Path, content: bytes) -> list[Channel]:
@@ -47,7 +43,7 @@ def read_edf(path: Path, content: bytes) -> list[Channel]:
             )
             values[max(first, 0) : stop] = np.nan
     return [
-        Channel(name=s.label, values=values, unit=_unit(s.physical_dimension), rate_hz=s.sampling_frequency)
+        Channel(name=s.label, values=values, unit=unit_of(s.physical_dimension), rate_hz=s.sampling_frequency)
         for s, values in signals
     ]
 
@@ -63,7 +59,9 @@ def read_c3d(path: Path, content: bytes) -> list[Channel]:
             units = [*(stated.string_array if stated else ()), *[""] * len(values)]
             rate_hz, promised = float(reader.analog_rate), int(reader.analog_sample_count)
             return [
-                Channel(name=label.strip(), values=row, unit=_unit(unit), rate_hz=rate_hz, promised=promised)
+                Channel(
+                    name=label.strip(), values=row, unit=unit_of(unit), rate_hz=rate_hz, promised=promised
+                )
                 for label, row, unit in zip(reader.analog_labels, values, units, strict=False)
             ]
     except DataError:

@@ -11,7 +11,7 @@ import numpy as np
 
 from mmtbox.errors import DataError
 from mmtbox.signals.streams import Floats
-from mmtbox.store.numeric_csv import TIME, is_index, name_and_unit
+from mmtbox.store.numeric_csv import TIME, is_index, name_and_unit, unit_of
 from mmtbox.store.units import EMG_UNITS, TIME_UNITS
 from mmtlab.importing.channel import Channel
 from mmtlab.importing.grid import Grid, number
@@ -71,7 +71,7 @@ def noraxon(grid: Grid) -> list[Channel] | None:
         name = channel.name
         if facts["type"].lower().startswith("signal"):
             name = f"{facts.get('name', '')} {name.removeprefix('value')}".strip() or grid.path.stem
-        unit = channel.unit or name_and_unit(f"x ({facts.get('units', '')})")[1]
+        unit = channel.unit or unit_of(facts.get("units", ""))
         promised = int(count) if count and np.isfinite(count) else None
         channels.append(
             replace(channel, name=device.sub("", name), unit=unit, rate_hz=rate_hz, promised=promised)
@@ -132,7 +132,7 @@ def plain(grid: Grid) -> list[Channel]:
     """Names in the last header row, or in the one before a row of units."""
     if not grid.header:
         return list(_columns(grid, [f"ch{n + 1}" for n in range(grid.width)], None))
-    last = [name_and_unit(f"x ({cell.strip('()[] ')})")[1] for cell in grid.header[-1]]
+    last = [unit_of(cell.strip("()[] ")) for cell in grid.header[-1]]
     if len(grid.header) > 1 and any(unit in EMG_UNITS or unit in TIME_UNITS or unit == "g" for unit in last):
         return list(_columns(grid, grid.header[-2], last))
     return list(_columns(grid, grid.header[-1], None))

@@ -10,7 +10,7 @@ from mmtbox.errors import DataError
 from mmtbox.intent.features import SHORTEST_WINDOW_S
 from mmtbox.intent.onsets import OnsetFinder
 from mmtbox.intent.recogniser import filter_settings
-from mmtbox.settings import INTENT, Settings
+from mmtbox.settings import INTENT, Settings, movement_name
 from mmtbox.signals.emg_filter import EmgFilter
 from mmtbox.signals.muscles import EmgWindow
 from mmtbox.signals.streams import EMG, Block, Floats, Stream
@@ -139,7 +139,7 @@ def _run_with(recording: Recording, span_s: tuple[float, float] | None) -> Block
 
 def index_trials(path: Path, settings: Settings) -> Trials:
     sheet = read_index(path, ["movement"])
-    movements = [" ".join(name.lower().split()) for name in sheet.identities("movement")]
+    movements = [movement_name(name) for name in sheet.identities("movement")]
     people = require_filled(sheet, "person") if sheet.find("person") else [""] * len(movements)
     notes: list[str] = []
     trials, heard = [], None
