@@ -112,7 +112,7 @@ build_release() {
     change chmod -R go+rX "$root$release"
     change rm -rf "$root$release/source"
     on_pi runuser -u mmtbox -- "$release/bin/python" -I -c \
-        'import luma.oled.device, onnxruntime, mmtbox.cli, mmtbox.config; mmtbox.config.load_settings()'
+        'import luma.oled.device, onnxruntime, mmtbox.cli; mmtbox.load_settings()'
 }
 
 # Written beside its place and then renamed, so that a power cut leaves the old file or the new.

@@ -16,11 +16,11 @@ from pathlib import Path
 import numpy as np
 
 from mmtbox import Recording, Repetition, Settings, read_exams
-from mmtbox.box import Box
-from mmtbox.grading.results import Result
+from mmtbox.app.box import Box
+from mmtbox.core.result import Result
 from mmtbox.sim.bench import Bench
+from mmtbox.sim.casts import therapist_for
 from mmtbox.sim.patient import random_person, simulate_exam
-from mmtbox.sim.therapist import Therapist
 
 # Half the kills come at any time. The rest follow a result closely, when a late write would be caught.
 ANY_TIME_S, JUST_AFTER_S = 1.5, 0.005
@@ -28,12 +28,12 @@ ANY_TIME_S, JUST_AFTER_S = 1.5, 0.005
 
 def examine_for_ever(recording: Recording, data_dir: Path, shown: Connection) -> None:
     def report(repetition: Result) -> None:
-        shown.send((len(box.context.card), repetition))
+        shown.send((len(box.card), repetition))
 
     bench = Bench(Settings(), recording)
     with Box(bench, Settings(), data_dir, report) as box:
         while True:
-            Therapist(bench, box).examine()
+            therapist_for(bench, box).examine()
 
 
 def main() -> int:

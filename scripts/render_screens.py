@@ -11,17 +11,21 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from mmtbox import Recording, Settings
-from mmtbox.box import Box
-from mmtbox.settings import FMA, INTENT, STRENGTH
+from mmtbox.app.box import Box
+from mmtbox.core.settings import STRENGTH
 from mmtbox.sim.assessor import Assessor
 from mmtbox.sim.bench import Bench
+from mmtbox.sim.casts import therapist_for
 from mmtbox.sim.patient import random_person, simulate_exam
 from mmtbox.sim.performances import AssessedPatient, simulate_attempts
 from mmtbox.sim.therapist import Therapist
+from mmtbox.tasks.fma import FMA
+from mmtbox.tasks.fma.screens import Request, Totals
+from mmtbox.tasks.intent import INTENT
+from mmtbox.tasks.intent.screens import Listening
+from mmtbox.tasks.strength.screens import Grade, Live, Summary
 from mmtbox.ui.canvas import Screen
-from mmtbox.ui.fma_screens import Task, Totals
-from mmtbox.ui.intent_screens import Listening
-from mmtbox.ui.screens import Choice, Electrodes, Grade, Live, Summary
+from mmtbox.ui.screens import Choice, Electrodes
 
 COLUMNS, MARGIN, ZOOM = 3, 4, 2
 ORDER = ("patient", "electrodes", "live", "grade", "withheld", "summary", "prompt", "item", "totals")
@@ -39,7 +43,7 @@ def caption_of(screen: Screen | None) -> str | None:
             return "withheld" if repetition.fault else "grade" if repetition.grade == 4 else None
         case Listening(bars=bars) if bars and bars[1][1] > 12:
             return "prompt"
-        case Task(number=13):
+        case Request(number=13):
             return "item"
     kinds: dict[type, str] = {Electrodes: "electrodes", Summary: "summary", Totals: "totals"}
     return kinds.get(type(screen))
@@ -68,13 +72,13 @@ def main() -> None:
     lifts = simulate_exam(person, rng, repetitions=4).recording
     emg = lifts.streams["emg"][0]
     emg.values[-round(6 / emg.period_s) :, 1] = 0  # a lead comes off during the last lift
-    pictures = watch(INTENT, simulate_attempts(person, rng, [0, 1]), Therapist)
+    pictures = watch(INTENT, simulate_attempts(person, rng, [0, 1]), therapist_for)
     pictures |= watch(
         FMA,
         assessed.action(None),
         lambda bench, box: Assessor(bench, box, lambda _: None, assessed.scores, picks),
     )
-    pictures |= watch(STRENGTH, lifts, lambda bench, box: Therapist(bench, box, picks))
+    pictures |= watch(STRENGTH, lifts, lambda bench, box: therapist_for(bench, box, picks))
     panels = [np.pad(pictures[name] * np.uint8(255), 2) for name in ORDER]
     framed = [np.pad(panel, MARGIN // 2, constant_values=110) for panel in panels]
     sheet = np.block([framed[first : first + COLUMNS] for first in range(0, len(framed), COLUMNS)])

@@ -15,12 +15,12 @@ from pathlib import Path
 import numpy as np
 
 from mmtbox import Settings, grade, read_exams
-from mmtbox.box import Box
-from mmtbox.signals.streams import Block, Gap
+from mmtbox.app.box import Box
+from mmtbox.core.streams import Block, Gap
 from mmtbox.sim.bench import Bench
+from mmtbox.sim.casts import therapist_for
 from mmtbox.sim.patient import random_person, simulate_exam
 from mmtbox.sim.playback import Playback
-from mmtbox.sim.therapist import Therapist
 
 CLOCK_ERRORS = {"emg": -0.005, "imu": 0.01}
 RATES_HZ = {"emg": 2000, "imu": 100}
@@ -145,7 +145,7 @@ def main() -> int:
             before, start_s = idle(10, meddle=False), bench.now_s()
             while bench.now_s() - start_s < arguments.hours * 3600:
                 bench.playback = Playback(recordings[len(memory_mib) % len(recordings)])
-                therapist = Therapist(bench, box)
+                therapist = therapist_for(bench, box)
                 while not therapist.act():
                     box.tick()
                     gremlin.act()

@@ -6,8 +6,9 @@ from contextlib import closing
 from dataclasses import replace
 
 from mmtbox import Recording, Settings
-from mmtbox.settings import BendSettings, ExamSettings, ImuSettings
-from mmtbox.ui.screens import Choice, Summary
+from mmtbox.core.settings import BendSettings, ExamSettings, ImuSettings
+from mmtbox.tasks.strength.screens import Summary
+from mmtbox.ui.screens import Choice
 from rig import lifts, rig
 
 COLLECT = Settings(exam=ExamSettings(mode="collect"))

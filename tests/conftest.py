@@ -13,7 +13,7 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session", autouse=True)
 def every_screen_that_any_test_draws_fits():
-    from mmtbox import box
+    from mmtbox.app import box
 
     def checked(screen, badge, render=box.render):
         canvas = render(screen, badge)

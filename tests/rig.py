@@ -6,11 +6,11 @@ import numpy as np
 from scipy import signal
 
 from mmtbox import Recording, Settings, read_exams
-from mmtbox.box import Box
-from mmtbox.signals.streams import IMU_CHANNELS, IMU_UNITS, Block, Stream, emg_stream
+from mmtbox.app.box import Box
+from mmtbox.core.streams import IMU_CHANNELS, IMU_UNITS, Block, Stream, emg_stream
 from mmtbox.sim.bench import Bench
-from mmtbox.sim.therapist import Therapist
-from mmtbox.ui.screens import Grade
+from mmtbox.sim.casts import therapist_for
+from mmtbox.tasks.strength.screens import Grade
 
 MUSCLES = ("anterior", "middle", "posterior")
 
@@ -50,7 +50,7 @@ def lifts(*lifts, move=True):
 class Rig:
     def __init__(self, bench, box, shown, data_dir):
         self.bench, self.box, self.shown, self.data_dir = bench, box, shown, data_dir
-        self.therapist = Therapist(bench, box)
+        self.therapist = therapist_for(bench, box)
 
     def wait(self, duration_s):
         end_s = self.bench.now_s() + duration_s

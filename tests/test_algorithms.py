@@ -8,14 +8,14 @@ from sklearn.preprocessing import MinMaxScaler
 from sklearn.svm import SVR
 
 from mmtbox import Settings, grade
-from mmtbox.errors import ModelError
-from mmtbox.loading import parse_model
-from mmtbox.settings import SignalSettings
+from mmtbox.core.errors import ModelError
+from mmtbox.core.settings import SignalSettings
+from mmtbox.store.model_files import parse_model
 from mmtlab.learning.onnx_file import sealed
-from mmtlab.strength.algorithms import fit
-from mmtlab.strength.from_simulation import simulated_table
-from mmtlab.strength.recipe import ALGORITHMS, Recipe
-from mmtlab.strength.training import export
+from mmtlab.tasks.strength.algorithms import fit
+from mmtlab.tasks.strength.from_simulation import simulated_table
+from mmtlab.tasks.strength.recipe import ALGORITHMS, Recipe
+from mmtlab.tasks.strength.training import export
 from rig import lifts
 
 FIGURES = dict.fromkeys(("people", "repetitions", "recipe", "by_person", "random_split", "verdict")) | {

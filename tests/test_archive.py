@@ -15,15 +15,15 @@ import pandas as pd
 import pyedflib
 import pytest
 
-from clinic import exam_files, make_real, tree, with_a_hole
+from clinic import exam_files, graded_exam, make_real, tree, with_a_hole
 from mmtbox import grade, read_exam, read_exams, read_recording
-from mmtbox.settings import SignalSettings
-from mmtbox.signals.streams import Block
+from mmtbox.core.settings import SignalSettings
+from mmtbox.core.streams import Block
 from mmtlab.archive.reading import Archive
 from mmtlab.reporting.history import History
 from mmtlab.reporting.traces import HEIGHT, traces_of
-from mmtlab.strength.from_archive import archive_table
-from mmtlab.strength.from_sheet import Columns, sheet_table
+from mmtlab.tasks.strength.from_archive import archive_table
+from mmtlab.tasks.strength.from_sheet import Columns, sheet_table
 from rig import lifts, rig
 
 NOTE = '=1+1 "quoted" <img src=x> -- 患者'
@@ -72,6 +72,9 @@ def test_corrections_reach_training_and_leave_the_original(lab, card, archive):
         (["--repetition", "9", "--grade", "4"], "the last is 2"),
         (["--repetition", "1", "--grade", "7"], "no answer for number 1"),
         (["--grade", "4"], "goes with"),
+        (["--item", "1", "--score", "2"], "which --item is not for"),
+        (["--attempt", "1", "--discard"], "which --attempt is not for"),
+        (["--repetition", "1", "--score", "2"], "which --score is not for"),
         (["--patient", "Smith"], "not a patient"),
         ([], "nothing to correct"),
     ],
@@ -84,7 +87,9 @@ def test_a_bad_correction_gets_one_line(lab, card, options, message):
 
 def test_the_history_is_what_the_therapist_entered(card):
     archive = Archive(card)
-    history = History(archive.entries(next(iter(archive.patients(simulated=True).values()))))
+    history = History(archive.entries(next(iter(archive.patients(simulated=True).values())))).of_task[
+        "strength"
+    ]
     assert [(v.side, v.label) for v in history.visits] == [("left", "4"), ("right", "5"), ("left", "4+")]
     assert history.visits[0].range_deg == pytest.approx(90, abs=1)
     assert list(history.visits[0].shares.values()) == pytest.approx(np.array([30, 15, 8]) / 53, abs=0.02)
@@ -220,3 +225,18 @@ def test_the_bids_tree_passes_the_standards_validator(lab, card, broken_off, arc
     result = json.loads(subprocess.run(command, capture_output=True, env=offline).stdout)
     assert [issue for issue in result["issues"]["issues"] if issue["severity"] == "error"] == []
     assert (result["summary"]["dataTypes"], len(result["summary"]["subjects"])) == (["emg"], 5)
+
+
+def test_training_takes_no_ratio_from_a_reference_that_was_discarded_later(lab, card):
+    graded_exam(card, 5, "Left", lifts((90, 0.5), (90, 2), (90, 1), (90, 2)), ["3", "5", "3", "5"])
+
+    def ratios():
+        table = archive_table(card, SIGNAL)
+        return np.exp(table.rows[np.char.endswith(table.people, "-5"), 0])
+
+    assert ratios() == pytest.approx([1, 4, 2, 4], rel=0.15)
+    correct = ("correct", ids(card)[-1], "--archive", card, "--repetition", 1)
+    lab(*correct, "--discard")
+    assert ratios() == pytest.approx([1, 2], rel=0.15)  # the resisted second lift cannot stand in
+    lab(*correct, "--keep")
+    assert ratios() == pytest.approx([1, 4, 2, 4], rel=0.15)

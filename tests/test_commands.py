@@ -14,7 +14,7 @@ import pytest
 from mmtbox import read_exams
 from mmtbox.cli import main
 from mmtbox.cli.terminal import as_text
-from mmtbox.store.recording import write_recording
+from mmtbox.formats.recording import write_recording
 from rig import lifts
 
 
@@ -172,3 +172,13 @@ def test_the_demo_is_driven_by_keys(tmp_path):
     assert termios.tcgetattr(far) == before
     os.close(near)
     os.close(far)
+
+
+@pytest.mark.parametrize("words", ["--debug replay FILE", "replay FILE --debug", "replay FILE"])
+def test_the_debug_switch_shows_an_errors_cause(tmp_path, words):
+    (tmp_path / "FILE").write_text("not a database " * 20)
+    done = subprocess.run(
+        [sys.executable, "-m", "mmtbox", *words.split()], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert (done.returncode, "is not an exam" in done.stderr.splitlines()[-1]) == (2, True)
+    assert ("sqlite3.DatabaseError" in done.stderr) == ("--debug" in words)

@@ -8,6 +8,9 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from mmtbox.core.errors import HardwareError
+from mmtbox.core.settings import ButtonSettings, EmgSettings, ScreenSettings
+from mmtbox.core.streams import Block, Gap, emg_stream
 from mmtbox.drivers.buttons import Buttons, Press
 from mmtbox.drivers.emg_board import EmgBoard
 from mmtbox.drivers.hardware import RaspberryPi
@@ -15,9 +18,6 @@ from mmtbox.drivers.inputs import Inputs
 from mmtbox.drivers.mpu6050 import Mpu6050
 from mmtbox.drivers.oled import Oled
 from mmtbox.drivers.sample_clock import SampleClock
-from mmtbox.errors import HardwareError
-from mmtbox.settings import ButtonSettings, EmgSettings, ScreenSettings
-from mmtbox.signals.streams import Block, Gap, emg_stream
 from mmtbox.sim.board import SimulatedBoard
 from mmtbox.sim.i2c import SimulatedBus
 from mmtbox.sim.mpu6050 import SimulatedMpu6050

@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 from mmtbox import Settings, grade
-from mmtbox.settings import ExamSettings
+from mmtbox.core.settings import ExamSettings
+from mmtbox.tasks.strength.screens import Grade, Live, Summary
 from mmtbox.ui.canvas import render
-from mmtbox.ui.screens import Choice, Electrodes, Grade, Live, Notice, Summary
+from mmtbox.ui.screens import Choice, Electrodes, Notice
 from rig import lifts, rig
 
 FREE, STRONG, PARTIAL = (90, 1), (85, 3), (30, 0.6)

@@ -13,9 +13,9 @@ import pytest
 from scipy import signal
 
 from mmtbox import read_recording
+from mmtbox.core.settings import EmgSettings
+from mmtbox.core.streams import Block
 from mmtbox.drivers.emg_board import EmgBoard
-from mmtbox.settings import EmgSettings
-from mmtbox.signals.streams import Block
 
 ROOT = Path(__file__).parents[1]
 STEP_S = 0.02

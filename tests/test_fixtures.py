@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from mmtbox import Settings, analyse, read_exams
-from mmtbox.models_in_use import ModelsInUse
+from mmtbox.store.models_in_use import ModelsInUse
 from mmtlab.archive.reading import Archive
 from rig import lifts, rig
 

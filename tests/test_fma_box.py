@@ -9,18 +9,18 @@ import pytest
 
 from clinic import FMA
 from mmtbox import Item, Recording, Settings, read_exams
-from mmtbox.errors import ConfigError
-from mmtbox.fma.actions import whole_action
-from mmtbox.fma.preprocessing import sequence_of
-from mmtbox.fma.results import sums_of
-from mmtbox.fma.scale import QUESTIONS, STAGE_ITEMS
-from mmtbox.selftest import check_box
-from mmtbox.settings import BendSettings, ExamSettings
+from mmtbox.app.selftest import check_box
+from mmtbox.core.errors import ConfigError
+from mmtbox.core.settings import BendSettings, ExamSettings
+from mmtbox.formats.recording import read_recording, write_recording
 from mmtbox.sim.assessor import Assessor
 from mmtbox.sim.bench import Bench
 from mmtbox.sim.performances import AssessedPatient
-from mmtbox.store.recording import read_recording, write_recording
-from mmtbox.ui.fma_screens import Task, Totals
+from mmtbox.tasks.fma.actions import whole_action
+from mmtbox.tasks.fma.preprocessing import sequence_of
+from mmtbox.tasks.fma.results import sums_of
+from mmtbox.tasks.fma.scale import QUESTIONS, STAGE_ITEMS
+from mmtbox.tasks.fma.screens import Request, Totals
 from rig import lifts, rig
 
 PATIENT = AssessedPatient(1, 0.6)
@@ -109,7 +109,7 @@ def test_it_resumes_where_it_stopped(lab, tmp_path, stop):
         r.press("ok")
         assert r.box.screen.advice == "Put it on the forearm"
         r.press("ok")
-        assert r.box.screen == Task(4, "OK: start")
+        assert r.box.screen == Request(4, "OK: start")
         r.press("ok")
         act(r)
         r.press("ok up up up ok  up down down ok")
@@ -159,7 +159,7 @@ def test_with_several_tasks_the_box_asks_which(tmp_path):
         r.press("up ok")
         r.therapist.examine()
         r.press("ok ok ok down ok")
-        assert r.box.screen == Task(1, "OK: score")
+        assert r.box.screen == Request(1, "OK: score")
     assert [exam.task for exam in r.exams()] == ["strength", "fma"]
 
 

@@ -14,16 +14,16 @@ from sklearn.ensemble import ExtraTreesClassifier
 
 from clinic import FMA
 from mmtbox import analyse, load_model
-from mmtbox.errors import ModelError
-from mmtbox.fma.scale import STAGE_ITEMS
-from mmtbox.grading.model import OnnxFile
+from mmtbox.core.errors import ModelError
+from mmtbox.core.model import OnnxFile
+from mmtbox.formats.recording import Recording, write_recording
 from mmtbox.sim.assessor import Assessor
 from mmtbox.sim.performances import AssessedPatient
-from mmtbox.store.recording import Recording, write_recording
+from mmtbox.tasks.fma.scale import STAGE_ITEMS
 from mmtbox.ui.screens import Choice
-from mmtlab.fma.examples import Example
-from mmtlab.fma.items import ItemTable
 from mmtlab.learning.onnx_file import sealed
+from mmtlab.tasks.fma.examples import Example
+from mmtlab.tasks.fma.items import ItemTable
 from rig import rig
 
 ITEMS = (13, 20, 24)

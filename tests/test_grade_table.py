@@ -6,14 +6,8 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from mmtbox.grading.grader import Grader
-from mmtbox.grading.results import best_of, fatigue_trend
-from mmtbox.grading.scale import grade_of_movement
-from mmtbox.loading import load_model
-from mmtbox.settings import DELTOID, ExamSettings, Settings
-from mmtbox.signals.muscles import EmgWindow
-from mmtbox.signals.quality import judge_channels
-from mmtbox.signals.streams import (
+from mmtbox.core.settings import DELTOID, ExamSettings, Settings
+from mmtbox.core.streams import (
     DISCARD,
     IMU_CHANNELS,
     IMU_UNITS,
@@ -25,7 +19,13 @@ from mmtbox.signals.streams import (
     emg_stream,
     interleave,
 )
-from mmtbox.store.recording import Recording
+from mmtbox.formats.recording import Recording
+from mmtbox.signals.muscles import EmgWindow
+from mmtbox.signals.quality import judge_channels
+from mmtbox.store.model_files import load_model
+from mmtbox.tasks.strength.grader import Grader
+from mmtbox.tasks.strength.results import best_of, fatigue_trend
+from mmtbox.tasks.strength.scale import grade_of_movement
 
 EMG_HZ, IMU_HZ = 1000, 100
 REST_S, LIFT_S, EVERY_S = 4, 4, 7

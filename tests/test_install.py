@@ -1,6 +1,5 @@
 """The package as others get it."""
 
-import ast
 import configparser
 import os
 import shutil
@@ -29,17 +28,6 @@ def test_setup_cfg_lists_every_package():
         for path in (ROOT / top).rglob("__init__.py")
     }
     assert set(setup["options"]["packages"].split()) == found | {"mmtbox.models"}
-
-
-def test_no_module_of_the_box_names_laptop_code_even_in_a_late_import():
-    nodes = [
-        node for path in (ROOT / "device").rglob("*.py") for node in ast.walk(ast.parse(path.read_text()))
-    ]
-    names = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
-    names += [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
-    libraries = {name.partition(".")[0] for name in names} - sys.stdlib_module_names
-    base_install = {"numpy", "scipy", "onnxruntime", "serial", "smbus2", "luma", "PIL", "imufusion", "RPi"}
-    assert libraries == {"mmtbox", *base_install}
 
 
 def test_the_box_imports_no_laptop_code_and_silences_telemetry():

@@ -14,21 +14,21 @@ from sklearn.kernel_ridge import KernelRidge
 from clinic import with_a_hole
 from mmtbox import Recording, Settings, analyse, load_model, read_exams, read_recording
 from mmtbox.cli import main as mmtbox
-from mmtbox.intent.features import candidate_features
-from mmtbox.intent.recogniser import Recogniser
-from mmtbox.settings import ExamSettings, IntentSettings
+from mmtbox.core.settings import ExamSettings, IntentSettings
+from mmtbox.core.streams import Block, emg_stream
+from mmtbox.formats.recording import write_recording
 from mmtbox.signals.muscles import EmgWindow
-from mmtbox.signals.streams import Block, emg_stream
 from mmtbox.sim.patient import Person, random_person
 from mmtbox.sim.performances import simulate_attempts
-from mmtbox.store.recording import write_recording
-from mmtbox.ui.intent_screens import Listening, Named
+from mmtbox.tasks.intent.features import candidate_features
+from mmtbox.tasks.intent.recogniser import Recogniser
+from mmtbox.tasks.intent.screens import Listening, Named
 from mmtlab.cli import main as mmtlab
-from mmtlab.intent.kelm import HeldOutError, fit_kelm
-from mmtlab.intent.screening import screen_features
-from mmtlab.intent.training import train
-from mmtlab.intent.trials import Trials, index_trials
-from mmtlab.intent.validation import TUNERS
+from mmtlab.tasks.intent.kelm import HeldOutError, fit_kelm
+from mmtlab.tasks.intent.screening import screen_features
+from mmtlab.tasks.intent.training import train
+from mmtlab.tasks.intent.trials import Trials, index_trials
+from mmtlab.tasks.intent.validation import TUNERS
 from rig import MUSCLES, rig
 
 INTENT = Settings(exam=ExamSettings(tasks=("intent",)))

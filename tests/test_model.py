@@ -8,11 +8,11 @@ import numpy as np
 import onnx
 import pytest
 
-from mmtbox.errors import ModelError
-from mmtbox.grading.grader import Grader
-from mmtbox.loading import load_model
-from mmtbox.settings import DELTOID, Settings, SignalSettings
+from mmtbox.core.errors import ModelError
+from mmtbox.core.settings import DELTOID, Settings, SignalSettings
 from mmtbox.sim.patient import Person, simulate_exam
+from mmtbox.store.model_files import load_model
+from mmtbox.tasks.strength.grader import Grader
 
 # Written when format 1 was new. Never regenerate it: clinics keep their old models.
 FORMAT_1 = Path(__file__).parent / "fixtures" / "model-v1.onnx"

@@ -7,9 +7,9 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from mmtbox import Recording, Settings, grade, read_recording
-from mmtbox.settings import SignalSettings
+from mmtbox.core.settings import SignalSettings
+from mmtbox.core.streams import IMU_CHANNELS, IMU_UNITS, Block, Stream
 from mmtbox.signals.motion import MotionTrack
-from mmtbox.signals.streams import IMU_CHANNELS, IMU_UNITS, Block, Stream
 
 MOUNTING = Rotation.from_rotvec([0.7, -1.9, 0.4])
 

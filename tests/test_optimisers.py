@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mmtlab.learning.optimisers import tuners
-from mmtlab.strength.algorithms import BPNN_SWARM
+from mmtlab.tasks.strength.algorithms import BPNN_SWARM
 
 BOUNDS = np.array([[-5.0, 10.0], [20.0, 30.0]])
 OPTIMISERS = tuners(20, 40) | {"the papers' fast swarm": BPNN_SWARM}

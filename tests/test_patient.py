@@ -5,11 +5,11 @@ import pytest
 from scipy import signal
 from scipy.spatial.transform import Rotation
 
-from mmtbox.errors import ConfigError
-from mmtbox.grading.grader import Grader
-from mmtbox.loading import load_model
-from mmtbox.settings import Settings
+from mmtbox.core.errors import ConfigError
+from mmtbox.core.settings import Settings
 from mmtbox.sim.patient import Person, random_person, simulate_exam
+from mmtbox.store.model_files import load_model
+from mmtbox.tasks.strength.grader import Grader
 
 
 def exam_of(strength, seed, **options):

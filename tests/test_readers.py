@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mmtbox import Settings, grade, load_settings, read_recording
-from mmtbox.errors import ConfigError, DataError
-from mmtbox.store.recording import write_recording
+from mmtbox.core.errors import ConfigError, DataError
+from mmtbox.formats.recording import write_recording
 from rig import lifts
 
 ROOT = Path(__file__).parents[1]

@@ -7,10 +7,10 @@ import pytest
 from scipy import signal
 from scipy.spatial.transform import Rotation
 
-from mmtbox.grading.grader import Grader
-from mmtbox.loading import load_model
-from mmtbox.settings import Settings, SignalSettings
-from mmtbox.store.recording import Recording, read_recording
+from mmtbox.core.settings import Settings, SignalSettings
+from mmtbox.formats.recording import Recording, read_recording
+from mmtbox.store.model_files import load_model
+from mmtbox.tasks.strength.grader import Grader
 
 CHANNELS = pytest.mark.parametrize("channels", [[0], [1], [2], [0, 1, 2]], ids=str)
 

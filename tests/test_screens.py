@@ -6,15 +6,16 @@ import numpy as np
 import pytest
 
 from mmtbox import Attempt, Item, Repetition, Settings
-from mmtbox.fma.scale import QUESTIONS
-from mmtbox.grading.causes import CAUSES, Fault
-from mmtbox.grading.scale import GRADE_LABELS
-from mmtbox.intent.results import Decision
-from mmtbox.ui.assessing import MENU
+from mmtbox.core.faults import CAUSES, Fault
+from mmtbox.tasks.fma.scale import QUESTIONS
+from mmtbox.tasks.fma.screens import Request, Totals, title_of
+from mmtbox.tasks.fma.steps import MENU
+from mmtbox.tasks.intent.results import Decision
+from mmtbox.tasks.intent.screens import Listening, Named
+from mmtbox.tasks.strength.scale import GRADE_LABELS
+from mmtbox.tasks.strength.screens import Grade, Live, Summary
 from mmtbox.ui.canvas import render
-from mmtbox.ui.fma_screens import Task, Totals, title_of
-from mmtbox.ui.intent_screens import Listening, Named
-from mmtbox.ui.screens import Choice, Electrodes, Grade, Live, Notice, Summary
+from mmtbox.ui.screens import Choice, Electrodes, Notice
 
 WIDE = Repetition(
     number=100, start_s=0, end_s=1, range_deg=180, score=4.44, grade=2, label="2+", flags=("demo",)
@@ -51,7 +52,7 @@ SCREENS = [
     Summary("No. 9999 right", WIDE, WIDE, WIDE),
     Summary("No. 1 left", None, None, None),
     Grade(replace(WIDE, score_interval=(3.8, 5.0), flags=("demo", "reference"))),
-    *(Task(number, "OK: start") for number in QUESTIONS),
+    *(Request(number, "OK: start") for number in QUESTIONS),
     *(
         Choice(title_of(number), "Repeat", question.name, "OK: do it", True)
         for number, question in QUESTIONS.items()

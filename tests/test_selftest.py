@@ -7,12 +7,12 @@ from contextlib import closing
 import numpy as np
 import pytest
 
+from mmtbox.app.selftest import check_box, screen_pattern
+from mmtbox.app.status import write_status
 from mmtbox.cli import selftest as command
-from mmtbox.errors import HardwareError
-from mmtbox.selftest import check_box, screen_pattern
-from mmtbox.settings import EmgSettings, ScreenSettings, Settings
+from mmtbox.core.errors import HardwareError
+from mmtbox.core.settings import EmgSettings, ScreenSettings, Settings
 from mmtbox.sim.bench import Bench
-from mmtbox.status import write_status
 from rig import lifts
 
 
@@ -95,7 +95,9 @@ def test_every_part_is_checked_when_all_fail(bench, check):
     assert_failures(check(data_dir="box.toml/data"), expected)
 
 
-@pytest.mark.parametrize(("rate_hz", "expected"), [(2000, {}), (500, {"sEMG board": "500 samples a second"})])
+@pytest.mark.parametrize(
+    ("rate_hz", "expected"), [(2000, {}), (500, {"sEMG board": "a second, and sEMG needs 1000"})]
+)
 def test_a_text_boards_rate_is_measured(check, rate_hz, expected):
     with closing(Bench(Settings(emg=EmgSettings(protocol="text")), lifts())) as bench:
         bench.board.rate_hz = rate_hz
@@ -142,3 +144,10 @@ def test_a_running_service_is_left_alone(bench, execute):
     with pytest.raises(HardwareError, match="stop it first"):
         execute()
     assert bench.now_s() == 0
+
+
+def test_a_sensor_that_no_task_uses_is_not_checked(check):
+    assert_failures(check("[imu]\nsecond = true"), {})
+    assert_failures(
+        check('[imu]\nsecond = true\n[exam]\ntasks = ["fma"]'), {"second sensor": "no answer at 0x69"}
+    )

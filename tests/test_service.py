@@ -12,11 +12,11 @@ from pathlib import Path
 import pytest
 
 from mmtbox import Settings, load_model, read_exams
+from mmtbox.app.service import serve
+from mmtbox.app.status import read_status, write_status
 from mmtbox.cli import main
-from mmtbox.service import serve
+from mmtbox.formats.recording import write_recording
 from mmtbox.sim.bench import Bench
-from mmtbox.status import read_status, write_status
-from mmtbox.store.recording import write_recording
 from rig import lifts, rig
 
 SCRIPTS = Path(__file__).parents[1] / "scripts"
@@ -71,7 +71,7 @@ def test_ready_then_watchdog_then_status_then_a_clean_stop(systemd, tmp_path, ca
 
 
 def test_a_loop_that_hangs_feeds_no_watchdog(systemd, tmp_path, monkeypatch):
-    monkeypatch.setattr("mmtbox.service.HEARTBEAT_S", 0.01)
+    monkeypatch.setattr("mmtbox.app.service.HEARTBEAT_S", 0.01)
 
     def hang():
         time.sleep(0.2)
@@ -85,7 +85,7 @@ def test_a_loop_that_hangs_feeds_no_watchdog(systemd, tmp_path, monkeypatch):
 def test_the_status_of_a_hung_or_killed_box_goes_stale(systemd, monkeypatch):
     write_status({"state": "waiting"})
     assert read_status() == {"state": "waiting"}
-    monkeypatch.setattr("mmtbox.status.STALE_S", 0)
+    monkeypatch.setattr("mmtbox.app.status.STALE_S", 0)
     assert read_status() is None
 
 

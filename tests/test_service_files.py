@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from mmtbox.config import SYSTEM_DATA_DIR
+from mmtbox.formats.config import SYSTEM_DATA_DIR
 
 SYSTEMD = Path(__file__).parents[1] / "systemd"
 UNITS = ["mmtbox.service", "mmtbox-poweroff.path", "mmtbox-poweroff.service"]

@@ -9,10 +9,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mmtbox.errors import DataError
-from mmtbox.settings import SignalSettings
-from mmtlab.grades import parse_grade
-from mmtlab.strength.from_sheet import Columns, sheet_table
+from mmtbox.core.errors import DataError
+from mmtbox.core.settings import SignalSettings
+from mmtlab.tasks.strength.from_sheet import Columns, sheet_table
+from mmtlab.tasks.strength.grades import parse_grade
 
 SIGNAL = SignalSettings(filter="butterworth", orientation="fusion", features="default")
 CLEAN = """person,a,b,grade

@@ -8,7 +8,7 @@ from scipy import stats as scipy_stats
 from sklearn import metrics
 
 from mmtlab.learning import folds, stats
-from mmtlab.strength.diagnostics import forecast
+from mmtlab.tasks.strength.diagnostics import forecast
 
 # Shrout and Fleiss 1979, table 2: six targets and four judges, with an ICC(2,1) of 0.29.
 JUDGED = np.array(

@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from mmtbox import Settings, grade, load_model
-from mmtbox.grading.grader import Grader
-from mmtbox.settings import SignalSettings
+from mmtbox.core.settings import SignalSettings
+from mmtbox.core.streams import cut, interleave
 from mmtbox.signals.ring import Ring
-from mmtbox.signals.streams import cut, interleave
+from mmtbox.tasks.strength.grader import Grader
 from rig import MUSCLES, lifts
 
 RECORDING = lifts((90, 1), (80, 2))

@@ -8,14 +8,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
-from mmtbox.drivers.boards import emg_driver
+from mmtbox.core.settings import EmgSettings, Settings
+from mmtbox.drivers.table import emg_driver
 from mmtbox.drivers.text_lines import LineReader, parse_line
-from mmtbox.replay import grade
-from mmtbox.settings import EmgSettings, Settings
+from mmtbox.formats.recording import read_recording
 from mmtbox.signals.envelope import is_envelope
 from mmtbox.sim.board import SimulatedBoard
 from mmtbox.sim.text_board import SimulatedTextBoard, print_counts
-from mmtbox.store.recording import read_recording
+from mmtbox.store.replay import grade
 from mmtbox.ui.screens import Notice
 from rig import lifts, rig
 from test_drivers import Wired

@@ -12,9 +12,9 @@ import pytest
 
 from clinic import exam_files, make_real, tree
 from mmtbox import load_model, read_exams
-from mmtbox.errors import ModelError
-from mmtbox.settings import SignalSettings
-from mmtlab.strength.from_archive import archive_table
+from mmtbox.core.errors import ModelError
+from mmtbox.core.settings import SignalSettings
+from mmtlab.tasks.strength.from_archive import archive_table
 from rig import lifts, rig
 
 SCRIPT = Path(__file__).parents[1] / "scripts" / "train_offline.py"

@@ -243,3 +243,18 @@ def test_a_box_that_speaks_a_newer_format_is_named(lab, archive):
         2,
         "mmtlab: box: its mmtbox speaks a newer format; upgrade mmtbox on this computer\n",
     )
+
+
+def test_a_rollback_that_would_leave_no_fitting_model_changes_nothing(tmp_path, capsys):
+    onnx_bytes = MODEL.read_bytes()
+    for old, new in ((b"anterior", b"biceps__"), (b"middle", b"tricep"), (b"posterior", b"brachiali")):
+        onnx_bytes = onnx_bytes.replace(old, new)
+    (tmp_path / "arm.onnx").write_bytes(onnx_bytes)
+    (tmp_path / "box.toml").write_text('[emg]\nmuscles = ["biceps__", "tricep", "brachiali"]\n')
+    where = ["--config", str(tmp_path / "box.toml"), "--data-dir", str(tmp_path / "box")]
+    assert mmtbox(["model", "install", str(tmp_path / "arm.onnx"), *where]) == 0
+    before = tree(tmp_path / "box")
+    assert mmtbox(["model", "rollback", *where]) == 2
+    assert "nothing is rolled back" in capsys.readouterr().err
+    assert tree(tmp_path / "box") == before
+    assert mmtbox(["model", "list", *where]) == 0

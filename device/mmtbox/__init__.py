@@ -1,18 +1,18 @@
 """mmtbox: muscle strength grades from deltoid sEMG and arm motion. These names are the public interface."""
 
-from mmtbox.config import load_settings
-from mmtbox.errors import MmtError
-from mmtbox.fma.results import Item
-from mmtbox.grading.model import Model
-from mmtbox.grading.results import Repetition
-from mmtbox.intent.results import Attempt
-from mmtbox.loading import load_model
-from mmtbox.replay import analyse, grade
-from mmtbox.settings import Settings
+from mmtbox.core.errors import MmtError
+from mmtbox.core.model import Model
+from mmtbox.core.settings import Settings
+from mmtbox.core.version import VERSION as __version__
+from mmtbox.formats.config import load_settings
+from mmtbox.formats.recording import Recording, read_recording
 from mmtbox.store.exam import Exam, read_exam
 from mmtbox.store.exam_folder import read_exams
-from mmtbox.store.recording import Recording, read_recording
-from mmtbox.version import VERSION as __version__
+from mmtbox.store.model_files import load_model
+from mmtbox.store.replay import analyse, grade
+from mmtbox.tasks.fma.results import Item
+from mmtbox.tasks.intent.results import Attempt
+from mmtbox.tasks.strength.results import Repetition
 
 __all__ = [
     "Attempt",

@@ -31,12 +31,12 @@ def six_features(window: Array, frequencies_hz: Array, power: Array) -> list[Arr
 
 
 def features_mmtbox(emg_mv: Array, rate_hz: int) -> Array:
-    from mmtbox.intent.features import mean_frequency_hz
-    from mmtbox.settings import SignalSettings
+    from mmtbox.core.settings import SignalSettings
+    from mmtbox.core.streams import emg_stream
     from mmtbox.signals.emg_filter import EmgFilter
-    from mmtbox.signals.features import muscle_features
     from mmtbox.signals.muscles import EmgWindow
-    from mmtbox.signals.streams import emg_stream
+    from mmtbox.tasks.intent.features import mean_frequency_hz
+    from mmtbox.tasks.strength.features import muscle_features
 
     stream, rows = emg_stream(("a", "b", "c"), rate_hz), []
     for part in windows_of(EmgFilter(rate_hz, SignalSettings())(emg_mv.T).T, rate_hz):
@@ -85,8 +85,8 @@ def features_neurokit2(emg_mv: Array, rate_hz: int) -> Array:
 
 
 def tuning_mmtbox(rows: Array, labels: Array, fold_of_row: Array, seed: int, patience: bool = True) -> Array:
-    from mmtlab.strength.algorithms import SVR_SWARM
-    from mmtlab.strength.svr import tuned_svr
+    from mmtlab.tasks.strength.algorithms import SVR_SWARM
+    from mmtlab.tasks.strength.svr import tuned_svr
 
     swarm = SVR_SWARM if patience else replace(SVR_SWARM, patience=None)
     svr = tuned_svr(rows, labels, fold_of_row, swarm, seed)[0][-1]

@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from mmtbox import load_settings, read_exams
-from mmtbox.box import Box
-from mmtbox.fma.scale import QUESTIONS, STAGE_NAMES
+from mmtbox.app.box import Box
 from mmtbox.sim.assessor import Assessor
 from mmtbox.sim.bench import Bench
 from mmtbox.sim.performances import AssessedPatient
+from mmtbox.tasks.fma.scale import QUESTIONS, STAGE_NAMES
 from mmtlab.cli import main as mmtlab
 
 CONFIG = '[exam]\ntasks = ["fma"]\n[imu]\nsecond = true\n[bend]\nenabled = true\n'

@@ -7,9 +7,9 @@ from functools import partial
 
 import numpy as np
 
-from mmtbox.signals.streams import Floats
+from mmtbox.core.streams import Floats
+from mmtlab.core.progress import on_all_cores
 from mmtlab.learning.optimisers import Optimiser, tuners
-from mmtlab.progress import on_all_cores
 
 MEMBERS, ITERATIONS = 50, 100
 SHIFT_SHARE = 0.15  # of the span, at most
@@ -85,7 +85,7 @@ def main() -> None:
     print("| Function | Optimum |", " | ".join(optimisers), "|\n" + "|---" * (2 + len(optimisers)) + "|")
     for (name, shifted), row in zip(cases, costs, strict=True):
         cells = " | ".join(f"{cost:.3g}" for cost in row)
-        print(f"| {name}{', shifted' * shifted} | {FUNCTIONS[name][3]:g} | {cells} |")
+        print(f"| {name}{', shifted' if shifted else ''} | {FUNCTIONS[name][3]:g} | {cells} |")
 
 
 if __name__ == "__main__":

@@ -17,14 +17,14 @@ from typing import Any
 import numpy as np
 
 from mmtbox import Recording, Repetition, Settings
-from mmtbox.box import Box
-from mmtbox.grading.results import Result
-from mmtbox.settings import EmgSettings
-from mmtbox.signals.streams import Floats
+from mmtbox.app.box import Box
+from mmtbox.core.result import Result
+from mmtbox.core.settings import EmgSettings
+from mmtbox.core.streams import Floats
 from mmtbox.sim.bench import Bench
+from mmtbox.sim.casts import therapist_for
 from mmtbox.sim.playback import Playback
-from mmtbox.sim.therapist import Therapist
-from mmtbox.ui.lifting import Lifting
+from mmtbox.tasks.strength.steps import Lifting
 
 AT_REST_DPS = 2.0
 
@@ -106,7 +106,7 @@ def measure(rate_hz: int, lifts: int, real_time: bool, folder: Path) -> dict[str
             computing_s.append(time.thread_time() - tick_started_s)
 
         with Box(bench, settings, folder, shown) as box:
-            therapist = Therapist(bench, box)
+            therapist = therapist_for(bench, box)
             meter.watch(therapist, "act")
             while not isinstance(box.step, Lifting):
                 box.tick()

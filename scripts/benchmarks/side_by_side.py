@@ -19,15 +19,16 @@ import numpy as np
 from scipy import signal
 
 from mmtbox import Settings
-from mmtbox.grading.stillness import channel_fault
-from mmtbox.intent.model import IntentModel
-from mmtbox.loading import parse_model, require
+from mmtbox.core.model import require
+from mmtbox.formats.recording import write_recording
+from mmtbox.signals.quality import channel_fault
 from mmtbox.sim.patient import Person, simulate_exam
 from mmtbox.sim.performances import simulate_attempts
 from mmtbox.store.exam_folder import EXAMS, ExamName
-from mmtbox.store.recording import write_recording
-from mmtlab.intent.training import train
-from mmtlab.intent.trials import index_trials
+from mmtbox.store.model_files import parse_model
+from mmtbox.tasks.intent.model import IntentModel
+from mmtlab.tasks.intent.training import train
+from mmtlab.tasks.intent.trials import index_trials
 
 HERE = Path(__file__).resolve().parent
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")

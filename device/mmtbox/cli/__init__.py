@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from mmtbox.cli import demo, exams, model, replay, run, selftest, status, transfer
-from mmtbox.command import parser_of, run_command
+from mmtbox.core.command import parser_of, run_command
 
 
 def main(argv: Sequence[str] | None = None) -> int:

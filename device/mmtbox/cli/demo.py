@@ -3,13 +3,11 @@
 import argparse
 from pathlib import Path
 
+from mmtbox.app.choosing import MAX_PATIENT
 from mmtbox.cli import common
-from mmtbox.command import whole_number
-from mmtbox.settings import (
-    STRENGTH,
-    TASKS,
-)
-from mmtbox.ui.choosing import MAX_PATIENT
+from mmtbox.core.command import whole_number
+from mmtbox.core.settings import STRENGTH
+from mmtbox.tasks.table import TASKS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -5,12 +5,11 @@ import json
 import logging
 
 from mmtbox.cli import common
-from mmtbox.config import load_settings
-from mmtbox.fma.results import sums_of
-from mmtbox.grading.results import best_of
-from mmtbox.settings import FMA, STRENGTH
+from mmtbox.core.result import raised_flags
+from mmtbox.formats.config import load_settings
 from mmtbox.store.exam import Exam
 from mmtbox.store.exam_folder import read_exams
+from mmtbox.tasks.table import task_named
 
 log = logging.getLogger(__name__)
 
@@ -32,14 +31,11 @@ def execute(arguments: argparse.Namespace) -> None:
 
 
 def _describe(exam: Exam) -> str:
-    best = best_of(exam.repetitions)
-    outcome = (best and best.final_label) or "-"
-    if exam.task == FMA:
-        total = sums_of(exam.items)["total"]
-        outcome = f"{total.points}{'+' * bool(total.missing)}"
-    marks = {"SIMULATED": exam.simulated, "DEMO": exam.demo, "unfinished": not exam.finished}
+    task = task_named(exam.task)
+    kind = exam.position if task.positions else exam.task
+    marks = raised_flags(SIMULATED=exam.simulated, DEMO=exam.demo, unfinished=not exam.finished)
     return (
         f"{exam.number:4d}  {exam.started[:16].replace('T', ' ')}  {exam.patient:7d}  {exam.side:<5}  "
-        f"{exam.position if exam.task == STRENGTH else exam.task:<10}  {len(exam.results):5d}  {outcome:>6}  "
-        f"{exam.path}  " + " ".join(mark for mark, applies in marks.items() if applies)
+        f"{kind:<10}  {len(exam.results):5d}  {task.outcome(exam.results) or '-':>6}  "
+        f"{exam.path}  {' '.join(marks)}"
     ).rstrip()

@@ -6,11 +6,13 @@ import logging
 from pathlib import Path
 
 from mmtbox.cli import common
-from mmtbox.config import load_settings
-from mmtbox.loading import load_model, model_paths
-from mmtbox.models_in_use import ModelsInUse
-from mmtbox.settings import TASKS
+from mmtbox.core.errors import ModelError
+from mmtbox.core.words import marked
+from mmtbox.formats.config import load_settings
+from mmtbox.store.model_files import load_model, model_paths
+from mmtbox.store.models_in_use import ModelsInUse, roll_back
 from mmtbox.store.shelf import Shelf
+from mmtbox.tasks.table import TASKS
 
 log = logging.getLogger(__name__)
 
@@ -35,8 +37,14 @@ def execute(arguments: argparse.Namespace) -> None:
         is_new = shelf.install(models, settings)
         log.warning("installed; in use from the next exam on" if is_new else "installed already")
     elif arguments.action == "rollback":
-        log.warning("rolled back %s", ", ".join(shelf.roll_back(arguments.task)))
-    in_use = ModelsInUse(settings, data_dir, every_task=True)
+        log.warning("rolled back %s", ", ".join(roll_back(settings, data_dir, arguments.task)))
+    try:
+        in_use = ModelsInUse(settings, data_dir, every_task=True)
+    except ModelError as error:
+        if arguments.action == "list":
+            raise
+        log.warning("the box still lacks a model: %s", error)  # what was asked for has been done
+        return
     for task in sorted({model.task for model in in_use.by_slot.values()} - set(settings.exam.tasks)):
         log.warning('the box does not offer %s; add "%s" to [exam] tasks, and restart it', task, task)
     for problem in in_use.problems:
@@ -52,6 +60,5 @@ def execute(arguments: argparse.Namespace) -> None:
         return
     for each in listed:
         before = f"  (before it: {', '.join(sha[:12] for sha in each['earlier'])})" if each["earlier"] else ""
-        print(
-            f"{each['slot']:<15}{each['sha256'][:12]}  {each['algorithm']}{'  DEMO' * each['demo']}{before}"
-        )
+        line = f"{each['slot']:<15}{each['sha256'][:12]}  {each['algorithm']}"
+        print(marked(line, "  DEMO", each["demo"]) + before)

@@ -3,7 +3,7 @@
 import argparse
 import json
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -11,15 +11,14 @@ from pathlib import Path
 import numpy as np
 
 from mmtbox.cli import common
-from mmtbox.config import load_settings
-from mmtbox.errors import ConfigError, DataError
-from mmtbox.grading.results import Result, fatigue_trend
-from mmtbox.loading import load_model
-from mmtbox.replay import analyse, grade, task_of
-from mmtbox.settings import FMA, POSITIONS, STRENGTH
+from mmtbox.core.errors import ConfigError, DataError
+from mmtbox.core.settings import POSITIONS
+from mmtbox.formats.config import load_settings
+from mmtbox.formats.recording import Recording
 from mmtbox.signals.motion import TRACE_COLUMNS, Trace
 from mmtbox.store.exam import Exam, read_exam, results_json
-from mmtbox.store.recording import Recording
+from mmtbox.store.model_files import load_model
+from mmtbox.store.replay import replay, task_of
 
 log = logging.getLogger(__name__)
 
@@ -55,30 +54,24 @@ def execute(arguments: argparse.Namespace) -> None:
         model = model or load_model(settings.storage.model)
         muscles = source.muscles
     task = task_of(source, model)
-    if model and muscles and task != FMA and (misfit := model.misfit(settings, muscles)):
+    if model and muscles and (misfit := model.misfit(settings, muscles)):
         log.warning("%s: %s; results are withheld", model.name, misfit)
-    if task != STRENGTH and (arguments.trace or arguments.position):
-        raise ConfigError(f"{path}: --trace and --position are for strength, not {task}; leave them out")
+    if not task.positions and (arguments.trace or arguments.position):
+        raise ConfigError(f"{path}: --trace and --position are for strength, not {task.name}; leave them out")
 
-    results: Sequence[Result]
-    fatigue = None
-    if task == STRENGTH:
-        with _tracing(arguments.trace, path) as trace:
-            results = grade(source, model=model, position=arguments.position, settings=settings, trace=trace)
-        fatigue = fatigue_trend(results)
-    else:
-        results = analyse(source, model=model, settings=settings)
+    with _tracing(arguments.trace, path) as trace:
+        results = replay(task, source, model, settings, arguments.position, trace)
+    fatigue = task.summary(results).get("fatigue")
     if arguments.json:
-        listed = {key: value for key, value in results_json(task, results).items() if key != "totals"}
-        simulated = isinstance(source, Exam) and source.simulated
-        print(
-            json.dumps(
-                listed | {"model": model and model.to_json(), "fatigue": fatigue, "simulated": simulated}
-            )
-        )
+        about = {
+            "model": model.to_json() if model else None,
+            "fatigue": fatigue,
+            "simulated": isinstance(source, Exam) and source.simulated,
+        }
+        print(json.dumps(results_json(task, results) | about))
         return
     for result in results:
-        print(common.describe(result))
+        print(result.describe())
     if fatigue:
         slopes = (f"{muscle} {trend['slope_hz_per_min']:+.1f}" for muscle, trend in fatigue.items())
         print("Median frequency, Hz a minute:", ", ".join(slopes))

@@ -5,19 +5,19 @@ import json
 from contextlib import closing
 from pathlib import Path
 
-from mmtbox.box import Box
+from mmtbox.app.box import Box
+from mmtbox.app.service import request_power_off, serve
 from mmtbox.cli import common
-from mmtbox.config import load_settings
+from mmtbox.core.errors import CardError, ConfigError, ModelError
+from mmtbox.core.result import Result
+from mmtbox.core.settings import POSITIONS, SEATED
 from mmtbox.drivers.hardware import RaspberryPi
-from mmtbox.errors import CardError, ConfigError, ModelError
-from mmtbox.grading.results import Result
-from mmtbox.loading import load_model
-from mmtbox.service import request_power_off, serve
-from mmtbox.settings import FMA, POSITIONS, SEATED, TASKS
-from mmtbox.sim.assessor import Assessor
+from mmtbox.formats.config import load_settings
 from mmtbox.sim.bench import Bench, settings_for
-from mmtbox.sim.therapist import Therapist
-from mmtbox.ui.screens import Notice
+from mmtbox.sim.casts import therapist_for
+from mmtbox.store.model_files import load_model
+from mmtbox.tasks.table import TASKS
+from mmtbox.ui.flow import Message
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,7 +41,10 @@ def execute(arguments: argparse.Namespace) -> None:
         raise ConfigError("--speed and --position are for a simulation; add --simulate RECORDING")
     settings = load_settings(arguments.config)
     model = load_model(arguments.model) if arguments.model else None
-    if task := arguments.task or (model and model.task) or (arguments.simulate and settings.exam.tasks[0]):
+    task = arguments.task or (model.task if model else None)
+    if arguments.simulate and not task:
+        task = settings.exam.tasks[0]
+    if task:
         settings = settings.with_task(task)
     if model and model.task != task:
         raise ModelError(f"{model.name}: is a model for {model.task}; leave out --task")
@@ -49,7 +52,7 @@ def execute(arguments: argparse.Namespace) -> None:
 
     def announce(result: Result) -> None:
         line = result.to_json() | {"simulated": bool(arguments.simulate)}
-        print(json.dumps(line) if arguments.json else common.describe(result), flush=True)
+        print(json.dumps(line) if arguments.json else result.describe(), flush=True)
 
     if not arguments.simulate:
         with Box(RaspberryPi(), settings, data_dir, announce, model) as box:
@@ -63,10 +66,9 @@ def execute(arguments: argparse.Namespace) -> None:
         bench.match_board_to(recording)
         with Box(bench, settings, data_dir, announce, model) as box:
             position = (arguments.position or SEATED).capitalize()
-            picks = (str(box.context.card.last_patient()), "Left", position)
-            therapist = (
-                Assessor(bench, box, lambda _: recording) if task == FMA else Therapist(bench, box, picks)
-            )
-            serve(box, therapist.act)
-            if therapist.done and isinstance(box.screen, Notice) and box.screen.headline.startswith("Card"):
-                raise CardError(f"{data_dir}: {box.screen.headline}; make room, or choose another --data-dir")
+            picks = (str(box.card.last_patient()), "Left", position)
+            serve(box, therapist_for(bench, box, picks).act)
+            if isinstance(box.step, Message) and box.step.card_problem:
+                raise CardError(
+                    f"{data_dir}: {box.step.card_problem}; make room, or choose another --data-dir"
+                )

@@ -5,11 +5,11 @@ import json
 import sys
 from dataclasses import asdict
 
+from mmtbox.app.selftest import check_box
+from mmtbox.app.status import read_status
 from mmtbox.cli import common
+from mmtbox.core.errors import HardwareError
 from mmtbox.drivers.hardware import RaspberryPi
-from mmtbox.errors import HardwareError
-from mmtbox.selftest import check_box
-from mmtbox.status import read_status
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

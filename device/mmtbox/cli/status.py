@@ -3,9 +3,10 @@
 import argparse
 import json
 
-from mmtbox.errors import MmtError
-from mmtbox.grading.causes import SENSOR_NAMES
-from mmtbox.status import read_status
+from mmtbox.app.status import read_status
+from mmtbox.core.errors import MmtError
+from mmtbox.core.names import TITLE_OF_SENSOR
+from mmtbox.core.words import marked
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,17 +24,15 @@ def execute(arguments: argparse.Namespace) -> int:
         print("not running; see `systemctl status mmtbox` and `journalctl -u mmtbox`")
     else:
         card = status["card"]
-        rows = {
-            "state": f"{status['state']}, up {status['uptime_s'] / 60:.0f} min"
-            + ", SIMULATED" * status["simulated"]
-        }
+        state = f"{status['state']}, up {status['uptime_s'] / 60:.0f} min"
+        rows = {"state": marked(state, ", SIMULATED", status["simulated"])}
         for name, sensor in status["sensors"].items():
             counts = f"{sensor['delivered']} samples, {sensor['lost']} lost"
             overruns = f", {sensor['overruns']} by overrun on the board" if sensor["overruns"] else ""
-            rows[SENSOR_NAMES[name]] = f"{sensor['problem'] or 'ok'} ({counts}{overruns})"
+            rows[TITLE_OF_SENSOR.get(name, name)] = f"{sensor['problem'] or 'ok'} ({counts}{overruns})"
         rows["screen"] = status["screen"]["problem"] or "ok"
         for slot, model in status["models"].items():
-            rows[f"{slot} model"] = f"{model['name']} {model['sha256'][:12]}" + " DEMO" * model["demo"]
+            rows[f"{slot} model"] = marked(f"{model['name']} {model['sha256'][:12]}", " DEMO", model["demo"])
         if status["model_problems"]:
             rows["fell back"] = " | ".join(status["model_problems"])
         rows["card"] = f"{card['free_mb']} MB free, {card['exams']} exams, {card['damaged']} set aside"

@@ -3,9 +3,9 @@
 import argparse
 import sys
 
-from mmtbox import wire
-from mmtbox.errors import TransferError
-from mmtbox.transfer import answer_requests
+from mmtbox.core.errors import TransferError
+from mmtbox.link import wire
+from mmtbox.link.transfer import answer_requests
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

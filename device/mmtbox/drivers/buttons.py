@@ -3,8 +3,8 @@
 from enum import Enum
 from typing import Any
 
-from mmtbox.errors import HardwareError
-from mmtbox.settings import ButtonSettings
+from mmtbox.core.errors import HardwareError
+from mmtbox.core.settings import ButtonSettings
 
 DEBOUNCE_S = 0.015
 LONG_PRESS_S = 3.0

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import serial
 
+from mmtbox.core.streams import Stream, emg_stream
 from mmtbox.drivers import protocol
 from mmtbox.drivers.sensor import Reading
 from mmtbox.drivers.serial_board import RATE_LIMITS_HZ, REOPEN_S, RETRY_S, SerialBoard
-from mmtbox.signals.streams import Stream, emg_stream
 
 MAX_SKIP_S = 10.0
 

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 import smbus2
 
-from mmtbox.errors import HardwareError
+from mmtbox.core.errors import HardwareError
 
 # Links by id survive replugging, but most CH340s have none.
 _SERIAL_PATTERNS = ("serial/by-id/*", "ttyACM*", "ttyUSB*")

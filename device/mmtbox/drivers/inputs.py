@@ -4,10 +4,10 @@ import queue
 import threading
 from collections.abc import Sequence
 
+from mmtbox.core.streams import Block, Gap
 from mmtbox.drivers.buttons import Buttons, Press
 from mmtbox.drivers.hardware import Hardware
 from mmtbox.drivers.sensor import Sensor
-from mmtbox.signals.streams import Block, Gap
 
 TICK_S = 0.02
 TICKS_PER_SENSOR_READ = 4  # a block costs much the same whatever its length

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from smbus2 import i2c_msg
 
+from mmtbox.core.streams import IMU, IMU_CHANNELS, IMU_UNITS, Stream
 from mmtbox.drivers.sensor import Reading, Sensor
 from mmtbox.signals.quality import dead_samples
-from mmtbox.signals.streams import IMU, IMU_CHANNELS, IMU_UNITS, Stream
 
 SMPLRT_DIV, CONFIG, GYRO_CONFIG, ACCEL_CONFIG, ACCEL_CONFIG_2 = 0x19, 0x1A, 0x1B, 0x1C, 0x1D
 FIFO_EN, INT_ENABLE, INT_STATUS = 0x23, 0x38, 0x3A
@@ -40,7 +40,7 @@ WAKE_S, RETRY_S, READ_BACK_S, SILENT_S = 0.1, 0.25, 1.0, 0.2
 class Mpu6050(Sensor):
     def __init__(self, bus: Any, address: int, name: str = IMU) -> None:
         super().__init__(name)
-        self._bus, self._address = bus, address
+        self._bus, self.address = bus, address
         self._stream = Stream(name, IMU_CHANNELS, IMU_UNITS, RATE_HZ, STEPS)
         self.identity: int | None = None
         # Starting takes 200 ms, so it goes one step to a poll instead of holding up the other sensor.
@@ -54,7 +54,7 @@ class Mpu6050(Sensor):
             return self._step(now_s)
         except OSError as error:
             # A failed read may have taken part of a frame, so the FIFO cannot be trusted either.
-            problem = f"no answer at 0x{self._address:02X} ({error.strerror}); check SDA, SCL and power"
+            problem = f"no answer at 0x{self.address:02X} ({error.strerror}); check SDA, SCL and power"
             return self._start_over(now_s, "unplugged", problem)
 
     def close(self) -> None:
@@ -68,7 +68,7 @@ class Mpu6050(Sensor):
         self.identity = self._read(WHO_AM_I, 1)[0]
         if self.identity not in CHIPS:
             problem = (
-                f"unknown chip 0x{self.identity:02X} at 0x{self._address:02X}; check the wires and the module"
+                f"unknown chip 0x{self.identity:02X} at 0x{self.address:02X}; check the wires and the module"
             )
             return self._start_over(now_s, "unplugged", problem)
         self._write(PWR_MGMT_1, RESET)
@@ -126,10 +126,10 @@ class Mpu6050(Sensor):
         return self._deliver(self._stream, values, now_s)
 
     def _write(self, register: int, value: int) -> None:
-        self._bus.write_byte_data(self._address, register, value)
+        self._bus.write_byte_data(self.address, register, value)
 
     def _read(self, register: int, length: int) -> bytes:
         # One combined transfer, because SMBus block reads stop at 32 bytes.
-        answer = i2c_msg.read(self._address, length)
-        self._bus.i2c_rdwr(i2c_msg.write(self._address, [register]), answer)
+        answer = i2c_msg.read(self.address, length)
+        self._bus.i2c_rdwr(i2c_msg.write(self.address, [register]), answer)
         return bytes(answer)

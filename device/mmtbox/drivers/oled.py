@@ -9,7 +9,7 @@ from luma.oled.device import sh1106, ssd1306
 from numpy.typing import NDArray
 from PIL.Image import Image
 
-from mmtbox.settings import ScreenSettings
+from mmtbox.core.settings import ScreenSettings
 
 RETRY_S = 1.0
 NO_OPERATION, COLUMN_RANGE, PAGE_RANGE, SET_PAGE = 0xE3, 0x21, 0x22, 0xB0
@@ -65,7 +65,7 @@ class Oled:
     def _set_up(self) -> None:
         interface = i2c(bus=self._bus, address=self._settings.address)
         interface.command(NO_OPERATION)  # each __init__ adds an exit hook, so wait for the panel to answer
-        self._device.__init__(interface, rotate=2 * self._settings.upside_down)
+        self._device.__init__(interface, rotate=2 if self._settings.upside_down else 0)
         self._device.persist = True  # the last words stay up while the Pi shuts down
         self._is_set_up, self._pages = True, None
 

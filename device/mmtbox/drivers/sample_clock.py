@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from mmtbox.signals.streams import Block, Floats, Stream
+from mmtbox.core.streams import Block, Floats, Stream
 
 BUCKET_S = 1.0
 FIT_BUCKETS, MIN_FIT_BUCKETS = 60, 4

@@ -3,8 +3,8 @@
 import math
 from dataclasses import replace
 
+from mmtbox.core.streams import Block, Floats, Gap, Stream
 from mmtbox.drivers.sample_clock import SampleClock
-from mmtbox.signals.streams import Block, Floats, Gap, Stream
 
 Reading = Block | Gap
 

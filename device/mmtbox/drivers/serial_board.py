@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import serial
 
+from mmtbox.core.settings import EmgSettings
+from mmtbox.core.streams import EMG
 from mmtbox.drivers.sensor import Reading, Sensor
-from mmtbox.settings import EmgSettings
-from mmtbox.signals.streams import EMG
 
 RETRY_S, SILENT_S, REOPEN_S = 0.25, 0.25, 5.0
 READ_BYTES, MAX_READS = 4096, 256

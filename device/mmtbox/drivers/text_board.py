@@ -6,12 +6,12 @@ from itertools import groupby
 import numpy as np
 import serial
 
+from mmtbox.core.streams import Floats, Stream, emg_stream
 from mmtbox.drivers.sample_clock import MAX_RATE_ERROR
 from mmtbox.drivers.sensor import Reading
 from mmtbox.drivers.serial_board import RATE_LIMITS_HZ, SILENT_S, SerialBoard
 from mmtbox.drivers.text_lines import LineReader, Row
 from mmtbox.signals.envelope import is_envelope
-from mmtbox.signals.streams import Floats, Stream, emg_stream
 
 WINDOW_S = 1.0
 SLOWEST_LINE_S = 1.5

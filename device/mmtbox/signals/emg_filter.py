@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from mmtbox.settings import SignalSettings
+from mmtbox.core.settings import SignalSettings
+from mmtbox.core.streams import Floats
 from mmtbox.signals.iir import IirFilter, butterworth, notch
-from mmtbox.signals.streams import Floats
 
 BAND_HZ = (20.0, 450.0)
 BAND_ORDER = 4

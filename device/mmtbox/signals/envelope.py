@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mmtbox.signals.streams import Floats
+from mmtbox.core.streams import Floats
 
 GROUND_MV = 200.0  # a raw signal's bias is a volt or more
 SQUARED_MEAN_TO_MEDIAN = 1.8  # 2.2 for squared noise; a raw signal stays lower even when clipped

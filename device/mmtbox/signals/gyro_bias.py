@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mmtbox.signals.streams import ACCEL, GYRO, Floats
+from mmtbox.core.streams import ACCEL, GYRO, Floats
 
 UPDATE_EVERY_S = 1.0
 MAX_BIAS_DPS = 45.0  # an MPU6050 may be 20 °/s off on each axis, and more when warm

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import scipy
 
-from mmtbox.signals.streams import Floats
+from mmtbox.core.streams import Floats
 
 Loop = Callable[[Floats, Floats, Floats], None]  # sections, signals and states; the last two change in place
 
@@ -84,7 +84,8 @@ class IirFilter:
     def __call__(self, rows: Floats) -> Floats:
         signals = np.array(rows.T, float, order="C")
         if self._states is None:
-            self._states = np.multiply.outer(signals[:, 0] * self._settled, self._states_at_one())
+            earlier = signals[:, 0] if self._settled else np.zeros(len(signals))
+            self._states = np.multiply.outer(earlier, self._states_at_one())
         loop(self._sections, signals, self._states)
         return signals.T
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mmtbox.settings import Settings
+from mmtbox.core.settings import Settings
+from mmtbox.core.streams import ACCEL, GYRO, Block, Floats
 from mmtbox.signals.gyro_bias import UPDATE_EVERY_S, GyroBias
 from mmtbox.signals.iir import IirFilter, butterworth
 from mmtbox.signals.orientation import OrientationFilter, orientation_filter
 from mmtbox.signals.repetitions import Lift, LiftFinder
 from mmtbox.signals.ring import HISTORY_S, Ring
-from mmtbox.signals.streams import ACCEL, GYRO, Block, Floats
 
 # Voluntary movement lies below this, and tremor (4 to 12 Hz) above.
 POSE_CUTOFF_HZ = 2.0

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from mmtbox.settings import SignalSettings
+from mmtbox.core.settings import SignalSettings
+from mmtbox.core.streams import Block, Floats, Stream
 from mmtbox.signals.emg_filter import BAND_HZ, EmgFilter
 from mmtbox.signals.ring import HISTORY_S, Ring, Timeline
-from mmtbox.signals.streams import Block, Floats, Stream
 
 FRAME_S = 0.05
 SPECTRUM_SEGMENT_S = 0.25
@@ -113,3 +113,10 @@ class MuscleTrack:
 
     def latest(self, length_s: float) -> EmgWindow:
         return self.window(max(0, self.count - round(length_s * self.stream.rate_hz)), self.count)
+
+
+def median_frequency_hz(window: EmgWindow) -> Floats:
+    """The frequency that halves the power in the band, interpolated between bins."""
+    frequencies_hz, power = window.band_spectrum
+    upper_edges_hz = frequencies_hz + frequencies_hz[min(1, len(frequencies_hz) - 1)] / 2
+    return np.array([np.interp(total[-1] / 2, total, upper_edges_hz) for total in np.cumsum(power, axis=1)])

@@ -6,7 +6,7 @@ from typing import Protocol
 import imufusion
 import numpy as np
 
-from mmtbox.signals.streams import Floats
+from mmtbox.core.streams import Floats
 
 FUSION_GAIN = 0.5
 GRAVITY_TIME_CONSTANT_S = 1.0

@@ -1,12 +1,13 @@
-"""Is the signal good enough to grade? Faults are named by the codes of `grading.causes`."""
+"""Is the signal good enough to grade? Faults are named by the codes of `core.faults`."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from mmtbox.core.faults import Fault
+from mmtbox.core.streams import Floats, Mask
 from mmtbox.signals.emg_filter import BAND_HZ
 from mmtbox.signals.muscles import EmgWindow, power_spectrum
-from mmtbox.signals.streams import Floats, Mask
 
 FLAT_RMS_MV = 1e-4  # a tenth of the quietest amplifier's own noise
 FLAT_RUN_S = 0.3
@@ -40,6 +41,13 @@ def judge_channels(window: EmgWindow) -> list[Verdict]:
         _judge(raw_mv, float(rms_mv), window.stream.rate_hz, frequencies_hz, channel_power)
         for raw_mv, rms_mv, channel_power in zip(window.raw_mv, window.rms_mv, power, strict=True)
     ]
+
+
+def channel_fault(window: EmgWindow) -> tuple[Fault | None, bool]:
+    """The first bad channel, and whether any carries motion artefact."""
+    verdicts = judge_channels(window)
+    faults = (Fault(v.fault, m) for m, v in zip(window.stream.channels, verdicts, strict=True) if v.fault)
+    return next(faults, None), any(verdict.artefact for verdict in verdicts)
 
 
 def _judge(raw_mv: Floats, rms_mv: float, rate_hz: float, frequencies_hz: Floats, power: Floats) -> Verdict:

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from mmtbox.core.streams import Floats
 from mmtbox.signals.ring import MAX_REPETITION_S, Ring
-from mmtbox.signals.streams import Floats
 
 RUN_UP_S = 10.0  # a lift has this long to pass the smallest range; anything slower is drift
 EDGE_SHARE = 0.05  # of the range: where a repetition starts and ends

@@ -6,7 +6,7 @@ import math
 import numpy as np
 from numpy.typing import DTypeLike
 
-from mmtbox.signals.streams import Block, Floats
+from mmtbox.core.streams import Block, Floats
 
 # The longest repetition, with room for the run-up to it and for one stream lagging the other.
 MAX_REPETITION_S = 90.0

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Mapping
 
-from mmtbox.box import Box
+from mmtbox.app.box import Box
+from mmtbox.formats.recording import Recording
 from mmtbox.sim.bench import Bench
 from mmtbox.sim.therapist import Therapist
-from mmtbox.store.recording import Recording
-from mmtbox.ui.assessing import BY_EYE, REPEAT, Assessing, Phase
+from mmtbox.tasks.fma.steps import BY_EYE, REPEAT, Assessing, Phase
 from mmtbox.ui.screens import Choice
 
 
@@ -28,6 +28,9 @@ class Assessor(Therapist):
         super().__init__(bench, box, picks, reading_s)
         self._action_of, self._scores = action_of, scores or {}
         self._acting: int | None = None
+
+    def _patient_starts(self) -> bool:
+        return False  # each action is played on its own
 
     def _would_go_on(self) -> bool:
         bench, step, screen = self._bench, self._box.step, self._screen

@@ -7,9 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from mmtbox.errors import DataError
-from mmtbox.settings import MAX_MUSCLES, Settings
-from mmtbox.signals.streams import BEND, EMG, FOREARM_IMU, IMU, Floats
+from mmtbox.core.errors import DataError
+from mmtbox.core.settings import MAX_MUSCLES, Settings
+from mmtbox.core.streams import BEND, EMG, FOREARM_IMU, IMU, Floats
+from mmtbox.formats.recording import Recording
 from mmtbox.sim.board import SimulatedBoard
 from mmtbox.sim.i2c import Chip, SimulatedBus
 from mmtbox.sim.mpu6050 import SimulatedMpu6050
@@ -17,7 +18,6 @@ from mmtbox.sim.oled import SimulatedOled
 from mmtbox.sim.pins import SimulatedPins
 from mmtbox.sim.playback import Playback
 from mmtbox.sim.text_board import SimulatedTextBoard
-from mmtbox.store.recording import Recording
 
 
 def settings_for(recording: Recording, settings: Settings) -> Settings:
@@ -56,7 +56,7 @@ class Bench:
         self.second_imu = SimulatedMpu6050(self._motion(FOREARM_IMU), self.now_s)
         if settings.imu.second:
             chips[settings.imu.address ^ 1] = self.second_imu
-        self._bus = SimulatedBus(chips)
+        self.bus = SimulatedBus(chips)
         self.bend_board = SimulatedBoard(self._millivolts(BEND), gain=1) if settings.bend.enabled else None
         self._settings = settings
 
@@ -87,7 +87,7 @@ class Bench:
             time.sleep(max(0.0, self._wall_due_s - time.monotonic()))
 
     def open_i2c(self, bus: int) -> SimulatedBus:
-        return self._bus
+        return self.bus
 
     def serial_path(self, configured: str) -> str | None:
         if self.bend_board and configured == (self._settings.bend.port or self._settings.emg.port):

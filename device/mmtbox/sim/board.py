@@ -7,8 +7,8 @@ from contextlib import suppress
 
 import numpy as np
 
+from mmtbox.core.streams import Floats
 from mmtbox.drivers import protocol
-from mmtbox.signals.streams import Floats
 
 PACKET_BYTES = 96
 GREETING_EVERY_S = 1.0

@@ -19,10 +19,10 @@ class Chip(Protocol):
 
 class SimulatedBus:
     def __init__(self, chips: dict[int, Chip]) -> None:
-        self._chips = chips
+        self.chips = chips
 
     def _chip(self, address: int) -> Chip:
-        chip = self._chips.get(address)
+        chip = self.chips.get(address)
         if chip is None or not chip.answers():
             raise OSError(errno.EREMOTEIO, os.strerror(errno.EREMOTEIO))
         return chip

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mmtbox.signals.streams import Floats
+from mmtbox.core.streams import Floats
 
 _COUNTS_PER_DPS = (131.0, 65.5, 32.8, 16.4)
 

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from mmtbox.errors import ConfigError, suggest
-from mmtbox.settings import DELTOID, POSITIONS, SEATED
+from mmtbox.core.errors import ConfigError, suggest
+from mmtbox.core.settings import DELTOID, POSITIONS, SEATED
+from mmtbox.core.streams import EMG, IMU, IMU_CHANNELS, IMU_UNITS, Block, Floats, Stream, emg_stream
+from mmtbox.formats.recording import Recording
 from mmtbox.signals.iir import IirFilter, butterworth
-from mmtbox.signals.streams import EMG, IMU, IMU_CHANNELS, IMU_UNITS, Block, Floats, Stream, emg_stream
-from mmtbox.store.recording import Recording
 
 IMU_RATE_HZ = 100.0
 OPENING_REST_S, REST_S = 4.0, 3.0
@@ -81,11 +81,16 @@ def random_person(rng: np.random.Generator, strength: float | None = None) -> Pe
         noise_mv=rng.uniform(0.004, 0.010),
         speed_dps=rng.uniform(35, 75),
         reach_deg=rng.uniform(81, 110),
-        tremor_deg=rng.uniform(0.1, 0.8) * (rng.random() < 0.35),
+        tremor_deg=_tremor_deg(rng),
         tremor_hz=rng.uniform(4.5, 9),
         mounting_deg=tuple(Rotation.from_quat(rng.normal(size=4)).as_rotvec(degrees=True).tolist()),
         gyro_bias_dps=tuple(rng.uniform(-4, 4, 3).tolist()),
     )
+
+
+def _tremor_deg(rng: np.random.Generator) -> float:
+    size_deg = rng.uniform(0.1, 0.8)
+    return size_deg if rng.random() < 0.35 else 0.0
 
 
 def simulate_exam(

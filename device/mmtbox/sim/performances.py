@@ -5,10 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from mmtbox.fma.results import reflexes_forfeit
-from mmtbox.fma.scale import ITEMS, NORMAL_REFLEXES, QUESTIONS, STAGE_ITEMS
-from mmtbox.settings import DELTOID, SEATED
-from mmtbox.signals.streams import (
+from mmtbox.core.settings import DELTOID, SEATED
+from mmtbox.core.streams import (
     BEND,
     EMG,
     FINGERS,
@@ -20,6 +18,7 @@ from mmtbox.signals.streams import (
     Stream,
     emg_stream,
 )
+from mmtbox.formats.recording import Recording
 from mmtbox.sim.patient import (
     IMU_RATE_HZ,
     OPENING_REST_S,
@@ -31,7 +30,8 @@ from mmtbox.sim.patient import (
     random_person,
     rest,
 )
-from mmtbox.store.recording import Recording
+from mmtbox.tasks.fma.results import reflexes_forfeit
+from mmtbox.tasks.fma.scale import ITEMS, NORMAL_REFLEXES, QUESTIONS, STAGE_ITEMS
 
 EMG_RATE_HZ = 2000.0
 MOVEMENT_SHARES = (1.3, 0.45, 0.2)  # each movement turns these one muscle further round

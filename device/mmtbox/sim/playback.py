@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mmtbox.signals.streams import Floats, Mask
-from mmtbox.store.recording import Recording
+from mmtbox.core.streams import Floats, Mask
+from mmtbox.formats.recording import Recording
 
 QUIET_S = 0.25
 
@@ -34,7 +34,8 @@ class Playback:
     """Plays from `start_s` on. Before and after, the arm stays as it was at either end."""
 
     def __init__(self, recording: Recording) -> None:
-        first_s = min(runs[0].start_s for runs in recording.streams.values())
+        self.recording = recording
+        first_s = recording.span_s[0]
         self._signals = {name: _Signal(recording, name, first_s) for name in recording.streams}
         self.duration_s = max(float(signal.times_s[-1]) for signal in self._signals.values())
         self.start_s = 1e9

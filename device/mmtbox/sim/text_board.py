@@ -6,8 +6,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from mmtbox.settings import EmgSettings
-from mmtbox.signals.streams import Floats
+from mmtbox.core.settings import EmgSettings
+from mmtbox.core.streams import Floats
 from mmtbox.sim.board import SimulatedBoard
 
 BANNER = b"EMG example, version 2\r\n"

@@ -1,1 +1,1 @@
-"""Files: recordings for exchange, and exams on the card."""
+"""The card: exams and models."""

@@ -11,33 +11,26 @@ import uuid
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing, suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 
-from mmtbox.errors import CardError, DamagedExamError, ExamError
-from mmtbox.grading.model import Model
-from mmtbox.grading.results import Repetition, best_of
-from mmtbox.settings import FMA, SEATED, STRENGTH, Settings
-from mmtbox.store.durable import write_durably
+from mmtbox.core.errors import CardError, DamagedExamError, ExamError
+from mmtbox.core.model import Model
+from mmtbox.core.records import Paused, Subject
+from mmtbox.core.result import Result
+from mmtbox.core.settings import Settings
+from mmtbox.core.version import VERSION
+from mmtbox.formats.durable import write_durably
 from mmtbox.store.exam import Exam, read_exam
 from mmtbox.store.exam_folder import CLEARED, DAMAGED, EXAMS, ExamName, best_in_note, list_exams, read_box_id
 from mmtbox.store.exam_writer import ExamWriter, create_exam
-from mmtbox.version import VERSION
+from mmtbox.tasks.table import task_named
 
 log = logging.getLogger(__name__)
 
 CLOCK_SYNCHRONISED = Path("/run/systemd/timesync/synchronized")
-
-
-@dataclass(frozen=True)
-class Subject:
-    """What the therapist chooses before an exam."""
-
-    patient: int
-    side: str
-    position: str = SEATED
-    task: str = STRENGTH
 
 
 class Card:
@@ -126,28 +119,32 @@ class Card:
         try:
             return read_exam(self._folder / str(listed))
         except DamagedExamError as error:
-            self._set_aside(listed, str(error).partition("; give")[0])
+            self._set_aside(listed, error.problem)
         except ExamError as error:
             log.warning("%s", error)
         return None
 
-    def latest_best(self, patient: int, side: str) -> Repetition | None:
-        """The best repetition of this arm's latest exam that has a grade."""
-        for listed in self._of_arm(patient, side, STRENGTH):
+    def latest_best(self, patient: int, side: str, task: str) -> Result | None:
+        """The best result of this arm's latest exam that has one."""
+        row = task_named(task)
+        for listed in self._of_arm(patient, side, task):
             if (note := self._data_dir / CLEARED / str(listed)).exists():
-                best = best_in_note(note)
+                best = best_in_note(note, row)
             else:
-                best = best_of(exam.repetitions) if (exam := self._read(listed)) else None
+                best = row.best(exam.results) if (exam := self._read(listed)) else None
             if best:
                 return best
         return None
 
-    def paused_assessment(self, patient: int, side: str) -> Exam | None:
-        """This arm's latest Fugl-Meyer assessment, if it was left unfinished."""
-        for listed in self._of_arm(patient, side, FMA)[:1]:
-            exam = self._read(listed) if (self._folder / str(listed)).exists() else None
-            return exam if exam and not exam.finished else None
-        return None
+    def paused(self, patient: int, side: str, task: str) -> Paused | None:
+        """This arm's latest exam, if it was left unfinished."""
+        names = self._of_arm(patient, side, task)
+        if not (names and (self._folder / str(names[0])).exists()):
+            return None
+        exam = self._read(names[0])
+        if exam is None or exam.finished:
+            return None
+        return Paused(exam.started, exam.results, partial(ExamWriter, exam.path))
 
     def free_mb(self) -> int:
         try:

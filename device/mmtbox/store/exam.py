@@ -7,28 +7,29 @@ import sqlite3
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mmtbox.config import settings_from
-from mmtbox.errors import DamagedExamError, ExamError
-from mmtbox.fma.results import Item, totals_json
-from mmtbox.grading.model import Model
-from mmtbox.grading.results import Repetition, Result, best_of, fatigue_trend
-from mmtbox.intent.results import Attempt
-from mmtbox.loading import parse_model
-from mmtbox.settings import FMA, INTENT, STRENGTH, Settings
-from mmtbox.signals.streams import Block, Event, Gap, Mark, Stream
+from mmtbox.core.errors import DamagedExamError, ExamError
+from mmtbox.core.model import Model
+from mmtbox.core.result import Result
+from mmtbox.core.settings import STRENGTH, Settings
+from mmtbox.core.streams import Block, Event, Gap, Mark, Stream
+from mmtbox.formats.config import stored_settings
 from mmtbox.store.exam_writer import APPLICATION_ID, FORMAT_VERSION, sample_type
+from mmtbox.store.model_files import parse_model
+from mmtbox.tasks.fma.results import Item
+from mmtbox.tasks.intent.results import Attempt
+from mmtbox.tasks.strength.results import Repetition
+from mmtbox.tasks.table import TASK_NAME, task_named
+from mmtbox.tasks.task import Task
 
-_RESULTS: dict[str, tuple[str, type[Result]]] = {
-    STRENGTH: ("repetitions", Repetition),
-    INTENT: ("attempts", Attempt),
-    FMA: ("items", Item),
-}
+_BLOCKS = "SELECT seq, stream, start_s, period_s, lost, samples FROM blocks ORDER BY seq"
+_GAPS = "SELECT seq, stream, start_s, cause FROM gaps ORDER BY seq"
+_MARKS = "SELECT seq, start_s, action, repetition FROM marks ORDER BY seq"
 _FACTS = (
     "id",
     "box",
@@ -64,6 +65,7 @@ class Exam:
     settings: Settings
     results: tuple[Result, ...]
     gaps: tuple[Gap, ...]
+    unknown_settings: dict[str, Any] = field(default_factory=dict)
 
     @property
     def repetitions(self) -> tuple[Repetition, ...]:
@@ -83,15 +85,16 @@ class Exam:
         return bool(self.model and self.model["demo"]) or any("demo" in each.flags for each in self.results)
 
     def to_json(self) -> dict[str, Any]:
-        best = best_of(self.repetitions)
+        task = task_named(self.task)
         return {key: getattr(self, key) for key in _FACTS} | {
             "task": self.task,
             "path": str(self.path),
             "mode": self.settings.exam.mode,
-            "best_grade": best and best.final_label,
-            "fatigue": fatigue_trend(self.repetitions),
+            "best_grade": None,
+            "fatigue": None,
             "gaps": [vars(gap) for gap in self.gaps],
-            **results_json(self.task, self.results),
+            **results_json(task, self.results),
+            **task.summary(self.results),
         }
 
     def load_models(self) -> list[Model]:
@@ -108,18 +111,16 @@ class Exam:
                 for key, text in db.execute("SELECT id, description FROM streams")
             }
             tables: list[Iterator[tuple[int, Event]]] = [
-                ((row[0], _block(streams[row[1]], *row[2:])) for row in db.execute("SELECT * FROM blocks")),
-                ((row[0], Gap(*row[1:])) for row in db.execute("SELECT * FROM gaps")),
-                ((row[0], Mark(*row[1:])) for row in db.execute("SELECT * FROM marks")),
+                ((row[0], _block(streams[row[1]], *row[2:])) for row in db.execute(_BLOCKS)),
+                ((row[0], Gap(*row[1:])) for row in db.execute(_GAPS)),
+                ((row[0], Mark(*row[1:])) for row in db.execute(_MARKS)),
             ]
             yield from (event for _, event in heapq.merge(*tables, key=lambda entry: entry[0]))
 
 
-def results_json(task: str, results: Sequence[Result]) -> dict[str, Any]:
+def results_json(task: Task, results: Sequence[Result]) -> dict[str, Any]:
     """`repetitions` is always there, so that a script for strength exams can pass over the others."""
-    listed = {"repetitions": [], _RESULTS[task][0]: [each.to_json() for each in results]}
-    items = [each for each in results if isinstance(each, Item)]
-    return listed | ({"totals": totals_json(items)} if task == FMA else {})
+    return {"repetitions": [], task.plural: [each.to_json() for each in results]}
 
 
 def read_exam(path: str | Path) -> Exam:
@@ -130,12 +131,16 @@ def read_exam(path: str | Path) -> Exam:
         if not re.fullmatch("[0-9a-f]{32} [0-9a-f]{12}", f"{facts['id']} {facts['box']}"):
             raise ValueError("no valid identity")  # these become file names on the laptop
         task = facts.get("task", STRENGTH)
+        if not TASK_NAME.fullmatch(task):
+            raise ValueError("no valid task")
         results = db.execute("SELECT result FROM repetitions ORDER BY number")
+        settings, unknown_settings = stored_settings(facts["settings"])
         return Exam(
             path=path,
-            settings=settings_from(facts["settings"]),
+            settings=settings,
+            unknown_settings=unknown_settings,
             task=task,
-            results=tuple(_RESULTS[task][1].from_json(json.loads(text)) for (text,) in results),
+            results=tuple(task_named(task).result.from_json(json.loads(text)) for (text,) in results),
             gaps=tuple(
                 Gap(*row) for row in db.execute("SELECT stream, start_s, cause FROM gaps ORDER BY seq")
             ),
@@ -151,19 +156,19 @@ def _block(stream: Stream, start_s: float, period_s: float, lost: int, samples: 
 @contextmanager
 def _opened(path: Path) -> Iterator[sqlite3.Connection]:
     if not path.is_file():
-        raise ExamError(f"{path}: no such file; `mmtbox exams` lists the exams")
+        raise ExamError(f"{path}: no such file", "`mmtbox exams` lists the exams")
     try:
         with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as db:
             if db.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
                 raise ValueError("no exam header")
             if (version := db.execute("PRAGMA user_version").fetchone()[0]) > FORMAT_VERSION:
-                raise ExamError(f"{path}: is format {version}, newer than this mmtbox; upgrade mmtbox")
+                raise ExamError(f"{path}: is format {version}, newer than this mmtbox", "upgrade mmtbox")
             yield db
     except ExamError:
         raise
     except sqlite3.OperationalError as error:
-        raise ExamError(f"{path}: cannot be read ({error}); check its permissions, or use a copy") from None
-    except (sqlite3.Error, zlib.error, KeyError, TypeError, ValueError) as error:
+        raise ExamError(f"{path}: cannot be read ({error})", "check its permissions, or use a copy") from None
+    except (sqlite3.Error, zlib.error, AttributeError, KeyError, TypeError, ValueError) as error:
         raise DamagedExamError(
-            f"{path}: is not an exam, or is damaged ({error}); give an exam file or a recording's folder"
+            f"{path}: is not an exam, or is damaged ({error})", "give an exam file or a recording's folder"
         ) from None

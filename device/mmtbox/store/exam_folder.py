@@ -8,17 +8,20 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mmtbox.errors import ExamError
-from mmtbox.grading.results import Repetition, best_of
-from mmtbox.settings import STRENGTH
+from mmtbox.core.errors import ExamError
+from mmtbox.core.result import Result
+from mmtbox.core.settings import STRENGTH
 from mmtbox.store.exam import Exam, read_exam
+from mmtbox.tasks.table import TASK_NAME, task_named
+from mmtbox.tasks.task import Task
 
 log = logging.getLogger(__name__)
 
 EXAMS, DAMAGED, CLEARED = "exams", "damaged", "cleared"
 NOTE_VERSION = 1
 _EXAM_NAME = re.compile(
-    r"([0-9]+)-p([0-9]+)-(left|right)-([0-9a-f]{8})(?:-(intent|fma))?(-simulated)?\.sqlite"
+    r"(?P<number>[0-9]+)-p(?P<patient>[0-9]+)-(?P<side>left|right)-(?P<id>[0-9a-f]{8})"
+    rf"(?:-(?!simulated\.)(?P<task>{TASK_NAME.pattern}))?(?P<simulated>-simulated)?\.sqlite"
 )
 
 
@@ -35,15 +38,19 @@ class ExamName:
 
     @classmethod
     def parse(cls, name: str) -> "ExamName | None":
-        found = _EXAM_NAME.fullmatch(name)
-        parsed = found and cls(
-            int(found[1]), int(found[2]), found[3], found[4], bool(found[6]), found[5] or STRENGTH
-        )
+        if not (found := _EXAM_NAME.fullmatch(name)):
+            return None
+        number, patient, task = int(found["number"]), int(found["patient"]), found["task"] or STRENGTH
+        parsed = cls(number, patient, found["side"], found["id"], bool(found["simulated"]), task)
         return parsed if str(parsed) == name else None
 
     def __str__(self) -> str:
-        marks = f"-{self.task}" * (self.task != STRENGTH) + "-simulated" * self.simulated
-        return f"{self.number:06d}-p{self.patient}-{self.side}-{self.short_id}{marks}.sqlite"
+        parts = [f"{self.number:06d}", f"p{self.patient}", self.side, self.short_id]
+        if self.task != STRENGTH:
+            parts.append(self.task)
+        if self.simulated:
+            parts.append("simulated")
+        return "-".join(parts) + ".sqlite"
 
 
 def list_exams(folder: Path) -> list[ExamName]:
@@ -59,13 +66,13 @@ def read_box_id(data_dir: Path) -> str | None:
 
 def cleared_note(exam: Exam) -> dict[str, Any]:
     """What stays of a cleared exam, under its name: the box still numbers on and shows the last result."""
-    best = best_of(exam.repetitions)
-    return {"format_version": NOTE_VERSION, "best": best and best.to_json()}
+    best = task_named(exam.task).best(exam.results)
+    return {"format_version": NOTE_VERSION, "best": best.to_json() if best else None}
 
 
-def best_in_note(path: Path) -> Repetition | None:
+def best_in_note(path: Path, task: Task) -> Result | None:
     try:
-        return Repetition.from_json(json.loads(path.read_bytes())["best"])
+        return task.result.from_json(json.loads(path.read_bytes())["best"])
     except (OSError, AttributeError, KeyError, TypeError, ValueError):
         return None
 
@@ -73,7 +80,7 @@ def best_in_note(path: Path) -> Repetition | None:
 def read_exams(data_dir: str | Path) -> Iterator[Exam]:
     """A data folder's exams, oldest first. One that cannot be read is logged as a warning and passed over."""
     if not Path(data_dir).is_dir():
-        raise ExamError(f"{data_dir}: no such folder; give the box's data folder with --data-dir")
+        raise ExamError(f"{data_dir}: no such folder", "give the box's data folder with --data-dir")
     folder = Path(data_dir) / EXAMS
     for name in list_exams(folder):
         try:

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from mmtbox.errors import CardError
-from mmtbox.grading.model import Model
-from mmtbox.grading.results import Result
-from mmtbox.signals.streams import Block, Event, Gap, Stream
-from mmtbox.store.durable import sync_folder
+from mmtbox.core.errors import CardError
+from mmtbox.core.model import Model
+from mmtbox.core.result import Result
+from mmtbox.core.streams import Block, Event, Gap, Stream
+from mmtbox.formats.durable import sync_folder
 
 FORMAT_VERSION = 1
 APPLICATION_ID = int.from_bytes(b"MMTx", "big")

@@ -1,19 +1,20 @@
 """The models installed on a box, and the order in which they came."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from mmtbox.errors import CardError, ModelError
-from mmtbox.grading.model import Model
-from mmtbox.loading import load_model
-from mmtbox.settings import Settings
-from mmtbox.store.durable import make_shared_folder, sole_writer, write_durably
+from mmtbox.core.errors import CardError, ModelError
+from mmtbox.core.model import Model, task_of_slot
+from mmtbox.core.settings import Settings
+from mmtbox.formats.durable import make_shared_folder, sole_writer, write_durably
+from mmtbox.store.model_files import load_model
 
 FORMAT_VERSION = 1
 
 Deployment = dict[str, str]  # the SHA-256 for each slot
+Histories = dict[str, list[str]]  # for each slot its hashes, newest first
 
 
 class Shelf:
@@ -46,13 +47,8 @@ class Shelf:
             raise ModelError(f"{self._list}: is damaged; delete it, and install the models again") from None
         raise ModelError(f"{self._list}: is format {version}, newer than this mmtbox; upgrade mmtbox")
 
-    def histories(self) -> dict[str, list[str]]:
-        """For each slot its hashes, newest first."""
-        histories: dict[str, list[str]] = {}
-        for deployment in reversed(self.deployments()):
-            for slot, sha256 in deployment.items():
-                histories.setdefault(slot, []).append(sha256)
-        return histories
+    def histories(self) -> Histories:
+        return _histories(self.deployments())
 
     def load(self, sha256: str, settings: Settings) -> Model:
         model = load_model(self._path(sha256))
@@ -73,13 +69,17 @@ class Shelf:
             self._write([*self.deployments(), deployment] if is_new else self.deployments())
         return is_new
 
-    def roll_back(self, task: str | None = None) -> Deployment:
-        """Undoes the latest installation, or the latest for one task, and returns it."""
+    def roll_back(self, task: str | None, check: Callable[[Deployment, Histories], None]) -> Deployment:
+        """Undoes the latest installation, or the latest for one task, and returns it.
+
+        `check` gets that and what would be left. If it raises, nothing changes.
+        """
         with self._changing():
             deployments = self.deployments()
             for index in reversed(range(len(deployments))):
-                if any(slot.startswith(task or "") for slot in deployments[index]):
+                if task is None or task in map(task_of_slot, deployments[index]):
                     undone = deployments.pop(index)
+                    check(undone, _histories(deployments))
                     self._write(deployments)
                     return undone
         raise ModelError(f"{self._folder}: no installed model to roll back; see `mmtbox model list`")
@@ -102,6 +102,14 @@ class Shelf:
                 f"{self._folder}: cannot be written ({error.strerror}); "
                 "join the mmtbox group, or check the card"
             ) from None
+
+
+def _histories(deployments: list[Deployment]) -> Histories:
+    histories: Histories = {}
+    for deployment in reversed(deployments):
+        for slot, sha256 in deployment.items():
+            histories.setdefault(slot, []).append(sha256)
+    return histories
 
 
 def fitting(model: Model, settings: Settings) -> Model:

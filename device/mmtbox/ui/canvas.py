@@ -101,10 +101,10 @@ class Canvas:
         if lettering(text, PHRASE).width <= width:
             self.large(x, y, text, size, width)
             return
-        fitted = (
-            PHRASE if len(lines := wrap(text, width, PHRASE)) == 2 and _fit(lines, width, PHRASE) else SMALL
-        )
-        for row, line in enumerate(wrap(text, width, fitted)[: 2 + (fitted == SMALL)]):
+        lines = wrap(text, width, PHRASE)
+        fitted = PHRASE if len(lines) == 2 and _fit(lines, width, PHRASE) else SMALL
+        rows = 3 if fitted == SMALL else 2
+        for row, line in enumerate(wrap(text, width, fitted)[:rows]):
             while not _fit([line], width, fitted):
                 line = line[:-1]
             self.text(x, y - 1 + row * (15 if fitted == PHRASE else LINE), line, fitted, align=0.5)
@@ -133,6 +133,10 @@ class Screen(Protocol):
     """A value, so that an unchanged screen is not sent again."""
 
     def draw(self, canvas: Canvas, badge: str) -> None: ...
+
+
+class Moving:
+    """A screen that follows a signal, and so is redrawn only so often."""
 
 
 def render(screen: Screen, badge: str = "") -> Canvas:

@@ -1,17 +1,17 @@
-"""The therapist's way through the box: choose, rest, lift, summary. Each step returns the next."""
+"""The therapist's way through the box: each step returns the next."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
+from mmtbox.core.examination import Examination
+from mmtbox.core.faults import Fault
+from mmtbox.core.model import Model
+from mmtbox.core.records import Paused, Records, Subject
+from mmtbox.core.result import Result
+from mmtbox.core.settings import Settings
+from mmtbox.core.streams import Block, Gap
 from mmtbox.drivers.buttons import Press
-from mmtbox.examination import Examination
-from mmtbox.grading.causes import Fault
-from mmtbox.grading.results import Result
-from mmtbox.models_in_use import ModelsInUse
-from mmtbox.settings import Settings
-from mmtbox.signals.streams import Block, Gap
-from mmtbox.store.card import Card
 from mmtbox.ui.canvas import Screen
 from mmtbox.ui.screens import Notice
 
@@ -26,8 +26,8 @@ class Context:
     """What every step shares. `down` has the cause for each sensor that is not delivering."""
 
     settings: Settings
-    models: ModelsInUse
-    card: Card
+    models: Mapping[str, Model]  # by slot; they change between exams only
+    card: Records
     now_s: float
     down: dict[str, str]
     to_announce: list[Result] = field(default_factory=list)  # results that this tick's screen shows first
@@ -65,11 +65,21 @@ class Step:
         """The card has failed: let go of what is open."""
 
 
-class Message(Step):
-    """Shows a screen until OK is pressed."""
+@dataclass(frozen=True)
+class Opening:
+    """What a task's first step is given: whom to examine, where to return, and any exam to resume."""
 
-    def __init__(self, context: Context, screen: Screen, then: Step) -> None:
+    subject: Subject
+    home: Step
+    paused: Paused | None = None
+
+
+class Message(Step):
+    """Shows a screen until OK is pressed. `card_problem` is set if that is why no exam could be taken."""
+
+    def __init__(self, context: Context, screen: Screen, then: Step, card_problem: str | None = None) -> None:
         super().__init__(context)
+        self.card_problem = card_problem
         self._screen, self._then = screen, then
 
     def screen(self) -> Screen:

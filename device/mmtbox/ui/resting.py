@@ -1,21 +1,18 @@
 """The opening rest, repeated until it is good or the therapist goes on regardless."""
 
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import Any, Generic, Protocol, TypeVar
 
+from mmtbox.core.examination import Analyser, Examination
+from mmtbox.core.faults import Fault
+from mmtbox.core.names import STREAMS_OF_TASK
+from mmtbox.core.streams import Block, Gap
 from mmtbox.drivers.buttons import Press
-from mmtbox.examination import Examination
-from mmtbox.grading.causes import Fault
-from mmtbox.grading.grader import Grader
-from mmtbox.intent.recogniser import Recogniser
-from mmtbox.settings import INTENT
+from mmtbox.drivers.table import fitted
 from mmtbox.signals.quality import RestCheck
-from mmtbox.signals.streams import EMG, IMU, Block, Gap
-from mmtbox.store.card import Subject
 from mmtbox.ui.canvas import Screen
-from mmtbox.ui.flow import Context, Step
-from mmtbox.ui.intending import Intending
-from mmtbox.ui.lifting import Lifting
+from mmtbox.ui.flow import Context, Opening, Step
 from mmtbox.ui.screens import Electrodes, Notice
 
 VERDICT_S = 1.0
@@ -23,12 +20,33 @@ SENSOR_GRACE_S = 0.5
 _KEYS = ("▲ back", "OK: go on anyway")
 
 
-class Resting(Step):
+class Rested(Analyser[Any], Protocol):
+    """An analyser that starts from a rest."""
+
+    @property
+    def moving(self) -> bool: ...
+    def rest_check(self) -> RestCheck | None: ...
+
+
+A = TypeVar("A", bound=Rested)
+
+
+class Resting(Step, Generic[A]):
+    """Each try has a new analyser. The one that sees a good rest goes on to `then`."""
+
     state = "resting"
 
-    def __init__(self, context: Context, subject: Subject, home: Step) -> None:
+    def __init__(
+        self,
+        context: Context,
+        opening: Opening,
+        new_analyser: Callable[[], A],
+        then: Callable[[Context, Examination[Any], A, Step], Step],
+    ) -> None:
         super().__init__(context)
-        self.subject, self._home = subject, home
+        self.subject, self._home = opening.subject, opening.home
+        self._new_analyser, self._then = new_analyser, then
+        self._streams = fitted(STREAMS_OF_TASK[self.subject.task], context.settings)
         self.problem: Notice | None = None
         self._listed: dict[str, str | None] | None = None
         self._try_again()
@@ -38,13 +56,8 @@ class Resting(Step):
         self._since_s = context.now_s
         self._check: RestCheck | None = None
         self._checked_s = math.inf
-        self._analyser: Grader | Recogniser
-        if self.subject.task == INTENT:
-            self._analyser, self._streams = Recogniser(context.settings, context.models.intent), {EMG}
-        else:
-            self._analyser = Grader(context.settings, self.subject.position, context.models.strength)
-            self._streams = {EMG, IMU}
-        model = context.models.by_slot.get(self.subject.task)
+        self._analyser = self._new_analyser()
+        model = context.models.get(self.subject.task)
         self._exam: Examination[Any] = Examination(
             self.subject, context.settings, self._analyser, self._streams, model, context.now_s
         )
@@ -85,9 +98,7 @@ class Resting(Step):
         return self._begin() if press is Press.OK and self.problem else self
 
     def _begin(self) -> Step:
-        if isinstance(self._analyser, Recogniser):
-            return Intending(self.context, self._exam, self._analyser, self._home)
-        return Lifting(self.context, self._exam, self._analyser, self._home)
+        return self._then(self.context, self._exam, self._analyser, self._home)
 
     def _find_problem(self) -> Notice | None:
         check = self._check

@@ -4,15 +4,15 @@ import json
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
+from typing import Any
 
-from mmtbox.errors import DataError
-from mmtbox.fma.results import Item
-from mmtbox.grading.results import Repetition, Result
-from mmtbox.intent.results import Attempt
-from mmtbox.store.durable import write_durably
+from mmtbox.core.errors import DataError
+from mmtbox.core.stored import known_fields
+from mmtbox.formats.durable import write_durably
+from mmtbox.formats.text import read_text
 from mmtbox.store.exam import Exam
-from mmtbox.store.text import read_text
-from mmtlab.outputs import writing_to
+from mmtbox.tasks.table import task_named
+from mmtlab.core.outputs import writing_to
 
 FORMAT_VERSION = 1
 MAX_BYTES = 10_000_000
@@ -57,22 +57,27 @@ def _path(archive: Path, exam: Exam) -> Path:
 
 
 def read_corrections(archive: Path, exam: Exam) -> tuple[Correction, ...]:
-    if not (path := _path(archive, exam)).exists():
-        return ()
+    return tuple(correction for correction, _ in _read(_path(archive, exam)))
+
+
+def _read(path: Path) -> list[tuple[Correction, dict[str, Any]]]:
+    """Each correction, and how it is stored, with any keys of a later release."""
+    if not path.exists():
+        return []
     text = read_text(path, MAX_BYTES, DataError)
     try:
         stored = json.loads(text)
         if (version := stored["format_version"]) <= FORMAT_VERSION:
-            return tuple(Correction(**each) for each in stored["corrections"])
+            return [(Correction(**known_fields(Correction, each)), each) for each in stored["corrections"]]
     except (KeyError, TypeError, ValueError):
         raise DataError(f"{path}: is damaged; restore it, or delete it and correct the exam again") from None
     raise DataError(f"{path}: is format {version}, newer than this mmtlab; upgrade mmtbox")
 
 
 def add_correction(archive: Path, exam: Exam, correction: Correction) -> None:
-    corrections = [asdict(each) for each in (*read_corrections(archive, exam), correction)]
-    text = json.dumps({"format_version": FORMAT_VERSION, "corrections": corrections}, indent=2)
     path = _path(archive, exam)
+    corrections = [*(stored for _, stored in _read(path)), asdict(correction)]
+    text = json.dumps({"format_version": FORMAT_VERSION, "corrections": corrections}, indent=2)
     with writing_to(path):
         path.parent.mkdir(exist_ok=True)
         write_durably(path, f"{text}\n".encode())
@@ -84,22 +89,14 @@ def corrected(exam: Exam, corrections: Sequence[Correction]) -> tuple[Exam, Pati
     for change in corrections:
         box = change.box or box
         exam = replace(exam, patient=change.patient or exam.patient, side=change.side or exam.side)
-        if (number := change.repetition) is not None:
-            # Only an assessment has items that were never reached.
-            result = results.get(number) or Item(number=number, start_s=0, end_s=0)
-            result = _regraded(result, change.grade) if change.grade else result
-            results[number] = (
-                result if change.discarded is None else replace(result, discarded=change.discarded)
-            )
-    return replace(exam, results=tuple(results[number] for number in sorted(results))), Patient(
-        box, exam.patient
-    )
-
-
-def _regraded(result: Result, grade: str) -> Result:
-    if isinstance(result, Item):
-        return replace(result, score=int(grade), answered=True, therapist_blind=False)
-    if isinstance(result, Attempt):
-        return replace(result, intended=grade)
-    assert isinstance(result, Repetition)
-    return replace(result, therapist_grade=grade, therapist_blind=False)
+        if (number := change.repetition) is None:
+            continue
+        # A task with a fixed list of questions may have some that were never reached.
+        result = results.get(number) or task_named(exam.task).result(number=number, start_s=0, end_s=0)
+        if change.grade:
+            result = result.with_answer(change.grade)
+        if change.discarded is not None:
+            result = replace(result, discarded=change.discarded)
+        results[number] = result
+    exam = replace(exam, results=tuple(results[number] for number in sorted(results)))
+    return exam, Patient(box, exam.patient)

@@ -13,14 +13,14 @@ from typing import Any
 
 from tqdm import tqdm
 
-from mmtbox.errors import DamagedExamError, ExamError, TransferError
-from mmtbox.store.durable import sole_writer, sync_folder, write_durably
+from mmtbox.core.errors import DamagedExamError, ExamError, TransferError
+from mmtbox.formats.durable import sole_writer, sync_folder, write_durably
+from mmtbox.link.transfer import LOG_SUFFIX, sha256_of, stamps_of
 from mmtbox.store.exam import read_exam
 from mmtbox.store.exam_folder import DAMAGED, EXAMS, ExamName, list_exams
-from mmtbox.transfer import LOG_SUFFIX, sha256_of, stamps_of
 from mmtlab.archive.reading import BOXES
-from mmtlab.outputs import writing_to
-from mmtlab.remote import Connection
+from mmtlab.archive.remote import Connection
+from mmtlab.core.outputs import writing_to
 
 RECEIPT_VERSION = 1
 ATTEMPTS = 4
@@ -91,7 +91,10 @@ class BoxCopy:
                 kept = "still open" if LOG_SUFFIX in receipt["stamps"] else None
             else:
                 kept = self._connection.ask("clear", file=name, sha256=receipt["sha256"])["kept"]
-            outcome.counts[f"kept ({kept})" if kept else "would be cleared" if dry_run else "cleared"] += 1
+            if kept:
+                outcome.counts[f"kept ({kept})"] += 1
+            else:
+                outcome.counts["would be cleared" if dry_run else "cleared"] += 1
         return outcome
 
     @contextmanager

@@ -8,12 +8,12 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from mmtbox.errors import DataError, ExamError
+from mmtbox.core.errors import DataError, ExamError
+from mmtbox.formats.recording import Recording, recording_of
 from mmtbox.store.exam import Exam, read_exam
 from mmtbox.store.exam_folder import EXAMS, ExamName, list_exams, read_box_id
-from mmtbox.store.recording import Recording, recording_of
 from mmtlab.archive.corrections import Correction, Patient, corrected, read_corrections
-from mmtlab.progress import counted
+from mmtlab.core.progress import counted
 
 log = logging.getLogger(__name__)
 
@@ -98,7 +98,7 @@ class Archive:
             try:
                 entry = read_entry(self.folder, path)
             except ExamError as error:
-                log.warning("%s; left out", str(error).partition("; give")[0])
+                log.warning("%s; left out", error.problem)
                 self.left_out["unreadable exams"] += 1
                 continue
             if entry.exam.id not in seen:

@@ -6,7 +6,7 @@ The box's base install has this command without the libraries behind it, so each
 import sys
 from collections.abc import Sequence
 
-from mmtbox.command import parser_of, run_command
+from mmtbox.core.command import parser_of, run_command
 from mmtlab.cli import clear, correct, deploy, export, fma, import_, intent, pull, report, train
 
 _LAPTOP_MODULES = (

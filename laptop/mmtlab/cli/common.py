@@ -6,9 +6,10 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mmtbox.command import whole_number
-from mmtbox.errors import TransferError
-from mmtlab.remote import Route, connect
+from mmtbox.core.command import report_error, whole_number
+from mmtbox.core.errors import TransferError
+from mmtbox.core.words import marked
+from mmtlab.archive.remote import Route, connect
 
 if TYPE_CHECKING:
     from mmtlab.archive.pulling import BoxCopy, Outcome
@@ -73,11 +74,11 @@ def visit_boxes(arguments: argparse.Namespace, work: Callable[["BoxCopy"], "Outc
                 for warning in outcome.warnings:
                     log.warning("%s: %s", host, warning)
                 if errors := outcome.errors:
-                    raise TransferError(errors[0] + f" (and {len(errors) - 1} more)" * (len(errors) > 1))
+                    raise TransferError(marked(errors[0], f" (and {len(errors) - 1} more)", len(errors) > 1))
         except TransferError as error:
-            log.error("%s", " ".join(str(error).splitlines()))
+            report_error(error)
             failed = True
-    return 2 * failed
+    return 2 if failed else 0
 
 
 def add_mains_argument(parser: argparse.ArgumentParser) -> None:

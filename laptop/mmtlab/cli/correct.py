@@ -2,30 +2,51 @@
 
 import argparse
 import re
-from collections.abc import Sequence
 from datetime import UTC, datetime
+from typing import Any
 
-from mmtbox.command import whole_number
-from mmtbox.errors import ConfigError, DataError, suggest
-from mmtbox.fma.scale import QUESTIONS
-from mmtbox.grading.scale import GRADE_LABELS
-from mmtbox.settings import FMA, INTENT, SIDES, movement_name
-from mmtbox.store.exam import Exam
+from mmtbox.core.command import whole_number
+from mmtbox.core.errors import ConfigError, DataError, suggest
+from mmtbox.core.settings import SIDES
 from mmtlab.archive.corrections import Correction, add_correction
 from mmtlab.cli import common
-from mmtlab.grades import parse_grade
 
 MAX_NOTE_LENGTH = 2000
 
 
+_FOR_ANY_TASK = ("--repetition", "--grade")
+
+
+class _Noted(argparse.Action):
+    """Also notes which of its names was typed."""
+
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        arguments: argparse.Namespace,
+        value: Any,
+        flag: str | None = None,
+    ) -> None:
+        setattr(arguments, self.dest, value)
+        arguments.flags = (*arguments.flags, flag)
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.set_defaults(flags=())
     parser.add_argument("exam", metavar="EXAM", help="its id, as the report shows it, or its file")
     common.add_archive_argument(parser)
     parser.add_argument("--patient", metavar="N|BOX-N", help="the right number, on this box or another")
     parser.add_argument("--side", type=str.lower, choices=SIDES)
-    parser.add_argument("--repetition", "--attempt", "--item", type=whole_number(1, 10**6), metavar="N")
     parser.add_argument(
-        "--grade", "--movement", "--score", metavar="G", help="the therapist's answer for that one"
+        "--repetition", "--attempt", "--item", action=_Noted, type=whole_number(1, 10**6), metavar="N"
+    )
+    parser.add_argument(
+        "--grade",
+        "--movement",
+        "--score",
+        action=_Noted,
+        metavar="G",
+        help="the therapist's answer for that one",
     )
     fate = parser.add_mutually_exclusive_group()
     fate.add_argument(
@@ -44,12 +65,25 @@ def execute(arguments: argparse.Namespace) -> None:
     if len(arguments.note) > MAX_NOTE_LENGTH:
         raise ConfigError(f"--note is longer than {MAX_NOTE_LENGTH} characters; shorten it")
     from mmtlab.archive.reading import Archive
+    from mmtlab.tasks.table import lab_task
 
     archive = Archive(arguments.archive)
     entry = archive.find(arguments.exam)
-    exam, count = entry.exam, max(QUESTIONS) if entry.exam.task == FMA else len(entry.exam.results)
-    if (arguments.repetition or 0) > count:
-        raise DataError(f"{exam.path}: has no number {arguments.repetition}; the last is {count}")
+    exam, task, number = entry.exam, lab_task(entry.exam.task), arguments.repetition
+    for flag in arguments.flags:
+        if flag not in (*_FOR_ANY_TASK, *task.flags):
+            raise ConfigError(
+                f"{exam.path}: is an exam of {exam.task}, which {flag} is not for; "
+                f"check the exam's id, or use {' and '.join(task.flags or _FOR_ANY_TASK)}"
+            )
+    if (number or 0) > task.last_number(exam):
+        raise DataError(f"{exam.path}: has no number {number}; the last is {task.last_number(exam)}")
+    answer = None
+    if (typed := arguments.grade) is not None:
+        answer, allowed = task.spelt(typed), task.answers(exam, number)
+        if answer not in allowed:
+            hint = suggest(typed, allowed) if allowed else "this task takes none"
+            raise ConfigError(f"{typed!r} is no answer for number {number}; {hint}")
     patient = archive.patient_named(arguments.patient, entry.patient.box) if arguments.patient else None
     correction = Correction(
         made=datetime.now(UTC).isoformat(timespec="seconds"),
@@ -57,22 +91,9 @@ def execute(arguments: argparse.Namespace) -> None:
         box=patient.box if patient else None,
         patient=patient.number if patient else None,
         side=arguments.side,
-        repetition=arguments.repetition,
-        grade=None if arguments.grade is None else _answer(exam, arguments.repetition, arguments.grade),
+        repetition=number,
+        grade=answer,
         discarded=arguments.discarded,
     )
     add_correction(archive.folder, exam, correction)
     print(f"{exam.id[:8]}: {correction}")
-
-
-def _answer(exam: Exam, number: int, typed: str) -> str:
-    allowed: Sequence[str] = GRADE_LABELS
-    answer = parse_grade(typed)
-    if exam.task == FMA:
-        allowed, answer = [str(score) for score in QUESTIONS[number].scores], typed.strip()
-    elif exam.task == INTENT:
-        allowed = [*exam.settings.intent.movements, *(exam.model["movements"] if exam.model else ())]
-        answer = movement_name(typed)
-    if answer is None or answer not in allowed:
-        raise ConfigError(f"{typed!r} is no answer for number {number}; {suggest(typed, allowed)}")
-    return answer

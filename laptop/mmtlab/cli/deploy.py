@@ -5,9 +5,10 @@ import io
 import logging
 from pathlib import Path
 
-from mmtbox.loading import load_model, model_paths
+from mmtbox.core.words import marked
+from mmtbox.store.model_files import load_model, model_paths
+from mmtlab.archive.remote import connect
 from mmtlab.cli import common
-from mmtlab.remote import connect
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +29,8 @@ def execute(arguments: argparse.Namespace) -> None:
         answer = connection.wire.receive()
     for model in models:
         state = "in use from the next exam on" if answer["is_new"] else "was installed already"
-        print(f"{arguments.host}: {model.slot} model {model.sha256[:12]}{' (DEMO)' * model.demo} {state}")
+        name = marked(model.sha256[:12], " (DEMO)", model.demo)
+        print(f"{arguments.host}: {model.slot} model {name} {state}")
     for task in sorted({model.task for model in models} - set(answer["tasks"])):
         log.warning(
             '%s: does not offer %s; add "%s" to its [exam] tasks, and restart it', arguments.host, task, task

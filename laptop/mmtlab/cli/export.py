@@ -3,13 +3,13 @@
 import argparse
 from pathlib import Path
 
-from mmtbox.errors import ConfigError, DataError
-from mmtbox.settings import FMA, INTENT, STRENGTH, TASKS
+from mmtbox.core.errors import ConfigError, DataError
+from mmtbox.core.settings import STRENGTH
+from mmtbox.tasks.table import TASKS
 from mmtlab.cli import common
-from mmtlab.outputs import left_out_notes, new_folder
+from mmtlab.core.outputs import left_out_notes, new_folder
 
 TABLES, FOLDERS = ("csv", "xlsx"), ("recordings", "bids")
-_TABLE_NAMES = {STRENGTH: "repetitions", INTENT: "attempts", FMA: "items"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,11 +28,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     from mmtlab.archive.reading import Archive
+    from mmtlab.core.progress import counted
     from mmtlab.exporting.bids import export_bids
     from mmtlab.exporting.recordings import export_recordings
     from mmtlab.exporting.rows import result_rows
     from mmtlab.exporting.tables import write_table
-    from mmtlab.progress import counted
 
     out: Path = arguments.out
     suffix = out.suffix.lower().removeprefix(".")
@@ -44,7 +44,7 @@ def execute(arguments: argparse.Namespace) -> None:
     if not (paths := archive.unmixed(task, arguments.simulated)):
         raise DataError(f"{archive.folder}: has no such exams that can be read; check --task and --simulated")
     if kind in TABLES:
-        out = out if suffix == kind else out / f"{_TABLE_NAMES[task or STRENGTH]}.{kind}"
+        out = out if suffix == kind else out / f"{TASKS[task or STRENGTH].plural}.{kind}"
         count = write_table(
             out,
             lambda: (

@@ -4,11 +4,11 @@ import argparse
 import importlib.util
 from pathlib import Path
 
-from mmtbox.command import whole_number
-from mmtbox.errors import ConfigError
-from mmtbox.fma.preprocessing import METHODS
-from mmtbox.fma.scale import ITEMS, QUESTIONS
-from mmtbox.settings import FMA
+from mmtbox.core.command import whole_number
+from mmtbox.core.errors import ConfigError
+from mmtbox.tasks.fma import FMA
+from mmtbox.tasks.fma.preprocessing import METHODS
+from mmtbox.tasks.fma.scale import ITEMS, QUESTIONS
 from mmtlab.cli import common
 
 
@@ -45,11 +45,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     from mmtlab.archive.reading import Archive
-    from mmtlab.fma.examples import archive_examples, index_examples
-    from mmtlab.fma.items import GRU, TREES, Recipe
-    from mmtlab.fma.stages import archive_stages, table_stages
-    from mmtlab.fma.training import Training
-    from mmtlab.outputs import check_writable, publish
+    from mmtlab.core.outputs import check_writable, publish
+    from mmtlab.tasks.fma.examples import archive_examples, index_examples
+    from mmtlab.tasks.fma.items import GRU, TREES, Recipe
+    from mmtlab.tasks.fma.stages import archive_stages, table_stages
+    from mmtlab.tasks.fma.training import Training
 
     if arguments.archive and arguments.group:
         raise ConfigError("--group names a column, and an archive holds out patients; leave it out")

@@ -6,13 +6,14 @@ import math
 from collections.abc import Callable
 from pathlib import Path
 
-from mmtbox.errors import ConfigError, DataError
-from mmtbox.signals.streams import EMG
-from mmtbox.store import units
-from mmtbox.store.numeric_csv import unit_of
-from mmtbox.store.recording import RATE_LIMITS_HZ, write_recording
+from mmtbox.core.errors import ConfigError, DataError
+from mmtbox.core.streams import EMG
+from mmtbox.drivers.table import SENSORS
+from mmtbox.formats import units
+from mmtbox.formats.numeric_csv import unit_of
+from mmtbox.formats.recording import write_recording
 from mmtlab.cli import common
-from mmtlab.outputs import writing_to
+from mmtlab.core.outputs import writing_to
 
 log = logging.getLogger(__name__)
 
@@ -101,7 +102,7 @@ def execute(arguments: argparse.Namespace) -> None:
         raise DataError(f"{source}: {error}") from None
     given = Given(arguments.rate, arguments.emg_unit, arguments.accel_unit, arguments.gyro_unit)
     recording = assemble(source, streams, given)
-    targets = {name: arguments.out / f"{name}.csv" for name in RATE_LIMITS_HZ}
+    targets = {name: arguments.out / f"{name}.csv" for name in SENSORS}
     if there := [target for target in targets.values() if target.exists()]:
         if any(target.samefile(path) for target in there for path in paths):
             raise ConfigError(f"{arguments.out}: holds the input; choose another --out")

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from mmtbox.settings import Settings, SignalSettings
+from mmtbox.core.settings import Settings, SignalSettings
 from mmtlab.cli import common
 
 
@@ -18,9 +18,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from mmtlab.intent.training import train
-    from mmtlab.intent.trials import archive_trials, index_trials
-    from mmtlab.outputs import check_writable, publish
+    from mmtlab.core.outputs import check_writable, publish
+    from mmtlab.tasks.intent.training import train
+    from mmtlab.tasks.intent.trials import archive_trials, index_trials
 
     check_writable(arguments.out)
     settings = Settings(signal=SignalSettings(mains_hz=arguments.mains))

@@ -5,14 +5,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mmtbox.command import whole_number
-from mmtbox.errors import ConfigError
-from mmtbox.settings import DELTOID, FEATURE_SETS, FILTERS, ORIENTATIONS, Settings, SignalSettings
+from mmtbox.core.command import whole_number
+from mmtbox.core.errors import ConfigError
+from mmtbox.core.settings import DELTOID, FEATURE_SETS, FILTERS, ORIENTATIONS, Settings, SignalSettings
 from mmtlab.cli import common
-from mmtlab.strength.recipe import ALGORITHMS, RANDOM_SPLITS, Recipe
+from mmtlab.tasks.strength.recipe import ALGORITHMS, RANDOM_SPLITS, Recipe
 
 if TYPE_CHECKING:
-    from mmtlab.strength.table import TrainingTable
+    from mmtlab.tasks.strength.table import TrainingTable
 
 _SIGNAL_OPTIONS = {"features": FEATURE_SETS, "filter": FILTERS, "orientation": ORIENTATIONS}
 _ONLY_WITH = {
@@ -58,8 +58,8 @@ def execute(arguments: argparse.Namespace) -> None:
                 raise ConfigError(f"--{option.replace('_', '-')} goes with --{source}; leave it out")
     if arguments.table and not (arguments.label and arguments.person):
         raise ConfigError("--table needs --label COLUMN and --person COLUMN; name both")
-    from mmtlab.outputs import check_writable, publish
-    from mmtlab.strength.training import train
+    from mmtlab.core.outputs import check_writable, publish
+    from mmtlab.tasks.strength.training import train
 
     check_writable(arguments.out)
     table = _table(arguments)
@@ -69,9 +69,9 @@ def execute(arguments: argparse.Namespace) -> None:
 
 
 def _table(arguments: argparse.Namespace) -> "TrainingTable":
-    from mmtlab.strength.from_archive import archive_table
-    from mmtlab.strength.from_sheet import Columns, sheet_table
-    from mmtlab.strength.from_simulation import simulated_table
+    from mmtlab.tasks.strength.from_archive import archive_table
+    from mmtlab.tasks.strength.from_sheet import Columns, sheet_table
+    from mmtlab.tasks.strength.from_simulation import simulated_table
 
     signal = SignalSettings(**{name: getattr(arguments, name) for name in _SIGNAL_OPTIONS})
     if arguments.archive:

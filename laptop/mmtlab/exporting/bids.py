@@ -9,16 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from mmtbox.settings import DELTOID
-from mmtbox.signals.streams import EMG
-from mmtbox.version import VERSION
+from mmtbox.core.result import Row
+from mmtbox.core.settings import DELTOID
+from mmtbox.core.streams import EMG
+from mmtbox.core.version import VERSION
+from mmtbox.core.words import marked
+from mmtbox.tasks.table import task_named
 from mmtlab.archive.reading import Archive, Entry, read_entry
+from mmtlab.core.progress import on_all_cores
 from mmtlab.exporting.edf import EdfLayout
 from mmtlab.exporting.rows import result_rows
-from mmtlab.exporting.tables import Row
 from mmtlab.importing.binary_formats import NO_SAMPLES
 from mmtlab.pages.rendering import render
-from mmtlab.progress import on_all_cores
 
 BIDS_VERSION = "1.11.0"
 _EVENT_COLUMNS = {
@@ -40,7 +42,7 @@ def export_bids(archive: Archive, paths: list[Path], folder: Path) -> int:
     archive.left_out["exams with no sEMG"] = subjects.count(None)
     simulated = any(entry.exam.simulated for entry in archive.entries(paths[:1]))
     description = {
-        "Name": f"mmtbox exams{' (SIMULATED)' * simulated}",
+        "Name": marked("mmtbox exams", " (SIMULATED)", simulated),
         "BIDSVersion": BIDS_VERSION,
         "DatasetType": "raw",
         "GeneratedBy": [{"Name": "mmtlab", "Version": VERSION}],
@@ -68,7 +70,7 @@ def _write_session(archive: Path, path: Path, root: Path) -> str | None:
     folder = root / subject / session / "emg"
     folder.mkdir(parents=True)
     stem = folder / f"{subject}_{session}_task-{exam.task}"
-    events = []
+    noun, events = task_named(exam.task).noun, []
     for row in result_rows(entry):
         onset_s, end_s = (
             layout.file_time_s(np.array([row["start_s"], row["end_s"]])).clip(0).round(4).tolist()
@@ -76,12 +78,10 @@ def _write_session(archive: Path, path: Path, root: Path) -> str | None:
         timing = {
             "onset": onset_s,
             "duration": round(end_s - onset_s, 4),
-            "trial_type": row.get("intended") or ("repetition" if exam.repetitions else "attempt"),
+            "trial_type": row.get("intended") or noun,
         }
         events.append(timing | {key: row.get(key) for key in _EVENT_COLUMNS})
-    layout.edf(
-        [(each["onset"], each["duration"], "attempt" if exam.attempts else "repetition") for each in events]
-    ).write(f"{stem}_emg.edf")
+    layout.edf([(each["onset"], each["duration"], noun) for each in events]).write(f"{stem}_emg.edf")
     events += [
         {"onset": onset, "duration": length, "trial_type": NO_SAMPLES} for onset, length in layout.holes_s()
     ]
@@ -93,9 +93,7 @@ def _write_session(archive: Path, path: Path, root: Path) -> str | None:
             "type": "EMG" if signal.stream == EMG else "MISC",
             "units": signal.unit,
             "sampling_frequency": signal.rate_hz,
-            "target_muscle": f"{exam.side} {signal.source}{' deltoid' * (signal.source in DELTOID)}"
-            if signal.stream == EMG
-            else None,
+            "target_muscle": _target_muscle(exam.side, signal.source) if signal.stream == EMG else None,
         }
         for signal in layout.signals
     ]
@@ -104,11 +102,17 @@ def _write_session(archive: Path, path: Path, root: Path) -> str | None:
     return subject
 
 
+def _target_muscle(side: str, muscle: str) -> str:
+    return marked(f"{side} {muscle}", " deltoid", muscle in DELTOID)
+
+
 def _sidecar(entry: Entry, layout: EdfLayout) -> dict[str, Any]:
     exam = entry.exam
     return {
         "TaskName": exam.task,
-        "TaskDescription": f"{exam.side.capitalize()} arm, {exam.position}{', SIMULATED' * exam.simulated}",
+        "TaskDescription": marked(
+            f"{exam.side.capitalize()} arm, {exam.position}", ", SIMULATED", exam.simulated
+        ),
         "SamplingFrequency": layout.rate_hz,
         "MeasuredSamplingFrequency": round(layout.measured_rate_hz, 3),
         "PowerLineFrequency": exam.settings.signal.mains_hz,

@@ -1,12 +1,14 @@
 """An exam's samples as EDF+, which has one clock, whole seconds and no gaps."""
 
+import math
 from dataclasses import dataclass
 
 import edfio
 import numpy as np
 
-from mmtbox.signals.streams import EMG, FOREARM_IMU, IMU, Block, Floats
-from mmtbox.store.recording import Recording
+from mmtbox.core.streams import EMG, Block, Floats
+from mmtbox.drivers.table import SENSORS
+from mmtbox.formats.recording import Recording
 from mmtlab.importing.binary_formats import NO_SAMPLES
 
 MAX_LABEL_LENGTH = 16
@@ -24,7 +26,7 @@ class Signal:
 class EdfLayout:
     """Time is the sEMG's own count at its nominal rate, so its samples go in unchanged.
 
-    The motion sensors are interpolated to that clock. Gaps hold zeros, and are annotated.
+    The other sensors are interpolated to that clock. Gaps hold zeros, and are annotated.
     """
 
     def __init__(self, recording: Recording) -> None:
@@ -36,13 +38,12 @@ class EdfLayout:
             lost = max(1, round((run.start_s - before.end_s) * self.measured_rate_hz)) if before else 0
             first = self._spans[-1][1] + lost if before else 0
             self._spans.append((first, first + len(run)))
-        self.duration_s = -(-self._spans[-1][1] // self.rate_hz)
+        self.duration_s = math.ceil(self._spans[-1][1] / self.rate_hz)
         self._exam_times_s = np.ravel([(run.start_s, run.end_s) for run in runs])
+        streams = [recording.streams[name][0].stream for name in SENSORS if name in recording.streams]
         self.signals = [
-            Signal(_label(name, channel, number), channel, name, unit, round(stream.rate_hz))
-            for name in (EMG, IMU, FOREARM_IMU)
-            if name in recording.streams
-            for stream in [recording.streams[name][0].stream]
+            Signal(_label(stream.name, channel, number), channel, stream.name, unit, round(stream.rate_hz))
+            for stream in streams
             for number, (channel, unit) in enumerate(zip(stream.channels, stream.units, strict=True), 1)
         ]
 
@@ -103,6 +104,6 @@ class EdfLayout:
 
 
 def _label(stream: str, channel: str, number: int) -> str:
-    label = f"forearm_{channel}" if stream == FOREARM_IMU else channel
+    label = SENSORS[stream].label_prefix + channel
     fits = label.isascii() and label.isprintable() and len(label) <= MAX_LABEL_LENGTH
-    return label if fits else f"EMG{number}"
+    return label if fits else f"{stream.upper()[:12]}{number}"

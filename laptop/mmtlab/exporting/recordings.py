@@ -4,15 +4,18 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from mmtbox.store.recording import write_recording
+from mmtbox.core.result import Row
+from mmtbox.core.words import marked
+from mmtbox.formats.recording import write_recording
 from mmtlab.archive.reading import Archive, Entry, read_entry
+from mmtlab.core.progress import on_all_cores
 from mmtlab.exporting.rows import exam_row
-from mmtlab.exporting.tables import Row, write_table
-from mmtlab.progress import on_all_cores
+from mmtlab.exporting.tables import write_table
 
 
 def _name(entry: Entry) -> str:
-    return f"{entry.patient}/{entry.exam.number:06d}-{entry.exam.id[:8]}{'-simulated' * entry.exam.simulated}"
+    exam = entry.exam
+    return marked(f"{entry.patient}/{exam.number:06d}-{exam.id[:8]}", "-simulated", exam.simulated)
 
 
 def export_recordings(archive: Archive, paths: list[Path], folder: Path) -> int:

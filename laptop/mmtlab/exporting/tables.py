@@ -9,10 +9,9 @@ from typing import Any, BinaryIO
 import openpyxl
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
 
-from mmtbox.store.durable import replacing
-from mmtlab.outputs import writing_to
-
-Row = dict[str, Any]
+from mmtbox.core.result import Row
+from mmtbox.formats.durable import replacing
+from mmtlab.core.outputs import writing_to
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 

@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 from scipy import interpolate, ndimage
 
-from mmtbox.errors import DataError
-from mmtbox.signals.streams import EMG, Block, Floats
-from mmtbox.store.numeric_csv import TIME, NumericTable
-from mmtbox.store.recording import RATE_LIMITS_HZ, Recording, runs_of
+from mmtbox.core.errors import DataError
+from mmtbox.core.streams import EMG, Block, Floats
+from mmtbox.drivers.table import SENSORS
+from mmtbox.formats.numeric_csv import TIME, NumericTable
+from mmtbox.formats.recording import Recording, runs_of
 from mmtlab.importing.channel import Channel
 
 ROUNDED_TIME_S = 0.0051  # a spreadsheet may keep two decimals
@@ -43,7 +44,7 @@ def _stream(
     times_s = fastest.times_s
     columns = {key: _at(source, channel, fastest, notes) for key, channel in timed.items()}
     kept = min(np.flatnonzero(np.isfinite(values)).max(initial=-1) for values in columns.values()) + 1
-    step = 1 if name == EMG else int(np.ceil(1 / _period_s(fastest) / RATE_LIMITS_HZ[name][1] - 0.03))
+    step = 1 if name == EMG else int(np.ceil(1 / _period_s(fastest) / SENSORS[name].rates_hz[1] - 0.03))
     if step > 1:  # a motion sensor saved at the sEMG's rate
         notes.append(f"{source}: the motion sensor is averaged over {step} samples, to stay under 1 kHz")
         columns = {

@@ -8,8 +8,8 @@ import c3d
 import edfio
 import numpy as np
 
-from mmtbox.errors import DataError
-from mmtbox.store.numeric_csv import unit_of
+from mmtbox.core.errors import DataError
+from mmtbox.formats.numeric_csv import unit_of
 from mmtlab.importing.channel import Channel
 
 EDF_MARK, BDF_MARK, C3D_KEY = b"0       ", b"\xffBIOSEMI", 0x50

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from mmtbox.signals.streams import Floats
+from mmtbox.core.streams import Floats
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from mmtbox.errors import DataError, suggest
-from mmtbox.signals.streams import FOREARM_IMU, IMU, IMU_CHANNELS
-from mmtbox.store.numeric_csv import TIME, name_and_unit
-from mmtbox.store.units import EMG_UNITS
+from mmtbox.core.errors import DataError, suggest
+from mmtbox.core.streams import FOREARM_IMU, IMU, IMU_CHANNELS
+from mmtbox.formats.numeric_csv import TIME, name_and_unit
+from mmtbox.formats.units import EMG_UNITS
 from mmtlab.importing.channel import Channel
 
 NO_SENSOR = "none"

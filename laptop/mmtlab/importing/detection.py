@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from mmtbox.errors import DataError
-from mmtbox.store.numeric_csv import MAX_BYTES
-from mmtbox.store.text import read_bytes
+from mmtbox.core.errors import DataError
+from mmtbox.formats.numeric_csv import MAX_BYTES
+from mmtbox.formats.text import read_bytes
 from mmtlab.importing import binary_formats, text_formats
 from mmtlab.importing.channel import Channel
 from mmtlab.importing.grid import Grid

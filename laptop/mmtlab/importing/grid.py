@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from mmtbox.errors import DataError
-from mmtbox.signals.streams import Floats
-from mmtbox.store.numeric_csv import MAX_BYTES, MAX_TITLE_LINES, is_missing
-from mmtbox.store.text import read_text
-from mmtlab.sheets import MAX_COLUMNS, WORKBOOK_MARK, Rows, workbook_rows
+from mmtbox.core.errors import DataError
+from mmtbox.core.streams import Floats
+from mmtbox.formats.numeric_csv import MAX_BYTES, MAX_TITLE_LINES, is_missing
+from mmtbox.formats.text import read_text
+from mmtlab.tables.sheets import MAX_COLUMNS, WORKBOOK_MARK, Rows, workbook_rows
 
 MIN_ROWS = 4
 

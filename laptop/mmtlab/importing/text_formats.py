@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from mmtbox.errors import DataError
-from mmtbox.signals.streams import Floats
-from mmtbox.store.numeric_csv import TIME, is_index, name_and_unit, unit_of
-from mmtbox.store.units import EMG_UNITS, TIME_UNITS
+from mmtbox.core.errors import DataError
+from mmtbox.core.streams import Floats
+from mmtbox.formats.numeric_csv import TIME, is_index, name_and_unit, unit_of
+from mmtbox.formats.units import EMG_UNITS, TIME_UNITS
 from mmtlab.importing.channel import Channel
 from mmtlab.importing.grid import Grid, number
 
@@ -116,7 +116,7 @@ def _plux_channels(grid: Grid, first: int, device: dict[str, Any], sensor: str) 
                     f"{grid.path}: {label} is not in {bits}-bit counts; use the file as it was saved"
                 )
             values = (values / 2**bits - 0.5) * supply_mv / gain
-        unit = "mv" * is_emg
+        unit = "mv" if is_emg else ""
         yield Channel(
             name=label,
             values=values,

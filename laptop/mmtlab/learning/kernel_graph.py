@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from onnx import ModelProto, TensorProto, helper
 
-from mmtbox.signals.streams import Floats
+from mmtbox.core.streams import Floats
 from mmtlab.learning.onnx_file import graph_of
 
 

@@ -11,9 +11,9 @@ from skl2onnx import convert_sklearn
 from skl2onnx.common.data_types import FloatTensorType
 from sklearn.base import is_classifier
 
-from mmtbox.errors import ModelError
-from mmtbox.grading.model import FORMAT_VERSION, METADATA_KEY, TEST_TOLERANCE, OnnxFile
-from mmtbox.signals.streams import Floats
+from mmtbox.core.errors import ModelError
+from mmtbox.core.model import FORMAT_VERSION, METADATA_KEY, TEST_TOLERANCE, OnnxFile
+from mmtbox.core.streams import Floats
 
 # Old enough for every onnxruntime that the box supports.
 OPSET, IR_VERSION = 15, 8

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 from scipy import optimize
 
-from mmtbox.signals.streams import Floats
+from mmtbox.core.streams import Floats
 
 Cost = Callable[[Floats], float]
 

@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from onnx import ModelProto, helper
 
-from mmtbox.signals.streams import Floats
+from mmtbox.core.streams import Floats
 from mmtlab.learning.folds import Labels
 from mmtlab.learning.onnx_file import graph_of
 

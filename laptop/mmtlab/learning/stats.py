@@ -9,7 +9,7 @@ import numpy as np
 from scipy import stats
 from sklearn.metrics import precision_recall_fscore_support
 
-from mmtbox.signals.streams import Floats
+from mmtbox.core.streams import Floats
 from mmtlab.learning.folds import Indices, Labels
 
 Figures = dict[str, float]

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import math
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -58,7 +59,7 @@ def over_time(
 ) -> Iterator[tuple[Axes, Chart]]:
     """Each exam's date and side, at 1, 2, 3 and so on: evenly spaced, since a box's clock may be wrong."""
     with chart(title, caption, "", y_label) as (axes, result):
-        every = -(-len(exams) // MAX_DATES_SHOWN)
+        every = math.ceil(len(exams) / MAX_DATES_SHOWN)
         names = [f"{date} {side[0].upper()}" for date, side in exams[::every]]
         axes.set_xticks(range(1, len(exams) + 1, every), names, rotation=35, ha="right")
         axes.set_xlim(0.5, len(exams) + 0.5)
@@ -78,7 +79,7 @@ def confusion(title: str, actual: Labels, predicted: Labels, classes: Sequence[A
     with chart(title, caption, f"Predicted {name}", f"Actual {name}") as (axes, result):
         axes.pcolormesh(counts, cmap="Blues", vmin=0)
         places, names = np.arange(len(classes)) + 0.5, [str(each)[:16] for each in classes]
-        axes.set_xticks(places, names, rotation=45 * (len("".join(names)) > 45))
+        axes.set_xticks(places, names, rotation=45 if len("".join(names)) > 45 else 0)
         axes.set_yticks(places, names)
         for row, column in np.argwhere(counts):
             ink = "white" if counts[row, column] > 0.6 * counts.max() else "black"

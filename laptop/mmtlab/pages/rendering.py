@@ -6,9 +6,9 @@ from typing import Any
 
 import jinja2
 
-from mmtbox.store.durable import replacing
-from mmtbox.version import VERSION
-from mmtlab.outputs import writing_to
+from mmtbox.core.version import VERSION
+from mmtbox.formats.durable import replacing
+from mmtlab.core.outputs import writing_to
 
 UNDEFINED = "–"
 

@@ -4,13 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mmtbox.grading.strength_model import resolve_signal
-from mmtbox.settings import FMA, Settings
+from mmtbox.core.settings import Settings
+from mmtbox.core.streams import EMG, IMU, Block, Floats, cut
 from mmtbox.signals.emg_filter import EmgFilter
 from mmtbox.signals.motion import POSE_DELAY_S, MotionTrack
 from mmtbox.signals.muscles import FRAME_S, EmgWindow
-from mmtbox.signals.streams import EMG, IMU, Block, Floats, cut
-from mmtbox.store.recording import Recording
+from mmtbox.tasks.strength.model import resolve_signal
 from mmtlab.archive.reading import Entry
 
 WIDTH, HEIGHT, MAX_POINTS = 200, 50, 100
@@ -37,7 +36,7 @@ class Traces:
 
 def traces_of(entry: Entry) -> Traces:
     exam = entry.exam
-    recording = entry.samples() if exam.task != FMA else Recording({})
+    recording = entry.samples()
     settings = Settings(exam=exam.settings.exam, signal=resolve_signal(exam.settings.signal, None))
     angles = _angles(recording.streams.get(IMU, ()), settings)
     envelopes = [_envelopes(run, settings) for run in recording.streams.get(EMG, ())]

@@ -1,0 +1,1 @@
+"""The box as a whole: its loop, service, status and self-test."""

@@ -1,0 +1,80 @@
+"""What `mmtbox` and `mmtlab` share: results go to standard output, and bad input gets one line."""
+
+import argparse
+import io
+import logging
+import os
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from types import ModuleType
+from typing import Any, NoReturn
+
+from mmtbox.core.errors import MmtError
+from mmtbox.core.version import VERSION
+
+log = logging.getLogger(__name__)
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        # With no default, so that a command's parser does not undo one given before the command.
+        self.add_argument(
+            "--debug", action="store_true", default=argparse.SUPPRESS, help="show the cause of an error"
+        )
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message}; see `{self.prog} --help`\n")
+
+
+def whole_number(low: int, high: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not (text.removeprefix("-").isdecimal() and low <= int(text) <= high):
+            raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from {low} to {high}")
+        return int(text)
+
+    return parse
+
+
+def parser_of(program: str, description: str, modules: Iterable[ModuleType]) -> argparse.ArgumentParser:
+    """Each module is a command, with a docstring, `add_arguments` and `execute`."""
+    parser = _Parser(prog=program, description=description)
+    parser.add_argument("--version", action="version", version=f"{program} {VERSION}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for module in modules:
+        name = module.__name__.rpartition(".")[2].rstrip("_")
+        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
+        module.add_arguments(command)
+        command.set_defaults(execute=module.execute)
+    return parser
+
+
+def report_error(error: MmtError) -> None:
+    """One line, and with --debug the tracebacks of all that led to it."""
+    cause: BaseException | None = error
+    while cause:
+        cause.__suppress_context__ = False
+        cause = cause.__context__
+    log.debug("the cause follows", exc_info=error)
+    log.error("%s", " ".join(str(error).splitlines()))
+
+
+def run_command(parser: argparse.ArgumentParser, argv: Sequence[str] | None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a terminal may not know every script
+    arguments = parser.parse_args(argv)
+    logging.basicConfig(format=f"{parser.prog}: %(message)s", force=True)
+    debugging = "debug" in arguments or os.environ.get("MMT_DEBUG") == "1"
+    log.setLevel(logging.DEBUG if debugging else logging.WARNING)
+    try:
+        exit_status: int | None = arguments.execute(arguments)
+        sys.stdout.flush()
+    except MmtError as error:
+        report_error(error)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails too
+        return 141
+    return exit_status or 0

@@ -1,0 +1,53 @@
+"""Errors that a user can act on. Each message is one line: the file, the place and the remedy."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class MmtError(Exception):
+    """Root of every error that mmtbox raises on purpose."""
+
+
+class ConfigError(MmtError, ValueError):
+    """A setting is unknown or out of range."""
+
+
+class DataError(MmtError, ValueError):
+    """A recording or a table cannot be read."""
+
+
+class ModelError(MmtError, ValueError):
+    """A model is damaged, or is not one that the box can feed."""
+
+
+class ExamError(MmtError, ValueError):
+    """An exam file cannot be read. `problem` is the message without its remedy."""
+
+    def __init__(self, problem: str, remedy: str = "") -> None:
+        super().__init__(f"{problem}; {remedy}" if remedy else problem)
+        self.problem = problem
+
+
+class DamagedExamError(ExamError):
+    """An exam file is corrupt, as opposed to missing or too new."""
+
+
+class CardError(MmtError, OSError):
+    """The data folder cannot be written."""
+
+
+class TransferError(MmtError):
+    """A box cannot be reached, or refuses what is asked of it."""
+
+
+class HardwareError(MmtError, OSError):
+    """A part of the box does not work."""
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown name: the nearest known one, or else all of them."""
+    by_folded = {option.casefold(): option for option in known}
+    nearest = difflib.get_close_matches(name.casefold(), by_folded, n=1)
+    if nearest:
+        return f"did you mean '{by_folded[nearest[0]]}'?"
+    return "choose from " + ", ".join(by_folded.values())

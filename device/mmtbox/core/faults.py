@@ -1,0 +1,58 @@
+"""Why a grade is withheld, and what to do about it. The wording has to fit the screen."""
+
+from dataclasses import dataclass
+
+from mmtbox.core.names import TITLE_OF_SENSOR
+
+# code: (cause, remedy)
+CAUSES = {
+    "flat": ("flat signal", "Check its electrodes and lead"),
+    "clipped": ("clipped signal", "Turn its amplifier's gain down"),
+    "hum": ("mains hum", "Unplug chargers; check the reference pad"),
+    "noisy": ("noisy at rest", "Relax the arm; clean the skin, new pads"),
+    "passive": ("passive movement or electrodes off", "Let the patient lift; check the electrodes"),
+    "lost_samples": ("lost samples", "Check its cable, then repeat"),
+    "sensor_reset": ("sensor reset", "Check its power wire, then repeat"),
+    "reads_zeros": ("reads zeros", "Check its power wire, then repeat"),
+    "stuck": ("readings stuck", "Check its wires, or replace it"),
+    "unplugged": ("unplugged", "Plug it back in, then repeat"),
+    "no_signal": ("no signal", "Connect it, then repeat"),
+    "envelope": ("not raw sEMG", "It sends an envelope; use the raw output"),
+    "too_slow": ("too few samples", "Its sketch must send 1000 a second"),
+    "wrong_rate": ("wrong rate", "Set rate_hz to its sketch's rate"),
+    "wrong_channels": ("wrong channels", "List one muscle for each channel"),
+    "no_rest": ("no rest before it", "Keep the arm still first, then lift"),
+    "too_long": ("held too long", "Lower the arm within a minute"),
+    "unfinished": ("lift not finished", "Lower the arm before ending the exam"),
+    "too_small": ("movement too small", "Grade this one by eye"),
+    "too_short": ("ended too soon", "Let the patient try for a few seconds"),
+    "position": ("not against gravity", "If lying down, start a side-lying exam"),
+    "too_brief": ("action too short", "It must last half a second; repeat it"),
+    "too_lengthy": ("action too long", "Press OK as soon as it ends; repeat it"),
+    "unsure": ("model is unsure", "Score this one by eye"),
+    "model": ("model does not fit", "Use a model for these muscles and settings"),
+}
+_FROM_A_LATER_RELEASE = "Upgrade mmtbox to learn more"
+
+
+@dataclass(frozen=True)
+class Fault:
+    """A cause, and the muscle or stream that it concerns."""
+
+    code: str
+    source: str | None = None
+
+    @property
+    def cause(self) -> str:
+        return CAUSES[self.code][0] if self.code in CAUSES else self.code.replace("_", " ")
+
+    @property
+    def remedy(self) -> str:
+        return CAUSES[self.code][1] if self.code in CAUSES else _FROM_A_LATER_RELEASE
+
+    @property
+    def part(self) -> str | None:
+        return self.source and TITLE_OF_SENSOR.get(self.source, self.source)
+
+    def __str__(self) -> str:
+        return f"{self.part}: {self.cause}" if self.part else self.cause

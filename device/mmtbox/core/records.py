@@ -1,0 +1,45 @@
+"""What a task asks of the card. The store provides it, from above the tasks, whose results it must know."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+from mmtbox.core.model import Model
+from mmtbox.core.result import Result
+from mmtbox.core.settings import SEATED, STRENGTH, Settings
+from mmtbox.core.streams import Event
+
+
+@dataclass(frozen=True)
+class Subject:
+    """What the therapist chooses before an exam."""
+
+    patient: int
+    side: str
+    position: str = SEATED
+    task: str = STRENGTH
+
+
+class ExamLog(Protocol):
+    """An exam that is open for writing. `latest_s` is how far it had got when it was opened."""
+
+    latest_s: float
+
+    def log(self, event: Event) -> None: ...
+    def add(self, result: Result, model: Model | None = None) -> None: ...
+    def finish(self, concluded: bool) -> None: ...
+    def close(self) -> None: ...
+
+
+@dataclass(frozen=True)
+class Paused:
+    """An exam that was left unfinished."""
+
+    started: str
+    results: tuple[Result, ...]
+    reopen: Callable[[], ExamLog]
+
+
+class Records(Protocol):
+    def new_exam(self, subject: Subject, settings: Settings, model: Model | None) -> ExamLog: ...
+    def latest_best(self, patient: int, side: str, task: str) -> Result | None: ...

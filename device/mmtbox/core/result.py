@@ -1,0 +1,77 @@
+"""What every task stores for each thing that the patient did."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, Self
+
+from mmtbox.core.errors import DataError
+from mmtbox.core.faults import Fault
+from mmtbox.core.stored import known_fields
+from mmtbox.core.words import marked
+
+Row = dict[str, Any]  # of an exported table
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """One thing that the patient did. Each task adds its own findings.
+
+    Attributes:
+        number: From 1, within the exam.
+        start_s, end_s: Seconds, in a recording's own time or from the start of an exam.
+        fault: Why the box has no answer, with a `code` and a `source`; or None.
+        flags: Remarks for programs, such as "demo".
+        discarded: Whether the therapist threw it out.
+        unknown: What a later release stored beside these. It is kept, and given back by `to_json`.
+    """
+
+    number: int
+    start_s: float
+    end_s: float
+    fault: Fault | None = None
+    flags: tuple[str, ...] = ()
+    discarded: bool = False
+    unknown: dict[str, Any] = field(default_factory=dict, repr=False, hash=False)
+
+    @property
+    def withheld(self) -> str | None:
+        """Why the box has no answer, in words; or None."""
+        return str(self.fault) if self.fault else None
+
+    def with_answer(self, answer: str) -> Self:
+        """A copy that holds the therapist's later `answer`. Raises `DataError` if the task takes none."""
+        raise DataError(f"number {self.number} takes no answer in this mmtbox; upgrade mmtbox")
+
+    def describe(self) -> str:
+        """One line for a terminal."""
+        line = f"{self.number:3d}  {self.start_s:6.1f} s  {self._findings()}"
+        if self.fault:
+            line += f" withheld: {self.fault}. {self.fault.remedy}."
+        return marked(line.rstrip(), "  DEMO", "demo" in self.flags)
+
+    def _findings(self) -> str:
+        return ""
+
+    def to_json(self) -> dict[str, Any]:
+        """Plain values, with the keys of docs/formats.md."""
+        values = {key: list(v) if isinstance(v, tuple) else v for key, v in asdict(self).items()}
+        del values["unknown"]
+        remedy = self.fault.remedy if self.fault else None
+        return self.unknown | values | {"withheld": self.withheld, "remedy": remedy}
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> Self:
+        """The reverse of `to_json`. Raises `KeyError` or `TypeError` if `stored` lacks a needed key."""
+        result = cls(**cls._fields_from(stored))
+        known = result.to_json()
+        return replace(result, unknown={key: value for key, value in stored.items() if key not in known})
+
+    @classmethod
+    def _fields_from(cls, stored: Mapping[str, Any]) -> dict[str, Any]:
+        fault = Fault(**known_fields(Fault, stored["fault"])) if stored["fault"] else None
+        return known_fields(cls, stored) | {"fault": fault}
+
+
+def raised_flags(**conditions: object) -> tuple[str, ...]:
+    """The names of those that hold."""
+    return tuple(name for name, holds in conditions.items() if holds)

@@ -1,0 +1,108 @@
+"""What flows from the drivers to the grader: blocks of timed samples, gaps, and the therapist's marks."""
+
+import heapq
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mmtbox.core.stored import known_fields
+
+Floats = NDArray[np.floating[Any]]
+Mask = NDArray[np.bool_]
+
+EMG, IMU, FOREARM_IMU, BEND = "emg", "imu", "imu-forearm", "bend"
+FINGERS = ("thumb", "index", "middle", "ring", "little")
+IMU_CHANNELS = ("ax", "ay", "az", "gx", "gy", "gz")
+IMU_UNITS = ("g", "g", "g", "deg/s", "deg/s", "deg/s")
+ACCEL, GYRO = slice(0, 3), slice(3, 6)
+
+
+@dataclass(frozen=True)
+class Stream:
+    """One sensor's output. `steps` is the value of one converter count on each channel, where known."""
+
+    name: str
+    channels: tuple[str, ...]
+    units: tuple[str, ...]
+    rate_hz: float
+    steps: tuple[float, ...] | None = None
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> "Stream":
+        return cls(**known_fields(cls, stored))
+
+    def from_counts(self, counts: NDArray[Any]) -> Floats:
+        return np.asarray(np.multiply(counts, self.steps or 1.0), np.float32)
+
+
+def emg_stream(muscles: tuple[str, ...], rate_hz: float, step_mv: float | None = None) -> Stream:
+    steps = (step_mv,) * len(muscles) if step_mv else None
+    return Stream(EMG, muscles, ("mV",) * len(muscles), rate_hz, steps)
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Evenly spaced samples, one row each. `lost` counts the samples missing just before them."""
+
+    stream: Stream
+    start_s: float
+    period_s: float
+    values: Floats
+    lost: int = 0
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def end_s(self) -> float:
+        """When the next sample is due."""
+        return self.start_s + len(self) * self.period_s
+
+    def times_s(self) -> Floats:
+        return self.start_s + np.arange(len(self)) * self.period_s
+
+    def part(self, first: int, stop: int) -> "Block":
+        start_s = self.start_s + first * self.period_s
+        return replace(self, start_s=start_s, values=self.values[first:stop], lost=0 if first else self.lost)
+
+
+@dataclass(frozen=True)
+class Gap:
+    """A stream has no samples from `start_s` until its next block. `cause` is a code of `faults.CAUSES`."""
+
+    stream: str
+    start_s: float
+    cause: str
+
+
+@dataclass(frozen=True)
+class Mark:
+    """Something the therapist did that changes later results, and so has to be replayed."""
+
+    start_s: float
+    action: str
+    repetition: int
+
+
+DISCARD, START, END = "discard", "start", "end"
+
+Event = Block | Gap | Mark
+
+
+def cut(events: Iterable[Event], length_s: float) -> Iterator[Event]:
+    """The same events, with no block longer than `length_s`."""
+    for event in events:
+        if not isinstance(event, Block):
+            yield event
+            continue
+        size = max(1, round(length_s / event.period_s))
+        for first in range(0, len(event), size):
+            yield event.part(first, first + size)
+
+
+def interleave(streams: Iterable[Iterable[Event]]) -> Iterator[Event]:
+    """Several streams' events in order of time, as they would have arrived."""
+    return heapq.merge(*streams, key=lambda event: event.start_s)

@@ -1,0 +1,120 @@
+"""The table of sensors. The box, self-test, status, recordings and exports all read it."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+
+from mmtbox.core.names import STREAMS_OF_TASK, TITLE_OF_SENSOR
+from mmtbox.core.settings import EmgSettings, Settings
+from mmtbox.core.streams import BEND, EMG, FINGERS, FOREARM_IMU, IMU, IMU_CHANNELS, IMU_UNITS
+from mmtbox.drivers import checks
+from mmtbox.drivers.emg_board import EmgBoard
+from mmtbox.drivers.hardware import Hardware
+from mmtbox.drivers.mpu6050 import Mpu6050
+from mmtbox.drivers.sensor import Sensor
+from mmtbox.drivers.text_board import TextBoard
+
+
+@dataclass(frozen=True, kw_only=True)
+class SensorKind:
+    """One row. `name` is its stream's, and its file's in a recording."""
+
+    name: str
+    title: str  # as a therapist would call it
+    driver: Callable[[Hardware, Settings], Sensor]
+    rates_hz: tuple[int, int]  # the lowest and highest in a recording
+    channels: tuple[str, ...]  # none if the user names them
+    units: tuple[str, ...]  # one for each channel
+    is_fitted: Callable[[Settings], bool] = lambda settings: True
+    switch: str = ""  # the setting that says it is fitted
+    check: Callable[[Hardware, Sensor, str, Settings], Iterator[checks.Check]] = checks.check_streaming
+    label_prefix: str = ""  # tells its channels from another sensor's in one file
+
+
+SENSORS: dict[str, SensorKind] = {}
+
+
+def add_sensor(kind: SensorKind) -> None:
+    SENSORS[kind.name] = kind
+    TITLE_OF_SENSOR[kind.name] = kind.title
+
+
+def fitted(streams: Iterable[str], settings: Settings) -> tuple[str, ...]:
+    """Those of these streams that this box has a sensor for."""
+    return tuple(name for name in streams if name in SENSORS and SENSORS[name].is_fitted(settings))
+
+
+def sensors_in_use(settings: Settings) -> list[SensorKind]:
+    """Those that are fitted, and that an offered task records."""
+    wanted = {name for task in settings.exam.tasks for name in fitted(STREAMS_OF_TASK[task], settings)}
+    return [kind for kind in SENSORS.values() if kind.name in wanted]
+
+
+def emg_driver(settings: EmgSettings, find_port: Callable[[str], str | None]) -> Sensor:
+    board = TextBoard if settings.protocol == "text" else EmgBoard
+    return board(settings, find_port)
+
+
+def _bend_driver(hardware: Hardware, settings: Settings) -> Sensor:
+    """The same firmware at its lowest rate. With no amplifier, values are millivolts at the pin."""
+    port = settings.bend.port or settings.emg.port
+    return EmgBoard(EmgSettings(port=port, muscles=FINGERS, rate_hz=1000, gain=1), hardware.serial_path, BEND)
+
+
+def _first_imu(hardware: Hardware, settings: Settings) -> Sensor:
+    return Mpu6050(hardware.open_i2c(settings.imu.bus), settings.imu.address)
+
+
+def _second_imu(hardware: Hardware, settings: Settings) -> Sensor:
+    return Mpu6050(hardware.open_i2c(settings.imu.bus), settings.imu.address ^ 1, FOREARM_IMU)
+
+
+add_sensor(
+    SensorKind(
+        name=EMG,
+        title="sEMG board",
+        driver=lambda hardware, settings: emg_driver(settings.emg, hardware.serial_path),
+        rates_hz=(1000, 10_000),
+        channels=(),
+        units=(),
+        check=checks.check_emg,
+    )
+)
+add_sensor(
+    SensorKind(
+        name=IMU,
+        title="motion sensor",
+        driver=_first_imu,
+        rates_hz=(25, 1000),
+        channels=IMU_CHANNELS,
+        units=IMU_UNITS,
+        check=checks.check_imu,
+    )
+)
+add_sensor(
+    SensorKind(
+        name=FOREARM_IMU,
+        title="second sensor",
+        driver=_second_imu,
+        rates_hz=(25, 1000),
+        channels=IMU_CHANNELS,
+        units=IMU_UNITS,
+        is_fitted=lambda settings: settings.imu.second,
+        switch="[imu] second",
+        check=checks.check_imu,
+        label_prefix="forearm_",
+    )
+)
+add_sensor(
+    SensorKind(
+        name=BEND,
+        title="bend board",
+        driver=_bend_driver,
+        rates_hz=(25, 10_000),
+        channels=FINGERS,
+        units=("mV",) * len(FINGERS),
+        is_fitted=lambda settings: settings.bend.enabled,
+        switch="[bend] enabled",
+        check=checks.check_bend,
+        label_prefix="bend_",
+    )
+)

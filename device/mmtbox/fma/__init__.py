@@ -1,1 +1,0 @@
-"""The upper-limb Fugl-Meyer assessment and Brunnstrom stages (Zhou 2025)."""

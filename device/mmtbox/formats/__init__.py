@@ -1,0 +1,1 @@
+"""Files that people make and exchange: text, CSV, units, recordings and the configuration."""

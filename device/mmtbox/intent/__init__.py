@@ -1,1 +1,0 @@
-"""Naming a movement from its first moments of sEMG (Yan 2024)."""

@@ -1,0 +1,142 @@
+"""The box's end of `mmtlab pull`, `clear` and `deploy`. It never opens an exam for writing."""
+
+import hashlib
+import io
+import json
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from mmtbox.core.errors import MmtError, TransferError
+from mmtbox.formats.config import data_dir_of, load_settings
+from mmtbox.formats.durable import make_shared_folder, sync_folder, write_durably
+from mmtbox.link.wire import Wire
+from mmtbox.store.exam import read_exam
+from mmtbox.store.exam_folder import (
+    CLEARED,
+    DAMAGED,
+    EXAMS,
+    ExamName,
+    cleared_note,
+    list_exams,
+    read_box_id,
+)
+from mmtbox.store.model_files import parse_model
+from mmtbox.store.shelf import Shelf
+from mmtbox.tasks.table import task_named
+
+LOG_SUFFIX = "-wal"
+
+
+def answer_requests(wire: Wire) -> None:
+    """The first message names the folders. Returns when the laptop hangs up."""
+    with suppress(EOFError):
+        session: _Session | None = None
+        while True:
+            try:
+                request = wire.receive()
+                session = session or _Session(wire, request.get("config"), request.get("data_dir"))
+                wire.send(**session.answer(request))
+            except MmtError as error:
+                wire.send(error=str(error))
+            except OSError as error:
+                wire.send(
+                    error=f"{error.filename}: {error.strerror}; join the mmtbox group, or check the card"
+                )
+
+
+def stamps_of(path: Path) -> dict[str, list[int]]:
+    """Size and time of an exam and of its log. They are only compared, so a wrong clock does no harm."""
+    stamps = {}
+    for suffix in ("", LOG_SUFFIX):
+        with suppress(FileNotFoundError):
+            found = Path(f"{path}{suffix}").stat()
+            stamps[suffix] = [found.st_size, found.st_mtime_ns]
+    return stamps
+
+
+def sha256_of(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+class _Session:
+    def __init__(self, wire: Wire, config: str | None, data_dir: str | None) -> None:
+        self._wire, self._settings = wire, load_settings(config)
+        self._data_dir = Path(data_dir).expanduser() if data_dir else data_dir_of(self._settings)
+        if not self._data_dir.is_dir():
+            raise TransferError(f"{self._data_dir}: no such folder; start the box once, or give --data-dir")
+
+    def answer(self, request: dict[str, Any]) -> dict[str, Any]:
+        match request:
+            case {"do": "open"}:
+                return {"box": read_box_id(self._data_dir)}
+            case {"do": "list"}:
+                names = (f"{f}/{name}" for f in (EXAMS, DAMAGED) for name in list_exams(self._data_dir / f))
+                return {"files": {name: stamps_of(self._data_dir / name) for name in names}}
+            case {"do": "send", "file": str(name)}:
+                return self._send(self._path(name))
+            case {"do": "clear", "file": str(name), "sha256": str(sha256)}:
+                return {"kept": self._clear(self._path(name), sha256)}
+            case {"do": "install", "names": list(names)}:
+                return self._install(names)
+        raise TransferError("does not know that request; upgrade mmtbox on the box")
+
+    def _path(self, name: str) -> Path:
+        folder, _, exam = name.partition("/")
+        if folder not in (EXAMS, DAMAGED) or not ExamName.parse(exam):
+            raise TransferError(f"{name}: is not an exam; use `mmtlab pull`")
+        return self._data_dir / name
+
+    def _send(self, path: Path) -> dict[str, Any]:
+        """An exam and its log belong together only if neither changed while they were read."""
+        stamps = stamps_of(path)
+        try:
+            if LOG_SUFFIX not in stamps:
+                with path.open("rb") as file:
+                    self._wire.send(stamps=stamps)
+                    self._wire.send_file(file)
+                return {"steady": stamps_of(path) == stamps}
+            # Read at once: the box writes every two seconds, which is sooner than a slow line would finish.
+            contents = [Path(f"{path}{suffix}").read_bytes() for suffix in stamps]
+        except FileNotFoundError:  # the exam has just ended, or been cleared
+            contents = []
+        if not contents or stamps_of(path) != stamps:
+            self._wire.send(stamps={})
+            return {"steady": False}
+        self._wire.send(stamps=stamps)
+        for content in contents:
+            self._wire.send_file(io.BytesIO(content))
+        return {"steady": True}
+
+    def _clear(self, path: Path, sha256: str) -> str | None:
+        """Why the exam stays, or None once it is gone."""
+        if LOG_SUFFIX in stamps_of(path):
+            return "still open"
+        if sha256_of(path) != sha256:
+            return "changed since it was pulled"
+        exam = read_exam(path)
+        if task_named(exam.task).resumable and not exam.finished:
+            arm = (exam.patient, exam.side, exam.task)
+            names = [*list_exams(path.parent), *list_exams(self._data_dir / CLEARED)]
+            if not any((n.patient, n.side, n.task) == arm and n.number > exam.number for n in names):
+                return "paused, and can be resumed"
+        note = self._data_dir / CLEARED / path.name
+        make_shared_folder(note.parent)
+        content = json.dumps(cleared_note(exam)).encode()
+        try:
+            write_durably(note, content, shared=True)
+        except OSError:  # a card with no block free still has room for a name
+            note.touch()
+        path.unlink()
+        sync_folder(path.parent)
+        return None
+
+    def _install(self, names: list[str]) -> dict[str, Any]:
+        files = [io.BytesIO() for _ in names]
+        intact = [self._wire.receive_file(file.write) for file in files]
+        if not all(intact):
+            raise TransferError(f"{names[intact.index(False)]}: arrived damaged; deploy it again")
+        models = [parse_model(file.getvalue(), name) for file, name in zip(files, names, strict=True)]
+        is_new = Shelf(self._data_dir).install(models, self._settings)
+        return {"is_new": is_new, "tasks": self._settings.exam.tasks}

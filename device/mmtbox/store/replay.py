@@ -1,0 +1,87 @@
+"""Results again from files, with the code that gives them at the bedside."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from mmtbox.core.errors import ExamError
+from mmtbox.core.model import Model, require
+from mmtbox.core.result import Result
+from mmtbox.core.settings import STRENGTH, Settings
+from mmtbox.formats.recording import Recording
+from mmtbox.signals.motion import Trace
+from mmtbox.store.exam import Exam
+from mmtbox.store.model_files import shipped_model
+from mmtbox.tasks.strength.results import Repetition
+from mmtbox.tasks.table import TASKS, task_named
+from mmtbox.tasks.task import Setup, Task
+
+
+def grade(
+    source: Recording | Exam,
+    *,
+    model: Model | None = None,
+    position: str | None = None,
+    settings: Settings | None = None,
+    trace: Trace | None = None,
+) -> list[Repetition]:
+    """Grades from the raw samples. An exam brings its own model, position and settings, unless given others.
+
+    `trace` receives arrays with a row for each IMU sample: time_s, angle_deg, qw, qx, qy, qz.
+    """
+    if isinstance(source, Exam) and source.task != STRENGTH:
+        raise ExamError(
+            f"{source.path}: is an exam of {source.task}, and has no grades", "give a strength exam"
+        )
+    return replay(TASKS[STRENGTH], source, model, settings, position, trace)
+
+
+def analyse(
+    source: Recording | Exam, *, model: Model | None = None, settings: Settings | None = None
+) -> Sequence[Result]:
+    """Repetitions, attempts or items: for an exam by its task, and for a recording by the model's."""
+    return replay(task_of(source, model), source, model, settings)
+
+
+def task_of(source: Recording | Exam, model: Model | None) -> Task:
+    if isinstance(source, Exam):
+        return task_named(source.task)
+    return TASKS[model.task if model else STRENGTH]
+
+
+def replay(
+    task: Task,
+    source: Recording | Exam,
+    model: Model | None,
+    settings: Settings | None,
+    position: str | None = None,
+    trace: Trace | None = None,
+) -> list[Any]:
+    models = _models(task, source, model)
+    if isinstance(source, Exam):
+        setup = Setup(settings=source.settings, models=models, streams=task.streams, position=source.position)
+    else:
+        setup = Setup(settings=Settings(), models=models, streams=source.streams)
+    setup = replace(
+        setup, settings=settings or setup.settings, position=position or setup.position, trace=trace
+    )
+    analyser = task.analyser(setup)
+    events = source.events() if isinstance(source, Exam) else task.events_of(source, setup)
+    results = [result for event in events for result in analyser.push(event)]
+    # If the power went mid-exam, what was still open then was never an attempt, or a grade.
+    if isinstance(source, Recording) or source.finished:
+        results += analyser.finish()
+    latest = {result.number: result for result in results}
+    return [latest[number] for number in sorted(latest)]
+
+
+def _models(task: Task, source: Recording | Exam, given: Model | None) -> dict[str, Model]:
+    if task.model is None:
+        return {}
+    models = [require(given, task.model)] if given else []
+    replaces_all = given is not None and given.slot == task.name
+    if isinstance(source, Exam) and not replaces_all:
+        models = [*source.load_models(), *models]
+    if task.starter and not models:
+        models = [shipped_model(task.starter)]
+    return {model.slot: model for model in models}

@@ -1,0 +1,3 @@
+"""The upper-limb Fugl-Meyer assessment and Brunnstrom stages (Zhou 2025)."""
+
+FMA = "fma"

@@ -1,0 +1,83 @@
+"""An action: the samples between the therapist's two marks."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mmtbox.core.faults import Fault
+from mmtbox.core.streams import BEND, END, START, Block, Event, Floats, Gap, Mark
+from mmtbox.formats.recording import Recording
+from mmtbox.signals.quality import dead_samples
+
+SHORTEST_S, LONGEST_S = 0.5, 60.0
+UNCOVERED_S = 0.25  # at either end, where blocks do not line up with the marks
+
+
+@dataclass
+class Action:
+    item: int
+    start_s: float
+    end_s: float
+    blocks: dict[str, list[Block]] = field(default_factory=dict)
+    gaps: dict[str, str] = field(default_factory=dict)
+
+    def add(self, event: Block | Gap) -> None:
+        if isinstance(event, Gap):
+            self.gaps.setdefault(event.stream, event.cause)
+        elif event.start_s <= self.start_s + LONGEST_S:
+            self.blocks.setdefault(event.stream.name, []).append(event)
+
+    def samples(self, stream: str) -> tuple[Floats, float]:
+        """Those between the marks, and their rate."""
+        blocks = self.blocks[stream]
+        times_s = np.concatenate([block.times_s() for block in blocks])
+        inside = (times_s > self.start_s - 1e-6) & (times_s < self.end_s - 1e-6)
+        values = np.vstack([block.values for block in blocks])[inside]
+        return values.astype(np.float64), blocks[0].stream.rate_hz
+
+    def fault(self, streams: tuple[str, ...]) -> Fault | None:
+        """Why these streams' samples cannot be scored."""
+        duration_s = self.end_s - self.start_s
+        if not SHORTEST_S <= duration_s <= LONGEST_S:
+            return Fault("too_brief" if duration_s < SHORTEST_S else "too_lengthy")
+        for stream in streams:
+            if stream in self.gaps or stream not in self.blocks:
+                return Fault(self.gaps.get(stream, "no_signal"), stream)
+            values, rate_hz = self.samples(stream)
+            if len(values) < 0.97 * (duration_s - UNCOVERED_S) * rate_hz:
+                return Fault("lost_samples", stream)
+            if stream != BEND and dead_samples(values).any():
+                return Fault("reads_zeros", stream)
+            if not np.ptp(values, axis=0).any():  # even a still limb leaves noise
+                return Fault("stuck", stream)
+        return None
+
+
+class ActionCutter:
+    def __init__(self) -> None:
+        self._open: Action | None = None
+
+    def push(self, event: Event) -> Action | None:
+        """The action that this event ends."""
+        if not isinstance(event, Mark):
+            if self._open:
+                self._open.add(event)
+        elif event.action == START:
+            self._open = Action(event.repetition, event.start_s, event.start_s)
+        elif event.action == END and self._open:
+            action, self._open = self._open, None
+            action.end_s = event.start_s
+            return action
+        return None
+
+
+def whole_action(item: int, recording: Recording, span_s: tuple[float, float] | None = None) -> Action:
+    """A recording, or a span of it, as one action."""
+    start_s, end_s = span_s or recording.span_s
+    action = Action(item, start_s, end_s)
+    for name, own in recording.streams.items():
+        for run in (run for run in own if run.start_s < end_s and run.end_s > start_s):
+            if name in action.blocks:
+                action.add(Gap(name, run.start_s, "lost_samples"))
+            action.add(run)
+    return action

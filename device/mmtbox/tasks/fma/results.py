@@ -1,0 +1,97 @@
+"""An assessment's items, and their sums."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Self
+
+from mmtbox.core.result import Result
+from mmtbox.core.words import marked
+from mmtbox.tasks.fma.scale import ISOLATED_MOVEMENTS, ITEMS, NORMAL_REFLEXES, PARTS, QUESTIONS, STAGE_NAMES
+
+
+@dataclass(frozen=True, kw_only=True)
+class Item(Result):
+    """One item by its number on the scale, or a Brunnstrom stage as 34 (arm) or 35 (hand).
+
+    Only `score` counts, and only the therapist sets it. It is None while unanswered, and if skipped.
+    """
+
+    score: int | None = None
+    answered: bool = False
+    recorded: bool = False
+    proposed: int | None = None
+    probabilities: dict[str, float] | None = None
+    model: dict[str, Any] | None = None
+    therapist_blind: bool | None = None
+
+    @property
+    def rests_on_demo(self) -> bool:
+        """Whether the therapist saw a DEMO model's proposal and took it."""
+        return (
+            "demo" in self.flags
+            and self.score is not None
+            and self.score == self.proposed
+            and not self.therapist_blind
+        )
+
+    def with_answer(self, answer: str) -> Self:
+        """A copy in which the therapist's score is `answer`."""
+        return replace(self, score=int(answer), answered=True, therapist_blind=False)
+
+    def _findings(self) -> str:
+        text = f"{QUESTIONS[self.number].name}:"
+        if self.answered:
+            text += " skipped" if self.score is None else f" {self.score}"
+        return marked(text, f" (proposed {self.proposed})", self.proposed is not None)
+
+    def to_json(self) -> dict[str, Any]:
+        return super().to_json() | {"name": QUESTIONS[self.number].name}
+
+
+@dataclass(frozen=True)
+class Sum:
+    """With items missing there is no score, only the points so far."""
+
+    points: int
+    maximum: int
+    missing: int
+
+    @property
+    def score(self) -> int | None:
+        return None if self.missing else self.points
+
+    def __str__(self) -> str:
+        return marked(str(self.points), "+", self.missing)
+
+
+def reflexes_forfeit(scores: Mapping[int, int]) -> bool:
+    """The scale tests normal reflexes only after full marks for isolated movement, and else gives them 0."""
+    return any(scores.get(number, 2) < 2 for number in ISOLATED_MOVEMENTS)
+
+
+def scores_of(items: Iterable[Item]) -> dict[int, int]:
+    scores = {item.number: item.score for item in items if item.score is not None and not item.discarded}
+    if reflexes_forfeit(scores):
+        scores[NORMAL_REFLEXES] = 0
+    elif not all(number in scores for number in ISOLATED_MOVEMENTS):
+        scores.pop(NORMAL_REFLEXES, None)  # nobody knows whether it counts
+    return scores
+
+
+def sums_of(items: Iterable[Item]) -> dict[str, Sum]:
+    scores = scores_of(items)
+    return {
+        name: Sum(
+            sum(scores.get(n, 0) for n in numbers), 2 * len(numbers), sum(n not in scores for n in numbers)
+        )
+        for name, numbers in ({"total": ITEMS} | PARTS).items()
+    }
+
+
+def totals_json(items: Sequence[Item]) -> dict[str, Any]:
+    scores = scores_of(items)
+    return {
+        **{name: asdict(each) | {"score": each.score} for name, each in sums_of(items).items()},
+        "stages": {name: scores.get(number) for number, name in STAGE_NAMES.items()},
+        "demo": any(item.rests_on_demo for item in items),
+    }

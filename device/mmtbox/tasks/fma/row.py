@@ -1,0 +1,60 @@
+"""The Fugl-Meyer assessment's row in the table of tasks."""
+
+from collections.abc import Iterator, Sequence
+
+from mmtbox.core.errors import ModelError
+from mmtbox.core.result import Row
+from mmtbox.core.streams import END, START, Event, Mark
+from mmtbox.formats.recording import Recording
+from mmtbox.tasks.fma import FMA
+from mmtbox.tasks.fma.actions import LONGEST_S
+from mmtbox.tasks.fma.model import FmaModel, models_by_item
+from mmtbox.tasks.fma.results import Item, scores_of, sums_of, totals_json
+from mmtbox.tasks.fma.scale import QUESTIONS, STREAMS
+from mmtbox.tasks.fma.scorer import Scorer
+from mmtbox.tasks.fma.steps import Assessing
+from mmtbox.tasks.task import Setup, Task
+
+
+def _events_of(recording: Recording, setup: Setup) -> Iterator[Event]:
+    """The whole recording is one action, for the item of the one model."""
+    (model,) = models_by_item(setup.models).values()
+    if not model.streams:
+        raise ModelError(
+            f"{model.name}: gives a stage from scores, not from a recording; use an item's model"
+        )
+    start_s, end_s = recording.span_s
+    yield Mark(start_s, START, model.item)
+    yield from recording.events(LONGEST_S)
+    yield Mark(end_s, END, model.item)
+
+
+def _columns(items: Sequence[Item]) -> Iterator[Row]:
+    scores = scores_of(items)
+    sums = {f"{name}_score": each.score for name, each in sums_of(items).items()}
+    for item in items:
+        yield {
+            "item": item.number,
+            "name": QUESTIONS[item.number].name,
+            "therapist_score": scores.get(item.number),
+            "therapist_blind": item.therapist_blind,
+            "proposed": item.proposed,
+            **sums,
+        }
+
+
+TASK = Task(
+    name=FMA,
+    title="Fugl-Meyer",
+    noun="item",
+    streams=STREAMS,
+    result=Item,
+    analyser=lambda setup: Scorer(models_by_item(setup.models)),
+    first_step=Assessing,
+    columns=_columns,
+    model=FmaModel,
+    resumable=True,
+    events_of=_events_of,
+    outcome=lambda items: str(sums_of(items)["total"]),
+    summary=lambda items: {"totals": totals_json(items)},
+)

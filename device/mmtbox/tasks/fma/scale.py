@@ -1,0 +1,66 @@
+"""The 33 items and two stages, and which sensors can see them. The wording has to fit the screen."""
+
+from dataclasses import dataclass
+
+from mmtbox.core.streams import BEND, FOREARM_IMU, IMU
+
+
+@dataclass(frozen=True)
+class Question:
+    """It can be recorded if the first of `streams` is attached; the others add detail."""
+
+    name: str
+    instruction: str
+    streams: tuple[str, ...] = ()
+    scores: tuple[int, ...] = (0, 1, 2)
+
+
+STREAMS = (IMU, FOREARM_IMU, BEND)
+_SHOULDER, _FOREARM, _WRIST, _FINGERS = (IMU, FOREARM_IMU), (FOREARM_IMU, IMU), (FOREARM_IMU,), (BEND,)
+_TO_EAR, _TO_KNEE = "Hand from far knee to own ear", "Hand from own ear to far knee"
+_TO_NOSE = "Eyes shut, finger from knee to nose, 5 times"
+
+NORMAL_REFLEXES, ISOLATED_MOVEMENTS = 18, (15, 16, 17)
+ARM_STAGE, HAND_STAGE = 34, 35
+QUESTIONS = {
+    1: Question("Flexor reflex", "Tap biceps or finger flexors", scores=(0, 2)),
+    2: Question("Extensor reflex", "Tap triceps", scores=(0, 2)),
+    3: Question("Shoulder back", _TO_EAR, _SHOULDER),
+    4: Question("Shoulder up", _TO_EAR, _SHOULDER),
+    5: Question("Arm out to 90°", _TO_EAR, _SHOULDER),
+    6: Question("Arm turns out", _TO_EAR, _SHOULDER),
+    7: Question("Elbow bends", _TO_EAR, _FOREARM),
+    8: Question("Palm turns up", _TO_EAR, _FOREARM),
+    9: Question("Arm in, turned in", _TO_KNEE, _SHOULDER),
+    10: Question("Elbow straightens", _TO_KNEE, _FOREARM),
+    11: Question("Palm turns down", _TO_KNEE, _FOREARM),
+    12: Question("Hand to low back", "From the lap, round to the spine", _SHOULDER),
+    13: Question("Forward to 90°", "Raise the arm, elbow straight", _SHOULDER),
+    14: Question("Turn the forearm", "Elbow bent 90°, arm at the side", _FOREARM),
+    15: Question("Sideways to 90°", "Raise the arm, elbow straight", _SHOULDER),
+    16: Question("From 90° to 180°", "Raise the arm overhead, elbow straight", _SHOULDER),
+    17: Question("Turn the forearm", "Elbow straight, arm a little forward", _FOREARM),
+    NORMAL_REFLEXES: Question("Normal reflexes", "Tap biceps, triceps and finger flexors"),
+    19: Question("Hold wrist up", "Elbow bent; then resist lightly", _WRIST),
+    20: Question("Wrist up and down", "Elbow bent; several times", _WRIST),
+    21: Question("Hold wrist up", "Elbow straight; then resist lightly", _WRIST),
+    22: Question("Wrist up and down", "Elbow straight; several times", _WRIST),
+    23: Question("Wrist circles", "Elbow bent; full and smooth", _WRIST),
+    24: Question("Make a fist", "Start with the hand open", _FINGERS),
+    25: Question("Open the hand", "Start from a fist", _FINGERS),
+    26: Question("Hook grasp", "Knuckles straight; pull against it"),
+    27: Question("Thumb grasp", "Paper against the hand's side; tug", _FINGERS),
+    28: Question("Pincer grasp", "Pencil between thumb and index; tug", _FINGERS),
+    29: Question("Cylinder grasp", "Hold a small can; tug", _FINGERS),
+    30: Question("Ball grasp", "Hold a tennis ball; tug", _FINGERS),
+    31: Question("Tremor", _TO_NOSE, _FOREARM),
+    32: Question("Dysmetria", "Same action: does it miss the nose?"),
+    33: Question("Time", "Same action, against the other arm"),
+    ARM_STAGE: Question("Arm stage", "Brunnstrom, 1 to 6", scores=(1, 2, 3, 4, 5, 6)),
+    HAND_STAGE: Question("Hand stage", "Brunnstrom, 1 to 6", scores=(1, 2, 3, 4, 5, 6)),
+}
+ITEMS = range(1, 34)
+PARTS = {"arm": range(1, 19), "wrist": range(19, 24), "hand": range(24, 31), "coordination": range(31, 34)}
+# The paper has 22 and 8 items and does not list them. These are the 30 that are not reflexes.
+STAGE_ITEMS = {ARM_STAGE: (*range(3, 18), *range(19, 23), *range(31, 34)), HAND_STAGE: tuple(range(23, 31))}
+STAGE_NAMES = {ARM_STAGE: "arm", HAND_STAGE: "hand"}

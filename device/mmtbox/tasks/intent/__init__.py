@@ -1,0 +1,3 @@
+"""Naming a movement from its first moments of sEMG (Yan 2024)."""
+
+INTENT = "intent"

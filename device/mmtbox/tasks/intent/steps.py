@@ -1,0 +1,110 @@
+"""The intent task: prompting for movements to learn from, or naming them as they start."""
+
+import math
+
+from mmtbox.core.examination import Examination
+from mmtbox.core.streams import EMG, Block, Gap
+from mmtbox.drivers.buttons import Press
+from mmtbox.tasks.intent.recogniser import Recogniser
+from mmtbox.tasks.intent.results import Attempt
+from mmtbox.tasks.intent.screens import Listening, Named
+from mmtbox.ui.canvas import Screen
+from mmtbox.ui.flow import DISCARD, Context, Examining, Message, Step, dialled
+from mmtbox.ui.screens import Choice, Notice, bars_of
+
+
+class Intending(Examining):
+    """When collecting, a prompt labels the one attempt that starts after it has appeared, and no other."""
+
+    def __init__(
+        self, context: Context, exam: Examination[Attempt], recogniser: Recogniser, home: Step
+    ) -> None:
+        super().__init__(context, exam, home)
+        self._exam, self._recogniser, model = exam, recogniser, recogniser.model
+        self.collecting = model is None or context.settings.exam.mode == "collect"
+        self._movements = (
+            model.movements if model and not self.collecting else context.settings.intent.movements
+        )
+        self.prompt = self._movements[0]
+        self._prompted_s = exam.time_s(context.now_s)
+        self._current: int | None = None
+        self._entry: str | None = None
+        self._take(exam.begin(context.card))
+
+    def screen(self) -> Screen:
+        if self._current is None:
+            return self.context.sensor_notice([EMG], ("", "OK: end")) or self._listening()
+        if self._entry is None:
+            return Named(self._exam.results[self._current])
+        return Choice("What was meant?", self._entry.capitalize(), f"attempt {self._current}", "OK: save")
+
+    def _listening(self) -> Listening:
+        bars, moving = bars_of(self._recogniser.activity()), self._recogniser.moving
+        if not self.collecting:
+            return Listening("Intent", "..." if moving else "Ready", bars, "")
+        saved = sum(each.intended == self.prompt for each in self._kept())
+        title = "Recording" if moving else f"Do this ({saved} saved)"
+        return Listening(title, self.prompt, bars, "▲▼ other")
+
+    def _kept(self) -> list[Attempt]:
+        return [each for each in self._exam.results.values() if not (each.discarded or each.fault)]
+
+    def on_samples(self, event: Block | Gap) -> Step:
+        self._take(self._exam.push(event))
+        return self
+
+    def _take(self, attempts: list[Attempt]) -> None:
+        for attempt in attempts:
+            if self.collecting:
+                if not attempt.over or attempt.start_s < self._prompted_s:
+                    continue
+                attempt, self._prompted_s = self._exam.amend(attempt.number, intended=self.prompt), math.inf
+            self._active_s = self.context.now_s
+            self.context.to_announce.append(attempt)
+            if self._entry is None:
+                self._current = attempt.number
+
+    def on_tick(self) -> Step:
+        return self._end() if self._forgotten else self
+
+    def on_press(self, press: Press) -> Step:
+        self._active_s = self.context.now_s
+        if self._current is None:
+            if press is Press.OK:
+                return self._end()
+            if self.collecting and not self._recogniser.moving:
+                self.prompt = dialled(self._movements[::-1], self.prompt, press)
+        elif (attempt := self._exam.results[self._current]).over:
+            if press is Press.OK:
+                self._confirm(attempt)
+            elif self._entry is None:
+                self._entry = attempt.intended or attempt.movement or self._movements[0]
+            else:
+                self._entry = dialled((DISCARD, *self._movements[::-1]), self._entry, press)
+        return self
+
+    def _confirm(self, attempt: Attempt) -> None:
+        if self._entry == DISCARD:
+            self._exam.amend(attempt.number, discarded=True)
+        elif self._entry:
+            self._exam.amend(attempt.number, intended=self._entry, discarded=False)
+        else:
+            if attempt.intended == self.prompt and not (attempt.fault or attempt.discarded):
+                self.prompt = dialled(self._movements, self.prompt, Press.UP)
+            self._current, self._prompted_s = None, self._exam.time_s(self.context.now_s)
+        self._entry = None
+
+    def stop(self) -> None:
+        self._prompted_s = math.inf  # an attempt that is cut off is no example of its movement
+        self._take(self._exam.last_results())
+        self._exam.finish()
+
+    def _end(self) -> Step:
+        self.stop()
+        subject, kept = self._exam.subject, self._kept()
+        count = sum(bool(each.intended) for each in kept) if self.collecting else len(kept)
+        detail = "to learn from" if self.collecting else f"{sum(each.unsure for each in kept)} of them unsure"
+        summary = Notice(
+            f"No. {subject.patient} {subject.side}", f"{count} attempts", detail, ("Saved", "OK: new exam")
+        )
+        return Message(self.context, summary, then=self._home)

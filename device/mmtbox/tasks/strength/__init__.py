@@ -1,0 +1,1 @@
+"""The muscle test: from movements and sEMG to an MMT grade."""

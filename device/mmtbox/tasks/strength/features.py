@@ -1,0 +1,130 @@
+"""The numbers that describe a repetition, and the named sets of them that models use."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from scipy import fft, ndimage
+
+from mmtbox.core.streams import Floats
+from mmtbox.signals.motion import Movement
+from mmtbox.signals.muscles import EmgWindow, median_frequency_hz
+from mmtbox.signals.orientation import roll_pitch_yaw_deg
+
+PEAK_S = 1.0
+SPEED_SMOOTHING_S = 0.1
+HOLD_SHARE = 0.9
+SPARC_CUTOFF_HZ, SPARC_THRESHOLD = 10.0, 0.05
+
+# Named "<muscle>_<key>".
+MUSCLE_UNITS = {
+    "iemg_mv_s": "mV*s",
+    "rms_mv": "mV",
+    "mav_mv": "mV",
+    "var_mv2": "mV^2",
+    "median_frequency_hz": "Hz",
+    "raised_rms_mv": "mV",
+    "peak_rms_mv": "mV",
+    "raised_log_ratio": "1",
+    "peak_log_ratio": "1",
+}
+ANGLE_FEATURES = ("roll_range_deg", "pitch_range_deg", "yaw_range_deg")
+PAPER_MOTION_UNITS = {
+    **{f"gyro_{axis}_rms_dps": "deg/s" for axis in "xyz"},
+    **{f"accel_{axis}_mean_g": "g" for axis in "xyz"},
+    **dict.fromkeys(ANGLE_FEATURES, "deg"),
+}
+MOTION_UNITS = {
+    "range_deg": "deg",
+    "peak_speed_dps": "deg/s",
+    "smoothness": "1",
+    "hold_s": "s",
+    "side_lying": "1",
+    **PAPER_MOTION_UNITS,
+}
+_PAPER21_KEYS = ("iemg_mv_s", "rms_mv", "mav_mv", "median_frequency_hz")
+_SETS = {
+    "default": (("raised_log_ratio", "peak_log_ratio"), ("range_deg", "side_lying")),
+    "paper21": (_PAPER21_KEYS, tuple(PAPER_MOTION_UNITS)),
+    "paper24": ((*_PAPER21_KEYS, "var_mv2"), tuple(PAPER_MOTION_UNITS)),
+}
+
+
+def feature_names(feature_set: str, muscles: Sequence[str]) -> tuple[str, ...]:
+    muscle_keys, motion_names = _SETS[feature_set]
+    return (*(f"{muscle}_{key}" for muscle in muscles for key in muscle_keys), *motion_names)
+
+
+def feature_units(muscles: Sequence[str]) -> dict[str, str]:
+    """Every feature that the box can compute with these muscles, and its unit."""
+    return {
+        f"{muscle}_{key}": unit for muscle in muscles for key, unit in MUSCLE_UNITS.items()
+    } | MOTION_UNITS
+
+
+def motion_features(movement: Movement) -> dict[str, float]:
+    lifting_dps = movement.gyro_dps[: movement.peak + 1] @ movement.axis
+    width = max(1, round(SPEED_SMOOTHING_S * movement.rate_hz))
+    angles_deg = np.unwrap(roll_pitch_yaw_deg(movement.quaternions), period=360, axis=0)
+    paper_values = np.concatenate(
+        [
+            np.sqrt(np.square(movement.gyro_dps).mean(axis=0)),
+            movement.accel_g.mean(axis=0),
+            np.ptp(angles_deg, 0),
+        ]
+    )
+    return {
+        "range_deg": movement.range_deg,
+        "peak_speed_dps": float(ndimage.uniform_filter1d(lifting_dps, width, mode="nearest").max()),
+        "smoothness": spectral_arc_length(np.abs(lifting_dps), movement.rate_hz),
+        "hold_s": np.count_nonzero(movement.angle_deg >= HOLD_SHARE * movement.range_deg) / movement.rate_hz,
+        **dict(zip(PAPER_MOTION_UNITS, paper_values.tolist(), strict=True)),
+    }
+
+
+def spectral_arc_length(speed_dps: Floats, rate_hz: float) -> float:
+    """SPARC (Balasubramanian 2015): about -1.4 for one smooth lift, and lower for a halting one."""
+    length = 2 ** (math.ceil(math.log2(len(speed_dps))) + 4)
+    magnitude = np.abs(fft.rfft(speed_dps, length))[: int(SPARC_CUTOFF_HZ * length / rate_hz) + 1]
+    magnitude /= max(magnitude[0], 1e-12)
+    last = max([1, *np.flatnonzero(magnitude >= SPARC_THRESHOLD)[-1:]])
+    return -float(np.hypot(1 / last, np.diff(magnitude[: last + 1])).sum())
+
+
+def muscle_features(whole: EmgWindow, raised: EmgWindow) -> dict[str, float]:
+    """`whole` spans the repetition; `raised`, the part with the arm above half its range."""
+    mav_mv = np.abs(whole.filtered_mv).mean(axis=1)
+    by_key = {
+        "iemg_mv_s": mav_mv * whole.duration_s,
+        "rms_mv": whole.rms_mv,
+        "mav_mv": mav_mv,
+        "var_mv2": whole.filtered_mv.var(axis=1),
+        "median_frequency_hz": median_frequency_hz(whole),
+        "raised_rms_mv": raised.rms_mv,
+        "peak_rms_mv": whole.moving_rms_mv(PEAK_S).max(axis=1),
+    }
+    return {
+        f"{muscle}_{key}": float(values[channel])
+        for channel, muscle in enumerate(whole.stream.channels)
+        for key, values in by_key.items()
+    }
+
+
+def ratio_features(
+    features: Mapping[str, float], reference: Mapping[str, float], muscles: Sequence[str]
+) -> dict[str, float]:
+    """Amplitudes over the same muscle's in the reference repetition, which cancels gain and build."""
+    ratios = {}
+    for name in (f"{muscle}_{part}" for muscle in muscles for part in ("raised", "peak")):
+        now_mv, then_mv = (max(source[f"{name}_rms_mv"], 1e-9) for source in (features, reference))
+        ratios[f"{name}_log_ratio"] = math.log(now_mv / then_mv)
+    return ratios
+
+
+def co_contraction(window: EmgWindow) -> float | None:
+    """Overlap of the anterior and posterior envelopes: 0 when one works alone, 1 when they are equal."""
+    envelopes = dict(zip(window.stream.channels, window.envelope_mv, strict=True))
+    if not {"anterior", "posterior"} <= envelopes.keys():
+        return None
+    front, back = envelopes["anterior"], envelopes["posterior"]
+    return float(2 * np.minimum(front, back).sum() / max((front + back).sum(), 1e-12))

@@ -1,0 +1,83 @@
+"""The model that scores a repetition on the MMT scale."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mmtbox.core.errors import ModelError
+from mmtbox.core.model import Model, OnnxFile, missing_muscles
+from mmtbox.core.settings import FROM_MODEL, STRENGTH, Settings, SignalSettings
+from mmtbox.core.stored import known_fields
+from mmtbox.core.streams import Floats
+from mmtbox.tasks.strength.features import ANGLE_FEATURES, feature_units
+
+STARTER = "starter.onnx"
+RANGE_MARGIN = 0.25  # of the training span: beyond this a feature is far outside
+
+
+class StrengthModel(Model):
+    task = STRENGTH
+    described = ("features", "signal", "interval")
+
+    def __init__(self, file: OnnxFile, metadata: dict[str, Any]) -> None:
+        self.muscles: tuple[str, ...] = tuple(metadata["muscles"])
+        self.features: tuple[str, ...] = tuple(metadata["features"])
+        self.signal = SignalSettings(**known_fields(SignalSettings, metadata["signal"]))
+        known_units = feature_units(self.muscles)
+        for feature, unit in zip(self.features, metadata["units"], strict=True):
+            if feature not in known_units or known_units[feature] != unit:
+                raise ModelError(
+                    f"needs {feature!r} in {unit!r}, which the box cannot compute; train on the box's exams"
+                )
+        low, high = np.array(metadata["feature_ranges"], float).reshape(len(self.features), 2).T
+        margin = RANGE_MARGIN * (high - low) + 1e-6
+        self._familiar = (low - margin, high + margin)
+        interval = metadata.get("interval")
+        self._half_width = float(interval["half_width"]) if interval else None
+        super().__init__(file, metadata)
+
+    def predict(self, rows: Floats) -> Floats:
+        """A score for each row of features, in the order of `features`."""
+        return np.ravel(self._file.run(rows))
+
+    def score(self, features: Mapping[str, float]) -> tuple[float, bool]:
+        """The score, and whether any feature lies far outside the training data."""
+        row = np.array([features[name] for name in self.features])
+        unfamiliar = np.any((row < self._familiar[0]) | (row > self._familiar[1]))
+        return float(self.predict(row[np.newaxis])[0]), bool(unfamiliar)
+
+    def interval(self, score: float) -> tuple[float, float] | None:
+        """Where a therapist's grade probably lies, going by the errors on people held out of training."""
+        if self._half_width is None:
+            return None
+        low, high = (round(min(max(score + side * self._half_width, 0.0), 5.0), 3) for side in (-1, 1))
+        return low, high
+
+    def misfit(self, settings: Settings, muscles: tuple[str, ...] | None = None) -> str | None:
+        if missing := missing_muscles(self.muscles, muscles or settings.emg.muscles):
+            return missing
+        signal = resolve_signal(settings.signal, self)
+        compared = ["filter"]
+        if self.signal.filter == "savgol":
+            compared.append("savgol_window_ms")
+        if set(ANGLE_FEATURES) & set(self.features):
+            compared.append("orientation")
+        for key in compared:
+            if (trained := getattr(self.signal, key)) != getattr(signal, key):
+                return f"was trained with {key} {trained!r}, not {getattr(signal, key)!r}"
+        return None
+
+
+def resolve_signal(signal: SignalSettings, model: StrengthModel | None) -> SignalSettings:
+    """`signal` with each "model" replaced by what the model was trained with."""
+    trained = (
+        model.signal
+        if model
+        else SignalSettings(filter="butterworth", orientation="fusion", features="default")
+    )
+    keys = [key for key in ("filter", "orientation", "features") if getattr(signal, key) == FROM_MODEL]
+    if "filter" in keys:
+        keys.append("savgol_window_ms")
+    return replace(signal, **{key: getattr(trained, key) for key in keys})

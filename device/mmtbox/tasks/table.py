@@ -1,0 +1,48 @@
+"""The table of tasks. Nothing outside a task's own folder asks which task it is dealing with."""
+
+import re
+from typing import NoReturn
+
+from mmtbox.core.errors import ConfigError, ExamError
+from mmtbox.core.names import STREAMS_OF_TASK
+from mmtbox.core.result import Result
+from mmtbox.tasks.fma import row as fma
+from mmtbox.tasks.intent import row as intent
+from mmtbox.tasks.strength import row as strength
+from mmtbox.tasks.task import Task
+
+TASK_NAME = re.compile("[a-z][a-z0-9]*")
+TASKS: dict[str, Task] = {}
+
+
+def add_task(task: Task) -> None:
+    if not TASK_NAME.fullmatch(task.name):
+        raise ConfigError(f"a task cannot be called {task.name!r}; use small letters and digits")
+    TASKS[task.name] = task
+    STREAMS_OF_TASK[task.name] = task.streams
+
+
+def task_named(name: str) -> Task:
+    """For a later release's task, a row that is enough to list, pull and export its exams."""
+    if name in TASKS:
+        return TASKS[name]
+
+    def refuse(*_: object) -> NoReturn:
+        raise ExamError(f"the task {name!r} is unknown to this mmtbox", "upgrade mmtbox")
+
+    return Task(
+        name=name,
+        title=name,
+        noun="result",
+        streams=(),
+        result=Result,
+        analyser=refuse,
+        first_step=refuse,
+        columns=lambda results: ({"result": each.number} for each in results),
+        resumable=True,  # it may be, so an unfinished one is not cleared
+    )
+
+
+add_task(strength.TASK)
+add_task(intent.TASK)
+add_task(fma.TASK)

@@ -1,0 +1,51 @@
+"""What a row of the table of tasks holds."""
+
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from mmtbox.core.examination import Analyser
+from mmtbox.core.model import Model
+from mmtbox.core.result import Result, Row
+from mmtbox.core.settings import SEATED, Settings
+from mmtbox.core.streams import Event
+from mmtbox.formats.recording import Recording
+from mmtbox.signals.motion import Trace
+from mmtbox.ui.flow import Context, Opening, Step
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setup:
+    """What an analyser is made from, at the bedside and in replay alike."""
+
+    settings: Settings
+    models: Mapping[str, Model]  # by slot
+    streams: Collection[str]  # those that will deliver
+    position: str = SEATED
+    trace: Trace | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Task:
+    """One row. The functions that take results get an exam's, all of the row's own `result` type."""
+
+    name: str  # letters and digits, since it goes into file names
+    title: str
+    noun: str  # for one result; its plural is their key in JSON
+    streams: tuple[str, ...]  # recorded wherever the sensor is fitted
+    result: type[Result]
+    analyser: Callable[[Setup], Analyser[Any]]
+    first_step: Callable[[Context, Opening], Step]
+    columns: Callable[[Sequence[Any]], Iterable[Row]]  # a row of an export for each result
+    model: type[Model] | None = None
+    starter: str | None = None  # the shipped model, for a task that cannot do without one
+    positions: tuple[str, ...] = ()  # to choose from, for a task that follows the limb's angle
+    resumable: bool = False
+    events_of: Callable[[Recording, Setup], Iterable[Event]] = lambda recording, setup: recording.events()
+    best: Callable[[Sequence[Any]], Result | None] = lambda results: None  # the box remembers this one
+    outcome: Callable[[Sequence[Any]], str | None] = lambda results: None  # the exam in a few characters
+    summary: Callable[[Sequence[Any]], dict[str, Any]] = lambda results: {}  # more keys for the exam's JSON
+
+    @property
+    def plural(self) -> str:
+        return f"{self.noun}s"

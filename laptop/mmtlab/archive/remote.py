@@ -1,0 +1,133 @@
+"""Reaching a box: through the system's OpenSSH, or as a card in a reader."""
+
+import re
+import shlex
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+from mmtbox.core.errors import TransferError
+from mmtbox.formats.config import SYSTEM_CONFIG, SYSTEM_DATA_DIR
+from mmtbox.link.wire import GREETING, VERSION, Wire
+
+MAX_BANNER_LINES = 1000
+_SSH_OPTIONS = ("-T", "-o", "ConnectTimeout=15", "-o", "ServerAliveInterval=10")
+_SSH_FAULTS = {
+    r"host key verification|identification has changed": (
+        "its host key is unknown or has changed; log in once with ssh, and check the fingerprint"
+    ),
+    r"permission denied \(|too many authentication": (
+        "refused your key or password; check the user name, and add your key with ssh-copy-id"
+    ),
+    r"could not resolve|invalid characters": "no host has that name; check it, or give the box's address",
+    r"connect to host": "cannot be reached; check that the box is on, with SSH enabled, and on this network",
+    r"invalid choice: 'transfer'": "its mmtbox is too old; upgrade it with scripts/install_pi.sh",
+}
+_NO_COMMAND = (126, 127)
+
+
+@dataclass(frozen=True)
+class Route:
+    """How to get there, and where things are on the far side."""
+
+    ssh: str = "ssh"
+    mmtbox: str = "mmtbox"
+    data_dir: str | None = None
+    config: str | None = None
+
+
+class Connection:
+    def __init__(self, wire: Wire, data_dir: str | None, config: str | None) -> None:
+        self.wire = wire
+        self.box_id: str | None = self.ask("open", data_dir=data_dir, config=config)["box"]
+        if self.box_id is not None and not re.fullmatch("[0-9a-f]{12}", self.box_id):
+            raise TransferError("gave no valid identity; upgrade mmtbox on the box")
+
+    def ask(self, request: str, **details: Any) -> dict[str, Any]:
+        self.wire.send(do=request, **details)
+        return self.wire.receive()
+
+
+@contextmanager
+def connect(host: str, route: Route) -> Iterator[Connection]:
+    """One session, so a password is asked for once. Any failure becomes a `TransferError` naming the host."""
+    try:
+        command, route = _plan(host, route)
+        with tempfile.TemporaryFile() as messages, _started(command, messages) as process:
+            assert process.stdin and process.stdout
+            try:
+                _await_greeting(process.stdout)
+                yield Connection(Wire(process.stdout, process.stdin), route.data_dir, route.config)
+            except EOFError:
+                raise TransferError(_diagnose(process, messages)) from None
+    except TransferError as error:
+        raise TransferError(f"{host}: {error}") from None
+
+
+def _plan(host: str, route: Route) -> tuple[list[str], Route]:
+    folder = Path(host)
+    if host.startswith("ssh://") or ("/" not in host and not (host and (folder / "box-id").exists())):
+        try:
+            ssh = shlex.split(route.ssh)
+        except ValueError as error:
+            raise TransferError(f"--ssh cannot be read ({error}); check its quotes") from None
+        return [*ssh, *_SSH_OPTIONS, "--", host, f"{shlex.quote(route.mmtbox)} transfer"], route
+    if not folder.is_dir():
+        raise TransferError("no such folder; give a host, or the folder where the card is mounted")
+    on_card, config = (folder / path.relative_to("/") for path in (SYSTEM_DATA_DIR, SYSTEM_CONFIG))
+    data_dir = folder / route.data_dir.lstrip("/") if route.data_dir else on_card
+    return [sys.executable, "-m", "mmtbox", "transfer"], Route(
+        data_dir=str((data_dir if route.data_dir or on_card.is_dir() else folder).absolute()),
+        config=route.config or (str(config) if config.exists() else None),
+    )
+
+
+@contextmanager
+def _started(command: list[str], messages: IO[bytes]) -> Iterator["subprocess.Popen[bytes]"]:
+    try:
+        process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=messages)
+    except OSError as error:
+        raise TransferError(f"cannot run {command[0]} ({error.strerror}); install OpenSSH's client") from None
+    try:
+        yield process
+    finally:
+        _hang_up(process)
+
+
+def _hang_up(process: "subprocess.Popen[bytes]") -> int:
+    for pipe in (process.stdin, process.stdout):
+        with suppress(OSError):
+            assert pipe
+            pipe.close()
+    try:
+        return process.wait(timeout=5)
+    except subprocess.TimeoutExpired:
+        process.kill()
+        return process.wait()
+
+
+def _await_greeting(incoming: IO[bytes]) -> None:
+    for _ in range(MAX_BANNER_LINES):
+        if found := re.fullmatch(GREETING + rb"(\d+)\n", incoming.readline(10_000)):
+            if int(found[1]) > VERSION:
+                raise TransferError("its mmtbox speaks a newer format; upgrade mmtbox on this computer")
+            return
+    raise EOFError
+
+
+def _diagnose(process: "subprocess.Popen[bytes]", messages: IO[bytes]) -> str:
+    status = _hang_up(process)
+    messages.seek(0)
+    text = messages.read(100_000).decode(errors="replace").strip()
+    if status in _NO_COMMAND:
+        return "has no mmtbox command; install it with scripts/install_pi.sh, or give its path with --mmtbox"
+    for pattern, fault in _SSH_FAULTS.items():
+        if re.search(pattern, text, re.IGNORECASE):
+            return fault
+    last_words = f" ({text.splitlines()[-1][:200]})" if text else ""
+    return f"the connection broke off{last_words}; nothing is lost, so run the same command again"

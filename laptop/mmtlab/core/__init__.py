@@ -1,0 +1,1 @@
+"""What every command shares: safe output, and progress."""

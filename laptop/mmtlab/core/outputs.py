@@ -1,0 +1,93 @@
+"""Putting results on disk, so that a failed run spoils nothing that was there."""
+
+import json
+import logging
+import os
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from mmtbox.core.errors import ConfigError
+from mmtbox.formats.durable import PARTIAL, replacing
+
+log = logging.getLogger(__name__)
+
+METRICS_VERSION = 1
+DEMO_VERDICT = "DEMO: trained on simulated data, so its figures say nothing about patients."
+
+
+@dataclass(frozen=True)
+class Trained:
+    """What any training yields. `files` has the models by name, and whatever goes with them."""
+
+    files: Mapping[str, bytes]
+    metrics: Mapping[str, Any]
+    report_html: str
+
+    @property
+    def verdict(self) -> str:
+        return " ".join([self.metrics["verdict"]["headline"], *self.metrics["verdict"]["details"]])
+
+
+def left_out_notes(counts: Mapping[str, int]) -> list[str]:
+    return [f"{count} left out: {reason}" for reason, count in counts.items() if count]
+
+
+@contextmanager
+def writing_to(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise ConfigError(
+            f"{path}: cannot be written ({error.strerror or error}); make room, or choose another place"
+        ) from None
+
+
+def check_writable(folder: Path) -> None:
+    """Before the long work, and without making the folder yet."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        raise ConfigError(f"{folder}: cannot be written, or is not a folder; choose another place")
+
+
+@contextmanager
+def new_folder(folder: Path) -> Iterator[Path]:
+    """A folder that takes its name only once it is complete, so that old and new files never mix."""
+    check_writable(folder)
+    if folder.is_dir() and any(folder.iterdir()):
+        raise ConfigError(f"{folder}: is not empty; choose a new folder")
+    with writing_to(folder):
+        folder = folder.resolve()
+        draft = folder.with_name(f".{folder.name}.{os.getpid()}{PARTIAL}")
+        draft.mkdir(parents=True)
+        try:
+            yield draft
+            draft.replace(folder)
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+
+
+def publish(trained: Trained, folder: Path) -> None:
+    metrics = json.dumps({"format_version": METRICS_VERSION, **trained.metrics}, indent=2, allow_nan=False)
+    files = {
+        **trained.files,
+        "metrics.json": f"{metrics}\n".encode(),
+        "report.html": trained.report_html.encode(),
+    }
+    with writing_to(folder), ExitStack() as stack:
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, content in files.items():  # all are written before any replaces an earlier one
+            file = stack.enter_context(replacing(folder / name))
+            file.write(content)
+            file.flush()
+    if others := sorted({path.name for path in folder.glob("*.onnx")} - files.keys()):
+        log.warning(
+            "%s: also holds %s from before, which deploying the folder would install",
+            folder,
+            ", ".join(others),
+        )
+    print(metrics)
+    log.warning("%s See %s", trained.verdict, folder / "report.html")

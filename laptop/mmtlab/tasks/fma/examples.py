@@ -1,0 +1,139 @@
+"""Scored actions for each item, from an archive or an index, prepared by the box's own code."""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+
+from mmtbox.core.errors import DataError, ExamError
+from mmtbox.core.streams import Floats
+from mmtbox.tasks.fma.actions import Action, ActionCutter, whole_action
+from mmtbox.tasks.fma.preprocessing import sequence_of
+from mmtbox.tasks.fma.scale import QUESTIONS, STREAMS
+from mmtlab.archive.reading import Archive, Entry
+from mmtlab.core.outputs import left_out_notes
+from mmtlab.core.progress import on_all_cores
+from mmtlab.tables.index import read_index, require_filled, stretches
+from mmtlab.tables.sheets import Sheet
+
+ANY_ITEM = 0  # an index that names none
+RECORDABLE = tuple(number for number, question in QUESTIONS.items() if question.streams)
+MAX_NOTES = 20
+_GROUP_COLUMNS = ("person", "patient", "subject", "set")
+
+
+@dataclass(frozen=True, eq=False)
+class Example:
+    """`sequences` has each usable sensor's part. With none, the item was scored and not recorded."""
+
+    score: int
+    group: str
+    assessment: str
+    sequences: dict[str, Floats]
+
+
+@dataclass
+class Examples:
+    source: str
+    method: str
+    held_out: str
+    mains_hz: int
+    by_item: dict[int, list[Example]] = field(default_factory=lambda: defaultdict(list))
+    simulated: bool = False
+    notes: list[str] = field(default_factory=list)
+
+
+def streams_of(item: int) -> tuple[str, ...]:
+    return QUESTIONS[item].streams if item else STREAMS
+
+
+def _prepared(action: Action, method: str, mains_hz: int) -> dict[str, Floats] | str:
+    """The sequences, or why there are none."""
+    faults = {stream: action.fault((stream,)) for stream in streams_of(action.item)}
+    usable = [stream for stream, fault in faults.items() if not fault]
+    if not usable or (action.item and faults[streams_of(action.item)[0]]):
+        return str(next(iter(faults.values())))
+    return {stream: sequence_of(action, (stream,), method, mains_hz) for stream in usable}
+
+
+def index_examples(
+    path: Path, group: str | None, items: Collection[int], method: str, mains_hz: int
+) -> Examples:
+    sheet = read_index(path, [group] if group else [])
+    group = group or next((name for name in _GROUP_COLUMNS if sheet.find(name)), None)
+    if not group:
+        raise DataError(f"{path}: has no column person; add one, or name what to hold out with --group")
+    groups, scores = require_filled(sheet, group), sheet.numbers("score")
+    if len(items) > 1 and not sheet.find("item"):
+        raise DataError(f"{path}: has no column item, so it is one item's; give --item once")
+    numbers = sheet.numbers("item") if sheet.find("item") else [max(items, default=ANY_ITEM)] * len(scores)
+    assessments = _assessments(sheet, groups)
+    examples = Examples(str(path), method, sheet.heading(group).lower(), mains_hz)
+    problems = []
+    for each in stretches(sheet, examples.notes, key=["item"] if sheet.find("item") else []):
+        row, number = each.row, numbers[each.row]
+        if sheet.find("item") and number not in RECORDABLE:
+            problems.append(sheet.describe_cell("item", row, "an item that a sensor can see"))
+        elif scores[row] not in (0, 1, 2):
+            problems.append(sheet.describe_cell("score", row, "0, 1 or 2"))
+        elif not items or number in items:
+            found = _prepared(whole_action(int(number), each.recording, each.span_s), method, mains_hz)
+            if isinstance(found, str):
+                problems.append(f"{sheet.place(row)}: {found}")
+            sequences = {} if isinstance(found, str) else found
+            examples.by_item[int(number)].append(
+                Example(int(scores[row]), groups[row], assessments[row], sequences)
+            )
+    examples.notes += [f"{problem}; that row is left out" for problem in problems[:MAX_NOTES]]
+    examples.notes += left_out_notes({"more rows like those": max(0, len(problems) - MAX_NOTES)})
+    return examples
+
+
+def _assessments(sheet: Sheet, groups: list[str]) -> list[str]:
+    name = next((name for name in ("assessment", "exam") if sheet.find(name)), None)
+    visits = sheet.identities(name) if name else [""] * len(groups)
+    return [f"{group}/{visit}" for group, visit in zip(groups, visits, strict=True)]
+
+
+def archive_examples(archive: Archive, entries: list[Entry], items: Collection[int], method: str) -> Examples:
+    if not entries:
+        raise DataError(
+            f"{archive.folder}: has no Fugl-Meyer assessment; take some on the box, and pull them"
+        )
+    mains_hz = entries[0].exam.settings.signal.mains_hz
+    examples = Examples(str(archive.folder), method, "person", mains_hz, simulated=entries[0].exam.simulated)
+    jobs = [partial(_of_entry, entry, items or RECORDABLE, method, mains_hz) for entry in entries]
+    left_out = archive.left_out.copy()
+    for found, reasons in on_all_cores(jobs, "Preparing"):
+        left_out.update(reasons)
+        for item, example in found.items():
+            examples.by_item[item].append(example)
+    examples.notes += left_out_notes(left_out)
+    answers = [item for entry in entries for item in entry.exam.items if item.score is not None]
+    if sighted := sum(item.proposed is not None and not item.therapist_blind for item in answers):
+        examples.notes.append(
+            f"{sighted} scores were entered after the box's proposal was shown, which can inflate agreement; "
+            "use collect mode"
+        )
+    return examples
+
+
+def _of_entry(
+    entry: Entry, items: Collection[int], method: str, mains_hz: int
+) -> tuple[dict[int, Example], Counter[str]]:
+    cutter, found, left_out = ActionCutter(), {}, Counter[str]()
+    try:
+        actions = {action.item: action for action in map(cutter.push, entry.exam.events()) if action}
+    except ExamError:
+        return {}, Counter({"assessments whose samples are damaged": 1})
+    for item in (item for item in entry.exam.items if item.number in items):
+        if item.score is None or item.discarded:
+            left_out["items skipped or discarded"] += 1
+            continue
+        sequences = _prepared(actions[item.number], method, mains_hz) if item.recorded else "scored by eye"
+        if isinstance(sequences, str):
+            left_out[f"items with no usable action ({sequences})"] += 1
+            sequences = {}
+        found[item.number] = Example(item.score, str(entry.patient), entry.exam.id, sequences)
+    return found, left_out

@@ -1,0 +1,180 @@
+"""From scored actions and staged assessments to checked models, their figures and their report."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from mmtbox.core.errors import DataError
+from mmtbox.store.model_files import parse_model
+from mmtbox.tasks.fma import FMA
+from mmtbox.tasks.fma.model import SEQUENCE, SUMMARY
+from mmtbox.tasks.fma.preprocessing import signal_names
+from mmtbox.tasks.fma.scale import QUESTIONS, STAGE_NAMES
+from mmtlab.core.outputs import DEMO_VERDICT, Trained
+from mmtlab.learning.folds import Labels
+from mmtlab.learning.onnx_file import sealed
+from mmtlab.learning.stats import classification, errors, for_json
+from mmtlab.pages.charts import Chart, confusion
+from mmtlab.pages.rendering import render
+from mmtlab.tasks.fma.examples import Examples
+from mmtlab.tasks.fma.items import GRU, TREES, Final, ItemTable, Recipe, train_items
+from mmtlab.tasks.fma.stages import DEPLOYED, Staged, train_stage
+
+TITLES = {GRU: "Bidirectional GRU", TREES: "Extra trees"}
+TOLERANCE, TEST_VECTORS = 1e-4, 2  # a sequence is long, and every exam keeps its models
+MIN_GROUPS, GOOD_ACCURACY = 10, 0.8
+
+
+class Training:
+    """Gathers what can be trained. What cannot becomes a note, and the rest goes on."""
+
+    def __init__(self, source: str, seed: int) -> None:
+        self._source, self._seed = source, seed
+        self.notes: list[str] = []
+        self._failures: list[str] = []
+        self._files: dict[str, bytes] = {}
+        self._charts: list[Chart] = []
+        self._metrics: dict[str, Any] = {"seed": seed, "accuracy": None, "items": {}, "stages": {}}
+
+    def add_items(self, examples: Examples, recipe: Recipe) -> None:
+        self.notes += examples.notes
+        tables = []
+        for item, own in sorted(examples.by_item.items()):
+            name = f"item {item}" if item else "the item"
+            try:
+                tables.append(table := ItemTable(item, own))
+            except DataError as error:
+                self._failures.append(f"{name} {error}")
+                continue
+            if table.lacking_a_sensor:
+                self.notes.append(f"{name}: {table.lacking_a_sensor} actions lack a sensor, and are left out")
+            if len(table.scores) < 3:
+                self.notes.append(f"{name}: only scores {table.scores} occur, so no other can be proposed")
+        results = train_items(tables, recipe)
+        for table, (final, held_out) in zip(tables, results, strict=True):
+            actual = np.take(table.scores, table.labels)
+            figures = {kind: classification(actual, predicted) for kind, predicted in held_out.items()}
+            self._metrics["items"][str(table.item)] = {
+                "actions": len(actual),
+                "streams": table.streams,
+                **figures,
+            }
+            name = "model.onnx" if len(examples.by_item) == 1 else f"item-{table.item:02d}.onnx"
+            self._files[name] = self._sealed(table, final, examples, recipe, figures[recipe.deployed])
+        if tables:
+            self._add_overall(tables, [held_out for _, held_out in results], examples, recipe)
+
+    def add_stages(self, staged: Staged) -> None:
+        self.notes += staged.notes
+        self._metrics.setdefault("people", len({person for person, _ in staged.rows}))
+        self._metrics.setdefault("simulated", staged.simulated)
+        for number, name in STAGE_NAMES.items():
+            try:
+                self._files[f"stage-{name}.onnx"], self._metrics["stages"][name] = train_stage(
+                    number, staged, self._seed
+                )
+            except DataError as error:
+                self._failures.append(f"the {name} stage {error}")
+
+    def result(self) -> Trained:
+        if not self._files:
+            causes = self._failures[:1] + self.notes[:1] or ["has no scored action; record some"]
+            raise DataError(f"{self._source}: nothing can be trained: {'. Also: '.join(causes)}")
+        self.notes += [f"not trained: {failure}" for failure in self._failures]
+        metrics = for_json({"verdict": self._verdict(), **self._metrics, "not_trained": self._failures})
+        html = render(
+            "fma.html", m=metrics, charts=self._charts, notes=self.notes, titles=TITLES, questions=QUESTIONS
+        )
+        return Trained(self._files, metrics, html)
+
+    def _add_overall(
+        self, tables: list[ItemTable], held_out: list[dict[str, Labels]], examples: Examples, recipe: Recipe
+    ) -> None:
+        actual = np.concatenate([np.take(table.scores, table.labels) for table in tables])
+        models = {}
+        for kind in recipe.kinds:
+            predicted = [each[kind] for each in held_out]
+            models[kind] = classification(actual, np.concatenate(predicted)) | {
+                "total": _total(tables, predicted)
+            }
+            self._charts.append(
+                confusion(TITLES[kind], actual, np.concatenate(predicted), [0, 1, 2], "score")
+            )
+        self._metrics |= {
+            "accuracy": models[recipe.deployed]["accuracy"],
+            "model": recipe.deployed,
+            "method": recipe.method,
+            "simulated": examples.simulated,
+            "held_out": examples.held_out,
+            "people": len({group for table in tables for group in table.groups}),
+            "actions": len(actual),
+            "models": models,
+        }
+
+    def _sealed(
+        self, table: ItemTable, final: Final, examples: Examples, recipe: Recipe, figures: dict[str, float]
+    ) -> bytes:
+        metadata = {
+            "task": FMA,
+            "algorithm": TITLES[recipe.deployed],
+            "not_for_box": None
+            if table.item
+            else "it was trained for no particular item, as --item would name",
+            "item": table.item,
+            "input": SEQUENCE if recipe.deployed == GRU else SUMMARY,
+            "method": recipe.method,
+            "mains_hz": examples.mains_hz,
+            "streams": table.streams,
+            "signals": signal_names(table.streams, recipe.method),
+            "scores": table.scores,
+            "training": {
+                "simulated": examples.simulated,
+                "people": len(set(table.groups)),
+                "seed": self._seed,
+            },
+            "validation": figures,
+        }
+        onnx_bytes = sealed(
+            final.graph, for_json(metadata), final.inputs, final.probabilities, TOLERANCE, TEST_VECTORS
+        )
+        return parse_model(onnx_bytes, "the exported model").onnx_bytes if table.item else onnx_bytes
+
+    def _verdict(self) -> dict[str, Any]:
+        metrics, details = self._metrics, []
+        shares = [each[DEPLOYED]["accuracy"] for each in metrics["stages"].values()]
+        if metrics["accuracy"] is not None:
+            shares = [metrics["accuracy"]]
+            details.append(
+                f"With each {metrics['held_out']} held out, {shares[0]:.0%} of {metrics['actions']} actions "
+                "got the given score."
+            )
+        details += [
+            f"The {name} stage was right in {each[DEPLOYED]['accuracy']:.0%} of {each['assessments']} cases."
+            for name, each in metrics["stages"].items()
+        ]
+        if metrics["people"] < MIN_GROUPS:
+            code, headline = "too_little_data", f"Too little data: a fair test takes {MIN_GROUPS} people."
+        elif min(shares) < GOOD_ACCURACY:
+            code, headline = "weak", "These models are too often wrong on new people to be relied on."
+        else:
+            code, headline = "good", "These models hold up on people they have not seen."
+        return {
+            "code": code,
+            "headline": DEMO_VERDICT if metrics["simulated"] else headline,
+            "details": details,
+        }
+
+
+def _total(tables: list[ItemTable], predicted: list[Labels]) -> dict[str, float] | None:
+    """Over the trained items, in assessments that have each once. A missing one is never filled in."""
+    found: dict[str, list[tuple[int, int, int]]] = defaultdict(list)
+    for table, scores in zip(tables, predicted, strict=True):
+        for example, score in zip(table.examples, scores, strict=True):
+            found[example.assessment].append((table.item, example.score, score))
+    items = [table.item for table in tables]
+    totals = [np.sum(rows, axis=0)[1:] for rows in found.values() if [row[0] for row in rows] == items]
+    if len(tables) < 2 or len(totals) < 3:
+        return None
+    counts = {"items": len(items), "assessments": len(totals), "incomplete": len(found) - len(totals)}
+    return errors(*np.transpose(totals).astype(float)) | counts

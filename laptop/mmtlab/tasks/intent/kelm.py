@@ -1,0 +1,88 @@
+"""The kernel extreme learning machine, which is kernel ridge regression on one-hot targets."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from mmtbox.core.streams import Floats
+from mmtlab.learning.folds import Indices, Labels
+from mmtlab.learning.kernel_graph import KernelSum
+from mmtlab.learning.optimisers import Optimiser, Search
+from mmtlab.tasks.intent.screening import columns_of, rank_channels, screen_features
+
+# Of C and gamma. The paper's own ranges allow a negative width.
+LOG10_BOUNDS = np.array([[-1.0, 3.0], [-2.5, 0.5]])
+SCREENING_POINT = np.array([1.0, -1.0])
+MIN_CHANNELS = 2
+MAX_TUNING_TRIALS = 150
+
+
+@dataclass(frozen=True, eq=False)
+class Kelm:
+    """It reads every candidate feature; those screened out have a scale of zero."""
+
+    terms: KernelSum
+    penalty: float
+    search: Search
+
+    @property
+    def columns(self) -> Indices:
+        return np.flatnonzero(self.terms.scale)
+
+    def scaled(self, candidates: Floats) -> Floats:
+        return candidates.reshape(len(candidates), -1) * self.terms.scale + self.terms.offset
+
+    def scores(self, candidates: Floats) -> Floats:
+        distances = cdist(self.scaled(candidates), self.terms.centres, "sqeuclidean")
+        return np.asarray(np.exp(-self.terms.gamma * distances) @ self.terms.weights)
+
+
+class HeldOutError:
+    """The RMSE with each group left out in turn, from one inverse and no refitting."""
+
+    def __init__(self, rows: Floats, targets: Floats, groups: Labels) -> None:
+        self._distances, self._targets = cdist(rows, rows, "sqeuclidean"), targets
+        self._members = [np.flatnonzero(groups == group) for group in np.unique(groups)]
+
+    def __call__(self, point: Floats) -> float:
+        penalty, gamma = 10**point
+        inverse = np.linalg.inv(np.exp(-gamma * self._distances) + np.eye(len(self._targets)) / penalty)
+        weights = inverse @ self._targets
+        if len(self._members) in (1, len(weights)):  # one group cannot be left out, so its trials are
+            off = weights / inverse.diagonal()[:, np.newaxis]
+        else:
+            off = np.vstack(
+                [np.linalg.solve(inverse[np.ix_(own, own)], weights[own]) for own in self._members]
+            )
+        return float(np.sqrt(np.square(off).mean()))
+
+
+def fit_kelm(
+    candidates: Floats, labels: Labels, classes: int, groups: Labels, optimiser: Optimiser, seed: int
+) -> Kelm:
+    """Screens, scales and tunes on these trials alone. `labels` are numbers below `classes`."""
+    flat, targets = candidates.reshape(len(candidates), -1), np.eye(classes)[labels]
+    mean, spread = flat.mean(axis=0), flat.std(axis=0)
+    standard = np.divide(1, spread, out=np.zeros_like(spread), where=spread > 1e-9)
+    sample = np.random.default_rng(seed).permutation(len(flat))[:MAX_TUNING_TRIALS]
+
+    def error_with(columns: Indices) -> HeldOutError:
+        return HeldOutError(
+            ((flat - mean) * standard)[np.ix_(sample, columns)], targets[sample], groups[sample]
+        )
+
+    features = screen_features(candidates, labels)
+    ranked = rank_channels(candidates, labels, features)
+    options = [
+        columns_of(ranked[:count], features)
+        for count in range(min(MIN_CHANNELS, len(ranked)), len(ranked) + 1)
+    ]
+    columns = min(options, key=lambda option: error_with(option)(SCREENING_POINT))
+    search = optimiser.minimise(error_with(columns), LOG10_BOUNDS, seed)
+    penalty, gamma = (10**search.best).tolist()
+    scale = np.where(np.isin(np.arange(flat.shape[1]), columns), standard, 0)
+    centres = (flat - mean) * scale
+    kernel = np.exp(-gamma * cdist(centres, centres, "sqeuclidean"))
+    weights = np.linalg.solve(kernel + np.eye(len(flat)) / penalty, targets)
+    return Kelm(KernelSum(scale, -mean * scale, centres, gamma, weights), penalty, search)

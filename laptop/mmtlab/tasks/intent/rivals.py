@@ -1,0 +1,59 @@
+"""The paper's other classifiers. Each gets the KELM's screened features, but the LSTM reads envelopes."""
+
+import importlib.util
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.naive_bayes import GaussianNB
+from sklearn.neural_network import MLPClassifier
+from sklearn.svm import SVC
+
+from mmtbox.core.streams import Floats
+from mmtbox.signals.muscles import EmgWindow
+from mmtlab.learning.folds import Labels
+
+ELM_UNITS, ELM_RIDGE = 50, 0.1
+LSTM_STEPS = 10
+HAS_TORCH = importlib.util.find_spec("torch") is not None
+
+
+def feature_rivals(train: Floats, labels: Labels, test: Floats, seed: int) -> dict[str, Labels]:
+    models: dict[str, Any] = {
+        "SVM": SVC(C=10),
+        "Naive Bayes": GaussianNB(),
+        "BPNN": MLPClassifier((10,), solver="lbfgs", max_iter=300, random_state=seed),
+    }
+    if len(set(labels)) < 2:
+        return dict.fromkeys([*models, "ELM"], np.full(len(test), labels[0]))
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        predicted = {name: model.fit(train, labels).predict(test) for name, model in models.items()}
+    return predicted | {"ELM": _elm(train, labels, test, seed)}
+
+
+def _elm(train: Floats, labels: Labels, test: Floats, seed: int) -> Labels:
+    weights = np.random.default_rng(seed).uniform(-1, 1, (train.shape[1] + 1, ELM_UNITS))
+    hidden, unseen = (expit(rows @ weights[1:] + weights[0]) for rows in (train, test))
+    targets = np.eye(labels.max() + 1)[labels]
+    readout = np.linalg.solve(hidden.T @ hidden + ELM_RIDGE * np.eye(ELM_UNITS), hidden.T @ targets)
+    return np.asarray((unseen @ readout).argmax(axis=1))
+
+
+def envelopes(windows: Sequence[EmgWindow]) -> Floats:
+    """Indexed by trial, step and muscle."""
+    steps = [
+        [np.abs(part).mean(axis=1) for part in np.array_split(w.filtered_mv, LSTM_STEPS, axis=1)]
+        for w in windows
+    ]
+    return np.asarray(np.log10(np.array(steps) + 1e-9))
+
+
+def lstm(train: Floats, labels: Labels, test: Floats, seed: int) -> Labels:
+    from mmtlab.learning.recurrent import fit_recurrent
+
+    centre = train.mean(axis=(0, 1))
+    network = fit_recurrent("lstm", train - centre, labels, int(labels.max()) + 1, seed)
+    return np.asarray(network.probabilities(test - centre).argmax(axis=1))

@@ -1,0 +1,143 @@
+"""From labelled movements to a checked model, its figures and its report."""
+
+from typing import Any
+
+import numpy as np
+
+from mmtbox.store.model_files import parse_model
+from mmtbox.tasks.intent import INTENT
+from mmtbox.tasks.intent.features import CANDIDATES
+from mmtbox.tasks.intent.model import sure_choice
+from mmtlab.core.outputs import DEMO_VERDICT, Trained
+from mmtlab.learning.kernel_graph import kernel_graph
+from mmtlab.learning.onnx_file import sealed
+from mmtlab.learning.stats import for_json
+from mmtlab.pages.charts import confusion, convergence
+from mmtlab.pages.rendering import render
+from mmtlab.tasks.intent import rivals
+from mmtlab.tasks.intent.trials import FRACTIONS, Trials
+from mmtlab.tasks.intent.validation import TUNER_TITLES, LiveModel, Predictions, Study, live_candidates
+
+ALGORITHM = TUNER_TITLES["sparrow"]
+MOST_WRONG, LEAST_RIGHT = 0.1, 0.7
+
+
+def train(data: Trials, seed: int, compare: bool = False) -> Trained:
+    study = Study(data.trials, seed)
+    model, found = study.run(compare)
+    right = {
+        name: {k: np.mean(p == study.labels) for k, p in each.items()} for name, each in found.paper.items()
+    }
+    metrics = {
+        "algorithm": ALGORITHM,
+        "simulated": data.simulated,
+        "people": study.people,
+        "trials": len(data.trials),
+        "seed": seed,
+        "movements": study.movements,
+        "held_out": study.held_out,
+        "chance": np.bincount(study.labels).max() / len(study.labels),
+        "accuracy": right[ALGORITHM],
+        "streamed": _streamed(study, found),
+        "windows": _windows(model, data.muscles),
+        "comparison": right if compare else None,
+    }
+    metrics = for_json({"verdict": _verdict(metrics)} | metrics)
+    names = np.array(study.movements)
+    charts = [
+        confusion(
+            f"From {part} of the movement",
+            names[study.labels],
+            names[found.paper[ALGORITHM][key]],
+            study.movements,
+            "movement",
+        )
+        for key, part in (("1/8", "the first eighth"), ("1", "all"))
+    ]
+    charts.append(convergence(model.kelms["1/8"].search.history, "Sparrow search, first window"))
+    notes = list(data.notes)
+    if compare and not rivals.HAS_TORCH:
+        notes.append("The LSTM is left out, since PyTorch is not installed")
+    html = render("intent.html", m=metrics, charts=charts, notes=notes)
+    return Trained({"model.onnx": export(model, data, metrics)}, metrics, html)
+
+
+def _streamed(study: Study, found: Predictions) -> dict[str, Any]:
+    """What the box would have said, knowing neither start nor end. A trial with no onset is missed."""
+    heard = [row for row, trial in enumerate(study.trials) if trial.heard]
+    counts = {}
+    for key, scores in found.live_scores.items():
+        said = [sure_choice(scores[row]) for row in heard]
+        right = sum(choice == study.labels[row] for row, choice in zip(heard, said, strict=True))
+        unsure = said.count(None)
+        counts[key] = {"right": right, "unsure": unsure, "wrong": len(heard) - right - unsure}
+    after_onset_s, after_start_s = [], []
+    for row in heard:
+        trial = study.trials[row]
+        onset, stop = trial.live_span(found.first_window_s[row])
+        decided = max(stop, trial.confirmed)
+        after_onset_s.append((decided - onset) / trial.stream.rate_hz)
+        after_start_s.append((decided - trial.marked[0]) / trial.stream.rate_hz)
+    return {
+        "missed": len(study.trials) - len(heard),
+        "counts": counts,
+        "accuracy": {key: each["right"] / len(study.trials) for key, each in counts.items()},
+        "onset_to_decision_s": np.median(after_onset_s) if heard else None,
+        "start_to_decision_s": np.median(after_start_s) if heard else None,
+    }
+
+
+def _windows(model: LiveModel, muscles: tuple[str, ...]) -> dict[str, Any]:
+    return {
+        key: {
+            "window_s": model.windows_s[key],
+            "c": kelm.penalty,
+            "gamma": kelm.terms.gamma,
+            "muscles": list(dict.fromkeys(muscles[c // len(CANDIDATES)] for c in kelm.columns)),
+            "features": list(dict.fromkeys(CANDIDATES[c % len(CANDIDATES)] for c in kelm.columns)),
+        }
+        for key, kelm in model.kelms.items()
+    }
+
+
+def _verdict(metrics: dict[str, Any]) -> dict[str, Any]:
+    trials, streamed = metrics["trials"], metrics["streamed"]
+    first = streamed["counts"]["1/8"]
+    good = first["wrong"] <= MOST_WRONG * trials and first["right"] >= LEAST_RIGHT * trials
+    headline = (
+        "This model names most movements early."
+        if good
+        else "This model is too often wrong or unsure to rely on."
+    )
+    details = [
+        f"On held-out trials as the box hears them, its first answer was right for {first['right']} of "
+        f"{trials}, wrong for {first['wrong']} and unsure for {first['unsure']}; {streamed['missed']} were "
+        "too faint to notice."
+    ]
+    if metrics["held_out"] == "trial":
+        details.append(
+            "All trials are one person's, so this says nothing about anyone else, or about another day."
+        )
+    return {
+        "code": "good" if good else "weak",
+        "headline": DEMO_VERDICT if metrics["simulated"] else headline,
+        "details": details,
+    }
+
+
+def export(model: LiveModel, data: Trials, metrics: dict[str, Any]) -> bytes:
+    candidates = np.concatenate([live_candidates(data.trials, model.windows_s[key]) for key in ("1/8", "1")])
+    expected = np.hstack([model.kelms[key].scores(candidates) for key in FRACTIONS])
+    metadata = {
+        "task": INTENT,
+        "algorithm": ALGORITHM,
+        "muscles": data.muscles,
+        "features": CANDIDATES,
+        "movements": metrics["movements"],
+        "windows_s": model.windows_s,
+        "training": {key: metrics[key] for key in ("simulated", "people", "trials", "seed")},
+        "validation": {key: metrics[key] for key in ("held_out", "accuracy", "streamed", "verdict")},
+    }
+    graph = kernel_graph([model.kelms[key].terms for key in FRACTIONS])
+    onnx_bytes = sealed(graph, metadata, candidates.reshape(len(candidates), -1), expected)
+    return parse_model(onnx_bytes, "the exported model").onnx_bytes

@@ -1,0 +1,180 @@
+"""Labelled movements, from an index or from the box, filtered and timed by the box's own code."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from mmtbox.core.errors import DataError
+from mmtbox.core.settings import Settings, movement_name
+from mmtbox.core.streams import EMG, Block, Floats, Stream
+from mmtbox.formats.recording import Recording
+from mmtbox.signals.emg_filter import EmgFilter
+from mmtbox.signals.muscles import EmgWindow
+from mmtbox.tasks.intent import INTENT
+from mmtbox.tasks.intent.features import SHORTEST_WINDOW_S
+from mmtbox.tasks.intent.onsets import OnsetFinder
+from mmtbox.tasks.intent.recogniser import filter_settings
+from mmtlab.archive.reading import Archive
+from mmtlab.core.outputs import left_out_notes
+from mmtlab.core.progress import counted
+from mmtlab.tables.index import read_index, require_filled, stretches
+
+FRACTIONS = {"1/8": 1 / 8, "1/4": 1 / 4, "1/2": 1 / 2, "1": 1.0}
+EARLIEST_ONSET_S = 1.5  # before a marked start: muscles lead the movement
+RATE_TOLERANCE = 0.02
+
+Span = tuple[int, int]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Trial:
+    """Spans count samples. `marked` is the movement as given, and `heard` as the box would find it."""
+
+    name: str
+    person: str
+    movement: str
+    stream: Stream
+    filtered_mv: Floats
+    marked: Span
+    heard: Span | None
+    confirmed: int = 0  # the sample at which the box would know of the onset
+
+    def window(self, span: Span) -> EmgWindow:
+        part = self.filtered_mv[slice(*span)].T.astype(np.float64)
+        return EmgWindow(self.stream, part, part)
+
+    def paper_span(self, fraction: float) -> Span:
+        """A share of this movement's own length, which is known only afterwards."""
+        length = max((self.marked[1] - self.marked[0]) * fraction, SHORTEST_WINDOW_S * self.stream.rate_hz)
+        return self.marked[0], self.marked[0] + round(length)
+
+    def live_span(self, window_s: float) -> Span:
+        """A fixed time from onset, or less if the attempt is over sooner."""
+        first, stop = self.heard or self.marked
+        return first, min(stop, first + round(window_s * self.stream.rate_hz))
+
+
+@dataclass(frozen=True)
+class Trials:
+    source: str
+    trials: list[Trial]
+    simulated: bool = False
+    notes: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        counts = Counter(trial.movement for trial in self.trials)
+        if len(counts) < 2:
+            found = f"only the movement {next(iter(counts))!r}" if counts else "no labelled movement"
+            lost = "".join(f"; {note}" for note in self.notes[:2])
+            raise DataError(f"{self.source}: has {found}{lost}; add trials of at least two")
+        if rare := [movement for movement, count in counts.items() if count < 2]:
+            raise DataError(
+                f"{self.source}: {rare[0]!r} has one trial, so it cannot be tested; add more of it"
+            )
+        first = self.trials[0]
+        for trial in self.trials:
+            if trial.stream.channels != first.stream.channels:
+                ours, theirs = (", ".join(each.stream.channels) for each in (trial, first))
+                raise DataError(
+                    f"{trial.name}: has channels {ours}, but {first.name} has {theirs}; use one set"
+                )
+            if abs(trial.stream.rate_hz / first.stream.rate_hz - 1) > RATE_TOLERANCE:
+                raise DataError(
+                    f"{trial.name}: has a rate of {trial.stream.rate_hz:g} Hz, but {first.name} has "
+                    f"{first.stream.rate_hz:g}; resample it, or leave it out"
+                )
+
+    @property
+    def muscles(self) -> tuple[str, ...]:
+        return self.trials[0].stream.channels
+
+
+class _Heard:
+    """One unbroken run of sEMG, with its muscles in alphabetical order, and the attempts in it."""
+
+    def __init__(self, run: Block, settings: Settings) -> None:
+        self.run, order = run, np.argsort(run.stream.channels)
+        self.stream = Stream(EMG, tuple(sorted(run.stream.channels)), run.stream.units, run.stream.rate_hz)
+        self.filtered_mv = EmgFilter(run.stream.rate_hz, filter_settings(settings))(run.values)[:, order]
+        edges = OnsetFinder(run.stream.rate_hz, len(order)).push(self.filtered_mv)
+        ends = [edge.known for edge in edges[1::2]] + [len(run)]
+        self.attempts = [(e.onset or 0, end, e.known) for e, end in zip(edges[::2], ends, strict=False)]
+
+    def trial(
+        self, name: str, person: str, movement: str, span_s: tuple[float, float] | None
+    ) -> Trial | None:
+        if span_s:
+            first, stop = (
+                int(np.clip(round((s - self.run.start_s) / self.run.period_s), 0, len(self.run)))
+                for s in span_s
+            )
+            earliest = first - EARLIEST_ONSET_S * self.stream.rate_hz
+            heard = next((a for a in self.attempts if earliest <= a[0] < stop and a[1] > first), None)
+        elif heard := max(self.attempts, key=lambda attempt: attempt[1] - attempt[0], default=None):
+            first, stop = heard[:2]
+        else:
+            return None
+        start, end = (min(first, heard[0]), max(stop, heard[1])) if heard else (first, stop)
+        return Trial(
+            name=name,
+            person=person,
+            movement=movement,
+            stream=self.stream,
+            filtered_mv=self.filtered_mv[start:end].astype(np.float32),
+            marked=(first - start, stop - start),
+            heard=(heard[0] - start, heard[1] - start) if heard else None,
+            confirmed=heard[2] - start if heard else 0,
+        )
+
+
+def _run_with(recording: Recording, span_s: tuple[float, float] | None) -> Block | None:
+    runs = recording.streams.get(EMG, ())
+    if span_s is None:
+        return runs[0] if len(runs) == 1 else None
+    return next(
+        (run for run in runs if run.start_s - 0.05 <= span_s[0] and span_s[1] <= run.end_s + 0.05), None
+    )
+
+
+def index_trials(path: Path, settings: Settings) -> Trials:
+    sheet = read_index(path, ["movement"])
+    movements = [movement_name(name) for name in sheet.identities("movement")]
+    people = require_filled(sheet, "person") if sheet.find("person") else [""] * len(movements)
+    notes: list[str] = []
+    trials, heard = [], None
+    for each in stretches(sheet, notes):
+        place = sheet.place(each.row)
+        if (run := _run_with(each.recording, each.span_s)) is None:
+            raise DataError(
+                f"{place}: its sEMG is missing, or has a gap; mend the recording, or delete the row"
+            )
+        if each.span_s and each.span_s[1] - each.span_s[0] < 8 * SHORTEST_WINDOW_S:
+            raise DataError(f"{place}: is too short for a movement; give start_s and end_s in seconds")
+        heard = heard if heard and heard.run is run else _Heard(run, settings)
+        if (trial := heard.trial(place, people[each.row], movements[each.row], each.span_s)) is None:
+            raise DataError(
+                f"{place}: its sEMG never rises above rest; give start_s and end_s, or delete the row"
+            )
+        trials.append(trial)
+    return Trials(str(path), trials, notes=notes)
+
+
+def archive_trials(folder: Path) -> Trials:
+    archive = Archive(folder)
+    trials, simulated, left_out = [], False, archive.left_out
+    for entry in archive.entries(counted(archive.unmixed(INTENT), "Reading")):
+        exam, recording, heard = entry.exam, entry.samples(), None
+        simulated |= exam.simulated
+        for attempt in exam.attempts:
+            span_s = (attempt.start_s, attempt.end_s)
+            if attempt.discarded or attempt.fault or not (run := _run_with(recording, span_s)):
+                left_out["discarded attempts" if attempt.discarded else "withheld attempts"] += 1
+            elif not (attempt.intended and attempt.over):
+                left_out["attempts with no label"] += 1
+            else:
+                heard = heard if heard and heard.run is run else _Heard(run, exam.settings)
+                name = f"exam {exam.id[:8]}, attempt {attempt.number}"
+                trials.append(heard.trial(name, str(entry.patient), attempt.intended, span_s))
+    return Trials(str(folder), list(filter(None, trials)), simulated, left_out_notes(left_out))

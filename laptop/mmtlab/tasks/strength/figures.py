@@ -1,0 +1,112 @@
+"""The figures of metrics.json, from held-out predictions."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from mmtlab.learning import stats
+from mmtlab.learning.folds import Labels
+from mmtlab.tasks.strength.validation import BY_PERSON, RANDOM_SPLIT, HeldOut
+
+COVERAGE = 0.9
+MIN_RETEST_ARMS = 3
+MAX_STEPS = 12
+
+
+def errors(held: HeldOut, seed: int, baseline: bool = False) -> dict[str, Any]:
+    actual, predicted = held.actual, held.baseline if baseline else held.predicted
+    return stats.with_intervals(lambda rows: stats.errors(actual[rows], predicted[rows]), held.people, seed)
+
+
+def gain_over_baseline(held: HeldOut, seed: int) -> dict[str, Any]:
+    """How much lower the RMSE is than from predicting the mean, on the same people."""
+    ours, theirs = (np.square(each - held.actual) for each in (held.predicted, held.baseline))
+    return stats.with_intervals(
+        lambda rows: {"rmse": np.sqrt(theirs[rows].mean()) - np.sqrt(ours[rows].mean())}, held.people, seed
+    )
+
+
+def whole_steps(held: HeldOut) -> dict[str, Labels]:
+    """The actual rating, and the model's as "raw" and as "shown". Empty if the label has no steps."""
+    table, rounded = held.table, np.floor(held.predicted + 0.5)
+    if table.grades is None:
+        if (table.labels % 1).any() or np.ptp(table.labels) >= MAX_STEPS:
+            return {}
+        steps = {"actual": held.actual, "raw": rounded.clip(table.labels.min(), table.labels.max())}
+    else:
+        steps = {"actual": table.grades[held.tested], "raw": rounded.clip(0, 5)}
+    if table.allowed is not None:
+        steps["shown"] = rounded.clip(*table.allowed[held.tested].T)
+    return {name: values.astype(int) for name, values in steps.items()}
+
+
+def agreement(held: HeldOut, seed: int) -> dict[str, Any]:
+    steps = whole_steps(held)
+
+    def of(rated: Labels) -> dict[str, Any]:
+        return stats.with_intervals(
+            lambda rows: stats.agreement(steps["actual"][rows], rated[rows]), held.people, seed
+        )
+
+    return {name: of(rated) for name, rated in steps.items() if name != "actual"}
+
+
+def each_person(held: HeldOut) -> dict[str, dict[str, float]]:
+    people = {}
+    for person in dict.fromkeys(held.table.people.tolist()):
+        own = held.people == person
+        people[person] = stats.errors(held.actual[own], held.predicted[own]) | {"repetitions": own.sum()}
+        del people[person]["r2"]  # one person's grades vary too little to define it
+    return people
+
+
+def interval(held: HeldOut) -> dict[str, float]:
+    """`achieved` is the share of each fold's rows inside the interval that the other folds give."""
+    off, people = held.predicted - held.actual, held.people
+    inside = []
+    for _, test in held.folds:
+        own = np.isin(held.tested, test)
+        inside.append(np.abs(off[own]) <= stats.half_width(off[~own], people[~own], COVERAGE))
+    return {
+        "coverage": COVERAGE,
+        "half_width": stats.half_width(off, people, COVERAGE),
+        "achieved": float(np.concatenate(inside).mean()),
+    }
+
+
+def retest(held: HeldOut) -> dict[str, Any] | None:
+    """The best score in each arm's first exam against that in its second, and the same for the label."""
+    table = held.table
+    if table.exams is None or table.arms is None:
+        return None
+    scores = held.predicted[held.tested.argsort()]
+    pairs = []
+    for arm in dict.fromkeys(table.arms.tolist()):
+        own = table.arms == arm
+        if len(exams := list(dict.fromkeys(table.exams[own].tolist()))) > 1:
+            pairs.append([own & (table.exams == exam) for exam in exams[:2]])
+    if len(pairs) < MIN_RETEST_ARMS:
+        return None
+    return {"arms": len(pairs)} | {
+        name: stats.reliability(np.array([[values[rows].max() for rows in pair] for pair in pairs]))
+        for name, values in (("score", scores), ("label", table.labels))
+    }
+
+
+def comparison(results: Mapping[tuple[str, str], HeldOut], seed: int) -> dict[str, Any]:
+    """The papers' table. The ANOVA's subjects are people for one split, and folds for the other."""
+    models: dict[str, Any] = {}
+    rmse: dict[str, dict[str, Any]] = {BY_PERSON: {}, RANDOM_SPLIT: {}}
+    for (name, split), held in results.items():
+        by_fold = [
+            stats.errors(held.table.labels[test], predicted)
+            for (_, test), predicted in zip(held.folds, held.by_fold, strict=True)
+        ]
+        over_folds = {
+            key: stats.mean_with_interval(np.array([f[key] for f in by_fold])) for key in by_fold[0]
+        }
+        models.setdefault(name, {})[split] = errors(held, seed) | {"over_folds": over_folds}
+        subjects = each_person(held).values() if split == BY_PERSON else by_fold
+        rmse[split][name] = np.array([subject["rmse"] for subject in subjects])
+    return {"models": models, "anova": {split: stats.repeated_anova(each) for split, each in rmse.items()}}

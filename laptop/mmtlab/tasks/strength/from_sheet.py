@@ -1,0 +1,183 @@
+"""A training table from a feature table in CSV or Excel."""
+
+import math
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from mmtbox.core.errors import DataError
+from mmtbox.core.settings import MAX_MUSCLES, SignalSettings
+from mmtbox.core.streams import Floats, Mask
+from mmtbox.formats.numeric_csv import is_missing
+from mmtbox.tasks.strength.features import MUSCLE_UNITS, feature_names, feature_units
+from mmtbox.tasks.strength.scale import grade_value, whole_grade
+from mmtlab.learning.folds import Labels
+from mmtlab.tables.sheets import Sheet, read_sheet
+from mmtlab.tasks.strength.grades import parse_grade
+from mmtlab.tasks.strength.table import TrainingTable
+
+LARGEST_VALUE = 1e15
+_MUSCLE_FEATURE = re.compile(rf"(.+?)_(?:{'|'.join(MUSCLE_UNITS)})")
+_LOOKS_LIKE_A_DATE = re.compile(r"\d{4}-\d\d-\d\d.*|\d+[-. ][A-Za-z]{3}|[A-Za-z]{3}[-. ]\d+|\d+月\d+日")
+_TRUE = ("true", "1", "yes", "wahr", "vrai")
+
+
+@dataclass(frozen=True)
+class Columns:
+    label: str
+    person: str
+    exam: str | None = None
+    ignored: tuple[str, ...] = ()
+
+
+def sheet_table(
+    path: Path, named: Columns, signal: SignalSettings, sheet_name: str | None = None, skip_bad: bool = False
+) -> TrainingTable:
+    keys = [name for name in (named.person, named.exam) if name]
+    sheet = read_sheet(path, [named.label, *keys], sheet_name)
+    if len({sheet.heading(name) for name in (named.label, *keys)}) <= len(keys):
+        raise DataError(f"{path}: one column is named for two purposes; give each option its own column")
+    notes: list[str] = []
+    labels, grades = _labels(sheet, named.label)
+    features = _features(
+        sheet, {sheet.heading(n) for n in (named.label, *keys, *named.ignored)}, signal, notes
+    )
+    left_out = {f"rows marked {name}": _marked(sheet, name) for name in ("discarded", "withheld")}
+    kept = ~np.any(list(left_out.values()), axis=0)
+    bad = {named.label: np.isnan(labels)} | {name: np.isnan(values) for name, values in features.items()}
+    bad |= {key: np.array([is_missing(cell) for cell in sheet.identities(key)]) for key in keys}
+    if (unusable := kept & np.any(list(bad.values()), axis=0)).any():
+        problem = _describe_first(sheet, bad, unusable, named.label)
+        if not skip_bad:
+            raise DataError(f"{problem}; mend it, or use --skip-bad-rows or --ignore COLUMN")
+        notes.append(problem)
+        left_out["rows with an empty or text cell"] = unusable
+        kept &= ~unusable
+    left_out["duplicate rows"] = repeats = _repeats(sheet, kept, notes)
+    kept &= ~repeats
+    for name in [name for name, values in features.items() if kept.sum() > 1 and not np.ptp(values[kept])]:
+        notes.append(f"{path}: column {name} is constant, and is left out")
+        del features[name]
+    if not features:
+        raise DataError(f"{path}: has no column of varying numbers to learn from; add the features")
+    if (
+        largest := max(np.abs(each[kept]).max(initial=0) for each in (labels, *features.values()))
+    ) > LARGEST_VALUE:
+        raise DataError(f"{path}: has a value of {largest:.3g}; check the decimal separator, or rescale it")
+    notes += [
+        f"{path}: column {name} is a copy of the label, so the figures mean nothing; use --ignore"
+        for name, values in features.items()
+        if kept.any() and np.array_equal(values[kept], labels[kept])
+    ]
+    names = tuple(features)
+    muscles = _muscles(names)
+    not_for_box = _obstacle(names, muscles, None if grades is not None else sheet.heading(named.label))
+    people = np.array(sheet.identities(named.person))[kept]
+    return TrainingTable(
+        source=str(path),
+        rows=np.column_stack(list(features.values()))[kept],
+        labels=labels[kept],
+        people=people,
+        features=names if not_for_box else tuple(name.lower() for name in names),
+        muscles=muscles,
+        signal=signal,
+        label_name=sheet.heading(named.label) if grades is None else "grade",
+        grades=None if grades is None else grades[kept],
+        exams=np.array(sheet.identities(named.exam))[kept] if named.exam else None,
+        arms=_arms(sheet, named.person)[kept],
+        simulated=bool(_marked(sheet, "simulated")[kept].any()),
+        not_for_box=not_for_box,
+        left_out={reason: int(rows.sum()) for reason, rows in left_out.items()},
+        notes=tuple(notes),
+    )
+
+
+def _labels(sheet: Sheet, name: str) -> tuple[Floats, Labels | None]:
+    """The labels as numbers, and as whole grades if all lie on the MMT scale."""
+    numbers = np.array(sheet.numbers(name))
+    typed = [parse_grade(cell) for cell in sheet.columns[sheet.heading(name)]]
+    values = np.array([grade_value(label) if label else n for label, n in zip(typed, numbers, strict=True)])
+    off_scale = (values < 0) | (values > 5)
+    if not off_scale.any():
+        whole = [
+            whole_grade(t) if t else math.floor(v + 0.5)
+            for t, v in zip(typed, np.nan_to_num(values), strict=True)
+        ]
+        return values, np.array(whole)
+    if (np.isnan(numbers) & ~np.isnan(values)).any():
+        raise DataError(
+            f"{sheet.describe_cell(name, int(off_scale.argmax()), 'a grade like the others')}; "
+            "give grades from 0 to 5, in cells formatted as text"
+        )
+    return values, None
+
+
+def _features(sheet: Sheet, taken: set[str], signal: SignalSettings, notes: list[str]) -> dict[str, Floats]:
+    headings = [heading for heading in sheet.columns if heading not in taken]
+    muscles = _muscles(tuple(headings))
+    box_set = [sheet.find(name) for name in feature_names(signal.features, muscles)]
+    if muscles and all(heading in headings for heading in box_set) and len(headings) > len(box_set):
+        # As in an export, whose other columns include the box's own score.
+        notes.append(f"{sheet.path}: has the box's {signal.features} features, so only those are used")
+        headings = [heading for heading in box_set if heading]
+    features = {}
+    for heading in headings:
+        values = np.array(sheet.numbers(heading))
+        filled = sum(not is_missing(cell) for cell in sheet.columns[heading])
+        if np.isfinite(values).sum() > filled / 2:
+            features[heading] = values
+        else:
+            notes.append(
+                f"{sheet.path}: column {heading} {'holds text' if filled else 'is empty'}, and is left out"
+            )
+    return features
+
+
+def _muscles(names: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(
+        dict.fromkeys(found[1] for name in names if (found := _MUSCLE_FEATURE.fullmatch(name.lower())))
+    )
+
+
+def _obstacle(names: tuple[str, ...], muscles: tuple[str, ...], foreign_label: str | None) -> str | None:
+    known = feature_units(muscles[:MAX_MUSCLES])
+    if unknown := [name for name in names if name.lower() not in known]:
+        return f"it needs {unknown[0]!r}, which the box cannot compute"
+    return foreign_label and f"it predicts {foreign_label!r}, which is not an MMT grade"
+
+
+def _marked(sheet: Sheet, name: str) -> Mask:
+    """Rows that an export marks: `withheld` holds a cause, the others true or false."""
+    heading = sheet.find(name)
+    cells = [cell.lower() for cell in sheet.columns[heading]] if heading else [""] * len(sheet.lines)
+    if name == "withheld":
+        return np.array([not is_missing(cell) and cell not in ("false", "0", "no") for cell in cells])
+    return np.array([cell in _TRUE for cell in cells])
+
+
+def _arms(sheet: Sheet, person: str) -> Labels:
+    parts = [sheet.identities(name) for name in (person, "side", "position") if sheet.find(name)]
+    return np.array([" ".join(row) for row in zip(*parts, strict=True)])
+
+
+def _describe_first(sheet: Sheet, bad: dict[str, Mask], unusable: Mask, label: str) -> str:
+    row = int(unusable.argmax())
+    name = next(name for name, rows in bad.items() if rows[row])
+    problem = sheet.describe_cell(name, row, "a number or a grade" if name == label else "a number")
+    if name == label and _LOOKS_LIKE_A_DATE.fullmatch(sheet.columns[sheet.heading(name)][row]):
+        problem += " (a spreadsheet turns 4/5 into a date unless the column is formatted as text)"
+    return problem + (f", the first of {unusable.sum()} such rows" if unusable.sum() > 1 else "")
+
+
+def _repeats(sheet: Sheet, kept: Mask, notes: list[str]) -> Mask:
+    """A row that is there twice would sit on both sides of a random split."""
+    first_seen: dict[tuple[str, ...], int] = {}
+    rows = zip(*sheet.columns.values(), strict=True)
+    originals = np.array([first_seen.setdefault(cells, row) for row, cells in enumerate(rows)])
+    repeats: Mask = kept & (originals != np.arange(len(kept)))
+    if repeats.any():
+        row = int(repeats.argmax())
+        notes.append(f"{sheet.place(row)}: is a duplicate of line {sheet.lines[originals[row]]}")
+    return repeats

@@ -1,0 +1,124 @@
+"""A patient's muscle tests in brief, and their charts over time."""
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from mmtbox.core.settings import SEATED, SIDES
+from mmtbox.tasks.strength.results import best_of, fatigue_trend
+from mmtbox.tasks.strength.scale import grade_value
+from mmtlab.archive.reading import Entry
+from mmtlab.pages.charts import COLOURS, GREY, Chart, legend_above, over_time
+
+
+@dataclass(frozen=True)
+class Visit:
+    """One strength exam. `place` counts from 1 among the patient's."""
+
+    place: int
+    date: str
+    side: str
+    position: str
+    label: str | None
+    by_therapist: bool
+    demo: bool
+    range_deg: float | None
+    shares: dict[str, float]
+    fatigue: dict[str, float]
+
+
+def _visit(place: int, entry: Entry) -> Visit:
+    exam, best = entry.exam, best_of(entry.exam.repetitions)
+    scored = [each for each in exam.repetitions if each.score is not None and not each.discarded]
+    muscles = scored[0].muscles if scored else {}
+    return Visit(
+        place=place,
+        date=exam.started[:10],
+        side=exam.side,
+        position=exam.position,
+        label=best.final_label if best else None,
+        by_therapist=bool(best and best.therapist_grade),
+        demo=bool(best and "demo" in best.flags and not best.therapist_grade),
+        range_deg=max((each.range_deg for each in scored), default=best.range_deg if best else None),
+        shares={name: float(np.mean([each.muscles[name]["share"] for each in scored])) for name in muscles},
+        fatigue={
+            name: t["slope_percent_per_min"] for name, t in (fatigue_trend(exam.repetitions) or {}).items()
+        },
+    )
+
+
+class StrengthHistory:
+    def __init__(self) -> None:
+        self.visits: list[Visit] = []
+
+    def add(self, entry: Entry) -> None:
+        self.visits.append(_visit(len(self.visits) + 1, entry))
+
+    def graded(self, side: str) -> list[Visit]:
+        return [visit for visit in self.visits if visit.side == side and visit.label]
+
+    def latest(self) -> dict[str, Visit]:
+        return {side: graded[-1] for side in SIDES if (graded := self.graded(side))}
+
+    def charts(self) -> list[Chart]:
+        if not self.latest():
+            return []
+        caption = "Each exam's best, the therapist's over the box's. Hollow: side-lying, where 2 is the most."
+        if any(visit.demo for visit in self.visits):
+            caption += " DEMO: some come from a model trained on simulated data."
+        with self._over_time("Grade", caption, "MMT grade") as (axes, grades):
+            self._plot_sides(axes, lambda visit: grade_value(visit.label or "0"))
+            axes.set(ylim=(-0.2, 5.2), yticks=range(6))
+        with self._over_time("Range", "Each exam's widest graded lift.", "Degrees") as (axes, ranges):
+            self._plot_sides(axes, lambda visit: visit.range_deg)
+            axes.set_ylim(0, 1.1 * max(90, axes.get_ylim()[1]))
+        return [grades, ranges, *self._muscle_charts()]
+
+    def _muscle_charts(self) -> Iterator[Chart]:
+        muscles = list(dict.fromkeys(name for visit in self.visits for name in visit.shares))
+        if visits := [visit for visit in self.visits if visit.shares]:
+            caption = (
+                "Of the summed sEMG amplitude. Shares also shift when electrodes are placed differently."
+            )
+            with self._over_time("Muscle shares", caption, "Per cent") as (axes, shares):
+                places, top = np.array([visit.place for visit in visits]), np.zeros(len(visits))
+                for name, colour in zip(muscles, COLOURS * len(muscles), strict=False):
+                    bottom, top = top, top + [100 * visit.shares.get(name, 0) for visit in visits]
+                    width = min(18, 170 / len(self.visits))
+                    axes.vlines(places, bottom, top, colour, linewidth=width, label=name)
+                axes.set_ylim(0, 100)
+                legend_above(axes, 6)
+            yield shares
+        if visits := [visit for visit in self.visits if visit.fatigue]:
+            caption = "Within each exam. A fall suggests fatigue; over a few lifts it is a noisy figure."
+            with self._over_time("Fatigue", caption, "Median frequency, % a minute") as (axes, fatigue):
+                axes.axhline(0, color=GREY, linewidth=1)
+                for name in muscles:
+                    axes.plot(
+                        [v.place for v in visits],
+                        [v.fatigue.get(name, np.nan) for v in visits],
+                        "o",
+                        label=name,
+                    )
+                legend_above(axes)
+            yield fatigue
+
+    def _plot_sides(self, axes: Axes, value: Callable[[Visit], float | None]) -> None:
+        for side, colour, marker in zip(SIDES, COLOURS, "os", strict=False):
+            if visits := self.graded(side):
+                places, values = (
+                    [visit.place for visit in visits],
+                    np.array([value(v) for v in visits], float),
+                )
+                fills = [colour if visit.position == SEATED else "white" for visit in visits]
+                axes.plot(places, values, color=colour, marker=marker, markersize=3, label=side)
+                axes.scatter(places, values, marker=marker, facecolors=fills, edgecolors=colour, zorder=3)
+        legend_above(axes)
+
+    def _over_time(
+        self, title: str, caption: str, y_label: str
+    ) -> AbstractContextManager[tuple[Axes, Chart]]:
+        return over_time(title, caption, y_label, [(visit.date, visit.side) for visit in self.visits])

@@ -1,0 +1,79 @@
+"""From a table to a checked model, its figures and its report."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from mmtbox.core.model import TEST_TOLERANCE
+from mmtbox.store.model_files import parse_model
+from mmtbox.tasks.strength.features import feature_units
+from mmtlab.core.outputs import Trained
+from mmtlab.learning.onnx_file import sealed
+from mmtlab.learning.stats import for_json
+from mmtlab.tasks.strength import diagnostics, figures
+from mmtlab.tasks.strength.algorithms import Fitted
+from mmtlab.tasks.strength.card import model_card
+from mmtlab.tasks.strength.recipe import ALGORITHMS, Recipe
+from mmtlab.tasks.strength.report import report
+from mmtlab.tasks.strength.table import TrainingTable
+from mmtlab.tasks.strength.validation import BY_PERSON, RANDOM_SPLIT, cross_validate
+from mmtlab.tasks.strength.verdict import verdict
+
+
+def train(table: TrainingTable, recipe: Recipe, compare: bool = False) -> Trained:
+    seed, names = recipe.seed, ALGORITHMS if compare else [recipe.algorithm]
+    wanted = [(name, split) for name in names for split in (BY_PERSON, RANDOM_SPLIT)]
+    fitted, results = cross_validate(table, recipe, list(dict.fromkeys([*wanted, ("forest", BY_PERSON)])))
+    held = results[recipe.algorithm, BY_PERSON]
+    metrics = {
+        "algorithm": str(fitted),
+        "recipe": asdict(recipe),
+        "label": table.label_name,
+        "simulated": table.simulated,
+        "people": table.person_count,
+        "repetitions": len(table.rows),
+        "left_out": {reason: count for reason, count in table.left_out.items() if count},
+        "not_for_box": table.not_for_box,
+        BY_PERSON: figures.errors(held, seed),
+        RANDOM_SPLIT: figures.errors(results[recipe.algorithm, RANDOM_SPLIT], seed),
+        "baseline": figures.errors(held, seed, baseline=True),
+        "gain_over_baseline": figures.gain_over_baseline(held, seed),
+        "agreement": figures.agreement(held, seed),
+        "interval": figures.interval(held),
+        "retest": figures.retest(held),
+        "each_person": figures.each_person(held),
+        "importance": diagnostics.importance(held, seed),
+        "learning_curve": diagnostics.learning_curve(held, seed),
+        "comparison": figures.comparison(results, seed) if compare else None,
+    }
+    metrics = for_json({"verdict": verdict(table, metrics)} | metrics)
+    onnx_bytes = export(fitted, table, metrics)
+    html = report(metrics, held, fitted.search, diagnostics.error_by_tree_count(results["forest", BY_PERSON]))
+    files = {"model.onnx": onnx_bytes, "model.md": model_card(table, metrics, onnx_bytes).encode()}
+    return Trained(files, metrics, html)
+
+
+def export(fitted: Fitted, table: TrainingTable, metrics: Mapping[str, Any]) -> bytes:
+    units = feature_units(table.muscles)
+    metadata = {
+        "task": "strength",
+        "algorithm": str(fitted),
+        "label": table.label_name,
+        "not_for_box": table.not_for_box,
+        "muscles": table.muscles,
+        "features": table.features,
+        "units": [units.get(name) for name in table.features],
+        "signal": asdict(table.signal),
+        "training": {key: metrics[key] for key in ("simulated", "people", "repetitions", "recipe")},
+        "validation": {key: metrics[key] for key in (BY_PERSON, RANDOM_SPLIT, "verdict")},
+        "interval": metrics["interval"],
+        "feature_ranges": np.column_stack([table.rows.min(axis=0), table.rows.max(axis=0)]).tolist(),
+    }
+    # Single precision keeps so many figures, not so many decimals.
+    tolerance = TEST_TOLERANCE * max(1.0, float(np.abs(table.labels).max()) / 5)
+    onnx_bytes = sealed(fitted.to_onnx(), metadata, table.rows, fitted.predict(table.rows), tolerance)
+    if not table.not_for_box:
+        parse_model(onnx_bytes, "the exported model")
+    return onnx_bytes

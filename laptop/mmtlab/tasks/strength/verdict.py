@@ -1,0 +1,76 @@
+"""What the figures mean, in plain words."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from mmtlab.core.outputs import DEMO_VERDICT
+from mmtlab.tasks.strength.table import TrainingTable
+
+MIN_PEOPLE, MIN_PEOPLE_FOR_A_GRADE = 10, 3
+MIN_KAPPA = 0.7  # the low end of published agreement between and within therapists, after stroke
+MIN_R2 = 0.5
+
+_HEADLINES = {
+    "too_little_data": "Too little data to trust this model.",
+    "no_skill": "Do not use this model: on new people it is not clearly better than guessing the mean.",
+    "weak": "This model has learnt something, but errs too much on new people to be relied on.",
+    "good": "This model holds up on people it has not seen.",
+}
+
+
+def verdict(table: TrainingTable, metrics: Mapping[str, Any]) -> dict[str, Any]:
+    headline, agreement = metrics["by_person"], metrics["agreement"]
+    rated = agreement.get("shown") or agreement.get("raw")
+    if table.person_count < MIN_PEOPLE:
+        code = "too_little_data"
+    elif not metrics["gain_over_baseline"]["ci95"]["rmse"][0] > 0:
+        code = "no_skill"
+    elif not headline["r2"] >= MIN_R2 or (rated and not rated["ci95"]["kappa"][0] >= MIN_KAPPA):
+        code = "weak"
+    else:
+        code = "good"
+    details = [
+        f"On people it had not seen, its score was off by {headline['mae']:.2f} on average; always guessing "
+        f"the mean was off by {metrics['baseline']['mae']:.2f}."
+    ]
+    if code == "too_little_data":
+        details.insert(0, f"It has {table.person_count} people, and a fair test takes at least {MIN_PEOPLE}.")
+    if "shown" in agreement:
+        details.append(
+            f"The box would have shown the given grade {agreement['shown']['exact']:.0%} of the time, and "
+            f"one within a grade of it {agreement['shown']['within_one']:.0%} of the time."
+        )
+    if table.grades is not None:
+        rare = [g for g in (3, 4, 5) if len(set(table.people[table.grades == g])) < MIN_PEOPLE_FOR_A_GRADE]
+        if rare:
+            details.append(
+                f"Fewer than {MIN_PEOPLE_FOR_A_GRADE} people have grade {' or '.join(map(str, rare))}, "
+                "so the model is all but untested there."
+            )
+    details.append(_more_people(metrics["learning_curve"], table.person_count))
+    if table.not_for_box:
+        details.append(f"The box will refuse it: {table.not_for_box}.")
+    text = _HEADLINES[code]
+    if table.simulated:
+        text = DEMO_VERDICT
+    return {"code": code, "headline": text, "details": details}
+
+
+def _more_people(curve: Mapping[str, Any], people: int) -> str:
+    if curve["slope"] is None:
+        return "There are too few people to tell how many more are needed."
+
+    def rmse_with(count: int) -> float:
+        return math.sqrt(curve["floor_mse"] + curve["slope"] / count)
+
+    more = curve["more_people"]
+    now, then = (f"{rmse_with(count):.2f}" for count in (people, people + (more or people)))
+    if more == 0 or now == then:
+        if people < MIN_PEOPLE:
+            return f"Add at least {MIN_PEOPLE - people} more people, and train again."
+        return "The error has levelled off, so more patients like these are unlikely to lower it much."
+    change = f"the RMSE from about {now} to {then}"
+    if more is None:
+        return f"The error is still falling with no end in sight: {people} more patients might take {change}."
+    return f"About {more} more patients might take {change}, after which it levels off."

@@ -1,0 +1,47 @@
+"""The laptop's table of tasks. A task with no row here is still pulled, exported and listed in reports."""
+
+from mmtbox.core.settings import STRENGTH, movement_name
+from mmtbox.tasks.fma import FMA
+from mmtbox.tasks.fma.results import scores_of
+from mmtbox.tasks.fma.scale import QUESTIONS
+from mmtbox.tasks.intent import INTENT
+from mmtbox.tasks.strength.scale import GRADE_LABELS
+from mmtbox.tasks.table import task_named
+from mmtlab.tasks.fma.history import FmaHistory
+from mmtlab.tasks.strength.grades import parse_grade
+from mmtlab.tasks.strength.history import StrengthHistory
+from mmtlab.tasks.task import LabTask
+
+LAB_TASKS = {
+    STRENGTH: LabTask(
+        answers=lambda exam, number: GRADE_LABELS,
+        spelt=parse_grade,
+        history=StrengthHistory,
+        template="exam-strength.html",
+        has_traces=True,
+    ),
+    INTENT: LabTask(
+        flags=("--attempt", "--movement"),
+        answers=lambda exam, number: [
+            *exam.settings.intent.movements,
+            *(exam.model or {}).get("movements", ()),
+        ],
+        spelt=movement_name,
+        template="exam-intent.html",
+        has_traces=True,
+        title="movement intent",
+    ),
+    FMA: LabTask(
+        flags=("--item", "--score"),
+        last_number=lambda exam: max(QUESTIONS),
+        answers=lambda exam, number: [str(score) for score in QUESTIONS[number].scores],
+        history=FmaHistory,
+        template="exam-fma.html",
+        template_values={"questions": QUESTIONS, "scores_of": scores_of},
+        title="Fugl-Meyer",
+    ),
+}
+
+
+def lab_task(name: str) -> LabTask:
+    return LAB_TASKS.get(name) or LabTask(title=task_named(name).title)

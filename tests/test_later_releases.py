@@ -1,0 +1,64 @@
+"""Files from a later release, which has added keys without changing the format."""
+
+import json
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+from clinic import exam_files
+from mmtbox import grade, read_exam, read_exams
+from rig import lifts, rig
+
+
+def rewrite(path, table, key_column, key, column, change):
+    with closing(sqlite3.connect(path)) as db, db:
+        (text,) = db.execute(f"SELECT {column} FROM {table} WHERE {key_column} = ?", (key,)).fetchone()
+        change(stored := json.loads(text))
+        db.execute(f"UPDATE {table} SET {column} = ? WHERE {key_column} = ?", (json.dumps(stored), key))
+
+
+def add_settings(settings):
+    settings["exam"] |= {"volume": 3, "tasks": ["strength", "gait"]}
+    settings["lamp"] = {"colour": "red"}
+
+
+@pytest.fixture
+def later(card):
+    path = exam_files(card)[-1]
+    rewrite(path, "exam", "key", "settings", "value", add_settings)
+    rewrite(path, "streams", "id", 0, "description", lambda stream: stream.update(maker="Acme"))
+    rewrite(path, "repetitions", "number", 1, "result", lambda lift: lift.update(torque_nm=7))
+    fault = {"code": "too_warm", "source": "lamp", "size": 2}
+    rewrite(path, "repetitions", "number", 2, "result", lambda lift: lift.update(fault=fault))
+    return path
+
+
+def test_unknown_keys_are_kept_and_passed_over(later, graded_exams):
+    exam, before = read_exam(later), read_exam(exam_files(graded_exams)[-1])
+    assert exam.settings == before.settings
+    assert exam.unknown_settings == {
+        "exam.volume": 3,
+        "exam.tasks": ["strength", "gait"],
+        "lamp.colour": "red",
+    }
+    first, second, *_ = exam.to_json()["repetitions"]
+    assert (first["torque_nm"], second["withheld"]) == (7, "lamp: too warm")
+    assert grade(exam) == grade(before)
+
+
+def test_neither_pull_nor_the_box_calls_it_damaged(later, card, lab, tmp_path):
+    assert lab("pull", card, "--archive", tmp_path / "archive")[1].endswith(": 6 copied\n")
+    assert next((tmp_path / "archive").rglob(later.name)).read_bytes() == later.read_bytes()
+    with rig(card, lifts((90, 1))) as r:
+        r.therapist.examine()
+    assert [exam.number for exam in read_exams(card)] == [1, 2, 3, 4, 5, 6, 7]
+
+
+def test_a_correction_keeps_the_unknown_keys_of_earlier_ones(lab, card):
+    correct = ("correct", exam_files(card)[0], "--archive", card, "--note")
+    lab(*correct, "first")
+    (path,) = (card / "corrections").iterdir()
+    path.write_text(path.read_text().replace('"note"', '"witness": "B", "note"'))
+    assert lab(*correct, "second")[0] == 0
+    assert [each.get("witness") for each in json.loads(path.read_text())["corrections"]] == ["B", None]

@@ -1,0 +1,59 @@
+"""The folders' order, and what the laptop may take from the box. docs/architecture.md has the reasons."""
+
+import ast
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+TOPS = {"mmtbox": ROOT / "device", "mmtlab": ROOT / "laptop"}
+ORDER = {
+    "mmtbox": "core signals drivers formats ui tasks store link app sim cli",
+    "mmtlab": "core learning pages tables archive tasks importing exporting reporting cli",
+}
+OPEN_TO_THE_LAPTOP = ("core", "signals", "formats", "tasks", "store", "link", "drivers.table", "sim.patient")
+CLOSED_TO_THE_LAPTOP = ("steps", "screens", "card", "exam_writer")
+
+
+def imports(package):
+    """Each module's path of names, with that of everything that it imports, late imports included."""
+    for path in (TOPS[package] / package).rglob("*.py"):
+        own = path.relative_to(TOPS[package]).with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom):
+                assert node.level == 0, f"{path}: write the import in full"
+                yield from ((own, (*node.module.split("."), alias.name)) for alias in node.names)
+            elif isinstance(node, ast.Import):
+                yield from ((own, tuple(alias.name.split("."))) for alias in node.names)
+
+
+@pytest.mark.parametrize("package", ORDER)
+def test_a_folder_imports_only_from_those_before_it(package):
+    order = ORDER[package].split()
+    found = {path.stem for path in (TOPS[package] / package).iterdir() if path.suffix != ".typed"}
+    assert found - {"__init__", "__main__", "__pycache__"} == set(order)
+    for own, used in imports(package):
+        if used[0] == package and own[1] in order:
+            assert used[1] in order[: order.index(own[1]) + 1], f"{own} imports {used}"
+
+
+@pytest.mark.parametrize("package", ORDER)
+def test_no_task_imports_another(package):
+    tasks = {path.parent.name for path in (TOPS[package] / package).glob("tasks/*/__init__.py")}
+    assert tasks >= {"strength", "intent", "fma"}
+    for own, used in imports(package):
+        if own[1] == "tasks" and own[2] in tasks and used[1:2] == ("tasks",):
+            assert used[2] in (own[2], "task"), f"{own} imports {used}"
+
+
+def test_the_laptop_takes_only_what_is_open_to_it():
+    taken = {".".join(used[1:]) for _, used in imports("mmtlab") if used[0] == "mmtbox"}
+    assert [name for name in taken if not name.startswith(OPEN_TO_THE_LAPTOP)] == []
+    assert [name for name in taken if name.split(".")[-2] in CLOSED_TO_THE_LAPTOP] == []
+
+
+def test_the_box_names_no_laptop_code_even_in_a_late_import():
+    libraries = {used[0] for _, used in imports("mmtbox")} - sys.stdlib_module_names
+    base_install = {"numpy", "scipy", "onnxruntime", "serial", "smbus2", "luma", "PIL", "imufusion", "RPi"}
+    assert libraries == {"mmtbox", *base_install}
