@@ -2,6 +2,7 @@
 
 from mmtbox.core.errors import MmtError
 from mmtbox.core.model import Model
+from mmtbox.core.result import Result
 from mmtbox.core.settings import Settings
 from mmtbox.core.version import VERSION as __version__
 from mmtbox.formats.config import load_settings
@@ -22,6 +23,7 @@ __all__ = [
     "Model",
     "Recording",
     "Repetition",
+    "Result",
     "Settings",
     "__version__",
     "analyse",

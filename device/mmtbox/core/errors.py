@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 
 class MmtError(Exception):
-    """Root of every error that mmtbox raises on purpose."""
+    """The root of every error that bad input raises. Its message names the file and the remedy."""
 
 
 class ConfigError(MmtError, ValueError):

@@ -47,10 +47,18 @@ class OnnxFile:
 
 
 class Model:
-    """A model that the box knows how to feed, and that has passed its own test vectors."""
+    """A model that the box knows how to feed, and that has passed its own test vectors. See `load_model`.
+
+    Attributes:
+        task: "strength", "intent" or "fma".
+        name, sha256, onnx_bytes: Its file's name, hash and content.
+        demo: Whether it was trained on simulated people.
+        metadata: All that its file says of it: see docs/formats.md.
+        described: The keys of that which `to_json` repeats.
+    """
 
     task: ClassVar[str]
-    described: ClassVar[tuple[str, ...]] = ()  # metadata that exams and JSON output repeat
+    described: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, file: OnnxFile, metadata: dict[str, Any]) -> None:
         self._file, self.metadata = file, metadata
@@ -76,9 +84,11 @@ class Model:
 
     @property
     def identity(self) -> dict[str, Any]:
+        """Its `name`, `sha256` and `demo`."""
         return {"name": Path(self.name).name, "sha256": self.sha256, "demo": self.demo}
 
     def to_json(self) -> dict[str, Any]:
+        """Its identity, inputs, training and validation, as plain values."""
         keys = ("task", "algorithm", *self.described, "training", "validation")
         return self.identity | {key: self.metadata.get(key) for key in keys}
 

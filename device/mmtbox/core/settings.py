@@ -182,7 +182,15 @@ class StorageSettings(Section):
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """All settings, one attribute for each section of the configuration file."""
+    """All settings. systemd/mmtbox.toml explains each one, and a name ends in its unit.
+
+    Attributes:
+        exam, signal, emg, imu, screen, buttons, storage, bend, intent: One for each section of that
+            file. They are frozen: change one with `dataclasses.replace`.
+
+    Raises:
+        MmtError: A value is out of range, or two do not go together.
+    """
 
     exam: ExamSettings = field(default_factory=ExamSettings)
     signal: SignalSettings = field(default_factory=SignalSettings)
@@ -208,9 +216,9 @@ class Settings:
         return any(EMG in STREAMS_OF_TASK[task] for task in self.exam.tasks)
 
     def with_task(self, task: str) -> "Settings":
-        """For this task alone."""
+        """A copy that offers `task` alone. Raises `MmtError` if there is no such task."""
         return replace(self, exam=replace(self.exam, tasks=(task,)))
 
     def with_muscles(self, muscles: tuple[str, ...]) -> "Settings":
-        """As if the board's inputs were these."""
+        """A copy with `muscles` on the board's inputs. Raises `MmtError` unless they are 1 to 6 names."""
         return replace(self, emg=replace(self.emg, muscles=muscles))

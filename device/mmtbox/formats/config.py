@@ -24,7 +24,14 @@ _HOME_OF = {key.name: name for name, section in _SECTIONS.items() for key in fie
 
 
 def load_settings(path: str | Path | None = None) -> Settings:
-    """The settings in `path`; with none given, those of an installed box, or else the defaults."""
+    """Reads a configuration file.
+
+    Args:
+        path: A TOML file. With none, /etc/mmtbox/mmtbox.toml if it exists, and else the defaults.
+
+    Raises:
+        MmtError: The file cannot be read, or a setting is unknown or out of range.
+    """
     if path is None and not SYSTEM_CONFIG.exists():
         return Settings()
     path = Path(path or SYSTEM_CONFIG)

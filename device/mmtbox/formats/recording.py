@@ -34,13 +34,20 @@ MAX_DURATION_S = 24 * 3600
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """Each stream's unbroken runs of samples. `notes` says what was converted or left out in reading."""
+    """The samples of a recording, in memory.
+
+    Attributes:
+        streams: By the sensor's name, its unbroken runs. Each has `start_s`, `period_s`, `values` with a
+            row for each sample, and a `stream` with `channels`, `units` and `rate_hz`.
+        notes: What was converted or left out in reading.
+    """
 
     streams: dict[str, tuple[Block, ...]]
     notes: tuple[str, ...] = ()
 
     @property
     def muscles(self) -> tuple[str, ...]:
+        """The names of the sEMG channels; none if there is no sEMG."""
         return self.streams[EMG][0].stream.channels if EMG in self.streams else ()
 
     @property
@@ -50,7 +57,7 @@ class Recording:
         return min(runs[0].start_s for runs in streams), max(runs[-1].end_s for runs in streams)
 
     def events(self, block_s: float = 1.0) -> Iterator[Event]:
-        """Blocks and gaps in order of time."""
+        """Blocks of at most `block_s` seconds, and gaps, in order of time."""
         return interleave(cut(_with_gaps(runs), block_s) for runs in self.streams.values())
 
 
@@ -85,7 +92,14 @@ def _with_gaps(runs: tuple[Block, ...]) -> Iterator[Event]:
 
 
 def read_recording(folder: str | Path) -> Recording:
-    """Reads each sensor's file that is there. Raises `DataError`."""
+    """Reads a recording, and converts it to seconds, mV, g and °/s.
+
+    Args:
+        folder: Holds a CSV file for each sensor, such as emg.csv and imu.csv. See docs/recordings.md.
+
+    Raises:
+        MmtError: The folder has no such file, or one cannot be read beyond doubt.
+    """
     folder = Path(folder)
     if not folder.is_dir():
         problem = "is a file" if folder.exists() else "no such folder"

@@ -47,7 +47,20 @@ _FACTS = (
 
 @dataclass(frozen=True, kw_only=True)
 class Exam:
-    """A stored exam. Samples stay on disk until `events` is asked for them. See docs/formats.md."""
+    """A stored exam. Its samples stay on disk until `events` is called.
+
+    Attributes:
+        path: Its file.
+        id, box, number: Its identity, the box's, and its place in that box's order.
+        patient, side, position, task: As the therapist chose them.
+        started: UTC in ISO form, by the Pi's clock, which is right only if `clock_synchronised`.
+        simulated: Whether the hardware was.
+        finished: False while it is under way or paused, and after a power cut.
+        model: The description of the model that it began with, or None.
+        settings: The box's at the time. `unknown_settings` has those of a later release.
+        results: In order of number, with the therapist's answers.
+        gaps: Each break in the samples, with `stream`, `start_s` in seconds, and `cause`.
+    """
 
     path: Path
     id: str
@@ -69,14 +82,17 @@ class Exam:
 
     @property
     def repetitions(self) -> tuple[Repetition, ...]:
+        """The results of a muscle test; none for another task."""
         return tuple(each for each in self.results if isinstance(each, Repetition))
 
     @property
     def attempts(self) -> tuple[Attempt, ...]:
+        """The results of movement intent; none for another task."""
         return tuple(each for each in self.results if isinstance(each, Attempt))
 
     @property
     def items(self) -> tuple[Item, ...]:
+        """The results of a Fugl-Meyer assessment; none for another task."""
         return tuple(each for each in self.results if isinstance(each, Item))
 
     @property
@@ -85,6 +101,7 @@ class Exam:
         return bool(self.model and self.model["demo"]) or any("demo" in each.flags for each in self.results)
 
     def to_json(self) -> dict[str, Any]:
+        """Plain values, as `mmtbox exams --json` prints them."""
         task = task_named(self.task)
         return {key: getattr(self, key) for key in _FACTS} | {
             "task": self.task,
@@ -98,13 +115,13 @@ class Exam:
         }
 
     def load_models(self) -> list[Model]:
-        """Every model that gave a result in this exam."""
+        """Every model that gave a result in this exam. Raises `MmtError` if one is damaged."""
         with _opened(self.path) as db:
             files = [zlib.decompress(packed) for (packed,) in db.execute("SELECT onnx FROM model")]
         return [parse_model(file, self.model["name"] if self.model else self.path.name) for file in files]
 
     def events(self) -> Iterator[Event]:
-        """Samples, gaps and marks, in the order in which the box graded them."""
+        """Samples, gaps and marks, in the order in which the box saw them. Raises `MmtError` on damage."""
         with _opened(self.path) as db:
             streams = {
                 key: Stream.from_json(json.loads(text))
@@ -124,7 +141,14 @@ def results_json(task: Task, results: Sequence[Result]) -> dict[str, Any]:
 
 
 def read_exam(path: str | Path) -> Exam:
-    """Raises `ExamError` if the file is missing, damaged or from a newer mmtbox."""
+    """Opens one stored exam, also while it is under way. It never changes the file.
+
+    Args:
+        path: The exam's .sqlite file.
+
+    Raises:
+        MmtError: The file is missing, damaged, or of a newer format.
+    """
     path = Path(path)
     with _opened(path) as db:
         facts = {key: json.loads(value) for key, value in db.execute("SELECT key, value FROM exam")}

@@ -78,7 +78,14 @@ def best_in_note(path: Path, task: Task) -> Result | None:
 
 
 def read_exams(data_dir: str | Path) -> Iterator[Exam]:
-    """A data folder's exams, oldest first. One that cannot be read is logged as a warning and passed over."""
+    """Yields a box's exams, oldest first. One that cannot be read is logged as a warning and passed over.
+
+    Args:
+        data_dir: The box's data folder, or one box's folder in an archive.
+
+    Raises:
+        MmtError: There is no such folder.
+    """
     if not Path(data_dir).is_dir():
         raise ExamError(f"{data_dir}: no such folder", "give the box's data folder with --data-dir")
     folder = Path(data_dir) / EXAMS

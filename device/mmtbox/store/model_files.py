@@ -13,7 +13,14 @@ MAX_BYTES = 100_000_000
 
 
 def load_model(path: str | Path | None = None) -> Model:
-    """The model in `path`, or the starter model that ships with mmtbox. Raises `ModelError` on a bad one."""
+    """Opens a model of any task, and runs the test vectors inside it.
+
+    Args:
+        path: An ONNX file made by `mmtlab`. With none, the DEMO starter for strength.
+
+    Raises:
+        MmtError: The file is missing, damaged or newer, or needs inputs that the box cannot compute.
+    """
     if not path:
         return shipped_model(STARTER)
     return parse_model(read_bytes(Path(path), MAX_BYTES, ModelError), str(path))

@@ -25,9 +25,18 @@ def grade(
     settings: Settings | None = None,
     trace: Trace | None = None,
 ) -> list[Repetition]:
-    """Grades from the raw samples. An exam brings its own model, position and settings, unless given others.
+    """Grades a muscle test again from its raw samples. A bad signal gives a withheld grade, not an error.
 
-    `trace` receives arrays with a row for each IMU sample: time_s, angle_deg, qw, qx, qy, qz.
+    Args:
+        source: A recording, or a strength exam. An exam brings its own model, position and settings.
+        model: A strength model, in place of the exam's or the starter.
+        position: "seated" (a recording's default) or "side-lying".
+        settings: In place of the exam's or the defaults.
+        trace: Is called with arrays that have a row for each motion sample: time in seconds, angle in
+            degrees, and the quaternion w, x, y, z from sensor to earth.
+
+    Raises:
+        MmtError: The exam or the model is of another task, or the position is unknown.
     """
     if isinstance(source, Exam) and source.task != STRENGTH:
         raise ExamError(
@@ -39,7 +48,16 @@ def grade(
 def analyse(
     source: Recording | Exam, *, model: Model | None = None, settings: Settings | None = None
 ) -> Sequence[Result]:
-    """Repetitions, attempts or items: for an exam by its task, and for a recording by the model's."""
+    """Gives the results of any task again from raw samples: repetitions, attempts or items.
+
+    Args:
+        source: An exam, analysed for its own task; or a recording, analysed for the model's.
+        model: In place of the exam's own. A recording with none is graded by the starter.
+        settings: In place of the exam's or the defaults.
+
+    Raises:
+        MmtError: The model is of another task, or the exam's task is unknown to this release.
+    """
     return replay(task_of(source, model), source, model, settings)
 
 

@@ -11,9 +11,14 @@ from mmtbox.tasks.fma.scale import ISOLATED_MOVEMENTS, ITEMS, NORMAL_REFLEXES, P
 
 @dataclass(frozen=True, kw_only=True)
 class Item(Result):
-    """One item by its number on the scale, or a Brunnstrom stage as 34 (arm) or 35 (hand).
+    """One Fugl-Meyer item by its number on the scale, or a Brunnstrom stage as 34 (arm) or 35 (hand).
 
-    Only `score` counts, and only the therapist sets it. It is None while unanswered, and if skipped.
+    Attributes:
+        score, answered: The therapist's, which alone counts. None while unanswered, and if skipped.
+        recorded: Whether it has an action, from `start_s` to `end_s`.
+        proposed, probabilities, model: The box's proposal, each score's chance from 0 to 1, and the
+            identity of the model; or None.
+        therapist_blind: Whether it was scored with no proposal in sight.
     """
 
     score: int | None = None

@@ -21,19 +21,26 @@ class Decision:
 
 @dataclass(frozen=True, kw_only=True)
 class Attempt(Result):
-    """One burst of sEMG, from onset. Until it is `over`, `end_s` is as far as it has been heard."""
+    """One burst of sEMG in the intent task, from its onset.
+
+    Attributes:
+        decisions: So far, each with `fraction`, `window_s` in seconds, `movement` and `scores`.
+        over: Whether the muscles have relaxed. Until then, `end_s` is as far as it has been heard.
+        intended: The movement that was prompted for, or that the therapist entered; or None.
+    """
 
     decisions: tuple[Decision, ...] = ()
     over: bool = False
-    intended: str | None = None  # as prompted, or as the therapist says
+    intended: str | None = None
 
     @property
     def movement(self) -> str | None:
-        """The latest answer."""
+        """The latest answer; None if unsure or withheld."""
         return self.decisions[-1].movement if self.decisions and not self.fault else None
 
     @property
     def unsure(self) -> bool:
+        """Whether the signal was sound, and yet the model had no clear answer."""
         return bool(self.decisions) and not self.fault and self.movement is None
 
     def to_json(self) -> dict[str, Any]:

@@ -14,7 +14,17 @@ MIN_TREND_REPETITIONS = 3
 
 @dataclass(frozen=True, kw_only=True)
 class Repetition(Result):
-    """One repetition, or the single entry of an exam in which the arm never moved."""
+    """One repetition of a muscle test, or the single entry of an exam in which the arm never moved.
+
+    Attributes:
+        range_deg: From the starting pose to the top, in degrees.
+        score, score_interval: The model's output on the scale of grades, and its 90% interval; or None.
+        grade, label: 0 to 5, and as shown, such as "3-"; or None if withheld.
+        peak_speed_dps, smoothness, hold_s, co_contraction: See docs/signals.md.
+        muscles: For each, `rms_mv`, `share`, `median_frequency_hz` and `above_rest`.
+        features: The model's inputs, by name.
+        therapist_grade, therapist_blind: Their label, and whether they gave it before seeing the box's.
+    """
 
     range_deg: float
     score: float | None = None
