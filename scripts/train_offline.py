@@ -9,7 +9,7 @@ from pathlib import Path
 from mmtlab.cli import main
 
 MODELS = Path(__file__).resolve().parents[1] / "models"
-STARTER_PEOPLE = 120
+STARTER_PEOPLE = 240
 
 
 def remake_starter() -> int:

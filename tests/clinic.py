@@ -7,8 +7,8 @@ from dataclasses import replace
 
 from mmtbox import Recording, Settings
 from mmtbox.core.settings import BendSettings, ExamSettings, ImuSettings
-from mmtbox.tasks.strength.screens import Summary
-from mmtbox.ui.screens import Choice
+from mmtbox.sim.casts import therapist_for
+from mmtbox.tasks.strength.scale import GRADE_LABELS
 from rig import lifts, rig
 
 COLLECT = Settings(exam=ExamSettings(mode="collect"))
@@ -17,26 +17,17 @@ FMA = Settings(
 )
 
 
-def pick(r, value):
-    for _ in range(40):
-        if r.box.screen.value == value:
-            return r.press("ok")
-        too_high = r.box.screen.title == "Patient number" and int(r.box.screen.value) > int(value)
-        r.press("down" if too_high or value == "Discard" else "up")
-    raise AssertionError(f"{value} is not on offer")
-
-
 def graded_exam(data_dir, patient, side, recording, grades):
+    """Each lift gets its grade as it is shown, before the box's is."""
     with rig(data_dir, recording, COLLECT) as r:
-        for value in (str(patient), side, "Seated"):
-            pick(r, value)
+        r.therapist = therapist_for(r.bench, r.box, (str(patient), side))
+        labels = {number: grade for number, grade in enumerate(grades, 1) if grade in GRADE_LABELS}
+        r.therapist.grade_of = lambda lift: labels.get(lift.number)
         for number, grade in enumerate(grades, 1):
-            if grade:
-                r.until_screen(Choice)
-                pick(r, grade)
-            r.until_result(number)
-        r.press("ok ok")
-        r.until_screen(Summary)
+            r.until(lambda number=number: r.therapist.act() or len(r.shown) == number)
+            if grade == "Discard":
+                r.press("down up up ok")
+        r.therapist.examine()
 
 
 def fill_box(data_dir):

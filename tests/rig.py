@@ -85,6 +85,7 @@ class Rig:
 
 @contextmanager
 def rig(data_dir, recording, settings=None, model=None):
+    """The recording gives the steps, or none. `guided.guided` leaves them to the box."""
     settings, shown = settings or Settings(), []
     with (
         closing(Bench(settings, recording)) as bench,

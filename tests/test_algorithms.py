@@ -26,7 +26,7 @@ FIGURES = dict.fromkeys(("people", "repetitions", "recipe", "by_person", "random
 
 @pytest.fixture(scope="module")
 def table():
-    return simulated_table(12, 0, Settings())
+    return simulated_table(24, 0, Settings())
 
 
 def fitted_on(table, name, seed=0):
@@ -90,7 +90,7 @@ def test_the_unit_of_the_label_does_not_matter(table):
     [
         ("paper21", 21, "savgol", "complementary-2024"),
         ("paper24", 24, "butterworth", "complementary-2025"),
-        ("default", 8, "savgol", "fusion"),
+        ("ratios", 8, "savgol", "fusion"),
     ],
 )
 def test_the_papers_signal_methods_train_and_grade(features, count, emg_filter, orientation):

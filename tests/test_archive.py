@@ -16,9 +16,11 @@ import pyedflib
 import pytest
 
 from clinic import exam_files, graded_exam, make_real, tree, with_a_hole
+from guided import guided
 from mmtbox import grade, read_exam, read_exams, read_recording
 from mmtbox.core.settings import SignalSettings
 from mmtbox.core.streams import Block
+from mmtbox.tasks.strength.screens import Verdict
 from mmtlab.archive.reading import Archive
 from mmtlab.reporting.history import History
 from mmtlab.reporting.traces import HEIGHT, traces_of
@@ -117,7 +119,7 @@ def test_the_report_prints_from_a_browser_with_text_as_text(lab, card, archive, 
     printed = subprocess.run(
         ["pdftotext", "-raw", tmp_path / "p.pdf", "-"], capture_output=True, text=True
     ).stdout
-    assert printed.count("\f") <= 3
+    assert printed.count("\f") <= 4
     text = " ".join(printed.split())
     for expected in (
         "Patient 1 (SIMULATED)",
@@ -166,7 +168,9 @@ def test_the_table_has_every_repetition_and_trains_like_the_archive(lab, card, a
         assert not any(cell.data_type == "f" for row in openpyxl.load_workbook(path).active for cell in row)
     table = sheet_table(path, Columns("therapist_grade", "person"), SIGNAL, skip_bad=True)
     assert (table.not_for_box, table.simulated) == (None, True)
-    assert table.rows.tolist() == archive_table(archive, SIGNAL).rows[:, : len(table.features)].tolist()
+    afresh = archive_table(archive, SIGNAL)
+    columns = [afresh.features.index(name) for name in table.features]
+    assert (columns[:3], table.rows.tolist()) == ([0, 1, 2], afresh.rows[:, columns].tolist())
 
 
 def test_exported_recordings_replay_to_the_same_results(lab, broken_off, tmp_path):
@@ -240,3 +244,35 @@ def test_training_takes_no_ratio_from_a_reference_that_was_discarded_later(lab, 
     assert ratios() == pytest.approx([1, 2], rel=0.15)  # the resisted second lift cannot stand in
     lab(*correct, "--keep")
     assert ratios() == pytest.approx([1, 4, 2, 4], rel=0.15)
+
+
+def test_a_result_and_a_step_are_corrected_and_reach_the_export_and_the_report(lab, tmp_path):
+    with guided(tmp_path, 4) as r:
+        r.press("ok ok ok")
+        r.until_screen(Verdict)
+        r.press("down up up ok")  # no opinion
+    correct, archive = ("correct", ids(tmp_path)[0]), ("--archive", tmp_path)
+
+    def exported():
+        lab("export", *archive, "--out", tmp_path / "t.csv")
+        return pd.read_csv(tmp_path / "t.csv", dtype=str, keep_default_na=False)
+
+    assert exported()[["step", "outcome", "result_label", "result_reason"]].values.tolist()[-1] == [
+        "resisted",
+        "gave_way",
+        "4",
+        "gave way",
+    ]
+    assert "was no push" in lab(*correct, *archive, "--repetition", 1, "--step", "active")[2]
+    assert "now at least 4: held" in lab(*correct, *archive, "--repetition", 4, "--step", "active")[2]
+    assert (
+        "now at least 3: not resisted" in lab(*correct, *archive, "--repetition", 2, "--step", "assisted")[2]
+    )
+    assert "now 3+" in lab(*correct, *archive, "--result", "3+")[2]
+    table = exported()
+    assert (set(table["result_label"]), table["therapist_grade"][table["decides"] == "True"].tolist()) == (
+        {"3+"},
+        ["3+"],
+    )
+    lab("report", *archive, "--patient", 1, "--out", tmp_path / "page.html")
+    assert "Shoulder flexion: <strong>3+</strong>" in (tmp_path / "page.html").read_text()

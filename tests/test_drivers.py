@@ -234,7 +234,7 @@ def test_the_panel_shows_exactly_the_picture_also_after_a_loose_wire(controller,
         (22, 0.005, []),
         (22, 5.0, [Press.LONG_OK]),
         (17, 0.08, [Press.UP]),
-        (27, 0.72, [Press.DOWN] * 3),
+        (27, 0.85, [Press.DOWN] * 3),
     ],
 )
 def test_a_bouncing_button_counts_once(tick_s, pin, held_s, expected):

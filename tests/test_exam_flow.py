@@ -6,15 +6,13 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from mmtbox import Settings, grade
-from mmtbox.core.settings import ExamSettings
+from mmtbox import grade
 from mmtbox.tasks.strength.screens import Grade, Live, Summary
 from mmtbox.ui.canvas import render
-from mmtbox.ui.screens import Choice, Electrodes, Notice
+from mmtbox.ui.screens import Electrodes, Notice
 from rig import lifts, rig
 
 FREE, STRONG, PARTIAL = (90, 1), (85, 3), (30, 0.6)
-COLLECT = Settings(exam=ExamSettings(mode="collect"))
 
 
 def test_ok_alone_takes_a_whole_exam(tmp_path):
@@ -22,16 +20,20 @@ def test_ok_alone_takes_a_whole_exam(tmp_path):
         r.press("ok ok ok")
         assert [verdict for _, verdict in r.until_screen(Electrodes).verdicts] == ["good"] * 3
         r.until_recording(5.6)
-        assert r.box.screen.prompt == "Lift: no resistance"
+        assert r.box.screen.prompt == "Patient lifts"
         assert r.box.screen.angle_deg > 70
         assert r.box.screen.bars[0][1] > r.box.screen.bars[2][1] > 0
         first = r.until_result(1)
         assert r.bench.now_s() - r.bench.playback.start_s < 7.5  # the arm came to rest at 7 s
         assert r.exams()[0].repetitions == (first,)
-        np.testing.assert_array_equal(r.bench.oled.pixels(), np.array(render(Grade(first)).image))
-        assert r.until_screen(Live).prompt == "Lift: now resist"
+        np.testing.assert_array_equal(
+            r.bench.oled.pixels(), np.array(render(Grade("No. 1 left", first)).image)
+        )
+        assert r.until_screen(Live).prompt == "You push"
         r.until_result(3)
         r.press("ok ok")
+        assert str(r.box.screen.conclusion) == "5: held (DEMO)"
+        r.press("ok")
         assert r.box.screen.best.label == "5"
     (exam,) = r.exams()
     assert [each.label for each in exam.repetitions] == ["3", "5", "2+"]
@@ -43,7 +45,8 @@ def test_ok_alone_takes_a_whole_exam(tmp_path):
         True,
         True,
     )
-    assert r.shown == list(exam.repetitions) == grade(exam)
+    assert r.shown == grade(exam)
+    assert [each.therapist_grade for each in exam.repetitions] == [None, "5", None]
 
 
 @pytest.mark.parametrize(("effort", "expected"), [(0, 0), (0.4, 1)])
@@ -61,14 +64,14 @@ def test_the_summary_has_the_previous_result_and_the_other_side(tmp_path):
             r.therapist.examine()
             return r.box.screen
 
-    exam("up up ok ok ok", PARTIAL)
+    exam("up ok ok ok up up ok  ok ok", PARTIAL)
     exam("ok down ok ok", FREE)
     summary = exam("ok ok ok", (60, 1))
     assert summary.title == "No. 3 left"
     assert [each.label for each in (summary.best, summary.previous, summary.other_side)] == ["3-", "2+", "3"]
-    # Another patient, by way of "Back" from the side menu, lying down.
-    summary = exam("up ok up ok ok ok down ok", FREE)
-    assert (summary.title, summary.best.label) == ("No. 4 left", "2")
+    # A new patient, and once back by way of "Previous".
+    summary = exam("up ok ok ok ok  up ok  ok ok ok", FREE)
+    assert (summary.title, summary.best.label) == ("No. 4 left", "3")
     assert summary.previous is summary.other_side is None
 
 
@@ -76,7 +79,7 @@ def test_the_therapist_corrects_a_grade_and_discards_the_reference(tmp_path):
     with rig(tmp_path, lifts(FREE, STRONG, STRONG)) as r:
         r.press("ok ok ok")
         r.until_result(1)
-        r.press("down " * 8 + "ok")
+        r.press("down down ok")
         assert r.box.screen.repetition.discarded
         assert "reference" in r.until_result(2).flags
         r.press("up up up ok")
@@ -92,20 +95,6 @@ def test_the_therapist_corrects_a_grade_and_discards_the_reference(tmp_path):
     assert [each.score for each in grade(exam)] == [each.score for each in exam.repetitions]
 
 
-def test_collect_mode_hides_each_grade_until_the_therapist_has_answered(tmp_path):
-    with rig(tmp_path, lifts(FREE, STRONG), COLLECT) as r:
-        r.press("ok ok ok")
-        r.until_recording(13.5)  # both lifts are over, and neither has been answered
-        assert (r.box.screen.value, r.shown, len(r.exams()[0].repetitions)) == ("?", [], 2)
-        r.press("up up ok")
-        assert r.box.screen.repetition.label == "3"
-        assert r.until_screen(Choice).value == "?"
-        r.press("ok")
-        assert [each.label for each in r.shown] == ["3", "5"]
-    stored = r.exams()[0].repetitions
-    assert [(each.therapist_grade, each.therapist_blind) for each in stored] == [("3+", True), (None, None)]
-
-
 def test_a_bad_electrode_is_named_at_rest_and_the_exam_starts_once_it_is_mended(tmp_path):
     recording = lifts((0, 0), FREE)
     recording.streams["emg"][0].values[:5000, 1] = 0
@@ -113,7 +102,7 @@ def test_a_bad_electrode_is_named_at_rest_and_the_exam_starts_once_it_is_mended(
         r.press("ok ok ok")
         assert [verdict for _, verdict in r.until_screen(Electrodes).verdicts] == ["good", "flat", "good"]
         r.until_recording(3.5)
-        assert (r.box.screen.title, r.box.screen.headline, r.exams()) == ("Middle", "flat signal", [])
+        assert (r.box.screen.advice[:7], r.box.screen.headline, r.exams()) == ("middle:", "flat signal", [])
         assert r.until_result(1).grade == 3
 
 
@@ -125,7 +114,7 @@ def test_a_sensor_unplugged_mid_lift_withholds_that_grade_only(tmp_path, part):
         if part == "sEMG board":
             r.bench.board.unplug()
             r.wait(0.6)
-            assert (r.box.screen.title, r.box.screen.headline) == (part, "unplugged")
+            assert (r.box.screen.advice[:10], r.box.screen.headline) == (part, "unplugged")
             r.bench.board.plug_in()
         else:
             r.bench.imu.plugged_in = False
@@ -207,7 +196,7 @@ def test_a_repetition_that_cannot_be_stored_is_not_shown(tmp_path):
     with rig(tmp_path, lifts(FREE, STRONG)) as r:
         r.press("ok ok ok")
         r.until_result(1)
-        r.box.step._exam._writer._db.execute("PRAGMA max_page_count = 1")  # SQLite's own "disk is full"
+        r.box.step.exam._writer._db.execute("PRAGMA max_page_count = 1")  # SQLite's own "disk is full"
         assert r.until_screen(Notice).headline == "Card error"
     assert len(r.shown) == 1
     assert list(r.exams()[0].repetitions) == r.shown

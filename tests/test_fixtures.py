@@ -42,3 +42,16 @@ def test_its_correction_applies(old_box):
     archive = Archive(old_box)
     (entry,) = archive.entries(archive.unmixed("fma"))
     assert (entry.patient.number, entry.exam.to_json()["totals"]["total"]["score"]) == (5, 63)
+
+
+def test_a_guided_exam_and_its_correction_of_format_2_open_whole_and_replay():
+    archive = Archive(Path(__file__).parent / "fixtures/box-v2")
+    (entry,) = archive.entries(archive.unmixed())
+    assert [(each.step, each.outcome) for each in entry.exam.repetitions] == [
+        ("passive", None),
+        ("active", None),
+        ("resisted", "gave_way"),
+    ]
+    result = entry.exam.to_json()["result"]
+    assert (entry.exam.test, result["box_label"], result["label"]) == ("shoulder-flexion", "4", "4-")
+    assert [each.label for each in analyse(entry.exam)] == [None, "3", "4"]

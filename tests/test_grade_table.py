@@ -23,9 +23,10 @@ from mmtbox.formats.recording import Recording
 from mmtbox.signals.muscles import EmgWindow
 from mmtbox.signals.quality import judge_channels
 from mmtbox.store.model_files import load_model
+from mmtbox.tasks.strength.conclusion import conclude
 from mmtbox.tasks.strength.grader import Grader
-from mmtbox.tasks.strength.results import best_of, fatigue_trend
-from mmtbox.tasks.strength.scale import grade_of_movement
+from mmtbox.tasks.strength.results import fatigue_trend
+from mmtbox.tasks.strength.scale import Evidence, ruling_on
 
 EMG_HZ, IMU_HZ = 1000, 100
 REST_S, LIFT_S, EVERY_S = 4, 4, 7
@@ -74,12 +75,12 @@ def emg_of(recording):
 
 def test_no_movement_and_no_semg_is_0_with_a_prompt():
     (entry,) = grade(exam((0, 0)))
-    assert (entry.grade, entry.score, entry.flags) == (0, None, ("confirm_by_touch",))
+    assert (entry.grade, entry.score, entry.flags) == (0, None, ("confirm_by_touch", "steps_assumed"))
 
 
 def test_no_movement_with_semg_is_1():
     (entry,) = grade(exam((0, 0.02), (0, 0)))
-    assert (entry.grade, entry.score, entry.flags) == (1, None, ())
+    assert (entry.grade, entry.score, entry.flags) == (1, None, ("confirm_by_touch", "steps_assumed"))
 
 
 def test_a_dead_electrode_is_not_a_0():
@@ -103,7 +104,7 @@ def test_side_lying_is_2_whatever_the_effort():
 
 def test_a_level_swing_earns_no_seated_grade():
     (lift,) = grade(exam(FREE, position="side-lying"), "seated")
-    assert (lift.grade, lift.withheld) == (None, "not against gravity")
+    assert (lift.grade, lift.withheld) == (None, "wrong movement")
 
 
 def test_seated_partial_range_is_2_whatever_the_effort():
@@ -114,33 +115,34 @@ def test_seated_partial_range_is_2_whatever_the_effort():
 @pytest.mark.parametrize("rms_mv", [0.03, 0.5])
 def test_the_reference_is_3_whatever_its_amplitude(rms_mv):
     (lift,) = grade(exam((90, rms_mv)))
-    assert (lift.grade, lift.flags) == (3, ("reference", "demo"))
+    assert (lift.grade, lift.flags) == (3, ("reference", "demo", "steps_assumed"))
 
 
 def test_later_full_lifts_go_by_the_score():
-    lifts = grade(exam(FREE, (90, 0.04), (90, 0.1), (90, 0.17), (90, 0.26), (90, 1.0)))
+    lifts = grade(exam(FREE, (90, 0.04), (90, 0.1), (90, 0.17), (90, 0.26), (90, 10.0)))
     assert [r.grade for r in lifts] == [3, 3, 3, 4, 5, 5]
     assert ["out_of_range" in r.flags for r in lifts[2:]] == [False, False, False, True]
-    assert best_of(lifts).grade == 5
+    assert conclude(lifts).grade == 5
 
 
 @pytest.mark.parametrize(
-    ("score", "range_deg", "is_reference", "expected"),
+    ("score", "outcome", "expected"),
     [
-        (-1, 90, False, "3"),
-        (3.49, 90, False, "3"),
-        (3.5, 90, False, "4"),
-        (4.5, 90, False, "5"),
-        (9, 90, False, "5"),
-        (5, 90, True, "3"),
-        (5, 75, False, "5"),
-        (5, 74.9, False, "3-"),
-        (5, 45, False, "3-"),
-        (5, 44.9, False, "2+"),
+        (0, "held", "at least 3"),
+        (3.49, "held", "at least 3"),
+        (3.5, "held", "at least 4"),
+        (4.5, "held", "5"),
+        (3.49, "gave_way", "3+"),
+        (5, "gave_way", "4"),
+        (5, "collapsed", "3+"),
+        (5, None, "at least 3"),
     ],
 )
-def test_edges_of_the_scale(score, range_deg, is_reference, expected):
-    assert grade_of_movement(score, range_deg, "seated", is_reference, ExamSettings())[1] == expected
+def test_the_score_chooses_only_where_the_scale_leaves_a_choice(score, outcome, expected):
+    ruling = ruling_on(
+        Evidence(against_gravity=True, is_full=True, is_over_half=True, outcome=outcome), score
+    )
+    assert (f"at least {ruling.label}" if ruling.at_least else ruling.label) == expected
 
 
 def test_the_ranges_are_settings():

@@ -69,7 +69,7 @@ def test_a_score_that_means_nothing_gives_no_grade(monkeypatch, score):
     assert outcomes(exam(FREE, FREE), model) == [(None, "model does not fit")] * 2
 
 
-@pytest.mark.parametrize(("share", "outcome"), [(0, (None, "anterior: flat signal")), (0.1, (3, None))])
+@pytest.mark.parametrize(("share", "outcome"), [(0, (None, "anterior: flat signal")), (0.4, (3, None))])
 def test_a_channel_with_only_its_own_noise_beside_hard_work_is_called_flat(share, outcome):
     recording = exam((90, 0.3))
     channel = anterior(recording)

@@ -18,6 +18,7 @@ from mmtbox.core.settings import ExamSettings, IntentSettings
 from mmtbox.core.streams import Block, emg_stream
 from mmtbox.formats.recording import write_recording
 from mmtbox.signals.muscles import EmgWindow
+from mmtbox.sim.casts import therapist_for
 from mmtbox.sim.patient import Person, random_person
 from mmtbox.sim.performances import simulate_attempts
 from mmtbox.tasks.intent.features import candidate_features
@@ -59,7 +60,7 @@ def collected(tmp_path_factory):
     for patient in (1, 2, 3):
         rng = np.random.default_rng(patient)
         with rig(folder, simulate_attempts(random_person(rng), rng, [0, 1, 2] * 2), INTENT) as r:
-            r.press("up" * (patient > 1))
+            r.therapist = therapist_for(r.bench, r.box, (str(patient),))
             r.therapist.examine()
     assert (
         mmtlab(["intent", "train", "--archive", str(folder), "--out", str(folder / "out"), "--compare"]) == 0
@@ -313,3 +314,21 @@ def test_an_index_finds_folders_as_windows_names_them(tmp_path):
     (tmp_path / "index.csv").write_text(f"recording;movement;start_s;end_s\n{rows}", encoding="gbk")
     trials = index_trials(tmp_path / "index.csv", Settings()).trials
     assert [(trial.movement, np.ptp(trial.marked)) for trial in trials] == [("a", 4200), ("b", 4200)] * 2
+
+
+def test_a_movement_begun_before_its_prompt_is_not_shown_as_recording(tmp_path):
+    rng = np.random.default_rng(1)
+    with rig(tmp_path, simulate_attempts(random_person(rng), rng, [0, 1]), INTENT) as r:
+        r.press("ok ok")
+        r.until_screen(Named)
+        r.until(lambda: r.box.step._recogniser.moving)
+        r.press("ok")
+        assert r.box.screen.title == "Began too early"
+
+
+def test_attempts_are_still_heard_after_the_board_changes_its_mode_between_them():
+    rng = np.random.default_rng(1)
+    (run,) = simulate_attempts(random_person(rng), rng, [0]).streams["emg"]
+    after = replace(run.part(4000, len(run)), stream=replace(run.stream, steps=(0.001,) * 3))
+    recogniser = Recogniser(INTENT, None)
+    assert [each.over for block in (run.part(0, 4000), after) for each in recogniser.push(block)] == [True]

@@ -12,7 +12,17 @@ ORDER = {
     "mmtbox": "core signals drivers formats ui tasks store link app sim cli",
     "mmtlab": "core learning pages tables archive tasks importing exporting reporting cli",
 }
-OPEN_TO_THE_LAPTOP = ("core", "signals", "formats", "tasks", "store", "link", "drivers.table", "sim.patient")
+OPEN_TO_THE_LAPTOP = (
+    "core",
+    "signals",
+    "formats",
+    "tasks",
+    "store",
+    "link",
+    "drivers.table",
+    "sim.patient",
+    "sim.bedside",
+)
 CLOSED_TO_THE_LAPTOP = ("steps", "screens", "card", "exam_writer")
 
 

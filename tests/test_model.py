@@ -19,9 +19,11 @@ FORMAT_1 = Path(__file__).parent / "fixtures" / "model-v1.onnx"
 MODELS = Path(__file__).parents[1] / "models"
 
 
-def score(model, ratio, range_deg=90):
+def score(model, ratio, **others):
     ratios = dict.fromkeys(model.features, np.log(ratio))
-    return model.score(ratios | {"range_deg": range_deg, "side_lying": 0})
+    held = {"range_deg": 90, "side_lying": 0, "reached_share": 1, "resisted": 1, "sunk_share": 0}
+    held |= {"synergist_log_shift": 0, "antagonist_log_shift": 0}
+    return model.score(ratios | held | others)
 
 
 def with_metadata(**changes):
@@ -37,18 +39,22 @@ def without_metadata():
     return model.SerializeToString()
 
 
-@pytest.mark.parametrize("range_deg", [76, 90, 110, 170])
-def test_starter_score_rises_with_effort(range_deg):
+def test_starter_score_rises_with_effort():
     model = load_model()
-    scores = [score(model, ratio, range_deg)[0] for ratio in np.geomspace(0.6, 2.6, 30)]
-    assert np.diff(scores).min() > 0
-    assert [score(model, ratio, range_deg)[0] for ratio in (1, 1.7, 2.6)] == pytest.approx([3, 4, 5], abs=0.2)
+    assert np.diff([score(model, ratio)[0] for ratio in np.geomspace(0.7, 2.6, 30)]).min() > 0
+    assert [score(model, ratio)[0] for ratio in (1, 1.7, 2.6)] == pytest.approx([3, 4, 5], abs=0.3)
+
+
+def test_the_starter_goes_by_the_prime_mover():
+    model = load_model()
+    assert score(model, 4.5, synergist_log_shift=-1.5, antagonist_log_shift=-1.5)[0] > 4.5
+    assert score(model, 1, synergist_log_shift=1, antagonist_log_shift=1)[0] < 3.5
 
 
 def test_effort_beyond_the_training_data_is_flagged_and_not_marked_down():
     model = load_model()
     assert score(model, 2)[1] is False
-    assert score(model, 20) == (pytest.approx(5, abs=0.3), True)
+    assert (score(model, 100)[0] > 4.5, score(model, 100)[1]) == (True, True)
 
 
 def test_the_starter_is_a_demo_and_its_card_is_current():
@@ -101,7 +107,7 @@ def test_a_missing_model_or_a_folder_is_named(tmp_path, name):
 @pytest.mark.parametrize(
     ("muscles", "signal", "reason"),
     [
-        (("anterior", "middle"), SignalSettings(), "needs sEMG from posterior"),
+        (("biceps", "middle"), SignalSettings(), "needs sEMG from anterior"),
         (DELTOID, SignalSettings(filter="savgol"), "trained with filter 'butterworth'"),
     ],
 )

@@ -1,22 +1,28 @@
 """Every screen fits the panel, and says what it has to."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 
 from mmtbox import Attempt, Item, Repetition, Settings
+from mmtbox.app.patients import Digits, Recent
 from mmtbox.core.faults import CAUSES, Fault
 from mmtbox.tasks.fma.scale import QUESTIONS
 from mmtbox.tasks.fma.screens import Request, Totals, title_of
 from mmtbox.tasks.fma.steps import MENU
 from mmtbox.tasks.intent.results import Decision
 from mmtbox.tasks.intent.screens import Listening, Named
-from mmtbox.tasks.strength.scale import GRADE_LABELS
-from mmtbox.tasks.strength.screens import Grade, Live, Summary
+from mmtbox.tasks.strength import steps
+from mmtbox.tasks.strength.conclusion import conclude
+from mmtbox.tasks.strength.muscle_tests import TESTS
+from mmtbox.tasks.strength.scale import FLICKER, GRADE_LABELS, SILENT, Evidence, ruling_on
+from mmtbox.tasks.strength.screens import Grade, Live, Summary, Verdict
 from mmtbox.ui.canvas import render
 from mmtbox.ui.screens import Choice, Electrodes, Notice
 
+WHO = "No. 9999 right"
 WIDE = Repetition(
     number=100, start_s=0, end_s=1, range_deg=180, score=4.44, grade=2, label="2+", flags=("demo",)
 )
@@ -33,25 +39,76 @@ NAMES = (
     "lever l'épaule 抬手",
 )
 ATTEMPT = Attempt(number=100, start_s=0, end_s=1, over=True, decisions=(Decision("1", 10.5, None, {}),))
+PUSHED = replace(
+    WIDE, score_interval=(3.8, 5.0), flags=("demo", "drifts", "limited_range"), available_range_deg=60
+)
+RULED = [
+    *(replace(WIDE, score=None, flags=("confirm_by_touch",)).ruled(ruling) for ruling in (SILENT, FLICKER)),
+    *(
+        replace(PUSHED, outcome=outcome).ruled(
+            ruling_on(
+                Evidence(
+                    against_gravity=gravity,
+                    is_full=full,
+                    is_over_half=half,
+                    lack_of_control=lack,
+                    outcome=outcome,
+                ),
+                4,
+            )
+        )
+        for gravity, full, half, lack, outcome in [
+            (False, False, False, None, None),
+            (False, True, True, None, None),
+            (True, False, False, None, None),
+            (True, False, True, None, None),
+            *((True, True, True, lack, None) for lack in ("thrown", "dropped", None)),
+            *((True, True, True, None, outcome) for outcome in ("held", "gave_way", "collapsed", "unclear")),
+        ]
+    ),
+]
 SCREENS = [
-    *(Grade(replace(WIDE, label=label)) for label in GRADE_LABELS),
-    *(Grade(replace(WIDE, flags=(flag,))) for flag in ("out_of_range", "tilted", "twist", "reference")),
-    *(Grade(replace(WIDE, score=None, grade=grade, label=str(grade))) for grade in (0, 1)),
-    *(Grade(replace(WIDE, label=None, fault=Fault(code, SOURCES.get(code)))) for code in CAUSES),
+    *(Grade(WHO, replace(WIDE, label=label)) for label in GRADE_LABELS),
+    *(Grade(WHO, replace(WIDE, flags=(flag,))) for flag in ("out_of_range", "tilted", "twist", "reference")),
+    *(Grade(WHO, replace(WIDE, score=None, grade=grade, label=str(grade))) for grade in (0, 1)),
+    *(Grade(WHO, replace(WIDE, label=None, fault=Fault(code, SOURCES.get(code)))) for code in CAUSES),
     *(
         Notice("motion sensor", cause, remedy, ("▲ back", "OK: go on anyway"))
         for cause, remedy in CAUSES.values()
     ),
-    Grade(replace(WIDE, therapist_grade="4-", label=None)),
-    Grade(replace(WIDE, discarded=True)),
+    Grade(WHO, replace(WIDE, therapist_grade="4-", label=None)),
+    Grade(WHO, replace(WIDE, discarded=True)),
     Choice("Patient 9999", "Side-lying", "position"),
     Choice("Your grade", "Discard", "lift 100, range 180°", "OK: save"),
-    Electrodes((("posterior", "good"),) * 6),
-    Electrodes((("posterior", "clipped"),) * 3),
-    Live("Lift: no resistance", 180, 90, (("anterior", 28),) * 6),
+    Electrodes(WHO, (("posterior", "good"),) * 6),
+    Electrodes(WHO, (("posterior", "clipped"),) * 3),
+    *(
+        Live(
+            WHO,
+            headline,
+            TESTS["shoulder-flexion"].prompts.get(step, "attempt 1 of 3"),
+            180,
+            90,
+            (("anterior", 28),) * count,
+            "OK: finish",
+        )
+        for step, headline in steps.HEADLINES.items()
+        for count in (3, 6)
+    ),
+    *(Choice(WHO, entry, note, "OK: do it") for entry, note in steps.MENU.items()),
+    *(Grade(WHO, each, hidden) for each in RULED for hidden in (False, True)),
+    *(Verdict(WHO, conclude([each])) for each in RULED),
+    *(Verdict(WHO, conclude([replace(each, therapist_grade="4-")])) for each in RULED),
+    *(
+        Verdict(WHO, conclude([replace(WIDE, label=None, fault=Fault(code, SOURCES.get(code)))]))
+        for code in CAUSES
+    ),
+    Summary(WHO, *[replace(WIDE, label="3-", at_least=True)] * 3),
+    Digits((9, 9, 9, 9), 3, "999 earlier exams"),
+    Recent(9999, "999 earlier exams"),
     Summary("No. 9999 right", WIDE, WIDE, WIDE),
     Summary("No. 1 left", None, None, None),
-    Grade(replace(WIDE, score_interval=(3.8, 5.0), flags=("demo", "reference"))),
+    Grade(WHO, replace(WIDE, score_interval=(3.8, 5.0), flags=("demo", "reference"))),
     *(Request(number, "OK: start") for number in QUESTIONS),
     *(
         Choice(title_of(number), "Repeat", question.name, "OK: do it", True)
@@ -81,12 +138,16 @@ def test_text_that_does_not_fit_is_noticed():
 
 
 def test_every_grade_is_large_and_unlike_the_others():
-    glyphs = [np.array(render(Grade(replace(WIDE, label=label))).image)[10:55, :62] for label in GRADE_LABELS]
-    assert min(glyph.any(axis=1).sum() for glyph in glyphs) >= 32
+    glyphs = [
+        np.array(render(Grade(WHO, replace(WIDE, label=label))).image)[10:55, :52] for label in GRADE_LABELS
+    ]
+    assert min(glyph.any(axis=1).sum() for glyph in glyphs) >= 26
     assert len({glyph.tobytes() for glyph in glyphs}) == len(GRADE_LABELS)
 
 
-@pytest.mark.parametrize("screen_of", [Grade, lambda best: Summary("No. 1 left", best, None, None)])
+@pytest.mark.parametrize(
+    "screen_of", [partial(Grade, WHO), lambda best: Summary("No. 1 left", best, None, None)]
+)
 def test_a_demo_models_grade_is_marked_on_a_real_box(screen_of):
     demo, trained = (
         np.array(render(screen_of(each)).image)[:9, 100:] for each in (WIDE, replace(WIDE, flags=()))

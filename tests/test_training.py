@@ -131,7 +131,8 @@ def test_exams_graded_by_button_train_a_model_that_the_box_uses(lab, card, tmp_p
 
 def test_features_come_from_the_raw_samples_whatever_was_stored(card):
     stored = next(read_exams(card)).repetitions[1]
-    assert archive_table(card, SIGNAL).rows[1].tolist() == list(stored.features.values())
+    table = archive_table(card, SIGNAL)
+    assert table.rows[1].tolist() == [stored.features[name] for name in table.features]
     paper = archive_table(
         card, SignalSettings(filter="butterworth", orientation="fusion", features="paper24")
     )
@@ -157,7 +158,7 @@ def test_the_seed_alone_decides_the_files(lab, tmp_path):
     assert b"DEMO" in first["model.md"]
     assert b"DEMO" in first["report.html"]
     assert first["metrics.json"].decode() == printed
-    assert load_model(tmp_path / "first/model.onnx").muscles == ("biceps", "triceps")
+    assert load_model(tmp_path / "first/model.onnx").muscles == ("biceps",)
 
 
 @pytest.mark.parametrize(

@@ -177,7 +177,7 @@ def test_only_verified_copies_are_cleared_and_the_box_remembers_them(lab, card, 
     lab("pull", card, "--archive", archive, "--verify")
     assert "1 cleared" in lab("clear", card, "--archive", archive)[1]
     with rig(card, lifts((90, 1))) as r:
-        assert (r.box.screen.value, r.box.screen.note) == ("4", "1 earlier exam")
+        assert (r.box.screen.number, r.box.screen.note) == (4, "1 earlier exam")
         r.therapist.examine()
         assert r.box.screen.previous.final_label == "4"
         assert r.box.status()["card"]["exams"] == 1

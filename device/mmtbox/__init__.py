@@ -13,10 +13,12 @@ from mmtbox.store.model_files import load_model
 from mmtbox.store.replay import analyse, grade
 from mmtbox.tasks.fma.results import Item
 from mmtbox.tasks.intent.results import Attempt
+from mmtbox.tasks.strength.conclusion import Conclusion, conclude
 from mmtbox.tasks.strength.results import Repetition
 
 __all__ = [
     "Attempt",
+    "Conclusion",
     "Exam",
     "Item",
     "MmtError",
@@ -27,6 +29,7 @@ __all__ = [
     "Settings",
     "__version__",
     "analyse",
+    "conclude",
     "grade",
     "load_model",
     "load_settings",

@@ -24,7 +24,7 @@ from mmtbox.core.streams import Floats
 from mmtbox.sim.bench import Bench
 from mmtbox.sim.casts import therapist_for
 from mmtbox.sim.playback import Playback
-from mmtbox.tasks.strength.steps import Lifting
+from mmtbox.tasks.strength.steps import Testing
 
 AT_REST_DPS = 2.0
 
@@ -108,7 +108,7 @@ def measure(rate_hz: int, lifts: int, real_time: bool, folder: Path) -> dict[str
         with Box(bench, settings, folder, shown) as box:
             therapist = therapist_for(bench, box)
             meter.watch(therapist, "act")
-            while not isinstance(box.step, Lifting):
+            while not isinstance(box.step, Testing):
                 box.tick()
                 therapist.act()
             started = np.array([bench.now_s(), time.process_time(), meter.spent_s])

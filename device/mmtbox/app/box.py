@@ -13,6 +13,7 @@ from mmtbox.core.result import Result
 from mmtbox.core.settings import Settings
 from mmtbox.core.streams import Gap
 from mmtbox.drivers.buttons import Buttons, Press
+from mmtbox.drivers.buzzer import Buzzer
 from mmtbox.drivers.hardware import Hardware
 from mmtbox.drivers.inputs import Input, Inputs
 from mmtbox.drivers.oled import Oled
@@ -51,6 +52,7 @@ class Box:
             drivers = (kind.driver(hardware, settings) for kind in sensors_in_use(settings))
             sensors = [stack.enter_context(closing(each)) for each in drivers]
             buttons = stack.enter_context(closing(Buttons(hardware.gpio(), settings.buttons)))
+            self._buzzer = stack.enter_context(closing(Buzzer(hardware.gpio(), settings.buzzer)))
             self.card = stack.enter_context(
                 closing(Card(data_dir, hardware.simulated, settings.storage.min_free_mb))
             )
@@ -93,6 +95,7 @@ class Box:
             home = Choosing(self.context, self.card, self.models)
             self.step = Message(self.context, notice, home, card_problem=notice.headline)
         self._show()
+        self._sound()
         while self.context.to_announce:
             result = self.context.to_announce.pop(0)
             if self._on_shown:
@@ -135,6 +138,12 @@ class Box:
             return
         if screen != self.screen or since_s >= REFRESH_S:
             self._draw(screen)
+
+    def _sound(self) -> None:
+        if self.context.cue:
+            self._buzzer.sound(self.context.cue)
+            self.context.cue = None
+        self._buzzer.update(self.context.now_s)
 
     def _draw(self, screen: Screen) -> None:
         self.screen, self._drawn_s = screen, self.context.now_s

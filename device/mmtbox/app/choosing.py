@@ -2,9 +2,10 @@
 
 import logging
 
+from mmtbox.app.patients import PatientPicker
 from mmtbox.core.records import Paused, Subject
 from mmtbox.core.settings import SEATED, SIDES
-from mmtbox.core.words import plural
+from mmtbox.core.words import marked
 from mmtbox.drivers.buttons import Press
 from mmtbox.store.card import Card
 from mmtbox.store.models_in_use import ModelsInUse
@@ -15,8 +16,7 @@ from mmtbox.ui.screens import Choice, Notice
 
 log = logging.getLogger(__name__)
 
-MAX_PATIENT = 9999
-BACK, RESUME = "back", "resume"
+BACK, RESUME = "previous", "resume"
 _CARD_ADVICE = {"full": "Pull the exams, then clear them", "read-only": "Copy the exams off and replace it"}
 
 
@@ -24,14 +24,10 @@ class Choosing(Step):
     def __init__(self, context: Context, card: Card, models: ModelsInUse) -> None:
         super().__init__(context)
         self._card, self._models = card, models
-        self._patient = card.last_patient()
+        self._picker = PatientPicker(card)
+        self._patient = 0
         self._menu = ""
-        self._chosen = {
-            "side": SIDES[0],
-            "task": context.settings.exam.tasks[0],
-            "position": SEATED,
-            "paused": RESUME,
-        }
+        self._chosen = {"task": context.settings.exam.tasks[0], "paused": RESUME}
         self._paused: Paused | None = None
         self._news = self._model_news() if models.problems else None
 
@@ -39,15 +35,14 @@ class Choosing(Step):
         if self._news:
             return self._news
         if not self._menu:
-            count = self._card.exam_count(self._patient)
-            note = plural(count, "earlier exam") if count else "new patient"
-            return Choice("Patient number", str(self._patient), note)
+            return self._picker.screen()
         option = self._chosen[self._menu]
         note = (
             f"{len(self._paused.results)} done on {self._paused.started[:10]}" if self._paused else self._menu
         )
         title = TASKS[option].title if option in TASKS else option.capitalize()
-        return Choice(f"Patient {self._patient}", title, note)
+        heading = marked(f"No. {self._patient}", f" {self._chosen['side']}", self._menu != "side")
+        return Choice(heading, title, "the menu before" if option == BACK else note)
 
     def on_tick(self) -> Step:
         if self._models.refresh():
@@ -66,15 +61,23 @@ class Choosing(Step):
         if self._news:
             self._news = None if press is Press.OK else self._news
             return self
-        if press is Press.OK:
+        if not self._menu:
+            if self._picker.press(press):
+                self._turn_to(self._picker.number)
+        elif press is Press.OK:
             return self._confirm()
-        if self._menu:
-            self._chosen[self._menu] = dialled(
-                (*self._menus()[self._menu], BACK)[::-1], self._chosen[self._menu], press
-            )
         else:
-            self._patient = min(max(self._patient + (1 if press is Press.UP else -1), 1), MAX_PATIENT)
+            options = (*self._menus()[self._menu], BACK)
+            self._chosen[self._menu] = dialled(options[::-1], self._chosen[self._menu], press)
         return self
+
+    def _turn_to(self, patient: int) -> None:
+        """Nothing carries over from one patient to another."""
+        if patient != self._patient:
+            self._chosen |= {"side": SIDES[0], "position": SEATED}
+        if (next_up := self.context.next_up) and next_up.patient == patient:
+            self._chosen["side"] = next_up.side
+        self._patient, self._menu, self.context.next_up = patient, "side", None
 
     def _menus(self) -> dict[str, tuple[str, ...]]:
         """Those that apply, given the choices so far. The patient number comes first, and has no name."""
@@ -114,7 +117,7 @@ class Choosing(Step):
             notice = Notice("No exam", f"Card is {obstacle}", _CARD_ADVICE[obstacle], ("", "OK: back"))
             return Message(self.context, notice, then=self, card_problem=notice.headline)
         position = chosen["position"] if task.positions else SEATED
-        subject = Subject(self._patient, chosen["side"], position, chosen["task"])
+        subject = Subject(self._patient, chosen["side"], position, task.name, task.default_test)
         return task.first_step(
             self.context, Opening(subject, self, paused if chosen["paused"] == RESUME else None)
         )

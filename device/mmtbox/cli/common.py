@@ -5,9 +5,10 @@ import logging
 import math
 from pathlib import Path
 
-from mmtbox.core.settings import Settings
+from mmtbox.core.settings import SHOULDER_FLEXION, Settings
 from mmtbox.formats.config import data_dir_of
 from mmtbox.formats.recording import Recording, read_recording
+from mmtbox.tasks.strength.muscle_tests import TESTS
 
 log = logging.getLogger(__name__)
 
@@ -35,3 +36,7 @@ def read_recording_aloud(folder: Path) -> Recording:
     for note in recording.notes:
         log.warning("%s", note)
     return recording
+
+
+def add_test_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--test", choices=TESTS, help=f"the muscle test (default {SHOULDER_FLEXION})")

@@ -9,14 +9,16 @@ from pathlib import Path
 
 from mmtbox.app.box import Box
 from mmtbox.cli.terminal import Terminal, as_text
-from mmtbox.core.settings import SEATED, ExamSettings, Settings
+from mmtbox.core.result import Result
+from mmtbox.core.settings import ExamSettings, Settings
 from mmtbox.drivers.buttons import LONG_PRESS_S
 from mmtbox.sim.bench import Bench
 from mmtbox.sim.casts import Cast, cast_of
 from mmtbox.sim.therapist import Therapist
 from mmtbox.tasks.fma.screens import Totals
 from mmtbox.tasks.intent.screens import Named
-from mmtbox.tasks.strength.screens import Grade, Summary
+from mmtbox.tasks.strength.screens import Grade, Live, Summary, Verdict
+from mmtbox.tasks.table import TASKS
 from mmtbox.ui.canvas import Screen
 
 READING_S = 1.5
@@ -28,30 +30,39 @@ def demonstrate(arguments: argparse.Namespace) -> None:
     cast = cast_of(arguments.task)(abs(arguments.seed), arguments.strength)
     mode = "collect" if arguments.collect else "grade"
     settings = cast.settings(Settings(exam=ExamSettings(tasks=(arguments.task,), mode=mode)))
-    picks = (str(arguments.patient),) if arguments.patient else ()
-    lines: list[str] = []
+    picks = (
+        str(arguments.patient or ""),
+        "",
+        arguments.position.capitalize() if TASKS[arguments.task].positions else "",
+    )
+    shown: list[Result] = []
     with ExitStack() as stack:
         data_dir = arguments.data_dir or Path(stack.enter_context(tempfile.TemporaryDirectory()))
         speed = arguments.speed or (1.0 if interactive else math.inf)
-        bench = stack.enter_context(closing(Bench(settings, cast.recording(SEATED), speed)))
-        box = Box(bench, settings, data_dir, lambda shown: lines.append(shown.describe()))
+        bench = stack.enter_context(closing(Bench(settings, cast.recording(arguments.position), speed)))
+        box = Box(bench, settings, data_dir, shown.append)
         stack.enter_context(box)
         if interactive:
             therapist = cast.therapist(bench, box, picks, READING_S)
             _drive_by_keys(stack.enter_context(Terminal()), bench, box, cast, therapist)
         else:
-            _run_unattended(bench, box, cast.therapist(bench, box, picks, 0.0))
-    print("Simulated patient, DEMO:", *lines, sep="\n")
+            _run_unattended(bench, box, cast, cast.therapist(bench, box, picks, 0.0))
+    task = TASKS[arguments.task]
+    print(
+        "Simulated patient, DEMO:", *(each.describe() for each in shown), *task.closing_lines(shown), sep="\n"
+    )
 
 
-def _run_unattended(bench: Bench, box: Box, therapist: Therapist) -> None:
+def _run_unattended(bench: Bench, box: Box, cast: Cast, therapist: Therapist) -> None:
     printed: Screen | None = None
     while not therapist.done:
         box.tick()
+        cast.act(bench, box)
         therapist.act()
         is_named = isinstance(box.screen, Named) and box.screen.attempt.over
-        is_result = is_named or isinstance(box.screen, Grade | Summary | Totals)
-        if is_result and box.screen != printed:
+        is_result = is_named or isinstance(box.screen, Grade | Verdict | Summary | Totals)
+        is_new_prompt = isinstance(box.screen, Live) and box.screen.prompt != getattr(printed, "prompt", None)
+        if is_new_prompt or (is_result and box.screen != printed):
             printed = box.screen
             print(*as_text(bench.oled.pixels(), large=False), sep="\n")
 
@@ -61,13 +72,9 @@ def _drive_by_keys(
 ) -> None:
     """The simulated therapist takes the first exam, unless a button is pressed first."""
     pins = {"up": bench.buttons.up, "down": bench.buttons.down} | dict.fromkeys("\n\r ", bench.buttons.ok)
-    playing: object = None
     while not box.shutting_down:
         box.tick()
-        cue, perform = cast.performance(box.step) or (None, None)
-        if perform and cue != playing and not therapist:
-            bench.play(perform())
-        playing = cue
+        cast.act(bench, box)
         if therapist:
             therapist.act()
             if therapist.done:

@@ -27,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("source", type=Path, metavar="RECORDING|EXAM")
     parser.add_argument("--json", action="store_true", help="print everything as JSON")
     parser.add_argument("--position", choices=POSITIONS, help="default: the exam's own, or seated")
+    common.add_test_argument(parser)
     parser.add_argument(
         "--model", type=Path, metavar="F", help="default: the exam's own, or the configured one"
     )
@@ -56,25 +57,28 @@ def execute(arguments: argparse.Namespace) -> None:
     task = task_of(source, model)
     if model and muscles and (misfit := model.misfit(settings, muscles)):
         log.warning("%s: %s; results are withheld", model.name, misfit)
-    if not task.positions and (arguments.trace or arguments.position):
-        raise ConfigError(f"{path}: --trace and --position are for strength, not {task.name}; leave them out")
+    if not task.positions and (arguments.trace or arguments.position or arguments.test):
+        raise ConfigError(
+            f"{path}: --trace, --position and --test are for strength, not {task.name}; leave them out"
+        )
 
     with _tracing(arguments.trace, path) as trace:
-        results = replay(task, source, model, settings, arguments.position, trace)
-    fatigue = task.summary(results).get("fatigue")
+        results = replay(task, source, model, settings, arguments.position, trace, arguments.test)
+    summary = task.summary(results)
     if arguments.json:
         about = {
             "model": model.to_json() if model else None,
-            "fatigue": fatigue,
+            "test": arguments.test or (source.test if isinstance(source, Exam) else task.default_test),
+            "result": summary.get("result"),
+            "fatigue": summary.get("fatigue"),
             "simulated": isinstance(source, Exam) and source.simulated,
         }
         print(json.dumps(results_json(task, results) | about))
         return
     for result in results:
         print(result.describe())
-    if fatigue:
-        slopes = (f"{muscle} {trend['slope_hz_per_min']:+.1f}" for muscle, trend in fatigue.items())
-        print("Median frequency, Hz a minute:", ", ".join(slopes))
+    for line in task.closing_lines(results):
+        print(line)
 
 
 @contextmanager

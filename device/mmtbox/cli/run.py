@@ -26,6 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--task", choices=TASKS, help="offer this task alone (default: the model's, or as configured)"
     )
+    common.add_test_argument(parser)
     parser.add_argument("--json", action="store_true", help="print each result as a line of JSON")
     parser.add_argument("--simulate", type=Path, metavar="RECORDING", help="one exam on simulated hardware")
     parser.add_argument(
@@ -66,7 +67,7 @@ def execute(arguments: argparse.Namespace) -> None:
         bench.match_board_to(recording)
         with Box(bench, settings, data_dir, announce, model) as box:
             position = (arguments.position or SEATED).capitalize()
-            picks = (str(box.card.last_patient()), "Left", position)
+            picks = (str(box.card.recent_patients()[0]), "Left", position)
             serve(box, therapist_for(bench, box, picks).act)
             if isinstance(box.step, Message) and box.step.card_problem:
                 raise CardError(

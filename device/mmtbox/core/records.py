@@ -18,6 +18,10 @@ class Subject:
     side: str
     position: str = SEATED
     task: str = STRENGTH
+    test: str | None = None
+
+    def __str__(self) -> str:
+        return f"No. {self.patient} {self.side}"
 
 
 class ExamLog(Protocol):

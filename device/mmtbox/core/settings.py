@@ -7,13 +7,14 @@ from mmtbox.core.errors import ConfigError, suggest
 from mmtbox.core.names import STREAMS_OF_TASK
 from mmtbox.core.streams import EMG
 
-SEATED, SIDE_LYING = POSITIONS = ("seated", "side-lying")
+SEATED, SIDE_LYING, SUPINE = POSITIONS = ("seated", "side-lying", "supine")
+SHOULDER_FLEXION = "shoulder-flexion"  # the muscle test wherever none is named
 SIDES = ("left", "right")
 DELTOID = ("anterior", "middle", "posterior")
 FROM_MODEL = "model"
 FILTERS = ("butterworth", "savgol")
 ORIENTATIONS = ("fusion", "complementary-2024", "complementary-2025")
-FEATURE_SETS = ("default", "paper21", "paper24")
+FEATURE_SETS = ("default", "ratios", "paper21", "paper24")
 STRENGTH = "strength"  # the task wherever none is named
 MAX_MUSCLES = 6
 MAX_MOVEMENTS, MAX_MOVEMENT_LENGTH = 20, 40
@@ -174,6 +175,12 @@ class ButtonSettings(Section):
 
 
 @dataclass(frozen=True, kw_only=True)
+class BuzzerSettings(Section):
+    enabled: bool = False
+    pin: int = _between(23, 4, 27)
+
+
+@dataclass(frozen=True, kw_only=True)
 class StorageSettings(Section):
     data_dir: str = ""
     model: str = ""
@@ -185,8 +192,8 @@ class Settings:
     """All settings. systemd/mmtbox.toml explains each one, and a name ends in its unit.
 
     Attributes:
-        exam, signal, emg, imu, screen, buttons, storage, bend, intent: One for each section of that
-            file. They are frozen: change one with `dataclasses.replace`.
+        exam, signal, emg, imu, screen, buttons, storage, bend, intent, buzzer: One for each section of
+            that file. They are frozen: change one with `dataclasses.replace`.
 
     Raises:
         MmtError: A value is out of range, or two do not go together.
@@ -201,8 +208,11 @@ class Settings:
     storage: StorageSettings = field(default_factory=StorageSettings)
     bend: BendSettings = field(default_factory=BendSettings)
     intent: IntentSettings = field(default_factory=IntentSettings)
+    buzzer: BuzzerSettings = field(default_factory=BuzzerSettings)
 
     def __post_init__(self) -> None:
+        if self.buzzer.enabled and self.buzzer.pin in vars(self.buttons).values():
+            raise ConfigError(f"[buzzer] pin {self.buzzer.pin} is a button's; choose another")
         ports = {self.emg.port, self.bend.port}
         if self.bend.enabled and self.needs_emg and (len(ports) < 2 or ports & {"", "auto"}):
             raise ConfigError(

@@ -1,8 +1,11 @@
 """What flows from the drivers to the grader: blocks of timed samples, gaps, and the therapist's marks."""
 
+import bisect
 import heapq
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -84,10 +87,19 @@ class Mark:
 
     start_s: float
     action: str
-    repetition: int
+    repetition: int = 0
 
 
 DISCARD, START, END = "discard", "start", "end"
+# As an action, a step is asked for from that moment on; or, with a repetition, is what that one really was.
+PASSIVE, ACTIVE, RESISTED, ATTEMPT, REST, ASSISTED = STEPS = (
+    "passive",
+    "active",
+    "resisted",
+    "attempt",
+    "rest",
+    "assisted",
+)
 
 Event = Block | Gap | Mark
 
@@ -101,6 +113,18 @@ def cut(events: Iterable[Event], length_s: float) -> Iterator[Event]:
         size = max(1, round(length_s / event.period_s))
         for first in range(0, len(event), size):
             yield event.part(first, first + size)
+
+
+def cut_at(events: Iterable[Event], times_s: Sequence[float]) -> Iterator[Event]:
+    """The same events, with no block running across any of these times, which are in order."""
+    for event in events:
+        if not isinstance(event, Block):
+            yield event
+            continue
+        inside_s = times_s[bisect.bisect(times_s, event.start_s) : bisect.bisect(times_s, event.end_s)]
+        edges = {math.ceil((time_s - event.start_s) / event.period_s) for time_s in inside_s}
+        for first, stop in pairwise(sorted({0, len(event)} | {edge for edge in edges if edge < len(event)})):
+            yield event.part(first, stop)
 
 
 def interleave(streams: Iterable[Iterable[Event]]) -> Iterator[Event]:

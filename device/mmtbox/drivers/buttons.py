@@ -8,8 +8,7 @@ from mmtbox.core.settings import ButtonSettings
 
 DEBOUNCE_S = 0.015
 LONG_PRESS_S = 3.0
-REPEAT_AFTER_S, REPEAT_S = 0.5, 0.12
-FAST_AFTER_S, FAST_STEPS = 2.5, 10
+REPEAT_AFTER_S, REPEAT_S = 0.5, 0.25
 
 
 class Press(Enum):
@@ -46,7 +45,7 @@ class _Button:
                 return [Press.LONG_OK]
         elif now_s >= self._repeat_s:
             self._repeat_s = now_s + REPEAT_S
-            return [self.press] * (FAST_STEPS if held_s > FAST_AFTER_S else 1)
+            return [self.press]
         return []
 
 

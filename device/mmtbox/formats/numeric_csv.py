@@ -42,19 +42,37 @@ class NumericTable:
         return f"{self.path}, {self.row_word} {line_number}"
 
 
-def read_numeric_csv(path: Path) -> NumericTable:
-    text = read_text(path, MAX_BYTES, DataError)
-    lines = text.split("\n")
+@dataclass(frozen=True)
+class Layout:
+    """Where the table is in a file's lines. `headings` has each column's name and unit."""
+
+    lines: list[str]
+    delimiter: str
+    headings: list[tuple[str, str]]
+    kept: list[int]  # the columns that are not an index
+    body: list[int]  # the lines that hold rows, counted from 0
+
+
+def read_layout(path: Path) -> Layout:
+    lines = read_text(path, MAX_BYTES, DataError).split("\n")
     header_index, delimiter, headings = _find_header(path, lines)
     kept = [column for column, (name, _) in enumerate(headings) if not is_index(column, name)]
     names = [headings[column][0] for column in kept]
     if repeated := [name for name in names if names.count(name) > 1]:
         raise DataError(f"{path}, line {header_index + 1}: two columns are named '{repeated[0]}'; rename one")
     filler = f' \t"{delimiter}'
-    numbers = [
+    body = [
         n for n in range(header_index + 1, len(lines)) if lines[n].strip(filler)[:2] not in ("", "#", "# ")
     ]
-    if numbers and _is_units_row(cells := _split(lines[numbers[0]], delimiter), len(headings)):
+    return Layout(lines, delimiter, headings, kept, body)
+
+
+def read_numeric_csv(path: Path) -> NumericTable:
+    layout = read_layout(path)
+    lines, delimiter, headings = layout.lines, layout.delimiter, layout.headings
+    kept, numbers = layout.kept, layout.body
+    names = [headings[column][0] for column in kept]
+    if numbers and _is_units_row(cells := split_line(lines[numbers[0]], delimiter), len(headings)):
         numbers.pop(0)
         headings = [
             (name, unit_of(cell.strip(" ()[]-")) or unit)
@@ -93,7 +111,7 @@ def is_index(column: int, name: str) -> bool:
     return bool(_UNNAMED.fullmatch(name)) or (name == "index" and column == 0)
 
 
-def _split(line: str, delimiter: str) -> list[str]:
+def split_line(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         return line.split()
     if '"' not in line:
@@ -123,12 +141,16 @@ def _find_header(path: Path, lines: list[str]) -> tuple[int, str, list[tuple[str
     for delimiters in (",;\t|", " "):
         for index in reversed(range(min(len(lines), MAX_TITLE_LINES))):  # a title may mention time too
             for delimiter in delimiters:
-                headings = [name_and_unit(cell) for cell in _split(lines[index][:10_000], delimiter)]
+                headings = [name_and_unit(cell) for cell in split_line(lines[index][:10_000], delimiter)]
                 if sum(bool(name) for name, _ in headings) > 1 and TIME in (name for name, _ in headings):
                     if len(headings) > MAX_COLUMNS:
                         raise DataError(f"{path}: has more than {MAX_COLUMNS} columns; keep only the signals")
                     return index, delimiter, headings
     raise DataError(f"{path}: no header row with time_s and a signal; add one that names each column")
+
+
+def number_in(cell: str) -> float:
+    return float(cell.replace(",", ".").replace("−", "-"))
 
 
 def _is_words(cell: str) -> bool:
@@ -145,7 +167,7 @@ def _is_units_row(cells: list[str], width: int) -> bool:
 
 def _remark_columns(rows: list[str], delimiter: str, columns: list[int]) -> list[int]:
     """Columns with words and no number, going by rows from all through the file."""
-    sampled = [_split(row, delimiter) for row in rows[:: len(rows) // 500 + 1]]
+    sampled = [split_line(row, delimiter) for row in rows[:: len(rows) // 500 + 1]]
     by_column = {column: [cells[column] for cells in sampled if column < len(cells)] for column in columns}
     return [
         column
@@ -156,7 +178,7 @@ def _remark_columns(rows: list[str], delimiter: str, columns: list[int]) -> list
 
 def _is_cut(last: str, previous: str, delimiter: str) -> bool:
     """Whether a final row with no line ending has lost cells, or stops inside a number."""
-    cells, expected = _split(last, delimiter), _split(previous, delimiter)
+    cells, expected = split_line(last, delimiter), split_line(previous, delimiter)
     return len(cells) < len(expected) or (bool(expected[-1].strip()) and not cells[-1].strip()[-1:].isdigit())
 
 
@@ -178,7 +200,7 @@ def _parse_cell_by_cell(
     kept: list[int],
 ) -> Iterator[list[float]]:
     for row, line in zip(rows, line_numbers.tolist(), strict=True):
-        cells = _split(row, delimiter)
+        cells = split_line(row, delimiter)
         if len(cells) <= kept[-1] or any(cell.strip() for cell in cells[len(headings) :]):
             raise DataError(
                 f"{path}, line {line}: has {len(cells)} values for {len(headings)} columns; "
@@ -189,7 +211,7 @@ def _parse_cell_by_cell(
             cell = cells[column].strip()
             try:
                 missing = is_missing(cell)
-                numbers.append(math.nan if missing else float(cell.replace(",", ".").replace("−", "-")))
+                numbers.append(math.nan if missing else number_in(cell))
             except ValueError:
                 raise DataError(
                     f"{path}, line {line}: {cell[:30]!r} in column {headings[column][0]} is not a number; "

@@ -12,20 +12,26 @@ from mmtbox.core.errors import DataError, suggest
 from mmtbox.core.streams import (
     EMG,
     IMU,
+    REST,
+    STEPS,
     Block,
     Event,
     Floats,
     Gap,
+    Mark,
     Mask,
     Stream,
     cut,
+    cut_at,
     interleave,
 )
 from mmtbox.drivers.table import SENSORS
 from mmtbox.formats import units
 from mmtbox.formats.durable import replacing
 from mmtbox.formats.numeric_csv import TIME, NumericTable, read_numeric_csv
+from mmtbox.formats.steps_csv import read_steps, write_steps
 
+STEPS_FILE = "steps.csv"
 RATE_TOLERANCE = 0.03
 STEADY_WITHIN_S = 0.05
 MIN_SAMPLES = 10
@@ -40,10 +46,12 @@ class Recording:
         streams: By the sensor's name, its unbroken runs. Each has `start_s`, `period_s`, `values` with a
             row for each sample, and a `stream` with `channels`, `units` and `rate_hz`.
         notes: What was converted or left out in reading.
+        steps: What was asked for in a muscle test, each with `start_s` and the step as `action`.
     """
 
     streams: dict[str, tuple[Block, ...]]
     notes: tuple[str, ...] = ()
+    steps: tuple[Mark, ...] = ()
 
     @property
     def muscles(self) -> tuple[str, ...]:
@@ -57,17 +65,25 @@ class Recording:
         return min(runs[0].start_s for runs in streams), max(runs[-1].end_s for runs in streams)
 
     def events(self, block_s: float = 1.0) -> Iterator[Event]:
-        """Blocks of at most `block_s` seconds, and gaps, in order of time."""
-        return interleave(cut(_with_gaps(runs), block_s) for runs in self.streams.values())
+        """Blocks of at most `block_s` seconds, gaps and steps, in order of time."""
+        # The rest tells an analyser from the start that steps will come, and each comes before its samples.
+        start_s = min(self.span_s[0], self.steps[0].start_s) if self.steps else 0.0
+        steps = [Mark(start_s, REST), *self.steps] if self.steps else []
+        times_s = [step.start_s for step in steps]
+        blocks = (cut_at(cut(_with_gaps(runs), block_s), times_s) for runs in self.streams.values())
+        return interleave([steps, *blocks])
 
 
 def recording_of(events: Iterable[Event]) -> Recording:
     """Joins blocks into runs. A board that came back in another mode is left out from there on."""
     pieces: dict[str, list[list[Block]]] = {}
     broken: set[str] = set()
+    steps: list[Mark] = []
     for event in events:
         if isinstance(event, Gap):
             broken.add(event.stream)
+        elif isinstance(event, Mark) and event.action in STEPS and not event.repetition:
+            steps.append(event)
         elif isinstance(event, Block) and len(event):
             runs = pieces.setdefault(event.stream.name, [])
             if not runs or event.stream == runs[0][0].stream:
@@ -76,7 +92,7 @@ def recording_of(events: Iterable[Event]) -> Recording:
                     runs.append([])
                 runs[-1].append(event)
                 broken.discard(event.stream.name)
-    return Recording({name: tuple(map(_joined, runs)) for name, runs in pieces.items()})
+    return Recording({name: tuple(map(_joined, runs)) for name, runs in pieces.items()}, steps=tuple(steps))
 
 
 def _joined(blocks: list[Block]) -> Block:
@@ -116,11 +132,13 @@ def read_recording(folder: str | Path) -> Recording:
             notes += table.notes
     if not streams:
         raise DataError(f"{folder}: holds neither emg.csv nor imu.csv; give a recording's folder")
+    steps_path = files.pop(STEPS_FILE, None)
     if unread := [path.name for name, path in files.items() if name.endswith(".csv") and name[0] != "."]:
         notes.append(f"{folder}: left out {', '.join(unread)}; the sensors are {', '.join(SENSORS)}")
     if streams.keys() >= {EMG, IMU}:
         notes += _compare_spans(folder, streams[EMG], streams[IMU])
-    return Recording(streams, tuple(notes))
+    recording = Recording(streams, tuple(notes))
+    return replace(recording, steps=read_steps(steps_path, recording.span_s)) if steps_path else recording
 
 
 def _compare_spans(folder: Path, emg: tuple[Block, ...], imu: tuple[Block, ...]) -> list[str]:
@@ -227,6 +245,8 @@ def _find_runs(
 def write_recording(recording: Recording, folder: str | Path) -> None:
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
+    if recording.steps:
+        write_steps(recording.steps, folder / STEPS_FILE)
     for name, runs in recording.streams.items():
         with replacing(folder / f"{name}.csv") as file:
             file.write(f"{','.join(('time_s', *runs[0].stream.channels))}\n".encode())

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,16 +10,22 @@ from mmtbox.core.settings import Settings
 from mmtbox.core.streams import ACCEL, GYRO, Block, Floats
 from mmtbox.signals.gyro_bias import UPDATE_EVERY_S, GyroBias
 from mmtbox.signals.iir import IirFilter, butterworth
-from mmtbox.signals.orientation import OrientationFilter, orientation_filter
+from mmtbox.signals.orientation import (
+    PAPER_GYRO_WEIGHTS,
+    Complementary,
+    Fusion,
+)
 from mmtbox.signals.repetitions import Lift, LiftFinder
-from mmtbox.signals.ring import HISTORY_S, Ring
+from mmtbox.signals.ring import HISTORY_S, Ring, Timeline
 
 # Voluntary movement lies below this, and tremor (4 to 12 Hz) above.
 POSE_CUTOFF_HZ = 2.0
 POSE_DELAY_S = 1 / (math.pi * POSE_CUTOFF_HZ)  # of a third-order Butterworth
 RAISED_DEG = 15.0
 
-_QUATERNION, _TIME = slice(6, 10), 10
+_QUATERNION, _ATTITUDE, _TIME = slice(6, 10), slice(10, 14), 14
+
+_PER_SAMPLE = ("times_s", "angle_deg", "accel_g", "gyro_dps", "quaternions", "attitudes")
 
 Trace = Callable[[Floats], None]
 TRACE_COLUMNS = ("time_s", "angle_deg", "qw", "qx", "qy", "qz")
@@ -27,13 +33,20 @@ TRACE_COLUMNS = ("time_s", "angle_deg", "qw", "qx", "qy", "qz")
 
 @dataclass(frozen=True, eq=False)
 class Movement:
-    """One repetition as the motion sensor saw it. The arrays have a row for each sample."""
+    """One repetition as the motion sensor saw it. The arrays have a row for each sample.
+
+    `quaternions` come from the configured filter, and `attitudes` always from the best one. Headings compare
+    only within one `epoch`, since a gap loses them.
+    """
 
     times_s: Floats
     angle_deg: Floats
     accel_g: Floats
     gyro_dps: Floats
     quaternions: Floats
+    attitudes: Floats
+    held_attitude: Floats  # before it began
+    epoch: int
     peak: int
     axis: Floats
     rate_hz: float
@@ -51,10 +64,9 @@ class Movement:
     def range_deg(self) -> float:
         return float(self.angle_deg[self.peak])
 
-    @property
-    def gravity_share(self) -> float:
-        """1 for a lift about a level axis, against gravity; 0 for a swing about the vertical."""
-        return math.sqrt(max(0.0, 1 - float(self.accel_g.mean(axis=0) @ self.axis) ** 2))
+    def part(self, first: int, stop: int) -> "Movement":
+        arrays = {name: getattr(self, name)[first:stop] for name in _PER_SAMPLE}
+        return replace(self, **arrays, peak=int(arrays["angle_deg"].argmax()))
 
     def span_above_s(self, share_of_range: float) -> tuple[float, float]:
         above = self.times_s[self.angle_deg >= share_of_range * self.range_deg]
@@ -77,7 +89,11 @@ class MotionTrack:
         self._finder = LiftFinder(self.poses, rate_hz, settings.exam.min_range_deg)
         self._smoothing = IirFilter(butterworth(3, POSE_CUTOFF_HZ, rate_hz))
         self._turned_deg: Floats = np.zeros((1, 3))
-        self._orientation: OrientationFilter | None = None
+        self._fusion: Fusion | None = None
+        self._papers_filter: Complementary | None = None
+        self._timeline = Timeline()
+        self.epoch = 0
+        self.resting_attitude: Floats | None = None  # in the opening rest, if the arm kept still
         self._rest_up: Floats = np.zeros(3)
         self._resumed_at = 0
         self.bias: GyroBias | None = None
@@ -90,6 +106,18 @@ class MotionTrack:
     def angle_deg(self) -> float:
         return self._finder.angle_deg
 
+    @property
+    def attitude(self) -> Floats:
+        return self._samples.row(self._samples.count - 1)[_ATTITUDE]
+
+    @property
+    def end_s(self) -> float:
+        """How far the samples have been followed."""
+        return self._timeline.end_s
+
+    def index_at(self, time_s: float) -> int:
+        return self._timeline.index_at(time_s)
+
     def accel_g(self, first: int, stop: int) -> Floats:
         return self._samples.rows(first, stop)[:, ACCEL]
 
@@ -101,7 +129,8 @@ class MotionTrack:
 
     def interrupt(self, cause: str) -> list[Movement]:
         movements = self._end_rest() + self._movements([self._finder.interrupt(cause)])
-        self._orientation, self._resumed_at = None, self.poses.count
+        self._fusion, self._resumed_at = None, self.poses.count
+        self.epoch += 1
         return movements
 
     def finish(self) -> list[Movement]:
@@ -116,7 +145,10 @@ class MotionTrack:
         self._rest_up = _unit(rest[0, ACCEL])
         if not bias.known:
             self._finder.interrupt("no_rest")
-        return [movement for block in held for movement in self._process(block, bias)]
+        movements = [movement for block in held for movement in self._process(block, bias)]
+        if bias.rested:
+            self.resting_attitude = self._samples.row(len(rest) // 2)[_ATTITUDE].copy()
+        return movements
 
     def _process(self, block: Block, bias: GyroBias) -> list[Movement]:
         """Cuts at fixed sample counts, so that the bias changes at the same sample for any block size."""
@@ -134,14 +166,19 @@ class MotionTrack:
     def _follow(self, block: Block, bias_dps: Floats) -> list[Movement]:
         accel_g = block.values[:, ACCEL].astype(np.float64)
         gyro_dps = block.values[:, GYRO] - bias_dps
-        if self._orientation is None:
-            self._orientation = orientation_filter(self._orientation_name, accel_g[0])
+        if self._fusion is None:
+            self._fusion = Fusion(accel_g[0])
+            if gyro_weight := PAPER_GYRO_WEIGHTS.get(self._orientation_name):
+                self._papers_filter = Complementary(gyro_weight, accel_g[0])
             raised = np.cross(_unit(accel_g[0]), self._rest_up)
             if np.linalg.norm(raised) > math.sin(math.radians(RAISED_DEG)):
                 self._finder.expect_lowering(_unit(raised))
-        quaternions = self._orientation(accel_g, gyro_dps, block.period_s)
+        quaternions = attitudes = self._fusion(accel_g, gyro_dps, block.period_s)
+        if self._papers_filter:
+            quaternions = self._papers_filter(accel_g, gyro_dps, block.period_s)
+        self._timeline.append(block)
         times_s = block.times_s()
-        self._samples.append(np.column_stack([accel_g, gyro_dps, quaternions, times_s]))
+        self._samples.append(np.column_stack([accel_g, gyro_dps, quaternions, attitudes, times_s]))
 
         self._turned_deg = np.cumsum(np.vstack([self._turned_deg[-1:], gyro_dps * block.period_s]), axis=0)
         poses = self._smoothing(self._turned_deg[1:])
@@ -168,6 +205,9 @@ class MotionTrack:
             accel_g=rows[:, ACCEL],
             gyro_dps=rows[:, GYRO],
             quaternions=rows[:, _QUATERNION],
+            attitudes=rows[:, _ATTITUDE],
+            held_attitude=self._samples.row(max(lift.held - delay, self._resumed_at))[_ATTITUDE].copy(),
+            epoch=self.epoch,
             peak=lift.peak - lift.start,
             axis=lift.axis,
             rate_hz=self.rate_hz,

@@ -55,6 +55,21 @@ class EmgWindow:
         frames = min(round(length_s / FRAME_S), self.envelope_mv.shape[1])
         return sliding_window_view(self.envelope_mv, frames, axis=1)
 
+    @property
+    def level_mv(self) -> Floats:
+        """Each muscle's usual level. The median ignores heartbeats and knocks."""
+        return np.asarray(np.median(self.envelope_mv, axis=1))
+
+    def strongest_mv(self, length_s: float) -> Floats:
+        """Each muscle's highest level that lasts for most of `length_s`."""
+        return np.asarray(np.median(self.envelope_runs_mv(length_s), axis=2).max(axis=1))
+
+    def effort_mv(self, length_s: float) -> Floats:
+        """The same from the mean of each run's middle half, which is steadier and as deaf to a knock."""
+        runs_mv = np.sort(self.envelope_runs_mv(length_s), axis=2)
+        quarter = runs_mv.shape[2] // 4
+        return np.asarray(runs_mv[:, :, quarter : runs_mv.shape[2] - quarter].mean(axis=2).max(axis=1))
+
     def moving_rms_mv(self, length_s: float) -> Floats:
         return np.asarray(np.sqrt(np.square(self.envelope_runs_mv(length_s)).mean(axis=2)))
 

@@ -1,7 +1,6 @@
 """Orientation from accelerometer and gyro, as quaternions (w, x, y, z) from sensor to earth, Z up."""
 
 import math
-from typing import Protocol
 
 import imufusion
 import numpy as np
@@ -13,19 +12,20 @@ GRAVITY_TIME_CONSTANT_S = 1.0
 PAPER_GYRO_WEIGHTS = {"complementary-2024": 0.8, "complementary-2025": 0.4}
 
 
-class OrientationFilter(Protocol):
-    def __call__(self, accel_g: Floats, gyro_dps: Floats, period_s: float) -> Floats: ...
-
-
-def orientation_filter(name: str, first_accel_g: Floats) -> OrientationFilter:
-    if name in PAPER_GYRO_WEIGHTS:
-        return Complementary(PAPER_GYRO_WEIGHTS[name], first_accel_g)
-    return Fusion(first_accel_g)
-
-
 def up_in_sensor_axes(quaternions: Floats) -> Floats:
     w, x, y, z = quaternions.T
     return np.column_stack([2 * (z * x - w * y), 2 * (w * x + y * z), 1 - 2 * (x * x + y * y)])
+
+
+def matrices_of(quaternions: Floats) -> Floats:
+    """For each, the matrix that turns a vector from sensor axes into earth axes."""
+    w, x, y, z = (quaternions / np.linalg.norm(quaternions, axis=-1, keepdims=True)).T
+    rows = [
+        [1 - 2 * (y * y + z * z), 2 * (x * y - w * z), 2 * (x * z + w * y)],
+        [2 * (x * y + w * z), 1 - 2 * (x * x + z * z), 2 * (y * z - w * x)],
+        [2 * (x * z - w * y), 2 * (y * z + w * x), 1 - 2 * (x * x + y * y)],
+    ]
+    return np.moveaxis(np.array(rows), (0, 1), (-2, -1))
 
 
 def roll_pitch_yaw_deg(quaternions: Floats) -> Floats:

@@ -105,9 +105,10 @@ class RestCheck:
 
 @dataclass(frozen=True, eq=False)
 class RestLevel:
-    """What each electrode gave while the patient rested."""
+    """What each electrode gave while the patient rested: at its quietest, and as a rule."""
 
     floor_mv: Floats
+    level_mv: Floats
     verdicts: tuple[Verdict, ...]
 
     def check(self, muscles: tuple[str, ...], still: bool) -> RestCheck:
@@ -126,12 +127,14 @@ def measure_rest(window: EmgWindow) -> RestLevel:
             floor_mv[channel] = TYPICAL_REST_MV
         elif verdict.fault is None and floor_mv[channel] > NOISY_REST_MV:
             verdicts[channel] = Verdict("noisy")
-    return RestLevel(np.maximum(floor_mv, FLAT_RMS_MV), tuple(verdicts))
+    floor_mv = np.maximum(floor_mv, FLAT_RMS_MV)
+    # Capped, since a rest that is mostly a contraction must not hide the next one.
+    return RestLevel(floor_mv, np.clip(window.level_mv, floor_mv, 1.5 * floor_mv), tuple(verdicts))
 
 
 def above_rest(window: EmgWindow, floor_mv: Floats) -> Floats:
-    """Each muscle's highest sustained level over its floor. The median ignores heartbeats and knocks."""
-    return np.asarray(np.median(window.envelope_runs_mv(ACTIVE_S), axis=2).max(axis=1) / floor_mv)
+    """Each muscle's highest sustained level over its floor."""
+    return window.strongest_mv(ACTIVE_S) / floor_mv
 
 
 def silent_channel(window: EmgWindow, rise: Floats) -> int | None:

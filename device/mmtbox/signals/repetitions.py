@@ -30,6 +30,7 @@ Pose = list[float]
 class Lift:
     """One repetition, by sample index. `angle_deg` runs from `start` to `end`, both included."""
 
+    held: int  # the pose that it is measured from
     start: int
     peak: int
     end: int
@@ -183,7 +184,8 @@ class LiftFinder:
         first = max(self._earliest, excursion.noticed - round(RUN_UP_S * self._rate_hz))
         axis = np.array(excursion.axis)
         angle_deg = self._poses.rows(first, last + 1) @ axis
-        angle_deg -= self._starting_level(angle_deg, excursion.noticed - first)
+        held, level_deg = self._starting_pose(angle_deg, excursion.noticed - first)
+        angle_deg -= level_deg
         peak = excursion.peak - first
         range_deg, final_deg = angle_deg[peak], angle_deg[-1]
         below = np.flatnonzero(angle_deg[:peak] <= EDGE_SHARE * range_deg)
@@ -201,19 +203,22 @@ class LiftFinder:
         self._last_axis, self._slack_deg = excursion.axis, max(final_deg, 0) + SPARE_SLACK_DEG
         if repeats_report or range_deg < self._min_range_deg / 2:
             return None
-        return Lift(first + start, first + peak, first + end, axis, angle_deg[start : end + 1], fault)
+        return Lift(
+            first + held, first + start, first + peak, first + end, axis, angle_deg[start : end + 1], fault
+        )
 
-    def _starting_level(self, angle_deg: Floats, noticed: int) -> float:
-        """Where the lift began: the pose last held, so that a back swing adds nothing to the range."""
+    def _starting_pose(self, angle_deg: Floats, noticed: int) -> tuple[int, float]:
+        """The sample and angle of the pose last held, so that a back swing adds nothing to the range."""
         lowest_so_far = np.minimum.accumulate(angle_deg[noticed::-1])
         span = round(1.5 * self._rate_hz)
         flat = np.flatnonzero(lowest_so_far[:-span] - lowest_so_far[span:] < PROGRESS_DEG / 2)
         valley = noticed - int(lowest_so_far[: flat[0] + span if len(flat) else None].argmin())
         width = round(STILL_S * self._rate_hz)
-        around = angle_deg[max(0, valley - 4 * width) : min(valley + width, noticed)]
+        earliest = max(0, valley - 4 * width)
+        around = angle_deg[earliest : min(valley + width, noticed)]
         if len(around) >= width:
             windows = sliding_window_view(around, width)
             still = np.flatnonzero(np.ptp(windows, axis=1) < PROGRESS_DEG)
             if len(still):
-                return float(np.median(windows[still[-1]]))
-        return float(angle_deg[valley])
+                return earliest + int(still[-1]) + width // 2, float(np.median(windows[still[-1]]))
+        return valley, float(angle_deg[valley])

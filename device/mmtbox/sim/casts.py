@@ -1,25 +1,26 @@
 """For each task, the simulated patient and therapist who act it out."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 from mmtbox.app.box import Box
-from mmtbox.core.settings import SEATED, STRENGTH, BendSettings, ImuSettings, Settings
+from mmtbox.core.settings import STRENGTH, BendSettings, ImuSettings, Settings
+from mmtbox.core.streams import ATTEMPT, REST
 from mmtbox.formats.recording import Recording
 from mmtbox.sim.assessor import Assessor
+from mmtbox.sim.bedside import Bedside, bedside_person
 from mmtbox.sim.bench import Bench
-from mmtbox.sim.patient import SimulatedExam, random_person, simulate_exam
+from mmtbox.sim.patient import random_person
 from mmtbox.sim.performances import AssessedPatient, simulate_attempts
-from mmtbox.sim.tester import MuscleTester
+from mmtbox.sim.tester import MuscleTester, RecordingTester
 from mmtbox.sim.therapist import Therapist
 from mmtbox.tasks.fma import FMA
 from mmtbox.tasks.fma.steps import Assessing, Phase
 from mmtbox.tasks.intent import INTENT
 from mmtbox.tasks.intent.screens import Named
-from mmtbox.ui.flow import Step
+from mmtbox.tasks.strength.screens import Live
+from mmtbox.tasks.strength.steps import Testing
 from mmtbox.ui.resting import Resting
 
 
@@ -29,17 +30,28 @@ class Cast:
 
     seed: int = 1
     strength: int = 4
+    _cue: object = None
 
     def settings(self, settings: Settings) -> Settings:
         """With every sensor that this patient wears."""
         return settings
 
     def recording(self, position: str) -> Recording:
-        return _exam_of(self, position).recording
+        """What the bench plays first."""
+        return self._bedside(position).recording(self._bedside(position).still(4.0))
 
-    def performance(self, step: Step) -> tuple[object, Callable[[], Recording]] | None:
-        """What the patient does at this step, with a key that changes when they start anew."""
-        return (step, partial(self.recording, step.subject.position)) if isinstance(step, Resting) else None
+    def _bedside(self, position: str, take: int = 0) -> Bedside:
+        person = bedside_person(np.random.default_rng(self.seed), self.strength)
+        return Bedside(person, np.random.default_rng([self.seed, take]), position)
+
+    def act(self, bench: Bench, box: Box) -> None:
+        """The patient's part. Call it after each tick."""
+        if isinstance(box.step, Resting) and self._is_new(box.step):
+            bench.play(self.recording(box.step.subject.position))
+
+    def _is_new(self, cue: object) -> bool:
+        is_new, self._cue = cue != self._cue, cue
+        return is_new
 
     def therapist(self, bench: Bench, box: Box, picks: tuple[str, ...], reading_s: float) -> Therapist:
         """For this patient."""
@@ -52,23 +64,35 @@ class Cast:
         return Therapist(bench, box, picks, reading_s)
 
 
-def _exam_of(cast: Cast, position: str) -> SimulatedExam:
-    rng = np.random.default_rng(cast.seed)
-    return simulate_exam(random_person(rng, cast.strength), rng, position)
+_TRUE_LABELS = ("0", "1", "2+", "3+", "4", "5")
 
 
 class _MuscleTest(Cast):
+    def act(self, bench: Bench, box: Box) -> None:
+        """The patient answers each prompt once it is on the screen."""
+        step = box.step
+        if not (isinstance(step, Testing) and step.asked):
+            super().act(bench, box)
+            return
+        results = step.exam.results.values()
+        if isinstance(box.screen, Live) and self._is_new((step, step.asked, len(results))):
+            bedside = self._bedside(step.exam.subject.position, round(bench.now_s()))
+            act = bedside.answer(step.asked, pushes=sum(each.outcome is not None for each in results))
+            if step.asked not in (ATTEMPT, REST):
+                act = act.held(0, 1.0) + act
+            bench.play(bedside.recording(act + act.held(-1, 1.0)))
+
     def therapist(self, bench: Bench, box: Box, picks: tuple[str, ...], reading_s: float) -> Therapist:
         tester = MuscleTester(bench, box, picks, reading_s)
-        tester.grades = {
-            lift: str(round(grade)) for lift, grade in enumerate(_exam_of(self, SEATED).grades, 1)
-        }
+        if box.context.settings.exam.mode == "collect":
+            tester.grade = _TRUE_LABELS[self.strength]
+            tester.grade_of = lambda repetition: repetition.label if "reference" in repetition.flags else None
         return tester
 
     def therapist_for_recording(
         self, bench: Bench, box: Box, picks: tuple[str, ...] = (), reading_s: float = 0.0
     ) -> Therapist:
-        return MuscleTester(bench, box, picks, reading_s)
+        return RecordingTester(bench, box, picks, reading_s)
 
 
 class _Prompter(Therapist):
@@ -100,10 +124,11 @@ class _Assessment(Cast):
     def recording(self, position: str) -> Recording:
         return self._patient.action(None)
 
-    def performance(self, step: Step) -> tuple[object, Callable[[], Recording]] | None:
-        if isinstance(step, Assessing) and step.phase is Phase.RECORDING:
-            return step.number, partial(self._patient.action, step.number)
-        return None
+    def act(self, bench: Bench, box: Box) -> None:
+        step = box.step
+        item = step.number if isinstance(step, Assessing) and step.phase is Phase.RECORDING else None
+        if self._is_new(item) and item:
+            bench.play(self._patient.action(item))
 
     def therapist(self, bench: Bench, box: Box, picks: tuple[str, ...], reading_s: float) -> Therapist:
         patient = self._patient

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from mmtbox.core.errors import ConfigError, suggest
-from mmtbox.core.settings import DELTOID, POSITIONS, SEATED
+from mmtbox.core.settings import DELTOID, POSITIONS, SEATED, SIDE_LYING, SUPINE
 from mmtbox.core.streams import EMG, IMU, IMU_CHANNELS, IMU_UNITS, Block, Floats, Stream, emg_stream
 from mmtbox.formats.recording import Recording
 from mmtbox.signals.iir import IirFilter, butterworth
@@ -32,6 +32,12 @@ FATIGUE_PER_S = 0.006  # at an effort of 1
 
 Vector = tuple[float, float, float]
 
+_POSTURES = {
+    SEATED: Rotation.identity(),
+    SIDE_LYING: Rotation.from_euler("x", 90, degrees=True),
+    SUPINE: Rotation.from_euler("y", 90, degrees=True),
+}
+
 
 @dataclass(frozen=True, kw_only=True)
 class Person:
@@ -49,6 +55,14 @@ class Person:
     tremor_hz: float = 6.0
     mounting_deg: Vector = (0.0, 0.0, 0.0)  # rotation vector, sensor to arm
     gyro_bias_dps: Vector = (0.0, 0.0, 0.0)
+    gyro_scale: float = 1.0
+    accel_offset_g: Vector = (0.0, 0.0, 0.0)
+    passive_deg: float = 115.0  # as far as the therapist takes it; under 90 is a contracture
+    tone: float = 0.0  # the prime mover's level at rest, over that of a free lift
+    reflex: float = 0.0  # a stretched muscle's level at 100 °/s, likewise
+    drift_deg: float = 0.0  # of their own lifts, out of the plane
+    coupled_turn_deg: float = 0.0  # about the arm's length, by shoulder height
+    lowering_share: float = 0.6  # of the effort that raised the arm
 
     def __post_init__(self) -> None:
         if not 0 <= self.strength <= 5:
@@ -101,7 +115,7 @@ def simulate_exam(
     emg_rate_hz: float = 2000,
     muscles: Sequence[str] = DELTOID,
 ) -> SimulatedExam:
-    """The first lift is free, the last is resisted as hard as the person can take, and the rest vary."""
+    """With no steps. The first lift is free, the last is resisted to the limit, and the rest vary."""
     if position not in POSITIONS:
         raise ConfigError(f"position cannot be {position!r}; {suggest(position, POSITIONS)}")
     if repetitions < 1:
@@ -120,16 +134,20 @@ def simulate_exam(
     emg_mv = emg_samples(
         person, rng, np.concatenate(efforts), emg_rate_hz, np.resize(FLEXION_SHARES, len(muscles))
     )
-    blocks = (
-        Block(emg_stream(tuple(muscles), emg_rate_hz), 0.0, 1 / emg_rate_hz, emg_mv),
-        Block(Stream(IMU, IMU_CHANNELS, IMU_UNITS, IMU_RATE_HZ), 0.0, 1 / IMU_RATE_HZ, imu_values),
-    )
     entries = attempts if person.strength >= MOVING_STRENGTH else attempts[:1]
     return SimulatedExam(
-        Recording({EMG: blocks[:1], IMU: blocks[1:]}),
+        recording_from(imu_values, emg_mv, emg_rate_hz, muscles),
         tuple(entry.grade for entry in entries),
         tuple(entry.range_deg for entry in entries),
     )
+
+
+def recording_from(
+    imu_values: Floats, emg_mv: Floats, emg_rate_hz: float, muscles: Sequence[str]
+) -> Recording:
+    emg = Block(emg_stream(tuple(muscles), emg_rate_hz), 0.0, 1 / emg_rate_hz, emg_mv)
+    imu = Block(Stream(IMU, IMU_CHANNELS, IMU_UNITS, IMU_RATE_HZ), 0.0, 1 / IMU_RATE_HZ, imu_values)
+    return Recording({EMG: (emg,), IMU: (imu,)})
 
 
 def _attempt(person: Person, rng: np.random.Generator, position: str, number: int, count: int) -> _Attempt:
@@ -142,7 +160,7 @@ def _attempt(person: Person, rng: np.random.Generator, position: str, number: in
 
     full_deg = person.reach_deg + rng.uniform(-3, 3)
     free_effort = rng.uniform(0.75, 1.1) if number else 1.0
-    if position != SEATED:
+    if position == SIDE_LYING:
         if strength < 2:
             return _Attempt(rng.uniform(20, 68), 0.7 * free_effort, 1.7)
         return _Attempt(full_deg, 0.7 * free_effort, 2.0)
@@ -175,25 +193,31 @@ def lift_shape(person: Person, rng: np.random.Generator, range_deg: float) -> Fl
     return np.concatenate([rise, 1 + rest(rng.uniform(0.6, 1.4)), rise[::-1]])
 
 
-def imu_samples(person: Person, rng: np.random.Generator, position: str, angle_deg: Floats) -> Floats:
-    """A hinge about the arm's y axis, with the hand toward -z. The axis is level when seated."""
+def imu_samples(
+    person: Person,
+    rng: np.random.Generator,
+    position: str,
+    angle_deg: Floats,
+    aside_deg: Floats | float = 0.0,
+    turn_deg: Floats | float = 0.0,
+) -> Floats:
+    """A ball joint. The arm rises by `angle_deg` in a plane `aside_deg` from forward, and may also turn.
+
+    The trunk's axes are x backward, y to the side and z to the head.
+    """
     times_s = np.arange(len(angle_deg)) / IMU_RATE_HZ
     tremor_deg = person.tremor_deg * np.sin(2 * np.pi * person.tremor_hz * times_s)
-    angle_rad = np.radians(angle_deg + tremor_deg * np.minimum(angle_deg / 20, 1))
-    speed_rad_s = np.gradient(angle_rad, times_s)
-    zeros = np.zeros_like(angle_rad)
-    if position == SEATED:
-        up = np.column_stack([-np.sin(angle_rad), zeros, np.cos(angle_rad)])
-    else:
-        up = np.column_stack([zeros, zeros + 1, zeros])
-    swing_m_s2 = SENSOR_RADIUS_M * np.column_stack(
-        [-np.gradient(speed_rad_s, times_s), zeros, speed_rad_s**2]
-    )
-    sensor_to_arm = Rotation.from_rotvec(person.mounting_deg, degrees=True).as_matrix()
-    accel_g = (up + swing_m_s2 / GRAVITY_M_S2) @ sensor_to_arm
-    gyro_dps = np.column_stack([zeros, np.degrees(speed_rad_s), zeros]) @ sensor_to_arm
-    accel_g += rng.normal(0, ACCEL_NOISE_G, accel_g.shape)
-    gyro_dps += rng.normal(person.gyro_bias_dps, GYRO_NOISE_DPS, gyro_dps.shape)
+    angle_deg = angle_deg + tremor_deg * np.clip(angle_deg / 20, 0, 1)
+    turns_deg = np.column_stack(np.broadcast_arrays(aside_deg, angle_deg, turn_deg - aside_deg))
+    arm = _POSTURES[position] * Rotation.from_euler("ZYZ", turns_deg, degrees=True)
+    sensor = arm * Rotation.from_rotvec(person.mounting_deg, degrees=True)
+    place_m = arm.apply([0, 0, -SENSOR_RADIUS_M])
+    swing_m_s2 = np.gradient(np.gradient(place_m, times_s, axis=0), times_s, axis=0)
+    accel_g = sensor.inv().apply(swing_m_s2 / GRAVITY_M_S2 + [0, 0, 1])
+    gyro_dps = (sensor[:-2].inv() * sensor[2:]).as_rotvec(degrees=True) * IMU_RATE_HZ / 2
+    gyro_dps = np.pad(gyro_dps, ((1, 1), (0, 0)), mode="edge")
+    accel_g += rng.normal(person.accel_offset_g, ACCEL_NOISE_G, accel_g.shape)
+    gyro_dps = person.gyro_scale * gyro_dps + rng.normal(person.gyro_bias_dps, GYRO_NOISE_DPS, gyro_dps.shape)
     return np.hstack([accel_g, gyro_dps]).astype(np.float32)
 
 

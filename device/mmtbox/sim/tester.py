@@ -1,30 +1,88 @@
-"""A simulated therapist who takes a muscle test by the buttons."""
+"""Simulated therapists who take a muscle test by the buttons."""
+
+from collections import deque
+from collections.abc import Callable
 
 from mmtbox.app.box import Box
+from mmtbox.core.streams import REST
 from mmtbox.sim.bench import Bench
 from mmtbox.sim.therapist import Therapist
+from mmtbox.tasks.strength.ending import NOT_NOW, UNCONFIRMED, Concluding
+from mmtbox.tasks.strength.entry import NO_GRADE
+from mmtbox.tasks.strength.results import Repetition
 from mmtbox.tasks.strength.scale import GRADE_LABELS
-from mmtbox.tasks.strength.steps import Lifting
+from mmtbox.tasks.strength.screens import Verdict
+from mmtbox.tasks.strength.steps import Testing
 from mmtbox.ui.resting import Resting
 from mmtbox.ui.screens import Choice
 
 
 class MuscleTester(Therapist):
+    """Follows the box's prompts, and agrees with its result unless `grade` is set."""
+
     def __init__(self, bench: Bench, box: Box, picks: tuple[str, ...] = (), reading_s: float = 0.0) -> None:
         super().__init__(bench, box, picks, reading_s)
-        self.grades: dict[int, str] = {}  # for each lift, to enter when the box asks
+        self.grade: str | None = None
+        self.grade_of: Callable[[Repetition], str | None] = lambda repetition: None  # to label single lifts
+
+    def _patient_starts(self) -> bool:
+        return False
+
+    def _would_go_on(self) -> bool:
+        step, screen = self._box.step, self._screen
+        if isinstance(step, Testing) and step.current:
+            repetition = step.exam.results[step.current]
+            wanted = None if repetition.therapist_grade else self.grade_of(repetition)
+            return bool(wanted) and self._has_dialled(wanted)
+        if isinstance(step, Concluding):
+            is_agreed = isinstance(screen, Verdict) and self.grade in (None, screen.conclusion.label)
+            return (is_agreed or self._has_dialled(self.grade)) and self._has_read()
+        if isinstance(screen, Choice) and screen.value != NOT_NOW:
+            self._bench.pins.press(self._bench.buttons.down)
+            return False
+        return isinstance(screen, Choice)
+
+    def _has_dialled(self, label: str | None) -> bool:
+        screen, buttons, order = self._screen, self._bench.buttons, (NO_GRADE, *GRADE_LABELS)
+        if isinstance(screen, Choice) and screen.value == (label or NO_GRADE):
+            return True
+        too_high = isinstance(screen, Choice) and order.index(screen.value) > order.index(label or NO_GRADE)
+        self._bench.pins.press(buttons.down if too_high else buttons.up)
+        return False
+
+
+class RecordingTester(MuscleTester):
+    """Gives the box a recording's own steps, or none if it has none, and has no opinion of the result."""
+
+    def __init__(self, bench: Bench, box: Box, picks: tuple[str, ...] = (), reading_s: float = 0.0) -> None:
+        super().__init__(bench, box, picks, reading_s)
+        box.context.is_scripted = True
+        self._steps = deque(bench.playback.recording.steps)
+
+    def watch(self) -> None:
+        super().watch()
+        testing, playback = self._box.step, self._bench.playback
+        if not (isinstance(testing, Testing) and self._steps and not testing.ended):
+            return
+        if testing.asked is None:
+            testing.ask(REST, 0.0)
+        due_s = playback.start_s + self._steps[0].start_s - playback.recording.span_s[0]
+        if due_s <= self._bench.now_s():
+            testing.ask(self._steps.popleft().action, max(testing.exam.time_s(due_s), 0.001))
 
     def _patient_starts(self) -> bool:
         return isinstance(self._box.step, Resting)
 
     def _would_go_on(self) -> bool:
         step, screen = self._box.step, self._screen
-        if not isinstance(step, Lifting):
-            return False
-        wanted = self.grades.get(step.current or 0, "?")
-        if isinstance(screen, Choice) and screen.value != wanted:
-            order, buttons = ("?", *GRADE_LABELS), self._bench.buttons
-            too_high = order.index(screen.value) > order.index(wanted)
-            self._bench.pins.press(buttons.down if too_high else buttons.up)
-            return False
-        return (self._played_out() and (not step.ended or self._has_read())) or isinstance(screen, Choice)
+        if isinstance(step, Testing):
+            return super()._would_go_on() or (
+                self._played_out() and not isinstance(screen, Choice) and not self._bench.pins.busy
+            )
+        asks_blind = self._box.context.settings.exam.mode == "collect"
+        if not isinstance(step, Concluding) or self.grade or asks_blind:
+            return super()._would_go_on()
+        if isinstance(screen, Choice) and screen.value == UNCONFIRMED:
+            return True
+        self._bench.pins.press(self._bench.buttons.down)
+        return False

@@ -2,6 +2,7 @@
 
 from mmtbox.app.box import Box
 from mmtbox.app.choosing import Choosing
+from mmtbox.app.patients import DIGITS, Digits, Recent
 from mmtbox.sim.bench import Bench
 from mmtbox.ui.flow import Examining, Message
 from mmtbox.ui.resting import Resting
@@ -12,9 +13,10 @@ LAST_RESULT_S = 1.0  # after the recording, for the box to hear that it is over
 
 
 class Therapist:
-    """Takes one exam of whatever is being played, using OK alone unless `picks` names other choices.
+    """Takes one exam of whatever is being played, using OK alone unless `picks` names choices.
 
-    This one presses OK once the recording is over. A task that asks for more has a subclass.
+    An empty pick takes what is offered. This one presses OK once the recording is over.
+    A task that asks for more has a subclass.
     """
 
     def __init__(self, bench: Bench, box: Box, picks: tuple[str, ...] = (), reading_s: float = 0.0) -> None:
@@ -43,21 +45,32 @@ class Therapist:
         return self.done
 
     def _press(self) -> None:
-        bench, step, screen = self._bench, self._box.step, self._screen
+        bench, step = self._bench, self._box.step
         if bench.pins.busy or bench.now_s() < SENSORS_READY_S:
             return
-        has_news = isinstance(step, Choosing) and not isinstance(screen, Choice)
         goes_on_anyway = isinstance(step, Resting) and step.problem
         has_old_summary = not self._begun
-        if isinstance(step, Choosing) and isinstance(screen, Choice) and self._has_read():
-            if self._picks and screen.value != self._picks[0]:
-                too_low = screen.value.isdigit() and int(screen.value) < int(self._picks[0])
-                bench.pins.press(bench.buttons.up if too_low else bench.buttons.down)
-                return
+        if isinstance(step, Choosing):
+            if self._has_read() or isinstance(self._screen, Digits):
+                bench.pins.press(self._button_in_menu())
+        elif goes_on_anyway or has_old_summary or self._would_go_on():
+            bench.pins.press(bench.buttons.ok)
+
+    def _button_in_menu(self) -> int:
+        screen, buttons = self._screen, self._bench.buttons
+        wanted = self._picks[0] if self._picks else ""
+        if isinstance(screen, Recent) and wanted not in ("", str(screen.number)):
+            return buttons.up
+        if isinstance(screen, Digits):
+            if short := (int(wanted.zfill(DIGITS)[screen.place]) - screen.digits[screen.place]) % 10:
+                return buttons.up if short <= 5 else buttons.down
+            if screen.place < DIGITS - 1:
+                return buttons.ok
+        if isinstance(screen, Choice) and wanted not in ("", screen.value):
+            return buttons.down
+        if isinstance(screen, Recent | Digits | Choice):
             del self._picks[:1]
-            bench.pins.press(bench.buttons.ok)
-        elif has_news or goes_on_anyway or has_old_summary or self._would_go_on():
-            bench.pins.press(bench.buttons.ok)
+        return buttons.ok
 
     def _patient_starts(self) -> bool:
         return isinstance(self._box.step, Examining)

@@ -30,6 +30,7 @@ from mmtbox.tasks.table import task_named
 
 log = logging.getLogger(__name__)
 
+RECENT_PATIENTS = 5
 CLOCK_SYNCHRONISED = Path("/run/systemd/timesync/synchronized")
 
 
@@ -106,8 +107,17 @@ class Card:
     def _own(self) -> Iterator[ExamName]:
         return (listed for listed in reversed(self._exams) if listed.simulated == self._simulated)
 
-    def last_patient(self) -> int:
-        return next((listed.patient for listed in self._own()), 1)
+    def recent_patients(self) -> list[int]:
+        """The latest first. A new box offers number 1."""
+        recent: dict[int, None] = {}
+        for listed in self._own():
+            recent[listed.patient] = None
+            if len(recent) == RECENT_PATIENTS:
+                break
+        return list(recent) or [1]
+
+    def highest_patient(self) -> int:
+        return max(self._exams_of, default=0)
 
     def exam_count(self, patient: int) -> int:
         return self._exams_of[patient]

@@ -52,7 +52,7 @@ class Exam:
     Attributes:
         path: Its file.
         id, box, number: Its identity, the box's, and its place in that box's order.
-        patient, side, position, task: As the therapist chose them.
+        patient, side, position, task, test: As the therapist chose them. Only strength has a test.
         started: UTC in ISO form, by the Pi's clock, which is right only if `clock_synchronised`.
         simulated: Whether the hardware was.
         finished: False while it is under way or paused, and after a power cut.
@@ -78,6 +78,7 @@ class Exam:
     settings: Settings
     results: tuple[Result, ...]
     gaps: tuple[Gap, ...]
+    test: str | None = None
     unknown_settings: dict[str, Any] = field(default_factory=dict)
 
     @property
@@ -105,6 +106,7 @@ class Exam:
         task = task_named(self.task)
         return {key: getattr(self, key) for key in _FACTS} | {
             "task": self.task,
+            "test": self.test,
             "path": str(self.path),
             "mode": self.settings.exam.mode,
             "best_grade": None,
@@ -164,6 +166,7 @@ def read_exam(path: str | Path) -> Exam:
             settings=settings,
             unknown_settings=unknown_settings,
             task=task,
+            test=facts.get("test") or task_named(task).default_test,
             results=tuple(task_named(task).result.from_json(json.loads(text)) for (text,) in results),
             gaps=tuple(
                 Gap(*row) for row in db.execute("SELECT stream, start_s, cause FROM gaps ORDER BY seq")

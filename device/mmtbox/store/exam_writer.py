@@ -17,7 +17,7 @@ from mmtbox.core.result import Result
 from mmtbox.core.streams import Block, Event, Gap, Stream
 from mmtbox.formats.durable import sync_folder
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # adds a muscle test's steps, without which format 1's reader would misgrade it
 APPLICATION_ID = int.from_bytes(b"MMTx", "big")
 FLUSH_EVENTS = 50  # about two seconds of samples
 

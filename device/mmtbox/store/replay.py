@@ -24,25 +24,27 @@ def grade(
     position: str | None = None,
     settings: Settings | None = None,
     trace: Trace | None = None,
+    test: str | None = None,
 ) -> list[Repetition]:
     """Grades a muscle test again from its raw samples. A bad signal gives a withheld grade, not an error.
 
     Args:
         source: A recording, or a strength exam. An exam brings its own model, position and settings.
         model: A strength model, in place of the exam's or the starter.
-        position: "seated" (a recording's default) or "side-lying".
+        position: "seated" (a recording's default), "supine" or "side-lying".
         settings: In place of the exam's or the defaults.
         trace: Is called with arrays that have a row for each motion sample: time in seconds, angle in
             degrees, and the quaternion w, x, y, z from sensor to earth.
+        test: The muscle test; "shoulder-flexion" is the only one.
 
     Raises:
-        MmtError: The exam or the model is of another task, or the position is unknown.
+        MmtError: The exam or the model is of another task, or the position or test is unknown.
     """
     if isinstance(source, Exam) and source.task != STRENGTH:
         raise ExamError(
             f"{source.path}: is an exam of {source.task}, and has no grades", "give a strength exam"
         )
-    return replay(TASKS[STRENGTH], source, model, settings, position, trace)
+    return replay(TASKS[STRENGTH], source, model, settings, position, trace, test)
 
 
 def analyse(
@@ -74,14 +76,25 @@ def replay(
     settings: Settings | None,
     position: str | None = None,
     trace: Trace | None = None,
+    test: str | None = None,
 ) -> list[Any]:
     models = _models(task, source, model)
     if isinstance(source, Exam):
-        setup = Setup(settings=source.settings, models=models, streams=task.streams, position=source.position)
+        setup = Setup(
+            settings=source.settings,
+            models=models,
+            streams=task.streams,
+            position=source.position,
+            test=source.test,
+        )
     else:
         setup = Setup(settings=Settings(), models=models, streams=source.streams)
     setup = replace(
-        setup, settings=settings or setup.settings, position=position or setup.position, trace=trace
+        setup,
+        settings=settings or setup.settings,
+        position=position or setup.position,
+        test=test or setup.test,
+        trace=trace,
     )
     analyser = task.analyser(setup)
     events = source.events() if isinstance(source, Exam) else task.events_of(source, setup)

@@ -22,6 +22,7 @@ class Setup:
     models: Mapping[str, Model]  # by slot
     streams: Collection[str]  # those that will deliver
     position: str = SEATED
+    test: str | None = None
     trace: Trace | None = None
 
 
@@ -40,11 +41,17 @@ class Task:
     model: type[Model] | None = None
     starter: str | None = None  # the shipped model, for a task that cannot do without one
     positions: tuple[str, ...] = ()  # to choose from, for a task that follows the limb's angle
+    tests: tuple[str, ...] = ()  # its kinds, the default first
     resumable: bool = False
     events_of: Callable[[Recording, Setup], Iterable[Event]] = lambda recording, setup: recording.events()
     best: Callable[[Sequence[Any]], Result | None] = lambda results: None  # the box remembers this one
     outcome: Callable[[Sequence[Any]], str | None] = lambda results: None  # the exam in a few characters
+    closing_lines: Callable[[Sequence[Any]], Iterable[str]] = lambda results: ()  # after them, in a terminal
     summary: Callable[[Sequence[Any]], dict[str, Any]] = lambda results: {}  # more keys for the exam's JSON
+
+    @property
+    def default_test(self) -> str | None:
+        return self.tests[0] if self.tests else None
 
     @property
     def plural(self) -> str:

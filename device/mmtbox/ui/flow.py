@@ -12,8 +12,9 @@ from mmtbox.core.result import Result
 from mmtbox.core.settings import Settings
 from mmtbox.core.streams import Block, Gap
 from mmtbox.drivers.buttons import Press
+from mmtbox.drivers.buzzer import Cue
 from mmtbox.ui.canvas import Screen
-from mmtbox.ui.screens import Notice
+from mmtbox.ui.screens import Choice, Notice, fault_notice
 
 FORGOTTEN_S = 600.0
 SKIP, DISCARD = "Skip", "Discard"
@@ -31,12 +32,22 @@ class Context:
     now_s: float
     down: dict[str, str]
     to_announce: list[Result] = field(default_factory=list)  # results that this tick's screen shows first
+    cue: Cue | None = None  # to sound with this tick's screen
+    next_up: Subject | None = None  # what the menus offer for this patient
+    is_scripted: bool = False  # in a simulation only: a recording gives the steps, in place of the box
 
-    def sensor_notice(self, streams: Collection[str], keys: tuple[str, str]) -> Notice | None:
+    def sensor_notice(
+        self, streams: Collection[str], keys: tuple[str, str], title: str = ""
+    ) -> Notice | None:
+        """With no `title`, the sensor's name heads it."""
         for stream, cause in self.down.items():
             if stream in streams:
                 fault = Fault(cause, stream)
-                return Notice(str(fault.part), fault.cause, fault.remedy, keys)
+                return (
+                    fault_notice(title, fault, keys)
+                    if title
+                    else Notice(str(fault.part), fault.cause, fault.remedy, keys)
+                )
         return None
 
 
@@ -110,3 +121,17 @@ class Examining(Step):
 def dialled(options: Sequence[T], current: T, press: Press) -> T:
     """The next option up or down, going round."""
     return options[(options.index(current) + (1 if press is Press.UP else -1)) % len(options)]
+
+
+class Menu:
+    """Options in the order of Down, each with its note."""
+
+    def __init__(self, options: Mapping[str, str], value: str | None = None) -> None:
+        self._options = options
+        self.value = value or next(iter(options))
+
+    def turn(self, press: Press) -> None:
+        self.value = dialled(list(self._options)[::-1], self.value, press)
+
+    def screen(self, title: str, action: str = "OK: do it") -> Choice:
+        return Choice(title, self.value, self._options[self.value], action)

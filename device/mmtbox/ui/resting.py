@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, Generic, Protocol, TypeVar
 
 from mmtbox.core.examination import Analyser, Examination
@@ -13,7 +14,7 @@ from mmtbox.drivers.table import fitted
 from mmtbox.signals.quality import RestCheck
 from mmtbox.ui.canvas import Screen
 from mmtbox.ui.flow import Context, Opening, Step
-from mmtbox.ui.screens import Electrodes, Notice
+from mmtbox.ui.screens import Electrodes, Notice, fault_notice
 
 VERDICT_S = 1.0
 SENSOR_GRACE_S = 0.5
@@ -68,11 +69,12 @@ class Resting(Step, Generic[A]):
         # New verdicts are listed for a moment; the advice then stays up until something changes.
         if self._check and (not self.problem or self._check.electrodes != self._listed):
             return Electrodes(
-                tuple((muscle, fault or "good") for muscle, fault in self._check.electrodes.items())
+                str(self.subject),
+                tuple((muscle, fault or "good") for muscle, fault in self._check.electrodes.items()),
             )
         if self.problem:
             return self.problem
-        return Notice("Measuring rest", "Relax the arm", "Keep still for a moment")
+        return Notice(str(self.subject), "Relax the arm", "Keep still for a moment")
 
     def on_samples(self, event: Block | Gap) -> Step:
         self._exam.push(event)
@@ -102,22 +104,22 @@ class Resting(Step, Generic[A]):
 
     def _find_problem(self) -> Notice | None:
         check = self._check
-        if notice := self.context.sensor_notice(self._streams, _KEYS):
+        if notice := self.context.sensor_notice(self._streams, _KEYS, str(self.subject)):
             return notice
         if check is None:
-            return Notice("Measuring rest", "Signal broke off", "Check the cables", _KEYS)
+            return Notice(str(self.subject), "Signal broke off", "Check the cables", _KEYS)
         for muscle, code in check.electrodes.items():
             if code:
-                fault, mains_hz = Fault(code), self.context.settings.signal.mains_hz
+                fault, mains_hz = Fault(code, muscle), self.context.settings.signal.mains_hz
                 wrong_mains = code == "hum" and check.hum_hz != mains_hz
-                advice = (
-                    f"It is {check.hum_hz} Hz, and the box is set to {mains_hz}"
-                    if wrong_mains
-                    else fault.remedy
-                )
-                return Notice(muscle[:14].capitalize(), fault.cause, advice, _KEYS)
+                notice = fault_notice(str(self.subject), fault, _KEYS)
+                if wrong_mains:
+                    return replace(
+                        notice, advice=f"It is {check.hum_hz} Hz, and the box is set to {mains_hz}"
+                    )
+                return notice
         return (
             None
             if check.still
-            else Notice("Measuring rest", "Arm moved", "Keep it still for a moment", _KEYS)
+            else Notice(str(self.subject), "Arm moved", "Keep it still for a moment", _KEYS)
         )

@@ -22,13 +22,15 @@ def bars_of(above_rest: Mapping[str, float]) -> Bars:
     )
 
 
-def draw_bars(canvas: Canvas, bars: Bars) -> None:
-    pitch = 45 // max(len(bars), 3)
+def draw_bars(canvas: Canvas, bars: Bars, width: int = 45) -> None:
+    """At the right edge, each over its muscle's initial if there is room for that."""
+    pitch = width // max(len(bars), 3)
     for column, (muscle, height) in enumerate(bars):
-        left = 84 + column * pitch
+        left = WIDTH + 1 - width + column * pitch
         canvas.draw.rectangle((left, 13, left + pitch - 3, 14 + BAR_HEIGHT), outline=1)
         canvas.draw.rectangle((left, 14 + BAR_HEIGHT - height, left + pitch - 3, 14 + BAR_HEIGHT), fill=1)
-        canvas.text(left + (pitch - 2) // 2, 45, muscle[0].upper(), align=0.5)
+        if pitch >= 7:
+            canvas.text(left + (pitch - 2) // 2, 45, muscle[0].upper(), align=0.5)
 
 
 def fault_notice(title: str, fault: Fault, keys: tuple[str, str]) -> "Notice":
@@ -74,10 +76,11 @@ class Notice:
 
 @dataclass(frozen=True)
 class Electrodes:
+    title: str
     verdicts: tuple[tuple[str, str], ...]
 
     def draw(self, canvas: Canvas, badge: str) -> None:
-        canvas.header("Electrodes", badge)
+        canvas.header(self.title, badge)
         size, pitch = (11, 17) if len(self.verdicts) <= 3 else (SMALL, 9)
         for row, (muscle, verdict) in enumerate(self.verdicts):
             top = 11 + row * pitch

@@ -11,10 +11,11 @@ from mmtbox.core.stored import known_fields
 from mmtbox.formats.durable import write_durably
 from mmtbox.formats.text import read_text
 from mmtbox.store.exam import Exam
+from mmtbox.tasks.strength.results import Repetition
 from mmtbox.tasks.table import task_named
 from mmtlab.core.outputs import writing_to
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # adds `step` and `final`
 MAX_BYTES = 10_000_000
 
 
@@ -41,12 +42,16 @@ class Correction:
     repetition: int | None = None
     grade: str | None = None
     discarded: bool | None = None
+    step: str | None = None
+    final: bool = False  # whether the grade is the whole exam's
 
     def __str__(self) -> str:
         changes = [f"patient {Patient(self.box or '', self.patient)}"] if self.patient else []
         changes += [f"side {self.side}"] if self.side else []
         if self.grade:
-            changes.append(f"number {self.repetition} set to {self.grade}")
+            changes.append(f"{'result' if self.final else f'number {self.repetition}'} set to {self.grade}")
+        if self.step:
+            changes.append(f"number {self.repetition} was {self.step}")
         if self.discarded is not None:
             changes.append(f"number {self.repetition} {'discarded' if self.discarded else 'kept'}")
         return "; ".join([*changes, self.note] if self.note else changes)
@@ -97,6 +102,9 @@ def corrected(exam: Exam, corrections: Sequence[Correction]) -> tuple[Exam, Pati
             result = result.with_answer(change.grade)
         if change.discarded is not None:
             result = replace(result, discarded=change.discarded)
+        if isinstance(result, Repetition):
+            result = result.as_step(change.step) if change.step else result
+            result = replace(result, final=result.final or change.final)
         results[number] = result
     exam = replace(exam, results=tuple(results[number] for number in sorted(results)))
     return exam, Patient(box, exam.patient)

@@ -8,6 +8,8 @@ from typing import Any
 from mmtbox.core.command import whole_number
 from mmtbox.core.errors import ConfigError, DataError, suggest
 from mmtbox.core.settings import SIDES
+from mmtbox.core.streams import ACTIVE, ASSISTED, PASSIVE
+from mmtbox.tasks.strength.conclusion import conclude
 from mmtlab.archive.corrections import Correction, add_correction
 from mmtlab.cli import common
 
@@ -48,6 +50,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="G",
         help="the therapist's answer for that one",
     )
+    parser.add_argument(
+        "--step",
+        action=_Noted,
+        type=str.lower,
+        choices=(PASSIVE, ASSISTED, ACTIVE),
+        help="what that one really was",
+    )
+    parser.add_argument(
+        "--result", action=_Noted, metavar="G", help="the therapist's grade for a whole muscle test"
+    )
     fate = parser.add_mutually_exclusive_group()
     fate.add_argument(
         "--discard", dest="discarded", action="store_true", default=None, help="that repetition"
@@ -57,11 +69,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    about_repetition = arguments.grade is not None or arguments.discarded is not None
+    about_repetition = any(
+        each is not None for each in (arguments.grade, arguments.discarded, arguments.step)
+    )
     if about_repetition != bool(arguments.repetition):
-        raise ConfigError("--repetition N goes with --grade, --discard or --keep; give both")
-    if not (about_repetition or arguments.patient or arguments.side or arguments.note):
-        raise ConfigError("nothing to correct; give --patient, --side, --repetition or --note")
+        raise ConfigError("--repetition N goes with --grade, --step, --discard or --keep; give both")
+    if about_repetition and arguments.result is not None:
+        raise ConfigError("--result is for the whole exam; correct the repetition in a command of its own")
+    if not (about_repetition or arguments.result or arguments.patient or arguments.side or arguments.note):
+        raise ConfigError("nothing to correct; give --patient, --side, --result, --repetition or --note")
     if len(arguments.note) > MAX_NOTE_LENGTH:
         raise ConfigError(f"--note is longer than {MAX_NOTE_LENGTH} characters; shorten it")
     from mmtlab.archive.reading import Archive
@@ -74,12 +90,18 @@ def execute(arguments: argparse.Namespace) -> None:
         if flag not in (*_FOR_ANY_TASK, *task.flags):
             raise ConfigError(
                 f"{exam.path}: is an exam of {exam.task}, which {flag} is not for; "
-                f"check the exam's id, or use {' and '.join(task.flags or _FOR_ANY_TASK)}"
+                f"check the exam's id, or use {' and '.join(_FOR_ANY_TASK)}"
             )
     if (number or 0) > task.last_number(exam):
         raise DataError(f"{exam.path}: has no number {number}; the last is {task.last_number(exam)}")
-    answer = None
-    if (typed := arguments.grade) is not None:
+    typed, answer = arguments.grade, None
+    if arguments.result is not None:
+        if (deciding := conclude(exam.repetitions).repetition) is None:
+            raise DataError(f"{exam.path}: has no repetition that counts; undo a discard with --keep first")
+        typed, number = arguments.result, deciding.number
+    if arguments.step == ACTIVE and exam.repetitions[number - 1].outcome is None:
+        raise ConfigError(f"{exam.path}: number {number} was no push; to raise a grade, use --grade")
+    if typed is not None:
         answer, allowed = task.spelt(typed), task.answers(exam, number)
         if answer not in allowed:
             hint = suggest(typed, allowed) if allowed else "this task takes none"
@@ -94,6 +116,10 @@ def execute(arguments: argparse.Namespace) -> None:
         repetition=number,
         grade=answer,
         discarded=arguments.discarded,
+        step=arguments.step,
+        final=arguments.result is not None,
     )
     add_correction(archive.folder, exam, correction)
     print(f"{exam.id[:8]}: {correction}")
+    if exam.repetitions:
+        common.tell([f"the result is now {conclude(archive.find(arguments.exam).exam.repetitions)}"])

@@ -102,7 +102,7 @@ def execute(arguments: argparse.Namespace) -> None:
         raise DataError(f"{source}: {error}") from None
     given = Given(arguments.rate, arguments.emg_unit, arguments.accel_unit, arguments.gyro_unit)
     recording = assemble(source, streams, given)
-    targets = {name: arguments.out / f"{name}.csv" for name in SENSORS}
+    targets = {name: arguments.out / f"{name}.csv" for name in (*SENSORS, "steps")}
     if there := [target for target in targets.values() if target.exists()]:
         if any(target.samefile(path) for target in there for path in paths):
             raise ConfigError(f"{arguments.out}: holds the input; choose another --out")

@@ -1,12 +1,14 @@
 """A recording folder for each exam."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from mmtbox.core.result import Row
+from mmtbox.core.streams import REST, Mark
 from mmtbox.core.words import marked
-from mmtbox.formats.recording import write_recording
+from mmtbox.formats.recording import Recording, write_recording
 from mmtlab.archive.reading import Archive, Entry, read_entry
 from mmtlab.core.progress import on_all_cores
 from mmtlab.exporting.rows import exam_row
@@ -32,5 +34,27 @@ def export_recordings(archive: Archive, paths: list[Path], folder: Path) -> int:
 def _write(archive: Path, path: Path, folder: Path) -> bool:
     entry = read_entry(archive, path)
     if (recording := entry.samples()).streams:
-        write_recording(recording, folder / _name(entry))
+        write_recording(
+            replace(recording, steps=_steps_as_corrected(entry, recording)), folder / _name(entry)
+        )
     return bool(recording.streams)
+
+
+def _steps_as_corrected(entry: Entry, recording: Recording) -> tuple[Mark, ...]:
+    """A lift that was marked as helped afterwards must not be graded when it is replayed."""
+    if not recording.steps:
+        return ()
+    asked = {step.start_s: step.action for step in recording.steps}
+
+    def asked_at(time_s: float) -> str:
+        return next((step.action for step in recording.steps[::-1] if step.start_s <= time_s), REST)
+
+    for each in entry.exam.repetitions:
+        if each.reached_deg is not None and each.step and each.step != asked_at(each.start_s):
+            asked = {
+                time_s: step for time_s, step in asked.items() if not each.start_s <= time_s <= each.end_s
+            }
+            asked |= {each.start_s: each.step, each.end_s: asked_at(each.end_s)}
+    first_s, last_s = recording.span_s
+    inside = {max(time_s, first_s): step for time_s, step in sorted(asked.items()) if time_s <= last_s}
+    return tuple(Mark(time_s, step) for time_s, step in inside.items())

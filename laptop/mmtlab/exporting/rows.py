@@ -24,6 +24,7 @@ def exam_row(entry: Entry) -> Row:
         "person": str(entry.patient),
         "exam": exam.id,
         **{"exam_number" if key == "number" else key: getattr(exam, key) for key in facts},
+        "test": exam.test,
         "corrections": " | ".join(map(str, entry.corrections)),
     }
 

@@ -5,6 +5,8 @@ from mmtbox.tasks.fma import FMA
 from mmtbox.tasks.fma.results import scores_of
 from mmtbox.tasks.fma.scale import QUESTIONS
 from mmtbox.tasks.intent import INTENT
+from mmtbox.tasks.strength.conclusion import conclude
+from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.scale import GRADE_LABELS
 from mmtbox.tasks.table import task_named
 from mmtlab.tasks.fma.history import FmaHistory
@@ -16,7 +18,9 @@ LAB_TASKS = {
     STRENGTH: LabTask(
         answers=lambda exam, number: GRADE_LABELS,
         spelt=parse_grade,
+        flags=("--result", "--step"),
         history=StrengthHistory,
+        template_values={"conclude": conclude, "tests": TESTS},
         template="exam-strength.html",
         has_traces=True,
     ),

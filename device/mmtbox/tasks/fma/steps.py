@@ -221,5 +221,5 @@ class Assessing(Examining):
     def _finish(self) -> Step:
         self._exam.finish()
         subject = self._exam.subject
-        totals = Totals(f"No. {subject.patient} {subject.side}", tuple(self._exam.results.values()))
+        totals = Totals(str(subject), tuple(self._exam.results.values()))
         return Message(self.context, totals, then=self._home)

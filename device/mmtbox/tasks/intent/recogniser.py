@@ -1,5 +1,6 @@
 """The whole path from sEMG to named movements. Live use, replay and training all run this."""
 
+import math
 from dataclasses import replace
 
 from mmtbox.core.faults import Fault
@@ -35,6 +36,11 @@ class Recogniser:
     def moving(self) -> bool:
         return self._open is not None
 
+    @property
+    def onset_s(self) -> float:
+        """Of the attempt under way; infinite if there is none."""
+        return self._open.start_s if self._open else math.inf
+
     def activity(self) -> dict[str, float]:
         if not (self._track and self._finder):
             return {}
@@ -52,12 +58,12 @@ class Recogniser:
             return self._break_off(event.cause)
         if not (isinstance(event, Block) and len(event) and event.stream.name == EMG):
             return []
+        attempts = []
+        if self._track and event.stream != self._track.stream:  # the board came back in another mode
+            attempts, self._track = self._break_off("sensor_reset"), None
         track = self._track = self._track or MuscleTrack(event.stream, filter_settings(self._settings))
-        if event.stream != track.stream:
-            return self._break_off("sensor_reset")
         if not self._finder:
             self._finder = OnsetFinder(track.stream.rate_hz, len(track.stream.channels), track.count)
-        attempts = []
         for edge in self._finder.push(track.push(event)):
             if edge.onset is None:
                 attempts += self._decide_until(edge.known) + self._close(edge.known)

@@ -43,6 +43,8 @@ class Intending(Examining):
         if not self.collecting:
             return Listening("Intent", "..." if moving else "Ready", bars, "")
         saved = sum(each.intended == self.prompt for each in self._kept())
+        if self._recogniser.onset_s < self._prompted_s:
+            return Listening("Began too early", "relax first", bars, "")
         title = "Recording" if moving else f"Do this ({saved} saved)"
         return Listening(title, self.prompt, bars, "▲▼ other")
 
@@ -104,7 +106,5 @@ class Intending(Examining):
         subject, kept = self._exam.subject, self._kept()
         count = sum(bool(each.intended) for each in kept) if self.collecting else len(kept)
         detail = "to learn from" if self.collecting else f"{sum(each.unsure for each in kept)} of them unsure"
-        summary = Notice(
-            f"No. {subject.patient} {subject.side}", f"{count} attempts", detail, ("Saved", "OK: new exam")
-        )
+        summary = Notice(str(subject), f"{count} attempts", detail, ("Saved", "OK: new exam"))
         return Message(self.context, summary, then=self._home)

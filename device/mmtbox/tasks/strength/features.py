@@ -10,6 +10,7 @@ from mmtbox.core.streams import Floats
 from mmtbox.signals.motion import Movement
 from mmtbox.signals.muscles import EmgWindow, median_frequency_hz
 from mmtbox.signals.orientation import roll_pitch_yaw_deg
+from mmtbox.tasks.strength.muscle_tests import Roles
 
 PEAK_S = 1.0
 SPEED_SMOOTHING_S = 0.1
@@ -42,9 +43,12 @@ MOTION_UNITS = {
     "side_lying": "1",
     **PAPER_MOTION_UNITS,
 }
+ROLE_FEATURES = ("prime_mover_log_ratio", "synergist_log_shift", "antagonist_log_shift")
+STEP_FEATURES = ("reached_share", "resisted", "sunk_share")
 _PAPER21_KEYS = ("iemg_mv_s", "rms_mv", "mav_mv", "median_frequency_hz")
-_SETS = {
-    "default": (("raised_log_ratio", "peak_log_ratio"), ("range_deg", "side_lying")),
+_SETS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
+    "default": ((), (*ROLE_FEATURES, *STEP_FEATURES, "side_lying")),
+    "ratios": (("raised_log_ratio", "peak_log_ratio"), ("range_deg", "side_lying")),
     "paper21": (_PAPER21_KEYS, tuple(PAPER_MOTION_UNITS)),
     "paper24": ((*_PAPER21_KEYS, "var_mv2"), tuple(PAPER_MOTION_UNITS)),
 }
@@ -55,11 +59,16 @@ def feature_names(feature_set: str, muscles: Sequence[str]) -> tuple[str, ...]:
     return (*(f"{muscle}_{key}" for muscle in muscles for key in muscle_keys), *motion_names)
 
 
+def stored_features(feature_set: str, muscles: Sequence[str]) -> tuple[str, ...]:
+    """The default set comes with each muscle's own ratios, which exports have always had."""
+    own_ratios = feature_names("ratios", muscles) if feature_set == "default" else ()
+    return (*own_ratios, *feature_names(feature_set, muscles))
+
+
 def feature_units(muscles: Sequence[str]) -> dict[str, str]:
     """Every feature that the box can compute with these muscles, and its unit."""
-    return {
-        f"{muscle}_{key}": unit for muscle in muscles for key, unit in MUSCLE_UNITS.items()
-    } | MOTION_UNITS
+    of_muscles = {f"{muscle}_{key}": unit for muscle in muscles for key, unit in MUSCLE_UNITS.items()}
+    return of_muscles | MOTION_UNITS | dict.fromkeys((*ROLE_FEATURES, *STEP_FEATURES), "1")
 
 
 def motion_features(movement: Movement) -> dict[str, float]:
@@ -119,6 +128,17 @@ def ratio_features(
         now_mv, then_mv = (max(source[f"{name}_rms_mv"], 1e-9) for source in (features, reference))
         ratios[f"{name}_log_ratio"] = math.log(now_mv / then_mv)
     return ratios
+
+
+def role_features(effort_mv: Floats, reference_mv: Floats, roles: Roles) -> dict[str, float]:
+    """The prime mover's effort over the reference's, and how much more than that the other roles rose."""
+    ratios = np.log(np.maximum(effort_mv, 1e-9) / np.maximum(reference_mv, 1e-9))
+    own = float(ratios[roles.prime_mover])
+    shifts = [
+        float(ratios[list(group)].mean()) - own if group else 0.0
+        for group in (roles.synergists, roles.antagonists)
+    ]
+    return dict(zip(ROLE_FEATURES, (own, *shifts), strict=True))
 
 
 def co_contraction(window: EmgWindow) -> float | None:

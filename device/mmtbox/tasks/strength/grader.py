@@ -1,44 +1,37 @@
-"""The whole path from blocks to grades. Live use, replay and training all run this."""
+"""The whole path from blocks and steps to grades. Live use, replay and training all run this."""
 
-import math
+import bisect
 from collections import deque
 from collections.abc import Callable, Collection, Iterable
-from dataclasses import dataclass, replace
-from itertools import pairwise
+from dataclasses import replace
 
 import numpy as np
 
-from mmtbox.core.errors import ConfigError, suggest
 from mmtbox.core.faults import Fault
-from mmtbox.core.settings import POSITIONS, Settings
-from mmtbox.core.streams import DISCARD, EMG, IMU, Block, Event, Floats, Gap, Mark
-from mmtbox.signals import quality
-from mmtbox.signals.motion import MotionTrack, Movement, Trace
-from mmtbox.signals.muscles import MuscleTrack
-from mmtbox.signals.ring import HISTORY_S
-from mmtbox.tasks.strength.judge import Judge
+from mmtbox.core.result import raised_flags
+from mmtbox.core.settings import SHOULDER_FLEXION, Settings
+from mmtbox.core.streams import ACTIVE, EMG, IMU, RESISTED, REST, STEPS, Event, Mark
+from mmtbox.signals.motion import Movement, Trace
+from mmtbox.signals.quality import RestCheck
+from mmtbox.tasks.strength.attempts import Attempts
+from mmtbox.tasks.strength.features import stored_features
+from mmtbox.tasks.strength.feeds import Feeds
+from mmtbox.tasks.strength.judge import Asked, Judge
 from mmtbox.tasks.strength.model import StrengthModel, resolve_signal
+from mmtbox.tasks.strength.muscle_tests import muscle_test
 from mmtbox.tasks.strength.results import Repetition
-from mmtbox.tasks.strength.stillness import MotionWatch, MuscleWatch
+from mmtbox.tasks.strength.stillness import LongAttempt, still_entry
 
-MAX_LAG_S = 5.0  # of one stream behind the other; past this the late one is taken as lost
-LATE_START_S = 1.0
 LIVE_WINDOW_S = 0.2
-_MOVEMENT_ONLY_CAUSES = ("no_rest", "too_long", "unfinished")
-
-
-@dataclass
-class _Outage:
-    start_s: float
-    end_s: float
-    cause: str
+UNDER_WAY_SHARE = 0.25  # a movement answers the step in which it passes this much of its range
+HELD_UP_SHARE, HELD_ON_S = 0.8, 1.0
 
 
 class Grader:
     """Push events as they arrive, and get each repetition back as soon as it is over.
 
     The result does not depend on how samples are cut into blocks, as long as no block is longer, and
-    neither stream is later, than `MAX_LAG_S`. Memory use is fixed.
+    neither stream is later, than `MAX_LAG_S`, and a step comes before the samples that follow it.
     """
 
     def __init__(
@@ -48,200 +41,142 @@ class Grader:
         model: StrengthModel | None,
         streams: Collection[str] = (EMG, IMU),
         trace: Trace | None = None,
+        test: str = SHOULDER_FLEXION,
         is_free: Callable[[float], bool] = lambda start_s: True,
     ) -> None:
-        """`is_free` says whether the lift that starts at a given time may be the reference."""
-        if position not in POSITIONS:
-            raise ConfigError(f"position cannot be {position!r}; {suggest(position, POSITIONS)}")
+        """With no `model`, lifts are only measured, and get the lowest grade that the scale allows.
+
+        `is_free` says whether the lift that starts at a given time may be the reference.
+        """
+        self.test, self._model = muscle_test(test, position), model
         self.settings = replace(settings, signal=resolve_signal(settings.signal, model))
-        self._judge = Judge(self.settings, position, model, is_free)
-        self._trace = trace
-        self._motion: MotionTrack | None = None
-        self._muscles: MuscleTrack | None = None
-        self._motion_watch: MotionWatch | None = None
-        self._muscle_watch: MuscleWatch | None = None
-        self._rest: quality.RestLevel | None = None
+        self._feeds = Feeds(self.settings, streams, trace)
+        self._judge = Judge(self.settings, self.test, position, model, is_free)
+        self.joint = self._judge.joint
+        self._attempts = Attempts(self._feeds, self.test, settings.exam.min_range_deg)
+        self._long_attempt = LongAttempt(self._feeds, self.test, settings.exam.rest_s)
+        self._steps: list[Mark] = []
         self._waiting: deque[Movement] = deque()
-        self._emg_outages = [_Outage(-math.inf, math.inf, "no_signal")]
-        self._emg_down = EMG not in streams
-        self._first_gap: Fault | None = None
-        self._starts_s: dict[str, float] = {}
-        self._ends_s: dict[str, float] = {}
-        self._count = 0
-        self._imu_reads_zeros = False
+        self._given: list[Repetition] = []
 
     @property
     def moving(self) -> bool:
-        return bool(self._motion and self._motion.moving)
+        return bool(self._feeds.motion and self._feeds.motion.moving)
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether anything has begun that is not yet graded."""
+        return self.moving or bool(self._waiting) or self._attempts.under_way
 
     @property
     def angle_deg(self) -> float:
-        return self._motion.angle_deg if self._motion else 0.0
+        motion, plane = self._feeds.motion, self.joint.plane
+        if motion and plane and plane.epoch == motion.epoch:
+            return float(plane.angles_deg(motion.attitude[np.newaxis])[0])
+        return motion.angle_deg if motion else 0.0
 
     @property
     def has_reference(self) -> bool:
         return self._judge.has_reference
 
-    @property
-    def _now_s(self) -> float:
-        return max(self._ends_s.values(), default=-math.inf)
-
     def activity(self) -> dict[str, float]:
         """Each muscle's present level over its resting one."""
-        if not (self._muscles and self._rest) or self._emg_down:
+        muscles, rest = self._feeds.muscles, self._feeds.rest
+        if not (muscles and rest) or self._feeds.emg_down:
             return {}
-        ratios = self._muscles.latest(LIVE_WINDOW_S).rms_mv / self._rest.floor_mv
-        return dict(zip(self._muscles.stream.channels, ratios.tolist(), strict=True))
+        ratios = muscles.latest(LIVE_WINDOW_S).rms_mv / rest.floor_mv
+        return dict(zip(muscles.stream.channels, ratios.tolist(), strict=True))
 
-    def rest_check(self) -> quality.RestCheck | None:
+    def rest_check(self) -> RestCheck | None:
         """The verdict on the opening rest, once both sensors have delivered it."""
-        if not (self._rest and self._muscles and self._motion and self._motion.bias):
+        motion, muscles, rest = self._feeds.motion, self._feeds.muscles, self._feeds.rest
+        if not (rest and muscles and motion and motion.bias):
             return None
-        return self._rest.check(self._muscles.stream.channels, self._motion.bias.rested)
+        return rest.check(muscles.stream.channels, motion.bias.rested)
 
     def push(self, event: Event) -> list[Repetition]:
         if isinstance(event, Mark):
-            if event.action == DISCARD:
-                self._judge.forget(event.repetition)
-        elif isinstance(event, Gap):
-            self._push_gap(event)
-        elif len(event) and event.stream.name in (EMG, IMU):
-            self._starts_s.setdefault(event.stream.name, event.start_s)
-            self._ends_s[event.stream.name] = event.end_s
-            if event.stream.name == EMG:
-                self._push_emg(event)
-            else:
-                self._push_imu(event)
+            return self._push_mark(event)
+        self._waiting.extend(self._feeds.push(event))
+        if not (self._steps or self._given):
+            self._long_attempt.update()
         return self._grade_waiting(final=False)
 
     def finish(self) -> list[Repetition]:
         """The exam is over. Returns what was still open, or the one entry of an arm that never moved."""
-        if self._motion:
-            self._waiting.extend(self._motion.finish())
+        if self._feeds.motion:
+            self._waiting.extend(self._feeds.motion.finish())
         repetitions = self._grade_waiting(final=True)
-        return repetitions if self._count else [self._grade_stillness()]
+        if self._given:
+            return repetitions
+        if self._steps:
+            span_s = (self._feeds.start_s, self._feeds.now_s)
+            return [self._give(still_entry(span_s, 0.0, self._feeds.first_gap or Fault("not_tested"), {}))]
+        return [self._give(self._long_attempt.entry())]
 
     def run(self, events: Iterable[Event]) -> list[Repetition]:
         """Grades a whole exam."""
-        return [repetition for event in events for repetition in self.push(event)] + self.finish()
+        for event in events:
+            self.push(event)
+        self.finish()
+        return list(self._given)
 
-    def _push_gap(self, gap: Gap) -> None:
-        if gap.stream not in (EMG, IMU):
-            return
-        self._first_gap = self._first_gap or Fault(gap.cause, gap.stream)
-        if gap.stream == IMU and self._motion:
-            self._waiting.extend(self._motion.interrupt(gap.cause))
-        elif gap.stream == EMG:
-            self._emg_down = True
-            if self._emg_outages[-1].end_s < math.inf:
-                recent = [o for o in self._emg_outages[:-1] if o.end_s > self._now_s - HISTORY_S]
-                self._emg_outages = [
-                    *recent,
-                    self._emg_outages[-1],
-                    _Outage(gap.start_s, math.inf, gap.cause),
-                ]
-            if self._muscles:
-                self._muscles.interrupt()
-
-    def _push_emg(self, block: Block) -> None:
-        if self._muscles is None:
-            self._muscles = MuscleTrack(block.stream, self.settings.signal)
-            self._muscle_watch = MuscleWatch(self._muscles, self.settings.exam.rest_s)
-        if block.stream != self._muscles.stream:
-            # The board came back in another mode, so its amplitudes no longer compare with the reference.
-            self._push_gap(Gap(EMG, block.start_s, "sensor_reset"))
-            return
-        self._emg_down = False
-        self._emg_outages[-1].end_s = min(self._emg_outages[-1].end_s, block.start_s)
-        self._muscles.push(block)
-        rest_length = round(self.settings.exam.rest_s * block.stream.rate_hz)
-        if self._rest is None and self._muscles.count >= rest_length:
-            self._rest = quality.measure_rest(self._muscles.window(0, rest_length))
-        if self._rest and self._muscle_watch and not self._count:
-            self._muscle_watch.update(self._rest.floor_mv)
-
-    def _push_imu(self, block: Block) -> None:
-        if self._motion is None:
-            self._motion = MotionTrack(block.stream.rate_hz, self.settings, self._trace)
-            self._motion_watch = MotionWatch(self._motion)
-        dead = quality.dead_samples(block.values)
-        edges = [0, *(np.flatnonzero(dead[1:] != dead[:-1]) + 1).tolist(), len(block)]
-        for first, stop in pairwise(edges):
-            part = block.part(first, stop)
-            if not dead[first]:
-                self._waiting.extend(self._motion.push(part))
-            elif not self._imu_reads_zeros:
-                self._push_gap(Gap(IMU, part.start_s, "reads_zeros"))
-            self._imu_reads_zeros = bool(dead[first])
-        if self._motion_watch and not self._count:
-            self._motion_watch.update()
+    def _push_mark(self, mark: Mark) -> list[Repetition]:
+        if mark.action in STEPS and not mark.repetition:
+            self._steps.append(mark)
+            self._attempts.ask(mark.action, mark.start_s)
+        elif 1 <= mark.repetition <= len(self._given):
+            if mark.action != ACTIVE:
+                self._judge.forget(mark.repetition)
+            if mark.action in STEPS:
+                self._given[mark.repetition - 1] = self._given[mark.repetition - 1].as_step(mark.action)
+                return [self._given[mark.repetition - 1]]
+        return []
 
     def _grade_waiting(self, final: bool) -> list[Repetition]:
-        repetitions = []
-        while self._waiting:
-            end_s = self._waiting[0].end_s
-            arrived = self._rest and self._muscles and self._muscles.timeline.end_s >= end_s
-            if not (final or arrived or self._emg_down or self._now_s > end_s + 2 * MAX_LAG_S):
-                break
-            self._count += 1
-            repetitions.append(self._judge.keep_chosen_features(self._grade(self._waiting.popleft())))
-        return repetitions
+        entries, repetitions = deque(self._attempts.take(final)), []
+        while self._waiting and (final or self._feeds.has_emg_until(self._waiting[0].end_s)):
+            movement = self._waiting.popleft()
+            while entries and entries[0].end_s < movement.end_s:
+                repetitions.append(self._give(entries.popleft()))
+            for part, asked in self._answers_in(movement):
+                repetitions.append(
+                    self._give(self._judge.grade(len(self._given) + 1, part, asked, self._feeds))
+                )
+        return repetitions + [self._give(entry) for entry in entries]
 
-    def _grade(self, movement: Movement) -> Repetition:
-        fault = self._sensor_fault(movement)
-        if fault or not (self._muscles and self._rest):
-            return self._judge.ungraded(self._count, movement, fault or Fault("too_short"))
-        return self._judge.grade(self._count, movement, self._muscles, self._floor_mv(self._rest))
+    def _asked_at(self, time_s: float) -> Asked:
+        if not self._steps:
+            return Asked()
+        index = bisect.bisect(self._steps, time_s, key=lambda step: step.start_s)
+        return Asked(self._steps[index - 1].action, self._steps[index - 1].start_s) if index else Asked(REST)
 
-    def _sensor_fault(self, movement: Movement) -> Fault | None:
-        if self._muscles is None:
-            return Fault("no_signal", EMG)
-        if movement.fault:
-            return Fault(movement.fault, None if movement.fault in _MOVEMENT_ONLY_CAUSES else IMU)
-        for outage in self._emg_outages:
-            if outage.start_s < movement.end_s and outage.end_s > movement.start_s:
-                return Fault(outage.cause, EMG)
-        return Fault("lost_samples", EMG) if self._muscles.timeline.end_s < movement.end_s else None
+    def _answers_in(self, movement: Movement) -> list[tuple[Movement, Asked]]:
+        """Usually one. A free lift that stays up for the push is two."""
+        asked = self._asked_at(movement.span_above_s(UNDER_WAY_SHARE)[0])
+        if asked.step == REST:  # a weak limb is slow to answer "Try now"
+            asked = self._asked_at(movement.start_s)
+        first_s, last_s = movement.span_above_s(HELD_UP_SHARE)
+        later = self._asked_at(last_s - HELD_ON_S)
+        if asked.step != ACTIVE or later.step != RESISTED or later.since_s < first_s:
+            return [(movement, asked)]
+        split = int(np.searchsorted(movement.times_s, later.since_s))
+        return [(movement.part(0, split), asked), (movement.part(split, len(movement.times_s)), later)]
 
-    def _floor_mv(self, rest: quality.RestLevel) -> Floats:
-        """A floor measured while the arm may have been working is not trusted above a typical one."""
-        arm_was_still = self._motion and self._motion.bias and self._motion.bias.known
-        if arm_was_still and self._starts_s[EMG] - self._starts_s[IMU] < LATE_START_S:
-            return rest.floor_mv
-        return np.minimum(rest.floor_mv, quality.TYPICAL_REST_MV)
-
-    def _grade_stillness(self) -> Repetition:
-        start_s = min(self._starts_s.values(), default=0.0)
-        entry = Repetition(
-            number=1, start_s=round(start_s, 3), end_s=round(max(self._now_s, start_s), 3), range_deg=0.0
+    def _give(self, repetition: Repetition) -> Repetition:
+        """With its number, what holds for the whole exam, and only the features that anything needs."""
+        names = stored_features(self.settings.signal.features, tuple(repetition.muscles))
+        names += self._model.features if self._model else ()
+        joint = self.joint
+        flags = raised_flags(
+            steps_assumed=not self._steps, limited_range=joint.is_limited, not_testable=not joint.is_testable
         )
-        if not (self._motion_watch and self._muscle_watch and self._muscles):
-            return replace(entry, fault=self._first_gap or Fault("no_signal", EMG if self._motion else IMU))
-        self._motion_watch.update(final=True)
-        entry = replace(entry, range_deg=round(self._motion_watch.range_deg, 1))
-        if self._rest is None:
-            return replace(entry, fault=self._first_gap or Fault("too_short"))
-        self._muscle_watch.update(self._rest.floor_mv, final=True)
-        names, rise = self._muscles.stream.channels, self._muscle_watch.rise
-        entry = replace(
-            entry, muscles={m: {"above_rest": round(float(rise[i]), 2)} for i, m in enumerate(names)}
+        repetition = replace(
+            repetition,
+            number=len(self._given) + 1,
+            available_range_deg=joint.available_deg,
+            flags=(*repetition.flags, *flags),
+            features={name: repetition.features[name] for name in names if name in repetition.features},
         )
-        active = rise.max() >= quality.ACTIVE_RATIO
-        fault = self._first_gap or self._uncovered() or self._muscle_watch.fault or self._motion_watch.fault
-        if not fault and not active:
-            # A bad rest could hide a flicker, or have been one.
-            faults = (Fault(v.fault, m) for m, v in zip(names, self._rest.verdicts, strict=True) if v.fault)
-            fault = next(faults, None)
-        if fault:
-            return replace(entry, fault=fault)
-        return replace(
-            entry, grade=int(active), label=str(int(active)), flags=() if active else ("confirm_by_touch",)
-        )
-
-    def _uncovered(self) -> Fault | None:
-        """A stream that started late or ended early, and so may have missed the attempt."""
-        for name in (IMU, EMG):
-            late = self._starts_s[name] - min(self._starts_s.values()) > LATE_START_S
-            if late or self._now_s - self._ends_s[name] > LATE_START_S:
-                return Fault("lost_samples", name)
-        return None
+        self._given.append(repetition)
+        return repetition

@@ -1,136 +1,296 @@
-"""One repetition's verdict, from its movement and its sEMG."""
+"""One movement's verdict, from the step that it answers, its arc and its sEMG."""
 
-from collections.abc import Callable
-from dataclasses import replace
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from mmtbox.core.faults import Fault
 from mmtbox.core.result import raised_flags
-from mmtbox.core.settings import SEATED, SIDE_LYING, Settings
-from mmtbox.core.streams import Floats
+from mmtbox.core.settings import Settings
+from mmtbox.core.streams import ACTIVE, EMG, IMU, PASSIVE, RESISTED, Floats
 from mmtbox.signals.motion import Movement
-from mmtbox.signals.muscles import MuscleTrack
-from mmtbox.signals.quality import ACTIVE_RATIO, above_rest, channel_fault, silent_channel
+from mmtbox.signals.muscles import EmgWindow, MuscleTrack
+from mmtbox.signals.quality import ACTIVE_S, RestLevel, above_rest, channel_fault, silent_channel
 from mmtbox.tasks.strength import features as feature
+from mmtbox.tasks.strength.activity import is_lifting
+from mmtbox.tasks.strength.control import (
+    COLLAPSED,
+    THROWN,
+    TOP_SHARE,
+    UNCLEAR,
+    Effort,
+    lack_of_control,
+    outcome_of_push,
+)
+from mmtbox.tasks.strength.feeds import Feeds
+from mmtbox.tasks.strength.joint import Joint
 from mmtbox.tasks.strength.model import StrengthModel
-from mmtbox.tasks.strength.results import Repetition
-from mmtbox.tasks.strength.scale import grade_of_movement
+from mmtbox.tasks.strength.muscle_tests import MuscleTest, Roles
+from mmtbox.tasks.strength.protractor import NOTICEABLY_ASIDE_DEG, Arc
+from mmtbox.tasks.strength.results import UNGRADED_STEPS, Repetition
+from mmtbox.tasks.strength.scale import Evidence, ruling_on
 
-LEVEL_SWING_SHARE, TWIST_SHARE = 0.5, 0.85
+RISING_SHARE = 0.8  # of the way up; the prime mover has to be working before this
+PUSHED_FROM_SHARE = 2 / 3  # of the range: once a full lift has been seen, a push from here counts
+TWIST_SHARE = 0.85
+RECOVERY_S = 2.5  # a limb that rises sooner after being pushed down is only springing back
 
 
-def _rounded(value: float) -> float:
+@dataclass(frozen=True)
+class Asked:
+    """The step that a movement answers, and when it began. With no steps marked, the step is None."""
+
+    step: str | None = None
+    since_s: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class _Lift:
+    """What a later lift is compared with."""
+
+    number: int
+    features: dict[str, float]
+    strongest_mv: Floats
+    effort: Effort
+    is_sound: bool  # full, and under control
+
+
+def _rounded(features: Mapping[str, float]) -> dict[str, float]:
     """Six figures: more than the sensors give, and few enough to hide rounding in the last bits."""
-    return float(f"{value:.6g}")
+    return {name: float(f"{value:.6g}") for name, value in features.items()}
 
 
 class Judge:
-    """Grades an exam's movements in turn, each against the patient's reference repetition."""
+    """Grades an exam's movements in turn, each against the passive step and the reference lift."""
 
     def __init__(
-        self, settings: Settings, position: str, model: StrengthModel | None, is_free: Callable[[float], bool]
+        self,
+        settings: Settings,
+        test: MuscleTest,
+        position: str,
+        model: StrengthModel | None,
+        is_free: Callable[[float], bool],
     ) -> None:
-        self._is_free = is_free
-        self._settings = settings
-        self._position = position
-        self._model = model
-        self._reference: dict[str, float] | None = None
-        self._reference_number = 0
+        self._settings, self._test, self._position = settings, test, position
+        self._model, self._is_free = model, is_free
+        self._against_gravity = position != test.gravity_eliminated
+        self.joint = Joint(test, position, settings.exam)
+        self._reference: _Lift | None = None
+        self._handled_mv: dict[int, Floats] = {}  # what each movement of the latest passive step gave
+        self._handled_since_s = -math.inf
+        self._collapsed_s = -math.inf
 
     @property
     def has_reference(self) -> bool:
-        """A partial lift stands in as the reference only until a full one is made."""
-        return self._reference is not None and self._is_full(self._reference)
+        """A partial lift stands in as the reference only until a sound one is made."""
+        return self._reference is not None and self._reference.is_sound
 
     def forget(self, number: int) -> None:
-        if number == self._reference_number:
+        self.joint.forget(number)
+        self._handled_mv.pop(number, None)
+        if self._reference and self._reference.number == number:
             self._reference = None
 
-    def ungraded(self, number: int, movement: Movement, fault: Fault | None) -> Repetition:
+    def grade(self, number: int, movement: Movement, asked: Asked, feeds: Feeds) -> Repetition:
+        step = asked.step or (RESISTED if self.has_reference and self._against_gravity else ACTIVE)
+        repetition = self._of_motion(number, movement, step)
+        fault = _sensor_fault(movement, feeds)
+        muscles, rest = feeds.muscles, feeds.trusted_rest()
+        if muscles and rest and not fault:
+            repetition, fault = _with_muscles(repetition, movement, muscles, rest)
+        if movement.fault:
+            return repetition.withheld_for(fault or Fault(movement.fault))
+        if step == PASSIVE:
+            return self._passive(repetition, movement, asked, None if fault else muscles)
+        arc, plane = self.joint.measure(movement, feeds.motion.resting_attitude if feeds.motion else None)
+        repetition = replace(repetition, reached_deg=arc.reached_deg)
+        if step in UNGRADED_STEPS:
+            return repetition.withheld_for(Fault(UNGRADED_STEPS[step]))
+        if fault or not (muscles and rest):
+            return repetition.withheld_for(fault or Fault("too_short"))
+        if (roles := self._test.roles(muscles.stream.channels)) is None:
+            return repetition.withheld_for(Fault("no_prime_mover"))
+        is_push = step == RESISTED and self.has_reference and self._against_gravity
+        if fault := self._objection(arc, muscles, rest, roles, may_be_placed=is_push and bool(asked.step)):
+            return repetition.withheld_for(fault)
+        self.joint.learn_from_lift(number, arc, plane)
+        if not self.joint.is_testable:
+            return repetition.withheld_for(Fault("not_testable"))
+        return self._ruled(repetition, arc, muscles, roles, is_push, assumed=asked.step is None)
+
+    def _of_motion(self, number: int, movement: Movement, step: str) -> Repetition:
         """What the motion sensor alone can say."""
-        features = feature.motion_features(movement) | {"side_lying": float(self._position == SIDE_LYING)}
-        features = {name: _rounded(value) for name, value in features.items()}
-        # The grade follows the range as it is shown.
+        features = _rounded(
+            feature.motion_features(movement) | {"side_lying": float(not self._against_gravity)}
+        )
         features["range_deg"] = round(movement.range_deg, 1)
         return Repetition(
             number=number,
             start_s=round(movement.start_s, 3),
             end_s=round(movement.end_s, 3),
+            step=step,
             range_deg=features["range_deg"],
-            fault=fault,
             peak_speed_dps=round(features["peak_speed_dps"], 1),
             smoothness=round(features["smoothness"], 3),
             hold_s=round(features["hold_s"], 2),
             features=features,
         )
 
-    def grade(self, number: int, movement: Movement, track: MuscleTrack, floor_mv: Floats) -> Repetition:
-        muscles = track.stream.channels
-        whole = track.between(movement.start_s, movement.end_s)
-        raised = track.between(*movement.span_above_s(0.5))
-        rise = above_rest(whole, floor_mv)
-        fault, artefact = channel_fault(whole)
-        if not fault and (silent := silent_channel(whole, rise)) is not None:
-            fault = Fault("flat", muscles[silent])
-        if not fault and rise.max() < ACTIVE_RATIO:
-            fault = Fault("passive")
-        if not fault and self._position == SEATED and movement.gravity_share < LEVEL_SWING_SHARE:
-            fault = Fault("position")
+    def _passive(
+        self, repetition: Repetition, movement: Movement, asked: Asked, muscles: MuscleTrack | None
+    ) -> Repetition:
+        arc = self.joint.learn_from_passive(repetition.number, movement, asked.since_s)
+        repetition = replace(repetition, reached_deg=arc.reached_deg)
+        if not arc.is_the_movement:
+            return repetition.withheld_for(Fault("position" if self._against_gravity else "not_level"))
+        if asked.since_s > self._handled_since_s:
+            self._handled_mv, self._handled_since_s = {}, asked.since_s
+        if muscles:
+            self._handled_mv[repetition.number] = _rising(arc, muscles).level_mv
+        return repetition.withheld_for(Fault(UNGRADED_STEPS[PASSIVE]))
 
-        repetition = self.ungraded(number, movement, fault)
-        features = repetition.features | feature.muscle_features(whole, raised)
-        is_wanted = not self._reference or (self._is_full(features) and not self.has_reference)
-        is_reference = is_wanted and not fault and self._is_free(movement.start_s)
-        if is_reference:
-            self._reference, self._reference_number = features, number
-        if self._reference and not fault:
-            features = features | feature.ratio_features(features, self._reference, muscles)
-        features = {name: _rounded(value) for name, value in features.items()}
+    def _objection(
+        self, arc: Arc, muscles: MuscleTrack, rest: RestLevel, roles: Roles, may_be_placed: bool
+    ) -> Fault | None:
+        """Why this is not the patient's own doing of the test's movement."""
+        if not arc.is_the_movement:
+            return Fault("wrong_movement")
+        baseline_mv = np.max([rest.level_mv, *self._handled_mv.values()], axis=0)
+        rising, at_top = _rising(arc, muscles), muscles.between(*arc.span_above_s(TOP_SHARE))
+        if may_be_placed:  # the therapist may put the limb in the test position
+            return (
+                None
+                if is_lifting(at_top.strongest_mv(feature.PEAK_S), baseline_mv, roles)
+                else Fault("passive")
+            )
+        if not is_lifting(rising.level_mv, baseline_mv, roles):
+            return Fault("passive")
+        hangs_on_muscle = self._position in self._test.hanging and lack_of_control(arc) != THROWN
+        if hangs_on_muscle and not is_lifting(at_top.strongest_mv(ACTIVE_S), rest.level_mv, roles):
+            return Fault("passive")
+        return Fault("starts_high") if arc.from_deg > self.joint.range_deg / 2 else None
 
-        twisted = self._position == SEATED and LEVEL_SWING_SHARE <= movement.gravity_share < TWIST_SHARE
-        against_gravity = self._position == SIDE_LYING and movement.gravity_share > TWIST_SHARE
-        overlap = feature.co_contraction(whole)
+    def _ruled(
+        self,
+        repetition: Repetition,
+        arc: Arc,
+        muscles: MuscleTrack,
+        roles: Roles,
+        is_push: bool,
+        assumed: bool,
+    ) -> Repetition:
+        whole, own = muscles.between(arc.times_s[0], arc.times_s[-1]), roles.prime_mover
+        rising, strongest_mv = _rising(arc, muscles), whole.effort_mv(feature.PEAK_S)
+        if self._position in self._test.lying:  # the limb is at its heaviest only as it leaves the bed
+            strongest_mv = np.maximum(strongest_mv, rising.effort_mv(ACTIVE_S))
+        effort = Effort(float(rising.level_mv[own]), float(strongest_mv[own]))
+        evidence = self._evidence(arc, is_push and not assumed)
+        push = None
+        if self._reference and is_push and evidence.is_full and evidence.lack_of_control != THROWN:
+            if repetition.start_s - self._collapsed_s > RECOVERY_S:
+                push = outcome_of_push(arc, whole.envelope_mv[own], effort, self._reference.effort, assumed)
+            evidence = replace(evidence, lack_of_control=None, outcome=push.outcome if push else UNCLEAR)
+            if evidence.outcome == COLLAPSED:
+                self._collapsed_s = repetition.end_s
+        is_sound = evidence.is_full and not evidence.lack_of_control
+        lift = _Lift(repetition.number, repetition.features, strongest_mv, effort, is_sound)
+        is_wanted = self._reference is None or (is_sound and not self.has_reference)
+        if is_wanted and repetition.step != RESISTED and self._is_free(repetition.start_s):
+            self._reference = lift
+        reference = self._reference or lift
+        features = {
+            **feature.ratio_features(lift.features, reference.features, muscles.stream.channels),
+            **feature.role_features(strongest_mv, reference.strongest_mv, roles),
+            "reached_share": 1.0 if evidence.is_full else arc.reached_deg / self.joint.full_deg,
+            "resisted": float(push is not None),
+            "sunk_share": push.sunk_share if push else 0.0,
+        }
+        is_aside = arc.aside_deg > NOTICEABLY_ASIDE_DEG
+        flags = raised_flags(
+            reference=self._reference is lift,
+            no_reference=self._reference is None or (repetition.step == RESISTED and not is_push),
+            twist=self._against_gravity and arc.rise_deg < TWIST_SHARE * arc.turned_deg,
+            drifts=self._against_gravity and is_aside,
+            tilted=not self._against_gravity and is_aside,
+        )
         repetition = replace(
             repetition,
-            flags=raised_flags(
-                reference=is_reference, artefact=artefact, twist=twisted, tilted=against_gravity
-            ),
-            co_contraction=None if overlap is None else round(overlap, 3),
-            muscles={
-                muscle: {
-                    "rms_mv": features[f"{muscle}_rms_mv"],
-                    "share": round(float(whole.rms_mv[channel] / max(whole.rms_mv.sum(), 1e-12)), 3),
-                    "median_frequency_hz": features[f"{muscle}_median_frequency_hz"],
-                    "above_rest": round(float(rise[channel]), 2),
-                }
-                for channel, muscle in enumerate(muscles)
-            },
-            features=features,
+            features=repetition.features | _rounded(features),
+            flags=(*flags, *repetition.flags),
+            outcome=push.outcome if push else None,
+            compared_with=None if reference is lift else reference.number,
         )
-        return self._scored(repetition, muscles) if self._reference and not fault else repetition
+        return self._scored(repetition, evidence, muscles.stream.channels)
 
-    def keep_chosen_features(self, repetition: Repetition) -> Repetition:
-        """Drops all but the configured set of features and the model's own."""
-        names = feature.feature_names(self._settings.signal.features, tuple(repetition.muscles))
-        names += self._model.features if self._model else ()
-        return replace(
-            repetition, features={n: repetition.features[n] for n in names if n in repetition.features}
+    def _evidence(self, arc: Arc, is_asked_push: bool) -> Evidence:
+        joint = self.joint
+        full_deg = (
+            min(joint.full_deg, PUSHED_FROM_SHARE * joint.range_deg) if is_asked_push else joint.full_deg
+        )
+        return Evidence(
+            against_gravity=self._against_gravity,
+            is_full=arc.reached_deg >= full_deg,
+            is_over_half=arc.reached_deg >= joint.range_deg / 2,
+            lack_of_control=lack_of_control(arc) if self._against_gravity else None,
         )
 
-    def _is_full(self, features: dict[str, float]) -> bool:
-        return features["range_deg"] >= self._settings.exam.full_range_deg
-
-    def _scored(self, repetition: Repetition, muscles: tuple[str, ...]) -> Repetition:
-        if self._model is None or self._model.misfit(self._settings, muscles):
-            return replace(repetition, fault=Fault("model"))
+    def _scored(self, repetition: Repetition, evidence: Evidence, muscles: tuple[str, ...]) -> Repetition:
+        if self._model is None:
+            return repetition.ruled(ruling_on(evidence, 0.0))
+        if self._model.misfit(self._settings, muscles):
+            return repetition.withheld_for(Fault("model"))
         score, unfamiliar = self._model.score(repetition.features)
         if not abs(score) < 100:  # also catches NaN
-            return replace(repetition, fault=Fault("model"))
-        score = round(score, 3)
-        grade, label = grade_of_movement(
-            score, repetition.range_deg, self._position, "reference" in repetition.flags, self._settings.exam
-        )
-        flags = (*repetition.flags, *raised_flags(out_of_range=unfamiliar, demo=self._model.demo))
-        interval = self._model.interval(score)
+            return repetition.withheld_for(Fault("model"))
+        score = round(min(max(score, 0.0), 5.0), 3)
         return replace(
-            repetition, score=score, score_interval=interval, grade=grade, label=label, flags=flags
+            repetition.ruled(ruling_on(evidence, score)),
+            score=score,
+            score_interval=self._model.interval(score, resisted=repetition.outcome is not None),
+            flags=(*repetition.flags, *raised_flags(out_of_range=unfamiliar, demo=self._model.demo)),
         )
+
+
+def _rising(arc: Arc, muscles: MuscleTrack) -> EmgWindow:
+    """From a moment before, since a muscle leads its limb."""
+    return muscles.between(arc.times_s[0] - 0.1, arc.span_above_s(RISING_SHARE)[0])
+
+
+def _sensor_fault(movement: Movement, feeds: Feeds) -> Fault | None:
+    if feeds.muscles is None:
+        return Fault("no_signal", EMG)
+    if movement.fault:
+        is_the_sensors = movement.fault not in ("no_rest", "too_long", "unfinished")
+        return Fault(movement.fault, IMU if is_the_sensors else None)
+    return feeds.loss(EMG, movement.start_s, movement.end_s)
+
+
+def _with_muscles(
+    repetition: Repetition, movement: Movement, track: MuscleTrack, rest: RestLevel
+) -> tuple[Repetition, Fault | None]:
+    """What the sEMG adds, and why it cannot be relied on."""
+    muscles, whole = track.stream.channels, track.between(movement.start_s, movement.end_s)
+    rise = above_rest(whole, rest.floor_mv)
+    fault, artefact = channel_fault(whole)
+    if not fault and (silent := silent_channel(whole, rise)) is not None:
+        fault = Fault("flat", muscles[silent])
+    features = _rounded(feature.muscle_features(whole, track.between(*movement.span_above_s(0.5))))
+    overlap = feature.co_contraction(whole)
+    measured = replace(
+        repetition,
+        flags=raised_flags(artefact=artefact),
+        co_contraction=None if overlap is None else round(overlap, 3),
+        muscles={
+            muscle: {
+                "rms_mv": features[f"{muscle}_rms_mv"],
+                "share": round(float(whole.rms_mv[channel] / max(whole.rms_mv.sum(), 1e-12)), 3),
+                "median_frequency_hz": features[f"{muscle}_median_frequency_hz"],
+                "above_rest": round(float(rise[channel]), 2),
+            }
+            for channel, muscle in enumerate(muscles)
+        },
+        features=repetition.features | features,
+    )
+    return measured, fault

@@ -36,6 +36,8 @@ class StrengthModel(Model):
         self._familiar = (low - margin, high + margin)
         interval = metadata.get("interval")
         self._half_width = float(interval["half_width"]) if interval else None
+        resisted = interval.get("resisted") if interval else None
+        self._resisted_half_width = float(resisted["half_width"]) if resisted else self._half_width
         super().__init__(file, metadata)
 
     def predict(self, rows: Floats) -> Floats:
@@ -48,12 +50,12 @@ class StrengthModel(Model):
         unfamiliar = np.any((row < self._familiar[0]) | (row > self._familiar[1]))
         return float(self.predict(row[np.newaxis])[0]), bool(unfamiliar)
 
-    def interval(self, score: float) -> tuple[float, float] | None:
+    def interval(self, score: float, resisted: bool) -> tuple[float, float] | None:
         """Where a therapist's grade probably lies, going by the errors on people held out of training."""
-        if self._half_width is None:
+        half_width = self._resisted_half_width if resisted else self._half_width
+        if half_width is None:
             return None
-        low, high = (round(min(max(score + side * self._half_width, 0.0), 5.0), 3) for side in (-1, 1))
-        return low, high
+        return round(max(score - half_width, 0.0), 3), round(min(score + half_width, 5.0), 3)
 
     def misfit(self, settings: Settings, muscles: tuple[str, ...] | None = None) -> str | None:
         if missing := missing_muscles(self.muscles, muscles or settings.emg.muscles):

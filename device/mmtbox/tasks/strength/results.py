@@ -2,28 +2,40 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
+from mmtbox.core.faults import Fault
 from mmtbox.core.result import Result
-from mmtbox.tasks.strength.scale import GRADE_LABELS
+from mmtbox.core.streams import ACTIVE, ASSISTED, PASSIVE, REST
+from mmtbox.core.words import marked
+from mmtbox.tasks.strength.scale import FREE_LIFT, Ruling, whole_grade
 
 MIN_TREND_REPETITIONS = 3
+UNGRADED_STEPS = {PASSIVE: "passive_range", ASSISTED: "helped", REST: "unasked"}  # each with its cause
 
 
 @dataclass(frozen=True, kw_only=True)
 class Repetition(Result):
-    """One repetition of a muscle test, or the single entry of an exam in which the arm never moved.
+    """One repetition of a muscle test, or a round of attempts in which the limb did not move.
 
     Attributes:
-        range_deg: From the starting pose to the top, in degrees.
+        step: What it was an answer to, such as "active"; None if the first release stored it.
+        range_deg: How far the sensor turned from where this movement began, in degrees.
+        reached_deg: The top, from the zero pose and in the test's plane. The grade rests on this.
+        available_range_deg: The passive range as known at the time, or None.
+        compared_with: The number of the reference lift that it was scored against, or None.
+        outcome: Of a push: "held", "gave_way" or "collapsed"; or None.
+        at_least, reason: Whether the patient may be stronger than its grade, and why it has that grade.
+        peak_force_n, trunk_lean_deg: None, since no sensor measures them.
         score, score_interval: The model's output on the scale of grades, and its 90% interval; or None.
         grade, label: 0 to 5, and as shown, such as "3-"; or None if withheld.
         peak_speed_dps, smoothness, hold_s, co_contraction: See docs/signals.md.
         muscles: For each, `rms_mv`, `share`, `median_frequency_hz` and `above_rest`.
         features: The model's inputs, by name.
         therapist_grade, therapist_blind: Their label, and whether they gave it before seeing the box's.
+        final: Whether that label is their word on the whole exam.
     """
 
     range_deg: float
@@ -39,34 +51,65 @@ class Repetition(Result):
     features: dict[str, float] = field(default_factory=dict)
     therapist_grade: str | None = None
     therapist_blind: bool | None = None
+    final: bool = False
+    step: str | None = None
+    reached_deg: float | None = None
+    available_range_deg: float | None = None
+    compared_with: int | None = None
+    outcome: str | None = None
+    at_least: bool | None = None
+    reason: str | None = None
+    peak_force_n: float | None = None
+    trunk_lean_deg: float | None = None
 
     @property
     def final_label(self) -> str | None:
         """The grade that stands: the therapist's over the box's, and none if discarded."""
         return None if self.discarded else self.therapist_grade or self.label
 
+    @property
+    def shown_deg(self) -> float:
+        """`reached_deg`, or `range_deg` where there is none."""
+        return self.range_deg if self.reached_deg is None else self.reached_deg
+
     def with_answer(self, answer: str) -> Self:
         """A copy in which the therapist's grade is `answer`, a label such as "4-"."""
         return replace(self, therapist_grade=answer, therapist_blind=False)
 
+    def as_step(self, step: str) -> Self:
+        """A copy for when it was really "passive", "assisted", or "active" with no push. No grade rises."""
+        if step != ACTIVE:
+            flags = tuple(flag for flag in self.flags if flag not in ("reference", "demo", "out_of_range"))
+            return replace(self.withheld_for(Fault(UNGRADED_STEPS[step])), step=step, flags=flags)
+        if self.outcome is None:
+            return self
+        features = self.features | {key: 0.0 for key in ("resisted", "sunk_share") if key in self.features}
+        return replace(self.ruled(FREE_LIFT), step=step, outcome=None, features=features)
+
+    def ruled(self, ruling: Ruling) -> Self:
+        """A copy with this grade."""
+        grade = whole_grade(ruling.label)
+        return replace(self, grade=grade, label=ruling.label, at_least=ruling.at_least, reason=ruling.reason)
+
+    def withheld_for(self, fault: Fault) -> Self:
+        """A copy with no grade."""
+        nothing: dict[str, Any] = dict.fromkeys(
+            ("score", "score_interval", "grade", "label", "at_least", "reason", "outcome")
+        )
+        return replace(self, fault=fault, **nothing)
+
     def describe(self) -> str:
         """One line for a terminal."""
-        line = f"{self.number:3d}  {self.start_s:6.1f} s  {self.range_deg:4.0f} deg  "
+        line = f"{self.number:3d}  {self.start_s:6.1f} s  {self.shown_deg:4.0f} deg  {self.step or '':<8}  "
         if self.fault:
             return f"{line}no grade: {self.fault}. {self.fault.remedy}."
-        line += f"grade {self.label:<2}"
+        line += marked(f"grade {self.label:<2}", f"  {self.reason}", self.reason)
         if self.score is not None:
             line += f"  score {self.score:.2f}"
         if self.score_interval:
             line += " ({:.1f} to {:.1f})".format(*self.score_interval)
         flags = ", ".join("DEMO" if flag == "demo" else flag.replace("_", " ") for flag in self.flags)
         return f"{line}  {flags}".rstrip()
-
-
-def best_of(repetitions: Iterable[Repetition]) -> Repetition | None:
-    """The repetition with the highest grade; among equals, the widest."""
-    ranked = [(GRADE_LABELS.index(r.final_label), r.range_deg, r) for r in repetitions if r.final_label]
-    return max(ranked, key=lambda entry: entry[:2])[2] if ranked else None
 
 
 def fatigue_trend(repetitions: Iterable[Repetition]) -> dict[str, dict[str, float]] | None:

@@ -1,24 +1,62 @@
 """The MMT scale's own definition, which bounds every grade whatever the model says."""
 
 import math
+from dataclasses import dataclass, replace
 
-from mmtbox.core.settings import SIDE_LYING, ExamSettings
+from mmtbox.tasks.strength.control import COLLAPSED, GAVE_WAY, HELD, THROWN, UNCLEAR
 
-# In order of strength. The box itself gives no 3+, 4- or 4+; a therapist may.
+# In order of strength. The box itself gives no 4- or 4+; a therapist may.
 GRADE_LABELS = ("0", "1", "2-", "2", "2+", "3-", "3", "3+", "4-", "4", "4+", "5")
 
 
-def grade_of_movement(
-    score: float, range_deg: float, position: str, is_reference: bool, settings: ExamSettings
-) -> tuple[int, str]:
-    """The grade of an active movement, and how it is written."""
-    full = range_deg >= settings.full_range_deg
-    if position == SIDE_LYING:
-        return 2, "2" if full else "2-"
-    if not full:
-        return 2, "2+" if range_deg < settings.target_range_deg / 2 else "3-"
-    grade = 3 if is_reference else min(max(math.floor(score + 0.5), 3), 5)
-    return grade, str(grade)
+@dataclass(frozen=True)
+class Ruling:
+    """`at_least` means that the patient's limit has not been seen. The reason has to fit the screen."""
+
+    label: str
+    at_least: bool
+    reason: str
+
+
+SILENT, FLICKER = Ruling("0", False, "no activity"), Ruling("1", True, "fires, no movement")
+FREE_LIFT = Ruling("3", True, "not resisted")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Evidence:
+    """What one of the patient's own movements showed."""
+
+    against_gravity: bool
+    is_full: bool
+    is_over_half: bool
+    lack_of_control: str | None = None
+    outcome: str | None = None
+
+
+def ruling_on(evidence: Evidence, score: float) -> Ruling:
+    """The score chooses only where the scale leaves a choice."""
+    if not evidence.against_gravity:
+        return (
+            Ruling("2", True, "full range, supported")
+            if evidence.is_full
+            else Ruling("2-", False, "part range, supported")
+        )
+    if not evidence.is_full:
+        return (
+            Ruling("3-", False, "over half the range")
+            if evidence.is_over_half
+            else Ruling("2+", False, "under half the range")
+        )
+    if evidence.lack_of_control:
+        return Ruling("3-", True, "thrown up" if evidence.lack_of_control == THROWN else "dropped")
+    if evidence.outcome == COLLAPSED:
+        return Ruling("3+", False, "pushed down")
+    if evidence.outcome == GAVE_WAY:
+        return Ruling("4" if score >= 3.5 else "3+", False, "gave way")
+    if evidence.outcome == HELD:
+        grade = min(max(math.floor(score + 0.5), 3), 5)
+        return Ruling(str(grade), grade < 5, "held")
+    return replace(FREE_LIFT, reason="push unclear") if evidence.outcome == UNCLEAR else FREE_LIFT
 
 
 _SIGNS = {"": 0.0, "+": 1 / 3, "-": -1 / 3}

@@ -1,69 +1,126 @@
-"""The screens of the muscle test."""
+"""The screens of the muscle test. Each is headed by the patient and the side."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from mmtbox.tasks.strength.results import Repetition
-from mmtbox.ui.canvas import LINE, WIDTH, Canvas, Moving
+from mmtbox.core.faults import Fault
+from mmtbox.core.streams import PASSIVE
+from mmtbox.tasks.strength.conclusion import Conclusion
+from mmtbox.tasks.strength.control import GAVE_WAY, HELD
+from mmtbox.tasks.strength.results import UNGRADED_STEPS, Repetition
+from mmtbox.ui.canvas import LINE, WIDTH, Canvas, Moving, wrap
 from mmtbox.ui.screens import Bars, Notice, draw_bars, fault_notice
+
+PROMPT_WIDTH = 100
+_NOTES = {"out_of_range": "unusual!", "tilted": "not level?", "drifts": "drifts aside", "twist": "arm twists"}
 
 
 @dataclass(frozen=True)
 class Live(Moving):
+    title: str
     prompt: str
+    advice: str
     angle_deg: int
     target_deg: float
     bars: Bars
+    action: str
 
     def draw(self, canvas: Canvas, badge: str) -> None:
-        canvas.header(self.prompt, badge)
-        canvas.large(38, 15, f"{self.angle_deg}°", 26, width=78)
-        canvas.draw.rectangle((0, 46, 76, 51), outline=1)
-        canvas.draw.rectangle((0, 46, round(76 * min(self.angle_deg / self.target_deg, 1)), 51), fill=1)
-        draw_bars(canvas, self.bars)
-        canvas.footer("", "OK: end exam")
+        canvas.header(self.title, badge)
+        canvas.large(PROMPT_WIDTH // 2, 11, self.prompt, 12, PROMPT_WIDTH)
+        for row, line in enumerate(wrap(self.advice, PROMPT_WIDTH)):
+            canvas.text(PROMPT_WIDTH // 2, 28 + 9 * row, line, align=0.5)
+        canvas.text(21, 47, f"{self.angle_deg}°", align=1)
+        canvas.draw.rectangle((24, 48, 98, 52), outline=1)
+        canvas.draw.rectangle((24, 48, 24 + round(74 * min(self.angle_deg / self.target_deg, 1)), 52), fill=1)
+        draw_bars(canvas, self.bars, width=27)
+        canvas.footer("▼ menu", self.action)
+
+
+def _draw_grade(canvas: Canvas, label: str, at_least: bool, lines: Sequence[str]) -> None:
+    if at_least:
+        canvas.text(24, 12, "at least", align=0.5)
+    canvas.large(24, 22 if at_least else 16, label, 30, width=50)
+    for row, line in enumerate(filter(None, lines)):
+        canvas.text(53, 13 + row * LINE, line)
+
+
+def _in_column(text: str | None) -> list[str]:
+    return wrap(text or "", WIDTH - 53)
 
 
 @dataclass(frozen=True)
 class Grade:
+    """One repetition. With `hidden`, only what the therapist saw anyway."""
+
+    title: str
     repetition: Repetition
+    hidden: bool = False
 
     def draw(self, canvas: Canvas, badge: str) -> None:
-        repetition, keys = self.repetition, ("▲▼ own grade", "OK: next")
-        title, label = f"Lift {repetition.number}", repetition.final_label
+        repetition, keys = self.repetition, ("▲ grade  ▼ change", "OK")
+        label, angle = repetition.final_label, f"{repetition.shown_deg:.0f}°"
         if repetition.discarded:
-            Notice(title, "Discarded", "It will not count", keys).draw(canvas, badge)
-            return
-        if label is None:
+            Notice(self.title, "Discarded", "It will not count", keys).draw(canvas, badge)
+        elif repetition.fault == Fault(UNGRADED_STEPS[PASSIVE]):
+            advice = "Under half: not testable" if "not_testable" in repetition.flags else "Passive range"
+            Notice(self.title, angle, advice, ("▼ change", "OK")).draw(canvas, badge)
+        elif label is None:
             assert repetition.fault
-            fault_notice(f"No grade, {repetition.range_deg:.0f}°", repetition.fault, keys).draw(canvas, badge)
-            return
-        canvas.header(title, "DEMO" if "demo" in repetition.flags else badge)
-        canvas.large(30, 14, label, 37, width=62)
-        for row, line in enumerate(self._details()):
-            canvas.text(64, 13 + row * LINE, line)
-        canvas.footer(*keys)
+            fault_notice(self.title, repetition.fault, ("No grade  ▲ yours", "OK")).draw(canvas, badge)
+        elif self.hidden:
+            Notice(self.title, angle if repetition.reached_deg else "No movement", "Saved", keys).draw(
+                canvas, badge
+            )
+        else:
+            canvas.header(self.title, "DEMO" if "demo" in repetition.flags else badge)
+            at_least = bool(repetition.at_least) and not repetition.therapist_grade
+            _draw_grade(canvas, label, at_least, self._details())
+            canvas.footer(*keys)
 
     def _details(self) -> list[str]:
         repetition = self.repetition
         if repetition.therapist_grade:
-            return ["your grade", f"box: {repetition.label or 'none'}", f"range {repetition.range_deg:.0f}°"]
+            return ["your grade", f"box: {repetition.label or 'none'}"]
+        reason = _in_column(repetition.reason)
         if repetition.score is None:
-            return (
-                ["no activity:", "confirm", "by touch"]
-                if repetition.grade == 0
-                else ["contracts,", "but no", "movement"]
+            return [*reason, "feel to check"]
+        note = next((text for flag, text in _NOTES.items() if flag in repetition.flags), "")
+        if repetition.outcome not in (HELD, GAVE_WAY):  # elsewhere the score has no say
+            return [*reason, f"reached {repetition.shown_deg:.0f}°", note]
+        interval = "{:.1f} to {:.1f}".format(*repetition.score_interval) if repetition.score_interval else ""
+        return [*reason, f"score {repetition.score:.1f}", interval, note]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The exam's result, for the therapist to confirm."""
+
+    title: str
+    conclusion: Conclusion
+
+    def draw(self, canvas: Canvas, badge: str) -> None:
+        result = self.conclusion
+        if not (result.label and result.repetition):
+            keys = ("No grade  ▲ yours", "OK")
+            notice = (
+                fault_notice(self.title, result.fault, keys)
+                if result.fault
+                else Notice(self.title, result.reason, "", keys)
             )
-        notes = {
-            "out_of_range": "unusual!",
-            "tilted": "position?",
-            "twist": "arm twists",
-            "reference": "reference",
-        }
-        note = next((text for flag, text in notes.items() if flag in repetition.flags), "")
-        interval = (
-            ["{:.1f} to {:.1f}".format(*repetition.score_interval)] if repetition.score_interval else []
-        )
-        return [f"score {repetition.score:.1f}", *interval, f"range {repetition.range_deg:.0f}°", note]
+            notice.draw(canvas, badge)
+            return
+        canvas.header(self.title, "DEMO" if "demo" in result.flags else badge)
+        reason = result.repetition.reason
+        if result.therapist_grade and result.label != result.box_label:
+            reason = f"your grade; the box: {result.box_label or 'none'}"
+        lines = ["Result", *_in_column(reason)]
+        if "confirm_by_touch" in result.flags:
+            lines.append("feel to check")
+        elif "limited_range" in result.flags:
+            lines.append(f"range only {result.available_range_deg:.0f}°")
+        _draw_grade(canvas, result.label, result.at_least, lines)
+        canvas.footer("▲ own  ▼ more", "OK: agree")
 
 
 @dataclass(frozen=True)
@@ -74,12 +131,19 @@ class Summary:
     other_side: Repetition | None
 
     def draw(self, canvas: Canvas, badge: str) -> None:
-        shown = [each for each in (self.best, self.previous, self.other_side) if each]
+        best, shown = self.best, [each for each in (self.best, self.previous, self.other_side) if each]
         canvas.header(self.title, "DEMO" if any("demo" in each.flags for each in shown) else badge)
-        canvas.large(24, 16, (self.best and self.best.final_label) or "?", 32, width=50)
-        canvas.text(53, 14, f"best, {self.best.range_deg:.0f}°" if self.best else "no grade")
+        first_line = f"reached {best.shown_deg:.0f}°" if best else "no grade"
+        _draw_grade(canvas, (best and best.final_label) or "?", bool(best and best.at_least), [first_line])
         for top, name, earlier in ((30, "last", self.previous), (41, "other", self.other_side)):
             canvas.text(53, top, name)
-            result = f"{earlier.final_label} {earlier.range_deg:.0f}°" if earlier else "none"
-            canvas.text(WIDTH, top, result, align=1)
+            canvas.text(WIDTH, top, _in_brief(earlier), align=1)
         canvas.footer("Saved", "OK: new exam")
+
+
+def _in_brief(earlier: Repetition | None) -> str:
+    if earlier is None:
+        return "none"
+    if earlier.at_least:
+        return f"min. {earlier.final_label}"
+    return f"{earlier.final_label} {earlier.shown_deg:.0f}°"

@@ -1,140 +1,290 @@
-"""The exam proper: live view, each repetition's result, the therapist's own grade, and the summary."""
+"""The guided muscle test: its prompts, each repetition's result, and the therapist's changes."""
 
+import math
 from collections import deque
+from functools import partial
 
 from mmtbox.core.examination import Examination
-from mmtbox.core.settings import SEATED, SIDES, STRENGTH
-from mmtbox.core.streams import EMG, IMU, Block, Gap
+from mmtbox.core.model import require
+from mmtbox.core.settings import SHOULDER_FLEXION, STRENGTH
+from mmtbox.core.streams import ACTIVE, ASSISTED, ATTEMPT, EMG, IMU, PASSIVE, RESISTED, REST, Block, Gap, Mark
 from mmtbox.drivers.buttons import Press
+from mmtbox.drivers.buzzer import Cue
+from mmtbox.tasks.strength.attempts import ATTEMPTS, HEARD_S
+from mmtbox.tasks.strength.ending import CANCEL, CLOSE, Concluding, Ending
+from mmtbox.tasks.strength.entry import GradeEntry
 from mmtbox.tasks.strength.grader import Grader
-from mmtbox.tasks.strength.results import Repetition, best_of
-from mmtbox.tasks.strength.scale import GRADE_LABELS
-from mmtbox.tasks.strength.screens import Grade, Live, Summary
+from mmtbox.tasks.strength.guide import RESULT, step_after, step_when_skipped
+from mmtbox.tasks.strength.model import StrengthModel
+from mmtbox.tasks.strength.results import UNGRADED_STEPS, Repetition
+from mmtbox.tasks.strength.screens import Grade, Live
 from mmtbox.ui.canvas import Screen
-from mmtbox.ui.flow import DISCARD, SKIP, Context, Examining, Message, Step, dialled
-from mmtbox.ui.screens import Choice, bars_of
+from mmtbox.ui.flow import DISCARD, Context, Examining, Menu, Opening, Step
+from mmtbox.ui.resting import Resting
+from mmtbox.ui.screens import bars_of
 
-RESULT_AT_LEAST_S = 0.7
-_ENTRIES = (DISCARD, *GRADE_LABELS, SKIP)
+SHOWN_S, CAUSE_SHOWN_S, SHOWN_AT_LEAST_S = 2.5, 5.0, 0.7
+# Until the box moves on from a step in which the limb has not moved. A rest outlasts what is heard of it.
+WAITS_S = {ACTIVE: 12.0, ATTEMPT: 3.0, REST: HEARD_S[REST] + 0.2}
+HEADLINES = {
+    PASSIVE: "You move it",
+    ACTIVE: "Patient lifts",
+    RESISTED: "You push",
+    ATTEMPT: "Try now",
+    REST: "Relax",
+    ASSISTED: "Help the lift",
+}
+_CUES = {ATTEMPT: Cue.TRY, REST: Cue.RELAX}
+
+FINISH = "Finish"
+_STEPS_BY_NAME = {
+    "Passive": PASSIVE,
+    "Active": ACTIVE,
+    "Resisted": RESISTED,
+    "Attempts": ATTEMPT,
+    "Assisted": ASSISTED,
+}
+MENU = {
+    CLOSE: "▲▼ for another step",
+    "Passive": "you move the arm",
+    "Active": "the patient lifts",
+    "Resisted": "you push it down",
+    "Attempts": "try, relax, three times",
+    "Assisted": "you help",
+    FINISH: "show the result",
+    CANCEL: "nothing will count",
+}
+_CHANGES_BY_NAME = {"Helped": ASSISTED, "Not pushed": ACTIVE}
 
 
-class Lifting(Examining):
+class Testing(Examining):
     """Grading goes on behind every screen here. Results queue up, so that each is shown in its turn."""
 
     def __init__(self, context: Context, exam: Examination[Repetition], grader: Grader, home: Step) -> None:
         super().__init__(context, exam, home)
-        self._exam, self._grader = exam, grader
-        self._earlier: dict[str, Repetition] = {}
-        for side in SIDES:
-            if isinstance(best := context.card.latest_best(exam.subject.patient, side, STRENGTH), Repetition):
-                self._earlier[side] = best
-        found = exam.begin(context.card)
+        self.exam, self._grader = exam, grader
+        self._title = str(exam.subject)
+        self._blind = context.settings.exam.mode == "collect"
+        self._ending = Ending(context, exam, grader.test, home, partial(first_step, context))
+        self._unseen = deque(repetition.number for repetition in exam.begin(context.card))
         self._announced = 0
-        self._unseen = deque(repetition.number for repetition in found)
-        self.current: int | None = None
-        self._entry: str | None = None  # what the therapist has dialled, while entering a grade
-        self._blind = False
-        self._shown_s = context.now_s
-        self.ended = False
+        self.current: int | None = None  # the repetition on the screen
+        self._dial: Menu | GradeEntry | None = None
+        self.asked: str | None = None
+        self._asked_s = self._shown_s = context.now_s
+        self._tries = 0
+        self.ended = self._is_over = False
+        if not context.is_scripted:
+            self.ask(PASSIVE, context.settings.exam.rest_s)
+
+    def ask(self, step: str, since_s: float | None = None) -> None:
+        """From now, or from a time in the exam that is just past."""
+        now_s = self.context.now_s
+        if step == ATTEMPT:
+            self._tries = self._tries + 1 if self.asked == REST else 1
+        self.asked, self._asked_s, self.context.cue = step, now_s, _CUES.get(step, Cue.STEP)
+        self.exam.record(Mark(round(self.exam.time_s(now_s) if since_s is None else since_s, 3), step))
 
     def screen(self) -> Screen:
-        if self.current is None:
-            return self.context.sensor_notice((EMG, IMU), ("", "OK: end exam")) or self._live()
-        repetition = self._exam.results[self.current]
-        if self._entry is None:
-            return Grade(repetition)
-        value = "?" if self._blind and self._entry == SKIP else self._entry
-        action = "OK: skip" if self._entry == SKIP else "OK: save"
-        return Choice(
-            "Your grade", value, f"lift {repetition.number}, range {repetition.range_deg:.0f}°", action
+        if self._dial:
+            return self._dial.screen(self._title)
+        if self.current is not None:
+            return Grade(self._title, self.exam.results[self.current], hidden=self._blind)
+        action = "OK: finish" if self._skips_to() == RESULT else "OK: skip"
+        return self.context.sensor_notice((EMG, IMU), ("▼ menu", action), self._title) or self._live(action)
+
+    def _live(self, action: str) -> Live:
+        grader = self._grader
+        step = self.asked or (RESISTED if self._can_push else ACTIVE)
+        headline = HEADLINES[step]
+        advice = grader.test.prompts.get(step, f"attempt {self._tries} of {ATTEMPTS}")
+        latest = next(reversed(self._kept), None)
+        if latest and latest.step == step and latest.label and step in (ACTIVE, RESISTED):
+            headline = "Once more" if step == ACTIVE else "Push harder"
+        angle_deg, bars = max(0, round(grader.angle_deg)), bars_of(grader.activity())
+        return Live(self._title, headline, advice, angle_deg, grader.joint.range_deg, bars, action)
+
+    @property
+    def _kept(self) -> list[Repetition]:
+        return [each for each in self.exam.results.values() if not each.discarded]
+
+    @property
+    def _can_push(self) -> bool:
+        return (
+            self._grader.has_reference and self.exam.subject.position != self._grader.test.gravity_eliminated
         )
 
-    def _live(self) -> Live:
-        grader = self._grader
-        resist = grader.has_reference and self._exam.subject.position == SEATED
-        bars = bars_of(grader.activity())
-        prompt = "Lift: now resist" if resist else "Lift: no resistance"
-        return Live(prompt, max(0, round(grader.angle_deg)), grader.settings.exam.target_range_deg, bars)
+    def _skips_to(self) -> str:
+        if self.context.is_scripted or self.asked is None:
+            return RESULT
+        return step_when_skipped(self.asked, self._kept, self._can_push)
 
     def on_samples(self, event: Block | Gap) -> Step:
         if not self.ended:
-            self._queue(self._exam.push(event))
+            self._queue(self.exam.push(event))
         return self
 
     def on_tick(self) -> Step:
-        now_s = self.context.now_s
         if self._forgotten:
             self.stop()
-            return self._summary()
-        overtaken = self._unseen or (not self.ended and self._grader.moving)
-        if overtaken and self._entry is None and now_s - self._shown_s >= RESULT_AT_LEAST_S:
-            self.current = None
-        if self.current is None and self._unseen:
-            self.current, self._shown_s = self._unseen.popleft(), now_s
-            # A withheld repetition has no grade to hide, and its cause should be seen at once.
-            graded = self._exam.results[self.current].grade is not None
-            self._blind = self.context.settings.exam.mode == "collect" and graded
-            self._entry = SKIP if self._blind else None
-        if self.current is not None and self._entry is None and self.current > self._announced:
-            self._announced = self.current
-            self.context.to_announce.append(self._exam.results[self.current])
-        if self.current is None and self.ended:
-            self._exam.finish()
-            return self._summary()
+            return self._ending.summary()
+        if self.current is not None and not self._dial:
+            self._mind_result(self.exam.results[self.current])
+        if self.current is None and self._unseen and not self._dial:
+            self._show(self._unseen.popleft())
+        if self.current is not None or self._dial:
+            return self
+        if self._is_over:
+            self._is_over, self.context.cue = False, Cue.LOOK
+            return Concluding(
+                self.context,
+                self._ending,
+                self.on_samples,
+                None if self.ended else self._test_more,
+                self.stop,
+            )
+        if not self.context.is_scripted:
+            self._mind_clock()
+        return self
+
+    def _show(self, number: int) -> None:
+        self.current, self._shown_s = number, self.context.now_s
+        repetition = self.exam.results[number]
+        if number > self._announced:
+            self._announced = number
+            self.context.to_announce.append(repetition)
+            if _needs_reading(repetition):
+                self.context.cue = Cue.LOOK
+
+    def _mind_result(self, repetition: Repetition) -> None:
+        shown_s = self.context.now_s - self._shown_s
+        if self._unseen or (self._grader.moving and not self.ended):
+            if shown_s >= SHOWN_AT_LEAST_S:
+                self.current = None
+        elif shown_s >= (CAUSE_SHOWN_S if _needs_reading(repetition) else SHOWN_S):
+            self._dismiss()
+
+    def _dismiss(self) -> None:
+        """A step never changes under a limb that is moving."""
+        self.current, self._asked_s = None, self.context.now_s
+        if self.context.is_scripted or self._is_over or self._unseen or self._grader.moving:
+            return
+        last = self.exam.results[max(self.exam.results)]
+        step = step_after(last, self._kept, self._grader.has_reference, self._blind)
+        if step and step != self.asked:
+            self._go_to(step)
+
+    def _mind_clock(self) -> None:
+        now_s = self.context.now_s
+        if self._grader.moving or self.context.down.keys() & {EMG, IMU}:
+            self._asked_s = now_s
+        if now_s - self._asked_s < WAITS_S.get(self.asked or "", math.inf):
+            return
+        if self.asked == ATTEMPT:
+            self.ask(REST)
+        elif self.asked == REST:  # after the last, a round that gave no entry was broken by a movement
+            if self._tries < ATTEMPTS:
+                self.ask(ATTEMPT)
+            elif not self._grader.is_busy:
+                self.ask(ACTIVE)
+        elif not any(each.label for each in self._kept):
+            self.ask(ATTEMPT)
+
+    def _go_to(self, step: str) -> None:
+        if step != RESULT:
+            self.ask(step)
+            return
+        self._is_over = True
+        if self.context.is_scripted or self._grader.is_busy or not self.exam.results:
+            self._end()
+        else:
+            self.ask(REST)  # whatever the arm does while the therapist reads is not a test
+            self.context.cue = None
+
+    def _test_more(self) -> Step:
+        self.asked, self._active_s = None, self.context.now_s
+        self._unseen.clear()
+        self.ask(RESISTED if self._can_push else ACTIVE)
+        self._dial = Menu(MENU)
         return self
 
     def on_press(self, press: Press) -> Step:
         self._active_s = self.context.now_s
-        if press is Press.OK:
-            self._confirm()
-        elif self.current is None:
-            if self._exam.results:  # back to the last result, to correct it
-                self.current, self._shown_s = max(self._exam.results), self.context.now_s
-        elif self._entry is None:
-            self._entry = self._exam.results[self.current].final_label or SKIP
-        elif self._entry == SKIP and self._blind:
-            self._entry = "3"  # the middle of the scale, whatever the box thinks
+        if self._dial and press is Press.OK:
+            return self._choose(self._dial)
+        if self._dial:
+            self._dial.turn(press)
+        elif self.current is not None:
+            self._press_on_result(self.exam.results[self.current], press)
+        elif press is Press.OK:
+            self._go_to(self._skips_to())
+        elif press is Press.UP and self.exam.results:
+            self._show(max(self.exam.results))
         else:
-            self._entry = dialled(_ENTRIES, self._entry, press)
+            self._dial = Menu(MENU)
         return self
+
+    def _press_on_result(self, repetition: Repetition, press: Press) -> None:
+        if press is Press.OK:
+            self._dismiss()
+        elif press is Press.UP:
+            label = repetition.therapist_grade if self._blind else repetition.final_label
+            self._dial = GradeEntry(label, "your grade for this lift")
+        else:
+            options = {"Helped": "it gets no grade"} if repetition.score is not None else {}
+            options |= {"Not pushed": "it was a free lift"} if repetition.outcome else {}
+            self._dial = Menu(options | {DISCARD: "it will not count", CLOSE: "leave it as it is"})
+
+    def _choose(self, dial: Menu | GradeEntry) -> Step:
+        self._dial, self._shown_s, self._asked_s = None, self.context.now_s, self.context.now_s
+        if self.current is not None:
+            self._change(self.current, dial)
+        elif dial.value == CANCEL:
+            return self._ending.cancel()
+        elif dial.value == FINISH:
+            self._go_to(RESULT)
+        elif dial.value in _STEPS_BY_NAME:
+            self.asked = None
+            self.ask(_STEPS_BY_NAME[dial.value])
+        return self
+
+    def _change(self, number: int, dial: Menu | GradeEntry) -> None:
+        if isinstance(dial, GradeEntry):
+            if dial.label:
+                blind = self._blind or self.exam.results[number].grade is None
+                self.exam.amend(number, therapist_grade=dial.label, therapist_blind=blind, discarded=False)
+        elif dial.value == DISCARD:
+            self.exam.discard(number)
+        elif dial.value in _CHANGES_BY_NAME:
+            self.exam.record(Mark(self.exam.latest_s, _CHANGES_BY_NAME[dial.value], number))
 
     def stop(self) -> None:
         # Nobody has said that the patient tried, so an arm that lay still gets no grade 0.
-        if self._exam.results:
+        if self.exam.results:
             self._end()
-        self._exam.finish(concluded=self.ended)
-
-    def _confirm(self) -> None:
-        if self.current is None:
-            self._end()
-        elif self._entry is None:
-            self.current = None
-        else:
-            if self._entry == DISCARD:
-                self._queue(self._exam.discard(self.current))
-            elif self._entry != SKIP:
-                nothing_to_see = self._exam.results[self.current].grade is None
-                blind = self._blind or nothing_to_see
-                self._exam.amend(
-                    self.current, therapist_grade=self._entry, therapist_blind=blind, discarded=False
-                )
-            self._entry, self._blind, self._shown_s = None, False, self.context.now_s
+            self._ending.withhold_unconfirmed_zero()
+        self.exam.finish(concluded=self.ended)
 
     def _end(self) -> None:
         if not self.ended:
             self.ended = True
-            self._queue(self._exam.last_results())
+            self._queue(self.exam.last_results())
 
     def _queue(self, repetitions: list[Repetition]) -> None:
         for repetition in repetitions:
             self._unseen.append(repetition.number)
             self._active_s = self.context.now_s
 
-    def _summary(self) -> Step:
-        subject, earlier = self._exam.subject, self._earlier
-        other_side = SIDES[1 - SIDES.index(subject.side)]
-        best = best_of(self._exam.results.values())
-        summary = Summary(
-            f"No. {subject.patient} {subject.side}", best, earlier.get(subject.side), earlier.get(other_side)
-        )
-        return Message(self.context, summary, then=self._home)
+
+def first_step(context: Context, opening: Opening) -> Step:
+    subject, model = opening.subject, require(context.models[STRENGTH], StrengthModel)
+    new_grader = partial(
+        Grader, context.settings, subject.position, model, test=subject.test or SHOULDER_FLEXION
+    )
+    return Resting(context, opening, new_grader, then=Testing)
+
+
+def _needs_reading(repetition: Repetition) -> bool:
+    if repetition.fault is None:
+        return False
+    return repetition.fault.code not in UNGRADED_STEPS.values() or "not_testable" in repetition.flags

@@ -1,17 +1,72 @@
-"""Grades 0 and 1: watching an arm that has not moved, for as long as the exam lasts."""
+"""Grades 0 and 1 with no prompts to go by: a still arm as one long attempt."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from mmtbox.core.faults import Fault
-from mmtbox.core.streams import IMU, Floats
+from mmtbox.core.streams import ATTEMPT, EMG, IMU, Floats
 from mmtbox.signals.motion import MotionTrack
-from mmtbox.signals.muscles import MuscleTrack
-from mmtbox.signals.quality import above_rest, channel_fault
+from mmtbox.signals.quality import ACTIVE_RATIO, RestLevel, above_rest, channel_fault
+from mmtbox.tasks.strength.activity import is_crosstalk
+from mmtbox.tasks.strength.feeds import Feeds
+from mmtbox.tasks.strength.muscle_tests import MuscleTest
+from mmtbox.tasks.strength.results import Repetition
+from mmtbox.tasks.strength.scale import FLICKER, SILENT, Ruling
 
 STRETCH_S, OVERLAP_S = 5.0, 0.5
 SHORTEST_ATTEMPT_S = 0.9
 VISIBLE_DEG = 5.0
 UNEXPLAINED_TILT_DEG = 15.0
+
+
+class MotionWatch:
+    """Makes sure that the arm, and not the sensor, is what kept still."""
+
+    def __init__(self) -> None:
+        self._first_up: Floats | None = None
+        self.range_deg = 0.0
+        self._stuck = False
+
+    @property
+    def fault(self) -> Fault | None:
+        if self.range_deg >= VISIBLE_DEG:
+            return Fault("too_small")
+        return Fault("stuck", IMU) if self._stuck else None
+
+    def look_at(self, track: MotionTrack, first: int, stop: int) -> None:
+        poses, accel_g = track.poses.rows(first, stop), track.accel_g(first, stop)
+        farthest = poses[np.linalg.norm(poses - poses[0], axis=1).argmax()]
+        self.range_deg = max(self.range_deg, float(np.linalg.norm(poses - farthest, axis=1).max()))
+        ups = np.array([part.mean(axis=0) for part in np.array_split(accel_g, min(5, len(accel_g)))])
+        if self._first_up is None:
+            self._first_up = ups[0]
+        tilt_deg = np.degrees(np.linalg.norm(ups - self._first_up, axis=1).max())
+        self._stuck |= bool(tilt_deg > UNEXPLAINED_TILT_DEG or not np.ptp(accel_g, axis=0).any())
+
+
+def still_entry(
+    span_s: tuple[float, float], range_deg: float, verdict: Ruling | Fault, above_rest: Mapping[str, float]
+) -> Repetition:
+    """The grader gives it its number."""
+    entry = Repetition(
+        number=0,
+        start_s=round(span_s[0], 3),
+        end_s=round(max(span_s), 3),
+        range_deg=round(range_deg, 1),
+        step=ATTEMPT,
+        muscles={muscle: {"above_rest": round(ratio, 2)} for muscle, ratio in above_rest.items()},
+    )
+    if isinstance(verdict, Fault):
+        return entry.withheld_for(verdict)
+    return replace(entry.ruled(verdict), flags=("confirm_by_touch",))
+
+
+def silence(rest: RestLevel, muscles: Sequence[str]) -> Ruling | Fault:
+    """A 0, unless a bad rest could have hidden a flicker, or have been one."""
+    faults = (Fault(v.fault, m) for m, v in zip(muscles, rest.verdicts, strict=True) if v.fault)
+    return next(faults, SILENT)
 
 
 class _Stretches:
@@ -30,48 +85,51 @@ class _Stretches:
         return stretches
 
 
-class MuscleWatch:
-    """Keeps the strongest contraction and the first fault since the rest."""
+class LongAttempt:
+    """Keeps the prime mover's strongest contraction, and the first fault, since the rest."""
 
-    def __init__(self, track: MuscleTrack, rest_s: float) -> None:
-        self._track = track
-        self._stretches = _Stretches(rest_s, track.stream.rate_hz)
-        self._enough = (rest_s + SHORTEST_ATTEMPT_S) * track.stream.rate_hz
-        self.rise: Floats = np.zeros(len(track.stream.channels))
-        self.fault: Fault | None = None
-
-    def update(self, floor_mv: Floats, final: bool = False) -> None:
-        for first, stop in self._stretches.take(self._track.count, final):
-            window = self._track.window(first, stop)
-            self.fault = self.fault or channel_fault(window)[0]
-            self.rise = np.maximum(self.rise, above_rest(window, floor_mv))
-        if final and self._track.count < self._enough:
-            self.fault = self.fault or Fault("too_short")
-
-
-class MotionWatch:
-    """Makes sure that the arm, and not the sensor, is what kept still."""
-
-    def __init__(self, track: MotionTrack) -> None:
-        self._track = track
-        self._stretches = _Stretches(0, track.rate_hz)
-        self._first_up: Floats | None = None
-        self.range_deg = 0.0
-        self._stuck = False
-
-    @property
-    def fault(self) -> Fault | None:
-        if self.range_deg >= VISIBLE_DEG:
-            return Fault("too_small")
-        return Fault("stuck", IMU) if self._stuck else None
+    def __init__(self, feeds: Feeds, test: MuscleTest, rest_s: float) -> None:
+        self._feeds, self._test, self._rest_s = feeds, test, rest_s
+        self._stretches: dict[str, _Stretches] = {}
+        self._motion = MotionWatch()
+        self._rise: Floats = np.zeros(1)
+        self._fault: Fault | None = None
 
     def update(self, final: bool = False) -> None:
-        for first, stop in self._stretches.take(self._track.poses.count, final):
-            poses, accel_g = self._track.poses.rows(first, stop), self._track.accel_g(first, stop)
-            farthest = poses[np.linalg.norm(poses - poses[0], axis=1).argmax()]
-            self.range_deg = max(self.range_deg, float(np.linalg.norm(poses - farthest, axis=1).max()))
-            ups = np.array([part.mean(axis=0) for part in np.array_split(accel_g, min(5, len(accel_g)))])
-            if self._first_up is None:
-                self._first_up = ups[0]
-            tilt_deg = np.degrees(np.linalg.norm(ups - self._first_up, axis=1).max())
-            self._stuck |= bool(tilt_deg > UNEXPLAINED_TILT_DEG or not np.ptp(accel_g, axis=0).any())
+        motion, muscles, rest = self._feeds.motion, self._feeds.muscles, self._feeds.rest
+        if motion:
+            stretches = self._stretches.setdefault(IMU, _Stretches(0, motion.rate_hz))
+            for first, stop in stretches.take(motion.poses.count, final):
+                self._motion.look_at(motion, first, stop)
+        if muscles and rest:
+            stretches = self._stretches.setdefault(EMG, _Stretches(self._rest_s, muscles.stream.rate_hz))
+            for first, stop in stretches.take(muscles.count, final):
+                window = muscles.window(first, stop)
+                self._fault = self._fault or channel_fault(window)[0]
+                self._rise = np.maximum(self._rise, above_rest(window, rest.floor_mv))
+
+    def entry(self) -> Repetition:
+        self.update(final=True)
+        feeds = self._feeds
+        channels = feeds.muscles.stream.channels if feeds.muscles and feeds.rest else ()
+        rise = dict(zip(channels, np.resize(self._rise, len(channels)).tolist(), strict=True))
+        return still_entry((feeds.start_s, feeds.now_s), self._motion.range_deg, self._verdict(), rise)
+
+    def _verdict(self) -> Ruling | Fault:
+        feeds = self._feeds
+        muscles, rest = feeds.muscles, feeds.rest
+        if not (feeds.motion and muscles):
+            return feeds.first_gap or Fault("no_signal", EMG if feeds.motion else IMU)
+        if fault := feeds.first_gap or feeds.uncovered() or self._fault:
+            return fault
+        if rest is None or muscles.count < (self._rest_s + SHORTEST_ATTEMPT_S) * muscles.stream.rate_hz:
+            return Fault("too_short")
+        if self._motion.fault:
+            return self._motion.fault
+        if (roles := self._test.roles(muscles.stream.channels)) is None:
+            return Fault("no_prime_mover")
+        if self._rise[roles.prime_mover] < ACTIVE_RATIO:
+            return silence(rest, muscles.stream.channels)
+        return (
+            Fault("antagonist") if is_crosstalk(self._rise * rest.floor_mv, rest.level_mv, roles) else FLICKER
+        )

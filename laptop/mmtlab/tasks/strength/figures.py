@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from mmtbox.core.streams import Mask
 from mmtlab.learning import stats
 from mmtlab.learning.folds import Labels
 from mmtlab.tasks.strength.validation import BY_PERSON, RANDOM_SPLIT, HeldOut
 
 COVERAGE = 0.9
 MIN_RETEST_ARMS = 3
+MIN_PUSHED_PEOPLE = 10
 MAX_STEPS = 12
 
 
@@ -61,12 +63,24 @@ def each_person(held: HeldOut) -> dict[str, dict[str, float]]:
     return people
 
 
-def interval(held: HeldOut) -> dict[str, float]:
+def interval(held: HeldOut) -> dict[str, Any]:
+    """Pushes get one of their own, since they vary far more than the lifts that the scale pins down."""
+    figures: dict[str, Any] = _interval(held, np.ones(len(held.tested), bool))
+    if "resisted" in held.table.features:
+        pushes = held.table.rows[held.tested, held.table.features.index("resisted")] > 0
+        if len(set(held.people[pushes].tolist())) >= MIN_PUSHED_PEOPLE:
+            figures["resisted"] = _interval(held, pushes)
+    return figures
+
+
+def _interval(held: HeldOut, chosen: Mask) -> dict[str, float]:
     """`achieved` is the share of each fold's rows inside the interval that the other folds give."""
-    off, people = held.predicted - held.actual, held.people
+    top = np.inf if held.table.grades is None else 5  # the box cuts a score there
+    off = (np.minimum(held.predicted, top) - np.minimum(held.actual, top))[chosen]
+    people = held.people[chosen]
     inside = []
     for _, test in held.folds:
-        own = np.isin(held.tested, test)
+        own = np.isin(held.tested[chosen], test)
         inside.append(np.abs(off[own]) <= stats.half_width(off[~own], people[~own], COVERAGE))
     return {
         "coverage": COVERAGE,

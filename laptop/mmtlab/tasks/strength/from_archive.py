@@ -9,13 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from mmtbox.core.errors import ExamError
-from mmtbox.core.faults import Fault
-from mmtbox.core.settings import STRENGTH, SignalSettings
-from mmtbox.core.streams import Mark
+from mmtbox.core.settings import SHOULDER_FLEXION, STRENGTH, SignalSettings
+from mmtbox.core.streams import ACTIVE, Mark
 from mmtbox.store.exam import Exam
 from mmtbox.tasks.strength.features import feature_names
 from mmtbox.tasks.strength.grader import Grader
-from mmtbox.tasks.strength.results import Repetition
+from mmtbox.tasks.strength.results import UNGRADED_STEPS, Repetition
 from mmtbox.tasks.strength.scale import grade_value, whole_grade
 from mmtlab.archive.reading import Archive, Entry
 from mmtlab.core.progress import on_all_cores
@@ -58,12 +57,7 @@ def archive_table(folder: Path, signal: SignalSettings, blind_only: bool = False
         muscles=muscles,
         signal=signal,
         grades=np.array([whole_grade(row.label) for row in rows]),
-        allowed=np.array(
-            [
-                allowed_grades(row.measured, row.entry.exam.position, row.entry.exam.settings.exam)
-                for row in rows
-            ]
-        ),
+        allowed=np.array([allowed_grades(row.measured) for row in rows]),
         exams=np.array([row.entry.exam.id for row in rows]),
         arms=np.array([f"{r.entry.patient} {r.entry.exam.side} {r.entry.exam.position}" for r in rows]),
         simulated=any(entry.exam.simulated for entry in entries),
@@ -77,11 +71,12 @@ def _lift_at(start_s: float, lifts: Iterable[Repetition]) -> Repetition | None:
 
 
 def _is_free(exam: Exam, start_s: float) -> bool:
-    """Whether this lift may be the reference. One that was graded above 3 was made against resistance."""
+    """Whether this lift may be the reference. Where no steps were given, a grade above 3 shows a push."""
     stored = _lift_at(start_s, exam.repetitions)
-    if stored is None or stored.discarded:
+    if stored is None or stored.discarded or stored.step in UNGRADED_STEPS:
         return False
-    return "reference" in stored.flags or grade_value(stored.final_label or "0") <= 3
+    was_asked_for = stored.step is not None and "steps_assumed" not in stored.flags
+    return was_asked_for or "reference" in stored.flags or grade_value(stored.final_label or "0") <= 3
 
 
 def _rows_of(entry: Entry, signal: SignalSettings, blind_only: bool) -> list[_Row | str]:
@@ -90,10 +85,16 @@ def _rows_of(entry: Entry, signal: SignalSettings, blind_only: bool) -> list[_Ro
     settings = replace(exam.settings, signal=replace(signal, mains_hz=exam.settings.signal.mains_hz))
     measured: list[Repetition] = []
     if any(stored.therapist_grade for stored in exam.repetitions):
-        # Discards are taken from the results, which have the corrections too.
-        events = (event for event in exam.events() if not isinstance(event, Mark))
+        # Discards and changed steps are taken from the results, which have the corrections too.
+        events = (event for event in exam.events() if not (isinstance(event, Mark) and event.repetition))
         try:
-            measured = Grader(settings, exam.position, None, is_free=partial(_is_free, exam)).run(events)
+            measured = Grader(
+                settings,
+                exam.position,
+                None,
+                test=exam.test or SHOULDER_FLEXION,
+                is_free=partial(_is_free, exam),
+            ).run(events)
         except ExamError:
             return [f"repetitions in {exam.path.name}, whose samples are damaged"] * len(exam.repetitions)
     results: list[_Row | str] = []
@@ -101,6 +102,8 @@ def _rows_of(entry: Entry, signal: SignalSettings, blind_only: bool) -> list[_Ro
         again = _lift_at(stored.start_s, measured)
         if stored.discarded:
             results.append("discarded repetitions")
+        elif stored.step in UNGRADED_STEPS:
+            results.append("passive and assisted movements")
         elif stored.fault:
             results.append("withheld repetitions")
         elif stored.score is None:
@@ -109,10 +112,11 @@ def _rows_of(entry: Entry, signal: SignalSettings, blind_only: bool) -> list[_Ro
             results.append("repetitions with no therapist's grade")
         elif blind_only and not stored.therapist_blind:
             results.append("grades entered after the box's was shown")
-        elif again and not again.fault:
+        elif again and "no_reference" in again.flags:
             results.append("repetitions with no free lift before them to compare with")
-        elif again is None or again.fault != Fault("model"):  # the one fault of a sound lift with no model
+        elif again is None or again.fault or again.reached_deg is None:
             results.append("repetitions withheld under these signal settings")
         else:
+            again = again.as_step(ACTIVE) if stored.step == ACTIVE else again
             results.append(_Row(entry, again, stored.therapist_grade, bool(stored.therapist_blind)))
     return results

@@ -117,11 +117,14 @@ def _labels(sheet: Sheet, name: str) -> tuple[Floats, Labels | None]:
 def _features(sheet: Sheet, taken: set[str], signal: SignalSettings, notes: list[str]) -> dict[str, Floats]:
     headings = [heading for heading in sheet.columns if heading not in taken]
     muscles = _muscles(tuple(headings))
-    box_set = [sheet.find(name) for name in feature_names(signal.features, muscles)]
-    if muscles and all(heading in headings for heading in box_set) and len(headings) > len(box_set):
-        # As in an export, whose other columns include the box's own score.
-        notes.append(f"{sheet.path}: has the box's {signal.features} features, so only those are used")
-        headings = [heading for heading in box_set if heading]
+    # Exams of the first release were stored with the ratios alone.
+    for feature_set in ("default", "ratios") if signal.features == "default" else (signal.features,):
+        box_set = [sheet.find(name) for name in feature_names(feature_set, muscles)]
+        if muscles and all(heading in headings for heading in box_set) and len(headings) > len(box_set):
+            # As in an export, whose other columns include the box's own score.
+            notes.append(f"{sheet.path}: has the box's {feature_set} features, so only those are used")
+            headings = [heading for heading in box_set if heading]
+            break
     features = {}
     for heading in headings:
         values = np.array(sheet.numbers(heading))

@@ -1,71 +1,119 @@
 """A training table from simulated people, measured by the same code that runs on the box."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from mmtbox.core.faults import Fault
-from mmtbox.core.settings import SEATED, SIDE_LYING, Settings
-from mmtbox.sim.patient import MOVING_STRENGTH, random_person, simulate_exam
+from mmtbox.core.errors import ConfigError
+from mmtbox.core.settings import SEATED, SHOULDER_FLEXION, SIDE_LYING, SUPINE, Settings
+from mmtbox.core.streams import ACTIVE, PASSIVE, RESISTED
+from mmtbox.sim.bedside import Act, Bedside, bedside_person
+from mmtbox.sim.patient import EFFORT_GRADES, EFFORTS
 from mmtbox.tasks.strength.features import feature_names
 from mmtbox.tasks.strength.grader import Grader
 from mmtbox.tasks.strength.model import resolve_signal
+from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.results import Repetition
 from mmtlab.core.progress import on_all_cores
 from mmtlab.tasks.strength.table import TrainingTable, allowed_grades
 
-REPETITIONS = 5
 BLOCK_S = 4.0
-# Trained only on muscles that rise together, a model could do anything with ones that do not.
-VARIATION = (0.03, 0.2)
-# Down to the threshold of full range, or lifts just past it would be scored like partial ones.
-REACH_DEG = (78.0, 105.0)
+# SD of a log amplitude, from one lift to the next. With too little, a model trusts a single lift too much.
+VARIATION = (0.05, 0.4)
+EFFORT_LIMITS = (0.6, 6.0)  # of a push
 # People are dealt out in turn, so that even a few cover the scale. Grades 0 and 1 need no model.
 COHORTS = (
-    (SEATED, 5.0, 5.0),
-    (SEATED, MOVING_STRENGTH, 2.75),
-    (SEATED, 3.5, 4.5),
-    (SIDE_LYING, MOVING_STRENGTH, 2.75),
-    (SEATED, 2.75, 3.5),
-    (SEATED, 4.3, 5.0),
+    (SEATED, "strong"),
+    (SEATED, "weak"),
+    (SEATED, "strong"),
+    (SIDE_LYING, "weak"),
+    (SUPINE, "strong"),
+    (SEATED, "strong"),
 )
+LIFTS = 5
+TOP_LABEL = 5.5  # the box cuts a score at 5; labels that stopped there would pull every 5 down
+
+Trial = tuple[str, Act, float]  # the step, what is done, and its true grade
 
 
 def simulated_table(people: int, seed: int, settings: Settings) -> TrainingTable:
     signal, muscles = resolve_signal(settings.signal, None), settings.emg.muscles
+    if (roles := TESTS[SHOULDER_FLEXION].roles(muscles)) is None:
+        raise ConfigError(f"--muscles has no prime mover; add {TESTS[SHOULDER_FLEXION].prime_mover}")
     names = feature_names(signal.features, muscles)
     exams = on_all_cores(
         [partial(_examine, number, seed, settings) for number in range(people)], "Simulating"
     )
     found = [(number, *lift) for number, exam in enumerate(exams, 1) for lift in exam]
-    numbers, repetitions, labels, allowed = zip(*found, strict=True)
+    numbers, repetitions, labels = zip(*found, strict=True)
+    allowed = np.array([allowed_grades(repetition) for repetition in repetitions])
     return TrainingTable(
         source="simulated people",
         rows=np.array([[repetition.features[name] for name in names] for repetition in repetitions]),
         labels=np.array(labels),
         people=np.array(numbers).astype(str),
         features=names,
-        muscles=muscles,
+        muscles=(muscles[roles.prime_mover],) if signal.features == "default" else muscles,
         signal=signal,
-        grades=np.rint(labels).clip(*np.transpose(allowed)).astype(int),
-        allowed=np.array(allowed),
+        grades=np.rint(labels).clip(*allowed.T).astype(int),
+        allowed=allowed,
         simulated=True,
-        left_out={"withheld": people * REPETITIONS - len(found)},
+        left_out={"withheld": people * LIFTS - len(found)},
     )
 
 
-def _examine(number: int, seed: int, settings: Settings) -> list[tuple[Repetition, float, list[int]]]:
+def _examine(number: int, seed: int, settings: Settings) -> list[tuple[Repetition, float]]:
     rng = np.random.default_rng([seed, number])
-    position, weakest, strongest = COHORTS[number % len(COHORTS)]
-    person = random_person(rng, rng.uniform(weakest, strongest))
-    person = replace(person, variation=rng.uniform(*VARIATION), reach_deg=rng.uniform(*REACH_DEG))
-    exam = simulate_exam(person, rng, position, REPETITIONS, muscles=settings.emg.muscles)
-    measured = Grader(settings, position, None).run(exam.recording.events(BLOCK_S))
-    if len(measured) != len(exam.grades):
+    position, kind = COHORTS[number % len(COHORTS)]
+    person = replace(bedside_person(rng, 3), variation=rng.uniform(*VARIATION))
+    bedside = Bedside(person, rng, position)
+    passive = bedside.passive()
+    trials = list(_strong(bedside, rng) if kind == "strong" else _weak(bedside, rng, position))
+    recording = bedside.exam(
+        [(PASSIVE, passive), *((step, act) for step, act, _ in trials)], settings.emg.muscles
+    )
+    _, *measured = Grader(settings, position, None).run(recording.events(BLOCK_S))
+    if len(measured) != len(trials):
         return []  # labels could not be paired with repetitions
-    return [
-        (repetition, grade, allowed_grades(repetition, position, settings.exam))
-        for repetition, grade in zip(measured, exam.grades, strict=True)
-        if repetition.fault == Fault("model")  # sound in every way, but for the lack of a model
-    ]
+    return [(each, trial[2]) for each, trial in zip(measured, trials, strict=True) if not each.fault]
+
+
+def _weak(bedside: Bedside, rng: np.random.Generator, position: str) -> Iterator[Trial]:
+    grades = (1.6, 2.0) if position == SIDE_LYING else (2.2, 3.0)
+    for _ in range(LIFTS):
+        top_deg = rng.uniform(15, 95 if position == SIDE_LYING else 72)
+        yield (
+            ACTIVE,
+            bedside.lift(top_deg, rng.uniform(0.7, 1.4)),
+            float(np.interp(top_deg, (15, 80), grades)),
+        )
+
+
+def _strong(bedside: Bedside, rng: np.random.Generator) -> Iterator[Trial]:
+    """A free lift is a 3 however hard the patient strains. Only a push can show more."""
+    yield ACTIVE, bedside.lift(bedside.top_deg), 3.0
+    for _ in range(LIFTS - 1):
+        effort = math.exp(rng.uniform(*np.log(EFFORT_LIMITS)))
+        grade, chance = float(np.interp(effort, (*EFFORTS, 3.3), (*EFFORT_GRADES, TOP_LABEL))), rng.random()
+        step = RESISTED
+        if chance < 0.1:
+            step, act, grade = ACTIVE, bedside.lift(bedside.top_deg, effort), 3.0
+        elif chance < 0.25 and effort > 1.3:
+            act, grade = (
+                bedside.push(effort, rng.uniform(15, 35), rng.uniform(1, 3)),
+                min(max(grade, 3.3), 4.0),
+            )
+        elif chance < 0.32 and effort > 1.3:
+            act, grade = bedside.push(effort, rng.uniform(60, 100), rng.uniform(1, 3)), 3.3
+        else:
+            act = bedside.lift(bedside.top_deg, effort) if chance < 0.6 else bedside.push(effort)
+        yield step, _shared_otherwise(act, effort, rng), grade
+
+
+def _shared_otherwise(act: Act, effort: float, rng: np.random.Generator) -> Act:
+    """The grade is the prime mover's. The other muscles may follow it, stay as they were, or brace."""
+    others = effort ** rng.uniform(-1.1, 0.1) * rng.lognormal(0.1, 0.45) * rng.lognormal(0, 0.2, 2)
+    return replace(act, drive=act.drive * np.array([1, *others])[:, np.newaxis])

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.axes import Axes
 
-from mmtbox.core.settings import SEATED, SIDES
-from mmtbox.tasks.strength.results import best_of, fatigue_trend
+from mmtbox.core.settings import SIDE_LYING, SIDES
+from mmtbox.tasks.strength.conclusion import conclude
+from mmtbox.tasks.strength.results import fatigue_trend
 from mmtbox.tasks.strength.scale import grade_value
 from mmtlab.archive.reading import Entry
 from mmtlab.pages.charts import COLOURS, GREY, Chart, legend_above, over_time
@@ -23,6 +24,8 @@ class Visit:
     side: str
     position: str
     label: str | None
+    at_least: bool
+    reason: str
     by_therapist: bool
     demo: bool
     range_deg: float | None
@@ -31,7 +34,7 @@ class Visit:
 
 
 def _visit(place: int, entry: Entry) -> Visit:
-    exam, best = entry.exam, best_of(entry.exam.repetitions)
+    exam, result = entry.exam, conclude(entry.exam.repetitions)
     scored = [each for each in exam.repetitions if each.score is not None and not each.discarded]
     muscles = scored[0].muscles if scored else {}
     return Visit(
@@ -39,10 +42,12 @@ def _visit(place: int, entry: Entry) -> Visit:
         date=exam.started[:10],
         side=exam.side,
         position=exam.position,
-        label=best.final_label if best else None,
-        by_therapist=bool(best and best.therapist_grade),
-        demo=bool(best and "demo" in best.flags and not best.therapist_grade),
-        range_deg=max((each.range_deg for each in scored), default=best.range_deg if best else None),
+        label=result.label,
+        at_least=result.at_least,
+        reason=result.reason,
+        by_therapist=bool(result.therapist_grade),
+        demo="demo" in result.flags,
+        range_deg=max((each.shown_deg for each in scored), default=0.0 if result.label else None),
         shares={name: float(np.mean([each.muscles[name]["share"] for each in scored])) for name in muscles},
         fatigue={
             name: t["slope_percent_per_min"] for name, t in (fatigue_trend(exam.repetitions) or {}).items()
@@ -66,7 +71,9 @@ class StrengthHistory:
     def charts(self) -> list[Chart]:
         if not self.latest():
             return []
-        caption = "Each exam's best, the therapist's over the box's. Hollow: side-lying, where 2 is the most."
+        caption = (
+            "Each exam's result, the therapist's over the box's. Hollow: side-lying, where 2 is the most."
+        )
         if any(visit.demo for visit in self.visits):
             caption += " DEMO: some come from a model trained on simulated data."
         with self._over_time("Grade", caption, "MMT grade") as (axes, grades):
@@ -113,7 +120,7 @@ class StrengthHistory:
                     [visit.place for visit in visits],
                     np.array([value(v) for v in visits], float),
                 )
-                fills = [colour if visit.position == SEATED else "white" for visit in visits]
+                fills = ["white" if visit.position == SIDE_LYING else colour for visit in visits]
                 axes.plot(places, values, color=colour, marker=marker, markersize=3, label=side)
                 axes.scatter(places, values, marker=marker, facecolors=fills, edgecolors=colour, zorder=3)
         legend_above(axes)

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mmtbox.core.errors import DataError
-from mmtbox.core.settings import ExamSettings, SignalSettings
+from mmtbox.core.settings import SignalSettings
 from mmtbox.core.streams import Floats
+from mmtbox.tasks.strength.control import GAVE_WAY, HELD
 from mmtbox.tasks.strength.results import Repetition
-from mmtbox.tasks.strength.scale import grade_of_movement
 from mmtlab.core.outputs import left_out_notes
 from mmtlab.learning.folds import Labels
 
@@ -63,7 +63,7 @@ class TrainingTable:
         return [*left_out_notes(self.left_out), *self.notes]
 
 
-def allowed_grades(repetition: Repetition, position: str, settings: ExamSettings) -> list[int]:
-    """What the box would show for the lowest score and for the highest."""
-    is_reference = "reference" in repetition.flags
-    return [grade_of_movement(s, repetition.range_deg, position, is_reference, settings)[0] for s in (0, 5)]
+def allowed_grades(measured: Repetition) -> list[int]:
+    """What the box would show for the lowest score and for the highest, from a lift graded with no model."""
+    assert measured.grade is not None
+    return [measured.grade, {HELD: 5, GAVE_WAY: 4}.get(measured.outcome or "", measured.grade)]

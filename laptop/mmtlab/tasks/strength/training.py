@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mmtbox.core.model import TEST_TOLERANCE
+from mmtbox.core.settings import SHOULDER_FLEXION
 from mmtbox.store.model_files import parse_model
 from mmtbox.tasks.strength.features import feature_units
 from mmtlab.core.outputs import Trained
@@ -60,6 +61,7 @@ def export(fitted: Fitted, table: TrainingTable, metrics: Mapping[str, Any]) -> 
     metadata = {
         "task": "strength",
         "algorithm": str(fitted),
+        "test": SHOULDER_FLEXION,
         "label": table.label_name,
         "not_for_box": table.not_for_box,
         "muscles": table.muscles,

@@ -1,0 +1,264 @@
+"""What a patient and a therapist do in a muscle test, in three dimensions.
+
+A muscle's drive is its sEMG over that of the same person's free lift, held at shoulder height.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+from scipy import ndimage
+
+from mmtbox.core.settings import DELTOID, SEATED, SIDE_LYING, SUPINE
+from mmtbox.core.streams import ASSISTED, ATTEMPT, PASSIVE, RESISTED, REST, Floats, Mark
+from mmtbox.formats.recording import Recording
+from mmtbox.sim.patient import (
+    EFFORT_GRADES,
+    EFFORTS,
+    FLEXION_SHARES,
+    FLICKER_STRENGTH,
+    FREE_LIFT_RMS_MV,
+    FULL_RANGE_STRENGTH,
+    IMU_RATE_HZ,
+    MOVING_STRENGTH,
+    Person,
+    emg_samples,
+    imu_samples,
+    random_person,
+    recording_from,
+    rest,
+)
+
+ARM_RAD_S = 5.0  # the natural frequency of a hanging arm
+REFLEX_FROM_DPS = 45.0
+LEAD_S = 0.2  # of a muscle, before its limb
+PRIME_MOVER, ALL, ANTAGONIST, SIDEWAYS = (1, 0.3, 0.1), (1, 1, 1), (0, 0, 3.3), (0.6, 1.5, 1.3)
+
+Shares = tuple[float, float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Act:
+    """Samples at the motion sensor's rate. `drive` has a row for each head of the deltoid."""
+
+    angle_deg: Floats
+    drive: Floats
+    aside_deg: Floats
+    turn_deg: Floats
+
+    def __add__(self, other: "Act") -> "Act":
+        return Act(
+            *(np.hstack([getattr(self, spec.name), getattr(other, spec.name)]) for spec in fields(self))
+        )
+
+    def held(self, index: int, length_s: float) -> "Act":
+        """The pose of that sample, with the muscles relaxed."""
+        nothing = rest(length_s)
+        angle_deg, aside_deg, turn_deg = (
+            nothing + each[index] for each in (self.angle_deg, self.aside_deg, self.turn_deg)
+        )
+        return Act(angle_deg, np.zeros((3, len(nothing))), aside_deg, turn_deg)
+
+
+def bedside_person(rng: np.random.Generator, strength: float) -> Person:
+    """With the imperfections of a ward, and an MPU6050 at its datasheet's tolerances."""
+    person = random_person(rng, strength)
+    is_spastic = rng.random() < 0.3
+    return replace(
+        person,
+        gyro_scale=rng.uniform(0.97, 1.03),
+        accel_offset_g=tuple(rng.uniform(-0.05, 0.05, 3).tolist()),
+        reach_deg=rng.uniform(86, 110),
+        passive_deg=rng.uniform(110, 140),
+        tone=rng.uniform(0.05, 0.25) if is_spastic else 0.0,
+        reflex=rng.uniform(0.3, 1.2) if is_spastic else 0.0,
+        drift_deg=rng.uniform(-8, 20),
+        coupled_turn_deg=rng.uniform(-10, 25),
+        lowering_share=rng.uniform(0.4, 0.8),
+    )
+
+
+class Bedside:
+    """One person in one position. Each act starts where the last one left the arm."""
+
+    def __init__(self, person: Person, rng: np.random.Generator, position: str = SEATED) -> None:
+        self.person, self._rng, self._position = person, rng, position
+        self._angle_deg = 0.0
+
+    @property
+    def top_deg(self) -> float:
+        """How far this person lifts, if they are strong enough."""
+        return min(self.person.reach_deg, self.person.passive_deg, 92 if self._position == SUPINE else 180)
+
+    def still(self, length_s: float, effort: float = 0.0, shares: Shares = ALL) -> Act:
+        return self._move(self._angle_deg, length_s, effort, shares, loaded=False)
+
+    def passive(self, speed_dps: float = 45.0, back_to_deg: float = 0.0) -> Act:
+        top_deg = self.person.passive_deg
+        raising = self._move(top_deg, top_deg / speed_dps, 0) + self.still(self._vary(1.0))
+        lowering = self._move(back_to_deg, top_deg / 50, 0)
+        let_go = (
+            np.linspace(0, 1, len(lowering.angle_deg)) ** 2
+        )  # until then the therapist keeps it in the plane
+        return replace(raising, aside_deg=0 * raising.aside_deg) + replace(
+            lowering, aside_deg=let_go * lowering.aside_deg
+        )
+
+    def lift(self, top_deg: float, effort: float = 1.0) -> Act:
+        """Unaided at an effort of 1, helped at less, and straining or against resistance at more."""
+        start_deg = self._angle_deg
+        return (
+            self._raise(top_deg, effort)
+            + self._hold(self._vary(1.6), effort)
+            + self._lower(start_deg, effort)
+        )
+
+    def push(self, effort: float, sink_deg: float = 0.0, sink_s: float = 1.5, placed: bool = False) -> Act:
+        """The patient holds the top, and the therapist builds up a push that takes `effort` to resist."""
+        act = self._raise(self.top_deg, 0.0 if placed else 1.0) + self._hold(self._vary(0.8), 1.0)
+        act += self._hold(0.5, (1 + effort) / 2) + self._move(
+            self._angle_deg, self._vary(1.6), effort, loaded=False
+        )
+        if sink_deg:
+            act += self._move(max(self._angle_deg - sink_deg, 0), sink_s, effort, loaded=False)
+            act += self.still(0.3, effort)
+        return act + self._lower(0.0, 1.0)
+
+    def placed_and_dropped(self, effort: float = 0.3) -> Act:
+        """The therapist lifts it, says "hold it there", and lets go."""
+        act = self._raise(self.top_deg, 0.0) + self.still(self._vary(1.0)) + self.still(0.6, effort)
+        return act + self._fall()
+
+    def dropped(self) -> Act:
+        return self._raise(self.top_deg, 1.0) + self._hold(0.3, 1.0) + self._fall()
+
+    def thrown(self) -> Act:
+        swing = self._move(-15, 0.4, 0) + self._move(self.top_deg, 0.55, 1.5, loaded=False)
+        return swing + self._fall()
+
+    def sideways(self, aside_deg: float) -> Act:
+        act = self.lift(self.top_deg)
+        drive = act.drive * np.array(SIDEWAYS)[:, np.newaxis]
+        return replace(act, aside_deg=0 * act.aside_deg + aside_deg, drive=drive)
+
+    def turned(self, turn_deg: float) -> Act:
+        """The arm stays at the side, and turns about its length."""
+        act = self.lift(turn_deg)
+        return replace(act, angle_deg=0 * act.angle_deg, turn_deg=act.angle_deg)
+
+    def flicker(self, times_noise: float) -> float:
+        """The effort that raises the prime mover's channel to so many times the amplifier's noise."""
+        person = self.person
+        return times_noise * person.noise_mv / (FREE_LIFT_RMS_MV * person.build * person.gains[0])
+
+    def attempts(self, effort: float, shares: Shares = PRIME_MOVER) -> list[tuple[str, Act]]:
+        return [
+            each
+            for _ in range(3)
+            for each in ((ATTEMPT, self.attempt(effort, shares)), (REST, self.still(3.2)))
+        ]
+
+    def attempt(self, effort: float, shares: Shares = PRIME_MOVER) -> Act:
+        slow_s = self._rng.uniform(0.3, 1.0)
+        return self.still(slow_s) + self.still(3.0 - slow_s, effort, shares)
+
+    def answer(self, step: str, pushes: int = 0) -> Act:
+        """What this person can do when asked. After `pushes`, the therapist pushes harder."""
+        strength = self.person.strength
+        if step == PASSIVE:
+            return self.passive()
+        if step == ASSISTED:
+            return self.lift(self.top_deg, 0.4)
+        if step == REST or strength < FLICKER_STRENGTH:
+            return self.still(1.0)
+        if strength < (MOVING_STRENGTH if self._position == SIDE_LYING else 2):
+            return self.attempt(self.flicker(4))
+        if self._position == SIDE_LYING:
+            return self.lift(self.top_deg if strength >= 2 else 45)
+        if strength < FULL_RANGE_STRENGTH:
+            return self.lift(float(np.interp(strength, (2, FULL_RANGE_STRENGTH), (33, 65))))
+        if step != RESISTED:
+            return self.lift(self.top_deg)
+        most = 1.15 * float(np.interp(strength, EFFORT_GRADES, EFFORTS))
+        if strength < 3.5:
+            return self.push(max(most, 1.4), sink_deg=self.top_deg)
+        return self.push(most, sink_deg=25 if strength < 4.5 and pushes else 0)
+
+    def exam(
+        self, steps: Sequence[tuple[str, Act]], muscles: Sequence[str] = DELTOID, rate_hz: float = 1000
+    ) -> Recording:
+        """An opening rest, and then each step with a moment before and after it."""
+        whole, marks = steps[0][1].held(0, 3.0), []
+        for step, act in steps:
+            marks.append(Mark(len(whole.angle_deg) / IMU_RATE_HZ, step))
+            if step not in (ATTEMPT, REST):
+                act = act.held(0, self._vary(0.9)) + act + act.held(-1, self._vary(2.5))
+            whole += act
+        return replace(self.recording(whole, muscles, rate_hz), steps=tuple(marks))
+
+    def recording(self, act: Act, muscles: Sequence[str] = DELTOID, rate_hz: float = 2000) -> Recording:
+        person = self.person
+        imu_values = imu_samples(
+            person, self._rng, self._position, act.angle_deg, act.aside_deg, act.turn_deg
+        )
+        # Raising the arm stretches the back of the deltoid, and lowering it the front.
+        speed_dps = np.gradient(act.angle_deg) * IMU_RATE_HZ
+        stretch = person.reflex * np.maximum(np.abs(speed_dps) - REFLEX_FROM_DPS, 0) / (100 - REFLEX_FROM_DPS)
+        involuntary = (
+            np.outer(ANTAGONIST, stretch * (speed_dps > 0)) / 3
+            + np.outer(PRIME_MOVER, stretch * (speed_dps < 0)) / 4
+        )
+        involuntary += person.tone * np.array([[1], [0.7], [0.7]])
+        drive = np.hypot(ndimage.uniform_filter1d(act.drive, 15, axis=1, mode="nearest").clip(0), involuntary)
+        shares = (
+            np.array(FLEXION_SHARES)[:, np.newaxis] * drive ** np.array(person.recruitment)[:, np.newaxis]
+        )
+        heads = [DELTOID.index(name) if name in DELTOID else index % 3 for index, name in enumerate(muscles)]
+        emg_mv = emg_samples(person, self._rng, np.ones(len(speed_dps)), rate_hz, shares[heads])
+        return recording_from(imu_values, emg_mv, rate_hz, muscles)
+
+    def _vary(self, length_s: float) -> float:
+        return length_s * self._rng.uniform(0.8, 1.3)
+
+    def _raise(self, top_deg: float, effort: float) -> Act:
+        length_s = self._vary(max(1.0, (top_deg - self._angle_deg) / self.person.speed_dps))
+        return self._hold(LEAD_S, effort) + self._move(top_deg, length_s, effort)
+
+    def _hold(self, length_s: float, effort: float) -> Act:
+        return self._move(self._angle_deg, length_s, effort)
+
+    def _lower(self, to_deg: float, effort: float) -> Act:
+        length_s = self._vary(max(1.2, (self._angle_deg - to_deg) / self.person.speed_dps))
+        return self._move(to_deg, length_s, effort * self.person.lowering_share)
+
+    def _move(
+        self, to_deg: float, length_s: float, effort: float, shares: Shares = ALL, loaded: bool = True
+    ) -> Act:
+        """With minimum jerk. If `loaded`, the effort follows the weight of the arm."""
+        phase = np.linspace(0, 1, max(2, round(length_s * IMU_RATE_HZ)))
+        angle_deg = self._angle_deg + (to_deg - self._angle_deg) * phase**3 * (10 - 15 * phase + 6 * phase**2)
+        angle_rad = np.radians(angle_deg)
+        weight = {SEATED: np.sin(angle_rad), SUPINE: np.cos(angle_rad)}.get(self._position, 0 * phase + 0.2)
+        level = effort * (0.35 + 0.65 * weight.clip(0)) if loaded else 0 * phase + effort
+        return self._act(angle_deg, np.outer(shares, level))
+
+    def _fall(self) -> Act:
+        """A damped pendulum."""
+        angles_rad, speed_rad_s = [math.radians(self._angle_deg)], 0.0
+        for _ in range(round(2.5 * IMU_RATE_HZ)):
+            damping = 1.0 if angles_rad[-1] > 0.15 and speed_rad_s < 0 else 14.0  # it ends against the body
+            speed_rad_s -= (ARM_RAD_S**2 * math.sin(angles_rad[-1]) + damping * speed_rad_s) / IMU_RATE_HZ
+            angles_rad.append(angles_rad[-1] + speed_rad_s / IMU_RATE_HZ)
+        return self._act(np.degrees(angles_rad), np.zeros((3, len(angles_rad))))
+
+    def _act(self, angle_deg: Floats, drive: Floats) -> Act:
+        self._angle_deg = float(angle_deg[-1])
+        # Supported on a table, an arm cannot drift out of the plane.
+        drift_deg = 0.0 if self._position == SIDE_LYING else self.person.drift_deg
+        return Act(
+            angle_deg,
+            drive,
+            drift_deg * (angle_deg / 90).clip(0, 1),
+            self.person.coupled_turn_deg * angle_deg / 90,
+        )

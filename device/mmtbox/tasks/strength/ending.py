@@ -1,0 +1,185 @@
+"""The end of a muscle test: the therapist's word on its result, and what comes next."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from mmtbox.core.examination import Examination
+from mmtbox.core.faults import Fault
+from mmtbox.core.settings import SIDES, STRENGTH
+from mmtbox.core.streams import Block, Gap
+from mmtbox.drivers.buttons import Press
+from mmtbox.tasks.strength.conclusion import Conclusion, conclude, standing
+from mmtbox.tasks.strength.entry import GradeEntry
+from mmtbox.tasks.strength.muscle_tests import MuscleTest
+from mmtbox.tasks.strength.results import Repetition
+from mmtbox.tasks.strength.screens import Summary, Verdict
+from mmtbox.ui.canvas import Screen
+from mmtbox.ui.flow import Context, Examining, Menu, Message, Opening, Step
+from mmtbox.ui.screens import Notice
+
+CLOSE, CANCEL, MORE, UNCONFIRMED = "Go on", "Cancel exam", "Test more", "No opinion"
+NOT_NOW = "Not now"
+
+
+class Ending:
+    """The ways in which an exam can end."""
+
+    def __init__(
+        self,
+        context: Context,
+        exam: Examination[Repetition],
+        test: MuscleTest,
+        home: Step,
+        begin: Callable[[Opening], Step],
+    ) -> None:
+        self._context, self.exam, self._test, self._home, self._begin = context, exam, test, home, begin
+        subject = exam.subject
+        self._other_side = SIDES[1 - SIDES.index(subject.side)]
+        self._previous, self._other = (self._latest(side) for side in (subject.side, self._other_side))
+
+    def _latest(self, side: str) -> Repetition | None:
+        best = self._context.card.latest_best(self.exam.subject.patient, side, STRENGTH)
+        return best if isinstance(best, Repetition) else None
+
+    @property
+    def conclusion(self) -> Conclusion:
+        return conclude(self.exam.results.values())
+
+    def give(self, label: str, blind: bool) -> None:
+        """The therapist's word goes on the deciding repetition, which it also labels for training."""
+        deciding = self.conclusion.repetition or self.exam.results[max(self.exam.results)]
+        if deciding.therapist_grade == label:
+            blind = bool(deciding.therapist_blind)
+        self.exam.amend(
+            deciding.number, therapist_grade=label, therapist_blind=blind, final=True, discarded=False
+        )
+
+    def withhold_unconfirmed_zero(self) -> None:
+        for each in list(self.exam.results.values()):
+            if each.label == "0" and not each.therapist_grade:
+                self.exam.put(each.withheld_for(Fault("unconfirmed")))
+
+    def cancel(self) -> Step:
+        """What was shown stays on the card, struck out."""
+        for number in list(self.exam.results):
+            self.exam.discard(number)
+        self.exam.finish(concluded=False)
+        notice = Notice(str(self.exam.subject), "Cancelled", "Nothing from it counts", ("", "OK: new exam"))
+        return Message(self._context, notice, then=self._home)
+
+    def finish(self) -> Step:
+        self.exam.finish()
+        subject, label = self.exam.subject, self.conclusion.label
+        self._context.next_up = replace(subject, side=self._other_side)
+        if (
+            label in ("0", "1")
+            and subject.position != self._test.gravity_eliminated
+            and not self._context.is_scripted
+        ):
+            opening = Opening(replace(subject, position=self._test.gravity_eliminated), self._home)
+            return _Offer(self._context, opening, self._begin, self.summary())
+        return self.summary()
+
+    def summary(self) -> Step:
+        best = standing(self.exam.results.values())
+        return Message(
+            self._context, Summary(str(self.exam.subject), best, self._previous, self._other), then=self._home
+        )
+
+
+class Concluding(Examining):
+    """In collect mode it asks first, and shows the box's result afterwards."""
+
+    def __init__(
+        self,
+        context: Context,
+        ending: Ending,
+        listen: Callable[[Block | Gap], object],
+        test_more: Callable[[], Step] | None,
+        stop: Callable[[], None],
+    ) -> None:
+        super().__init__(context, ending.exam, self)
+        self._ending, self._listen, self._test_more, self._stop = ending, listen, test_more, stop
+        self._title = str(ending.exam.subject)
+        self._blind = context.settings.exam.mode == "collect"
+        self._dial: Menu | GradeEntry | None = (
+            GradeEntry(None, "your grade for the test") if self._blind else None
+        )
+        self._is_answered = False
+
+    def screen(self) -> Screen:
+        if self._dial:
+            return self._dial.screen(self._title)
+        return Verdict(self._title, self._ending.conclusion)
+
+    def on_samples(self, event: Block | Gap) -> Step:
+        self._listen(event)
+        return self
+
+    def on_tick(self) -> Step:
+        if self._forgotten:
+            self.stop()
+            return self._ending.summary()
+        return self
+
+    def on_press(self, press: Press) -> Step:
+        self._active_s = self.context.now_s
+        if self._dial and press is Press.OK:
+            return self._choose(self._dial)
+        if self._dial:
+            self._dial.turn(press)
+        elif press is Press.UP:
+            self._dial = GradeEntry(self._ending.conclusion.label, "your grade for the test")
+        elif press is Press.DOWN:
+            more = {MORE: "back to the steps"} if self._test_more and not self._is_answered else {}
+            self._dial = Menu(
+                {
+                    CLOSE: "▲▼ for more",
+                    **more,
+                    UNCONFIRMED: "save the box's alone",
+                    CANCEL: "nothing will count",
+                }
+            )
+        else:
+            if (label := self._ending.conclusion.label) and not self._is_answered:
+                self._ending.give(label, blind=False)
+            return self._ending.finish()
+        return self
+
+    def _choose(self, dial: Menu | GradeEntry) -> Step:
+        self._dial = None
+        if isinstance(dial, GradeEntry):
+            was_blind, self._blind = self._blind, False
+            if dial.label:
+                self._ending.give(dial.label, blind=was_blind or self._ending.conclusion.box_label is None)
+            self._is_answered |= was_blind or bool(dial.label)
+            return self._ending.finish() if dial.label and not was_blind else self
+        if dial.value == MORE and self._test_more:
+            return self._test_more()
+        if dial.value == CANCEL:
+            return self._ending.cancel()
+        return self._ending.finish() if dial.value == UNCONFIRMED else self
+
+    def stop(self) -> None:
+        self._stop()
+
+
+class _Offer(Step):
+    """An arm that cannot lift itself may still move with gravity eliminated."""
+
+    def __init__(
+        self, context: Context, opening: Opening, begin: Callable[[Opening], Step], otherwise: Step
+    ) -> None:
+        super().__init__(context)
+        self._opening, self._begin, self._otherwise = opening, begin, otherwise
+        self._start = f"{opening.subject.position.capitalize()} next"
+        self._menu = Menu({self._start: "OK when in position", NOT_NOW: "the grade is saved"})
+
+    def screen(self) -> Screen:
+        return self._menu.screen(str(self._opening.subject), "OK")
+
+    def on_press(self, press: Press) -> Step:
+        if press is not Press.OK:
+            self._menu.turn(press)
+            return self
+        return self._begin(self._opening) if self._menu.value == self._start else self._otherwise

@@ -1,0 +1,65 @@
+"""The guided test on the reference data: modelled bedside cases, real reaches and real graded efforts."""
+
+import csv
+import json
+
+import numpy as np
+import pytest
+
+from mmtbox import grade, read_recording
+from mmtbox.cli import main
+from mmtbox.tasks.strength.scale import GRADE_LABELS
+
+GROUPS = {"exam": 27}
+
+
+def rows_of(path):
+    return list(csv.DictReader(path.read_text().splitlines()))
+
+
+@pytest.mark.parametrize("way", ["replay", "run"])
+@pytest.mark.parametrize("group", GROUPS)
+def test_each_modelled_case_ends_as_its_index_says(reference_data, tmp_path, capsys, group, way):
+    cases = [row for row in rows_of(reference_data / "bedside/index.csv") if row["group"] == group]
+    assert len(cases) == GROUPS[group]
+    for case in cases:
+        folder, options = (
+            reference_data / "bedside" / case["recording"],
+            ["--test", case["test"], "--position", case["position"]],
+        )
+        if way == "run":
+            where = ["--data-dir", str(tmp_path / case["recording"])]
+            assert main(["run", "--simulate", str(folder), "--speed", "0", *options, *where]) == 0
+        assert (
+            main(["exams", "--json", *where] if way == "run" else ["replay", str(folder), "--json", *options])
+            == 0
+        )
+        printed = json.loads(capsys.readouterr().out.splitlines()[-1])
+        exam = printed[0] if way == "run" else printed
+        result, right = exam["result"], case["right"].split("|")
+        assert (result["label"] or "none") in right, case
+        highest = max((GRADE_LABELS.index(label) for label in right if label != "none"), default=-1)
+        assert all(
+            GRADE_LABELS.index(each["label"]) <= highest for each in exam["repetitions"] if each["label"]
+        ), case
+        assert case["at_least"] in ("", str(result["at_least"])), case
+        assert case["outcome"] in ("", exam["repetitions"][-1]["outcome"]), case
+
+
+def test_of_real_reaches_the_lift_is_graded_and_no_turn_is(reference_data):
+    rows = rows_of(reference_data / "daily-reaches/index.csv")
+    assert len(rows) == 5
+    for row in rows:
+        first, *later = grade(read_recording(reference_data / "daily-reaches" / row["recording"]))
+        assert (first.withheld, first.reached_deg) == (None, pytest.approx(float(row["swing_deg"]), abs=5))
+        assert {each.fault.code for each in later} <= {"wrong_movement"}
+
+
+def test_real_graded_efforts_are_familiar_and_their_repeats_lie_in_the_interval(reference_data):
+    exams = [grade(read_recording(path)) for path in (reference_data / "graded-effort").glob("*-ref*")]
+    lifts = [each for exam in exams for each in exam]
+    assert len(lifts) == 140
+    assert sum("out_of_range" in each.flags for each in lifts) < 14
+    pairs = [(first, second) for first, second, *_ in exams if first.score and second.score]
+    inside = [second.score_interval[0] <= first.score <= second.score_interval[1] for first, second in pairs]
+    assert (len(inside) >= 15, np.mean(inside) >= 0.8) == (True, True)
