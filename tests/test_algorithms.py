@@ -26,7 +26,7 @@ FIGURES = dict.fromkeys(("people", "repetitions", "recipe", "by_person", "random
 
 @pytest.fixture(scope="module")
 def table():
-    return simulated_table(24, 0, Settings())
+    return simulated_table(48, 0, Settings())
 
 
 def fitted_on(table, name, seed=0):

@@ -20,6 +20,7 @@ EMG, IMU, FOREARM_IMU, BEND = "emg", "imu", "imu-forearm", "bend"
 FINGERS = ("thumb", "index", "middle", "ring", "little")
 IMU_CHANNELS = ("ax", "ay", "az", "gx", "gy", "gz")
 IMU_UNITS = ("g", "g", "g", "deg/s", "deg/s", "deg/s")
+GRAVITY_M_S2 = 9.80665
 ACCEL, GYRO = slice(0, 3), slice(3, 6)
 
 

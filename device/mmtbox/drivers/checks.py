@@ -17,6 +17,7 @@ from mmtbox.drivers.inputs import TICK_S
 from mmtbox.drivers.mpu6050 import CHIPS, Mpu6050
 from mmtbox.drivers.sample_clock import MAX_RATE_ERROR
 from mmtbox.drivers.sensor import Sensor
+from mmtbox.signals.cross_check import GRAVITY_ERROR_G
 from mmtbox.signals.muscles import MuscleTrack
 from mmtbox.signals.quality import measure_rest
 
@@ -24,7 +25,6 @@ I2C_WIRES = "SDA is header pin 3, SCL pin 5, 3.3 V pin 1 and GND pin 6"
 USB_ADVICE = "check the USB cable and [emg] baud"
 IMU_START_S, BOARD_START_S = 1.0, 6.0  # an UNO restarts when its port is opened
 MEASURE_S = 3.0
-GRAVITY_ERROR_G = 0.2
 BEND_RAIL_MV = 2400.0  # from the middle of the converter's 5 V
 
 
@@ -145,4 +145,6 @@ def _channels(blocks: list[Block], settings: Settings) -> Iterator[Check]:
     for index, (muscle, verdict) in enumerate(zip(track.stream.channels, rest.verdicts, strict=True)):
         fault = Fault(verdict.fault) if verdict.fault else None
         detail = f"{fault.cause}. {fault.remedy}" if fault else f"rests at {rest.floor_mv[index]:.3f} mV"
+        if verdict.hum_hz not in (None, settings.signal.mains_hz):
+            detail += f"; its hum is {verdict.hum_hz} Hz, so change [signal] mains_hz"
         yield Check(f"sEMG {muscle}", fault is None, f"input A{index}: {detail}")

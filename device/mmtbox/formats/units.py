@@ -6,11 +6,10 @@ import numpy as np
 from scipy import ndimage
 
 from mmtbox.core.errors import DataError
-from mmtbox.core.streams import ACCEL, EMG, GYRO, IMU_CHANNELS, IMU_UNITS, Floats, Mask, Stream
+from mmtbox.core.streams import ACCEL, EMG, GRAVITY_M_S2, GYRO, IMU_CHANNELS, IMU_UNITS, Floats, Mask, Stream
 from mmtbox.formats.numeric_csv import NumericTable, unit_of
 from mmtbox.signals.quality import dead_samples
 
-GRAVITY_M_S2 = 9.80665
 DEG_PER_RAD = math.degrees(1)
 
 TIME_UNITS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "μs": 1e-6}

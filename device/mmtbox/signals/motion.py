@@ -8,20 +8,27 @@ import numpy as np
 
 from mmtbox.core.settings import Settings
 from mmtbox.core.streams import ACCEL, GYRO, Block, Floats
+from mmtbox.signals.cross_check import CrossCheck, degrees_between
 from mmtbox.signals.gyro_bias import UPDATE_EVERY_S, GyroBias
 from mmtbox.signals.iir import IirFilter, butterworth
 from mmtbox.signals.orientation import (
     PAPER_GYRO_WEIGHTS,
     Complementary,
     Fusion,
+    up_in_sensor_axes,
 )
 from mmtbox.signals.repetitions import Lift, LiftFinder
 from mmtbox.signals.ring import HISTORY_S, Ring, Timeline
+from mmtbox.signals.wild_samples import Mender
 
 # Voluntary movement lies below this, and tremor (4 to 12 Hz) above.
 POSE_CUTOFF_HZ = 2.0
 POSE_DELAY_S = 1 / (math.pi * POSE_CUTOFF_HZ)  # of a third-order Butterworth
 RAISED_DEG = 15.0
+TOP_SHARE = 0.9
+COMPARED_S = 0.4
+AGREEING_DEG, LOWERING_LEEWAY_DEG = 3.0, 10.0
+IMPOSSIBLE_DEG = 230.0  # no joint of the arm goes so far, even from a back swing
 
 _QUATERNION, _ATTITUDE, _TIME = slice(6, 10), slice(10, 14), 14
 
@@ -36,7 +43,8 @@ class Movement:
     """One repetition as the motion sensor saw it. The arrays have a row for each sample.
 
     `quaternions` come from the configured filter, and `attitudes` always from the best one. Headings compare
-    only within one `epoch`, since a gap loses them.
+    only within one `epoch`, since a gap loses them. `doubt_deg` is how much less and more the limb may have
+    risen, going by the gyro alone or by gravity alone.
     """
 
     times_s: Floats
@@ -51,6 +59,7 @@ class Movement:
     axis: Floats
     rate_hz: float
     fault: str | None
+    doubt_deg: tuple[float, float]
 
     @property
     def start_s(self) -> float:
@@ -91,7 +100,7 @@ class MotionTrack:
         self._turned_deg: Floats = np.zeros((1, 3))
         self._fusion: Fusion | None = None
         self._papers_filter: Complementary | None = None
-        self._timeline = Timeline()
+        self._timeline, self._mender = Timeline(), Mender()
         self.epoch = 0
         self.resting_attitude: Floats | None = None  # in the opening rest, if the arm kept still
         self._rest_up: Floats = np.zeros(3)
@@ -122,19 +131,27 @@ class MotionTrack:
         return self._samples.rows(first, stop)[:, ACCEL]
 
     def push(self, block: Block) -> list[Movement]:
+        return self._push_mended(self._mender.push(block))
+
+    def _push_mended(self, blocks: list[Block]) -> list[Movement]:
+        return [movement for block in blocks for movement in self._push_one(block)]
+
+    def _push_one(self, block: Block) -> list[Movement]:
         if self.bias:
             return self._process(block, self.bias)
         self._held.append(block)
         return self._end_rest() if sum(map(len, self._held)) >= self._rest_length else []
 
     def interrupt(self, cause: str) -> list[Movement]:
-        movements = self._end_rest() + self._movements([self._finder.interrupt(cause)])
+        movements = self._push_mended(self._mender.flush()) + self._end_rest()
+        movements += self._movements([self._finder.interrupt(cause)])
         self._fusion, self._resumed_at = None, self.poses.count
         self.epoch += 1
         return movements
 
     def finish(self) -> list[Movement]:
-        return self._end_rest() + self._movements([self._finder.finish()])
+        movements = self._push_mended(self._mender.flush()) + self._end_rest()
+        return movements + self._movements([self._finder.finish()])
 
     def _end_rest(self) -> list[Movement]:
         held, self._held = self._held, []
@@ -199,6 +216,10 @@ class MotionTrack:
         # The smoothed pose runs late, so the samples that made it lie earlier.
         delay = min(round(POSE_DELAY_S * self.rate_hz), lift.start - self._resumed_at)
         rows = self._samples.rows(lift.start - delay, lift.end + 1 - delay).copy()
+        held = max(lift.held - delay, self._resumed_at)
+        # An unknown bias can add tens of degrees to a range.
+        fault = lift.fault or (None if self.bias and self.bias.known else "no_rest")
+        fault, doubt_deg = (fault, (0.0, 0.0)) if fault else self._checked(lift, held, delay)
         return Movement(
             times_s=rows[:, _TIME],
             angle_deg=lift.angle_deg,
@@ -206,14 +227,36 @@ class MotionTrack:
             gyro_dps=rows[:, GYRO],
             quaternions=rows[:, _QUATERNION],
             attitudes=rows[:, _ATTITUDE],
-            held_attitude=self._samples.row(max(lift.held - delay, self._resumed_at))[_ATTITUDE].copy(),
+            held_attitude=self._samples.row(held)[_ATTITUDE].copy(),
             epoch=self.epoch,
             peak=lift.peak - lift.start,
             axis=lift.axis,
             rate_hz=self.rate_hz,
-            # An unknown bias can add tens of degrees to a range.
-            fault=lift.fault or (None if self.bias and self.bias.known else "no_rest"),
+            fault=fault,
+            doubt_deg=doubt_deg,
         )
+
+    def _checked(self, lift: Lift, held: int, delay: int) -> tuple[str | None, tuple[float, float]]:
+        """Gyro against gravity, from the pose held before to the top, and to the end."""
+        width = max(2, round(COMPARED_S * self.rate_hz))
+        first = max(min(held, lift.start - delay) - width // 2, self._resumed_at, self._samples.oldest)
+        rows = self._samples.rows(first, lift.end + 1 - delay)
+        check = CrossCheck(rows[:, ACCEL], rows[:, GYRO], self.rate_hz)
+        at_top = lift.start - delay - first + np.flatnonzero(lift.angle_deg >= TOP_SHARE * lift.range_deg)
+        before, top = slice(0, width), slice(at_top[0], at_top[-1] + 1)
+        raising = check.compare(before, top)
+        fault = (
+            check.gyro_fault()
+            or raising.fault()
+            or check.compare(top, slice(-width, None)).fault(LOWERING_LEEWAY_DEG)
+        )
+        if lift.range_deg > IMPOSSIBLE_DEG:
+            fault = fault or "impossible"
+        middles = [min(width, len(rows)) // 2, (top.start + top.stop) // 2]
+        fused_deg = degrees_between(*up_in_sensor_axes(rows[middles, _ATTITUDE]))
+        low_deg, high_deg = sorted((raising.by_gyro_deg - fused_deg, raising.by_gravity_deg - fused_deg))
+        is_in_doubt = high_deg - low_deg > AGREEING_DEG + raising.swing_deg
+        return fault, (min(low_deg, 0.0), max(high_deg, 0.0)) if is_in_doubt else (0.0, 0.0)
 
 
 def _unit(vector: Floats) -> Floats:

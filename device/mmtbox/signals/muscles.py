@@ -122,9 +122,13 @@ class MuscleTrack:
         )
         return EmgWindow(self.stream, raw, filtered)
 
+    def indices(self, start_s: float, end_s: float) -> tuple[int, int]:
+        """Of at least one sample that is still remembered."""
+        first = min(max(self.timeline.index_at(start_s), self._raw.oldest), self.count - 1)
+        return first, max(self.timeline.index_at(end_s), first + 1)
+
     def between(self, start_s: float, end_s: float) -> EmgWindow:
-        first = min(self.timeline.index_at(start_s), self.count - 1)
-        return self.window(first, max(self.timeline.index_at(end_s), first + 1))
+        return self.window(*self.indices(start_s, end_s))
 
     def latest(self, length_s: float) -> EmgWindow:
         return self.window(max(0, self.count - round(length_s * self.stream.rate_hz)), self.count)

@@ -1,12 +1,16 @@
 """Is the signal good enough to grade? Faults are named by the codes of `core.faults`."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from mmtbox.core.faults import Fault
 from mmtbox.core.streams import Floats, Mask
+from mmtbox.signals.cleaning import MAINS_HZ, Cleaned, clean
 from mmtbox.signals.emg_filter import BAND_HZ
+from mmtbox.signals.likeness import unlikeness
 from mmtbox.signals.muscles import EmgWindow, power_spectrum
 
 FLAT_RMS_MV = 1e-4  # a tenth of the quietest amplifier's own noise
@@ -14,9 +18,11 @@ FLAT_RUN_S = 0.3
 FINE_LEVELS = 32  # with fewer converter steps than this, repeated values are only rounding
 COARSEST_STEP_MV = 0.1
 RAIL_BAND, RAIL_SHARE, RAIL_SAMPLES = 0.004, 0.0015, 6
-MAINS_HZ = (50, 60)
-HUM_SHARE, HUM_RMS_MV = 1 / 3, 0.025
-ARTEFACT_SHARE = 0.75
+STRAIGHT_S, STRAIGHT_SHARE = 0.012, 0.08
+FINE_STEP_MV = 0.0005
+ONE_SIDED_SHARE, SMOOTH_SWING = 0.1, 25.0
+HUM_SHARE, HUM_RMS_MV = 1 / 3, 0.05  # so much hum means a bad contact, even if it can be taken out
+NOTICEABLE_HUM_MV = 0.005
 QUIET_S = 0.4
 NOISY_REST_MV = 0.05
 TYPICAL_REST_MV = 0.015
@@ -26,11 +32,10 @@ DEAD_WITHIN = 0.02  # g and °/s
 
 @dataclass(frozen=True)
 class Verdict:
-    """One channel's quality. `hum_hz` names the mains frequency when the fault is hum."""
+    """One channel's quality. `hum_hz` names the mains frequency, where there is enough hum to tell."""
 
     fault: str | None = None
     hum_hz: int | None = None
-    artefact: bool = False
 
 
 def judge_channels(window: EmgWindow) -> list[Verdict]:
@@ -43,11 +48,15 @@ def judge_channels(window: EmgWindow) -> list[Verdict]:
     ]
 
 
-def channel_fault(window: EmgWindow) -> tuple[Fault | None, bool]:
-    """The first bad channel, and whether any carries motion artefact."""
-    verdicts = judge_channels(window)
-    faults = (Fault(v.fault, m) for m, v in zip(window.stream.channels, verdicts, strict=True) if v.fault)
-    return next(faults, None), any(verdict.artefact for verdict in verdicts)
+def channel_fault(window: EmgWindow, cleaned: Cleaned) -> Fault | None:
+    """The first bad channel. Both are of the same stretch."""
+    verdicts = zip(window.stream.channels, _verdicts(window, cleaned), strict=True)
+    return next((Fault(verdict.fault, muscle) for muscle, verdict in verdicts if verdict.fault), None)
+
+
+def _verdicts(window: EmgWindow, cleaned: Cleaned) -> list[Verdict]:
+    pairs = zip(judge_channels(window), unlikeness(cleaned), strict=True)
+    return [replace(verdict, fault=verdict.fault or code) for verdict, code in pairs]
 
 
 def _judge(raw_mv: Floats, rms_mv: float, rate_hz: float, frequencies_hz: Floats, power: Floats) -> Verdict:
@@ -59,14 +68,49 @@ def _judge(raw_mv: Floats, rms_mv: float, rate_hz: float, frequencies_hz: Floats
     hum, hum_hz = max((_line_power(frequencies_hz, power, mains_hz), mains_hz) for mains_hz in MAINS_HZ)
     if hum > HUM_SHARE * in_band and hum > HUM_RMS_MV**2:
         return Verdict("hum", hum_hz)
+    found = partial(Verdict, hum_hz=hum_hz if hum > NOTICEABLE_HUM_MV**2 else None)
     step_mv = float(jumps_mv[changes].min())
-    if float(np.ptp(raw_mv)) >= FINE_LEVELS * step_mv or step_mv > COARSEST_STEP_MV:
-        if np.diff(changes, prepend=-1, append=len(jumps_mv)).max() >= FLAT_RUN_S * rate_hz:
-            return Verdict("flat")
-        if _piles_up_at_top(raw_mv, step_mv) or _piles_up_at_top(-raw_mv, step_mv):
-            return Verdict("clipped")
-    below_band = power[frequencies_hz < BAND_HZ[0]].sum()
-    return Verdict(artefact=bool(below_band > ARTEFACT_SHARE * (below_band + in_band)))
+    if float(np.ptp(raw_mv)) < FINE_LEVELS * step_mv and step_mv <= COARSEST_STEP_MV:
+        return found()
+    if _is_envelope(raw_mv, math.sqrt(in_band)):
+        return found("envelope")
+    if np.diff(changes, prepend=-1, append=len(jumps_mv)).max() >= FLAT_RUN_S * rate_hz:
+        return found("flat")
+    if _piles_up_at_top(raw_mv, step_mv) or _piles_up_at_top(-raw_mv, step_mv):
+        return found("clipped")
+    return found(
+        "patched"
+        if _straight_share(raw_mv[:: max(1, int(rate_hz // 1000))], step_mv) > STRAIGHT_SHARE
+        else None
+    )
+
+
+def _is_envelope(raw_mv: Floats, in_band_mv: float) -> bool:
+    """Rectified, it has a floor and no ceiling. Smoothed as well, it is a hump with nothing in the band."""
+    sample_mv = raw_mv[:: len(raw_mv) // 2000 + 1]
+    lowest, low, middle, high, highest = np.percentile(sample_mv, (0, 1, 25, 99, 100))
+    if (
+        middle - lowest < ONE_SIDED_SHARE * (high - middle)
+        and np.mean(sample_mv > middle + (high - middle) / 10) > 0.15
+    ):
+        return True
+    ends_mv = max(sample_mv[:5].mean(), sample_mv[-5:].mean())
+    is_hump = highest - ends_mv > (highest - low) / 4 and np.mean(sample_mv > (low + high) / 2) > 0.15
+    return bool(is_hump and low >= 0 and low < highest / 2 and highest - low > SMOOTH_SWING * in_band_mv)
+
+
+def _straight_share(raw_mv: Floats, step_mv: float) -> float:
+    """Of samples at about 1 kHz, those on straight lines, as some programs draw over lost packets."""
+    tolerance_mv = max(2.01 * step_mv, 1e-5 * float(np.ptp(raw_mv)))
+    bends_mv = np.abs(np.diff(raw_mv, 2))
+    is_straight = bends_mv <= tolerance_mv
+    edges = np.flatnonzero(np.diff(is_straight, prepend=False, append=False)).reshape(-1, 2)
+    runs = edges[edges[:, 1] - edges[:, 0] >= STRAIGHT_S * 1000]
+    if step_mv > FINE_STEP_MV:  # on a coarse converter, a quiet stretch is level by rounding alone
+        runs = runs[np.abs(raw_mv[runs[:, 1]] - raw_mv[runs[:, 0]]) >= 8 * step_mv]
+    if not len(runs) or is_straight.all() or np.median(bends_mv[~is_straight]) < 4 * tolerance_mv:
+        return 0.0
+    return float(np.diff(runs).sum() / len(raw_mv))
 
 
 def _piles_up_at_top(raw_mv: Floats, step_mv: float) -> bool:
@@ -105,31 +149,38 @@ class RestCheck:
 
 @dataclass(frozen=True, eq=False)
 class RestLevel:
-    """What each electrode gave while the patient rested: at its quietest, and as a rule."""
+    """What each electrode gave while the patient rested: at its quietest, as a rule, and before cleaning."""
 
     floor_mv: Floats
     level_mv: Floats
+    plain_mv: Floats
     verdicts: tuple[Verdict, ...]
+
+    @property
+    def hum_hz(self) -> int | None:
+        return next((each.hum_hz for each in self.verdicts if each.hum_hz), None)
 
     def check(self, muscles: tuple[str, ...], still: bool) -> RestCheck:
         faults = {muscle: verdict.fault for muscle, verdict in zip(muscles, self.verdicts, strict=True)}
-        return RestCheck(still, faults, next((each.hum_hz for each in self.verdicts if each.hum_hz), None))
+        return RestCheck(still, faults, self.hum_hz)
 
 
 def measure_rest(window: EmgWindow) -> RestLevel:
-    floor_mv = window.moving_rms_mv(QUIET_S).min(axis=1)
+    cleaned = clean(window)
+    floor_mv = cleaned.window.moving_rms_mv(QUIET_S).min(axis=1)
     if window.stream.steps:
         floor_mv = np.maximum(floor_mv, np.array(window.stream.steps) / 3)
-    verdicts = judge_channels(window)
+    verdicts = _verdicts(window, cleaned)
     for channel, verdict in enumerate(verdicts):
         if verdict.fault == "flat":
             # With a floor of nothing, the amplifier's noise would count as a contraction.
             floor_mv[channel] = TYPICAL_REST_MV
         elif verdict.fault is None and floor_mv[channel] > NOISY_REST_MV:
-            verdicts[channel] = Verdict("noisy")
+            verdicts[channel] = replace(verdict, fault="noisy")
     floor_mv = np.maximum(floor_mv, FLAT_RMS_MV)
     # Capped, since a rest that is mostly a contraction must not hide the next one.
-    return RestLevel(floor_mv, np.clip(window.level_mv, floor_mv, 1.5 * floor_mv), tuple(verdicts))
+    level_mv = np.clip(cleaned.window.level_mv, floor_mv, 1.5 * floor_mv)
+    return RestLevel(floor_mv, level_mv, np.maximum(window.level_mv, floor_mv), tuple(verdicts))
 
 
 def above_rest(window: EmgWindow, floor_mv: Floats) -> Floats:

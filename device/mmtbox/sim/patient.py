@@ -11,13 +11,22 @@ from scipy.spatial.transform import Rotation
 
 from mmtbox.core.errors import ConfigError, suggest
 from mmtbox.core.settings import DELTOID, POSITIONS, SEATED, SIDE_LYING, SUPINE
-from mmtbox.core.streams import EMG, IMU, IMU_CHANNELS, IMU_UNITS, Block, Floats, Stream, emg_stream
+from mmtbox.core.streams import (
+    EMG,
+    GRAVITY_M_S2,
+    IMU,
+    IMU_CHANNELS,
+    IMU_UNITS,
+    Block,
+    Floats,
+    Stream,
+    emg_stream,
+)
 from mmtbox.formats.recording import Recording
 from mmtbox.signals.iir import IirFilter, butterworth
 
 IMU_RATE_HZ = 100.0
 OPENING_REST_S, REST_S = 4.0, 3.0
-GRAVITY_M_S2 = 9.80665
 SENSOR_RADIUS_M = 0.2
 ACCEL_NOISE_G, GYRO_NOISE_DPS = 0.004, 0.06
 

@@ -5,11 +5,17 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mmtbox.core.faults import Fault
-from mmtbox.core.streams import BEND, END, START, Block, Event, Floats, Gap, Mark
+from mmtbox.core.streams import ACCEL, BEND, END, GYRO, START, Block, Event, Floats, Gap, Mark
 from mmtbox.formats.recording import Recording
+from mmtbox.signals.cross_check import CrossCheck
+from mmtbox.signals.gyro_bias import GyroBias
+from mmtbox.signals.motion import COMPARED_S
 from mmtbox.signals.quality import dead_samples
+from mmtbox.signals.wild_samples import REACH, mended
 
 SHORTEST_S, LONGEST_S = 0.5, 60.0
+BIAS_S = 0.6
+LEEWAY_DEG = 15.0  # since an action may start with no rest to give the gyro's bias
 UNCOVERED_S = 0.25  # at either end, where blocks do not line up with the marks
 
 
@@ -33,6 +39,8 @@ class Action:
         times_s = np.concatenate([block.times_s() for block in blocks])
         inside = (times_s > self.start_s - 1e-6) & (times_s < self.end_s - 1e-6)
         values = np.vstack([block.values for block in blocks])[inside]
+        if stream != BEND and len(values) > 2 * REACH:
+            values = mended(values, blocks[0].period_s)
         return values.astype(np.float64), blocks[0].stream.rate_hz
 
     def fault(self, streams: tuple[str, ...]) -> Fault | None:
@@ -50,7 +58,27 @@ class Action:
                 return Fault("reads_zeros", stream)
             if not np.ptp(values, axis=0).any():  # even a still limb leaves noise
                 return Fault("stuck", stream)
+            if stream != BEND and (code := _motion_fault(values, rate_hz)):
+                return Fault(code, stream)
         return None
+
+
+def unbiased_gyro_dps(values: Floats, rate_hz: float) -> Floats:
+    bias = GyroBias(values[: round(BIAS_S * rate_hz)], rate_hz)
+    # With no stillness to start from, the median is nearest: most actions go out and come back.
+    return np.asarray(values[:, GYRO] - (bias.dps if bias.known else np.median(values[:, GYRO], axis=0)))
+
+
+def _motion_fault(values: Floats, rate_hz: float) -> str | None:
+    """An action has no one top, so each moment is compared with the one a little later."""
+    check = CrossCheck(values[:, ACCEL], unbiased_gyro_dps(values, rate_hz), rate_hz)
+    width = max(2, round(COMPARED_S * rate_hz))
+    parts = [slice(first, first + width) for first in range(0, max(1, len(values) - width + 1), width)]
+    faults = (
+        check.compare(before, after).fault(LEEWAY_DEG)
+        for before, after in zip(parts, [*parts[4:], *parts[-1:] * 4], strict=False)
+    )
+    return check.gyro_fault() or next(filter(None, faults), None)
 
 
 class ActionCutter:

@@ -3,16 +3,14 @@
 import numpy as np
 from scipy import ndimage
 
-from mmtbox.core.streams import ACCEL, BEND, FINGERS, GYRO, Floats
-from mmtbox.signals.gyro_bias import GyroBias
+from mmtbox.core.streams import ACCEL, BEND, FINGERS, Floats
 from mmtbox.signals.iir import IirFilter, notch
 from mmtbox.signals.orientation import Fusion, roll_pitch_yaw_deg, up_in_sensor_axes
-from mmtbox.tasks.fma.actions import Action
+from mmtbox.tasks.fma.actions import Action, unbiased_gyro_dps
 
 METHODS = ("default", "paper")
 STEPS = 300
 SMOOTHING_S = 0.2  # the paper's ten samples at 50 Hz
-BIAS_S = 0.6
 NOTCH_QUALITY = 5.0
 _IMU_SIGNALS = {
     "paper": ("roll_deg", "pitch_deg", "yaw_deg"),
@@ -49,9 +47,7 @@ def summary_of(sequences: Floats) -> Floats:
 
 
 def _imu_signals(values: Floats, rate_hz: float, method: str) -> Floats:
-    bias = GyroBias(values[: round(BIAS_S * rate_hz)], rate_hz)
-    # With no stillness to start from, the median is nearest: most actions go out and come back.
-    gyro_dps = values[:, GYRO] - (bias.dps if bias.known else np.median(values[:, GYRO], axis=0))
+    gyro_dps = unbiased_gyro_dps(values, rate_hz)
     start_g = values[: max(1, round(SMOOTHING_S * rate_hz)), ACCEL].mean(axis=0)
     quaternions = Fusion(start_g)(values[:, ACCEL], gyro_dps, 1 / rate_hz)
     if method == "paper":

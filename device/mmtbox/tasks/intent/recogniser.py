@@ -6,11 +6,15 @@ from dataclasses import replace
 from mmtbox.core.faults import Fault
 from mmtbox.core.settings import Settings, SignalSettings
 from mmtbox.core.streams import EMG, Block, Event, Gap
+from mmtbox.signals.cleaning import clean
+from mmtbox.signals.likeness import is_spoilt
 from mmtbox.signals.muscles import EmgWindow, MuscleTrack
 from mmtbox.signals.quality import RestCheck, channel_fault, measure_rest
 from mmtbox.tasks.intent.model import IntentModel
 from mmtbox.tasks.intent.onsets import OnsetFinder
 from mmtbox.tasks.intent.results import Attempt
+
+CONTEXT_S = 1.0  # before an onset: a mains line cannot be told in less
 
 
 def filter_settings(settings: Settings) -> SignalSettings:
@@ -102,7 +106,7 @@ class Recogniser:
     def _decide(self, fraction: str, stop: int) -> Attempt:
         assert self._open and self.model
         window = self._window(stop)
-        fault = channel_fault(window)[0]
+        fault = self._fault_until(stop)
         if self.model.misfit(self._settings, window.stream.channels):
             fault = Fault("model")
         decided = () if fault else (self.model.decide(fraction, window),)
@@ -118,8 +122,18 @@ class Recogniser:
         attempt, self._open = self._open, None
         if not attempt:
             return []
-        fault = attempt.fault or (None if self.model else channel_fault(self._window(stop))[0])
+        fault = attempt.fault or (None if self.model else self._fault_until(stop))
         return [replace(attempt, end_s=self._time_s(stop), fault=fault, over=True)]
+
+    def _fault_until(self, stop: int) -> Fault | None:
+        """The model's features are plain ones, so an attempt that needed much cleaning is withheld too."""
+        assert self._track
+        rate_hz = self._track.stream.rate_hz
+        first = max(self._onset - round(CONTEXT_S * rate_hz), 0)
+        cleaned = clean(self._track.window(first, stop)).between(
+            (self._onset - first) / rate_hz, stop / rate_hz
+        )
+        return channel_fault(self._window(stop), cleaned) or (Fault("spoilt") if is_spoilt(cleaned) else None)
 
     def _window(self, stop: int) -> EmgWindow:
         assert self._track

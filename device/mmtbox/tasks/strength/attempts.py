@@ -7,13 +7,14 @@ import numpy as np
 
 from mmtbox.core.faults import Fault
 from mmtbox.core.streams import ATTEMPT, EMG, IMU, REST, Floats
+from mmtbox.signals.cleaning import clean_between
 from mmtbox.signals.quality import ACTIVE_S, RestLevel, channel_fault
 from mmtbox.tasks.strength.activity import FIRING_RATIO, is_crosstalk
 from mmtbox.tasks.strength.feeds import Feeds
 from mmtbox.tasks.strength.muscle_tests import MuscleTest
 from mmtbox.tasks.strength.results import Repetition
 from mmtbox.tasks.strength.scale import FLICKER, Ruling
-from mmtbox.tasks.strength.stillness import SHORTEST_ATTEMPT_S, MotionWatch, silence, still_entry
+from mmtbox.tasks.strength.stillness import SHORTEST_ATTEMPT_S, Doubts, MotionWatch, silence, still_entry
 
 ATTEMPTS = 3
 HEARD_S = {ATTEMPT: 10.0, REST: 3.0}  # at most, of each step
@@ -35,6 +36,7 @@ class _Round:
 
     start_s: float
     end_s: float
+    doubts: Doubts
     tries_mv: list[Floats] = field(default_factory=list)
     rests_mv: dict[int, Floats] = field(default_factory=dict)
     prompts: int = 0
@@ -75,7 +77,7 @@ class Attempts:
         if span.step not in HEARD_S:
             return self._close()
         if span.step == ATTEMPT:
-            self._round = self._round or _Round(span.start_s, span.end_s)
+            self._round = self._round or _Round(span.start_s, span.end_s, Doubts(self._test))
             self._round.prompts += 1
         if (current := self._round) is None:
             return []
@@ -91,8 +93,11 @@ class Attempts:
             current.fault = current.fault or loss
             return
         assert motion and muscles
-        window = muscles.between(start_s, end_s)
-        current.fault = current.fault or channel_fault(window)[0]
+        cleaned = clean_between(muscles, start_s, end_s)
+        current.fault = current.fault or channel_fault(muscles.between(start_s, end_s), cleaned)
+        window = cleaned.window
+        if self._feeds.rest:
+            current.doubts.look_at(cleaned, self._feeds.rest)
         if step == REST:
             current.rests_mv[len(current.tries_mv) - 1] = window.strongest_mv(ACTIVE_S)
             return
@@ -110,8 +115,16 @@ class Attempts:
             ratios = np.max(current.tries_mv, axis=0) / rest.floor_mv
             rise = dict(zip(muscles.stream.channels, ratios.tolist(), strict=True))
             if not (current.fault or current.motion.fault):
-                verdict = self._verdict(current, rest, muscles.stream.channels)
-        return [still_entry((current.start_s, current.end_s), current.motion.range_deg, verdict, rise)]
+                verdict = current.doubts.on(self._verdict(current, rest, muscles.stream.channels))
+        return [
+            still_entry(
+                (current.start_s, current.end_s),
+                current.motion.range_deg,
+                verdict,
+                rise,
+                current.doubts.artefact,
+            )
+        ]
 
     def _verdict(self, current: _Round, rest: RestLevel, channels: tuple[str, ...]) -> Ruling | Fault:
         if (roles := self._test.roles(channels)) is None:

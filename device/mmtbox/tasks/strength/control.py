@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from mmtbox.core.streams import Floats, Mask
+from mmtbox.signals.motion import TOP_SHARE
 from mmtbox.signals.muscles import FRAME_S
 from mmtbox.tasks.strength.protractor import Arc
 
@@ -13,7 +14,6 @@ THROWN, DROPPED = "thrown", "dropped"
 HELD, GAVE_WAY, COLLAPSED = "held", "gave_way", "collapsed"
 UNCLEAR = "unclear"  # never stored as an outcome
 
-TOP_SHARE = 0.9
 THROWN_DPS, THROWN_HOLD_S = 150.0, 0.5
 DROPPED_DPS = 220.0  # a limp arm let go at shoulder height passes 300
 

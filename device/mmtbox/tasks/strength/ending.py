@@ -32,7 +32,7 @@ class Ending:
         home: Step,
         begin: Callable[[Opening], Step],
     ) -> None:
-        self._context, self.exam, self._test, self._home, self._begin = context, exam, test, home, begin
+        self._context, self.exam, self._test, self.home, self._begin = context, exam, test, home, begin
         subject = exam.subject
         self._other_side = SIDES[1 - SIDES.index(subject.side)]
         self._previous, self._other = (self._latest(side) for side in (subject.side, self._other_side))
@@ -65,7 +65,7 @@ class Ending:
             self.exam.discard(number)
         self.exam.finish(concluded=False)
         notice = Notice(str(self.exam.subject), "Cancelled", "Nothing from it counts", ("", "OK: new exam"))
-        return Message(self._context, notice, then=self._home)
+        return Message(self._context, notice, then=self.home)
 
     def finish(self) -> Step:
         self.exam.finish()
@@ -76,14 +76,14 @@ class Ending:
             and subject.position != self._test.gravity_eliminated
             and not self._context.is_scripted
         ):
-            opening = Opening(replace(subject, position=self._test.gravity_eliminated), self._home)
+            opening = Opening(replace(subject, position=self._test.gravity_eliminated), self.home)
             return _Offer(self._context, opening, self._begin, self.summary())
         return self.summary()
 
     def summary(self) -> Step:
         best = standing(self.exam.results.values())
         return Message(
-            self._context, Summary(str(self.exam.subject), best, self._previous, self._other), then=self._home
+            self._context, Summary(str(self.exam.subject), best, self._previous, self._other), then=self.home
         )
 
 
@@ -98,7 +98,7 @@ class Concluding(Examining):
         test_more: Callable[[], Step] | None,
         stop: Callable[[], None],
     ) -> None:
-        super().__init__(context, ending.exam, self)
+        super().__init__(context, ending.exam, ending.home)
         self._ending, self._listen, self._test_more, self._stop = ending, listen, test_more, stop
         self._title = str(ending.exam.subject)
         self._blind = context.settings.exam.mode == "collect"

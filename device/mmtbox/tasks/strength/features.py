@@ -148,3 +148,8 @@ def co_contraction(window: EmgWindow) -> float | None:
         return None
     front, back = envelopes["anterior"], envelopes["posterior"]
     return float(2 * np.minimum(front, back).sum() / max((front + back).sum(), 1e-12))
+
+
+def rounded(features: Mapping[str, float]) -> dict[str, float]:
+    """Six figures: more than the sensors give, and few enough to hide rounding in the last bits."""
+    return {name: float(f"{value:.6g}") for name, value in features.items()}

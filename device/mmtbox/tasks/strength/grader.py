@@ -16,6 +16,7 @@ from mmtbox.signals.quality import RestCheck
 from mmtbox.tasks.strength.attempts import Attempts
 from mmtbox.tasks.strength.features import stored_features
 from mmtbox.tasks.strength.feeds import Feeds
+from mmtbox.tasks.strength.hearing import heard_out_s
 from mmtbox.tasks.strength.judge import Asked, Judge
 from mmtbox.tasks.strength.model import StrengthModel, resolve_signal
 from mmtbox.tasks.strength.muscle_tests import muscle_test
@@ -84,7 +85,7 @@ class Grader:
         muscles, rest = self._feeds.muscles, self._feeds.rest
         if not (muscles and rest) or self._feeds.emg_down:
             return {}
-        ratios = muscles.latest(LIVE_WINDOW_S).rms_mv / rest.floor_mv
+        ratios = muscles.latest(LIVE_WINDOW_S).rms_mv / rest.plain_mv
         return dict(zip(muscles.stream.channels, ratios.tolist(), strict=True))
 
     def rest_check(self) -> RestCheck | None:
@@ -135,13 +136,15 @@ class Grader:
 
     def _grade_waiting(self, final: bool) -> list[Repetition]:
         entries, repetitions = deque(self._attempts.take(final)), []
-        while self._waiting and (final or self._feeds.has_emg_until(self._waiting[0].end_s)):
+        while self._waiting:
+            if (until_s := heard_out_s(self._waiting[0], self._feeds, self.test, final)) is None:
+                break
             movement = self._waiting.popleft()
             while entries and entries[0].end_s < movement.end_s:
                 repetitions.append(self._give(entries.popleft()))
             for part, asked in self._answers_in(movement):
                 repetitions.append(
-                    self._give(self._judge.grade(len(self._given) + 1, part, asked, self._feeds))
+                    self._give(self._judge.grade(len(self._given) + 1, part, asked, self._feeds, until_s))
                 )
         return repetitions + [self._give(entry) for entry in entries]
 
@@ -168,8 +171,12 @@ class Grader:
         names = stored_features(self.settings.signal.features, tuple(repetition.muscles))
         names += self._model.features if self._model else ()
         joint = self.joint
+        hum_hz = self._feeds.rest.hum_hz if self._feeds.rest else None
         flags = raised_flags(
-            steps_assumed=not self._steps, limited_range=joint.is_limited, not_testable=not joint.is_testable
+            wrong_mains=hum_hz and hum_hz != self.settings.signal.mains_hz,
+            steps_assumed=not self._steps,
+            limited_range=joint.is_limited,
+            not_testable=not joint.is_testable,
         )
         repetition = replace(
             repetition,

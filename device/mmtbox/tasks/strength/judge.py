@@ -1,7 +1,7 @@
 """One movement's verdict, from the step that it answers, its arc and its sEMG."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,21 +10,14 @@ from mmtbox.core.faults import Fault
 from mmtbox.core.result import raised_flags
 from mmtbox.core.settings import Settings
 from mmtbox.core.streams import ACTIVE, EMG, IMU, PASSIVE, RESISTED, Floats
+from mmtbox.signals.likeness import disturbance, is_leak
 from mmtbox.signals.motion import Movement
-from mmtbox.signals.muscles import EmgWindow, MuscleTrack
-from mmtbox.signals.quality import ACTIVE_S, RestLevel, above_rest, channel_fault, silent_channel
+from mmtbox.signals.quality import ACTIVE_S
 from mmtbox.tasks.strength import features as feature
-from mmtbox.tasks.strength.activity import is_lifting
-from mmtbox.tasks.strength.control import (
-    COLLAPSED,
-    THROWN,
-    TOP_SHARE,
-    UNCLEAR,
-    Effort,
-    lack_of_control,
-    outcome_of_push,
-)
+from mmtbox.tasks.strength.activity import excess_mv, is_lifting
+from mmtbox.tasks.strength.control import COLLAPSED, THROWN, UNCLEAR, Effort, lack_of_control, outcome_of_push
 from mmtbox.tasks.strength.feeds import Feeds
+from mmtbox.tasks.strength.hearing import Hearing
 from mmtbox.tasks.strength.joint import Joint
 from mmtbox.tasks.strength.model import StrengthModel
 from mmtbox.tasks.strength.muscle_tests import MuscleTest, Roles
@@ -32,7 +25,6 @@ from mmtbox.tasks.strength.protractor import NOTICEABLY_ASIDE_DEG, Arc
 from mmtbox.tasks.strength.results import UNGRADED_STEPS, Repetition
 from mmtbox.tasks.strength.scale import Evidence, ruling_on
 
-RISING_SHARE = 0.8  # of the way up; the prime mover has to be working before this
 PUSHED_FROM_SHARE = 2 / 3  # of the range: once a full lift has been seen, a push from here counts
 TWIST_SHARE = 0.85
 RECOVERY_S = 2.5  # a limb that rises sooner after being pushed down is only springing back
@@ -55,11 +47,6 @@ class _Lift:
     strongest_mv: Floats
     effort: Effort
     is_sound: bool  # full, and under control
-
-
-def _rounded(features: Mapping[str, float]) -> dict[str, float]:
-    """Six figures: more than the sensors give, and few enough to hide rounding in the last bits."""
-    return {name: float(f"{value:.6g}") for name, value in features.items()}
 
 
 class Judge:
@@ -93,36 +80,42 @@ class Judge:
         if self._reference and self._reference.number == number:
             self._reference = None
 
-    def grade(self, number: int, movement: Movement, asked: Asked, feeds: Feeds) -> Repetition:
+    def grade(
+        self, number: int, movement: Movement, asked: Asked, feeds: Feeds, until_s: float
+    ) -> Repetition:
         step = asked.step or (RESISTED if self.has_reference and self._against_gravity else ACTIVE)
         repetition = self._of_motion(number, movement, step)
-        fault = _sensor_fault(movement, feeds)
-        muscles, rest = feeds.muscles, feeds.trusted_rest()
-        if muscles and rest and not fault:
-            repetition, fault = _with_muscles(repetition, movement, muscles, rest)
+        fault, rest, heard = _sensor_fault(movement, feeds), feeds.trusted_rest(), None
+        if feeds.muscles and rest and not fault:
+            heard = Hearing(movement, feeds.muscles, rest, until_s)
+            repetition, fault = heard.added_to(repetition), heard.fault()
         if movement.fault:
             return repetition.withheld_for(fault or Fault(movement.fault))
         if step == PASSIVE:
-            return self._passive(repetition, movement, asked, None if fault else muscles)
+            return self._passive(repetition, movement, asked, None if fault else heard)
         arc, plane = self.joint.measure(movement, feeds.motion.resting_attitude if feeds.motion else None)
         repetition = replace(repetition, reached_deg=arc.reached_deg)
         if step in UNGRADED_STEPS:
             return repetition.withheld_for(Fault(UNGRADED_STEPS[step]))
-        if fault or not (muscles and rest):
+        if fault or not heard:
             return repetition.withheld_for(fault or Fault("too_short"))
-        if (roles := self._test.roles(muscles.stream.channels)) is None:
+        if (roles := self._test.roles(heard.muscles)) is None:
             return repetition.withheld_for(Fault("no_prime_mover"))
         is_push = step == RESISTED and self.has_reference and self._against_gravity
-        if fault := self._objection(arc, muscles, rest, roles, may_be_placed=is_push and bool(asked.step)):
+        is_asked_push = is_push and asked.step is not None
+        fault = self._of_the_arc(arc, movement, is_asked_push) or self._of_the_semg(
+            arc, heard, roles, is_asked_push
+        )
+        if fault:
             return repetition.withheld_for(fault)
         self.joint.learn_from_lift(number, arc, plane)
         if not self.joint.is_testable:
             return repetition.withheld_for(Fault("not_testable"))
-        return self._ruled(repetition, arc, muscles, roles, is_push, assumed=asked.step is None)
+        return self._ruled(repetition, arc, heard, roles, is_push, assumed=asked.step is None)
 
     def _of_motion(self, number: int, movement: Movement, step: str) -> Repetition:
         """What the motion sensor alone can say."""
-        features = _rounded(
+        features = feature.rounded(
             feature.motion_features(movement) | {"side_lying": float(not self._against_gravity)}
         )
         features["range_deg"] = round(movement.range_deg, 1)
@@ -139,7 +132,7 @@ class Judge:
         )
 
     def _passive(
-        self, repetition: Repetition, movement: Movement, asked: Asked, muscles: MuscleTrack | None
+        self, repetition: Repetition, movement: Movement, asked: Asked, heard: Hearing | None
     ) -> Repetition:
         arc = self.joint.learn_from_passive(repetition.number, movement, asked.since_s)
         repetition = replace(repetition, reached_deg=arc.reached_deg)
@@ -147,46 +140,59 @@ class Judge:
             return repetition.withheld_for(Fault("position" if self._against_gravity else "not_level"))
         if asked.since_s > self._handled_since_s:
             self._handled_mv, self._handled_since_s = {}, asked.since_s
-        if muscles:
-            self._handled_mv[repetition.number] = _rising(arc, muscles).level_mv
+        if heard:
+            self._handled_mv[repetition.number] = heard.rising(arc).level_mv
         return repetition.withheld_for(Fault(UNGRADED_STEPS[PASSIVE]))
 
-    def _objection(
-        self, arc: Arc, muscles: MuscleTrack, rest: RestLevel, roles: Roles, may_be_placed: bool
-    ) -> Fault | None:
-        """Why this is not the patient's own doing of the test's movement."""
+    def _of_the_arc(self, arc: Arc, movement: Movement, is_asked_push: bool) -> Fault | None:
+        """Why this is not the test's movement, or cannot be placed on the scale."""
         if not arc.is_the_movement:
             return Fault("wrong_movement")
-        baseline_mv = np.max([rest.level_mv, *self._handled_mv.values()], axis=0)
-        rising, at_top = _rising(arc, muscles), muscles.between(*arc.span_above_s(TOP_SHARE))
+        if arc.from_deg > self.joint.range_deg / 2 and not is_asked_push:
+            return Fault("starts_high")
+        least, most = (
+            self._evidence(arc.reached_deg + off_deg, is_asked_push) for off_deg in movement.doubt_deg
+        )
+        return None if least == most else Fault("borderline", IMU)
+
+    def _of_the_semg(self, arc: Arc, heard: Hearing, roles: Roles, may_be_placed: bool) -> Fault | None:
+        """Why this is not the prime mover's own doing."""
+        own, name = roles.prime_mover, heard.muscles[roles.prime_mover]
+        baseline_mv = np.hypot(
+            np.max([heard.rest.level_mv, *self._handled_mv.values()], axis=0), heard.added_mv
+        )
+        if heard.is_unrelaxed(own):
+            return Fault("loose_pad", name)
+        if code := disturbance(heard.under_effort(arc), own):
+            return Fault(code, name)
+        at_top = heard.at_top(arc)
         if may_be_placed:  # the therapist may put the limb in the test position
-            return (
-                None
-                if is_lifting(at_top.strongest_mv(feature.PEAK_S), baseline_mv, roles)
-                else Fault("passive")
-            )
-        if not is_lifting(rising.level_mv, baseline_mv, roles):
+            is_working = is_lifting(at_top.strongest_mv(feature.PEAK_S), baseline_mv, roles)
+        else:
+            is_working = is_lifting(heard.rising(arc).level_mv, baseline_mv, roles)
+        if self._position in self._test.hanging and lack_of_control(arc) != THROWN:
+            is_working &= is_lifting(at_top.strongest_mv(ACTIVE_S), heard.rest.level_mv, roles)
+        if not is_working:
             return Fault("passive")
-        hangs_on_muscle = self._position in self._test.hanging and lack_of_control(arc) != THROWN
-        if hangs_on_muscle and not is_lifting(at_top.strongest_mv(ACTIVE_S), rest.level_mv, roles):
-            return Fault("passive")
-        return Fault("starts_high") if arc.from_deg > self.joint.range_deg / 2 else None
+        return Fault("copied", name) if is_leak(heard.whole, own) else None
 
     def _ruled(
         self,
         repetition: Repetition,
         arc: Arc,
-        muscles: MuscleTrack,
+        heard: Hearing,
         roles: Roles,
         is_push: bool,
         assumed: bool,
     ) -> Repetition:
-        whole, own = muscles.between(arc.times_s[0], arc.times_s[-1]), roles.prime_mover
-        rising, strongest_mv = _rising(arc, muscles), whole.effort_mv(feature.PEAK_S)
+        whole, own = heard.whole.window, roles.prime_mover
+        rising, strongest_mv = heard.rising(arc), whole.effort_mv(feature.PEAK_S)
         if self._position in self._test.lying:  # the limb is at its heaviest only as it leaves the bed
             strongest_mv = np.maximum(strongest_mv, rising.effort_mv(ACTIVE_S))
+        strongest_mv = excess_mv(strongest_mv, heard.added_mv)
         effort = Effort(float(rising.level_mv[own]), float(strongest_mv[own]))
-        evidence = self._evidence(arc, is_push and not assumed)
+        evidence = self._evidence(arc.reached_deg, is_push and not assumed)
+        evidence = replace(evidence, lack_of_control=lack_of_control(arc) if self._against_gravity else None)
         push = None
         if self._reference and is_push and evidence.is_full and evidence.lack_of_control != THROWN:
             if repetition.start_s - self._collapsed_s > RECOVERY_S:
@@ -195,13 +201,19 @@ class Judge:
             if evidence.outcome == COLLAPSED:
                 self._collapsed_s = repetition.end_s
         is_sound = evidence.is_full and not evidence.lack_of_control
-        lift = _Lift(repetition.number, repetition.features, strongest_mv, effort, is_sound)
+        lift = _Lift(
+            repetition.number,
+            repetition.features,
+            strongest_mv,
+            effort,
+            is_sound,
+        )
         is_wanted = self._reference is None or (is_sound and not self.has_reference)
         if is_wanted and repetition.step != RESISTED and self._is_free(repetition.start_s):
             self._reference = lift
         reference = self._reference or lift
         features = {
-            **feature.ratio_features(lift.features, reference.features, muscles.stream.channels),
+            **feature.ratio_features(lift.features, reference.features, heard.muscles),
             **feature.role_features(strongest_mv, reference.strongest_mv, roles),
             "reached_share": 1.0 if evidence.is_full else arc.reached_deg / self.joint.full_deg,
             "resisted": float(push is not None),
@@ -217,23 +229,22 @@ class Judge:
         )
         repetition = replace(
             repetition,
-            features=repetition.features | _rounded(features),
+            features=repetition.features | feature.rounded(features),
             flags=(*flags, *repetition.flags),
             outcome=push.outcome if push else None,
             compared_with=None if reference is lift else reference.number,
         )
-        return self._scored(repetition, evidence, muscles.stream.channels)
+        return self._scored(repetition, evidence, heard.muscles)
 
-    def _evidence(self, arc: Arc, is_asked_push: bool) -> Evidence:
+    def _evidence(self, reached_deg: float, is_asked_push: bool) -> Evidence:
         joint = self.joint
         full_deg = (
             min(joint.full_deg, PUSHED_FROM_SHARE * joint.range_deg) if is_asked_push else joint.full_deg
         )
         return Evidence(
             against_gravity=self._against_gravity,
-            is_full=arc.reached_deg >= full_deg,
-            is_over_half=arc.reached_deg >= joint.range_deg / 2,
-            lack_of_control=lack_of_control(arc) if self._against_gravity else None,
+            is_full=reached_deg >= full_deg,
+            is_over_half=reached_deg >= joint.range_deg / 2,
         )
 
     def _scored(self, repetition: Repetition, evidence: Evidence, muscles: tuple[str, ...]) -> Repetition:
@@ -241,6 +252,8 @@ class Judge:
             return repetition.ruled(ruling_on(evidence, 0.0))
         if self._model.misfit(self._settings, muscles):
             return repetition.withheld_for(Fault("model"))
+        if "artefact" in repetition.flags and self._model.takes_plain_amplitudes:
+            return repetition.withheld_for(Fault("spoilt"))
         score, unfamiliar = self._model.score(repetition.features)
         if not abs(score) < 100:  # also catches NaN
             return repetition.withheld_for(Fault("model"))
@@ -253,11 +266,6 @@ class Judge:
         )
 
 
-def _rising(arc: Arc, muscles: MuscleTrack) -> EmgWindow:
-    """From a moment before, since a muscle leads its limb."""
-    return muscles.between(arc.times_s[0] - 0.1, arc.span_above_s(RISING_SHARE)[0])
-
-
 def _sensor_fault(movement: Movement, feeds: Feeds) -> Fault | None:
     if feeds.muscles is None:
         return Fault("no_signal", EMG)
@@ -265,32 +273,3 @@ def _sensor_fault(movement: Movement, feeds: Feeds) -> Fault | None:
         is_the_sensors = movement.fault not in ("no_rest", "too_long", "unfinished")
         return Fault(movement.fault, IMU if is_the_sensors else None)
     return feeds.loss(EMG, movement.start_s, movement.end_s)
-
-
-def _with_muscles(
-    repetition: Repetition, movement: Movement, track: MuscleTrack, rest: RestLevel
-) -> tuple[Repetition, Fault | None]:
-    """What the sEMG adds, and why it cannot be relied on."""
-    muscles, whole = track.stream.channels, track.between(movement.start_s, movement.end_s)
-    rise = above_rest(whole, rest.floor_mv)
-    fault, artefact = channel_fault(whole)
-    if not fault and (silent := silent_channel(whole, rise)) is not None:
-        fault = Fault("flat", muscles[silent])
-    features = _rounded(feature.muscle_features(whole, track.between(*movement.span_above_s(0.5))))
-    overlap = feature.co_contraction(whole)
-    measured = replace(
-        repetition,
-        flags=raised_flags(artefact=artefact),
-        co_contraction=None if overlap is None else round(overlap, 3),
-        muscles={
-            muscle: {
-                "rms_mv": features[f"{muscle}_rms_mv"],
-                "share": round(float(whole.rms_mv[channel] / max(whole.rms_mv.sum(), 1e-12)), 3),
-                "median_frequency_hz": features[f"{muscle}_median_frequency_hz"],
-                "above_rest": round(float(rise[channel]), 2),
-            }
-            for channel, muscle in enumerate(muscles)
-        },
-        features=repetition.features | features,
-    )
-    return measured, fault

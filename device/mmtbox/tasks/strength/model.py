@@ -11,7 +11,7 @@ from mmtbox.core.model import Model, OnnxFile, missing_muscles
 from mmtbox.core.settings import FROM_MODEL, STRENGTH, Settings, SignalSettings
 from mmtbox.core.stored import known_fields
 from mmtbox.core.streams import Floats
-from mmtbox.tasks.strength.features import ANGLE_FEATURES, feature_units
+from mmtbox.tasks.strength.features import ANGLE_FEATURES, MUSCLE_UNITS, feature_units
 
 STARTER = "starter.onnx"
 RANGE_MARGIN = 0.25  # of the training span: beyond this a feature is far outside
@@ -31,6 +31,7 @@ class StrengthModel(Model):
                 raise ModelError(
                     f"needs {feature!r} in {unit!r}, which the box cannot compute; train on the box's exams"
                 )
+        self.takes_plain_amplitudes = any(name.endswith(tuple(MUSCLE_UNITS)) for name in self.features)
         low, high = np.array(metadata["feature_ranges"], float).reshape(len(self.features), 2).T
         margin = RANGE_MARGIN * (high - low) + 1e-6
         self._familiar = (low - margin, high + margin)

@@ -12,7 +12,13 @@ from mmtbox.ui.canvas import LINE, WIDTH, Canvas, Moving, wrap
 from mmtbox.ui.screens import Bars, Notice, draw_bars, fault_notice
 
 PROMPT_WIDTH = 100
-_NOTES = {"out_of_range": "unusual!", "tilted": "not level?", "drifts": "drifts aside", "twist": "arm twists"}
+_NOTES = {
+    "out_of_range": "unusual!",
+    "tilted": "not level?",
+    "drifts": "drifts aside",
+    "twist": "arm twists",
+    "wrong_mains": "mains Hz?",
+}
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from mmtbox.core.faults import Fault
-from mmtbox.core.streams import ATTEMPT, EMG, IMU, Floats
+from mmtbox.core.result import raised_flags
+from mmtbox.core.streams import ATTEMPT, EMG, IMU, Floats, Mask
+from mmtbox.signals.cleaning import Cleaned, clean
+from mmtbox.signals.likeness import HISS_SHARE, disturbance, high_share, is_leak, is_spoilt
 from mmtbox.signals.motion import MotionTrack
-from mmtbox.signals.quality import ACTIVE_RATIO, RestLevel, above_rest, channel_fault
-from mmtbox.tasks.strength.activity import is_crosstalk
+from mmtbox.signals.muscles import FRAME_S
+from mmtbox.signals.quality import ACTIVE_RATIO, ACTIVE_S, RestLevel, above_rest, channel_fault
+from mmtbox.tasks.strength.activity import FIRING_RATIO, is_crosstalk
 from mmtbox.tasks.strength.feeds import Feeds
 from mmtbox.tasks.strength.muscle_tests import MuscleTest
 from mmtbox.tasks.strength.results import Repetition
@@ -18,7 +22,8 @@ from mmtbox.tasks.strength.scale import FLICKER, SILENT, Ruling
 STRETCH_S, OVERLAP_S = 5.0, 0.5
 SHORTEST_ATTEMPT_S = 0.9
 VISIBLE_DEG = 5.0
-UNEXPLAINED_TILT_DEG = 15.0
+UNEXPLAINED_TILT_DEG = 10.0
+KNOCKS_PER_S = 3.5  # more than any heart: perhaps a single motor unit
 
 
 class MotionWatch:
@@ -46,8 +51,45 @@ class MotionWatch:
         self._stuck |= bool(tilt_deg > UNEXPLAINED_TILT_DEG or not np.ptp(accel_g, axis=0).any())
 
 
+class Doubts:
+    """What cleaning found in a still limb's sEMG, and whether that leaves a 0 or a 1 standing."""
+
+    def __init__(self, test: MuscleTest) -> None:
+        self._test = test
+        self.artefact = False
+        self._against: dict[Ruling, Fault] = {}
+
+    def look_at(self, cleaned: Cleaned, rest: RestLevel) -> None:
+        self.artefact |= is_spoilt(cleaned)
+        if (roles := self._test.roles(cleaned.stream.channels)) is None:
+            return
+        own, name = roles.prime_mover, cleaned.stream.channels[roles.prime_mover]
+        if code := disturbance(cleaned, own):
+            self._against |= dict.fromkeys((SILENT, FLICKER), Fault(code, name))
+        knocks = np.count_nonzero(np.diff(cleaned.is_knock[own])) / 2
+        if knocks > KNOCKS_PER_S * cleaned.window.duration_s:
+            self._against[SILENT] = Fault("knocks", name)
+        levels_mv = np.median(cleaned.window.envelope_runs_mv(ACTIVE_S)[own], axis=1)
+        if levels_mv.max() < FIRING_RATIO * rest.level_mv[own]:
+            return
+        strongest_s = cleaned.start_s + FRAME_S * int(levels_mv.argmax())
+        if (
+            code := "copied"
+            if is_leak(cleaned, own)
+            else disturbance(cleaned.between(strongest_s, strongest_s + ACTIVE_S), own)
+        ):
+            self._against[FLICKER] = Fault(code, name)
+
+    def on(self, verdict: Ruling | Fault) -> Ruling | Fault:
+        return self._against.get(verdict, verdict) if isinstance(verdict, Ruling) else verdict
+
+
 def still_entry(
-    span_s: tuple[float, float], range_deg: float, verdict: Ruling | Fault, above_rest: Mapping[str, float]
+    span_s: tuple[float, float],
+    range_deg: float,
+    verdict: Ruling | Fault,
+    above_rest: Mapping[str, float],
+    artefact: bool = False,
 ) -> Repetition:
     """The grader gives it its number."""
     entry = Repetition(
@@ -56,11 +98,12 @@ def still_entry(
         end_s=round(max(span_s), 3),
         range_deg=round(range_deg, 1),
         step=ATTEMPT,
+        flags=raised_flags(artefact=artefact),
         muscles={muscle: {"above_rest": round(ratio, 2)} for muscle, ratio in above_rest.items()},
     )
     if isinstance(verdict, Fault):
         return entry.withheld_for(verdict)
-    return replace(entry.ruled(verdict), flags=("confirm_by_touch",))
+    return replace(entry.ruled(verdict), flags=("confirm_by_touch", *entry.flags))
 
 
 def silence(rest: RestLevel, muscles: Sequence[str]) -> Ruling | Fault:
@@ -94,6 +137,8 @@ class LongAttempt:
         self._motion = MotionWatch()
         self._rise: Floats = np.zeros(1)
         self._fault: Fault | None = None
+        self._doubts = Doubts(test)
+        self._ends_in_hiss: Mask = np.zeros(0, bool)
 
     def update(self, final: bool = False) -> None:
         motion, muscles, rest = self._feeds.motion, self._feeds.muscles, self._feeds.rest
@@ -105,15 +150,28 @@ class LongAttempt:
             stretches = self._stretches.setdefault(EMG, _Stretches(self._rest_s, muscles.stream.rate_hz))
             for first, stop in stretches.take(muscles.count, final):
                 window = muscles.window(first, stop)
-                self._fault = self._fault or channel_fault(window)[0]
-                self._rise = np.maximum(self._rise, above_rest(window, rest.floor_mv))
+                cleaned = clean(window)
+                self._fault = self._fault or channel_fault(window, cleaned)
+                self._rise = np.maximum(self._rise, above_rest(cleaned.window, rest.floor_mv))
+                self._doubts.look_at(cleaned, rest)
+                last = cleaned.between(window.duration_s - 1, window.duration_s)
+                self._ends_in_hiss = (
+                    last.window.level_mv
+                    > np.maximum(FIRING_RATIO * rest.level_mv, self._rise * rest.floor_mv / 2)
+                ) & (high_share(last) > HISS_SHARE)
 
     def entry(self) -> Repetition:
         self.update(final=True)
         feeds = self._feeds
         channels = feeds.muscles.stream.channels if feeds.muscles and feeds.rest else ()
         rise = dict(zip(channels, np.resize(self._rise, len(channels)).tolist(), strict=True))
-        return still_entry((feeds.start_s, feeds.now_s), self._motion.range_deg, self._verdict(), rise)
+        return still_entry(
+            (feeds.start_s, feeds.now_s),
+            self._motion.range_deg,
+            self._doubts.on(self._verdict()),
+            rise,
+            self._doubts.artefact,
+        )
 
     def _verdict(self) -> Ruling | Fault:
         feeds = self._feeds
@@ -128,6 +186,8 @@ class LongAttempt:
             return self._motion.fault
         if (roles := self._test.roles(muscles.stream.channels)) is None:
             return Fault("no_prime_mover")
+        if self._ends_in_hiss[roles.prime_mover]:
+            return Fault("loose_pad", muscles.stream.channels[roles.prime_mover])
         if self._rise[roles.prime_mover] < ACTIVE_RATIO:
             return silence(rest, muscles.stream.channels)
         return (

@@ -1,0 +1,130 @@
+"""Taking out of sEMG what is not muscle: sway, mains lines, and brief knocks such as heartbeats.
+
+It works on a finished stretch, so it costs nothing between repetitions, and needs no mains setting.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import fft, ndimage
+
+from mmtbox.core.streams import Floats, Mask, Stream
+from mmtbox.signals.muscles import EmgWindow, MuscleTrack
+
+MAINS_HZ = (50, 60)
+OFF_PITCH_HZ, PITCH_STEP_HZ = 1.5, 0.05
+LINE_HALF_WIDTH_HZ, LINE_RATIO = 1.5, 2.5  # a line has this much more power than its surroundings
+SURROUNDINGS_HZ = 20.0
+NOTCH_HZ = 2.0  # the SD of a bell, which rings far less than a sharp cut
+SWAY_HZ = (28.0, 42.0)  # nothing below the first passes, and all above the second
+PADDING_S = 0.3
+KNOCK_FRAME_S, KNOCK_SURROUNDINGS_S, KNOCK_RATIO = 0.02, 0.5, 3.0
+TRAIN_S, TRAIN_SPIKES = 1.0, 7
+CLEAN_RATE_HZ = 1000.0
+
+
+@dataclass(frozen=True, eq=False)
+class Cleaned:
+    """A stretch at about 1 kHz. Every array has a row for each muscle and a column for each sample."""
+
+    stream: Stream
+    start_s: float
+    muscle_mv: Floats
+    knocks_mv: Floats
+    is_knock: Mask
+    hum_mv: Floats
+    sway_mv: Floats
+
+    @cached_property
+    def window(self) -> EmgWindow:
+        return EmgWindow(self.stream, self.muscle_mv, self.muscle_mv)
+
+    def between(self, start_s: float, end_s: float) -> "Cleaned":
+        length, rate_hz = self.muscle_mv.shape[1], self.stream.rate_hz
+        # The allowance keeps a time that falls on a sample from depending on rounding.
+        first, stop = (math.floor((time_s - self.start_s) * rate_hz + 0.501) for time_s in (start_s, end_s))
+        first = min(max(first, 0), length - 1)
+        part = slice(first, max(stop, first + 1))
+        arrays = {name: getattr(self, name)[:, part] for name in _PER_SAMPLE}
+        return replace(self, start_s=self.start_s + first / rate_hz, **arrays)
+
+
+_PER_SAMPLE = ("muscle_mv", "knocks_mv", "is_knock", "hum_mv", "sway_mv")
+
+
+def clean(window: EmgWindow, start_s: float = 0.0) -> Cleaned:
+    rate_hz, length = window.stream.rate_hz, window.filtered_mv.shape[1]
+    padded = fft.next_fast_len(length + round(PADDING_S * rate_hz), real=True)
+    slow = min(padded, fft.next_fast_len(math.ceil(padded * CLEAN_RATE_HZ / rate_hz), real=True))
+    spectrum = fft.rfft(window.filtered_mv.astype(np.float32), padded)[:, : slow // 2 + 1] * (slow / padded)
+    frequencies_hz = np.arange(spectrum.shape[1]) * (rate_hz / padded)
+    above_sway = np.sin(np.pi / 2 * np.interp(frequencies_hz, SWAY_HZ, (0, 1))).astype(np.float32) ** 2
+    notches, makeup = _mains_notches(np.abs(spectrum) ** 2, frequencies_hz, above_sway)
+    gains = np.stack([above_sway * notches * makeup, 1 - notches, (1 - above_sway) * notches])
+    with_knocks_mv, hum_mv, sway_mv = fft.irfft(spectrum * gains, slow)[
+        ..., : max(1, length * slow // padded)
+    ]
+    stream = replace(window.stream, rate_hz=rate_hz * slow / padded)
+    muscle_mv, is_knock = _without_knocks(with_knocks_mv, stream.rate_hz)
+    return Cleaned(stream, start_s, muscle_mv, with_knocks_mv - muscle_mv, is_knock, hum_mv, sway_mv)
+
+
+def clean_between(track: MuscleTrack, start_s: float, end_s: float) -> Cleaned:
+    first, stop = track.indices(start_s, end_s)
+    return clean(track.window(first, stop), track.timeline.time_at(first))
+
+
+def _mains_notches(power: Floats, frequencies_hz: Floats, above_sway: Floats) -> tuple[Floats, Floats]:
+    """Each channel's gain at each frequency, and what makes up for the muscle's own loss."""
+    surroundings = _surroundings(power, frequencies_hz)
+    bin_hz, notches = float(frequencies_hz[1]), np.ones(power.shape, np.float32)
+    width = 2 * round(LINE_HALF_WIDTH_HZ / bin_hz) + 1
+    broad = ndimage.uniform_filter1d(power / surroundings, width, axis=1)
+    # The pitch is found on a sharper view than a line is, since a notch must sit right on it.
+    sharp = ndimage.gaussian_filter1d(power / surroundings, max(0.3 / bin_hz, 0.6), axis=1)
+    for mains_hz in MAINS_HZ:
+        pitches_hz = mains_hz + np.arange(-OFF_PITCH_HZ, OFF_PITCH_HZ + PITCH_STEP_HZ / 2, PITCH_STEP_HZ)
+        lines_hz = np.outer(pitches_hz, np.arange(1, 490 // mains_hz + 1))
+        bins = np.minimum(np.rint(lines_hz / bin_hz).astype(int), len(frequencies_hz) - 1)
+        pitch = int(np.sqrt(np.maximum(sharp[:, bins] - 2, 0)).sum(axis=(0, 2)).argmax())
+        is_line = broad[:, bins[pitch]] > LINE_RATIO + 6 / width
+        for harmonic in np.flatnonzero(is_line.any(axis=0)):
+            apart = ((frequencies_hz - lines_hz[pitch, harmonic]) / NOTCH_HZ).clip(-10, 10)
+            notches[is_line[:, harmonic]] *= 1 - np.exp(-0.5 * apart**2)
+    kept = surroundings * above_sway**2
+    makeup = np.sqrt((kept.sum(axis=1) + 1e-30) / ((kept * notches**2).sum(axis=1) + 1e-30))
+    return notches, makeup[:, np.newaxis].astype(np.float32)
+
+
+def _surroundings(power: Floats, frequencies_hz: Floats) -> Floats:
+    """The level between the lines. The median of noise's power is ln 2 of its mean."""
+    width = min(max(1, round(SURROUNDINGS_HZ / frequencies_hz[1])), power.shape[1])
+    count = power.shape[1] // width
+    medians = np.median(power[:, : count * width].reshape(len(power), count, width), axis=2) / math.log(2)
+    centres_hz = frequencies_hz[width // 2 :: width][:count]
+    return np.array([np.interp(frequencies_hz, centres_hz, row) for row in medians]) + 1e-20
+
+
+def _without_knocks(rows_mv: Floats, rate_hz: float) -> tuple[Floats, Mask]:
+    """Whatever stands far above the half second around it is turned down to that level."""
+    width, length = max(1, round(KNOCK_FRAME_S * rate_hz)), rows_mv.shape[1]
+    starts = np.arange(0, length, width)
+    power = np.add.reduceat(rows_mv**2, starts, axis=1) / width
+    around = ndimage.median_filter(
+        power, (1, round(KNOCK_SURROUNDINGS_S / KNOCK_FRAME_S) | 1), mode="reflect"
+    )
+    is_knock = power > KNOCK_RATIO**2 * around
+    if not is_knock.any():
+        return rows_mv, np.zeros(rows_mv.shape, bool)
+    # One motor unit near the electrodes also gives spikes, but in a train.
+    begins = np.diff(is_knock, axis=1, prepend=False) & is_knock
+    nearby = ndimage.convolve1d(
+        begins.astype(int), np.ones(round(TRAIN_S / KNOCK_FRAME_S) | 1, int), axis=1, mode="constant"
+    )
+    is_knock &= ndimage.maximum_filter1d(nearby, round(TRAIN_S / KNOCK_FRAME_S / 2), axis=1) < TRAIN_SPIKES
+    # A knock's tails are lower than its middle.
+    is_knock = ndimage.binary_dilation(is_knock, np.ones((1, 3), bool), iterations=0, mask=power > 2 * around)
+    gains = np.where(is_knock, np.sqrt(around / np.maximum(power, 1e-30)), 1)
+    return rows_mv * gains.repeat(width, axis=1)[:, :length], is_knock.repeat(width, axis=1)[:, :length]

@@ -1,0 +1,102 @@
+"""Gyro and gravity checking each other: whatever the gyro says has turned, gravity must have turned with."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmtbox.core.streams import GRAVITY_M_S2, Floats
+from mmtbox.signals.orientation import matrices_of
+
+STEP_S = 0.04
+REACH_M = 0.5  # the farthest that a sensor sits from its joint
+GRAVITY_ERROR_G = 0.2  # an uncalibrated MPU6050 is up to 0.1 off
+ALLOWED_DEG, ALLOWED_SHARE = 9.0, 0.06
+FULL_SCALE_DPS, FULL_SCALE_SAMPLES = 240.0, 3  # the lowest range of any gyro, less its bias
+IMPOSSIBLE_DPS_S = 30_000.0
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """From one moment to another: the tilt by each, and how far apart they put gravity."""
+
+    by_gyro_deg: float
+    by_gravity_deg: float
+    apart_deg: float
+    swing_deg: float  # how much of that the limb's own acceleration could explain
+    gravity_is_wrong: bool
+
+    def fault(self, leeway_deg: float = 0.0) -> str | None:
+        if self.gravity_is_wrong:
+            return "accelerometer"
+        allowed_deg = ALLOWED_DEG + ALLOWED_SHARE * self.by_gravity_deg + self.swing_deg + leeway_deg
+        return "gyro" if self.apart_deg > allowed_deg else None
+
+
+def degrees_between(first: Floats, second: Floats) -> float:
+    lengths = max(float(np.linalg.norm(first) * np.linalg.norm(second)), 1e-12)
+    return math.degrees(math.acos(min(max(float(first @ second) / lengths, -1.0), 1.0)))
+
+
+class CrossCheck:
+    """Over one stretch, whose gyro has had its bias taken off."""
+
+    def __init__(self, accel_g: Floats, gyro_dps: Floats, rate_hz: float) -> None:
+        self._accel_g, self._gyro_dps, self._rate_hz = accel_g, gyro_dps, rate_hz
+        self._step = max(1, round(STEP_S * rate_hz))
+        starts = np.arange(0, len(gyro_dps), self._step)
+        self._turns = _followed(np.radians(np.add.reduceat(gyro_dps, starts, axis=0)) / rate_hz)
+
+    def gyro_fault(self) -> str | None:
+        """What shows without gravity, and so also in a level sweep."""
+        jumps_dps = np.abs(np.diff(self._gyro_dps, axis=0))
+        if jumps_dps.max(initial=0) > IMPOSSIBLE_DPS_S * max(1 / self._rate_hz, 0.01):
+            return "gyro"
+        speeds_dps = np.abs(self._gyro_dps[1:])
+        at_limit = (
+            (jumps_dps == 0)
+            & (speeds_dps >= FULL_SCALE_DPS)
+            & (speeds_dps >= speeds_dps.max(axis=0, initial=0) - 1)
+        )
+        return "too_fast" if at_limit.sum(axis=0).max() >= FULL_SCALE_SAMPLES else None
+
+    def compare(self, before: slice, after: slice) -> Comparison:
+        (first_g, first_swing_g, first_turn), (second_g, second_swing_g, second_turn) = map(
+            self._gravity, (before, after)
+        )
+        return Comparison(
+            by_gyro_deg=degrees_between(first_g @ first_turn, first_g @ second_turn),
+            by_gravity_deg=degrees_between(first_g @ first_turn, second_g @ second_turn),
+            apart_deg=degrees_between(first_g, second_g),
+            swing_deg=math.degrees(first_swing_g + second_swing_g),
+            gravity_is_wrong=self._is_off(before, first_swing_g) or self._is_off(after, second_swing_g),
+        )
+
+    def _gravity(self, part: slice) -> tuple[Floats, float, Floats]:
+        """Its mean in the stretch's first axes, the most that the swing can add, and the turn midway."""
+        turns = self._turns[np.arange(len(self._accel_g))[part] // self._step]
+        speeds_rad_s = np.radians(self._gyro_dps[part])
+        change_rad_s2 = float(np.linalg.norm(speeds_rad_s[-1] - speeds_rad_s[0])) * self._rate_hz / len(turns)
+        swing_g = REACH_M * (change_rad_s2 + float(np.square(speeds_rad_s).sum(axis=1).mean())) / GRAVITY_M_S2
+        return (
+            np.einsum("sij,sj->i", turns, self._accel_g[part]) / len(turns),
+            min(swing_g, 0.6),
+            turns[len(turns) // 2],
+        )
+
+    def _is_off(self, part: slice, swing_g: float) -> bool:
+        size_g = float(np.median(np.linalg.norm(self._accel_g[part], axis=1)))
+        return abs(size_g - 1) > GRAVITY_ERROR_G + swing_g
+
+
+def _followed(steps_rad: Floats) -> Floats:
+    """For the middle of each step, the turn from the sensor's axes then to those at the start."""
+    angles_rad = np.linalg.norm(steps_rad, axis=1, keepdims=True)
+    halves = matrices_of(
+        np.hstack([np.cos(angles_rad / 4), steps_rad * np.sinc(angles_rad / (4 * np.pi)) / 4])
+    )
+    turns, turn = np.empty_like(halves), np.eye(3)
+    for index, half in enumerate(halves):
+        turns[index] = turn = turn @ half
+        turn = turn @ half
+    return turns

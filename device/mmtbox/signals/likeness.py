@@ -1,0 +1,87 @@
+"""Whether what is left after cleaning looks like a muscle: broad in band, not periodic, and its own."""
+
+from typing import Any
+
+import numpy as np
+from scipy import fft
+
+from mmtbox.core.streams import Floats, Mask
+from mmtbox.signals.cleaning import Cleaned
+from mmtbox.signals.muscles import FRAME_S, EmgWindow
+
+HUM_RATIO = 8.0  # over the muscle's level; past this, what the notches leave could pass for activity
+SWAY_RATIO, SWAY_S = 2.0, 0.9  # a muscle has under 0.5; a heartbeat is over sooner
+PERIODS_S = (0.03, 0.3)
+PERIODIC_SHARE = 0.3
+KNOCKED_SHARE = 0.3  # of the time
+COPY_CORRELATION, LEAK_CORRELATION = 0.93, 0.6
+HIGH_HZ, HISS_SHARE = 250.0, 0.33
+SPOILT_RATIO = 1.5
+
+
+def _rms(rows_mv: Floats) -> Floats:
+    return np.asarray(np.sqrt(np.einsum("ms,ms->m", rows_mv, rows_mv) / rows_mv.shape[1])) + 1e-12
+
+
+def unlikeness(cleaned: Cleaned) -> list[str | None]:
+    """For each channel, the code of what is wrong with it."""
+    level_mv, correlations = _rms(cleaned.muscle_mv), _correlations(cleaned)
+    faults: dict[str, Any] = {
+        "hum": _rms(cleaned.hum_mv) > HUM_RATIO * level_mv,
+        "periodic": _is_periodic(cleaned),
+        "copied": ((correlations > COPY_CORRELATION) & (level_mv >= level_mv[:, np.newaxis])).any(axis=1),
+    }
+    return [
+        next((code for code, found in faults.items() if found[channel]), None)
+        for channel in range(len(level_mv))
+    ]
+
+
+def disturbance(cleaned: Cleaned, channel: int) -> str | None:
+    """The code of what leaves too little of this channel to measure."""
+    sway = EmgWindow(cleaned.stream, cleaned.sway_mv, cleaned.sway_mv)
+    swaying = sway.envelope_mv[channel] > SWAY_RATIO * cleaned.window.envelope_mv[channel]
+    frames = min(round(SWAY_S / FRAME_S), len(swaying))
+    if np.convolve(swaying, np.ones(frames), "valid").max() > frames / 2:
+        return "sway"
+    return "knocks" if cleaned.is_knock[channel].mean() > KNOCKED_SHARE else None
+
+
+def is_leak(cleaned: Cleaned, channel: int) -> bool:
+    """Whether much of this channel is a louder one's signal."""
+    level_mv = _rms(cleaned.muscle_mv)
+    return bool(((_correlations(cleaned)[channel] > LEAK_CORRELATION) & (level_mv > level_mv[channel])).any())
+
+
+def is_spoilt(cleaned: Cleaned) -> bool:
+    """Whether so much was taken out that the plain amplitudes mislead."""
+    plain_mv = _rms(cleaned.muscle_mv + cleaned.knocks_mv + cleaned.hum_mv + cleaned.sway_mv)
+    return bool((plain_mv > SPOILT_RATIO * _rms(cleaned.muscle_mv)).any())
+
+
+def high_share(cleaned: Cleaned) -> Floats:
+    """Of each channel's power, the part high in the band: under a third for most muscles, half for a hiss."""
+    frequencies_hz, power = cleaned.window.band_spectrum
+    return np.asarray(power[:, frequencies_hz >= HIGH_HZ].sum(axis=1) / (power.sum(axis=1) + 1e-30))
+
+
+def _correlations(cleaned: Cleaned) -> Floats:
+    scaled = cleaned.muscle_mv / _rms(cleaned.muscle_mv)[:, np.newaxis]
+    correlations = np.abs(scaled @ scaled.T) / scaled.shape[1]
+    np.fill_diagonal(correlations, 0)
+    return np.asarray(correlations)
+
+
+def _is_periodic(cleaned: Cleaned) -> Mask:
+    """A stimulator repeats itself, and so does a motor or a lamp. A muscle forgets itself in 30 ms."""
+    rows_mv, rate_hz = cleaned.muscle_mv, cleaned.stream.rate_hz
+    shortest, longest = (round(period_s * rate_hz) for period_s in PERIODS_S)
+    if rows_mv.shape[1] <= 2 * shortest:
+        return np.zeros(len(rows_mv), bool)
+    padded = fft.next_fast_len(rows_mv.shape[1] + longest, real=True)
+    lagged = fft.irfft(np.abs(fft.rfft(rows_mv, padded)) ** 2, padded)
+    shares = lagged[:, shortest:longest].max(axis=1) / (lagged[:, 0] + 1e-30)
+    # A short burst repeats itself by chance.
+    power = cleaned.window.envelope_mv.astype(float) ** 2
+    active_s = FRAME_S * power.sum(axis=1) ** 2 / ((power**2).sum(axis=1) + 1e-40)
+    return np.asarray(shares > np.maximum(PERIODIC_SHARE, 0.4 / np.sqrt(active_s + 1e-6)))

@@ -1,0 +1,55 @@
+"""Mending single wild samples of a motion sensor, as a flipped bit on the bus gives."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from mmtbox.core.streams import Block, Floats
+
+REACH = 2  # samples to each side; so many in a row can be mended
+WILD_DEG, WILD_G = 0.5, 1.0  # the least that is worth mending
+WILD_RATIO = 5.0  # over the spread of its neighbours
+
+
+def _limits(period_s: float) -> Floats:
+    return np.array([WILD_G] * 3 + [max(WILD_DEG / period_s, 50.0)] * 3)
+
+
+def _mended_inside(values: Floats, period_s: float) -> Floats:
+    """All but the first and last `REACH` rows."""
+    inside, limits = values[REACH:-REACH], _limits(period_s)
+    if (np.abs(np.diff(values, axis=0)) < limits / REACH).all():
+        return inside
+    ordered = np.sort(sliding_window_view(values, 2 * REACH + 1, axis=0), axis=2)
+    medians = ordered[..., REACH]
+    # Of the closest three in five, so that two wild ones cannot widen it.
+    spread = (ordered[..., REACH:] - ordered[..., :-REACH]).min(axis=2)
+    off = np.abs(inside - medians)
+    return np.where((off > limits) & (off > WILD_RATIO * spread) & (spread < limits / 4), medians, inside)
+
+
+def mended(values: Floats, period_s: float) -> Floats:
+    """For a whole stretch."""
+    return _mended_inside(np.pad(values, ((REACH, REACH), (0, 0)), mode="reflect"), period_s)
+
+
+class Mender:
+    """For a stream. It runs `REACH` samples late."""
+
+    def __init__(self) -> None:
+        self._tail: Block | None = None  # the samples not yet given, after `REACH` that were
+
+    def push(self, block: Block) -> list[Block]:
+        earlier = self._tail.values if self._tail else block.values[:1].repeat(REACH, axis=0)
+        values = np.concatenate([earlier, block.values])
+        joined = replace(block, start_s=block.start_s - len(earlier) * block.period_s, values=values)
+        self._tail = joined.part(max(0, len(values) - 2 * REACH), len(values))
+        if len(values) <= 2 * REACH:
+            return []
+        return [replace(joined.part(REACH, len(values)), values=_mended_inside(values, block.period_s))]
+
+    def flush(self) -> list[Block]:
+        """The stream breaks off here."""
+        tail, self._tail = self._tail, None
+        return [tail.part(REACH, len(tail))] if tail else []
