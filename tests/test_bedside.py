@@ -10,7 +10,7 @@ from mmtbox import grade, read_recording
 from mmtbox.cli import main
 from mmtbox.tasks.strength.scale import GRADE_LABELS
 
-GROUPS = {"exam": 27}
+GROUPS = {"exam": 27, "signal": 19}
 
 
 def rows_of(path):
@@ -63,3 +63,13 @@ def test_real_graded_efforts_are_familiar_and_their_repeats_lie_in_the_interval(
     pairs = [(first, second) for first, second, *_ in exams if first.score and second.score]
     inside = [second.score_interval[0] <= first.score <= second.score_interval[1] for first, second in pairs]
     assert (len(inside) >= 15, np.mean(inside) >= 0.8) == (True, True)
+    assert sum(each.withheld is not None for each in lifts) <= 0.03 * len(lifts)
+
+
+@pytest.mark.parametrize(("kind", "label"), [("rest", "0"), ("still20", "1")])
+def test_on_real_people_rest_is_0_and_effort_is_1(reference_data, kind, label):
+    labels = [
+        grade(read_recording(path))[0].label for path in (reference_data / "graded-effort").glob(f"*-{kind}")
+    ]
+    assert (len(labels), set(labels) - {None}) == (10, {label})
+    assert labels.count(label) >= 9

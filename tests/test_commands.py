@@ -56,7 +56,7 @@ def test_real_deltoid_semg_goes_from_the_serial_port_to_the_card(mmtbox, referen
     assert replayed["fatigue"] == exam["fatigue"]
     assert (replayed["model"]["demo"], replayed["simulated"], exam["simulated"]) == (True, True, True)
     direct = json.loads(mmtbox("replay", reference_data / "deltoid-flexion", "--json"))
-    assert [each["score"] for each in direct["repetitions"]] == pytest.approx(scores, abs=0.1)
+    assert [each["score"] for each in direct["repetitions"]] == pytest.approx(scores, abs=0.05)
 
 
 @pytest.mark.parametrize(

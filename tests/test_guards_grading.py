@@ -121,7 +121,8 @@ def test_a_small_visible_movement_is_left_to_the_eye(rms_mv, if_still):
 @pytest.mark.parametrize(("gain", "if_longer"), [(1, 0), (8, 1)])
 def test_an_exam_that_ends_before_there_was_time_to_try_is_neither_0_nor_1(gain, if_longer):
     recording = exam(NO_EFFORT)
-    anterior(recording, start_s=2)[:] *= gain  # from the end of the opening rest
+    trying_mv = anterior(recording, start_s=2)  # from the end of the opening rest
+    trying_mv[:] = gain * np.convolve(trying_mv, np.ones(4) / 2, "same") if gain > 1 else trying_mv
 
     def ended_at(end_s):
         return outcomes(trimmed(trimmed(recording, "emg", end_s=end_s), "imu", end_s=end_s))
@@ -133,7 +134,7 @@ def test_an_exam_that_ends_before_there_was_time_to_try_is_neither_0_nor_1(gain,
 def test_a_lift_that_a_dead_gyro_missed_is_not_a_1():
     recording = exam(FREE)
     imu_of(recording)[:, GYRO] = 0
-    assert outcomes(recording) == [(None, "motion sensor: readings stuck")]
+    assert outcomes(recording) == [(None, "motion sensor: gyro is wrong")]
 
 
 def test_a_motion_sensor_that_repeats_one_reading_is_not_a_still_arm():

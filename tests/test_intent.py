@@ -19,6 +19,7 @@ from mmtbox.core.streams import Block, emg_stream
 from mmtbox.formats.recording import write_recording
 from mmtbox.signals.muscles import EmgWindow
 from mmtbox.sim.casts import therapist_for
+from mmtbox.sim.faults import spoilt
 from mmtbox.sim.patient import Person, random_person
 from mmtbox.sim.performances import simulate_attempts
 from mmtbox.tasks.intent.features import candidate_features
@@ -249,6 +250,16 @@ def test_a_bad_signal_names_no_movement(model):
     assert {(each.movement, each.withheld) for each in heard(recording, model)} == {
         (None, "middle: flat signal")
     }
+
+
+@pytest.mark.parametrize(
+    ("trouble", "size"), [("hum at 60 Hz", 40), ("stimulation", 500), ("swaying lead", 500), ("taps", 1000)]
+)
+def test_what_is_not_a_muscle_names_no_movement(model, trouble, size):
+    still = of_samples(np.random.default_rng(0).normal(0, 0.005, (10_000, 3)))
+    found = heard(spoilt(still, trouble, size, [(4, 7)]), model)
+    assert found
+    assert [each for each in found if each.decisions or not each.withheld] == []
 
 
 def test_a_prompt_labels_one_attempt_and_the_therapist_can_correct_it(tmp_path):

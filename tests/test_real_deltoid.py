@@ -113,8 +113,9 @@ def test_an_imu_that_reads_zeros_is_not_a_grade_1(recording):
 
 
 def test_a_gyro_that_reads_zeros_is_not_a_grade_1(recording):
-    (entry,) = grade(changed(recording, "imu", samples(recording, "imu") * (1, 1, 1, 0, 0, 0)))
-    assert (entry.grade, entry.withheld) == (None, "motion sensor: readings stuck")
+    assert_all_withheld(
+        grade(changed(recording, "imu", samples(recording, "imu") * (1, 1, 1, 0, 0, 0))), "gyro"
+    )
 
 
 def test_without_semg_there_are_ranges_but_no_grades(recording, lifts):

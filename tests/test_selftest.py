@@ -13,6 +13,7 @@ from mmtbox.cli import selftest as command
 from mmtbox.core.errors import HardwareError
 from mmtbox.core.settings import EmgSettings, ScreenSettings, Settings
 from mmtbox.sim.bench import Bench
+from mmtbox.sim.faults import spoilt
 from rig import lifts
 
 
@@ -77,6 +78,12 @@ def test_a_wrong_setting_is_named(check, config, part, words):
 def test_a_faulty_part_is_named(bench, check, chip, name, value, part, words):
     setattr(getattr(bench, chip), name, value)
     assert_failures(check(), {part: words})
+
+
+def test_hum_at_the_other_mains_frequency_is_pointed_out(check):
+    with closing(Bench(Settings(), spoilt(lifts(), "hum at 60 Hz", 20, [(0, 99)]))) as bench:
+        bench.play(bench.playback.recording)
+        assert "its hum is 60 Hz, so change [signal] mains_hz" in check(on=bench)["sEMG anterior"].detail
 
 
 def test_a_dead_channel_is_named(bench, check):

@@ -21,6 +21,7 @@ from scipy import signal
 from mmtbox import Settings
 from mmtbox.core.model import require
 from mmtbox.formats.recording import write_recording
+from mmtbox.signals.cleaning import clean
 from mmtbox.signals.quality import channel_fault
 from mmtbox.sim.patient import Person, simulate_exam
 from mmtbox.sim.performances import simulate_attempts
@@ -181,7 +182,9 @@ def intent(_: str, scratch: Path) -> None:
     span = example.live_span(0.625)
     jobs = {
         "Features and decision": lambda: model.decide("1/8", example.window(span)),
-        "The check of signal quality before it": lambda: channel_fault(example.window(span)),
+        "The check of signal quality before it": lambda: channel_fault(
+            example.window(span), clean(example.window(span))
+        ),
     }
     rows = [
         [name, f"{1000 * statistics.median(timeit.repeat(job, number=1, repeat=501)):.2f} ms"]

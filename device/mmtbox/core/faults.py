@@ -15,7 +15,7 @@ CAUSES = {
     "copied": ("copies another", "Its input is loose; check the wire"),
     "patched": ("gaps drawn in", "Record again with no lost packets"),
     "loose_pad": ("loose pad", "Press it on; let the arm relax"),
-    "spoilt": ("too much artefact", "Mend the signal, or train the model anew"),
+    "spoilt": ("too much artefact", "Check pads and leads, then repeat"),
     "gyro": ("gyro is wrong", "Repeat; if again, replace it"),
     "accelerometer": ("gravity is wrong", "Repeat; if again, replace it"),
     "too_fast": ("turned too fast", "Repeat more slowly"),

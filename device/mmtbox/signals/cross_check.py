@@ -1,6 +1,7 @@
 """Gyro and gravity checking each other: whatever the gyro says has turned, gravity must have turned with."""
 
 import math
+from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ GRAVITY_ERROR_G = 0.2  # an uncalibrated MPU6050 is up to 0.1 off
 ALLOWED_DEG, ALLOWED_SHARE = 9.0, 0.06
 FULL_SCALE_DPS, FULL_SCALE_SAMPLES = 240.0, 3  # the lowest range of any gyro, less its bias
 IMPOSSIBLE_DPS_S = 30_000.0
+UNEXPLAINED_DEG, WATCHED_STRETCHES = 25.0, 6
 
 
 @dataclass(frozen=True)
@@ -87,6 +89,29 @@ class CrossCheck:
     def _is_off(self, part: slice, swing_g: float) -> bool:
         size_g = float(np.median(np.linalg.norm(self._accel_g[part], axis=1)))
         return abs(size_g - 1) > GRAVITY_ERROR_G + swing_g
+
+
+class TiltWatch:
+    """While the gyro finds no movement, gravity must find none either."""
+
+    def __init__(self) -> None:
+        self._earlier: deque[tuple[Floats, Floats]] = deque(maxlen=WATCHED_STRETCHES)
+        self._awaited_g: Floats | None = None
+
+    def is_unexplained(self, accel_g: Floats, poses_deg: Floats) -> bool:
+        """Takes each stretch in turn. True once for each lift, and not again as it is lowered."""
+        up_g, pose_deg = accel_g.mean(axis=0), poses_deg.mean(axis=0)
+        if self._awaited_g is not None:
+            if degrees_between(up_g, self._awaited_g) < UNEXPLAINED_DEG / 2:
+                self._awaited_g = None
+            return False
+        for earlier_g, earlier_deg in self._earlier:
+            if degrees_between(up_g, earlier_g) > UNEXPLAINED_DEG + math.dist(pose_deg, earlier_deg):
+                self._awaited_g = earlier_g
+                self._earlier.clear()
+                return True
+        self._earlier.append((up_g, pose_deg))
+        return False
 
 
 def _followed(steps_rad: Floats) -> Floats:

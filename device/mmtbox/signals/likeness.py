@@ -15,8 +15,10 @@ PERIODS_S = (0.03, 0.3)
 PERIODIC_SHARE = 0.3
 KNOCKED_SHARE = 0.3  # of the time
 COPY_CORRELATION, LEAK_CORRELATION = 0.93, 0.6
+COPY_SHARE = 0.25  # a fainter copy may be crosstalk through the skin
 HIGH_HZ, HISS_SHARE = 250.0, 0.33
 SPOILT_RATIO = 1.5
+SWAMPED_RATIO, USUAL_RATIO, USUAL_MV = 2.0, 3.0, 0.025
 
 
 def _rms(rows_mv: Floats) -> Floats:
@@ -26,10 +28,13 @@ def _rms(rows_mv: Floats) -> Floats:
 def unlikeness(cleaned: Cleaned) -> list[str | None]:
     """For each channel, the code of what is wrong with it."""
     level_mv, correlations = _rms(cleaned.muscle_mv), _correlations(cleaned)
+    shares = level_mv[:, np.newaxis] / level_mv
+    is_copy = ((correlations > COPY_CORRELATION) & (shares > COPY_SHARE) & (shares <= 1)).any(axis=1)
     faults: dict[str, Any] = {
         "hum": _rms(cleaned.hum_mv) > HUM_RATIO * level_mv,
         "periodic": _is_periodic(cleaned),
-        "copied": ((correlations > COPY_CORRELATION) & (level_mv >= level_mv[:, np.newaxis])).any(axis=1),
+        "sway": is_copy & (_rms(cleaned.sway_mv) > SWAY_RATIO * level_mv),  # leads in a bundle swing as one
+        "copied": is_copy,
     }
     return [
         next((code for code, found in faults.items() if found[channel]), None)
@@ -57,6 +62,13 @@ def is_spoilt(cleaned: Cleaned) -> bool:
     """Whether so much was taken out that the plain amplitudes mislead."""
     plain_mv = _rms(cleaned.muscle_mv + cleaned.knocks_mv + cleaned.hum_mv + cleaned.sway_mv)
     return bool((plain_mv > SPOILT_RATIO * _rms(cleaned.muscle_mv)).any())
+
+
+def is_swamped(cleaned: Cleaned, resting_mv: Floats) -> bool:
+    """Whether more was taken out than left, beyond the little hum and heartbeat that any rest has."""
+    removed_mv = _rms(cleaned.knocks_mv + cleaned.hum_mv + cleaned.sway_mv)
+    usual_mv = np.minimum(USUAL_RATIO * resting_mv, USUAL_MV)
+    return bool((removed_mv > np.maximum(SWAMPED_RATIO * _rms(cleaned.muscle_mv), usual_mv)).any())
 
 
 def high_share(cleaned: Cleaned) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 
 from mmtbox.core.settings import Settings
 from mmtbox.core.streams import ACCEL, GYRO, Block, Floats
-from mmtbox.signals.cross_check import CrossCheck, degrees_between
+from mmtbox.signals.cross_check import CrossCheck, TiltWatch, degrees_between
 from mmtbox.signals.gyro_bias import UPDATE_EVERY_S, GyroBias
 from mmtbox.signals.iir import IirFilter, butterworth
 from mmtbox.signals.orientation import (
@@ -28,7 +28,6 @@ RAISED_DEG = 15.0
 TOP_SHARE = 0.9
 COMPARED_S = 0.4
 AGREEING_DEG, LOWERING_LEEWAY_DEG = 3.0, 10.0
-IMPOSSIBLE_DEG = 230.0  # no joint of the arm goes so far, even from a back swing
 
 _QUATERNION, _ATTITUDE, _TIME = slice(6, 10), slice(10, 14), 14
 
@@ -101,6 +100,7 @@ class MotionTrack:
         self._fusion: Fusion | None = None
         self._papers_filter: Complementary | None = None
         self._timeline, self._mender = Timeline(), Mender()
+        self._tilt_watch, self._idle_since = TiltWatch(), 0
         self.epoch = 0
         self.resting_attitude: Floats | None = None  # in the opening rest, if the arm kept still
         self._rest_up: Floats = np.zeros(3)
@@ -126,6 +126,12 @@ class MotionTrack:
 
     def index_at(self, time_s: float) -> int:
         return self._timeline.index_at(time_s)
+
+    def turned_deg(self, start_s: float, end_s: float) -> float:
+        first, last = (
+            self.poses.row(min(self.index_at(time_s), self.poses.count - 1)) for time_s in (start_s, end_s)
+        )
+        return math.dist(first, last)
 
     def accel_g(self, first: int, stop: int) -> Floats:
         return self._samples.rows(first, stop)[:, ACCEL]
@@ -177,8 +183,22 @@ class MotionTrack:
             self._raw.append(part.values)
             if self._raw.count % self._bias_window == 0:
                 bias.update(self._raw.rows(self._raw.oldest, self._raw.count))
+                movements += self._movements([self._missed_lift()])
             first = stop
         return movements
+
+    def _missed_lift(self) -> Lift | None:
+        """One that only gravity saw. With a dead gyro axis, it would otherwise pass in silence."""
+        last = self.poses.count - 1
+        first = last + 1 - self._bias_window
+        if first < max(self._idle_since, self._resumed_at):
+            self._tilt_watch = TiltWatch()
+            return None
+        if not self._tilt_watch.is_unexplained(
+            self.accel_g(first, last + 1), self.poses.rows(first, last + 1)
+        ):
+            return None
+        return Lift(first, first, last, last, np.array([1.0, 0, 0]), np.zeros(self._bias_window), "gyro")
 
     def _follow(self, block: Block, bias_dps: Floats) -> list[Movement]:
         accel_g = block.values[:, ACCEL].astype(np.float64)
@@ -205,6 +225,8 @@ class MotionTrack:
         for index, pose in enumerate(poses.tolist(), first):
             lifts.append(self._finder.step(index, pose))
             angles_deg.append(self._finder.angle_deg)
+            if self._finder.moving:
+                self._idle_since = index
         if self._trace:
             self._trace(np.column_stack([times_s, angles_deg, quaternions]))
         return self._movements(lifts)
@@ -250,8 +272,6 @@ class MotionTrack:
             or raising.fault()
             or check.compare(top, slice(-width, None)).fault(LOWERING_LEEWAY_DEG)
         )
-        if lift.range_deg > IMPOSSIBLE_DEG:
-            fault = fault or "impossible"
         middles = [min(width, len(rows)) // 2, (top.start + top.stop) // 2]
         fused_deg = degrees_between(*up_in_sensor_axes(rows[middles, _ATTITUDE]))
         low_deg, high_deg = sorted((raising.by_gyro_deg - fused_deg, raising.by_gravity_deg - fused_deg))

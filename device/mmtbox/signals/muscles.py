@@ -1,6 +1,6 @@
 """The sEMG path: filtering, and memory of the latest samples."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -12,7 +12,7 @@ from mmtbox.core.streams import Block, Floats, Stream
 from mmtbox.signals.emg_filter import BAND_HZ, EmgFilter
 from mmtbox.signals.ring import HISTORY_S, Ring, Timeline
 
-FRAME_S = 0.05
+FRAME_S, FRAME_SHIFTS = 0.05, 5
 SPECTRUM_SEGMENT_S = 0.25
 TOP_HZ = 500.0  # nothing reads a spectrum above the band and its surroundings
 
@@ -65,10 +65,18 @@ class EmgWindow:
         return np.asarray(np.median(self.envelope_runs_mv(length_s), axis=2).max(axis=1))
 
     def effort_mv(self, length_s: float) -> Floats:
-        """The same from the mean of each run's middle half, which is steadier and as deaf to a knock."""
-        runs_mv = np.sort(self.envelope_runs_mv(length_s), axis=2)
-        quarter = runs_mv.shape[2] // 4
-        return np.asarray(runs_mv[:, :, quarter : runs_mv.shape[2] - quarter].mean(axis=2).max(axis=1))
+        """The same from the mean of each run's middle half, which is steadier and as deaf to a knock.
+
+        It is averaged over where the frames are cut, which alone would move it by a few per cent.
+        """
+        width = min(round(FRAME_S * self.stream.rate_hz), self.filtered_mv.shape[1])
+        efforts_mv = []
+        for first in (width * shift // FRAME_SHIFTS for shift in range(FRAME_SHIFTS)):
+            shifted = replace(self, filtered_mv=self.filtered_mv[:, first:])
+            runs_mv = np.sort(shifted.envelope_runs_mv(length_s), axis=2)
+            quarter = runs_mv.shape[2] // 4
+            efforts_mv.append(runs_mv[:, :, quarter : runs_mv.shape[2] - quarter].mean(axis=2).max(axis=1))
+        return np.asarray(np.mean(efforts_mv, axis=0))
 
     def moving_rms_mv(self, length_s: float) -> Floats:
         return np.asarray(np.sqrt(np.square(self.envelope_runs_mv(length_s)).mean(axis=2)))

@@ -20,7 +20,7 @@ COARSEST_STEP_MV = 0.1
 RAIL_BAND, RAIL_SHARE, RAIL_SAMPLES = 0.004, 0.0015, 6
 STRAIGHT_S, STRAIGHT_SHARE = 0.012, 0.08
 FINE_STEP_MV = 0.0005
-ONE_SIDED_SHARE, SMOOTH_SWING = 0.1, 25.0
+ONE_SIDED_SHARE, SMOOTH_SWING = 0.2, 25.0
 HUM_SHARE, HUM_RMS_MV = 1 / 3, 0.05  # so much hum means a bad contact, even if it can be taken out
 NOTICEABLE_HUM_MV = 0.005
 QUIET_S = 0.4
@@ -72,11 +72,12 @@ def _judge(raw_mv: Floats, rms_mv: float, rate_hz: float, frequencies_hz: Floats
     step_mv = float(jumps_mv[changes].min())
     if float(np.ptp(raw_mv)) < FINE_LEVELS * step_mv and step_mv <= COARSEST_STEP_MV:
         return found()
-    if _is_envelope(raw_mv, math.sqrt(in_band)):
+    has_ceiling = _piles_up_at_top(raw_mv, step_mv)
+    if _is_envelope(raw_mv, math.sqrt(in_band), has_ceiling):
         return found("envelope")
     if np.diff(changes, prepend=-1, append=len(jumps_mv)).max() >= FLAT_RUN_S * rate_hz:
         return found("flat")
-    if _piles_up_at_top(raw_mv, step_mv) or _piles_up_at_top(-raw_mv, step_mv):
+    if has_ceiling or _piles_up_at_top(-raw_mv, step_mv):
         return found("clipped")
     return found(
         "patched"
@@ -85,14 +86,12 @@ def _judge(raw_mv: Floats, rms_mv: float, rate_hz: float, frequencies_hz: Floats
     )
 
 
-def _is_envelope(raw_mv: Floats, in_band_mv: float) -> bool:
+def _is_envelope(raw_mv: Floats, in_band_mv: float, has_ceiling: bool) -> bool:
     """Rectified, it has a floor and no ceiling. Smoothed as well, it is a hump with nothing in the band."""
     sample_mv = raw_mv[:: len(raw_mv) // 2000 + 1]
     lowest, low, middle, high, highest = np.percentile(sample_mv, (0, 1, 25, 99, 100))
-    if (
-        middle - lowest < ONE_SIDED_SHARE * (high - middle)
-        and np.mean(sample_mv > middle + (high - middle) / 10) > 0.15
-    ):
+    has_floor = middle - lowest < ONE_SIDED_SHARE * (high - middle)
+    if has_floor and not has_ceiling and np.mean(sample_mv > middle + (high - middle) / 10) > 0.15:
         return True
     ends_mv = max(sample_mv[:5].mean(), sample_mv[-5:].mean())
     is_hump = highest - ends_mv > (highest - low) / 4 and np.mean(sample_mv > (low + high) / 2) > 0.15

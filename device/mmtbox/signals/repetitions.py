@@ -22,6 +22,7 @@ MAX_SAG_DEG = 60.0  # an arm that was also turned or moved never comes half way 
 SPARE_SLACK_DEG = 5.0
 STILL_S = 0.5
 UNSEEN_LIFT_DEG = 15.0
+IMPOSSIBLE_DEG = 230.0  # no joint of the arm goes so far, from one end to the other
 
 Pose = list[float]
 
@@ -198,6 +199,8 @@ class LiftFinder:
         )
         repeats_report = start_unseen and self._blind_lift_reported
         fault = fault or (self._blind_cause if start_unseen else None)
+        if fault in (None, "too_long", "unfinished") and range_deg - min(final_deg, 0) > IMPOSSIBLE_DEG:
+            fault = "impossible"
         self._excursion, self._blind_cause, self._blind_lift_reported = None, None, False
         self._earliest = self._anchor = last
         self._last_axis, self._slack_deg = excursion.axis, max(final_deg, 0) + SPARE_SLACK_DEG

@@ -9,7 +9,7 @@ from mmtbox.core.streams import Block, Floats
 
 REACH = 2  # samples to each side; so many in a row can be mended
 WILD_DEG, WILD_G = 0.5, 1.0  # the least that is worth mending
-WILD_RATIO = 5.0  # over the spread of its neighbours
+WILD_RATIO, BUSY_RATIO = 5.0, 25.0  # over the spread of calm neighbours, and of fast-changing ones
 
 
 def _limits(period_s: float) -> Floats:
@@ -26,7 +26,8 @@ def _mended_inside(values: Floats, period_s: float) -> Floats:
     # Of the closest three in five, so that two wild ones cannot widen it.
     spread = (ordered[..., REACH:] - ordered[..., :-REACH]).min(axis=2)
     off = np.abs(inside - medians)
-    return np.where((off > limits) & (off > WILD_RATIO * spread) & (spread < limits / 4), medians, inside)
+    ratio = np.where(spread < limits / 4, WILD_RATIO, BUSY_RATIO)
+    return np.where((off > limits) & (off > ratio * spread), medians, inside)
 
 
 def mended(values: Floats, period_s: float) -> Floats:

@@ -6,6 +6,11 @@ from mmtbox.core.streams import Floats, Mask
 from mmtbox.formats.recording import Recording
 
 QUIET_S = 0.25
+REPLAYED_S = 0.35
+
+
+def _to_and_fro(beyond_s: Floats) -> Floats:
+    return np.asarray(REPLAYED_S - np.abs(beyond_s % (2 * REPLAYED_S) - REPLAYED_S))
 
 
 class _Signal:
@@ -52,9 +57,10 @@ class Playback:
         signal, times_s = self._signals.get(stream), times_s - self.start_s
         if signal is None or signal.missing(times_s, self.duration_s).any():
             return None
-        # Outside the recording its first or last moments go round, since a held value would read as flat.
+        # Outside the recording its first or last moments play to and fro: a held value would read as flat,
+        # and a loop as a stimulator.
         first_s, last_s = signal.times_s[0], signal.times_s[-1]
-        times_s = np.where(times_s < first_s, first_s + times_s % QUIET_S, times_s)
-        times_s = np.where(times_s > last_s, last_s - QUIET_S + (times_s - last_s) % QUIET_S, times_s)
+        times_s = np.where(times_s < first_s, first_s + _to_and_fro(first_s - times_s), times_s)
+        times_s = np.where(times_s > last_s, last_s - _to_and_fro(times_s - last_s), times_s)
         before, after, share = signal.around(times_s)
         return np.where(share < 0.499, before, after)

@@ -7,7 +7,7 @@ import numpy as np
 
 from mmtbox.core.faults import Fault
 from mmtbox.core.result import raised_flags
-from mmtbox.core.streams import EMG, Floats
+from mmtbox.core.streams import EMG, IMU, Floats
 from mmtbox.signals.cleaning import Cleaned, clean_between
 from mmtbox.signals.likeness import is_spoilt
 from mmtbox.signals.motion import TOP_SHARE, Movement
@@ -33,10 +33,11 @@ LEAD_S = 0.1  # of a muscle, before its limb
 RISING_SHARE = 0.8  # of the way up; the prime mover has to be working before this
 UNRELAXED_SHARE = 0.45  # of its strongest; noise under this adds a tenth at most
 TAIL_S, SHORTEST_WAIT_S, LONGEST_WAIT_S = 0.25, 1.0, 3.0
+MOVED_ON_DEG = 15.0
 
 
 def _loud_mv(whole: EmgWindow, rest_mv: Floats) -> Floats:
-    return np.maximum(UNRELAXED_SHARE * whole.strongest_mv(ACTIVE_S), ACTIVE_RATIO * rest_mv)
+    return np.asarray(np.maximum(UNRELAXED_SHARE * whole.strongest_mv(ACTIVE_S), ACTIVE_RATIO * rest_mv))
 
 
 def heard_out_s(movement: Movement, feeds: Feeds, test: MuscleTest, final: bool) -> float | None:
@@ -52,11 +53,14 @@ def heard_out_s(movement: Movement, feeds: Feeds, test: MuscleTest, final: bool)
     while until_s < movement.end_s + LONGEST_WAIT_S - TAIL_S / 2:
         if track.between(until_s - TAIL_S, until_s).rms_mv[roles.prime_mover] <= loud_mv:
             break
-        if not (final or feeds.has_emg_until(until_s + TAIL_S)):
+        next_s = until_s + TAIL_S
+        if not (final or (feeds.has_emg_until(next_s) and feeds.has_motion_until(next_s))):
             return None
-        if feeds.loss(EMG, until_s, until_s + TAIL_S):
+        if feeds.loss(EMG, until_s, next_s) or feeds.loss(IMU, until_s, next_s):
             break
-        until_s += TAIL_S
+        if feeds.motion and feeds.motion.turned_deg(movement.end_s, next_s) > MOVED_ON_DEG:
+            break  # it is at work again
+        until_s = next_s
     return until_s
 
 

@@ -15,7 +15,15 @@ from mmtbox.signals.motion import Movement
 from mmtbox.signals.quality import ACTIVE_S
 from mmtbox.tasks.strength import features as feature
 from mmtbox.tasks.strength.activity import excess_mv, is_lifting
-from mmtbox.tasks.strength.control import COLLAPSED, THROWN, UNCLEAR, Effort, lack_of_control, outcome_of_push
+from mmtbox.tasks.strength.control import (
+    COLLAPSED,
+    HELD,
+    THROWN,
+    UNCLEAR,
+    Effort,
+    lack_of_control,
+    outcome_of_push,
+)
 from mmtbox.tasks.strength.feeds import Feeds
 from mmtbox.tasks.strength.hearing import Hearing
 from mmtbox.tasks.strength.joint import Joint
@@ -27,6 +35,7 @@ from mmtbox.tasks.strength.scale import Evidence, ruling_on
 
 PUSHED_FROM_SHARE = 2 / 3  # of the range: once a full lift has been seen, a push from here counts
 TWIST_SHARE = 0.85
+SPOILT_SCORE_ERROR = 0.25  # how far heavy cleaning can move a score
 RECOVERY_S = 2.5  # a limb that rises sooner after being pushed down is only springing back
 
 
@@ -47,6 +56,7 @@ class _Lift:
     strongest_mv: Floats
     effort: Effort
     is_sound: bool  # full, and under control
+    is_spoilt: bool
 
 
 class Judge:
@@ -198,6 +208,9 @@ class Judge:
             if repetition.start_s - self._collapsed_s > RECOVERY_S:
                 push = outcome_of_push(arc, whole.envelope_mv[own], effort, self._reference.effort, assumed)
             evidence = replace(evidence, lack_of_control=None, outcome=push.outcome if push else UNCLEAR)
+            # An artefact on the way down would pass for an effort to stay up.
+            if push and push.outcome != HELD and "artefact" in repetition.flags:
+                return repetition.withheld_for(Fault("spoilt"))
             if evidence.outcome == COLLAPSED:
                 self._collapsed_s = repetition.end_s
         is_sound = evidence.is_full and not evidence.lack_of_control
@@ -207,6 +220,7 @@ class Judge:
             strongest_mv,
             effort,
             is_sound,
+            "artefact" in repetition.flags,
         )
         is_wanted = self._reference is None or (is_sound and not self.has_reference)
         if is_wanted and repetition.step != RESISTED and self._is_free(repetition.start_s):
@@ -234,7 +248,7 @@ class Judge:
             outcome=push.outcome if push else None,
             compared_with=None if reference is lift else reference.number,
         )
-        return self._scored(repetition, evidence, heard.muscles)
+        return self._scored(repetition, evidence, heard.muscles, lift.is_spoilt or reference.is_spoilt)
 
     def _evidence(self, reached_deg: float, is_asked_push: bool) -> Evidence:
         joint = self.joint
@@ -247,7 +261,9 @@ class Judge:
             is_over_half=reached_deg >= joint.range_deg / 2,
         )
 
-    def _scored(self, repetition: Repetition, evidence: Evidence, muscles: tuple[str, ...]) -> Repetition:
+    def _scored(
+        self, repetition: Repetition, evidence: Evidence, muscles: tuple[str, ...], is_spoilt: bool
+    ) -> Repetition:
         if self._model is None:
             return repetition.ruled(ruling_on(evidence, 0.0))
         if self._model.misfit(self._settings, muscles):
@@ -257,6 +273,10 @@ class Judge:
         score, unfamiliar = self._model.score(repetition.features)
         if not abs(score) < 100:  # also catches NaN
             return repetition.withheld_for(Fault("model"))
+        if is_spoilt and ruling_on(evidence, score - SPOILT_SCORE_ERROR) != ruling_on(
+            evidence, score + SPOILT_SCORE_ERROR
+        ):
+            return repetition.withheld_for(Fault("spoilt"))
         score = round(min(max(score, 0.0), 5.0), 3)
         return replace(
             repetition.ruled(ruling_on(evidence, score)),

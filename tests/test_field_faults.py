@@ -1,0 +1,242 @@
+"""Only a muscle counts as activity, and only an arm as movement."""
+
+import runpy
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import mmtbox
+from mmtbox.core.settings import DELTOID, Settings, SignalSettings
+from mmtbox.core.streams import GYRO, IMU_CHANNELS, IMU_UNITS, Block, Stream, emg_stream
+from mmtbox.signals.cleaning import clean
+from mmtbox.signals.muscles import EmgWindow
+from mmtbox.signals.wild_samples import Mender
+from mmtbox.sim.faults import TROUBLES, spoilt
+from mmtbox.sim.performances import AssessedPatient
+from mmtbox.tasks.fma.actions import whole_action
+from test_grade_table import EMG_HZ, FREE, emg_of, exam
+from test_guards_grading import FLICKER, NO_EFFORT, anterior, imu_of
+
+SWEEP = runpy.run_path(Path(__file__).parents[1] / "scripts/fault_sweep.py")
+LIMP, STRONG = (90, 0), (90, 0.32)
+FIRST, SECOND, ALWAYS = [(4, 8)], [(11, 15)], [(0, 99)]
+
+
+def verdicts(recording, **options):
+    return [each.label or each.fault.code for each in mmtbox.grade(recording, **options)]
+
+
+@pytest.mark.parametrize("trouble", TROUBLES)
+def test_no_size_of_a_fault_gives_a_wrong_grade(trouble):
+    sizes = SWEEP["SIZES"][TROUBLES[trouble].unit]
+    marks = {
+        (size, label): SWEEP["mark"](trouble, size, label, 0)
+        for size in sizes[::-3]
+        for label in ("0", "1", "2+", "3", "5", "limp")
+    }
+    assert [case for case, mark in marks.items() if mark == "wrong"] == []
+
+
+@pytest.mark.parametrize(
+    ("trouble", "size", "label", "seed"), [("swaying lead", 500, "5", 1), ("heartbeats", 2000, "4", 0)]
+)
+def test_a_push_that_an_artefact_could_have_decided_is_withheld(trouble, size, label, seed):
+    assert SWEEP["mark"](trouble, size, label, seed) == "withheld"
+
+
+def levels_uv(added_mv, rms_mv=0.02):
+    """Of one channel of noise, once cleaned: alone, and with this on top."""
+    noise_mv = np.random.default_rng(0).normal(0, rms_mv, (1, len(added_mv)))
+    windows = (
+        EmgWindow(emg_stream(DELTOID[:1], EMG_HZ), each, each) for each in (noise_mv, noise_mv + added_mv)
+    )
+    return [1000 * clean(window).window.effort_mv(1.0)[0] for window in windows]
+
+
+TIMES_S = np.arange(4 * EMG_HZ) / EMG_HZ
+
+
+@pytest.mark.parametrize("mains_hz", [49.2, 50, 50.7, 59.4, 60, 61])
+def test_mains_lines_and_their_harmonics_add_nothing(mains_hz):
+    hum_mv = sum(
+        0.06 / order * np.sin(2 * np.pi * order * mains_hz * TIMES_S + order) for order in (1, 2, 3, 5, 7)
+    )
+    alone, humming = levels_uv(hum_mv)
+    assert humming == pytest.approx(alone, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    "added_mv",
+    [
+        0.2 * np.sin(2 * np.pi * 22 * TIMES_S),
+        2.0 * (TIMES_S % 0.37 < 0.001),
+        0.3 * np.exp(-(TIMES_S % 0.8) / 0.008) * np.cos(400 * TIMES_S),
+    ],
+    ids=["sway", "spikes", "beats"],
+)
+def test_sway_and_knocks_add_next_to_nothing(added_mv):
+    alone, disturbed = levels_uv(added_mv)
+    assert disturbed == pytest.approx(alone, rel=0.08)
+
+
+@pytest.mark.parametrize(
+    ("lifts", "trouble", "size", "spans_s", "expected"),
+    [
+        ([LIMP], "hum at 60 Hz", 22, FIRST, ["passive"]),
+        ([LIMP], "hum at 49.3 Hz", 22, FIRST, ["passive"]),
+        ([NO_EFFORT], "hum at 60 Hz", 15, FIRST, ["0"]),
+        ([FLICKER], "hum at 60 Hz", 15, ALWAYS, ["1"]),
+        ([FREE], "hum at 60 Hz", 300, FIRST, ["hum"]),
+        ([NO_EFFORT], "hum at 60 Hz", 45, ALWAYS, ["hum"]),
+        ([NO_EFFORT], "swaying lead", 300, FIRST, ["sway"]),
+        ([LIMP], "swaying lead", 2000, FIRST, ["sway"]),
+        ([NO_EFFORT], "stimulation", 500, FIRST, ["periodic"]),
+        ([NO_EFFORT], "heartbeats", 200, ALWAYS, ["0"]),
+        ([FLICKER], "heartbeats", 100, ALWAYS, ["1"]),
+        ([FREE, FREE], "taps", 1000, SECOND, ["3", "3"]),
+        ([FREE, FREE], "pad off", 400, [(12, 99)], ["3", "loose_pad"]),
+        ([NO_EFFORT], "pad off", 40, [(5, 99)], ["loose_pad"]),
+        ([FREE], "floating input", 100, ALWAYS, ["copied"]),
+        ([FREE, STRONG], "lost packets drawn in", 60, SECOND, ["3", "patched"]),
+        ([FREE], "envelope", 1, ALWAYS, ["envelope"]),
+        ([FLICKER], "wild gyro sample", 2000, FIRST, ["1"]),
+        ([(36, 0.1)], "gyro reads high", 100, ALWAYS, ["gyro"]),
+        ([FREE], "gyro reads low", 100, ALWAYS, ["gyro"]),
+        ([(72, 0.1)], "gyro reads high", 14, ALWAYS, ["borderline"]),
+        ([(60, 0.1)], "gyro reads high", 14, ALWAYS, ["3-"]),
+        ([FREE, FREE], "gyro axis dying", 100, SECOND, ["3", "gyro"]),
+        ([FREE], "gyro saturated", 70, ALWAYS, ["gyro"]),
+        ([FREE], "accelerometer offset", 1, ALWAYS, ["accelerometer"]),
+    ],
+)
+def test_a_fault_is_removed_or_named(lifts, trouble, size, spans_s, expected):
+    assert verdicts(spoilt(exam(*lifts), trouble, size, spans_s)) == expected
+
+
+@pytest.mark.parametrize("smoothing_ms", [10, 200])
+def test_a_smoothed_envelope_is_called_one(smoothing_ms):
+    assert verdicts(spoilt(SWEEP["sound_exam"]("3", 0), "envelope", smoothing_ms, ALWAYS))[-1] == "envelope"
+
+
+def test_grades_0_and_1_carry_the_artefact_flag():
+    for lift in (NO_EFFORT, FLICKER):
+        flags = [
+            mmtbox.grade(each)[0].flags
+            for each in (exam(lift), spoilt(exam(lift), "heartbeats", 200, ALWAYS))
+        ]
+        assert ["artefact" in each for each in flags] == [False, True]
+
+
+@pytest.mark.parametrize(("rate_hz", "expected"), [(1.2, "0"), (4.5, "knocks")])
+def test_spikes_faster_than_a_heart_could_be_a_motor_unit_so_are_no_0(rate_hz, expected):
+    recording = exam(NO_EFFORT)
+    starts_s = 3 + np.cumsum(np.random.default_rng(0).uniform(0.7, 1.3, round(7 * rate_hz))) / rate_hz
+    for start_s in starts_s:
+        anterior(recording, start_s, start_s + 0.002)[:1] += 0.2
+    assert verdicts(recording) == [expected]
+
+
+@pytest.mark.parametrize(("lift", "sound"), [(FLICKER, "1"), (FREE, "3")])
+def test_a_neighbours_signal_is_not_the_prime_movers(lift, sound):
+    recording = exam(lift)
+    assert verdicts(recording) == [sound]
+    emg_mv = emg_of(recording)
+    emg_mv[:, 1] *= 4
+    emg_mv[:, 0] = 0.6 * emg_mv[:, 0] + 0.2 * emg_mv[:, 1]
+    assert verdicts(recording) == ["copied"]
+
+
+def test_noise_that_came_after_the_rest_is_not_effort():
+    recording = spoilt(exam((90, 0.03), (90, 0.03)), "pad off", 12, [(8.5, 99)])
+    _, second = mmtbox.grade(recording)
+    assert second.features["prime_mover_log_ratio"] == pytest.approx(0, abs=0.06)
+    assert verdicts(spoilt(exam(FREE, LIMP), "pad off", 8, [(8.5, 99)])) == ["3", "passive"]
+
+
+def test_a_muscle_that_goes_straight_on_to_the_next_movement_is_no_loose_pad():
+    recording = exam(FREE, FREE)
+    for name, rate_hz in (("emg", EMG_HZ), ("imu", 100)):
+        (run,) = recording.streams[name]
+        recording.streams[name] = (
+            replace(run, values=np.delete(run.values, slice(round(7.5 * rate_hz), round(11.6 * rate_hz)), 0)),
+        )
+    assert verdicts(recording)[0] == "3"
+
+
+def test_a_model_of_plain_amplitudes_gets_no_lift_that_needed_cleaning(monkeypatch):
+    model, recording = mmtbox.load_model(), spoilt(exam(FREE, FREE), "taps", 1500, SECOND)
+    assert verdicts(recording, model=model) == ["3", "3"]
+    monkeypatch.setattr(model, "takes_plain_amplitudes", True)
+    assert verdicts(recording, model=model) == ["3", "spoilt"]
+
+
+@pytest.mark.parametrize("set_hz", [50, 60])
+@pytest.mark.parametrize("hum_hz", [50, 60])
+def test_a_wrong_mains_setting_is_pointed_out_and_changes_no_grade(set_hz, hum_hz):
+    recording = spoilt(exam(FREE, STRONG), f"hum at {hum_hz} Hz", 15, ALWAYS)
+    lifts = mmtbox.grade(recording, settings=Settings(signal=SignalSettings(mains_hz=set_hz)))
+    assert [(each.label, "wrong_mains" in each.flags) for each in lifts] == [
+        (label, set_hz != hum_hz) for label in "35"
+    ]
+
+
+def test_a_gyro_that_spins_on_after_the_lift_is_named():
+    recording = exam(FREE, position="side-lying")
+    imu_of(recording)[650:, 4] = -100
+    assert verdicts(recording, position="side-lying") == ["impossible"]
+
+
+def test_a_gyro_at_its_limit_is_named_where_gravity_cannot_tell():
+    recording = exam((40, 0.1), position="side-lying")
+    imu_of(recording)[400:800, 4] = 0
+    sweep_dps = np.minimum(400 * np.hanning(40), 250)
+    imu_of(recording)[500:540, 4], imu_of(recording)[640:680, 4] = sweep_dps, -sweep_dps
+    assert verdicts(recording, position="side-lying") == ["too_fast"]
+
+
+def test_a_run_of_wild_samples_is_named_where_gravity_cannot_tell():
+    recording = exam((40, 0.1), position="side-lying")
+    imu_of(recording)[550:554, 4] += (900, 950, 920, 980)
+    assert verdicts(recording, position="side-lying") == ["gyro"]
+
+
+def test_a_gyro_that_fails_on_the_way_down_is_named():
+    recording = exam(FREE)
+    imu_of(recording)[620:800, 4] *= 2.5
+    assert verdicts(recording)[0] == "gyro"
+
+
+@given(st.lists(st.integers(1, 199), max_size=30, unique=True), st.integers(5, 190), st.integers(1, 2))
+def test_wild_samples_are_mended_however_the_blocks_are_cut(cuts, place, count):
+    sound = np.outer(np.sin(np.arange(200) / 20), [1, 1, 1, 100, 100, 100])
+    wild = sound.copy()
+    wild[place : place + count, GYRO] += 1500
+    whole, mender = Block(Stream("imu", IMU_CHANNELS, IMU_UNITS, 100), 0, 0.01, wild), Mender()
+    edges = [0, *sorted(cuts), 200]
+    blocks = [out for first, stop in pairwise(edges) for out in mender.push(whole.part(first, stop))]
+    blocks += mender.flush()
+    mended = np.concatenate([block.values for block in blocks])
+    assert np.concatenate([block.times_s() for block in blocks]) == pytest.approx(whole.times_s())
+    assert np.abs(mended - sound).max() < 15
+    assert np.count_nonzero((mended != sound).any(axis=1)) <= count
+
+
+@pytest.mark.parametrize(
+    ("trouble", "size", "code"),
+    [
+        ("wild gyro sample", 2000, None),
+        ("gyro reads high", 100, "gyro"),
+        ("gyro axis dying", 100, "gyro"),
+        ("accelerometer offset", 1, "accelerometer"),
+    ],
+)
+def test_a_fugl_meyer_action_gets_the_same_checks(trouble, size, code):
+    sound = AssessedPatient(1, 1.0).action(5)
+    assert whole_action(5, sound).fault(("imu",)) is None
+    fault = whole_action(5, spoilt(sound, trouble, size, ALWAYS)).fault(("imu",))
+    assert (fault and fault.code) == code
