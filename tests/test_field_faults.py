@@ -43,9 +43,15 @@ def test_no_size_of_a_fault_gives_a_wrong_grade(trouble):
 
 
 @pytest.mark.parametrize(
-    ("trouble", "size", "label", "seed"), [("swaying lead", 500, "5", 1), ("heartbeats", 2000, "4", 0)]
+    ("trouble", "size", "label", "seed"),
+    [
+        ("swaying lead", 500, "5", 1),
+        ("heartbeats", 2000, "4", 0),
+        ("spikes", 2000, "0", 102),
+        ("gyro saturated", 100, "3-", 100),
+    ],
 )
-def test_a_push_that_an_artefact_could_have_decided_is_withheld(trouble, size, label, seed):
+def test_a_grade_that_the_fault_could_have_decided_is_withheld(trouble, size, label, seed):
     assert SWEEP["mark"](trouble, size, label, seed) == "withheld"
 
 

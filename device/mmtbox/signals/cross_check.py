@@ -74,6 +74,15 @@ class CrossCheck:
             gravity_is_wrong=self._is_off(before, first_swing_g) or self._is_off(after, second_swing_g),
         )
 
+    def farthest_from(self, before: slice) -> slice:
+        """The part, as long as this one, in which gravity alone has turned the most."""
+        width = min(before.stop - before.start, len(self._accel_g))
+        means_g = self._accel_g[: len(self._accel_g) // width * width].reshape(-1, width, 3).mean(axis=1)
+        index = int(
+            np.argmin(means_g @ self._accel_g[before].mean(axis=0) / (np.linalg.norm(means_g, axis=1) + 1e-9))
+        )
+        return slice(index * width, (index + 1) * width)
+
     def _gravity(self, part: slice) -> tuple[Floats, float, Floats]:
         """Its mean in the stretch's first axes, the most that the swing can add, and the turn midway."""
         turns = self._turns[np.arange(len(self._accel_g))[part] // self._step]

@@ -13,6 +13,7 @@ HUM_RATIO = 8.0  # over the muscle's level; past this, what the notches leave co
 SWAY_RATIO, SWAY_S = 2.0, 0.9  # a muscle has under 0.5; a heartbeat is over sooner
 PERIODS_S = (0.03, 0.3)
 PERIODIC_SHARE = 0.3
+RINGING_RATIO = 4.0
 KNOCKED_SHARE = 0.3  # of the time
 COPY_CORRELATION, LEAK_CORRELATION = 0.93, 0.6
 COPY_SHARE = 0.25  # a fainter copy may be crosstalk through the skin
@@ -50,6 +51,11 @@ def disturbance(cleaned: Cleaned, channel: int) -> str | None:
     if np.convolve(swaying, np.ones(frames), "valid").max() > frames / 2:
         return "sway"
     return "knocks" if cleaned.is_knock[channel].mean() > KNOCKED_SHARE else None
+
+
+def may_be_ringing(cleaned: Cleaned, channel: int) -> bool:
+    """Whether the knocks were so large that what the filters spread of them could be all that is left."""
+    return bool(_rms(cleaned.knocks_mv)[channel] > RINGING_RATIO * _rms(cleaned.muscle_mv)[channel])
 
 
 def is_leak(cleaned: Cleaned, channel: int) -> bool:

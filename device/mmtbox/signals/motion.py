@@ -27,7 +27,7 @@ POSE_DELAY_S = 1 / (math.pi * POSE_CUTOFF_HZ)  # of a third-order Butterworth
 RAISED_DEG = 15.0
 TOP_SHARE = 0.9
 COMPARED_S = 0.4
-AGREEING_DEG, LOWERING_LEEWAY_DEG = 3.0, 10.0
+AGREEING_DEG, MOVING_LEEWAY_DEG = 3.0, 10.0
 
 _QUATERNION, _ATTITUDE, _TIME = slice(6, 10), slice(10, 14), 14
 
@@ -270,7 +270,8 @@ class MotionTrack:
         fault = (
             check.gyro_fault()
             or raising.fault()
-            or check.compare(top, slice(-width, None)).fault(LOWERING_LEEWAY_DEG)
+            or check.compare(before, check.farthest_from(before)).fault(MOVING_LEEWAY_DEG)
+            or check.compare(top, slice(-width, None)).fault(MOVING_LEEWAY_DEG)
         )
         middles = [min(width, len(rows)) // 2, (top.start + top.stop) // 2]
         fused_deg = degrees_between(*up_in_sensor_axes(rows[middles, _ATTITUDE]))

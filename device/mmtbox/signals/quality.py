@@ -20,7 +20,7 @@ COARSEST_STEP_MV = 0.1
 RAIL_BAND, RAIL_SHARE, RAIL_SAMPLES = 0.004, 0.0015, 6
 STRAIGHT_S, STRAIGHT_SHARE = 0.012, 0.08
 FINE_STEP_MV = 0.0005
-ONE_SIDED_SHARE, SMOOTH_SWING = 0.2, 25.0
+ONE_SIDED_SHARE, SMOOTH_SWING = 0.2, 2.0
 HUM_SHARE, HUM_RMS_MV = 1 / 3, 0.05  # so much hum means a bad contact, even if it can be taken out
 NOTICEABLE_HUM_MV = 0.005
 QUIET_S = 0.4
@@ -87,7 +87,7 @@ def _judge(raw_mv: Floats, rms_mv: float, rate_hz: float, frequencies_hz: Floats
 
 
 def _is_envelope(raw_mv: Floats, in_band_mv: float, has_ceiling: bool) -> bool:
-    """Rectified, it has a floor and no ceiling. Smoothed as well, it is a hump with nothing in the band."""
+    """Rectified, it has a floor and no ceiling. Smoothed as well, it is a hump with little in the band."""
     sample_mv = raw_mv[:: len(raw_mv) // 2000 + 1]
     lowest, low, middle, high, highest = np.percentile(sample_mv, (0, 1, 25, 99, 100))
     has_floor = middle - lowest < ONE_SIDED_SHARE * (high - middle)
@@ -95,7 +95,10 @@ def _is_envelope(raw_mv: Floats, in_band_mv: float, has_ceiling: bool) -> bool:
         return True
     ends_mv = max(sample_mv[:5].mean(), sample_mv[-5:].mean())
     is_hump = highest - ends_mv > (highest - low) / 4 and np.mean(sample_mv > (low + high) / 2) > 0.15
-    return bool(is_hump and low >= 0 and low < highest / 2 and highest - low > SMOOTH_SWING * in_band_mv)
+    if not (is_hump and 0 <= low < highest / 2):
+        return False
+    means_mv = [part.mean() for part in np.array_split(sample_mv, min(20, len(sample_mv)))]
+    return bool(np.ptp(means_mv) > SMOOTH_SWING * in_band_mv)
 
 
 def _straight_share(raw_mv: Floats, step_mv: float) -> float:

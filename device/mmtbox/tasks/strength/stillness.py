@@ -9,7 +9,7 @@ from mmtbox.core.faults import Fault
 from mmtbox.core.result import raised_flags
 from mmtbox.core.streams import ATTEMPT, EMG, IMU, Floats, Mask
 from mmtbox.signals.cleaning import Cleaned, clean
-from mmtbox.signals.likeness import HISS_SHARE, disturbance, high_share, is_leak, is_spoilt
+from mmtbox.signals.likeness import HISS_SHARE, disturbance, high_share, is_leak, is_spoilt, may_be_ringing
 from mmtbox.signals.motion import MotionTrack
 from mmtbox.signals.muscles import FRAME_S
 from mmtbox.signals.quality import ACTIVE_RATIO, ACTIVE_S, RestLevel, above_rest, channel_fault
@@ -73,11 +73,12 @@ class Doubts:
         if levels_mv.max() < FIRING_RATIO * rest.level_mv[own]:
             return
         strongest_s = cleaned.start_s + FRAME_S * int(levels_mv.argmax())
-        if (
-            code := "copied"
-            if is_leak(cleaned, own)
-            else disturbance(cleaned.between(strongest_s, strongest_s + ACTIVE_S), own)
-        ):
+        strongest = cleaned.between(strongest_s, strongest_s + ACTIVE_S)
+        if is_leak(cleaned, own):
+            self._against[FLICKER] = Fault("copied", name)
+        elif may_be_ringing(strongest, own):
+            self._against[FLICKER] = Fault("knocks", name)
+        elif code := disturbance(strongest, own):
             self._against[FLICKER] = Fault(code, name)
 
     def on(self, verdict: Ruling | Fault) -> Ruling | Fault:
