@@ -49,6 +49,7 @@ def test_no_size_of_a_fault_gives_a_wrong_grade(trouble):
         ("heartbeats", 2000, "4", 0),
         ("spikes", 2000, "0", 102),
         ("gyro saturated", 100, "3-", 100),
+        ("pad off", 500, "4", 203),
     ],
 )
 def test_a_grade_that_the_fault_could_have_decided_is_withheld(trouble, size, label, seed):

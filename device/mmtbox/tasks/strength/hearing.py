@@ -33,7 +33,7 @@ LEAD_S = 0.1  # of a muscle, before its limb
 RISING_SHARE = 0.8  # of the way up; the prime mover has to be working before this
 UNRELAXED_SHARE = 0.45  # of its strongest; noise under this adds a tenth at most
 TAIL_S, SHORTEST_WAIT_S, LONGEST_WAIT_S = 0.25, 1.0, 3.0
-MOVED_ON_DEG = 15.0
+MOVED_ON_DEG, MOVED_ON_S = 15.0, 2.0  # a limb that is at work again so soon had no cause to relax
 
 
 def _loud_mv(whole: EmgWindow, rest_mv: Floats) -> Floats:
@@ -58,8 +58,8 @@ def heard_out_s(movement: Movement, feeds: Feeds, test: MuscleTest, final: bool)
             return None
         if feeds.loss(EMG, until_s, next_s) or feeds.loss(IMU, until_s, next_s):
             break
-        if feeds.motion and feeds.motion.turned_deg(movement.end_s, next_s) > MOVED_ON_DEG:
-            break  # it is at work again
+        if feeds.motion and feeds.motion.turned_deg(movement.end_s + TAIL_S, next_s) > MOVED_ON_DEG:
+            return movement.end_s if next_s < movement.end_s + MOVED_ON_S else until_s
         until_s = next_s
     return until_s
 

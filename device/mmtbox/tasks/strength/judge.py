@@ -209,7 +209,7 @@ class Judge:
                 push = outcome_of_push(arc, whole.envelope_mv[own], effort, self._reference.effort, assumed)
             evidence = replace(evidence, lack_of_control=None, outcome=push.outcome if push else UNCLEAR)
             # An artefact on the way down would pass for an effort to stay up.
-            if push and push.outcome != HELD and "artefact" in repetition.flags:
+            if evidence.outcome != HELD and "artefact" in repetition.flags:
                 return repetition.withheld_for(Fault("spoilt"))
             if evidence.outcome == COLLAPSED:
                 self._collapsed_s = repetition.end_s
