@@ -31,7 +31,7 @@ from mmtbox.tasks.strength.results import Repetition
 BEFORE_S = 2.5
 LEAD_S = 0.1  # of a muscle, before its limb
 RISING_SHARE = 0.8  # of the way up; the prime mover has to be working before this
-UNRELAXED_SHARE = 0.45  # of its strongest; noise under this adds a tenth at most
+UNRELAXED_SHARE = 0.35  # of its strongest; noise under this adds 7% at most
 TAIL_S, SHORTEST_WAIT_S, LONGEST_WAIT_S = 0.25, 1.0, 3.0
 MOVED_ON_DEG, MOVED_ON_S = 15.0, 2.0  # a limb that is at work again so soon had no cause to relax
 
