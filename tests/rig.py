@@ -79,6 +79,16 @@ class Rig:
             self.bench.pins.press(getattr(self.bench.buttons, name))
             self.until(lambda: not self.bench.pins.busy)
 
+    def choose(self, *values):
+        for value in values:
+            for _ in range(20):
+                if self.box.screen.value != value:
+                    self.press("down")
+                    self.wait(0.2)
+            assert self.box.screen.value == value
+            self.press("ok")
+            self.wait(0.2)
+
     def exams(self):
         return list(read_exams(self.data_dir))
 

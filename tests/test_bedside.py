@@ -10,7 +10,7 @@ from mmtbox import grade, read_recording
 from mmtbox.cli import main
 from mmtbox.tasks.strength.scale import GRADE_LABELS
 
-GROUPS = {"exam": 27, "signal": 19}
+GROUPS = {"exam": 27, "signal": 19, "more": 11}
 
 
 def rows_of(path):
@@ -43,6 +43,8 @@ def test_each_modelled_case_ends_as_its_index_says(reference_data, tmp_path, cap
             GRADE_LABELS.index(each["label"]) <= highest for each in exam["repetitions"] if each["label"]
         ), case
         assert case["at_least"] in ("", str(result["at_least"])), case
+        if case["peak_force_n"]:
+            assert result["peak_force_n"] == pytest.approx(float(case["peak_force_n"]), rel=0.03), case
         assert case["outcome"] in ("", exam["repetitions"][-1]["outcome"]), case
 
 
@@ -51,8 +53,13 @@ def test_of_real_reaches_the_lift_is_graded_and_no_turn_is(reference_data):
     assert len(rows) == 5
     for row in rows:
         first, *later = grade(read_recording(reference_data / "daily-reaches" / row["recording"]))
-        assert (first.withheld, first.reached_deg) == (None, pytest.approx(float(row["swing_deg"]), abs=5))
+        assert (first.withheld, first.reached_deg + first.trunk_lean_deg) == (
+            None,
+            pytest.approx(float(row["swing_deg"]), abs=5),
+        )
         assert {each.fault.code for each in later} <= {"wrong_movement"}
+        if row["recording"].startswith("P30"):  # the most affected arm
+            assert "leans" in first.flags
 
 
 def test_real_graded_efforts_are_familiar_and_their_repeats_lie_in_the_interval(reference_data):
@@ -73,3 +80,10 @@ def test_on_real_people_rest_is_0_and_effort_is_1(reference_data, kind, label):
     ]
     assert (len(labels), set(labels) - {None}) == (10, {label})
     assert labels.count(label) >= 9
+
+
+def test_real_curls_are_counted_as_elbow_flexions(reference_data):
+    for row in rows_of(reference_data / "curls/index.csv"):
+        lifts = grade(read_recording(reference_data / "curls" / row["recording"]), test="elbow-flexion")
+        count = sum(each.withheld != "wrong movement" for each in lifts)
+        assert abs(count - int(row["repetitions"])) <= 1, row

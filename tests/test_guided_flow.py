@@ -6,6 +6,7 @@ import pytest
 
 from guided import guided
 from mmtbox import Settings, conclude, grade
+from mmtbox.core.records import Subject
 from mmtbox.core.settings import BuzzerSettings, ExamSettings
 from mmtbox.formats.recording import read_recording
 from mmtbox.sim.casts import cast_of, therapist_for
@@ -103,7 +104,7 @@ def test_a_cancelled_exam_keeps_what_was_shown_and_counts_for_nothing(tmp_path):
         r.until_prompt("You push")
         r.press("down up ok")
         assert r.box.screen.headline == "Cancelled"
-        assert r.box.card.latest_best(1, "left", "strength") is None
+        assert next(r.box.card.bests(Subject(1, "left")), None) is None
     (exam,) = r.exams()
     assert ([each.label for each in exam.repetitions], exam.to_json()["best_grade"]) == ([None, "3"], None)
 
@@ -156,7 +157,9 @@ def test_the_therapists_result_stands_everywhere_and_labels_the_deciding_lift(tm
         r.until_screen(Verdict)
         r.press("up down ok")
         assert (
-            r.box.screen.best.final_label == r.box.card.latest_best(1, "left", "strength").final_label == "4+"
+            r.box.screen.best.final_label
+            == next(r.box.card.bests(Subject(1, "left")), None).final_label
+            == "4+"
         )
     listed = r.exams()[0].to_json()
     assert (listed["best_grade"], listed["result"]["label"], listed["result"]["box_label"]) == (

@@ -18,7 +18,7 @@ from mmtbox.tasks.strength import steps
 from mmtbox.tasks.strength.conclusion import conclude
 from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.scale import FLICKER, GRADE_LABELS, SILENT, Evidence, ruling_on
-from mmtbox.tasks.strength.screens import Grade, Live, Summary, Verdict
+from mmtbox.tasks.strength.screens import ForceSummary, Grade, Live, Summary, Verdict
 from mmtbox.ui.canvas import render
 from mmtbox.ui.screens import Choice, Electrodes, Notice
 
@@ -31,6 +31,11 @@ SOURCES = {
     "clipped": "posterior",
     "hum": "posterior",
     "noisy": "posterior",
+    **dict.fromkeys(
+        ("periodic", "sway", "knocks", "copied", "patched", "loose_pad", "envelope"), "wrist_extensors"
+    ),
+    **dict.fromkeys(("gyro", "accelerometer", "too_fast", "impossible", "borderline"), "imu"),
+    "uncalibrated": "force",
 } | dict.fromkeys(("lost_samples", "sensor_reset", "reads_zeros", "stuck", "unplugged", "no_signal"), "imu")
 NAMES = (
     *Settings().intent.movements,
@@ -86,7 +91,7 @@ SCREENS = [
         Live(
             WHO,
             headline,
-            TESTS["shoulder-flexion"].prompts.get(step, "attempt 1 of 3"),
+            test.prompts.get(step, "attempt 1 of 3"),
             180,
             90,
             (("anterior", 28),) * count,
@@ -94,6 +99,7 @@ SCREENS = [
         )
         for step, headline in steps.HEADLINES.items()
         for count in (3, 6)
+        for test in TESTS.values()
     ),
     *(Choice(WHO, entry, note, "OK: do it") for entry, note in steps.MENU.items()),
     *(Grade(WHO, each, hidden) for each in RULED for hidden in (False, True)),
@@ -103,6 +109,16 @@ SCREENS = [
         Verdict(WHO, conclude([replace(WIDE, label=None, fault=Fault(code, SOURCES.get(code)))]))
         for code in CAUSES
     ),
+    *(
+        ForceSummary(WHO, replace(WIDE, peak_force_n=488.0, lever_m=0.7), before_n, 48)
+        for before_n in (10, 480)
+    ),
+    *(
+        Grade(WHO, replace(WIDE, reason="pushed down, no force", force_fault=code))
+        for code in ("uncalibrated", "unplugged", "sensor_reset", "lost_samples", "drifting", "overloaded")
+    ),
+    *(Choice(WHO, test.title, f"sensor on {test.sensor_on}") for test in TESTS.values()),
+    *(Choice(WHO, "Other test", f"{test.title} now") for test in TESTS.values()),
     Summary(WHO, *[replace(WIDE, label="3-", at_least=True)] * 3),
     Digits((9, 9, 9, 9), 3, "999 earlier exams"),
     Recent(9999, "999 earlier exams"),

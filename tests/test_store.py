@@ -13,6 +13,7 @@ import pytest
 
 from mmtbox import grade, read_exam, read_exams
 from mmtbox.core.errors import CardError, ExamError
+from mmtbox.core.records import Subject
 from mmtbox.formats.recording import write_recording
 from mmtbox.store.card import Card
 from rig import lifts, rig
@@ -89,7 +90,7 @@ def test_a_newer_format_is_refused_by_name(tmp_path):
 def test_a_real_box_does_not_see_simulated_exams(tmp_path):
     take_exam(tmp_path)
     with closing(Card(tmp_path, simulated=False, min_free_mb=1)) as card:
-        assert (card.exam_count(1), card.latest_best(1, "left", "strength")) == (0, None)
+        assert (card.exam_count(1), next(card.bests(Subject(1, "left")), None)) == (0, None)
 
 
 def test_two_boxes_cannot_share_a_data_folder(tmp_path):

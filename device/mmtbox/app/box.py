@@ -16,8 +16,10 @@ from mmtbox.drivers.buttons import Buttons, Press
 from mmtbox.drivers.buzzer import Buzzer
 from mmtbox.drivers.hardware import Hardware
 from mmtbox.drivers.inputs import Input, Inputs
+from mmtbox.drivers.nau7802 import Nau7802
 from mmtbox.drivers.oled import Oled
 from mmtbox.drivers.table import sensors_in_use
+from mmtbox.store.calibration import calibrated
 from mmtbox.store.card import Card
 from mmtbox.store.models_in_use import ModelsInUse
 from mmtbox.ui.canvas import Moving, Screen, render
@@ -44,6 +46,7 @@ class Box:
     ) -> None:
         """`model` is used in place of any that is installed."""
         self._hardware, self._on_shown = hardware, on_shown
+        settings = calibrated(settings, data_dir, hardware.simulated)
         self.models = ModelsInUse(settings, data_dir, model)
         with ExitStack() as stack:
             self._oled = stack.enter_context(
@@ -62,7 +65,8 @@ class Box:
         self.context = Context(
             settings, self.models.by_slot, self.card, self._started_s, {s.name: "no_signal" for s in sensors}
         )
-        self.step: Step = Choosing(self.context, self.card, self.models)
+        self._pad = next((sensor for sensor in sensors if isinstance(sensor, Nau7802)), None)
+        self.step: Step = Choosing(self.context, self.card, self.models, self._pad)
         self.screen: Screen | None = None
         self.shutting_down = False
         self._problems: dict[str, str | None] = {}
@@ -92,7 +96,7 @@ class Box:
             log.error("%s", error)
             self.step.abandon()
             notice = Notice("Exam stopped", "Card error", "Results shown so far are saved", ("", "OK: back"))
-            home = Choosing(self.context, self.card, self.models)
+            home = Choosing(self.context, self.card, self.models, self._pad)
             self.step = Message(self.context, notice, home, card_problem=notice.headline)
         self._show()
         self._sound()

@@ -1,29 +1,34 @@
-"""Before an exam: patient number, side, task and position."""
+"""Before an exam: patient number, side, task, test and position."""
 
 import logging
+from collections.abc import Mapping
+from dataclasses import replace
 
+from mmtbox.app.calibrating import Calibrating
 from mmtbox.app.patients import PatientPicker
 from mmtbox.core.records import Paused, Subject
 from mmtbox.core.settings import SEATED, SIDES
 from mmtbox.core.words import marked
 from mmtbox.drivers.buttons import Press
+from mmtbox.drivers.nau7802 import Nau7802
 from mmtbox.store.card import Card
 from mmtbox.store.models_in_use import ModelsInUse
 from mmtbox.tasks.table import TASKS, task_named
+from mmtbox.tasks.task import Kind, Task
 from mmtbox.ui.canvas import Screen
 from mmtbox.ui.flow import Context, Message, Opening, Step, dialled
 from mmtbox.ui.screens import Choice, Notice
 
 log = logging.getLogger(__name__)
 
-BACK, RESUME = "previous", "resume"
+BACK, RESUME, OTHER_TEST, CALIBRATE = "previous", "resume", "other test", "calibrate pad"
 _CARD_ADVICE = {"full": "Pull the exams, then clear them", "read-only": "Copy the exams off and replace it"}
 
 
 class Choosing(Step):
-    def __init__(self, context: Context, card: Card, models: ModelsInUse) -> None:
+    def __init__(self, context: Context, card: Card, models: ModelsInUse, pad: Nau7802 | None) -> None:
         super().__init__(context)
-        self._card, self._models = card, models
+        self._card, self._models, self._pad = card, models, pad
         self._picker = PatientPicker(card)
         self._patient = 0
         self._menu = ""
@@ -37,10 +42,14 @@ class Choosing(Step):
         if not self._menu:
             return self._picker.screen()
         option = self._chosen[self._menu]
-        note = (
-            f"{len(self._paused.results)} done on {self._paused.started[:10]}" if self._paused else self._menu
-        )
-        title = TASKS[option].title if option in TASKS else option.capitalize()
+        title, note = TASKS[option].title if option in TASKS else option.capitalize(), self._menu
+        if self._paused:
+            note = f"{len(self._paused.results)} done on {self._paused.started[:10]}"
+        elif self._menu == "position":
+            note = marked(self._kinds[self._chosen["test"]].title, " now", option == OTHER_TEST)
+        elif self._menu == "test":
+            note = self._kinds[option].note if option in self._kinds else "with a known mass"
+            title = self._kinds[option].title if option in self._kinds else title
         heading = marked(f"No. {self._patient}", f" {self._chosen['side']}", self._menu != "side")
         return Choice(heading, title, "the menu before" if option == BACK else note)
 
@@ -74,34 +83,51 @@ class Choosing(Step):
     def _turn_to(self, patient: int) -> None:
         """Nothing carries over from one patient to another."""
         if patient != self._patient:
-            self._chosen |= {"side": SIDES[0], "position": SEATED}
+            self._chosen |= {"side": SIDES[0], "test": "", "position": ""}
         if (next_up := self.context.next_up) and next_up.patient == patient:
             self._chosen["side"] = next_up.side
         self._patient, self._menu, self.context.next_up = patient, "side", None
 
+    @property
+    def _kinds(self) -> Mapping[str, Kind]:
+        return task_named(self._chosen["task"]).kinds(self.context.settings)
+
     def _menus(self) -> dict[str, tuple[str, ...]]:
         """Those that apply, given the choices so far. The patient number comes first, and has no name."""
-        tasks, task = self.context.settings.exam.tasks, task_named(self._chosen["task"])
-        menus = {
-            "": (),
-            "side": SIDES,
-            "task": tasks,
-            "position": task.positions,
-            "paused": (RESUME, "start anew"),
-        }
-        applies = {
-            "task": len(tasks) > 1,
-            "position": bool(task.positions),
-            "paused": self._paused is not None,
-        }
-        return {name: options for name, options in menus.items() if applies.get(name, True)}
+        tasks, kinds = self.context.settings.exam.tasks, self._kinds
+        menus = {"": (), "side": SIDES}
+        if len(tasks) > 1:
+            menus["task"] = tasks
+        if self._menu == "test":  # a detour from the positions, so that the usual test costs no press
+            menus["test"] = (*kinds, CALIBRATE) if self._pad else tuple(kinds)
+        if kinds:
+            kind = kinds.get(self._chosen["test"]) or next(iter(kinds.values()))
+            menus["position"] = (*kind.positions, OTHER_TEST)
+        if self._paused:
+            menus["paused"] = (RESUME, "start anew")
+        return menus
+
+    def _open(self, menu: str) -> None:
+        """On the last choice, if that is still to be had."""
+        self._menu = menu
+        for name, options in (("test", tuple(self._kinds)), *self._menus().items()):
+            if options and self._chosen.get(name) not in options:
+                self._chosen[name] = options[0]
 
     def _confirm(self) -> Step:
         chosen, names = self._chosen, list(self._menus())
-        if self._menu and chosen[self._menu] == BACK:
+        option = chosen.get(self._menu)
+        if option in (BACK, OTHER_TEST, CALIBRATE):
             chosen[self._menu] = self._menus()[self._menu][0]
-            self._menu, self._paused = names[names.index(self._menu) - 1], None
+        if option == CALIBRATE and self._pad:
+            self._menu = ""
+            return Calibrating(self.context, self._card, self._pad, self)
+        if option in (BACK, OTHER_TEST):
+            self._paused = None
+            self._open(names[names.index(self._menu) - 1] if option == BACK else "test")
             return self
+        if self._menu == "test":
+            chosen["position"] = ""
         task = TASKS[chosen["task"]]
         if self._menu == names[-1] and task.resumable and not self._paused:
             self._paused, chosen["paused"] = (
@@ -110,14 +136,18 @@ class Choosing(Step):
             )
             names = list(self._menus())
         if self._menu != names[-1]:
-            self._menu = names[names.index(self._menu) + 1]
+            self._open(names[names.index(self._menu) + 1])
             return self
-        paused, self._paused, self._menu = self._paused, None, ""
+        return self._begin(task)
+
+    def _begin(self, task: Task) -> Step:
+        chosen, paused, self._paused, self._menu = self._chosen, self._paused, None, ""
         if obstacle := self._card.obstacle():
             notice = Notice("No exam", f"Card is {obstacle}", _CARD_ADVICE[obstacle], ("", "OK: back"))
             return Message(self.context, notice, then=self, card_problem=notice.headline)
-        position = chosen["position"] if task.positions else SEATED
-        subject = Subject(self._patient, chosen["side"], position, task.name, task.default_test)
+        subject = Subject(self._patient, chosen["side"], SEATED, task.name)
+        if self._kinds:
+            subject = replace(subject, position=chosen["position"], test=chosen["test"])
         return task.first_step(
             self.context, Opening(subject, self, paused if chosen["paused"] == RESUME else None)
         )

@@ -21,6 +21,7 @@ from mmtbox.drivers.inputs import TICK_S
 from mmtbox.drivers.oled import Oled
 from mmtbox.drivers.table import sensors_in_use
 from mmtbox.formats.config import data_dir_of, load_settings
+from mmtbox.store.calibration import calibrated
 from mmtbox.store.models_in_use import ModelsInUse
 from mmtbox.ui.canvas import lettering
 
@@ -41,6 +42,7 @@ def check_box(
         settings = Settings()
         yield Check("configuration", False, f"{error}; the other checks use the defaults")
     data_dir = data_dir or data_dir_of(settings)
+    settings = calibrated(settings, data_dir, hardware.simulated)
     yield attempt("model", partial(_model, settings, data_dir))
     yield attempt("card", partial(_card, data_dir, settings.storage.min_free_mb))
     yield attempt("I2C bus", partial(_buses, hardware, settings))

@@ -5,10 +5,14 @@ import logging
 import math
 from pathlib import Path
 
+from mmtbox.app.choosing import OTHER_TEST
+from mmtbox.app.status import read_status
+from mmtbox.core.errors import ConfigError, HardwareError
 from mmtbox.core.settings import SHOULDER_FLEXION, Settings
 from mmtbox.formats.config import data_dir_of
 from mmtbox.formats.recording import Recording, read_recording
-from mmtbox.tasks.strength.muscle_tests import TESTS
+from mmtbox.tasks.strength.muscle_tests import TESTS, all_positions, muscle_test
+from mmtbox.tasks.table import TASKS
 
 log = logging.getLogger(__name__)
 
@@ -38,5 +42,27 @@ def read_recording_aloud(folder: Path) -> Recording:
     return recording
 
 
-def add_test_argument(parser: argparse.ArgumentParser) -> None:
+def add_test_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--test", choices=TESTS, help=f"the muscle test (default {SHOULDER_FLEXION})")
+    parser.add_argument("--position", choices=all_positions(), help="default: the test's usual one")
+
+
+def picks_for(settings: Settings, test: str | None, position: str | None) -> tuple[str, ...]:
+    """What a simulated therapist chooses after the side. Raises `ConfigError` if it is not offered."""
+    task = TASKS[settings.exam.tasks[0]]
+    if not (kinds := task.kinds(settings)):
+        return ()
+    row = muscle_test(test or next(iter(kinds)), position)
+    if not row.is_wired(settings.emg.muscles):
+        raise ConfigError(f"{row.name} needs sEMG from {row.prime_mover}; name a channel so, or give --test")
+    detour = () if row.name == next(iter(kinds)) else (OTHER_TEST.capitalize(), row.title)
+    return (*detour, (position or row.positions[0]).capitalize())
+
+
+def refuse_if_running() -> None:
+    try:
+        running = read_status() is not None
+    except PermissionError:
+        running = True  # the service's folder exists only while it runs
+    if running:
+        raise HardwareError("the service is using the hardware; stop it first: sudo systemctl stop mmtbox")

@@ -6,7 +6,7 @@ from pathlib import Path
 from mmtbox.app.patients import MAX_PATIENT
 from mmtbox.cli import common
 from mmtbox.core.command import whole_number
-from mmtbox.core.settings import POSITIONS, SEATED, STRENGTH
+from mmtbox.core.settings import STRENGTH
 from mmtbox.tasks.table import TASKS
 
 
@@ -16,8 +16,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--patient", type=whole_number(1, MAX_PATIENT), metavar="N", help="the patient's number"
     )
     parser.add_argument("--strength", type=int, choices=range(6), default=4, help="the patient's (default 4)")
-    common.add_test_argument(parser)
-    parser.add_argument("--position", choices=POSITIONS, default=SEATED)
+    common.add_test_arguments(parser)
+    parser.add_argument("--pad", action="store_true", help="push with a force pad")
     parser.add_argument("--collect", action="store_true", help="hide each grade until you have entered yours")
     parser.add_argument("--seed", type=int, default=1, metavar="N", help="another number, another patient")
     parser.add_argument("--speed", type=common.speed, metavar="N", help="times real time (0: no limit)")

@@ -8,16 +8,17 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 from mmtbox.app.box import Box
+from mmtbox.cli import common
 from mmtbox.cli.terminal import Terminal, as_text
 from mmtbox.core.result import Result
-from mmtbox.core.settings import ExamSettings, Settings
+from mmtbox.core.settings import SEATED, SHOULDER_FLEXION, ExamSettings, Settings
 from mmtbox.drivers.buttons import LONG_PRESS_S
 from mmtbox.sim.bench import Bench
 from mmtbox.sim.casts import Cast, cast_of
 from mmtbox.sim.therapist import Therapist
 from mmtbox.tasks.fma.screens import Totals
 from mmtbox.tasks.intent.screens import Named
-from mmtbox.tasks.strength.screens import Grade, Live, Summary, Verdict
+from mmtbox.tasks.strength.screens import ForceSummary, Grade, Live, Summary, Verdict
 from mmtbox.tasks.table import TASKS
 from mmtbox.ui.canvas import Screen
 
@@ -27,19 +28,23 @@ _HELP = "Up, Down, Enter: buttons   0-5: next strength   S: hold OK   Q: quit"
 
 def demonstrate(arguments: argparse.Namespace) -> None:
     interactive = sys.stdin is not None and sys.stdin.isatty() and sys.stdout.isatty()
-    cast = cast_of(arguments.task)(abs(arguments.seed), arguments.strength)
+    cast = cast_of(arguments.task)(
+        abs(arguments.seed), arguments.strength, arguments.test or SHOULDER_FLEXION, arguments.pad
+    )
     mode = "collect" if arguments.collect else "grade"
     settings = cast.settings(Settings(exam=ExamSettings(tasks=(arguments.task,), mode=mode)))
     picks = (
         str(arguments.patient or ""),
         "",
-        arguments.position.capitalize() if TASKS[arguments.task].positions else "",
+        *common.picks_for(settings, arguments.test, arguments.position),
     )
     shown: list[Result] = []
     with ExitStack() as stack:
         data_dir = arguments.data_dir or Path(stack.enter_context(tempfile.TemporaryDirectory()))
         speed = arguments.speed or (1.0 if interactive else math.inf)
-        bench = stack.enter_context(closing(Bench(settings, cast.recording(arguments.position), speed)))
+        bench = stack.enter_context(
+            closing(Bench(settings, cast.recording(arguments.position or SEATED), speed))
+        )
         box = Box(bench, settings, data_dir, shown.append)
         stack.enter_context(box)
         if interactive:
@@ -60,7 +65,7 @@ def _run_unattended(bench: Bench, box: Box, cast: Cast, therapist: Therapist) ->
         cast.act(bench, box)
         therapist.act()
         is_named = isinstance(box.screen, Named) and box.screen.attempt.over
-        is_result = is_named or isinstance(box.screen, Grade | Verdict | Summary | Totals)
+        is_result = is_named or isinstance(box.screen, Grade | Verdict | Summary | ForceSummary | Totals)
         is_new_prompt = isinstance(box.screen, Live) and box.screen.prompt != getattr(printed, "prompt", None)
         if is_new_prompt or (is_result and box.screen != printed):
             printed = box.screen

@@ -32,8 +32,10 @@ def execute(arguments: argparse.Namespace) -> None:
 
 def _describe(exam: Exam) -> str:
     task = task_named(exam.task)
-    kind = exam.position if task.positions else exam.task
+    kind = exam.position if exam.test else exam.task
     marks = raised_flags(SIMULATED=exam.simulated, DEMO=exam.demo, unfinished=not exam.finished)
+    if exam.test and exam.test != task.default_test:
+        marks = (exam.test, *marks)
     return (
         f"{exam.number:4d}  {exam.started[:16].replace('T', ' ')}  {exam.patient:7d}  {exam.side:<5}  "
         f"{kind:<10}  {len(exam.results):5d}  {task.outcome(exam.results) or '-':>6}  "

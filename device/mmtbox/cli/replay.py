@@ -12,7 +12,7 @@ import numpy as np
 
 from mmtbox.cli import common
 from mmtbox.core.errors import ConfigError, DataError
-from mmtbox.core.settings import POSITIONS
+from mmtbox.core.settings import SHOULDER_FLEXION
 from mmtbox.formats.config import load_settings
 from mmtbox.formats.recording import Recording
 from mmtbox.signals.motion import TRACE_COLUMNS, Trace
@@ -26,8 +26,7 @@ log = logging.getLogger(__name__)
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("source", type=Path, metavar="RECORDING|EXAM")
     parser.add_argument("--json", action="store_true", help="print everything as JSON")
-    parser.add_argument("--position", choices=POSITIONS, help="default: the exam's own, or seated")
-    common.add_test_argument(parser)
+    common.add_test_arguments(parser)
     parser.add_argument(
         "--model", type=Path, metavar="F", help="default: the exam's own, or the configured one"
     )
@@ -52,12 +51,13 @@ def execute(arguments: argparse.Namespace) -> None:
     else:
         source = common.read_recording_aloud(path)
         settings = load_settings(arguments.config)
-        model = model or load_model(settings.storage.model)
+        is_default_test = arguments.test in (None, SHOULDER_FLEXION)
+        model = model or load_model(settings.storage.model if is_default_test else None)
         muscles = source.muscles
     task = task_of(source, model)
     if model and muscles and (misfit := model.misfit(settings, muscles)):
         log.warning("%s: %s; results are withheld", model.name, misfit)
-    if not task.positions and (arguments.trace or arguments.position or arguments.test):
+    if not task.default_test and (arguments.trace or arguments.position or arguments.test):
         raise ConfigError(
             f"{path}: --trace, --position and --test are for strength, not {task.name}; leave them out"
         )
@@ -68,7 +68,8 @@ def execute(arguments: argparse.Namespace) -> None:
     if arguments.json:
         about = {
             "model": model.to_json() if model else None,
-            "test": arguments.test or (source.test if isinstance(source, Exam) else task.default_test),
+            "test": arguments.test
+            or (source.test if isinstance(source, Exam) else getattr(model, "test", None)),
             "result": summary.get("result"),
             "fatigue": summary.get("fatigue"),
             "simulated": isinstance(source, Exam) and source.simulated,

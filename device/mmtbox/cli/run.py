@@ -10,7 +10,6 @@ from mmtbox.app.service import request_power_off, serve
 from mmtbox.cli import common
 from mmtbox.core.errors import CardError, ConfigError, ModelError
 from mmtbox.core.result import Result
-from mmtbox.core.settings import POSITIONS, SEATED
 from mmtbox.drivers.hardware import RaspberryPi
 from mmtbox.formats.config import load_settings
 from mmtbox.sim.bench import Bench, settings_for
@@ -26,20 +25,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--task", choices=TASKS, help="offer this task alone (default: the model's, or as configured)"
     )
-    common.add_test_argument(parser)
+    common.add_test_arguments(parser)
     parser.add_argument("--json", action="store_true", help="print each result as a line of JSON")
     parser.add_argument("--simulate", type=Path, metavar="RECORDING", help="one exam on simulated hardware")
     parser.add_argument(
         "--speed", type=common.speed, metavar="N", help="times real time (default 1; 0: no limit)"
     )
-    parser.add_argument(
-        "--position", choices=POSITIONS, help="position for the simulated exam (default seated)"
-    )
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    if not arguments.simulate and (arguments.speed or arguments.position):
-        raise ConfigError("--speed and --position are for a simulation; add --simulate RECORDING")
+    if not arguments.simulate and (arguments.speed or arguments.position or arguments.test):
+        raise ConfigError("--speed, --test and --position are for a simulation; add --simulate RECORDING")
     settings = load_settings(arguments.config)
     model = load_model(arguments.model) if arguments.model else None
     task = arguments.task or (model.task if model else None)
@@ -63,11 +59,11 @@ def execute(arguments: argparse.Namespace) -> None:
         return
     recording = common.read_recording_aloud(arguments.simulate)
     settings = settings_for(recording, settings)
+    picks = common.picks_for(settings, arguments.test, arguments.position)
     with closing(Bench(settings, recording, arguments.speed or 1.0)) as bench:
         bench.match_board_to(recording)
         with Box(bench, settings, data_dir, announce, model) as box:
-            position = (arguments.position or SEATED).capitalize()
-            picks = (str(box.card.recent_patients()[0]), "Left", position)
+            picks = (str(box.card.recent_patients()[0]), "Left", *picks)
             serve(box, therapist_for(bench, box, picks).act)
             if isinstance(box.step, Message) and box.step.card_problem:
                 raise CardError(

@@ -6,9 +6,7 @@ import sys
 from dataclasses import asdict
 
 from mmtbox.app.selftest import check_box
-from mmtbox.app.status import read_status
 from mmtbox.cli import common
-from mmtbox.core.errors import HardwareError
 from mmtbox.drivers.hardware import RaspberryPi
 
 
@@ -18,12 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    try:
-        running = read_status() is not None
-    except PermissionError:
-        running = True  # the service's folder exists only while it runs
-    if running:
-        raise HardwareError("the service is using the hardware; stop it first: sudo systemctl stop mmtbox")
+    common.refuse_if_running()
     ask = _ask if sys.stdin.isatty() and not arguments.json else None
     failed = False
     for check in check_box(RaspberryPi(), arguments.config, arguments.data_dir, ask):

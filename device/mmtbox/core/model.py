@@ -16,7 +16,7 @@ from mmtbox.core.streams import Floats
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 import onnxruntime
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # for a model of another muscle test, which format 1's reader would use on the shoulder
 METADATA_KEY = "mmtbox"
 TEST_TOLERANCE = 1e-3
 

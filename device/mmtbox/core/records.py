@@ -1,6 +1,6 @@
 """What a task asks of the card. The store provides it, from above the tasks, whose results it must know."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -19,6 +19,7 @@ class Subject:
     position: str = SEATED
     task: str = STRENGTH
     test: str | None = None
+    other_side_n: float | None = None  # the other arm's latest force, which bounds a grade
 
     def __str__(self) -> str:
         return f"No. {self.patient} {self.side}"
@@ -46,4 +47,4 @@ class Paused:
 
 class Records(Protocol):
     def new_exam(self, subject: Subject, settings: Settings, model: Model | None) -> ExamLog: ...
-    def latest_best(self, patient: int, side: str, task: str) -> Result | None: ...
+    def bests(self, subject: Subject, today: bool = False) -> Iterator[Result]: ...

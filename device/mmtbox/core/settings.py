@@ -8,13 +8,14 @@ from mmtbox.core.names import STREAMS_OF_TASK
 from mmtbox.core.streams import EMG
 
 SEATED, SIDE_LYING, SUPINE = POSITIONS = ("seated", "side-lying", "supine")
+BY_EYE = "by-eye"  # in place of a position: no sensor is used
 SHOULDER_FLEXION = "shoulder-flexion"  # the muscle test wherever none is named
 SIDES = ("left", "right")
 DELTOID = ("anterior", "middle", "posterior")
 FROM_MODEL = "model"
 FILTERS = ("butterworth", "savgol")
 ORIENTATIONS = ("fusion", "complementary-2024", "complementary-2025")
-FEATURE_SETS = ("default", "ratios", "paper21", "paper24")
+FEATURE_SETS = ("default", "ratios", "force", "paper21", "paper24")
 STRENGTH = "strength"  # the task wherever none is named
 MAX_MUSCLES = 6
 MAX_MOVEMENTS, MAX_MOVEMENT_LENGTH = 20, 40
@@ -76,6 +77,7 @@ class ExamSettings(Section):
     full_range_deg: float = _between(75.0, 20, 180)
     min_range_deg: float = _between(10.0, 6, 45)
     rest_s: float = _between(2.0, 1, 10)
+    lean_deg: float = _between(5.0, 1, 45)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -124,6 +126,20 @@ class ImuSettings(Section):
     bus: int = _between(1, 0, 255)
     address: int = _one_of(0x68, 0x69)
     second: bool = False
+    trunk: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.second and self.trunk:
+            raise ConfigError("second and trunk are both the sensor at the other address; choose one")
+
+
+@dataclass(frozen=True, kw_only=True)
+class PadSettings(Section):
+    enabled: bool = False
+    bus: int = _between(1, 0, 255)
+    capacity_kg: float = _between(50.0, 5, 500)
+    counts_per_n: float = _between(0.0, -1e6, 1e6)  # 0 until it is calibrated
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -192,8 +208,8 @@ class Settings:
     """All settings. systemd/mmtbox.toml explains each one, and a name ends in its unit.
 
     Attributes:
-        exam, signal, emg, imu, screen, buttons, storage, bend, intent, buzzer: One for each section of
-            that file. They are frozen: change one with `dataclasses.replace`.
+        exam, signal, emg, imu, screen, buttons, storage, bend, intent, buzzer, pad: One for each
+            section of that file. They are frozen: change one with `dataclasses.replace`.
 
     Raises:
         MmtError: A value is out of range, or two do not go together.
@@ -209,6 +225,7 @@ class Settings:
     bend: BendSettings = field(default_factory=BendSettings)
     intent: IntentSettings = field(default_factory=IntentSettings)
     buzzer: BuzzerSettings = field(default_factory=BuzzerSettings)
+    pad: PadSettings = field(default_factory=PadSettings)
 
     def __post_init__(self) -> None:
         if self.buzzer.enabled and self.buzzer.pin in vars(self.buttons).values():

@@ -17,6 +17,8 @@ Floats = NDArray[np.floating[Any]]
 Mask = NDArray[np.bool_]
 
 EMG, IMU, FOREARM_IMU, BEND = "emg", "imu", "imu-forearm", "bend"
+FORCE, TRUNK_IMU = "force", "imu-trunk"
+FORCE_CHANNELS, FORCE_UNITS = ("force_n",), ("N",)
 FINGERS = ("thumb", "index", "middle", "ring", "little")
 IMU_CHANNELS = ("ax", "ay", "az", "gx", "gy", "gz")
 IMU_UNITS = ("g", "g", "g", "deg/s", "deg/s", "deg/s")

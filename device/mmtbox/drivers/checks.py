@@ -13,7 +13,7 @@ from mmtbox.core.settings import Settings
 from mmtbox.core.streams import ACCEL, FINGERS, Block, Gap
 from mmtbox.core.words import marked
 from mmtbox.drivers.hardware import Hardware
-from mmtbox.drivers.inputs import TICK_S
+from mmtbox.drivers.inputs import TICK_S, wait_a_tick
 from mmtbox.drivers.mpu6050 import CHIPS, Mpu6050
 from mmtbox.drivers.sample_clock import MAX_RATE_ERROR
 from mmtbox.drivers.sensor import Sensor
@@ -25,6 +25,7 @@ I2C_WIRES = "SDA is header pin 3, SCL pin 5, 3.3 V pin 1 and GND pin 6"
 USB_ADVICE = "check the USB cable and [emg] baud"
 IMU_START_S, BOARD_START_S = 1.0, 6.0  # an UNO restarts when its port is opened
 MEASURE_S = 3.0
+PAD_START_S, PAD_UNSTEADY_N = 3.0, 2.0
 BEND_RAIL_MV = 2400.0  # from the middle of the converter's 5 V
 
 
@@ -56,6 +57,10 @@ def check_bend(hardware: Hardware, sensor: Sensor, part: str, settings: Settings
     yield attempt(part, partial(_bend, hardware, sensor))
 
 
+def check_pad(hardware: Hardware, sensor: Sensor, part: str, settings: Settings) -> Iterator[Check]:
+    yield attempt(part, partial(_pad, hardware, sensor))
+
+
 def check_emg(hardware: Hardware, sensor: Sensor, part: str, settings: Settings) -> Iterator[Check]:
     blocks: list[Block] = []
     yield attempt(part, partial(_board, hardware, sensor, settings, blocks))
@@ -66,7 +71,7 @@ def check_emg(hardware: Hardware, sensor: Sensor, part: str, settings: Settings)
 def _started(hardware: Hardware, sensor: Sensor, limit_s: float) -> bool:
     end_s = hardware.now_s() + limit_s
     while not sensor.delivered and hardware.now_s() < end_s:
-        hardware.sleep(TICK_S)
+        wait_a_tick(hardware, [sensor])
         sensor.poll(hardware.now_s())
     return sensor.delivered > 0
 
@@ -75,7 +80,7 @@ def _measure(hardware: Hardware, sensor: Sensor, blocks: list[Block], wires: str
     """Fills `blocks`, and counts their samples against the Pi's clock."""
     start_s, gaps = hardware.now_s(), []
     while (elapsed_s := hardware.now_s() - start_s) < MEASURE_S:
-        hardware.sleep(TICK_S)
+        wait_a_tick(hardware, [sensor])
         for event in sensor.poll(hardware.now_s()):
             if isinstance(event, Gap):
                 gaps.append(event)
@@ -95,7 +100,11 @@ def _imu(hardware: Hardware, imu: Mpu6050, settings: Settings) -> str:
     if not _started(hardware, imu, IMU_START_S):
         with closing(Mpu6050(hardware.open_i2c(settings.imu.bus), address ^ 1)) as other:
             other.poll(hardware.now_s())
-        if imu.identity is None and other.identity in CHIPS and not settings.imu.second:
+        if (
+            imu.identity is None
+            and other.identity in CHIPS
+            and not (settings.imu.second or settings.imu.trunk)
+        ):
             raise HardwareError(f"answers at 0x{address ^ 1:02X}; change [imu] address or its AD0 wire")
         raise HardwareError(marked(f"{imu.problem}; {I2C_WIRES}", ", AD0 at 3.3 V", address & 1))
     blocks: list[Block] = []
@@ -123,6 +132,19 @@ def _bend(hardware: Hardware, board: Sensor) -> str:
                 f"A{channel} ({FINGERS[channel]}) is at 0 V or 5 V; check its sensor and resistor"
             )
     return f"five sensors in range, {rate}"
+
+
+def _pad(hardware: Hardware, pad: Sensor) -> str:
+    if not _started(hardware, pad, PAD_START_S):
+        raise HardwareError(str(pad.problem))
+    blocks: list[Block] = []
+    _measure(hardware, pad, blocks, I2C_WIRES)
+    swing_n = float(np.ptp(np.concatenate([block.values for block in blocks])))
+    if not 0 < swing_n <= PAD_UNSTEADY_N:
+        raise HardwareError(
+            f"varies by {swing_n:.1f} N at rest; lay it down, and check the cell's four wires"
+        )
+    return f"calibrated, steady within {swing_n:.1f} N, {pad.lost} results missed"
 
 
 def _listen(hardware: Hardware, board: Sensor, blocks: list[Block], wires: str) -> str:

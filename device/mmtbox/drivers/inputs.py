@@ -17,6 +17,15 @@ MAX_BACKLOG_S = 60.0
 Input = Block | Gap | Press
 
 
+def wait_a_tick(hardware: Hardware, sensors: Sequence[Sensor]) -> None:
+    """Meanwhile, sensors that cannot wait so long are watched."""
+    looks = round(TICK_S / min((sensor.watch_s or TICK_S for sensor in sensors), default=TICK_S))
+    for _ in range(looks):
+        hardware.sleep(TICK_S / looks)
+        for sensor in sensors:
+            sensor.watch(hardware.now_s())
+
+
 class Inputs:
     """In real time a thread does the reading, since a card can stall for longer than the IMU's FIFO lasts."""
 
@@ -47,7 +56,7 @@ class Inputs:
 
     def _next(self) -> list[Input]:
         while True:
-            self._hardware.sleep(TICK_S)
+            wait_a_tick(self._hardware, self.sensors)
             self._ticks += 1
             is_due = self._ticks % TICKS_PER_SENSOR_READ == 0
             readings = [

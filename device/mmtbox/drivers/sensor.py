@@ -1,4 +1,4 @@
-"""What the two sensor drivers share: stamping samples, and accounting for those that are lost."""
+"""What the sensor drivers share: stamping samples, and accounting for those that are lost."""
 
 import math
 from dataclasses import replace
@@ -11,6 +11,8 @@ Reading = Block | Gap
 
 class Sensor:
     """`poll` never raises and never sleeps. A fault becomes a gap, and the driver keeps trying."""
+
+    watch_s: float | None = None  # how often `watch` is due, for a chip that keeps no samples
 
     def __init__(self, name: str) -> None:
         self.name = name
@@ -26,6 +28,9 @@ class Sensor:
 
     def poll(self, now_s: float) -> list[Reading]:
         raise NotImplementedError
+
+    def watch(self, now_s: float) -> None:
+        """Fetches what the next `poll` will deliver."""
 
     def close(self) -> None:
         raise NotImplementedError

@@ -5,11 +5,24 @@ from dataclasses import dataclass
 
 from mmtbox.core.names import STREAMS_OF_TASK, TITLE_OF_SENSOR
 from mmtbox.core.settings import EmgSettings, Settings
-from mmtbox.core.streams import BEND, EMG, FINGERS, FOREARM_IMU, IMU, IMU_CHANNELS, IMU_UNITS
+from mmtbox.core.streams import (
+    BEND,
+    EMG,
+    FINGERS,
+    FORCE,
+    FORCE_CHANNELS,
+    FORCE_UNITS,
+    FOREARM_IMU,
+    IMU,
+    IMU_CHANNELS,
+    IMU_UNITS,
+    TRUNK_IMU,
+)
 from mmtbox.drivers import checks
 from mmtbox.drivers.emg_board import EmgBoard
 from mmtbox.drivers.hardware import Hardware
 from mmtbox.drivers.mpu6050 import Mpu6050
+from mmtbox.drivers.nau7802 import Nau7802
 from mmtbox.drivers.sensor import Sensor
 from mmtbox.drivers.text_board import TextBoard
 
@@ -65,7 +78,12 @@ def _first_imu(hardware: Hardware, settings: Settings) -> Sensor:
 
 
 def _second_imu(hardware: Hardware, settings: Settings) -> Sensor:
-    return Mpu6050(hardware.open_i2c(settings.imu.bus), settings.imu.address ^ 1, FOREARM_IMU)
+    name = TRUNK_IMU if settings.imu.trunk else FOREARM_IMU
+    return Mpu6050(hardware.open_i2c(settings.imu.bus), settings.imu.address ^ 1, name)
+
+
+def pad_driver(hardware: Hardware, settings: Settings) -> Nau7802:
+    return Nau7802(hardware.open_i2c(settings.pad.bus), settings.pad.counts_per_n)
 
 
 add_sensor(
@@ -116,5 +134,32 @@ add_sensor(
         switch="[bend] enabled",
         check=checks.check_bend,
         label_prefix="bend_",
+    )
+)
+add_sensor(
+    SensorKind(
+        name=TRUNK_IMU,
+        title="trunk sensor",
+        driver=_second_imu,
+        rates_hz=(25, 1000),
+        channels=IMU_CHANNELS,
+        units=IMU_UNITS,
+        is_fitted=lambda settings: settings.imu.trunk,
+        switch="[imu] trunk",
+        check=checks.check_imu,
+        label_prefix="trunk_",
+    )
+)
+add_sensor(
+    SensorKind(
+        name=FORCE,
+        title="force pad",
+        driver=pad_driver,
+        rates_hz=(3, 10_000),
+        channels=FORCE_CHANNELS,
+        units=FORCE_UNITS,
+        is_fitted=lambda settings: settings.pad.enabled,
+        switch="[pad] enabled",
+        check=checks.check_pad,
     )
 )

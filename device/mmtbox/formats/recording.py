@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from mmtbox.core.errors import DataError, suggest
 from mmtbox.core.streams import (
     EMG,
+    FORCE,
     IMU,
     REST,
     STEPS,
@@ -108,7 +109,7 @@ def _with_gaps(runs: tuple[Block, ...]) -> Iterator[Event]:
 
 
 def read_recording(folder: str | Path) -> Recording:
-    """Reads a recording, and converts it to seconds, mV, g and °/s.
+    """Reads a recording, and converts it to seconds, mV, g, °/s and newtons.
 
     Args:
         folder: Holds a CSV file for each sensor, such as emg.csv and imu.csv. See docs/recordings.md.
@@ -154,6 +155,8 @@ def _compare_spans(folder: Path, emg: tuple[Block, ...], imu: tuple[Block, ...])
 
 def runs_of(name: str, table: NumericTable) -> tuple[Block, ...]:
     """One stream, checked and in the box's units."""
+    if name == FORCE:
+        table = units.with_force_named(table)
     signals = tuple(column for column in table.columns if column != TIME)
     kind = SENSORS[name]
     channels = kind.channels or signals

@@ -1,13 +1,26 @@
 """Bringing numbers into mV, g and °/s: by a stated unit, or by physics where that leaves no doubt."""
 
 import math
+import re
+from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
 
 from mmtbox.core.errors import DataError
-from mmtbox.core.streams import ACCEL, EMG, GRAVITY_M_S2, GYRO, IMU_CHANNELS, IMU_UNITS, Floats, Mask, Stream
-from mmtbox.formats.numeric_csv import NumericTable, unit_of
+from mmtbox.core.streams import (
+    ACCEL,
+    EMG,
+    FORCE_CHANNELS,
+    GRAVITY_M_S2,
+    GYRO,
+    IMU_CHANNELS,
+    IMU_UNITS,
+    Floats,
+    Mask,
+    Stream,
+)
+from mmtbox.formats.numeric_csv import TIME, NumericTable, unit_of
 from mmtbox.signals.quality import dead_samples
 
 DEG_PER_RAD = math.degrees(1)
@@ -16,7 +29,11 @@ TIME_UNITS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "μs
 EMG_UNITS = {"mv": 1.0, "v": 1e3, "uv": 1e-3, "μv": 1e-3}
 ACCEL_UNITS = {"g": 1.0, "mg": 1e-3} | dict.fromkeys(("m/s2", "m/s^2", "m/s/s"), 1 / GRAVITY_M_S2)
 GYRO_UNITS = dict.fromkeys(("°/s", "deg/s", "deg/sec", "dps"), 1.0) | {"rad/s": DEG_PER_RAD}
-_CONVERTIBLE_TO = {"mV": EMG_UNITS, "g": ACCEL_UNITS, "deg/s": GYRO_UNITS}
+FORCE_UNITS = {"n": 1.0, "newton": 1.0, "newtons": 1.0, "dan": 10.0, "kn": 1e3}
+FORCE_UNITS |= dict.fromkeys(("kgf", "kg", "kp"), GRAVITY_M_S2) | dict.fromkeys(
+    ("lbf", "lb", "lbs"), 4.448222
+)
+_CONVERTIBLE_TO = {"N": FORCE_UNITS, "mV": EMG_UNITS, "g": ACCEL_UNITS, "deg/s": GYRO_UNITS}
 
 LARGEST_EMG_MV = 100.0
 LARGEST_IMU_VALUE = 1e4
@@ -31,6 +48,23 @@ def stated(table: NumericTable, names: tuple[str, ...], known: dict[str, float])
             )
     values = np.column_stack([table.columns[name] * known.get(table.units[name], 1.0) for name in names])
     return values, any(table.units[name] for name in names)
+
+
+def with_force_named(table: NumericTable) -> NumericTable:
+    """Its one column with a unit of force, as in "force_n", "Weight (kg)" or "load_lbf", as the pad's."""
+    units = {name: unit or re.split("[ _]", name)[-1] for name, unit in table.units.items() if name != TIME}
+    forces = [
+        name for name, unit in units.items() if unit in FORCE_UNITS and (name != "n" or len(units) == 1)
+    ]
+    forces = [name for name in forces if name.startswith("force")] or forces
+    if len(forces) != 1:
+        problem = (
+            f"has several forces ({', '.join(forces)})" if forces else "has no column with a unit of force"
+        )
+        raise DataError(f"{table.path}: {problem}; head one column force_n, force_kgf or force_lbf")
+    (name,), (channel,) = forces, FORCE_CHANNELS
+    columns = {TIME: table.columns[TIME], channel: table.columns[name]}
+    return replace(table, columns=columns, units={TIME: table.units[TIME], channel: units[name]})
 
 
 def in_units_of(stream: Stream, table: NumericTable, usable: Mask) -> Floats:

@@ -8,12 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from mmtbox.core.errors import DataError
-from mmtbox.core.settings import MAX_MUSCLES, Settings
-from mmtbox.core.streams import BEND, EMG, FOREARM_IMU, IMU, Floats
+from mmtbox.core.settings import MAX_MUSCLES, PadSettings, Settings
+from mmtbox.core.streams import BEND, EMG, FORCE, FOREARM_IMU, IMU, TRUNK_IMU, Floats
 from mmtbox.formats.recording import Recording
 from mmtbox.sim.board import SimulatedBoard
 from mmtbox.sim.i2c import Chip, SimulatedBus
 from mmtbox.sim.mpu6050 import SimulatedMpu6050
+from mmtbox.sim.nau7802 import COUNTS_PER_N, SimulatedNau7802
 from mmtbox.sim.oled import SimulatedOled
 from mmtbox.sim.pins import SimulatedPins
 from mmtbox.sim.playback import Playback
@@ -21,14 +22,18 @@ from mmtbox.sim.text_board import SimulatedTextBoard
 
 
 def settings_for(recording: Recording, settings: Settings) -> Settings:
-    """`settings` with the recording's muscles and, for Fugl-Meyer alone, its sensors."""
+    """`settings` with the recording's muscles and optional sensors."""
     if not settings.needs_emg:
-        imu = replace(settings.imu, second=FOREARM_IMU in recording.streams)
+        imu = replace(settings.imu, second=FOREARM_IMU in recording.streams, trunk=False)
         return replace(settings, imu=imu, bend=replace(settings.bend, enabled=BEND in recording.streams))
     if len(recording.muscles) > MAX_MUSCLES:
         raise DataError(
             f"emg.csv: has {len(recording.muscles)} muscles; keep {MAX_MUSCLES}, or use `mmtbox replay`"
         )
+    has_trunk = TRUNK_IMU in recording.streams
+    imu = replace(settings.imu, trunk=has_trunk, second=settings.imu.second and not has_trunk)
+    pad = replace(settings.pad, enabled=FORCE in recording.streams, counts_per_n=COUNTS_PER_N)
+    settings = replace(settings, imu=imu, pad=pad if pad.enabled else PadSettings())
     return settings.with_muscles(recording.muscles or settings.emg.muscles)
 
 
@@ -53,8 +58,13 @@ class Bench:
         )
         self.pins = SimulatedPins(self.now_s)
         chips: dict[int, Chip] = {settings.imu.address: self.imu, settings.screen.address: self.oled}
-        self.second_imu = SimulatedMpu6050(self._motion(FOREARM_IMU), self.now_s)
-        if settings.imu.second:
+        self.second_imu = SimulatedMpu6050(
+            self._motion(TRUNK_IMU if settings.imu.trunk else FOREARM_IMU), self.now_s
+        )
+        self.pad = SimulatedNau7802(self._motion(FORCE), self.now_s)
+        if settings.pad.enabled:
+            chips[0x2A] = self.pad
+        if settings.imu.second or settings.imu.trunk:
             chips[settings.imu.address ^ 1] = self.second_imu
         self.bus = SimulatedBus(chips)
         self.bend_board = SimulatedBoard(self._millivolts(BEND), gain=1) if settings.bend.enabled else None
@@ -67,6 +77,14 @@ class Bench:
             self.board.obeys_mode = False
             self.board.rate_hz, self.board.channels = runs[0].stream.rate_hz, len(recording.muscles)
             self.board.bits, self.board.span_v = 16, 2.2 * peak_mv * self._settings.emg.gain / 1000
+
+    def clock_bus_at(self, rate_hz: float) -> None:
+        """Transfers take time from now on. Nothing is read during a redraw, which is harsher than a Pi."""
+
+        def pass_time(bits: int) -> None:
+            self._now_s += bits / rate_hz
+
+        self.bus.on_transfer = pass_time
 
     def play(self, recording: Recording) -> None:
         """From now."""

@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mmtbox.app.box import Box
-from mmtbox.core.settings import STRENGTH, BendSettings, ImuSettings, Settings
+from mmtbox.core.settings import SHOULDER_FLEXION, STRENGTH, BendSettings, ImuSettings, PadSettings, Settings
 from mmtbox.core.streams import ATTEMPT, REST
 from mmtbox.formats.recording import Recording
 from mmtbox.sim.assessor import Assessor
-from mmtbox.sim.bedside import Bedside, bedside_person
+from mmtbox.sim.bedside import Act, Bedside, bedside_person
 from mmtbox.sim.bench import Bench
+from mmtbox.sim.nau7802 import COUNTS_PER_N
+from mmtbox.sim.other_joints import muscles_of, posture_for, with_pad, with_range_of
 from mmtbox.sim.patient import random_person
 from mmtbox.sim.performances import AssessedPatient, simulate_attempts
 from mmtbox.sim.tester import MuscleTester, RecordingTester
@@ -19,6 +21,7 @@ from mmtbox.tasks.fma import FMA
 from mmtbox.tasks.fma.steps import Assessing, Phase
 from mmtbox.tasks.intent import INTENT
 from mmtbox.tasks.intent.screens import Named
+from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.screens import Live
 from mmtbox.tasks.strength.steps import Testing
 from mmtbox.ui.resting import Resting
@@ -30,6 +33,8 @@ class Cast:
 
     seed: int = 1
     strength: int = 4
+    test: str = SHOULDER_FLEXION
+    has_pad: bool = False
     _cue: object = None
 
     def settings(self, settings: Settings) -> Settings:
@@ -38,11 +43,9 @@ class Cast:
 
     def recording(self, position: str) -> Recording:
         """What the bench plays first."""
-        return self._bedside(position).recording(self._bedside(position).still(4.0))
-
-    def _bedside(self, position: str, take: int = 0) -> Bedside:
-        person = bedside_person(np.random.default_rng(self.seed), self.strength)
-        return Bedside(person, np.random.default_rng([self.seed, take]), position)
+        rng = np.random.default_rng(self.seed)
+        bedside = Bedside(bedside_person(rng, self.strength), rng)
+        return bedside.recording(bedside.still(4.0))
 
     def act(self, bench: Bench, box: Box) -> None:
         """The patient's part. Call it after each tick."""
@@ -68,6 +71,23 @@ _TRUE_LABELS = ("0", "1", "2+", "3+", "4", "5")
 
 
 class _MuscleTest(Cast):
+    def settings(self, settings: Settings) -> Settings:
+        pad = PadSettings(enabled=True, counts_per_n=COUNTS_PER_N) if self.has_pad else settings.pad
+        return replace(settings.with_muscles(muscles_of(TESTS[self.test])), pad=pad)
+
+    def recording(self, position: str) -> Recording:
+        bedside = self._bedside(position)
+        return self._recorded(bedside, bedside.still(4.0))
+
+    def _bedside(self, position: str, take: int = 0) -> Bedside:
+        test, person = TESTS[self.test], bedside_person(np.random.default_rng(self.seed), self.strength)
+        rng = np.random.default_rng([self.seed, take])
+        return Bedside(with_range_of(test, person), rng, posture_for(test, position))
+
+    def _recorded(self, bedside: Bedside, act: Act) -> Recording:
+        recording = bedside.recording(act)
+        return with_pad(recording, act) if self.has_pad else recording
+
     def act(self, bench: Bench, box: Box) -> None:
         """The patient answers each prompt once it is on the screen."""
         step = box.step
@@ -80,7 +100,7 @@ class _MuscleTest(Cast):
             act = bedside.answer(step.asked, pushes=sum(each.outcome is not None for each in results))
             if step.asked not in (ATTEMPT, REST):
                 act = act.held(0, 1.0) + act
-            bench.play(bedside.recording(act + act.held(-1, 1.0)))
+            bench.play(self._recorded(bedside, act + act.held(-1, 1.0)))
 
     def therapist(self, bench: Bench, box: Box, picks: tuple[str, ...], reading_s: float) -> Therapist:
         tester = MuscleTester(bench, box, picks, reading_s)

@@ -3,12 +3,13 @@
 import ctypes
 import errno
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
 from smbus2 import i2c_msg
 
 _READ_FLAG = 1
+_BITS_A_BYTE = 9
 
 
 class Chip(Protocol):
@@ -20,6 +21,7 @@ class Chip(Protocol):
 class SimulatedBus:
     def __init__(self, chips: dict[int, Chip]) -> None:
         self.chips = chips
+        self.on_transfer: Callable[[int], None] = lambda bits: None  # to let it take time
 
     def _chip(self, address: int) -> Chip:
         chip = self.chips.get(address)
@@ -28,12 +30,13 @@ class SimulatedBus:
         return chip
 
     def write_byte_data(self, address: int, register: int, value: int) -> None:
-        self._chip(address).write(bytes([register, value]))
+        self.write_i2c_block_data(address, register, [value])
 
     def write_i2c_block_data(self, address: int, register: int, data: Sequence[int]) -> None:
         if len(data) > 32:
             raise ValueError("Data length cannot exceed 32 bytes")
         self._chip(address).write(bytes([register, *data]))
+        self.on_transfer(_BITS_A_BYTE * (len(data) + 2))
 
     def i2c_rdwr(self, *messages: i2c_msg) -> None:
         chip = self._chip(messages[0].addr)
@@ -42,6 +45,7 @@ class SimulatedBus:
                 ctypes.memmove(message.buf, chip.read(message.len), message.len)
             else:
                 chip.write(bytes(message))
+        self.on_transfer(_BITS_A_BYTE * sum(message.len + 1 for message in messages))
 
     def close(self) -> None:
         """Nothing is held open."""

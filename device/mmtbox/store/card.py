@@ -23,6 +23,7 @@ from mmtbox.core.result import Result
 from mmtbox.core.settings import Settings
 from mmtbox.core.version import VERSION
 from mmtbox.formats.durable import write_durably
+from mmtbox.store.calibration import save_calibration
 from mmtbox.store.exam import Exam, read_exam
 from mmtbox.store.exam_folder import CLEARED, DAMAGED, EXAMS, ExamName, best_in_note, list_exams, read_box_id
 from mmtbox.store.exam_writer import ExamWriter, create_exam
@@ -134,17 +135,24 @@ class Card:
             log.warning("%s", error)
         return None
 
-    def latest_best(self, patient: int, side: str, task: str) -> Result | None:
-        """The best result of this arm's latest exam that has one."""
-        row = task_named(task)
-        for listed in self._of_arm(patient, side, task):
+    def bests(self, subject: Subject, today: bool = False) -> Iterator[Result]:
+        """The best result of each of this arm's exams in that task and test, the latest first."""
+        row = task_named(subject.task)
+        test = subject.test or row.default_test
+        for listed in self._of_arm(subject.patient, subject.side, subject.task):
             if (note := self._data_dir / CLEARED / str(listed)).exists():
-                best = best_in_note(note, row)
+                best = None if today else best_in_note(note, row, test)
+            elif (exam := self._read(listed)) and exam.test == test:
+                if today and exam.started[:10] != datetime.now(UTC).date().isoformat():
+                    return
+                best = row.best(exam.results)
             else:
-                best = row.best(exam.results) if (exam := self._read(listed)) else None
+                best = None
             if best:
-                return best
-        return None
+                yield best
+
+    def save_calibration(self, counts_per_n: float) -> None:
+        save_calibration(self._data_dir, self._simulated, counts_per_n)
 
     def paused(self, patient: int, side: str, task: str) -> Paused | None:
         """This arm's latest exam, if it was left unfinished."""

@@ -53,6 +53,7 @@ class Exam:
         path: Its file.
         id, box, number: Its identity, the box's, and its place in that box's order.
         patient, side, position, task, test: As the therapist chose them. Only strength has a test.
+        other_side_n: The other arm's latest force in that test when it began, in newtons; or None.
         started: UTC in ISO form, by the Pi's clock, which is right only if `clock_synchronised`.
         simulated: Whether the hardware was.
         finished: False while it is under way or paused, and after a power cut.
@@ -79,6 +80,7 @@ class Exam:
     results: tuple[Result, ...]
     gaps: tuple[Gap, ...]
     test: str | None = None
+    other_side_n: float | None = None
     unknown_settings: dict[str, Any] = field(default_factory=dict)
 
     @property
@@ -107,6 +109,7 @@ class Exam:
         return {key: getattr(self, key) for key in _FACTS} | {
             "task": self.task,
             "test": self.test,
+            "other_side_n": self.other_side_n,
             "path": str(self.path),
             "mode": self.settings.exam.mode,
             "best_grade": None,
@@ -167,6 +170,7 @@ def read_exam(path: str | Path) -> Exam:
             unknown_settings=unknown_settings,
             task=task,
             test=facts.get("test") or task_named(task).default_test,
+            other_side_n=facts.get("other_side_n"),
             results=tuple(task_named(task).result.from_json(json.loads(text)) for (text,) in results),
             gaps=tuple(
                 Gap(*row) for row in db.execute("SELECT stream, start_s, cause FROM gaps ORDER BY seq")

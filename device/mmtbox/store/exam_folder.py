@@ -66,13 +66,19 @@ def read_box_id(data_dir: Path) -> str | None:
 
 def cleared_note(exam: Exam) -> dict[str, Any]:
     """What stays of a cleared exam, under its name: the box still numbers on and shows the last result."""
-    best = task_named(exam.task).best(exam.results)
-    return {"format_version": NOTE_VERSION, "best": best.to_json() if best else None}
+    task = task_named(exam.task)
+    best = task.best(exam.results)
+    return {"format_version": NOTE_VERSION, "best": None, _note_key(task, exam.test): best and best.to_json()}
 
 
-def best_in_note(path: Path, task: Task) -> Result | None:
+def _note_key(task: Task, test: str | None) -> str:
+    """The first release knows one test, and must not take another's result for it."""
+    return "best" if test == task.default_test else f"best of {test}"
+
+
+def best_in_note(path: Path, task: Task, test: str | None) -> Result | None:
     try:
-        return task.result.from_json(json.loads(path.read_bytes())["best"])
+        return task.result.from_json(json.loads(path.read_bytes())[_note_key(task, test)])
     except (OSError, AttributeError, KeyError, TypeError, ValueError):
         return None
 

@@ -82,4 +82,6 @@ def _fallback(task: Task, settings: Settings) -> Model | None:
     if not (task.starter and task.model):
         return None
     model = load_model(settings.storage.model) if settings.storage.model else shipped_model(task.starter)
-    return fitting(require(model, task.model), settings)
+    if require(model, task.model).slot != task.name:
+        raise ModelError(f"{model.name}: is not for {task.default_test}; use `mmtbox model install` for it")
+    return fitting(model, settings)

@@ -31,11 +31,11 @@ def grade(
     Args:
         source: A recording, or a strength exam. An exam brings its own model, position and settings.
         model: A strength model, in place of the exam's or the starter.
-        position: "seated" (a recording's default), "supine" or "side-lying".
+        position: One of the test's, such as "seated". A recording's default is the test's usual one.
         settings: In place of the exam's or the defaults.
         trace: Is called with arrays that have a row for each motion sample: time in seconds, angle in
             degrees, and the quaternion w, x, y, z from sensor to earth.
-        test: The muscle test; "shoulder-flexion" is the only one.
+        test: The muscle test, such as "elbow-flexion". A recording's default is the model's.
 
     Raises:
         MmtError: The exam or the model is of another task, or the position or test is unknown.
@@ -86,6 +86,7 @@ def replay(
             streams=task.streams,
             position=source.position,
             test=source.test,
+            other_side_n=source.other_side_n,
         )
     else:
         setup = Setup(settings=Settings(), models=models, streams=source.streams)
@@ -110,7 +111,7 @@ def _models(task: Task, source: Recording | Exam, given: Model | None) -> dict[s
     if task.model is None:
         return {}
     models = [require(given, task.model)] if given else []
-    replaces_all = given is not None and given.slot == task.name
+    replaces_all = given is not None and (given.slot == task.name or bool(task.default_test))
     if isinstance(source, Exam) and not replaces_all:
         models = [*source.load_models(), *models]
     if task.starter and not models:

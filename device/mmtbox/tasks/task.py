@@ -7,7 +7,7 @@ from typing import Any
 from mmtbox.core.examination import Analyser
 from mmtbox.core.model import Model
 from mmtbox.core.result import Result, Row
-from mmtbox.core.settings import SEATED, Settings
+from mmtbox.core.settings import Settings
 from mmtbox.core.streams import Event
 from mmtbox.formats.recording import Recording
 from mmtbox.signals.motion import Trace
@@ -21,9 +21,19 @@ class Setup:
     settings: Settings
     models: Mapping[str, Model]  # by slot
     streams: Collection[str]  # those that will deliver
-    position: str = SEATED
+    position: str | None = None  # None: the test's usual one
     test: str | None = None
+    other_side_n: float | None = None
     trace: Trace | None = None
+
+
+@dataclass(frozen=True)
+class Kind:
+    """One of a task's tests, as this box can offer it."""
+
+    title: str
+    note: str
+    positions: tuple[str, ...]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,18 +50,14 @@ class Task:
     columns: Callable[[Sequence[Any]], Iterable[Row]]  # a row of an export for each result
     model: type[Model] | None = None
     starter: str | None = None  # the shipped model, for a task that cannot do without one
-    positions: tuple[str, ...] = ()  # to choose from, for a task that follows the limb's angle
-    tests: tuple[str, ...] = ()  # its kinds, the default first
+    default_test: str | None = None  # for a task of several kinds, each taken in some position
+    kinds: Callable[[Settings], Mapping[str, Kind]] = lambda settings: {}  # by test, the likeliest first
     resumable: bool = False
     events_of: Callable[[Recording, Setup], Iterable[Event]] = lambda recording, setup: recording.events()
     best: Callable[[Sequence[Any]], Result | None] = lambda results: None  # the box remembers this one
     outcome: Callable[[Sequence[Any]], str | None] = lambda results: None  # the exam in a few characters
     closing_lines: Callable[[Sequence[Any]], Iterable[str]] = lambda results: ()  # after them, in a terminal
     summary: Callable[[Sequence[Any]], dict[str, Any]] = lambda results: {}  # more keys for the exam's JSON
-
-    @property
-    def default_test(self) -> str | None:
-        return self.tests[0] if self.tests else None
 
     @property
     def plural(self) -> str:

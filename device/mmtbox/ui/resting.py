@@ -7,6 +7,7 @@ from typing import Any, Generic, Protocol, TypeVar
 
 from mmtbox.core.examination import Analyser, Examination
 from mmtbox.core.faults import Fault
+from mmtbox.core.model import Model
 from mmtbox.core.names import STREAMS_OF_TASK
 from mmtbox.core.streams import Block, Gap
 from mmtbox.drivers.buttons import Press
@@ -43,8 +44,11 @@ class Resting(Step, Generic[A]):
         opening: Opening,
         new_analyser: Callable[[], A],
         then: Callable[[Context, Examination[Any], A, Step], Step],
+        model: Model | None = None,
     ) -> None:
+        """With no `model`, the exam keeps the one in its task's own slot."""
         super().__init__(context)
+        self._model = model or context.models.get(opening.subject.task)
         self.subject, self._home = opening.subject, opening.home
         self._new_analyser, self._then = new_analyser, then
         self._streams = fitted(STREAMS_OF_TASK[self.subject.task], context.settings)
@@ -58,9 +62,8 @@ class Resting(Step, Generic[A]):
         self._check: RestCheck | None = None
         self._checked_s = math.inf
         self._analyser = self._new_analyser()
-        model = context.models.get(self.subject.task)
         self._exam: Examination[Any] = Examination(
-            self.subject, context.settings, self._analyser, self._streams, model, context.now_s
+            self.subject, context.settings, self._analyser, self._streams, self._model, context.now_s
         )
         for stream, cause in context.down.items():
             self._exam.push(Gap(stream, context.now_s, cause))

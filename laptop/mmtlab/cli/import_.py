@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from mmtbox.core.errors import ConfigError, DataError
-from mmtbox.core.streams import EMG
+from mmtbox.core.streams import EMG, FORCE
 from mmtbox.drivers.table import SENSORS
 from mmtbox.formats import units
 from mmtbox.formats.numeric_csv import unit_of
@@ -63,6 +63,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--imu", metavar="SENSOR", help="the upper arm's motion sensor, or none")
     parser.add_argument("--forearm", metavar="SENSOR", help="a second motion sensor")
+    parser.add_argument("--trunk", metavar="SENSOR", help="a motion sensor on the breastbone")
+    parser.add_argument(
+        "--pad", metavar="CHANNEL", help="the force, or none; default: the only one in N, kgf or lbf"
+    )
     parser.add_argument("--rate", type=_positive, metavar="HZ", help="where the file has no times")
     parser.add_argument(
         "--emg-unit",
@@ -81,7 +85,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     from mmtlab.importing.assembly import Given, assemble
-    from mmtlab.importing.choosing import muscles_among, sensors_among
+    from mmtlab.importing.choosing import muscles_among, pad_among, sensors_among
     from mmtlab.importing.detection import files_in, read_channels
 
     paths = [path for given in arguments.files for path in files_in(given)]
@@ -95,7 +99,8 @@ def execute(arguments: argparse.Namespace) -> None:
     source = arguments.files[0]
     try:
         streams = {EMG: muscles_among(channels, dict(arguments.muscle))}
-        streams |= sensors_among(channels, arguments.imu, arguments.forearm)
+        streams |= sensors_among(channels, arguments.imu, arguments.forearm, arguments.trunk)
+        streams[FORCE] = pad_among(channels, arguments.pad)
         if not any(streams.values()):
             raise DataError("has no sEMG that is marked as such; see --list, and give --muscle NAME=CHANNEL")
     except DataError as error:

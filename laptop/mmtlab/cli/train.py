@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from mmtbox.core.command import whole_number
 from mmtbox.core.errors import ConfigError
 from mmtbox.core.settings import DELTOID, FEATURE_SETS, FILTERS, ORIENTATIONS, Settings, SignalSettings
+from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtlab.cli import common
 from mmtlab.tasks.strength.recipe import ALGORITHMS, RANDOM_SPLITS, Recipe
 
@@ -31,6 +32,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     common.add_training_arguments(parser)
     parser.add_argument("--model", type=str.lower, choices=ALGORITHMS, default=Recipe.algorithm)
+    parser.add_argument(
+        "--test", choices=TESTS, help="the muscle test; default: the only one, or shoulder-flexion"
+    )
     parser.add_argument("--compare", action="store_true", help="also judge every other model")
     parser.add_argument("--random-split", choices=RANDOM_SPLITS, default=Recipe.random_split)
     parser.add_argument("--full-search", action="store_true", help="let a swarm that has settled run on")
@@ -58,6 +62,10 @@ def execute(arguments: argparse.Namespace) -> None:
                 raise ConfigError(f"--{option.replace('_', '-')} goes with --{source}; leave it out")
     if arguments.table and not (arguments.label and arguments.person):
         raise ConfigError("--table needs --label COLUMN and --person COLUMN; name both")
+    if arguments.simulated and (arguments.test or arguments.features == "force"):
+        raise ConfigError(
+            "simulated people have no pad, and stand for every test; leave out --test and force"
+        )
     from mmtlab.core.outputs import check_writable, publish
     from mmtlab.tasks.strength.training import train
 
@@ -75,9 +83,11 @@ def _table(arguments: argparse.Namespace) -> "TrainingTable":
 
     signal = SignalSettings(**{name: getattr(arguments, name) for name in _SIGNAL_OPTIONS})
     if arguments.archive:
-        return archive_table(arguments.archive, signal, arguments.blind_only)
+        return archive_table(arguments.archive, signal, arguments.blind_only, arguments.test)
     if arguments.table:
         columns = Columns(arguments.label, arguments.person, arguments.exam, arguments.ignore or ())
-        return sheet_table(arguments.table, columns, signal, arguments.sheet, arguments.skip_bad_rows)
+        return sheet_table(
+            arguments.table, columns, signal, arguments.sheet, arguments.skip_bad_rows, arguments.test
+        )
     settings = replace(Settings().with_muscles(arguments.muscles or DELTOID), signal=signal)
     return simulated_table(arguments.simulated, arguments.seed, settings)

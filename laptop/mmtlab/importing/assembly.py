@@ -8,7 +8,7 @@ import numpy as np
 from scipy import interpolate, ndimage
 
 from mmtbox.core.errors import DataError
-from mmtbox.core.streams import EMG, Block, Floats
+from mmtbox.core.streams import EMG, FORCE, Block, Floats
 from mmtbox.drivers.table import SENSORS
 from mmtbox.formats.numeric_csv import TIME, NumericTable
 from mmtbox.formats.recording import Recording, runs_of
@@ -70,6 +70,8 @@ def _stream(
 
 
 def _with_unit(stream: str, key: str, channel: Channel, given: Given) -> Channel:
+    if stream == FORCE:
+        return channel
     unit = given.emg_unit if stream == EMG else given.accel_unit if key.startswith("a") else given.gyro_unit
     if isinstance(unit, float):
         return replace(channel, values=channel.values * unit, unit="mv")

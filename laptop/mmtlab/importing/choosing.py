@@ -1,15 +1,16 @@
-"""Deciding which channels are muscles and which are motion sensors."""
+"""Deciding which channels are muscles, which are motion sensors, and which is a force."""
 
 import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from mmtbox.core.errors import DataError, suggest
-from mmtbox.core.streams import FOREARM_IMU, IMU, IMU_CHANNELS
+from mmtbox.core.streams import FORCE_CHANNELS, FOREARM_IMU, IMU, IMU_CHANNELS, TRUNK_IMU
 from mmtbox.formats.numeric_csv import TIME, name_and_unit
-from mmtbox.formats.units import EMG_UNITS
+from mmtbox.formats.units import EMG_UNITS, FORCE_UNITS
 from mmtlab.importing.channel import Channel
 
 NO_SENSOR = "none"
@@ -50,6 +51,7 @@ def muscles_among(channels: Sequence[Channel], mapped: Mapping[str, str]) -> dic
             channel.is_emg is None
             and channel.unit in ("", *EMG_UNITS)
             and not _AXIS.search(channel.name.lower())
+            and not _force_unit(channel)
         )
     ]
     found = [channel for channel in found if channel.unit] or found
@@ -79,8 +81,26 @@ def _names_for(channel: Channel, number: int) -> list[str]:
     return [name for name in names if name and name_and_unit(name)[0] != TIME]
 
 
+def _force_unit(channel: Channel) -> str | None:
+    unit = channel.unit or _slug(channel.name).rpartition("_")[2]
+    is_stated = bool(channel.unit) or _slug(channel.name).startswith("force_")
+    return unit if is_stated and unit in FORCE_UNITS else None
+
+
+def pad_among(channels: Sequence[Channel], typed: str | None) -> dict[str, Channel]:
+    """The one that is named; with none, the only one in a unit of force."""
+    found = [channel for channel in channels if _force_unit(channel)]
+    if typed and typed != NO_SENSOR:
+        found = [channels[_pick(typed, [str(channel) for channel in channels], "channel")]]
+    if typed == NO_SENSOR or len(found) != 1:
+        return {}
+    if not (unit := _force_unit(found[0])):
+        raise DataError(f"{found[0]} states no unit of force; put (N), (kgf) or (lbf) after its name")
+    return {FORCE_CHANNELS[0]: replace(found[0], unit=unit)}
+
+
 def sensors_among(
-    channels: Sequence[Channel], upper_arm: str | None, forearm: str | None
+    channels: Sequence[Channel], upper_arm: str | None, forearm: str | None, trunk: str | None = None
 ) -> dict[str, dict[str, Channel]]:
     """Each chosen sensor's six channels, by stream."""
     axes: dict[str, dict[str, Channel]] = defaultdict(dict)
@@ -89,16 +109,18 @@ def sensors_among(
             axes[_slug(f"{channel.sensor} {_AXIS.sub('', name)}")]["".join(axis.groups(""))] = channel
     complete = {name or IMU: found for name, found in axes.items() if len(found) == len(IMU_CHANNELS)}
     names = list(complete)
-    if not complete and (forearm or upper_arm not in (None, NO_SENSOR)):
+    if not complete and (forearm or trunk or upper_arm not in (None, NO_SENSOR)):
         raise DataError("has no sensor with three axes each of acceleration and gyro; leave out --imu")
     chosen = {
         stream: names[_pick(typed, names, "motion sensor")]
-        for stream, typed in ((IMU, upper_arm), (FOREARM_IMU, forearm))
+        for stream, typed in ((IMU, upper_arm), (FOREARM_IMU, forearm), (TRUNK_IMU, trunk))
         if typed not in (None, NO_SENSOR) and typed
     }
     if upper_arm is None:
         if not forearm and len(names) == 2 and "forearm" in names:
             chosen[FOREARM_IMU] = "forearm"
+        if not trunk and "trunk" in names and len(names) > 1:
+            chosen[TRUNK_IMU] = "trunk"
         others = [name for name in names if name not in chosen.values()]
         if len(others) > 1:
             raise DataError(

@@ -10,6 +10,7 @@ from mmtbox.core.result import raised_flags
 from mmtbox.core.streams import ACTIVE, ATTEMPT, PASSIVE, REST
 from mmtbox.core.words import marked
 from mmtbox.tasks.strength.control import COLLAPSED, GAVE_WAY
+from mmtbox.tasks.strength.force import RESISTANCE_N
 from mmtbox.tasks.strength.joint import SLACK_DEG
 from mmtbox.tasks.strength.results import UNGRADED_STEPS, Repetition
 from mmtbox.tasks.strength.scale import GRADE_LABELS, whole_grade
@@ -30,7 +31,7 @@ class Conclusion:
         box_label, therapist_grade: What each of them said, or None.
         fault: Why there is no grade, with a `code` and a `remedy`; or None.
         available_range_deg: The passive range in degrees, or None if it was not tried.
-        peak_force_n: None, since no sensor measures it.
+        peak_force_n: Of the strongest push on the pad, in newtons; or None.
         flags: Of "demo", "steps_assumed", "confirm_by_touch" and "limited_range", those that apply.
         repetition: The one that decided it, or None if all were discarded.
     """
@@ -84,7 +85,8 @@ def conclude(repetitions: Iterable[Repetition]) -> Conclusion:
     kept = [each for each in _without_lost_references(repetitions) if not each.discarded]
     if not kept:
         return Conclusion(reason="all discarded" if repetitions else "nothing was tested")
-    box = _by_the_box(kept)
+    forces_n = [each.peak_force_n for each in kept if (each.peak_force_n or 0) >= RESISTANCE_N]
+    box = replace(_by_the_box(kept), peak_force_n=max(filter(None, forces_n), default=None))
     theirs = _therapists_choice(kept)
     if theirs is None:
         return box
@@ -94,10 +96,11 @@ def conclude(repetitions: Iterable[Repetition]) -> Conclusion:
         return replace(box, therapist_grade=label, repetition=theirs, flags=flags)
     return Conclusion(
         label=label,
-        reason="the therapist's grade",
+        reason=marked("the therapist's grade", ", by eye", theirs.fault == Fault("by_eye")),
         box_label=box.label,
         therapist_grade=label,
         available_range_deg=box.available_range_deg,
+        peak_force_n=box.peak_force_n,
         flags=tuple(flag for flag in box.flags if flag in ("steps_assumed", "limited_range")),
         repetition=theirs,
     )
@@ -108,7 +111,9 @@ def standing(repetitions: Iterable[Repetition]) -> Repetition | None:
     result = conclude(repetitions)
     if not (result.label and result.repetition):
         return None
-    return replace(result.repetition, at_least=result.at_least, flags=result.flags)
+    return replace(
+        result.repetition, at_least=result.at_least, flags=result.flags, peak_force_n=result.peak_force_n
+    )
 
 
 def _rank(label: str | None) -> int:
@@ -143,7 +148,11 @@ def _by_the_box(kept: list[Repetition]) -> Conclusion:
         if each.fault and each.fault.code not in _UNINFORMATIVE and each.step not in UNGRADED_STEPS
     ]
     graded = [each for each in kept if each.label and not _is_outdated(each, available_deg)]
-    best = max(graded, key=lambda each: (_rank(each.label), not each.at_least, each.shown_deg), default=None)
+    best = max(
+        graded,
+        key=lambda each: (_rank(each.label), not each.at_least, each.peak_force_n or 0, each.shown_deg),
+        default=None,
+    )
     untestable = "not_testable" in kept[-1].flags
     if best is None or untestable or (best.label == "0" and any(each.step != ATTEMPT for each in doubts)):
         asked = [each for each in kept if each.step != PASSIVE and each.step != REST]

@@ -8,6 +8,7 @@ from scipy import ndimage
 from mmtbox.core.streams import Floats, Mask
 from mmtbox.signals.motion import TOP_SHARE
 from mmtbox.signals.muscles import FRAME_S
+from mmtbox.tasks.strength.force import Force
 from mmtbox.tasks.strength.protractor import Arc
 
 THROWN, DROPPED = "thrown", "dropped"
@@ -63,18 +64,27 @@ def outcome_of_push(arc: Arc, envelope_mv: Floats, own: Effort, free: Effort, as
     return push if assumed or push.outcome != HELD else None
 
 
+def outcome_under_force(arc: Arc, force: Force) -> Push:
+    """With a pad there is no need to guess when the therapist pushed."""
+    return _sinking(arc, force.is_pushing(_frame_times_s(arc, max(1, round(np.ptp(arc.times_s) / FRAME_S)))))
+
+
+def _frame_times_s(arc: Arc, count: int) -> Floats:
+    return np.asarray(arc.times_s[0] + FRAME_S * (np.arange(count) + 0.5))
+
+
 def _sinking(arc: Arc, straining: Mask) -> Push:
-    times_s = arc.times_s[0] + FRAME_S * (np.arange(len(straining)) + 0.5)
+    times_s = _frame_times_s(arc, len(straining))
     angle_deg = np.interp(times_s, arc.times_s, arc.angle_deg)
     straining = straining & (times_s >= arc.span_above_s(TOP_SHARE)[0])
     straining |= ndimage.binary_closing(straining, np.ones(EFFORT_FRAMES, bool))
-    sunk_deg, lowest_deg = 0.0, arc.reached_deg
+    sunk_deg, lowest_deg = 0.0, arc.top_deg
     for (run,) in ndimage.find_objects(ndimage.label(straining)[0]):
         during_deg = angle_deg[run]
-        if during_deg[0] > arc.reached_deg / 2:  # an effort that starts lower down is only braking
+        if during_deg[0] > arc.top_deg / 2:  # an effort that starts lower down is only braking
             sunk_deg += float((np.maximum.accumulate(during_deg) - during_deg).max())
             lowest_deg = min(lowest_deg, float(during_deg.min()))
-    sunk_share = min(sunk_deg / arc.reached_deg, 1.0)
+    sunk_share = min(sunk_deg / arc.top_deg, 1.0)
     if sunk_deg < GIVING_WAY_DEG:
         return Push(HELD, sunk_share)
-    return Push(COLLAPSED if lowest_deg < arc.reached_deg / 2 else GAVE_WAY, sunk_share)
+    return Push(COLLAPSED if lowest_deg < arc.top_deg / 2 else GAVE_WAY, sunk_share)

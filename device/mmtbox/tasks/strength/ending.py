@@ -5,20 +5,21 @@ from dataclasses import replace
 
 from mmtbox.core.examination import Examination
 from mmtbox.core.faults import Fault
-from mmtbox.core.settings import SIDES, STRENGTH
 from mmtbox.core.streams import Block, Gap
 from mmtbox.drivers.buttons import Press
-from mmtbox.tasks.strength.conclusion import Conclusion, conclude, standing
+from mmtbox.tasks.strength.conclusion import Conclusion, conclude
 from mmtbox.tasks.strength.entry import GradeEntry
 from mmtbox.tasks.strength.muscle_tests import MuscleTest
 from mmtbox.tasks.strength.results import Repetition
-from mmtbox.tasks.strength.screens import Summary, Verdict
+from mmtbox.tasks.strength.screens import Verdict
+from mmtbox.tasks.strength.summing_up import Earlier, summary_of
 from mmtbox.ui.canvas import Screen
 from mmtbox.ui.flow import Context, Examining, Menu, Message, Opening, Step
 from mmtbox.ui.screens import Notice
 
 CLOSE, CANCEL, MORE, UNCONFIRMED = "Go on", "Cancel exam", "Test more", "No opinion"
-NOT_NOW = "Not now"
+NOT_NOW, LEVER = "Not now", "Lever length"
+LEVERS_CM, USUAL_LEVER_M = range(70, 3, -1), 0.25
 
 
 class Ending:
@@ -33,13 +34,7 @@ class Ending:
         begin: Callable[[Opening], Step],
     ) -> None:
         self._context, self.exam, self._test, self.home, self._begin = context, exam, test, home, begin
-        subject = exam.subject
-        self._other_side = SIDES[1 - SIDES.index(subject.side)]
-        self._previous, self._other = (self._latest(side) for side in (subject.side, self._other_side))
-
-    def _latest(self, side: str) -> Repetition | None:
-        best = self._context.card.latest_best(self.exam.subject.patient, side, STRENGTH)
-        return best if isinstance(best, Repetition) else None
+        self._earlier = Earlier.of(context.card, exam.subject, context.settings.pad.enabled)
 
     @property
     def conclusion(self) -> Conclusion:
@@ -70,9 +65,9 @@ class Ending:
     def finish(self) -> Step:
         self.exam.finish()
         subject, label = self.exam.subject, self.conclusion.label
-        self._context.next_up = replace(subject, side=self._other_side)
         if (
             label in ("0", "1")
+            and self._test.gravity_eliminated
             and subject.position != self._test.gravity_eliminated
             and not self._context.is_scripted
         ):
@@ -81,10 +76,16 @@ class Ending:
         return self.summary()
 
     def summary(self) -> Step:
-        best = standing(self.exam.results.values())
-        return Message(
-            self._context, Summary(str(self.exam.subject), best, self._previous, self._other), then=self.home
-        )
+        return summary_of(self._context, self.exam, self._earlier, self.home)
+
+    def lever_dial(self) -> Menu:
+        last_m = self.conclusion.repetition and self.conclusion.repetition.lever_m
+        last_m = last_m or (self._earlier.same and self._earlier.same.lever_m) or USUAL_LEVER_M
+        return Menu({f"{cm} cm": "from joint to pad" for cm in LEVERS_CM}, f"{round(100 * last_m)} cm")
+
+    def set_lever(self, dialled: str) -> None:
+        for number in list(self.exam.results):
+            self.exam.amend(number, lever_m=int(dialled.removesuffix(" cm")) / 100)
 
 
 class Concluding(Examining):
@@ -105,6 +106,7 @@ class Concluding(Examining):
         self._dial: Menu | GradeEntry | None = (
             GradeEntry(None, "your grade for the test") if self._blind else None
         )
+        self._lever_dial: Menu | None = None
         self._is_answered = False
 
     def screen(self) -> Screen:
@@ -136,6 +138,7 @@ class Concluding(Examining):
                 {
                     CLOSE: "▲▼ for more",
                     **more,
+                    **({LEVER: "to give a torque"} if self._ending.conclusion.peak_force_n else {}),
                     UNCONFIRMED: "save the box's alone",
                     CANCEL: "nothing will count",
                 }
@@ -154,6 +157,10 @@ class Concluding(Examining):
                 self._ending.give(dial.label, blind=was_blind or self._ending.conclusion.box_label is None)
             self._is_answered |= was_blind or bool(dial.label)
             return self._ending.finish() if dial.label and not was_blind else self
+        if dial is self._lever_dial:
+            self._ending.set_lever(dial.value)
+        if dial.value == LEVER:
+            self._dial = self._lever_dial = self._ending.lever_dial()
         if dial.value == MORE and self._test_more:
             return self._test_more()
         if dial.value == CANCEL:

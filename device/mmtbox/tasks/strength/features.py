@@ -45,9 +45,11 @@ MOTION_UNITS = {
 }
 ROLE_FEATURES = ("prime_mover_log_ratio", "synergist_log_shift", "antagonist_log_shift")
 STEP_FEATURES = ("reached_share", "resisted", "sunk_share")
+FORCE_FEATURE = "push_force_n"  # 0 in a free lift
 _PAPER21_KEYS = ("iemg_mv_s", "rms_mv", "mav_mv", "median_frequency_hz")
 _SETS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "default": ((), (*ROLE_FEATURES, *STEP_FEATURES, "side_lying")),
+    "force": ((), (*ROLE_FEATURES, *STEP_FEATURES, "side_lying", FORCE_FEATURE)),
     "ratios": (("raised_log_ratio", "peak_log_ratio"), ("range_deg", "side_lying")),
     "paper21": (_PAPER21_KEYS, tuple(PAPER_MOTION_UNITS)),
     "paper24": ((*_PAPER21_KEYS, "var_mv2"), tuple(PAPER_MOTION_UNITS)),
@@ -61,14 +63,19 @@ def feature_names(feature_set: str, muscles: Sequence[str]) -> tuple[str, ...]:
 
 def stored_features(feature_set: str, muscles: Sequence[str]) -> tuple[str, ...]:
     """The default set comes with each muscle's own ratios, which exports have always had."""
-    own_ratios = feature_names("ratios", muscles) if feature_set == "default" else ()
+    own_ratios = feature_names("ratios", muscles) if feature_set in ("default", "force") else ()
     return (*own_ratios, *feature_names(feature_set, muscles))
 
 
 def feature_units(muscles: Sequence[str]) -> dict[str, str]:
     """Every feature that the box can compute with these muscles, and its unit."""
     of_muscles = {f"{muscle}_{key}": unit for muscle in muscles for key, unit in MUSCLE_UNITS.items()}
-    return of_muscles | MOTION_UNITS | dict.fromkeys((*ROLE_FEATURES, *STEP_FEATURES), "1")
+    return (
+        of_muscles
+        | MOTION_UNITS
+        | dict.fromkeys((*ROLE_FEATURES, *STEP_FEATURES), "1")
+        | {FORCE_FEATURE: "N"}
+    )
 
 
 def motion_features(movement: Movement) -> dict[str, float]:

@@ -1,4 +1,4 @@
-"""Taking in the two sensors: their tracks, the opening rest, and where they had no samples."""
+"""Taking in the sensors: their tracks, the opening rest, and where they had no samples."""
 
 import math
 from collections.abc import Collection
@@ -9,11 +9,13 @@ import numpy as np
 
 from mmtbox.core.faults import Fault
 from mmtbox.core.settings import Settings
-from mmtbox.core.streams import EMG, IMU, Block, Gap
+from mmtbox.core.streams import EMG, FORCE, IMU, TRUNK_IMU, Block, Gap
 from mmtbox.signals.motion import MotionTrack, Movement, Trace
 from mmtbox.signals.muscles import MuscleTrack
 from mmtbox.signals.quality import TYPICAL_REST_MV, RestLevel, dead_samples, measure_rest
 from mmtbox.signals.ring import HISTORY_S
+from mmtbox.signals.side_track import SideTrack
+from mmtbox.tasks.strength.trunk import Trunk
 
 MAX_LAG_S = 5.0  # of one stream behind the other; past this the late one is taken as lost
 LATE_START_S = 1.0
@@ -38,6 +40,8 @@ class Feeds:
         self._starts_s: dict[str, float] = {}
         self._ends_s: dict[str, float] = {}
         self._imu_reads_zeros = False
+        self.pad, self.trunk = SideTrack(), Trunk(settings.exam.rest_s)
+        self._optional = {FORCE: self.pad, TRUNK_IMU: self.trunk.track}
 
     @property
     def start_s(self) -> float:
@@ -49,6 +53,10 @@ class Feeds:
 
     def push(self, event: Block | Gap) -> list[Movement]:
         """The movements that this event completes."""
+        name = event.stream if isinstance(event, Gap) else event.stream.name
+        if name in self._optional and (isinstance(event, Gap) or len(event)):
+            self._optional[name].push(event)
+            self.trunk.mind_rest()
         if isinstance(event, Gap):
             return self._push_gap(event)
         if not (len(event) and event.stream.name in (EMG, IMU)):
@@ -66,6 +74,11 @@ class Feeds:
         """Or never will."""
         arrived = self.motion and self.motion.end_s >= time_s
         return bool(arrived) or self.now_s > time_s + 2 * MAX_LAG_S
+
+    def has_optional_until(self, time_s: float) -> bool:
+        """Or never will."""
+        arrived = all(track.is_down or track.end_s >= time_s for track in self._optional.values())
+        return arrived or self.now_s > time_s + 2 * MAX_LAG_S
 
     def loss(self, stream: str, start_s: float, end_s: float) -> Fault | None:
         """Why this stream does not cover the span, if it does not."""

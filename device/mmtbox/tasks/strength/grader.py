@@ -44,6 +44,7 @@ class Grader:
         trace: Trace | None = None,
         test: str = SHOULDER_FLEXION,
         is_free: Callable[[float], bool] = lambda start_s: True,
+        other_side_n: float | None = None,
     ) -> None:
         """With no `model`, lifts are only measured, and get the lowest grade that the scale allows.
 
@@ -52,13 +53,14 @@ class Grader:
         self.test, self._model = muscle_test(test, position), model
         self.settings = replace(settings, signal=resolve_signal(settings.signal, model))
         self._feeds = Feeds(self.settings, streams, trace)
-        self._judge = Judge(self.settings, self.test, position, model, is_free)
+        self._judge = Judge(self.settings, self.test, position, model, is_free, other_side_n)
         self.joint = self._judge.joint
         self._attempts = Attempts(self._feeds, self.test, settings.exam.min_range_deg)
         self._long_attempt = LongAttempt(self._feeds, self.test, settings.exam.rest_s)
         self._steps: list[Mark] = []
         self._waiting: deque[Movement] = deque()
         self._given: list[Repetition] = []
+        self._unloaded_n = 0.0
 
     @property
     def moving(self) -> bool:
@@ -75,6 +77,15 @@ class Grader:
         if motion and plane and plane.epoch == motion.epoch:
             return float(plane.angles_deg(motion.attitude[np.newaxis])[0])
         return motion.angle_deg if motion else 0.0
+
+    @property
+    def force_n(self) -> float | None:
+        """What the pad feels now, over its level when the limb was last at rest."""
+        if (latest_n := self._feeds.pad.latest()) is None:
+            return None
+        if not self.moving:
+            self._unloaded_n = float(latest_n[0])
+        return abs(float(latest_n[0]) - self._unloaded_n)
 
     @property
     def has_reference(self) -> bool:

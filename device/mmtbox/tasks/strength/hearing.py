@@ -42,7 +42,7 @@ def _loud_mv(whole: EmgWindow, rest_mv: Floats) -> Floats:
 
 def heard_out_s(movement: Movement, feeds: Feeds, test: MuscleTest, final: bool) -> float | None:
     """When the prime mover had relaxed after this movement, or the wait ended. None while it goes on."""
-    if not (final or feeds.has_emg_until(movement.end_s)):
+    if not (final or (feeds.has_emg_until(movement.end_s) and feeds.has_optional_until(movement.end_s))):
         return None
     track, rest = feeds.muscles, feeds.rest
     roles = test.roles(track.stream.channels) if track else None

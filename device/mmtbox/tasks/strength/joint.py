@@ -9,6 +9,7 @@ from mmtbox.signals.orientation import matrices_of
 from mmtbox.tasks.strength.muscle_tests import MuscleTest
 from mmtbox.tasks.strength.protractor import Arc, Plane
 
+FULL_SHARE = 5 / 6
 SLACK_DEG = 10.0  # by which two measures of one range may differ
 
 
@@ -16,7 +17,11 @@ class Joint:
     """The passive step teaches all three. Without one, the opening rest and the lifts stand in."""
 
     def __init__(self, test: MuscleTest, position: str, settings: ExamSettings) -> None:
-        self._test, self._position, self._settings = test, position, settings
+        self._test, self._position = test, position
+        self._target_deg = test.range_deg or settings.target_range_deg
+        self._full_share = (
+            FULL_SHARE if test.range_deg else settings.full_range_deg / settings.target_range_deg
+        )
         self.plane: Plane | None = None
         self.available_deg: float | None = None
         self._is_settled = False  # whether the plane is a passive movement's or a full lift's
@@ -25,19 +30,19 @@ class Joint:
     @property
     def range_deg(self) -> float:
         """What a lift is judged against."""
-        return min(self._settings.target_range_deg, self.available_deg or math.inf)
+        return min(self._target_deg, self.available_deg or math.inf)
 
     @property
     def full_deg(self) -> float:
-        return self.range_deg * self._settings.full_range_deg / self._settings.target_range_deg
+        return round(self.range_deg * self._full_share, 6)
 
     @property
     def is_limited(self) -> bool:
-        return self.range_deg < self._settings.target_range_deg - SLACK_DEG / 2
+        return self.range_deg < self._target_deg - SLACK_DEG / 2
 
     @property
     def is_testable(self) -> bool:
-        return self.range_deg >= self._settings.target_range_deg / 2
+        return self.range_deg >= self._target_deg / 2
 
     def forget(self, number: int) -> None:
         if number == self._taught_by[0]:

@@ -11,7 +11,7 @@ from mmtbox.core.result import raised_flags
 from mmtbox.core.settings import Settings
 from mmtbox.core.streams import ACTIVE, EMG, IMU, PASSIVE, RESISTED, Floats
 from mmtbox.signals.likeness import disturbance, is_leak
-from mmtbox.signals.motion import Movement
+from mmtbox.signals.motion import TOP_SHARE, Movement
 from mmtbox.signals.quality import ACTIVE_S
 from mmtbox.tasks.strength import features as feature
 from mmtbox.tasks.strength.activity import excess_mv, is_lifting
@@ -23,19 +23,21 @@ from mmtbox.tasks.strength.control import (
     Effort,
     lack_of_control,
     outcome_of_push,
+    outcome_under_force,
 )
 from mmtbox.tasks.strength.feeds import Feeds
+from mmtbox.tasks.strength.force import RESISTANCE_N, Force, force_during, needed_for_5_n
 from mmtbox.tasks.strength.hearing import Hearing
 from mmtbox.tasks.strength.joint import Joint
 from mmtbox.tasks.strength.model import StrengthModel
 from mmtbox.tasks.strength.muscle_tests import MuscleTest, Roles
 from mmtbox.tasks.strength.protractor import NOTICEABLY_ASIDE_DEG, Arc
 from mmtbox.tasks.strength.results import UNGRADED_STEPS, Repetition
-from mmtbox.tasks.strength.scale import Evidence, ruling_on
+from mmtbox.tasks.strength.scale import Evidence
+from mmtbox.tasks.strength.scoring import scored
 
-PUSHED_FROM_SHARE = 2 / 3  # of the range: once a full lift has been seen, a push from here counts
+PUSHED_FROM_SHARE = 2 / 3  # of the push's angle: once a full lift has been seen, a push from here counts
 TWIST_SHARE = 0.85
-SPOILT_SCORE_ERROR = 0.25  # how far heavy cleaning can move a score
 RECOVERY_S = 2.5  # a limb that rises sooner after being pushed down is only springing back
 
 
@@ -69,9 +71,11 @@ class Judge:
         position: str,
         model: StrengthModel | None,
         is_free: Callable[[float], bool],
+        other_side_n: float | None,
     ) -> None:
         self._settings, self._test, self._position = settings, test, position
         self._model, self._is_free = model, is_free
+        self._needed_for_5_n = needed_for_5_n(test, other_side_n)
         self._against_gravity = position != test.gravity_eliminated
         self.joint = Joint(test, position, settings.exam)
         self._reference: _Lift | None = None
@@ -104,7 +108,19 @@ class Judge:
         if step == PASSIVE:
             return self._passive(repetition, movement, asked, None if fault else heard)
         arc, plane = self.joint.measure(movement, feeds.motion.resting_attitude if feeds.motion else None)
-        repetition = replace(repetition, reached_deg=arc.reached_deg)
+        lean_deg = feeds.trunk.lean_deg(*arc.span_above_s(TOP_SHARE))
+        if lean_deg and self._position in self._test.hanging:
+            arc = replace(arc, lean_deg=min(lean_deg, max(arc.top_deg, 0)))
+        flags = raised_flags(
+            leans=(lean_deg or 0) >= self._settings.exam.lean_deg,
+            no_lean=lean_deg is None and feeds.trunk.track.first_s < movement.end_s,
+        )
+        repetition = replace(
+            repetition,
+            reached_deg=arc.reached_deg,
+            trunk_lean_deg=lean_deg,
+            flags=(*flags, *repetition.flags),
+        )
         if step in UNGRADED_STEPS:
             return repetition.withheld_for(Fault(UNGRADED_STEPS[step]))
         if fault or not heard:
@@ -121,7 +137,8 @@ class Judge:
         self.joint.learn_from_lift(number, arc, plane)
         if not self.joint.is_testable:
             return repetition.withheld_for(Fault("not_testable"))
-        return self._ruled(repetition, arc, heard, roles, is_push, assumed=asked.step is None)
+        force = force_during(feeds.pad, movement.start_s, movement.end_s, self._settings.pad.capacity_kg)
+        return self._ruled(repetition, arc, heard, roles, force, is_push, assumed=asked.step is None)
 
     def _of_motion(self, number: int, movement: Movement, step: str) -> Repetition:
         """What the motion sensor alone can say."""
@@ -192,6 +209,7 @@ class Judge:
         arc: Arc,
         heard: Hearing,
         roles: Roles,
+        force: Force | Fault | None,
         is_push: bool,
         assumed: bool,
     ) -> Repetition:
@@ -203,14 +221,33 @@ class Judge:
         effort = Effort(float(rising.level_mv[own]), float(strongest_mv[own]))
         evidence = self._evidence(arc.reached_deg, is_push and not assumed)
         evidence = replace(evidence, lack_of_control=lack_of_control(arc) if self._against_gravity else None)
+        upright = self._evidence(arc.top_deg, is_push and not assumed)
+        evidence = replace(
+            evidence,
+            owes_to_lean=(upright.is_full, upright.is_over_half) != (evidence.is_full, evidence.is_over_half),
+        )
         push = None
         if self._reference and is_push and evidence.is_full and evidence.lack_of_control != THROWN:
-            if repetition.start_s - self._collapsed_s > RECOVERY_S:
-                push = outcome_of_push(arc, whole.envelope_mv[own], effort, self._reference.effort, assumed)
-            evidence = replace(evidence, lack_of_control=None, outcome=push.outcome if push else UNCLEAR)
-            # An artefact on the way down would pass for an effort to stay up.
-            if evidence.outcome != HELD and "artefact" in repetition.flags:
-                return repetition.withheld_for(Fault("spoilt"))
+            if isinstance(force, Force):
+                push = outcome_under_force(arc, force) if force.peak_n >= RESISTANCE_N else None
+                repetition = replace(repetition, peak_force_n=force.peak_n)
+            else:
+                if repetition.start_s - self._collapsed_s > RECOVERY_S:
+                    push = outcome_of_push(
+                        arc, whole.envelope_mv[own], effort, self._reference.effort, assumed
+                    )
+                # An artefact on the way down would pass for an effort to stay up.
+                if not (push and push.outcome == HELD) and "artefact" in repetition.flags:
+                    return repetition.withheld_for(Fault("spoilt"))
+                repetition = replace(repetition, force_fault=force.code if force else None)
+            evidence = replace(
+                evidence,
+                lack_of_control=None,
+                outcome=push.outcome if push else UNCLEAR,
+                force_n=repetition.peak_force_n,
+                needed_for_5_n=self._needed_for_5_n,
+                lacks_force=isinstance(force, Fault),
+            )
             if evidence.outcome == COLLAPSED:
                 self._collapsed_s = repetition.end_s
         is_sound = evidence.is_full and not evidence.lack_of_control
@@ -233,6 +270,8 @@ class Judge:
             "resisted": float(push is not None),
             "sunk_share": push.sunk_share if push else 0.0,
         }
+        if repetition.peak_force_n is not None or evidence.outcome is None:
+            features[feature.FORCE_FEATURE] = repetition.peak_force_n or 0.0
         is_aside = arc.aside_deg > NOTICEABLY_ASIDE_DEG
         flags = raised_flags(
             reference=self._reference is lift,
@@ -248,41 +287,21 @@ class Judge:
             outcome=push.outcome if push else None,
             compared_with=None if reference is lift else reference.number,
         )
-        return self._scored(repetition, evidence, heard.muscles, lift.is_spoilt or reference.is_spoilt)
+        return scored(
+            repetition, evidence, self._model, self._settings, lift.is_spoilt or reference.is_spoilt
+        )
 
     def _evidence(self, reached_deg: float, is_asked_push: bool) -> Evidence:
         joint = self.joint
         full_deg = (
-            min(joint.full_deg, PUSHED_FROM_SHARE * joint.range_deg) if is_asked_push else joint.full_deg
+            min(joint.full_deg, PUSHED_FROM_SHARE * min(joint.range_deg, self._test.push_deg))
+            if is_asked_push
+            else joint.full_deg
         )
         return Evidence(
             against_gravity=self._against_gravity,
             is_full=reached_deg >= full_deg,
             is_over_half=reached_deg >= joint.range_deg / 2,
-        )
-
-    def _scored(
-        self, repetition: Repetition, evidence: Evidence, muscles: tuple[str, ...], is_spoilt: bool
-    ) -> Repetition:
-        if self._model is None:
-            return repetition.ruled(ruling_on(evidence, 0.0))
-        if self._model.misfit(self._settings, muscles):
-            return repetition.withheld_for(Fault("model"))
-        if "artefact" in repetition.flags and self._model.takes_plain_amplitudes:
-            return repetition.withheld_for(Fault("spoilt"))
-        score, unfamiliar = self._model.score(repetition.features)
-        if not abs(score) < 100:  # also catches NaN
-            return repetition.withheld_for(Fault("model"))
-        if is_spoilt and ruling_on(evidence, score - SPOILT_SCORE_ERROR) != ruling_on(
-            evidence, score + SPOILT_SCORE_ERROR
-        ):
-            return repetition.withheld_for(Fault("spoilt"))
-        score = round(min(max(score, 0.0), 5.0), 3)
-        return replace(
-            repetition.ruled(ruling_on(evidence, score)),
-            score=score,
-            score_interval=self._model.interval(score, resisted=repetition.outcome is not None),
-            flags=(*repetition.flags, *raised_flags(out_of_range=unfamiliar, demo=self._model.demo)),
         )
 
 

@@ -2,16 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cache
+from importlib import resources
 from typing import Any
 
 import numpy as np
 
 from mmtbox.core.errors import ModelError
 from mmtbox.core.model import Model, OnnxFile, missing_muscles
-from mmtbox.core.settings import FROM_MODEL, STRENGTH, Settings, SignalSettings
+from mmtbox.core.settings import FROM_MODEL, SHOULDER_FLEXION, STRENGTH, Settings, SignalSettings
 from mmtbox.core.stored import known_fields
 from mmtbox.core.streams import Floats
-from mmtbox.tasks.strength.features import ANGLE_FEATURES, MUSCLE_UNITS, feature_units
+from mmtbox.tasks.strength.features import ANGLE_FEATURES, MUSCLE_UNITS, feature_names, feature_units
+from mmtbox.tasks.strength.muscle_tests import TESTS
 
 STARTER = "starter.onnx"
 RANGE_MARGIN = 0.25  # of the training span: beyond this a feature is far outside
@@ -19,7 +22,7 @@ RANGE_MARGIN = 0.25  # of the training span: beyond this a feature is far outsid
 
 class StrengthModel(Model):
     task = STRENGTH
-    described = ("features", "signal", "interval")
+    described = ("test", "features", "signal", "interval")
 
     def __init__(self, file: OnnxFile, metadata: dict[str, Any]) -> None:
         self.muscles: tuple[str, ...] = tuple(metadata["muscles"])
@@ -32,6 +35,7 @@ class StrengthModel(Model):
                     f"needs {feature!r} in {unit!r}, which the box cannot compute; train on the box's exams"
                 )
         self.takes_plain_amplitudes = any(name.endswith(tuple(MUSCLE_UNITS)) for name in self.features)
+        self.test: str = metadata.get("test") or SHOULDER_FLEXION
         low, high = np.array(metadata["feature_ranges"], float).reshape(len(self.features), 2).T
         margin = RANGE_MARGIN * (high - low) + 1e-6
         self._familiar = (low - margin, high + margin)
@@ -40,6 +44,16 @@ class StrengthModel(Model):
         resisted = interval.get("resisted") if interval else None
         self._resisted_half_width = float(resisted["half_width"]) if resisted else self._half_width
         super().__init__(file, metadata)
+        # Simulated people are the same at every joint, and features by role name no muscle.
+        is_by_role = set(self.features) <= set(feature_names("default", ()))
+        self._serves_every_test = self.demo and is_by_role and self.test == SHOULDER_FLEXION
+
+    @property
+    def slot(self) -> str:
+        return slot_of(self.test)
+
+    def serves(self, test: str) -> bool:
+        return self._serves_every_test or test == self.test
 
     def predict(self, rows: Floats) -> Floats:
         """A score for each row of features, in the order of `features`."""
@@ -59,7 +73,9 @@ class StrengthModel(Model):
         return round(max(score - half_width, 0.0), 3), round(min(score + half_width, 5.0), 3)
 
     def misfit(self, settings: Settings, muscles: tuple[str, ...] | None = None) -> str | None:
-        if missing := missing_muscles(self.muscles, muscles or settings.emg.muscles):
+        muscles = muscles or settings.emg.muscles
+        has_a_test = self._serves_every_test and any(test.prime_mover in muscles for test in TESTS.values())
+        if not has_a_test and (missing := missing_muscles(self.muscles, muscles)):
             return missing
         signal = resolve_signal(settings.signal, self)
         compared = ["filter"]
@@ -71,6 +87,22 @@ class StrengthModel(Model):
             if (trained := getattr(self.signal, key)) != getattr(signal, key):
                 return f"was trained with {key} {trained!r}, not {getattr(signal, key)!r}"
         return None
+
+
+def slot_of(test: str) -> str:
+    return STRENGTH if test == SHOULDER_FLEXION else f"{STRENGTH}-{test}"
+
+
+@cache
+def starter() -> StrengthModel:
+    file = OnnxFile((resources.files("mmtbox.models") / STARTER).read_bytes(), STARTER)
+    return StrengthModel(file, file.metadata())
+
+
+def model_for(test: str, models: Mapping[str, Model]) -> StrengthModel:
+    """Of these, by slot, the test's own; or else the starter."""
+    model = models.get(slot_of(test))
+    return model if isinstance(model, StrengthModel) else starter()
 
 
 def resolve_signal(signal: SignalSettings, model: StrengthModel | None) -> SignalSettings:

@@ -1,6 +1,6 @@
 """The table of muscle tests. A test is one row."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from mmtbox.core.errors import ConfigError, suggest
@@ -19,14 +19,22 @@ class Roles:
 
 @dataclass(frozen=True, kw_only=True)
 class MuscleTest:
+    """One with only a name is graded by eye. Wording has to fit the screen."""
+
     name: str
-    prime_mover: str
-    synergists: tuple[str, ...]
-    antagonists: tuple[str, ...]
-    hanging: tuple[str, ...]  # positions against gravity in which the limb starts pointing down
-    lying: tuple[str, ...]  # and those in which it starts level
-    gravity_eliminated: str
-    prompts: Mapping[str, str]  # what to do in each step; the wording has to fit the screen
+    prime_mover: str | None = None
+    synergists: tuple[str, ...] = ()
+    antagonists: tuple[str, ...] = ()
+    range_deg: float | None = None  # None: as the settings say
+    push_deg: float = 90.0
+    floor_n: float = 0.0  # for a 5: 60% of what Andrews 1996 predicts for a woman of 79 and 50 kg
+    hanging: tuple[str, ...] = ()  # positions against gravity in which the limb starts pointing down
+    lying: tuple[str, ...] = ()  # and those in which it starts level
+    gravity_eliminated: str | None = None
+    sensor_on: str = ""
+    movement: str = ""  # the prompts: what the therapist does, what the patient does, and where to push
+    lift: str = ""
+    push: str = ""
 
     @property
     def title(self) -> str:
@@ -34,14 +42,31 @@ class MuscleTest:
 
     @property
     def positions(self) -> tuple[str, ...]:
-        return (*self.hanging, self.gravity_eliminated, *self.lying)
+        """The usual one first."""
+        usual, *others = (*self.hanging, *self.lying, None)
+        return tuple(filter(None, (usual, self.gravity_eliminated, *others)))
+
+    @property
+    def prompts(self) -> dict[str, str]:
+        return {
+            PASSIVE: self.movement,
+            ACTIVE: f"{self.lift}, alone. Hold, lower slowly",
+            RESISTED: f"Patient holds; you push {self.push}",
+            ASSISTED: "Lift it together. It gets no grade",
+        }
+
+    def is_wired(self, channels: Sequence[str]) -> bool:
+        """Channels with none but a clinic's own names are taken to be for the default test."""
+        if any(test.prime_mover in channels for test in TESTS.values()):
+            return self.prime_mover in channels
+        return self.roles(channels) is not None
 
     def roles(self, channels: Sequence[str]) -> Roles | None:
-        """Where the channels have a clinic's own names, the first is the prime mover and the rest assist."""
+        """In the default test, the first of a clinic's own names is the prime mover, and the rest assist."""
         others = [name for name in channels if name not in (*self.synergists, *self.antagonists)]
-        if self.prime_mover in channels:
+        if self.prime_mover and self.prime_mover in channels:
             prime_mover, synergists = self.prime_mover, self.synergists
-        elif others:
+        elif others and self.name == SHOULDER_FLEXION:
             prime_mover, synergists = others[0], (*self.synergists, *others[1:])
         else:
             return None
@@ -52,29 +77,94 @@ class MuscleTest:
         )
 
 
-TESTS = {
-    SHOULDER_FLEXION: MuscleTest(
+ABDUCTION, FINGER_EXTENSION = SAFE_TESTS = ("shoulder-abduction", "finger-extension")
+
+_ROWS = (
+    MuscleTest(
         name=SHOULDER_FLEXION,
         prime_mover="anterior",
         synergists=("middle",),
         antagonists=("posterior",),
+        floor_n=57,
         hanging=(SEATED,),
         lying=(SUPINE,),
         gravity_eliminated=SIDE_LYING,
-        prompts={
-            PASSIVE: "Limp arm from the side: up, and back",
-            ACTIVE: "Forward, alone. Hold, lower slowly",
-            RESISTED: "Patient holds it up. Push above elbow",
-            ASSISTED: "Lift it together. It gets no grade",
-        },
-    )
-}
+        sensor_on="upper arm",
+        movement="Limp arm from the side: up, and back",
+        lift="Forward",
+        push="above elbow",
+    ),
+    MuscleTest(
+        name=ABDUCTION,
+        prime_mover="middle",
+        synergists=("anterior", "posterior"),
+        antagonists=("pectoralis",),
+        range_deg=90,
+        floor_n=48,
+        hanging=(SEATED,),
+        gravity_eliminated=SUPINE,
+        sensor_on="upper arm",
+        movement="Limp arm out to the side, and back",
+        lift="Sideways",
+        push="above elbow",
+    ),
+    MuscleTest(
+        name="elbow-flexion",
+        prime_mover="biceps",
+        synergists=("brachioradialis",),
+        antagonists=("triceps",),
+        range_deg=140,
+        floor_n=64,
+        hanging=(SEATED,),
+        lying=(SUPINE,),
+        gravity_eliminated=SIDE_LYING,
+        sensor_on="forearm",
+        movement="Bend the limp elbow fully, and back",
+        lift="Bend it",
+        push="at the wrist",
+    ),
+    MuscleTest(
+        name="elbow-extension",
+        prime_mover="triceps",
+        antagonists=("biceps",),
+        range_deg=90,
+        floor_n=39,
+        lying=(SUPINE,),
+        gravity_eliminated=SIDE_LYING,
+        sensor_on="forearm",
+        movement="Elbow from 90° to straight, and back",
+        lift="Straighten",
+        push="at the wrist",
+    ),
+    MuscleTest(
+        name="wrist-extension",
+        prime_mover="wrist_extensors",
+        antagonists=("wrist_flexors",),
+        range_deg=60,
+        push_deg=60,
+        floor_n=33,
+        lying=(SEATED,),
+        gravity_eliminated="on-edge",
+        sensor_on="back of hand",
+        movement="Limp hand from level: up, and back",
+        lift="Hand up",
+        push="on knuckles",
+    ),
+    MuscleTest(name=FINGER_EXTENSION),
+)
+TESTS = {test.name: test for test in _ROWS}
 
 
-def muscle_test(name: str, position: str) -> MuscleTest:
-    """Raises `ConfigError` unless there is such a test, and it can be taken in that position."""
+def all_positions() -> tuple[str, ...]:
+    return tuple(dict.fromkeys(position for test in TESTS.values() for position in test.positions))
+
+
+def muscle_test(name: str, position: str | None) -> MuscleTest:
+    """Raises `ConfigError` unless there is such a test, and the sensors can take it in that position."""
     if name not in TESTS:
         raise ConfigError(f"test cannot be {name!r}; {suggest(name, TESTS)}")
-    if position not in TESTS[name].positions:
+    if not TESTS[name].positions:
+        raise ConfigError(f"{name} is graded by eye, on the box; choose another test")
+    if position and position not in TESTS[name].positions:
         raise ConfigError(f"position cannot be {position!r}; {suggest(position, TESTS[name].positions)}")
     return TESTS[name]

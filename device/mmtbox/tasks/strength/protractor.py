@@ -32,19 +32,24 @@ class Arc:
     from_deg: float
     aside_deg: float
     turned_deg: float
+    lean_deg: float = 0.0  # how much of it the trunk may have done
 
     @property
-    def reached_deg(self) -> float:
+    def top_deg(self) -> float:
         return round(float(self.angle_deg.max()), 1)
 
     @property
+    def reached_deg(self) -> float:
+        return round(self.top_deg - self.lean_deg, 1)
+
+    @property
     def rise_deg(self) -> float:
-        return self.reached_deg - self.from_deg
+        return self.top_deg - self.from_deg
 
     @property
     def is_the_movement(self) -> bool:
         """As opposed to one in another plane or direction, or a turn about the limb's own length."""
-        gained_deg = min(self.rise_deg, self.reached_deg)  # coming back up to zero is no lift
+        gained_deg = min(self.rise_deg, self.top_deg)  # coming back up to zero is no lift
         return self.aside_deg <= MAX_ASIDE_DEG and gained_deg >= MIN_RISE_SHARE * self.turned_deg
 
     def span_above_s(self, share_of_rise: float) -> tuple[float, float]:

@@ -8,8 +8,9 @@ import numpy as np
 
 from mmtbox.core.faults import Fault
 from mmtbox.core.result import Result
-from mmtbox.core.streams import ACTIVE, ASSISTED, PASSIVE, REST
+from mmtbox.core.streams import ACTIVE, ASSISTED, FORCE, PASSIVE, REST
 from mmtbox.core.words import marked
+from mmtbox.tasks.strength.features import FORCE_FEATURE
 from mmtbox.tasks.strength.scale import FREE_LIFT, Ruling, whole_grade
 
 MIN_TREND_REPETITIONS = 3
@@ -28,7 +29,9 @@ class Repetition(Result):
         compared_with: The number of the reference lift that it was scored against, or None.
         outcome: Of a push: "held", "gave_way" or "collapsed"; or None.
         at_least, reason: Whether the patient may be stronger than its grade, and why it has that grade.
-        peak_force_n, trunk_lean_deg: None, since no sensor measures them.
+        peak_force_n, force_fault: Of a push on the pad, in newtons; or the code of why the pad gave none.
+        lever_m: From the joint to the pad, in metres, if the therapist entered it.
+        trunk_lean_deg: At the top, from the trunk's pose at rest; None with no trunk sensor.
         score, score_interval: The model's output on the scale of grades, and its 90% interval; or None.
         grade, label: 0 to 5, and as shown, such as "3-"; or None if withheld.
         peak_speed_dps, smoothness, hold_s, co_contraction: See docs/signals.md.
@@ -61,6 +64,17 @@ class Repetition(Result):
     reason: str | None = None
     peak_force_n: float | None = None
     trunk_lean_deg: float | None = None
+    force_fault: str | None = None
+    lever_m: float | None = None
+
+    @property
+    def torque_nm(self) -> float | None:
+        """Of the push alone, without the limb's weight, in newton metres; None with no force or lever."""
+        return round(self.peak_force_n * self.lever_m, 1) if self.peak_force_n and self.lever_m else None
+
+    def to_json(self) -> dict[str, Any]:
+        """Plain values, with the keys of docs/formats.md."""
+        return super().to_json() | {"torque_nm": self.torque_nm}
 
     @property
     def final_label(self) -> str | None:
@@ -83,8 +97,10 @@ class Repetition(Result):
             return replace(self.withheld_for(Fault(UNGRADED_STEPS[step])), step=step, flags=flags)
         if self.outcome is None:
             return self
-        features = self.features | {key: 0.0 for key in ("resisted", "sunk_share") if key in self.features}
-        return replace(self.ruled(FREE_LIFT), step=step, outcome=None, features=features)
+        features = self.features | {
+            key: 0.0 for key in ("resisted", "sunk_share", FORCE_FEATURE) if key in self.features
+        }
+        return replace(self.ruled(FREE_LIFT), step=step, outcome=None, peak_force_n=None, features=features)
 
     def ruled(self, ruling: Ruling) -> Self:
         """A copy with this grade."""
@@ -94,7 +110,7 @@ class Repetition(Result):
     def withheld_for(self, fault: Fault) -> Self:
         """A copy with no grade."""
         nothing: dict[str, Any] = dict.fromkeys(
-            ("score", "score_interval", "grade", "label", "at_least", "reason", "outcome")
+            ("score", "score_interval", "grade", "label", "at_least", "reason", "outcome", "peak_force_n")
         )
         return replace(self, fault=fault, **nothing)
 
@@ -108,6 +124,8 @@ class Repetition(Result):
             line += f"  score {self.score:.2f}"
         if self.score_interval:
             line += " ({:.1f} to {:.1f})".format(*self.score_interval)
+        if self.force_fault:
+            line += f"  {Fault(self.force_fault, FORCE)}"
         flags = ", ".join("DEMO" if flag == "demo" else flag.replace("_", " ") for flag in self.flags)
         return f"{line}  {flags}".rstrip()
 

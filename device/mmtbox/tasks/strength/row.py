@@ -3,29 +3,55 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from mmtbox.core.errors import ModelError
 from mmtbox.core.model import require
 from mmtbox.core.result import Row
-from mmtbox.core.settings import POSITIONS, SHOULDER_FLEXION, STRENGTH
-from mmtbox.core.streams import EMG, IMU
+from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION, STRENGTH, Settings
+from mmtbox.core.streams import EMG, FORCE, IMU, TRUNK_IMU
 from mmtbox.core.words import marked
+from mmtbox.tasks.strength.by_eye import NoSensors
 from mmtbox.tasks.strength.conclusion import conclude, standing
 from mmtbox.tasks.strength.grader import Grader
 from mmtbox.tasks.strength.model import STARTER, StrengthModel
-from mmtbox.tasks.strength.muscle_tests import TESTS
+from mmtbox.tasks.strength.muscle_tests import TESTS, muscle_test
 from mmtbox.tasks.strength.results import Repetition, fatigue_trend
 from mmtbox.tasks.strength.scale import grade_value
 from mmtbox.tasks.strength.steps import first_step
-from mmtbox.tasks.task import Setup, Task
+from mmtbox.tasks.task import Kind, Setup, Task
 
 _FINDINGS = ("step", "reached_deg", "available_range_deg", "outcome", "at_least", "reason")
+_OPTIONAL = ("peak_force_n", "force_fault", "lever_m", "torque_nm", "trunk_lean_deg")
 _MEASURES = ("range_deg", "peak_speed_dps", "smoothness", "hold_s", "co_contraction")
 
 
-def _grader(setup: Setup) -> Grader:
-    model = require(setup.models[STRENGTH], StrengthModel)
+def _grader(setup: Setup) -> Grader | NoSensors:
+    if setup.position == BY_EYE:
+        return NoSensors()
+    (model,) = (require(each, StrengthModel) for each in setup.models.values())
+    test = muscle_test(setup.test or model.test, setup.position)
+    if not model.serves(test.name):
+        raise ModelError(f"{model.name}: is a model for {model.test}; use one for {test.name}")
+    position = setup.position or test.positions[0]
     return Grader(
-        setup.settings, setup.position, model, setup.streams, setup.trace, setup.test or SHOULDER_FLEXION
+        setup.settings,
+        position,
+        model,
+        setup.streams,
+        setup.trace,
+        test.name,
+        other_side_n=setup.other_side_n,
     )
+
+
+def _kinds(settings: Settings) -> dict[str, Kind]:
+    wired = [test for test in TESTS.values() if test.is_wired(settings.emg.muscles)]
+    kinds = {
+        test.name: Kind(test.title, f"sensor on {test.sensor_on}", (*test.positions, BY_EYE))
+        for test in wired
+    }
+    return kinds | {
+        name: Kind(test.title, "by eye only", (BY_EYE,)) for name, test in TESTS.items() if name not in kinds
+    }
 
 
 def _own_columns(repetition: Repetition) -> Row:
@@ -56,7 +82,7 @@ def _columns(repetitions: Sequence[Repetition]) -> Iterator[Row]:
     for repetition in repetitions:
         yield {
             **_own_columns(repetition),
-            **{key: getattr(repetition, key) for key in _FINDINGS},
+            **{key: getattr(repetition, key) for key in (*_FINDINGS, *_OPTIONAL)},
             "decides": result.repetition is not None and result.repetition.number == repetition.number,
             **{f"result_{key}": getattr(result, key) for key in ("label", "at_least", "reason")},
         }
@@ -86,15 +112,15 @@ TASK = Task(
     name=STRENGTH,
     title="Strength",
     noun="repetition",
-    streams=(EMG, IMU),
+    streams=(EMG, IMU, FORCE, TRUNK_IMU),
     result=Repetition,
     analyser=_grader,
     first_step=first_step,
     columns=_columns,
     model=StrengthModel,
     starter=STARTER,
-    positions=POSITIONS,
-    tests=tuple(TESTS),
+    default_test=SHOULDER_FLEXION,
+    kinds=_kinds,
     best=standing,
     outcome=_outcome,
     closing_lines=_closing_lines,

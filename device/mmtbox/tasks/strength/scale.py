@@ -1,9 +1,11 @@
 """The MMT scale's own definition, which bounds every grade whatever the model says."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from mmtbox.tasks.strength.control import COLLAPSED, GAVE_WAY, HELD, THROWN, UNCLEAR
+from mmtbox.tasks.strength.force import RESISTANCE_N
 
 # In order of strength. The box itself gives no 4- or 4+; a therapist may.
 GRADE_LABELS = ("0", "1", "2-", "2", "2+", "3-", "3", "3+", "4-", "4", "4+", "5")
@@ -31,10 +33,32 @@ class Evidence:
     is_over_half: bool
     lack_of_control: str | None = None
     outcome: str | None = None
+    force_n: float | None = None  # of the push, where a pad measured it
+    needed_for_5_n: float = 0.0
+    lacks_force: bool = False  # there is a pad, and it gave none
+    owes_to_lean: bool = False  # with no lean taken off, the range would have earned more
 
 
 def ruling_on(evidence: Evidence, score: float) -> Ruling:
-    """The score chooses only where the scale leaves a choice."""
+    """The score chooses only where the scale, and any measured force, leave a choice."""
+    ruling = _without_force(evidence, score)
+    if evidence.owes_to_lean:
+        return Ruling(ruling.label, True, "trunk leant")
+    if evidence.lacks_force and evidence.outcome:
+        return replace(ruling, reason=f"{ruling.reason}, no force")
+    if evidence.force_n is None or ruling.label not in ("3", "3+", "4", "5"):
+        return ruling
+    if evidence.force_n < RESISTANCE_N:
+        return replace(FREE_LIFT, reason="the pad felt no push")
+    if evidence.outcome == HELD:
+        is_normal = ruling.label == "5" and evidence.force_n >= evidence.needed_for_5_n
+        ruling = ruling if is_normal else Ruling("4", True, ruling.reason)
+    elif evidence.outcome == GAVE_WAY:
+        ruling = replace(ruling, label="4")
+    return replace(ruling, reason=f"{ruling.reason} at {evidence.force_n:.0f} N")
+
+
+def _without_force(evidence: Evidence, score: float) -> Ruling:
     if not evidence.against_gravity:
         return (
             Ruling("2", True, "full range, supported")
@@ -70,3 +94,10 @@ def grade_value(label: str) -> float:
 def whole_grade(label: str) -> int:
     """As the box counts: 3- falls short of full range against gravity, so it is a 2."""
     return 2 if label == "3-" else int(label[0])
+
+
+def safe_score(results: Iterable[tuple[str, bool]]) -> str:
+    """From the label and `at_least` of shoulder abduction and of finger extension."""
+    labels, at_leasts = zip(*results, strict=True)
+    total = sum(map(whole_grade, labels))
+    return f"at least {total}" if any(at_leasts) else str(total)

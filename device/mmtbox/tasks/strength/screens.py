@@ -5,14 +5,19 @@ from dataclasses import dataclass
 
 from mmtbox.core.faults import Fault
 from mmtbox.core.streams import PASSIVE
+from mmtbox.core.words import marked
 from mmtbox.tasks.strength.conclusion import Conclusion
 from mmtbox.tasks.strength.control import GAVE_WAY, HELD
+from mmtbox.tasks.strength.force import change_in_words
 from mmtbox.tasks.strength.results import UNGRADED_STEPS, Repetition
 from mmtbox.ui.canvas import LINE, WIDTH, Canvas, Moving, wrap
 from mmtbox.ui.screens import Bars, Notice, draw_bars, fault_notice
 
 PROMPT_WIDTH = 100
+SHOWN_FROM_N = 3
 _NOTES = {
+    "leans": "trunk leans",
+    "no_lean": "trunk unseen",
     "out_of_range": "unusual!",
     "tilted": "not level?",
     "drifts": "drifts aside",
@@ -30,15 +35,20 @@ class Live(Moving):
     target_deg: float
     bars: Bars
     action: str
+    force_n: int | None = None  # shown in place of the prompt
 
     def draw(self, canvas: Canvas, badge: str) -> None:
         canvas.header(self.title, badge)
-        canvas.large(PROMPT_WIDTH // 2, 11, self.prompt, 12, PROMPT_WIDTH)
-        for row, line in enumerate(wrap(self.advice, PROMPT_WIDTH)):
-            canvas.text(PROMPT_WIDTH // 2, 28 + 9 * row, line, align=0.5)
+        is_pushing = (self.force_n or 0) >= SHOWN_FROM_N
+        canvas.large(
+            PROMPT_WIDTH // 2, 11, f"{self.force_n} N" if is_pushing else self.prompt, 12, PROMPT_WIDTH
+        )
+        # The bar comes first, so that advice which runs into it counts as overprinted.
         canvas.text(21, 47, f"{self.angle_deg}°", align=1)
         canvas.draw.rectangle((24, 48, 98, 52), outline=1)
         canvas.draw.rectangle((24, 48, 24 + round(74 * min(self.angle_deg / self.target_deg, 1)), 52), fill=1)
+        for row, line in enumerate(wrap(self.advice, PROMPT_WIDTH)):
+            canvas.text(PROMPT_WIDTH // 2, 28 + 9 * row, line, align=0.5)
         draw_bars(canvas, self.bars, width=27)
         canvas.footer("▼ menu", self.action)
 
@@ -92,6 +102,10 @@ class Grade:
         if repetition.score is None:
             return [*reason, "feel to check"]
         note = next((text for flag, text in _NOTES.items() if flag in repetition.flags), "")
+        if repetition.force_fault:
+            return [*reason, *_in_column(f"pad: {Fault(repetition.force_fault).cause}")]
+        if repetition.peak_force_n is not None:
+            return [*reason, note]
         if repetition.outcome not in (HELD, GAVE_WAY):  # elsewhere the score has no say
             return [*reason, f"reached {repetition.shown_deg:.0f}°", note]
         interval = "{:.1f} to {:.1f}".format(*repetition.score_interval) if repetition.score_interval else ""
@@ -140,10 +154,32 @@ class Summary:
         best, shown = self.best, [each for each in (self.best, self.previous, self.other_side) if each]
         canvas.header(self.title, "DEMO" if any("demo" in each.flags for each in shown) else badge)
         first_line = f"reached {best.shown_deg:.0f}°" if best else "no grade"
+        if best and best.fault == Fault("by_eye"):
+            first_line = "by eye"
         _draw_grade(canvas, (best and best.final_label) or "?", bool(best and best.at_least), [first_line])
         for top, name, earlier in ((30, "last", self.previous), (41, "other", self.other_side)):
             canvas.text(53, top, name)
             canvas.text(WIDTH, top, _in_brief(earlier), align=1)
+        canvas.footer("Saved", "OK: new exam")
+
+
+@dataclass(frozen=True)
+class ForceSummary:
+    title: str
+    best: Repetition
+    previous_n: float | None
+    other_side_n: float | None
+
+    def draw(self, canvas: Canvas, badge: str) -> None:
+        best, force_n = self.best, self.best.peak_force_n or 0.0
+        canvas.header(self.title, "DEMO" if "demo" in best.flags else badge)
+        torque = f"{best.torque_nm:.1f} Nm" if best.torque_nm else ""
+        _draw_grade(canvas, best.final_label or "?", bool(best.at_least), [f"{force_n:.0f} N  {torque}"])
+        change = change_in_words(force_n, self.previous_n) if self.previous_n else "none"
+        share = f"{force_n / self.other_side_n:.0%}" if self.other_side_n else "none"
+        for top, name, text in ((30, "last", change), (41, "of other", share)):
+            canvas.text(53, top, name)
+            canvas.text(WIDTH, top, text, align=1)
         canvas.footer("Saved", "OK: new exam")
 
 
@@ -152,4 +188,4 @@ def _in_brief(earlier: Repetition | None) -> str:
         return "none"
     if earlier.at_least:
         return f"min. {earlier.final_label}"
-    return f"{earlier.final_label} {earlier.shown_deg:.0f}°"
+    return marked(str(earlier.final_label), f" {earlier.shown_deg:.0f}°", earlier.fault != Fault("by_eye"))

@@ -2,22 +2,25 @@
 
 import math
 from collections import deque
+from dataclasses import replace
 from functools import partial
 
 from mmtbox.core.examination import Examination
-from mmtbox.core.model import require
-from mmtbox.core.settings import SHOULDER_FLEXION, STRENGTH
+from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION
 from mmtbox.core.streams import ACTIVE, ASSISTED, ATTEMPT, EMG, IMU, PASSIVE, RESISTED, REST, Block, Gap, Mark
 from mmtbox.drivers.buttons import Press
 from mmtbox.drivers.buzzer import Cue
 from mmtbox.tasks.strength.attempts import ATTEMPTS, HEARD_S
+from mmtbox.tasks.strength.by_eye import ByEye
 from mmtbox.tasks.strength.ending import CANCEL, CLOSE, Concluding, Ending
 from mmtbox.tasks.strength.entry import GradeEntry
 from mmtbox.tasks.strength.grader import Grader
 from mmtbox.tasks.strength.guide import RESULT, step_after, step_when_skipped
-from mmtbox.tasks.strength.model import StrengthModel
+from mmtbox.tasks.strength.model import model_for
+from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.results import UNGRADED_STEPS, Repetition
 from mmtbox.tasks.strength.screens import Grade, Live
+from mmtbox.tasks.strength.summing_up import latest_force_n, other_side
 from mmtbox.ui.canvas import Screen
 from mmtbox.ui.flow import DISCARD, Context, Examining, Menu, Opening, Step
 from mmtbox.ui.resting import Resting
@@ -102,7 +105,9 @@ class Testing(Examining):
         if latest and latest.step == step and latest.label and step in (ACTIVE, RESISTED):
             headline = "Once more" if step == ACTIVE else "Push harder"
         angle_deg, bars = max(0, round(grader.angle_deg)), bars_of(grader.activity())
-        return Live(self._title, headline, advice, angle_deg, grader.joint.range_deg, bars, action)
+        force_n = grader.force_n
+        shown_n = round(force_n) if force_n is not None and step == RESISTED else None
+        return Live(self._title, headline, advice, angle_deg, grader.joint.range_deg, bars, action, shown_n)
 
     @property
     def _kept(self) -> list[Repetition]:
@@ -277,11 +282,16 @@ class Testing(Examining):
 
 
 def first_step(context: Context, opening: Opening) -> Step:
-    subject, model = opening.subject, require(context.models[STRENGTH], StrengthModel)
+    subject, test = opening.subject, opening.subject.test or SHOULDER_FLEXION
+    if subject.position == BY_EYE:
+        return ByEye(context, opening, TESTS[test])
+    model = model_for(test, context.models)
+    other_side_n = latest_force_n(context.card, other_side(subject)) if context.settings.pad.enabled else None
+    opening = replace(opening, subject=replace(subject, other_side_n=other_side_n))
     new_grader = partial(
-        Grader, context.settings, subject.position, model, test=subject.test or SHOULDER_FLEXION
+        Grader, context.settings, subject.position, model, test=test, other_side_n=other_side_n
     )
-    return Resting(context, opening, new_grader, then=Testing)
+    return Resting(context, opening, new_grader, then=Testing, model=model)
 
 
 def _needs_reading(repetition: Repetition) -> bool:

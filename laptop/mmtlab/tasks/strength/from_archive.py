@@ -9,16 +9,18 @@ from pathlib import Path
 import numpy as np
 
 from mmtbox.core.errors import ExamError
-from mmtbox.core.settings import SHOULDER_FLEXION, STRENGTH, SignalSettings
+from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION, STRENGTH, SignalSettings
 from mmtbox.core.streams import ACTIVE, Mark
 from mmtbox.store.exam import Exam
-from mmtbox.tasks.strength.features import feature_names
+from mmtbox.tasks.strength.features import FORCE_FEATURE, feature_names
+from mmtbox.tasks.strength.force import needed_for_5_n
 from mmtbox.tasks.strength.grader import Grader
+from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.results import UNGRADED_STEPS, Repetition
 from mmtbox.tasks.strength.scale import grade_value, whole_grade
 from mmtlab.archive.reading import Archive, Entry
 from mmtlab.core.progress import on_all_cores
-from mmtlab.tasks.strength.table import TrainingTable, allowed_grades
+from mmtlab.tasks.strength.table import TrainingTable, allowed_grades, one_test
 
 SAME_LIFT_WITHIN_S = 0.5
 
@@ -31,9 +33,16 @@ class _Row:
     blind: bool
 
 
-def archive_table(folder: Path, signal: SignalSettings, blind_only: bool = False) -> TrainingTable:
+def archive_table(
+    folder: Path, signal: SignalSettings, blind_only: bool = False, test: str | None = None
+) -> TrainingTable:
     archive = Archive(folder)
     entries, left_out = list(archive.entries(archive.unmixed(STRENGTH))), archive.left_out
+    measured = [entry for entry in entries if entry.exam.position != BY_EYE and entry.exam.test in TESTS]
+    test = one_test((str(entry.exam.test) for entry in measured), test, folder)
+    of_test = [entry for entry in measured if entry.exam.test == test]
+    left_out[f"exams by eye, or of tests other than {test}"] = len(entries) - len(of_test)
+    entries = of_test
     results = on_all_cores([partial(_rows_of, entry, signal, blind_only) for entry in entries], "Measuring")
     rows = [row for result in results for row in result if isinstance(row, _Row)]
     left_out.update(reason for result in results for reason in result if isinstance(reason, str))
@@ -54,10 +63,16 @@ def archive_table(folder: Path, signal: SignalSettings, blind_only: bool = False
         labels=np.array([grade_value(row.label) for row in rows]),
         people=np.array([str(row.entry.patient) for row in rows]),
         features=names,
+        test=test,
         muscles=muscles,
         signal=signal,
         grades=np.array([whole_grade(row.label) for row in rows]),
-        allowed=np.array([allowed_grades(row.measured) for row in rows]),
+        allowed=np.array(
+            [
+                allowed_grades(row.measured, needed_for_5_n(TESTS[test], row.entry.exam.other_side_n))
+                for row in rows
+            ]
+        ),
         exams=np.array([row.entry.exam.id for row in rows]),
         arms=np.array([f"{r.entry.patient} {r.entry.exam.side} {r.entry.exam.position}" for r in rows]),
         simulated=any(entry.exam.simulated for entry in entries),
@@ -116,6 +131,8 @@ def _rows_of(entry: Entry, signal: SignalSettings, blind_only: bool) -> list[_Ro
             results.append("repetitions with no free lift before them to compare with")
         elif again is None or again.fault or again.reached_deg is None:
             results.append("repetitions withheld under these signal settings")
+        elif signal.features == "force" and FORCE_FEATURE not in again.features:
+            results.append("pushes with no force")
         else:
             again = again.as_step(ACTIVE) if stored.step == ACTIVE else again
             results.append(_Row(entry, again, stored.therapist_grade, bool(stored.therapist_blind)))

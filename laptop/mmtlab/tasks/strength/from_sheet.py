@@ -12,15 +12,17 @@ from mmtbox.core.settings import MAX_MUSCLES, SignalSettings
 from mmtbox.core.streams import Floats, Mask
 from mmtbox.formats.numeric_csv import is_missing
 from mmtbox.tasks.strength.features import MUSCLE_UNITS, feature_names, feature_units
+from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.scale import grade_value, whole_grade
 from mmtlab.learning.folds import Labels
 from mmtlab.tables.sheets import Sheet, read_sheet
 from mmtlab.tasks.strength.grades import parse_grade
-from mmtlab.tasks.strength.table import TrainingTable
+from mmtlab.tasks.strength.table import TrainingTable, one_test
 
 LARGEST_VALUE = 1e15
 _MUSCLE_FEATURE = re.compile(rf"(.+?)_(?:{'|'.join(MUSCLE_UNITS)})")
 _LOOKS_LIKE_A_DATE = re.compile(r"\d{4}-\d\d-\d\d.*|\d+[-. ][A-Za-z]{3}|[A-Za-z]{3}[-. ]\d+|\d+月\d+日")
+_FORCE_LABELS = ("peak_force_n", "torque_nm")  # of an export, where only pushes have one
 _TRUE = ("true", "1", "yes", "wahr", "vrai")
 
 
@@ -33,7 +35,12 @@ class Columns:
 
 
 def sheet_table(
-    path: Path, named: Columns, signal: SignalSettings, sheet_name: str | None = None, skip_bad: bool = False
+    path: Path,
+    named: Columns,
+    signal: SignalSettings,
+    sheet_name: str | None = None,
+    skip_bad: bool = False,
+    test: str | None = None,
 ) -> TrainingTable:
     keys = [name for name in (named.person, named.exam) if name]
     sheet = read_sheet(path, [named.label, *keys], sheet_name)
@@ -45,6 +52,10 @@ def sheet_table(
         sheet, {sheet.heading(n) for n in (named.label, *keys, *named.ignored)}, signal, notes
     )
     left_out = {f"rows marked {name}": _marked(sheet, name) for name in ("discarded", "withheld")}
+    test, of_other_tests = _test(sheet, test)
+    left_out[f"rows of tests other than {test}"] = of_other_tests
+    if sheet.heading(named.label).lower() in _FORCE_LABELS:
+        left_out["rows with no force"] = np.isnan(labels)
     kept = ~np.any(list(left_out.values()), axis=0)
     bad = {named.label: np.isnan(labels)} | {name: np.isnan(values) for name, values in features.items()}
     bad |= {key: np.array([is_missing(cell) for cell in sheet.identities(key)]) for key in keys}
@@ -82,6 +93,7 @@ def sheet_table(
         people=people,
         features=names if not_for_box else tuple(name.lower() for name in names),
         muscles=muscles,
+        test=test,
         signal=signal,
         label_name=sheet.heading(named.label) if grades is None else "grade",
         grades=None if grades is None else grades[kept],
@@ -97,6 +109,8 @@ def sheet_table(
 def _labels(sheet: Sheet, name: str) -> tuple[Floats, Labels | None]:
     """The labels as numbers, and as whole grades if all lie on the MMT scale."""
     numbers = np.array(sheet.numbers(name))
+    if sheet.heading(name).lower() in _FORCE_LABELS:
+        return numbers, None
     typed = [parse_grade(cell) for cell in sheet.columns[sheet.heading(name)]]
     values = np.array([grade_value(label) if label else n for label, n in zip(typed, numbers, strict=True)])
     off_scale = (values < 0) | (values > 5)
@@ -158,6 +172,14 @@ def _marked(sheet: Sheet, name: str) -> Mask:
     if name == "withheld":
         return np.array([not is_missing(cell) and cell not in ("false", "0", "no") for cell in cells])
     return np.array([cell in _TRUE for cell in cells])
+
+
+def _test(sheet: Sheet, wanted: str | None) -> tuple[str, Mask]:
+    """The muscle test, and the rows that an export marks as another's."""
+    heading = sheet.find("test")
+    cells = [cell.lower() for cell in sheet.columns[heading]] if heading else [""] * len(sheet.lines)
+    test = one_test((cell for cell in cells if cell in TESTS), wanted, sheet.path)
+    return test, np.array([cell in TESTS and cell != test for cell in cells])
 
 
 def _arms(sheet: Sheet, person: str) -> Labels:

@@ -1,12 +1,12 @@
 """The table that a model is trained on."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from mmtbox.core.errors import DataError
-from mmtbox.core.settings import SignalSettings
+from mmtbox.core.settings import SHOULDER_FLEXION, SignalSettings
 from mmtbox.core.streams import Floats
 from mmtbox.tasks.strength.control import GAVE_WAY, HELD
 from mmtbox.tasks.strength.results import Repetition
@@ -26,6 +26,7 @@ class TrainingTable:
     people: Labels
     features: tuple[str, ...]
     signal: SignalSettings
+    test: str = SHOULDER_FLEXION
     muscles: tuple[str, ...] = ()
     label_name: str = "grade"
     grades: Labels | None = None  # the labels as whole MMT grades, if that is what they are
@@ -63,7 +64,19 @@ class TrainingTable:
         return [*left_out_notes(self.left_out), *self.notes]
 
 
-def allowed_grades(measured: Repetition) -> list[int]:
+def one_test(present: Iterable[str], wanted: str | None, source: object) -> str:
+    """No model mixes tests. With none named, it is the only one there is, or else shoulder flexion."""
+    tests = sorted(set(present))
+    if wanted or not tests or SHOULDER_FLEXION in tests:
+        return wanted or SHOULDER_FLEXION
+    if len(tests) > 1:
+        raise DataError(f"{source}: has several muscle tests; give --test with one of {', '.join(tests)}")
+    return tests[0]
+
+
+def allowed_grades(measured: Repetition, needed_for_5_n: float = 0.0) -> list[int]:
     """What the box would show for the lowest score and for the highest, from a lift graded with no model."""
     assert measured.grade is not None
-    return [measured.grade, {HELD: 5, GAVE_WAY: 4}.get(measured.outcome or "", measured.grade)]
+    highest = {HELD: 5, GAVE_WAY: 4}.get(measured.outcome or "", measured.grade)
+    is_under_floor = measured.peak_force_n is not None and measured.peak_force_n < needed_for_5_n
+    return [measured.grade, min(highest, 4) if is_under_floor else highest]

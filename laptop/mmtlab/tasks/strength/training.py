@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mmtbox.core.model import TEST_TOLERANCE
+from mmtbox.core.model import FORMAT_VERSION, TEST_TOLERANCE
 from mmtbox.core.settings import SHOULDER_FLEXION
 from mmtbox.store.model_files import parse_model
 from mmtbox.tasks.strength.features import feature_units
@@ -31,6 +31,7 @@ def train(table: TrainingTable, recipe: Recipe, compare: bool = False) -> Traine
     metrics = {
         "algorithm": str(fitted),
         "recipe": asdict(recipe),
+        "test": table.test,
         "label": table.label_name,
         "simulated": table.simulated,
         "people": table.person_count,
@@ -61,7 +62,8 @@ def export(fitted: Fitted, table: TrainingTable, metrics: Mapping[str, Any]) -> 
     metadata = {
         "task": "strength",
         "algorithm": str(fitted),
-        "test": SHOULDER_FLEXION,
+        "test": table.test,
+        "format_version": 1 if table.test == SHOULDER_FLEXION else FORMAT_VERSION,
         "label": table.label_name,
         "not_for_box": table.not_for_box,
         "muscles": table.muscles,

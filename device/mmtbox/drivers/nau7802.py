@@ -1,0 +1,151 @@
+"""The force pad: a load cell on a NAU7802, at 80 Hz. The chip keeps one result, so it is watched closely."""
+
+import math
+from collections import deque
+from typing import Any
+
+import numpy as np
+from smbus2 import i2c_msg
+
+from mmtbox.core.streams import FORCE, FORCE_CHANNELS, FORCE_UNITS, Block, Stream
+from mmtbox.drivers.sensor import Reading, Sensor
+
+ADDRESS = 0x2A
+PU_CTRL, CTRL1, CTRL2, RESULT, ADC_CTRL, POWER_CTRL, REVISION = 0x00, 0x01, 0x02, 0x12, 0x15, 0x1C, 0x1F
+RESET, DIGITAL_ON, ANALOG_ON, POWERED, START, READY, REGULATOR_ON = 0x01, 0x02, 0x04, 0x08, 0x10, 0x20, 0x80
+RUNNING = REGULATOR_ON | START | ANALOG_ON | DIGITAL_ON
+AT_3_VOLTS_GAIN_128, AT_80_HZ, CHOPPER_OFF, FILTER_ON = 0x2F, 0x30, 0x30, 0x80
+CALIBRATING, CALIBRATION_FAILED = 0x04, 0x08
+
+RATE_HZ = 80
+STREAM = Stream(FORCE, FORCE_CHANNELS, FORCE_UNITS, RATE_HZ)
+SATURATED_COUNTS = 2**23 - 2**12
+SETTLING_S, CALIBRATION_S, RETRY_S = 0.6, 1.0, 0.25
+DISCARDED_RESULTS = 6
+BRIDGED_S = 0.25  # a longer run of missed results is a gap
+
+
+class Nau7802(Sensor):
+    """Delivers newtons from its first result on, evenly spaced. Results that it missed count as `lost`."""
+
+    watch_s = 0.005
+
+    def __init__(self, bus: Any, counts_per_n: float) -> None:
+        super().__init__(FORCE)
+        self._bus, self.counts_per_n = bus, counts_per_n
+        self.recent_counts: deque[int] = deque(maxlen=RATE_HZ)  # for calibrating
+        self._step = self._reset
+        self._due_s = self._heard_s = 0.0
+        self._to_discard = 0
+        self._zero_counts: int | None = None
+        self._results: list[tuple[float, int]] = []  # the last one delivered, and those since
+        self._events: list[Reading] = []
+
+    def watch(self, now_s: float) -> None:
+        if now_s < self._due_s:
+            return
+        try:
+            self._step(now_s)
+        except OSError as error:
+            problem = f"no answer at 0x{ADDRESS:02X} ({error.strerror}); check SDA, SCL and power"
+            self._start_over(now_s, "unplugged", problem)
+
+    def poll(self, now_s: float) -> list[Reading]:
+        self._resample()
+        events, self._events = self._events, []
+        return events
+
+    def close(self) -> None:
+        self._bus.close()
+
+    def _give_up(self, cause: str, problem: str) -> None:
+        self._resample()
+        self._results = []
+        self._events += self._break_off(cause, problem)
+
+    def _start_over(self, now_s: float, cause: str, problem: str) -> None:
+        self._step, self._due_s = self._reset, now_s + RETRY_S
+        self.recent_counts.clear()
+        self._give_up(cause, problem)
+
+    def _reset(self, now_s: float) -> None:
+        if self._read(REVISION)[0] & 0x0F != 0x0F:
+            self._start_over(now_s, "unplugged", f"unknown chip at 0x{ADDRESS:02X}; check the module")
+            return
+        self._write({PU_CTRL: RESET})
+        self._write({PU_CTRL: DIGITAL_ON})
+        self._step = self._configure
+
+    def _configure(self, now_s: float) -> None:
+        if not self._read(PU_CTRL)[0] & POWERED:
+            self._start_over(now_s, "sensor_reset", "does not power up; check its power wire")
+            return
+        self._write(
+            {CTRL1: AT_3_VOLTS_GAIN_128, CTRL2: AT_80_HZ, ADC_CTRL: CHOPPER_OFF, POWER_CTRL: FILTER_ON}
+        )
+        self._write({PU_CTRL: RUNNING & ~START})
+        self._write({PU_CTRL: RUNNING})
+        self._step, self._due_s = self._calibrate_offset, now_s + SETTLING_S
+
+    def _calibrate_offset(self, now_s: float) -> None:
+        self._write({CTRL2: AT_80_HZ | CALIBRATING})
+        self._step, self._heard_s = self._await_offset, now_s
+
+    def _await_offset(self, now_s: float) -> None:
+        state = self._read(CTRL2)[0]
+        if state & CALIBRATING and now_s - self._heard_s < CALIBRATION_S:
+            return
+        if state & (CALIBRATING | CALIBRATION_FAILED):
+            self._start_over(now_s, "sensor_reset", "fails its own calibration; check its power wire")
+            return
+        self._step, self._heard_s = self._fetch, now_s
+        self._to_discard, self._zero_counts = DISCARDED_RESULTS, None
+
+    def _fetch(self, now_s: float) -> None:
+        state, since_s = self._read(PU_CTRL)[0], now_s - self._heard_s
+        if state & RUNNING != RUNNING or (since_s > BRIDGED_S and not state & READY):
+            self._start_over(now_s, "sensor_reset", "was reset; check its power wire")
+        elif state & READY:
+            self._heard_s = now_s
+            self._keep(int.from_bytes(self._read(RESULT, 3), "big", signed=True), now_s, since_s)
+
+    def _keep(self, counts: int, now_s: float, since_s: float) -> None:
+        if self._to_discard:
+            self._to_discard -= 1
+            return
+        self.recent_counts.append(counts)
+        self.lost += max(0, round(since_s * RATE_HZ) - 1)
+        if abs(counts) >= SATURATED_COUNTS:
+            self._give_up("overloaded", "reads full scale; check the cell's four wires")
+        elif not self.counts_per_n:
+            self._give_up("uncalibrated", "is not calibrated; run `mmtbox calibrate`")
+        else:
+            if since_s > BRIDGED_S:
+                self._give_up("lost_samples", "was not read in time")
+            if self._zero_counts is None:
+                self._zero_counts = counts
+            self._results.append((now_s, counts - self._zero_counts))
+
+    def _resample(self) -> None:
+        """By the Pi's clock, since the chip's own is up to 3% off and it does not count its results."""
+        if len(self._results) < 2:
+            return
+        times_s, counts = np.array(self._results).T
+        start_s = float(times_s[0]) if self._broken else self._end_s
+        grid_s = start_s + np.arange(math.floor((times_s[-1] - start_s) * RATE_HZ) + 1) / RATE_HZ
+        self._results = self._results[-1:]
+        if len(grid_s) and self.counts_per_n:
+            force_n = np.interp(grid_s, times_s, counts) / self.counts_per_n
+            block = Block(STREAM, start_s, 1 / RATE_HZ, force_n[:, np.newaxis].astype(np.float32))
+            self._broken, self.problem, self._end_s = False, None, block.end_s
+            self.delivered += len(block)
+            self._events.append(block)
+
+    def _write(self, values: dict[int, int]) -> None:
+        for register, value in values.items():
+            self._bus.write_byte_data(ADDRESS, register, value)
+
+    def _read(self, register: int, length: int = 1) -> bytes:
+        answer = i2c_msg.read(ADDRESS, length)
+        self._bus.i2c_rdwr(i2c_msg.write(ADDRESS, [register]), answer)
+        return bytes(answer)

@@ -1,0 +1,33 @@
+"""Calibrating the force pad with a known mass."""
+
+import numpy as np
+
+from mmtbox.core.errors import HardwareError
+from mmtbox.core.streams import GRAVITY_M_S2
+from mmtbox.drivers.nau7802 import RATE_HZ, SATURATED_COUNTS, Nau7802
+
+MASS_LIMITS_KG, USUAL_MASS_KG = (1.0, 50.0), 10.0
+WEIGHING_S = 1.5
+PLAUSIBLE_COUNTS_PER_N = (200.0, 50_000.0)  # a 50 kg cell of 1 mV/V gives about 4,400
+STEADY_SHARE = 0.01  # of the mass
+
+
+def weighed(pad: Nau7802) -> list[int]:
+    """Its latest second of counts. Errors are worded to fit the screen."""
+    counts = list(pad.recent_counts)
+    if len(counts) < RATE_HZ:
+        raise HardwareError("The pad does not answer; check its wires")
+    if max(map(abs, counts)) >= SATURATED_COUNTS:
+        raise HardwareError("It reads full scale; check the cell's wires")
+    return counts
+
+
+def counts_per_newton(empty: list[int], loaded: list[int], mass_kg: float) -> float:
+    """Its sign makes a push positive, whichever way round the cell is wired."""
+    change = float(np.mean(loaded) - np.mean(empty))
+    counts_per_n = change / (mass_kg * GRAVITY_M_S2)
+    if not PLAUSIBLE_COUNTS_PER_N[0] <= abs(counts_per_n) <= PLAUSIBLE_COUNTS_PER_N[1]:
+        raise HardwareError("It did not feel that mass; check mass and cell")
+    if max(np.std(empty), np.std(loaded)) > STEADY_SHARE * abs(change):
+        raise HardwareError("It was not steady; let the mass come to rest")
+    return round(counts_per_n, 2)
