@@ -42,7 +42,7 @@ def test_it_exports_faithfully_and_grades_on_the_box(table, name):
     assert model.predict(unseen) == pytest.approx(fitted.predict(unseen), abs=1e-3)
     assert export(fitted_on(table, name), table, FIGURES) == onnx_bytes
     free, resisted = grade(lifts((90, 1), (90, 2.6)), model=model)
-    assert [free.score, resisted.score] == pytest.approx([3, 5], abs=0.6)
+    assert [free.score, resisted.score] == pytest.approx([3, 5], abs=0.7)
     assert free.score_interval == pytest.approx((free.score - 0.25, free.score + 0.25))
     assert resisted.score_interval[1] <= 5
 

@@ -89,9 +89,11 @@ def test_a_bad_correction_gets_one_line(lab, card, options, message):
 
 def test_the_history_is_what_the_therapist_entered(card):
     archive = Archive(card)
-    history = History(archive.entries(next(iter(archive.patients(simulated=True).values())))).of_task[
-        "strength"
-    ]
+    history = (
+        History(archive.entries(next(iter(archive.patients(simulated=True).values()))))
+        .of_task["strength"]
+        .of_test["shoulder-flexion"]
+    )
     assert [(v.side, v.label) for v in history.visits] == [("left", "4"), ("right", "5"), ("left", "4+")]
     assert history.visits[0].range_deg == pytest.approx(90, abs=1)
     assert list(history.visits[0].shares.values()) == pytest.approx(np.array([30, 15, 8]) / 53, abs=0.02)

@@ -110,6 +110,7 @@ def test_real_deltoid_semg_arrives_with_no_sample_lost_or_swapped(
         (1, 10_000, 10_000, 10),
         (2, 8300, 8300, 10),
         (5, 2000, 2000, 10),
+        (6, 1400, 1400, 10),
         (6, 10_000, 5000, 8),
     ],
 )

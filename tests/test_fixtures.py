@@ -5,7 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from mmtbox import Settings, analyse, read_exams
+from mmtbox import Settings, analyse, load_model, read_exams
+from mmtbox.store.calibration import calibrated
 from mmtbox.store.models_in_use import ModelsInUse
 from mmtlab.archive.reading import Archive
 from rig import lifts, rig
@@ -55,3 +56,9 @@ def test_a_guided_exam_and_its_correction_of_format_2_open_whole_and_replay():
     result = entry.exam.to_json()["result"]
     assert (entry.exam.test, result["box_label"], result["label"]) == ("shoulder-flexion", "4", "4-")
     assert [each.label for each in analyse(entry.exam)] == [None, "3", "4"]
+
+
+def test_a_model_of_another_test_and_a_pads_calibration_load():
+    fixtures = Path(__file__).parent / "fixtures"
+    assert load_model(fixtures / "model-v2.onnx").slot == "strength-shoulder-abduction"
+    assert calibrated(Settings(), fixtures / "pad-v1", simulated=False).pad.counts_per_n == -4379.5

@@ -28,7 +28,7 @@ def later(card):
     path = exam_files(card)[-1]
     rewrite(path, "exam", "key", "settings", "value", add_settings)
     rewrite(path, "streams", "id", 0, "description", lambda stream: stream.update(maker="Acme"))
-    rewrite(path, "repetitions", "number", 1, "result", lambda lift: lift.update(torque_nm=7))
+    rewrite(path, "repetitions", "number", 1, "result", lambda lift: lift.update(power_w=7))
     fault = {"code": "too_warm", "source": "lamp", "size": 2}
     rewrite(path, "repetitions", "number", 2, "result", lambda lift: lift.update(fault=fault))
     return path
@@ -43,7 +43,7 @@ def test_unknown_keys_are_kept_and_passed_over(later, graded_exams):
         "lamp.colour": "red",
     }
     first, second, *_ = exam.to_json()["repetitions"]
-    assert (first["torque_nm"], second["withheld"]) == (7, "lamp: too warm")
+    assert (first["power_w"], second["withheld"]) == (7, "lamp: too warm")
     assert grade(exam) == grade(before)
 
 

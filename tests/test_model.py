@@ -75,7 +75,7 @@ BAD_MODELS = {
     "cut": (lambda: FORMAT_1.read_bytes()[:1500], "cut short"),
     "text": (lambda: b"time_s,ax\n0,1\n", "not an ONNX model"),
     "foreign": (without_metadata, "no mmtbox metadata"),
-    "newer": (lambda: with_metadata(format_version=2), "upgrade mmtbox"),
+    "newer": (lambda: with_metadata(format_version=3), "upgrade mmtbox"),
     "other task": (lambda: with_metadata(task="gait"), "upgrade mmtbox"),
     "other units": (lambda: with_metadata(units=["V"] * 8), "cannot compute"),
     "unknown feature": (lambda: with_metadata(features=["age"] * 8, units=[None] * 8), "cannot compute"),
@@ -113,7 +113,7 @@ def test_a_missing_model_or_a_folder_is_named(tmp_path, name):
 )
 def test_a_model_that_cannot_be_fed_gives_no_grade(muscles, signal, reason):
     model = load_model()
-    assert reason in model.misfit(Settings(signal=signal), muscles)
+    assert reason in model.misfit_in("shoulder-flexion", Settings(signal=signal), muscles)
     exam = simulate_exam(Person(strength=4), np.random.default_rng(0), repetitions=1, muscles=muscles)
     (lift,) = Grader(Settings(signal=signal), "seated", model).run(exam.recording.events())
     assert (lift.grade, lift.withheld) == (None, "model does not fit")

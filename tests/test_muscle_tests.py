@@ -81,6 +81,23 @@ def test_a_test_that_cannot_be_taken_gets_one_line(tmp_path, capsys, options, wo
     assert words in capsys.readouterr().err
 
 
+@pytest.mark.parametrize(("test", "own"), [("shoulder-flexion", 0), ("elbow-flexion", 3)])
+@pytest.mark.parametrize(("lift", "label"), [((130, 0.3), "3"), ((0, 0), "0")])
+def test_of_six_channels_those_for_other_tests_may_be_off(test, own, lift, label):
+    recording, muscles = (
+        exam(lift),
+        ("anterior", "middle", "posterior", "biceps", "triceps", "wrist_extensors"),
+    )
+    (run,) = recording.streams["emg"]
+    heard = TESTS[test].muscles
+    values = np.zeros((len(run), 6))
+    values[:, own : own + 3] = run.values
+    values[:, 5] = 0
+    recording.streams["emg"] = (replace(run, stream=emg_stream(muscles, EMG_HZ, 0.0001), values=values),)
+    (found,) = grade(recording, test=test)
+    assert (found.label, set(found.muscles)) == (label, set(heard) & set(muscles))
+
+
 def test_the_box_offers_the_wired_tests_first_and_the_rest_by_eye(tmp_path):
     settings = Settings().with_muscles(("triceps", "biceps"))
     with rig(tmp_path, of_muscles(exam(FREE), "triceps", "biceps"), settings) as r:

@@ -12,13 +12,16 @@ import numpy as np
 
 from mmtbox.cli import common
 from mmtbox.core.errors import ConfigError, DataError
-from mmtbox.core.settings import SHOULDER_FLEXION
+from mmtbox.core.model import Model
+from mmtbox.core.settings import SHOULDER_FLEXION, Settings
 from mmtbox.formats.config import load_settings
 from mmtbox.formats.recording import Recording
 from mmtbox.signals.motion import TRACE_COLUMNS, Trace
 from mmtbox.store.exam import Exam, read_exam, results_json
 from mmtbox.store.model_files import load_model
 from mmtbox.store.replay import replay, task_of
+from mmtbox.tasks.strength.model import StrengthModel
+from mmtbox.tasks.strength.muscle_tests import TESTS
 
 log = logging.getLogger(__name__)
 
@@ -55,7 +58,8 @@ def execute(arguments: argparse.Namespace) -> None:
         model = model or load_model(settings.storage.model if is_default_test else None)
         muscles = source.muscles
     task = task_of(source, model)
-    if model and muscles and (misfit := model.misfit(settings, muscles)):
+    test = arguments.test or (source.test if isinstance(source, Exam) else getattr(model, "test", None))
+    if model and muscles and (misfit := _misfit(model, test, settings, muscles)):
         log.warning("%s: %s; results are withheld", model.name, misfit)
     if not task.default_test and (arguments.trace or arguments.position or arguments.test):
         raise ConfigError(
@@ -68,8 +72,7 @@ def execute(arguments: argparse.Namespace) -> None:
     if arguments.json:
         about = {
             "model": model.to_json() if model else None,
-            "test": arguments.test
-            or (source.test if isinstance(source, Exam) else getattr(model, "test", None)),
+            "test": test,
             "result": summary.get("result"),
             "fatigue": summary.get("fatigue"),
             "simulated": isinstance(source, Exam) and source.simulated,
@@ -80,6 +83,12 @@ def execute(arguments: argparse.Namespace) -> None:
         print(result.describe())
     for line in task.closing_lines(results):
         print(line)
+
+
+def _misfit(model: Model, test: str | None, settings: Settings, muscles: tuple[str, ...]) -> str | None:
+    if isinstance(model, StrengthModel) and test in TESTS:
+        return model.misfit_in(test, settings, muscles)
+    return model.misfit(settings, muscles)
 
 
 @contextmanager

@@ -3,7 +3,7 @@
 import bisect
 import heapq
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
@@ -69,6 +69,19 @@ class Block:
 
     def times_s(self) -> Floats:
         return self.start_s + np.arange(len(self)) * self.period_s
+
+    def without(self, channels: Collection[str]) -> "Block":
+        stream = self.stream
+        kept = [index for index, name in enumerate(stream.channels) if name not in channels]
+        if len(kept) == len(stream.channels):
+            return self
+        stream = replace(
+            stream,
+            channels=tuple(stream.channels[index] for index in kept),
+            units=tuple(stream.units[index] for index in kept),
+            steps=tuple(stream.steps[index] for index in kept) if stream.steps else None,
+        )
+        return replace(self, stream=stream, values=self.values[:, kept])
 
     def part(self, first: int, stop: int) -> "Block":
         start_s = self.start_s + first * self.period_s

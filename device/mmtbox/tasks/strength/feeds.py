@@ -1,8 +1,9 @@
 """Taking in the sensors: their tracks, the opening rest, and where they had no samples."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -29,8 +30,15 @@ class _Outage:
 
 
 class Feeds:
-    def __init__(self, settings: Settings, streams: Collection[str], trace: Trace | None) -> None:
-        self._settings, self._trace = settings, trace
+    def __init__(
+        self,
+        settings: Settings,
+        streams: Collection[str],
+        trace: Trace | None,
+        unheard: Callable[[Sequence[str]], set[str]],
+    ) -> None:
+        """`unheard` picks the sEMG channels to leave out."""
+        self._settings, self._trace, self._unheard = settings, trace, cache(unheard)
         self.motion: MotionTrack | None = None
         self.muscles: MuscleTrack | None = None
         self.rest: RestLevel | None = None
@@ -125,6 +133,7 @@ class Feeds:
         outage.end_s = min(outage.end_s, block.start_s)
 
     def _push_emg(self, block: Block) -> list[Movement]:
+        block = block.without(self._unheard(block.stream.channels))
         self.muscles = self.muscles or MuscleTrack(block.stream, self._settings.signal)
         if block.stream != self.muscles.stream:
             # The board came back in another mode, so its amplitudes no longer compare with the reference.

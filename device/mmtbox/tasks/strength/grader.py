@@ -52,7 +52,8 @@ class Grader:
         """
         self.test, self._model = muscle_test(test, position), model
         self.settings = replace(settings, signal=resolve_signal(settings.signal, model))
-        self._feeds = Feeds(self.settings, streams, trace)
+        row, needed = self.test, set(model.muscles if model and model.test == test else ())
+        self._feeds = Feeds(self.settings, streams, trace, lambda channels: row.unheard(channels) - needed)
         self._judge = Judge(self.settings, self.test, position, model, is_free, other_side_n)
         self.joint = self._judge.joint
         self._attempts = Attempts(self._feeds, self.test, settings.exam.min_range_deg)

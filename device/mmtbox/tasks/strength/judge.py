@@ -288,7 +288,12 @@ class Judge:
             compared_with=None if reference is lift else reference.number,
         )
         return scored(
-            repetition, evidence, self._model, self._settings, lift.is_spoilt or reference.is_spoilt
+            repetition,
+            evidence,
+            self._model,
+            self._test.name,
+            self._settings,
+            lift.is_spoilt or reference.is_spoilt,
         )
 
     def _evidence(self, reached_deg: float, is_asked_push: bool) -> Evidence:

@@ -73,9 +73,14 @@ class StrengthModel(Model):
         return round(max(score - half_width, 0.0), 3), round(min(score + half_width, 5.0), 3)
 
     def misfit(self, settings: Settings, muscles: tuple[str, ...] | None = None) -> str | None:
-        muscles = muscles or settings.emg.muscles
-        has_a_test = self._serves_every_test and any(test.prime_mover in muscles for test in TESTS.values())
-        if not has_a_test and (missing := missing_muscles(self.muscles, muscles)):
+        """None if any test that it serves could be taken."""
+        misfits = [self.misfit_in(test, settings, muscles or settings.emg.muscles) for test in TESTS]
+        return misfits[0] if all(misfits) else None
+
+    def misfit_in(self, test: str, settings: Settings, muscles: tuple[str, ...]) -> str | None:
+        prime_mover = TESTS[test].prime_mover
+        is_lent = self._serves_every_test and test != self.test
+        if missing := missing_muscles((prime_mover,) if is_lent and prime_mover else self.muscles, muscles):
             return missing
         signal = resolve_signal(settings.signal, self)
         compared = ["filter"]

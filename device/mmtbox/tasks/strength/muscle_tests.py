@@ -61,6 +61,16 @@ class MuscleTest:
             return self.prime_mover in channels
         return self.roles(channels) is not None
 
+    @property
+    def muscles(self) -> tuple[str, ...]:
+        return tuple(filter(None, (self.prime_mover, *self.synergists, *self.antagonists)))
+
+    def unheard(self, channels: Sequence[str]) -> set[str]:
+        """Those that are wired for other tests only. Their electrodes need not be on."""
+        if self.prime_mover not in channels:
+            return set()
+        return {muscle for test in TESTS.values() for muscle in test.muscles} - set(self.muscles)
+
     def roles(self, channels: Sequence[str]) -> Roles | None:
         """In the default test, the first of a clinic's own names is the prime mover, and the rest assist."""
         others = [name for name in channels if name not in (*self.synergists, *self.antagonists)]

@@ -16,13 +16,14 @@ def scored(
     repetition: Repetition,
     evidence: Evidence,
     model: StrengthModel | None,
+    test: str,
     settings: Settings,
     is_spoilt: bool,
 ) -> Repetition:
     """`is_spoilt` is whether this lift or its reference needed heavy cleaning."""
     if model is None:
         return repetition.ruled(ruling_on(evidence, 0.0))
-    if model.misfit(settings, tuple(repetition.muscles)):
+    if model.misfit_in(test, settings, tuple(repetition.muscles)):
         return repetition.withheld_for(Fault("model"))
     if not set(model.features) <= repetition.features.keys():
         model = starter()  # the clinic's own needs a force that this push lacks
