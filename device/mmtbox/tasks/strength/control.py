@@ -8,7 +8,7 @@ from scipy import ndimage
 from mmtbox.core.streams import Floats, Mask
 from mmtbox.signals.motion import TOP_SHARE
 from mmtbox.signals.muscles import FRAME_S
-from mmtbox.tasks.strength.force import Force
+from mmtbox.tasks.strength.force import RESISTANCE_N, Force
 from mmtbox.tasks.strength.protractor import Arc
 
 THROWN, DROPPED = "thrown", "dropped"
@@ -64,8 +64,10 @@ def outcome_of_push(arc: Arc, envelope_mv: Floats, own: Effort, free: Effort, as
     return push if assumed or push.outcome != HELD else None
 
 
-def outcome_under_force(arc: Arc, force: Force) -> Push:
-    """With a pad there is no need to guess when the therapist pushed."""
+def outcome_under_force(arc: Arc, force: Force) -> Push | None:
+    """With a pad there is no need to guess when the therapist pushed. None if they did not."""
+    if force.peak_n < RESISTANCE_N:
+        return None
     return _sinking(arc, force.is_pushing(_frame_times_s(arc, max(1, round(np.ptp(arc.times_s) / FRAME_S)))))
 
 

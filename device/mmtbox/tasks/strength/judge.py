@@ -21,12 +21,13 @@ from mmtbox.tasks.strength.control import (
     THROWN,
     UNCLEAR,
     Effort,
+    Push,
     lack_of_control,
     outcome_of_push,
     outcome_under_force,
 )
 from mmtbox.tasks.strength.feeds import Feeds
-from mmtbox.tasks.strength.force import RESISTANCE_N, Force, force_during, needed_for_5_n
+from mmtbox.tasks.strength.force import Force, force_during, needed_for_5_n
 from mmtbox.tasks.strength.hearing import Hearing
 from mmtbox.tasks.strength.joint import Joint
 from mmtbox.tasks.strength.model import StrengthModel
@@ -35,6 +36,7 @@ from mmtbox.tasks.strength.protractor import NOTICEABLY_ASIDE_DEG, Arc
 from mmtbox.tasks.strength.results import UNGRADED_STEPS, Repetition
 from mmtbox.tasks.strength.scale import Evidence
 from mmtbox.tasks.strength.scoring import scored
+from mmtbox.tasks.strength.trunk import Trunk
 
 PUSHED_FROM_SHARE = 2 / 3  # of the push's angle: once a full lift has been seen, a push from here counts
 TWIST_SHARE = 0.85
@@ -108,19 +110,7 @@ class Judge:
         if step == PASSIVE:
             return self._passive(repetition, movement, asked, None if fault else heard)
         arc, plane = self.joint.measure(movement, feeds.motion.resting_attitude if feeds.motion else None)
-        lean_deg = feeds.trunk.lean_deg(*arc.span_above_s(TOP_SHARE))
-        if lean_deg and self._position in self._test.hanging:
-            arc = replace(arc, lean_deg=min(lean_deg, max(arc.top_deg, 0)))
-        flags = raised_flags(
-            leans=(lean_deg or 0) >= self._settings.exam.lean_deg,
-            no_lean=lean_deg is None and feeds.trunk.track.first_s < movement.end_s,
-        )
-        repetition = replace(
-            repetition,
-            reached_deg=arc.reached_deg,
-            trunk_lean_deg=lean_deg,
-            flags=(*flags, *repetition.flags),
-        )
+        repetition, arc = self._less_lean(repetition, arc, feeds.trunk)
         if step in UNGRADED_STEPS:
             return repetition.withheld_for(Fault(UNGRADED_STEPS[step]))
         if fault or not heard:
@@ -157,6 +147,17 @@ class Judge:
             hold_s=round(features["hold_s"], 2),
             features=features,
         )
+
+    def _less_lean(self, repetition: Repetition, arc: Arc, trunk: Trunk) -> tuple[Repetition, Arc]:
+        lean_deg = trunk.lean_deg(*arc.span_above_s(TOP_SHARE))
+        if lean_deg and self._position in self._test.hanging:
+            arc = replace(arc, lean_deg=min(lean_deg, max(arc.top_deg, 0)))
+        flags = raised_flags(
+            leans=(lean_deg or 0) >= self._settings.exam.lean_deg,
+            no_lean=lean_deg is None and trunk.track.first_s < repetition.end_s,
+        )
+        flags += repetition.flags
+        return replace(repetition, reached_deg=arc.reached_deg, trunk_lean_deg=lean_deg, flags=flags), arc
 
     def _passive(
         self, repetition: Repetition, movement: Movement, asked: Asked, heard: Hearing | None
@@ -219,35 +220,16 @@ class Judge:
             strongest_mv = np.maximum(strongest_mv, rising.effort_mv(ACTIVE_S))
         strongest_mv = excess_mv(strongest_mv, heard.added_mv)
         effort = Effort(float(rising.level_mv[own]), float(strongest_mv[own]))
-        evidence = self._evidence(arc.reached_deg, is_push and not assumed)
-        evidence = replace(evidence, lack_of_control=lack_of_control(arc) if self._against_gravity else None)
-        upright = self._evidence(arc.top_deg, is_push and not assumed)
-        evidence = replace(
-            evidence,
-            owes_to_lean=(upright.is_full, upright.is_over_half) != (evidence.is_full, evidence.is_over_half),
-        )
-        push = None
+        evidence, push = self._evidence_in(arc, is_push and not assumed), None
         if self._reference and is_push and evidence.is_full and evidence.lack_of_control != THROWN:
             if isinstance(force, Force):
-                push = outcome_under_force(arc, force) if force.peak_n >= RESISTANCE_N else None
-                repetition = replace(repetition, peak_force_n=force.peak_n)
-            else:
-                if repetition.start_s - self._collapsed_s > RECOVERY_S:
-                    push = outcome_of_push(
-                        arc, whole.envelope_mv[own], effort, self._reference.effort, assumed
-                    )
-                # An artefact on the way down would pass for an effort to stay up.
-                if not (push and push.outcome == HELD) and "artefact" in repetition.flags:
-                    return repetition.withheld_for(Fault("spoilt"))
-                repetition = replace(repetition, force_fault=force.code if force else None)
-            evidence = replace(
-                evidence,
-                lack_of_control=None,
-                outcome=push.outcome if push else UNCLEAR,
-                force_n=repetition.peak_force_n,
-                needed_for_5_n=self._needed_for_5_n,
-                lacks_force=isinstance(force, Fault),
-            )
+                push = outcome_under_force(arc, force)
+            elif repetition.start_s - self._collapsed_s > RECOVERY_S:
+                push = outcome_of_push(arc, whole.envelope_mv[own], effort, self._reference.effort, assumed)
+            repetition, evidence = self._with_push(repetition, evidence, push, force)
+            # An artefact on the way down would pass for an effort to stay up.
+            if evidence.force_n is None and evidence.outcome != HELD and "artefact" in repetition.flags:
+                return repetition.withheld_for(Fault("spoilt"))
             if evidence.outcome == COLLAPSED:
                 self._collapsed_s = repetition.end_s
         is_sound = evidence.is_full and not evidence.lack_of_control
@@ -284,7 +266,6 @@ class Judge:
             repetition,
             features=repetition.features | feature.rounded(features),
             flags=(*flags, *repetition.flags),
-            outcome=push.outcome if push else None,
             compared_with=None if reference is lift else reference.number,
         )
         return scored(
@@ -295,6 +276,29 @@ class Judge:
             self._settings,
             lift.is_spoilt or reference.is_spoilt,
         )
+
+    def _with_push(
+        self, repetition: Repetition, evidence: Evidence, push: Push | None, force: Force | Fault | None
+    ) -> tuple[Repetition, Evidence]:
+        repetition = replace(
+            repetition,
+            outcome=push.outcome if push else None,
+            peak_force_n=force.peak_n if isinstance(force, Force) else None,
+            force_fault=force.code if isinstance(force, Fault) else None,
+        )
+        return repetition, replace(
+            evidence,
+            lack_of_control=None,
+            outcome=repetition.outcome or UNCLEAR,
+            force_n=repetition.peak_force_n,
+            needed_for_5_n=self._needed_for_5_n,
+            lacks_force=repetition.force_fault is not None,
+        )
+
+    def _evidence_in(self, arc: Arc, is_asked_push: bool) -> Evidence:
+        own, with_trunk = (self._evidence(each, is_asked_push) for each in (arc.reached_deg, arc.top_deg))
+        lack = lack_of_control(arc) if self._against_gravity else None
+        return replace(own, lack_of_control=lack, owes_to_lean=own != with_trunk)
 
     def _evidence(self, reached_deg: float, is_asked_push: bool) -> Evidence:
         joint = self.joint
