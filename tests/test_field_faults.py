@@ -158,6 +158,28 @@ def test_a_neighbours_signal_is_not_the_prime_movers(lift, sound):
     assert verdicts(recording) == ["copied"]
 
 
+def test_any_channel_that_copies_another_is_named():
+    recording = exam(FREE)
+    emg_of(recording)[:, 2] = 0.7 * emg_of(recording)[:, 1]
+    assert mmtbox.grade(recording)[0].withheld == "posterior: copies another"
+
+
+def test_the_train_of_one_motor_unit_is_left_in():
+    starts = np.cumsum(np.random.default_rng(1).integers(70, 130, 60))
+    added_mv = np.zeros(len(TIMES_S))
+    added_mv[starts[starts < len(added_mv)]] = 0.6
+    alone, firing = levels_uv(added_mv)
+    assert firing > 1.5 * alone
+
+
+def test_a_lift_that_is_a_third_knocks_is_withheld():
+    recording, rng = exam(FREE), np.random.default_rng(0)
+    for start_s in np.arange(4, 8, 0.3):
+        burst_mv = anterior(recording, start_s, start_s + 0.1)
+        burst_mv += rng.normal(0, 1, len(burst_mv))
+    assert verdicts(recording) == ["knocks"]
+
+
 def test_noise_that_came_after_the_rest_is_not_effort():
     recording = spoilt(exam((90, 0.03), (90, 0.03)), "pad off", 12, [(8.5, 99)])
     _, second = mmtbox.grade(recording)

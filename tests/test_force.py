@@ -26,7 +26,7 @@ from mmtbox.tasks.strength.force import change_in_words
 from mmtbox.tasks.strength.grader import Grader
 from mmtbox.tasks.strength.screens import ForceSummary, Live, Verdict
 from rig import rig
-from test_grade_table import FREE, exam
+from test_grade_table import FREE, emg_of, exam
 
 STRONG = (90, 0.32)
 UNCALIBRATED, CALIBRATED = (
@@ -186,7 +186,9 @@ def drift(r):
     ],
 )
 def test_a_bad_pad_gives_no_force_and_the_grade_rests_on_the_rest(tmp_path, code, settings, peak_n, mishap):
-    with rig(tmp_path, pushed(peak_n), settings) as r:
+    recording = pushed(peak_n, FREE)
+    emg_of(recording)[12_400:13_500] *= 3.5  # at the top alone, so that the sEMG shows the push too
+    with rig(tmp_path, recording, settings) as r:
         while r.bench.now_s() < r.bench.playback.start_s + 12.9:
             r.box.tick()
             r.therapist.act()
@@ -202,6 +204,18 @@ def test_a_bad_pad_gives_no_force_and_the_grade_rests_on_the_rest(tmp_path, code
         "held, no force",
     )
     assert grade(stored) == list(stored.repetitions)
+
+
+def test_a_pad_that_was_not_read_for_a_while_leaves_a_gap():
+    with closing(Bench(CALIBRATED, pushed(0))) as bench:
+        pad, causes = pad_driver(bench, CALIBRATED), []
+        for stall_s in (0, 0.2, 0.4):
+            bench.sleep(stall_s)
+            for _ in range(75):
+                wait_a_tick(bench, [pad])
+            causes.append([each.cause for each in pad.poll(bench.now_s()) if isinstance(each, Gap)])
+    assert causes == [[], [], ["lost_samples"]]
+    assert pad.lost == pytest.approx(0.6 * 80, abs=3)
 
 
 def test_a_chip_that_fails_its_own_calibration_delivers_nothing():
