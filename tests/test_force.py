@@ -187,7 +187,7 @@ def drift(r):
 )
 def test_a_bad_pad_gives_no_force_and_the_grade_rests_on_the_rest(tmp_path, code, settings, peak_n, mishap):
     recording = pushed(peak_n, FREE)
-    emg_of(recording)[12_400:13_500] *= 3.5  # at the top alone, so that the sEMG shows the push too
+    emg_of(recording)[12_350:13_300] *= 3.5  # at the top alone, so that the sEMG shows the push too
     with rig(tmp_path, recording, settings) as r:
         while r.bench.now_s() < r.bench.playback.start_s + 12.9:
             r.box.tick()

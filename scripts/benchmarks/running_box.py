@@ -24,6 +24,7 @@ from mmtbox.core.streams import Floats
 from mmtbox.sim.bench import Bench
 from mmtbox.sim.casts import therapist_for
 from mmtbox.sim.playback import Playback
+from mmtbox.tasks.strength.grader import Grader
 from mmtbox.tasks.strength.steps import Testing
 
 AT_REST_DPS = 2.0
@@ -49,7 +50,7 @@ class Repeating(Playback):
 
 
 class Meter:
-    """Processor time spent inside the simulated hardware, on any thread."""
+    """Processor time spent inside the methods that it watches, on any thread."""
 
     def __init__(self) -> None:
         self.spent_s = 0.0
@@ -90,6 +91,8 @@ def measure(rate_hz: int, lifts: int, real_time: bool, folder: Path) -> dict[str
     at_rest_s = motion.times_s()[np.linalg.norm(motion.values[:, 3:], axis=1) > AT_REST_DPS][-1]
     settings = replace(Settings(), emg=EmgSettings(rate_hz=rate_hz))
     meter, delays_s, computing_s = Meter(), [], []
+    grading, grading_s = Meter(), []
+    grading.watch(Grader, "push")
     with closing(Bench(settings, recording, 1.0 if real_time else np.inf)) as bench:
         bench.real_time, playback = real_time, Repeating(recording, lifts)
         bench.playback = playback
@@ -103,6 +106,7 @@ def measure(rate_hz: int, lifts: int, real_time: bool, folder: Path) -> dict[str
             delays_s.append(
                 bench.now_s() - playback.start_s - (result.number - 1) * playback.period_s - at_rest_s
             )
+            grading_s.append(grading.spent_s)
             computing_s.append(time.thread_time() - tick_started_s)
 
         with Box(bench, settings, folder, shown) as box:
@@ -113,7 +117,7 @@ def measure(rate_hz: int, lifts: int, real_time: bool, folder: Path) -> dict[str
                 therapist.act()
             started = np.array([bench.now_s(), time.process_time(), meter.spent_s])
             while not therapist.done:
-                tick_started_s = time.thread_time()
+                tick_started_s, grading.spent_s = time.thread_time(), 0.0
                 box.tick()
                 therapist.act()
             exam_s, cpu_s, simulator_s = (
@@ -128,6 +132,7 @@ def measure(rate_hz: int, lifts: int, real_time: bool, folder: Path) -> dict[str
         "with_simulator_percent": 100 * cpu_s / exam_s,
         "peak_mib": peak_mib(),
         "rest_to_screen_s": max(delays_s),
+        "grading_ms": 1000 * statistics.median(grading_s),
         "computing_ms": 1000 * statistics.median(computing_s),
     }
 

@@ -120,6 +120,7 @@ def box(_: str, scratch: Path) -> None:
         "Peak memory, simulated hardware included": "{peak_mib:.0f} MiB",
         "From the arm at rest to the grade on screen, longest": "{rest_to_screen_s:.2f} s",
         "Of which grading, storing and drawing, median": "{computing_ms:.1f} ms",
+        "Of which grading alone": "{grading_ms:.1f} ms",
     }
     table(
         ["In real time", "2 kHz", "10 kHz"],

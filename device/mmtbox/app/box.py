@@ -87,7 +87,7 @@ class Box:
 
     def tick(self) -> None:
         inputs = self._inputs.wait()
-        self.context.now_s = self._hardware.now_s()
+        self.context.now_s, step_before = self._hardware.now_s(), self.step
         try:
             for item in inputs:
                 self._handle(item)
@@ -98,7 +98,8 @@ class Box:
             notice = Notice("Exam stopped", "Card error", "Results shown so far are saved", ("", "OK: back"))
             home = Choosing(self.context, self.card, self.models, self._pad)
             self.step = Message(self.context, notice, home, card_problem=notice.headline)
-        self._show()
+        has_news = self.step is not step_before or self.context.to_announce or self.context.cue
+        self._show(is_urgent=bool(has_news) or any(isinstance(item, Press) for item in inputs))
         self._sound()
         while self.context.to_announce:
             result = self.context.to_announce.pop(0)
@@ -136,10 +137,11 @@ class Box:
                 self.context.down.pop(item.stream.name, None)
             self.step = self.step.on_samples(item)
 
-    def _show(self) -> None:
-        screen, since_s = self.step.screen(), self.context.now_s - self._drawn_s
-        if isinstance(screen, Moving) and type(screen) is type(self.screen) and since_s < LIVE_REDRAW_S:
+    def _show(self, is_urgent: bool) -> None:
+        since_s = self.context.now_s - self._drawn_s
+        if isinstance(self.screen, Moving) and since_s < LIVE_REDRAW_S and not is_urgent:
             return
+        screen = self.step.screen()
         if screen != self.screen or since_s >= REFRESH_S:
             self._draw(screen)
 

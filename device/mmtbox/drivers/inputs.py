@@ -10,7 +10,7 @@ from mmtbox.drivers.hardware import Hardware
 from mmtbox.drivers.sensor import Sensor
 
 TICK_S = 0.02
-TICKS_PER_SENSOR_READ = 4  # a block costs much the same whatever its length
+TICKS_PER_SENSOR_READ = 5  # a block costs much the same whatever its length
 READ_S = TICK_S * TICKS_PER_SENSOR_READ
 MAX_BACKLOG_S = 60.0
 

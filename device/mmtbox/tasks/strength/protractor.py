@@ -104,7 +104,8 @@ class Plane:
             angle_deg = np.degrees(
                 np.arctan2(pointing @ np.cross(self.axis, self.limb), pointing @ self.limb)
             )
-        return np.unwrap((angle_deg + 90) % 360 - 90, period=360)
+        angle_deg = (angle_deg + 90) % 360 - 90
+        return np.unwrap(angle_deg, period=360) if len(angle_deg) > 1 else angle_deg
 
     def arc_of(self, movement: Movement) -> Arc:
         from_deg, *_ = angle_deg = self.angles_deg(np.vstack([movement.held_attitude, movement.attitudes]))
