@@ -115,6 +115,31 @@ def test_the_box_offers_the_wired_tests_first_and_the_rest_by_eye(tmp_path):
     ]
 
 
+def test_a_box_with_its_own_model_for_other_muscles_goes_on_using_it(tmp_path, lab):
+    """The first release allowed any names, with no word of which test they were for."""
+    assert (
+        lab(
+            "train",
+            "--simulated",
+            8,
+            "--muscles",
+            "biceps,triceps",
+            "--model",
+            "svr",
+            "--features",
+            "ratios",
+            "--out",
+            tmp_path,
+        )[0]
+        == 0
+    )
+    model, settings = load_model(tmp_path / "model.onnx"), Settings().with_muscles(("biceps", "triceps"))
+    with rig(tmp_path / "box", of_muscles(exam(FREE), "biceps", "triceps"), settings, model) as r:
+        r.therapist.examine()
+    (stored,) = r.exams()
+    assert (stored.model["sha256"], stored.repetitions[0].label) == (model.sha256, "3")
+
+
 def by_eye(r, side, test, presses):
     r.press("ok")
     r.choose(side, "Other test", test, "By-eye")

@@ -83,14 +83,14 @@ class Choosing(Step):
     def _turn_to(self, patient: int) -> None:
         """Nothing carries over from one patient to another."""
         if patient != self._patient:
-            self._chosen |= {"side": SIDES[0], "test": "", "position": ""}
+            self._chosen |= {"side": SIDES[0], "test": self.context.first_test, "position": ""}
         if (next_up := self.context.next_up) and next_up.patient == patient:
             self._chosen["side"] = next_up.side
         self._patient, self._menu, self.context.next_up = patient, "side", None
 
     @property
     def _kinds(self) -> Mapping[str, Kind]:
-        return task_named(self._chosen["task"]).kinds(self.context.settings)
+        return task_named(self._chosen["task"]).kinds(self.context.settings, self.context.models)
 
     def _menus(self) -> dict[str, tuple[str, ...]]:
         """Those that apply, given the choices so far. The patient number comes first, and has no name."""

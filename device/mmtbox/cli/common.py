@@ -5,10 +5,10 @@ import logging
 import math
 from pathlib import Path
 
-from mmtbox.app.choosing import OTHER_TEST
+from mmtbox.app.box import Box
 from mmtbox.app.status import read_status
 from mmtbox.core.errors import ConfigError, HardwareError
-from mmtbox.core.settings import SHOULDER_FLEXION, Settings
+from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION, Settings
 from mmtbox.formats.config import data_dir_of
 from mmtbox.formats.recording import Recording, read_recording
 from mmtbox.tasks.strength.muscle_tests import TESTS, all_positions, muscle_test
@@ -47,16 +47,17 @@ def add_test_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--position", choices=all_positions(), help="default: the test's usual one")
 
 
-def picks_for(settings: Settings, test: str | None, position: str | None) -> tuple[str, ...]:
-    """What a simulated therapist chooses after the side. Raises `ConfigError` if it is not offered."""
-    task = TASKS[settings.exam.tasks[0]]
-    if not (kinds := task.kinds(settings)):
-        return ()
-    row = muscle_test(test or next(iter(kinds)), position)
-    if not row.is_wired(settings.emg.muscles):
+def offer_first(box: Box, test: str | None, position: str | None) -> str:
+    """Returns the position as the menu spells it. Raises `ConfigError` if the box cannot take that test."""
+    context = box.context
+    kinds = [TASKS[task].kinds(context.settings, context.models) for task in context.settings.exam.tasks]
+    if not (offered := next(filter(None, kinds), None)):
+        return ""
+    row = muscle_test(test or next(iter(offered)), position)
+    if offered[row.name].positions == (BY_EYE,):
         raise ConfigError(f"{row.name} needs sEMG from {row.prime_mover}; name a channel so, or give --test")
-    detour = () if row.name == next(iter(kinds)) else (OTHER_TEST.capitalize(), row.title)
-    return (*detour, (position or row.positions[0]).capitalize())
+    context.first_test = row.name
+    return (position or row.positions[0]).capitalize()
 
 
 def refuse_if_running() -> None:

@@ -33,11 +33,6 @@ def demonstrate(arguments: argparse.Namespace) -> None:
     )
     mode = "collect" if arguments.collect else "grade"
     settings = cast.settings(Settings(exam=ExamSettings(tasks=(arguments.task,), mode=mode)))
-    picks = (
-        str(arguments.patient or ""),
-        "",
-        *common.picks_for(settings, arguments.test, arguments.position),
-    )
     shown: list[Result] = []
     with ExitStack() as stack:
         data_dir = arguments.data_dir or Path(stack.enter_context(tempfile.TemporaryDirectory()))
@@ -47,6 +42,11 @@ def demonstrate(arguments: argparse.Namespace) -> None:
         )
         box = Box(bench, settings, data_dir, shown.append)
         stack.enter_context(box)
+        picks = (
+            str(arguments.patient or ""),
+            "",
+            common.offer_first(box, arguments.test, arguments.position),
+        )
         if interactive:
             therapist = cast.therapist(bench, box, picks, READING_S)
             _drive_by_keys(stack.enter_context(Terminal()), bench, box, cast, therapist)

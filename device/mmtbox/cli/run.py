@@ -34,8 +34,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    if not arguments.simulate and (arguments.speed or arguments.position or arguments.test):
-        raise ConfigError("--speed, --test and --position are for a simulation; add --simulate RECORDING")
+    if not arguments.simulate and (arguments.speed or arguments.position):
+        raise ConfigError("--speed and --position are for a simulation; add --simulate RECORDING")
     settings = load_settings(arguments.config)
     model = load_model(arguments.model) if arguments.model else None
     task = arguments.task or (model.task if model else None)
@@ -53,17 +53,19 @@ def execute(arguments: argparse.Namespace) -> None:
 
     if not arguments.simulate:
         with Box(RaspberryPi(), settings, data_dir, announce, model) as box:
+            if arguments.test:
+                common.offer_first(box, arguments.test, None)
             serve(box)
         if box.shutting_down:
             request_power_off()
         return
     recording = common.read_recording_aloud(arguments.simulate)
     settings = settings_for(recording, settings)
-    picks = common.picks_for(settings, arguments.test, arguments.position)
     with closing(Bench(settings, recording, arguments.speed or 1.0)) as bench:
         bench.match_board_to(recording)
         with Box(bench, settings, data_dir, announce, model) as box:
-            picks = (str(box.card.recent_patients()[0]), "Left", *picks)
+            position = common.offer_first(box, arguments.test, arguments.position)
+            picks = (str(box.card.recent_patients()[0]), "Left", position)
             serve(box, therapist_for(bench, box, picks).act)
             if isinstance(box.step, Message) and box.step.card_problem:
                 raise CardError(

@@ -51,7 +51,8 @@ class Task:
     model: type[Model] | None = None
     starter: str | None = None  # the shipped model, for a task that cannot do without one
     default_test: str | None = None  # for a task of several kinds, each taken in some position
-    kinds: Callable[[Settings], Mapping[str, Kind]] = lambda settings: {}  # by test, the likeliest first
+    # By test, the likeliest first, given the models by slot.
+    kinds: Callable[[Settings, Mapping[str, Model]], Mapping[str, Kind]] = lambda settings, models: {}
     resumable: bool = False
     events_of: Callable[[Recording, Setup], Iterable[Event]] = lambda recording, setup: recording.events()
     best: Callable[[Sequence[Any]], Result | None] = lambda results: None  # the box remembers this one

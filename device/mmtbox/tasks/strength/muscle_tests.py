@@ -55,12 +55,6 @@ class MuscleTest:
             ASSISTED: "Lift it together. It gets no grade",
         }
 
-    def is_wired(self, channels: Sequence[str]) -> bool:
-        """Channels with none but a clinic's own names are taken to be for the default test."""
-        if any(test.prime_mover in channels for test in TESTS.values()):
-            return self.prime_mover in channels
-        return self.roles(channels) is not None
-
     @property
     def muscles(self) -> tuple[str, ...]:
         return tuple(filter(None, (self.prime_mover, *self.synergists, *self.antagonists)))

@@ -1,10 +1,10 @@
 """The muscle test's row in the table of tasks."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from mmtbox.core.errors import ModelError
-from mmtbox.core.model import require
+from mmtbox.core.model import Model, require
 from mmtbox.core.result import Row
 from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION, STRENGTH, Settings
 from mmtbox.core.streams import EMG, FORCE, IMU, TRUNK_IMU
@@ -12,7 +12,7 @@ from mmtbox.core.words import marked
 from mmtbox.tasks.strength.by_eye import NoSensors
 from mmtbox.tasks.strength.conclusion import conclude, standing
 from mmtbox.tasks.strength.grader import Grader
-from mmtbox.tasks.strength.model import STARTER, StrengthModel
+from mmtbox.tasks.strength.model import STARTER, StrengthModel, model_for
 from mmtbox.tasks.strength.muscle_tests import TESTS, muscle_test
 from mmtbox.tasks.strength.results import Repetition, fatigue_trend
 from mmtbox.tasks.strength.scale import grade_value
@@ -43,8 +43,13 @@ def _grader(setup: Setup) -> Grader | NoSensors:
     )
 
 
-def _kinds(settings: Settings) -> dict[str, Kind]:
-    wired = [test for test in TESTS.values() if test.is_wired(settings.emg.muscles)]
+def _kinds(settings: Settings, models: Mapping[str, Model]) -> dict[str, Kind]:
+    muscles = settings.emg.muscles
+    wired = [
+        test
+        for name, test in TESTS.items()
+        if test.roles(muscles) and not model_for(name, models).misfit_in(name, settings, muscles)
+    ]
     kinds = {
         test.name: Kind(test.title, f"sensor on {test.sensor_on}", (*test.positions, BY_EYE))
         for test in wired
