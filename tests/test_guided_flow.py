@@ -48,7 +48,7 @@ def test_both_arms_take_eight_presses_and_nothing_carries_over_to_the_next_patie
     with guided(tmp_path, 5) as r:
         r.press("ok")
         r.presses = 0
-        r.press("ok up up ok")  # supine
+        r.press("ok down down ok")  # supine
         r.until_screen(Verdict)
         r.press("ok ok ok")
         assert r.box.screen.value == "Right"
