@@ -141,3 +141,9 @@ def test_a_motion_sensor_that_repeats_one_reading_is_not_a_still_arm():
     recording = exam(FREE)
     imu_of(recording)[:] = imu_of(recording)[0]
     assert outcomes(recording) == [(None, "motion sensor: readings stuck")]
+
+
+def test_a_small_lift_that_a_dead_gyro_missed_is_not_a_1():
+    recording = exam((18, 0.1))
+    imu_of(recording)[:, GYRO] = 0
+    assert outcomes(recording) == [(None, "motion sensor: readings stuck")]
