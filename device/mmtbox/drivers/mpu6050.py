@@ -3,9 +3,9 @@
 from typing import Any
 
 import numpy as np
-from smbus2 import i2c_msg
 
 from mmtbox.core.streams import IMU, IMU_CHANNELS, IMU_UNITS, Stream
+from mmtbox.drivers.i2c import no_answer, read_registers
 from mmtbox.drivers.sensor import Reading, Sensor
 from mmtbox.signals.quality import dead_samples
 
@@ -54,8 +54,7 @@ class Mpu6050(Sensor):
             return self._step(now_s)
         except OSError as error:
             # A failed read may have taken part of a frame, so the FIFO cannot be trusted either.
-            problem = f"no answer at 0x{self.address:02X} ({error.strerror}); check SDA, SCL and power"
-            return self._start_over(now_s, "unplugged", problem)
+            return self._start_over(now_s, "unplugged", no_answer(self.address, error))
 
     def close(self) -> None:
         self._bus.close()
@@ -129,7 +128,4 @@ class Mpu6050(Sensor):
         self._bus.write_byte_data(self.address, register, value)
 
     def _read(self, register: int, length: int) -> bytes:
-        # One combined transfer, because SMBus block reads stop at 32 bytes.
-        answer = i2c_msg.read(self.address, length)
-        self._bus.i2c_rdwr(i2c_msg.write(self.address, [register]), answer)
-        return bytes(answer)
+        return read_registers(self._bus, self.address, register, length)

@@ -5,9 +5,9 @@ from collections import deque
 from typing import Any
 
 import numpy as np
-from smbus2 import i2c_msg
 
 from mmtbox.core.streams import FORCE, FORCE_CHANNELS, FORCE_UNITS, Block, Stream
+from mmtbox.drivers.i2c import no_answer, read_registers
 from mmtbox.drivers.sensor import Reading, Sensor
 
 ADDRESS = 0x2A
@@ -47,8 +47,7 @@ class Nau7802(Sensor):
         try:
             self._step(now_s)
         except OSError as error:
-            problem = f"no answer at 0x{ADDRESS:02X} ({error.strerror}); check SDA, SCL and power"
-            self._start_over(now_s, "unplugged", problem)
+            self._start_over(now_s, "unplugged", no_answer(ADDRESS, error))
 
     def poll(self, now_s: float) -> list[Reading]:
         self._resample()
@@ -146,6 +145,4 @@ class Nau7802(Sensor):
             self._bus.write_byte_data(ADDRESS, register, value)
 
     def _read(self, register: int, length: int = 1) -> bytes:
-        answer = i2c_msg.read(ADDRESS, length)
-        self._bus.i2c_rdwr(i2c_msg.write(ADDRESS, [register]), answer)
-        return bytes(answer)
+        return read_registers(self._bus, ADDRESS, register, length)

@@ -1,0 +1,16 @@
+"""What the drivers of I²C sensors share."""
+
+from typing import Any
+
+from smbus2 import i2c_msg
+
+
+def read_registers(bus: Any, address: int, register: int, length: int) -> bytes:
+    # One combined transfer, because SMBus block reads stop at 32 bytes.
+    answer = i2c_msg.read(address, length)
+    bus.i2c_rdwr(i2c_msg.write(address, [register]), answer)
+    return bytes(answer)
+
+
+def no_answer(address: int, error: OSError) -> str:
+    return f"no answer at 0x{address:02X} ({error.strerror}); check SDA, SCL and power"
