@@ -49,7 +49,8 @@ wheels=(--only-binary=:all: --platform manylinux2014_aarch64)
 for glibc in {17..36}; do wheels+=(--platform "manylinux_2_${glibc}_aarch64"); done
 for version in 3.11 3.13; do
     rm -rf "$scratch/wheels-$version"
-    "$python" -m pip download -q "${wheels[@]}" --python-version "$version" -d "$scratch/wheels-$version" "$wheel"
+    "$python" -m pip download -q "${wheels[@]}" --python-version "$version" -d "$scratch/wheels-$version" \
+        --constraint "$project/constraints.txt" "$wheel"
     echo "aarch64, Python $version: $(find "$scratch/wheels-$version" -name '*.whl' -printf '%f\n' |
         cut -d- -f1,2 | sort | xargs)"
 done

@@ -99,20 +99,32 @@ add_user() {
     fi
     # Made now with the unit's owner and mode, since systemd could do neither on a read-only card.
     [[ -d $root/var/lib/mmtbox ]] || on_pi install -d -o mmtbox -g mmtbox -m 2770 /var/lib/mmtbox
+    # The first release let a login user leave files there that the service could not write.
+    on_pi find /var/lib/mmtbox ! -type l ! -user mmtbox -exec chown mmtbox:mmtbox {} + -exec chmod g+rwX {} +
+}
+
+# Pi OS keeps the journal in memory, where the reason for a failure goes with the battery.
+keep_journal() {
+    put "$project/systemd/mmtbox-journal.conf" "$root/etc/systemd/journald.conf.d/90-mmtbox.conf"
+    if $was_running; then
+        on_pi systemctl restart systemd-journald.service
+        on_pi journalctl --flush
+    fi
 }
 
 # Each version gets its own environment, so that the running one is untouched until this one is known to load.
 build_release() {
     change mkdir -p "$root$release/source"
-    change cp -r "$project"/{setup.cfg,pyproject.toml,README.md,LICENSE,device,laptop,models,systemd} \
+    change cp -r "$project"/{setup.cfg,constraints.txt,pyproject.toml,README.md,LICENSE,device,laptop,models,systemd} \
         "$root$release/source"
     on_pi python3 -m venv --system-site-packages "$release"
-    on_pi "$release/bin/pip" install --no-cache-dir --only-binary=:all: "$release/source"
+    on_pi "$release/bin/pip" install --no-cache-dir --only-binary=:all: \
+        --constraint "$release/source/constraints.txt" "$release/source"
     change mv "$root$release/source/systemd" "$root$release/systemd"
     change chmod -R go+rX "$root$release"
     change rm -rf "$root$release/source"
     on_pi runuser -u mmtbox -- "$release/bin/python" -I -c \
-        'import luma.oled.device, onnxruntime, mmtbox.cli; mmtbox.load_settings()'
+        'import luma.oled.device, onnxruntime, mmtbox.cli.run; mmtbox.load_settings()'
 }
 
 # Written beside its place and then renamed, so that a power cut leaves the old file or the new.
@@ -199,6 +211,7 @@ add_user
 change rm -rf "$root$release"
 build_release
 configure_boot
+keep_journal
 [[ -e $root/etc/mmtbox/mmtbox.toml ]] || put "$project/systemd/mmtbox.toml" "$root/etc/mmtbox/mmtbox.toml"
 switched=true
 switch_to "$release"

@@ -1,8 +1,12 @@
 #!/usr/bin/env python3
-"""Kills a simulated box at random moments, and checks that every repetition it showed is on the card."""
+"""Kills a box at random moments, and checks that every repetition it showed is on the card, and right.
+
+The box runs its own threads, on simulated hardware with random faults.
+"""
 
 import argparse
 import json
+import logging
 import multiprocessing
 import signal
 import sys
@@ -14,26 +18,34 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 
 import numpy as np
+from gremlin import Gremlin, is_wrong
 
 from mmtbox import Recording, Repetition, Settings, read_exams
 from mmtbox.app.box import Box
 from mmtbox.core.result import Result
-from mmtbox.sim.bench import Bench
 from mmtbox.sim.casts import therapist_for
+from mmtbox.sim.live_bench import LiveBench
 from mmtbox.sim.patient import random_person, simulate_exam
+from mmtbox.store.replay import grade
 
 # Half the kills come at any time. The rest follow a result closely, when a late write would be caught.
-ANY_TIME_S, JUST_AFTER_S = 1.5, 0.005
+ANY_TIME_S, JUST_AFTER_S = 5.0, 0.005
+SPEED, FAULT_EVERY_S = 4.0, 4.0
 
 
-def examine_for_ever(recording: Recording, data_dir: Path, shown: Connection) -> None:
+def examine_for_ever(recording: Recording, data_dir: Path, shown: Connection, seed: int) -> None:
     def report(repetition: Result) -> None:
-        shown.send((len(box.card), repetition))
+        shown.send((box.card.exam_count(1), repetition))
 
-    bench = Bench(Settings(), recording)
+    logging.disable(logging.WARNING)
+    bench = LiveBench(Settings(), recording, SPEED)
+    gremlin = Gremlin(bench, np.random.default_rng(seed), FAULT_EVERY_S)
     with Box(bench, Settings(), data_dir, report) as box:
         while True:
-            therapist_for(bench, box).examine()
+            therapist = therapist_for(bench, box)
+            while not therapist.act():
+                box.tick()
+                gremlin.act()
 
 
 def main() -> int:
@@ -43,13 +55,14 @@ def main() -> int:
     arguments = parser.parse_args()
     rng = np.random.default_rng(arguments.seed)
     recording = simulate_exam(random_person(rng, 4), rng, repetitions=1).recording
+    right_labels = {each.label for each in grade(recording)}
     forking = multiprocessing.get_context("fork")  # spares each start the imports
     shown: list[tuple[int, Repetition]] = []
     exits: Counter[int | None] = Counter()
     with tempfile.TemporaryDirectory() as folder:
         for kill in range(arguments.kills):
             receiver, sender = forking.Pipe(duplex=False)
-            box = forking.Process(target=examine_for_ever, args=(recording, Path(folder), sender))
+            box = forking.Process(target=examine_for_ever, args=(recording, Path(folder), sender, kill))
             box.start()
             sender.close()
             if kill % 2:
@@ -68,11 +81,15 @@ def main() -> int:
         "failed_starts": exits.total(),
         "shown": len(shown),
         "lost": sum(repetition not in stored.get(number, ()) for number, repetition in shown),
+        "graded": sum(repetition.label is not None for _, repetition in shown),
+        "wrong_grades": sum(is_wrong(repetition, right_labels) for _, repetition in shown),
         "exams": len(stored),
         "unreadable": unreadable,
     }
     print(json.dumps(result))
-    return int(bool(result["failed_starts"] or result["lost"] or unreadable or not shown))
+    return int(
+        bool(result["failed_starts"] or result["lost"] or result["wrong_grades"] or unreadable or not shown)
+    )
 
 
 if __name__ == "__main__":

@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Runs simulated exams for hours with random faults, and checks memory and the account of lost samples."""
+"""Runs simulated exams for hours with random faults, and checks grades, memory and lost samples."""
 
 import argparse
 import json
@@ -8,11 +8,11 @@ import os
 import sys
 import tempfile
 from collections import Counter
-from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 
 import numpy as np
+from gremlin import Gremlin, is_wrong
 
 from mmtbox import Settings, grade, read_exams
 from mmtbox.app.box import Box
@@ -29,65 +29,15 @@ MAX_GROWTH_MIB = 10.0
 OUTAGE_ERROR_S = 0.02
 
 
-class Gremlin:
-    """Breaks one thing at a time, and mends it a moment later."""
-
-    def __init__(self, bench: Bench, rng: np.random.Generator, every_s: float) -> None:
-        self._bench, self._rng, self._every_s = bench, rng, every_s
-        self._due_s = every_s
-        self._mend: Callable[[], object] | None = None
-        self.faults: Counter[str] = Counter()
-
-    def act(self) -> None:
-        now_s = self._bench.now_s()
-        if now_s < self._due_s:
-            return
-        if self._mend:
-            self.mend()
-            self._due_s = now_s + 2 + self._rng.exponential(self._every_s)
-            return
-        bench, board = self._bench, self._bench.board
-        faults: dict[str, tuple[Callable[[], object], Callable[[], object]]] = {
-            "imu wire": (
-                lambda: setattr(bench.imu, "plugged_in", False),
-                lambda: setattr(bench.imu, "plugged_in", True),
-            ),
-            "imu brown-out": (bench.imu.reset, int),
-            "screen wire": (
-                lambda: setattr(bench.oled, "plugged_in", False),
-                lambda: setattr(bench.oled, "plugged_in", True),
-            ),
-            "board cable": (board.unplug, board.plug_in),
-            "board restart": (board.restart, int),
-            "line noise": (
-                lambda: setattr(board, "wire", self._garble),
-                lambda: setattr(board, "wire", bytes),
-            ),
-            "stall": (lambda: bench.sleep(self._rng.uniform(0.3, 1.5)), int),
-        }
-        name = str(self._rng.choice(list(faults)))
-        self.faults[name] += 1
-        cause, self._mend = faults[name]
-        cause()
-        self._due_s = now_s + self._rng.uniform(0.1, 3)
-
-    def mend(self) -> None:
-        if self._mend:
-            self._mend()
-        self._mend = None
-
-    def _garble(self, data: bytes) -> bytes:
-        at = int(self._rng.integers(len(data) + 1))
-        return data[:at] + self._rng.bytes(int(self._rng.integers(3))) + data[at + 1 :]
-
-
 def resident_mib() -> float:
     return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 2**20
 
 
-def audit(data_dir: Path) -> Counter[str]:
-    """In the stored exams: holes with no gap or a wrong count, and grades given across a gap."""
-    found: Counter[str] = Counter(unexplained_holes=0, graded_across_a_gap=0, replays_that_differ=0)
+def audit(data_dir: Path, right_labels: list[set[str | None]]) -> Counter[str]:
+    """In the stored exams: wrong grades, holes with no gap or a wrong count, and grades across a gap."""
+    found: Counter[str] = Counter(
+        wrong_grades=0, unexplained_holes=0, graded_across_a_gap=0, replays_that_differ=0
+    )
     for exam in read_exams(data_dir):
         ends_s: dict[str, float] = {}
         broken = set()
@@ -107,6 +57,8 @@ def audit(data_dir: Path) -> Counter[str]:
                         for r in exam.repetitions
                     )
                 broken.discard(name)
+        right = right_labels[(exam.number - 1) % len(right_labels)]
+        found["wrong_grades"] += sum(is_wrong(each, right) for each in exam.repetitions)
         found["exams"] += 1
         found["graded"] += sum(each.grade is not None for each in exam.repetitions)
         found["withheld"] += sum(each.grade is None for each in exam.repetitions)
@@ -154,7 +106,7 @@ def main() -> int:
             gremlin.mend()
             after, elapsed_s = idle(10, meddle=False), bench.now_s() - start_s
             lost = {name: each["lost"] for name, each in box.status()["sensors"].items()}
-        found = audit(Path(folder))
+        found = audit(Path(folder), [{each.label for each in grade(recording)} for recording in recordings])
     unaccounted_s = {
         name: round(elapsed_s - (after[name] - before[name]) / (RATES_HZ[name] * (1 + error)), 3)
         for name, error in CLOCK_ERRORS.items()
@@ -165,7 +117,8 @@ def main() -> int:
     account = {"faults": gremlin.faults, "lost_samples": lost, "unaccounted_s": unaccounted_s}
     print(json.dumps({"hours": round(elapsed_s / 3600, 2)} | memory | account | found))
     failed = (
-        found["unexplained_holes"]
+        found["wrong_grades"]
+        or found["unexplained_holes"]
         or found["graded_across_a_gap"]
         or found["replays_that_differ"]
         or not found["graded"]

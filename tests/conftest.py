@@ -13,15 +13,15 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session", autouse=True)
 def every_screen_that_any_test_draws_fits():
-    from mmtbox.app import box
+    from mmtbox.app import painter
 
-    def checked(screen, badge, render=box.render):
+    def checked(screen, badge, render=painter.render):
         canvas = render(screen, badge)
         assert not canvas.overflowed, screen
         return canvas
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(box, "render", checked)
+        patch.setattr(painter, "render", checked)
         yield
 
 

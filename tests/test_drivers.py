@@ -276,11 +276,13 @@ def test_the_two_streams_stay_within_20_ms_over_30_minutes(imu, board):
     errors_s = []
     for step in range(1, 6000):
         imu.now_s = now_s = step * 0.3
+        board.chip.run_until(now_s - 0.15)
+        board.driver.watch(now_s - 0.15)
         board.chip.run_until(now_s)
         emg_events, imu_events = board.driver.poll(now_s), imu.driver.poll(now_s)
         if now_s > 20:
             (emg,), (motion,) = emg_events, imu_events
-            emg_error_s = emg.start_s - (0.3 + (sawtooth_mv.count - len(emg)) / (2000 * 0.995))
+            emg_error_s = emg.start_s - (0.15 + (sawtooth_mv.count - len(emg)) / (2000 * 0.995))
             imu_error_s = (motion.start_s - motion.values[0, 3] / 10 + 50) % 100 - 50
             errors_s.append(emg_error_s - imu_error_s)
     assert np.abs(errors_s).max() < 0.02

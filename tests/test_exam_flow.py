@@ -196,7 +196,9 @@ def test_a_repetition_that_cannot_be_stored_is_not_shown(tmp_path):
     with rig(tmp_path, lifts(FREE, STRONG)) as r:
         r.press("ok ok ok")
         r.until_result(1)
-        r.box.step.exam._writer._db.execute("PRAGMA max_page_count = 1")  # SQLite's own "disk is full"
+        r.box.step.exam._writer._writer._db.execute(
+            "PRAGMA max_page_count = 1"
+        )  # SQLite's own "disk is full"
         assert r.until_screen(Notice).headline == "Card error"
     assert len(r.shown) == 1
     assert list(r.exams()[0].repetitions) == r.shown

@@ -1,11 +1,14 @@
 """The installer on scratch roots. It runs every system command through chroot, which is a stand-in here."""
 
+import configparser
 import os
 import shutil
 import subprocess
+from importlib import metadata
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
 
 PROJECT = Path(__file__).parents[1]
 SCRIPT = PROJECT / "scripts/install_pi.sh"
@@ -177,11 +180,12 @@ def test_upgrade_keeps_data_configuration_and_one_old_version(pi):
     changed = {name for name, _ in before.items() ^ pi.files().items()}
     assert {name for name in changed if "/releases/" not in name} == {"opt/mmtbox/venv"}
     assert sorted(path.name for path in (pi.root / "opt/mmtbox/releases").iterdir()) == ["2", "3"]
-    assert not [call for call in pi.calls if "/var/lib/mmtbox" in call]
+    (only_owners,) = [call for call in pi.calls if "/var/lib/mmtbox" in call]
+    assert "! -user mmtbox -exec chown mmtbox:mmtbox {} + -exec chmod g+rwX" in only_owners
     assert pi.calls[-1] == "systemctl restart mmtbox.service"
 
 
-@pytest.mark.parametrize("step", ["apt-get install", "pip install", "load_settings", "systemctl restart"])
+@pytest.mark.parametrize("step", ["apt-get install", "pip install", "load_settings", "restart mmtbox"])
 def test_failed_upgrade_leaves_the_old_version(pi, step):
     pi.install()
     for folder in ("opt/mmtbox/venv/systemd", "etc/systemd/system"):
@@ -191,6 +195,29 @@ def test_failed_upgrade_leaves_the_old_version(pi, step):
     assert (result.returncode, pi.files()) == (1, before)
     assert "the previous version is still installed" in result.stderr
     assert pi.calls.count("systemctl restart mmtbox.service") == (2 if "restart" in step else 0)
+
+
+def test_the_journal_is_kept_and_bounded_whatever_pi_os_says(pi):
+    pi.write("usr/lib/systemd/journald.conf.d/40-rpi-volatile-storage.conf", "[Journal]\nStorage=volatile\n")
+    pi.install()
+    journal = configparser.ConfigParser()
+    journal.read(sorted(pi.root.glob("**/journald.conf.d/*.conf"), key=lambda path: path.name))
+    assert (journal["Journal"]["Storage"], journal["Journal"]["SystemMaxUse"]) == ("persistent", "50M")
+
+
+def test_the_pi_gets_the_versions_that_these_tests_run_with(pi):
+    pi.install()
+    (pip,) = [call for call in pi.calls if "pip install" in call]
+    assert "--constraint /opt/mmtbox/releases/1/source/constraints.txt" in pip
+    lines = (PROJECT / "constraints.txt").read_text().splitlines()
+    pins = dict(line.split("==") for line in lines if not line.startswith("#"))
+    needed, unread = {}, ["mmtbox"]
+    while unread:
+        for each in map(Requirement, metadata.requires(unread.pop()) or ()):
+            if not each.marker or each.marker.evaluate({"extra": ""}):
+                needed[each.name.lower()] = metadata.version(each.name)
+                unread.append(each.name)
+    assert pins == needed
 
 
 def test_failed_first_install_can_be_run_again(pi):

@@ -3,18 +3,24 @@
 import argparse
 import json
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
-from mmtbox.app.selftest import check_box, screen_pattern
+from mmtbox.app.patients import Recent
+from mmtbox.app.selftest import check_box
 from mmtbox.app.status import write_status
 from mmtbox.cli import selftest as command
 from mmtbox.core.errors import HardwareError
 from mmtbox.core.settings import EmgSettings, ScreenSettings, Settings
+from mmtbox.core.streams import IMU_CHANNELS
 from mmtbox.sim.bench import Bench
 from mmtbox.sim.faults import spoilt
-from rig import lifts
+from mmtbox.ui.canvas import render
+from mmtbox.ui.screens import Border, FaultReport
+from rig import MUSCLES, lifts, rig
 
 
 @pytest.fixture
@@ -42,7 +48,7 @@ def assert_failures(checks, expected):
 def test_a_sound_box_passes_and_no_file_is_left(check, tmp_path):
     checks = check()
     assert_failures(checks, {})
-    assert len(checks) == 13
+    assert len(checks) == 14
     assert checks["motion sensor"].detail == "MPU6050 at 0x68, 100 Hz measured, none lost, gravity 1.00 g"
     assert checks["sEMG board"].detail.startswith("greets with 3 channels at 2000 Hz")
     assert [path.name for path in tmp_path.iterdir()] == ["box.toml"]
@@ -118,7 +124,7 @@ def test_the_border_is_whole_only_with_the_right_controller(check, fitted, confi
         check(f'[screen]\ncontroller = "{configured}"', bench)
     pixels = bench.oled.pixels()
     assert (pixels[[0, -1]].all() and pixels[:, [0, -1]].all()) == (fitted == configured)
-    assert np.array_equal(pixels, screen_pattern()) == (fitted == configured)
+    assert np.array_equal(pixels, render(Border()).image) == (fitted == configured)
 
 
 def test_a_stuck_button_is_named(bench, check):
@@ -128,7 +134,9 @@ def test_a_stuck_button_is_named(bench, check):
 
 def test_each_press_is_asked_for(bench, check):
     wired = {"Press UP": 17, "Press DOWN": 4, "Press OK": 22}
-    assert_failures(check(ask=lambda request: bench.pins.press(wired[request])), {"button down": "GPIO27"})
+    checks = check(ask=lambda request: request in wired and bench.pins.press(wired[request]))
+    not_turned = {f"motion sensor {axis}": "no quarter turn was seen" for axis in "xyz"}
+    assert_failures(checks, {"button down": "GPIO27", **not_turned})
 
 
 @pytest.fixture
@@ -158,3 +166,116 @@ def test_a_sensor_that_no_task_uses_is_not_checked(check):
     assert_failures(
         check('[imu]\nsecond = true\n[exam]\ntasks = ["fma"]'), {"second sensor": "no answer at 0x69"}
     )
+
+
+def tipped(*axes, gains=(1, 1, 1), offset_g=(0.05, -0.05, 0.08), mounting_deg=0):
+    """A sensor that lies still for 12 s, and is then given a quarter turn about each of its axes in turn."""
+    rng, times_s = np.random.default_rng(0), np.arange(3000) / 100
+    gyro_dps = np.zeros((len(times_s), 3))
+    for index, axis in enumerate(axes):
+        gyro_dps[1200 + 300 * index : 1350 + 300 * index, "xyz".index(axis)] = 120 * np.hanning(150)
+    steps, mounting = Rotation.from_rotvec(gyro_dps / 100, True), Rotation.from_euler("z", mounting_deg, True)
+    up_g = [np.array([0.0, 0, 1])]
+    for step in steps[1:]:
+        up_g.append(step.inv().apply(up_g[-1]))
+    values = np.hstack([mounting.apply(up_g) + offset_g, mounting.apply(gyro_dps) * gains + (12, -7, 3)])
+    values += rng.normal(0, [0.004] * 3 + [0.06] * 3, values.shape)
+    recording = lifts(*[(0, 0)] * 5)
+    recording.streams["imu"] = (replace(recording.streams["imu"][0], values=values.astype(np.float32)),)
+    return recording
+
+
+def turn_checks(check, recording):
+    asked = []
+    with closing(Bench(Settings(), recording)) as bench:
+        bench.play(recording)
+        checks = check(on=bench, ask=asked.append)
+    return {part[-1]: each for part, each in checks.items() if part.startswith("motion sensor ")}, asked
+
+
+@pytest.mark.parametrize("mounting_deg", [0, 20, 45])
+def test_three_quarter_turns_prove_the_three_axes(check, mounting_deg):
+    checks, asked = turn_checks(check, tipped("x", "z", "y", mounting_deg=mounting_deg))
+    assert [each.ok for each in checks.values()] == [True] * 3
+    assert asked[:2] == [
+        "The motion sensor: Tip it on to its side, and hold it",
+        "The motion sensor: Now on to its end, and hold it",
+    ]
+
+
+@pytest.mark.parametrize("gain", [0, 0.5, 2, -1])
+@pytest.mark.parametrize("axis", "xyz")
+def test_a_gyro_axis_that_trembles_but_does_not_follow_is_named(check, axis, gain):
+    checks, _ = turn_checks(
+        check, tipped("x", "z", "y", gains=[gain if each == axis else 1 for each in "xyz"])
+    )
+    assert_failures(checks, {axis: "replace the sensor"})
+
+
+def test_turns_to_and_fro_prove_one_axis_only(check):
+    checks, _ = turn_checks(check, tipped("x", "x", "x"))
+    assert_failures(checks, dict.fromkeys("yz", "no quarter turn"))
+
+
+@pytest.mark.parametrize("axis", range(6))
+def test_a_stuck_axis_is_named_with_no_turn(check, axis):
+    with closing(Bench(Settings(), tipped())) as bench:
+        bench.play(bench.playback.recording)
+        bench.imu.stuck_counts = {axis: 37}
+        assert_failures(check(on=bench), {"motion sensor": f"axis {IMU_CHANNELS[axis]} is stuck"})
+
+
+@pytest.mark.parametrize(("channel", "muscle"), enumerate(MUSCLES))
+def test_a_floating_input_is_no_muscle(bench, check, channel, muscle):
+    bench.board.floating = channel
+    assert_failures(check(), {f"sEMG {muscle}": f"input A{channel}: floating input"})
+
+
+def test_neighbours_that_share_hum_and_a_heartbeat_do_not_float(check):
+    recording = spoilt(spoilt(lifts(), "hum at 50 Hz", 20, [(0, 99)]), "heartbeats", 100, [(0, 99)])
+    with closing(Bench(Settings(), recording)) as bench:
+        assert not [each for each in check(on=bench).values() if "floating" in each.detail]
+
+
+def test_low_voltage_fails(bench, check):
+    bench.voltage_is_low = True
+    assert_failures(check(), {"power": "charge the battery"})
+
+
+def by_buttons(r, answer="ok", skip_turns=False):
+    """Returns the faults that the screen listed, and its last words."""
+    r.press("down ok ok ok")
+    r.until(lambda: r.box.screen.headline == "Quarter turn")
+    if skip_turns:
+        r.press("ok")
+    for button in ("up", "down"):
+        r.until(lambda: r.box.screen.headline == f"Press {button.title()}")  # noqa: B023
+        r.press(button)
+    r.until_screen(Border)
+    r.press(answer)
+    faults = []
+    while isinstance(r.box.screen, FaultReport):
+        faults.append(r.box.screen.title)
+        r.press("ok")
+    last = r.box.screen
+    r.press("ok")
+    assert isinstance(r.box.screen, Recent)
+    return faults, last.headline, last.advice
+
+
+def test_the_self_test_runs_from_the_buttons(tmp_path):
+    with rig(tmp_path, tipped("x", "z", "y")) as r:
+        r.bench.play(r.bench.playback.recording)
+        assert by_buttons(r) == ([], "No fault", "14 checks passed")
+        assert by_buttons(r, skip_turns=True) == ([], "No fault", "11 checks passed; gyro not tried")
+    assert r.exams() == []
+
+
+def test_its_faults_are_shown_one_by_one_and_logged(tmp_path, caplog, monkeypatch):
+    with rig(tmp_path, tipped("x", "z", "y", gains=(1, 0, 1))) as r:
+        r.bench.play(r.bench.playback.recording)
+        r.bench.board.floating = 2
+        monkeypatch.setattr(r.box.card, "free_mb", lambda: 1)
+        faults, headline, _ = by_buttons(r, answer="down")
+    assert (faults, headline) == (["sEMG posterior", "motion sensor y", "screen", "card"], "4 failed")
+    assert "self-test: card: FAIL: is full" in caplog.text

@@ -61,6 +61,8 @@ def test_ready_then_watchdog_then_status_then_a_clean_stop(systemd, tmp_path, ca
         "screen",
         "strength model",
         "card",
+        "power",
+        "date",
     ]
     assert (
         next(message for message in iter(lambda: systemd.recv(64), b"") if message != b"WATCHDOG=1")

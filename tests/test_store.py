@@ -6,6 +6,7 @@ import subprocess
 import sys
 from contextlib import closing
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -63,10 +64,11 @@ def test_a_damaged_file_costs_one_exam(tmp_path, caplog, kept_bytes):
 
 
 def test_a_wall_clock_that_jumps_changes_neither_order_nor_identity(tmp_path, monkeypatch):
-    years = iter([2030, 1970, 1970, 2026])
-    clock = SimpleNamespace(now=lambda zone: datetime(next(years), 1, 1, tzinfo=zone))
-    monkeypatch.setattr("mmtbox.store.card.datetime", clock)
-    previous = [take_exam(tmp_path, range_deg).previous for range_deg in (30, 60, 90, 30)]
+    previous = []
+    for year, range_deg in ((2030, 30), (1970, 60), (1970, 90), (2026, 30)):
+        clock = SimpleNamespace(now=partial(datetime, year, 1, 1, 0, 0, 0, 0))
+        monkeypatch.setattr("mmtbox.app.calendar.datetime", clock)
+        previous.append(take_exam(tmp_path, range_deg).previous)
     assert [each and each.label for each in previous] == [None, "2+", "3-", "3"]
     exams = list(read_exams(tmp_path))
     assert [(exam.number, exam.started[:4]) for exam in exams] == [

@@ -23,6 +23,7 @@ from mmtbox.core.settings import EmgSettings
 from mmtbox.core.streams import Floats
 from mmtbox.sim.bench import Bench
 from mmtbox.sim.casts import therapist_for
+from mmtbox.sim.live_bench import LiveBench
 from mmtbox.sim.playback import Playback
 from mmtbox.tasks.strength.grader import Grader
 from mmtbox.tasks.strength.steps import Testing
@@ -93,9 +94,8 @@ def measure(rate_hz: int, lifts: int, real_time: bool, folder: Path) -> dict[str
     meter, delays_s, computing_s = Meter(), [], []
     grading, grading_s = Meter(), []
     grading.watch(Grader, "push")
-    with closing(Bench(settings, recording, 1.0 if real_time else np.inf)) as bench:
-        bench.real_time, playback = real_time, Repeating(recording, lifts)
-        bench.playback = playback
+    with closing((LiveBench if real_time else Bench)(settings, recording)) as bench:
+        bench.playback = playback = Repeating(recording, lifts)
         meter.watch(bench.board, "run_until")
         meter.watch(bench.open_i2c(1), "write_byte_data", "write_i2c_block_data", "i2c_rdwr")
         meter.watch(bench.pins, "input")
@@ -142,7 +142,7 @@ def main() -> None:
     parser.add_argument("--rate", type=int, default=2000)
     parser.add_argument("--lifts", type=int, default=6)
     parser.add_argument(
-        "--flat-out", action="store_true", help="in place of real time with the reading thread"
+        "--flat-out", action="store_true", help="in place of real time with the box's threads"
     )
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:

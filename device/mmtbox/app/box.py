@@ -1,40 +1,53 @@
 """The running box: inputs go to the current step, and the step's screen goes to the OLED."""
 
 import logging
+import math
+from collections import deque
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any, Self
 
+from mmtbox.app.calendar import Calendar
 from mmtbox.app.choosing import Choosing
-from mmtbox.core.errors import CardError
+from mmtbox.app.dating import Dating
+from mmtbox.app.painter import Painter
+from mmtbox.app.parts import Parts
+from mmtbox.core.errors import CardError, UnfitCardError
 from mmtbox.core.model import Model
 from mmtbox.core.result import Result
 from mmtbox.core.settings import Settings
 from mmtbox.core.streams import Gap
 from mmtbox.drivers.buttons import Buttons, Press
 from mmtbox.drivers.buzzer import Buzzer
+from mmtbox.drivers.display import Display
 from mmtbox.drivers.hardware import Hardware
-from mmtbox.drivers.inputs import Input, Inputs
-from mmtbox.drivers.nau7802 import Nau7802
-from mmtbox.drivers.oled import Oled
+from mmtbox.drivers.inputs import Input, Inputs, InputsInTurn
 from mmtbox.drivers.table import sensors_in_use
 from mmtbox.store.calibration import calibrated
 from mmtbox.store.card import Card
 from mmtbox.store.models_in_use import ModelsInUse
-from mmtbox.ui.canvas import Moving, Screen, render
+from mmtbox.ui.canvas import Screen
 from mmtbox.ui.flow import Context, Message, Step
 from mmtbox.ui.screens import Notice
 
 log = logging.getLogger(__name__)
 
-LIVE_REDRAW_S = 0.15
-REFRESH_S = 2.0  # an unchanged screen is sent again, which is how a dead panel is noticed
 STARTUP_GRACE_S = 3.0  # an UNO restarts when its port is opened
+QUICK_SAVE_S = 0.04  # a card that is done by then is never seen saving
+VOLTAGE_READ_S, VOLTAGE_WARNING_S = 1.0, 60.0  # a weak battery sags only under load, so the warning lingers
+_CARD_ADVICE = {
+    "full": "Pull the exams, then clear them",
+    "read-only": "Copy the exams off and replace it",
+    "not allowed": "Another user owns its folder; reinstall",
+}
 
 
 class Box:
-    """Use as a context manager, and call `tick` until `shutting_down`."""
+    """Use as a context manager, and call `tick` until `shutting_down`.
+
+    While the card is saving a result, samples flow on, but the screen, the step's clock and presses wait.
+    """
 
     def __init__(
         self,
@@ -46,69 +59,86 @@ class Box:
     ) -> None:
         """`model` is used in place of any that is installed."""
         self._hardware, self._on_shown = hardware, on_shown
-        settings = calibrated(settings, data_dir, hardware.simulated)
-        self.models = ModelsInUse(settings, data_dir, model)
         with ExitStack() as stack:
-            self._oled = stack.enter_context(
-                closing(Oled(hardware.open_i2c(settings.screen.bus), settings.screen))
+            self._display = stack.enter_context(closing(Display(hardware, settings.screen)))
+            self.card = card = stack.enter_context(
+                closing(Card(data_dir, hardware.simulated, settings.storage.min_free_mb, hardware.real_time))
             )
+            settings = calibrated(settings, data_dir, hardware.simulated)
+            self.models = ModelsInUse(settings, data_dir, model)
             drivers = (kind.driver(hardware, settings) for kind in sensors_in_use(settings))
-            sensors = [stack.enter_context(closing(each)) for each in drivers]
+            self._sensors = sensors = [stack.enter_context(closing(each)) for each in drivers]
             buttons = stack.enter_context(closing(Buttons(hardware.gpio(), settings.buttons)))
             self._buzzer = stack.enter_context(closing(Buzzer(hardware.gpio(), settings.buzzer)))
-            self.card = stack.enter_context(
-                closing(Card(data_dir, hardware.simulated, settings.storage.min_free_mb))
-            )
-            self._inputs = stack.enter_context(closing(Inputs(hardware, sensors, buttons)))
-            self._parts = stack.pop_all()
-        self._started_s = self._drawn_s = hardware.now_s()
+            self._calendar = Calendar(hardware, data_dir, card.scribe)
+            card.now, has_date = self._calendar.now, self._calendar.now().source is not None
+            self._inputs = (Inputs if hardware.real_time else InputsInTurn)(hardware, sensors, buttons)
+            stack.callback(self._inputs.close)
+            self._opened = stack.pop_all()
+        self._started_s = self._attended_s = hardware.now_s()
         self.context = Context(
-            settings, self.models.by_slot, self.card, self._started_s, {s.name: "no_signal" for s in sensors}
+            settings, self.models.by_slot, card, self._started_s, {s.name: "no_signal" for s in sensors}
         )
-        self._pad = next((sensor for sensor in sensors if isinstance(sensor, Nau7802)), None)
-        self.step: Step = Choosing(self.context, self.card, self.models, self._pad)
-        self.screen: Screen | None = None
-        self.shutting_down = False
+        self._parts = Parts(hardware, card, self.models, self._calendar, sensors)
+        self._painter = Painter(self._display, "SIM" if hardware.simulated else "")
+        self.step: Step = Choosing(self.context, self._parts)
+        if not has_date:
+            self.step = Dating(self.context, self._calendar, then=self.step)
+        self.shutting_down = self.is_saving = False
+        self._presses: deque[Press] = deque()
+        self._voltage_read_s = self._sagged_s = -math.inf
         self._problems: dict[str, str | None] = {}
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
-        with self._parts:
+        with self._opened:
             if error_type and issubclass(error_type, Exception):
                 self.step.abandon()  # the grader's state is in doubt, so it grades nothing more
                 return
-            self.step.stop()
+            title = "All saved"
+            try:
+                self.step.stop()
+                self._show_saving("Saving")
+                self.card.scribe.finish()
+            except CardError as error:  # no reason to stay on
+                log.error("%s", error)
+                self.step.abandon()
+                title = "Card error"
+            self._painter.footer, self._painter.is_voltage_low = "", False
             if self.shutting_down:
-                self._draw(Notice("All saved", "Shutting down", "Unplug when the green light stays off"))
+                notice = Notice(title, "Shutting down", "Unplug when the green light stays off")
             else:
-                self._draw(Notice("All saved", "Stopped", ""))
+                notice = Notice(title, "Stopped", "")
+            self._painter.paint(notice, self.context.now_s)
+
+    @property
+    def screen(self) -> Screen | None:
+        return self._painter.screen
 
     def tick(self) -> None:
         inputs = self._inputs.wait()
         self.context.now_s, step_before = self._hardware.now_s(), self.step
+        was_pressed = bool(self._presses) or any(isinstance(item, Press) for item in inputs)
+        self._mind_voltage()
         try:
-            for item in inputs:
-                self._handle(item)
-            self.step = self.step.on_tick()
+            self._advance(inputs)
         except CardError as error:
-            log.error("%s", error)
-            self.step.abandon()
-            notice = Notice("Exam stopped", "Card error", "Results shown so far are saved", ("", "OK: back"))
-            home = Choosing(self.context, self.card, self.models, self._pad)
-            self.step = Message(self.context, notice, home, card_problem=notice.headline)
-        has_news = self.step is not step_before or self.context.to_announce or self.context.cue
-        self._show(is_urgent=bool(has_news) or any(isinstance(item, Press) for item in inputs))
-        self._sound()
-        while self.context.to_announce:
-            result = self.context.to_announce.pop(0)
-            if self._on_shown:
-                self._on_shown(result)
+            self._give_up_exam(error)
+        if was_pressed or self.step.state in ("resting", "examining"):
+            self._attended_s = self.context.now_s
+        dim_after_s = self.context.settings.screen.dim_after_s
+        self._painter.is_dim = 0 < dim_after_s <= self.context.now_s - self._attended_s
+        if self.is_saving:
+            self._show_saving(f"Saving; presses: {len(self._presses)}" if self._presses else "Saving")
+        else:
+            self._show(is_urgent=was_pressed or self.step is not step_before)
+        self._buzzer.update(self.context.now_s)
         self._log_problems()
 
     def status(self) -> dict[str, Any]:
-        models, card = self.models, self.card
+        models, card, now = self.models, self.card, self._calendar.now()
         return {
             "state": self.step.state,
             "uptime_s": round(self.context.now_s - self._started_s, 1),
@@ -117,50 +147,83 @@ class Box:
                 sensor.name: {
                     key: getattr(sensor, key) for key in ("problem", "delivered", "lost", "overruns")
                 }
-                for sensor in self._inputs.sensors
+                for sensor in self._sensors
             },
-            "screen": {"problem": self._oled.problem},
+            "screen": {"problem": self._display.problem},
             "models": {slot: model.identity for slot, model in models.by_slot.items()},
             "model_problems": models.problems,
             "card": {"free_mb": card.free_mb(), "exams": len(card), "damaged": card.damaged_count},
+            "low_voltage": self._painter.is_voltage_low,
+            "date": {"today": now.utc.date().isoformat(), "source": now.source},
         }
 
-    def _handle(self, item: Input) -> None:
-        if item is Press.LONG_OK:
-            self.shutting_down = True
-        elif isinstance(item, Press):
-            self.step = self.step.on_press(item)
-        else:
-            if isinstance(item, Gap):
-                self.context.down[item.stream] = item.cause
+    def _advance(self, inputs: list[Input]) -> None:
+        scribe = self.card.scribe
+        for item in inputs:
+            if item is Press.LONG_OK:
+                self.shutting_down = True
+            elif isinstance(item, Press):
+                self._presses.append(item)
             else:
-                self.context.down.pop(item.stream.name, None)
-            self.step = self.step.on_samples(item)
+                if isinstance(item, Gap):
+                    self.context.down[item.stream] = item.cause
+                else:
+                    self.context.down.pop(item.stream.name, None)
+                self.step = self.step.on_samples(item)
+        wait_s = 0.0 if self.is_saving else QUICK_SAVE_S
+        if scribe.has_saved(wait_s):
+            # What was saved is shown before a press that waited for it can take it away.
+            if self._presses and not self.is_saving:
+                self.step = self.step.on_press(self._presses.popleft())
+            if scribe.has_saved(QUICK_SAVE_S):
+                self.step = self.step.on_tick()
+        self.is_saving = not scribe.has_saved()
+
+    def _give_up_exam(self, error: CardError) -> None:
+        log.error("%s", error)
+        self.step.abandon()
+        self.context.to_announce.clear()
+        self._presses.clear()
+        keys = ("", "OK: back")
+        notice = Notice("Exam stopped", "Card error", "Results shown so far are saved", keys)
+        if isinstance(error, UnfitCardError):
+            notice = Notice("No exam", f"Card is {error.obstacle}", _CARD_ADVICE[error.obstacle], keys)
+        home = Choosing(self.context, self._parts)
+        self.step, self.is_saving = Message(self.context, notice, home, card_problem=notice.headline), False
+
+    def _show_saving(self, banner: str) -> None:
+        if self.screen and self.card.scribe.is_busy:
+            self._painter.footer = banner
+            self._painter.paint(self.screen, self.context.now_s)
 
     def _show(self, is_urgent: bool) -> None:
-        since_s = self.context.now_s - self._drawn_s
-        if isinstance(self.screen, Moving) and since_s < LIVE_REDRAW_S and not is_urgent:
-            return
-        screen = self.step.screen()
-        if screen != self.screen or since_s >= REFRESH_S:
-            self._draw(screen)
+        context, painter = self.context, self._painter
+        if is_urgent or context.to_announce or context.cue or painter.footer or painter.is_due(context.now_s):
+            painter.footer = ""
+            painter.paint(self.step.screen(), context.now_s)
+        if context.cue:
+            self._buzzer.sound(context.cue)
+            context.cue = None
+        while context.to_announce:
+            result = context.to_announce.pop(0)
+            if self._on_shown:
+                self._on_shown(result)
 
-    def _sound(self) -> None:
-        if self.context.cue:
-            self._buzzer.sound(self.context.cue)
-            self.context.cue = None
-        self._buzzer.update(self.context.now_s)
-
-    def _draw(self, screen: Screen) -> None:
-        self.screen, self._drawn_s = screen, self.context.now_s
-        self._oled.show(render(screen, "SIM" if self._hardware.simulated else "").image, self.context.now_s)
+    def _mind_voltage(self) -> None:
+        now_s = self.context.now_s
+        if now_s - self._voltage_read_s >= VOLTAGE_READ_S:
+            self._voltage_read_s = now_s
+            if is_low := self._hardware.is_voltage_low():
+                self._sagged_s = now_s
+            self.card.note_voltage(is_low)
+            self._painter.is_voltage_low = now_s - self._sagged_s < VOLTAGE_WARNING_S
 
     def _log_problems(self) -> None:
         if self.context.now_s - self._started_s < STARTUP_GRACE_S:
             return
-        problems = {sensor.name: sensor.problem for sensor in self._inputs.sensors} | {
-            "screen": self._oled.problem
-        }
+        problems = {sensor.name: sensor.problem for sensor in self._sensors}
+        problems["screen"] = self._display.problem
+        problems["power"] = "low voltage" if self._painter.is_voltage_low else None
         for part, problem in problems.items():
             if problem != self._problems.get(part):
                 log.warning("%s: %s", part, problem or "works again")

@@ -5,36 +5,34 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from mmtbox.app.calibrating import Calibrating
+from mmtbox.app.parts import Parts
 from mmtbox.app.patients import PatientPicker
+from mmtbox.app.upkeep import Upkeep
 from mmtbox.core.records import Paused, Subject
 from mmtbox.core.settings import SEATED, SIDES
 from mmtbox.core.words import marked
 from mmtbox.drivers.buttons import Press
-from mmtbox.drivers.nau7802 import Nau7802
-from mmtbox.store.card import Card
-from mmtbox.store.models_in_use import ModelsInUse
 from mmtbox.tasks.table import TASKS, task_named
 from mmtbox.tasks.task import Kind, Task
 from mmtbox.ui.canvas import Screen
-from mmtbox.ui.flow import Context, Message, Opening, Step, dialled
+from mmtbox.ui.flow import Context, Opening, Step, dialled
 from mmtbox.ui.screens import Choice, Notice
 
 log = logging.getLogger(__name__)
 
 BACK, RESUME, OTHER_TEST, CALIBRATE = "previous", "resume", "other test", "calibrate pad"
-_CARD_ADVICE = {"full": "Pull the exams, then clear them", "read-only": "Copy the exams off and replace it"}
 
 
 class Choosing(Step):
-    def __init__(self, context: Context, card: Card, models: ModelsInUse, pad: Nau7802 | None) -> None:
+    def __init__(self, context: Context, parts: Parts) -> None:
         super().__init__(context)
-        self._card, self._models, self._pad = card, models, pad
-        self._picker = PatientPicker(card)
+        self._parts, self._card, self._models, self._pad = parts, parts.card, parts.models, parts.pad
+        self._picker = PatientPicker(parts.card)
         self._patient = 0
         self._menu = ""
         self._chosen = {"task": context.settings.exam.tasks[0], "paused": RESUME}
         self._paused: Paused | None = None
-        self._news = self._model_news() if models.problems else None
+        self._news = self._model_news() if parts.models.problems else None
 
     def screen(self) -> Screen:
         if self._news:
@@ -71,6 +69,8 @@ class Choosing(Step):
             self._news = None if press is Press.OK else self._news
             return self
         if not self._menu:
+            if self._picker.leaves_for_upkeep(press):
+                return Upkeep(self.context, self._parts, self)
             if self._picker.press(press):
                 self._turn_to(self._picker.number)
         elif press is Press.OK:
@@ -142,9 +142,7 @@ class Choosing(Step):
 
     def _begin(self, task: Task) -> Step:
         chosen, paused, self._paused, self._menu = self._chosen, self._paused, None, ""
-        if obstacle := self._card.obstacle():
-            notice = Notice("No exam", f"Card is {obstacle}", _CARD_ADVICE[obstacle], ("", "OK: back"))
-            return Message(self.context, notice, then=self, card_problem=notice.headline)
+        self._card.require_room()
         subject = Subject(self._patient, chosen["side"], SEATED, task.name)
         if self._kinds:
             subject = replace(subject, position=chosen["position"], test=chosen["test"])

@@ -7,7 +7,7 @@ from mmtbox.drivers.buttons import Press
 from mmtbox.store.card import Card
 from mmtbox.ui.canvas import Canvas, Screen
 from mmtbox.ui.flow import dialled
-from mmtbox.ui.screens import CENTRE
+from mmtbox.ui.screens import CENTRE, Choice
 
 MAX_PATIENT, DIGITS = 9999, 4
 
@@ -40,15 +40,24 @@ class Recent:
 
 
 class PatientPicker:
-    """Down goes round the recent patients. Up opens the digits, set to the next unused number."""
+    """Down goes round recent patients and the box's menu. Up opens the digits, at the next unused number."""
 
     def __init__(self, card: Card) -> None:
         self._card = card
         self.number = card.recent_patients()[0]
         self._digits: list[int] = []
         self._place = 0
+        self._offers_upkeep = False
+
+    def leaves_for_upkeep(self, press: Press) -> bool:
+        if press is Press.OK and self._offers_upkeep:
+            self._offers_upkeep = False
+            return True
+        return False
 
     def screen(self) -> Screen:
+        if self._offers_upkeep:
+            return Choice("No patient", "The box", "self-test and date", "OK: open")
         if not self._digits:
             return Recent(self.number, self._note(self.number))
         return Digits(
@@ -59,11 +68,14 @@ class PatientPicker:
         """Whether `number` is now chosen."""
         if self._digits:
             return self._type(press)
-        if press is Press.UP:
+        if self._offers_upkeep:
+            self._offers_upkeep = False
+        elif press is Press.UP:
             unused = min(self._card.highest_patient() + 1, MAX_PATIENT)
             self._digits, self._place = [int(digit) for digit in f"{unused:0{DIGITS}d}"], 0
         elif press is Press.DOWN:
             recent = self._card.recent_patients()
+            self._offers_upkeep = self.number == recent[-1]
             self.number = dialled(recent, self.number, Press.UP) if self.number in recent else recent[0]
         return press is Press.OK
 

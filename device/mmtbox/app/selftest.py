@@ -10,22 +10,36 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from PIL import Image, ImageDraw
-
 from mmtbox.core.errors import CardError, HardwareError, MmtError, ModelError
 from mmtbox.core.settings import Settings
+from mmtbox.core.streams import Block
 from mmtbox.drivers.buttons import Buttons
-from mmtbox.drivers.checks import I2C_WIRES, Check, attempt
+from mmtbox.drivers.checks import (
+    I2C_WIRES,
+    MEASURE_S,
+    TURN_WAIT_S,
+    Check,
+    Heard,
+    attempt,
+    check_turns,
+    turn_request,
+)
 from mmtbox.drivers.hardware import Hardware
-from mmtbox.drivers.inputs import TICK_S
+from mmtbox.drivers.inputs import TICK_S, wait_a_tick
+from mmtbox.drivers.mpu6050 import CHIPS, Mpu6050
 from mmtbox.drivers.oled import Oled
-from mmtbox.drivers.table import sensors_in_use
+from mmtbox.drivers.sensor import Reading, Sensor
+from mmtbox.drivers.table import SensorKind, sensors_in_use
 from mmtbox.formats.config import data_dir_of, load_settings
+from mmtbox.signals.turns import Turns
 from mmtbox.store.calibration import calibrated
 from mmtbox.store.models_in_use import ModelsInUse
-from mmtbox.ui.canvas import lettering
+from mmtbox.ui.canvas import render
+from mmtbox.ui.screens import Border
 
 STUCK_S, PRESS_WAIT_S = 1.0, 10.0
+START_S = 6.0  # an UNO restarts when its port is opened
+SETTLE_S = 1.0  # a board starts in its default mode, and changing to the configured one breaks the stream
 
 
 def check_box(
@@ -34,7 +48,7 @@ def check_box(
     data_dir: Path | None = None,
     ask: Callable[[str], None] | None = None,
 ) -> Iterator[Check]:
-    """Checks every part, whatever fails. With `ask`, a person is asked to press each button."""
+    """Checks every part, whatever fails. With `ask`, a person is asked to turn and to press."""
     try:
         settings = load_settings(config)
         yield Check("configuration", True, "valid")
@@ -43,14 +57,15 @@ def check_box(
         yield Check("configuration", False, f"{error}; the other checks use the defaults")
     data_dir = data_dir or data_dir_of(settings)
     settings = calibrated(settings, data_dir, hardware.simulated)
-    yield attempt("model", partial(_model, settings, data_dir))
+    yield attempt("model", lambda: working_models(ModelsInUse(settings, data_dir)))
+    yield attempt("power", partial(enough_power, hardware))
     yield attempt("card", partial(_card, data_dir, settings.storage.min_free_mb))
     yield attempt("I2C bus", partial(_buses, hardware, settings))
     yield attempt("screen", partial(_screen, hardware, settings))
     for kind in sensors_in_use(settings):
         try:
             with closing(kind.driver(hardware, settings)) as sensor:
-                yield from kind.check(hardware, sensor, kind.title, settings)
+                yield from _sensor(hardware, kind, sensor, settings, ask)
         except HardwareError as error:
             yield Check(kind.title, False, str(error))
     try:
@@ -62,8 +77,59 @@ def check_box(
         yield Check("buttons", False, str(error))
 
 
-def _model(settings: Settings, data_dir: Path) -> str:
-    models = ModelsInUse(settings, data_dir)
+def _readings(hardware: Hardware, sensor: Sensor, duration_s: float) -> Iterator[Reading]:
+    end_s = hardware.now_s() + duration_s
+    while hardware.now_s() < end_s:
+        wait_a_tick(hardware, [sensor])
+        yield from sensor.poll(hardware.now_s())
+
+
+def _sensor(
+    hardware: Hardware,
+    kind: SensorKind,
+    sensor: Sensor,
+    settings: Settings,
+    ask: Callable[[str], None] | None,
+) -> Iterator[Check]:
+    heard = Heard(sensor)
+    if any(isinstance(reading, Block) for reading in _readings(hardware, sensor, START_S)):
+        list(_readings(hardware, sensor, SETTLE_S))
+        for reading in _readings(hardware, sensor, MEASURE_S):
+            heard.take(reading, hardware.now_s())
+    elif isinstance(sensor, Mpu6050) and sensor.identity is None:
+        _try_other_address(hardware, sensor.address ^ 1, settings)
+    checks = list(kind.check(heard, kind.title, settings))
+    yield from checks
+    if ask and isinstance(sensor, Mpu6050) and checks[0].ok:
+        yield from check_turns(_turned(hardware, heard, kind.title, ask), kind.title)
+
+
+def _try_other_address(hardware: Hardware, address: int, settings: Settings) -> None:
+    with closing(Mpu6050(hardware.open_i2c(settings.imu.bus), address)) as other:
+        other.poll(hardware.now_s())
+    if other.identity in CHIPS and not (settings.imu.second or settings.imu.trunk):
+        raise HardwareError(f"answers at 0x{address:02X}; change [imu] address or its AD0 wire")
+
+
+def _turned(hardware: Hardware, heard: Heard, part: str, ask: Callable[[str], None]) -> Turns:
+    turns, asked = heard.turns(), -1
+    while asked < turns.count and not turns.is_complete:
+        asked = turns.count
+        ask(f"The {part}: {turn_request(turns)}, and hold it")
+        for reading in _readings(hardware, heard.sensor, TURN_WAIT_S):
+            turns.take(reading)
+            if turns.count > asked:
+                break
+    return turns
+
+
+def enough_power(hardware: Hardware) -> str:
+    if hardware.is_voltage_low():
+        raise HardwareError("under 4.63 V; charge the battery, or use a shorter and thicker cable")
+    return "no low voltage reported"
+
+
+def working_models(models: ModelsInUse) -> str:
     if models.problems:
         raise ModelError(models.problems[0])
     return ", ".join(model.identity["name"] for model in models.by_slot.values()) or "none installed"
@@ -96,25 +162,16 @@ def _buses(hardware: Hardware, settings: Settings) -> str:
     return ", ".join(f"bus {bus} opens" for bus in buses)
 
 
-def screen_pattern() -> Image.Image:
-    """The wrong controller shifts the picture by two columns or scrambles it; either breaks the border."""
-    image = Image.new("1", (128, 64))
-    ImageDraw.Draw(image).rectangle((0, 0, 127, 63), outline=1)
-    words = lettering("Four edges lit?")
-    image.paste(words, ((image.width - words.width) // 2, (image.height - words.height) // 2))
-    return image
-
-
 def _screen(hardware: Hardware, settings: Settings) -> str:
     screen = settings.screen
     with closing(Oled(hardware.open_i2c(screen.bus), screen)) as oled:
-        if oled.show(screen_pattern(), hardware.now_s()):
+        if oled.show(render(Border()).image, hardware.now_s()):
             return (
                 "answers; look for a border on all four edges, and if it is broken or there are random dots, "
                 f"[screen] controller is not {screen.controller}"
             )
     with closing(Oled(hardware.open_i2c(screen.bus), replace(screen, address=screen.address ^ 1))) as other:
-        if other.show(screen_pattern(), hardware.now_s()):
+        if other.show(render(Border()).image, hardware.now_s()):
             raise HardwareError(f"answers at 0x{screen.address ^ 1:02X}; change [screen] address")
     raise HardwareError(f"{oled.problem}; {I2C_WIRES}")
 

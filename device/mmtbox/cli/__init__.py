@@ -1,12 +1,37 @@
-"""The `mmtbox` command."""
+"""The `mmtbox` command. Its parts take a Pi 3 many seconds to load, so `run` first tells the screen."""
 
+import argparse
+import sys
 from collections.abc import Sequence
+from contextlib import ExitStack
+from importlib import import_module
+from pathlib import Path
 
-from mmtbox.cli import calibrate, demo, exams, model, replay, run, selftest, status, transfer
 from mmtbox.core.command import parser_of, run_command
+
+COMMANDS = ("demo", "run", "replay", "exams", "selftest", "calibrate", "status", "model", "transfer")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    argv = sys.argv[1:] if argv is None else argv
+    with ExitStack() as stack:
+        if early := _real_run(argv):
+            from mmtbox.app.starting import failure_shown, say_starting
+            from mmtbox.drivers.hardware import RaspberryPi
+
+            say_starting(RaspberryPi(), early.config)
+            stack.enter_context(failure_shown(RaspberryPi(), early.config))
+        commands = [import_module(f"mmtbox.cli.{name}") for name in COMMANDS]
     description = "Muscle strength grades from sEMG, arm motion and force."
-    commands = (demo, run, replay, exams, selftest, calibrate, status, model, transfer)
     return run_command(parser_of("mmtbox", description, commands), argv)
+
+
+def _real_run(argv: Sequence[str]) -> argparse.Namespace | None:
+    """With `config`, if this is `run` on the box's own hardware. The full parser judges the rest."""
+    parser = argparse.ArgumentParser(add_help=False)
+    parser.add_argument("--config", type=Path, nargs="?")
+    parser.add_argument("--simulate", "--help", "-h", nargs="?", const=True)
+    if list(argv[:1]) != ["run"]:
+        return None
+    early, _ = parser.parse_known_args(argv)
+    return None if early.simulate else early

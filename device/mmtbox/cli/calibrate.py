@@ -7,7 +7,6 @@ from contextlib import closing
 
 from mmtbox.cli import common
 from mmtbox.core.errors import ConfigError, HardwareError
-from mmtbox.drivers.checks import PAD_START_S
 from mmtbox.drivers.hardware import Hardware, RaspberryPi
 from mmtbox.drivers.inputs import wait_a_tick
 from mmtbox.drivers.nau7802 import Nau7802
@@ -17,6 +16,8 @@ from mmtbox.formats.config import load_settings
 from mmtbox.store.calibration import save_calibration
 
 log = logging.getLogger(__name__)
+
+PAD_START_S = 3.0
 
 
 def _mass_kg(text: str) -> float:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from mmtbox.app.box import Box
 from mmtbox.app.status import read_status
-from mmtbox.core.errors import ConfigError, HardwareError
+from mmtbox.core.errors import JOIN_THE_GROUP, ConfigError, HardwareError
 from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION, Settings
 from mmtbox.formats.config import data_dir_of
 from mmtbox.formats.recording import Recording, read_recording
@@ -64,6 +64,6 @@ def refuse_if_running() -> None:
     try:
         running = read_status() is not None
     except PermissionError:
-        running = True  # the service's folder exists only while it runs
+        raise HardwareError(f"cannot tell whether the service is running; {JOIN_THE_GROUP}") from None
     if running:
         raise HardwareError("the service is using the hardware; stop it first: sudo systemctl stop mmtbox")

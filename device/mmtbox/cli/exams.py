@@ -5,6 +5,7 @@ import json
 import logging
 
 from mmtbox.cli import common
+from mmtbox.core.dates import written
 from mmtbox.core.result import raised_flags
 from mmtbox.formats.config import load_settings
 from mmtbox.store.exam import Exam
@@ -33,11 +34,14 @@ def execute(arguments: argparse.Namespace) -> None:
 def _describe(exam: Exam) -> str:
     task = task_named(exam.task)
     kind = exam.position if exam.test else exam.task
-    marks = raised_flags(SIMULATED=exam.simulated, DEMO=exam.demo, unfinished=not exam.finished)
+    started = written(exam.started, exam.date_source)
+    marks = raised_flags(
+        SIMULATED=exam.simulated, DEMO=exam.demo, unfinished=not exam.finished, low_voltage=exam.low_voltage
+    )
     if exam.test and exam.test != task.default_test:
         marks = (exam.test, *marks)
     return (
-        f"{exam.number:4d}  {exam.started[:16].replace('T', ' ')}  {exam.patient:7d}  {exam.side:<5}  "
+        f"{exam.number:4d}  {started:<16}  {exam.patient:7d}  {exam.side:<5}  "
         f"{kind:<10}  {len(exam.results):5d}  {task.outcome(exam.results) or '-':>6}  "
         f"{exam.path}  {' '.join(marks)}"
     ).rstrip()

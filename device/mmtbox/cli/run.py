@@ -3,13 +3,17 @@
 import argparse
 import json
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 from mmtbox.app.box import Box
 from mmtbox.app.service import request_power_off, serve
+from mmtbox.app.starting import failure_shown, forget_failure
 from mmtbox.cli import common
 from mmtbox.core.errors import CardError, ConfigError, ModelError
+from mmtbox.core.model import Model
 from mmtbox.core.result import Result
+from mmtbox.core.settings import Settings
 from mmtbox.drivers.hardware import RaspberryPi
 from mmtbox.formats.config import load_settings
 from mmtbox.sim.bench import Bench, settings_for
@@ -34,36 +38,48 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    if not arguments.simulate and (arguments.speed or arguments.position):
+    if arguments.simulate:
+        _simulate(arguments)
+        return
+    if arguments.speed or arguments.position:
         raise ConfigError("--speed and --position are for a simulation; add --simulate RECORDING")
+    hardware = RaspberryPi()
+    with failure_shown(hardware, arguments.config):
+        settings, model = _settings_and_model(arguments)
+        data_dir = common.data_dir(arguments, settings)
+        with Box(hardware, settings, data_dir, partial(_announce, arguments), model) as box:
+            if arguments.test:
+                common.offer_first(box, arguments.test, None)
+            forget_failure()
+            serve(box)
+    if box.shutting_down:
+        request_power_off()
+
+
+def _settings_and_model(arguments: argparse.Namespace) -> tuple[Settings, Model | None]:
     settings = load_settings(arguments.config)
     model = load_model(arguments.model) if arguments.model else None
     task = arguments.task or (model.task if model else None)
     if arguments.simulate and not task:
         task = settings.exam.tasks[0]
-    if task:
-        settings = settings.with_task(task)
     if model and model.task != task:
         raise ModelError(f"{model.name}: is a model for {model.task}; leave out --task")
+    return settings.with_task(task) if task else settings, model
+
+
+def _announce(arguments: argparse.Namespace, result: Result) -> None:
+    line = result.to_json() | {"simulated": bool(arguments.simulate)}
+    print(json.dumps(line) if arguments.json else result.describe(), flush=True)
+
+
+def _simulate(arguments: argparse.Namespace) -> None:
+    settings, model = _settings_and_model(arguments)
     data_dir = common.data_dir(arguments, settings)
-
-    def announce(result: Result) -> None:
-        line = result.to_json() | {"simulated": bool(arguments.simulate)}
-        print(json.dumps(line) if arguments.json else result.describe(), flush=True)
-
-    if not arguments.simulate:
-        with Box(RaspberryPi(), settings, data_dir, announce, model) as box:
-            if arguments.test:
-                common.offer_first(box, arguments.test, None)
-            serve(box)
-        if box.shutting_down:
-            request_power_off()
-        return
     recording = common.read_recording_aloud(arguments.simulate)
     settings = settings_for(recording, settings)
     with closing(Bench(settings, recording, arguments.speed or 1.0)) as bench:
         bench.match_board_to(recording)
-        with Box(bench, settings, data_dir, announce, model) as box:
+        with Box(bench, settings, data_dir, partial(_announce, arguments), model) as box:
             position = common.offer_first(box, arguments.test, arguments.position)
             picks = (str(box.card.recent_patients()[0]), "Left", position)
             serve(box, therapist_for(bench, box, picks).act)

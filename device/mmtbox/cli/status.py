@@ -4,9 +4,17 @@ import argparse
 import json
 
 from mmtbox.app.status import read_status
-from mmtbox.core.errors import MmtError
+from mmtbox.core.dates import BY_HAND, HARDWARE_CLOCK, NETWORK
+from mmtbox.core.errors import JOIN_THE_GROUP, MmtError
 from mmtbox.core.names import TITLE_OF_SENSOR
 from mmtbox.core.words import marked
+
+_DATE_SOURCES = {
+    NETWORK: "from the network",
+    HARDWARE_CLOCK: "from the hardware clock",
+    BY_HAND: "entered by hand",
+    None: "not yet confirmed",
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,7 +25,7 @@ def execute(arguments: argparse.Namespace) -> int:
     try:
         status = read_status()
     except PermissionError as error:
-        raise MmtError(f"{error.filename}: permission denied; join the mmtbox group, or use sudo") from None
+        raise MmtError(f"{error.filename}: permission denied; {JOIN_THE_GROUP}") from None
     if arguments.json:
         print(json.dumps(status or {"state": "not running"}))
     elif status is None:
@@ -36,6 +44,8 @@ def execute(arguments: argparse.Namespace) -> int:
         if status["model_problems"]:
             rows["fell back"] = " | ".join(status["model_problems"])
         rows["card"] = f"{card['free_mb']} MB free, {card['exams']} exams, {card['damaged']} set aside"
+        rows["power"] = "LOW VOLTAGE; charge or change the battery" if status["low_voltage"] else "ok"
+        rows["date"] = f"{status['date']['today']}, {_DATE_SOURCES[status['date']['source']]}"
         for name, text in rows.items():
             print(f"{name:<14} {text}")
     return 0 if status else 1

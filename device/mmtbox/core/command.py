@@ -72,6 +72,9 @@ def run_command(parser: argparse.ArgumentParser, argv: Sequence[str] | None) -> 
     except MmtError as error:
         report_error(error)
         return 2
+    except PermissionError as error:
+        report_error(MmtError(f"{error.filename}: permission denied; check who owns it, or use sudo"))
+        return 2
     except KeyboardInterrupt:
         return 130
     except BrokenPipeError:

@@ -3,6 +3,8 @@
 import difflib
 from collections.abc import Iterable
 
+JOIN_THE_GROUP = "join the mmtbox group and log in again, or use sudo"
+
 
 class MmtError(Exception):
     """The root of every error that bad input raises. Its message names the file and the remedy."""
@@ -34,6 +36,14 @@ class DamagedExamError(ExamError):
 
 class CardError(MmtError, OSError):
     """The data folder cannot be written."""
+
+
+class UnfitCardError(CardError):
+    """No exam can start. `obstacle` is "full", "read-only" or "not allowed"."""
+
+    def __init__(self, message: str, obstacle: str) -> None:
+        super().__init__(message)
+        self.obstacle = obstacle
 
 
 class TransferError(MmtError):

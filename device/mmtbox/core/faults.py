@@ -13,6 +13,7 @@ CAUSES = {
     "sway": ("lead swaying", "Tape its lead down"),
     "knocks": ("knocks or spikes", "Keep hands off its pads"),
     "copied": ("copies another", "Its input is loose; check the wire"),
+    "floating": ("floating input", "Nothing drives it; check its wire"),
     "patched": ("gaps drawn in", "Record again with no lost packets"),
     "loose_pad": ("loose pad", "Press it on; let the arm relax"),
     "spoilt": ("too much artefact", "Check pads and leads, then repeat"),

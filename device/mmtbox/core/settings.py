@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any, TypeVar
 
 from mmtbox.core.errors import ConfigError, suggest
-from mmtbox.core.names import STREAMS_OF_TASK
+from mmtbox.core.names import STREAMS_OF_TASK, task_names
 from mmtbox.core.streams import EMG
 
 SEATED, SIDE_LYING, SUPINE = POSITIONS = ("seated", "side-lying", "supine")
@@ -81,7 +81,7 @@ class ExamSettings(Section):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        known = tuple(STREAMS_OF_TASK)
+        known = task_names()
         tasks = tuple(dict.fromkeys(_choose("tasks", str(task), known) for task in self.tasks))
         if not tasks:
             raise ConfigError(f"tasks is empty; list any of {', '.join(known)}")
@@ -176,6 +176,7 @@ class ScreenSettings(Section):
     bus: int = _between(1, 0, 255)
     address: int = _one_of(0x3C, 0x3D)
     upside_down: bool = False
+    dim_after_s: float = _between(60.0, 0, 86_400)  # 0: never
 
 
 @dataclass(frozen=True, kw_only=True)

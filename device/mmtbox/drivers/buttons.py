@@ -49,6 +49,14 @@ class _Button:
         return []
 
 
+def _remedy(error: str) -> str:
+    if "can not open gpiochip" in error:
+        return "join the gpio group"
+    if "GPIO busy" in error:
+        return "stop whatever else uses them, or choose others under [buttons]"
+    return "a Pi 5 needs rpi-lgpio in place of RPi.GPIO"
+
+
 class Buttons:
     def __init__(self, gpio: Any, pins: ButtonSettings) -> None:
         self._gpio = gpio
@@ -62,9 +70,7 @@ class Buttons:
             for button in self._buttons:
                 gpio.setup(button.pin, gpio.IN, pull_up_down=gpio.PUD_UP)
         except Exception as error:  # lgpio's errors have no narrower base
-            raise HardwareError(
-                f"buttons: cannot set up the pins ({error}); a Pi 5 needs rpi-lgpio in place of RPi.GPIO"
-            ) from None
+            raise HardwareError(f"buttons: cannot set up the pins ({error}); {_remedy(str(error))}") from None
 
     def poll(self, now_s: float) -> list[Press]:
         return [press for b in self._buttons for press in b.update(not self._gpio.input(b.pin), now_s)]

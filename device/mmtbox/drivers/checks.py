@@ -1,7 +1,6 @@
-"""Checking each sensor with its real driver, and saying where to look when it fails."""
+"""Judging a few seconds of each sensor, and saying where to look when it fails."""
 
 from collections.abc import Callable, Iterator
-from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 
@@ -10,23 +9,24 @@ import numpy as np
 from mmtbox.core.errors import HardwareError, MmtError
 from mmtbox.core.faults import Fault
 from mmtbox.core.settings import Settings
-from mmtbox.core.streams import ACCEL, FINGERS, Block, Gap
+from mmtbox.core.streams import ACCEL, FINGERS, GYRO, Block, Floats, Gap
 from mmtbox.core.words import marked
-from mmtbox.drivers.hardware import Hardware
-from mmtbox.drivers.inputs import TICK_S, wait_a_tick
 from mmtbox.drivers.mpu6050 import CHIPS, Mpu6050
 from mmtbox.drivers.sample_clock import MAX_RATE_ERROR
-from mmtbox.drivers.sensor import Sensor
+from mmtbox.drivers.sensor import Reading, Sensor
 from mmtbox.signals.cross_check import GRAVITY_ERROR_G
+from mmtbox.signals.likeness import floating_inputs
 from mmtbox.signals.muscles import MuscleTrack
 from mmtbox.signals.quality import measure_rest
+from mmtbox.signals.turns import AXES, Turns
 
 I2C_WIRES = "SDA is header pin 3, SCL pin 5, 3.3 V pin 1 and GND pin 6"
 USB_ADVICE = "check the USB cable and [emg] baud"
-IMU_START_S, BOARD_START_S = 1.0, 6.0  # an UNO restarts when its port is opened
 MEASURE_S = 3.0
-PAD_START_S, PAD_UNSTEADY_N = 3.0, 2.0
+PAD_UNSTEADY_N = 2.0
 BEND_RAIL_MV = 2400.0  # from the middle of the converter's 5 V
+TURN_REQUESTS = ("Tip it on to its side", "Now on to its end", "Now lay it flat", "Tip it another way")
+TURN_WAIT_S = 20.0
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,50 @@ class Check:
     detail: str
 
 
+class Heard:
+    """What a sensor gave while it was listened to, timed by the Pi's clock."""
+
+    def __init__(self, sensor: Sensor) -> None:
+        self.sensor = sensor
+        self.blocks: list[Block] = []
+        self._gaps: list[Gap] = []
+        self._arrivals_s: list[float] = []
+
+    def take(self, reading: Reading, now_s: float) -> None:
+        if isinstance(reading, Gap):
+            self._gaps.append(reading)
+        else:
+            self.blocks.append(reading)
+            self._arrivals_s.append(now_s)
+
+    @property
+    def values(self) -> Floats:
+        return np.concatenate([block.values for block in self.blocks])
+
+    def steady_rate(self, wires: str) -> str:
+        """What any sensor must do: deliver at its rate, with no loss."""
+        sensor = self.sensor
+        if sensor.problem and not self.blocks:
+            raise HardwareError(sensor.problem)
+        if sensor.problem or self._gaps or len(set(self._arrivals_s)) < 2:
+            what = sensor.problem or (Fault(self._gaps[0].cause).cause if self._gaps else "stopped")
+            raise HardwareError(f"{what} ({sensor.lost} samples lost); {wires}")
+        counts = np.cumsum([len(block) for block in self.blocks])
+        rate_hz, nominal_hz = np.polyfit(self._arrivals_s, counts, 1)[0], self.blocks[0].stream.rate_hz
+        if abs(rate_hz / nominal_hz - 1) > MAX_RATE_ERROR:
+            raise HardwareError(
+                f"delivers {rate_hz:.0f} Hz, not {nominal_hz:g}; its clock is off, so replace it"
+            )
+        return f"{rate_hz:.0f} Hz measured, none lost"
+
+    def turns(self) -> Turns:
+        """Of a motion sensor that lay still."""
+        turns = Turns(self.blocks[0].stream.rate_hz, np.median(self.values[:, GYRO], axis=0))
+        for block in self.blocks:
+            turns.take(block)
+        return turns
+
+
 def attempt(part: str, check: Callable[[], str]) -> Check:
     try:
         return Check(part, True, check())
@@ -43,90 +87,64 @@ def attempt(part: str, check: Callable[[], str]) -> Check:
         return Check(part, False, str(error))
 
 
-def check_streaming(hardware: Hardware, sensor: Sensor, part: str, settings: Settings) -> Iterator[Check]:
-    """What any sensor must do: start, and deliver at its rate with no loss."""
-    yield attempt(part, partial(_listen, hardware, sensor, [], "check its wires"))
+def check_streaming(heard: Heard, part: str, settings: Settings) -> Iterator[Check]:
+    yield attempt(part, partial(heard.steady_rate, "check its wires"))
 
 
-def check_imu(hardware: Hardware, sensor: Sensor, part: str, settings: Settings) -> Iterator[Check]:
-    assert isinstance(sensor, Mpu6050)
-    yield attempt(part, partial(_imu, hardware, sensor, settings))
+def check_imu(heard: Heard, part: str, settings: Settings) -> Iterator[Check]:
+    yield attempt(part, partial(_imu, heard))
 
 
-def check_bend(hardware: Hardware, sensor: Sensor, part: str, settings: Settings) -> Iterator[Check]:
-    yield attempt(part, partial(_bend, hardware, sensor))
+def check_bend(heard: Heard, part: str, settings: Settings) -> Iterator[Check]:
+    yield attempt(part, partial(_bend, heard))
 
 
-def check_pad(hardware: Hardware, sensor: Sensor, part: str, settings: Settings) -> Iterator[Check]:
-    yield attempt(part, partial(_pad, hardware, sensor))
+def check_pad(heard: Heard, part: str, settings: Settings) -> Iterator[Check]:
+    yield attempt(part, partial(_pad, heard))
 
 
-def check_emg(hardware: Hardware, sensor: Sensor, part: str, settings: Settings) -> Iterator[Check]:
-    blocks: list[Block] = []
-    yield attempt(part, partial(_board, hardware, sensor, settings, blocks))
-    if blocks:
-        yield from _channels(blocks, settings)
+def check_emg(heard: Heard, part: str, settings: Settings) -> Iterator[Check]:
+    yield attempt(part, partial(_board, heard, settings))
+    if heard.blocks:
+        yield from _channels(heard.blocks, settings)
 
 
-def _started(hardware: Hardware, sensor: Sensor, limit_s: float) -> bool:
-    end_s = hardware.now_s() + limit_s
-    while not sensor.delivered and hardware.now_s() < end_s:
-        wait_a_tick(hardware, [sensor])
-        sensor.poll(hardware.now_s())
-    return sensor.delivered > 0
+def turn_request(turns: Turns) -> str:
+    return TURN_REQUESTS[min(turns.count, len(TURN_REQUESTS) - 1)]
 
 
-def _measure(hardware: Hardware, sensor: Sensor, blocks: list[Block], wires: str) -> str:
-    """Fills `blocks`, and counts their samples against the Pi's clock."""
-    start_s, gaps = hardware.now_s(), []
-    while (elapsed_s := hardware.now_s() - start_s) < MEASURE_S:
-        wait_a_tick(hardware, [sensor])
-        for event in sensor.poll(hardware.now_s()):
-            if isinstance(event, Gap):
-                gaps.append(event)
-            else:
-                blocks.append(event)
-    if sensor.problem or gaps or not blocks:
-        what = sensor.problem or (Fault(gaps[0].cause).cause if gaps else "stopped")
-        raise HardwareError(f"{what} ({sensor.lost} samples lost); {wires}")
-    rate_hz, nominal_hz = sum(map(len, blocks)) / elapsed_s, blocks[0].stream.rate_hz
-    if abs(rate_hz / nominal_hz - 1) > MAX_RATE_ERROR:
-        raise HardwareError(f"delivers {rate_hz:.0f} Hz, not {nominal_hz:g}; its clock is off, so replace it")
-    return f"{rate_hz:.0f} Hz measured, none lost"
+def check_turns(turns: Turns, part: str) -> Iterator[Check]:
+    for axis in AXES:
+        ok, detail = turns.verdicts.get(
+            axis, (False, "no quarter turn was seen; hold each pose for a second")
+        )
+        is_faulty = not ok and axis in turns.verdicts
+        yield Check(f"{part} {axis}", ok, marked(detail, "; replace the sensor", is_faulty))
 
 
-def _imu(hardware: Hardware, imu: Mpu6050, settings: Settings) -> str:
-    address = imu.address
-    if not _started(hardware, imu, IMU_START_S):
-        with closing(Mpu6050(hardware.open_i2c(settings.imu.bus), address ^ 1)) as other:
-            other.poll(hardware.now_s())
-        if (
-            imu.identity is None
-            and other.identity in CHIPS
-            and not (settings.imu.second or settings.imu.trunk)
-        ):
-            raise HardwareError(f"answers at 0x{address ^ 1:02X}; change [imu] address or its AD0 wire")
-        raise HardwareError(marked(f"{imu.problem}; {I2C_WIRES}", ", AD0 at 3.3 V", address & 1))
-    blocks: list[Block] = []
-    rate = _measure(hardware, imu, blocks, I2C_WIRES)
-    gravity_g = np.median(np.linalg.norm(np.concatenate([b.values for b in blocks])[:, ACCEL], axis=1))
+def _imu(heard: Heard) -> str:
+    imu = heard.sensor
+    assert isinstance(imu, Mpu6050)
+    if imu.identity not in CHIPS:
+        raise HardwareError(marked(f"{imu.problem}; {I2C_WIRES}", ", AD0 at 3.3 V", imu.address & 1))
+    rate = heard.steady_rate(I2C_WIRES)
+    gravity_g = np.median(np.linalg.norm(heard.values[:, ACCEL], axis=1))
     if abs(gravity_g - 1) > GRAVITY_ERROR_G:
         raise HardwareError(
             f"feels {gravity_g:.2f} g, not 1; keep it still, check 3.3 V (pin 1), or replace it"
         )
-    return f"{CHIPS[imu.identity or 0]} at 0x{address:02X}, {rate}, gravity {gravity_g:.2f} g"
+    return f"{CHIPS[imu.identity]} at 0x{imu.address:02X}, {rate}, gravity {gravity_g:.2f} g"
 
 
-def _board(hardware: Hardware, board: Sensor, settings: Settings, blocks: list[Block]) -> str:
-    rate = _listen(hardware, board, blocks, USB_ADVICE)
-    stream, source = blocks[0].stream, "prints" if settings.emg.protocol == "text" else "greets with"
+def _board(heard: Heard, settings: Settings) -> str:
+    rate = heard.steady_rate(USB_ADVICE)
+    stream, source = heard.blocks[0].stream, "prints" if settings.emg.protocol == "text" else "greets with"
     return f"{source} {len(stream.channels)} channels at {stream.rate_hz:g} Hz, {rate}"
 
 
-def _bend(hardware: Hardware, board: Sensor) -> str:
-    blocks: list[Block] = []
-    rate = _listen(hardware, board, blocks, USB_ADVICE)
-    for channel, level_mv in enumerate(blocks[-1].values.mean(axis=0)):
+def _bend(heard: Heard) -> str:
+    rate = heard.steady_rate(USB_ADVICE)
+    for channel, level_mv in enumerate(heard.blocks[-1].values.mean(axis=0)):
         if abs(level_mv) > BEND_RAIL_MV:
             raise HardwareError(
                 f"A{channel} ({FINGERS[channel]}) is at 0 V or 5 V; check its sensor and resistor"
@@ -134,38 +152,30 @@ def _bend(hardware: Hardware, board: Sensor) -> str:
     return f"five sensors in range, {rate}"
 
 
-def _pad(hardware: Hardware, pad: Sensor) -> str:
-    if not _started(hardware, pad, PAD_START_S):
-        raise HardwareError(str(pad.problem))
-    blocks: list[Block] = []
-    _measure(hardware, pad, blocks, I2C_WIRES)
-    swing_n = float(np.ptp(np.concatenate([block.values for block in blocks])))
+def _pad(heard: Heard) -> str:
+    heard.steady_rate(I2C_WIRES)
+    swing_n = float(np.ptp(heard.values))
     if not 0 < swing_n <= PAD_UNSTEADY_N:
         raise HardwareError(
             f"varies by {swing_n:.1f} N at rest; lay it down, and check the cell's four wires"
         )
-    return f"calibrated, steady within {swing_n:.1f} N, {pad.lost} results missed"
-
-
-def _listen(hardware: Hardware, board: Sensor, blocks: list[Block], wires: str) -> str:
-    if not _started(hardware, board, BOARD_START_S):
-        raise HardwareError(str(board.problem))
-    # A board starts in its default mode, and changing to the configured one breaks the stream.
-    for _ in range(round(1 / TICK_S)):
-        hardware.sleep(TICK_S)
-        board.poll(hardware.now_s())
-    return _measure(hardware, board, blocks, wires)
+    return f"calibrated, steady within {swing_n:.1f} N, {heard.sensor.lost} results missed"
 
 
 def _channels(blocks: list[Block], settings: Settings) -> Iterator[Check]:
     track = MuscleTrack(blocks[-1].stream, settings.signal)
     for block in blocks:
-        track.push(block)
+        if block.stream == track.stream:
+            track.push(block)
     if track.count < track.stream.rate_hz * MEASURE_S / 2:
         return  # too little to judge, and the board's check has said why
-    rest = measure_rest(track.latest(MEASURE_S - 1))  # leaves out the filter's settling
+    window = track.latest(MEASURE_S - 1)  # leaves out the filter's settling
+    rest, floating = measure_rest(window), floating_inputs(window)
     for index, (muscle, verdict) in enumerate(zip(track.stream.channels, rest.verdicts, strict=True)):
-        fault = Fault(verdict.fault) if verdict.fault else None
+        # Of two inputs that are alike, the one that floats is the later, and not always the quieter.
+        code = None if verdict.fault == "copied" and floating.any() else verdict.fault
+        code = "floating" if floating[index] else code
+        fault = Fault(code) if code else None
         detail = f"{fault.cause}. {fault.remedy}" if fault else f"rests at {rest.floor_mv[index]:.3f} mV"
         if verdict.hum_hz not in (None, settings.signal.mains_hz):
             detail += f"; its hum is {verdict.hum_hz} Hz, so change [signal] mains_hz"

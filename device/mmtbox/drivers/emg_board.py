@@ -11,6 +11,7 @@ from mmtbox.drivers.sensor import Reading
 from mmtbox.drivers.serial_board import RATE_LIMITS_HZ, REOPEN_S, RETRY_S, SerialBoard
 
 MAX_SKIP_S = 10.0
+FRAMING = 1.25  # bytes on the line for each byte of samples
 
 
 class EmgBoard(SerialBoard):
@@ -69,6 +70,7 @@ class EmgBoard(SerialBoard):
         else:
             step_mv = mode.step_nv * 1e-6 / self._settings.gain
             self._stream = replace(emg_stream(muscles, rate_hz, step_mv), name=self.name)
+            self._expect(FRAMING * rate_hz * mode.channels * np.dtype(mode.sample_type).itemsize)
 
     def _collect(self, payload: bytes, runs: list[tuple[int, list[bytes]]]) -> list[Reading]:
         if not (self._mode and self._stream):

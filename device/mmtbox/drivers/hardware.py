@@ -1,15 +1,21 @@
 """The one seam between the drivers and the world: a Raspberry Pi, or `mmtbox.sim`."""
 
+import tempfile
 import time
+from contextlib import chdir
+from datetime import date
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Protocol
 
 import smbus2
 
+from mmtbox.core.dates import EARLIEST_DATE, HARDWARE_CLOCK, NETWORK
 from mmtbox.core.errors import HardwareError
 
 # Links by id survive replugging, but most CH340s have none.
 _SERIAL_PATTERNS = ("serial/by-id/*", "ttyACM*", "ttyUSB*")
+RTC_AGREES_S = 60.0
 
 
 class Hardware(Protocol):
@@ -21,11 +27,17 @@ class Hardware(Protocol):
     def open_i2c(self, bus: int) -> Any: ...
     def serial_path(self, configured: str) -> str | None: ...
     def gpio(self) -> Any: ...
+    def is_voltage_low(self) -> bool: ...
+    def date_source(self) -> str | None: ...
+    def boot_id(self) -> str: ...
 
 
 class RaspberryPi:
     simulated = False
     real_time = True
+
+    def __init__(self, root: Path = Path("/")) -> None:
+        self._root = root
 
     def now_s(self) -> float:
         return time.monotonic()
@@ -49,9 +61,43 @@ class RaspberryPi:
 
     def gpio(self) -> Any:
         try:
-            from RPi import GPIO
+            # On import, lgpio makes a pipe in the working folder, which may be anyone's.
+            with tempfile.TemporaryDirectory() as folder, chdir(folder):
+                from RPi import GPIO
         except (ImportError, RuntimeError, OSError) as error:
             raise HardwareError(
                 f"buttons: cannot load RPi.GPIO ({error}); install rpi-lgpio, or try `mmtbox demo`"
             ) from None
         return GPIO
+
+    def is_voltage_low(self) -> bool:
+        """Under 4.63 V within the last two seconds. A Pi Zero cannot tell."""
+        return any(_text(monitor / "in0_lcrit_alarm") == "1" for monitor in self._voltage_monitors)
+
+    def date_source(self) -> str | None:
+        """What has set the system's clock. With none, it has only gone on from where it stopped."""
+        if (self._root / "run/systemd/timesync/synchronized").exists():
+            return NETWORK
+        return HARDWARE_CLOCK if self._has_running_rtc else None
+
+    def boot_id(self) -> str:
+        return _text(self._root / "proc/sys/kernel/random/boot_id")
+
+    @cached_property
+    def _voltage_monitors(self) -> list[Path]:
+        monitors = (self._root / "sys/class/hwmon").glob("hwmon*")
+        return [monitor for monitor in monitors if _text(monitor / "name") == "rpi_volt"]
+
+    @cached_property
+    def _has_running_rtc(self) -> bool:
+        """One with no cell starts from 1970 or 2000, and systemd then moves only the system's clock on."""
+        readings = [_text(rtc / "since_epoch") for rtc in (self._root / "sys/class/rtc").glob("rtc*")]
+        agrees = any(text.isdecimal() and abs(int(text) - time.time()) < RTC_AGREES_S for text in readings)
+        return agrees and date.today() >= EARLIEST_DATE
+
+
+def _text(path: Path) -> str:
+    try:
+        return path.read_text().strip()
+    except OSError:
+        return ""

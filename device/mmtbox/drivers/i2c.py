@@ -1,5 +1,6 @@
 """What the drivers of I²C sensors share."""
 
+import errno
 from typing import Any
 
 from smbus2 import i2c_msg
@@ -13,4 +14,6 @@ def read_registers(bus: Any, address: int, register: int, length: int) -> bytes:
 
 
 def no_answer(address: int, error: OSError) -> str:
+    if error.errno == errno.ETIMEDOUT:
+        return "the I2C bus is stuck; look for a short on SDA or SCL, and switch the box off and on"
     return f"no answer at 0x{address:02X} ({error.strerror}); check SDA, SCL and power"

@@ -1,9 +1,13 @@
-"""Reading the sensors and buttons on time, whatever the card and the screen are doing."""
+"""Reading each sensor and the buttons on time, whatever the others, the card and the screen are doing."""
 
 import queue
 import threading
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
 
+from mmtbox.core.errors import HardwareError
 from mmtbox.core.streams import Block, Gap
 from mmtbox.drivers.buttons import Buttons, Press
 from mmtbox.drivers.hardware import Hardware
@@ -12,62 +16,111 @@ from mmtbox.drivers.sensor import Sensor
 TICK_S = 0.02
 TICKS_PER_SENSOR_READ = 5  # a block costs much the same whatever its length
 READ_S = TICK_S * TICKS_PER_SENSOR_READ
+STRAGGLER_S = 0.04
 MAX_BACKLOG_S = 60.0
+HUNG_WAITS = 200  # at least 20 s, where a stuck I²C transfer gives up after one
 
 Input = Block | Gap | Press
 
 
 def wait_a_tick(hardware: Hardware, sensors: Sequence[Sensor]) -> None:
     """Meanwhile, sensors that cannot wait so long are watched."""
-    looks = round(TICK_S / min((sensor.watch_s or TICK_S for sensor in sensors), default=TICK_S))
+    looks = round(TICK_S / min([TICK_S, *(sensor.watch_s or TICK_S for sensor in sensors)]))
     for _ in range(looks):
         hardware.sleep(TICK_S / looks)
         for sensor in sensors:
             sensor.watch(hardware.now_s())
 
 
-class Inputs:
-    """In real time a thread does the reading, since a card can stall for longer than the IMU's FIFO lasts."""
+class InputsInTurn:
+    """For a simulated clock, which stands still while anything is being read."""
 
     def __init__(self, hardware: Hardware, sensors: Sequence[Sensor], buttons: Buttons) -> None:
-        self._hardware, self._buttons, self.sensors = hardware, buttons, sensors
+        self._hardware, self._sensors, self._buttons = hardware, sensors, buttons
         self._ticks = 0
-        self._backlog: queue.Queue[list[Input] | Exception] = queue.Queue(round(MAX_BACKLOG_S / READ_S))
-        self._closing = threading.Event()
-        self._thread = (
-            threading.Thread(target=self._keep_reading, daemon=True) if hardware.real_time else None
-        )
-        if self._thread:
-            self._thread.start()
 
     def wait(self) -> list[Input]:
         """The next press or reading of the sensors, which may be empty."""
-        if self._thread is None:
-            return self._next()
-        batch = self._backlog.get()
-        if isinstance(batch, Exception):
-            raise batch
-        return batch
-
-    def close(self) -> None:
-        self._closing.set()
-        if self._thread:
-            self._thread.join(timeout=2)
-
-    def _next(self) -> list[Input]:
         while True:
-            wait_a_tick(self._hardware, self.sensors)
+            wait_a_tick(self._hardware, self._sensors)
             self._ticks += 1
             is_due = self._ticks % TICKS_PER_SENSOR_READ == 0
             readings = [
-                each for sensor in self.sensors if is_due for each in sensor.poll(self._hardware.now_s())
+                each for sensor in self._sensors if is_due for each in sensor.poll(self._hardware.now_s())
             ]
             if (presses := self._buttons.poll(self._hardware.now_s())) or is_due:
                 return [*readings, *presses]
 
-    def _keep_reading(self) -> None:
-        try:
-            while not self._closing.is_set():
-                self._backlog.put(self._next())
-        except Exception as error:  # handed over, so that the box stops instead of waiting for ever
-            self._backlog.put(error)
+    def close(self) -> None:
+        """Nothing runs by itself."""
+
+
+class Inputs:
+    """Each sensor has a thread, and so have the buttons, since any transfer may block for a second."""
+
+    def __init__(self, hardware: Hardware, sensors: Sequence[Sensor], buttons: Buttons) -> None:
+        self._hardware, self._buttons = hardware, buttons
+        self._unheard_waits = {sensor.name: 0 for sensor in sensors}
+        self._backlog: queue.Queue[tuple[str | None, Sequence[Input] | Exception]] = queue.Queue(
+            round(MAX_BACKLOG_S / READ_S) * max(len(sensors), 1)
+        )
+        self._closing = threading.Event()
+        self._threads = [self._start(sensor.name, partial(self._read, sensor)) for sensor in sensors]
+        self._threads.append(self._start(None, self._presses))
+
+    def wait(self) -> list[Input]:
+        """A press at once. Otherwise a reading of every sensor that is on time, which may be empty."""
+        inputs: list[Input] = []
+        awaited = set(self._unheard_waits)
+        end_s = time.monotonic() + READ_S + STRAGGLER_S
+        with suppress(queue.Empty):
+            while True:
+                name, batch = self._backlog.get(timeout=max(0.0, end_s - time.monotonic()))
+                if isinstance(batch, Exception):
+                    raise batch
+                inputs += batch
+                if name is None:
+                    return inputs
+                awaited.discard(name)
+                self._unheard_waits[name] = 0
+                end_s = min(end_s, time.monotonic() + STRAGGLER_S)
+                if not awaited:
+                    break
+        for name in awaited:
+            self._unheard_waits[name] += 1
+            if self._unheard_waits[name] > HUNG_WAITS:
+                raise HardwareError(f"{name}: its driver has hung; switch the box off and on")
+        return inputs
+
+    def close(self) -> None:
+        self._closing.set()
+        for thread in self._threads:
+            thread.join(timeout=2)
+
+    def _start(self, name: str | None, read: Callable[[], Sequence[Input]]) -> threading.Thread:
+        def keep_reading() -> None:
+            try:
+                while not self._closing.is_set():
+                    if (batch := read()) or name:
+                        self._backlog.put((name, batch))
+            except Exception as error:  # handed over, so that the box stops instead of going on deaf
+                self._backlog.put((name, error))
+
+        thread = threading.Thread(target=keep_reading, name=name or "buttons", daemon=True)
+        thread.start()
+        return thread
+
+    def _read(self, sensor: Sensor) -> Sequence[Input]:
+        """All sensors keep to one beat, so that the box wakes once for them."""
+        hardware = self._hardware
+        due_s = (hardware.now_s() // READ_S + 1) * READ_S
+        while sensor.watch_s and due_s - hardware.now_s() > sensor.watch_s:
+            hardware.sleep(sensor.watch_s)
+            sensor.watch(hardware.now_s())
+        hardware.sleep(max(0.0, due_s - hardware.now_s()))
+        sensor.watch(hardware.now_s())
+        return sensor.poll(hardware.now_s())
+
+    def _presses(self) -> Sequence[Input]:
+        self._hardware.sleep(TICK_S)
+        return self._buttons.poll(self._hardware.now_s())

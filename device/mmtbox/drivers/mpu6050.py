@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mmtbox.core.streams import IMU, IMU_CHANNELS, IMU_UNITS, Stream
+from mmtbox.core.streams import IMU, IMU_CHANNELS, IMU_UNITS, Floats, Stream
 from mmtbox.drivers.i2c import no_answer, read_registers
 from mmtbox.drivers.sensor import Reading, Sensor
 from mmtbox.signals.quality import dead_samples
@@ -35,6 +35,20 @@ SETTINGS = {
 STEPS = (1 / 4096,) * 3 + (1 / 16.4,) * 3
 FRAME_BYTES = 12
 WAKE_S, RETRY_S, READ_BACK_S, SILENT_S = 0.1, 0.25, 1.0, 0.2
+ALIGNMENT_READS = 3
+STUCK_FRAMES = RATE_HZ
+
+
+def _stuck_axis(values: Floats, known: str | None) -> str | None:
+    """One that never changes, while noise makes the others tremble. It stays stuck until it does change."""
+    changes = np.diff(values, axis=0)
+    is_constant = np.count_nonzero(changes, axis=0) == 0
+    if len(values) < STUCK_FRAMES or not is_constant.any():
+        return None
+    if known and is_constant[IMU_CHANNELS.index(known)]:
+        return known
+    trembles = np.count_nonzero(changes[1:] * changes[:-1] < 0, axis=0) >= STUCK_FRAMES / 10
+    return IMU_CHANNELS[int(is_constant.argmax())] if trembles.sum() >= 4 else None
 
 
 class Mpu6050(Sensor):
@@ -43,6 +57,8 @@ class Mpu6050(Sensor):
         self._bus, self.address = bus, address
         self._stream = Stream(name, IMU_CHANNELS, IMU_UNITS, RATE_HZ, STEPS)
         self.identity: int | None = None
+        self._stuck: str | None = None
+        self._latest: Floats = np.empty((0, len(IMU_CHANNELS)))
         # Starting takes 200 ms, so it goes one step to a poll instead of holding up the other sensor.
         self._step = self._reset
         self._due_s = self._read_back_s = self._heard_s = 0.0
@@ -106,7 +122,7 @@ class Mpu6050(Sensor):
         )
 
     def _drain(self, now_s: float) -> list[Reading]:
-        frames = int.from_bytes(self._read(FIFO_COUNT, 2), "big") // FRAME_BYTES
+        frames = self._bytes_waiting() // FRAME_BYTES
         if frames == 0 or now_s >= self._read_back_s:
             self._read_back_s = now_s + READ_BACK_S
             if not self._settings_hold() or (frames == 0 and now_s - self._heard_s > SILENT_S):
@@ -118,11 +134,22 @@ class Mpu6050(Sensor):
         if self._read(INT_STATUS, 1)[0] & OVERFLOW:
             self._restart_fifo(now_s)
             return self._break_off("lost_samples", "was not read in time")
+        # A read can come up short with no error. An odd count that passes was only a frame half written.
+        if all(self._bytes_waiting() % FRAME_BYTES for _ in range(ALIGNMENT_READS)):
+            self._restart_fifo(now_s)
+            return self._break_off("lost_samples", "its frames were out of step; shorten its wires")
         self._heard_s = now_s
         values = self._stream.from_counts(np.frombuffer(data, ">i2").reshape(frames, 6))
         if dead_samples(values).all():
             return self._start_over(now_s, "reads_zeros", "reads zeros; check its power wire")
+        self._latest = np.concatenate([self._latest, values])[-STUCK_FRAMES:]
+        self._stuck = _stuck_axis(self._latest, self._stuck)
+        if self._stuck:
+            return self._break_off("stuck", f"its axis {self._stuck} is stuck; replace it")
         return self._deliver(self._stream, values, now_s)
+
+    def _bytes_waiting(self) -> int:
+        return int.from_bytes(self._read(FIFO_COUNT, 2), "big")
 
     def _write(self, register: int, value: int) -> None:
         self._bus.write_byte_data(self.address, register, value)

@@ -1,5 +1,7 @@
 """The 128×64 OLED, through luma.oled."""
 
+import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,63 +13,106 @@ from PIL.Image import Image
 
 from mmtbox.core.settings import ScreenSettings
 
-RETRY_S = 1.0
-NO_OPERATION, COLUMN_RANGE, PAGE_RANGE, SET_PAGE = 0xE3, 0x21, 0x22, 0xB0
-SH1106_FIRST_COLUMN = (0x02, 0x10)  # its memory is four columns wider than the glass
+RETRY_S, REFRESH_S = 1.0, 2.0
+CONTRAST, COLUMN_RANGE, PAGE_RANGE, SET_PAGE, HIGH_COLUMN, OFF, ON = 0x81, 0x21, 0x22, 0xB0, 0x10, 0xAE, 0xAF
+DIM_CONTRAST = 1
+PAGES, WIDTH = 8, 128
+SH1106_MARGIN = 2  # its memory is four columns wider than the glass
+
+
+class _Transcript:
+    """Takes down how luma sets a panel up."""
+
+    def __init__(self) -> None:
+        self.commands: list[tuple[int, ...]] = []
+
+    def command(self, *command: int) -> None:
+        self.commands.append(command)
+
+    def data(self, pixels: object) -> None:
+        """Its blanking is not wanted."""
+
+    def cleanup(self) -> None:
+        """Called at exit."""
 
 
 class Oled:
-    """A dead screen never stops an exam: it is noted, and set up afresh when it answers again."""
+    """A dead screen never stops an exam: it is noted, and set up afresh when it answers again.
+
+    After a dip in power a panel still answers, switched off, and it cannot be read back. So its whole
+    set-up and picture are sent again every two seconds, without luma's blanking, which would flicker.
+    """
 
     def __init__(self, bus: Any, settings: ScreenSettings) -> None:
-        # Given a bus, luma writes 32 bytes at a time, so a redraw never keeps the IMU waiting.
         self._bus, self._settings = bus, settings
-        controller = sh1106 if settings.controller == "sh1106" else ssd1306
-        # luma sets a panel up only in __init__, and never frees a device. So one is made, and used again.
-        self._device: Any = controller.__new__(controller)
-        self._is_set_up = False
-        self._pages: NDArray[np.uint8] | None = None
+        # Given a bus, luma writes 32 bytes at a time, so a redraw never keeps the IMU waiting.
+        self._line = i2c(bus=bus, address=settings.address)
+        controller, transcript = sh1106 if settings.controller == "sh1106" else ssd1306, _Transcript()
+        controller(transcript)
+        set_up, (_, self._full_contrast), *_ = transcript.commands
+        self._set_up = set_up[set_up.index(OFF) + 1 :]
         self._due_s = 0.0
+        self._next_page = 0
+        self._contrast: int | None = None
         self.problem: str | None = None
+        self._forget_panel()
 
-    def show(self, image: Image, now_s: float) -> bool:
-        """Whether the picture reached the panel."""
+    def show(
+        self, image: Image, now_s: float, dim: bool = False, is_outdated: Callable[[], bool] = lambda: False
+    ) -> bool:
+        """Whether the panel answered. It breaks off for a newer picture, and next time goes on from there."""
         if now_s < self._due_s:
             return False
+        pixels = np.array(image)[::-1, ::-1] if self._settings.upside_down else np.array(image)
+        # luma's own `display` packs pixel by pixel, which took a fifth of the box's processor time.
+        pages = np.packbits(pixels, axis=0, bitorder="little")
         try:
-            if not self._is_set_up:
-                self._set_up()
-            self._send(image)
+            if (contrast := DIM_CONTRAST if dim else self._full_contrast) != self._contrast:
+                self._line.command(CONTRAST, contrast)
+                self._contrast = contrast
+            self._send_changes(pages, is_outdated)
+            self._refresh(pages, now_s, is_outdated)
         except (OSError, LumaError):
             self.problem = f"no answer at 0x{self._settings.address:02X}; check SDA, SCL and power"
-            self._due_s, self._is_set_up = now_s + RETRY_S, False
+            self._due_s = now_s + RETRY_S
+            self._forget_panel()
             return False
         self.problem = None
         return True
 
-    def _send(self, image: Image) -> None:
-        """Only the pages that differ, or all if none does, since a resend is how a dead panel is noticed.
-
-        luma's own `display` packs pixel by pixel, which took a fifth of the box's processor time.
-        """
-        pages = np.packbits(np.array(self._device.preprocess(image)), axis=0, bitorder="little")
-        changed = (
-            np.flatnonzero((pages != self._pages).any(axis=1)).tolist() if self._pages is not None else []
-        )
-        for page in changed or range(len(pages)):
-            if self._settings.controller == "sh1106":
-                self._device.command(SET_PAGE + page, *SH1106_FIRST_COLUMN)
-            else:
-                self._device.command(COLUMN_RANGE, 0, image.width - 1, PAGE_RANGE, page, page)
-            self._device.data(pages[page].tolist())
-        self._pages = pages
-
-    def _set_up(self) -> None:
-        interface = i2c(bus=self._bus, address=self._settings.address)
-        interface.command(NO_OPERATION)  # each __init__ adds an exit hook, so wait for the panel to answer
-        self._device.__init__(interface, rotate=2 if self._settings.upside_down else 0)
-        self._device.persist = True  # the last words stay up while the Pi shuts down
-        self._is_set_up, self._pages = True, None
-
     def close(self) -> None:
         self._bus.close()
+
+    def _forget_panel(self) -> None:
+        self._sent: dict[int, NDArray[np.uint8]] = {}
+        self._contrast = None
+        self._to_refresh: list[int] = []
+        self._refresh_s = -math.inf
+
+    def _send_changes(self, pages: NDArray[np.uint8], is_outdated: Callable[[], bool]) -> None:
+        for _ in range(PAGES):
+            page, self._next_page = self._next_page, (self._next_page + 1) % PAGES
+            if page in self._sent and len(changed := np.flatnonzero(pages[page] != self._sent[page])):
+                self._send(pages, page, int(changed[0]), int(changed[-1]))
+                if is_outdated():
+                    return
+
+    def _refresh(self, pages: NDArray[np.uint8], now_s: float, is_outdated: Callable[[], bool]) -> None:
+        if not self._to_refresh and now_s >= self._refresh_s:
+            self._line.command(*self._set_up)
+            self._to_refresh, self._refresh_s = list(range(PAGES)), now_s + REFRESH_S
+        while self._to_refresh:
+            self._send(pages, self._to_refresh.pop(0), 0, WIDTH - 1)
+            if not self._to_refresh:
+                self._line.command(CONTRAST, self._contrast, ON)
+            elif is_outdated():
+                return
+
+    def _send(self, pages: NDArray[np.uint8], page: int, first: int, last: int) -> None:
+        if self._settings.controller == "sh1106":
+            high, low = divmod(first + SH1106_MARGIN, 16)
+            self._line.command(SET_PAGE + page, low, HIGH_COLUMN + high)
+        else:
+            self._line.command(COLUMN_RANGE, first, last, PAGE_RANGE, page, page)
+        self._line.data(pages[page, first : last + 1].tolist())
+        self._sent[page] = pages[page]

@@ -63,8 +63,9 @@ class SampleClock:
             np.median((arrivals_s[half:] - arrivals_s[:-half]) / (indices[half:] - indices[:-half]))
         )
         origins_s = arrivals_s - indices * slope
-        prompt = origins_s <= np.median(origins_s) + LATE_S
-        slope = float(np.polyfit(indices[prompt] - indices[0], arrivals_s[prompt] - arrivals_s[0], 1)[0])
+        prompt = np.abs(origins_s - np.sort(origins_s)[half]) <= LATE_S
+        if prompt.sum() > 1:
+            slope = float(np.polyfit(indices[prompt] - indices[0], arrivals_s[prompt] - arrivals_s[0], 1)[0])
         nominal_s = 1 / self._stream.rate_hz
         self.period_s = min(max(slope, nominal_s * (1 - MAX_RATE_ERROR)), nominal_s * (1 + MAX_RATE_ERROR))
         return float(np.median(arrivals_s - indices * self.period_s))

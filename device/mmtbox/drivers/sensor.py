@@ -12,7 +12,9 @@ Reading = Block | Gap
 class Sensor:
     """`poll` never raises and never sleeps. A fault becomes a gap, and the driver keeps trying."""
 
-    watch_s: float | None = None  # how often `watch` is due, for a chip that keeps no samples
+    watch_s: float | None = (
+        None  # how often `watch` is due, for a part that cannot keep its samples until a poll
+    )
 
     def __init__(self, name: str) -> None:
         self.name = name

@@ -1,6 +1,7 @@
 """What the sEMG drivers share: a serial port that may come and go."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import serial
 
@@ -9,7 +10,8 @@ from mmtbox.core.streams import EMG
 from mmtbox.drivers.sensor import Reading, Sensor
 
 RETRY_S, SILENT_S, REOPEN_S = 0.25, 0.25, 5.0
-READ_BYTES, MAX_READS = 4096, 256
+KERNEL_BYTES = 4096  # past this a USB bridge is throttled, and drops what the board sends
+MAX_READS = 256
 RATE_LIMITS_HZ = (970, 10_300)
 
 
@@ -21,6 +23,13 @@ class SerialBoard(Sensor):
         self._settings, self._find_port = settings, find_port
         self._port: serial.Serial | None = None
         self._due_s = self._heard_s = 0.0
+        self._unread: list[bytes] = []
+        self._expect(settings.baud / 10)
+
+    def watch(self, now_s: float) -> None:
+        if self._port:
+            with suppress(OSError):  # the next poll meets it again
+                self._drain(self._port)
 
     def poll(self, now_s: float) -> list[Reading]:
         try:
@@ -31,9 +40,13 @@ class SerialBoard(Sensor):
             return self._hang_up(now_s, f"{error}; check the USB cable")
 
     def close(self) -> None:
-        port, self._port = self._port, None
+        port, self._port, self._unread = self._port, None, []
         if port:
-            port.close()
+            with suppress(OSError):
+                port.close()
+
+    def _expect(self, bytes_per_s: float) -> None:
+        self.watch_s = KERNEL_BYTES / 4 / bytes_per_s
 
     def _forget_board(self) -> None:
         """The port has just been opened, and any board may be on it."""
@@ -46,7 +59,12 @@ class SerialBoard(Sensor):
         path = self._find_port(self._settings.port)
         if path is None:
             raise OSError("no USB serial port")
-        self._port = serial.Serial(path, self._settings.baud, timeout=0, write_timeout=0.05, exclusive=True)
+        try:
+            self._port = serial.Serial(
+                path, self._settings.baud, timeout=0, write_timeout=0.05, exclusive=True
+            )
+        except Exception as error:  # a port that vanishes now raises termios.error, which is no OSError
+            raise OSError(str(error)) from error
         self._heard_s = self._due_s = now_s
         self._forget_board()
 
@@ -66,10 +84,12 @@ class SerialBoard(Sensor):
     def _wrong_channels(self, channels: int) -> str:
         return f"sends {channels} channels for {len(self._settings.muscles)} muscles; check [emg] muscles"
 
-    @staticmethod
-    def _read_all(port: serial.Serial) -> bytes:
+    def _drain(self, port: serial.Serial) -> None:
         """The kernel hands over a backlog one buffer at a time."""
-        parts: list[bytes] = []
-        while len(parts) < MAX_READS and (part := port.read(READ_BYTES)):
-            parts.append(part)
+        while len(self._unread) < MAX_READS and (part := port.read(KERNEL_BYTES)):
+            self._unread.append(part)
+
+    def _read_all(self, port: serial.Serial) -> bytes:
+        self._drain(port)
+        parts, self._unread = self._unread, []
         return b"".join(parts)

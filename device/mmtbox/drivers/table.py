@@ -39,7 +39,7 @@ class SensorKind:
     units: tuple[str, ...]  # one for each channel
     is_fitted: Callable[[Settings], bool] = lambda settings: True
     switch: str = ""  # the setting that says it is fitted
-    check: Callable[[Hardware, Sensor, str, Settings], Iterator[checks.Check]] = checks.check_streaming
+    check: Callable[[checks.Heard, str, Settings], Iterator[checks.Check]] = checks.check_streaming
     label_prefix: str = ""  # tells its channels from another sensor's in one file
 
 

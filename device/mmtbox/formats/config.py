@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from mmtbox.core.errors import ConfigError, suggest
-from mmtbox.core.settings import Settings
+from mmtbox.core.settings import ScreenSettings, Settings
 from mmtbox.core.stored import known_fields
 from mmtbox.formats.text import read_text
 
@@ -50,6 +50,20 @@ def load_settings(path: str | Path | None = None) -> Settings:
     paths = {key: getattr(settings.storage, key) for key in ("data_dir", "model")}
     placed: dict[str, Any] = {k: str(path.parent / Path(v).expanduser()) for k, v in paths.items() if v}
     return replace(settings, storage=replace(settings.storage, **placed))
+
+
+def screen_settings(path: Path | None) -> ScreenSettings:
+    """Whatever can be made out, line by line, so that a mistake in the file can be shown on the screen."""
+    screen, section = ScreenSettings(), ""
+    with suppress(ConfigError):
+        for line in read_text(path or SYSTEM_CONFIG, MAX_BYTES, ConfigError).lower().splitlines():
+            with suppress(ValueError, TypeError, RecursionError):
+                parsed = tomllib.loads(line)
+                if line.lstrip().startswith("["):
+                    section = next(iter(parsed))
+                else:
+                    screen = replace(screen, **(parsed if section == "screen" else parsed.get("screen", {})))
+    return screen
 
 
 def settings_from(tables: Mapping[str, Any]) -> Settings:

@@ -20,9 +20,15 @@ def sync_folder(folder: Path) -> None:
 
 def make_shared_folder(folder: Path) -> None:
     """If it is missing: one that its group may write, whatever the maker's umask."""
-    if not folder.exists():
+    if not folder.is_dir():
         folder.mkdir(parents=True, exist_ok=True)
-        folder.chmod(folder.stat().st_mode | 0o070)
+        share(folder, 0o070)
+
+
+def share(path: Path, group_bits: int = 0o060) -> None:
+    # Only where it is needed: the service may not even keep a folder's setgid bit through a chmod.
+    if (mode := path.stat().st_mode) & group_bits != group_bits:
+        path.chmod(mode | group_bits)
 
 
 @contextmanager

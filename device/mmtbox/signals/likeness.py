@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from mmtbox.core.streams import Floats, Mask
-from mmtbox.signals.cleaning import Cleaned
+from mmtbox.signals.cleaning import Cleaned, clean
 from mmtbox.signals.muscles import FRAME_S, EmgWindow
 
 HUM_RATIO = 8.0  # over the muscle's level; past this, what the notches leave could pass for activity
@@ -16,6 +16,7 @@ PERIODIC_SHARE = 0.3
 RINGING_RATIO = 4.0
 KNOCKED_SHARE = 0.3  # of the time
 COPY_CORRELATION, LEAK_CORRELATION = 0.93, 0.6
+FLOATING_CORRELATION = 0.7
 COPY_SHARE = 0.25  # a fainter copy may be crosstalk through the skin
 HIGH_HZ, HISS_SHARE = 250.0, 0.33
 SPOILT_RATIO = 1.5
@@ -62,6 +63,21 @@ def is_leak(cleaned: Cleaned, channel: int) -> bool:
     """Whether much of this channel is a louder one's signal."""
     level_mv = _rms(cleaned.muscle_mv)
     return bool(((_correlations(cleaned)[channel] > LEAK_CORRELATION) & (level_mv > level_mv[channel])).any())
+
+
+def floating_inputs(window: EmgWindow) -> Mask:
+    """At rest. An input that nothing drives holds the converter's last charge: the one read before it.
+
+    Only changes from sample to sample are compared. There, each amplifier has a hiss of its own, while
+    hum and heartbeat, which neighbours share, are faint.
+    """
+    # In the order of reading: the first input follows the last of the frame before.
+    rows_mv = np.vstack([window.filtered_mv[-1, :-1], window.filtered_mv[:, 1:]])
+    changes_mv = np.diff(clean(EmgWindow(window.stream, rows_mv, rows_mv)).muscle_mv, axis=1)
+    scaled = changes_mv / _rms(changes_mv)[:, np.newaxis]
+    alike = (scaled[1:] * scaled[:-1]).mean(axis=1)
+    # Round the circle, one at least must be a source.
+    return np.asarray((alike > FLOATING_CORRELATION) & (alike > alike.min()))
 
 
 def is_spoilt(cleaned: Cleaned) -> bool:

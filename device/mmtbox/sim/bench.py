@@ -2,11 +2,13 @@
 
 import math
 import time
+import uuid
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
+from mmtbox.core.dates import HARDWARE_CLOCK
 from mmtbox.core.errors import DataError
 from mmtbox.core.settings import MAX_MUSCLES, PadSettings, Settings
 from mmtbox.core.streams import BEND, EMG, FORCE, FOREARM_IMU, IMU, TRUNK_IMU, Floats
@@ -66,9 +68,12 @@ class Bench:
             chips[0x2A] = self.pad
         if settings.imu.second or settings.imu.trunk:
             chips[settings.imu.address ^ 1] = self.second_imu
-        self.bus = SimulatedBus(chips)
+        self.bus = SimulatedBus(chips, self._occupy_bus)
         self.bend_board = SimulatedBoard(self._millivolts(BEND), gain=1) if settings.bend.enabled else None
         self._settings = settings
+        self.voltage_is_low = False
+        self.clock: str | None = HARDWARE_CLOCK
+        self.boot = uuid.uuid4().hex
 
     def match_board_to(self, recording: Recording) -> None:
         """A recording has been through one converter already, so give it a board that loses nothing."""
@@ -80,26 +85,19 @@ class Bench:
 
     def clock_bus_at(self, rate_hz: float) -> None:
         """Transfers take time from now on. Nothing is read during a redraw, which is harsher than a Pi."""
-
-        def pass_time(bits: int) -> None:
-            self._now_s += bits / rate_hz
-
-        self.bus.on_transfer = pass_time
+        self.bus.rate_hz = rate_hz
 
     def play(self, recording: Recording) -> None:
         """From now."""
         self.playback = Playback(recording)
-        self.playback.start_s = self._now_s
+        self.playback.start_s = self.now_s()
 
     def now_s(self) -> float:
         return self._now_s
 
     def sleep(self, duration_s: float) -> None:
         self._now_s += duration_s
-        if self._settings.needs_emg:
-            self.board.run_until(self._now_s)
-        if self.bend_board:
-            self.bend_board.run_until(self._now_s)
+        self._run_boards()
         if self.speed < math.inf:
             self._wall_due_s = max(self._wall_due_s + duration_s / self.speed, time.monotonic() - 0.5)
             time.sleep(max(0.0, self._wall_due_s - time.monotonic()))
@@ -115,10 +113,28 @@ class Bench:
     def gpio(self) -> SimulatedPins:
         return self.pins
 
+    def is_voltage_low(self) -> bool:
+        return self.voltage_is_low
+
+    def date_source(self) -> str | None:
+        return self.clock
+
+    def boot_id(self) -> str:
+        return self.boot
+
     def close(self) -> None:
         self.board.unplug()
         if self.bend_board:
             self.bend_board.unplug()
+
+    def _occupy_bus(self, duration_s: float) -> None:
+        self._now_s += duration_s
+
+    def _run_boards(self) -> None:
+        if self._settings.needs_emg:
+            self.board.run_until(self.now_s())
+        if self.bend_board:
+            self.bend_board.run_until(self.now_s())
 
     def _motion(self, stream: str) -> Callable[[Floats], Floats | None]:
         return lambda times_s: self.playback.motion(stream, times_s)

@@ -1,6 +1,9 @@
 """The sEMG board, on a pseudo-terminal that pyserial opens like any port."""
 
+import fcntl
 import os
+import sys
+import termios
 import tty
 from collections.abc import Callable
 from contextlib import suppress
@@ -12,6 +15,9 @@ from mmtbox.drivers import protocol
 
 PACKET_BYTES = 96
 GREETING_EVERY_S = 1.0
+TEN_BIT_SAMPLES_PER_S = 16_600  # the firmware sends eight bits above this
+THROTTLE_BYTES = 4095  # a pty holds far more unread than USB serial does
+HELD_SHARE = 0.9  # of the last conversion, on an input that nothing drives
 
 
 class SimulatedBoard:
@@ -23,6 +29,8 @@ class SimulatedBoard:
         self.obeys_mode = True
         self.clock_error = 0.0
         self.wire: Callable[[bytes], bytes] = bytes  # tests damage the bytes here
+        self.floating: int | None = None
+        self._held_mv, self._rng = 0.0, np.random.default_rng(328)
         self.path: str | None = None
         self.plug_in()
 
@@ -64,7 +72,9 @@ class SimulatedBoard:
         due = (int((now_s - self._start_s) * rate_hz) - self._sent) // frames * frames
         emg_mv = self._emg_mv(self._start_s + (self._sent + np.arange(due)) / rate_hz) if due > 0 else None
         if emg_mv is not None:
-            counts = np.rint(emg_mv[:, : self.channels] * self._gain * 1e6 / step_nv) + 2 ** (self.bits - 1)
+            counts = np.rint(
+                self._at_the_pins(emg_mv[:, : self.channels]) * self._gain * 1e6 / step_nv
+            ) + 2 ** (self.bits - 1)
             samples = np.clip(counts, 0, 2**self.bits - 1).astype(greeting.sample_type)
             for first in range(0, due, frames):
                 payload = protocol.SEQUENCE.pack((self._sent + first) % 2**32)
@@ -72,13 +82,23 @@ class SimulatedBoard:
                     protocol.packet(protocol.SAMPLES, payload + samples[first : first + frames].tobytes())
                 )
         self._sent += max(due, 0)
-        with suppress(BlockingIOError):  # with nobody reading, bytes are lost, as on a real port
-            os.write(self._near, self.wire(b"".join(packets)))
+        with suppress(OSError):  # the cable may be pulled at any moment
+            unread = int.from_bytes(fcntl.ioctl(self._far, termios.FIONREAD, bytes(4)), sys.byteorder)
+            os.write(self._near, self.wire(b"".join(packets))[: max(0, THROTTLE_BYTES - unread)])
+
+    def _at_the_pins(self, emg_mv: Floats) -> Floats:
+        if self.floating is None:
+            return emg_mv
+        before_mv = np.concatenate([[self._held_mv], emg_mv.ravel()[:-1]]).reshape(emg_mv.shape)
+        self._held_mv, pins_mv = float(emg_mv[-1, -1]), emg_mv.copy()
+        pickup_mv = self._rng.normal(0, 2 / self._gain, len(emg_mv))
+        pins_mv[:, self.floating] = HELD_SHARE * before_mv[:, self.floating] + pickup_mv
+        return pins_mv
 
     def _listen(self) -> None:
         try:
             received = os.read(self._near, 256)
-        except BlockingIOError:
+        except OSError:
             return
         for kind, payload in self._reader.feed(received):
             if kind == protocol.SET_MODE:
@@ -86,4 +106,5 @@ class SimulatedBoard:
                 mode = protocol.MODE.unpack(payload)
                 if self.obeys_mode and mode != (self.rate_hz, self.channels):
                     self.rate_hz, self.channels = mode
+                    self.bits = 10 if self.rate_hz * self.channels <= TEN_BIT_SAMPLES_PER_S else 8
                     self.restart()

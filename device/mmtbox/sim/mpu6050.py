@@ -16,6 +16,9 @@ class SimulatedMpu6050:
         self.fifo_bytes = 1024
         self.clock_error = 0.0
         self.plugged_in = True
+        self.next_read_short_by = 0  # bytes that the FIFO keeps back, with no error
+        self.half_written = 0  # bytes that the next count alone has too many
+        self.stuck_counts: dict[int, int] = {}  # by axis
         self._has_motion = True
         self.reset()
 
@@ -45,11 +48,13 @@ class SimulatedMpu6050:
 
     def read(self, length: int) -> bytes:
         if self._pointer == 0x74:
-            data = bytes(self._fifo[:length])
-            del self._fifo[:length]
+            given, self.next_read_short_by = length - self.next_read_short_by, 0
+            data = bytes(self._fifo[:given])
+            del self._fifo[:given]
             self._last_byte = data[-1] if data else self._last_byte
             return data.ljust(length, bytes([self._last_byte]))
-        self.registers[0x72:0x74] = len(self._fifo).to_bytes(2, "big")
+        self.registers[0x72:0x74] = (len(self._fifo) + self.half_written).to_bytes(2, "big")
+        self.half_written = 0
         self.registers[0x75] = self.identity
         data = bytes(self.registers[self._pointer : self._pointer + length])
         if self._pointer <= 0x3A < self._pointer + length:
@@ -70,7 +75,9 @@ class SimulatedMpu6050:
         if motion is None or not filling:
             return
         scale = [16384 >> (registers[0x1C] >> 3 & 3)] * 3 + [_COUNTS_PER_DPS[registers[0x1B] >> 3 & 3]] * 3
-        self._fifo += np.clip(np.rint(motion * scale), -32768, 32767).astype(">i2").tobytes()
+        counts = np.clip(np.rint(motion * scale), -32768, 32767)
+        counts[:, list(self.stuck_counts)] = list(self.stuck_counts.values())
+        self._fifo += counts.astype(">i2").tobytes()
         if len(self._fifo) > self.fifo_bytes:
             del self._fifo[: -self.fifo_bytes]
             registers[0x3A] |= registers[0x38] & 0x10

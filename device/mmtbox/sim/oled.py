@@ -12,17 +12,27 @@ class SimulatedOled:
         self._arguments = dict.fromkeys(_ONE_ARGUMENT, 1) | (
             {} if self._is_sh1106 else {0x20: 1, 0x21: 2, 0x22: 2}
         )
-        self._memory = np.zeros((8, 132 if self._is_sh1106 else 128), np.uint8)
+        self.plugged_in = True
+        self.reset()
+
+    def reset(self) -> None:
+        """As after power-up or a dip: it answers, switched off, its pump stopped and its memory random."""
+        self._memory = np.random.default_rng(0).integers(
+            0, 256, (8, 132 if self._is_sh1106 else 128), np.uint8
+        )
         self._page = self._column = 0
         self._lit = self._runs_on_to_next_page = False
-        self.plugged_in = True
+        self._has_supply = self._is_sh1106
+        self.contrast = 0x7F
 
     def answers(self) -> bool:
         return self.plugged_in
 
     def pixels(self) -> NDArray[np.bool_]:
         visible = self._memory[:, 2:130] if self._is_sh1106 else self._memory
-        return np.unpackbits(visible, axis=0, bitorder="little").astype(bool) & self._lit
+        return np.unpackbits(visible, axis=0, bitorder="little").astype(bool) & (
+            self._lit and self._has_supply
+        )
 
     def read(self, length: int) -> bytes:
         return bytes(length)
@@ -38,6 +48,10 @@ class SimulatedOled:
     def _obey(self, command: int, arguments: list[int]) -> None:
         if command in (0xAE, 0xAF):
             self._lit = command == 0xAF
+        elif command == 0x81:
+            self.contrast = arguments[0]
+        elif command == 0x8D and not self._is_sh1106:
+            self._has_supply = arguments[0] == 0x14
         elif command == 0x20 and arguments:
             self._runs_on_to_next_page = arguments[0] == 0
         elif command == 0x21 and arguments:

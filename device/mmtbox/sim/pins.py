@@ -45,7 +45,7 @@ class SimulatedPins:
         if pin not in self._pulled_up:
             raise RuntimeError("You must setup() the GPIO channel first")
         now_s = self._now_s()
-        for pressed, start_s, end_s in self.presses:
+        for pressed, start_s, end_s in tuple(self.presses):
             if pressed == pin and start_s <= now_s < end_s + BOUNCE_S:
                 bouncing = now_s < start_s + BOUNCE_S or now_s >= end_s
                 return int(now_s * 2000) % 2 if bouncing else 0

@@ -46,7 +46,7 @@ class Therapist:
 
     def _press(self) -> None:
         bench, step = self._bench, self._box.step
-        if bench.pins.busy or bench.now_s() < SENSORS_READY_S:
+        if bench.pins.busy or self._box.is_saving or bench.now_s() < SENSORS_READY_S:
             return
         goes_on_anyway = isinstance(step, Resting) and step.problem
         has_old_summary = not self._begun

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from mmtbox.core.errors import CardError, ConfigError
 from mmtbox.core.settings import Settings
-from mmtbox.formats.durable import write_durably
+from mmtbox.formats.durable import make_shared_folder, write_durably
 
 log = logging.getLogger(__name__)
 
@@ -40,7 +40,7 @@ def calibrated(settings: Settings, data_dir: Path, simulated: bool) -> Settings:
 def save_calibration(data_dir: Path, simulated: bool, counts_per_n: float) -> None:
     text = json.dumps({"format_version": FORMAT_VERSION, "counts_per_n": counts_per_n})
     try:
-        data_dir.mkdir(parents=True, exist_ok=True)
+        make_shared_folder(data_dir)
         write_durably(_path(data_dir, simulated), f"{text}\n".encode(), shared=True)
     except OSError as error:
         raise CardError(

@@ -9,48 +9,54 @@ import sqlite3
 import tempfile
 import uuid
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
 from dataclasses import asdict
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 
-from mmtbox.core.errors import CardError, DamagedExamError, ExamError
+from mmtbox.core.dates import NETWORK, Moment
+from mmtbox.core.errors import JOIN_THE_GROUP, CardError, DamagedExamError, ExamError, UnfitCardError
 from mmtbox.core.model import Model
 from mmtbox.core.records import Paused, Subject
 from mmtbox.core.result import Result
 from mmtbox.core.settings import Settings
 from mmtbox.core.version import VERSION
-from mmtbox.formats.durable import write_durably
+from mmtbox.formats.durable import make_shared_folder, write_durably
 from mmtbox.store.calibration import save_calibration
-from mmtbox.store.exam import Exam, read_exam
+from mmtbox.store.exam import Exam, latest_time_s, read_exam
 from mmtbox.store.exam_folder import CLEARED, DAMAGED, EXAMS, ExamName, best_in_note, list_exams, read_box_id
-from mmtbox.store.exam_writer import ExamWriter, create_exam
+from mmtbox.store.exam_writer import create_exam
+from mmtbox.store.open_exam import OpenExam
+from mmtbox.store.scribe import Scribe
 from mmtbox.tasks.table import task_named
 
 log = logging.getLogger(__name__)
 
 RECENT_PATIENTS = 5
-CLOCK_SYNCHRONISED = Path("/run/systemd/timesync/synchronized")
+_OBSTACLES = {errno.ENOSPC: "full", errno.EDQUOT: "full", errno.EACCES: "not allowed"}
 
 
 class Card:
     """The data folder, held by one running box. Simulated and real exams never see each other."""
 
-    def __init__(self, data_dir: Path, simulated: bool, min_free_mb: int) -> None:
+    def __init__(self, data_dir: Path, simulated: bool, min_free_mb: int, threaded: bool = False) -> None:
         self._data_dir, self._simulated, self._min_free_mb = data_dir, simulated, min_free_mb
         self._folder, self._damaged = data_dir / EXAMS, data_dir / DAMAGED
+        self.scribe = Scribe(threaded)
+        self.now: Callable[[], Moment] = lambda: Moment(datetime.now(UTC))
+        self._is_voltage_low = False
+        self._open: dict[ExamName, OpenExam] = {}
         try:
-            data_dir.mkdir(parents=True, exist_ok=True)
+            make_shared_folder(data_dir)
             # Locking the folder itself needs no write, so a box on a failed card still starts and says so.
             self._lock = os.open(data_dir, os.O_RDONLY)
             present, damaged = list_exams(self._folder), list_exams(self._damaged)
             self._exams = sorted({*present, *list_exams(data_dir / CLEARED)})
         except OSError as error:
-            raise CardError(
-                f"{data_dir}: cannot be written ({error.strerror}); choose another --data-dir"
-            ) from None
+            remedy = JOIN_THE_GROUP if error.errno == errno.EACCES else "choose another --data-dir"
+            raise CardError(f"{data_dir}: cannot be written ({error.strerror}); {remedy}") from None
         try:
             fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
@@ -71,12 +77,20 @@ class Card:
         return self._counted[1]
 
     def close(self) -> None:
+        with suppress(CardError):
+            self.scribe.finish()
+        self.scribe.close()
         os.close(self._lock)
 
     def _box_id(self) -> str:
-        if not (box_id := read_box_id(self._data_dir)):
-            box_id = uuid.uuid4().hex[:12]
-            write_durably(self._data_dir / "box-id", f"{box_id}\n".encode())
+        try:
+            if not (box_id := read_box_id(self._data_dir)):
+                box_id = uuid.uuid4().hex[:12]
+                write_durably(self._data_dir / "box-id", f"{box_id}\n".encode(), shared=True)
+        except OSError as error:
+            raise CardError(
+                f"{self._data_dir}: cannot be written ({error.strerror}); check the card"
+            ) from None
         return box_id
 
     def _recover(self, present: list[ExamName]) -> None:
@@ -101,7 +115,7 @@ class Card:
         self.damaged_count += 1
         log.warning("%s; setting it aside in %s", reason, self._damaged)
         with suppress(OSError):
-            self._damaged.mkdir(exist_ok=True)
+            make_shared_folder(self._damaged)
             for path in sorted(self._folder.glob(f"{listed}*"), reverse=True):
                 path.rename(self._damaged / path.name)
 
@@ -126,7 +140,9 @@ class Card:
     def _of_arm(self, patient: int, side: str, task: str) -> list[ExamName]:
         return [each for each in self._own() if (each.patient, each.side, each.task) == (patient, side, task)]
 
-    def _read(self, listed: ExamName) -> Exam | None:
+    def _read(self, listed: ExamName) -> Exam | OpenExam | None:
+        if (exam := self._open.get(listed)) and not exam.is_closed:
+            return exam
         try:
             return read_exam(self._folder / str(listed))
         except DamagedExamError as error:
@@ -143,7 +159,7 @@ class Card:
             if (note := self._data_dir / CLEARED / str(listed)).exists():
                 best = None if today else best_in_note(note, row, test)
             elif (exam := self._read(listed)) and exam.test == test:
-                if today and exam.started[:10] != datetime.now(UTC).date().isoformat():
+                if today and exam.started[:10] != self.now().utc.date().isoformat():
                     return
                 best = row.best(exam.results)
             else:
@@ -152,17 +168,37 @@ class Card:
                 yield best
 
     def save_calibration(self, counts_per_n: float) -> None:
-        save_calibration(self._data_dir, self._simulated, counts_per_n)
+        self.scribe.do(
+            partial(save_calibration, self._data_dir, self._simulated, counts_per_n), is_shown=True
+        )
 
     def paused(self, patient: int, side: str, task: str) -> Paused | None:
         """This arm's latest exam, if it was left unfinished."""
         names = self._of_arm(patient, side, task)
-        if not (names and (self._folder / str(names[0])).exists()):
+        if not names or (self._data_dir / CLEARED / str(names[0])).exists():
             return None
         exam = self._read(names[0])
         if exam is None or exam.finished:
             return None
-        return Paused(exam.started, exam.results, partial(ExamWriter, exam.path))
+        return Paused(exam.started, exam.results, partial(self._reopen, names[0], exam))
+
+    def _reopen(self, listed: ExamName, exam: Exam | OpenExam) -> OpenExam:
+        latest_s = exam.latest_s if isinstance(exam, OpenExam) else latest_time_s(exam.path)
+        reopened = OpenExam(self.scribe, exam.path, exam.started, exam.test, exam.results, latest_s)
+        reopened.open()
+        return self._keep_open(listed, reopened)
+
+    def _keep_open(self, listed: ExamName, exam: OpenExam) -> OpenExam:
+        self._open = {name: each for name, each in self._open.items() if not each.is_closed} | {listed: exam}
+        if self._is_voltage_low:
+            exam.note(low_voltage=True)
+        return exam
+
+    def note_voltage(self, is_low: bool) -> None:
+        if is_low and not self._is_voltage_low:
+            for exam in self._open.values():
+                exam.note(low_voltage=True)
+        self._is_voltage_low = is_low
 
     def free_mb(self) -> int:
         try:
@@ -171,40 +207,48 @@ class Card:
             return 0
 
     def obstacle(self) -> str | None:
-        """Why no exam can start: "full" or "read-only". Only a real write finds a card that has failed."""
+        """Why no exam can start. Only a real write finds a card that has failed, so this waits for one."""
         try:
-            self._folder.mkdir(exist_ok=True)
+            make_shared_folder(self._folder)
             with tempfile.TemporaryFile(dir=self._folder, buffering=0) as probe:
                 probe.write(b"probe")
                 os.fsync(probe.fileno())
         except OSError as error:
-            return "full" if error.errno in (errno.ENOSPC, errno.EDQUOT) else "read-only"
+            return _OBSTACLES.get(error.errno or 0, "read-only")
         return "full" if self.free_mb() < self._min_free_mb else None
 
-    def new_exam(self, subject: Subject, settings: Settings, model: Model | None) -> ExamWriter:
-        try:
-            box_id = self._box_id()
-        except OSError as error:
-            raise CardError(
-                f"{self._data_dir}: cannot be written ({error.strerror}); check the card"
-            ) from None
+    def require_room(self) -> None:
+        """The scribe raises `UnfitCardError` if no exam can start. The opening rest does not wait for it."""
+
+        def probe() -> None:
+            if obstacle := self.obstacle():
+                raise UnfitCardError(f"{self._folder}: is {obstacle}", obstacle)
+
+        self.scribe.do(probe)
+
+    def new_exam(self, subject: Subject, settings: Settings, model: Model | None) -> OpenExam:
         self._last_number += 1
-        number, exam_id = self._last_number, uuid.uuid4().hex
+        number, exam_id, now = self._last_number, uuid.uuid4().hex, self.now()
         name = ExamName(number, subject.patient, subject.side, exam_id[:8], self._simulated, subject.task)
+        started, test = (
+            now.utc.isoformat(timespec="seconds"),
+            subject.test or task_named(subject.task).default_test,
+        )
         facts = {
             "id": exam_id,
-            "box": box_id,
             "number": number,
             **asdict(subject),
-            "started": datetime.now(UTC).isoformat(timespec="seconds"),
-            "clock_synchronised": CLOCK_SYNCHRONISED.exists(),
+            "started": started,
+            "clock_synchronised": now.source == NETWORK,
+            "date_source": now.source,
             "simulated": self._simulated,
             "finished": False,
             "software": VERSION,
             "settings": asdict(settings),
             "model": model.to_json() if model else None,
         }
-        create_exam(self._folder / str(name), facts, model)
+        exam = OpenExam(self.scribe, self._folder / str(name), started, test)
+        exam.open(lambda: create_exam(exam.path, facts | {"box": self._box_id()}, model))
         self._exams.append(name)
         self._exams_of[subject.patient] += 1
-        return ExamWriter(self._folder / str(name))
+        return self._keep_open(name, exam)

@@ -13,13 +13,14 @@ from typing import Any
 
 import numpy as np
 
+from mmtbox.core.dates import NETWORK
 from mmtbox.core.errors import DamagedExamError, ExamError
 from mmtbox.core.model import Model
 from mmtbox.core.result import Result
 from mmtbox.core.settings import STRENGTH, Settings
 from mmtbox.core.streams import Block, Event, Gap, Mark, Stream
 from mmtbox.formats.config import stored_settings
-from mmtbox.store.exam_writer import APPLICATION_ID, FORMAT_VERSION, sample_type
+from mmtbox.store.exam_writer import APPLICATION_ID, EVENTS, FORMAT_VERSION, sample_type
 from mmtbox.store.model_files import parse_model
 from mmtbox.tasks.fma.results import Item
 from mmtbox.tasks.intent.results import Attempt
@@ -54,7 +55,10 @@ class Exam:
         id, box, number: Its identity, the box's, and its place in that box's order.
         patient, side, position, task, test: As the therapist chose them. Only strength has a test.
         other_side_n: The other arm's latest force in that test when it began, in newtons; or None.
-        started: UTC in ISO form, by the Pi's clock, which is right only if `clock_synchronised`.
+        started: UTC in ISO form, by the Pi's clock, which is right only if it has a `date_source`.
+        date_source: "network", "hardware" (a clock with a cell), "hand" (only the day is known), or None.
+        clock_synchronised: Whether that source is the network.
+        low_voltage: Whether the box's supply was too low at any time in it.
         simulated: Whether the hardware was.
         finished: False while it is under way or paused, and after a power cut.
         model: The description of the model that it began with, or None.
@@ -81,6 +85,8 @@ class Exam:
     gaps: tuple[Gap, ...]
     test: str | None = None
     other_side_n: float | None = None
+    date_source: str | None = None
+    low_voltage: bool = False
     unknown_settings: dict[str, Any] = field(default_factory=dict)
 
     @property
@@ -110,6 +116,8 @@ class Exam:
             "task": self.task,
             "test": self.test,
             "other_side_n": self.other_side_n,
+            "date_source": self.date_source,
+            "low_voltage": self.low_voltage,
             "path": str(self.path),
             "mode": self.settings.exam.mode,
             "best_grade": None,
@@ -171,6 +179,8 @@ def read_exam(path: str | Path) -> Exam:
             task=task,
             test=facts.get("test") or task_named(task).default_test,
             other_side_n=facts.get("other_side_n"),
+            date_source=NETWORK if facts["clock_synchronised"] else facts.get("date_source"),
+            low_voltage=facts.get("low_voltage", False),
             results=tuple(task_named(task).result.from_json(json.loads(text)) for (text,) in results),
             gaps=tuple(
                 Gap(*row) for row in db.execute("SELECT stream, start_s, cause FROM gaps ORDER BY seq")
@@ -179,17 +189,31 @@ def read_exam(path: str | Path) -> Exam:
         )
 
 
+def latest_time_s(path: Path) -> float:
+    """How far an exam had got, in its own time."""
+    with _opened(path) as db:
+        return db.execute(f"SELECT max(start_s) FROM ({EVENTS})").fetchone()[0] or 0.0
+
+
 def _block(stream: Stream, start_s: float, period_s: float, lost: int, samples: bytes) -> Block:
     stored = np.frombuffer(samples, sample_type(stream)).reshape(-1, len(stream.channels))
     return Block(stream, start_s, period_s, stream.from_counts(stored), lost)
 
 
+def _read_only_uri(path: Path) -> str:
+    """To read a file that expects a log and has none, SQLite would make one, and leave it as the reader's."""
+    uri = f"{path.resolve().as_uri()}?mode=ro"
+    if Path(f"{path}-wal").exists():
+        return uri
+    with path.open("rb") as file:
+        expects_log = file.read(20)[18:] == b"\2\2"
+    return f"{uri}&immutable=1" if expects_log else uri
+
+
 @contextmanager
 def _opened(path: Path) -> Iterator[sqlite3.Connection]:
-    if not path.is_file():
-        raise ExamError(f"{path}: no such file", "`mmtbox exams` lists the exams")
     try:
-        with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as db:
+        with closing(sqlite3.connect(_read_only_uri(path), uri=True)) as db:
             if db.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
                 raise ValueError("no exam header")
             if (version := db.execute("PRAGMA user_version").fetchone()[0]) > FORMAT_VERSION:
@@ -197,7 +221,9 @@ def _opened(path: Path) -> Iterator[sqlite3.Connection]:
             yield db
     except ExamError:
         raise
-    except sqlite3.OperationalError as error:
+    except (FileNotFoundError, IsADirectoryError, NotADirectoryError):
+        raise ExamError(f"{path}: no such file", "`mmtbox exams` lists the exams") from None
+    except (OSError, sqlite3.OperationalError) as error:
         raise ExamError(f"{path}: cannot be read ({error})", "check its permissions, or use a copy") from None
     except (sqlite3.Error, zlib.error, AttributeError, KeyError, TypeError, ValueError) as error:
         raise DamagedExamError(

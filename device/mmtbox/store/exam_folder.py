@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mmtbox.core.errors import ExamError
+from mmtbox.core.errors import JOIN_THE_GROUP, ExamError
 from mmtbox.core.result import Result
 from mmtbox.core.settings import STRENGTH
 from mmtbox.store.exam import Exam, read_exam
@@ -90,12 +90,16 @@ def read_exams(data_dir: str | Path) -> Iterator[Exam]:
         data_dir: The box's data folder, or one box's folder in an archive.
 
     Raises:
-        MmtError: There is no such folder.
+        MmtError: There is no such folder, or it may not be read.
     """
+    folder = Path(data_dir) / EXAMS
+    try:
+        names = list_exams(folder)
+    except OSError as error:
+        raise ExamError(f"{folder}: cannot be read ({error.strerror})", JOIN_THE_GROUP) from None
     if not Path(data_dir).is_dir():
         raise ExamError(f"{data_dir}: no such folder", "give the box's data folder with --data-dir")
-    folder = Path(data_dir) / EXAMS
-    for name in list_exams(folder):
+    for name in names:
         try:
             yield read_exam(folder / str(name))
         except ExamError as error:

@@ -1,11 +1,12 @@
-"""Writing an exam: one SQLite file, in which a result is durable by the time `add` returns."""
+"""Writing an exam: one SQLite file, in which a result is durable by the time `commit` returns."""
 
 import json
+import os
 import sqlite3
 import zlib
-from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager
-from dataclasses import asdict
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing, contextmanager, suppress
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +16,11 @@ from mmtbox.core.errors import CardError
 from mmtbox.core.model import Model
 from mmtbox.core.result import Result
 from mmtbox.core.streams import Block, Event, Gap, Stream
-from mmtbox.formats.durable import sync_folder
+from mmtbox.formats.durable import share, sync_folder
 
 FORMAT_VERSION = 2  # adds a muscle test's steps, without which format 1's reader would misgrade it
 APPLICATION_ID = int.from_bytes(b"MMTx", "big")
-FLUSH_EVENTS = 50  # about two seconds of samples
+EVENTS = " UNION ALL ".join(f"SELECT seq, start_s FROM {name}" for name in ("blocks", "gaps", "marks"))
 
 _SCHEMA = f"""
 PRAGMA application_id = {APPLICATION_ID};
@@ -34,6 +35,22 @@ CREATE TABLE gaps (seq INTEGER PRIMARY KEY, stream TEXT, start_s REAL, cause TEX
 CREATE TABLE marks (seq INTEGER PRIMARY KEY, start_s REAL, action TEXT, repetition INTEGER);
 CREATE TABLE repetitions (number INTEGER PRIMARY KEY, result TEXT NOT NULL);
 """
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A result, with its model if that is not the one that the exam began with."""
+
+    result: Result
+    model: Model | None
+
+
+@dataclass(frozen=True)
+class Facts:
+    values: Mapping[str, Any]
+
+
+Entry = Event | Outcome | Facts
 
 
 def sample_type(stream: Stream) -> str:
@@ -65,20 +82,24 @@ def create_exam(path: Path, facts: Mapping[str, Any], model: Model | None) -> No
     draft = path.with_name("new.draft")
     with _card_errors(path):
         draft.unlink(missing_ok=True)
-        with closing(sqlite3.connect(draft)) as db, db:
-            db.executescript("PRAGMA journal_mode = OFF;" + _SCHEMA)
+        with closing(sqlite3.connect(draft)) as db:
+            db.executescript("PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF;" + _SCHEMA)
             _put_facts(db, facts)
             _put_model(db, model)
+            db.commit()
+            db.execute("PRAGMA journal_mode = WAL")
+        share(draft)  # SQLite gives its logs the file's own mode
+        with draft.open("rb+") as file:
+            os.fsync(file.fileno())
         draft.rename(path)
         sync_folder(path.parent)
 
 
 class ExamWriter:
-    """Adds to an exam, new or paused. `latest_s` is how far that had got."""
+    """Adds to an exam, new or paused."""
 
     def __init__(self, path: Path) -> None:
-        self.path = path
-        self._pending: list[Event] = []
+        self._path = path
         with _card_errors(path):
             self._db = db = sqlite3.connect(path)
             # Nothing is read back, so a page cache would only make a long exam take more memory.
@@ -86,56 +107,35 @@ class ExamWriter:
             self._streams = {
                 Stream.from_json(json.loads(text)): key for key, text in db.execute("SELECT * FROM streams")
             }
-            events = " UNION ALL ".join(
-                f"SELECT seq, start_s FROM {name}" for name in ("blocks", "gaps", "marks")
-            )
-            seq, latest_s = db.execute(f"SELECT max(seq), max(start_s) FROM ({events})").fetchone()
-        self._seq: int = seq or 0
-        self.latest_s: float = latest_s or 0.0
+            self._seq: int = db.execute(f"SELECT max(seq) FROM ({EVENTS})").fetchone()[0] or 0
 
-    def log(self, event: Event) -> None:
-        """Keeps events in the order in which the grader saw them."""
-        self._pending.append(event)
-        if len(self._pending) >= FLUSH_EVENTS:
-            with _card_errors(self.path), self._db:
-                self._put_events()
-
-    def add(self, result: Result, model: Model | None = None) -> None:
-        """Stores a result, or the therapist's change to one, with all samples so far."""
-        with _card_errors(self.path), self._db:
-            self._put_events()
-            _put_model(self._db, model)
-            row = (result.number, json.dumps(result.to_json()))
-            self._db.execute("INSERT OR REPLACE INTO repetitions VALUES (?, ?)", row)
-
-    def finish(self, concluded: bool) -> None:
-        with _card_errors(self.path):
-            with self._db:
-                self._put_events()
-                _put_facts(self._db, {"finished": concluded})
-            # Closing folds the log into the file. Leaving WAL mode also lets it be read on read-only media.
-            try:
-                self._db.executescript("PRAGMA busy_timeout = 0; PRAGMA journal_mode = DELETE;")
-            except sqlite3.OperationalError as error:
-                if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:  # a reader has it open: no harm
-                    raise
-        self.close()
+    def commit(self, entries: Iterable[Entry]) -> None:
+        with _card_errors(self._path), self._db:
+            for entry in entries:
+                if isinstance(entry, Facts):
+                    _put_facts(self._db, entry.values)
+                elif isinstance(entry, Outcome):
+                    _put_model(self._db, entry.model)
+                    row = (entry.result.number, json.dumps(entry.result.to_json()))
+                    self._db.execute("INSERT OR REPLACE INTO repetitions VALUES (?, ?)", row)
+                else:
+                    self._put_event(entry)
 
     def close(self) -> None:
-        self._db.close()
+        """Folds the log into the file. If a reader or the card prevents that, the next start does it."""
+        with closing(self._db), suppress(sqlite3.Error):
+            self._db.executescript("PRAGMA busy_timeout = 0; PRAGMA journal_mode = DELETE;")
 
-    def _put_events(self) -> None:
-        events, self._pending = self._pending, []
-        for event in events:
-            self._seq += 1
-            if isinstance(event, Block):
-                self._put_block(event)
-            elif isinstance(event, Gap):
-                gap = (self._seq, event.stream, event.start_s, event.cause)
-                self._db.execute("INSERT INTO gaps VALUES (?, ?, ?, ?)", gap)
-            else:
-                mark = (self._seq, event.start_s, event.action, event.repetition)
-                self._db.execute("INSERT INTO marks VALUES (?, ?, ?, ?)", mark)
+    def _put_event(self, event: Event) -> None:
+        self._seq += 1
+        if isinstance(event, Block):
+            self._put_block(event)
+        elif isinstance(event, Gap):
+            gap = (self._seq, event.stream, event.start_s, event.cause)
+            self._db.execute("INSERT INTO gaps VALUES (?, ?, ?, ?)", gap)
+        else:
+            mark = (self._seq, event.start_s, event.action, event.repetition)
+            self._db.execute("INSERT INTO marks VALUES (?, ?, ?, ?)", mark)
 
     def _put_block(self, block: Block) -> None:
         stream = block.stream

@@ -53,7 +53,7 @@ def lettering(text: str, size: int = SMALL) -> Image.Image:
     return image
 
 
-def _drawable(text: str) -> str:
+def drawable(text: str) -> str:
     """The fonts are Latin and plain, so accents go and other scripts become question marks."""
     bare = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
     return bare.encode("ascii", "replace").decode()
@@ -97,7 +97,7 @@ class Canvas:
 
     def phrase(self, x: int, y: int, text: str, size: int, width: int = WIDTH) -> None:
         """A user's own words: on one line while that stays readable, else on two, and cut if they must be."""
-        text = _drawable(text)
+        text = drawable(text)
         if lettering(text, PHRASE).width <= width:
             self.large(x, y, text, size, width)
             return
@@ -123,6 +123,11 @@ class Canvas:
             self.overflowed |= title_end > left
             self.draw.rectangle((left, 0, WIDTH, 8), fill=1)
             self.text(left + 2, 1, badge, ink=0)
+
+    def banner(self, y: int, text: str, width: int = WIDTH) -> None:
+        """Dark on light, over whatever was there."""
+        self.draw.rectangle((0, y, width - 1, y + SMALL), fill=1)
+        self.text(width // 2, y + 1, text, align=0.5, ink=0)
 
     def footer(self, left: str, right: str) -> None:
         self.text(0, HEIGHT - 8, left)

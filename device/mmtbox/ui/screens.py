@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from mmtbox.core.faults import Fault
-from mmtbox.ui.canvas import SMALL, WIDTH, Canvas, lettering
+from mmtbox.ui.canvas import HEIGHT, SMALL, WIDTH, Canvas, drawable, lettering, wrap
 
 CENTRE = WIDTH // 2
 BAR_HEIGHT = 28
@@ -86,3 +86,33 @@ class Electrodes:
             top = 11 + row * pitch
             canvas.text(0, top, muscle[:9].capitalize(), size)
             canvas.text(WIDTH, top, verdict, size, align=1)
+
+
+@dataclass(frozen=True)
+class FaultReport:
+    """A fault in a technician's words, as much of it as fits, for the therapist to pass on."""
+
+    title: str
+    detail: str
+    keys: tuple[str, str] = ("", "")
+
+    def draw(self, canvas: Canvas, badge: str) -> None:
+        canvas.banner(0, self.title[:21])
+        words = [
+            word[at : at + 20] for word in drawable(self.detail).split() for at in range(0, len(word), 20)
+        ]
+        for row, line in enumerate(wrap(" ".join(words))[:5]):
+            canvas.text(0, 11 + row * (SMALL + 1), line)
+        canvas.footer(*self.keys)
+
+
+@dataclass(frozen=True)
+class Border:
+    """The wrong controller shifts the picture by two columns or scrambles it; either breaks the border."""
+
+    keys: str = ""
+
+    def draw(self, canvas: Canvas, badge: str) -> None:
+        canvas.draw.rectangle((0, 0, WIDTH - 1, HEIGHT - 1), outline=1)
+        canvas.text(CENTRE, 24, "Four edges lit?", align=0.5)
+        canvas.text(CENTRE, 40, self.keys, align=0.5)

@@ -26,6 +26,8 @@ def exam_row(entry: Entry) -> Row:
         **{"exam_number" if key == "number" else key: getattr(exam, key) for key in facts},
         "test": exam.test,
         "corrections": " | ".join(map(str, entry.corrections)),
+        "date_source": exam.date_source,
+        "low_voltage": exam.low_voltage,
     }
 
 

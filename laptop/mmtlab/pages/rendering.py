@@ -6,6 +6,7 @@ from typing import Any
 
 import jinja2
 
+from mmtbox.core.dates import written
 from mmtbox.core.version import VERSION
 from mmtbox.formats.durable import replacing
 from mmtlab.core.outputs import writing_to
@@ -42,6 +43,7 @@ _TEMPLATES = jinja2.Environment(
     keep_trailing_newline=True,
 )
 _TEMPLATES.filters |= {"number": _number, "span": _span, "estimate": _estimate, "p_value": _p_value}
+_TEMPLATES.globals["written"] = written
 
 
 def write_page(path: Path, template: str, **values: Any) -> None:

@@ -18,7 +18,7 @@ class History:
             exam = entry.exam
             self.patient, self.simulated, self.last_date = entry.patient, exam.simulated, exam.started[:10]
             self.count += 1
-            self.clock_trusted &= exam.clock_synchronised
+            self.clock_trusted &= exam.date_source is not None
             if exam.task in self.of_task:
                 self.of_task[exam.task].add(entry)
             if exam.model:

@@ -1,0 +1,60 @@
+"""The screen before the box runs, and after it has failed. Nothing that is slow to load is imported here."""
+
+import re
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+
+from mmtbox.app.status import runtime_dir
+from mmtbox.core.errors import CardError, ConfigError, HardwareError, MmtError, ModelError
+from mmtbox.core.settings import ScreenSettings
+from mmtbox.drivers.hardware import Hardware
+from mmtbox.drivers.oled import Oled
+from mmtbox.formats.config import screen_settings
+from mmtbox.ui.canvas import Screen, render
+from mmtbox.ui.screens import FaultReport, Notice
+
+_TITLES = {
+    ConfigError: "Stopped: settings",
+    ModelError: "Stopped: model",
+    CardError: "Stopped: card",
+    HardwareError: "Stopped: hardware",
+}
+_FAILED = "failed"
+
+
+def say_starting(hardware: Hardware, config: Path | None) -> None:
+    """After a failure its reason stays up, while systemd tries again."""
+    if not ((folder := runtime_dir()) and (folder / _FAILED).exists()):
+        _show(hardware, screen_settings(config), Notice("mmtbox", "Starting", "One moment"))
+
+
+def forget_failure() -> None:
+    if folder := runtime_dir():
+        (folder / _FAILED).unlink(missing_ok=True)
+
+
+@contextmanager
+def failure_shown(hardware: Hardware, config: Path | None) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        title = next(
+            (title for kind, title in _TITLES.items() if isinstance(error, kind)), "Stopped: software"
+        )
+        detail = str(error) if isinstance(error, MmtError) else f"{type(error).__name__}: {error}"
+        without_folders = re.sub(r"(?<!\S)(?!/dev/)/\S*/", "", detail)
+        _show(
+            hardware,
+            screen_settings(config),
+            FaultReport(title, without_folders, ("Tell your technician", "")),
+        )
+        if folder := runtime_dir():
+            with suppress(OSError):
+                (folder / _FAILED).touch()
+        raise
+
+
+def _show(hardware: Hardware, settings: ScreenSettings, screen: Screen) -> None:
+    with suppress(HardwareError), closing(Oled(hardware.open_i2c(settings.bus), settings)) as oled:
+        oled.show(render(screen).image, hardware.now_s())

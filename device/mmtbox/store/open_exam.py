@@ -1,0 +1,91 @@
+"""An exam under way, as the tasks see it: what they give it goes to the card through the scribe."""
+
+from collections import deque
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+from mmtbox.core.errors import CardError
+from mmtbox.core.model import Model
+from mmtbox.core.result import Result
+from mmtbox.core.streams import Event
+from mmtbox.store.exam_writer import Entry, ExamWriter, Facts, Outcome
+from mmtbox.store.scribe import Scribe
+
+FLUSH_EVENTS = 50  # about two seconds of samples
+
+
+class OpenExam:
+    """It also answers for its file, which cannot be read without waiting until it `is_closed`."""
+
+    def __init__(
+        self,
+        scribe: Scribe,
+        path: Path,
+        started: str,
+        test: str | None,
+        results: Iterable[Result] = (),
+        latest_s: float = 0.0,
+    ) -> None:
+        self._scribe, self.path, self.started, self.test, self.latest_s = (
+            scribe,
+            path,
+            started,
+            test,
+            latest_s,
+        )
+        self._results = {result.number: result for result in results}
+        self._unwritten: deque[Entry] = deque()
+        self._writer: ExamWriter | None = None
+        self.finished = self.is_closed = False
+
+    @property
+    def results(self) -> tuple[Result, ...]:
+        return tuple(result for _, result in sorted(self._results.items()))
+
+    def open(self, create: Callable[[], None] = lambda: None) -> None:
+        def job() -> None:
+            create()
+            self._writer = ExamWriter(self.path)
+
+        self._scribe.do(job)
+
+    def log(self, event: Event) -> None:
+        """Keeps events in the order in which the grader saw them. A slow card gets more at a time."""
+        self._unwritten.append(event)
+        self.latest_s = max(self.latest_s, event.start_s)
+        if len(self._unwritten) >= FLUSH_EVENTS and not self._scribe.is_busy:
+            self._scribe.do(self._commit)
+
+    def note(self, **facts: Any) -> None:
+        self._unwritten.append(Facts(facts))
+
+    def add(self, result: Result, model: Model | None = None) -> None:
+        """Stores a result, or the therapist's change to one, with all samples so far."""
+        self._results[result.number] = result
+        self._unwritten.append(Outcome(result, model))
+        self._scribe.do(self._commit, is_shown=True)
+
+    def finish(self, concluded: bool) -> None:
+        self.finished = concluded
+        self.note(finished=concluded)
+        self._scribe.do(self._commit, is_shown=True)
+        self.close()
+
+    def close(self) -> None:
+        self._scribe.do(self._close)
+
+    def _commit(self) -> None:
+        entries = [self._unwritten.popleft() for _ in range(len(self._unwritten))]
+        if self._writer and entries:
+            try:
+                self._writer.commit(entries)
+            except CardError:
+                self._close()  # nothing may follow a hole
+                raise
+
+    def _close(self) -> None:
+        writer, self._writer = self._writer, None
+        if writer:
+            writer.close()
+        self.is_closed = True

@@ -1,0 +1,166 @@
+#!/usr/bin/env python3
+"""The box on its own threads, with every sensor, 3 × 10 kHz, a 100 kHz bus and 500 ms syncs. Prints JSON.
+
+A therapist takes exam after exam. Each press is timed from its deciding edge until the panel holds the
+whole of the next picture. Then the bus sticks, and presses and sEMG samples are counted.
+"""
+
+import argparse
+import json
+import logging
+import os
+import subprocess
+import sys
+import tempfile
+from collections import Counter
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from PIL.Image import Image
+
+from mmtbox import Recording, Settings, read_exams
+from mmtbox.app.box import Box
+from mmtbox.core.settings import BendSettings, EmgSettings, ExamSettings, ImuSettings, PadSettings
+from mmtbox.core.streams import BEND, FORCE, TRUNK_IMU, Stream
+from mmtbox.drivers.buttons import Press
+from mmtbox.drivers.display import Display
+from mmtbox.drivers.oled import Oled
+from mmtbox.drivers.table import SENSORS
+from mmtbox.sim.casts import therapist_for
+from mmtbox.sim.live_bench import LiveBench
+from mmtbox.sim.nau7802 import COUNTS_PER_N
+from mmtbox.sim.patient import Person, simulate_exam
+from mmtbox.sim.playback import Playback
+
+RATE_HZ, STUCK_PRESSES = 10_000, 40
+SETTINGS = Settings(
+    exam=ExamSettings(tasks=("strength", "fma")),
+    emg=EmgSettings(rate_hz=RATE_HZ, port="first"),
+    imu=ImuSettings(trunk=True),
+    pad=PadSettings(enabled=True, counts_per_n=COUNTS_PER_N),
+    bend=BendSettings(enabled=True, port="second"),
+)
+
+
+def with_every_stream() -> Recording:
+    """Three lifts, while the trunk, the pad and the fingers keep still."""
+    rng = np.random.default_rng(0)
+    recording = simulate_exam(
+        Person(strength=3, speed_dps=60), rng, repetitions=3, emg_rate_hz=RATE_HZ
+    ).recording
+    (motion,) = recording.streams["imu"]
+    for name, level in ((TRUNK_IMU, [0, 1, 0, 0, 0, 0]), (FORCE, [0]), (BEND, [0] * 5)):
+        kind = SENSORS[name]
+        values = rng.normal(level, 0.002, (len(motion), len(level))).astype(np.float32)
+        stream = Stream(kind.name, kind.channels, kind.units, motion.stream.rate_hz)
+        recording.streams[kind.name] = (replace(motion, stream=stream, values=values),)
+    return recording
+
+
+def after(owner: Any, name: str, note: Callable[..., None]) -> None:
+    real = getattr(owner, name)
+
+    def noted(*arguments: Any) -> Any:
+        result = real(*arguments)
+        note(result, *arguments)
+        return result
+
+    setattr(owner, name, noted)
+
+
+class Stopwatch:
+    """A press is answered by the first picture that differs, once the box has taken the press."""
+
+    def __init__(self, bench: LiveBench, box: Box) -> None:
+        self._bench = bench
+        self.presses, self._edge_s = 0, 0.0
+        self.answers_s: list[float] = []
+        self._latest: Image | None = None
+        self._awaited: list[tuple[float, list[Image]]] = []
+        after(box._inputs, "wait", self._taken)
+        after(Display, "show", self._drawn)
+        after(Oled, "_send_changes", self._sent)
+
+    def _taken(self, inputs: list[object]) -> None:
+        for press in (each for each in inputs if isinstance(each, Press)):
+            _, down_s, up_s = self._bench.pins.presses[-1]
+            self.presses, self._edge_s = self.presses + 1, up_s if press is Press.OK else down_s
+
+    def _drawn(self, _: None, display: Display, image: Image, dim: bool) -> None:
+        for _, pictures in self._awaited:
+            pictures.append(image)
+        if self._edge_s and image != self._latest:
+            self._awaited.append((self._edge_s, [image]))
+            self._edge_s = 0.0
+        self._latest = image
+
+    def _sent(self, *_: object) -> None:
+        panel = self._bench.oled.pixels()
+        while self._awaited and any(np.array_equal(panel, np.array(each)) for each in self._awaited[0][1]):
+            self.answers_s.append(self._bench.now_s() - self._awaited.pop(0)[0])
+
+
+def measure(minutes: float, folder: Path) -> dict[str, Any]:
+    recording = with_every_stream()
+    with closing(LiveBench(SETTINGS, recording)) as bench, Box(bench, SETTINGS, folder) as box:
+        bench.clock_bus_at(100_000)
+        watch = Stopwatch(bench, box)
+
+        def wait(duration_s: float) -> dict[str, Any]:
+            end_s = bench.now_s() + duration_s
+            while bench.now_s() < end_s:
+                box.tick()
+            sensors: dict[str, Any] = box.status()["sensors"]
+            return sensors
+
+        before, end_s = wait(5), bench.now_s() + 60 * minutes
+        while bench.now_s() < end_s:
+            bench.playback = Playback(recording)
+            therapist = therapist_for(bench, box)
+            while not therapist.act():
+                box.tick()
+        during, answers_s, presses = wait(1), list(watch.answers_s), watch.presses
+        bench.bus.is_stuck = True
+        for _ in range(STUCK_PRESSES):
+            bench.pins.press(bench.buttons.up)
+            stuck = wait(0.5)
+    exams = list(read_exams(folder))
+    return {
+        "exams": len(exams),
+        "grades": Counter(each.label for exam in exams for each in exam.repetitions),
+        "gaps": sum(len(exam.gaps) for exam in exams),
+        "delivered": {name: during[name]["delivered"] - before[name]["delivered"] for name in during},
+        "lost": {name: during[name]["lost"] - before[name]["lost"] for name in during},
+        "presses": presses,
+        "answered": len(answers_s),
+        "median_answer_s": round(float(np.median(answers_s)), 3),
+        "slowest_answer_s": round(max(answers_s), 3),
+        "stuck_bus": {
+            "presses_lost": STUCK_PRESSES - (watch.presses - presses),
+            "emg": {key: stuck["emg"][key] - during["emg"][key] for key in ("delivered", "lost")},
+        },
+    }
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--minutes", type=float, default=5)
+    arguments = parser.parse_args()
+    logging.disable(logging.WARNING)
+    with tempfile.TemporaryDirectory() as scratch:
+        if "slow_card" in os.environ.get("LD_PRELOAD", ""):
+            print(json.dumps(measure(arguments.minutes, Path(scratch))))
+            return 0
+        library = f"{scratch}/slow_card.so"
+        subprocess.run(
+            ["gcc", "-shared", "-fPIC", Path(__file__).with_name("slow_card.c"), "-o", library], check=True
+        )
+        return subprocess.call([sys.executable, *sys.argv], env=os.environ | {"LD_PRELOAD": library})
+
+
+if __name__ == "__main__":
+    sys.exit(main())

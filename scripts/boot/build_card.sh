@@ -1,0 +1,92 @@
+#!/usr/bin/env bash
+# Makes the card that check.py boots: Debian 12 for 64-bit ARM, with the first release put in by its installer.
+#
+#     sudo scripts/boot/build_card.sh FOLDER
+set -euo pipefail
+first_release=93f389e
+project=$(realpath "$(dirname "$0")/../..")
+work=$(realpath -m "$1")
+root=$work/root
+export DEBIAN_FRONTEND=noninteractive SYSTEMD_OFFLINE=1 LC_ALL=C
+
+put() {
+    mkdir -p "$(dirname "$root/$1")"
+    cat >"$root/$1"
+}
+
+fetch_wheels() {
+    local platforms=(--platform={manylinux2014,manylinux_2_27,manylinux_2_28,manylinux_2_34}_aarch64)
+    "${PYTHON:-python3}" -m pip download -q --only-binary=:all: --python-version 3.11 "${platforms[@]}" "$@"
+}
+
+# Only Pi OS packages rpi-lgpio, so here is a package of that name, made from its wheels.
+offer_gpio_package() {
+    local package=$work/package wheel
+    fetch_wheels -d "$work/gpio-wheels" rpi-lgpio
+    mkdir -p "$package/DEBIAN" "$root/srv/apt"
+    for wheel in "$work"/gpio-wheels/*.whl; do
+        python3 -m zipfile -e "$wheel" "$package/usr/lib/python3/dist-packages"
+    done
+    printf '%s\n' "Package: python3-rpi-lgpio" "Version: 0" "Architecture: arm64" "Maintainer: nobody" \
+        "Description: rpi-lgpio and lgpio" >"$package/DEBIAN/control"
+    dpkg-deb --build "$package" "$root/srv/apt"
+    (cd "$root/srv/apt" && apt-ftparchive packages . >Packages)
+    put etc/apt/sources.list.d/local.list <<<"deb [trusted=yes] file:/srv/apt ./"
+}
+
+# With no network, SSH goes over a virtio port for each user.
+offer_ssh() {
+    rm -f "$work/key"
+    ssh-keygen -q -t ed25519 -N '' -f "$work/key"
+    chroot "$root" useradd --create-home --shell /bin/bash --password '*' ann
+    put root/.ssh/authorized_keys <"$work/key.pub"
+    put home/ann/.ssh/authorized_keys <"$work/key.pub"
+    put etc/systemd/system/ssh-port@.service <<'UNIT'
+[Unit]
+StartLimitIntervalSec=0
+[Service]
+ExecStart=/bin/sh -c 'mkdir -p /run/sshd; exec /usr/sbin/sshd -i <>/dev/virtio-ports/%i >&0'
+Restart=always
+RestartSec=1
+[Install]
+WantedBy=multi-user.target
+UNIT
+    chroot "$root" systemctl disable ssh.service
+    chroot "$root" systemctl enable ssh-port@root.service ssh-port@ann.service
+}
+
+# What the installer and onnxruntime look for on a Pi. A booted kernel hides these two.
+pose_as_a_pi() {
+    put proc/device-tree/model <<<"Raspberry Pi 3 Model B Rev 1.2"
+    for core in $(seq 0 $(($(nproc --all) - 1))); do
+        printf '%s\t: %s\n' processor "$core" Features "fp asimd" "CPU implementer" 0x41 "CPU part" 0xd03
+        echo
+    done | put proc/cpuinfo
+    put boot/firmware/config.txt <<<"arm_64bit=1"
+    put etc/fstab <<<"/dev/vda / ext4 defaults,noatime 0 0"
+    put etc/hostname <<<"box"
+    # As on Pi OS, which keeps the journal in memory.
+    printf '[Journal]\nStorage=volatile\n' | put usr/lib/systemd/journald.conf.d/40-rpi-volatile-storage.conf
+    rm -rf "$root/var/log/journal"
+}
+
+rm -rf "$root" "$work/first-release"
+mkdir -p "$work/first-release"
+debootstrap --arch=arm64 --variant=minbase \
+    --include=systemd-sysv,udev,dbus,kmod,e2fsprogs,linux-image-arm64,openssh-server,python3 bookworm "$root"
+fetch_wheels -d "$root/srv/wheels" -r "$project/constraints.txt" setuptools
+printf '[global]\nno-index = true\nfind-links = /srv/wheels\n' | put etc/pip.conf
+offer_gpio_package
+offer_ssh
+pose_as_a_pi
+# QEMU's board has one I²C bus, number 0, and eight pins.
+printf '[imu]\nbus = 0\n[screen]\nbus = 0\n[buttons]\nup = 4\ndown = 5\nok = 6\n' | put etc/mmtbox/mmtbox.toml
+
+git -C "$project" archive "$first_release" | tar -x -C "$work/first-release"
+env -i PATH=/usr/sbin:/usr/bin SYSTEMD_OFFLINE=1 "$work/first-release/scripts/install_pi.sh" --root "$root" --user ann
+
+: >"$root/etc/apt/sources.list"
+rm -rf "${root:?}"/proc/*
+cp "$root"/boot/vmlinuz-* "$work/kernel"
+cp "$root"/boot/initrd.img-* "$work/initrd"
+mkfs.ext4 -q -F -m 0 -d "$root" "$work/first-release.img" 3G

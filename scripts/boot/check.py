@@ -1,0 +1,203 @@
+#!/usr/bin/env python3
+"""Boots build_card.sh's card three times, and prints what the real service did. See docs/install.md."""
+
+import argparse
+import shlex
+import shutil
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import closing
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from guest import Guest, until
+from PIL import Image
+from ward import START_S, Ward, one_lift
+
+from mmtbox import Exam, Settings, read_exams
+from mmtbox.app.dating import Today
+from mmtbox.app.patients import Recent
+from mmtbox.core.dates import EARLIEST_DATE
+from mmtbox.sim.live_bench import LiveBench
+from mmtbox.tasks.strength.screens import Grade
+from mmtbox.ui.canvas import render
+from mmtbox.ui.screens import FaultReport, Notice
+
+PROJECT = Path(__file__).resolve().parents[2]
+TITLE_ROWS = slice(0, 9)
+CONFIG = "/etc/mmtbox/mmtbox.toml"
+
+Findings = Iterator[tuple[str, bool, object]]  # what was tried, whether it held, and what was seen
+
+
+class Day:
+    def __init__(self, work: Path) -> None:
+        self._work, self._archive = work, work / "archive"
+        self._last_picture = np.zeros(0, bool)
+        shutil.rmtree(self._archive, ignore_errors=True)
+
+    def upgrade(self, ward: Ward) -> Findings:
+        guest = ward.guest
+        ward.await_sensors()
+        line = ward.lift(is_guided=False)
+        yield "The first release starts and grades", "grade 3" in line, line
+        ward.end_exam()
+        files = subprocess.run(["git", "ls-files", "-co", "--exclude-standard"], **_IN_PROJECT).stdout
+        packed = subprocess.run(["tar", "-cT-"], input=files, **_IN_PROJECT).stdout
+        guest.run("mkdir new && tar -xmC new", given=packed)
+        line = guest.run("new/scripts/install_pi.sh --user ann").splitlines()[-1]
+        yield "The installer upgrades the running box", line == "Upgraded, and the box is running.", line
+        installed = set(guest.run("/opt/mmtbox/venv/bin/pip freeze --local").lower().split())
+        pins = {pin for pin in (PROJECT / "constraints.txt").read_text().splitlines() if pin[:1].isalpha()}
+        yield "It has the tested versions", pins <= installed, f"{len(pins & installed)} of {len(pins)}"
+        yield from self._power_off(ward)
+
+    def work(self, ward: Ward) -> Findings:
+        guest = ward.guest
+        dark_s = ward.await_screen(Notice("mmtbox", "Starting", "One moment"), START_S)
+        starting_s = ward.await_screen(Today(EARLIEST_DATE, None), START_S, TITLE_ROWS)
+        yield "Starting, then the date", True, f"after {dark_s:.0f} s, and {starting_s:.0f} s later"
+        ward.await_sensors()
+        state = guest.run("systemctl show mmtbox -p SubState -p NRestarts --value").split()
+        yield "The unit is ready in its sandbox", sorted(state) == ["0", "running"], "no restart"
+        guest.press("up")
+        guest.press("ok")
+        line = ward.lift()
+        yield "An exam", "grade 3" in line, line
+        ward.end_exam()
+        old, new = self._pull(guest)
+        is_whole = [(e.finished, e.repetitions[0].label) for e in (old, new)] == [(True, "3")] * 2
+        yield "A second user pulls it and the first release's", is_whole, "2 exams, both grade 3"
+        is_entered = new.date_source == "hand" and date.fromisoformat(new.started[:10]) > EARLIEST_DATE
+        yield "It has the date that was entered", is_entered, new.started[:10]
+        self._lab(guest, "deploy", str(PROJECT / "tests/fixtures/model-v1.onnx"), "ann")
+        self._lab(guest, "clear", "ann", "--archive", str(self._archive))
+        ward.await_screen(Notice("Model", "Model changed", "Scores may differ from earlier exams", _GO_ON))
+        guest.press("ok")
+        yield "That user deploys and clears", guest.status()["card"]["exams"] == 0, "Model changed; 0 exams"
+        yield from self._failures(ward)
+        yield from self._full_card(ward)
+        ward.lift()
+        time.sleep(1)  # for the picture to be whole
+        self._last_picture = ward.bench.oled.pixels()
+        guest.cut_power()
+
+    def after_the_cut(self, ward: Ward) -> Findings:
+        guest = ward.guest
+        ward.await_sensors()
+        exam = self._pull(guest)[-1]
+        picture = np.array(render(Grade("No. 1 left", exam.repetitions[0], hidden=False)).image)
+        is_kept = np.array_equal(picture, self._last_picture) and not exam.finished
+        yield "Power cut in mid-exam", is_kept, "the stored result draws the picture that was on the screen"
+        line = guest.run("journalctl -b-1 -u mmtbox -ocat | grep -m1 rate_hz")
+        yield "The last boot's journal is kept", CONFIG in line, line
+        guest.press("ok")
+        yield from self._low_voltage(ward)
+        guest.run("echo u >/proc/sysrq-trigger; sleep 5; systemctl restart mmtbox")
+        ward.await_sensors()
+        ward.ask_for_exam()
+        ward.await_screen(Notice("No exam", "Card is read-only", "Copy the exams off and replace it", _BACK))
+        yield "A start on a read-only card", True, "Card is read-only"
+        yield from self._power_off(ward)
+
+    def _failures(self, ward: Ward) -> Findings:
+        guest = ward.guest
+        guest.run("kill -STOP $(systemctl show mmtbox -p MainPID --value)")
+        took_s = ward.await_screen(Notice("mmtbox", "Starting", "One moment"), START_S)
+        ward.await_screen(Recent(1, ""), START_S, TITLE_ROWS)
+        said = guest.run("journalctl -bu mmtbox -ocat | grep -m1 Watchdog")
+        yield "A hung box is restarted, and keeps its date", True, f"{said} Starting after {took_s:.0f} s"
+        guest.run("systemctl stop mmtbox")
+        lines = guest.run("cd /; mmtbox selftest", "ann", check=False).splitlines()
+        failed = [line for line in lines if not line.startswith("ok")]
+        yield "That user's self-test, from an unwritable folder", not failed, failed or f"{len(lines)} pass"
+        line = guest.run("runuser -u nobody -- mmtbox exams", check=False)
+        yield "A user outside the group", "join the mmtbox group" in line and "\n" not in line, line
+        guest.run(
+            f"cp {CONFIG} good; printf '[emg]\\nrate = 1\\n' >>{CONFIG}; systemctl start --no-block mmtbox"
+        )
+        ward.await_screen(FaultReport("Stopped: settings", ""), START_S, TITLE_ROWS)
+        yield "A wrong setting", True, "Stopped: settings"
+        guest.run(f"cp good {CONFIG}; sync")
+        ward.await_sensors()
+
+    def _full_card(self, ward: Ward) -> Findings:
+        ward.guest.run("cat /dev/null >filler; fallocate -l 3G filler", check=False)
+        ward.ask_for_exam()
+        ward.await_screen(Notice("No exam", "Card is full", "Pull the exams, then clear them", _BACK))
+        yield "A full card", True, "Card is full"
+        ward.guest.run("rm filler; sync")
+        ward.guest.press("ok")
+
+    def _low_voltage(self, ward: Ward) -> Findings:
+        monitor = "/sys/class/hwmon/hwmon0"
+        ward.guest.run(
+            f"mount -t tmpfs none /sys/class/hwmon; mkdir {monitor}; echo rpi_volt >{monitor}/name; "
+            f"echo 1 >{monitor}/in0_lcrit_alarm; systemctl restart mmtbox"
+        )
+        ward.await_sensors()
+        yield (
+            "Low voltage, in a stand-in for the Pi's monitor",
+            ward.guest.status()["low_voltage"],
+            "in status",
+        )
+        ward.guest.run(f"echo 0 >{monitor}/in0_lcrit_alarm")
+
+    def _power_off(self, ward: Ward) -> Findings:
+        ward.await_sensors()
+        ward.guest.press("ok", 4.0)
+        took_s = until(lambda: ward.guest.machine.poll() == 0, 200, "the power to go")
+        notice = Notice("All saved", "Shutting down", "Unplug when the green light stays off")
+        yield "Power-off by button", ward.shows(notice), f"Shutting down; off after {took_s:.0f} s"
+
+    def _lab(self, guest: Guest, *arguments: str) -> None:
+        ssh = shlex.join(["ssh", "-F", str(guest.ssh_config)])
+        subprocess.run(
+            [sys.executable, "-m", "mmtlab", *arguments, "--ssh", ssh], check=True, capture_output=True
+        )
+
+    def _pull(self, guest: Guest) -> list[Exam]:
+        self._lab(guest, "pull", "ann", "--archive", str(self._archive))
+        return list(read_exams(next(self._archive.glob("**/exams")).parent))
+
+
+_IN_PROJECT: dict[str, Any] = {"cwd": PROJECT, "check": True, "capture_output": True}
+_GO_ON, _BACK = ("", "OK: go on"), ("", "OK: back")
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("work", type=Path, metavar="FOLDER", help="the one given to build_card.sh")
+    parser.add_argument("--upgraded", action="store_true", help="start from the last run's upgraded card")
+    arguments = parser.parse_args()
+    work = arguments.work.resolve()
+    day, card, failures = Day(work), work / "card.img", 0
+    boots = (
+        (day.work, day.after_the_cut) if arguments.upgraded else (day.upgrade, day.work, day.after_the_cut)
+    )
+    subprocess.run(
+        ["cp", work / ("upgraded.img" if arguments.upgraded else "first-release.img"), card], check=True
+    )
+    for boot in boots:
+        with closing(LiveBench(Settings(), one_lift())) as bench, Guest(work, card, bench) as guest:
+            try:
+                for tried, held, seen in boot(Ward(guest, bench)):
+                    failures += not held
+                    print(f"{'ok' if held else 'FAIL':<4}  {tried}: {seen}", flush=True)
+            except Exception:
+                Image.fromarray(bench.oled.pixels()).save(work / "screen.png")
+                print(
+                    guest.run("cat /run/mmtbox/status.json; journalctl -bn 40", check=False), file=sys.stderr
+                )
+                raise
+        if boot == day.upgrade:
+            subprocess.run(["cp", card, work / "upgraded.img"], check=True)
+    return int(failures > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
