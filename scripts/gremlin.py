@@ -9,14 +9,16 @@ from unittest import mock
 import numpy as np
 
 from mmtbox.sim.bench import Bench
-from mmtbox.tasks.strength.results import Repetition
-from mmtbox.tasks.strength.scale import GRADE_LABELS
 
 Action = Callable[[], object]
 
 
 def _setting(part: object, name: str, broken: object, sound: object) -> tuple[Action, Action]:
     return lambda: setattr(part, name, broken), lambda: setattr(part, name, sound)
+
+
+def _vanish(*_: object) -> None:
+    raise termios.error(errno.EIO, "Input/output error")
 
 
 class Gremlin:
@@ -26,7 +28,7 @@ class Gremlin:
         self._bench, self._rng, self._every_s = bench, rng, every_s
         self._due_s = every_s
         self._mend: Action | None = None
-        self._dying_port = mock.patch("termios.tcflush", side_effect=termios.error(errno.EIO, "I/O error"))
+        self._dying_port = mock.patch("termios.tcflush", _vanish)
         self.faults: Counter[str] = Counter()
 
     def act(self) -> None:
@@ -77,11 +79,3 @@ class Gremlin:
     def _garble(self, data: bytes) -> bytes:
         at = int(self._rng.integers(len(data) + 1))
         return data[:at] + self._rng.bytes(int(self._rng.integers(3))) + data[at + 1 :]
-
-
-def is_wrong(repetition: Repetition, right_labels: set[str | None]) -> bool:
-    """Against the labels that the same recording gets with no fault. "At least" may claim less than those."""
-    if repetition.label is None or repetition.label in right_labels:
-        return False
-    highest = max(GRADE_LABELS.index(label) for label in right_labels if label)
-    return not (repetition.at_least and GRADE_LABELS.index(repetition.label) <= highest)

@@ -18,7 +18,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 
 import numpy as np
-from gremlin import Gremlin, is_wrong
+from gremlin import Gremlin
 
 from mmtbox import Recording, Repetition, Settings, read_exams
 from mmtbox.app.box import Box
@@ -26,7 +26,6 @@ from mmtbox.core.result import Result
 from mmtbox.sim.casts import therapist_for
 from mmtbox.sim.live_bench import LiveBench
 from mmtbox.sim.patient import random_person, simulate_exam
-from mmtbox.store.replay import grade
 
 # Half the kills come at any time. The rest follow a result closely, when a late write would be caught.
 ANY_TIME_S, JUST_AFTER_S = 5.0, 0.005
@@ -54,8 +53,7 @@ def main() -> int:
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     rng = np.random.default_rng(arguments.seed)
-    recording = simulate_exam(random_person(rng, 4), rng, repetitions=1).recording
-    right_labels = {each.label for each in grade(recording)}
+    recording = simulate_exam(random_person(rng, 3), rng, repetitions=1).recording
     forking = multiprocessing.get_context("fork")  # spares each start the imports
     shown: list[tuple[int, Repetition]] = []
     exits: Counter[int | None] = Counter()
@@ -82,7 +80,7 @@ def main() -> int:
         "shown": len(shown),
         "lost": sum(repetition not in stored.get(number, ()) for number, repetition in shown),
         "graded": sum(repetition.label is not None for _, repetition in shown),
-        "wrong_grades": sum(is_wrong(repetition, right_labels) for _, repetition in shown),
+        "wrong_grades": sum(repetition.label not in (None, "3") for _, repetition in shown),
         "exams": len(stored),
         "unreadable": unreadable,
     }

@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Runs simulated exams for hours with random faults, and checks grades, memory and lost samples."""
+"""Runs guided exams for hours with random faults, and checks grades, memory and lost samples."""
 
 import argparse
 import json
@@ -8,22 +8,28 @@ import os
 import sys
 import tempfile
 from collections import Counter
+from collections.abc import Iterable
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from gremlin import Gremlin, is_wrong
+from gremlin import Gremlin
 
 from mmtbox import Settings, grade, read_exams
 from mmtbox.app.box import Box
+from mmtbox.core.settings import SEATED
 from mmtbox.core.streams import Block, Gap
 from mmtbox.sim.bench import Bench
-from mmtbox.sim.casts import therapist_for
-from mmtbox.sim.patient import random_person, simulate_exam
-from mmtbox.sim.playback import Playback
+from mmtbox.sim.casts import Cast, cast_of
+from mmtbox.store.exam import Exam
+from mmtbox.tasks.strength.conclusion import conclude
+from mmtbox.tasks.strength.results import Repetition
+from mmtbox.tasks.strength.scale import GRADE_LABELS
 
 CLOCK_ERRORS = {"emg": -0.005, "imu": 0.01}
 RATES_HZ = {"emg": 2000, "imu": 100}
+RIGHT_LABELS = (("0",), ("1",), ("2+", "3-"), ("3", "3+"), ("4",), ("5",))  # by the patient's strength
 MAX_GROWTH_MIB = 10.0
 # Across an outage, the loss is worked out from the clock. Each may be off by this much.
 OUTAGE_ERROR_S = 0.02
@@ -33,7 +39,24 @@ def resident_mib() -> float:
     return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 2**20
 
 
-def audit(data_dir: Path, right_labels: list[set[str | None]]) -> Counter[str]:
+def patient(exam_number: int, seed: int) -> Cast:
+    return cast_of("strength")(1000 * seed + exam_number, exam_number % len(RIGHT_LABELS))
+
+
+def is_wrong(exam: Exam) -> bool:
+    """No repetition may claim more than the patient has, nor the result less, unless it says "at least"."""
+    right, result = RIGHT_LABELS[exam.number % len(RIGHT_LABELS)], conclude(exam.repetitions)
+    too_high = GRADE_LABELS[GRADE_LABELS.index(right[-1]) + 1 :]
+    if any(each.label in too_high for each in exam.repetitions):
+        return True
+    return result.box_label not in (None, *right) and not result.at_least
+
+
+def _by_the_box(repetitions: Iterable[Repetition]) -> list[Repetition]:
+    return [replace(each, therapist_grade=None, therapist_blind=None, final=False) for each in repetitions]
+
+
+def audit(data_dir: Path) -> Counter[str]:
     """In the stored exams: wrong grades, holes with no gap or a wrong count, and grades across a gap."""
     found: Counter[str] = Counter(
         wrong_grades=0, unexplained_holes=0, graded_across_a_gap=0, replays_that_differ=0
@@ -57,13 +80,13 @@ def audit(data_dir: Path, right_labels: list[set[str | None]]) -> Counter[str]:
                         for r in exam.repetitions
                     )
                 broken.discard(name)
-        right = right_labels[(exam.number - 1) % len(right_labels)]
-        found["wrong_grades"] += sum(is_wrong(each, right) for each in exam.repetitions)
+        found["wrong_grades"] += is_wrong(exam)
+        found["exams_with_a_grade"] += conclude(exam.repetitions).box_label is not None
         found["exams"] += 1
         found["graded"] += sum(each.grade is not None for each in exam.repetitions)
         found["withheld"] += sum(each.grade is None for each in exam.repetitions)
         if exam.number % 20 == 1:
-            found["replays_that_differ"] += grade(exam) != list(exam.repetitions)
+            found["replays_that_differ"] += _by_the_box(grade(exam)) != _by_the_box(exam.repetitions)
     return found
 
 
@@ -76,9 +99,9 @@ def main() -> int:
     arguments = parser.parse_args()
     logging.disable(logging.WARNING)
     rng = np.random.default_rng(arguments.seed)
-    recordings = [simulate_exam(random_person(rng, strength), rng).recording for strength in range(6)]
+    at_rest = patient(0, arguments.seed).recording(SEATED)
     memory_mib: list[float] = []
-    with tempfile.TemporaryDirectory() as folder, closing(Bench(Settings(), recordings[0])) as bench:
+    with tempfile.TemporaryDirectory() as folder, closing(Bench(Settings(), at_rest)) as bench:
         bench.board.clock_error, bench.imu.clock_error = CLOCK_ERRORS.values()
         gremlin = Gremlin(bench, rng, arguments.fault_every_s)
         with Box(bench, Settings(), Path(folder)) as box:
@@ -96,17 +119,18 @@ def main() -> int:
 
             before, start_s = idle(10, meddle=False), bench.now_s()
             while bench.now_s() - start_s < arguments.hours * 3600:
-                bench.playback = Playback(recordings[len(memory_mib) % len(recordings)])
-                therapist = therapist_for(bench, box)
+                cast = patient(len(memory_mib) + 1, arguments.seed)
+                therapist = cast.therapist(bench, box, (), 0.0)
                 while not therapist.act():
                     box.tick()
+                    cast.act(bench, box)
                     gremlin.act()
                 idle(arguments.idle_s, meddle=True)
                 memory_mib.append(resident_mib())
             gremlin.mend()
             after, elapsed_s = idle(10, meddle=False), bench.now_s() - start_s
             lost = {name: each["lost"] for name, each in box.status()["sensors"].items()}
-        found = audit(Path(folder), [{each.label for each in grade(recording)} for recording in recordings])
+        found = audit(Path(folder))
     unaccounted_s = {
         name: round(elapsed_s - (after[name] - before[name]) / (RATES_HZ[name] * (1 + error)), 3)
         for name, error in CLOCK_ERRORS.items()

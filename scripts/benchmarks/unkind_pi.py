@@ -91,7 +91,7 @@ class Stopwatch:
             self.presses, self._edge_s = self.presses + 1, up_s if press is Press.OK else down_s
 
     def _drawn(self, _: None, display: Display, image: Image, dim: bool) -> None:
-        for _, pictures in self._awaited:
+        for _edge_s, pictures in self._awaited:
             pictures.append(image)
         if self._edge_s and image != self._latest:
             self._awaited.append((self._edge_s, [image]))

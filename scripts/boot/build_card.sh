@@ -73,7 +73,11 @@ pose_as_a_pi() {
 rm -rf "$root" "$work/first-release"
 mkdir -p "$work/first-release"
 debootstrap --arch=arm64 --variant=minbase \
-    --include=systemd-sysv,udev,dbus,kmod,e2fsprogs,linux-image-arm64,openssh-server,python3 bookworm "$root"
+    --include=systemd-sysv,udev,dbus,kmod,e2fsprogs,initramfs-tools,openssh-server,python3 bookworm "$root"
+# Gathering every module for the initial RAM disk would take a quarter of an hour under emulation.
+put etc/initramfs-tools/conf.d/few <<<"MODULES=list"
+printf '%s\n' virtio_pci virtio_blk ext4 crc32c_generic >>"$root/etc/initramfs-tools/modules"
+chroot "$root" apt-get install -y --no-install-recommends linux-image-arm64
 fetch_wheels -d "$root/srv/wheels" -r "$project/constraints.txt" setuptools
 printf '[global]\nno-index = true\nfind-links = /srv/wheels\n' | put etc/pip.conf
 offer_gpio_package
