@@ -1,9 +1,14 @@
 """Exams graded by button, as a clinic would gather them."""
 
 import json
+import os
+import shutil
 import sqlite3
+import subprocess
 from contextlib import closing
 from dataclasses import replace
+
+import pytest
 
 from mmtbox import Recording, Settings
 from mmtbox.core.settings import BendSettings, ExamSettings, ImuSettings
@@ -68,3 +73,20 @@ def exam_files(data_dir):
 
 def tree(folder):
     return {str(p.relative_to(folder)): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
+
+
+def printed(page, paper="A4"):
+    """The text of each sheet, as Chromium prints it."""
+    browser = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not (browser and shutil.which("pdftotext")):
+        pytest.skip("Chromium and pdftotext are not installed")
+    sized, pdf = page.with_suffix(f".{paper}.html"), page.with_suffix(f".{paper}.pdf")
+    sized.write_text(page.read_text().replace("</style>", f"@page {{ size: {paper}; }}</style>"))
+    quiet = ("quic", "background-networking", "component-update", "sync", "gpu")
+    options = ["--headless", "--no-first-run", "--no-pdf-header-footer", *(f"--disable-{n}" for n in quiet)]
+    options += ["--no-sandbox"] * (os.geteuid() == 0) + [f"--user-data-dir={page.parent / 'profile'}"]
+    subprocess.run(
+        [browser, *options, f"--print-to-pdf={pdf}", sized.as_uri()], check=True, capture_output=True
+    )
+    text = subprocess.run(["pdftotext", "-raw", pdf, "-"], capture_output=True, text=True).stdout
+    return [" ".join(sheet.split()) for sheet in text.split("\f")[:-1]]

@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import shutil
 import subprocess
 from pathlib import Path
 
@@ -15,7 +14,7 @@ import pandas as pd
 import pyedflib
 import pytest
 
-from clinic import exam_files, graded_exam, make_real, tree, with_a_hole
+from clinic import exam_files, graded_exam, make_real, printed, tree, with_a_hole
 from guided import guided
 from mmtbox import grade, read_exam, read_exams, read_recording
 from mmtbox.core.settings import SignalSettings
@@ -108,25 +107,15 @@ def test_traces_show_the_angle_and_break_where_samples_were_lost(broken_off):
 
 
 def test_the_report_prints_from_a_browser_with_text_as_text(lab, card, archive, tmp_path):
-    browser = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not (browser and shutil.which("pdftotext")):
-        pytest.skip("Chromium and pdftotext are not installed")
     lab("correct", ids(card)[5], "--archive", archive, "--patient", 1, "--note", NOTE)
     page = tmp_path / "one.html"
     assert lab("report", "--archive", archive, "--patient", 1, "--out", page)[0] == 0
-    quiet = ("quic", "background-networking", "component-update", "sync", "gpu")
-    options = ["--headless", "--no-first-run", *(f"--disable-{name}" for name in quiet)]
-    options += ["--no-sandbox"] * (os.geteuid() == 0) + [f"--user-data-dir={tmp_path / 'profile'}"]
-    subprocess.run([browser, *options, f"--print-to-pdf={tmp_path / 'p.pdf'}", page.as_uri()], check=True)
-    printed = subprocess.run(
-        ["pdftotext", "-raw", tmp_path / "p.pdf", "-"], capture_output=True, text=True
-    ).stdout
-    assert printed.count("\f") <= 4
-    text = " ".join(printed.split())
+    pages = printed(page)
+    assert len(pages) <= 5
+    text = " ".join(pages)
     for expected in (
         "Patient 1 (SIMULATED)",
         "Muscle shares",
-        "Median frequency, % a minute",
         "Withheld: passive movement",
         "Discarded.",
         "DEMO",

@@ -1,8 +1,10 @@
 """A Fugl-Meyer assessment on the box, with no model."""
 
+import re
 import shutil
 from contextlib import closing
 from dataclasses import replace
+from datetime import UTC, datetime
 
 import numpy as np
 import pytest
@@ -10,17 +12,20 @@ import pytest
 from clinic import FMA
 from mmtbox import Item, Recording, Settings, read_exams
 from mmtbox.app.selftest import check_box
+from mmtbox.cli import main
+from mmtbox.core.dates import Moment
 from mmtbox.core.errors import ConfigError
-from mmtbox.core.settings import BendSettings, ExamSettings
+from mmtbox.core.settings import BendSettings, ExamSettings, FmaSettings
 from mmtbox.formats.recording import read_recording, write_recording
 from mmtbox.sim.assessor import Assessor
 from mmtbox.sim.bench import Bench
 from mmtbox.sim.performances import AssessedPatient
+from mmtbox.store.replay import analyse
 from mmtbox.tasks.fma.actions import whole_action
 from mmtbox.tasks.fma.preprocessing import sequence_of
-from mmtbox.tasks.fma.results import sums_of
+from mmtbox.tasks.fma.results import scores_of, sums_of
 from mmtbox.tasks.fma.scale import QUESTIONS, STAGE_ITEMS
-from mmtbox.tasks.fma.screens import Request, Totals
+from mmtbox.tasks.fma.screens import Request, Scoring, Totals
 from rig import lifts, rig
 
 PATIENT = AssessedPatient(1, 0.6)
@@ -66,7 +71,7 @@ def test_normal_reflexes_count_only_after_full_isolated_movement():
 
 def test_with_no_model_it_is_a_whole_form_that_records_actions(tmp_path):
     with rig(tmp_path, PATIENT.action(None), FMA) as r:
-        recorded = (3, 8, 20, 24)
+        recorded = (9, 10, 11, 20, 24)
         Assessor(
             r.bench, r.box, lambda n: PATIENT.action(n) if n in recorded else None, PATIENT.scores
         ).examine()
@@ -84,21 +89,121 @@ def test_with_no_model_it_is_a_whole_form_that_records_actions(tmp_path):
 
 def test_ok_alone_gets_through_and_invents_no_score(tmp_path):
     with rig(tmp_path, PATIENT.action(None), UPPER_ARM_ONLY) as r:
-        Assessor(r.bench, r.box, lambda _: lifts()).examine()
+        r.press("ok ok")
+        while not isinstance(r.box.screen, Totals):
+            act(r)
+            r.press("ok")
     (exam,) = r.exams()
     assert exam.to_json()["totals"]["total"] == {"points": 0, "maximum": 66, "missing": 33, "score": None}
     assert [item.number for item in exam.items if item.recorded] == [3, 4, 5, 6, 9, 12, 13, 15, 16]
 
 
+# 1s and odd stages take the most presses; full marks for 15 to 17 bring item 18.
+HARDEST = dict.fromkeys(range(1, 36), 1) | {1: 0, 2: 2, 15: 2, 16: 2, 17: 2, 33: 2, 34: 4, 35: 3}
+
+
+@pytest.mark.parametrize(
+    ("scores", "has_sensors", "most"),
+    [(PATIENT.scores, True, 100), (HARDEST, True, 100), (PATIENT.scores, False, 75), (HARDEST, False, 77)],
+)
+def test_a_whole_assessment_takes_few_presses(tmp_path, scores, has_sensors, most):
+    with rig(tmp_path, PATIENT.action(None), FMA) as r:
+        Assessor(r.bench, r.box, PATIENT.action if has_sensors else lambda _: None, scores).examine()
+        assert len(r.bench.pins.presses) <= most
+    (exam,) = r.exams()
+    assert scores_of(exam.items) == scores
+    spans = {(item.start_s, item.end_s) for item in exam.items if item.recorded}
+    assert (len(spans), sum(item.recorded for item in exam.items)) == ((20, 27) if has_sensors else (0, 0))
+
+
+def test_one_movement_serves_a_synergy_and_its_range_is_shown_with_no_model(tmp_path):
+    with rig(tmp_path, lifts((60, 1)), UPPER_ARM_ONLY) as r:
+        r.press("ok ok  up ok  up ok")
+        assert r.box.screen.name == "Flexor synergy"
+        r.press("ok")
+        r.bench.play(lifts((60, 1)))
+        r.wait(8)
+        r.press("ok")
+        assert r.box.screen == Scoring(3, 1, "turned 60°", False)
+        r.press("ok")
+        assert (r.box.screen.name, r.box.screen.advice) == ("Shoulder up", "turned 60°")
+        r.press("up ok  down ok  ok ok")
+        assert (r.box.screen.number, r.box.screen.keys[1]) == (7, "OK: 1")  # which this box cannot see
+    (exam,) = r.exams()
+    assert [item.score for item in exam.items] == [2, 2, 1, 2, 0, 1]
+    assert [(each.number, round(each.range_deg)) for each in analyse(exam)] == [(n, 60) for n in range(3, 7)]
+
+
+def answer_by_eye(r, scores, until):
+    assessor = Assessor(r.bench, r.box, lambda _: None, scores)
+    r.until(lambda: until() or (assessor.act() and False), 120)
+
+
+@pytest.mark.parametrize(("own_s", "score"), [(6.8, 2), (7.2, 1), (10.8, 1), (11.2, 0)])
+def test_item_33_is_timed_against_the_other_arm(tmp_path, own_s, score):
+    with rig(tmp_path, PATIENT.action(None), UPPER_ARM_ONLY) as r:
+        answer_by_eye(r, PATIENT.scores, lambda: getattr(r.box.screen, "name", "") == "Finger to nose")
+        r.wait(0.5)
+        for duration_s, then in ((own_s, "up ok  up ok"), (5.0, "ok")):
+            r.bench.pins.press(r.bench.buttons.ok)
+            r.wait(duration_s - 0.05)
+            r.press(then)
+        assert (r.box.screen.number, r.box.screen.entry) == (33, score)
+        r.press("ok")
+    item = r.exams()[0].items[-1]
+    assert (item.score, item.model) == (score, None)
+    assert (item.time_s, item.other_time_s) == pytest.approx((own_s, 5.0), abs=0.11)
+
+
+def test_finishing_with_items_missing_asks_and_can_be_resumed(tmp_path, capsys):
+    some = {number: score for number, score in PATIENT.scores.items() if number not in (5, 26)}
+    with rig(tmp_path, PATIENT.action(None), UPPER_ARM_ONLY) as r:
+        answer_by_eye(r, some, lambda: getattr(r.box.screen, "title", "") == "2 items missing")
+        r.wait(0.5)
+        r.press("down ok")
+        assert r.box.screen.number == 5
+        r.press("up ok")
+        assert r.box.screen.number == 26
+        r.press("up up ok ok")
+        assert r.box.screen.title == "1 item missing"
+        r.press("ok ok")
+        main(["exams", "--data-dir", str(tmp_path)])
+        assert re.search(r" \d+ so far ", capsys.readouterr().out)
+        r.box.card.now = lambda: Moment(datetime(2099, 1, 1, tzinfo=UTC))
+        r.press("ok ok")
+        assert r.box.screen.value == "Start anew"  # on another day
+        r.choose("Resume")
+        assert r.box.screen.number == 26
+        r.press("down ok")
+        assert isinstance(r.box.screen, Totals)
+        r.press("ok ok ok")
+        assert r.box.screen.number == 1
+    exam = r.exams()[0]
+    assert (scores_of(exam.items), exam.finished) == (PATIENT.scores | {5: 2, 26: 0}, True)
+
+
+@pytest.mark.parametrize(("is_forced", "total"), [(True, 63), (False, 65)])
+def test_a_clinic_chooses_whether_item_18_is_forced(tmp_path, is_forced, total):
+    scores = dict.fromkeys(range(1, 34), 2) | {16: 1}
+    settings = replace(UPPER_ARM_ONLY, fma=FmaSettings(force_item_18=is_forced))
+    with rig(tmp_path, PATIENT.action(None), settings) as r:
+        answer_by_eye(r, scores, lambda: len(r.shown) == 3)
+    with rig(
+        tmp_path, PATIENT.action(None), replace(settings, fma=FmaSettings(force_item_18=not is_forced))
+    ) as r:
+        Assessor(r.bench, r.box, lambda _: None, scores).examine()  # resumed, it keeps its rule
+    assert r.exams()[0].to_json()["totals"]["total"]["score"] == total
+
+
 @pytest.mark.parametrize("stop", ["pause", "power cut"])
 def test_it_resumes_where_it_stopped(lab, tmp_path, stop):
     with rig(tmp_path / "a", PATIENT.action(None), FMA) as r:
-        r.press("ok ok  ok up up ok  ok up ok  ok")
+        r.press("ok ok  up ok  down ok  ok")
         act(r)
-        r.press("ok up up ok  ok")
-        act(r)
+        r.press("ok ok")
         if stop == "pause":
-            r.press("ok down ok  up down ok")
+            r.press("up up ok")
+            r.choose("Pause")
             assert r.box.screen.headline == "Paused"
         shutil.copytree(tmp_path / "a", tmp_path / "b")
     lab("pull", tmp_path / "b", "--archive", tmp_path / "archive")
@@ -107,48 +212,49 @@ def test_it_resumes_where_it_stopped(lab, tmp_path, stop):
         r.press("ok ok")
         assert r.box.screen.value == "Resume"
         r.press("ok")
+        assert (r.box.screen.number, r.box.screen.advice[:6]) == (4, "turned")
+        r.press("up ok " * 5)
         assert r.box.screen.advice == "Put it on the forearm"
-        r.press("ok")
-        assert r.box.screen == Request(4, "OK: start")
-        r.press("ok")
+        r.press("ok ok")
         act(r)
-        r.press("ok up up up ok  up down down ok")
+        r.press("down ok")
     lab("pull", tmp_path / "b", "--archive", tmp_path / "archive")
     (exam,) = read_exams(*tmp_path.glob("archive/boxes/*"))
-    assert ([item.score for item in exam.items], exam.finished) == ([2, 0, 1, 2], True)
-    assert exam.items[3].start_s > exam.items[2].end_s
+    assert [item.score for item in exam.items] == [2, 0, 1, 2, 2, 2, 2, 2, 0, None, None]
+    assert exam.items[8].start_s > exam.items[7].end_s
 
 
 def test_an_earlier_item_can_be_corrected(tmp_path):
     with rig(tmp_path, PATIENT.action(None), FMA) as r:
-        r.press("ok ok  ok up ok  up ok")
-        assert r.box.screen.number == 1
-        r.press("ok")
-        assert r.box.screen.value == "0"
+        r.press("ok ok  down ok  up up ok")
+        r.choose("Previous")
+        assert (r.box.screen.number, r.box.screen.entry) == (1, 0)
         r.press("up ok")
     assert [item.score for item in r.exams()[0].items] == [2]
 
 
 def test_a_short_action_or_a_lost_sensor_is_explained_and_the_rest_goes_on(tmp_path):
     with rig(tmp_path, PATIENT.action(None), FMA) as r:
-        r.press("ok ok  ok ok  ok ok  ok ok")
+        r.press("ok ok  ok ok  ok ok")
         assert (r.box.screen.headline, r.box.screen.advice[:26]) == (
             "action too short",
             "It must last half a second",
         )
         r.press("ok")
-        assert r.box.screen.value == "Repeat"
+        assert r.box.screen.entry == "Repeat"
         r.press("ok ok")
         r.bench.imu.plugged_in = False
         act(r)
         r.press("ok")
         assert r.box.screen.advice.startswith("motion sensor: Plug it back in")
-        r.press("ok down ok")
+        r.press("ok down down ok" + " down ok" * 5)
         assert (r.box.screen.headline, r.box.screen.keys[1]) == ("unplugged", "OK: by eye")
         r.press("ok up ok")
     assert [(item.score, item.withheld) for item in r.exams()[0].items[2:]] == [
         (2, "motion sensor: unplugged"),
-        (0, None),
+        *[(0, "motion sensor: unplugged")] * 3,
+        *[(0, None)] * 2,
+        (2, None),
     ]
 
 
@@ -159,7 +265,9 @@ def test_with_several_tasks_the_box_asks_which(tmp_path):
         r.press("up ok")
         r.therapist.examine()
         r.press("ok ok ok down ok")
-        assert r.box.screen == Request(1, "OK: score")
+        assert r.box.screen == Request(
+            1, "Flexor reflex", "Tap biceps or finger flexors", ("▼ 0    ▲ 2", "OK: skip")
+        )
     assert [exam.task for exam in r.exams()] == ["strength", "fma"]
 
 

@@ -20,7 +20,7 @@ from mmtbox.formats.recording import Recording, write_recording
 from mmtbox.sim.assessor import Assessor
 from mmtbox.sim.performances import AssessedPatient
 from mmtbox.tasks.fma.scale import STAGE_ITEMS
-from mmtbox.ui.screens import Choice
+from mmtbox.tasks.fma.screens import Scoring
 from mmtlab.learning.onnx_file import sealed
 from mmtlab.tasks.fma.examples import Example
 from mmtlab.tasks.fma.items import ItemTable
@@ -107,7 +107,7 @@ def test_assess_pull_train_deploy_and_the_next_assessment_is_proposed(lab, tmp_p
             r.box.tick()
             therapist.act()
             screens.append(r.box.screen)
-    assert not any("box says" in screen.note for screen in screens if isinstance(screen, Choice))
+    assert not any("box:" in screen.facts for screen in screens if isinstance(screen, Scoring))
     assert ("Box: 2 (DEMO)", "You said 0") in {
         (s.headline, s.advice) for s in screens if hasattr(s, "advice")
     }

@@ -1,7 +1,5 @@
 """Each row of the grade table, on signals built here so that the answer does not rest on the simulator."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy import signal
@@ -25,7 +23,7 @@ from mmtbox.signals.quality import judge_channels
 from mmtbox.store.model_files import load_model
 from mmtbox.tasks.strength.conclusion import conclude
 from mmtbox.tasks.strength.grader import Grader
-from mmtbox.tasks.strength.results import fatigue_trend
+from mmtbox.tasks.strength.results import Repetition, fatigue_trend
 from mmtbox.tasks.strength.scale import Evidence, ruling_on
 
 EMG_HZ, IMU_HZ = 1000, 100
@@ -203,14 +201,33 @@ def test_discarding_the_reference_makes_the_next_lift_the_reference(discarded, g
 
 
 def test_fatigue_trend_finds_a_known_fall():
-    lifts = grade(exam(*[FREE] * 5, centres_hz=(160, 146, 132, 118, 104)))  # 14 Hz in 7 s
+    lifts = grade(exam(*[FREE] * 10, centres_hz=range(160, 110, -5)))  # 5 Hz in 7 s
     trend = fatigue_trend(lifts)
     assert tuple(trend) == DELTOID
     for line in trend.values():
-        assert line["initial_hz"] == pytest.approx(160, abs=4)
-        assert line["slope_hz_per_min"] == pytest.approx(-120, abs=12)
-        assert line["slope_percent_per_min"] == pytest.approx(-75, abs=8)
-    assert fatigue_trend([*lifts[:2], replace(lifts[2], discarded=True)]) is None
+        assert line["initial_hz"] == pytest.approx(155, abs=4)  # from the second: the first is another step
+        assert line["slope_hz_per_min"] == pytest.approx(-43, abs=line["doubt_hz_per_min"] + 2)
+        assert line["slope_percent_per_min"] == pytest.approx(-28, abs=5)
+
+
+def test_fatigue_is_not_given_from_too_little_work_or_through_noise():
+    def lifts(count=12, length_s=3.0, noise_hz=1.0, steps=("active",)):
+        return [
+            Repetition(
+                number=n,
+                start_s=6 * n,
+                end_s=6 * n + length_s,
+                range_deg=90,
+                score=3,
+                step=steps[n % len(steps)],
+                muscles={"anterior": {"median_frequency_hz": 100 - n + noise_hz * (-1) ** n}},
+            )
+            for n in range(count)
+        ]
+
+    assert fatigue_trend(lifts())["anterior"]["slope_hz_per_min"] == pytest.approx(-10, abs=1)
+    for change in ({"count": 7}, {"length_s": 1.5}, {"noise_hz": 12}, {"steps": ("active", "resisted")}):
+        assert fatigue_trend(lifts(**change)) is None
 
 
 def test_a_quiet_muscle_on_a_coarse_converter_is_not_called_clipped():

@@ -49,7 +49,7 @@ def test_a_sixth_test_takes_one_row(capsys, tmp_path, monkeypatch, lab):
     (stored,) = read_exams(tmp_path / "box")
     assert (stored.test, stored.position, conclude(grade(stored)).label) == (row.name, "on-a-stool", "5")
     assert lab("report", "--archive", tmp_path / "box", "--out", tmp_path / "report")[0] == 0
-    assert "Knee extension: left against right" in next((tmp_path / "report").glob("*-1-*.html")).read_text()
+    assert "<strong>Knee extension</strong>" in next((tmp_path / "report").glob("*-1-*.html")).read_text()
 
 
 @pytest.mark.parametrize(

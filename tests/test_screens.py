@@ -9,9 +9,10 @@ import pytest
 from mmtbox import Attempt, Item, Repetition, Settings
 from mmtbox.app.patients import Digits, Recent
 from mmtbox.core.faults import CAUSES, Fault
+from mmtbox.tasks.fma.entry import keys_of, picks_for
 from mmtbox.tasks.fma.scale import QUESTIONS
-from mmtbox.tasks.fma.screens import Request, Totals, title_of
-from mmtbox.tasks.fma.steps import MENU
+from mmtbox.tasks.fma.screens import Request, Scoring, Totals, facts_of, title_of
+from mmtbox.tasks.fma.steps import OPTIONS
 from mmtbox.tasks.intent.results import Decision
 from mmtbox.tasks.intent.screens import Listening, Named
 from mmtbox.tasks.strength import steps
@@ -125,12 +126,17 @@ SCREENS = [
     Summary("No. 9999 right", WIDE, WIDE, WIDE),
     Summary("No. 1 left", None, None, None),
     Grade(WHO, replace(WIDE, score_interval=(3.8, 5.0), flags=("demo", "reference"))),
-    *(Request(number, "OK: start") for number in QUESTIONS),
+    *(Request(n, each.name, each.instruction, keys_of(picks_for(n, False))) for n, each in QUESTIONS.items()),
+    *(Notice(title_of(n), "60 s", f"End with the score of: {each.name}") for n, each in QUESTIONS.items()),
     *(
-        Choice(title_of(number), "Repeat", question.name, "OK: do it", True)
+        Scoring(number, entry, "turned 180°, box unsure", True)
         for number, question in QUESTIONS.items()
+        for entry in (*question.scores, "Repeat")
     ),
-    *(Choice("Item 33 of 33", entry, note, "OK: do it") for entry, note in MENU.items()),
+    Scoring(
+        33, 0, facts_of(Item(number=33, start_s=0, end_s=0, time_s=120.5, other_time_s=10.5), True), False
+    ),
+    *(Choice("Item 33 of 33", entry, note, "OK: do it") for entry, note in OPTIONS.items()),
     *(
         Totals("No. 9999 right", tuple(Item(number=n, start_s=0, end_s=0, score=2) for n in range(first, 36)))
         for first in (1, 12)
@@ -138,7 +144,7 @@ SCREENS = [
     *(Listening("Do this (99 saved)", name, (("anterior", 28),) * 3, "▲▼ other") for name in NAMES),
     *(Named(replace(ATTEMPT, intended=name)) for name in (None, *NAMES)),
     Named(replace(ATTEMPT, fault=Fault("hum", "posterior"))),
-    Choice("Patient 9999", "Start anew", "35 done on 2026-12-18"),
+    Choice("Patient 9999", "Start anew", "35 asked on 2026-12-18"),
     Choice("Patient 9999", "Fugl-Meyer", "task"),
 ]
 

@@ -20,7 +20,7 @@ from mmtbox.ui.screens import Choice, Notice
 
 log = logging.getLogger(__name__)
 
-BACK, RESUME, OTHER_TEST, CALIBRATE = "previous", "resume", "other test", "calibrate pad"
+BACK, RESUME, ANEW, OTHER_TEST, CALIBRATE = "previous", "resume", "start anew", "other test", "calibrate pad"
 
 
 class Choosing(Step):
@@ -42,7 +42,7 @@ class Choosing(Step):
         option = self._chosen[self._menu]
         title, note = TASKS[option].title if option in TASKS else option.capitalize(), self._menu
         if self._paused:
-            note = f"{len(self._paused.results)} done on {self._paused.started[:10]}"
+            note = f"{len(self._paused.results)} asked on {self._paused.started[:10]}"
         elif self._menu == "position":
             note = marked(self._kinds[self._chosen["test"]].title, " now", option == OTHER_TEST)
         elif self._menu == "test":
@@ -104,7 +104,7 @@ class Choosing(Step):
             kind = kinds.get(self._chosen["test"]) or next(iter(kinds.values()))
             menus["position"] = (*kind.positions, OTHER_TEST)
         if self._paused:
-            menus["paused"] = (RESUME, "start anew")
+            menus["paused"] = (RESUME, ANEW)
         return menus
 
     def _open(self, menu: str) -> None:
@@ -130,10 +130,8 @@ class Choosing(Step):
             chosen["position"] = ""
         task = TASKS[chosen["task"]]
         if self._menu == names[-1] and task.resumable and not self._paused:
-            self._paused, chosen["paused"] = (
-                self._card.paused(self._patient, chosen["side"], task.name),
-                RESUME,
-            )
+            self._paused = self._card.paused(self._patient, chosen["side"], task.name)
+            chosen["paused"] = RESUME if self._paused and self._paused.is_likely else ANEW
             names = list(self._menus())
         if self._menu != names[-1]:
             self._open(names[names.index(self._menu) + 1])

@@ -26,7 +26,7 @@ def execute(arguments: argparse.Namespace) -> None:
     if arguments.json:
         print("[" + ",\n".join(json.dumps(exam.to_json()) for exam in exams) + "]")
     elif lines := [_describe(exam) for exam in exams]:
-        print("exam  started (UTC)     patient  side   kind        count  result  file", *lines, sep="\n")
+        print("exam  started (UTC)     patient  side   kind        count     result  file", *lines, sep="\n")
     else:
         log.warning("%s: no exams yet", data_dir)
 
@@ -42,6 +42,6 @@ def _describe(exam: Exam) -> str:
         marks = (exam.test, *marks)
     return (
         f"{exam.number:4d}  {started:<16}  {exam.patient:7d}  {exam.side:<5}  "
-        f"{kind:<10}  {len(exam.results):5d}  {task.outcome(exam.results) or '-':>6}  "
+        f"{kind:<10}  {len(exam.results):5d}  {task.outcome(exam.results) or '-':>9}  "
         f"{exam.path}  {' '.join(marks)}"
     ).rstrip()

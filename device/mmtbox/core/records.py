@@ -38,9 +38,10 @@ class ExamLog(Protocol):
 
 @dataclass(frozen=True)
 class Paused:
-    """An exam that was left unfinished."""
+    """An exam that was left unfinished, or with parts missing."""
 
     started: str
+    is_likely: bool  # whether the therapist most likely wants to go on with it
     results: tuple[Result, ...]
     reopen: Callable[[], ExamLog]
 

@@ -171,6 +171,11 @@ class IntentSettings(Section):
 
 
 @dataclass(frozen=True, kw_only=True)
+class FmaSettings(Section):
+    force_item_18: bool = True
+
+
+@dataclass(frozen=True, kw_only=True)
 class ScreenSettings(Section):
     controller: str = _one_of("ssd1306", "sh1106")
     bus: int = _between(1, 0, 255)
@@ -209,7 +214,7 @@ class Settings:
     """All settings. systemd/mmtbox.toml explains each one, and a name ends in its unit.
 
     Attributes:
-        exam, signal, emg, imu, screen, buttons, storage, bend, intent, buzzer, pad: One for each
+        exam, signal, emg, imu, screen, buttons, storage, bend, intent, buzzer, pad, fma: One for each
             section of that file. They are frozen: change one with `dataclasses.replace`.
 
     Raises:
@@ -227,6 +232,7 @@ class Settings:
     intent: IntentSettings = field(default_factory=IntentSettings)
     buzzer: BuzzerSettings = field(default_factory=BuzzerSettings)
     pad: PadSettings = field(default_factory=PadSettings)
+    fma: FmaSettings = field(default_factory=FmaSettings)
 
     def __post_init__(self) -> None:
         if self.buzzer.enabled and self.buzzer.pin in vars(self.buttons).values():

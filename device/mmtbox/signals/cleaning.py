@@ -104,7 +104,7 @@ def _surroundings(power: Floats, frequencies_hz: Floats) -> Floats:
     count = power.shape[1] // width
     medians = np.median(power[:, : count * width].reshape(len(power), count, width), axis=2) / math.log(2)
     centres_hz = frequencies_hz[width // 2 :: width][:count]
-    return np.array([np.interp(frequencies_hz, centres_hz, row) for row in medians]) + 1e-20
+    return np.array([np.interp(frequencies_hz, centres_hz, row) + 1e-20 for row in medians])
 
 
 def _without_knocks(rows_mv: Floats, rate_hz: float) -> tuple[Floats, Mask]:

@@ -24,7 +24,7 @@ SWAMPED_RATIO, USUAL_RATIO, USUAL_MV = 2.0, 3.0, 0.025
 
 
 def _rms(rows_mv: Floats) -> Floats:
-    return np.asarray(np.sqrt(np.einsum("ms,ms->m", rows_mv, rows_mv) / rows_mv.shape[1])) + 1e-12
+    return np.asarray(np.sqrt(np.einsum("ms,ms->m", rows_mv, rows_mv) / rows_mv.shape[1]) + 1e-12)
 
 
 def unlikeness(cleaned: Cleaned) -> list[str | None]:

@@ -30,9 +30,8 @@ class SimulatedOled:
 
     def pixels(self) -> NDArray[np.bool_]:
         visible = self._memory[:, 2:130] if self._is_sh1106 else self._memory
-        return np.unpackbits(visible, axis=0, bitorder="little").astype(bool) & (
-            self._lit and self._has_supply
-        )
+        is_on = self._lit and self._has_supply
+        return (np.unpackbits(visible, axis=0, bitorder="little") * is_on).astype(bool)
 
     def read(self, length: int) -> bytes:
         return bytes(length)

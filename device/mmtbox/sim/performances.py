@@ -68,7 +68,7 @@ class AssessedPatient:
             self.scores[stage] = 1 + round(2.5 * float(np.mean([self.scores[item] for item in items])))
 
     def action(self, item: int | None) -> Recording:
-        """On all three sensors. With no item, the arm lies still."""
+        """On all three sensors. With no item, the arm lies still. Its first item sets a shared movement."""
         rng = np.random.default_rng([self._seed, item or 0])
         streams = QUESTIONS[item].streams if item else ()
         score = self.scores[item] if item and streams else 0

@@ -159,7 +159,7 @@ class Card:
             if (note := self._data_dir / CLEARED / str(listed)).exists():
                 best = None if today else best_in_note(note, row, test)
             elif (exam := self._read(listed)) and exam.test == test:
-                if today and exam.started[:10] != self.now().utc.date().isoformat():
+                if today and not self._is_today(exam.started):
                     return
                 best = row.best(exam.results)
             else:
@@ -167,25 +167,30 @@ class Card:
             if best:
                 yield best
 
+    def _is_today(self, started: str) -> bool:
+        return started[:10] == self.now().utc.date().isoformat()
+
     def save_calibration(self, counts_per_n: float) -> None:
         self.scribe.do(
             partial(save_calibration, self._data_dir, self._simulated, counts_per_n), is_shown=True
         )
 
     def paused(self, patient: int, side: str, task: str) -> Paused | None:
-        """This arm's latest exam, if it was left unfinished."""
+        """This arm's latest exam, if it can be resumed."""
         names = self._of_arm(patient, side, task)
         if not names or (self._data_dir / CLEARED / str(names[0])).exists():
             return None
         exam = self._read(names[0])
-        if exam is None or exam.finished:
+        if exam is None or (exam.finished and not task_named(task).is_partial(exam.results)):
             return None
-        return Paused(exam.started, exam.results, partial(self._reopen, names[0], exam))
+        is_likely = not exam.finished or self._is_today(exam.started)
+        return Paused(exam.started, is_likely, exam.results, partial(self._reopen, names[0], exam))
 
     def _reopen(self, listed: ExamName, exam: Exam | OpenExam) -> OpenExam:
         latest_s = exam.latest_s if isinstance(exam, OpenExam) else latest_time_s(exam.path)
         reopened = OpenExam(self.scribe, exam.path, exam.started, exam.test, exam.results, latest_s)
         reopened.open()
+        reopened.note(finished=False)
         return self._keep_open(listed, reopened)
 
     def _keep_open(self, listed: ExamName, exam: OpenExam) -> OpenExam:

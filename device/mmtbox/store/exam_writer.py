@@ -18,7 +18,7 @@ from mmtbox.core.result import Result
 from mmtbox.core.streams import Block, Event, Gap, Stream
 from mmtbox.formats.durable import share, sync_folder
 
-FORMAT_VERSION = 2  # adds a muscle test's steps, without which format 1's reader would misgrade it
+FORMAT_VERSION = 2  # adds a muscle test's steps and shared actions, which format 1's reader would misread
 APPLICATION_ID = int.from_bytes(b"MMTx", "big")
 EVENTS = " UNION ALL ".join(f"SELECT seq, start_s FROM {name}" for name in ("blocks", "gaps", "marks"))
 
@@ -104,6 +104,8 @@ class ExamWriter:
             self._db = db = sqlite3.connect(path)
             # Nothing is read back, so a page cache would only make a long exam take more memory.
             db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = 20;")
+            if db.execute("PRAGMA user_version").fetchone()[0] < FORMAT_VERSION:  # resumed after an upgrade
+                db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
             self._streams = {
                 Stream.from_json(json.loads(text)): key for key, text in db.execute("SELECT * FROM streams")
             }

@@ -54,6 +54,7 @@ class Task:
     # By test, the likeliest first, given the models by slot.
     kinds: Callable[[Settings, Mapping[str, Model]], Mapping[str, Kind]] = lambda settings, models: {}
     resumable: bool = False
+    is_partial: Callable[[Sequence[Any]], bool] = lambda results: False  # resumable even though finished
     events_of: Callable[[Recording, Setup], Iterable[Event]] = lambda recording, setup: recording.events()
     best: Callable[[Sequence[Any]], Result | None] = lambda results: None  # the box remembers this one
     outcome: Callable[[Sequence[Any]], str | None] = lambda results: None  # the exam in a few characters

@@ -131,6 +131,9 @@ class Menu:
         self._options = options
         self.value = value or next(iter(options))
 
+    def __contains__(self, option: str) -> bool:
+        return option in self._options
+
     def turn(self, press: Press) -> None:
         self.value = dialled(list(self._options)[::-1], self.value, press)
 

@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from mmtbox.core.errors import ConfigError
 from mmtlab.cli import common
 
 
@@ -12,15 +13,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--out", type=Path, metavar="PATH", help="a folder (default: reports, in the archive)"
     )
     parser.add_argument("--patient", metavar="N|BOX-N", help="this one alone; --out may then end in .html")
+    parser.add_argument("--summary", action="store_true", help="of that patient: one page, to sign and file")
 
 
 def execute(arguments: argparse.Namespace) -> None:
     from mmtlab.archive.reading import Archive
     from mmtlab.reporting.pages import report_all, report_one
 
+    if arguments.summary and not arguments.patient:
+        raise ConfigError("--summary is one patient's page; add --patient")
     archive = Archive(arguments.archive)
     out = arguments.out or archive.folder / "reports"
     if arguments.patient:
-        print(report_one(archive, archive.patient_named(arguments.patient), out))
+        print(report_one(archive, archive.patient_named(arguments.patient), out, arguments.summary))
     else:
         print(report_all(archive, out))

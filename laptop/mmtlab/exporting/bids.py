@@ -74,7 +74,8 @@ def _write_session(archive: Path, path: Path, root: Path) -> str | None:
     folder = root / subject / session / "emg"
     folder.mkdir(parents=True)
     stem = folder / f"{subject}_{session}_task-{exam.task}"
-    noun, events = task_named(exam.task).noun, []
+    noun = task_named(exam.task).noun
+    events: list[Row] = []
     for row in result_rows(entry):
         onset_s, end_s = (
             layout.file_time_s(np.array([row["start_s"], row["end_s"]])).clip(0).round(4).tolist()

@@ -2,7 +2,6 @@
 
 import base64
 import io
-import math
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -20,7 +19,6 @@ from mmtlab.learning.folds import Labels
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 ACCENT, GREY = COLOURS[1], "#777777"
-MAX_DATES_SHOWN = 8
 _STYLE: Any = {
     "axes.prop_cycle": f"cycler(color={list(COLOURS)})",
     "axes.spines.top": False,
@@ -53,22 +51,9 @@ def chart(title: str, caption: str, x_label: str, y_label: str) -> Iterator[tupl
     result.uri = "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
 
 
-@contextmanager
-def over_time(
-    title: str, caption: str, y_label: str, exams: Sequence[tuple[str, str]]
-) -> Iterator[tuple[Axes, Chart]]:
-    """Each exam's date and side, at 1, 2, 3 and so on: evenly spaced, since a box's clock may be wrong."""
-    with chart(title, caption, "", y_label) as (axes, result):
-        every = math.ceil(len(exams) / MAX_DATES_SHOWN)
-        names = [f"{date} {side[0].upper()}" for date, side in exams[::every]]
-        axes.set_xticks(range(1, len(exams) + 1, every), names, rotation=35, ha="right")
-        axes.set_xlim(0.5, len(exams) + 0.5)
-        yield axes, result
-
-
-def legend_above(axes: Axes, line_width: float = 1.5) -> None:
+def legend_above(axes: Axes, line_width: float = 1.5, columns: int = 4) -> None:
     for line in axes.legend(
-        ncols=4, loc="lower center", bbox_to_anchor=(0.5, 1), columnspacing=1
+        ncols=columns, loc="lower center", bbox_to_anchor=(0.5, 1), columnspacing=1
     ).get_lines():
         line.set_linewidth(line_width)
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from mmtlab.archive.reading import Entry
+from mmtlab.pages.timeline import When
 from mmtlab.tasks.table import LAB_TASKS
 
 
@@ -12,11 +13,13 @@ class History:
 
     def __init__(self, entries: Iterable[Entry]) -> None:
         self.count, self.clock_trusted = 0, True
+        self.first = When("", False)
         self.models: dict[str, dict[str, Any]] = {}
         self.of_task = {name: task.history() for name, task in LAB_TASKS.items() if task.history}
         for entry in entries:
             exam = entry.exam
-            self.patient, self.simulated, self.last_date = entry.patient, exam.simulated, exam.started[:10]
+            self.patient, self.simulated, self.last = entry.patient, exam.simulated, When.of(exam)
+            self.first = self.first if self.count else self.last
             self.count += 1
             self.clock_trusted &= exam.date_source is not None
             if exam.task in self.of_task:

@@ -45,21 +45,27 @@ def report_all(archive: Archive, folder: Path) -> Path:
     return folder / "index.html"
 
 
-def report_one(archive: Archive, patient: Patient, out: Path) -> Path:
+def report_one(archive: Archive, patient: Patient, out: Path, is_summary: bool = False) -> Path:
+    if out.suffix.lower() == ".pdf":
+        raise ConfigError(f"{out}: a report is a web page; end its name in .html, and print that to PDF")
     for simulated in (False, True):
         if paths := archive.patients(simulated).get(patient):
-            page = out if out.suffix.lower() == ".html" else out / _page_name(patient, simulated)
-            _write_patient(archive.folder, paths, page, False)
+            name = marked(_page_name(patient, simulated).removesuffix(".html"), "-summary", is_summary)
+            page = out if out.suffix.lower() in (".html", ".htm") else out / f"{name}.html"
+            _write_patient(archive.folder, paths, page, False, is_summary)
             return page
     raise DataError(f"{archive.folder}: has no exam of patient {patient}; the report's index lists them")
 
 
-def _write_patient(archive: Path, paths: list[Path], page: Path, has_index: bool) -> History:
+def _write_patient(
+    archive: Path, paths: list[Path], page: Path, has_index: bool, is_summary: bool = False
+) -> History:
     history = History(read_entry(archive, path) for path in paths)
     with writing_to(page):
         page.parent.mkdir(parents=True, exist_ok=True)
     details = _details(archive, reversed(paths))
-    write_page(page, "patient.html", history=history, details=details, has_index=has_index, colours=COLOURS)
+    template = "summary.html" if is_summary else "patient.html"
+    write_page(page, template, history=history, details=details, has_index=has_index, colours=COLOURS)
     return history
 
 

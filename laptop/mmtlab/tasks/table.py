@@ -4,6 +4,7 @@ from mmtbox.core.settings import STRENGTH, movement_name
 from mmtbox.tasks.fma import FMA
 from mmtbox.tasks.fma.results import scores_of
 from mmtbox.tasks.fma.scale import QUESTIONS
+from mmtbox.tasks.fma.wording import USUAL_NAMES
 from mmtbox.tasks.intent import INTENT
 from mmtbox.tasks.strength.conclusion import conclude
 from mmtbox.tasks.strength.muscle_tests import TESTS
@@ -41,7 +42,7 @@ LAB_TASKS = {
         answers=lambda exam, number: [str(score) for score in QUESTIONS[number].scores],
         history=FmaHistory,
         template="exam-fma.html",
-        template_values={"questions": QUESTIONS, "scores_of": scores_of},
+        template_values={"names": USUAL_NAMES, "scores_of": scores_of},
         title="Fugl-Meyer",
     ),
 }

@@ -82,20 +82,21 @@ def _motion_fault(values: Floats, rate_hz: float) -> str | None:
 
 
 class ActionCutter:
+    """Items that are scored from one movement are open together."""
+
     def __init__(self) -> None:
-        self._open: Action | None = None
+        self._open: dict[int, Action] = {}
 
     def push(self, event: Event) -> Action | None:
         """The action that this event ends."""
         if not isinstance(event, Mark):
-            if self._open:
-                self._open.add(event)
+            for action in self._open.values():
+                action.add(event)
         elif event.action == START:
-            self._open = Action(event.repetition, event.start_s, event.start_s)
-        elif event.action == END and self._open:
-            action, self._open = self._open, None
-            action.end_s = event.start_s
-            return action
+            self._open[event.repetition] = Action(event.repetition, event.start_s, event.start_s)
+        elif event.action == END and event.repetition in self._open:
+            self._open[event.repetition].end_s = event.start_s
+            return self._open.pop(event.repetition)
         return None
 
 

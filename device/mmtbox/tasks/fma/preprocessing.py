@@ -41,6 +41,10 @@ def sequence_of(action: Action, streams: tuple[str, ...], method: str, mains_hz:
     return np.asarray(sequence - sequence.mean(axis=0))
 
 
+def widest_turn_deg(action: Action, stream: str) -> float:
+    return round(float(_imu_signals(*action.samples(stream), "default")[:, 0].max()), 1)
+
+
 def summary_of(sequences: Floats) -> Floats:
     """Each signal's spread and range. Time is the second axis from the end."""
     return np.concatenate([sequences.std(axis=-2), np.ptp(sequences, axis=-2)], axis=-1)

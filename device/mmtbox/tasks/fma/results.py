@@ -1,12 +1,14 @@
 """An assessment's items, and their sums."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
 
 from mmtbox.core.result import Result
 from mmtbox.core.words import marked
 from mmtbox.tasks.fma.scale import ISOLATED_MOVEMENTS, ITEMS, NORMAL_REFLEXES, PARTS, QUESTIONS, STAGE_NAMES
+
+UNFORCED = "item_18_unforced"  # the flag of every item, in a clinic that always tests it
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,8 +19,10 @@ class Item(Result):
         score, answered: The therapist's, which alone counts. None while unanswered, and if skipped.
         recorded: Whether it has an action, from `start_s` to `end_s`.
         proposed, probabilities, model: The box's proposal, each score's chance from 0 to 1, and the
-            identity of the model; or None.
+            identity of the model; or None. Item 33's proposal is by the clock, and has no model.
         therapist_blind: Whether it was scored with no proposal in sight.
+        range_deg: How far the item's own motion sensor turned from the action's start, in degrees; or None.
+        time_s, other_time_s: Of item 33, in seconds, for this arm and the other; or None.
     """
 
     score: int | None = None
@@ -28,6 +32,9 @@ class Item(Result):
     probabilities: dict[str, float] | None = None
     model: dict[str, Any] | None = None
     therapist_blind: bool | None = None
+    range_deg: float | None = None
+    time_s: float | None = None
+    other_time_s: float | None = None
 
     @property
     def rests_on_demo(self) -> bool:
@@ -66,7 +73,7 @@ class Sum:
         return None if self.missing else self.points
 
     def __str__(self) -> str:
-        return marked(str(self.points), "+", self.missing)
+        return f"{self.points} so far" if self.missing else str(self.points)
 
 
 def reflexes_forfeit(scores: Mapping[int, int]) -> bool:
@@ -74,8 +81,10 @@ def reflexes_forfeit(scores: Mapping[int, int]) -> bool:
     return any(scores.get(number, 2) < 2 for number in ISOLATED_MOVEMENTS)
 
 
-def scores_of(items: Iterable[Item]) -> dict[int, int]:
+def scores_of(items: Collection[Item]) -> dict[int, int]:
     scores = {item.number: item.score for item in items if item.score is not None and not item.discarded}
+    if any(UNFORCED in item.flags for item in items):
+        return scores
     if reflexes_forfeit(scores):
         scores[NORMAL_REFLEXES] = 0
     elif not all(number in scores for number in ISOLATED_MOVEMENTS):
@@ -83,7 +92,7 @@ def scores_of(items: Iterable[Item]) -> dict[int, int]:
     return scores
 
 
-def sums_of(items: Iterable[Item]) -> dict[str, Sum]:
+def sums_of(items: Collection[Item]) -> dict[str, Sum]:
     scores = scores_of(items)
     return {
         name: Sum(

@@ -40,6 +40,7 @@ def _columns(items: Sequence[Item]) -> Iterator[Row]:
             "therapist_blind": item.therapist_blind,
             "proposed": item.proposed,
             **sums,
+            **{key: getattr(item, key) for key in ("range_deg", "time_s", "other_time_s")},
         }
 
 
@@ -54,6 +55,7 @@ TASK = Task(
     columns=_columns,
     model=FmaModel,
     resumable=True,
+    is_partial=lambda items: sums_of(items)["total"].missing > 0,
     events_of=_events_of,
     outcome=lambda items: str(sums_of(items)["total"]),
     summary=lambda items: {"totals": totals_json(items)},

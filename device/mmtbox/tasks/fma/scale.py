@@ -21,7 +21,8 @@ _TO_EAR, _TO_KNEE = "Hand from far knee to own ear", "Hand from own ear to far k
 _TO_NOSE = "Eyes shut, finger from knee to nose, 5 times"
 
 NORMAL_REFLEXES, ISOLATED_MOVEMENTS = 18, (15, 16, 17)
-ARM_STAGE, HAND_STAGE = 34, 35
+TIME, ARM_STAGE, HAND_STAGE = 33, 34, 35
+SLOWER_S = (2.0, 6.0)  # than the other arm: from the first, item 33 scores 1, and from the second 0
 QUESTIONS = {
     1: Question("Flexor reflex", "Tap biceps or finger flexors", scores=(0, 2)),
     2: Question("Extensor reflex", "Tap triceps", scores=(0, 2)),
@@ -64,3 +65,14 @@ PARTS = {"arm": range(1, 19), "wrist": range(19, 24), "hand": range(24, 31), "co
 # The paper has 22 and 8 items and does not list them. These are the 30 that are not reflexes.
 STAGE_ITEMS = {ARM_STAGE: (*range(3, 18), *range(19, 23), *range(31, 34)), HAND_STAGE: tuple(range(23, 31))}
 STAGE_NAMES = {ARM_STAGE: "arm", HAND_STAGE: "hand"}
+MOVEMENTS = {"Flexor synergy": range(3, 9), "Extensor synergy": range(9, 12), "Finger to nose": range(31, 34)}
+
+
+def movement_of(number: int) -> tuple[str, range]:
+    """The name of what the patient does for this item, and all the items that are scored from that."""
+    shared = ((name, numbers) for name, numbers in MOVEMENTS.items() if number in numbers)
+    return next(shared, (QUESTIONS[number].name, range(number, number + 1)))
+
+
+def time_score(time_s: float, other_time_s: float) -> int:
+    return 2 - sum(round(time_s - other_time_s, 1) >= limit_s for limit_s in SLOWER_S)

@@ -5,9 +5,10 @@ from dataclasses import replace
 
 from mmtbox.core.faults import Fault
 from mmtbox.core.result import raised_flags
-from mmtbox.core.streams import Event, Floats
+from mmtbox.core.streams import BEND, Event, Floats
 from mmtbox.tasks.fma.actions import Action, ActionCutter
 from mmtbox.tasks.fma.model import FmaModel
+from mmtbox.tasks.fma.preprocessing import widest_turn_deg
 from mmtbox.tasks.fma.results import Item
 from mmtbox.tasks.fma.scale import QUESTIONS
 
@@ -34,6 +35,9 @@ class Scorer:
         fault = action.fault(model.streams if model else QUESTIONS[action.item].streams[:1])
         start_s, end_s = round(action.start_s, 3), round(action.end_s, 3)
         item = Item(number=action.item, start_s=start_s, end_s=end_s, fault=fault, recorded=True)
+        own = QUESTIONS[action.item].streams[:1]
+        if own and BEND not in own and not (action.fault(own) if model else fault):
+            item = replace(item, range_deg=widest_turn_deg(action, own[0]))
         if fault or not model:
             return item
         item = _with_proposal(item, model, probabilities := model.from_action(action))

@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 
+from mmtbox.core.faults import Fault
 from mmtbox.tasks.fma.results import Item, scores_of, sums_of
 from mmtbox.tasks.fma.scale import ITEMS, QUESTIONS, STAGE_NAMES
-from mmtbox.ui.canvas import LINE, WIDTH, Canvas
+from mmtbox.tasks.fma.wording import MEANINGS
+from mmtbox.ui.canvas import LINE, WIDTH, Canvas, wrap
 from mmtbox.ui.screens import CENTRE
 
 
@@ -12,19 +14,53 @@ def title_of(number: int) -> str:
     return f"Item {number} of {len(ITEMS)}" if number in ITEMS else QUESTIONS[number].name
 
 
+def facts_of(item: Item, shows_proposal: bool) -> str:
+    if item.other_time_s is not None:
+        return f"{item.time_s:g} s, other arm {item.other_time_s:g} s"
+    facts = [] if item.range_deg is None else [f"turned {item.range_deg:.0f}°"]
+    if shows_proposal and item.proposed is not None:
+        facts.append(f"box: {item.proposed}")
+    elif shows_proposal and item.fault == Fault("unsure"):
+        facts.append("box unsure")
+    return ", ".join(facts)
+
+
 @dataclass(frozen=True)
 class Request:
-    """What to ask of the patient."""
+    """What to ask of the patient, or what to score."""
 
     number: int
-    action: str
+    name: str
+    advice: str
+    keys: tuple[str, str]
 
     def draw(self, canvas: Canvas, badge: str) -> None:
-        question = QUESTIONS[self.number]
         canvas.header(title_of(self.number), badge)
-        canvas.large(CENTRE, 14, question.name, 13)
-        canvas.paragraph(34, question.instruction)
-        canvas.footer("▲▼ menu", self.action)
+        canvas.large(CENTRE, 14, self.name, 13)
+        canvas.paragraph(34, self.advice)
+        canvas.footer(*self.keys)
+
+
+@dataclass(frozen=True)
+class Scoring:
+    """A score beside its meaning, or another thing to do."""
+
+    number: int
+    entry: int | str
+    facts: str
+    demo: bool
+
+    def draw(self, canvas: Canvas, badge: str) -> None:
+        canvas.header(title_of(self.number), "DEMO" if self.demo else badge)
+        if isinstance(self.entry, str):
+            canvas.large(CENTRE, 18, self.entry, 20)
+        else:
+            canvas.text(0, 11, QUESTIONS[self.number].name if self.number in ITEMS else "Brunnstrom")
+            canvas.text(0, 22, str(self.entry), 19)
+            for row, line in enumerate(wrap(MEANINGS[self.number][self.entry], WIDTH - 22)):
+                canvas.text(22, 23 + row * LINE, line)
+        canvas.text(CENTRE, 46, self.facts, align=0.5)
+        canvas.footer("▲▼ change", "OK: do it" if isinstance(self.entry, str) else "OK: save")
 
 
 @dataclass(frozen=True)
@@ -36,12 +72,16 @@ class Totals:
         sums, scores = sums_of(self.items), scores_of(self.items)
         total = sums.pop("total")
         canvas.header(self.title, "DEMO" if any(item.rests_on_demo for item in self.items) else badge)
-        canvas.large(27, 12, str(total), 20, width=54)
+        if total.missing:
+            canvas.large(27, 12, "Partial", 11, width=54)
+            canvas.text(27, 26, str(total), align=0.5)
+        else:
+            canvas.large(27, 12, str(total), 20, width=54)
         canvas.text(27, 35, f"{total.missing} missing" if total.missing else f"of {total.maximum}", align=0.5)
         stages = [str(scores.get(number, "?")) for number in STAGE_NAMES]
         if stages != ["?", "?"]:
             canvas.text(27, 45, "stage " + "/".join(stages), align=0.5)
         for row, (name, part) in enumerate(sums.items()):
             canvas.text(60, 13 + row * LINE, name[:5])
-            canvas.text(WIDTH, 13 + row * LINE, f"{part}/{part.maximum}", align=1)
+            canvas.text(WIDTH, 13 + row * LINE, f"{'?' if part.missing else part}/{part.maximum}", align=1)
         canvas.footer("Saved", "OK: new exam")

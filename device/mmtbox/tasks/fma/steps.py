@@ -1,26 +1,27 @@
-"""The Fugl-Meyer task: for each item ask, record, propose, and take the therapist's score."""
+"""The Fugl-Meyer task: for each movement ask and record, and for each of its items take the score."""
 
-from dataclasses import replace
 from enum import Enum, auto
 
 from mmtbox.core.examination import Examination
-from mmtbox.core.streams import END, FOREARM_IMU, START, Block, Gap, Mark
-from mmtbox.core.words import marked
+from mmtbox.core.streams import FOREARM_IMU, Block, Gap
+from mmtbox.core.words import marked, plural
 from mmtbox.drivers.buttons import Press
 from mmtbox.drivers.table import fitted
 from mmtbox.tasks.fma.actions import LONGEST_S
+from mmtbox.tasks.fma.entry import MENU, REPEAT, Picks, keys_of, picks_for, turned
+from mmtbox.tasks.fma.form import Form
 from mmtbox.tasks.fma.model import models_by_item
-from mmtbox.tasks.fma.results import Item, reflexes_forfeit, scores_of
-from mmtbox.tasks.fma.scale import NORMAL_REFLEXES, PARTS, QUESTIONS, STAGE_NAMES, STREAMS
+from mmtbox.tasks.fma.results import Item
+from mmtbox.tasks.fma.scale import PARTS, QUESTIONS, STREAMS, TIME, movement_of
 from mmtbox.tasks.fma.scorer import Scorer
-from mmtbox.tasks.fma.screens import Request, Totals, title_of
+from mmtbox.tasks.fma.screens import Request, Scoring, Totals, facts_of, title_of
 from mmtbox.ui.canvas import Screen
-from mmtbox.ui.flow import SKIP, Context, Examining, Message, Opening, Step, dialled
-from mmtbox.ui.screens import Choice, Notice, fault_notice
+from mmtbox.ui.flow import SKIP, Context, Examining, Menu, Message, Opening, Step
+from mmtbox.ui.screens import Notice, fault_notice
 
-BY_EYE, PREVIOUS, PAUSE, FINISH, CANCEL, REPEAT = "By eye", "Previous", "Pause", "Finish", "Cancel", "Repeat"
-MENU = {
-    BY_EYE: "score without recording",
+PREVIOUS, PAUSE, FINISH, CANCEL, SENSORS = "Previous", "Pause", "Finish", "Cancel", "Use sensors"
+SCORE_THEM, BY_EYE = "Score them", "By eye"
+OPTIONS = {
     SKIP: "it counts as missing",
     PREVIOUS: "go back one item",
     PAUSE: "resume at any time",
@@ -31,13 +32,12 @@ MENU = {
 
 class Phase(Enum):
     ASKING = auto()
-    MENU = auto()
     RECORDING = auto()
     SCORING = auto()
 
 
 class Assessing(Examining):
-    """Only samples between marks are stored. Each answer is on the card at once, so any stop is a pause."""
+    """Only samples between marks are stored. `notices`, and then `menu`, stand in front of the phase."""
 
     def __init__(self, context: Context, opening: Opening) -> None:
         subject, paused = opening.subject, opening.paused
@@ -49,177 +49,228 @@ class Assessing(Examining):
             self._exam.resume(paused.reopen(), [each for each in paused.results if isinstance(each, Item)])
         else:
             self._exam.begin(context.card)
+        self._form = Form(self._exam, self._scorer, context.settings.fma.force_item_18)
         self._collecting = context.settings.exam.mode == "collect"
         self._sensor_on_hand: bool | None = None if paused else False
-        self.number, self.phase, self._entry, self._started_s = 1, Phase.ASKING, SKIP, 0.0
-        self.notices: list[Notice] = []  # each waits for OK, in front of whatever the phase shows
-        answered = {number for number, item in self._exam.results.items() if item.answered}
-        self._go_to(next((number for number in self._numbers() if number not in answered), max(QUESTIONS)))
+        done = [item.number for item in self._exam.results.values() if item.recorded or item.time_s]
+        self._performed = {each for number in done for each in movement_of(number)[1]}
+        self.is_by_eye = self.times_other_arm = self._blind = False
+        self.notices: list[Notice] = []
+        self.menu: Menu | None = None
+        self.entry: int | str | None = None
+        self._started_s = 0.0
+        self._go_to(self._form.first_open())
+
+    @property
+    def picks(self) -> Picks | None:
+        """What each button would enter now: also as it ends a recording, unless the box will propose."""
+        if self.phase is Phase.ASKING or self.entry is not None:
+            return None
+        will_propose = self.number == TIME or (self.number in self._scorer.models and not self._collecting)
+        if self.phase is Phase.RECORDING and will_propose:
+            return None
+        return picks_for(self.number, bool(self._form.scores))
+
+    @property
+    def proposal(self) -> int | None:
+        """As the therapist sees it. OK alone can work the timer, and must not thereby score."""
+        return None if self._blind or (self.number == TIME and not self._form.scores) else self._item.proposed
 
     def screen(self) -> Screen:
-        title = title_of(self.number)
+        title, question, picks = title_of(self.number), QUESTIONS[self.number], self.picks
         if self.notices:
             return self.notices[0]
-        match self.phase:
-            case Phase.ASKING:
-                trouble = self.context.sensor_notice(self._needed()[:1], ("▲▼ menu", "OK: by eye"))
-                return trouble or Request(self.number, "OK: start" if self._needed() else "OK: score")
-            case Phase.MENU:
-                return Choice(title, self._entry, MENU[self._entry], "OK: do it")
-            case Phase.RECORDING:
-                return Notice(
-                    title, "Recording", f"{self.context.now_s - self._started_s:.0f} s", ("", "OK: end")
-                )
-        shown = self._item.proposed is not None and not self._blind
-        note = f"the box says {self._item.proposed}" if shown else QUESTIONS[self.number].name
-        action = {SKIP: "OK: skip", REPEAT: "OK: do it"}.get(self._entry, "OK: save")
-        return Choice(
-            title,
-            "?" if self._entry == SKIP else self._entry,
-            note,
-            action,
-            shown and "demo" in self._item.flags,
-        )
+        if self.menu:
+            missing = f"{plural(len(self._form.missing), 'item')} missing"
+            return self.menu.screen(missing if SCORE_THEM in self.menu else title)
+        if self.phase is Phase.ASKING:
+            return self._request()
+        if self.phase is Phase.RECORDING:
+            advice = f"End with the score of: {question.name}" if picks else "Press as it ends"
+            taken_s = self._time_s() - self._started_s
+            return Notice(title, f"{taken_s:.0f} s", advice, keys_of(picks) if picks else ("", "OK: end"))
+        facts = facts_of(self._item, shows_proposal=not self._blind)
+        if picks:
+            return Request(self.number, question.name, facts or question.instruction, keys_of(picks))
+        assert self.entry is not None
+        return Scoring(self.number, self.entry, facts, not self._blind and "demo" in self._item.flags)
+
+    def _request(self) -> Screen:
+        if self.times_other_arm:
+            return Request(TIME, "The other arm", "Finger to nose, 5 times", ("▲ menu  ▼ no", "OK: go"))
+        (name, numbers), streams = movement_of(self.number), self._streams()
+        keys = ("▲ menu  ▼ by eye" if streams else "▲ menu  ▼ no", "OK: go")
+        request = Request(self.number, name, QUESTIONS[numbers[0]].instruction, keys)
+        return self.context.sensor_notice(streams[:1], ("▲ menu", "OK: by eye")) or request
 
     def on_samples(self, event: Block | Gap) -> Step:
-        if self.phase is Phase.RECORDING:
+        if self.phase is Phase.RECORDING and self._to_record():
             self._exam.push(event)
         return self
 
     def on_tick(self) -> Step:
-        if self.phase is Phase.RECORDING and self.context.now_s - self._started_s > LONGEST_S:
-            self._end_action()
+        if (
+            self.phase is Phase.RECORDING
+            and self._to_record()
+            and self._time_s() - self._started_s > LONGEST_S
+        ):
+            self._end_action(None)
         return self._pause() if self._forgotten else self
 
     def on_press(self, press: Press) -> Step:
-        self._active_s = self.context.now_s
+        self._active_s, picks = self.context.now_s, self.picks
         if self.notices:
-            if press is Press.OK:
-                self.notices.pop(0)
-        elif press is not Press.OK:
-            self._dial(press)
-        elif self.phase is Phase.MENU:
-            return self._choose()
+            self.notices = self.notices[1:] if press is Press.OK else self.notices
+        elif self.menu and press is Press.OK:
+            return self._choose(self.menu)
+        elif self.menu:
+            self.menu.turn(press)
+        elif self.phase is Phase.ASKING:
+            self._answer_request(press)
         elif self.phase is Phase.RECORDING:
-            self._end_action()
-        elif self.phase is Phase.SCORING and self._entry == REPEAT:
-            self.phase = Phase.ASKING
-        elif self.phase is Phase.SCORING:
-            return self._save(None if self._entry == SKIP else int(self._entry))
-        elif self._needed() and self._needed()[0] not in self.context.down:
-            self.phase, self._started_s = Phase.RECORDING, self.context.now_s
-            self._exam.record(Mark(self._time_s(), START, self.number))
+            self._end_action(picks[press] if picks else None)
         else:
-            self._score_by_eye()
+            return self._enter(press, picks)
         return self
 
     def stop(self) -> None:
         self._exam.finish(concluded=False)
 
-    def _numbers(self) -> list[int]:
-        forfeit = reflexes_forfeit(scores_of(self._exam.results.values()))
-        return [number for number in QUESTIONS if not (forfeit and number == NORMAL_REFLEXES)]
-
-    def _needed(self) -> tuple[str, ...]:
-        """The streams that would record this item; none if the attached sensors cannot see it."""
-        streams = QUESTIONS[self.number].streams
-        return streams if streams and streams[0] in self._attached else ()
-
     def _time_s(self) -> float:
         return round(self._exam.time_s(self.context.now_s), 3)
 
+    def _sharing(self) -> range:
+        """This item, and those after it that are scored from the same movement."""
+        return range(self.number, movement_of(self.number)[1].stop)
+
+    def _to_record(self) -> list[int]:
+        seen = [n for n in self._sharing() if set(QUESTIONS[n].streams[:1]) & set(self._attached)]
+        return [] if self.is_by_eye else seen
+
+    def _streams(self) -> tuple[str, ...]:
+        return QUESTIONS[self._to_record()[0]].streams if self._to_record() else ()
+
+    def _can_perform(self) -> bool:
+        return bool(self._to_record()) or TIME in self._sharing()
+
     def _go_to(self, number: int) -> None:
-        self.number, self.phase = number, Phase.ASKING
-        on_hand = number in PARTS["wrist"]
-        if (
-            FOREARM_IMU in self._needed()
-            and FOREARM_IMU in self._attached
-            and on_hand != self._sensor_on_hand
-        ):
+        self.number, self._item = number, self._form.item(number, self._time_s())
+        item = self._item
+        lacks_other_time = item.time_s is not None and item.other_time_s is None and not item.answered
+        if lacks_other_time or (self._can_perform() and number not in self._performed and item.score is None):
+            self._ask(times_other_arm=lacks_other_time)
+        else:
+            self._score()
+
+    def _ask(self, times_other_arm: bool = False) -> None:
+        self.phase, self.times_other_arm, self.entry = Phase.ASKING, times_other_arm, None
+        on_hand = self.number in PARTS["wrist"]
+        if FOREARM_IMU in set(self._streams()) & set(self._attached) and on_hand != self._sensor_on_hand:
             self._sensor_on_hand, place = on_hand, "back of the hand" if on_hand else "forearm"
-            self.notices.append(
-                Notice(title_of(number), "Second sensor", f"Put it on the {place}", ("", "OK: done"))
-            )
+            title = title_of(self.number)
+            self.notices.append(Notice(title, "Second sensor", f"Put it on the {place}", ("", "OK: done")))
 
-    def _dial(self, press: Press) -> None:
-        if self.phase is Phase.ASKING:
-            self.phase, self._entry = Phase.MENU, BY_EYE if press is Press.DOWN else PREVIOUS
-        elif self.phase is Phase.MENU:
-            self._entry = dialled(list(MENU)[::-1], self._entry, press)
-        elif self.phase is Phase.SCORING:
-            repeat = [REPEAT] if self._needed() else []
-            self._entry = dialled(
-                [SKIP, *map(str, QUESTIONS[self.number].scores), *repeat], self._entry, press
-            )
-
-    def _choose(self) -> Step:
-        self.phase = Phase.ASKING
-        if self._entry == BY_EYE:
+    def _answer_request(self, press: Press) -> None:
+        is_down = bool(self.context.down.keys() & self._streams()[:1])
+        if press is Press.UP:
+            self._open_menu()
+        elif press is Press.OK and not is_down:
+            self.phase, self._started_s = Phase.RECORDING, self._time_s()
+            self._form.start(self._to_record(), self._started_s)
+        else:
+            self.is_by_eye |= press is Press.DOWN and bool(self._to_record())
             self._score_by_eye()
-        elif self._entry == SKIP:
-            self._item, self._blind = self._exam.results.get(self.number) or self._unrecorded(), False
-            return self._save(None)
-        elif self._entry == PREVIOUS:
-            self._go_to(max((number for number in self._numbers() if number < self.number), default=1))
-        elif self._entry == PAUSE:
-            return self._pause()
-        elif self._entry == FINISH:
-            return self._finish()
-        return self
-
-    def _unrecorded(self) -> Item:
-        if self.number in STAGE_NAMES:
-            return self._scorer.stage(self.number, scores_of(self._exam.results.values()), self._time_s())
-        return Item(number=self.number, start_s=self._time_s(), end_s=self._time_s())
 
     def _score_by_eye(self) -> None:
-        """Also how an answer is corrected, so its score and any action recorded for it stay."""
-        item = earlier = self._exam.results.get(self.number) or self._unrecorded()
-        if self.number in STAGE_NAMES:  # its items may have changed since
-            item = replace(self._unrecorded(), score=earlier.score, answered=earlier.answered)
-        self._score(item, seen=earlier.answered)
+        self._performed.update(self._sharing())
+        self._score()
 
-    def _end_action(self) -> None:
-        earlier = self._exam.results.get(self.number)
-        (item,) = self._exam.record(
-            Mark(self._time_s(), END, self.number), self._scorer.models.get(self.number)
-        )
-        if earlier and earlier.answered:  # that answer stands until there is a new one
-            item = self._exam.amend(item.number, score=earlier.score, answered=True)
-        self._score(item, seen=bool(earlier and earlier.answered and earlier.proposed is not None))
-        if item.fault and not (self._blind and item.fault.code == "unsure"):
-            self._entry = SKIP if item.fault.code == "unsure" else REPEAT
-            self.notices.append(fault_notice("No proposal", item.fault, ("", "OK: next")))
+    def _end_action(self, picked: int | str | None) -> None:
+        items = self._form.end(self._to_record(), end_s := self._time_s())
+        if TIME in self._sharing():
+            self._form.time(self._started_s, end_s, self.times_other_arm)
+        self._performed.update(self._sharing())
+        self._item = self._form.item(self.number, end_s)
+        if self.number == TIME and not self.times_other_arm:
+            self._ask(times_other_arm=True)
+            return
+        self._score()
+        if isinstance(picked, int):
+            self.entry = picked
+        if fault := next((each.fault for each in items if each.fault and each.fault.code != "unsure"), None):
+            self.entry = REPEAT
+            self.notices.append(fault_notice("No proposal", fault, ("", "OK: next")))
 
-    def _score(self, item: Item, seen: bool = False) -> None:
-        self._item, self._blind, self.phase = item, self._collecting and not seen, Phase.SCORING
-        if item.proposed is not None and item != self._exam.results.get(item.number):
-            self._exam.put(item, self._scorer.models.get(item.number))  # stored before it is shown
-        hint = None if self._blind else item.proposed
-        start = item.score if item.answered else hint
-        self._entry = SKIP if start is None else str(start)
+    def _score(self) -> None:
+        """A proposal by the clock is no model's, and so is never hidden."""
+        item, self.phase, self.times_other_arm = self._item, Phase.SCORING, False
+        self._blind = self._collecting and not item.answered and self.number != TIME
+        self.entry = self.proposal if item.score is None else item.score
+
+    def _enter(self, press: Press, picks: Picks | None) -> Step:
+        if picks and picks[press] == SKIP:
+            return self._save(None)
+        if picks:
+            self.entry = picks[press]
+        elif press is not Press.OK and self.entry is not None:
+            self.entry = turned(self.number, self.entry, press, self._can_perform())
+        elif isinstance(self.entry, int):
+            return self._save(self.entry)
+        elif self.entry == REPEAT:
+            self._ask()
+        elif self.entry == MENU:
+            self._score()
+            self._open_menu()
+        return self
+
+    def _open_menu(self) -> None:
+        first = {BY_EYE: "this movement only"} if self.phase is Phase.ASKING else {}
+        self.menu = Menu(first | OPTIONS | ({SENSORS: "record again from here"} if self.is_by_eye else {}))
+
+    def _choose(self, menu: Menu) -> Step:
+        self.menu = None
+        if menu.value == SKIP:
+            self._blind = False
+            return self._save(None)
+        if menu.value == PAUSE:
+            return self._pause()
+        if menu.value == FINISH:
+            return self._finish() if SCORE_THEM in menu else self._finish_or_ask()
+        if menu.value == SENSORS:
+            self.is_by_eye = False
+        if menu.value == SCORE_THEM:
+            self._go_to(self._form.missing[0])
+        elif menu.value == BY_EYE:
+            self._score_by_eye()
+        elif menu.value != CANCEL:
+            self._go_to(self._form.before(self.number) if menu.value == PREVIOUS else self.number)
+        return self
 
     def _save(self, score: int | None) -> Step:
-        blind = self._blind or self._item.proposed is None
-        item = self._exam.put(replace(self._item, score=score, answered=True, therapist_blind=blind))
+        item = self._form.answer(self._item, score, self._blind or self._item.proposed is None)
         self.context.to_announce.append(item)
         if self._blind and item.proposed is not None:
             headline = marked(f"Box: {item.proposed}", " (DEMO)", "demo" in item.flags)
             yours = "You skipped it" if score is None else f"You said {score}"
             self.notices.append(Notice(title_of(item.number), headline, yours, ("", "OK: next")))
-        if following := [number for number in self._numbers() if number > self.number]:
-            self._go_to(following[0])
+        if following := self._form.after(self.number):
+            self._go_to(following)
             return self
-        totals = self._finish()
-        return Message(self.context, self.notices[0], then=totals) if self.notices else totals
+        return self._finish_or_ask()
 
     def _pause(self) -> Step:
         self.stop()
         notice = Notice("Saved", "Paused", "Choose this patient and side to resume", ("", "OK: new exam"))
         return Message(self.context, notice, then=self._home)
 
+    def _finish_or_ask(self) -> Step:
+        if not self._form.missing:
+            return self._finish()
+        self.menu = Menu({FINISH: "no total; you can resume", SCORE_THEM: "go to the first"})
+        return self
+
     def _finish(self) -> Step:
         self._exam.finish()
-        subject = self._exam.subject
-        totals = Totals(str(subject), tuple(self._exam.results.values()))
-        return Message(self.context, totals, then=self._home)
+        totals = Totals(str(self._exam.subject), tuple(self._exam.results.values()))
+        last = Message(self.context, totals, then=self._home)
+        return Message(self.context, self.notices[0], then=last) if self.notices else last

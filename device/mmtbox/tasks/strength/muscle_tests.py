@@ -22,6 +22,7 @@ class MuscleTest:
     """One with only a name is graded by eye. Wording has to fit the screen."""
 
     name: str
+    anatomy: str = ""  # the muscles that it tests, for a medical record
     prime_mover: str | None = None
     synergists: tuple[str, ...] = ()
     antagonists: tuple[str, ...] = ()
@@ -86,6 +87,7 @@ ABDUCTION, FINGER_EXTENSION = SAFE_TESTS = ("shoulder-abduction", "finger-extens
 _ROWS = (
     MuscleTest(
         name=SHOULDER_FLEXION,
+        anatomy="anterior deltoid",
         prime_mover="anterior",
         synergists=("middle",),
         antagonists=("posterior",),
@@ -100,6 +102,7 @@ _ROWS = (
     ),
     MuscleTest(
         name=ABDUCTION,
+        anatomy="middle deltoid",
         prime_mover="middle",
         synergists=("anterior", "posterior"),
         antagonists=("pectoralis",),
@@ -114,6 +117,7 @@ _ROWS = (
     ),
     MuscleTest(
         name="elbow-flexion",
+        anatomy="biceps brachii",
         prime_mover="biceps",
         synergists=("brachioradialis",),
         antagonists=("triceps",),
@@ -129,6 +133,7 @@ _ROWS = (
     ),
     MuscleTest(
         name="elbow-extension",
+        anatomy="triceps brachii",
         prime_mover="triceps",
         antagonists=("biceps",),
         range_deg=90,
@@ -142,6 +147,7 @@ _ROWS = (
     ),
     MuscleTest(
         name="wrist-extension",
+        anatomy="wrist extensors",
         prime_mover="wrist_extensors",
         antagonists=("wrist_flexors",),
         range_deg=60,
@@ -154,7 +160,7 @@ _ROWS = (
         lift="Hand up",
         push="on knuckles",
     ),
-    MuscleTest(name=FINGER_EXTENSION),
+    MuscleTest(name=FINGER_EXTENSION, anatomy="extensor digitorum"),
 )
 TESTS = {test.name: test for test in _ROWS}
 

@@ -105,7 +105,7 @@ class Plane:
                 np.arctan2(pointing @ np.cross(self.axis, self.limb), pointing @ self.limb)
             )
         angle_deg = (angle_deg + 90) % 360 - 90
-        return np.unwrap(angle_deg, period=360) if len(angle_deg) > 1 else angle_deg
+        return np.asarray(np.unwrap(angle_deg, period=360) if len(angle_deg) > 1 else angle_deg)
 
     def arc_of(self, movement: Movement) -> Arc:
         from_deg, *_ = angle_deg = self.angles_deg(np.vstack([movement.held_attitude, movement.attitudes]))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
+from scipy import special
 
 from mmtbox.core.faults import Fault
 from mmtbox.core.result import Result
@@ -13,7 +14,8 @@ from mmtbox.core.words import marked
 from mmtbox.tasks.strength.features import FORCE_FEATURE
 from mmtbox.tasks.strength.scale import FREE_LIFT, Ruling, whole_grade
 
-MIN_TREND_REPETITIONS = 3
+MIN_TREND_REPETITIONS, MIN_TREND_WORK_S = 8, 20.0
+MAX_TREND_DOUBT = 0.15  # the 95% interval's half-width, as a share of the first frequency in a minute
 UNGRADED_STEPS = {PASSIVE: "passive_range", ASSISTED: "helped", REST: "unasked"}  # each with its cause
 
 
@@ -131,18 +133,25 @@ class Repetition(Result):
 
 
 def fatigue_trend(repetitions: Iterable[Repetition]) -> dict[str, dict[str, float]] | None:
-    """For each muscle, the line through its median frequency against time. Fatigue makes it fall."""
-    usable = [r for r in repetitions if r.score is not None and not r.discarded]
-    if len(usable) < MIN_TREND_REPETITIONS:
+    """For each muscle, the line through its median frequency against time. Fatigue makes it fall.
+
+    Only lifts of one step count, since effort shifts that frequency too. None if noise would hide the slope.
+    """
+    scored = [r for r in repetitions if r.score is not None and not r.discarded]
+    usable = max(([r for r in scored if r.step == each.step] for each in scored), key=len, default=[])
+    if len(usable) < MIN_TREND_REPETITIONS or sum(r.end_s - r.start_s for r in usable) < MIN_TREND_WORK_S:
         return None
     minutes = np.array([(r.start_s + r.end_s) / 120 for r in usable])
     trend = {}
     for muscle in usable[0].muscles:
         frequencies_hz = [r.muscles[muscle]["median_frequency_hz"] for r in usable]
-        slope, initial_hz = np.polyfit(minutes - minutes[0], frequencies_hz, 1).tolist()
-        trend[muscle] = {
-            "initial_hz": round(initial_hz, 2),
-            "slope_hz_per_min": round(slope, 2),
-            "slope_percent_per_min": round(100 * slope / initial_hz, 2),
-        }
-    return trend
+        (slope, initial_hz), covariance = np.polyfit(minutes - minutes[0], frequencies_hz, 1, cov=True)
+        doubt = special.stdtrit(len(usable) - 2, 0.975) * np.sqrt(covariance[0, 0])
+        if doubt <= MAX_TREND_DOUBT * initial_hz:
+            trend[muscle] = {
+                "initial_hz": round(float(initial_hz), 2),
+                "slope_hz_per_min": round(float(slope), 2),
+                "slope_percent_per_min": round(float(100 * slope / initial_hz), 2),
+                "doubt_hz_per_min": round(float(doubt), 2),
+            }
+    return trend or None

@@ -105,7 +105,10 @@ def _outcome(repetitions: Sequence[Repetition]) -> str | None:
 
 def _closing_lines(repetitions: Sequence[Repetition]) -> Iterator[str]:
     if fatigue := fatigue_trend(repetitions):
-        slopes = (f"{muscle} {trend['slope_hz_per_min']:+.1f}" for muscle, trend in fatigue.items())
+        slopes = (
+            f"{muscle} {trend['slope_hz_per_min']:+.1f} (within {trend['doubt_hz_per_min']:.1f})"
+            for muscle, trend in fatigue.items()
+        )
         yield f"Median frequency, Hz a minute: {', '.join(slopes)}"
     if any("wrong_mains" in each.flags for each in repetitions):
         yield "The hum is not at the mains frequency that is set; change [signal] mains_hz"

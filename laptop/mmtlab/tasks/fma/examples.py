@@ -111,7 +111,9 @@ def archive_examples(archive: Archive, entries: list[Entry], items: Collection[i
             examples.by_item[item].append(example)
     examples.notes += left_out_notes(left_out)
     answers = [item for entry in entries for item in entry.exam.items if item.score is not None]
-    if sighted := sum(item.proposed is not None and not item.therapist_blind for item in answers):
+    if sighted := sum(
+        bool(item.model) and item.proposed is not None and not item.therapist_blind for item in answers
+    ):
         examples.notes.append(
             f"{sighted} scores were entered after the box's proposal was shown, which can inflate agreement; "
             "use collect mode"

@@ -1,6 +1,6 @@
 """A patient's Fugl-Meyer assessments in brief, and their charts over time."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,9 +9,12 @@ from mmtbox.core.settings import SIDES
 from mmtbox.store.exam import Exam
 from mmtbox.tasks.fma.results import Sum, scores_of, sums_of
 from mmtbox.tasks.fma.scale import PARTS, STAGE_NAMES
+from mmtbox.tasks.fma.wording import USUAL_NAMES
 from mmtlab.archive.reading import Entry
-from mmtlab.pages.charts import COLOURS, Chart, legend_above, over_time
+from mmtlab.pages.charts import COLOURS, Chart, legend_above
+from mmtlab.pages.timeline import Timeline, When
 
+DETECTABLE_POINTS = 7  # 6.8 in the first six weeks (doi:10.1177/15459683231186985)
 IMPORTANT_POINTS = 10  # in the subacute phase (doi:10.1310/tsr18s01-599)
 
 
@@ -19,77 +22,99 @@ IMPORTANT_POINTS = 10  # in the subacute phase (doi:10.1310/tsr18s01-599)
 class Assessment:
     """`change` is in the total, since this arm's first complete assessment."""
 
-    date: str
+    when: When
     side: str
+    scores: dict[int, int]
     sums: dict[str, Sum]
-    stages: list[int | None]
     demo: bool
     change: int | None
+
+    @property
+    def total(self) -> int | None:
+        return self.sums["total"].score
+
+    @property
+    def stages(self) -> list[int | None]:
+        return [self.scores.get(number) for number in STAGE_NAMES]
 
     @property
     def is_important(self) -> bool:
         return abs(self.change or 0) >= IMPORTANT_POINTS
 
 
-def _first_total(assessments: Sequence[Assessment], side: str) -> int | None:
-    totals = (each.sums["total"].score for each in assessments if each.side == side)
-    return next((total for total in totals if total is not None), None)
-
-
-def _assessment_of(exam: Exam, earlier: Sequence[Assessment]) -> Assessment:
-    sums, scores, first = sums_of(exam.items), scores_of(exam.items), _first_total(earlier, exam.side)
-    total = sums["total"].score
-    return Assessment(
-        date=exam.started[:10],
-        side=exam.side,
-        sums=sums,
-        stages=[scores.get(number) for number in STAGE_NAMES],
-        demo=any(item.rests_on_demo for item in exam.items),
-        change=None if total is None or first is None else total - first,
-    )
-
-
 class FmaHistory:
+    detectable, usual_names = DETECTABLE_POINTS, USUAL_NAMES
+
     def __init__(self) -> None:
         self.assessments: list[Assessment] = []
 
     def add(self, entry: Entry) -> None:
         if scores_of(entry.exam.items):
-            self.assessments.append(_assessment_of(entry.exam, self.assessments))
+            self.assessments.append(self._assessment_of(entry.exam))
+
+    def complete(self, side: str) -> list[Assessment]:
+        return [each for each in self.assessments if each.side == side and each.total is not None]
+
+    def newest(self) -> dict[str, Assessment]:
+        return {side: each for side in SIDES for each in self.assessments if each.side == side}
+
+    def latest(self) -> dict[str, Assessment]:
+        """A partial one stands only where there is no complete one."""
+        return {side: (self.complete(side) or [each])[-1] for side, each in self.newest().items()}
+
+    def since(self, side: str) -> list[tuple[When, int]]:
+        """The latest total less the first, and less the one before it."""
+        *earlier, now = self.complete(side) or [self.latest()[side]]
+        return [(each.when, (now.total or 0) - (each.total or 0)) for each in earlier[:1] + earlier[-1:]]
+
+    def pairs(self) -> Iterator[tuple[Assessment, Assessment]]:
+        """For each side its last two: the complete ones, if there are two."""
+        for side in SIDES:
+            complete, own = self.complete(side), [each for each in self.assessments if each.side == side]
+            if len(own) > 1:
+                before, now = complete[-2:] if len(complete) > 1 else own[-2:]
+                yield before, now
 
     def charts(self) -> list[Chart]:
-        return _charts(self.assessments)
+        complete = [each for each in self.assessments if each.total is not None]
+        return _charts(complete) if len(complete) > len({each.side for each in complete}) else []
+
+    def _assessment_of(self, exam: Exam) -> Assessment:
+        sums, earlier = sums_of(exam.items), self.complete(exam.side)
+        total, first = sums["total"].score, earlier[0].total if earlier else None
+        return Assessment(
+            when=When.of(exam),
+            side=exam.side,
+            scores=scores_of(exam.items),
+            sums=sums,
+            demo=any(item.rests_on_demo for item in exam.items),
+            change=None if total is None or first is None else total - first,
+        )
 
 
 def _charts(assessments: Sequence[Assessment]) -> list[Chart]:
-    exams, places = [(each.date, each.side) for each in assessments], np.arange(1, len(assessments) + 1)
+    timeline, charts = Timeline([each.when for each in assessments]), []
     points = {name: np.array([each.sums[name].points for each in assessments]) for name in ("total", *PARTS)}
-    complete = np.array([not each.sums["total"].missing for each in assessments])
-    caption = f"Inside the band, a change is under {IMPORTANT_POINTS} points. Triangles have items missing."
-    with over_time("Total", caption, "Points of 66", exams) as (axes, totals):
+    places, sides = np.array(timeline.places), np.array([each.side for each in assessments])
+    caption = f"Complete assessments only. Inside the band, a change is under {IMPORTANT_POINTS} points."
+    with timeline.chart("Total", caption, "Points of 66") as (axes, totals):
         for side, colour in zip(SIDES, COLOURS, strict=False):
-            if (own := np.array([each.side == side for each in assessments])).any():
-                axes.plot(
-                    places[own & complete], points["total"][own & complete], "o-", color=colour, label=side
-                )
-                axes.plot(
-                    places[own & ~complete],
-                    points["total"][own & ~complete],
-                    "^",
-                    color=colour,
-                    fillstyle="none",
-                )
-            if (first := _first_total(assessments, side)) is not None:
+            if len(own := points["total"][sides == side]):
+                axes.plot(places[sides == side], own, "o-", color=colour, label=side)
                 axes.axhspan(
-                    first - IMPORTANT_POINTS, first + IMPORTANT_POINTS, color=colour, alpha=0.12, linewidth=0
+                    own[0] - IMPORTANT_POINTS,
+                    own[0] + IMPORTANT_POINTS,
+                    color=colour,
+                    alpha=0.12,
+                    linewidth=0,
                 )
         axes.set_ylim(0, 68)
         legend_above(axes)
-    with over_time("Sub-scores", "Out of 36, 10, 14 and 6.", "Points", exams) as (axes, parts):
-        top = np.zeros(len(places))
-        for name, colour in zip(PARTS, COLOURS, strict=False):
-            bottom, top = top, top + points[name]
-            axes.vlines(places, bottom, top, colour, linewidth=min(18, 170 / len(places)), label=name)
-        axes.set_ylim(0, 68)
-        legend_above(axes, 6)
-    return [totals, parts]
+    for side in (side for side in SIDES if np.sum(sides == side) > 1):
+        with timeline.chart(f"Sub-scores, {side}", "Out of 36, 10, 14 and 6.", "Points") as (axes, parts):
+            for name in PARTS:
+                axes.plot(places[sides == side], points[name][sides == side], "o-", markersize=3, label=name)
+            axes.set_ylim(0, 37)
+            legend_above(axes)
+        charts.append(parts)
+    return [totals, *charts]

@@ -23,6 +23,7 @@ from mmtlab.archive.reading import Entry
 from mmtlab.learning import folds
 from mmtlab.learning.folds import Labels
 from mmtlab.learning.onnx_file import from_sklearn, graph_of, sealed
+from mmtlab.learning.skill import is_commonest, over_baseline
 from mmtlab.learning.stats import classification, for_json
 from mmtlab.tables.index import require_filled
 from mmtlab.tables.sheets import read_sheet
@@ -133,6 +134,9 @@ def train_stage(number: int, staged: Staged, seed: int) -> tuple[bytes, dict[str
             predicted[test] = stager.forest.predict(stager.components(scores[test]))
         spearman = spearmanr(stages, predicted).statistic if np.ptp(predicted) else None
         figures[kind] = classification(stages, predicted) | {"spearman": spearman}
+        if kind == DEPLOYED:
+            figures["over_baseline"] = over_baseline(stages == predicted, is_commonest(stages), people, seed)
+    figures["people"] = len(set(people))
     stager = _Stager(DEPLOYED, scores, stages, seed)
     metadata = {
         "task": FMA,

@@ -11,19 +11,20 @@ from mmtbox.tasks.fma import FMA
 from mmtbox.tasks.fma.model import SEQUENCE, SUMMARY
 from mmtbox.tasks.fma.preprocessing import signal_names
 from mmtbox.tasks.fma.scale import QUESTIONS, STAGE_NAMES
-from mmtlab.core.outputs import DEMO_VERDICT, Trained
+from mmtlab.core.outputs import Trained
 from mmtlab.learning.folds import Labels
 from mmtlab.learning.onnx_file import sealed
+from mmtlab.learning.skill import is_commonest, over_baseline
 from mmtlab.learning.stats import classification, errors, for_json
 from mmtlab.pages.charts import Chart, confusion
 from mmtlab.pages.rendering import render
 from mmtlab.tasks.fma.examples import Examples
 from mmtlab.tasks.fma.items import GRU, TREES, Final, ItemTable, Recipe, train_items
-from mmtlab.tasks.fma.stages import DEPLOYED, Staged, train_stage
+from mmtlab.tasks.fma.stages import Staged, train_stage
+from mmtlab.tasks.fma.verdict import verdict
 
 TITLES = {GRU: "Bidirectional GRU", TREES: "Extra trees"}
 TOLERANCE, TEST_VECTORS = 1e-4, 2  # a sequence is long, and every exam keeps its models
-MIN_GROUPS, GOOD_ACCURACY = 10, 0.8
 
 
 class Training:
@@ -58,6 +59,7 @@ class Training:
             self._metrics["items"][str(table.item)] = {
                 "actions": len(actual),
                 "streams": table.streams,
+                "commonest": is_commonest(actual).mean(),
                 **figures,
             }
             name = "model.onnx" if len(examples.by_item) == 1 else f"item-{table.item:02d}.onnx"
@@ -82,7 +84,9 @@ class Training:
             causes = self._failures[:1] + self.notes[:1] or ["has no scored action; record some"]
             raise DataError(f"{self._source}: nothing can be trained: {'. Also: '.join(causes)}")
         self.notes += [f"not trained: {failure}" for failure in self._failures]
-        metrics = for_json({"verdict": self._verdict(), **self._metrics, "not_trained": self._failures})
+        metrics = for_json(
+            {"verdict": verdict(self._metrics), **self._metrics, "not_trained": self._failures}
+        )
         html = render(
             "fma.html", m=metrics, charts=self._charts, notes=self.notes, titles=TITLES, questions=QUESTIONS
         )
@@ -101,13 +105,17 @@ class Training:
             self._charts.append(
                 confusion(TITLES[kind], actual, np.concatenate(predicted), [0, 1, 2], "score")
             )
+        right = actual == np.concatenate([each[recipe.deployed] for each in held_out])
+        commonest = np.concatenate([is_commonest(table.labels) for table in tables])
+        groups = np.concatenate([table.groups for table in tables])
         self._metrics |= {
+            "over_baseline": over_baseline(right, commonest, groups, self._seed),
             "accuracy": models[recipe.deployed]["accuracy"],
             "model": recipe.deployed,
             "method": recipe.method,
             "simulated": examples.simulated,
             "held_out": examples.held_out,
-            "people": len({group for table in tables for group in table.groups}),
+            "people": len(set(groups)),
             "actions": len(actual),
             "models": models,
         }
@@ -139,31 +147,6 @@ class Training:
             final.graph, for_json(metadata), final.inputs, final.probabilities, TOLERANCE, TEST_VECTORS
         )
         return parse_model(onnx_bytes, "the exported model").onnx_bytes if table.item else onnx_bytes
-
-    def _verdict(self) -> dict[str, Any]:
-        metrics, details = self._metrics, []
-        shares = [each[DEPLOYED]["accuracy"] for each in metrics["stages"].values()]
-        if metrics["accuracy"] is not None:
-            shares = [metrics["accuracy"]]
-            details.append(
-                f"With each {metrics['held_out']} held out, {shares[0]:.0%} of {metrics['actions']} actions "
-                "got the given score."
-            )
-        details += [
-            f"The {name} stage was right in {each[DEPLOYED]['accuracy']:.0%} of {each['assessments']} cases."
-            for name, each in metrics["stages"].items()
-        ]
-        if metrics["people"] < MIN_GROUPS:
-            code, headline = "too_little_data", f"Too little data: a fair test takes {MIN_GROUPS} people."
-        elif min(shares) < GOOD_ACCURACY:
-            code, headline = "weak", "These models are too often wrong on new people to be relied on."
-        else:
-            code, headline = "good", "These models hold up on people they have not seen."
-        return {
-            "code": code,
-            "headline": DEMO_VERDICT if metrics["simulated"] else headline,
-            "details": details,
-        }
 
 
 def _total(tables: list[ItemTable], predicted: list[Labels]) -> dict[str, float] | None:

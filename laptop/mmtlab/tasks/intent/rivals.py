@@ -1,4 +1,4 @@
-"""The paper's other classifiers. Each gets the KELM's screened features, but the LSTM reads envelopes."""
+"""Other classifiers. Most get the KELM's screened features; the LSTM reads envelopes."""
 
 import importlib.util
 import warnings
@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import expit
-from sklearn.exceptions import ConvergenceWarning
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.naive_bayes import GaussianNB
 from sklearn.neural_network import MLPClassifier
 from sklearn.svm import SVC
@@ -18,20 +19,45 @@ from mmtlab.learning.folds import Labels
 
 ELM_UNITS, ELM_RIDGE = 50, 0.1
 LSTM_STEPS = 10
+SLIDING_S, SLIDE_S = 0.2, 0.1
 HAS_TORCH = importlib.util.find_spec("torch") is not None
 
 
 def feature_rivals(train: Floats, labels: Labels, test: Floats, seed: int) -> dict[str, Labels]:
     models: dict[str, Any] = {
+        "LDA": _lda(),
         "SVM": SVC(C=10),
         "Naive Bayes": GaussianNB(),
         "BPNN": MLPClassifier((10,), solver="lbfgs", max_iter=300, random_state=seed),
     }
-    if len(set(labels)) < 2:
+    if len(set(labels)) in (1, len(labels)):  # nothing to tell apart, or no spread to learn from
         return dict.fromkeys([*models, "ELM"], np.full(len(test), labels[0]))
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # of convergence, and of lone trials
         predicted = {name: model.fit(train, labels).predict(test) for name, model in models.items()}
     return predicted | {"ELM": _elm(train, labels, test, seed)}
+
+
+def _lda() -> LinearDiscriminantAnalysis:
+    return LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto")
+
+
+def sliding_features(window: EmgWindow) -> Floats:
+    """A row for every tenth of a second, of Hudgins's four features, the amplitudes as logarithms."""
+    rate_hz, rows_mv = window.stream.rate_hz, window.filtered_mv
+    length = min(round(SLIDING_S * rate_hz), rows_mv.shape[1])
+    parts_mv = sliding_window_view(rows_mv, length, axis=1)[:, :: round(SLIDE_S * rate_hz)]
+    both = (parts_mv, np.diff(parts_mv))
+    sizes = [np.log10(np.abs(each).mean(axis=2) + 1e-9) for each in both]
+    crossings = [(each[..., 1:] * each[..., :-1] < 0).mean(axis=2) for each in both]
+    return np.vstack(sizes + crossings).T
+
+
+def sliding_lda(train: Sequence[Floats], labels: Labels, test: Sequence[Floats]) -> Labels:
+    """The field's usual baseline. It learns from all of each movement, and averages over a test's windows."""
+    if len(set(labels)) < 2:
+        return np.full(len(test), labels[0])
+    model = _lda().fit(np.vstack(train), np.repeat(labels, [len(rows) for rows in train]))
+    return np.asarray(model.classes_[[model.predict_proba(rows).mean(axis=0).argmax() for rows in test]])
 
 
 def _elm(train: Floats, labels: Labels, test: Floats, seed: int) -> Labels:

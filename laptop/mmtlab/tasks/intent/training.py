@@ -11,6 +11,16 @@ from mmtbox.tasks.intent.model import sure_choice
 from mmtlab.core.outputs import DEMO_VERDICT, Trained
 from mmtlab.learning.kernel_graph import kernel_graph
 from mmtlab.learning.onnx_file import sealed
+from mmtlab.learning.skill import (
+    GOOD,
+    NO_SKILL,
+    TOO_ALIKE,
+    TOO_LITTLE_DATA,
+    WEAK,
+    code_of,
+    is_commonest,
+    over_baseline,
+)
 from mmtlab.learning.stats import for_json
 from mmtlab.pages.charts import confusion, convergence
 from mmtlab.pages.rendering import render
@@ -20,6 +30,13 @@ from mmtlab.tasks.intent.validation import TUNER_TITLES, LiveModel, Predictions,
 
 ALGORITHM = TUNER_TITLES["sparrow"]
 MOST_WRONG, LEAST_RIGHT = 0.1, 0.7
+
+_HEADLINES = {
+    TOO_LITTLE_DATA: TOO_ALIKE,
+    NO_SKILL: "Do not rely on its first answer: that is not clearly right more often than one fixed guess.",
+    WEAK: "This model is too often wrong or unsure to rely on.",
+    GOOD: "This model names most movements early.",
+}
 
 
 def train(data: Trials, seed: int, compare: bool = False) -> Trained:
@@ -38,7 +55,7 @@ def train(data: Trials, seed: int, compare: bool = False) -> Trained:
         "held_out": study.held_out,
         "chance": np.bincount(study.labels).max() / len(study.labels),
         "accuracy": right[ALGORITHM],
-        "streamed": _streamed(study, found),
+        "streamed": _streamed(study, found, seed),
         "windows": _windows(model, data.muscles),
         "comparison": right if compare else None,
     }
@@ -62,7 +79,7 @@ def train(data: Trials, seed: int, compare: bool = False) -> Trained:
     return Trained({"model.onnx": export(model, data, metrics)}, metrics, html)
 
 
-def _streamed(study: Study, found: Predictions) -> dict[str, Any]:
+def _streamed(study: Study, found: Predictions, seed: int) -> dict[str, Any]:
     """What the box would have said, knowing neither start nor end. A trial with no onset is missed."""
     heard = [row for row, trial in enumerate(study.trials) if trial.heard]
     counts = {}
@@ -71,6 +88,11 @@ def _streamed(study: Study, found: Predictions) -> dict[str, Any]:
         right = sum(choice == study.labels[row] for row, choice in zip(heard, said, strict=True))
         unsure = said.count(None)
         counts[key] = {"right": right, "unsure": unsure, "wrong": len(heard) - right - unsure}
+    firsts = [
+        sure_choice(row) if t.heard else None
+        for t, row in zip(study.trials, found.live_scores["1/8"], strict=True)
+    ]
+    is_right = np.array(firsts) == study.labels
     after_onset_s, after_start_s = [], []
     for row in heard:
         trial = study.trials[row]
@@ -81,6 +103,8 @@ def _streamed(study: Study, found: Predictions) -> dict[str, Any]:
     return {
         "missed": len(study.trials) - len(heard),
         "counts": counts,
+        "over_baseline": over_baseline(is_right, is_commonest(study.labels), study.groups, seed),
+        "recall": np.mean([is_right[study.labels == label].mean() for label in np.unique(study.labels)]),
         "accuracy": {key: each["right"] / len(study.trials) for key, each in counts.items()},
         "onset_to_decision_s": np.median(after_onset_s) if heard else None,
         "start_to_decision_s": np.median(after_start_s) if heard else None,
@@ -103,24 +127,23 @@ def _windows(model: LiveModel, muscles: tuple[str, ...]) -> dict[str, Any]:
 def _verdict(metrics: dict[str, Any]) -> dict[str, Any]:
     trials, streamed = metrics["trials"], metrics["streamed"]
     first = streamed["counts"]["1/8"]
-    good = first["wrong"] <= MOST_WRONG * trials and first["right"] >= LEAST_RIGHT * trials
-    headline = (
-        "This model names most movements early."
-        if good
-        else "This model is too often wrong or unsure to rely on."
+    least_right = min(first["right"] / trials, streamed["recall"])
+    code = code_of(
+        streamed["over_baseline"], first["wrong"] <= MOST_WRONG * trials and least_right >= LEAST_RIGHT
     )
     details = [
         f"On held-out trials as the box hears them, its first answer was right for {first['right']} of "
         f"{trials}, wrong for {first['wrong']} and unsure for {first['unsure']}; {streamed['missed']} were "
-        "too faint to notice."
+        "too faint to notice. Always naming the commonest movement is right for "
+        f"{round(metrics['chance'] * trials)}."
     ]
     if metrics["held_out"] == "trial":
         details.append(
             "All trials are one person's, so this says nothing about anyone else, or about another day."
         )
     return {
-        "code": "good" if good else "weak",
-        "headline": DEMO_VERDICT if metrics["simulated"] else headline,
+        "code": code,
+        "headline": DEMO_VERDICT if metrics["simulated"] else _HEADLINES[code],
         "details": details,
     }
 

@@ -23,6 +23,7 @@ from mmtlab.tables.index import read_index, require_filled, stretches
 
 FRACTIONS = {"1/8": 1 / 8, "1/4": 1 / 4, "1/2": 1 / 2, "1": 1.0}
 EARLIEST_ONSET_S = 1.5  # before a marked start: muscles lead the movement
+REST_S = 1.0
 RATE_TOLERANCE = 0.02
 
 Span = tuple[int, int]
@@ -40,6 +41,7 @@ class Trial:
     marked: Span
     heard: Span | None
     confirmed: int = 0  # the sample at which the box would know of the onset
+    rest_mv: Floats | None = None  # each muscle's level before it, where the recording has any
 
     def window(self, span: Span) -> EmgWindow:
         part = self.filtered_mv[slice(*span)].T.astype(np.float64)
@@ -117,6 +119,7 @@ class _Heard:
         else:
             return None
         start, end = (min(first, heard[0]), max(stop, heard[1])) if heard else (first, stop)
+        before_mv = self.filtered_mv[max(0, start - round(REST_S * self.stream.rate_hz)) : start]
         return Trial(
             name=name,
             person=person,
@@ -126,6 +129,7 @@ class _Heard:
             marked=(first - start, stop - start),
             heard=(heard[0] - start, heard[1] - start) if heard else None,
             confirmed=heard[2] - start if heard else 0,
+            rest_mv=np.median(np.abs(before_mv), axis=0) if len(before_mv) else None,
         )
 
 

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from mmtbox.core.streams import Floats
+from mmtbox.signals.muscles import EmgWindow
 from mmtbox.tasks.intent.features import candidate_features
 from mmtlab.core.progress import on_all_cores
 from mmtlab.learning import folds
@@ -18,6 +19,7 @@ from mmtlab.tasks.intent.trials import FRACTIONS, Trial
 TUNERS = tuners(members=20, iterations=30)
 TUNER_TITLES = {"sparrow": "SSA-KELM", "ga": "GA-KELM", "pso": "PSO-KELM", "annealing": "SA-KELM"}
 MAX_FOLDS, FOLDS_FOR_MANY = 30, 10
+SLIDES = 4
 SHORTEST_LIVE_S = 0.3  # an onset takes this long to confirm
 
 
@@ -114,8 +116,46 @@ class Study:
         if compare:
             screened = kelms["sparrow"].scaled(candidates)[:, kelms["sparrow"].columns]
             predicted |= rivals.feature_rivals(screened[train], labels, screened[test], self._seed)
+            predicted |= self._variants(key, train, test)
             if rivals.HAS_TORCH:
                 predicted["LSTM"] = rivals.lstm(
                     self._envelopes[key][train], labels, self._envelopes[key][test], self._seed
                 )
         return predicted
+
+    def _variants(self, key: str, train: Indices, test: Indices) -> dict[str, Labels]:
+        """Other ways to prepare the trials."""
+        known, unseen, share = [self.trials[row] for row in train], self._paper[key][test], FRACTIONS[key]
+        slid = np.array([each for trial in known for each in _slid(trial, share)])
+        predicted = {
+            "LDA, sliding windows": rivals.sliding_lda(
+                [rivals.sliding_features(trial.window(trial.marked)) for trial in known],
+                self.labels[train],
+                [
+                    rivals.sliding_features(t.window(t.paper_span(share)))
+                    for t in (self.trials[r] for r in test)
+                ],
+            ),
+            "SSA-KELM, sliding windows": self._kelm(slid, train.repeat(SLIDES)).scores(unseen).argmax(axis=1),
+        }
+        if all(trial.rest_mv is not None for trial in self.trials):
+            scaled = np.array([_over_rest(trial, share) for trial in self.trials])
+            predicted["SSA-KELM, scaled by rest"] = (
+                self._kelm(scaled[train], train).scores(scaled[test]).argmax(axis=1)
+            )
+        return predicted
+
+
+def _slid(trial: Trial, share: float) -> list[Floats]:
+    """The features of its window, and of later ones as long, which start within its first half."""
+    first, stop = trial.paper_span(share)
+    room = max(0, min(trial.marked[1] - stop, (trial.marked[1] - first) // 2))
+    shifts = np.linspace(0, room, SLIDES).astype(int)
+    return [candidate_features(trial.window((first + shift, stop + shift))) for shift in shifts]
+
+
+def _over_rest(trial: Trial, share: float) -> Floats:
+    assert trial.rest_mv is not None
+    window = trial.window(trial.paper_span(share))
+    scaled = window.filtered_mv / np.maximum(trial.rest_mv, 1e-6)[:, np.newaxis]
+    return candidate_features(EmgWindow(window.stream, scaled, scaled))

@@ -8,6 +8,7 @@ import numpy as np
 from mmtbox.core.streams import Mask
 from mmtlab.learning import stats
 from mmtlab.learning.folds import Labels
+from mmtlab.learning.skill import over_baseline
 from mmtlab.tasks.strength.validation import BY_PERSON, RANDOM_SPLIT, HeldOut
 
 COVERAGE = 0.9
@@ -52,6 +53,17 @@ def agreement(held: HeldOut, seed: int) -> dict[str, Any]:
         )
 
     return {name: of(rated) for name, rated in steps.items() if name != "actual"}
+
+
+def agreement_over_baseline(held: HeldOut, seed: int) -> dict[str, Any] | None:
+    """Against the one score that would agree most often, held inside what each movement allows."""
+    if not (steps := whole_steps(held)):
+        return None
+    actual, allowed = steps["actual"], held.table.allowed
+    limits = (actual.min(), actual.max()) if allowed is None else allowed[held.tested].T
+    constants = (np.clip(score, *limits) == actual for score in np.unique(actual))
+    right = steps.get("shown", steps["raw"]) == actual
+    return over_baseline(right, max(constants, key=np.count_nonzero), held.people, seed)
 
 
 def each_person(held: HeldOut) -> dict[str, dict[str, float]]:

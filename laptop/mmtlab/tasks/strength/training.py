@@ -43,6 +43,7 @@ def train(table: TrainingTable, recipe: Recipe, compare: bool = False) -> Traine
         "baseline": figures.errors(held, seed, baseline=True),
         "gain_over_baseline": figures.gain_over_baseline(held, seed),
         "agreement": figures.agreement(held, seed),
+        "agreement_over_baseline": figures.agreement_over_baseline(held, seed),
         "interval": figures.interval(held),
         "retest": figures.retest(held),
         "each_person": figures.each_person(held),

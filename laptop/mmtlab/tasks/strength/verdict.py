@@ -5,6 +5,16 @@ from collections.abc import Mapping
 from typing import Any
 
 from mmtlab.core.outputs import DEMO_VERDICT
+from mmtlab.learning.skill import (
+    GOOD,
+    MOST_ALIKE,
+    NO_SKILL,
+    TOO_ALIKE,
+    TOO_LITTLE_DATA,
+    WEAK,
+    is_clear,
+    is_commonest,
+)
 from mmtlab.tasks.strength.table import TrainingTable
 
 MIN_PEOPLE, MIN_PEOPLE_FOR_A_GRADE = 10, 3
@@ -12,34 +22,27 @@ MIN_KAPPA = 0.7  # the low end of published agreement between and within therapi
 MIN_R2 = 0.5
 
 _HEADLINES = {
-    "too_little_data": "Too little data to trust this model.",
-    "no_skill": "Do not use this model: on new people it is not clearly better than guessing the mean.",
-    "weak": "This model has learnt something, but errs too much on new people to be relied on.",
-    "good": "This model holds up on people it has not seen.",
+    TOO_LITTLE_DATA: "Too little data to trust this model.",
+    NO_SKILL: "Do not use this model: on new people it is not clearly better than one fixed guess.",
+    WEAK: "This model has learnt something, but errs too much on new people to be relied on.",
+    GOOD: "This model holds up on people it has not seen.",
 }
 
 
 def verdict(table: TrainingTable, metrics: Mapping[str, Any]) -> dict[str, Any]:
-    headline, agreement = metrics["by_person"], metrics["agreement"]
-    rated = agreement.get("shown") or agreement.get("raw")
-    if table.person_count < MIN_PEOPLE:
-        code = "too_little_data"
-    elif not metrics["gain_over_baseline"]["ci95"]["rmse"][0] > 0:
-        code = "no_skill"
-    elif not headline["r2"] >= MIN_R2 or (rated and not rated["ci95"]["kappa"][0] >= MIN_KAPPA):
-        code = "weak"
-    else:
-        code = "good"
+    are_alike = is_commonest(table.labels if table.grades is None else table.grades).mean() > MOST_ALIKE
+    code = TOO_LITTLE_DATA if are_alike or table.person_count < MIN_PEOPLE else _code(metrics)
     details = [
-        f"On people it had not seen, its score was off by {headline['mae']:.2f} on average; always guessing "
-        f"the mean was off by {metrics['baseline']['mae']:.2f}."
+        f"On people it had not seen, its score was off by {metrics['by_person']['mae']:.2f} on average; "
+        f"always guessing the mean was off by {metrics['baseline']['mae']:.2f}."
     ]
-    if code == "too_little_data":
+    if table.person_count < MIN_PEOPLE:
         details.insert(0, f"It has {table.person_count} people, and a fair test takes at least {MIN_PEOPLE}.")
-    if "shown" in agreement:
+    if shown := metrics["agreement"].get("shown"):
         details.append(
-            f"The box would have shown the given grade {agreement['shown']['exact']:.0%} of the time, and "
-            f"one within a grade of it {agreement['shown']['within_one']:.0%} of the time."
+            "With no model, the scale alone gives the right grade "
+            f"{metrics['agreement_over_baseline']['baseline']:.0%} of the time; "
+            f"with this one, {shown['exact']:.0%}."
         )
     if table.grades is not None:
         rare = [g for g in (3, 4, 5) if len(set(table.people[table.grades == g])) < MIN_PEOPLE_FOR_A_GRADE]
@@ -51,10 +54,23 @@ def verdict(table: TrainingTable, metrics: Mapping[str, Any]) -> dict[str, Any]:
     details.append(_more_people(metrics["learning_curve"], table.person_count))
     if table.not_for_box:
         details.append(f"The box will refuse it: {table.not_for_box}.")
-    text = _HEADLINES[code]
+    text = TOO_ALIKE if are_alike else _HEADLINES[code]
     if table.simulated:
         text = DEMO_VERDICT
     return {"code": code, "headline": text, "details": details}
+
+
+def _code(metrics: Mapping[str, Any]) -> str:
+    """The scale fixes many grades, so a model can follow the labels well and still improve on none."""
+    agreement, skill = metrics["agreement"], metrics["agreement_over_baseline"]
+    rated = agreement.get("shown") or agreement.get("raw")
+    if not metrics["gain_over_baseline"]["ci95"]["rmse"][0] > 0 or (
+        "shown" in agreement and not is_clear(skill)
+    ):
+        return NO_SKILL
+    if not metrics["by_person"]["r2"] >= MIN_R2 or (rated and not rated["ci95"]["kappa"][0] >= MIN_KAPPA):
+        return WEAK
+    return GOOD if skill is None or is_clear(skill) else WEAK
 
 
 def _more_people(curve: Mapping[str, Any], people: int) -> str:

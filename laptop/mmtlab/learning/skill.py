@@ -1,0 +1,47 @@
+"""Whether held-out answers beat a baseline that needs no model. Every training's verdict rests on this."""
+
+from typing import Any
+
+import numpy as np
+
+from mmtbox.core.streams import Mask
+from mmtlab.learning.folds import Labels
+from mmtlab.learning.stats import with_intervals
+
+TOO_LITTLE_DATA, NO_SKILL, WEAK, GOOD = CODES = ("too_little_data", "no_skill", "weak", "good")  # worst first
+MOST_ALIKE = 0.85  # of the labels; past this, too few others are left to test on
+TOO_ALIKE = "Nearly all the labels are the same, so this is no test of a model. Add patients who differ."
+
+
+def is_commonest(labels: Labels) -> Mask:
+    """Where always naming the commonest label is right.
+
+    It is taken from all the rows. One from the training folds would err in balanced data, and so flatter.
+    """
+    values, counts = np.unique(labels, return_counts=True)
+    return np.asarray(labels == values[counts.argmax()])
+
+
+def over_baseline(right: Mask, baseline_right: Mask, groups: Labels, seed: int) -> dict[str, Any]:
+    """The baseline's share right, and the model's gain over it, with intervals from resampling groups."""
+    return with_intervals(
+        lambda rows: {
+            "baseline": baseline_right[rows].mean(),
+            "gain": right[rows].mean() - baseline_right[rows].mean(),
+        },
+        groups,
+        seed,
+    )
+
+
+def is_clear(skill: dict[str, Any]) -> bool:
+    return bool(skill["ci95"]["gain"][0] > 0)
+
+
+def code_of(skill: dict[str, Any], is_good: bool) -> str:
+    """For a baseline that names the commonest label."""
+    if skill["baseline"] > MOST_ALIKE:
+        return TOO_LITTLE_DATA
+    if not is_clear(skill):
+        return NO_SKILL
+    return GOOD if is_good else WEAK

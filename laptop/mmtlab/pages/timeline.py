@@ -1,0 +1,64 @@
+"""Charts of a patient's exams over time."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import datetime
+
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
+
+from mmtbox.store.exam import Exam
+from mmtlab.pages.charts import Chart, chart
+
+MAX_DATES_SHOWN = 8
+
+
+@dataclass(frozen=True)
+class When:
+    """As text it is the day, with a question mark if nothing had set the box's clock."""
+
+    started: str
+    is_trusted: bool
+
+    @classmethod
+    def of(cls, exam: Exam) -> "When":
+        return cls(exam.started, exam.date_source is not None)
+
+    @property
+    def day(self) -> str:
+        return self.started[:10]
+
+    def __str__(self) -> str:
+        return self.day if self.is_trusted else f"{self.day}?"
+
+
+class Timeline:
+    """By date, if all the dates can be trusted and follow the exams' order. Else evenly, in that order."""
+
+    def __init__(self, whens: Sequence[When], by_date: bool = True) -> None:
+        days = [each.day for each in whens]
+        self._whens = whens
+        self.is_dated = by_date and all(each.is_trusted for each in whens) and days == sorted(days)
+        self.is_dated &= len(set(days)) > 1
+        self.places: list[float] = list(range(1, len(whens) + 1))
+        if self.is_dated:
+            self.places = [float(date2num(datetime.fromisoformat(day))) for day in days]
+
+    @contextmanager
+    def chart(self, title: str, caption: str, y_label: str) -> Iterator[tuple[Axes, Chart]]:
+        with chart(title, caption, "" if self.is_dated else "Exams in order", y_label) as (axes, result):
+            first, last = self.places[0], self.places[-1]
+            if self.is_dated:
+                margin = max(2.0, 0.04 * (last - first))  # so that no tick falls between days
+                locator = AutoDateLocator(minticks=3, maxticks=MAX_DATES_SHOWN)
+                axes.xaxis.set_major_locator(locator)
+                axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+            else:
+                margin, every = 0.5, math.ceil(len(self.places) / MAX_DATES_SHOWN)
+                axes.set_xticks(
+                    self.places[::every], list(map(str, self._whens[::every])), rotation=35, ha="right"
+                )
+            axes.set_xlim(first - margin, last + margin)
+            yield axes, result

@@ -1,0 +1,202 @@
+"""The page for the medical record, and the trends behind it."""
+
+import re
+from contextlib import closing
+from datetime import UTC, datetime, timedelta
+
+import pytest
+
+from clinic import printed
+from mmtbox import Item, Repetition, Settings
+from mmtbox.core.dates import Moment
+from mmtbox.core.faults import Fault
+from mmtbox.core.records import Subject
+from mmtbox.store.card import Card
+from mmtbox.tasks.strength.muscle_tests import TESTS
+from mmtlab.archive.reading import Archive
+from mmtlab.reporting.history import History
+from mmtlab.tasks.strength import trends
+
+FIRST_DAY = datetime(2026, 3, 2, 9, tzinfo=UTC)
+
+
+class Ward:
+    """Writes exams straight to a card."""
+
+    def __init__(self, folder):
+        self.folder, self.source = folder, "network"
+
+    def _store(self, day, subject, results):
+        with closing(Card(self.folder, False, 1)) as card:
+            card.obstacle()
+            card.now = lambda: Moment(FIRST_DAY + timedelta(days=day), self.source)
+            exam = card.new_exam(subject, Settings(), None)
+            for result in results:
+                exam.add(result)
+            exam.finish(True)
+
+    def test(self, day, label, side="left", position="seated", test="shoulder-flexion", **findings):
+        usual = {"range_deg": 90, "available_range_deg": 120, "reason": "gave way", "at_least": False}
+        findings = usual | {"score": 3.5 if label else None, "step": "resisted"} | findings
+        lift = Repetition(number=1, start_s=0, end_s=3, label=label, **findings)
+        self._store(day, Subject(7, side, position, test=test), [lift])
+
+    def assess(self, day, ones, side="left", missing=()):
+        """The first so many items that can score 1 do, and the rest score 2."""
+        scores = {n: 1 if 3 <= n < 3 + ones else 2 for n in range(1, 36) if n not in missing}
+        items = [
+            Item(number=n, start_s=0, end_s=0, score=score, answered=True) for n, score in scores.items()
+        ]
+        self._store(day, Subject(7, side, task="fma"), items)
+
+    def history(self, task="strength"):
+        archive = Archive(self.folder)
+        return History(archive.entries(archive.unmixed())).of_task[task]
+
+
+@pytest.fixture
+def ward(tmp_path):
+    return Ward(tmp_path / "box")
+
+
+def page_of(lab, ward, *options):
+    page = ward.folder.parent / "page.html"
+    assert lab("report", "--archive", ward.folder, "--patient", 7, *options, "--out", page)[0] == 0
+    return page
+
+
+def fill_to_the_brim(ward):
+    """Every test on both sides, with the longest wording, over 30 visits."""
+    ward.source = None
+    longest = {"reason": "pushed down, no force", "flags": ("demo",), "lever_m": 0.25, "at_least": True}
+    for visit in range(30):
+        for test in list(TESTS) if visit in (0, 28, 29) else [list(TESTS)[visit % 6]]:
+            for side in ("left", "right"):
+                position = "side-lying" if visit == 0 else "seated"
+                more = {"range_deg": 100 + visit, "peak_force_n": 20 + 5 * visit} | longest
+                more |= {"therapist_grade": "4-", "final": True} if side == "right" else {}
+                ward.test(3 * visit, ("2+", "3-", "3", "3+", "4")[visit // 6], side, position, test, **more)
+    for side in ("left", "right"):
+        for day, ones in ((0, 12), (40, 9), (87, 1)):
+            ward.assess(day, ones, side)
+        ward.assess(88, 0, side, missing=range(5, 30))
+        for test in TESTS:
+            ward.test(88, None, side, test=test, fault=Fault("hum", "anterior"))
+
+
+@pytest.mark.parametrize("is_full", [False, True])
+def test_the_summary_is_one_page_on_either_paper(lab, ward, is_full):
+    if is_full:
+        fill_to_the_brim(ward)
+    else:
+        ward.test(0, "4", peak_force_n=61.2, therapist_grade="4", final=True)
+    page = page_of(lab, ward, "--summary")
+    for paper in ("A4", "letter"):
+        (text,) = printed(page, paper)
+        for words in (
+            "Patient 7",
+            "Shoulder flexion anterior deltoid",
+            "Name Record number",
+            "Examiner Signature",
+        ):
+            assert words in text
+    if is_full:
+        assert all(words in text for words in ("Finger extension", "SAFE", "65/66", "seated †"))
+    else:
+        assert "Left 4 Gave way Box and therapist 2026-03-02 seated 90° 120° 61 N" in text
+        assert "Right Not tested" in text
+
+
+def test_the_full_report_starts_with_it_and_every_sheet_names_the_patient(lab, ward):
+    for day, label, ones in ((0, "3-", 12), (7, "3+", 9), (30, "4", 2)):
+        ward.test(day, label)
+        ward.assess(day, ones)
+    (summary,) = printed(page_of(lab, ward, "--summary"))
+    sheets = printed(page_of(lab, ward))
+    assert len(sheets) > 3
+    assert sheets[0] == summary.replace("Page 1 of 1", f"Page 1 of {len(sheets)}")
+    for number, sheet in enumerate(sheets, 1):
+        assert re.search("Patient 7, box [0-9a-f]{12}", sheet) and f"Page {number} of {len(sheets)}" in sheet
+    assert "7 Flexor synergy: elbow flexion 1 2 +1" in " ".join(sheets)
+    assert "Total 57/66 64/66 +7" in " ".join(sheets)
+
+
+@pytest.mark.parametrize(
+    ("before", "now", "expected"),
+    [
+        ({"label": "3"}, {"label": "4", "range_deg": 101}, "was 3*, +11°*"),
+        ({"label": "3+"}, {"label": "4", "range_deg": 100}, "was 3+, +10°"),
+        ({"label": "3", "at_least": True}, {"label": "5"}, "was ≥3, +0°"),
+        ({"label": "5"}, {"label": "3", "at_least": True, "range_deg": 70}, "was 5, −20°*"),
+        ({"label": "3"}, {"label": "4", "at_least": True}, "was 3*, +0°"),
+        ({"label": "4", "peak_force_n": 50}, {"label": "4", "peak_force_n": 63}, "was 4, +0°, +13 N"),
+        ({"label": "4", "peak_force_n": 50}, {"label": "4", "peak_force_n": 36}, "was 4, +0°, −14 N*"),
+        ({"label": "2-", "position": "side-lying", "range_deg": 20}, {"label": "4"}, "was 2− (side-lying)*"),
+    ],
+)
+def test_a_change_is_marked_only_where_it_is_detectable(ward, before, now, expected):
+    ward.test(0, **before)
+    ward.test(1, "0", test="elbow-flexion")
+    ward.test(2, "0", side="right")
+    ward.test(3, **now)
+    (_, first), (_, last) = ward.history().of_test["shoulder-flexion"].since("left")
+    assert first == last
+    assert ", ".join(each.text + "*" * each.is_detectable for each in first).replace("\xa0", " ") == expected
+
+
+def test_a_test_that_goes_on_lying_down_is_one_visit(ward):
+    for day, seated, lying in ((0, "1", "2-"), (5, "3-", "2")):
+        ward.test(day, seated)
+        ward.test(day, lying, position="side-lying")
+    ward.test(5, "2+")
+    assert [each.label for each in ward.history().of_test["shoulder-flexion"].graded("left")] == [
+        "2-",
+        "3-",
+        "2+",
+    ]
+
+
+def test_a_force_is_compared_within_its_position_only(ward):
+    ward.test(0, "4", position="supine", peak_force_n=20)
+    ward.test(1, "4", side="right", position="supine", peak_force_n=200)
+    ward.test(2, "4", peak_force_n=60)
+    assert ward.history().of_test["shoulder-flexion"].force_in_words("left") == "60 N"
+
+
+@pytest.mark.parametrize(
+    ("source", "days", "gaps"),
+    [("hand", (0, 1, 9, 30), [1, 21]), (None, (0, 1, 9, 30), [1, 1]), ("network", (0, 50, 9, 30), [1, 1])],
+)
+def test_trends_go_by_date_if_that_can_be_trusted_and_join_no_two_positions(
+    ward, monkeypatch, source, days, gaps
+):
+    ward.source, drawn = source, []
+    for day, label, position in zip(
+        days, ("2-", "2", "3", "4"), ("side-lying",) * 2 + ("seated",) * 2, strict=True
+    ):
+        ward.test(day, label, position=position)
+    monkeypatch.setattr(trends, "legend_above", lambda axes, *_, **__: drawn.append(axes.get_lines()))
+    ward.history().of_test["shoulder-flexion"].charts()
+    assert [line.get_label() for line in drawn[0]] == ["left, side-lying", "left, seated"]
+    assert [later - earlier for earlier, later in (line.get_xdata() for line in drawn[0])] == gaps
+
+
+def test_a_partial_total_displaces_no_complete_one(lab, ward):
+    ward.assess(0, 6)
+    ward.assess(9, 0, missing=range(3, 36))
+    ward.assess(9, 0, "right", missing=range(3, 36))
+    assert [each.total for each in ward.history("fma").latest().values()] == [60, None]
+    lab("report", "--archive", ward.folder)
+    for page in (ward.folder / "reports/index.html", page_of(lab, ward, "--summary")):
+        text = re.sub("<[^>]+>", "", page.read_text())
+        assert (text.count("60/66"), text.count("4 so far (31 missing)"), "4+" in text) == (1, 1, False)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [("--summary", "add --patient"), ("--patient 7 --out page.pdf", "print that to PDF")],
+)
+def test_what_cannot_be_written_is_explained(lab, ward, options, words):
+    ward.test(0, "3")
+    status, _, err = lab("report", "--archive", ward.folder, *options.split())
+    assert (status, words in err) == (2, True)
