@@ -96,15 +96,17 @@ def main() -> int:
     parser.add_argument("--fault-every-s", type=float, default=40)
     parser.add_argument("--idle-s", type=float, default=120, help="between exams")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--keep", type=Path, metavar="FOLDER", help="a new one, for the exams")
     arguments = parser.parse_args()
     logging.disable(logging.WARNING)
     rng = np.random.default_rng(arguments.seed)
     at_rest = patient(0, arguments.seed).recording(SEATED)
     memory_mib: list[float] = []
-    with tempfile.TemporaryDirectory() as folder, closing(Bench(Settings(), at_rest)) as bench:
+    with tempfile.TemporaryDirectory() as scratch, closing(Bench(Settings(), at_rest)) as bench:
+        folder = arguments.keep or Path(scratch)
         bench.board.clock_error, bench.imu.clock_error = CLOCK_ERRORS.values()
         gremlin = Gremlin(bench, rng, arguments.fault_every_s)
-        with Box(bench, Settings(), Path(folder)) as box:
+        with Box(bench, Settings(), folder) as box:
 
             def idle(duration_s: float, meddle: bool) -> dict[str, int]:
                 """Returns how many samples each sensor has delivered or counted as lost."""
@@ -130,7 +132,7 @@ def main() -> int:
             gremlin.mend()
             after, elapsed_s = idle(10, meddle=False), bench.now_s() - start_s
             lost = {name: each["lost"] for name, each in box.status()["sensors"].items()}
-        found = audit(Path(folder))
+        found = audit(folder)
     unaccounted_s = {
         name: round(elapsed_s - (after[name] - before[name]) / (RATES_HZ[name] * (1 + error)), 3)
         for name, error in CLOCK_ERRORS.items()

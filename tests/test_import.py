@@ -31,7 +31,7 @@ def imported(lab, tmp_path):
     def run(*arguments):
         status, _, err = lab("import", *arguments, "--out", tmp_path / "out", "--force")
         assert status == 0, err
-        return {path.stem: pd.read_csv(path) for path in (tmp_path / "out").iterdir()}
+        return {path.stem: pd.read_csv(path) for path in (tmp_path / "out").glob("*.csv")}
 
     return run
 

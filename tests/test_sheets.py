@@ -168,3 +168,60 @@ def test_a_mangled_table_is_read_or_refused_in_one_line(tmp_path_factory, data):
     else:
         assert np.isfinite(table.rows).all()
         assert len(table.rows) == len(table.labels) == len(table.people)
+
+
+def clinic(**more):
+    rng = np.random.default_rng(0)
+    columns = {"person": np.arange(24) // 2, "grade": np.arange(24) % 5 + 1, "a": rng.normal(size=24)}
+    return pd.DataFrame(columns | more).astype(object)
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "kind"),
+    [
+        ("x", np.random.default_rng(0).permutation(24) + 100, "a row counter"),
+        ("x", np.arange(24) % 6 + 1, "a row counter"),
+        ("Nr.", np.arange(24) * 3, "a row counter"),
+        ("seen", 45_000 + np.arange(24) * 7, "a date"),
+        ("Visit date", 45_000 + np.arange(24) * 7.3, "a date"),
+        ("seen", 20_260_101 + np.arange(24) // 2 * 100, "a date"),
+    ],
+)
+def test_bookkeeping_is_no_feature(tmp_path, name, values, kind):
+    table = read(tmp_path, clinic(**{name: values}, power=45_000.5 + np.arange(24) * 3).to_csv(index=False))
+    assert table.features == ("a", "power")
+    assert f"column {name} is {kind}, and is left out" in table.notes[0]
+
+
+def test_summary_rows_are_no_people_but_max_is_one(tmp_path):
+    frame = clinic()
+    frame.loc[22:, "person"] = "Max"
+    text = frame.to_csv(index=False) + "Mean,3,0.1\nSD,1.4,1\nGrand total,70,2\n"
+    table = read(tmp_path, text)
+    assert (len(table.people), table.people[-1]) == (24, "Max")
+    assert [note.partition(", ")[2] for note in table.notes] == [
+        f"line {line}: the {word} row is left out"
+        for line, word in ((26, "Mean"), (27, "SD"), (28, "Grand total"))
+    ]
+
+
+@pytest.mark.parametrize(
+    ("label", "scale", "stray"), [("grade", 1, 9), ("grade", 1, 99), ("y", 20, 999), ("y", 20, -999)]
+)
+def test_a_label_far_from_the_rest_is_named(tmp_path, label, scale, stray):
+    frame = clinic(grade=(np.arange(24) % 5 + 1) * scale).rename(columns={"grade": label})
+    frame.loc[4, label] = stray
+    frame.to_csv(tmp_path / "t.csv", index=False)
+    with pytest.raises(DataError, match=f"line 6: column {label} has '{stray}'"):
+        sheet_table(tmp_path / "t.csv", Columns(label, "person"), SIGNAL)
+    assert len(sheet_table(tmp_path / "t.csv", Columns(label, "person"), SIGNAL, skip_bad=True).labels) == 23
+
+
+def test_a_feature_far_from_the_rest_gets_a_note(tmp_path):
+    frame = clinic()
+    frame.loc[4, "a"] = -999
+    assert "line 6: column a has '-999'" in read(tmp_path, frame.to_csv(index=False)).notes[0]
+
+
+def test_remarks_with_semicolons_do_not_change_the_delimiter(tmp_path):
+    assert_clean(read(tmp_path, FRAME.assign(flags="demo;low").to_csv(index=False)))

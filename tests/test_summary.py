@@ -1,12 +1,13 @@
 """The page for the medical record, and the trends behind it."""
 
 import re
+import shutil
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from clinic import printed
+from clinic import exam_files, printed
 from mmtbox import Item, Repetition, Settings
 from mmtbox.core.dates import Moment
 from mmtbox.core.faults import Fault
@@ -200,3 +201,35 @@ def test_what_cannot_be_written_is_explained(lab, ward, options, words):
     ward.test(0, "3")
     status, _, err = lab("report", "--archive", ward.folder, *options.split())
     assert (status, words in err) == (2, True)
+
+
+def test_a_report_redoes_only_the_pages_that_would_change(lab, card, tmp_path):
+    def report():
+        """The pages that were written anew, and all as a report from nothing has them."""
+        before = {path.name: path.stat().st_ino for path in (card / "reports").glob("*-*.html")}
+        shutil.rmtree(tmp_path / "fresh", ignore_errors=True)
+        assert (
+            lab("report", "--archive", card)[0]
+            == lab("report", "--archive", card, "--out", tmp_path / "fresh")[0]
+            == 0
+        )
+        ours, fresh = (
+            {p.name: p.read_bytes() for p in each.glob("*.html")}
+            for each in (card / "reports", tmp_path / "fresh")
+        )
+        assert ours == fresh
+        pages = (card / "reports").glob("*-*.html")
+        return sorted(int(p.name.split("-")[1]) for p in pages if before.get(p.name) != p.stat().st_ino)
+
+    first, second, *others = exam_files(card)
+    for path in others:
+        path.unlink()
+    lab("correct", first.name, "--archive", card, "--patient", 1)
+    lab("correct", second.name, "--archive", card, "--patient", 2)
+    assert (report(), report()) == ([1, 2], [])
+    lab("correct", second.name, "--archive", card, "--repetition", 1, "--grade", "2+")
+    assert report() == [2]
+    next((card / "reports").glob("*-1-*.html")).unlink()
+    assert report() == [1]
+    (card / "reports/.made.json").write_text("[")
+    assert report() == [1, 2]

@@ -16,10 +16,13 @@ from mmtbox.app.dating import Today
 from mmtbox.app.patients import Recent
 from mmtbox.app.status import write_status
 from mmtbox.cli import main
-from mmtbox.core.settings import ScreenSettings, Settings
+from mmtbox.core.settings import PadSettings, ScreenSettings, Settings
 from mmtbox.drivers.hardware import RaspberryPi
 from mmtbox.sim.bench import Bench
 from mmtbox.sim.casts import therapist_for
+from mmtbox.sim.live_bench import LiveBench
+from mmtbox.sim.nau7802 import COUNTS_PER_N
+from mmtbox.store.exam_folder import read_exams
 from mmtbox.tasks.strength.screens import Live
 from mmtbox.ui.canvas import render
 from mmtbox.ui.screens import FaultReport
@@ -229,3 +232,32 @@ def test_a_crash_is_shown_too(start, monkeypatch):
         "Stopped: software", "ZeroDivisionError: division by zero", ("Tell your technician", "")
     )
     assert np.array_equal(start.bench.oled.pixels(), render(shown).image)
+
+
+def test_a_waiting_box_dozes_still_notices_a_fault_and_wakes_with_nothing_lost(tmp_path, monkeypatch):
+    monkeypatch.setattr("mmtbox.app.box.DOZE_AFTER_S", 0.0)
+    monkeypatch.setattr("mmtbox.drivers.inputs.DOZE_S", 1.5)
+    settings = Settings(pad=PadSettings(enabled=True, counts_per_n=COUNTS_PER_N))
+    with closing(LiveBench(settings, lifts((90, 1)))) as bench, Box(bench, settings, tmp_path) as box:
+
+        def until(condition):
+            end_s = bench.now_s() + 60
+            while not condition(sensors := box.status()["sensors"]):
+                assert bench.now_s() < end_s, sensors
+                box.tick()
+            return sensors, bench.now_s()
+
+        before, start_s = until(lambda sensors: not any(each["problem"] for each in sensors.values()))
+        after, end_s = until(lambda _: bench.now_s() > start_s + 4.5)
+        assert 0 < after["emg"]["delivered"] - before["emg"]["delivered"] < 1000 * (end_s - start_s)
+        assert (after["emg"]["lost"], after["imu"]["lost"], box.context.down) == (0, 0, {})
+        bench.board.unplug()
+        until(lambda sensors: sensors["emg"]["problem"])
+        bench.board.plug_in()
+        until(lambda sensors: not sensors["emg"]["problem"])
+        while box.step.state == "waiting":
+            bench.pins.press(settings.buttons.ok)
+            until(lambda _, pressed_s=bench.now_s(): bench.now_s() > pressed_s + 0.5)
+        until(lambda _: box.step.state == "examining")
+    (exam,) = read_exams(tmp_path)
+    assert [gap for gap in exam.gaps if gap.stream != "force"] == []

@@ -19,6 +19,7 @@ from mmtbox.store.exam_folder import EXAMS, ExamName
 EXAMS_EACH = 10
 COMMANDS = {
     "report": ["report"],
+    "report again, after one new exam": ["report"],
     "table, CSV": ["export", "--format", "csv"],
     "table, Excel": ["export", "--format", "xlsx"],
     "recordings": ["export", "--format", "recordings"],
@@ -26,43 +27,49 @@ COMMANDS = {
 }
 
 
-def fill(archive: Path, original: Path, count: int) -> None:
-    """Copies of one exam, each with an identity of its own, and ten to a patient."""
-    (archive / EXAMS).mkdir(parents=True)
-    for number in range(1, count + 1):
-        facts = {"id": (exam_id := uuid.uuid4().hex), "number": number, "patient": -(-number // EXAMS_EACH)}
-        name = ExamName(number, -(-number // EXAMS_EACH), "left", exam_id[:8], simulated=True)
-        with closing(sqlite3.connect(shutil.copy(original, archive / EXAMS / str(name)))) as db, db:
-            db.execute("PRAGMA synchronous = OFF")
-            db.executemany(
-                "UPDATE exam SET value = ? WHERE key = ?", [(json.dumps(v), k) for k, v in facts.items()]
-            )
+def add_copy(archive: Path, original: Path, number: int) -> None:
+    """With an identity of its own, and ten to a patient."""
+    (archive / EXAMS).mkdir(parents=True, exist_ok=True)
+    facts = {"id": (exam_id := uuid.uuid4().hex), "number": number, "patient": -(-number // EXAMS_EACH)}
+    name = ExamName(number, -(-number // EXAMS_EACH), "left", exam_id[:8], simulated=True)
+    with closing(sqlite3.connect(shutil.copy(original, archive / EXAMS / str(name)))) as db, db:
+        db.execute("PRAGMA synchronous = OFF")
+        db.executemany(
+            "UPDATE exam SET value = ? WHERE key = ?", [(json.dumps(v), k) for k, v in facts.items()]
+        )
 
 
 def measure(command: list[str], archive: Path) -> tuple[float, float]:
     """Seconds, and the MiB of the largest process."""
-    out, started_s = archive.with_name("out"), time.perf_counter()
+    out, started_s = archive.with_name(f"{archive.name}-{command[-1]}"), time.perf_counter()
     line = [sys.executable, "-m", "mmtlab", *command, "--archive", str(archive), "--out", str(out)]
     _, status, usage = os.wait4(subprocess.Popen(line, stdout=subprocess.DEVNULL).pid, 0)
     elapsed_s = time.perf_counter() - started_s
     if status:
         sys.exit(f"{' '.join(command)} failed")
-    shutil.rmtree(out)
+    if command != ["report"]:
+        shutil.rmtree(out)
     return elapsed_s, usage.ru_maxrss / 1024
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--exams", type=int, default=200, help="in the smaller archive (default 200)")
-    count = parser.parse_args().exams
+    parser.add_argument("--only", default="", metavar="WORD", help="the rows whose title has it")
+    arguments = parser.parse_args()
+    count = arguments.exams
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         demo = [sys.executable, "-m", "mmtbox", "demo", "--data-dir", scratch]
         subprocess.run(demo, check=True, stdout=subprocess.DEVNULL)
+        (original,) = (folder / EXAMS).iterdir()
         for size in (count, 10 * count):
-            fill(folder / str(size), next((folder / EXAMS).iterdir()), size)
+            for number in range(1, size):
+                add_copy(folder / str(size), original, number)
         print(f"| | {count} exams | {10 * count} exams | Ratio |\n|---|---|---|---|")
-        for title, command in COMMANDS.items():
+        for title, command in (each for each in COMMANDS.items() if arguments.only in each[0]):
+            for size in (count, 10 * count) if "new exam" in title else ():
+                add_copy(folder / str(size), original, size)
             small, large = (measure(command, folder / str(size)) for size in (count, 10 * count))
             cells = " | ".join(f"{seconds:.1f} s, {mib:.0f} MiB" for seconds, mib in (small, large))
             print(f"| {title} | {cells} | {large[0] / small[0]:.1f} |", flush=True)

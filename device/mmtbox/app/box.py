@@ -34,6 +34,7 @@ from mmtbox.ui.screens import Notice
 log = logging.getLogger(__name__)
 
 STARTUP_GRACE_S = 3.0  # an UNO restarts when its port is opened
+DOZE_AFTER_S = 3.0
 QUICK_SAVE_S = 0.04  # a card that is done by then is never seen saving
 VOLTAGE_READ_S, VOLTAGE_WARNING_S = 1.0, 60.0  # a weak battery sags only under load, so the warning lingers
 _CARD_ADVICE = {
@@ -128,8 +129,10 @@ class Box:
             self._give_up_exam(error)
         if was_pressed or self.step.state in ("resting", "examining"):
             self._attended_s = self.context.now_s
+        unattended_s = self.context.now_s - self._attended_s
+        self._inputs.doze(self.step.is_idle and not self.is_saving and unattended_s > DOZE_AFTER_S)
         dim_after_s = self.context.settings.screen.dim_after_s
-        self._painter.is_dim = 0 < dim_after_s <= self.context.now_s - self._attended_s
+        self._painter.is_dim = 0 < dim_after_s <= unattended_s
         if self.is_saving:
             self._show_saving(f"Saving; presses: {len(self._presses)}" if self._presses else "Saving")
         else:

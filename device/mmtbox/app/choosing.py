@@ -24,6 +24,8 @@ BACK, RESUME, ANEW, OTHER_TEST, CALIBRATE = "previous", "resume", "start anew", 
 
 
 class Choosing(Step):
+    is_idle = True
+
     def __init__(self, context: Context, parts: Parts) -> None:
         super().__init__(context)
         self._parts, self._card, self._models, self._pad = parts, parts.card, parts.models, parts.pad

@@ -34,6 +34,7 @@ class Dating(Step):
     """Up goes on by a day, which is the usual case. Down opens the year, the month and the day."""
 
     state = "asking the date"
+    is_idle = True
 
     def __init__(self, context: Context, dates: Calendar, then: Step) -> None:
         super().__init__(context)

@@ -56,5 +56,8 @@ def failure_shown(hardware: Hardware, config: Path | None) -> Iterator[None]:
 
 
 def _show(hardware: Hardware, settings: ScreenSettings, screen: Screen) -> None:
-    with suppress(HardwareError), closing(Oled(hardware.open_i2c(settings.bus), settings)) as oled:
+    with (
+        suppress(HardwareError, ImportError),
+        closing(Oled(hardware.open_i2c(settings.bus), settings)) as oled,
+    ):
         oled.show(render(screen).image, hardware.now_s())

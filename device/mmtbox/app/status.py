@@ -41,7 +41,7 @@ def read_status() -> dict[str, Any] | None:
     """The running service's status, or None if it is stopped or hung. May raise PermissionError."""
     path = (runtime_dir() or Path(SERVICE_RUNTIME_DIR)) / "status.json"
     try:
-        status: dict[str, Any] = json.loads(path.read_text())
+        status: dict[str, Any] = json.loads(path.read_bytes())
     except (FileNotFoundError, ValueError):
         return None
     return status if abs(time.monotonic() - status.pop("written_s")) < STALE_S else None

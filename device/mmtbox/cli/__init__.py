@@ -31,7 +31,7 @@ def _real_run(argv: Sequence[str]) -> argparse.Namespace | None:
     parser = argparse.ArgumentParser(add_help=False)
     parser.add_argument("--config", type=Path, nargs="?")
     parser.add_argument("--simulate", "--help", "-h", nargs="?", const=True)
-    if list(argv[:1]) != ["run"]:
+    if list(argv[:1]) != ["run"] or sys.platform != "linux":
         return None
     early, _ = parser.parse_known_args(argv)
     return None if early.simulate else early

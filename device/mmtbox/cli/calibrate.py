@@ -6,6 +6,7 @@ import sys
 from contextlib import closing
 
 from mmtbox.cli import common
+from mmtbox.core.command import require_linux
 from mmtbox.core.errors import ConfigError, HardwareError
 from mmtbox.drivers.hardware import Hardware, RaspberryPi
 from mmtbox.drivers.inputs import wait_a_tick
@@ -36,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
+    require_linux()
     settings, hardware = load_settings(arguments.config), RaspberryPi()
     if not settings.pad.enabled:
         raise ConfigError("the box has no force pad; set [pad] enabled = true")

@@ -7,10 +7,12 @@ from pathlib import Path
 
 from mmtbox.app.box import Box
 from mmtbox.app.status import read_status
+from mmtbox.core.command import require_linux
 from mmtbox.core.errors import JOIN_THE_GROUP, ConfigError, HardwareError
+from mmtbox.core.progress import byte_bar
 from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION, Settings
 from mmtbox.formats.config import data_dir_of
-from mmtbox.formats.recording import Recording, read_recording
+from mmtbox.formats.recording import Samples, open_recording
 from mmtbox.tasks.strength.muscle_tests import TESTS, all_positions, muscle_test
 from mmtbox.tasks.table import TASKS
 
@@ -35,8 +37,9 @@ def speed(text: str) -> float:
     return float(text) or math.inf
 
 
-def read_recording_aloud(folder: Path) -> Recording:
-    recording = read_recording(folder)
+def open_recording_aloud(folder: Path) -> Samples:
+    with byte_bar("Reading", folder.glob("*.[cC][sS][vV]")) as bar:
+        recording = open_recording(folder, bar.update)
     for note in recording.notes:
         log.warning("%s", note)
     return recording
@@ -61,6 +64,7 @@ def offer_first(box: Box, test: str | None, position: str | None) -> str:
 
 
 def refuse_if_running() -> None:
+    require_linux()
     try:
         running = read_status() is not None
     except PermissionError:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from mmtbox.app.patients import MAX_PATIENT
 from mmtbox.cli import common
-from mmtbox.core.command import whole_number
+from mmtbox.core.command import require_linux, whole_number
 from mmtbox.core.settings import STRENGTH
 from mmtbox.tasks.table import TASKS
 
@@ -25,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
+    require_linux()
     # Imported late, so that the real box does not carry the simulated people's libraries.
     from mmtbox.cli.demonstration import demonstrate
 

@@ -3,7 +3,8 @@
 import argparse
 import json
 import logging
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -13,11 +14,13 @@ import numpy as np
 from mmtbox.cli import common
 from mmtbox.core.errors import ConfigError, DataError
 from mmtbox.core.model import Model
+from mmtbox.core.progress import progress_bar
 from mmtbox.core.settings import SHOULDER_FLEXION, Settings
+from mmtbox.core.streams import Event
 from mmtbox.formats.config import load_settings
-from mmtbox.formats.recording import Recording
+from mmtbox.formats.recording import Samples
 from mmtbox.signals.motion import TRACE_COLUMNS, Trace
-from mmtbox.store.exam import Exam, read_exam, results_json
+from mmtbox.store.exam import Exam, latest_time_s, read_exam, results_json
 from mmtbox.store.model_files import load_model
 from mmtbox.store.replay import replay, task_of
 from mmtbox.tasks.strength.model import StrengthModel
@@ -43,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     path: Path = arguments.source
-    source: Recording | Exam
+    source: Samples | Exam
     model = load_model(arguments.model) if arguments.model else None
     if path.is_file() and path.suffix.lower() != ".csv":
         source = read_exam(path)
@@ -52,7 +55,7 @@ def execute(arguments: argparse.Namespace) -> None:
             model = source.load_models()[0]
         muscles = source.settings.emg.muscles
     else:
-        source = common.read_recording_aloud(path)
+        source = common.open_recording_aloud(path)
         settings = load_settings(arguments.config)
         is_default_test = arguments.test in (None, SHOULDER_FLEXION)
         model = model or load_model(settings.storage.model if is_default_test else None)
@@ -67,7 +70,8 @@ def execute(arguments: argparse.Namespace) -> None:
         )
 
     with _tracing(arguments.trace, path) as trace:
-        results = replay(task, source, model, settings, arguments.position, trace, arguments.test)
+        watch = partial(_with_a_bar, source)
+        results = replay(task, source, model, settings, arguments.position, trace, arguments.test, watch)
     summary = task.summary(results)
     if arguments.json:
         about = {
@@ -85,6 +89,14 @@ def execute(arguments: argparse.Namespace) -> None:
         print(line)
 
 
+def _with_a_bar(source: Samples | Exam, events: Iterable[Event]) -> Iterator[Event]:
+    start_s, end_s = (0.0, latest_time_s(source.path)) if isinstance(source, Exam) else source.span_s
+    with progress_bar("Analysing", math.ceil(end_s - start_s), "s") as bar:
+        for event in events:
+            bar.update(max(0, int(event.start_s - start_s) - bar.n))
+            yield event
+
+
 def _misfit(model: Model, test: str | None, settings: Settings, muscles: tuple[str, ...]) -> str | None:
     if isinstance(model, StrengthModel) and test in TESTS:
         return model.misfit_in(test, settings, muscles)
@@ -100,7 +112,7 @@ def _tracing(target: Path | None, source: Path) -> Iterator[Trace | None]:
     if target.resolve() in [each.resolve() for each in inputs if not _is_trace(each)]:
         raise DataError(f"{target}: is part of the input; give --trace another name")
     try:
-        with target.open("w") as file:
+        with target.open("w", encoding="utf-8") as file:
             print(*TRACE_COLUMNS, sep=",", file=file)
             yield partial(np.savetxt, file, fmt="%.6f", delimiter=",")
     except OSError as error:

@@ -10,14 +10,13 @@ from mmtbox.app.box import Box
 from mmtbox.app.service import request_power_off, serve
 from mmtbox.app.starting import failure_shown, forget_failure
 from mmtbox.cli import common
+from mmtbox.core.command import require_linux
 from mmtbox.core.errors import CardError, ConfigError, ModelError
 from mmtbox.core.model import Model
 from mmtbox.core.result import Result
 from mmtbox.core.settings import Settings
 from mmtbox.drivers.hardware import RaspberryPi
 from mmtbox.formats.config import load_settings
-from mmtbox.sim.bench import Bench, settings_for
-from mmtbox.sim.casts import therapist_for
 from mmtbox.store.model_files import load_model
 from mmtbox.tasks.table import TASKS
 from mmtbox.ui.flow import Message
@@ -38,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
+    require_linux()
     if arguments.simulate:
         _simulate(arguments)
         return
@@ -73,9 +73,12 @@ def _announce(arguments: argparse.Namespace, result: Result) -> None:
 
 
 def _simulate(arguments: argparse.Namespace) -> None:
+    from mmtbox.sim.bench import Bench, settings_for
+    from mmtbox.sim.casts import therapist_for
+
     settings, model = _settings_and_model(arguments)
     data_dir = common.data_dir(arguments, settings)
-    recording = common.read_recording_aloud(arguments.simulate)
+    recording = common.open_recording_aloud(arguments.simulate).loaded()
     settings = settings_for(recording, settings)
     with closing(Bench(settings, recording, arguments.speed or 1.0)) as bench:
         bench.match_board_to(recording)

@@ -4,6 +4,7 @@ import argparse
 import json
 
 from mmtbox.app.status import read_status
+from mmtbox.core.command import require_linux
 from mmtbox.core.dates import BY_HAND, HARDWARE_CLOCK, NETWORK
 from mmtbox.core.errors import JOIN_THE_GROUP, MmtError
 from mmtbox.core.names import TITLE_OF_SENSOR
@@ -22,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
+    require_linux()
     try:
         status = read_status()
     except PermissionError as error:

@@ -1,6 +1,7 @@
 """What `mmtbox` and `mmtlab` share: results go to standard output, and bad input gets one line."""
 
 import argparse
+import codecs
 import io
 import logging
 import os
@@ -13,6 +14,21 @@ from mmtbox.core.errors import MmtError
 from mmtbox.core.version import VERSION
 
 log = logging.getLogger(__name__)
+
+POSIX_MODULES = ("fcntl", "termios", "tty", "pty")
+NEEDS_LINUX = "this command needs Linux; on Windows and macOS there are `mmtlab`, `mmtbox replay` and `exams`"
+_PLAIN = {
+    "−": "-",
+    "–": "-",
+    "≥": ">=",
+    "±": "+/-",
+    "°": " deg",
+    "µ": "u",
+    "μ": "u",
+    "²": "2",
+    "·": " ",
+    "…": "...",
+}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -59,9 +75,22 @@ def report_error(error: MmtError) -> None:
     log.error("%s", " ".join(str(error).splitlines()))
 
 
+def require_linux() -> None:
+    if sys.platform != "linux":
+        raise MmtError(NEEDS_LINUX)
+
+
+def _spelt_plainly(error: UnicodeError) -> tuple[str, int]:
+    """For a console that does not know every script. A grade of 4− must not become "4?"."""
+    assert isinstance(error, UnicodeEncodeError)
+    return "".join(_PLAIN.get(each, "?") for each in error.object[error.start : error.end]), error.end
+
+
 def run_command(parser: argparse.ArgumentParser, argv: Sequence[str] | None) -> int:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")  # a terminal may not know every script
+    codecs.register_error("plainly", _spelt_plainly)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="plainly")
     arguments = parser.parse_args(argv)
     logging.basicConfig(format=f"{parser.prog}: %(message)s", force=True)
     debugging = "debug" in arguments or os.environ.get("MMT_DEBUG") == "1"
@@ -74,6 +103,11 @@ def run_command(parser: argparse.ArgumentParser, argv: Sequence[str] | None) -> 
         return 2
     except PermissionError as error:
         report_error(MmtError(f"{error.filename}: permission denied; check who owns it, or use sudo"))
+        return 2
+    except ModuleNotFoundError as error:
+        if error.name not in POSIX_MODULES:
+            raise
+        report_error(MmtError(NEEDS_LINUX))
         return 2
     except KeyboardInterrupt:
         return 130

@@ -18,6 +18,14 @@ class DataError(MmtError, ValueError):
     """A recording or a table cannot be read."""
 
 
+class NoSamplesError(DataError):
+    """A table holds no rows of numbers."""
+
+
+class UnsteadyError(DataError):
+    """A stream's samples do not come at one rate."""
+
+
 class ModelError(MmtError, ValueError):
     """A model is damaged, or is not one that the box can feed."""
 

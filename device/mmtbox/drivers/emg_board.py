@@ -3,12 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
-import serial
 
 from mmtbox.core.streams import Stream, emg_stream
 from mmtbox.drivers import protocol
 from mmtbox.drivers.sensor import Reading
-from mmtbox.drivers.serial_board import RATE_LIMITS_HZ, REOPEN_S, RETRY_S, SerialBoard
+from mmtbox.drivers.serial_board import RATE_LIMITS_HZ, REOPEN_S, RETRY_S, Port, SerialBoard
 
 MAX_SKIP_S = 10.0
 FRAMING = 1.25  # bytes on the line for each byte of samples
@@ -23,7 +22,7 @@ class EmgBoard(SerialBoard):
         self._stream: Stream | None = None
         self._next_sequence = 0
 
-    def _receive(self, port: serial.Serial, now_s: float) -> list[Reading]:
+    def _receive(self, port: Port, now_s: float) -> list[Reading]:
         events: list[Reading] = []
         # Runs of consecutive frames, each with the number lost before it.
         runs: list[tuple[int, list[bytes]]] = []
@@ -48,7 +47,7 @@ class EmgBoard(SerialBoard):
             self._ask_for_mode(port, now_s)  # which also draws a greeting from a board that did not restart
         return events + self._mind_silence(now_s, self.problem if self._mode and not self._stream else None)
 
-    def _ask_for_mode(self, port: serial.Serial, now_s: float) -> None:
+    def _ask_for_mode(self, port: Port, now_s: float) -> None:
         self._due_s = now_s + REOPEN_S if self._stream else now_s + 2 * RETRY_S
         wanted = protocol.MODE.pack(self._settings.rate_hz, len(self._settings.muscles))
         port.write(protocol.packet(protocol.SET_MODE, wanted))
@@ -80,7 +79,7 @@ class EmgBoard(SerialBoard):
         if spare or not frames:
             return []
         (sequence,) = protocol.SEQUENCE.unpack_from(payload)
-        lost = (sequence - self._next_sequence) % 2**32
+        lost = 0 if self._was_unread and not runs else (sequence - self._next_sequence) % 2**32
         self._next_sequence = sequence + frames
         events: list[Reading] = []
         if lost > MAX_SKIP_S * self._stream.rate_hz:  # the count went back, so the board restarted

@@ -8,8 +8,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Protocol
 
-import smbus2
-
 from mmtbox.core.dates import EARLIEST_DATE, HARDWARE_CLOCK, NETWORK
 from mmtbox.core.errors import HardwareError
 
@@ -46,6 +44,8 @@ class RaspberryPi:
         time.sleep(duration_s)
 
     def open_i2c(self, bus: int) -> Any:
+        import smbus2  # late, since it needs Linux
+
         try:
             return smbus2.SMBus(bus)
         except OSError as error:

@@ -3,10 +3,10 @@
 import errno
 from typing import Any
 
-from smbus2 import i2c_msg
-
 
 def read_registers(bus: Any, address: int, register: int, length: int) -> bytes:
+    from smbus2 import i2c_msg  # late, since it needs Linux and every reader loads the table of sensors
+
     # One combined transfer, because SMBus block reads stop at 32 bytes.
     answer = i2c_msg.read(address, length)
     bus.i2c_rdwr(i2c_msg.write(address, [register]), answer)

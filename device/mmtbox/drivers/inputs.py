@@ -17,6 +17,7 @@ TICK_S = 0.02
 TICKS_PER_SENSOR_READ = 5  # a block costs much the same whatever its length
 READ_S = TICK_S * TICKS_PER_SENSOR_READ
 STRAGGLER_S = 0.04
+DOZE_S, LOOK_IN_S, DOZING_WAIT_S = 10.0, 0.6, 1.0
 MAX_BACKLOG_S = 60.0
 HUNG_WAITS = 200  # at least 20 s, where a stuck I²C transfer gives up after one
 
@@ -51,6 +52,9 @@ class InputsInTurn:
             if (presses := self._buttons.poll(self._hardware.now_s())) or is_due:
                 return [*readings, *presses]
 
+    def doze(self, is_dozing: bool) -> None:
+        """There is no battery to save."""
+
     def close(self) -> None:
         """Nothing runs by itself."""
 
@@ -64,7 +68,9 @@ class Inputs:
         self._backlog: queue.Queue[tuple[str | None, Sequence[Input] | Exception]] = queue.Queue(
             round(MAX_BACKLOG_S / READ_S) * max(len(sensors), 1)
         )
-        self._closing = threading.Event()
+        self._closing, self._awake = threading.Event(), threading.Event()
+        self._awake.set()
+        self._looked_in_s = dict.fromkeys(self._unheard_waits, 0.0)
         self._threads = [self._start(sensor.name, partial(self._read, sensor)) for sensor in sensors]
         self._threads.append(self._start(None, self._presses))
 
@@ -72,7 +78,7 @@ class Inputs:
         """A press at once. Otherwise a reading of every sensor that is on time, which may be empty."""
         inputs: list[Input] = []
         awaited = set(self._unheard_waits)
-        end_s = time.monotonic() + READ_S + STRAGGLER_S
+        end_s = time.monotonic() + (READ_S + STRAGGLER_S if self._awake.is_set() else DOZING_WAIT_S)
         with suppress(queue.Empty):
             while True:
                 name, batch = self._backlog.get(timeout=max(0.0, end_s - time.monotonic()))
@@ -86,14 +92,22 @@ class Inputs:
                 end_s = min(end_s, time.monotonic() + STRAGGLER_S)
                 if not awaited:
                     break
-        for name in awaited:
+        for name in awaited if self._awake.is_set() else ():
             self._unheard_waits[name] += 1
             if self._unheard_waits[name] > HUNG_WAITS:
                 raise HardwareError(f"{name}: its driver has hung; switch the box off and on")
         return inputs
 
+    def doze(self, is_dozing: bool) -> None:
+        """To save the battery, a sensor that works is then only looked in on now and again."""
+        if is_dozing:
+            self._awake.clear()
+        else:
+            self._awake.set()
+
     def close(self) -> None:
         self._closing.set()
+        self._awake.set()
         for thread in self._threads:
             thread.join(timeout=2)
 
@@ -113,8 +127,13 @@ class Inputs:
     def _read(self, sensor: Sensor) -> Sequence[Input]:
         """All sensors keep to one beat, so that the box wakes once for them."""
         hardware = self._hardware
+        has_been_heard = hardware.now_s() - self._looked_in_s[sensor.name] > LOOK_IN_S
+        if has_been_heard and not (self._awake.is_set() or sensor.problem):
+            self._awake.wait(DOZE_S)
+            self._looked_in_s[sensor.name] = hardware.now_s()
+            sensor.resume(hardware.now_s())
         due_s = (hardware.now_s() // READ_S + 1) * READ_S
-        while sensor.watch_s and due_s - hardware.now_s() > sensor.watch_s:
+        while sensor.watch_s and due_s - hardware.now_s() > 1.1 * sensor.watch_s:
             hardware.sleep(sensor.watch_s)
             sensor.watch(hardware.now_s())
         hardware.sleep(max(0.0, due_s - hardware.now_s()))

@@ -72,6 +72,11 @@ class Mpu6050(Sensor):
             # A failed read may have taken part of a frame, so the FIFO cannot be trusted either.
             return self._start_over(now_s, "unplugged", no_answer(self.address, error))
 
+    def resume(self, now_s: float) -> None:
+        super().resume(now_s)
+        if self._step == self._drain:
+            self._step = self._drop_backlog
+
     def close(self) -> None:
         self._bus.close()
 
@@ -103,6 +108,11 @@ class Mpu6050(Sensor):
         self._restart_fifo(now_s)
         if not self._settings_hold():
             return self._start_over(now_s, "sensor_reset", "does not keep its settings; check its power")
+        self._step = self._drain
+        return []
+
+    def _drop_backlog(self, now_s: float) -> list[Reading]:
+        self._restart_fifo(now_s)
         self._step = self._drain
         return []
 

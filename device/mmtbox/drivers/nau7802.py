@@ -21,6 +21,7 @@ RATE_HZ = 80
 STREAM = Stream(FORCE, FORCE_CHANNELS, FORCE_UNITS, RATE_HZ)
 SATURATED_COUNTS = 2**23 - 2**12
 SETTLING_S, CALIBRATION_S, RETRY_S = 0.6, 1.0, 0.25
+WATCH_S = 0.01  # a result lasts 12.5 ms
 DISCARDED_RESULTS = 6
 BRIDGED_S = 0.25  # a longer run of missed results is a gap
 
@@ -28,11 +29,9 @@ BRIDGED_S = 0.25  # a longer run of missed results is a gap
 class Nau7802(Sensor):
     """Delivers newtons from its first result on, evenly spaced. Results that it missed count as `lost`."""
 
-    watch_s = 0.005
-
     def __init__(self, bus: Any, counts_per_n: float) -> None:
         super().__init__(FORCE)
-        self._bus, self.counts_per_n = bus, counts_per_n
+        self._bus, self.counts_per_n, self.watch_s = bus, counts_per_n, WATCH_S
         self.recent_counts: deque[int] = deque(maxlen=RATE_HZ)  # for calibrating
         self._step = self._reset
         self._due_s = self._heard_s = 0.0
@@ -53,6 +52,10 @@ class Nau7802(Sensor):
         self._resample()
         events, self._events = self._events, []
         return events
+
+    def resume(self, now_s: float) -> None:
+        super().resume(now_s)
+        self._results, self._heard_s = [], now_s
 
     def close(self) -> None:
         self._bus.close()
@@ -130,13 +133,14 @@ class Nau7802(Sensor):
         if len(self._results) < 2:
             return
         times_s, counts = np.array(self._results).T
-        start_s = float(times_s[0]) if self._broken else self._end_s
+        start_s = float(times_s[0]) if self._broken or self._was_unread else self._end_s
         grid_s = start_s + np.arange(math.floor((times_s[-1] - start_s) * RATE_HZ) + 1) / RATE_HZ
         self._results = self._results[-1:]
         if len(grid_s) and self.counts_per_n:
             force_n = np.interp(grid_s, times_s, counts) / self.counts_per_n
             block = Block(STREAM, start_s, 1 / RATE_HZ, force_n[:, np.newaxis].astype(np.float32))
             self._broken, self.problem, self._end_s = False, None, block.end_s
+            self._was_unread = False
             self.delivered += len(block)
             self._events.append(block)
 

@@ -25,6 +25,7 @@ class Sensor:
         self._clock: SampleClock | None = None
         self._clock_stream: Stream | None = None
         self._broken = True
+        self._was_unread = False
         self._cause: str | None = None
         self._end_s = -math.inf
 
@@ -33,6 +34,10 @@ class Sensor:
 
     def watch(self, now_s: float) -> None:
         """Fetches what the next `poll` will deliver."""
+
+    def resume(self, now_s: float) -> None:
+        """After a time in which nobody wanted its samples. They are passed over, and not counted as lost."""
+        self._was_unread = True
 
     def close(self) -> None:
         raise NotImplementedError
@@ -46,17 +51,18 @@ class Sensor:
     def _deliver(self, stream: Stream, values: Floats, now_s: float, lost: int = 0) -> list[Reading]:
         events: list[Reading] = []
         block: Block
-        if self._broken or self._clock is None:
+        if self._broken or self._was_unread or self._clock is None:
             same = self._clock is not None and stream == self._clock_stream
             self._clock = SampleClock(stream, self._clock.period_s if same and self._clock else None)
             block = self._clock.stamp(values, now_s, not_before_s=self._end_s)
-            if self.delivered:
+            if self.delivered and not self._was_unread:
                 block = replace(block, lost=round((block.start_s - self._end_s) / block.period_s))
         else:
             if lost:
                 events.append(Gap(self.name, self._end_s, "lost_samples"))
             block = self._clock.stamp(values, now_s, lost)
         self._broken, self.problem, self._clock_stream, self._end_s = False, None, stream, block.end_s
+        self._was_unread = False
         self.delivered += len(block)
         self.lost += block.lost
         return [*events, block]

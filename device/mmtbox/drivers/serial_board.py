@@ -2,8 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-
-import serial
+from typing import Any
 
 from mmtbox.core.settings import EmgSettings
 from mmtbox.core.streams import EMG
@@ -12,7 +11,11 @@ from mmtbox.drivers.sensor import Reading, Sensor
 RETRY_S, SILENT_S, REOPEN_S = 0.25, 0.25, 5.0
 KERNEL_BYTES = 4096  # past this a USB bridge is throttled, and drops what the board sends
 MAX_READS = 256
+STALE_POLLS = 2  # the kernel's backlog, and then what the bridge held back
 RATE_LIMITS_HZ = (970, 10_300)
+
+
+Port = Any  # pyserial's, which is loaded only to open one
 
 
 class SerialBoard(Sensor):
@@ -21,9 +24,10 @@ class SerialBoard(Sensor):
     ) -> None:
         super().__init__(name)
         self._settings, self._find_port = settings, find_port
-        self._port: serial.Serial | None = None
+        self._port: Port | None = None
         self._due_s = self._heard_s = 0.0
         self._unread: list[bytes] = []
+        self._stale_polls = 0
         self._expect(settings.baud / 10)
 
     def watch(self, now_s: float) -> None:
@@ -35,9 +39,17 @@ class SerialBoard(Sensor):
         try:
             if self._port is None and now_s >= self._due_s:
                 self._open(now_s)
+            if self._port and self._stale_polls:
+                self._stale_polls, self._heard_s = self._stale_polls - 1, now_s
+                self._read_all(self._port)
+                return []
             return self._receive(self._port, now_s) if self._port else []
         except (OSError, ValueError) as error:
             return self._hang_up(now_s, f"{error}; check the USB cable")
+
+    def resume(self, now_s: float) -> None:
+        super().resume(now_s)
+        self._stale_polls = STALE_POLLS
 
     def close(self) -> None:
         port, self._port, self._unread = self._port, None, []
@@ -52,10 +64,12 @@ class SerialBoard(Sensor):
         """The port has just been opened, and any board may be on it."""
         raise NotImplementedError
 
-    def _receive(self, port: serial.Serial, now_s: float) -> list[Reading]:
+    def _receive(self, port: Port, now_s: float) -> list[Reading]:
         raise NotImplementedError
 
     def _open(self, now_s: float) -> None:
+        import serial
+
         path = self._find_port(self._settings.port)
         if path is None:
             raise OSError("no USB serial port")
@@ -84,12 +98,12 @@ class SerialBoard(Sensor):
     def _wrong_channels(self, channels: int) -> str:
         return f"sends {channels} channels for {len(self._settings.muscles)} muscles; check [emg] muscles"
 
-    def _drain(self, port: serial.Serial) -> None:
+    def _drain(self, port: Port) -> None:
         """The kernel hands over a backlog one buffer at a time."""
         while len(self._unread) < MAX_READS and (part := port.read(KERNEL_BYTES)):
             self._unread.append(part)
 
-    def _read_all(self, port: serial.Serial) -> bytes:
+    def _read_all(self, port: Port) -> bytes:
         self._drain(port)
         parts, self._unread = self._unread, []
         return b"".join(parts)

@@ -4,12 +4,11 @@ from collections import Counter
 from itertools import groupby
 
 import numpy as np
-import serial
 
 from mmtbox.core.streams import Floats, Stream, emg_stream
 from mmtbox.drivers.sample_clock import MAX_RATE_ERROR
 from mmtbox.drivers.sensor import Reading
-from mmtbox.drivers.serial_board import RATE_LIMITS_HZ, SILENT_S, SerialBoard
+from mmtbox.drivers.serial_board import RATE_LIMITS_HZ, SILENT_S, Port, SerialBoard
 from mmtbox.drivers.text_lines import LineReader, Row
 from mmtbox.signals.envelope import is_envelope
 
@@ -30,7 +29,11 @@ class TextBoard(SerialBoard):
         self._is_envelope = False
         self._garbled = 0
 
-    def _receive(self, port: serial.Serial, now_s: float) -> list[Reading]:
+    def resume(self, now_s: float) -> None:
+        super().resume(now_s)
+        self._window_start_s = None
+
+    def _receive(self, port: Port, now_s: float) -> list[Reading]:
         rows = self._reader.feed(self._read_all(port))
         if any(rows):
             self._heard_s = now_s

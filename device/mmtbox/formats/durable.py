@@ -1,19 +1,26 @@
 """Writing files so that a power cut leaves the old one or the new, never a part of either."""
 
-import fcntl
+import errno
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-PARTIAL = ".partial"
+PARTIAL, LOCK_FILE = ".partial", ".lock"
 
 
 def sync_folder(folder: Path) -> None:
-    descriptor = os.open(folder, os.O_RDONLY)
+    """Windows cannot open a folder, and some network drives cannot sync one; there a rename must do."""
+    try:
+        descriptor = os.open(folder, os.O_RDONLY)
+    except PermissionError:
+        return
     try:
         os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):
+            raise
     finally:
         os.close(descriptor)
 
@@ -34,14 +41,28 @@ def share(path: Path, group_bits: int = 0o060) -> None:
 @contextmanager
 def sole_writer(folder: Path) -> Iterator[None]:
     """Waits for any other, and removes the drafts that a killed one left."""
-    lock = os.open(folder, os.O_RDONLY)
-    try:
-        fcntl.flock(lock, fcntl.LOCK_EX)
+    with _locked(folder):
         for leftover in folder.glob(f".*{PARTIAL}"):
             leftover.unlink()
         yield
-    finally:
-        os.close(lock)
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """The folder itself where that can be, since a lock file would belong to one of the box's two users."""
+    with ExitStack() as stack:
+        try:
+            import fcntl
+
+            descriptor = os.open(folder, os.O_RDONLY)
+        except (ImportError, PermissionError):
+            from filelock import FileLock
+
+            stack.enter_context(FileLock(folder / LOCK_FILE))
+        else:
+            stack.callback(os.close, descriptor)
+            fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
 
 
 @contextmanager
@@ -63,5 +84,5 @@ def write_durably(path: Path, content: bytes, shared: bool = False) -> None:
     """With `shared`, the file's group may read it, whatever the writer's umask."""
     with replacing(path) as file:
         if shared:
-            os.fchmod(file.fileno(), 0o664)
+            Path(file.name).chmod(0o664)
         file.write(content)

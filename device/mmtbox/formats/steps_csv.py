@@ -2,12 +2,14 @@
 
 import unicodedata
 from collections.abc import Iterable, Iterator
+from itertools import islice
 from pathlib import Path
 
 from mmtbox.core.errors import DataError, suggest
 from mmtbox.core.streams import STEPS, Mark
+from mmtbox.formats.cells import TIME, name_and_unit, number_in, unit_of
 from mmtbox.formats.durable import write_durably
-from mmtbox.formats.numeric_csv import TIME, number_in, read_layout, split_line
+from mmtbox.formats.table import Table, is_comment, read_table
 from mmtbox.formats.units import TIME_UNITS
 
 MAX_STEPS = 10_000
@@ -38,31 +40,34 @@ def read_steps(path: Path, span_s: tuple[float, float]) -> tuple[Mark, ...]:
 
 def _rows(path: Path) -> Iterator[tuple[str, float, str]]:
     """Each row's place, its time in seconds, and its step as typed."""
-    layout = read_layout(path)
-    names = [name for name, _ in layout.headings]
-    if "step" not in names:
-        raise DataError(f"{path}: has no column step; its header must be time_s,step")
-    if len(layout.body) > MAX_STEPS:
+    table = read_table(path)
+    header_line, headings = _header(table)
+    names = [name for name, _ in headings]
+    rows = (row for row in table.rows() if row[0] > header_line and not is_comment(row[1][0]))
+    if len(body := list(islice(rows, MAX_STEPS + 1))) > MAX_STEPS:
         raise DataError(f"{path}: has more than {MAX_STEPS} rows; keep only those where the step changes")
-    unit = layout.headings[names.index(TIME)][1] or "s"
-    for index in layout.body:
-        place, cells = f"{path}, line {index + 1}", split_line(layout.lines[index], layout.delimiter)
+    unit = dict(headings)[TIME] or "s"
+    for line, cells in body:
         if any(cell.strip() for cell in cells[len(names) :]):
-            raise DataError(
-                f"{place}: has {len(cells)} values for {len(names)} columns; "
-                "mend the row, or separate with semicolons if the times have decimal commas"
-            )
+            raise table.too_wide(line, len(cells), len(names))
         row = dict(zip(names, (unicodedata.normalize("NFKC", cell) for cell in cells), strict=False))
         time, step = (row.get(name, "").strip(" \t'\"\u200b").lower() for name in (TIME, "step"))
-        if index == layout.body[0] and time.strip("()[]") in TIME_UNITS:
-            unit = time.strip("()[]")
+        if line == body[0][0] and unit_of(time) in TIME_UNITS:
+            unit = unit_of(time)
             continue
         if unit not in TIME_UNITS:
             raise DataError(f"{path}: its times have the unit '{unit}'; use {', '.join(TIME_UNITS)}")
-        try:
-            yield place, number_in(time) * TIME_UNITS[unit], step
-        except ValueError:
-            raise DataError(f"{place}: {time[:30]!r} is not a time; give it in seconds") from None
+        if (number := number_in(time)) is None or not time:
+            raise DataError(f"{path}, line {line}: {time[:30]!r} is not a time; give it in seconds")
+        yield f"{path}, line {line}", number * TIME_UNITS[unit], step
+
+
+def _header(table: Table) -> tuple[int, list[tuple[str, str]]]:
+    for line, cells in table.top:
+        headings = [name_and_unit(cell) for cell in cells]
+        if dict(headings).keys() >= {TIME, "step"}:
+            return line, headings
+    raise DataError(f"{table.path}: has no column step, or no time; its header must be time_s,step")
 
 
 def write_steps(steps: Iterable[Mark], path: Path) -> None:

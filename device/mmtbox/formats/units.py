@@ -1,4 +1,4 @@
-"""Bringing numbers into mV, g and °/s: by a stated unit, or by physics where that leaves no doubt."""
+"""Bringing each column into mV, g, °/s or N: by its stated unit, or by physics where that leaves no doubt."""
 
 import math
 import re
@@ -17,40 +17,36 @@ from mmtbox.core.streams import (
     IMU_CHANNELS,
     IMU_UNITS,
     Floats,
-    Mask,
     Stream,
 )
-from mmtbox.formats.numeric_csv import TIME, NumericTable, unit_of
+from mmtbox.formats.cells import TIME, unit_of
+from mmtbox.formats.lazy import Lazy
+from mmtbox.formats.sensor_csv import Signals
 from mmtbox.signals.quality import dead_samples
 
 DEG_PER_RAD = math.degrees(1)
 
-TIME_UNITS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "μs": 1e-6}
-EMG_UNITS = {"mv": 1.0, "v": 1e3, "uv": 1e-3, "μv": 1e-3}
-ACCEL_UNITS = {"g": 1.0, "mg": 1e-3} | dict.fromkeys(("m/s2", "m/s^2", "m/s/s"), 1 / GRAVITY_M_S2)
-GYRO_UNITS = dict.fromkeys(("°/s", "deg/s", "deg/sec", "dps"), 1.0) | {"rad/s": DEG_PER_RAD}
+TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+EMG_UNITS = {"mv": 1.0, "v": 1e3, "uv": 1e-3, "nv": 1e-6}
+ACCEL_UNITS = {"g": 1.0, "mg": 1e-3, "m/s2": 1 / GRAVITY_M_S2, "mm/s2": 1e-3 / GRAVITY_M_S2}
+GYRO_UNITS = {"deg/s": 1.0, "mdeg/s": 1e-3, "rad/s": DEG_PER_RAD}
 FORCE_UNITS = {"n": 1.0, "newton": 1.0, "newtons": 1.0, "dan": 10.0, "kn": 1e3}
-FORCE_UNITS |= dict.fromkeys(("kgf", "kg", "kp"), GRAVITY_M_S2) | dict.fromkeys(
-    ("lbf", "lb", "lbs"), 4.448222
-)
+FORCE_UNITS |= dict.fromkeys(("kgf", "kg", "kp"), GRAVITY_M_S2)
+FORCE_UNITS |= dict.fromkeys(("lbf", "lb", "lbs"), 4.448222)
 _CONVERTIBLE_TO = {"N": FORCE_UNITS, "mV": EMG_UNITS, "g": ACCEL_UNITS, "deg/s": GYRO_UNITS}
 
-LARGEST_EMG_MV = 100.0
-LARGEST_IMU_VALUE = 1e4
+LARGEST_EMG_MV, LARGEST_IMU_VALUE = 100.0, 1e4
+QUIET_MV = (5e-4, 1.5)  # no amplifier is quieter than the one, and no muscle stays louder than the other
+QUIET_SAMPLES = 100
 
 
-def stated(table: NumericTable, names: tuple[str, ...], known: dict[str, float]) -> tuple[Floats, bool]:
-    """These columns converted by the units in their headings, and whether any heading had one."""
-    for name in names:
-        if table.units[name] and table.units[name] not in known:
-            raise DataError(
-                f"{table.path}: column {name} has the unit '{table.units[name]}'; use {', '.join(known)}"
-            )
-    values = np.column_stack([table.columns[name] * known.get(table.units[name], 1.0) for name in names])
-    return values, any(table.units[name] for name in names)
+def stated_factor(table: Signals, name: str, known: dict[str, float]) -> float | None:
+    if (unit := table.units[name]) and unit not in known:
+        raise DataError(f"{table.path}: column {name} has the unit '{unit}'; use {', '.join(known)}")
+    return known.get(unit)
 
 
-def with_force_named(table: NumericTable) -> NumericTable:
+def with_force_named(table: Signals) -> Signals:
     """Its one column with a unit of force, as in "force_n", "Weight (kg)" or "load_lbf", as the pad's."""
     units = {name: unit or re.split("[ _]", name)[-1] for name, unit in table.units.items() if name != TIME}
     forces = [
@@ -67,61 +63,97 @@ def with_force_named(table: NumericTable) -> NumericTable:
     return replace(table, columns=columns, units={TIME: table.units[TIME], channel: units[name]})
 
 
-def in_units_of(stream: Stream, table: NumericTable, usable: Mask) -> Floats:
-    """The usable rows of this stream's columns."""
-    if stream.name == EMG:
-        return _emg_in_mv(table, stream.channels, usable)
-    if stream.units == IMU_UNITS:
-        return _imu_in_g_and_dps(table, usable, stream.rate_hz)
-    columns = [
-        stated(table, (channel,), _CONVERTIBLE_TO.get(unit, {unit_of(unit): 1.0}))[0]
+def factors_of(stream: Stream, table: Signals, values: Lazy, peaks: Floats) -> Floats:
+    """What each of this stream's columns is to be multiplied by."""
+    stated = [
+        stated_factor(table, channel, _CONVERTIBLE_TO.get(unit, {unit_of(unit): 1.0}))
         for channel, unit in zip(stream.channels, stream.units, strict=True)
     ]
-    return np.hstack(columns)[usable]
+    if stream.name == EMG:
+        return _emg_factors(table, dict(zip(stream.channels, stated, strict=True)), values, peaks)
+    factors = np.array([factor or 1.0 for factor in stated])
+    if stream.units == IMU_UNITS:
+        return _imu_factors(table, factors, values.sample(), peaks, stream.rate_hz)
+    return factors
 
 
-def _emg_in_mv(table: NumericTable, muscles: tuple[str, ...], usable: Mask) -> Floats:
-    every_row, has_unit = stated(table, muscles, EMG_UNITS)
-    values: Floats = every_row[usable]
-    peak = float(np.abs(values).max())
-    if peak > 1e7:
-        raise DataError(f"{table.path}: reaches {peak:.3g}, which no sEMG does; check the decimal separator")
-    if has_unit:
-        return values
-    if peak > LARGEST_EMG_MV:
-        table.notes.append(f"{table.path}: reaches {peak:.0f}, too large for mV; read as µV")
-        return values / 1e3
-    # No amplifier is quiet to a twentieth of a microvolt.
-    if 0 < np.median(np.abs(np.diff(values, axis=0))) < 5e-5 and peak < 0.02:
-        table.notes.append(f"{table.path}: reaches only {peak:.2g}, too small for mV; read as volts")
-        return values * 1e3
-    return values
+def _emg_factors(table: Signals, stated: dict[str, float | None], values: Lazy, peaks: Floats) -> Floats:
+    peak_of = dict(zip(stated, peaks.tolist(), strict=True))
+    sample = values.sample()
+    guessed = {
+        name: _guess_emg_unit(table, name, column, peak_of[name])
+        for name, column in zip(stated, sample.T, strict=True)
+        if not stated[name]
+    }
+    # A dead channel beside live ones is as small as volts, and a thousand times it would pass for a muscle.
+    if doubtful := [name for name, unit in guessed.items() if unit == "v" and "mv" in guessed.values()]:
+        table.notes.append(f"{table.path}: {', '.join(doubtful)} is dead, or else needs (V) after its name")
+        guessed |= dict.fromkeys(doubtful, "mv")
+    for unit, words in (("uv", "too large for mV; read as µV"), ("v", "too small for mV; read as volts")):
+        if names := [name for name in guessed if guessed[name] == unit]:
+            table.notes.append(f"{table.path}: {', '.join(names)}: {words}")
+    factors = np.array([stated[name] or EMG_UNITS[guessed.get(name) or "mv"] for name in stated])
+    if (peaks * factors).max() > 1e7:
+        peak_mv = (peaks * factors).max()
+        raise DataError(
+            f"{table.path}: reaches {peak_mv:.3g}, which no sEMG does; check the decimal separator"
+        )
+    swings_mv = np.ptp(sample, axis=0) * factors / 2
+    if swings_mv.max() > LARGEST_EMG_MV:
+        table.notes.append(
+            f"{table.path}: {list(stated)[swings_mv.argmax()]} swings by {swings_mv.max():.0f} mV, "
+            "which no sEMG does; if that is after an amplifier, give its gain to `mmtlab import --gain`"
+        )
+    return factors
 
 
-def _imu_in_g_and_dps(table: NumericTable, usable: Mask, rate_hz: float) -> Floats:
-    accel, accel_stated = stated(table, IMU_CHANNELS[:3], ACCEL_UNITS)
-    gyro, gyro_stated = stated(table, IMU_CHANNELS[3:], GYRO_UNITS)
-    values: Floats = np.hstack([accel, gyro])[usable]
-    alive = ~dead_samples(values)
-    if not alive.any():
-        return np.zeros_like(values)  # the grader names this fault
+def _guess_emg_unit(table: Signals, name: str, sample: Floats, peak: float) -> str | None:
+    """From this column alone. None if it is constant."""
+    if not np.ptp(sample):
+        return None
+    if peak > LARGEST_EMG_MV and sample.min() >= 0 and not (sample % 1).any():
+        raise DataError(
+            f"{table.path}: {name} is in whole counts of unknown size; use `mmtlab import --emg-unit`"
+        )
+    stretches = np.array_split(sample, max(1, len(sample) // QUIET_SAMPLES))
+    quiet = np.percentile([spread for each in stretches if (spread := each.std())] or [sample.std()], 10)
+    if peak > LARGEST_EMG_MV or quiet > QUIET_MV[1]:
+        return "uv"
+    return "v" if quiet < QUIET_MV[0] and peak < 0.02 else "mv"
+
+
+def _imu_factors(table: Signals, factors: Floats, sample: Floats, peaks: Floats, rate_hz: float) -> Floats:
+    accel_stated, gyro_stated = (_is_stated(table, axes, factors) for axes in (ACCEL, GYRO))
+    sample = sample[~dead_samples(sample * factors)]
+    if not len(sample):
+        return np.zeros_like(factors)  # the grader names this fault
     # A fast swing adds its own acceleration to most samples, so the lower quartile is nearest to gravity.
-    gravity = float(np.percentile(np.linalg.norm(values[alive, ACCEL], axis=1), 25))
+    gravity = float(np.percentile(np.linalg.norm((sample * factors)[:, ACCEL], axis=1), 25))
     if not accel_stated and 0.4 < gravity / GRAVITY_M_S2 < 3:
         table.notes.append(f"{table.path}: gravity measures {gravity:.1f}; acceleration read as m/s²")
-        values[:, ACCEL] /= GRAVITY_M_S2
+        factors[ACCEL] /= GRAVITY_M_S2
     elif not 0.4 < gravity < 3:
         raise DataError(
             f"{table.path}: gravity measures {gravity:.3g} in ax, ay, az; give them in g, gravity included"
         )
-    if np.abs(values).max() > LARGEST_IMU_VALUE:
-        raise DataError(f"{table.path}: reaches {np.abs(values).max():.3g}; give g and °/s, not raw counts")
-    if not gyro_stated and alive.sum() >= rate_hz:
-        values[:, GYRO] *= _gyro_factor(table, values[alive], rate_hz)
-    return values
+    if (peak := (peaks * factors).max()) > LARGEST_IMU_VALUE:
+        raise DataError(f"{table.path}: reaches {peak:.3g}; give g and °/s, not raw counts")
+    if not gyro_stated and len(sample) >= rate_hz:
+        factors[GYRO] *= _gyro_factor(table, sample * factors, rate_hz)
+    return factors
 
 
-def _gyro_factor(table: NumericTable, values: Floats, rate_hz: float) -> float:
+def _is_stated(table: Signals, axes: slice, factors: Floats) -> bool:
+    """One axis's unit says nothing of another's."""
+    unstated = [name for name in IMU_CHANNELS[axes] if not table.units[name]]
+    if unstated and (factors[axes] != 1).any():
+        raise DataError(
+            f"{table.path}: {unstated[0]} has no unit, and another axis has; state it for all three"
+        )
+    return len(unstated) < 3
+
+
+def _gyro_factor(table: Signals, values: Floats, rate_hz: float) -> float:
     """Compares the gyro with how fast gravity turns in the accelerometer."""
     smooth = ndimage.uniform_filter1d(values, max(1, round(0.3 * rate_hz)), axis=0, mode="nearest")
     up = smooth[:, ACCEL] / np.maximum(np.linalg.norm(smooth[:, ACCEL], axis=1, keepdims=True), 1e-9)

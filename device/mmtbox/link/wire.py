@@ -23,7 +23,7 @@ class Wire:
         try:
             self._outgoing.write(json.dumps(message).encode() + b"\n" + payload)
             self._outgoing.flush()
-        except (BrokenPipeError, ConnectionResetError):
+        except OSError:  # on Windows, a closed pipe is an invalid argument
             raise EOFError from None
 
     def receive(self) -> dict[str, Any]:

@@ -1,7 +1,6 @@
 """The data folder, as the running box uses it."""
 
 import errno
-import fcntl
 import logging
 import os
 import shutil
@@ -42,6 +41,8 @@ class Card:
     """The data folder, held by one running box. Simulated and real exams never see each other."""
 
     def __init__(self, data_dir: Path, simulated: bool, min_free_mb: int, threaded: bool = False) -> None:
+        import fcntl  # late, so that the commands for a laptop load without it
+
         self._data_dir, self._simulated, self._min_free_mb = data_dir, simulated, min_free_mb
         self._folder, self._damaged = data_dir / EXAMS, data_dir / DAMAGED
         self.scribe = Scribe(threaded)

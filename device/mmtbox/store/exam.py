@@ -202,7 +202,8 @@ def _block(stream: Stream, start_s: float, period_s: float, lost: int, samples: 
 
 def _read_only_uri(path: Path) -> str:
     """To read a file that expects a log and has none, SQLite would make one, and leave it as the reader's."""
-    uri = f"{path.resolve().as_uri()}?mode=ro"
+    # SQLite wants a Windows share's server in the path, not as the host.
+    uri = re.sub("^file://(?!/)", "file:////", path.resolve().as_uri()) + "?mode=ro"
     if Path(f"{path}-wal").exists():
         return uri
     with path.open("rb") as file:

@@ -32,7 +32,7 @@ def shipped_model(name: str) -> Model:
 
 def model_paths(given: Path) -> list[Path]:
     """The file, or each model in the folder."""
-    paths = sorted(given.glob("*.onnx")) if given.is_dir() else [given]
+    paths = sorted(given.glob("[!.]*.onnx")) if given.is_dir() else [given]
     if not paths:
         raise ModelError(f"{given}: holds no .onnx file; give the folder that `--out` named in training")
     return paths

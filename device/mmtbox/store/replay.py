@@ -1,6 +1,6 @@
 """Results again from files, with the code that gives them at the bedside."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +8,8 @@ from mmtbox.core.errors import ExamError
 from mmtbox.core.model import Model, require
 from mmtbox.core.result import Result
 from mmtbox.core.settings import STRENGTH, Settings
-from mmtbox.formats.recording import Recording
+from mmtbox.core.streams import Event
+from mmtbox.formats.recording import Recording, Samples
 from mmtbox.signals.motion import Trace
 from mmtbox.store.exam import Exam
 from mmtbox.store.model_files import shipped_model
@@ -63,7 +64,7 @@ def analyse(
     return replay(task_of(source, model), source, model, settings)
 
 
-def task_of(source: Recording | Exam, model: Model | None) -> Task:
+def task_of(source: Samples | Exam, model: Model | None) -> Task:
     if isinstance(source, Exam):
         return task_named(source.task)
     return TASKS[model.task if model else STRENGTH]
@@ -71,12 +72,13 @@ def task_of(source: Recording | Exam, model: Model | None) -> Task:
 
 def replay(
     task: Task,
-    source: Recording | Exam,
+    source: Samples | Exam,
     model: Model | None,
     settings: Settings | None,
     position: str | None = None,
     trace: Trace | None = None,
     test: str | None = None,
+    watch: Callable[[Iterable[Event]], Iterable[Event]] = iter,
 ) -> list[Any]:
     models = _models(task, source, model)
     if isinstance(source, Exam):
@@ -99,15 +101,15 @@ def replay(
     )
     analyser = task.analyser(setup)
     events = source.events() if isinstance(source, Exam) else task.events_of(source, setup)
-    results = [result for event in events for result in analyser.push(event)]
+    results = [result for event in watch(events) for result in analyser.push(event)]
     # If the power went mid-exam, what was still open then was never an attempt, or a grade.
-    if isinstance(source, Recording) or source.finished:
+    if isinstance(source, Samples) or source.finished:
         results += analyser.finish()
     latest = {result.number: result for result in results}
     return [latest[number] for number in sorted(latest)]
 
 
-def _models(task: Task, source: Recording | Exam, given: Model | None) -> dict[str, Model]:
+def _models(task: Task, source: Samples | Exam, given: Model | None) -> dict[str, Model]:
     if task.model is None:
         return {}
     models = [require(given, task.model)] if given else []

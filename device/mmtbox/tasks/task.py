@@ -9,7 +9,7 @@ from mmtbox.core.model import Model
 from mmtbox.core.result import Result, Row
 from mmtbox.core.settings import Settings
 from mmtbox.core.streams import Event
-from mmtbox.formats.recording import Recording
+from mmtbox.formats.recording import Samples
 from mmtbox.signals.motion import Trace
 from mmtbox.ui.flow import Context, Opening, Step
 
@@ -55,7 +55,7 @@ class Task:
     kinds: Callable[[Settings, Mapping[str, Model]], Mapping[str, Kind]] = lambda settings, models: {}
     resumable: bool = False
     is_partial: Callable[[Sequence[Any]], bool] = lambda results: False  # resumable even though finished
-    events_of: Callable[[Recording, Setup], Iterable[Event]] = lambda recording, setup: recording.events()
+    events_of: Callable[[Samples, Setup], Iterable[Event]] = lambda recording, setup: recording.events()
     best: Callable[[Sequence[Any]], Result | None] = lambda results: None  # the box remembers this one
     outcome: Callable[[Sequence[Any]], str | None] = lambda results: None  # the exam in a few characters
     closing_lines: Callable[[Sequence[Any]], Iterable[str]] = lambda results: ()  # after them, in a terminal

@@ -54,6 +54,7 @@ class Context:
 
 class Step:
     state = "waiting"
+    is_idle = False  # whether it needs no samples, so that the box may doze
 
     def __init__(self, context: Context) -> None:
         self.context = context
@@ -88,6 +89,8 @@ class Opening:
 
 class Message(Step):
     """Shows a screen until OK is pressed. `card_problem` is set if that is why no exam could be taken."""
+
+    is_idle = True
 
     def __init__(self, context: Context, screen: Screen, then: Step, card_problem: str | None = None) -> None:
         super().__init__(context)

@@ -17,6 +17,7 @@ from mmtlab.core.outputs import writing_to
 
 FORMAT_VERSION = 2  # adds `step` and `final`
 MAX_BYTES = 10_000_000
+CORRECTIONS = "corrections"
 
 
 @dataclass(frozen=True, order=True)
@@ -58,7 +59,7 @@ class Correction:
 
 
 def _path(archive: Path, exam: Exam) -> Path:
-    return archive / "corrections" / f"{exam.id}.json"
+    return archive / CORRECTIONS / f"{exam.id}.json"
 
 
 def read_corrections(archive: Path, exam: Exam) -> tuple[Correction, ...]:

@@ -6,13 +6,16 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from mmtbox.core.errors import DataError, ExamError
-from mmtbox.formats.recording import Recording, recording_of
+from mmtbox.formats.joining import samples_of
+from mmtbox.formats.recording import Samples
 from mmtbox.store.exam import Exam, read_exam
 from mmtbox.store.exam_folder import EXAMS, ExamName, list_exams, read_box_id
-from mmtlab.archive.corrections import Correction, Patient, corrected, read_corrections
+from mmtlab.archive.corrections import CORRECTIONS, Correction, Patient, corrected, read_corrections
 from mmtlab.core.progress import counted
 
 log = logging.getLogger(__name__)
@@ -28,19 +31,28 @@ class Entry:
     patient: Patient
     corrections: tuple[Correction, ...]
 
-    def samples(self) -> Recording:
+    def samples(self) -> Samples:
         """Empty if they are damaged, since the results may still be whole."""
         try:
-            return recording_of(self.exam.events())
+            return samples_of(self.exam.events())
         except ExamError:
             log.warning("%s: its samples are damaged; pull it again with --verify", self.exam.path)
-            return Recording({})
+            return Samples({})
 
 
 def read_entry(archive: Path, path: Path) -> Entry:
     exam = read_exam(path)
     corrections = read_corrections(archive, exam)
     return Entry(*corrected(exam, corrections), corrections)
+
+
+def stamp_of(path: Path) -> list[int]:
+    """Changes when the file does. Empty if there is none."""
+    try:
+        found = path.stat()
+    except OSError:
+        return []
+    return [found.st_size, found.st_mtime_ns, found.st_ctime_ns]
 
 
 class Archive:
@@ -52,8 +64,10 @@ class Archive:
         self.folder = folder
         self.left_out: Counter[str] = Counter()
         self._ordered: dict[Patient, list[Path]] = {}
+        # By file: its stamps, id, patient, box and start. Given those of an earlier run, it opens fewer.
+        self.known: dict[str, list[Any]] = {}
         try:
-            data_dirs = [folder, *sorted((folder / BOXES).glob("*"))]
+            data_dirs = [folder, *sorted((folder / BOXES).glob("[0-9a-f]*"))]
             self._paths = [
                 each / EXAMS / str(name) for each in data_dirs for name in list_exams(each / EXAMS)
             ]
@@ -82,7 +96,7 @@ class Archive:
             raise DataError(
                 f"{text!r} is not a patient; give a number from 1 to 9999, or BOX-N as in the report"
             )
-        boxes = {path.name for path in (self.folder / BOXES).glob("*")} | {read_box_id(self.folder)}
+        boxes = {path.name for path in (self.folder / BOXES).glob("[0-9a-f]*")} | {read_box_id(self.folder)}
         found = sorted(box for box in boxes if box and box.startswith(typed[1] or usual_box or ""))
         if len(found) != 1:
             raise DataError(
@@ -90,20 +104,40 @@ class Archive:
             )
         return Patient(found[0], int(typed[2]))
 
+    def facts_of(self, path: Path) -> list[Any]:
+        """As in `known`. The stamps are taken first, so that a change meanwhile is seen next time."""
+        key = path.relative_to(self.folder).as_posix()
+        stamps = [
+            stamp_of(each) for each in (path, Path(f"{path}-wal"), *self._corrections[_name(path).short_id])
+        ]
+        if key not in self.known or self.known[key][0] != stamps:
+            entry = read_entry(self.folder, path)
+            exam, patient = entry.exam, entry.patient
+            self.known[key] = [stamps, exam.id, [patient.box, patient.number], exam.box, exam.started]
+        return self.known[key]
+
+    @cached_property
+    def _corrections(self) -> dict[str, list[Path]]:
+        """By the start of the exam's id."""
+        found = defaultdict(list)
+        for path in sorted((self.folder / CORRECTIONS).glob("*.json")):
+            found[path.name[:8]].append(path)
+        return found
+
     def _in_order(self) -> dict[Patient, list[Path]]:
         """The clock decides only between boxes, since it may be wrong."""
         found: dict[Patient, dict[str, list[tuple[str, Path]]]] = defaultdict(lambda: defaultdict(list))
         seen: set[str] = set()
         for path in counted(self._paths, "Reading"):
             try:
-                entry = read_entry(self.folder, path)
+                _, exam_id, patient, box, started = self.facts_of(path)
             except ExamError as error:
                 log.warning("%s; left out", error.problem)
                 self.left_out["unreadable exams"] += 1
                 continue
-            if entry.exam.id not in seen:
-                seen.add(entry.exam.id)
-                found[entry.patient][entry.exam.box].append((entry.exam.started, path))
+            if exam_id not in seen:
+                seen.add(exam_id)
+                found[Patient(*patient)][box].append((started, path))
         return {key: [path for _, path in heapq.merge(*found[key].values())] for key in sorted(found)}
 
     def patients(self, simulated: bool) -> dict[Patient, list[Path]]:

@@ -1,5 +1,6 @@
 """Reaching a box: through the system's OpenSSH, or as a card in a reader."""
 
+import os
 import re
 import shlex
 import subprocess
@@ -19,14 +20,27 @@ MAX_BANNER_LINES = 1000
 _SSH_OPTIONS = ("-T", "-o", "ConnectTimeout=15", "-o", "ServerAliveInterval=10")
 _SSH_FAULTS = {
     r"host key verification|identification has changed": (
-        "its host key is unknown or has changed; log in once with ssh, and check the fingerprint"
+        "its host key is unknown or has changed",
+        "log in once with ssh, and check the fingerprint",
+    ),
+    r"load key|identity file .* not accessible|unprotected private key": (
+        "ssh cannot use your key",
+        "check its path, and that only you may read it",
     ),
     r"permission denied \(|too many authentication": (
-        "refused your key or password; check the user name, and add your key with ssh-copy-id"
+        "refused your key or password",
+        "check the user name, and add your key with ssh-copy-id",
     ),
-    r"could not resolve|invalid characters": "no host has that name; check it, or give the box's address",
-    r"connect to host": "cannot be reached; check that the box is on, with SSH enabled, and on this network",
-    r"invalid choice: 'transfer'": "its mmtbox is too old; upgrade it with scripts/install_pi.sh",
+    r"could not resolve|invalid characters": ("no host has that name", "check it, or give the box's address"),
+    r"connect to host": (
+        "cannot be reached",
+        "check that the box is on, with SSH enabled, and on this network",
+    ),
+    r"bad configuration|unknown option|bad port|can't open user config": (
+        "ssh refuses its options",
+        "check --ssh",
+    ),
+    r"invalid choice: 'transfer'": ("its mmtbox is too old", "upgrade it with scripts/install_pi.sh"),
 }
 _NO_COMMAND = (126, 127)
 
@@ -70,21 +84,48 @@ def connect(host: str, route: Route) -> Iterator[Connection]:
 
 
 def _plan(host: str, route: Route) -> tuple[list[str], Route]:
-    folder = Path(host)
-    if host.startswith("ssh://") or ("/" not in host and not (host and (folder / "box-id").exists())):
-        try:
-            ssh = shlex.split(route.ssh)
-        except ValueError as error:
-            raise TransferError(f"--ssh cannot be read ({error}); check its quotes") from None
-        return [*ssh, *_SSH_OPTIONS, "--", host, f"{shlex.quote(route.mmtbox)} transfer"], route
+    if not _is_folder(host):
+        # The box's shell must see a leading ~ unquoted.
+        home, command = ("~/", route.mmtbox[2:]) if route.mmtbox.startswith("~/") else ("", route.mmtbox)
+        return [
+            *_words_of(route.ssh),
+            *_SSH_OPTIONS,
+            "--",
+            host,
+            f"{home}{shlex.quote(command)} transfer",
+        ], route
+    folder = Path(f"{host}/" if host.endswith(":") else host)  # "E:" alone is that drive's current folder
     if not folder.is_dir():
         raise TransferError("no such folder; give a host, or the folder where the card is mounted")
     on_card, config = (folder / path.relative_to("/") for path in (SYSTEM_DATA_DIR, SYSTEM_CONFIG))
-    data_dir = folder / route.data_dir.lstrip("/") if route.data_dir else on_card
+    data_dir = folder / route.data_dir.lstrip("/\\") if route.data_dir else on_card
     return [sys.executable, "-m", "mmtbox", "transfer"], Route(
         data_dir=str((data_dir if route.data_dir or on_card.is_dir() else folder).absolute()),
         config=route.config or (str(config) if config.exists() else None),
     )
+
+
+def _is_folder(host: str) -> bool:
+    """A backslash makes it one, except in a user's name such as WARD\\ann@box."""
+    if host.startswith("ssh://") or not host:
+        return False
+    has_drive = re.fullmatch(r"[A-Za-z]:([^:]*)", host) is not None
+    has_backslash = "\\" in host.rpartition("@")[2]
+    return has_drive or has_backslash or "/" in host or Path(host, "box-id").exists()
+
+
+def _words_of(command: str) -> list[str]:
+    """As a shell would split it, but a backslash that escapes no space or quote is a part of a path."""
+    if os.path.isfile(command):  # noqa: PTH113, since a command may be too long for a path
+        return [command]
+    try:
+        words = shlex.split(re.sub(r"""\\(?![ "'])""", "\0", command))
+    except ValueError as error:
+        raise TransferError(f"--ssh cannot be read ({error}); check its quotes") from None
+    if not words:
+        raise TransferError("--ssh is empty; leave it out")
+    words = [word.replace("\0", "\\") for word in words]
+    return [os.path.expanduser(words[0]), *words[1:]]  # noqa: PTH111, which would respell the rest
 
 
 @contextmanager
@@ -124,10 +165,16 @@ def _diagnose(process: "subprocess.Popen[bytes]", messages: IO[bytes]) -> str:
     status = _hang_up(process)
     messages.seek(0)
     text = messages.read(100_000).decode(errors="replace").strip()
+    said = [
+        line for line in text.splitlines() if re.search("[a-z]", line) and "Permanently added" not in line
+    ]
+    last_words = f" ({' '.join(dict.fromkeys(said[-3:]))[-300:]})" if said else ""
     if status in _NO_COMMAND:
-        return "has no mmtbox command; install it with scripts/install_pi.sh, or give its path with --mmtbox"
-    for pattern, fault in _SSH_FAULTS.items():
+        remedy = (
+            "install it with scripts/install_pi.sh, or give its path with --mmtbox, in quotes if it has a ~"
+        )
+        return f"has no mmtbox command{last_words}; {remedy}"
+    for pattern, (fault, remedy) in _SSH_FAULTS.items():
         if re.search(pattern, text, re.IGNORECASE):
-            return fault
-    last_words = f" ({text.splitlines()[-1][:200]})" if text else ""
+            return f"{fault}{last_words}; {remedy}"
     return f"the connection broke off{last_words}; nothing is lost, so run the same command again"

@@ -12,6 +12,7 @@ from mmtlab.cli import clear, correct, deploy, export, fma, import_, intent, pul
 _LAPTOP_MODULES = (
     "c3d",
     "edfio",
+    "filelock",
     "jinja2",
     "joblib",
     "matplotlib",
@@ -19,7 +20,6 @@ _LAPTOP_MODULES = (
     "openpyxl",
     "skl2onnx",
     "sklearn",
-    "tqdm",
 )
 
 

@@ -1,23 +1,26 @@
 """Turn another instrument's export into a recording."""
 
 import argparse
-import logging
 import math
 from collections.abc import Callable
 from pathlib import Path
 
-from mmtbox.core.errors import ConfigError, DataError
-from mmtbox.core.streams import EMG, FORCE
-from mmtbox.drivers.table import SENSORS
 from mmtbox.formats import units
-from mmtbox.formats.numeric_csv import unit_of
-from mmtbox.formats.recording import write_recording
+from mmtbox.formats.cells import unit_of
 from mmtlab.cli import common
-from mmtlab.core.outputs import writing_to
 
-log = logging.getLogger(__name__)
-
-FORMATS = ("delsys", "noraxon", "opensignals", "c3d", "edf", "csv")
+FORMATS = (
+    "delsys",
+    "noraxon",
+    "opensignals",
+    "emgworks",
+    "labchart",
+    "openbci",
+    "vicon",
+    "c3d",
+    "edf",
+    "csv",
+)
 
 
 def _positive(text: str) -> float:
@@ -33,7 +36,7 @@ def _unit_among(known: dict[str, float], or_number: bool = False) -> Callable[[s
     def parse(text: str) -> str | float:
         if (unit := unit_of(text)) in known:
             return unit
-        if or_number and text[:1].isdigit():
+        if or_number and text.lstrip(".,")[:1].isdigit():
             return _positive(text)
         raise argparse.ArgumentTypeError(f"{text!r} is not one of {', '.join(known)}")
 
@@ -72,7 +75,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--emg-unit",
         type=_unit_among(units.EMG_UNITS, True),
         metavar="UNIT",
-        help="V, mV, uV, or the mV in a count",
+        help="where the file has none: V, mV, uV, or the mV in a count",
+    )
+    parser.add_argument(
+        "--gain", type=_positive, default=1.0, metavar="N", help="an amplifier's, to divide the sEMG by"
     )
     parser.add_argument(
         "--accel-unit", type=_unit_among(units.ACCEL_UNITS), metavar="UNIT", help="g, mg or m/s2"
@@ -84,44 +90,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from mmtlab.importing.assembly import Given, assemble
-    from mmtlab.importing.choosing import muscles_among, pad_among, sensors_among
-    from mmtlab.importing.detection import files_in, read_channels
+    from mmtlab.importing.assembly import Given
+    from mmtlab.importing.importer import Choice, Import
 
-    paths = [path for given in arguments.files for path in files_in(given)]
-    read = [read_channels(path, arguments.format) for path in paths]
-    channels = [channel for _, found in read for channel in found]
+    files = Import(arguments.files, arguments.format)
     if arguments.list:
-        for channel in channels:
+        for channel in files.channels:
             rate = f"{channel.rate_hz:g} Hz" if channel.rate_hz else "no stated rate"
             print(f"{channel}: {len(channel.values)} samples, {rate}, {channel.unit or 'no stated unit'}")
         return
-    source = arguments.files[0]
-    try:
-        streams = {EMG: muscles_among(channels, dict(arguments.muscle))}
-        streams |= sensors_among(channels, arguments.imu, arguments.forearm, arguments.trunk)
-        streams[FORCE] = pad_among(channels, arguments.pad)
-        if not any(streams.values()):
-            raise DataError("has no sEMG that is marked as such; see --list, and give --muscle NAME=CHANNEL")
-    except DataError as error:
-        raise DataError(f"{source}: {error}") from None
-    given = Given(arguments.rate, arguments.emg_unit, arguments.accel_unit, arguments.gyro_unit)
-    recording = assemble(source, streams, given)
-    targets = {name: arguments.out / f"{name}.csv" for name in (*SENSORS, "steps")}
-    if there := [target for target in targets.values() if target.exists()]:
-        if any(target.samefile(path) for target in there for path in paths):
-            raise ConfigError(f"{arguments.out}: holds the input; choose another --out")
-        if not arguments.force:
-            raise ConfigError(f"{there[0]}: is there already; choose another --out, or add --force")
-    with writing_to(arguments.out):
-        write_recording(recording, arguments.out)
-        for name in targets.keys() - recording.streams.keys():
-            targets[name].unlink(missing_ok=True)
+    recording = files.recording(
+        Choice(dict(arguments.muscle), arguments.imu, arguments.forearm, arguments.trunk, arguments.pad),
+        Given(arguments.rate, arguments.emg_unit, arguments.accel_unit, arguments.gyro_unit, arguments.gain),
+    )
+    files.write(recording, arguments.out, arguments.force)
     common.tell(recording.notes)
-    if unused := len(channels) - len({id(each) for chosen in streams.values() for each in chosen.values()}):
-        log.warning(
-            "%d of %d channels are left out; see --list, and choose with --muscle", unused, len(channels)
-        )
     for name, runs in recording.streams.items():
         seconds, columns = sum(len(run) * run.period_s for run in runs), ", ".join(runs[0].stream.channels)
-        print(f"{targets[name]}: {seconds:.1f} s at {1 / runs[0].period_s:g} Hz of {columns} ({read[0][0]})")
+        target, rate_hz = arguments.out / f"{name}.csv", 1 / runs[0].period_s
+        print(f"{target}: {seconds:.1f} s at {rate_hz:g} Hz of {columns} ({files.format})")

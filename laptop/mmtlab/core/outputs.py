@@ -4,6 +4,7 @@ import json
 import logging
 import os
 import shutil
+import sys
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from typing import Any
 
 from mmtbox.core.errors import ConfigError
 from mmtbox.formats.durable import PARTIAL, replacing
+from mmtbox.formats.text import is_litter
 
 log = logging.getLogger(__name__)
 
@@ -41,8 +43,9 @@ def writing_to(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
+        first = "close it if it is open" if isinstance(error, PermissionError) else "make room"
         raise ConfigError(
-            f"{path}: cannot be written ({error.strerror or error}); make room, or choose another place"
+            f"{path}: cannot be written ({error.strerror or error}); {first}, or choose another place"
         ) from None
 
 
@@ -57,7 +60,7 @@ def check_writable(folder: Path) -> None:
 def new_folder(folder: Path) -> Iterator[Path]:
     """A folder that takes its name only once it is complete, so that old and new files never mix."""
     check_writable(folder)
-    if folder.is_dir() and any(folder.iterdir()):
+    if folder.is_dir() and not all(map(is_litter, folder.iterdir())):
         raise ConfigError(f"{folder}: is not empty; choose a new folder")
     with writing_to(folder):
         folder = folder.resolve()
@@ -65,6 +68,10 @@ def new_folder(folder: Path) -> Iterator[Path]:
         draft.mkdir(parents=True)
         try:
             yield draft
+            if folder.exists():  # Windows renames nothing onto a folder
+                for litter in filter(is_litter, folder.iterdir()):
+                    litter.unlink()
+                folder.rmdir()
             draft.replace(folder)
         finally:
             shutil.rmtree(draft, ignore_errors=True)
@@ -83,11 +90,12 @@ def publish(trained: Trained, folder: Path) -> None:
             file = stack.enter_context(replacing(folder / name))
             file.write(content)
             file.flush()
-    if others := sorted({path.name for path in folder.glob("*.onnx")} - files.keys()):
+    if others := sorted({path.name for path in folder.glob("[!.]*.onnx")} - files.keys()):
         log.warning(
             "%s: also holds %s from before, which deploying the folder would install",
             folder,
             ", ".join(others),
         )
-    print(metrics)
+    if not sys.stdout.isatty():
+        print(metrics)
     log.warning("%s See %s", trained.verdict, folder / "report.html")

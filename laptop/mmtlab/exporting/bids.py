@@ -14,12 +14,13 @@ from mmtbox.core.settings import DELTOID
 from mmtbox.core.streams import EMG
 from mmtbox.core.version import VERSION
 from mmtbox.core.words import marked
+from mmtbox.formats.cells import as_text
 from mmtbox.tasks.table import task_named
 from mmtlab.archive.reading import Archive, Entry, read_entry
 from mmtlab.core.progress import on_all_cores
 from mmtlab.exporting.edf import EdfLayout
 from mmtlab.exporting.rows import result_rows
-from mmtlab.importing.binary_formats import NO_SAMPLES
+from mmtlab.importing.edf_file import NO_SAMPLES
 from mmtlab.pages.rendering import render
 
 BIDS_VERSION = "1.11.0"
@@ -86,7 +87,7 @@ def _write_session(archive: Path, path: Path, root: Path) -> str | None:
             "trial_type": row.get("intended") or noun,
         }
         events.append(timing | {key: row.get(key) for key in _EVENT_COLUMNS})
-    layout.edf([(each["onset"], each["duration"], noun) for each in events]).write(f"{stem}_emg.edf")
+    layout.write(Path(f"{stem}_emg.edf"), [(each["onset"], each["duration"], noun) for each in events])
     events += [
         {"onset": onset, "duration": length, "trial_type": NO_SAMPLES} for onset, length in layout.holes_s()
     ]
@@ -145,5 +146,9 @@ def _write_tsv(path: Path, rows: Iterable[Row]) -> None:
         writer = csv.DictWriter(file, columns, restval="n/a", delimiter="\t", lineterminator="\n")
         writer.writeheader()
         writer.writerows(
-            {key: value for key, value in row.items() if value not in (None, "")} for row in rows
+            {key: _cell(value) for key, value in row.items() if value not in (None, "")} for row in rows
         )
+
+
+def _cell(value: Any) -> Any:
+    return as_text(" ".join(value.split())) if isinstance(value, str) else value

@@ -1,17 +1,22 @@
 """An exam's samples as EDF+, which has one clock, whole seconds and no gaps."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import edfio
 import numpy as np
 
-from mmtbox.core.streams import EMG, Block, Floats
+from mmtbox.core.streams import EMG, Floats
 from mmtbox.drivers.table import SENSORS
-from mmtbox.formats.recording import Recording
-from mmtlab.importing.binary_formats import NO_SAMPLES
+from mmtbox.formats.lazy import end_to_end, lazy, peaks_of
+from mmtbox.formats.recording import Samples
+from mmtbox.formats.runs import Run
+from mmtlab.importing.edf_file import HEADER_BYTES, NO_SAMPLES, sample_count_fields
 
-MAX_LABEL_LENGTH = 16
+MAX_LABEL_LENGTH, FULL_SCALE = 16, 32767
+PIECE_S = 20
 
 
 @dataclass(frozen=True)
@@ -29,7 +34,7 @@ class EdfLayout:
     The other sensors are interpolated to that clock. Gaps hold zeros, and are annotated.
     """
 
-    def __init__(self, recording: Recording) -> None:
+    def __init__(self, recording: Samples) -> None:
         self._recording, runs = recording, recording.streams[EMG]
         self.rate_hz = round(runs[0].stream.rate_hz)
         self.measured_rate_hz = sum(map(len, runs)) / sum(run.end_s - run.start_s for run in runs)
@@ -40,7 +45,9 @@ class EdfLayout:
             self._spans.append((first, first + len(run)))
         self.duration_s = math.ceil(self._spans[-1][1] / self.rate_hz)
         self._exam_times_s = np.ravel([(run.start_s, run.end_s) for run in runs])
-        streams = [recording.streams[name][0].stream for name in SENSORS if name in recording.streams]
+        self._file_times_s = np.ravel(self._spans) / self.rate_hz
+        self._streams = [name for name in SENSORS if name in recording.streams]
+        streams = [recording.streams[name][0].stream for name in self._streams]
         self.signals = [
             Signal(_label(stream.name, channel, number), channel, stream.name, unit, round(stream.rate_hz))
             for stream in streams
@@ -48,12 +55,7 @@ class EdfLayout:
         ]
 
     def file_time_s(self, exam_time_s: Floats) -> Floats:
-        far_s, file_s = 1e6, np.ravel(self._spans) / self.rate_hz  # beyond its ends, the clocks run alike
-        return np.asarray(
-            np.interp(
-                exam_time_s, *(np.r_[s[0] - far_s, s, s[-1] + far_s] for s in (self._exam_times_s, file_s))
-            )
-        )
+        return _converted(exam_time_s, self._exam_times_s, self._file_times_s)
 
     def holes_s(self) -> list[tuple[float, float]]:
         """Onset and duration of each stretch with no sEMG, the padding at the end included."""
@@ -61,46 +63,75 @@ class EdfLayout:
         holes = ((stop, first - stop) for (_, stop), first in zip(self._spans, nexts, strict=True))
         return [(stop / self.rate_hz, length / self.rate_hz) for stop, length in holes if length]
 
-    def edf(self, events: list[tuple[float, float, str]]) -> edfio.Edf:
-        values = {
-            name: self._filled(name, self._recording.streams[name])
-            for name in {s.stream for s in self.signals}
-        }
-        signals = []
-        for signal in self.signals:
-            data = values[signal.stream][
-                :, self._recording.streams[signal.stream][0].stream.channels.index(signal.source)
-            ]
-            reach = max(float(f"{1.01 * np.abs(data).max():.3g}"), 0.001)
-            signals.append(
-                edfio.EdfSignal(
-                    data.astype(np.float64),
-                    signal.rate_hz,
-                    label=signal.label,
-                    physical_dimension=signal.unit,
-                    physical_range=(-reach, reach),
-                    digital_range=(-32767, 32767),
-                )
+    def write(self, path: Path, events: list[tuple[float, float, str]]) -> None:
+        """edfio wants every sample in memory, so it writes an outline, which is filled in here."""
+        reaches = np.concatenate([_reaches(self._recording.streams[name]) for name in self._streams])
+        outline = self._outline(reaches, events)
+        header = bytearray(outline[: int(outline[HEADER_BYTES])])
+        for signal, field in zip(self.signals, sample_count_fields(bytes(header)), strict=False):
+            header[field] = b"%-8d" % signal.rate_hz
+        records = np.frombuffer(outline, "<i2", offset=len(header)).reshape(self.duration_s, -1)
+        with path.open("wb") as file:
+            file.write(header)
+            for first_s in range(0, self.duration_s, PIECE_S):
+                annotations = records[first_s : first_s + PIECE_S, len(self.signals) :]
+                rows = [
+                    row for name in self._streams for row in self._filled(name, first_s, len(annotations)).T
+                ]
+                counts = [
+                    np.rint(row * FULL_SCALE / reach).reshape(len(annotations), -1)
+                    for row, reach in zip(rows, reaches, strict=True)
+                ]
+                file.write(np.hstack([*counts, annotations]).astype("<i2").tobytes())
+
+    def _outline(self, reaches: Floats, events: list[tuple[float, float, str]]) -> bytes:
+        signals = [
+            edfio.EdfSignal(
+                np.zeros(self.duration_s),
+                1,
+                label=signal.label,
+                physical_dimension=signal.unit,
+                physical_range=(-reach, reach),
+                digital_range=(-FULL_SCALE, FULL_SCALE),
             )
+            for signal, reach in zip(self.signals, reaches.tolist(), strict=True)
+        ]
         events = [*events, *((*hole, NO_SAMPLES) for hole in self.holes_s())]
         annotations = [
             edfio.EdfAnnotation(round(onset, 6), round(length, 6), text) for onset, length, text in events
         ]
-        return edfio.Edf(signals, data_record_duration=1, annotations=annotations)
+        return edfio.Edf(signals, data_record_duration=1, annotations=annotations).to_bytes()
 
-    def _filled(self, name: str, runs: tuple[Block, ...]) -> Floats:
+    def _filled(self, name: str, first_s: int, length_s: int) -> Floats:
+        runs = self._recording.streams[name]
         rate_hz = round(runs[0].stream.rate_hz)
-        values = np.zeros((self.duration_s * rate_hz, len(runs[0].stream.channels)))
-        grid_s = np.arange(len(values)) / rate_hz
-        for number, run in enumerate(runs):
-            if name == EMG:
-                values[slice(*self._spans[number])] = run.values
-                continue
-            own_s = self.file_time_s(run.times_s())
-            covered = slice(*np.searchsorted(grid_s, own_s[[0, -1]] + np.array([-1, 1]) / rate_hz))
-            for channel in range(values.shape[1]):
-                values[covered, channel] = np.interp(grid_s[covered], own_s, run.values[:, channel])
+        first, values = first_s * rate_hz, np.zeros((length_s * rate_hz, len(runs[0].stream.channels)))
+        if name == EMG:
+            for run, (begins, ends) in zip(runs, self._spans, strict=True):
+                if (low := max(begins, first)) < (high := min(ends, first + len(values))):
+                    values[low - first : high - first] = run.values[low - begins : high - begins]
+            return values
+        grid_s = (first + np.arange(len(values))) / rate_hz
+        from_s, to_s = _converted(grid_s[[0, -1]] + [-1, 1], self._file_times_s, self._exam_times_s)
+        for run in [each for each in runs if each.start_s < to_s and each.end_s > from_s]:
+            rows = (max(0, int((time_s - run.start_s) / run.period_s)) for time_s in (from_s, to_s))
+            if len(near := run.part(*rows)):
+                own_s = self.file_time_s(near.times_s())
+                covered = slice(*np.searchsorted(grid_s, own_s[[0, -1]] + np.array([-1, 1]) / rate_hz))
+                for channel in range(values.shape[1]):
+                    values[covered, channel] = np.interp(grid_s[covered], own_s, near.values[:, channel])
         return values
+
+
+def _converted(times_s: Floats, own_s: Floats, other_s: Floats) -> Floats:
+    far_s = 1e6  # beyond their ends, the two clocks run alike
+    return np.asarray(np.interp(times_s, *(np.r_[s[0] - far_s, s, s[-1] + far_s] for s in (own_s, other_s))))
+
+
+def _reaches(runs: Sequence[Run]) -> Floats:
+    """A round figure above each channel's peak."""
+    peaks = peaks_of(end_to_end([lazy(run.values) for run in runs]))
+    return np.array([max(float(f"{1.01 * peak:.3g}"), 0.001) for peak in peaks])
 
 
 def _label(stream: str, channel: str, number: int) -> str:

@@ -8,7 +8,7 @@ from pathlib import Path
 from mmtbox.core.result import Row
 from mmtbox.core.streams import REST, Mark
 from mmtbox.core.words import marked
-from mmtbox.formats.recording import Recording, write_recording
+from mmtbox.formats.recording import Samples, write_recording
 from mmtlab.archive.reading import Archive, Entry, read_entry
 from mmtlab.core.progress import on_all_cores
 from mmtlab.exporting.rows import exam_row
@@ -40,7 +40,7 @@ def _write(archive: Path, path: Path, folder: Path) -> bool:
     return bool(recording.streams)
 
 
-def _steps_as_corrected(entry: Entry, recording: Recording) -> tuple[Mark, ...]:
+def _steps_as_corrected(entry: Entry, recording: Samples) -> tuple[Mark, ...]:
     """A lift that was marked as helped afterwards must not be graded when it is replayed."""
     if not recording.steps:
         return ()

@@ -10,10 +10,9 @@ import openpyxl
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
 
 from mmtbox.core.result import Row
+from mmtbox.formats.cells import as_text
 from mmtbox.formats.durable import replacing
 from mmtlab.core.outputs import writing_to
-
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def write_table(path: Path, rows: Callable[[], Iterable[Row]]) -> int:
@@ -38,8 +37,7 @@ def write_table(path: Path, rows: Callable[[], Iterable[Row]]) -> int:
 def _write_csv(file: BinaryIO, lines: Iterable[list[Any]]) -> None:
     # Without the byte-order mark, Excel garbles all but Latin text.
     csv.writer(codecs.getwriter("utf-8-sig")(file)).writerows(
-        [f"'{v}" if isinstance(v, str) and v.startswith(_FORMULA_STARTS) else v for v in line]
-        for line in lines
+        [as_text(value) if isinstance(value, str) else value for value in line] for line in lines
     )
 
 
@@ -48,11 +46,11 @@ def _write_excel(file: BinaryIO, lines: Iterable[list[Any]]) -> None:
     sheet = book.create_sheet("mmtbox")
     sheet.freeze_panes = "A2"
 
-    def as_text(value: str) -> Any:
+    def text_cell(value: str) -> Any:
         cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("?", value))
         cell.data_type = "s"
         return cell
 
     for line in lines:
-        sheet.append([as_text(value) if value and isinstance(value, str) else value for value in line])
+        sheet.append([text_cell(value) if value and isinstance(value, str) else value for value in line])
     book.save(file)

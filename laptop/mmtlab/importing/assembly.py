@@ -1,125 +1,185 @@
 """Putting chosen channels on one clock, and through the checks that every recording passes."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from scipy import interpolate, ndimage
 
-from mmtbox.core.errors import DataError
-from mmtbox.core.streams import EMG, FORCE, Block, Floats
+from mmtbox.core.errors import DataError, UnsteadyError
+from mmtbox.core.streams import EMG, FORCE
 from mmtbox.drivers.table import SENSORS
-from mmtbox.formats.numeric_csv import TIME, NumericTable
-from mmtbox.formats.recording import Recording, runs_of
+from mmtbox.formats.cells import TIME
+from mmtbox.formats.lazy import Lazy, evenly, side_by_side
+from mmtbox.formats.recording import Samples, compare_spans
+from mmtbox.formats.runs import RATE_TOLERANCE, LazyRun, runs_of
+from mmtbox.formats.sensor_csv import Signals
 from mmtlab.importing.channel import Channel
+from mmtlab.importing.columns import KNOWN_UNITS
+from mmtlab.importing.resampling import resampled, thinned
+from mmtlab.importing.timing import HIGHEST_HZ, Timing, timing_of
 
-ROUNDED_TIME_S = 0.0051  # a spreadsheet may keep two decimals
+LONGEST_EMG_STEP, LONGEST_MOTION_STEP = 1.5, 2.5  # in usual ones; a phone's are uneven
 
 
 @dataclass(frozen=True)
 class Given:
-    """What the user states, over what the file says. `emg_unit` may be the mV in one count."""
+    """What the user states, for where the file does not. `emg_unit` may be the mV in one count."""
 
     rate_hz: float | None = None
     emg_unit: str | float | None = None
     accel_unit: str | None = None
     gyro_unit: str | None = None
+    gain: float = 1.0
 
 
-def assemble(source: Path, streams: Mapping[str, Mapping[str, Channel]], given: Given) -> Recording:
+def assemble(source: Path, streams: Mapping[str, Mapping[str, Channel]], given: Given) -> Samples:
     notes: list[str] = []
-    runs = {
-        name: _stream(source, name, channels, given, notes) for name, channels in streams.items() if channels
+    chosen = {
+        name: {key: _with_unit(name, key, channel, given, notes) for key, channel in channels.items()}
+        for name, channels in streams.items()
+        if channels
     }
-    return Recording(runs, tuple(dict.fromkeys(notes)))
+    timings = {
+        channel: timing_of(channel, SENSORS[name].rates_hz, given.rate_hz, notes)
+        for name, channels in chosen.items()
+        for channel in channels.values()
+    }
+    timings = _on_one_clock(timings, notes)
+    runs = {name: _stream(name, channels, timings, notes) for name, channels in chosen.items()}
+    rates_hz = [1 / each.period_s for each in timings.values() if each.period_s]
+    if given.rate_hz and not any(abs(rate_hz / given.rate_hz - 1) < RATE_TOLERANCE for rate_hz in rates_hz):
+        notes.append(f"{source}: has a clock of its own, so --rate is not used")
+    for channel in timings:
+        notes += filter(None, [channel.note])
+        if len(channel.values) < (channel.promised or 0):
+            notes.append(
+                f"{channel.path}: is cut short, at {len(channel.values)} of {channel.promised} samples"
+            )
+    return Samples(runs, tuple(dict.fromkeys(notes + compare_spans(source, runs))))
+
+
+def _with_unit(stream: str, key: str, channel: Channel, given: Given, notes: list[str]) -> Channel:
+    if stream == FORCE:
+        return channel
+    flag = "emg" if stream == EMG else "accel" if key.startswith("a") else "gyro"
+    unit: str | float | None = getattr(given, f"{flag}_unit")
+    factor = 1 / given.gain if stream == EMG else 1.0
+    if channel.unit in KNOWN_UNITS:
+        if unit not in (None, channel.unit):
+            hint = "; to rescale it, use --gain" if stream == EMG else ""
+            notes.append(
+                f"{channel.path}: states its own unit, {channel.unit}, so --{flag}-unit is not used{hint}"
+            )
+        unit = channel.unit
+    elif isinstance(unit, float):
+        factor *= unit
+        unit = "mv"
+    elif not unit and stream == EMG:
+        _note_missing_unit(channel, given, notes)
+    return replace(
+        channel, unit=unit or channel.unit, values=channel.values.map(lambda values: values * factor)
+    )
+
+
+def _note_missing_unit(channel: Channel, given: Given, notes: list[str]) -> None:
+    if not (channel.values.sample() % 1).any():
+        raise DataError(
+            f"{channel.path}: {channel} is in whole counts of unknown size; "
+            "give --emg-unit with the mV in one count, or uV"
+        )
+    if given.gain != 1:
+        raise DataError(f"{channel.path}: {channel} has no unit, so --gain needs --emg-unit")
+    notes.append(
+        f"{channel.path}: states no unit for the sEMG; mV is assumed if plausible, so check --emg-unit"
+    )
+
+
+def _on_one_clock(timings: dict[Channel, Timing], notes: list[str]) -> dict[Channel, Timing]:
+    """Times of day begin at the earliest of them. A channel with no clock begins with those that have one."""
+    starts_s = {each: float(timing.times_s.sample()[0]) for each, timing in timings.items() if each.clock}
+    absolute = {each: start_s for each, start_s in starts_s.items() if each.clock and each.clock.is_absolute}
+    own_start_s = min((start_s for each, start_s in starts_s.items() if each not in absolute), default=0.0)
+    if absolute and len(absolute) < len(timings):
+        notes.append(
+            f"{next(iter(absolute)).path}: shares no clock with the rest; they are taken to begin together"
+        )
+
+    def shifted(channel: Channel, timing: Timing) -> Timing:
+        if channel in starts_s and channel not in absolute:
+            return timing
+        shift_s = own_start_s - (min(absolute.values()) if channel in absolute else 0)
+        return replace(timing, times_s=timing.times_s.map(lambda times_s: times_s + shift_s))
+
+    return {channel: shifted(channel, timing) for channel, timing in timings.items()}
 
 
 def _stream(
-    source: Path, name: str, channels: Mapping[str, Channel], given: Given, notes: list[str]
-) -> tuple[Block, ...]:
-    timed = {key: _timed(source, _with_unit(name, key, each, given), given) for key, each in channels.items()}
-    fastest = min(timed.values(), key=_period_s)
-    assert fastest.times_s is not None
-    times_s = fastest.times_s
-    columns = {key: _at(source, channel, fastest, notes) for key, channel in timed.items()}
-    kept = min(np.flatnonzero(np.isfinite(values)).max(initial=-1) for values in columns.values()) + 1
-    step = 1 if name == EMG else int(np.ceil(1 / _period_s(fastest) / SENSORS[name].rates_hz[1] - 0.03))
-    if step > 1:  # a motion sensor saved at the sEMG's rate
-        notes.append(f"{source}: the motion sensor is averaged over {step} samples, to stay under 1 kHz")
-        columns = {
-            key: ndimage.convolve1d(v, np.full(step, 1 / step), mode="nearest") for key, v in columns.items()
-        }
-    rows = slice(0, kept, max(step, 1))
-    units = {TIME: "s"} | {key: channel.unit for key, channel in timed.items()}
-    if name == EMG and not all(units.values()):
-        notes.append(
-            f"{source}: states no unit for the sEMG; mV is assumed if plausible, so check --emg-unit"
-        )
-    notes += [
-        f"{source}: is cut short, at {len(each.values)} of {each.promised} samples"
-        for each in timed.values()
-        if len(each.values) < (each.promised or 0)
+    name: str, channels: Mapping[str, Channel], timings: Mapping[Channel, Timing], notes: list[str]
+) -> tuple[LazyRun, ...]:
+    fastest = min(channels.values(), key=lambda channel: timings[channel].period_s)
+    clock = timings[fastest]
+    try:
+        runs = _runs(name, channels, timings, clock, notes)
+    except UnsteadyError:
+        if name == EMG:
+            raise
+        first_s, last_s = (float(end_s) for end_s in clock.times_s.sample()[[0, -1]])
+        steady_s = evenly(int((last_s - first_s) / clock.period_s) + 1, first_s, clock.period_s)
+        runs = _runs(name, channels, timings, Timing(steady_s, clock.period_s), notes)
+    if clock.rate_hz:  # the reader rounds a rate to six figures, and the file's own is exact
+        runs = tuple(replace(run, period_s=1 / clock.rate_hz) for run in runs)
+    rate_hz = runs[0].stream.rate_hz
+    if (step := math.ceil(rate_hz / SENSORS[name].rates_hz[1] - RATE_TOLERANCE / 2)) > 1:
+        notes.append(f"{fastest.path}: {name} is resampled from {rate_hz:g} to {rate_hz / step:g} Hz")
+        return thinned(runs, step)
+    return runs
+
+
+def _runs(
+    name: str,
+    channels: Mapping[str, Channel],
+    timings: Mapping[Channel, Timing],
+    clock: Timing,
+    notes: list[str],
+) -> tuple[LazyRun, ...]:
+    columns, own_notes = {TIME: clock.times_s}, []
+    for key, channel in channels.items():
+        own = timings[channel]
+        columns[key] = channel.values
+        if not _are_same(own.times_s, clock) or (name != EMG and _is_sparse(channel.values)):
+            longest = LONGEST_EMG_STEP if name == EMG else LONGEST_MOTION_STEP
+            columns[key] = resampled(channel, own.times_s, clock.times_s, longest)
+            what = channel if name == EMG else SENSORS[name].title
+            own_notes.append(
+                f"{channel.path}: {what} is resampled to one clock, at {1 / clock.period_s:.5g} Hz"
+            )
+    first, stop = _covered(side_by_side(list(columns.values())))
+    units = {TIME: "s"} | {key: channel.unit for key, channel in channels.items()}
+    path = next(iter(channels.values())).path
+    table = Signals(path, {key: each.part(first, stop) for key, each in columns.items()}, units, own_notes)
+    runs = runs_of(name, table, HIGHEST_HZ)
+    notes += own_notes
+    return runs
+
+
+def _are_same(own_s: Lazy, clock: Timing) -> bool:
+    pairs = side_by_side([own_s, clock.times_s]).pieces()
+    return not any((np.abs(pair[:, 0] - pair[:, 1]) > clock.period_s / 4).any() for _, pair in pairs)
+
+
+def _is_sparse(values: Lazy) -> bool:
+    """As where acceleration and gyro take turns in the rows of one file."""
+    return bool(np.isnan(values[:1000]).mean() > 0.2)
+
+
+def _covered(rows: Lazy) -> tuple[int, int]:
+    """From the first row that has every channel, to the last."""
+    ends = [
+        first + end
+        for first, piece in rows.pieces()
+        if len(whole := np.flatnonzero(np.isfinite(piece).all(axis=1)))
+        for end in whole[[0, -1]].tolist()
     ]
-    table = {key: values[rows] for key, values in ({TIME: times_s} | columns).items()}
-    runs = runs_of(name, NumericTable(source, table, units, np.arange(len(table[TIME])) + 1, notes, "sample"))
-    # The reader rounds a rate to six figures, and the file's own is exact.
-    return tuple(
-        replace(run, period_s=max(step, 1) / fastest.rate_hz) if fastest.rate_hz else run for run in runs
-    )
-
-
-def _with_unit(stream: str, key: str, channel: Channel, given: Given) -> Channel:
-    if stream == FORCE:
-        return channel
-    unit = given.emg_unit if stream == EMG else given.accel_unit if key.startswith("a") else given.gyro_unit
-    if isinstance(unit, float):
-        return replace(channel, values=channel.values * unit, unit="mv")
-    return replace(channel, unit=unit or channel.unit)
-
-
-def _timed(source: Path, channel: Channel, given: Given) -> Channel:
-    """With a time for each sample: by its rate, unless its time column shows that samples are missing."""
-    rate_hz, times_s = given.rate_hz or channel.rate_hz, channel.times_s
-    values = channel.values if times_s is None else channel.values[: len(times_s)]
-    if len(values) < 2:
-        raise DataError(f"{source}: {channel} has no samples; export the recording again")
-    if times_s is not None:
-        times_s = times_s[: len(values)]
-    rate_hz = rate_hz if rate_hz and 0 < rate_hz < np.inf else None
-    if rate_hz:
-        steady_s = np.arange(len(values)) / rate_hz + (0 if times_s is None else np.nan_to_num(times_s[0]))
-        rounded = times_s is not None and (np.diff(times_s) == 0).any()
-        tolerance_s = 2 * ROUNDED_TIME_S if rounded else 0.75 / rate_hz
-        if given.rate_hz or times_s is None or not np.nanmax(np.abs(times_s - steady_s)) > tolerance_s:
-            times_s = steady_s
-        elif not rounded and abs(np.nanmedian(np.diff(times_s)) * rate_hz - 1) > 0.25:
-            raise DataError(f"{source}: its times do not fit its stated {rate_hz:g} Hz; give --rate HZ")
-    elif times_s is None:
-        raise DataError(f"{source}: has no time column and states no rate; give --rate HZ")
-    return replace(channel, values=values, times_s=times_s, rate_hz=rate_hz)
-
-
-def _period_s(channel: Channel) -> float:
-    assert channel.times_s is not None
-    span_s = float(np.nanmax(channel.times_s) - np.nanmin(channel.times_s))
-    return 1 / channel.rate_hz if channel.rate_hz else max(span_s / (len(channel.values) - 1), 1e-9)
-
-
-def _at(source: Path, channel: Channel, clock: Channel, notes: list[str]) -> Floats:
-    """The channel's values at the times of `clock`, and NaN where it has none."""
-    own_s, times_s = channel.times_s, clock.times_s
-    assert own_s is not None and times_s is not None
-    shared = min(len(own_s), len(times_s))
-    if np.allclose(own_s[:shared], times_s[:shared], rtol=0, atol=_period_s(clock) / 4, equal_nan=True):
-        return np.concatenate([channel.values[:shared], np.full(len(times_s) - shared, np.nan)])
-    known = np.isfinite(channel.values) & np.isfinite(own_s)
-    if known.sum() < 2 or (np.diff(own_s[known]) <= 0).any():
-        raise DataError(f"{source}: the times of {channel} do not rise; export the recording again")
-    notes.append(
-        f"{source}: {channel} is resampled from {1 / _period_s(channel):g} to {1 / _period_s(clock):g} Hz"
-    )
-    own_s = own_s[known]
-    values = interpolate.CubicSpline(own_s, channel.values[known], extrapolate=False)(times_s)
-    after = np.searchsorted(own_s, times_s).clip(1, len(own_s) - 1)
-    return np.where(own_s[after] - own_s[after - 1] > 1.5 * _period_s(channel), np.nan, values)
+    return (ends[0], ends[-1] + 1) if ends else (0, len(rows))

@@ -1,89 +1,108 @@
-"""Deciding which channels are muscles, which are motion sensors, and which is a force."""
+"""Deciding which channels are muscles, and which is a force."""
 
 import re
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from mmtbox.core.errors import DataError, suggest
-from mmtbox.core.streams import FORCE_CHANNELS, FOREARM_IMU, IMU, IMU_CHANNELS, TRUNK_IMU
-from mmtbox.formats.numeric_csv import TIME, name_and_unit
+from mmtbox.core.errors import DataError
+from mmtbox.core.streams import FORCE_CHANNELS
+from mmtbox.formats.cells import TIME, name_and_unit, names_no_muscle
+from mmtbox.formats.sensor_csv import MAX_COLUMNS
 from mmtbox.formats.units import EMG_UNITS, FORCE_UNITS
 from mmtlab.importing.channel import Channel
+from mmtlab.importing.names import NO_SENSOR, pick, slug_of
 
-NO_SENSOR = "none"
-
-_AXIS = re.compile(r"(?<![a-z])(?:(a)(?:cc[a-z]*)?|(g)(?:yr[a-z]*)?)[ _.-]*(?:a|g)?([xyz])(?![a-z])")
 _DELTOID_HEADS = {"anterior": "ant|front", "middle": "mid|med|lat", "posterior": "post|rear"}
+_MUSCLE = re.compile(
+    "emg|muscle|delt(?!a)|anterior|middle|posterior|bicep|tricep|brachi|trapez|pector|flexor|extensor|spinatus"
+    "|latissimus|serratus|pronator|supinator|pollicis|carpi|digitorum"
+)
+_AXIS = re.compile(r"(?<![a-z])(?:acc[a-z]*|gyr[a-z]*|[agfmc]?[xyz]|q[wxyz]?|roll|pitch|yaw)(?![a-z])")
+MIN_LEVELS = 8
+MIN_LIVELINESS = 0.015  # a step's size beside the whole swing; 80 Hz sampled at 10 kHz gives 0.05
 
 
-def _slug(text: str) -> str:
-    return re.sub(r"[\W_]+", "_", text.casefold()).strip("_")
+def muscles_among(
+    channels: Sequence[Channel], mapped: Mapping[str, str], slow: Sequence[Channel] = ()
+) -> dict[str, Channel]:
+    """Those that are mapped; with none, every live sEMG channel under a name made from its own.
 
-
-def _pick(typed: str, names: Sequence[str], what: str) -> int:
-    """By its whole name, or by a part that only one has."""
-    wanted, slugs = _slug(typed), [_slug(name) for name in names]
-    for fits in (wanted.__eq__, lambda slug: f"_{wanted}_" in f"_{slug}_", lambda slug: wanted in slug):
-        if len(found := [index for index, slug in enumerate(slugs) if wanted and fits(slug)]) == 1:
-            return found[0]
-        if found:
-            raise DataError(
-                f"{typed!r} fits several {what}s; choose from {', '.join(names[i] for i in found)}"
-            )
-    raise DataError(f"has no {what} {typed!r}; {suggest(typed, names)}")
-
-
-def muscles_among(channels: Sequence[Channel], mapped: Mapping[str, str]) -> dict[str, Channel]:
-    """Those that are mapped; with none, every live sEMG channel under a name made from its own."""
+    A channel with no telling name counts if it behaves like sEMG, unless it is among the `slow`.
+    """
     if mapped:
         names = [str(channel) for channel in channels]
         return {
-            _muscle_name(muscle): channels[_pick(typed, names, "channel")] for muscle, typed in mapped.items()
+            _muscle_name(muscle): channels[pick(typed, names, "channel")] for muscle, typed in mapped.items()
         }
+    possible = [channel for channel in channels if _may_be_a_muscle(channel)]
+    has_marked = any(channel.is_emg or "emg" in channel.name.lower() for channel in possible)
     found = [
         channel
-        for channel in channels
+        for channel in possible
         if channel.is_emg
-        or (
-            channel.is_emg is None
-            and channel.unit in ("", *EMG_UNITS)
-            and not _AXIS.search(channel.name.lower())
-            and not _force_unit(channel)
-        )
+        or _MUSCLE.search(channel.name.lower())
+        or (not has_marked and channel not in slow and _behaves_like_a_muscle(channel))
     ]
-    found = [channel for channel in found if channel.unit] or found
-    found = [channel for channel in found if channel.is_emg or "emg" in channel.name.lower()] or found
-    found = [channel for channel in found if np.nanmax(channel.values) > np.nanmin(channel.values)]
+    found = [channel for channel in found if len(np.unique(channel.values.sample())) > 1]
+    if len(found) >= MAX_COLUMNS:
+        raise DataError(
+            f"has {len(found)} sEMG channels, and a recording holds {MAX_COLUMNS - 1}; "
+            "see --list, and choose with --muscle NAME=CHANNEL"
+        )
     # The shortest name that no other channel would also get.
     options = [_names_for(channel, number) for number, channel in enumerate(found, 1)]
     uses = Counter(name for each in options for name in set(each))
     return {next(n for n in each if uses[n] == 1): c for each, c in zip(options, found, strict=True)}
 
 
+def _may_be_a_muscle(channel: Channel) -> bool:
+    if channel.is_emg is not None:
+        return channel.is_emg
+    is_in_anothers_file = channel.path.stem.isalpha() and names_no_muscle(channel.path.stem)
+    is_named_otherwise = names_no_muscle(channel.name) or _AXIS.search(channel.name.lower())
+    if is_in_anothers_file and "emg" not in channel.name.lower():
+        return False
+    return channel.unit in ("", *EMG_UNITS) and not is_named_otherwise
+
+
+def _behaves_like_a_muscle(channel: Channel) -> bool:
+    """A trigger has a few levels, and a force or an angle moves slowly."""
+    sample = channel.values.sample()
+    if len(np.unique(sample)) < MIN_LEVELS:
+        return False
+    steps = np.abs(np.diff(sample))
+    steps = steps[steps <= np.percentile(steps, 99)]  # a noisy trigger's edges
+    return bool(np.sqrt(np.mean(steps**2)) > MIN_LIVELINESS * sample.std())
+
+
 def _muscle_name(typed: str) -> str:
-    if not (name := _slug(typed)) or name_and_unit(name)[0] == TIME:
+    if not _is_fit_name(name := slug_of(typed)):
         raise DataError(f"a muscle cannot be called {typed!r}; use --muscle NAME=CHANNEL")
     return name
 
 
+def _is_fit_name(name: str) -> bool:
+    return bool(name) and name_and_unit(name)[0] != TIME and not names_no_muscle(name)
+
+
 def _names_for(channel: Channel, number: int) -> list[str]:
-    whole = _slug(str(channel))
+    whole = slug_of(str(channel))
     heads = [
         h
         for h, words in _DELTOID_HEADS.items()
         if "delt" in whole and re.search(f"(^|_|delt)({words})", whole)
     ]
     bare = re.sub(r"(^|_)(im_)?emg_?\d*(?=_|$)", "", whole).strip("_")
-    names = [*heads[:1], bare, whole, f"{whole}_{number}"]
-    return [name for name in names if name and name_and_unit(name)[0] != TIME]
+    names = [*heads[:1], bare, whole, f"{whole}_{number}", f"muscle_{number}"]
+    return list(filter(_is_fit_name, names))
 
 
 def _force_unit(channel: Channel) -> str | None:
-    unit = channel.unit or _slug(channel.name).rpartition("_")[2]
-    is_stated = bool(channel.unit) or _slug(channel.name).startswith("force_")
+    unit = channel.unit or slug_of(channel.name).rpartition("_")[2]
+    is_stated = bool(channel.unit) or slug_of(channel.name).startswith("force_")
     return unit if is_stated and unit in FORCE_UNITS else None
 
 
@@ -91,40 +110,9 @@ def pad_among(channels: Sequence[Channel], typed: str | None) -> dict[str, Chann
     """The one that is named; with none, the only one in a unit of force."""
     found = [channel for channel in channels if _force_unit(channel)]
     if typed and typed != NO_SENSOR:
-        found = [channels[_pick(typed, [str(channel) for channel in channels], "channel")]]
+        found = [channels[pick(typed, [str(channel) for channel in channels], "channel")]]
     if typed == NO_SENSOR or len(found) != 1:
         return {}
     if not (unit := _force_unit(found[0])):
         raise DataError(f"{found[0]} states no unit of force; put (N), (kgf) or (lbf) after its name")
     return {FORCE_CHANNELS[0]: replace(found[0], unit=unit)}
-
-
-def sensors_among(
-    channels: Sequence[Channel], upper_arm: str | None, forearm: str | None, trunk: str | None = None
-) -> dict[str, dict[str, Channel]]:
-    """Each chosen sensor's six channels, by stream."""
-    axes: dict[str, dict[str, Channel]] = defaultdict(dict)
-    for channel in channels:
-        if axis := _AXIS.search(name := channel.name.lower()):
-            axes[_slug(f"{channel.sensor} {_AXIS.sub('', name)}")]["".join(axis.groups(""))] = channel
-    complete = {name or IMU: found for name, found in axes.items() if len(found) == len(IMU_CHANNELS)}
-    names = list(complete)
-    if not complete and (forearm or trunk or upper_arm not in (None, NO_SENSOR)):
-        raise DataError("has no sensor with three axes each of acceleration and gyro; leave out --imu")
-    chosen = {
-        stream: names[_pick(typed, names, "motion sensor")]
-        for stream, typed in ((IMU, upper_arm), (FOREARM_IMU, forearm), (TRUNK_IMU, trunk))
-        if typed not in (None, NO_SENSOR) and typed
-    }
-    if upper_arm is None:
-        if not forearm and len(names) == 2 and "forearm" in names:
-            chosen[FOREARM_IMU] = "forearm"
-        if not trunk and "trunk" in names and len(names) > 1:
-            chosen[TRUNK_IMU] = "trunk"
-        others = [name for name in names if name not in chosen.values()]
-        if len(others) > 1:
-            raise DataError(
-                f"has several motion sensors; give --imu with one of {', '.join(others)}, or none"
-            )
-        chosen |= dict(zip([IMU], others, strict=False))
-    return {stream: {axis: complete[name][axis] for axis in IMU_CHANNELS} for stream, name in chosen.items()}

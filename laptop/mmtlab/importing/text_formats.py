@@ -1,7 +1,8 @@
-"""Delsys Trigno Discover, Noraxon, OpenSignals and plain CSV. Each reader gives None for another's file."""
+"""Instruments with a header of their own. Each reader gives None for another's file."""
 
 import json
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import accumulate
@@ -10,16 +11,18 @@ from typing import Any
 import numpy as np
 
 from mmtbox.core.errors import DataError
-from mmtbox.core.streams import Floats
-from mmtbox.formats.numeric_csv import TIME, is_index, name_and_unit, unit_of
+from mmtbox.formats.cells import TIME, number_in, unit_of
+from mmtbox.formats.grid import Grid, filled_width
 from mmtbox.formats.units import EMG_UNITS, TIME_UNITS
-from mmtlab.importing.channel import Channel
-from mmtlab.importing.grid import Grid, number
+from mmtlab.importing.channel import Channel, Clock
+from mmtlab.importing.columns import channels_of, heading_of, unwrapped
+from mmtlab.importing.plain_text import headings_of, lines_of, stated_rate_hz
 
 _RATE = re.compile(r"([\d.,]+) ?hz", re.IGNORECASE)
-_PANDAS_COPY = re.compile(r"(?<=[)\]])\.\d+$")  # as it renames a repeated heading
-_COUNTER_NAME = re.compile(r"(sub ?)?frames?|samples?( ?(index|number))?|n|seq|activity|markers?|sync")
-_SUFFIX_UNIT = re.compile(rf"(.+)[ _,]({'|'.join(EMG_UNITS)})")
+_EMGWORKS_LABEL = re.compile(
+    r"label: (.+) sampling frequency: (\S+) number of points: (\d+) .*?unit: (\S*) ?domain unit.*"
+)
+_QUANTITY = re.compile(r"[±+-]?([\d.,]+(?:e[-+]?\d+)?) ?(\S*)", re.IGNORECASE)
 # Supply in mV and gain, from PLUX's transfer functions.
 _PLUX_EMG = {"bitalino_rev": (3300, 1009), "bitalino": (3300, 1000), "biosignalsplux": (3000, 1000)}
 
@@ -34,26 +37,27 @@ def delsys(grid: Grid) -> list[Channel] | None:
     has_sensors = rates_row > 2 and grid.header[rates_row - 2][0].lower().startswith("sensor mode")
     named = grid.header[rates_row - 3] if has_sensors else [""] * grid.width
     sensors: Iterator[str] = accumulate(named, lambda earlier, cell: cell or earlier)
-    channels, times_s = [], None
+    channels, clock = [], None
     for column, (sensor, heading, rate) in enumerate(
         zip(sensors, grid.header[rates_row - 1], grid.header[rates_row], strict=False)
     ):
-        name, unit = name_and_unit(_PANDAS_COPY.sub("", heading))
+        name, unit = heading_of(heading)
         if name.endswith("time series"):
-            times_s = grid.column(column)
+            clock = Clock(grid.column(column), "s")
         elif stated := _RATE.fullmatch(rate):
             channels.append(
                 Channel(
+                    path=grid.path,
                     name=name,
                     unit=unit,
                     values=grid.column(column),
-                    rate_hz=number(stated[1]),
-                    times_s=times_s,
+                    rate_hz=number_in(stated[1]),
+                    clock=clock,
                     sensor=re.sub(r"\s*\(\d+\)$", "", sensor),
                     is_emg=name.startswith("emg") and unit in EMG_UNITS,
                 )
             )
-            times_s = None
+            clock = None
     return channels
 
 
@@ -64,10 +68,10 @@ def noraxon(grid: Grid) -> list[Channel] | None:
     if keys is None:
         return None
     facts = dict(zip(rows[keys], grid.header[keys + 1], strict=False))
-    rate_hz, count = (number(facts.get(key) or "?") for key in ("frequency", "count"))
+    rate_hz, count = (number_in(facts.get(key) or "?") for key in ("frequency", "count"))
     device = re.compile(r"^(noraxon|ultium|desk|mini|dts)[^-]*-\s*", re.IGNORECASE)
     channels = []
-    for channel in _columns(grid, grid.header[-1], None):
+    for channel in channels_of(grid, [heading_of(cell) for cell in grid.header[-1][: grid.width]]):
         name = channel.name
         if facts["type"].lower().startswith("signal"):
             name = f"{facts.get('name', '')} {name.removeprefix('value')}".strip() or grid.path.stem
@@ -101,63 +105,115 @@ def opensignals(grid: Grid) -> list[Channel] | None:
 
 def _plux_channels(grid: Grid, first: int, device: dict[str, Any], sensor: str) -> Iterator[Channel]:
     rate_hz, count = float(device["sampling rate"]), len(device["sensor"])
-    sequence = grid.column(first)
-    steps = np.diff(sequence) % (
-        16 if np.nanmax(sequence) < 16 else 2**16
-    )  # it wraps, and skips lost samples
-    times_s = np.concatenate([[0], np.maximum(np.nan_to_num(steps), 1).cumsum()]) / rate_hz
-    supply_mv, gain = _PLUX_EMG.get(device["device"].lower(), _PLUX_EMG["biosignalsplux"])
+    counter = unwrapped(grid.column(first))
     described = zip(device["sensor"], device["label"], device["resolution"][-count:], strict=True)
     for column, (kind, label, bits) in enumerate(described, first + len(device["column"]) - count):
-        values, is_emg = grid.column(column), kind.upper().startswith("EMG")
-        if is_emg and not device.get("convertedValues"):
-            if np.nanmax(values % 1) or np.nanmin(values) < 0 or np.nanmax(values) >= 2**bits:
-                raise DataError(
-                    f"{grid.path}: {label} is not in {bits}-bit counts; use the file as it was saved"
-                )
-            values = (values / 2**bits - 0.5) * supply_mv / gain
-        unit = "mv" if is_emg else ""
-        yield Channel(
+        channel = Channel(
+            path=grid.path,
             name=label,
-            values=values,
-            unit=unit,
+            values=grid.column(column),
             rate_hz=rate_hz,
-            times_s=times_s,
+            counter=counter,
             sensor=sensor,
-            is_emg=is_emg,
+            is_emg=kind.upper().startswith("EMG"),
         )
+        if device.get("convertedValues") and channel.is_emg:
+            channel = replace(channel, unit="mv")
+        elif channel.is_emg:
+            channel = _plux_in_mv(channel, device["device"], bits)
+        elif kind.upper() == "RAW":  # as any sensor is called until the user names it
+            note = f"{grid.path}: {label} is marked RAW, and is converted as PLUX's sEMG sensor would be"
+            channel = replace(_plux_in_mv(channel, device["device"], bits), is_emg=None, note=note)
+        yield channel
 
 
-def plain(grid: Grid) -> list[Channel]:
-    """Names in the last header row, or in the one before a row of units."""
-    if not grid.header:
-        return list(_columns(grid, [f"ch{n + 1}" for n in range(grid.width)], None))
-    last = [unit_of(cell.strip("()[] ")) for cell in grid.header[-1]]
-    if len(grid.header) > 1 and any(unit in EMG_UNITS or unit in TIME_UNITS or unit == "g" for unit in last):
-        return list(_columns(grid, grid.header[-2], last))
-    return list(_columns(grid, grid.header[-1], None))
+def _plux_in_mv(channel: Channel, device: str, bits: int) -> Channel:
+    supply_mv, gain = _PLUX_EMG.get(device.lower(), _PLUX_EMG["biosignalsplux"])
+    counts = channel.values.sample()
+    if (counts % 1).any() or counts.min() < 0 or counts.max() >= 2**bits:
+        raise DataError(
+            f"{channel.path}: {channel.name} is not in {bits}-bit counts; use the file as it was saved"
+        )
+    values = channel.values.map(lambda counts: (counts / 2**bits - 0.5) * supply_mv / gain)
+    return replace(channel, values=values, unit="mv")
 
 
-def _columns(grid: Grid, headings: list[str], units: list[str] | None) -> Iterator[Channel]:
-    """A time column serves those to its right, up to the next one."""
-    named = [name_and_unit(_PANDAS_COPY.sub("", heading)) for heading in headings[: grid.width]]
-    named = [(name, (units and units[column]) or unit) for column, (name, unit) in enumerate(named)]
-    clocks = {
-        column: _seconds(grid, column, unit)
-        for column, (name, unit) in enumerate(named)
-        if (name == TIME or (name == "x" and unit in TIME_UNITS)) and not grid.is_text(column)
-    }
-    times_s = next(iter(clocks.values()), None)
-    for column, (name, unit) in enumerate(named):
-        if column in clocks:
-            times_s = clocks[column]
-        elif not (is_index(column, name) or _COUNTER_NAME.fullmatch(name) or grid.is_text(column)):
-            if not unit and (suffixed := _SUFFIX_UNIT.fullmatch(name)):
-                name, unit = suffixed.groups()
-            yield Channel(name=name, unit=unit, values=grid.column(column), times_s=times_s)
+def emgworks(grid: Grid) -> list[Channel] | None:
+    """A line for each signal, then a time column and a value column for each. Zeros pad the shorter ones."""
+    labels = list(filter(None, map(_EMGWORKS_LABEL.fullmatch, lines_of(grid))))
+    if not grid.header or (not labels and grid.header[-1][0].lower() != "x[s]"):
+        return None
+    channels = channels_of(grid, headings_of(grid))
+    if not labels:
+        return [_without_padding(channel) for channel in channels]
+    if len(labels) != len(channels):
+        raise DataError(f"{grid.path}: has {len(labels)} labels for {len(channels)} signals; export it again")
+    return [
+        replace(
+            channel,
+            values=channel.values.part(0, int(label[3])),
+            rate_hz=number_in(label[2]),
+            promised=int(label[3]),
+            unit=channel.unit or unit_of(label[4]),
+        )
+        for channel, label in zip(channels, labels, strict=True)
+    ]
 
 
-def _seconds(grid: Grid, column: int, unit: str) -> Floats:
-    if unit and unit not in TIME_UNITS:
-        raise DataError(f"{grid.path}: its time is in '{unit}'; use {', '.join(TIME_UNITS)}")
-    return grid.column(column) * TIME_UNITS.get(unit, 1.0)
+def _without_padding(channel: Channel) -> Channel:
+    pieces = channel.clock.values.pieces() if channel.clock else ()
+    ends = [first + int(np.flatnonzero(piece)[-1]) + 1 for first, piece in pieces if piece.any()]
+    return replace(channel, values=channel.values.part(0, max(ends, default=len(channel.values))))
+
+
+def labchart(grid: Grid) -> list[Channel] | None:
+    """Rows of "Key=" and a value for each channel. The time column may be left out."""
+    facts = {row[0].lower(): row[1 : filled_width(row)] for row in grid.header if row[0].endswith("=")}
+    if not facts.get("interval=") or not (titles := facts.get("channeltitle=")):
+        return None
+    if any(cell.lower() == "interval=" for _, cell in grid.first_text.values()):
+        raise DataError(
+            f"{grid.path}: holds several blocks; select one in LabChart, and export the selection"
+        )
+    interval = _QUANTITY.fullmatch(facts["interval="][0])
+    interval_s = (number_in(interval[1]) or 0) * TIME_UNITS.get(unit_of(interval[2]), 0) if interval else 0
+    ranges = [_QUANTITY.fullmatch(cell) for cell in facts.get("range=", ())]
+    units = dict(enumerate(found[2] if found else "" for found in ranges))
+    units |= {column: unit for column, unit in enumerate(facts.get("unitname=", ())) if unit.strip("*")}
+    before = max((n + 1 for n in range(grid.width) if grid.has_numbers(n)), default=0) - len(titles)
+    headings = [(TIME, "s")] + [("date", "")] * (before - 1) if before > 0 else []
+    headings += [heading_of(title, unit_of(units.get(column, ""))) for column, title in enumerate(titles)]
+    return channels_of(grid, headings, 1 / interval_s if interval_s else None)
+
+
+def openbci(grid: Grid) -> list[Channel] | None:
+    """Its channels are in microvolts. Early versions name no columns."""
+    lines = lines_of(grid)
+    if not any(line.startswith("%openbci") for line in lines):
+        return None
+    headings = headings_of(grid)
+    if lines[-1].startswith("%"):
+        stated = re.search(r"number of channels = (\d+)", " ".join(lines))
+        count = int(stated[1]) if stated else grid.width - 4 - len(grid.times_of_day)
+        names = ["sample index", *(f"exg channel {n}" for n in range(count))]
+        headings = [(name, "") for name in names + [f"other {n}" for n in range(grid.width - len(names))]]
+    return [
+        replace(each, unit="uv", is_emg=True) if each.name.startswith("exg") else replace(each, is_emg=False)
+        for each in channels_of(grid, headings, stated_rate_hz(lines))
+    ]
+
+
+def vicon(grid: Grid) -> list[Channel] | None:
+    """ "Devices", the rate on a line of its own, the devices' names, the channels' names, and their units."""
+    lines = lines_of(grid)
+    if "devices" not in lines[:-3] or not (rate_hz := number_in(lines[lines.index("devices") + 1])):
+        return None
+    headings = [heading_of(name, unit_of(unit)) for name, unit in zip(*grid.header[-2:], strict=False)]
+    devices: Iterator[str] = accumulate(grid.header[-3], lambda earlier, cell: cell or earlier)
+    repeated = {name for name, count in Counter(name for name, _ in headings).items() if count > 1}
+    named = [
+        (f"{device.lower()} {name}" if name in repeated else name, unit)
+        for device, (name, unit) in zip(devices, headings, strict=False)
+    ]
+    channels = channels_of(grid, named[: grid.width], rate_hz)
+    return [replace(channel, counter=None) for channel in channels]  # frames are the cameras'

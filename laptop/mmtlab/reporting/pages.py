@@ -14,6 +14,7 @@ from mmtlab.core.progress import on_all_cores
 from mmtlab.pages.charts import COLOURS
 from mmtlab.pages.rendering import write_page
 from mmtlab.reporting.history import History
+from mmtlab.reporting.memory import Memory, digest
 from mmtlab.reporting.traces import Traces, traces_of
 from mmtlab.tasks.table import lab_task
 from mmtlab.tasks.task import LabTask
@@ -28,21 +29,32 @@ def _page_name(patient: Patient, simulated: bool) -> str:
 def report_all(archive: Archive, folder: Path) -> Path:
     if folder.suffix.lower() == ".html":
         raise ConfigError(f"{folder}: one file holds one patient; add --patient, or give a folder")
-    jobs = [
-        partial(_write_patient, archive.folder, paths, folder / _page_name(patient, simulated), True)
+    memory = Memory(folder)
+    archive.known = memory.exams
+    exams = {
+        _page_name(patient, simulated): paths
         for simulated in (False, True)
         for patient, paths in archive.patients(simulated).items()
-    ]
-    pages = {_page_name(each.patient, each.simulated): each for each in on_all_cores(jobs, "Reporting")}
+    }
+    sources = {page: digest(list(map(archive.facts_of, paths))) for page, paths in exams.items()}
+    rows = {page: memory.row_of(page, sources[page]) or "" for page in exams}
+    stale = [page for page in exams if not rows[page]]
+    jobs = [partial(_write_listed, archive.folder, exams[page], folder / page) for page in stale]
+    rows.update(zip(stale, on_all_cores(jobs, "Reporting"), strict=True))
     with writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
         for page in folder.glob("*.html"):  # or an exam would stay on the page of the wrong patient
-            if _PAGE_NAME.fullmatch(page.name) and page.name not in pages:
+            if _PAGE_NAME.fullmatch(page.name) and page.name not in rows:
                 page.unlink()
-    write_page(
-        folder / "index.html", "index.html", pages=pages, unreadable=archive.left_out["unreadable exams"]
-    )
+        memory.save(rows, sources)
+    unreadable = archive.left_out["unreadable exams"]
+    write_page(folder / "index.html", "index.html", rows=rows.values(), unreadable=unreadable)
     return folder / "index.html"
+
+
+def _write_listed(archive: Path, paths: list[Path], page: Path) -> str:
+    """Returns its row in the index."""
+    return render("index-row.html", page=page.name, row=_write_patient(archive, paths, page, True))
 
 
 def report_one(archive: Archive, patient: Patient, out: Path, is_summary: bool = False) -> Path:

@@ -1,11 +1,14 @@
 """Each repetition's angle and sEMG envelopes, as points for a small drawing."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from mmtbox.core.settings import Settings
-from mmtbox.core.streams import EMG, IMU, Block, Floats, cut
+from mmtbox.core.streams import EMG, IMU, Block, Floats
+from mmtbox.formats.recording import blocks_of
+from mmtbox.formats.runs import Run
 from mmtbox.signals.emg_filter import EmgFilter
 from mmtbox.signals.motion import POSE_DELAY_S, MotionTrack
 from mmtbox.signals.muscles import FRAME_S, EmgWindow
@@ -14,6 +17,7 @@ from mmtlab.archive.reading import Entry
 
 WIDTH, HEIGHT, MAX_POINTS = 200, 50, 100
 MARGIN_S = 0.4
+PIECE_FRAMES = 2000
 
 
 @dataclass(frozen=True)
@@ -55,14 +59,14 @@ def traces_of(entry: Entry) -> Traces:
     return Traces(recording.muscles, top_deg, top_mv, by_number)
 
 
-def _angles(runs: tuple[Block, ...], settings: Settings) -> list[Floats]:
+def _angles(runs: Sequence[Run], settings: Settings) -> list[Floats]:
     """For each run, rows of time and angle."""
     if not runs:
         return []
     rows: list[Floats] = []
     track = MotionTrack(runs[0].stream.rate_hz, settings, lambda traced: rows.append(traced[:, :2]))
     for run in runs:
-        for block in cut([run], 1.0):
+        for block in blocks_of([run], 1.0):
             assert isinstance(block, Block)
             track.push(block)
         track.interrupt("lost_samples")
@@ -70,11 +74,15 @@ def _angles(runs: tuple[Block, ...], settings: Settings) -> list[Floats]:
     return np.split(traced, np.cumsum([len(run) for run in runs[:-1]], dtype=int))
 
 
-def _envelopes(run: Block, settings: Settings) -> Floats:
-    filtered_mv = EmgFilter(run.stream.rate_hz, settings.signal)(run.values).T
-    envelope_mv = EmgWindow(run.stream, run.values.T, filtered_mv).envelope_mv.T
-    frame_s = round(FRAME_S * run.stream.rate_hz) * run.period_s
-    return np.column_stack([run.start_s + (np.arange(len(envelope_mv)) + 0.5) * frame_s, envelope_mv])
+def _envelopes(run: Run, settings: Settings) -> Floats:
+    frame, emg_filter = round(FRAME_S * run.stream.rate_hz), EmgFilter(run.stream.rate_hz, settings.signal)
+    size = frame * PIECE_FRAMES
+    blocks = (run.part(first, first + size) for first in range(0, len(run), size))
+    envelope_mv = np.vstack(
+        [EmgWindow(run.stream, each.values.T, emg_filter(each.values).T).envelope_mv.T for each in blocks]
+    )
+    times_s = run.start_s + (np.arange(len(envelope_mv)) + 0.5) * frame * run.period_s
+    return np.column_stack([times_s, envelope_mv])
 
 
 def _within(rows: Floats, span_s: tuple[float, float]) -> Floats:

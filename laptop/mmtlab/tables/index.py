@@ -8,7 +8,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from mmtbox.core.errors import DataError
-from mmtbox.formats.numeric_csv import is_missing
+from mmtbox.formats.cells import is_missing
 from mmtbox.formats.recording import Recording, read_recording
 from mmtlab.core.progress import counted
 from mmtlab.tables.sheets import Sheet, read_sheet
@@ -42,6 +42,7 @@ def require_filled(sheet: Sheet, name: str) -> list[str]:
 
 def stretches(sheet: Sheet, notes: list[str], key: Sequence[str] = ()) -> Iterator[Stretch]:
     """Paths are from the index's own folder. A row that repeats another, also in `key`, is left out."""
+    notes += sheet.notes
     read = lru_cache(1)(read_recording)
     seen: dict[object, int] = {}
     spans = list(_spans(sheet))

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from mmtbox.core.errors import ModelError
 from mmtbox.core.result import Row
 from mmtbox.core.streams import END, START, Event, Mark
-from mmtbox.formats.recording import Recording
+from mmtbox.formats.recording import Samples
 from mmtbox.tasks.fma import FMA
 from mmtbox.tasks.fma.actions import LONGEST_S
 from mmtbox.tasks.fma.model import FmaModel, models_by_item
@@ -16,7 +16,7 @@ from mmtbox.tasks.fma.steps import Assessing
 from mmtbox.tasks.task import Setup, Task
 
 
-def _events_of(recording: Recording, setup: Setup) -> Iterator[Event]:
+def _events_of(recording: Samples, setup: Setup) -> Iterator[Event]:
     """The whole recording is one action, for the item of the one model."""
     (model,) = models_by_item(setup.models).values()
     if not model.streams:

@@ -13,7 +13,7 @@ from sklearn.ensemble import ExtraTreesClassifier, RandomForestClassifier
 
 from mmtbox.core.errors import DataError
 from mmtbox.core.streams import Floats
-from mmtbox.formats.numeric_csv import is_missing
+from mmtbox.formats.cells import is_missing
 from mmtbox.store.model_files import parse_model
 from mmtbox.tasks.fma import FMA
 from mmtbox.tasks.fma.model import SCORES
@@ -63,7 +63,7 @@ def table_stages(path: Path, person: str) -> Staged:
     }
     if not headings.keys() & STAGE_NAMES.keys():
         sheet.heading("arm_stage")
-    people, notes = require_filled(sheet, person), []
+    people, notes = require_filled(sheet, person), list(sheet.notes)
     rows: list[dict[int, int]] = [{} for _ in people]
     for number, heading in headings.items():
         allowed = {str(score): score for score in QUESTIONS[number].scores}

@@ -169,7 +169,7 @@ def archive_trials(folder: Path) -> Trials:
     archive = Archive(folder)
     trials, simulated, left_out = [], False, archive.left_out
     for entry in archive.entries(counted(archive.unmixed(INTENT), "Reading")):
-        exam, recording, heard = entry.exam, entry.samples(), None
+        exam, recording, heard = entry.exam, entry.samples().loaded(), None
         simulated |= exam.simulated
         for attempt in exam.attempts:
             span_s = (attempt.start_s, attempt.end_s)

@@ -10,16 +10,18 @@ import numpy as np
 from mmtbox.core.errors import DataError
 from mmtbox.core.settings import MAX_MUSCLES, SignalSettings
 from mmtbox.core.streams import Floats, Mask
-from mmtbox.formats.numeric_csv import is_missing
+from mmtbox.formats.cells import is_missing
 from mmtbox.tasks.strength.features import MUSCLE_UNITS, feature_names, feature_units
 from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.scale import grade_value, whole_grade
 from mmtlab.learning.folds import Labels
 from mmtlab.tables.sheets import Sheet, read_sheet
+from mmtlab.tables.traps import bookkeeping, stray_labels, strays
 from mmtlab.tasks.strength.grades import parse_grade
 from mmtlab.tasks.strength.table import TrainingTable, one_test
 
 LARGEST_VALUE = 1e15
+FAR_FEATURE = 10.0  # times the range of the others, as a -999 for "missing" is
 _MUSCLE_FEATURE = re.compile(rf"(.+?)_(?:{'|'.join(MUSCLE_UNITS)})")
 _LOOKS_LIKE_A_DATE = re.compile(r"\d{4}-\d\d-\d\d.*|\d+[-. ][A-Za-z]{3}|[A-Za-z]{3}[-. ]\d+|\d+月\d+日")
 _FORCE_LABELS = ("peak_force_n", "torque_nm")  # of an export, where only pushes have one
@@ -46,7 +48,7 @@ def sheet_table(
     sheet = read_sheet(path, [named.label, *keys], sheet_name)
     if len({sheet.heading(name) for name in (named.label, *keys)}) <= len(keys):
         raise DataError(f"{path}: one column is named for two purposes; give each option its own column")
-    notes: list[str] = []
+    notes = list(sheet.notes)
     labels, grades = _labels(sheet, named.label)
     features = _features(
         sheet, {sheet.heading(n) for n in (named.label, *keys, *named.ignored)}, signal, notes
@@ -113,6 +115,7 @@ def _labels(sheet: Sheet, name: str) -> tuple[Floats, Labels | None]:
         return numbers, None
     typed = [parse_grade(cell) for cell in sheet.columns[sheet.heading(name)]]
     values = np.array([grade_value(label) if label else n for label, n in zip(typed, numbers, strict=True)])
+    values[stray_labels(sheet.heading(name), values)] = np.nan
     off_scale = (values < 0) | (values > 5)
     if not off_scale.any():
         whole = [
@@ -143,12 +146,15 @@ def _features(sheet: Sheet, taken: set[str], signal: SignalSettings, notes: list
     for heading in headings:
         values = np.array(sheet.numbers(heading))
         filled = sum(not is_missing(cell) for cell in sheet.columns[heading])
-        if np.isfinite(values).sum() > filled / 2:
-            features[heading] = values
+        if np.isfinite(values).sum() <= filled / 2:
+            problem = "holds text" if filled else "is empty"
+            notes.append(f"{sheet.path}: column {heading} {problem}, and is left out")
+        elif heading.lower() not in feature_units(muscles) and (kind := bookkeeping(heading, values)):
+            notes.append(f"{sheet.path}: column {heading} is {kind}, and is left out")
         else:
-            notes.append(
-                f"{sheet.path}: column {heading} {'holds text' if filled else 'is empty'}, and is left out"
-            )
+            features[heading] = values
+            if (far := strays(values, FAR_FEATURE)).any():
+                notes.append(f"{sheet.describe_cell(heading, int(far.argmax()), 'near any other')}; check it")
     return features
 
 
@@ -190,7 +196,9 @@ def _arms(sheet: Sheet, person: str) -> Labels:
 def _describe_first(sheet: Sheet, bad: dict[str, Mask], unusable: Mask, label: str) -> str:
     row = int(unusable.argmax())
     name = next(name for name, rows in bad.items() if rows[row])
-    problem = sheet.describe_cell(name, row, "a number or a grade" if name == label else "a number")
+    expected = "a number or a grade" if name == label else "a number"
+    is_stray = name == label and not math.isnan(sheet.numbers(name)[row])
+    problem = sheet.describe_cell(name, row, "a label like the others" if is_stray else expected)
     if name == label and _LOOKS_LIKE_A_DATE.fullmatch(sheet.columns[sheet.heading(name)][row]):
         problem += " (a spreadsheet turns 4/5 into a date unless the column is formatted as text)"
     return problem + (f", the first of {unusable.sum()} such rows" if unusable.sum() > 1 else "")

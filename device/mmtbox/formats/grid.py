@@ -1,0 +1,211 @@
+"""A table of samples, also after Excel or pandas has saved it again: rows of headings, then numbers."""
+
+import math
+import re
+import unicodedata
+import warnings
+from collections.abc import Sequence
+from itertools import islice, takewhile, zip_longest
+
+import numpy as np
+
+from mmtbox.core.errors import DataError, NoSamplesError
+from mmtbox.core.streams import Floats
+from mmtbox.formats.cells import TIME, name_and_unit, number_in, time_of_day_s
+from mmtbox.formats.lazy import Lazy, Spool
+from mmtbox.formats.table import Row, Table, is_comment
+
+MIN_ROWS, MAX_COLUMNS = 4, 1000
+DAY_S = 86_400
+
+_NEXT_SECTION = {"Trajectories", "Model Outputs", "Joints", "Segments"}  # of a Vicon export
+_THREE_DIGITS_OR_GROUPED = re.compile(r"-?(?:[1-9]\d\d|[1-9]\d?([.,])\d{3})")
+
+
+def _is_data(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if cell.strip()]
+    values = [time_of_day_s(cell) if ":" in cell else number_in(cell) for cell in filled]
+    if values[0] is None and name_and_unit(filled[0])[0] == TIME:
+        return False
+    is_number = [value is not None and not math.isnan(value) for value in values]
+    return is_number[0] or sum(is_number) > values.count(None) or None not in values
+
+
+def filled_width(cells: Sequence[str]) -> int:
+    return max((column for column, cell in enumerate(cells, 1) if cell.strip()), default=0)
+
+
+class Grid:
+    """`header` has the rows above the numbers, padded to `width`, and `first_rows` the first of those."""
+
+    def __init__(self, table: Table) -> None:
+        self.path, self.table = table.path, table
+        self._skipped = int(_has_pandas_index(table.top))
+        top = [(line, cells[self._skipped :]) for line, cells in table.top]
+        top = [row for row in top if filled_width(row[1])]
+        if top and [cell.strip() for cell in top[0][1]] == [str(n) for n in range(max(2, len(top[0][1])))]:
+            del top[0]  # the column numbers that pandas writes when it has no names
+        self.first_rows = _body_of([row for row in top if not is_comment(row[1][0])])
+        above = [row for row in top if not self.first_rows or row[0] < self.first_rows[0][0]]
+        headings = [cells for _, cells in above[-2:] if not is_comment(cells[0])]
+        self.width = max(map(filled_width, headings + [cells for _, cells in self.first_rows]), default=0)
+        if self.width > MAX_COLUMNS:
+            raise DataError(f"{self.path}: has more than {MAX_COLUMNS} columns; export fewer channels")
+        self.header_lines = [line for line, _ in above]
+        self.header = [
+            [unicodedata.normalize("NFKC", cell).strip() for cell in cells] + [""] * (self.width - len(cells))
+            for _, cells in above
+        ]
+        self.notes: list[str] = []
+        self.first_text: dict[int, tuple[int, str]] = {}  # by column: the line and the cell
+        self.first_short: dict[int, int] = {}  # by its number of cells: the first line with too few
+        self.times_of_day: dict[int, float] = {}  # by column: the latest
+        self._has_ended = False
+
+    def read(self) -> None:
+        """Goes through the file, after the header has been judged."""
+        if not self.first_rows:
+            raise NoSamplesError(f"{self.path}: has no rows of numbers, so no samples; export it again")
+        self._refuse_grouped_digits()
+        self._lengths, self._spool = np.zeros(self.width, int), Spool(self.width + 1)
+        for first_line, lines in self.table.batches(self.first_rows[0][0]):
+            if lines[-1] and len(lines) > 1 and self._is_cut(first_line, lines):
+                place = f"{self.path}, line {first_line + len(lines) - 1}"
+                self.notes.append(f"{place}: the file is cut short in this row, which is left out")
+                lines = lines[:-1]
+            lines = lines if lines[-1] else lines[:-1]
+            rows = self._parse_quickly(first_line, lines)
+            self._keep(self._parse_slowly(first_line, lines) if rows is None else rows)
+            if self._has_ended:
+                break
+
+    @property
+    def lines(self) -> Lazy:
+        """Each row's line in the file."""
+        return self._spool.column(self.width)
+
+    def has_numbers(self, column: int) -> bool:
+        return column < self.width and bool(self._lengths[column])
+
+    def column(self, column: int, name: str = "", is_whole: bool = False) -> Lazy:
+        """Up to its last number, since columns at lower rates end sooner; or else whole."""
+        if column in self.first_text:
+            line, cell = self.first_text[column]
+            raise DataError(
+                f"{self.path}, line {line}: {cell[:30]!r}{name and ' in column '}{name} is not a number; "
+                "correct it, or delete the row"
+            )
+        if not (is_whole or self.has_numbers(column)):
+            raise DataError(f"{self.path}: column {column + 1} has no samples; export the recording again")
+        values = self.column_of_numbers(column)
+        return values if is_whole else values.part(0, int(self._lengths[column]))
+
+    def column_of_numbers(self, column: int) -> Lazy:
+        """With NaN for any text."""
+        return self._spool.column(column)
+
+    def refuse_numbers_beyond(self, headings: Sequence[str]) -> None:
+        width = filled_width(headings)
+        for line, cells in self.first_rows:
+            if _has_number(cells[width:]):
+                raise self.table.too_wide(line, filled_width(cells), width)
+
+    def _refuse_grouped_digits(self) -> None:
+        """998 beside 1,002 is a thousand, which would be read as one."""
+        lines = [line for line, _ in self.first_rows]
+        for cells in zip(*(cells for _, cells in self.first_rows), strict=False):
+            found = list(takewhile(bool, map(_THREE_DIGITS_OR_GROUPED.fullmatch, cells)))
+            marks = [bool(each and each[1]) for each in found]
+            if len(found) == len(cells) and len(set(marks)) > 1:
+                row = marks.index(True)
+                raise DataError(
+                    f"{self.path}, line {lines[row]}: {cells[row]!r} seems to mark thousands; "
+                    "save the numbers with no grouping"
+                )
+
+    def _is_cut(self, first_line: int, lines: list[str]) -> bool:
+        """Whether a final row with no line ending has lost cells, or stops inside a number."""
+        expected, cells = (self.table.split(first_line, line) or [""] for line in lines[-2:])
+        stops_early = expected[-1].strip()[-1:].isdigit() and not cells[-1].strip()[-1:].isdigit()
+        return _has_number(expected[len(cells) :]) or stops_early
+
+    def _parse_quickly(self, first_line: int, lines: list[str]) -> Floats | None:
+        """None unless they are all plain rows of numbers."""
+        delimiter = self.table.delimiter
+        if lines and lines[0].endswith(delimiter):
+            lines = [line.rstrip(delimiter) for line in lines]
+        if lines and delimiter != "," and "," in lines[0]:
+            lines = [line.replace(",", ".") for line in lines]
+        try:
+            with warnings.catch_warnings(action="ignore"):  # that there are no rows
+                values = np.loadtxt(lines, delimiter=delimiter.strip(" ") or None, ndmin=2, comments=None)
+        except ValueError:
+            return None
+        if values.shape != (len(lines), self._skipped + self.width):
+            return None
+        return np.column_stack([values[:, self._skipped :], np.arange(len(lines)) + first_line])
+
+    def _parse_slowly(self, first_line: int, lines: list[str]) -> Floats:
+        numbers, rows = [], []
+        for line, cells in self.table.rows([(first_line, lines)]):
+            del cells[: self._skipped]
+            if not "".join(cells).strip() or is_comment(cells[0]):
+                continue
+            if cells[0] in _NEXT_SECTION:
+                self.notes.append(f"{self.path}, line {line}: {cells[0]} and all after it are left out")
+                self._has_ended = True
+                break
+            if len(cells) < self.width:
+                self.first_short.setdefault(len(cells), line)
+            elif _has_number(cells[self.width :]):
+                raise self.table.too_wide(line, filled_width(cells), self.width)
+            numbers.append(line)
+            rows.append(cells)
+        values = np.full((len(rows), self.width), np.nan)
+        for column, texts in enumerate(islice(zip_longest(*rows, fillvalue=""), self.width)):
+            values[:, column] = self._numbers(column, texts, numbers)
+        return np.column_stack([values, numbers])
+
+    def _numbers(self, column: int, cells: Sequence[str], lines: list[int]) -> Floats:
+        try:
+            return np.array([float(cell or "nan") for cell in cells])
+        except ValueError:
+            is_clock = column in self.times_of_day or time_of_day_s(cells[0]) is not None
+        known = {cell: time_of_day_s(cell) if is_clock and cell else number_in(cell) for cell in set(cells)}
+        values = [known[cell] for cell in cells]
+        if None in values:
+            row = values.index(None)
+            self.first_text.setdefault(column, (lines[row], cells[row].strip()))
+        numbers = np.array(values, float)
+        if is_clock and (is_known := np.isfinite(numbers)).any():
+            earlier_s = self.times_of_day.get(column, numbers[is_known][0])
+            numbers[is_known] = np.unwrap([earlier_s, *numbers[is_known]], period=DAY_S)[1:]  # past midnight
+            self.times_of_day[column] = numbers[is_known][-1]
+        return numbers
+
+    def _keep(self, rows: Floats) -> None:
+        if len(rows):
+            is_number = np.isfinite(rows[:, :-1])
+            lengths = self._spool.length + len(rows) - is_number[::-1].argmax(axis=0)
+            self._lengths = np.where(is_number.any(axis=0), lengths, self._lengths)
+            self._spool.append(rows)
+
+
+def _has_number(cells: Sequence[str]) -> bool:
+    return any(value is not None and not math.isnan(value) for value in map(number_in, cells))
+
+
+def _body_of(rows: list[Row]) -> list[Row]:
+    """From where the numbers begin. A title may hold numbers too, but then it is short, or names follow."""
+    kinds = [_is_data(cells) for _, cells in rows]
+    for first in range(len(rows)):
+        widths = [filled_width(cells) for _, cells in rows[first : first + MIN_ROWS]]
+        is_title = first == 0 and widths[0] == 1 < min(widths[1:], default=0)
+        if all(kinds[first : first + MIN_ROWS]) and not is_title:
+            return rows[first:]
+    return []
+
+
+def _has_pandas_index(top: list[Row]) -> bool:
+    firsts = [cells[0].strip() for _, cells in top[:12]]
+    return len(firsts) > 2 and firsts == ["", *map(str, range(len(firsts) - 1))]

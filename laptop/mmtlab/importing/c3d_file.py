@@ -1,0 +1,74 @@
+"""The analog channels of a C3D file. This library reads frame by frame, where ezc3d needs all in memory."""
+
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import c3d
+import numpy as np
+
+from mmtbox.core.errors import DataError
+from mmtbox.formats.cells import unit_of
+from mmtbox.formats.lazy import Spool
+from mmtlab.importing.channel import Channel
+
+KEY = 0x50
+MOST_COUNTED_FRAMES = 0xFFFF  # the header has 16 bits for them
+
+
+def is_c3d(head: bytes) -> bool:
+    return len(head) > 512 and head[0] < 9 and head[1] == KEY
+
+
+class _Reader(c3d.Reader):  # type: ignore[misc]
+    @property
+    def is_uncounted(self) -> bool:
+        return bool(super().last_frame == MOST_COUNTED_FRAMES)
+
+    @property
+    def last_frame(self) -> int:
+        """With no true count, the frames go on to the end of the file."""
+        return 2**40 if self.is_uncounted else int(super().last_frame)
+
+    def get_analog_transform_parameters(self) -> Any:
+        for name in ("ANALOG:OFFSET", "ANALOG:SCALE"):  # one channel's may be saved as a plain number
+            if (parameter := self.get(name)) and not parameter.dimensions:
+                parameter.dimensions.append(1)
+        return super().get_analog_transform_parameters()
+
+
+def read_c3d(path: Path, file: BinaryIO, on_bytes: Callable[[int], object]) -> list[Channel]:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about markers, which are not used
+            return _channels(path, file, on_bytes)
+    except DataError:
+        raise
+    except Exception:  # the library passes on whatever a damaged header raises
+        raise DataError(f"{path}: is not C3D, or is damaged; copy or export it again") from None
+
+
+def _channels(path: Path, file: BinaryIO, on_bytes: Callable[[int], object]) -> list[Channel]:
+    reader = _Reader(file)
+    if not reader.analog_used:
+        raise DataError(f"{path}: has no analog channels; export the sEMG with it")
+    spool, length, position = Spool(int(reader.analog_used)), 0, 0
+    for _, _, analog in reader.read_frames(copy=False, check_nan=False):
+        spool.append(analog.T)
+        if not reader.is_uncounted or np.any(analog):  # zeros fill the file's last block
+            length = spool.length
+        on_bytes(file.tell() - position)
+        position = file.tell()
+    stated = reader.get("ANALOG:UNITS")
+    units = [*(stated.string_array if stated else ()), *[""] * reader.analog_used]
+    return [
+        Channel(
+            path=path,
+            name=label.strip(),
+            values=spool.column(column).part(0, length),
+            unit=unit_of(units[column]),
+            rate_hz=float(reader.analog_rate),
+            promised=None if reader.is_uncounted else int(reader.analog_sample_count),
+        )
+        for column, label in enumerate(reader.analog_labels[: reader.analog_used])
+    ]

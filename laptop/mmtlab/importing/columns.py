@@ -1,0 +1,173 @@
+"""The channels of a table with a column for each: which columns are time, and which count the samples."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from mmtbox.core.errors import DataError
+from mmtbox.formats import units
+from mmtbox.formats.cells import TIME, is_index, name_and_unit
+from mmtbox.formats.grid import Grid
+from mmtbox.formats.lazy import Lazy, Spool
+from mmtbox.formats.runs import typical_step
+from mmtlab.importing.channel import Channel, Clock
+
+Heading = tuple[str, str]  # a name and its unit
+
+_PANDAS_COPY = re.compile(r"(?<=[)\]])\.\d+$")  # as it renames a repeated heading
+_SUFFIX_UNIT = re.compile(r"(.+)[ _,/]+([muμn]?v)")
+_NO_UNIT = re.compile(r"counts?|adc|raw|lsb|bits?|a\.?u\.?")
+_OTHER_UNIT = re.compile(
+    r".*/.*|deg\w?|rad|%|[mc]?m|n\.?m+|[un]?t|gauss|k?hz|[hk]?pa|k?ohm|no_units|local\w*"
+)
+KNOWN_UNITS = units.TIME_UNITS | units.EMG_UNITS | units.ACCEL_UNITS | units.GYRO_UNITS | units.FORCE_UNITS
+_CLOCK_NAME = re.compile(
+    r".*(time|elapsed|epoc|clock).*|date|(milli|micro|nano)?seconds|millis|micros|[mun]?s"
+)
+_COUNTER_NAME = re.compile(
+    r"(sample|frame|packet)?[ _]?(counter|count|index|nr|no\.?|#|n?seq\w*)|sample.*|n|frames?"
+)
+_PACKET_NUMBER = re.compile(r"packet[ _]?number|sub ?frame")  # these count other things than samples
+_EPOCH_UNITS = {9: "s", 12: "ms", 15: "us", 18: "ns"}  # by the power of ten that the present day has
+
+
+def is_unit(unit: str) -> bool:
+    return unit in KNOWN_UNITS or bool(_OTHER_UNIT.fullmatch(unit))
+
+
+def heading_of(cell: str, unit_below: str = "") -> Heading:
+    """What stands in brackets and is no unit, as in "EMG (filtered)", is part of the name."""
+    name, unit = name_and_unit(_PANDAS_COPY.sub("", cell))
+    if not unit and (suffixed := _SUFFIX_UNIT.fullmatch(name)):
+        name, unit = name_and_unit(f"{suffixed[1]} ({suffixed[2]})")
+    if _NO_UNIT.fullmatch(unit):
+        unit = ""
+    elif unit and not is_unit(unit) and name != TIME:
+        name, unit = f"{name} {unit}", ""
+    return name, unit_below if is_unit(unit_below) else unit
+
+
+def channels_of(grid: Grid, headings: Sequence[Heading], rate_hz: float | None = None) -> list[Channel]:
+    """A time column serves those to its right, up to the next one; the first also serves those before it."""
+    numeric = [column for column in range(len(headings)) if grid.has_numbers(column)]
+    numeric = [column for column in numeric if not _is_remark(grid, column)]
+    if texts := [headings[n][0] for n in grid.first_text if n < len(headings) and n not in numeric]:
+        grid.notes.append(f"{grid.path}: left out for holding text: {', '.join(texts)}")
+    _refuse_several_devices(grid, headings)
+    clocks = {column: clock for column in numeric if (clock := _named_clock(grid, column, *headings[column]))}
+    others = [column for column in numeric if column not in clocks]
+    counters = [column for column in others if _is_counter(grid.column(column))]
+    if not clocks:
+        unnamed = [column for column in others if column not in counters and not headings[column][1]]
+        unnamed = [column for column in unnamed if not _COUNTER_NAME.fullmatch(headings[column][0])]
+        rising = [column for column in unnamed if _is_rising(grid.column(column))]
+        clocks = {column: _clock(grid.column(column), "") for column in rising[:1]}
+    countable = [column for column in counters if not _PACKET_NUMBER.fullmatch(headings[column][0])]
+    counter = unwrapped(grid.column(countable[-1])) if countable else None
+    serving = _best_of_each_group(clocks, others)
+    clock, channels = next(iter(serving.values()), None), []
+    for column in numeric:
+        name, unit = headings[column]
+        if column in clocks:
+            clock = serving.get(column, clock)
+        elif not (is_index(column, name) and column in counters):
+            is_count = column in counters or is_index(column, name) or _PACKET_NUMBER.fullmatch(name)
+            channels.append(
+                Channel(
+                    path=grid.path,
+                    name=name or f"column {column + 1}",
+                    unit=unit,
+                    values=grid.column(column),
+                    rate_hz=rate_hz,
+                    clock=clock,
+                    counter=counter,
+                    is_emg=False if is_count or _COUNTER_NAME.fullmatch(name) else None,
+                )
+            )
+    return channels
+
+
+def _is_remark(grid: Grid, column: int) -> bool:
+    """Mostly text or empty, though a remark may happen to be a number."""
+    return (
+        column in grid.first_text
+        and len(grid.column_of_numbers(column).sample()) < len(grid.lines.sample()) / 2
+    )
+
+
+def _refuse_several_devices(grid: Grid, headings: Sequence[Heading]) -> None:
+    for column, (name, _) in enumerate(headings):
+        if re.fullmatch(r"(device|sensor)[ _]?(name|id)?|address|mac", name) and column in grid.first_text:
+            devices = sorted(
+                {"".join(cells[column : column + 1]).strip() for _, cells in grid.first_rows} - {""}
+            )
+            if len(devices) > 1:
+                raise DataError(
+                    f"{grid.path}: mixes the rows of {' and '.join(devices[:2])}; save a file for each"
+                )
+
+
+def _named_clock(grid: Grid, column: int, name: str, unit: str) -> Clock | None:
+    if column in grid.times_of_day:
+        return Clock(grid.column(column), "s", is_absolute=True)
+    if name == TIME and unit and unit not in units.TIME_UNITS:
+        raise DataError(f"{grid.path}: its time is in '{unit}'; use {', '.join(units.TIME_UNITS)}")
+    if unit not in units.TIME_UNITS and (unit or not _CLOCK_NAME.fullmatch(name)):
+        return None
+    values = grid.column(column, name)
+    if "sampletimefine" in name:  # Xsens: microseconds on a DOT, and else ten-thousandths of a second
+        tick_s = 1e-6 if typical_step(values.sample()) > 1000 else 1e-4
+        return Clock(values.map(lambda ticks: ticks * tick_s), "s")
+    if in_name := re.search(r"(?<![a-z])(milli|micro|nano|[mun]?)(s|secs?|seconds)(?![a-z])", name):
+        unit = unit or name_and_unit(f"t ({in_name[0]})")[1]
+    return _clock(values, unit)
+
+
+def _clock(values: Lazy, unit: str) -> Clock:
+    first = float(values.sample()[0])
+    epoch_unit = next((each for power, each in _EPOCH_UNITS.items() if 1.2 < first / 10**power < 2.5), "")
+    return Clock(values, unit or epoch_unit, is_absolute=bool(epoch_unit) and unit in ("", epoch_unit))
+
+
+def _best_of_each_group(clocks: dict[int, Clock], signals: list[int]) -> dict[int, Clock]:
+    """Of times side by side, the finest; then one that other files share. By the group's first column."""
+
+    def merit(column: int) -> tuple[float, bool, bool]:
+        rises = np.diff(clocks[column].values.sample()) > 0
+        return (
+            round(float(rises.sum()) / max(len(rises), 1), 1),
+            clocks[column].is_absolute,
+            bool(clocks[column].unit),
+        )
+
+    groups: dict[int, list[int]] = {}
+    for column in clocks:
+        groups.setdefault(sum(signal < column for signal in signals), []).append(column)
+    return {group[0]: clocks[max(group, key=merit)] for group in groups.values()}
+
+
+def _is_counter(values: Lazy) -> bool:
+    sample = values.sample()
+    return len(sample) > 3 and not (sample % 1).any() and bool(np.mean(np.diff(sample) == 1) > 0.8)
+
+
+def _is_rising(values: Lazy) -> bool:
+    steps = np.diff(values.sample())
+    return bool((steps >= 0).all() and np.count_nonzero(steps) >= max(5, len(steps) / 50))
+
+
+def unwrapped(counter: Lazy) -> Lazy:
+    """From 0, for one that may wrap. A repeated number counts as the next."""
+    sample = counter.sample()
+    span = float(np.ptp(sample)) + 1
+    bits = 2.0 ** np.ceil(np.log2(sample.max() + 1)) if sample.max() > 0 else span
+    modulus = bits if sample.max() > 0.9 * bits else span
+    numbers, reached = Spool(1), 0.0
+    numbers.append(np.zeros((1, 1)))
+    for _, piece in counter.pieces(overlap=1):
+        steps = np.nan_to_num(np.diff(piece))
+        counted = reached + np.maximum(np.where(steps < 0, steps % modulus, steps), 1).cumsum()
+        numbers.append(counted[:, None])
+        reached = counted[-1]
+    return numbers.column(0)

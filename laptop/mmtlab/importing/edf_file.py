@@ -1,0 +1,113 @@
+"""EDF and BDF, through edfio. It reads whole files, so it is given the header and a few records at a time."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import edfio
+import numpy as np
+
+from mmtbox.core.errors import DataError
+from mmtbox.core.streams import Floats
+from mmtbox.formats.cells import unit_of
+from mmtbox.formats.lazy import Lazy, Spool
+from mmtlab.importing.channel import Channel
+
+EDF_MARK, BDF_MARK = b"0       ", b"\xffBIOSEMI"
+NO_SAMPLES = "BAD_no_samples"  # an annotation on what only fills a gap
+HEADER_BYTES, RECORD_COUNT, SIGNAL_COUNT = slice(184, 192), slice(236, 244), slice(252, 256)
+PIECE_BYTES = 1 << 21
+
+
+def is_edf(head: bytes) -> bool:
+    return head.startswith((EDF_MARK, BDF_MARK)) and head[HEADER_BYTES].strip().isdigit()
+
+
+def sample_count_fields(header: bytes) -> list[slice]:
+    """Where the header has each signal's number of samples in a record."""
+    count = int(header[SIGNAL_COUNT])
+    first = 256 + 216 * count
+    return [slice(start, start + 8) for start in range(first, first + 8 * count, 8)]
+
+
+def read_edf(path: Path, file: BinaryIO, on_bytes: Callable[[int], object]) -> list[Channel]:
+    try:
+        with warnings.catch_warnings(action="error", category=UserWarning):  # a faulty header only warns
+            return _channels(path, file, on_bytes)
+    except DataError:
+        raise
+    except Exception:  # the library passes on whatever a damaged header raises
+        raise DataError(f"{path}: is not EDF or BDF, or is cut short; copy or export it again") from None
+
+
+def _channels(path: Path, file: BinaryIO, on_bytes: Callable[[int], object]) -> list[Channel]:
+    header = file.read(256)
+    header += file.read(int(header[HEADER_BYTES]) - 256)
+    spools: dict[int, Spool] = {}  # by the samples in a record
+    holes_s, records = [], 0
+    for piece, own in _pieces(header, file, on_bytes):
+        if not piece.is_continuous:
+            raise DataError(f"{path}: is a discontinuous EDF+D; export each part as a continuous file")
+        start_s = records * piece.data_record_duration
+        holes_s += [(start_s + a.onset, a.duration or 0) for a in piece.annotations if a.text == NO_SAMPLES]
+        records += own
+        for size, signals in _by_size(piece).items():
+            values = np.column_stack([signal.data[: own * size] for signal in signals])
+            if size not in spools:
+                spools[size] = Spool(len(signals))
+            spools[size].append(values)
+    promised = int(header[RECORD_COUNT])  # -1 if the recorder never closed the file
+    columns = {id(each): n for signals in _by_size(piece).values() for n, each in enumerate(signals)}
+    return [
+        Channel(
+            path=path,
+            name=signal.label,
+            values=_with_holes(
+                spools[signal.samples_per_data_record].column(columns[id(signal)]),
+                [
+                    (start_s * signal.sampling_frequency, (start_s + s) * signal.sampling_frequency)
+                    for start_s, s in holes_s
+                ],
+            ),
+            unit=unit_of(signal.physical_dimension),
+            rate_hz=signal.sampling_frequency,
+            promised=promised * signal.samples_per_data_record,
+        )
+        for signal in piece.signals
+    ]
+
+
+def _pieces(header: bytes, file: BinaryIO, on_bytes: Callable[[int], object]) -> Iterator[tuple[Any, int]]:
+    """Each with its number of records. It also holds the next one, so that a jump between two is seen."""
+    is_bdf = header.startswith(BDF_MARK)
+    record_bytes = (3 if is_bdf else 2) * sum(int(header[field]) for field in sample_count_fields(header))
+    wanted, read = max(1, PIECE_BYTES // record_bytes), edfio.read_bdf if is_bdf else edfio.read_edf
+    content = file.read(record_bytes)
+    while len(content) >= record_bytes:
+        content += file.read(wanted * record_bytes)
+        count = len(content) // record_bytes
+        own_header = header[: RECORD_COUNT.start] + b"%-8d" % count + header[RECORD_COUNT.stop :]
+        yield (
+            read(own_header + content[: count * record_bytes], header_encoding="latin-1"),
+            min(count, wanted),
+        )
+        on_bytes(min(count, wanted) * record_bytes)
+        content = content[wanted * record_bytes :]
+
+
+def _by_size(piece: Any) -> dict[int, list[Any]]:
+    found: dict[int, list[Any]] = {}
+    for signal in piece.signals:
+        found.setdefault(signal.samples_per_data_record, []).append(signal)
+    return found
+
+
+def _with_holes(values: Lazy, holes: list[tuple[float, float]]) -> Lazy:
+    def read(first: int, stop: int) -> Floats:
+        piece = values[first:stop]
+        for begins, ends in holes:
+            piece[max(0, round(begins) - first) : max(0, round(ends) - first)] = np.nan
+        return piece
+
+    return Lazy(len(values), read)

@@ -1,0 +1,83 @@
+"""What a spreadsheet holds beside its data, and what a model must not learn from."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from mmtbox.core.streams import Floats, Mask
+
+_SUMMARY = re.compile(
+    r"(.+ |sub-?)?(totals?|sum|mean|average|avg|median|st\.? ?dev|std|overall|gesamt|summe|mittelwert|moyenne"
+    r"|promedio|totale|合计|总计|平均值?)( ?\(.*\))?:?"
+)
+_SUMMARY_OR_NAME = re.compile(r"min|max|sd|sem?|n|count|all|media")
+_COUNTER_NAME = re.compile(r"(row|line|record|serial)?[ _]?(no\.?|nr\.?|number|#|id|n°|序号)|row")
+_DATE_NAME = re.compile(r"date|datum|fecha|day|time|when|日期")
+# The years 2000 to 2049: as a spreadsheet's days, as 20260131, and as seconds and milliseconds since 1970.
+_DATES = ((36_526, 54_789), (20_000_101, 20_491_231), (9.4e8, 2.6e9), (9.4e11, 2.6e12))
+_GRADE_NAME = re.compile(r"grade|mmt|mrc")
+MIN_ROWS, LAST_ROWS = 10, 6
+MOST_STRAYS = 0.2
+
+
+def summary_rows(rows: Sequence[Sequence[str]], key_columns: Sequence[int]) -> dict[int, str]:
+    """Each row that is headed Total, Mean or the like, with that word."""
+    found = {}
+    for row, cells in enumerate(rows):
+        keys = [cells[column] for column in key_columns if column < len(cells)]
+        for cell in [*keys, next(filter(None, cells))]:
+            is_certain = _SUMMARY.fullmatch(cell.lower())
+            is_last = row >= len(rows) - LAST_ROWS and _SUMMARY_OR_NAME.fullmatch(cell.lower())
+            # A person called Max, or a ward called General Average, has other rows too.
+            if (is_certain and cell in keys) or ((is_certain or is_last) and _is_alone(rows, cells, cell)):
+                found[row] = cell
+    has_certain = any(_SUMMARY.fullmatch(cell.lower()) for cell in found.values())
+    return found if has_certain else {}
+
+
+def _is_alone(rows: Sequence[Sequence[str]], cells: Sequence[str], cell: str) -> bool:
+    column = cells.index(cell)
+    return not any(other is not cells and other[column : column + 1] == [cell] for other in rows)
+
+
+def bookkeeping(name: str, values: Floats) -> str | None:
+    """ "a row counter" or "a date", if this column is one."""
+    values, name = values[np.isfinite(values)], name.lower()
+    is_whole, steps = not (values % 1).any(), np.diff(values)
+    if is_whole and (_COUNTER_NAME.fullmatch(name) or _counts(values, steps)):
+        return "a row counter"
+    is_dated = any(low <= values.min() and values.max() <= high for low, high in _DATES)
+    return "a date" if is_dated and (is_whole or _DATE_NAME.search(name)) else None
+
+
+def _counts(values: Floats, steps: Floats) -> bool:
+    """Through the whole table, however it was sorted afterwards; or from the start for each person."""
+    if len(values) < MIN_ROWS:
+        return False
+    ordered = np.diff(np.sort(values))
+    restarts = np.mean(steps == 1) > 0.6 and (values[1:][steps != 1] == values[0]).all()
+    return bool(restarts or (ordered.all() and np.mean(ordered == 1) > 0.8))
+
+
+def strays(values: Floats, times_the_range: float = 2.0) -> Mask:
+    """The few that lie further from all the rest than so many times the rest's own range."""
+    ordered = np.sort(values[np.isfinite(values)])
+    if len(ordered) < MIN_ROWS:
+        return np.zeros(len(values), bool)
+    spare = int(MOST_STRAYS * len(ordered))
+    low, high = ordered[spare], ordered[-1 - spare]
+    if low == high:  # the middle is of one value, so the nearest other gives the scale
+        nearest = min(ordered[ordered != low], key=lambda value: abs(value - low), default=low)
+        low, high = min(low, nearest), max(high, nearest)
+    for value in sorted(ordered, key=lambda value: max(low - value, value - high)):
+        if max(low - value, value - high) <= times_the_range * (high - low):
+            low, high = min(low, value), max(high, value)
+    return np.asarray((values < low) | (values > high))
+
+
+def stray_labels(name: str, values: Floats) -> Mask:
+    """In a column of grades, also the few that are off the scale."""
+    off_scale = (values < 0) | (values > 5)
+    is_grade = _GRADE_NAME.search(name.lower()) and off_scale.mean() <= MOST_STRAYS
+    return off_scale if is_grade else strays(values)

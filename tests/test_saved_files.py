@@ -1,0 +1,87 @@
+"""The reference files that instruments, phones and spreadsheets save, each against its index's answer."""
+
+import csv
+import json
+import shlex
+
+import numpy as np
+import pytest
+
+from mmtbox import grade, read_recording
+
+MOTION = {"imu": 100, "first": [-0.005, 1.002, 0.005, 1.9, -0.969, 2.336]}
+LABCHART = {"emg": 1000, "muscles": ("front", "side"), "first": [0.20506, 0.0294]}
+OPENBCI = {"emg": 1000, "first": [9.20506, 9.0294], "lost": 80, "says": "lost samples"}
+# Rates by stream; the first row and the late RMS of the first stream; words on standard error.
+ANSWERS = {
+    "arduino-counts-and-axes": {"refused": "--emg-unit"},
+    "bitalino-raw-channel": {"emg": 1000, "first": [0.2062]},
+    "clock-time-one-channel": {"emg": 1000, "first": [576 * 0.00488]},
+    "edf-128-channels": {"refused": "--muscle"},
+    "emgworks-volts": {"emg": 1259.26, "first": [0.3076]},
+    "hash-header": {"emg": 1000, "first": [2304 * 0.0008]},
+    "headerless-time-column": {"emg": 1000, "first": [0.20506]},
+    "imu-with-magnetometer": MOTION | {"says": "counter, mag_x"},
+    "labchart": LABCHART,
+    "labchart-comment": LABCHART,
+    "matlab-file": {"refused": "MATLAB file, and import reads"},
+    "openbci-lost-samples": OPENBCI,
+    "openbci-rate": OPENBCI,
+    "phyphox-two-files": MOTION,
+    "rate-overrides-imu-clock": {"emg": 1000, "imu": 100, "grades": [3]},
+    "sensor-logger": MOTION,
+    "shimmer-emg-gap": {"emg": 1024, "first": [0.20506], "lost": 80, "says": "sample 151"},
+    "two-line-headings": MOTION,
+    "volts-after-gain": {"emg": 1000, "first": [205.06], "says": "gain"},
+    "witmotion": MOTION,
+    "force-column": {"emg": 1000, "imu": 100, "first": [-0.1932, -0.06988, -0.04383], "grades": [3]},
+    "trigger-column": {"emg": 1000, "rms": [0.3, 0.3], "says": "(trigger)"},
+    "left-right": {"emg": 1000, "muscles": ("deltoid_anterior_l", "deltoid_anterior_r")},
+    "volts-word": {"emg": 1000, "rms": [0.3]},
+    "spanish-time": {"emg": 1000, "muscles": ("anterior",)},
+    "edf-with-ecg": {"emg": 1000, "muscles": ("anterior",), "says": "ECG II, EEG"},
+    "edf-unclosed": {"emg": 2000, "muscles": ("anterior", "middle"), "seconds": 2},
+    "c3d-one-channel": {"emg": 1000, "rms": [0.1], "seconds": 2},
+    "c3d-force-plate": {"emg": 1000, "rms": [0.1]},
+    "table-row-number": {"says": "column No. is a row counter", "r2_under": 0.1},
+    "table-99": {"refused": "line 7: column grade has '99'"},
+    "table-total-row": {"says": "the Total row is left out", "people": 12},
+}
+
+
+@pytest.mark.parametrize("name", ANSWERS)
+def test_it_gives_its_answer(lab, reference_data, tmp_path, monkeypatch, name):
+    folder, answer = reference_data / "saved-files", ANSWERS[name]
+    commands = {
+        row["folder"]: row["command"]
+        for row in csv.DictReader((folder / "index.csv").read_text().splitlines())
+    }
+    assert commands.keys() == ANSWERS.keys()
+    monkeypatch.chdir(folder / name)
+    status, out, err = lab(*shlex.split(commands[name])[1:-1], tmp_path / "out")
+    assert (status, answer.get("refused", answer.get("says", "")) in err) == (
+        2 * ("refused" in answer),
+        True,
+    ), err
+    if "r2_under" in answer:
+        assert json.loads(out)["by_person"]["r2"] < answer["r2_under"]
+    if "people" in answer:
+        assert json.loads(out)["people"] == answer["people"]
+    if not answer.keys() & {"emg", "imu"}:
+        return
+    recording = read_recording(tmp_path / "out")
+    runs = next(iter(recording.streams.values()))
+    found = {name: runs[0].stream.rate_hz for name, runs in recording.streams.items()}
+    assert found == pytest.approx({key: answer[key] for key in ("emg", "imu") if key in answer}, rel=2e-5)
+    assert sum(run.lost for run in runs) == answer.get("lost", 0)
+    assert recording.muscles == answer.get("muscles", recording.muscles)
+    if "first" in answer:
+        assert runs[0].values[0].tolist() == pytest.approx(answer["first"], abs=6e-4)
+    if "rms" in answer:
+        assert np.std(runs[0].values[len(runs[0]) // 2 :], axis=0).tolist() == pytest.approx(
+            answer["rms"], rel=0.1
+        )
+    if "seconds" in answer:
+        assert runs[0].end_s == pytest.approx(answer["seconds"], abs=0.001)
+    if "grades" in answer:
+        assert [each.grade for each in grade(recording)] == answer["grades"]
