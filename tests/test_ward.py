@@ -16,12 +16,11 @@ from mmtbox.app.dating import Today
 from mmtbox.app.patients import Recent
 from mmtbox.app.status import write_status
 from mmtbox.cli import main
-from mmtbox.core.settings import PadSettings, ScreenSettings, Settings
+from mmtbox.core.settings import ScreenSettings, Settings
 from mmtbox.drivers.hardware import RaspberryPi
 from mmtbox.sim.bench import Bench
 from mmtbox.sim.casts import therapist_for
 from mmtbox.sim.live_bench import LiveBench
-from mmtbox.sim.nau7802 import COUNTS_PER_N
 from mmtbox.store.exam_folder import read_exams
 from mmtbox.tasks.strength.screens import Live
 from mmtbox.ui.canvas import render
@@ -237,7 +236,7 @@ def test_a_crash_is_shown_too(start, monkeypatch):
 def test_a_waiting_box_dozes_still_notices_a_fault_and_wakes_with_nothing_lost(tmp_path, monkeypatch):
     monkeypatch.setattr("mmtbox.app.box.DOZE_AFTER_S", 0.0)
     monkeypatch.setattr("mmtbox.drivers.inputs.DOZE_S", 1.5)
-    settings = Settings(pad=PadSettings(enabled=True, counts_per_n=COUNTS_PER_N))
+    settings = Settings()
     with closing(LiveBench(settings, lifts((90, 1)))) as bench, Box(bench, settings, tmp_path) as box:
 
         def until(condition):
@@ -257,7 +256,9 @@ def test_a_waiting_box_dozes_still_notices_a_fault_and_wakes_with_nothing_lost(t
         until(lambda sensors: not sensors["emg"]["problem"])
         while box.step.state == "waiting":
             bench.pins.press(settings.buttons.ok)
-            until(lambda _, pressed_s=bench.now_s(): bench.now_s() > pressed_s + 0.5)
+            while bench.pins.busy:
+                box.tick()
+            box.tick()
         until(lambda _: box.step.state == "examining")
     (exam,) = read_exams(tmp_path)
-    assert [gap for gap in exam.gaps if gap.stream != "force"] == []
+    assert exam.gaps == ()

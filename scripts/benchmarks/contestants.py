@@ -30,22 +30,28 @@ def six_features(window: Array, frequencies_hz: Array, power: Array) -> list[Arr
     return [rms, mav, mav * WINDOW_S, window.var(axis=1), median_hz, power @ frequencies_hz / totals[:, -1]]
 
 
-def features_mmtbox(emg_mv: Array, rate_hz: int) -> Array:
+def features_mmtbox(emg_mv: Array, rate_hz: int, is_one_way: bool = True) -> Array:
+    """Two ways is for the race with peers that can filter in no other way."""
     from mmtbox.core.settings import SignalSettings
     from mmtbox.core.streams import emg_stream
     from mmtbox.signals.emg_filter import EmgFilter
-    from mmtbox.signals.muscles import EmgWindow
+    from mmtbox.signals.muscles import EmgWindow, median_frequency_hz
     from mmtbox.tasks.intent.features import mean_frequency_hz
-    from mmtbox.tasks.strength.features import muscle_features
 
     stream, rows = emg_stream(("a", "b", "c"), rate_hz), []
-    for part in windows_of(EmgFilter(rate_hz, SignalSettings())(emg_mv.T).T, rate_hz):
-        found = muscle_features(window := EmgWindow(stream, part, part), window)
-        keys = ("rms_mv", "mav_mv", "iemg_mv_s", "var_mv2", "median_frequency_hz")
-        rows.append(
-            [*([found[f"{m}_{key}"] for m in stream.channels] for key in keys), mean_frequency_hz(window)]
-        )
+    emg_filter = EmgFilter(rate_hz, SignalSettings())
+    filtered_mv = emg_filter(emg_mv.T)
+    if not is_one_way:
+        emg_filter.restart()
+        filtered_mv = np.asfortranarray(emg_filter(filtered_mv[::-1])[::-1])
+    for part in windows_of(filtered_mv.T, rate_hz):
+        window = EmgWindow(stream, part, part)
+        amplitudes = [window.rms_mv, mav_mv := window.mav_mv, mav_mv * window.duration_s, window.variance_mv2]
+        rows.append([*amplitudes, median_frequency_hz(window), mean_frequency_hz(window)])
     return rows
+
+
+features_mmtbox_two_ways = partial(features_mmtbox, is_one_way=False)
 
 
 def features_scipy(emg_mv: Array, rate_hz: int) -> Array:
@@ -53,7 +59,7 @@ def features_scipy(emg_mv: Array, rate_hz: int) -> Array:
 
     band = signal.butter(4, (20, 450), "bandpass", fs=rate_hz, output="sos")
     sections = np.vstack([band, np.concatenate(signal.iirnotch(50, 30, fs=rate_hz))])
-    parts = windows_of(signal.sosfiltfilt(sections, emg_mv), rate_hz)
+    parts = windows_of(signal.sosfilt(sections, emg_mv), rate_hz)
     frequencies_hz = fft.rfftfreq(WINDOW_S * rate_hz, 1 / rate_hz)  # one transform: far faster than `welch`
     return [six_features(part, frequencies_hz, np.abs(fft.rfft(part)) ** 2) for part in parts]
 

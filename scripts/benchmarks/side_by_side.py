@@ -33,7 +33,7 @@ from mmtlab.tasks.intent.trials import index_trials
 
 HERE = Path(__file__).resolve().parent
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-# The box filters once, forwards; the others go both ways, which narrows the band a little.
+ROUNDS = 3
 FEATURES_AGREE, TUNING_AGREES = 0.03, 0.01
 STORED_EXAMS = 10_000
 
@@ -53,33 +53,29 @@ def table(*rows: list[str]) -> None:
 
 
 def features(peers: str, scratch: Path) -> None:
-    contestants = {"mmtbox": sys.executable, "scipy": sys.executable, "libemg": peers, "neurokit2": peers}
-    rows = {name: [name] for name in contestants}
+    """Each peer beside us at the same work. LibEMG and NeuroKit2 can only filter both ways."""
+    races = {
+        "scipy": (sys.executable, "mmtbox"),
+        "libemg": (peers, "mmtbox_two_ways"),
+        "neurokit2": (peers, "mmtbox_two_ways"),
+    }
+    rows = {name: [name] for name in races}
     for rate_hz in (2000, 10_000):
         band = signal.butter(2, (40, 160), "bandpass", fs=rate_hz, output="sos")
         times_s = np.arange(60 * rate_hz) / rate_hz
         emg_mv = signal.sosfilt(band, np.random.default_rng(0).normal(size=(3, len(times_s))))
         np.savez(scratch / "in.npz", emg_mv=emg_mv + 0.05 * np.sin(2 * np.pi * 50 * times_s), rate_hz=rate_hz)
-        found = {
-            n: ask(python, "contestants.py", "features", n, "in.npz", cwd=scratch)
-            for n, python in contestants.items()
-        }
-        for name, each in found.items():
-            apart = np.abs(np.divide(each["answer"], found["mmtbox"]["answer"]) - 1) * [
-                1,
-                1,
-                1,
-                0.5,
-                1,
-                1,
-            ]  # VAR is a square
-            if apart.max() > FEATURES_AGREE:
-                raise SystemExit(f"{name} disagrees: {each['answer']} against {found['mmtbox']['answer']}")
-            rows[name] += [
-                f"{1000 * each['seconds']:.1f} ms",
-                f"{each['seconds'] / found['mmtbox']['seconds']:.1f}",
+        for name, (python, our_way) in races.items():
+            turns = [(python, name), (sys.executable, our_way)] * ROUNDS
+            found = [
+                ask(each, "contestants.py", "features", who, "in.npz", cwd=scratch) for each, who in turns
             ]
-    table(["Filter and features", "2 kHz", "Times ours", "10 kHz", "Times ours"], *rows.values())
+            apart = np.abs(np.divide(found[0]["answer"], found[1]["answer"]) - 1)
+            if apart.max() > FEATURES_AGREE:
+                raise SystemExit(f"{name} disagrees: {found[0]['answer']} against {found[1]['answer']}")
+            theirs_s, ours_s = (statistics.median(each["seconds"] for each in found[n::2]) for n in (0, 1))
+            rows[name] += [f"{1000 * theirs_s:.1f} ms", f"{1000 * ours_s:.1f} ms", f"{theirs_s / ours_s:.2f}"]
+    table(["Filter and features", "2 kHz", "Ours", "Ratio", "10 kHz", "Ours", "Ratio"], *rows.values())
 
 
 def tuning(peers: str, scratch: Path) -> None:
@@ -113,9 +109,10 @@ def box(_: str, scratch: Path) -> None:
     def run(*options: object) -> dict[str, Any]:
         return ask(sys.executable, "running_box.py", *options, cwd=scratch)
 
-    live = [run("--rate", rate_hz, "--lifts", 12) for rate_hz in (2000, 10_000)]
+    live = [run("--lifts", 12, *options) for options in (["--rate", 2000], ["--rate", 10_000], ["--full"])]
     lines = {
         "The box alone, of one core": "{box_percent:.1f}%",
+        "Waiting at the first screen": "{waiting_percent:.2f}%",
         "With the simulated hardware": "{with_simulator_percent:.1f}%",
         "Peak memory, simulated hardware included": "{peak_mib:.0f} MiB",
         "From the arm at rest to the grade on screen, longest": "{rest_to_screen_s:.2f} s",
@@ -123,7 +120,7 @@ def box(_: str, scratch: Path) -> None:
         "Of which grading alone": "{grading_ms:.1f} ms",
     }
     table(
-        ["In real time", "2 kHz", "10 kHz"],
+        ["In real time", "2 kHz", "10 kHz", "Everything attached"],
         *([k, *(v.format(**each) for each in live)] for k, v in lines.items()),
     )
     lengths = [run("--flat-out", "--lifts", lifts) for lifts in (25, 250)]

@@ -184,11 +184,13 @@ class Grid:
         return numbers
 
     def _keep(self, rows: Floats) -> None:
-        if len(rows):
-            is_number = np.isfinite(rows[:, :-1])
-            lengths = self._spool.length + len(rows) - is_number[::-1].argmax(axis=0)
+        self._spool.append(rows)
+        if np.isfinite(rows[-1:]).all() and len(rows):
+            self._lengths[:] = self._spool.length
+        elif len(rows):
+            is_number = np.isfinite(rows[::-1, :-1])
+            lengths = self._spool.length - is_number.argmax(axis=0)
             self._lengths = np.where(is_number.any(axis=0), lengths, self._lengths)
-            self._spool.append(rows)
 
 
 def _has_number(cells: Sequence[str]) -> bool:

@@ -221,11 +221,13 @@ class MotionTrack:
         poses = self._smoothing(self._turned_deg[1:])
         first = self.poses.count
         self.poses.append(poses)
-        lifts, angles_deg = [], []
+        finder, angles_deg = self._finder, []
+        lifts: list[Lift | None] = []
         for index, pose in enumerate(poses.tolist(), first):
-            lifts.append(self._finder.step(index, pose))
-            angles_deg.append(self._finder.angle_deg)
-            if self._finder.moving:
+            if lift := finder.step(index, pose):
+                lifts.append(lift)
+            angles_deg.append(finder.angle_deg)
+            if finder.moving:
                 self._idle_since = index
         if self._trace:
             self._trace(np.column_stack([times_s, angles_deg, quaternions]))

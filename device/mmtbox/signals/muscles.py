@@ -14,6 +14,7 @@ from mmtbox.signals.ring import HISTORY_S, Ring, Timeline
 
 FRAME_S, FRAME_SHIFTS = 0.05, 5
 SPECTRUM_SEGMENT_S = 0.25
+SPECTRUM_RATE_HZ = 2000.0  # the band-pass leaves a ten-thousandth of the power that would fold into the band
 TOP_HZ = 500.0  # nothing reads a spectrum above the band and its surroundings
 
 
@@ -35,6 +36,15 @@ class EmgWindow:
             np.sqrt(np.einsum("ms,ms->m", self.filtered_mv, self.filtered_mv) / self.filtered_mv.shape[1])
         )
 
+    @property
+    def mav_mv(self) -> Floats:
+        return np.asarray(np.einsum("ms->m", np.abs(self.filtered_mv)) / self.filtered_mv.shape[1])
+
+    @property
+    def variance_mv2(self) -> Floats:
+        mean_mv = np.einsum("ms->m", self.filtered_mv) / self.filtered_mv.shape[1]
+        return np.asarray(np.maximum(self.rms_mv**2 - mean_mv**2, 0))
+
     @cached_property
     def envelope_mv(self) -> Floats:
         """RMS of consecutive frames."""
@@ -46,8 +56,10 @@ class EmgWindow:
     @cached_property
     def band_spectrum(self) -> tuple[Floats, Floats]:
         """Frequencies up to the top of the band, and each muscle's power at them."""
-        frequencies_hz, power = power_spectrum(self.filtered_mv, self.stream.rate_hz, SPECTRUM_SEGMENT_S)
-        in_band = frequencies_hz <= BAND_HZ[1]
+        step = max(1, int(self.stream.rate_hz / SPECTRUM_RATE_HZ))
+        rows_mv, rate_hz = self.filtered_mv[:, ::step], self.stream.rate_hz / step
+        frequencies_hz, power = power_spectrum(rows_mv, rate_hz, SPECTRUM_SEGMENT_S)
+        in_band = slice(frequencies_hz.searchsorted(BAND_HZ[1], "right"))
         return frequencies_hz[in_band], power[:, in_band]
 
     def envelope_runs_mv(self, length_s: float) -> Floats:
@@ -79,7 +91,9 @@ class EmgWindow:
         return np.asarray(np.mean(efforts_mv, axis=0))
 
     def moving_rms_mv(self, length_s: float) -> Floats:
-        return np.asarray(np.sqrt(np.square(self.envelope_runs_mv(length_s)).mean(axis=2)))
+        frames = min(round(length_s / FRAME_S), self.envelope_mv.shape[1])
+        sums = [np.convolve(row, np.ones(frames), "valid") for row in np.square(self.envelope_mv)]
+        return np.asarray(np.sqrt(np.array(sums) / frames))
 
 
 @lru_cache(maxsize=8)
@@ -89,15 +103,17 @@ def _hann(width: int) -> Floats:
 
 def power_spectrum(rows_mv: Floats, rate_hz: float, segment_s: float) -> tuple[Floats, Floats]:
     """Welch's estimate (Hann, half overlap), as frequencies and the mean square in each bin."""
-    width = min(round(segment_s * rate_hz), rows_mv.shape[1])
-    segments = sliding_window_view(rows_mv, width, axis=1)[:, :: width - width // 2]
-    taper, centred = (
-        _hann(width),
-        (segments - segments.mean(axis=2, keepdims=True)).astype(np.float32, copy=False),
-    )
-    centred *= taper
-    spectra = fft.rfft(centred, overwrite_x=True)[:, :, : int(TOP_HZ * width / rate_hz) + 1]
-    power = (spectra.real**2 + spectra.imag**2).mean(axis=1, dtype=float) * (2 / (width * (taper @ taper)))
+    rows, width = rows_mv.astype(np.float32, order="C"), min(round(segment_s * rate_hz), rows_mv.shape[1])
+    hop, taper = width - width // 2, _hann(width)
+    count = (rows.shape[1] - width) // hop + 1
+    # What sliding_window_view would give, without checks that take a third as long as the transform.
+    strides = (rows.strides[0], hop * rows.itemsize, rows.itemsize)
+    segments = np.ndarray((len(rows), count, width), np.float32, rows, strides=strides).copy()
+    segments -= np.einsum("mns->mn", segments)[:, :, np.newaxis] / np.float32(width)
+    segments *= taper
+    spectra = fft.rfft(segments, overwrite_x=True)[:, :, : int(TOP_HZ * width / rate_hz) + 1].view(np.float32)
+    squares = np.einsum("mnf,mnf->mf", spectra, spectra).astype(float)
+    power = (squares[:, ::2] + squares[:, 1::2]) * (2 / (count * width * (taper @ taper)))
     return np.arange(power.shape[1]) * (rate_hz / width), power
 
 

@@ -66,31 +66,32 @@ class Fusion:
 
     def __call__(self, accel_g: Floats, gyro_dps: Floats, period_s: float) -> Floats:
         self._ahrs.set_sample_period(period_s)
-        weight = period_s / GRAVITY_TIME_CONSTANT_S
-        turns_rad = (gyro_dps * -math.radians(period_s)).tolist()
+        update, attitude = self._ahrs.update_no_magnetometer, self._ahrs.get_quaternion
+        gravity_g = self._averaged(accel_g, gyro_dps * -math.radians(period_s), period_s)
         quaternions = np.empty((len(accel_g), 4))
-        for index, (measured, turn_rad) in enumerate(zip(accel_g.tolist(), turns_rad, strict=True)):
-            carried = _rotated(self._gravity_g, turn_rad)
-            self._gravity_g = [old + weight * (new - old) for old, new in zip(carried, measured, strict=True)]
-            self._ahrs.update_no_magnetometer(gyro_dps[index], np.array(self._gravity_g))
-            quaternions[index] = self._ahrs.get_quaternion()
+        # It works in single precision, and takes three times as long over anything else.
+        for index, sample in enumerate(zip(gyro_dps.astype(np.float32, order="C"), gravity_g, strict=True)):
+            update(*sample)
+            quaternions[index] = attitude()
         return quaternions
 
-
-def _rotated(vector: list[float], turn_rad: list[float]) -> list[float]:
-    """Rodrigues' formula on plain floats: for one vector, ten times as fast as any array call."""
-    angle = math.hypot(*turn_rad)
-    if angle == 0:
-        return vector
-    x, y, z = vector
-    u, v, w = turn_rad[0] / angle, turn_rad[1] / angle, turn_rad[2] / angle
-    cos, sin = math.cos(angle), math.sin(angle)
-    along = (u * x + v * y + w * z) * (1 - cos)
-    return [
-        x * cos + (v * z - w * y) * sin + u * along,
-        y * cos + (w * x - u * z) * sin + v * along,
-        z * cos + (u * y - v * x) * sin + w * along,
-    ]
+    def _averaged(self, accel_g: Floats, turns_rad: Floats, period_s: float) -> Floats:
+        """Rodrigues' formula on plain floats: for one vector, ten times as fast as any array call."""
+        weight, averages = period_s / GRAVITY_TIME_CONSTANT_S, []
+        x, y, z = self._gravity_g
+        for ax, ay, az, u, v, w in np.hstack([accel_g, turns_rad]).tolist():
+            if angle := math.hypot(u, v, w):
+                u, v, w, cos, sin = u / angle, v / angle, w / angle, math.cos(angle), math.sin(angle)
+                along = (u * x + v * y + w * z) * (1 - cos)
+                x, y, z = (
+                    x * cos + (v * z - w * y) * sin + u * along,
+                    y * cos + (w * x - u * z) * sin + v * along,
+                    z * cos + (u * y - v * x) * sin + w * along,
+                )
+            x, y, z = x + weight * (ax - x), y + weight * (ay - y), z + weight * (az - z)
+            averages += [x, y, z]
+        self._gravity_g = [x, y, z]
+        return np.array(averages, np.float32).reshape(-1, 3)
 
 
 class Complementary:

@@ -73,6 +73,8 @@ class LiftFinder:
         self._excursion: _Excursion | None = None
         self._earliest = 0  # no lift starts before this sample
         self._anchor = 0  # an idle arm's movement is measured from this sample
+        self._origin: tuple[int, Pose] = (-1, [])
+        self._run_up = round(RUN_UP_S * rate_hz)
         self._last_axis: tuple[float, ...] | None = None
         self._slack_deg = 0.0  # how far the arm may still sink without that being a new movement
         self._blind_cause: str | None = None
@@ -118,7 +120,9 @@ class LiftFinder:
         return self._close(excursion, last, "unfinished" if rising else None)
 
     def _wait(self, index: int, pose: Pose) -> None:
-        origin = self._poses.row(max(self._anchor, index - round(RUN_UP_S * self._rate_hz))).tolist()
+        if (row := max(self._anchor, index - self._run_up)) != self._origin[0]:
+            self._origin = row, self._poses.row(row).tolist()
+        origin = self._origin[1]
         self.angle_deg = math.dist(pose, origin)
         sunk_deg = -_along(pose, origin, self._last_axis) if self._last_axis else 0.0
         if sunk_deg > PROGRESS_DEG and self._slack_deg > 0:
@@ -182,7 +186,7 @@ class LiftFinder:
         return LONG_SETTLE_S * self._rate_hz
 
     def _close(self, excursion: _Excursion, last: int, fault: str | None) -> Lift | None:
-        first = max(self._earliest, excursion.noticed - round(RUN_UP_S * self._rate_hz))
+        first = max(self._earliest, excursion.noticed - self._run_up)
         axis = np.array(excursion.axis)
         angle_deg = self._poses.rows(first, last + 1) @ axis
         held, level_deg = self._starting_pose(angle_deg, excursion.noticed - first)

@@ -12,7 +12,7 @@ from mmtbox.core.streams import EMG, FORCE
 from mmtbox.drivers.table import SENSORS
 from mmtbox.formats.cells import TIME
 from mmtbox.formats.lazy import Lazy, evenly, side_by_side
-from mmtbox.formats.recording import Samples, compare_spans
+from mmtbox.formats.recording import UNITS_FILE, Samples, compare_spans
 from mmtbox.formats.runs import RATE_TOLERANCE, LazyRun, runs_of
 from mmtbox.formats.sensor_csv import Signals
 from mmtlab.importing.channel import Channel
@@ -91,9 +91,10 @@ def _note_missing_unit(channel: Channel, given: Given, notes: list[str]) -> None
         )
     if given.gain != 1:
         raise DataError(f"{channel.path}: {channel} has no unit, so --gain needs --emg-unit")
-    notes.append(
-        f"{channel.path}: states no unit for the sEMG; mV is assumed if plausible, so check --emg-unit"
-    )
+    if not channel.path.with_name(UNITS_FILE).exists():  # or else it is a recording, and so in mV
+        notes.append(
+            f"{channel.path}: states no unit for the sEMG; mV is assumed if plausible, so check --emg-unit"
+        )
 
 
 def _on_one_clock(timings: dict[Channel, Timing], notes: list[str]) -> dict[Channel, Timing]:

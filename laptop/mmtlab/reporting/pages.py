@@ -12,7 +12,7 @@ from mmtlab.archive.reading import Archive, Entry, read_entry
 from mmtlab.core.outputs import writing_to
 from mmtlab.core.progress import on_all_cores
 from mmtlab.pages.charts import COLOURS
-from mmtlab.pages.rendering import write_page
+from mmtlab.pages.rendering import render, write_page
 from mmtlab.reporting.history import History
 from mmtlab.reporting.memory import Memory, digest
 from mmtlab.reporting.traces import Traces, traces_of

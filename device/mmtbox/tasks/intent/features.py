@@ -18,8 +18,7 @@ def mean_frequency_hz(window: EmgWindow) -> Floats:
 
 def candidate_features(window: EmgWindow) -> Floats:
     """A row for each muscle."""
-    filtered_mv = window.filtered_mv
-    amplitudes = np.column_stack([np.abs(filtered_mv).mean(axis=1), window.rms_mv, filtered_mv.var(axis=1)])
+    amplitudes = np.column_stack([window.mav_mv, window.rms_mv, window.variance_mv2])
     return np.column_stack(
         [np.log10(amplitudes + 1e-12), mean_frequency_hz(window), median_frequency_hz(window)]
     )

@@ -109,12 +109,12 @@ def spectral_arc_length(speed_dps: Floats, rate_hz: float) -> float:
 
 def muscle_features(whole: EmgWindow, raised: EmgWindow) -> dict[str, float]:
     """`whole` spans the repetition; `raised`, the part with the arm above half its range."""
-    mav_mv = np.abs(whole.filtered_mv).mean(axis=1)
+    mav_mv = whole.mav_mv
     by_key = {
         "iemg_mv_s": mav_mv * whole.duration_s,
         "rms_mv": whole.rms_mv,
         "mav_mv": mav_mv,
-        "var_mv2": whole.filtered_mv.var(axis=1),
+        "var_mv2": whole.variance_mv2,
         "median_frequency_hz": median_frequency_hz(whole),
         "raised_rms_mv": raised.rms_mv,
         "peak_rms_mv": whole.moving_rms_mv(PEAK_S).max(axis=1),
