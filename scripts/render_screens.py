@@ -1,9 +1,11 @@
 #!/usr/bin/env python3
-"""Redraws docs/screens.png and docs/exam.png from the simulated panel, during simulated patients' exams."""
+"""Redraws docs/guided.gif and docs/exam.png from the simulated panel, during simulated patients' exams."""
 
 import math
 import tempfile
+from collections.abc import Iterator
 from contextlib import closing
+from itertools import dropwhile
 from pathlib import Path
 
 import numpy as np
@@ -12,32 +14,16 @@ from PIL import Image, ImageDraw, ImageFont
 
 from mmtbox import Settings
 from mmtbox.app.box import Box
-from mmtbox.app.patients import Digits
 from mmtbox.core.settings import SEATED, STRENGTH
 from mmtbox.sim.bench import Bench
 from mmtbox.sim.casts import cast_of
-from mmtbox.tasks.fma import FMA
-from mmtbox.tasks.fma.screens import Request, Totals
-from mmtbox.tasks.intent import INTENT
-from mmtbox.tasks.intent.screens import Listening
-from mmtbox.tasks.strength.control import HELD
-from mmtbox.tasks.strength.screens import Grade, Live, Summary, Verdict
+from mmtbox.tasks.strength.screens import Live, Summary, Verdict
 from mmtbox.ui.canvas import Screen
 from mmtbox.ui.screens import Electrodes
 
 DOCS = Path(__file__).parents[1] / "docs"
-COLUMNS, MARGIN, ZOOM = 3, 4, 2
-OVERVIEW = (
-    "patient",
-    "electrodes",
-    "You move it",
-    "Patient lifts",
-    "grade",
-    "summary",
-    "prompt",
-    "item",
-    "totals",
-)
+ZOOM = 2
+FRAME_S, FILM_SPEED, READING_S = 0.2, 2, 3.0
 # The screen, its caption, the arm's angle, and the therapist's hand: under the arm, on top of it, or away.
 STEPS = (
     ("electrodes", "1  Rest", 0, 0),
@@ -49,49 +35,53 @@ STEPS = (
 )
 INK, ARM, HAND = "#333333", "#0072b2", "#d55e00"
 
-Pictures = dict[str | None, NDArray[np.bool_]]
-
 
 def name_of(screen: Screen | None) -> str | None:
-    match screen:
-        case Live(prompt=prompt, angle_deg=angle_deg) if angle_deg > 80 or prompt == "Try now":
-            return prompt
-        case Grade(repetition=repetition) if repetition.outcome == HELD:
-            return "grade"
-        case Listening(bars=bars) if bars and bars[1][1] > 12:
-            return "prompt"
-        case Request(number=13):
-            return "item"
-    kinds: dict[type, str] = {
-        Digits: "patient",
-        Electrodes: "electrodes",
-        Verdict: "result",
-        Summary: "summary",
-        Totals: "totals",
-    }
+    if isinstance(screen, Live) and (screen.angle_deg > 80 or screen.prompt == "Try now"):
+        return screen.prompt
+    kinds: dict[type, str] = {Electrodes: "electrodes", Verdict: "result"}
     return kinds.get(type(screen))
 
 
-def watch(task: str, strength: int) -> Pictures:
-    pictures: Pictures = {}
-    cast = cast_of(task)(1, strength)
-    settings = cast.settings(Settings().with_task(task))
+def watch(strength: int) -> Iterator[tuple[float, Screen | None, NDArray[np.bool_]]]:
+    """The time, the screen, and what the panel holds, all through one guided test."""
+    cast = cast_of(STRENGTH)(1, strength)
+    settings = cast.settings(Settings())
     with (
         tempfile.TemporaryDirectory() as folder,
         closing(Bench(settings, cast.recording(SEATED))) as bench,
         Box(bench, settings, Path(folder)) as box,
     ):
-        therapist = cast.therapist(bench, box, ("147",), 0.0)
+        therapist = cast.therapist(bench, box, (), READING_S)
         while not therapist.done:
             box.tick()
             cast.act(bench, box)
             therapist.act()
-            pictures[name_of(box.screen)] = bench.oled.pixels()
-    return pictures
+            yield bench.now_s(), box.screen, bench.oled.pixels()
 
 
-def panel(pixels: NDArray[np.bool_]) -> NDArray[np.uint8]:
-    return np.pad(pixels * np.uint8(255), 2).repeat(ZOOM, 0).repeat(ZOOM, 1)
+def film() -> None:
+    """From the rest to the result, with the arm drawn at the angle that the screen shows."""
+    frames, due_s = [], 0.0
+    for now_s, screen, pixels in dropwhile(lambda each: not isinstance(each[1], Electrodes), watch(4)):
+        if isinstance(screen, Summary):
+            break
+        if now_s >= due_s:
+            due_s = now_s + FRAME_S - 0.01
+            angle_deg, prompt = (screen.angle_deg, screen.prompt) if isinstance(screen, Live) else (0.0, "")
+            hand = {"You move it": -1, "You push": int(angle_deg > 70)}.get(prompt, 0)
+            frame = Image.new("RGB", (580, 208), "white")
+            frame.paste(seated_patient(angle_deg, hand).resize((180, 204)), (0, 2))
+            frame.paste(Image.fromarray(panel(pixels, 3)), (182, 2))
+            frames.append(frame.quantize(16, dither=Image.Dither.NONE))
+    durations_ms = [1000 * FRAME_S / FILM_SPEED] * (len(frames) - 1) + [1000 * READING_S]
+    frames[0].save(
+        DOCS / "guided.gif", save_all=True, append_images=frames[1:], duration=durations_ms, loop=0
+    )
+
+
+def panel(pixels: NDArray[np.bool_], zoom: int = ZOOM) -> NDArray[np.uint8]:
+    return np.pad(pixels * np.uint8(255), 2).repeat(zoom, 0).repeat(zoom, 1)
 
 
 def seated_patient(angle_deg: float, hand: int) -> Image.Image:
@@ -117,10 +107,8 @@ def seated_patient(angle_deg: float, hand: int) -> Image.Image:
 
 
 def main() -> None:
-    pictures = watch(INTENT, 4) | watch(FMA, 4) | watch(STRENGTH, 1) | watch(STRENGTH, 4)
-    framed = [np.pad(panel(pictures[name]), MARGIN, constant_values=110) for name in OVERVIEW]
-    sheet = np.block([framed[first : first + COLUMNS] for first in range(0, len(framed), COLUMNS)])
-    Image.fromarray(sheet).save(DOCS / "screens.png")
+    film()
+    pictures = {name_of(screen): pixels for strength in (1, 4) for _, screen, pixels in watch(strength)}
     page = Image.new("RGB", (820, 540), "white")
     for index, (name, caption, angle_deg, hand) in enumerate(STEPS):
         left, top = 10 + 410 * (index % 2), 6 + 178 * (index // 2)

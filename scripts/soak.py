@@ -11,6 +11,7 @@ from collections import Counter
 from collections.abc import Iterable
 from contextlib import closing
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -19,10 +20,11 @@ from gremlin import Gremlin
 from mmtbox import Settings, grade, read_exams
 from mmtbox.app.box import Box
 from mmtbox.core.settings import SEATED
-from mmtbox.core.streams import Block, Gap
+from mmtbox.core.streams import ATTEMPT, Block, Gap, Mark
 from mmtbox.sim.bench import Bench
 from mmtbox.sim.casts import Cast, cast_of
 from mmtbox.store.exam import Exam
+from mmtbox.tasks.strength.attempts import HEARD_S
 from mmtbox.tasks.strength.conclusion import conclude
 from mmtbox.tasks.strength.results import Repetition
 from mmtbox.tasks.strength.scale import GRADE_LABELS
@@ -56,6 +58,19 @@ def _by_the_box(repetitions: Iterable[Repetition]) -> list[Repetition]:
     return [replace(each, therapist_grade=None, therapist_blind=None, final=False) for each in repetitions]
 
 
+def _graded_spans_s(exam: Exam) -> list[tuple[float, float]]:
+    """Each graded lift. Of a round of attempts, the tries and the rests, but no wait for a prompt."""
+    steps = [each for each in exam.events() if isinstance(each, Mark) and not each.repetition]
+    heard_s = [(a.start_s, min(b.start_s, a.start_s + HEARD_S.get(a.action, 0))) for a, b in pairwise(steps)]
+    spans_s = []
+    for each in exam.repetitions:
+        if each.grade is not None and each.step == ATTEMPT:
+            spans_s += [span_s for span_s in heard_s if each.start_s - 0.01 <= span_s[0] < each.end_s - 0.01]
+        elif each.grade is not None:
+            spans_s.append((each.start_s, each.end_s))
+    return spans_s
+
+
 def audit(data_dir: Path) -> Counter[str]:
     """In the stored exams: wrong grades, holes with no gap or a wrong count, and grades across a gap."""
     found: Counter[str] = Counter(
@@ -63,7 +78,7 @@ def audit(data_dir: Path) -> Counter[str]:
     )
     for exam in read_exams(data_dir):
         ends_s: dict[str, float] = {}
-        broken = set()
+        broken, graded_s = set(), _graded_spans_s(exam)
         for event in exam.events():
             if isinstance(event, Gap):
                 broken.add(event.stream)
@@ -76,8 +91,7 @@ def audit(data_dir: Path) -> Counter[str]:
                     miscounted = abs(missing - event.lost) > 1 + 0.05 * missing
                     found["unexplained_holes"] += name not in broken or miscounted
                     found["graded_across_a_gap"] += any(
-                        r.grade is not None and r.start_s < event.start_s and r.end_s > end_s
-                        for r in exam.repetitions
+                        first_s < event.start_s and last_s > end_s for first_s, last_s in graded_s
                     )
                 broken.discard(name)
         found["wrong_grades"] += is_wrong(exam)

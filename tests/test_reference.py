@@ -42,3 +42,16 @@ def test_every_argument_and_attribute_is_explained(name):
     else:
         parts = [*inspect.signature(thing).parameters, "Raises"]
     assert set(parts) <= set(re.findall(r"\w+", thing.__doc__))
+
+
+def test_every_link_in_the_manual_leads_somewhere():
+    def anchors(page):
+        titles = re.findall(r"^#+ (.+)", page.read_text(), re.MULTILINE)
+        return ["", *(re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles)]
+
+    for page in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]:
+        for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / name if name else page
+            assert target.exists() and (not anchor or anchor in anchors(target)), (
+                f"{page.name}: {name}#{anchor}"
+            )

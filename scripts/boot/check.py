@@ -109,7 +109,7 @@ class Day:
         guest.run("kill -STOP $(systemctl show mmtbox -p MainPID --value)")
         took_s = ward.await_screen(Notice("mmtbox", "Starting", "One moment"), START_S)
         ward.await_screen(Recent(1, ""), START_S, TITLE_ROWS)
-        said = guest.run("journalctl -bu mmtbox -ocat | grep -m1 Watchdog")
+        said = guest.run("journalctl -b -u mmtbox -ocat | grep -m1 Watchdog")
         yield "A hung box is restarted, and keeps its date", True, f"{said} Starting after {took_s:.0f} s"
         guest.run("systemctl stop mmtbox")
         lines = guest.run("cd /; mmtbox selftest", "ann", check=False).splitlines()
@@ -191,7 +191,8 @@ def main() -> int:
             except Exception:
                 Image.fromarray(bench.oled.pixels()).save(work / "screen.png")
                 print(
-                    guest.run("cat /run/mmtbox/status.json; journalctl -bn 40", check=False), file=sys.stderr
+                    guest.run("cat /run/mmtbox/status.json; journalctl -b -n 40", check=False),
+                    file=sys.stderr,
                 )
                 raise
         if boot == day.upgrade:

@@ -1,6 +1,5 @@
 """The MMT scale's own definition, which bounds every grade whatever the model says."""
 
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
@@ -20,6 +19,8 @@ class Ruling:
     reason: str
 
 
+# A 5 ends the test and calls the limb normal, so a score on the border is only "at least 4".
+NORMAL_FROM_SCORE = 4.6
 SILENT, FLICKER = Ruling("0", False, "no activity"), Ruling("1", True, "fires, no movement")
 FREE_LIFT = Ruling("3", True, "not resisted")
 
@@ -78,7 +79,7 @@ def _without_force(evidence: Evidence, score: float) -> Ruling:
     if evidence.outcome == GAVE_WAY:
         return Ruling("4" if score >= 3.5 else "3+", False, "gave way")
     if evidence.outcome == HELD:
-        grade = min(max(math.floor(score + 0.5), 3), 5)
+        grade = 5 if score >= NORMAL_FROM_SCORE else 4 if score >= 3.5 else 3
         return Ruling(str(grade), grade < 5, "held")
     return replace(FREE_LIFT, reason="push unclear") if evidence.outcome == UNCLEAR else FREE_LIFT
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from mmtbox.core.streams import Mask
+from mmtbox.tasks.strength.scale import NORMAL_FROM_SCORE
 from mmtlab.learning import stats
 from mmtlab.learning.folds import Labels
 from mmtlab.learning.skill import over_baseline
@@ -40,7 +41,8 @@ def whole_steps(held: HeldOut) -> dict[str, Labels]:
     else:
         steps = {"actual": table.grades[held.tested], "raw": rounded.clip(0, 5)}
     if table.allowed is not None:
-        steps["shown"] = rounded.clip(*table.allowed[held.tested].T)
+        held_back = np.where(held.predicted < NORMAL_FROM_SCORE, np.minimum(rounded, 4), rounded)
+        steps["shown"] = held_back.clip(*table.allowed[held.tested].T)
     return {name: values.astype(int) for name, values in steps.items()}
 
 
