@@ -19,6 +19,6 @@ mmtlab import bids/sub-*/ses-*/emg/*.edf --out from-edf
 mmtlab export --archive exams --format recordings --out recordings
 for model in svr forest bpnn ordinal pso-svr; do
     mmtlab train --simulated 12 --model "$model" --out "$model" >/dev/null
-    mmtbox replay recordings/*/0* --model "$model/model.onnx" | grep 'deg  grade'
+    mmtbox replay recordings/*/0* --model "$model/model.onnx" | grep ' grade [3-5]'
 done
 echo "All ran with the lowest versions."

@@ -83,7 +83,7 @@ def main() -> None:
             times_s, mib, outputs = zip(
                 *(measure(command, Path(scratch)) for _ in range(arguments.rounds)), strict=True
             )
-            if "replay" in command and outputs[0].count(b"deg  grade 3") != lifts:
+            if "replay" in command and outputs[0].count(b" grade 3 ") != lifts:
                 sys.exit("replay did not grade every lift")
             print(f"| {title} | {statistics.median(times_s):.1f} s | {max(mib):.0f} MiB |", flush=True)
 

@@ -9,6 +9,7 @@ import importlib.util
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import scipy
@@ -43,22 +44,26 @@ def _fastest_loop() -> Loop:
 loop = _fastest_loop()
 
 
+def _phasor(angle_rad: Any) -> Any:
+    return np.cos(angle_rad) + 1j * np.sin(angle_rad)  # wine has no complex exp
+
+
 def butterworth(order: int, edges_hz: float | tuple[float, float], rate_hz: float) -> Floats:
     """Second-order sections: a low-pass for one edge, and a band-pass for two."""
     warped = np.tan(np.pi * np.atleast_1d(edges_hz) / rate_hz)
-    prototype = -np.exp(1j * np.pi * np.arange(1 - order, order, 2) / (2 * order))
+    prototype = -_phasor(np.pi * np.arange(1 - order, order, 2) / (2 * order))
     if len(warped) == 1:
         poles, zeros, centre = warped * prototype, [1.0, 2, 1], 1.0
     else:
         half = prototype * np.ptp(warped) / 2
         spread = np.sqrt(half**2 - warped.prod())
         poles, zeros = np.concatenate([half + spread, half - spread]), [1.0, 0, -1]
-        centre = np.exp(2j * np.arctan(np.sqrt(warped.prod())))
+        centre = _phasor(2 * np.arctan(np.sqrt(warped.prod())))
     poles = (1 + poles) / (1 - poles)
     sections = [[*zeros, 1, -2 * pole.real, abs(pole) ** 2] for pole in poles if pole.imag > 1e-12]
     if real := [pole.real for pole in poles if abs(pole.imag) <= 1e-12]:
         sections.append([*zeros, *np.poly(real)] if len(real) == 2 else [1, 1, 0, 1, -real[0], 0])
-    designed, powers = np.array(sections, float), centre ** np.arange(3)
+    designed, powers = np.array(sections, float), np.array([1, centre, centre * centre])
     designed[:, :3] *= np.abs((designed[:, 3:] @ powers) / (designed[:, :3] @ powers))[:, np.newaxis]
     return designed
 
