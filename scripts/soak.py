@@ -24,7 +24,6 @@ from mmtbox.core.streams import ATTEMPT, Block, Gap, Mark
 from mmtbox.sim.bench import Bench
 from mmtbox.sim.casts import Cast, cast_of
 from mmtbox.store.exam import Exam
-from mmtbox.tasks.strength.attempts import HEARD_S
 from mmtbox.tasks.strength.conclusion import conclude
 from mmtbox.tasks.strength.results import Repetition
 from mmtbox.tasks.strength.scale import GRADE_LABELS
@@ -59,13 +58,13 @@ def _by_the_box(repetitions: Iterable[Repetition]) -> list[Repetition]:
 
 
 def _graded_spans_s(exam: Exam) -> list[tuple[float, float]]:
-    """Each graded lift. Of a round of attempts, the tries and the rests, but no wait for a prompt."""
+    """Each graded lift, and each try in a graded round of attempts."""
     steps = [each for each in exam.events() if isinstance(each, Mark) and not each.repetition]
-    heard_s = [(a.start_s, min(b.start_s, a.start_s + HEARD_S.get(a.action, 0))) for a, b in pairwise(steps)]
+    tries_s = [(step.start_s, after.start_s) for step, after in pairwise(steps) if step.action == ATTEMPT]
     spans_s = []
     for each in exam.repetitions:
         if each.grade is not None and each.step == ATTEMPT:
-            spans_s += [span_s for span_s in heard_s if each.start_s - 0.01 <= span_s[0] < each.end_s - 0.01]
+            spans_s += [span_s for span_s in tries_s if each.start_s - 0.01 <= span_s[0] < each.end_s]
         elif each.grade is not None:
             spans_s.append((each.start_s, each.end_s))
     return spans_s

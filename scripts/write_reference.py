@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 import mmtbox
-from mmtbox import Result
+from mmtbox import Recording, Result
+from mmtbox.formats.recording import Samples
 
 PAGE = Path(__file__).parents[1] / "docs/reference.md"
 MARK = "<!-- scripts/write_reference.py writes the rest from the docstrings. -->"
@@ -27,9 +28,10 @@ def as_markdown(docstring: str) -> str:
 
 
 def members_of(kind: type) -> Iterator[str]:
-    for name, member in vars(kind).items():
-        is_inherited = any(hasattr(base, name) for base in kind.__bases__)
-        if name.startswith("_") or is_inherited:
+    owner = Samples if kind is Recording else kind  # which has no section of its own
+    for name, member in vars(owner).items():
+        is_inherited = any(hasattr(base, name) for base in owner.__bases__)
+        if name.startswith("_") or is_inherited or not inspect.getdoc(member):
             continue
         if isinstance(member, property):
             yield f"- `{name}`: {inspect.getdoc(member)}"

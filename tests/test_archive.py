@@ -133,7 +133,7 @@ def test_the_index_keeps_simulated_apart_and_follows_corrections(lab, card):
     lab("report", "--archive", card)
     linked = re.findall(r'href="(.+?)"', (card / "reports/index.html").read_text())
     assert [name[13:] for name in linked] == ["1.html", *(f"{n}-simulated.html" for n in (1, 3, 4))]
-    assert {path.name for path in (card / "reports").iterdir()} == {*linked, "index.html"}
+    assert {path.name for path in (card / "reports").iterdir()} == {*linked, "index.html", ".made.json"}
 
 
 def test_a_damaged_exam_costs_the_report_one_exam(lab, card):

@@ -134,10 +134,12 @@ def board():
     wired.chip.unplug()
 
 
-def assert_every_sample_is_in_its_place(blocks):
+def assert_every_sample_is_in_its_place(blocks, step=0):
     index = np.concatenate([[1 + block.lost] + [1] * (len(block) - 1) for block in blocks]).cumsum()
     counts = np.rint(np.concatenate([block.values for block in blocks]) * 1024 / 5) + 500
-    np.testing.assert_array_equal(counts, ((counts[0, 0] + index - index[0])[:, None] + [0, 100, 200]) % 1000)
+    first = counts[: step + 1, 0].sum() / (step + 1) - step / 2
+    expected = (first + index - index[0])[:, None] + [0, 100, 200]
+    assert np.abs((counts - expected + 500) % 1000 - 500).max() <= step
 
 
 @pytest.mark.parametrize("rate_hz", [1000, 2000, 10_000])
@@ -145,7 +147,7 @@ def test_the_board_takes_the_mode_and_every_sample_arrives(board, rate_hz):
     board.driver = EmgBoard(EmgSettings(rate_hz=rate_hz), lambda _: board.chip.path)
     board.run(3)
     assert {block.stream.rate_hz for block in board.blocks} == {rate_hz}
-    assert_every_sample_is_in_its_place(board.blocks)
+    assert_every_sample_is_in_its_place(board.blocks, 3 if rate_hz > 5000 else 0)  # 8 bits, as the firmware
     assert board.driver.delivered > 2.8 * rate_hz
     assert (board.causes, board.driver.lost) == ([], 0)
 

@@ -109,7 +109,7 @@ def test_assess_pull_train_deploy_and_the_next_assessment_is_proposed(lab, tmp_p
             screens.append(r.box.screen)
     assert not any("box:" in screen.facts for screen in screens if isinstance(screen, Scoring))
     assert ("Box: 2 (DEMO)", "You said 0") in {
-        (s.headline, s.advice) for s in screens if hasattr(s, "advice")
+        (s.headline, s.advice) for s in screens if hasattr(s, "headline")
     }
     assert not r.exams()[-1].to_json()["totals"]["demo"]
 

@@ -23,7 +23,7 @@ from mmtbox.signals.quality import judge_channels
 from mmtbox.store.model_files import load_model
 from mmtbox.tasks.strength.conclusion import conclude
 from mmtbox.tasks.strength.grader import Grader
-from mmtbox.tasks.strength.results import Repetition, fatigue_trend
+from mmtbox.tasks.strength.results import Repetition, fatigue_to_show, fatigue_trend
 from mmtbox.tasks.strength.scale import Evidence, ruling_on
 
 EMG_HZ, IMU_HZ = 1000, 100
@@ -129,7 +129,7 @@ def test_later_full_lifts_go_by_the_score():
         (0, "held", "at least 3"),
         (3.49, "held", "at least 3"),
         (3.5, "held", "at least 4"),
-        (4.55, "held", "4"),
+        (4.55, "held", "at least 4"),
         (4.6, "held", "5"),
         (3.49, "gave_way", "3+"),
         (5, "gave_way", "4"),
@@ -226,9 +226,9 @@ def test_fatigue_is_not_given_from_too_little_work_or_through_noise():
             for n in range(count)
         ]
 
-    assert fatigue_trend(lifts())["anterior"]["slope_hz_per_min"] == pytest.approx(-10, abs=1)
+    assert fatigue_to_show(lifts())["anterior"]["slope_hz_per_min"] == pytest.approx(-10, abs=1)
     for change in ({"count": 7}, {"length_s": 1.5}, {"noise_hz": 12}, {"steps": ("active", "resisted")}):
-        assert fatigue_trend(lifts(**change)) is None
+        assert fatigue_to_show(lifts(**change)) == {}
 
 
 def test_a_quiet_muscle_on_a_coarse_converter_is_not_called_clipped():

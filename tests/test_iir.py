@@ -39,7 +39,7 @@ def test_butterworth_with_a_notch_equals_scipy_in_any_blocks(monkeypatch, loop, 
 
 
 def test_the_box_does_without_importing_scipy_signal():
-    script = "import sys, mmtbox.cli; print('scipy.signal' in sys.modules, 'scipy.stats' in sys.modules)"
+    script = "import sys, mmtbox.cli.run; print('scipy.signal' in sys.modules, 'scipy.stats' in sys.modules)"
     assert (
         subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
         == "False False\n"

@@ -92,6 +92,7 @@ EMG = {
     "past midnight": text("Uhr,a (mV),b (mV)", clock(T, start=datetime(2026, 1, 5, 23, 59, 59, 700_000)), MV),
     "own units": text("Zeit [ms],a (microvolts),b", N, A * 1e3, B),
     "guessed units": text("micros,a,b", N * 1000, A * 1e3, B),
+    "minutes": text("Time,sample,b (ÂµV)", clock(T, "%M:%S.%f"), A, B * 1e3),
     "no headings": text("", T + 0.001, MV),
     "no muscles beside": text(
         "No,t,a,b,c,d,ECG,Mx", N + 7, T, MV, (N > 300) * 5 + RNG.normal(0, 0.002, 600), np.sin(T * 4), B, A
@@ -143,6 +144,9 @@ IMU = {
             DPS,
             DPS.cumsum(axis=0),
         )
+    },
+    "two accelerations": {
+        "": text(f"time,n (N),{named('a?')},{named('gF?')},{named('w?')}", S, N, MS2 - MS2[0], G, RAD)
     },
     "metamotion": {
         f"MetaWear_{name}_100.000Hz": text(
@@ -215,6 +219,12 @@ def test_motion(run, kind, how):
 
 def test_what_is_left_out_is_listed(run):
     assert "(no, c, d, ecg, mx)" in run(EMG["no muscles beside"])[1]
+
+
+def test_packet_numbers_are_neither_times_nor_losses(run):
+    header = f"Packet number,{named('Gyroscope ? (deg/s)')},{named('Accelerometer ? (g)')}"
+    for numbers in (2 * N, N + N // 100):
+        assert len(only(run(text(header, numbers, DPS, G), "--rate", 100)[0], "imu", 100)) == len(N)
 
 
 def test_a_phone_whose_sensors_keep_their_own_uneven_time(run):
@@ -357,9 +367,9 @@ def read(folder, content):
 
 
 def test_in_a_recording_too_a_unit_belongs_to_its_column(tmp_path):
-    recording = read(tmp_path, text("time,a (mV),b,c,trigger", T, A, B * 1e3, A * 1e3 / 20, (N > 9) * 5000))
+    recording = read(tmp_path, text("time,a (mV),b,c,trigger", T, A, B * 1e3, A * 100, (N > 9) * 5000))
     assert recording.muscles == ("a", "b", "c")
-    np.testing.assert_allclose(recording.streams["emg"][0].values[:, :2], MV, atol=2e-6)
+    np.testing.assert_allclose(recording.streams["emg"][0].values, np.c_[MV, A / 10], atol=2e-6)
 
 
 def test_a_dead_channel_is_not_taken_for_volts(tmp_path):

@@ -109,7 +109,7 @@ def test_shuffled_labels_give_chance(reference_data):
     shuffled = [replace(trial, movement=label) for trial, label in zip(data.trials, labels, strict=True)]
     metrics = train(Trials("shuffled", shuffled), 0).metrics
     assert np.mean(list(metrics["accuracy"].values())) < 0.45
-    assert metrics["verdict"]["code"] == "weak"
+    assert metrics["verdict"]["code"] == "no_skill"
 
 
 def test_real_rest_yields_no_decision(reference_data):
@@ -187,7 +187,8 @@ def test_prompted_movements_train_a_model_held_out_by_person(collected):
     ] * 3
     metrics = json.loads((collected / "out/metrics.json").read_text())
     assert (metrics["held_out"], metrics["trials"], metrics["simulated"]) == ("person", 18, True)
-    rivals = {"SSA-KELM", "GA-KELM", "PSO-KELM", "SA-KELM", "SVM", "Naive Bayes", "BPNN", "ELM"}
+    rivals = {"SSA-KELM", "GA-KELM", "PSO-KELM", "SA-KELM", "SVM", "Naive Bayes", "BPNN", "ELM", "LDA"}
+    rivals |= {"LDA, sliding windows", "SSA-KELM, sliding windows", "SSA-KELM, scaled by rest"}
     assert metrics["comparison"].keys() - {"LSTM"} == rivals
     assert min(each["1"] for each in metrics["comparison"].values()) > 0.6
 

@@ -34,7 +34,7 @@ class Nau7802(Sensor):
         self._bus, self.counts_per_n, self.watch_s = bus, counts_per_n, WATCH_S
         self.recent_counts: deque[int] = deque(maxlen=RATE_HZ)  # for calibrating
         self._step = self._reset
-        self._due_s = self._heard_s = 0.0
+        self._due_s = self._heard_s = self._looked_s = self._missed = 0.0
         self._to_discard = 0
         self._zero_counts: int | None = None
         self._results: list[tuple[float, int]] = []  # the last one delivered, and those since
@@ -55,7 +55,7 @@ class Nau7802(Sensor):
 
     def resume(self, now_s: float) -> None:
         super().resume(now_s)
-        self._results, self._heard_s = [], now_s
+        self._results, self._heard_s, self._looked_s = [], now_s, now_s
 
     def close(self) -> None:
         self._bus.close()
@@ -100,11 +100,14 @@ class Nau7802(Sensor):
         if state & (CALIBRATING | CALIBRATION_FAILED):
             self._start_over(now_s, "sensor_reset", "fails its own calibration; check its power wire")
             return
-        self._step, self._heard_s = self._fetch, now_s
+        self._step, self._heard_s, self._looked_s = self._fetch, now_s, now_s
         self._to_discard, self._zero_counts = DISCARDED_RESULTS, None
 
     def _fetch(self, now_s: float) -> None:
         state, since_s = self._read(PU_CTRL)[0], now_s - self._heard_s
+        # Results are overwritten only between two looks, and on average this many.
+        self._missed += max(0.0, (now_s - self._looked_s) * RATE_HZ - 1)
+        self._looked_s, self.lost = now_s, round(self._missed)
         if state & RUNNING != RUNNING or (since_s > BRIDGED_S and not state & READY):
             self._start_over(now_s, "sensor_reset", "was reset; check its power wire")
         elif state & READY:
@@ -116,7 +119,6 @@ class Nau7802(Sensor):
             self._to_discard -= 1
             return
         self.recent_counts.append(counts)
-        self.lost += max(0, round(since_s * RATE_HZ) - 1)
         if abs(counts) >= SATURATED_COUNTS:
             self._give_up("overloaded", "reads full scale; check the cell's four wires")
         elif not self.counts_per_n:

@@ -17,7 +17,7 @@ _TIME_NAME = re.compile(
 _UNNAMED = re.compile(r"|unnamed: ?\d+")
 _UNIT_SPELLINGS = {
     r"[\s^*()·⋅]": "",
-    "micro|μ": "u",
+    "micro|â?μ": "u",
     "milli": "m",
     "nano": "n",
     "volts?": "v",
@@ -29,7 +29,8 @@ _UNIT_SPELLINGS = {
     r"\.?s[-−]1": "/s",
 }
 _TIME_OF_DAY = re.compile(
-    r"\s*(?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[ T_]+)?(\d\d?):(\d\d?):(\d\d?(?:[.,]\d+)?)(?::(\d{1,3}))?"
+    r"\s*(?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[ T_]+)?"
+    r"(?:(\d\d?):|(?=\d+:\d+[.,]))(\d\d?):(\d\d?(?:[.,]\d+)?)(?::(\d{1,3}))?"
     r" ?([AP]M)?(?:Z|[+-]\d\d:?\d\d)?\s*"
 )
 _NO_MUSCLE = re.compile(
@@ -81,11 +82,11 @@ def number_in(cell: str) -> float | None:
 
 
 def time_of_day_s(cell: str) -> float | None:
-    """From "10:00:00.25", with or without a date. Some sensors put a colon before the milliseconds."""
+    """From "10:00:00.25", with or without date or hour. A third colon comes before milliseconds."""
     if not (found := _TIME_OF_DAY.fullmatch(cell)):
         return None
     hours, minutes, seconds, milliseconds, half = found.groups("")
-    hour = int(hours) % 12 + 12 * (half == "PM") if half else int(hours)
+    hour = int(hours or 0) % 12 + 12 * (half == "PM") if half else int(hours or 0)
     return 3600 * hour + 60 * int(minutes) + float(seconds.replace(",", ".")) + int(milliseconds or 0) / 1000
 
 

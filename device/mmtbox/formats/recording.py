@@ -45,7 +45,7 @@ class Samples:
 
     @property
     def row_count(self) -> int:
-        """Of all the streams together."""
+        """The number of samples in all the streams together."""
         return sum(len(run) for runs in self.streams.values() for run in runs)
 
     def events(self, block_s: float = 1.0) -> Iterator[Event]:

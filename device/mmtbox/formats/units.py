@@ -35,7 +35,7 @@ FORCE_UNITS |= dict.fromkeys(("kgf", "kg", "kp"), GRAVITY_M_S2)
 FORCE_UNITS |= dict.fromkeys(("lbf", "lb", "lbs"), 4.448222)
 _CONVERTIBLE_TO = {"N": FORCE_UNITS, "mV": EMG_UNITS, "g": ACCEL_UNITS, "deg/s": GYRO_UNITS}
 
-LARGEST_EMG_MV, LARGEST_IMU_VALUE = 100.0, 1e4
+LARGEST_EMG_MV, LOUDEST_RMS_MV, LARGEST_IMU_VALUE = 100.0, 10.0, 1e4
 QUIET_MV = (5e-4, 1.5)  # no amplifier is quieter than the one, and no muscle stays louder than the other
 QUIET_SAMPLES = 100
 
@@ -117,7 +117,7 @@ def _guess_emg_unit(table: Signals, name: str, sample: Floats, peak: float) -> s
         )
     stretches = np.array_split(sample, max(1, len(sample) // QUIET_SAMPLES))
     quiet = np.percentile([spread for each in stretches if (spread := each.std())] or [sample.std()], 10)
-    if peak > LARGEST_EMG_MV or quiet > QUIET_MV[1]:
+    if peak > LARGEST_EMG_MV or quiet > QUIET_MV[1] or sample.std() > LOUDEST_RMS_MV:
         return "uv"
     return "v" if quiet < QUIET_MV[0] and peak < 0.02 else "mv"
 

@@ -60,7 +60,7 @@ def channels_of(grid: Grid, headings: Sequence[Heading], rate_hz: float | None =
     counters = [column for column in others if _is_counter(grid.column(column))]
     if not clocks:
         unnamed = [column for column in others if column not in counters and not headings[column][1]]
-        unnamed = [column for column in unnamed if not _COUNTER_NAME.fullmatch(headings[column][0])]
+        unnamed = [column for column in unnamed if not _is_named_counter(grid, column, headings[column][0])]
         rising = [column for column in unnamed if _is_rising(grid.column(column))]
         clocks = {column: _clock(grid.column(column), "") for column in rising[:1]}
     countable = [column for column in counters if not _PACKET_NUMBER.fullmatch(headings[column][0])]
@@ -72,17 +72,17 @@ def channels_of(grid: Grid, headings: Sequence[Heading], rate_hz: float | None =
         if column in clocks:
             clock = serving.get(column, clock)
         elif not (is_index(column, name) and column in counters):
-            is_count = column in counters or is_index(column, name) or _PACKET_NUMBER.fullmatch(name)
+            is_count = column in counters or is_index(column, name) or _is_named_counter(grid, column, name)
             channels.append(
                 Channel(
                     path=grid.path,
                     name=name or f"column {column + 1}",
-                    unit=unit,
+                    unit="" if is_count else unit,
                     values=grid.column(column),
                     rate_hz=rate_hz,
                     clock=clock,
                     counter=counter,
-                    is_emg=False if is_count or _COUNTER_NAME.fullmatch(name) else None,
+                    is_emg=False if is_count else None,
                 )
             )
     return channels
@@ -150,6 +150,14 @@ def _best_of_each_group(clocks: dict[int, Clock], signals: list[int]) -> dict[in
 def _is_counter(values: Lazy) -> bool:
     sample = values.sample()
     return len(sample) > 3 and not (sample % 1).any() and bool(np.mean(np.diff(sample) == 1) > 0.8)
+
+
+def _is_named_counter(grid: Grid, column: int, name: str) -> bool:
+    """And no signal, as a column called "sample" may also be."""
+    if not (_COUNTER_NAME.fullmatch(name) or _PACKET_NUMBER.fullmatch(name)):
+        return False
+    steps = np.diff(grid.column(column).sample())
+    return not (steps % 1).any() and int(np.sum(steps < 0)) <= len(steps) / 4
 
 
 def _is_rising(values: Lazy) -> bool:

@@ -32,7 +32,7 @@ _WHAT_IS_READ = "import reads text, .xlsx, C3D, EDF and BDF"
 _NOT_READ = {
     (b"MATLAB", ".mat"): ("a MATLAB file", "save it as CSV with writetable"),
     (b"XDF:", ".xdf", ".xdfz"): ("an XDF file", "load it with pyxdf, and save a CSV for each stream"),
-    (".acq",): ("a BIOPAC AcqKnowledge file", "use Save As there, with EDF or text"),
+    (".acq",): ("a BIOPAC AcqKnowledge file", "save it there as EDF"),
     (".hea",): ("a WFDB record", "convert it with mit2edf, or with rdsamp -c -v -p"),
     (".hpf",): ("a Delsys HPF file", "export CSV with the Delsys File Utility"),
     (".adicht",): ("a LabChart file", "export it there as text"),

@@ -21,11 +21,11 @@ _NEITHER = re.compile(r"mag|compass|bias|drift")
 _KINDS = {
     GRAVITY: re.compile(r"\bgrav|motiongravity"),
     TURN: re.compile(r"gyr|angular ?(vel|rate)|rotation ?rate|\b(g|w|as)$"),
-    ACCELERATION: re.compile(r"acc|\ba$"),
+    ACCELERATION: re.compile(r"acc|\b(a|gf)$"),
 }
 _SAYS_NOTHING_OF_THE_SENSOR = re.compile(
     r"(total|user|linear|motion|motionuser|free)?acc\w*|gyr\w*|(motion)?(gravity|rotation\w*)|uncal\w*"
-    r"|a|g|w|as|axis|angular\w*|velocity|rate|linear|free|total|raw|cal|ln|wr"
+    r"|a|g|gf|w|as|axis|angular\w*|velocity|rate|linear|free|total|raw|cal|ln|wr"
 )
 
 

@@ -6,8 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import mmtbox
-import mmtlab
+from mmtbox.core import version
 from mmtbox.formats.durable import write_durably
 from mmtlab.archive.reading import stamp_of
 
@@ -23,7 +22,7 @@ class Memory:
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        tops = (Path(package.__path__[0]) for package in (mmtbox, mmtlab))
+        tops = (Path(module).parents[1] for module in (version.__file__, __file__))
         files = sorted(path for top in tops for path in top.rglob("*") if path.suffix in (".py", ".html"))
         self._program = digest([stamp_of(path) for path in files])
         self.exams: dict[str, list[Any]] = {}  # see `Archive.known`

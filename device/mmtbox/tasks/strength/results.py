@@ -14,7 +14,7 @@ from mmtbox.core.words import marked
 from mmtbox.tasks.strength.features import FORCE_FEATURE
 from mmtbox.tasks.strength.scale import FREE_LIFT, Ruling, whole_grade
 
-MIN_TREND_REPETITIONS, MIN_TREND_WORK_S = 8, 20.0
+MIN_LINE_REPETITIONS, MIN_TREND_REPETITIONS, MIN_TREND_WORK_S = 3, 8, 20.0
 MAX_TREND_DOUBT = 0.15  # the 95% interval's half-width, as a share of the first frequency in a minute
 UNGRADED_STEPS = {PASSIVE: "passive_range", ASSISTED: "helped", REST: "unasked"}  # each with its cause
 
@@ -135,23 +135,31 @@ class Repetition(Result):
 def fatigue_trend(repetitions: Iterable[Repetition]) -> dict[str, dict[str, float]] | None:
     """For each muscle, the line through its median frequency against time. Fatigue makes it fall.
 
-    Only lifts of one step count, since effort shifts that frequency too. None if noise would hide the slope.
+    It is `reliable` only from enough lifts of one step, since effort shifts that frequency too.
     """
     scored = [r for r in repetitions if r.score is not None and not r.discarded]
-    usable = max(([r for r in scored if r.step == each.step] for each in scored), key=len, default=[])
-    if len(usable) < MIN_TREND_REPETITIONS or sum(r.end_s - r.start_s for r in usable) < MIN_TREND_WORK_S:
+    if len(scored) < MIN_LINE_REPETITIONS:
         return None
+    alike = max(([r for r in scored if r.step == each.step] for each in scored), key=len)
+    work_s = sum(r.end_s - r.start_s for r in alike)
+    is_enough = len(alike) >= MIN_TREND_REPETITIONS and work_s >= MIN_TREND_WORK_S
+    usable = alike if is_enough else scored
     minutes = np.array([(r.start_s + r.end_s) / 120 for r in usable])
     trend = {}
     for muscle in usable[0].muscles:
         frequencies_hz = [r.muscles[muscle]["median_frequency_hz"] for r in usable]
         (slope, initial_hz), covariance = np.polyfit(minutes - minutes[0], frequencies_hz, 1, cov=True)
         doubt = special.stdtrit(len(usable) - 2, 0.975) * np.sqrt(covariance[0, 0])
-        if doubt <= MAX_TREND_DOUBT * initial_hz:
-            trend[muscle] = {
-                "initial_hz": round(float(initial_hz), 2),
-                "slope_hz_per_min": round(float(slope), 2),
-                "slope_percent_per_min": round(float(100 * slope / initial_hz), 2),
-                "doubt_hz_per_min": round(float(doubt), 2),
-            }
-    return trend or None
+        trend[muscle] = {
+            "initial_hz": round(float(initial_hz), 2),
+            "slope_hz_per_min": round(float(slope), 2),
+            "slope_percent_per_min": round(float(100 * slope / initial_hz), 2),
+            "doubt_hz_per_min": round(float(doubt), 2),
+            "reliable": bool(is_enough and doubt <= MAX_TREND_DOUBT * initial_hz),
+        }
+    return trend
+
+
+def fatigue_to_show(repetitions: Iterable[Repetition]) -> dict[str, dict[str, float]]:
+    """Only where it can be told from noise."""
+    return {muscle: line for muscle, line in (fatigue_trend(repetitions) or {}).items() if line["reliable"]}

@@ -14,7 +14,7 @@ from mmtbox.tasks.strength.conclusion import conclude, standing
 from mmtbox.tasks.strength.grader import Grader
 from mmtbox.tasks.strength.model import STARTER, StrengthModel, model_for
 from mmtbox.tasks.strength.muscle_tests import TESTS, muscle_test
-from mmtbox.tasks.strength.results import Repetition, fatigue_trend
+from mmtbox.tasks.strength.results import Repetition, fatigue_to_show, fatigue_trend
 from mmtbox.tasks.strength.scale import grade_value
 from mmtbox.tasks.strength.steps import first_step
 from mmtbox.tasks.task import Kind, Setup, Task
@@ -104,7 +104,7 @@ def _outcome(repetitions: Sequence[Repetition]) -> str | None:
 
 
 def _closing_lines(repetitions: Sequence[Repetition]) -> Iterator[str]:
-    if fatigue := fatigue_trend(repetitions):
+    if fatigue := fatigue_to_show(repetitions):
         slopes = (
             f"{muscle} {trend['slope_hz_per_min']:+.1f} (within {trend['doubt_hz_per_min']:.1f})"
             for muscle, trend in fatigue.items()

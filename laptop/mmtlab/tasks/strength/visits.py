@@ -8,7 +8,7 @@ from mmtbox.core.settings import BY_EYE
 from mmtbox.store.exam import Exam
 from mmtbox.tasks.strength.conclusion import Conclusion, conclude
 from mmtbox.tasks.strength.force import DETECTABLE_SHARE
-from mmtbox.tasks.strength.results import fatigue_trend
+from mmtbox.tasks.strength.results import fatigue_to_show
 from mmtbox.tasks.strength.scale import grade_value
 from mmtlab.pages.timeline import When
 
@@ -58,9 +58,7 @@ def visit_of(exam: Exam) -> Visit:
         ),
         passive_deg=result.available_range_deg,
         shares={name: float(np.mean([each.muscles[name]["share"] for each in scored])) for name in muscles},
-        fatigue={
-            name: t["slope_percent_per_min"] for name, t in (fatigue_trend(exam.repetitions) or {}).items()
-        },
+        fatigue={name: t["slope_percent_per_min"] for name, t in fatigue_to_show(exam.repetitions).items()},
     )
 
 
