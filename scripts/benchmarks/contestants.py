@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -40,11 +41,14 @@ def features_mmtbox(emg_mv: Array, rate_hz: int, is_one_way: bool = True) -> Arr
 
     stream, rows = emg_stream(("a", "b", "c"), rate_hz), []
     emg_filter = EmgFilter(rate_hz, SignalSettings())
-    filtered_mv = emg_filter(emg_mv.T)
-    if not is_one_way:
+    if is_one_way:  # every sample, a few seconds at a time, as the box and replay do
+        edges = [(6 * n + at_s) * rate_hz for n in range(WINDOWS) for at_s in (2, 2 + WINDOW_S)]
+        parts = islice((emg_filter(each).T for each in np.split(emg_mv.T, edges)), 1, None, 2)
+    else:
+        backward_mv = emg_filter(emg_mv.T)[::-1]
         emg_filter.restart()
-        filtered_mv = np.asfortranarray(emg_filter(filtered_mv[::-1])[::-1])
-    for part in windows_of(filtered_mv.T, rate_hz):
+        parts = islice(windows_of(emg_filter(backward_mv).T[:, ::-1], rate_hz), None)
+    for part in parts:
         window = EmgWindow(stream, part, part)
         amplitudes = [window.rms_mv, mav_mv := window.mav_mv, mav_mv * window.duration_s, window.variance_mv2]
         rows.append([*amplitudes, median_frequency_hz(window), mean_frequency_hz(window)])

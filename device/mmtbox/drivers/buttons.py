@@ -25,6 +25,10 @@ class _Button:
         self._level_since_s = self._down_since_s = self._repeat_s = 0.0
         self._spent = False
 
+    @property
+    def is_up(self) -> bool:
+        return not (self._level or self._down)
+
     def update(self, level: bool, now_s: float) -> list[Press]:
         if level != self._level:
             self._level, self._level_since_s = level, now_s
@@ -71,6 +75,10 @@ class Buttons:
                 gpio.setup(button.pin, gpio.IN, pull_up_down=gpio.PUD_UP)
         except Exception as error:  # lgpio's errors have no narrower base
             raise HardwareError(f"buttons: cannot set up the pins ({error}); {_remedy(str(error))}") from None
+
+    @property
+    def are_up(self) -> bool:
+        return all(button.is_up for button in self._buttons)
 
     def poll(self, now_s: float) -> list[Press]:
         return [press for b in self._buttons for press in b.update(not self._gpio.input(b.pin), now_s)]

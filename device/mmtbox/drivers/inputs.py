@@ -141,5 +141,6 @@ class Inputs:
         return sensor.poll(hardware.now_s())
 
     def _presses(self) -> Sequence[Input]:
-        self._hardware.sleep(TICK_S)
+        is_quiet = not self._awake.is_set() and self._buttons.are_up
+        self._hardware.sleep(2 * TICK_S if is_quiet else TICK_S)
         return self._buttons.poll(self._hardware.now_s())

@@ -102,6 +102,8 @@ class SerialBoard(Sensor):
         """The kernel hands over a backlog one buffer at a time."""
         while len(self._unread) < MAX_READS and (part := port.read(KERNEL_BYTES)):
             self._unread.append(part)
+            if len(part) < KERNEL_BYTES // 2:
+                break
 
     def _read_all(self, port: Port) -> bytes:
         self._drain(port)

@@ -8,6 +8,7 @@ import importlib.machinery
 import importlib.util
 from collections.abc import Callable
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -48,8 +49,9 @@ def _phasor(angle_rad: Any) -> Any:
     return np.cos(angle_rad) + 1j * np.sin(angle_rad)  # wine has no complex exp
 
 
+@lru_cache(maxsize=32)
 def butterworth(order: int, edges_hz: float | tuple[float, float], rate_hz: float) -> Floats:
-    """Second-order sections: a low-pass for one edge, and a band-pass for two."""
+    """Second-order sections: a low-pass for one edge, and a band-pass for two. Shared: change none."""
     warped = np.tan(np.pi * np.atleast_1d(edges_hz) / rate_hz)
     prototype = -_phasor(np.pi * np.arange(1 - order, order, 2) / (2 * order))
     if len(warped) == 1:

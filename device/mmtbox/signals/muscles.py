@@ -108,8 +108,8 @@ def power_spectrum(rows_mv: Floats, rate_hz: float, segment_s: float) -> tuple[F
     count = (rows.shape[1] - width) // hop + 1
     # What sliding_window_view would give, without checks that take a third as long as the transform.
     strides = (rows.strides[0], hop * rows.itemsize, rows.itemsize)
-    segments = np.ndarray((len(rows), count, width), np.float32, rows, strides=strides).copy()
-    segments -= np.einsum("mns->mn", segments)[:, :, np.newaxis] / np.float32(width)
+    segments = np.ndarray((len(rows), count, width), np.float32, rows, strides=strides)
+    segments = segments - np.einsum("mns->mn", segments)[:, :, np.newaxis] / np.float32(width)
     segments *= taper
     spectra = fft.rfft(segments, overwrite_x=True)[:, :, : int(TOP_HZ * width / rate_hz) + 1].view(np.float32)
     squares = np.einsum("mnf,mnf->mf", spectra, spectra).astype(float)
