@@ -109,7 +109,7 @@ def box(_: str, scratch: Path) -> None:
     def run(*options: object) -> dict[str, Any]:
         return ask(sys.executable, "running_box.py", *options, cwd=scratch)
 
-    live = [run("--lifts", 12, *options) for options in (["--rate", 2000], ["--rate", 10_000], ["--full"])]
+    live = [run("--lifts", 6, *options) for options in (["--rate", 2000], ["--rate", 10_000], ["--full"])]
     lines = {
         "The box alone, of one core": "{box_percent:.1f}%",
         "Waiting at the first screen": "{waiting_percent:.2f}%",

@@ -37,6 +37,7 @@ from mmtbox.sim.patient import Person, simulate_exam
 from mmtbox.sim.playback import Playback
 
 RATE_HZ, STUCK_PRESSES = 10_000, 40
+REACTION_S = 0.25  # a press that came sooner would replace the last one's answer before it was whole
 SETTINGS = Settings(
     exam=ExamSettings(tasks=("strength", "fma")),
     emg=EmgSettings(rate_hz=RATE_HZ, port="first"),
@@ -121,8 +122,11 @@ def measure(minutes: float, folder: Path) -> dict[str, Any]:
         while bench.now_s() < end_s:
             bench.playback = Playback(recording)
             therapist = therapist_for(bench, box)
-            while not therapist.act():
+            while not therapist.done:
                 box.tick()
+                therapist.watch()
+                if all(bench.now_s() > up_s + REACTION_S for _, _, up_s in list(bench.pins.presses)[-1:]):
+                    therapist.act()
         during, answers_s, presses = wait(1), list(watch.answers_s), watch.presses
         bench.bus.is_stuck = True
         for _ in range(STUCK_PRESSES):
