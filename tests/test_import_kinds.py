@@ -266,6 +266,10 @@ def test_a_rate_closes_no_gap(run, header, first):
     assert (len(before), after.lost, "lost samples" in err) == (150, pytest.approx(80, abs=8), True)
 
 
+def test_a_missing_first_sample_gets_a_note_too(run):
+    assert "sample 1: a is NaN" in run(text("time,a (mV)", T, np.r_[np.nan, A[1:]]))[1]
+
+
 def test_neither_a_rate_nor_a_unit_overrules_the_file(run):
     recording, err = run(text("time,a (mV),b", T, A, B / 1e3), "--rate", 2000, "--emg-unit", "V")
     np.testing.assert_allclose(only(recording, "emg", 1000), MV, atol=2e-6)
@@ -305,6 +309,7 @@ REFUSED = {
     "goes up by 1": text("time,a", N, A),
     "it states 2000 Hz": text("Sample rate: 2000\ntime,a", T, A),
     "seems to mark thousands": text("time,a", T, [f"{count:,.0f}" for count in 1000 + A * 300]),
+    "line 2: has both numbers and text": "time,a (V)\nabout 0,0.1\n" + text("", T[1:], A[1:]),
     "several blocks": EMG["labchart"] * 2,
     "mixes the rows of L and R": text("Time,DeviceName,a", T, ["L", "R"] * 300, A),
     "has acceleration, but": text(f"time,{named('Acc?')}", S, G),

@@ -76,7 +76,7 @@ def is_missing(cell: str) -> bool:
 def number_in(cell: str) -> float | None:
     """NaN for an empty cell, and None for text."""
     try:
-        return float(cell.replace(",", ".").replace("−", "-"))
+        return float(unicodedata.normalize("NFKC", cell).replace(",", ".").replace("−", "-"))
     except ValueError:
         return math.nan if is_missing(cell) else None
 

@@ -19,7 +19,7 @@ MIN_ROWS, MAX_COLUMNS = 4, 1000
 DAY_S = 86_400
 
 _NEXT_SECTION = {"Trajectories", "Model Outputs", "Joints", "Segments"}  # of a Vicon export
-_THREE_DIGITS_OR_GROUPED = re.compile(r"-?(?:[1-9]\d\d|[1-9]\d?([.,])\d{3})")
+_WHOLE_OR_GROUPED = re.compile(r"-?(?:\d{1,3}|[1-9]\d?([.,])\d{3})")
 
 
 def _is_data(cells: list[str]) -> bool:
@@ -107,16 +107,16 @@ class Grid:
     def refuse_numbers_beyond(self, headings: Sequence[str]) -> None:
         width = filled_width(headings)
         for line, cells in self.first_rows:
-            if _has_number(cells[width:]):
+            if has_number(cells[width:]):
                 raise self.table.too_wide(line, filled_width(cells), width)
 
     def _refuse_grouped_digits(self) -> None:
         """998 beside 1,002 is a thousand, which would be read as one."""
         lines = [line for line, _ in self.first_rows]
         for cells in zip(*(cells for _, cells in self.first_rows), strict=False):
-            found = list(takewhile(bool, map(_THREE_DIGITS_OR_GROUPED.fullmatch, cells)))
+            found = list(takewhile(bool, map(_WHOLE_OR_GROUPED.fullmatch, cells)))
             marks = [bool(each and each[1]) for each in found]
-            if len(found) == len(cells) and len(set(marks)) > 1:
+            if len(found) == len(cells) and any(marks) and any(len(cell) == 3 for cell in cells):
                 row = marks.index(True)
                 raise DataError(
                     f"{self.path}, line {lines[row]}: {cells[row]!r} seems to mark thousands; "
@@ -127,7 +127,7 @@ class Grid:
         """Whether a final row with no line ending has lost cells, or stops inside a number."""
         expected, cells = (self.table.split(first_line, line) or [""] for line in lines[-2:])
         stops_early = expected[-1].strip()[-1:].isdigit() and not cells[-1].strip()[-1:].isdigit()
-        return _has_number(expected[len(cells) :]) or stops_early
+        return has_number(expected[len(cells) :]) or stops_early
 
     def _parse_quickly(self, first_line: int, lines: list[str]) -> Floats | None:
         """None unless they are all plain rows of numbers."""
@@ -157,7 +157,7 @@ class Grid:
                 break
             if len(cells) < self.width:
                 self.first_short.setdefault(len(cells), line)
-            elif _has_number(cells[self.width :]):
+            elif has_number(cells[self.width :]):
                 raise self.table.too_wide(line, filled_width(cells), self.width)
             numbers.append(line)
             rows.append(cells)
@@ -193,7 +193,7 @@ class Grid:
             self._lengths = np.where(is_number.any(axis=0), lengths, self._lengths)
 
 
-def _has_number(cells: Sequence[str]) -> bool:
+def has_number(cells: Sequence[str]) -> bool:
     return any(value is not None and not math.isnan(value) for value in map(number_in, cells))
 
 

@@ -157,6 +157,8 @@ def _runs(
                 f"{channel.path}: {what} is resampled to one clock, at {1 / clock.period_s:.5g} Hz"
             )
     first, stop = _covered(side_by_side(list(columns.values())))
+    if not own_notes:  # on one clock, what is missing at the start was lost, and the user is told
+        first = 0
     units = {TIME: "s"} | {key: channel.unit for key, channel in channels.items()}
     path = next(iter(channels.values())).path
     table = Signals(path, {key: each.part(first, stop) for key, each in columns.items()}, units, own_notes)

@@ -1,6 +1,7 @@
 """The channels of a table with a column for each: which columns are time, and which count the samples."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -99,9 +100,8 @@ def _is_remark(grid: Grid, column: int) -> bool:
 def _refuse_several_devices(grid: Grid, headings: Sequence[Heading]) -> None:
     for column, (name, _) in enumerate(headings):
         if re.fullmatch(r"(device|sensor)[ _]?(name|id)?|address|mac", name) and column in grid.first_text:
-            devices = sorted(
-                {"".join(cells[column : column + 1]).strip() for _, cells in grid.first_rows} - {""}
-            )
+            counts = Counter("".join(cells[column : column + 1]).strip() for _, cells in grid.first_rows)
+            devices = sorted(device for device, count in counts.items() if device and count > 2)
             if len(devices) > 1:
                 raise DataError(
                     f"{grid.path}: mixes the rows of {' and '.join(devices[:2])}; save a file for each"

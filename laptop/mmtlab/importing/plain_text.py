@@ -4,8 +4,9 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
+from mmtbox.core.errors import DataError
 from mmtbox.formats.cells import number_in, unit_of
-from mmtbox.formats.grid import Grid, filled_width
+from mmtbox.formats.grid import Grid, filled_width, has_number
 from mmtbox.formats.table import is_comment
 from mmtbox.formats.units import EMG_UNITS
 from mmtlab.importing.channel import Channel
@@ -46,6 +47,9 @@ def headings_of(grid: Grid) -> list[Heading]:
         labels = found[1].split() if found else []
         names = labels if len(labels) == grid.width else [f"ch{n + 1}" for n in range(grid.width)]
         return [heading_of(name) for name in names]
+    if len(rows) > 1 and has_number(rows[-1]):  # the first samples, which must not pass for names
+        line = grid.header_lines[grid.header.index(rows[-1])]
+        raise DataError(f"{grid.path}, line {line}: has both numbers and text; correct it, or delete the row")
     units = [unit_of(cell) for cell in rows[-1][: grid.width]]
     if len(rows) > 1 and sum(map(is_unit, units)) > sum(map(bool, units)) / 2:
         # Shimmer has rows between the two that say the same for every column.
