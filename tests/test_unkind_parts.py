@@ -230,6 +230,11 @@ def slow_card_rig(data_dir, recording, settings=None):
         yield r
 
 
+def test_in_real_time_the_card_has_a_thread_of_its_own(tmp_path):
+    with closing(LiveBench(Settings(), lifts(FREE))) as bench, Box(bench, Settings(), tmp_path) as box:
+        assert box.card.scribe.do(threading.get_ident).result() != threading.get_ident()
+
+
 def test_a_slow_card_holds_up_no_prompt_and_no_result_is_shown_before_it_is_durable(tmp_path, card_is_free):
     with slow_card_rig(tmp_path, lifts(FREE, FREE)) as r:
         card_is_free.clear()

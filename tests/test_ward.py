@@ -16,8 +16,11 @@ from mmtbox.app.dating import Today
 from mmtbox.app.patients import Recent
 from mmtbox.app.status import write_status
 from mmtbox.cli import main
-from mmtbox.core.settings import ScreenSettings, Settings
+from mmtbox.core.settings import EmgSettings, PadSettings, ScreenSettings, Settings
+from mmtbox.core.streams import Block
 from mmtbox.drivers.hardware import RaspberryPi
+from mmtbox.drivers.inputs import wait_a_tick
+from mmtbox.drivers.table import SENSORS
 from mmtbox.sim.bench import Bench
 from mmtbox.sim.casts import therapist_for
 from mmtbox.sim.live_bench import LiveBench
@@ -26,6 +29,7 @@ from mmtbox.tasks.strength.screens import Live
 from mmtbox.ui.canvas import render
 from mmtbox.ui.screens import FaultReport
 from rig import Rig, lifts, rig
+from test_force import pushed
 
 FREE = (90, 1)
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -262,3 +266,30 @@ def test_a_waiting_box_dozes_still_notices_a_fault_and_wakes_with_nothing_lost(t
         until(lambda _: box.step.state == "examining")
     (exam,) = read_exams(tmp_path)
     assert exam.gaps == ()
+
+
+@pytest.mark.parametrize(
+    ("name", "protocol"), [("emg", "binary"), ("emg", "text"), ("imu", "binary"), ("force", "binary")]
+)
+def test_a_sensor_goes_on_after_a_doze_with_no_gap_and_on_time(name, protocol):
+    emg = EmgSettings(protocol=protocol, rate_hz=1000) if protocol == "text" else EmgSettings()
+    settings = Settings(emg=emg, pad=PadSettings(enabled=True, counts_per_n=4000))
+    with (
+        closing(Bench(settings, pushed(0))) as bench,
+        closing(SENSORS[name].driver(bench, settings)) as sensor,
+    ):
+
+        def readings(beats):
+            for _ in range(beats):
+                for _ in range(5):
+                    wait_a_tick(bench, [sensor])
+                yield from sensor.poll(bench.now_s())
+
+        list(readings(40))
+        lost = sensor.lost
+        bench.sleep(12)
+        sensor.resume(woken_s := bench.now_s())
+        after = list(readings(6))
+    assert {type(each) for each in after} == {Block}
+    assert (sensor.lost, sensor.problem) == (lost, None)
+    assert woken_s - 0.05 < after[0].start_s < woken_s + 0.4
