@@ -12,8 +12,6 @@ SELF_TEST, DATE, BACK = "Self-test", "Date", "Back"
 
 
 class Upkeep(Step):
-    is_idle = True
-
     def __init__(self, context: Context, parts: Parts, home: Step) -> None:
         super().__init__(context)
         self._parts, self._home = parts, home
