@@ -119,6 +119,6 @@ def test_the_box_expands_a_leading_tilde_and_nothing_else(given, sent):
 def test_sshs_own_reason_is_shown(tmp_path):
     said = 'Load key \\"key\\": bad permissions\\npi@box: Permission denied (publickey).'
     (tmp_path / "ssh").write_text(f'printf "{said}" >&2; exit 255')
-    with pytest.raises(TransferError, match=r"cannot use your key \(Load key .*bad permissions") as caught:
+    with pytest.raises(TransferError, match=r"cannot use your key; .*\(Load key .*bad permissions") as caught:
         connect("box", Route(ssh=f"sh {tmp_path / 'ssh'}")).__enter__()
     assert "ssh-copy-id" not in str(caught.value)

@@ -173,8 +173,8 @@ def _diagnose(process: "subprocess.Popen[bytes]", messages: IO[bytes]) -> str:
         remedy = (
             "install it with scripts/install_pi.sh, or give its path with --mmtbox, in quotes if it has a ~"
         )
-        return f"has no mmtbox command{last_words}; {remedy}"
+        return f"has no mmtbox command; {remedy}{last_words}"
     for pattern, (fault, remedy) in _SSH_FAULTS.items():
         if re.search(pattern, text, re.IGNORECASE):
-            return f"{fault}{last_words}; {remedy}"
+            return f"{fault}; {remedy}{last_words}"
     return f"the connection broke off{last_words}; nothing is lost, so run the same command again"
