@@ -1,6 +1,10 @@
 """Long files are read in pieces, which must change nothing and need no more memory."""
 
+import os
+import subprocess
+import sys
 import tracemalloc
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -86,3 +90,31 @@ def test_an_export_does_not_depend_on_the_size_of_its_pieces(lab, card, tmp_path
         monkeypatch.setattr("mmtlab.exporting.edf.PIECE_S", length_s)
         assert lab("export", "--archive", card, "--format", "bids", "--out", tmp_path / str(length_s))[0] == 0
     assert tree(tmp_path / "3") == tree(tmp_path / "1000")
+
+
+def on_a_terminal(*command):
+    """What a terminal that reports no size is sent."""
+    near, far = os.openpty()
+    with subprocess.Popen([sys.executable, "-m", *map(str, command)], stdout=far, stderr=far):
+        os.close(far)
+        sent = b""
+        with suppress(OSError):
+            while part := os.read(near, 4096):
+                sent += part
+    os.close(near)
+    return sent.decode()
+
+
+def test_a_terminal_gets_progress_bars_and_no_json(card, tmp_path):
+    shown = on_a_terminal(
+        "mmtlab", "export", "--archive", card, "--format", "recordings", "--out", tmp_path / "r"
+    )
+    recording = next(tmp_path.glob("r/*/0*"))
+    shown += on_a_terminal("mmtbox", "replay", recording)
+    shown += on_a_terminal("mmtlab", "import", recording, "--out", tmp_path / "again")
+    shown += on_a_terminal(
+        "mmtlab", "train", "--archive", card, "--model", "svr", "--out", tmp_path / "model"
+    )
+    for title in ("Exporting", "Analysing", "Writing", "Training"):
+        assert f"{title}:   0%|" in shown
+    assert ("On people it had not seen" in shown, "by_person" in shown) == (True, False)

@@ -11,9 +11,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from tqdm import tqdm
-
 from mmtbox.core.errors import DamagedExamError, ExamError, TransferError
+from mmtbox.core.progress import progress_bar
 from mmtbox.formats.durable import sole_writer, sync_folder, write_durably
 from mmtbox.link.transfer import LOG_SUFFIX, sha256_of, stamps_of
 from mmtbox.store.exam import read_exam
@@ -21,6 +20,7 @@ from mmtbox.store.exam_folder import DAMAGED, EXAMS, ExamName, list_exams
 from mmtlab.archive.reading import BOXES
 from mmtlab.archive.remote import Connection
 from mmtlab.core.outputs import writing_to
+from mmtlab.core.progress import counted
 
 RECEIPT_VERSION = 1
 ATTEMPTS = 4
@@ -59,9 +59,7 @@ class BoxCopy:
             wanted = [name for name, stamps in self._on_box.items() if not self._has(name, stamps, verify)]
             outcome.counts["already here"] = len(self._on_box) - len(wanted)
             total = sum(size for name in wanted for size, _ in self._on_box[name].values())
-            with tqdm(
-                desc="Pulling", total=total, unit="B", unit_scale=True, leave=False, disable=None
-            ) as bar:
+            with progress_bar("Pulling", total, "B") as bar:
                 for name in wanted:
                     try:
                         self._pull_one(name, bar, outcome)
@@ -79,9 +77,7 @@ class BoxCopy:
         """The copy is hashed now, and the box deletes its own only if that has the same hash."""
         outcome = Outcome()
         kept: str | None
-        for name in tqdm(
-            [n for n in self._on_box if n.startswith(EXAMS)], "Clearing", leave=False, disable=None
-        ):
+        for name in counted([n for n in self._on_box if n.startswith(EXAMS)], "Clearing"):
             receipt = self._receipt(name)
             if receipt.get("stamps") != self._on_box[name] or receipt["kept_as"] != name:
                 kept = "not pulled yet" if receipt.get("kept_as", name) == name else "damaged"

@@ -4,13 +4,14 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import TypeVar
 
 import joblib
-from tqdm import tqdm
+
+from mmtbox.core.progress import progress_bar
 
 T = TypeVar("T")
 
 
 def counted(items: Iterable[T], title: str, total: int | None = None) -> Iterable[T]:
-    yield from tqdm(items, title, total, leave=False, disable=None)
+    yield from progress_bar(title, total, items=items)
 
 
 def on_all_cores(jobs: Sequence[Callable[[], T]], title: str) -> list[T]:
