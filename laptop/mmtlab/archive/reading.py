@@ -13,6 +13,7 @@ from typing import Any
 from mmtbox.core.errors import DataError, ExamError
 from mmtbox.formats.joining import samples_of
 from mmtbox.formats.recording import Samples
+from mmtbox.link.transfer import LOG_SUFFIX
 from mmtbox.store.exam import Exam, read_exam
 from mmtbox.store.exam_folder import EXAMS, ExamName, list_exams, read_box_id
 from mmtlab.archive.corrections import CORRECTIONS, Correction, Patient, corrected, read_corrections
@@ -107,9 +108,8 @@ class Archive:
     def facts_of(self, path: Path) -> list[Any]:
         """As in `known`. The stamps are taken first, so that a change meanwhile is seen next time."""
         key = path.relative_to(self.folder).as_posix()
-        stamps = [
-            stamp_of(each) for each in (path, Path(f"{path}-wal"), *self._corrections[_name(path).short_id])
-        ]
+        sources = (path, Path(f"{path}{LOG_SUFFIX}"), *self._corrections[_name(path).short_id])
+        stamps = [stamp_of(each) for each in sources]
         if key not in self.known or self.known[key][0] != stamps:
             entry = read_entry(self.folder, path)
             exam, patient = entry.exam, entry.patient

@@ -11,6 +11,7 @@ import numpy as np
 from mmtbox.core.errors import DataError
 from mmtbox.formats.cells import unit_of
 from mmtbox.formats.lazy import Spool
+from mmtlab.core.libraries import refused_as
 from mmtlab.importing.channel import Channel
 
 KEY = 0x50
@@ -39,13 +40,11 @@ class _Reader(c3d.Reader):  # type: ignore[misc]
 
 
 def read_c3d(path: Path, file: BinaryIO, on_bytes: Callable[[int], object]) -> list[Channel]:
-    try:
-        with warnings.catch_warnings(action="ignore"):  # about markers, which are not used
-            return _channels(path, file, on_bytes)
-    except DataError:
-        raise
-    except Exception:  # the library passes on whatever a damaged header raises
-        raise DataError(f"{path}: is not C3D, or is damaged; copy or export it again") from None
+    with (
+        refused_as(f"{path}: is not C3D, or is damaged; copy or export it again"),
+        warnings.catch_warnings(action="ignore"),  # about markers, which are not used
+    ):
+        return _channels(path, file, on_bytes)
 
 
 def _channels(path: Path, file: BinaryIO, on_bytes: Callable[[int], object]) -> list[Channel]:
@@ -53,9 +52,10 @@ def _channels(path: Path, file: BinaryIO, on_bytes: Callable[[int], object]) -> 
     if not reader.analog_used:
         raise DataError(f"{path}: has no analog channels; export the sEMG with it")
     spool, length, position = Spool(int(reader.analog_used)), 0, 0
+    is_uncounted = reader.is_uncounted
     for _, _, analog in reader.read_frames(copy=False, check_nan=False):
         spool.append(analog.T)
-        if not reader.is_uncounted or np.any(analog):  # zeros fill the file's last block
+        if not is_uncounted or np.any(analog):  # zeros fill the file's last block
             length = spool.length
         on_bytes(file.tell() - position)
         position = file.tell()
@@ -68,7 +68,7 @@ def _channels(path: Path, file: BinaryIO, on_bytes: Callable[[int], object]) -> 
             values=spool.column(column).part(0, length),
             unit=unit_of(units[column]),
             rate_hz=float(reader.analog_rate),
-            promised=None if reader.is_uncounted else int(reader.analog_sample_count),
+            promised=None if is_uncounted else int(reader.analog_sample_count),
         )
         for column, label in enumerate(reader.analog_labels[: reader.analog_used])
     ]

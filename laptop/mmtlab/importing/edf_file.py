@@ -12,6 +12,7 @@ from mmtbox.core.errors import DataError
 from mmtbox.core.streams import Floats
 from mmtbox.formats.cells import unit_of
 from mmtbox.formats.lazy import Lazy, Spool
+from mmtlab.core.libraries import refused_as
 from mmtlab.importing.channel import Channel
 
 EDF_MARK, BDF_MARK = b"0       ", b"\xffBIOSEMI"
@@ -32,13 +33,11 @@ def sample_count_fields(header: bytes) -> list[slice]:
 
 
 def read_edf(path: Path, file: BinaryIO, on_bytes: Callable[[int], object]) -> list[Channel]:
-    try:
-        with warnings.catch_warnings(action="error", category=UserWarning):  # a faulty header only warns
-            return _channels(path, file, on_bytes)
-    except DataError:
-        raise
-    except Exception:  # the library passes on whatever a damaged header raises
-        raise DataError(f"{path}: is not EDF or BDF, or is cut short; copy or export it again") from None
+    with (
+        refused_as(f"{path}: is not EDF or BDF, or is cut short; copy or export it again"),
+        warnings.catch_warnings(action="error", category=UserWarning),  # a faulty header only warns
+    ):
+        return _channels(path, file, on_bytes)
 
 
 def _channels(path: Path, file: BinaryIO, on_bytes: Callable[[int], object]) -> list[Channel]:

@@ -15,6 +15,7 @@ import openpyxl
 from mmtbox.core.errors import DataError, suggest
 from mmtbox.formats.table import Table
 from mmtbox.formats.text import read_bytes
+from mmtlab.core.libraries import refused_as
 
 WORKBOOK_MARK, OLD_WORKBOOK_MARK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 MAX_BYTES, MAX_UNPACKED_BYTES = 100_000_000, 1_000_000_000
@@ -54,10 +55,8 @@ def _as_text(path: Path, sheet: Any) -> Iterator[str]:
 
 @contextmanager
 def _reading(path: Path) -> Iterator[None]:
-    try:
-        with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
-            yield
-    except DataError:
-        raise
-    except Exception:  # openpyxl passes on whatever zip and XML raise
-        raise DataError(f"{path}: is not an Excel workbook, or is damaged; save it as .xlsx or CSV") from None
+    with (
+        refused_as(f"{path}: is not an Excel workbook, or is damaged; save it as .xlsx or CSV"),
+        warnings.catch_warnings(action="ignore"),  # about styles, which do not matter here
+    ):
+        yield

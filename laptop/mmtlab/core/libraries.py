@@ -1,0 +1,17 @@
+"""Reading a file through a library that passes on whatever a damaged one makes it raise."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from mmtbox.core.errors import DataError
+
+
+@contextmanager
+def refused_as(message: str) -> Iterator[None]:
+    """Any error but one of ours becomes this line."""
+    try:
+        yield
+    except DataError:
+        raise
+    except Exception:
+        raise DataError(message) from None
