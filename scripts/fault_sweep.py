@@ -17,7 +17,7 @@ import numpy as np
 from mmtbox import Recording, conclude, grade
 from mmtbox.core.streams import ACTIVE, ATTEMPT, PASSIVE, RESISTED
 from mmtbox.sim.bedside import Bedside, bedside_person
-from mmtbox.sim.faults import TROUBLES, spoilt
+from mmtbox.sim.faults import SIGNAL_FAULTS, with_fault
 from mmtbox.tasks.strength.scale import GRADE_LABELS
 
 LABELS = ("0", "1", "2+", "3-", "3", "4", "5")
@@ -59,19 +59,19 @@ def sound_exam(label: str, seed: int) -> Recording:
     return bedside.exam(steps)
 
 
-def spans_s(trouble: str, recording: Recording) -> list[tuple[float, float]]:
+def spans_s(fault_name: str, recording: Recording) -> list[tuple[float, float]]:
     steps, end_s = recording.steps, recording.span_s[1]
-    if trouble in THROUGHOUT:
+    if fault_name in THROUGHOUT:
         return [(0, end_s)]
     spans = [(one.start_s, after.start_s) for one, after in pairwise(steps) if one.action == ATTEMPT]
     spans = spans or [(steps[-1].start_s + 0.5, end_s)]
-    return [(spans[0][0], end_s)] if trouble in TO_THE_END else spans
+    return [(spans[0][0], end_s)] if fault_name in TO_THE_END else spans
 
 
-def mark(trouble: str, size: float, label: str, seed: int) -> str:
+def mark(fault_name: str, size: float, label: str, seed: int) -> str:
     """A grade that is only "at least" a lower one has withheld the rest."""
     sound = sound_exam(label, seed)
-    repetitions = grade(spoilt(sound, trouble, size, spans_s(trouble, sound), seed))
+    repetitions = grade(with_fault(sound, fault_name, size, spans_s(fault_name, sound), seed))
     result = conclude(repetitions)
     if result.label == (None if label == LIMP else label):
         return "right"
@@ -81,10 +81,10 @@ def mark(trouble: str, size: float, label: str, seed: int) -> str:
     return "withheld" if is_lower_bound and any(each.fault for each in repetitions[1:]) else "wrong"
 
 
-def row_of(trouble: str, seeds: range) -> tuple[str, Counter[str]]:
-    unit = TROUBLES[trouble].unit
+def row_of(fault_name: str, seeds: range) -> tuple[str, Counter[str]]:
+    unit = SIGNAL_FAULTS[fault_name].unit
     marks = {
-        (size, label, seed): mark(trouble, size, label, seed)
+        (size, label, seed): mark(fault_name, size, label, seed)
         for seed in seeds
         for label in (*LABELS, LIMP)
         for size in SIZES[unit]
@@ -100,8 +100,9 @@ def row_of(trouble: str, seeds: range) -> tuple[str, Counter[str]]:
         for (size, label, seed), found in marks.items()
         if found == "wrong"
     )
-    return f"| {trouble[0].upper() + trouble[1:]} | {' | '.join(firsts)} | {wrong or 'None'} |", Counter(
-        marks.values()
+    return (
+        f"| {fault_name[0].upper() + fault_name[1:]} | {' | '.join(firsts)} | {wrong or 'None'} |",
+        Counter(marks.values()),
     )
 
 
@@ -114,7 +115,11 @@ def main() -> int:
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.people)
     print("| Fault | First withheld, grades 0 and 1 | Grades 2+ to 5 | Wrong grades |\n|---|---|---|---|")
     totals: Counter[str] = Counter()
-    jobs = (joblib.delayed(row_of)(trouble, seeds) for trouble in TROUBLES if arguments.only in trouble)
+    jobs = (
+        joblib.delayed(row_of)(fault_name, seeds)
+        for fault_name in SIGNAL_FAULTS
+        if arguments.only in fault_name
+    )
     for line, counts in joblib.Parallel(-1, backend="multiprocessing")(jobs):
         print(line)
         totals += counts

@@ -18,14 +18,14 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 
 import numpy as np
-from gremlin import Gremlin
+from fault_injector import FaultInjector
 
 from mmtbox import Recording, Repetition, Settings, read_exams
 from mmtbox.app.box import Box
 from mmtbox.core.result import Result
-from mmtbox.sim.casts import therapist_for
 from mmtbox.sim.live_bench import LiveBench
 from mmtbox.sim.patient import random_person, simulate_exam
+from mmtbox.sim.scenarios import therapist_for
 
 # Half the kills come at any time. The rest follow a result closely, when a late write would be caught.
 ANY_TIME_S, JUST_AFTER_S = 5.0, 0.005
@@ -38,13 +38,13 @@ def examine_for_ever(recording: Recording, data_dir: Path, shown: Connection, se
 
     logging.disable(logging.WARNING)
     bench = LiveBench(Settings(), recording, SPEED)
-    gremlin = Gremlin(bench, np.random.default_rng(seed), FAULT_EVERY_S)
+    injector = FaultInjector(bench, np.random.default_rng(seed), FAULT_EVERY_S)
     with Box(bench, Settings(), data_dir, report) as box:
         while True:
             therapist = therapist_for(bench, box)
             while not therapist.act():
                 box.tick()
-                gremlin.act()
+                injector.act()
 
 
 def main() -> int:

@@ -16,7 +16,7 @@ from mmtbox import Settings
 from mmtbox.app.box import Box
 from mmtbox.core.settings import SEATED, STRENGTH
 from mmtbox.sim.bench import Bench
-from mmtbox.sim.casts import cast_of
+from mmtbox.sim.scenarios import scenario_of
 from mmtbox.tasks.strength.screens import Live, Summary, Verdict
 from mmtbox.ui.canvas import Screen
 from mmtbox.ui.screens import Electrodes
@@ -45,17 +45,17 @@ def name_of(screen: Screen | None) -> str | None:
 
 def watch(strength: int) -> Iterator[tuple[float, Screen | None, NDArray[np.bool_]]]:
     """The time, the screen, and what the panel holds, all through one guided test."""
-    cast = cast_of(STRENGTH)(1, strength)
-    settings = cast.settings(Settings())
+    scenario = scenario_of(STRENGTH)(1, strength)
+    settings = scenario.settings(Settings())
     with (
         tempfile.TemporaryDirectory() as folder,
-        closing(Bench(settings, cast.recording(SEATED))) as bench,
+        closing(Bench(settings, scenario.recording(SEATED))) as bench,
         Box(bench, settings, Path(folder)) as box,
     ):
-        therapist = cast.therapist(bench, box, (), READING_S)
+        therapist = scenario.therapist(bench, box, (), READING_S)
         while not therapist.done:
             box.tick()
-            cast.act(bench, box)
+            scenario.act(bench, box)
             therapist.act()
             yield bench.now_s(), box.screen, bench.oled.pixels()
 

@@ -15,14 +15,14 @@ from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
-from gremlin import Gremlin
+from fault_injector import FaultInjector
 
 from mmtbox import Settings, grade, read_exams
 from mmtbox.app.box import Box
 from mmtbox.core.settings import SEATED
 from mmtbox.core.streams import ATTEMPT, Block, Gap, Mark
 from mmtbox.sim.bench import Bench
-from mmtbox.sim.casts import Cast, cast_of
+from mmtbox.sim.scenarios import Scenario, scenario_of
 from mmtbox.store.exam import Exam
 from mmtbox.tasks.strength.conclusion import conclude
 from mmtbox.tasks.strength.results import Repetition
@@ -40,8 +40,8 @@ def resident_mib() -> float:
     return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 2**20
 
 
-def patient(exam_number: int, seed: int) -> Cast:
-    return cast_of("strength")(1000 * seed + exam_number, exam_number % len(RIGHT_LABELS))
+def patient(exam_number: int, seed: int) -> Scenario:
+    return scenario_of("strength")(1000 * seed + exam_number, exam_number % len(RIGHT_LABELS))
 
 
 def is_wrong(exam: Exam) -> bool:
@@ -118,7 +118,7 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as scratch, closing(Bench(Settings(), at_rest)) as bench:
         folder = arguments.keep or Path(scratch)
         bench.board.clock_error, bench.imu.clock_error = CLOCK_ERRORS.values()
-        gremlin = Gremlin(bench, rng, arguments.fault_every_s)
+        injector = FaultInjector(bench, rng, arguments.fault_every_s)
         with Box(bench, Settings(), folder) as box:
 
             def idle(duration_s: float, meddle: bool) -> dict[str, int]:
@@ -127,22 +127,22 @@ def main() -> int:
                 while bench.now_s() < end_s:
                     box.tick()
                     if meddle:
-                        gremlin.act()
+                        injector.act()
                 return {
                     name: each["delivered"] + each["lost"] for name, each in box.status()["sensors"].items()
                 }
 
             before, start_s = idle(10, meddle=False), bench.now_s()
             while bench.now_s() - start_s < arguments.hours * 3600:
-                cast = patient(len(memory_mib) + 1, arguments.seed)
-                therapist = cast.therapist(bench, box, (), 0.0)
+                scenario = patient(len(memory_mib) + 1, arguments.seed)
+                therapist = scenario.therapist(bench, box, (), 0.0)
                 while not therapist.act():
                     box.tick()
-                    cast.act(bench, box)
-                    gremlin.act()
+                    scenario.act(bench, box)
+                    injector.act()
                 idle(arguments.idle_s, meddle=True)
                 memory_mib.append(resident_mib())
-            gremlin.mend()
+            injector.mend()
             after, elapsed_s = idle(10, meddle=False), bench.now_s() - start_s
             lost = {name: each["lost"] for name, each in box.status()["sensors"].items()}
         found = audit(folder)
@@ -153,7 +153,7 @@ def main() -> int:
     quarter = max(1, len(memory_mib) // 4)
     growth_mib = max(memory_mib[-quarter:]) - max(memory_mib[: 2 * quarter])
     memory = {"peak_mib": round(max(memory_mib), 1), "growth_mib": round(growth_mib, 1)}
-    account = {"faults": gremlin.faults, "lost_samples": lost, "unaccounted_s": unaccounted_s}
+    account = {"faults": injector.faults, "lost_samples": lost, "unaccounted_s": unaccounted_s}
     print(json.dumps({"hours": round(elapsed_s / 3600, 2)} | memory | account | found))
     failed = (
         found["wrong_grades"]
@@ -162,7 +162,7 @@ def main() -> int:
         or found["replays_that_differ"]
         or not found["graded"]
         or growth_mib > MAX_GROWTH_MIB
-        or max(map(abs, unaccounted_s.values())) > OUTAGE_ERROR_S * (2 + gremlin.faults.total())
+        or max(map(abs, unaccounted_s.values())) > OUTAGE_ERROR_S * (2 + injector.faults.total())
     )
     return int(bool(failed))
 

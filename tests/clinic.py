@@ -12,7 +12,7 @@ import pytest
 
 from mmtbox import Recording, Settings
 from mmtbox.core.settings import BendSettings, ExamSettings, ImuSettings
-from mmtbox.sim.casts import therapist_for
+from mmtbox.sim.scenarios import therapist_for
 from mmtbox.tasks.strength.scale import GRADE_LABELS
 from rig import lifts, rig
 

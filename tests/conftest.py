@@ -13,15 +13,15 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session", autouse=True)
 def every_screen_that_any_test_draws_fits():
-    from mmtbox.app import painter
+    from mmtbox.app import screen_updater
 
-    def checked(screen, badge, render=painter.render):
+    def checked(screen, badge, render=screen_updater.render):
         canvas = render(screen, badge)
         assert not canvas.overflowed, screen
         return canvas
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(painter, "render", checked)
+        patch.setattr(screen_updater, "render", checked)
         yield
 
 

@@ -6,16 +6,16 @@ from itertools import groupby
 from mmtbox import Settings
 from mmtbox.app.box import Box
 from mmtbox.sim.bench import Bench
-from mmtbox.sim.casts import cast_of
+from mmtbox.sim.scenarios import scenario_of
 from mmtbox.tasks.strength.screens import Live
 from rig import Rig
 
 
 class Guided(Rig):
-    def __init__(self, bench, box, shown, data_dir, cast):
+    def __init__(self, bench, box, shown, data_dir, scenario):
         super().__init__(bench, box, shown, data_dir)
         box.context.is_scripted = False
-        self.cast, self.therapist = cast, cast.therapist(bench, box, (), 0.0)
+        self.scenario, self.therapist = scenario, scenario.therapist(bench, box, (), 0.0)
         self.screens, self.presses = [], 0
 
     def until(self, condition, limit_s=90):
@@ -23,8 +23,8 @@ class Guided(Rig):
         while not condition():
             assert self.bench.now_s() < end_s, f"still on {self.box.screen}"
             self.box.tick()
-            if self.cast:
-                self.cast.act(self.bench, self.box)
+            if self.scenario:
+                self.scenario.act(self.bench, self.box)
             self.screens.append(self.box.screen)
 
     def until_prompt(self, words):
@@ -42,11 +42,11 @@ class Guided(Rig):
 
 @contextmanager
 def guided(data_dir, strength, settings=None):
-    settings, shown, cast = settings or Settings(), [], cast_of("strength")(1, strength)
+    settings, shown, scenario = settings or Settings(), [], scenario_of("strength")(1, strength)
     with (
-        closing(Bench(settings, cast.recording("seated"))) as bench,
+        closing(Bench(settings, scenario.recording("seated"))) as bench,
         Box(bench, settings, data_dir, shown.append) as box,
     ):
-        ready = Guided(bench, box, shown, data_dir, cast)
+        ready = Guided(bench, box, shown, data_dir, scenario)
         ready.wait(1)
         yield ready

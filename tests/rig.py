@@ -9,7 +9,7 @@ from mmtbox import Recording, Settings, read_exams
 from mmtbox.app.box import Box
 from mmtbox.core.streams import IMU_CHANNELS, IMU_UNITS, Block, Stream, emg_stream
 from mmtbox.sim.bench import Bench
-from mmtbox.sim.casts import therapist_for
+from mmtbox.sim.scenarios import therapist_for
 from mmtbox.tasks.strength.screens import Grade
 
 MUSCLES = ("anterior", "middle", "posterior")

@@ -167,7 +167,7 @@ def test_stopping_before_any_attempt_stores_no_grade_0(tmp_path):
 
 
 def test_a_forgotten_exam_ends_by_itself(tmp_path, monkeypatch):
-    monkeypatch.setattr("mmtbox.ui.flow.FORGOTTEN_S", 10)
+    monkeypatch.setattr("mmtbox.ui.flow.UNATTENDED_TIMEOUT_S", 10)
     with rig(tmp_path, lifts(FREE)) as r:
         r.press("ok ok ok")
         assert r.until_screen(Summary).best.label == "3"
@@ -196,7 +196,7 @@ def test_a_repetition_that_cannot_be_stored_is_not_shown(tmp_path):
     with rig(tmp_path, lifts(FREE, STRONG)) as r:
         r.press("ok ok ok")
         r.until_result(1)
-        r.box.step.exam._writer._writer._db.execute(
+        r.box.dialog.exam._writer._writer._db.execute(
             "PRAGMA max_page_count = 1"
         )  # SQLite's own "disk is full"
         assert r.until_screen(Notice).headline == "Card error"

@@ -15,9 +15,9 @@ from mmtbox.core.settings import DELTOID, Settings, SignalSettings
 from mmtbox.core.streams import GYRO, IMU_CHANNELS, IMU_UNITS, Block, Stream, emg_stream
 from mmtbox.signals.cleaning import clean
 from mmtbox.signals.muscles import EmgWindow
-from mmtbox.signals.wild_samples import Mender
-from mmtbox.sim.faults import TROUBLES, spoilt
-from mmtbox.sim.performances import AssessedPatient
+from mmtbox.signals.outlier_filter import OutlierFilter
+from mmtbox.sim.faults import SIGNAL_FAULTS, with_fault
+from mmtbox.sim.task_movements import AssessedPatient
 from mmtbox.tasks.fma.actions import whole_action
 from test_grade_table import EMG_HZ, FREE, emg_of, exam
 from test_guards_grading import FLICKER, NO_EFFORT, anterior, imu_of
@@ -31,9 +31,9 @@ def verdicts(recording, **options):
     return [each.label or each.fault.code for each in mmtbox.grade(recording, **options)]
 
 
-@pytest.mark.parametrize("trouble", TROUBLES)
+@pytest.mark.parametrize("trouble", SIGNAL_FAULTS)
 def test_no_size_of_a_fault_gives_a_wrong_grade(trouble):
-    sizes = SWEEP["SIZES"][TROUBLES[trouble].unit]
+    sizes = SWEEP["SIZES"][SIGNAL_FAULTS[trouble].unit]
     marks = {
         (size, label): SWEEP["mark"](trouble, size, label, 0)
         for size in sizes[::-3]
@@ -122,19 +122,21 @@ def test_sway_and_knocks_add_next_to_nothing(added_mv):
     ],
 )
 def test_a_fault_is_removed_or_named(lifts, trouble, size, spans_s, expected):
-    assert verdicts(spoilt(exam(*lifts), trouble, size, spans_s)) == expected
+    assert verdicts(with_fault(exam(*lifts), trouble, size, spans_s)) == expected
 
 
 @pytest.mark.parametrize("smoothing_ms", [10, 200])
 def test_a_smoothed_envelope_is_called_one(smoothing_ms):
-    assert verdicts(spoilt(SWEEP["sound_exam"]("3", 0), "envelope", smoothing_ms, ALWAYS))[-1] == "envelope"
+    assert (
+        verdicts(with_fault(SWEEP["sound_exam"]("3", 0), "envelope", smoothing_ms, ALWAYS))[-1] == "envelope"
+    )
 
 
 def test_grades_0_and_1_carry_the_artefact_flag():
     for lift in (NO_EFFORT, FLICKER):
         flags = [
             mmtbox.grade(each)[0].flags
-            for each in (exam(lift), spoilt(exam(lift), "heartbeats", 200, ALWAYS))
+            for each in (exam(lift), with_fault(exam(lift), "heartbeats", 200, ALWAYS))
         ]
         assert ["artefact" in each for each in flags] == [False, True]
 
@@ -181,10 +183,10 @@ def test_a_lift_that_is_a_third_knocks_is_withheld():
 
 
 def test_noise_that_came_after_the_rest_is_not_effort():
-    recording = spoilt(exam((90, 0.03), (90, 0.03)), "pad off", 12, [(8.5, 99)])
+    recording = with_fault(exam((90, 0.03), (90, 0.03)), "pad off", 12, [(8.5, 99)])
     _, second = mmtbox.grade(recording)
     assert second.features["prime_mover_log_ratio"] == pytest.approx(0, abs=0.06)
-    assert verdicts(spoilt(exam(FREE, LIMP), "pad off", 8, [(8.5, 99)])) == ["3", "passive"]
+    assert verdicts(with_fault(exam(FREE, LIMP), "pad off", 8, [(8.5, 99)])) == ["3", "passive"]
 
 
 def test_a_muscle_that_goes_straight_on_to_the_next_movement_is_no_loose_pad():
@@ -198,7 +200,7 @@ def test_a_muscle_that_goes_straight_on_to_the_next_movement_is_no_loose_pad():
 
 
 def test_a_model_of_plain_amplitudes_gets_no_lift_that_needed_cleaning(monkeypatch):
-    model, recording = mmtbox.load_model(), spoilt(exam(FREE, FREE), "taps", 1500, SECOND)
+    model, recording = mmtbox.load_model(), with_fault(exam(FREE, FREE), "taps", 1500, SECOND)
     assert verdicts(recording, model=model) == ["3", "3"]
     monkeypatch.setattr(model, "takes_plain_amplitudes", True)
     assert verdicts(recording, model=model) == ["3", "spoilt"]
@@ -207,7 +209,7 @@ def test_a_model_of_plain_amplitudes_gets_no_lift_that_needed_cleaning(monkeypat
 @pytest.mark.parametrize("set_hz", [50, 60])
 @pytest.mark.parametrize("hum_hz", [50, 60])
 def test_a_wrong_mains_setting_is_pointed_out_and_changes_no_grade(set_hz, hum_hz):
-    recording = spoilt(exam(FREE, STRONG), f"hum at {hum_hz} Hz", 15, ALWAYS)
+    recording = with_fault(exam(FREE, STRONG), f"hum at {hum_hz} Hz", 15, ALWAYS)
     lifts = mmtbox.grade(recording, settings=Settings(signal=SignalSettings(mains_hz=set_hz)))
     assert [(each.label, "wrong_mains" in each.flags) for each in lifts] == [
         (label, set_hz != hum_hz) for label in "35"
@@ -245,14 +247,14 @@ def test_wild_samples_are_mended_however_the_blocks_are_cut(cuts, place, count):
     sound = np.outer(np.sin(np.arange(200) / 20), [1, 1, 1, 100, 100, 100])
     wild = sound.copy()
     wild[place : place + count, GYRO] += 1500
-    whole, mender = Block(Stream("imu", IMU_CHANNELS, IMU_UNITS, 100), 0, 0.01, wild), Mender()
+    whole, mender = Block(Stream("imu", IMU_CHANNELS, IMU_UNITS, 100), 0, 0.01, wild), OutlierFilter()
     edges = [0, *sorted(cuts), 200]
     blocks = [out for first, stop in pairwise(edges) for out in mender.push(whole.part(first, stop))]
     blocks += mender.flush()
-    mended = np.concatenate([block.values for block in blocks])
+    without_outliers = np.concatenate([block.values for block in blocks])
     assert np.concatenate([block.times_s() for block in blocks]) == pytest.approx(whole.times_s())
-    assert np.abs(mended - sound).max() < 15
-    assert np.count_nonzero((mended != sound).any(axis=1)) <= count
+    assert np.abs(without_outliers - sound).max() < 15
+    assert np.count_nonzero((without_outliers != sound).any(axis=1)) <= count
 
 
 @pytest.mark.parametrize(
@@ -267,5 +269,5 @@ def test_wild_samples_are_mended_however_the_blocks_are_cut(cuts, place, count):
 def test_a_fugl_meyer_action_gets_the_same_checks(trouble, size, code):
     sound = AssessedPatient(1, 1.0).action(5)
     assert whole_action(5, sound).fault(("imu",)) is None
-    fault = whole_action(5, spoilt(sound, trouble, size, ALWAYS)).fault(("imu",))
+    fault = whole_action(5, with_fault(sound, trouble, size, ALWAYS)).fault(("imu",))
     assert (fault and fault.code) == code

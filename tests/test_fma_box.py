@@ -19,7 +19,7 @@ from mmtbox.core.settings import BendSettings, ExamSettings, FmaSettings
 from mmtbox.formats.recording import read_recording, write_recording
 from mmtbox.sim.assessor import Assessor
 from mmtbox.sim.bench import Bench
-from mmtbox.sim.performances import AssessedPatient
+from mmtbox.sim.task_movements import AssessedPatient
 from mmtbox.store.replay import analyse
 from mmtbox.tasks.fma.actions import whole_action
 from mmtbox.tasks.fma.preprocessing import sequence_of

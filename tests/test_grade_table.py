@@ -19,7 +19,7 @@ from mmtbox.core.streams import (
 )
 from mmtbox.formats.recording import Recording
 from mmtbox.signals.muscles import EmgWindow
-from mmtbox.signals.quality import judge_channels
+from mmtbox.signals.quality import assess_channels
 from mmtbox.store.model_files import load_model
 from mmtbox.tasks.strength.conclusion import conclude
 from mmtbox.tasks.strength.grader import Grader
@@ -235,4 +235,4 @@ def test_a_quiet_muscle_on_a_coarse_converter_is_not_called_clipped():
     raw_mv = 0.00488 * np.random.default_rng(0).normal(0, 8, (1, 3000)).round().clip(-22, 22)
     raw_mv[0, np.abs(raw_mv[0]) > 0.105] = 0
     raw_mv[0, :600:100] = 0.00488 * 22  # six at the top, by chance, and more on the steps below
-    assert judge_channels(EmgWindow(emg_stream(("a",), 2000), raw_mv, raw_mv))[0].fault is None
+    assert assess_channels(EmgWindow(emg_stream(("a",), 2000), raw_mv, raw_mv))[0].fault is None

@@ -15,7 +15,7 @@ from mmtbox.core.errors import DamagedExamError, ModelError
 from mmtbox.core.records import Subject
 from mmtbox.formats.durable import sole_writer, write_durably
 from mmtbox.store.card import Card
-from mmtbox.store.shelf import Shelf
+from mmtbox.store.model_store import ModelStore
 
 FIXTURES = Path(__file__).parent / "fixtures"
 SYNCHRONOUS_FULL = 2
@@ -81,10 +81,10 @@ def test_the_number_of_an_exam_that_was_set_aside_is_not_given_again(tmp_path):
 
 
 def test_a_sound_model_in_the_place_of_the_installed_one_is_refused(tmp_path):
-    shelf, model = Shelf(tmp_path), load_model()
-    shelf.install([model], Settings())
-    assert shelf.load(model.sha256, Settings()).onnx_bytes == model.onnx_bytes
+    model_store, model = ModelStore(tmp_path), load_model()
+    model_store.install([model], Settings())
+    assert model_store.load(model.sha256, Settings()).onnx_bytes == model.onnx_bytes
     (installed,) = tmp_path.glob("models/*.onnx")
     shutil.copy(FIXTURES / "model-v1.onnx", installed)
     with pytest.raises(ModelError, match="has changed since it was installed"):
-        shelf.load(model.sha256, Settings())
+        model_store.load(model.sha256, Settings())

@@ -9,7 +9,7 @@ from mmtbox import Settings, conclude, grade
 from mmtbox.core.records import Subject
 from mmtbox.core.settings import BuzzerSettings, ExamSettings
 from mmtbox.formats.recording import read_recording
-from mmtbox.sim.casts import cast_of, therapist_for
+from mmtbox.sim.scenarios import scenario_of, therapist_for
 from mmtbox.store.exam_folder import ExamName
 from mmtbox.tasks.strength.screens import Grade, Live, Verdict
 from mmtbox.ui.screens import Choice
@@ -83,8 +83,8 @@ def test_stray_presses_of_ok_save_no_0(tmp_path, presses):
     with guided(tmp_path, 5) as r:
         r.press("ok ok ok")
         r.until_screen(Live)
-        r.cast = None
-        r.bench.play(cast_of("strength")(1, 5).recording("seated"))
+        r.scenario = None
+        r.bench.play(scenario_of("strength")(1, 5).recording("seated"))
         for _ in range(presses):
             r.press("ok")
             r.wait(2)

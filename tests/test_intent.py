@@ -18,13 +18,13 @@ from mmtbox.core.settings import ExamSettings, IntentSettings
 from mmtbox.core.streams import Block, emg_stream
 from mmtbox.formats.recording import write_recording
 from mmtbox.signals.muscles import EmgWindow
-from mmtbox.sim.casts import therapist_for
 from mmtbox.sim.faults import spoilt
 from mmtbox.sim.patient import Person, random_person
-from mmtbox.sim.performances import simulate_attempts
+from mmtbox.sim.scenarios import therapist_for
+from mmtbox.sim.task_movements import simulate_attempts
 from mmtbox.tasks.intent.features import candidate_features
 from mmtbox.tasks.intent.recogniser import Recogniser
-from mmtbox.tasks.intent.screens import Listening, Named
+from mmtbox.tasks.intent.screens import Named, Waiting
 from mmtlab.cli import main as mmtlab
 from mmtlab.tasks.intent.kelm import HeldOutError, fit_kelm
 from mmtlab.tasks.intent.screening import screen_features
@@ -267,7 +267,7 @@ def test_a_prompt_labels_one_attempt_and_the_therapist_can_correct_it(tmp_path):
     settings = replace(INTENT, intent=IntentSettings(movements=("Wave", "Point")))
     with rig(tmp_path, attempts([0, 0, 1, 1]), settings) as r:
         r.press("ok ok")
-        assert r.until_screen(Listening).prompt == "wave"
+        assert r.until_screen(Waiting).prompt == "wave"
         r.until_screen(Named)
         r.until(lambda: len(r.exams()[0].attempts) == 2)  # nobody asked for this one
         r.press("ok")
@@ -333,7 +333,7 @@ def test_a_movement_begun_before_its_prompt_is_not_shown_as_recording(tmp_path):
     with rig(tmp_path, simulate_attempts(random_person(rng), rng, [0, 1]), INTENT) as r:
         r.press("ok ok")
         r.until_screen(Named)
-        r.until(lambda: r.box.step._recogniser.moving)
+        r.until(lambda: r.box.dialog._recogniser.moving)
         r.press("ok")
         assert r.box.screen.title == "Began too early"
 

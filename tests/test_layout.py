@@ -1,6 +1,7 @@
 """The folders' order, and what the laptop may take from the box. docs/architecture.md has the reasons."""
 
 import ast
+import graphlib
 import sys
 from pathlib import Path
 
@@ -23,7 +24,7 @@ OPEN_TO_THE_LAPTOP = (
     "sim.patient",
     "sim.bedside",
 )
-CLOSED_TO_THE_LAPTOP = ("steps", "screens", "card", "exam_writer")
+CLOSED_TO_THE_LAPTOP = ("dialog", "screens", "card", "exam_writer")
 
 
 def imports(package):
@@ -57,10 +58,28 @@ def test_no_task_imports_another(package):
             assert used[2] in (own[2], "task"), f"{own} imports {used}"
 
 
+@pytest.mark.parametrize("package", ORDER)
+def test_no_modules_import_each_other_in_a_circle(package):
+    found = list(imports(package))
+    modules, graph = {own for own, _ in found}, graphlib.TopologicalSorter()
+    for own, used in found:
+        graph.add(own, *({used, used[:-1]} & modules))
+    assert len(list(graph.static_order())) == len(modules)
+
+
+def test_only_the_entry_points_import_by_a_string():
+    """Anywhere else, such an import would hide from the tests above."""
+    files = [path for path in (ROOT / "device").rglob("*.py") if "import_module" in path.read_text()]
+    assert {path.relative_to(ROOT / "device/mmtbox").as_posix() for path in files} == {
+        "__init__.py",
+        "cli/__init__.py",
+    }
+
+
 def test_the_laptop_takes_only_what_is_open_to_it():
     taken = {".".join(used[1:]) for _, used in imports("mmtlab") if used[0] == "mmtbox"}
     assert [name for name in taken if not name.startswith(OPEN_TO_THE_LAPTOP)] == []
-    assert [name for name in taken if name.split(".")[-2] in CLOSED_TO_THE_LAPTOP] == []
+    assert [name for name in taken if set(name.split(".")) & set(CLOSED_TO_THE_LAPTOP)] == []
 
 
 def test_the_box_names_no_laptop_code_even_in_a_late_import():

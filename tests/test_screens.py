@@ -9,12 +9,12 @@ import pytest
 from mmtbox import Attempt, Item, Repetition, Settings
 from mmtbox.app.patients import Digits, Recent
 from mmtbox.core.faults import CAUSES, Fault
-from mmtbox.tasks.fma.entry import keys_of, picks_for
+from mmtbox.tasks.fma.dialog import OPTIONS
 from mmtbox.tasks.fma.scale import QUESTIONS
+from mmtbox.tasks.fma.score_dial import keys_of, picks_for
 from mmtbox.tasks.fma.screens import Request, Scoring, Totals, facts_of, title_of
-from mmtbox.tasks.fma.steps import OPTIONS
 from mmtbox.tasks.intent.results import Decision
-from mmtbox.tasks.intent.screens import Listening, Named
+from mmtbox.tasks.intent.screens import Named, Waiting
 from mmtbox.tasks.strength import steps
 from mmtbox.tasks.strength.conclusion import conclude
 from mmtbox.tasks.strength.muscle_tests import TESTS
@@ -141,7 +141,7 @@ SCREENS = [
         Totals("No. 9999 right", tuple(Item(number=n, start_s=0, end_s=0, score=2) for n in range(first, 36)))
         for first in (1, 12)
     ),
-    *(Listening("Do this (99 saved)", name, (("anterior", 28),) * 3, "▲▼ other") for name in NAMES),
+    *(Waiting("Do this (99 saved)", name, (("anterior", 28),) * 3, "▲▼ other") for name in NAMES),
     *(Named(replace(ATTEMPT, intended=name)) for name in (None, *NAMES)),
     Named(replace(ATTEMPT, fault=Fault("hum", "posterior"))),
     Choice("Patient 9999", "Start anew", "35 asked on 2026-12-18"),

@@ -15,18 +15,18 @@ from mmtbox import Settings, analyse, read_exam, read_recording
 from mmtbox.app.box import Box
 from mmtbox.app.selftest import check_box
 from mmtbox.cli import main as mmtbox
-from mmtbox.core import names
 from mmtbox.core.errors import ExamError
 from mmtbox.core.examination import Examination
 from mmtbox.core.result import Result
-from mmtbox.core.streams import Block, Stream
+from mmtbox.core.settings import STREAMS_OF_TASK
+from mmtbox.core.streams import TITLE_OF_SENSOR, Block, Stream
 from mmtbox.drivers.sensor import Sensor
 from mmtbox.drivers.table import SENSORS, SensorKind, add_sensor
 from mmtbox.sim.bench import Bench
-from mmtbox.sim.casts import therapist_for
+from mmtbox.sim.scenarios import therapist_for
 from mmtbox.tasks.table import TASKS, add_task
 from mmtbox.tasks.task import Task
-from mmtbox.ui.flow import Examining, Message
+from mmtbox.ui.flow import ExamDialog, Message
 from mmtbox.ui.screens import Notice
 from rig import lifts
 
@@ -88,7 +88,7 @@ class SqueezeFinder:
         return [Squeeze(number=self.count, start_s=times_s[0], end_s=times_s[-1], peak_kpa=max(kpa))]
 
 
-class Squeezing(Examining):
+class Squeezing(ExamDialog):
     def __init__(self, context, opening):
         self.exam = Examination(
             opening.subject, context.settings, SqueezeFinder(), GRIP.streams, None, context.now_s
@@ -110,7 +110,6 @@ class Squeezing(Examining):
 
 BULB_KIND = SensorKind(
     name=BULB.name,
-    title="grip bulb",
     driver=BulbDriver,
     rates_hz=(10, 100),
     channels=BULB.channels,
@@ -120,10 +119,9 @@ GRIP = Task(
     name="grip",
     title="Grip",
     noun="squeeze",
-    streams=("emg", BULB.name),
     result=Squeeze,
     analyser=SqueezeFinder,
-    first_step=Squeezing,
+    first_dialog=Squeezing,
     columns=lambda squeezes: ({"squeeze": each.number, "peak_kpa": each.peak_kpa} for each in squeezes),
 )
 
@@ -131,9 +129,9 @@ GRIP = Task(
 def remove_toys():
     for table, name in (
         (TASKS, "grip"),
-        (names.STREAMS_OF_TASK, "grip"),
+        (STREAMS_OF_TASK, "grip"),
         (SENSORS, "bulb"),
-        (names.TITLE_OF_SENSOR, "bulb"),
+        (TITLE_OF_SENSOR, "bulb"),
     ):
         table.pop(name, None)
 
@@ -143,6 +141,7 @@ def toy_box(tmp_path, monkeypatch):
     """A data folder with one exam of the toy task."""
     # Worker processes would not have the two rows.
     monkeypatch.setattr("joblib.Parallel", lambda **_: lambda jobs: [job() for job, *_ in jobs])
+    TITLE_OF_SENSOR[BULB.name], STREAMS_OF_TASK[GRIP.name] = "grip bulb", ("emg", BULB.name)
     add_sensor(BULB_KIND)
     add_task(GRIP)
     settings, shown = Settings().with_task("grip"), []

@@ -226,13 +226,13 @@ def card_is_free(monkeypatch):
 def slow_card_rig(data_dir, recording, settings=None):
     """On the simulated clock, with the card alone on its thread."""
     with rig(data_dir, recording, settings) as r:
-        r.box.card.scribe.__init__(threaded=True)
+        r.box.card.write_queue.__init__(threaded=True)
         yield r
 
 
 def test_in_real_time_the_card_has_a_thread_of_its_own(tmp_path):
     with closing(LiveBench(Settings(), lifts(FREE))) as bench, Box(bench, Settings(), tmp_path) as box:
-        assert box.card.scribe.do(threading.get_ident).result() != threading.get_ident()
+        assert box.card.write_queue.do(threading.get_ident).result() != threading.get_ident()
 
 
 def test_a_slow_card_holds_up_no_prompt_and_no_result_is_shown_before_it_is_durable(tmp_path, card_is_free):
@@ -247,7 +247,7 @@ def test_a_slow_card_holds_up_no_prompt_and_no_result_is_shown_before_it_is_dura
         assert (r.shown, r.exams(), type(r.box.screen)) == ([], [], Live)
         assert saving[-9].all() and not np.array_equal(saving, r.bench.oled.pixels())
         card_is_free.set()
-        r.box.card.scribe.finish()
+        r.box.card.write_queue.finish()
         assert r.until_result(1) == r.exams()[0].repetitions[0] == r.shown[0]
         assert r.until_screen(Choice).value == "Helped"  # the press that waited
 
@@ -260,9 +260,9 @@ def test_a_write_that_fails_on_the_cards_thread_shows_nothing_and_stores_nothing
     with slow_card_rig(tmp_path, lifts(FREE, FREE)) as r:
         r.press("ok ok ok")
         r.until_result(1)
-        writer = r.box.step.exam._writer
+        writer = r.box.dialog.exam._writer
         monkeypatch.setattr(ExamWriter, "commit", fail_once)
-        r.box.card.scribe.do(lambda: time.sleep(0.2))
+        r.box.card.write_queue.do(lambda: time.sleep(0.2))
         for number in (8, 9):
             writer.add(replace(r.shown[0], number=number))
         assert r.until_screen(Notice).headline == "Card error"
@@ -274,9 +274,9 @@ def test_a_card_that_hangs_ends_the_exam(tmp_path, card_is_free, monkeypatch):
         card_is_free.clear()
         r.press("ok ok ok")
         r.until(lambda: r.box.is_saving)
-        monkeypatch.setattr("mmtbox.store.scribe.HUNG_S", 0.0)
+        monkeypatch.setattr("mmtbox.store.write_queue.HUNG_S", 0.0)
         assert r.until_screen(Notice).headline == "Card error"
-        monkeypatch.setattr("mmtbox.store.scribe.HUNG_S", 60.0)
+        monkeypatch.setattr("mmtbox.store.write_queue.HUNG_S", 60.0)
         card_is_free.set()
     assert r.shown == []
 
@@ -285,7 +285,7 @@ def test_a_card_that_fails_at_shutdown_does_not_keep_the_box_on(tmp_path, monkey
     with slow_card_rig(tmp_path, lifts(FREE, FREE)) as r:
         r.press("ok ok ok")
         r.until_result(1)
-        r.box.card.scribe.finish()
+        r.box.card.write_queue.finish()
         monkeypatch.setattr(ExamWriter, "commit", Mock(side_effect=CardError("I/O error")))
         r.box.shutting_down = True
     assert (r.box.screen.title, r.box.screen.headline) == ("Card error", "Shutting down")

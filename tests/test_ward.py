@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from mmtbox.app.box import Box
-from mmtbox.app.dating import Today
+from mmtbox.app.date_dialog import Today
 from mmtbox.app.patients import Recent
 from mmtbox.app.status import write_status
 from mmtbox.cli import main
@@ -22,8 +22,8 @@ from mmtbox.drivers.hardware import RaspberryPi
 from mmtbox.drivers.inputs import wait_a_tick
 from mmtbox.drivers.table import SENSORS
 from mmtbox.sim.bench import Bench
-from mmtbox.sim.casts import therapist_for
 from mmtbox.sim.live_bench import LiveBench
+from mmtbox.sim.scenarios import therapist_for
 from mmtbox.store.exam_folder import read_exams
 from mmtbox.tasks.strength.screens import Live
 from mmtbox.ui.canvas import render
@@ -258,12 +258,12 @@ def test_a_waiting_box_dozes_still_notices_a_fault_and_wakes_with_nothing_lost(t
         until(lambda sensors: sensors["emg"]["problem"])
         bench.board.plug_in()
         until(lambda sensors: not sensors["emg"]["problem"])
-        while box.step.state == "waiting":
+        while box.dialog.state == "waiting":
             bench.pins.press(settings.buttons.ok)
             while bench.pins.busy:
                 box.tick()
             box.tick()
-        until(lambda _: box.step.state == "examining")
+        until(lambda _: box.dialog.state == "examining")
     (exam,) = read_exams(tmp_path)
     assert exam.gaps == ()
 

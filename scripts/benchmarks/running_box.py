@@ -25,9 +25,9 @@ from mmtbox.core.settings import DELTOID, EmgSettings
 from mmtbox.core.streams import EMG, FORCE, IMU, TRUNK_IMU, Floats, Stream, emg_stream
 from mmtbox.drivers.table import SENSORS
 from mmtbox.sim.bench import Bench, settings_for
-from mmtbox.sim.casts import therapist_for
 from mmtbox.sim.live_bench import LiveBench
 from mmtbox.sim.playback import Playback
+from mmtbox.sim.scenarios import therapist_for
 from mmtbox.tasks.strength.grader import Grader
 from mmtbox.tasks.strength.steps import Testing
 
@@ -145,7 +145,7 @@ def measure(rate_hz: int, lifts: int, real_time: bool, is_full: bool, folder: Pa
             idle_s, idle_cpu_s, idle_simulator_s = _waiting(box, bench, spent)
             therapist = therapist_for(bench, box)
             meter.watch(therapist, "act")
-            while not isinstance(box.step, Testing):
+            while not isinstance(box.dialog, Testing):
                 box.tick()
                 therapist.act()
             started = spent()

@@ -24,7 +24,7 @@ from mmtbox.formats.recording import write_recording
 from mmtbox.signals.cleaning import clean
 from mmtbox.signals.quality import channel_fault
 from mmtbox.sim.patient import Person, simulate_exam
-from mmtbox.sim.performances import simulate_attempts
+from mmtbox.sim.task_movements import simulate_attempts
 from mmtbox.store.exam_folder import EXAMS, ExamName
 from mmtbox.store.model_files import parse_model
 from mmtbox.tasks.intent.model import IntentModel

@@ -30,11 +30,11 @@ from mmtbox.drivers.buttons import Press
 from mmtbox.drivers.display import Display
 from mmtbox.drivers.oled import Oled
 from mmtbox.drivers.table import SENSORS
-from mmtbox.sim.casts import therapist_for
 from mmtbox.sim.live_bench import LiveBench
 from mmtbox.sim.nau7802 import COUNTS_PER_N
 from mmtbox.sim.patient import Person, simulate_exam
 from mmtbox.sim.playback import Playback
+from mmtbox.sim.scenarios import therapist_for
 
 RATE_HZ, STUCK_PRESSES = 10_000, 40
 REACTION_S = 0.25  # a press that came sooner would replace the last one's answer before it was whole

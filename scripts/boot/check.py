@@ -19,7 +19,7 @@ from PIL import Image
 from ward import START_S, Ward, one_lift
 
 from mmtbox import Exam, Settings, read_exams
-from mmtbox.app.dating import Today
+from mmtbox.app.date_dialog import Today
 from mmtbox.app.patients import Recent
 from mmtbox.core.dates import EARLIEST_DATE
 from mmtbox.sim.live_bench import LiveBench

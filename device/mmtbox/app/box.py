@@ -1,4 +1,4 @@
-"""The running box: inputs go to the current step, and the step's screen goes to the OLED."""
+"""The running box: inputs go to the current dialog, and the dialog's screen goes to the OLED."""
 
 import logging
 import math
@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any, Self
 
 from mmtbox.app.calendar import Calendar
-from mmtbox.app.choosing import Choosing
-from mmtbox.app.dating import Dating
-from mmtbox.app.painter import Painter
-from mmtbox.app.parts import Parts
+from mmtbox.app.components import Components
+from mmtbox.app.date_dialog import DateDialog
+from mmtbox.app.exam_menu import ExamMenu
+from mmtbox.app.screen_updater import ScreenUpdater
 from mmtbox.core.errors import CardError, UnfitCardError
 from mmtbox.core.model import Model
 from mmtbox.core.result import Result
@@ -28,13 +28,13 @@ from mmtbox.store.calibration import calibrated
 from mmtbox.store.card import Card
 from mmtbox.store.models_in_use import ModelsInUse
 from mmtbox.ui.canvas import Screen
-from mmtbox.ui.flow import Context, Message, Step
+from mmtbox.ui.flow import Context, Dialog, Message
 from mmtbox.ui.screens import Notice
 
 log = logging.getLogger(__name__)
 
 STARTUP_GRACE_S = 3.0  # an UNO restarts when its port is opened
-DOZE_AFTER_S = 3.0
+STANDBY_AFTER_S = 3.0
 QUICK_SAVE_S = 0.04  # a card that is done by then is never seen saving
 VOLTAGE_READ_S, VOLTAGE_WARNING_S = 1.0, 60.0  # a weak battery sags only under load, so the warning lingers
 _CARD_ADVICE = {
@@ -47,7 +47,7 @@ _CARD_ADVICE = {
 class Box:
     """Use as a context manager, and call `tick` until `shutting_down`.
 
-    While the card is saving a result, samples flow on, but the screen, the step's clock and presses wait.
+    While the card is saving a result, samples flow on, but the screen, the dialog's clock and presses wait.
     """
 
     def __init__(
@@ -71,7 +71,7 @@ class Box:
             self._sensors = sensors = [stack.enter_context(closing(each)) for each in drivers]
             buttons = stack.enter_context(closing(Buttons(hardware.gpio(), settings.buttons)))
             self._buzzer = stack.enter_context(closing(Buzzer(hardware.gpio(), settings.buzzer)))
-            self._calendar = Calendar(hardware, data_dir, card.scribe)
+            self._calendar = Calendar(hardware, data_dir, card.write_queue)
             card.now, has_date = self._calendar.now, self._calendar.now().source is not None
             self._inputs = (Inputs if hardware.real_time else InputsInTurn)(hardware, sensors, buttons)
             stack.callback(self._inputs.close)
@@ -80,11 +80,11 @@ class Box:
         self.context = Context(
             settings, self.models.by_slot, card, self._started_s, {s.name: "no_signal" for s in sensors}
         )
-        self._parts = Parts(hardware, card, self.models, self._calendar, sensors)
-        self._painter = Painter(self._display, "SIM" if hardware.simulated else "")
-        self.step: Step = Choosing(self.context, self._parts)
+        self._components = Components(hardware, card, self.models, self._calendar, sensors)
+        self._screen_updater = ScreenUpdater(self._display, "SIM" if hardware.simulated else "")
+        self.dialog: Dialog = ExamMenu(self.context, self._components)
         if not has_date:
-            self.step = Dating(self.context, self._calendar, then=self.step)
+            self.dialog = DateDialog(self.context, self._calendar, then=self.dialog)
         self.shutting_down = self.is_saving = False
         self._presses: deque[Press] = deque()
         self._voltage_read_s = self._sagged_s = -math.inf
@@ -96,54 +96,56 @@ class Box:
     def __exit__(self, error_type: type[BaseException] | None, *_: object) -> None:
         with self._opened:
             if error_type and issubclass(error_type, Exception):
-                self.step.abandon()  # the grader's state is in doubt, so it grades nothing more
+                self.dialog.abandon()  # the grader's state is in doubt, so it grades nothing more
                 return
             title = "All saved"
             try:
-                self.step.stop()
+                self.dialog.stop()
                 self._show_saving("Saving")
-                self.card.scribe.finish()
+                self.card.write_queue.finish()
             except CardError as error:  # no reason to stay on
                 log.error("%s", error)
-                self.step.abandon()
+                self.dialog.abandon()
                 title = "Card error"
-            self._painter.footer, self._painter.is_voltage_low = "", False
+            self._screen_updater.footer, self._screen_updater.is_voltage_low = "", False
             if self.shutting_down:
                 notice = Notice(title, "Shutting down", "Unplug when the green light stays off")
             else:
                 notice = Notice(title, "Stopped", "")
-            self._painter.paint(notice, self.context.now_s)
+            self._screen_updater.show(notice, self.context.now_s)
 
     @property
     def screen(self) -> Screen | None:
-        return self._painter.screen
+        return self._screen_updater.screen
 
     def tick(self) -> None:
         inputs = self._inputs.wait()
-        self.context.now_s, step_before = self._hardware.now_s(), self.step
+        self.context.now_s, dialog_before = self._hardware.now_s(), self.dialog
         was_pressed = bool(self._presses) or any(isinstance(item, Press) for item in inputs)
-        self._mind_voltage()
+        self._check_voltage()
         try:
             self._advance(inputs)
         except CardError as error:
             self._give_up_exam(error)
-        if was_pressed or self.step.state in ("resting", "examining"):
+        if was_pressed or self.dialog.state in ("resting", "examining"):
             self._attended_s = self.context.now_s
         unattended_s = self.context.now_s - self._attended_s
-        self._inputs.doze(self.step.is_idle and not self.is_saving and unattended_s > DOZE_AFTER_S)
+        self._inputs.set_standby(
+            self.dialog.is_idle and not self.is_saving and unattended_s > STANDBY_AFTER_S
+        )
         dim_after_s = self.context.settings.screen.dim_after_s
-        self._painter.is_dim = 0 < dim_after_s <= unattended_s
+        self._screen_updater.is_dim = 0 < dim_after_s <= unattended_s
         if self.is_saving:
             self._show_saving(f"Saving; presses: {len(self._presses)}" if self._presses else "Saving")
         else:
-            self._show(is_urgent=was_pressed or self.step is not step_before)
+            self._show(is_urgent=was_pressed or self.dialog is not dialog_before)
         self._buzzer.update(self.context.now_s)
         self._log_problems()
 
     def status(self) -> dict[str, Any]:
         models, card, now = self.models, self.card, self._calendar.now()
         return {
-            "state": self.step.state,
+            "state": self.dialog.state,
             "uptime_s": round(self.context.now_s - self._started_s, 1),
             "simulated": self._hardware.simulated,
             "sensors": {
@@ -156,12 +158,12 @@ class Box:
             "models": {slot: model.identity for slot, model in models.by_slot.items()},
             "model_problems": models.problems,
             "card": {"free_mb": card.free_mb(), "exams": len(card), "damaged": card.damaged_count},
-            "low_voltage": self._painter.is_voltage_low,
+            "low_voltage": self._screen_updater.is_voltage_low,
             "date": {"today": now.utc.date().isoformat(), "source": now.source},
         }
 
     def _advance(self, inputs: list[Input]) -> None:
-        scribe = self.card.scribe
+        write_queue = self.card.write_queue
         for item in inputs:
             if item is Press.LONG_OK:
                 self.shutting_down = True
@@ -172,38 +174,38 @@ class Box:
                     self.context.down[item.stream] = item.cause
                 else:
                     self.context.down.pop(item.stream.name, None)
-                self.step = self.step.on_samples(item)
+                self.dialog = self.dialog.on_samples(item)
         wait_s = 0.0 if self.is_saving else QUICK_SAVE_S
-        if scribe.has_saved(wait_s):
+        if write_queue.has_saved(wait_s):
             # What was saved is shown before a press that waited for it can take it away.
             if self._presses and not self.is_saving:
-                self.step = self.step.on_press(self._presses.popleft())
-            if scribe.has_saved(QUICK_SAVE_S):
-                self.step = self.step.on_tick()
-        self.is_saving = not scribe.has_saved()
+                self.dialog = self.dialog.on_press(self._presses.popleft())
+            if write_queue.has_saved(QUICK_SAVE_S):
+                self.dialog = self.dialog.on_tick()
+        self.is_saving = not write_queue.has_saved()
 
     def _give_up_exam(self, error: CardError) -> None:
         log.error("%s", error)
-        self.step.abandon()
+        self.dialog.abandon()
         self.context.to_announce.clear()
         self._presses.clear()
         keys = ("", "OK: back")
         notice = Notice("Exam stopped", "Card error", "Results shown so far are saved", keys)
         if isinstance(error, UnfitCardError):
             notice = Notice("No exam", f"Card is {error.obstacle}", _CARD_ADVICE[error.obstacle], keys)
-        home = Choosing(self.context, self._parts)
-        self.step, self.is_saving = Message(self.context, notice, home, card_problem=notice.headline), False
+        home = ExamMenu(self.context, self._components)
+        self.dialog, self.is_saving = Message(self.context, notice, home, card_problem=notice.headline), False
 
     def _show_saving(self, banner: str) -> None:
-        if self.screen and self.card.scribe.is_busy:
-            self._painter.footer = banner
-            self._painter.paint(self.screen, self.context.now_s)
+        if self.screen and self.card.write_queue.is_busy:
+            self._screen_updater.footer = banner
+            self._screen_updater.show(self.screen, self.context.now_s)
 
     def _show(self, is_urgent: bool) -> None:
-        context, painter = self.context, self._painter
-        if is_urgent or context.to_announce or context.cue or painter.footer or painter.is_due(context.now_s):
-            painter.footer = ""
-            painter.paint(self.step.screen(), context.now_s)
+        context, updater = self.context, self._screen_updater
+        if is_urgent or context.to_announce or context.cue or updater.footer or updater.is_due(context.now_s):
+            updater.footer = ""
+            updater.show(self.dialog.screen(), context.now_s)
         if context.cue:
             self._buzzer.sound(context.cue)
             context.cue = None
@@ -212,21 +214,21 @@ class Box:
             if self._on_shown:
                 self._on_shown(result)
 
-    def _mind_voltage(self) -> None:
+    def _check_voltage(self) -> None:
         now_s = self.context.now_s
         if now_s - self._voltage_read_s >= VOLTAGE_READ_S:
             self._voltage_read_s = now_s
             if is_low := self._hardware.is_voltage_low():
                 self._sagged_s = now_s
             self.card.note_voltage(is_low)
-            self._painter.is_voltage_low = now_s - self._sagged_s < VOLTAGE_WARNING_S
+            self._screen_updater.is_voltage_low = now_s - self._sagged_s < VOLTAGE_WARNING_S
 
     def _log_problems(self) -> None:
         if self.context.now_s - self._started_s < STARTUP_GRACE_S:
             return
         problems = {sensor.name: sensor.problem for sensor in self._sensors}
         problems["screen"] = self._display.problem
-        problems["power"] = "low voltage" if self._painter.is_voltage_low else None
+        problems["power"] = "low voltage" if self._screen_updater.is_voltage_low else None
         for part, problem in problems.items():
             if problem != self._problems.get(part):
                 log.warning("%s: %s", part, problem or "works again")

@@ -7,7 +7,7 @@ from pathlib import Path
 from mmtbox.core.dates import BY_HAND, EARLIEST_DATE, Moment
 from mmtbox.drivers.hardware import Hardware
 from mmtbox.store.entered_date import EnteredDate, date_path, read_entered_date, save_entered_date
-from mmtbox.store.scribe import Scribe
+from mmtbox.store.write_queue import WriteQueue
 
 NOON = time(12, tzinfo=UTC)  # the hour is not asked for; from noon, a day's work stays within its date
 
@@ -15,8 +15,8 @@ NOON = time(12, tzinfo=UTC)  # the hour is not asked for; from noon, a day's wor
 class Calendar:
     """The service has no right to set the system's clock, so an entered date runs on the monotonic one."""
 
-    def __init__(self, hardware: Hardware, data_dir: Path, scribe: Scribe) -> None:
-        self._hardware, self._scribe = hardware, scribe
+    def __init__(self, hardware: Hardware, data_dir: Path, write_queue: WriteQueue) -> None:
+        self._hardware, self._write_queue = hardware, write_queue
         self._path, self._boot_id = date_path(data_dir, hardware.simulated), hardware.boot_id()
         self._entered = read_entered_date(self._path)
 
@@ -36,4 +36,4 @@ class Calendar:
 
     def enter(self, day: date) -> None:
         self._entered = EnteredDate(day, self._boot_id, self._hardware.now_s())
-        self._scribe.do(partial(save_entered_date, self._path, self._entered))
+        self._write_queue.do(partial(save_entered_date, self._path, self._entered))

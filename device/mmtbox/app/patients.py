@@ -47,16 +47,16 @@ class PatientPicker:
         self.number = card.recent_patients()[0]
         self._digits: list[int] = []
         self._place = 0
-        self._offers_upkeep = False
+        self._offers_box_menu = False
 
-    def leaves_for_upkeep(self, press: Press) -> bool:
-        if press is Press.OK and self._offers_upkeep:
-            self._offers_upkeep = False
+    def opens_box_menu(self, press: Press) -> bool:
+        if press is Press.OK and self._offers_box_menu:
+            self._offers_box_menu = False
             return True
         return False
 
     def screen(self) -> Screen:
-        if self._offers_upkeep:
+        if self._offers_box_menu:
             return Choice("No patient", "The box", "self-test and date", "OK: open")
         if not self._digits:
             return Recent(self.number, self._note(self.number))
@@ -68,14 +68,14 @@ class PatientPicker:
         """Whether `number` is now chosen."""
         if self._digits:
             return self._type(press)
-        if self._offers_upkeep:
-            self._offers_upkeep = False
+        if self._offers_box_menu:
+            self._offers_box_menu = False
         elif press is Press.UP:
             unused = min(self._card.highest_patient() + 1, MAX_PATIENT)
             self._digits, self._place = [int(digit) for digit in f"{unused:0{DIGITS}d}"], 0
         elif press is Press.DOWN:
             recent = self._card.recent_patients()
-            self._offers_upkeep = self.number == recent[-1]
+            self._offers_box_menu = self.number == recent[-1]
             self.number = dialled(recent, self.number, Press.UP) if self.number in recent else recent[0]
         return press is Press.OK
 

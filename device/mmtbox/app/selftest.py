@@ -18,8 +18,8 @@ from mmtbox.drivers.checks import (
     I2C_WIRES,
     MEASURE_S,
     TURN_WAIT_S,
+    Capture,
     Check,
-    Heard,
     attempt,
     check_turns,
     turn_request,
@@ -31,7 +31,7 @@ from mmtbox.drivers.oled import Oled
 from mmtbox.drivers.sensor import Reading, Sensor
 from mmtbox.drivers.table import SensorKind, sensors_in_use
 from mmtbox.formats.config import data_dir_of, load_settings
-from mmtbox.signals.turns import Turns
+from mmtbox.signals.gyro_axis_check import GyroAxisCheck
 from mmtbox.store.calibration import calibrated
 from mmtbox.store.models_in_use import ModelsInUse
 from mmtbox.ui.canvas import render
@@ -91,17 +91,17 @@ def _sensor(
     settings: Settings,
     ask: Callable[[str], None] | None,
 ) -> Iterator[Check]:
-    heard = Heard(sensor)
+    captured = Capture(sensor)
     if any(isinstance(reading, Block) for reading in _readings(hardware, sensor, START_S)):
         list(_readings(hardware, sensor, SETTLE_S))
         for reading in _readings(hardware, sensor, MEASURE_S):
-            heard.take(reading, hardware.now_s())
+            captured.take(reading, hardware.now_s())
     elif isinstance(sensor, Mpu6050) and sensor.identity is None:
         _try_other_address(hardware, sensor.address ^ 1, settings)
-    checks = list(kind.check(heard, kind.title, settings))
+    checks = list(kind.check(captured, kind.title, settings))
     yield from checks
     if ask and isinstance(sensor, Mpu6050) and checks[0].ok:
-        yield from check_turns(_turned(hardware, heard, kind.title, ask), kind.title)
+        yield from check_turns(_turned(hardware, captured, kind.title, ask), kind.title)
 
 
 def _try_other_address(hardware: Hardware, address: int, settings: Settings) -> None:
@@ -111,12 +111,12 @@ def _try_other_address(hardware: Hardware, address: int, settings: Settings) -> 
         raise HardwareError(f"answers at 0x{address:02X}; change [imu] address or its AD0 wire")
 
 
-def _turned(hardware: Hardware, heard: Heard, part: str, ask: Callable[[str], None]) -> Turns:
-    turns, asked = heard.turns(), -1
+def _turned(hardware: Hardware, captured: Capture, part: str, ask: Callable[[str], None]) -> GyroAxisCheck:
+    turns, asked = captured.turns(), -1
     while asked < turns.count and not turns.is_complete:
         asked = turns.count
         ask(f"The {part}: {turn_request(turns)}, and hold it")
-        for reading in _readings(hardware, heard.sensor, TURN_WAIT_S):
+        for reading in _readings(hardware, captured.sensor, TURN_WAIT_S):
             turns.take(reading)
             if turns.count > asked:
                 break

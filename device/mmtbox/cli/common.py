@@ -37,7 +37,7 @@ def speed(text: str) -> float:
     return float(text) or math.inf
 
 
-def open_recording_aloud(folder: Path) -> Samples:
+def open_recording_verbosely(folder: Path) -> Samples:
     with byte_bar("Reading", folder.glob("*.[cC][sS][vV]")) as bar:
         recording = open_recording(folder, bar.update)
     for note in recording.notes:

@@ -14,7 +14,7 @@ from mmtbox.core.result import Result
 from mmtbox.core.settings import SEATED, SHOULDER_FLEXION, ExamSettings, Settings
 from mmtbox.drivers.buttons import LONG_PRESS_S
 from mmtbox.sim.bench import Bench
-from mmtbox.sim.casts import Cast, cast_of
+from mmtbox.sim.scenarios import Scenario, scenario_of
 from mmtbox.sim.therapist import Therapist
 from mmtbox.tasks.fma.screens import Totals
 from mmtbox.tasks.intent.screens import Named
@@ -28,17 +28,17 @@ _HELP = "Up, Down, Enter: buttons   0-5: next strength   S: hold OK   Q: quit"
 
 def demonstrate(arguments: argparse.Namespace) -> None:
     interactive = sys.stdin is not None and sys.stdin.isatty() and sys.stdout.isatty()
-    cast = cast_of(arguments.task)(
+    scenario = scenario_of(arguments.task)(
         abs(arguments.seed), arguments.strength, arguments.test or SHOULDER_FLEXION, arguments.pad
     )
     mode = "collect" if arguments.collect else "grade"
-    settings = cast.settings(Settings(exam=ExamSettings(tasks=(arguments.task,), mode=mode)))
+    settings = scenario.settings(Settings(exam=ExamSettings(tasks=(arguments.task,), mode=mode)))
     shown: list[Result] = []
     with ExitStack() as stack:
         data_dir = arguments.data_dir or Path(stack.enter_context(tempfile.TemporaryDirectory()))
         speed = arguments.speed or (1.0 if interactive else math.inf)
         bench = stack.enter_context(
-            closing(Bench(settings, cast.recording(arguments.position or SEATED), speed))
+            closing(Bench(settings, scenario.recording(arguments.position or SEATED), speed))
         )
         box = Box(bench, settings, data_dir, shown.append)
         stack.enter_context(box)
@@ -48,21 +48,21 @@ def demonstrate(arguments: argparse.Namespace) -> None:
             common.offer_first(box, arguments.test, arguments.position),
         )
         if interactive:
-            therapist = cast.therapist(bench, box, picks, READING_S)
-            _drive_by_keys(stack.enter_context(Terminal()), bench, box, cast, therapist)
+            therapist = scenario.therapist(bench, box, picks, READING_S)
+            _drive_by_keys(stack.enter_context(Terminal()), bench, box, scenario, therapist)
         else:
-            _run_unattended(bench, box, cast, cast.therapist(bench, box, picks, 0.0))
+            _run_unattended(bench, box, scenario, scenario.therapist(bench, box, picks, 0.0))
     task = TASKS[arguments.task]
     print(
         "Simulated patient, DEMO:", *(each.describe() for each in shown), *task.closing_lines(shown), sep="\n"
     )
 
 
-def _run_unattended(bench: Bench, box: Box, cast: Cast, therapist: Therapist) -> None:
+def _run_unattended(bench: Bench, box: Box, scenario: Scenario, therapist: Therapist) -> None:
     printed: Screen | None = None
     while not therapist.done:
         box.tick()
-        cast.act(bench, box)
+        scenario.act(bench, box)
         therapist.act()
         is_named = isinstance(box.screen, Named) and box.screen.attempt.over
         is_result = is_named or isinstance(box.screen, Grade | Verdict | Summary | ForceSummary | Totals)
@@ -73,13 +73,13 @@ def _run_unattended(bench: Bench, box: Box, cast: Cast, therapist: Therapist) ->
 
 
 def _drive_by_keys(
-    terminal: Terminal, bench: Bench, box: Box, cast: Cast, therapist: Therapist | None
+    terminal: Terminal, bench: Bench, box: Box, scenario: Scenario, therapist: Therapist | None
 ) -> None:
     """The simulated therapist takes the first exam, unless a button is pressed first."""
     pins = {"up": bench.buttons.up, "down": bench.buttons.down} | dict.fromkeys("\n\r ", bench.buttons.ok)
     while not box.shutting_down:
         box.tick()
-        cast.act(bench, box)
+        scenario.act(bench, box)
         if therapist:
             therapist.act()
             if therapist.done:
@@ -92,7 +92,9 @@ def _drive_by_keys(
             elif key == "s":
                 bench.pins.press(bench.buttons.ok, LONG_PRESS_S + 0.2)
             elif key in "012345":
-                cast.strength = int(key)
+                scenario.strength = int(key)
             therapist = None
         who = "Running by itself; press a key to take over." if therapist else "You have the buttons."
-        terminal.draw(bench.oled.pixels(), [f"Simulated patient of strength {cast.strength}. {who}", _HELP])
+        terminal.draw(
+            bench.oled.pixels(), [f"Simulated patient of strength {scenario.strength}. {who}", _HELP]
+        )

@@ -10,8 +10,8 @@ from mmtbox.core.errors import ModelError
 from mmtbox.core.words import marked
 from mmtbox.formats.config import load_settings
 from mmtbox.store.model_files import load_model, model_paths
+from mmtbox.store.model_store import ModelStore
 from mmtbox.store.models_in_use import ModelsInUse, roll_back
-from mmtbox.store.shelf import Shelf
 from mmtbox.tasks.table import TASKS
 
 log = logging.getLogger(__name__)
@@ -31,10 +31,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> None:
     settings = load_settings(arguments.config)
     data_dir = common.data_dir(arguments, settings)
-    shelf = Shelf(data_dir)
+    model_store = ModelStore(data_dir)
     if arguments.action == "install":
         models = [load_model(path) for given in arguments.models for path in model_paths(given)]
-        is_new = shelf.install(models, settings)
+        is_new = model_store.install(models, settings)
         log.warning("installed; in use from the next exam on" if is_new else "installed already")
     elif arguments.action == "rollback":
         log.warning("rolled back %s", ", ".join(roll_back(settings, data_dir, arguments.task)))
@@ -49,7 +49,7 @@ def execute(arguments: argparse.Namespace) -> None:
         log.warning('the box does not offer %s; add "%s" to [exam] tasks, and restart it', task, task)
     for problem in in_use.problems:
         log.warning("passed over %s", problem)
-    histories = shelf.histories()
+    histories = model_store.histories()
     listed = []
     for slot, model in sorted(in_use.by_slot.items()):
         hashes = histories.get(slot, [])

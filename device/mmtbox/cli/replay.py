@@ -55,7 +55,7 @@ def execute(arguments: argparse.Namespace) -> None:
             model = source.load_models()[0]
         muscles = source.settings.emg.muscles
     else:
-        source = common.open_recording_aloud(path)
+        source = common.open_recording_verbosely(path)
         settings = load_settings(arguments.config)
         is_default_test = arguments.test in (None, SHOULDER_FLEXION)
         model = model or load_model(settings.storage.model if is_default_test else None)

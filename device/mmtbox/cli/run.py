@@ -74,11 +74,11 @@ def _announce(arguments: argparse.Namespace, result: Result) -> None:
 
 def _simulate(arguments: argparse.Namespace) -> None:
     from mmtbox.sim.bench import Bench, settings_for
-    from mmtbox.sim.casts import therapist_for
+    from mmtbox.sim.scenarios import therapist_for
 
     settings, model = _settings_and_model(arguments)
     data_dir = common.data_dir(arguments, settings)
-    recording = common.open_recording_aloud(arguments.simulate).loaded()
+    recording = common.open_recording_verbosely(arguments.simulate).loaded()
     settings = settings_for(recording, settings)
     with closing(Bench(settings, recording, arguments.speed or 1.0)) as bench:
         bench.match_board_to(recording)
@@ -86,7 +86,7 @@ def _simulate(arguments: argparse.Namespace) -> None:
             position = common.offer_first(box, arguments.test, arguments.position)
             picks = (str(box.card.recent_patients()[0]), "Left", position)
             serve(box, therapist_for(bench, box, picks).act)
-            if isinstance(box.step, Message) and box.step.card_problem:
+            if isinstance(box.dialog, Message) and box.dialog.card_problem:
                 raise CardError(
-                    f"{data_dir}: {box.step.card_problem}; make room, or choose another --data-dir"
+                    f"{data_dir}: {box.dialog.card_problem}; make room, or choose another --data-dir"
                 )

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from mmtbox.core.names import TITLE_OF_SENSOR
+from mmtbox.core.streams import TITLE_OF_SENSOR
 
 # code: (cause, remedy)
 CAUSES = {

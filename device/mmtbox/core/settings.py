@@ -4,8 +4,7 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any, TypeVar
 
 from mmtbox.core.errors import ConfigError, suggest
-from mmtbox.core.names import STREAMS_OF_TASK, task_names
-from mmtbox.core.streams import EMG
+from mmtbox.core.streams import BEND, EMG, FORCE, FOREARM_IMU, IMU, TRUNK_IMU
 
 SEATED, SIDE_LYING, SUPINE = POSITIONS = ("seated", "side-lying", "supine")
 BY_EYE = "by-eye"  # in place of a position: no sensor is used
@@ -17,6 +16,12 @@ FILTERS = ("butterworth", "savgol")
 ORIENTATIONS = ("fusion", "complementary-2024", "complementary-2025")
 FEATURE_SETS = ("default", "ratios", "force", "paper21", "paper24")
 STRENGTH = "strength"  # the task wherever none is named
+# The tasks that a box may offer, each with the streams that it records wherever their sensors are fitted.
+STREAMS_OF_TASK: dict[str, tuple[str, ...]] = {
+    STRENGTH: (EMG, IMU, FORCE, TRUNK_IMU),
+    "intent": (EMG,),
+    "fma": (IMU, FOREARM_IMU, BEND),
+}
 MAX_MUSCLES = 6
 MAX_MOVEMENTS, MAX_MOVEMENT_LENGTH = 20, 40
 
@@ -81,7 +86,7 @@ class ExamSettings(Section):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        known = task_names()
+        known = tuple(STREAMS_OF_TASK)
         tasks = tuple(dict.fromkeys(_choose("tasks", str(task), known) for task in self.tasks))
         if not tasks:
             raise ConfigError(f"tasks is empty; list any of {', '.join(known)}")

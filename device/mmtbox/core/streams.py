@@ -18,6 +18,15 @@ Mask = NDArray[np.bool_]
 
 EMG, IMU, FOREARM_IMU, BEND = "emg", "imu", "imu-forearm", "bend"
 FORCE, TRUNK_IMU = "force", "imu-trunk"
+# What a therapist would call the sensor behind each stream.
+TITLE_OF_SENSOR = {
+    EMG: "sEMG board",
+    IMU: "motion sensor",
+    FOREARM_IMU: "second sensor",
+    BEND: "bend board",
+    TRUNK_IMU: "trunk sensor",
+    FORCE: "force pad",
+}
 FORCE_CHANNELS, FORCE_UNITS = ("force_n",), ("N",)
 FINGERS = ("thumb", "index", "middle", "ring", "little")
 IMU_CHANNELS = ("ax", "ay", "az", "gx", "gy", "gz")

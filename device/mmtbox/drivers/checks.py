@@ -15,10 +15,10 @@ from mmtbox.drivers.mpu6050 import CHIPS, Mpu6050
 from mmtbox.drivers.sample_clock import MAX_RATE_ERROR
 from mmtbox.drivers.sensor import Reading, Sensor
 from mmtbox.signals.cross_check import GRAVITY_ERROR_G
-from mmtbox.signals.likeness import floating_inputs
+from mmtbox.signals.emg_artefacts import floating_inputs
+from mmtbox.signals.gyro_axis_check import AXES, GyroAxisCheck
 from mmtbox.signals.muscles import MuscleTrack
 from mmtbox.signals.quality import measure_rest
-from mmtbox.signals.turns import AXES, Turns
 
 I2C_WIRES = "SDA is header pin 3, SCL pin 5, 3.3 V pin 1 and GND pin 6"
 USB_ADVICE = "check the USB cable and [emg] baud"
@@ -36,7 +36,7 @@ class Check:
     detail: str
 
 
-class Heard:
+class Capture:
     """What a sensor gave while it was listened to, timed by the Pi's clock."""
 
     def __init__(self, sensor: Sensor) -> None:
@@ -72,9 +72,9 @@ class Heard:
             )
         return f"{rate_hz:.0f} Hz measured, none lost"
 
-    def turns(self) -> Turns:
+    def turns(self) -> GyroAxisCheck:
         """Of a motion sensor that lay still."""
-        turns = Turns(self.blocks[0].stream.rate_hz, np.median(self.values[:, GYRO], axis=0))
+        turns = GyroAxisCheck(self.blocks[0].stream.rate_hz, np.median(self.values[:, GYRO], axis=0))
         for block in self.blocks:
             turns.take(block)
         return turns
@@ -87,33 +87,33 @@ def attempt(part: str, check: Callable[[], str]) -> Check:
         return Check(part, False, str(error))
 
 
-def check_streaming(heard: Heard, part: str, settings: Settings) -> Iterator[Check]:
-    yield attempt(part, partial(heard.steady_rate, "check its wires"))
+def check_streaming(captured: Capture, part: str, settings: Settings) -> Iterator[Check]:
+    yield attempt(part, partial(captured.steady_rate, "check its wires"))
 
 
-def check_imu(heard: Heard, part: str, settings: Settings) -> Iterator[Check]:
-    yield attempt(part, partial(_imu, heard))
+def check_imu(captured: Capture, part: str, settings: Settings) -> Iterator[Check]:
+    yield attempt(part, partial(_imu, captured))
 
 
-def check_bend(heard: Heard, part: str, settings: Settings) -> Iterator[Check]:
-    yield attempt(part, partial(_bend, heard))
+def check_bend(captured: Capture, part: str, settings: Settings) -> Iterator[Check]:
+    yield attempt(part, partial(_bend, captured))
 
 
-def check_pad(heard: Heard, part: str, settings: Settings) -> Iterator[Check]:
-    yield attempt(part, partial(_pad, heard))
+def check_pad(captured: Capture, part: str, settings: Settings) -> Iterator[Check]:
+    yield attempt(part, partial(_pad, captured))
 
 
-def check_emg(heard: Heard, part: str, settings: Settings) -> Iterator[Check]:
-    yield attempt(part, partial(_board, heard, settings))
-    if heard.blocks:
-        yield from _channels(heard.blocks, settings)
+def check_emg(captured: Capture, part: str, settings: Settings) -> Iterator[Check]:
+    yield attempt(part, partial(_board, captured, settings))
+    if captured.blocks:
+        yield from _channels(captured.blocks, settings)
 
 
-def turn_request(turns: Turns) -> str:
+def turn_request(turns: GyroAxisCheck) -> str:
     return TURN_REQUESTS[min(turns.count, len(TURN_REQUESTS) - 1)]
 
 
-def check_turns(turns: Turns, part: str) -> Iterator[Check]:
+def check_turns(turns: GyroAxisCheck, part: str) -> Iterator[Check]:
     for axis in AXES:
         ok, detail = turns.verdicts.get(
             axis, (False, "no quarter turn was seen; hold each pose for a second")
@@ -122,13 +122,13 @@ def check_turns(turns: Turns, part: str) -> Iterator[Check]:
         yield Check(f"{part} {axis}", ok, marked(detail, "; replace the sensor", is_faulty))
 
 
-def _imu(heard: Heard) -> str:
-    imu = heard.sensor
+def _imu(captured: Capture) -> str:
+    imu = captured.sensor
     assert isinstance(imu, Mpu6050)
     if imu.identity not in CHIPS:
         raise HardwareError(marked(f"{imu.problem}; {I2C_WIRES}", ", AD0 at 3.3 V", imu.address & 1))
-    rate = heard.steady_rate(I2C_WIRES)
-    gravity_g = np.median(np.linalg.norm(heard.values[:, ACCEL], axis=1))
+    rate = captured.steady_rate(I2C_WIRES)
+    gravity_g = np.median(np.linalg.norm(captured.values[:, ACCEL], axis=1))
     if abs(gravity_g - 1) > GRAVITY_ERROR_G:
         raise HardwareError(
             f"feels {gravity_g:.2f} g, not 1; keep it still, check 3.3 V (pin 1), or replace it"
@@ -136,15 +136,15 @@ def _imu(heard: Heard) -> str:
     return f"{CHIPS[imu.identity]} at 0x{imu.address:02X}, {rate}, gravity {gravity_g:.2f} g"
 
 
-def _board(heard: Heard, settings: Settings) -> str:
-    rate = heard.steady_rate(USB_ADVICE)
-    stream, source = heard.blocks[0].stream, "prints" if settings.emg.protocol == "text" else "greets with"
+def _board(captured: Capture, settings: Settings) -> str:
+    rate = captured.steady_rate(USB_ADVICE)
+    stream, source = captured.blocks[0].stream, "prints" if settings.emg.protocol == "text" else "greets with"
     return f"{source} {len(stream.channels)} channels at {stream.rate_hz:g} Hz, {rate}"
 
 
-def _bend(heard: Heard) -> str:
-    rate = heard.steady_rate(USB_ADVICE)
-    for channel, level_mv in enumerate(heard.blocks[-1].values.mean(axis=0)):
+def _bend(captured: Capture) -> str:
+    rate = captured.steady_rate(USB_ADVICE)
+    for channel, level_mv in enumerate(captured.blocks[-1].values.mean(axis=0)):
         if abs(level_mv) > BEND_RAIL_MV:
             raise HardwareError(
                 f"A{channel} ({FINGERS[channel]}) is at 0 V or 5 V; check its sensor and resistor"
@@ -152,14 +152,14 @@ def _bend(heard: Heard) -> str:
     return f"five sensors in range, {rate}"
 
 
-def _pad(heard: Heard) -> str:
-    heard.steady_rate(I2C_WIRES)
-    swing_n = float(np.ptp(heard.values))
+def _pad(captured: Capture) -> str:
+    captured.steady_rate(I2C_WIRES)
+    swing_n = float(np.ptp(captured.values))
     if not 0 < swing_n <= PAD_UNSTEADY_N:
         raise HardwareError(
             f"varies by {swing_n:.1f} N at rest; lay it down, and check the cell's four wires"
         )
-    return f"calibrated, steady within {swing_n:.1f} N, {heard.sensor.lost} results missed"
+    return f"calibrated, steady within {swing_n:.1f} N, {captured.sensor.lost} results missed"
 
 
 def _channels(blocks: list[Block], settings: Settings) -> Iterator[Check]:

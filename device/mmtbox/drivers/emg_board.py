@@ -41,11 +41,11 @@ class EmgBoard(SerialBoard):
             elif kind == protocol.SAMPLES:
                 events += self._collect(payload, runs)
         if runs:
-            self._heard_s = now_s
+            self._received_s = now_s
             return events + self._deliver_runs(runs, now_s)
         if self._stream is None and now_s >= self._due_s:
             self._ask_for_mode(port, now_s)  # which also draws a greeting from a board that did not restart
-        return events + self._mind_silence(now_s, self.problem if self._mode and not self._stream else None)
+        return events + self._check_silence(now_s, self.problem if self._mode and not self._stream else None)
 
     def _ask_for_mode(self, port: Port, now_s: float) -> None:
         self._due_s = now_s + REOPEN_S if self._stream else now_s + 2 * RETRY_S

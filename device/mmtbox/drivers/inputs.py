@@ -16,8 +16,8 @@ from mmtbox.drivers.sensor import Sensor
 TICK_S = 0.02
 TICKS_PER_SENSOR_READ = 5  # a block costs much the same whatever its length
 READ_S = TICK_S * TICKS_PER_SENSOR_READ
-STRAGGLER_S = 0.04
-DOZE_S, LOOK_IN_S, DOZING_WAIT_S = 10.0, 0.6, 1.0
+LATE_READER_S = 0.04
+STANDBY_SLEEP_S, STANDBY_READ_S, STANDBY_WAIT_S = 10.0, 0.6, 1.0
 MAX_BACKLOG_S = 60.0
 HUNG_WAITS = 200  # at least 20 s, where a stuck I²C transfer gives up after one
 
@@ -52,7 +52,7 @@ class InputsInTurn:
             if (presses := self._buttons.poll(self._hardware.now_s())) or is_due:
                 return [*readings, *presses]
 
-    def doze(self, is_dozing: bool) -> None:
+    def set_standby(self, is_standby: bool) -> None:
         """There is no battery to save."""
 
     def close(self) -> None:
@@ -64,21 +64,21 @@ class Inputs:
 
     def __init__(self, hardware: Hardware, sensors: Sequence[Sensor], buttons: Buttons) -> None:
         self._hardware, self._buttons = hardware, buttons
-        self._unheard_waits = {sensor.name: 0 for sensor in sensors}
+        self._missed_waits = {sensor.name: 0 for sensor in sensors}
         self._backlog: queue.Queue[tuple[str | None, Sequence[Input] | Exception]] = queue.Queue(
             round(MAX_BACKLOG_S / READ_S) * max(len(sensors), 1)
         )
         self._closing, self._awake = threading.Event(), threading.Event()
         self._awake.set()
-        self._looked_in_s = dict.fromkeys(self._unheard_waits, 0.0)
+        self._woken_s = dict.fromkeys(self._missed_waits, 0.0)
         self._threads = [self._start(sensor.name, partial(self._read, sensor)) for sensor in sensors]
         self._threads.append(self._start(None, self._presses))
 
     def wait(self) -> list[Input]:
         """A press at once. Otherwise a reading of every sensor that is on time, which may be empty."""
         inputs: list[Input] = []
-        awaited = set(self._unheard_waits)
-        end_s = time.monotonic() + (READ_S + STRAGGLER_S if self._awake.is_set() else DOZING_WAIT_S)
+        awaited = set(self._missed_waits)
+        end_s = time.monotonic() + (READ_S + LATE_READER_S if self._awake.is_set() else STANDBY_WAIT_S)
         with suppress(queue.Empty):
             while True:
                 name, batch = self._backlog.get(timeout=max(0.0, end_s - time.monotonic()))
@@ -88,19 +88,19 @@ class Inputs:
                 if name is None:
                     return inputs
                 awaited.discard(name)
-                self._unheard_waits[name] = 0
-                end_s = min(end_s, time.monotonic() + STRAGGLER_S)
+                self._missed_waits[name] = 0
+                end_s = min(end_s, time.monotonic() + LATE_READER_S)
                 if not awaited:
                     break
         for name in awaited if self._awake.is_set() else ():
-            self._unheard_waits[name] += 1
-            if self._unheard_waits[name] > HUNG_WAITS:
+            self._missed_waits[name] += 1
+            if self._missed_waits[name] > HUNG_WAITS:
                 raise HardwareError(f"{name}: its driver has hung; switch the box off and on")
         return inputs
 
-    def doze(self, is_dozing: bool) -> None:
+    def set_standby(self, is_standby: bool) -> None:
         """To save the battery, a sensor that works is then only looked in on now and again."""
-        if is_dozing:
+        if is_standby:
             self._awake.clear()
         else:
             self._awake.set()
@@ -127,10 +127,10 @@ class Inputs:
     def _read(self, sensor: Sensor) -> Sequence[Input]:
         """All sensors keep to one beat, so that the box wakes once for them."""
         hardware = self._hardware
-        has_been_heard = hardware.now_s() - self._looked_in_s[sensor.name] > LOOK_IN_S
-        if has_been_heard and not (self._awake.is_set() or sensor.problem):
-            self._awake.wait(DOZE_S)
-            self._looked_in_s[sensor.name] = hardware.now_s()
+        has_been_read = hardware.now_s() - self._woken_s[sensor.name] > STANDBY_READ_S
+        if has_been_read and not (self._awake.is_set() or sensor.problem):
+            self._awake.wait(STANDBY_SLEEP_S)
+            self._woken_s[sensor.name] = hardware.now_s()
             sensor.resume(hardware.now_s())
         due_s = (hardware.now_s() // READ_S + 1) * READ_S
         while sensor.watch_s and due_s - hardware.now_s() > 1.1 * sensor.watch_s:

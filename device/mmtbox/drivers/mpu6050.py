@@ -61,7 +61,7 @@ class Mpu6050(Sensor):
         self._latest: Floats = np.empty((0, len(IMU_CHANNELS)))
         # Starting takes 200 ms, so it goes one step to a poll instead of holding up the other sensor.
         self._step = self._reset
-        self._due_s = self._read_back_s = self._heard_s = 0.0
+        self._due_s = self._read_back_s = self._received_s = 0.0
 
     def poll(self, now_s: float) -> list[Reading]:
         if now_s < self._due_s:
@@ -123,7 +123,7 @@ class Mpu6050(Sensor):
         self._read(INT_STATUS, 1)  # reading clears an old overflow
         self._write(USER_CTRL, FIFO_ON)
         self._write(FIFO_EN, ACCEL_AND_GYRO)
-        self._heard_s = now_s
+        self._received_s = now_s
 
     def _settings_hold(self) -> bool:
         """After a dip in power the chip still answers, asleep and with its default ranges."""
@@ -135,7 +135,7 @@ class Mpu6050(Sensor):
         frames = self._bytes_waiting() // FRAME_BYTES
         if frames == 0 or now_s >= self._read_back_s:
             self._read_back_s = now_s + READ_BACK_S
-            if not self._settings_hold() or (frames == 0 and now_s - self._heard_s > SILENT_S):
+            if not self._settings_hold() or (frames == 0 and now_s - self._received_s > SILENT_S):
                 return self._start_over(now_s, "sensor_reset", "was reset; check its power wire")
         if frames == 0:
             return []
@@ -148,7 +148,7 @@ class Mpu6050(Sensor):
         if all(self._bytes_waiting() % FRAME_BYTES for _ in range(ALIGNMENT_READS)):
             self._restart_fifo(now_s)
             return self._break_off("lost_samples", "its frames were out of step; shorten its wires")
-        self._heard_s = now_s
+        self._received_s = now_s
         values = self._stream.from_counts(np.frombuffer(data, ">i2").reshape(frames, 6))
         if dead_samples(values).all():
             return self._start_over(now_s, "reads_zeros", "reads zeros; check its power wire")

@@ -33,8 +33,8 @@ class Nau7802(Sensor):
         super().__init__(FORCE)
         self._bus, self.counts_per_n, self.watch_s = bus, counts_per_n, WATCH_S
         self.recent_counts: deque[int] = deque(maxlen=RATE_HZ)  # for calibrating
-        self._step = self._reset
-        self._due_s = self._heard_s = self._looked_s = self._missed = 0.0
+        self._stage = self._reset
+        self._due_s = self._received_s = self._polled_s = self._missed = 0.0
         self._to_discard = 0
         self._zero_counts: int | None = None
         self._results: list[tuple[float, int]] = []  # the last one delivered, and those since
@@ -44,7 +44,7 @@ class Nau7802(Sensor):
         if now_s < self._due_s:
             return
         try:
-            self._step(now_s)
+            self._stage(now_s)
         except OSError as error:
             self._start_over(now_s, "unplugged", no_answer(ADDRESS, error))
 
@@ -55,7 +55,7 @@ class Nau7802(Sensor):
 
     def resume(self, now_s: float) -> None:
         super().resume(now_s)
-        self._results, self._heard_s, self._looked_s = [], now_s, now_s
+        self._results, self._received_s, self._polled_s = [], now_s, now_s
 
     def close(self) -> None:
         self._bus.close()
@@ -66,7 +66,7 @@ class Nau7802(Sensor):
         self._events += self._break_off(cause, problem)
 
     def _start_over(self, now_s: float, cause: str, problem: str) -> None:
-        self._step, self._due_s = self._reset, now_s + RETRY_S
+        self._stage, self._due_s = self._reset, now_s + RETRY_S
         self.recent_counts.clear()
         self._give_up(cause, problem)
 
@@ -76,7 +76,7 @@ class Nau7802(Sensor):
             return
         self._write({PU_CTRL: RESET})
         self._write({PU_CTRL: DIGITAL_ON})
-        self._step = self._configure
+        self._stage = self._configure
 
     def _configure(self, now_s: float) -> None:
         if not self._read(PU_CTRL)[0] & POWERED:
@@ -87,31 +87,31 @@ class Nau7802(Sensor):
         )
         self._write({PU_CTRL: RUNNING & ~START})
         self._write({PU_CTRL: RUNNING})
-        self._step, self._due_s = self._calibrate_offset, now_s + SETTLING_S
+        self._stage, self._due_s = self._calibrate_offset, now_s + SETTLING_S
 
     def _calibrate_offset(self, now_s: float) -> None:
         self._write({CTRL2: AT_80_HZ | CALIBRATING})
-        self._step, self._heard_s = self._await_offset, now_s
+        self._stage, self._received_s = self._await_offset, now_s
 
     def _await_offset(self, now_s: float) -> None:
         state = self._read(CTRL2)[0]
-        if state & CALIBRATING and now_s - self._heard_s < CALIBRATION_S:
+        if state & CALIBRATING and now_s - self._received_s < CALIBRATION_S:
             return
         if state & (CALIBRATING | CALIBRATION_FAILED):
             self._start_over(now_s, "sensor_reset", "fails its own calibration; check its power wire")
             return
-        self._step, self._heard_s, self._looked_s = self._fetch, now_s, now_s
+        self._stage, self._received_s, self._polled_s = self._fetch, now_s, now_s
         self._to_discard, self._zero_counts = DISCARDED_RESULTS, None
 
     def _fetch(self, now_s: float) -> None:
-        state, since_s = self._read(PU_CTRL)[0], now_s - self._heard_s
+        state, since_s = self._read(PU_CTRL)[0], now_s - self._received_s
         # Results are overwritten only between two looks, and on average this many.
-        self._missed += max(0.0, (now_s - self._looked_s) * RATE_HZ - 1)
-        self._looked_s, self.lost = now_s, round(self._missed)
+        self._missed += max(0.0, (now_s - self._polled_s) * RATE_HZ - 1)
+        self._polled_s, self.lost = now_s, round(self._missed)
         if state & RUNNING != RUNNING or (since_s > BRIDGED_S and not state & READY):
             self._start_over(now_s, "sensor_reset", "was reset; check its power wire")
         elif state & READY:
-            self._heard_s = now_s
+            self._received_s = now_s
             self._keep(int.from_bytes(self._read(RESULT, 3), "big", signed=True), now_s, since_s)
 
     def _keep(self, counts: int, now_s: float, since_s: float) -> None:

@@ -20,7 +20,7 @@ PAGES, WIDTH = 8, 128
 SH1106_MARGIN = 2  # its memory is four columns wider than the glass
 
 
-class _Transcript:
+class _CommandBuffer:
     """Takes down how luma sets a panel up."""
 
     def __init__(self) -> None:
@@ -47,9 +47,9 @@ class Oled:
         self._bus, self._settings = bus, settings
         # Given a bus, luma writes 32 bytes at a time, so a redraw never keeps the IMU waiting.
         self._line = i2c(bus=bus, address=settings.address)
-        controller, transcript = sh1106 if settings.controller == "sh1106" else ssd1306, _Transcript()
-        controller(transcript)
-        set_up, (_, self._full_contrast), *_ = transcript.commands
+        controller, buffer = sh1106 if settings.controller == "sh1106" else ssd1306, _CommandBuffer()
+        controller(buffer)
+        set_up, (_, self._full_contrast), *_ = buffer.commands
         self._set_up = set_up[set_up.index(OFF) + 1 :]
         self._due_s = 0.0
         self._next_page = 0

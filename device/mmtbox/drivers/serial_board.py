@@ -25,7 +25,7 @@ class SerialBoard(Sensor):
         super().__init__(name)
         self._settings, self._find_port = settings, find_port
         self._port: Port | None = None
-        self._due_s = self._heard_s = 0.0
+        self._due_s = self._received_s = 0.0
         self._unread: list[bytes] = []
         self._stale_polls = 0
         self._expect(settings.baud / 10)
@@ -40,7 +40,7 @@ class SerialBoard(Sensor):
             if self._port is None and now_s >= self._due_s:
                 self._open(now_s)
             if self._port and self._stale_polls:
-                self._stale_polls, self._heard_s = self._stale_polls - 1, now_s
+                self._stale_polls, self._received_s = self._stale_polls - 1, now_s
                 self._read_all(self._port)
                 return []
             return self._receive(self._port, now_s) if self._port else []
@@ -79,7 +79,7 @@ class SerialBoard(Sensor):
             )
         except Exception as error:  # a port that vanishes now raises termios.error, which is no OSError
             raise OSError(str(error)) from error
-        self._heard_s = self._due_s = now_s
+        self._received_s = self._due_s = now_s
         self._forget_board()
 
     def _hang_up(self, now_s: float, problem: str) -> list[Reading]:
@@ -87,11 +87,11 @@ class SerialBoard(Sensor):
         self._due_s = now_s + RETRY_S
         return self._break_off("unplugged", problem)
 
-    def _mind_silence(self, now_s: float, mismatch: str | None = None) -> list[Reading]:
-        if now_s - self._heard_s > REOPEN_S:
+    def _check_silence(self, now_s: float, mismatch: str | None = None) -> list[Reading]:
+        if now_s - self._received_s > REOPEN_S:
             problem = mismatch or "sends nothing usable; check firmware, [emg] protocol and baud"
             return self._hang_up(now_s, problem)
-        if now_s - self._heard_s > SILENT_S and not self._broken:
+        if now_s - self._received_s > SILENT_S and not self._broken:
             return self._break_off("unplugged", "went silent; check the USB cable")
         return []
 

@@ -3,8 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
-from mmtbox.core.names import STREAMS_OF_TASK, TITLE_OF_SENSOR
-from mmtbox.core.settings import EmgSettings, Settings
+from mmtbox.core.settings import STREAMS_OF_TASK, EmgSettings, Settings
 from mmtbox.core.streams import (
     BEND,
     EMG,
@@ -16,6 +15,7 @@ from mmtbox.core.streams import (
     IMU,
     IMU_CHANNELS,
     IMU_UNITS,
+    TITLE_OF_SENSOR,
     TRUNK_IMU,
 )
 from mmtbox.drivers import checks
@@ -32,15 +32,18 @@ class SensorKind:
     """One row. `name` is its stream's, and its file's in a recording."""
 
     name: str
-    title: str  # as a therapist would call it
     driver: Callable[[Hardware, Settings], Sensor]
     rates_hz: tuple[int, int]  # the lowest and highest in a recording
     channels: tuple[str, ...]  # none if the user names them
     units: tuple[str, ...]  # one for each channel
     is_fitted: Callable[[Settings], bool] = lambda settings: True
     switch: str = ""  # the setting that says it is fitted
-    check: Callable[[checks.Heard, str, Settings], Iterator[checks.Check]] = checks.check_streaming
+    check: Callable[[checks.Capture, str, Settings], Iterator[checks.Check]] = checks.check_streaming
     label_prefix: str = ""  # tells its channels from another sensor's in one file
+
+    @property
+    def title(self) -> str:
+        return TITLE_OF_SENSOR[self.name]
 
 
 SENSORS: dict[str, SensorKind] = {}
@@ -48,7 +51,6 @@ SENSORS: dict[str, SensorKind] = {}
 
 def add_sensor(kind: SensorKind) -> None:
     SENSORS[kind.name] = kind
-    TITLE_OF_SENSOR[kind.name] = kind.title
 
 
 def fitted(streams: Iterable[str], settings: Settings) -> tuple[str, ...]:
@@ -89,7 +91,6 @@ def pad_driver(hardware: Hardware, settings: Settings) -> Nau7802:
 add_sensor(
     SensorKind(
         name=EMG,
-        title="sEMG board",
         driver=lambda hardware, settings: emg_driver(settings.emg, hardware.serial_path),
         rates_hz=(1000, 10_000),
         channels=(),
@@ -100,7 +101,6 @@ add_sensor(
 add_sensor(
     SensorKind(
         name=IMU,
-        title="motion sensor",
         driver=_first_imu,
         rates_hz=(25, 1000),
         channels=IMU_CHANNELS,
@@ -111,7 +111,6 @@ add_sensor(
 add_sensor(
     SensorKind(
         name=FOREARM_IMU,
-        title="second sensor",
         driver=_second_imu,
         rates_hz=(25, 1000),
         channels=IMU_CHANNELS,
@@ -125,7 +124,6 @@ add_sensor(
 add_sensor(
     SensorKind(
         name=BEND,
-        title="bend board",
         driver=_bend_driver,
         rates_hz=(25, 10_000),
         channels=FINGERS,
@@ -139,7 +137,6 @@ add_sensor(
 add_sensor(
     SensorKind(
         name=TRUNK_IMU,
-        title="trunk sensor",
         driver=_second_imu,
         rates_hz=(25, 1000),
         channels=IMU_CHANNELS,
@@ -153,7 +150,6 @@ add_sensor(
 add_sensor(
     SensorKind(
         name=FORCE,
-        title="force pad",
         driver=pad_driver,
         rates_hz=(3, 10_000),
         channels=FORCE_CHANNELS,

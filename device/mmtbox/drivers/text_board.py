@@ -36,10 +36,10 @@ class TextBoard(SerialBoard):
     def _receive(self, port: Port, now_s: float) -> list[Reading]:
         rows = self._reader.feed(self._read_all(port))
         if any(rows):
-            self._heard_s = now_s
-        elif now_s - self._heard_s > (SILENT_S if self._stream else SLOWEST_LINE_S):
+            self._received_s = now_s
+        elif now_s - self._received_s > (SILENT_S if self._stream else SLOWEST_LINE_S):
             self._stream = self._window_start_s = None
-            return self._mind_silence(now_s)
+            return self._check_silence(now_s)
         events: list[Reading] = []
         if self._window_start_s is None:
             # These lines took an unknown time to gather, and the first may be cut short.
@@ -47,11 +47,11 @@ class TextBoard(SerialBoard):
             return events
         self._window += rows
         if any(rows) and now_s - self._window_start_s >= WINDOW_S:
-            events = self._judge_window(len(self._window) / (now_s - self._window_start_s))
+            events = self._assess_window(len(self._window) / (now_s - self._window_start_s))
             self._window, self._window_start_s = [], now_s
         return events + self._deliver_rows(self._stream, rows, now_s) if self._stream else events
 
-    def _judge_window(self, rate_hz: float) -> list[Reading]:
+    def _assess_window(self, rate_hz: float) -> list[Reading]:
         ((channels, _),) = Counter(len(row) for row in self._window if row).most_common(1)
         counts = np.array([row for row in self._window if len(row) == channels])
         if (verdict := is_envelope(counts * self._settings.step_mv, rate_hz)) is not None:

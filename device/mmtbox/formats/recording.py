@@ -19,7 +19,7 @@ from mmtbox.formats.lazy import PIECE_ROWS, end_to_end, lazy, peaks_of
 from mmtbox.formats.runs import Run, runs_of
 from mmtbox.formats.sensor_csv import Signals, read_signals
 from mmtbox.formats.steps_csv import read_steps, write_steps
-from mmtbox.formats.text import is_litter
+from mmtbox.formats.text import is_system_file
 
 STEPS_FILE, UNITS_FILE = "steps.csv", "units.json"
 
@@ -104,7 +104,7 @@ def open_recording(folder: Path, on_bytes: Callable[[int], object] = lambda coun
         problem = "is a file" if folder.exists() else "no such folder"
         raise DataError(f"{folder}: {problem}; give the folder that holds emg.csv and imu.csv")
     try:
-        files = {path.name.lower(): path for path in sorted(folder.iterdir()) if not is_litter(path)}
+        files = {path.name.lower(): path for path in sorted(folder.iterdir()) if not is_system_file(path)}
     except OSError as error:
         raise DataError(f"{folder}: cannot be read ({error.strerror}); check its permissions") from None
     streams, notes = {}, []

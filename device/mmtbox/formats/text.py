@@ -85,7 +85,7 @@ def is_text(head: bytes) -> bool:
     return bool(_wide_encoding(head)) or b"\0" not in head.rstrip(b"\0")
 
 
-def is_litter(path: Path) -> bool:
+def is_system_file(path: Path) -> bool:
     """What macOS, Windows and Office leave in folders."""
     return path.name.startswith(("._", "~$")) or path.name.lower() in (
         ".ds_store",

@@ -22,7 +22,7 @@ from mmtbox.store.exam_folder import (
     read_box_id,
 )
 from mmtbox.store.model_files import parse_model
-from mmtbox.store.shelf import Shelf
+from mmtbox.store.model_store import ModelStore
 from mmtbox.tasks.table import task_named
 
 LOG_SUFFIX = "-wal"
@@ -138,5 +138,5 @@ class _Session:
         if not all(intact):
             raise TransferError(f"{names[intact.index(False)]}: arrived damaged; deploy it again")
         models = [parse_model(file.getvalue(), name) for file, name in zip(files, names, strict=True)]
-        is_new = Shelf(self._data_dir).install(models, self._settings)
+        is_new = ModelStore(self._data_dir).install(models, self._settings)
         return {"is_new": is_new, "tasks": self._settings.exam.tasks}

@@ -20,7 +20,7 @@ SURROUNDINGS_HZ = 20.0
 NOTCH_HZ = 2.0  # the SD of a bell, which rings far less than a sharp cut
 SWAY_HZ = (28.0, 42.0)  # nothing below the first passes, and all above the second
 PADDING_S = 0.3
-KNOCK_FRAME_S, KNOCK_SURROUNDINGS_S, KNOCK_RATIO = 0.02, 0.5, 3.0
+TRANSIENT_FRAME_S, TRANSIENT_SURROUNDINGS_S, TRANSIENT_RATIO = 0.02, 0.5, 3.0
 TRAIN_S, TRAIN_SPIKES = 1.0, 7
 CLEAN_RATE_HZ = 1000.0
 
@@ -32,8 +32,8 @@ class Cleaned:
     stream: Stream
     start_s: float
     muscle_mv: Floats
-    knocks_mv: Floats
-    is_knock: Mask
+    transients_mv: Floats
+    is_transient: Mask
     hum_mv: Floats
     sway_mv: Floats
 
@@ -63,12 +63,12 @@ def clean(window: EmgWindow, start_s: float = 0.0) -> Cleaned:
     above_sway = np.sin(np.pi / 2 * np.interp(frequencies_hz, SWAY_HZ, (0, 1))).astype(np.float32) ** 2
     notches, makeup = _mains_notches(np.abs(spectrum) ** 2, frequencies_hz, above_sway)
     gains = np.stack([above_sway * notches * makeup, 1 - notches, (1 - above_sway) * notches])
-    with_knocks_mv, hum_mv, sway_mv = fft.irfft(spectrum * gains, slow)[
+    with_transients_mv, hum_mv, sway_mv = fft.irfft(spectrum * gains, slow)[
         ..., : max(1, length * slow // padded)
     ]
     stream = replace(window.stream, rate_hz=rate_hz * slow / padded)
-    muscle_mv, is_knock = _without_knocks(with_knocks_mv, stream.rate_hz)
-    return Cleaned(stream, start_s, muscle_mv, with_knocks_mv - muscle_mv, is_knock, hum_mv, sway_mv)
+    muscle_mv, is_transient = _without_transients(with_transients_mv, stream.rate_hz)
+    return Cleaned(stream, start_s, muscle_mv, with_transients_mv - muscle_mv, is_transient, hum_mv, sway_mv)
 
 
 def clean_between(track: MuscleTrack, start_s: float, end_s: float) -> Cleaned:
@@ -107,24 +107,28 @@ def _surroundings(power: Floats, frequencies_hz: Floats) -> Floats:
     return np.array([np.interp(frequencies_hz, centres_hz, row) + 1e-20 for row in medians])
 
 
-def _without_knocks(rows_mv: Floats, rate_hz: float) -> tuple[Floats, Mask]:
+def _without_transients(rows_mv: Floats, rate_hz: float) -> tuple[Floats, Mask]:
     """Whatever stands far above the half second around it is turned down to that level."""
-    width, length = max(1, round(KNOCK_FRAME_S * rate_hz)), rows_mv.shape[1]
+    width, length = max(1, round(TRANSIENT_FRAME_S * rate_hz)), rows_mv.shape[1]
     starts = np.arange(0, length, width)
     power = np.add.reduceat(rows_mv**2, starts, axis=1) / width
     around = ndimage.median_filter(
-        power, (1, round(KNOCK_SURROUNDINGS_S / KNOCK_FRAME_S) | 1), mode="reflect"
+        power, (1, round(TRANSIENT_SURROUNDINGS_S / TRANSIENT_FRAME_S) | 1), mode="reflect"
     )
-    is_knock = power > KNOCK_RATIO**2 * around
-    if not is_knock.any():
+    is_transient = power > TRANSIENT_RATIO**2 * around
+    if not is_transient.any():
         return rows_mv, np.zeros(rows_mv.shape, bool)
     # One motor unit near the electrodes also gives spikes, but in a train.
-    begins = np.diff(is_knock, axis=1, prepend=False) & is_knock
+    begins = np.diff(is_transient, axis=1, prepend=False) & is_transient
     nearby = ndimage.convolve1d(
-        begins.astype(int), np.ones(round(TRAIN_S / KNOCK_FRAME_S) | 1, int), axis=1, mode="constant"
+        begins.astype(int), np.ones(round(TRAIN_S / TRANSIENT_FRAME_S) | 1, int), axis=1, mode="constant"
     )
-    is_knock &= ndimage.maximum_filter1d(nearby, round(TRAIN_S / KNOCK_FRAME_S / 2), axis=1) < TRAIN_SPIKES
+    is_transient &= (
+        ndimage.maximum_filter1d(nearby, round(TRAIN_S / TRANSIENT_FRAME_S / 2), axis=1) < TRAIN_SPIKES
+    )
     # A knock's tails are lower than its middle.
-    is_knock = ndimage.binary_dilation(is_knock, np.ones((1, 3), bool), iterations=0, mask=power > 2 * around)
-    gains = np.where(is_knock, np.sqrt(around / np.maximum(power, 1e-30)), 1)
-    return rows_mv * gains.repeat(width, axis=1)[:, :length], is_knock.repeat(width, axis=1)[:, :length]
+    is_transient = ndimage.binary_dilation(
+        is_transient, np.ones((1, 3), bool), iterations=0, mask=power > 2 * around
+    )
+    gains = np.where(is_transient, np.sqrt(around / np.maximum(power, 1e-30)), 1)
+    return rows_mv * gains.repeat(width, axis=1)[:, :length], is_transient.repeat(width, axis=1)[:, :length]

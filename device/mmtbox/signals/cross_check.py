@@ -100,7 +100,7 @@ class CrossCheck:
         return abs(size_g - 1) > GRAVITY_ERROR_G + swing_g
 
 
-class TiltWatch:
+class TiltMonitor:
     """While the gyro finds no movement, gravity must find none either."""
 
     def __init__(self) -> None:

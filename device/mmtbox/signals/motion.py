@@ -8,7 +8,7 @@ import numpy as np
 
 from mmtbox.core.settings import Settings
 from mmtbox.core.streams import ACCEL, GYRO, Block, Floats
-from mmtbox.signals.cross_check import CrossCheck, TiltWatch, degrees_between
+from mmtbox.signals.cross_check import CrossCheck, TiltMonitor, degrees_between
 from mmtbox.signals.gyro_bias import UPDATE_EVERY_S, GyroBias
 from mmtbox.signals.iir import IirFilter, butterworth
 from mmtbox.signals.orientation import (
@@ -17,9 +17,9 @@ from mmtbox.signals.orientation import (
     Fusion,
     up_in_sensor_axes,
 )
+from mmtbox.signals.outlier_filter import OutlierFilter
 from mmtbox.signals.repetitions import Lift, LiftFinder
 from mmtbox.signals.ring import HISTORY_S, Ring, Timeline
-from mmtbox.signals.wild_samples import Mender
 
 # Voluntary movement lies below this, and tremor (4 to 12 Hz) above.
 POSE_CUTOFF_HZ = 2.0
@@ -99,8 +99,8 @@ class MotionTrack:
         self._turned_deg: Floats = np.zeros((1, 3))
         self._fusion: Fusion | None = None
         self._papers_filter: Complementary | None = None
-        self._timeline, self._mender = Timeline(), Mender()
-        self._tilt_watch, self._idle_since = TiltWatch(), 0
+        self._timeline, self._outlier_filter = Timeline(), OutlierFilter()
+        self._tilt_monitor, self._idle_since = TiltMonitor(), 0
         self.epoch = 0
         self.resting_attitude: Floats | None = None  # in the opening rest, if the arm kept still
         self._rest_up: Floats = np.zeros(3)
@@ -137,9 +137,9 @@ class MotionTrack:
         return self._samples.rows(first, stop)[:, ACCEL]
 
     def push(self, block: Block) -> list[Movement]:
-        return self._push_mended(self._mender.push(block))
+        return self._push_filtered(self._outlier_filter.push(block))
 
-    def _push_mended(self, blocks: list[Block]) -> list[Movement]:
+    def _push_filtered(self, blocks: list[Block]) -> list[Movement]:
         return [movement for block in blocks for movement in self._push_one(block)]
 
     def _push_one(self, block: Block) -> list[Movement]:
@@ -149,14 +149,14 @@ class MotionTrack:
         return self._end_rest() if sum(map(len, self._held)) >= self._rest_length else []
 
     def interrupt(self, cause: str) -> list[Movement]:
-        movements = self._push_mended(self._mender.flush()) + self._end_rest()
+        movements = self._push_filtered(self._outlier_filter.flush()) + self._end_rest()
         movements += self._movements([self._finder.interrupt(cause)])
         self._fusion, self._resumed_at = None, self.poses.count
         self.epoch += 1
         return movements
 
     def finish(self) -> list[Movement]:
-        movements = self._push_mended(self._mender.flush()) + self._end_rest()
+        movements = self._push_filtered(self._outlier_filter.flush()) + self._end_rest()
         return movements + self._movements([self._finder.finish()])
 
     def _end_rest(self) -> list[Movement]:
@@ -192,9 +192,9 @@ class MotionTrack:
         last = self.poses.count - 1
         first = last + 1 - self._bias_window
         if first < max(self._idle_since, self._resumed_at):
-            self._tilt_watch = TiltWatch()
+            self._tilt_monitor = TiltMonitor()
             return None
-        if not self._tilt_watch.is_unexplained(
+        if not self._tilt_monitor.is_unexplained(
             self.accel_g(first, last + 1), self.poses.rows(first, last + 1)
         ):
             return None

@@ -9,8 +9,8 @@ import numpy as np
 from mmtbox.core.faults import Fault
 from mmtbox.core.streams import Floats, Mask
 from mmtbox.signals.cleaning import MAINS_HZ, Cleaned, clean
+from mmtbox.signals.emg_artefacts import artefact_codes
 from mmtbox.signals.emg_filter import BAND_HZ
-from mmtbox.signals.likeness import unlikeness
 from mmtbox.signals.muscles import EmgWindow, power_spectrum
 
 FLAT_RMS_MV = 1e-4  # a tenth of the quietest amplifier's own noise
@@ -31,19 +31,19 @@ DEAD_WITHIN = 0.02  # g and °/s
 
 
 @dataclass(frozen=True)
-class Verdict:
+class ChannelQuality:
     """One channel's quality. `hum_hz` names the mains frequency, where there is enough hum to tell."""
 
     fault: str | None = None
     hum_hz: int | None = None
 
 
-def judge_channels(window: EmgWindow) -> list[Verdict]:
+def assess_channels(window: EmgWindow) -> list[ChannelQuality]:
     frequencies_hz, power = power_spectrum(
         window.raw_mv.astype(np.float32), window.stream.rate_hz, segment_s=1.0
     )
     return [
-        _judge(raw_mv, float(rms_mv), window.stream.rate_hz, frequencies_hz, channel_power)
+        _assess(raw_mv, float(rms_mv), window.stream.rate_hz, frequencies_hz, channel_power)
         for raw_mv, rms_mv, channel_power in zip(window.raw_mv, window.rms_mv, power, strict=True)
     ]
 
@@ -54,21 +54,23 @@ def channel_fault(window: EmgWindow, cleaned: Cleaned) -> Fault | None:
     return next((Fault(verdict.fault, muscle) for muscle, verdict in verdicts if verdict.fault), None)
 
 
-def _verdicts(window: EmgWindow, cleaned: Cleaned) -> list[Verdict]:
-    pairs = zip(judge_channels(window), unlikeness(cleaned), strict=True)
+def _verdicts(window: EmgWindow, cleaned: Cleaned) -> list[ChannelQuality]:
+    pairs = zip(assess_channels(window), artefact_codes(cleaned), strict=True)
     return [replace(verdict, fault=verdict.fault or code) for verdict, code in pairs]
 
 
-def _judge(raw_mv: Floats, rms_mv: float, rate_hz: float, frequencies_hz: Floats, power: Floats) -> Verdict:
+def _assess(
+    raw_mv: Floats, rms_mv: float, rate_hz: float, frequencies_hz: Floats, power: Floats
+) -> ChannelQuality:
     jumps_mv = np.abs(np.diff(raw_mv))
     changes = np.flatnonzero(jumps_mv > 0)
     if len(changes) == 0 or rms_mv < FLAT_RMS_MV:
-        return Verdict("flat")
+        return ChannelQuality("flat")
     in_band = power[(frequencies_hz >= BAND_HZ[0]) & (frequencies_hz <= BAND_HZ[1])].sum()
     hum, hum_hz = max((_line_power(frequencies_hz, power, mains_hz), mains_hz) for mains_hz in MAINS_HZ)
     if hum > HUM_SHARE * in_band and hum > HUM_RMS_MV**2:
-        return Verdict("hum", hum_hz)
-    found = partial(Verdict, hum_hz=hum_hz if hum > NOTICEABLE_HUM_MV**2 else None)
+        return ChannelQuality("hum", hum_hz)
+    found = partial(ChannelQuality, hum_hz=hum_hz if hum > NOTICEABLE_HUM_MV**2 else None)
     step_mv = float(jumps_mv[changes].min())
     if float(np.ptp(raw_mv)) < FINE_LEVELS * step_mv and step_mv <= COARSEST_STEP_MV:
         return found()
@@ -156,7 +158,7 @@ class RestLevel:
     floor_mv: Floats
     level_mv: Floats
     plain_mv: Floats
-    verdicts: tuple[Verdict, ...]
+    verdicts: tuple[ChannelQuality, ...]
 
     @property
     def hum_hz(self) -> int | None:

@@ -77,8 +77,8 @@ class LiftFinder:
         self._run_up = round(RUN_UP_S * rate_hz)
         self._last_axis: tuple[float, ...] | None = None
         self._slack_deg = 0.0  # how far the arm may still sink without that being a new movement
-        self._blind_cause: str | None = None
-        self._blind_lift_reported = False
+        self._gap_cause: str | None = None
+        self._cut_lift_reported = False
         self.angle_deg = 0.0
 
     @property
@@ -102,9 +102,9 @@ class LiftFinder:
         lift = None
         if self._excursion:
             lift = self._close(self._excursion, self._poses.count - 1, cause)
-            self._blind_lift_reported = True
+            self._cut_lift_reported = True
         self._earliest = self._anchor = self._poses.count
-        self._blind_cause, self._slack_deg = cause, math.inf
+        self._gap_cause, self._slack_deg = cause, math.inf
         return lift
 
     def expect_lowering(self, lift_axis: Floats) -> None:
@@ -157,17 +157,17 @@ class LiftFinder:
             excursion.low = low = index
         if angle_deg < excursion.progress_deg - PROGRESS_DEG:
             excursion.progress_deg, excursion.progressed = angle_deg, index
-        if self._was_wind_up(excursion):
+        if self._was_back_swing(excursion):
             self._begin(self._poses.row(excursion.peak).tolist(), index, pose)
             return None
         rebounded = angle_deg - excursion.low_deg > max(
             self._min_range_deg, min(REBOUND_SHARE * excursion.rise_deg, REBOUND_DEG)
         )
-        if rebounded or index - excursion.progressed >= self._patience(excursion):
+        if rebounded or index - excursion.progressed >= self._settling_samples(excursion):
             return self._close(excursion, low, None)
         return None
 
-    def _was_wind_up(self, excursion: _Excursion) -> bool:
+    def _was_back_swing(self, excursion: _Excursion) -> bool:
         """Whether the arm has gone so far the other way that this is the lift, and that was a back swing."""
         last_axis = self._last_axis or (0.0, 0.0, 0.0)
         agreement = sum(a * b for a, b in zip(excursion.axis, last_axis, strict=True))
@@ -175,7 +175,7 @@ class LiftFinder:
             return False
         return -excursion.low_deg > (self._min_range_deg if agreement < -0.5 else excursion.rise_deg)
 
-    def _patience(self, excursion: _Excursion) -> float:
+    def _settling_samples(self, excursion: _Excursion) -> float:
         """Samples without progress after which the arm has come to rest: more, the higher it stopped."""
         share_left = excursion.low_deg / excursion.rise_deg
         if share_left <= EDGE_SHARE:
@@ -198,14 +198,14 @@ class LiftFinder:
         back = np.flatnonzero(angle_deg[peak:] <= max(final_deg, 0) + EDGE_SHARE * range_deg)
         end = peak + int(back[0]) if final_deg < range_deg / 2 else len(angle_deg) - 1
 
-        start_unseen = self._blind_cause is not None and (
+        start_unseen = self._gap_cause is not None and (
             first + start - self._earliest < STILL_S * self._rate_hz or final_deg < -UNSEEN_LIFT_DEG
         )
-        repeats_report = start_unseen and self._blind_lift_reported
-        fault = fault or (self._blind_cause if start_unseen else None)
+        repeats_report = start_unseen and self._cut_lift_reported
+        fault = fault or (self._gap_cause if start_unseen else None)
         if fault in (None, "too_long", "unfinished") and range_deg - min(final_deg, 0) > IMPOSSIBLE_DEG:
             fault = "impossible"
-        self._excursion, self._blind_cause, self._blind_lift_reported = None, None, False
+        self._excursion, self._gap_cause, self._cut_lift_reported = None, None, False
         self._earliest = self._anchor = last
         self._last_axis, self._slack_deg = excursion.axis, max(final_deg, 0) + SPARE_SLACK_DEG
         if repeats_report or range_deg < self._min_range_deg / 2:

@@ -7,9 +7,9 @@ from mmtbox.drivers.buttons import Press
 from mmtbox.formats.recording import Recording
 from mmtbox.sim.bench import Bench
 from mmtbox.sim.therapist import Therapist
-from mmtbox.tasks.fma.entry import MENU, Picks
+from mmtbox.tasks.fma.dialog import FmaDialog, Phase
 from mmtbox.tasks.fma.scale import TIME
-from mmtbox.tasks.fma.steps import Assessing, Phase
+from mmtbox.tasks.fma.score_dial import MENU, Picks
 from mmtbox.ui.flow import SKIP
 
 
@@ -36,42 +36,42 @@ class Assessor(Therapist):
         return False  # each action is played on its own
 
     def _would_go_on(self) -> bool:
-        step = self._box.step
-        if not isinstance(step, Assessing):
+        dialog = self._box.dialog
+        if not isinstance(dialog, FmaDialog):
             return False
-        press = Press.OK if step.notices or step.menu else self._next_press(step)
+        press = Press.OK if dialog.notices or dialog.menu else self._next_press(dialog)
         if press and press is not Press.OK:
             self._bench.pins.press(getattr(self._bench.buttons, press.value))
-        return press is Press.OK and (step.phase is Phase.RECORDING or self._has_read())
+        return press is Press.OK and (dialog.phase is Phase.RECORDING or self._has_read())
 
-    def _next_press(self, step: Assessing) -> Press | None:
-        wanted = self._scores.get(step.number)
-        if step.phase is Phase.ASKING:
-            return self._answer_to_request(step, wanted)
-        if step.phase is Phase.RECORDING:
-            if self._acting != step.number and (action := self._action_of(step.number)):
-                self._acting = step.number
+    def _next_press(self, dialog: FmaDialog) -> Press | None:
+        wanted = self._scores.get(dialog.number)
+        if dialog.phase is Phase.ASKING:
+            return self._answer_to_request(dialog, wanted)
+        if dialog.phase is Phase.RECORDING:
+            if self._acting != dialog.number and (action := self._action_of(dialog.number)):
+                self._acting = dialog.number
                 self._bench.play(action)
-            if self._acting == step.number and not self._played_out():
+            if self._acting == dialog.number and not self._played_out():
                 return None
-        if picks := step.picks:
+        if picks := dialog.picks:
             return _nearest(picks, wanted)
-        if step.phase is Phase.RECORDING:
+        if dialog.phase is Phase.RECORDING:
             return Press.OK
         goal: int | str = MENU if wanted is None else wanted
-        if wanted is None and step.proposal is not None:
-            goal = step.proposal
-        if step.entry == goal:
+        if wanted is None and dialog.proposal is not None:
+            goal = dialog.proposal
+        if dialog.entry == goal:
             return Press.OK
-        is_too_high = isinstance(step.entry, int) and isinstance(goal, int) and step.entry > goal
+        is_too_high = isinstance(dialog.entry, int) and isinstance(goal, int) and dialog.entry > goal
         return Press.DOWN if is_too_high else Press.UP
 
-    def _answer_to_request(self, step: Assessing, wanted: int | None) -> Press:
-        if step.number == TIME:
+    def _answer_to_request(self, dialog: FmaDialog, wanted: int | None) -> Press:
+        if dialog.number == TIME:
             return Press.DOWN if wanted is None else Press.OK
-        if step.is_by_eye or self._action_of(step.number):
+        if dialog.is_by_eye or self._action_of(dialog.number):
             return Press.OK
-        return Press.UP if any(map(self._action_of, range(step.number, TIME))) else Press.DOWN
+        return Press.UP if any(map(self._action_of, range(dialog.number, TIME))) else Press.DOWN
 
 
 def _nearest(picks: Picks, wanted: int | None) -> Press:

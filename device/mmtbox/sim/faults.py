@@ -19,17 +19,17 @@ Spoiler = Callable[[Floats, Floats, float, np.random.Generator], Floats]
 
 
 @dataclass(frozen=True)
-class Trouble:
+class SignalFault:
     stream: str
     unit: str  # of its size
     spoil: Spoiler
 
 
-def spoilt(
-    recording: Recording, trouble: str, size: float, spans_s: Sequence[tuple[float, float]], seed: int = 0
+def with_fault(
+    recording: Recording, fault_name: str, size: float, spans_s: Sequence[tuple[float, float]], seed: int = 0
 ) -> Recording:
     """A copy with that trouble during each span."""
-    kind, rng = TROUBLES[trouble], np.random.default_rng(seed)
+    kind, rng = SIGNAL_FAULTS[fault_name], np.random.default_rng(seed)
     (run,) = recording.streams[kind.stream]
     values, times_s = run.values.astype(float), run.times_s()
     for start_s, end_s in spans_s:
@@ -153,26 +153,28 @@ def _slipped(values: Floats, times_s: Floats, places: float, rng: np.random.Gene
     return values
 
 
-TROUBLES = {
-    "hum at 50 Hz": Trouble(EMG, "µV", _hum(50)),
-    "hum at 60 Hz": Trouble(EMG, "µV", _hum(60)),
-    "hum at 49.3 Hz": Trouble(EMG, "µV", _hum(49.3)),
-    "swaying lead": Trouble(EMG, "µV", _added(_noise((1, 12), 2))),
-    "taps": Trouble(EMG, "µV", _pulses(3, 0.4, lambda s: np.exp(-s / 0.015) * np.cos(2 * np.pi * 45 * s))),
-    "heartbeats": Trouble(EMG, "µV", _pulses(1.4, 0.05, _qrs)),
-    "spikes": Trouble(EMG, "µV", _pulses(2, 0.9, lambda s: (s < 0.001).astype(float))),
-    "stimulation": Trouble(
+SIGNAL_FAULTS = {
+    "hum at 50 Hz": SignalFault(EMG, "µV", _hum(50)),
+    "hum at 60 Hz": SignalFault(EMG, "µV", _hum(60)),
+    "hum at 49.3 Hz": SignalFault(EMG, "µV", _hum(49.3)),
+    "swaying lead": SignalFault(EMG, "µV", _added(_noise((1, 12), 2))),
+    "taps": SignalFault(
+        EMG, "µV", _pulses(3, 0.4, lambda s: np.exp(-s / 0.015) * np.cos(2 * np.pi * 45 * s))
+    ),
+    "heartbeats": SignalFault(EMG, "µV", _pulses(1.4, 0.05, _qrs)),
+    "spikes": SignalFault(EMG, "µV", _pulses(2, 0.9, lambda s: (s < 0.001).astype(float))),
+    "stimulation": SignalFault(
         EMG, "µV", _pulses(35, 0, lambda s: np.exp(-s / 0.004) * np.sin(2 * np.pi * 110 * s))
     ),
-    "pad off": Trouble(EMG, "µV", _pad_off),
-    "floating input": Trouble(EMG, "%", _floating),
-    "lost packets drawn in": Trouble(EMG, "%", _patched),
-    "envelope": Trouble(EMG, "ms", _envelope),
-    "gyro reads high": Trouble(IMU, "%", _gyro_scaled(1)),
-    "gyro reads low": Trouble(IMU, "%", _gyro_scaled(-1)),
-    "gyro axis dying": Trouble(IMU, "%", _axis_dying),
-    "gyro saturated": Trouble(IMU, "%", _saturated),
-    "wild gyro sample": Trouble(IMU, "°/s", _wild),
-    "accelerometer offset": Trouble(IMU, "g", _accel_offset),
-    "frames out of step": Trouble(IMU, "words", _slipped),
+    "pad off": SignalFault(EMG, "µV", _pad_off),
+    "floating input": SignalFault(EMG, "%", _floating),
+    "lost packets drawn in": SignalFault(EMG, "%", _patched),
+    "envelope": SignalFault(EMG, "ms", _envelope),
+    "gyro reads high": SignalFault(IMU, "%", _gyro_scaled(1)),
+    "gyro reads low": SignalFault(IMU, "%", _gyro_scaled(-1)),
+    "gyro axis dying": SignalFault(IMU, "%", _axis_dying),
+    "gyro saturated": SignalFault(IMU, "%", _saturated),
+    "wild gyro sample": SignalFault(IMU, "°/s", _wild),
+    "accelerometer offset": SignalFault(IMU, "g", _accel_offset),
+    "frames out of step": SignalFault(IMU, "words", _slipped),
 }

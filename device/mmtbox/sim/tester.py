@@ -13,7 +13,7 @@ from mmtbox.tasks.strength.results import Repetition
 from mmtbox.tasks.strength.scale import GRADE_LABELS
 from mmtbox.tasks.strength.screens import Verdict
 from mmtbox.tasks.strength.steps import Testing
-from mmtbox.ui.resting import Resting
+from mmtbox.ui.rest_dialog import RestDialog
 from mmtbox.ui.screens import Choice
 
 
@@ -29,7 +29,7 @@ class MuscleTester(Therapist):
         return False
 
     def _would_go_on(self) -> bool:
-        step, screen = self._box.step, self._screen
+        step, screen = self._box.dialog, self._screen
         if isinstance(step, Testing) and step.current:
             repetition = step.exam.results[step.current]
             wanted = None if repetition.therapist_grade else self.grade_of(repetition)
@@ -61,7 +61,7 @@ class RecordingTester(MuscleTester):
 
     def watch(self) -> None:
         super().watch()
-        testing, playback = self._box.step, self._bench.playback
+        testing, playback = self._box.dialog, self._bench.playback
         if not (isinstance(testing, Testing) and self._steps and not testing.ended):
             return
         if testing.asked is None:
@@ -71,10 +71,10 @@ class RecordingTester(MuscleTester):
             testing.ask(self._steps.popleft().action, max(testing.exam.time_s(due_s), 0.001))
 
     def _patient_starts(self) -> bool:
-        return isinstance(self._box.step, Resting)
+        return isinstance(self._box.dialog, RestDialog)
 
     def _would_go_on(self) -> bool:
-        step, screen = self._box.step, self._screen
+        step, screen = self._box.dialog, self._screen
         if isinstance(step, Testing):
             return super()._would_go_on() or (
                 self._played_out() and not isinstance(screen, Choice) and not self._bench.pins.busy

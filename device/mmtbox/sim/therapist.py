@@ -1,11 +1,11 @@
 """A simulated therapist, who watches the screen and presses the real driver's buttons."""
 
 from mmtbox.app.box import Box
-from mmtbox.app.choosing import Choosing
+from mmtbox.app.exam_menu import ExamMenu
 from mmtbox.app.patients import DIGITS, Digits, Recent
 from mmtbox.sim.bench import Bench
-from mmtbox.ui.flow import Examining, Message
-from mmtbox.ui.resting import Resting
+from mmtbox.ui.flow import ExamDialog, Message
+from mmtbox.ui.rest_dialog import RestDialog
 from mmtbox.ui.screens import Choice
 
 SENSORS_READY_S = 1.0
@@ -28,11 +28,11 @@ class Therapist:
 
     @property
     def done(self) -> bool:
-        return self._begun and isinstance(self._box.step, Message) and self._has_read()
+        return self._begun and isinstance(self._box.dialog, Message) and self._has_read()
 
     def watch(self) -> None:
         now_s = self._bench.now_s()
-        self._begun |= not isinstance(self._box.step, Message)
+        self._begun |= not isinstance(self._box.dialog, Message)
         if self._box.screen != self._screen:
             self._screen, self._screen_since_s = self._box.screen, now_s
         if self._patient_starts() and not self._playing:
@@ -45,12 +45,12 @@ class Therapist:
         return self.done
 
     def _press(self) -> None:
-        bench, step = self._bench, self._box.step
+        bench, dialog = self._bench, self._box.dialog
         if bench.pins.busy or self._box.is_saving or bench.now_s() < SENSORS_READY_S:
             return
-        goes_on_anyway = isinstance(step, Resting) and step.problem
+        goes_on_anyway = isinstance(dialog, RestDialog) and dialog.problem
         has_old_summary = not self._begun
-        if isinstance(step, Choosing):
+        if isinstance(dialog, ExamMenu):
             if self._has_read() or isinstance(self._screen, Digits):
                 bench.pins.press(self._button_in_menu())
         elif goes_on_anyway or has_old_summary or self._would_go_on():
@@ -73,10 +73,10 @@ class Therapist:
         return buttons.ok
 
     def _patient_starts(self) -> bool:
-        return isinstance(self._box.step, Examining)
+        return isinstance(self._box.dialog, ExamDialog)
 
     def _would_go_on(self) -> bool:
-        return isinstance(self._box.step, Examining) and self._played_out(LAST_RESULT_S)
+        return isinstance(self._box.dialog, ExamDialog) and self._played_out(LAST_RESULT_S)
 
     def _played_out(self, since_s: float = 0.0) -> bool:
         playback = self._bench.playback

@@ -28,7 +28,7 @@ from mmtbox.store.exam import Exam, latest_time_s, read_exam
 from mmtbox.store.exam_folder import CLEARED, DAMAGED, EXAMS, ExamName, best_in_note, list_exams, read_box_id
 from mmtbox.store.exam_writer import create_exam
 from mmtbox.store.open_exam import OpenExam
-from mmtbox.store.scribe import Scribe
+from mmtbox.store.write_queue import WriteQueue
 from mmtbox.tasks.table import task_named
 
 log = logging.getLogger(__name__)
@@ -45,7 +45,7 @@ class Card:
 
         self._data_dir, self._simulated, self._min_free_mb = data_dir, simulated, min_free_mb
         self._folder, self._damaged = data_dir / EXAMS, data_dir / DAMAGED
-        self.scribe = Scribe(threaded)
+        self.write_queue = WriteQueue(threaded)
         self.now: Callable[[], Moment] = lambda: Moment(datetime.now(UTC))
         self._is_voltage_low = False
         self._open: dict[ExamName, OpenExam] = {}
@@ -79,8 +79,8 @@ class Card:
 
     def close(self) -> None:
         with suppress(CardError):
-            self.scribe.finish()
-        self.scribe.close()
+            self.write_queue.finish()
+        self.write_queue.close()
         os.close(self._lock)
 
     def _box_id(self) -> str:
@@ -172,7 +172,7 @@ class Card:
         return started[:10] == self.now().utc.date().isoformat()
 
     def save_calibration(self, counts_per_n: float) -> None:
-        self.scribe.do(
+        self.write_queue.do(
             partial(save_calibration, self._data_dir, self._simulated, counts_per_n), is_shown=True
         )
 
@@ -189,7 +189,7 @@ class Card:
 
     def _reopen(self, listed: ExamName, exam: Exam | OpenExam) -> OpenExam:
         latest_s = exam.latest_s if isinstance(exam, OpenExam) else latest_time_s(exam.path)
-        reopened = OpenExam(self.scribe, exam.path, exam.started, exam.test, exam.results, latest_s)
+        reopened = OpenExam(self.write_queue, exam.path, exam.started, exam.test, exam.results, latest_s)
         reopened.open()
         reopened.note(finished=False)
         return self._keep_open(listed, reopened)
@@ -224,13 +224,13 @@ class Card:
         return "full" if self.free_mb() < self._min_free_mb else None
 
     def require_room(self) -> None:
-        """The scribe raises `UnfitCardError` if no exam can start. The opening rest does not wait for it."""
+        """The write queue raises `UnfitCardError` if no exam can start. Nothing waits for the answer."""
 
         def probe() -> None:
             if obstacle := self.obstacle():
                 raise UnfitCardError(f"{self._folder}: is {obstacle}", obstacle)
 
-        self.scribe.do(probe)
+        self.write_queue.do(probe)
 
     def new_exam(self, subject: Subject, settings: Settings, model: Model | None) -> OpenExam:
         self._last_number += 1
@@ -253,7 +253,7 @@ class Card:
             "settings": asdict(settings),
             "model": model.to_json() if model else None,
         }
-        exam = OpenExam(self.scribe, self._folder / str(name), started, test)
+        exam = OpenExam(self.write_queue, self._folder / str(name), started, test)
         exam.open(lambda: create_exam(exam.path, facts | {"box": self._box_id()}, model))
         self._exams.append(name)
         self._exams_of[subject.patient] += 1

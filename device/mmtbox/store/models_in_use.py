@@ -6,7 +6,7 @@ from mmtbox.core.errors import ModelError
 from mmtbox.core.model import Model, require, task_of_slot
 from mmtbox.core.settings import Settings
 from mmtbox.store.model_files import load_model, shipped_model
-from mmtbox.store.shelf import Deployment, Histories, Shelf, fitting
+from mmtbox.store.model_store import Deployment, Histories, ModelStore, fitting
 from mmtbox.tasks.table import TASKS
 from mmtbox.tasks.task import Task
 
@@ -18,14 +18,14 @@ class ModelsInUse:
         self, settings: Settings, data_dir: Path, pinned: Model | None = None, every_task: bool = False
     ) -> None:
         self._tasks = tuple(TASKS) if every_task else settings.exam.tasks
-        self._settings, self._shelf = settings, Shelf(data_dir)
+        self._settings, self._model_store = settings, ModelStore(data_dir)
         self._pinned = {pinned.slot: fitting(pinned, settings)} if pinned else {}
-        self.by_slot: dict[str, Model] = {}  # always the same dictionary, so that steps may hold on to it
+        self.by_slot: dict[str, Model] = {}  # always the same dictionary, so that dialogs may hold on to it
         self._load()
 
     def refresh(self) -> bool:
         """Whether anything has changed. Call it between exams only."""
-        if self._shelf.stamp() == self._stamp:
+        if self._model_store.stamp() == self._stamp:
             return False
         before = self._state()
         self._load()
@@ -35,16 +35,18 @@ class ModelsInUse:
         return {model.sha256 for model in self.by_slot.values()}, self.problems
 
     def _load(self) -> None:
-        self._stamp = self._shelf.stamp()
+        self._stamp = self._model_store.stamp()
         self.problems: list[str] = []
         try:
-            histories = self._shelf.histories()
+            histories = self._model_store.histories()
         except ModelError as error:
             histories, self.problems = {}, [str(error)]
         chosen = dict(self._pinned)
         for slot, hashes in sorted(histories.items()):
             is_wanted = task_of_slot(slot) in self._tasks and slot not in chosen
-            if is_wanted and (model := _newest_working(self._shelf, hashes, self._settings, self.problems)):
+            if is_wanted and (
+                model := _newest_working(self._model_store, hashes, self._settings, self.problems)
+            ):
                 chosen[slot] = model
         for task in self._settings.exam.tasks:
             if task not in chosen and (model := _fallback(TASKS[task], self._settings)):
@@ -55,23 +57,25 @@ class ModelsInUse:
 
 def roll_back(settings: Settings, data_dir: Path, task: str | None) -> Deployment:
     """Raises `ModelError`, and changes nothing, if the box could not start afterwards."""
-    shelf = Shelf(data_dir)
+    model_store = ModelStore(data_dir)
 
     def check(undone: Deployment, left: Histories) -> None:
         for slot in undone.keys() & set(settings.exam.tasks):
-            if not _newest_working(shelf, left.get(slot, []), settings, []):
+            if not _newest_working(model_store, left.get(slot, []), settings, []):
                 try:
                     _fallback(TASKS[slot], settings)
                 except ModelError as error:
                     raise ModelError(f"nothing is rolled back, since it would leave {error}") from None
 
-    return shelf.roll_back(task, check)
+    return model_store.roll_back(task, check)
 
 
-def _newest_working(shelf: Shelf, hashes: list[str], settings: Settings, problems: list[str]) -> Model | None:
+def _newest_working(
+    model_store: ModelStore, hashes: list[str], settings: Settings, problems: list[str]
+) -> Model | None:
     for sha256 in hashes:
         try:
-            return shelf.load(sha256, settings)
+            return model_store.load(sha256, settings)
         except ModelError as error:
             problems.append(str(error))
     return None

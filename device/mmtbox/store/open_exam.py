@@ -1,4 +1,4 @@
-"""An exam under way, as the tasks see it: what they give it goes to the card through the scribe."""
+"""An exam under way, as the tasks see it: what they give it goes to the card through the write queue."""
 
 from collections import deque
 from collections.abc import Callable, Iterable
@@ -10,7 +10,7 @@ from mmtbox.core.model import Model
 from mmtbox.core.result import Result
 from mmtbox.core.streams import Event
 from mmtbox.store.exam_writer import Entry, ExamWriter, Facts, Outcome
-from mmtbox.store.scribe import Scribe
+from mmtbox.store.write_queue import WriteQueue
 
 FLUSH_EVENTS = 50  # about two seconds of samples
 
@@ -20,15 +20,15 @@ class OpenExam:
 
     def __init__(
         self,
-        scribe: Scribe,
+        write_queue: WriteQueue,
         path: Path,
         started: str,
         test: str | None,
         results: Iterable[Result] = (),
         latest_s: float = 0.0,
     ) -> None:
-        self._scribe, self.path, self.started, self.test, self.latest_s = (
-            scribe,
+        self._write_queue, self.path, self.started, self.test, self.latest_s = (
+            write_queue,
             path,
             started,
             test,
@@ -48,14 +48,14 @@ class OpenExam:
             create()
             self._writer = ExamWriter(self.path)
 
-        self._scribe.do(job)
+        self._write_queue.do(job)
 
     def log(self, event: Event) -> None:
         """Keeps events in the order in which the grader saw them. A slow card gets more at a time."""
         self._unwritten.append(event)
         self.latest_s = max(self.latest_s, event.start_s)
-        if len(self._unwritten) >= FLUSH_EVENTS and not self._scribe.is_busy:
-            self._scribe.do(self._commit)
+        if len(self._unwritten) >= FLUSH_EVENTS and not self._write_queue.is_busy:
+            self._write_queue.do(self._commit)
 
     def note(self, **facts: Any) -> None:
         self._unwritten.append(Facts(facts))
@@ -64,16 +64,16 @@ class OpenExam:
         """Stores a result, or the therapist's change to one, with all samples so far."""
         self._results[result.number] = result
         self._unwritten.append(Outcome(result, model))
-        self._scribe.do(self._commit, is_shown=True)
+        self._write_queue.do(self._commit, is_shown=True)
 
     def finish(self, concluded: bool) -> None:
         self.finished = concluded
         self.note(finished=concluded)
-        self._scribe.do(self._commit, is_shown=True)
+        self._write_queue.do(self._commit, is_shown=True)
         self.close()
 
     def close(self) -> None:
-        self._scribe.do(self._close)
+        self._write_queue.do(self._close)
 
     def _commit(self) -> None:
         entries = [self._unwritten.popleft() for _ in range(len(self._unwritten))]

@@ -4,11 +4,10 @@ import re
 from typing import NoReturn
 
 from mmtbox.core.errors import ConfigError, ExamError
-from mmtbox.core.names import STREAMS_OF_TASK
 from mmtbox.core.result import Result
-from mmtbox.tasks.fma import row as fma
-from mmtbox.tasks.intent import row as intent
-from mmtbox.tasks.strength import row as strength
+from mmtbox.tasks.fma import task as fma
+from mmtbox.tasks.intent import task as intent
+from mmtbox.tasks.strength import task as strength
 from mmtbox.tasks.task import Task
 
 TASK_NAME = re.compile("[a-z][a-z0-9]*")
@@ -19,7 +18,6 @@ def add_task(task: Task) -> None:
     if not TASK_NAME.fullmatch(task.name):
         raise ConfigError(f"a task cannot be called {task.name!r}; use small letters and digits")
     TASKS[task.name] = task
-    STREAMS_OF_TASK[task.name] = task.streams
 
 
 def task_named(name: str) -> Task:
@@ -34,10 +32,9 @@ def task_named(name: str) -> Task:
         name=name,
         title=name,
         noun="result",
-        streams=(),
         result=Result,
         analyser=refuse,
-        first_step=refuse,
+        first_dialog=refuse,
         columns=lambda results: ({"result": each.number} for each in results),
         resumable=True,  # it may be, so an unfinished one is not cleared
     )

@@ -7,11 +7,11 @@ from typing import Any
 from mmtbox.core.examination import Analyser
 from mmtbox.core.model import Model
 from mmtbox.core.result import Result, Row
-from mmtbox.core.settings import Settings
+from mmtbox.core.settings import STREAMS_OF_TASK, Settings
 from mmtbox.core.streams import Event
 from mmtbox.formats.recording import Samples
 from mmtbox.signals.motion import Trace
-from mmtbox.ui.flow import Context, Opening, Step
+from mmtbox.ui.flow import Context, Dialog, ExamRequest
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,10 +43,9 @@ class Task:
     name: str  # letters and digits, since it goes into file names
     title: str
     noun: str  # for one result; its plural is their key in JSON
-    streams: tuple[str, ...]  # recorded wherever the sensor is fitted
     result: type[Result]
     analyser: Callable[[Setup], Analyser[Any]]
-    first_step: Callable[[Context, Opening], Step]
+    first_dialog: Callable[[Context, ExamRequest], Dialog]
     columns: Callable[[Sequence[Any]], Iterable[Row]]  # a row of an export for each result
     model: type[Model] | None = None
     starter: str | None = None  # the shipped model, for a task that cannot do without one
@@ -60,6 +59,10 @@ class Task:
     outcome: Callable[[Sequence[Any]], str | None] = lambda results: None  # the exam in a few characters
     closing_lines: Callable[[Sequence[Any]], Iterable[str]] = lambda results: ()  # after them, in a terminal
     summary: Callable[[Sequence[Any]], dict[str, Any]] = lambda results: {}  # more keys for the exam's JSON
+
+    @property
+    def streams(self) -> tuple[str, ...]:
+        return STREAMS_OF_TASK.get(self.name, ())
 
     @property
     def plural(self) -> str:

@@ -1,4 +1,4 @@
-"""The therapist's way through the box: each step returns the next."""
+"""The therapist's way through the box: each dialog returns the next."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -16,7 +16,7 @@ from mmtbox.drivers.buzzer import Cue
 from mmtbox.ui.canvas import Screen
 from mmtbox.ui.screens import Choice, Notice, fault_notice
 
-FORGOTTEN_S = 600.0
+UNATTENDED_TIMEOUT_S = 600.0
 SKIP, DISCARD = "Skip", "Discard"
 
 T = TypeVar("T")
@@ -24,7 +24,7 @@ T = TypeVar("T")
 
 @dataclass
 class Context:
-    """What every step shares. `down` has the cause for each sensor that is not delivering."""
+    """What every dialog shares. `down` has the cause for each sensor that is not delivering."""
 
     settings: Settings
     models: Mapping[str, Model]  # by slot; they change between exams only
@@ -52,9 +52,9 @@ class Context:
         return None
 
 
-class Step:
+class Dialog:
     state = "waiting"
-    is_idle = False  # whether it needs no samples, so that the box may doze
+    is_idle = False  # whether it needs no samples, so that the box may go on standby
 
     def __init__(self, context: Context) -> None:
         self.context = context
@@ -62,13 +62,13 @@ class Step:
     def screen(self) -> Screen:
         raise NotImplementedError
 
-    def on_press(self, press: Press) -> "Step":
+    def on_press(self, press: Press) -> "Dialog":
         return self
 
-    def on_samples(self, event: Block | Gap) -> "Step":
+    def on_samples(self, event: Block | Gap) -> "Dialog":
         return self
 
-    def on_tick(self) -> "Step":
+    def on_tick(self) -> "Dialog":
         return self
 
     def stop(self) -> None:
@@ -79,20 +79,22 @@ class Step:
 
 
 @dataclass(frozen=True)
-class Opening:
-    """What a task's first step is given: whom to examine, where to return, and any exam to resume."""
+class ExamRequest:
+    """What a task's first dialog is given: whom to examine, where to return, and any exam to resume."""
 
     subject: Subject
-    home: Step
+    home: Dialog
     paused: Paused | None = None
 
 
-class Message(Step):
+class Message(Dialog):
     """Shows a screen until OK is pressed. `card_problem` is set if that is why no exam could be taken."""
 
     is_idle = True
 
-    def __init__(self, context: Context, screen: Screen, then: Step, card_problem: str | None = None) -> None:
+    def __init__(
+        self, context: Context, screen: Screen, then: Dialog, card_problem: str | None = None
+    ) -> None:
         super().__init__(context)
         self.card_problem = card_problem
         self._screen, self._then = screen, then
@@ -100,23 +102,23 @@ class Message(Step):
     def screen(self) -> Screen:
         return self._screen
 
-    def on_press(self, press: Press) -> Step:
+    def on_press(self, press: Press) -> Dialog:
         return self._then if press is Press.OK else self
 
 
-class Examining(Step):
-    """A step with an exam open. One that nobody attends to ends by itself, or it would fill the card."""
+class ExamDialog(Dialog):
+    """A dialog with an exam open. One that nobody attends to ends by itself, or it would fill the card."""
 
     state = "examining"
 
-    def __init__(self, context: Context, exam: Examination[Any], home: Step) -> None:
+    def __init__(self, context: Context, exam: Examination[Any], home: Dialog) -> None:
         super().__init__(context)
         self._open_exam, self._home = exam, home
         self._active_s = context.now_s
 
     @property
-    def _forgotten(self) -> bool:
-        return self.context.now_s - self._active_s > FORGOTTEN_S
+    def _is_timed_out(self) -> bool:
+        return self.context.now_s - self._active_s > UNATTENDED_TIMEOUT_S
 
     def abandon(self) -> None:
         self._open_exam.abandon()

@@ -13,7 +13,7 @@ from typing import Any
 
 from mmtbox.core.errors import ConfigError
 from mmtbox.formats.durable import PARTIAL, replacing
-from mmtbox.formats.text import is_litter
+from mmtbox.formats.text import is_system_file
 
 log = logging.getLogger(__name__)
 
@@ -60,7 +60,7 @@ def check_writable(folder: Path) -> None:
 def new_folder(folder: Path) -> Iterator[Path]:
     """A folder that takes its name only once it is complete, so that old and new files never mix."""
     check_writable(folder)
-    if folder.is_dir() and not all(map(is_litter, folder.iterdir())):
+    if folder.is_dir() and not all(map(is_system_file, folder.iterdir())):
         raise ConfigError(f"{folder}: is not empty; choose a new folder")
     with writing_to(folder):
         folder = folder.resolve()
@@ -69,7 +69,7 @@ def new_folder(folder: Path) -> Iterator[Path]:
         try:
             yield draft
             if folder.exists():  # Windows renames nothing onto a folder
-                for litter in filter(is_litter, folder.iterdir()):
+                for litter in filter(is_system_file, folder.iterdir()):
                     litter.unlink()
                 folder.rmdir()
             draft.replace(folder)

@@ -8,7 +8,7 @@ from pathlib import Path
 from mmtbox.core.errors import DataError
 from mmtbox.formats.grid import Grid
 from mmtbox.formats.table import MAX_BYTES, read_table
-from mmtbox.formats.text import is_litter, is_text, opened
+from mmtbox.formats.text import is_system_file, is_text, opened
 from mmtlab.importing import text_formats
 from mmtlab.importing.c3d_file import is_c3d, read_c3d
 from mmtlab.importing.channel import Channel
@@ -55,7 +55,7 @@ def files_in(given: Path) -> list[Path]:
     """Noraxon and phones save a folder, with a file for each signal."""
     if not given.is_dir():
         return [given]
-    files = [path for path in sorted(given.iterdir()) if path.is_file() and not is_litter(path)]
+    files = [path for path in sorted(given.iterdir()) if path.is_file() and not is_system_file(path)]
     if not (known := [path for path in files if path.suffix.lower() in _SUFFIXES and path.name[0] != "."]):
         for path in files:
             _refuse_if_known(path, b"")

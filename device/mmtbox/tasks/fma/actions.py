@@ -10,8 +10,8 @@ from mmtbox.formats.recording import Recording
 from mmtbox.signals.cross_check import CrossCheck
 from mmtbox.signals.gyro_bias import GyroBias
 from mmtbox.signals.motion import COMPARED_S
+from mmtbox.signals.outlier_filter import REACH, without_outliers
 from mmtbox.signals.quality import dead_samples
-from mmtbox.signals.wild_samples import REACH, mended
 
 SHORTEST_S, LONGEST_S = 0.5, 60.0
 BIAS_S = 0.6
@@ -40,7 +40,7 @@ class Action:
         inside = (times_s > self.start_s - 1e-6) & (times_s < self.end_s - 1e-6)
         values = np.vstack([block.values for block in blocks])[inside]
         if stream != BEND and len(values) > 2 * REACH:
-            values = mended(values, blocks[0].period_s)
+            values = without_outliers(values, blocks[0].period_s)
         return values.astype(np.float64), blocks[0].stream.rate_hz
 
     def fault(self, streams: tuple[str, ...]) -> Fault | None:

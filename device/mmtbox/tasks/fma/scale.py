@@ -15,7 +15,6 @@ class Question:
     scores: tuple[int, ...] = (0, 1, 2)
 
 
-STREAMS = (IMU, FOREARM_IMU, BEND)
 _SHOULDER, _FOREARM, _WRIST, _FINGERS = (IMU, FOREARM_IMU), (FOREARM_IMU, IMU), (FOREARM_IMU,), (BEND,)
 _TO_EAR, _TO_KNEE = "Hand from far knee to own ear", "Hand from own ear to far knee"
 _TO_NOSE = "Eyes shut, finger from knee to nose, 5 times"

@@ -7,7 +7,7 @@ from mmtbox.core.faults import Fault
 from mmtbox.core.settings import Settings, SignalSettings
 from mmtbox.core.streams import EMG, Block, Event, Gap
 from mmtbox.signals.cleaning import clean
-from mmtbox.signals.likeness import is_swamped
+from mmtbox.signals.emg_artefacts import is_mostly_artefact
 from mmtbox.signals.muscles import EmgWindow, MuscleTrack
 from mmtbox.signals.quality import RestCheck, channel_fault, measure_rest
 from mmtbox.tasks.intent.model import IntentModel
@@ -136,7 +136,7 @@ class Recogniser:
         if fault := channel_fault(self._window(stop), cleaned):
             return fault
         resting_mv = self._track.window(first, max(self._onset, first + 1)).level_mv
-        return Fault("spoilt") if is_swamped(cleaned, resting_mv) else None
+        return Fault("spoilt") if is_mostly_artefact(cleaned, resting_mv) else None
 
     def _window(self, stop: int) -> EmgWindow:
         assert self._track

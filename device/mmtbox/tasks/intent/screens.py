@@ -8,7 +8,7 @@ from mmtbox.ui.screens import CENTRE, Bars, Notice, draw_bars, fault_notice
 
 
 @dataclass(frozen=True)
-class Listening(Moving):
+class Waiting(Moving):
     """Waiting for an attempt, or hearing one out. `prompt` is the movement asked for."""
 
     title: str

@@ -11,7 +11,7 @@ from mmtbox.tasks.strength.muscle_tests import MuscleTest
 from mmtbox.tasks.strength.results import Repetition
 from mmtbox.tasks.strength.summing_up import Earlier, summary_of
 from mmtbox.ui.canvas import Screen
-from mmtbox.ui.flow import Context, Opening, Step
+from mmtbox.ui.flow import Context, Dialog, ExamRequest
 
 _ENTRY = Repetition(number=1, start_s=0.0, end_s=0.0, range_deg=0.0, fault=Fault("by_eye"))
 
@@ -26,23 +26,23 @@ class NoSensors:
         return [_ENTRY]
 
 
-class ByEye(Step):
+class ByEye(Dialog):
     """With no grade entered, nothing is stored."""
 
-    def __init__(self, context: Context, opening: Opening, test: MuscleTest) -> None:
+    def __init__(self, context: Context, request: ExamRequest, test: MuscleTest) -> None:
         super().__init__(context)
-        self._opening, self._entry = opening, GradeEntry(None, test.title)
+        self._request, self._entry = request, GradeEntry(None, test.title)
 
     def screen(self) -> Screen:
-        return self._entry.screen(str(self._opening.subject))
+        return self._entry.screen(str(self._request.subject))
 
-    def on_press(self, press: Press) -> Step:
+    def on_press(self, press: Press) -> Dialog:
         if press is not Press.OK:
             self._entry.turn(press)
             return self
         if not self._entry.label:
-            return self._opening.home
-        context, subject = self.context, self._opening.subject
+            return self._request.home
+        context, subject = self.context, self._request.subject
         earlier = Earlier.of(context.card, subject)
         exam = Examination(subject, context.settings, NoSensors(), (), None, context.now_s)
         exam.begin(context.card)
@@ -54,4 +54,4 @@ class ByEye(Step):
         finally:
             exam.abandon()
         context.to_announce.append(entry)
-        return summary_of(context, exam, earlier, self._opening.home)
+        return summary_of(context, exam, earlier, self._request.home)

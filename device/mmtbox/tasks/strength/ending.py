@@ -14,7 +14,7 @@ from mmtbox.tasks.strength.results import Repetition
 from mmtbox.tasks.strength.screens import Verdict
 from mmtbox.tasks.strength.summing_up import Earlier, summary_of
 from mmtbox.ui.canvas import Screen
-from mmtbox.ui.flow import Context, Examining, Menu, Message, Opening, Step
+from mmtbox.ui.flow import Context, Dialog, ExamDialog, ExamRequest, Menu, Message
 from mmtbox.ui.screens import Notice
 
 CLOSE, CANCEL, MORE, UNCONFIRMED = "Go on", "Cancel exam", "Test more", "No opinion"
@@ -30,8 +30,8 @@ class Ending:
         context: Context,
         exam: Examination[Repetition],
         test: MuscleTest,
-        home: Step,
-        begin: Callable[[Opening], Step],
+        home: Dialog,
+        begin: Callable[[ExamRequest], Dialog],
     ) -> None:
         self._context, self.exam, self._test, self.home, self._begin = context, exam, test, home, begin
         self._earlier = Earlier.of(context.card, exam.subject, context.settings.pad.enabled)
@@ -54,7 +54,7 @@ class Ending:
             if each.label == "0" and not each.therapist_grade:
                 self.exam.put(each.withheld_for(Fault("unconfirmed")))
 
-    def cancel(self) -> Step:
+    def cancel(self) -> Dialog:
         """What was shown stays on the card, struck out."""
         for number in list(self.exam.results):
             self.exam.discard(number)
@@ -62,7 +62,7 @@ class Ending:
         notice = Notice(str(self.exam.subject), "Cancelled", "Nothing from it counts", ("", "OK: new exam"))
         return Message(self._context, notice, then=self.home)
 
-    def finish(self) -> Step:
+    def finish(self) -> Dialog:
         self.exam.finish()
         subject, label = self.exam.subject, self.conclusion.label
         if (
@@ -71,11 +71,11 @@ class Ending:
             and subject.position != self._test.gravity_eliminated
             and not self._context.is_scripted
         ):
-            opening = Opening(replace(subject, position=self._test.gravity_eliminated), self.home)
-            return _Offer(self._context, opening, self._begin, self.summary())
+            request = ExamRequest(replace(subject, position=self._test.gravity_eliminated), self.home)
+            return _Offer(self._context, request, self._begin, self.summary())
         return self.summary()
 
-    def summary(self) -> Step:
+    def summary(self) -> Dialog:
         return summary_of(self._context, self.exam, self._earlier, self.home)
 
     def lever_dial(self) -> Menu:
@@ -88,7 +88,7 @@ class Ending:
             self.exam.amend(number, lever_m=int(dialled.removesuffix(" cm")) / 100)
 
 
-class Concluding(Examining):
+class Concluding(ExamDialog):
     """In collect mode it asks first, and shows the box's result afterwards."""
 
     def __init__(
@@ -96,7 +96,7 @@ class Concluding(Examining):
         context: Context,
         ending: Ending,
         listen: Callable[[Block | Gap], object],
-        test_more: Callable[[], Step] | None,
+        test_more: Callable[[], Dialog] | None,
         stop: Callable[[], None],
     ) -> None:
         super().__init__(context, ending.exam, ending.home)
@@ -114,17 +114,17 @@ class Concluding(Examining):
             return self._dial.screen(self._title)
         return Verdict(self._title, self._ending.conclusion)
 
-    def on_samples(self, event: Block | Gap) -> Step:
+    def on_samples(self, event: Block | Gap) -> Dialog:
         self._listen(event)
         return self
 
-    def on_tick(self) -> Step:
-        if self._forgotten:
+    def on_tick(self) -> Dialog:
+        if self._is_timed_out:
             self.stop()
             return self._ending.summary()
         return self
 
-    def on_press(self, press: Press) -> Step:
+    def on_press(self, press: Press) -> Dialog:
         self._active_s = self.context.now_s
         if self._dial and press is Press.OK:
             return self._choose(self._dial)
@@ -149,7 +149,7 @@ class Concluding(Examining):
             return self._ending.finish()
         return self
 
-    def _choose(self, dial: Menu | GradeEntry) -> Step:
+    def _choose(self, dial: Menu | GradeEntry) -> Dialog:
         self._dial = None
         if isinstance(dial, GradeEntry):
             was_blind, self._blind = self._blind, False
@@ -171,22 +171,26 @@ class Concluding(Examining):
         self._stop()
 
 
-class _Offer(Step):
+class _Offer(Dialog):
     """An arm that cannot lift itself may still move with gravity eliminated."""
 
     def __init__(
-        self, context: Context, opening: Opening, begin: Callable[[Opening], Step], otherwise: Step
+        self,
+        context: Context,
+        request: ExamRequest,
+        begin: Callable[[ExamRequest], Dialog],
+        otherwise: Dialog,
     ) -> None:
         super().__init__(context)
-        self._opening, self._begin, self._otherwise = opening, begin, otherwise
-        self._start = f"{opening.subject.position.capitalize()} next"
+        self._request, self._begin, self._otherwise = request, begin, otherwise
+        self._start = f"{request.subject.position.capitalize()} next"
         self._menu = Menu({self._start: "OK when in position", NOT_NOW: "the grade is saved"})
 
     def screen(self) -> Screen:
-        return self._menu.screen(str(self._opening.subject), "OK")
+        return self._menu.screen(str(self._request.subject), "OK")
 
-    def on_press(self, press: Press) -> Step:
+    def on_press(self, press: Press) -> Dialog:
         if press is not Press.OK:
             self._menu.turn(press)
             return self
-        return self._begin(self._opening) if self._menu.value == self._start else self._otherwise
+        return self._begin(self._request) if self._menu.value == self._start else self._otherwise

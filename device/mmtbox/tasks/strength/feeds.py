@@ -13,9 +13,9 @@ from mmtbox.core.settings import Settings
 from mmtbox.core.streams import EMG, FORCE, IMU, TRUNK_IMU, Block, Gap
 from mmtbox.signals.motion import MotionTrack, Movement, Trace
 from mmtbox.signals.muscles import MuscleTrack
+from mmtbox.signals.optional_track import OptionalTrack
 from mmtbox.signals.quality import TYPICAL_REST_MV, RestLevel, dead_samples, measure_rest
 from mmtbox.signals.ring import HISTORY_S
-from mmtbox.signals.side_track import SideTrack
 from mmtbox.tasks.strength.trunk import Trunk
 
 MAX_LAG_S = 5.0  # of one stream behind the other; past this the late one is taken as lost
@@ -48,7 +48,7 @@ class Feeds:
         self._starts_s: dict[str, float] = {}
         self._ends_s: dict[str, float] = {}
         self._imu_reads_zeros = False
-        self.pad, self.trunk = SideTrack(), Trunk(settings.exam.rest_s)
+        self.pad, self.trunk = OptionalTrack(), Trunk(settings.exam.rest_s)
         self._optional = {FORCE: self.pad, TRUNK_IMU: self.trunk.track}
 
     @property

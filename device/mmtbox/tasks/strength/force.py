@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from mmtbox.core.faults import Fault
 from mmtbox.core.streams import FORCE, GRAVITY_M_S2, Floats, Mask
-from mmtbox.signals.side_track import SideTrack
+from mmtbox.signals.optional_track import OptionalTrack
 from mmtbox.tasks.strength.muscle_tests import MuscleTest
 
 RESISTANCE_N = 10.0  # less is only a touch
@@ -32,7 +32,9 @@ class Force:
         return np.asarray(np.interp(times_s, self.times_s, self.force_n) > PUSHING_SHARE * self.peak_n)
 
 
-def force_during(track: SideTrack, start_s: float, end_s: float, capacity_kg: float) -> Force | Fault | None:
+def force_during(
+    track: OptionalTrack, start_s: float, end_s: float, capacity_kg: float
+) -> Force | Fault | None:
     """None if there is no pad."""
     if track.first_s >= end_s:
         return None

@@ -9,7 +9,7 @@ from mmtbox.core.faults import Fault
 from mmtbox.core.result import raised_flags
 from mmtbox.core.streams import EMG, IMU, Floats
 from mmtbox.signals.cleaning import Cleaned, clean_between
-from mmtbox.signals.likeness import is_spoilt
+from mmtbox.signals.emg_artefacts import is_heavily_cleaned
 from mmtbox.signals.motion import TOP_SHARE, Movement
 from mmtbox.signals.muscles import EmgWindow, MuscleTrack
 from mmtbox.signals.quality import (
@@ -111,7 +111,7 @@ class Hearing:
         overlap = feature.co_contraction(plain)
         return replace(
             repetition,
-            flags=raised_flags(artefact=is_spoilt(self.whole)),
+            flags=raised_flags(artefact=is_heavily_cleaned(self.whole)),
             co_contraction=None if overlap is None else round(overlap, 3),
             muscles={
                 muscle: {

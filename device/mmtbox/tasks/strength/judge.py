@@ -10,7 +10,7 @@ from mmtbox.core.faults import Fault
 from mmtbox.core.result import raised_flags
 from mmtbox.core.settings import Settings
 from mmtbox.core.streams import ACTIVE, EMG, IMU, PASSIVE, RESISTED, Floats
-from mmtbox.signals.likeness import disturbance, is_leak
+from mmtbox.signals.emg_artefacts import disturbance, is_leak
 from mmtbox.signals.motion import TOP_SHARE, Movement
 from mmtbox.signals.quality import ACTIVE_S
 from mmtbox.tasks.strength import features as feature
@@ -60,7 +60,7 @@ class _Lift:
     strongest_mv: Floats
     effort: Effort
     is_sound: bool  # full, and under control
-    is_spoilt: bool
+    is_heavily_cleaned: bool
 
 
 class Judge:
@@ -274,7 +274,7 @@ class Judge:
             self._model,
             self._test.name,
             self._settings,
-            lift.is_spoilt or reference.is_spoilt,
+            lift.is_heavily_cleaned or reference.is_heavily_cleaned,
         )
 
     def _with_push(

@@ -18,7 +18,7 @@ def scored(
     model: StrengthModel | None,
     test: str,
     settings: Settings,
-    is_spoilt: bool,
+    is_heavily_cleaned: bool,
 ) -> Repetition:
     """`is_spoilt` is whether this lift or its reference needed heavy cleaning."""
     if model is None:
@@ -33,7 +33,7 @@ def scored(
     if not abs(score) < 100:  # also catches NaN
         return repetition.withheld_for(Fault("model"))
     least, most = (ruling_on(evidence, score + sign * SPOILT_SCORE_ERROR) for sign in (-1, 1))
-    if is_spoilt and least != most:
+    if is_heavily_cleaned and least != most:
         return repetition.withheld_for(Fault("spoilt"))
     score = round(min(max(score, 0.0), 5.0), 3)
     return replace(

@@ -22,8 +22,8 @@ from mmtbox.tasks.strength.results import UNGRADED_STEPS, Repetition
 from mmtbox.tasks.strength.screens import Grade, Live
 from mmtbox.tasks.strength.summing_up import latest_force_n, other_side
 from mmtbox.ui.canvas import Screen
-from mmtbox.ui.flow import DISCARD, Context, Examining, Menu, Opening, Step
-from mmtbox.ui.resting import Resting
+from mmtbox.ui.flow import DISCARD, Context, Dialog, ExamDialog, ExamRequest, Menu
+from mmtbox.ui.rest_dialog import RestDialog
 from mmtbox.ui.screens import bars_of
 
 SHOWN_S, CAUSE_SHOWN_S, SHOWN_AT_LEAST_S = 2.5, 5.0, 0.7
@@ -60,15 +60,15 @@ MENU = {
 _CHANGES_BY_NAME = {"Helped": ASSISTED, "Not pushed": ACTIVE}
 
 
-class Testing(Examining):
+class Testing(ExamDialog):
     """Grading goes on behind every screen here. Results queue up, so that each is shown in its turn."""
 
-    def __init__(self, context: Context, exam: Examination[Repetition], grader: Grader, home: Step) -> None:
+    def __init__(self, context: Context, exam: Examination[Repetition], grader: Grader, home: Dialog) -> None:
         super().__init__(context, exam, home)
         self.exam, self._grader = exam, grader
         self._title = str(exam.subject)
         self._blind = context.settings.exam.mode == "collect"
-        self._ending = Ending(context, exam, grader.test, home, partial(first_step, context))
+        self._ending = Ending(context, exam, grader.test, home, partial(first_dialog, context))
         self._unseen = deque(repetition.number for repetition in exam.begin(context.card))
         self._announced = 0
         self.current: int | None = None  # the repetition on the screen
@@ -124,13 +124,13 @@ class Testing(Examining):
             return RESULT
         return step_when_skipped(self.asked, self._kept, self._can_push)
 
-    def on_samples(self, event: Block | Gap) -> Step:
+    def on_samples(self, event: Block | Gap) -> Dialog:
         if not self.ended:
             self._queue(self.exam.push(event))
         return self
 
-    def on_tick(self) -> Step:
-        if self._forgotten:
+    def on_tick(self) -> Dialog:
+        if self._is_timed_out:
             self.stop()
             return self._ending.summary()
         if self.current is not None and not self._dial:
@@ -206,14 +206,14 @@ class Testing(Examining):
             self.ask(REST)  # whatever the arm does while the therapist reads is not a test
             self.context.cue = None
 
-    def _test_more(self) -> Step:
+    def _test_more(self) -> Dialog:
         self.asked, self._active_s = None, self.context.now_s
         self._unseen.clear()
         self.ask(RESISTED if self._can_push else ACTIVE)
         self._dial = Menu(MENU)
         return self
 
-    def on_press(self, press: Press) -> Step:
+    def on_press(self, press: Press) -> Dialog:
         self._active_s = self.context.now_s
         if self._dial and press is Press.OK:
             return self._choose(self._dial)
@@ -240,7 +240,7 @@ class Testing(Examining):
             options |= {"Not pushed": "it was a free lift"} if repetition.outcome else {}
             self._dial = Menu(options | {DISCARD: "it will not count", CLOSE: "leave it as it is"})
 
-    def _choose(self, dial: Menu | GradeEntry) -> Step:
+    def _choose(self, dial: Menu | GradeEntry) -> Dialog:
         self._dial, self._shown_s, self._asked_s = None, self.context.now_s, self.context.now_s
         if self.current is not None:
             self._change(self.current, dial)
@@ -281,17 +281,17 @@ class Testing(Examining):
             self._active_s = self.context.now_s
 
 
-def first_step(context: Context, opening: Opening) -> Step:
-    subject, test = opening.subject, opening.subject.test or SHOULDER_FLEXION
+def first_dialog(context: Context, request: ExamRequest) -> Dialog:
+    subject, test = request.subject, request.subject.test or SHOULDER_FLEXION
     if subject.position == BY_EYE:
-        return ByEye(context, opening, TESTS[test])
+        return ByEye(context, request, TESTS[test])
     model = model_for(test, context.models)
     other_side_n = latest_force_n(context.card, other_side(subject)) if context.settings.pad.enabled else None
-    opening = replace(opening, subject=replace(subject, other_side_n=other_side_n))
+    request = replace(request, subject=replace(subject, other_side_n=other_side_n))
     new_grader = partial(
         Grader, context.settings, subject.position, model, test=test, other_side_n=other_side_n
     )
-    return Resting(context, opening, new_grader, then=Testing, model=model)
+    return RestDialog(context, request, new_grader, then=Testing, model=model)
 
 
 def _needs_reading(repetition: Repetition) -> bool:

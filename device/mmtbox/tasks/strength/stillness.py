@@ -9,7 +9,14 @@ from mmtbox.core.faults import Fault
 from mmtbox.core.result import raised_flags
 from mmtbox.core.streams import ATTEMPT, EMG, IMU, Floats, Mask
 from mmtbox.signals.cleaning import Cleaned, clean
-from mmtbox.signals.likeness import HISS_SHARE, disturbance, high_share, is_leak, is_spoilt, may_be_ringing
+from mmtbox.signals.emg_artefacts import (
+    HISS_SHARE,
+    disturbance,
+    high_share,
+    is_heavily_cleaned,
+    is_leak,
+    may_be_ringing,
+)
 from mmtbox.signals.motion import MotionTrack
 from mmtbox.signals.muscles import FRAME_S
 from mmtbox.signals.quality import ACTIVE_RATIO, ACTIVE_S, RestLevel, above_rest, channel_fault
@@ -60,13 +67,13 @@ class Doubts:
         self._against: dict[Ruling, Fault] = {}
 
     def look_at(self, cleaned: Cleaned, rest: RestLevel) -> None:
-        self.artefact |= is_spoilt(cleaned)
+        self.artefact |= is_heavily_cleaned(cleaned)
         if (roles := self._test.roles(cleaned.stream.channels)) is None:
             return
         own, name = roles.prime_mover, cleaned.stream.channels[roles.prime_mover]
         if code := disturbance(cleaned, own):
             self._against |= dict.fromkeys((SILENT, FLICKER), Fault(code, name))
-        knocks = np.count_nonzero(np.diff(cleaned.is_knock[own])) / 2
+        knocks = np.count_nonzero(np.diff(cleaned.is_transient[own])) / 2
         if knocks > KNOCKS_PER_S * cleaned.window.duration_s:
             self._against[SILENT] = Fault("knocks", name)
         levels_mv = np.median(cleaned.window.envelope_runs_mv(ACTIVE_S)[own], axis=1)

@@ -11,7 +11,7 @@ from mmtbox.tasks.strength.muscle_tests import SAFE_TESTS
 from mmtbox.tasks.strength.results import Repetition
 from mmtbox.tasks.strength.scale import safe_score
 from mmtbox.tasks.strength.screens import ForceSummary, Summary
-from mmtbox.ui.flow import Context, Message, Step
+from mmtbox.ui.flow import Context, Dialog, Message
 from mmtbox.ui.screens import Notice
 
 
@@ -41,7 +41,7 @@ class Earlier:
         return cls(same, other, latest_force_n(card, subject) if has_pad else None)
 
 
-def summary_of(context: Context, exam: Examination[Repetition], earlier: Earlier, home: Step) -> Step:
+def summary_of(context: Context, exam: Examination[Repetition], earlier: Earlier, home: Dialog) -> Dialog:
     subject, best = exam.subject, standing(exam.results.values())
     context.next_up, title = other_side(subject), str(subject)
     if best and subject.test in SAFE_TESTS:

@@ -4,7 +4,7 @@ import numpy as np
 
 from mmtbox.core.streams import ACCEL, Floats
 from mmtbox.signals.cross_check import GRAVITY_ERROR_G, degrees_between
-from mmtbox.signals.side_track import SideTrack
+from mmtbox.signals.optional_track import OptionalTrack
 
 SHORTEST_S = 0.5
 
@@ -13,7 +13,7 @@ class Trunk:
     """Gravity alone tells it, since a trunk moves slowly. Which way it leans cannot be known."""
 
     def __init__(self, rest_s: float) -> None:
-        self.track, self._rest_s = SideTrack(), rest_s
+        self.track, self._rest_s = OptionalTrack(), rest_s
         self._upright_g: Floats | None = None
         self._has_rested = False
 

@@ -8,13 +8,13 @@ from typing import Any, Generic, Protocol, TypeVar
 from mmtbox.core.examination import Analyser, Examination
 from mmtbox.core.faults import Fault
 from mmtbox.core.model import Model
-from mmtbox.core.names import STREAMS_OF_TASK
+from mmtbox.core.settings import STREAMS_OF_TASK
 from mmtbox.core.streams import Block, Gap
 from mmtbox.drivers.buttons import Press
 from mmtbox.drivers.table import fitted
 from mmtbox.signals.quality import RestCheck
 from mmtbox.ui.canvas import Screen
-from mmtbox.ui.flow import Context, Opening, Step
+from mmtbox.ui.flow import Context, Dialog, ExamRequest
 from mmtbox.ui.screens import Electrodes, Notice, fault_notice
 
 VERDICT_S = 1.0
@@ -33,7 +33,7 @@ class Rested(Analyser[Any], Protocol):
 A = TypeVar("A", bound=Rested)
 
 
-class Resting(Step, Generic[A]):
+class RestDialog(Dialog, Generic[A]):
     """Each try has a new analyser. The one that sees a good rest goes on to `then`."""
 
     state = "resting"
@@ -41,15 +41,15 @@ class Resting(Step, Generic[A]):
     def __init__(
         self,
         context: Context,
-        opening: Opening,
+        request: ExamRequest,
         new_analyser: Callable[[], A],
-        then: Callable[[Context, Examination[Any], A, Step], Step],
+        then: Callable[[Context, Examination[Any], A, Dialog], Dialog],
         model: Model | None = None,
     ) -> None:
         """With no `model`, the exam keeps the one in its task's own slot."""
         super().__init__(context)
-        self._model = model or context.models.get(opening.subject.task)
-        self.subject, self._home = opening.subject, opening.home
+        self._model = model or context.models.get(request.subject.task)
+        self.subject, self._home = request.subject, request.home
         self._new_analyser, self._then = new_analyser, then
         self._streams = fitted(STREAMS_OF_TASK[self.subject.task], context.settings)
         self.problem: Notice | None = None
@@ -79,11 +79,11 @@ class Resting(Step, Generic[A]):
             return self.problem
         return Notice(str(self.subject), "Relax the arm", "Keep still for a moment")
 
-    def on_samples(self, event: Block | Gap) -> Step:
+    def on_samples(self, event: Block | Gap) -> Dialog:
         self._exam.push(event)
         return self
 
-    def on_tick(self) -> Step:
+    def on_tick(self) -> Dialog:
         now_s = self.context.now_s
         if self._checked_s == math.inf:
             self._check = self._analyser.rest_check()
@@ -97,12 +97,12 @@ class Resting(Step, Generic[A]):
             self._try_again()
         return self
 
-    def on_press(self, press: Press) -> Step:
+    def on_press(self, press: Press) -> Dialog:
         if press is Press.UP:
             return self._home
         return self._begin() if press is Press.OK and self.problem else self
 
-    def _begin(self) -> Step:
+    def _begin(self) -> Dialog:
         return self._then(self.context, self._exam, self._analyser, self._home)
 
     def _find_problem(self) -> Notice | None:

@@ -14,20 +14,20 @@ SWAY_RATIO, SWAY_S = 2.0, 0.9  # a muscle has under 0.5; a heartbeat is over soo
 PERIODS_S = (0.03, 0.3)
 PERIODIC_SHARE = 0.3
 RINGING_RATIO = 4.0
-KNOCKED_SHARE = 0.3  # of the time
+TRANSIENT_SHARE = 0.3  # of the time
 COPY_CORRELATION, LEAK_CORRELATION = 0.93, 0.6
 FLOATING_CORRELATION = 0.7
 COPY_SHARE = 0.25  # a fainter copy may be crosstalk through the skin
 HIGH_HZ, HISS_SHARE = 250.0, 0.33
-SPOILT_RATIO = 1.5
-SWAMPED_RATIO, USUAL_RATIO, USUAL_MV = 2.0, 3.0, 0.025
+HEAVY_CLEANING_RATIO = 1.5
+MOSTLY_ARTEFACT_RATIO, USUAL_RATIO, USUAL_MV = 2.0, 3.0, 0.025
 
 
 def _rms(rows_mv: Floats) -> Floats:
     return np.asarray(np.sqrt(np.einsum("ms,ms->m", rows_mv, rows_mv) / rows_mv.shape[1]) + 1e-12)
 
 
-def unlikeness(cleaned: Cleaned) -> list[str | None]:
+def artefact_codes(cleaned: Cleaned) -> list[str | None]:
     """For each channel, the code of what is wrong with it."""
     level_mv, correlations = _rms(cleaned.muscle_mv), _correlations(cleaned)
     shares = level_mv[:, np.newaxis] / level_mv
@@ -51,12 +51,12 @@ def disturbance(cleaned: Cleaned, channel: int) -> str | None:
     frames = min(round(SWAY_S / FRAME_S), len(swaying))
     if np.convolve(swaying, np.ones(frames), "valid").max() > frames / 2:
         return "sway"
-    return "knocks" if cleaned.is_knock[channel].mean() > KNOCKED_SHARE else None
+    return "knocks" if cleaned.is_transient[channel].mean() > TRANSIENT_SHARE else None
 
 
 def may_be_ringing(cleaned: Cleaned, channel: int) -> bool:
     """Whether the knocks were so large that what the filters spread of them could be all that is left."""
-    return bool(_rms(cleaned.knocks_mv)[channel] > RINGING_RATIO * _rms(cleaned.muscle_mv)[channel])
+    return bool(_rms(cleaned.transients_mv)[channel] > RINGING_RATIO * _rms(cleaned.muscle_mv)[channel])
 
 
 def is_leak(cleaned: Cleaned, channel: int) -> bool:
@@ -80,17 +80,17 @@ def floating_inputs(window: EmgWindow) -> Mask:
     return np.asarray((alike > FLOATING_CORRELATION) & (alike > alike.min()))
 
 
-def is_spoilt(cleaned: Cleaned) -> bool:
+def is_heavily_cleaned(cleaned: Cleaned) -> bool:
     """Whether so much was taken out that the plain amplitudes mislead."""
-    plain_mv = _rms(cleaned.muscle_mv + cleaned.knocks_mv + cleaned.hum_mv + cleaned.sway_mv)
-    return bool((plain_mv > SPOILT_RATIO * _rms(cleaned.muscle_mv)).any())
+    plain_mv = _rms(cleaned.muscle_mv + cleaned.transients_mv + cleaned.hum_mv + cleaned.sway_mv)
+    return bool((plain_mv > HEAVY_CLEANING_RATIO * _rms(cleaned.muscle_mv)).any())
 
 
-def is_swamped(cleaned: Cleaned, resting_mv: Floats) -> bool:
+def is_mostly_artefact(cleaned: Cleaned, resting_mv: Floats) -> bool:
     """Whether more was taken out than left, beyond the little hum and heartbeat that any rest has."""
-    removed_mv = _rms(cleaned.knocks_mv + cleaned.hum_mv + cleaned.sway_mv)
+    removed_mv = _rms(cleaned.transients_mv + cleaned.hum_mv + cleaned.sway_mv)
     usual_mv = np.minimum(USUAL_RATIO * resting_mv, USUAL_MV)
-    return bool((removed_mv > np.maximum(SWAMPED_RATIO * _rms(cleaned.muscle_mv), usual_mv)).any())
+    return bool((removed_mv > np.maximum(MOSTLY_ARTEFACT_RATIO * _rms(cleaned.muscle_mv), usual_mv)).any())
 
 
 def high_share(cleaned: Cleaned) -> Floats:

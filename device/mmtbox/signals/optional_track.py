@@ -11,7 +11,7 @@ from mmtbox.signals.ring import HISTORY_S
 HOLE_S, HOLE_PERIODS = 0.3, 2.5
 
 
-class SideTrack:
+class OptionalTrack:
     def __init__(self) -> None:
         self._blocks: deque[Block] = deque()
         self._gaps: deque[Gap] = deque(maxlen=20)

@@ -5,17 +5,17 @@ import math
 from collections.abc import Generator
 from functools import partial
 
-from mmtbox.app.parts import Parts
+from mmtbox.app.components import Components
 from mmtbox.app.selftest import PRESS_WAIT_S, enough_power, working_models
 from mmtbox.core.streams import Block, Gap
 from mmtbox.core.words import marked
 from mmtbox.drivers.buttons import Press
-from mmtbox.drivers.checks import MEASURE_S, TURN_WAIT_S, Check, Heard, attempt, check_turns, turn_request
+from mmtbox.drivers.checks import MEASURE_S, TURN_WAIT_S, Capture, Check, attempt, check_turns, turn_request
 from mmtbox.drivers.mpu6050 import Mpu6050
 from mmtbox.drivers.table import SENSORS
-from mmtbox.signals.turns import Turns
+from mmtbox.signals.gyro_axis_check import GyroAxisCheck
 from mmtbox.ui.canvas import Screen
-from mmtbox.ui.flow import Context, Step
+from mmtbox.ui.flow import Context, Dialog
 from mmtbox.ui.screens import Border, FaultReport, Notice
 
 log = logging.getLogger(__name__)
@@ -25,16 +25,16 @@ TITLE = "Self-test"
 Script = Generator[Screen, Press | None, None]
 
 
-class Checking(Step):
+class SelfTestDialog(Dialog):
     """Written as a script: each `yield` shows a screen, and gets the next press, or None on a tick."""
 
     state = "self-test"
 
-    def __init__(self, context: Context, parts: Parts, home: Step) -> None:
+    def __init__(self, context: Context, components: Components, home: Dialog) -> None:
         super().__init__(context)
-        self._parts, self._home = parts, home
-        self._heard: dict[str, Heard] = {}
-        self._turns: dict[str, Turns] = {}
+        self._components, self._home = components, home
+        self._captured: dict[str, Capture] = {}
+        self._turns: dict[str, GyroAxisCheck] = {}
         self.checks: list[Check] = []
         self._script = self._run()
         self._screen = next(self._script)
@@ -42,21 +42,21 @@ class Checking(Step):
     def screen(self) -> Screen:
         return self._screen
 
-    def on_samples(self, event: Block | Gap) -> Step:
+    def on_samples(self, event: Block | Gap) -> Dialog:
         name = event.stream if isinstance(event, Gap) else event.stream.name
-        if name in self._heard:
-            self._heard[name].take(event, self.context.now_s)
+        if name in self._captured:
+            self._captured[name].take(event, self.context.now_s)
         if name in self._turns:
             self._turns[name].take(event)
         return self
 
-    def on_tick(self) -> Step:
+    def on_tick(self) -> Dialog:
         return self._go_on(None)
 
-    def on_press(self, press: Press) -> Step:
+    def on_press(self, press: Press) -> Dialog:
         return self._go_on(press)
 
-    def _go_on(self, press: Press | None) -> Step:
+    def _go_on(self, press: Press | None) -> Dialog:
         try:
             self._screen = self._script.send(press)
         except StopIteration:
@@ -76,17 +76,17 @@ class Checking(Step):
         opening = Notice(TITLE, "All still", "Electrodes on a relaxed arm", ("▲ back", "OK: start"))
         if (yield from self._await(opening, Press.OK, Press.UP)) is Press.UP:
             return
-        parts = self._parts
-        obstacle = parts.card.scribe.do(parts.card.obstacle)
-        self._heard = {sensor.name: Heard(sensor) for sensor in parts.sensors}
+        components = self._components
+        obstacle = components.card.write_queue.do(components.card.obstacle)
+        self._captured = {sensor.name: Capture(sensor) for sensor in components.sensors}
         yield from self._await(Notice(TITLE, "Listening", "Keep everything still"), limit_s=MEASURE_S)
-        heard, self._heard = self._heard, {}
+        captured, self._captured = self._captured, {}
         self.checks += [
-            attempt("model", partial(working_models, parts.models)),
-            attempt("power", partial(enough_power, parts.hardware)),
+            attempt("model", partial(working_models, components.models)),
+            attempt("power", partial(enough_power, components.hardware)),
         ]
         skipped_turns = False
-        for name, each in heard.items():
+        for name, each in captured.items():
             kind = SENSORS[name]
             self.checks += kind.check(each, kind.title, self.context.settings)
             if isinstance(each.sensor, Mpu6050) and self.checks[-1].ok:
@@ -96,10 +96,10 @@ class Checking(Step):
         self.checks.append(Check("card", not found, f"is {found or 'writable'}"))
         yield from self._report(skipped_turns)
 
-    def _turn(self, heard: Heard, part: str) -> Generator[Screen, Press | None, bool]:
+    def _turn(self, captured: Capture, part: str) -> Generator[Screen, Press | None, bool]:
         """False if it was skipped."""
-        turns, asked, end_s, press = heard.turns(), -1, math.inf, None
-        self._turns = {heard.sensor.name: turns}
+        turns, asked, end_s, press = captured.turns(), -1, math.inf, None
+        self._turns = {captured.sensor.name: turns}
         while not (turns.is_complete or press is Press.OK or self.context.now_s > end_s):
             if turns.count > asked:
                 asked, end_s = turns.count, self.context.now_s + TURN_WAIT_S

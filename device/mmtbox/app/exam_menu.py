@@ -4,10 +4,10 @@ import logging
 from collections.abc import Mapping
 from dataclasses import replace
 
-from mmtbox.app.calibrating import Calibrating
-from mmtbox.app.parts import Parts
+from mmtbox.app.box_menu import BoxMenu
+from mmtbox.app.calibration_dialog import CalibrationDialog
+from mmtbox.app.components import Components
 from mmtbox.app.patients import PatientPicker
-from mmtbox.app.upkeep import Upkeep
 from mmtbox.core.records import Paused, Subject
 from mmtbox.core.settings import SEATED, SIDES
 from mmtbox.core.words import marked
@@ -15,7 +15,7 @@ from mmtbox.drivers.buttons import Press
 from mmtbox.tasks.table import TASKS, task_named
 from mmtbox.tasks.task import Kind, Task
 from mmtbox.ui.canvas import Screen
-from mmtbox.ui.flow import Context, Opening, Step, dialled
+from mmtbox.ui.flow import Context, Dialog, ExamRequest, dialled
 from mmtbox.ui.screens import Choice, Notice
 
 log = logging.getLogger(__name__)
@@ -23,22 +23,27 @@ log = logging.getLogger(__name__)
 BACK, RESUME, ANEW, OTHER_TEST, CALIBRATE = "previous", "resume", "start anew", "other test", "calibrate pad"
 
 
-class Choosing(Step):
+class ExamMenu(Dialog):
     is_idle = True
 
-    def __init__(self, context: Context, parts: Parts) -> None:
+    def __init__(self, context: Context, components: Components) -> None:
         super().__init__(context)
-        self._parts, self._card, self._models, self._pad = parts, parts.card, parts.models, parts.pad
-        self._picker = PatientPicker(parts.card)
+        self._components, self._card, self._models, self._pad = (
+            components,
+            components.card,
+            components.models,
+            components.pad,
+        )
+        self._picker = PatientPicker(components.card)
         self._patient = 0
         self._menu = ""
         self._chosen = {"task": context.settings.exam.tasks[0], "paused": RESUME}
         self._paused: Paused | None = None
-        self._news = self._model_news() if parts.models.problems else None
+        self._notice = self._model_notice() if components.models.problems else None
 
     def screen(self) -> Screen:
-        if self._news:
-            return self._news
+        if self._notice:
+            return self._notice
         if not self._menu:
             return self._picker.screen()
         option = self._chosen[self._menu]
@@ -53,12 +58,12 @@ class Choosing(Step):
         heading = marked(f"No. {self._patient}", f" {self._chosen['side']}", self._menu != "side")
         return Choice(heading, title, "the menu before" if option == BACK else note)
 
-    def on_tick(self) -> Step:
+    def on_tick(self) -> Dialog:
         if self._models.refresh():
-            self._news = self._model_news()
+            self._notice = self._model_notice()
         return self
 
-    def _model_news(self) -> Notice:
+    def _model_notice(self) -> Notice:
         keys = ("", "OK: go on")
         for problem in self._models.problems:
             log.warning("falling back to the last good model, past %s", problem)
@@ -66,13 +71,13 @@ class Choosing(Step):
             return Notice("Model", "Model failed", "Using the last good one. Deploy it again", keys)
         return Notice("Model", "Model changed", "Scores may differ from earlier exams", keys)
 
-    def on_press(self, press: Press) -> Step:
-        if self._news:
-            self._news = None if press is Press.OK else self._news
+    def on_press(self, press: Press) -> Dialog:
+        if self._notice:
+            self._notice = None if press is Press.OK else self._notice
             return self
         if not self._menu:
-            if self._picker.leaves_for_upkeep(press):
-                return Upkeep(self.context, self._parts, self)
+            if self._picker.opens_box_menu(press):
+                return BoxMenu(self.context, self._components, self)
             if self._picker.press(press):
                 self._turn_to(self._picker.number)
         elif press is Press.OK:
@@ -116,14 +121,14 @@ class Choosing(Step):
             if options and self._chosen.get(name) not in options:
                 self._chosen[name] = options[0]
 
-    def _confirm(self) -> Step:
+    def _confirm(self) -> Dialog:
         chosen, names = self._chosen, list(self._menus())
         option = chosen.get(self._menu)
         if option in (BACK, OTHER_TEST, CALIBRATE):
             chosen[self._menu] = self._menus()[self._menu][0]
         if option == CALIBRATE and self._pad:
             self._menu = ""
-            return Calibrating(self.context, self._card, self._pad, self)
+            return CalibrationDialog(self.context, self._card, self._pad, self)
         if option in (BACK, OTHER_TEST):
             self._paused = None
             self._open(names[names.index(self._menu) - 1] if option == BACK else "test")
@@ -140,12 +145,12 @@ class Choosing(Step):
             return self
         return self._begin(task)
 
-    def _begin(self, task: Task) -> Step:
+    def _begin(self, task: Task) -> Dialog:
         chosen, paused, self._paused, self._menu = self._chosen, self._paused, None, ""
         self._card.require_room()
         subject = Subject(self._patient, chosen["side"], SEATED, task.name)
         if self._kinds:
             subject = replace(subject, position=chosen["position"], test=chosen["test"])
-        return task.first_step(
-            self.context, Opening(subject, self, paused if chosen["paused"] == RESUME else None)
+        return task.first_dialog(
+            self.context, ExamRequest(subject, self, paused if chosen["paused"] == RESUME else None)
         )

@@ -12,7 +12,7 @@ ON_AXIS_SHARE, ON_AXIS_DEG = 0.55, 25.0  # any turn is at least that much about 
 LONGEST_TURN_S = 20.0
 
 
-class Turns:
+class GyroAxisCheck:
     """`verdicts` has each axis that was turned about: whether it passed, and what was seen."""
 
     def __init__(self, rate_hz: float, bias_dps: Floats) -> None:
@@ -39,11 +39,11 @@ class Turns:
         before_g, after_g = first[:, ACCEL].mean(axis=0), last[:, ACCEL].mean(axis=0)
         turned_deg = degrees_between(before_g, after_g) if self._has_pose else 0.0
         if TURN_DEG <= turned_deg <= 180 - TURN_DEG:
-            self._judge(np.cross(before_g, after_g))
+            self._assess(np.cross(before_g, after_g))
         if not SAME_POSE_DEG < turned_deg < TURN_DEG:
             self._values, self._has_pose = last, True
 
-    def _judge(self, about: Floats) -> None:
+    def _assess(self, about: Floats) -> None:
         gyro_dps, count = self._values[:, GYRO] - self._bias_dps, len(self._values)
         check = CrossCheck(self._values[:, ACCEL], gyro_dps, self._rate_hz)
         seen = check.compare(slice(0, self._still), slice(count - self._still, count))

@@ -7,17 +7,17 @@ from mmtbox.core.streams import EMG, Block, Gap
 from mmtbox.drivers.buttons import Press
 from mmtbox.tasks.intent.recogniser import Recogniser
 from mmtbox.tasks.intent.results import Attempt
-from mmtbox.tasks.intent.screens import Listening, Named
+from mmtbox.tasks.intent.screens import Named, Waiting
 from mmtbox.ui.canvas import Screen
-from mmtbox.ui.flow import DISCARD, Context, Examining, Message, Step, dialled
+from mmtbox.ui.flow import DISCARD, Context, Dialog, ExamDialog, Message, dialled
 from mmtbox.ui.screens import Choice, Notice, bars_of
 
 
-class Intending(Examining):
+class IntentDialog(ExamDialog):
     """When collecting, a prompt labels the one attempt that starts after it has appeared, and no other."""
 
     def __init__(
-        self, context: Context, exam: Examination[Attempt], recogniser: Recogniser, home: Step
+        self, context: Context, exam: Examination[Attempt], recogniser: Recogniser, home: Dialog
     ) -> None:
         super().__init__(context, exam, home)
         self._exam, self._recogniser, model = exam, recogniser, recogniser.model
@@ -33,25 +33,25 @@ class Intending(Examining):
 
     def screen(self) -> Screen:
         if self._current is None:
-            return self.context.sensor_notice([EMG], ("", "OK: end")) or self._listening()
+            return self.context.sensor_notice([EMG], ("", "OK: end")) or self._waiting()
         if self._entry is None:
             return Named(self._exam.results[self._current])
         return Choice("What was meant?", self._entry.capitalize(), f"attempt {self._current}", "OK: save")
 
-    def _listening(self) -> Listening:
+    def _waiting(self) -> Waiting:
         bars, moving = bars_of(self._recogniser.activity()), self._recogniser.moving
         if not self.collecting:
-            return Listening("Intent", "..." if moving else "Ready", bars, "")
+            return Waiting("Intent", "..." if moving else "Ready", bars, "")
         saved = sum(each.intended == self.prompt for each in self._kept())
         if self._recogniser.onset_s < self._prompted_s:
-            return Listening("Began too early", "relax first", bars, "")
+            return Waiting("Began too early", "relax first", bars, "")
         title = "Recording" if moving else f"Do this ({saved} saved)"
-        return Listening(title, self.prompt, bars, "▲▼ other")
+        return Waiting(title, self.prompt, bars, "▲▼ other")
 
     def _kept(self) -> list[Attempt]:
         return [each for each in self._exam.results.values() if not (each.discarded or each.fault)]
 
-    def on_samples(self, event: Block | Gap) -> Step:
+    def on_samples(self, event: Block | Gap) -> Dialog:
         self._take(self._exam.push(event))
         return self
 
@@ -66,10 +66,10 @@ class Intending(Examining):
             if self._entry is None:
                 self._current = attempt.number
 
-    def on_tick(self) -> Step:
-        return self._end() if self._forgotten else self
+    def on_tick(self) -> Dialog:
+        return self._end() if self._is_timed_out else self
 
-    def on_press(self, press: Press) -> Step:
+    def on_press(self, press: Press) -> Dialog:
         self._active_s = self.context.now_s
         if self._current is None:
             if press is Press.OK:
@@ -101,7 +101,7 @@ class Intending(Examining):
         self._take(self._exam.last_results())
         self._exam.finish()
 
-    def _end(self) -> Step:
+    def _end(self) -> Dialog:
         self.stop()
         subject, kept = self._exam.subject, self._kept()
         count = sum(bool(each.intended) for each in kept) if self.collecting else len(kept)

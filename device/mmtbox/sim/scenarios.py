@@ -14,21 +14,21 @@ from mmtbox.sim.bench import Bench
 from mmtbox.sim.nau7802 import COUNTS_PER_N
 from mmtbox.sim.other_joints import muscles_of, posture_for, with_pad, with_range_of
 from mmtbox.sim.patient import random_person
-from mmtbox.sim.performances import AssessedPatient, simulate_attempts
+from mmtbox.sim.task_movements import AssessedPatient, simulate_attempts
 from mmtbox.sim.tester import MuscleTester, RecordingTester
 from mmtbox.sim.therapist import Therapist
 from mmtbox.tasks.fma import FMA
-from mmtbox.tasks.fma.steps import Assessing, Phase
+from mmtbox.tasks.fma.dialog import FmaDialog, Phase
 from mmtbox.tasks.intent import INTENT
 from mmtbox.tasks.intent.screens import Named
 from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.screens import Live
 from mmtbox.tasks.strength.steps import Testing
-from mmtbox.ui.resting import Resting
+from mmtbox.ui.rest_dialog import RestDialog
 
 
 @dataclass
-class Cast:
+class Scenario:
     """What a task needs if its therapist only has to wait and press OK. `strength` is from 0 to 5."""
 
     seed: int = 1
@@ -49,8 +49,8 @@ class Cast:
 
     def act(self, bench: Bench, box: Box) -> None:
         """The patient's part. Call it after each tick."""
-        if isinstance(box.step, Resting) and self._is_new(box.step):
-            bench.play(self.recording(box.step.subject.position))
+        if isinstance(box.dialog, RestDialog) and self._is_new(box.dialog):
+            bench.play(self.recording(box.dialog.subject.position))
 
     def _is_new(self, cue: object) -> bool:
         is_new, self._cue = cue != self._cue, cue
@@ -70,7 +70,7 @@ class Cast:
 _TRUE_LABELS = ("0", "1", "2+", "3+", "4", "5")
 
 
-class _MuscleTest(Cast):
+class _MuscleTest(Scenario):
     def settings(self, settings: Settings) -> Settings:
         pad = PadSettings(enabled=True, counts_per_n=COUNTS_PER_N) if self.has_pad else settings.pad
         return replace(settings.with_muscles(muscles_of(TESTS[self.test])), pad=pad)
@@ -90,7 +90,7 @@ class _MuscleTest(Cast):
 
     def act(self, bench: Bench, box: Box) -> None:
         """The patient answers each prompt once it is on the screen."""
-        step = box.step
+        step = box.dialog
         if not (isinstance(step, Testing) and step.asked):
             super().act(bench, box)
             return
@@ -122,7 +122,7 @@ class _Prompter(Therapist):
         return super()._would_go_on()
 
 
-class _Intent(Cast):
+class _Intent(Scenario):
     def recording(self, position: str) -> Recording:
         rng = np.random.default_rng(self.seed)
         return simulate_attempts(random_person(rng), rng, [0, 1, 2] * 2)
@@ -133,7 +133,7 @@ class _Intent(Cast):
         return _Prompter(bench, box, picks, reading_s)
 
 
-class _Assessment(Cast):
+class _Assessment(Scenario):
     @property
     def _patient(self) -> AssessedPatient:
         return AssessedPatient(self.seed, self.strength / 5)
@@ -145,8 +145,8 @@ class _Assessment(Cast):
         return self._patient.action(None)
 
     def act(self, bench: Bench, box: Box) -> None:
-        step = box.step
-        item = step.number if isinstance(step, Assessing) and step.phase is Phase.RECORDING else None
+        step = box.dialog
+        item = step.number if isinstance(step, FmaDialog) and step.phase is Phase.RECORDING else None
         if self._is_new(item) and item:
             bench.play(self._patient.action(item))
 
@@ -161,13 +161,13 @@ class _Assessment(Cast):
         return Assessor(bench, box, lambda _: recording)
 
 
-_CASTS = {STRENGTH: _MuscleTest, INTENT: _Intent, FMA: _Assessment}
+_SCENARIOS = {STRENGTH: _MuscleTest, INTENT: _Intent, FMA: _Assessment}
 
 
-def cast_of(task: str) -> type[Cast]:
-    return _CASTS.get(task, Cast)
+def scenario_of(task: str) -> type[Scenario]:
+    return _SCENARIOS.get(task, Scenario)
 
 
 def therapist_for(bench: Bench, box: Box, picks: tuple[str, ...] = ()) -> Therapist:
     """One who takes the box's first task, with whatever the bench is playing."""
-    return cast_of(box.context.settings.exam.tasks[0])().therapist_for_recording(bench, box, picks)
+    return scenario_of(box.context.settings.exam.tasks[0])().therapist_for_recording(bench, box, picks)

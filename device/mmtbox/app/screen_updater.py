@@ -1,4 +1,4 @@
-"""What goes to the screen and when: the step's picture, the box's banners over it, and the dimming."""
+"""What goes to the screen and when: the dialog's picture, the box's banners over it, and the dimming."""
 
 import math
 
@@ -13,7 +13,7 @@ BLINK_S, BLINK_EVERY_S = 1.0, 3.0
 TITLE_WIDTH = 98  # the DEMO mark stays in sight
 
 
-class Painter:
+class ScreenUpdater:
     def __init__(self, display: Display, badge: str) -> None:
         self._display, self._badge = display, badge
         self.screen: Screen | None = None
@@ -26,7 +26,7 @@ class Painter:
     def is_due(self, now_s: float) -> bool:
         return not isinstance(self.screen, Moving) or now_s - self._drawn_s >= LIVE_REDRAW_S
 
-    def paint(self, screen: Screen, now_s: float) -> None:
+    def show(self, screen: Screen, now_s: float) -> None:
         warns = self.is_voltage_low and now_s % BLINK_EVERY_S < BLINK_S
         wanted = (screen, self.footer, warns, self.is_dim)
         if wanted != self._drawn or self._image is None:

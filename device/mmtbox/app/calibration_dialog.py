@@ -5,21 +5,27 @@ import math
 from mmtbox.core.errors import HardwareError
 from mmtbox.drivers.buttons import Press
 from mmtbox.drivers.nau7802 import Nau7802
-from mmtbox.drivers.scale import MASS_LIMITS_KG, USUAL_MASS_KG, WEIGHING_S, counts_per_newton, weighed
+from mmtbox.drivers.pad_calibration import (
+    MASS_LIMITS_KG,
+    USUAL_MASS_KG,
+    WEIGHING_S,
+    counts_per_newton,
+    weighed,
+)
 from mmtbox.store.calibration import with_counts_per_n
 from mmtbox.store.card import Card
 from mmtbox.ui.canvas import Screen
-from mmtbox.ui.flow import Context, Message, Step
+from mmtbox.ui.flow import Context, Dialog, Message
 from mmtbox.ui.screens import Choice, Notice
 
 TITLE = "Force pad"
 MASS_STEP_KG = 0.5
 
 
-class Calibrating(Step):
+class CalibrationDialog(Dialog):
     """Each weighing comes a moment after its press, so that the hand has left."""
 
-    def __init__(self, context: Context, card: Card, pad: Nau7802, home: Step) -> None:
+    def __init__(self, context: Context, card: Card, pad: Nau7802, home: Dialog) -> None:
         super().__init__(context)
         self._card, self._pad, self._home = card, pad, home
         self._empty: list[int] = []
@@ -32,7 +38,7 @@ class Calibrating(Step):
             return Choice(TITLE, f"{self._mass_kg:g} kg", "stand this mass on it", "OK: weigh")
         return Notice(TITLE, "Empty it", "Lay it face up, with nothing on it", ("▲ back", "OK: weigh"))
 
-    def on_press(self, press: Press) -> Step:
+    def on_press(self, press: Press) -> Dialog:
         if self._due_s < math.inf:
             return self
         if press is Press.OK:
@@ -44,7 +50,7 @@ class Calibrating(Step):
             self._mass_kg = min(max(mass_kg, MASS_LIMITS_KG[0]), MASS_LIMITS_KG[1])
         return self
 
-    def on_tick(self) -> Step:
+    def on_tick(self) -> Dialog:
         if self.context.now_s < self._due_s:
             return self
         self._due_s = math.inf
@@ -60,5 +66,5 @@ class Calibrating(Step):
         self.context.settings = with_counts_per_n(self.context.settings, counts_per_n)
         return self._end("Calibrated", f"{counts_per_n:.0f} counts a newton. Take the mass off")
 
-    def _end(self, headline: str, advice: str) -> Step:
+    def _end(self, headline: str, advice: str) -> Dialog:
         return Message(self.context, Notice(TITLE, headline, advice, ("", "OK: back")), then=self._home)

@@ -6,23 +6,24 @@ from functools import partial
 from mmtbox.core.model import Model, require
 from mmtbox.core.result import Row
 from mmtbox.core.settings import Settings
-from mmtbox.core.streams import EMG
 from mmtbox.tasks.intent import INTENT
+from mmtbox.tasks.intent.dialog import IntentDialog
 from mmtbox.tasks.intent.model import IntentModel
 from mmtbox.tasks.intent.recogniser import Recogniser
 from mmtbox.tasks.intent.results import Attempt
-from mmtbox.tasks.intent.steps import Intending
 from mmtbox.tasks.task import Task
-from mmtbox.ui.flow import Context, Opening, Step
-from mmtbox.ui.resting import Resting
+from mmtbox.ui.flow import Context, Dialog, ExamRequest
+from mmtbox.ui.rest_dialog import RestDialog
 
 
 def _recogniser(settings: Settings, models: Mapping[str, Model]) -> Recogniser:
     return Recogniser(settings, require(models[INTENT], IntentModel) if INTENT in models else None)
 
 
-def _first_step(context: Context, opening: Opening) -> Step:
-    return Resting(context, opening, partial(_recogniser, context.settings, context.models), then=Intending)
+def _first_dialog(context: Context, request: ExamRequest) -> Dialog:
+    return RestDialog(
+        context, request, partial(_recogniser, context.settings, context.models), then=IntentDialog
+    )
 
 
 def _columns(attempt: Attempt) -> Row:
@@ -34,10 +35,9 @@ TASK = Task(
     name=INTENT,
     title="Intent",
     noun="attempt",
-    streams=(EMG,),
     result=Attempt,
     analyser=lambda setup: _recogniser(setup.settings, setup.models),
-    first_step=_first_step,
+    first_dialog=_first_dialog,
     columns=lambda attempts: map(_columns, attempts),
     model=IntentModel,
 )

@@ -12,7 +12,7 @@ from mmtbox.store.models_in_use import ModelsInUse
 
 
 @dataclass(frozen=True)
-class Parts:
+class Components:
     hardware: Hardware
     card: Card
     models: ModelsInUse

@@ -1,4 +1,4 @@
-"""Mending single wild samples of a motion sensor, as a flipped bit on the bus gives."""
+"""Replacing single outliers of a motion sensor, as a flipped bit on the bus gives."""
 
 from dataclasses import replace
 
@@ -8,15 +8,15 @@ from numpy.lib.stride_tricks import sliding_window_view
 from mmtbox.core.streams import Block, Floats
 
 REACH = 2  # samples to each side; so many in a row can be mended
-WILD_DEG, WILD_G = 0.5, 1.0  # the least that is worth mending
-WILD_RATIO, BUSY_RATIO = 5.0, 25.0  # over the spread of calm neighbours, and of fast-changing ones
+OUTLIER_DEG, OUTLIER_G = 0.5, 1.0  # the least that is worth mending
+OUTLIER_RATIO, BUSY_RATIO = 5.0, 25.0  # over the spread of calm neighbours, and of fast-changing ones
 
 
 def _limits(period_s: float) -> Floats:
-    return np.array([WILD_G] * 3 + [max(WILD_DEG / period_s, 50.0)] * 3)
+    return np.array([OUTLIER_G] * 3 + [max(OUTLIER_DEG / period_s, 50.0)] * 3)
 
 
-def _mended_inside(values: Floats, period_s: float) -> Floats:
+def _filtered_inside(values: Floats, period_s: float) -> Floats:
     """All but the first and last `REACH` rows."""
     inside, limits = values[REACH:-REACH], _limits(period_s)
     if (np.abs(np.diff(values, axis=0)) < limits / REACH).all():
@@ -26,16 +26,16 @@ def _mended_inside(values: Floats, period_s: float) -> Floats:
     # Of the closest three in five, so that two wild ones cannot widen it.
     spread = (ordered[..., REACH:] - ordered[..., :-REACH]).min(axis=2)
     off = np.abs(inside - medians)
-    ratio = np.where(spread < limits / 4, WILD_RATIO, BUSY_RATIO)
+    ratio = np.where(spread < limits / 4, OUTLIER_RATIO, BUSY_RATIO)
     return np.where((off > limits) & (off > ratio * spread), medians, inside)
 
 
-def mended(values: Floats, period_s: float) -> Floats:
+def without_outliers(values: Floats, period_s: float) -> Floats:
     """For a whole stretch."""
-    return _mended_inside(np.pad(values, ((REACH, REACH), (0, 0)), mode="reflect"), period_s)
+    return _filtered_inside(np.pad(values, ((REACH, REACH), (0, 0)), mode="reflect"), period_s)
 
 
-class Mender:
+class OutlierFilter:
     """For a stream. It runs `REACH` samples late."""
 
     def __init__(self) -> None:
@@ -48,7 +48,7 @@ class Mender:
         self._tail = joined.part(max(0, len(values) - 2 * REACH), len(values))
         if len(values) <= 2 * REACH:
             return []
-        return [replace(joined.part(REACH, len(values)), values=_mended_inside(values, block.period_s))]
+        return [replace(joined.part(REACH, len(values)), values=_filtered_inside(values, block.period_s))]
 
     def flush(self) -> list[Block]:
         """The stream breaks off here."""

@@ -1,21 +1,21 @@
 """The box's own menu."""
 
-from mmtbox.app.checking import Checking
-from mmtbox.app.dating import Dating
-from mmtbox.app.parts import Parts
+from mmtbox.app.components import Components
+from mmtbox.app.date_dialog import DateDialog
+from mmtbox.app.selftest_dialog import SelfTestDialog
 from mmtbox.core.dates import BY_HAND
 from mmtbox.drivers.buttons import Press
 from mmtbox.ui.canvas import Screen
-from mmtbox.ui.flow import Context, Menu, Step
+from mmtbox.ui.flow import Context, Dialog, Menu
 
 SELF_TEST, DATE, BACK = "Self-test", "Date", "Back"
 
 
-class Upkeep(Step):
-    def __init__(self, context: Context, parts: Parts, home: Step) -> None:
+class BoxMenu(Dialog):
+    def __init__(self, context: Context, components: Components, home: Dialog) -> None:
         super().__init__(context)
-        self._parts, self._home = parts, home
-        now = parts.calendar.now()
+        self._components, self._home = components, home
+        now = components.calendar.now()
         self._is_by_hand = now.source == BY_HAND
         today = f"{now.utc.date()}, {'by hand' if self._is_by_hand else 'by its clock'}"
         self._menu = Menu({SELF_TEST: "checks every part", DATE: today, BACK: "to the patients"})
@@ -23,12 +23,12 @@ class Upkeep(Step):
     def screen(self) -> Screen:
         return self._menu.screen("The box", "OK")
 
-    def on_press(self, press: Press) -> Step:
+    def on_press(self, press: Press) -> Dialog:
         if press is not Press.OK:
             self._menu.turn(press)
             return self
         if self._menu.value == SELF_TEST:
-            return Checking(self.context, self._parts, self._home)
+            return SelfTestDialog(self.context, self._components, self._home)
         if self._menu.value == DATE and self._is_by_hand:
-            return Dating(self.context, self._parts.calendar, self._home)
+            return DateDialog(self.context, self._components.calendar, self._home)
         return self._home

@@ -8,11 +8,11 @@ from mmtbox.core.streams import END, START, Event, Mark
 from mmtbox.formats.recording import Samples
 from mmtbox.tasks.fma import FMA
 from mmtbox.tasks.fma.actions import LONGEST_S
+from mmtbox.tasks.fma.dialog import FmaDialog
 from mmtbox.tasks.fma.model import FmaModel, models_by_item
 from mmtbox.tasks.fma.results import Item, scores_of, sums_of, totals_json
-from mmtbox.tasks.fma.scale import QUESTIONS, STREAMS
+from mmtbox.tasks.fma.scale import QUESTIONS
 from mmtbox.tasks.fma.scorer import Scorer
-from mmtbox.tasks.fma.steps import Assessing
 from mmtbox.tasks.task import Setup, Task
 
 
@@ -48,10 +48,9 @@ TASK = Task(
     name=FMA,
     title="Fugl-Meyer",
     noun="item",
-    streams=STREAMS,
     result=Item,
     analyser=lambda setup: Scorer(models_by_item(setup.models)),
-    first_step=Assessing,
+    first_dialog=FmaDialog,
     columns=_columns,
     model=FmaModel,
     resumable=True,

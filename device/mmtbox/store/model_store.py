@@ -17,7 +17,7 @@ Deployment = dict[str, str]  # the SHA-256 for each slot
 Histories = dict[str, list[str]]  # for each slot its hashes, newest first
 
 
-class Shelf:
+class ModelStore:
     """Files are named by their hash and never change. One rename of the list installs or rolls back."""
 
     def __init__(self, data_dir: Path) -> None:

@@ -7,7 +7,6 @@ from mmtbox.core.errors import ModelError
 from mmtbox.core.model import Model, require
 from mmtbox.core.result import Row
 from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION, STRENGTH, Settings
-from mmtbox.core.streams import EMG, FORCE, IMU, TRUNK_IMU
 from mmtbox.core.words import marked
 from mmtbox.tasks.strength.by_eye import NoSensors
 from mmtbox.tasks.strength.conclusion import conclude, standing
@@ -16,7 +15,7 @@ from mmtbox.tasks.strength.model import STARTER, StrengthModel, model_for
 from mmtbox.tasks.strength.muscle_tests import TESTS, muscle_test
 from mmtbox.tasks.strength.results import Repetition, fatigue_to_show, fatigue_trend
 from mmtbox.tasks.strength.scale import grade_value
-from mmtbox.tasks.strength.steps import first_step
+from mmtbox.tasks.strength.steps import first_dialog
 from mmtbox.tasks.task import Kind, Setup, Task
 
 _FINDINGS = ("step", "reached_deg", "available_range_deg", "outcome", "at_least", "reason")
@@ -120,10 +119,9 @@ TASK = Task(
     name=STRENGTH,
     title="Strength",
     noun="repetition",
-    streams=(EMG, IMU, FORCE, TRUNK_IMU),
     result=Repetition,
     analyser=_grader,
-    first_step=first_step,
+    first_dialog=first_dialog,
     columns=_columns,
     model=StrengthModel,
     starter=STARTER,

@@ -3,20 +3,22 @@
 from enum import Enum, auto
 
 from mmtbox.core.examination import Examination
+from mmtbox.core.settings import STREAMS_OF_TASK
 from mmtbox.core.streams import FOREARM_IMU, Block, Gap
 from mmtbox.core.words import marked, plural
 from mmtbox.drivers.buttons import Press
 from mmtbox.drivers.table import fitted
+from mmtbox.tasks.fma import FMA
 from mmtbox.tasks.fma.actions import LONGEST_S
-from mmtbox.tasks.fma.entry import MENU, REPEAT, Picks, keys_of, picks_for, turned
 from mmtbox.tasks.fma.form import Form
 from mmtbox.tasks.fma.model import models_by_item
 from mmtbox.tasks.fma.results import Item
-from mmtbox.tasks.fma.scale import PARTS, QUESTIONS, STREAMS, TIME, movement_of
+from mmtbox.tasks.fma.scale import PARTS, QUESTIONS, TIME, movement_of
+from mmtbox.tasks.fma.score_dial import MENU, REPEAT, Picks, keys_of, picks_for, turned
 from mmtbox.tasks.fma.scorer import Scorer
 from mmtbox.tasks.fma.screens import Request, Scoring, Totals, facts_of, title_of
 from mmtbox.ui.canvas import Screen
-from mmtbox.ui.flow import SKIP, Context, Examining, Menu, Message, Opening, Step
+from mmtbox.ui.flow import SKIP, Context, Dialog, ExamDialog, ExamRequest, Menu, Message
 from mmtbox.ui.screens import Notice, fault_notice
 
 PREVIOUS, PAUSE, FINISH, CANCEL, SENSORS = "Previous", "Pause", "Finish", "Cancel", "Use sensors"
@@ -36,15 +38,15 @@ class Phase(Enum):
     SCORING = auto()
 
 
-class Assessing(Examining):
+class FmaDialog(ExamDialog):
     """Only samples between marks are stored. `notices`, and then `menu`, stand in front of the phase."""
 
-    def __init__(self, context: Context, opening: Opening) -> None:
-        subject, paused = opening.subject, opening.paused
+    def __init__(self, context: Context, request: ExamRequest) -> None:
+        subject, paused = request.subject, request.paused
         self._scorer = Scorer(models_by_item(context.models))
-        self._attached = fitted(STREAMS, context.settings)
+        self._attached = fitted(STREAMS_OF_TASK[FMA], context.settings)
         self._exam = Examination(subject, context.settings, self._scorer, self._attached, None, context.now_s)
-        super().__init__(context, self._exam, opening.home)
+        super().__init__(context, self._exam, request.home)
         if paused:
             self._exam.resume(paused.reopen(), [each for each in paused.results if isinstance(each, Item)])
         else:
@@ -103,21 +105,21 @@ class Assessing(Examining):
         request = Request(self.number, name, QUESTIONS[numbers[0]].instruction, keys)
         return self.context.sensor_notice(streams[:1], ("▲ menu", "OK: by eye")) or request
 
-    def on_samples(self, event: Block | Gap) -> Step:
+    def on_samples(self, event: Block | Gap) -> Dialog:
         if self.phase is Phase.RECORDING and self._to_record():
             self._exam.push(event)
         return self
 
-    def on_tick(self) -> Step:
+    def on_tick(self) -> Dialog:
         if (
             self.phase is Phase.RECORDING
             and self._to_record()
             and self._time_s() - self._started_s > LONGEST_S
         ):
             self._end_action(None)
-        return self._pause() if self._forgotten else self
+        return self._pause() if self._is_timed_out else self
 
-    def on_press(self, press: Press) -> Step:
+    def on_press(self, press: Press) -> Dialog:
         self._active_s, picks = self.context.now_s, self.picks
         if self.notices:
             self.notices = self.notices[1:] if press is Press.OK else self.notices
@@ -207,7 +209,7 @@ class Assessing(Examining):
         self._blind = self._collecting and not item.answered and self.number != TIME
         self.entry = self.proposal if item.score is None else item.score
 
-    def _enter(self, press: Press, picks: Picks | None) -> Step:
+    def _enter(self, press: Press, picks: Picks | None) -> Dialog:
         if picks and picks[press] == SKIP:
             return self._save(None)
         if picks:
@@ -227,7 +229,7 @@ class Assessing(Examining):
         first = {BY_EYE: "this movement only"} if self.phase is Phase.ASKING else {}
         self.menu = Menu(first | OPTIONS | ({SENSORS: "record again from here"} if self.is_by_eye else {}))
 
-    def _choose(self, menu: Menu) -> Step:
+    def _choose(self, menu: Menu) -> Dialog:
         self.menu = None
         if menu.value == SKIP:
             self._blind = False
@@ -246,7 +248,7 @@ class Assessing(Examining):
             self._go_to(self._form.before(self.number) if menu.value == PREVIOUS else self.number)
         return self
 
-    def _save(self, score: int | None) -> Step:
+    def _save(self, score: int | None) -> Dialog:
         item = self._form.answer(self._item, score, self._blind or self._item.proposed is None)
         self.context.to_announce.append(item)
         if self._blind and item.proposed is not None:
@@ -258,18 +260,18 @@ class Assessing(Examining):
             return self
         return self._finish_or_ask()
 
-    def _pause(self) -> Step:
+    def _pause(self) -> Dialog:
         self.stop()
         notice = Notice("Saved", "Paused", "Choose this patient and side to resume", ("", "OK: new exam"))
         return Message(self.context, notice, then=self._home)
 
-    def _finish_or_ask(self) -> Step:
+    def _finish_or_ask(self) -> Dialog:
         if not self._form.missing:
             return self._finish()
         self.menu = Menu({FINISH: "no total; you can resume", SCORE_THEM: "go to the first"})
         return self
 
-    def _finish(self) -> Step:
+    def _finish(self) -> Dialog:
         self._exam.finish()
         totals = Totals(str(self._exam.subject), tuple(self._exam.results.values()))
         last = Message(self.context, totals, then=self._home)

@@ -13,7 +13,7 @@ HUNG_S = 20.0
 T = TypeVar("T")
 
 
-class Scribe:
+class WriteQueue:
     """With no thread, each job is done at once and raises its own error. With one, `has_saved` raises it."""
 
     def __init__(self, threaded: bool) -> None:

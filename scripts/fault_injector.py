@@ -21,7 +21,7 @@ def _vanish(*_: object) -> None:
     raise termios.error(errno.EIO, "Input/output error")
 
 
-class Gremlin:
+class FaultInjector:
     """Breaks one thing at a time, and mends it a moment later."""
 
     def __init__(self, bench: Bench, rng: np.random.Generator, every_s: float) -> None:

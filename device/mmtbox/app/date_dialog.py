@@ -8,7 +8,7 @@ from mmtbox.app.calendar import Calendar
 from mmtbox.core.dates import BY_HAND, EARLIEST_DATE
 from mmtbox.drivers.buttons import Press
 from mmtbox.ui.canvas import Canvas, Screen
-from mmtbox.ui.flow import Context, Step, dialled
+from mmtbox.ui.flow import Context, Dialog, dialled
 from mmtbox.ui.screens import CENTRE
 
 YEARS = range(EARLIEST_DATE.year, EARLIEST_DATE.year + 30)
@@ -30,13 +30,13 @@ class Today:
             canvas.footer("▲ later  ▼ other", "OK: yes")
 
 
-class Dating(Step):
+class DateDialog(Dialog):
     """Up goes on by a day, which is the usual case. Down opens the year, the month and the day."""
 
     state = "asking the date"
     is_idle = True
 
-    def __init__(self, context: Context, dates: Calendar, then: Step) -> None:
+    def __init__(self, context: Context, dates: Calendar, then: Dialog) -> None:
         super().__init__(context)
         self._dates, self._then = dates, then
         self._day = dates.likeliest_day()
@@ -45,10 +45,10 @@ class Dating(Step):
     def screen(self) -> Screen:
         return Today(self._day, self._fields[0] if self._fields else None)
 
-    def on_tick(self) -> Step:
+    def on_tick(self) -> Dialog:
         return self if self._dates.now().source in (None, BY_HAND) else self._then
 
-    def on_press(self, press: Press) -> Step:
+    def on_press(self, press: Press) -> Dialog:
         if self._fields and press is Press.OK:
             self._fields.pop(0)
         elif self._fields:
