@@ -51,7 +51,7 @@ class Cleaned:
         return replace(self, start_s=self.start_s + first / rate_hz, **arrays)
 
 
-_PER_SAMPLE = ("muscle_mv", "knocks_mv", "is_knock", "hum_mv", "sway_mv")
+_PER_SAMPLE = ("muscle_mv", "transients_mv", "is_transient", "hum_mv", "sway_mv")
 
 
 def clean(window: EmgWindow, start_s: float = 0.0) -> Cleaned:
