@@ -33,10 +33,19 @@ from mmtbox.ui.screens import Notice
 
 log = logging.getLogger(__name__)
 
-STARTUP_GRACE_S = 3.0  # an UNO restarts when its port is opened
+# Sensor problems are not logged for this long after the start, since an UNO restarts when its port is opened.
+# Source: convention.
+STARTUP_GRACE_S = 3.0
+# An idle box puts its sensors on standby after this long unattended. Source: convention.
 STANDBY_AFTER_S = 3.0
-QUICK_SAVE_S = 0.04  # a card that is done by then is never seen saving
-VOLTAGE_READ_S, VOLTAGE_WARNING_S = 1.0, 60.0  # a weak battery sags only under load, so the warning lingers
+# The box waits this long for a write, so that a fast card is never shown as saving. Source: convention.
+QUICK_SAVE_S = 0.04
+# The under-voltage flag is read at this interval. Source: convention.
+VOLTAGE_READ_S = 1.0
+# The low-battery warning stays up for this long, since a weak battery sags only under load.
+# Source: convention.
+VOLTAGE_WARNING_S = 60.0
+
 _CARD_ADVICE = {
     "full": "Pull the exams, then clear them",
     "read-only": "Copy the exams off and replace it",

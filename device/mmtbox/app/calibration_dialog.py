@@ -19,6 +19,8 @@ from mmtbox.ui.flow import Context, Dialog, Message
 from mmtbox.ui.screens import Choice, Notice
 
 TITLE = "Force pad"
+
+# Each press changes the calibration mass by this much. Source: convention.
 MASS_STEP_KG = 0.5
 
 

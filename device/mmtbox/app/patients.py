@@ -9,7 +9,10 @@ from mmtbox.ui.canvas import Canvas, Screen
 from mmtbox.ui.flow import dialled
 from mmtbox.ui.screens import CENTRE, Choice
 
-MAX_PATIENT, DIGITS = 9999, 4
+# This is the highest patient number that the buttons can enter. Source: convention.
+MAX_PATIENT = 9999
+
+DIGITS = 4
 
 
 @dataclass(frozen=True)

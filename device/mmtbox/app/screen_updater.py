@@ -7,9 +7,16 @@ from PIL.Image import Image
 from mmtbox.drivers.display import Display
 from mmtbox.ui.canvas import HEIGHT, SMALL, Moving, Screen, render
 
+# A live screen is redrawn no more often than this. Source: convention.
 LIVE_REDRAW_S = 0.15
-RESEND_S = 1.0  # an unchanged screen is sent again, which is how a dead panel is noticed
-BLINK_S, BLINK_EVERY_S = 1.0, 3.0
+# An unchanged screen is sent again at this interval, which is how a dead panel is noticed.
+# Source: convention.
+RESEND_S = 1.0
+# The low-battery banner shows for this long at a time. Source: convention.
+BLINK_S = 1.0
+# The low-battery banner comes back at this interval. Source: convention.
+BLINK_EVERY_S = 3.0
+
 TITLE_WIDTH = 98  # the DEMO mark stays in sight
 
 

@@ -37,9 +37,16 @@ from mmtbox.store.models_in_use import ModelsInUse
 from mmtbox.ui.canvas import render
 from mmtbox.ui.screens import Border
 
-STUCK_S, PRESS_WAIT_S = 1.0, 10.0
-START_S = 6.0  # an UNO restarts when its port is opened
-SETTLE_S = 1.0  # a board starts in its default mode, and changing to the configured one breaks the stream
+# A button is stuck when it stays down for this long in the self-test. Source: convention.
+STUCK_S = 1.0
+# The self-test waits this long for a press, and as long again for its release. Source: convention.
+PRESS_WAIT_S = 10.0
+# The self-test waits this long for a sensor's first samples, since an UNO restarts when its port is opened.
+# Source: convention.
+START_S = 6.0
+# Samples are then discarded for this long. A board starts in its default mode, and changing to the configured
+# one breaks the stream. Source: convention.
+SETTLE_S = 1.0
 
 
 def check_box(

@@ -103,11 +103,11 @@ class SelfTestDialog(Dialog):
         while not (turns.is_complete or press is Press.OK or self.context.now_s > end_s):
             if turns.count > asked:
                 asked, end_s = turns.count, self.context.now_s + TURN_WAIT_S
-            advice, keys = f"{turn_request(turns)}, and hold it", (f"{len(turns.verdicts)} of 3", "OK: skip")
+            advice, keys = f"{turn_request(turns)}, and hold it", (f"{len(turns.results)} of 3", "OK: skip")
             press = yield Notice(part.capitalize(), "Quarter turn", advice, keys)
         self._turns = {}
         checks = list(check_turns(turns, part))
-        self.checks += [each for each in checks if press is not Press.OK or each.part[-1] in turns.verdicts]
+        self.checks += [each for each in checks if press is not Press.OK or each.part[-1] in turns.results]
         return press is not Press.OK
 
     def _buttons_and_screen(self) -> Script:

@@ -12,6 +12,7 @@ from mmtbox.app.status import notify, runtime_dir, write_status
 
 log = logging.getLogger(__name__)
 
+# The service writes its status and notifies systemd's watchdog at this interval. Source: convention.
 HEARTBEAT_S = 1.0
 
 

@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import Any
 
 SERVICE_RUNTIME_DIR = "/run/mmtbox"
+
+# A status that is this old is taken to mean that the box is not running. Source: convention.
 STALE_S = 5.0
 
 

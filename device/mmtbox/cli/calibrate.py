@@ -18,6 +18,7 @@ from mmtbox.store.calibration import save_calibration
 
 log = logging.getLogger(__name__)
 
+# The pad is read for this long before each weighing, which covers the chip's start-up. Source: convention.
 PAD_START_S = 3.0
 
 

@@ -22,7 +22,10 @@ from mmtbox.tasks.strength.screens import ForceSummary, Grade, Live, Summary, Ve
 from mmtbox.tasks.table import TASKS
 from mmtbox.ui.canvas import Screen
 
+# In the interactive demonstration, the simulated therapist takes this long to read a screen.
+# Source: convention.
 READING_S = 1.5
+
 _HELP = "Up, Down, Enter: buttons   0-5: next strength   S: hold OK   Q: quit"
 
 

@@ -10,7 +10,8 @@ from mmtbox.core.result import Result
 from mmtbox.core.settings import Settings
 from mmtbox.core.streams import DISCARD, Block, Event, Gap, Mark
 
-RESUME_AFTER_S = 10.0  # in the exam's own time, however long the pause was
+# A resumed exam continues this much later in its own time, however long the pause was. Source: convention.
+RESUME_AFTER_S = 10.0
 
 R = TypeVar("R", bound=Result)
 

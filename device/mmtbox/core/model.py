@@ -18,6 +18,8 @@ import onnxruntime
 
 FORMAT_VERSION = 2  # for a model of another muscle test, which format 1's reader would use on the shoulder
 METADATA_KEY = "mmtbox"
+
+# A model is refused when an output differs from its stored test vector by more than this. Source: convention.
 TEST_TOLERANCE = 1e-3
 
 

@@ -22,8 +22,13 @@ STREAMS_OF_TASK: dict[str, tuple[str, ...]] = {
     "intent": (EMG,),
     "fma": (IMU, FOREARM_IMU, BEND),
 }
+
+# The settings may list this many muscles, one for each sEMG channel. Source: convention.
 MAX_MUSCLES = 6
-MAX_MOVEMENTS, MAX_MOVEMENT_LENGTH = 20, 40
+# The settings may list this many movements for the intent task. Source: convention.
+MAX_MOVEMENTS = 20
+# A movement's name may have this many characters. Source: convention.
+MAX_MOVEMENT_LENGTH = 40
 
 T = TypeVar("T")
 

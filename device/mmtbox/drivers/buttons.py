@@ -6,9 +6,14 @@ from typing import Any
 from mmtbox.core.errors import HardwareError
 from mmtbox.core.settings import ButtonSettings
 
+# A button's level counts once it has been stable for this long. Source: convention.
 DEBOUNCE_S = 0.015
+# Holding OK for this long is a long press. Source: convention.
 LONG_PRESS_S = 3.0
-REPEAT_AFTER_S, REPEAT_S = 0.5, 0.25
+# Up and Down start to repeat when held for this long. Source: convention.
+REPEAT_AFTER_S = 0.5
+# They then repeat at this interval. Source: convention.
+REPEAT_S = 0.25
 
 
 class Press(Enum):

@@ -22,10 +22,19 @@ from mmtbox.signals.quality import measure_rest
 
 I2C_WIRES = "SDA is header pin 3, SCL pin 5, 3.3 V pin 1 and GND pin 6"
 USB_ADVICE = "check the USB cable and [emg] baud"
+
+# The self-test records each sensor for this long. Source: convention.
 MEASURE_S = 3.0
+# The force pad fails the self-test when it varies by more than this at rest, peak to peak.
+# Source: convention.
 PAD_UNSTEADY_N = 2.0
-BEND_RAIL_MV = 2400.0  # from the middle of the converter's 5 V
+# A bend sensor is at a supply rail when it is more than this from the middle of the converter's 5 V.
+# Source: convention.
+BEND_RAIL_MV = 2400.0
+
 TURN_REQUESTS = ("Tip it on to its side", "Now on to its end", "Now lay it flat", "Tip it another way")
+
+# The self-test waits this long for each quarter turn of a motion sensor. Source: convention.
 TURN_WAIT_S = 20.0
 
 
@@ -37,7 +46,7 @@ class Check:
 
 
 class Capture:
-    """What a sensor gave while it was listened to, timed by the Pi's clock."""
+    """What a sensor gave while it was recorded, timed by the Pi's clock."""
 
     def __init__(self, sensor: Sensor) -> None:
         self.sensor = sensor
@@ -115,10 +124,8 @@ def turn_request(turns: GyroAxisCheck) -> str:
 
 def check_turns(turns: GyroAxisCheck, part: str) -> Iterator[Check]:
     for axis in AXES:
-        ok, detail = turns.verdicts.get(
-            axis, (False, "no quarter turn was seen; hold each pose for a second")
-        )
-        is_faulty = not ok and axis in turns.verdicts
+        ok, detail = turns.results.get(axis, (False, "no quarter turn was seen; hold each pose for a second"))
+        is_faulty = not ok and axis in turns.results
         yield Check(f"{part} {axis}", ok, marked(detail, "; replace the sensor", is_faulty))
 
 
@@ -171,12 +178,12 @@ def _channels(blocks: list[Block], settings: Settings) -> Iterator[Check]:
         return  # too little to judge, and the board's check has said why
     window = track.latest(MEASURE_S - 1)  # leaves out the filter's settling
     rest, floating = measure_rest(window), floating_inputs(window)
-    for index, (muscle, verdict) in enumerate(zip(track.stream.channels, rest.verdicts, strict=True)):
+    for index, (muscle, quality) in enumerate(zip(track.stream.channels, rest.verdicts, strict=True)):
         # Of two inputs that are alike, the one that floats is the later, and not always the quieter.
-        code = None if verdict.fault == "copied" and floating.any() else verdict.fault
+        code = None if quality.fault == "copied" and floating.any() else quality.fault
         code = "floating" if floating[index] else code
         fault = Fault(code) if code else None
         detail = f"{fault.cause}. {fault.remedy}" if fault else f"rests at {rest.floor_mv[index]:.3f} mV"
-        if verdict.hum_hz not in (None, settings.signal.mains_hz):
-            detail += f"; its hum is {verdict.hum_hz} Hz, so change [signal] mains_hz"
+        if quality.hum_hz not in (None, settings.signal.mains_hz):
+            detail += f"; its hum is {quality.hum_hz} Hz, so change [signal] mains_hz"
         yield Check(f"sEMG {muscle}", fault is None, f"input A{index}: {detail}")

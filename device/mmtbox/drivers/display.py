@@ -8,6 +8,7 @@ from mmtbox.core.settings import ScreenSettings
 from mmtbox.drivers.hardware import Hardware
 from mmtbox.drivers.oled import Oled
 
+# On closing, the box waits at most this long for the last picture to be sent. Source: convention.
 LAST_PICTURE_S = 3.0
 
 

@@ -9,12 +9,15 @@ from mmtbox.drivers import protocol
 from mmtbox.drivers.sensor import Reading
 from mmtbox.drivers.serial_board import RATE_LIMITS_HZ, REOPEN_S, RETRY_S, Port, SerialBoard
 
+# A jump in the sample count of more than this means that the board restarted. Source: convention.
 MAX_SKIP_S = 10.0
-FRAMING = 1.25  # bytes on the line for each byte of samples
+# The line is taken to carry this many bytes for each byte of samples, in timing the reads.
+# Source: convention.
+FRAMING = 1.25
 
 
 class EmgBoard(SerialBoard):
-    """Asks for the configured mode, and believes the greeting about what the board really sends."""
+    """Asks for the configured mode, and takes from the greeting what the board really sends."""
 
     def _forget_board(self) -> None:
         self._reader = protocol.PacketReader()
@@ -34,7 +37,7 @@ class EmgBoard(SerialBoard):
                     if not self._broken:
                         events += self._break_off("sensor_reset", "changed its mode")
                     if self._mode is None:
-                        self._due_s = now_s  # it was starting up, and deaf to the first request
+                        self._due_s = now_s  # it was starting up, and missed the first request
                     self._adopt(mode)
                 if self._stream and not self._is_wanted(mode) and now_s >= self._due_s:
                     self._ask_for_mode(port, now_s)

@@ -13,6 +13,8 @@ from mmtbox.core.errors import HardwareError
 
 # Links by id survive replugging, but most CH340s have none.
 _SERIAL_PATTERNS = ("serial/by-id/*", "ttyACM*", "ttyUSB*")
+
+# A hardware clock is trusted only if it is within this of the system's time. Source: convention.
 RTC_AGREES_S = 60.0
 
 

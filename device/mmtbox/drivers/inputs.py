@@ -13,13 +13,27 @@ from mmtbox.drivers.buttons import Buttons, Press
 from mmtbox.drivers.hardware import Hardware
 from mmtbox.drivers.sensor import Sensor
 
+# The buttons are polled at this interval. Source: convention.
 TICK_S = 0.02
-TICKS_PER_SENSOR_READ = 5  # a block costs much the same whatever its length
+# The sensors are read once in this many ticks, since a block costs much the same whatever its length.
+# Source: convention.
+TICKS_PER_SENSOR_READ = 5
+
 READ_S = TICK_S * TICKS_PER_SENSOR_READ
+
+# The box waits this long for a sensor whose reading is late, and then goes on without it. Source: convention.
 LATE_READER_S = 0.04
-STANDBY_SLEEP_S, STANDBY_READ_S, STANDBY_WAIT_S = 10.0, 0.6, 1.0
+# In standby, a working sensor is left unread for this long at a time. Source: convention.
+STANDBY_SLEEP_S = 10.0
+# In standby, a sensor is read for this long between sleeps. Source: convention.
+STANDBY_READ_S = 0.6
+# In standby, the box waits at most this long for an input. Source: convention.
+STANDBY_WAIT_S = 1.0
+# Readings queue up for this long while the box is busy. After that the readers block. Source: convention.
 MAX_BACKLOG_S = 60.0
-HUNG_WAITS = 200  # at least 20 s, where a stuck I²C transfer gives up after one
+# A driver has hung when it misses more than this many waits in a row. That is at least 20 s, and a stuck I²C
+# transfer gives up after 1 s. Source: convention.
+HUNG_WAITS = 200
 
 Input = Block | Gap | Press
 
@@ -99,7 +113,7 @@ class Inputs:
         return inputs
 
     def set_standby(self, is_standby: bool) -> None:
-        """To save the battery, a sensor that works is then only looked in on now and again."""
+        """To save the battery, a sensor that works is then read only now and again."""
         if is_standby:
             self._awake.clear()
         else:
@@ -117,7 +131,7 @@ class Inputs:
                 while not self._closing.is_set():
                     if (batch := read()) or name:
                         self._backlog.put((name, batch))
-            except Exception as error:  # handed over, so that the box stops instead of going on deaf
+            except Exception as error:  # handed over, so that the box stops instead of running without input
                 self._backlog.put((name, error))
 
         thread = threading.Thread(target=keep_reading, name=name or "buttons", daemon=True)
@@ -125,7 +139,7 @@ class Inputs:
         return thread
 
     def _read(self, sensor: Sensor) -> Sequence[Input]:
-        """All sensors keep to one beat, so that the box wakes once for them."""
+        """All sensors are read at the same times, so that the box wakes once for them."""
         hardware = self._hardware
         has_been_read = hardware.now_s() - self._woken_s[sensor.name] > STANDBY_READ_S
         if has_been_read and not (self._awake.is_set() or sensor.problem):

@@ -23,7 +23,10 @@ CHIPS = {
     0x74: "MPU6515",
     0x98: "ICM-20689 clone",
 }
+
+# The motion sensor is sampled at this rate. Source: Wang 2024, Zhou 2025.
 RATE_HZ = 100
+
 LOW_PASS_42_HZ = 3
 # ±2000 °/s and ±8 g: healthy arms clip the default ranges.
 SETTINGS = {
@@ -34,21 +37,31 @@ SETTINGS = {
 }
 STEPS = (1 / 4096,) * 3 + (1 / 16.4,) * 3
 FRAME_BYTES = 12
-WAKE_S, RETRY_S, READ_BACK_S, SILENT_S = 0.1, 0.25, 1.0, 0.2
+
+# The chip is given this long after a reset, and again after waking. Source: Linux inv_mpu6050 driver.
+WAKE_S = 0.1
+# After a failure the chip is started again this much later. Source: convention.
+RETRY_S = 0.25
+# The settings are read back at this interval, to notice a reset after a dip in power. Source: convention.
+READ_BACK_S = 1.0
+# The chip is started again when its FIFO has been empty for longer than this. Source: convention.
+SILENT_S = 0.2
+# The FIFO is out of step when this many counts in a row show a partial frame. Source: convention.
 ALIGNMENT_READS = 3
+# An axis is stuck when it keeps one value for this many frames, while others show noise. Source: convention.
 STUCK_FRAMES = RATE_HZ
 
 
 def _stuck_axis(values: Floats, known: str | None) -> str | None:
-    """One that never changes, while noise makes the others tremble. It stays stuck until it does change."""
+    """One that never changes, while the others show noise. It stays stuck until it does change."""
     changes = np.diff(values, axis=0)
     is_constant = np.count_nonzero(changes, axis=0) == 0
     if len(values) < STUCK_FRAMES or not is_constant.any():
         return None
     if known and is_constant[IMU_CHANNELS.index(known)]:
         return known
-    trembles = np.count_nonzero(changes[1:] * changes[:-1] < 0, axis=0) >= STUCK_FRAMES / 10
-    return IMU_CHANNELS[int(is_constant.argmax())] if trembles.sum() >= 4 else None
+    is_noisy = np.count_nonzero(changes[1:] * changes[:-1] < 0, axis=0) >= STUCK_FRAMES / 10
+    return IMU_CHANNELS[int(is_constant.argmax())] if is_noisy.sum() >= 4 else None
 
 
 class Mpu6050(Sensor):

@@ -17,13 +17,25 @@ RUNNING = REGULATOR_ON | START | ANALOG_ON | DIGITAL_ON
 AT_3_VOLTS_GAIN_128, AT_80_HZ, CHOPPER_OFF, FILTER_ON = 0x2F, 0x30, 0x30, 0x80
 CALIBRATING, CALIBRATION_FAILED = 0x04, 0x08
 
+# The force pad is sampled at this rate, one of the five that the chip offers. Source: convention.
 RATE_HZ = 80
+
 STREAM = Stream(FORCE, FORCE_CHANNELS, FORCE_UNITS, RATE_HZ)
+
+# A result of this size or more, just under the 24-bit limit, is at full scale. Source: convention.
 SATURATED_COUNTS = 2**23 - 2**12
-SETTLING_S, CALIBRATION_S, RETRY_S = 0.6, 1.0, 0.25
-WATCH_S = 0.01  # a result lasts 12.5 ms
+# The chip settles for this long after power-up, before it calibrates its offset. Source: convention.
+SETTLING_S = 0.6
+# The chip's offset calibration has failed if it takes this long. Source: convention.
+CALIBRATION_S = 1.0
+# After a failure the chip is started again this much later. Source: convention.
+RETRY_S = 0.25
+# The chip is polled at this interval, since it keeps a result for only 12.5 ms. Source: convention.
+WATCH_S = 0.01
+# This many results are discarded after start-up. Source: Linux NAU7802 driver.
 DISCARDED_RESULTS = 6
-BRIDGED_S = 0.25  # a longer run of missed results is a gap
+# Missed results are interpolated for up to this long. A longer run is a gap. Source: convention.
+BRIDGED_S = 0.25
 
 
 class Nau7802(Sensor):
@@ -105,7 +117,7 @@ class Nau7802(Sensor):
 
     def _fetch(self, now_s: float) -> None:
         state, since_s = self._read(PU_CTRL)[0], now_s - self._received_s
-        # Results are overwritten only between two looks, and on average this many.
+        # Results are overwritten only between two polls, and on average this many.
         self._missed += max(0.0, (now_s - self._polled_s) * RATE_HZ - 1)
         self._polled_s, self.lost = now_s, round(self._missed)
         if state & RUNNING != RUNNING or (since_s > BRIDGED_S and not state & READY):

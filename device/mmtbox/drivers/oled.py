@@ -13,7 +13,12 @@ from PIL.Image import Image
 
 from mmtbox.core.settings import ScreenSettings
 
-RETRY_S, REFRESH_S = 1.0, 2.0
+# A panel that did not answer is tried again after this long. Source: convention.
+RETRY_S = 1.0
+# The panel's set-up and whole picture are sent again at this interval, since a dip in power switches it off.
+# Source: convention.
+REFRESH_S = 2.0
+
 CONTRAST, COLUMN_RANGE, PAGE_RANGE, SET_PAGE, HIGH_COLUMN, OFF, ON = 0x81, 0x21, 0x22, 0xB0, 0x10, 0xAE, 0xAF
 DIM_CONTRAST = 1
 PAGES, WIDTH = 8, 128

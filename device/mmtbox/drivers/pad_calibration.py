@@ -6,10 +6,16 @@ from mmtbox.core.errors import HardwareError
 from mmtbox.core.streams import GRAVITY_M_S2
 from mmtbox.drivers.nau7802 import RATE_HZ, SATURATED_COUNTS, Nau7802
 
-MASS_LIMITS_KG, USUAL_MASS_KG = (1.0, 50.0), 10.0
+# The calibration mass must lie between these. Source: convention.
+MASS_LIMITS_KG = (1.0, 50.0)
+# The box offers this calibration mass first. Source: convention.
+USUAL_MASS_KG = 10.0
+# The box takes a weighing this long after the press that asks for it. Source: convention.
 WEIGHING_S = 1.5
-PLAUSIBLE_COUNTS_PER_N = (200.0, 50_000.0)  # a 50 kg cell of 1 mV/V gives about 4,400
-STEADY_SHARE = 0.01  # of the mass
+# A calibration outside these limits is refused. A 50 kg cell of 1 mV/V gives about 4,400. Source: convention.
+PLAUSIBLE_COUNTS_PER_N = (200.0, 50_000.0)
+# A weighing is unsteady when its SD exceeds this share of the mass. Source: convention.
+STEADY_SHARE = 0.01
 
 
 def weighed(pad: Nau7802) -> list[int]:

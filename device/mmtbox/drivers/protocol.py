@@ -7,7 +7,10 @@ from dataclasses import astuple, dataclass
 VERSION = 1
 SYNC = b"\xa5\x5a"
 GREETING, SAMPLES, SET_MODE = b"GSM"
+
+# A packet's payload has at most this many bytes. Source: convention.
 MAX_PAYLOAD = 128
+
 SEQUENCE = struct.Struct("<I")
 MODE = struct.Struct("<HB")
 _GREETING = struct.Struct("<BBBIII")

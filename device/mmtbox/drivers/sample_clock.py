@@ -6,10 +6,17 @@ import numpy as np
 
 from mmtbox.core.streams import Block, Floats, Stream
 
+# The clock fit takes the least delayed arrival from each interval of this length. Source: convention.
 BUCKET_S = 1.0
-FIT_BUCKETS, MIN_FIT_BUCKETS = 60, 4
+# The fit uses this many of the latest intervals. Source: convention.
+FIT_BUCKETS = 60
+# The sample period is not fitted until there are this many intervals. Source: convention.
+MIN_FIT_BUCKETS = 4
+# An arrival further than this from the first, robust fit is left out of the final slope. Source: convention.
 LATE_S = 0.02
+# Time stamps are steered on to the fit with this time constant. Source: convention.
 SLEW_S = 2.0
+# A sensor's sample rate may differ from its nominal one by this share. Source: convention.
 MAX_RATE_ERROR = 0.05
 
 

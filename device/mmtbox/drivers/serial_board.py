@@ -8,10 +8,23 @@ from mmtbox.core.settings import EmgSettings
 from mmtbox.core.streams import EMG
 from mmtbox.drivers.sensor import Reading, Sensor
 
-RETRY_S, SILENT_S, REOPEN_S = 0.25, 0.25, 5.0
-KERNEL_BYTES = 4096  # past this a USB bridge is throttled, and drops what the board sends
+# A port that failed is opened again after this long. Source: convention.
+RETRY_S = 0.25
+# The stream breaks off when the board has sent no samples for this long. Source: convention.
+SILENT_S = 0.25
+# The port is closed and opened again when the board has sent nothing usable for this long.
+# Source: convention.
+REOPEN_S = 5.0
+# The kernel buffers this many bytes. Past that a USB bridge is throttled, and drops what the board sends.
+# Source: Linux tty source.
+KERNEL_BYTES = 4096
+# At most this many reads of the port are held between polls. Source: convention.
 MAX_READS = 256
-STALE_POLLS = 2  # the kernel's backlog, and then what the bridge held back
+# After standby this many polls are discarded: the kernel's backlog, and then what the bridge held back.
+# Source: convention.
+STALE_POLLS = 2
+# An sEMG board's rate must lie between these, which are 1 and 10 kHz with 3% for its clock.
+# Source: convention.
 RATE_LIMITS_HZ = (970, 10_300)
 
 

@@ -12,10 +12,15 @@ from mmtbox.drivers.serial_board import RATE_LIMITS_HZ, SILENT_S, Port, SerialBo
 from mmtbox.drivers.text_lines import LineReader, Row
 from mmtbox.signals.envelope import is_envelope
 
+# A text board's rate, channels and signal are checked over windows of this length. Source: convention.
 WINDOW_S = 1.0
+# Until a stream is accepted, lines may come this far apart without restarting the check. Source: convention.
 SLOWEST_LINE_S = 1.5
-START_RATE_ERROR = 0.03  # stricter than to carry on, so that a rate at the limit does not come and go
-MAX_COUNT = 2**15 - 1  # exams store counts in 16 bits
+# To start, the rate must be within this share of the configured one. That is stricter than to carry on, so
+# that a rate at the limit does not come and go. Source: convention.
+START_RATE_ERROR = 0.03
+# Counts are clipped to this size, since exams store them in 16 bits. Source: convention.
+MAX_COUNT = 2**15 - 1
 
 
 class TextBoard(SerialBoard):
@@ -54,8 +59,8 @@ class TextBoard(SerialBoard):
     def _assess_window(self, rate_hz: float) -> list[Reading]:
         ((channels, _),) = Counter(len(row) for row in self._window if row).most_common(1)
         counts = np.array([row for row in self._window if len(row) == channels])
-        if (verdict := is_envelope(counts * self._settings.step_mv, rate_hz)) is not None:
-            self._is_envelope = verdict
+        if (looks_like_envelope := is_envelope(counts * self._settings.step_mv, rate_hz)) is not None:
+            self._is_envelope = looks_like_envelope
         if fault := self._find_fault(channels, rate_hz):
             self._stream = None
             return self._break_off(*fault)

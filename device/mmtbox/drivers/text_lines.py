@@ -2,7 +2,9 @@
 
 import re
 
+# A line longer than this is taken to be garbled. Source: convention.
 MAX_LINE_BYTES = 256
+
 _LABEL = re.compile(rb"(?<![^\s,;])[A-Za-z][\w ]*[:=]")
 _FIELD = re.compile(rb"[^\s,;]+")
 _NUMBER = re.compile(rb"[-+]?\d{1,10}(\.\d+)?")

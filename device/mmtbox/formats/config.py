@@ -17,6 +17,8 @@ from mmtbox.formats.text import read_text
 FORMAT_VERSION = 1
 SYSTEM_CONFIG = Path("/etc/mmtbox/mmtbox.toml")
 SYSTEM_DATA_DIR = Path("/var/lib/mmtbox")
+
+# A settings file larger than this is refused. Source: convention.
 MAX_BYTES = 1_000_000
 
 _SECTIONS: dict[str, Any] = {section.name: section.type for section in fields(Settings)}

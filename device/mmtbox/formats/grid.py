@@ -15,7 +15,11 @@ from mmtbox.formats.cells import TIME, name_and_unit, number_in, time_of_day_s
 from mmtbox.formats.lazy import Lazy, Spool
 from mmtbox.formats.table import Row, Table, is_comment
 
-MIN_ROWS, MAX_COLUMNS = 4, 1000
+# A table's body begins at the first run of this many rows of data. Source: convention.
+MIN_ROWS = 4
+# A table with more columns than this is refused. Source: convention.
+MAX_COLUMNS = 1000
+
 DAY_S = 86_400
 
 _NEXT_SECTION = {"Trajectories", "Model Outputs", "Joints", "Segments"}  # of a Vicon export

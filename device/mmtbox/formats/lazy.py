@@ -13,8 +13,13 @@ from numpy.typing import DTypeLike
 from mmtbox.core.errors import DataError
 from mmtbox.core.streams import Floats
 
+# A long column is processed in pieces of this many rows. Source: convention.
 PIECE_ROWS = 1 << 15
-SAMPLE_STRETCHES, STRETCH_ROWS = 16, 1 << 12
+# A long column is judged from this many evenly spaced stretches. Source: convention.
+SAMPLE_STRETCHES = 16
+# Each of those stretches has this many rows. Source: convention.
+STRETCH_ROWS = 1 << 12
+# Parsed samples move from memory to a temporary file past this size. Source: convention.
 IN_MEMORY_BYTES = 4_000_000
 
 

@@ -12,10 +12,18 @@ from mmtbox.formats.cells import TIME, names_no_muscle
 from mmtbox.formats.lazy import Lazy, side_by_side
 from mmtbox.formats.sensor_csv import Signals
 
+# A recording's rate may lie outside its sensor's limits by this share. Source: convention.
 RATE_TOLERANCE = 0.03
+# A rate is steady when every time stamp is within this, plus one period, of an even grid. Source: convention.
 STEADY_WITHIN_S = 0.05
-MIN_SAMPLES, MIN_USABLE_SHARE = 10, 0.8
-MAX_DURATION_S, MAX_GAPS = 24 * 3600, 100_000
+# A stream with fewer usable samples than this is refused. Source: convention.
+MIN_SAMPLES = 10
+# A stream is refused when less than this share of its rows is usable. Source: convention.
+MIN_USABLE_SHARE = 0.8
+# A stream that spans more than this is refused. Source: convention.
+MAX_DURATION_S = 24 * 3600
+# A stream with more gaps than this is refused. Source: convention.
+MAX_GAPS = 100_000
 
 Span = tuple[int, int]  # the first row, and the one after the last
 

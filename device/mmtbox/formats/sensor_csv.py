@@ -10,6 +10,7 @@ from mmtbox.formats.grid import Grid, filled_width
 from mmtbox.formats.lazy import Lazy
 from mmtbox.formats.table import is_comment, read_table
 
+# A sensor's file with more columns than this is refused. Source: convention.
 MAX_COLUMNS = 64
 
 

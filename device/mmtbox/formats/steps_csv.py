@@ -12,6 +12,7 @@ from mmtbox.formats.durable import write_durably
 from mmtbox.formats.table import Table, is_comment, read_table
 from mmtbox.formats.units import TIME_UNITS
 
+# A file of steps with more rows than this is refused. Source: convention.
 MAX_STEPS = 10_000
 
 

@@ -9,9 +9,13 @@ from pathlib import Path
 from mmtbox.core.errors import DataError
 from mmtbox.formats.text import text_pieces
 
+# A table's file larger than this is refused. Source: convention.
 MAX_BYTES = 50 * 10**9
+# This many lines of titles and comments are allowed for above a table's data. Source: convention.
 MAX_TITLE_LINES = 300
-MAX_LINES_IN_A_ROW = 1000  # where quoted cells hold line breaks
+# One row may span this many lines, where quoted cells hold line breaks. Source: convention.
+MAX_LINES_IN_A_ROW = 1000
+# This many more rows are read ahead, to find the delimiter and the layout. Source: convention.
 SAMPLED_ROWS = 40
 
 Row = tuple[int, list[str]]  # its line's number, and its cells

@@ -9,7 +9,10 @@ from typing import BinaryIO
 
 from mmtbox.core.errors import MmtError
 
-PIECE_BYTES, MAX_LINE_BYTES = 1 << 20, 1 << 22
+# Text is read in pieces of this size. Source: convention.
+PIECE_BYTES = 1 << 20
+# A file with a line longer than this is taken not to be text. Source: convention.
+MAX_LINE_BYTES = 1 << 22
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -35,8 +35,17 @@ FORCE_UNITS |= dict.fromkeys(("kgf", "kg", "kp"), GRAVITY_M_S2)
 FORCE_UNITS |= dict.fromkeys(("lbf", "lb", "lbs"), 4.448222)
 _CONVERTIBLE_TO = {"N": FORCE_UNITS, "mV": EMG_UNITS, "g": ACCEL_UNITS, "deg/s": GYRO_UNITS}
 
-LARGEST_EMG_MV, LOUDEST_RMS_MV, LARGEST_IMU_VALUE = 100.0, 10.0, 1e4
-QUIET_MV = (5e-4, 1.5)  # no amplifier is quieter than the one, and no muscle stays louder than the other
+# No sEMG is larger than this. Larger values with no unit are read as µV, or refused if they look like counts.
+# Source: convention.
+LARGEST_EMG_MV = 100.0
+# sEMG with no unit is read as µV when its SD exceeds this. Source: convention.
+LOUDEST_RMS_MV = 10.0
+# A motion value above this, in g or °/s, is refused as raw counts. Source: convention.
+LARGEST_IMU_VALUE = 1e4
+# The quiet level of sEMG lies between these, which helps to infer a missing unit. No amplifier is quieter
+# than the first, and no muscle stays louder than the second. Source: convention.
+QUIET_MV = (5e-4, 1.5)
+# The quiet level is the 10th percentile of the SD in stretches of this many samples. Source: convention.
 QUIET_SAMPLES = 100
 
 

@@ -9,7 +9,10 @@ from mmtbox.core.errors import TransferError
 
 VERSION = 1
 GREETING = b"mmtbox transfer "  # then the version; a login script may print other lines first
+
+# Files are sent in chunks of at most this size. Source: convention.
 CHUNK_BYTES = 1 << 18
+# A message longer than this ends the transfer. Source: convention.
 MAX_LINE_BYTES = 100_000_000
 
 

@@ -1,4 +1,4 @@
-"""Taking out of sEMG what is not muscle: sway, mains lines, and brief knocks such as heartbeats.
+"""Taking out of sEMG what is not muscle: sway, mains lines, and transients such as ECG.
 
 It works on a finished stretch, so it costs nothing between repetitions, and needs no mains setting.
 """
@@ -13,15 +13,48 @@ from scipy import fft, ndimage
 from mmtbox.core.streams import Floats, Mask, Stream
 from mmtbox.signals.muscles import EmgWindow, MuscleTrack
 
+# Hum is sought at these mains frequencies and their harmonics. Source: convention.
 MAINS_HZ = (50, 60)
-OFF_PITCH_HZ, PITCH_STEP_HZ = 1.5, 0.05
-LINE_HALF_WIDTH_HZ, LINE_RATIO = 1.5, 2.5  # a line has this much more power than its surroundings
+# The mains frequency is sought up to this far from its nominal value. Source: convention.
+MAX_MAINS_OFFSET_HZ = 1.5
+# The mains frequency is sought in steps of this size. Source: convention.
+MAINS_STEP_HZ = 0.05
+# Mains harmonics are sought up to this nominal frequency. Source: convention.
+HIGHEST_LINE_HZ = 490
+# Only power above this many times its surroundings counts in finding the mains frequency. Source: convention.
+MAINS_PEAK_RATIO = 2
+# A mains line's power is averaged over this much to each side. Source: convention.
+LINE_HALF_WIDTH_HZ = 1.5
+# A mains line is notched when its power exceeds this many times that of its surroundings. Source: convention.
+LINE_RATIO = 2.5
+# This, divided by the number of bins in a line, is added to `LINE_RATIO`. A short stretch has few bins, and
+# their mean varies more. Source: convention.
+LINE_MARGIN_RATIO = 6
+# The level between the mains lines comes from the median power in bands of this width. Source: convention.
 SURROUNDINGS_HZ = 20.0
-NOTCH_HZ = 2.0  # the SD of a bell, which rings far less than a sharp cut
-SWAY_HZ = (28.0, 42.0)  # nothing below the first passes, and all above the second
+# Each notch is a Gaussian with this SD, which rings far less than a sharp cut. Source: convention.
+NOTCH_HZ = 2.0
+# The high-pass against lead sway passes nothing below the first frequency, and all above the second.
+# Source: convention.
+SWAY_HZ = (28.0, 42.0)
+# A stretch is padded with zeros for at least this long, so that its ends do not wrap round in the FFT.
+# Source: convention.
 PADDING_S = 0.3
-TRANSIENT_FRAME_S, TRANSIENT_SURROUNDINGS_S, TRANSIENT_RATIO = 0.02, 0.5, 3.0
-TRAIN_S, TRAIN_SPIKES = 1.0, 7
+# Transients are sought in frames of this length. Source: convention.
+TRANSIENT_FRAME_S = 0.02
+# Each frame is compared with the median frame in a window of this length around it. Source: convention.
+TRANSIENT_SURROUNDINGS_S = 0.5
+# A frame is a transient when its RMS exceeds this many times that median. Source: convention.
+TRANSIENT_RATIO = 3.0
+# A transient extends over adjoining frames whose power exceeds this many times the median, since its tails
+# are lower than its peak. Source: convention.
+TRANSIENT_TAIL_POWER_RATIO = 2
+# Spikes are counted in a window of this length, to tell a motor unit's train from transients.
+# Source: convention.
+TRAIN_S = 1.0
+# This many spikes or more in that window are taken for a motor unit, and are kept. Source: convention.
+TRAIN_SPIKES = 7
+# Cleaned sEMG is resampled to about this rate. Source: convention.
 CLEAN_RATE_HZ = 1000.0
 
 
@@ -82,16 +115,18 @@ def _mains_notches(power: Floats, frequencies_hz: Floats, above_sway: Floats) ->
     bin_hz, notches = float(frequencies_hz[1]), np.ones(power.shape, np.float32)
     width = 2 * round(LINE_HALF_WIDTH_HZ / bin_hz) + 1
     broad = ndimage.uniform_filter1d(power / surroundings, width, axis=1)
-    # The pitch is found on a sharper view than a line is, since a notch must sit right on it.
+    # The fundamental is found with less smoothing than a line is, since a notch must sit right on it.
     sharp = ndimage.gaussian_filter1d(power / surroundings, max(0.3 / bin_hz, 0.6), axis=1)
     for mains_hz in MAINS_HZ:
-        pitches_hz = mains_hz + np.arange(-OFF_PITCH_HZ, OFF_PITCH_HZ + PITCH_STEP_HZ / 2, PITCH_STEP_HZ)
-        lines_hz = np.outer(pitches_hz, np.arange(1, 490 // mains_hz + 1))
+        fundamentals_hz = mains_hz + np.arange(
+            -MAX_MAINS_OFFSET_HZ, MAX_MAINS_OFFSET_HZ + MAINS_STEP_HZ / 2, MAINS_STEP_HZ
+        )
+        lines_hz = np.outer(fundamentals_hz, np.arange(1, HIGHEST_LINE_HZ // mains_hz + 1))
         bins = np.minimum(np.rint(lines_hz / bin_hz).astype(int), len(frequencies_hz) - 1)
-        pitch = int(np.sqrt(np.maximum(sharp[:, bins] - 2, 0)).sum(axis=(0, 2)).argmax())
-        is_line = broad[:, bins[pitch]] > LINE_RATIO + 6 / width
+        best = int(np.sqrt(np.maximum(sharp[:, bins] - MAINS_PEAK_RATIO, 0)).sum(axis=(0, 2)).argmax())
+        is_line = broad[:, bins[best]] > LINE_RATIO + LINE_MARGIN_RATIO / width
         for harmonic in np.flatnonzero(is_line.any(axis=0)):
-            apart = ((frequencies_hz - lines_hz[pitch, harmonic]) / NOTCH_HZ).clip(-10, 10)
+            apart = ((frequencies_hz - lines_hz[best, harmonic]) / NOTCH_HZ).clip(-10, 10)
             notches[is_line[:, harmonic]] *= 1 - np.exp(-0.5 * apart**2)
     kept = surroundings * above_sway**2
     makeup = np.sqrt((kept.sum(axis=1) + 1e-30) / ((kept * notches**2).sum(axis=1) + 1e-30))
@@ -126,9 +161,8 @@ def _without_transients(rows_mv: Floats, rate_hz: float) -> tuple[Floats, Mask]:
     is_transient &= (
         ndimage.maximum_filter1d(nearby, round(TRAIN_S / TRANSIENT_FRAME_S / 2), axis=1) < TRAIN_SPIKES
     )
-    # A knock's tails are lower than its middle.
     is_transient = ndimage.binary_dilation(
-        is_transient, np.ones((1, 3), bool), iterations=0, mask=power > 2 * around
+        is_transient, np.ones((1, 3), bool), iterations=0, mask=power > TRANSIENT_TAIL_POWER_RATIO * around
     )
     gains = np.where(is_transient, np.sqrt(around / np.maximum(power, 1e-30)), 1)
     return rows_mv * gains.repeat(width, axis=1)[:, :length], is_transient.repeat(width, axis=1)[:, :length]

@@ -1,4 +1,4 @@
-"""Gyro and gravity checking each other: whatever the gyro says has turned, gravity must have turned with."""
+"""Checking gyro against accelerometer: both must show the same change in the direction of gravity."""
 
 import math
 from collections import deque
@@ -9,13 +9,36 @@ import numpy as np
 from mmtbox.core.streams import GRAVITY_M_S2, Floats
 from mmtbox.signals.orientation import matrices_of
 
+# The gyro is integrated in steps of this length. Source: convention.
 STEP_S = 0.04
-REACH_M = 0.5  # the farthest that a sensor sits from its joint
-GRAVITY_ERROR_G = 0.2  # an uncalibrated MPU6050 is up to 0.1 off
-ALLOWED_DEG, ALLOWED_SHARE = 9.0, 0.06
-FULL_SCALE_DPS, FULL_SCALE_SAMPLES = 240.0, 3  # the lowest range of any gyro, less its bias
+# A sensor sits at most this far from its joint, which bounds the limb's own acceleration. Source: convention.
+REACH_M = 0.5
+# The allowance for the limb's own acceleration is capped at this. Source: convention.
+MAX_SWING_G = 0.6
+# The accelerometer is faulty when gravity reads more than this from 1 g, beyond the limb's own acceleration.
+# An uncalibrated MPU6050 is up to 0.1 g off. Source: convention.
+GRAVITY_ERROR_G = 0.2
+# Gyro and gravity may disagree by this much in any comparison. Source: convention.
+ALLOWED_DEG = 9.0
+# They may also disagree by this share of the tilt that gravity shows. Source: convention.
+ALLOWED_SHARE = 0.06
+# A gyro can be saturated only from this speed up, the lowest range of any gyro less its bias.
+# Source: convention.
+FULL_SCALE_DPS = 240.0
+# A saturated sample repeats the one before it, and is within this of its axis's highest speed.
+# Source: convention.
+FULL_SCALE_WITHIN_DPS = 1
+# A movement is too fast when one axis has this many saturated samples. Source: convention.
+FULL_SCALE_SAMPLES = 3
+# An angular acceleration above this, in °/s², is a gyro fault. Source: convention.
 IMPOSSIBLE_DPS_S = 30_000.0
-UNEXPLAINED_DEG, WATCHED_STRETCHES = 25.0, 6
+# That acceleration is taken over one sample period, or over this time if the period is shorter.
+# Source: convention.
+MIN_JUMP_PERIOD_S = 0.01
+# The gyro has missed a lift when gravity turns by this much more than the gyro did. Source: convention.
+UNEXPLAINED_DEG = 25.0
+# A missed lift is sought against this many earlier stretches, of a second each. Source: convention.
+WATCHED_STRETCHES = 6
 
 
 @dataclass(frozen=True)
@@ -50,15 +73,15 @@ class CrossCheck:
         self._turns = _followed(np.radians(np.add.reduceat(gyro_dps, starts, axis=0)) / rate_hz)
 
     def gyro_fault(self) -> str | None:
-        """What shows without gravity, and so also in a level sweep."""
+        """Faults that show in the gyro alone, and so also in a horizontal movement."""
         jumps_dps = np.abs(np.diff(self._gyro_dps, axis=0))
-        if jumps_dps.max(initial=0) > IMPOSSIBLE_DPS_S * max(1 / self._rate_hz, 0.01):
+        if jumps_dps.max(initial=0) > IMPOSSIBLE_DPS_S * max(1 / self._rate_hz, MIN_JUMP_PERIOD_S):
             return "gyro"
         speeds_dps = np.abs(self._gyro_dps[1:])
         at_limit = (
             (jumps_dps == 0)
             & (speeds_dps >= FULL_SCALE_DPS)
-            & (speeds_dps >= speeds_dps.max(axis=0, initial=0) - 1)
+            & (speeds_dps >= speeds_dps.max(axis=0, initial=0) - FULL_SCALE_WITHIN_DPS)
         )
         return "too_fast" if at_limit.sum(axis=0).max() >= FULL_SCALE_SAMPLES else None
 
@@ -91,7 +114,7 @@ class CrossCheck:
         swing_g = REACH_M * (change_rad_s2 + float(np.square(speeds_rad_s).sum(axis=1).mean())) / GRAVITY_M_S2
         return (
             np.einsum("sij,sj->i", turns, self._accel_g[part]) / len(turns),
-            min(swing_g, 0.6),
+            min(swing_g, MAX_SWING_G),
             turns[len(turns) // 2],
         )
 

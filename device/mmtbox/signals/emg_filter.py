@@ -7,9 +7,13 @@ from mmtbox.core.settings import SignalSettings
 from mmtbox.core.streams import Floats
 from mmtbox.signals.iir import IirFilter, butterworth, notch
 
+# The sEMG band-pass has these edges. Source: Wang 2024, Yan 2024.
 BAND_HZ = (20.0, 450.0)
+# The Butterworth band-pass has this order. Source: Yan 2024.
 BAND_ORDER = 4
+# The mains notch has this quality factor, its centre frequency over its width. Source: convention.
 NOTCH_QUALITY = 30.0
+# Savitzky-Golay smoothing fits a polynomial of this order. Source: Wang 2024, Zhou 2025.
 SAVGOL_ORDER = 3
 
 

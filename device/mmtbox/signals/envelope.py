@@ -4,10 +4,19 @@ import numpy as np
 
 from mmtbox.core.streams import Floats
 
-GROUND_MV = 200.0  # a raw signal's bias is a volt or more
-SQUARED_MEAN_TO_MEDIAN = 1.8  # 2.2 for squared noise; a raw signal stays lower even when clipped
+# A signal that is never negative is an envelope when its median is under this. A raw signal's bias is a volt
+# or more. Source: convention.
+GROUND_MV = 200.0
+# A signal that is never negative is squared when its mean exceeds this many times its median. Squared noise
+# gives 2.2, and a raw signal stays lower even when clipped. Source: convention.
+SQUARED_MEAN_TO_MEDIAN = 1.8
+# Roughness is the SD of a signal's change over this lag, divided by the signal's own SD. Source: convention.
 LAG_S = 0.004
-SMOOTH_SHARE, ROUGH_SHARE = 0.1, 0.5
+# A signal has been smoothed when its roughness is under this. Source: convention.
+SMOOTH_SHARE = 0.1
+# A signal that swings both ways is raw sEMG when its roughness exceeds this. Source: convention.
+ROUGH_SHARE = 0.5
+# A smooth signal counts as an envelope only when its SD at the converter exceeds this. Source: convention.
 SWING_MV = 100.0
 
 

@@ -1,4 +1,4 @@
-"""Proving each gyro axis by a quarter turn, which gravity must have seen too."""
+"""Testing each gyro axis by a quarter turn, which the accelerometer must confirm."""
 
 import numpy as np
 
@@ -6,26 +6,41 @@ from mmtbox.core.streams import ACCEL, GYRO, Block, Floats, Gap
 from mmtbox.signals.cross_check import CrossCheck, degrees_between
 
 AXES = "xyz"
-STILL_S, STILL_G, STILL_DPS = 0.5, 0.03, 6.0
-SAME_POSE_DEG, TURN_DEG = 10.0, 60.0
-ON_AXIS_SHARE, ON_AXIS_DEG = 0.55, 25.0  # any turn is at least that much about one axis
+
+# The sensor must be still for this long before and after a turn. Source: convention.
+STILL_S = 0.5
+# The sensor is not still when the SD of any accelerometer axis exceeds this. Source: convention.
+STILL_G = 0.03
+# The sensor is not still when the SD of any gyro axis exceeds this. Source: convention.
+STILL_DPS = 6.0
+# A still pose within this angle of the last one replaces it as the start of the turn. Source: convention.
+SAME_POSE_DEG = 10.0
+# A turn is assessed when gravity has moved by at least this, and by at most 180° less this.
+# Source: convention.
+TURN_DEG = 60.0
+# A turn tests each sensor axis on which its unit axis has at least this component. Any turn has that much on
+# one axis. Source: convention.
+ON_AXIS_SHARE = 0.55
+# An axis passes only if its gyro measured at least this much of the turn. Source: convention.
+ON_AXIS_DEG = 25.0
+# A turn that takes longer than this is discarded. Source: convention.
 LONGEST_TURN_S = 20.0
 
 
 class GyroAxisCheck:
-    """`verdicts` has each axis that was turned about: whether it passed, and what was seen."""
+    """`results` has each axis that was turned about: whether it passed, and what was seen."""
 
     def __init__(self, rate_hz: float, bias_dps: Floats) -> None:
         self._rate_hz, self._bias_dps = rate_hz, bias_dps
         self._still = round(STILL_S * rate_hz)
         self._values: Floats = np.empty((0, 6))
         self._has_pose = False
-        self.verdicts: dict[str, tuple[bool, str]] = {}
+        self.results: dict[str, tuple[bool, str]] = {}
         self.count = 0
 
     @property
     def is_complete(self) -> bool:
-        return len(self.verdicts) == len(AXES)
+        return len(self.results) == len(AXES)
 
     def take(self, reading: Block | Gap) -> None:
         if isinstance(reading, Gap) or len(self._values) > LONGEST_TURN_S * self._rate_hz:
@@ -55,5 +70,5 @@ class GyroAxisCheck:
             detail += f", and ended {seen.apart_deg:.0f} apart"
         self.count += 1
         for index in np.flatnonzero(np.abs(about) >= ON_AXIS_SHARE * np.linalg.norm(about)):
-            if fault or (swept_deg[index] >= ON_AXIS_DEG and AXES[index] not in self.verdicts):
-                self.verdicts[AXES[index]] = (fault is None, detail)
+            if fault or (swept_deg[index] >= ON_AXIS_DEG and AXES[index] not in self.results):
+                self.results[AXES[index]] = (fault is None, detail)

@@ -4,13 +4,29 @@ import numpy as np
 
 from mmtbox.core.streams import ACCEL, GYRO, Floats
 
+# The gyro's bias is measured again in each window of this length. Source: convention.
 UPDATE_EVERY_S = 1.0
-MAX_BIAS_DPS = 45.0  # an MPU6050 may be 20 °/s off on each axis, and more when warm
+# A steady rate above this is movement, not bias. An MPU6050 may be 20 °/s off on each axis, and more when
+# warm. Source: convention.
+MAX_BIAS_DPS = 45.0
+# The first bias needs at least this long of stillness. Source: convention.
 SHORTEST_STILL_S = 0.4
+# Samples are averaged over this period of the slowest tremor, so that tremor does not count as movement.
+# Source: convention.
 TREMOR_PERIOD_S = 0.25
-REST_SWAY_DEG, REST_TILT_DPS = 1.5, 3.0
-STILL_SWAY_DEG, STILL_TILT_DPS = 0.25, 0.6
+# In the opening rest, the gyro's angle may stray this far from a steady drift. Source: convention.
+REST_SWAY_DEG = 1.5
+# In the opening rest, gravity may turn this fast. Source: convention.
+REST_TILT_DPS = 3.0
+# In any window but the whole opening rest, the gyro's angle may stray this far from a steady drift.
+# Source: convention.
+STILL_SWAY_DEG = 0.25
+# In a window that updates the bias, gravity may turn this fast. Source: convention.
+STILL_TILT_DPS = 0.6
+# A new bias is ignored if it differs by more than this about the vertical. It could be a slow side-lying
+# lift. Source: convention.
 MAX_HEADING_STEP_DPS = 0.4
+# Each update moves the bias this share of the way to the new measurement. Source: convention.
 UPDATE_WEIGHT = 0.3
 
 
@@ -70,6 +86,6 @@ class GyroBias:
         step = bias - self.dps
         up = window[:, ACCEL].mean(axis=0)
         about_vertical = up * (step @ up) / max(float(up @ up), 1e-9)
-        # Gravity cannot vouch for a turn about the vertical, which is what a slow side-lying lift is.
+        # The accelerometer cannot detect a turn about the vertical, such as a slow side-lying lift.
         if np.linalg.norm(about_vertical) <= MAX_HEADING_STEP_DPS:
             self.dps = self.dps + UPDATE_WEIGHT * step

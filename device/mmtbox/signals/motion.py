@@ -21,13 +21,24 @@ from mmtbox.signals.outlier_filter import OutlierFilter
 from mmtbox.signals.repetitions import Lift, LiftFinder
 from mmtbox.signals.ring import HISTORY_S, Ring, Timeline
 
-# Voluntary movement lies below this, and tremor (4 to 12 Hz) above.
+# The pose is low-passed at this frequency. Voluntary movement lies below it, and tremor (4 to 12 Hz) above.
+# Source: convention.
 POSE_CUTOFF_HZ = 2.0
+
 POSE_DELAY_S = 1 / (math.pi * POSE_CUTOFF_HZ)  # of a third-order Butterworth
+
+# After a gap, the limb is taken to be raised if it is tilted more than this from its opening rest. Lowering
+# it is then not a lift. Source: convention.
 RAISED_DEG = 15.0
+# The top of a lift is the part above this share of its range of motion. Source: convention.
 TOP_SHARE = 0.9
+# Gravity is averaged over this long at each pose where it is compared with the gyro. Source: convention.
 COMPARED_S = 0.4
-AGREEING_DEG, MOVING_LEEWAY_DEG = 3.0, 10.0
+# A lift's height is in doubt when gyro and gravity differ by more than this, beyond what the limb's own
+# acceleration explains. Source: convention.
+AGREEING_DEG = 3.0
+# Gyro and gravity may disagree by this much more where the limb may be moving. Source: convention.
+MOVING_LEEWAY_DEG = 10.0
 
 _QUATERNION, _ATTITUDE, _TIME = slice(6, 10), slice(10, 14), 14
 
@@ -188,7 +199,7 @@ class MotionTrack:
         return movements
 
     def _missed_lift(self) -> Lift | None:
-        """One that only gravity saw. With a dead gyro axis, it would otherwise pass in silence."""
+        """A lift that only the accelerometer shows. With a dead gyro axis, it would go unreported."""
         last = self.poses.count - 1
         first = last + 1 - self._bias_window
         if first < max(self._idle_since, self._resumed_at):

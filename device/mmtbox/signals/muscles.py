@@ -12,10 +12,17 @@ from mmtbox.core.streams import Block, Floats, Stream
 from mmtbox.signals.emg_filter import BAND_HZ, EmgFilter
 from mmtbox.signals.ring import HISTORY_S, Ring, Timeline
 
-FRAME_S, FRAME_SHIFTS = 0.05, 5
+# The sEMG envelope is the RMS of consecutive frames of this length. Source: convention.
+FRAME_S = 0.05
+# Effort is averaged over this many offsets of the frame boundaries. Source: convention.
+FRAME_SHIFTS = 5
+# Welch's spectrum uses segments of this length. Source: convention.
 SPECTRUM_SEGMENT_S = 0.25
-SPECTRUM_RATE_HZ = 2000.0  # the band-pass leaves a ten-thousandth of the power that would fold into the band
-TOP_HZ = 500.0  # nothing reads a spectrum above the band and its surroundings
+# sEMG is decimated to no less than this rate for its spectrum. The band-pass leaves a ten-thousandth of the
+# power that would alias into the band. Source: convention.
+SPECTRUM_RATE_HZ = 2000.0
+# Spectra stop at this frequency, since nothing reads them far above the sEMG band. Source: convention.
+TOP_HZ = 500.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +76,7 @@ class EmgWindow:
 
     @property
     def level_mv(self) -> Floats:
-        """Each muscle's usual level. The median ignores heartbeats and knocks."""
+        """Each muscle's usual level. The median ignores ECG and other transients."""
         return np.asarray(np.median(self.envelope_mv, axis=1))
 
     def strongest_mv(self, length_s: float) -> Floats:
@@ -77,7 +84,7 @@ class EmgWindow:
         return np.asarray(np.median(self.envelope_runs_mv(length_s), axis=2).max(axis=1))
 
     def effort_mv(self, length_s: float) -> Floats:
-        """The same from the mean of each run's middle half, which is steadier and as deaf to a knock.
+        """The same from the mean of each run's middle half, which is steadier and also ignores a transient.
 
         It is averaged over where the frames are cut, which alone would move it by a few per cent.
         """

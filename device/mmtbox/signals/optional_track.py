@@ -8,14 +8,17 @@ import numpy as np
 from mmtbox.core.streams import Block, Floats, Gap
 from mmtbox.signals.ring import HISTORY_S
 
-HOLE_S, HOLE_PERIODS = 0.3, 2.5
+# An optional sensor's samples have a gap where two are more than this far apart. Source: convention.
+HOLE_S = 0.3
+# A gap must also exceed this many sample periods, which matters for a slow sensor. Source: convention.
+HOLE_PERIODS = 2.5
 
 
 class OptionalTrack:
     def __init__(self) -> None:
         self._blocks: deque[Block] = deque()
         self._gaps: deque[Gap] = deque(maxlen=20)
-        self.first_s, self.end_s = math.inf, -math.inf  # of anything that it has said
+        self.first_s, self.end_s = math.inf, -math.inf  # of all events so far
         self.is_down = True
 
     def push(self, event: Block | Gap) -> None:
@@ -38,7 +41,7 @@ class OptionalTrack:
         return times_s[inside], np.concatenate([block.values for block in blocks])[inside].astype(float)
 
     def unbroken_since_s(self, start_s: float, end_s: float) -> float:
-        """From when it has no hole up to the end of this span; infinite if it has one there."""
+        """The start of the unbroken run that reaches the end of this span; infinite if a gap is there."""
         times_s, _ = self.between(start_s, end_s)
         if not len(times_s):
             return math.inf
@@ -47,7 +50,7 @@ class OptionalTrack:
         return float(np.append(times_s, math.inf)[holes[-1] + 1 if len(holes) else 0])
 
     def cause_before(self, time_s: float) -> str:
-        """Of its latest gap."""
+        """The cause of the latest gap before this time."""
         return next((gap.cause for gap in reversed(self._gaps) if gap.start_s < time_s), "no_signal")
 
     def latest(self) -> Floats | None:

@@ -7,8 +7,11 @@ import numpy as np
 
 from mmtbox.core.streams import Floats
 
+# The orientation filter corrects the gyro toward gravity with this gain. Source: convention.
 FUSION_GAIN = 0.5
+# The accelerometer is averaged with this time constant to estimate gravity. Source: convention.
 GRAVITY_TIME_CONSTANT_S = 1.0
+# The papers' complementary filters give the gyro these weights. Source: Wang 2024, Zhou 2025.
 PAPER_GYRO_WEIGHTS = {"complementary-2024": 0.8, "complementary-2025": 0.4}
 
 

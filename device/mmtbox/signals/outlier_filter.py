@@ -7,13 +7,27 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from mmtbox.core.streams import Block, Floats
 
-REACH = 2  # samples to each side; so many in a row can be mended
-OUTLIER_DEG, OUTLIER_G = 0.5, 1.0  # the least that is worth mending
-OUTLIER_RATIO, BUSY_RATIO = 5.0, 25.0  # over the spread of calm neighbours, and of fast-changing ones
+# A sample is compared with this many to each side. So many outliers in a row can be replaced.
+# Source: convention.
+REACH = 2
+# A gyro outlier is replaced only if it would add more than this to the angle. Source: convention.
+OUTLIER_DEG = 0.5
+# A gyro outlier must also be more than this from the local median, at any sample rate. Source: convention.
+MIN_OUTLIER_DPS = 50.0
+# An accelerometer outlier must be more than this from the local median. Source: convention.
+OUTLIER_G = 1.0
+# Neighbours are calm when their spread is under this share of the smallest outlier. Source: convention.
+CALM_SHARE = 0.25
+# Among calm neighbours, an outlier is more than this many times their spread from the median.
+# Source: convention.
+OUTLIER_RATIO = 5.0
+# Among fast-changing neighbours, an outlier is more than this many times their spread from the median.
+# Source: convention.
+BUSY_RATIO = 25.0
 
 
 def _limits(period_s: float) -> Floats:
-    return np.array([OUTLIER_G] * 3 + [max(OUTLIER_DEG / period_s, 50.0)] * 3)
+    return np.array([OUTLIER_G] * 3 + [max(OUTLIER_DEG / period_s, MIN_OUTLIER_DPS)] * 3)
 
 
 def _filtered_inside(values: Floats, period_s: float) -> Floats:
@@ -23,10 +37,10 @@ def _filtered_inside(values: Floats, period_s: float) -> Floats:
         return inside
     ordered = np.sort(sliding_window_view(values, 2 * REACH + 1, axis=0), axis=2)
     medians = ordered[..., REACH]
-    # Of the closest three in five, so that two wild ones cannot widen it.
+    # The spread is that of the closest three in five, so that two outliers cannot widen it.
     spread = (ordered[..., REACH:] - ordered[..., :-REACH]).min(axis=2)
     off = np.abs(inside - medians)
-    ratio = np.where(spread < limits / 4, OUTLIER_RATIO, BUSY_RATIO)
+    ratio = np.where(spread < CALM_SHARE * limits, OUTLIER_RATIO, BUSY_RATIO)
     return np.where((off > limits) & (off > ratio * spread), medians, inside)
 
 

@@ -13,21 +13,78 @@ from mmtbox.signals.emg_artefacts import artefact_codes
 from mmtbox.signals.emg_filter import BAND_HZ
 from mmtbox.signals.muscles import EmgWindow, power_spectrum
 
-FLAT_RMS_MV = 1e-4  # a tenth of the quietest amplifier's own noise
+# A channel is flat when its RMS is under this, a tenth of the quietest amplifier's noise. Source: convention.
+FLAT_RMS_MV = 1e-4
+# A channel is also flat when it keeps one value for this long. Source: convention.
 FLAT_RUN_S = 0.3
-FINE_LEVELS = 32  # with fewer converter steps than this, repeated values are only rounding
+# In a signal that spans fewer converter steps than this, repeated values are only rounding.
+# Source: convention.
+FINE_LEVELS = 32
+# A smallest change larger than this is not taken for a converter step. Source: convention.
 COARSEST_STEP_MV = 0.1
-RAIL_BAND, RAIL_SHARE, RAIL_SAMPLES = 0.004, 0.0015, 6
-STRAIGHT_S, STRAIGHT_SHARE = 0.012, 0.08
+# A sample is at the rail when it is within this share of the signal's span from its extreme.
+# Source: convention.
+RAIL_BAND_SHARE = 0.004
+# A clipped channel has at least this share of its samples at one rail. Source: convention.
+RAIL_SHARE = 0.0015
+# A clipped channel also has at least this many samples at that rail. Source: convention.
+RAIL_SAMPLES = 6
+# A straight run counts as interpolated when it lasts at least this long. Source: convention.
+STRAIGHT_S = 0.012
+# A channel is patched when more than this share of its samples lie on such runs. Source: convention.
+STRAIGHT_SHARE = 0.08
+# On a converter with steps coarser than this, a quiet stretch can be level by rounding alone.
+# Source: convention.
 FINE_STEP_MV = 0.0005
-ONE_SIDED_SHARE, SMOOTH_SWING = 0.2, 2.0
-HUM_SHARE, HUM_RMS_MV = 1 / 3, 0.05  # so much hum means a bad contact, even if it can be taken out
+# On such a converter, a straight run counts only if it rises or falls by this many steps. Source: convention.
+MIN_SLOPE_STEPS = 8
+# Straight runs count only if the other samples' median second difference is at least this many times the
+# tolerance for a straight one. Source: convention.
+MIN_BEND_RATIO = 4
+# A signal has a floor, as if rectified, when the span from its minimum to its lower quartile is under this
+# share of the span from there to its 99th percentile. Source: convention.
+ONE_SIDED_SHARE = 0.2
+# An envelope has more than this share of its samples well above its floor. Source: convention.
+ENVELOPE_RAISED_SHARE = 0.15
+# A hump is a smoothed envelope when its local mean varies by more than this many times the RMS in the band.
+# Source: convention.
+SMOOTH_SWING_RATIO = 2.0
+# A channel has hum when mains lines exceed this share of its power in the band, and also `HUM_RMS_MV`.
+# Source: convention.
+HUM_SHARE = 1 / 3
+# Hum must exceed this RMS to be a fault. So much means a bad contact, even if it can be removed.
+# Source: convention.
+HUM_RMS_MV = 0.05
+# The mains frequency is reported when the hum exceeds this RMS. Source: convention.
 NOTICEABLE_HUM_MV = 0.005
+# A mains harmonic counts as hum when its power exceeds this many times that of the bins beside it.
+# Source: convention.
+HUM_LINE_RATIO = 3
+# Hum is not measured in a spectrum with bins wider than this, which cannot tell a line from its surroundings.
+# Source: convention.
+MAX_BIN_HZ = 4
+# A channel's noise floor is its lowest RMS over a window of this length. Source: convention.
 QUIET_S = 0.4
+# A channel is noisy when its noise floor at rest exceeds this. Source: convention.
 NOISY_REST_MV = 0.05
+# This typical resting RMS stands in for a noise floor that could not be measured. Source: convention.
 TYPICAL_REST_MV = 0.015
-ACTIVE_S, ACTIVE_RATIO = 0.45, 2.0
-DEAD_WITHIN = 0.02  # g and °/s
+# The resting level is capped at this many times the noise floor, so that a rest that is mostly a contraction
+# does not hide the next one. Source: convention.
+MAX_REST_LEVEL_RATIO = 1.5
+# A muscle's sustained level is its median over a window of this length. Source: convention.
+ACTIVE_S = 0.45
+# A muscle is active when its sustained level reaches this many times its level at rest. Source: convention.
+ACTIVE_RATIO = 2.0
+# A silent channel stays under this many times its noise floor. Source: convention.
+SILENT_RISE_RATIO = 1.25
+# A silent channel also has under this share of the loudest channel's RMS. Source: convention.
+SILENT_SHARE = 0.05
+# A channel counts as silent only while another exceeds this many times its own noise floor.
+# Source: convention.
+WORKING_RISE_RATIO = 8
+# A motion sample reads zeros when every axis is under this, in g or °/s. Source: convention.
+DEAD_WITHIN = 0.02
 
 
 @dataclass(frozen=True)
@@ -50,13 +107,13 @@ def assess_channels(window: EmgWindow) -> list[ChannelQuality]:
 
 def channel_fault(window: EmgWindow, cleaned: Cleaned) -> Fault | None:
     """The first bad channel. Both are of the same stretch."""
-    verdicts = zip(window.stream.channels, _verdicts(window, cleaned), strict=True)
-    return next((Fault(verdict.fault, muscle) for muscle, verdict in verdicts if verdict.fault), None)
+    qualities = zip(window.stream.channels, _channel_qualities(window, cleaned), strict=True)
+    return next((Fault(quality.fault, muscle) for muscle, quality in qualities if quality.fault), None)
 
 
-def _verdicts(window: EmgWindow, cleaned: Cleaned) -> list[ChannelQuality]:
+def _channel_qualities(window: EmgWindow, cleaned: Cleaned) -> list[ChannelQuality]:
     pairs = zip(assess_channels(window), artefact_codes(cleaned), strict=True)
-    return [replace(verdict, fault=verdict.fault or code) for verdict, code in pairs]
+    return [replace(quality, fault=quality.fault or code) for quality, code in pairs]
 
 
 def _assess(
@@ -89,30 +146,41 @@ def _assess(
 
 
 def _is_envelope(raw_mv: Floats, in_band_mv: float, has_ceiling: bool) -> bool:
-    """Rectified, it has a floor and no ceiling. Smoothed as well, it is a hump with little in the band."""
+    """Rectified sEMG has a floor and no ceiling. If also smoothed, it is a hump with little in the band."""
     sample_mv = raw_mv[:: len(raw_mv) // 2000 + 1]
     lowest, low, middle, high, highest = np.percentile(sample_mv, (0, 1, 25, 99, 100))
     has_floor = middle - lowest < ONE_SIDED_SHARE * (high - middle)
-    if has_floor and not has_ceiling and np.mean(sample_mv > middle + (high - middle) / 10) > 0.15:
+    if (
+        has_floor
+        and not has_ceiling
+        and np.mean(sample_mv > middle + (high - middle) / 10) > ENVELOPE_RAISED_SHARE
+    ):
         return True
     ends_mv = max(sample_mv[:5].mean(), sample_mv[-5:].mean())
-    is_hump = highest - ends_mv > (highest - low) / 4 and np.mean(sample_mv > (low + high) / 2) > 0.15
+    is_hump = (
+        highest - ends_mv > (highest - low) / 4
+        and np.mean(sample_mv > (low + high) / 2) > ENVELOPE_RAISED_SHARE
+    )
     if not (is_hump and 0 <= low < highest / 2):
         return False
     means_mv = [part.mean() for part in np.array_split(sample_mv, min(20, len(sample_mv)))]
-    return bool(np.ptp(means_mv) > SMOOTH_SWING * in_band_mv)
+    return bool(np.ptp(means_mv) > SMOOTH_SWING_RATIO * in_band_mv)
 
 
 def _straight_share(raw_mv: Floats, step_mv: float) -> float:
-    """Of samples at about 1 kHz, those on straight lines, as some programs draw over lost packets."""
+    """The share of samples, at about 1 kHz, on straight lines. Some programs interpolate lost packets."""
     tolerance_mv = max(2.01 * step_mv, 1e-5 * float(np.ptp(raw_mv)))
     bends_mv = np.abs(np.diff(raw_mv, 2))
     is_straight = bends_mv <= tolerance_mv
     edges = np.flatnonzero(np.diff(is_straight, prepend=False, append=False)).reshape(-1, 2)
     runs = edges[edges[:, 1] - edges[:, 0] >= STRAIGHT_S * 1000]
-    if step_mv > FINE_STEP_MV:  # on a coarse converter, a quiet stretch is level by rounding alone
-        runs = runs[np.abs(raw_mv[runs[:, 1]] - raw_mv[runs[:, 0]]) >= 8 * step_mv]
-    if not len(runs) or is_straight.all() or np.median(bends_mv[~is_straight]) < 4 * tolerance_mv:
+    if step_mv > FINE_STEP_MV:
+        runs = runs[np.abs(raw_mv[runs[:, 1]] - raw_mv[runs[:, 0]]) >= MIN_SLOPE_STEPS * step_mv]
+    if (
+        not len(runs)
+        or is_straight.all()
+        or np.median(bends_mv[~is_straight]) < MIN_BEND_RATIO * tolerance_mv
+    ):
         return 0.0
     return float(np.diff(runs).sum() / len(raw_mv))
 
@@ -120,7 +188,7 @@ def _straight_share(raw_mv: Floats, step_mv: float) -> float:
 def _piles_up_at_top(raw_mv: Floats, step_mv: float) -> bool:
     """sEMG thins out toward its extremes; at a rail, wherever that lies, samples heap up instead."""
     # A band narrower than a converter step would find nothing below the top, and so always a heap.
-    top, band = raw_mv.max(), max(RAIL_BAND * float(np.ptp(raw_mv)), 0.6 * step_mv)
+    top, band = raw_mv.max(), max(RAIL_BAND_SHARE * float(np.ptp(raw_mv)), 0.6 * step_mv)
     at_rail = int(np.count_nonzero(raw_mv >= top - band))
     just_below = int(np.count_nonzero(raw_mv >= top - 4 * band)) - at_rail
     return at_rail >= max(RAIL_SAMPLES, RAIL_SHARE * len(raw_mv), just_below)
@@ -129,15 +197,15 @@ def _piles_up_at_top(raw_mv: Floats, step_mv: float) -> bool:
 def _line_power(frequencies_hz: Floats, power: Floats, mains_hz: int) -> float:
     """Mean square in the mains line and its harmonics, above the muscle's own spectrum around each."""
     bin_hz, total = frequencies_hz[1], 0.0
-    if bin_hz > 4:
-        return total  # too short a window to tell a line from its surroundings
+    if bin_hz > MAX_BIN_HZ:
+        return total
     bins = power.tolist()  # for so few, faster than arrays
     for line_hz in range(mains_hz, int(BAND_HZ[1]) + 1, mains_hz):
         centre, half = round(line_hz / bin_hz), 2 + int(0.005 * line_hz / bin_hz)
         line = bins[centre - half : centre + half + 1]
         beside = bins[centre - half - 5 : centre - half] + bins[centre + half + 1 : centre + half + 6]
         expected = sum(beside) / len(beside) * len(line)
-        if sum(line) > 3 * expected:
+        if sum(line) > HUM_LINE_RATIO * expected:
             total += sum(line) - expected
     return float(total)
 
@@ -165,7 +233,7 @@ class RestLevel:
         return next((each.hum_hz for each in self.verdicts if each.hum_hz), None)
 
     def check(self, muscles: tuple[str, ...], still: bool) -> RestCheck:
-        faults = {muscle: verdict.fault for muscle, verdict in zip(muscles, self.verdicts, strict=True)}
+        faults = {muscle: quality.fault for muscle, quality in zip(muscles, self.verdicts, strict=True)}
         return RestCheck(still, faults, self.hum_hz)
 
 
@@ -174,17 +242,16 @@ def measure_rest(window: EmgWindow) -> RestLevel:
     floor_mv = cleaned.window.moving_rms_mv(QUIET_S).min(axis=1)
     if window.stream.steps:
         floor_mv = np.maximum(floor_mv, np.array(window.stream.steps) / 3)
-    verdicts = _verdicts(window, cleaned)
-    for channel, verdict in enumerate(verdicts):
-        if verdict.fault == "flat":
-            # With a floor of nothing, the amplifier's noise would count as a contraction.
+    qualities = _channel_qualities(window, cleaned)
+    for channel, quality in enumerate(qualities):
+        if quality.fault == "flat":
+            # With a floor of zero, the amplifier's noise would count as a contraction.
             floor_mv[channel] = TYPICAL_REST_MV
-        elif verdict.fault is None and floor_mv[channel] > NOISY_REST_MV:
-            verdicts[channel] = replace(verdict, fault="noisy")
+        elif quality.fault is None and floor_mv[channel] > NOISY_REST_MV:
+            qualities[channel] = replace(quality, fault="noisy")
     floor_mv = np.maximum(floor_mv, FLAT_RMS_MV)
-    # Capped, since a rest that is mostly a contraction must not hide the next one.
-    level_mv = np.clip(cleaned.window.level_mv, floor_mv, 1.5 * floor_mv)
-    return RestLevel(floor_mv, level_mv, np.maximum(window.level_mv, floor_mv), tuple(verdicts))
+    level_mv = np.clip(cleaned.window.level_mv, floor_mv, MAX_REST_LEVEL_RATIO * floor_mv)
+    return RestLevel(floor_mv, level_mv, np.maximum(window.level_mv, floor_mv), tuple(qualities))
 
 
 def above_rest(window: EmgWindow, floor_mv: Floats) -> Floats:
@@ -194,8 +261,8 @@ def above_rest(window: EmgWindow, floor_mv: Floats) -> Floats:
 
 def silent_channel(window: EmgWindow, rise: Floats) -> int | None:
     """A channel stuck at faint noise while another works hard. Live neighbours always share some signal."""
-    silent = (rise < 1.25) & (window.rms_mv < 0.05 * window.rms_mv.max())
-    return int(silent.argmax()) if rise.max() > 8 and silent.any() else None
+    silent = (rise < SILENT_RISE_RATIO) & (window.rms_mv < SILENT_SHARE * window.rms_mv.max())
+    return int(silent.argmax()) if rise.max() > WORKING_RISE_RATIO and silent.any() else None
 
 
 def dead_samples(imu_values: Floats) -> Mask:

@@ -13,16 +13,49 @@ from numpy.lib.stride_tricks import sliding_window_view
 from mmtbox.core.streams import Floats
 from mmtbox.signals.ring import MAX_REPETITION_S, Ring
 
-RUN_UP_S = 10.0  # a lift has this long to pass the smallest range; anything slower is drift
-EDGE_SHARE = 0.05  # of the range: where a repetition starts and ends
+# A lift has this long to pass the smallest range of motion. Anything slower is drift. Source: convention.
+RUN_UP_S = 10.0
+# A repetition starts and ends at this share of its range of motion. Source: convention.
+EDGE_SHARE = 0.05
+# A change of angle under this does not count as movement. Source: convention.
 PROGRESS_DEG = 1.0
-SETTLE_S, LONG_SETTLE_S = 0.2, 2.0
-REBOUND_SHARE, REBOUND_DEG = 0.25, 30.0
-MAX_SAG_DEG = 60.0  # an arm that was also turned or moved never comes half way back
+# A lift is over once the limb is back at its start and has sunk no further for this long. Source: convention.
+SETTLE_S = 0.2
+# A lift that stops part of the way down is over once it has sunk no further for this long.
+# Source: convention.
+LONG_SETTLE_S = 2.0
+# A limb is nearly down within this share of its rise. The wait then depends on how long the lowering took.
+# Source: convention.
+NEARLY_DOWN_SHARE = 0.2
+# The wait for a limb that is nearly down is its lowering time divided by this, kept between `SETTLE_S` and
+# `LONG_SETTLE_S`. Source: convention.
+LOWERING_TO_SETTLE_RATIO = 15
+# A lift is over when the limb rises again by this share of its rise, and by the smallest range of motion.
+# Source: convention.
+REBOUND_SHARE = 0.25
+# The new rise that `REBOUND_SHARE` asks for is capped at this. Source: convention.
+REBOUND_DEG = 30.0
+# The limb is being lowered once it has lost half its rise, or this much. An arm that was also turned or moved
+# never comes half way back. Source: convention.
+MAX_SAG_DEG = 60.0
+# After a lift, the limb may sink this far past its starting pose without starting a new movement.
+# Source: convention.
 SPARE_SLACK_DEG = 5.0
+# A pose counts as held when it is kept for this long. A lift that starts sooner after a gap is incomplete.
+# Source: convention.
 STILL_S = 0.5
+# The first lift after a gap is taken to have begun in the gap if it ends this far below its starting pose.
+# Source: convention.
 UNSEEN_LIFT_DEG = 15.0
-IMPOSSIBLE_DEG = 230.0  # no joint of the arm goes so far, from one end to the other
+# A movement that spans more than this is a sensor fault. No joint of the arm has such a range of motion.
+# Source: convention.
+IMPOSSIBLE_DEG = 230.0
+# A movement goes the same way as the last lift when the cosine between their axes exceeds this. Below its
+# negative, it goes the opposite way. Source: convention.
+SAME_DIRECTION_COSINE = 0.5
+# The search back for the start of a lift stops where the lowest angle has stayed level for this long.
+# Source: convention.
+ONSET_SEARCH_S = 1.5
 
 Pose = list[float]
 
@@ -171,18 +204,19 @@ class LiftFinder:
         """Whether the arm has gone so far the other way that this is the lift, and that was a back swing."""
         last_axis = self._last_axis or (0.0, 0.0, 0.0)
         agreement = sum(a * b for a, b in zip(excursion.axis, last_axis, strict=True))
-        if agreement > 0.5:
+        if agreement > SAME_DIRECTION_COSINE:
             return False
-        return -excursion.low_deg > (self._min_range_deg if agreement < -0.5 else excursion.rise_deg)
+        is_opposite = agreement < -SAME_DIRECTION_COSINE
+        return -excursion.low_deg > (self._min_range_deg if is_opposite else excursion.rise_deg)
 
     def _settling_samples(self, excursion: _Excursion) -> float:
         """Samples without progress after which the arm has come to rest: more, the higher it stopped."""
         share_left = excursion.low_deg / excursion.rise_deg
         if share_left <= EDGE_SHARE:
             return SETTLE_S * self._rate_hz
-        if share_left <= 0.2:
+        if share_left <= NEARLY_DOWN_SHARE:
             lowering_s = (excursion.progressed - excursion.peak) / self._rate_hz
-            return min(max(SETTLE_S, lowering_s / 15), LONG_SETTLE_S) * self._rate_hz
+            return min(max(SETTLE_S, lowering_s / LOWERING_TO_SETTLE_RATIO), LONG_SETTLE_S) * self._rate_hz
         return LONG_SETTLE_S * self._rate_hz
 
     def _close(self, excursion: _Excursion, last: int, fault: str | None) -> Lift | None:
@@ -217,7 +251,7 @@ class LiftFinder:
     def _starting_pose(self, angle_deg: Floats, noticed: int) -> tuple[int, float]:
         """The sample and angle of the pose last held, so that a back swing adds nothing to the range."""
         lowest_so_far = np.minimum.accumulate(angle_deg[noticed::-1])
-        span = round(1.5 * self._rate_hz)
+        span = round(ONSET_SEARCH_S * self._rate_hz)
         flat = np.flatnonzero(lowest_so_far[:-span] - lowest_so_far[span:] < PROGRESS_DEG / 2)
         valley = noticed - int(lowest_so_far[: flat[0] + span if len(flat) else None].argmin())
         width = round(STILL_S * self._rate_hz)

@@ -8,8 +8,10 @@ from numpy.typing import DTypeLike
 
 from mmtbox.core.streams import Block, Floats
 
-# The longest repetition, with room for the run-up to it and for one stream lagging the other.
+# A repetition may last this long, including its run-up. Source: convention.
 MAX_REPETITION_S = 90.0
+# Samples are kept for this long, which covers the longest repetition and one stream lagging the other.
+# Source: convention.
 HISTORY_S = MAX_REPETITION_S + 15
 
 

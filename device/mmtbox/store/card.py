@@ -33,7 +33,9 @@ from mmtbox.tasks.table import task_named
 
 log = logging.getLogger(__name__)
 
+# The box lists this many recent patients. Source: convention.
 RECENT_PATIENTS = 5
+
 _OBSTACLES = {errno.ENOSPC: "full", errno.EDQUOT: "full", errno.EACCES: "not allowed"}
 
 
@@ -103,8 +105,8 @@ class Card:
                 with closing(
                     sqlite3.connect(f"{path.resolve().as_uri()}?mode=rw", uri=True, timeout=0)
                 ) as db:
-                    if (verdict := db.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
-                        raise sqlite3.DatabaseError(verdict)
+                    if (integrity := db.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+                        raise sqlite3.DatabaseError(integrity)
                     db.execute("PRAGMA journal_mode = DELETE")
             except sqlite3.OperationalError as error:  # read-only, or being read: not the exam's fault
                 log.warning("%s: left as it is (%s)", path, error)

@@ -9,6 +9,7 @@ from mmtbox.formats.text import read_bytes
 from mmtbox.tasks.strength.model import STARTER
 from mmtbox.tasks.table import task_named
 
+# A model file larger than this is refused. Source: convention.
 MAX_BYTES = 100_000_000
 
 

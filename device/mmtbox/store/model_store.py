@@ -62,7 +62,7 @@ class ModelStore:
         if len(deployment) < len({model.sha256 for model in models}):
             raise ModelError(f"{models[-1].name}: two of these models have the same job; install one")
         with self._changing():
-            for model in models:  # again even if it is there, which mends a damaged file
+            for model in models:  # again even if it is there, which repairs a damaged file
                 write_durably(self._path(model.sha256), model.onnx_bytes, shared=True)
             histories = self.histories()
             is_new = any(histories.get(slot, [""])[0] != sha256 for slot, sha256 in deployment.items())

@@ -12,7 +12,8 @@ from mmtbox.core.streams import Event
 from mmtbox.store.exam_writer import Entry, ExamWriter, Facts, Outcome
 from mmtbox.store.write_queue import WriteQueue
 
-FLUSH_EVENTS = 50  # about two seconds of samples
+# An exam is written to the card once this many events wait, about two seconds of samples. Source: convention.
+FLUSH_EVENTS = 50
 
 
 class OpenExam:

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 from mmtbox.core.errors import CardError
 
+# The card has failed when it finishes no waiting write for this long. Source: convention.
 HUNG_S = 20.0
 
 T = TypeVar("T")

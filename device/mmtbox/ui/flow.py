@@ -16,7 +16,9 @@ from mmtbox.drivers.buzzer import Cue
 from mmtbox.ui.canvas import Screen
 from mmtbox.ui.screens import Choice, Notice, fault_notice
 
+# An open exam ends by itself after this long unattended, or it would fill the card. Source: convention.
 UNATTENDED_TIMEOUT_S = 600.0
+
 SKIP, DISCARD = "Skip", "Discard"
 
 T = TypeVar("T")

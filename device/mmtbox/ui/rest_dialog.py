@@ -17,8 +17,12 @@ from mmtbox.ui.canvas import Screen
 from mmtbox.ui.flow import Context, Dialog, ExamRequest
 from mmtbox.ui.screens import Electrodes, Notice, fault_notice
 
-VERDICT_S = 1.0
+# The result of the rest check is shown for this long before the box goes on or checks again.
+# Source: convention.
+SHOW_CHECK_S = 1.0
+# The rest check has failed when its samples are overdue by more than this. Source: convention.
 SENSOR_GRACE_S = 0.5
+
 _KEYS = ("▲ back", "OK: go on anyway")
 
 
@@ -69,7 +73,7 @@ class RestDialog(Dialog, Generic[A]):
             self._exam.push(Gap(stream, context.now_s, cause))
 
     def screen(self) -> Screen:
-        # New verdicts are listed for a moment; the advice then stays up until something changes.
+        # New results are listed for a moment; the advice then stays up until something changes.
         if self._check and (not self.problem or self._check.electrodes != self._listed):
             return Electrodes(
                 str(self.subject),
@@ -90,9 +94,9 @@ class RestDialog(Dialog, Generic[A]):
             overdue = now_s - self._since_s > self.context.settings.exam.rest_s + SENSOR_GRACE_S
             if self._check or overdue:
                 self._checked_s, self.problem = now_s, self._find_problem()
-        elif not self.problem and (self._analyser.moving or now_s - self._checked_s >= VERDICT_S):
+        elif not self.problem and (self._analyser.moving or now_s - self._checked_s >= SHOW_CHECK_S):
             return self._begin()
-        elif now_s - self._checked_s >= VERDICT_S:
+        elif now_s - self._checked_s >= SHOW_CHECK_S:
             self._listed = self._check.electrodes if self._check else None
             self._try_again()
         return self

@@ -9,6 +9,8 @@ from mmtbox.ui.canvas import HEIGHT, SMALL, WIDTH, Canvas, drawable, lettering, 
 
 CENTRE = WIDTH // 2
 BAR_HEIGHT = 28
+
+# A muscle's bar is logarithmic, and is full at this many times the resting level. Source: convention.
 FULL_BAR_RATIO = 100.0
 
 Bars = tuple[tuple[str, int], ...]
@@ -82,10 +84,10 @@ class Electrodes:
     def draw(self, canvas: Canvas, badge: str) -> None:
         canvas.header(self.title, badge)
         size, pitch = (11, 17) if len(self.verdicts) <= 3 else (SMALL, 9)
-        for row, (muscle, verdict) in enumerate(self.verdicts):
+        for row, (muscle, quality) in enumerate(self.verdicts):
             top = 11 + row * pitch
             canvas.text(0, top, muscle[:9].capitalize(), size)
-            canvas.text(WIDTH, top, verdict, size, align=1)
+            canvas.text(WIDTH, top, quality, size, align=1)
 
 
 @dataclass(frozen=True)

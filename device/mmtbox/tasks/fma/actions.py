@@ -13,10 +13,18 @@ from mmtbox.signals.motion import COMPARED_S
 from mmtbox.signals.outlier_filter import REACH, without_outliers
 from mmtbox.signals.quality import dead_samples
 
-SHORTEST_S, LONGEST_S = 0.5, 60.0
+# An action shorter than this is not scored. Source: convention.
+SHORTEST_S = 0.5
+# An action longer than this is not scored. Source: convention.
+LONGEST_S = 60.0
+# The gyro's bias is measured over this much of an action's start. Source: convention.
 BIAS_S = 0.6
-LEEWAY_DEG = 15.0  # since an action may start with no rest to give the gyro's bias
-UNCOVERED_S = 0.25  # at either end, where blocks do not line up with the marks
+# Gyro and gravity may disagree by this much more in an action, since it may start with no rest to give the
+# gyro's bias. Source: convention.
+LEEWAY_DEG = 15.0
+# This much of an action may lack samples, since blocks do not line up with the marks at its ends.
+# Source: convention.
+UNCOVERED_S = 0.25
 
 
 @dataclass

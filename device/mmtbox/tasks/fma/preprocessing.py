@@ -9,9 +9,14 @@ from mmtbox.signals.orientation import Fusion, roll_pitch_yaw_deg, up_in_sensor_
 from mmtbox.tasks.fma.actions import Action, unbiased_gyro_dps
 
 METHODS = ("default", "paper")
+
+# Each action is resampled to this many steps. Source: Zhou 2025.
 STEPS = 300
-SMOOTHING_S = 0.2  # the paper's ten samples at 50 Hz
+# Signals get a moving average of this length, the paper's ten samples at 50 Hz. Source: Zhou 2025.
+SMOOTHING_S = 0.2
+# The bend sensors' mains notch has this quality factor. Source: convention.
 NOTCH_QUALITY = 5.0
+
 _IMU_SIGNALS = {
     "paper": ("roll_deg", "pitch_deg", "yaw_deg"),
     "default": ("turn_deg", "tilt_deg", "speed_dps", "main_deg", "second_deg"),

@@ -21,7 +21,11 @@ _TO_NOSE = "Eyes shut, finger from knee to nose, 5 times"
 
 NORMAL_REFLEXES, ISOLATED_MOVEMENTS = 18, (15, 16, 17)
 TIME, ARM_STAGE, HAND_STAGE = 33, 34, 35
-SLOWER_S = (2.0, 6.0)  # than the other arm: from the first, item 33 scores 1, and from the second 0
+
+# Item 33 scores 1 when the arm is slower than the other by at least the first time, and 0 from the second.
+# Source: Fugl-Meyer scale.
+SLOWER_S = (2.0, 6.0)
+
 QUESTIONS = {
     1: Question("Flexor reflex", "Tap biceps or finger flexors", scores=(0, 2)),
     2: Question("Extensor reflex", "Tap triceps", scores=(0, 2)),

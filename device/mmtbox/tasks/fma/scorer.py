@@ -12,6 +12,7 @@ from mmtbox.tasks.fma.preprocessing import widest_turn_deg
 from mmtbox.tasks.fma.results import Item
 from mmtbox.tasks.fma.scale import QUESTIONS
 
+# A score is proposed only if its probability is at least this. Source: convention.
 SURE_PROBABILITY = 0.6
 
 

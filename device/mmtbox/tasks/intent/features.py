@@ -8,6 +8,8 @@ from mmtbox.signals.muscles import EmgWindow, median_frequency_hz
 # Amplitudes are logarithms, since they vary by factors.
 CANDIDATES = ("log10_mav_mv", "log10_rms_mv", "log10_var_mv2", "mean_frequency_hz", "median_frequency_hz")
 AMPLITUDES, FREQUENCIES = slice(0, 3), slice(3, 5)
+
+# A training window is at least this long. Source: convention.
 SHORTEST_WINDOW_S = 0.02
 
 

@@ -13,8 +13,11 @@ from mmtbox.tasks.intent import INTENT
 from mmtbox.tasks.intent.features import CANDIDATES, candidate_features
 from mmtbox.tasks.intent.results import Decision
 
-# Scores are near 1 for the movement and near 0 for the others, and all fall to 0 far from any training trial.
-SURE_SCORE, SURE_MARGIN = 0.5, 0.25
+# A movement is named only if its score is at least this. Scores are near 1 for the movement and near 0 for
+# the others, and all fall to 0 far from any training trial. Source: convention.
+SURE_SCORE = 0.5
+# The best score must also lead the next by at least this. Source: convention.
+SURE_MARGIN = 0.25
 
 
 class IntentModel(Model):

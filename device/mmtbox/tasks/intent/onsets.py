@@ -9,16 +9,37 @@ import numpy as np
 from mmtbox.core.streams import Floats
 from mmtbox.signals.iir import IirFilter, butterworth
 
-ENVELOPE_HZ, ENVELOPE_ORDER = 10.0, 4
+# The envelope is rectified sEMG, low-passed at this frequency. Source: Yan 2024.
+ENVELOPE_HZ = 10.0
+# The envelope's low-pass has this order. Source: Yan 2024.
+ENVELOPE_ORDER = 4
+# An onset is dated this much earlier, to allow for the low-pass's delay. Source: convention.
 ENVELOPE_DELAY_S = 0.04
+# The envelope is read at this interval. Source: convention.
 FRAME_S = 0.02
-SETTLE_S, FIRST_REST_S = 0.1, 0.1
+# The envelope is ignored for this long at the start, while the filters settle. Source: convention.
+SETTLE_S = 0.1
+# The resting level is measured for this long before any onset can be found. Source: convention.
+FIRST_REST_S = 0.1
+# The resting level follows the envelope between attempts with this time constant. Source: convention.
 REST_TIME_CONSTANT_S = 4.0
+# A muscle is active above this many times its resting level, or the mean of all resting levels if that is
+# higher. Source: convention.
 ONSET_RATIO = 2.0
-# A heartbeat or a knock is over in a tenth of a second, and a contraction is not.
-CONFIRM_S, CONFIRM_SHARE = 0.3, 0.6
-QUIET_S, QUIET_SHARE_OF_PEAK = 0.6, 0.08
+# An onset is confirmed within a window this long. An ECG beat or other transient is over in a tenth of a
+# second, and a contraction is not. Source: convention.
+CONFIRM_S = 0.3
+# Some muscle must be active for at least this share of that window. Source: convention.
+CONFIRM_SHARE = 0.6
+# An attempt is over once every muscle has been quiet for this long. Source: convention.
+QUIET_S = 0.6
+# A muscle is also quiet under this share of its peak, since it often rests higher after an effort.
+# Source: convention.
+QUIET_SHARE_OF_PEAK = 0.08
+# An attempt is ended after this long in any case. Source: convention.
 LONGEST_S = 30.0
+# A resting level is taken to be at least this, so that a flat channel gives finite ratios.
+# Source: convention.
 LOWEST_REST_MV = 1e-4
 
 

@@ -14,7 +14,9 @@ from mmtbox.tasks.intent.model import IntentModel
 from mmtbox.tasks.intent.onsets import OnsetFinder
 from mmtbox.tasks.intent.results import Attempt
 
-CONTEXT_S = 1.0  # before an onset: a mains line cannot be told in less
+# Cleaning takes in this much sEMG from before an onset, since a mains line cannot be resolved in less.
+# Source: convention.
+CONTEXT_S = 1.0
 
 
 def filter_settings(settings: Settings) -> SignalSettings:

@@ -46,7 +46,7 @@ class Named:
             return f"from {attempt.decisions[-1].window_s:.1f} s of sEMG"
         if not attempt.decisions:
             return "saved"
-        verdict = (
+        outcome = (
             "is unsure" if attempt.unsure else "agrees" if attempt.movement == attempt.intended else "differs"
         )
-        return f"saved; the box {verdict}"
+        return f"saved; the box {outcome}"
