@@ -7,10 +7,12 @@ from functools import partial
 from pathlib import Path
 
 from mmtbox.core.errors import DataError, ExamError
+from mmtbox.core.settings import STREAMS_OF_TASK
 from mmtbox.core.streams import Floats
+from mmtbox.tasks.fma import FMA
 from mmtbox.tasks.fma.actions import Action, ActionCutter, whole_action
 from mmtbox.tasks.fma.preprocessing import sequence_of
-from mmtbox.tasks.fma.scale import QUESTIONS, STREAMS
+from mmtbox.tasks.fma.scale import QUESTIONS
 from mmtlab.archive.reading import Archive, Entry
 from mmtlab.core.outputs import left_out_notes
 from mmtlab.core.progress import on_all_cores
@@ -45,7 +47,7 @@ class Examples:
 
 
 def streams_of(item: int) -> tuple[str, ...]:
-    return QUESTIONS[item].streams if item else STREAMS
+    return QUESTIONS[item].streams if item else STREAMS_OF_TASK[FMA]
 
 
 def _prepared(action: Action, method: str, mains_hz: int) -> dict[str, Floats] | str:
