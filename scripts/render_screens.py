@@ -17,7 +17,7 @@ from mmtbox.app.box import Box
 from mmtbox.core.settings import SEATED, STRENGTH
 from mmtbox.sim.bench import Bench
 from mmtbox.sim.scenarios import scenario_of
-from mmtbox.tasks.strength.screens import Live, Summary, Verdict
+from mmtbox.tasks.strength.screens.pictures import Live, ProposedResult, Summary
 from mmtbox.ui.canvas import Screen
 from mmtbox.ui.screens import Electrodes
 
@@ -39,7 +39,7 @@ INK, ARM, HAND = "#333333", "#0072b2", "#d55e00"
 def name_of(screen: Screen | None) -> str | None:
     if isinstance(screen, Live) and (screen.angle_deg > 80 or screen.prompt == "Try now"):
         return screen.prompt
-    kinds: dict[type, str] = {Electrodes: "electrodes", Verdict: "result"}
+    kinds: dict[type, str] = {Electrodes: "electrodes", ProposedResult: "result"}
     return kinds.get(type(screen))
 
 

@@ -20,12 +20,12 @@ from fault_injector import FaultInjector
 from mmtbox import Settings, grade, read_exams
 from mmtbox.app.box import Box
 from mmtbox.core.settings import SEATED
-from mmtbox.core.streams import ATTEMPT, Block, Gap, Mark
+from mmtbox.core.streams import ATTEMPT, STEPS, Block, Gap, Mark
 from mmtbox.sim.bench import Bench
 from mmtbox.sim.scenarios import Scenario, scenario_of
 from mmtbox.store.exam import Exam
-from mmtbox.tasks.strength.conclusion import conclude
 from mmtbox.tasks.strength.results import Repetition
+from mmtbox.tasks.strength.review.final_result import conclude
 from mmtbox.tasks.strength.scale import GRADE_LABELS
 
 CLOCK_ERRORS = {"emg": -0.005, "imu": 0.01}
@@ -54,12 +54,19 @@ def is_wrong(exam: Exam) -> bool:
 
 
 def _by_the_box(repetitions: Iterable[Repetition]) -> list[Repetition]:
-    return [replace(each, therapist_grade=None, therapist_blind=None, final=False) for each in repetitions]
+    return [
+        replace(each, therapist_grade=None, therapist_blind=None, blind_grade=None, final=False)
+        for each in repetitions
+    ]
 
 
 def _graded_spans_s(exam: Exam) -> list[tuple[float, float]]:
     """Each graded lift, and each try in a graded round of attempts."""
-    steps = [each for each in exam.events() if isinstance(each, Mark) and not each.repetition]
+    steps = [
+        each
+        for each in exam.events()
+        if isinstance(each, Mark) and each.action in STEPS and not each.repetition
+    ]
     tries_s = [(step.start_s, after.start_s) for step, after in pairwise(steps) if step.action == ATTEMPT]
     spans_s = []
     for each in exam.repetitions:

@@ -7,7 +7,7 @@ from mmtbox import Settings
 from mmtbox.app.box import Box
 from mmtbox.sim.bench import Bench
 from mmtbox.sim.scenarios import scenario_of
-from mmtbox.tasks.strength.screens import Live
+from mmtbox.tasks.strength.screens.pictures import Live
 from rig import Rig
 
 

@@ -10,7 +10,7 @@ from mmtbox.app.box import Box
 from mmtbox.core.streams import IMU_CHANNELS, IMU_UNITS, Block, Stream, emg_stream
 from mmtbox.sim.bench import Bench
 from mmtbox.sim.scenarios import therapist_for
-from mmtbox.tasks.strength.screens import Grade
+from mmtbox.tasks.strength.screens.pictures import Grade
 
 MUSCLES = ("anterior", "middle", "posterior")
 

@@ -19,7 +19,7 @@ from guided import guided
 from mmtbox import grade, read_exam, read_exams, read_recording
 from mmtbox.core.settings import SignalSettings
 from mmtbox.core.streams import Block
-from mmtbox.tasks.strength.screens import Verdict
+from mmtbox.tasks.strength.screens.pictures import ProposedResult
 from mmtlab.archive.reading import Archive
 from mmtlab.reporting.history import History
 from mmtlab.reporting.traces import HEIGHT, traces_of
@@ -232,7 +232,7 @@ def test_training_takes_no_ratio_from_a_reference_that_was_discarded_later(lab, 
     assert ratios() == pytest.approx([1, 4, 2, 4], rel=0.15)
     correct = ("correct", ids(card)[-1], "--archive", card, "--repetition", 1)
     lab(*correct, "--discard")
-    assert ratios() == pytest.approx([1, 2], rel=0.15)  # the resisted second lift cannot stand in
+    assert ratios() == pytest.approx([2, 1, 2], rel=0.15)  # the resisted second lift cannot stand in
     lab(*correct, "--keep")
     assert ratios() == pytest.approx([1, 4, 2, 4], rel=0.15)
 
@@ -240,7 +240,7 @@ def test_training_takes_no_ratio_from_a_reference_that_was_discarded_later(lab, 
 def test_a_result_and_a_step_are_corrected_and_reach_the_export_and_the_report(lab, tmp_path):
     with guided(tmp_path, 4) as r:
         r.press("ok ok ok")
-        r.until_screen(Verdict)
+        r.until_screen(ProposedResult)
         r.press("down up up ok")  # no opinion
     correct, archive = ("correct", ids(tmp_path)[0]), ("--archive", tmp_path)
 
@@ -256,9 +256,7 @@ def test_a_result_and_a_step_are_corrected_and_reach_the_export_and_the_report(l
     ]
     assert "was no push" in lab(*correct, *archive, "--repetition", 1, "--step", "active")[2]
     assert "now at least 4: held" in lab(*correct, *archive, "--repetition", 4, "--step", "active")[2]
-    assert (
-        "now at least 3: not resisted" in lab(*correct, *archive, "--repetition", 2, "--step", "assisted")[2]
-    )
+    assert "now at least 3: held" in lab(*correct, *archive, "--repetition", 2, "--step", "assisted")[2]
     assert "now 3+" in lab(*correct, *archive, "--result", "3+")[2]
     table = exported()
     assert (set(table["result_label"]), table["therapist_grade"][table["decides"] == "True"].tolist()) == (

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from mmtbox import grade
-from mmtbox.tasks.strength.screens import Grade, Live, Summary
+from mmtbox.tasks.strength.screens.pictures import Grade, Live, Summary
 from mmtbox.ui.canvas import render
 from mmtbox.ui.screens import Electrodes, Notice
 from rig import lifts, rig
@@ -196,7 +196,7 @@ def test_a_repetition_that_cannot_be_stored_is_not_shown(tmp_path):
     with rig(tmp_path, lifts(FREE, STRONG)) as r:
         r.press("ok ok ok")
         r.until_result(1)
-        r.box.dialog.exam._writer._writer._db.execute(
+        r.box.dialog.test.exam._writer._writer._db.execute(
             "PRAGMA max_page_count = 1"
         )  # SQLite's own "disk is full"
         assert r.until_screen(Notice).headline == "Card error"

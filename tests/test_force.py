@@ -12,6 +12,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from grading import graded
 from mmtbox import Settings, conclude, grade, load_model, read_exams, read_recording
 from mmtbox.app.selftest import check_box
 from mmtbox.cli import calibrate, main
@@ -22,9 +23,8 @@ from mmtbox.drivers.inputs import wait_a_tick
 from mmtbox.drivers.table import pad_driver
 from mmtbox.sim.bench import Bench
 from mmtbox.sim.nau7802 import COUNTS_PER_N
-from mmtbox.tasks.strength.force import change_in_words
-from mmtbox.tasks.strength.grader import Grader
-from mmtbox.tasks.strength.screens import ForceSummary, Live, Verdict
+from mmtbox.tasks.strength.scale import change_in_words
+from mmtbox.tasks.strength.screens.pictures import ForceSummary, Live, ProposedResult
 from rig import rig
 from test_grade_table import FREE, emg_of, exam
 
@@ -79,7 +79,7 @@ def test_a_knock_on_the_pad_is_not_its_peak():
 @given(st.floats(0.01, 5))
 def test_force_does_not_depend_on_block_size(block_s):
     recording = pushed(95, until_s=13.7)
-    *_, last = Grader(Settings(), "seated", None).run(recording.events(block_s))
+    *_, last = graded(recording.events(block_s), None)
     assert (last.peak_force_n, last.outcome) == (95, "gave_way")
 
 
@@ -272,12 +272,12 @@ def test_a_5_needs_four_fifths_of_the_other_side(tmp_path, peak_n, label):
 def test_the_screen_shows_live_force_and_then_torque(tmp_path):
     with rig(tmp_path, pushed(150), CALIBRATED) as r:
         live_n = set()
-        while not isinstance(r.box.screen, Verdict):
+        while not isinstance(r.box.screen, ProposedResult):
             r.box.tick()
             r.therapist.act()
             live_n.add(r.box.screen.force_n if isinstance(r.box.screen, Live) else None)
         r.wait(0.5)
-        if isinstance(r.box.screen, Verdict):
+        if isinstance(r.box.screen, ProposedResult):
             r.press("down")
         r.press("down ok up up ok ok")
         summary = r.until_screen(ForceSummary)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from grading import graded
 from mmtbox.core.settings import DELTOID, ExamSettings, Settings
 from mmtbox.core.streams import (
     DISCARD,
@@ -21,10 +22,10 @@ from mmtbox.formats.recording import Recording
 from mmtbox.signals.muscles import EmgWindow
 from mmtbox.signals.quality import assess_channels
 from mmtbox.store.model_files import load_model
-from mmtbox.tasks.strength.conclusion import conclude
-from mmtbox.tasks.strength.grader import Grader
-from mmtbox.tasks.strength.results import Repetition, fatigue_to_show, fatigue_trend
-from mmtbox.tasks.strength.scale import Evidence, ruling_on
+from mmtbox.tasks.strength.fatigue import fatigue_to_show, fatigue_trend
+from mmtbox.tasks.strength.results import Repetition
+from mmtbox.tasks.strength.review.final_result import conclude
+from mmtbox.tasks.strength.rules.grade_table import Evidence, ruling_on
 
 EMG_HZ, IMU_HZ = 1000, 100
 REST_S, LIFT_S, EVERY_S = 4, 4, 7
@@ -63,8 +64,7 @@ def exam(*lifts, position="seated", centres_hz=None):
 
 
 def grade(recording, position="seated", settings=None, events=None):
-    grader = Grader(settings or Settings(), position, load_model(), recording.streams)
-    return grader.run(events or recording.events())
+    return graded(events or recording.events(), load_model(), position, settings, recording.streams)
 
 
 def emg_of(recording):
@@ -189,12 +189,13 @@ def test_a_withheld_lift_is_not_the_reference():
     assert ([r.grade for r in lifts], references(lifts)) == ([None, 3, 4], [2])
 
 
-def test_a_partial_lift_is_the_reference_only_until_a_full_one():
+def test_a_partial_lift_is_the_reference_only_where_there_is_no_full_one():
+    assert references(grade(exam((50, 0.04), (60, 0.04)))) == [1]
     lifts = grade(exam((50, 0.04), FREE, (90, 0.17)))
-    assert ([r.label for r in lifts], references(lifts)) == (["3-", "3", "4"], [1, 2])
+    assert ([r.label for r in lifts], references(lifts)) == (["3-", "3", "4"], [2])
 
 
-@pytest.mark.parametrize(("discarded", "grades", "numbers"), [(1, [3, 4, 3], [1, 3]), (2, [3, 4, 5], [1])])
+@pytest.mark.parametrize(("discarded", "grades", "numbers"), [(1, [3, 3, 4], [2]), (2, [3, 4, 5], [1])])
 def test_discarding_the_reference_makes_the_next_lift_the_reference(discarded, grades, numbers):
     recording = exam(FREE, (90, 0.17), (90, 0.26))
     lifts = grade(recording, events=interleave([recording.events(), [Mark(18, DISCARD, discarded)]]))

@@ -5,13 +5,13 @@ from itertools import pairwise
 import pytest
 
 from guided import guided
-from mmtbox import Settings, conclude, grade
+from mmtbox import Settings, grade
 from mmtbox.core.records import Subject
 from mmtbox.core.settings import BuzzerSettings, ExamSettings
 from mmtbox.formats.recording import read_recording
 from mmtbox.sim.scenarios import scenario_of, therapist_for
 from mmtbox.store.exam_folder import ExamName
-from mmtbox.tasks.strength.screens import Grade, Live, Verdict
+from mmtbox.tasks.strength.screens.pictures import Grade, Live, ProposedResult
 from mmtbox.ui.screens import Choice
 from rig import lifts, rig
 
@@ -34,10 +34,11 @@ def test_the_steps_follow_by_themselves(tmp_path, strength, prompts, result):
     with guided(tmp_path, strength) as r:
         r.press("ok ok ok")
         del r.screens[:]
-        shown = r.until_screen(Verdict).conclusion
+        shown = r.until_screen(ProposedResult).conclusion
         assert (r.prompts, str(shown)) == (OPENING + prompts, result)
         assert {screen.title for screen in r.screens} == {"No. 1 left"}
-        assert conclude(r.exams()[0].repetitions) == shown  # stored before it was shown
+        stored = r.exams()[0].conclusion  # before it was shown
+        assert stored == shown if strength else stored.withheld == "0 was not confirmed"
         r.press("ok")
     (exam,) = r.exams()
     assert grade(exam) == r.shown
@@ -49,11 +50,11 @@ def test_both_arms_take_eight_presses_and_nothing_carries_over_to_the_next_patie
         r.press("ok")
         r.presses = 0
         r.press("ok down down ok")  # supine
-        r.until_screen(Verdict)
+        r.until_screen(ProposedResult)
         r.press("ok ok ok")
         assert r.box.screen.value == "Right"
         r.press("ok ok")
-        r.until_screen(Verdict)
+        r.until_screen(ProposedResult)
         r.press("ok")
         assert (r.box.screen.other_side.final_label, r.presses - 2) == ("5", 8)
         r.press("ok  up ok ok ok ok")
@@ -66,11 +67,11 @@ def test_both_arms_take_eight_presses_and_nothing_carries_over_to_the_next_patie
 def test_after_attempts_the_box_offers_to_test_with_gravity_eliminated(tmp_path):
     with guided(tmp_path, 1.7) as r:
         r.press("ok ok ok")
-        r.until_screen(Verdict)
+        r.until_screen(ProposedResult)
         r.press("ok")
         assert r.box.screen.value == "Side-lying next"
         r.press("ok")
-        r.until_screen(Verdict)
+        r.until_screen(ProposedResult)
         r.press("ok")
     assert [(exam.position, exam.to_json()["best_grade"]) for exam in r.exams()] == [
         ("seated", "1"),
@@ -94,7 +95,7 @@ def test_stray_presses_of_ok_save_no_0(tmp_path, presses):
 def test_a_0_that_nobody_confirms_is_withheld(tmp_path):
     with guided(tmp_path, 0) as r:
         r.press("ok ok ok")
-        r.until_screen(Verdict)
+        r.until_screen(ProposedResult)
     assert r.exams()[0].to_json()["result"]["withheld"] == "0 was not confirmed"
 
 
@@ -116,7 +117,7 @@ def test_a_lift_marked_as_helped_loses_its_grade_and_is_no_reference(tmp_path, l
         r.press("down ok")
         assert r.box.screen.repetition.withheld == "helped"
         assert "reference" in r.until_result(3).flags
-        r.until_screen(Verdict)
+        r.until_screen(ProposedResult)
         r.press("ok")
     (exam,) = r.exams()
     lab("export", "--archive", tmp_path, "--format", "recordings", "--out", tmp_path / "out")
@@ -136,7 +137,7 @@ def test_a_push_that_never_happened_is_taken_back_and_the_step_repeated(tmp_path
         r.until_result(3)
         r.press("down down ok")
         assert (r.box.screen.repetition.label, r.box.screen.repetition.step) == ("3", "active")
-        r.until_screen(Verdict)
+        r.until_screen(ProposedResult)
         r.press("down down ok  down down ok")  # test more: the active step
         assert r.until_result(5).step == "active"
 
@@ -146,7 +147,7 @@ def test_the_therapists_change_to_the_last_lift_stands_in_the_result(tmp_path):
         r.press("ok ok ok")
         r.until_result(4)
         r.press("up down down ok")
-        assert r.until_screen(Verdict).conclusion.label == "3+"
+        assert r.until_screen(ProposedResult).conclusion.label == "3+"
         r.press("ok")
         assert r.box.screen.best.final_label == "3+"
 
@@ -154,7 +155,7 @@ def test_the_therapists_change_to_the_last_lift_stands_in_the_result(tmp_path):
 def test_the_therapists_result_stands_everywhere_and_labels_the_deciding_lift(tmp_path):
     with guided(tmp_path, 5) as r:
         r.press("ok ok ok")
-        r.until_screen(Verdict)
+        r.until_screen(ProposedResult)
         r.press("up down ok")
         assert (
             r.box.screen.best.final_label
@@ -178,7 +179,7 @@ def test_collect_mode_hides_every_grade_until_the_therapist_has_answered(tmp_pat
         r.press("ok ok ok")
         r.until(lambda: getattr(r.box.screen, "value", None) == "?")
         assert all(screen.hidden for screen in r.screens if isinstance(screen, Grade))
-        assert not any(isinstance(screen, Verdict) for screen in r.screens)
+        assert not any(isinstance(screen, ProposedResult) for screen in r.screens)
         r.press("up up ok")
         assert (r.box.screen.conclusion.label, r.box.screen.conclusion.box_label) == ("3+", "5")
         r.press("ok")
@@ -188,7 +189,7 @@ def test_collect_mode_hides_every_grade_until_the_therapist_has_answered(tmp_pat
 def test_the_buzzer_tells_try_from_relax(tmp_path):
     with guided(tmp_path, 0, Settings(buzzer=BuzzerSettings(enabled=True))) as r:
         r.press("ok ok ok")
-        r.until_screen(Verdict)
+        r.until_screen(ProposedResult)
         r.wait(2)
     changes = pairwise(r.bench.pins.written[23])
     beeps = "".join("-" if off_s - on_s > 0.4 else "." for (on_s, level), (off_s, _) in changes if level)

@@ -18,7 +18,7 @@ from mmtbox.core.settings import ExamSettings, IntentSettings
 from mmtbox.core.streams import Block, emg_stream
 from mmtbox.formats.recording import write_recording
 from mmtbox.signals.muscles import EmgWindow
-from mmtbox.sim.faults import spoilt
+from mmtbox.sim.faults import with_fault
 from mmtbox.sim.patient import Person, random_person
 from mmtbox.sim.scenarios import therapist_for
 from mmtbox.sim.task_movements import simulate_attempts
@@ -258,7 +258,7 @@ def test_a_bad_signal_names_no_movement(model):
 )
 def test_what_is_not_a_muscle_names_no_movement(model, trouble, size):
     still = of_samples(np.random.default_rng(0).normal(0, 0.005, (10_000, 3)))
-    found = heard(spoilt(still, trouble, size, [(4, 7)]), model)
+    found = heard(with_fault(still, trouble, size, [(4, 7)]), model)
     assert found
     assert [each for each in found if each.decisions or not each.withheld] == []
 

@@ -8,11 +8,11 @@ import numpy as np
 import onnx
 import pytest
 
+from grading import graded
 from mmtbox.core.errors import ModelError
 from mmtbox.core.settings import DELTOID, Settings, SignalSettings
 from mmtbox.sim.patient import Person, simulate_exam
 from mmtbox.store.model_files import load_model
-from mmtbox.tasks.strength.grader import Grader
 
 # Written when format 1 was new. Never regenerate it: clinics keep their old models.
 FORMAT_1 = Path(__file__).parent / "fixtures" / "model-v1.onnx"
@@ -115,5 +115,5 @@ def test_a_model_that_cannot_be_fed_gives_no_grade(muscles, signal, reason):
     model = load_model()
     assert reason in model.misfit_in("shoulder-flexion", Settings(signal=signal), muscles)
     exam = simulate_exam(Person(strength=4), np.random.default_rng(0), repetitions=1, muscles=muscles)
-    (lift,) = Grader(Settings(signal=signal), "seated", model).run(exam.recording.events())
+    (lift,) = graded(exam.recording.events(), model, settings=Settings(signal=signal))
     assert (lift.grade, lift.withheld) == (None, "model does not fit")

@@ -5,11 +5,10 @@ import pytest
 from scipy import signal
 from scipy.spatial.transform import Rotation
 
+import grading
 from mmtbox.core.errors import ConfigError
-from mmtbox.core.settings import Settings
 from mmtbox.sim.patient import Person, random_person, simulate_exam
 from mmtbox.store.model_files import load_model
-from mmtbox.tasks.strength.grader import Grader
 
 
 def exam_of(strength, seed, **options):
@@ -19,7 +18,7 @@ def exam_of(strength, seed, **options):
 
 
 def graded(exam, position="seated"):
-    return Grader(Settings(), position, load_model(), exam.recording.streams).run(exam.recording.events(4))
+    return grading.graded(exam.recording.events(4), load_model(), position, streams=exam.recording.streams)
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -7,10 +7,10 @@ import pytest
 from scipy import signal
 from scipy.spatial.transform import Rotation
 
+from grading import graded
 from mmtbox.core.settings import Settings, SignalSettings
 from mmtbox.formats.recording import Recording, read_recording
 from mmtbox.store.model_files import load_model
-from mmtbox.tasks.strength.grader import Grader
 
 CHANNELS = pytest.mark.parametrize("channels", [[0], [1], [2], [0, 1, 2]], ids=str)
 
@@ -26,7 +26,7 @@ def lifts(recording):
 
 
 def grade(recording, settings=None):
-    return Grader(settings or Settings(), "seated", load_model(), recording.streams).run(recording.events(4))
+    return graded(recording.events(4), load_model(), "seated", settings, recording.streams)
 
 
 def samples(recording, name):

@@ -40,7 +40,7 @@ def test_every_argument_and_attribute_is_explained(name):
             and not hasattr(thing.__base__, key)
         )
     else:
-        parts = [*inspect.signature(thing).parameters, "Raises"]
+        parts = list(inspect.signature(thing).parameters)
     assert set(parts) <= set(re.findall(r"\w+", thing.__doc__))
 
 

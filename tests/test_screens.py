@@ -15,11 +15,12 @@ from mmtbox.tasks.fma.score_dial import keys_of, picks_for
 from mmtbox.tasks.fma.screens import Request, Scoring, Totals, facts_of, title_of
 from mmtbox.tasks.intent.results import Decision
 from mmtbox.tasks.intent.screens import Named, Waiting
-from mmtbox.tasks.strength import steps
-from mmtbox.tasks.strength.conclusion import conclude
 from mmtbox.tasks.strength.muscle_tests import TESTS
-from mmtbox.tasks.strength.scale import FLICKER, GRADE_LABELS, SILENT, Evidence, ruling_on
-from mmtbox.tasks.strength.screens import ForceSummary, Grade, Live, Summary, Verdict
+from mmtbox.tasks.strength.review.final_result import conclude
+from mmtbox.tasks.strength.rules.grade_table import Evidence, ruling_on
+from mmtbox.tasks.strength.scale import FLICKER, GRADE_LABELS, SILENT
+from mmtbox.tasks.strength.screens import steps_dialog as steps
+from mmtbox.tasks.strength.screens.pictures import ForceSummary, Grade, Live, ProposedResult, Summary
 from mmtbox.ui.canvas import render
 from mmtbox.ui.screens import Choice, Electrodes, Notice
 
@@ -104,10 +105,10 @@ SCREENS = [
     ),
     *(Choice(WHO, entry, note, "OK: do it") for entry, note in steps.MENU.items()),
     *(Grade(WHO, each, hidden) for each in RULED for hidden in (False, True)),
-    *(Verdict(WHO, conclude([each])) for each in RULED),
-    *(Verdict(WHO, conclude([replace(each, therapist_grade="4-")])) for each in RULED),
+    *(ProposedResult(WHO, conclude([each])) for each in RULED),
+    *(ProposedResult(WHO, conclude([replace(each, therapist_grade="4-")])) for each in RULED),
     *(
-        Verdict(WHO, conclude([replace(WIDE, label=None, fault=Fault(code, SOURCES.get(code)))]))
+        ProposedResult(WHO, conclude([replace(WIDE, label=None, fault=Fault(code, SOURCES.get(code)))]))
         for code in CAUSES
     ),
     *(

@@ -17,7 +17,7 @@ from mmtbox.core.errors import HardwareError
 from mmtbox.core.settings import EmgSettings, ScreenSettings, Settings
 from mmtbox.core.streams import IMU_CHANNELS
 from mmtbox.sim.bench import Bench
-from mmtbox.sim.faults import spoilt
+from mmtbox.sim.faults import with_fault
 from mmtbox.ui.canvas import render
 from mmtbox.ui.screens import Border, FaultReport
 from rig import MUSCLES, lifts, rig
@@ -87,7 +87,7 @@ def test_a_faulty_part_is_named(bench, check, chip, name, value, part, words):
 
 
 def test_hum_at_the_other_mains_frequency_is_pointed_out(check):
-    with closing(Bench(Settings(), spoilt(lifts(), "hum at 60 Hz", 20, [(0, 99)]))) as bench:
+    with closing(Bench(Settings(), with_fault(lifts(), "hum at 60 Hz", 20, [(0, 99)]))) as bench:
         bench.play(bench.playback.recording)
         assert "its hum is 60 Hz, so change [signal] mains_hz" in check(on=bench)["sEMG anterior"].detail
 
@@ -232,7 +232,7 @@ def test_a_floating_input_is_no_muscle(bench, check, channel, muscle):
 
 
 def test_neighbours_that_share_hum_and_a_heartbeat_do_not_float(check):
-    recording = spoilt(spoilt(lifts(), "hum at 50 Hz", 20, [(0, 99)]), "heartbeats", 100, [(0, 99)])
+    recording = with_fault(with_fault(lifts(), "hum at 50 Hz", 20, [(0, 99)]), "heartbeats", 100, [(0, 99)])
     with closing(Bench(Settings(), recording)) as bench:
         assert not [each for each in check(on=bench).values() if "floating" in each.detail]
 

@@ -10,12 +10,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mmtbox import Repetition, Settings, conclude, grade, load_model
+from grading import graded
+from mmtbox import Repetition, conclude, grade, load_model
 from mmtbox.core.faults import Fault
 from mmtbox.core.streams import Mark
 from mmtbox.sim.bedside import ANTAGONIST, Act, Bedside
 from mmtbox.sim.patient import Person
-from mmtbox.tasks.strength.grader import Grader
 from test_grade_table import emg_of, exam
 
 TABLE = runpy.run_path(Path(__file__).parents[1] / "scripts/grade_table.py")
@@ -59,7 +59,7 @@ def result_of(recording, **options):
         ([("passive", 35, 0), ("active", *FREE)], "at least 3: not resisted"),
         ([("passive", 35, 0), ("active", 60, 0.1)], "3-: over half the range"),
         ([("active", 80, 0.1), ("resisted", *STRONG)], "at least 3: push unclear"),
-        ([("passive", 55, 0), ("active", 52, 0.1), ("passive", *LIMP)], "no grade: nothing was tested"),
+        ([("passive", 55, 0), ("active", 52, 0.1), ("passive", *LIMP)], "3-: over half the range"),
         ([("passive", *LIMP)], "no grade: nothing was tested"),
         ([("active", 0, 0)], "no grade: nothing was tested"),
         ([("attempt", 0, 0)], "no grade: ended too soon"),
@@ -192,7 +192,7 @@ def test_guided_results_do_not_depend_on_block_size(block_s, moves):
     recording = b.exam(steps)
     expected = grade(recording)
     assert expected[-1].label == ("4" if moves else "1")
-    assert Grader(Settings(), "seated", load_model()).run(recording.events(block_s)) == expected
+    assert graded(recording.events(block_s), load_model()) == expected
 
 
 def lift(number, label=None, fault=None, **more):

@@ -84,7 +84,7 @@ def test_a_newer_format_is_refused_by_name(tmp_path):
     path = shutil.copy(FIXTURE, tmp_path / "what? 100% 新.sqlite")
     assert read_exam(path).patient == 7
     with closing(sqlite3.connect(path)) as db:
-        db.execute("PRAGMA user_version = 3")
+        db.execute("PRAGMA user_version = 4")
     with pytest.raises(ExamError, match="upgrade mmtbox"):
         read_exam(path)
 

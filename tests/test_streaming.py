@@ -6,11 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal
 
+from grading import graded
 from mmtbox import Settings, grade, load_model
 from mmtbox.core.settings import SignalSettings
 from mmtbox.core.streams import cut, interleave
 from mmtbox.signals.ring import Ring
-from mmtbox.tasks.strength.grader import Grader
 from rig import MUSCLES, lifts
 
 RECORDING = lifts((90, 1), (80, 2))
@@ -60,8 +60,8 @@ def test_motion_measures_match_the_curve_they_came_from():
 
 @pytest.mark.parametrize(("name", "count"), [("paper21", 21), ("paper24", 24)])
 def test_the_papers_feature_sets_have_their_sizes(name, count):
-    grader = Grader(Settings(signal=SignalSettings(features=name)), "seated", None)
-    assert len(grader.run(RECORDING.events())[0].features) == count
+    settings = Settings(signal=SignalSettings(features=name))
+    assert len(graded(RECORDING.events(), None, settings=settings)[0].features) == count
 
 
 @settings(max_examples=10)
@@ -73,7 +73,7 @@ def test_results_do_not_depend_on_block_size(emg_block_s, imu_block_s, move):
     )
     expected = grade(recording)
     assert [each.grade for each in expected] == ([3, 4] if move else [1])
-    assert Grader(Settings(), "seated", load_model()).run(blocks) == expected
+    assert graded(blocks, load_model()) == expected
 
 
 @given(st.integers(1, 12), st.lists(st.integers(0, 30), min_size=1, max_size=12))

@@ -25,7 +25,7 @@ from mmtbox.drivers.table import SENSORS, SensorKind, add_sensor
 from mmtbox.sim.bench import Bench
 from mmtbox.sim.scenarios import therapist_for
 from mmtbox.tasks.table import TASKS, add_task
-from mmtbox.tasks.task import Task
+from mmtbox.tasks.task import Task, streamed
 from mmtbox.ui.flow import ExamDialog, Message
 from mmtbox.ui.screens import Notice
 from rig import lifts
@@ -120,7 +120,7 @@ GRIP = Task(
     title="Grip",
     noun="squeeze",
     result=Squeeze,
-    analyser=SqueezeFinder,
+    replay=streamed(SqueezeFinder),
     first_dialog=Squeezing,
     columns=lambda squeezes: ({"squeeze": each.number, "peak_kpa": each.peak_kpa} for each in squeezes),
 )

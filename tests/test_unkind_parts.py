@@ -31,7 +31,7 @@ from mmtbox.store.card import Card
 from mmtbox.store.exam_folder import read_exams
 from mmtbox.store.exam_writer import ExamWriter, create_exam
 from mmtbox.tasks.fma.results import Item
-from mmtbox.tasks.strength.screens import Live
+from mmtbox.tasks.strength.screens.pictures import Live
 from mmtbox.ui.canvas import render
 from mmtbox.ui.screens import Choice, Notice
 from rig import Rig, lifts, rig
@@ -260,7 +260,7 @@ def test_a_write_that_fails_on_the_cards_thread_shows_nothing_and_stores_nothing
     with slow_card_rig(tmp_path, lifts(FREE, FREE)) as r:
         r.press("ok ok ok")
         r.until_result(1)
-        writer = r.box.dialog.exam._writer
+        writer = r.box.dialog.test.exam._writer
         monkeypatch.setattr(ExamWriter, "commit", fail_once)
         r.box.card.write_queue.do(lambda: time.sleep(0.2))
         for number in (8, 9):

@@ -25,7 +25,7 @@ from mmtbox.sim.bench import Bench
 from mmtbox.sim.live_bench import LiveBench
 from mmtbox.sim.scenarios import therapist_for
 from mmtbox.store.exam_folder import read_exams
-from mmtbox.tasks.strength.screens import Live
+from mmtbox.tasks.strength.screens.pictures import Live
 from mmtbox.ui.canvas import render
 from mmtbox.ui.screens import FaultReport
 from rig import Rig, lifts, rig
@@ -237,9 +237,9 @@ def test_a_crash_is_shown_too(start, monkeypatch):
     assert np.array_equal(start.bench.oled.pixels(), render(shown).image)
 
 
-def test_a_waiting_box_dozes_still_notices_a_fault_and_wakes_with_nothing_lost(tmp_path, monkeypatch):
-    monkeypatch.setattr("mmtbox.app.box.DOZE_AFTER_S", 0.0)
-    monkeypatch.setattr("mmtbox.drivers.inputs.DOZE_S", 1.5)
+def test_a_waiting_box_on_standby_still_notices_a_fault_and_wakes_with_nothing_lost(tmp_path, monkeypatch):
+    monkeypatch.setattr("mmtbox.app.box.STANDBY_AFTER_S", 0.0)
+    monkeypatch.setattr("mmtbox.drivers.inputs.STANDBY_SLEEP_S", 1.5)
     settings = Settings()
     with closing(LiveBench(settings, lifts((90, 1)))) as bench, Box(bench, settings, tmp_path) as box:
 

@@ -18,8 +18,9 @@ if TYPE_CHECKING:
     from mmtbox.store.replay import analyse, grade
     from mmtbox.tasks.fma.results import Item
     from mmtbox.tasks.intent.results import Attempt
-    from mmtbox.tasks.strength.conclusion import Conclusion, conclude
+    from mmtbox.tasks.strength.conclusion import Conclusion
     from mmtbox.tasks.strength.results import Repetition
+    from mmtbox.tasks.strength.review.final_result import conclude
 
 __all__ = [
     "Attempt",
@@ -57,6 +58,7 @@ _HOMES = (
     "tasks.intent.results",
     "tasks.strength.conclusion",
     "tasks.strength.results",
+    "tasks.strength.review.final_result",
 )
 
 

@@ -29,7 +29,7 @@ from mmtbox.sim.live_bench import LiveBench
 from mmtbox.sim.playback import Playback
 from mmtbox.sim.scenarios import therapist_for
 from mmtbox.tasks.strength.grader import Grader
-from mmtbox.tasks.strength.steps import Testing
+from mmtbox.tasks.strength.screens.steps_dialog import MuscleTestDialog
 
 AT_REST_DPS = 2.0
 SIX_MUSCLES = (*DELTOID, "biceps", "triceps", "trapezius")
@@ -145,7 +145,7 @@ def measure(rate_hz: int, lifts: int, real_time: bool, is_full: bool, folder: Pa
             idle_s, idle_cpu_s, idle_simulator_s = _waiting(box, bench, spent)
             therapist = therapist_for(bench, box)
             meter.watch(therapist, "act")
-            while not isinstance(box.dialog, Testing):
+            while not isinstance(box.dialog, MuscleTestDialog):
                 box.tick()
                 therapist.act()
             started = spent()

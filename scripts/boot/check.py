@@ -23,7 +23,7 @@ from mmtbox.app.date_dialog import Today
 from mmtbox.app.patients import Recent
 from mmtbox.core.dates import EARLIEST_DATE
 from mmtbox.sim.live_bench import LiveBench
-from mmtbox.tasks.strength.screens import Grade
+from mmtbox.tasks.strength.screens.pictures import Grade
 from mmtbox.ui.canvas import render
 from mmtbox.ui.screens import FaultReport, Notice
 

@@ -18,7 +18,7 @@ from mmtbox.sim.scenarios import Scenario, scenario_of
 from mmtbox.sim.therapist import Therapist
 from mmtbox.tasks.fma.screens import Totals
 from mmtbox.tasks.intent.screens import Named
-from mmtbox.tasks.strength.screens import ForceSummary, Grade, Live, Summary, Verdict
+from mmtbox.tasks.strength.screens.pictures import ForceSummary, Grade, Live, ProposedResult, Summary
 from mmtbox.tasks.table import TASKS
 from mmtbox.ui.canvas import Screen
 
@@ -68,7 +68,9 @@ def _run_unattended(bench: Bench, box: Box, scenario: Scenario, therapist: Thera
         scenario.act(bench, box)
         therapist.act()
         is_named = isinstance(box.screen, Named) and box.screen.attempt.over
-        is_result = is_named or isinstance(box.screen, Grade | Verdict | Summary | ForceSummary | Totals)
+        is_result = is_named or isinstance(
+            box.screen, Grade | ProposedResult | Summary | ForceSummary | Totals
+        )
         is_new_prompt = isinstance(box.screen, Live) and box.screen.prompt != getattr(printed, "prompt", None)
         if is_new_prompt or (is_result and box.screen != printed):
             printed = box.screen

@@ -33,6 +33,7 @@ def execute(arguments: argparse.Namespace) -> None:
 
 def _describe(exam: Exam) -> str:
     task = task_named(exam.task)
+    outcome = exam.conclusion.in_brief if exam.test else task.outcome(exam.results)
     kind = exam.position if exam.test else exam.task
     started = written(exam.started, exam.date_source)
     marks = raised_flags(
@@ -42,6 +43,6 @@ def _describe(exam: Exam) -> str:
         marks = (exam.test, *marks)
     return (
         f"{exam.number:4d}  {started:<16}  {exam.patient:7d}  {exam.side:<5}  "
-        f"{kind:<10}  {len(exam.results):5d}  {task.outcome(exam.results) or '-':>9}  "
+        f"{kind:<10}  {len(exam.results):5d}  {outcome or '-':>9}  "
         f"{exam.path}  {' '.join(marks)}"
     ).rstrip()

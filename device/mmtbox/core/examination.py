@@ -8,7 +8,7 @@ from mmtbox.core.model import Model
 from mmtbox.core.records import ExamLog, Records, Subject
 from mmtbox.core.result import Result
 from mmtbox.core.settings import Settings
-from mmtbox.core.streams import DISCARD, Block, Event, Gap, Mark
+from mmtbox.core.streams import Block, Event, Gap
 
 # A resumed exam continues this much later in its own time, however long the pause was. Source: convention.
 RESUME_AFTER_S = 10.0
@@ -74,8 +74,10 @@ class Examination(Generic[R]):
             self._unwritten.append(event)
             self._found_at_rest += self._analyser.push(event)
             return []
-        self._writer.log(event)
-        return self._keep(self._analyser.push(event), model)
+        results = self._analyser.push(event)
+        self._writer.log(event, results, model)
+        self.results |= {result.number: result for result in results}
+        return results
 
     def put(self, result: R, model: Model | None = None) -> R:
         """`model` is kept with the exam, if it is not the one that the exam began with."""
@@ -86,11 +88,6 @@ class Examination(Generic[R]):
 
     def amend(self, number: int, **changes: Any) -> R:
         return self.put(replace(self.results[number], **changes))
-
-    def discard(self, number: int) -> list[R]:
-        found = self.record(Mark(self.latest_s, DISCARD, number))
-        self.amend(number, discarded=True)
-        return found
 
     def last_results(self) -> list[R]:
         """Stops analysing. The therapist may still amend results until `finish`."""
@@ -104,5 +101,5 @@ class Examination(Generic[R]):
         if self._writer:
             self._writer.close()
 
-    def _keep(self, results: list[R], model: Model | None = None) -> list[R]:
-        return [self.put(result, model) for result in results]
+    def _keep(self, results: list[R]) -> list[R]:
+        return [self.put(result) for result in results]

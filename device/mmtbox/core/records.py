@@ -1,6 +1,6 @@
 """What a task asks of the card. The store provides it, from above the tasks, whose results it must know."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -30,7 +30,7 @@ class ExamLog(Protocol):
 
     latest_s: float
 
-    def log(self, event: Event) -> None: ...
+    def log(self, event: Event, results: Sequence[Result] = (), model: Model | None = None) -> None: ...
     def add(self, result: Result, model: Model | None = None) -> None: ...
     def finish(self, concluded: bool) -> None: ...
     def close(self) -> None: ...

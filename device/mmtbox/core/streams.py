@@ -108,11 +108,12 @@ class Gap:
 
 @dataclass(frozen=True)
 class Mark:
-    """Something the therapist did that changes later results, and so has to be replayed."""
+    """A prompt of the box, or something that the therapist entered, perhaps about one repetition."""
 
     start_s: float
     action: str
     repetition: int = 0
+    value: str = ""
 
 
 DISCARD, START, END = "discard", "start", "end"

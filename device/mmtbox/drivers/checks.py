@@ -178,7 +178,7 @@ def _channels(blocks: list[Block], settings: Settings) -> Iterator[Check]:
         return  # too little to judge, and the board's check has said why
     window = track.latest(MEASURE_S - 1)  # leaves out the filter's settling
     rest, floating = measure_rest(window), floating_inputs(window)
-    for index, (muscle, quality) in enumerate(zip(track.stream.channels, rest.verdicts, strict=True)):
+    for index, (muscle, quality) in enumerate(zip(track.stream.channels, rest.qualities, strict=True)):
         # Of two inputs that are alike, the one that floats is the later, and not always the quieter.
         code = None if quality.fault == "copied" and floating.any() else quality.fault
         code = "floating" if floating[index] else code

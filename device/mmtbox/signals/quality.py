@@ -76,6 +76,8 @@ MAX_REST_LEVEL_RATIO = 1.5
 ACTIVE_S = 0.45
 # A muscle is active when its sustained level reaches this many times its level at rest. Source: convention.
 ACTIVE_RATIO = 2.0
+# A muscle fires when it reaches this many times a baseline that was measured close by. Source: convention.
+FIRING_RATIO = 1.5
 # A silent channel stays under this many times its noise floor. Source: convention.
 SILENT_RISE_RATIO = 1.25
 # A silent channel also has under this share of the loudest channel's RMS. Source: convention.
@@ -226,15 +228,18 @@ class RestLevel:
     floor_mv: Floats
     level_mv: Floats
     plain_mv: Floats
-    verdicts: tuple[ChannelQuality, ...]
+    qualities: tuple[ChannelQuality, ...]
 
     @property
     def hum_hz(self) -> int | None:
-        return next((each.hum_hz for each in self.verdicts if each.hum_hz), None)
+        return next((each.hum_hz for each in self.qualities if each.hum_hz), None)
+
+    @property
+    def faults(self) -> list[str | None]:
+        return [each.fault for each in self.qualities]
 
     def check(self, muscles: tuple[str, ...], still: bool) -> RestCheck:
-        faults = {muscle: quality.fault for muscle, quality in zip(muscles, self.verdicts, strict=True)}
-        return RestCheck(still, faults, self.hum_hz)
+        return RestCheck(still, dict(zip(muscles, self.faults, strict=True)), self.hum_hz)
 
 
 def measure_rest(window: EmgWindow) -> RestLevel:
@@ -252,6 +257,11 @@ def measure_rest(window: EmgWindow) -> RestLevel:
     floor_mv = np.maximum(floor_mv, FLAT_RMS_MV)
     level_mv = np.clip(cleaned.window.level_mv, floor_mv, MAX_REST_LEVEL_RATIO * floor_mv)
     return RestLevel(floor_mv, level_mv, np.maximum(window.level_mv, floor_mv), tuple(qualities))
+
+
+def excess_mv(level_mv: Floats, baseline_mv: Floats) -> Floats:
+    """What has come on top of a baseline. Independent sources add as powers."""
+    return np.asarray(np.sqrt(np.maximum(level_mv**2 - baseline_mv**2, 0)))
 
 
 def above_rest(window: EmgWindow, floor_mv: Floats) -> Floats:

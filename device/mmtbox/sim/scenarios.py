@@ -22,8 +22,8 @@ from mmtbox.tasks.fma.dialog import FmaDialog, Phase
 from mmtbox.tasks.intent import INTENT
 from mmtbox.tasks.intent.screens import Named
 from mmtbox.tasks.strength.muscle_tests import TESTS
-from mmtbox.tasks.strength.screens import Live
-from mmtbox.tasks.strength.steps import Testing
+from mmtbox.tasks.strength.screens.pictures import Live
+from mmtbox.tasks.strength.screens.steps_dialog import MuscleTestDialog
 from mmtbox.ui.rest_dialog import RestDialog
 
 
@@ -90,15 +90,15 @@ class _MuscleTest(Scenario):
 
     def act(self, bench: Bench, box: Box) -> None:
         """The patient answers each prompt once it is on the screen."""
-        step = box.dialog
-        if not (isinstance(step, Testing) and step.asked):
+        dialog = box.dialog
+        if not (isinstance(dialog, MuscleTestDialog) and dialog.asked):
             super().act(bench, box)
             return
-        results = step.exam.results.values()
-        if isinstance(box.screen, Live) and self._is_new((step, step.asked, len(results))):
-            bedside = self._bedside(step.exam.subject.position, round(bench.now_s()))
-            act = bedside.answer(step.asked, pushes=sum(each.outcome is not None for each in results))
-            if step.asked not in (ATTEMPT, REST):
+        results = dialog.test.repetitions
+        if isinstance(box.screen, Live) and self._is_new((dialog, dialog.asked, len(results))):
+            bedside = self._bedside(dialog.test.exam.subject.position, round(bench.now_s()))
+            act = bedside.answer(dialog.asked, pushes=sum(each.outcome is not None for each in results))
+            if dialog.asked not in (ATTEMPT, REST):
                 act = act.held(0, 1.0) + act
             bench.play(self._recorded(bedside, act + act.held(-1, 1.0)))
 
@@ -145,8 +145,8 @@ class _Assessment(Scenario):
         return self._patient.action(None)
 
     def act(self, bench: Bench, box: Box) -> None:
-        step = box.dialog
-        item = step.number if isinstance(step, FmaDialog) and step.phase is Phase.RECORDING else None
+        dialog = box.dialog
+        item = dialog.number if isinstance(dialog, FmaDialog) and dialog.phase is Phase.RECORDING else None
         if self._is_new(item) and item:
             bench.play(self._patient.action(item))
 

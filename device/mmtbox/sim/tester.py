@@ -7,12 +7,13 @@ from mmtbox.app.box import Box
 from mmtbox.core.streams import REST
 from mmtbox.sim.bench import Bench
 from mmtbox.sim.therapist import Therapist
-from mmtbox.tasks.strength.ending import NOT_NOW, UNCONFIRMED, Concluding
-from mmtbox.tasks.strength.entry import NO_GRADE
 from mmtbox.tasks.strength.results import Repetition
 from mmtbox.tasks.strength.scale import GRADE_LABELS
-from mmtbox.tasks.strength.screens import Verdict
-from mmtbox.tasks.strength.steps import Testing
+from mmtbox.tasks.strength.screens.confirm_dialog import NO_OPINION, ConfirmDialog
+from mmtbox.tasks.strength.screens.grade_dial import NO_GRADE
+from mmtbox.tasks.strength.screens.pictures import ProposedResult
+from mmtbox.tasks.strength.screens.steps_dialog import MuscleTestDialog
+from mmtbox.tasks.strength.screens.summary_dialog import NOT_NOW
 from mmtbox.ui.rest_dialog import RestDialog
 from mmtbox.ui.screens import Choice
 
@@ -29,13 +30,13 @@ class MuscleTester(Therapist):
         return False
 
     def _would_go_on(self) -> bool:
-        step, screen = self._box.dialog, self._screen
-        if isinstance(step, Testing) and step.current:
-            repetition = step.exam.results[step.current]
+        dialog, screen = self._box.dialog, self._screen
+        if isinstance(dialog, MuscleTestDialog) and dialog.current:
+            repetition = dialog.test.repetitions[dialog.current - 1]
             wanted = None if repetition.therapist_grade else self.grade_of(repetition)
             return bool(wanted) and self._has_dialled(wanted)
-        if isinstance(step, Concluding):
-            is_agreed = isinstance(screen, Verdict) and self.grade in (None, screen.conclusion.label)
+        if isinstance(dialog, ConfirmDialog):
+            is_agreed = isinstance(screen, ProposedResult) and self.grade in (None, screen.conclusion.label)
             return (is_agreed or self._has_dialled(self.grade)) and self._has_read()
         if isinstance(screen, Choice) and screen.value != NOT_NOW:
             self._bench.pins.press(self._bench.buttons.down)
@@ -52,7 +53,10 @@ class MuscleTester(Therapist):
 
 
 class RecordingTester(MuscleTester):
-    """Gives the box a recording's own steps, or none if it has none, and has no opinion of the result."""
+    """Gives the box a recording's own steps, or none if it has none, and has no opinion of the result.
+
+    The exception is a 0, which is no grade until it is confirmed.
+    """
 
     def __init__(self, bench: Bench, box: Box, picks: tuple[str, ...] = (), reading_s: float = 0.0) -> None:
         super().__init__(bench, box, picks, reading_s)
@@ -61,28 +65,29 @@ class RecordingTester(MuscleTester):
 
     def watch(self) -> None:
         super().watch()
-        testing, playback = self._box.dialog, self._bench.playback
-        if not (isinstance(testing, Testing) and self._steps and not testing.ended):
+        dialog, playback = self._box.dialog, self._bench.playback
+        if not (isinstance(dialog, MuscleTestDialog) and self._steps and not dialog.test.has_ended):
             return
-        if testing.asked is None:
-            testing.ask(REST, 0.0)
+        if dialog.asked is None:
+            dialog.ask(REST, 0.0)
         due_s = playback.start_s + self._steps[0].start_s - playback.recording.span_s[0]
         if due_s <= self._bench.now_s():
-            testing.ask(self._steps.popleft().action, max(testing.exam.time_s(due_s), 0.001))
+            dialog.ask(self._steps.popleft().action, max(dialog.test.exam.time_s(due_s), 0.001))
 
     def _patient_starts(self) -> bool:
         return isinstance(self._box.dialog, RestDialog)
 
     def _would_go_on(self) -> bool:
-        step, screen = self._box.dialog, self._screen
-        if isinstance(step, Testing):
+        dialog, screen = self._box.dialog, self._screen
+        if isinstance(dialog, MuscleTestDialog):
             return super()._would_go_on() or (
                 self._played_out() and not isinstance(screen, Choice) and not self._bench.pins.busy
             )
         asks_blind = self._box.context.settings.exam.mode == "collect"
-        if not isinstance(step, Concluding) or self.grade or asks_blind:
+        is_zero = isinstance(screen, ProposedResult) and screen.conclusion.label == "0"
+        if not isinstance(dialog, ConfirmDialog) or self.grade or asks_blind or is_zero:
             return super()._would_go_on()
-        if isinstance(screen, Choice) and screen.value == UNCONFIRMED:
+        if isinstance(screen, Choice) and screen.value == NO_OPINION:
             return True
         self._bench.pins.press(self._bench.buttons.down)
         return False

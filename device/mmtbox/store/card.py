@@ -191,7 +191,15 @@ class Card:
 
     def _reopen(self, listed: ExamName, exam: Exam | OpenExam) -> OpenExam:
         latest_s = exam.latest_s if isinstance(exam, OpenExam) else latest_time_s(exam.path)
-        reopened = OpenExam(self.write_queue, exam.path, exam.started, exam.test, exam.results, latest_s)
+        reopened = OpenExam(
+            self.write_queue,
+            exam.path,
+            task_named(listed.task),
+            exam.started,
+            exam.test,
+            exam.results,
+            latest_s,
+        )
         reopened.open()
         reopened.note(finished=False)
         return self._keep_open(listed, reopened)
@@ -255,7 +263,7 @@ class Card:
             "settings": asdict(settings),
             "model": model.to_json() if model else None,
         }
-        exam = OpenExam(self.write_queue, self._folder / str(name), started, test)
+        exam = OpenExam(self.write_queue, self._folder / str(name), task_named(subject.task), started, test)
         exam.open(lambda: create_exam(exam.path, facts | {"box": self._box_id()}, model))
         self._exams.append(name)
         self._exams_of[subject.patient] += 1

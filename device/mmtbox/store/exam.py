@@ -7,7 +7,7 @@ import sqlite3
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,18 +19,21 @@ from mmtbox.core.model import Model
 from mmtbox.core.result import Result
 from mmtbox.core.settings import STRENGTH, Settings
 from mmtbox.core.streams import Block, Event, Gap, Mark, Stream
+from mmtbox.core.version import VERSION
 from mmtbox.formats.config import stored_settings
 from mmtbox.store.exam_writer import APPLICATION_ID, EVENTS, FORMAT_VERSION, sample_type
 from mmtbox.store.model_files import parse_model
 from mmtbox.tasks.fma.results import Item
 from mmtbox.tasks.intent.results import Attempt
+from mmtbox.tasks.strength.conclusion import Conclusion
 from mmtbox.tasks.strength.results import Repetition
+from mmtbox.tasks.strength.review.final_result import conclude
 from mmtbox.tasks.table import TASK_NAME, task_named
 from mmtbox.tasks.task import Task
 
 _BLOCKS = "SELECT seq, stream, start_s, period_s, lost, samples FROM blocks ORDER BY seq"
 _GAPS = "SELECT seq, stream, start_s, cause FROM gaps ORDER BY seq"
-_MARKS = "SELECT seq, start_s, action, repetition FROM marks ORDER BY seq"
+_MARKS = "SELECT * FROM marks ORDER BY seq"  # Formats 1 and 2 have no column for a value.
 _FACTS = (
     "id",
     "box",
@@ -65,6 +68,9 @@ class Exam:
         settings: The box's at the time. `unknown_settings` has those of a later release.
         results: In order of number, with the therapist's answers.
         gaps: Each break in the samples, with `stream`, `start_s` in seconds, and `cause`.
+        marks: The prompts and the therapist's entries, with `start_s`, `action`, `repetition`, `value`.
+        software, format_version: The version of mmtbox that took it, and that of its file.
+        stored_result: A muscle test's result as JSON, as it was stored; None before format 3.
     """
 
     path: Path
@@ -88,11 +94,22 @@ class Exam:
     date_source: str | None = None
     low_voltage: bool = False
     unknown_settings: dict[str, Any] = field(default_factory=dict)
+    marks: tuple[Mark, ...] = ()
+    software: str = VERSION
+    format_version: int = FORMAT_VERSION
+    stored_result: dict[str, Any] | None = None
 
     @property
     def repetitions(self) -> tuple[Repetition, ...]:
         """The results of a muscle test; none for another task."""
         return tuple(each for each in self.results if isinstance(each, Repetition))
+
+    @property
+    def conclusion(self) -> Conclusion:
+        """The result of a muscle test, as the version that took the exam gave it."""
+        if self.stored_result:
+            return Conclusion.from_json(self.stored_result, self.repetitions)
+        return replace(conclude(self.repetitions), software=self.software)
 
     @property
     def attempts(self) -> tuple[Attempt, ...]:
@@ -112,6 +129,10 @@ class Exam:
     def to_json(self) -> dict[str, Any]:
         """Plain values, as `mmtbox exams --json` prints them."""
         task = task_named(self.task)
+        summary = task.summary(self.results)
+        if self.task == STRENGTH:
+            result = (self.stored_result or {}) | self.conclusion.to_json()
+            summary |= {"result": result, "best_grade": result["label"]}
         return {key: getattr(self, key) for key in _FACTS} | {
             "task": self.task,
             "test": self.test,
@@ -123,8 +144,11 @@ class Exam:
             "best_grade": None,
             "fatigue": None,
             "gaps": [vars(gap) for gap in self.gaps],
+            "marks": [vars(mark) for mark in self.marks],
+            "software": self.software,
+            "format_version": self.format_version,
             **results_json(task, self.results),
-            **task.summary(self.results),
+            **summary,
         }
 
     def load_models(self) -> list[Model]:
@@ -172,7 +196,7 @@ def read_exam(path: str | Path) -> Exam:
             raise ValueError("no valid task")
         results = db.execute("SELECT result FROM repetitions ORDER BY number")
         settings, unknown_settings = stored_settings(facts["settings"])
-        return Exam(
+        exam = Exam(
             path=path,
             settings=settings,
             unknown_settings=unknown_settings,
@@ -185,8 +209,15 @@ def read_exam(path: str | Path) -> Exam:
             gaps=tuple(
                 Gap(*row) for row in db.execute("SELECT stream, start_s, cause FROM gaps ORDER BY seq")
             ),
+            marks=tuple(Mark(*row[1:]) for row in db.execute(_MARKS)),
+            software=facts["software"],
+            format_version=db.execute("PRAGMA user_version").fetchone()[0],
+            stored_result=facts.get("result"),
             **{key: facts[key] for key in _FACTS},
         )
+        if exam.stored_result:
+            Conclusion.from_json(exam.stored_result, ())  # A damaged one must show now, and not later.
+        return exam
 
 
 def latest_time_s(path: Path) -> float:

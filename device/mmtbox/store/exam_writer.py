@@ -18,10 +18,12 @@ from mmtbox.core.result import Result
 from mmtbox.core.streams import Block, Event, Gap, Stream
 from mmtbox.formats.durable import share, sync_folder
 
-FORMAT_VERSION = 2  # adds a muscle test's steps and shared actions, which format 1's reader would misread
+# Format 2 added a muscle test's steps. Format 3 adds the therapist's entries as marks, and the result.
+FORMAT_VERSION = 3
 APPLICATION_ID = int.from_bytes(b"MMTx", "big")
 EVENTS = " UNION ALL ".join(f"SELECT seq, start_s FROM {name}" for name in ("blocks", "gaps", "marks"))
 
+_MARK_VALUE = "value TEXT NOT NULL DEFAULT ''"
 _SCHEMA = f"""
 PRAGMA application_id = {APPLICATION_ID};
 PRAGMA user_version = {FORMAT_VERSION};
@@ -32,9 +34,10 @@ CREATE TABLE streams (id INTEGER PRIMARY KEY, description TEXT NOT NULL);
 CREATE TABLE blocks (seq INTEGER PRIMARY KEY, stream INTEGER, start_s REAL, period_s REAL, lost INTEGER,
                      samples BLOB NOT NULL);
 CREATE TABLE gaps (seq INTEGER PRIMARY KEY, stream TEXT, start_s REAL, cause TEXT);
-CREATE TABLE marks (seq INTEGER PRIMARY KEY, start_s REAL, action TEXT, repetition INTEGER);
+CREATE TABLE marks (seq INTEGER PRIMARY KEY, start_s REAL, action TEXT, repetition INTEGER, {_MARK_VALUE});
 CREATE TABLE repetitions (number INTEGER PRIMARY KEY, result TEXT NOT NULL);
 """
+_UPGRADE = f"BEGIN; ALTER TABLE marks ADD {_MARK_VALUE}; PRAGMA user_version = {FORMAT_VERSION}; COMMIT;"
 
 
 @dataclass(frozen=True)
@@ -105,7 +108,7 @@ class ExamWriter:
             # Nothing is read back, so a page cache would only make a long exam take more memory.
             db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = 20;")
             if db.execute("PRAGMA user_version").fetchone()[0] < FORMAT_VERSION:  # resumed after an upgrade
-                db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+                db.executescript(_UPGRADE)
             self._streams = {
                 Stream.from_json(json.loads(text)): key for key, text in db.execute("SELECT * FROM streams")
             }
@@ -136,8 +139,8 @@ class ExamWriter:
             gap = (self._seq, event.stream, event.start_s, event.cause)
             self._db.execute("INSERT INTO gaps VALUES (?, ?, ?, ?)", gap)
         else:
-            mark = (self._seq, event.start_s, event.action, event.repetition)
-            self._db.execute("INSERT INTO marks VALUES (?, ?, ?, ?)", mark)
+            mark = (self._seq, event.start_s, event.action, event.repetition, event.value)
+            self._db.execute("INSERT INTO marks VALUES (?, ?, ?, ?, ?)", mark)
 
     def _put_block(self, block: Block) -> None:
         stream = block.stream

@@ -1,16 +1,17 @@
 """An exam under way, as the tasks see it: what they give it goes to the card through the write queue."""
 
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from mmtbox.core.errors import CardError
 from mmtbox.core.model import Model
 from mmtbox.core.result import Result
-from mmtbox.core.streams import Event
+from mmtbox.core.streams import Event, Mark
 from mmtbox.store.exam_writer import Entry, ExamWriter, Facts, Outcome
 from mmtbox.store.write_queue import WriteQueue
+from mmtbox.tasks.task import Task
 
 # An exam is written to the card once this many events wait, about two seconds of samples. Source: convention.
 FLUSH_EVENTS = 50
@@ -23,6 +24,7 @@ class OpenExam:
         self,
         write_queue: WriteQueue,
         path: Path,
+        task: Task,
         started: str,
         test: str | None,
         results: Iterable[Result] = (),
@@ -35,8 +37,9 @@ class OpenExam:
             test,
             latest_s,
         )
+        self._task = task
         self._results = {result.number: result for result in results}
-        self._unwritten: deque[Entry] = deque()
+        self._unwritten: deque[list[Entry]] = deque()
         self._writer: ExamWriter | None = None
         self.finished = self.is_closed = False
 
@@ -51,21 +54,29 @@ class OpenExam:
 
         self._write_queue.do(job)
 
-    def log(self, event: Event) -> None:
-        """Keeps events in the order in which the grader saw them. A slow card gets more at a time."""
-        self._unwritten.append(event)
+    def log(self, event: Event, results: Sequence[Result] = (), model: Model | None = None) -> None:
+        """An event is committed together with the results that it gave, so that a replay always agrees."""
+        self._unwritten.append([event, *self._entries_for(results, model)])
         self.latest_s = max(self.latest_s, event.start_s)
-        if len(self._unwritten) >= FLUSH_EVENTS and not self._write_queue.is_busy:
+        if results or (isinstance(event, Mark) and (event.repetition or event.value)):
+            self._write_queue.do(self._commit, is_shown=True)
+        elif len(self._unwritten) >= FLUSH_EVENTS and not self._write_queue.is_busy:
             self._write_queue.do(self._commit)
 
     def note(self, **facts: Any) -> None:
-        self._unwritten.append(Facts(facts))
+        self._unwritten.append([Facts(facts)])
 
     def add(self, result: Result, model: Model | None = None) -> None:
         """Stores a result, or the therapist's change to one, with all samples so far."""
-        self._results[result.number] = result
-        self._unwritten.append(Outcome(result, model))
+        self._unwritten.append(self._entries_for([result], model))
         self._write_queue.do(self._commit, is_shown=True)
+
+    def _entries_for(self, results: Sequence[Result], model: Model | None) -> list[Entry]:
+        self._results |= {result.number: result for result in results}
+        entries: list[Entry] = [Outcome(result, model) for result in results]
+        if results and (conclusion := self._task.conclusion(self.results)):
+            entries.append(Facts({"result": conclusion}))
+        return entries
 
     def finish(self, concluded: bool) -> None:
         self.finished = concluded
@@ -77,7 +88,7 @@ class OpenExam:
         self._write_queue.do(self._close)
 
     def _commit(self) -> None:
-        entries = [self._unwritten.popleft() for _ in range(len(self._unwritten))]
+        entries = [entry for _ in range(len(self._unwritten)) for entry in self._unwritten.popleft()]
         if self._writer and entries:
             try:
                 self._writer.commit(entries)

@@ -89,6 +89,9 @@ def replay(
             position=source.position,
             test=source.test,
             other_side_n=source.other_side_n,
+            stored=source.results,
+            marks=source.marks,
+            is_finished=source.finished,
         )
     else:
         setup = Setup(settings=Settings(), models=models, streams=source.streams)
@@ -99,14 +102,8 @@ def replay(
         test=test or setup.test,
         trace=trace,
     )
-    analyser = task.analyser(setup)
     events = source.events() if isinstance(source, Exam) else task.events_of(source, setup)
-    results = [result for event in watch(events) for result in analyser.push(event)]
-    # If the power went mid-exam, what was still open then was never an attempt, or a grade.
-    if isinstance(source, Samples) or source.finished:
-        results += analyser.finish()
-    latest = {result.number: result for result in results}
-    return [latest[number] for number in sorted(latest)]
+    return task.replay(setup, watch(events))
 
 
 def _models(task: Task, source: Samples | Exam, given: Model | None) -> dict[str, Model]:

@@ -33,7 +33,7 @@ def task_named(name: str) -> Task:
         title=name,
         noun="result",
         result=Result,
-        analyser=refuse,
+        replay=refuse,
         first_dialog=refuse,
         columns=lambda results: ({"result": each.number} for each in results),
         resumable=True,  # it may be, so an unfinished one is not cleared

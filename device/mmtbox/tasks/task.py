@@ -8,7 +8,7 @@ from mmtbox.core.examination import Analyser
 from mmtbox.core.model import Model
 from mmtbox.core.result import Result, Row
 from mmtbox.core.settings import STREAMS_OF_TASK, Settings
-from mmtbox.core.streams import Event
+from mmtbox.core.streams import Event, Mark
 from mmtbox.formats.recording import Samples
 from mmtbox.signals.motion import Trace
 from mmtbox.ui.flow import Context, Dialog, ExamRequest
@@ -16,7 +16,7 @@ from mmtbox.ui.flow import Context, Dialog, ExamRequest
 
 @dataclass(frozen=True, kw_only=True)
 class Setup:
-    """What an analyser is made from, at the bedside and in replay alike."""
+    """What a replay is made with."""
 
     settings: Settings
     models: Mapping[str, Model]  # by slot
@@ -25,6 +25,26 @@ class Setup:
     test: str | None = None
     other_side_n: float | None = None
     trace: Trace | None = None
+    stored: Sequence[Any] | None = None  # an exam's results; None for a recording
+    marks: Sequence[Mark] = ()  # an exam's, with any that a correction added
+    is_finished: bool = True
+
+
+Replay = Callable[[Setup, Iterable[Event]], list[Any]]
+
+
+def streamed(new_analyser: Callable[[Setup], Analyser[Any]]) -> Replay:
+    """A replay that feeds an analyser, as the box does."""
+
+    def replay(setup: Setup, events: Iterable[Event]) -> list[Any]:
+        analyser = new_analyser(setup)
+        results = [result for event in events for result in analyser.push(event)]
+        if setup.is_finished:  # After a power cut, what was still open was never an attempt.
+            results += analyser.finish()
+        latest = {result.number: result for result in results}
+        return [latest[number] for number in sorted(latest)]
+
+    return replay
 
 
 @dataclass(frozen=True)
@@ -44,7 +64,7 @@ class Task:
     title: str
     noun: str  # for one result; its plural is their key in JSON
     result: type[Result]
-    analyser: Callable[[Setup], Analyser[Any]]
+    replay: Replay
     first_dialog: Callable[[Context, ExamRequest], Dialog]
     columns: Callable[[Sequence[Any]], Iterable[Row]]  # a row of an export for each result
     model: type[Model] | None = None
@@ -59,6 +79,8 @@ class Task:
     outcome: Callable[[Sequence[Any]], str | None] = lambda results: None  # the exam in a few characters
     closing_lines: Callable[[Sequence[Any]], Iterable[str]] = lambda results: ()  # after them, in a terminal
     summary: Callable[[Sequence[Any]], dict[str, Any]] = lambda results: {}  # more keys for the exam's JSON
+    # The one result of an exam, as JSON. It is stored, so that no later version can change it.
+    conclusion: Callable[[Sequence[Any]], dict[str, Any] | None] = lambda results: None
 
     @property
     def streams(self) -> tuple[str, ...]:

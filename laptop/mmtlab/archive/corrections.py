@@ -7,15 +7,19 @@ from pathlib import Path
 from typing import Any
 
 from mmtbox.core.errors import DataError
+from mmtbox.core.settings import STRENGTH
 from mmtbox.core.stored import known_fields
+from mmtbox.core.streams import DISCARD, Mark
 from mmtbox.formats.durable import write_durably
 from mmtbox.formats.text import read_text
 from mmtbox.store.exam import Exam
-from mmtbox.tasks.strength.results import Repetition
+from mmtbox.tasks.strength.entries import GRADE, KEEP, RESULT, is_fact
 from mmtbox.tasks.table import task_named
+from mmtlab.archive.rereading import with_marks
 from mmtlab.core.outputs import writing_to
 
-FORMAT_VERSION = 2  # adds `step` and `final`
+# Format 2 added `step` and `final`. In format 3, a changed fact has the whole muscle test read again.
+FORMAT_VERSION = 3
 MAX_BYTES = 10_000_000
 CORRECTIONS = "corrections"
 
@@ -45,6 +49,14 @@ class Correction:
     discarded: bool | None = None
     step: str | None = None
     final: bool = False  # whether the grade is the whole exam's
+    software: str | None = None  # the version that made it, from format 3 on
+
+    def marks(self, time_s: float) -> list[Mark]:
+        """What it says of a muscle test, as the box would have noted it."""
+        entries = [(RESULT if self.final else GRADE, self.grade)] if self.grade else []
+        entries += [(self.step, "")] if self.step else []
+        entries += [] if self.discarded is None else [(DISCARD if self.discarded else KEEP, "")]
+        return [Mark(time_s, action, self.repetition or 0, value) for action, value in entries]
 
     def __str__(self) -> str:
         changes = [f"patient {Patient(self.box or '', self.patient)}"] if self.patient else []
@@ -91,21 +103,31 @@ def add_correction(archive: Path, exam: Exam, correction: Correction) -> None:
 
 def corrected(exam: Exam, corrections: Sequence[Correction]) -> tuple[Exam, Patient]:
     """The later of two corrections wins."""
-    box, results = exam.box, {result.number: result for result in exam.results}
+    box = exam.box
     for change in corrections:
         box = change.box or box
         exam = replace(exam, patient=change.patient or exam.patient, side=change.side or exam.side)
-        if (number := change.repetition) is None:
-            continue
+    if changes := [change for change in corrections if change.repetition]:
+        exam = _corrected_test(exam, changes) if exam.task == STRENGTH else _corrected_results(exam, changes)
+    return exam, Patient(box, exam.patient)
+
+
+def _corrected_test(exam: Exam, changes: Sequence[Correction]) -> Exam:
+    end_s = max((each.start_s for each in exam.marks), default=0.0)
+    # A correction by an earlier version keeps the effect that it had.
+    has_new_fact = any(is_fact(mark) for change in changes if change.software for mark in change.marks(end_s))
+    return with_marks(exam, [mark for change in changes for mark in change.marks(end_s)], has_new_fact)
+
+
+def _corrected_results(exam: Exam, changes: Sequence[Correction]) -> Exam:
+    results = {result.number: result for result in exam.results}
+    for change in changes:
+        number = change.repetition or 0
         # A task with a fixed list of questions may have some that were never reached.
         result = results.get(number) or task_named(exam.task).result(number=number, start_s=0, end_s=0)
         if change.grade:
             result = result.with_answer(change.grade)
         if change.discarded is not None:
             result = replace(result, discarded=change.discarded)
-        if isinstance(result, Repetition):
-            result = result.as_step(change.step) if change.step else result
-            result = replace(result, final=result.final or change.final)
         results[number] = result
-    exam = replace(exam, results=tuple(results[number] for number in sorted(results)))
-    return exam, Patient(box, exam.patient)
+    return replace(exam, results=tuple(results[number] for number in sorted(results)))

@@ -9,7 +9,7 @@ from mmtbox.core.command import whole_number
 from mmtbox.core.errors import ConfigError, DataError, suggest
 from mmtbox.core.settings import SIDES
 from mmtbox.core.streams import ACTIVE, ASSISTED, PASSIVE
-from mmtbox.tasks.strength.conclusion import conclude
+from mmtbox.core.version import VERSION
 from mmtlab.archive.corrections import Correction, add_correction
 from mmtlab.cli import common
 
@@ -96,7 +96,7 @@ def execute(arguments: argparse.Namespace) -> None:
         raise DataError(f"{exam.path}: has no number {number}; the last is {task.last_number(exam)}")
     typed, answer = arguments.grade, None
     if arguments.result is not None:
-        if (deciding := conclude(exam.repetitions).repetition) is None:
+        if (deciding := exam.conclusion.repetition) is None:
             raise DataError(f"{exam.path}: has no repetition that counts; undo a discard with --keep first")
         typed, number = arguments.result, deciding.number
     if arguments.step == ACTIVE and exam.repetitions[number - 1].outcome is None:
@@ -118,8 +118,9 @@ def execute(arguments: argparse.Namespace) -> None:
         discarded=arguments.discarded,
         step=arguments.step,
         final=arguments.result is not None,
+        software=VERSION,
     )
     add_correction(archive.folder, exam, correction)
     print(f"{exam.id[:8]}: {correction}")
     if exam.repetitions:
-        common.tell([f"the result is now {conclude(archive.find(arguments.exam).exam.repetitions)}"])
+        common.tell([f"the result is now {archive.find(arguments.exam).exam.conclusion}"])

@@ -41,7 +41,7 @@ def _write(archive: Path, path: Path, folder: Path) -> bool:
 
 
 def _steps_as_corrected(entry: Entry, recording: Samples) -> tuple[Mark, ...]:
-    """A lift that was marked as helped afterwards must not be graded when it is replayed."""
+    """A lift that was discarded or marked as helped must not be graded when it is replayed."""
     if not recording.steps:
         return ()
     asked = {step.start_s: step.action for step in recording.steps}
@@ -50,11 +50,12 @@ def _steps_as_corrected(entry: Entry, recording: Samples) -> tuple[Mark, ...]:
         return next((step.action for step in recording.steps[::-1] if step.start_s <= time_s), REST)
 
     for each in entry.exam.repetitions:
-        if each.reached_deg is not None and each.step and each.step != asked_at(each.start_s):
+        step = REST if each.discarded else each.step
+        if each.reached_deg is not None and step and step != asked_at(each.start_s):
             asked = {
                 time_s: step for time_s, step in asked.items() if not each.start_s <= time_s <= each.end_s
             }
-            asked |= {each.start_s: each.step, each.end_s: asked_at(each.end_s)}
+            asked |= {each.start_s: step, each.end_s: asked_at(each.end_s)}
     first_s, last_s = recording.span_s
     inside = {max(time_s, first_s): step for time_s, step in sorted(asked.items()) if time_s <= last_s}
     return tuple(Mark(time_s, step) for time_s, step in inside.items())

@@ -6,7 +6,6 @@ from mmtbox.tasks.fma.results import scores_of
 from mmtbox.tasks.fma.scale import QUESTIONS
 from mmtbox.tasks.fma.wording import USUAL_NAMES
 from mmtbox.tasks.intent import INTENT
-from mmtbox.tasks.strength.conclusion import conclude
 from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.scale import GRADE_LABELS
 from mmtbox.tasks.table import task_named
@@ -21,7 +20,7 @@ LAB_TASKS = {
         spelt=parse_grade,
         flags=("--result", "--step"),
         history=StrengthHistory,
-        template_values={"conclude": conclude, "tests": TESTS},
+        template_values={"tests": TESTS},
         template="exam-strength.html",
         has_traces=True,
     ),

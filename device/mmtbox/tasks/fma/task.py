@@ -13,7 +13,7 @@ from mmtbox.tasks.fma.model import FmaModel, models_by_item
 from mmtbox.tasks.fma.results import Item, scores_of, sums_of, totals_json
 from mmtbox.tasks.fma.scale import QUESTIONS
 from mmtbox.tasks.fma.scorer import Scorer
-from mmtbox.tasks.task import Setup, Task
+from mmtbox.tasks.task import Setup, Task, streamed
 
 
 def _events_of(recording: Samples, setup: Setup) -> Iterator[Event]:
@@ -49,7 +49,7 @@ TASK = Task(
     title="Fugl-Meyer",
     noun="item",
     result=Item,
-    analyser=lambda setup: Scorer(models_by_item(setup.models)),
+    replay=streamed(lambda setup: Scorer(models_by_item(setup.models))),
     first_dialog=FmaDialog,
     columns=_columns,
     model=FmaModel,

@@ -11,7 +11,7 @@ from mmtbox.tasks.intent.dialog import IntentDialog
 from mmtbox.tasks.intent.model import IntentModel
 from mmtbox.tasks.intent.recogniser import Recogniser
 from mmtbox.tasks.intent.results import Attempt
-from mmtbox.tasks.task import Task
+from mmtbox.tasks.task import Task, streamed
 from mmtbox.ui.flow import Context, Dialog, ExamRequest
 from mmtbox.ui.rest_dialog import RestDialog
 
@@ -36,7 +36,7 @@ TASK = Task(
     title="Intent",
     noun="attempt",
     result=Attempt,
-    analyser=lambda setup: _recogniser(setup.settings, setup.models),
+    replay=streamed(lambda setup: _recogniser(setup.settings, setup.models)),
     first_dialog=_first_dialog,
     columns=lambda attempts: map(_columns, attempts),
     model=IntentModel,

@@ -12,10 +12,17 @@ from mmtbox.signals.muscles import EmgWindow, median_frequency_hz
 from mmtbox.signals.orientation import roll_pitch_yaw_deg
 from mmtbox.tasks.strength.muscle_tests import Roles
 
+# A muscle's effort is its level over its strongest stretch of this length. Source: convention.
 PEAK_S = 1.0
+# The peak speed is a mean over this long. Source: convention.
 SPEED_SMOOTHING_S = 0.1
+# The limb is being held while it is above this share of its range. Source: convention.
 HOLD_SHARE = 0.9
-SPARC_CUTOFF_HZ, SPARC_THRESHOLD = 10.0, 0.05
+# Smoothness (SPARC) takes the speed's spectrum up to this frequency. Source: Balasubramanian 2015.
+SPARC_CUTOFF_HZ = 10.0
+# It also leaves out the end of the spectrum that is under this share of its start.
+# Source: Balasubramanian 2015.
+SPARC_THRESHOLD = 0.05
 
 # Named "<muscle>_<key>".
 MUSCLE_UNITS = {
@@ -148,13 +155,12 @@ def role_features(effort_mv: Floats, reference_mv: Floats, roles: Roles) -> dict
     return dict(zip(ROLE_FEATURES, (own, *shifts), strict=True))
 
 
-def co_contraction(window: EmgWindow) -> float | None:
-    """Overlap of the anterior and posterior envelopes: 0 when one works alone, 1 when they are equal."""
-    envelopes = dict(zip(window.stream.channels, window.envelope_mv, strict=True))
-    if not {"anterior", "posterior"} <= envelopes.keys():
+def co_contraction(window: EmgWindow, roles: Roles | None) -> float | None:
+    """Overlap of the prime mover's envelope and its antagonist's: 0 when one works alone, 1 when equal."""
+    if not (roles and roles.antagonists):
         return None
-    front, back = envelopes["anterior"], envelopes["posterior"]
-    return float(2 * np.minimum(front, back).sum() / max((front + back).sum(), 1e-12))
+    own_mv, opposed_mv = window.envelope_mv[[roles.prime_mover, roles.antagonists[0]]]
+    return round(float(2 * np.minimum(own_mv, opposed_mv).sum() / max((own_mv + opposed_mv).sum(), 1e-12)), 3)
 
 
 def rounded(features: Mapping[str, float]) -> dict[str, float]:

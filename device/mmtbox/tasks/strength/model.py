@@ -17,7 +17,8 @@ from mmtbox.tasks.strength.features import ANGLE_FEATURES, MUSCLE_UNITS, feature
 from mmtbox.tasks.strength.muscle_tests import TESTS
 
 STARTER = "starter.onnx"
-RANGE_MARGIN = 0.25  # of the training span: beyond this a feature is far outside
+# A feature is unfamiliar if it is outside its training span by this share of that span. Source: convention.
+RANGE_MARGIN = 0.25
 
 
 class StrengthModel(Model):

@@ -60,7 +60,7 @@ class MuscleTest:
     def muscles(self) -> tuple[str, ...]:
         return tuple(filter(None, (self.prime_mover, *self.synergists, *self.antagonists)))
 
-    def unheard(self, channels: Sequence[str]) -> set[str]:
+    def unused_channels(self, channels: Sequence[str]) -> set[str]:
         """Those that are wired for other tests only. Their electrodes need not be on."""
         if self.prime_mover not in channels:
             return set()

@@ -1,11 +1,8 @@
-"""What grading yields: repetitions, and what is derived from an exam's worth of them."""
+"""A repetition: what grading yields for each movement."""
 
-from collections.abc import Iterable
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
-
-import numpy as np
-from scipy import special
 
 from mmtbox.core.faults import Fault
 from mmtbox.core.result import Result
@@ -14,8 +11,6 @@ from mmtbox.core.words import marked
 from mmtbox.tasks.strength.features import FORCE_FEATURE
 from mmtbox.tasks.strength.scale import FREE_LIFT, Ruling, whole_grade
 
-MIN_LINE_REPETITIONS, MIN_TREND_REPETITIONS, MIN_TREND_WORK_S = 3, 8, 20.0
-MAX_TREND_DOUBT = 0.15  # the 95% interval's half-width, as a share of the first frequency in a minute
 UNGRADED_STEPS = {PASSIVE: "passive_range", ASSISTED: "helped", REST: "unasked"}  # each with its cause
 
 
@@ -27,7 +22,7 @@ class Repetition(Result):
         step: What it was an answer to, such as "active"; None if the first release stored it.
         range_deg: How far the sensor turned from where this movement began, in degrees.
         reached_deg: The top, from the zero pose and in the test's plane. The grade rests on this.
-        available_range_deg: The passive range as known at the time, or None.
+        available_range_deg: The passive range, or None.
         compared_with: The number of the reference lift that it was scored against, or None.
         outcome: Of a push: "held", "gave_way" or "collapsed"; or None.
         at_least, reason: Whether the patient may be stronger than its grade, and why it has that grade.
@@ -40,6 +35,7 @@ class Repetition(Result):
         muscles: For each, `rms_mv`, `share`, `median_frequency_hz` and `above_rest`.
         features: The model's inputs, by name.
         therapist_grade, therapist_blind: Their label, and whether they gave it before seeing the box's.
+        blind_grade: The latest label that they gave before seeing the box's, or None. No later one erases it.
         final: Whether that label is their word on the whole exam.
     """
 
@@ -68,6 +64,7 @@ class Repetition(Result):
     trunk_lean_deg: float | None = None
     force_fault: str | None = None
     lever_m: float | None = None
+    blind_grade: str | None = None
 
     @property
     def torque_nm(self) -> float | None:
@@ -77,6 +74,12 @@ class Repetition(Result):
     def to_json(self) -> dict[str, Any]:
         """Plain values, with the keys of docs/formats.md."""
         return super().to_json() | {"torque_nm": self.torque_nm}
+
+    @classmethod
+    def _fields_from(cls, stored: Mapping[str, Any]) -> dict[str, Any]:
+        # Version 0.1.0 kept only the latest label.
+        blind_grade = stored.get("therapist_grade") if stored.get("therapist_blind") else None
+        return {"blind_grade": blind_grade} | super()._fields_from(stored)
 
     @property
     def final_label(self) -> str | None:
@@ -130,36 +133,3 @@ class Repetition(Result):
             line += f"  {Fault(self.force_fault, FORCE)}"
         flags = ", ".join("DEMO" if flag == "demo" else flag.replace("_", " ") for flag in self.flags)
         return f"{line}  {flags}".rstrip()
-
-
-def fatigue_trend(repetitions: Iterable[Repetition]) -> dict[str, dict[str, float]] | None:
-    """For each muscle, the line through its median frequency against time. Fatigue makes it fall.
-
-    It is `reliable` only from enough lifts of one step, since effort shifts that frequency too.
-    """
-    scored = [r for r in repetitions if r.score is not None and not r.discarded]
-    if len(scored) < MIN_LINE_REPETITIONS:
-        return None
-    alike = max(([r for r in scored if r.step == each.step] for each in scored), key=len)
-    work_s = sum(r.end_s - r.start_s for r in alike)
-    is_enough = len(alike) >= MIN_TREND_REPETITIONS and work_s >= MIN_TREND_WORK_S
-    usable = alike if is_enough else scored
-    minutes = np.array([(r.start_s + r.end_s) / 120 for r in usable])
-    trend = {}
-    for muscle in usable[0].muscles:
-        frequencies_hz = [r.muscles[muscle]["median_frequency_hz"] for r in usable]
-        (slope, initial_hz), covariance = np.polyfit(minutes - minutes[0], frequencies_hz, 1, cov=True)
-        doubt = special.stdtrit(len(usable) - 2, 0.975) * np.sqrt(covariance[0, 0])
-        trend[muscle] = {
-            "initial_hz": round(float(initial_hz), 2),
-            "slope_hz_per_min": round(float(slope), 2),
-            "slope_percent_per_min": round(float(100 * slope / initial_hz), 2),
-            "doubt_hz_per_min": round(float(doubt), 2),
-            "reliable": bool(is_enough and doubt <= MAX_TREND_DOUBT * initial_hz),
-        }
-    return trend
-
-
-def fatigue_to_show(repetitions: Iterable[Repetition]) -> dict[str, dict[str, float]]:
-    """Only where it can be told from noise."""
-    return {muscle: line for muscle, line in (fatigue_trend(repetitions) or {}).items() if line["reliable"]}

@@ -1,13 +1,16 @@
-"""The MMT scale's own definition, which bounds every grade whatever the model says."""
+"""The grades of the MMT scale, and the words for how a push ended."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
-
-from mmtbox.tasks.strength.control import COLLAPSED, GAVE_WAY, HELD, THROWN, UNCLEAR
-from mmtbox.tasks.strength.force import RESISTANCE_N
+from dataclasses import dataclass
 
 # In order of strength. The box itself gives no 4- or 4+; a therapist may.
 GRADE_LABELS = ("0", "1", "2-", "2", "2+", "3-", "3", "3+", "4-", "4", "4+", "5")
+HELD, GAVE_WAY, COLLAPSED = "held", "gave_way", "collapsed"
+
+# The pad felt a push from this force on. Less is only a touch. Source: convention.
+RESISTANCE_N = 10.0
+# After a stroke, a smaller change of force than this may be error. Source: doi:10.2340/16501977-1990.
+DETECTABLE_SHARE = 0.26
 
 
 @dataclass(frozen=True)
@@ -19,72 +22,16 @@ class Ruling:
     reason: str
 
 
-# A 5 ends the test and calls the limb normal, so a score on the border is only "at least 4".
-NORMAL_FROM_SCORE = 4.6
-SILENT, FLICKER = Ruling("0", False, "no activity"), Ruling("1", True, "fires, no movement")
+SILENT = Ruling("0", False, "no activity")
+FLICKER = Ruling("1", True, "fires, no movement")
 FREE_LIFT = Ruling("3", True, "not resisted")
 
-
-@dataclass(frozen=True, kw_only=True)
-class Evidence:
-    """What one of the patient's own movements showed."""
-
-    against_gravity: bool
-    is_full: bool
-    is_over_half: bool
-    lack_of_control: str | None = None
-    outcome: str | None = None
-    force_n: float | None = None  # of the push, where a pad measured it
-    needed_for_5_n: float = 0.0
-    lacks_force: bool = False  # there is a pad, and it gave none
-    owes_to_lean: bool = False  # with no lean taken off, the range would have earned more
-
-
-def ruling_on(evidence: Evidence, score: float) -> Ruling:
-    """The score chooses only where the scale, and any measured force, leave a choice."""
-    ruling = _without_force(evidence, score)
-    if evidence.owes_to_lean:
-        return Ruling(ruling.label, True, "trunk leant")
-    if evidence.lacks_force and evidence.outcome:
-        return replace(ruling, reason=f"{ruling.reason}, no force")
-    if evidence.force_n is None or ruling.label not in ("3", "3+", "4", "5"):
-        return ruling
-    if evidence.force_n < RESISTANCE_N:
-        return replace(FREE_LIFT, reason="the pad felt no push")
-    if evidence.outcome == HELD:
-        is_normal = ruling.label == "5" and evidence.force_n >= evidence.needed_for_5_n
-        ruling = ruling if is_normal else Ruling("4", True, ruling.reason)
-    elif evidence.outcome == GAVE_WAY:
-        ruling = replace(ruling, label="4")
-    return replace(ruling, reason=f"{ruling.reason} at {evidence.force_n:.0f} N")
-
-
-def _without_force(evidence: Evidence, score: float) -> Ruling:
-    if not evidence.against_gravity:
-        return (
-            Ruling("2", True, "full range, supported")
-            if evidence.is_full
-            else Ruling("2-", False, "part range, supported")
-        )
-    if not evidence.is_full:
-        return (
-            Ruling("3-", False, "over half the range")
-            if evidence.is_over_half
-            else Ruling("2+", False, "under half the range")
-        )
-    if evidence.lack_of_control:
-        return Ruling("3-", True, "thrown up" if evidence.lack_of_control == THROWN else "dropped")
-    if evidence.outcome == COLLAPSED:
-        return Ruling("3+", False, "pushed down")
-    if evidence.outcome == GAVE_WAY:
-        return Ruling("4" if score >= 3.5 else "3+", False, "gave way")
-    if evidence.outcome == HELD:
-        grade = 5 if score >= NORMAL_FROM_SCORE else 4 if score >= 3.5 else 3
-        return Ruling(str(grade), grade < 5, "held")
-    return replace(FREE_LIFT, reason="push unclear") if evidence.outcome == UNCLEAR else FREE_LIFT
-
-
 _SIGNS = {"": 0.0, "+": 1 / 3, "-": -1 / 3}
+
+
+def rank(label: str | None) -> int:
+    """Higher for a stronger grade, and lowest for none."""
+    return GRADE_LABELS.index(label) if label else -1
 
 
 def grade_value(label: str) -> float:
@@ -102,3 +49,9 @@ def safe_score(results: Iterable[tuple[str, bool]]) -> str:
     labels, at_leasts = zip(*results, strict=True)
     total = sum(map(whole_grade, labels))
     return f"at least {total}" if any(at_leasts) else str(total)
+
+
+def change_in_words(now_n: float, before_n: float) -> str:
+    if abs(now_n - before_n) <= DETECTABLE_SHARE * before_n:
+        return "similar"
+    return f"{now_n - before_n:+.0f} N"

@@ -1,45 +1,43 @@
 """The muscle test's row in the table of tasks."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from mmtbox.core.errors import ModelError
 from mmtbox.core.model import Model, require
 from mmtbox.core.result import Row
 from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION, STRENGTH, Settings
+from mmtbox.core.streams import Event
 from mmtbox.core.words import marked
-from mmtbox.tasks.strength.by_eye import NoSensors
-from mmtbox.tasks.strength.conclusion import conclude, standing
-from mmtbox.tasks.strength.grader import Grader
+from mmtbox.tasks.strength.conditions import Conditions
+from mmtbox.tasks.strength.fatigue import fatigue_to_show, fatigue_trend
+from mmtbox.tasks.strength.grader import grade_recording, regrade_exam
 from mmtbox.tasks.strength.model import STARTER, StrengthModel, model_for
 from mmtbox.tasks.strength.muscle_tests import TESTS, muscle_test
-from mmtbox.tasks.strength.results import Repetition, fatigue_to_show, fatigue_trend
+from mmtbox.tasks.strength.results import Repetition
+from mmtbox.tasks.strength.review.final_result import conclude, standing
 from mmtbox.tasks.strength.scale import grade_value
-from mmtbox.tasks.strength.steps import first_dialog
+from mmtbox.tasks.strength.screens.steps_dialog import first_dialog
 from mmtbox.tasks.task import Kind, Setup, Task
 
 _FINDINGS = ("step", "reached_deg", "available_range_deg", "outcome", "at_least", "reason")
-_OPTIONAL = ("peak_force_n", "force_fault", "lever_m", "torque_nm", "trunk_lean_deg")
+_OPTIONAL = ("peak_force_n", "force_fault", "lever_m", "torque_nm", "trunk_lean_deg", "blind_grade")
 _MEASURES = ("range_deg", "peak_speed_dps", "smoothness", "hold_s", "co_contraction")
 
 
-def _grader(setup: Setup) -> Grader | NoSensors:
+def _replay(setup: Setup, events: Iterable[Event]) -> list[Repetition]:
     if setup.position == BY_EYE:
-        return NoSensors()
-    (model,) = (require(each, StrengthModel) for each in setup.models.values())
-    test = muscle_test(setup.test or model.test, setup.position)
-    if not model.serves(test.name):
-        raise ModelError(f"{model.name}: is a model for {model.test}; use one for {test.name}")
-    position = setup.position or test.positions[0]
-    return Grader(
-        setup.settings,
-        position,
-        model,
-        setup.streams,
-        setup.trace,
-        test.name,
-        other_side_n=setup.other_side_n,
-    )
+        conditions = Conditions(TESTS[setup.test or SHOULDER_FLEXION], BY_EYE, setup.settings)
+    else:
+        (model,) = (require(each, StrengthModel) for each in setup.models.values())
+        test = muscle_test(setup.test or model.test, setup.position)
+        if not model.serves(test.name):
+            raise ModelError(f"{model.name}: is a model for {model.test}; use one for {test.name}")
+        position = setup.position or test.positions[0]
+        conditions = Conditions(test, position, setup.settings, model, setup.other_side_n)
+    if setup.stored is None:
+        return grade_recording(events, conditions, setup.streams, setup.trace)
+    return regrade_exam(events, conditions, setup.marks, setup.stored, setup.is_finished, setup.trace)
 
 
 def _kinds(settings: Settings, models: Mapping[str, Model]) -> dict[str, Kind]:
@@ -97,11 +95,6 @@ def _summary(repetitions: Sequence[Repetition]) -> dict[str, Any]:
     return {"best_grade": result.label, "fatigue": fatigue_trend(repetitions), "result": result.to_json()}
 
 
-def _outcome(repetitions: Sequence[Repetition]) -> str | None:
-    result = conclude(repetitions)
-    return f">={result.label}" if result.at_least else result.label
-
-
 def _closing_lines(repetitions: Sequence[Repetition]) -> Iterator[str]:
     if fatigue := fatigue_to_show(repetitions):
         slopes = (
@@ -120,7 +113,7 @@ TASK = Task(
     title="Strength",
     noun="repetition",
     result=Repetition,
-    analyser=_grader,
+    replay=_replay,
     first_dialog=first_dialog,
     columns=_columns,
     model=StrengthModel,
@@ -128,7 +121,7 @@ TASK = Task(
     default_test=SHOULDER_FLEXION,
     kinds=_kinds,
     best=standing,
-    outcome=_outcome,
     closing_lines=_closing_lines,
     summary=_summary,
+    conclusion=lambda repetitions: conclude(repetitions).to_json(),
 )

@@ -1,7 +1,6 @@
 """A training table from the therapists' grades, with features computed afresh from the raw samples."""
 
 from collections import Counter
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -10,19 +9,18 @@ import numpy as np
 
 from mmtbox.core.errors import ExamError
 from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION, STRENGTH, SignalSettings
-from mmtbox.core.streams import ACTIVE, Mark
+from mmtbox.core.streams import RESISTED, Mark
 from mmtbox.store.exam import Exam
+from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.features import FORCE_FEATURE, feature_names
-from mmtbox.tasks.strength.force import needed_for_5_n
-from mmtbox.tasks.strength.grader import Grader
 from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.results import UNGRADED_STEPS, Repetition
+from mmtbox.tasks.strength.rules.grade_table import needed_for_5_n
 from mmtbox.tasks.strength.scale import grade_value, whole_grade
 from mmtlab.archive.reading import Archive, Entry
+from mmtlab.archive.rereading import read_again
 from mmtlab.core.progress import on_all_cores
 from mmtlab.tasks.strength.table import TrainingTable, allowed_grades, one_test
-
-SAME_LIFT_WITHIN_S = 0.5
 
 
 @dataclass(frozen=True)
@@ -81,40 +79,33 @@ def archive_table(
     )
 
 
-def _lift_at(start_s: float, lifts: Iterable[Repetition]) -> Repetition | None:
-    return next((each for each in lifts if abs(each.start_s - start_s) < SAME_LIFT_WITHIN_S), None)
-
-
-def _is_free(exam: Exam, start_s: float) -> bool:
-    """Whether this lift may be the reference. Where no steps were given, a grade above 3 shows a push."""
-    stored = _lift_at(start_s, exam.repetitions)
-    if stored is None or stored.discarded or stored.step in UNGRADED_STEPS:
-        return False
-    was_asked_for = stored.step is not None and "steps_assumed" not in stored.flags
-    return was_asked_for or "reference" in stored.flags or grade_value(stored.final_label or "0") <= 3
+def _implied_pushes(exam: Exam) -> list[Mark]:
+    """Where no steps were given, a grade above 3 shows a push, which cannot be the reference."""
+    return [
+        Mark(each.end_s, RESISTED, each.number)
+        for each in exam.repetitions
+        if (each.step is None or "steps_assumed" in each.flags)
+        and each.step not in UNGRADED_STEPS
+        and "reference" not in each.flags
+        and grade_value(each.final_label or "0") > 3
+    ]
 
 
 def _rows_of(entry: Entry, signal: SignalSettings, blind_only: bool) -> list[_Row | str]:
     """For each repetition a row, or the reason why it gives none."""
     exam = entry.exam
     settings = replace(exam.settings, signal=replace(signal, mains_hz=exam.settings.signal.mains_hz))
-    measured: list[Repetition] = []
+    measured: dict[int, Repetition] = {}
     if any(stored.therapist_grade for stored in exam.repetitions):
-        # Discards and changed steps are taken from the results, which have the corrections too.
-        events = (event for event in exam.events() if not (isinstance(event, Mark) and event.repetition))
+        conditions = Conditions(TESTS[exam.test or SHOULDER_FLEXION], exam.position, settings)
         try:
-            measured = Grader(
-                settings,
-                exam.position,
-                None,
-                test=exam.test or SHOULDER_FLEXION,
-                is_free=partial(_is_free, exam),
-            ).run(events)
+            measured = read_again(exam, conditions, [*_implied_pushes(exam), *exam.marks])
         except ExamError:
             return [f"repetitions in {exam.path.name}, whose samples are damaged"] * len(exam.repetitions)
     results: list[_Row | str] = []
     for stored in exam.repetitions:
-        again = _lift_at(stored.start_s, measured)
+        again = measured.get(stored.number)
+        label = stored.blind_grade if blind_only else stored.therapist_grade
         if stored.discarded:
             results.append("discarded repetitions")
         elif stored.step in UNGRADED_STEPS:
@@ -125,7 +116,7 @@ def _rows_of(entry: Entry, signal: SignalSettings, blind_only: bool) -> list[_Ro
             results.append("attempts with no movement, which need no model")
         elif stored.therapist_grade is None:
             results.append("repetitions with no therapist's grade")
-        elif blind_only and not stored.therapist_blind:
+        elif label is None:
             results.append("grades entered after the box's was shown")
         elif again and "no_reference" in again.flags:
             results.append("repetitions with no free lift before them to compare with")
@@ -134,6 +125,5 @@ def _rows_of(entry: Entry, signal: SignalSettings, blind_only: bool) -> list[_Ro
         elif signal.features == "force" and FORCE_FEATURE not in again.features:
             results.append("pushes with no force")
         else:
-            again = again.as_step(ACTIVE) if stored.step == ACTIVE else again
-            results.append(_Row(entry, again, stored.therapist_grade, bool(stored.therapist_blind)))
+            results.append(_Row(entry, again, label, label == stored.blind_grade))
     return results

@@ -12,8 +12,9 @@ from mmtbox.core.settings import SEATED, SHOULDER_FLEXION, SIDE_LYING, SUPINE, S
 from mmtbox.core.streams import ACTIVE, PASSIVE, RESISTED
 from mmtbox.sim.bedside import Act, Bedside, bedside_person
 from mmtbox.sim.patient import EFFORT_GRADES, EFFORTS
+from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.features import feature_names
-from mmtbox.tasks.strength.grader import Grader
+from mmtbox.tasks.strength.grader import grade_recording
 from mmtbox.tasks.strength.model import resolve_signal
 from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.results import Repetition
@@ -75,7 +76,8 @@ def _examine(number: int, seed: int, settings: Settings) -> list[tuple[Repetitio
     recording = bedside.exam(
         [(PASSIVE, passive), *((step, act) for step, act, _ in trials)], settings.emg.muscles
     )
-    _, *measured = Grader(settings, position, None).run(recording.events(BLOCK_S))
+    conditions = Conditions(TESTS[SHOULDER_FLEXION], position, settings)
+    _, *measured = grade_recording(recording.events(BLOCK_S), conditions)
     if len(measured) != len(trials):
         return []  # labels could not be paired with repetitions
     return [(each, trial[2]) for each, trial in zip(measured, trials, strict=True) if not each.fault]

@@ -1,9 +1,8 @@
 """A patient's muscle tests in brief."""
 
 from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION, SIDES
-from mmtbox.tasks.strength.force import DETECTABLE_SHARE, change_in_words
 from mmtbox.tasks.strength.muscle_tests import SAFE_TESTS, TESTS, MuscleTest
-from mmtbox.tasks.strength.scale import safe_score
+from mmtbox.tasks.strength.scale import DETECTABLE_SHARE, change_in_words, safe_score
 from mmtlab.archive.reading import Entry
 from mmtlab.pages.charts import Chart
 from mmtlab.pages.timeline import When

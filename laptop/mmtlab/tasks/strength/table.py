@@ -8,8 +8,8 @@ import numpy as np
 from mmtbox.core.errors import DataError
 from mmtbox.core.settings import SHOULDER_FLEXION, SignalSettings
 from mmtbox.core.streams import Floats
-from mmtbox.tasks.strength.control import GAVE_WAY, HELD
 from mmtbox.tasks.strength.results import Repetition
+from mmtbox.tasks.strength.scale import GAVE_WAY, HELD
 from mmtlab.core.outputs import left_out_notes
 from mmtlab.learning.folds import Labels
 

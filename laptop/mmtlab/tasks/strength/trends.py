@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from mmtbox.core.settings import SIDES
-from mmtbox.tasks.strength.force import DETECTABLE_SHARE
+from mmtbox.tasks.strength.scale import DETECTABLE_SHARE
 from mmtlab.pages.charts import COLOURS, GREY, Chart, legend_above
 from mmtlab.pages.timeline import Timeline
 from mmtlab.tasks.strength.visits import Visit

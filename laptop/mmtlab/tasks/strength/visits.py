@@ -6,10 +6,9 @@ import numpy as np
 
 from mmtbox.core.settings import BY_EYE
 from mmtbox.store.exam import Exam
-from mmtbox.tasks.strength.conclusion import Conclusion, conclude
-from mmtbox.tasks.strength.force import DETECTABLE_SHARE
-from mmtbox.tasks.strength.results import fatigue_to_show
-from mmtbox.tasks.strength.scale import grade_value
+from mmtbox.tasks.strength.conclusion import Conclusion
+from mmtbox.tasks.strength.fatigue import fatigue_to_show
+from mmtbox.tasks.strength.scale import DETECTABLE_SHARE, grade_value
 from mmtlab.pages.timeline import When
 
 DETECTABLE_GRADES = 1.0
@@ -39,7 +38,7 @@ class Visit:
 
 
 def visit_of(exam: Exam) -> Visit:
-    result = conclude(exam.repetitions)
+    result = exam.conclusion
     scored = [each for each in exam.repetitions if each.score is not None and not each.discarded]
     muscles, has_sensors = scored[0].muscles if scored else {}, exam.position != BY_EYE
     return Visit(

@@ -1,19 +1,15 @@
 """Whether the prime mover is working, judged against what its electrodes give when it is not."""
 
-import numpy as np
-
 from mmtbox.core.streams import Floats
+from mmtbox.signals.quality import FIRING_RATIO, excess_mv
 from mmtbox.tasks.strength.muscle_tests import Roles
 
-FIRING_RATIO = 1.5
-# A faint rise over a quiet floor cannot be what lifts a limb.
-CLEAR_RATIO, CLEAR_EXCESS_MV = 3.0, 0.015
+# A level this many times the baseline is enough to lift a limb, however faint. Source: convention.
+CLEAR_RATIO = 3.0
+# A smaller ratio must add this much, since a faint rise over a quiet floor lifts nothing. Source: convention.
+CLEAR_EXCESS_MV = 0.015
+# A rise under this share of an antagonist's may be only crosstalk from it. Source: convention.
 CROSSTALK_SHARE = 0.25
-
-
-def excess_mv(level_mv: Floats, baseline_mv: Floats) -> Floats:
-    """Independent sources add as powers."""
-    return np.asarray(np.sqrt(np.maximum(level_mv**2 - baseline_mv**2, 0)))
 
 
 def is_crosstalk(level_mv: Floats, baseline_mv: Floats, roles: Roles) -> bool:
@@ -26,7 +22,6 @@ def is_crosstalk(level_mv: Floats, baseline_mv: Floats, roles: Roles) -> bool:
 
 
 def is_lifting(level_mv: Floats, baseline_mv: Floats, roles: Roles) -> bool:
-    own = roles.prime_mover
-    ratio = level_mv[own] / baseline_mv[own]
-    is_clear = ratio >= CLEAR_RATIO or excess_mv(level_mv, baseline_mv)[own] >= CLEAR_EXCESS_MV
-    return bool(ratio >= FIRING_RATIO and is_clear and not is_crosstalk(level_mv, baseline_mv, roles))
+    own_mv, base_mv = float(level_mv[roles.prime_mover]), float(baseline_mv[roles.prime_mover])
+    is_clear = own_mv >= CLEAR_RATIO * base_mv or own_mv**2 - base_mv**2 >= CLEAR_EXCESS_MV**2
+    return own_mv >= FIRING_RATIO * base_mv and is_clear and not is_crosstalk(level_mv, baseline_mv, roles)

@@ -8,7 +8,7 @@ from mmtbox.ui.screens import Choice
 NO_GRADE = "?"
 
 
-class GradeEntry:
+class GradeDial:
     """From nothing, the first press gives 3: the middle of the scale, whatever the box thinks."""
 
     def __init__(self, label: str | None, note: str) -> None:

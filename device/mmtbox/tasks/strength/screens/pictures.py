@@ -7,13 +7,13 @@ from mmtbox.core.faults import Fault
 from mmtbox.core.streams import PASSIVE
 from mmtbox.core.words import marked
 from mmtbox.tasks.strength.conclusion import Conclusion
-from mmtbox.tasks.strength.control import GAVE_WAY, HELD
-from mmtbox.tasks.strength.force import change_in_words
 from mmtbox.tasks.strength.results import UNGRADED_STEPS, Repetition
+from mmtbox.tasks.strength.scale import GAVE_WAY, HELD, change_in_words
 from mmtbox.ui.canvas import LINE, WIDTH, Canvas, Moving, wrap
 from mmtbox.ui.screens import Bars, Notice, draw_bars, fault_notice
 
 PROMPT_WIDTH = 100
+# The force takes the prompt's place on the screen from this many newtons. Source: convention.
 SHOWN_FROM_N = 3
 _NOTES = {
     "leans": "trunk leans",
@@ -113,7 +113,7 @@ class Grade:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class ProposedResult:
     """The exam's result, for the therapist to confirm."""
 
     title: str

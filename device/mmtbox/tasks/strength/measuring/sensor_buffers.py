@@ -1,25 +1,31 @@
-"""Taking in the sensors: their tracks, the opening rest, and where they had no samples."""
+"""The latest samples of each sensor, the opening rest, and where they had no samples."""
 
 import math
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass, replace
-from functools import cache
 from itertools import pairwise
 
 import numpy as np
 
 from mmtbox.core.faults import Fault
-from mmtbox.core.settings import Settings
 from mmtbox.core.streams import EMG, FORCE, IMU, TRUNK_IMU, Block, Gap
 from mmtbox.signals.motion import MotionTrack, Movement, Trace
 from mmtbox.signals.muscles import MuscleTrack
 from mmtbox.signals.optional_track import OptionalTrack
-from mmtbox.signals.quality import TYPICAL_REST_MV, RestLevel, dead_samples, measure_rest
+from mmtbox.signals.orientation import matrices_of
+from mmtbox.signals.quality import TYPICAL_REST_MV, RestCheck, RestLevel, dead_samples, measure_rest
 from mmtbox.signals.ring import HISTORY_S
-from mmtbox.tasks.strength.trunk import Trunk
+from mmtbox.tasks.strength.conditions import Conditions
+from mmtbox.tasks.strength.joint_angle import Plane
+from mmtbox.tasks.strength.measuring.trunk import Trunk
+from mmtbox.tasks.strength.muscle_tests import Roles
 
-MAX_LAG_S = 5.0  # of one stream behind the other; past this the late one is taken as lost
+# One stream may lag this far behind another. At twice this, it is taken as lost. Source: convention.
+MAX_LAG_S = 5.0
+# A stream that starts later than this, or ends earlier, may have missed something. Source: convention.
 LATE_START_S = 1.0
+# The live bars show the sEMG of this long. Source: convention.
+LIVE_WINDOW_S = 0.2
 
 
 @dataclass
@@ -29,16 +35,10 @@ class _Outage:
     cause: str
 
 
-class Feeds:
-    def __init__(
-        self,
-        settings: Settings,
-        streams: Collection[str],
-        trace: Trace | None,
-        unheard: Callable[[Sequence[str]], set[str]],
-    ) -> None:
-        """`unheard` picks the sEMG channels to leave out."""
-        self._settings, self._trace, self._unheard = settings, trace, cache(unheard)
+class SensorBuffers:
+    def __init__(self, conditions: Conditions, streams: Collection[str], trace: Trace | None) -> None:
+        self._conditions, self._settings, self._trace = conditions, conditions.settings, trace
+        self.roles: Roles | None = None
         self.motion: MotionTrack | None = None
         self.muscles: MuscleTrack | None = None
         self.rest: RestLevel | None = None
@@ -48,7 +48,8 @@ class Feeds:
         self._starts_s: dict[str, float] = {}
         self._ends_s: dict[str, float] = {}
         self._imu_reads_zeros = False
-        self.pad, self.trunk = OptionalTrack(), Trunk(settings.exam.rest_s)
+        self.pad, self.trunk = OptionalTrack(), Trunk(self._settings.exam.rest_s)
+        self._unloaded_n = 0.0
         self._optional = {FORCE: self.pad, TRUNK_IMU: self.trunk.track}
 
     @property
@@ -64,7 +65,7 @@ class Feeds:
         name = event.stream if isinstance(event, Gap) else event.stream.name
         if name in self._optional and (isinstance(event, Gap) or len(event)):
             self._optional[name].push(event)
-            self.trunk.mind_rest()
+            self.trunk.note_rest()
         if isinstance(event, Gap):
             return self._push_gap(event)
         if not (len(event) and event.stream.name in (EMG, IMU)):
@@ -74,17 +75,17 @@ class Feeds:
         return self._push_emg(event) if event.stream.name == EMG else self._push_imu(event)
 
     def has_emg_until(self, time_s: float) -> bool:
-        """Or never will."""
+        """Whether there is nothing more to wait for up to that time."""
         arrived = self.rest and self.muscles and self.muscles.timeline.end_s >= time_s
         return bool(arrived) or self.emg_down or self.now_s > time_s + 2 * MAX_LAG_S
 
     def has_motion_until(self, time_s: float) -> bool:
-        """Or never will."""
+        """Whether there is nothing more to wait for up to that time."""
         arrived = self.motion and self.motion.end_s >= time_s
         return bool(arrived) or self.now_s > time_s + 2 * MAX_LAG_S
 
     def has_optional_until(self, time_s: float) -> bool:
-        """Or never will."""
+        """Whether there is nothing more to wait for up to that time."""
         arrived = all(track.is_down or track.end_s >= time_s for track in self._optional.values())
         return arrived or self.now_s > time_s + 2 * MAX_LAG_S
 
@@ -113,6 +114,39 @@ class Feeds:
         floor_mv, level_mv = np.minimum([self.rest.floor_mv, self.rest.level_mv], TYPICAL_REST_MV)
         return replace(self.rest, floor_mv=floor_mv, level_mv=level_mv)
 
+    def rest_check(self) -> RestCheck | None:
+        """How good the opening rest was, once both sensors have delivered it."""
+        if not (self.rest and self.muscles and self.motion and self.motion.bias):
+            return None
+        return self.rest.check(self.muscles.stream.channels, self.motion.bias.rested)
+
+    def angle_deg(self, plane: Plane | None) -> float:
+        """Where the limb is now. After a gap, that is only how far it has turned."""
+        if self.motion and plane and not self.motion.epoch:
+            return float(plane.angles_deg(matrices_of(self.motion.attitude[np.newaxis]))[0])
+        return self.motion.angle_deg if self.motion else 0.0
+
+    def force_n(self) -> float | None:
+        """What the pad feels now, over its level when the limb was last at rest."""
+        if (latest_n := self.pad.latest()) is None:
+            return None
+        if not (self.motion and self.motion.moving):
+            self._unloaded_n = float(latest_n[0])
+        return abs(float(latest_n[0]) - self._unloaded_n)
+
+    def activity(self) -> dict[str, float]:
+        """Each muscle's present level over its resting one."""
+        if not (self.muscles and self.rest) or self.emg_down:
+            return {}
+        ratios = self.muscles.latest(LIVE_WINDOW_S).rms_mv / self.rest.plain_mv
+        return dict(zip(self.muscles.stream.channels, ratios.tolist(), strict=True))
+
+    def _unused_channels(self, channels: tuple[str, ...]) -> set[str]:
+        test, model = self._conditions.test, self._conditions.model
+        return test.unused_channels(channels) - set(
+            model.muscles if model and model.test == test.name else ()
+        )
+
     def _push_gap(self, gap: Gap) -> list[Movement]:
         if gap.stream not in (EMG, IMU):
             return []
@@ -133,8 +167,9 @@ class Feeds:
         outage.end_s = min(outage.end_s, block.start_s)
 
     def _push_emg(self, block: Block) -> list[Movement]:
-        block = block.without(self._unheard(block.stream.channels))
+        block = block.without(self._unused_channels(block.stream.channels))
         self.muscles = self.muscles or MuscleTrack(block.stream, self._settings.signal)
+        self.roles = self.roles or self._conditions.test.roles(block.stream.channels)
         if block.stream != self.muscles.stream:
             # The board came back in another mode, so its amplitudes no longer compare with the reference.
             return self._push_gap(Gap(EMG, block.start_s, "sensor_reset"))

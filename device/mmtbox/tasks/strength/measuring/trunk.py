@@ -6,6 +6,7 @@ from mmtbox.core.streams import ACCEL, Floats
 from mmtbox.signals.cross_check import GRAVITY_ERROR_G, degrees_between
 from mmtbox.signals.optional_track import OptionalTrack
 
+# The trunk's tilt is a median over at least this long. Source: convention.
 SHORTEST_S = 0.5
 
 
@@ -17,7 +18,7 @@ class Trunk:
         self._upright_g: Floats | None = None
         self._has_rested = False
 
-    def mind_rest(self) -> None:
+    def note_rest(self) -> None:
         """Call it as samples arrive."""
         start_s = self.track.first_s
         if not self._has_rested and self.track.end_s >= start_s + self._rest_s:

@@ -1,0 +1,124 @@
+"""The limb's angle from the zero pose in the test's plane, however the sensor is strapped on.
+
+A pose is the matrix that turns sensor axes into earth axes. Angles are taken in earth axes, so a turn about
+the limb's own length neither adds to the angle nor moves the plane.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mmtbox.core.streams import Floats
+from mmtbox.tasks.strength.muscle_tests import MuscleTest
+
+# A movement that is further than this from the test's plane is another movement. Source: convention.
+MAX_ASIDE_DEG = 35.0
+# A limb that stays this near the plane counts as in it, since a low limb's bearing means little.
+# Source: convention.
+SMALLEST_ASIDE_DEG = 12.0
+# At least this share of the sensor's turn must be a rise, or the limb only twisted. Source: convention.
+MIN_RISE_SHARE = 0.5
+
+_UP = np.array([0.0, 0.0, 1.0])
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """One movement's poses. The first is the one held before it, and `peak` indexes the farthest."""
+
+    poses: Floats
+    peak: int
+    axis: Floats  # of its turn, in earth axes
+    turned_deg: float
+
+    def turned_about_vertical(self, heading_deg: float) -> "Path":
+        cos, sin = math.cos(math.radians(heading_deg)), math.sin(math.radians(heading_deg))
+        turn = np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]])
+        return replace(self, poses=turn @ self.poses, axis=turn @ self.axis)
+
+
+@dataclass(frozen=True)
+class Arc:
+    """A movement in a plane. `aside_deg` is the angle between that and the plane that it took."""
+
+    from_deg: float
+    top_deg: float
+    aside_deg: float
+    turned_deg: float
+
+    @property
+    def rise_deg(self) -> float:
+        return self.top_deg - self.from_deg
+
+    @property
+    def is_the_movement(self) -> bool:
+        """As opposed to one in another plane or direction, or a turn about the limb's own length."""
+        gained_deg = min(self.rise_deg, self.top_deg)  # Coming back up to zero is no lift.
+        return self.aside_deg <= MAX_ASIDE_DEG and gained_deg >= MIN_RISE_SHARE * self.turned_deg
+
+
+@dataclass(frozen=True, eq=False)
+class Plane:
+    """A zero pose, and the axis that the limb turns about."""
+
+    zero: Floats
+    axis: Floats
+    # Where the limb points at 0° and at 90°. None with gravity eliminated, where only the turn is known.
+    directions: Floats | None
+
+    @classmethod
+    def of(cls, path: Path, zero: Floats, test: MuscleTest, position: str) -> "Plane":
+        """The plane that this movement took, as far as the position allows one."""
+        if position == test.gravity_eliminated:
+            return cls(zero, _UP if path.axis[2] >= 0 else -_UP, None)
+        if position in test.lying:
+            x, y = _bearing(path.axis)
+            return cls(zero, np.array([x, y, 0.0]), np.array([[-y, x, 0.0], _UP]))
+        pointing = path.poses[: path.peak + 1] @ -zero[2]
+        x, y = _bearing(pointing[np.square(pointing[:, :2] - pointing[0, :2]).sum(axis=1).argmax()])
+        return cls(zero, np.array([y, -x, 0.0]), np.array([-_UP, [x, y, 0.0]]))
+
+    def angles_deg(self, poses: Floats) -> Floats:
+        """From -90° to 270° at first, and unbroken from there."""
+        if self.directions is None:
+            angle_deg = self.axis[2] * heading_deg(poses, self.zero)
+        else:
+            along, ahead = self.directions @ self._pointing(poses).T
+            angle_deg = np.degrees(np.arctan2(ahead, along))
+        angle_deg = (angle_deg + 90) % 360 - 90
+        has_jump = angle_deg.max() - angle_deg.min() > 180
+        return np.asarray(np.unwrap(angle_deg, period=360) if has_jump else angle_deg)
+
+    def arc_of(self, path: Path) -> Arc:
+        angle_deg = self.angles_deg(path.poses)
+        top = 1 + int(angle_deg[1:].argmax())
+        top_deg = round(float(angle_deg[top]), 1)
+        return Arc(float(angle_deg[0]), top_deg, self._aside_deg(path, top), path.turned_deg)
+
+    def _pointing(self, poses: Floats) -> Floats:
+        assert self.directions is not None
+        return np.asarray(poses @ (self.directions[0] @ self.zero))
+
+    def _aside_deg(self, path: Path, top: int) -> float:
+        if self.directions is None:
+            return math.degrees(math.acos(min(abs(float(path.axis[2])), 1.0)))
+        pointing = self._pointing(path.poses[: max(top, path.peak) + 1])
+        # The bearing is clearest where the limb stands most squarely to its zero.
+        widest = pointing[np.abs(pointing @ self.directions[0]).argmin()]
+        aside, ahead = abs(float(widest @ self.axis)), float(widest @ self.directions[1])
+        if aside < math.sin(math.radians(SMALLEST_ASIDE_DEG)):
+            return 0.0
+        return math.degrees(math.atan2(aside, ahead))
+
+
+def heading_deg(poses: Floats, zero: Floats) -> Floats:
+    """The part of each pose's turn from `zero` that is about the vertical."""
+    turns = poses @ zero.T
+    sin, cos = turns[..., 1, 0] - turns[..., 0, 1], turns[..., 0, 0] + turns[..., 1, 1]
+    return np.asarray(np.degrees(np.arctan2(sin, cos)))
+
+
+def _bearing(vector: Floats) -> tuple[float, float]:
+    bearing_rad = math.atan2(vector[1], vector[0])
+    return math.cos(bearing_rad), math.sin(bearing_rad)

@@ -1,0 +1,157 @@
+"""What the sEMG shows of one movement."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import ndimage
+
+from mmtbox.core.faults import Fault
+from mmtbox.core.result import raised_flags
+from mmtbox.core.streams import EMG, IMU, Floats
+from mmtbox.signals.cleaning import Cleaned, clean_between
+from mmtbox.signals.emg_artefacts import disturbance, is_heavily_cleaned, is_leak
+from mmtbox.signals.motion import Movement
+from mmtbox.signals.muscles import FRAME_S, EmgWindow, MuscleTrack
+from mmtbox.signals.quality import (
+    ACTIVE_RATIO,
+    ACTIVE_S,
+    QUIET_S,
+    RestLevel,
+    above_rest,
+    channel_fault,
+    excess_mv,
+    silent_channel,
+)
+from mmtbox.tasks.strength import features as feature
+from mmtbox.tasks.strength.conditions import Conditions
+from mmtbox.tasks.strength.measurements import EmgEvidence
+from mmtbox.tasks.strength.measuring.sensor_buffers import SensorBuffers
+from mmtbox.tasks.strength.muscle_tests import Roles
+from mmtbox.tasks.strength.results import Repetition
+
+# The sEMG is cleaned from this long before a movement, so that it holds a quiet moment. Source: convention.
+BEFORE_S = 2.5
+# A muscle starts this long before its limb moves. Source: convention.
+LEAD_S = 0.1
+# A muscle has relaxed once it is under this share of its strongest. Noise below that adds 7% at most.
+# Source: convention.
+RELAXED_SHARE = 0.35
+# Relaxation is looked for in stretches of this length. Source: convention.
+TAIL_S = 0.25
+# A channel that stays loud for this long after the limb is down has a loose pad. Source: convention.
+SHORTEST_WAIT_S = 1.0
+# The box waits no longer than this for a muscle to relax. Source: convention.
+LONGEST_WAIT_S = 3.0
+# A limb that turns by this much during the wait has begun its next movement. Source: convention.
+MOVED_ON_DEG = 15.0
+# A limb that moves again within this time had no reason to relax. Source: convention.
+MOVED_ON_S = 2.0
+# The prime mover's envelope is a median over this many frames, against short dips. Source: convention.
+ENVELOPE_FRAMES = 7
+
+
+@dataclass(frozen=True)
+class Phases:
+    """When a movement was nearly up, when it reached the top, and when it left the top."""
+
+    nearly_up_s: float
+    at_top_s: float
+    left_top_s: float
+
+
+def relaxed_at_s(movement: Movement, buffers: SensorBuffers, final: bool) -> float | None:
+    """When the prime mover had relaxed after this movement, or the wait ended. None while it goes on."""
+    end_s = movement.end_s
+    if not (final or (buffers.has_emg_until(end_s) and buffers.has_optional_until(end_s))):
+        return None
+    track, rest, roles = buffers.muscles, buffers.rest, buffers.roles
+    if not (track and rest and roles) or movement.fault or buffers.loss(EMG, movement.start_s, end_s):
+        return end_s
+    loud_mv = _loud_mv(track.between(movement.start_s, end_s), rest.plain_mv)[roles.prime_mover]
+    until_s = end_s
+    while until_s < end_s + LONGEST_WAIT_S - TAIL_S / 2:
+        if track.between(until_s - TAIL_S, until_s).rms_mv[roles.prime_mover] <= loud_mv:
+            break
+        next_s = until_s + TAIL_S
+        if not (final or (buffers.has_emg_until(next_s) and buffers.has_motion_until(next_s))):
+            return None
+        if buffers.loss(EMG, until_s, next_s) or buffers.loss(IMU, until_s, next_s):
+            break
+        if buffers.motion and buffers.motion.turned_deg(end_s + TAIL_S, next_s) > MOVED_ON_DEG:
+            return end_s if next_s < end_s + MOVED_ON_S else until_s
+        until_s = next_s
+    return until_s
+
+
+def _loud_mv(whole: EmgWindow, rest_mv: Floats) -> Floats:
+    return np.asarray(np.maximum(RELAXED_SHARE * whole.strongest_mv(ACTIVE_S), ACTIVE_RATIO * rest_mv))
+
+
+class MovementEmg:
+    """The sEMG around one movement, up to `relaxed_s`."""
+
+    def __init__(self, movement: Movement, track: MuscleTrack, rest: RestLevel, relaxed_s: float) -> None:
+        self._movement, self._track, self._rest, self._relaxed_s = movement, track, rest, relaxed_s
+        self._channels = track.stream.channels
+        self._around = clean_between(track, movement.start_s - BEFORE_S, relaxed_s)
+        self._whole = self._around.between(movement.start_s, movement.end_s)
+        self._plain = track.between(movement.start_s, movement.end_s)
+        self._above_rest = above_rest(self._whole.window, rest.floor_mv)
+
+    def added_to(self, repetition: Repetition, roles: Roles | None) -> Repetition:
+        """With its plain measures, as the papers define them."""
+        plain, raised = self._plain, self._track.between(*self._movement.span_above_s(0.5))
+        features = feature.rounded(feature.muscle_features(plain, raised))
+        return replace(
+            repetition,
+            flags=(*repetition.flags, *raised_flags(artefact=is_heavily_cleaned(self._whole))),
+            co_contraction=feature.co_contraction(plain, roles),
+            muscles={
+                muscle: {
+                    "rms_mv": features[f"{muscle}_rms_mv"],
+                    "share": round(float(plain.rms_mv[channel] / max(plain.rms_mv.sum(), 1e-12)), 3),
+                    "median_frequency_hz": features[f"{muscle}_median_frequency_hz"],
+                    "above_rest": round(float(self._above_rest[channel]), 2),
+                }
+                for channel, muscle in enumerate(self._channels)
+            },
+            features=repetition.features | features,
+        )
+
+    def evidence(self, phases: Phases, conditions: Conditions) -> EmgEvidence | Fault:
+        whole, around, start_s = self._whole.window, self._around, self._movement.start_s
+        if fault := channel_fault(self._plain, self._whole):
+            return fault
+        if (silent := silent_channel(whole, self._above_rest)) is not None:
+            return Fault("flat", self._channels[silent])
+        if (roles := conditions.test.roles(self._channels)) is None:
+            return Fault("no_prime_mover")
+        own, name = roles.prime_mover, self._channels[roles.prime_mover]
+        rising = around.between(start_s - LEAD_S, phases.nearly_up_s).window
+        at_top = around.between(phases.at_top_s, phases.left_top_s).window
+        effort_mv = whole.effort_mv(feature.PEAK_S)
+        if conditions.position in conditions.test.lying:  # The limb is heaviest as it leaves the bed.
+            effort_mv = np.maximum(effort_mv, rising.effort_mv(ACTIVE_S))
+        added_mv = excess_mv(around.window.moving_rms_mv(QUIET_S).min(axis=1), self._rest.level_mv)
+        envelope_mv = ndimage.median_filter(whole.envelope_mv[own], ENVELOPE_FRAMES, mode="nearest")
+        code = self._prime_mover_fault(around.between(start_s, phases.left_top_s), own)
+        return EmgEvidence(
+            roles=roles,
+            rest_mv=self._rest.level_mv,
+            added_mv=added_mv,
+            rising_mv=rising.level_mv,
+            holding_mv=at_top.strongest_mv(ACTIVE_S),
+            top_mv=at_top.strongest_mv(feature.PEAK_S),
+            effort_mv=excess_mv(effort_mv, added_mv),
+            envelope_mv=envelope_mv[round((phases.at_top_s - start_s) / FRAME_S) :].copy(),
+            fault=Fault(code, name) if code else None,
+            copied=Fault("copied", name) if is_leak(self._whole, own) else None,
+        )
+
+    def _prime_mover_fault(self, under_effort: Cleaned, own: int) -> str | None:
+        after = self._around.between(self._movement.end_s - TAIL_S, self._relaxed_s).window
+        if after.duration_s >= SHORTEST_WAIT_S:
+            loud_mv = _loud_mv(self._whole.window, self._rest.level_mv)
+            if after.moving_rms_mv(TAIL_S)[own].min() > loud_mv[own]:
+                return "loose_pad"
+        return disturbance(under_effort, own)

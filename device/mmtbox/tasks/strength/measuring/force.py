@@ -1,0 +1,51 @@
+"""The force of one push, tared just before it."""
+
+import numpy as np
+from scipy import ndimage
+
+from mmtbox.core.faults import Fault
+from mmtbox.core.streams import FORCE, GRAVITY_M_S2, Floats
+from mmtbox.signals.optional_track import OptionalTrack
+from mmtbox.tasks.strength.measurements import Force
+
+# The pad's zero is looked for from this long before the movement. Source: convention.
+TARE_WITHIN_S = 3.0
+# The peak is of a median over this long, so that a knock on the pad is not one. Source: convention.
+PEAK_MEDIAN_S = 0.06
+# The zero is of a median over this long. Source: convention.
+ZERO_MEDIAN_S = 0.3
+# A pad is drifting if its zero moves by more than this in one push. Source: convention.
+DRIFT_N = 5.0
+# In a strong push, the zero must also have moved by this share of the peak. Source: convention.
+DRIFT_SHARE = 0.05
+# The therapist is pushing while the force is over this share of its peak. Source: convention.
+PUSHING_SHARE = 0.5
+
+
+def measure_force(
+    pad: OptionalTrack, start_s: float, end_s: float, frames_s: Floats, capacity_kg: float
+) -> Force | Fault | None:
+    """None if there is no pad."""
+    if pad.first_s >= end_s:
+        return None
+    since_s = pad.unbroken_since_s(start_s - TARE_WITHIN_S, end_s)
+    if since_s > start_s:
+        return Fault(pad.cause_before(end_s), FORCE)
+    times_s, values = pad.between(since_s, end_s)
+    period_s = (end_s - since_s) / len(times_s)
+    quick_n, steady_n = (
+        ndimage.median_filter(values[:, 0], round(length_s / period_s) | 1, mode="nearest")
+        for length_s in (PEAK_MEDIAN_S, ZERO_MEDIAN_S)
+    )
+    # Some cells and apps count a push as negative.
+    away_n = steady_n - np.median(steady_n[[0, -1]])
+    sign = 1 if away_n.max() >= -away_n.min() else -1
+    quick_n, steady_n = sign * quick_n, sign * steady_n
+    peak = int(np.where(times_s >= start_s, quick_n, -np.inf).argmax())
+    before_n, after_n = steady_n[: peak + 1].min(), steady_n[peak:].min()
+    peak_n = round(float(quick_n[peak] - before_n), 1)
+    if peak_n > capacity_kg * GRAVITY_M_S2:
+        return Fault("overloaded", FORCE)
+    if abs(after_n - before_n) > max(DRIFT_N, DRIFT_SHARE * peak_n):
+        return Fault("drifting", FORCE)
+    return Force(peak_n, np.interp(frames_s, times_s, quick_n - before_n) > PUSHING_SHARE * peak_n)

@@ -1,0 +1,114 @@
+"""Measuring one movement: its path, its phases, and what the other sensors showed in them."""
+
+import numpy as np
+from scipy import ndimage
+
+from mmtbox.core.faults import Fault
+from mmtbox.core.result import raised_flags
+from mmtbox.core.streams import EMG, IMU, Floats
+from mmtbox.signals.motion import TOP_SHARE, Movement
+from mmtbox.signals.muscles import FRAME_S
+from mmtbox.signals.orientation import matrices_of
+from mmtbox.tasks.strength import features as feature
+from mmtbox.tasks.strength.conditions import Conditions
+from mmtbox.tasks.strength.joint_angle import Path, Plane
+from mmtbox.tasks.strength.measurements import EmgEvidence, MeasuredMovement
+from mmtbox.tasks.strength.measuring.emg_evidence import MovementEmg, Phases
+from mmtbox.tasks.strength.measuring.force import measure_force
+from mmtbox.tasks.strength.measuring.sensor_buffers import SensorBuffers
+from mmtbox.tasks.strength.results import Repetition
+
+# Poses are averaged over this long, twice, against tremor. One pose is kept for each such stretch.
+# Source: convention.
+SMOOTHING_S = 0.2
+# A movement answers the prompt under which it passes this share of its range. Source: convention.
+UNDER_WAY_SHARE = 0.25
+# A limb is nearly up from this share of its rise. The prime mover must work before that. Source: convention.
+NEARLY_UP_SHARE = 0.8
+
+_NOT_THE_SENSORS = ("no_rest", "too_long", "unfinished")
+
+
+def measure_movement(
+    number: int, movement: Movement, buffers: SensorBuffers, relaxed_s: float, conditions: Conditions
+) -> MeasuredMovement:
+    path, angle_deg = _path_and_rise(movement, conditions)
+    times_s = movement.times_s
+    phases = Phases(
+        _above_s(times_s, angle_deg, NEARLY_UP_SHARE)[0], *_above_s(times_s, angle_deg, TOP_SHARE)
+    )
+    frames_s = np.arange(phases.at_top_s, movement.end_s + FRAME_S / 2, FRAME_S) + FRAME_S / 2
+    speed_dps = np.gradient(angle_deg, times_s) if len(times_s) > 1 else np.zeros(1)
+    plain = _plain(number, movement, phases, buffers, conditions)
+    motion_fault = None
+    if movement.fault:
+        motion_fault = Fault(movement.fault, None if movement.fault in _NOT_THE_SENSORS else IMU)
+    emg: EmgEvidence | Fault
+    if buffers.muscles is None:
+        emg = Fault("no_signal", EMG)
+    elif fault := motion_fault or buffers.loss(EMG, movement.start_s, movement.end_s):
+        emg = fault
+    elif (rest := buffers.trusted_rest()) is None:
+        emg = Fault("too_short")
+    else:
+        around = MovementEmg(movement, buffers.muscles, rest, relaxed_s)
+        plain, emg = around.added_to(plain, buffers.roles), around.evidence(phases, conditions)
+    capacity_kg = conditions.settings.pad.capacity_kg
+    return MeasuredMovement(
+        plain=plain,
+        under_way_s=movement.span_above_s(UNDER_WAY_SHARE)[0],
+        path=path,
+        epoch=movement.epoch,
+        doubt_deg=movement.doubt_deg,
+        rising_dps=float(speed_dps.max()),
+        falling_dps=float(-speed_dps.min()),
+        top_s=phases.left_top_s - phases.at_top_s,
+        below_top_deg=(angle_deg.max() - np.interp(frames_s, times_s, angle_deg)).astype(np.float32),
+        motion_fault=motion_fault,
+        emg=emg,
+        force=measure_force(buffers.pad, movement.start_s, movement.end_s, frames_s, capacity_kg),
+    )
+
+
+def _path_and_rise(movement: Movement, conditions: Conditions) -> tuple[Path, Floats]:
+    """A few of its poses, and for each sample the angle from where it began, in the movement's own plane."""
+    held, poses = matrices_of(movement.held_attitude), matrices_of(movement.attitudes)
+    width = max(1, round(SMOOTHING_S * movement.rate_hz))
+    for _ in range(2):
+        poses = ndimage.uniform_filter1d(poses, width, axis=0, mode="nearest")
+    poses, axis = np.concatenate([[held], poses]), held @ movement.axis
+    whole = Path(poses, movement.peak + 1, axis, movement.range_deg)
+    angle_deg = Plane.of(whole, held, conditions.test, conditions.position).angles_deg(poses)
+    kept = np.unique([*range(0, len(poses), width), whole.peak, angle_deg.argmax()])
+    path = Path(poses[kept].astype(np.float32), int(kept.searchsorted(whole.peak)), axis, movement.range_deg)
+    return path, angle_deg[1:]
+
+
+def _above_s(times_s: Floats, angle_deg: Floats, share: float) -> tuple[float, float]:
+    above_s = times_s[angle_deg >= min(share * angle_deg.max(), angle_deg.max())]
+    return float(above_s[0]), float(above_s[-1])
+
+
+def _plain(
+    number: int, movement: Movement, phases: Phases, buffers: SensorBuffers, conditions: Conditions
+) -> Repetition:
+    """What the motion sensors alone can say."""
+    features = feature.rounded(feature.motion_features(movement))
+    features["side_lying"] = float(not conditions.against_gravity)
+    features["range_deg"] = round(movement.range_deg, 1)
+    lean_deg = buffers.trunk.lean_deg(phases.at_top_s, phases.left_top_s)
+    return Repetition(
+        number=number,
+        start_s=round(movement.start_s, 3),
+        end_s=round(movement.end_s, 3),
+        range_deg=features["range_deg"],
+        peak_speed_dps=round(features["peak_speed_dps"], 1),
+        smoothness=round(features["smoothness"], 3),
+        hold_s=round(features["hold_s"], 2),
+        features=features,
+        trunk_lean_deg=lean_deg,
+        flags=raised_flags(
+            leans=(lean_deg or 0) >= conditions.settings.exam.lean_deg,
+            no_lean=lean_deg is None and buffers.trunk.track.first_s < movement.end_s,
+        ),
+    )

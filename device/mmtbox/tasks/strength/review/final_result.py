@@ -1,0 +1,80 @@
+"""The one result of a muscle test: the box's, unless the therapist said otherwise."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+from mmtbox.core.faults import Fault
+from mmtbox.core.streams import ACTIVE
+from mmtbox.core.words import marked
+from mmtbox.tasks.strength.conclusion import Conclusion
+from mmtbox.tasks.strength.results import Repetition
+from mmtbox.tasks.strength.rules.exam_result import box_result
+from mmtbox.tasks.strength.scale import COLLAPSED, rank
+
+
+def conclude(repetitions: Iterable[Repetition]) -> Conclusion:
+    """The result of a muscle test: the best that any repetition showed, unless the therapist said otherwise.
+
+    Where there is no grade, the result says why.
+
+    Args:
+        repetitions: One exam's, in order, as `grade` or `Exam.repetitions` gives them.
+    """
+    repetitions = list(repetitions)
+    kept = [each for each in _without_lost_references(repetitions) if not each.discarded]
+    if not kept:
+        return Conclusion(reason="all discarded" if repetitions else "nothing was tested")
+    box = box_result(kept)
+    graded = [each for each in kept if each.therapist_grade]
+    if not graded:
+        return box
+    blind = max(graded, key=lambda each: (each.final and bool(each.blind_grade), rank(each.blind_grade)))
+    box = replace(box, blind_grade=blind.blind_grade)
+    theirs = max(graded, key=lambda each: (each.final, rank(each.therapist_grade), each.shown_deg))
+    # Their grade overrules all that the box had said by then. Only a later, better lift overtakes it.
+    later = [each for each in kept if each.number > graded[-1].number]
+    if not theirs.final and any(rank(each.label) > rank(theirs.therapist_grade) for each in later):
+        overtaking = box_result(later)
+        return replace(
+            overtaking, box_label=box.label, blind_grade=box.blind_grade, peak_force_n=box.peak_force_n
+        )
+    return _with_their_grade(box, theirs)
+
+
+def _with_their_grade(box: Conclusion, theirs: Repetition) -> Conclusion:
+    label = theirs.therapist_grade
+    if label == box.label:
+        flags = tuple(flag for flag in box.flags if not (flag == "demo" and theirs.therapist_blind))
+        return replace(box, therapist_grade=label, repetition=theirs, flags=flags)
+    return replace(
+        box,
+        label=label,
+        at_least=False,
+        reason=marked("the therapist's grade", ", by eye", theirs.fault == Fault("by_eye")),
+        therapist_grade=label,
+        fault=None,
+        flags=tuple(flag for flag in box.flags if flag in ("steps_assumed", "limited_range")),
+        repetition=theirs,
+    )
+
+
+def _without_lost_references(repetitions: list[Repetition]) -> Iterator[Repetition]:
+    """Version 0.1.0, or a program, may have struck out a reference without reading the exam again."""
+    struck = {each.number for each in repetitions if each.discarded or each.fault}
+    for each in repetitions:
+        if each.compared_with not in struck:
+            yield each
+        elif each.outcome == COLLAPSED:  # The therapist may have placed it, and it did not stay up.
+            yield each.withheld_for(Fault("passive"))
+        else:
+            yield each.as_step(ACTIVE)
+
+
+def standing(repetitions: Iterable[Repetition]) -> Repetition | None:
+    """The deciding repetition, with the result's own marks: all that the box remembers of an exam."""
+    result = conclude(repetitions)
+    if not (result.label and result.repetition):
+        return None
+    return replace(
+        result.repetition, at_least=result.at_least, flags=result.flags, peak_force_n=result.peak_force_n
+    )

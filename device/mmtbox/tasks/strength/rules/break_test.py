@@ -1,0 +1,61 @@
+"""How a push ended: whether the limb held, gave way or collapsed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmtbox.core.streams import Floats, Mask
+from mmtbox.tasks.strength.measurements import EmgEvidence
+from mmtbox.tasks.strength.scale import COLLAPSED, GAVE_WAY, HELD
+
+# The patient is resisting while the prime mover is over this many times the free lift's. Source: convention.
+RESISTING_RATIO = 1.1
+# A limb rose under load if its way up took this many times the free lift's sEMG. Source: convention.
+UNDER_LOAD_RATIO = 1.3
+# Lowering a load takes less than this share of the effort that raised it. Source: convention.
+LOWERING_SHARE = 0.8
+# After a rise under load, a push must add this many times the effort of the way up. Source: convention.
+ON_TOP_RATIO = 1.25
+# A pause in the resistance of up to this many frames does not end it. Source: convention.
+PAUSE_FRAMES = 6
+# A limb that sinks this far under the push has given way. Source: convention.
+GIVING_WAY_DEG = 10.0
+
+
+@dataclass(frozen=True)
+class Push:
+    """`sunk_share` is how much of its height the limb lost under effort."""
+
+    outcome: str
+    sunk_share: float
+
+
+def push_by_emg(angle_deg: Floats, emg: EmgEvidence, free: EmgEvidence, is_assumed: bool) -> Push | None:
+    """None if it cannot be told. `angle_deg` is the limb's, for each frame from the top on."""
+    own = emg.roles.prime_mover
+    resisting_mv = RESISTING_RATIO * free.effort_mv[own]
+    rose_under_load = emg.rising_mv[own] > UNDER_LOAD_RATIO * free.rising_mv[own]
+    if rose_under_load:
+        resisting_mv = max(resisting_mv, LOWERING_SHARE * emg.effort_mv[own])
+    push = push_while(emg.envelope_mv > resisting_mv, angle_deg)
+    if push.outcome == HELD or not (rose_under_load or is_assumed):
+        return push
+    # It sank under effort, but that shows a push only if the effort is more than the way up explains.
+    explained_mv = emg.rising_mv[own] * max(free.effort_mv[own] / free.rising_mv[own], 1.0)
+    push = push_while(emg.envelope_mv > max(resisting_mv, ON_TOP_RATIO * explained_mv), angle_deg)
+    return push if is_assumed or push.outcome != HELD else None
+
+
+def push_while(is_resisting: Mask, angle_deg: Floats) -> Push:
+    frames, top_deg = np.flatnonzero(is_resisting[: len(angle_deg)]), float(angle_deg.max())
+    sunk_deg, lowest_deg = 0.0, top_deg
+    for run in np.split(frames, np.flatnonzero(np.diff(frames) > PAUSE_FRAMES + 1) + 1):
+        # An effort that starts lower down is only braking.
+        if len(run) and angle_deg[run[0]] > top_deg / 2:
+            during_deg = angle_deg[run[0] : run[-1] + 1]
+            sunk_deg += float((np.maximum.accumulate(during_deg) - during_deg).max())
+            lowest_deg = min(lowest_deg, float(during_deg.min()))
+    sunk_share = min(sunk_deg / top_deg, 1.0)
+    if sunk_deg < GIVING_WAY_DEG:
+        return Push(HELD, sunk_share)
+    return Push(COLLAPSED if lowest_deg < top_deg / 2 else GAVE_WAY, sunk_share)

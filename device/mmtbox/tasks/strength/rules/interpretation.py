@@ -1,0 +1,61 @@
+"""Reading a whole exam afresh: every repetition, from all the measurements and facts so far."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+from mmtbox.core.faults import Fault
+from mmtbox.core.result import raised_flags
+from mmtbox.core.settings import BY_EYE
+from mmtbox.core.streams import Mark
+from mmtbox.tasks.strength.conditions import Conditions
+from mmtbox.tasks.strength.entries import Facts
+from mmtbox.tasks.strength.features import stored_features
+from mmtbox.tasks.strength.joint_angle import Plane
+from mmtbox.tasks.strength.measurements import MeasuredMovement, MeasuredTries, Measurements
+from mmtbox.tasks.strength.results import Repetition
+from mmtbox.tasks.strength.rules.findings import findings_of
+from mmtbox.tasks.strength.rules.lifts import graded_lifts
+from mmtbox.tasks.strength.rules.range_of_motion import RangeOfMotion
+from mmtbox.tasks.strength.rules.tries import graded_tries
+
+_BY_EYE = Repetition(number=1, start_s=0.0, end_s=0.0, range_deg=0.0, fault=Fault("by_eye"))
+
+
+@dataclass(frozen=True)
+class Interpretation:
+    repetitions: list[Repetition]
+    joint: RangeOfMotion
+    plane: Plane | None = None
+    has_free_lift: bool = False
+
+
+def interpret(measurements: Measurements, marks: Iterable[Mark], conditions: Conditions) -> Interpretation:
+    if conditions.position == BY_EYE:
+        return Interpretation([_BY_EYE], RangeOfMotion(conditions))
+    facts, taken = Facts(marks), measurements.taken
+    movements = [each for each in taken if isinstance(each, MeasuredMovement)]
+    findings, plane, joint = findings_of(movements, measurements.resting_pose, facts, conditions)
+    lifts = graded_lifts(findings, joint)
+    tries = (graded_tries(each, conditions.test) for each in taken if isinstance(each, MeasuredTries))
+    flags = raised_flags(
+        wrong_mains=measurements.hum_hz not in (None, conditions.settings.signal.mains_hz),
+        steps_assumed=not facts.prompts,
+        limited_range=joint.is_limited,
+        not_testable=not joint.is_testable,
+    )
+    in_order = sorted((*lifts, *tries), key=lambda each: each.number)
+    has_free_lift = any(each.is_free_lift(joint) for each in findings)
+    return Interpretation([_completed(each, flags, joint) for each in in_order], joint, plane, has_free_lift)
+
+
+def _completed(repetition: Repetition, flags: tuple[str, ...], joint: RangeOfMotion) -> Repetition:
+    """With what holds for the whole exam, and only the features that anything needs."""
+    model, features = joint.conditions.model, repetition.features
+    names = stored_features(joint.conditions.settings.signal.features, tuple(repetition.muscles))
+    names += model.features if model else ()
+    return replace(
+        repetition,
+        available_range_deg=joint.available_deg,
+        flags=(*repetition.flags, *flags),
+        features={name: features[name] for name in names if name in features},
+    )

@@ -1,0 +1,100 @@
+"""The end of a muscle test: the therapist's word on its result."""
+
+from collections.abc import Callable
+
+from mmtbox.core.streams import Block, Gap
+from mmtbox.drivers.buttons import Press
+from mmtbox.tasks.strength.entries import LEVER
+from mmtbox.tasks.strength.screens.grade_dial import GradeDial
+from mmtbox.tasks.strength.screens.open_test import OpenTest
+from mmtbox.tasks.strength.screens.pictures import ProposedResult
+from mmtbox.tasks.strength.screens.summary_dialog import Exits
+from mmtbox.ui.canvas import Screen
+from mmtbox.ui.flow import Context, Dialog, ExamDialog, Menu
+
+GO_ON, CANCEL_EXAM, TEST_MORE = "Go on", "Cancel exam", "Test more"
+NO_OPINION, LEVER_LENGTH = "No opinion", "Lever length"
+_LEVERS_CM = range(70, 3, -1)
+# The dial for a lever length starts here, about the length of an upper arm. Source: convention.
+USUAL_LEVER_M = 0.25
+
+
+class ConfirmDialog(ExamDialog):
+    """In collect mode it asks first, and shows the box's result afterwards."""
+
+    def __init__(
+        self, context: Context, test: OpenTest, exits: Exits, test_more: Callable[[], Dialog]
+    ) -> None:
+        super().__init__(context, test.exam, exits.home)
+        self._test, self._exits, self._test_more = test, exits, test_more
+        self._is_blind = test.is_blind
+        self._dial: Menu | GradeDial | None = self._grade_dial(None) if self._is_blind else None
+        self._lever_dial: Menu | None = None
+        self._is_answered = False
+
+    def screen(self) -> Screen:
+        if self._dial:
+            return self._dial.screen(self._test.title)
+        return ProposedResult(self._test.title, self._test.conclusion)
+
+    def on_samples(self, event: Block | Gap) -> Dialog:
+        if not self._test.has_ended:
+            self._test.exam.push(event)
+        return self
+
+    def on_tick(self) -> Dialog:
+        if self._is_timed_out:
+            self.stop()
+            return self._exits.summary()
+        return self
+
+    def on_press(self, press: Press) -> Dialog:
+        self._active_s = self.context.now_s
+        if self._dial and press is Press.OK:
+            return self._choose(self._dial)
+        if self._dial:
+            self._dial.turn(press)
+        elif press is Press.UP:
+            self._dial = self._grade_dial(self._test.conclusion.label)
+        elif press is Press.DOWN:
+            self._dial = self._menu()
+        else:
+            if (label := self._test.conclusion.label) and not self._is_answered:
+                self._test.give_result(label, is_blind=False)
+            return self._exits.finish()
+        return self
+
+    def _grade_dial(self, label: str | None) -> GradeDial:
+        return GradeDial(label, "your grade for the test")
+
+    def _menu(self) -> Menu:
+        options = {GO_ON: "▲▼ for more"}
+        if not (self._test.has_ended or self._is_answered):
+            options[TEST_MORE] = "back to the steps"
+        if self._test.conclusion.peak_force_n:
+            options[LEVER_LENGTH] = "to give a torque"
+        return Menu(options | {NO_OPINION: "save the box's alone", CANCEL_EXAM: "nothing will count"})
+
+    def _choose(self, dial: Menu | GradeDial) -> Dialog:
+        self._dial, test = None, self._test
+        if isinstance(dial, GradeDial):
+            was_blind, self._is_blind = self._is_blind, False
+            if dial.label:
+                test.give_result(dial.label, is_blind=was_blind or test.conclusion.box_label is None)
+            self._is_answered |= was_blind or bool(dial.label)
+            return self._exits.finish() if dial.label and not was_blind else self
+        if dial is self._lever_dial:
+            test.enter(LEVER, value=str(int(dial.value.removesuffix(" cm")) / 100))
+        if dial.value == LEVER_LENGTH:
+            earlier = self._exits.earlier.same
+            last_m = test.repetitions[-1].lever_m or (earlier and earlier.lever_m) or USUAL_LEVER_M
+            lengths = {f"{cm} cm": "from joint to pad" for cm in _LEVERS_CM}
+            self._dial = self._lever_dial = Menu(lengths, f"{round(100 * last_m)} cm")
+        if dial.value == TEST_MORE:
+            return self._test_more()
+        if dial.value == CANCEL_EXAM:
+            return self._exits.cancel()
+        return self._exits.finish() if dial.value == NO_OPINION else self
+
+    def stop(self) -> None:
+        self._test.stop()

@@ -1,0 +1,57 @@
+"""A muscle test under way, as its dialogs see it. All that they change goes in as a mark."""
+
+from mmtbox.core.examination import Examination
+from mmtbox.core.streams import END, Mark
+from mmtbox.tasks.strength.conclusion import Conclusion
+from mmtbox.tasks.strength.entries import BLIND_GRADE, BLIND_RESULT, GRADE, KEEP, RESULT
+from mmtbox.tasks.strength.grader import Grader
+from mmtbox.tasks.strength.results import Repetition
+from mmtbox.tasks.strength.review.final_result import conclude
+from mmtbox.ui.flow import Context
+
+
+class OpenTest:
+    def __init__(self, context: Context, exam: Examination[Repetition], grader: Grader) -> None:
+        self._context, self.exam, self.grader = context, exam, grader
+        self.title = str(exam.subject)
+        self.is_blind = context.settings.exam.mode == "collect"
+
+    @property
+    def repetitions(self) -> list[Repetition]:
+        return self.grader.repetitions
+
+    @property
+    def conclusion(self) -> Conclusion:
+        return conclude(self.repetitions)
+
+    @property
+    def has_ended(self) -> bool:
+        """Whether measuring has. The therapist can still make entries."""
+        return self.grader.measurer.is_finished
+
+    def enter(self, action: str, number: int = 0, value: str = "") -> None:
+        self.exam.record(Mark(round(self.exam.time_s(self._context.now_s), 3), action, number, value))
+
+    def grade_repetition(self, number: int, label: str) -> None:
+        is_blind = self.is_blind or self.repetitions[number - 1].label is None
+        self._grade(number, BLIND_GRADE if is_blind else GRADE, label)
+
+    def give_result(self, label: str, is_blind: bool) -> None:
+        """The therapist's word goes on the deciding repetition, which it also labels for training."""
+        deciding = self.conclusion.repetition or self.repetitions[-1]
+        self._grade(deciding.number, BLIND_RESULT if is_blind else RESULT, label)
+
+    def _grade(self, number: int, action: str, label: str) -> None:
+        self.enter(action, number, label)
+        if self.repetitions[number - 1].discarded:  # A grade shows that it is meant to count after all.
+            self.enter(KEEP, number)
+
+    def end(self) -> None:
+        if not self.has_ended:
+            self.enter(END)
+
+    def stop(self) -> None:
+        """The box is stopping. Nobody has said that the patient tried, so a limb that lay still gets no 0."""
+        if self.repetitions:
+            self.end()
+        self.exam.finish(concluded=self.has_ended)
