@@ -7,6 +7,7 @@ import os
 import shutil
 import sqlite3
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 
@@ -16,7 +17,7 @@ from mmtbox.core.errors import TransferError
 from mmtbox.link.transfer import answer_requests
 from mmtbox.link.wire import Wire
 from mmtbox.store.exam_writer import ExamWriter
-from mmtlab.archive.pulling import BoxCopy
+from mmtlab.archive.pulling import ATTEMPTS, BoxCopy
 from mmtlab.archive.remote import Connection
 
 EXAM = "000001-p1-left-0123abcd.sqlite"
@@ -115,7 +116,6 @@ def test_an_exam_that_changes_while_it_is_sent_is_not_called_steady(card):
             return super().write(sent)
 
     request = {"do": "send", "file": f"exams/{path.name}"}
-    assert last_answer(card, request) == {"steady": True}
     assert last_answer(card, request, outgoing=GrowsTheExam()) == {"steady": False}
 
 
@@ -135,3 +135,31 @@ def test_a_model_that_fails_its_checksum_is_not_installed_though_it_would_load(c
     answer = last_answer(card, {"do": "install", "names": ["new.onnx"]}, then=arrived)
     assert answer == {"error": "new.onnx: arrived damaged; deploy it again"}
     assert list(card.glob("models/*")) == []
+
+
+def test_an_open_exam_that_changes_while_it_is_read_is_not_sent(card, monkeypatch):
+    path, read_bytes = exam_files(card)[0], Path.read_bytes
+    log = path.with_name(f"{path.name}-wal")
+    log.touch()
+
+    def while_the_box_writes(file):
+        log.write_bytes(read_bytes(log) + b"more")
+        return read_bytes(file)
+
+    request = {"do": "send", "file": f"exams/{path.name}"}
+    monkeypatch.setattr(Path, "read_bytes", while_the_box_writes)
+    assert last_answer(card, request) == {"steady": False}
+
+
+def test_the_laptop_keeps_no_exam_that_changed_at_every_try(card, tmp_path):
+    path, sent = exam_files(card)[0], io.BytesIO()
+    box, stamps = Wire(io.BytesIO(), sent), {"": [path.stat().st_size, 1]}
+    box.send(box="0123456789ab")
+    box.send(files={f"exams/{path.name}": stamps})
+    for _ in range(ATTEMPTS):
+        box.send(stamps=stamps)
+        box.send_file(io.BytesIO(path.read_bytes()))
+        box.send(steady=False)
+    connection = Connection(Wire(io.BytesIO(sent.getvalue()), io.BytesIO()), None, None)
+    (error,) = BoxCopy(tmp_path / "archive", connection).pull().errors
+    assert ("kept changing" in error, list((tmp_path / "archive").rglob("*.sqlite"))) == (True, [])

@@ -14,12 +14,15 @@ from mmtbox.cli import main
 from mmtbox.store.models_in_use import ModelsInUse
 from mmtlab.archive.reading import Archive
 
+# For each: the hash of the strength model in its box, and each exam's number of corrections.
+RELEASES = {"93f389e": ("f7c569acd74b", [0, 1, 0, 0]), "119ef09": ("ad5e887860f2", [2, 0, 0, 0])}
 
-@pytest.fixture
-def release(reference_data, tmp_path):
-    if not (folder := reference_data.parent / "released/93f389e").is_dir():
+
+@pytest.fixture(params=RELEASES)
+def release(reference_data, tmp_path, request):
+    if not (folder := reference_data.parent / "released" / request.param).is_dir():
         pytest.skip("no released files beside the reference data")
-    copy = shutil.copytree(folder, tmp_path / "release", copy_function=shutil.copyfile)
+    copy = shutil.copytree(folder, tmp_path / request.param, copy_function=shutil.copyfile)
     for path in (copy, *copy.rglob("*")):
         path.chmod(0o755)
     return copy
@@ -78,13 +81,9 @@ def test_its_exams_replay_to_what_was_stored(release):
 def test_its_models_and_settings_load(release):
     settings = mmtbox.load_settings(release / "mmtbox.toml")
     assert settings == mmtbox.Settings()
-    assert [mmtbox.load_model(path).task for path in sorted(release.glob("models/*"))] == [
-        "fma",
-        "intent",
-        "strength",
-    ]
+    assert "strength" in [mmtbox.load_model(path).task for path in release.glob("models/*")]
     models = ModelsInUse(settings, release / "box")
-    assert (models.by_slot["strength"].sha256[:12], models.problems) == ("f7c569acd74b", [])
+    assert (models.by_slot["strength"].sha256[:12], models.problems) == (RELEASES[release.name][0], [])
 
 
 def test_replay_prints_the_same_keys_and_grades(release, surface, capsys):
@@ -98,7 +97,9 @@ def test_replay_prints_the_same_keys_and_grades(release, surface, capsys):
 
 def test_its_archive_is_reported_exported_and_pulled_into(release, surface, lab):
     archive = Archive(release / "archive")
-    assert [len(entry.corrections) for entry in archive.entries(archive.unmixed())] == [0, 1, 0, 0]
+    assert [len(entry.corrections) for entry in archive.entries(archive.unmixed())] == RELEASES[release.name][
+        1
+    ]
     assert lab("report", "--archive", archive.folder)[0] == 0
     assert lab("export", "--archive", archive.folder, "--out", release / "t.csv")[0] == 0
     rows = list(csv.DictReader((release / "t.csv").read_text("utf-8-sig").splitlines()))

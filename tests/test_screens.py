@@ -92,6 +92,7 @@ SCREENS = [
     *(
         Live(
             WHO,
+            step,
             headline,
             test.prompts.get(step, "attempt 1 of 3"),
             180,

@@ -221,3 +221,19 @@ def lift(number, label=None, fault=None, **more):
 def test_one_result_from_the_repetitions(repetitions, label, at_least):
     result = conclude(repetitions)
     assert (result.label, result.at_least) == (label, at_least)
+
+
+@pytest.mark.parametrize(("top_deg", "outcome"), [(64, "held"), (56, None), (20, None)])
+def test_a_push_counts_from_two_thirds_of_its_angle(top_deg, outcome):
+    b = bedside()
+    free = b.lift(90)
+    b.person = replace(b.person, reach_deg=top_deg)
+    assert grade(b.exam([("active", free), ("resisted", b.push(3.5))]))[1].outcome == outcome
+
+
+@pytest.mark.parametrize(("range_deg", "label"), [(48, "3"), (42, None)])
+def test_a_joint_with_under_half_its_range_gets_no_grade(range_deg, label):
+    lifts = grade(stepped(("passive", range_deg, 0), ("active", range_deg, 0.1)))
+    assert (lifts[1].label, conclude(lifts).label) == (label, label)
+    tried = conclude([lifts[0], replace(lift(2, "1", step="attempt"), flags=lifts[0].flags)])
+    assert tried.label == (label and "1")

@@ -36,7 +36,7 @@ class ExamMenu(Dialog):
         )
         self._picker = PatientPicker(components.card)
         self._patient = 0
-        self._menu = ""
+        self.menu = ""
         self._chosen = {"task": context.settings.exam.tasks[0], "paused": RESUME}
         self._paused: Paused | None = None
         self._notice = self._model_notice() if components.models.problems else None
@@ -44,18 +44,18 @@ class ExamMenu(Dialog):
     def screen(self) -> Screen:
         if self._notice:
             return self._notice
-        if not self._menu:
+        if not self.menu:
             return self._picker.screen()
-        option = self._chosen[self._menu]
-        title, note = TASKS[option].title if option in TASKS else option.capitalize(), self._menu
+        option = self._chosen[self.menu]
+        title, note = TASKS[option].title if option in TASKS else option.capitalize(), self.menu
         if self._paused:
             note = f"{len(self._paused.results)} asked on {self._paused.started[:10]}"
-        elif self._menu == "position":
+        elif self.menu == "position":
             note = marked(self._kinds[self._chosen["test"]].title, " now", option == OTHER_TEST)
-        elif self._menu == "test":
+        elif self.menu == "test":
             note = self._kinds[option].note if option in self._kinds else "with a known mass"
             title = self._kinds[option].title if option in self._kinds else title
-        heading = marked(f"No. {self._patient}", f" {self._chosen['side']}", self._menu != "side")
+        heading = marked(f"No. {self._patient}", f" {self._chosen['side']}", self.menu != "side")
         return Choice(heading, title, "the menu before" if option == BACK else note)
 
     def on_tick(self) -> Dialog:
@@ -75,7 +75,7 @@ class ExamMenu(Dialog):
         if self._notice:
             self._notice = None if press is Press.OK else self._notice
             return self
-        if not self._menu:
+        if not self.menu:
             if self._picker.opens_box_menu(press):
                 return BoxMenu(self.context, self._components, self)
             if self._picker.press(press):
@@ -83,8 +83,8 @@ class ExamMenu(Dialog):
         elif press is Press.OK:
             return self._confirm()
         else:
-            options = (*self._menus()[self._menu], BACK)
-            self._chosen[self._menu] = dialled(options[::-1], self._chosen[self._menu], press)
+            options = (*self._menus()[self.menu], BACK)
+            self._chosen[self.menu] = dialled(options[::-1], self._chosen[self.menu], press)
         return self
 
     def _turn_to(self, patient: int) -> None:
@@ -93,7 +93,7 @@ class ExamMenu(Dialog):
             self._chosen |= {"side": SIDES[0], "test": self.context.first_test, "position": ""}
         if (next_up := self.context.next_up) and next_up.patient == patient:
             self._chosen["side"] = next_up.side
-        self._patient, self._menu, self.context.next_up = patient, "side", None
+        self._patient, self.menu, self.context.next_up = patient, "side", None
 
     @property
     def _kinds(self) -> Mapping[str, Kind]:
@@ -105,7 +105,7 @@ class ExamMenu(Dialog):
         menus = {"": (), "side": SIDES}
         if len(tasks) > 1:
             menus["task"] = tasks
-        if self._menu == "test":  # a detour from the positions, so that the usual test costs no press
+        if self.menu == "test":  # a detour from the positions, so that the usual test costs no press
             menus["test"] = (*kinds, CALIBRATE) if self._pad else tuple(kinds)
         if kinds:
             kind = kinds.get(self._chosen["test"]) or next(iter(kinds.values()))
@@ -116,37 +116,37 @@ class ExamMenu(Dialog):
 
     def _open(self, menu: str) -> None:
         """On the last choice, if that is still to be had."""
-        self._menu = menu
+        self.menu = menu
         for name, options in (("test", tuple(self._kinds)), *self._menus().items()):
             if options and self._chosen.get(name) not in options:
                 self._chosen[name] = options[0]
 
     def _confirm(self) -> Dialog:
         chosen, names = self._chosen, list(self._menus())
-        option = chosen.get(self._menu)
+        option = chosen.get(self.menu)
         if option in (BACK, OTHER_TEST, CALIBRATE):
-            chosen[self._menu] = self._menus()[self._menu][0]
+            chosen[self.menu] = self._menus()[self.menu][0]
         if option == CALIBRATE and self._pad:
-            self._menu = ""
+            self.menu = ""
             return CalibrationDialog(self.context, self._card, self._pad, self)
         if option in (BACK, OTHER_TEST):
             self._paused = None
-            self._open(names[names.index(self._menu) - 1] if option == BACK else "test")
+            self._open(names[names.index(self.menu) - 1] if option == BACK else "test")
             return self
-        if self._menu == "test":
+        if self.menu == "test":
             chosen["position"] = ""
         task = TASKS[chosen["task"]]
-        if self._menu == names[-1] and task.resumable and not self._paused:
+        if self.menu == names[-1] and task.resumable and not self._paused:
             self._paused = self._card.paused(self._patient, chosen["side"], task.name)
             chosen["paused"] = RESUME if self._paused and self._paused.is_likely else ANEW
             names = list(self._menus())
-        if self._menu != names[-1]:
-            self._open(names[names.index(self._menu) + 1])
+        if self.menu != names[-1]:
+            self._open(names[names.index(self.menu) + 1])
             return self
         return self._begin(task)
 
     def _begin(self, task: Task) -> Dialog:
-        chosen, paused, self._paused, self._menu = self._chosen, self._paused, None, ""
+        chosen, paused, self._paused, self.menu = self._chosen, self._paused, None, ""
         self._card.require_room()
         subject = Subject(self._patient, chosen["side"], SEATED, task.name)
         if self._kinds:

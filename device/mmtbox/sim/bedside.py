@@ -32,6 +32,7 @@ from mmtbox.sim.patient import (
 
 ARM_RAD_S = 5.0  # the natural frequency of a hanging arm
 REFLEX_FROM_DPS = 45.0
+NEWTONS_A_FREE_LIFT = 70.0  # of a push, for each free lift's worth of effort beyond the first
 LEAD_S = 0.2  # of a muscle, before its limb
 PRIME_MOVER, ALL, ANTAGONIST, SIDEWAYS = (1, 0.3, 0.1), (1, 1, 1), (0, 0, 3.3), (0.6, 1.5, 1.3)
 
@@ -46,6 +47,7 @@ class Act:
     drive: Floats
     aside_deg: Floats
     turn_deg: Floats
+    force_n: Floats  # of the therapist's push
 
     def __add__(self, other: "Act") -> "Act":
         return Act(
@@ -58,7 +60,7 @@ class Act:
         angle_deg, aside_deg, turn_deg = (
             nothing + each[index] for each in (self.angle_deg, self.aside_deg, self.turn_deg)
         )
-        return Act(angle_deg, np.zeros((3, len(nothing))), aside_deg, turn_deg)
+        return Act(angle_deg, np.zeros((3, len(nothing))), aside_deg, turn_deg, nothing)
 
 
 def bedside_person(rng: np.random.Generator, strength: float) -> Person:
@@ -114,16 +116,25 @@ class Bedside:
             + self._lower(start_deg, effort)
         )
 
-    def push(self, effort: float, sink_deg: float = 0.0, sink_s: float = 1.5, placed: bool = False) -> Act:
+    def push(
+        self,
+        effort: float,
+        sink_deg: float = 0.0,
+        sink_s: float = 1.5,
+        placed: bool = False,
+        force_n: float | None = None,
+    ) -> Act:
         """The patient holds the top, and the therapist builds up a push that takes `effort` to resist."""
-        act = self._raise(self.top_deg, 0.0 if placed else 1.0) + self._hold(self._vary(0.8), 1.0)
-        act += self._hold(0.5, (1 + effort) / 2) + self._move(
+        lifting = self._raise(self.top_deg, 0.0 if placed else 1.0) + self._hold(self._vary(0.8), 1.0)
+        act = self._hold(0.5, (1 + effort) / 2) + self._move(
             self._angle_deg, self._vary(1.6), effort, loaded=False
         )
         if sink_deg:
             act += self._move(max(self._angle_deg - sink_deg, 0), sink_s, effort, loaded=False)
             act += self.still(0.3, effort)
-        return act + self._lower(0.0, 1.0)
+        force_n = NEWTONS_A_FREE_LIFT * max(effort - 1.1, 0) if force_n is None else force_n
+        building = np.minimum(np.arange(len(act.angle_deg)) / IMU_RATE_HZ, 1)
+        return lifting + replace(act, force_n=force_n * building) + self._lower(0.0, 1.0)
 
     def placed_and_dropped(self, effort: float = 0.3) -> Act:
         """The therapist lifts it, says "hold it there", and lets go."""
@@ -197,7 +208,10 @@ class Bedside:
             whole += act
         return replace(self.recording(whole, muscles, rate_hz), steps=tuple(marks))
 
-    def recording(self, act: Act, muscles: Sequence[str] = DELTOID, rate_hz: float = 2000) -> Recording:
+    def recording(
+        self, act: Act, muscles: Sequence[str] = DELTOID, rate_hz: float = 2000, heads: Sequence[int] = ()
+    ) -> Recording:
+        """`heads` says which row of the drive each muscle follows, where its name does not."""
         person = self.person
         imu_values = imu_samples(
             person, self._rng, self._position, act.angle_deg, act.aside_deg, act.turn_deg
@@ -214,8 +228,8 @@ class Bedside:
         shares = (
             np.array(FLEXION_SHARES)[:, np.newaxis] * drive ** np.array(person.recruitment)[:, np.newaxis]
         )
-        heads = [DELTOID.index(name) if name in DELTOID else index % 3 for index, name in enumerate(muscles)]
-        emg_mv = emg_samples(person, self._rng, np.ones(len(speed_dps)), rate_hz, shares[heads])
+        heads = heads or [DELTOID.index(m) if m in DELTOID else index % 3 for index, m in enumerate(muscles)]
+        emg_mv = emg_samples(person, self._rng, np.ones(len(speed_dps)), rate_hz, shares[list(heads)])
         return recording_from(imu_values, emg_mv, rate_hz, muscles)
 
     def _vary(self, length_s: float) -> float:
@@ -261,4 +275,5 @@ class Bedside:
             drive,
             drift_deg * (angle_deg / 90).clip(0, 1),
             self.person.coupled_turn_deg * angle_deg / 90,
+            0 * angle_deg,
         )

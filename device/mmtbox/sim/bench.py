@@ -19,7 +19,7 @@ from mmtbox.sim.mpu6050 import SimulatedMpu6050
 from mmtbox.sim.nau7802 import COUNTS_PER_N, SimulatedNau7802
 from mmtbox.sim.oled import SimulatedOled
 from mmtbox.sim.pins import SimulatedPins
-from mmtbox.sim.playback import Playback
+from mmtbox.sim.playback import Playback, World
 from mmtbox.sim.text_board import SimulatedTextBoard
 
 
@@ -50,6 +50,7 @@ class Bench:
         self._now_s = 0.0
         self._wall_due_s = time.monotonic()
         self.playback = Playback(recording)
+        self.world: World | None = None  # in place of the recording
         self.buttons = settings.buttons
         self.imu = SimulatedMpu6050(self._motion(IMU), self.now_s)
         self.oled = SimulatedOled(settings.screen.controller)
@@ -137,7 +138,7 @@ class Bench:
             self.bend_board.run_until(self.now_s())
 
     def _motion(self, stream: str) -> Callable[[Floats], Floats | None]:
-        return lambda times_s: self.playback.motion(stream, times_s)
+        return lambda times_s: (self.world or self.playback).motion(stream, times_s)
 
     def _millivolts(self, stream: str) -> Callable[[Floats], Floats | None]:
-        return lambda times_s: self.playback.millivolts(stream, times_s)
+        return lambda times_s: (self.world or self.playback).millivolts(stream, times_s)

@@ -14,7 +14,6 @@ from mmtbox.sim.patient import Person
 from mmtbox.tasks.strength.muscle_tests import MuscleTest
 
 SHOULDER_RANGE_DEG = 90.0
-NEWTONS_A_FREE_LIFT = 60.0  # for each free lift's worth of effort beyond the first
 
 
 def muscles_of(test: MuscleTest) -> tuple[str, ...]:
@@ -22,6 +21,11 @@ def muscles_of(test: MuscleTest) -> tuple[str, ...]:
     if not test.prime_mover:
         return DELTOID
     return (test.prime_mover, *(*test.synergists, "synergist")[:1], *test.antagonists[:1])
+
+
+def heads_for(test: MuscleTest, muscles: tuple[str, ...]) -> list[int]:
+    """For each muscle, the head of the deltoid that has its role in flexion."""
+    return [0 if name == test.prime_mover else 1 if name in test.synergists else 2 for name in muscles]
 
 
 def posture_for(test: MuscleTest, position: str) -> str:
@@ -40,10 +44,7 @@ def with_range_of(test: MuscleTest, person: Person) -> Person:
 
 
 def with_pad(recording: Recording, act: Act) -> Recording:
-    """The pad feels what the patient gives beyond holding the limb up."""
     (run,) = recording.streams[IMU]
-    force_n = NEWTONS_A_FREE_LIFT * ndimage.uniform_filter1d(np.maximum(act.drive[0] - 1.1, 0), 40)
-    block = Block(
-        replace(STREAM, rate_hz=run.stream.rate_hz), run.start_s, run.period_s, force_n[:, np.newaxis]
-    )
+    force_n = ndimage.uniform_filter1d(act.force_n, 20)[:, np.newaxis]
+    block = Block(replace(STREAM, rate_hz=run.stream.rate_hz), run.start_s, run.period_s, force_n)
     return replace(recording, streams=recording.streams | {FORCE: (block,)})

@@ -1,5 +1,7 @@
 """A recording, offered to the simulated chips as the world outside them."""
 
+from typing import Protocol
+
 import numpy as np
 
 from mmtbox.core.streams import Floats, Mask
@@ -7,6 +9,13 @@ from mmtbox.formats.recording import Recording
 
 QUIET_S = 0.25
 REPLAYED_S = 0.35
+
+
+class World(Protocol):
+    """What the chips feel, with a row for each time. None is as if a wire were off."""
+
+    def motion(self, stream: str, times_s: Floats) -> Floats | None: ...
+    def millivolts(self, stream: str, times_s: Floats) -> Floats | None: ...
 
 
 def _to_and_fro(beyond_s: Floats) -> Floats:
@@ -40,9 +49,9 @@ class Playback:
 
     def __init__(self, recording: Recording) -> None:
         self.recording = recording
-        first_s = recording.span_s[0]
+        first_s = recording.span_s[0] if recording.streams else 0.0
         self._signals = {name: _Signal(recording, name, first_s) for name in recording.streams}
-        self.duration_s = max(float(signal.times_s[-1]) for signal in self._signals.values())
+        self.duration_s = max((float(signal.times_s[-1]) for signal in self._signals.values()), default=0.0)
         self.start_s = 1e9
 
     def motion(self, stream: str, times_s: Floats) -> Floats | None:

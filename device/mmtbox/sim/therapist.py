@@ -4,6 +4,7 @@ from mmtbox.app.box import Box
 from mmtbox.app.exam_menu import ExamMenu
 from mmtbox.app.patients import DIGITS, Digits, Recent
 from mmtbox.sim.bench import Bench
+from mmtbox.sim.navigation import OK, towards_patient
 from mmtbox.ui.flow import ExamDialog, Message
 from mmtbox.ui.rest_dialog import RestDialog
 from mmtbox.ui.screens import Choice
@@ -59,13 +60,10 @@ class Therapist:
     def _button_in_menu(self) -> int:
         screen, buttons = self._screen, self._bench.buttons
         wanted = self._picks[0] if self._picks else ""
-        if isinstance(screen, Recent) and wanted not in ("", str(screen.number)):
-            return buttons.up
-        if isinstance(screen, Digits):
-            if short := (int(wanted.zfill(DIGITS)[screen.place]) - screen.digits[screen.place]) % 10:
-                return buttons.up if short <= 5 else buttons.down
-            if screen.place < DIGITS - 1:
-                return buttons.ok
+        if isinstance(screen, Recent | Digits) and wanted:
+            button = towards_patient(screen, int(wanted))
+            if button != OK or (isinstance(screen, Digits) and screen.place < DIGITS - 1):
+                return int(getattr(buttons, button))
         if isinstance(screen, Choice) and wanted not in ("", screen.value):
             return buttons.down
         if isinstance(screen, Recent | Digits | Choice):

@@ -80,13 +80,14 @@ def archive_table(
 
 
 def _implied_pushes(exam: Exam) -> list[Mark]:
-    """Where no steps were given, a grade above 3 shows a push, which cannot be the reference."""
+    """Where no steps were given, a later lift that was graded above 3 was a push, and is no reference."""
+    first = next((each for each in exam.repetitions if each.score is not None), None)
     return [
         Mark(each.end_s, RESISTED, each.number)
         for each in exam.repetitions
         if (each.step is None or "steps_assumed" in each.flags)
         and each.step not in UNGRADED_STEPS
-        and "reference" not in each.flags
+        and each is not first
         and grade_value(each.final_label or "0") > 3
     ]
 

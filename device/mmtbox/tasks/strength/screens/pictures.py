@@ -29,6 +29,7 @@ _NOTES = {
 @dataclass(frozen=True)
 class Live(Moving):
     title: str
+    step: str
     prompt: str
     advice: str
     angle_deg: int

@@ -131,7 +131,7 @@ class MuscleTestDialog(ExamDialog):
         shown_n = round(force_n) if force_n is not None and step == RESISTED else None
         bars = bars_of(buffers.activity())
         return Live(
-            self.test.title, headline, advice, angle_deg, reading.joint.range_deg, bars, action, shown_n
+            self.test.title, step, headline, advice, angle_deg, reading.joint.range_deg, bars, action, shown_n
         )
 
     @property

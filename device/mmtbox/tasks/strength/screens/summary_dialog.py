@@ -85,14 +85,14 @@ class Exits:
         cannot_lift = self._test.conclusion.label in ("0", "1") and not self._context.is_scripted
         if cannot_lift and supported and subject.position != supported:
             request = ExamRequest(replace(subject, position=supported), self.home)
-            return _SupportedTestOffer(self._context, request, self._begin, self.summary())
+            return SupportedTestOffer(self._context, request, self._begin, self.summary())
         return self.summary()
 
     def summary(self) -> Dialog:
         return summary_of(self._context, self._test.exam, self.earlier, self.home)
 
 
-class _SupportedTestOffer(Dialog):
+class SupportedTestOffer(Dialog):
     """An arm that cannot lift itself may still move with gravity eliminated."""
 
     def __init__(
@@ -103,15 +103,15 @@ class _SupportedTestOffer(Dialog):
         otherwise: Dialog,
     ) -> None:
         super().__init__(context)
-        self._request, self._begin, self._otherwise = request, begin, otherwise
+        self.request, self._begin, self._otherwise = request, begin, otherwise
         self._start = f"{request.subject.position.capitalize()} next"
         self._menu = Menu({self._start: "OK when in position", NOT_NOW: "the grade is saved"})
 
     def screen(self) -> Screen:
-        return self._menu.screen(str(self._request.subject), "OK")
+        return self._menu.screen(str(self.request.subject), "OK")
 
     def on_press(self, press: Press) -> Dialog:
         if press is not Press.OK:
             self._menu.turn(press)
             return self
-        return self._begin(self._request) if self._menu.value == self._start else self._otherwise
+        return self._begin(self.request) if self._menu.value == self._start else self._otherwise

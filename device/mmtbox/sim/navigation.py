@@ -1,0 +1,59 @@
+"""What the box's screen wants, and which button a person would press next to get somewhere."""
+
+from mmtbox.app.box import Box
+from mmtbox.app.exam_menu import ExamMenu
+from mmtbox.app.patients import Digits, Recent
+from mmtbox.core.streams import REST
+from mmtbox.tasks.strength.muscle_tests import TESTS
+from mmtbox.tasks.strength.screens.pictures import Live, ProposedResult
+from mmtbox.tasks.strength.screens.summary_dialog import NOT_NOW, SupportedTestOffer
+from mmtbox.ui.screens import Choice
+
+UP, DOWN, OK = "up", "down", "ok"
+
+
+def asks(box: Box) -> str:
+    """ "choose" between exams, or a step, or "result"; else "other"."""
+    screen = box.screen
+    if box.dialog.state == "waiting":
+        return "choose"
+    if isinstance(screen, Live):
+        return "relax" if screen.step == REST else screen.step
+    return "result" if isinstance(screen, ProposedResult) else "other"
+
+
+def towards_patient(screen: Recent | Digits, patient: int) -> str:
+    if isinstance(screen, Recent):
+        return OK if screen.number == patient else UP
+    wanted = int(str(patient).zfill(len(screen.digits))[screen.place])
+    short = (wanted - screen.digits[screen.place]) % 10
+    if not short:
+        return OK
+    return UP if short <= 5 else DOWN
+
+
+def towards_exam(box: Box, patient: int, side: str, test: str, position: str) -> str:
+    dialog, screen = box.dialog, box.screen
+    if isinstance(screen, Recent | Digits):
+        return towards_patient(screen, patient)
+    if not isinstance(screen, Choice):
+        return OK
+    if isinstance(dialog, SupportedTestOffer):
+        offered = dialog.request.subject
+        is_wanted = (offered.patient, offered.side, offered.test, offered.position) == (
+            patient,
+            side,
+            test,
+            position,
+        )
+        return OK if is_wanted != (screen.value == NOT_NOW) else DOWN
+    if not isinstance(dialog, ExamMenu):
+        return OK
+    wanted = {"side": side, "task": "strength", "test": TESTS[test].title, "position": position}.get(
+        dialog.menu
+    )
+    if dialog.menu == "position" and screen.note.removesuffix(" now") != TESTS[test].title:
+        wanted = "other test"
+    if dialog.menu and screen.title not in (f"No. {patient}", f"No. {patient} {side}"):
+        wanted = "previous"
+    return OK if wanted and screen.value.lower() == wanted.lower() else DOWN

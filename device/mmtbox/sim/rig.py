@@ -1,0 +1,72 @@
+"""The real box on simulated chips, to be driven by its sensors and buttons alone."""
+
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Self
+
+from mmtbox.app.box import Box
+from mmtbox.core.settings import SHOULDER_FLEXION
+from mmtbox.core.streams import Mask
+from mmtbox.formats.config import load_settings
+from mmtbox.formats.recording import Recording
+from mmtbox.sim import navigation
+from mmtbox.sim.bench import Bench
+from mmtbox.sim.nau7802 import COUNTS_PER_N
+from mmtbox.sim.playback import World
+from mmtbox.tasks.strength.muscle_tests import TESTS
+from mmtbox.tasks.strength.screens.pictures import ProposedResult
+
+
+class Rig:
+    """Use as a context manager. The chips feel `world`, and any force pad is calibrated."""
+
+    def __init__(self, world: World, config_path: str | Path, data_dir: str | Path) -> None:
+        settings = load_settings(config_path)
+        if settings.pad.enabled:
+            settings = replace(settings, pad=replace(settings.pad, counts_per_n=COUNTS_PER_N))
+        with ExitStack() as stack:
+            self.bench = stack.enter_context(closing(Bench(settings, Recording({}))))
+            self.bench.world = world
+            self.box = stack.enter_context(Box(self.bench, settings, Path(data_dir)))
+            self._opened = stack.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: Any) -> None:
+        self._opened.__exit__(*error)
+
+    @property
+    def now_s(self) -> float:
+        return self.bench.now_s()
+
+    def tick(self) -> None:
+        """One turn of the box's loop, which takes at most 0.13 s of simulated time."""
+        self.box.tick()
+
+    def press(self, button: str) -> None:
+        """A short press of "up", "down" or "ok"."""
+        self.bench.pins.press(getattr(self.bench.buttons, button))
+
+    @property
+    def pixels(self) -> Mask:
+        """The panel's memory."""
+        return self.bench.oled.pixels()
+
+    @property
+    def asks(self) -> str:
+        """What the screen wants. See `navigation.asks`."""
+        return navigation.asks(self.box)
+
+    @property
+    def result(self) -> dict[str, Any] | None:
+        """The result as the screen proposes it, or None."""
+        screen = self.box.screen
+        return screen.conclusion.to_json() if isinstance(screen, ProposedResult) else None
+
+    def towards(
+        self, patient: int = 1, side: str = "left", test: str = SHOULDER_FLEXION, position: str | None = None
+    ) -> str:
+        """The next button that a person would press to begin that exam."""
+        return navigation.towards_exam(self.box, patient, side, test, position or TESTS[test].positions[0])

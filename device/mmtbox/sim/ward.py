@@ -1,0 +1,113 @@
+"""A simulated patient and therapist at a live box, who act in its time and read its screen."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from mmtbox.core.settings import SHOULDER_FLEXION
+from mmtbox.core.streams import ACTIVE, ATTEMPT, PASSIVE, RESISTED, Floats
+from mmtbox.sim.bedside import Act, Bedside
+from mmtbox.sim.other_joints import heads_for, posture_for, with_pad, with_range_of
+from mmtbox.sim.patient import Person
+from mmtbox.sim.playback import Playback
+from mmtbox.sim.rig import Rig
+from mmtbox.tasks.strength.muscle_tests import TESTS
+
+GLANCE_S = 0.4
+PRESS_S = 0.5
+LONGEST_WAIT_S = 120.0
+
+Habit = Callable[["Ward"], Act]
+
+
+class Ward:
+    """The world of a `Rig`. Set `rig` before anyone acts."""
+
+    rig: Rig
+
+    def __init__(self, person: Person, rng: np.random.Generator, muscles: tuple[str, ...]) -> None:
+        self._rng, self._muscles = rng, muscles
+        self.seen: list[str] = []  # all that the screen has asked for, in order
+        self.presses = self.movements = 0
+        self.examine(person)
+
+    def examine(self, person: Person, test: str = SHOULDER_FLEXION, position: str | None = None) -> Self:
+        """From now on the sensors are on this limb."""
+        self.test, self.position = TESTS[test], position or TESTS[test].positions[0]
+        self.limb = Bedside(
+            with_range_of(self.test, person), self._rng, posture_for(self.test, self.position)
+        )
+        self._pushes = 0
+        self._play(self.limb.still(1.0), 0.0)
+        return self
+
+    def motion(self, stream: str, times_s: Floats) -> Floats | None:
+        return self._playback.motion(stream, times_s)
+
+    def millivolts(self, stream: str, times_s: Floats) -> Floats | None:
+        return self._playback.millivolts(stream, times_s)
+
+    def _play(self, act: Act, start_s: float) -> None:
+        recording = self.limb.recording(act, self._muscles, 1000, heads_for(self.test, self._muscles))
+        self._playback = Playback(with_pad(recording, act))
+        self._playback.start_s = start_s
+
+    def do(self, act: Act) -> Self:
+        self.movements += bool(np.ptp(act.angle_deg) > 10)
+        self._play(act, self.rig.now_s)
+        while self.rig.now_s < self._playback.start_s + self._playback.duration_s:
+            self.rig.tick()
+            if self.seen[-1:] != [self.rig.asks]:
+                self.seen.append(self.rig.asks)
+        return self
+
+    def wait(self, length_s: float) -> Self:
+        return self.do(self.limb.still(length_s))
+
+    def press(self, buttons: str = "ok") -> Self:
+        """One or more, with spaces between them."""
+        for button in buttons.split():
+            self.presses += 1
+            self.rig.press(button)
+            self.wait(PRESS_S)
+        return self
+
+    def choose(self, patient: int = 1, side: str = "left") -> Self:
+        self.wait(1.5)
+        for _ in range(60):
+            if self.rig.asks != "choose":
+                return self
+            self.press(self.rig.towards(patient, side, self.test.name, self.position))
+        raise LookupError(f"the box does not offer {self.test.name}, {self.position}")
+
+    def until(self, asks: str) -> Self:
+        end_s = self.rig.now_s + LONGEST_WAIT_S
+        while self.rig.asks != asks:
+            if self.rig.now_s > end_s:
+                raise TimeoutError(f"the box never asked for {asks}, only for {self.seen[-4:]}")
+            self.wait(GLANCE_S)
+        return self
+
+    def obey(self, step: str) -> Act:
+        """What this patient and therapist do when the box asks for that step."""
+        self._pushes += step == RESISTED
+        return self.limb.answer(step, self._pushes - 1)
+
+    def follow(self, until: str = "result", **habits: Habit) -> Self:
+        """Does what the screen asks. A habit, by the step's name, takes the place of the textbook's way."""
+        end_s = self.rig.now_s + 3 * LONGEST_WAIT_S
+        while (asks := self.rig.asks) != until:
+            if self.rig.now_s > end_s:
+                raise TimeoutError(f"the box never came to {until}, only to {self.seen[-6:]}")
+            if asks in (PASSIVE, ACTIVE, RESISTED, ATTEMPT):
+                self.do(habits[asks](self) if asks in habits else self.obey(asks))
+            self.wait(1.0 if asks in (PASSIVE, ACTIVE, RESISTED) else GLANCE_S)
+        return self
+
+
+def strapped_along_the_limb(person: Person, rng: np.random.Generator) -> Person:
+    """With the sensor's -z axis towards the hand, to within a few degrees, and turned any way about that."""
+    tilt_deg = rng.uniform(-4, 4, 2).tolist()
+    return replace(person, mounting_deg=(tilt_deg[0], tilt_deg[1], rng.uniform(-170, 170)))

@@ -1,0 +1,75 @@
+"""Guards of the live test, each beside the nearest case that passes it."""
+
+from dataclasses import replace
+from datetime import timedelta
+
+import pytest
+
+from live import last_exam, pick, until_repetition, ward
+from mmtbox.core.dates import Moment
+from mmtbox.tasks.strength.screens.pictures import Summary
+from rig import rig
+from test_grade_table import exam
+from test_muscle_tests import by_eye
+from test_summary import Ward
+
+
+def cut_at(act, seconds):
+    index = round(100 * seconds)
+    parts = (slice(0, index), slice(index, None))
+    return [replace(act, **{name: each[..., part] for name, each in vars(act).items()}) for part in parts]
+
+
+def test_a_step_does_not_change_under_a_moving_limb(tmp_path):
+    with ward(tmp_path) as w:
+        until_repetition(w.choose().until("passive").do(w.limb.passive()), 1)
+        w.do(w.limb.passive())  # begun while the first one's result is showing
+        assert "active" not in w.seen
+        w.wait(1)
+    assert [each.step for each in last_exam(tmp_path).repetitions] == ["passive", "passive"]
+
+
+def test_a_test_that_is_finished_in_mid_lift_keeps_that_lift(tmp_path):
+    with ward(tmp_path) as w:
+        w.choose().follow("active")
+        holding = w.limb.lift(90)
+        rising, _ = cut_at(holding, (holding.angle_deg > 89.9).argmax() / 100 + 1)
+        w.do(rising).press("down up up")
+        assert w.rig.box.screen.value == "Finish"
+        w.press().until("result")
+    assert len(last_exam(tmp_path).repetitions) == 2
+
+
+def test_the_result_screen_ends_by_itself_and_signs_nothing(tmp_path, monkeypatch):
+    with ward(tmp_path, 2) as w:
+        w.choose().follow()
+        monkeypatch.setattr("mmtbox.ui.flow.UNATTENDED_TIMEOUT_S", 6)
+        assert w.wait(2).rig.asks == "result"
+        assert isinstance(w.wait(5).rig.box.screen, Summary)
+    exam = last_exam(tmp_path)
+    assert (exam.finished, exam.conclusion.label, exam.conclusion.therapist_grade) == (True, "2+", None)
+
+
+def test_cancelling_after_a_look_at_the_menu_keeps_the_lifts(tmp_path):
+    with ward(tmp_path) as w:
+        pick(w.choose().follow("resisted"), "Cancel exam")
+    assert [(each.label, each.discarded) for each in last_exam(tmp_path).repetitions] == [
+        (None, True),
+        ("3", True),
+    ]
+
+
+@pytest.mark.parametrize(("days", "has_safe"), [(0, True), (1, False)])
+def test_safe_needs_both_tests_on_one_day(tmp_path, days, has_safe):
+    with rig(tmp_path / "box", exam((0, 0))) as r:
+        by_eye(r, "Left", "Shoulder abduction", "up")
+        later = r.box.card.now().utc + timedelta(days=days)
+        r.box.card.now = lambda: Moment(later)
+        r.press("ok")
+        by_eye(r, "Left", "Finger extension", "up")
+        r.press("ok")
+        assert (getattr(r.box.screen, "headline", "") == "SAFE 6") == has_safe
+    laptop = Ward(tmp_path / "archive")
+    laptop.test(0, "3", test="shoulder-abduction")
+    laptop.test(days, "3", test="finger-extension")
+    assert bool(laptop.history().safe()) == has_safe
