@@ -10,9 +10,10 @@ from mmtbox import read_exams
 from mmtbox.sim import Rig
 from mmtbox.sim.patient import Person
 from mmtbox.sim.ward import Ward, strapped_along_the_limb
+from mmtbox.tasks.strength.scale import GRADE_LABELS, rank
 
 DELTOID = ("anterior", "middle", "posterior")
-TRUSTING = ""
+TRUSTING = "exam.trust_model = true\n"
 
 
 @contextmanager
@@ -45,5 +46,10 @@ def pick(people, option, opening="down"):
     for _ in range(15):
         if people.rig.box.screen.value == option:
             return people.press("ok")
-        people.press("down")
+        shown = people.rig.box.screen.value
+        people.press(
+            "up"
+            if shown in GRADE_LABELS and option in GRADE_LABELS and rank(shown) < rank(option)
+            else "down"
+        )
     raise LookupError(option)

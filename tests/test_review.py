@@ -91,7 +91,9 @@ def test_a_0_is_a_grade_only_once_it_is_confirmed(tmp_path, lab, ending):
             pick(w, ending) if ending == "No opinion" else w.press()
     exam, label = last_exam(folder), "0" if ending == "OK" else None
     assert (exam.conclusion.label, exam.repetitions[-1].label, conclude(grade(exam)).label) == (label,) * 3
-    assert lab("report", "--summary", "--archive", folder, "--out", tmp_path / "report")[0] == 0
+    assert (
+        lab("report", "--summary", "--patient", 1, "--archive", folder, "--out", tmp_path / "report")[0] == 0
+    )
     (summary,) = (tmp_path / "report").glob("*-1-*.html")
     assert ("0 was not confirmed" in summary.read_text()) == (label is None)
 

@@ -39,9 +39,7 @@ def main() -> None:
         times_ms.append(1000 * (time.perf_counter() - start_s))
     scored = sum(each.score is not None for each in repetitions)
     print(f"{len(repetitions)} movements, {scored} scored, result {result}")
-    print(
-        f"first {times_ms[0]:.1f} ms, median {statistics.median(times_ms):.1f} ms, slowest {max(times_ms):.1f} ms"
-    )
+    print(f"first {times_ms[0]:.1f} ms, median {statistics.median(times_ms):.1f} ms")
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ import math
 from collections import deque
 from collections.abc import Callable
 from contextlib import ExitStack, closing
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Self
 
@@ -164,12 +165,16 @@ class Box:
                 for sensor in self._sensors
             },
             "screen": {"problem": self._display.problem},
-            "models": {slot: model.identity for slot, model in models.by_slot.items()},
+            "models": {slot: self._about(model) for slot, model in models.by_slot.items()},
             "model_problems": models.problems,
             "card": {"free_mb": card.free_mb(), "exams": len(card), "damaged": card.damaged_count},
             "low_voltage": self._screen_updater.is_voltage_low,
             "date": {"today": now.utc.date().isoformat(), "source": now.source},
         }
+
+    def _about(self, model: Model) -> dict[str, Any]:
+        role = model.role(self.context.settings)
+        return model.identity | (asdict(role) if role else {})
 
     def _advance(self, inputs: list[Input]) -> None:
         write_queue = self.card.write_queue

@@ -151,6 +151,11 @@ class ExamMenu(Dialog):
         subject = Subject(self._patient, chosen["side"], SEATED, task.name)
         if self._kinds:
             subject = replace(subject, position=chosen["position"], test=chosen["test"])
+        # A visit goes on until another patient is chosen, or one of its exams is taken again.
+        visit = self.context.visit
+        is_repeat = any((each.side, each.test) == (subject.side, subject.test) for each in visit)
+        if is_repeat or any(each.patient != subject.patient for each in visit):
+            visit.clear()
         return task.first_dialog(
             self.context, ExamRequest(subject, self, paused if chosen["paused"] == RESUME else None)
         )

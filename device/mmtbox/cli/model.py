@@ -3,10 +3,12 @@
 import argparse
 import json
 import logging
+from dataclasses import asdict
 from pathlib import Path
 
 from mmtbox.cli import common
 from mmtbox.core.errors import ModelError
+from mmtbox.core.model import Role
 from mmtbox.core.words import marked
 from mmtbox.formats.config import load_settings
 from mmtbox.store.model_files import load_model, model_paths
@@ -54,7 +56,8 @@ def execute(arguments: argparse.Namespace) -> None:
     for slot, model in sorted(in_use.by_slot.items()):
         hashes = histories.get(slot, [])
         earlier = hashes[hashes.index(model.sha256) + 1 :] if model.sha256 in hashes else []
-        listed.append({"slot": slot, **model.to_json(), "earlier": earlier})
+        role = model.role(settings)
+        listed.append({"slot": slot, **model.to_json(), "earlier": earlier, **(asdict(role) if role else {})})
     if arguments.json:
         print(json.dumps(listed))
         return
@@ -62,3 +65,5 @@ def execute(arguments: argparse.Namespace) -> None:
         before = f"  (before it: {', '.join(sha[:12] for sha in each['earlier'])})" if each["earlier"] else ""
         line = f"{each['slot']:<15}{each['sha256'][:12]}  {each['algorithm']}"
         print(marked(line, "  DEMO", each["demo"]) + before)
+        if "decides" in each:
+            print(f"{'':<15}{Role(each['decides'], each['why'])}")

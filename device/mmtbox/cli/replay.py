@@ -60,6 +60,7 @@ def execute(arguments: argparse.Namespace) -> None:
         is_default_test = arguments.test in (None, SHOULDER_FLEXION)
         model = model or load_model(settings.storage.model if is_default_test else None)
         muscles = source.muscles
+    settings = settings.trusting_the_model() if arguments.model else settings
     task = task_of(source, model)
     test = arguments.test or (source.test if isinstance(source, Exam) else getattr(model, "test", None))
     if model and muscles and (misfit := _misfit(model, test, settings, muscles)):

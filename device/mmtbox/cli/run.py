@@ -18,6 +18,7 @@ from mmtbox.core.settings import Settings
 from mmtbox.drivers.hardware import RaspberryPi
 from mmtbox.formats.config import load_settings
 from mmtbox.store.model_files import load_model
+from mmtbox.store.replay import grade
 from mmtbox.tasks.table import TASKS
 from mmtbox.ui.flow import Message
 
@@ -64,6 +65,7 @@ def _settings_and_model(arguments: argparse.Namespace) -> tuple[Settings, Model 
         task = settings.exam.tasks[0]
     if model and model.task != task:
         raise ModelError(f"{model.name}: is a model for {model.task}; leave out --task")
+    settings = settings.trusting_the_model() if model else settings
     return settings.with_task(task) if task else settings, model
 
 
@@ -80,6 +82,8 @@ def _simulate(arguments: argparse.Namespace) -> None:
     data_dir = common.data_dir(arguments, settings)
     recording = common.open_recording_verbosely(arguments.simulate).loaded()
     settings = settings_for(recording, settings)
+    if recording.answers:  # An answer that is about no movement is refused before the exam begins.
+        grade(recording, settings=settings, position=arguments.position, test=arguments.test)
     with closing(Bench(settings, recording, arguments.speed or 1.0)) as bench:
         bench.match_board_to(recording)
         with Box(bench, settings, data_dir, partial(_announce, arguments), model) as box:

@@ -7,6 +7,7 @@ from mmtbox.app.status import read_status
 from mmtbox.core.command import require_linux
 from mmtbox.core.dates import BY_HAND, HARDWARE_CLOCK, NETWORK
 from mmtbox.core.errors import JOIN_THE_GROUP, MmtError
+from mmtbox.core.model import Role
 from mmtbox.core.streams import TITLE_OF_SENSOR
 from mmtbox.core.words import marked
 
@@ -43,6 +44,8 @@ def execute(arguments: argparse.Namespace) -> int:
         rows["screen"] = status["screen"]["problem"] or "ok"
         for slot, model in status["models"].items():
             rows[f"{slot} model"] = marked(f"{model['name']} {model['sha256'][:12]}", " DEMO", model["demo"])
+            if "decides" in model:
+                rows[f"{slot} model"] += f"; {Role(model['decides'], model['why'])}"
         if status["model_problems"]:
             rows["fell back"] = " | ".join(status["model_problems"])
         rows["card"] = f"{card['free_mb']} MB free, {card['exams']} exams, {card['damaged']} set aside"

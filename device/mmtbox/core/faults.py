@@ -43,6 +43,8 @@ CAUSES = {
     "not_level": ("not a level sweep", "Support the arm, or choose another position"),
     "wrong_movement": ("wrong movement", "Keep to one plane, with no turning"),
     "starts_high": ("started too high", "Lower the arm first, then lift"),
+    "trunk_only": ("only the trunk moved", "Keep the trunk still, then repeat"),
+    "not_pushed": ("no push to grade", "Push once the limb stays up alone"),
     "not_testable": ("not testable", "The joint has under half its range"),
     "antagonist": ("wrong muscle fires", "Its opposite is working; check by touch"),
     "off_prompt": ("not on the prompts", "Tone or a faint flicker; check by touch"),

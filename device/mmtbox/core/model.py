@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar
 
@@ -48,6 +49,17 @@ class OnnxFile:
         return np.asarray(self._session.run(None, {self._input: inputs.astype(np.float32)})[-1], np.float64)
 
 
+@dataclass(frozen=True)
+class Role:
+    """Whether a strength model decides grades above 3, or only scores."""
+
+    decides: bool
+    why: str
+
+    def __str__(self) -> str:
+        return f"{'decides grades above 3' if self.decides else 'only scores'}, since {self.why}"
+
+
 class Model:
     """A model that the box knows how to feed, and that has passed its own test vectors. See `load_model`.
 
@@ -55,6 +67,7 @@ class Model:
         task: "strength", "intent" or "fma".
         name, sha256, onnx_bytes: Its file's name, hash and content.
         demo: Whether it was trained on simulated people.
+        is_trusted: Whether it is a clinic's own, which version 0.1.0 installed and so let decide.
         metadata: All that its file says of it: see docs/formats.md.
         described: The keys of that which `to_json` repeats.
     """
@@ -66,6 +79,7 @@ class Model:
         self._file, self.metadata = file, metadata
         self.onnx_bytes, self.name = file.onnx_bytes, file.name
         self.sha256 = hashlib.sha256(file.onnx_bytes).hexdigest()
+        self.is_trusted = False
         self.demo = bool(metadata["training"]["simulated"])
         inputs, outputs = (np.array(metadata["test_vectors"][key], float) for key in ("inputs", "outputs"))
         try:
@@ -82,6 +96,10 @@ class Model:
 
     def misfit(self, settings: Settings, muscles: tuple[str, ...] | None = None) -> str | None:
         """Why these settings cannot feed the model, or None. A recording has `muscles` of its own."""
+        return None
+
+    def role(self, settings: Settings) -> Role | None:
+        """For a strength model, `decides` and `why` under these settings. None for another task's."""
         return None
 
     @property

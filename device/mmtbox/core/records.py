@@ -19,7 +19,8 @@ class Subject:
     position: str = SEATED
     task: str = STRENGTH
     test: str | None = None
-    other_side_n: float | None = None  # the other arm's latest force, which bounds a grade
+    other_side_n: float | None = None  # the other arm's latest force
+    normal_side_n: float | None = None  # the same, if that arm was graded 5
 
     def __str__(self) -> str:
         return f"No. {self.patient} {self.side}"
@@ -49,3 +50,4 @@ class Paused:
 class Records(Protocol):
     def new_exam(self, subject: Subject, settings: Settings, model: Model | None) -> ExamLog: ...
     def bests(self, subject: Subject, today: bool = False) -> Iterator[Result]: ...
+    def require_room(self) -> None: ...

@@ -9,6 +9,14 @@ from mmtbox.core.streams import BEND, EMG, FORCE, FOREARM_IMU, IMU, TRUNK_IMU
 SEATED, SIDE_LYING, SUPINE = POSITIONS = ("seated", "side-lying", "supine")
 BY_EYE = "by-eye"  # in place of a position: no sensor is used
 SHOULDER_FLEXION = "shoulder-flexion"  # the muscle test wherever none is named
+MUSCLE_TESTS = (
+    SHOULDER_FLEXION,
+    "shoulder-abduction",
+    "elbow-flexion",
+    "elbow-extension",
+    "wrist-extension",
+    "finger-extension",
+)
 SIDES = ("left", "right")
 DELTOID = ("anterior", "middle", "posterior")
 FROM_MODEL = "model"
@@ -88,6 +96,8 @@ class ExamSettings(Section):
     min_range_deg: float = _between(10.0, 6, 45)
     rest_s: float = _between(2.0, 1, 10)
     lean_deg: float = _between(5.0, 1, 45)
+    trust_model: bool = False
+    tests: tuple[str, ...] = ()  # empty: all that are wired
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -96,6 +106,8 @@ class ExamSettings(Section):
         if not tasks:
             raise ConfigError(f"tasks is empty; list any of {', '.join(known)}")
         object.__setattr__(self, "tasks", tasks)
+        tests = dict.fromkeys(_choose("tests", str(test), MUSCLE_TESTS) for test in self.tests)
+        object.__setattr__(self, "tests", tuple(tests))
         if not self.min_range_deg < self.full_range_deg <= self.target_range_deg:
             raise ConfigError(
                 f"full_range_deg is {self.full_range_deg:g}; it must be above min_range_deg "
@@ -137,6 +149,7 @@ class ImuSettings(Section):
     address: int = _one_of(0x68, 0x69)
     second: bool = False
     trunk: bool = False
+    along_limb: str = _one_of("", "x", "y", "z", "-x", "-y", "-z")  # empty: not known
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -262,6 +275,10 @@ class Settings:
     def with_task(self, task: str) -> "Settings":
         """A copy that offers `task` alone. Raises `MmtError` if there is no such task."""
         return replace(self, exam=replace(self.exam, tasks=(task,)))
+
+    def trusting_the_model(self) -> "Settings":
+        """A copy in which any model decides grades above 3, proven or not."""
+        return replace(self, exam=replace(self.exam, trust_model=True))
 
     def with_muscles(self, muscles: tuple[str, ...]) -> "Settings":
         """A copy with `muscles` on the board's inputs. Raises `MmtError` unless they are 1 to 6 names."""

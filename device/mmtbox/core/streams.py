@@ -4,7 +4,7 @@ import bisect
 import heapq
 import math
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any
 
@@ -116,6 +116,13 @@ class Mark:
     value: str = ""
 
 
+@dataclass(frozen=True)
+class Answer(Mark):
+    """One from a file, about the last movement that began before it. `place` is for messages."""
+
+    place: str = field(default="", compare=False)
+
+
 DISCARD, START, END = "discard", "start", "end"
 # As an action, a step is asked for from that moment on; or, with a repetition, is what that one really was.
 PASSIVE, ACTIVE, RESISTED, ATTEMPT, REST, ASSISTED = STEPS = (
@@ -126,6 +133,13 @@ PASSIVE, ACTIVE, RESISTED, ATTEMPT, REST, ASSISTED = STEPS = (
     "rest",
     "assisted",
 )
+
+# What the box asks about a movement, and the answers that it stores. As a mark, the answer is its value.
+HELD_QUESTION, UNAIDED_QUESTION = "held", "unaided"
+ANSWERS = {
+    HELD_QUESTION: ("full", "moderate", "light", "nothing", "not_pushed"),
+    UNAIDED_QUESTION: ("yes", "no"),
+}
 
 Event = Block | Gap | Mark
 

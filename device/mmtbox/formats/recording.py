@@ -16,12 +16,12 @@ from mmtbox.formats import units
 from mmtbox.formats.cells import as_text, name_and_unit
 from mmtbox.formats.durable import replacing, write_durably
 from mmtbox.formats.lazy import PIECE_ROWS, end_to_end, lazy, peaks_of
+from mmtbox.formats.marks_csv import read_answers, read_steps, write_answers, write_steps
 from mmtbox.formats.runs import Run, runs_of
 from mmtbox.formats.sensor_csv import Signals, read_signals
-from mmtbox.formats.steps_csv import read_steps, write_steps
 from mmtbox.formats.text import is_system_file
 
-STEPS_FILE, UNITS_FILE = "steps.csv", "units.json"
+STEPS_FILE, ANSWERS_FILE, UNITS_FILE = "steps.csv", "answers.csv", "units.json"
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +31,7 @@ class Samples:
     streams: Mapping[str, Sequence[Run]]
     notes: tuple[str, ...] = ()
     steps: tuple[Mark, ...] = ()
+    answers: tuple[Mark, ...] = ()
 
     @property
     def muscles(self) -> tuple[str, ...]:
@@ -49,17 +50,17 @@ class Samples:
         return sum(len(run) for runs in self.streams.values() for run in runs)
 
     def events(self, block_s: float = 1.0) -> Iterator[Event]:
-        """Blocks of at most `block_s` seconds, gaps and steps, in order of time."""
+        """Blocks of at most `block_s` seconds, gaps, steps and answers, in order of time."""
         # The rest tells an analyser from the start that steps will come, and each comes before its samples.
         start_s = min(self.span_s[0], self.steps[0].start_s) if self.steps else 0.0
         steps = [Mark(start_s, REST), *self.steps] if self.steps else []
         times_s = [step.start_s for step in steps]
         blocks = (cut_at(blocks_of(runs, block_s), times_s) for runs in self.streams.values())
-        return interleave([steps, *blocks])
+        return interleave([steps, self.answers, *blocks])
 
     def loaded(self) -> "Recording":
         streams = {name: tuple(run.part(0, len(run)) for run in runs) for name, runs in self.streams.items()}
-        return Recording(streams, self.notes, self.steps)
+        return Recording(streams, self.notes, self.steps, self.answers)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +72,7 @@ class Recording(Samples):
             row for each sample, and a `stream` with `channels`, `units` and `rate_hz`.
         notes: What was converted or left out in reading.
         steps: What was asked for in a muscle test, each with `start_s` and the step as `action`.
+        answers: The therapist's, each with `start_s`, the question as `action`, and the answer as `value`.
     """
 
     streams: dict[str, tuple[Block, ...]]
@@ -115,11 +117,16 @@ def open_recording(folder: Path, on_bytes: Callable[[int], object] = lambda coun
             notes += table.notes
     if not streams:
         raise DataError(f"{folder}: holds neither emg.csv nor imu.csv; give a recording's folder")
-    steps_path = files.pop(STEPS_FILE, None)
+    steps_path, answers_path = files.pop(STEPS_FILE, None), files.pop(ANSWERS_FILE, None)
     if unread := [path.name for name, path in files.items() if name.endswith(".csv")]:
         notes.append(f"{folder}: left out {', '.join(unread)}; the sensors are {', '.join(SENSORS)}")
     recording = Samples(streams, (*notes, *compare_spans(folder, streams)))
-    return replace(recording, steps=read_steps(steps_path, recording.span_s)) if steps_path else recording
+    return with_marks(recording, steps_path, answers_path)
+
+
+def with_marks(recording: Samples, steps_path: Path | None, answers_path: Path | None) -> Samples:
+    steps = read_steps(steps_path, recording.span_s) if steps_path else ()
+    return replace(recording, steps=steps, answers=read_answers(answers_path) if answers_path else ())
 
 
 def compare_spans(source: Path, streams: Mapping[str, Sequence[Run]]) -> list[str]:
@@ -144,6 +151,8 @@ def write_recording(
     folder.mkdir(parents=True, exist_ok=True)
     if recording.steps:
         write_steps(recording.steps, folder / STEPS_FILE)
+    if recording.answers:
+        write_answers(recording.answers, folder / ANSWERS_FILE)
     stated = {}
     for name, runs in recording.streams.items():
         stream = runs[0].stream

@@ -138,5 +138,11 @@ class _Session:
         if not all(intact):
             raise TransferError(f"{names[intact.index(False)]}: arrived damaged; deploy it again")
         models = [parse_model(file.getvalue(), name) for file, name in zip(files, names, strict=True)]
-        is_new = ModelStore(self._data_dir).install(models, self._settings)
-        return {"is_new": is_new, "tasks": self._settings.exam.tasks}
+        store = ModelStore(self._data_dir)
+        is_new = store.install(models, self._settings)
+        roles = (store.load(model.sha256, self._settings).role(self._settings) for model in models)
+        return {
+            "is_new": is_new,
+            "roles": [role and str(role) for role in roles],
+            "tasks": self._settings.exam.tasks,
+        }

@@ -39,6 +39,18 @@ COMPARED_S = 0.4
 AGREEING_DEG = 3.0
 # Gyro and gravity may disagree by this much more where the limb may be moving. Source: convention.
 MOVING_LEEWAY_DEG = 10.0
+# A limb is only returning to rest if this share of its first turn is towards the resting pose.
+# Source: convention.
+RETURNING_SHARE = 0.6
+# With the gyro's bias unknown, a movement counts only if its axis is at most this share upright, since
+# gravity can check only a tilt. Source: convention.
+CHECKABLE_SHARE = 0.5
+# With no rest to measure it in, the bias is estimated from a stretch at least this long. Source: convention.
+SHORTEST_CYCLES_S = 4.0
+# That stretch is at most this long. Source: convention.
+LONGEST_CYCLES_S = 15.0
+# The limb must pass its middle pose this many times in that stretch. Source: convention.
+MIN_CROSSINGS = 5
 
 _QUATERNION, _ATTITUDE, _TIME = slice(6, 10), slice(10, 14), 14
 
@@ -70,6 +82,7 @@ class Movement:
     rate_hz: float
     fault: str | None
     doubt_deg: tuple[float, float]
+    is_bias_known: bool
 
     @property
     def start_s(self) -> float:
@@ -95,7 +108,11 @@ class Movement:
 class MotionTrack:
     """Turns IMU blocks into movements. The opening rest is held back until it has given the bias."""
 
-    def __init__(self, rate_hz: float, settings: Settings, trace: Trace | None = None) -> None:
+    def __init__(
+        self, rate_hz: float, settings: Settings, trace: Trace | None = None, along_limb: Floats | None = None
+    ) -> None:
+        """`along_limb` points to the hand, in the sensor's axes. It tells a lift from a lowering."""
+        self._along_limb, self._min_range_deg = along_limb, settings.exam.min_range_deg
         self.rate_hz = rate_hz
         self._orientation_name = settings.signal.orientation
         self._trace = trace
@@ -105,7 +122,7 @@ class MotionTrack:
         self._raw = Ring(self._bias_window, 6)
         self._samples = Ring(round(HISTORY_S * rate_hz), _TIME + 1)
         self.poses = Ring(self._samples.capacity, 3)
-        self._finder = LiftFinder(self.poses, rate_hz, settings.exam.min_range_deg)
+        self._finder = LiftFinder(self.poses, rate_hz, self._min_range_deg, self._is_returning)
         self._smoothing = IirFilter(butterworth(3, POSE_CUTOFF_HZ, rate_hz))
         self._turned_deg: Floats = np.zeros((1, 3))
         self._fusion: Fusion | None = None
@@ -114,8 +131,10 @@ class MotionTrack:
         self._tilt_monitor, self._idle_since = TiltMonitor(), 0
         self.epoch = 0
         self.resting_attitude: Floats | None = None  # in the opening rest, if the arm kept still
+        self._rest_middle: int | None = None
+        self._home: tuple[int, Floats] | None = None  # the epoch and attitude in which the limb rests
         self._rest_up: Floats = np.zeros(3)
-        self._resumed_at = 0
+        self._resumed_at = self._estimated_at = 0
         self.bias: GyroBias | None = None
 
     @property
@@ -143,6 +162,33 @@ class MotionTrack:
             self.poses.row(min(self.index_at(time_s), self.poses.count - 1)) for time_s in (start_s, end_s)
         )
         return math.dist(first, last)
+
+    def turned_lately_deg(self, within_s: float) -> float:
+        """How far the limb has been from where it is now."""
+        poses = self.poses.rows(
+            max(self.poses.oldest, self.poses.count - round(within_s * self.rate_hz)), self.poses.count
+        )
+        return float(np.abs(poses - poses[-1]).max()) if len(poses) else 0.0
+
+    def rest_at(self, time_s: float) -> list[Movement]:
+        """The limb was in its resting pose at that time. Returns the movements since then, found afresh."""
+        first = min(max(self.index_at(time_s), self._resumed_at, self.poses.oldest), self.poses.count - 1)
+        self._home = (self.epoch, self._samples.row(first)[_ATTITUDE].copy())
+        self._finder = LiftFinder(self.poses, self.rate_hz, self._min_range_deg, self._is_returning, first)
+        poses = self.poses.rows(first, self.poses.count).tolist()
+        return self._movements([self._finder.step(index, pose) for index, pose in enumerate(poses, first)])
+
+    def _is_returning(self, first: int, last: int) -> bool:
+        attitudes = np.array([self._samples.row(index)[_ATTITUDE] for index in (first, last)])
+        if self._along_limb is not None:
+            heights_deg = np.degrees(
+                np.arccos(np.clip(-up_in_sensor_axes(attitudes) @ self._along_limb, -1, 1))
+            )
+        elif self._home and self._home[0] == self.epoch:
+            heights_deg = 2 * np.degrees(np.arccos(np.minimum(np.abs(attitudes @ self._home[1]), 1)))
+        else:
+            return False
+        return bool(heights_deg[0] - heights_deg[1] > RETURNING_SHARE * self._min_range_deg)
 
     def accel_g(self, first: int, stop: int) -> Floats:
         return self._samples.rows(first, stop)[:, ACCEL]
@@ -179,10 +225,8 @@ class MotionTrack:
         self._rest_up = _unit(rest[0, ACCEL])
         if not bias.known:
             self._finder.interrupt("no_rest")
-        movements = [movement for block in held for movement in self._process(block, bias)]
-        if bias.rested:
-            self.resting_attitude = self._samples.row(len(rest) // 2)[_ATTITUDE].copy()
-        return movements
+        self._rest_middle = len(rest) // 2 if bias.rested else None
+        return [movement for block in held for movement in self._process(block, bias)]
 
     def _process(self, block: Block, bias: GyroBias) -> list[Movement]:
         """Cuts at fixed sample counts, so that the bias changes at the same sample for any block size."""
@@ -194,9 +238,27 @@ class MotionTrack:
             self._raw.append(part.values)
             if self._raw.count % self._bias_window == 0:
                 bias.update(self._raw.rows(self._raw.oldest, self._raw.count))
+                self._estimate_bias(bias)
                 movements += self._movements([self._missed_lift()])
             first = stop
         return movements
+
+    def _estimate_bias(self, bias: GyroBias) -> None:
+        """A limb that goes to and fro gets nowhere, so any steady drift of its pose is the gyro's."""
+        first, count = max(self._estimated_at, self._resumed_at), self.poses.count
+        first = max(first, count - round(LONGEST_CYCLES_S * self.rate_hz))
+        if bias.known or count - first < SHORTEST_CYCLES_S * self.rate_hz:
+            return
+        times_s, poses = np.arange(count - first) / self.rate_hz, self.poses.rows(first, count)
+        # The taper keeps a part of a cycle at either end from passing for drift.
+        drift_dps, offset_deg = np.polyfit(times_s, poses, 1, w=np.sqrt(np.hanning(len(poses))))
+        swing_deg = poses - offset_deg - np.outer(times_s, drift_dps)
+        widest_deg = swing_deg[:, swing_deg.std(axis=0).argmax()]
+        if (
+            np.count_nonzero(np.diff(widest_deg > 0)) >= MIN_CROSSINGS
+            and widest_deg.std() > self._min_range_deg
+        ):
+            bias.dps, self._estimated_at = bias.dps + drift_dps, count
 
     def _missed_lift(self) -> Lift | None:
         """A lift that only the accelerometer shows. With a dead gyro axis, it would go unreported."""
@@ -227,6 +289,9 @@ class MotionTrack:
         self._timeline.append(block)
         times_s = block.times_s()
         self._samples.append(np.column_stack([accel_g, gyro_dps, quaternions, attitudes, times_s]))
+        if self._rest_middle is not None and self._samples.count > self._rest_middle:
+            self.resting_attitude = self._samples.row(self._rest_middle)[_ATTITUDE].copy()
+            self._rest_middle, self._home = None, (0, self.resting_attitude)
 
         self._turned_deg = np.cumsum(np.vstack([self._turned_deg[-1:], gyro_dps * block.period_s]), axis=0)
         poses = self._smoothing(self._turned_deg[1:])
@@ -252,9 +317,12 @@ class MotionTrack:
         delay = min(round(POSE_DELAY_S * self.rate_hz), lift.start - self._resumed_at)
         rows = self._samples.rows(lift.start - delay, lift.end + 1 - delay).copy()
         held = max(lift.held - delay, self._resumed_at)
-        # An unknown bias can add tens of degrees to a range.
-        fault = lift.fault or (None if self.bias and self.bias.known else "no_rest")
-        fault, doubt_deg = (fault, (0.0, 0.0)) if fault else self._checked(lift, held, delay)
+        fault, doubt_deg = (lift.fault, (0.0, 0.0)) if lift.fault else self._checked(lift, held, delay)
+        is_bias_known = bool(self.bias and self.bias.known)
+        if not (lift.fault or is_bias_known):
+            # An unknown bias can add tens of degrees to a range, unless gravity bears the gyro out.
+            upright = abs(float(up_in_sensor_axes(rows[:1, _ATTITUDE])[0] @ lift.axis))
+            fault = "no_rest" if fault or upright > CHECKABLE_SHARE else None
         return Movement(
             times_s=rows[:, _TIME],
             angle_deg=lift.angle_deg,
@@ -269,6 +337,7 @@ class MotionTrack:
             rate_hz=self.rate_hz,
             fault=fault,
             doubt_deg=doubt_deg,
+            is_bias_known=is_bias_known,
         )
 
     def _checked(self, lift: Lift, held: int, delay: int) -> tuple[str | None, tuple[float, float]]:

@@ -5,6 +5,7 @@ comes back. Each has its own axis, so nothing depends on how the sensor is strap
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -56,6 +57,10 @@ SAME_DIRECTION_COSINE = 0.5
 # The search back for the start of a lift stops where the lowest angle has stayed level for this long.
 # Source: convention.
 ONSET_SEARCH_S = 1.5
+# A limb that gains nothing for this long on its way up may have been put down there. Source: convention.
+PAUSE_S = 3.5
+# If it then rises by this much more, the lift begins at the pause. Source: convention.
+RISES_AGAIN_DEG = 20.0
 
 Pose = list[float]
 
@@ -90,6 +95,7 @@ class _Excursion:
     low: int | None = None  # set once the arm is on its way down
     low_deg: float = 0.0
     progress_deg: float = 0.0
+    paused: tuple[int, float] | None = None  # the sample and angle at which it last lay for a while
 
 
 def _along(pose: Pose, origin: Pose, axis: tuple[float, ...]) -> float:
@@ -99,13 +105,22 @@ def _along(pose: Pose, origin: Pose, axis: tuple[float, ...]) -> float:
 class LiftFinder:
     """Reads poses from a ring as they are appended, and returns each lift as soon as it is over."""
 
-    def __init__(self, poses: Ring, rate_hz: float, min_range_deg: float) -> None:
+    def __init__(
+        self,
+        poses: Ring,
+        rate_hz: float,
+        min_range_deg: float,
+        is_returning: Callable[[int, int], bool],
+        first: int = 0,
+    ) -> None:
+        """`is_returning` says whether the limb went back towards its resting pose between two samples."""
+        self._is_returning = is_returning
         self._poses = poses
         self._rate_hz = rate_hz
         self._min_range_deg = min_range_deg
         self._excursion: _Excursion | None = None
-        self._earliest = 0  # no lift starts before this sample
-        self._anchor = 0  # an idle arm's movement is measured from this sample
+        self._earliest = first  # no lift starts before this sample
+        self._anchor = first  # an idle arm's movement is measured from this sample
         self._origin: tuple[int, Pose] = (-1, [])
         self._run_up = round(RUN_UP_S * rate_hz)
         self._last_axis: tuple[float, ...] | None = None
@@ -161,6 +176,8 @@ class LiftFinder:
         if sunk_deg > PROGRESS_DEG and self._slack_deg > 0:
             self._anchor = index
             self._slack_deg -= sunk_deg
+        elif self.angle_deg >= self._min_range_deg and self._is_returning(row, index):
+            self._anchor = index
         elif self.angle_deg >= self._min_range_deg:
             self._begin(origin, index, pose)
 
@@ -177,7 +194,14 @@ class LiftFinder:
             )
         self.angle_deg = _along(pose, excursion.origin, excursion.axis)
         if self.angle_deg > excursion.progress_deg + PROGRESS_DEG:
+            if index - excursion.progressed >= PAUSE_S * self._rate_hz:
+                excursion.paused = (index - round(PAUSE_S / 2 * self._rate_hz), excursion.progress_deg)
             excursion.progress_deg, excursion.progressed = self.angle_deg, index
+        if excursion.paused and self.angle_deg > excursion.paused[1] + RISES_AGAIN_DEG:
+            # The limb had only been put down there, as on a pillow, and this is the lift.
+            self._earliest = self._anchor = excursion.paused[0]
+            self._begin(self._poses.row(self._anchor).tolist(), index, pose)
+            return
         # Sagging under the therapist's hand is part of the hold; only half way down is lowering.
         if self.angle_deg < max(excursion.rise_deg / 2, excursion.rise_deg - MAX_SAG_DEG):
             excursion.low = excursion.progressed = index

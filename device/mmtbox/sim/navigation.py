@@ -3,20 +3,25 @@
 from mmtbox.app.box import Box
 from mmtbox.app.exam_menu import ExamMenu
 from mmtbox.app.patients import Digits, Recent
+from mmtbox.core.records import Subject
 from mmtbox.core.streams import REST
+from mmtbox.drivers.buttons import Press
 from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.screens.pictures import Live, ProposedResult
-from mmtbox.tasks.strength.screens.summary_dialog import NOT_NOW, SupportedTestOffer
+from mmtbox.tasks.strength.screens.questions import Question
+from mmtbox.tasks.strength.screens.summary_dialog import NOT_NOW, SummaryDialog, SupportedTestOffer
 from mmtbox.ui.screens import Choice
 
 UP, DOWN, OK = "up", "down", "ok"
 
 
 def asks(box: Box) -> str:
-    """ "choose" between exams, or a step, or "result"; else "other"."""
+    """One of "choose" (between exams), "start", a step, a question's name, "result" and "other"."""
     screen = box.screen
     if box.dialog.state == "waiting":
         return "choose"
+    if isinstance(screen, Question):
+        return screen.name
     if isinstance(screen, Live):
         return "relax" if screen.step == REST else screen.step
     return "result" if isinstance(screen, ProposedResult) else "other"
@@ -33,20 +38,23 @@ def towards_patient(screen: Recent | Digits, patient: int) -> str:
 
 
 def towards_exam(box: Box, patient: int, side: str, test: str, position: str) -> str:
-    dialog, screen = box.dialog, box.screen
-    if isinstance(screen, Recent | Digits):
-        return towards_patient(screen, patient)
-    if not isinstance(screen, Choice):
-        return OK
-    if isinstance(dialog, SupportedTestOffer):
-        offered = dialog.request.subject
-        is_wanted = (offered.patient, offered.side, offered.test, offered.position) == (
+    def is_wanted(offered: Subject) -> bool:
+        return (offered.patient, offered.side, offered.test, offered.position) == (
             patient,
             side,
             test,
             position,
         )
-        return OK if is_wanted != (screen.value == NOT_NOW) else DOWN
+
+    dialog, screen = box.dialog, box.screen
+    if isinstance(screen, Recent | Digits):
+        return towards_patient(screen, patient)
+    if isinstance(dialog, SummaryDialog) and dialog.next_up:
+        return OK if is_wanted(dialog.next_up) else DOWN
+    if not isinstance(screen, Choice):
+        return OK
+    if isinstance(dialog, SupportedTestOffer):
+        return OK if is_wanted(dialog.request.subject) != (screen.value == NOT_NOW) else DOWN
     if not isinstance(dialog, ExamMenu):
         return OK
     wanted = {"side": side, "task": "strength", "test": TESTS[test].title, "position": position}.get(
@@ -57,3 +65,20 @@ def towards_exam(box: Box, patient: int, side: str, test: str, position: str) ->
     if dialog.menu and screen.title not in (f"No. {patient}", f"No. {patient} {side}"):
         wanted = "previous"
     return OK if wanted and screen.value.lower() == wanted.lower() else DOWN
+
+
+def towards_answer(question: Question, answer: str) -> str:
+    """By the fewest presses."""
+    if answer not in question.answers:
+        raise LookupError(f"{answer!r} is no answer to {question.name}")
+    if question.selected == answer:
+        return OK
+    buttons = {DOWN: Press.DOWN, UP: Press.UP} | ({} if question.selected else {OK: Press.OK})
+
+    def distance(button: str) -> int:
+        apart = question.answers.index(
+            question.after(buttons[button]).selected or ""
+        ) - question.answers.index(answer)
+        return min(abs(apart), len(question.answers) - abs(apart))
+
+    return min(buttons, key=distance)

@@ -16,6 +16,7 @@ from mmtbox.sim.nau7802 import COUNTS_PER_N
 from mmtbox.sim.playback import World
 from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.screens.pictures import ProposedResult
+from mmtbox.tasks.strength.screens.questions import Question
 
 
 class Rig:
@@ -66,7 +67,17 @@ class Rig:
         return screen.conclusion.to_json() if isinstance(screen, ProposedResult) else None
 
     def towards(
-        self, patient: int = 1, side: str = "left", test: str = SHOULDER_FLEXION, position: str | None = None
+        self,
+        patient: int = 1,
+        side: str = "left",
+        test: str = SHOULDER_FLEXION,
+        position: str | None = None,
+        answer: str | None = None,
     ) -> str:
-        """The next button that a person would press to begin that exam."""
+        """The next button that a person would press to begin that exam, or to give that answer."""
+        if answer is not None:
+            screen = self.box.screen
+            return (
+                navigation.towards_answer(screen, answer) if isinstance(screen, Question) else navigation.OK
+            )
         return navigation.towards_exam(self.box, patient, side, test, position or TESTS[test].positions[0])

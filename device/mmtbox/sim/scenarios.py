@@ -6,7 +6,7 @@ import numpy as np
 
 from mmtbox.app.box import Box
 from mmtbox.core.settings import SHOULDER_FLEXION, STRENGTH, BendSettings, ImuSettings, PadSettings, Settings
-from mmtbox.core.streams import ATTEMPT, REST
+from mmtbox.core.streams import ACTIVE, ATTEMPT, HELD_QUESTION, RESISTED, REST, UNAIDED_QUESTION
 from mmtbox.formats.recording import Recording
 from mmtbox.sim.assessor import Assessor
 from mmtbox.sim.bedside import Act, Bedside, bedside_person
@@ -68,6 +68,7 @@ class Scenario:
 
 
 _TRUE_LABELS = ("0", "1", "2+", "3+", "4", "5")
+_RESISTANCE_HELD = ("not_pushed", "not_pushed", "not_pushed", "light", "moderate", "full")
 
 
 class _MuscleTest(Scenario):
@@ -91,19 +92,26 @@ class _MuscleTest(Scenario):
     def act(self, bench: Bench, box: Box) -> None:
         """The patient answers each prompt once it is on the screen."""
         dialog = box.dialog
-        if not (isinstance(dialog, MuscleTestDialog) and dialog.asked):
+        if not (isinstance(dialog, MuscleTestDialog) and dialog.prompter.step):
             super().act(bench, box)
             return
         results = dialog.test.repetitions
-        if isinstance(box.screen, Live) and self._is_new((dialog, dialog.asked, len(results))):
+        is_new = isinstance(box.screen, Live) and self._is_new((dialog, dialog.prompter.step, len(results)))
+        # "You push" may come while the limb is still up. This patient then goes on as they began.
+        if is_new and not (dialog.prompter.step == RESISTED and dialog.test.grader.moving):
             bedside = self._bedside(dialog.test.exam.subject.position, round(bench.now_s()))
-            act = bedside.answer(dialog.asked, pushes=sum(each.outcome is not None for each in results))
-            if dialog.asked not in (ATTEMPT, REST):
+            pushes = sum(each.step == RESISTED for each in results)
+            is_break_test = self.has_pad and self.strength >= 3 and dialog.prompter.step == ACTIVE
+            act = (
+                bedside.answer(RESISTED, 1) if is_break_test else bedside.answer(dialog.prompter.step, pushes)
+            )
+            if dialog.prompter.step not in (ATTEMPT, REST):
                 act = act.held(0, 1.0) + act
             bench.play(self._recorded(bedside, act + act.held(-1, 1.0)))
 
     def therapist(self, bench: Bench, box: Box, picks: tuple[str, ...], reading_s: float) -> Therapist:
         tester = MuscleTester(bench, box, picks, reading_s)
+        tester.answers |= {HELD_QUESTION: _RESISTANCE_HELD[round(self.strength)], UNAIDED_QUESTION: "yes"}
         if box.context.settings.exam.mode == "collect":
             tester.grade = _TRUE_LABELS[self.strength]
             tester.grade_of = lambda repetition: repetition.label if "reference" in repetition.flags else None

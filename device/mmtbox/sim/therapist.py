@@ -5,6 +5,7 @@ from mmtbox.app.exam_menu import ExamMenu
 from mmtbox.app.patients import DIGITS, Digits, Recent
 from mmtbox.sim.bench import Bench
 from mmtbox.sim.navigation import OK, towards_patient
+from mmtbox.tasks.strength.screens.summary_dialog import SummaryDialog
 from mmtbox.ui.flow import ExamDialog, Message
 from mmtbox.ui.rest_dialog import RestDialog
 from mmtbox.ui.screens import Choice
@@ -54,6 +55,8 @@ class Therapist:
         if isinstance(dialog, ExamMenu):
             if self._has_read() or isinstance(self._screen, Digits):
                 bench.pins.press(self._button_in_menu())
+        elif has_old_summary and isinstance(dialog, SummaryDialog):
+            bench.pins.press(bench.buttons.down)
         elif goes_on_anyway or has_old_summary or self._would_go_on():
             bench.pins.press(bench.buttons.ok)
 

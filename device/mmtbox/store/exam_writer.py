@@ -20,6 +20,7 @@ from mmtbox.formats.durable import share, sync_folder
 
 # Format 2 added a muscle test's steps. Format 3 adds the therapist's entries as marks, and the result.
 FORMAT_VERSION = 3
+ASKING_FORMAT_VERSION = 3  # Before this, the box asked nothing, and every model decided.
 APPLICATION_ID = int.from_bytes(b"MMTx", "big")
 EVENTS = " UNION ALL ".join(f"SELECT seq, start_s FROM {name}" for name in ("blocks", "gaps", "marks"))
 

@@ -12,6 +12,7 @@ from mmtbox.core.streams import Event
 from mmtbox.formats.recording import Recording, Samples
 from mmtbox.signals.motion import Trace
 from mmtbox.store.exam import Exam
+from mmtbox.store.exam_writer import ASKING_FORMAT_VERSION
 from mmtbox.store.model_files import shipped_model
 from mmtbox.tasks.strength.results import Repetition
 from mmtbox.tasks.table import TASKS, task_named
@@ -31,7 +32,7 @@ def grade(
 
     Args:
         source: A recording, or a strength exam. An exam brings its own model, position and settings.
-        model: A strength model, in place of the exam's or the starter.
+        model: A strength model, in place of the exam's or the starter. It decides grades above 3.
         position: One of the test's, such as "seated". A recording's default is the test's usual one.
         settings: In place of the exam's or the defaults.
         trace: Is called with arrays that have a row for each motion sample: time in seconds, angle in
@@ -45,7 +46,7 @@ def grade(
         raise ExamError(
             f"{source.path}: is an exam of {source.task}, and has no grades", "give a strength exam"
         )
-    return replay(TASKS[STRENGTH], source, model, settings, position, trace, test)
+    return replay(TASKS[STRENGTH], source, model, _settings(source, model, settings), position, trace, test)
 
 
 def analyse(
@@ -61,7 +62,12 @@ def analyse(
     Raises:
         MmtError: The model is of another task, or the exam's task is unknown to this release.
     """
-    return replay(task_of(source, model), source, model, settings)
+    return replay(task_of(source, model), source, model, _settings(source, model, settings))
+
+
+def _settings(source: Recording | Exam, model: Model | None, given: Settings | None) -> Settings:
+    settings = given or (source.settings if isinstance(source, Exam) else Settings())
+    return settings.trusting_the_model() if model else settings
 
 
 def task_of(source: Samples | Exam, model: Model | None) -> Task:
@@ -88,7 +94,7 @@ def replay(
             streams=task.streams,
             position=source.position,
             test=source.test,
-            other_side_n=source.other_side_n,
+            normal_side_n=source.normal_side_n,
             stored=source.results,
             marks=source.marks,
             is_finished=source.finished,
@@ -102,6 +108,8 @@ def replay(
         test=test or setup.test,
         trace=trace,
     )
+    if isinstance(source, Exam) and source.format_version < ASKING_FORMAT_VERSION:
+        setup = replace(setup, settings=setup.settings.trusting_the_model())
     events = source.events() if isinstance(source, Exam) else task.events_of(source, setup)
     return task.replay(setup, watch(events))
 

@@ -23,7 +23,7 @@ class Setup:
     streams: Collection[str]  # those that will deliver
     position: str | None = None  # None: the test's usual one
     test: str | None = None
-    other_side_n: float | None = None
+    normal_side_n: float | None = None
     trace: Trace | None = None
     stored: Sequence[Any] | None = None  # an exam's results; None for a recording
     marks: Sequence[Mark] = ()  # an exam's, with any that a correction added

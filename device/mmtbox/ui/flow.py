@@ -36,6 +36,7 @@ class Context:
     to_announce: list[Result] = field(default_factory=list)  # results that this tick's screen shows first
     cue: Cue | None = None  # to sound with this tick's screen
     next_up: Subject | None = None  # what the menus offer for this patient
+    visit: list[Subject] = field(default_factory=list)  # the exams taken since the patient was chosen
     first_test: str = ""  # offered to each new patient, in place of the first that is wired
     is_scripted: bool = False  # in a simulation only: a recording gives the steps, in place of the box
 

@@ -8,7 +8,7 @@ from typing import Any, Generic, Protocol, TypeVar
 from mmtbox.core.examination import Analyser, Examination
 from mmtbox.core.faults import Fault
 from mmtbox.core.model import Model
-from mmtbox.core.settings import STREAMS_OF_TASK
+from mmtbox.core.settings import STREAMS_OF_TASK, Settings
 from mmtbox.core.streams import Block, Gap
 from mmtbox.drivers.buttons import Press
 from mmtbox.drivers.table import fitted
@@ -49,8 +49,11 @@ class RestDialog(Dialog, Generic[A]):
         new_analyser: Callable[[], A],
         then: Callable[[Context, Examination[Any], A, Dialog], Dialog],
         model: Model | None = None,
+        settings: Settings | None = None,
+        first_screen: Notice | None = None,
+        reading_s: float = 0.0,
     ) -> None:
-        """With no `model`, the exam keeps the one in its task's own slot."""
+        """With no `model`, the exam keeps that of its task's own slot. The rest begins after `reading_s`."""
         super().__init__(context)
         self._model = model or context.models.get(request.subject.task)
         self.subject, self._home = request.subject, request.home
@@ -58,6 +61,11 @@ class RestDialog(Dialog, Generic[A]):
         self._streams = fitted(STREAMS_OF_TASK[self.subject.task], context.settings)
         self.problem: Notice | None = None
         self._listed: dict[str, str | None] | None = None
+        self._settings = settings or context.settings
+        self._first_screen = first_screen or Notice(
+            str(self.subject), "Relax the arm", "Keep still for a moment"
+        )
+        self._begins_s = context.now_s + reading_s if reading_s else None
         self._try_again()
 
     def _try_again(self) -> None:
@@ -67,7 +75,7 @@ class RestDialog(Dialog, Generic[A]):
         self._checked_s = math.inf
         self._analyser = self._new_analyser()
         self._exam: Examination[Any] = Examination(
-            self.subject, context.settings, self._analyser, self._streams, self._model, context.now_s
+            self.subject, self._settings, self._analyser, self._streams, self._model, context.now_s
         )
         for stream, cause in context.down.items():
             self._exam.push(Gap(stream, context.now_s, cause))
@@ -81,7 +89,7 @@ class RestDialog(Dialog, Generic[A]):
             )
         if self.problem:
             return self.problem
-        return Notice(str(self.subject), "Relax the arm", "Keep still for a moment")
+        return self._first_screen
 
     def on_samples(self, event: Block | Gap) -> Dialog:
         self._exam.push(event)
@@ -89,7 +97,11 @@ class RestDialog(Dialog, Generic[A]):
 
     def on_tick(self) -> Dialog:
         now_s = self.context.now_s
-        if self._checked_s == math.inf:
+        if self._begins_s is not None:
+            if now_s >= self._begins_s:
+                self._begins_s = None
+                self._try_again()
+        elif self._checked_s == math.inf:
             self._check = self._analyser.rest_check()
             overdue = now_s - self._since_s > self.context.settings.exam.rest_s + SENSOR_GRACE_S
             if self._check or overdue:

@@ -9,7 +9,7 @@ from typing import Any
 from mmtbox.core.errors import DataError
 from mmtbox.core.settings import STRENGTH
 from mmtbox.core.stored import known_fields
-from mmtbox.core.streams import DISCARD, Mark
+from mmtbox.core.streams import DISCARD, HELD_QUESTION, UNAIDED_QUESTION, Mark
 from mmtbox.formats.durable import write_durably
 from mmtbox.formats.text import read_text
 from mmtbox.store.exam import Exam
@@ -49,12 +49,16 @@ class Correction:
     discarded: bool | None = None
     step: str | None = None
     final: bool = False  # whether the grade is the whole exam's
+    held: str | None = None  # the answers to a muscle test's questions
+    unaided: str | None = None
     software: str | None = None  # the version that made it, from format 3 on
 
     def marks(self, time_s: float) -> list[Mark]:
         """What it says of a muscle test, as the box would have noted it."""
         entries = [(RESULT if self.final else GRADE, self.grade)] if self.grade else []
         entries += [(self.step, "")] if self.step else []
+        answers = ((HELD_QUESTION, self.held), (UNAIDED_QUESTION, self.unaided))
+        entries += [(question, answer) for question, answer in answers if answer]
         entries += [] if self.discarded is None else [(DISCARD if self.discarded else KEEP, "")]
         return [Mark(time_s, action, self.repetition or 0, value) for action, value in entries]
 
@@ -65,6 +69,10 @@ class Correction:
             changes.append(f"{'result' if self.final else f'number {self.repetition}'} set to {self.grade}")
         if self.step:
             changes.append(f"number {self.repetition} was {self.step}")
+        if self.held:
+            changes.append(f"number {self.repetition} held: {self.held.replace('_', ' ')}")
+        if self.unaided:
+            changes.append(f"number {self.repetition} unaided: {self.unaided}")
         if self.discarded is not None:
             changes.append(f"number {self.repetition} {'discarded' if self.discarded else 'kept'}")
         return "; ".join([*changes, self.note] if self.note else changes)

@@ -8,7 +8,7 @@ from typing import Any
 from mmtbox.core.command import whole_number
 from mmtbox.core.errors import ConfigError, DataError, suggest
 from mmtbox.core.settings import SIDES
-from mmtbox.core.streams import ACTIVE, ASSISTED, PASSIVE
+from mmtbox.core.streams import ACTIVE, ANSWERS, ASSISTED, HELD_QUESTION, PASSIVE, RESISTED, UNAIDED_QUESTION
 from mmtbox.core.version import VERSION
 from mmtlab.archive.corrections import Correction, add_correction
 from mmtlab.cli import common
@@ -60,6 +60,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--result", action=_Noted, metavar="G", help="the therapist's grade for a whole muscle test"
     )
+    for question, meaning in (
+        (HELD_QUESTION, "the resistance that it held"),
+        (UNAIDED_QUESTION, "whether it had no help"),
+    ):
+        parser.add_argument(
+            f"--{question}", action=_Noted, type=str.lower, choices=ANSWERS[question], help=meaning
+        )
     fate = parser.add_mutually_exclusive_group()
     fate.add_argument(
         "--discard", dest="discarded", action="store_true", default=None, help="that repetition"
@@ -70,10 +77,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     about_repetition = any(
-        each is not None for each in (arguments.grade, arguments.discarded, arguments.step)
+        each is not None
+        for each in (arguments.grade, arguments.discarded, arguments.step, arguments.held, arguments.unaided)
     )
     if about_repetition != bool(arguments.repetition):
-        raise ConfigError("--repetition N goes with --grade, --step, --discard or --keep; give both")
+        raise ConfigError(
+            "--repetition N goes with --grade, --step, --held, --unaided, --discard or --keep; give both"
+        )
     if about_repetition and arguments.result is not None:
         raise ConfigError("--result is for the whole exam; correct the repetition in a command of its own")
     if not (about_repetition or arguments.result or arguments.patient or arguments.side or arguments.note):
@@ -99,8 +109,10 @@ def execute(arguments: argparse.Namespace) -> None:
         if (deciding := exam.conclusion.repetition) is None:
             raise DataError(f"{exam.path}: has no repetition that counts; undo a discard with --keep first")
         typed, number = arguments.result, deciding.number
-    if arguments.step == ACTIVE and exam.repetitions[number - 1].outcome is None:
+    if arguments.step == ACTIVE and exam.repetitions[number - 1].step != RESISTED:
         raise ConfigError(f"{exam.path}: number {number} was no push; to raise a grade, use --grade")
+    if (arguments.held or arguments.unaided) and not exam.repetitions[number - 1].features:
+        raise ConfigError(f"{exam.path}: number {number} is no movement; to give it a grade, use --grade")
     if typed is not None:
         answer, allowed = task.spelt(typed), task.answers(exam, number)
         if answer not in allowed:
@@ -117,6 +129,8 @@ def execute(arguments: argparse.Namespace) -> None:
         grade=answer,
         discarded=arguments.discarded,
         step=arguments.step,
+        held=arguments.held,
+        unaided=arguments.unaided,
         final=arguments.result is not None,
         software=VERSION,
     )

@@ -3,6 +3,7 @@
 import argparse
 import io
 import logging
+from itertools import zip_longest
 from pathlib import Path
 
 from mmtbox.core.words import marked
@@ -27,10 +28,11 @@ def execute(arguments: argparse.Namespace) -> None:
         for model in models:
             connection.wire.send_file(io.BytesIO(model.onnx_bytes))
         answer = connection.wire.receive()
-    for model in models:
+    # A box of version 0.1.0 says nothing of roles, and lets every model decide.
+    for model, role in zip_longest(models, answer.get("roles", ())):
         state = "in use from the next exam on" if answer["is_new"] else "was installed already"
         name = marked(model.sha256[:12], " (DEMO)", model.demo)
-        print(f"{arguments.host}: {model.slot} model {name} {state}")
+        print(marked(f"{arguments.host}: {model.slot} model {name} {state}", f"; it {role}", role))
     for task in sorted({model.task for model in models} - set(answer["tasks"])):
         log.warning(
             '%s: does not offer %s; add "%s" to its [exam] tasks, and restart it', arguments.host, task, task

@@ -6,9 +6,10 @@ from functools import partial
 from pathlib import Path
 
 from mmtbox.core.result import Row
-from mmtbox.core.streams import REST, Mark
+from mmtbox.core.streams import HELD_QUESTION, REST, UNAIDED_QUESTION, Mark
 from mmtbox.core.words import marked
 from mmtbox.formats.recording import Samples, write_recording
+from mmtbox.tasks.strength.results import UNGRADED_STEPS
 from mmtlab.archive.reading import Archive, Entry, read_entry
 from mmtlab.core.progress import on_all_cores
 from mmtlab.exporting.rows import exam_row
@@ -35,9 +36,23 @@ def _write(archive: Path, path: Path, folder: Path) -> bool:
     entry = read_entry(archive, path)
     if (recording := entry.samples()).streams:
         write_recording(
-            replace(recording, steps=_steps_as_corrected(entry, recording)), folder / _name(entry)
+            replace(recording, steps=_steps_as_corrected(entry, recording), answers=_answers(entry)),
+            folder / _name(entry),
         )
     return bool(recording.streams)
+
+
+def _answers(entry: Entry) -> tuple[Mark, ...]:
+    """Those that still stand, each at the end of its movement."""
+    exam = entry.exam
+    unaided = {mark.repetition: mark.value for mark in exam.marks if mark.action == UNAIDED_QUESTION}
+    answers = []
+    for each in (each for each in exam.repetitions if not each.discarded and each.step not in UNGRADED_STEPS):
+        if each.number in unaided:
+            answers.append(Mark(each.end_s, UNAIDED_QUESTION, value=unaided[each.number]))
+        if each.answer:
+            answers.append(Mark(each.end_s, HELD_QUESTION, value=each.answer))
+    return tuple(answers)
 
 
 def _steps_as_corrected(entry: Entry, recording: Samples) -> tuple[Mark, ...]:

@@ -10,9 +10,16 @@ from mmtbox.core.progress import byte_bar, progress_bar
 from mmtbox.core.streams import EMG, FORCE, IMU
 from mmtbox.drivers.table import SENSORS
 from mmtbox.formats.durable import PARTIAL
-from mmtbox.formats.recording import STEPS_FILE, UNITS_FILE, Samples, open_recording, write_recording
+from mmtbox.formats.recording import (
+    ANSWERS_FILE,
+    STEPS_FILE,
+    UNITS_FILE,
+    Samples,
+    open_recording,
+    with_marks,
+    write_recording,
+)
 from mmtbox.formats.runs import RATE_TOLERANCE
-from mmtbox.formats.steps_csv import read_steps
 from mmtlab.core.outputs import check_writable, writing_to
 from mmtlab.importing.assembly import Given, assemble
 from mmtlab.importing.channel import Channel
@@ -39,11 +46,12 @@ class Import:
     def __init__(self, given: Sequence[Path], stated_format: str | None) -> None:
         self._source = given[0]
         self._paths = list(dict.fromkeys(path for each in given for path in files_in(each)))
-        self._steps = next((path for path in self._paths if path.name.lower() == STEPS_FILE), None)
+        by_name = {path.name.lower(): path for path in self._paths}
+        self._marks = (by_name.get(STEPS_FILE), by_name.get(ANSWERS_FILE))
         self._notes: list[str] = []
         contents: list[Content] = []
         with byte_bar("Reading", self._paths) as bar:
-            for path in [each for each in self._paths if each != self._steps or len(self._paths) == 1]:
+            for path in [each for each in self._paths if each not in self._marks or len(self._paths) == 1]:
                 try:
                     contents.append(read_channels(path, stated_format, bar.update))
                 except NoSamplesError:
@@ -73,12 +81,14 @@ class Import:
                 f"{len(unused)} of {len(self.channels)} channels are left out ({self._listed(unused)}); "
                 "see --list, and choose with --muscle"
             )
-        steps = read_steps(self._steps, recording.span_s) if self._steps else ()
-        return replace(recording, notes=tuple(notes), steps=steps)
+        return with_marks(replace(recording, notes=tuple(notes)), *self._marks)
 
     def write(self, recording: Samples, folder: Path, may_replace: bool) -> None:
         """Nothing in the folder changes until the new files have been read back."""
-        targets = [folder / name for name in (*(f"{each}.csv" for each in SENSORS), STEPS_FILE, UNITS_FILE)]
+        targets = [
+            folder / name
+            for name in (*(f"{each}.csv" for each in SENSORS), STEPS_FILE, ANSWERS_FILE, UNITS_FILE)
+        ]
         if there := [target for target in targets if target.exists()]:
             if any(target.samefile(path) for target in there for path in self._paths):
                 raise ConfigError(f"{folder}: holds the input; choose another --out")

@@ -18,7 +18,7 @@ LAB_TASKS = {
     STRENGTH: LabTask(
         answers=lambda exam, number: GRADE_LABELS,
         spelt=parse_grade,
-        flags=("--result", "--step"),
+        flags=("--result", "--step", "--held", "--unaided"),
         history=StrengthHistory,
         template_values={"tests": TESTS},
         template="exam-strength.html",

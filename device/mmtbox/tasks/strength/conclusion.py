@@ -9,7 +9,7 @@ from mmtbox.core.stored import known_fields
 from mmtbox.core.version import VERSION
 from mmtbox.core.words import marked
 from mmtbox.tasks.strength.results import Repetition
-from mmtbox.tasks.strength.scale import whole_grade
+from mmtbox.tasks.strength.scale import MODEL_BASIS, whole_grade
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +22,8 @@ class Conclusion:
         reason: Why, in a few words.
         box_label, therapist_grade: What each of them said, or None.
         blind_grade: What the therapist said before seeing the box's grade, or None.
+        basis: What the grade rests on: "scale", "force", "model" or "therapist"; or None with no grade.
+        resistance, model_label: Those of the repetition that decided the box's grade.
         fault: Why there is no grade, with a `code` and a `remedy`; or None.
         available_range_deg: The passive range in degrees, or None if it was not tried.
         peak_force_n: Of the strongest push on the pad, in newtons; or None.
@@ -41,6 +43,9 @@ class Conclusion:
     flags: tuple[str, ...] = ()
     repetition: Repetition | None = None
     blind_grade: str | None = None
+    basis: str | None = None
+    resistance: str | None = None
+    model_label: str | None = None
     software: str = VERSION
 
     @property
@@ -54,13 +59,18 @@ class Conclusion:
         return None if self.label else self.reason
 
     @property
+    def rests_on_demo(self) -> bool:
+        """Whether a model that was trained on simulated people chose the grade."""
+        return "demo" in self.flags and self.basis == MODEL_BASIS
+
+    @property
     def in_brief(self) -> str | None:
         """Such as "3+" or ">=4"; or None."""
         return f">={self.label}" if self.at_least else self.label
 
     def __str__(self) -> str:
         grade = f"at least {self.label}" if self.at_least else self.label
-        return marked(f"{grade or 'no grade'}: {self.reason}", " (DEMO)", "demo" in self.flags)
+        return marked(f"{grade or 'no grade'}: {self.reason}", " (DEMO)", self.rests_on_demo)
 
     def to_json(self) -> dict[str, Any]:
         """Plain values, with the keys of docs/formats.md."""
@@ -73,7 +83,15 @@ class Conclusion:
             "box_label",
             "therapist_grade",
         )
-        keys += ("blind_grade", "available_range_deg", "peak_force_n", "software")
+        keys += (
+            "basis",
+            "resistance",
+            "model_label",
+            "blind_grade",
+            "available_range_deg",
+            "peak_force_n",
+            "software",
+        )
         return {key: getattr(self, key) for key in keys} | {
             "fault": asdict(self.fault) if self.fault else None,
             "remedy": self.fault.remedy if self.fault else None,

@@ -4,13 +4,30 @@ Marks are only ever appended. A later one overrules an earlier one, and never re
 """
 
 import bisect
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from mmtbox.core.streams import DISCARD, REST, STEPS, Mark
+from mmtbox.core.streams import (
+    ACTIVE,
+    ANSWERS,
+    ASSISTED,
+    DISCARD,
+    HELD_QUESTION,
+    PASSIVE,
+    RESISTED,
+    REST,
+    STEPS,
+    UNAIDED_QUESTION,
+    Mark,
+)
+from mmtbox.tasks.strength.measurements import MeasuredMovement
 from mmtbox.tasks.strength.results import Repetition
+from mmtbox.tasks.strength.scale import NOT_PUSHED
 
 KEEP, CANCEL, LEVER = "keep", "cancel", "lever"
+WAY_OUT = "way_out"  # with the way that the therapist chose
+AT_START, CONFIRMED = "at_start", "confirmed"  # The limb is in the start position, perhaps by their word.
 # The therapist's own grade, for one repetition or for the whole test. A blind one came before the box's.
 GRADE, BLIND_GRADE, RESULT, BLIND_RESULT = OWN_GRADES = ("grade", "blind_grade", "result", "blind_result")
 
@@ -21,35 +38,59 @@ def is_prompt(mark: Mark) -> bool:
 
 def is_fact(mark: Mark) -> bool:
     """Whether it says what a repetition really was, and so may change how the others are read."""
-    return bool(mark.repetition) and mark.action in (*STEPS, DISCARD, KEEP)
+    return mark.action in ANSWERS or (bool(mark.repetition) and mark.action in (*STEPS, DISCARD, KEEP))
 
 
 class Facts:
     """What the rules may know of the marks. The therapist's own grades are not among them."""
 
-    def __init__(self, marks: Iterable[Mark]) -> None:
+    def __init__(self, marks: Iterable[Mark], movements: Sequence[MeasuredMovement]) -> None:
         self.prompts: list[Mark] = []
-        self.steps: dict[int, str] = {}  # what the therapist says that a repetition was
         self.discarded: set[int] = set()
-        self.latest_s = 0.0  # when the latest fact was entered
+        # What the therapist says of a repetition: its step, the resistance that it held, and who did it.
+        self.steps: dict[int, str] = {}
+        self.resistance: dict[int, str] = {}
+        self.unaided: dict[int, bool] = {}
+        self.latest_s = self.way_out_s = -math.inf  # when a fact was last entered, and a way out last taken
         for mark in marks:
             if is_prompt(mark):
                 self.prompts.append(mark)
+            elif mark.action == WAY_OUT:
+                self.way_out_s = mark.start_s
             elif is_fact(mark):
-                self._add(mark)
+                self._add(mark, _number_meant(mark, movements))
 
-    def _add(self, fact: Mark) -> None:
+    def _add(self, fact: Mark, number: int) -> None:
         self.latest_s = fact.start_s
         if fact.action == DISCARD:
-            self.discarded.add(fact.repetition)
+            self.discarded.add(number)
         elif fact.action == KEEP:
-            self.discarded.discard(fact.repetition)
+            self.discarded.discard(number)
+        elif fact.action == UNAIDED_QUESTION:
+            self.unaided[number] = fact.value == "yes"
+        elif fact.action == HELD_QUESTION and fact.value != NOT_PUSHED:
+            self.steps[number], self.resistance[number] = RESISTED, fact.value
         else:
-            self.steps[fact.repetition] = fact.action
+            self.steps[number] = ACTIVE if fact.action == HELD_QUESTION else fact.action
+            self.resistance.pop(number, None)
+            if fact.action in (PASSIVE, ASSISTED):
+                self.unaided.pop(number, None)
 
     def prompt_at(self, time_s: float) -> Mark:
         index = bisect.bisect(self.prompts, time_s, key=lambda prompt: prompt.start_s)
         return self.prompts[index - 1] if index else Mark(0.0, REST)
+
+
+def _number_meant(mark: Mark, movements: Sequence[MeasuredMovement]) -> int:
+    """An answer with no number is about the last movement that began before it, or the right part of that."""
+    if mark.repetition:
+        return mark.repetition
+    earlier = [each for each in movements if each.plain.start_s < mark.start_s]
+    if not earlier:
+        return 0
+    if mark.action == UNAIDED_QUESTION:
+        return earlier[-1].plain.number - earlier[-1].continues
+    return earlier[-1].plain.number + earlier[-1].is_continued
 
 
 def matching_numbers(stored: Iterable[Repetition], measured: Sequence[Repetition]) -> dict[int, int]:

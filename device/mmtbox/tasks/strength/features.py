@@ -53,6 +53,7 @@ MOTION_UNITS = {
 ROLE_FEATURES = ("prime_mover_log_ratio", "synergist_log_shift", "antagonist_log_shift")
 STEP_FEATURES = ("reached_share", "resisted", "sunk_share")
 FORCE_FEATURE = "push_force_n"  # 0 in a free lift
+RATIO_BASES = ("raised", "peak")  # the amplitudes that are also given as ratios to the reference
 _PAPER21_KEYS = ("iemg_mv_s", "rms_mv", "mav_mv", "median_frequency_hz")
 _SETS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "default": ((), (*ROLE_FEATURES, *STEP_FEATURES, "side_lying")),
@@ -138,7 +139,7 @@ def ratio_features(
 ) -> dict[str, float]:
     """Amplitudes over the same muscle's in the reference repetition, which cancels gain and build."""
     ratios = {}
-    for name in (f"{muscle}_{part}" for muscle in muscles for part in ("raised", "peak")):
+    for name in (f"{muscle}_{part}" for muscle in muscles for part in RATIO_BASES):
         now_mv, then_mv = (max(source[f"{name}_rms_mv"], 1e-9) for source in (features, reference))
         ratios[f"{name}_log_ratio"] = math.log(now_mv / then_mv)
     return ratios

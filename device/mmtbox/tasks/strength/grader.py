@@ -2,11 +2,13 @@
 
 from collections.abc import Collection, Iterable, Sequence
 
-from mmtbox.core.streams import EMG, END, IMU, Event, Mark
+from mmtbox.core.errors import DataError
+from mmtbox.core.streams import EMG, END, IMU, Answer, Event, Mark
 from mmtbox.signals.motion import Trace
 from mmtbox.signals.quality import RestCheck
 from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.entries import OWN_GRADES, is_prompt, matching_numbers, renumbered
+from mmtbox.tasks.strength.measurements import MeasuredMovement, Measurements
 from mmtbox.tasks.strength.measuring.measurer import Measurer
 from mmtbox.tasks.strength.results import Repetition
 from mmtbox.tasks.strength.review.therapist_entries import for_the_record, review
@@ -23,8 +25,20 @@ def grade_recording(
     measurer = Measurer(conditions, streams, trace)
     marks = measurer.take(events)
     measurer.finish()
+    _check_answers(marks, measurer.measurements)
     interpretation = interpret(measurer.measurements, marks, conditions)
     return review(interpretation.repetitions, marks)
+
+
+def _check_answers(marks: Iterable[Mark], measurements: Measurements) -> None:
+    starts_s = [each.plain.start_s for each in measurements.taken if isinstance(each, MeasuredMovement)]
+    for answer in (mark for mark in marks if isinstance(mark, Answer)):
+        if not starts_s or answer.start_s <= starts_s[0]:
+            first = f"the first begins at {starts_s[0]:.1f} s" if starts_s else "the recording has none"
+            raise DataError(
+                f"{answer.place}: {answer.start_s:g} s is before any movement ({first}); "
+                "give a time after the start of the movement that the answer is about"
+            )
 
 
 def regrade_exam(

@@ -12,8 +12,9 @@ import numpy as np
 from mmtbox.core.streams import Floats
 from mmtbox.tasks.strength.muscle_tests import MuscleTest
 
-# A movement that is further than this from the test's plane is another movement. Source: convention.
-MAX_ASIDE_DEG = 35.0
+# A movement that is further than this from the test's plane is another movement. Up to it, that is a
+# synergy, and the part in the plane is graded. Source: convention.
+MAX_ASIDE_DEG = 60.0
 # A limb that stays this near the plane counts as in it, since a low limb's bearing means little.
 # Source: convention.
 SMALLEST_ASIDE_DEG = 12.0

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from mmtbox.core.faults import Fault
 from mmtbox.core.streams import Floats, Mask
 from mmtbox.signals.quality import RestLevel
@@ -20,6 +22,7 @@ class EmgEvidence:
     rising_mv: Floats  # the usual level on the way up
     holding_mv: Floats  # the strongest moment at the top
     top_mv: Floats  # the strongest second at the top
+    lowering_mv: Floats  # the usual level in the first half of the way down
     effort_mv: Floats  # the strongest second of all, less what was added
     envelope_mv: Floats  # the prime mover's, for each frame from the top on
     fault: Fault | None  # why the prime mover's level means nothing
@@ -45,6 +48,9 @@ class MeasuredMovement:
     falling_dps: float
     top_s: float  # how long it stayed at the top
     below_top_deg: Floats  # for each frame from the top on
+    # A lift that stays up for the push is measured in two parts.
+    is_continued: bool = False
+    continues: bool = False
     motion_fault: Fault | None
     emg: EmgEvidence | Fault
     force: Force | Fault | None  # None if there is no pad
@@ -56,13 +62,24 @@ class MeasuredTries:
 
     plain: Repetition
     fault: Fault | None = None
-    is_prompted: bool = True
     channels: tuple[str, ...] = ()
     rest: RestLevel | None = None
-    tries_mv: tuple[Floats, ...] = ()  # the strongest level in each try
-    rests_mv: dict[int, Floats] = field(default_factory=dict)  # and in the rest after it, by the try's index
+    tries_s: tuple[tuple[float, float], ...] = ()  # from each "Try now" to its "Relax"
+    starts_s: Floats = field(default_factory=lambda: np.zeros(0))
+    levels_mv: Floats = field(
+        default_factory=lambda: np.zeros((0, 0))
+    )  # a row for the moment from each start
     hides_firing: Fault | None = None  # an artefact that could hide a flicker
     mimics_firing: Fault | None = None  # and one that could pass for a flicker
+
+
+@dataclass(frozen=True, eq=False)
+class StartPose:
+    """The limb at rest. `is_confirmed` if the therapist said that this is the start position."""
+
+    pose: Floats
+    epoch: int
+    is_confirmed: bool = False
 
 
 @dataclass(eq=False)
@@ -70,5 +87,5 @@ class Measurements:
     """One exam's. They are only ever appended to, and each becomes one repetition."""
 
     taken: list[MeasuredMovement | MeasuredTries] = field(default_factory=list)
-    resting_pose: Floats | None = None  # in the opening rest, if the limb kept still
+    start_poses: list[StartPose] = field(default_factory=list)  # The latest counts.
     hum_hz: int | None = None

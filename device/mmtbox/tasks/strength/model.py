@@ -1,6 +1,6 @@
 """The model that scores a repetition on the MMT scale."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from importlib import resources
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mmtbox.core.errors import ModelError
-from mmtbox.core.model import Model, OnnxFile, missing_muscles
+from mmtbox.core.model import Model, OnnxFile, Role, missing_muscles
 from mmtbox.core.settings import FROM_MODEL, SHOULDER_FLEXION, STRENGTH, Settings, SignalSettings
 from mmtbox.core.stored import known_fields
 from mmtbox.core.streams import Floats
@@ -44,6 +44,8 @@ class StrengthModel(Model):
         self._half_width = float(interval["half_width"]) if interval else None
         resisted = interval.get("resisted") if interval else None
         self._resisted_half_width = float(resisted["half_width"]) if resisted else self._half_width
+        self._is_ratio = np.array([name.endswith("_log_ratio") for name in self.features])
+        self._verdict: str | None = ((metadata.get("validation") or {}).get("verdict") or {}).get("code")
         super().__init__(file, metadata)
         # Simulated people are the same at every joint, and features by role name no muscle.
         is_by_role = set(self.features) <= set(feature_names("default", ()))
@@ -60,18 +62,40 @@ class StrengthModel(Model):
         """A score for each row of features, in the order of `features`."""
         return np.ravel(self._file.run(rows))
 
-    def score(self, features: Mapping[str, float]) -> tuple[float, bool]:
-        """The score, and whether any feature lies far outside the training data."""
+    def scores(
+        self, features: Mapping[str, float], log_references: Sequence[float] = ()
+    ) -> tuple[list[float], bool]:
+        """The score, and whether any feature lies far outside the training data.
+
+        More scores follow, one for a reference that is stronger by each of these logarithms.
+        """
         row = np.array([features[name] for name in self.features])
         unfamiliar = np.any((row < self._familiar[0]) | (row > self._familiar[1]))
-        return float(self.predict(row[np.newaxis])[0]), bool(unfamiliar)
+        rows = [row, *(row - each * self._is_ratio for each in log_references if each)]
+        return self.predict(np.array(rows)).tolist(), bool(unfamiliar)
 
-    def interval(self, score: float, resisted: bool) -> tuple[float, float] | None:
-        """Where a therapist's grade probably lies, going by the errors on people held out of training."""
+    def interval(self, scores: Sequence[float], resisted: bool) -> tuple[float, float] | None:
+        """Around these scores, by the errors on the people who were held out of its training."""
         half_width = self._resisted_half_width if resisted else self._half_width
         if half_width is None:
             return None
-        return round(max(score - half_width, 0.0), 3), round(min(score + half_width, 5.0), 3)
+        return round(max(min(scores) - half_width, 0.0), 3), round(min(max(scores) + half_width, 5.0), 3)
+
+    @property
+    def is_proven(self) -> bool:
+        """Whether it was trained on real people, and held up on those whom it had not seen."""
+        return not self.demo and self._verdict == "good"
+
+    def role(self, settings: Settings) -> Role:
+        if self.is_proven:
+            return Role(True, "its training's verdict is good")
+        if self.is_trusted:
+            return Role(True, "version 0.1.0 installed it, and let it decide")
+        if settings.exam.trust_model:
+            return Role(True, "[exam] trust_model is set")
+        if self.demo:
+            return Role(False, "it was trained on simulated people")
+        return Role(False, f"its training's verdict is {self._verdict or 'missing'}")
 
     def misfit(self, settings: Settings, muscles: tuple[str, ...] | None = None) -> str | None:
         """None if any test that it serves could be taken."""

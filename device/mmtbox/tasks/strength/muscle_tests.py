@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from mmtbox.core.errors import ConfigError, suggest
 from mmtbox.core.settings import SEATED, SHOULDER_FLEXION, SIDE_LYING, SUPINE
-from mmtbox.core.streams import ACTIVE, ASSISTED, PASSIVE, RESISTED
+from mmtbox.core.streams import ACTIVE, ASSISTED, PASSIVE, RESISTED, START
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,7 @@ class MuscleTest:
     lying: tuple[str, ...] = ()  # and those in which it starts level
     gravity_eliminated: str | None = None
     sensor_on: str = ""
+    start: str = ""  # the position at 0°
     movement: str = ""  # the prompts: what the therapist does, what the patient does, and where to push
     lift: str = ""
     push: str = ""
@@ -50,6 +51,7 @@ class MuscleTest:
     @property
     def prompts(self) -> dict[str, str]:
         return {
+            START: f"{self.start}, and keep it still",
             PASSIVE: self.movement,
             ACTIVE: f"{self.lift}, alone. Hold, lower slowly",
             RESISTED: f"Patient holds; you push {self.push}",
@@ -96,6 +98,7 @@ _ROWS = (
         lying=(SUPINE,),
         gravity_eliminated=SIDE_LYING,
         sensor_on="upper arm",
+        start="Arm at the side",
         movement="Limp arm from the side: up, and back",
         lift="Forward",
         push="above elbow",
@@ -111,6 +114,7 @@ _ROWS = (
         hanging=(SEATED,),
         gravity_eliminated=SUPINE,
         sensor_on="upper arm",
+        start="Arm at the side",
         movement="Limp arm out to the side, and back",
         lift="Sideways",
         push="above elbow",
@@ -127,6 +131,7 @@ _ROWS = (
         lying=(SUPINE,),
         gravity_eliminated=SIDE_LYING,
         sensor_on="forearm",
+        start="Elbow straight",
         movement="Bend the limp elbow fully, and back",
         lift="Bend it",
         push="at the wrist",
@@ -141,6 +146,7 @@ _ROWS = (
         lying=(SUPINE,),
         gravity_eliminated=SIDE_LYING,
         sensor_on="forearm",
+        start="Elbow bent 90°",
         movement="Elbow from 90° to straight, and back",
         lift="Straighten",
         push="at the wrist",
@@ -156,6 +162,7 @@ _ROWS = (
         lying=(SEATED,),
         gravity_eliminated="on-edge",
         sensor_on="back of hand",
+        start="Hand level",
         movement="Limp hand from level: up, and back",
         lift="Hand up",
         push="on knuckles",

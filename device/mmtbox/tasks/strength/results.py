@@ -9,7 +9,15 @@ from mmtbox.core.result import Result
 from mmtbox.core.streams import ACTIVE, ASSISTED, FORCE, PASSIVE, REST
 from mmtbox.core.words import marked
 from mmtbox.tasks.strength.features import FORCE_FEATURE
-from mmtbox.tasks.strength.scale import FREE_LIFT, Ruling, whole_grade
+from mmtbox.tasks.strength.scale import (
+    FORCE_BASIS,
+    FREE_LIFT,
+    HELD,
+    LABEL_OF_RESISTANCE,
+    MODEL_BASIS,
+    Ruling,
+    whole_grade,
+)
 
 UNGRADED_STEPS = {PASSIVE: "passive_range", ASSISTED: "helped", REST: "unasked"}  # each with its cause
 
@@ -29,8 +37,13 @@ class Repetition(Result):
         peak_force_n, force_fault: Of a push on the pad, in newtons; or the code of why the pad gave none.
         lever_m: From the joint to the pad, in metres, if the therapist entered it.
         trunk_lean_deg: At the top, from the trunk's pose at rest; None with no trunk sensor.
-        score, score_interval: The model's output on the scale of grades, and its 90% interval; or None.
+        score, score_interval: The model's output on the scale of grades, and an interval for it; or None.
         grade, label: 0 to 5, and as shown, such as "3-"; or None if withheld.
+        basis: What that grade rests on: "scale", "force", "model" or "therapist". None before version 0.2.0.
+        resistance: By the pad or the therapist: "nothing", "light", "moderate" or "full"; or None.
+        model_label: The grade that the model alone gives it, whether or not the model decided; or None.
+        answer: The resistance that the therapist said it held, before the model's grade was shown; or None.
+        question: "held" or "unaided", if an answer could still change its grade; or None.
         peak_speed_dps, smoothness, hold_s, co_contraction: See docs/signals.md.
         muscles: For each, `rms_mv`, `share`, `median_frequency_hz` and `above_rest`.
         features: The model's inputs, by name.
@@ -65,6 +78,11 @@ class Repetition(Result):
     force_fault: str | None = None
     lever_m: float | None = None
     blind_grade: str | None = None
+    basis: str | None = None
+    resistance: str | None = None
+    model_label: str | None = None
+    answer: str | None = None
+    question: str | None = None
 
     @property
     def torque_nm(self) -> float | None:
@@ -80,6 +98,21 @@ class Repetition(Result):
         # Version 0.1.0 kept only the latest label.
         blind_grade = stored.get("therapist_grade") if stored.get("therapist_blind") else None
         return {"blind_grade": blind_grade} | super()._fields_from(stored)
+
+    @property
+    def answer_grade(self) -> str | None:
+        """The grade that `answer` stands for, or None."""
+        return LABEL_OF_RESISTANCE.get(self.answer or "")
+
+    @property
+    def is_held_short_of_its_limit(self) -> bool:
+        """Whether the pad or the model graded a push that the limb held, so a harder one could show more."""
+        return self.outcome == HELD and bool(self.at_least) and self.basis in (FORCE_BASIS, MODEL_BASIS)
+
+    @property
+    def rests_on_demo(self) -> bool:
+        """Whether a model that was trained on simulated people chose its grade."""
+        return "demo" in self.flags and self.basis in (None, MODEL_BASIS)
 
     @property
     def final_label(self) -> str | None:
@@ -100,23 +133,33 @@ class Repetition(Result):
         if step != ACTIVE:
             flags = tuple(flag for flag in self.flags if flag not in ("reference", "demo", "out_of_range"))
             return replace(self.withheld_for(Fault(UNGRADED_STEPS[step])), step=step, flags=flags)
-        if self.outcome is None:
+        if self.outcome is None and self.resistance is None:
             return self
         features = self.features | {
             key: 0.0 for key in ("resisted", "sunk_share", FORCE_FEATURE) if key in self.features
         }
-        return replace(self.ruled(FREE_LIFT), step=step, outcome=None, peak_force_n=None, features=features)
+        return replace(
+            self.ruled(FREE_LIFT), step=step, outcome=None, peak_force_n=None, answer=None, features=features
+        )
 
     def ruled(self, ruling: Ruling) -> Self:
         """A copy with this grade."""
         grade = whole_grade(ruling.label)
-        return replace(self, grade=grade, label=ruling.label, at_least=ruling.at_least, reason=ruling.reason)
+        return replace(
+            self,
+            grade=grade,
+            label=ruling.label,
+            at_least=ruling.at_least,
+            reason=ruling.reason,
+            basis=ruling.basis,
+            resistance=ruling.resistance,
+        )
 
     def withheld_for(self, fault: Fault) -> Self:
         """A copy with no grade."""
         nothing: dict[str, Any] = dict.fromkeys(
             ("score", "score_interval", "grade", "label", "at_least", "reason", "outcome", "peak_force_n")
-        )
+        ) | dict.fromkeys(("basis", "resistance", "model_label"))
         return replace(self, fault=fault, **nothing)
 
     def describe(self) -> str:
@@ -126,7 +169,7 @@ class Repetition(Result):
             return f"{line}no grade: {self.fault}. {self.fault.remedy}."
         line += marked(f"grade {self.label:<2}", f"  {self.reason}", self.reason)
         if self.score is not None:
-            line += f"  score {self.score:.2f}"
+            line += marked(f"  score {self.score:.2f}", f", model {self.model_label}", self.model_label)
         if self.score_interval:
             line += " ({:.1f} to {:.1f})".format(*self.score_interval)
         if self.force_fault:

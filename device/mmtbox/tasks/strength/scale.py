@@ -1,11 +1,16 @@
-"""The grades of the MMT scale, and the words for how a push ended."""
+"""The grades of the MMT scale, and the words for a push and for what a grade rests on."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from mmtbox.core.streams import ANSWERS, HELD_QUESTION
+
 # In order of strength. The box itself gives no 4- or 4+; a therapist may.
 GRADE_LABELS = ("0", "1", "2-", "2", "2+", "3-", "3", "3+", "4-", "4", "4+", "5")
 HELD, GAVE_WAY, COLLAPSED = "held", "gave_way", "collapsed"
+FULL, MODERATE, LIGHT, NOTHING, NOT_PUSHED = ANSWERS[HELD_QUESTION]
+LABEL_OF_RESISTANCE = {NOTHING: "3", LIGHT: "3+", MODERATE: "4", FULL: "5"}
+SCALE_BASIS, FORCE_BASIS, MODEL_BASIS, THERAPIST_BASIS = "scale", "force", "model", "therapist"
 
 # The pad felt a push from this force on. Less is only a touch. Source: convention.
 RESISTANCE_N = 10.0
@@ -20,6 +25,9 @@ class Ruling:
     label: str
     at_least: bool
     reason: str
+    basis: str = SCALE_BASIS
+    resistance: str | None = None
+    needs_answer: bool = False  # whether the therapist's answer could raise it
 
 
 SILENT = Ruling("0", False, "no activity")

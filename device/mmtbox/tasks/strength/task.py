@@ -12,16 +12,18 @@ from mmtbox.core.words import marked
 from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.fatigue import fatigue_to_show, fatigue_trend
 from mmtbox.tasks.strength.grader import grade_recording, regrade_exam
-from mmtbox.tasks.strength.model import STARTER, StrengthModel, model_for
+from mmtbox.tasks.strength.model import STARTER, StrengthModel
 from mmtbox.tasks.strength.muscle_tests import TESTS, muscle_test
 from mmtbox.tasks.strength.results import Repetition
 from mmtbox.tasks.strength.review.final_result import conclude, standing
 from mmtbox.tasks.strength.scale import grade_value
 from mmtbox.tasks.strength.screens.steps_dialog import first_dialog
+from mmtbox.tasks.strength.screens.visit import wired_tests
 from mmtbox.tasks.task import Kind, Setup, Task
 
 _FINDINGS = ("step", "reached_deg", "available_range_deg", "outcome", "at_least", "reason")
 _OPTIONAL = ("peak_force_n", "force_fault", "lever_m", "torque_nm", "trunk_lean_deg", "blind_grade")
+_ABOVE_THREE = ("basis", "resistance", "model_label", "answer", "answer_grade")
 _MEASURES = ("range_deg", "peak_speed_dps", "smoothness", "hold_s", "co_contraction")
 
 
@@ -34,26 +36,22 @@ def _replay(setup: Setup, events: Iterable[Event]) -> list[Repetition]:
         if not model.serves(test.name):
             raise ModelError(f"{model.name}: is a model for {model.test}; use one for {test.name}")
         position = setup.position or test.positions[0]
-        conditions = Conditions(test, position, setup.settings, model, setup.other_side_n)
+        conditions = Conditions(test, position, setup.settings, model, setup.normal_side_n)
     if setup.stored is None:
         return grade_recording(events, conditions, setup.streams, setup.trace)
     return regrade_exam(events, conditions, setup.marks, setup.stored, setup.is_finished, setup.trace)
 
 
 def _kinds(settings: Settings, models: Mapping[str, Model]) -> dict[str, Kind]:
-    muscles = settings.emg.muscles
-    wired = [
-        test
-        for name, test in TESTS.items()
-        if test.roles(muscles) and not model_for(name, models).misfit_in(name, settings, muscles)
-    ]
+    """Those of a visit first, then others that are wired, and then those that can only be graded by eye."""
+    wired = wired_tests(settings, models)
     kinds = {
-        test.name: Kind(test.title, f"sensor on {test.sensor_on}", (*test.positions, BY_EYE))
-        for test in wired
+        name: Kind(TESTS[name].title, "by eye only", (BY_EYE,))
+        for name in (*settings.exam.tests, *wired, *TESTS)
     }
-    return kinds | {
-        name: Kind(test.title, "by eye only", (BY_EYE,)) for name, test in TESTS.items() if name not in kinds
-    }
+    for test in (TESTS[name] for name in wired):
+        kinds[test.name] = Kind(test.title, f"sensor on {test.sensor_on}", (*test.positions, BY_EYE))
+    return kinds
 
 
 def _own_columns(repetition: Repetition) -> Row:
@@ -84,9 +82,9 @@ def _columns(repetitions: Sequence[Repetition]) -> Iterator[Row]:
     for repetition in repetitions:
         yield {
             **_own_columns(repetition),
-            **{key: getattr(repetition, key) for key in (*_FINDINGS, *_OPTIONAL)},
+            **{key: getattr(repetition, key) for key in (*_FINDINGS, *_OPTIONAL, *_ABOVE_THREE)},
             "decides": result.repetition is not None and result.repetition.number == repetition.number,
-            **{f"result_{key}": getattr(result, key) for key in ("label", "at_least", "reason")},
+            **{f"result_{key}": getattr(result, key) for key in ("label", "at_least", "reason", "basis")},
         }
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mmtbox.core.streams import Mask
-from mmtbox.tasks.strength.rules.grade_table import NORMAL_FROM_SCORE
+from mmtbox.tasks.strength.rules.above_three import NORMAL_FROM_SCORE
 from mmtlab.learning import stats
 from mmtlab.learning.folds import Labels
 from mmtlab.learning.skill import over_baseline

@@ -4,12 +4,13 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
 from mmtbox.core.errors import ConfigError
 from mmtbox.core.settings import SEATED, SHOULDER_FLEXION, SIDE_LYING, SUPINE, Settings
-from mmtbox.core.streams import ACTIVE, PASSIVE, RESISTED
+from mmtbox.core.streams import ACTIVE, DISCARD, PASSIVE, RESISTED, Mark
 from mmtbox.sim.bedside import Act, Bedside, bedside_person
 from mmtbox.sim.patient import EFFORT_GRADES, EFFORTS
 from mmtbox.tasks.strength.conditions import Conditions
@@ -77,7 +78,9 @@ def _examine(number: int, seed: int, settings: Settings) -> list[tuple[Repetitio
         [(PASSIVE, passive), *((step, act) for step, act, _ in trials)], settings.emg.muscles
     )
     conditions = Conditions(TESTS[SHOULDER_FLEXION], position, settings)
-    _, *measured = grade_recording(recording.events(BLOCK_S), conditions)
+    # Each label is by the effort over the first free lift's, so that one alone is the reference.
+    later = [Mark(recording.span_s[1], DISCARD, number) for number in range(3, LIFTS + 2)]
+    _, *measured = grade_recording(chain(recording.events(BLOCK_S), later), conditions)
     if len(measured) != len(trials):
         return []  # labels could not be paired with repetitions
     return [(each, trial[2]) for each, trial in zip(measured, trials, strict=True) if not each.fault]

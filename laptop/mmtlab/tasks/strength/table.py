@@ -7,9 +7,9 @@ import numpy as np
 
 from mmtbox.core.errors import DataError
 from mmtbox.core.settings import SHOULDER_FLEXION, SignalSettings
-from mmtbox.core.streams import Floats
+from mmtbox.core.streams import HELD_QUESTION, Floats
 from mmtbox.tasks.strength.results import Repetition
-from mmtbox.tasks.strength.scale import GAVE_WAY, HELD
+from mmtbox.tasks.strength.scale import COLLAPSED, HELD
 from mmtlab.core.outputs import left_out_notes
 from mmtlab.learning.folds import Labels
 
@@ -74,9 +74,9 @@ def one_test(present: Iterable[str], wanted: str | None, source: object) -> str:
     return tests[0]
 
 
-def allowed_grades(measured: Repetition, needed_for_5_n: float = 0.0) -> list[int]:
+def allowed_grades(measured: Repetition) -> list[int]:
     """What the box would show for the lowest score and for the highest, from a lift graded with no model."""
     assert measured.grade is not None
-    highest = {HELD: 5, GAVE_WAY: 4}.get(measured.outcome or "", measured.grade)
-    is_under_floor = measured.peak_force_n is not None and measured.peak_force_n < needed_for_5_n
-    return [measured.grade, min(highest, 4) if is_under_floor else highest]
+    is_open = measured.question == HELD_QUESTION and measured.features["resisted"]
+    highest = {HELD: 5, COLLAPSED: 3}.get(measured.outcome or "", 4)
+    return [measured.grade, highest if is_open else measured.grade]

@@ -8,11 +8,18 @@ from mmtbox.core.settings import BY_EYE
 from mmtbox.store.exam import Exam
 from mmtbox.tasks.strength.conclusion import Conclusion
 from mmtbox.tasks.strength.fatigue import fatigue_to_show
-from mmtbox.tasks.strength.scale import DETECTABLE_SHARE, grade_value
+from mmtbox.tasks.strength.scale import (
+    DETECTABLE_SHARE,
+    FORCE_BASIS,
+    MODEL_BASIS,
+    THERAPIST_BASIS,
+    grade_value,
+)
 from mmtlab.pages.timeline import When
 
 DETECTABLE_GRADES = 1.0
 DETECTABLE_DEG = 10.0  # twice the largest error against an optical reference
+_SOURCES = {FORCE_BASIS: "force pad", MODEL_BASIS: "model", THERAPIST_BASIS: "therapist's answer"}
 
 
 @dataclass(frozen=True)
@@ -51,7 +58,7 @@ def visit_of(exam: Exam) -> Visit:
         at_least=result.at_least,
         reason=result.reason,
         given_by=_given_by(result),
-        demo="demo" in result.flags,
+        demo=result.rests_on_demo,
         range_deg=max(
             (each.shown_deg for each in scored), default=0.0 if result.box_label and has_sensors else None
         ),
@@ -62,10 +69,11 @@ def visit_of(exam: Exam) -> Visit:
 
 
 def _given_by(result: Conclusion) -> str:
+    source = _SOURCES.get(result.basis or "", "box")
     if not result.therapist_grade:
-        return "box alone"
+        return f"{source} alone"
     if result.label == result.box_label:
-        return "box and therapist"
+        return source if result.basis == THERAPIST_BASIS else f"{source} and therapist"
     return f"therapist (box: {result.box_label.replace('-', '−')})" if result.box_label else "therapist"
 
 

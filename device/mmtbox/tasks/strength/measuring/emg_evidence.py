@@ -52,11 +52,12 @@ ENVELOPE_FRAMES = 7
 
 @dataclass(frozen=True)
 class Phases:
-    """When a movement was nearly up, when it reached the top, and when it left the top."""
+    """When a movement was nearly up, reached the top, left the top, and was half way down."""
 
     nearly_up_s: float
     at_top_s: float
     left_top_s: float
+    half_down_s: float
 
 
 def relaxed_at_s(movement: Movement, buffers: SensorBuffers, final: bool) -> float | None:
@@ -88,12 +89,14 @@ def _loud_mv(whole: EmgWindow, rest_mv: Floats) -> Floats:
 
 
 class MovementEmg:
-    """The sEMG around one movement, up to `relaxed_s`."""
+    """The sEMG of one movement, or of a part of `entire`, and around that up to `relaxed_s`."""
 
-    def __init__(self, movement: Movement, track: MuscleTrack, rest: RestLevel, relaxed_s: float) -> None:
-        self._movement, self._track, self._rest, self._relaxed_s = movement, track, rest, relaxed_s
-        self._channels = track.stream.channels
-        self._around = clean_between(track, movement.start_s - BEFORE_S, relaxed_s)
+    def __init__(
+        self, movement: Movement, entire: Movement, track: MuscleTrack, rest: RestLevel, relaxed_s: float
+    ) -> None:
+        self._movement, self._entire, self._relaxed_s = movement, entire, relaxed_s
+        self._track, self._rest, self._channels = track, rest, track.stream.channels
+        self._around = clean_between(track, entire.start_s - BEFORE_S, relaxed_s)
         self._whole = self._around.between(movement.start_s, movement.end_s)
         self._plain = track.between(movement.start_s, movement.end_s)
         self._above_rest = above_rest(self._whole.window, rest.floor_mv)
@@ -142,6 +145,7 @@ class MovementEmg:
             rising_mv=rising.level_mv,
             holding_mv=at_top.strongest_mv(ACTIVE_S),
             top_mv=at_top.strongest_mv(feature.PEAK_S),
+            lowering_mv=around.between(phases.left_top_s, phases.half_down_s).window.level_mv,
             effort_mv=excess_mv(effort_mv, added_mv),
             envelope_mv=envelope_mv[round((phases.at_top_s - start_s) / FRAME_S) :].copy(),
             fault=Fault(code, name) if code else None,
@@ -149,9 +153,10 @@ class MovementEmg:
         )
 
     def _prime_mover_fault(self, under_effort: Cleaned, own: int) -> str | None:
-        after = self._around.between(self._movement.end_s - TAIL_S, self._relaxed_s).window
+        after = self._around.between(self._entire.end_s - TAIL_S, self._relaxed_s).window
         if after.duration_s >= SHORTEST_WAIT_S:
-            loud_mv = _loud_mv(self._whole.window, self._rest.level_mv)
+            during = self._around.between(self._entire.start_s, self._entire.end_s).window
+            loud_mv = _loud_mv(during, self._rest.level_mv)
             if after.moving_rms_mv(TAIL_S)[own].min() > loud_mv[own]:
                 return "loose_pad"
         return disturbance(under_effort, own)

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Collection, Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,17 +11,26 @@ from mmtbox.core.streams import ACTIVE, END, RESISTED, Block, Event, Gap, Mark
 from mmtbox.signals.motion import Movement, Trace
 from mmtbox.signals.orientation import matrices_of
 from mmtbox.tasks.strength.conditions import Conditions
-from mmtbox.tasks.strength.entries import is_prompt
-from mmtbox.tasks.strength.measurements import Measurements
+from mmtbox.tasks.strength.entries import AT_START, CONFIRMED, is_prompt
+from mmtbox.tasks.strength.measurements import Force, MeasuredMovement, Measurements, StartPose
 from mmtbox.tasks.strength.measuring.emg_evidence import relaxed_at_s
 from mmtbox.tasks.strength.measuring.movement import NEARLY_UP_SHARE, measure_movement
 from mmtbox.tasks.strength.measuring.prompted_tries import PromptedTries, Round
 from mmtbox.tasks.strength.measuring.sensor_buffers import SensorBuffers
 from mmtbox.tasks.strength.measuring.still_limb import StillLimb
 from mmtbox.tasks.strength.measuring.unprompted_try import UnpromptedTry
+from mmtbox.tasks.strength.scale import RESISTANCE_N
 
-# A lift that stays up for this long after "You push" is measured as a lift and a push. Source: convention.
-STAYED_UP_S = 1.0
+# A lift that stays up for this long after "You push" is taken as a break test. Source: convention.
+STAYED_UP_S = 2.5
+# So is one that stays up for this long, if the pad or the sEMG shows a push. Source: convention.
+SHORTEST_PUSH_S = 1.0
+# The sEMG shows a push if the effort rises to this many times that of the lift. Source: convention.
+PUSHED_RATIO = 1.25
+# A limb is at rest while it turns less than this. Source: convention.
+AT_REST_DEG = 4.0
+# A limb that rests for this long in mid-movement has been put down there. Source: convention.
+PUT_DOWN_S = 8.0
 
 
 class Measurer:
@@ -48,8 +58,21 @@ class Measurer:
         return not self.is_finished and (bool(motion and motion.moving) or bool(self._waiting))
 
     @property
-    def is_busy(self) -> bool:
-        return self.moving or self._tries.under_way
+    def is_rising(self) -> bool:
+        """Whether the limb is on its way somewhere at this moment."""
+        return self.moving and self._turned_deg(1.0) > AT_REST_DEG
+
+    @property
+    def is_in_motion(self) -> bool:
+        """The same as `moving`, but for a limb that has been put down somewhere else, such as on a pillow."""
+        return self.moving and (bool(self._waiting) or self._turned_deg(PUT_DOWN_S) > AT_REST_DEG)
+
+    @property
+    def is_trying(self) -> bool:
+        return self._tries.under_way
+
+    def _turned_deg(self, within_s: float) -> float:
+        return self.buffers.motion.turned_lately_deg(within_s) if self.buffers.motion else 0.0
 
     def take(self, events: Iterable[Event]) -> list[Mark]:
         """Measures what these events complete, and passes their marks on."""
@@ -61,6 +84,8 @@ class Measurer:
             marks.append(event)
             if is_prompt(event):
                 self._prompt(event)
+            elif event.action == AT_START:
+                self._take_start_pose(event.value == CONFIRMED)
             elif event.action == END:
                 self.finish()
         return marks
@@ -70,6 +95,12 @@ class Measurer:
             self._pushes_s.append(mark.start_s)
         self._step = mark.action
         self._tries.prompt(mark.action, mark.start_s)
+
+    def _take_start_pose(self, is_confirmed: bool) -> None:
+        motion, pose = self.buffers.motion, self.buffers.pose()
+        if motion and pose is not None:
+            self.measurements.start_poses.append(StartPose(pose, motion.epoch, is_confirmed))
+            motion.rest_at(motion.end_s)
 
     def _push(self, event: Block | Gap) -> None:
         if self.is_finished:
@@ -94,21 +125,20 @@ class Measurer:
             taken.append(self._unprompted_try.measured())
 
     def _measure_waiting(self, final: bool) -> None:
-        buffers, taken, rounds = self.buffers, self.measurements.taken, deque(self._tries.take(final))
+        buffers, rounds = self.buffers, deque(self._tries.take(final))
         self._note_rest()
         while self._waiting and (relaxed_s := relaxed_at_s(self._waiting[0], buffers, final)) is not None:
             movement = self._waiting.popleft()
             while rounds and rounds[0].end_s < movement.end_s:
                 self._add_round(rounds.popleft())
-            for part in self._parts_of(movement):
-                taken.append(measure_movement(len(taken) + 1, part, buffers, relaxed_s, self._conditions))
+            self._add_movement(movement, relaxed_s)
         for each in rounds:
             self._add_round(each)
 
     def _note_rest(self) -> None:
         motion, rest, measurements = self.buffers.motion, self.buffers.rest, self.measurements
-        if motion and motion.resting_attitude is not None and measurements.resting_pose is None:
-            measurements.resting_pose = matrices_of(motion.resting_attitude)
+        if motion and motion.resting_attitude is not None and not measurements.start_poses:
+            measurements.start_poses.append(StartPose(matrices_of(motion.resting_attitude), 0))
         measurements.hum_hz = rest.hum_hz if rest else None
 
     def _add_round(self, tries: Round) -> None:
@@ -116,11 +146,31 @@ class Measurer:
         span_s = (tries.start_s, tries.end_s)
         taken.append(limb.measured(len(taken) + 1, span_s, limb.fault or limb.motion_fault))
 
-    def _parts_of(self, movement: Movement) -> list[Movement]:
-        """Usually one. A free lift that stays up for the push is two."""
+    def _add_movement(self, movement: Movement, relaxed_s: float) -> None:
+        """A free lift that stays up for the push is measured in two parts."""
+        taken = self.measurements.taken
+
+        def measure(part: Movement, number: int) -> MeasuredMovement:
+            return measure_movement(number, part, movement, self.buffers, relaxed_s, self._conditions)
+
         first_s, last_s = movement.span_above_s(NEARLY_UP_SHARE)
-        for pushed_s in self._pushes_s:
-            if first_s <= pushed_s <= last_s - STAYED_UP_S:
-                cut = int(np.searchsorted(movement.times_s, pushed_s))
-                return [movement.part(0, cut), movement.part(cut, len(movement.times_s))]
-        return [movement]
+        pushed_s = next((each for each in self._pushes_s if first_s < each <= last_s - SHORTEST_PUSH_S), None)
+        if pushed_s is not None:
+            cut, stop = int(np.searchsorted(movement.times_s, pushed_s)), len(movement.times_s)
+            lift, push = (
+                measure(movement.part(0, cut), len(taken) + 1),
+                measure(movement.part(cut, stop), len(taken) + 2),
+            )
+            if last_s - pushed_s >= STAYED_UP_S or _shows_a_push(push, lift):
+                taken += [replace(lift, is_continued=True), replace(push, continues=True)]
+                return
+        taken.append(measure(movement, len(taken) + 1))
+
+
+def _shows_a_push(push: MeasuredMovement, lift: MeasuredMovement) -> bool:
+    if isinstance(push.force, Force):
+        return push.force.peak_n >= RESISTANCE_N
+    if isinstance(push.emg, Fault) or isinstance(lift.emg, Fault):
+        return False
+    own = push.emg.roles.prime_mover
+    return bool(push.emg.effort_mv[own] >= PUSHED_RATIO * lift.emg.effort_mv[own])

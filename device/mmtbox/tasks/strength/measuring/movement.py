@@ -30,13 +30,19 @@ _NOT_THE_SENSORS = ("no_rest", "too_long", "unfinished")
 
 
 def measure_movement(
-    number: int, movement: Movement, buffers: SensorBuffers, relaxed_s: float, conditions: Conditions
+    number: int,
+    movement: Movement,
+    entire: Movement,
+    buffers: SensorBuffers,
+    relaxed_s: float,
+    conditions: Conditions,
 ) -> MeasuredMovement:
+    """`movement` is `entire`, or one of its two parts."""
     path, angle_deg = _path_and_rise(movement, conditions)
     times_s = movement.times_s
-    phases = Phases(
-        _above_s(times_s, angle_deg, NEARLY_UP_SHARE)[0], *_above_s(times_s, angle_deg, TOP_SHARE)
-    )
+    nearly_up_s, _ = _above_s(times_s, angle_deg, NEARLY_UP_SHARE)
+    _, half_down_s = _above_s(times_s, angle_deg, 0.5)
+    phases = Phases(nearly_up_s, *_above_s(times_s, angle_deg, TOP_SHARE), half_down_s)
     frames_s = np.arange(phases.at_top_s, movement.end_s + FRAME_S / 2, FRAME_S) + FRAME_S / 2
     speed_dps = np.gradient(angle_deg, times_s) if len(times_s) > 1 else np.zeros(1)
     plain = _plain(number, movement, phases, buffers, conditions)
@@ -51,7 +57,7 @@ def measure_movement(
     elif (rest := buffers.trusted_rest()) is None:
         emg = Fault("too_short")
     else:
-        around = MovementEmg(movement, buffers.muscles, rest, relaxed_s)
+        around = MovementEmg(movement, entire, buffers.muscles, rest, relaxed_s)
         plain, emg = around.added_to(plain, buffers.roles), around.evidence(phases, conditions)
     capacity_kg = conditions.settings.pad.capacity_kg
     return MeasuredMovement(
@@ -74,14 +80,20 @@ def _path_and_rise(movement: Movement, conditions: Conditions) -> tuple[Path, Fl
     """A few of its poses, and for each sample the angle from where it began, in the movement's own plane."""
     held, poses = matrices_of(movement.held_attitude), matrices_of(movement.attitudes)
     width = max(1, round(SMOOTHING_S * movement.rate_hz))
-    for _ in range(2):
-        poses = ndimage.uniform_filter1d(poses, width, axis=0, mode="nearest")
+    smooth = _averaged_twice(poses, width)
+    poses = smooth + _averaged_twice(poses - smooth, width)  # This gives a brisk lift its top back.
     poses, axis = np.concatenate([[held], poses]), held @ movement.axis
     whole = Path(poses, movement.peak + 1, axis, movement.range_deg)
     angle_deg = Plane.of(whole, held, conditions.test, conditions.position).angles_deg(poses)
     kept = np.unique([*range(0, len(poses), width), whole.peak, angle_deg.argmax()])
     path = Path(poses[kept].astype(np.float32), int(kept.searchsorted(whole.peak)), axis, movement.range_deg)
     return path, angle_deg[1:]
+
+
+def _averaged_twice(poses: Floats, width: int) -> Floats:
+    for _ in range(2):
+        poses = ndimage.uniform_filter1d(poses, width, axis=0, mode="nearest")
+    return poses
 
 
 def _above_s(times_s: Floats, angle_deg: Floats, share: float) -> tuple[float, float]:
@@ -110,5 +122,6 @@ def _plain(
         flags=raised_flags(
             leans=(lean_deg or 0) >= conditions.settings.exam.lean_deg,
             no_lean=lean_deg is None and buffers.trunk.track.first_s < movement.end_s,
+            no_zero=not movement.is_bias_known,
         ),
     )

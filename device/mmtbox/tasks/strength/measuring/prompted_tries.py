@@ -3,7 +3,10 @@
 from collections import deque
 from dataclasses import dataclass
 
+import numpy as np
+
 from mmtbox.core.streams import ATTEMPT, EMG, IMU, REST
+from mmtbox.signals.muscles import FRAME_S
 from mmtbox.signals.quality import ACTIVE_S
 from mmtbox.tasks.strength.measuring.sensor_buffers import SensorBuffers
 from mmtbox.tasks.strength.measuring.still_limb import SHORTEST_TRY_S, StillLimb
@@ -14,8 +17,6 @@ TRIES = 3
 LONGEST_TRY_S = 10.0
 # No more than this is measured of the rest after a try. Source: convention.
 LONGEST_REST_S = 3.0
-# The muscle has this long to relax before a rest is measured. Source: convention.
-RELAXING_S = 1.0
 # At the end of an exam this much is left out, since the streams never end on one sample. Source: convention.
 RAGGED_END_S = 0.2
 # A limb that moves this many times the smallest range has made a lift, and not a try. Source: convention.
@@ -76,9 +77,8 @@ class PromptedTries:
         if (current := self._round) is None:
             return []
         current.end_s = max(current.end_s, span.end_s)
-        start_s = span.start_s + RELAXING_S if span.step == REST else span.start_s
-        if span.end_s - start_s >= (ACTIVE_S if span.step == REST else SHORTEST_TRY_S):
-            self._measure(current.limb, span.step, start_s, span.end_s)
+        if span.end_s - span.start_s >= SHORTEST_TRY_S:
+            self._measure(current.limb, span.step, span.start_s, span.end_s)
         return self._close() if span.step == REST and current.prompts >= TRIES else []
 
     def _measure(self, limb: StillLimb, step: str, start_s: float, end_s: float) -> None:
@@ -87,11 +87,12 @@ class PromptedTries:
             limb.fault = limb.fault or loss
             return
         assert motion and muscles
-        level_mv = limb.add_emg(muscles.between(start_s, end_s)).window.strongest_mv(ACTIVE_S)
+        runs_mv = limb.add_emg(muscles.between(start_s, end_s)).window.envelope_runs_mv(ACTIVE_S)
+        limb.levels_mv += list(np.median(runs_mv, axis=2).T)
+        limb.starts_s += [start_s + FRAME_S * run for run in range(runs_mv.shape[1])]
         if step == REST:
-            limb.rests_mv[len(limb.tries_mv) - 1] = level_mv
             return
-        limb.tries_mv.append(level_mv)
+        limb.tries_s.append((start_s, end_s))
         if (first := motion.index_at(start_s)) < (stop := motion.index_at(end_s)):
             limb.add_motion(motion, first, stop)
 

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from mmtbox.core.faults import Fault
-from mmtbox.core.streams import EMG, FORCE, IMU, TRUNK_IMU, Block, Gap
+from mmtbox.core.streams import EMG, FORCE, IMU, TRUNK_IMU, Block, Floats, Gap
 from mmtbox.signals.motion import MotionTrack, Movement, Trace
 from mmtbox.signals.muscles import MuscleTrack
 from mmtbox.signals.optional_track import OptionalTrack
@@ -120,6 +120,10 @@ class SensorBuffers:
             return None
         return self.rest.check(self.muscles.stream.channels, self.motion.bias.rested)
 
+    def pose(self) -> Floats | None:
+        """The sensor's, now."""
+        return matrices_of(self.motion.attitude) if self.motion and self.motion.poses.count else None
+
     def angle_deg(self, plane: Plane | None) -> float:
         """Where the limb is now. After a gap, that is only how far it has turned."""
         if self.motion and plane and not self.motion.epoch:
@@ -182,7 +186,9 @@ class SensorBuffers:
         return []
 
     def _push_imu(self, block: Block) -> list[Movement]:
-        self.motion = self.motion or MotionTrack(block.stream.rate_hz, self._settings, self._trace)
+        self.motion = self.motion or MotionTrack(
+            block.stream.rate_hz, self._settings, self._trace, self._conditions.along_limb
+        )
         dead, movements = dead_samples(block.values), []
         edges = [0, *(np.flatnonzero(dead[1:] != dead[:-1]) + 1).tolist(), len(block)]
         for first, stop in pairwise(edges):

@@ -22,6 +22,9 @@ VISIBLE_DEG = 5.0
 UNEXPLAINED_TILT_DEG = 10.0
 # Transients that come faster than this are no ECG, and may be a single motor unit. Source: convention.
 MAX_ECG_HZ = 3.5
+# A contraction that is this many times a steady periodic interference is not that interference.
+# Source: convention.
+ABOVE_INTERFERENCE_RATIO = 8.0
 
 
 class StillLimb:
@@ -29,10 +32,12 @@ class StillLimb:
 
     def __init__(self, buffers: SensorBuffers) -> None:
         self._buffers = buffers
-        self.tries_mv: list[Floats] = []
-        self.rests_mv: dict[int, Floats] = {}
+        self.tries_s: list[tuple[float, float]] = []
+        self.starts_s: list[float] = []
+        self.levels_mv: list[Floats] = []
         self.fault: Fault | None = None
         self.range_deg = 0.0
+        self._periodic: list[tuple[Fault, int, float]] = []  # with its channel and its level
         self._first_up: Floats | None = None
         self._is_stuck = self._is_heavily_cleaned = False
         self._hides_firing: Fault | None = None
@@ -51,7 +56,12 @@ class StillLimb:
 
     def add_emg(self, window: EmgWindow) -> Cleaned:
         cleaned, rest, roles = clean(window), self._buffers.rest, self._buffers.roles
-        self.fault = self.fault or channel_fault(window, cleaned)
+        fault = channel_fault(window, cleaned)
+        if fault and fault.code == "periodic":
+            channel = window.stream.channels.index(fault.source or "")
+            self._periodic.append((fault, channel, float(cleaned.window.strongest_mv(ACTIVE_S)[channel])))
+        else:
+            self.fault = self.fault or fault
         self._is_heavily_cleaned |= is_heavily_cleaned(cleaned)
         if rest and roles:
             self._note_artefacts(cleaned, roles.prime_mover, float(rest.level_mv[roles.prime_mover]))
@@ -82,12 +92,15 @@ class StillLimb:
             return Fault("too_small")
         return Fault("stuck", IMU) if self._is_stuck else None
 
-    def measured(
-        self, number: int, span_s: tuple[float, float], fault: Fault | None, is_prompted: bool = True
-    ) -> MeasuredTries:
+    def measured(self, number: int, span_s: tuple[float, float], fault: Fault | None) -> MeasuredTries:
         muscles, rest = self._buffers.muscles, self._buffers.rest
         channels = muscles.stream.channels if muscles else ()
-        ratios = (np.max(self.tries_mv, axis=0) / rest.floor_mv).tolist() if rest and self.tries_mv else []
+        ratios = (np.max(self.levels_mv, axis=0) / rest.floor_mv).tolist() if rest and self.levels_mv else []
+        hides_firing = self._hides_firing
+        for periodic, channel, level_mv in self._periodic:
+            hides_firing = hides_firing or periodic
+            if np.max(self.levels_mv, axis=0)[channel] < ABOVE_INTERFERENCE_RATIO * level_mv:
+                fault = fault or periodic
         plain = Repetition(
             number=number,
             start_s=round(span_s[0], 3),
@@ -100,11 +113,11 @@ class StillLimb:
         return MeasuredTries(
             plain=plain,
             fault=fault,
-            is_prompted=is_prompted,
             channels=channels,
             rest=rest,
-            tries_mv=tuple(self.tries_mv),
-            rests_mv=self.rests_mv,
-            hides_firing=self._hides_firing,
+            tries_s=tuple(self.tries_s),
+            starts_s=np.array(self.starts_s),
+            levels_mv=np.array(self.levels_mv, np.float32),
+            hides_firing=hides_firing,
             mimics_firing=self._mimics_firing,
         )

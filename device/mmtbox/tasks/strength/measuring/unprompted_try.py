@@ -4,8 +4,9 @@ import numpy as np
 
 from mmtbox.core.faults import Fault
 from mmtbox.core.streams import EMG, IMU, Floats, Mask
+from mmtbox.signals.cleaning import Cleaned
 from mmtbox.signals.emg_artefacts import HISS_SHARE, high_share
-from mmtbox.signals.quality import ACTIVE_S, FIRING_RATIO
+from mmtbox.signals.quality import ACTIVE_S, FIRING_RATIO, RestLevel, silent_channel
 from mmtbox.tasks.strength.measurements import MeasuredTries
 from mmtbox.tasks.strength.measuring.sensor_buffers import SensorBuffers
 from mmtbox.tasks.strength.measuring.still_limb import SHORTEST_TRY_S, StillLimb
@@ -14,6 +15,8 @@ from mmtbox.tasks.strength.measuring.still_limb import SHORTEST_TRY_S, StillLimb
 STRETCH_S = 5.0
 # Stretches overlap by this much, so that no contraction is cut in two. Source: convention.
 OVERLAP_S = 0.5
+# A channel that stays loud for this long, up to the very end, may have a loose pad. Source: convention.
+UNRELAXED_S = 4.0
 
 
 class _Stretches:
@@ -38,7 +41,7 @@ class UnpromptedTry:
         self._stretches: dict[str, _Stretches] = {}
         self._limb = StillLimb(buffers)
         self._strongest_mv: Floats = np.zeros(1)
-        self._ends_in_hiss: Mask = np.zeros(0, bool)
+        self._is_loose: Mask = np.zeros(0, bool)
 
     def update(self, final: bool = False) -> None:
         motion, muscles, rest = self._buffers.motion, self._buffers.muscles, self._buffers.rest
@@ -51,15 +54,26 @@ class UnpromptedTry:
             for first, stop in stretches.take(muscles.count, final):
                 cleaned = self._limb.add_emg(muscles.window(first, stop))
                 self._strongest_mv = np.maximum(self._strongest_mv, cleaned.window.strongest_mv(ACTIVE_S))
-                self._limb.tries_mv = [self._strongest_mv]
-                last = cleaned.between(cleaned.window.duration_s - 1, cleaned.window.duration_s)
-                loud_mv = np.maximum(FIRING_RATIO * rest.level_mv, self._strongest_mv / 2)
-                self._ends_in_hiss = (last.window.level_mv > loud_mv) & (high_share(last) > HISS_SHARE)
+                self._limb.levels_mv = [self._strongest_mv]
+                self._is_loose = self._ends_as_a_loose_pad(cleaned, rest)
+
+    def _ends_as_a_loose_pad(self, cleaned: Cleaned, rest: RestLevel) -> Mask:
+        """A pad that comes off stays loud to the end. That alone is no proof, since so may a late try."""
+        end_s = cleaned.window.duration_s
+        last, unrelaxed = (cleaned.between(end_s - length_s, end_s) for length_s in (1.0, UNRELAXED_S))
+        loud_mv = np.maximum(FIRING_RATIO * rest.level_mv, self._strongest_mv / 2)
+        never_relaxes = (unrelaxed.window.moving_rms_mv(ACTIVE_S).min(axis=1) > loud_mv) & (
+            end_s >= UNRELAXED_S
+        )
+        is_alone = silent_channel(last.window, self._strongest_mv / rest.floor_mv) is not None
+        return np.asarray(
+            (last.window.level_mv > loud_mv) & ((high_share(last) > HISS_SHARE) | never_relaxes | is_alone)
+        )
 
     def measured(self) -> MeasuredTries:
         self.update(final=True)
         span_s = (self._buffers.start_s, self._buffers.now_s)
-        return self._limb.measured(1, span_s, self._fault(), is_prompted=False)
+        return self._limb.measured(1, span_s, self._fault())
 
     def _fault(self) -> Fault | None:
         buffers, muscles, roles = self._buffers, self._buffers.muscles, self._buffers.roles
@@ -71,6 +85,6 @@ class UnpromptedTry:
             return Fault("too_short")
         if self._limb.motion_fault:
             return self._limb.motion_fault
-        if roles and self._ends_in_hiss[roles.prime_mover]:
+        if roles and self._is_loose[roles.prime_mover]:
             return Fault("loose_pad", muscles.stream.channels[roles.prime_mover])
         return None

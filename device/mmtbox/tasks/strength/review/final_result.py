@@ -9,7 +9,7 @@ from mmtbox.core.words import marked
 from mmtbox.tasks.strength.conclusion import Conclusion
 from mmtbox.tasks.strength.results import Repetition
 from mmtbox.tasks.strength.rules.exam_result import box_result
-from mmtbox.tasks.strength.scale import COLLAPSED, rank
+from mmtbox.tasks.strength.scale import COLLAPSED, THERAPIST_BASIS, rank
 
 
 def conclude(repetitions: Iterable[Repetition]) -> Conclusion:
@@ -50,6 +50,8 @@ def _with_their_grade(box: Conclusion, theirs: Repetition) -> Conclusion:
         box,
         label=label,
         at_least=False,
+        basis=THERAPIST_BASIS,
+        resistance=None,
         reason=marked("the therapist's grade", ", by eye", theirs.fault == Fault("by_eye")),
         therapist_grade=label,
         fault=None,
@@ -76,5 +78,9 @@ def standing(repetitions: Iterable[Repetition]) -> Repetition | None:
     if not (result.label and result.repetition):
         return None
     return replace(
-        result.repetition, at_least=result.at_least, flags=result.flags, peak_force_n=result.peak_force_n
+        result.repetition,
+        at_least=result.at_least,
+        flags=result.flags,
+        basis=result.basis,
+        peak_force_n=result.peak_force_n,
     )

@@ -1,7 +1,14 @@
 """Whether the prime mover is working, judged against what its electrodes give when it is not."""
 
+from collections.abc import Sequence
+from functools import reduce
+
+import numpy as np
+
+from mmtbox.core.faults import Fault
 from mmtbox.core.streams import Floats
 from mmtbox.signals.quality import FIRING_RATIO, excess_mv
+from mmtbox.tasks.strength.measurements import EmgEvidence
 from mmtbox.tasks.strength.muscle_tests import Roles
 
 # A level this many times the baseline is enough to lift a limb, however faint. Source: convention.
@@ -10,6 +17,8 @@ CLEAR_RATIO = 3.0
 CLEAR_EXCESS_MV = 0.015
 # A rise under this share of an antagonist's may be only crosstalk from it. Source: convention.
 CROSSTALK_SHARE = 0.25
+# A muscle carries the limb down if it keeps this share of the level that raised it. Source: convention.
+CARRYING_SHARE = 0.3
 
 
 def is_crosstalk(level_mv: Floats, baseline_mv: Floats, roles: Roles) -> bool:
@@ -21,7 +30,38 @@ def is_crosstalk(level_mv: Floats, baseline_mv: Floats, roles: Roles) -> bool:
     )
 
 
-def is_lifting(level_mv: Floats, baseline_mv: Floats, roles: Roles) -> bool:
+def raises_it(emg: EmgEvidence, handled_mv: Sequence[Floats] = ()) -> bool:
+    """`handled_mv` are the levels that the therapist's handling alone gave."""
+    return _is_lifting(emg.rising_mv, _baseline_mv(emg, handled_mv), emg.roles)
+
+
+def holds_it(emg: EmgEvidence) -> bool:
+    """For a moment at least."""
+    return _is_lifting(emg.holding_mv, emg.rest_mv, emg.roles)
+
+
+def works_at_the_top(emg: EmgEvidence, handled_mv: Sequence[Floats] = ()) -> bool:
+    return _is_lifting(emg.top_mv, _baseline_mv(emg, handled_mv), emg.roles)
+
+
+def carries_it_down(emg: EmgEvidence | Fault) -> bool:
+    if isinstance(emg, Fault):
+        return False
+    own = emg.roles.prime_mover
+    is_enough = emg.lowering_mv[own] >= CARRYING_SHARE * emg.rising_mv[own]
+    return bool(is_enough) and _is_lifting(emg.lowering_mv, _baseline_mv(emg, ()), emg.roles)
+
+
+def is_silent(emg: EmgEvidence | Fault) -> bool:
+    """Whether a sound signal shows that the therapist moved the limb."""
+    return isinstance(emg, EmgEvidence) and not (emg.fault or raises_it(emg) or works_at_the_top(emg))
+
+
+def _baseline_mv(emg: EmgEvidence, handled_mv: Sequence[Floats]) -> Floats:
+    return np.asarray(np.hypot(reduce(np.maximum, handled_mv, emg.rest_mv), emg.added_mv))
+
+
+def _is_lifting(level_mv: Floats, baseline_mv: Floats, roles: Roles) -> bool:
     own_mv, base_mv = float(level_mv[roles.prime_mover]), float(baseline_mv[roles.prime_mover])
     is_clear = own_mv >= CLEAR_RATIO * base_mv or own_mv**2 - base_mv**2 >= CLEAR_EXCESS_MV**2
     return own_mv >= FIRING_RATIO * base_mv and is_clear and not is_crosstalk(level_mv, baseline_mv, roles)

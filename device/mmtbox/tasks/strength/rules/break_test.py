@@ -1,4 +1,4 @@
-"""How a push ended: whether the limb held, gave way or collapsed."""
+"""How a push ended. With a pad that is measured. By the sEMG it is a guess, which only a model may use."""
 
 from dataclasses import dataclass
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from mmtbox.core.streams import Floats, Mask
 from mmtbox.tasks.strength.measurements import EmgEvidence
+from mmtbox.tasks.strength.rules.reference import Reference
 from mmtbox.tasks.strength.scale import COLLAPSED, GAVE_WAY, HELD
 
 # The patient is resisting while the prime mover is over this many times the free lift's. Source: convention.
@@ -24,19 +25,21 @@ GIVING_WAY_DEG = 10.0
 
 @dataclass(frozen=True)
 class Push:
-    """`sunk_share` is how much of its height the limb lost under effort."""
+    """`sunk_share` is the height that the limb lost under effort. With no effort there is no `outcome`."""
 
-    outcome: str
+    outcome: str | None
     sunk_share: float
 
 
-def push_by_emg(angle_deg: Floats, emg: EmgEvidence, free: EmgEvidence, is_assumed: bool) -> Push | None:
-    """None if it cannot be told. `angle_deg` is the limb's, for each frame from the top on."""
+def push_by_emg(angle_deg: Floats, emg: EmgEvidence, free: Reference, is_assumed: bool) -> Push | None:
+    """None if a push cannot be told from a hard lift. `angle_deg` is for each frame from the top on."""
     own = emg.roles.prime_mover
     resisting_mv = RESISTING_RATIO * free.effort_mv[own]
     rose_under_load = emg.rising_mv[own] > UNDER_LOAD_RATIO * free.rising_mv[own]
     if rose_under_load:
         resisting_mv = max(resisting_mv, LOWERING_SHARE * emg.effort_mv[own])
+    if emg.envelope_mv.max(initial=0) <= RESISTING_RATIO * free.effort_mv[own]:
+        return Push(None, 0.0)
     push = push_while(emg.envelope_mv > resisting_mv, angle_deg)
     if push.outcome == HELD or not (rose_under_load or is_assumed):
         return push

@@ -5,15 +5,23 @@ from collections.abc import Sequence
 
 from mmtbox.core.faults import Fault
 from mmtbox.core.result import raised_flags
-from mmtbox.core.streams import ATTEMPT, PASSIVE, REST
+from mmtbox.core.streams import ATTEMPT, PASSIVE, RESISTED, REST
 from mmtbox.core.words import marked
 from mmtbox.tasks.strength.conclusion import Conclusion
 from mmtbox.tasks.strength.results import UNGRADED_STEPS, Repetition
 from mmtbox.tasks.strength.rules.range_of_motion import RANGE_ERROR_DEG
-from mmtbox.tasks.strength.scale import COLLAPSED, GAVE_WAY, RESISTANCE_N, rank
+from mmtbox.tasks.strength.scale import (
+    COLLAPSED,
+    GAVE_WAY,
+    MODEL_BASIS,
+    RESISTANCE_N,
+    SCALE_BASIS,
+    THERAPIST_BASIS,
+    rank,
+)
 
 # Such a repetition says nothing of strength. Any other withheld one may have hidden a better grade.
-_UNINFORMATIVE = ("passive", *UNGRADED_STEPS.values())
+_UNINFORMATIVE = ("passive", "not_pushed", *UNGRADED_STEPS.values())
 # The first release did not store `at_least`. Of its grades, these are the ones that are not.
 _LIMITS = ("0", "2-", "2+", "3-", "5")
 
@@ -27,7 +35,13 @@ def box_result(kept: Sequence[Repetition]) -> Conclusion:
     graded = [each for each in kept if each.label and not _is_outdated(each, available_deg)]
     best = max(
         graded,
-        key=lambda each: (rank(each.label), not each.at_least, each.peak_force_n or 0, each.shown_deg),
+        key=lambda each: (
+            rank(each.label),
+            not each.at_least,
+            each.step == RESISTED and bool(each.basis),
+            each.peak_force_n or 0,
+            each.shown_deg,
+        ),
         default=None,
     )
     untestable = "not_testable" in kept[-1].flags
@@ -51,6 +65,10 @@ def box_result(kept: Sequence[Repetition]) -> Conclusion:
         at_least=_may_be_stronger(best, graded, doubts),
         reason=marked(reason, f", in {available_deg or 0:.0f}° of range", limited),
         box_label=best.label,
+        # Version 0.1.0 stored no basis. Its model chose the grade of every push.
+        basis=best.basis or (MODEL_BASIS if best.outcome or rank(best.label) > rank("3") else SCALE_BASIS),
+        resistance=best.resistance,
+        model_label=best.model_label,
         available_range_deg=available_deg,
         peak_force_n=max(forces_n, default=None),
         flags=raised_flags(
@@ -76,10 +94,10 @@ def _is_outdated(repetition: Repetition, available_deg: float | None) -> bool:
 
 
 def _may_be_stronger(best: Repetition, graded: Sequence[Repetition], doubts: Sequence[Repetition]) -> bool:
-    if best.label in ("0", "5"):
+    if best.label in ("0", "5") or best.basis == THERAPIST_BASIS:
         return False
     if any(each.fault != Fault("wrong_movement") for each in doubts):
         return True
-    if any(each.outcome in (GAVE_WAY, COLLAPSED) for each in graded):
+    if any(each.outcome in (GAVE_WAY, COLLAPSED) and each.basis != SCALE_BASIS for each in graded):
         return False
     return best.label not in _LIMITS if best.at_least is None else best.at_least

@@ -1,183 +1,63 @@
-"""What each movement was: the step that it answered, how far it went, and whose doing that was."""
+"""What the whole exam shows of one movement, before any grade."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-
-import numpy as np
+from dataclasses import dataclass
 
 from mmtbox.core.faults import Fault
-from mmtbox.core.streams import ACTIVE, IMU, PASSIVE, RESISTED, REST, Floats
-from mmtbox.tasks.strength.conditions import Conditions
-from mmtbox.tasks.strength.entries import Facts
-from mmtbox.tasks.strength.joint_angle import Arc, Plane
-from mmtbox.tasks.strength.measurements import EmgEvidence, MeasuredMovement
-from mmtbox.tasks.strength.results import UNGRADED_STEPS
-from mmtbox.tasks.strength.rules.activity import is_lifting
-from mmtbox.tasks.strength.rules.range_of_motion import (
-    RangeOfMotion,
-    agreed_plane,
-    available_range_deg,
-    paths_in_one_frame,
-)
-
-# A limb that rises faster than this, and is not then held, was thrown up. Source: convention.
-THROWN_DPS = 150.0
-# A limb that stays at the top for this long was held, and not thrown. Source: convention.
-HELD_UP_S = 0.5
-# A limb that falls faster than this was dropped. A limp arm let go at shoulder height passes 300 °/s.
-# Source: convention.
-DROPPED_DPS = 220.0
+from mmtbox.core.streams import RESISTED, Floats
+from mmtbox.tasks.strength.joint_angle import Arc
+from mmtbox.tasks.strength.measurements import Force, MeasuredMovement
+from mmtbox.tasks.strength.rules.range_of_motion import RangeOfMotion
+from mmtbox.tasks.strength.scale import RESISTANCE_N
 
 THROWN, DROPPED = "thrown up", "dropped"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Finding:
-    """One movement in the light of the whole exam. With a `fault`, it gets no grade."""
-
     movement: MeasuredMovement
     step: str
     arc: Arc
     reached_deg: float  # the top, less any lean of the trunk
     counts: bool  # False if the therapist discarded it
     is_assumed: bool  # whether nobody said which step it was
-    lack_of_control: str | None
-    is_push: bool = False  # resisted, in an exam that has a free lift to compare with
-    fault: Fault | None = None
+    answer: str | None  # the resistance that the therapist says it held
+    unaided: bool | None  # whether the therapist says that the patient did it alone
+    lack_of_control: str | None = None
+    is_placed: bool = False  # The therapist put the limb in the test position, and it stayed there.
+    is_push: bool = False  # It was resisted in the test position, in an exam that has a full lift.
+    fault: Fault | None = None  # why it gets no grade
+    emg_fault: Fault | None = None  # why a push gets no score
+    question: str | None = None  # what the therapist could settle about it
 
     @property
     def number(self) -> int:
         return self.movement.plain.number
 
     @property
-    def is_asked_push(self) -> bool:
-        return self.is_push and not self.is_assumed
+    def force_n(self) -> float | None:
+        """Of a push, where a pad measured it."""
+        force = self.movement.force
+        return force.peak_n if self.is_push and isinstance(force, Force) else None
 
-    def is_free_lift(self, joint: RangeOfMotion) -> bool:
-        """Whether it is a full, controlled and unaided lift, which pushes can be compared with."""
-        is_sound = not (self.fault or self.lack_of_control) and self.reached_deg >= joint.full_deg
-        return is_sound and self.counts and self.step != RESISTED
+    @property
+    def is_felt(self) -> bool:
+        """Whether the pad felt a push."""
+        return isinstance(self.movement.force, Force) and self.movement.force.peak_n >= RESISTANCE_N
 
+    @property
+    def angle_deg(self) -> Floats:
+        """For each frame from the top on."""
+        return self.arc.top_deg - self.movement.below_top_deg
 
-def findings_of(
-    movements: Sequence[MeasuredMovement], resting_pose: Floats | None, facts: Facts, conditions: Conditions
-) -> tuple[list[Finding], Plane | None, RangeOfMotion]:
-    if not movements:
-        return [], None, RangeOfMotion(conditions)
-    findings, plane = _placed_in_the_plane(movements, resting_pose, facts, conditions)
-    passive = [each for each in findings if each.step == PASSIVE and _shows_the_joint(each)]
-    handled_mv = _handled_mv(passive, facts)
-    checked = [replace(each, fault=_fault(each, handled_mv, conditions)) for each in findings]
-    lifted_deg = [each.reached_deg for each in checked if each.counts and not each.fault]
-    joint = RangeOfMotion(conditions, available_range_deg([each.reached_deg for each in passive], lifted_deg))
-    checked = [_with_range_fault(each, joint) for each in checked]
-    free = next((each for each in checked if each.is_free_lift(joint)), None)
-    if free and conditions.against_gravity:
-        for index, each in enumerate(findings):
-            if each.step == RESISTED or (each.is_assumed and each.number > free.number):
-                push = replace(each, step=RESISTED, is_push=True)
-                checked[index] = _with_range_fault(
-                    replace(push, fault=_fault(push, handled_mv, conditions)), joint
-                )
-    return checked, plane, joint
+    def extent(self, joint: RangeOfMotion, more_deg: float = 0.0) -> tuple[bool, bool]:
+        """Whether it reached all that it had to, and over half the range, if it went `more_deg` further."""
+        if self.is_push:
+            return True, True
+        reached_deg = self.reached_deg + more_deg
+        full_deg = joint.test_position_deg if self.is_placed else joint.full_deg
+        return reached_deg >= full_deg, reached_deg >= joint.range_deg / 2
 
-
-def _placed_in_the_plane(
-    movements: Sequence[MeasuredMovement], resting_pose: Floats | None, facts: Facts, conditions: Conditions
-) -> tuple[list[Finding], Plane | None]:
-    first = next((each for each in movements if not each.motion_fault), movements[0])
-    zero, epoch = (first.path.poses[0], first.epoch) if resting_pose is None else (resting_pose, 0)
-    paths = paths_in_one_frame(movements, zero, epoch)
-    steps = [_step_of(each, facts) for each in movements]
-    usable = [
-        (path, step)
-        for each, path, step in zip(movements, paths, steps, strict=True)
-        if not each.motion_fault and each.plain.number not in facts.discarded
-    ]
-    passive = [path for path, step in usable if step == PASSIVE]
-    plane = agreed_plane(
-        passive, [path for path, step in usable if step not in UNGRADED_STEPS], zero, conditions
-    )
-    findings = []
-    for movement, path, step in zip(movements, paths, steps, strict=True):
-        arc = (plane or Plane.of(path, zero, conditions.test, conditions.position)).arc_of(path)
-        lean_deg = movement.plain.trunk_lean_deg if conditions.starts_hanging and step != PASSIVE else 0
-        findings.append(
-            Finding(
-                movement=movement,
-                step=step or ACTIVE,
-                arc=arc,
-                reached_deg=round(arc.top_deg - min(lean_deg or 0, max(arc.top_deg, 0)), 1),
-                counts=movement.plain.number not in facts.discarded,
-                is_assumed=not facts.prompts and step in (None, RESISTED),
-                lack_of_control=_lack_of_control(movement) if conditions.against_gravity else None,
-            )
-        )
-    return findings, plane
-
-
-def _step_of(movement: MeasuredMovement, facts: Facts) -> str | None:
-    """None if nobody said."""
-    if (said := facts.steps.get(movement.plain.number)) or not facts.prompts:
-        return said
-    step = facts.prompt_at(movement.under_way_s).action
-    # A weak limb is slow to answer "Try now", and may still be rising when the box says "Relax".
-    return facts.prompt_at(movement.plain.start_s).action if step == REST else step
-
-
-def _lack_of_control(movement: MeasuredMovement) -> str | None:
-    if movement.rising_dps > THROWN_DPS and movement.top_s < HELD_UP_S:
-        return THROWN
-    return DROPPED if movement.falling_dps > DROPPED_DPS else None
-
-
-def _shows_the_joint(finding: Finding) -> bool:
-    return finding.counts and not finding.movement.motion_fault and finding.arc.is_the_movement
-
-
-def _handled_mv(passive: Sequence[Finding], facts: Facts) -> list[Floats]:
-    """What handling and stretch did to the sEMG in the latest passive step."""
-    since_s = facts.prompt_at(passive[-1].movement.under_way_s).start_s if passive else 0.0
-    latest = (each.movement.emg for each in passive if each.movement.under_way_s >= since_s)
-    return [emg.rising_mv for emg in latest if isinstance(emg, EmgEvidence)]
-
-
-def _fault(finding: Finding, handled_mv: Sequence[Floats], conditions: Conditions) -> Fault | None:
-    """Why this is not the patient's own movement in the test's plane."""
-    movement, emg = finding.movement, finding.movement.emg
-    if movement.motion_fault:
-        return emg if isinstance(emg, Fault) else movement.motion_fault
-    if finding.step == PASSIVE and not finding.arc.is_the_movement:
-        return Fault("position" if conditions.against_gravity else "not_level")
-    if finding.step in UNGRADED_STEPS:
-        return Fault(UNGRADED_STEPS[finding.step])
-    if isinstance(emg, Fault):
-        return emg
-    if not finding.arc.is_the_movement:
-        return Fault("wrong_movement")
-    if emg.fault:
-        return emg.fault
-    baseline_mv = np.hypot(np.maximum.reduce([emg.rest_mv, *handled_mv]), emg.added_mv)
-    # For a push, the therapist may put the limb in the test position.
-    is_working = is_lifting(emg.top_mv if finding.is_asked_push else emg.rising_mv, baseline_mv, emg.roles)
-    if conditions.starts_hanging and finding.lack_of_control != THROWN:
-        is_working = is_working and is_lifting(emg.holding_mv, emg.rest_mv, emg.roles)
-    return emg.copied if is_working else Fault("passive")
-
-
-def _with_range_fault(finding: Finding, joint: RangeOfMotion) -> Finding:
-    """With the reason why it cannot be placed on the scale, if there is one."""
-    if finding.fault:
-        return finding
-    if finding.arc.from_deg > joint.range_deg / 2 and not finding.is_asked_push:
-        return replace(finding, fault=Fault("starts_high"))
-    least, most = (extent(finding, finding.reached_deg + each, joint) for each in finding.movement.doubt_deg)
-    if least != most:
-        return replace(finding, fault=Fault("borderline", IMU))
-    return finding if joint.is_testable else replace(finding, fault=Fault("not_testable"))
-
-
-def extent(finding: Finding, reached_deg: float, joint: RangeOfMotion) -> tuple[bool, bool]:
-    """Whether this angle is the full range for that movement, and whether it is over half."""
-    full_deg = joint.pushed_from_deg if finding.is_asked_push else joint.full_deg
-    return reached_deg >= full_deg, reached_deg >= joint.range_deg / 2
+    def is_full_lift(self, joint: RangeOfMotion) -> bool:
+        """Whether it shows at least a 3, or a 2 with gravity eliminated. A push may well end in a fall."""
+        is_controlled = not self.lack_of_control or (self.lack_of_control, self.step) == (DROPPED, RESISTED)
+        return self.counts and not self.fault and is_controlled and self.extent(joint)[0]

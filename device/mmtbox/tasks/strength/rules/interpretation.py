@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from mmtbox.core.faults import Fault
 from mmtbox.core.result import raised_flags
@@ -13,8 +14,9 @@ from mmtbox.tasks.strength.features import stored_features
 from mmtbox.tasks.strength.joint_angle import Plane
 from mmtbox.tasks.strength.measurements import MeasuredMovement, MeasuredTries, Measurements
 from mmtbox.tasks.strength.results import Repetition
-from mmtbox.tasks.strength.rules.findings import findings_of
+from mmtbox.tasks.strength.rules.findings import Finding
 from mmtbox.tasks.strength.rules.lifts import graded_lifts
+from mmtbox.tasks.strength.rules.naming import name_movements
 from mmtbox.tasks.strength.rules.range_of_motion import RangeOfMotion
 from mmtbox.tasks.strength.rules.tries import graded_tries
 
@@ -24,17 +26,23 @@ _BY_EYE = Repetition(number=1, start_s=0.0, end_s=0.0, range_deg=0.0, fault=Faul
 @dataclass(frozen=True)
 class Interpretation:
     repetitions: list[Repetition]
+    findings: list[Finding]  # for each movement
+    facts: Facts
     joint: RangeOfMotion
-    plane: Plane | None = None
-    has_free_lift: bool = False
+    plane: Plane | None
+
+    @cached_property
+    def has_full_lift(self) -> bool:
+        return any(each.is_full_lift(self.joint) for each in self.findings)
 
 
 def interpret(measurements: Measurements, marks: Iterable[Mark], conditions: Conditions) -> Interpretation:
-    if conditions.position == BY_EYE:
-        return Interpretation([_BY_EYE], RangeOfMotion(conditions))
-    facts, taken = Facts(marks), measurements.taken
+    taken, start = measurements.taken, next(reversed(measurements.start_poses), None)
     movements = [each for each in taken if isinstance(each, MeasuredMovement)]
-    findings, plane, joint = findings_of(movements, measurements.resting_pose, facts, conditions)
+    facts = Facts(marks, movements)
+    findings, plane, joint = name_movements(movements, start, facts, conditions)
+    if conditions.position == BY_EYE:
+        return Interpretation([_BY_EYE], findings, facts, joint, plane)
     lifts = graded_lifts(findings, joint)
     tries = (graded_tries(each, conditions.test) for each in taken if isinstance(each, MeasuredTries))
     flags = raised_flags(
@@ -44,8 +52,9 @@ def interpret(measurements: Measurements, marks: Iterable[Mark], conditions: Con
         not_testable=not joint.is_testable,
     )
     in_order = sorted((*lifts, *tries), key=lambda each: each.number)
-    has_free_lift = any(each.is_free_lift(joint) for each in findings)
-    return Interpretation([_completed(each, flags, joint) for each in in_order], joint, plane, has_free_lift)
+    return Interpretation(
+        [_completed(each, flags, joint) for each in in_order], findings, facts, joint, plane
+    )
 
 
 def _completed(repetition: Repetition, flags: tuple[str, ...], joint: RangeOfMotion) -> Repetition:

@@ -1,115 +1,210 @@
-"""Grading each lift and push, against the exam's reference lift."""
+"""Grading each lift and push."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 from mmtbox.core.faults import Fault
 from mmtbox.core.result import raised_flags
-from mmtbox.core.streams import RESISTED
-from mmtbox.tasks.strength import features as feature
-from mmtbox.tasks.strength.measurements import EmgEvidence, Force
+from mmtbox.core.streams import HELD_QUESTION, RESISTED
+from mmtbox.tasks.strength.conditions import Conditions
+from mmtbox.tasks.strength.measurements import EmgEvidence
 from mmtbox.tasks.strength.results import Repetition
+from mmtbox.tasks.strength.rules.above_three import (
+    PushEvidence,
+    contradicts,
+    ruling_above_three,
+    ruling_by_score,
+)
 from mmtbox.tasks.strength.rules.break_test import Push, push_by_emg, push_while
-from mmtbox.tasks.strength.rules.findings import THROWN, Finding, extent
-from mmtbox.tasks.strength.rules.grade_table import UNCLEAR, Evidence, needed_for_5_n
+from mmtbox.tasks.strength.rules.findings import Finding
 from mmtbox.tasks.strength.rules.range_of_motion import RangeOfMotion
-from mmtbox.tasks.strength.rules.scoring import scored
-from mmtbox.tasks.strength.scale import COLLAPSED, HELD, RESISTANCE_N
+from mmtbox.tasks.strength.rules.reference import Reference, reference_of
+from mmtbox.tasks.strength.rules.scoring import Score, features_of, score_of
+from mmtbox.tasks.strength.scale import (
+    COLLAPSED,
+    FORCE_BASIS,
+    FREE_LIFT,
+    FULL,
+    GAVE_WAY,
+    HELD,
+    MODEL_BASIS,
+    SCALE_BASIS,
+    THERAPIST_BASIS,
+    Ruling,
+)
 
 # A limb that rises this soon after being pushed down is only springing back. Source: convention.
 RECOVERY_S = 2.5
+# Heavy cleaning of the sEMG can move a score by this much. Source: convention.
+CLEANING_SCORE_ERROR = 0.25
 # A lift is flagged as a twist if less than this share of the sensor's turn was a rise. Source: convention.
 TWIST_SHARE = 0.85
 # A lift is flagged if it strays further than this from the test's plane. Source: convention.
 NOTICEABLY_ASIDE_DEG = 20.0
 
 
-def graded_lifts(findings: Sequence[Finding], joint: RangeOfMotion) -> Iterator[Repetition]:
-    conditions, model = joint.conditions, joint.conditions.model
-    own = [each for each in findings if each.counts and not each.fault and each.step != RESISTED]
-    # A partial lift stands in as the reference only where there is no full one.
-    reference = max(own, key=lambda each: each.is_free_lift(joint), default=None)
+def graded_lifts(findings: Sequence[Finding], joint: RangeOfMotion) -> list[Repetition]:
+    conditions, model, reference = joint.conditions, joint.conditions.model, reference_of(findings, joint)
     muscles = next((tuple(each.movement.plain.muscles) for each in findings if not each.fault), ())
-    misfit = model and muscles and model.misfit_in(conditions.test.name, conditions.settings, muscles)
-    collapsed_s = -math.inf
+    misfits = model and muscles and model.misfit_in(conditions.test.name, conditions.settings, muscles)
+    lifts, collapsed_s = [], -math.inf
     for finding in findings:
-        plain = finding.movement.plain
-        if fault := finding.fault or (Fault("model") if misfit else None):
-            reached_deg = None if finding.movement.motion_fault else finding.reached_deg
-            yield replace(plain, step=finding.step, reached_deg=reached_deg, fault=fault)
-            continue
-        lift = _graded(finding, reference, joint, is_springing_back=plain.start_s - collapsed_s <= RECOVERY_S)
+        if misfits:
+            finding = replace(finding, emg_fault=Fault("model"))
+        is_springing_back = finding.movement.plain.start_s - collapsed_s <= RECOVERY_S
+        lifts.append(lift := _graded(finding, reference, joint, is_springing_back))
         collapsed_s = lift.end_s if lift.outcome == COLLAPSED else collapsed_s
-        yield lift
+    return _without_outdated_fives(lifts, findings)
 
 
-def _emg(finding: Finding) -> EmgEvidence:
-    assert isinstance(finding.movement.emg, EmgEvidence)
-    return finding.movement.emg
+def ruling_by_range(finding: Finding, joint: RangeOfMotion) -> Ruling:
+    """The scale's own definition, up to "at least 3"."""
+    is_full, is_over_half = extent = finding.extent(joint)
+    if not joint.conditions.against_gravity:
+        ruling = (
+            Ruling("2", True, "full range, supported")
+            if is_full
+            else Ruling("2-", False, "part range, supported")
+        )
+    elif not is_full:
+        ruling = (
+            Ruling("3-", False, "over half the range")
+            if is_over_half
+            else Ruling("2+", False, "under half the range")
+        )
+    elif finding.lack_of_control:
+        ruling = Ruling("3-", True, finding.lack_of_control)
+    else:
+        ruling = replace(FREE_LIFT, reason="holds it up") if finding.is_placed else FREE_LIFT
+    owes_to_lean = extent != finding.extent(joint, finding.arc.top_deg - finding.reached_deg)
+    ruling = replace(ruling, at_least=True) if "no_zero" in finding.movement.plain.flags else ruling
+    return Ruling(ruling.label, True, "trunk leant") if owes_to_lean else ruling
 
 
 def _graded(
-    finding: Finding, reference: Finding | None, joint: RangeOfMotion, is_springing_back: bool
+    finding: Finding, reference: Reference | None, joint: RangeOfMotion, is_springing_back: bool
 ) -> Repetition:
-    conditions, plain, force = joint.conditions, finding.movement.plain, finding.movement.force
-    compared = reference or finding
-    is_full, is_over_half = extent(finding, finding.reached_deg, joint)
-    is_pushed = finding.is_push and is_full and finding.lack_of_control != THROWN
-    push = _push(finding, compared, is_springing_back) if is_pushed else None
-    evidence = Evidence(
-        against_gravity=conditions.against_gravity,
-        is_full=is_full,
-        is_over_half=is_over_half,
-        lack_of_control=None if is_pushed else finding.lack_of_control,
-        outcome=(push.outcome if push else UNCLEAR) if is_pushed else None,
-        force_n=force.peak_n if is_pushed and isinstance(force, Force) else None,
-        needed_for_5_n=needed_for_5_n(conditions.test, conditions.other_side_n),
-        lacks_force=is_pushed and isinstance(force, Fault),
-        owes_to_lean=(is_full, is_over_half) != extent(finding, finding.arc.top_deg, joint),
-    )
-    features = {
-        **feature.ratio_features(plain.features, compared.movement.plain.features, tuple(plain.muscles)),
-        **feature.role_features(_emg(finding).effort_mv, _emg(compared).effort_mv, _emg(finding).roles),
-        "reached_share": 1.0 if is_full else finding.reached_deg / joint.full_deg,
-        "resisted": float(push is not None),
-        "sunk_share": push.sunk_share if push else 0.0,
-    }
-    if evidence.force_n is not None or not is_pushed:
-        features[feature.FORCE_FEATURE] = evidence.force_n or 0.0
+    conditions, movement = joint.conditions, finding.movement
     lift = replace(
-        plain,
+        movement.plain,
         step=finding.step,
-        reached_deg=finding.reached_deg,
-        outcome=push.outcome if push else None,
-        peak_force_n=evidence.force_n,
-        force_fault=force.code if is_pushed and isinstance(force, Fault) else None,
-        features=plain.features | feature.rounded(features),
-        flags=(*_flags(finding, reference, conditions.against_gravity), *plain.flags),
-        compared_with=None if compared is finding else compared.number,
+        reached_deg=None if movement.motion_fault else finding.reached_deg,
+        fault=finding.fault,
+        question=finding.question,
     )
-    # An artefact on the way down would pass for an effort to stay up.
-    if is_pushed and evidence.force_n is None and evidence.outcome != HELD and "artefact" in plain.flags:
-        return lift.withheld_for(Fault("spoilt"))
-    is_heavily_cleaned = "artefact" in (*plain.flags, *compared.movement.plain.flags)
-    return scored(lift, evidence, conditions.model, is_heavily_cleaned)
+    if finding.fault:
+        return lift
+    push = None
+    if finding.is_push and finding.is_felt and not isinstance(movement.force, Fault | None):
+        push = push_while(movement.force.is_pushing, finding.angle_deg)
+    score: Score | Fault | None = finding.emg_fault
+    features, compared = lift.features, reference
+    if isinstance(movement.emg, EmgEvidence) and not finding.emg_fault:
+        compared = reference or Reference.of([finding])
+        if finding.is_push and reference and finding.force_n is None and not is_springing_back:
+            push = push_by_emg(finding.angle_deg, movement.emg, reference, finding.is_assumed)
+        features = features_of(finding, movement.emg, compared, push if reference else None, joint)
+        score = score_of(features, finding, compared, conditions.model) if conditions.model else None
+    lift = replace(
+        lift,
+        features=features,
+        flags=(*_flags(finding, reference, conditions), *lift.flags),
+        compared_with=reference.numbers[0] if reference and lift.number not in reference.numbers else None,
+    )
+    if finding.is_push:
+        return _with_push(lift, finding, push, score, reference, conditions)
+    ruling = ruling_by_range(finding, joint)
+    return (
+        lift.withheld_for(score)
+        if isinstance(score, Fault)
+        else _with_score(lift, ruling, score, ruling.label)
+    )
 
 
-def _push(finding: Finding, reference: Finding, is_springing_back: bool) -> Push | None:
-    angle_deg, force = finding.arc.top_deg - finding.movement.below_top_deg, finding.movement.force
-    if isinstance(force, Force):
-        return push_while(force.is_pushing, angle_deg) if force.peak_n >= RESISTANCE_N else None
-    if is_springing_back:
-        return None
-    return push_by_emg(angle_deg, _emg(finding), _emg(reference), finding.is_assumed)
+def _with_push(
+    lift: Repetition,
+    finding: Finding,
+    push: Push | None,
+    score: Score | Fault | None,
+    reference: Reference | None,
+    conditions: Conditions,
+) -> Repetition:
+    outcome, force, by_model, model_label = push.outcome if push else None, finding.movement.force, None, "3"
+    if isinstance(score, Score) and push and reference:
+        if _is_spoilt(lift, score, outcome, reference):
+            score = Fault("spoilt")
+        else:
+            own = ruling_by_score(score.value, outcome)
+            is_sure = score.model.is_proven and not contradicts(score.value, outcome)
+            by_model, model_label = (
+                own if is_sure or conditions.settings.exam.trust_model else None,
+                own.label,
+            )
+    evidence = PushEvidence(
+        outcome=outcome,
+        force_n=finding.force_n,
+        pad_failed=isinstance(force, Fault),
+        by_model=by_model,
+        answer=finding.answer,
+    )
+    ruling = ruling_above_three(evidence, conditions)
+    lift = replace(
+        lift,
+        # The therapist felt it hold, and the sEMG can only guess.
+        outcome=None if finding.answer == FULL and not finding.is_felt and outcome != HELD else outcome,
+        peak_force_n=finding.force_n,
+        force_fault=force.code if isinstance(force, Fault) else None,
+        answer=finding.answer,
+        question=HELD_QUESTION if ruling.needs_answer else None,
+    )
+    if not isinstance(score, Fault):
+        return _with_score(lift, ruling, score, model_label)
+    if ruling.basis == SCALE_BASIS:
+        # A limb whose muscle was silent was only moved by the therapist, so there is nothing to ask.
+        return replace(lift.withheld_for(score), question=None if score.code == "passive" else lift.question)
+    return replace(lift.ruled(ruling), flags=(*lift.flags, "no_score"))
 
 
-def _flags(finding: Finding, reference: Finding | None, against_gravity: bool) -> tuple[str, ...]:
-    arc = finding.arc
+def _is_spoilt(lift: Repetition, score: Score, outcome: str | None, reference: Reference) -> bool:
+    """Whether what cleaning left of an artefact could have changed the model's grade."""
+    is_cleaned = "artefact" in lift.flags
+    if is_cleaned and lift.peak_force_n is None and outcome in (GAVE_WAY, COLLAPSED):
+        return True  # An artefact on the way down would pass for an effort to stay up.
+    least, most = (ruling_by_score(score.value + sign * CLEANING_SCORE_ERROR, outcome) for sign in (-1, 1))
+    return (is_cleaned or reference.is_heavily_cleaned) and least != most
+
+
+def _with_score(lift: Repetition, ruling: Ruling, score: Score | None, model_label: str) -> Repetition:
+    if score is None:
+        return lift.ruled(ruling)
+    return replace(
+        lift.ruled(ruling),
+        score=score.value,
+        score_interval=score.interval,
+        model_label=model_label,
+        flags=(*lift.flags, *raised_flags(out_of_range=score.is_unfamiliar, demo=score.model.demo)),
+    )
+
+
+def _flags(finding: Finding, reference: Reference | None, conditions: Conditions) -> tuple[str, ...]:
+    arc, against_gravity = finding.arc, conditions.against_gravity
     return raised_flags(
-        reference=finding is reference,
-        no_reference=reference is None or (finding.step == RESISTED and not finding.is_push),
+        reference=reference and finding.number in reference.numbers,
+        no_reference=reference is None or (finding.step == RESISTED and not against_gravity),
         twist=against_gravity and arc.rise_deg < TWIST_SHARE * arc.turned_deg,
         drifts=against_gravity and arc.aside_deg > NOTICEABLY_ASIDE_DEG,
         tilted=not against_gravity and arc.aside_deg > NOTICEABLY_ASIDE_DEG,
     )
+
+
+def _without_outdated_fives(lifts: list[Repetition], findings: Sequence[Finding]) -> list[Repetition]:
+    """A limb that was seen to give way is not a 5 on the strength of an earlier hold, unless by force."""
+    gave_way = False
+    for index in reversed(range(len(lifts))):
+        lift = lifts[index]
+        if gave_way and lift.label == "5" and lift.basis in (MODEL_BASIS, THERAPIST_BASIS):
+            lifts[index] = lift.ruled(Ruling("4", False, "gave way later", lift.basis, lift.resistance))
+        is_limit = lift.basis in (FORCE_BASIS, MODEL_BASIS, THERAPIST_BASIS) and not lift.at_least
+        gave_way |= findings[index].counts and is_limit and lift.label != "5"
+    return lifts

@@ -1,55 +1,130 @@
-"""Which step follows which."""
+"""What the box asks for next."""
 
-from collections.abc import Iterable, Sequence
+from itertools import groupby, takewhile
 
 from mmtbox.core.faults import Fault
-from mmtbox.core.streams import ACTIVE, ASSISTED, ATTEMPT, PASSIVE, RESISTED, REST, Mark
-from mmtbox.tasks.strength.entries import Facts
+from mmtbox.core.streams import (
+    ACTIVE,
+    ASSISTED,
+    ATTEMPT,
+    HELD_QUESTION,
+    PASSIVE,
+    RESISTED,
+    REST,
+    UNAIDED_QUESTION,
+)
+from mmtbox.tasks.strength.entries import WAY_OUT
 from mmtbox.tasks.strength.results import UNGRADED_STEPS, Repetition
-from mmtbox.tasks.strength.scale import HELD
+from mmtbox.tasks.strength.rules.findings import Finding
+from mmtbox.tasks.strength.rules.interpretation import Interpretation
+from mmtbox.tasks.strength.rules.lifts import ruling_by_range
+from mmtbox.tasks.strength.rules.range_of_motion import RangeOfMotion
+from mmtbox.tasks.strength.scale import SCALE_BASIS, rank
 
-# The box concludes after this many lifts that fall short. Source: convention.
-MAX_PARTIAL_LIFTS = 2
-# The box concludes after this many pushes, even if the limb held them all. Source: convention.
-MAX_PUSHES = 3
+# The box asks for one thing at most this many times running. Source: convention.
+MAX_REPEATS = 2
+# After this many movements with no result, the box offers a way out. Source: convention.
+MAX_MOVEMENTS = 6
 
 SHOW_RESULT = "result"  # in place of a step: the test is over
 
 
-def next_step(
-    repetitions: Sequence[Repetition], marks: Iterable[Mark], has_free_lift: bool, blind: bool
-) -> str | None:
-    """None to stay with the present step. With `blind`, the way taken does not give the score away."""
-    facts, last = Facts(marks), repetitions[-1]
-    kept = [each for each in repetitions if not each.discarded]
+def open_question(exam: Interpretation) -> tuple[str, int] | None:
+    """The question that could change the result, and the number of the repetition that it is about."""
+    kept = _kept(exam)
+    best = max((rank(each.label) for each in kept), default=-1)
+    counted = [each for each in exam.findings if each.counts]
+    if exam.has_full_lift:
+        pushes = [
+            each for each in kept if each.question == HELD_QUESTION or each.basis not in (None, SCALE_BASIS)
+        ]
+        is_open = pushes and pushes[-1].question == HELD_QUESTION and best < rank("5")
+        return (HELD_QUESTION, pushes[-1].number) if is_open else None
+    # The therapist can answer only for the latest movement, which may have two parts.
+    last_lift = next((each for each in counted[::-1] if not each.movement.continues), None)
+    if last_lift and last_lift.question == UNAIDED_QUESTION:
+        could_be = (
+            "3" if last_lift.fault == Fault("passive") else ruling_by_range(last_lift, exam.joint).label
+        )
+        if last_lift.step != REST or rank(could_be) > best:
+            return UNAIDED_QUESTION, last_lift.number
+    return None
+
+
+def next_step(exam: Interpretation) -> str | None:
+    """A step, the result or the way out, once any question is answered. None to stay as it is."""
+    facts, last = exam.facts, exam.repetitions[-1]
     if facts.prompts[-1].start_s >= max(last.end_s, facts.latest_s):
         return None  # Nothing has happened since this step was asked for.
-    if last.discarded:
-        return None if has_free_lift or last.step == PASSIVE else ACTIVE
-    if last.step == PASSIVE:
-        is_enough = last.fault == Fault(UNGRADED_STEPS[PASSIVE]) and "not_testable" not in last.flags
-        return ACTIVE if is_enough else None
-    if last.step == ASSISTED:
-        return ACTIVE
-    if (last.step == ATTEMPT and last.reached_deg is None) or last.fault == Fault("not_testable"):
+    step = needed_step(exam)
+    recent = [each for each in exam.findings if each.movement.plain.end_s > facts.way_out_s]
+    movements = [each for each in recent if not each.movement.is_continued]
+    refused = list(takewhile(lambda each: _is_refused(each, exam), movements[::-1]))
+    is_stuck = len(movements) >= MAX_MOVEMENTS or (len(refused) >= MAX_REPEATS and step != ATTEMPT)
+    return WAY_OUT if is_stuck and step != SHOW_RESULT else step
+
+
+def needed_step(exam: Interpretation) -> str:
+    kept, joint = _kept(exam), exam.joint
+    if kept and kept[-1].reached_deg is None and kept[-1].step == ATTEMPT and not kept[-1].features:
         return SHOW_RESULT
-    if last.fault == Fault("passive") and not any(each.label for each in kept):
-        return ATTEMPT
-    if last.fault:
-        return ACTIVE if last.step in (ATTEMPT, REST) else None
-    if last.outcome:
-        pushes = sum(each.outcome is not None for each in kept)
-        limit_seen = last.outcome != HELD or (last.label == "5" and not blind)
-        return SHOW_RESULT if limit_seen or pushes >= MAX_PUSHES else None
-    if has_free_lift:
-        return SHOW_RESULT if last.label == "2" else RESISTED
-    return SHOW_RESULT if sum(each.score is not None for each in kept) >= MAX_PARTIAL_LIFTS else ACTIVE
+    if _needs_the_range(exam):
+        return PASSIVE
+    if exam.has_full_lift:
+        return RESISTED if joint.conditions.against_gravity and _needs_a_push(exam) else SHOW_RESULT
+    lifts = sum(bool(each.label and each.features) for each in kept)
+    if lifts >= MAX_REPEATS:
+        return SHOW_RESULT
+    silent = sum(each.fault == Fault("passive") for each in kept)
+    return ATTEMPT if silent >= MAX_REPEATS and not lifts else ACTIVE
 
 
-def step_when_skipped(step: str, repetitions: Sequence[Repetition], can_push: bool) -> str:
+def step_when_skipped(step: str, exam: Interpretation) -> str:
+    can_push = exam.has_full_lift and exam.joint.conditions.against_gravity
+    if step in (PASSIVE, ASSISTED, ACTIVE) and can_push:
+        return RESISTED
     if step in (PASSIVE, ASSISTED):
         return ACTIVE
-    if step == ACTIVE and can_push:
-        return RESISTED
-    has_grade = any(each.label and not each.discarded for each in repetitions)
-    return ATTEMPT if step == ACTIVE and not has_grade else SHOW_RESULT
+    return ATTEMPT if step == ACTIVE and not any(each.label for each in _kept(exam)) else SHOW_RESULT
+
+
+def _kept(exam: Interpretation) -> list[Repetition]:
+    return [each for each in exam.repetitions if each.number not in exam.facts.discarded]
+
+
+def _needs_the_range(exam: Interpretation) -> bool:
+    """At first; and once more if a grade hangs on a range or a plane that is in doubt."""
+    joint, counted = exam.joint, [each for each in exam.findings if each.counts]
+    own = [each for each in counted if not each.fault]
+    asked = [step for step, _ in groupby(each.action for each in exam.facts.prompts if each.action != REST)]
+    if not own and asked[-1:] in ([], [PASSIVE]):
+        return joint.available_deg is None or not joint.is_testable
+    if asked.count(PASSIVE) >= MAX_REPEATS:
+        return False
+    if not own:
+        return not joint.is_testable or (bool(counted) and counted[-1].fault == Fault("wrong_movement"))
+    is_short = all(not each.extent(RangeOfMotion(joint.conditions))[0] for each in own)
+    is_shown_once = sum(each.fault == Fault(UNGRADED_STEPS[PASSIVE]) for each in counted) < MAX_REPEATS
+    return is_short and (joint.available_deg is None or (exam.has_full_lift and is_shown_once))
+
+
+def _needs_a_push(exam: Interpretation) -> bool:
+    """Another is asked for only if the limb was seen to hold, and its limit is not yet known."""
+    numbers = {each.number for each in exam.findings if each.is_push}
+    pushes = [each for each in _kept(exam) if each.number in numbers and each.label]
+    if not pushes:
+        return True
+    return pushes[-1].is_held_short_of_its_limit and len(pushes) < MAX_REPEATS
+
+
+def _is_refused(finding: Finding, exam: Interpretation) -> bool:
+    """Whether this movement left the box asking for the same thing again."""
+    repetition = exam.repetitions[finding.number - 1]
+    if not finding.counts or finding.step in (REST, ASSISTED):
+        return False
+    if repetition.fault == Fault(UNGRADED_STEPS[PASSIVE]):
+        return not exam.joint.is_testable
+    was_to_push = exam.facts.prompt_at(finding.movement.under_way_s).action == RESISTED
+    if finding.movement.continues:
+        return False
+    return repetition.fault is not None or (was_to_push and not finding.is_push)

@@ -1,40 +1,54 @@
-"""The model's say in a repetition's grade."""
+"""The model's score for a repetition, and the features that it is given."""
 
-from dataclasses import replace
+from dataclasses import dataclass
 
 from mmtbox.core.faults import Fault
-from mmtbox.core.result import raised_flags
+from mmtbox.tasks.strength import features as feature
+from mmtbox.tasks.strength.measurements import EmgEvidence
 from mmtbox.tasks.strength.model import StrengthModel, starter
-from mmtbox.tasks.strength.results import Repetition
-from mmtbox.tasks.strength.rules.grade_table import Evidence, ruling_on
+from mmtbox.tasks.strength.rules.break_test import Push
+from mmtbox.tasks.strength.rules.findings import Finding
+from mmtbox.tasks.strength.rules.range_of_motion import RangeOfMotion
+from mmtbox.tasks.strength.rules.reference import Reference
 
-# Heavy cleaning of the sEMG can move a score by this much. Source: convention.
-CLEANING_SCORE_ERROR = 0.25
 # A score beyond this means nothing, and shows that the model is broken. Source: convention.
 MAX_SCORE = 100.0
 
 
-def scored(
-    repetition: Repetition, evidence: Evidence, model: StrengthModel | None, is_heavily_cleaned: bool
-) -> Repetition:
-    """`is_heavily_cleaned` is whether this lift or its reference was."""
-    if model is None:
-        return repetition.ruled(ruling_on(evidence, 0.0))
-    if not set(model.features) <= repetition.features.keys():
+@dataclass(frozen=True)
+class Score:
+    value: float
+    interval: tuple[float, float] | None
+    is_unfamiliar: bool
+    model: StrengthModel
+
+
+def features_of(
+    finding: Finding, emg: EmgEvidence, reference: Reference, push: Push | None, joint: RangeOfMotion
+) -> dict[str, float]:
+    plain, is_full = finding.movement.plain, finding.extent(joint)[0]
+    features = {
+        **feature.ratio_features(plain.features, reference.features, tuple(plain.muscles)),
+        **feature.role_features(emg.effort_mv, reference.effort_mv, emg.roles),
+        "reached_share": 1.0 if is_full else finding.reached_deg / joint.full_deg,
+        "resisted": float(push is not None),
+        "sunk_share": push.sunk_share if push else 0.0,
+    }
+    if finding.force_n is not None or not finding.is_push:
+        features[feature.FORCE_FEATURE] = finding.force_n or 0.0
+    return plain.features | feature.rounded(features)
+
+
+def score_of(
+    features: dict[str, float], finding: Finding, reference: Reference, model: StrengthModel
+) -> Score | Fault:
+    if not set(model.features) <= features.keys():
         model = starter()  # The clinic's own model needs a force, and this push has none.
-    if "artefact" in repetition.flags and model.takes_plain_amplitudes:
-        return repetition.withheld_for(Fault("spoilt"))
-    score, unfamiliar = model.score(repetition.features)
-    if not abs(score) < MAX_SCORE:  # This also catches NaN.
-        return repetition.withheld_for(Fault("model"))
-    if is_heavily_cleaned:
-        least, most = (ruling_on(evidence, score + sign * CLEANING_SCORE_ERROR) for sign in (-1, 1))
-        if least != most:
-            return repetition.withheld_for(Fault("spoilt"))
-    score = round(min(max(score, 0.0), 5.0), 3)
-    return replace(
-        repetition.ruled(ruling_on(evidence, score)),
-        score=score,
-        score_interval=model.interval(score, resisted=repetition.outcome is not None),
-        flags=(*repetition.flags, *raised_flags(out_of_range=unfamiliar, demo=model.demo)),
-    )
+    if "artefact" in finding.movement.plain.flags and model.takes_plain_amplitudes:
+        return Fault("spoilt")
+    # A push is also scored against the weakest and the strongest free lift, which widens its interval.
+    scores, is_unfamiliar = model.scores(features, reference.log_spread if finding.is_push else ())
+    if not all(abs(each) < MAX_SCORE for each in scores):  # This also catches NaN.
+        return Fault("model")
+    scores = [round(min(max(each, 0.0), 5.0), 3) for each in scores]
+    return Score(scores[0], model.interval(scores, bool(features["resisted"])), is_unfamiliar, model)

@@ -6,7 +6,7 @@ from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.grader import Grader
 from mmtbox.tasks.strength.screens.grade_dial import GradeDial
 from mmtbox.tasks.strength.screens.open_test import OpenTest
-from mmtbox.tasks.strength.screens.summary_dialog import Earlier, summary_of
+from mmtbox.tasks.strength.screens.summary_dialog import Begin, Earlier, SummaryDialog
 from mmtbox.ui.canvas import Screen
 from mmtbox.ui.flow import Context, Dialog, ExamRequest
 
@@ -14,9 +14,9 @@ from mmtbox.ui.flow import Context, Dialog, ExamRequest
 class ByEyeDialog(Dialog):
     """With no grade entered, nothing is stored."""
 
-    def __init__(self, context: Context, request: ExamRequest, conditions: Conditions) -> None:
+    def __init__(self, context: Context, request: ExamRequest, conditions: Conditions, begin: Begin) -> None:
         super().__init__(context)
-        self._request, self._conditions = request, conditions
+        self._request, self._conditions, self._begin = request, conditions, begin
         self._dial = GradeDial(None, conditions.test.title)
 
     def screen(self) -> Screen:
@@ -41,4 +41,4 @@ class ByEyeDialog(Dialog):
         finally:
             test.exam.abandon()
         context.to_announce += test.repetitions
-        return summary_of(context, test.exam, earlier, self._request.home)
+        return SummaryDialog(context, test.exam, earlier, self._request.home, self._begin)

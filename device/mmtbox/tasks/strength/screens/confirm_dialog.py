@@ -5,12 +5,15 @@ from collections.abc import Callable
 from mmtbox.core.streams import Block, Gap
 from mmtbox.drivers.buttons import Press
 from mmtbox.tasks.strength.entries import LEVER
+from mmtbox.tasks.strength.rules.protocol import open_question
+from mmtbox.tasks.strength.rules.range_of_motion import RANGE_ERROR_DEG
 from mmtbox.tasks.strength.screens.grade_dial import GradeDial
 from mmtbox.tasks.strength.screens.open_test import OpenTest
 from mmtbox.tasks.strength.screens.pictures import ProposedResult
 from mmtbox.tasks.strength.screens.summary_dialog import Exits
 from mmtbox.ui.canvas import Screen
 from mmtbox.ui.flow import Context, Dialog, ExamDialog, Menu
+from mmtbox.ui.screens import Notice
 
 GO_ON, CANCEL_EXAM, TEST_MORE = "Go on", "Cancel exam", "Test more"
 NO_OPINION, LEVER_LENGTH = "No opinion", "Lever length"
@@ -23,19 +26,40 @@ class ConfirmDialog(ExamDialog):
     """In collect mode it asks first, and shows the box's result afterwards."""
 
     def __init__(
-        self, context: Context, test: OpenTest, exits: Exits, test_more: Callable[[], Dialog]
+        self,
+        context: Context,
+        test: OpenTest,
+        exits: Exits,
+        resume: Callable[[bool], Dialog],
+        asks_own_grade: bool,
     ) -> None:
+        """`resume` goes back to the steps, and is told whether the therapist chose to."""
         super().__init__(context, test.exam, exits.home)
-        self._test, self._exits, self._test_more = test, exits, test_more
+        self._test, self._exits, self._resume = test, exits, resume
         self._is_blind = test.is_blind
-        self._dial: Menu | GradeDial | None = self._grade_dial(None) if self._is_blind else None
+        self._dial: Menu | GradeDial | None = (
+            self._grade_dial(None) if self._is_blind or asks_own_grade else None
+        )
         self._lever_dial: Menu | None = None
-        self._is_answered = False
+        self._is_answered, self._highest_deg = False, 0.0
+        self._count, self._box_label = len(test.repetitions), test.conclusion.box_label
 
     def screen(self) -> Screen:
         if self._dial:
             return self._dial.screen(self._test.title)
+        if self._is_outdone():
+            return Notice(self._test.title, "Measuring", "A better movement still counts", ("", ""))
         return ProposedResult(self._test.title, self._test.conclusion)
+
+    def _is_outdone(self) -> bool:
+        """Whether a limb that fell short has just gone higher."""
+        exam, measurer = self._test.grader.interpretation, self._test.grader.measurer
+        if exam.has_full_lift or not measurer.is_in_motion:
+            self._highest_deg = 0.0
+            return False
+        self._highest_deg = max(self._highest_deg, measurer.buffers.angle_deg(exam.plane))
+        reached_deg = max((each.reached_deg for each in exam.findings if not each.fault), default=0.0)
+        return self._highest_deg > reached_deg + RANGE_ERROR_DEG
 
     def on_samples(self, event: Block | Gap) -> Dialog:
         if not self._test.has_ended:
@@ -46,6 +70,11 @@ class ConfirmDialog(ExamDialog):
         if self._is_timed_out:
             self.stop()
             return self._exits.summary()
+        if len(self._test.repetitions) > self._count and not self._test.has_ended:
+            self._count = len(self._test.repetitions)
+            has_changed = self._test.conclusion.box_label != self._box_label
+            if has_changed or open_question(self._test.grader.interpretation):
+                return self._resume(False)
         return self
 
     def on_press(self, press: Press) -> Dialog:
@@ -58,7 +87,7 @@ class ConfirmDialog(ExamDialog):
             self._dial = self._grade_dial(self._test.conclusion.label)
         elif press is Press.DOWN:
             self._dial = self._menu()
-        else:
+        elif not self._is_outdone():
             if (label := self._test.conclusion.label) and not self._is_answered:
                 self._test.give_result(label, is_blind=False)
             return self._exits.finish()
@@ -79,6 +108,8 @@ class ConfirmDialog(ExamDialog):
         self._dial, test = None, self._test
         if isinstance(dial, GradeDial):
             was_blind, self._is_blind = self._is_blind, False
+            if was_blind:  # No later movement may change what a blind grade is compared with.
+                test.end()
             if dial.label:
                 test.give_result(dial.label, is_blind=was_blind or test.conclusion.box_label is None)
             self._is_answered |= was_blind or bool(dial.label)
@@ -91,7 +122,7 @@ class ConfirmDialog(ExamDialog):
             lengths = {f"{cm} cm": "from joint to pad" for cm in _LEVERS_CM}
             self._dial = self._lever_dial = Menu(lengths, f"{round(100 * last_m)} cm")
         if dial.value == TEST_MORE:
-            return self._test_more()
+            return self._resume(True)
         if dial.value == CANCEL_EXAM:
             return self._exits.cancel()
         return self._exits.finish() if dial.value == NO_OPINION else self

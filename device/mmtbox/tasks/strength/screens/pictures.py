@@ -4,11 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from mmtbox.core.faults import Fault
-from mmtbox.core.streams import PASSIVE
+from mmtbox.core.records import Subject
+from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION
+from mmtbox.core.streams import PASSIVE, RESISTED
 from mmtbox.core.words import marked
 from mmtbox.tasks.strength.conclusion import Conclusion
+from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.results import UNGRADED_STEPS, Repetition
-from mmtbox.tasks.strength.scale import GAVE_WAY, HELD, change_in_words
+from mmtbox.tasks.strength.scale import MODEL_BASIS, change_in_words
 from mmtbox.ui.canvas import LINE, WIDTH, Canvas, Moving, wrap
 from mmtbox.ui.screens import Bars, Notice, draw_bars, fault_notice
 
@@ -100,17 +103,30 @@ class Grade:
         if repetition.therapist_grade:
             return ["your grade", f"box: {repetition.label or 'none'}"]
         reason = _in_column(repetition.reason)
-        if repetition.score is None:
+        if "confirm_by_touch" in repetition.flags:
             return [*reason, "feel to check"]
         note = next((text for flag, text in _NOTES.items() if flag in repetition.flags), "")
         if repetition.force_fault:
-            return [*reason, *_in_column(f"pad: {Fault(repetition.force_fault).cause}")]
-        if repetition.peak_force_n is not None:
-            return [*reason, note]
-        if repetition.outcome not in (HELD, GAVE_WAY):  # elsewhere the score has no say
-            return [*reason, f"reached {repetition.shown_deg:.0f}°", note]
-        interval = "{:.1f} to {:.1f}".format(*repetition.score_interval) if repetition.score_interval else ""
-        return [*reason, f"score {repetition.score:.1f}", interval, note]
+            note = f"pad: {repetition.force_fault.split('_')[-1][:9]}"
+        elif not note and repetition.basis == MODEL_BASIS and repetition.score_interval:
+            note = "" if repetition.rests_on_demo else "{:.1f} to {:.1f}".format(*repetition.score_interval)
+        elif not note and repetition.step != RESISTED:
+            note = f"reached {repetition.shown_deg:.0f}°"
+        return [*reason, _models_opinion(repetition), note]
+
+
+def _models_opinion(repetition: Repetition) -> str:
+    """It stays hidden until the therapist has answered, so that every answer is a blind label."""
+    if repetition.score is None or repetition.question:
+        return ""
+    return f"model {repetition.model_label} ({repetition.score:.1f})"
+
+
+def start_notice(subject: Subject, remark: str) -> Notice:
+    test = TESTS[subject.test or SHOULDER_FLEXION]
+    if subject.position == BY_EYE:
+        return Notice(str(subject), test.title, "By eye")
+    return Notice(str(subject), test.start, f"{test.title}. Sensor on {test.sensor_on}. {remark}")
 
 
 @dataclass(frozen=True)
@@ -131,15 +147,17 @@ class ProposedResult:
             )
             notice.draw(canvas, badge)
             return
-        canvas.header(self.title, "DEMO" if "demo" in result.flags else badge)
+        opinion = _models_opinion(result.repetition) if result.repetition.step == RESISTED else ""
+        is_demo = result.rests_on_demo or (opinion and "demo" in result.repetition.flags)
+        canvas.header(self.title, "DEMO" if is_demo else badge)
         reason = result.repetition.reason
         if result.therapist_grade and result.label != result.box_label:
             reason = f"your grade; the box: {result.box_label or 'none'}"
-        lines = ["Result", *_in_column(reason)]
+        lines = ["Result", *_in_column(reason), opinion]
         if "confirm_by_touch" in result.flags:
             lines.append("feel to check")
         elif "limited_range" in result.flags:
-            lines.append(f"range only {result.available_range_deg:.0f}°")
+            lines[-1] = f"range only {result.available_range_deg:.0f}°"
         _draw_grade(canvas, result.label, result.at_least, lines)
         canvas.footer("▲ own  ▼ more", "OK: agree")
 
@@ -150,10 +168,11 @@ class Summary:
     best: Repetition | None
     previous: Repetition | None
     other_side: Repetition | None
+    keys: tuple[str, str] = ("Saved", "OK: new exam")
 
     def draw(self, canvas: Canvas, badge: str) -> None:
         best, shown = self.best, [each for each in (self.best, self.previous, self.other_side) if each]
-        canvas.header(self.title, "DEMO" if any("demo" in each.flags for each in shown) else badge)
+        canvas.header(self.title, "DEMO" if any(each.rests_on_demo for each in shown) else badge)
         first_line = f"reached {best.shown_deg:.0f}°" if best else "no grade"
         if best and best.fault == Fault("by_eye"):
             first_line = "by eye"
@@ -161,7 +180,7 @@ class Summary:
         for top, name, earlier in ((30, "last", self.previous), (41, "other", self.other_side)):
             canvas.text(53, top, name)
             canvas.text(WIDTH, top, _in_brief(earlier), align=1)
-        canvas.footer("Saved", "OK: new exam")
+        canvas.footer(*self.keys)
 
 
 @dataclass(frozen=True)
@@ -170,10 +189,11 @@ class ForceSummary:
     best: Repetition
     previous_n: float | None
     other_side_n: float | None
+    keys: tuple[str, str] = ("Saved", "OK: new exam")
 
     def draw(self, canvas: Canvas, badge: str) -> None:
         best, force_n = self.best, self.best.peak_force_n or 0.0
-        canvas.header(self.title, "DEMO" if "demo" in best.flags else badge)
+        canvas.header(self.title, "DEMO" if best.rests_on_demo else badge)
         torque = f"{best.torque_nm:.1f} Nm" if best.torque_nm else ""
         _draw_grade(canvas, best.final_label or "?", bool(best.at_least), [f"{force_n:.0f} N  {torque}"])
         change = change_in_words(force_n, self.previous_n) if self.previous_n else "none"
@@ -181,7 +201,7 @@ class ForceSummary:
         for top, name, text in ((30, "last", change), (41, "of other", share)):
             canvas.text(53, top, name)
             canvas.text(WIDTH, top, text, align=1)
-        canvas.footer("Saved", "OK: new exam")
+        canvas.footer(*self.keys)
 
 
 def _in_brief(earlier: Repetition | None) -> str:

@@ -1,6 +1,5 @@
 """The guided muscle test: its prompts, each repetition's result, and the therapist's changes."""
 
-import math
 from dataclasses import replace
 from functools import partial
 
@@ -16,52 +15,40 @@ from mmtbox.core.streams import (
     PASSIVE,
     RESISTED,
     REST,
+    START,
     Block,
     Gap,
-    Mark,
 )
 from mmtbox.drivers.buttons import Press
 from mmtbox.drivers.buzzer import Cue
 from mmtbox.tasks.strength.conditions import Conditions
+from mmtbox.tasks.strength.entries import WAY_OUT
 from mmtbox.tasks.strength.grader import Grader
-from mmtbox.tasks.strength.measuring.prompted_tries import LONGEST_REST_S, TRIES
 from mmtbox.tasks.strength.model import model_for
 from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.results import UNGRADED_STEPS, Repetition
-from mmtbox.tasks.strength.rules.protocol import SHOW_RESULT, next_step, step_when_skipped
+from mmtbox.tasks.strength.rules.protocol import SHOW_RESULT, next_step, open_question, step_when_skipped
 from mmtbox.tasks.strength.screens.by_eye_dialog import ByEyeDialog
 from mmtbox.tasks.strength.screens.confirm_dialog import CANCEL_EXAM, GO_ON, ConfirmDialog
 from mmtbox.tasks.strength.screens.grade_dial import GradeDial
 from mmtbox.tasks.strength.screens.open_test import OpenTest
-from mmtbox.tasks.strength.screens.pictures import Grade, Live
-from mmtbox.tasks.strength.screens.summary_dialog import Exits, latest_force_n, other_side
+from mmtbox.tasks.strength.screens.pictures import Grade, start_notice
+from mmtbox.tasks.strength.screens.prompter import Prompter
+from mmtbox.tasks.strength.screens.questions import AGAIN, OWN_GRADE, Question
+from mmtbox.tasks.strength.screens.summary_dialog import Exits, latest_with_force
+from mmtbox.tasks.strength.screens.visit import other_side
 from mmtbox.ui.canvas import Screen
 from mmtbox.ui.flow import Context, Dialog, ExamDialog, ExamRequest, Menu
 from mmtbox.ui.rest_dialog import RestDialog
-from mmtbox.ui.screens import bars_of
 
 # A repetition's grade stays on the screen for this long. Source: convention.
 SHOWN_S = 2.5
+# The passive range, or a grade that the therapist's answer gave, stays for this long. Source: convention.
+BRIEFLY_SHOWN_S = 1.3
 # The cause of a withheld grade stays for this long. Source: convention.
 CAUSE_SHOWN_S = 5.0
-# Either stays for at least this long, even if the next movement has begun. Source: convention.
+# Any of them stays for at least this long, even if the next movement has begun. Source: convention.
 SHOWN_AT_LEAST_S = 0.7
-# If the limb does not move for this long when the patient is to lift, the box asks for tries.
-# Source: convention.
-LIFT_WAIT_S = 12.0
-# "Try now" stays on the screen for this long. Source: convention.
-TRY_S = 3.0
-
-_WAITS_S = {ACTIVE: LIFT_WAIT_S, ATTEMPT: TRY_S, REST: LONGEST_REST_S + 0.2}
-HEADLINES = {
-    PASSIVE: "You move it",
-    ACTIVE: "Patient lifts",
-    RESISTED: "You push",
-    ATTEMPT: "Try now",
-    REST: "Relax",
-    ASSISTED: "Help the lift",
-}
-_CUES = {ATTEMPT: Cue.TRY, REST: Cue.RELAX}
 
 FINISH = "Finish"
 _STEPS_BY_NAME = {
@@ -70,6 +57,7 @@ _STEPS_BY_NAME = {
     "Resisted": RESISTED,
     "Attempts": ATTEMPT,
     "Assisted": ASSISTED,
+    "Start position": START,
 }
 MENU = {
     GO_ON: "▲▼ for another step",
@@ -78,6 +66,7 @@ MENU = {
     "Resisted": "you push it down",
     "Attempts": "try, relax, three times",
     "Assisted": "you help",
+    "Start position": "take 0° again",
     FINISH: "show the result",
     CANCEL_EXAM: "nothing will count",
 }
@@ -85,67 +74,46 @@ _FACTS_BY_NAME = {"Helped": ASSISTED, "Not pushed": ACTIVE, "Discard": DISCARD}
 
 
 class MuscleTestDialog(ExamDialog):
-    """Measuring goes on behind every screen here. Each repetition is shown in its turn."""
+    """Measuring goes on behind every screen. A question comes first, then each repetition in its turn."""
 
     def __init__(self, context: Context, exam: Examination[Repetition], grader: Grader, home: Dialog) -> None:
         super().__init__(context, exam, home)
         self.test, self._grader = OpenTest(context, exam, grader), grader
+        self.prompter = Prompter(context, self.test)
         self._exits = Exits(context, self.test, home, partial(first_dialog, context))
         exam.begin(context.card)
-        self._shown_count = 0
         self.current: int | None = None  # the repetition on the screen
+        self.asks_questions = not context.is_scripted
+        self._question: Question | None = None
+        self._asked_about: tuple[str, int] | None = None
         self._dial: Menu | GradeDial | None = None
-        self.asked: str | None = None
-        self._asked_s = self._shown_s = context.now_s
-        self._tries = 0
-        self._is_over = False
+        self._shown_count, self._shown_s = 0, context.now_s
+        self._needs_a_step = self._is_over = False
         if not context.is_scripted:
-            self.ask(PASSIVE, context.settings.exam.rest_s)
-
-    def ask(self, step: str, since_s: float | None = None) -> None:
-        """From now, or from a time in the exam that is just past."""
-        now_s, exam = self.context.now_s, self.test.exam
-        if step == ATTEMPT:
-            self._tries = self._tries + 1 if self.asked == REST else 1
-        self.asked, self._asked_s, self.context.cue = step, now_s, _CUES.get(step, Cue.STEP)
-        exam.record(Mark(round(exam.time_s(now_s) if since_s is None else since_s, 3), step))
+            self.prompter.begin()
 
     def screen(self) -> Screen:
         title = self.test.title
         if self._dial:
             return self._dial.screen(title)
+        if self._question:
+            return self._question
         if self.current is not None:
             return Grade(title, self.test.repetitions[self.current - 1], hidden=self.test.is_blind)
         action = "OK: finish" if self._skips_to() == SHOW_RESULT else "OK: skip"
-        return self.context.sensor_notice((EMG, IMU), ("▼ menu", action), title) or self._live(action)
-
-    def _live(self, action: str) -> Live:
-        buffers, reading = self._grader.measurer.buffers, self._grader.interpretation
-        step = self.asked or (RESISTED if self._can_push else ACTIVE)
-        headline = HEADLINES[step]
-        advice = self._grader.conditions.test.prompts.get(step, f"attempt {self._tries} of {TRIES}")
-        latest = next((each for each in reversed(self.test.repetitions) if not each.discarded), None)
-        if latest and latest.step == step and latest.label and step in (ACTIVE, RESISTED):
-            headline = "Once more" if step == ACTIVE else "Push harder"
-        angle_deg, force_n = max(0, round(buffers.angle_deg(reading.plane))), buffers.force_n()
-        shown_n = round(force_n) if force_n is not None and step == RESISTED else None
-        bars = bars_of(buffers.activity())
-        return Live(
-            self.test.title, step, headline, advice, angle_deg, reading.joint.range_deg, bars, action, shown_n
+        action = "OK: it is there" if self.prompter.step == START else action
+        return self.context.sensor_notice((EMG, IMU), ("▼ menu", action), title) or self.prompter.screen(
+            action
         )
-
-    @property
-    def _can_push(self) -> bool:
-        return self._grader.interpretation.has_free_lift and self._grader.conditions.against_gravity
 
     @property
     def _has_unseen(self) -> bool:
         return self._shown_count < len(self.test.repetitions)
 
     def _skips_to(self) -> str:
-        if self.context.is_scripted or self.asked is None:
+        if self.context.is_scripted or self.prompter.step is None:
             return SHOW_RESULT
-        return step_when_skipped(self.asked, self.test.repetitions, self._can_push)
+        return step_when_skipped(self.prompter.step, self._grader.interpretation)
 
     def on_samples(self, event: Block | Gap) -> Dialog:
         if not self.test.has_ended and self.test.exam.push(event):
@@ -156,78 +124,93 @@ class MuscleTestDialog(ExamDialog):
         if self._is_timed_out:
             self.stop()
             return self._exits.summary()
-        if self.current is not None and not self._dial:
-            self._time_the_result(self.test.repetitions[self.current - 1])
-        if self.current is None and self._has_unseen and not self._dial:
-            self._show_next()
-        if self.current is not None or self._dial:
+        if self._dial:
             return self
-        if self._is_over:
-            self._is_over, self.context.cue = False, Cue.LOOK
-            return ConfirmDialog(self.context, self.test, self._exits, self._test_more)
-        if not self.context.is_scripted:
-            self._time_the_step()
+        if self._has_unseen or self._needs_a_step or self._question:
+            self._update_question()
+        if self.current is not None:
+            self._time_the_repetition(self.test.repetitions[self.current - 1])
+        if self.current is None and self._has_unseen and not self._question:
+            self._show_next()
+        if self.current is None and not self._question:
+            self._move_on()
+        if self._is_over and self.current is None and not self._question:
+            return self._confirmation()
         return self
+
+    def _update_question(self) -> None:
+        about = open_question(self._grader.interpretation) if self.asks_questions else None
+        leaves_way_out = self._question and self._question.name == WAY_OUT and self._has_unseen
+        if about != self._asked_about or leaves_way_out:
+            self._asked_about, self._question = about, Question(about[0]) if about else None
+            if about:
+                self.current, self.context.cue = None, Cue.LOOK
 
     def _show_next(self) -> None:
         repetition = self.test.repetitions[self._shown_count]
         self.current = self._shown_count = repetition.number
-        self._shown_s = self.context.now_s
+        self._shown_s, self._needs_a_step = self.context.now_s, True
         self.context.to_announce.append(repetition)
-        if _needs_reading(repetition):
+        if _reading_s(repetition) == CAUSE_SHOWN_S:
             self.context.cue = Cue.LOOK
 
-    def _time_the_result(self, repetition: Repetition) -> None:
-        shown_s = self.context.now_s - self._shown_s
-        if self._has_unseen or self._grader.moving:
-            if shown_s >= SHOWN_AT_LEAST_S:
-                self.current = None
-        elif shown_s >= (CAUSE_SHOWN_S if _needs_reading(repetition) else SHOWN_S):
+    def _time_the_repetition(self, repetition: Repetition) -> None:
+        must_give_way = self._has_unseen or self._grader.measurer.is_rising
+        if self.context.now_s - self._shown_s >= (
+            SHOWN_AT_LEAST_S if must_give_way else _reading_s(repetition)
+        ):
             self._dismiss()
 
     def _dismiss(self) -> None:
-        """A step never changes under a limb that is moving."""
-        self.current, self._asked_s, grader = None, self.context.now_s, self._grader
-        if self.context.is_scripted or self._is_over or self._has_unseen or grader.moving:
-            return
-        step = next_step(
-            grader.repetitions, grader.marks, grader.interpretation.has_free_lift, self.test.is_blind
-        )
-        if step and step != self.asked:
-            self._go_to(step)
+        self.current = None
+        self.prompter.restart_wait()
 
-    def _time_the_step(self) -> None:
-        now_s = self.context.now_s
-        if self._grader.moving or self.context.down.keys() & {EMG, IMU}:
-            self._asked_s = now_s
-        if now_s - self._asked_s < _WAITS_S.get(self.asked or "", math.inf):
+    def _move_on(self) -> None:
+        """A step never changes under a limb that is moving, except from the lift to the push."""
+        if self.context.is_scripted or self._is_over:
+            self._needs_a_step = False
             return
-        if self.asked == ATTEMPT:
-            self.ask(REST)
-        elif self.asked == REST and self._tries < TRIES:
-            self.ask(ATTEMPT)
-        elif self.asked == REST:
-            if not self._grader.measurer.is_busy:  # A round that gave no entry was broken by a movement.
-                self.ask(ACTIVE)
-        elif not any(each.label and not each.discarded for each in self.test.repetitions):
-            self.ask(ATTEMPT)
+        if self._needs_a_step and not self._grader.measurer.is_in_motion:
+            self._needs_a_step = False
+            step = None if self.prompter.step == START else next_step(self._grader.interpretation)
+            if step and step != self.prompter.step:
+                self._go_to(step)
+                return
+        self.prompter.on_tick()
 
     def _go_to(self, step: str) -> None:
-        if step != SHOW_RESULT:
-            self.ask(step)
-            return
-        self._is_over = True
-        if self.context.is_scripted or self._grader.measurer.is_busy or not self.test.repetitions:
-            self.test.end()
+        if step == WAY_OUT:
+            self._question, self.context.cue = Question(WAY_OUT), Cue.LOOK
+        elif step != SHOW_RESULT:
+            self.prompter.ask(step)
         else:
-            self.ask(REST)  # Whatever the arm does while the therapist reads is not a test.
-            self.context.cue = None
+            self._is_over, measurer = True, self._grader.measurer
+            if (
+                self.context.is_scripted
+                or measurer.is_in_motion
+                or measurer.is_trying
+                or not self.test.repetitions
+            ):
+                self.test.end()
 
-    def _test_more(self) -> Dialog:
-        self.asked, self._active_s = None, self.context.now_s
-        self._shown_count = len(self.test.repetitions)
-        self.ask(RESISTED if self._can_push else ACTIVE)
-        self._dial = Menu(MENU)
+    def _confirmation(self, asks_own_grade: bool = False) -> Dialog:
+        self._is_over, exam = False, self._grader.interpretation
+        # A better movement still counts. Another push is plain to see, but a lift might be the therapist's.
+        step = RESISTED if exam.has_full_lift and self._grader.conditions.against_gravity else REST
+        if not self.test.has_ended:
+            self.prompter.choose(step)
+        self.context.cue = Cue.LOOK
+        return ConfirmDialog(self.context, self.test, self._exits, self._resume, asks_own_grade)
+
+    def _resume(self, by_choice: bool) -> Dialog:
+        """Back from the result: by the therapist's choice, or to take a better movement."""
+        self._active_s, exam = self.context.now_s, self._grader.interpretation
+        self._shown_count = len(self.test.repetitions) - (not by_choice)
+        if by_choice:
+            self.prompter.choose(
+                RESISTED if exam.has_full_lift and self.prompter.step == RESISTED else ACTIVE
+            )
+            self._dial = Menu(MENU)
         return self
 
     def on_press(self, press: Press) -> Dialog:
@@ -236,8 +219,14 @@ class MuscleTestDialog(ExamDialog):
             return self._choose(self._dial)
         if self._dial:
             self._dial.turn(press)
+        elif self._question and self._question.selected and press is Press.OK:
+            return self._answer(self._question.name, self._question.selected)
+        elif self._question:
+            self._question = self._question.after(press)
         elif self.current is not None:
-            self._press_on_result(self.test.repetitions[self.current - 1], press)
+            self._press_on_repetition(self.test.repetitions[self.current - 1], press)
+        elif press is Press.OK and self.prompter.step == START:
+            self.prompter.take_start_position(is_confirmed=True)
         elif press is Press.OK:
             self._go_to(self._skips_to())
         elif press is Press.UP and self._shown_count:
@@ -246,31 +235,42 @@ class MuscleTestDialog(ExamDialog):
             self._dial = Menu(MENU)
         return self
 
-    def _press_on_result(self, repetition: Repetition, press: Press) -> None:
+    def _answer(self, question: str, answer: str) -> Dialog:
+        self.test.enter(question, self._asked_about[1] if self._asked_about else 0, answer)
+        self._question, self._asked_about, self._needs_a_step = None, None, question != WAY_OUT
+        if answer == AGAIN:
+            self.prompter.choose(START)
+        elif question == WAY_OUT:
+            return self._confirmation(asks_own_grade=answer == OWN_GRADE)
+        return self
+
+    def _press_on_repetition(self, repetition: Repetition, press: Press) -> None:
         if press is Press.OK:
             self._dismiss()
         elif press is Press.UP:
             label = repetition.therapist_grade if self.test.is_blind else repetition.final_label
             self._dial = GradeDial(label, "your grade for this lift")
         else:
-            options = {"Helped": "it gets no grade"} if repetition.score is not None else {}
-            options |= {"Not pushed": "it was a free lift"} if repetition.outcome else {}
+            is_graded_lift = repetition.label and repetition.reached_deg is not None
+            options = {"Helped": "it gets no grade"} if is_graded_lift else {}
+            options |= {"Not pushed": "it was a free lift"} if repetition.step == RESISTED else {}
             self._dial = Menu(options | {"Discard": "it will not count", GO_ON: "leave it as it is"})
 
     def _choose(self, dial: Menu | GradeDial) -> Dialog:
-        self._dial, self._shown_s, self._asked_s = None, self.context.now_s, self.context.now_s
+        self._dial, self._shown_s = None, self.context.now_s
+        self.prompter.restart_wait()
         if self.current is not None:
             if isinstance(dial, GradeDial) and dial.label:
                 self.test.grade_repetition(self.current, dial.label)
             elif dial.value in _FACTS_BY_NAME:
                 self.test.enter(_FACTS_BY_NAME[dial.value], self.current)
+            self._needs_a_step = True
         elif dial.value == CANCEL_EXAM:
             return self._exits.cancel()
         elif dial.value == FINISH:
             self._go_to(SHOW_RESULT)
         elif dial.value in _STEPS_BY_NAME:
-            self.asked = None
-            self.ask(_STEPS_BY_NAME[dial.value])
+            self.prompter.choose(_STEPS_BY_NAME[dial.value])
         return self
 
     def stop(self) -> None:
@@ -280,15 +280,36 @@ class MuscleTestDialog(ExamDialog):
 def first_dialog(context: Context, request: ExamRequest) -> Dialog:
     subject, test = request.subject, TESTS[request.subject.test or SHOULDER_FLEXION]
     if subject.position == BY_EYE:
-        return ByEyeDialog(context, request, Conditions(test, BY_EYE, context.settings))
+        conditions = Conditions(test, BY_EYE, context.settings)
+        return ByEyeDialog(context, request, conditions, partial(first_dialog, context))
     model = model_for(test.name, context.models)
-    other_side_n = latest_force_n(context.card, other_side(subject)) if context.settings.pad.enabled else None
-    request = replace(request, subject=replace(subject, other_side_n=other_side_n))
-    conditions = Conditions(test, subject.position, context.settings, model, other_side_n)
-    return RestDialog(context, request, partial(Grader, conditions), then=MuscleTestDialog, model=model)
+    settings = context.settings.trusting_the_model() if model.is_trusted else context.settings
+    if settings.pad.enabled and (other := latest_with_force(context.card, other_side(subject))):
+        normal_side_n = other.peak_force_n if other.final_label == "5" else None
+        subject = replace(subject, other_side_n=other.peak_force_n, normal_side_n=normal_side_n)
+    conditions = Conditions(test, subject.position, settings, model, subject.normal_side_n)
+    # With no slope to go by, the opening rest is taken as zero. So the therapist gets time to read that.
+    takes_zero = conditions.along_limb is None
+    return RestDialog(
+        context,
+        replace(request, subject=subject),
+        partial(Grader, conditions),
+        then=MuscleTestDialog,
+        model=model,
+        settings=settings,
+        first_screen=start_notice(subject, "Relax: this is 0°" if takes_zero else "Relax"),
+        reading_s=SHOWN_S if takes_zero and not context.is_scripted else 0.0,
+    )
 
 
-def _needs_reading(repetition: Repetition) -> bool:
+def _reading_s(repetition: Repetition) -> float:
     if repetition.fault is None:
-        return False
-    return repetition.fault.code not in UNGRADED_STEPS.values() or "not_testable" in repetition.flags
+        return BRIEFLY_SHOWN_S if repetition.answer else SHOWN_S
+    is_expected = repetition.fault.code in UNGRADED_STEPS.values() and "not_testable" not in repetition.flags
+    return (
+        BRIEFLY_SHOWN_S
+        if is_expected and repetition.step == PASSIVE
+        else SHOWN_S
+        if is_expected
+        else CAUSE_SHOWN_S
+    )

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 from mmtbox.core.examination import Examination
 from mmtbox.core.records import Records, Subject
-from mmtbox.core.settings import SIDES
 from mmtbox.drivers.buttons import Press
 from mmtbox.tasks.strength.entries import CANCEL
 from mmtbox.tasks.strength.muscle_tests import SAFE_TESTS
@@ -13,24 +12,26 @@ from mmtbox.tasks.strength.results import Repetition
 from mmtbox.tasks.strength.review.final_result import standing
 from mmtbox.tasks.strength.scale import safe_score
 from mmtbox.tasks.strength.screens.open_test import OpenTest
-from mmtbox.tasks.strength.screens.pictures import ForceSummary, Summary
+from mmtbox.tasks.strength.screens.pictures import ForceSummary, Summary, start_notice
+from mmtbox.tasks.strength.screens.visit import next_in_visit, other_side
 from mmtbox.ui.canvas import Screen
 from mmtbox.ui.flow import Context, Dialog, ExamRequest, Menu, Message
 from mmtbox.ui.screens import Notice
 
+# The summary stays for this long, and then the screen says how the next test starts. Source: convention.
+SUMMARY_S = 6.0
+
 NOT_NOW = "Not now"
-
-
-def other_side(subject: Subject) -> Subject:
-    return replace(subject, side=SIDES[1 - SIDES.index(subject.side)])
+_NEXT_KEYS = ("▼ menu", "OK: begin")
+Begin = Callable[[ExamRequest], Dialog]
 
 
 def _bests(card: Records, subject: Subject, today: bool = False) -> Iterator[Repetition]:
     return (each for each in card.bests(subject, today) if isinstance(each, Repetition))
 
 
-def latest_force_n(card: Records, subject: Subject) -> float | None:
-    return next((each.peak_force_n for each in _bests(card, subject) if each.peak_force_n), None)
+def latest_with_force(card: Records, subject: Subject) -> Repetition | None:
+    return next((each for each in _bests(card, subject) if each.peak_force_n), None)
 
 
 @dataclass(frozen=True)
@@ -44,31 +45,63 @@ class Earlier:
     @classmethod
     def of(cls, card: Records, subject: Subject, has_pad: bool = False) -> "Earlier":
         same, other = (next(_bests(card, arm), None) for arm in (subject, other_side(subject)))
-        return cls(same, other, latest_force_n(card, subject) if has_pad else None)
+        pushed = latest_with_force(card, subject) if has_pad else None
+        return cls(same, other, pushed.peak_force_n if pushed else None)
 
 
-def summary_of(context: Context, exam: Examination[Repetition], earlier: Earlier, home: Dialog) -> Dialog:
-    subject, best = exam.subject, standing(exam.results.values())
-    context.next_up, title = other_side(subject), str(subject)
-    if best and subject.test in SAFE_TESTS:
-        (partner,) = set(SAFE_TESTS) - {subject.test}
-        if other := next(_bests(context.card, replace(subject, test=partner), today=True), None):
-            score = safe_score([(each.final_label or "0", bool(each.at_least)) for each in (best, other)])
-            notice = Notice(
-                title, f"SAFE {score}", "Of 10: shoulder abduction and fingers", ("", "OK: new exam")
+class SummaryDialog(Message):
+    """The result, any SAFE score, and the visit's next test. OK begins that, and Down leaves the visit."""
+
+    def __init__(
+        self, context: Context, exam: Examination[Repetition], earlier: Earlier, home: Dialog, begin: Begin
+    ) -> None:
+        subject, best = exam.subject, standing(exam.results.values())
+        self.next_up = None if context.is_scripted else next_in_visit(context, subject)
+        context.next_up, title = other_side(subject), str(subject)
+        keys = ("Saved", "OK: new exam")
+        if self.next_up:
+            keys = ("▼ menu", "OK: next test" if self.next_up.side == subject.side else "OK: other arm")
+        summary: Screen = Summary(title, best, earlier.same, earlier.other, keys)
+        if best and best.peak_force_n:
+            summary = ForceSummary(title, best, earlier.force_n, subject.other_side_n, keys)
+        super().__init__(context, summary, then=home)
+        self._begin, self._shown_s = begin, context.now_s
+        self._safe = _safe_notice(context.card, subject, best, keys)
+
+    def on_tick(self) -> Dialog:
+        if self.next_up and not self._safe and self.context.now_s - self._shown_s >= SUMMARY_S:
+            self._screen = replace(
+                start_notice(self.next_up, self.next_up.position.capitalize()), keys=_NEXT_KEYS
             )
-            home = Message(context, notice, then=home)
-    if best and best.peak_force_n:
-        return Message(context, ForceSummary(title, best, earlier.force_n, subject.other_side_n), then=home)
-    return Message(context, Summary(title, best, earlier.same, earlier.other), then=home)
+        return self
+
+    def on_press(self, press: Press) -> Dialog:
+        if press is Press.OK and self._safe:
+            self._screen, self._safe, self._shown_s = self._safe, None, self.context.now_s
+        elif press is Press.OK and self.next_up:
+            self.context.card.require_room()
+            return self._begin(ExamRequest(self.next_up, self._then))
+        elif press is not Press.UP:
+            return self._then
+        return self
+
+
+def _safe_notice(
+    card: Records, subject: Subject, best: Repetition | None, keys: tuple[str, str]
+) -> Notice | None:
+    if not (best and subject.test in SAFE_TESTS):
+        return None
+    (partner,) = set(SAFE_TESTS) - {subject.test}
+    if (other := next(_bests(card, replace(subject, test=partner), today=True), None)) is None:
+        return None
+    score = safe_score([(each.final_label or "0", bool(each.at_least)) for each in (best, other)])
+    return Notice(str(subject), f"SAFE {score}", "Of 10: shoulder abduction and fingers", keys)
 
 
 class Exits:
     """The ways out of an open test. `begin` starts another."""
 
-    def __init__(
-        self, context: Context, test: OpenTest, home: Dialog, begin: Callable[[ExamRequest], Dialog]
-    ) -> None:
+    def __init__(self, context: Context, test: OpenTest, home: Dialog, begin: Begin) -> None:
         self._context, self._test, self.home, self._begin = context, test, home, begin
         self.earlier = Earlier.of(context.card, test.exam.subject, context.settings.pad.enabled)
 
@@ -85,11 +118,11 @@ class Exits:
         cannot_lift = self._test.conclusion.label in ("0", "1") and not self._context.is_scripted
         if cannot_lift and supported and subject.position != supported:
             request = ExamRequest(replace(subject, position=supported), self.home)
-            return SupportedTestOffer(self._context, request, self._begin, self.summary())
+            return SupportedTestOffer(self._context, request, self._begin, self.summary)
         return self.summary()
 
     def summary(self) -> Dialog:
-        return summary_of(self._context, self._test.exam, self.earlier, self.home)
+        return SummaryDialog(self._context, self._test.exam, self.earlier, self.home, self._begin)
 
 
 class SupportedTestOffer(Dialog):
@@ -99,8 +132,8 @@ class SupportedTestOffer(Dialog):
         self,
         context: Context,
         request: ExamRequest,
-        begin: Callable[[ExamRequest], Dialog],
-        otherwise: Dialog,
+        begin: Begin,
+        otherwise: Callable[[], Dialog],
     ) -> None:
         super().__init__(context)
         self.request, self._begin, self._otherwise = request, begin, otherwise
@@ -114,4 +147,4 @@ class SupportedTestOffer(Dialog):
         if press is not Press.OK:
             self._menu.turn(press)
             return self
-        return self._begin(self.request) if self._menu.value == self._start else self._otherwise
+        return self._begin(self.request) if self._menu.value == self._start else self._otherwise()

@@ -1,0 +1,103 @@
+"""Grades above 3 rest on the pad's force, the clinic's model or the therapist's word, in that order."""
+
+from dataclasses import dataclass, replace
+
+from mmtbox.tasks.strength.conditions import Conditions
+from mmtbox.tasks.strength.scale import (
+    COLLAPSED,
+    FORCE_BASIS,
+    FULL,
+    GAVE_WAY,
+    HELD,
+    LABEL_OF_RESISTANCE,
+    LIGHT,
+    MODEL_BASIS,
+    MODERATE,
+    NOTHING,
+    RESISTANCE_N,
+    THERAPIST_BASIS,
+    Ruling,
+)
+
+# A force under this share of the test's floor is light resistance. Source: convention.
+LIGHT_OF_FLOOR_SHARE = 0.4
+# So is a force under this share of the other side's. Source: convention.
+LIGHT_OF_OTHER_SIDE_SHARE = 0.15
+# Full resistance needs the floor, and this share of the other side's force. Source: convention.
+FULL_OF_OTHER_SIDE_SHARE = 0.8
+# With no other side to compare with, full resistance is this many times the floor. Source: convention.
+FULL_ALONE_RATIO = 2.0
+# The model calls a push a 4 from this score. Source: convention.
+GOOD_FROM_SCORE = 3.5
+# It calls a push a 5 from this score. A 5 says that the limb is normal, so rounding up is not enough.
+# Source: convention.
+NORMAL_FROM_SCORE = 4.6
+
+_ENDINGS = {HELD: "held", GAVE_WAY: "gave way", COLLAPSED: "pushed down", None: "push unclear"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class PushEvidence:
+    outcome: str | None
+    force_n: float | None = None
+    pad_failed: bool = False
+    by_model: Ruling | None = None  # None unless a model may decide, and can
+    answer: str | None = None
+
+
+def ruling_above_three(push: PushEvidence, conditions: Conditions) -> Ruling:
+    """The first basis that can say decides. If none can, the ruling `needs_answer`."""
+    if push.force_n is not None and push.force_n >= RESISTANCE_N:
+        return _with_force(push, push.force_n, conditions)
+    # A pad that felt nothing, or gave nothing, leaves it open whether there was a push at all.
+    has_pad = push.pad_failed or push.force_n is not None
+    if push.by_model and not has_pad:
+        return push.by_model
+    if push.answer:
+        return _by_answer(push.answer)
+    reason = "resistance not given" if push.force_n is None else "the pad felt no push"
+    return Ruling("3", True, reason, needs_answer=True)
+
+
+def _with_force(push: PushEvidence, force_n: float, conditions: Conditions) -> Ruling:
+    reason = f"{_ENDINGS[push.outcome]} at {force_n:.0f} N"
+    resistance = resistance_of(force_n, conditions)
+    at_least = push.outcome == HELD and resistance != FULL
+    by_force = Ruling(LABEL_OF_RESISTANCE[resistance], at_least, reason, FORCE_BASIS, resistance)
+    is_open = at_least and not conditions.normal_side_n and force_n >= conditions.test.floor_n
+    if not is_open:
+        return by_force
+    if push.by_model:
+        is_normal = push.by_model.label == "5"
+        return Ruling("5" if is_normal else "4", not is_normal, reason, MODEL_BASIS)
+    if push.answer:
+        return replace(_by_answer(FULL if push.answer == FULL else MODERATE), reason=reason)
+    return replace(by_force, needs_answer=True)
+
+
+def resistance_of(force_n: float, conditions: Conditions) -> str:
+    floor_n, other_n = conditions.test.floor_n, conditions.normal_side_n
+    if force_n < max(LIGHT_OF_FLOOR_SHARE * floor_n, LIGHT_OF_OTHER_SIDE_SHARE * (other_n or 0)):
+        return LIGHT
+    full_n = max(floor_n, FULL_OF_OTHER_SIDE_SHARE * other_n) if other_n else FULL_ALONE_RATIO * floor_n
+    return FULL if force_n >= full_n else MODERATE
+
+
+def _by_answer(resistance: str) -> Ruling:
+    reason = f"held {'no' if resistance == NOTHING else resistance} resistance"
+    return Ruling(LABEL_OF_RESISTANCE[resistance], False, reason, THERAPIST_BASIS, resistance)
+
+
+def ruling_by_score(score: float, outcome: str | None) -> Ruling:
+    """The model's own grade of a push. Only a limb that was seen to hold can be a 5."""
+    label = "4" if score >= GOOD_FROM_SCORE else "3"
+    if outcome == COLLAPSED or (outcome == GAVE_WAY and label == "3"):
+        label = "3+"
+    elif outcome == HELD and score >= NORMAL_FROM_SCORE:
+        label = "5"
+    return Ruling(label, outcome in (HELD, None) and label != "5", _ENDINGS[outcome], MODEL_BASIS)
+
+
+def contradicts(score: float, outcome: str | None) -> bool:
+    """Whether the score is too high for how the push seemed to end. Slow relaxation mimics giving way."""
+    return outcome != HELD and score >= (GOOD_FROM_SCORE if outcome == COLLAPSED else NORMAL_FROM_SCORE)

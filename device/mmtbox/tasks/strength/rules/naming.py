@@ -1,0 +1,265 @@
+"""Naming each movement by its evidence: whose doing it was, and whether it was a push."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from mmtbox.core.faults import Fault
+from mmtbox.core.streams import (
+    ACTIVE,
+    ASSISTED,
+    HELD_QUESTION,
+    IMU,
+    PASSIVE,
+    RESISTED,
+    REST,
+    UNAIDED_QUESTION,
+    Floats,
+)
+from mmtbox.tasks.strength.conditions import Conditions
+from mmtbox.tasks.strength.entries import Facts
+from mmtbox.tasks.strength.joint_angle import Arc, Path, Plane
+from mmtbox.tasks.strength.measurements import EmgEvidence, Force, MeasuredMovement, StartPose
+from mmtbox.tasks.strength.results import UNGRADED_STEPS
+from mmtbox.tasks.strength.rules import activity
+from mmtbox.tasks.strength.rules.findings import DROPPED, THROWN, Finding
+from mmtbox.tasks.strength.rules.plane import agreed_plane, aligned_paths, zero_pose
+from mmtbox.tasks.strength.rules.range_of_motion import RangeOfMotion, available_range_deg
+
+# A limb that rises faster than this, and that no muscle then carries, was thrown up. Source: convention.
+THROWN_DPS = 150.0
+# A limb that stays at the top for this long was held, and not thrown. Source: convention.
+HELD_UP_S = 0.5
+# A limb that falls faster than this, with no muscle to carry it, was dropped. A limp arm let go at shoulder
+# height passes 300 °/s. Source: convention.
+DROPPED_DPS = 220.0
+# A fall that is also this many times as fast as the rise was a drop, whatever the sEMG. Source: convention.
+FALL_RATIO = 1.5
+# A placed limb has stayed up if it is at the top for this long. Source: convention.
+STAYS_UP_S = 1.5
+# A free lift that stays at the top for this long may have been pushed, so the box asks. Source: convention.
+LONG_HOLD_S = 3.5
+
+
+def name_movements(
+    movements: Sequence[MeasuredMovement], start: StartPose | None, facts: Facts, conditions: Conditions
+) -> tuple[list[Finding], Plane | None, RangeOfMotion]:
+    if not movements:
+        return [], None, RangeOfMotion(conditions)
+    findings, plane = _in_the_plane(movements, start, facts, conditions)
+    in_plane = [each for each in findings if _shows_the_joint(each)]
+    handled_mv = _handled_mv(in_plane, facts)
+    findings = [_with_activity(each, handled_mv, conditions) for each in findings]
+    joint = RangeOfMotion(conditions, _available_range_deg(findings))
+    findings = [_on_the_scale(each, joint, facts) for each in findings]
+    first_full = next((each for each in findings if each.is_full_lift(joint)), None)
+    if first_full and conditions.against_gravity:
+        findings = [_as_push(each, first_full, handled_mv, joint) for each in findings]
+    return findings, plane, joint
+
+
+def _in_the_plane(
+    movements: Sequence[MeasuredMovement], start: StartPose | None, facts: Facts, conditions: Conditions
+) -> tuple[list[Finding], Plane | None]:
+    zero = zero_pose(start, movements, conditions)
+    paths, steps = aligned_paths(movements, zero, conditions), [_step_of(each, facts) for each in movements]
+    shown: list[Path] = []
+    lifted: list[Path] = []
+    for movement, path, step in zip(movements, paths, steps, strict=True):
+        if movement.motion_fault or movement.plain.number in facts.discarded or step in (REST, ASSISTED):
+            continue
+        (shown if step == PASSIVE or activity.is_silent(movement.emg) else lifted).append(path)
+    plane = agreed_plane(shown, lifted, zero, conditions)
+    arcs = (
+        (plane or Plane.of(path, zero.pose, conditions.test, conditions.position)).arc_of(path)
+        for path in paths
+    )
+    return [_finding(*each, facts, conditions) for each in zip(movements, steps, arcs, strict=True)], plane
+
+
+def _step_of(movement: MeasuredMovement, facts: Facts) -> str | None:
+    """What the therapist said, or else what the box had asked for. None if neither is known."""
+    number = movement.plain.number
+    step = facts.steps.get(number)
+    if step is None and facts.prompts:
+        step = facts.prompt_at(movement.under_way_s).action
+        if step == REST:  # A weak limb is slow to answer "Try now", and may still be rising at "Relax".
+            step = facts.prompt_at(movement.plain.start_s).action
+    if facts.unaided.get(number) is True and step in (PASSIVE, REST):
+        return ACTIVE
+    return ASSISTED if facts.unaided.get(number) is False and step not in (PASSIVE, REST) else step
+
+
+def _finding(
+    movement: MeasuredMovement, step: str | None, arc: Arc, facts: Facts, conditions: Conditions
+) -> Finding:
+    number = movement.plain.number
+    lean_deg = movement.plain.trunk_lean_deg if conditions.starts_hanging and step != PASSIVE else 0
+    finding = Finding(
+        movement=movement,
+        step=step or ACTIVE,
+        arc=arc,
+        reached_deg=round(arc.top_deg - min(lean_deg or 0, max(arc.top_deg, 0)), 1),
+        counts=number not in facts.discarded,
+        is_assumed=not facts.prompts and step in (None, RESISTED),
+        answer=facts.resistance.get(number),
+        unaided=facts.unaided.get(number),
+        lack_of_control=_lack_of_control(movement) if conditions.against_gravity else None,
+    )
+    is_break_test = finding.step == ACTIVE and finding.is_felt and number not in facts.steps
+    return replace(finding, step=RESISTED) if is_break_test and conditions.against_gravity else finding
+
+
+def _lack_of_control(movement: MeasuredMovement) -> str | None:
+    """A strong person may lift briskly. It is a lack of control only where no muscle carries the limb."""
+    emg = movement.emg
+    is_swung = movement.rising_dps > THROWN_DPS and movement.top_s < HELD_UP_S
+    if is_swung and not (isinstance(emg, EmgEvidence) and activity.holds_it(emg)):
+        return THROWN
+    # A muscle takes a moment to fall silent, so a fall that is much faster than the rise needs no sEMG.
+    is_uncarried = movement.falling_dps > FALL_RATIO * movement.rising_dps or not activity.carries_it_down(
+        emg
+    )
+    if movement.falling_dps > DROPPED_DPS and is_uncarried:
+        return THROWN if is_swung else DROPPED
+    return None
+
+
+def _shows_the_joint(finding: Finding) -> bool:
+    return finding.counts and not finding.movement.motion_fault and finding.arc.is_the_movement
+
+
+def _handled_mv(in_plane: Sequence[Finding], facts: Facts) -> list[Floats]:
+    """What handling and stretch did to the sEMG in the latest passive step.
+
+    If the therapist has vouched for a lift, or a push has gone well beyond that level, then it was a working
+    muscle and is no baseline.
+    """
+    sound = [(each, each.movement.emg) for each in in_plane if isinstance(each.movement.emg, EmgEvidence)]
+    passive = [(each.movement.under_way_s, emg) for each, emg in sound if each.step == PASSIVE]
+    if not passive or any(each.unaided for each in in_plane):
+        return []
+    since_s = facts.prompt_at(passive[-1][0]).start_s
+    latest = [emg for time_s, emg in passive if time_s >= since_s]
+    levels_mv = [emg.rising_mv for emg in latest]
+    if any(each.step == RESISTED and activity.works_at_the_top(emg, levels_mv) for each, emg in sound):
+        return [emg.rising_mv for emg in latest if not activity.works_at_the_top(emg)]
+    return levels_mv
+
+
+def _with_activity(finding: Finding, handled_mv: Sequence[Floats], conditions: Conditions) -> Finding:
+    """With the reason why this is not the patient's own movement in the test's plane, if there is one."""
+    movement, emg = finding.movement, finding.movement.emg
+    if movement.motion_fault:
+        return replace(finding, fault=emg if isinstance(emg, Fault) else movement.motion_fault)
+    if finding.step == PASSIVE and not finding.arc.is_the_movement:
+        return replace(finding, fault=Fault("position" if conditions.against_gravity else "not_level"))
+    if finding.step in UNGRADED_STEPS:
+        fault = Fault(UNGRADED_STEPS[finding.step])
+    elif isinstance(emg, Fault):
+        return replace(finding, fault=emg)
+    elif not finding.arc.is_the_movement or emg.fault:
+        return replace(finding, fault=emg.fault if finding.arc.is_the_movement else Fault("wrong_movement"))
+    elif _is_own_lift(finding, emg, handled_mv, conditions):
+        return replace(finding, fault=emg.copied) if emg.copied else finding
+    elif finding.unaided and _stays_up(finding, emg, conditions):
+        return replace(finding, is_placed=True, fault=emg.copied)
+    else:
+        fault = Fault("passive")
+    may_be_own = (
+        isinstance(emg, EmgEvidence)
+        and finding.arc.is_the_movement
+        and not (emg.fault or emg.copied or finding.step == ASSISTED)
+        and (_is_own_lift(finding, emg, (), conditions) or _stays_up(finding, emg, conditions))
+    )
+    return replace(finding, fault=fault, question=UNAIDED_QUESTION if may_be_own else None)
+
+
+def _is_own_lift(
+    finding: Finding, emg: EmgEvidence, handled_mv: Sequence[Floats], conditions: Conditions
+) -> bool:
+    must_hold = conditions.starts_hanging and finding.lack_of_control != THROWN
+    return activity.raises_it(emg, handled_mv) and (not must_hold or activity.holds_it(emg))
+
+
+def _stays_up(finding: Finding, emg: EmgEvidence, conditions: Conditions) -> bool:
+    is_held = finding.movement.top_s >= STAYS_UP_S and activity.works_at_the_top(emg)
+    return conditions.against_gravity and is_held
+
+
+def _available_range_deg(findings: Sequence[Finding]) -> float | None:
+    in_plane = [each for each in findings if _shows_the_joint(each)]
+    passive_deg = [each.reached_deg for each in in_plane if each.step == PASSIVE]
+    if passive_deg:  # The therapist may show the movement again in any step.
+        passive_deg += [each.reached_deg for each in in_plane if activity.is_silent(each.movement.emg)]
+    return available_range_deg(passive_deg, [each.reached_deg for each in in_plane if not each.fault])
+
+
+def _on_the_scale(finding: Finding, joint: RangeOfMotion, facts: Facts) -> Finding:
+    """With the reason why it cannot be placed on the scale, if there is one, and with what is left to ask."""
+    movement, said = finding.movement, facts.steps.get(finding.number)
+    fault, question = finding.fault, finding.question
+    is_low = finding.reached_deg < joint.test_position_deg
+    if movement.continues and not movement.motion_fault:
+        fault, question = Fault(UNGRADED_STEPS.get(finding.step, "not_pushed")), None
+    elif finding.is_placed and is_low:
+        fault = Fault("passive")
+    elif fault:
+        emg = movement.emg
+        is_only_placed = isinstance(emg, EmgEvidence) and question and not activity.raises_it(emg)
+        question = None if is_only_placed and is_low else question
+    elif finding.arc.from_deg > joint.range_deg / 2 and not finding.is_placed:
+        is_held_at_the_end = finding.extent(joint)[0] and joint.conditions.against_gravity
+        if not (finding.unaided and is_held_at_the_end):
+            fault, question = Fault("starts_high"), UNAIDED_QUESTION if is_held_at_the_end else None
+    elif finding.reached_deg < min(finding.arc.top_deg, joint.conditions.settings.exam.min_range_deg):
+        fault = Fault("trunk_only")
+    if not fault and len({finding.extent(joint, off_deg) for off_deg in movement.doubt_deg}) > 1:
+        fault = Fault("borderline", IMU)
+    if not (fault or joint.is_testable):
+        fault = Fault("not_testable")
+    if finding.unaided is not None or said in UNGRADED_STEPS:
+        question = None
+    if not (fault or said) and _may_have_been_pushed(finding, joint):
+        question = HELD_QUESTION
+    if (fault, question) == (finding.fault, finding.question):
+        return finding
+    return replace(finding, fault=fault, question=question)
+
+
+def _may_have_been_pushed(finding: Finding, joint: RangeOfMotion) -> bool:
+    """A break test that the box did not see coming shows only as a long hold."""
+    movement = finding.movement
+    is_long = movement.top_s >= LONG_HOLD_S and not (
+        movement.is_continued or isinstance(movement.force, Force)
+    )
+    return (
+        is_long
+        and finding.step == ACTIVE
+        and joint.conditions.against_gravity
+        and finding.is_full_lift(joint)
+    )
+
+
+def _as_push(
+    finding: Finding, first_full: Finding, handled_mv: Sequence[Floats], joint: RangeOfMotion
+) -> Finding:
+    """Once a full lift has been seen, the limb may be placed, and a spoilt sEMG costs only the score."""
+    movement, emg = finding.movement, finding.movement.emg
+    if finding.step != RESISTED and not (finding.is_assumed and finding.number > first_full.number):
+        return finding
+    finding = replace(finding, step=RESISTED)
+    is_certain = finding.is_felt or finding.answer is not None
+    if finding.is_assumed and not is_certain:
+        is_push = not finding.fault and finding.extent(joint)[0] and finding.lack_of_control != THROWN
+        return replace(finding, is_push=True) if is_push else finding
+    is_in_position = finding.arc.top_deg + movement.doubt_deg[0] >= joint.pushed_from_deg
+    is_thrown = finding.lack_of_control == THROWN and not is_certain
+    if movement.motion_fault or is_thrown or not (finding.arc.is_the_movement and is_in_position):
+        return finding
+    if isinstance(emg, Fault):
+        emg_fault: Fault | None = emg
+    else:
+        emg_fault = emg.fault or (
+            emg.copied if activity.works_at_the_top(emg, handled_mv) else Fault("passive")
+        )
+    return replace(finding, is_push=True, fault=None, emg_fault=emg_fault, question=None)

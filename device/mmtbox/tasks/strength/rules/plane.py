@@ -1,0 +1,109 @@
+"""The zero pose and the plane of a test, from all its movements."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mmtbox.core.streams import Floats
+from mmtbox.tasks.strength.conditions import Conditions
+from mmtbox.tasks.strength.joint_angle import Path, Plane, heading_deg
+from mmtbox.tasks.strength.measurements import MeasuredMovement, StartPose
+from mmtbox.tasks.strength.rules.range_of_motion import RangeOfMotion
+
+# A limb whose slope is within this of the test's start position is in it. That allows for a sensor that is
+# strapped on 10° askew. Source: convention.
+START_SLOPE_ERROR_DEG = 12.0
+# Two movements agree if their planes are within this of each other. Source: convention.
+AGREEING_PLANES_DEG = 35.0
+
+
+def slope_error_deg(pose: Floats, conditions: Conditions) -> float:
+    """How much higher the limb points than in the start position. It is 0 where that cannot be known."""
+    if (along := conditions.along_limb) is None:
+        return 0.0
+    from_down_deg = math.degrees(math.acos(min(max(-float(pose[2] @ along), -1.0), 1.0)))
+    return from_down_deg - (0.0 if conditions.starts_hanging else 90.0)
+
+
+def is_at_start(pose: Floats, conditions: Conditions) -> bool:
+    return abs(slope_error_deg(pose, conditions)) <= START_SLOPE_ERROR_DEG
+
+
+def zero_pose(
+    start: StartPose | None, movements: Sequence[MeasuredMovement], conditions: Conditions
+) -> StartPose:
+    """Where the limb lay at the start. If that was plainly not the start position, where it should have."""
+    if start is None:
+        first = min(movements, key=lambda each: (bool(each.motion_fault), "no_zero" in each.plain.flags))
+        start = StartPose(first.path.poses[0], first.epoch)
+    if start.is_confirmed or is_at_start(start.pose, conditions):
+        return start
+    assert conditions.along_limb is not None
+    x, y, _ = start.pose @ conditions.along_limb
+    bearing_rad, error_rad = math.atan2(y, x), math.radians(slope_error_deg(start.pose, conditions))
+    axis = np.array([-math.sin(bearing_rad), math.cos(bearing_rad), 0.0])
+    cross = np.cross(np.eye(3), axis)
+    lowering = np.eye(3) + math.sin(error_rad) * cross + (1 - math.cos(error_rad)) * cross @ cross
+    return replace(start, pose=lowering @ start.pose)
+
+
+def aligned_paths(
+    movements: Sequence[MeasuredMovement], zero: StartPose, conditions: Conditions
+) -> list[Path]:
+    """All facing the way that the limb did at zero.
+
+    A gap in the samples loses the heading. And a limb that lies level may be swung round between lifts.
+    With no rest before it, all that is known of a movement is how far it rose.
+    """
+    headings_deg = {zero.epoch: 0.0}
+    for each in sorted(movements, key=lambda each: each.motion_fault is not None):
+        if each.epoch not in headings_deg:
+            headings_deg[each.epoch] = float(heading_deg(each.path.poses[0], zero.pose))
+    paths = []
+    for each in movements:
+        if "no_zero" in each.plain.flags:
+            turn = zero.pose @ each.path.poses[0].T
+            paths.append(replace(each.path, poses=turn @ each.path.poses, axis=turn @ each.path.axis))
+            continue
+        lies_level = conditions.position in conditions.test.lying
+        off_deg = (
+            float(heading_deg(each.path.poses[0], zero.pose)) if lies_level else headings_deg[each.epoch]
+        )
+        paths.append(each.path.turned_about_vertical(-off_deg) if off_deg else each.path)
+    return paths
+
+
+def agreed_plane(
+    shown: Sequence[Path], lifted: Sequence[Path], zero: StartPose, conditions: Conditions
+) -> Plane | None:
+    """The plane that most movement agrees on, of those that the therapist showed if there are any."""
+    found: list[tuple[Plane, float, bool]] = []
+    for index, path in enumerate((*shown, *lifted)):
+        plane = _plane_of(path, zero, index < len(shown), conditions)
+        if (arc := plane.arc_of(path)).is_the_movement:
+            found.append((plane, arc.top_deg, index < len(shown)))
+    if not found:
+        return None
+    planes, tops_deg, are_shown = zip(*found, strict=True)
+    axes = np.array([plane.axis for plane in planes])
+    agree = axes @ axes.T >= math.cos(math.radians(AGREEING_PLANES_DEG))
+    candidates = np.flatnonzero(are_shown if any(are_shown) else np.ones(len(planes)))
+    best = candidates[(agree[candidates] @ tops_deg).argmax()]
+    # The first full movement stands for all that agree, so that later ones do not shift earlier angles.
+    full_deg = RangeOfMotion(conditions).full_deg
+    chosen: Plane = planes[max(candidates[agree[best, candidates]], key=lambda i: min(tops_deg[i], full_deg))]
+    return chosen
+
+
+def _plane_of(path: Path, zero: StartPose, is_shown: bool, conditions: Conditions) -> Plane:
+    test, position = conditions.test, conditions.position
+    plane = Plane.of(path, zero.pose, test, position)
+    if not is_shown or position in test.lying or conditions.along_limb is not None:
+        return plane
+    # The therapist starts from the start position. So if that is lower, the opening rest was not in it.
+    is_lower = plane.angles_deg(path.poses[:1])[0] < 0
+    return (
+        Plane.of(path, path.poses[0], test, position) if is_lower or not conditions.against_gravity else plane
+    )

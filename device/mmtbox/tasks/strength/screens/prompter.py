@@ -1,0 +1,127 @@
+"""The prompt on the screen, and when time or a steady limb moves it on."""
+
+from mmtbox.core.streams import ACTIVE, ASSISTED, ATTEMPT, EMG, IMU, PASSIVE, RESISTED, REST, START, Mark
+from mmtbox.drivers.buzzer import Cue
+from mmtbox.signals.quality import ACTIVE_RATIO
+from mmtbox.tasks.strength.entries import AT_START, CONFIRMED
+from mmtbox.tasks.strength.measuring.prompted_tries import LONGEST_REST_S, TRIES
+from mmtbox.tasks.strength.rules.plane import is_at_start, slope_error_deg
+from mmtbox.tasks.strength.rules.protocol import needed_step
+from mmtbox.tasks.strength.screens.open_test import OpenTest
+from mmtbox.tasks.strength.screens.pictures import Live
+from mmtbox.tasks.strength.screens.steadiness import Steadiness
+from mmtbox.ui.flow import Context
+from mmtbox.ui.screens import bars_of
+
+# If the limb does not move for this long when the patient is to lift, the box asks for tries.
+# Source: convention.
+LIFT_WAIT_S = 15.0
+# "Try now" stays on the screen for this long. Source: convention.
+TRY_S = 3.0
+
+_WAITS_S = {ACTIVE: LIFT_WAIT_S, ATTEMPT: TRY_S, REST: LONGEST_REST_S + 0.2}
+_CUES = {ATTEMPT: Cue.TRY, REST: Cue.RELAX}
+HEADLINES = {
+    START: "Start position",
+    PASSIVE: "You move it",
+    ACTIVE: "Patient lifts",
+    RESISTED: "You push",
+    ATTEMPT: "Try now",
+    REST: "Relax",
+    ASSISTED: "Help the lift",
+}
+
+
+class Prompter:
+    """`step` is None while a recording with no steps is played. `START` counts as a rest."""
+
+    def __init__(self, context: Context, test: OpenTest) -> None:
+        self._context, self._test, self._grader = context, test, test.grader
+        self._buffers, self._conditions = test.grader.measurer.buffers, test.grader.conditions
+        self.step: str | None = None
+        self._since_s, self._tries, self._steadiness = context.now_s, 0, Steadiness()
+
+    def begin(self) -> None:
+        pose = self._buffers.pose()
+        is_in_place = pose is None or is_at_start(pose, self._conditions)
+        self.ask(PASSIVE if is_in_place else START, self._context.settings.exam.rest_s)
+
+    def ask(self, step: str, since_s: float | None = None) -> None:
+        """From now, or from a time in the exam that is just past."""
+        now_s, exam = self._context.now_s, self._test.exam
+        if step == ATTEMPT:
+            self._tries = self._tries % TRIES + 1 if self.step == REST else 1
+        self.step, self._since_s, self._steadiness = step, now_s, Steadiness()
+        self._context.cue = _CUES.get(step, Cue.STEP)
+        time_s = round(exam.time_s(now_s) if since_s is None else since_s, 3)
+        exam.record(Mark(time_s, REST, value=START) if step == START else Mark(time_s, step))
+
+    def choose(self, step: str) -> None:
+        """The therapist's choice, which begins afresh even if it is the present step."""
+        self.step = None
+        self.ask(step)
+
+    def take_start_position(self, is_confirmed: bool) -> None:
+        self._test.enter(AT_START, value=CONFIRMED if is_confirmed else "")
+        exam = self._grader.interpretation
+        self.ask(RESISTED if exam.has_full_lift and needed_step(exam) == RESISTED else PASSIVE)
+
+    def restart_wait(self) -> None:
+        self._since_s = self._context.now_s
+
+    def on_tick(self) -> None:
+        if self.step == START:
+            self._watch_for_the_start_position()
+        elif self.step == ACTIVE and self._is_held_up():
+            self.ask(RESISTED)
+        elif self._grader.measurer.is_in_motion or self._context.down.keys() & {EMG, IMU}:
+            self.restart_wait()
+        elif self.step in _WAITS_S and self._context.now_s - self._since_s >= _WAITS_S[self.step]:
+            self._after_the_wait()
+
+    def _watch_for_the_start_position(self) -> None:
+        if self._conditions.along_limb is None or (pose := self._buffers.pose()) is None:
+            return
+        nearness_deg, now_s = -abs(slope_error_deg(pose, self._conditions)), self._context.now_s
+        if self._steadiness.has_lasted(is_at_start(pose, self._conditions), nearness_deg, now_s):
+            self.take_start_position(is_confirmed=False)
+
+    def _is_held_up(self) -> bool:
+        """A break test may follow at once."""
+        exam, roles = self._grader.interpretation, self._buffers.roles
+        if not (self._grader.moving and roles and self._conditions.against_gravity):
+            return self._steadiness.has_lasted(False, 0.0, self._context.now_s)
+        angle_deg, ratios = self._buffers.angle_deg(exam.plane), list(self._buffers.activity().values())
+        is_up = angle_deg >= exam.joint.full_deg and exam.joint.is_testable
+        is_working = bool(ratios) and ratios[roles.prime_mover] >= ACTIVE_RATIO
+        return self._steadiness.has_lasted(is_up and is_working, angle_deg, self._context.now_s)
+
+    def _after_the_wait(self) -> None:
+        if self.step == ATTEMPT:
+            self.ask(REST)
+        elif self.step == REST and self._tries < TRIES:
+            self.ask(ATTEMPT)
+        elif self.step == REST:
+            if not self._grader.measurer.is_trying:  # A round that gave no entry was broken by a movement.
+                self.ask(ACTIVE)
+        elif not any(each.label and not each.discarded for each in self._test.repetitions):
+            self.ask(ATTEMPT)
+
+    def screen(self, action: str) -> Live:
+        exam, test = self._grader.interpretation, self._conditions.test
+        can_push = exam.has_full_lift and self._conditions.against_gravity
+        step = self.step or (RESISTED if can_push else ACTIVE)
+        headline, advice = HEADLINES[step], test.prompts.get(step, f"attempt {self._tries} of {TRIES}")
+        latest = next((each for each in reversed(self._test.repetitions) if not each.discarded), None)
+        if latest and latest.step == step == ACTIVE and latest.label:
+            headline = "Once more"
+        elif latest and latest.step == step == RESISTED and latest.is_held_short_of_its_limit:
+            headline = "Push harder"
+        elif step == PASSIVE and exam.joint.available_deg:
+            advice = "Once more, as far as it will go"
+        angle_deg, force_n = max(0, round(self._buffers.angle_deg(exam.plane))), self._buffers.force_n()
+        shown_n = round(force_n) if force_n is not None and step == RESISTED else None
+        bars = bars_of(self._buffers.activity())
+        return Live(
+            self._test.title, step, headline, advice, angle_deg, exam.joint.range_deg, bars, action, shown_n
+        )

@@ -1,0 +1,64 @@
+"""The box's questions, in a therapist's words. No answer is preselected."""
+
+from dataclasses import dataclass
+
+from mmtbox.core.streams import HELD_QUESTION, UNAIDED_QUESTION
+from mmtbox.drivers.buttons import Press
+from mmtbox.tasks.strength.entries import WAY_OUT
+from mmtbox.ui.canvas import SMALL, WIDTH, Canvas
+
+AGAIN, OWN_GRADE, FINISH = "again", "own_grade", "finish"
+# Each question's words, a remark, and a line for each answer. The last answer is the one that claims least.
+QUESTIONS = {
+    HELD_QUESTION: (
+        "Resistance held?",
+        "",
+        {
+            "full": "Full: would not yield",
+            "moderate": "Moderate, then yielded",
+            "light": "Light, then yielded",
+            "nothing": "None: only its weight",
+            "not_pushed": "I did not push",
+        },
+    ),
+    UNAIDED_QUESTION: (
+        "Patient alone?",
+        "Was it lifted, or held up, with no help?",
+        {"yes": "Yes, with no help", "no": "No, I helped"},
+    ),
+    WAY_OUT: (
+        "No grade yet",
+        "What would you like to do?",
+        {AGAIN: "Again, from the start", OWN_GRADE: "Give my own grade", FINISH: "Finish the test"},
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Question:
+    name: str
+    selected: str | None = None
+
+    @property
+    def answers(self) -> list[str]:
+        return list(QUESTIONS[self.name][2])
+
+    def after(self, press: Press) -> "Question":
+        """With nothing selected, each button starts at another answer, so that any takes three presses."""
+        answers = self.answers
+        if self.selected is None:
+            index = {Press.DOWN: 0, Press.UP: -2, Press.OK: -1}[press]
+        else:
+            index = answers.index(self.selected) + (1 if press is Press.DOWN else -1)
+        return Question(self.name, answers[index % len(answers)])
+
+    def draw(self, canvas: Canvas, badge: str) -> None:
+        words, remark, lines = QUESTIONS[self.name]
+        canvas.header(words, badge)
+        canvas.paragraph(11, remark)
+        for row, (answer, line) in enumerate(lines.items()):
+            top, is_selected = 55 - (len(lines) - row) * (SMALL + 1), answer == self.selected
+            if is_selected:
+                canvas.draw.rectangle((0, top, WIDTH - 1, top + SMALL), fill=1)
+            canvas.text(2, top + 1, line, ink=0 if is_selected else 1)
+        canvas.footer("▲▼ choose", "OK: answer" if self.selected else "")
