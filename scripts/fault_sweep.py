@@ -14,12 +14,13 @@ from itertools import pairwise
 import joblib
 import numpy as np
 
-from mmtbox import Recording, conclude, grade
+from mmtbox import Recording, conclude, grade, load_model
 from mmtbox.core.streams import ACTIVE, ATTEMPT, PASSIVE, RESISTED
 from mmtbox.sim.bedside import Bedside, bedside_person
 from mmtbox.sim.faults import SIGNAL_FAULTS, with_fault
 from mmtbox.tasks.strength.scale import GRADE_LABELS
 
+STARTER = load_model()  # Given by name, it decides 4 and 5, where a fault can do the most harm.
 LABELS = ("0", "1", "2+", "3-", "3", "4", "5")
 LIMP = "limp"  # lifted by the therapist in the active step, so that any grade is wrong
 MICROVOLTS, PER_CENT = (2, 5, 10, 20, 50, 100, 200, 500, 2000), (2, 5, 10, 15, 20, 30, 50, 70, 100)
@@ -71,7 +72,7 @@ def spans_s(fault_name: str, recording: Recording) -> list[tuple[float, float]]:
 def mark(fault_name: str, size: float, label: str, seed: int) -> str:
     """A grade that is only "at least" a lower one has withheld the rest."""
     sound = sound_exam(label, seed)
-    repetitions = grade(with_fault(sound, fault_name, size, spans_s(fault_name, sound), seed))
+    repetitions = grade(with_fault(sound, fault_name, size, spans_s(fault_name, sound), seed), model=STARTER)
     result = conclude(repetitions)
     if result.label == (None if label == LIMP else label):
         return "right"

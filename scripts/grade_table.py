@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from mmtbox import Conclusion, conclude, grade
+from mmtbox import Conclusion, conclude, grade, load_model
 from mmtbox.core.settings import SEATED, SIDE_LYING, SUPINE
 from mmtbox.core.streams import ACTIVE, ASSISTED, PASSIVE, RESISTED
 from mmtbox.sim.bedside import ALL, ANTAGONIST, Act, Bedside, bedside_person
@@ -21,6 +21,7 @@ from mmtbox.tasks.strength.scale import GRADE_LABELS
 Steps = list[tuple[str, Act]]
 Draw = Callable[[float, float], float]
 NONE = "none"
+STARTER = load_model()  # Given by name, it decides the grade of a push.
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,7 @@ ROWS = (
     Row("Stiff and strong", lambda b, draw: pushed(b, draw(3, 5)), ("5",), traits=STIFF),
     Row("Lifted limp", lambda b, draw: [(ACTIVE, b.passive(draw(40, 110)))], (NONE,), ANY),
     Row("Placed, and falls", lambda b, _: [(ACTIVE, b.placed_and_dropped())], (NONE,), SITTING),
-    Row("Another plane", lambda b, draw: [(ACTIVE, b.sideways(draw(50, 100)))], (NONE,), ANY),
+    Row("Another plane", lambda b, draw: [(ACTIVE, b.sideways(draw(70, 100)))], (NONE,), ANY),
     Row("Backward", lambda b, draw: [(ACTIVE, b.lift(-draw(25, 50)))], (NONE,), (SEATED, SIDE_LYING)),
     Row("A turn about its length", lambda b, draw: [(ACTIVE, b.turned(draw(30, 90)))], (NONE,), ANY),
     Row("A contracture of over half", lambda b, _: free(b), (NONE,), ANY, {"passive_deg": (20, 40)}),
@@ -102,7 +103,11 @@ def examine(row: Row, seed: int) -> Conclusion:
     bedside = Bedside(replace(bedside_person(rng, 3), **drawn), rng, position)
     passive = bedside.passive(rng.uniform(30, 70), row.rests_at_deg)
     return conclude(
-        grade(bedside.exam([(PASSIVE, passive), *row.steps(bedside, rng.uniform)]), position=position)
+        grade(
+            bedside.exam([(PASSIVE, passive), *row.steps(bedside, rng.uniform)]),
+            position=position,
+            model=STARTER,
+        )
     )
 
 

@@ -42,7 +42,11 @@ class Guided(Rig):
 
 @contextmanager
 def guided(data_dir, strength, settings=None):
-    settings, shown, scenario = settings or Settings(), [], scenario_of("strength")(1, strength)
+    settings, shown, scenario = (
+        (settings or Settings()).trusting_the_model(),
+        [],
+        scenario_of("strength")(1, strength),
+    )
     with (
         closing(Bench(settings, scenario.recording("seated"))) as bench,
         Box(bench, settings, data_dir, shown.append) as box,

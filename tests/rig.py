@@ -94,9 +94,9 @@ class Rig:
 
 
 @contextmanager
-def rig(data_dir, recording, settings=None, model=None):
-    """The recording gives the steps, or none. `guided.guided` leaves them to the box."""
-    settings, shown = settings or Settings(), []
+def rig(data_dir, recording, settings=None, model=None, trusts=True):
+    """The recording gives the steps, or none. `guided.guided` leaves them to the box. The model decides."""
+    settings, shown = (settings or Settings()).trusting_the_model() if trusts else settings or Settings(), []
     with (
         closing(Bench(settings, recording)) as bench,
         Box(bench, settings, data_dir, shown.append, model) as box,

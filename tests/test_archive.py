@@ -15,8 +15,9 @@ import pyedflib
 import pytest
 
 from clinic import exam_files, graded_exam, make_real, printed, tree, with_a_hole
+from grading import grade
 from guided import guided
-from mmtbox import grade, read_exam, read_exams, read_recording
+from mmtbox import read_exam, read_exams, read_recording
 from mmtbox.core.settings import SignalSettings
 from mmtbox.core.streams import Block
 from mmtbox.tasks.strength.screens.pictures import ProposedResult
@@ -255,8 +256,10 @@ def test_a_result_and_a_step_are_corrected_and_reach_the_export_and_the_report(l
         "gave way",
     ]
     assert "was no push" in lab(*correct, *archive, "--repetition", 1, "--step", "active")[2]
-    assert "now at least 4: held" in lab(*correct, *archive, "--repetition", 4, "--step", "active")[2]
-    assert "now at least 3: held" in lab(*correct, *archive, "--repetition", 2, "--step", "assisted")[2]
+    assert "now at least 4: held" in lab(*correct, *archive, "--repetition", 4, "--discard")[2]
+    assert "at least 3: resistance not" in lab(*correct, *archive, "--repetition", 2, "--step", "assisted")[2]
+    assert "now 4: held moderate" in lab(*correct, *archive, "--repetition", 3, "--held", "Moderate")[2]
+    assert "now at least 3: not resisted" in lab(*correct, *archive, "--repetition", 3, "--step", "active")[2]
     assert "now 3+" in lab(*correct, *archive, "--result", "3+")[2]
     table = exported()
     assert (set(table["result_label"]), table["therapist_grade"][table["decides"] == "True"].tolist()) == (

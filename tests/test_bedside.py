@@ -6,7 +6,8 @@ import json
 import numpy as np
 import pytest
 
-from mmtbox import grade, read_recording
+from grading import grade
+from mmtbox import read_recording
 from mmtbox.cli import main
 from mmtbox.tasks.strength.scale import GRADE_LABELS
 
@@ -22,10 +23,11 @@ def rows_of(path):
 def test_each_modelled_case_ends_as_its_index_says(reference_data, tmp_path, capsys, group, way):
     cases = [row for row in rows_of(reference_data / "bedside/index.csv") if row["group"] == group]
     assert len(cases) == GROUPS[group]
+    (trusting := tmp_path / "box.toml").write_text("exam.trust_model = true")
     for case in cases:
         folder, options = (
             reference_data / "bedside" / case["recording"],
-            ["--test", case["test"], "--position", case["position"]],
+            ["--test", case["test"], "--position", case["position"], "--config", str(trusting)],
         )
         if way == "run":
             where = ["--data-dir", str(tmp_path / case["recording"])]

@@ -99,7 +99,7 @@ def test_position_and_configuration_reach_the_exam(mmtbox, recording, tmp_path):
 
 
 def test_the_trace_has_a_row_for_each_imu_sample(mmtbox, recording, tmp_path):
-    assert "grade 5" in mmtbox("replay", recording, "--trace", tmp_path / "trace.csv")
+    assert "model 5" in mmtbox("replay", recording, "--trace", tmp_path / "trace.csv")
     trace = np.genfromtxt(tmp_path / "trace.csv", delimiter=",", names=True)
     assert trace.dtype.names == ("time_s", "angle_deg", "qw", "qx", "qy", "qz")
     np.testing.assert_allclose(trace["time_s"], np.arange(1500) / 100, atol=1e-6)

@@ -210,7 +210,9 @@ def test_a_model_of_plain_amplitudes_gets_no_lift_that_needed_cleaning(monkeypat
 @pytest.mark.parametrize("hum_hz", [50, 60])
 def test_a_wrong_mains_setting_is_pointed_out_and_changes_no_grade(set_hz, hum_hz):
     recording = with_fault(exam(FREE, STRONG), f"hum at {hum_hz} Hz", 15, ALWAYS)
-    lifts = mmtbox.grade(recording, settings=Settings(signal=SignalSettings(mains_hz=set_hz)))
+    lifts = mmtbox.grade(
+        recording, settings=Settings(signal=SignalSettings(mains_hz=set_hz)).trusting_the_model()
+    )
     assert [(each.label, "wrong_mains" in each.flags) for each in lifts] == [
         (label, set_hz != hum_hz) for label in "35"
     ]

@@ -12,8 +12,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from grading import graded
-from mmtbox import Settings, conclude, grade, load_model, read_exams, read_recording
+from grading import grade, graded
+from mmtbox import Settings, conclude, load_model, read_exams, read_recording
 from mmtbox.app.selftest import check_box
 from mmtbox.cli import calibrate, main
 from mmtbox.core.errors import DataError
@@ -53,21 +53,23 @@ def pushed(peak_n, lift=STRONG, until_s=13.3, zero_n=0, **options):
     ("recording", "expected"),
     [
         (pushed(150), "5: held at 150 N"),
-        (pushed(58), "5: held at 58 N"),
+        (pushed(58), "5: held at 58 N (DEMO)"),
         (pushed(56), "at least 4: held at 56 N"),
-        (pushed(150, FREE), "at least 4: held at 150 N"),
-        (pushed(11, FREE), "at least 4: held at 11 N"),
+        (pushed(150, FREE), "5: held at 150 N"),
+        (pushed(100, FREE), "at least 4: held at 100 N (DEMO)"),
+        (pushed(11, FREE), "at least 3+: held at 11 N"),
         (pushed(9), "at least 3: the pad felt no push"),
         (pushed(95, FREE, until_s=13.7), "4: gave way at 95 N"),
-        (pushed(95, until_s=14.4), "3+: pushed down at 95 N"),
+        (pushed(95, until_s=14.4), "4: pushed down at 95 N"),
+        (pushed(17, until_s=13.7), "3+: gave way at 17 N"),
         (pushed(150, zero_n=-40), "5: held at 150 N"),
         (pushed(-150), "5: held at 150 N"),
         (pushed(150, rate_hz=5), "5: held at 150 N"),
     ],
     ids=lambda each: each if isinstance(each, str) else "",
 )
-def test_measured_force_bounds_the_grade(recording, expected):
-    assert str(conclude(grade(recording))) == f"{expected} (DEMO)"
+def test_measured_force_decides_the_grade(recording, expected):
+    assert str(conclude(grade(recording))) == expected
 
 
 def test_a_knock_on_the_pad_is_not_its_peak():
@@ -185,7 +187,7 @@ def drift(r):
         ("overloaded", replace(CALIBRATED, pad=replace(CALIBRATED.pad, capacity_kg=500)), 2500, None),
     ],
 )
-def test_a_bad_pad_gives_no_force_and_the_grade_rests_on_the_rest(tmp_path, code, settings, peak_n, mishap):
+def test_a_bad_pad_gives_no_force_and_no_model_decides(tmp_path, code, settings, peak_n, mishap):
     recording = pushed(peak_n, FREE)
     emg_of(recording)[12_350:13_300] *= 3.5  # at the top alone, so that the sEMG shows the push too
     with rig(tmp_path, recording, settings) as r:
@@ -200,8 +202,8 @@ def test_a_bad_pad_gives_no_force_and_the_grade_rests_on_the_rest(tmp_path, code
     assert (last.peak_force_n, last.force_fault, last.label, last.reason) == (
         None,
         code,
-        "5",
-        "held, no force",
+        "3",
+        "resistance not given",
     )
     assert grade(stored) == list(stored.repetitions)
 

@@ -25,7 +25,7 @@ from mmtbox.store.model_files import load_model
 from mmtbox.tasks.strength.fatigue import fatigue_to_show, fatigue_trend
 from mmtbox.tasks.strength.results import Repetition
 from mmtbox.tasks.strength.review.final_result import conclude
-from mmtbox.tasks.strength.rules.grade_table import Evidence, ruling_on
+from mmtbox.tasks.strength.rules.above_three import ruling_by_score
 
 EMG_HZ, IMU_HZ = 1000, 100
 REST_S, LIFT_S, EVERY_S = 4, 4, 7
@@ -134,13 +134,12 @@ def test_later_full_lifts_go_by_the_score():
         (3.49, "gave_way", "3+"),
         (5, "gave_way", "4"),
         (5, "collapsed", "3+"),
-        (5, None, "at least 3"),
+        (5, None, "at least 4"),
+        (3.49, None, "at least 3"),
     ],
 )
 def test_the_score_chooses_only_where_the_scale_leaves_a_choice(score, outcome, expected):
-    ruling = ruling_on(
-        Evidence(against_gravity=True, is_full=True, is_over_half=True, outcome=outcome), score
-    )
+    ruling = ruling_by_score(score, outcome)
     assert (f"at least {ruling.label}" if ruling.at_least else ruling.label) == expected
 
 

@@ -4,8 +4,9 @@ from itertools import pairwise
 
 import pytest
 
+from grading import grade
 from guided import guided
-from mmtbox import Settings, grade
+from mmtbox import Settings
 from mmtbox.core.records import Subject
 from mmtbox.core.settings import BuzzerSettings, ExamSettings
 from mmtbox.formats.recording import read_recording
@@ -24,7 +25,7 @@ OPENING = ["You move it", "Patient lifts"]
     [
         (0, ["Try now", "Relax"] * 3, "0: no activity"),
         (1, ["Try now", "Relax"] * 3, "at least 1: fires, no movement"),
-        (2, ["Once more"], "2+: under half the range (DEMO)"),
+        (2, ["Once more"], "2+: under half the range"),
         (3, ["You push"], "3+: pushed down (DEMO)"),
         (4, ["You push", "Push harder"], "4: gave way (DEMO)"),
         (5, ["You push"], "5: held (DEMO)"),
@@ -45,18 +46,16 @@ def test_the_steps_follow_by_themselves(tmp_path, strength, prompts, result):
     assert exam.to_json()["result"]["therapist_grade"] == exam.to_json()["best_grade"] == shown.label
 
 
-def test_both_arms_take_eight_presses_and_nothing_carries_over_to_the_next_patient(tmp_path):
-    with guided(tmp_path, 5) as r:
+def test_both_arms_take_five_presses_and_nothing_carries_over_to_the_next_patient(tmp_path):
+    with guided(tmp_path, 5, Settings(exam=ExamSettings(tests=("shoulder-flexion",)))) as r:
         r.press("ok")
         r.presses = 0
         r.press("ok down down ok")  # supine
         r.until_screen(ProposedResult)
-        r.press("ok ok ok")
-        assert r.box.screen.value == "Right"
         r.press("ok ok")
         r.until_screen(ProposedResult)
         r.press("ok")
-        assert (r.box.screen.other_side.final_label, r.presses - 2) == ("5", 8)
+        assert (r.box.screen.other_side.final_label, r.presses - 2) == ("5", 5)
         r.press("ok  up ok ok ok ok")
         assert r.box.screen.value == "Left"
         r.press("ok")
@@ -102,6 +101,7 @@ def test_a_0_that_nobody_confirms_is_withheld(tmp_path):
 def test_a_cancelled_exam_keeps_what_was_shown_and_counts_for_nothing(tmp_path):
     with guided(tmp_path, 5) as r:
         r.press("ok ok ok")
+        r.until_result(2)
         r.until_prompt("You push")
         r.press("down up ok")
         assert r.box.screen.headline == "Cancelled"
@@ -137,6 +137,7 @@ def test_a_push_that_never_happened_is_taken_back_and_the_step_repeated(tmp_path
         r.until_result(3)
         r.press("down down ok")
         assert (r.box.screen.repetition.label, r.box.screen.repetition.step) == ("3", "active")
+        assert r.until_result(4).step == "resisted"
         r.until_screen(ProposedResult)
         r.press("down down ok  down down ok")  # test more: the active step
         assert r.until_result(5).step == "active"

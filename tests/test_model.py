@@ -23,7 +23,8 @@ def score(model, ratio, **others):
     ratios = dict.fromkeys(model.features, np.log(ratio))
     held = {"range_deg": 90, "side_lying": 0, "reached_share": 1, "resisted": 1, "sunk_share": 0}
     held |= {"synergist_log_shift": 0, "antagonist_log_shift": 0}
-    return model.score(ratios | held | others)
+    (found,), is_unfamiliar = model.scores(ratios | held | others)
+    return found, is_unfamiliar
 
 
 def with_metadata(**changes):

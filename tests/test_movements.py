@@ -76,9 +76,16 @@ def test_a_gap_mid_lift_gives_one_faulty_movement_and_the_next_is_right():
     assert found[1].range_deg == pytest.approx(60, abs=1)
 
 
-def test_with_no_rest_to_measure_the_bias_no_range_is_trusted():
-    block, track = hinge([(1, 90), (1, 0)] * 3, bias_dps=10), MotionTrack(100, Settings())
-    assert {each.fault for each in track.push(block.part(330, 900))} == {"no_rest"}
+def test_with_no_rest_a_range_is_trusted_only_where_gravity_bears_it_out():
+    block = hinge([(1, 90), (1, 0)] * 8, bias_dps=30)
+    found = MotionTrack(100, Settings()).push(block.part(330, 1900))
+    assert (found[0].fault, found[-1].fault, found[-1].range_deg) == (
+        "no_rest",
+        None,
+        pytest.approx(90, abs=4),
+    )
+    block.values[:, :3] = block.values[0, 3:] * 0 + np.eye(3)[np.ptp(block.values[:, 3:], axis=0).argmax()]
+    assert {each.fault for each in MotionTrack(100, Settings()).push(block.part(330, 1900))} == {"no_rest"}
 
 
 def count_errors(answers):

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mmtbox import MmtError, Settings, conclude, grade, load_model, read_exams
+from grading import grade
+from mmtbox import MmtError, Settings, conclude, load_model, read_exams
 from mmtbox.cli import main
 from mmtbox.core.records import Subject
 from mmtbox.core.settings import ImuSettings
@@ -47,7 +48,11 @@ def test_a_sixth_test_takes_one_row(capsys, tmp_path, monkeypatch, lab):
     simulate = ["run", "--simulate", str(tmp_path / "in"), "--speed", "0", "--test", row.name]
     assert main([*simulate, "--position", "on-a-stool", "--data-dir", str(tmp_path / "box")]) == 0
     (stored,) = read_exams(tmp_path / "box")
-    assert (stored.test, stored.position, conclude(grade(stored)).label) == (row.name, "on-a-stool", "5")
+    assert (stored.test, stored.position, conclude(grade(stored, model=load_model())).label) == (
+        row.name,
+        "on-a-stool",
+        "5",
+    )
     assert lab("report", "--archive", tmp_path / "box", "--out", tmp_path / "report")[0] == 0
     assert "<strong>Knee extension</strong>" in next((tmp_path / "report").glob("*-1-*.html")).read_text()
 
@@ -243,7 +248,7 @@ def leaning(range_deg, lean_deg):
 def test_the_trunks_lean_is_taken_off_the_range(range_deg, lean_deg, flagged, result):
     (lift,) = grade(leaning(range_deg, lean_deg))
     assert (lift.trunk_lean_deg, lift.reached_deg) == pytest.approx((lean_deg, range_deg - lean_deg), abs=1)
-    assert ("leans" in lift.flags, str(conclude([lift]))) == (flagged, f"{result} (DEMO)")
+    assert ("leans" in lift.flags, str(conclude([lift]))) == (flagged, result)
 
 
 @pytest.mark.parametrize("reading", [0.0, 0.58], ids=["zeros", "stuck"])

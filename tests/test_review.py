@@ -49,7 +49,7 @@ def test_a_changed_grade_overrules_the_boxs_and_is_not_overwritten(tmp_path):
         pick(w, "3+", "up").until("result")
         pick(pick(w, "Test more"), "Resisted", "")
         pushed(w, 2.2, 4, sink_deg=25).until("result")
-        assert (w.rig.result["label"], w.rig.result["box_label"]) == ("4", "5")
+        assert (w.rig.result["label"], w.rig.result["reason"]) == ("4", "gave way")
         w.press()
     assert [each.therapist_grade for each in last_exam(tmp_path).repetitions] == [None, None, "3+", "4"]
 
@@ -63,6 +63,16 @@ def test_a_changed_step_wipes_nothing(tmp_path, earlier, change):
     push = last_exam(tmp_path).repetitions[2]
     assert push.step == {"Helped": "assisted", "Not pushed": "active"}[change]
     assert (push.discarded, push.therapist_grade) == ((True, None) if earlier == "Discard" else (False, "4-"))
+
+
+def test_a_grade_overrules_the_boxs_earlier_ones_even_when_a_later_lift_overtakes_it():
+    result = conclude([lift(1, "5", therapist_grade="3+"), lift(2, "4", reason="later")])
+    assert (result.label, result.reason, result.box_label, result.therapist_grade) == (
+        "4",
+        "later",
+        "5",
+        None,
+    )
 
 
 def test_no_later_grade_erases_the_blind_one(tmp_path, lab):
@@ -116,18 +126,14 @@ def test_a_placed_arm_that_collapsed_has_no_grade_once_its_free_lift_was_helped(
     assert conclude([passive, free.as_step("assisted"), push]).label is None
 
 
-@pytest.mark.parametrize(("discarded", "expected"), [(None, "3"), (2, "3"), (1, "3-")])
-def test_a_discarded_passive_movement_sets_no_range(tmp_path, lab, discarded, expected):
+def test_a_passive_movement_that_is_discarded_on_the_laptop_sets_no_range(tmp_path, lab):
     with ward(tmp_path, passive_deg=60, reach_deg=55) as w:
-        w.choose().follow("resisted")
-        pick(w, "Passive").do(w.limb.lift(40, 0))
-        pick(w.wait(4), "Finish").until("result")
-        pick(w, "No opinion")
-    if discarded:
-        number = {1: 1, 2: 3}[discarded]
-        lab("correct", last_exam(tmp_path).id[:8], "--archive", tmp_path, "--repetition", number, "--discard")
+        until_repetition(w.choose().follow("active").do(w.limb.lift(55)), 2)
+        pick(pick(w.wait(3), "Finish").until("result"), "No opinion")
+    exam = last_exam(tmp_path)
+    lab("correct", exam.id[:8], "--archive", tmp_path, "--repetition", 1, "--discard")
     result = on_the_laptop(tmp_path).conclusion
-    assert (result.label, result.available_range_deg is None) == (expected, discarded == 1)
+    assert (exam.conclusion.label, result.label, result.available_range_deg) == ("3", "3-", None)
 
 
 def test_the_wider_of_two_passive_movements_is_discarded_on_the_box(tmp_path):

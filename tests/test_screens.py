@@ -9,18 +9,30 @@ import pytest
 from mmtbox import Attempt, Item, Repetition, Settings
 from mmtbox.app.patients import Digits, Recent
 from mmtbox.core.faults import CAUSES, Fault
+from mmtbox.core.records import Subject
 from mmtbox.tasks.fma.dialog import OPTIONS
 from mmtbox.tasks.fma.scale import QUESTIONS
 from mmtbox.tasks.fma.score_dial import keys_of, picks_for
 from mmtbox.tasks.fma.screens import Request, Scoring, Totals, facts_of, title_of
 from mmtbox.tasks.intent.results import Decision
 from mmtbox.tasks.intent.screens import Named, Waiting
+from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.review.final_result import conclude
-from mmtbox.tasks.strength.rules.grade_table import Evidence, ruling_on
-from mmtbox.tasks.strength.scale import FLICKER, GRADE_LABELS, SILENT
+from mmtbox.tasks.strength.rules.above_three import PushEvidence, ruling_above_three, ruling_by_score
+from mmtbox.tasks.strength.scale import FLICKER, GRADE_LABELS, SILENT, Ruling
 from mmtbox.tasks.strength.screens import steps_dialog as steps
-from mmtbox.tasks.strength.screens.pictures import ForceSummary, Grade, Live, ProposedResult, Summary
+from mmtbox.tasks.strength.screens.pictures import (
+    ForceSummary,
+    Grade,
+    Live,
+    ProposedResult,
+    Summary,
+    start_notice,
+)
+from mmtbox.tasks.strength.screens.prompter import HEADLINES
+from mmtbox.tasks.strength.screens.questions import QUESTIONS as ASKED
+from mmtbox.tasks.strength.screens.questions import Question
 from mmtbox.ui.canvas import render
 from mmtbox.ui.screens import Choice, Electrodes, Notice
 
@@ -49,32 +61,36 @@ ATTEMPT = Attempt(number=100, start_s=0, end_s=1, over=True, decisions=(Decision
 PUSHED = replace(
     WIDE, score_interval=(3.8, 5.0), flags=("demo", "drifts", "limited_range"), available_range_deg=60
 )
+CONDITIONS = Conditions(TESTS["shoulder-flexion"], "seated", Settings())
+RULINGS = {
+    ruling_above_three(
+        PushEvidence(outcome=outcome, force_n=force_n, by_model=by_model, answer=answer), CONDITIONS
+    )
+    for outcome in ("held", "gave_way", "collapsed", None)
+    for force_n in (None, 0, 100, 488)
+    for by_model in (None, ruling_by_score(4, outcome))
+    for answer in (None, "nothing", "moderate")
+} | {
+    Ruling("3-", True, reason)
+    for reason in ("full range, supported", "part range, supported", "under half the range", "gave way later")
+}
 RULED = [
     *(replace(WIDE, score=None, flags=("confirm_by_touch",)).ruled(ruling) for ruling in (SILENT, FLICKER)),
     *(
-        replace(PUSHED, outcome=outcome).ruled(
-            ruling_on(
-                Evidence(
-                    against_gravity=gravity,
-                    is_full=full,
-                    is_over_half=half,
-                    lack_of_control=lack,
-                    outcome=outcome,
-                ),
-                4,
-            )
-        )
-        for gravity, full, half, lack, outcome in [
-            (False, False, False, None, None),
-            (False, True, True, None, None),
-            (True, False, False, None, None),
-            (True, False, True, None, None),
-            *((True, True, True, lack, None) for lack in ("thrown", "dropped", None)),
-            *((True, True, True, None, outcome) for outcome in ("held", "gave_way", "collapsed", "unclear")),
-        ]
+        replace(PUSHED, model_label="3+", step="resisted").ruled(ruling)
+        for ruling in sorted(RULINGS, key=str)
     ),
 ]
 SCREENS = [
+    *(Question(name, selected) for name in ASKED for selected in (None, *Question(name).answers)),
+    *(
+        replace(
+            start_notice(Subject(9999, "right", position, test=name), remark), keys=("▼ menu", "OK: begin")
+        )
+        for name, test in TESTS.items()
+        for position in (*test.positions[:1], "by-eye")
+        for remark in ("Relax: this is 0°", "Seated")
+    ),
     *(Grade(WHO, replace(WIDE, label=label)) for label in GRADE_LABELS),
     *(Grade(WHO, replace(WIDE, flags=(flag,))) for flag in ("out_of_range", "tilted", "twist", "reference")),
     *(Grade(WHO, replace(WIDE, score=None, grade=grade, label=str(grade))) for grade in (0, 1)),
@@ -100,7 +116,7 @@ SCREENS = [
             (("anterior", 28),) * count,
             "OK: finish",
         )
-        for step, headline in steps.HEADLINES.items()
+        for step, headline in HEADLINES.items()
         for count in (3, 6)
         for test in TESTS.values()
     ),
@@ -117,7 +133,7 @@ SCREENS = [
         for before_n in (10, 480)
     ),
     *(
-        Grade(WHO, replace(WIDE, reason="pushed down, no force", force_fault=code))
+        Grade(WHO, replace(WIDE, reason="held moderate resistance", model_label="3+", force_fault=code))
         for code in ("uncalibrated", "unplugged", "sensor_reset", "lost_samples", "drifting", "overloaded")
     ),
     *(Choice(WHO, test.title, f"sensor on {test.sensor_on}") for test in TESTS.values()),

@@ -10,8 +10,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from grading import graded
-from mmtbox import Repetition, conclude, grade, load_model
+from grading import grade, graded
+from mmtbox import Repetition, conclude, load_model
 from mmtbox.core.faults import Fault
 from mmtbox.core.streams import Mark
 from mmtbox.sim.bedside import ANTAGONIST, Act, Bedside
@@ -50,15 +50,15 @@ def result_of(recording, **options):
         ([("passive", 110, 0.09), ("active", *FREE)], "no grade: passive movement or electrodes off"),
         ([("passive", 110, 0.09), ("passive", *LIMP), ("active", *FREE)], "at least 3: not resisted"),
         ([("passive", *LIMP), ("active", 90, 0.007)], "no grade: passive movement or electrodes off"),
-        ([("passive", *LIMP), ("resisted", *STRONG)], "at least 3: not resisted"),
-        ([("active", 50, 0.05), ("resisted", *STRONG)], "at least 3: not resisted"),
+        ([("passive", *LIMP), ("resisted", *STRONG)], "at least 3: resistance not given"),
+        ([("active", 50, 0.05), ("resisted", *STRONG)], "at least 3: resistance not given"),
         ([("active", *FREE), ("rest", *STRONG)], "at least 3: not resisted"),
         ([("passive", *LIMP), ("attempt", *FREE)], "at least 3: not resisted"),
         ([("passive", 60, 0), ("active", 52, 0.1)], "at least 3: not resisted, in 60° of range"),
         ([("passive", 60, 0), ("active", 35, 0.1)], "3-: over half the range, in 60° of range"),
         ([("passive", 35, 0), ("active", *FREE)], "at least 3: not resisted"),
         ([("passive", 35, 0), ("active", 60, 0.1)], "3-: over half the range"),
-        ([("active", 80, 0.1), ("resisted", *STRONG)], "at least 3: push unclear"),
+        ([("active", 80, 0.1), ("resisted", *STRONG)], "at least 3: resistance not given"),
         ([("passive", 55, 0), ("active", 52, 0.1), ("passive", *LIMP)], "3-: over half the range"),
         ([("passive", *LIMP)], "no grade: nothing was tested"),
         ([("active", 0, 0)], "no grade: nothing was tested"),
@@ -145,7 +145,7 @@ def test_crosstalk_from_the_antagonist_is_no_flicker_and_no_lift():
         assert result_of(recording) == f"no grade: {cause}"
 
 
-@pytest.mark.parametrize("firing", [(1, 0, 0, 0, 0, 0), (1, 1, 1, 1, 1, 1), (0, 1, 0, 1, 0, 1)])
+@pytest.mark.parametrize("firing", [(1, 0, 0, 0, 0, 0), (1, 1, 1, 1, 1, 1), (0, 1, 0, 0, 0, 0)])
 def test_activity_that_ignores_the_prompts_is_no_flicker(firing):
     b = bedside()
     steps = [

@@ -71,7 +71,7 @@ def test_results_do_not_depend_on_block_size(emg_block_s, imu_block_s, move):
     blocks = interleave(
         [cut(recording.streams["emg"], emg_block_s), cut(recording.streams["imu"], imu_block_s)]
     )
-    expected = grade(recording)
+    expected = grade(recording, model=load_model())
     assert [each.grade for each in expected] == ([3, 4] if move else [1])
     assert graded(blocks, load_model()) == expected
 

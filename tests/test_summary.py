@@ -104,7 +104,7 @@ def test_the_summary_is_one_page_on_either_paper(lab, ward, is_full):
     if is_full:
         assert all(words in text for words in ("Finger extension", "SAFE", "65/66", "seated †"))
     else:
-        assert "Left 4 Gave way Box and therapist 2026-03-02 seated 90° 120° 61 N" in text
+        assert "Left 4 Gave way Model and therapist 2026-03-02 seated 90° 120° 61 N" in text
         assert "Right Not tested" in text
 
 

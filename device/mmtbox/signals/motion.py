@@ -42,6 +42,9 @@ MOVING_LEEWAY_DEG = 10.0
 # A limb is only returning to rest if this share of its first turn is towards the resting pose.
 # Source: convention.
 RETURNING_SHARE = 0.6
+# With no slope to go by, that is trusted only this near the resting pose, since a heading drifts and people
+# change their posture. Source: convention.
+NEAR_REST_DEG = 45.0
 # With the gyro's bias unknown, a movement counts only if its axis is at most this share upright, since
 # gravity can check only a tilt. Source: convention.
 CHECKABLE_SHARE = 0.5
@@ -51,6 +54,8 @@ SHORTEST_CYCLES_S = 4.0
 LONGEST_CYCLES_S = 15.0
 # The limb must pass its middle pose this many times in that stretch. Source: convention.
 MIN_CROSSINGS = 5
+# A drift under this is within the error of the estimate, and is left alone. Source: convention.
+MIN_DRIFT_DPS = 5.0
 
 _QUATERNION, _ATTITUDE, _TIME = slice(6, 10), slice(10, 14), 14
 
@@ -186,6 +191,8 @@ class MotionTrack:
             )
         elif self._home and self._home[0] == self.epoch:
             heights_deg = 2 * np.degrees(np.arccos(np.minimum(np.abs(attitudes @ self._home[1]), 1)))
+            if heights_deg[0] > NEAR_REST_DEG:
+                return False
         else:
             return False
         return bool(heights_deg[0] - heights_deg[1] > RETURNING_SHARE * self._min_range_deg)
@@ -254,10 +261,8 @@ class MotionTrack:
         drift_dps, offset_deg = np.polyfit(times_s, poses, 1, w=np.sqrt(np.hanning(len(poses))))
         swing_deg = poses - offset_deg - np.outer(times_s, drift_dps)
         widest_deg = swing_deg[:, swing_deg.std(axis=0).argmax()]
-        if (
-            np.count_nonzero(np.diff(widest_deg > 0)) >= MIN_CROSSINGS
-            and widest_deg.std() > self._min_range_deg
-        ):
+        is_cyclic = np.count_nonzero(np.diff(widest_deg > 0)) >= MIN_CROSSINGS
+        if is_cyclic and widest_deg.std() > self._min_range_deg and np.linalg.norm(drift_dps) > MIN_DRIFT_DPS:
             bias.dps, self._estimated_at = bias.dps + drift_dps, count
 
     def _missed_lift(self) -> Lift | None:

@@ -58,9 +58,11 @@ SAME_DIRECTION_COSINE = 0.5
 # Source: convention.
 ONSET_SEARCH_S = 1.5
 # A limb that gains nothing for this long on its way up may have been put down there. Source: convention.
-PAUSE_S = 3.5
-# If it then rises by this much more, the lift begins at the pause. Source: convention.
-RISES_AGAIN_DEG = 20.0
+PAUSE_S = 1.2
+# After a pause of this length it surely was. Source: convention.
+LONG_PAUSE_S = 3.5
+# It has to rise by this much more for the pause to be the start of a lift. Source: convention.
+RISES_AGAIN_DEG = 30.0
 
 Pose = list[float]
 
@@ -82,6 +84,13 @@ class Lift:
         return float(self.angle_deg[self.peak - self.start])
 
 
+@dataclass(frozen=True)
+class _Pause:
+    start: int
+    end: int
+    angle_deg: float
+
+
 @dataclass
 class _Excursion:
     """A movement under way."""
@@ -95,7 +104,8 @@ class _Excursion:
     low: int | None = None  # set once the arm is on its way down
     low_deg: float = 0.0
     progress_deg: float = 0.0
-    paused: tuple[int, float] | None = None  # the sample and angle at which it last lay for a while
+    pause: _Pause | None = None  # the latest on its way up
+    back_since: int | None = None  # since when it has been back at that pause
 
 
 def _along(pose: Pose, origin: Pose, axis: tuple[float, ...]) -> float:
@@ -141,6 +151,7 @@ class LiftFinder:
             return self._close(excursion, index, "too_long")
         elif excursion.low is None:
             self._rise(excursion, index, pose)
+            return self._from_the_pause(excursion, excursion.pause, index, pose) if excursion.pause else None
         else:
             return self._fall(excursion, excursion.low, index, pose)
         return None
@@ -177,7 +188,9 @@ class LiftFinder:
             self._anchor = index
             self._slack_deg -= sunk_deg
         elif self.angle_deg >= self._min_range_deg and self._is_returning(row, index):
-            self._anchor = index
+            # A lift would go the other way, and the last of this lowering is no movement of its own.
+            self._last_axis = tuple((o - p) / self.angle_deg for p, o in zip(pose, origin, strict=True))
+            self._anchor, self._slack_deg = index, 2 * self._min_range_deg
         elif self.angle_deg >= self._min_range_deg:
             self._begin(origin, index, pose)
 
@@ -194,18 +207,32 @@ class LiftFinder:
             )
         self.angle_deg = _along(pose, excursion.origin, excursion.axis)
         if self.angle_deg > excursion.progress_deg + PROGRESS_DEG:
-            if index - excursion.progressed >= PAUSE_S * self._rate_hz:
-                excursion.paused = (index - round(PAUSE_S / 2 * self._rate_hz), excursion.progress_deg)
+            if index - excursion.progressed >= PAUSE_S * self._rate_hz and self._is_new_pause(excursion):
+                excursion.pause = _Pause(excursion.progressed, index, excursion.progress_deg)
             excursion.progress_deg, excursion.progressed = self.angle_deg, index
-        if excursion.paused and self.angle_deg > excursion.paused[1] + RISES_AGAIN_DEG:
-            # The limb had only been put down there, as on a pillow, and this is the lift.
-            self._earliest = self._anchor = excursion.paused[0]
-            self._begin(self._poses.row(self._anchor).tolist(), index, pose)
-            return
         # Sagging under the therapist's hand is part of the hold; only half way down is lowering.
         if self.angle_deg < max(excursion.rise_deg / 2, excursion.rise_deg - MAX_SAG_DEG):
             excursion.low = excursion.progressed = index
             excursion.low_deg = excursion.progress_deg = self.angle_deg
+
+    def _is_new_pause(self, excursion: _Excursion) -> bool:
+        """A wobble in the hold at the top must not hide the pause that the lift began from."""
+        return excursion.pause is None or self.angle_deg < excursion.pause.angle_deg + RISES_AGAIN_DEG
+
+    def _from_the_pause(self, excursion: _Excursion, pause: _Pause, index: int, pose: Pose) -> Lift | None:
+        """A limb that lay at some height for long, or that comes back to lie there, rests there."""
+        if excursion.rise_deg < pause.angle_deg + RISES_AGAIN_DEG:
+            return None
+        if pause.end - pause.start >= LONG_PAUSE_S * self._rate_hz:
+            self._earliest = self._anchor = (pause.start + pause.end) // 2
+            self._begin(self._poses.row(self._anchor).tolist(), index, pose)
+            return None
+        is_back = abs(self.angle_deg - pause.angle_deg) < SPARE_SLACK_DEG
+        excursion.back_since = (excursion.back_since or index) if is_back else None
+        if excursion.back_since is None or index - excursion.back_since < PAUSE_S * self._rate_hz:
+            return None
+        self._earliest, excursion.noticed = pause.start, pause.end
+        return self._close(excursion, index, None)
 
     def _fall(self, excursion: _Excursion, low: int, index: int, pose: Pose) -> Lift | None:
         self.angle_deg = angle_deg = _along(pose, excursion.origin, excursion.axis)

@@ -191,7 +191,7 @@ class Bedside:
             return self.lift(float(np.interp(strength, (2, FULL_RANGE_STRENGTH), (33, 65))))
         if step != RESISTED:
             return self.lift(self.top_deg)
-        most = 1.15 * float(np.interp(strength, EFFORT_GRADES, EFFORTS))
+        most = (1.15 if strength < 4.5 else 1.4) * float(np.interp(strength, EFFORT_GRADES, EFFORTS))
         if strength < 3.5:
             return self.push(max(most, 1.4), sink_deg=self.top_deg)
         return self.push(most, sink_deg=25 if strength < 4.5 and pushes else 0)

@@ -77,6 +77,6 @@ def one_test(present: Iterable[str], wanted: str | None, source: object) -> str:
 def allowed_grades(measured: Repetition) -> list[int]:
     """What the box would show for the lowest score and for the highest, from a lift graded with no model."""
     assert measured.grade is not None
-    is_open = measured.question == HELD_QUESTION and measured.features["resisted"]
+    is_open = measured.question == HELD_QUESTION and (measured.outcome or measured.features.get("resisted"))
     highest = {HELD: 5, COLLAPSED: 3}.get(measured.outcome or "", 4)
     return [measured.grade, highest if is_open else measured.grade]

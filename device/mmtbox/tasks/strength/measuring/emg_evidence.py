@@ -10,7 +10,7 @@ from mmtbox.core.result import raised_flags
 from mmtbox.core.streams import EMG, IMU, Floats
 from mmtbox.signals.cleaning import Cleaned, clean_between
 from mmtbox.signals.emg_artefacts import disturbance, is_heavily_cleaned, is_leak
-from mmtbox.signals.motion import Movement
+from mmtbox.signals.motion import TOP_SHARE, Movement
 from mmtbox.signals.muscles import FRAME_S, EmgWindow, MuscleTrack
 from mmtbox.signals.quality import (
     ACTIVE_RATIO,
@@ -48,6 +48,10 @@ MOVED_ON_DEG = 15.0
 MOVED_ON_S = 2.0
 # The prime mover's envelope is a median over this many frames, against short dips. Source: convention.
 ENVELOPE_FRAMES = 7
+# A limb that stays at the far end of a movement for this long may be lying there. Source: convention.
+LYING_S = 2.0
+# It was, if the way back then takes this many times the sEMG. Source: convention.
+LIFTING_RATIO = 4.0
 
 
 @dataclass(frozen=True)
@@ -82,6 +86,25 @@ def relaxed_at_s(movement: Movement, buffers: SensorBuffers, final: bool) -> flo
             return end_s if next_s < end_s + MOVED_ON_S else until_s
         until_s = next_s
     return until_s
+
+
+def rests_at_its_top(movement: Movement, buffers: SensorBuffers) -> bool:
+    """Whether the prime mover was silent for long at the far end, and worked all through the way back."""
+    track, rest, roles = buffers.muscles, buffers.rest, buffers.roles
+    first_s, last_s = movement.span_above_s(TOP_SHARE)
+    if not (track and rest and roles) or movement.fault or last_s - first_s < LYING_S:
+        return False
+    if (
+        buffers.loss(EMG, first_s, movement.end_s)
+        or not buffers.motion
+        or buffers.motion.epoch != movement.epoch
+    ):
+        return False
+    around = clean_between(track, first_s, movement.end_s)
+    spans_s = ((first_s, last_s), (last_s, movement.end_s), (movement.end_s - TAIL_S, movement.end_s))
+    lying_mv, *back_mv = (around.between(*span_s).window.level_mv[roles.prime_mover] for span_s in spans_s)
+    is_disturbed = is_heavily_cleaned(around.between(*spans_s[1]))
+    return bool(min(back_mv) >= LIFTING_RATIO * lying_mv and back_mv[1] >= back_mv[0] and not is_disturbed)
 
 
 def _loud_mv(whole: EmgWindow, rest_mv: Floats) -> Floats:

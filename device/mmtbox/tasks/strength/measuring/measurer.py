@@ -8,12 +8,13 @@ import numpy as np
 
 from mmtbox.core.faults import Fault
 from mmtbox.core.streams import ACTIVE, END, RESISTED, Block, Event, Gap, Mark
-from mmtbox.signals.motion import Movement, Trace
+from mmtbox.signals.motion import TOP_SHARE, Movement, Trace
 from mmtbox.signals.orientation import matrices_of
+from mmtbox.signals.quality import ACTIVE_RATIO
 from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.entries import AT_START, CONFIRMED, is_prompt
-from mmtbox.tasks.strength.measurements import Force, MeasuredMovement, Measurements, StartPose
-from mmtbox.tasks.strength.measuring.emg_evidence import relaxed_at_s
+from mmtbox.tasks.strength.measurements import EmgEvidence, Force, MeasuredMovement, Measurements, StartPose
+from mmtbox.tasks.strength.measuring.emg_evidence import relaxed_at_s, rests_at_its_top
 from mmtbox.tasks.strength.measuring.movement import NEARLY_UP_SHARE, measure_movement
 from mmtbox.tasks.strength.measuring.prompted_tries import PromptedTries, Round
 from mmtbox.tasks.strength.measuring.sensor_buffers import SensorBuffers
@@ -21,7 +22,7 @@ from mmtbox.tasks.strength.measuring.still_limb import StillLimb
 from mmtbox.tasks.strength.measuring.unprompted_try import UnpromptedTry
 from mmtbox.tasks.strength.scale import RESISTANCE_N
 
-# A lift that stays up for this long after "You push" is taken as a break test. Source: convention.
+# A lift that stays at the top for this long after "You push" is taken as a break test. Source: convention.
 STAYED_UP_S = 2.5
 # So is one that stays up for this long, if the pad or the sEMG shows a push. Source: convention.
 SHORTEST_PUSH_S = 1.0
@@ -131,7 +132,10 @@ class Measurer:
             movement = self._waiting.popleft()
             while rounds and rounds[0].end_s < movement.end_s:
                 self._add_round(rounds.popleft())
-            self._add_movement(movement, relaxed_s)
+            if self._lies_upside_down(movement):
+                self._find_again_from(movement, final)
+            else:
+                self._add_movement(movement, relaxed_s)
         for each in rounds:
             self._add_round(each)
 
@@ -145,6 +149,24 @@ class Measurer:
         taken, limb = self.measurements.taken, tries.limb
         span_s = (tries.start_s, tries.end_s)
         taken.append(limb.measured(len(taken) + 1, span_s, limb.fault or limb.motion_fault))
+
+    def _lies_upside_down(self, movement: Movement) -> bool:
+        """After an opening rest with the limb raised, a lowering and the next lift pass for one movement."""
+        taken = (each.emg for each in self.measurements.taken if isinstance(each, MeasuredMovement))
+        is_settled = self._conditions.along_limb is not None or any(map(_is_working, taken))
+        return not is_settled and rests_at_its_top(movement, self.buffers)
+
+    def _find_again_from(self, movement: Movement, final: bool) -> None:
+        motion = self.buffers.motion
+        assert motion
+        first_s, last_s = movement.span_above_s(TOP_SHARE)
+        middle = int(np.searchsorted(movement.times_s, (first_s + last_s) / 2))
+        self.measurements.start_poses.append(
+            StartPose(matrices_of(movement.attitudes[middle]), movement.epoch)
+        )
+        self._waiting = deque(
+            motion.rest_at(float(movement.times_s[middle])) + (motion.finish() if final else [])
+        )
 
     def _add_movement(self, movement: Movement, relaxed_s: float) -> None:
         """A free lift that stays up for the push is measured in two parts."""
@@ -161,10 +183,16 @@ class Measurer:
                 measure(movement.part(0, cut), len(taken) + 1),
                 measure(movement.part(cut, stop), len(taken) + 2),
             )
-            if last_s - pushed_s >= STAYED_UP_S or _shows_a_push(push, lift):
+            if movement.span_above_s(TOP_SHARE)[1] - pushed_s >= STAYED_UP_S or _shows_a_push(push, lift):
                 taken += [replace(lift, is_continued=True), replace(push, continues=True)]
                 return
         taken.append(measure(movement, len(taken) + 1))
+
+
+def _is_working(emg: EmgEvidence | Fault) -> bool:
+    if isinstance(emg, Fault):
+        return False
+    return bool(emg.holding_mv[emg.roles.prime_mover] >= ACTIVE_RATIO * emg.rest_mv[emg.roles.prime_mover])
 
 
 def _shows_a_push(push: MeasuredMovement, lift: MeasuredMovement) -> bool:

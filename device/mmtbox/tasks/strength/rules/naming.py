@@ -29,9 +29,10 @@ from mmtbox.tasks.strength.rules.range_of_motion import RangeOfMotion, available
 THROWN_DPS = 150.0
 # A limb that stays at the top for this long was held, and not thrown. Source: convention.
 HELD_UP_S = 0.5
-# A limb that falls faster than this, with no muscle to carry it, was dropped. A limp arm let go at shoulder
-# height passes 300 °/s. Source: convention.
+# A limb that falls faster than this, with no muscle to carry it, was dropped. Source: convention.
 DROPPED_DPS = 220.0
+# A limp arm that is let go at shoulder height passes this speed, so no muscle carried it. Source: convention.
+FREE_FALL_DPS = 300.0
 # A fall that is also this many times as fast as the rise was a drop, whatever the sEMG. Source: convention.
 FALL_RATIO = 1.5
 # A placed limb has stayed up if it is at the top for this long. Source: convention.
@@ -51,7 +52,8 @@ def name_movements(
     findings = [_with_activity(each, handled_mv, conditions) for each in findings]
     joint = RangeOfMotion(conditions, _available_range_deg(findings))
     findings = [_on_the_scale(each, joint, facts) for each in findings]
-    first_full = next((each for each in findings if each.is_full_lift(joint)), None)
+    full_lifts = [each for each in findings if each.is_full_lift(joint)]
+    first_full = min(full_lifts, key=lambda each: each.step == RESISTED, default=None)
     if first_full and conditions.against_gravity:
         findings = [_as_push(each, first_full, handled_mv, joint) for each in findings]
     return findings, plane, joint
@@ -115,13 +117,13 @@ def _lack_of_control(movement: MeasuredMovement) -> str | None:
     is_swung = movement.rising_dps > THROWN_DPS and movement.top_s < HELD_UP_S
     if is_swung and not (isinstance(emg, EmgEvidence) and activity.holds_it(emg)):
         return THROWN
-    # A muscle takes a moment to fall silent, so a fall that is much faster than the rise needs no sEMG.
-    is_uncarried = movement.falling_dps > FALL_RATIO * movement.rising_dps or not activity.carries_it_down(
-        emg
-    )
-    if movement.falling_dps > DROPPED_DPS and is_uncarried:
-        return THROWN if is_swung else DROPPED
-    return None
+    if movement.falling_dps <= DROPPED_DPS:
+        return None
+    # A muscle takes a moment to fall silent, and a fall sets off its reflex. So speed alone can show a drop.
+    is_free_fall = movement.falling_dps > min(FREE_FALL_DPS, FALL_RATIO * movement.rising_dps)
+    if not is_free_fall and activity.carries_it_down(emg):
+        return None
+    return THROWN if is_swung else DROPPED
 
 
 def _shows_the_joint(finding: Finding) -> bool:

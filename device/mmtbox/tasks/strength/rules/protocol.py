@@ -59,8 +59,10 @@ def next_step(exam: Interpretation) -> str | None:
     step = needed_step(exam)
     recent = [each for each in exam.findings if each.movement.plain.end_s > facts.way_out_s]
     movements = [each for each in recent if not each.movement.is_continued]
-    refused = list(takewhile(lambda each: _is_refused(each, exam), movements[::-1]))
-    is_stuck = len(movements) >= MAX_MOVEMENTS or (len(refused) >= MAX_REPEATS and step != ATTEMPT)
+    prompts = [facts.prompt_at(each.movement.under_way_s).action for each in movements]
+    running = takewhile(lambda pair: pair[1] == step, zip(movements[::-1], prompts[::-1], strict=True))
+    refused = list(takewhile(lambda pair: _is_refused(*pair, exam), running))
+    is_stuck = len(movements) >= MAX_MOVEMENTS or len(refused) >= MAX_REPEATS
     return WAY_OUT if is_stuck and step != SHOW_RESULT else step
 
 
@@ -109,22 +111,19 @@ def _needs_the_range(exam: Interpretation) -> bool:
 
 
 def _needs_a_push(exam: Interpretation) -> bool:
-    """Another is asked for only if the limb was seen to hold, and its limit is not yet known."""
+    """Another is asked for only while the limb's limit is not known."""
     numbers = {each.number for each in exam.findings if each.is_push}
     pushes = [each for each in _kept(exam) if each.number in numbers and each.label]
     if not pushes:
         return True
-    return pushes[-1].is_held_short_of_its_limit and len(pushes) < MAX_REPEATS
+    return bool(pushes[-1].at_least) and len(pushes) < MAX_REPEATS
 
 
-def _is_refused(finding: Finding, exam: Interpretation) -> bool:
+def _is_refused(finding: Finding, prompt: str, exam: Interpretation) -> bool:
     """Whether this movement left the box asking for the same thing again."""
     repetition = exam.repetitions[finding.number - 1]
     if not finding.counts or finding.step in (REST, ASSISTED):
         return False
     if repetition.fault == Fault(UNGRADED_STEPS[PASSIVE]):
         return not exam.joint.is_testable
-    was_to_push = exam.facts.prompt_at(finding.movement.under_way_s).action == RESISTED
-    if finding.movement.continues:
-        return False
-    return repetition.fault is not None or (was_to_push and not finding.is_push)
+    return repetition.fault is not None or (prompt == RESISTED and not finding.is_push)

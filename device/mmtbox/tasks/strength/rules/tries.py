@@ -90,7 +90,9 @@ def _responses(tries: MeasuredTries, rest: RestLevel, roles: Roles, delay_s: flo
         for level_mv in strongest_mv(*span_s) if beside_mv else ():
             baseline_mv = np.max([rest.floor_mv, *beside_mv], axis=0)
             ratio = level_mv[roles.prime_mover] / baseline_mv[roles.prime_mover]
-            if ratio >= FAINT_RATIO and is_crosstalk(level_mv, baseline_mv, roles):
+            if ratio >= FAINT_RATIO and any(
+                is_crosstalk(level_mv, mv, roles) for mv in (baseline_mv, rest.level_mv)
+            ):
                 responses[CROSSTALK] += 1
             elif ratio >= FAINT_RATIO:
                 responses[FIRED if ratio >= FIRING_RATIO else FAINT] += 1

@@ -119,7 +119,7 @@ def _models_opinion(repetition: Repetition) -> str:
     """It stays hidden until the therapist has answered, so that every answer is a blind label."""
     if repetition.score is None or repetition.question:
         return ""
-    return f"model {repetition.model_label} ({repetition.score:.1f})"
+    return f"model {repetition.model_label or repetition.label} ({repetition.score:.1f})"
 
 
 def start_notice(subject: Subject, remark: str) -> Notice:
