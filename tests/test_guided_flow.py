@@ -139,8 +139,9 @@ def test_a_push_that_never_happened_is_taken_back_and_the_step_repeated(tmp_path
         assert (r.box.screen.repetition.label, r.box.screen.repetition.step) == ("3", "active")
         assert r.until_result(4).step == "resisted"
         r.until_screen(ProposedResult)
+        so_far = len(r.shown)
         r.press("down down ok  down down ok")  # test more: the active step
-        assert r.until_result(5).step == "active"
+        assert r.until_result(so_far + 1).step == "active"
 
 
 def test_the_therapists_change_to_the_last_lift_stands_in_the_result(tmp_path):

@@ -63,6 +63,11 @@ PAUSE_S = 1.2
 LONG_PAUSE_S = 3.5
 # It has to rise by this much more for the pause to be the start of a lift. Source: convention.
 RISES_AGAIN_DEG = 30.0
+# A limb that is down within this time from half way has fallen, and may swing past its start.
+# Source: convention.
+FALL_S = 1.0
+# It has this long to swing back, which is no new movement. Source: convention.
+SWING_BACK_S = 2.0
 
 Pose = list[float]
 
@@ -135,6 +140,7 @@ class LiftFinder:
         self._run_up = round(RUN_UP_S * rate_hz)
         self._last_axis: tuple[float, ...] | None = None
         self._slack_deg = 0.0  # how far the arm may still sink without that being a new movement
+        self._swing_back_deg, self._swings_until = 0.0, 0  # how far it may rise likewise, and until when
         self._gap_cause: str | None = None
         self._cut_lift_reported = False
         self.angle_deg = 0.0
@@ -187,6 +193,9 @@ class LiftFinder:
         if sunk_deg > PROGRESS_DEG and self._slack_deg > 0:
             self._anchor = index
             self._slack_deg -= sunk_deg
+        elif sunk_deg < -PROGRESS_DEG and self._swing_back_deg > 0 and index < self._swings_until:
+            self._anchor = index
+            self._swing_back_deg += sunk_deg
         elif self.angle_deg >= self._min_range_deg and self._is_returning(row, index):
             # A lift would go the other way, and the last of this lowering is no movement of its own.
             self._last_axis = tuple((o - p) / self.angle_deg for p, o in zip(pose, origin, strict=True))
@@ -293,6 +302,9 @@ class LiftFinder:
         self._excursion, self._gap_cause, self._cut_lift_reported = None, None, False
         self._earliest = self._anchor = last
         self._last_axis, self._slack_deg = excursion.axis, max(final_deg, 0) + SPARE_SLACK_DEG
+        has_fallen = (angle_deg[peak:] < range_deg / 2).sum() < FALL_S * self._rate_hz
+        self._swing_back_deg = -final_deg if has_fallen else 0.0
+        self._swings_until = last + round(SWING_BACK_S * self._rate_hz)
         if repeats_report or range_deg < self._min_range_deg / 2:
             return None
         return Lift(

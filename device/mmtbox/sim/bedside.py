@@ -86,23 +86,35 @@ class Bedside:
 
     def __init__(self, person: Person, rng: np.random.Generator, position: str = SEATED) -> None:
         self.person, self._rng, self._position = person, rng, position
-        self._angle_deg = 0.0
+        self._angle_deg = person.resting_deg
 
     @property
     def top_deg(self) -> float:
         """How far this person lifts, if they are strong enough."""
         return min(self.person.reach_deg, self.person.passive_deg, 92 if self._position == SUPINE else 180)
 
+    def load_share(self, angle_deg: Floats) -> Floats:
+        """The effort that the limb's own weight takes, over the most that it ever does."""
+        angle_rad = np.radians(angle_deg)
+        weight = {SEATED: np.sin(angle_rad), SUPINE: np.cos(angle_rad)}.get(
+            self._position, 0 * angle_rad + 0.2
+        )
+        return np.asarray(0.35 + 0.65 * weight.clip(0))
+
     def still(self, length_s: float, effort: float = 0.0, shares: Shares = ALL) -> Act:
         return self._move(self._angle_deg, length_s, effort, shares, loaded=False)
 
-    def passive(self, speed_dps: float = 45.0, back_to_deg: float = 0.0) -> Act:
-        top_deg = self.person.passive_deg
-        raising = self._move(top_deg, top_deg / speed_dps, 0) + self.still(self._vary(1.0))
-        lowering = self._move(back_to_deg, top_deg / 50, 0)
-        let_go = (
-            np.linspace(0, 1, len(lowering.angle_deg)) ** 2
-        )  # until then the therapist keeps it in the plane
+    def moved_to(self, angle_deg: float) -> Act:
+        """By the therapist."""
+        return self._move(angle_deg, self._vary(1.5), 0)
+
+    def passive(self, speed_dps: float = 45.0, back_to_deg: float | None = None) -> Act:
+        top_deg, effort = self.person.passive_deg, self.person.helping_effort
+        raising = self._move(top_deg, top_deg / speed_dps, effort) + self._hold(self._vary(1.0), effort)
+        back_to_deg = self.person.resting_deg if back_to_deg is None else back_to_deg
+        lowering = self._move(back_to_deg, top_deg / 50, effort / 2)
+        # The therapist keeps the limb in the plane, and lets go of it on the way down.
+        let_go = np.linspace(0, 1, len(lowering.angle_deg)) ** 2
         return replace(raising, aside_deg=0 * raising.aside_deg) + replace(
             lowering, aside_deg=let_go * lowering.aside_deg
         )
@@ -116,6 +128,10 @@ class Bedside:
             + self._lower(start_deg, effort)
         )
 
+    def raised_and_held(self, hold_s: float, placed: bool = False) -> Act:
+        """The limb stays up at the end."""
+        return self._raise(self.top_deg, 0.0 if placed else 1.0) + self._hold(self._vary(hold_s), 1.0)
+
     def push(
         self,
         effort: float,
@@ -123,9 +139,10 @@ class Bedside:
         sink_s: float = 1.5,
         placed: bool = False,
         force_n: float | None = None,
+        hold_s: float = 0.8,
     ) -> Act:
         """The patient holds the top, and the therapist builds up a push that takes `effort` to resist."""
-        lifting = self._raise(self.top_deg, 0.0 if placed else 1.0) + self._hold(self._vary(0.8), 1.0)
+        lifting = self.raised_and_held(hold_s, placed)
         act = self._hold(0.5, (1 + effort) / 2) + self._move(
             self._angle_deg, self._vary(1.6), effort, loaded=False
         )
@@ -134,7 +151,11 @@ class Bedside:
             act += self.still(0.3, effort)
         force_n = NEWTONS_A_FREE_LIFT * max(effort - 1.1, 0) if force_n is None else force_n
         building = np.minimum(np.arange(len(act.angle_deg)) / IMU_RATE_HZ, 1)
-        return lifting + replace(act, force_n=force_n * building) + self._lower(0.0, 1.0)
+        return lifting + replace(act, force_n=force_n * building) + self._lower(self.person.resting_deg, 1.0)
+
+    def placed_and_held(self) -> Act:
+        """The therapist lifts it, says "hold it there", and lets go. It stays."""
+        return self.raised_and_held(2.5, placed=True) + self._lower(self.person.resting_deg, 1.0)
 
     def placed_and_dropped(self, effort: float = 0.3) -> Act:
         """The therapist lifts it, says "hold it there", and lets go."""
@@ -143,6 +164,12 @@ class Bedside:
 
     def dropped(self) -> Act:
         return self._raise(self.top_deg, 1.0) + self._hold(0.3, 1.0) + self._fall()
+
+    def brisk(self) -> Act:
+        """Up and down in a moment, with the muscle carrying it all the way."""
+        start_deg = self._angle_deg
+        act = self._hold(LEAD_S, 1.6) + self._move(self.top_deg, 0.6, 1.6) + self._hold(0.2, 1.0)
+        return act + self._move(start_deg, 1.0, self.person.lowering_share)
 
     def thrown(self) -> Act:
         swing = self._move(-15, 0.4, 0) + self._move(self.top_deg, 0.55, 1.5, loaded=False)
@@ -172,7 +199,7 @@ class Bedside:
 
     def attempt(self, effort: float, shares: Shares = PRIME_MOVER) -> Act:
         slow_s = self._rng.uniform(0.3, 1.0)
-        return self.still(slow_s) + self.still(3.0 - slow_s, effort, shares)
+        return self.still(slow_s + self.person.late_s) + self.still(3.0 - slow_s, effort, shares)
 
     def answer(self, step: str, pushes: int = 0) -> Act:
         """What this person can do when asked. After `pushes`, the therapist pushes harder."""
@@ -191,10 +218,15 @@ class Bedside:
             return self.lift(float(np.interp(strength, (2, FULL_RANGE_STRENGTH), (33, 65))))
         if step != RESISTED:
             return self.lift(self.top_deg)
+        return self.resist(is_hard=pushes > 0)
+
+    def resist(self, is_hard: bool = True, placed: bool = False, hold_s: float = 0.8) -> Act:
+        """A push that takes all the patient's strength. A 4 gives way only to a hard one."""
+        strength = self.person.strength
         most = (1.15 if strength < 4.5 else 1.4) * float(np.interp(strength, EFFORT_GRADES, EFFORTS))
         if strength < 3.5:
-            return self.push(max(most, 1.4), sink_deg=self.top_deg)
-        return self.push(most, sink_deg=25 if strength < 4.5 and pushes else 0)
+            return self.push(max(most, 1.4), sink_deg=self.top_deg, placed=placed, hold_s=hold_s)
+        return self.push(most, sink_deg=25 if strength < 4.5 and is_hard else 0, placed=placed, hold_s=hold_s)
 
     def exam(
         self, steps: Sequence[tuple[str, Act]], muscles: Sequence[str] = DELTOID, rate_hz: float = 1000
@@ -252,9 +284,7 @@ class Bedside:
         """With minimum jerk. If `loaded`, the effort follows the weight of the arm."""
         phase = np.linspace(0, 1, max(2, round(length_s * IMU_RATE_HZ)))
         angle_deg = self._angle_deg + (to_deg - self._angle_deg) * phase**3 * (10 - 15 * phase + 6 * phase**2)
-        angle_rad = np.radians(angle_deg)
-        weight = {SEATED: np.sin(angle_rad), SUPINE: np.cos(angle_rad)}.get(self._position, 0 * phase + 0.2)
-        level = effort * (0.35 + 0.65 * weight.clip(0)) if loaded else 0 * phase + effort
+        level = effort * self.load_share(angle_deg) if loaded else 0 * phase + effort
         return self._act(angle_deg, np.outer(shares, level))
 
     def _fall(self) -> Act:

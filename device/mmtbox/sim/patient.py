@@ -72,6 +72,9 @@ class Person:
     drift_deg: float = 0.0  # of their own lifts, out of the plane
     coupled_turn_deg: float = 0.0  # about the arm's length, by shoulder height
     lowering_share: float = 0.6  # of the effort that raised the arm
+    resting_deg: float = 0.0  # where the limb lies between movements, as on a pillow
+    helping_effort: float = 0.0  # while the therapist moves it
+    late_s: float = 0.0  # how much later than most they answer "Try now"
 
     def __post_init__(self) -> None:
         if not 0 <= self.strength <= 5:

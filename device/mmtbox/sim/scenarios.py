@@ -17,11 +17,13 @@ from mmtbox.sim.patient import random_person
 from mmtbox.sim.task_movements import AssessedPatient, simulate_attempts
 from mmtbox.sim.tester import MuscleTester, RecordingTester
 from mmtbox.sim.therapist import Therapist
+from mmtbox.sim.ward import resistance_held
 from mmtbox.tasks.fma import FMA
 from mmtbox.tasks.fma.dialog import FmaDialog, Phase
 from mmtbox.tasks.intent import INTENT
 from mmtbox.tasks.intent.screens import Named
 from mmtbox.tasks.strength.muscle_tests import TESTS
+from mmtbox.tasks.strength.scale import NOT_PUSHED
 from mmtbox.tasks.strength.screens.pictures import Live
 from mmtbox.tasks.strength.screens.steps_dialog import MuscleTestDialog
 from mmtbox.ui.rest_dialog import RestDialog
@@ -68,7 +70,6 @@ class Scenario:
 
 
 _TRUE_LABELS = ("0", "1", "2+", "3+", "4", "5")
-_RESISTANCE_HELD = ("not_pushed", "not_pushed", "not_pushed", "light", "moderate", "full")
 
 
 class _MuscleTest(Scenario):
@@ -111,7 +112,10 @@ class _MuscleTest(Scenario):
 
     def therapist(self, bench: Bench, box: Box, picks: tuple[str, ...], reading_s: float) -> Therapist:
         tester = MuscleTester(bench, box, picks, reading_s)
-        tester.answers |= {HELD_QUESTION: _RESISTANCE_HELD[round(self.strength)], UNAIDED_QUESTION: "yes"}
+        tester.answers |= {
+            HELD_QUESTION: resistance_held(self.strength) if self.strength >= 3 else NOT_PUSHED,
+            UNAIDED_QUESTION: "yes",
+        }
         if box.context.settings.exam.mode == "collect":
             tester.grade = _TRUE_LABELS[self.strength]
             tester.grade_of = lambda repetition: repetition.label if "reference" in repetition.flags else None

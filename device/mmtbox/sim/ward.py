@@ -7,17 +7,20 @@ from typing import Self
 import numpy as np
 
 from mmtbox.core.settings import SHOULDER_FLEXION
-from mmtbox.core.streams import ACTIVE, ATTEMPT, PASSIVE, RESISTED, Floats
+from mmtbox.core.streams import ACTIVE, ANSWERS, ATTEMPT, HELD_QUESTION, PASSIVE, RESISTED, START, Floats
 from mmtbox.sim.bedside import Act, Bedside
 from mmtbox.sim.other_joints import heads_for, posture_for, with_pad, with_range_of
 from mmtbox.sim.patient import Person
 from mmtbox.sim.playback import Playback
 from mmtbox.sim.rig import Rig
+from mmtbox.tasks.strength.entries import WAY_OUT
 from mmtbox.tasks.strength.muscle_tests import TESTS
+from mmtbox.tasks.strength.scale import FULL, LIGHT, MODERATE, NOT_PUSHED
 
 GLANCE_S = 0.4
 PRESS_S = 0.5
 LONGEST_WAIT_S = 120.0
+ALONE_FROM_EFFORT = 0.75  # With less, the therapist was carrying some of the limb.
 
 Habit = Callable[["Ward"], Act]
 
@@ -40,7 +43,8 @@ class Ward:
             with_range_of(self.test, person), self._rng, posture_for(self.test, self.position)
         )
         self._pushes = 0
-        self._play(self.limb.still(1.0), 0.0)
+        self._latest = self.limb.still(1.0)  # the movement that a question would be about
+        self._play(self._latest, 0.0)
         return self
 
     def motion(self, stream: str, times_s: Floats) -> Floats | None:
@@ -55,7 +59,8 @@ class Ward:
         self._playback.start_s = start_s
 
     def do(self, act: Act) -> Self:
-        self.movements += bool(np.ptp(act.angle_deg) > 10)
+        if np.ptp(act.angle_deg) > 10:
+            self._latest, self.movements = act, self.movements + 1
         self._play(act, self.rig.now_s)
         while self.rig.now_s < self._playback.start_s + self._playback.duration_s:
             self.rig.tick()
@@ -95,16 +100,46 @@ class Ward:
         self._pushes += step == RESISTED
         return self.limb.answer(step, self._pushes - 1)
 
+    def truth(self, question: str) -> str:
+        """What the therapist knows of the latest movement."""
+        act = self._latest
+        if question != HELD_QUESTION:
+            at_the_top = act.angle_deg > act.angle_deg.max() - 5
+            most = float(np.percentile(act.drive[0, at_the_top], 90))
+            return "yes" if most >= ALONE_FROM_EFFORT * self.limb.load_share(act.angle_deg.max()) else "no"
+        return resistance_held(self.limb.person.strength) if act.force_n.any() else NOT_PUSHED
+
+    def answer(self, answer: str) -> Self:
+        question = self.rig.asks
+        while self.rig.asks == question:
+            button = self.rig.towards(answer=answer)
+            is_final = getattr(self.rig.box.screen, "selected", None) == answer
+            self.press(button)
+            if is_final:
+                break
+        return self
+
     def follow(self, until: str = "result", **habits: Habit) -> Self:
-        """Does what the screen asks. A habit, by the step's name, takes the place of the textbook's way."""
+        """Does what the screen asks, and answers truthfully. It stops early at the way out.
+
+        A habit, by the step's name, takes the place of the textbook's way.
+        """
         end_s = self.rig.now_s + 3 * LONGEST_WAIT_S
-        while (asks := self.rig.asks) != until:
+        while (asks := self.rig.asks) not in (until, WAY_OUT):
             if self.rig.now_s > end_s:
                 raise TimeoutError(f"the box never came to {until}, only to {self.seen[-6:]}")
-            if asks in (PASSIVE, ACTIVE, RESISTED, ATTEMPT):
+            if asks in ANSWERS:
+                self.answer(self.truth(asks))
+            elif asks == START:
+                self.do(self.limb.moved_to(0.0)).wait(2.0)
+            elif asks in (PASSIVE, ACTIVE, RESISTED, ATTEMPT):
                 self.do(habits[asks](self) if asks in habits else self.obey(asks))
             self.wait(1.0 if asks in (PASSIVE, ACTIVE, RESISTED) else GLANCE_S)
         return self
+
+
+def resistance_held(strength: float) -> str:
+    return FULL if strength >= 4.5 else MODERATE if strength >= 3.5 else LIGHT
 
 
 def strapped_along_the_limb(person: Person, rng: np.random.Generator) -> Person:

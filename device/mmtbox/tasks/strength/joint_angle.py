@@ -88,8 +88,10 @@ class Plane:
             along, ahead = self.directions @ self._pointing(poses).T
             angle_deg = np.degrees(np.arctan2(ahead, along))
         angle_deg = (angle_deg + 90) % 360 - 90
-        has_jump = angle_deg.max() - angle_deg.min() > 180
-        return np.asarray(np.unwrap(angle_deg, period=360) if has_jump else angle_deg)
+        if angle_deg.max() - angle_deg.min() <= 180:
+            return np.asarray(angle_deg)
+        angle_deg = np.unwrap(angle_deg, period=360)
+        return np.asarray(angle_deg - 360 if angle_deg.min() > 180 else angle_deg)
 
     def arc_of(self, path: Path) -> Arc:
         angle_deg = self.angles_deg(path.poses)

@@ -49,9 +49,12 @@ MOVED_ON_S = 2.0
 # The prime mover's envelope is a median over this many frames, against short dips. Source: convention.
 ENVELOPE_FRAMES = 7
 # A limb that stays at the far end of a movement for this long may be lying there. Source: convention.
-LYING_S = 2.0
+LYING_S = 1.0
 # It was, if the way back then takes this many times the sEMG. Source: convention.
 LIFTING_RATIO = 4.0
+# The muscle must keep this share of that level to the end, which a stretch reflex does not.
+# Source: convention.
+STILL_WORKING_SHARE = 0.8
 
 
 @dataclass(frozen=True)
@@ -78,7 +81,8 @@ def relaxed_at_s(movement: Movement, buffers: SensorBuffers, final: bool) -> flo
         if track.between(until_s - TAIL_S, until_s).rms_mv[roles.prime_mover] <= loud_mv:
             break
         next_s = until_s + TAIL_S
-        if not (final or (buffers.has_emg_until(next_s) and buffers.has_motion_until(next_s))):
+        has_arrived = buffers.has_emg_until(next_s) and buffers.has_motion_until(next_s)
+        if not (final or (has_arrived and buffers.has_optional_until(next_s))):
             return None
         if buffers.loss(EMG, until_s, next_s) or buffers.loss(IMU, until_s, next_s):
             break
@@ -104,7 +108,8 @@ def rests_at_its_top(movement: Movement, buffers: SensorBuffers) -> bool:
     spans_s = ((first_s, last_s), (last_s, movement.end_s), (movement.end_s - TAIL_S, movement.end_s))
     lying_mv, *back_mv = (around.between(*span_s).window.level_mv[roles.prime_mover] for span_s in spans_s)
     is_disturbed = is_heavily_cleaned(around.between(*spans_s[1]))
-    return bool(min(back_mv) >= LIFTING_RATIO * lying_mv and back_mv[1] >= back_mv[0] and not is_disturbed)
+    keeps_working = back_mv[1] >= STILL_WORKING_SHARE * back_mv[0]
+    return bool(min(back_mv) >= LIFTING_RATIO * lying_mv and keeps_working and not is_disturbed)
 
 
 def _loud_mv(whole: EmgWindow, rest_mv: Floats) -> Floats:

@@ -23,16 +23,17 @@ PUSHING_SHARE = 0.5
 
 
 def measure_force(
-    pad: OptionalTrack, start_s: float, end_s: float, frames_s: Floats, capacity_kg: float
+    pad: OptionalTrack, span_s: tuple[float, float], relaxed_s: float, frames_s: Floats, capacity_kg: float
 ) -> Force | Fault | None:
-    """None if there is no pad."""
+    """None if there is no pad. A limb that was pushed right down may be pressed on until `relaxed_s`."""
+    start_s, end_s = span_s
     if pad.first_s >= end_s:
         return None
-    since_s = pad.unbroken_since_s(start_s - TARE_WITHIN_S, end_s)
+    since_s = pad.unbroken_since_s(start_s - TARE_WITHIN_S, relaxed_s)
     if since_s > start_s:
-        return Fault(pad.cause_before(end_s), FORCE)
-    times_s, values = pad.between(since_s, end_s)
-    period_s = (end_s - since_s) / len(times_s)
+        return Fault(pad.cause_before(relaxed_s), FORCE)
+    times_s, values = pad.between(since_s, relaxed_s)
+    period_s = (relaxed_s - since_s) / len(times_s)
     quick_n, steady_n = (
         ndimage.median_filter(values[:, 0], round(length_s / period_s) | 1, mode="nearest")
         for length_s in (PEAK_MEDIAN_S, ZERO_MEDIAN_S)
@@ -41,7 +42,7 @@ def measure_force(
     away_n = steady_n - np.median(steady_n[[0, -1]])
     sign = 1 if away_n.max() >= -away_n.min() else -1
     quick_n, steady_n = sign * quick_n, sign * steady_n
-    peak = int(np.where(times_s >= start_s, quick_n, -np.inf).argmax())
+    peak = int(np.where((times_s >= start_s) & (times_s <= end_s), quick_n, -np.inf).argmax())
     before_n, after_n = steady_n[: peak + 1].min(), steady_n[peak:].min()
     peak_n = round(float(quick_n[peak] - before_n), 1)
     if peak_n > capacity_kg * GRAVITY_M_S2:

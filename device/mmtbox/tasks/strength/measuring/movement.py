@@ -60,6 +60,7 @@ def measure_movement(
         around = MovementEmg(movement, entire, buffers.muscles, rest, relaxed_s)
         plain, emg = around.added_to(plain, buffers.roles), around.evidence(phases, conditions)
     capacity_kg = conditions.settings.pad.capacity_kg
+    until_s = relaxed_s if movement.end_s == entire.end_s else movement.end_s
     return MeasuredMovement(
         plain=plain,
         under_way_s=movement.span_above_s(UNDER_WAY_SHARE)[0],
@@ -72,7 +73,7 @@ def measure_movement(
         below_top_deg=(angle_deg.max() - np.interp(frames_s, times_s, angle_deg)).astype(np.float32),
         motion_fault=motion_fault,
         emg=emg,
-        force=measure_force(buffers.pad, movement.start_s, movement.end_s, frames_s, capacity_kg),
+        force=measure_force(buffers.pad, (movement.start_s, movement.end_s), until_s, frames_s, capacity_kg),
     )
 
 

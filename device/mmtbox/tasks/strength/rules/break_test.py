@@ -6,6 +6,7 @@ import numpy as np
 
 from mmtbox.core.streams import Floats, Mask
 from mmtbox.tasks.strength.measurements import EmgEvidence
+from mmtbox.tasks.strength.rules.findings import Finding
 from mmtbox.tasks.strength.rules.reference import Reference
 from mmtbox.tasks.strength.scale import COLLAPSED, GAVE_WAY, HELD
 
@@ -31,11 +32,14 @@ class Push:
     sunk_share: float
 
 
-def push_by_emg(angle_deg: Floats, emg: EmgEvidence, free: Reference, is_assumed: bool) -> Push | None:
-    """None if a push cannot be told from a hard lift. `angle_deg` is for each frame from the top on."""
-    own = emg.roles.prime_mover
+def push_by_emg(finding: Finding, emg: EmgEvidence, free: Reference) -> Push | None:
+    """None if a push cannot be told from a hard lift."""
+    own, angle_deg, is_assumed = emg.roles.prime_mover, finding.angle_deg, finding.is_assumed
     resisting_mv = RESISTING_RATIO * free.effort_mv[own]
-    rose_under_load = emg.rising_mv[own] > UNDER_LOAD_RATIO * free.rising_mv[own]
+    # A push on a limb that was already up has no rise of its own.
+    rose_under_load = (
+        not finding.movement.continues and emg.rising_mv[own] > UNDER_LOAD_RATIO * free.rising_mv[own]
+    )
     if rose_under_load:
         resisting_mv = max(resisting_mv, LOWERING_SHARE * emg.effort_mv[own])
     if emg.envelope_mv.max(initial=0) <= RESISTING_RATIO * free.effort_mv[own]:

@@ -103,7 +103,7 @@ def _graded(
     if isinstance(movement.emg, EmgEvidence) and not finding.emg_fault:
         compared = reference or Reference.of([finding])
         if finding.is_push and reference and finding.force_n is None and not is_springing_back:
-            push = push_by_emg(finding.angle_deg, movement.emg, reference, finding.is_assumed)
+            push = push_by_emg(finding, movement.emg, reference)
         features = features_of(finding, movement.emg, compared, push if reference else None, joint)
         score = score_of(features, finding, compared, conditions.model) if conditions.model else None
     lift = replace(

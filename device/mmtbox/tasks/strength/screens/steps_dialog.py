@@ -170,10 +170,11 @@ class MuscleTestDialog(ExamDialog):
         if self.context.is_scripted or self._is_over:
             self._needs_a_step = False
             return
-        if self._needs_a_step and not self._grader.measurer.is_in_motion:
-            self._needs_a_step = False
+        if self._needs_a_step:
             step = None if self.prompter.step == START else next_step(self._grader.interpretation)
-            if step and step != self.prompter.step:
+            # The way out is no step, and must also reach a limb that never keeps still.
+            self._needs_a_step = step != WAY_OUT and self._grader.measurer.is_in_motion
+            if step and step != self.prompter.step and not self._needs_a_step:
                 self._go_to(step)
                 return
         self.prompter.on_tick()
