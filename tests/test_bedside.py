@@ -6,10 +6,11 @@ import json
 import numpy as np
 import pytest
 
+import mmtbox
 from grading import grade
-from mmtbox import read_recording
+from mmtbox import conclude, read_recording
 from mmtbox.cli import main
-from mmtbox.tasks.strength.scale import GRADE_LABELS
+from mmtbox.tasks.strength.scale import GRADE_LABELS, rank
 
 GROUPS = {"exam": 27, "signal": 19, "more": 11}
 
@@ -89,3 +90,29 @@ def test_real_curls_are_counted_as_elbow_flexions(reference_data):
         lifts = grade(read_recording(reference_data / "curls" / row["recording"]), test="elbow-flexion")
         count = sum(each.withheld != "wrong movement" for each in lifts)
         assert abs(count - int(row["repetitions"])) <= 1, row
+        # One set has up to 40% of its samples at the amplifier's limit, and its sound lifts stop short.
+        lowest = "3-" if row["recording"] == "P714_5_4" else "3"
+        assert rank(conclude(lifts).label) >= rank(lowest), row
+
+
+@pytest.mark.parametrize("folder", ["bedside-2", "wrist-holds"])
+def test_at_default_settings_these_end_as_their_indexes_say(reference_data, folder):
+    for row in rows_of(reference_data / folder / "index.csv"):
+        lifts = mmtbox.grade(read_recording(reference_data / folder / row["recording"]), test=row["test"])
+        assert (conclude(lifts).label or "none") in row["right"].split("|"), row
+
+
+@pytest.mark.parametrize(
+    ("folder", "test"),
+    [
+        ("wrist-holds/P02-sham1", "wrist-extension"),
+        ("wrist-holds/P03-sham1", "wrist-extension"),
+        ("deltoid-flexion", "shoulder-flexion"),
+    ],
+)
+def test_real_lifts_that_nobody_pushed_are_scored_and_stay_at_least_3(reference_data, folder, test):
+    lifts = mmtbox.grade(read_recording(reference_data / folder), test=test)
+    lifts = [each for each in lifts if each.step != "passive"]
+    assert len(lifts) >= 4
+    assert {(each.label, each.at_least) for each in lifts} == {("3", True)}
+    assert all(each.score and each.model_label for each in lifts)

@@ -59,8 +59,10 @@ def test_the_whole_loop(card, tmp_path):
     recording = sorted(tmp_path.glob("recordings/*/0*"))[0]
     litter(recording)
     lab(f"import {recording} --out again")
+    (tmp_path / "box.toml").write_text("exam.trust_model = true")  # as the exam was taken
     replays = [
-        on_windows(tmp_path, "mmtbox", "replay", each, "--json") for each in (exam, recording, "again")
+        on_windows(tmp_path, "mmtbox", "replay", each, "--json", "--config", "box.toml")
+        for each in (exam, recording, "again")
     ]
     labels = [[each["label"] for each in json.loads(text)["repetitions"]] for text in replays]
     assert labels[0] == labels[1] == labels[2] != []

@@ -54,6 +54,8 @@ def test_ready_then_watchdog_then_status_then_a_clean_stop(systemd, tmp_path, ca
     assert status["sensors"]["emg"]["delivered"] == pytest.approx(2000 * status["uptime_s"], abs=400)
     assert (status["sensors"]["imu"]["lost"], status["card"]["exams"]) == (0, 1)
     assert status["models"]["strength"]["sha256"] == load_model().sha256
+    assert status["models"]["strength"]["decides"] is False
+    assert any(line.endswith("only scores, since it was trained on simulated people") for line in table)
     assert [line[:15].strip() for line in table] == [
         "state",
         "sEMG board",

@@ -62,6 +62,13 @@ def test_strength(is_informative, alike, code):
     assert trained.metrics["verdict"]["code"] == code
 
 
+def test_strength_earns_credit_for_pushes_that_only_a_model_may_grade():
+    labels, shown, people = labelled(True, 0.34, 72)
+    allowed = np.column_stack([0 * labels, labels]) + 3  # How each push ended gives its grade away.
+    table = strength_table(labels, shown, people, allowed=allowed, is_push=np.ones(72, bool))
+    assert train(table, Recipe(algorithm="svr")).metrics["verdict"]["code"] == "good"
+
+
 def test_strength_earns_nothing_for_grades_that_the_scale_fixes():
     labels, shown, people = labelled(True, 0.34, 72)
     table = strength_table(labels, shown, people, allowed=np.column_stack([labels, labels]) + 3)
@@ -70,7 +77,7 @@ def test_strength_earns_nothing_for_grades_that_the_scale_fixes():
         True,
         "no_skill",
     )
-    assert "the scale alone gives the right grade 100% of the time; with this one, 100%" in trained.verdict
+    assert "for every push give the right grade 100% of the time; with this one, 100%" in trained.verdict
 
 
 @CASES

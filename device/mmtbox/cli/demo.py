@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--strength", type=int, choices=range(6), default=4, help="the patient's (default 4)")
     common.add_test_arguments(parser)
-    parser.add_argument("--pad", action="store_true", help="push with a force pad")
+    parser.add_argument("--pad", action=argparse.BooleanOptionalAction, help="a break test with a force pad")
     parser.add_argument("--collect", action="store_true", help="hide each grade until you have entered yours")
     parser.add_argument("--seed", type=int, default=1, metavar="N", help="another number, another patient")
     parser.add_argument("--speed", type=common.speed, metavar="N", help="times real time (0: no limit)")

@@ -32,7 +32,7 @@ _HELP = "Up, Down, Enter: buttons   0-5: next strength   S: hold OK   Q: quit"
 def demonstrate(arguments: argparse.Namespace) -> None:
     interactive = sys.stdin is not None and sys.stdin.isatty() and sys.stdout.isatty()
     scenario = scenario_of(arguments.task)(
-        abs(arguments.seed), arguments.strength, arguments.test or SHOULDER_FLEXION, arguments.pad
+        abs(arguments.seed), arguments.strength, arguments.test or SHOULDER_FLEXION, bool(arguments.pad)
     )
     mode = "collect" if arguments.collect else "grade"
     settings = scenario.settings(Settings(exam=ExamSettings(tasks=(arguments.task,), mode=mode)))

@@ -1,5 +1,6 @@
 """steps.csv and answers.csv: what was asked for in a muscle test, and what the therapist answered."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
@@ -50,6 +51,8 @@ def read_answers(path: Path) -> tuple[Answer, ...]:
         if answer not in ANSWERS[question]:
             hint = suggest(answer, ANSWERS[question])
             raise DataError(f"{place}: {typed[1][:30]!r} is no answer to {question}; {hint}")
+        if not math.isfinite(time_s):
+            raise DataError(f"{place}: {time_s:g} is not a time; give it in seconds")
         answers.append(Answer(time_s, question, value=answer, place=place))
     return tuple(sorted(answers, key=lambda each: each.start_s))
 

@@ -10,6 +10,7 @@ from mmtbox.core.errors import ConfigError, DataError, suggest
 from mmtbox.core.settings import SIDES
 from mmtbox.core.streams import ACTIVE, ANSWERS, ASSISTED, HELD_QUESTION, PASSIVE, RESISTED, UNAIDED_QUESTION
 from mmtbox.core.version import VERSION
+from mmtbox.core.words import marked
 from mmtlab.archive.corrections import Correction, add_correction
 from mmtlab.cli import common
 
@@ -137,4 +138,7 @@ def execute(arguments: argparse.Namespace) -> None:
     add_correction(archive.folder, exam, correction)
     print(f"{exam.id[:8]}: {correction}")
     if exam.repetitions:
-        common.tell([f"the result is now {archive.find(arguments.exam).exam.conclusion}"])
+        result = archive.find(arguments.exam).exam.conclusion
+        is_overruled = about_repetition and result.box_label not in (None, result.label)
+        hint = f"; the box would say {result.box_label}, and --result changes the therapist's"
+        common.tell([marked(f"the result is now {result}", hint, is_overruled)])

@@ -58,12 +58,14 @@ def agreement(held: HeldOut, seed: int) -> dict[str, Any]:
 
 
 def agreement_over_baseline(held: HeldOut, seed: int) -> dict[str, Any] | None:
-    """Against the one score that would agree most often, held inside what each movement allows."""
+    """Against the one score that would agree most often, held inside what the scale alone allows."""
     if not (steps := whole_steps(held)):
         return None
     actual, allowed = steps["actual"], held.table.allowed
-    limits = (actual.min(), actual.max()) if allowed is None else allowed[held.tested].T
-    constants = (np.clip(score, *limits) == actual for score in np.unique(actual))
+    lowest, highest = (actual.min(), actual.max()) if allowed is None else allowed[held.tested].T
+    if held.table.is_push is not None:  # How a push ended is a guess that only a model may use.
+        highest = np.where(held.table.is_push[held.tested], 5, highest)
+    constants = (np.clip(score, lowest, highest) == actual for score in np.unique(actual))
     right = steps.get("shown", steps["raw"]) == actual
     return over_baseline(right, max(constants, key=np.count_nonzero), held.people, seed)
 

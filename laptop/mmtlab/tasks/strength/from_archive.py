@@ -19,7 +19,7 @@ from mmtbox.tasks.strength.scale import NOT_PUSHED, grade_value, whole_grade
 from mmtlab.archive.reading import Archive, Entry
 from mmtlab.archive.rereading import read_again
 from mmtlab.core.progress import on_all_cores
-from mmtlab.tasks.strength.table import TrainingTable, allowed_grades, one_test
+from mmtlab.tasks.strength.table import TrainingTable, allowed_grades, is_open_push, one_test
 
 
 @dataclass(frozen=True)
@@ -65,6 +65,7 @@ def archive_table(
         signal=signal,
         grades=np.array([whole_grade(row.label) for row in rows]),
         allowed=np.array([allowed_grades(row.measured) for row in rows]),
+        is_push=np.array([is_open_push(row.measured) for row in rows]),
         exams=np.array([row.entry.exam.id for row in rows]),
         arms=np.array([f"{r.entry.patient} {r.entry.exam.side} {r.entry.exam.position}" for r in rows]),
         simulated=any(entry.exam.simulated for entry in entries),

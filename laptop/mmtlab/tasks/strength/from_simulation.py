@@ -20,7 +20,7 @@ from mmtbox.tasks.strength.model import resolve_signal
 from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.results import Repetition
 from mmtlab.core.progress import on_all_cores
-from mmtlab.tasks.strength.table import TrainingTable, allowed_grades
+from mmtlab.tasks.strength.table import TrainingTable, allowed_grades, is_open_push
 
 BLOCK_S = 4.0
 # SD of a log amplitude, from one lift to the next. With too little, a model trusts a single lift too much.
@@ -62,6 +62,7 @@ def simulated_table(people: int, seed: int, settings: Settings) -> TrainingTable
         signal=signal,
         grades=np.rint(labels).clip(*allowed.T).astype(int),
         allowed=allowed,
+        is_push=np.array([is_open_push(repetition) for repetition in repetitions]),
         simulated=True,
         left_out={"withheld": people * LIFTS - len(found)},
     )

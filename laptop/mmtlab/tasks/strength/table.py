@@ -7,7 +7,7 @@ import numpy as np
 
 from mmtbox.core.errors import DataError
 from mmtbox.core.settings import SHOULDER_FLEXION, SignalSettings
-from mmtbox.core.streams import HELD_QUESTION, Floats
+from mmtbox.core.streams import HELD_QUESTION, Floats, Mask
 from mmtbox.tasks.strength.results import Repetition
 from mmtbox.tasks.strength.scale import COLLAPSED, HELD
 from mmtlab.core.outputs import left_out_notes
@@ -31,6 +31,7 @@ class TrainingTable:
     label_name: str = "grade"
     grades: Labels | None = None  # the labels as whole MMT grades, if that is what they are
     allowed: Labels | None = None  # the lowest and highest grade that each movement allows
+    is_push: Mask | None = None  # Without a model, the box can only call these "at least 3".
     exams: Labels | None = None
     arms: Labels | None = None  # exams of one arm in one position are repeats of each other
     simulated: bool = False
@@ -77,6 +78,10 @@ def one_test(present: Iterable[str], wanted: str | None, source: object) -> str:
 def allowed_grades(measured: Repetition) -> list[int]:
     """What the box would show for the lowest score and for the highest, from a lift graded with no model."""
     assert measured.grade is not None
-    is_open = measured.question == HELD_QUESTION and (measured.outcome or measured.features.get("resisted"))
     highest = {HELD: 5, COLLAPSED: 3}.get(measured.outcome or "", 4)
-    return [measured.grade, highest if is_open else measured.grade]
+    return [measured.grade, highest if is_open_push(measured) else measured.grade]
+
+
+def is_open_push(measured: Repetition) -> bool:
+    """Whether a model would be left to grade it."""
+    return measured.question == HELD_QUESTION and bool(measured.outcome or measured.features.get("resisted"))

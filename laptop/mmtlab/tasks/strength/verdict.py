@@ -40,7 +40,7 @@ def verdict(table: TrainingTable, metrics: Mapping[str, Any]) -> dict[str, Any]:
         details.insert(0, f"It has {table.person_count} people, and a fair test takes at least {MIN_PEOPLE}.")
     if shown := metrics["agreement"].get("shown"):
         details.append(
-            "With no model, the scale alone gives the right grade "
+            "With no model, the scale and one fixed guess for every push give the right grade "
             f"{metrics['agreement_over_baseline']['baseline']:.0%} of the time; "
             f"with this one, {shown['exact']:.0%}."
         )

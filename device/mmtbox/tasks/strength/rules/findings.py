@@ -35,9 +35,9 @@ class Finding:
 
     @property
     def force_n(self) -> float | None:
-        """Of a push, where a pad measured it."""
-        force = self.movement.force
-        return force.peak_n if self.is_push and isinstance(force, Force) else None
+        """Of a push, where a pad measured it. If the therapist says that they pushed, it must have felt it."""
+        force, was_missed = self.movement.force, self.answer is not None and not self.is_felt
+        return force.peak_n if self.is_push and isinstance(force, Force) and not was_missed else None
 
     @property
     def is_felt(self) -> bool:

@@ -144,7 +144,7 @@ def _with_push(
     evidence = PushEvidence(
         outcome=outcome,
         force_n=finding.force_n,
-        pad_failed=isinstance(force, Fault),
+        pad_failed=force is not None and finding.force_n is None,
         by_model=by_model,
         answer=finding.answer,
     )
