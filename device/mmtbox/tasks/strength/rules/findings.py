@@ -35,7 +35,7 @@ class Finding:
 
     @property
     def force_n(self) -> float | None:
-        """Of a push, where a pad measured it. If the therapist says that they pushed, it must have felt it."""
+        """Of a push, where a pad measured it. A pad that missed a push measured nothing."""
         force, was_missed = self.movement.force, self.answer is not None and not self.is_felt
         return force.peak_n if self.is_push and isinstance(force, Force) and not was_missed else None
 
