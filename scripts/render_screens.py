@@ -18,6 +18,7 @@ from mmtbox.core.settings import SEATED, STRENGTH
 from mmtbox.sim.bench import Bench
 from mmtbox.sim.scenarios import scenario_of
 from mmtbox.tasks.strength.screens.pictures import Live, ProposedResult, Summary
+from mmtbox.tasks.strength.screens.questions import Question
 from mmtbox.ui.canvas import Screen
 from mmtbox.ui.screens import Electrodes
 
@@ -29,23 +30,23 @@ STEPS = (
     ("electrodes", "1  Rest", 0, 0),
     ("You move it", "2  You move the arm", 115, -1),
     ("Patient lifts", "3  The patient lifts and holds", 90, 0),
-    ("You push", "4  You push down", 90, 1),
-    ("Try now", "If it does not move: three tries", 0, 0),
+    ("You push", "4  You push, while it is still up", 90, 1),
+    ("held", "With no pad: say what it held", 0, 0),
     ("result", "5  Agree, or give your own grade", 0, 0),
 )
 INK, ARM, HAND = "#333333", "#0072b2", "#d55e00"
 
 
 def name_of(screen: Screen | None) -> str | None:
-    if isinstance(screen, Live) and (screen.angle_deg > 80 or screen.prompt == "Try now"):
+    if isinstance(screen, Live) and screen.angle_deg > 80:
         return screen.prompt
-    kinds: dict[type, str] = {Electrodes: "electrodes", ProposedResult: "result"}
+    kinds: dict[type, str] = {Electrodes: "electrodes", Question: "held", ProposedResult: "result"}
     return kinds.get(type(screen))
 
 
-def watch(strength: int) -> Iterator[tuple[float, Screen | None, NDArray[np.bool_]]]:
+def watch(has_pad: bool) -> Iterator[tuple[float, Screen | None, NDArray[np.bool_]]]:
     """The time, the screen, and what the panel holds, all through one guided test."""
-    scenario = scenario_of(STRENGTH)(1, strength)
+    scenario = scenario_of(STRENGTH)(1, 4, has_pad=has_pad)
     settings = scenario.settings(Settings())
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -63,7 +64,9 @@ def watch(strength: int) -> Iterator[tuple[float, Screen | None, NDArray[np.bool
 def film() -> None:
     """From the rest to the result, with the arm drawn at the angle that the screen shows."""
     frames, due_s = [], 0.0
-    for now_s, screen, pixels in dropwhile(lambda each: not isinstance(each[1], Electrodes), watch(4)):
+    for now_s, screen, pixels in dropwhile(
+        lambda each: not isinstance(each[1], Electrodes), watch(has_pad=True)
+    ):
         if isinstance(screen, Summary):
             break
         if now_s >= due_s:
@@ -108,7 +111,7 @@ def seated_patient(angle_deg: float, hand: int) -> Image.Image:
 
 def main() -> None:
     film()
-    pictures = {name_of(screen): pixels for strength in (1, 4) for _, screen, pixels in watch(strength)}
+    pictures = {name_of(screen): pixels for has_pad in (False, True) for _, screen, pixels in watch(has_pad)}
     page = Image.new("RGB", (820, 540), "white")
     for index, (name, caption, angle_deg, hand) in enumerate(STEPS):
         left, top = 10 + 410 * (index % 2), 6 + 178 * (index // 2)

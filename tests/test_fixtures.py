@@ -58,6 +58,17 @@ def test_a_guided_exam_and_its_correction_of_format_2_open_whole_and_replay():
     assert [each.label for each in analyse(entry.exam)] == [None, "3", "4"]
 
 
+def test_an_answered_exam_and_its_correction_of_format_3_open_whole_and_replay():
+    folder = Path(__file__).parent / "fixtures/box-v3"
+    (stored,) = read_exams(folder)
+    assert [each.label for each in analyse(stored)] == [None, "3", "4"]
+    result = stored.to_json()["result"]
+    assert [result[key] for key in ("label", "box_label", "software")] == ["4+", "4", "0.2.0"]
+    archive = Archive(folder)
+    (entry,) = archive.entries(archive.unmixed())
+    assert (entry.exam.conclusion.label, entry.exam.conclusion.box_label) == ("4+", "3+")
+
+
 def test_a_model_of_another_test_and_a_pads_calibration_load():
     fixtures = Path(__file__).parent / "fixtures"
     assert load_model(fixtures / "model-v2.onnx").slot == "strength-shoulder-abduction"

@@ -153,6 +153,7 @@ def test_a_better_third_try_counts_until_the_result_is_confirmed(tmp_path):
         w.choose().follow(active=lambda w: w.limb.lift(55))
         assert label(w) == "3-"
         assert label(w.do(w.obey("active")).wait(3).follow()) == "3+"
+        assert "relax" not in w.seen
 
 
 @pytest.mark.parametrize("late_s", [1.5, 2.5])
@@ -259,3 +260,8 @@ def test_any_movements_lead_to_a_result_or_a_way_out_within_six(tmp_path, seed):
             w.answer("again").press()
     exam = last_exam(tmp_path)
     assert [each.label for each in grade(exam)] == [each.label for each in exam.repetitions]
+
+
+def test_the_start_screen_shows_how_far_the_limb_is_from_there(tmp_path):
+    with ward(tmp_path, settings=ALONG_LIMB, resting_deg=28) as w:
+        assert w.choose().until("start").wait(1).rig.box.screen.angle_deg == pytest.approx(28, abs=5)

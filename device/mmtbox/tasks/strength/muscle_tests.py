@@ -53,7 +53,7 @@ class MuscleTest:
         return {
             START: f"{self.start}, and keep it still",
             PASSIVE: self.movement,
-            ACTIVE: f"{self.lift}, alone. Hold, lower slowly",
+            ACTIVE: f"{self.lift}, alone, and hold it there",
             RESISTED: f"Patient holds; you push {self.push}",
             ASSISTED: "Lift it together. It gets no grade",
         }

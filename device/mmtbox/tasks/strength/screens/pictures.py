@@ -66,7 +66,8 @@ def _draw_grade(canvas: Canvas, label: str, at_least: bool, lines: Sequence[str]
 
 
 def _in_column(text: str | None) -> list[str]:
-    return wrap(text or "", WIDTH - 53)
+    """A force stays on one line with its unit."""
+    return [line.replace("_", " ") for line in wrap((text or "").replace(" N", "_N"), WIDTH - 53)]
 
 
 @dataclass(frozen=True)

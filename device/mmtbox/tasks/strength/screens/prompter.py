@@ -120,6 +120,12 @@ class Prompter:
         elif step == PASSIVE and exam.joint.available_deg:
             advice = "Once more, as far as it will go"
         angle_deg, force_n = max(0, round(self._buffers.angle_deg(exam.plane))), self._buffers.force_n()
+        if (
+            step == START
+            and self._conditions.along_limb is not None
+            and (pose := self._buffers.pose()) is not None
+        ):
+            angle_deg = round(abs(slope_error_deg(pose, self._conditions)))
         shown_n = round(force_n) if force_n is not None and step == RESISTED else None
         bars = bars_of(self._buffers.activity())
         return Live(

@@ -212,7 +212,7 @@ class MuscleTestDialog(ExamDialog):
                 RESISTED if exam.has_full_lift and self.prompter.step == RESISTED else ACTIVE
             )
             self._dial = Menu(MENU)
-        return self
+        return self.on_tick()
 
     def on_press(self, press: Press) -> Dialog:
         self._active_s = self.context.now_s
