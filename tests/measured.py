@@ -68,6 +68,7 @@ class Move:
     is_copied: bool = False
     part: int = 0  # 1 or 2, of a lift that stays up for the push
     epoch: int = 0
+    under_way_s: float = 1
     length_s: float = 4  # of the 8 s until the next
     is_level: bool = False  # with gravity eliminated
 
@@ -111,7 +112,7 @@ class Move:
         )
         return MeasuredMovement(
             plain=plain,
-            under_way_s=start_s + 1,
+            under_way_s=start_s + self.under_way_s,
             path=self._path(turned_deg),
             epoch=self.epoch,
             doubt_deg=self.doubt_deg,
@@ -148,6 +149,8 @@ class Tries:
     rest_fault: str | None = None
     hides: str | None = None
     mimics: str | None = None
+    fault: str | None = None
+    is_prompted: bool = True
 
     def measured(self, number, start_s):
         tries_s = tuple((start_s + 6 * index, start_s + 6 * index + 3) for index in range(self.count))
@@ -165,9 +168,10 @@ class Tries:
             plain=Repetition(number=number, start_s=start_s, end_s=start_s + 4, range_deg=0, step="attempt"),
             channels=MUSCLES,
             rest=RestLevel(rest_mv, rest_mv, rest_mv, qualities),
-            tries_s=tries_s,
-            starts_s=starts_s,
-            levels_mv=REST_MV * ratios,
+            fault=self.fault and Fault(self.fault),
+            tries_s=tries_s if self.is_prompted else (),
+            starts_s=starts_s if self.is_prompted else starts_s[:0],
+            levels_mv=REST_MV * (ratios if self.is_prompted else ratios.max(axis=0, keepdims=True)),
             hides_firing=self.hides and Fault(self.hides),
             mimics_firing=self.mimics and Fault(self.mimics),
         )
@@ -185,7 +189,11 @@ def exam(
     *items, test="shoulder-flexion", position="seated", model=None, start=None, along_limb="", **exam_settings
 ):
     """Items are prompts, measurements, and the therapist's entries as (action, number, value)."""
-    measurements, marks, now_s = Measurements(start_poses=[start or StartPose(pose(0), 0)]), [], 0.0
+    measurements, marks, now_s = (
+        Measurements(start_poses=[] if start is False else [start or StartPose(pose(0), 0)]),
+        [],
+        0.0,
+    )
     for item in items:
         if isinstance(item, str | tuple):
             marks.append(Mark(now_s, *([item] if isinstance(item, str) else item)))

@@ -2,13 +2,17 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from measured import Move, Tries, exam, in_short, pose, ratio_model
 from mmtbox import conclude
 from mmtbox.core.faults import Fault
 from mmtbox.tasks.strength.measurements import StartPose
+from mmtbox.tasks.strength.muscle_tests import TESTS
+from mmtbox.tasks.strength.rules.break_test import push_while
 from mmtbox.tasks.strength.rules.protocol import next_step, open_question, step_when_skipped
+from mmtbox.tasks.strength.rules.tries import graded_tries
 
 LIMP, FREE = Move(120, 0), Move()
 SHOWN = ("passive", LIMP, "active")
@@ -61,6 +65,9 @@ def cases(*rows):
         (Move(effort=0), "passive"),
         (Move(effort=0.14), "passive"),
         (Move(effort=0.16), ">3"),
+        (Move(effort=0.3, added=0.15), ">3"),
+        (Move(effort=0.17, added=0.1), "passive"),
+        (Move(effort=0.2, added=0.1), ">3"),
         (Move(effort=0.7, added=0.5), "passive"),
         (Move(effort=0.8, added=0.5), ">3"),
         (Move(effort=0.2, antagonist=1), "passive"),
@@ -136,6 +143,7 @@ def test_its_flags(move, flags):
         (Move(74), "2-", {"reference"}),
         (Move(falling_dps=400, at_top=0, top_s=5), ">2", {"reference"}),
         (Move(aside_deg=25), ">2", {"reference", "tilted"}),
+        (Move(aside_deg=46), "wrong_movement", set()),
         (Move(force=50), ">2", {"reference"}),
         (Move(from_deg=50), "starts_high", set()),
         (PLACED, "passive", set()),
@@ -153,6 +161,8 @@ def test_with_gravity_eliminated(move, expected, flags):
     (("passive", Move(60, 0), "active", Move(71)), ("3-", None)),
     (("passive", Move(60, 0), "active", Move(100, 0), Move(50)), ("3-", 100)),
     (("active", Move(60, 0), Move(50)), ("3-", None)),
+    (("passive", Move(100, 0.3), "active", Move(50)), ("3-", 100)),
+    (("passive", Move(60, 0), "assisted", Move(100, 0, emg_fault="sway"), "active", Move(50)), (">3", 60)),
     (("passive", Move(60, 0), LIMP, ("discard", 2), "active", Move(50)), (">3", 60)),
     (("passive", Move(60, 0), LIMP, ("discard", 2), ("keep", 2), "active", Move(50)), ("3-", 120)),
     (("passive", Move(60, 0), Move(120, 0, motion_fault="unplugged"), "active", Move(50)), (">3", 60)),
@@ -226,6 +236,10 @@ def test_a_stretch_reflex_stays_the_baseline_whatever_the_push():
     (("passive", Move(60, 0, aside_deg=30), LIMP, "active", Move(60)), 60),
     (("passive", LIMP, "active", Move(aside_deg=50), Move(aside_deg=50), Move(60, aside_deg=50)), 48.1),
     (("active", Move(40, aside_deg=80), FREE, Move(60)), 60),
+    (("passive", Move(130, 0, aside_deg=80, motion_fault="unplugged"), LIMP, "active", Move(60)), 60),
+    (("passive", Move(120, 0.5), "active", Move(aside_deg=50), Move(aside_deg=50), Move(60)), 60),
+    (("passive", Move(50, 0), "active", Move(aside_deg=50), Move(50)), 50),
+    ((*SHOWN, Move(flags=("no_zero",)), Move(60)), 60),
     (("assisted", ASIDE, ASIDE, "active", Move(60)), 60),
     (("passive", Move(130, 0, aside_deg=80), ("discard", 1), LIMP, "active", Move(60)), 60),
     ((*SHOWN, Move(60, heading_deg=70, epoch=1)), 60),
@@ -408,6 +422,7 @@ def test_a_limb_that_springs_back_at_once_is_not_pushed_again(length_s, label):
     ((push(), ("held", 3, "full"), push(), ("held", 4, "full")), ["5", "5"]),
     ((push(), ("held", 3, "full"), push(force=40)), ["5", ">4"]),
     ((push(), ("held", 3, "full"), Move(30)), ["5", "2+"]),
+    ((push(), ("held", 3, "full"), Move(30), push(), ("held", 5, "light")), ["4", "2+", "3+"]),
     ((push(force=150), push(force=40, sink_deg=20)), ["5", "4"]),
 )
 def test_giving_way_undoes_an_earlier_5_unless_force_gave_it(items, expected):
@@ -438,6 +453,11 @@ def test_with_no_steps_a_later_full_lift_is_taken_as_a_push(later, expected):
         (Tries((2.6, 2.6, 2.6), between=2.6), "off_prompt"),
         (Tries((2, 2, 2), antagonist=20), "antagonist"),
         (Tries((2, 2, 2), antagonist=2), ">1"),
+        (Tries(fault="unplugged"), "unplugged"),
+        (Tries(count=0), "too_short"),
+        (Tries((1.9,), is_prompted=False), "0"),
+        (Tries((2,), is_prompted=False), ">1"),
+        (Tries((2,), antagonist=20, is_prompted=False), "antagonist"),
         (Tries(count=1), "too_short"),
         (Tries((2,), count=1), ">1"),
         (Tries(count=2), "0"),
@@ -510,6 +530,9 @@ def test_the_results_force_is_the_highest_that_was_a_push():
     (("passive", Move(60, 0), "active", Move(60), "passive", Move(motion_fault="unplugged")), "resisted"),
     (("passive", Move(60, 0), "active", Move(20)), "active"),
     ((*SHOWN, ASIDE), "passive"),
+    ((*SHOWN, Move(effort=0), ASIDE), "passive"),
+    (("passive", Move(40, 0), "active", "passive", Move(40, 0)), "way_out"),
+    ((*SHOWN, Move(effort=0), "attempt", Tries()), "result"),
     ((*SHOWN, Move(no_emg="flat")), "active"),
     ((*SHOWN, Move(no_emg="flat"), Move(no_emg="flat")), "way_out"),
     ((*SHOWN, Move(no_emg="flat"), ("discard", 2), Move(no_emg="flat")), "active"),
@@ -563,6 +586,7 @@ def test_with_gravity_eliminated_no_push_is_asked_for():
     ((*SHOWN, PLACED), ("unaided", 2)),
     ((*SHOWN, replace(PLACED, part=1), "resisted", replace(PLACED, part=2)), ("unaided", 2)),
     ((*SHOWN, PLACED, Move(30)), None),
+    (("passive", LIMP, "rest", Move(30)), ("unaided", 2)),
     ((*SHOWN, PLACED, ("discard", 2)), None),
     ((*SHOWN, Move(60), "rest", Move(60)), None),
     ((*SHOWN, Move(60), "rest", FREE), ("unaided", 3)),
@@ -579,3 +603,96 @@ def test_only_a_question_that_could_change_the_result_is_asked(items, expected):
 def test_where_ok_skips_to(items, expected):
     steps = ("passive", "assisted", "active", "resisted", "attempt")
     assert [step_when_skipped(step, exam(*items)) for step in steps] == expected
+
+
+def test_a_slow_limb_that_is_still_rising_at_relax_answers_the_try():
+    assert in_short(last("attempt", Move(30, under_way_s=8.5), "rest")) == "2+"
+
+
+def test_with_no_rest_zero_is_where_the_first_sound_movement_began():
+    moves = (
+        Move(from_deg=40, motion_fault="unplugged"),
+        Move(from_deg=30, flags=("no_zero",)),
+        Move(from_deg=10),
+    )
+    assert last("active", *moves, start=False).reached_deg == 80
+
+
+def test_a_passive_movement_that_starts_higher_leaves_zero_where_it_was():
+    assert last("passive", Move(120, 0, from_deg=20), "active", FREE).reached_deg == 90
+
+
+def test_with_gravity_eliminated_a_lift_that_is_not_level_is_named_and_a_push_has_no_reference():
+    lifts = (
+        "passive",
+        Move(120, 0, aside_deg=70, is_level=True),
+        "active",
+        *(Move(deg, is_level=True) for deg in (50, 90)),
+    )
+    tilted, part, full, pushed = exam(
+        *lifts, "resisted", Move(is_level=True), position="side-lying"
+    ).repetitions
+    assert (tilted.fault.code, part.reason, full.reason) == (
+        "not_level",
+        "part range, supported",
+        "full range, supported",
+    )
+    assert ("no_reference" in pushed.flags, "no_reference" in last(*LIFTED, push()).flags) == (True, False)
+
+
+def test_a_limb_that_the_therapist_felt_hold_has_no_guessed_outcome():
+    pushes = (push(sink_deg=20), push(), push(sink_deg=20, force=150))
+    assert [last(*LIFTED, each, ("held", 3, "full")).outcome for each in pushes] == [None, "held", "gave_way"]
+
+
+def test_a_model_that_needs_other_muscles_grades_nothing():
+    model = ratio_model()
+    model.muscles = ("biceps",)
+    assert [in_short(each) for each in exam(*LIFTED, push(), model=model).repetitions[1:]] == [
+        "model",
+        "model held?",
+    ]
+
+
+def test_a_model_gets_only_the_pushes_that_have_what_it_needs():
+    model = ratio_model()
+    model.features, model.scores = (
+        (*model.features, "push_force_n"),
+        lambda features, _: ([features["push_force_n"] / 10], False),
+    )
+    lifts = exam(*LIFTED, push(force=42), push(force=70), push(), model=model).repetitions[1:]
+    assert [each.score for each in lifts[:3]] == [0, 4.2, 5]
+    assert "demo" in lifts[3].flags
+    model.takes_plain_amplitudes = True
+    assert [in_short(last(*SHOWN, Move(flags=flags), model=model)) for flags in ((), ("artefact",))] == [
+        ">3",
+        "spoilt",
+    ]
+
+
+def test_where_there_is_no_full_lift_the_first_lesser_one_is_the_reference():
+    assert last(*SHOWN, Move(60), Move(50, 4), model=ratio_model()).score == 4
+
+
+def test_tries_need_the_prime_movers_channel():
+    tries = replace(Tries().measured(1, 0), channels=("middle", "posterior"))
+    assert graded_tries(tries, TESTS["elbow-flexion"]).fault.code == "no_prime_mover"
+
+
+@pytest.mark.parametrize(
+    ("resisting", "sunk_deg"),
+    [
+        ("##########......", 36),
+        ("##......##......", 36),  # A pause of six frames does not end it.
+        ("##.......##.....", 8),
+        ("...........####.", 12),
+        ("............####", 0),  # It began under half way, so it was only braking.
+    ],
+)
+def test_only_what_the_limb_lost_under_effort_counts(resisting, sunk_deg):
+    push = push_while(np.array([each == "#" for each in resisting]), 90.0 - 4 * np.arange(16))
+    assert push.sunk_share == pytest.approx(sunk_deg / 90)
+
+
+def test_a_grade_0_or_1_is_to_be_confirmed_by_touch():
+    assert conclude(exam("attempt", Tries()).repetitions).flags == ("confirm_by_touch",)

@@ -15,6 +15,9 @@ from mmtbox.tasks.strength.muscle_tests import MuscleTest
 # A movement that is further than this from the test's plane is another movement. Up to it, that is a
 # synergy, and the part in the plane is graded. Source: convention.
 MAX_ASIDE_DEG = 60.0
+# With gravity eliminated, a movement that is tilted further than this is against gravity after all.
+# Source: convention.
+MAX_TILT_DEG = 45.0
 # A limb that stays this near the plane counts as in it, since a low limb's bearing means little.
 # Source: convention.
 SMALLEST_ASIDE_DEG = 12.0
@@ -47,6 +50,7 @@ class Arc:
     top_deg: float
     aside_deg: float
     turned_deg: float
+    max_aside_deg: float
 
     @property
     def rise_deg(self) -> float:
@@ -56,7 +60,7 @@ class Arc:
     def is_the_movement(self) -> bool:
         """As opposed to one in another plane or direction, or a turn about the limb's own length."""
         gained_deg = min(self.rise_deg, self.top_deg)  # Coming back up to zero is no lift.
-        return self.aside_deg <= MAX_ASIDE_DEG and gained_deg >= MIN_RISE_SHARE * self.turned_deg
+        return self.aside_deg <= self.max_aside_deg and gained_deg >= MIN_RISE_SHARE * self.turned_deg
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +101,8 @@ class Plane:
         angle_deg = self.angles_deg(path.poses)
         top = 1 + int(angle_deg[1:].argmax())
         top_deg = round(float(angle_deg[top]), 1)
-        return Arc(float(angle_deg[0]), top_deg, self._aside_deg(path, top), path.turned_deg)
+        max_aside_deg = MAX_TILT_DEG if self.directions is None else MAX_ASIDE_DEG
+        return Arc(float(angle_deg[0]), top_deg, self._aside_deg(path, top), path.turned_deg, max_aside_deg)
 
     def _pointing(self, poses: Floats) -> Floats:
         assert self.directions is not None
