@@ -40,6 +40,13 @@ def test_a_test_that_is_finished_in_mid_lift_keeps_that_lift(tmp_path):
     assert len(last_exam(tmp_path).repetitions) == 2
 
 
+def test_the_box_does_not_finish_the_test_in_mid_lift(tmp_path):
+    with ward(tmp_path, 3) as w:
+        until_repetition(w.choose().follow("active").do(w.limb.lift(50)).wait(4).do(w.limb.lift(50)), 3)
+        w.do(w.limb.raised_and_held(0.5))  # begun while the last result is showing
+        assert "result" not in w.seen
+
+
 def test_the_result_screen_ends_by_itself_and_signs_nothing(tmp_path, monkeypatch):
     with ward(tmp_path, 2) as w:
         w.choose().follow()

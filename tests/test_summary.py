@@ -233,3 +233,10 @@ def test_a_report_redoes_only_the_pages_that_would_change(lab, card, tmp_path):
     assert report() == [1]
     (card / "reports/.made.json").write_text("[")
     assert report() == [1, 2]
+
+
+@pytest.mark.parametrize(("day", "score"), [(0, "7"), (1, None)])
+def test_safe_never_joins_two_days(ward, day, score):
+    ward.test(0, "4", test="shoulder-abduction")
+    ward.test(day, "3", test="finger-extension")
+    assert ward.history().safe().get("left", (None, None))[1] == score
