@@ -54,6 +54,7 @@ class Move:
     lowering: float | None = None
     antagonist: float = 0
     added: float = 0
+    rest_mv: tuple = (REST_MV,) * 3
     top_s: float = 1.5
     rising_dps: float = 60
     falling_dps: float = 60
@@ -83,7 +84,7 @@ class Move:
         is_pushed = np.arange(FRAMES) < 25
         emg = EmgEvidence(
             roles=Roles(0, (1,), (2,)),
-            rest_mv=np.full(3, REST_MV),
+            rest_mv=np.array(self.rest_mv),
             added_mv=np.full(3, LIFT_MV * self.added),
             rising_mv=rising,
             holding_mv=at_top,

@@ -31,6 +31,10 @@ def last(*items, **conditions):
     return exam(*items, **conditions).repetitions[-1]
 
 
+def last_finding(*items):
+    return exam(*items).findings[-1]
+
+
 def cases(*rows):
     return pytest.mark.parametrize(("items", "expected"), rows)
 
@@ -72,6 +76,7 @@ def cases(*rows):
         (Move(effort=0.8, added=0.5), ">3"),
         (Move(effort=0.2, antagonist=1), "passive"),
         (Move(effort=0.3, antagonist=1), ">3"),
+        (Move(effort=0.2, antagonist=1.2, rest_mv=(0.005, 0.005, 0.03)), ">3"),
         (Move(at_top=0), "passive"),
         (PLACED, "passive unaided?"),
         (replace(PLACED, top_s=1.5), "passive unaided?"),
@@ -189,6 +194,8 @@ def test_a_limited_range_is_said(passive_deg, is_limited):
     (("passive", Move(120, 0.8), "active", Move(30)), "passive unaided?"),
     (("passive", Move(120, 0.8), "active", "passive", LIMP, "active", FREE), ">3"),
     (("passive", Move(120, 0.8), LIMP, "active", FREE), "passive unaided?"),
+    (("passive", Move(120, 0.8), "active", Move(at_top=2)), "passive unaided?"),
+    (("passive", Move(120, 0.8), "resisted", FREE), "passive unaided?"),
     (("passive", FREE), "passive_range unaided?"),
     (("passive", FREE, ("unaided", 1, "yes")), ">3"),
     (("passive", FREE, ("unaided", 1, "no")), "passive_range"),
@@ -240,6 +247,9 @@ def test_a_stretch_reflex_stays_the_baseline_whatever_the_push():
     (("passive", Move(120, 0.5), "active", Move(aside_deg=50), Move(aside_deg=50), Move(60)), 60),
     (("passive", Move(50, 0), "active", Move(aside_deg=50), Move(50)), 50),
     ((*SHOWN, Move(flags=("no_zero",)), Move(60)), 60),
+    (("passive", Move(130, 0, aside_deg=80, motion_fault="unplugged"), "active", Move(60)), 60),
+    (("assisted", ASIDE, "passive", LIMP, "active", Move(60, aside_deg=50)), 48.1),
+    (("active", LIMP, Move(aside_deg=50), Move(60, aside_deg=50)), 48.1),
     (("assisted", ASIDE, ASIDE, "active", Move(60)), 60),
     (("passive", Move(130, 0, aside_deg=80), ("discard", 1), LIMP, "active", Move(60)), 60),
     ((*SHOWN, Move(60, heading_deg=70, epoch=1)), 60),
@@ -349,6 +359,8 @@ def test_an_elbow_is_pushed_at_90_degrees_of_its_140():
         (push(4, rising=4), ">4", "held", "4"),
         # Cleaning could have moved the score across a limit.
         (push(4.0, flags=("artefact",)), ">4", "held", "4"),
+        (push(4.3, flags=("artefact",)), ">4", "held", "4"),
+        (push(3.8, flags=("artefact",)), ">4", "held", "4"),
         (push(4.4, flags=("artefact",)), "spoilt held?", None, None),
         (push(4.8, flags=("artefact",)), "spoilt held?", None, None),
         (push(4.0, flags=("artefact",), sink_deg=20), "spoilt held?", None, None),
@@ -485,6 +497,7 @@ def test_tries(tries, expected):
     ((*LIFTED, push()), "at least 3: resistance not given"),
     ((*LIFTED, push(), push(), ("held", 4, "nothing")), "3: held no resistance"),
     ((*LIFTED, push(no_emg="flat"), push(), ("held", 4, "light")), "3+: held light resistance"),
+    ((*LIFTED, push(force=30), push(force=40)), "at least 4: held at 40 N"),
     ((*LIFTED, push(force=40), push(force=30)), "at least 4: held at 40 N"),
     ((*LIFTED, push(force=40), push(force=15, sink_deg=20)), "4: held at 40 N"),
     ((*LIFTED, push(force=40), push(force=30, sink_deg=20)), "4: gave way at 30 N"),
@@ -668,6 +681,29 @@ def test_a_model_gets_only_the_pushes_that_have_what_it_needs():
         ">3",
         "spoilt",
     ]
+
+
+@pytest.mark.parametrize(("effort", "expected"), [(0.1, ">3"), (0.08, "passive")])
+def test_over_a_quiet_floor_a_faint_muscle_must_triple_it(effort, expected):
+    assert in_short(last("active", Move(effort=effort, rest_mv=(0.003,) * 3))) == expected
+
+
+def test_a_push_with_no_effort_has_lost_no_height():
+    assert last(*LIFTED, push(1, sink_deg=45), model=ratio_model()).features["sunk_share"] == 0
+
+
+@pytest.mark.parametrize(("effort", "outcome"), [(3.7, None), (3.8, "gave_way")])
+def test_a_push_must_add_to_what_the_way_up_explains(effort, outcome):
+    """The free lift took half as much again at the top as on the way up."""
+    lifted = (*SHOWN, Move(effort=1.5, rising=1), "resisted")
+    assert last(*lifted, push(effort, rising=2, sink_deg=20)).outcome == outcome
+
+
+def test_a_spoilt_signal_carries_nothing_down():
+    assert (
+        last_finding(*SHOWN, Move(rising_dps=200, falling_dps=250, no_emg="flat")).lack_of_control
+        == "dropped"
+    )
 
 
 def test_where_there_is_no_full_lift_the_first_lesser_one_is_the_reference():
