@@ -38,7 +38,7 @@ INK, ARM, HAND = "#333333", "#0072b2", "#d55e00"
 
 
 def name_of(screen: Screen | None) -> str | None:
-    if isinstance(screen, Live) and screen.angle_deg > 80:
+    if isinstance(screen, Live) and (screen.angle_deg or 0) > 80:
         return screen.prompt
     kinds: dict[type, str] = {Electrodes: "electrodes", Question: "held", ProposedResult: "result"}
     return kinds.get(type(screen))
@@ -71,7 +71,9 @@ def film() -> None:
             break
         if now_s >= due_s:
             due_s = now_s + FRAME_S - 0.01
-            angle_deg, prompt = (screen.angle_deg, screen.prompt) if isinstance(screen, Live) else (0.0, "")
+            angle_deg, prompt = (
+                (screen.angle_deg or 0, screen.prompt) if isinstance(screen, Live) else (0.0, "")
+            )
             hand = {"You move it": -1, "You push": int(angle_deg > 70)}.get(prompt, 0)
             frame = Image.new("RGB", (580, 208), "white")
             frame.paste(seated_patient(angle_deg, hand).resize((180, 204)), (0, 2))

@@ -1,4 +1,4 @@
-"""Before an exam: patient number, side, task, test and position."""
+"""Before an exam: patient number, examiner, side, task, test and position."""
 
 import logging
 from collections.abc import Mapping
@@ -55,7 +55,9 @@ class ExamMenu(Dialog):
         elif self.menu == "test":
             note = self._kinds[option].note if option in self._kinds else "with a known mass"
             title = self._kinds[option].title if option in self._kinds else title
-        heading = marked(f"No. {self._patient}", f" {self._chosen['side']}", self.menu != "side")
+        heading = marked(
+            f"No. {self._patient}", f" {self._chosen['side']}", self.menu not in ("examiner", "side")
+        )
         return Choice(heading, title, "the menu before" if option == BACK else note)
 
     def on_tick(self) -> Dialog:
@@ -93,7 +95,8 @@ class ExamMenu(Dialog):
             self._chosen |= {"side": SIDES[0], "test": self.context.first_test, "position": ""}
         if (next_up := self.context.next_up) and next_up.patient == patient:
             self._chosen["side"] = next_up.side
-        self._patient, self.menu, self.context.next_up = patient, "side", None
+        self._patient, self.context.next_up = patient, None
+        self._open(list(self._menus())[1])
 
     @property
     def _kinds(self) -> Mapping[str, Kind]:
@@ -102,7 +105,10 @@ class ExamMenu(Dialog):
     def _menus(self) -> dict[str, tuple[str, ...]]:
         """Those that apply, given the choices so far. The patient number comes first, and has no name."""
         tasks, kinds = self.context.settings.exam.tasks, self._kinds
-        menus = {"": (), "side": SIDES}
+        menus: dict[str, tuple[str, ...]] = {"": ()}
+        if count := self.context.settings.exam.examiners:
+            menus["examiner"] = tuple(str(number) for number in range(1, count + 1))
+        menus["side"] = SIDES
         if len(tasks) > 1:
             menus["task"] = tasks
         if self.menu == "test":  # a detour from the positions, so that the usual test costs no press
@@ -149,12 +155,16 @@ class ExamMenu(Dialog):
         chosen, paused, self._paused, self.menu = self._chosen, self._paused, None, ""
         self._card.require_room()
         subject = Subject(self._patient, chosen["side"], SEATED, task.name)
+        if "examiner" in chosen:
+            subject = replace(subject, examiner=int(chosen["examiner"]))
         if self._kinds:
             subject = replace(subject, position=chosen["position"], test=chosen["test"])
-        # A visit goes on until another patient is chosen, or one of its exams is taken again.
+        # A visit goes on until another patient or examiner is chosen, or one of its exams is taken again.
         visit = self.context.visit
         is_repeat = any((each.side, each.test) == (subject.side, subject.test) for each in visit)
-        if is_repeat or any(each.patient != subject.patient for each in visit):
+        if is_repeat or any(
+            (each.patient, each.examiner) != (subject.patient, subject.examiner) for each in visit
+        ):
             visit.clear()
         return task.first_dialog(
             self.context, ExamRequest(subject, self, paused if chosen["paused"] == RESUME else None)

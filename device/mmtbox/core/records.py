@@ -21,6 +21,7 @@ class Subject:
     test: str | None = None
     other_side_n: float | None = None  # the other arm's latest force
     normal_side_n: float | None = None  # the same, if that arm was graded 5
+    examiner: int | None = None
 
     def __str__(self) -> str:
         return f"No. {self.patient} {self.side}"

@@ -98,6 +98,7 @@ class ExamSettings(Section):
     lean_deg: float = _between(5.0, 1, 45)
     trust_model: bool = False
     tests: tuple[str, ...] = ()  # empty: all that are wired
+    examiners: int = _between(0, 0, 99)
 
     def __post_init__(self) -> None:
         super().__post_init__()

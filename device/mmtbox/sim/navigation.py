@@ -64,6 +64,8 @@ def towards_exam(box: Box, patient: int, side: str, test: str, position: str) ->
         wanted = "other test"
     if dialog.menu and screen.title not in (f"No. {patient}", f"No. {patient} {side}"):
         wanted = "previous"
+    elif dialog.menu == "examiner" and screen.value.isdigit():
+        wanted = screen.value
     return OK if wanted and screen.value.lower() == wanted.lower() else DOWN
 
 

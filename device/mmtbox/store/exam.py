@@ -59,6 +59,7 @@ class Exam:
         patient, side, position, task, test: As the therapist chose them. Only strength has a test.
         other_side_n: The other arm's latest force in that test when it began, in newtons; or None.
         normal_side_n: The same if that arm was graded 5, since only then is it a measure of normal; or None.
+        examiner: The number of the therapist who took it, or None.
         started: UTC in ISO form, by the Pi's clock, which is right only if it has a `date_source`.
         date_source: "network", "hardware" (a clock with a cell), "hand" (only the day is known), or None.
         clock_synchronised: Whether that source is the network.
@@ -93,6 +94,7 @@ class Exam:
     test: str | None = None
     other_side_n: float | None = None
     normal_side_n: float | None = None
+    examiner: int | None = None
     date_source: str | None = None
     low_voltage: bool = False
     unknown_settings: dict[str, Any] = field(default_factory=dict)
@@ -140,6 +142,7 @@ class Exam:
             "test": self.test,
             "other_side_n": self.other_side_n,
             "normal_side_n": self.normal_side_n,
+            "examiner": self.examiner,
             "date_source": self.date_source,
             "low_voltage": self.low_voltage,
             "path": str(self.path),
@@ -207,6 +210,7 @@ def read_exam(path: str | Path) -> Exam:
             test=facts.get("test") or task_named(task).default_test,
             other_side_n=facts.get("other_side_n"),
             normal_side_n=facts.get("normal_side_n"),
+            examiner=facts.get("examiner"),
             date_source=NETWORK if facts["clock_synchronised"] else facts.get("date_source"),
             low_voltage=facts.get("low_voltage", False),
             results=tuple(task_named(task).result.from_json(json.loads(text)) for (text,) in results),

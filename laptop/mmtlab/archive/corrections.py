@@ -44,6 +44,7 @@ class Correction:
     box: str | None = None
     patient: int | None = None
     side: str | None = None
+    examiner: int | None = None
     repetition: int | None = None
     grade: str | None = None
     discarded: bool | None = None
@@ -65,6 +66,7 @@ class Correction:
     def __str__(self) -> str:
         changes = [f"patient {Patient(self.box or '', self.patient)}"] if self.patient else []
         changes += [f"side {self.side}"] if self.side else []
+        changes += [f"examiner {self.examiner}"] if self.examiner else []
         if self.grade:
             changes.append(f"{'result' if self.final else f'number {self.repetition}'} set to {self.grade}")
         if self.step:
@@ -115,6 +117,7 @@ def corrected(exam: Exam, corrections: Sequence[Correction]) -> tuple[Exam, Pati
     for change in corrections:
         box = change.box or box
         exam = replace(exam, patient=change.patient or exam.patient, side=change.side or exam.side)
+        exam = replace(exam, examiner=change.examiner or exam.examiner)
     if changes := [change for change in corrections if change.repetition]:
         exam = _corrected_test(exam, changes) if exam.task == STRENGTH else _corrected_results(exam, changes)
     return exam, Patient(box, exam.patient)

@@ -26,11 +26,12 @@ BOXES = "boxes"
 
 @dataclass(frozen=True)
 class Entry:
-    """`exam` is as corrected."""
+    """`exam` is as corrected, and `as_taken` as the box stored it."""
 
     exam: Exam
     patient: Patient
     corrections: tuple[Correction, ...]
+    as_taken: Exam
 
     def samples(self) -> Samples:
         """Empty if they are damaged, since the results may still be whole."""
@@ -44,7 +45,7 @@ class Entry:
 def read_entry(archive: Path, path: Path) -> Entry:
     exam = read_exam(path)
     corrections = read_corrections(archive, exam)
-    return Entry(*corrected(exam, corrections), corrections)
+    return Entry(*corrected(exam, corrections), corrections, exam)
 
 
 def stamp_of(path: Path) -> list[int]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from mmtbox.core.errors import MmtError
-from mmtbox.core.streams import STEPS, Mark
+from mmtbox.core.streams import HELD_QUESTION, STEPS, Mark
 from mmtbox.core.version import VERSION
 from mmtbox.store.exam import Exam
 from mmtbox.store.replay import grade
@@ -18,6 +18,7 @@ from mmtbox.tasks.strength.review.therapist_entries import review
 
 log = logging.getLogger(__name__)
 
+CORRECTED_ANSWER = "corrected_answer"  # a flag: the answer was entered on the laptop, and so is not blind
 _THE_THERAPISTS = ("therapist_grade", "therapist_blind", "blind_grade", "final", "discarded", "lever_m")
 
 
@@ -48,6 +49,10 @@ def with_marks(exam: Exam, marks: Sequence[Mark], reads_again: bool) -> Exam:
             repetitions |= _movements_read_again(exam)
         except MmtError as error:
             log.warning("%s; only the corrected repetitions have changed", error)
+    for number in {mark.repetition for mark in marks if mark.action == HELD_QUESTION} & repetitions.keys():
+        repetitions[number] = replace(
+            repetitions[number], flags=(*repetitions[number].flags, CORRECTED_ANSWER)
+        )
     reviewed = review(repetitions.values(), marks)
     result = replace(conclude(reviewed), software=VERSION if reads_again else exam.software)
     return replace(exam, results=tuple(reviewed), stored_result=result.to_json())

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 
 from mmtbox.core.command import parser_of, run_command
-from mmtlab.cli import clear, correct, deploy, export, fma, import_, intent, pull, report, train
+from mmtlab.cli import agreement, clear, correct, deploy, export, fma, import_, intent, pull, report, train
 
 _LAPTOP_MODULES = (
     "c3d",
@@ -24,7 +24,7 @@ _LAPTOP_MODULES = (
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    commands = (pull, clear, correct, report, export, import_, train, intent, fma, deploy)
+    commands = (pull, clear, correct, report, agreement, export, import_, train, intent, fma, deploy)
     parser = parser_of("mmtlab", "The laptop side of mmtbox: data, reports and models.", commands)
     try:
         return run_command(parser, argv)

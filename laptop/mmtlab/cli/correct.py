@@ -39,6 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("exam", metavar="EXAM", help="its id, as the report shows it, or its file")
     common.add_archive_argument(parser)
     parser.add_argument("--patient", metavar="N|BOX-N", help="the right number, on this box or another")
+    parser.add_argument("--examiner", type=whole_number(1, 99), metavar="N", help="who took it")
     parser.add_argument("--side", type=str.lower, choices=SIDES)
     parser.add_argument(
         "--repetition", "--attempt", "--item", action=_Noted, type=whole_number(1, 10**6), metavar="N"
@@ -87,7 +88,10 @@ def execute(arguments: argparse.Namespace) -> None:
         )
     if about_repetition and arguments.result is not None:
         raise ConfigError("--result is for the whole exam; correct the repetition in a command of its own")
-    if not (about_repetition or arguments.result or arguments.patient or arguments.side or arguments.note):
+    about_exam = (
+        arguments.result or arguments.patient or arguments.side or arguments.examiner or arguments.note
+    )
+    if not (about_repetition or about_exam):
         raise ConfigError("nothing to correct; give --patient, --side, --result, --repetition or --note")
     if len(arguments.note) > MAX_NOTE_LENGTH:
         raise ConfigError(f"--note is longer than {MAX_NOTE_LENGTH} characters; shorten it")
@@ -126,6 +130,7 @@ def execute(arguments: argparse.Namespace) -> None:
         box=patient.box if patient else None,
         patient=patient.number if patient else None,
         side=arguments.side,
+        examiner=arguments.examiner,
         repetition=number,
         grade=answer,
         discarded=arguments.discarded,

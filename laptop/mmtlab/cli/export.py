@@ -20,6 +20,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--format", type=str.lower, choices=TABLES + FOLDERS, help="default: by --out, or csv"
     )
+    parser.add_argument(
+        "--per", type=str.lower, choices=("repetition", "exam"), help="a table's rows; default: repetition"
+    )
     parser.add_argument("--task", choices=TASKS, help="default: strength for a table, and all for a folder")
     parser.add_argument(
         "--simulated", action="store_true", help="the simulated exams in place of the real ones"
@@ -30,6 +33,7 @@ def execute(arguments: argparse.Namespace) -> None:
     from mmtlab.archive.reading import Archive
     from mmtlab.core.progress import counted
     from mmtlab.exporting.bids import export_bids
+    from mmtlab.exporting.exams import export_exams
     from mmtlab.exporting.recordings import export_recordings
     from mmtlab.exporting.rows import result_rows
     from mmtlab.exporting.tables import write_table
@@ -40,10 +44,15 @@ def execute(arguments: argparse.Namespace) -> None:
     if suffix in (*TABLES, "xls") and suffix != kind:
         raise ConfigError(f"{out}: does not suit --format {kind}; end it in .csv or .xlsx, or give a folder")
     task = arguments.task or (STRENGTH if kind in TABLES else None)
+    if arguments.per == "exam" and (kind not in TABLES or task != STRENGTH):
+        raise ConfigError("--per exam is a table of muscle tests; leave out --task, and use csv or xlsx")
     archive = Archive(arguments.archive)
     if not (paths := archive.unmixed(task, arguments.simulated)):
         raise DataError(f"{archive.folder}: has no such exams that can be read; check --task and --simulated")
-    if kind in TABLES:
+    if arguments.per == "exam":
+        out = out if suffix == kind else out / f"exams.{kind}"
+        count = export_exams(archive, paths, out)
+    elif kind in TABLES:
         out = out if suffix == kind else out / f"{TASKS[task or STRENGTH].plural}.{kind}"
         count = write_table(
             out,

@@ -28,6 +28,7 @@ def exam_row(entry: Entry) -> Row:
         "corrections": " | ".join(map(str, entry.corrections)),
         "date_source": exam.date_source,
         "low_voltage": exam.low_voltage,
+        "examiner": exam.examiner,
     }
 
 

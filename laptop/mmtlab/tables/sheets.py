@@ -11,7 +11,7 @@ from itertools import islice
 from pathlib import Path
 
 from mmtbox.core.errors import DataError, suggest
-from mmtbox.formats.cells import is_index
+from mmtbox.formats.cells import is_index, is_missing
 from mmtbox.formats.table import MAX_TITLE_LINES, Row, Table, read_table
 from mmtbox.formats.text import opened
 from mmtlab.tables.traps import summary_rows
@@ -20,6 +20,7 @@ from mmtlab.tables.workbook import OLD_WORKBOOK_MARK, WORKBOOK_MARK, worksheets
 MAX_BYTES = 100_000_000
 MAX_ROWS, MAX_COLUMNS = 20_000, 1000
 
+_TRUE = ("true", "1", "yes", "wahr", "vrai")
 _PLAIN_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ",."}
 
@@ -61,6 +62,18 @@ class Sheet:
     def numbers(self, name: str) -> list[float]:
         """NaN for a cell that is empty or is not a number."""
         return [self._number(row, cell) for row, cell in enumerate(self.columns[self.heading(name)])]
+
+    def texts(self, name: str) -> list[str]:
+        """Empty for a missing value, and all through if there is no such column."""
+        heading = self.find(name)
+        return (
+            ["" if is_missing(cell) else cell for cell in self.columns[heading]]
+            if heading
+            else [""] * len(self.lines)
+        )
+
+    def are_true(self, name: str) -> list[bool]:
+        return [cell.lower() in _TRUE for cell in self.texts(name)]
 
     def describe_cell(self, name: str, row: int, expected: str = "a number") -> str:
         heading = self.heading(name)

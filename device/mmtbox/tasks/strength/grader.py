@@ -1,6 +1,7 @@
 """The whole way from samples to grades. The box, replay, corrections and training all run this."""
 
 from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
 
 from mmtbox.core.errors import DataError
 from mmtbox.core.streams import EMG, END, IMU, Answer, Event, Mark
@@ -77,7 +78,12 @@ class Grader:
         return self.measurer.moving
 
     def rest_check(self) -> RestCheck | None:
-        return self.measurer.buffers.rest_check()
+        check = self.measurer.buffers.rest_check()
+        if check is None or self.conditions.settings.exam.mode != "collect":
+            return check
+        # A restless muscle is a finding about the patient, and collect mode shows none.
+        electrodes = {muscle: None if code == "noisy" else code for muscle, code in check.electrodes.items()}
+        return replace(check, electrodes=electrodes)
 
     def push(self, event: Event) -> list[Repetition]:
         """Returns each repetition that is new or has changed, as it is to be stored."""

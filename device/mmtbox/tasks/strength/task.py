@@ -17,13 +17,14 @@ from mmtbox.tasks.strength.muscle_tests import TESTS, muscle_test
 from mmtbox.tasks.strength.results import Repetition
 from mmtbox.tasks.strength.review.final_result import conclude, standing
 from mmtbox.tasks.strength.scale import grade_value
-from mmtbox.tasks.strength.screens.steps_dialog import first_dialog
+from mmtbox.tasks.strength.screens.first_dialog import first_dialog
 from mmtbox.tasks.strength.screens.visit import wired_tests
 from mmtbox.tasks.task import Kind, Setup, Task
 
 _FINDINGS = ("step", "reached_deg", "available_range_deg", "outcome", "at_least", "reason")
 _OPTIONAL = ("peak_force_n", "force_fault", "lever_m", "torque_nm", "trunk_lean_deg", "blind_grade")
-_ABOVE_THREE = ("basis", "resistance", "model_label", "answer", "answer_grade")
+_ABOVE_THREE = ("basis", "resistance", "model_label", "answer", "answer_grade", "question")
+_OF_THE_RESULT = ("label", "at_least", "reason", "basis", "box_label", "blind_grade")
 _MEASURES = ("range_deg", "peak_speed_dps", "smoothness", "hold_s", "co_contraction")
 
 
@@ -84,7 +85,8 @@ def _columns(repetitions: Sequence[Repetition]) -> Iterator[Row]:
             **_own_columns(repetition),
             **{key: getattr(repetition, key) for key in (*_FINDINGS, *_OPTIONAL, *_ABOVE_THREE)},
             "decides": result.repetition is not None and result.repetition.number == repetition.number,
-            **{f"result_{key}": getattr(result, key) for key in ("label", "at_least", "reason", "basis")},
+            **{f"result_{key}": getattr(result, key) for key in _OF_THE_RESULT},
+            "therapist_final": repetition.final,
         }
 
 

@@ -136,6 +136,7 @@ def comparison(results: Mapping[tuple[str, str], HeldOut], seed: int) -> dict[st
         over_folds = {
             key: stats.mean_with_interval(np.array([f[key] for f in by_fold])) for key in by_fold[0]
         }
+        over_folds["r2"]["ci95"] = np.minimum(over_folds["r2"]["ci95"], 1).tolist()
         models.setdefault(name, {})[split] = errors(held, seed) | {"over_folds": over_folds}
         subjects = each_person(held).values() if split == BY_PERSON else by_fold
         rmse[split][name] = np.array([subject["rmse"] for subject in subjects])

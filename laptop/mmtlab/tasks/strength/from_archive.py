@@ -9,25 +9,26 @@ import numpy as np
 
 from mmtbox.core.errors import ExamError
 from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION, STRENGTH, SignalSettings
-from mmtbox.core.streams import HELD_QUESTION, RESISTED, Mark
+from mmtbox.core.streams import RESISTED, Mark
 from mmtbox.store.exam import Exam
 from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.features import FORCE_FEATURE, feature_names
 from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.results import UNGRADED_STEPS, Repetition
-from mmtbox.tasks.strength.scale import NOT_PUSHED, grade_value, whole_grade
+from mmtbox.tasks.strength.scale import grade_value, whole_grade
 from mmtlab.archive.reading import Archive, Entry
 from mmtlab.archive.rereading import read_again
 from mmtlab.core.progress import on_all_cores
-from mmtlab.tasks.strength.table import TrainingTable, allowed_grades, is_open_push, one_test
+from mmtlab.tasks.strength.labels import Labelled, labels_of
+from mmtlab.tasks.strength.opinions import without_resistance
+from mmtlab.tasks.strength.table import TrainingTable, about_exams, one_test, sighted_notes
 
 
 @dataclass(frozen=True)
 class _Row:
     entry: Entry
     measured: Repetition
-    label: str
-    blind: bool
+    labelled: Labelled
 
 
 def archive_table(
@@ -48,29 +49,22 @@ def archive_table(
     left_out[f"repetitions of muscles other than {', '.join(muscles)}"] = len(rows) - muscle_sets[muscles]
     rows = [row for row in rows if set(row.measured.muscles) == set(muscles)]
     names = feature_names(signal.features, muscles)
-    notes: tuple[str, ...] = ()
-    if sighted := sum(not row.blind for row in rows):
-        notes = (
-            f"{sighted} of {len(rows)} grades were entered after the box's was shown, which can inflate "
-            "agreement; use collect mode, or --blind-only",
-        )
     return TrainingTable(
         source=str(folder),
         rows=np.array([[row.measured.features[name] for name in names] for row in rows]),
-        labels=np.array([grade_value(row.label) for row in rows]),
+        labels=np.array([grade_value(row.labelled.label) for row in rows]),
         people=np.array([str(row.entry.patient) for row in rows]),
         features=names,
         test=test,
         muscles=muscles,
         signal=signal,
-        grades=np.array([whole_grade(row.label) for row in rows]),
-        allowed=np.array([allowed_grades(row.measured) for row in rows]),
-        is_push=np.array([is_open_push(row.measured) for row in rows]),
+        grades=np.array([whole_grade(row.labelled.label) for row in rows]),
+        **about_exams([(row.labelled, row.measured) for row in rows]),
         exams=np.array([row.entry.exam.id for row in rows]),
         arms=np.array([f"{r.entry.patient} {r.entry.exam.side} {r.entry.exam.position}" for r in rows]),
         simulated=any(entry.exam.simulated for entry in entries),
         left_out=left_out,
-        notes=notes,
+        notes=sighted_notes([row.labelled for row in rows]),
     )
 
 
@@ -87,46 +81,27 @@ def _implied_pushes(exam: Exam) -> list[Mark]:
     ]
 
 
-def _without_resistance(mark: Mark) -> Mark:
-    """An answer is the label. So all that the rules may learn from it is that there was a push."""
-    is_label = mark.action == HELD_QUESTION and mark.value != NOT_PUSHED
-    return replace(mark, value="") if is_label else mark
-
-
 def _rows_of(entry: Entry, signal: SignalSettings, blind_only: bool) -> list[_Row | str]:
     """For each repetition a row, or the reason why it gives none."""
     exam = entry.exam
     settings = replace(exam.settings, signal=replace(signal, mains_hz=exam.settings.signal.mains_hz))
     measured: dict[int, Repetition] = {}
-    if any(stored.therapist_grade or stored.answer for stored in exam.repetitions):
+    labels = list(labels_of(exam.repetitions, blind_only))
+    if any(isinstance(each, Labelled) for each in labels):
         conditions = Conditions(
             TESTS[exam.test or SHOULDER_FLEXION], exam.position, settings, None, exam.normal_side_n
         )
         try:
             measured = read_again(
-                exam, conditions, [*_implied_pushes(exam), *map(_without_resistance, exam.marks)]
+                exam, conditions, [*_implied_pushes(exam), *map(without_resistance, exam.marks)]
             )
         except ExamError:
             return [f"repetitions in {exam.path.name}, whose samples are damaged"] * len(exam.repetitions)
     results: list[_Row | str] = []
-    for stored in exam.repetitions:
+    for stored, labelled in zip(exam.repetitions, labels, strict=True):
         again = measured.get(stored.number)
-        blind_label = stored.blind_grade or stored.answer_grade
-        label = blind_label if blind_only else stored.therapist_grade or blind_label
-        if stored.discarded:
-            results.append("discarded repetitions")
-        elif stored.step in UNGRADED_STEPS:
-            results.append("passive and assisted movements")
-        elif stored.fault:
-            results.append("withheld repetitions")
-        elif "no_score" in stored.flags:
-            results.append("pushes whose sEMG was spoilt")
-        elif stored.score is None:
-            results.append("attempts with no movement, which need no model")
-        elif not (stored.therapist_grade or blind_label):
-            results.append("repetitions with no therapist's grade")
-        elif label is None:
-            results.append("grades entered after the box's was shown")
+        if isinstance(labelled, str):
+            results.append(labelled)
         elif again and "no_reference" in again.flags:
             results.append("repetitions with no free lift before them to compare with")
         elif again is None or again.fault or "no_score" in again.flags or again.reached_deg is None:
@@ -134,5 +109,5 @@ def _rows_of(entry: Entry, signal: SignalSettings, blind_only: bool) -> list[_Ro
         elif signal.features == "force" and FORCE_FEATURE not in again.features:
             results.append("pushes with no force")
         else:
-            results.append(_Row(entry, again, label, label == blind_label))
+            results.append(_Row(entry, again, labelled))
     return results

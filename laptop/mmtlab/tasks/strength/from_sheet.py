@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,15 +18,16 @@ from mmtbox.tasks.strength.scale import grade_value, whole_grade
 from mmtlab.learning.folds import Labels
 from mmtlab.tables.sheets import Sheet, read_sheet
 from mmtlab.tables.traps import bookkeeping, stray_labels, strays
+from mmtlab.tasks.strength.from_export import labels_of_export
 from mmtlab.tasks.strength.grades import parse_grade
-from mmtlab.tasks.strength.table import TrainingTable, one_test
+from mmtlab.tasks.strength.labels import Labelled
+from mmtlab.tasks.strength.table import TrainingTable, about_exams, one_test, sighted_notes
 
 LARGEST_VALUE = 1e15
 FAR_FEATURE = 10.0  # times the range of the others, as a -999 for "missing" is
 _MUSCLE_FEATURE = re.compile(rf"(.+?)_(?:{'|'.join(MUSCLE_UNITS)})")
 _LOOKS_LIKE_A_DATE = re.compile(r"\d{4}-\d\d-\d\d.*|\d+[-. ][A-Za-z]{3}|[A-Za-z]{3}[-. ]\d+|\d+月\d+日")
 _FORCE_LABELS = ("peak_force_n", "torque_nm")  # of an export, where only pushes have one
-_TRUE = ("true", "1", "yes", "wahr", "vrai")
 
 
 @dataclass(frozen=True)
@@ -49,11 +51,15 @@ def sheet_table(
     if len({sheet.heading(name) for name in (named.label, *keys)}) <= len(keys):
         raise DataError(f"{path}: one column is named for two purposes; give each option its own column")
     notes = list(sheet.notes)
-    labels, grades = _labels(sheet, named.label)
+    exported = labels_of_export(sheet, named.label)
+    labels, grades = _exported_labels(exported) if exported else _labels(sheet, named.label)
     features = _features(
         sheet, {sheet.heading(n) for n in (named.label, *keys, *named.ignored)}, signal, notes
     )
     left_out = {f"rows marked {name}": _marked(sheet, name) for name in ("discarded", "withheld")}
+    if exported:
+        reasons = dict.fromkeys(each for each in exported if isinstance(each, str))
+        left_out = {reason: np.array([each == reason for each in exported]) for reason in reasons}
     test, of_other_tests = _test(sheet, test)
     left_out[f"rows of tests other than {test}"] = of_other_tests
     if sheet.heading(named.label).lower() in _FORCE_LABELS:
@@ -88,6 +94,12 @@ def sheet_table(
     muscles = _muscles(names)
     not_for_box = _obstacle(names, muscles, None if grades is not None else sheet.heading(named.label))
     people = np.array(sheet.identities(named.person))[kept]
+    labelled = [
+        each
+        for each, is_kept in zip(exported or (), kept, strict=False)
+        if is_kept and isinstance(each, Labelled)
+    ]
+    exam_column = named.exam or ("exam" if exported else None)
     return TrainingTable(
         source=str(path),
         rows=np.column_stack(list(features.values()))[kept],
@@ -99,13 +111,20 @@ def sheet_table(
         signal=signal,
         label_name=sheet.heading(named.label) if grades is None else "grade",
         grades=None if grades is None else grades[kept],
-        exams=np.array(sheet.identities(named.exam))[kept] if named.exam else None,
+        exams=np.array(sheet.identities(exam_column))[kept] if exam_column else None,
         arms=_arms(sheet, named.person)[kept],
         simulated=bool(_marked(sheet, "simulated")[kept].any()),
         not_for_box=not_for_box,
         left_out={reason: int(rows.sum()) for reason, rows in left_out.items()},
-        notes=tuple(notes),
+        notes=(*notes, *sighted_notes(labelled)),
+        **(about_exams([(each, each.repetition) for each in labelled]) if exported else {}),
     )
+
+
+def _exported_labels(exported: Sequence[Labelled | str]) -> tuple[Floats, Labels]:
+    labels = [each.label if isinstance(each, Labelled) else None for each in exported]
+    values = [grade_value(label) if label else math.nan for label in labels]
+    return np.array(values), np.array([whole_grade(label or "0") for label in labels])
 
 
 def _labels(sheet: Sheet, name: str) -> tuple[Floats, Labels | None]:
@@ -173,17 +192,14 @@ def _obstacle(names: tuple[str, ...], muscles: tuple[str, ...], foreign_label: s
 
 def _marked(sheet: Sheet, name: str) -> Mask:
     """Rows that an export marks: `withheld` holds a cause, the others true or false."""
-    heading = sheet.find(name)
-    cells = [cell.lower() for cell in sheet.columns[heading]] if heading else [""] * len(sheet.lines)
     if name == "withheld":
-        return np.array([not is_missing(cell) and cell not in ("false", "0", "no") for cell in cells])
-    return np.array([cell in _TRUE for cell in cells])
+        return np.array([cell.lower() not in ("", "false", "0", "no") for cell in sheet.texts(name)])
+    return np.array(sheet.are_true(name))
 
 
 def _test(sheet: Sheet, wanted: str | None) -> tuple[str, Mask]:
     """The muscle test, and the rows that an export marks as another's."""
-    heading = sheet.find("test")
-    cells = [cell.lower() for cell in sheet.columns[heading]] if heading else [""] * len(sheet.lines)
+    cells = [cell.lower() for cell in sheet.texts("test")]
     test = one_test((cell for cell in cells if cell in TESTS), wanted, sheet.path)
     return test, np.array([cell in TESTS and cell != test for cell in cells])
 

@@ -1,5 +1,6 @@
 """report.html for a strength model."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -59,13 +60,14 @@ def _bland_altman(held: HeldOut) -> Chart:
 
 
 def _people(people: Mapping[str, Mapping[str, float]]) -> Chart:
-    names = sorted(people, key=lambda name: -people[name]["rmse"])
-    caption = "Worst first. A bias as large as the error means that all of a person's scores are shifted."
+    names = sorted(people, key=lambda name: -people[name]["rmse"])[:PEOPLE_NAMED]
+    which = "Worst first" if len(names) == len(people) else f"The worst {len(names)} of {len(people)}"
+    caption = f"{which}. A bias as large as the error means that all of a person's scores are shifted."
     with chart("Errors for each person", caption, "Person", "Error") as (axes, result):
         axes.bar(range(len(names)), [people[name]["rmse"] for name in names], label="RMSE")
         axes.plot([people[name]["mbe"] for name in names], "o", color=ACCENT, markersize=3, label="Bias")
-        named = names if len(names) <= PEOPLE_NAMED else []
-        axes.set_xticks(range(len(named)), [name[-12:] for name in named], rotation=90)
+        shortened = [re.sub(r"^([0-9a-f]{4})[0-9a-f]{8}-", r"\1-", name)[-12:] for name in names]
+        axes.set_xticks(range(len(names)), shortened, rotation=90)
         axes.legend()
     return result
 

@@ -1,19 +1,23 @@
 """The table that a model is trained on."""
 
-from collections.abc import Iterable, Mapping
+import hashlib
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from mmtbox.core.errors import DataError
 from mmtbox.core.settings import SHOULDER_FLEXION, SignalSettings
-from mmtbox.core.streams import HELD_QUESTION, Floats, Mask
+from mmtbox.core.streams import HELD_QUESTION, RESISTED, Floats, Mask
 from mmtbox.tasks.strength.results import Repetition
-from mmtbox.tasks.strength.scale import COLLAPSED, HELD
+from mmtbox.tasks.strength.scale import FORCE_BASIS, HELD, RESISTANCE_N, whole_grade
 from mmtlab.core.outputs import left_out_notes
 from mmtlab.learning.folds import Labels
+from mmtlab.tasks.strength.labels import Labelled
 
 MIN_PEOPLE, MIN_ROWS = 2, 6
+UNKNOWN = -1
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -32,6 +36,9 @@ class TrainingTable:
     grades: Labels | None = None  # the labels as whole MMT grades, if that is what they are
     allowed: Labels | None = None  # the lowest and highest grade that each movement allows
     is_push: Mask | None = None  # Without a model, the box can only call these "at least 3".
+    exam_grades: Labels | None = None  # the therapist's blind grade for each row's exam, or `UNKNOWN`
+    in_use: Labels | None = None  # the grade that the box's model gave each row at the time
+    in_use_is_demo: bool = False
     exams: Labels | None = None
     arms: Labels | None = None  # exams of one arm in one position are repeats of each other
     simulated: bool = False
@@ -75,13 +82,53 @@ def one_test(present: Iterable[str], wanted: str | None, source: object) -> str:
     return tests[0]
 
 
-def allowed_grades(measured: Repetition) -> list[int]:
-    """What the box would show for the lowest score and for the highest, from a lift graded with no model."""
-    assert measured.grade is not None
-    highest = {HELD: 5, COLLAPSED: 3}.get(measured.outcome or "", 4)
-    return [measured.grade, highest if is_open_push(measured) else measured.grade]
+def allowed_grades(lift: Repetition) -> list[int]:
+    """What the box would show for the lowest score and for the highest, whatever the therapist answered."""
+    assert lift.grade is not None
+    if not is_open_push(lift):
+        return (
+            [lift.grade, lift.grade] if _is_felt(lift) or lift.step != RESISTED else [min(lift.grade, 3)] * 2
+        )
+    if _is_felt(lift):
+        return [4, 5]
+    if lift.outcome == HELD:
+        return [3, 5]
+    return [3, 3 if lift.features.get("sunk_share", 0) > 0.5 else 4]
 
 
-def is_open_push(measured: Repetition) -> bool:
+def is_open_push(lift: Repetition) -> bool:
     """Whether a model would be left to grade it."""
-    return measured.question == HELD_QUESTION and bool(measured.outcome or measured.features.get("resisted"))
+    if _is_felt(lift):
+        return lift.question == HELD_QUESTION or lift.basis != FORCE_BASIS
+    was_pushed = lift.outcome is not None or bool(lift.features.get("resisted"))
+    return was_pushed and lift.peak_force_n is None and lift.force_fault is None
+
+
+def _is_felt(lift: Repetition) -> bool:
+    return (lift.peak_force_n or 0) >= RESISTANCE_N
+
+
+def about_exams(rows: Sequence[tuple[Labelled, Repetition]]) -> dict[str, Any]:
+    """The table's columns that say how each row bears on its exam, from its label and its measures."""
+    in_use = [(row.repetition.model_label or row.repetition.label or "0") for row, _ in rows]
+    return {
+        "allowed": np.array([allowed_grades(measured) for _, measured in rows]),
+        "is_push": np.array([is_open_push(measured) for _, measured in rows], bool),
+        "exam_grades": np.array([UNKNOWN if row.exam_grade is None else row.exam_grade for row, _ in rows]),
+        "in_use": np.array([whole_grade(label) for label in in_use]),
+        "in_use_is_demo": any("demo" in row.repetition.flags for row, _ in rows),
+    }
+
+
+def sighted_notes(labelled: Sequence[Labelled]) -> tuple[str, ...]:
+    if not (sighted := sum(not each.is_blind for each in labelled)):
+        return ()
+    return (
+        f"{sighted} of {len(labelled)} grades were entered after the box's was shown. They are trained on, "
+        "and only blind grades judge the model; use collect mode, or --blind-only",
+    )
+
+
+def person_key(person: object) -> str:
+    """How a model names the people whom it was trained on, since a table may have real names."""
+    return hashlib.sha256(str(person).casefold().encode()).hexdigest()[:12]

@@ -16,9 +16,10 @@ from mmtlab.learning.stats import for_json
 from mmtlab.tasks.strength import diagnostics, figures
 from mmtlab.tasks.strength.algorithms import Fitted
 from mmtlab.tasks.strength.card import model_card
+from mmtlab.tasks.strength.exam_figures import exam_results
 from mmtlab.tasks.strength.recipe import ALGORITHMS, Recipe
 from mmtlab.tasks.strength.report import report
-from mmtlab.tasks.strength.table import TrainingTable
+from mmtlab.tasks.strength.table import TrainingTable, person_key
 from mmtlab.tasks.strength.validation import BY_PERSON, RANDOM_SPLIT, cross_validate
 from mmtlab.tasks.strength.verdict import verdict
 
@@ -44,6 +45,7 @@ def train(table: TrainingTable, recipe: Recipe, compare: bool = False) -> Traine
         "gain_over_baseline": figures.gain_over_baseline(held, seed),
         "agreement": figures.agreement(held, seed),
         "agreement_over_baseline": figures.agreement_over_baseline(held, seed),
+        "exam_results": exam_results(held, seed),
         "interval": figures.interval(held),
         "retest": figures.retest(held),
         "each_person": figures.each_person(held),
@@ -74,6 +76,9 @@ def export(fitted: Fitted, table: TrainingTable, metrics: Mapping[str, Any]) -> 
         "training": {key: metrics[key] for key in ("simulated", "people", "repetitions", "recipe")},
         "validation": {key: metrics[key] for key in (BY_PERSON, RANDOM_SPLIT, "verdict")},
         "interval": metrics["interval"],
+        "trained_on": []
+        if table.simulated and table.exams is None
+        else sorted(set(map(person_key, table.people.tolist()))),
         "feature_ranges": np.column_stack([table.rows.min(axis=0), table.rows.max(axis=0)]).tolist(),
     }
     # Single precision keeps so many figures, not so many decimals.

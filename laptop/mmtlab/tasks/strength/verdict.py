@@ -20,6 +20,7 @@ from mmtlab.tasks.strength.table import TrainingTable
 MIN_PEOPLE, MIN_PEOPLE_FOR_A_GRADE = 10, 3
 MIN_KAPPA = 0.7  # the low end of published agreement between and within therapists, after stroke
 MIN_R2 = 0.5
+MAX_LOSS = 0.05  # of the exams, against the clinic's model in use; less may be chance
 
 _HEADLINES = {
     TOO_LITTLE_DATA: "Too little data to trust this model.",
@@ -31,19 +32,23 @@ _HEADLINES = {
 
 def verdict(table: TrainingTable, metrics: Mapping[str, Any]) -> dict[str, Any]:
     are_alike = is_commonest(table.labels if table.grades is None else table.grades).mean() > MOST_ALIKE
-    code = TOO_LITTLE_DATA if are_alike or table.person_count < MIN_PEOPLE else _code(metrics)
+    exams = metrics["exam_results"]
+    people = exams["people"] if exams else table.person_count
+    code = (
+        TOO_LITTLE_DATA
+        if are_alike or people < MIN_PEOPLE
+        else _exam_code(exams)
+        if exams
+        else _code(metrics)
+    )
     details = [
+        *_gains(metrics),
         f"On people it had not seen, its score was off by {metrics['by_person']['mae']:.2f} on average; "
-        f"always guessing the mean was off by {metrics['baseline']['mae']:.2f}."
+        f"always guessing the mean was off by {metrics['baseline']['mae']:.2f}.",
     ]
-    if table.person_count < MIN_PEOPLE:
-        details.insert(0, f"It has {table.person_count} people, and a fair test takes at least {MIN_PEOPLE}.")
-    if shown := metrics["agreement"].get("shown"):
-        details.append(
-            "With no model, the scale and one fixed guess for every push give the right grade "
-            f"{metrics['agreement_over_baseline']['baseline']:.0%} of the time; "
-            f"with this one, {shown['exact']:.0%}."
-        )
+    if people < MIN_PEOPLE:
+        counted = f"{people} people with a blind grade" if people < table.person_count else f"{people} people"
+        details.insert(0, f"It has {counted}, and a fair test takes at least {MIN_PEOPLE}.")
     if table.grades is not None:
         rare = [g for g in (3, 4, 5) if len(set(table.people[table.grades == g])) < MIN_PEOPLE_FOR_A_GRADE]
         if rare:
@@ -55,9 +60,43 @@ def verdict(table: TrainingTable, metrics: Mapping[str, Any]) -> dict[str, Any]:
     if table.not_for_box:
         details.append(f"The box will refuse it: {table.not_for_box}.")
     text = TOO_ALIKE if are_alike else _HEADLINES[code]
+    if code == WEAK and exams and _is_outdone(exams):
+        text = "Keep the model that is in use: it gets more results right than this one."
     if table.simulated:
         text = DEMO_VERDICT
     return {"code": code, "headline": text, "details": details}
+
+
+def _gains(metrics: Mapping[str, Any]) -> list[str]:
+    exams, shown = metrics["exam_results"], metrics["agreement"].get("shown")
+    if exams and exams["exams"]:
+        scale, outcome, in_use = (exams[f"over_{name}"] for name in ("scale", "outcome", "in_use"))
+        low, high = (round(100 * each) for each in scale["ci95"]["gain"])
+        return [
+            f"It gains {round(100 * scale['gain'])} right results in 100 exams "
+            f"(95% interval {low} to {high}): {exams['exact']:.0%} match the therapist's blind grade, "
+            f"against {scale['baseline']:.0%} for the scale and one fixed guess for every push.",
+            f"How each push seemed to end gives {outcome['baseline']:.0%} by itself, and the "
+            f"{'DEMO ' * exams['in_use_is_demo']}model in use {in_use['baseline']:.0%}.",
+        ]
+    if exams or not shown:
+        return []
+    return [
+        "With no model, the scale and one fixed guess for every push give the right grade "
+        f"{metrics['agreement_over_baseline']['baseline']:.0%} of the time; "
+        f"with this one, {shown['exact']:.0%}."
+    ]
+
+
+def _exam_code(exams: Mapping[str, Any]) -> str:
+    if not is_clear(exams["over_scale"]):
+        return NO_SKILL
+    return GOOD if exams["ci95"]["kappa"][0] >= MIN_KAPPA and not _is_outdone(exams) else WEAK
+
+
+def _is_outdone(exams: Mapping[str, Any]) -> bool:
+    """A DEMO model decides nothing, so there is nothing to lose by replacing it."""
+    return not exams["in_use_is_demo"] and exams["over_in_use"]["gain"] < -MAX_LOSS
 
 
 def _code(metrics: Mapping[str, Any]) -> str:

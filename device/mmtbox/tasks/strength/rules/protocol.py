@@ -42,13 +42,10 @@ def open_question(exam: Interpretation) -> tuple[str, int] | None:
         return (HELD_QUESTION, pushes[-1].number) if is_open else None
     # The therapist can answer only for the latest movement, which may have two parts.
     last_lift = next((each for each in counted[::-1] if not each.movement.continues), None)
-    if last_lift and last_lift.question == UNAIDED_QUESTION:
-        could_be = (
-            "3" if last_lift.fault == Fault("passive") else ruling_by_range(last_lift, exam.joint).label
-        )
-        if last_lift.step != REST or rank(could_be) > best:
-            return UNAIDED_QUESTION, last_lift.number
-    return None
+    if last_lift is None or last_lift.question != UNAIDED_QUESTION:
+        return None
+    could_matter = last_lift.step != REST or rank(ruling_by_range(last_lift, exam.joint).label) > best
+    return (UNAIDED_QUESTION, last_lift.number) if could_matter else None
 
 
 def next_step(exam: Interpretation) -> str | None:

@@ -41,4 +41,4 @@ class ByEyeDialog(Dialog):
         finally:
             test.exam.abandon()
         context.to_announce += test.repetitions
-        return SummaryDialog(context, test.exam, earlier, self._request.home, self._begin)
+        return SummaryDialog(context, test, earlier, self._request.home, self._begin)

@@ -23,7 +23,7 @@ USUAL_LEVER_M = 0.25
 
 
 class ConfirmDialog(ExamDialog):
-    """In collect mode it asks first, and shows the box's result afterwards."""
+    """In collect mode it asks first. It shows the box's result afterwards, if the other arm is done."""
 
     def __init__(
         self,
@@ -70,7 +70,7 @@ class ConfirmDialog(ExamDialog):
         if self._is_timed_out:
             self.stop()
             return self._exits.summary()
-        if len(self._test.repetitions) > self._count and not self._test.has_ended:
+        if len(self._test.repetitions) > self._count and not (self._test.has_ended or self._is_blind):
             self._count = len(self._test.repetitions)
             has_changed = self._test.conclusion.box_label != self._box_label
             if has_changed or open_question(self._test.grader.interpretation):
@@ -113,7 +113,8 @@ class ConfirmDialog(ExamDialog):
             if dial.label:
                 test.give_result(dial.label, is_blind=was_blind or test.conclusion.box_label is None)
             self._is_answered |= was_blind or bool(dial.label)
-            return self._exits.finish() if dial.label and not was_blind else self
+            is_done = test.hides_result if was_blind else bool(dial.label)
+            return self._exits.finish() if is_done else self
         if dial is self._lever_dial:
             test.enter(LEVER, value=str(int(dial.value.removesuffix(" cm")) / 100))
         if dial.value == LEVER_LENGTH:

@@ -35,7 +35,7 @@ class Live(Moving):
     step: str
     prompt: str
     advice: str
-    angle_deg: int
+    angle_deg: int | None  # None in collect mode
     target_deg: float
     bars: Bars
     action: str
@@ -48,9 +48,11 @@ class Live(Moving):
             PROMPT_WIDTH // 2, 11, f"{self.force_n} N" if is_pushing else self.prompt, 12, PROMPT_WIDTH
         )
         # The bar comes first, so that advice which runs into it counts as overprinted.
-        canvas.text(21, 47, f"{self.angle_deg}°", align=1)
-        canvas.draw.rectangle((24, 48, 98, 52), outline=1)
-        canvas.draw.rectangle((24, 48, 24 + round(74 * min(self.angle_deg / self.target_deg, 1)), 52), fill=1)
+        if self.angle_deg is not None:
+            share = min(self.angle_deg / self.target_deg, 1)
+            canvas.text(21, 47, f"{self.angle_deg}°", align=1)
+            canvas.draw.rectangle((24, 48, 98, 52), outline=1)
+            canvas.draw.rectangle((24, 48, 24 + round(74 * share), 52), fill=1)
         for row, line in enumerate(wrap(self.advice, PROMPT_WIDTH)):
             canvas.text(PROMPT_WIDTH // 2, 28 + 9 * row, line, align=0.5)
         draw_bars(canvas, self.bars, width=27)
@@ -72,7 +74,7 @@ def _in_column(text: str | None) -> list[str]:
 
 @dataclass(frozen=True)
 class Grade:
-    """One repetition. With `hidden`, only what the therapist saw anyway."""
+    """One repetition. With `hidden`, nothing that the box found."""
 
     title: str
     repetition: Repetition
@@ -83,16 +85,14 @@ class Grade:
         label, angle = repetition.final_label, f"{repetition.shown_deg:.0f}°"
         if repetition.discarded:
             Notice(self.title, "Discarded", "It will not count", keys).draw(canvas, badge)
+        elif self.hidden:
+            Notice(self.title, "Last movement", "Saved", keys).draw(canvas, badge)
         elif repetition.fault == Fault(UNGRADED_STEPS[PASSIVE]):
             advice = "Under half: not testable" if "not_testable" in repetition.flags else "Passive range"
             Notice(self.title, angle, advice, ("▼ change", "OK")).draw(canvas, badge)
         elif label is None:
             assert repetition.fault
             fault_notice(self.title, repetition.fault, ("No grade  ▲ yours", "OK")).draw(canvas, badge)
-        elif self.hidden:
-            Notice(self.title, angle if repetition.reached_deg else "No movement", "Saved", keys).draw(
-                canvas, badge
-            )
         else:
             canvas.header(self.title, "DEMO" if "demo" in repetition.flags else badge)
             at_least = bool(repetition.at_least) and not repetition.therapist_grade

@@ -6,7 +6,7 @@ from mmtbox.signals.quality import ACTIVE_RATIO
 from mmtbox.tasks.strength.entries import AT_START, CONFIRMED
 from mmtbox.tasks.strength.measuring.prompted_tries import LONGEST_REST_S, TRIES
 from mmtbox.tasks.strength.rules.plane import is_at_start, slope_error_deg
-from mmtbox.tasks.strength.rules.protocol import needed_step
+from mmtbox.tasks.strength.rules.protocol import needed_step, step_when_skipped
 from mmtbox.tasks.strength.screens.open_test import OpenTest
 from mmtbox.tasks.strength.screens.pictures import Live
 from mmtbox.tasks.strength.screens.steadiness import Steadiness
@@ -19,7 +19,7 @@ LIFT_WAIT_S = 15.0
 # "Try now" stays on the screen for this long. Source: convention.
 TRY_S = 3.0
 
-_WAITS_S = {ACTIVE: LIFT_WAIT_S, ATTEMPT: TRY_S, REST: LONGEST_REST_S + 0.2}
+WAITS_S = {ACTIVE: LIFT_WAIT_S, ATTEMPT: TRY_S, REST: LONGEST_REST_S + 0.2}
 _CUES = {ATTEMPT: Cue.TRY, REST: Cue.RELAX}
 HEADLINES = {
     START: "Start position",
@@ -66,6 +66,16 @@ class Prompter:
         exam = self._grader.interpretation
         self.ask(RESISTED if exam.has_full_lift and needed_step(exam) == RESISTED else PASSIVE)
 
+    @property
+    def step_when_skipped(self) -> str:
+        return step_when_skipped(self.step or REST, self._grader.interpretation)
+
+    @property
+    def step_behind_the_result(self) -> str:
+        """A better movement still counts. A push is plain to see, but a lift might be the therapist's."""
+        can_push = self._grader.interpretation.has_full_lift and self._conditions.against_gravity
+        return RESISTED if can_push else REST
+
     def restart_wait(self) -> None:
         self._since_s = self._context.now_s
 
@@ -76,7 +86,7 @@ class Prompter:
             self.ask(RESISTED)
         elif self._grader.measurer.is_in_motion or self._context.down.keys() & {EMG, IMU}:
             self.restart_wait()
-        elif self.step in _WAITS_S and self._context.now_s - self._since_s >= _WAITS_S[self.step]:
+        elif self.step in WAITS_S and self._context.now_s - self._since_s >= WAITS_S[self.step]:
             self._after_the_wait()
 
     def _watch_for_the_start_position(self) -> None:
@@ -112,6 +122,9 @@ class Prompter:
         can_push = exam.has_full_lift and self._conditions.against_gravity
         step = self.step or (RESISTED if can_push else ACTIVE)
         headline, advice = HEADLINES[step], test.prompts.get(step, f"attempt {self._tries} of {TRIES}")
+        if self._test.is_blind:
+            advice = "Only if it has the full range" if step == RESISTED else advice
+            return Live(self._test.title, step, headline, advice, None, 0.0, (), action)
         latest = next((each for each in reversed(self._test.repetitions) if not each.discarded), None)
         if latest and latest.step == step == ACTIVE and latest.label:
             headline = "Once more"

@@ -1,10 +1,6 @@
 """The guided muscle test: its prompts, each repetition's result, and the therapist's changes."""
 
-from dataclasses import replace
-from functools import partial
-
 from mmtbox.core.examination import Examination
-from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION
 from mmtbox.core.streams import (
     ACTIVE,
     ASSISTED,
@@ -14,32 +10,25 @@ from mmtbox.core.streams import (
     IMU,
     PASSIVE,
     RESISTED,
-    REST,
     START,
     Block,
     Gap,
 )
 from mmtbox.drivers.buttons import Press
 from mmtbox.drivers.buzzer import Cue
-from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.entries import WAY_OUT
 from mmtbox.tasks.strength.grader import Grader
-from mmtbox.tasks.strength.model import model_for
-from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.results import UNGRADED_STEPS, Repetition
-from mmtbox.tasks.strength.rules.protocol import SHOW_RESULT, next_step, open_question, step_when_skipped
-from mmtbox.tasks.strength.screens.by_eye_dialog import ByEyeDialog
+from mmtbox.tasks.strength.rules.protocol import SHOW_RESULT, next_step, open_question
 from mmtbox.tasks.strength.screens.confirm_dialog import CANCEL_EXAM, GO_ON, ConfirmDialog
 from mmtbox.tasks.strength.screens.grade_dial import GradeDial
 from mmtbox.tasks.strength.screens.open_test import OpenTest
-from mmtbox.tasks.strength.screens.pictures import Grade, start_notice
+from mmtbox.tasks.strength.screens.pictures import Grade
 from mmtbox.tasks.strength.screens.prompter import Prompter
 from mmtbox.tasks.strength.screens.questions import AGAIN, OWN_GRADE, Question
-from mmtbox.tasks.strength.screens.summary_dialog import Exits, latest_with_force
-from mmtbox.tasks.strength.screens.visit import other_side
+from mmtbox.tasks.strength.screens.summary_dialog import Begin, Exits
 from mmtbox.ui.canvas import Screen
-from mmtbox.ui.flow import Context, Dialog, ExamDialog, ExamRequest, Menu
-from mmtbox.ui.rest_dialog import RestDialog
+from mmtbox.ui.flow import Context, Dialog, ExamDialog, Menu
 
 # A repetition's grade stays on the screen for this long. Source: convention.
 SHOWN_S = 2.5
@@ -76,11 +65,15 @@ _FACTS_BY_NAME = {"Helped": ASSISTED, "Not pushed": ACTIVE, "Discard": DISCARD}
 class MuscleTestDialog(ExamDialog):
     """Measuring goes on behind every screen. A question comes first, then each repetition in its turn."""
 
-    def __init__(self, context: Context, exam: Examination[Repetition], grader: Grader, home: Dialog) -> None:
+    prompter_type = Prompter
+
+    def __init__(
+        self, context: Context, exam: Examination[Repetition], grader: Grader, home: Dialog, begin: Begin
+    ) -> None:
         super().__init__(context, exam, home)
         self.test, self._grader = OpenTest(context, exam, grader), grader
-        self.prompter = Prompter(context, self.test)
-        self._exits = Exits(context, self.test, home, partial(first_dialog, context))
+        self.prompter = self.prompter_type(context, self.test)
+        self._exits = Exits(context, self.test, home, begin)
         exam.begin(context.card)
         self.current: int | None = None  # the repetition on the screen
         self.asks_questions = not context.is_scripted
@@ -113,7 +106,7 @@ class MuscleTestDialog(ExamDialog):
     def _skips_to(self) -> str:
         if self.context.is_scripted or self.prompter.step is None:
             return SHOW_RESULT
-        return step_when_skipped(self.prompter.step, self._grader.interpretation)
+        return self.prompter.step_when_skipped
 
     def on_samples(self, event: Block | Gap) -> Dialog:
         if not self.test.has_ended and self.test.exam.push(event):
@@ -195,11 +188,9 @@ class MuscleTestDialog(ExamDialog):
                 self.test.end()
 
     def _confirmation(self, asks_own_grade: bool = False) -> Dialog:
-        self._is_over, exam = False, self._grader.interpretation
-        # A better movement still counts. Another push is plain to see, but a lift might be the therapist's.
-        step = RESISTED if exam.has_full_lift and self._grader.conditions.against_gravity else REST
+        self._is_over = False
         if not self.test.has_ended:
-            self.prompter.choose(step)
+            self.prompter.choose(self.prompter.step_behind_the_result)
         self.context.cue = Cue.LOOK
         return ConfirmDialog(self.context, self.test, self._exits, self._resume, asks_own_grade)
 
@@ -252,9 +243,10 @@ class MuscleTestDialog(ExamDialog):
             label = repetition.therapist_grade if self.test.is_blind else repetition.final_label
             self._dial = GradeDial(label, "your grade for this lift")
         else:
-            is_graded_lift = repetition.label and repetition.reached_deg is not None
-            options = {"Helped": "it gets no grade"} if is_graded_lift else {}
-            options |= {"Not pushed": "it was a free lift"} if repetition.step == RESISTED else {}
+            is_lift = repetition.reached_deg is not None and (repetition.label or self.test.is_blind)
+            options = {"Helped": "it gets no grade"} if is_lift else {}
+            may_be_a_push = repetition.step == RESISTED or (is_lift and self.test.is_blind)
+            options |= {"Not pushed": "it was a free lift"} if may_be_a_push else {}
             self._dial = Menu(options | {"Discard": "it will not count", GO_ON: "leave it as it is"})
 
     def _choose(self, dial: Menu | GradeDial) -> Dialog:
@@ -276,31 +268,6 @@ class MuscleTestDialog(ExamDialog):
 
     def stop(self) -> None:
         self.test.stop()
-
-
-def first_dialog(context: Context, request: ExamRequest) -> Dialog:
-    subject, test = request.subject, TESTS[request.subject.test or SHOULDER_FLEXION]
-    if subject.position == BY_EYE:
-        conditions = Conditions(test, BY_EYE, context.settings)
-        return ByEyeDialog(context, request, conditions, partial(first_dialog, context))
-    model = model_for(test.name, context.models)
-    settings = context.settings.trusting_the_model() if model.is_trusted else context.settings
-    if settings.pad.enabled and (other := latest_with_force(context.card, other_side(subject))):
-        normal_side_n = other.peak_force_n if other.final_label == "5" else None
-        subject = replace(subject, other_side_n=other.peak_force_n, normal_side_n=normal_side_n)
-    conditions = Conditions(test, subject.position, settings, model, subject.normal_side_n)
-    # With no slope to go by, the opening rest is taken as zero. So the therapist gets time to read that.
-    takes_zero = conditions.along_limb is None
-    return RestDialog(
-        context,
-        replace(request, subject=subject),
-        partial(Grader, conditions),
-        then=MuscleTestDialog,
-        model=model,
-        settings=settings,
-        first_screen=start_notice(subject, "Relax: this is 0°" if takes_zero else "Relax"),
-        reading_s=SHOWN_S if takes_zero and not context.is_scripted else 0.0,
-    )
 
 
 def _reading_s(repetition: Repetition) -> float:

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
-from mmtbox.core.examination import Examination
 from mmtbox.core.records import Records, Subject
+from mmtbox.core.settings import BY_EYE
 from mmtbox.drivers.buttons import Press
 from mmtbox.tasks.strength.entries import CANCEL
 from mmtbox.tasks.strength.muscle_tests import SAFE_TESTS
@@ -53,9 +53,9 @@ class SummaryDialog(Message):
     """The result, any SAFE score, and the visit's next test. OK begins that, and Down leaves the visit."""
 
     def __init__(
-        self, context: Context, exam: Examination[Repetition], earlier: Earlier, home: Dialog, begin: Begin
+        self, context: Context, test: OpenTest, earlier: Earlier, home: Dialog, begin: Begin
     ) -> None:
-        subject, best = exam.subject, standing(exam.results.values())
+        subject, best = test.exam.subject, standing(test.exam.results.values())
         self.next_up = None if context.is_scripted else next_in_visit(context, subject)
         context.next_up, title = other_side(subject), str(subject)
         keys = ("Saved", "OK: new exam")
@@ -64,6 +64,11 @@ class SummaryDialog(Message):
         summary: Screen = Summary(title, best, earlier.same, earlier.other, keys)
         if best and best.peak_force_n:
             summary = ForceSummary(title, best, earlier.force_n, subject.other_side_n, keys)
+        if test.hides_result and subject.position != BY_EYE:
+            given, best = test.conclusion.therapist_grade, None
+            summary = Notice(
+                title, "Saved", f"Your grade: {given}" if given else "With no grade of yours", keys
+            )
         super().__init__(context, summary, then=home)
         self._begin, self._shown_s = begin, context.now_s
         self._safe = _safe_notice(context.card, subject, best, keys)
@@ -115,14 +120,16 @@ class Exits:
     def finish(self) -> Dialog:
         self._test.exam.finish()
         subject, supported = self._test.exam.subject, self._test.grader.conditions.test.gravity_eliminated
-        cannot_lift = self._test.conclusion.label in ("0", "1") and not self._context.is_scripted
+        result = self._test.conclusion
+        label = result.therapist_grade if self._test.hides_result else result.label
+        cannot_lift = label in ("0", "1") and not self._context.is_scripted
         if cannot_lift and supported and subject.position != supported:
             request = ExamRequest(replace(subject, position=supported), self.home)
             return SupportedTestOffer(self._context, request, self._begin, self.summary)
         return self.summary()
 
     def summary(self) -> Dialog:
-        return SummaryDialog(self._context, self._test.exam, self.earlier, self.home, self._begin)
+        return SummaryDialog(self._context, self._test, self.earlier, self.home, self._begin)
 
 
 class SupportedTestOffer(Dialog):

@@ -1,0 +1,1 @@
+"""Whether the box agrees with a clinic's therapists, and with itself."""

@@ -1,0 +1,142 @@
+"""A study's figures, and what they mean in plain words."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mmtbox.core.errors import DataError
+from mmtbox.core.settings import STRENGTH
+from mmtbox.store.exam_folder import ExamName
+from mmtlab.archive.reading import Archive
+from mmtlab.learning.skill import GOOD, NO_SKILL, TOO_LITTLE_DATA, WEAK
+from mmtlab.learning.stats import for_json
+from mmtlab.study.agreement import by_group
+from mmtlab.study.reliability import BETWEEN_EXAMINERS, RETEST, reliability_figures
+from mmtlab.study.selection import TRAINED_ON, Pair, Selection, select
+from mmtlab.tasks.strength.verdict import MIN_KAPPA, MIN_PEOPLE
+
+FORMAT_VERSION = 1
+FULLY_BLIND_FROM_FORMAT = 3
+MOST_WITHHELD = 0.2
+LEAST_RIGHT_ABOVE_THREE = 0.5
+HOW_TO_COLLECT = 'set mode = "collect" under [exam] on the box, grade each test when it asks, and pull again'
+
+_HEADLINES = {
+    TOO_LITTLE_DATA: "Too little data to say whether the box agrees with your therapists.",
+    NO_SKILL: "The box does not agree with your therapists clearly better than chance.",
+    WEAK: "The box agrees with your therapists in part, and not well enough to be relied on.",
+    GOOD: "The box agrees with your therapists as well as therapists agree with each other.",
+}
+
+
+def study_findings(
+    archive: Archive,
+    within_days: int,
+    test: str | None = None,
+    model: Path | None = None,
+    simulated: bool = False,
+) -> dict[str, Any]:
+    """Plain values. Raises `DataError` if the archive has nothing to compare."""
+    paths = archive.unmixed(STRENGTH, simulated)
+    selection = select(archive, paths, test, model)
+    reliability = reliability_figures(selection.records, within_days)
+    if not selection.pairs and selection.left_out[TRAINED_ON]:
+        raise DataError(
+            f"{archive.folder}: the model was trained on all of these patients, so it would flatter itself; "
+            "see its training's report, or examine new patients"
+        )
+    if not (selection.pairs or reliability[RETEST] or reliability[BETWEEN_EXAMINERS]):
+        raise DataError(f"{archive.folder}: has no muscle test with a blind grade; {HOW_TO_COLLECT}")
+    is_simulated = any(name.simulated for path in paths[:1] if (name := ExamName.parse(path.name)))
+    agreement = for_json(by_group(selection.pairs)) if selection.pairs else None
+    return {
+        "format_version": FORMAT_VERSION,
+        "verdict": _verdict(agreement, is_simulated),
+        "simulated": is_simulated,
+        "model": model.name if model else None,
+        "left_out": dict(selection.left_out + archive.left_out),
+        "patients": for_json(_patients(selection.pairs)),
+        "agreement": agreement,
+        "reliability": for_json(reliability),
+        "notes": _notes(selection),
+    }
+
+
+def _verdict(agreement: Mapping[str, Any] | None, is_simulated: bool) -> dict[str, Any]:
+    if agreement is None:
+        return {
+            "code": TOO_LITTLE_DATA,
+            "headline": "No exam has a blind grade.",
+            "details": [f"To get them, {HOW_TO_COLLECT}."],
+        }
+    # Unaffected arms are nearly all 5, and easy to agree on.
+    judged = agreement["by_arm"].get("affected") or agreement["all"]
+    (low, high), above = judged["ci95"], judged["above_three"]
+    which = "exams" if judged is agreement["all"] else "exams of affected arms"
+    details = [
+        f"In {judged['exams']} {which} of {judged['patients']} patients, the box alone gave the therapist's "
+        f"whole grade in {judged['exact']:.0%}, and no grade in {judged['withheld']:.0%}."
+    ]
+    if low is not None:
+        details.append(f"Weighted kappa is {judged['kappa']:.2f} (95% interval {low:.2f} to {high:.2f}).")
+    if above["exams"]:
+        details.append(
+            f"Of the {above['exams']} that the therapist graded 4 or 5, it matched {above['exact']}."
+        )
+    if judged["box_fives"]:
+        details.append(f"{judged['false_fives']} of its {judged['box_fives']} grades of 5 were too high.")
+    if judged["more_patients"]:
+        details.append(f"About {judged['more_patients']} more patients would narrow the interval to ±0.1.")
+    code = _code(judged)
+    headline = (
+        "Simulated people: these figures say nothing about patients." if is_simulated else _HEADLINES[code]
+    )
+    return {"code": code, "headline": headline, "details": details}
+
+
+def _code(figures: Mapping[str, Any]) -> str:
+    low, above = figures["ci95"][0], figures["above_three"]
+    if figures["patients"] < MIN_PEOPLE or low is None:
+        return TOO_LITTLE_DATA
+    if low <= 0:
+        return NO_SKILL
+    # The grades up to 3 are far apart, and can give a high kappa though every 4 and 5 is missed.
+    knows_above_three = above["exact"] >= LEAST_RIGHT_ABOVE_THREE * above["exams"]
+    return GOOD if low >= MIN_KAPPA and knows_above_three and figures["withheld"] <= MOST_WITHHELD else WEAK
+
+
+def _patients(pairs: Sequence[Pair]) -> dict[str, Any]:
+    facts = list({pair.record.patient: pair.record.facts for pair in pairs}.values())
+    described: dict[str, Any] = {"count": len(facts)}
+    for name in ("age", "weeks_since_stroke"):
+        values = [value for each in facts if (value := getattr(each, name)) is not None]
+        described[name] = (
+            {"known": len(values), "quartiles": np.percentile(values, [25, 50, 75])} if values else None
+        )
+    for name in ("sex", "affected_side"):
+        described[name] = dict(Counter(value for each in facts if (value := getattr(each, name))))
+    return described
+
+
+def _notes(selection: Selection) -> list[str]:
+    records, notes = [pair.record for pair in selection.pairs], []
+    if corrected := sum(record.is_corrected for record in records):
+        notes.append(f"{corrected} exams were corrected on the laptop. They count as they were on the box")
+    if older := sum(record.format_version < FULLY_BLIND_FROM_FORMAT for record in records):
+        notes.append(
+            f"{older} exams are from version 0.1.0, whose collect mode showed the angle and the sEMG"
+        )
+    if answered := sum(not record.is_collected for record in records):
+        notes.append(
+            f"{answered} exams are compared with the therapist's answer, which only grades from 3 up have"
+        )
+    if selection.has_unknown_training:
+        notes.append(
+            "A model does not say whom it was trained on. If it was these patients, the figures flatter it"
+        )
+    if undated := sum(record.started is None for record in selection.records):
+        notes.append(f"{undated} exams have no date that can be trusted, and are left out of reliability")
+    return notes

@@ -1,0 +1,69 @@
+"""Which lifts of an exam are trained on, and with what label. An archive and its export both come here."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from mmtbox.core.streams import RESISTED
+from mmtbox.tasks.strength.results import UNGRADED_STEPS, Repetition
+from mmtbox.tasks.strength.review.final_result import conclude
+from mmtbox.tasks.strength.scale import grade_value, rank, whole_grade
+from mmtlab.archive.rereading import CORRECTED_ANSWER
+from mmtlab.tasks.strength.opinions import answered_grade, blind_grade
+
+NO_LABEL = "repetitions with no therapist's grade"
+
+
+@dataclass(frozen=True)
+class Labelled:
+    """`exam_grade` is the therapist's blind grade for the whole exam, in whole grades, if they gave one."""
+
+    repetition: Repetition
+    label: str
+    is_blind: bool
+    exam_grade: int | None
+
+
+def labels_of(repetitions: Sequence[Repetition], blind_only: bool = False) -> Iterator[Labelled | str]:
+    """For each repetition its label, or the reason why it has none."""
+    kept = [each for each in repetitions if not each.discarded]
+    result, blind_result = conclude(repetitions), blind_grade(repetitions) or answered_grade(repetitions)
+    last_word = next((each.therapist_grade for each in kept if each.final), None)
+    exam_label = blind_result if blind_only else last_word or blind_result
+    best_lift = max((rank(each.label) for each in kept), default=-1)
+    for each in repetitions:
+        blind_answer = None if CORRECTED_ANSWER in each.flags else each.answer_grade
+        own_blind = (None if each.final else each.blind_grade) or blind_answer
+        own = own_blind if blind_only else (None if each.final else each.therapist_grade) or each.answer_grade
+        if each.final and each.therapist_grade not in (None, result.box_label) and not blind_only:
+            own = None  # Their last word on the exam overrules their answer about this push.
+        is_push = each.step == RESISTED
+        bears_exam_label = is_push or (rank(each.label) == best_lift and grade_value(exam_label or "0") <= 3)
+        label = own or (exam_label if bears_exam_label or each.final else None)
+        if obstacle := _obstacle(each):
+            yield obstacle
+        elif label is None:
+            is_sighted = blind_only and (each.therapist_grade or (is_push and result.therapist_grade))
+            yield "grades entered after the box's was shown" if is_sighted else NO_LABEL
+        elif grade_value(label) > 3 and not (is_push or _may_have_been_pushed(each, kept)):
+            yield "free lifts graded above 3, which only a push can show"
+        else:
+            exam_grade = whole_grade(blind_result) if blind_result else None
+            yield Labelled(each, label, label == (own_blind if own else blind_result), exam_grade)
+
+
+def _may_have_been_pushed(repetition: Repetition, kept: Sequence[Repetition]) -> bool:
+    """Where no steps were recorded, any lift but the first may have been."""
+    is_assumed = repetition.step is None or "steps_assumed" in repetition.flags
+    return is_assumed and any(each.number < repetition.number and each.score is not None for each in kept)
+
+
+def _obstacle(repetition: Repetition) -> str | None:
+    if repetition.discarded:
+        return "discarded repetitions"
+    if repetition.step in UNGRADED_STEPS:
+        return "passive and assisted movements"
+    if repetition.fault:
+        return "withheld repetitions"
+    if "no_score" in repetition.flags:
+        return "pushes whose sEMG was spoilt"
+    return "attempts with no movement, which need no model" if repetition.score is None else None
