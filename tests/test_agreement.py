@@ -177,6 +177,7 @@ def test_an_answer_or_an_ok_is_never_counted_as_agreement(card, lab, findings):
         s.add(30, (*LIFTED, push(), ("held", 3, "full")), "5")
         s.add(31, "4", "4", [("cancel",)])
     found = findings()
+    assert (found["exams"], json.loads((card / "agreement/metrics.json").read_text())) == (27, found)
     assert found["agreement"]["all"]["confusion"][5] == [0, 0, 0, 1, 0, 0, 0]
     assert found["left_out"] == {
         "whose grade rests on the therapist's own answer": 12,
@@ -252,7 +253,7 @@ def test_the_report_prints(card, findings):
             for day, examiner in ((0, 1), (1, 1), (1, 2)):
                 s.add(patient, label, "4", day=day, examiner=examiner)
     findings()
-    text = " ".join(printed(card / "reports/agreement.html"))
+    text = " ".join(printed(card / "agreement/report.html"))
     assert all(
         words in text
         for words in ("54 exams are compared", "By force", "6 of 6", "Between examiners", "Force, N 6")

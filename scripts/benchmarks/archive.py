@@ -20,6 +20,7 @@ EXAMS_EACH = 10
 COMMANDS = {
     "report": ["report"],
     "report again, after one new exam": ["report"],
+    "agreement": ["agreement"],
     "table, CSV": ["export", "--format", "csv"],
     "table, Excel": ["export", "--format", "xlsx"],
     "recordings": ["export", "--format", "recordings"],
@@ -60,7 +61,7 @@ def main() -> None:
     count = arguments.exams
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        demo = [sys.executable, "-m", "mmtbox", "demo", "--data-dir", scratch]
+        demo = [sys.executable, "-m", "mmtbox", "demo", "--collect", "--data-dir", scratch]
         subprocess.run(demo, check=True, stdout=subprocess.DEVNULL)
         (original,) = (folder / EXAMS).iterdir()
         for size in (count, 10 * count):

@@ -15,13 +15,13 @@ from mmtbox.formats.text import read_text
 from mmtbox.store.exam import Exam
 from mmtbox.tasks.strength.entries import GRADE, KEEP, RESULT, is_fact
 from mmtbox.tasks.table import task_named
+from mmtlab.archive.layout import CORRECTIONS
 from mmtlab.archive.rereading import with_marks
 from mmtlab.core.outputs import writing_to
 
 # Format 2 added `step` and `final`. In format 3, a changed fact has the whole muscle test read again.
 FORMAT_VERSION = 3
 MAX_BYTES = 10_000_000
-CORRECTIONS = "corrections"
 
 
 @dataclass(frozen=True, order=True)

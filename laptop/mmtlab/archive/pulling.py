@@ -17,7 +17,7 @@ from mmtbox.formats.durable import sole_writer, sync_folder, write_durably
 from mmtbox.link.transfer import LOG_SUFFIX, sha256_of, stamps_of
 from mmtbox.store.exam import read_exam
 from mmtbox.store.exam_folder import DAMAGED, EXAMS, ExamName, list_exams
-from mmtlab.archive.reading import BOXES
+from mmtlab.archive.layout import BOXES, INCOMING, RECEIPTS
 from mmtlab.archive.remote import Connection
 from mmtlab.core.outputs import writing_to
 from mmtlab.core.progress import counted
@@ -41,7 +41,7 @@ class BoxCopy:
     def __init__(self, archive: Path, connection: Connection) -> None:
         self._connection = connection
         self._folder = archive / BOXES / (connection.box_id or "")
-        self._incoming = self._folder / "incoming"
+        self._incoming = self._folder / INCOMING
         self._on_box: dict[str, Stamps] = connection.ask("list")["files"]
         for name in self._on_box:
             folder, _, exam = name.partition("/")
@@ -96,16 +96,16 @@ class BoxCopy:
     @contextmanager
     def _alone(self) -> Iterator[None]:
         with writing_to(self._folder):
-            for folder in (EXAMS, "receipts"):
+            for folder in (EXAMS, RECEIPTS):
                 (self._folder / folder).mkdir(parents=True, exist_ok=True)
-            with sole_writer(self._folder / "receipts"):  # a second pull waits, and finds nothing to do
+            with sole_writer(self._folder / RECEIPTS):  # a second pull waits, and finds nothing to do
                 try:
                     yield
                 finally:
                     shutil.rmtree(self._incoming, ignore_errors=True)
 
     def _receipt_path(self, name: str) -> Path:
-        return self._folder / "receipts" / f"{name.replace('/', '-')}.json"
+        return self._folder / RECEIPTS / f"{name.replace('/', '-')}.json"
 
     def _receipt(self, name: str) -> dict[str, Any]:
         """Empty if there is none that can be read, which only costs another copy."""

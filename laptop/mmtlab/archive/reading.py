@@ -16,12 +16,11 @@ from mmtbox.formats.recording import Samples
 from mmtbox.link.transfer import LOG_SUFFIX
 from mmtbox.store.exam import Exam, read_exam
 from mmtbox.store.exam_folder import EXAMS, ExamName, list_exams, read_box_id
-from mmtlab.archive.corrections import CORRECTIONS, Correction, Patient, corrected, read_corrections
+from mmtlab.archive.corrections import Correction, Patient, corrected, read_corrections
+from mmtlab.archive.layout import BOXES, CORRECTIONS
 from mmtlab.core.progress import counted
 
 log = logging.getLogger(__name__)
-
-BOXES = "boxes"
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,9 @@ import sys
 from pathlib import Path
 
 from mmtbox.core.command import whole_number
+from mmtbox.core.errors import ConfigError
 from mmtbox.tasks.strength.muscle_tests import TESTS
+from mmtlab.archive.layout import AGREEMENT
 from mmtlab.cli import common
 
 # Early after a stroke, strength can really change within a week.
@@ -15,12 +17,7 @@ USUAL_DAYS = 3
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_archive_argument(parser)
-    parser.add_argument(
-        "--out",
-        type=Path,
-        metavar="PATH",
-        help="a folder or an .html file (default: reports, in the archive)",
-    )
+    parser.add_argument("--out", type=Path, metavar="D", help="default: agreement, in the archive")
     parser.add_argument("--model", type=Path, metavar="F", help="judge this model in place of the box's")
     parser.add_argument("--test", choices=TESTS, help="this muscle test alone")
     parser.add_argument(
@@ -40,15 +37,19 @@ def execute(arguments: argparse.Namespace) -> None:
     from mmtlab.archive.reading import Archive
     from mmtlab.core.outputs import check_writable
     from mmtlab.study.findings import study_findings
-    from mmtlab.study.report import page_in, write_findings
+    from mmtlab.study.report import write_findings
 
     archive = Archive(arguments.archive)
-    page = page_in(arguments.out or archive.folder / "reports")
-    check_writable(page.parent)
+    out = arguments.out or archive.folder / AGREEMENT
+    check_writable(out)
+    if (out / "model.onnx").exists():
+        raise ConfigError(
+            f"{out}: holds a training's report, which this would replace; choose another folder"
+        )
     findings = study_findings(
         archive, arguments.within_days, arguments.test, arguments.model, arguments.simulated
     )
-    write_findings(findings, page)
+    page = write_findings(findings, out)
     if arguments.json or not sys.stdout.isatty():
         print(json.dumps(findings, indent=2))
     verdict = findings["verdict"]

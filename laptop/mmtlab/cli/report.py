@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from mmtbox.core.errors import ConfigError
+from mmtlab.archive.layout import REPORTS
 from mmtlab.cli import common
 
 
@@ -23,7 +24,7 @@ def execute(arguments: argparse.Namespace) -> None:
     if arguments.summary and not arguments.patient:
         raise ConfigError("--summary is one patient's page; add --patient")
     archive = Archive(arguments.archive)
-    out = arguments.out or archive.folder / "reports"
+    out = arguments.out or archive.folder / REPORTS
     if arguments.patient:
         print(report_one(archive, archive.patient_named(arguments.patient), out, arguments.summary))
     else:

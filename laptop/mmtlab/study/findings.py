@@ -56,6 +56,7 @@ def study_findings(
         "format_version": FORMAT_VERSION,
         "verdict": _verdict(agreement, is_simulated),
         "simulated": is_simulated,
+        "exams": len(selection.pairs) + selection.left_out.total(),
         "model": model.name if model else None,
         "left_out": dict(selection.left_out + archive.left_out),
         "patients": for_json(_patients(selection.pairs)),
@@ -87,10 +88,16 @@ def _verdict(agreement: Mapping[str, Any] | None, is_simulated: bool) -> dict[st
             f"Of the {above['exams']} that the therapist graded 4 or 5, it matched {above['exact']}."
         )
     if judged["box_fives"]:
-        details.append(f"{judged['false_fives']} of its {judged['box_fives']} grades of 5 were too high.")
+        details.append(
+            f"It gave {judged['box_fives']} exams a 5, and {judged['false_fives']} of them wrongly."
+        )
     if judged["more_patients"]:
         details.append(f"About {judged['more_patients']} more patients would narrow the interval to ±0.1.")
-    code = _code(judged)
+    if (code := _code(judged)) == WEAK:
+        details.append(
+            f"The target is an interval from {MIN_KAPPA}, at most {MOST_WITHHELD:.0%} with no grade, "
+            f"and {LEAST_RIGHT_ABOVE_THREE:.0%} of the 4s and 5s matched."
+        )
     headline = (
         "Simulated people: these figures say nothing about patients." if is_simulated else _HEADLINES[code]
     )
