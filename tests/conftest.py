@@ -61,3 +61,11 @@ def lab(capsys):
         return status, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    from sshd import sshd_in
+
+    with sshd_in(tmp_path_factory.mktemp("ssh")) as running:
+        yield running

@@ -183,8 +183,7 @@ def test_collect_mode_hides_every_grade_until_the_therapist_has_answered(tmp_pat
         assert all(screen.hidden for screen in r.screens if isinstance(screen, Grade))
         assert not any(isinstance(screen, ProposedResult) for screen in r.screens)
         r.press("up up ok")
-        assert (r.box.screen.conclusion.label, r.box.screen.conclusion.box_label) == ("3+", "5")
-        r.press("ok")
+    assert (r.exams()[0].conclusion.label, r.exams()[0].conclusion.box_label) == ("3+", "5")
     assert [each.therapist_blind for each in r.exams()[0].repetitions if each.therapist_grade] == [True]
 
 

@@ -11,7 +11,7 @@ ROOT = Path(__file__).parents[1]
 TOPS = {"mmtbox": ROOT / "device", "mmtlab": ROOT / "laptop"}
 ORDER = {
     "mmtbox": "core signals drivers formats ui tasks store link app sim cli",
-    "mmtlab": "core learning pages tables archive tasks study importing exporting reporting cli",
+    "mmtlab": "core learning pages tables archive tasks study importing exporting reporting web cli",
 }
 OPEN_TO_THE_LAPTOP = (
     "core",
@@ -23,6 +23,7 @@ OPEN_TO_THE_LAPTOP = (
     "drivers.table",
     "sim.patient",
     "sim.bedside",
+    "sim.example_exams",
 )
 CLOSED_TO_THE_LAPTOP = ("dialog", "screens", "card", "exam_writer")
 

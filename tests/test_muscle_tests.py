@@ -195,7 +195,7 @@ def test_history_never_mixes_tests_even_once_cleared(capsys, tmp_path, lab):
 def test_a_model_is_trained_on_one_test_and_used_for_no_other(capsys, tmp_path, lab):
     box = tmp_path / "box"
     demo(capsys, box, "--collect")
-    for patient, strength in enumerate("3454", 1):
+    for patient, strength in enumerate("345434", 1):
         demo(
             capsys,
             box,

@@ -19,6 +19,7 @@ from mmtbox.tasks.strength.scale import GRADE_LABELS
 from mmtbox.tasks.strength.screens.pictures import Grade
 from mmtbox.ui.screens import Choice
 from mmtlab.archive.reading import Archive
+from test_blind import until_the_dial
 from test_steps import lift
 
 COLLECT = f'{TRUSTING}exam.mode = "collect"\n'
@@ -77,9 +78,8 @@ def test_a_grade_overrules_the_boxs_earlier_ones_even_when_a_later_lift_overtake
 
 def test_no_later_grade_erases_the_blind_one(tmp_path, lab):
     with ward(tmp_path, 5, settings=COLLECT) as w:
-        w.choose().follow("resisted")
-        pushed(w, 2.2, 3, sink_deg=25).wait(3)
-        pick(w.press("up"), "3+", "up").until("result")
+        for side in ("left", "right"):
+            pick(until_the_dial(w.choose(side=side)), "3+", "up")
         pick(w, "4", "up")
     exam = last_exam(tmp_path)
     assert (exam.conclusion.label, exam.conclusion.blind_grade) == ("4", "3+")

@@ -2,6 +2,7 @@
 
 import re
 import shutil
+import time
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
 
@@ -15,7 +16,9 @@ from mmtbox.core.records import Subject
 from mmtbox.store.card import Card
 from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtlab.archive.reading import Archive
+from mmtlab.pages.when import When
 from mmtlab.reporting.history import History
+from mmtlab.reporting.record_text import record_text
 from mmtlab.tasks.strength import trends
 
 FIRST_DAY = datetime(2026, 3, 2, 9, tzinfo=UTC)
@@ -104,8 +107,11 @@ def test_the_summary_is_one_page_on_either_paper(lab, ward, is_full):
     if is_full:
         assert all(words in text for words in ("Finger extension", "SAFE", "65/66", "seated †"))
     else:
-        assert "Left 4 Gave way Model and therapist 2026-03-02 seated 90° 120° 61 N" in text
-        assert "Right Not tested" in text
+        assert (
+            "Left 4 Gave way. Active range 90°, passive 120°. Force 61 N. 2026-03-02, seated; model and"
+            in text
+        )
+        assert "Not tested" in text
 
 
 def test_the_full_report_starts_with_it_and_every_sheet_names_the_patient(lab, ward):
@@ -125,14 +131,34 @@ def test_the_full_report_starts_with_it_and_every_sheet_names_the_patient(lab, w
 @pytest.mark.parametrize(
     ("before", "now", "expected"),
     [
-        ({"label": "3"}, {"label": "4", "range_deg": 101}, "was 3*, +11°*"),
-        ({"label": "3+"}, {"label": "4", "range_deg": 100}, "was 3+, +10°"),
-        ({"label": "3", "at_least": True}, {"label": "5"}, "was ≥3, +0°"),
-        ({"label": "5"}, {"label": "3", "at_least": True, "range_deg": 70}, "was 5, −20°*"),
-        ({"label": "3"}, {"label": "4", "at_least": True}, "was 3*, +0°"),
-        ({"label": "4", "peak_force_n": 50}, {"label": "4", "peak_force_n": 63}, "was 4, +0°, +13 N"),
-        ({"label": "4", "peak_force_n": 50}, {"label": "4", "peak_force_n": 36}, "was 4, +0°, −14 N*"),
-        ({"label": "2-", "position": "side-lying", "range_deg": 20}, {"label": "4"}, "was 2− (side-lying)*"),
+        ({"label": "3"}, {"label": "4", "range_deg": 101}, "grade up from 3*, range up 11°*"),
+        ({"label": "3+"}, {"label": "4", "range_deg": 100}, "grade was 3+"),
+        ({"label": "3", "at_least": True}, {"label": "5"}, "grade was at least 3"),
+        ({"label": "5"}, {"label": "3", "at_least": True, "range_deg": 70}, "grade was 5, range down 20°*"),
+        ({"label": "5"}, {"label": "4"}, "grade down from 5*"),
+        ({"label": "3"}, {"label": "4", "at_least": True}, "grade up from 3*"),
+        (
+            {"label": "4", "peak_force_n": 50},
+            {"label": "4", "peak_force_n": 63},
+            "no clear change",
+        ),
+        (
+            {"label": "4", "peak_force_n": 50},
+            {"label": "4", "peak_force_n": 36},
+            "force down 14 N*",
+        ),
+        (
+            {"label": "2-", "position": "side-lying", "range_deg": 20},
+            {"label": "4"},
+            "grade up from 2− (side-lying)*",
+        ),
+        (
+            {"label": "1", "at_least": True, "therapist_grade": "1"},
+            {"label": "2+"},
+            "grade up from 1*",
+        ),
+        ({"label": "1", "at_least": True}, {"label": "2+"}, "grade was at least 1"),
+        ({"label": "1", "at_least": True}, {"label": "3+"}, "grade up from at least 1*"),
     ],
 )
 def test_a_change_is_marked_only_where_it_is_detectable(ward, before, now, expected):
@@ -140,8 +166,7 @@ def test_a_change_is_marked_only_where_it_is_detectable(ward, before, now, expec
     ward.test(1, "0", test="elbow-flexion")
     ward.test(2, "0", side="right")
     ward.test(3, **now)
-    (_, first), (_, last) = ward.history().of_test["shoulder-flexion"].since("left")
-    assert first == last
+    ((_, first),) = ward.history().of_test["shoulder-flexion"].since("left")
     assert ", ".join(each.text + "*" * each.is_detectable for each in first).replace("\xa0", " ") == expected
 
 
@@ -240,3 +265,54 @@ def test_safe_never_joins_two_days(ward, day, score):
     ward.test(0, "4", test="shoulder-abduction")
     ward.test(day, "3", test="finger-extension")
     assert ward.history().safe().get("left", (None, None))[1] == score
+
+
+def test_a_new_admission_begins_the_comparison_again(lab, ward):
+    for day, label in ((0, "1"), (7, "4"), (200, "3"), (207, "4")):
+        ward.test(day, label)
+    second = exam_files(ward.folder)[1].name
+    for flag, since in (
+        ("--ends-admission", ["2026-09-18"]),
+        ("--no-ends-admission", ["2026-03-02", "2026-09-18"]),
+    ):
+        assert lab("correct", second, "--archive", ward.folder, flag)[0] == 0
+        assert [when.day for when, _ in ward.history().of_test["shoulder-flexion"].since("left")] == since
+
+
+@pytest.mark.parametrize(
+    ("source", "expected"), [("network", ("2026-03-01", "23:00")), ("hand", ("2026-03-02", ""))]
+)
+def test_times_are_local_and_a_date_by_hand_stays(monkeypatch, source, expected):
+    with monkeypatch.context() as patch:
+        patch.setenv("TZ", "HST10")
+        time.tzset()
+        when = When(FIRST_DAY.isoformat(), source)
+        found = (when.day, when.time)
+    time.tzset()
+    assert found == expected
+
+
+def test_the_full_report_keeps_a_units_case_and_says_whether_a_grade_was_blind(lab, ward):
+    ward.test(0, "4", reason="gave way at 109 N", therapist_grade="4", blind_grade="4", final=True)
+    ward.test(1, "4", therapist_grade="4+", final=True)
+    text = page_of(lab, ward).read_text()
+    assert all(
+        words in text
+        for words in ("Gave way at 109 N;", "Their grade was blind", "Their grade was not blind")
+    )
+
+
+def test_the_text_for_the_record(ward):
+    ward.test(0, "2+", range_deg=30)
+    ward.test(7, "4", peak_force_n=61.2)
+    ward.test(7, None, "right", fault=Fault("flat"))
+    ward.assess(0, 12)
+    ward.assess(7, 2)
+    archive = Archive(ward.folder)
+    assert record_text(History(archive.entries(archive.unmixed()))).splitlines() == [
+        "2026-03-09 Shoulder flexion, left: MMT 4/5, seated, active range 90 deg, passive 120 deg, "
+        "force 61 N. Since 2026-03-02: grade up from 2+, range up 60 deg.",
+        "2026-03-09 Shoulder flexion, right: no grade (flat signal).",
+        "2026-03-09 Fugl-Meyer upper limb, left: 64/66. Since 2026-03-02: +10 points.",
+        "Measured with mmtbox, a research tool; patient 7.",
+    ]

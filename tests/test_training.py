@@ -110,10 +110,9 @@ def test_compare_judges_all_six_and_the_report_stands_alone(lab, tmp_path):
 def test_exams_graded_by_button_train_a_model_that_the_box_uses(lab, card, tmp_path):
     status, out, _ = lab("train", "--archive", card, "--out", tmp_path / "out")
     metrics = json.loads(out)
-    assert (status, metrics["people"], metrics["repetitions"], metrics["simulated"]) == (0, 4, 12, True)
+    assert (status, metrics["people"], metrics["repetitions"], metrics["simulated"]) == (0, 4, 13, True)
     assert metrics["left_out"] == {
         "withheld repetitions": 1,
-        "repetitions with no therapist's grade": 1,
         "discarded repetitions": 1,
     }
     assert metrics["agreement"]["shown"]["within_one"] == 1
@@ -136,7 +135,7 @@ def test_features_come_from_the_raw_samples_whatever_was_stored(card):
     paper = archive_table(
         card, SignalSettings(filter="butterworth", orientation="fusion", features="paper24")
     )
-    assert paper.rows.shape == (12, 24)
+    assert paper.rows.shape == (13, 24)
     assert paper.rows[1, paper.features.index("middle_rms_mv")] == stored.muscles["middle"]["rms_mv"]
 
 

@@ -1,14 +1,20 @@
 """A bar for long work, on standard error and only if that is a terminal."""
 
+import os
 import shutil
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+# With this variable set, progress is written for another program to read.
+PLAIN_PROGRESS, PLAIN_FORMAT = "MMT_PLAIN_PROGRESS", "[{percentage:.0f}%] {desc}\n"
+
 
 def progress_bar(title: str, total: float | None, unit: str = "", items: Iterable[Any] | None = None) -> Any:
     from tqdm import tqdm  # late, since the running box has no terminal
 
+    if os.environ.get(PLAIN_PROGRESS):
+        return tqdm(items, title, total, leave=False, mininterval=0.3, bar_format=PLAIN_FORMAT)
     # A serial console reports no size, and tqdm would then draw nothing.
     columns, rows = shutil.get_terminal_size()
     is_large = (total or 0) >= 1000

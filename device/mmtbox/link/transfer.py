@@ -1,4 +1,4 @@
-"""The box's end of `mmtlab pull`, `clear` and `deploy`. It never opens an exam for writing."""
+"""The box's end of `mmtlab pull`, `clear`, `deploy` and `rollback`. It never opens an exam for writing."""
 
 import hashlib
 import io
@@ -18,11 +18,13 @@ from mmtbox.store.exam_folder import (
     EXAMS,
     ExamName,
     cleared_note,
+    erase_exams,
     list_exams,
     read_box_id,
 )
 from mmtbox.store.model_files import parse_model
 from mmtbox.store.model_store import ModelStore
+from mmtbox.store.models_in_use import roll_back
 from mmtbox.tasks.table import task_named
 
 LOG_SUFFIX = "-wal"
@@ -80,6 +82,11 @@ class _Session:
                 return {"kept": self._clear(self._path(name), sha256)}
             case {"do": "install", "names": list(names)}:
                 return self._install(names)
+            case {"do": "erase", "digests": list(digests)}:
+                erased, still_open = erase_exams(self._data_dir, set(digests))
+                return {"erased": erased, "still_open": len(still_open)}
+            case {"do": "rollback", "task": str() | None as task}:
+                return {"slots": list(roll_back(self._settings, self._data_dir, task))}
         raise TransferError("does not know that request; upgrade mmtbox on the box")
 
     def _path(self, name: str) -> Path:

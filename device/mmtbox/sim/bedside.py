@@ -231,6 +231,10 @@ class Bedside:
     def exam(
         self, steps: Sequence[tuple[str, Act]], muscles: Sequence[str] = DELTOID, rate_hz: float = 1000
     ) -> Recording:
+        whole, marks = self.in_sequence(steps)
+        return replace(self.recording(whole, muscles, rate_hz), steps=marks)
+
+    def in_sequence(self, steps: Sequence[tuple[str, Act]]) -> tuple[Act, tuple[Mark, ...]]:
         """An opening rest, and then each step with a moment before and after it."""
         whole, marks = steps[0][1].held(0, 3.0), []
         for step, act in steps:
@@ -238,7 +242,7 @@ class Bedside:
             if step not in (ATTEMPT, REST):
                 act = act.held(0, self._vary(0.9)) + act + act.held(-1, self._vary(2.5))
             whole += act
-        return replace(self.recording(whole, muscles, rate_hz), steps=tuple(marks))
+        return whole, tuple(marks)
 
     def recording(
         self, act: Act, muscles: Sequence[str] = DELTOID, rate_hz: float = 2000, heads: Sequence[int] = ()

@@ -118,7 +118,6 @@ class _MuscleTest(Scenario):
         }
         if box.context.settings.exam.mode == "collect":
             tester.grade = _TRUE_LABELS[self.strength]
-            tester.grade_of = lambda repetition: repetition.label if "reference" in repetition.flags else None
         return tester
 
     def therapist_for_recording(

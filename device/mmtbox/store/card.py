@@ -10,24 +10,30 @@ import uuid
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
-from dataclasses import asdict
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 
-from mmtbox.core.dates import NETWORK, Moment
+from mmtbox.core.dates import Moment
 from mmtbox.core.errors import JOIN_THE_GROUP, CardError, DamagedExamError, ExamError, UnfitCardError
 from mmtbox.core.model import Model
 from mmtbox.core.records import Paused, Subject
 from mmtbox.core.result import Result
 from mmtbox.core.settings import Settings
-from mmtbox.core.version import VERSION
 from mmtbox.formats.durable import make_shared_folder, write_durably
 from mmtbox.store.calibration import save_calibration
 from mmtbox.store.exam import Exam, latest_time_s, read_exam
-from mmtbox.store.exam_folder import CLEARED, DAMAGED, EXAMS, ExamName, best_in_note, list_exams, read_box_id
-from mmtbox.store.exam_writer import create_exam
-from mmtbox.store.open_exam import OpenExam
+from mmtbox.store.exam_folder import (
+    CLEARED,
+    DAMAGED,
+    ERASED,
+    EXAMS,
+    ExamName,
+    best_in_note,
+    list_exams,
+    read_box_id,
+)
+from mmtbox.store.open_exam import OpenExam, begin_exam
 from mmtbox.store.write_queue import WriteQueue
 from mmtbox.tasks.table import task_named
 
@@ -69,6 +75,7 @@ class Card:
         self._last_number = max((listed.number for listed in self._exams + damaged), default=0)
         self._counted = (0, 0)
         self._exams_of = Counter(listed.patient for listed in self._own())
+        self._erased_ns = 0
         self._recover(present)
 
     def __len__(self) -> int:
@@ -122,11 +129,27 @@ class Card:
             for path in sorted(self._folder.glob(f"{listed}*"), reverse=True):
                 path.rename(self._damaged / path.name)
 
+    def _notice_erasures(self) -> None:
+        """The laptop may have erased a patient while the box was running."""
+        with suppress(OSError):
+            if (erased_ns := (self._data_dir / ERASED).stat().st_mtime_ns) != self._erased_ns:
+                still_here = {
+                    *list_exams(self._folder),
+                    *list_exams(self._data_dir / CLEARED),
+                    *self._open_now(),
+                }
+                self._erased_ns, self._exams = erased_ns, [each for each in self._exams if each in still_here]
+                self._exams_of = Counter(listed.patient for listed in self._own())
+
+    def _open_now(self) -> list[ExamName]:
+        return [name for name, exam in self._open.items() if not exam.is_closed]
+
     def _own(self) -> Iterator[ExamName]:
         return (listed for listed in reversed(self._exams) if listed.simulated == self._simulated)
 
     def recent_patients(self) -> list[int]:
         """The latest first. A new box offers number 1."""
+        self._notice_erasures()
         recent: dict[int, None] = {}
         for listed in self._own():
             recent[listed.patient] = None
@@ -138,6 +161,7 @@ class Card:
         return max(self._exams_of, default=0)
 
     def exam_count(self, patient: int) -> int:
+        self._notice_erasures()
         return self._exams_of[patient]
 
     def _of_arm(self, patient: int, side: str, task: str) -> list[ExamName]:
@@ -246,25 +270,11 @@ class Card:
         self._last_number += 1
         number, exam_id, now = self._last_number, uuid.uuid4().hex, self.now()
         name = ExamName(number, subject.patient, subject.side, exam_id[:8], self._simulated, subject.task)
-        started, test = (
-            now.utc.isoformat(timespec="seconds"),
-            subject.test or task_named(subject.task).default_test,
+        facts = {"id": exam_id, "number": number, "simulated": self._simulated}
+        path = self._folder / str(name)
+        exam = begin_exam(
+            self.write_queue, path, subject, settings, model, now, lambda: facts | {"box": self._box_id()}
         )
-        facts = {
-            "id": exam_id,
-            "number": number,
-            **asdict(subject),
-            "started": started,
-            "clock_synchronised": now.source == NETWORK,
-            "date_source": now.source,
-            "simulated": self._simulated,
-            "finished": False,
-            "software": VERSION,
-            "settings": asdict(settings),
-            "model": model.to_json() if model else None,
-        }
-        exam = OpenExam(self.write_queue, self._folder / str(name), task_named(subject.task), started, test)
-        exam.open(lambda: create_exam(exam.path, facts | {"box": self._box_id()}, model))
         self._exams.append(name)
         self._exams_of[subject.patient] += 1
         return self._keep_open(name, exam)

@@ -1,9 +1,10 @@
 """A data folder's exams, in order of number and never of the clock."""
 
+import hashlib
 import json
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from typing import Any
 from mmtbox.core.errors import JOIN_THE_GROUP, ExamError
 from mmtbox.core.result import Result
 from mmtbox.core.settings import STRENGTH
+from mmtbox.formats.durable import sync_folder, write_durably
 from mmtbox.store.exam import Exam, read_exam
 from mmtbox.tasks.table import TASK_NAME, task_named
 from mmtbox.tasks.task import Task
@@ -18,6 +20,7 @@ from mmtbox.tasks.task import Task
 log = logging.getLogger(__name__)
 
 EXAMS, DAMAGED, CLEARED = "exams", "damaged", "cleared"
+ERASED = "erased"  # an empty file, whose time tells a running box that exams are gone
 NOTE_VERSION = 1
 _EXAM_NAME = re.compile(
     r"(?P<number>[0-9]+)-p(?P<patient>[0-9]+)-(?P<side>left|right)-(?P<id>[0-9a-f]{8})"
@@ -44,6 +47,15 @@ class ExamName:
         parsed = cls(number, patient, found["side"], found["id"], bool(found["simulated"]), task)
         return parsed if str(parsed) == name else None
 
+    @property
+    def digest(self) -> str:
+        """It stands for an erased exam, in place of any part of its id."""
+        return self.digest_of(self.short_id)
+
+    @staticmethod
+    def digest_of(short_id: str) -> str:
+        return hashlib.sha256(short_id.encode()).hexdigest()[:16]
+
     def __str__(self) -> str:
         parts = [f"{self.number:06d}", f"p{self.patient}", self.side, self.short_id]
         if self.task != STRENGTH:
@@ -56,6 +68,23 @@ class ExamName:
 def list_exams(folder: Path) -> list[ExamName]:
     names = (ExamName.parse(path.name) for path in folder.iterdir()) if folder.is_dir() else ()
     return sorted(name for name in names if name)
+
+
+def erase_exams(data_dir: Path, digests: Collection[str]) -> tuple[int, list[Path]]:
+    """Returns how many went, and those that stay for now because a box may be writing to them."""
+    erased, still_open = set(), []
+    for folder in (data_dir / each for each in (EXAMS, DAMAGED, CLEARED)):
+        for name in (name for name in list_exams(folder) if name.digest in digests):
+            if folder.name == EXAMS and (folder / f"{name}-wal").exists():
+                still_open.append(folder / str(name))
+                continue
+            for path in sorted(folder.glob(f"{name}*"), reverse=True):
+                path.unlink()
+            sync_folder(folder)
+            erased.add(name)
+    if erased and read_box_id(data_dir):
+        write_durably(data_dir / ERASED, b"", shared=True)
+    return len(erased), still_open
 
 
 def read_box_id(data_dir: Path) -> str | None:

@@ -1,16 +1,22 @@
 """An exam under way, as the tasks see it: what they give it goes to the card through the write queue."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from mmtbox.core.dates import NETWORK, Moment
 from mmtbox.core.errors import CardError
 from mmtbox.core.model import Model
+from mmtbox.core.records import Subject
 from mmtbox.core.result import Result
+from mmtbox.core.settings import Settings
 from mmtbox.core.streams import Event, Mark
-from mmtbox.store.exam_writer import Entry, ExamWriter, Facts, Outcome
+from mmtbox.core.version import VERSION
+from mmtbox.store.exam_writer import Entry, ExamWriter, Facts, Outcome, create_exam
 from mmtbox.store.write_queue import WriteQueue
+from mmtbox.tasks.table import task_named
 from mmtbox.tasks.task import Task
 
 # An exam is written to the card once this many events wait, about two seconds of samples. Source: convention.
@@ -101,3 +107,28 @@ class OpenExam:
         if writer:
             writer.close()
         self.is_closed = True
+
+
+def begin_exam(
+    write_queue: WriteQueue,
+    path: Path,
+    subject: Subject,
+    settings: Settings,
+    model: Model | None,
+    now: Moment,
+    identity: Callable[[], Mapping[str, Any]],
+) -> OpenExam:
+    """`identity` is asked for in the queue's turn, since finding the box's may take a write."""
+    task, started = task_named(subject.task), now.utc.isoformat(timespec="seconds")
+    facts = asdict(subject) | {
+        "started": started,
+        "clock_synchronised": now.source == NETWORK,
+        "date_source": now.source,
+        "finished": False,
+        "software": VERSION,
+        "settings": asdict(settings),
+        "model": model.to_json() if model else None,
+    }
+    exam = OpenExam(write_queue, path, task, started, subject.test or task.default_test)
+    exam.open(lambda: create_exam(path, {**identity(), **facts}, model))
+    return exam

@@ -1,16 +1,19 @@
 """Corrections to an exam. They lie beside the pulled file, which never changes."""
 
 import json
+import re
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from mmtbox.core.errors import DataError
+from mmtbox.core.errors import ConfigError, DataError
 from mmtbox.core.settings import STRENGTH
 from mmtbox.core.stored import known_fields
 from mmtbox.core.streams import DISCARD, HELD_QUESTION, UNAIDED_QUESTION, Mark
-from mmtbox.formats.durable import write_durably
+from mmtbox.core.version import VERSION
+from mmtbox.formats.durable import sole_writer, write_durably
 from mmtbox.formats.text import read_text
 from mmtbox.store.exam import Exam
 from mmtbox.tasks.strength.entries import GRADE, KEEP, RESULT, is_fact
@@ -22,6 +25,7 @@ from mmtlab.core.outputs import writing_to
 # Format 2 added `step` and `final`. In format 3, a changed fact has the whole muscle test read again.
 FORMAT_VERSION = 3
 MAX_BYTES = 10_000_000
+MAX_NOTE_LENGTH = 2000
 
 
 @dataclass(frozen=True, order=True)
@@ -45,6 +49,7 @@ class Correction:
     patient: int | None = None
     side: str | None = None
     examiner: int | None = None
+    ends_admission: bool | None = None  # whether later exams are compared only with each other
     repetition: int | None = None
     grade: str | None = None
     discarded: bool | None = None
@@ -53,6 +58,15 @@ class Correction:
     held: str | None = None  # the answers to a muscle test's questions
     unaided: str | None = None
     software: str | None = None  # the version that made it, from format 3 on
+
+    @classmethod
+    def now(cls, note: str = "", **changes: Any) -> "Correction":
+        if len(note) > MAX_NOTE_LENGTH:
+            raise ConfigError(f"the note is longer than {MAX_NOTE_LENGTH} characters; shorten it")
+        note = re.sub(r"[\x00-\x08\x0b-\x1f\ud800-\udfff]", "?", note)
+        return cls(
+            made=datetime.now(UTC).isoformat(timespec="seconds"), note=note, software=VERSION, **changes
+        )
 
     def marks(self, time_s: float) -> list[Mark]:
         """What it says of a muscle test, as the box would have noted it."""
@@ -67,6 +81,8 @@ class Correction:
         changes = [f"patient {Patient(self.box or '', self.patient)}"] if self.patient else []
         changes += [f"side {self.side}"] if self.side else []
         changes += [f"examiner {self.examiner}"] if self.examiner else []
+        if self.ends_admission is not None:
+            changes.append("the last of its admission" if self.ends_admission else "the admission goes on")
         if self.grade:
             changes.append(f"{'result' if self.final else f'number {self.repetition}'} set to {self.grade}")
         if self.step:
@@ -92,7 +108,10 @@ def _read(path: Path) -> list[tuple[Correction, dict[str, Any]]]:
     """Each correction, and how it is stored, with any keys of a later release."""
     if not path.exists():
         return []
-    text = read_text(path, MAX_BYTES, DataError)
+    return _parsed(read_text(path, MAX_BYTES, DataError), path)
+
+
+def _parsed(text: str, path: Path) -> list[tuple[Correction, dict[str, Any]]]:
     try:
         stored = json.loads(text)
         if (version := stored["format_version"]) <= FORMAT_VERSION:
@@ -104,11 +123,33 @@ def _read(path: Path) -> list[tuple[Correction, dict[str, Any]]]:
 
 def add_correction(archive: Path, exam: Exam, correction: Correction) -> None:
     path = _path(archive, exam)
-    corrections = [*(stored for _, stored in _read(path)), asdict(correction)]
-    text = json.dumps({"format_version": FORMAT_VERSION, "corrections": corrections}, indent=2)
     with writing_to(path):
         path.parent.mkdir(exist_ok=True)
-        write_durably(path, f"{text}\n".encode())
+        with sole_writer(path.parent):
+            _write(path, [*(stored for _, stored in _read(path)), asdict(correction)])
+
+
+def merge_corrections(path: Path, earlier: bytes) -> None:
+    """Adds those of a backup that the file lacks, in the order in which all were made."""
+    ours = [stored for _, stored in _read(path)]
+    if missing := [
+        stored for _, stored in _parsed(earlier.decode(errors="replace"), path) if stored not in ours
+    ]:
+        _write(path, sorted([*missing, *ours], key=lambda stored: stored["made"]))
+
+
+def _write(path: Path, corrections: list[dict[str, Any]]) -> None:
+    text = json.dumps({"format_version": FORMAT_VERSION, "corrections": corrections}, indent=2)
+    write_durably(path, f"{text}\n".encode())
+
+
+def corrected_patient(archive: Path, short_id: str, as_taken: Patient) -> Patient:
+    """Without opening the exam."""
+    patient = as_taken
+    for path in (archive / CORRECTIONS).glob(f"{short_id}*.json"):
+        for change, _ in _read(path):
+            patient = Patient(change.box or patient.box, change.patient or patient.number)
+    return patient
 
 
 def corrected(exam: Exam, corrections: Sequence[Correction]) -> tuple[Exam, Patient]:

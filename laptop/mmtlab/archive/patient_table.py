@@ -7,6 +7,7 @@ from mmtbox.core.errors import DataError
 from mmtlab.archive.corrections import Patient
 from mmtlab.archive.reading import Archive
 from mmtlab.tables.sheets import Sheet, read_sheet
+from mmtlab.tables.writing import write_table
 
 FILE_NAMES = ("patients.csv", "patients.xlsx")
 _SIDES = {"l": "left", "left": "left", "r": "right", "right": "right", "both": "both"}
@@ -59,6 +60,29 @@ def read_patient_table(archive: Archive) -> dict[Patient, PatientFacts]:
                 f"{sheet.place(row)}: patient {typed} is there twice, with other facts; keep one row"
             )
     return table
+
+
+def remove_from_table(archive: Archive, patient: Patient) -> None:
+    """Every other row stays, also one that names nobody."""
+    for path in (archive.folder / name for name in FILE_NAMES if (archive.folder / name).exists()):
+        sheet = read_sheet(path, ["patient"])
+        kept = [
+            row
+            for row, typed in enumerate(sheet.identities("patient"))
+            if not _names(archive, typed, patient)
+        ]
+        rows = [{heading: cells[row] for heading, cells in sheet.columns.items()} for row in kept]
+        if not rows:
+            path.unlink()
+        elif len(rows) < len(sheet.lines):
+            write_table(path, rows.copy)
+
+
+def _names(archive: Archive, typed: str, patient: Patient) -> bool:
+    try:
+        return archive.patient_named(typed) == patient
+    except DataError:
+        return False
 
 
 def _words(sheet: Sheet, column: str, meanings: dict[str, str]) -> list[str | None]:

@@ -17,6 +17,7 @@ from mmtbox.formats.durable import sole_writer, sync_folder, write_durably
 from mmtbox.link.transfer import LOG_SUFFIX, sha256_of, stamps_of
 from mmtbox.store.exam import read_exam
 from mmtbox.store.exam_folder import DAMAGED, EXAMS, ExamName, list_exams
+from mmtlab.archive.forgotten import Forgotten
 from mmtlab.archive.layout import BOXES, INCOMING, RECEIPTS
 from mmtlab.archive.remote import Connection
 from mmtlab.core.outputs import writing_to
@@ -39,7 +40,7 @@ class BoxCopy:
     """One box's folder in the archive. An exam counts as pulled once its receipt is written."""
 
     def __init__(self, archive: Path, connection: Connection) -> None:
-        self._connection = connection
+        self._archive, self._connection = archive, connection
         self._folder = archive / BOXES / (connection.box_id or "")
         self._incoming = self._folder / INCOMING
         self._on_box: dict[str, Stamps] = connection.ask("list")["files"]
@@ -53,11 +54,13 @@ class BoxCopy:
     def pull(self, verify: bool = False) -> Outcome:
         outcome = Outcome()
         if not self._on_box:
+            self._erase_forgotten(outcome)  # It may still hold the notes of cleared exams.
             outcome.warnings.append("has no exams; if it should have, check --data-dir")
             return outcome
         with self._alone():
-            wanted = [name for name, stamps in self._on_box.items() if not self._has(name, stamps, verify)]
-            outcome.counts["already here"] = len(self._on_box) - len(wanted)
+            kept = self._not_forgotten()
+            wanted = [name for name in kept if not self._has(name, self._on_box[name], verify)]
+            outcome.counts["already here"] = len(kept) - len(wanted)
             total = sum(size for name in wanted for size, _ in self._on_box[name].values())
             with progress_bar("Pulling", total, "B") as bar:
                 for name in wanted:
@@ -66,6 +69,7 @@ class BoxCopy:
                     except (ExamError, TransferError) as error:
                         outcome.errors.append(str(error).replace(str(self._incoming), EXAMS))
             numbers = [name.number for name in list_exams(self._folder / EXAMS)]
+        self._erase_forgotten(outcome)
         if outcome.counts["copied"] and len(set(numbers)) < len(numbers):
             outcome.warnings.append(
                 "shares its identity with another box, as after cloning a card, so their patients are "
@@ -77,7 +81,7 @@ class BoxCopy:
         """The copy is hashed now, and the box deletes its own only if that has the same hash."""
         outcome = Outcome()
         kept: str | None
-        for name in counted([n for n in self._on_box if n.startswith(EXAMS)], "Clearing"):
+        for name in counted([n for n in self._not_forgotten() if n.startswith(EXAMS)], "Clearing"):
             receipt = self._receipt(name)
             if receipt.get("stamps") != self._on_box[name] or receipt["kept_as"] != name:
                 kept = "not pulled yet" if receipt.get("kept_as", name) == name else "damaged"
@@ -91,7 +95,43 @@ class BoxCopy:
                 outcome.counts[f"kept ({kept})"] += 1
             else:
                 outcome.counts["would be cleared" if dry_run else "cleared"] += 1
+        if not dry_run:
+            self._erase_forgotten(outcome)
         return outcome
+
+    def _not_forgotten(self) -> list[str]:
+        forgotten = Forgotten.read(self._archive)
+        return [name for name in self._on_box if not forgotten.has(_exam_name(name))]
+
+    def _erase_forgotten(self, outcome: Outcome) -> None:
+        if not (digests := Forgotten.read(self._archive).exams):
+            return
+        try:
+            answer = self._connection.ask("erase", digests=sorted(digests))
+        except TransferError as error:
+            if len(self._not_forgotten()) < len(self._on_box):
+                outcome.warnings.append(f"still holds exams of an erased patient, since it {error}")
+            return
+        outcome.counts["erased"] = answer["erased"]
+        if answer["still_open"]:
+            outcome.warnings.append(
+                "an exam of an erased patient is still open; pull again once it has ended"
+            )
+
+    def _is_of_erased_patient(self, draft: Path, outcome: Outcome) -> bool:
+        """For an exam that was never pulled before the patient was erased."""
+        if (self._folder / EXAMS / draft.name).exists():
+            return False
+        exam = read_exam(draft)
+        was_before = Forgotten.read(self._archive).was_before_erasure(exam)
+        if was_before is None:
+            outcome.warnings.append(
+                f"has an exam under the erased number {exam.patient}, whose date does not tell if it is the "
+                "same person; it is kept, so forget that patient again if it is"
+            )
+        elif was_before:
+            Forgotten({_exam_name(draft.name).digest}).add_to(self._archive)
+        return bool(was_before)
 
     @contextmanager
     def _alone(self) -> Iterator[None]:
@@ -130,6 +170,8 @@ class BoxCopy:
         if stamps is None:
             raise TransferError(f"{name}: kept changing, or arrived damaged; pull again after the exam")
         if name.startswith(EXAMS) and self._is_sound(draft, self._folder / name):
+            if self._is_of_erased_patient(draft, outcome):
+                return
             kept_as = name
             outcome.counts["copied while still open" if LOG_SUFFIX in stamps else "copied"] += 1
         else:
@@ -175,3 +217,9 @@ class BoxCopy:
         with suppress(ExamError):
             return count >= len(read_exam(earlier).results)
         return True
+
+
+def _exam_name(path: str) -> ExamName:
+    name = ExamName.parse(path.rpartition("/")[2])
+    assert name
+    return name

@@ -32,6 +32,11 @@ class Entry:
     corrections: tuple[Correction, ...]
     as_taken: Exam
 
+    @property
+    def ends_admission(self) -> bool:
+        said = [each.ends_admission for each in self.corrections if each.ends_admission is not None]
+        return bool(said and said[-1])
+
     def samples(self) -> Samples:
         """Empty if they are damaged, since the results may still be whole."""
         try:
@@ -56,10 +61,15 @@ def stamp_of(path: Path) -> list[int]:
     return [found.st_size, found.st_mtime_ns, found.st_ctime_ns]
 
 
+def data_dirs(archive: Path) -> list[Path]:
+    """An archive may itself be a box's data folder."""
+    return [archive, *sorted((archive / BOXES).glob("[0-9a-f]*"))]
+
+
 class Archive:
     """Holds paths only, so that its size in memory hardly depends on the number of exams."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, may_be_empty: bool = False) -> None:
         if not folder.is_dir():
             raise DataError(f"{folder}: no such folder; give the one that `mmtlab pull --archive` filled")
         self.folder = folder
@@ -68,22 +78,21 @@ class Archive:
         # By file: its stamps, id, patient, box and start. Given those of an earlier run, it opens fewer.
         self.known: dict[str, list[Any]] = {}
         try:
-            data_dirs = [folder, *sorted((folder / BOXES).glob("[0-9a-f]*"))]
-            self._paths = [
-                each / EXAMS / str(name) for each in data_dirs for name in list_exams(each / EXAMS)
+            self.paths = [
+                each / EXAMS / str(name) for each in data_dirs(folder) for name in list_exams(each / EXAMS)
             ]
         except OSError as error:
             raise DataError(
                 f"{error.filename}: cannot be read ({error.strerror}); check its permissions"
             ) from None
-        if not self._paths:
+        if not (self.paths or may_be_empty):
             raise DataError(f"{folder}: holds no exams; fetch some with `mmtlab pull`")
 
     def find(self, reference: str) -> Entry:
         """By its file's name, or by the start of its id."""
         name = ExamName.parse(Path(reference).name)
         start = name.short_id if name else reference.strip().lower()[:8]
-        found = [path for path in self._paths if len(start) >= 4 and _name(path).short_id.startswith(start)]
+        found = [path for path in self.paths if len(start) >= 4 and _name(path).short_id.startswith(start)]
         if len(found) != 1:
             raise DataError(
                 f"{self.folder}: {len(found) or 'no'} exams match {reference!r}; "
@@ -105,11 +114,14 @@ class Archive:
             )
         return Patient(found[0], int(typed[2]))
 
+    def stamps_of(self, path: Path) -> list[list[int]]:
+        """They change when the exam or its corrections do."""
+        sources = (path, Path(f"{path}{LOG_SUFFIX}"), *self._corrections[_name(path).short_id])
+        return [stamp_of(each) for each in sources]
+
     def facts_of(self, path: Path) -> list[Any]:
         """As in `known`. The stamps are taken first, so that a change meanwhile is seen next time."""
-        key = path.relative_to(self.folder).as_posix()
-        sources = (path, Path(f"{path}{LOG_SUFFIX}"), *self._corrections[_name(path).short_id])
-        stamps = [stamp_of(each) for each in sources]
+        key, stamps = path.relative_to(self.folder).as_posix(), self.stamps_of(path)
         if key not in self.known or self.known[key][0] != stamps:
             entry = read_entry(self.folder, path)
             exam, patient = entry.exam, entry.patient
@@ -128,7 +140,7 @@ class Archive:
         """The clock decides only between boxes, since it may be wrong."""
         found: dict[Patient, dict[str, list[tuple[str, Path]]]] = defaultdict(lambda: defaultdict(list))
         seen: set[str] = set()
-        for path in counted(self._paths, "Reading"):
+        for path in counted(self.paths, "Reading"):
             try:
                 _, exam_id, patient, box, started = self.facts_of(path)
             except ExamError as error:

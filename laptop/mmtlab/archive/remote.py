@@ -21,7 +21,7 @@ _SSH_OPTIONS = ("-T", "-o", "ConnectTimeout=15", "-o", "ServerAliveInterval=10")
 _SSH_FAULTS = {
     r"host key verification|identification has changed": (
         "its host key is unknown or has changed",
-        "log in once with ssh, and check the fingerprint",
+        "check the fingerprint: log in once with ssh, or add the box again in the browser",
     ),
     r"load key|identity file .* not accessible|unprotected private key": (
         "ssh cannot use your key",
@@ -88,7 +88,7 @@ def _plan(host: str, route: Route) -> tuple[list[str], Route]:
         # The box's shell must see a leading ~ unquoted.
         home, command = ("~/", route.mmtbox[2:]) if route.mmtbox.startswith("~/") else ("", route.mmtbox)
         return [
-            *_words_of(route.ssh),
+            *words_of(route.ssh),
             *_SSH_OPTIONS,
             "--",
             host,
@@ -114,7 +114,7 @@ def _is_folder(host: str) -> bool:
     return has_drive or has_backslash or "/" in host or Path(host, "box-id").exists()
 
 
-def _words_of(command: str) -> list[str]:
+def words_of(command: str) -> list[str]:
     """As a shell would split it, but a backslash that escapes no space or quote is a part of a path."""
     if os.path.isfile(command):  # noqa: PTH113, since a command may be too long for a path
         return [command]
@@ -174,7 +174,12 @@ def _diagnose(process: "subprocess.Popen[bytes]", messages: IO[bytes]) -> str:
             "install it with scripts/install_pi.sh, or give its path with --mmtbox, in quotes if it has a ~"
         )
         return f"has no mmtbox command; {remedy}{last_words}"
-    for pattern, (fault, remedy) in _SSH_FAULTS.items():
-        if re.search(pattern, text, re.IGNORECASE):
-            return f"{fault}; {remedy}{last_words}"
+    if fault := ssh_fault(text):
+        return fault + last_words
     return f"the connection broke off{last_words}; nothing is lost, so run the same command again"
+
+
+def ssh_fault(said: str) -> str | None:
+    """The cause and the remedy, from ssh's own words."""
+    faults = (each for pattern, each in _SSH_FAULTS.items() if re.search(pattern, said, re.IGNORECASE))
+    return next(map("; ".join, faults), None)

@@ -7,24 +7,63 @@ import sys
 from collections.abc import Sequence
 
 from mmtbox.core.command import parser_of, run_command
-from mmtlab.cli import agreement, clear, correct, deploy, export, fma, import_, intent, pull, report, train
+from mmtlab.cli import (
+    agreement,
+    backup,
+    clear,
+    correct,
+    deploy,
+    examples,
+    export,
+    fma,
+    forget,
+    import_,
+    intent,
+    open_,
+    pull,
+    report,
+    restore,
+    rollback,
+    train,
+)
 
 _LAPTOP_MODULES = (
     "c3d",
     "edfio",
     "filelock",
+    "flask",
     "jinja2",
     "joblib",
     "matplotlib",
     "onnx",
     "openpyxl",
+    "platformdirs",
     "skl2onnx",
     "sklearn",
+    "waitress",
 )
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    commands = (pull, clear, correct, report, agreement, export, import_, train, intent, fma, deploy)
+    commands = (
+        open_,
+        pull,
+        clear,
+        correct,
+        report,
+        agreement,
+        export,
+        import_,
+        train,
+        intent,
+        fma,
+        deploy,
+        rollback,
+        forget,
+        backup,
+        restore,
+        examples,
+    )
     parser = parser_of("mmtlab", "The laptop side of mmtbox: data, reports and models.", commands)
     try:
         return run_command(parser, argv)

@@ -50,10 +50,14 @@ def add_host_arguments(parser: argparse.ArgumentParser, count: str | None = "+")
     parser.add_argument(
         "host", nargs=count, metavar="HOST", help="as ssh takes it, or the folder of a card in a reader"
     )
-    parser.add_argument("--ssh", default=Route.ssh, metavar="COMMAND", help='such as "ssh -p 2222"')
-    parser.add_argument("--mmtbox", default=Route.mmtbox, metavar="PATH", help="the command on the box")
+    add_ssh_arguments(parser)
     parser.add_argument("--data-dir", metavar="D", help="on the box, if not the configured one")
     parser.add_argument("--config", metavar="F", help="on the box, if not /etc/mmtbox/mmtbox.toml")
+
+
+def add_ssh_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--ssh", default=Route.ssh, metavar="COMMAND", help='such as "ssh -p 2222"')
+    parser.add_argument("--mmtbox", default=Route.mmtbox, metavar="PATH", help="the command on the box")
 
 
 def route_of(arguments: argparse.Namespace) -> Route:

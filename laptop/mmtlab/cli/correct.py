@@ -1,21 +1,15 @@
 """Correct a grade, a patient number or a side in the archive. The pulled exam stays as it was."""
 
 import argparse
-import re
-from datetime import UTC, datetime
 from typing import Any
 
 from mmtbox.core.command import whole_number
 from mmtbox.core.errors import ConfigError, DataError, suggest
 from mmtbox.core.settings import SIDES
 from mmtbox.core.streams import ACTIVE, ANSWERS, ASSISTED, HELD_QUESTION, PASSIVE, RESISTED, UNAIDED_QUESTION
-from mmtbox.core.version import VERSION
 from mmtbox.core.words import marked
-from mmtlab.archive.corrections import Correction, add_correction
+from mmtlab.archive.corrections import MAX_NOTE_LENGTH, Correction, add_correction
 from mmtlab.cli import common
-
-MAX_NOTE_LENGTH = 2000
-
 
 _FOR_ANY_TASK = ("--repetition", "--grade")
 
@@ -40,6 +34,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_archive_argument(parser)
     parser.add_argument("--patient", metavar="N|BOX-N", help="the right number, on this box or another")
     parser.add_argument("--examiner", type=whole_number(1, 99), metavar="N", help="who took it")
+    parser.add_argument(
+        "--ends-admission",
+        action=argparse.BooleanOptionalAction,
+        help="compare later exams only with each other",
+    )
     parser.add_argument("--side", type=str.lower, choices=SIDES)
     parser.add_argument(
         "--repetition", "--attempt", "--item", action=_Noted, type=whole_number(1, 10**6), metavar="N"
@@ -91,7 +90,7 @@ def execute(arguments: argparse.Namespace) -> None:
     about_exam = (
         arguments.result or arguments.patient or arguments.side or arguments.examiner or arguments.note
     )
-    if not (about_repetition or about_exam):
+    if not (about_repetition or about_exam or arguments.ends_admission is not None):
         raise ConfigError("nothing to correct; give --patient, --side, --result, --repetition or --note")
     if len(arguments.note) > MAX_NOTE_LENGTH:
         raise ConfigError(f"--note is longer than {MAX_NOTE_LENGTH} characters; shorten it")
@@ -124,9 +123,8 @@ def execute(arguments: argparse.Namespace) -> None:
             hint = suggest(typed, allowed) if allowed else "this task takes none"
             raise ConfigError(f"{typed!r} is no answer for number {number}; {hint}")
     patient = archive.patient_named(arguments.patient, entry.patient.box) if arguments.patient else None
-    correction = Correction(
-        made=datetime.now(UTC).isoformat(timespec="seconds"),
-        note=re.sub(r"[\x00-\x08\x0b-\x1f\ud800-\udfff]", "?", arguments.note),
+    correction = Correction.now(
+        arguments.note,
         box=patient.box if patient else None,
         patient=patient.number if patient else None,
         side=arguments.side,
@@ -138,7 +136,7 @@ def execute(arguments: argparse.Namespace) -> None:
         held=arguments.held,
         unaided=arguments.unaided,
         final=arguments.result is not None,
-        software=VERSION,
+        ends_admission=arguments.ends_admission,
     )
     add_correction(archive.folder, exam, correction)
     print(f"{exam.id[:8]}: {correction}")

@@ -39,4 +39,4 @@ def execute(arguments: argparse.Namespace) -> None:
         )
     verdicts = [(model.metadata.get("validation") or {}).get("verdict") for model in models if not model.demo]
     for headline in dict.fromkeys(each["headline"] for each in verdicts if each and each["code"] != "good"):
-        log.warning("%s To undo this, run `mmtbox model rollback` on the box.", headline)
+        log.warning("%s To undo this, run `mmtlab rollback`.", headline)

@@ -36,7 +36,7 @@ def execute(arguments: argparse.Namespace) -> None:
     from mmtlab.exporting.exams import export_exams
     from mmtlab.exporting.recordings import export_recordings
     from mmtlab.exporting.rows import result_rows
-    from mmtlab.exporting.tables import write_table
+    from mmtlab.tables.writing import write_table
 
     out: Path = arguments.out
     suffix = out.suffix.lower().removeprefix(".")

@@ -7,7 +7,7 @@ from mmtbox.core.result import Row
 from mmtbox.formats.durable import write_durably
 from mmtlab.core.outputs import writing_to
 from mmtlab.exporting.exam_rows import DATE, DECIMAL, TEXT, VARIABLES, WHOLE, Variable
-from mmtlab.exporting.tables import write_table
+from mmtlab.tables.writing import write_table
 
 _REDCAP_COLUMNS = (
     "Variable / Field Name",

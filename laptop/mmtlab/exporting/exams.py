@@ -7,8 +7,8 @@ from mmtlab.archive.reading import Archive
 from mmtlab.core.progress import counted
 from mmtlab.exporting.dictionary import write_dictionary
 from mmtlab.exporting.exam_rows import exam_variables
-from mmtlab.exporting.tables import write_table
 from mmtlab.study.records import record_of
+from mmtlab.tables.writing import write_table
 
 
 def export_exams(archive: Archive, paths: list[Path], table: Path) -> int:

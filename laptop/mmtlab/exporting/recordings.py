@@ -13,7 +13,7 @@ from mmtbox.tasks.strength.results import UNGRADED_STEPS
 from mmtlab.archive.reading import Archive, Entry, read_entry
 from mmtlab.core.progress import on_all_cores
 from mmtlab.exporting.rows import exam_row
-from mmtlab.exporting.tables import write_table
+from mmtlab.tables.writing import write_table
 
 
 def _name(entry: Entry) -> str:

@@ -6,10 +6,10 @@ from typing import Any
 
 import jinja2
 
-from mmtbox.core.dates import written
 from mmtbox.core.version import VERSION
 from mmtbox.formats.durable import replacing
 from mmtlab.core.outputs import writing_to
+from mmtlab.pages.when import When
 
 UNDEFINED = "–"
 
@@ -43,7 +43,8 @@ _TEMPLATES = jinja2.Environment(
     keep_trailing_newline=True,
 )
 _TEMPLATES.filters |= {"number": _number, "span": _span, "estimate": _estimate, "p_value": _p_value}
-_TEMPLATES.globals["written"] = written
+_TEMPLATES.filters["sentence"] = lambda text: text[:1].upper() + text[1:]  # `capitalize` would spoil a unit
+_TEMPLATES.globals["When"] = When
 
 
 def write_page(path: Path, template: str, **values: Any) -> None:

@@ -3,35 +3,15 @@
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from datetime import datetime
 
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 
-from mmtbox.store.exam import Exam
 from mmtlab.pages.charts import Chart, chart
+from mmtlab.pages.when import When
 
 MAX_DATES_SHOWN = 8
-
-
-@dataclass(frozen=True)
-class When:
-    """As text it is the day, with a question mark if nothing had set the box's clock."""
-
-    started: str
-    is_trusted: bool
-
-    @classmethod
-    def of(cls, exam: Exam) -> "When":
-        return cls(exam.started, exam.date_source is not None)
-
-    @property
-    def day(self) -> str:
-        return self.started[:10]
-
-    def __str__(self) -> str:
-        return self.day if self.is_trusted else f"{self.day}?"
 
 
 class Timeline:

@@ -12,7 +12,8 @@ from mmtbox.tasks.fma.scale import PARTS, STAGE_NAMES
 from mmtbox.tasks.fma.wording import USUAL_NAMES
 from mmtlab.archive.reading import Entry
 from mmtlab.pages.charts import COLOURS, Chart, legend_above
-from mmtlab.pages.timeline import Timeline, When
+from mmtlab.pages.timeline import Timeline
+from mmtlab.pages.when import When
 
 DETECTABLE_POINTS = 7  # 6.8 in the first six weeks (doi:10.1177/15459683231186985)
 IMPORTANT_POINTS = 10  # in the subacute phase (doi:10.1310/tsr18s01-599)
@@ -65,7 +66,7 @@ class FmaHistory:
     def since(self, side: str) -> list[tuple[When, int]]:
         """The latest total less the first, and less the one before it."""
         *earlier, now = self.complete(side) or [self.latest()[side]]
-        return [(each.when, (now.total or 0) - (each.total or 0)) for each in earlier[:1] + earlier[-1:]]
+        return [(each.when, (now.total or 0) - (each.total or 0)) for each in earlier[:1] + earlier[1:][-1:]]
 
     def pairs(self) -> Iterator[tuple[Assessment, Assessment]]:
         """For each side its last two: the complete ones, if there are two."""

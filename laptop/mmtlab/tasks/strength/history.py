@@ -5,7 +5,7 @@ from mmtbox.tasks.strength.muscle_tests import SAFE_TESTS, TESTS, MuscleTest
 from mmtbox.tasks.strength.scale import DETECTABLE_SHARE, change_in_words, safe_score
 from mmtlab.archive.reading import Entry
 from mmtlab.pages.charts import Chart
-from mmtlab.pages.timeline import When
+from mmtlab.pages.when import When
 from mmtlab.tasks.strength.trends import trends
 from mmtlab.tasks.strength.visits import DETECTABLE_DEG, Change, Visit, changes, visit_of
 
@@ -77,7 +77,7 @@ class MuscleHistory:
     def since(self, side: str) -> list[tuple[When, list[Change]]]:
         """The latest grade against the first and against the one before it; none if it is the first."""
         *earlier, now = self.graded(side)
-        return [(before.when, changes(now, before)) for before in earlier[:1] + earlier[-1:]]
+        return [(before.when, changes(now, before)) for before in earlier[:1] + earlier[1:][-1:]]
 
     def forces(self, side: str) -> list[Visit]:
         """In the position of the latest."""

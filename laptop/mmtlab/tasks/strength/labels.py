@@ -44,17 +44,17 @@ def labels_of(repetitions: Sequence[Repetition], blind_only: bool = False) -> It
         elif label is None:
             is_sighted = blind_only and (each.therapist_grade or (is_push and result.therapist_grade))
             yield "grades entered after the box's was shown" if is_sighted else NO_LABEL
-        elif grade_value(label) > 3 and not (is_push or _may_have_been_pushed(each, kept)):
+        elif grade_value(label) > 3 and not (is_push or _may_have_been_pushed(each, repetitions)):
             yield "free lifts graded above 3, which only a push can show"
         else:
             exam_grade = whole_grade(blind_result) if blind_result else None
             yield Labelled(each, label, label == (own_blind if own else blind_result), exam_grade)
 
 
-def _may_have_been_pushed(repetition: Repetition, kept: Sequence[Repetition]) -> bool:
+def _may_have_been_pushed(repetition: Repetition, others: Sequence[Repetition]) -> bool:
     """Where no steps were recorded, any lift but the first may have been."""
     is_assumed = repetition.step is None or "steps_assumed" in repetition.flags
-    return is_assumed and any(each.number < repetition.number and each.score is not None for each in kept)
+    return is_assumed and any(each.number < repetition.number and each.score is not None for each in others)
 
 
 def _obstacle(repetition: Repetition) -> str | None:

@@ -1,6 +1,7 @@
 """One muscle test in brief, and what has changed since another."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from mmtbox.tasks.strength.scale import (
     THERAPIST_BASIS,
     grade_value,
 )
-from mmtlab.pages.timeline import When
+from mmtlab.pages.when import When
 
 DETECTABLE_GRADES = 1.0
 DETECTABLE_DEG = 10.0  # twice the largest error against an optical reference
@@ -43,6 +44,13 @@ class Visit:
     def value(self) -> float:
         return grade_value(self.label or "0")
 
+    @property
+    def highest_value(self) -> float:
+        """What the true grade could be. A limb that fired and did not move is a 2 at most."""
+        if not self.at_least:
+            return self.value
+        return 2 if self.label == "1" else 5
+
 
 def visit_of(exam: Exam) -> Visit:
     result = exam.conclusion
@@ -55,7 +63,8 @@ def visit_of(exam: Exam) -> Visit:
         force_n=result.peak_force_n,
         torque_nm=max((each.torque_nm for each in scored if each.torque_nm), default=None),
         label=result.label,
-        at_least=result.at_least,
+        at_least=result.at_least
+        and not (result.label == result.therapist_grade == "1"),  # They have felt it.
         reason=result.reason,
         given_by=_given_by(result),
         demo=result.rests_on_demo,
@@ -84,24 +93,31 @@ class Change:
 
 
 def changes(now: Visit, before: Visit) -> list[Change]:
-    """Grades share one scale in every position. Ranges and forces do not."""
-    step = now.value - before.value
-    could_be_none = before.at_least if step > 0 else now.at_least
-    was = f"{'≥' if before.at_least else ''}{before.label}".replace("-", "−")
-    elsewhere = "" if now.position == before.position else f" ({before.position.replace('by-eye', 'by eye')})"
-    found = [Change(f"was {was}{elsewhere}", abs(step) > DETECTABLE_GRADES - 0.01 and not could_be_none)]
-    if elsewhere:
-        return found
+    """In words. Grades share one scale in every position, and ranges and forces do not."""
+    found = [*_change_of_grade(now, before)]
+    if now.position != before.position:
+        elsewhere = before.position.replace("by-eye", "by eye")
+        return [replace(each, text=f"{each.text} ({elsewhere})") for each in found] or [
+            Change("same grade", False)
+        ]
     if now.range_deg is not None and before.range_deg is not None:
-        gained_deg = round(now.range_deg) - round(before.range_deg)
-        found.append(Change(_signed(gained_deg, "°"), abs(gained_deg) > DETECTABLE_DEG))
+        found += _change_of("range", round(now.range_deg) - round(before.range_deg), DETECTABLE_DEG, "°")
     if now.force_n and before.force_n:
-        is_detectable = abs(now.force_n - before.force_n) > DETECTABLE_SHARE * before.force_n
-        found.append(
-            Change(_signed(round(now.force_n) - round(before.force_n), "\N{NO-BREAK SPACE}N"), is_detectable)
-        )
-    return found
+        gained_n = round(now.force_n) - round(before.force_n)
+        found += _change_of("force", gained_n, DETECTABLE_SHARE * before.force_n, "\N{NO-BREAK SPACE}N")
+    return found or [Change("no clear change", False)]
 
 
-def _signed(amount: int, unit: str) -> str:
-    return f"{amount:+d}{unit}".replace("-", "−")
+def _change_of_grade(now: Visit, before: Visit) -> Iterator[Change]:
+    was = f"{'at least ' * before.at_least}{before.label}".replace("-", "−")
+    if now.value - before.highest_value > DETECTABLE_GRADES - 0.01:
+        yield Change(f"grade up from {was}", True)
+    elif before.value - now.highest_value > DETECTABLE_GRADES - 0.01:
+        yield Change(f"grade down from {was}", True)
+    elif (now.label, now.at_least) != (before.label, before.at_least):
+        yield Change(f"grade was {was}", False)
+
+
+def _change_of(measure: str, gained: int, detectable: float, unit: str) -> Iterator[Change]:
+    if abs(gained) > detectable:
+        yield Change(f"{measure} {'up' if gained > 0 else 'down'} {abs(gained)}{unit}", True)

@@ -15,6 +15,7 @@ from mmtbox.signals.muscles import FRAME_S, EmgWindow, MuscleTrack
 from mmtbox.signals.quality import (
     ACTIVE_RATIO,
     ACTIVE_S,
+    FLAT_RMS_MV,
     QUIET_S,
     RestLevel,
     above_rest,
@@ -109,7 +110,9 @@ def rests_at_its_top(movement: Movement, buffers: SensorBuffers) -> bool:
     lying_mv, *back_mv = (around.between(*span_s).window.level_mv[roles.prime_mover] for span_s in spans_s)
     is_disturbed = is_heavily_cleaned(around.between(*spans_s[1]))
     keeps_working = back_mv[1] >= STILL_WORKING_SHARE * back_mv[0]
-    return bool(min(back_mv) >= LIFTING_RATIO * lying_mv and keeps_working and not is_disturbed)
+    return bool(
+        min(back_mv) >= LIFTING_RATIO * max(lying_mv, FLAT_RMS_MV) and keeps_working and not is_disturbed
+    )
 
 
 def _loud_mv(whole: EmgWindow, rest_mv: Floats) -> Floats:

@@ -1,0 +1,77 @@
+"""Exams of simulated patients, written with no box, so that the laptop's pages can be tried on any system."""
+
+import uuid
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+
+from mmtbox.core.dates import NETWORK, Moment
+from mmtbox.core.records import Subject
+from mmtbox.core.settings import SEATED, SHOULDER_FLEXION, EmgSettings, ExamSettings, Settings
+from mmtbox.core.streams import ACTIVE, END, PASSIVE, RESISTED, Mark
+from mmtbox.formats.recording import Recording
+from mmtbox.sim.bedside import Bedside, bedside_person
+from mmtbox.sim.other_joints import with_pad
+from mmtbox.store.exam_folder import EXAMS, ExamName
+from mmtbox.store.open_exam import begin_exam
+from mmtbox.store.write_queue import WriteQueue
+from mmtbox.tasks.strength.conditions import Conditions
+from mmtbox.tasks.strength.entries import BLIND_RESULT
+from mmtbox.tasks.strength.grader import Grader
+from mmtbox.tasks.strength.model import starter
+from mmtbox.tasks.strength.muscle_tests import TESTS
+from mmtbox.tasks.strength.review.final_result import conclude
+
+BOX_ID = "000000000000"
+PATIENTS, DAYS_AGO = 12, (14, 7, 0)
+EXAM_COUNT = PATIENTS * (len(DAYS_AGO) + 1)
+_STRENGTHS = {"0": 0, "1": 1, "2+": 2, "3-": 2.7, "3+": 3, "4": 4, "5": 5}
+_SETTINGS = Settings(exam=ExamSettings(mode="collect"), emg=EmgSettings(rate_hz=1000))
+
+
+def write_examples(data_dir: Path) -> Iterator[ExamName]:
+    """Each patient's weak arm gains about a grade a week. Yields each exam once it is written."""
+    (data_dir / EXAMS).mkdir(parents=True, exist_ok=True)
+    labels, number = list(_STRENGTHS), 0
+    for week, days_ago in enumerate(DAYS_AGO):
+        for patient in range(1, PATIENTS + 1):
+            weak_label = labels[min(patient % 5 + week, len(labels) - 1)]
+            for side, label in [("right", "5")] * (week == 0) + [("left", weak_label)]:
+                number += 1
+                started = datetime.now(UTC) - timedelta(days=days_ago, seconds=EXAM_COUNT - number)
+                yield _write(data_dir, number, Subject(patient, side, test=SHOULDER_FLEXION), label, started)
+
+
+def _write(data_dir: Path, number: int, subject: Subject, label: str, started: datetime) -> ExamName:
+    recording = _recording(subject.patient, _STRENGTHS[label], has_pad=subject.patient % 3 == 0, seed=number)
+    grader = Grader(Conditions(TESTS[SHOULDER_FLEXION], SEATED, _SETTINGS, starter()))
+    exam_id, queue = uuid.uuid4().hex, WriteQueue(threaded=False)
+    name = ExamName(number, subject.patient, subject.side, exam_id[:8], simulated=True)
+    facts = {"id": exam_id, "number": number, "simulated": True}
+    path, now = data_dir / EXAMS / str(name), Moment(started, NETWORK)
+    exam = begin_exam(queue, path, subject, _SETTINGS, starter(), now, lambda: facts | {"box": BOX_ID})
+    end_s = recording.span_s[1]
+    for event in (*recording.events(), Mark(end_s, END)):
+        exam.log(event, grader.push(event))
+    deciding = conclude(grader.repetitions).repetition or grader.repetitions[-1]
+    grade = Mark(end_s, BLIND_RESULT, deciding.number, label)
+    exam.log(grade, grader.push(grade))
+    exam.finish(True)
+    queue.finish()
+    return name
+
+
+def _recording(patient: int, strength: float, has_pad: bool, seed: int) -> Recording:
+    person = replace(bedside_person(np.random.default_rng(patient), strength), tone=0.0)
+    limb = Bedside(person, np.random.default_rng(seed))
+    steps = [(PASSIVE, limb.passive())]
+    if strength < 2:
+        steps += limb.attempts(limb.flicker(4) * strength)
+    else:
+        steps += [(ACTIVE, limb.answer(ACTIVE))] + [(RESISTED, limb.resist())] * (strength >= 3)
+    whole, marks = limb.in_sequence(steps)
+    recording = replace(limb.recording(whole, rate_hz=1000), steps=marks)
+    return with_pad(recording, whole) if has_pad else recording

@@ -1,0 +1,1 @@
+"""The archive in a browser: a thin layer over the commands and their functions."""

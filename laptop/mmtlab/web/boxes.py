@@ -1,0 +1,64 @@
+"""Adding a box: its name and address, its fingerprint, and this computer's key."""
+
+from dataclasses import replace
+
+import flask
+from flask.typing import ResponseReturnValue
+
+from mmtbox.core.errors import ConfigError, TransferError
+from mmtlab.archive.box_list import NamedBox, change_boxes, read_boxes
+from mmtlab.archive.remote import connect
+from mmtlab.web.workspace import go_to, page, workspace
+
+views = flask.Blueprint("boxes", __name__)
+
+
+def _typed_box() -> NamedBox:
+    name, address, data_dir = (
+        flask.request.form.get(key, "").strip() for key in ("name", "address", "data_dir")
+    )
+    box = NamedBox(name, address, data_dir=data_dir or None)
+    if any(each.name == name and not _is_same(each, box) for each in read_boxes(workspace().archive)):
+        raise ConfigError(f"another box is called {name}; choose another name, or remove that one first")
+    return box
+
+
+def _is_same(one: NamedBox, other: NamedBox) -> bool:
+    return (one.address, one.data_dir) == (other.address, other.data_dir)
+
+
+@views.get("/boxes")
+def show() -> str:
+    return page("app/boxes.html", boxes=read_boxes(workspace().archive))
+
+
+@views.post("/boxes/fingerprint")
+def fingerprint() -> str:
+    here, box = workspace(), _typed_box()
+    key = here.ssh.host_key(box)
+    here.shown_keys[box.address, key.fingerprint] = key
+    return page("app/fingerprint.html", box=box, fingerprint=key.fingerprint)
+
+
+@views.post("/boxes")
+def add() -> ResponseReturnValue:
+    """Only the key whose fingerprint was on the page is trusted."""
+    here, box, shown = workspace(), _typed_box(), flask.request.form.get("fingerprint", "")
+    here.ssh.trust(here.shown_keys.get((box.address, shown)) or flask.abort(400))
+    try:
+        with connect(box.host, here.ssh.route_to(box)) as connection:
+            added = replace(box, box_id=connection.box_id)
+    except TransferError as error:
+        problem = str(error).removeprefix(f"{box.host}: ")
+        return page(
+            "app/key.html", box=box, fingerprint=shown, public_key=here.ssh.public_key(), problem=problem
+        )
+    change_boxes(here.archive, lambda boxes: [*(each for each in boxes if not _is_same(each, box)), added])
+    return go_to("today.show", done="added")
+
+
+@views.post("/boxes/remove")
+def remove() -> ResponseReturnValue:
+    name = flask.request.form.get("name")
+    change_boxes(workspace().archive, lambda boxes: [each for each in boxes if each.name != name])
+    return go_to("boxes.show", done="removed")

@@ -1,0 +1,90 @@
+"""Serving an archive on loopback."""
+
+import logging
+import secrets
+import socket
+import tempfile
+import threading
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import flask
+import waitress
+from werkzeug.exceptions import HTTPException
+
+from mmtbox.core.errors import MmtError
+from mmtlab.archive.remote import Route
+from mmtlab.pages.charts import chart
+from mmtlab.pages.rendering import render
+from mmtlab.web import boxes, changes, patients, research, today, upkeep
+from mmtlab.web.catalogue import Catalogue
+from mmtlab.web.guard import Guard
+from mmtlab.web.ssh_access import SshAccess
+from mmtlab.web.workspace import Workspace
+
+LOOPBACK = "127.0.0.1"
+MAX_FORM_BYTES, MAX_BACKUP_BYTES = 1_000_000, 10**12
+LAST_PAGE_S = 0.5  # for the page that says that it has closed
+
+
+def make_app(workspace: Workspace) -> flask.Flask:
+    app = flask.Flask("mmtlab.web")
+    app.extensions["workspace"] = workspace
+    app.config["MAX_CONTENT_LENGTH"] = MAX_FORM_BYTES
+    for module in (today, patients, changes, boxes, research, upkeep):
+        app.register_blueprint(module.views)
+
+    def message(title: str, text: str, status: int) -> tuple[str, int]:
+        """It reads nothing of the archive, which may be what is wrong."""
+        values = {"url": flask.url_for, "section": None, "done": None, "is_final": False}
+        return render("app/message.html", title=title, message=text, **values), status
+
+    @app.errorhandler(MmtError)
+    def refused(error: MmtError) -> tuple[str, int]:
+        return message("That did not work", f"{error}.", 400)
+
+    @app.errorhandler(HTTPException)
+    def failed(error: HTTPException) -> tuple[str, int]:
+        text = (
+            "It may have been moved or erased."
+            if error.code == 404
+            else "Nothing has changed. Open the page again."
+        )
+        return message(error.name, text, error.code or 500)
+
+    return app
+
+
+def serve(
+    archive: Path, route: Route, open_arguments: Sequence[str], on_ready: Callable[[str], object]
+) -> None:
+    """Until Quit is pressed. `on_ready` gets the address."""
+    has_quit, token = threading.Event(), secrets.token_urlsafe(24)
+    with (
+        tempfile.TemporaryDirectory(prefix="mmtlab-") as scratch,
+        socket.create_server((LOOPBACK, 0)) as listener,
+    ):
+        workspace = Workspace(
+            archive=archive,
+            catalogue=Catalogue(archive),
+            ssh=SshAccess(route, Path.home() / ".ssh"),
+            scratch=Path(scratch),
+            open_arguments=open_arguments,
+            quit=threading.Timer(LAST_PAGE_S, has_quit.set).start,
+        )
+        # Both are slow the first time, and no page should wait for them.
+        workspace.catalogue.exams()
+        with chart("", "", "", ""):
+            pass
+        host = f"{LOOPBACK}:{listener.getsockname()[1]}"
+        logging.getLogger("waitress.queue").setLevel(logging.ERROR)
+        guarded = Guard(make_app(workspace), host, token)
+        server = waitress.create_server(guarded, sockets=[listener], max_request_body_size=MAX_BACKUP_BYTES)
+        threading.Thread(target=server.run, daemon=True).start()
+        try:
+            on_ready(f"http://{host}/{token}/")
+            while not has_quit.wait(0.5):  # With no timeout, Windows would not notice Ctrl-C.
+                pass
+        finally:
+            for job in workspace.jobs.values():
+                job.stop()

@@ -1,0 +1,43 @@
+"""A file on the desktop that opens the archive."""
+
+import re
+import shlex
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+import platformdirs
+
+from mmtbox.formats.durable import write_durably
+from mmtlab.core.outputs import writing_to
+
+
+def make_shortcut(arguments: Sequence[str], platform: str = sys.platform) -> Path:
+    """`arguments` are those of `mmtlab open`."""
+    command = [sys.executable, "-m", "mmtlab", "open", *arguments]
+    suffix, text = {"win32": _for_windows, "darwin": _for_macos}.get(platform, _for_linux)(command)
+    path = platformdirs.user_desktop_path() / f"mmtbox{suffix}"
+    with writing_to(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_durably(path, text.encode())
+        path.chmod(0o755)
+    return path
+
+
+def _for_windows(command: list[str]) -> tuple[str, str]:
+    words = " ".join('"' + word.replace("%", "%%").replace('"', '""') + '"' for word in command)
+    return ".cmd", f'@chcp 65001 >nul\r\n@start "mmtbox" /min {words}\r\n'
+
+
+def _for_macos(command: list[str]) -> tuple[str, str]:
+    return ".command", f"#!/bin/sh\nexec {shlex.join(command)}\n"
+
+
+def _for_linux(command: list[str]) -> tuple[str, str]:
+    """The Desktop Entry Specification quotes each word, and then escapes the whole line once more."""
+    words = " ".join('"' + re.sub(r'(["`$\\])', r"\\\1", word) + '"' for word in command)
+    line = words.replace("\\", "\\\\").replace("%", "%%").replace("\n", "\\n")
+    return (
+        ".desktop",
+        f"[Desktop Entry]\nType=Application\nName=mmtbox\nIcon=x-office-document\nExec={line}\n",
+    )

@@ -1,0 +1,100 @@
+"""This computer's key, and the boxes' host keys. They lie outside the archive, and so in no backup."""
+
+import base64
+import hashlib
+import shlex
+import subprocess
+import tempfile
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from mmtbox.core.errors import TransferError
+from mmtbox.formats.durable import sole_writer, write_durably
+from mmtlab.archive.box_list import NamedBox
+from mmtlab.archive.remote import Route, ssh_fault, words_of
+from mmtlab.core.outputs import writing_to
+
+TIMEOUT_S = 30
+
+
+@dataclass(frozen=True)
+class HostKey:
+    line: str  # of a known_hosts file
+
+    @property
+    def fingerprint(self) -> str:
+        """As `ssh-keygen -l` prints it."""
+        digest = hashlib.sha256(base64.b64decode(self.line.split()[2])).digest()
+        return f"SHA256:{base64.b64encode(digest).decode().rstrip('=')}"
+
+
+class SshAccess:
+    def __init__(self, route: Route, folder: Path) -> None:
+        self._route, self._folder = route, folder
+        self._key, self._known_hosts = folder / "mmtlab_ed25519", folder / "mmtlab_known_hosts"
+
+    def public_key(self) -> str:
+        """It is made on first use."""
+        with writing_to(self._folder):
+            self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            if not self._key.exists():
+                _run(["ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-C", "mmtlab", "-f", str(self._key)])
+        return _run(["ssh-keygen", "-y", "-f", str(self._key)]).stdout.strip()
+
+    def host_key(self, box: NamedBox) -> HostKey:
+        """What the box presents. It logs in nowhere, and trusts nothing yet."""
+        with tempfile.TemporaryDirectory() as folder:
+            seen = Path(folder, "seen")
+            options = ["-o", "StrictHostKeyChecking=accept-new", "-o", "PreferredAuthentications=none"]
+            options += ["-o", "HashKnownHosts=no", "-o", "ConnectTimeout=15"]
+            said = _run([*self._ssh(seen), *options, "--", box.host, "true"]).stderr
+            if not seen.exists():
+                raise TransferError(f"{box.name}: {ssh_fault(said) or 'did not answer; check its address'}")
+            return HostKey(seen.read_text("utf-8").splitlines()[0])
+
+    def trust(self, key: HostKey) -> None:
+        """In place of any earlier key of that host."""
+        self.public_key()
+        with writing_to(self._known_hosts), sole_writer(self._folder):
+            lines = self._known_hosts.read_text("utf-8").splitlines() if self._known_hosts.exists() else []
+            others = [line for line in lines if line.split()[:1] != key.line.split()[:1]]
+            write_durably(self._known_hosts, "".join(f"{line}\n" for line in (*others, key.line)).encode())
+
+    def route_to(self, box: NamedBox) -> Route:
+        options = ["-o", "StrictHostKeyChecking=yes", "-i", self._key.as_posix()]
+        command = shlex.join([*self._ssh(self._known_hosts), *options])
+        return replace(self._route, ssh=command, data_dir=box.data_dir)
+
+    def arguments_for(self, box: NamedBox) -> list[str]:
+        route = self.route_to(box)
+        data_dir = [f"--data-dir={route.data_dir}"] if route.data_dir else []
+        return [box.host, f"--ssh={route.ssh}", f"--mmtbox={route.mmtbox}", *data_dir]
+
+    def _ssh(self, known_hosts: Path) -> list[str]:
+        """With no terminal there is nobody to ask for a password."""
+        known = f'UserKnownHostsFile="{known_hosts.as_posix()}"'
+        return [
+            *words_of(self._route.ssh),
+            "-o",
+            "BatchMode=yes",
+            "-o",
+            known,
+            "-o",
+            "GlobalKnownHostsFile=none",
+        ]
+
+
+def _run(command: list[str]) -> "subprocess.CompletedProcess[str]":
+    try:
+        return subprocess.run(
+            command,
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            encoding="utf-8",
+            errors="replace",
+            timeout=TIMEOUT_S,
+        )
+    except OSError as error:
+        raise TransferError(f"cannot run {command[0]} ({error.strerror}); install OpenSSH's client") from None
+    except subprocess.TimeoutExpired:
+        raise TransferError("the box did not answer; check that it is on, and on this network") from None

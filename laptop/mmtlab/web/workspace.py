@@ -1,0 +1,68 @@
+"""What every page shares."""
+
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, cast
+
+import flask
+
+from mmtbox.sim.example_exams import BOX_ID as SIMULATED_BOX
+from mmtlab.archive.box_list import read_boxes
+from mmtlab.pages.rendering import render
+from mmtlab.web.catalogue import Catalogue
+from mmtlab.web.jobs import Job, Step
+from mmtlab.web.ssh_access import HostKey, SshAccess
+
+_DONE = {
+    "saved": "Saved.",
+    "added": "The box is added.",
+    "removed": "The box is off the list. Its exams stay.",
+    "erased": "Erased. Each box erases its copies at the next fetch. Delete older backups yourself.",
+    "shortcut": "There is now a shortcut on your desktop.",
+}
+
+
+@dataclass(kw_only=True)
+class Workspace:
+    archive: Path
+    catalogue: Catalogue
+    ssh: SshAccess
+    scratch: Path  # for a backup on its way in or out
+    open_arguments: Sequence[str]
+    quit: Callable[[], None]
+    jobs: dict[str, Job] = field(default_factory=dict)
+    shown_keys: dict[tuple[str, str], HostKey] = field(default_factory=dict)  # by address and fingerprint
+    lock: threading.RLock = field(default_factory=threading.RLock)
+
+    def start(self, name: str, steps: Sequence[Step], then: Callable[[], object] = lambda: None) -> None:
+        """A second tab joins the job that is running."""
+        with self.lock:
+            if not self.is_running(name):
+                self.jobs[name] = Job(steps, lambda: (then(), self.catalogue.exams()))
+
+    def is_running(self, name: str) -> bool:
+        return name in self.jobs and self.jobs[name].is_running
+
+
+def workspace() -> Workspace:
+    return cast(Workspace, flask.current_app.extensions["workspace"])
+
+
+def page(template: str, **values: Any) -> str:
+    here = workspace()
+    names = {SIMULATED_BOX: "Simulated ward"} | {box.box_id: box.name for box in read_boxes(here.archive)}
+    return render(
+        template,
+        url=flask.url_for,
+        section=flask.request.blueprint,
+        done=_DONE.get(flask.request.args.get("done", "")),
+        jobs=here.jobs,
+        box_name=lambda box_id: names.get(box_id, f"box {box_id}"),
+        **values,
+    )
+
+
+def go_to(endpoint: str, **values: Any) -> flask.typing.ResponseReturnValue:
+    return flask.redirect(flask.url_for(endpoint, **values), 303)

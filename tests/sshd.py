@@ -1,0 +1,57 @@
+"""A real sshd on loopback."""
+
+import os
+import shlex
+import shutil
+import socket
+import subprocess
+import sys
+from contextlib import contextmanager
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+
+MMTBOX = Path(sys.executable).with_name("mmtbox")
+
+
+@contextmanager
+def sshd_in(folder):
+    sshd = os.environ.get("MMT_SSHD") or shutil.which("sshd", path="/usr/sbin:/usr/bin")
+    if not (sshd and shutil.which("ssh")) or (os.geteuid() == 0 and not Path("/run/sshd").is_dir()):
+        pytest.skip("OpenSSH's client and server are not installed")
+    for name in ("host", "user", "stranger"):
+        subprocess.run(["ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", folder / name], check=True)
+    with socket.create_server(("127.0.0.1", 0)) as probe, socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))  # held, and never listening
+        port, deaf_port = probe.getsockname()[1], deaf.getsockname()[1]
+        probe.close()
+        (folder / "sshd_config").write_text(
+            f"ListenAddress 127.0.0.1:{port}\nHostKey {folder}/host\n"
+            f"AuthorizedKeysFile {folder}/user.pub {folder}/authorized_keys\n"
+            "PidFile none\nUsePAM no\nStrictModes no\nPasswordAuthentication no\n"
+            "KbdInteractiveAuthentication no\n"
+        )
+        (folder / "known").write_text(f"[127.0.0.1]:{port} {(folder / 'host.pub').read_text()}")
+        (folder / "config").write_text(
+            f"Host off\n Port {deaf_port}\nHost stranger\n IdentityFile {folder}/stranger\n"
+            f"Host unknown\n UserKnownHostsFile {folder}/none\n"
+            f"Host * !stranger\n IdentityFile {folder}/user\n"
+            f"Host *\n HostName 127.0.0.1\n Port {port}\n UserKnownHostsFile {folder}/known\n"
+            " IdentitiesOnly yes\n IdentityAgent none\n BatchMode yes\n StrictHostKeyChecking yes\n"
+        )
+        with subprocess.Popen(
+            [sshd, "-D", "-e", "-f", folder / "sshd_config"], stderr=subprocess.PIPE
+        ) as process:
+            try:
+                assert b"listening" in process.stderr.readline()
+                ssh = ["ssh", "-F", str(folder / "config")]
+                yield SimpleNamespace(
+                    ssh=ssh,
+                    options=("--ssh", shlex.join(ssh), "--mmtbox", MMTBOX),
+                    folder=folder,
+                    port=port,
+                    deaf_port=deaf_port,
+                )
+            finally:
+                process.terminate()
