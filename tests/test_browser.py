@@ -6,8 +6,10 @@ import os
 import re
 import shlex
 import shutil
+import signal
 import subprocess
 import sys
+import time
 from contextlib import closing, contextmanager
 from urllib.parse import urlencode, urlsplit
 
@@ -17,7 +19,10 @@ from playwright.sync_api import expect, sync_playwright
 
 from clinic import exam_files, tree
 from mmtbox import read_exams
+from mmtlab.archive.box_list import NamedBox, change_boxes
+from mmtlab.archive.remote import Route
 from mmtlab.web.shortcut import make_shortcut
+from mmtlab.web.ssh_access import SshAccess
 from sshd import MMTBOX
 from test_forget import patients_in, traces_of
 
@@ -41,7 +46,9 @@ def opened(home):
         MMTBOX,
     ]
     environment = os.environ | {"HOME": str(home), "XDG_CONFIG_HOME": str(home / ".config")}
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=environment) as process:
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, text=True, env=environment, start_new_session=True
+    ) as process:
         try:
             yield process.stdout.readline().strip(), process
         finally:
@@ -246,6 +253,26 @@ def request(address, path, form=None, **headers):
         connection.request("POST" if form else "GET", path, form and urlencode(form), headers)
         response = connection.getresponse()
         return response.status, response.read().decode()
+
+
+def test_a_kill_in_mid_fetch_loses_nothing(server, card, tmp_path):
+    box = NamedBox("Ward", f"{getpass.getuser()}@127.0.0.1:{server.port}", data_dir=str(card))
+    access, archive = SshAccess(Route("ssh -F none"), tmp_path / ".ssh"), tmp_path / "mmtbox-exams"
+    access.trust(access.host_key(box))
+    (server.folder / "authorized_keys").write_text(access.public_key())
+    archive.mkdir()
+    change_boxes(archive, lambda _: [box])
+    for count in (2, 6):
+        with opened(tmp_path) as (address, process):
+            parts = urlsplit(address)
+            for _ in range(2):  # two tabs
+                assert request(parts, f"{parts.path}fetch", {"": ""})[0] == 303
+            deadline_s = time.monotonic() + LONGEST_MS / 1000
+            while len(list(archive.glob("boxes/*/exams/*.sqlite"))) < count:
+                assert time.monotonic() < deadline_s
+            os.killpg(process.pid, signal.SIGKILL)  # the server, and the fetch that it started
+    (copy,) = archive.glob("boxes/*/exams")
+    assert tree(copy) == tree(card / "exams")
 
 
 def test_it_listens_on_loopback_only(served):

@@ -91,7 +91,7 @@ def test_an_archive_and_its_export_get_the_same_verdict(answered, train, exporte
     assert (by_archive["verdict"]["code"], results["exams"]) == ("good", 15)
     assert results["over_scale"]["baseline"] == pytest.approx(1 / 3, abs=1e-4)
     assert by_archive["verdict"]["details"][0].startswith(
-        f"It gains {round(100 * results['over_scale']['gain'])} right"
+        f"Its gain is +{round(100 * results['over_scale']['gain'])} right"
     )
 
 

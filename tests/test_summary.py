@@ -114,6 +114,16 @@ def test_the_summary_is_one_page_on_either_paper(lab, ward, is_full):
         assert "Not tested" in text
 
 
+@pytest.mark.parametrize("count", [3, 5])
+def test_a_summary_of_several_tests_is_one_page_too(lab, ward, count):
+    for day, label in ((0, "2+"), (7, "3+"), (14, "5")):
+        for test in list(TESTS)[:count]:
+            for side in ("left", "right"):
+                found = {"range_deg": 40 + 4 * day, "peak_force_n": 20 + 8 * day, "therapist_grade": label}
+                ward.test(day, label, side, test=test, reason="held moderate resistance", **found)
+    assert len(printed(page_of(lab, ward, "--summary"), "letter")) == 1
+
+
 def test_the_full_report_starts_with_it_and_every_sheet_names_the_patient(lab, ward):
     for day, label, ones in ((0, "3-", 12), (7, "3+", 9), (30, "4", 2)):
         ward.test(day, label)

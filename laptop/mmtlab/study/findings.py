@@ -82,7 +82,7 @@ def _verdict(agreement: Mapping[str, Any] | None, is_simulated: bool) -> dict[st
         f"whole grade in {judged['exact']:.0%}, and no grade in {judged['withheld']:.0%}."
     ]
     if low is not None:
-        details.append(f"Weighted kappa is {judged['kappa']:.2f} (95% interval {low:.2f} to {high:.2f}).")
+        details.append(f"Weighted kappa is {judged['kappa']:z.2f} (95% interval {low:z.2f} to {high:z.2f}).")
     if above["exams"]:
         details.append(
             f"Of the {above['exams']} that the therapist graded 4 or 5, it matched {above['exact']}."
@@ -131,7 +131,7 @@ def _patients(pairs: Sequence[Pair]) -> dict[str, Any]:
 def _notes(selection: Selection) -> list[str]:
     records, notes = [pair.record for pair in selection.pairs], []
     if corrected := sum(record.is_corrected for record in records):
-        notes.append(f"{corrected} exams were corrected on the laptop. They count as they were on the box")
+        notes.append(f"Exams count as they were on the box, though the laptop has corrected {corrected}")
     if older := sum(record.format_version < FULLY_BLIND_FROM_FORMAT for record in records):
         notes.append(
             f"{older} exams are from version 0.1.0, whose collect mode showed the angle and the sEMG"

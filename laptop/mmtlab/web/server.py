@@ -60,10 +60,8 @@ def serve(
 ) -> None:
     """Until Quit is pressed. `on_ready` gets the address."""
     has_quit, token = threading.Event(), secrets.token_urlsafe(24)
-    with (
-        tempfile.TemporaryDirectory(prefix="mmtlab-") as scratch,
-        socket.create_server((LOOPBACK, 0)) as listener,
-    ):
+    listener = socket.create_server((LOOPBACK, 0))  # It closes with the process, as the server's threads do.
+    with tempfile.TemporaryDirectory(prefix="mmtlab-") as scratch:
         workspace = Workspace(
             archive=archive,
             catalogue=Catalogue(archive),

@@ -73,7 +73,7 @@ def _gains(metrics: Mapping[str, Any]) -> list[str]:
         scale, outcome, in_use = (exams[f"over_{name}"] for name in ("scale", "outcome", "in_use"))
         low, high = (round(100 * each) for each in scale["ci95"]["gain"])
         return [
-            f"It gains {round(100 * scale['gain'])} right results in 100 exams "
+            f"Its gain is {round(100 * scale['gain']):+d} right results in 100 exams "
             f"(95% interval {low} to {high}): {exams['exact']:.0%} match the therapist's blind grade, "
             f"against {scale['baseline']:.0%} for the scale and one fixed guess for every push.",
             f"How each push seemed to end gives {outcome['baseline']:.0%} by itself, and the "
