@@ -236,6 +236,9 @@ def test_one_click_fills_it_with_simulated_patients(tab, tmp_path):
         tab.reads("grade up from 1")
         tab.follow("Patients")
         tab.reads("Simulated ward")
+        tab.follow("Boxes")
+        tab.press("Remove the simulated patients")
+        tab.reads("No exams today")
 
 
 @pytest.fixture(scope="module")

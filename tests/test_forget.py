@@ -103,6 +103,11 @@ def test_a_running_box_notices(lab, card, archive):
         assert (running.exam_count(1), running.recent_patients()) == (0, [4, 3, 2])
 
 
+def test_a_plain_number_means_the_real_box_beside_the_simulated_ward(lab, archive):
+    (archive / "boxes/000000000000").mkdir()
+    assert "1 exam erased" in lab("forget", 4, "--archive", archive)[1]
+
+
 def test_a_slip_erases_nothing(lab, archive, monkeypatch):
     before = tree(archive)
     assert "has no exam of patient" in lab("forget", 9, "--archive", archive)[2]

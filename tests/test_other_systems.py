@@ -66,7 +66,12 @@ def test_the_whole_loop(card, tmp_path):
     ]
     labels = [[each["label"] for each in json.loads(text)["repetitions"]] for text in replays]
     assert labels[0] == labels[1] == labels[2] != []
+    assert "kappa" in lab("agreement --archive exams")
     assert f"{count} cleared" in lab("clear card --archive exams")
+    assert f"{count} exams, verified" in lab("backup --archive exams --out backup.zip")
+    assert "1 exam erased" in lab("forget 4 --archive exams")
+    assert "1 left out, as erased" in lab("restore backup.zip --archive exams")
+    assert "48 exams" in lab("examples --archive exams")
 
 
 @pytest.mark.parametrize("command", ["demo --speed 0", "run"])

@@ -25,14 +25,13 @@ from mmtbox.tasks.strength.model import starter
 from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.review.final_result import conclude
 
-BOX_ID = "000000000000"
 PATIENTS, DAYS_AGO = 12, (14, 7, 0)
 EXAM_COUNT = PATIENTS * (len(DAYS_AGO) + 1)
 _STRENGTHS = {"0": 0, "1": 1, "2+": 2, "3-": 2.7, "3+": 3, "4": 4, "5": 5}
 _SETTINGS = Settings(exam=ExamSettings(mode="collect"), emg=EmgSettings(rate_hz=1000))
 
 
-def write_examples(data_dir: Path) -> Iterator[ExamName]:
+def write_examples(data_dir: Path, box_id: str) -> Iterator[ExamName]:
     """Each patient's weak arm gains about a grade a week. Yields each exam once it is written."""
     (data_dir / EXAMS).mkdir(parents=True, exist_ok=True)
     labels, number = list(_STRENGTHS), 0
@@ -42,17 +41,20 @@ def write_examples(data_dir: Path) -> Iterator[ExamName]:
             for side, label in [("right", "5")] * (week == 0) + [("left", weak_label)]:
                 number += 1
                 started = datetime.now(UTC) - timedelta(days=days_ago, seconds=EXAM_COUNT - number)
-                yield _write(data_dir, number, Subject(patient, side, test=SHOULDER_FLEXION), label, started)
+                subject = Subject(patient, side, test=SHOULDER_FLEXION)
+                yield _write(data_dir, box_id, number, subject, label, started)
 
 
-def _write(data_dir: Path, number: int, subject: Subject, label: str, started: datetime) -> ExamName:
+def _write(
+    data_dir: Path, box_id: str, number: int, subject: Subject, label: str, started: datetime
+) -> ExamName:
     recording = _recording(subject.patient, _STRENGTHS[label], has_pad=subject.patient % 3 == 0, seed=number)
     grader = Grader(Conditions(TESTS[SHOULDER_FLEXION], SEATED, _SETTINGS, starter()))
     exam_id, queue = uuid.uuid4().hex, WriteQueue(threaded=False)
     name = ExamName(number, subject.patient, subject.side, exam_id[:8], simulated=True)
-    facts = {"id": exam_id, "number": number, "simulated": True}
+    facts = {"id": exam_id, "number": number, "box": box_id, "simulated": True}
     path, now = data_dir / EXAMS / str(name), Moment(started, NETWORK)
-    exam = begin_exam(queue, path, subject, _SETTINGS, starter(), now, lambda: facts | {"box": BOX_ID})
+    exam = begin_exam(queue, path, subject, _SETTINGS, starter(), now, lambda: facts)
     end_s = recording.span_s[1]
     for event in (*recording.events(), Mark(end_s, END)):
         exam.log(event, grader.push(event))

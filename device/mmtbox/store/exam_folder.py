@@ -49,12 +49,8 @@ class ExamName:
 
     @property
     def digest(self) -> str:
-        """It stands for an erased exam, in place of any part of its id."""
-        return self.digest_of(self.short_id)
-
-    @staticmethod
-    def digest_of(short_id: str) -> str:
-        return hashlib.sha256(short_id.encode()).hexdigest()[:16]
+        """It stands for an erased exam, in place of its name."""
+        return hashlib.sha256(str(self).encode()).hexdigest()[:16]
 
     def __str__(self) -> str:
         parts = [f"{self.number:06d}", f"p{self.patient}", self.side, self.short_id]

@@ -17,7 +17,7 @@ from mmtbox.formats.text import is_system_file
 from mmtbox.store.exam import read_exam
 from mmtbox.store.exam_folder import EXAMS, ExamName
 from mmtlab.archive.corrections import merge_corrections
-from mmtlab.archive.erasing import erase_forgotten
+from mmtlab.archive.erasing import erase_forgotten, exam_of_file
 from mmtlab.archive.forgotten import Forgotten
 from mmtlab.archive.layout import AGREEMENT, CORRECTIONS, FORGOTTEN, INCOMING, REPORTS
 from mmtlab.core.outputs import writing_to
@@ -62,19 +62,18 @@ def restore(backup: Path, archive: Path) -> Counter[str]:
         if FORGOTTEN in names:
             forgotten = Forgotten.parse(packed.read(FORGOTTEN), backup).add_to(archive)
             erase_forgotten(archive, forgotten)
+        erased = {exam for exam in map(exam_of_file, names) if exam and forgotten.has(exam)}
+        erased_ids = {exam.short_id for exam in erased}  # These begin the names of their corrections.
         for name in counted([name for name in names if name != FORGOTTEN], "Restoring"):
             target = archive / name
-            outcome = _restore_one(packed, name, target, forgotten)
+            is_erased = exam_of_file(target.name) in erased or target.name[:8] in erased_ids
+            outcome = "left out, as erased" if is_erased else _restore_one(packed, name, target)
             counts[outcome] += target.parent.name == EXAMS
     return +counts
 
 
-def _restore_one(packed: zipfile.ZipFile, name: str, target: Path, forgotten: Forgotten) -> str:
+def _restore_one(packed: zipfile.ZipFile, name: str, target: Path) -> str:
     is_correction = target.parent.name == CORRECTIONS
-    if forgotten.exams & set(
-        map(ExamName.digest_of, [target.name[:8], *target.name.replace(".", "-").split("-")])
-    ):
-        return "left out, as erased"
     target.parent.mkdir(parents=True, exist_ok=True)
     if is_correction and target.exists():
         with sole_writer(target.parent):

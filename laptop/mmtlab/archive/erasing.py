@@ -1,5 +1,6 @@
 """Erasing a patient from the archive, and from all that was made of it there."""
 
+import re
 import shutil
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -38,15 +39,25 @@ def erase_forgotten(archive: Path, forgotten: Forgotten) -> list[Path]:
     """Returns the exams that had to stay, because a box is writing to them."""
     still_open = []
     for folder in data_dirs(archive):
+        for name in filter(forgotten.has, _names_in(folder)):
+            for path in (archive / CORRECTIONS).glob(f"*{name.short_id}*"):
+                path.unlink()
         still_open += erase_exams(folder, forgotten.exams)[1]
         for receipt in (folder / RECEIPTS).glob("*.json"):
-            if (name := ExamName.parse(receipt.stem.partition("-")[2])) and forgotten.has(name):
+            if (listed := exam_of_file(receipt.name)) and forgotten.has(listed):
                 receipt.unlink()
         shutil.rmtree(folder / INCOMING, ignore_errors=True)
-    for path in (archive / CORRECTIONS).glob("*"):
-        if ExamName.digest_of(path.name.lstrip(".")[:8]) in forgotten.exams:
-            path.unlink()
     return still_open
+
+
+def exam_of_file(file_name: str) -> ExamName | None:
+    """For an exam, its log or its receipt."""
+    found = re.search(r"\d+-p\d+-.*\.sqlite", file_name)
+    return ExamName.parse(found[0]) if found else None
+
+
+def _names_in(folder: Path) -> list[ExamName]:
+    return [name for each in (EXAMS, DAMAGED, CLEARED) for name in list_exams(folder / each)]
 
 
 @contextmanager
@@ -62,7 +73,7 @@ def _exams_of(archive: Path, patient: Patient) -> Iterator[ExamName]:
     corrected = {path.name[:8] for path in (archive / CORRECTIONS).glob("*.json")}
     for folder in data_dirs(archive):
         box = read_box_id(folder) or folder.name
-        for name in (name for each in (EXAMS, DAMAGED, CLEARED) for name in list_exams(folder / each)):
+        for name in _names_in(folder):
             as_taken = Patient(box, name.patient)
             if (
                 corrected_patient(archive, name.short_id, as_taken)

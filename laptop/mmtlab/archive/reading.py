@@ -17,7 +17,7 @@ from mmtbox.link.transfer import LOG_SUFFIX
 from mmtbox.store.exam import Exam, read_exam
 from mmtbox.store.exam_folder import EXAMS, ExamName, list_exams, read_box_id
 from mmtlab.archive.corrections import Correction, Patient, corrected, read_corrections
-from mmtlab.archive.layout import BOXES, CORRECTIONS
+from mmtlab.archive.layout import BOXES, CORRECTIONS, SIMULATED_BOX
 from mmtlab.core.progress import counted
 
 log = logging.getLogger(__name__)
@@ -108,6 +108,8 @@ class Archive:
             )
         boxes = {path.name for path in (self.folder / BOXES).glob("[0-9a-f]*")} | {read_box_id(self.folder)}
         found = sorted(box for box in boxes if box and box.startswith(typed[1] or usual_box or ""))
+        if len(found) > 1 and SIMULATED_BOX in found:
+            found.remove(SIMULATED_BOX)
         if len(found) != 1:
             raise DataError(
                 f"{self.folder}: {len(found) or 'no'} boxes match {text!r}; give BOX-N as in the report"

@@ -1,5 +1,6 @@
 """Adding a box: its name and address, its fingerprint, and this computer's key."""
 
+import shutil
 from dataclasses import replace
 
 import flask
@@ -7,6 +8,7 @@ from flask.typing import ResponseReturnValue
 
 from mmtbox.core.errors import ConfigError, TransferError
 from mmtlab.archive.box_list import NamedBox, change_boxes, read_boxes
+from mmtlab.archive.layout import BOXES, SIMULATED_BOX
 from mmtlab.archive.remote import connect
 from mmtlab.web.workspace import go_to, page, workspace
 
@@ -29,7 +31,10 @@ def _is_same(one: NamedBox, other: NamedBox) -> bool:
 
 @views.get("/boxes")
 def show() -> str:
-    return page("app/boxes.html", boxes=read_boxes(workspace().archive))
+    archive = workspace().archive
+    return page(
+        "app/boxes.html", boxes=read_boxes(archive), has_examples=(archive / BOXES / SIMULATED_BOX).exists()
+    )
 
 
 @views.post("/boxes/fingerprint")
@@ -62,3 +67,10 @@ def remove() -> ResponseReturnValue:
     name = flask.request.form.get("name")
     change_boxes(workspace().archive, lambda boxes: [each for each in boxes if each.name != name])
     return go_to("boxes.show", done="removed")
+
+
+@views.post("/boxes/remove-examples")
+def remove_examples() -> ResponseReturnValue:
+    shutil.rmtree(workspace().archive / BOXES / SIMULATED_BOX, ignore_errors=True)
+    workspace().jobs.pop("examples", None)
+    return go_to("today.show")

@@ -60,7 +60,7 @@ def _learn_identities(here: Workspace) -> None:
 @views.post("/examples")
 def examples() -> ResponseReturnValue:
     here = workspace()
-    here.start("fetch", [Step("Simulated ward", ["examples", f"--archive={here.archive}"])])
+    here.start("examples", [Step("Simulated ward", ["examples", f"--archive={here.archive}"])])
     return go_to("today.show")
 
 

@@ -8,8 +8,8 @@ from typing import Any, cast
 
 import flask
 
-from mmtbox.sim.example_exams import BOX_ID as SIMULATED_BOX
 from mmtlab.archive.box_list import read_boxes
+from mmtlab.archive.layout import SIMULATED_BOX
 from mmtlab.pages.rendering import render
 from mmtlab.web.catalogue import Catalogue
 from mmtlab.web.jobs import Job, Step
