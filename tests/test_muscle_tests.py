@@ -54,7 +54,7 @@ def test_a_sixth_test_takes_one_row(capsys, tmp_path, monkeypatch, lab):
         "5",
     )
     assert lab("report", "--archive", tmp_path / "box", "--out", tmp_path / "report")[0] == 0
-    assert "<strong>Knee extension</strong>" in next((tmp_path / "report").glob("*-1-*.html")).read_text()
+    assert ">Knee extension<br>" in next((tmp_path / "report").glob("*-1-*.html")).read_text()
 
 
 @pytest.mark.parametrize(
