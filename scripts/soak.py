@@ -20,7 +20,7 @@ from fault_injector import FaultInjector
 from mmtbox import Settings, grade, read_exams
 from mmtbox.app.box import Box
 from mmtbox.core.settings import SEATED
-from mmtbox.core.streams import ATTEMPT, STEPS, Block, Gap, Mark
+from mmtbox.core.streams import ATTEMPT, EMG, STEPS, Block, Gap, Mark
 from mmtbox.sim.bench import Bench
 from mmtbox.sim.scenarios import Scenario, scenario_of
 from mmtbox.store.exam import Exam
@@ -60,7 +60,7 @@ def _by_the_box(repetitions: Iterable[Repetition]) -> list[Repetition]:
     ]
 
 
-def _graded_spans_s(exam: Exam) -> list[tuple[float, float]]:
+def _graded_spans_s(exam: Exam, stream: str) -> list[tuple[float, float]]:
     """Each graded lift, and each try in a graded round of attempts."""
     steps = [
         each
@@ -72,7 +72,8 @@ def _graded_spans_s(exam: Exam) -> list[tuple[float, float]]:
     for each in exam.repetitions:
         if each.grade is not None and each.step == ATTEMPT:
             spans_s += [span_s for span_s in tries_s if each.start_s - 0.01 <= span_s[0] < each.end_s]
-        elif each.grade is not None:
+        elif each.grade is not None and not (stream == EMG and "no_score" in each.flags):
+            # Force or an answer may grade a push that has no sEMG, which then has no score.
             spans_s.append((each.start_s, each.end_s))
     return spans_s
 
@@ -84,7 +85,7 @@ def audit(data_dir: Path) -> Counter[str]:
     )
     for exam in read_exams(data_dir):
         ends_s: dict[str, float] = {}
-        broken, graded_s = set(), _graded_spans_s(exam)
+        broken = set()
         for event in exam.events():
             if isinstance(event, Gap):
                 broken.add(event.stream)
@@ -97,7 +98,8 @@ def audit(data_dir: Path) -> Counter[str]:
                     miscounted = abs(missing - event.lost) > 1 + 0.05 * missing
                     found["unexplained_holes"] += name not in broken or miscounted
                     found["graded_across_a_gap"] += any(
-                        first_s < event.start_s and last_s > end_s for first_s, last_s in graded_s
+                        first_s < event.start_s and last_s > end_s
+                        for first_s, last_s in _graded_spans_s(exam, name)
                     )
                 broken.discard(name)
         found["wrong_grades"] += is_wrong(exam)
