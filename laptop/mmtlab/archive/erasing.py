@@ -74,12 +74,10 @@ def _exams_of(archive: Path, patient: Patient) -> Iterator[ExamName]:
     for folder in data_dirs(archive):
         box = read_box_id(folder) or folder.name
         for name in _names_in(folder):
-            as_taken = Patient(box, name.patient)
-            if (
-                corrected_patient(archive, name.short_id, as_taken)
-                if name.short_id in corrected
-                else as_taken
-            ) == patient:
+            owner = Patient(box, name.patient)
+            if name.short_id in corrected:
+                owner = corrected_patient(archive, name.short_id, owner)
+            if owner == patient:
                 yield name
 
 

@@ -19,6 +19,7 @@ from mmtbox.store.exam import read_exam
 from mmtbox.store.exam_folder import DAMAGED, EXAMS, ExamName, list_exams
 from mmtlab.archive.forgotten import Forgotten
 from mmtlab.archive.layout import BOXES, INCOMING, RECEIPTS
+from mmtlab.archive.reading import exam_name
 from mmtlab.archive.remote import Connection
 from mmtlab.core.outputs import writing_to
 from mmtlab.core.progress import counted
@@ -101,7 +102,7 @@ class BoxCopy:
 
     def _not_forgotten(self) -> list[str]:
         forgotten = Forgotten.read(self._archive)
-        return [name for name in self._on_box if not forgotten.has(_exam_name(name))]
+        return [name for name in self._on_box if not forgotten.has(exam_name(Path(name)))]
 
     def _erase_forgotten(self, outcome: Outcome) -> None:
         if not (digests := Forgotten.read(self._archive).exams):
@@ -120,17 +121,18 @@ class BoxCopy:
 
     def _is_of_erased_patient(self, draft: Path, outcome: Outcome) -> bool:
         """For an exam that was never pulled before the patient was erased."""
-        if (self._folder / EXAMS / draft.name).exists():
+        forgotten = Forgotten.read(self._archive)
+        if not forgotten.patients or (self._folder / EXAMS / draft.name).exists():
             return False
         exam = read_exam(draft)
-        was_before = Forgotten.read(self._archive).was_before_erasure(exam)
+        was_before = forgotten.was_before_erasure(exam)
         if was_before is None:
             outcome.warnings.append(
                 f"has an exam under the erased number {exam.patient}, whose date does not tell if it is the "
                 "same person; it is kept, so forget that patient again if it is"
             )
         elif was_before:
-            Forgotten({_exam_name(draft.name).digest}).add_to(self._archive)
+            Forgotten({exam_name(draft).digest}).add_to(self._archive)
         return bool(was_before)
 
     @contextmanager
@@ -217,9 +219,3 @@ class BoxCopy:
         with suppress(ExamError):
             return count >= len(read_exam(earlier).results)
         return True
-
-
-def _exam_name(path: str) -> ExamName:
-    name = ExamName.parse(path.rpartition("/")[2])
-    assert name
-    return name

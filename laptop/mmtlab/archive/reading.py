@@ -92,7 +92,9 @@ class Archive:
         """By its file's name, or by the start of its id."""
         name = ExamName.parse(Path(reference).name)
         start = name.short_id if name else reference.strip().lower()[:8]
-        found = [path for path in self.paths if len(start) >= 4 and _name(path).short_id.startswith(start)]
+        found = [
+            path for path in self.paths if len(start) >= 4 and exam_name(path).short_id.startswith(start)
+        ]
         if len(found) != 1:
             raise DataError(
                 f"{self.folder}: {len(found) or 'no'} exams match {reference!r}; "
@@ -118,7 +120,7 @@ class Archive:
 
     def stamps_of(self, path: Path) -> list[list[int]]:
         """They change when the exam or its corrections do."""
-        sources = (path, Path(f"{path}{LOG_SUFFIX}"), *self._corrections[_name(path).short_id])
+        sources = (path, Path(f"{path}{LOG_SUFFIX}"), *self._corrections[exam_name(path).short_id])
         return [stamp_of(each) for each in sources]
 
     def facts_of(self, path: Path) -> list[Any]:
@@ -158,14 +160,15 @@ class Archive:
         """Each patient's real exams in order, or their simulated ones."""
         self._ordered = self._ordered or self._in_order()
         chosen = {
-            key: [p for p in paths if _name(p).simulated == simulated] for key, paths in self._ordered.items()
+            key: [p for p in paths if exam_name(p).simulated == simulated]
+            for key, paths in self._ordered.items()
         }
         return {key: paths for key, paths in chosen.items() if paths}
 
     def unmixed(self, task: str | None = None, simulated: bool = False) -> list[Path]:
         """A task's real exams; or the simulated ones, if asked for or if there are no others."""
         real, fake = (
-            [p for paths in self.patients(kind).values() for p in paths if task in (None, _name(p).task)]
+            [p for paths in self.patients(kind).values() for p in paths if task in (None, exam_name(p).task)]
             for kind in (False, True)
         )
         if real and not simulated:
@@ -178,7 +181,7 @@ class Archive:
         return (read_entry(self.folder, path) for path in paths)
 
 
-def _name(path: Path) -> ExamName:
+def exam_name(path: Path) -> ExamName:
     name = ExamName.parse(path.name)
     assert name
     return name

@@ -4,9 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from mmtbox.core.result import Row
-from mmtbox.tasks.strength.scale import whole_grade
 from mmtlab.archive.reading import Entry
-from mmtlab.study.records import Record
+from mmtlab.study.records import Record, whole_or_none
 
 TEXT, WHOLE, DECIMAL, DATE = "text", "integer", "number", "date_ymd"  # as REDCap names them
 _NO_YES = {0: "No", 1: "Yes"}
@@ -31,10 +30,6 @@ class Variable:
     meaning: str
     value: Callable[[Entry, Record], object]
     choices: Mapping[int, str] = field(default_factory=dict)
-
-
-def _whole(label: str | None) -> int | None:
-    return whole_grade(label) if label else None
 
 
 def _code(flag: bool | None) -> int | None:
@@ -83,7 +78,7 @@ VARIABLES = (
         "box_alone_grade",
         WHOLE,
         "THE BOX alone, in whole grades; empty if withheld",
-        lambda e, r: _whole(r.box.label),
+        lambda e, r: whole_or_none(r.box.label),
         _GRADES,
     ),
     Variable("box_alone_label", TEXT, "THE BOX alone, with any plus or minus", lambda e, r: r.box.label),
@@ -102,7 +97,7 @@ VARIABLES = (
         "therapist_blind_grade",
         WHOLE,
         "THE THERAPIST, blind to the box, in whole grades",
-        lambda e, r: _whole(_blind(r)),
+        lambda e, r: whole_or_none(_blind(r)),
         _GRADES,
     ),
     Variable(

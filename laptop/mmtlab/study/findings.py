@@ -9,8 +9,7 @@ import numpy as np
 
 from mmtbox.core.errors import DataError
 from mmtbox.core.settings import STRENGTH
-from mmtbox.store.exam_folder import ExamName
-from mmtlab.archive.reading import Archive
+from mmtlab.archive.reading import Archive, exam_name
 from mmtlab.learning.skill import GOOD, NO_SKILL, TOO_LITTLE_DATA, WEAK
 from mmtlab.learning.stats import for_json
 from mmtlab.study.agreement import by_group
@@ -50,7 +49,7 @@ def study_findings(
         )
     if not (selection.pairs or reliability[RETEST] or reliability[BETWEEN_EXAMINERS]):
         raise DataError(f"{archive.folder}: has no muscle test with a blind grade; {HOW_TO_COLLECT}")
-    is_simulated = any(name.simulated for path in paths[:1] if (name := ExamName.parse(path.name)))
+    is_simulated = exam_name(paths[0]).simulated
     agreement = for_json(by_group(selection.pairs)) if selection.pairs else None
     return {
         "format_version": FORMAT_VERSION,

@@ -6,7 +6,7 @@ from datetime import datetime
 
 from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION
 from mmtbox.tasks.strength.conclusion import Conclusion
-from mmtbox.tasks.strength.scale import MODEL_BASIS
+from mmtbox.tasks.strength.scale import MODEL_BASIS, whole_grade
 from mmtlab.archive.corrections import Patient
 from mmtlab.archive.patient_table import PatientFacts
 from mmtlab.archive.reading import Entry
@@ -75,3 +75,7 @@ def record_of(entry: Entry, patients: Mapping[Patient, PatientFacts]) -> Record:
         range_deg=max(lifts_deg, default=None),
         force_n=alone.peak_force_n,
     )
+
+
+def whole_or_none(label: str | None) -> int | None:
+    return whole_grade(label) if label else None

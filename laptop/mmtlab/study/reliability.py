@@ -7,16 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from mmtbox.tasks.strength.scale import whole_grade
 from mmtlab.learning import stats
 from mmtlab.learning.kappa import kappa_by_group
-from mmtlab.study.records import Record
+from mmtlab.study.records import Record, whole_or_none
 
 MIN_ARMS = 3
 RETEST, BETWEEN_EXAMINERS = "retest", "between_examiners"
 _MEASURES: dict[str, Callable[[Record], float | None]] = {
-    "box_grade": lambda record: whole_grade(record.box.label) if record.box.label else None,
-    "therapist_grade": lambda record: _whole(record.blind_label or record.answered_label),
+    "box_grade": lambda record: whole_or_none(record.box.label),
+    "therapist_grade": lambda record: whole_or_none(record.blind_label or record.answered_label),
     "range_deg": lambda record: record.range_deg,
     "force_n": lambda record: record.force_n,
 }
@@ -65,7 +64,3 @@ def _figures(repeats: Sequence[Twice], measure: str) -> dict[str, Any] | None:
         kappa = kappa_by_group(table[:, 0], table[:, 1], patients)
         figures |= {"kappa": kappa["kappa"], "kappa_ci95": kappa["ci95"]}
     return figures
-
-
-def _whole(label: str | None) -> int | None:
-    return whole_grade(label) if label else None

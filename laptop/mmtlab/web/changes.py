@@ -33,15 +33,16 @@ def correct(exam_id: str) -> ResponseReturnValue:
         flask.abort(400)
     if not (grade or side or note):
         raise ConfigError("nothing has changed; choose a grade or a side, or write a note")
-    correction = Correction.now(note, side=side)
+    archive, correction = workspace().archive, Correction.now(note, side=side)
+    exam = read_entry(archive, listed.path).exam
     if grade:
-        deciding = read_entry(workspace().archive, listed.path).exam.conclusion.repetition
+        deciding = exam.conclusion.repetition
         if deciding is None:
             raise ConfigError(
                 "this exam was cancelled, or has no repetition that counts, so it can have no grade"
             )
         correction = replace(correction, repetition=deciding.number, grade=grade, final=True)
-    _correct(listed, correction)
+    add_correction(archive, exam, correction)
     return go_to("patients.exam", exam_id=exam_id, done="saved")
 
 

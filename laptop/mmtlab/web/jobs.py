@@ -38,10 +38,6 @@ class Job:
         self._is_stopped = False
         threading.Thread(target=self._run, args=(steps, then), daemon=True).start()
 
-    @property
-    def has_succeeded(self) -> bool:
-        return not (self.is_running or any(each.has_failed for each in self.outcomes))
-
     def stop(self) -> None:
         self._is_stopped = True
         if self._process:
