@@ -165,6 +165,14 @@ def test_a_therapist_who_grades_at_random_gets_a_kappa_near_0(card, findings, la
     assert (found["verdict"]["code"], abs(found["agreement"]["all"]["kappa"]) < 0.2) == ("no_skill", True)
 
 
+def test_discarding_a_wrong_push_on_the_laptop_does_not_raise_agreement(card, findings, lab):
+    with study(card) as s:
+        s.add(1, "5", "3")
+    assert lab("correct", exam_files(card)[0].name, "--archive", card, "--repetition", 3, "--discard")[0] == 0
+    whole = findings()["agreement"]["all"]
+    assert (whole["exact"], whole["false_fives"]) == (0, 1)
+
+
 def test_an_answer_or_an_ok_is_never_counted_as_agreement(card, lab, findings):
     with study(card) as s:
         for patient in range(1, 13):
