@@ -2,11 +2,13 @@
 
 import json
 import shutil
+import time
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from datetime import UTC, datetime
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -82,6 +84,18 @@ def test_an_exam_that_was_never_pulled_goes_only_if_it_surely_came_before(
     status, _, err = lab("pull", card, "--archive", archive)
     assert (status, patients_in(archive), len(exam_files(card))) == (0, [7] * is_kept, is_kept)
     assert ("forget that patient again" in err) == (source is None)
+
+
+@pytest.mark.parametrize(("day", "expected"), [(1, True), (2, None), (3, False)])
+def test_a_date_by_hand_is_compared_with_the_local_day_of_the_erasure(monkeypatch, day, expected):
+    forgotten = Forgotten(patients={"abc-7": "2026-03-03T03:00:00+00:00"})  # the evening before, in Hawaii
+    exam = SimpleNamespace(box="abc", patient=7, started=f"2026-03-0{day}T12:00:00+00:00", date_source="hand")
+    with monkeypatch.context() as patch:
+        patch.setenv("TZ", "HST10")
+        time.tzset()
+        found = forgotten.was_before_erasure(exam)
+    time.tzset()
+    assert found is expected
 
 
 def test_an_open_exam_stays_on_the_box_until_it_ends_and_does_not_come_back(lab, card, archive):

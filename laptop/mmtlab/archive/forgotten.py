@@ -62,6 +62,9 @@ class Forgotten:
         if (erased := self.patients.get(str(Patient(exam.box, exam.patient)))) is None:
             return False
         started, erased_at = datetime.fromisoformat(exam.started), datetime.fromisoformat(erased)
-        if exam.date_source is None or (exam.date_source == BY_HAND and started.date() == erased_at.date()):
+        if exam.date_source == BY_HAND:  # That is a local day, with no time.
+            erased_on = erased_at.astimezone().date()
+            return None if started.date() == erased_on else started.date() < erased_on
+        if exam.date_source is None:
             return None
         return started <= erased_at
