@@ -87,4 +87,10 @@ def test_the_laptop_takes_only_what_is_open_to_it():
 def test_the_box_names_no_laptop_code_even_in_a_late_import():
     libraries = {used[0] for _, used in imports("mmtbox")} - sys.stdlib_module_names
     base_install = {"numpy", "scipy", "onnxruntime", "serial", "smbus2", "luma", "PIL", "imufusion", "RPi"}
-    assert libraries == {"mmtbox", "tqdm", *base_install, "filelock"}  # the last only where there is no flock
+    assert libraries <= {
+        "mmtbox",
+        "msgspec",
+        "tqdm",
+        *base_install,
+        "filelock",
+    }  # this where there is no flock
