@@ -10,13 +10,14 @@ import pytest
 ROOT = Path(__file__).parents[1]
 TOPS = {"mmtbox": ROOT / "device", "mmtlab": ROOT / "laptop"}
 ORDER = {
-    "mmtbox": "core signals drivers formats ui tasks store link app sim cli",
+    "mmtbox": "core signals drivers formats record ui tasks store link app sim cli",
     "mmtlab": "core learning pages tables archive tasks study importing exporting reporting web cli",
 }
 OPEN_TO_THE_LAPTOP = (
     "core",
     "signals",
     "formats",
+    "record",
     "tasks",
     "store",
     "link",

@@ -14,7 +14,7 @@ from live import TRUSTING, last_exam, pick, until_repetition, ward
 from mmtbox import __version__, conclude, grade, read_exam, read_recording
 from mmtbox.sim.bedside import Bedside
 from mmtbox.sim.patient import Person
-from mmtbox.tasks.strength.entries import matching_numbers
+from mmtbox.tasks.strength.marks import matching_numbers
 from mmtbox.tasks.strength.scale import GRADE_LABELS
 from mmtbox.tasks.strength.screens.pictures import Grade
 from mmtbox.ui.screens import Choice

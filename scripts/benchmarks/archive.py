@@ -14,7 +14,8 @@ import uuid
 from contextlib import closing
 from pathlib import Path
 
-from mmtbox.store.exam_folder import EXAMS, ExamName
+from mmtbox.record.listing import ExamName
+from mmtbox.store.exam_folder import EXAMS
 
 EXAMS_EACH = 10
 COMMANDS = {

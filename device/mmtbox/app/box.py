@@ -72,9 +72,9 @@ class Box:
         self._hardware, self._on_shown = hardware, on_shown
         with ExitStack() as stack:
             self._display = stack.enter_context(closing(Display(hardware, settings.screen)))
-            self.card = card = stack.enter_context(
-                closing(Card(data_dir, hardware.simulated, settings.storage.min_free_mb, hardware.real_time))
-            )
+            min_free_mb = settings.storage.min_free_mb
+            card = Card(data_dir, hardware.simulated, min_free_mb, hardware.real_time, hardware.pi_id())
+            self.card = stack.enter_context(closing(card))
             configured, settings = settings, calibrated(settings, data_dir, hardware.simulated)
             self.models = ModelsInUse(settings, data_dir, model)
             drivers = (kind.driver(hardware, settings) for kind in sensors_in_use(settings))
@@ -176,7 +176,7 @@ class Box:
             "model_problems": models.problems,
             "card": {"free_mb": card.free_mb(), "exams": len(card), "damaged": card.damaged_count},
             "low_voltage": self._screen_updater.is_voltage_low,
-            "date": {"today": now.utc.date().isoformat(), "source": now.source},
+            "date": {"today": str(now.day), "source": now.source},
         }
 
     def _about(self, model: Model) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """Today's date: the system's if anything has set it, or else the one entered by hand."""
 
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import UTC, date, datetime, timedelta
 from functools import partial
 from pathlib import Path
 
@@ -9,7 +9,9 @@ from mmtbox.drivers.hardware import Hardware
 from mmtbox.store.entered_date import EnteredDate, date_path, read_entered_date, save_entered_date
 from mmtbox.store.write_queue import WriteQueue
 
-NOON = time(12, tzinfo=UTC)  # the hour is not asked for; from noon, a day's work stays within its date
+# The box asks for the date again this long after it was entered, since it does not know when the day ends.
+# Source: convention.
+ENTERED_DATE_H = 8.0
 
 
 class Calendar:
@@ -23,16 +25,32 @@ class Calendar:
     def now(self) -> Moment:
         if source := self._hardware.date_source():
             return Moment(datetime.now(UTC), source)
-        if (entered := self._entered) and entered.boot_id == self._boot_id:
-            since = timedelta(seconds=self._hardware.now_s() - entered.monotonic_s)
-            return Moment(datetime.combine(entered.day, NOON) + since, BY_HAND)
+        if self._entered and (since := self._since_entered()) is not None:
+            # The hour is not known, so it is always the day that was entered, until that is entered again.
+            noon = Moment.on(self._entered.day)
+            return Moment(noon.utc + min(since, timedelta(hours=11, minutes=59)), BY_HAND)
         return Moment(datetime.now(UTC))
+
+    def is_due(self) -> bool:
+        """Whether the date was entered by hand, and so long ago that it may have changed."""
+        since = self._since_entered()
+        return since is not None and since >= timedelta(hours=ENTERED_DATE_H) and self.now().source == BY_HAND
 
     def likeliest_day(self) -> date:
         now = self.now()
+        if now.source == BY_HAND:  # A date is mostly entered in the morning.
+            return now.day + timedelta(
+                days=(timedelta(hours=9) + (self._since_entered() or timedelta())).days
+            )
         if now.source:
-            return now.utc.date()
-        return max(now.utc.date(), self._entered.day if self._entered else EARLIEST_DATE)
+            return now.day
+        return max(now.day, self._entered.day if self._entered else EARLIEST_DATE)
+
+    def _since_entered(self) -> timedelta | None:
+        """None if it has not been entered since the Pi was switched on."""
+        if self._entered is None or self._entered.boot_id != self._boot_id:
+            return None
+        return timedelta(seconds=self._hardware.now_s() - self._entered.monotonic_s)
 
     def enter(self, day: date) -> None:
         self._entered = EnteredDate(day, self._boot_id, self._hardware.now_s())

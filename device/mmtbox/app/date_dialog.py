@@ -41,14 +41,18 @@ class DateDialog(Dialog):
         self._dates, self._then = dates, then
         self._day = dates.likeliest_day()
         self._fields: list[str] = []
+        self._is_touched = False
 
     def screen(self) -> Screen:
         return Today(self._day, self._fields[0] if self._fields else None)
 
     def on_tick(self) -> Dialog:
+        if not self._is_touched:  # It may have waited for days.
+            self._day = self._dates.likeliest_day()
         return self if self._dates.now().source in (None, BY_HAND) else self._then
 
     def on_press(self, press: Press) -> Dialog:
+        self._is_touched = True
         if self._fields and press is Press.OK:
             self._fields.pop(0)
         elif self._fields:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from mmtbox.app.box_menu import BoxMenu
 from mmtbox.app.calibration_dialog import CalibrationDialog
 from mmtbox.app.components import Components
+from mmtbox.app.date_dialog import DateDialog
 from mmtbox.app.patients import PatientPicker
 from mmtbox.core.records import Paused, Subject
 from mmtbox.core.settings import SEATED, SIDES
@@ -49,7 +50,7 @@ class ExamMenu(Dialog):
         option = self._chosen[self.menu]
         title, note = TASKS[option].title if option in TASKS else option.capitalize(), self.menu
         if self._paused:
-            note = f"{len(self._paused.results)} asked on {self._paused.started[:10]}"
+            note = f"{len(self._paused.results)} asked on {self._paused.day}"
         elif self.menu == "position":
             note = marked(self._kinds[self._chosen["test"]].title, " now", option == OTHER_TEST)
         elif self.menu == "test":
@@ -63,6 +64,8 @@ class ExamMenu(Dialog):
     def on_tick(self) -> Dialog:
         if self._models.refresh():
             self._notice = self._model_notice()
+        if self._components.calendar.is_due():
+            return DateDialog(self.context, self._components.calendar, then=self)
         return self
 
     def _model_notice(self) -> Notice:
@@ -143,7 +146,7 @@ class ExamMenu(Dialog):
             chosen["position"] = ""
         task = TASKS[chosen["task"]]
         if self.menu == names[-1] and task.resumable and not self._paused:
-            self._paused = self._card.paused(self._patient, chosen["side"], task.name)
+            self._paused = self._card.paused(self._subject(task))
             chosen["paused"] = RESUME if self._paused and self._paused.is_likely else ANEW
             names = list(self._menus())
         if self.menu != names[-1]:
@@ -151,19 +154,26 @@ class ExamMenu(Dialog):
             return self
         return self._begin(task)
 
-    def _begin(self, task: Task) -> Dialog:
-        chosen, paused, self._paused, self.menu = self._chosen, self._paused, None, ""
-        self._card.require_room()
-        subject = Subject(self._patient, chosen["side"], SEATED, task.name)
+    def _subject(self, task: Task) -> Subject:
+        chosen = self._chosen
+        subject = Subject(
+            self._patient, chosen["side"], SEATED, task.name, patient_id=self._picker.patient_id
+        )
         if "examiner" in chosen:
             subject = replace(subject, examiner=int(chosen["examiner"]))
         if self._kinds:
             subject = replace(subject, position=chosen["position"], test=chosen["test"])
+        return subject
+
+    def _begin(self, task: Task) -> Dialog:
+        chosen, paused, self._paused, self.menu = self._chosen, self._paused, None, ""
+        self._card.require_room()
+        subject = self._subject(task)
         # A visit goes on until another patient or examiner is chosen, or one of its exams is taken again.
         visit = self.context.visit
         is_repeat = any((each.side, each.test) == (subject.side, subject.test) for each in visit)
         if is_repeat or any(
-            (each.patient, each.examiner) != (subject.patient, subject.examiner) for each in visit
+            (each.patient_id, each.examiner) != (subject.patient_id, subject.examiner) for each in visit
         ):
             visit.clear()
         return task.first_dialog(

@@ -1,7 +1,9 @@
-"""The patient's number: a recent one, or any other digit by digit."""
+"""Choosing the patient's number, a recent one, or any other digit by digit; and who it stands for."""
 
-from dataclasses import dataclass
+import uuid
+from dataclasses import dataclass, replace
 
+from mmtbox.core.dates import Moment
 from mmtbox.core.words import plural
 from mmtbox.drivers.buttons import Press
 from mmtbox.store.card import Card
@@ -42,12 +44,33 @@ class Recent:
         canvas.footer("▲ other  ▼ recent", "OK")
 
 
+@dataclass(frozen=True)
+class WhichPerson:
+    """Asks whether a number's patient is the one who had it before.
+
+    It opens on "New person", since two records can be joined later, and one that holds two people misleads.
+    """
+
+    number: int
+    last_seen: Moment | None
+    is_same: bool = False
+
+    def draw(self, canvas: Canvas, badge: str) -> None:
+        canvas.header(f"No. {self.number} is used", badge)
+        canvas.phrase(CENTRE, 14, "Same person" if self.is_same else "New person", 24)
+        day = self.last_seen.day if self.last_seen else None
+        canvas.text(CENTRE, 45, f"last on {day.day} {day:%b %Y}" if day else "last day not known", align=0.5)
+        canvas.footer("▲▼ change", "OK: next")
+
+
 class PatientPicker:
     """Down goes round recent patients and the box's menu. Up opens the digits, at the next unused number."""
 
     def __init__(self, card: Card) -> None:
         self._card = card
         self.number = card.recent_patients()[0]
+        self.patient_id = ""  # of the person whom `number` stands for, once it is chosen
+        self._question: WhichPerson | None = None
         self._digits: list[int] = []
         self._place = 0
         self._offers_box_menu = False
@@ -59,6 +82,8 @@ class PatientPicker:
         return False
 
     def screen(self) -> Screen:
+        if self._question:
+            return self._question
         if self._offers_box_menu:
             return Choice("No patient", "The box", "self-test and date", "OK: open")
         if not self._digits:
@@ -68,7 +93,21 @@ class PatientPicker:
         )
 
     def press(self, press: Press) -> bool:
-        """Whether `number` is now chosen."""
+        """Returns whether the patient is now chosen."""
+        if self._question and press is not Press.OK:
+            self._question = replace(self._question, is_same=not self._question.is_same)
+            return False
+        if not (self._question or self._choose_number(press)):
+            return False
+        holder, answered, self._question = self._card.holder(self.number), self._question, None
+        if holder and holder.is_in_doubt and not answered:
+            self._question = WhichPerson(self.number, holder.last_seen)
+            return False
+        is_same = answered is None or answered.is_same
+        self.patient_id = holder.patient_id if holder and is_same else uuid.uuid4().hex
+        return True
+
+    def _choose_number(self, press: Press) -> bool:
         if self._digits:
             return self._type(press)
         if self._offers_box_menu:
@@ -98,5 +137,5 @@ class PatientPicker:
         return typed > 0
 
     def _note(self, number: int) -> str:
-        count = self._card.exam_count(number)
-        return plural(count, "earlier exam") if count else "new patient"
+        holder = self._card.holder(number)
+        return plural(holder.exam_count, "earlier exam") if holder else "new patient"

@@ -57,7 +57,10 @@ def demonstrate(arguments: argparse.Namespace) -> None:
             _run_unattended(bench, box, scenario, scenario.therapist(bench, box, picks, 0.0))
     task = TASKS[arguments.task]
     print(
-        "Simulated patient, DEMO:", *(each.describe() for each in shown), *task.closing_lines(shown), sep="\n"
+        "Simulated patient, DEMO:",
+        *(each.describe() for each in shown),
+        *task.closing_lines(shown, task.conclude(shown)),
+        sep="\n",
     )
 
 

@@ -5,7 +5,6 @@ import json
 import logging
 
 from mmtbox.cli import common
-from mmtbox.core.dates import written
 from mmtbox.core.result import raised_flags
 from mmtbox.formats.config import load_settings
 from mmtbox.store.exam import Exam
@@ -26,16 +25,17 @@ def execute(arguments: argparse.Namespace) -> None:
     if arguments.json:
         print("[" + ",\n".join(json.dumps(exam.to_json()) for exam in exams) + "]")
     elif lines := [_describe(exam) for exam in exams]:
-        print("exam  started (UTC)     patient  side   kind        count     result  file", *lines, sep="\n")
+        print("exam  started           patient  side   kind        count     result  file", *lines, sep="\n")
     else:
         log.warning("%s: no exams yet", data_dir)
 
 
 def _describe(exam: Exam) -> str:
     task = task_named(exam.task)
-    outcome = exam.conclusion.in_brief if exam.test else task.outcome(exam.results)
+    brief = task.brief(exam.results, exam.conclusion)
+    outcome = f">={brief.label}" if brief.at_least else brief.label
     kind = exam.position if exam.test else exam.task
-    started = written(exam.started, exam.date_source)
+    started = f"{exam.when.day} {exam.when.time}"
     marks = raised_flags(
         SIMULATED=exam.simulated, DEMO=exam.demo, unfinished=not exam.finished, low_voltage=exam.low_voltage
     )

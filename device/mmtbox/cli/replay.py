@@ -73,7 +73,8 @@ def execute(arguments: argparse.Namespace) -> None:
     with _tracing(arguments.trace, path) as trace:
         watch = partial(_with_a_bar, source)
         results = replay(task, source, model, settings, arguments.position, trace, arguments.test, watch)
-    summary = task.summary(results)
+    conclusion = task.conclude(results)
+    summary = task.summary(results, conclusion)
     if arguments.json:
         about = {
             "model": model.to_json() if model else None,
@@ -86,7 +87,7 @@ def execute(arguments: argparse.Namespace) -> None:
         return
     for result in results:
         print(result.describe())
-    for line in task.closing_lines(results):
+    for line in task.closing_lines(results, conclusion):
         print(line)
 
 

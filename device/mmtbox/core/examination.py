@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any, Generic, Protocol, TypeVar
 
 from mmtbox.core.model import Model
-from mmtbox.core.records import ExamLog, Records, Subject
+from mmtbox.core.records import Brief, ExamLog, Records, Subject
 from mmtbox.core.result import Result
 from mmtbox.core.settings import Settings
 from mmtbox.core.streams import Block, Event, Gap
@@ -55,6 +55,11 @@ class Examination(Generic[R]):
         self.results = {result.number: result for result in results}
         self.latest_s = self._writer.latest_s + RESUME_AFTER_S
         self._start_s -= self.latest_s
+
+    @property
+    def brief(self) -> Brief | None:
+        """Its result so far, as it is stored."""
+        return self._writer.brief if self._writer else None
 
     def time_s(self, now_s: float) -> float:
         """The exam's own time."""

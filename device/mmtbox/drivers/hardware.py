@@ -1,5 +1,6 @@
 """The one seam between the drivers and the world: a Raspberry Pi, or `mmtbox.sim`."""
 
+import hashlib
 import tempfile
 import time
 from contextlib import chdir
@@ -30,6 +31,7 @@ class Hardware(Protocol):
     def is_voltage_low(self) -> bool: ...
     def date_source(self) -> str | None: ...
     def boot_id(self) -> str: ...
+    def pi_id(self) -> str: ...
 
 
 class RaspberryPi:
@@ -84,6 +86,11 @@ class RaspberryPi:
 
     def boot_id(self) -> str:
         return _text(self._root / "proc/sys/kernel/random/boot_id")
+
+    def pi_id(self) -> str:
+        """Tells this Pi from any other, by a hash of its serial number."""
+        serial_number = _text(self._root / "sys/firmware/devicetree/base/serial-number")
+        return hashlib.sha256(serial_number.encode()).hexdigest()[:8]
 
     @cached_property
     def _voltage_monitors(self) -> list[Path]:

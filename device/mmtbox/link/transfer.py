@@ -2,32 +2,35 @@
 
 import hashlib
 import io
-import json
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from mmtbox.core.errors import MmtError, TransferError
 from mmtbox.formats.config import data_dir_of, load_settings
-from mmtbox.formats.durable import make_shared_folder, sync_folder, write_durably
+from mmtbox.formats.durable import sync_folder
 from mmtbox.link.wire import Wire
-from mmtbox.store.exam import read_exam
+from mmtbox.record.listing import ExamName
+from mmtbox.record.record import Record
+from mmtbox.store.corrections import read_listing
+from mmtbox.store.entry_files import decode_all, is_intact, read_entry_files, read_small, write_entry_files
 from mmtbox.store.exam_folder import (
     CLEARED,
     DAMAGED,
     EXAMS,
-    ExamName,
-    cleared_note,
-    erase_exams,
+    LOG_SUFFIX,
+    encode_note,
+    erase_files,
+    files_to_erase,
     list_exams,
     read_box_id,
+    record_lock,
+    write_note,
 )
 from mmtbox.store.model_files import parse_model
 from mmtbox.store.model_store import ModelStore
 from mmtbox.store.models_in_use import roll_back
 from mmtbox.tasks.table import task_named
-
-LOG_SUFFIX = "-wal"
 
 
 def answer_requests(wire: Wire) -> None:
@@ -62,6 +65,21 @@ def sha256_of(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
+def as_text(files: dict[str, bytes]) -> dict[str, str]:
+    """Small files, as they go into a message. Latin-1 keeps every byte."""
+    return {name: content.decode("latin-1") for name, content in files.items()}
+
+
+def as_bytes(files: dict[str, str]) -> dict[str, bytes]:
+    return {name: text.encode("latin-1", "replace") for name, text in files.items()}
+
+
+def _exam(name: str) -> ExamName:
+    if (parsed := ExamName.parse(name)) is None:
+        raise TransferError(f"{name}: is not an exam; use `mmtlab pull`")
+    return parsed
+
+
 class _Session:
     def __init__(self, wire: Wire, config: str | None, data_dir: str | None) -> None:
         self._wire, self._settings = wire, load_settings(config)
@@ -75,25 +93,50 @@ class _Session:
                 return {"box": read_box_id(self._data_dir)}
             case {"do": "list"}:
                 names = (f"{f}/{name}" for f in (EXAMS, DAMAGED) for name in list_exams(self._data_dir / f))
-                return {"files": {name: stamps_of(self._data_dir / name) for name in names}}
+                return {
+                    "files": {name: stamps_of(self._data_dir / name) for name in names},
+                    "cleared": [str(name) for name in list_exams(self._data_dir / CLEARED)],
+                    "entries": as_text(self._intact_entries()),
+                }
+            case {"do": "notes", "names": list(names)}:
+                folder = self._data_dir / CLEARED
+                return {"notes": as_text({name: read_small(folder / str(_exam(name))) for name in names})}
+            case {"do": "tell", "entries": dict(entries), "notes": dict(notes)}:
+                return self._take(as_bytes(entries), as_bytes(notes))
             case {"do": "send", "file": str(name)}:
                 return self._send(self._path(name))
             case {"do": "clear", "file": str(name), "sha256": str(sha256)}:
                 return {"kept": self._clear(self._path(name), sha256)}
             case {"do": "install", "names": list(names)}:
                 return self._install(names)
-            case {"do": "erase", "digests": list(digests)}:
-                erased, still_open = erase_exams(self._data_dir, set(digests))
-                return {"erased": erased, "still_open": len(still_open)}
             case {"do": "rollback", "task": str() | None as task}:
                 return {"slots": list(roll_back(self._settings, self._data_dir, task))}
         raise TransferError("does not know that request; upgrade mmtbox on the box")
 
     def _path(self, name: str) -> Path:
         folder, _, exam = name.partition("/")
-        if folder not in (EXAMS, DAMAGED) or not ExamName.parse(exam):
+        if folder not in (EXAMS, DAMAGED):
             raise TransferError(f"{name}: is not an exam; use `mmtlab pull`")
-        return self._data_dir / name
+        return self._data_dir / folder / str(_exam(exam))
+
+    def _intact_entries(self) -> dict[str, bytes]:
+        """A damaged one is left out, so that the laptop sends it again."""
+        return {
+            name: each for name, each in read_entry_files(self._data_dir).items() if is_intact(name, each)
+        }
+
+    def _take(self, entries: dict[str, bytes], notes: dict[str, bytes]) -> dict[str, Any]:
+        """Stores a laptop's entries and its newer notes of cleared exams, and erases what the record says."""
+        if not all(is_intact(name, content) for name, content in entries.items()):
+            raise TransferError("a correction arrived damaged; pull again")
+        with record_lock(self._data_dir):
+            write_entry_files(self._data_dir, entries)
+            for name, content in notes.items():
+                if (self._data_dir / CLEARED / str(_exam(name))).exists():
+                    write_note(self._data_dir, _exam(name), content)
+            record = Record((), *decode_all(read_entry_files(self._data_dir)))
+            erased, still_open = erase_files(self._data_dir, files_to_erase(self._data_dir, record))
+        return {"erased": len(erased), "still_open": len(still_open)}
 
     def _send(self, path: Path) -> dict[str, Any]:
         """An exam and its log belong together only if neither changed while they were read."""
@@ -122,19 +165,17 @@ class _Session:
             return "still open"
         if sha256_of(path) != sha256:
             return "changed since it was pulled"
-        exam = read_exam(path)
-        if task_named(exam.task).resumable and not exam.finished:
-            arm = (exam.patient, exam.side, exam.task)
+        name = _exam(path.name)
+        listing = read_listing(path, name, ())
+        if task_named(name.task).resumable and not listing.finished:
+            arm = (name.patient, name.side, name.task)
             names = [*list_exams(path.parent), *list_exams(self._data_dir / CLEARED)]
-            if not any((n.patient, n.side, n.task) == arm and n.number > exam.number for n in names):
+            if not any((n.patient, n.side, n.task) == arm and n.number > name.number for n in names):
                 return "paused, and can be resumed"
-        note = self._data_dir / CLEARED / path.name
-        make_shared_folder(note.parent)
-        content = json.dumps(cleared_note(exam)).encode()
         try:
-            write_durably(note, content, shared=True)
-        except OSError:  # a card with no block free still has room for a name
-            note.touch()
+            write_note(self._data_dir, name, encode_note(listing))
+        except OSError:  # A card with no block free still has room for a name, and the laptop fills it in.
+            (self._data_dir / CLEARED / path.name).touch()
         path.unlink()
         sync_folder(path.parent)
         return None

@@ -7,7 +7,7 @@ from typing import IO, Any
 
 from mmtbox.core.errors import TransferError
 
-VERSION = 1
+VERSION = 2  # Version 1 exchanges no entries.
 GREETING = b"mmtbox transfer "  # then the version; a login script may print other lines first
 
 # Files are sent in chunks of at most this size. Source: convention.
@@ -35,7 +35,7 @@ class Wire:
             raise EOFError
         try:
             message = dict(json.loads(line))
-        except (TypeError, ValueError):
+        except (RecursionError, TypeError, ValueError):
             raise EOFError from None  # out of step, which is no better than cut off
         if "error" in message:
             raise TransferError(message["error"])

@@ -47,6 +47,7 @@ class Bench:
 
     simulated = True
     real_time = False
+    pi = "bench"
 
     def __init__(self, settings: Settings, recording: Recording, speed: float = math.inf) -> None:
         self.speed = speed
@@ -132,6 +133,9 @@ class Bench:
 
     def boot_id(self) -> str:
         return self.boot
+
+    def pi_id(self) -> str:
+        return self.pi
 
     def close(self) -> None:
         self.board.unplug()

@@ -13,14 +13,15 @@ from mmtbox.core.records import Subject
 from mmtbox.core.settings import SEATED, SHOULDER_FLEXION, EmgSettings, ExamSettings, Settings
 from mmtbox.core.streams import ACTIVE, END, PASSIVE, RESISTED, Mark
 from mmtbox.formats.recording import Recording
+from mmtbox.record.listing import ExamName
 from mmtbox.sim.bedside import Bedside, bedside_person
 from mmtbox.sim.other_joints import with_pad
-from mmtbox.store.exam_folder import EXAMS, ExamName
-from mmtbox.store.open_exam import begin_exam
+from mmtbox.store.exam_folder import EXAMS
+from mmtbox.store.open_exam import Origin, begin_exam
 from mmtbox.store.write_queue import WriteQueue
 from mmtbox.tasks.strength.conditions import Conditions
-from mmtbox.tasks.strength.entries import BLIND_RESULT
 from mmtbox.tasks.strength.grader import Grader
+from mmtbox.tasks.strength.marks import BLIND_RESULT
 from mmtbox.tasks.strength.model import starter
 from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.review.final_result import conclude
@@ -35,13 +36,14 @@ def write_examples(data_dir: Path, box_id: str) -> Iterator[ExamName]:
     """Each patient's weak arm gains about a grade a week. Yields each exam once it is written."""
     (data_dir / EXAMS).mkdir(parents=True, exist_ok=True)
     labels, number = list(_STRENGTHS), 0
+    patient_ids = [uuid.uuid4().hex for _ in range(PATIENTS)]
     for week, days_ago in enumerate(DAYS_AGO):
-        for patient in range(1, PATIENTS + 1):
+        for patient, patient_id in enumerate(patient_ids, 1):
             weak_label = labels[min(patient % 5 + week, len(labels) - 1)]
             for side, label in [("right", "5")] * (week == 0) + [("left", weak_label)]:
                 number += 1
                 started = datetime.now(UTC) - timedelta(days=days_ago, seconds=EXAM_COUNT - number)
-                subject = Subject(patient, side, test=SHOULDER_FLEXION)
+                subject = Subject(patient, side, test=SHOULDER_FLEXION, patient_id=patient_id)
                 yield _write(data_dir, box_id, number, subject, label, started)
 
 
@@ -50,11 +52,10 @@ def _write(
 ) -> ExamName:
     recording = _recording(subject.patient, _STRENGTHS[label], has_pad=subject.patient % 3 == 0, seed=number)
     grader = Grader(Conditions(TESTS[SHOULDER_FLEXION], SEATED, _SETTINGS, starter()))
-    exam_id, queue = uuid.uuid4().hex, WriteQueue(threaded=False)
-    name = ExamName(number, subject.patient, subject.side, exam_id[:8], simulated=True)
-    facts = {"id": exam_id, "number": number, "box": box_id, "simulated": True}
-    path, now = data_dir / EXAMS / str(name), Moment(started, NETWORK)
-    exam = begin_exam(queue, path, subject, _SETTINGS, starter(), now, lambda: facts)
+    queue, origin = WriteQueue(threaded=False), Origin(number=number, simulated=True, box=box_id)
+    exam = begin_exam(
+        queue, data_dir / EXAMS, subject, _SETTINGS, starter(), Moment(started, NETWORK), origin
+    )
     end_s = recording.span_s[1]
     for event in (*recording.events(), Mark(end_s, END)):
         exam.log(event, grader.push(event))
@@ -63,7 +64,7 @@ def _write(
     exam.log(grade, grader.push(grade))
     exam.finish(True)
     queue.finish()
-    return name
+    return exam.listing.name
 
 
 def _recording(patient: int, strength: float, has_pad: bool, seed: int) -> Recording:

@@ -2,7 +2,7 @@
 
 from mmtbox.app.box import Box
 from mmtbox.app.exam_menu import ExamMenu
-from mmtbox.app.patients import Digits, Recent
+from mmtbox.app.patients import Digits, Recent, WhichPerson
 from mmtbox.core.records import Subject
 from mmtbox.core.streams import REST
 from mmtbox.drivers.buttons import Press
@@ -49,6 +49,8 @@ def towards_exam(box: Box, patient: int, side: str, test: str, position: str) ->
     dialog, screen = box.dialog, box.screen
     if isinstance(screen, Recent | Digits):
         return towards_patient(screen, patient)
+    if isinstance(screen, WhichPerson):
+        return OK if screen.is_same else DOWN
     if isinstance(dialog, SummaryDialog) and dialog.next_up:
         return OK if is_wanted(dialog.next_up) else DOWN
     if not isinstance(screen, Choice):

@@ -8,7 +8,7 @@ from mmtbox.core.streams import HELD_QUESTION, REST, UNAIDED_QUESTION, Mark
 from mmtbox.sim.bench import Bench
 from mmtbox.sim.navigation import towards_answer
 from mmtbox.sim.therapist import Therapist
-from mmtbox.tasks.strength.entries import WAY_OUT
+from mmtbox.tasks.strength.marks import WAY_OUT
 from mmtbox.tasks.strength.results import Repetition
 from mmtbox.tasks.strength.scale import GRADE_LABELS
 from mmtbox.tasks.strength.screens.confirm_dialog import NO_OPINION, ConfirmDialog

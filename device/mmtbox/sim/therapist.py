@@ -2,7 +2,7 @@
 
 from mmtbox.app.box import Box
 from mmtbox.app.exam_menu import ExamMenu
-from mmtbox.app.patients import DIGITS, Digits, Recent
+from mmtbox.app.patients import DIGITS, Digits, Recent, WhichPerson
 from mmtbox.sim.bench import Bench
 from mmtbox.sim.navigation import OK, towards_patient
 from mmtbox.tasks.strength.screens.summary_dialog import SummaryDialog
@@ -67,6 +67,8 @@ class Therapist:
             button = towards_patient(screen, int(wanted))
             if button != OK or (isinstance(screen, Digits) and screen.place < DIGITS - 1):
                 return int(getattr(buttons, button))
+        if isinstance(screen, WhichPerson) and not screen.is_same:
+            return buttons.down
         if isinstance(screen, Choice) and wanted not in ("", screen.value):
             return buttons.down
         if isinstance(screen, Recent | Digits | Choice):

@@ -13,7 +13,7 @@ from mmtbox.sim.other_joints import heads_for, posture_for, with_pad, with_range
 from mmtbox.sim.patient import Person
 from mmtbox.sim.playback import Playback
 from mmtbox.sim.rig import Rig
-from mmtbox.tasks.strength.entries import WAY_OUT
+from mmtbox.tasks.strength.marks import WAY_OUT
 from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.scale import FULL, LIGHT, MODERATE, NOT_PUSHED
 

@@ -7,34 +7,29 @@ import shutil
 import sqlite3
 import tempfile
 import uuid
-from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, suppress
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from mmtbox.core.dates import Moment
-from mmtbox.core.errors import JOIN_THE_GROUP, CardError, DamagedExamError, ExamError, UnfitCardError
+from mmtbox.core.errors import JOIN_THE_GROUP, CardError, ExamError, UnfitCardError
 from mmtbox.core.model import Model
-from mmtbox.core.records import Paused, Subject
+from mmtbox.core.records import EarlierExam, Paused, Subject
 from mmtbox.core.result import Result
 from mmtbox.core.settings import Settings
 from mmtbox.formats.durable import make_shared_folder, write_durably
+from mmtbox.record.listing import ExamName
+from mmtbox.record.record import FiledExam, Patient, Stay
 from mmtbox.store.calibration import save_calibration, save_imu_calibration
-from mmtbox.store.exam import Exam, latest_time_s, read_exam
-from mmtbox.store.exam_folder import (
-    CLEARED,
-    DAMAGED,
-    ERASED,
-    EXAMS,
-    ExamName,
-    best_in_note,
-    list_exams,
-    read_box_id,
-)
-from mmtbox.store.open_exam import OpenExam, begin_exam
+from mmtbox.store.card_record import CardRecord
+from mmtbox.store.corrections import with_marks
+from mmtbox.store.exam import latest_time_s, read_exam
+from mmtbox.store.exam_folder import CLEARED, DAMAGED, EXAMS, list_exams, read_box_id
+from mmtbox.store.open_exam import OpenExam, Origin, begin_exam
 from mmtbox.store.write_queue import WriteQueue
 from mmtbox.tasks.table import task_named
 
@@ -42,14 +37,29 @@ log = logging.getLogger(__name__)
 
 # The box lists this many recent patients. Source: convention.
 RECENT_PATIENTS = 5
+# The box asks whether it is the same person once a number has rested this many days. Source: convention.
+RESTED_DAYS = 30
 
 _OBSTACLES = {errno.ENOSPC: "full", errno.EDQUOT: "full", errno.EACCES: "not allowed"}
+
+
+@dataclass(frozen=True)
+class Holder:
+    """The patient who holds a number. If they are in doubt, the box asks whether it is still them."""
+
+    patient_id: str
+    exam_count: int
+    last_seen: Moment | None
+    is_in_doubt: bool
 
 
 class Card:
     """The data folder, held by one running box. Simulated and real exams never see each other."""
 
-    def __init__(self, data_dir: Path, simulated: bool, min_free_mb: int, threaded: bool = False) -> None:
+    def __init__(
+        self, data_dir: Path, simulated: bool, min_free_mb: int, threaded: bool = False, pi: str = ""
+    ) -> None:
+        """`pi` tells the Pi that the card is in from any other."""
         import fcntl  # late, so that the commands for a laptop load without it
 
         self._data_dir, self._simulated, self._min_free_mb = data_dir, simulated, min_free_mb
@@ -57,13 +67,15 @@ class Card:
         self.write_queue = WriteQueue(threaded)
         self.now: Callable[[], Moment] = lambda: Moment(datetime.now(UTC))
         self._is_voltage_low = False
-        self._open: dict[ExamName, OpenExam] = {}
+        self._pi, self._run = pi, uuid.uuid4().hex[:8]
         try:
             make_shared_folder(data_dir)
             # Locking the folder itself needs no write, so a box on a failed card still starts and says so.
             self._lock = os.open(data_dir, os.O_RDONLY)
             present, damaged = list_exams(self._folder), list_exams(self._damaged)
-            self._exams = sorted({*present, *list_exams(data_dir / CLEARED)})
+            names = sorted({*present, *list_exams(data_dir / CLEARED)})
+            self._box = read_box_id(data_dir) or uuid.uuid4().hex[:12]
+            self._record = CardRecord(data_dir, self._box, simulated, names, self._set_aside)
         except OSError as error:
             remedy = JOIN_THE_GROUP if error.errno == errno.EACCES else "choose another --data-dir"
             raise CardError(f"{data_dir}: cannot be written ({error.strerror}); {remedy}") from None
@@ -73,10 +85,8 @@ class Card:
             self.close()
             raise CardError(f"{data_dir}: another mmtbox is using it; stop that one first") from None
         self.damaged_count = len(damaged)
-        self._last_number = max((listed.number for listed in self._exams + damaged), default=0)
+        self._last_number = max((listed.number for listed in names + damaged), default=0)
         self._counted = (0, 0)
-        self._exams_of = Counter(listed.patient for listed in self._own())
-        self._erased_ns = 0
         self._recover(present)
 
     def __len__(self) -> int:
@@ -93,16 +103,14 @@ class Card:
         self.write_queue.close()
         os.close(self._lock)
 
-    def _box_id(self) -> str:
+    def _save_box_id(self) -> None:
         try:
-            if not (box_id := read_box_id(self._data_dir)):
-                box_id = uuid.uuid4().hex[:12]
-                write_durably(self._data_dir / "box-id", f"{box_id}\n".encode(), shared=True)
+            if read_box_id(self._data_dir) != self._box:
+                write_durably(self._data_dir / "box-id", f"{self._box}\n".encode(), shared=True)
         except OSError as error:
             raise CardError(
                 f"{self._data_dir}: cannot be written ({error.strerror}); check the card"
             ) from None
-        return box_id
 
     def _recover(self, present: list[ExamName]) -> None:
         """Checks the exams that a power cut may have caught, and folds each one's log back into it."""
@@ -122,7 +130,6 @@ class Card:
                 self._set_aside(listed, f"{path}: is damaged ({error})")
 
     def _set_aside(self, listed: ExamName, reason: str) -> None:
-        self._exams.remove(listed)
         self.damaged_count += 1
         log.warning("%s; setting it aside in %s", reason, self._damaged)
         with suppress(OSError):
@@ -130,73 +137,59 @@ class Card:
             for path in sorted(self._folder.glob(f"{listed}*"), reverse=True):
                 path.rename(self._damaged / path.name)
 
-    def _notice_erasures(self) -> None:
-        """The laptop may have erased a patient while the box was running."""
-        with suppress(OSError):
-            if (erased_ns := (self._data_dir / ERASED).stat().st_mtime_ns) != self._erased_ns:
-                still_here = {
-                    *list_exams(self._folder),
-                    *list_exams(self._data_dir / CLEARED),
-                    *self._open_now(),
-                }
-                self._erased_ns, self._exams = erased_ns, [each for each in self._exams if each in still_here]
-                self._exams_of = Counter(listed.patient for listed in self._own())
-
-    def _open_now(self) -> list[ExamName]:
-        return [name for name, exam in self._open.items() if not exam.is_closed]
-
-    def _own(self) -> Iterator[ExamName]:
-        return (listed for listed in reversed(self._exams) if listed.simulated == self._simulated)
-
     def recent_patients(self) -> list[int]:
-        """The latest first. A new box offers number 1."""
-        self._notice_erasures()
+        """Their numbers, the latest first. A new box offers number 1."""
         recent: dict[int, None] = {}
-        for listed in self._own():
-            recent[listed.patient] = None
+        for number in self._record.numbers():
+            recent[number] = None
             if len(recent) == RECENT_PATIENTS:
                 break
         return list(recent) or [1]
 
     def highest_patient(self) -> int:
-        return max(self._exams_of, default=0)
+        return self._record.highest_number()
 
-    def exam_count(self, patient: int) -> int:
-        self._notice_erasures()
-        return self._exams_of[patient]
+    def holder(self, number: int) -> Holder | None:
+        """None if the number is new, or its holder has been forgotten."""
+        if (held := self._record.holder(number)) is None:
+            return None
+        (patient, last), record = held, self._record.of(number)
+        days_ago = self._days_since(last)
+        has_rested = days_ago is None or abs(days_ago) >= RESTED_DAYS  # If it is negative, nobody knows.
+        is_in_doubt = (
+            has_rested or last.listing.pi not in (None, self._pi) or not record.stays_of(patient)[-1].exams
+        )
+        return Holder(patient.id, len(record.exams_of(patient)), last.when, is_in_doubt)
 
-    def _of_arm(self, patient: int, side: str, task: str) -> list[ExamName]:
-        return [each for each in self._own() if (each.patient, each.side, each.task) == (patient, side, task)]
+    def _days_since(self, exam: FiledExam) -> int | None:
+        return (self.now().day - exam.when.day).days if exam.when else None
 
-    def _read(self, listed: ExamName) -> Exam | OpenExam | None:
-        if (exam := self._open.get(listed)) and not exam.is_closed:
-            return exam
-        try:
-            return read_exam(self._folder / str(listed))
-        except DamagedExamError as error:
-            self._set_aside(listed, error.problem)
-        except ExamError as error:
-            log.warning("%s", error)
-        return None
+    def _patient(self, subject: Subject) -> Patient | None:
+        """None until they have an exam."""
+        if subject.patient_id is None:
+            held = self._record.holder(subject.patient)
+            return held[0] if held else None
+        record = self._record.of(subject.patient)
+        return record.patients.get(record.ids_of(subject.patient_id)[0])
 
-    def bests(self, subject: Subject, today: bool = False) -> Iterator[Result]:
-        """The best result of each of this arm's exams in that task and test, the latest first."""
-        row = task_named(subject.task)
-        test = subject.test or row.default_test
-        for listed in self._of_arm(subject.patient, subject.side, subject.task):
-            if (note := self._data_dir / CLEARED / str(listed)).exists():
-                best = None if today else best_in_note(note, row, test)
-            elif (exam := self._read(listed)) and exam.test == test:
-                if today and not self._is_today(exam.started):
-                    return
-                best = row.best(exam.results)
-            else:
-                best = None
-            if best:
-                yield best
+    def _stay(self, subject: Subject) -> Stay:
+        """The patient's latest admission."""
+        patient = self._patient(subject)
+        return self._record.of(subject.patient).stays_of(patient)[-1] if patient else Stay(None, [])
 
-    def _is_today(self, started: str) -> bool:
-        return started[:10] == self.now().utc.date().isoformat()
+    def _of_arm(self, subject: Subject) -> list[FiledExam]:
+        """This admission's exams of the subject's side and task, the latest first."""
+        exams = (each for each in reversed(self._stay(subject).exams) if each.patient)
+        return [each for each in exams if (each.side, each.listing.name.task) == (subject.side, subject.task)]
+
+    def earlier_exams(self, subject: Subject) -> Iterator[EarlierExam]:
+        """This admission's graded exams of the subject's side and test, as corrected, the latest first."""
+        test = subject.test or task_named(subject.task).default_test
+        for exam in (each for each in self._of_arm(subject) if each.listing.test == test):
+            if (brief := self._record.brief(exam)) is None:
+                return  # An older grade must not pass for the last one.
+            if brief.label and brief.stands(exam.listing.finished):
+                yield EarlierExam(exam.key, self._days_since(exam), brief)
 
     def save_calibration(self, counts_per_n: float) -> None:
         self.write_queue.do(
@@ -208,41 +201,43 @@ class Card:
             partial(save_imu_calibration, self._data_dir, self._simulated, measured), is_shown=True
         )
 
-    def paused(self, patient: int, side: str, task: str) -> Paused | None:
+    def paused(self, subject: Subject) -> Paused | None:
         """This arm's latest exam, if it can be resumed."""
-        names = self._of_arm(patient, side, task)
-        if not names or (self._data_dir / CLEARED / str(names[0])).exists():
+        if not (exams := self._of_arm(subject)):
             return None
-        exam = self._read(names[0])
-        if exam is None or (exam.finished and not task_named(task).is_partial(exam.results)):
+        filed, name = exams[0], exams[0].listing.name
+        # A copy of the card may resume it too, and then neither would hold the whole exam.
+        if filed.listing.pi not in (None, self._pi):
             return None
-        is_likely = not exam.finished or self._is_today(exam.started)
-        return Paused(exam.started, is_likely, exam.results, partial(self._reopen, names[0], exam))
+        if (exam := self._record.open.get(name)) and not exam.is_closed:
+            results, latest_s = exam.results, exam.latest_s
+        else:
+            try:
+                stored = with_marks(read_exam(self._folder / str(name)), filed.marks)
+                results, latest_s = stored.results, latest_time_s(stored.path)
+            except ExamError:  # It has been cleared, or set aside.
+                return None
+        if filed.listing.finished and not task_named(subject.task).is_partial(results):
+            return None
+        is_likely = not filed.listing.finished or self._days_since(filed) == 0
+        return Paused(str(filed.when), is_likely, results, partial(self._reopen, filed, results, latest_s))
 
-    def _reopen(self, listed: ExamName, exam: Exam | OpenExam) -> OpenExam:
-        latest_s = exam.latest_s if isinstance(exam, OpenExam) else latest_time_s(exam.path)
-        reopened = OpenExam(
-            self.write_queue,
-            exam.path,
-            task_named(listed.task),
-            exam.started,
-            exam.test,
-            exam.results,
-            latest_s,
-        )
+    def _reopen(self, filed: FiledExam, results: Sequence[Result], latest_s: float) -> OpenExam:
+        path = self._folder / str(filed.listing.name)
+        reopened = OpenExam(self.write_queue, path, filed.listing, results, latest_s)
         reopened.open()
         reopened.note(finished=False)
-        return self._keep_open(listed, reopened)
+        return self._keep_open(reopened)
 
-    def _keep_open(self, listed: ExamName, exam: OpenExam) -> OpenExam:
-        self._open = {name: each for name, each in self._open.items() if not each.is_closed} | {listed: exam}
+    def _keep_open(self, exam: OpenExam) -> OpenExam:
+        self._record.add(exam.listing.name, exam)
         if self._is_voltage_low:
             exam.note(low_voltage=True)
         return exam
 
     def note_voltage(self, is_low: bool) -> None:
         if is_low and not self._is_voltage_low:
-            for exam in self._open.values():
+            for exam in self._record.open.values():
                 exam.note(low_voltage=True)
         self._is_voltage_low = is_low
 
@@ -273,14 +268,20 @@ class Card:
         self.write_queue.do(probe)
 
     def new_exam(self, subject: Subject, settings: Settings, model: Model | None) -> OpenExam:
+        if subject.patient_id is None:
+            holder = self.holder(subject.patient)
+            subject = replace(subject, patient_id=holder.patient_id if holder else uuid.uuid4().hex)
+        admission = self._stay(subject).begun_by
         self._last_number += 1
-        number, exam_id, now = self._last_number, uuid.uuid4().hex, self.now()
-        name = ExamName(number, subject.patient, subject.side, exam_id[:8], self._simulated, subject.task)
-        facts = {"id": exam_id, "number": number, "simulated": self._simulated}
-        path = self._folder / str(name)
-        exam = begin_exam(
-            self.write_queue, path, subject, settings, model, now, lambda: facts | {"box": self._box_id()}
+        origin = Origin(
+            number=self._last_number,
+            simulated=self._simulated,
+            box=self._box,
+            pi=self._pi,
+            run=self._run,
+            admission=admission.start if admission else None,
         )
-        self._exams.append(name)
-        self._exams_of[subject.patient] += 1
-        return self._keep_open(name, exam)
+        self.write_queue.do(self._save_box_id)
+        return self._keep_open(
+            begin_exam(self.write_queue, self._folder, subject, settings, model, self.now(), origin)
+        )

@@ -8,12 +8,14 @@ import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field, replace
+from datetime import datetime
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mmtbox.core.dates import NETWORK
+from mmtbox.core.dates import NETWORK, Moment
 from mmtbox.core.errors import DamagedExamError, ExamError
 from mmtbox.core.model import Model
 from mmtbox.core.result import Result
@@ -23,6 +25,7 @@ from mmtbox.core.version import VERSION
 from mmtbox.formats.config import stored_settings
 from mmtbox.store.exam_writer import APPLICATION_ID, EVENTS, FORMAT_VERSION, sample_type
 from mmtbox.store.model_files import parse_model
+from mmtbox.store.upgrade import upgraded_facts
 from mmtbox.tasks.fma.results import Item
 from mmtbox.tasks.intent.results import Attempt
 from mmtbox.tasks.strength.conclusion import Conclusion
@@ -34,11 +37,15 @@ from mmtbox.tasks.task import Task
 _BLOCKS = "SELECT seq, stream, start_s, period_s, lost, samples FROM blocks ORDER BY seq"
 _GAPS = "SELECT seq, stream, start_s, cause FROM gaps ORDER BY seq"
 _MARKS = "SELECT * FROM marks ORDER BY seq"  # Formats 1 and 2 have no column for a value.
+_PROGRESS = """SELECT max(
+    (SELECT ifnull(max(seq), 0) FROM blocks), (SELECT ifnull(max(seq), 0) FROM gaps),
+    (SELECT ifnull(max(seq), 0) FROM marks)), (SELECT count(*) FROM repetitions)"""
 _FACTS = (
     "id",
     "box",
     "number",
     "patient",
+    "patient_id",
     "side",
     "position",
     "started",
@@ -57,6 +64,7 @@ class Exam:
         path: Its file.
         id, box, number: Its identity, the box's, and its place in that box's order.
         patient, side, position, task, test: As the therapist chose them. Only strength has a test.
+        patient_id: Random, and the same in all of a person's exams. The number is only a label.
         other_side_n: The other arm's latest force in that test when it began, in newtons; or None.
         normal_side_n: The same if that arm was graded 5, since only then is it a measure of normal; or None.
         examiner: The number of the therapist who took it, or None.
@@ -73,6 +81,7 @@ class Exam:
         marks: The prompts and the therapist's entries, with `start_s`, `action`, `repetition`, `value`.
         software, format_version: The version of mmtbox that took it, and that of its file.
         stored_result: A muscle test's result as JSON, as it was stored; None before format 3.
+        pi, run, admission, compared_with, progress: For the patient's record; see docs/formats.md.
     """
 
     path: Path
@@ -80,6 +89,7 @@ class Exam:
     box: str
     number: int
     patient: int
+    patient_id: str
     side: str
     position: str
     started: str
@@ -102,15 +112,25 @@ class Exam:
     software: str = VERSION
     format_version: int = FORMAT_VERSION
     stored_result: dict[str, Any] | None = None
+    pi: str | None = None
+    run: str | None = None
+    admission: str | None = None
+    compared_with: str | None = None
+    progress: tuple[int, int] = (0, 0)
+
+    @property
+    def when(self) -> Moment:
+        """Its start, with the local `day` that every page and export shows."""
+        return Moment(datetime.fromisoformat(self.started), self.date_source)
 
     @property
     def repetitions(self) -> tuple[Repetition, ...]:
         """The results of a muscle test; none for another task."""
         return tuple(each for each in self.results if isinstance(each, Repetition))
 
-    @property
+    @cached_property
     def conclusion(self) -> Conclusion:
-        """The result of a muscle test, as the version that took the exam gave it."""
+        """The result of a muscle test, as it was given. Every output takes it from here."""
         if self.stored_result:
             return Conclusion.from_json(self.stored_result, self.repetitions)
         return replace(conclude(self.repetitions), software=self.software)
@@ -133,11 +153,11 @@ class Exam:
     def to_json(self) -> dict[str, Any]:
         """Plain values, as `mmtbox exams --json` prints them."""
         task = task_named(self.task)
-        summary = task.summary(self.results)
-        if self.task == STRENGTH:
-            result = (self.stored_result or {}) | self.conclusion.to_json()
-            summary |= {"result": result, "best_grade": result["label"]}
+        summary = task.summary(self.results, self.conclusion)
+        if self.stored_result:  # with any keys of a later release
+            summary["result"] = self.stored_result | summary["result"]
         return {key: getattr(self, key) for key in _FACTS} | {
+            "day": str(self.when.day),
             "task": self.task,
             "test": self.test,
             "other_side_n": self.other_side_n,
@@ -194,8 +214,8 @@ def read_exam(path: str | Path) -> Exam:
     """
     path = Path(path)
     with _opened(path) as db:
-        facts = {key: json.loads(value) for key, value in db.execute("SELECT key, value FROM exam")}
-        if not re.fullmatch("[0-9a-f]{32} [0-9a-f]{12}", f"{facts['id']} {facts['box']}"):
+        facts = upgraded_facts({key: json.loads(text) for key, text in db.execute("SELECT * FROM exam")})
+        if not re.fullmatch("([0-9a-f]{32} ){2}[0-9a-f]{12}", "{id} {patient_id} {box}".format_map(facts)):
             raise ValueError("no valid identity")  # these become file names on the laptop
         task = facts.get("task", STRENGTH)
         if not TASK_NAME.fullmatch(task):
@@ -221,10 +241,14 @@ def read_exam(path: str | Path) -> Exam:
             software=facts["software"],
             format_version=db.execute("PRAGMA user_version").fetchone()[0],
             stored_result=facts.get("result"),
+            progress=db.execute(_PROGRESS).fetchone(),
+            pi=facts.get("pi"),
+            run=facts.get("run"),
+            admission=facts.get("admission"),
+            compared_with=facts.get("compared_with"),
             **{key: facts[key] for key in _FACTS},
         )
-        if exam.stored_result:
-            Conclusion.from_json(exam.stored_result, ())  # A damaged one must show now, and not later.
+        _ = exam.conclusion, exam.when.day  # Damage to these must show now, and not later.
         return exam
 
 
@@ -265,7 +289,15 @@ def _opened(path: Path) -> Iterator[sqlite3.Connection]:
         raise ExamError(f"{path}: no such file", "`mmtbox exams` lists the exams") from None
     except (OSError, sqlite3.OperationalError) as error:
         raise ExamError(f"{path}: cannot be read ({error})", "check its permissions, or use a copy") from None
-    except (sqlite3.Error, zlib.error, AttributeError, KeyError, TypeError, ValueError) as error:
+    except (
+        sqlite3.Error,
+        zlib.error,
+        AttributeError,
+        KeyError,
+        RecursionError,
+        TypeError,
+        ValueError,
+    ) as error:
         raise DamagedExamError(
             f"{path}: is not an exam, or is damaged ({error})", "give an exam file or a recording's folder"
         ) from None

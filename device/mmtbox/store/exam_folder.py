@@ -1,86 +1,40 @@
-"""A data folder's exams, in order of number and never of the clock."""
+"""A data folder's exams, in order of number and never of the clock; their notes; and erasing them."""
 
-import hashlib
-import json
 import logging
+import os
 import re
-from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+
+import msgspec
 
 from mmtbox.core.errors import JOIN_THE_GROUP, ExamError
-from mmtbox.core.result import Result
-from mmtbox.core.settings import STRENGTH
-from mmtbox.formats.durable import sync_folder, write_durably
+from mmtbox.formats.durable import make_shared_folder, sole_writer, sync_folder, write_durably
+from mmtbox.record.listing import Condition, ExamName, Listing
+from mmtbox.record.record import Record
+from mmtbox.store.entry_files import ENTRIES, UNDECODABLE, file_name, subject_within
 from mmtbox.store.exam import Exam, read_exam
-from mmtbox.tasks.table import TASK_NAME, task_named
-from mmtbox.tasks.task import Task
+from mmtbox.store.upgrade import upgraded_note
 
 log = logging.getLogger(__name__)
 
 EXAMS, DAMAGED, CLEARED = "exams", "damaged", "cleared"
-ERASED = "erased"  # an empty file, whose time tells a running box that exams are gone
-NOTE_VERSION = 1
-_EXAM_NAME = re.compile(
-    r"(?P<number>[0-9]+)-p(?P<patient>[0-9]+)-(?P<side>left|right)-(?P<id>[0-9a-f]{8})"
-    rf"(?:-(?!simulated\.)(?P<task>{TASK_NAME.pattern}))?(?P<simulated>-simulated)?\.sqlite"
-)
+INDEX = ".index"  # a cache that `mmtlab` keeps in any folder that it reads
+LOG_SUFFIX = "-wal"
+NOTE_VERSION = 2
 
 
-@dataclass(frozen=True, order=True)
-class ExamName:
-    """What an exam's file name tells, so that nothing has to open every exam."""
+class _Note(msgspec.Struct):
+    """What stays of a cleared exam, under its name."""
 
-    number: int
-    patient: int
-    side: str
-    short_id: str
-    simulated: bool
-    task: str = STRENGTH
-
-    @classmethod
-    def parse(cls, name: str) -> "ExamName | None":
-        if not (found := _EXAM_NAME.fullmatch(name)):
-            return None
-        number, patient, task = int(found["number"]), int(found["patient"]), found["task"] or STRENGTH
-        parsed = cls(number, patient, found["side"], found["id"], bool(found["simulated"]), task)
-        return parsed if str(parsed) == name else None
-
-    @property
-    def digest(self) -> str:
-        """It stands for an erased exam, in place of its name."""
-        return hashlib.sha256(str(self).encode()).hexdigest()[:16]
-
-    def __str__(self) -> str:
-        parts = [f"{self.number:06d}", f"p{self.patient}", self.side, self.short_id]
-        if self.task != STRENGTH:
-            parts.append(self.task)
-        if self.simulated:
-            parts.append("simulated")
-        return "-".join(parts) + ".sqlite"
+    format_version: int
+    listing: Listing | None = None
 
 
 def list_exams(folder: Path) -> list[ExamName]:
-    names = (ExamName.parse(path.name) for path in folder.iterdir()) if folder.is_dir() else ()
+    names = map(ExamName.parse, os.listdir(folder)) if folder.is_dir() else ()  # noqa: PTH208
     return sorted(name for name in names if name)
-
-
-def erase_exams(data_dir: Path, digests: Collection[str]) -> tuple[int, list[Path]]:
-    """Returns how many went, and those that stay for now because a box may be writing to them."""
-    erased, still_open = set(), []
-    for folder in (data_dir / each for each in (EXAMS, DAMAGED, CLEARED)):
-        for name in (name for name in list_exams(folder) if name.digest in digests):
-            if folder.name == EXAMS and (folder / f"{name}-wal").exists():
-                still_open.append(folder / str(name))
-                continue
-            for path in sorted(folder.glob(f"{name}*"), reverse=True):
-                path.unlink()
-            sync_folder(folder)
-            erased.add(name)
-    if erased and read_box_id(data_dir):
-        write_durably(data_dir / ERASED, b"", shared=True)
-    return len(erased), still_open
 
 
 def read_box_id(data_dir: Path) -> str | None:
@@ -89,23 +43,65 @@ def read_box_id(data_dir: Path) -> str | None:
     return found[0].decode() if found else None
 
 
-def cleared_note(exam: Exam) -> dict[str, Any]:
-    """What stays of a cleared exam, under its name: the box still numbers on and shows the last result."""
-    task = task_named(exam.task)
-    best = task.best(exam.results)
-    return {"format_version": NOTE_VERSION, "best": None, _note_key(task, exam.test): best and best.to_json()}
+def encode_note(listing: Listing) -> bytes:
+    return msgspec.json.encode(_Note(NOTE_VERSION, listing)) + b"\n"
 
 
-def _note_key(task: Task, test: str | None) -> str:
-    """The first release knows one test, and must not take another's result for it."""
-    return "best" if test == task.default_test else f"best of {test}"
-
-
-def best_in_note(path: Path, task: Task, test: str | None) -> Result | None:
+def decode_note(content: bytes, name: ExamName, box: str) -> Listing:
+    """The listing of a cleared exam. A note that cannot be read still tells the exam's name."""
     try:
-        return task.result.from_json(json.loads(path.read_bytes())[_note_key(task, test)])
-    except (OSError, AttributeError, KeyError, TypeError, ValueError):
-        return None
+        note = msgspec.json.decode(content, type=_Note)
+        if note.format_version < NOTE_VERSION:
+            return upgraded_note(content, name, box)
+        if note.format_version == NOTE_VERSION and note.listing and note.listing.name == name:
+            return note.listing
+    except (*UNDECODABLE, KeyError, TypeError):
+        pass
+    return Listing(name=name, box=box, condition=Condition.MISSING)
+
+
+def write_note(data_dir: Path, name: ExamName, content: bytes) -> None:
+    make_shared_folder(data_dir / CLEARED)
+    write_durably(data_dir / CLEARED / str(name), content, shared=True)
+
+
+@contextmanager
+def record_lock(data_dir: Path) -> Iterator[None]:
+    """Lets one process at a time write entries to a card or an archive, or erase from it."""
+    make_shared_folder(data_dir / ENTRIES)
+    with sole_writer(data_dir / ENTRIES):
+        yield
+
+
+def files_to_erase(folder: Path, record: Record) -> list[Path]:
+    """Every file below it that is named after an erased exam, or is an entry that must go with one.
+
+    That takes in logs, notes, receipts, drafts and the copies that people and sync programs make.
+    """
+    if not (record.erased or record.forgotten):
+        return []
+    gone = record.erased | record.forgotten
+    kept = {file_name(each) for each in record.entries if not record.is_obsolete(each)}
+    found = [
+        Path(parent, name)
+        for parent, _, names in os.walk(folder)
+        for name in names
+        if name not in kept and not gone.isdisjoint({subject_within(name), *ExamName.keys_within(name)})
+    ]
+    # An exam's log goes before it. Its entries go after it, since they may say that it is theirs to erase.
+    return sorted(sorted(found, reverse=True), key=lambda path: path.parent.name == ENTRIES)
+
+
+def erase_files(data_dir: Path, paths: list[Path]) -> tuple[set[str], set[str]]:
+    """Returns the names of the exams that went, and of those that a box may still be writing to."""
+    logs = (path.name for path in paths if path.parent == data_dir / EXAMS and path.name.endswith(LOG_SUFFIX))
+    still_open = {name.removesuffix(LOG_SUFFIX) for name in logs}
+    going = [path for path in paths if not path.name.startswith(tuple(still_open))]
+    for path in [*data_dir.glob(f"*{INDEX}*"), *going] if paths else ():
+        path.unlink(missing_ok=True)
+    for folder in {path.parent for path in going}:
+        sync_folder(folder)
+    return {path.name for path in going if ExamName.parse(path.name)}, still_open
 
 
 def read_exams(data_dir: str | Path) -> Iterator[Exam]:

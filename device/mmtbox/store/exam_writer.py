@@ -19,7 +19,8 @@ from mmtbox.core.streams import Block, Event, Gap, Stream
 from mmtbox.formats.durable import share, sync_folder
 
 # Format 2 added a muscle test's steps. Format 3 adds the therapist's entries as marks, and the result.
-FORMAT_VERSION = 3
+# Format 4 adds the patient's id, without which two holders of one number would be read as one person.
+FORMAT_VERSION = 4
 ASKING_FORMAT_VERSION = 3  # Before this, the box asked nothing, and every model decided.
 APPLICATION_ID = int.from_bytes(b"MMTx", "big")
 EVENTS = " UNION ALL ".join(f"SELECT seq, start_s FROM {name}" for name in ("blocks", "gaps", "marks"))
@@ -38,7 +39,7 @@ CREATE TABLE gaps (seq INTEGER PRIMARY KEY, stream TEXT, start_s REAL, cause TEX
 CREATE TABLE marks (seq INTEGER PRIMARY KEY, start_s REAL, action TEXT, repetition INTEGER, {_MARK_VALUE});
 CREATE TABLE repetitions (number INTEGER PRIMARY KEY, result TEXT NOT NULL);
 """
-_UPGRADE = f"BEGIN; ALTER TABLE marks ADD {_MARK_VALUE}; PRAGMA user_version = {FORMAT_VERSION}; COMMIT;"
+_UPGRADE = f"BEGIN; ALTER TABLE marks ADD {_MARK_VALUE}; PRAGMA user_version = 3; COMMIT;"
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ class Facts:
     values: Mapping[str, Any]
 
 
-Entry = Event | Outcome | Facts
+Write = Event | Outcome | Facts
 
 
 def sample_type(stream: Stream) -> str:
@@ -108,24 +109,24 @@ class ExamWriter:
             self._db = db = sqlite3.connect(path)
             # Nothing is read back, so a page cache would only make a long exam take more memory.
             db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = 20;")
-            if db.execute("PRAGMA user_version").fetchone()[0] < FORMAT_VERSION:  # resumed after an upgrade
+            if db.execute("PRAGMA user_version").fetchone()[0] < 3:  # resumed after an upgrade
                 db.executescript(_UPGRADE)
             self._streams = {
                 Stream.from_json(json.loads(text)): key for key, text in db.execute("SELECT * FROM streams")
             }
             self._seq: int = db.execute(f"SELECT max(seq) FROM ({EVENTS})").fetchone()[0] or 0
 
-    def commit(self, entries: Iterable[Entry]) -> None:
+    def commit(self, writes: Iterable[Write]) -> None:
         with _card_errors(self._path), self._db:
-            for entry in entries:
-                if isinstance(entry, Facts):
-                    _put_facts(self._db, entry.values)
-                elif isinstance(entry, Outcome):
-                    _put_model(self._db, entry.model)
-                    row = (entry.result.number, json.dumps(entry.result.to_json()))
+            for write in writes:
+                if isinstance(write, Facts):
+                    _put_facts(self._db, write.values)
+                elif isinstance(write, Outcome):
+                    _put_model(self._db, write.model)
+                    row = (write.result.number, json.dumps(write.result.to_json()))
                     self._db.execute("INSERT OR REPLACE INTO repetitions VALUES (?, ?)", row)
                 else:
-                    self._put_event(entry)
+                    self._put_event(write)
 
     def close(self) -> None:
         """Folds the log into the file. If a reader or the card prevents that, the next start does it."""

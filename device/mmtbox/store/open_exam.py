@@ -1,23 +1,26 @@
 """An exam under way, as the tasks see it: what they give it goes to the card through the write queue."""
 
+import uuid
 from collections import deque
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import asdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
+
+import msgspec
 
 from mmtbox.core.dates import NETWORK, Moment
 from mmtbox.core.errors import CardError
 from mmtbox.core.model import Model
-from mmtbox.core.records import Subject
+from mmtbox.core.records import Brief, Subject
 from mmtbox.core.result import Result
 from mmtbox.core.settings import Settings
 from mmtbox.core.streams import Event, Mark
 from mmtbox.core.version import VERSION
-from mmtbox.store.exam_writer import Entry, ExamWriter, Facts, Outcome, create_exam
+from mmtbox.record.listing import ExamName, Listing
+from mmtbox.store.exam_writer import ExamWriter, Facts, Outcome, Write, create_exam
 from mmtbox.store.write_queue import WriteQueue
 from mmtbox.tasks.table import task_named
-from mmtbox.tasks.task import Task
 
 # An exam is written to the card once this many events wait, about two seconds of samples. Source: convention.
 FLUSH_EVENTS = 50
@@ -30,28 +33,25 @@ class OpenExam:
         self,
         write_queue: WriteQueue,
         path: Path,
-        task: Task,
-        started: str,
-        test: str | None,
+        listing: Listing,
         results: Iterable[Result] = (),
         latest_s: float = 0.0,
     ) -> None:
-        self._write_queue, self.path, self.started, self.test, self.latest_s = (
-            write_queue,
-            path,
-            started,
-            test,
-            latest_s,
-        )
-        self._task = task
+        self._write_queue, self.path, self.latest_s = write_queue, path, latest_s
+        self.listing = msgspec.structs.replace(listing, finished=False)
+        self._task = task_named(listing.name.task)
         self._results = {result.number: result for result in results}
-        self._unwritten: deque[list[Entry]] = deque()
+        self._unwritten: deque[list[Write]] = deque()
         self._writer: ExamWriter | None = None
-        self.finished = self.is_closed = False
+        self.is_closed = False
 
     @property
     def results(self) -> tuple[Result, ...]:
         return tuple(result for _, result in sorted(self._results.items()))
+
+    @property
+    def brief(self) -> Brief | None:
+        return self.listing.brief
 
     def open(self, create: Callable[[], None] = lambda: None) -> None:
         def job() -> None:
@@ -62,7 +62,7 @@ class OpenExam:
 
     def log(self, event: Event, results: Sequence[Result] = (), model: Model | None = None) -> None:
         """An event is committed together with the results that it gave, so that a replay always agrees."""
-        self._unwritten.append([event, *self._entries_for(results, model)])
+        self._unwritten.append([event, *self._writes_for(results, model)])
         self.latest_s = max(self.latest_s, event.start_s)
         if results or (isinstance(event, Mark) and (event.repetition or event.value)):
             self._write_queue.do(self._commit, is_shown=True)
@@ -74,18 +74,22 @@ class OpenExam:
 
     def add(self, result: Result, model: Model | None = None) -> None:
         """Stores a result, or the therapist's change to one, with all samples so far."""
-        self._unwritten.append(self._entries_for([result], model))
+        self._unwritten.append(self._writes_for([result], model))
         self._write_queue.do(self._commit, is_shown=True)
 
-    def _entries_for(self, results: Sequence[Result], model: Model | None) -> list[Entry]:
+    def _writes_for(self, results: Sequence[Result], model: Model | None) -> list[Write]:
+        if not results:
+            return []
         self._results |= {result.number: result for result in results}
-        entries: list[Entry] = [Outcome(result, model) for result in results]
-        if results and (conclusion := self._task.conclusion(self.results)):
-            entries.append(Facts({"result": conclusion}))
-        return entries
+        writes: list[Write] = [Outcome(result, model) for result in results]
+        # Here the exam gets its one result. It is stored, so that no later version can change it.
+        if conclusion := self._task.conclude(self.results):
+            writes.append(Facts({"result": conclusion.to_json()}))
+        self.listing = msgspec.structs.replace(self.listing, brief=self._task.brief(self.results, conclusion))
+        return writes
 
     def finish(self, concluded: bool) -> None:
-        self.finished = concluded
+        self.listing = msgspec.structs.replace(self.listing, finished=concluded)
         self.note(finished=concluded)
         self._write_queue.do(self._commit, is_shown=True)
         self.close()
@@ -94,12 +98,12 @@ class OpenExam:
         self._write_queue.do(self._close)
 
     def _commit(self) -> None:
-        entries = [entry for _ in range(len(self._unwritten)) for entry in self._unwritten.popleft()]
-        if self._writer and entries:
+        writes = [each for _ in range(len(self._unwritten)) for each in self._unwritten.popleft()]
+        if self._writer and writes:
             try:
-                self._writer.commit(entries)
+                self._writer.commit(writes)
             except CardError:
-                self._close()  # nothing may follow a hole
+                self._close()  # Later writes would leave a gap that nothing marks.
                 raise
 
     def _close(self) -> None:
@@ -109,19 +113,35 @@ class OpenExam:
         self.is_closed = True
 
 
+@dataclass(frozen=True, kw_only=True)
+class Origin:
+    """Where an exam is taken, and its place there. `Listing` explains the names."""
+
+    number: int
+    simulated: bool
+    box: str
+    pi: str = ""
+    run: str | None = None
+    admission: str | None = None
+
+
 def begin_exam(
     write_queue: WriteQueue,
-    path: Path,
+    folder: Path,
     subject: Subject,
     settings: Settings,
     model: Model | None,
     now: Moment,
-    identity: Callable[[], Mapping[str, Any]],
+    origin: Origin,
 ) -> OpenExam:
-    """`identity` is asked for in the queue's turn, since finding the box's may take a write."""
-    task, started = task_named(subject.task), now.utc.isoformat(timespec="seconds")
-    facts = asdict(subject) | {
-        "started": started,
+    """Creates the exam's file in `folder`, in the queue's turn."""
+    exam_id, task = uuid.uuid4().hex, task_named(subject.task)
+    name = ExamName(origin.number, subject.patient, subject.side, exam_id[:8], origin.simulated, task.name)
+    facts = {
+        **asdict(subject),
+        **asdict(origin),
+        "id": exam_id,
+        "started": now.utc.isoformat(timespec="seconds"),
         "clock_synchronised": now.source == NETWORK,
         "date_source": now.source,
         "finished": False,
@@ -129,6 +149,7 @@ def begin_exam(
         "settings": asdict(settings),
         "model": model.to_json() if model else None,
     }
-    exam = OpenExam(write_queue, path, task, started, subject.test or task.default_test)
-    exam.open(lambda: create_exam(path, {**identity(), **facts}, model))
+    listed = facts | {"name": name, "test": subject.test or task.default_test, "brief": Brief("")}
+    exam = OpenExam(write_queue, folder / str(name), msgspec.convert(listed, Listing))
+    exam.open(lambda: create_exam(exam.path, facts, model))
     return exam

@@ -35,7 +35,7 @@ def task_named(name: str) -> Task:
         result=Result,
         replay=refuse,
         first_dialog=refuse,
-        columns=lambda results: ({"result": each.number} for each in results),
+        columns=lambda results, _: ({"result": each.number} for each in results),
         resumable=True,  # it may be, so an unfinished one is not cleared
     )
 

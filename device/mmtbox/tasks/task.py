@@ -6,6 +6,7 @@ from typing import Any
 
 from mmtbox.core.examination import Analyser
 from mmtbox.core.model import Model
+from mmtbox.core.records import Brief
 from mmtbox.core.result import Result, Row
 from mmtbox.core.settings import STREAMS_OF_TASK, Settings
 from mmtbox.core.streams import Event, Mark
@@ -58,7 +59,10 @@ class Kind:
 
 @dataclass(frozen=True, kw_only=True)
 class Task:
-    """One row. The functions that take results get an exam's, all of the row's own `result` type."""
+    """One row. The functions that take results get an exam's, all of the row's own `result` type.
+
+    Those that take a second value get the exam's conclusion as it was stored, and never work it out again.
+    """
 
     name: str  # letters and digits, since it goes into file names
     title: str
@@ -66,7 +70,7 @@ class Task:
     result: type[Result]
     replay: Replay
     first_dialog: Callable[[Context, ExamRequest], Dialog]
-    columns: Callable[[Sequence[Any]], Iterable[Row]]  # a row of an export for each result
+    columns: Callable[[Sequence[Any], Any], Iterable[Row]]  # a row of an export for each result
     model: type[Model] | None = None
     starter: str | None = None  # the shipped model, for a task that cannot do without one
     default_test: str | None = None  # for a task of several kinds, each taken in some position
@@ -75,12 +79,10 @@ class Task:
     resumable: bool = False
     is_partial: Callable[[Sequence[Any]], bool] = lambda results: False  # resumable even though finished
     events_of: Callable[[Samples, Setup], Iterable[Event]] = lambda recording, setup: recording.events()
-    best: Callable[[Sequence[Any]], Result | None] = lambda results: None  # the box remembers this one
-    outcome: Callable[[Sequence[Any]], str | None] = lambda results: None  # the exam in a few characters
-    closing_lines: Callable[[Sequence[Any]], Iterable[str]] = lambda results: ()  # after them, in a terminal
-    summary: Callable[[Sequence[Any]], dict[str, Any]] = lambda results: {}  # more keys for the exam's JSON
-    # The one result of an exam, as JSON. It is stored, so that no later version can change it.
-    conclusion: Callable[[Sequence[Any]], dict[str, Any] | None] = lambda results: None
+    conclude: Callable[[Sequence[Any]], Any] = lambda results: None  # the one result, with a `to_json`
+    brief: Callable[[Sequence[Any], Any], Brief] = lambda results, _: Brief(f"{len(results)} recorded")
+    closing_lines: Callable[[Sequence[Any], Any], Iterable[str]] = lambda results, _: ()  # in a terminal
+    summary: Callable[[Sequence[Any], Any], dict[str, Any]] = lambda results, _: {}  # more keys for its JSON
 
     @property
     def streams(self) -> tuple[str, ...]:

@@ -1,93 +1,85 @@
-"""Erasing a patient from the archive, and from all that was made of it there."""
+"""Erasing: what a person is shown first, and removing every file that the record says must go."""
 
-import re
 import shutil
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from datetime import UTC, datetime
+from collections.abc import Collection, Sequence
+from contextlib import suppress
 from pathlib import Path
 
-from mmtbox.core.errors import DataError
-from mmtbox.formats.durable import sole_writer
-from mmtbox.store.exam_folder import CLEARED, DAMAGED, EXAMS, ExamName, erase_exams, list_exams, read_box_id
-from mmtlab.archive.corrections import Patient, corrected_patient
-from mmtlab.archive.forgotten import Forgotten
-from mmtlab.archive.layout import AGREEMENT, BOXES, CORRECTIONS, INCOMING, RECEIPTS, REPORTS, TRAINING
-from mmtlab.archive.patient_table import remove_from_table
-from mmtlab.archive.reading import Archive, data_dirs
-from mmtlab.core.outputs import writing_to
+from mmtbox.core.errors import ExamError
+from mmtbox.formats.durable import PARTIAL
+from mmtbox.record.entries import Erasure
+from mmtbox.record.listing import ExamName
+from mmtbox.record.record import FiledExam, Patient, Record
+from mmtbox.store.exam import read_exam
+from mmtbox.store.exam_folder import erase_files, files_to_erase
+from mmtlab.archive import upgrade
+from mmtlab.archive.layout import AGREEMENT, MADE_FROM, TRAINING, scratch_of
+
+_LAST_WORDS, _TAIL_BYTES = b"<footer>Made by mmtlab", 300  # of every page that mmtlab writes
 
 
-def forget(archive: Archive, patient: Patient) -> int:
-    """Returns the number of exams. It is noted first, so no pull brings them back if it is cut short."""
-    with writing_to(archive.folder), _no_pull_meanwhile(archive.folder):
-        names = set(_exams_of(archive.folder, patient))
-        if not names and str(patient) not in Forgotten.read(archive.folder).patients:
-            raise DataError(
-                f"{archive.folder}: has no exam of patient {patient}; the report's index lists them"
-            )
-        remove_from_table(archive, patient)
-        now = datetime.now(UTC).isoformat()
-        forgotten = Forgotten({name.digest for name in names}, {str(patient): now}).add_to(archive.folder)
-        _erase_pages(archive.folder, patient)
-        if still_open := erase_forgotten(archive.folder, forgotten):
-            raise DataError(f"{still_open[0]}: is still open; end the exam, and forget the patient again")
-    return len(names)
+def exams_to_forget(record: Record, patient: Patient) -> list[FiledExam]:
+    """Theirs, and any whose file tells only its number, if nobody else has that."""
+    nameless = [each for each in record.perhaps_of(patient) if not (each.doubt or patient.shares_label)]
+    return record.in_order([*record.exams_of(patient), *nameless])
 
 
-def erase_forgotten(archive: Path, forgotten: Forgotten) -> list[Path]:
-    """Returns the exams that had to stay, because a box is writing to them."""
-    still_open = []
-    for folder in data_dirs(archive):
-        for name in filter(forgotten.has, _names_in(folder)):
-            for path in (archive / CORRECTIONS).glob(f"*{name.short_id}*"):
-                path.unlink()
-        still_open += erase_exams(folder, forgotten.exams)[1]
-        for receipt in (folder / RECEIPTS).glob("*.json"):
-            if (listed := exam_of_file(receipt.name)) and forgotten.has(listed):
-                receipt.unlink()
-        shutil.rmtree(folder / INCOMING, ignore_errors=True)
-    return still_open
+def erasure_of(record: Record, exams: Sequence[FiledExam], patient: Patient | None = None) -> Erasure:
+    """The entry that erases just these exams, and forgets `patient`."""
+    keys = frozenset(each.key for each in exams)
+    # Whoever has no exam left is forgotten too, or their facts would stay behind for nobody.
+    owners = {each.patient_id for each in exams if each.patient_id and not each.patient}
+    owners -= {each.patient_id for each in record.exams.values() if each.key not in keys}
+    lapsed = {each for each in owners if not record.forgotten.isdisjoint(record.ids_of(each))}
+    moves = frozenset(move for key in keys for move in record.moves_of(key))
+    return Erasure(exams=keys, patients=frozenset(patient.ids if patient else ()) | lapsed, moves=moves)
 
 
-def exam_of_file(file_name: str) -> ExamName | None:
-    """For an exam, its log or its receipt."""
-    found = re.search(r"\d+-p\d+-.*\.sqlite", file_name)
-    return ExamName.parse(found[0]) if found else None
+def erase(archive: Path, record: Record, names: Collection[ExamName]) -> set[str]:
+    """Removes all that is left of erased exams. Returns the names of those that a box still has open.
+
+    What was made from an exam goes before the exam, so that if this is cut short, the next run finds it.
+    """
+    if erased := [name for name in names if name.key in record.erased]:
+        erase_reports(archive, {name.key for name in erased})
+        shutil.rmtree(scratch_of(archive), ignore_errors=True)
+        for path in (*upgrade.files_of(archive, erased), *_renamed_copies(archive, erased)):
+            path.unlink()
+    return erase_files(archive, files_to_erase(archive, record))[1]
 
 
-def _names_in(folder: Path) -> list[ExamName]:
-    return [name for each in (EXAMS, DAMAGED, CLEARED) for name in list_exams(folder / each)]
-
-
-@contextmanager
-def _no_pull_meanwhile(archive: Path) -> Iterator[None]:
-    with ExitStack() as stack:
-        for receipts in sorted((archive / BOXES).glob(f"*/{RECEIPTS}")):
-            stack.enter_context(sole_writer(receipts))
-        yield
-
-
-def _exams_of(archive: Path, patient: Patient) -> Iterator[ExamName]:
-    """By name and by correction, so that a damaged file is found too."""
-    corrected = {path.name[:8] for path in (archive / CORRECTIONS).glob("*.json")}
-    for folder in data_dirs(archive):
-        box = read_box_id(folder) or folder.name
-        for name in _names_in(folder):
-            owner = Patient(box, name.patient)
-            if name.short_id in corrected:
-                owner = corrected_patient(archive, name.short_id, owner)
-            if owner == patient:
-                yield name
-
-
-def _erase_pages(archive: Path, patient: Patient) -> None:
-    """All the reports go, since any may hold an exam that has since been moved."""
-    for pattern in ("*.html", ".*.json", ".*.partial"):
-        for page in (archive / REPORTS).glob(pattern):
+def erase_reports(archive: Path, keys: Collection[str]) -> None:
+    """Removes every page of mmtlab's in the archive, with its figures, unless it predates those exams."""
+    for page in [*archive.rglob("*.htm*"), *archive.rglob(".metrics.json.*")]:
+        made_from = page.with_name(MADE_FROM)
+        if (
+            page.name == "report.html"
+            and made_from.exists()
+            and set(made_from.read_text().split()).isdisjoint(keys)
+        ):
+            continue
+        if page.name.endswith(PARTIAL) or _is_ours(page):
+            if page.name == "report.html":
+                page.with_name("metrics.json").unlink(missing_ok=True)
             page.unlink()
-    shutil.rmtree(archive / AGREEMENT, ignore_errors=True)
-    for metrics in (archive / TRAINING).glob("*/metrics.json"):
-        if f'"{patient}"'.encode() in metrics.read_bytes():
-            metrics.with_name("report.html").unlink(missing_ok=True)
-            metrics.unlink()
+    for figures in (*archive.glob(f"{AGREEMENT}/metrics.json"), *archive.glob(f"{TRAINING}/*/metrics.json")):
+        if not figures.with_name("report.html").exists():
+            figures.unlink()
+
+
+def _is_ours(page: Path) -> bool:
+    if not page.is_file():
+        return False
+    with page.open("rb") as file:
+        file.seek(max(0, page.stat().st_size - _TAIL_BYTES))
+        return _LAST_WORDS in file.read()
+
+
+def _renamed_copies(archive: Path, erased: Collection[ExamName]) -> list[Path]:
+    """Copies that a person has given a name of their own."""
+    ids, found = {(name.number, name.short_id) for name in erased}, []
+    for path in (path for path in archive.rglob("*.sqlite") if not ExamName.keys_within(path.name)):
+        with suppress(ExamError):
+            exam = read_exam(path)
+            found += [path] if (exam.number, exam.id[:8]) in ids else []
+    return found

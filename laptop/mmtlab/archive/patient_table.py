@@ -1,91 +1,188 @@
-"""patients.csv: what a study needs to know of each patient. It holds no names."""
+"""patients.csv: a study's facts about each patient. It holds no names.
+
+A row belongs to whoever held its number when it was first read. A file beside the table remembers that.
+"""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
 
-from mmtbox.core.errors import DataError
-from mmtlab.archive.corrections import Patient
-from mmtlab.archive.reading import Archive
-from mmtlab.tables.sheets import Sheet, read_sheet
-from mmtlab.tables.writing import write_table
+import msgspec
 
-FILE_NAMES = ("patients.csv", "patients.xlsx")
+from mmtbox.core.errors import DataError, NoSamplesError
+from mmtbox.formats.durable import write_durably
+from mmtbox.record.entries import Description, Facts
+from mmtbox.record.record import Record
+from mmtbox.store.entry_files import UNDECODABLE, read_small
+from mmtlab.archive.index import Stamp, stamp_of
+from mmtlab.archive.layout import PATIENT_TABLES, TABLE_ROWS
+from mmtlab.archive.naming import label_of, parse_label, patients_fitting
+
+if TYPE_CHECKING:
+    from mmtlab.tables.sheets import Sheet
+
+FORMAT_VERSION = 1
+OLDEST_YEARS, MOST_WEEKS = 120, 5000
+
 _SIDES = {"l": "left", "left": "left", "r": "right", "right": "right", "both": "both"}
 _SEXES = {"f": "female", "female": "female", "m": "male", "male": "male", "other": "other"}
 _COLUMNS = ("patient", "affected_side", "age", "sex", "weeks_since_stroke")
-OLDEST_YEARS, MOST_WEEKS = 120, 5000
 
 
-@dataclass(frozen=True)
-class PatientFacts:
-    """The age and the weeks are those at the first exam."""
-
-    affected_side: str | None = None
-    age: float | None = None
-    sex: str | None = None
-    weeks_since_stroke: float | None = None
-
-    def is_affected(self, side: str) -> bool | None:
-        return self.affected_side in (side, "both") if self.affected_side else None
+class _Row(msgspec.Struct):
+    facts: Facts = Facts()
+    patients: tuple[str, ...] = ()  # Several if its label fitted several. It then counts for none of them.
+    is_entered: bool = False  # whether the record has these facts
 
 
-def read_patient_table(archive: Archive) -> dict[Patient, PatientFacts]:
-    """Empty if the archive has none."""
-    paths = [archive.folder / name for name in FILE_NAMES if (archive.folder / name).exists()]
-    if len(paths) > 1:
-        raise DataError(f"{archive.folder}: has both {' and '.join(FILE_NAMES)}; keep one")
-    if not paths:
-        return {}
-    sheet = read_sheet(paths[0], ["patient"])
+class _Rows(msgspec.Struct):
+    """The table as it was last read."""
+
+    format_version: int = FORMAT_VERSION
+    stamps: list[Stamp] = []
+    problem: str = ""
+    rows: dict[str, _Row] = {}  # by label, as it was typed
+
+
+class PatientTable:
+    def __init__(self, archive: Path) -> None:
+        self._archive, self._path = archive, archive / TABLE_ROWS
+        self._paths = [archive / name for name in PATIENT_TABLES if (archive / name).exists()]
+        self._stored = read_small(self._path)
+        self._known = _Rows()
+        with suppress(*UNDECODABLE):
+            self._known = msgspec.json.decode(self._stored, type=_Rows)
+        self._withdrawn: list[_Row] = []
+        self._doubt = ""
+        if (stamps := list(map(stamp_of, self._paths))) != self._known.stamps:
+            self._known.stamps, self._known.problem = stamps, ""
+            try:
+                self._read()
+            except DataError as error:
+                self._known.problem = str(error)
+
+    @property
+    def problem(self) -> str:
+        """Why the table, or a row of it, cannot be used. Empty if all is well."""
+        return self._known.problem or self._doubt
+
+    def require_sound(self) -> None:
+        """For work that needs every row. Raises `DataError` with the `problem`."""
+        if self.problem:
+            raise DataError(self.problem)
+
+    def new_descriptions(self, record: Record) -> Iterator[Description]:
+        """Gives each new row its patient, and yields what the record does not have yet."""
+        for label, row in self._known.rows.items():
+            held = [patient for each in row.patients if (patient := record.patients.get(each))]
+            # The simulated ward gives way to a real patient with the same number.
+            if not row.patients or (held and held[0].simulated):
+                found = tuple(each.id for each in patients_fitting(record, label))
+                if found and found != row.patients:
+                    row.patients, row.is_entered = found, False
+            if len({record.ids_of(each)[0] for each in row.patients}) > 1:
+                labels = " or ".join(map(label_of, held)) or "their whole label"
+                self._doubt = f"{self._paths[0]}: patient {label} may be several people; write {labels}"
+            elif row.patients and not row.is_entered and not self._known.problem:
+                row.is_entered = True
+                yield Description(patient=row.patients[0], facts=row.facts)
+        kept = {each for row in self._known.rows.values() for each in row.patients}
+        for row in (row for row in self._withdrawn if row.is_entered and row.patients[0] not in kept):
+            yield Description(patient=row.patients[0], facts=Facts())
+
+    def remove_forgotten(self, record: Record) -> None:
+        """Takes their rows out of the table, and out of any copy of it that has the same facts."""
+        rows = self._known.rows
+        gone = {
+            label: row
+            for label, row in rows.items()
+            if row.patients and record.forgotten >= set(row.patients)
+        }
+        if not gone:
+            return
+        from mmtlab.tables.editing import remove_rows
+
+        for path in self._archive.glob("patients*"):
+            if path.suffix in (".csv", ".xlsx") and path not in self._paths:
+                with suppress(DataError):
+                    same = {
+                        label
+                        for label, facts in _facts(_sheet(path))
+                        if label in gone and gone[label].facts == facts
+                    }
+                    remove_rows(path, "patient", same)
+        for path in self._paths:
+            remove_rows(path, "patient", set(gone))
+        self._known.rows = {label: row for label, row in rows.items() if label not in gone}
+
+    def save(self) -> None:
+        if not self._paths:
+            self._path.unlink(missing_ok=True)
+        elif (content := msgspec.json.encode(self._known)) != self._stored:
+            write_durably(self._path, content)
+            self._stored = content
+
+    def _read(self) -> None:
+        if len(self._paths) > 1:
+            raise DataError(f"{self._archive}: has both {' and '.join(PATIENT_TABLES)}; keep one")
+        before = self._known.rows
+        try:
+            sheet = _sheet(self._paths[0]) if self._paths else None
+        except NoSamplesError:
+            sheet = None
+        # The labels come first, so that a mistake in one row does not keep another from being erased.
+        labels = [label for label in sheet.identities("patient") if _is_label(label)] if sheet else []
+        self._known.rows = {label: before.get(label, _Row()) for label in labels}
+        self._withdrawn = [row for label, row in before.items() if self._paths and label not in labels]
+        for label, facts in _facts(sheet) if sheet else ():
+            if (row := self._known.rows[label]).facts != facts:
+                row.facts, row.is_entered = facts, False
+
+
+def _sheet(path: Path) -> "Sheet":
+    from mmtlab.tables.sheets import read_sheet  # Excel's reader is slow to load, and seldom needed.
+
+    return read_sheet(path, ["patient"])
+
+
+def _is_label(text: str) -> bool:
+    with suppress(DataError):
+        return bool(parse_label(text))
+    return False
+
+
+def _facts(sheet: "Sheet") -> list[tuple[str, Facts]]:
+    """Each row's label and facts. Raises `DataError` at the first mistake."""
     if others := [heading for heading in sheet.columns if heading not in map(sheet.find, _COLUMNS)]:
         raise DataError(
             f"{sheet.path}: has a column {others[0][:30]!r}; keep only {', '.join(_COLUMNS)}, "
             "and keep names out of the archive"
         )
-    facts = zip(
+    columns = zip(
         _words(sheet, "affected_side", _SIDES),
         _numbers(sheet, "age", OLDEST_YEARS),
         _words(sheet, "sex", _SEXES),
         _numbers(sheet, "weeks_since_stroke", MOST_WEEKS),
         strict=True,
     )
-    table: dict[Patient, PatientFacts] = {}
-    for row, (typed, values) in enumerate(zip(sheet.identities("patient"), facts, strict=True)):
+    rows, of_label = [], dict[tuple[str, ...], Facts]()
+    for row, (label, values) in enumerate(zip(sheet.identities("patient"), columns, strict=True)):
+        facts = msgspec.convert(dict(zip(_COLUMNS[1:], values, strict=True)), Facts)
         try:
-            patient = archive.patient_named(typed)
+            typed = parse_label(label)
         except DataError as error:
-            raise DataError(f"{sheet.place(row)}: {str(error).removeprefix(f'{archive.folder}: ')}") from None
-        if table.setdefault(patient, PatientFacts(*values)) != PatientFacts(*values):
+            raise DataError(f"{sheet.place(row)}: {error}") from None
+        if of_label.setdefault(typed.groups(), facts) != facts:
             raise DataError(
-                f"{sheet.place(row)}: patient {typed} is there twice, with other facts; keep one row"
+                f"{sheet.place(row)}: patient {label} is there twice, with other facts; keep one row"
             )
-    return table
+        rows.append((label, facts))
+    return rows
 
 
-def remove_from_table(archive: Archive, patient: Patient) -> None:
-    """Every other row stays, also one that names nobody."""
-    for path in (archive.folder / name for name in FILE_NAMES if (archive.folder / name).exists()):
-        sheet = read_sheet(path, ["patient"])
-        kept = [
-            row
-            for row, typed in enumerate(sheet.identities("patient"))
-            if not _names(archive, typed, patient)
-        ]
-        rows = [{heading: cells[row] for heading, cells in sheet.columns.items()} for row in kept]
-        if not rows:
-            path.unlink()
-        elif len(rows) < len(sheet.lines):
-            write_table(path, rows.copy)
-
-
-def _names(archive: Archive, typed: str, patient: Patient) -> bool:
-    try:
-        return archive.patient_named(typed) == patient
-    except DataError:
-        return False
-
-
-def _words(sheet: Sheet, column: str, meanings: dict[str, str]) -> list[str | None]:
+def _words(sheet: "Sheet", column: str, meanings: dict[str, str]) -> list[str | None]:
     cells = [cell.lower() for cell in sheet.texts(column)]
     for row, cell in enumerate(cells):
         if cell and cell not in meanings:
@@ -94,7 +191,7 @@ def _words(sheet: Sheet, column: str, meanings: dict[str, str]) -> list[str | No
     return [meanings.get(cell) for cell in cells]
 
 
-def _numbers(sheet: Sheet, column: str, highest: float) -> list[float | None]:
+def _numbers(sheet: "Sheet", column: str, highest: float) -> list[float | None]:
     numbers = sheet.numbers(column) if sheet.find(column) else [math.nan] * len(sheet.lines)
     for row, (cell, number) in enumerate(zip(sheet.texts(column), numbers, strict=True)):
         if cell and not 0 <= number <= highest:

@@ -1,221 +1,217 @@
-"""Copying a box's exams into the archive, and clearing from the box what is safely there."""
+"""Meeting a box: exchanging entries with it, copying its exams, and clearing those that are safely here."""
 
-import json
 import os
 import shutil
 import sqlite3
-from collections import Counter
-from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
-from dataclasses import dataclass, field
+from collections.abc import Collection
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
 from mmtbox.core.errors import DamagedExamError, ExamError, TransferError
 from mmtbox.core.progress import progress_bar
-from mmtbox.formats.durable import sole_writer, sync_folder, write_durably
-from mmtbox.link.transfer import LOG_SUFFIX, sha256_of, stamps_of
-from mmtbox.store.exam import read_exam
-from mmtbox.store.exam_folder import DAMAGED, EXAMS, ExamName, list_exams
-from mmtlab.archive.forgotten import Forgotten
-from mmtlab.archive.layout import BOXES, INCOMING, RECEIPTS
-from mmtlab.archive.reading import exam_name
+from mmtbox.core.words import plural
+from mmtbox.link.transfer import as_bytes, as_text, sha256_of
+from mmtbox.record.listing import Condition, ExamName, Listing
+from mmtbox.store.corrections import read_listing
+from mmtbox.store.entry_files import file_name, is_intact, read_entry_files, read_small
+from mmtbox.store.exam_folder import CLEARED, DAMAGED, EXAMS, LOG_SUFFIX, encode_note, write_note
+from mmtlab.archive.archive import Archive
+from mmtlab.archive.index import stamp_of
+from mmtlab.archive.layout import BOXES, INCOMING
+from mmtlab.archive.receipts import Receipt, Stamps, file_copy, read_receipt
 from mmtlab.archive.remote import Connection
-from mmtlab.core.outputs import writing_to
+from mmtlab.core.outputs import Tally, writing_to
 from mmtlab.core.progress import counted
 
-RECEIPT_VERSION = 1
 ATTEMPTS = 4
-
-Stamps = dict[str, list[int]]
-
-
-@dataclass
-class Outcome:
-    counts: Counter[str] = field(default_factory=Counter)
-    warnings: list[str] = field(default_factory=list)
-    errors: list[str] = field(default_factory=list)
+TOO_OLD = "is too old to take corrections and erasures; upgrade mmtbox on the box"
 
 
 class BoxCopy:
     """One box's folder in the archive. An exam counts as pulled once its receipt is written."""
 
-    def __init__(self, archive: Path, connection: Connection) -> None:
-        self._archive, self._connection = archive, connection
-        self._folder = archive / BOXES / (connection.box_id or "")
+    def __init__(self, archive: Archive, connection: Connection) -> None:
+        self._archive, self._connection, self._tally = archive, connection, Tally()
+        self._folder = archive.folder / BOXES / (connection.box_id or "")
         self._incoming = self._folder / INCOMING
-        self._on_box: dict[str, Stamps] = connection.ask("list")["files"]
-        for name in self._on_box:
-            folder, _, exam = name.partition("/")
-            if folder not in (EXAMS, DAMAGED) or not ExamName.parse(exam):
-                raise TransferError("has exams of a newer format; upgrade mmtbox on this computer")
-        if self._on_box and not connection.box_id:
+        listed = connection.ask("list")
+        self._files: dict[str, Stamps] = listed["files"]
+        self._entries = as_bytes(listed.get("entries", {}))
+        self._cleared = [_name_of(f"{EXAMS}/{name}") for name in listed.get("cleared", ())]
+        self._names = {file: _name_of(file) for file in self._files}
+        if self._files and not connection.box_id:
             raise TransferError("has exams but no box-id file; give the whole data folder")
 
-    def pull(self, verify: bool = False) -> Outcome:
-        outcome = Outcome()
-        if not self._on_box:
-            self._erase_forgotten(outcome)  # It may still hold the notes of cleared exams.
-            outcome.warnings.append("has no exams; if it should have, check --data-dir")
-            return outcome
-        with self._alone():
-            kept = self._not_forgotten()
-            wanted = [name for name in kept if not self._has(name, self._on_box[name], verify)]
-            outcome.counts["already here"] = len(kept) - len(wanted)
-            total = sum(size for name in wanted for size, _ in self._on_box[name].values())
-            with progress_bar("Pulling", total, "B") as bar:
-                for name in wanted:
-                    try:
-                        self._pull_one(name, bar, outcome)
-                    except (ExamError, TransferError) as error:
-                        outcome.errors.append(str(error).replace(str(self._incoming), EXAMS))
-            numbers = [name.number for name in list_exams(self._folder / EXAMS)]
-        self._erase_forgotten(outcome)
-        if outcome.counts["copied"] and len(set(numbers)) < len(numbers):
-            outcome.warnings.append(
-                "shares its identity with another box, as after cloning a card, so their patients are "
-                "mixed up; delete box-id on one of them, and part the patients with `mmtlab correct`"
+    def pull(self, verify: bool = False) -> Tally:
+        tally = self._tally
+        if not (self._files or self._cleared):
+            tally.warnings.append("has no exams; if it should have, check --data-dir")
+            return tally
+        with writing_to(self._folder):
+            self._take_entries()
+            kept = self._not_erased()
+            wanted = [file for file in kept if not self._has(file, verify)]
+            tally.counts["already here"] = len(kept) - len(wanted)
+            try:
+                self._pull_files(wanted)
+            finally:
+                shutil.rmtree(self._incoming, ignore_errors=True)
+            if self._take_notes() or wanted:
+                self._archive.merge({})
+            self._give_entries()
+        exams = (self._archive.record.exams.get(name.key) for name in self._cleared)
+        if missing := sum(bool(each and each.listing.condition is Condition.MISSING) for each in exams):
+            tally.warnings.append(
+                f"has cleared {plural(missing, 'exam')} that this archive lacks; "
+                "restore a backup from the laptop that cleared them"
             )
-        return outcome
+        if undecided := sum(bool(each.doubt) for each in self._archive.record.unowned):
+            tally.counts["undecided"] = undecided
+        return tally
 
-    def clear(self, dry_run: bool) -> Outcome:
+    def clear(self, dry_run: bool) -> Tally:
         """The copy is hashed now, and the box deletes its own only if that has the same hash."""
-        outcome = Outcome()
-        kept: str | None
-        for name in counted([n for n in self._not_forgotten() if n.startswith(EXAMS)], "Clearing"):
-            receipt = self._receipt(name)
-            if receipt.get("stamps") != self._on_box[name] or receipt["kept_as"] != name:
-                kept = "not pulled yet" if receipt.get("kept_as", name) == name else "damaged"
-            elif not self._intact(receipt, rehash=True):
+        tally, cleared = self._tally, []
+        for file in counted([each for each in self._not_erased() if each.startswith(EXAMS)], "Clearing"):
+            receipt, kept = read_receipt(self._folder / file), None
+            if not receipt or receipt.stamps != self._files[file]:
+                kept = "damaged" if self._has(file, verify=False) else "not pulled yet"
+            elif not self._is_intact(receipt, rehash=True):
                 kept = "the copy here is damaged or missing; pull with --verify"
             elif dry_run:
-                kept = "still open" if LOG_SUFFIX in receipt["stamps"] else None
-            else:
-                kept = self._connection.ask("clear", file=name, sha256=receipt["sha256"])["kept"]
-            if kept:
-                outcome.counts[f"kept ({kept})"] += 1
-            else:
-                outcome.counts["would be cleared" if dry_run else "cleared"] += 1
-        if not dry_run:
-            self._erase_forgotten(outcome)
-        return outcome
+                kept = "still open" if LOG_SUFFIX in receipt.stamps else None
+            elif not (kept := self._connection.ask("clear", file=file, sha256=receipt.sha256)["kept"]):
+                cleared.append(self._names[file])
+            tally.counts[f"kept ({kept})" if kept else "would be cleared" if dry_run else "cleared"] += 1
+        if not dry_run and self._connection.box_id:
+            self._cleared += cleared
+            with writing_to(self._folder):
+                self._take_entries()
+                self._take_notes()
+                self._give_entries()
+        return tally
 
-    def _not_forgotten(self) -> list[str]:
-        forgotten = Forgotten.read(self._archive)
-        return [name for name in self._on_box if not forgotten.has(exam_name(Path(name)))]
+    def _not_erased(self) -> list[str]:
+        return [file for file, name in self._names.items() if name.key not in self._archive.record.erased]
 
-    def _erase_forgotten(self, outcome: Outcome) -> None:
-        if not (digests := Forgotten.read(self._archive).exams):
+    def _take_entries(self) -> None:
+        """Those that this archive lacks, or has only damaged."""
+        known = {file_name(each) for each in self._archive.record.entries}
+        new = {
+            name: content
+            for name, content in self._entries.items()
+            if name not in known and is_intact(name, content)
+        }
+        if new:
+            self._archive.merge(new)
+
+    def _take_notes(self) -> bool:
+        """Copies what the box has kept of the exams that it cleared. Returns whether there was any."""
+        folder, erased = self._folder / CLEARED, self._archive.record.erased
+        here = set(os.listdir(folder)) if folder.is_dir() else set()  # noqa: PTH208
+        wanted = [name for name in self._cleared if str(name) not in here and name.key not in erased]
+        if wanted and not self._connection.is_outdated:
+            notes = as_bytes(self._connection.ask("notes", names=list(map(str, wanted)))["notes"])
+            for name in wanted:
+                write_note(self._folder, name, notes.get(str(name), b""))
+        return bool(wanted)
+
+    def _give_entries(self) -> None:
+        """Those on the box's own exams and patients, and the corrected results of those that it cleared."""
+        if self._connection.is_outdated:
+            self._tally.warnings.append(TOO_OLD)
             return
-        try:
-            answer = self._connection.ask("erase", digests=sorted(digests))
-        except TransferError as error:
-            if len(self._not_forgotten()) < len(self._on_box):
-                outcome.warnings.append(f"still holds exams of an erased patient, since it {error}")
-            return
-        outcome.counts["erased"] = answer["erased"]
+        record = self._archive.record
+        keys = {name.key for name in (*self._names.values(), *self._cleared)}
+        names = [file_name(each) for each in record.entries_for(keys) if not record.is_obsolete(each)]
+        entries = read_entry_files(
+            self._archive.folder, (name for name in names if name not in self._entries)
+        )
+        notes = self._outdated_notes(self._cleared)
+        answer = self._connection.ask(
+            "tell", entries=as_text(entries), notes=as_text({str(name): each for name, each in notes.items()})
+        )
+        for name, content in notes.items():
+            write_note(self._folder, name, content)
+        self._tally.counts["erased"] = answer["erased"]
         if answer["still_open"]:
-            outcome.warnings.append(
-                "an exam of an erased patient is still open; pull again once it has ended"
-            )
+            self._tally.warnings.append("an erased exam is still open on it; pull again once it has ended")
 
-    def _is_of_erased_patient(self, draft: Path, outcome: Outcome) -> bool:
-        """For an exam that was never pulled before the patient was erased."""
-        forgotten = Forgotten.read(self._archive)
-        if not forgotten.patients or (self._folder / EXAMS / draft.name).exists():
-            return False
-        exam = read_exam(draft)
-        was_before = forgotten.was_before_erasure(exam)
-        if was_before is None:
-            outcome.warnings.append(
-                f"has an exam under the erased number {exam.patient}, whose date does not tell if it is the "
-                "same person; it is kept, so forget that patient again if it is"
-            )
-        elif was_before:
-            Forgotten({exam_name(draft).digest}).add_to(self._archive)
-        return bool(was_before)
+    def _outdated_notes(self, names: Collection[ExamName]) -> dict[ExamName, bytes]:
+        exams = (self._archive.record.exams.get(name.key) for name in names)
+        notes = {each.listing.name: encode_note(each.listing) for each in exams if each and each.is_sound}
+        folder = self._folder / CLEARED
+        return {name: note for name, note in notes.items() if note != read_small(folder / str(name))}
 
-    @contextmanager
-    def _alone(self) -> Iterator[None]:
-        with writing_to(self._folder):
-            for folder in (EXAMS, RECEIPTS):
-                (self._folder / folder).mkdir(parents=True, exist_ok=True)
-            with sole_writer(self._folder / RECEIPTS):  # a second pull waits, and finds nothing to do
+    def _has(self, file: str, verify: bool) -> bool:
+        """Whether the file is here as the box has it, be that sound or damaged."""
+        name = file.partition("/")[2]
+        receipts = (read_receipt(self._folder / kind / name) for kind in (EXAMS, DAMAGED))
+        return any(
+            each and each.stamps == self._files[file] and self._is_intact(each, verify) for each in receipts
+        )
+
+    def _is_intact(self, receipt: Receipt, rehash: bool) -> bool:
+        path = self._folder / receipt.kept_as
+        is_untouched = not rehash and list(stamp_of(path)) == receipt.stamps[""]
+        return is_untouched or (path.is_file() and sha256_of(path) == receipt.sha256)
+
+    def _pull_files(self, files: list[str]) -> None:
+        total = sum(size for file in files for size, _ in self._files[file].values())
+        with progress_bar("Pulling", total, "B") as bar:
+            for file in files:
                 try:
-                    yield
-                finally:
-                    shutil.rmtree(self._incoming, ignore_errors=True)
+                    self._pull_one(file, bar)
+                except (ExamError, TransferError) as error:
+                    self._tally.errors.append(str(error).replace(str(self._incoming), EXAMS))
 
-    def _receipt_path(self, name: str) -> Path:
-        return self._folder / RECEIPTS / f"{name.replace('/', '-')}.json"
-
-    def _receipt(self, name: str) -> dict[str, Any]:
-        """Empty if there is none that can be read, which only costs another copy."""
-        with suppress(OSError, TypeError, ValueError):
-            receipt = dict(json.loads(self._receipt_path(name).read_bytes()))
-            if receipt.keys() >= {"stamps", "kept_as", "sha256"}:
-                return receipt
-        return {}
-
-    def _has(self, name: str, stamps: Stamps, verify: bool) -> bool:
-        receipt = self._receipt(name)
-        return receipt.get("stamps") == stamps and self._intact(receipt, verify)
-
-    def _intact(self, receipt: dict[str, Any], rehash: bool) -> bool:
-        path = self._folder / receipt["kept_as"]
-        untouched = not rehash and stamps_of(path).get("") == receipt["stamps"].get("")
-        return bool(untouched) or (path.is_file() and sha256_of(path) == str(receipt["sha256"]))
-
-    def _pull_one(self, name: str, bar: Any, outcome: Outcome) -> None:
-        draft = self._incoming / Path(name).name
-        stamps = next(filter(None, (self._fetch(name, draft, bar) for _ in range(ATTEMPTS))), None)
+    def _pull_one(self, file: str, bar: Any) -> None:
+        name, tally = self._names[file], self._tally
+        draft = self._incoming / str(name)
+        stamps = next(filter(None, (self._fetch(file, draft, bar) for _ in range(ATTEMPTS))), None)
         if stamps is None:
-            raise TransferError(f"{name}: kept changing, or arrived damaged; pull again after the exam")
-        if name.startswith(EXAMS) and self._is_sound(draft, self._folder / name):
-            if self._is_of_erased_patient(draft, outcome):
-                return
-            kept_as = name
-            outcome.counts["copied while still open" if LOG_SUFFIX in stamps else "copied"] += 1
+            raise TransferError(f"{file}: kept changing, or arrived damaged; pull again after the exam")
+        listing = self._checked(draft, name) if file.startswith(EXAMS) else None
+        if listing:
+            tally.counts["copied while still open" if LOG_SUFFIX in stamps else "copied"] += 1
         else:
-            kept_as = f"{DAMAGED}/{draft.name}"
-            outcome.counts["damaged"] += 1
-            outcome.warnings.append(
-                f"{draft.name} is damaged on the box; it is kept in {self._folder / DAMAGED}"
-            )
-        target = self._folder / kept_as
-        target.parent.mkdir(exist_ok=True)
-        sha256 = sha256_of(draft)
-        os.utime(draft, ns=(stamps[""][1],) * 2)
-        for suffix in (LOG_SUFFIX, ""):
-            with suppress(FileNotFoundError):
-                Path(f"{draft}{suffix}").replace(f"{target}{suffix}")
-        sync_folder(target.parent)
-        receipt = {"format_version": RECEIPT_VERSION, "stamps": stamps, "kept_as": kept_as, "sha256": sha256}
-        write_durably(self._receipt_path(name), f"{json.dumps(receipt)}\n".encode())
+            tally.counts["damaged"] += 1
+            tally.warnings.append(f"{name} is damaged on the box; it is kept in {self._folder / DAMAGED}")
+        kept_as = f"{EXAMS if listing else DAMAGED}/{name}"
+        receipt = Receipt(stamps=stamps, kept_as=kept_as, sha256=sha256_of(draft), listing=listing)
+        file_copy(draft, self._folder / kept_as, receipt)
 
-    def _fetch(self, name: str, draft: Path, bar: Any) -> Stamps | None:
+    def _fetch(self, file: str, draft: Path, bar: Any) -> Stamps | None:
         shutil.rmtree(self._incoming, ignore_errors=True)
-        self._incoming.mkdir()
-        stamps: Stamps = self._connection.ask("send", file=name)["stamps"]
+        self._incoming.mkdir(parents=True)
+        stamps: Stamps = self._connection.ask("send", file=file)["stamps"]
         intact = True
         for suffix in (each for each in ("", LOG_SUFFIX) if each in stamps):
-            with Path(f"{draft}{suffix}").open("wb") as file:
-                intact &= self._connection.wire.receive_file(lambda chunk: bar.update(file.write(chunk)))
-                file.flush()
-                os.fsync(file.fileno())
+            with Path(f"{draft}{suffix}").open("wb") as copy:
+                intact &= self._connection.wire.receive_file(lambda chunk: bar.update(copy.write(chunk)))
+                copy.flush()
+                os.fsync(copy.fileno())
         return stamps if self._connection.wire.receive()["steady"] and intact else None
 
-    @staticmethod
-    def _is_sound(draft: Path, earlier: Path) -> bool:
-        """Folds the log in. A copy that holds less than the earlier one never takes its place."""
+    def _checked(self, draft: Path, name: ExamName) -> Listing | None:
+        """Folds the log in, and lists the exam. None if it is damaged, or holds less than our copy."""
         try:
             with closing(sqlite3.connect(draft)) as db:
                 if db.execute("PRAGMA quick_check(1)").fetchone()[0] != "ok":
-                    return False
+                    return None
                 db.execute("PRAGMA journal_mode = DELETE")
-            count = len(read_exam(draft).results)
+            listing = read_listing(draft, name, ())
         except (sqlite3.DatabaseError, DamagedExamError):
-            return False
+            return None
         with suppress(ExamError):
-            return count >= len(read_exam(earlier).results)
-        return True
+            if listing.progress < read_listing(self._folder / EXAMS / str(name), name, ()).progress:
+                return None
+        return listing
+
+
+def _name_of(file: str) -> ExamName:
+    folder, _, exam = file.partition("/")
+    if folder not in (EXAMS, DAMAGED) or not (name := ExamName.parse(exam)):
+        raise TransferError("has exams of a newer format; upgrade mmtbox on this computer")
+    return name

@@ -56,8 +56,8 @@ class Route:
 
 
 class Connection:
-    def __init__(self, wire: Wire, data_dir: str | None, config: str | None) -> None:
-        self.wire = wire
+    def __init__(self, wire: Wire, version: int, data_dir: str | None, config: str | None) -> None:
+        self.wire, self.is_outdated = wire, version < VERSION
         self.box_id: str | None = self.ask("open", data_dir=data_dir, config=config)["box"]
         if self.box_id is not None and not re.fullmatch("[0-9a-f]{12}", self.box_id):
             raise TransferError("gave no valid identity; upgrade mmtbox on the box")
@@ -75,8 +75,8 @@ def connect(host: str, route: Route) -> Iterator[Connection]:
         with tempfile.TemporaryFile() as messages, _started(command, messages) as process:
             assert process.stdin and process.stdout
             try:
-                _await_greeting(process.stdout)
-                yield Connection(Wire(process.stdout, process.stdin), route.data_dir, route.config)
+                version = _await_greeting(process.stdout)
+                yield Connection(Wire(process.stdout, process.stdin), version, route.data_dir, route.config)
             except EOFError:
                 raise TransferError(_diagnose(process, messages)) from None
     except TransferError as error:
@@ -152,12 +152,13 @@ def _hang_up(process: "subprocess.Popen[bytes]") -> int:
         return process.wait()
 
 
-def _await_greeting(incoming: IO[bytes]) -> None:
+def _await_greeting(incoming: IO[bytes]) -> int:
+    """Returns the version of the wire that the box speaks."""
     for _ in range(MAX_BANNER_LINES):
         if found := re.fullmatch(GREETING + rb"(\d+)\n", incoming.readline(10_000)):
             if int(found[1]) > VERSION:
                 raise TransferError("its mmtbox speaks a newer format; upgrade mmtbox on this computer")
-            return
+            return int(found[1])
     raise EOFError
 
 

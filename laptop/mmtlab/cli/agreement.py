@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from mmtlab.archive.reading import Archive
+    from mmtlab.archive.archive import Archive
     from mmtlab.core.outputs import check_writable
     from mmtlab.study.findings import study_findings
     from mmtlab.study.report import write_findings
@@ -49,7 +49,8 @@ def execute(arguments: argparse.Namespace) -> None:
     findings = study_findings(
         archive, arguments.within_days, arguments.test, arguments.model, arguments.simulated
     )
-    page = write_findings(findings, out)
+    with archive.publishing(out):
+        page = write_findings(findings, out)
     if arguments.json or not sys.stdout.isatty():
         print(json.dumps(findings, indent=2))
     verdict = findings["verdict"]

@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from mmtbox.core.errors import DataError
 from mmtbox.core.words import plural
 from mmtlab.cli import common
 
@@ -13,8 +14,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
+    from mmtlab.archive.archive import Archive
     from mmtlab.archive.backup import back_up
-    from mmtlab.archive.reading import Archive
 
-    count = back_up(Archive(arguments.archive).folder, arguments.out)
-    print(f"{arguments.out}: {plural(count, 'exam')}, verified")
+    out, tally = back_up(Archive(arguments.archive).folder, arguments.out)
+    print(f"{out}: {plural(tally.counts['exams'], 'exam')}, verified")
+    common.tell(tally.warnings)
+    if tally.errors:
+        raise DataError(common.first_of(tally.errors))

@@ -2,7 +2,8 @@
 
 import argparse
 import logging
-from collections.abc import Callable, Iterable
+import sys
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,9 +11,10 @@ from mmtbox.core.command import report_error, whole_number
 from mmtbox.core.errors import TransferError
 from mmtbox.core.words import marked
 from mmtlab.archive.remote import Route, connect
+from mmtlab.core.outputs import Tally
 
 if TYPE_CHECKING:
-    from mmtlab.archive.pulling import BoxCopy, Outcome
+    from mmtlab.archive.pulling import BoxCopy
 
 log = logging.getLogger(__name__)
 
@@ -64,25 +66,40 @@ def route_of(arguments: argparse.Namespace) -> Route:
     return Route(arguments.ssh, arguments.mmtbox, arguments.data_dir, arguments.config)
 
 
-def visit_boxes(arguments: argparse.Namespace, work: Callable[["BoxCopy"], "Outcome"]) -> int:
-    """A box that fails does not keep the others from their turn."""
+def visit_boxes(arguments: argparse.Namespace, work: Callable[["BoxCopy"], Tally]) -> int:
+    """Does the work with each box. One that fails does not keep the others from their turn."""
+    from mmtlab.archive.archive import changing
+    from mmtlab.archive.box_list import note_identity
     from mmtlab.archive.pulling import BoxCopy
 
     failed = False
     for host in arguments.host:
         try:
-            with connect(host, route_of(arguments)) as connection:
-                outcome = work(BoxCopy(arguments.archive, connection))
-                counts = ", ".join(f"{count} {what}" for what, count in outcome.counts.items() if count)
-                print(f"{host}: box {connection.box_id or 'with no identity yet'}: {counts or 'no exams'}")
-                for warning in outcome.warnings:
-                    log.warning("%s: %s", host, warning)
-                if errors := outcome.errors:
-                    raise TransferError(marked(errors[0], f" (and {len(errors) - 1} more)", len(errors) > 1))
+            with connect(host, route_of(arguments)) as connection, changing(arguments.archive) as archive:
+                note_identity(archive.folder, host, arguments.data_dir, connection.box_id)
+                tally = work(BoxCopy(archive, connection))
+                print(
+                    f"{host}: box {connection.box_id or 'with no identity yet'}: {str(tally) or 'no exams'}"
+                )
+                tell([*(f"{host}: {warning}" for warning in tally.warnings), *archive.problems])
+                if tally.errors:
+                    raise TransferError(first_of(tally.errors))
         except TransferError as error:
             report_error(error)
             failed = True
     return 2 if failed else 0
+
+
+def first_of(errors: Sequence[str]) -> str:
+    return marked(errors[0], f" (and {len(errors) - 1} more)", len(errors) > 1)
+
+
+def confirms(question: str, answers: Sequence[str]) -> bool:
+    """Asks, if there is a terminal to ask on. A script has decided already."""
+    if not (sys.stdin and sys.stdin.isatty()):
+        return True
+    print(f"{question}: ", end="", file=sys.stderr, flush=True)
+    return sys.stdin.readline().strip().lower() in answers
 
 
 def add_mains_argument(parser: argparse.ArgumentParser) -> None:

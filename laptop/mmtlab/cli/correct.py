@@ -1,14 +1,23 @@
-"""Correct a grade, a patient number or a side in the archive. The pulled exam stays as it was."""
+"""Correct a grade, a patient, a side or a date in the archive. The pulled exam stays as it was."""
 
 import argparse
 from typing import Any
 
 from mmtbox.core.command import whole_number
-from mmtbox.core.errors import ConfigError, DataError, suggest
+from mmtbox.core.errors import ConfigError
 from mmtbox.core.settings import SIDES
-from mmtbox.core.streams import ACTIVE, ANSWERS, ASSISTED, HELD_QUESTION, PASSIVE, RESISTED, UNAIDED_QUESTION
+from mmtbox.core.streams import (
+    ACTIVE,
+    ANSWERS,
+    ASSISTED,
+    DISCARD,
+    HELD_QUESTION,
+    PASSIVE,
+    UNAIDED_QUESTION,
+    Mark,
+)
 from mmtbox.core.words import marked
-from mmtlab.archive.corrections import MAX_NOTE_LENGTH, Correction, add_correction
+from mmtbox.tasks.strength.marks import GRADE, KEEP, RESULT
 from mmtlab.cli import common
 
 _FOR_ANY_TASK = ("--repetition", "--grade")
@@ -32,7 +41,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(flags=())
     parser.add_argument("exam", metavar="EXAM", help="its id, as the report shows it, or its file")
     common.add_archive_argument(parser)
-    parser.add_argument("--patient", metavar="N|BOX-N", help="the right number, on this box or another")
+    parser.add_argument(
+        "--patient", metavar="N|BOX-N", help="the right patient; this also settles an undecided exam"
+    )
+    parser.add_argument("--date", metavar="YYYY-MM-DD", help="the day on which it was really taken")
     parser.add_argument("--examiner", type=whole_number(1, 99), metavar="N", help="who took it")
     parser.add_argument(
         "--ends-admission",
@@ -77,71 +89,51 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    about_repetition = any(
-        each is not None
-        for each in (arguments.grade, arguments.discarded, arguments.step, arguments.held, arguments.unaided)
+    from mmtlab.archive.archive import Archive
+    from mmtlab.archive.naming import exam_named, trail_of
+    from mmtlab.tasks.correcting import Correction, entries_of
+    from mmtlab.tasks.table import lab_task
+
+    correction = Correction(
+        marks=_marks(arguments),
+        side=arguments.side,
+        day=arguments.date,
+        examiner=arguments.examiner,
+        patient=arguments.patient,
+        ends_admission=arguments.ends_admission,
+        note=arguments.note,
     )
-    if about_repetition != bool(arguments.repetition):
+    if correction == Correction(marks=[]):
+        raise ConfigError(
+            "nothing to correct; give --patient, --side, --date, --result, --repetition or --note"
+        )
+    archive = Archive(arguments.archive)
+    filed = exam_named(archive.record, arguments.exam)
+    name = filed.listing.name
+    for flag in arguments.flags:
+        if flag not in (*_FOR_ANY_TASK, *lab_task(name.task).flags):
+            raise ConfigError(
+                f"{name}: is an exam of {name.task}, which {flag} is not for; "
+                f"check the exam's id, or use {' and '.join(_FOR_ANY_TASK)}"
+            )
+    archive.add(entries := entries_of(archive, filed, correction))
+    print(f"{name.short_id}: {'; '.join(words for _, words in trail_of(entries))}")
+    if (now := archive.record.exams.get(filed.key)) and now.is_sound and now.listing.test:
+        result = archive.open(now).exam.conclusion
+        is_overruled = arguments.repetition and result.box_label not in (None, result.label)
+        hint = f"; the box would say {result.box_label}, and --result changes the therapist's"
+        common.tell([marked(f"the result is now {result}", hint, is_overruled)])
+
+
+def _marks(arguments: argparse.Namespace) -> list[Mark]:
+    said = [(GRADE, arguments.grade), (arguments.step, arguments.step and "")]
+    said += [(HELD_QUESTION, arguments.held), (UNAIDED_QUESTION, arguments.unaided)]
+    said += [] if arguments.discarded is None else [(DISCARD if arguments.discarded else KEEP, "")]
+    marks = [Mark(0.0, action, arguments.repetition, value) for action, value in said if value is not None]
+    if bool(marks) != bool(arguments.repetition):
         raise ConfigError(
             "--repetition N goes with --grade, --step, --held, --unaided, --discard or --keep; give both"
         )
-    if about_repetition and arguments.result is not None:
+    if marks and arguments.result is not None:
         raise ConfigError("--result is for the whole exam; correct the repetition in a command of its own")
-    about_exam = (
-        arguments.result or arguments.patient or arguments.side or arguments.examiner or arguments.note
-    )
-    if not (about_repetition or about_exam or arguments.ends_admission is not None):
-        raise ConfigError("nothing to correct; give --patient, --side, --result, --repetition or --note")
-    if len(arguments.note) > MAX_NOTE_LENGTH:
-        raise ConfigError(f"--note is longer than {MAX_NOTE_LENGTH} characters; shorten it")
-    from mmtlab.archive.reading import Archive
-    from mmtlab.tasks.table import lab_task
-
-    archive = Archive(arguments.archive)
-    entry = archive.find(arguments.exam)
-    exam, task, number = entry.exam, lab_task(entry.exam.task), arguments.repetition
-    for flag in arguments.flags:
-        if flag not in (*_FOR_ANY_TASK, *task.flags):
-            raise ConfigError(
-                f"{exam.path}: is an exam of {exam.task}, which {flag} is not for; "
-                f"check the exam's id, or use {' and '.join(_FOR_ANY_TASK)}"
-            )
-    if (number or 0) > task.last_number(exam):
-        raise DataError(f"{exam.path}: has no number {number}; the last is {task.last_number(exam)}")
-    typed, answer = arguments.grade, None
-    if arguments.result is not None:
-        if (deciding := exam.conclusion.repetition) is None:
-            raise DataError(f"{exam.path}: has no repetition that counts; undo a discard with --keep first")
-        typed, number = arguments.result, deciding.number
-    if arguments.step == ACTIVE and exam.repetitions[number - 1].step != RESISTED:
-        raise ConfigError(f"{exam.path}: number {number} was no push; to raise a grade, use --grade")
-    if (arguments.held or arguments.unaided) and not exam.repetitions[number - 1].features:
-        raise ConfigError(f"{exam.path}: number {number} is no movement; to give it a grade, use --grade")
-    if typed is not None:
-        answer, allowed = task.spelt(typed), task.answers(exam, number)
-        if answer not in allowed:
-            hint = suggest(typed, allowed) if allowed else "this task takes none"
-            raise ConfigError(f"{typed!r} is no answer for number {number}; {hint}")
-    patient = archive.patient_named(arguments.patient, entry.patient.box) if arguments.patient else None
-    correction = Correction.now(
-        arguments.note,
-        box=patient.box if patient else None,
-        patient=patient.number if patient else None,
-        side=arguments.side,
-        examiner=arguments.examiner,
-        repetition=number,
-        grade=answer,
-        discarded=arguments.discarded,
-        step=arguments.step,
-        held=arguments.held,
-        unaided=arguments.unaided,
-        final=arguments.result is not None,
-        ends_admission=arguments.ends_admission,
-    )
-    add_correction(archive.folder, exam, correction)
-    print(f"{exam.id[:8]}: {correction}")
-    if exam.repetitions:
-        result = archive.find(arguments.exam).exam.conclusion
-        is_overruled = about_repetition and result.box_label not in (None, result.label)
-        hint = f"; the box would say {result.box_label}, and --result changes the therapist's"
-        common.tell([marked(f"the result is now {result}", hint, is_overruled)])
+    return marks if arguments.result is None else [Mark(0.0, RESULT, value=arguments.result)]

@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from mmtlab.archive.reading import Archive
+    from mmtlab.archive.archive import Archive
     from mmtlab.core.progress import counted
     from mmtlab.exporting.bids import export_bids
     from mmtlab.exporting.exams import export_exams
@@ -47,21 +47,23 @@ def execute(arguments: argparse.Namespace) -> None:
     if arguments.per == "exam" and (kind not in TABLES or task != STRENGTH):
         raise ConfigError("--per exam is a table of muscle tests; leave out --task, and use csv or xlsx")
     archive = Archive(arguments.archive)
-    if not (paths := archive.unmixed(task, arguments.simulated)):
+    if not (exams := archive.select(task, arguments.simulated)):
         raise DataError(f"{archive.folder}: has no such exams that can be read; check --task and --simulated")
     if arguments.per == "exam":
         out = out if suffix == kind else out / f"exams.{kind}"
-        count = export_exams(archive, paths, out)
+        count = export_exams(archive, exams, out)
     elif kind in TABLES:
         out = out if suffix == kind else out / f"{TASKS[task or STRENGTH].plural}.{kind}"
         count = write_table(
             out,
             lambda: (
-                row for entry in archive.entries(counted(paths, "Exporting")) for row in result_rows(entry)
+                row
+                for corrected in archive.open_each(counted(exams, "Exporting"))
+                for row in result_rows(corrected)
             ),
         )
     else:
         with new_folder(out) as draft:
-            count = (export_bids if kind == "bids" else export_recordings)(archive, paths, draft)
+            count = (export_bids if kind == "bids" else export_recordings)(archive, exams, draft)
     common.tell(left_out_notes(archive.left_out))
     print(f"{out}: {count} {'rows' if kind in TABLES else 'exams'}")

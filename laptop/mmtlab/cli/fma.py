@@ -44,8 +44,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from mmtlab.archive.reading import Archive
-    from mmtlab.core.outputs import check_writable, publish
+    from mmtlab.archive.archive import Archive, publish_training
+    from mmtlab.core.outputs import check_writable
     from mmtlab.tasks.fma.examples import archive_examples, index_examples
     from mmtlab.tasks.fma.items import GRU, TREES, Recipe
     from mmtlab.tasks.fma.stages import archive_stages, table_stages
@@ -59,18 +59,18 @@ def execute(arguments: argparse.Namespace) -> None:
     kinds = (GRU, TREES) if arguments.model == GRU else (TREES,)
     recipe = Recipe(kinds, arguments.model, arguments.method, arguments.fill_missing, arguments.seed)
     training = Training(str(arguments.archive or arguments.index or arguments.table), arguments.seed)
+    archive = Archive(arguments.archive) if arguments.archive else None
     if arguments.index:
         examples = index_examples(
             arguments.index, arguments.group, arguments.item, arguments.method, arguments.mains
         )
         training.add_items(examples, recipe)
-    elif arguments.archive:
-        archive = Archive(arguments.archive)
-        entries = list(archive.entries(archive.unmixed(FMA)))
-        training.add_items(archive_examples(archive, entries, arguments.item, arguments.method), recipe)
-        training.add_stages(archive_stages(entries))
+    elif archive:
+        exams = list(archive.open_each(archive.select(FMA)))
+        training.add_items(archive_examples(archive, exams, arguments.item, arguments.method), recipe)
+        training.add_stages(archive_stages(exams))
     else:
         training.add_stages(table_stages(arguments.table, arguments.group or "person"))
     trained = training.result()
     common.tell(training.notes)
-    publish(trained, arguments.out)
+    publish_training(trained, arguments.out, archive)

@@ -18,12 +18,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from mmtlab.core.outputs import check_writable, publish
+    from mmtlab.archive.archive import Archive, publish_training
+    from mmtlab.core.outputs import check_writable
     from mmtlab.tasks.intent.training import train
     from mmtlab.tasks.intent.trials import archive_trials, index_trials
 
     check_writable(arguments.out)
     settings = Settings(signal=SignalSettings(mains_hz=arguments.mains))
-    data = index_trials(arguments.index, settings) if arguments.index else archive_trials(arguments.archive)
+    archive = Archive(arguments.archive) if arguments.archive else None
+    data = archive_trials(archive) if archive else index_trials(arguments.index, settings)
     common.tell(data.notes)
-    publish(train(data, arguments.seed, arguments.compare), arguments.out)
+    publish_training(train(data, arguments.seed, arguments.compare), arguments.out, archive)

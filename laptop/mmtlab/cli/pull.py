@@ -1,4 +1,4 @@
-"""Copy new exams from boxes into the archive. The boxes keep theirs."""
+"""Copy new exams from boxes into the archive, and exchange corrections. The boxes keep their exams."""
 
 import argparse
 

@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from mmtlab.archive.reading import Archive
+    from mmtlab.archive.archive import Archive
     from mmtlab.reporting.pages import report_all, report_one
 
     if arguments.summary and not arguments.patient:

@@ -13,6 +13,7 @@ from mmtlab.cli import common
 from mmtlab.tasks.strength.recipe import ALGORITHMS, RANDOM_SPLITS, Recipe
 
 if TYPE_CHECKING:
+    from mmtlab.archive.archive import Archive
     from mmtlab.tasks.strength.table import TrainingTable
 
 _SIGNAL_OPTIONS = {"features": FEATURE_SETS, "filter": FILTERS, "orientation": ORIENTATIONS}
@@ -66,24 +67,26 @@ def execute(arguments: argparse.Namespace) -> None:
         raise ConfigError(
             "simulated people have no pad, and stand for every test; leave out --test and force"
         )
-    from mmtlab.core.outputs import check_writable, publish
+    from mmtlab.archive.archive import Archive, publish_training
+    from mmtlab.core.outputs import check_writable
     from mmtlab.tasks.strength.training import train
 
     check_writable(arguments.out)
-    table = _table(arguments)
+    archive = Archive(arguments.archive) if arguments.archive else None
+    table = _table(arguments, archive)
     common.tell(table.all_notes)
     recipe = Recipe(arguments.model, arguments.seed, arguments.random_split, arguments.full_search)
-    publish(train(table, recipe, arguments.compare), arguments.out)
+    publish_training(train(table, recipe, arguments.compare), arguments.out, archive)
 
 
-def _table(arguments: argparse.Namespace) -> "TrainingTable":
+def _table(arguments: argparse.Namespace, archive: "Archive | None") -> "TrainingTable":
     from mmtlab.tasks.strength.from_archive import archive_table
     from mmtlab.tasks.strength.from_sheet import Columns, sheet_table
     from mmtlab.tasks.strength.from_simulation import simulated_table
 
     signal = SignalSettings(**{name: getattr(arguments, name) for name in _SIGNAL_OPTIONS})
-    if arguments.archive:
-        return archive_table(arguments.archive, signal, arguments.blind_only, arguments.test)
+    if archive:
+        return archive_table(archive, signal, arguments.blind_only, arguments.test)
     if arguments.table:
         columns = Columns(arguments.label, arguments.person, arguments.exam, arguments.ignore or ())
         return sheet_table(

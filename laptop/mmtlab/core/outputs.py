@@ -5,9 +5,10 @@ import logging
 import os
 import shutil
 import sys
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +33,18 @@ class Trained:
     @property
     def verdict(self) -> str:
         return " ".join([self.metrics["verdict"]["headline"], *self.metrics["verdict"]["details"]])
+
+
+@dataclass
+class Tally:
+    """What became of the exams in a fetch, a backup or a restore, and a line for each problem."""
+
+    counts: Counter[str] = field(default_factory=Counter)
+    warnings: list[str] = field(default_factory=list)
+    errors: list[str] = field(default_factory=list)
+
+    def __str__(self) -> str:
+        return ", ".join(f"{count} {what}" for what, count in self.counts.items() if count)
 
 
 def left_out_notes(counts: Mapping[str, int]) -> list[str]:

@@ -3,8 +3,6 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import TypeVar
 
-import joblib
-
 from mmtbox.core.progress import progress_bar
 
 T = TypeVar("T")
@@ -16,6 +14,8 @@ def counted(items: Iterable[T], title: str, total: int | None = None) -> Iterabl
 
 def on_all_cores(jobs: Sequence[Callable[[], T]], title: str) -> list[T]:
     """Results in the jobs' order. Each job has one thread, so none depends on the number of cores."""
+    import joblib  # It is slow to load, and most commands do without it.
+
     with joblib.parallel_config("loky", inner_max_num_threads=1):
         results = joblib.Parallel(n_jobs=-1 if len(jobs) > 1 else 1, return_as="generator")(
             joblib.delayed(job)() for job in jobs

@@ -15,8 +15,9 @@ from mmtbox.core.streams import EMG
 from mmtbox.core.version import VERSION
 from mmtbox.core.words import marked
 from mmtbox.formats.cells import as_text
+from mmtbox.record.record import FiledExam
 from mmtbox.tasks.table import task_named
-from mmtlab.archive.reading import Archive, Entry, read_entry
+from mmtlab.archive.archive import Archive, CorrectedExam, Opener
 from mmtlab.core.progress import on_all_cores
 from mmtlab.exporting.edf import EdfLayout
 from mmtlab.exporting.rows import result_rows
@@ -40,12 +41,12 @@ _EVENT_COLUMNS = {
 }
 
 
-def export_bids(archive: Archive, paths: list[Path], folder: Path) -> int:
+def export_bids(archive: Archive, exams: list[FiledExam], folder: Path) -> int:
     subjects = on_all_cores(
-        [partial(_write_session, archive.folder, path, folder) for path in paths], "Exporting"
+        [partial(_write_session, archive.opener(each), folder) for each in exams], "Exporting"
     )
     archive.left_out["exams with no sEMG"] = subjects.count(None)
-    simulated = any(entry.exam.simulated for entry in archive.entries(paths[:1]))
+    simulated = exams[0].listing.name.simulated
     description = {
         "Name": marked("mmtbox exams", " (SIMULATED)", simulated),
         "BIDSVersion": BIDS_VERSION,
@@ -62,14 +63,14 @@ def export_bids(archive: Archive, paths: list[Path], folder: Path) -> int:
     return len(subjects) - subjects.count(None)
 
 
-def _write_session(archive: Path, path: Path, root: Path) -> str | None:
-    entry = read_entry(archive, path)
-    exam, recording = entry.exam, entry.samples()
+def _write_session(open_exam: Opener, root: Path) -> str | None:
+    corrected = open_exam()
+    exam, recording = corrected.exam, corrected.samples()
     if EMG not in recording.streams:
         return None
     layout = EdfLayout(recording)
     subject, session = (
-        f"sub-{entry.patient.box}p{entry.patient.number}",
+        f"sub-{corrected.patient.box}p{corrected.patient.short_label.replace('-', '')}",
         f"ses-{exam.number:06d}x{exam.id[:8]}",
     )
     folder = root / subject / session / "emg"
@@ -77,7 +78,7 @@ def _write_session(archive: Path, path: Path, root: Path) -> str | None:
     stem = folder / f"{subject}_{session}_task-{exam.task}"
     noun = task_named(exam.task).noun
     events: list[Row] = []
-    for row in result_rows(entry):
+    for row in result_rows(corrected):
         onset_s, end_s = (
             layout.file_time_s(np.array([row["start_s"], row["end_s"]])).clip(0).round(4).tolist()
         )
@@ -104,7 +105,7 @@ def _write_session(archive: Path, path: Path, root: Path) -> str | None:
         for signal in layout.signals
     ]
     _write_tsv(Path(f"{stem}_channels.tsv"), channels)
-    _write_json(Path(f"{stem}_emg.json"), _sidecar(entry, layout))
+    _write_json(Path(f"{stem}_emg.json"), _sidecar(corrected, layout))
     return subject
 
 
@@ -112,8 +113,8 @@ def _target_muscle(side: str, muscle: str) -> str:
     return marked(f"{side} {muscle}", " deltoid", muscle in DELTOID)
 
 
-def _sidecar(entry: Entry, layout: EdfLayout) -> dict[str, Any]:
-    exam = entry.exam
+def _sidecar(corrected: CorrectedExam, layout: EdfLayout) -> dict[str, Any]:
+    exam = corrected.exam
     return {
         "TaskName": exam.task,
         "TaskDescription": marked(

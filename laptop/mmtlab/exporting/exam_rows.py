@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from mmtbox.core.result import Row
-from mmtlab.archive.reading import Entry
-from mmtlab.study.records import Record, whole_or_none
+from mmtlab.archive.archive import CorrectedExam
+from mmtlab.study.cases import Case, whole_or_none
 
 TEXT, WHOLE, DECIMAL, DATE = "text", "integer", "number", "date_ymd"  # as REDCap names them
 _NO_YES = {0: "No", 1: "Yes"}
@@ -28,7 +28,7 @@ class Variable:
     name: str
     kind: str
     meaning: str
-    value: Callable[[Entry, Record], object]
+    value: Callable[[CorrectedExam, Case], object]
     choices: Mapping[int, str] = field(default_factory=dict)
 
 
@@ -36,8 +36,8 @@ def _code(flag: bool | None) -> int | None:
     return None if flag is None else int(flag)
 
 
-def _blind(record: Record) -> str | None:
-    return record.blind_label if record.is_collected or not record.has_sensors else None
+def _blind(case: Case) -> str | None:
+    return case.blind_label if case.is_collected or not case.has_sensors else None
 
 
 VARIABLES = (
@@ -48,8 +48,8 @@ VARIABLES = (
     Variable(
         "exam_date",
         DATE,
-        "The day in UTC; empty if the box's clock was not set",
-        lambda e, r: r.started and r.started.date().isoformat(),
+        "The ward's local day; empty if the box's clock was not set",
+        lambda e, r: r.day and str(r.day),
     ),
     Variable("exam_number", WHOLE, "Its place in the order of its box", lambda e, r: e.exam.number),
     Variable("examiner", WHOLE, "The examiner's number", lambda e, r: r.examiner),
@@ -116,7 +116,7 @@ VARIABLES = (
         "chart_label",
         TEXT,
         "The grade in the medical record. It mixes both opinions, so NEVER use it for agreement",
-        lambda e, r: e.exam.conclusion.label,
+        lambda e, r: e.exam.conclusion.label if e.filed.stands else None,
     ),
     Variable("active_range_deg", DECIMAL, "The highest graded lift, in degrees", lambda e, r: r.range_deg),
     Variable(
@@ -157,8 +157,14 @@ VARIABLES = (
         _NO_YES,
     ),
     Variable("software", TEXT, "The version that took the exam", lambda e, r: e.exam.software),
+    Variable(
+        "patient_id",
+        TEXT,
+        "The patient's random identity, which no other ever has",
+        lambda e, r: r.patient.id,
+    ),
 )
 
 
-def exam_variables(entry: Entry, record: Record) -> Row:
-    return {variable.name: variable.value(entry, record) for variable in VARIABLES}
+def exam_variables(corrected: CorrectedExam, case: Case) -> Row:
+    return {variable.name: variable.value(corrected, case) for variable in VARIABLES}

@@ -9,42 +9,45 @@ from mmtbox.core.result import Row
 from mmtbox.core.streams import HELD_QUESTION, REST, UNAIDED_QUESTION, Mark
 from mmtbox.core.words import marked
 from mmtbox.formats.recording import Samples, write_recording
+from mmtbox.record.record import FiledExam
 from mmtbox.tasks.strength.results import UNGRADED_STEPS
-from mmtlab.archive.reading import Archive, Entry, read_entry
+from mmtlab.archive.archive import Archive, CorrectedExam, Opener
 from mmtlab.core.progress import on_all_cores
 from mmtlab.exporting.rows import exam_row
 from mmtlab.tables.writing import write_table
 
 
-def _name(entry: Entry) -> str:
-    exam = entry.exam
-    return marked(f"{entry.patient}/{exam.number:06d}-{exam.id[:8]}", "-simulated", exam.simulated)
+def _name(corrected: CorrectedExam) -> str:
+    exam = corrected.exam
+    return marked(f"{corrected.patient}/{exam.number:06d}-{exam.id[:8]}", "-simulated", exam.simulated)
 
 
-def export_recordings(archive: Archive, paths: list[Path], folder: Path) -> int:
-    written = on_all_cores([partial(_write, archive.folder, path, folder) for path in paths], "Exporting")
-    paths = [path for path, has_samples in zip(paths, written, strict=True) if has_samples]
+def export_recordings(archive: Archive, exams: list[FiledExam], folder: Path) -> int:
+    written = on_all_cores([partial(_write, archive.opener(each), folder) for each in exams], "Exporting")
+    exams = [each for each, has_samples in zip(exams, written, strict=True) if has_samples]
     archive.left_out["exams with no readable samples"] = written.count(False)
 
     def rows() -> Iterator[Row]:
-        return ({"recording": _name(entry), **exam_row(entry)} for entry in archive.entries(paths))
+        return (
+            {"recording": _name(corrected), **exam_row(corrected)} for corrected in archive.open_each(exams)
+        )
 
     return write_table(folder / "index.csv", rows)
 
 
-def _write(archive: Path, path: Path, folder: Path) -> bool:
-    entry = read_entry(archive, path)
-    if (recording := entry.samples()).streams:
+def _write(open_exam: Opener, folder: Path) -> bool:
+    corrected = open_exam()
+    if (recording := corrected.samples()).streams:
         write_recording(
-            replace(recording, steps=_steps_as_corrected(entry, recording), answers=_answers(entry)),
-            folder / _name(entry),
+            replace(recording, steps=_steps_as_corrected(corrected, recording), answers=_answers(corrected)),
+            folder / _name(corrected),
         )
     return bool(recording.streams)
 
 
-def _answers(entry: Entry) -> tuple[Mark, ...]:
+def _answers(corrected: CorrectedExam) -> tuple[Mark, ...]:
     """Those that still stand, each at the end of its movement."""
-    exam = entry.exam
+    exam = corrected.exam
     unaided = {mark.repetition: mark.value for mark in exam.marks if mark.action == UNAIDED_QUESTION}
     answers = []
     for each in (each for each in exam.repetitions if not each.discarded and each.step not in UNGRADED_STEPS):
@@ -55,7 +58,7 @@ def _answers(entry: Entry) -> tuple[Mark, ...]:
     return tuple(answers)
 
 
-def _steps_as_corrected(entry: Entry, recording: Samples) -> tuple[Mark, ...]:
+def _steps_as_corrected(corrected: CorrectedExam, recording: Samples) -> tuple[Mark, ...]:
     """A lift that was discarded or marked as helped must not be graded when it is replayed."""
     if not recording.steps:
         return ()
@@ -64,7 +67,7 @@ def _steps_as_corrected(entry: Entry, recording: Samples) -> tuple[Mark, ...]:
     def asked_at(time_s: float) -> str:
         return next((step.action for step in recording.steps[::-1] if step.start_s <= time_s), REST)
 
-    for each in entry.exam.repetitions:
+    for each in corrected.exam.repetitions:
         step = REST if each.discarded else each.step
         if each.reached_deg is not None and step and step != asked_at(each.start_s):
             asked = {

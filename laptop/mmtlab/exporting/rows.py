@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 from mmtbox.core.result import Row
 from mmtbox.tasks.table import task_named
-from mmtlab.archive.reading import Entry
+from mmtlab.archive.archive import CorrectedExam
 
 
-def exam_row(entry: Entry) -> Row:
-    exam = entry.exam
+def exam_row(corrected: CorrectedExam) -> Row:
+    exam = corrected.exam
     facts = (
         "box",
         "number",
@@ -21,20 +21,24 @@ def exam_row(entry: Entry) -> Row:
         "simulated",
     )
     return {
-        "person": str(entry.patient),
+        "person": str(corrected.patient),
         "exam": exam.id,
         **{"exam_number" if key == "number" else key: getattr(exam, key) for key in facts},
         "test": exam.test,
-        "corrections": " | ".join(map(str, entry.corrections)),
+        "corrections": " | ".join(corrected.corrections),
         "date_source": exam.date_source,
         "low_voltage": exam.low_voltage,
         "examiner": exam.examiner,
+        "day": str(exam.when.day),
+        "patient_id": exam.patient_id,
     }
 
 
-def result_rows(entry: Entry) -> Iterator[Row]:
-    exam, about_exam = entry.exam, exam_row(entry)
-    for result, own_columns in zip(exam.results, task_named(exam.task).columns(exam.results), strict=True):
+def result_rows(corrected: CorrectedExam) -> Iterator[Row]:
+    exam, about_exam = corrected.exam, exam_row(corrected)
+    for result, own_columns in zip(
+        exam.results, task_named(exam.task).columns(exam.results, exam.conclusion), strict=True
+    ):
         model = getattr(result, "model", exam.model)  # a task with several names one in each result
         yield {
             **about_exam,

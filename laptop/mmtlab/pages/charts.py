@@ -1,4 +1,6 @@
-"""Charts as images that sit inside a page."""
+"""Charts as images inside a page. Matplotlib takes half a second to load, so it waits until one is drawn."""
+
+from __future__ import annotations
 
 import base64
 import io
@@ -6,15 +8,14 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import matplotlib
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
-from mmtlab.learning.folds import Labels
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from mmtlab.learning.folds import Labels
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
@@ -41,6 +42,9 @@ class Chart:
 @contextmanager
 def chart(title: str, caption: str, x_label: str, y_label: str) -> Iterator[tuple[Axes, Chart]]:
     """Draw on the axes; the chart has its image when the block ends."""
+    import matplotlib
+    from matplotlib.figure import Figure
+
     result, svg = Chart(title, caption), io.BytesIO()
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore", category=UserWarning):
         figure = Figure((4.6, 3.2), layout="constrained")
@@ -76,5 +80,5 @@ def convergence(history: Sequence[float], title: str = "Swarm convergence") -> C
     caption = "The search that tuned the final model. Its own error is not an estimate for new people."
     with chart(title, caption, "Iteration", "Lowest RMSE so far") as (axes, result):
         axes.plot(history, drawstyle="steps-post")
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        axes.locator_params("x", integer=True)
     return result

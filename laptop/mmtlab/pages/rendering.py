@@ -9,7 +9,6 @@ import jinja2
 from mmtbox.core.version import VERSION
 from mmtbox.formats.durable import replacing
 from mmtlab.core.outputs import writing_to
-from mmtlab.pages.when import When
 
 UNDEFINED = "–"
 
@@ -44,7 +43,6 @@ _TEMPLATES = jinja2.Environment(
 )
 _TEMPLATES.filters |= {"number": _number, "span": _span, "estimate": _estimate, "p_value": _p_value}
 _TEMPLATES.filters["sentence"] = lambda text: text[:1].upper() + text[1:]  # `capitalize` would spoil a unit
-_TEMPLATES.globals["When"] = When
 
 
 def write_page(path: Path, template: str, **values: Any) -> None:

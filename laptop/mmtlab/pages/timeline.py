@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from datetime import datetime
+from typing import TYPE_CHECKING
 
-from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
-
+from mmtbox.core.dates import Moment
 from mmtlab.pages.charts import Chart, chart
-from mmtlab.pages.when import When
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 MAX_DATES_SHOWN = 8
 
@@ -17,17 +17,21 @@ MAX_DATES_SHOWN = 8
 class Timeline:
     """By date, if all the dates can be trusted and follow the exams' order. Else evenly, in that order."""
 
-    def __init__(self, whens: Sequence[When], by_date: bool = True) -> None:
+    def __init__(self, whens: Sequence[Moment], by_date: bool = True) -> None:
+        from matplotlib.dates import date2num
+
         days = [each.day for each in whens]
         self._whens = whens
         self.is_dated = by_date and all(each.is_trusted for each in whens) and days == sorted(days)
         self.is_dated &= len(set(days)) > 1
         self.places: list[float] = list(range(1, len(whens) + 1))
         if self.is_dated:
-            self.places = [float(date2num(datetime.fromisoformat(day))) for day in days]
+            self.places = [float(date2num(day)) for day in days]
 
     @contextmanager
-    def chart(self, title: str, caption: str, y_label: str) -> Iterator[tuple[Axes, Chart]]:
+    def chart(self, title: str, caption: str, y_label: str) -> Iterator[tuple["Axes", Chart]]:
+        from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
         with chart(title, caption, "" if self.is_dated else "Exams in order", y_label) as (axes, result):
             first, last = self.places[0], self.places[-1]
             if self.is_dated:

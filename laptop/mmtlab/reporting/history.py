@@ -1,38 +1,113 @@
-"""A patient's exams in brief."""
+"""A patient's latest admission in brief, and all that its summary must say it lacks or doubts."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
-from mmtlab.archive.reading import Entry
-from mmtlab.pages.when import When
+from mmtbox.core.words import plural
+from mmtbox.record.record import FiledExam, Patient, Record
+from mmtlab.archive.archive import Archive, Opener
+from mmtlab.archive.naming import title_of
 from mmtlab.tasks.table import LAB_TASKS
-from mmtlab.tasks.task import TaskHistory
+
+MOST_NAMED = 6  # exams that are named one by one, so that the summary keeps to its page
+
+
+@dataclass(frozen=True)
+class Dossier:
+    """All that a patient's pages are made from. It can be sent to another process.
+
+    `counted` are the exams of the latest admission that has any, whose results stand.
+    """
+
+    patient: Patient
+    counted: list[Opener]
+    readable: list[Opener]  # of every admission, with the unfinished and cancelled ones
+    has_earlier_stays: bool
+    has_ended: bool
+    caveats: list[str]
+
+    @classmethod
+    def of(cls, archive: Archive, patient: Patient) -> "Dossier":
+        record = archive.record
+        stays = [
+            [each for each in stay.exams if not _is_cancelled(each)] for stay in record.stays_of(patient)
+        ]
+        latest = max((index for index, exams in enumerate(stays) if any(e.patient for e in exams)), default=0)
+        exams = [each for stay in stays[latest:] for each in stay]
+        return cls(
+            patient=patient,
+            counted=[archive.opener(each) for each in exams if each.stands],
+            readable=[archive.opener(each) for each in record.exams_of(patient) if each.is_sound],
+            has_earlier_stays=any(stays[:latest]),
+            has_ended=latest < len(stays) - 1,
+            caveats=[*_left_out(exams), *_doubts(record, patient, [each for each in exams if each.stands])],
+        )
 
 
 class History:
-    """`of_task` has what each task makes of its own exams, in the latest admission."""
+    """`of_task` has what each task makes of its own exams."""
 
-    def __init__(self, entries: Iterable[Entry]) -> None:
-        self.count, self.clock_trusted = 0, True
-        self.first = When("", None)
+    def __init__(self, dossier: Dossier) -> None:
+        self.dossier, self.patient = dossier, dossier.patient
         self.models: dict[str, dict[str, Any]] = {}
-        self.of_task = _new_histories()
-        self.earlier_count, has_ended = 0, False  # the exams of earlier admissions
-        for entry in entries:
-            exam = entry.exam
-            if has_ended:
-                self.earlier_count, self.count, self.clock_trusted = self.earlier_count + self.count, 0, True
-                self.of_task = _new_histories()
-            has_ended = entry.ends_admission
-            self.patient, self.simulated, self.last = entry.patient, exam.simulated, When.of(exam)
-            self.first = self.first if self.count else self.last
-            self.count += 1
-            self.clock_trusted &= exam.date_source is not None
+        self.of_task = {name: task.history() for name, task in LAB_TASKS.items() if task.history}
+        self.whens = []
+        for corrected in (open_exam() for open_exam in dossier.counted):
+            exam = corrected.exam
+            self.whens.append(exam.when)
             if exam.task in self.of_task:
-                self.of_task[exam.task].add(entry)
+                self.of_task[exam.task].add(corrected)
             if exam.model:
                 self.models[exam.model["sha256"]] = exam.model
 
 
-def _new_histories() -> dict[str, TaskHistory]:
-    return {name: task.history() for name, task in LAB_TASKS.items() if task.history}
+def _is_cancelled(exam: FiledExam) -> bool:
+    return bool(exam.brief and exam.brief.is_cancelled)
+
+
+def _named(exam: FiledExam) -> str:
+    day = f"on {exam.when}" if exam.when else "day not known"
+    return f"{title_of(exam)}, {exam.side}, {day} (exam {exam.listing.name.short_id})"
+
+
+def _left_out(exams: Sequence[FiledExam]) -> list[str]:
+    """The latest first. An unfinished exam needs no word once its test has been finished since."""
+    lines, finished = [], set()
+    for exam in reversed(exams):
+        test = (exam.listing.name.task, exam.listing.test, exam.side)
+        if exam.stands:
+            finished.add(test)
+        elif exam.doubt:
+            lines.append(f"{_named(exam)} may be this patient's. It is undecided, and is left out.")
+        elif not exam.is_sound:
+            lines.append(f"{_named(exam)} is {exam.listing.condition}, and is left out.")
+        elif test not in finished:
+            lines.append(f"{_named(exam)} is unfinished, and is left out.")
+    return _shortened(lines, "are left out too")
+
+
+def _doubts(record: Record, patient: Patient, counted: Sequence[FiledExam]) -> Iterator[str]:
+    unreadable = {each.about for each in record.unreadable}
+    lines = []
+    for exam in reversed(counted):
+        if exam.key in unreadable:
+            lines.append(f"{_named(exam)} has a correction that cannot be read, and is shown without it.")
+        if record.is_comparison_outdated(exam):
+            lines.append(
+                f"{_named(exam)} was compared with an exam of the other arm "
+                "that has since been moved or erased. Check its grade."
+            )
+    yield from _shortened(lines, "need checking too")
+    if not unreadable.isdisjoint(patient.ids):
+        yield "Something that was entered about this patient, such as a new admission, cannot be read."
+    if len(counted) > 1 and any(map(record.may_be_of_a_clone, counted)):
+        yield "Two boxes used copies of one card, so these exams may be of two people. Check each one."
+    if patient.shares_label:
+        yield f"Another patient also has the number {patient.number}. Their exams are not on this page."
+
+
+def _shortened(lines: list[str], rest: str) -> list[str]:
+    if len(lines) <= MOST_NAMED + 1:
+        return lines
+    return [*lines[:MOST_NAMED], f"{plural(len(lines) - MOST_NAMED, 'earlier exam')} {rest}."]

@@ -9,13 +9,14 @@ from mmtlab.tasks.strength.visits import Visit
 
 
 def record_text(history: History) -> str:
-    lines = ["SIMULATED PATIENT"] if history.simulated else []
+    lines = ["SIMULATED PATIENT"] if history.patient.simulated else []
     for own in history.of_task.values():
         if isinstance(own, StrengthHistory):
             lines += _muscle_tests(own)
         elif isinstance(own, FmaHistory):
             lines += _fugl_meyer(own)
-    lines.append(f"Measured with mmtbox, a research tool; patient {history.patient.number}.")
+    lines += [f"Note: {caveat}" for caveat in history.dossier.caveats]
+    lines.append(f"Measured with mmtbox, a research tool; patient {history.patient.short_label}.")
     # Some record systems take nothing but ASCII.
     return "\n".join(lines).replace("−", "-").replace("°", " deg").replace("\N{NO-BREAK SPACE}", " ")
 
@@ -26,7 +27,7 @@ def _muscle_tests(history: StrengthHistory) -> Iterator[str]:
             if visit := test.latest().get(side):
                 since = [
                     f" Since {when}: {', '.join(each.text for each in changes)}."
-                    for when, changes in test.since(side)[:1]
+                    for when, changes in test.since(side)
                 ]
                 yield f"{visit.when} {test.title}, {side}: {_finding(visit)}.{''.join(since)}"
             if withheld := test.withheld(side):
@@ -53,5 +54,7 @@ def _fugl_meyer(history: FmaHistory) -> Iterator[str]:
             if total.missing
             else f"{total.points}/{total.maximum}"
         )
-        since = "".join(f" Since {when}: {points:+d} points." for when, points in history.since(side)[:1])
+        since = "".join(f" Since {when}: {points:+d} points." for when, points in history.since(side))
         yield f"{each.when} Fugl-Meyer upper limb, {side}: {score}.{since}"
+        if (newest := history.newest()[side]) is not each:
+            yield f"{newest.when} Fugl-Meyer upper limb, {side}: items are missing, so it has no total."

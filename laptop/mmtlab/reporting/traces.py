@@ -13,7 +13,7 @@ from mmtbox.signals.emg_filter import EmgFilter
 from mmtbox.signals.motion import POSE_DELAY_S, MotionTrack
 from mmtbox.signals.muscles import FRAME_S, EmgWindow
 from mmtbox.tasks.strength.model import resolve_signal
-from mmtlab.archive.reading import Entry
+from mmtlab.archive.archive import CorrectedExam
 
 WIDTH, HEIGHT, MAX_POINTS = 200, 50, 100
 MARGIN_S = 0.4
@@ -38,9 +38,9 @@ class Traces:
     by_number: dict[int, Trace]
 
 
-def traces_of(entry: Entry) -> Traces:
-    exam = entry.exam
-    recording = entry.samples()
+def traces_of(corrected: CorrectedExam) -> Traces:
+    exam = corrected.exam
+    recording = corrected.samples()
     settings = Settings(exam=exam.settings.exam, signal=resolve_signal(exam.settings.signal, None))
     angles = _angles(recording.streams.get(IMU, ()), settings)
     envelopes = [_envelopes(run, settings) for run in recording.streams.get(EMG, ())]

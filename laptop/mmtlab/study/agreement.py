@@ -18,7 +18,7 @@ def agreement_figures(pairs: Sequence[Pair]) -> dict[str, Any]:
     """Kappa is of the exams that the box graded. Every share is of all the exams, withheld ones too."""
     therapist = np.array([whole_grade(pair.therapist) for pair in pairs], int)
     box = np.array([whole_grade(pair.box.label) if pair.box.label else WITHHELD for pair in pairs], int)
-    patients, is_graded = np.array([str(pair.record.patient) for pair in pairs]), box != WITHHELD
+    patients, is_graded = np.array([str(pair.case.patient) for pair in pairs]), box != WITHHELD
     confusion = np.zeros((6, 7), int)
     np.add.at(confusion, (therapist, box), 1)
     return {
@@ -50,10 +50,10 @@ def by_group(pairs: Sequence[Pair]) -> dict[str, Any]:
 
     def arm(pair: Pair) -> str | None:
         return {True: "affected", False: "unaffected", None: None}[
-            pair.record.facts.is_affected(pair.record.side)
+            pair.case.facts.is_affected(pair.case.side)
         ]
 
-    of_test = split(pairs, lambda pair: pair.record.test)
+    of_test = split(pairs, lambda pair: pair.case.test)
     return {
         "all": agreement_figures(pairs),
         "by_test": {

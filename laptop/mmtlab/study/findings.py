@@ -10,7 +10,7 @@ import numpy as np
 from mmtbox.core.errors import DataError
 from mmtbox.core.settings import STRENGTH
 from mmtbox.core.words import plural
-from mmtlab.archive.reading import Archive, exam_name
+from mmtlab.archive.archive import Archive
 from mmtlab.learning.skill import GOOD, NO_SKILL, TOO_LITTLE_DATA, WEAK
 from mmtlab.learning.stats import for_json
 from mmtlab.study.agreement import by_group
@@ -40,9 +40,9 @@ def study_findings(
     simulated: bool = False,
 ) -> dict[str, Any]:
     """Plain values. Raises `DataError` if the archive has nothing to compare."""
-    paths = archive.unmixed(STRENGTH, simulated)
-    selection = select(archive, paths, test, model)
-    reliability = reliability_figures(selection.records, within_days)
+    exams = archive.select(STRENGTH, simulated)
+    selection = select(archive, exams, test, model)
+    reliability = reliability_figures(selection.cases, within_days)
     if not selection.pairs and selection.left_out[TRAINED_ON]:
         raise DataError(
             f"{archive.folder}: the model was trained on all of these patients, so it would flatter itself; "
@@ -50,7 +50,7 @@ def study_findings(
         )
     if not (selection.pairs or reliability[RETEST] or reliability[BETWEEN_EXAMINERS]):
         raise DataError(f"{archive.folder}: has no muscle test with a blind grade; {HOW_TO_COLLECT}")
-    is_simulated = exam_name(paths[0]).simulated
+    is_simulated = exams[0].listing.name.simulated
     agreement = for_json(by_group(selection.pairs)) if selection.pairs else None
     return {
         "format_version": FORMAT_VERSION,
@@ -116,7 +116,7 @@ def _code(figures: Mapping[str, Any]) -> str:
 
 
 def _patients(pairs: Sequence[Pair]) -> dict[str, Any]:
-    facts = list({pair.record.patient: pair.record.facts for pair in pairs}.values())
+    facts = list({pair.case.patient: pair.case.facts for pair in pairs}.values())
     described: dict[str, Any] = {"count": len(facts)}
     for name in ("age", "weeks_since_stroke"):
         values = [value for each in facts if (value := getattr(each, name)) is not None]
@@ -129,14 +129,14 @@ def _patients(pairs: Sequence[Pair]) -> dict[str, Any]:
 
 
 def _notes(selection: Selection) -> list[str]:
-    records, notes = [pair.record for pair in selection.pairs], []
-    if corrected := sum(record.is_corrected for record in records):
+    cases, notes = [pair.case for pair in selection.pairs], []
+    if corrected := sum(case.is_corrected for case in cases):
         notes.append(f"Exams count as they were on the box, though the laptop has corrected {corrected}")
-    if older := sum(record.format_version < FULLY_BLIND_FROM_FORMAT for record in records):
+    if older := sum(case.format_version < FULLY_BLIND_FROM_FORMAT for case in cases):
         notes.append(
             f"Version 0.1.0 stored {plural(older, 'exam')}. Its collect mode showed the angle and the sEMG"
         )
-    if answered := sum(not record.is_collected for record in records):
+    if answered := sum(not case.is_collected for case in cases):
         notes.append(
             f"In {plural(answered, 'exam')} the box is compared with the therapist's answer, "
             "which only grades from 3 up have"
@@ -145,6 +145,6 @@ def _notes(selection: Selection) -> list[str]:
         notes.append(
             "A model does not say whom it was trained on. If it was these patients, the figures flatter it"
         )
-    if undated := sum(record.started is None for record in selection.records):
+    if undated := sum(case.day is None for case in selection.cases):
         notes.append(f"Reliability leaves out {plural(undated, 'exam')} with no date that can be trusted")
     return notes

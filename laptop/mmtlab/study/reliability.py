@@ -9,25 +9,25 @@ import numpy as np
 
 from mmtlab.learning import stats
 from mmtlab.learning.kappa import kappa_by_group
-from mmtlab.study.records import Record, whole_or_none
+from mmtlab.study.cases import Case, whole_or_none
 
 MIN_ARMS = 3
 RETEST, BETWEEN_EXAMINERS = "retest", "between_examiners"
-_MEASURES: dict[str, Callable[[Record], float | None]] = {
-    "box_grade": lambda record: whole_or_none(record.box.label),
-    "therapist_grade": lambda record: whole_or_none(record.blind_label or record.answered_label),
-    "range_deg": lambda record: record.range_deg,
-    "force_n": lambda record: record.force_n,
+_MEASURES: dict[str, Callable[[Case], float | None]] = {
+    "box_grade": lambda case: whole_or_none(case.box.label),
+    "therapist_grade": lambda case: whole_or_none(case.blind_label or case.answered_label),
+    "range_deg": lambda case: case.range_deg,
+    "force_n": lambda case: case.force_n,
 }
 
-Twice = tuple[Record, Record]
+Twice = tuple[Case, Case]
 
 
-def reliability_figures(records: Sequence[Record], within_days: int) -> dict[str, Any]:
+def reliability_figures(cases: Sequence[Case], within_days: int) -> dict[str, Any]:
     """For each kind, test and measure. Tests are never pooled, since their ranges and forces differ."""
     arms = defaultdict(list)
-    for record in (each for each in records if each.started):
-        arms[record.test, record.patient, record.side, record.position].append(record)
+    for case in (each for each in cases if each.day):
+        arms[case.test, case.patient, case.side, case.position].append(case)
     figures: dict[str, Any] = {"within_days": within_days, RETEST: {}, BETWEEN_EXAMINERS: {}}
     for kind in (RETEST, BETWEEN_EXAMINERS):
         of_test = defaultdict(list)
@@ -40,11 +40,11 @@ def reliability_figures(records: Sequence[Record], within_days: int) -> dict[str
     return figures
 
 
-def _repeats(exams: Sequence[Record], kind: str, within_days: int) -> Iterator[Twice]:
+def _repeats(exams: Sequence[Case], kind: str, within_days: int) -> Iterator[Twice]:
     """A retest is by the same examiner, or by two who gave no number. Examiners go in the order of theirs."""
     for first, second in combinations(exams, 2):
-        assert first.started and second.started
-        if abs((second.started.date() - first.started.date()).days) > within_days:
+        assert first.day and second.day
+        if abs((second.day - first.day).days) > within_days:
             continue
         if kind == RETEST and first.examiner == second.examiner:
             yield first, second
@@ -57,7 +57,7 @@ def _figures(repeats: Sequence[Twice], measure: str) -> dict[str, Any] | None:
     measured = [pair for pair in repeats if None not in map(value_of, pair)]
     if len(measured) < MIN_ARMS:
         return None
-    table = np.array([[value_of(record) for record in pair] for pair in measured], float)
+    table = np.array([[value_of(case) for case in pair] for pair in measured], float)
     figures = {"arms": len(table), "mean_change": np.diff(table).mean(), **stats.reliability(table)}
     if measure.endswith("grade"):
         patients = np.array([str(first.patient) for first, _ in measured])

@@ -10,7 +10,7 @@ from functools import cached_property
 from itertools import islice
 from pathlib import Path
 
-from mmtbox.core.errors import DataError, suggest
+from mmtbox.core.errors import DataError, NoSamplesError, suggest
 from mmtbox.formats.cells import is_index, is_missing, unit_of
 from mmtbox.formats.grid import has_number
 from mmtbox.formats.table import MAX_TITLE_LINES, Row, Table, read_table
@@ -156,7 +156,7 @@ def _sheet(table: Table, rows: list[Row], is_workbook: bool, keys: set[str]) -> 
     if len(body) > 1 and _holds_units(body[0][1], [cells for _, cells in body[1:]]):
         notes.append(f"{path}, line {body.pop(0)[0]}: the row of units is left out")
     if not body:
-        raise DataError(f"{path}: has a header and no rows; save it again")
+        raise NoSamplesError(f"{path}: has a header and no rows; save it again")
     kept = {index: name for index, name in enumerate(headings) if not is_index(index, name.lower())}
     for key, count in Counter(map(_key, kept.values())).items():
         if count > 1:

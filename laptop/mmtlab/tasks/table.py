@@ -1,11 +1,13 @@
 """The laptop's table of tasks. A task with no row here is still pulled, exported and listed in reports."""
 
 from mmtbox.core.settings import STRENGTH, movement_name
+from mmtbox.core.streams import ACTIVE, ANSWERS, ASSISTED, PASSIVE
 from mmtbox.tasks.fma import FMA
 from mmtbox.tasks.fma.results import scores_of
 from mmtbox.tasks.fma.scale import QUESTIONS
 from mmtbox.tasks.fma.wording import USUAL_NAMES
 from mmtbox.tasks.intent import INTENT
+from mmtbox.tasks.strength.marks import RESULT
 from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.scale import GRADE_LABELS
 from mmtbox.tasks.table import task_named
@@ -19,6 +21,7 @@ LAB_TASKS = {
         answers=lambda exam, number: GRADE_LABELS,
         spelt=parse_grade,
         flags=("--result", "--step", "--held", "--unaided"),
+        actions=(RESULT, PASSIVE, ASSISTED, ACTIVE, *ANSWERS),
         history=StrengthHistory,
         template_values={"tests": TESTS},
         template="exam-strength.html",

@@ -5,18 +5,19 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from mmtbox.store.exam import Exam
-from mmtlab.archive.reading import Entry
+from mmtlab.archive.archive import CorrectedExam
 
 
 class TaskHistory(Protocol):
     """Gathers a patient's exams of one task, for the template `history-TASK.html`."""
 
-    def add(self, entry: Entry) -> None: ...
+    def add(self, corrected: CorrectedExam) -> None: ...
 
 
 @dataclass(frozen=True, kw_only=True)
 class LabTask:
     flags: tuple[str, ...] = ()  # of `correct`, beside --repetition and --grade, which suit every task
+    actions: tuple[str, ...] = ()  # the marks that it takes, beside a grade and a discard
     last_number: Callable[[Exam], int] = lambda exam: len(exam.results)
     answers: Callable[[Exam, int], Sequence[str]] = lambda exam, number: ()  # what `correct` accepts
     spelt: Callable[[str], str | None] = str.strip  # a typed answer, as `answers` would have it

@@ -20,7 +20,7 @@ def _typed_box() -> NamedBox:
         flask.request.form.get(key, "").strip() for key in ("name", "address", "data_dir")
     )
     box = NamedBox(name, address, data_dir=data_dir or None)
-    if any(each.name == name and not _is_same(each, box) for each in read_boxes(workspace().archive)):
+    if any(each.name == name and not _is_same(each, box) for each in read_boxes(workspace().folder)):
         raise ConfigError(f"another box is called {name}; choose another name, or remove that one first")
     return box
 
@@ -31,7 +31,7 @@ def _is_same(one: NamedBox, other: NamedBox) -> bool:
 
 @views.get("/boxes")
 def show() -> str:
-    archive = workspace().archive
+    archive = workspace().folder
     return page(
         "app/boxes.html", boxes=read_boxes(archive), has_examples=(archive / BOXES / SIMULATED_BOX).exists()
     )
@@ -58,19 +58,19 @@ def add() -> ResponseReturnValue:
         return page(
             "app/key.html", box=box, fingerprint=shown, public_key=here.ssh.public_key(), problem=problem
         )
-    change_boxes(here.archive, lambda boxes: [*(each for each in boxes if not _is_same(each, box)), added])
+    change_boxes(here.folder, lambda boxes: [*(each for each in boxes if not _is_same(each, box)), added])
     return go_to("today.show", done="added")
 
 
 @views.post("/boxes/remove")
 def remove() -> ResponseReturnValue:
     name = flask.request.form.get("name")
-    change_boxes(workspace().archive, lambda boxes: [each for each in boxes if each.name != name])
+    change_boxes(workspace().folder, lambda boxes: [each for each in boxes if each.name != name])
     return go_to("boxes.show", done="removed")
 
 
 @views.post("/boxes/remove-examples")
 def remove_examples() -> ResponseReturnValue:
-    shutil.rmtree(workspace().archive / BOXES / SIMULATED_BOX, ignore_errors=True)
+    shutil.rmtree(workspace().folder / BOXES / SIMULATED_BOX, ignore_errors=True)
     workspace().jobs.pop("examples", None)
     return go_to("today.show")

@@ -1,93 +1,105 @@
-"""Correcting, moving and erasing a patient's exams."""
+"""Correcting, moving and erasing exams, and saying who a patient is."""
 
-import shutil
-from dataclasses import replace
+from collections.abc import Sequence
+from datetime import date, timedelta
 
 import flask
 from flask.typing import ResponseReturnValue
+from msgspec.structs import replace
 
-from mmtbox.core.errors import ConfigError
-from mmtbox.core.settings import SIDES
-from mmtbox.tasks.strength.scale import GRADE_LABELS
-from mmtlab.archive.corrections import Correction, add_correction
-from mmtlab.archive.erasing import forget
-from mmtlab.archive.reading import Archive, read_entry
-from mmtlab.web.catalogue import Listed
-from mmtlab.web.patients import exam_named, exams_of
-from mmtlab.web.workspace import go_to, page, workspace
+from mmtbox.core.errors import ConfigError, DataError
+from mmtbox.core.streams import Mark
+from mmtbox.record.entries import Admission
+from mmtbox.record.record import FiledExam, Patient
+from mmtbox.tasks.strength.marks import RESULT
+from mmtlab.archive.archive import changing
+from mmtlab.archive.erasing import erasure_of, exams_to_forget
+from mmtlab.archive.naming import parse_label
+from mmtlab.tasks.correcting import Correction, destination, entries_of, joining, moves_to, parse_day, parting
+from mmtlab.web.patients import exam_at, patient_at
+from mmtlab.web.workspace import archive, go_to, page, workspace
 
 views = flask.Blueprint("changes", __name__)
 
 
-def _correct(listed: Listed, correction: Correction) -> None:
-    archive = workspace().archive
-    add_correction(archive, read_entry(archive, listed.path).exam, correction)
-
-
-@views.post("/exams/<exam_id>")
-def correct(exam_id: str) -> ResponseReturnValue:
+@views.post("/exams/<key>")
+def correct(key: str) -> ResponseReturnValue:
     """An empty field means no change, so that an old tab undoes nothing."""
-    listed, form = exam_named(exam_id), flask.request.form
-    grade, side, note = form.get("grade") or None, form.get("side") or None, form.get("note", "").strip()
-    if grade not in (None, *GRADE_LABELS) or side not in (None, *SIDES):
-        flask.abort(400)
-    if not (grade or side or note):
-        raise ConfigError("nothing has changed; choose a grade or a side, or write a note")
-    archive, correction = workspace().archive, Correction.now(note, side=side)
-    exam = read_entry(archive, listed.path).exam
-    if grade:
-        deciding = exam.conclusion.repetition
-        if deciding is None:
-            raise ConfigError(
-                "this exam was cancelled, or has no repetition that counts, so it can have no grade"
-            )
-        correction = replace(correction, repetition=deciding.number, grade=grade, final=True)
-    add_correction(archive, exam, correction)
-    return go_to("patients.exam", exam_id=exam_id, done="saved")
-
-
-@views.post("/patients/<key>/move")
-def move(key: str) -> ResponseReturnValue:
-    here, form = workspace(), flask.request.form
-    if not (chosen := [each for each in exams_of(key) if each.id in form.getlist("exam")]):
-        raise ConfigError("no exam is ticked; tick those that belong to the other patient")
-    patient = Archive(here.archive).patient_named(
-        form.get("number", ""), form.get("box") or chosen[0].patient.box
+    grade, side, day, note = (
+        flask.request.form.get(name, "").strip() for name in ("grade", "side", "day", "note")
     )
-    moved = replace(chosen[0], patient=patient)
+    marks = [Mark(0.0, RESULT, value=grade)] if grade else []
     if not (
-        form.get("is_new") or any(each.patient_key == moved.patient_key for each in here.catalogue.exams())
+        entries := entries_of(archive(), exam_at(key), Correction(marks=marks, side=side, day=day, note=note))
     ):
-        return page("app/new-patient.html", key=key, chosen=chosen, patient=patient)
-    for each in chosen:
-        # The end of one patient's admission says nothing of another's.
-        ends_admission = False if each.ends_admission else None
-        _correct(each, Correction.now(box=patient.box, patient=patient.number, ends_admission=ends_admission))
-    return go_to("patients.show", key=moved.patient_key, done="saved")
+        raise ConfigError("nothing has changed; choose a grade, a side or a date, or write a note")
+    archive().add(entries)
+    return go_to("patients.exam", key=key, done="saved")
 
 
-@views.post("/patients/<key>/admission")
-def admission(key: str) -> ResponseReturnValue:
-    form = flask.request.form
-    last = next((each for each in exams_of(key) if each.id == form.get("last")), None) or flask.abort(400)
-    _correct(last, Correction.now(ends_admission=not form.get("undo")))
-    return go_to("patients.show", key=key, done="saved")
+@views.post("/move")
+def move() -> ResponseReturnValue:
+    form, record = flask.request.form, archive().record
+    if not (chosen := [exam_at(key) for key in form.getlist("exam")]):
+        raise ConfigError("no exam is ticked; tick those that belong to the other patient")
+    typed = parse_label(form.get("number", ""))
+    label = typed.string if typed["box"] or not form.get("box") else f"{form['box']}-{typed.string}"
+    moves = moves_to(record, chosen, label)
+    if not (form.get("is_new") or destination(record, chosen[0], label)):
+        return page("app/new-patient.html", chosen=chosen, move=moves[0])
+    archive().add(moves)
+    return go_to("patients.show", patient_id=moves[0].patient, done="saved")
 
 
-@views.get("/patients/<key>/forget")
-def ask_to_forget(key: str) -> str:
-    patient = exams_of(key)[0].patient
-    count = sum(each.patient == patient for each in workspace().catalogue.exams())
-    return page("app/forget.html", key=key, patient=patient, count=count)
-
-
-@views.post("/patients/<key>/forget")
-def erase(key: str) -> ResponseReturnValue:
-    here, patient = workspace(), exams_of(key)[0].patient
-    if flask.request.form.get("number", "").strip() != str(patient.number):
-        raise ConfigError(
-            f"nothing is erased, since that is not this patient's number; type {patient.number}"
+@views.post("/patients/<patient_id>/admission")
+def admission(patient_id: str) -> ResponseReturnValue:
+    form, patient = flask.request.form, patient_at(patient_id)
+    if undone := form.get("undo"):
+        begun = (stay.begun_by for stay in archive().record.stays_of(patient))
+        entry = replace(
+            next((each for each in begun if each and each.start == undone), None) or flask.abort(400),
+            is_undone=True,
         )
-    forget(Archive(here.archive), patient)
-    shutil.rmtree(here.scratch / "backup", ignore_errors=True)
-    return go_to("patients.index", done="erased")
+    elif form.get("day"):
+        entry = Admission(patient=patient.id, day=parse_day(form["day"]))
+    else:
+        last = exam_at(form.get("last", ""))
+        day = (last.when.day if last.when else date.today()) + timedelta(days=1)
+        entry = Admission(patient=patient.id, day=day, after=last.key)
+    archive().add([entry])
+    return go_to("patients.show", patient_id=patient.id, done="saved")
+
+
+@views.post("/patients/<patient_id>/same")
+def same_person(patient_id: str) -> ResponseReturnValue:
+    patient, other = patient_at(patient_id), flask.request.form.get("other")
+    archive().add([joining(patient, patient_at(other))] if other else parting(archive().record, patient))
+    return go_to("patients.show", patient_id=patient.id, done="saved")
+
+
+@views.route("/patients/<patient_id>/forget", methods=["GET", "POST"])
+def forget(patient_id: str) -> ResponseReturnValue:
+    patient = patient_at(patient_id)
+    return _erasing(exams_to_forget(archive().record, patient), patient.number, patient)
+
+
+@views.route("/exams/<key>/erase", methods=["GET", "POST"])
+def erase(key: str) -> ResponseReturnValue:
+    exam = exam_at(key)
+    return _erasing([exam], exam.label[1], None)
+
+
+def _erasing(exams: Sequence[FiledExam], number: int, patient: Patient | None) -> ResponseReturnValue:
+    """Lists the exams, and erases them only if they are still those that the person saw listed."""
+    form, erasure = flask.request.form, erasure_of(archive().record, exams, patient)
+    listed = " ".join(sorted(erasure.exams | erasure.moves))
+    if form.get("listed") != listed:
+        values = {"exams": exams, "number": number, "patient": patient, "listed": listed}
+        return page("app/forget.html", has_changed=flask.request.method == "POST", **values)
+    if form.get("number", "").strip() != str(number):
+        raise ConfigError(f"nothing is erased, since that is not the patient's number; type {number}")
+    with changing(workspace().folder) as locked:
+        locked.add([erasure])
+    if locked.unerased:
+        raise DataError(f"the exams are erased, but {locked.unerased}")
+    return go_to("patients.index" if patient else "today.show", done="erased")

@@ -1,92 +1,90 @@
 """Reading a patient's pages."""
 
-from collections import defaultdict
+from dataclasses import replace
+from itertools import pairwise
 
 import flask
 
-from mmtlab.archive.reading import data_dirs, read_entry
+from mmtbox.record.record import FiledExam, Patient
 from mmtlab.pages.charts import COLOURS
-from mmtlab.reporting.history import History
+from mmtlab.reporting.history import Dossier, History
 from mmtlab.reporting.record_text import record_text
 from mmtlab.reporting.traces import traces_of
 from mmtlab.tasks.table import lab_task
-from mmtlab.web.catalogue import Listed
-from mmtlab.web.workspace import page, workspace
+from mmtlab.web.workspace import archive, page, workspace
 
 views = flask.Blueprint("patients", __name__)
 
 FUGL_MEYER = "fugl-meyer"
+LIKELY_DISCHARGE_DAYS = 14  # After a gap this long, the form suggests that a new admission began.
 
 
-def exams_of(key: str) -> list[Listed]:
-    return [each for each in workspace().catalogue.exams() if each.patient_key == key] or flask.abort(404)
+def patient_at(patient_id: str) -> Patient:
+    """Pages go by the id, so that an old tab never acts on a later holder of the number."""
+    record = archive().record
+    return record.patients.get(record.ids_of(patient_id)[0]) or flask.abort(404)
 
 
-def exam_named(exam_id: str) -> Listed:
-    return next((each for each in workspace().catalogue.exams() if each.id == exam_id), None) or flask.abort(
-        404
-    )
-
-
-def _history(exams: list[Listed]) -> History:
-    return History(read_entry(workspace().archive, each.path) for each in exams)
+def exam_at(key: str) -> FiledExam:
+    return archive().record.exams.get(key) or flask.abort(404)
 
 
 @views.get("/patients")
 def index() -> str:
-    of_patient = defaultdict(list)
-    for each in workspace().catalogue.exams():
-        of_patient[each.patient_key].append(each)
-    wanted = flask.request.args.get("number", "").strip()
-    rows = [
-        exams for exams in of_patient.values() if wanted.lstrip("0") in ("", str(exams[0].patient.number))
-    ]
-    rows.sort(key=lambda exams: exams[-1].when.started, reverse=True)
+    record, wanted = archive().record, flask.request.args.get("number", "").strip()
+    patients = (
+        each
+        for each in record.patients.values()
+        if not wanted or any(wanted.lstrip("0") == str(number) for _, number in each.labels)
+    )
+    rows = [(each, record.exams_of(each)) for each in patients]
+    rows.sort(key=lambda row: when.utc.timestamp() if (when := row[1][-1].when) else 0, reverse=True)
     return page("app/patients.html", rows=rows, wanted=wanted)
 
 
-@views.get("/patients/<key>")
-def show(key: str) -> str:
-    history = _history(exams := exams_of(key))
-    boxes = [folder.name for folder in data_dirs(workspace().archive)[1:]]
+@views.get("/patients/<patient_id>")
+def show(patient_id: str) -> str:
+    record, patient = archive().record, patient_at(patient_id)
+    history, stays = History(Dossier.of(archive(), patient)), record.stays_of(patient)
+    days = sorted({each.when.day for each in stays[-1].exams if each.when})
+    after_gaps = [day for before, day in pairwise(days) if (day - before).days >= LIKELY_DISCHARGE_DAYS]
     return page(
         "app/patient.html",
-        key=key,
-        exams=exams,
+        patient=patient,
         history=history,
-        boxes=boxes,
+        stays=stays,
+        first_days=days[1:],
+        likely_day=max(after_gaps or days, default=None),
+        namesakes=[
+            each
+            for each in record.patients.values()
+            if each != patient and each.simulated == patient.simulated and each.labels & patient.labels
+        ],
+        boxes=sorted({each.box for each in record.patients.values()}),
         text=record_text(history),
         has_index=False,
     )
 
 
-@views.get("/patients/<key>/trends/<test>")
-def trends(key: str, test: str) -> str:
+@views.get("/patients/<patient_id>/trends/<test>")
+def trends(patient_id: str, test: str) -> str:
     """One test to a page, since each chart takes a tenth of a second."""
-    exams, wanted = exams_of(key), None if test == FUGL_MEYER else test
-    first = 1 + max((index for index, each in enumerate(exams[:-1]) if each.ends_admission), default=-1)
-    history = _history([each for each in exams[first:] if each.test == wanted] or flask.abort(404))
+    dossier = Dossier.of(archive(), patient_at(patient_id))
+    wanted = [
+        each for each in dossier.counted if each.filed.listing.test == (None if test == FUGL_MEYER else test)
+    ]
+    history = History(replace(dossier, counted=wanted or flask.abort(404)))
     with workspace().lock:  # Matplotlib's style is global.
-        return page(
-            "app/trends.html",
-            key=key,
-            history=history,
-            test=test,
-            name="fma" if test == FUGL_MEYER else "strength",
-        )
+        return page("app/trends.html", history=history, name="fma" if test == FUGL_MEYER else "strength")
 
 
-@views.get("/exams/<exam_id>")
-def exam(exam_id: str) -> str:
-    entry = read_entry(workspace().archive, (listed := exam_named(exam_id)).path)
-    task = lab_task(entry.exam.task)
-    traces = traces_of(entry) if task.has_traces else None
-    return page(
-        "app/exam.html",
-        listed=listed,
-        entry=entry,
-        exam=entry.exam,
-        task=task,
-        traces=traces,
-        colours=COLOURS,
-    )
+@views.get("/exams/<key>")
+def exam(key: str) -> str:
+    filed = exam_at(key)
+    if not filed.is_sound:
+        return page("app/exam.html", filed=filed, corrected=None)
+    corrected = archive().open(filed)
+    task = lab_task(corrected.exam.task)
+    traces = traces_of(corrected) if task.has_traces else None
+    values = {"exam": corrected.exam, "task": task, "traces": traces, "colours": COLOURS}
+    return page("app/exam.html", filed=filed, corrected=corrected, **values)

@@ -24,7 +24,7 @@ def _folder(name: str) -> Path:
     """Only these names ever become a path."""
     if name != AGREEMENT and name not in _TRAINABLE:
         flask.abort(404)
-    return workspace().archive / (AGREEMENT if name == AGREEMENT else f"{TRAINING}/{name}")
+    return workspace().folder / (AGREEMENT if name == AGREEMENT else f"{TRAINING}/{name}")
 
 
 @views.get("/research")
@@ -34,7 +34,7 @@ def show() -> str:
         with suppress(MmtError):
             verdicts[test] = load_model(_folder(test) / "model.onnx").metadata["validation"]["verdict"]
     reports = {name for name in (AGREEMENT, *_TRAINABLE) if (_folder(name) / "report.html").exists()}
-    boxes = read_boxes(workspace().archive)
+    boxes = read_boxes(workspace().folder)
     return page("app/research.html", tests=_TRAINABLE, verdicts=verdicts, reports=reports, boxes=boxes)
 
 
@@ -46,14 +46,14 @@ def report(name: str) -> ResponseReturnValue:
 @views.post("/research/agreement")
 def agreement() -> ResponseReturnValue:
     here = workspace()
-    here.start("agreement", [Step("Agreement", ["agreement", f"--archive={here.archive}"], prints_json=True)])
+    here.start("agreement", [Step("Agreement", ["agreement", f"--archive={here.folder}"], prints_json=True)])
     return go_to("research.show")
 
 
 @views.post("/research/train")
 def train() -> ResponseReturnValue:
     here, test = workspace(), flask.request.form.get("test", "")
-    arguments = ["train", f"--archive={here.archive}", f"--out={_folder(test)}", f"--test={test}"]
+    arguments = ["train", f"--archive={here.folder}", f"--out={_folder(test)}", f"--test={test}"]
     here.start("train", [Step("Training", arguments, prints_json=True)])
     return go_to("research.show")
 
@@ -63,7 +63,7 @@ def install() -> ResponseReturnValue:
     """With no test, the box's latest installation is undone."""
     here, form = workspace(), flask.request.form
     box = next(
-        (each for each in read_boxes(here.archive) if each.name == form.get("box")), None
+        (each for each in read_boxes(here.folder) if each.name == form.get("box")), None
     ) or flask.abort(400)
     if here.is_running("install"):
         raise ConfigError("a box's model is being changed; wait until that is done")

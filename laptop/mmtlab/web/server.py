@@ -2,10 +2,11 @@
 
 import logging
 import secrets
+import shutil
 import socket
-import tempfile
 import threading
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 
 import flask
@@ -13,11 +14,12 @@ import waitress
 from werkzeug.exceptions import HTTPException
 
 from mmtbox.core.errors import MmtError
+from mmtlab.archive.archive import Archive
+from mmtlab.archive.layout import scratch_of
 from mmtlab.archive.remote import Route
 from mmtlab.pages.charts import chart
 from mmtlab.pages.rendering import render
 from mmtlab.web import boxes, changes, patients, research, today, upkeep
-from mmtlab.web.catalogue import Catalogue
 from mmtlab.web.guard import Guard
 from mmtlab.web.ssh_access import SshAccess
 from mmtlab.web.workspace import Workspace
@@ -61,17 +63,17 @@ def serve(
     """Until Quit is pressed. `on_ready` gets the address."""
     has_quit, token = threading.Event(), secrets.token_urlsafe(24)
     listener = socket.create_server((LOOPBACK, 0))  # It closes with the process, as the server's threads do.
-    with tempfile.TemporaryDirectory(prefix="mmtlab-") as scratch:
+    with ExitStack() as stack:
+        stack.callback(shutil.rmtree, scratch_of(archive), ignore_errors=True)
         workspace = Workspace(
-            archive=archive,
-            catalogue=Catalogue(archive),
+            folder=archive,
             ssh=SshAccess(route, Path.home() / ".ssh"),
-            scratch=Path(scratch),
+            scratch=scratch_of(archive),
             open_arguments=open_arguments,
             quit=threading.Timer(LAST_PAGE_S, has_quit.set).start,
         )
         # Both are slow the first time, and no page should wait for them.
-        workspace.catalogue.exams()
+        Archive(archive, may_be_empty=True)
         with chart("", "", "", ""):
             pass
         host = f"{LOOPBACK}:{listener.getsockname()[1]}"

@@ -1,37 +1,45 @@
-"""The first page: fetching from every box, and a day's results."""
+"""The first page: fetching from every box, what needs a decision, and a day's results."""
 
-from contextlib import suppress
-from dataclasses import replace
+from collections import defaultdict
 from datetime import date
 
 import flask
 from flask.typing import ResponseReturnValue
 
-from mmtbox.core.errors import MmtError
-from mmtlab.archive.box_list import change_boxes, read_boxes
-from mmtlab.archive.remote import connect
+from mmtbox.core.errors import DataError
+from mmtlab.archive.box_list import NamedBox, read_boxes
 from mmtlab.web.jobs import Step
-from mmtlab.web.workspace import Workspace, go_to, page, workspace
+from mmtlab.web.workspace import archive, go_to, page, workspace
 
 views = flask.Blueprint("today", __name__)
 
 
 @views.get("/")
 def show() -> str:
-    here, today = workspace(), date.today().isoformat()
-    exams, day = here.catalogue.exams(), flask.request.args.get("day", today)
-    days = sorted({each.when.day for each in exams})
+    record, problems, today = archive().record, archive().problems, date.today().isoformat()
+    day, of_day = flask.request.args.get("day", today), defaultdict(list)
+    for exam in (each for each in record.exams.values() if each.patient and each.when):
+        of_day[str(exam.when and exam.when.day)].append(exam)
+    boxes: list[NamedBox] = []
+    try:
+        boxes = read_boxes(workspace().folder)
+    except DataError as error:
+        problems.append(str(error))
     return page(
         "app/today.html",
         day=day,
         is_today=day == today,
-        earlier=max((each for each in days if each < day), default=None),
-        later=min((each for each in (*days, today) if each > day), default=None),
-        exams=[each for each in reversed(exams) if each.when.day == day],
-        undated=sum(not each.when.is_trusted for each in exams),
-        is_empty=not exams,
-        problems=here.catalogue.problems,
-        boxes=read_boxes(here.archive),
+        earlier=max((each for each in of_day if each < day), default=None),
+        later=min((each for each in (*of_day, today) if each > day), default=None),
+        exams=record.in_order(of_day.get(day, ()))[::-1],
+        undated=sum(bool(each.when and not each.when.is_trusted) for each in record.exams.values()),
+        is_empty=not record.exams,
+        undecided=[each for each in record.unowned if each.doubt],
+        unsound=record.in_order(each for each in record.exams.values() if not (each.is_sound or each.doubt))[
+            ::-1
+        ],
+        problems=problems,
+        boxes=boxes,
     )
 
 
@@ -39,28 +47,18 @@ def show() -> str:
 def fetch() -> ResponseReturnValue:
     here = workspace()
     steps = [
-        Step(box.name, ["pull", *here.ssh.arguments_for(box), f"--archive={here.archive}"], subject=box.host)
-        for box in read_boxes(here.archive)
+        Step(box.name, ["pull", *here.ssh.arguments_for(box), f"--archive={here.folder}"], subject=box.host)
+        for box in read_boxes(here.folder)
     ]
     if steps:
-        here.start("fetch", steps, lambda: _learn_identities(here))
+        here.start("fetch", steps)
     return go_to("today.show")
-
-
-def _learn_identities(here: Workspace) -> None:
-    """A new box has none until its first exam."""
-    found = {}
-    for box in (box for box in read_boxes(here.archive) if box.box_id is None):
-        with suppress(MmtError), connect(box.host, here.ssh.route_to(box)) as connection:
-            found[box] = replace(box, box_id=connection.box_id)
-    if found:
-        change_boxes(here.archive, lambda boxes: [found.get(each, each) for each in boxes])
 
 
 @views.post("/examples")
 def examples() -> ResponseReturnValue:
     here = workspace()
-    here.start("examples", [Step("Simulated ward", ["examples", f"--archive={here.archive}"])])
+    here.start("examples", [Step("Simulated ward", ["examples", f"--archive={here.folder}"])])
     return go_to("today.show")
 
 

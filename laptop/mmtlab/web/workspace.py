@@ -2,16 +2,19 @@
 
 import threading
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, cast
 
 import flask
 
-from mmtlab.archive.box_list import read_boxes
+from mmtbox.core.errors import DataError
+from mmtlab.archive.archive import Archive
+from mmtlab.archive.box_list import read_box_list
 from mmtlab.archive.layout import SIMULATED_BOX
+from mmtlab.archive.naming import result_of, title_of
 from mmtlab.pages.rendering import render
-from mmtlab.web.catalogue import Catalogue
 from mmtlab.web.jobs import Job, Step
 from mmtlab.web.ssh_access import HostKey, SshAccess
 
@@ -26,21 +29,22 @@ _DONE = {
 
 @dataclass(kw_only=True)
 class Workspace:
-    archive: Path
-    catalogue: Catalogue
+    folder: Path  # the archive's
     ssh: SshAccess
     scratch: Path  # for a backup on its way in or out
     open_arguments: Sequence[str]
     quit: Callable[[], None]
     jobs: dict[str, Job] = field(default_factory=dict)
     shown_keys: dict[tuple[str, str], HostKey] = field(default_factory=dict)  # by address and fingerprint
+    backed_up: str = ""  # what the archive held when the backup in `scratch` was begun
+    is_backup_saved: bool = False
     lock: threading.RLock = field(default_factory=threading.RLock)
 
     def start(self, name: str, steps: Sequence[Step], then: Callable[[], object] = lambda: None) -> None:
         """A second tab joins the job that is running."""
         with self.lock:
             if not self.is_running(name):
-                self.jobs[name] = Job(steps, lambda: (then(), self.catalogue.exams()))
+                self.jobs[name] = Job(steps, then)
 
     def is_running(self, name: str) -> bool:
         return name in self.jobs and self.jobs[name].is_running
@@ -50,9 +54,18 @@ def workspace() -> Workspace:
     return cast(Workspace, flask.current_app.extensions["workspace"])
 
 
+def archive() -> Archive:
+    """It is opened anew for each request, so a page also sees what a command has done beside the server."""
+    if "archive" not in flask.g:
+        flask.g.archive = Archive(workspace().folder, may_be_empty=True)
+    return cast(Archive, flask.g.archive)
+
+
 def page(template: str, **values: Any) -> str:
     here = workspace()
-    names = {SIMULATED_BOX: "Simulated ward"} | {box.box_id: box.name for box in read_boxes(here.archive)}
+    names = {SIMULATED_BOX: "Simulated ward"}
+    with suppress(DataError):  # The first page says so, and it must not keep anyone from their patient.
+        names |= read_box_list(here.folder).names
     return render(
         template,
         url=flask.url_for,
@@ -60,6 +73,8 @@ def page(template: str, **values: Any) -> str:
         done=_DONE.get(flask.request.args.get("done", "")),
         jobs=here.jobs,
         box_name=lambda box_id: names.get(box_id, f"box {box_id}"),
+        title_of=title_of,
+        result_of=result_of,
         **values,
     )
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from mmtbox.core.errors import ModelError
+from mmtbox.core.records import Brief
 from mmtbox.core.result import Row
 from mmtbox.core.streams import END, START, Event, Mark
 from mmtbox.formats.recording import Samples
@@ -29,7 +30,7 @@ def _events_of(recording: Samples, setup: Setup) -> Iterator[Event]:
     yield Mark(end_s, END, model.item)
 
 
-def _columns(items: Sequence[Item]) -> Iterator[Row]:
+def _columns(items: Sequence[Item], _: object) -> Iterator[Row]:
     scores = scores_of(items)
     sums = {f"{name}_score": each.score for name, each in sums_of(items).items()}
     for item in items:
@@ -44,6 +45,11 @@ def _columns(items: Sequence[Item]) -> Iterator[Row]:
         }
 
 
+def _brief(items: Sequence[Item], _: object) -> Brief:
+    total = sums_of(items)["total"]
+    return Brief(str(total) if total.missing else f"{total} of {total.maximum}", label=str(total))
+
+
 TASK = Task(
     name=FMA,
     title="Fugl-Meyer",
@@ -56,6 +62,6 @@ TASK = Task(
     resumable=True,
     is_partial=lambda items: sums_of(items)["total"].missing > 0,
     events_of=_events_of,
-    outcome=lambda items: str(sums_of(items)["total"]),
-    summary=lambda items: {"totals": totals_json(items)},
+    brief=_brief,
+    summary=lambda items, _: {"totals": totals_json(items)},
 )

@@ -38,6 +38,6 @@ TASK = Task(
     result=Attempt,
     replay=streamed(lambda setup: _recogniser(setup.settings, setup.models)),
     first_dialog=_first_dialog,
-    columns=lambda attempts: map(_columns, attempts),
+    columns=lambda attempts, _: map(_columns, attempts),
     model=IntentModel,
 )

@@ -8,7 +8,7 @@ from mmtbox.core.streams import EMG, END, IMU, Answer, Event, Mark
 from mmtbox.signals.motion import Trace
 from mmtbox.signals.quality import RestCheck
 from mmtbox.tasks.strength.conditions import Conditions
-from mmtbox.tasks.strength.entries import OWN_GRADES, is_prompt, matching_numbers, renumbered
+from mmtbox.tasks.strength.marks import OWN_GRADES, is_prompt, matching_numbers, renumbered
 from mmtbox.tasks.strength.measurements import MeasuredMovement, Measurements
 from mmtbox.tasks.strength.measuring.measurer import Measurer
 from mmtbox.tasks.strength.results import Repetition

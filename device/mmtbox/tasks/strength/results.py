@@ -48,6 +48,7 @@ class Repetition(Result):
         muscles: For each, `rms_mv`, `share`, `median_frequency_hz` and `above_rest`.
         features: The model's inputs, by name.
         therapist_grade, therapist_blind: Their label, and whether they gave it before seeing the box's.
+        therapist_exact: Whether they chose that label, and did not just agree to the box's "at least".
         blind_grade: The latest label that they gave before seeing the box's, or None. No later one erases it.
         final: Whether that label is their word on the whole exam.
     """
@@ -83,6 +84,7 @@ class Repetition(Result):
     model_label: str | None = None
     answer: str | None = None
     question: str | None = None
+    therapist_exact: bool = False
 
     @property
     def torque_nm(self) -> float | None:
@@ -126,7 +128,7 @@ class Repetition(Result):
 
     def with_answer(self, answer: str) -> Self:
         """A copy in which the therapist's grade is `answer`, a label such as "4-"."""
-        return replace(self, therapist_grade=answer, therapist_blind=False)
+        return replace(self, therapist_grade=answer, therapist_blind=False, therapist_exact=True)
 
     def as_step(self, step: str) -> Self:
         """A copy for when it was really "passive", "assisted", or "active" with no push. No grade rises."""

@@ -9,13 +9,14 @@ from mmtbox.core.result import Row
 from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION, STRENGTH, Settings
 from mmtbox.core.streams import Event
 from mmtbox.core.words import marked
+from mmtbox.tasks.strength.conclusion import Conclusion
 from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.fatigue import fatigue_to_show, fatigue_trend
 from mmtbox.tasks.strength.grader import grade_recording, regrade_exam
 from mmtbox.tasks.strength.model import STARTER, StrengthModel
 from mmtbox.tasks.strength.muscle_tests import TESTS, muscle_test
 from mmtbox.tasks.strength.results import Repetition
-from mmtbox.tasks.strength.review.final_result import conclude, standing
+from mmtbox.tasks.strength.review.final_result import brief_of, conclude
 from mmtbox.tasks.strength.scale import grade_value
 from mmtbox.tasks.strength.screens.first_dialog import first_dialog
 from mmtbox.tasks.strength.screens.visit import wired_tests
@@ -81,8 +82,7 @@ def _own_columns(repetition: Repetition) -> Row:
     }
 
 
-def _columns(repetitions: Sequence[Repetition]) -> Iterator[Row]:
-    result = conclude(repetitions)
+def _columns(repetitions: Sequence[Repetition], result: Conclusion) -> Iterator[Row]:
     for repetition in repetitions:
         yield {
             **_own_columns(repetition),
@@ -93,12 +93,11 @@ def _columns(repetitions: Sequence[Repetition]) -> Iterator[Row]:
         }
 
 
-def _summary(repetitions: Sequence[Repetition]) -> dict[str, Any]:
-    result = conclude(repetitions)
+def _summary(repetitions: Sequence[Repetition], result: Conclusion) -> dict[str, Any]:
     return {"best_grade": result.label, "fatigue": fatigue_trend(repetitions), "result": result.to_json()}
 
 
-def _closing_lines(repetitions: Sequence[Repetition]) -> Iterator[str]:
+def _closing_lines(repetitions: Sequence[Repetition], result: Conclusion) -> Iterator[str]:
     if fatigue := fatigue_to_show(repetitions):
         slopes = (
             f"{muscle} {trend['slope_hz_per_min']:+.1f} (within {trend['doubt_hz_per_min']:.1f})"
@@ -107,7 +106,6 @@ def _closing_lines(repetitions: Sequence[Repetition]) -> Iterator[str]:
         yield f"Median frequency, Hz a minute: {', '.join(slopes)}"
     if any("wrong_mains" in each.flags for each in repetitions):
         yield "The hum is not at the mains frequency that is set; change [signal] mains_hz"
-    result = conclude(repetitions)
     yield marked(f"Result: {result}", ", with the steps assumed", "steps_assumed" in result.flags)
 
 
@@ -124,8 +122,8 @@ TASK = Task(
     starter=STARTER,
     default_test=SHOULDER_FLEXION,
     kinds=_kinds,
-    best=standing,
+    conclude=conclude,
+    brief=brief_of,
     closing_lines=_closing_lines,
     summary=_summary,
-    conclusion=lambda repetitions: conclude(repetitions).to_json(),
 )

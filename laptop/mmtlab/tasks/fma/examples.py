@@ -13,7 +13,7 @@ from mmtbox.tasks.fma import FMA
 from mmtbox.tasks.fma.actions import Action, ActionCutter, whole_action
 from mmtbox.tasks.fma.preprocessing import sequence_of
 from mmtbox.tasks.fma.scale import QUESTIONS
-from mmtlab.archive.reading import Archive, Entry
+from mmtlab.archive.archive import Archive, CorrectedExam
 from mmtlab.core.outputs import left_out_notes
 from mmtlab.core.progress import on_all_cores
 from mmtlab.tables.index import read_index, require_filled, stretches
@@ -98,21 +98,23 @@ def _assessments(sheet: Sheet, groups: list[str]) -> list[str]:
     return [f"{group}/{visit}" for group, visit in zip(groups, visits, strict=True)]
 
 
-def archive_examples(archive: Archive, entries: list[Entry], items: Collection[int], method: str) -> Examples:
-    if not entries:
+def archive_examples(
+    archive: Archive, exams: list[CorrectedExam], items: Collection[int], method: str
+) -> Examples:
+    if not exams:
         raise DataError(
             f"{archive.folder}: has no Fugl-Meyer assessment; take some on the box, and pull them"
         )
-    mains_hz = entries[0].exam.settings.signal.mains_hz
-    examples = Examples(str(archive.folder), method, "person", mains_hz, simulated=entries[0].exam.simulated)
-    jobs = [partial(_of_entry, entry, items or RECORDABLE, method, mains_hz) for entry in entries]
+    mains_hz = exams[0].exam.settings.signal.mains_hz
+    examples = Examples(str(archive.folder), method, "person", mains_hz, simulated=exams[0].exam.simulated)
+    jobs = [partial(_of_exam, corrected, items or RECORDABLE, method, mains_hz) for corrected in exams]
     left_out = archive.left_out.copy()
     for found, reasons in on_all_cores(jobs, "Preparing"):
         left_out.update(reasons)
         for item, example in found.items():
             examples.by_item[item].append(example)
     examples.notes += left_out_notes(left_out)
-    answers = [item for entry in entries for item in entry.exam.items if item.score is not None]
+    answers = [item for corrected in exams for item in corrected.exam.items if item.score is not None]
     if sighted := sum(
         bool(item.model) and item.proposed is not None and not item.therapist_blind for item in answers
     ):
@@ -123,15 +125,15 @@ def archive_examples(archive: Archive, entries: list[Entry], items: Collection[i
     return examples
 
 
-def _of_entry(
-    entry: Entry, items: Collection[int], method: str, mains_hz: int
+def _of_exam(
+    corrected: CorrectedExam, items: Collection[int], method: str, mains_hz: int
 ) -> tuple[dict[int, Example], Counter[str]]:
     cutter, found, left_out = ActionCutter(), {}, Counter[str]()
     try:
-        actions = {action.item: action for action in map(cutter.push, entry.exam.events()) if action}
+        actions = {action.item: action for action in map(cutter.push, corrected.exam.events()) if action}
     except ExamError:
         return {}, Counter({"assessments whose samples are damaged": 1})
-    for item in (item for item in entry.exam.items if item.number in items):
+    for item in (item for item in corrected.exam.items if item.number in items):
         if item.score is None or item.discarded:
             left_out["items skipped or discarded"] += 1
             continue
@@ -139,5 +141,5 @@ def _of_entry(
         if isinstance(sequences, str):
             left_out[f"items with no usable action ({sequences})"] += 1
             sequences = {}
-        found[item.number] = Example(item.score, str(entry.patient), entry.exam.id, sequences)
+        found[item.number] = Example(item.score, str(corrected.patient), corrected.exam.id, sequences)
     return found, left_out

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mmtbox.core.dates import Moment
 from mmtbox.core.settings import SIDES
 from mmtbox.store.exam import Exam
 from mmtbox.tasks.fma.results import Sum, scores_of, sums_of
 from mmtbox.tasks.fma.scale import PARTS, STAGE_NAMES
 from mmtbox.tasks.fma.wording import USUAL_NAMES
-from mmtlab.archive.reading import Entry
+from mmtlab.archive.archive import CorrectedExam
 from mmtlab.pages.charts import COLOURS, Chart, legend_above
 from mmtlab.pages.timeline import Timeline
-from mmtlab.pages.when import When
 
 DETECTABLE_POINTS = 7  # 6.8 in the first six weeks (doi:10.1177/15459683231186985)
 IMPORTANT_POINTS = 10  # in the subacute phase (doi:10.1310/tsr18s01-599)
@@ -23,7 +23,7 @@ IMPORTANT_POINTS = 10  # in the subacute phase (doi:10.1310/tsr18s01-599)
 class Assessment:
     """`change` is in the total, since this arm's first complete assessment."""
 
-    when: When
+    when: Moment
     side: str
     scores: dict[int, int]
     sums: dict[str, Sum]
@@ -49,9 +49,9 @@ class FmaHistory:
     def __init__(self) -> None:
         self.assessments: list[Assessment] = []
 
-    def add(self, entry: Entry) -> None:
-        if scores_of(entry.exam.items):
-            self.assessments.append(self._assessment_of(entry.exam))
+    def add(self, corrected: CorrectedExam) -> None:
+        if scores_of(corrected.exam.items):
+            self.assessments.append(self._assessment_of(corrected.exam))
 
     def complete(self, side: str) -> list[Assessment]:
         return [each for each in self.assessments if each.side == side and each.total is not None]
@@ -63,10 +63,10 @@ class FmaHistory:
         """A partial one stands only where there is no complete one."""
         return {side: (self.complete(side) or [each])[-1] for side, each in self.newest().items()}
 
-    def since(self, side: str) -> list[tuple[When, int]]:
-        """The latest total less the first, and less the one before it."""
+    def since(self, side: str) -> list[tuple[Moment, int]]:
+        """The latest total less the one before it, and then less the first."""
         *earlier, now = self.complete(side) or [self.latest()[side]]
-        return [(each.when, (now.total or 0) - (each.total or 0)) for each in earlier[:1] + earlier[1:][-1:]]
+        return [(each.when, (now.total or 0) - (each.total or 0)) for each in earlier[1:][-1:] + earlier[:1]]
 
     def pairs(self) -> Iterator[tuple[Assessment, Assessment]]:
         """For each side its last two: the complete ones, if there are two."""
@@ -84,7 +84,7 @@ class FmaHistory:
         sums, earlier = sums_of(exam.items), self.complete(exam.side)
         total, first = sums["total"].score, earlier[0].total if earlier else None
         return Assessment(
-            when=When.of(exam),
+            when=exam.when,
             side=exam.side,
             scores=scores_of(exam.items),
             sums=sums,

@@ -19,7 +19,7 @@ from mmtbox.tasks.fma import FMA
 from mmtbox.tasks.fma.model import SCORES
 from mmtbox.tasks.fma.results import scores_of
 from mmtbox.tasks.fma.scale import ITEMS, QUESTIONS, STAGE_ITEMS, STAGE_NAMES
-from mmtlab.archive.reading import Entry
+from mmtlab.archive.archive import CorrectedExam
 from mmtlab.learning import folds
 from mmtlab.learning.folds import Labels
 from mmtlab.learning.onnx_file import from_sklearn, graph_of, sealed
@@ -44,9 +44,9 @@ class Staged:
     notes: tuple[str, ...] = ()
 
 
-def archive_stages(entries: list[Entry]) -> Staged:
-    rows = [(str(entry.patient), scores_of(entry.exam.items)) for entry in entries]
-    return Staged(list(rows), any(entry.exam.simulated for entry in entries))
+def archive_stages(exams: list[CorrectedExam]) -> Staged:
+    rows = [(str(corrected.patient), scores_of(corrected.exam.items)) for corrected in exams]
+    return Staged(list(rows), any(corrected.exam.simulated for corrected in exams))
 
 
 def table_stages(path: Path, person: str) -> Staged:

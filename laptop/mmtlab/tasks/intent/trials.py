@@ -16,7 +16,7 @@ from mmtbox.tasks.intent import INTENT
 from mmtbox.tasks.intent.features import SHORTEST_WINDOW_S
 from mmtbox.tasks.intent.onsets import OnsetFinder
 from mmtbox.tasks.intent.recogniser import filter_settings
-from mmtlab.archive.reading import Archive
+from mmtlab.archive.archive import Archive
 from mmtlab.core.outputs import left_out_notes
 from mmtlab.core.progress import counted
 from mmtlab.tables.index import read_index, require_filled, stretches
@@ -165,11 +165,11 @@ def index_trials(path: Path, settings: Settings) -> Trials:
     return Trials(str(path), trials, notes=notes)
 
 
-def archive_trials(folder: Path) -> Trials:
-    archive = Archive(folder)
+def archive_trials(archive: Archive) -> Trials:
+    folder = archive.folder
     trials, simulated, left_out = [], False, archive.left_out
-    for entry in archive.entries(counted(archive.unmixed(INTENT), "Reading")):
-        exam, recording, heard = entry.exam, entry.samples().loaded(), None
+    for corrected in archive.open_each(counted(archive.select(INTENT), "Reading")):
+        exam, recording, heard = corrected.exam, corrected.samples().loaded(), None
         simulated |= exam.simulated
         for attempt in exam.attempts:
             span_s = (attempt.start_s, attempt.end_s)
@@ -180,5 +180,5 @@ def archive_trials(folder: Path) -> Trials:
             else:
                 heard = heard if heard and heard.run is run else _Heard(run, exam.settings)
                 name = f"exam {exam.id[:8]}, attempt {attempt.number}"
-                trials.append(heard.trial(name, str(entry.patient), attempt.intended, span_s))
+                trials.append(heard.trial(name, str(corrected.patient), attempt.intended, span_s))
     return Trials(str(folder), list(filter(None, trials)), simulated, left_out_notes(left_out))

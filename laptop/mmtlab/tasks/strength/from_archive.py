@@ -3,21 +3,20 @@
 from collections import Counter
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
 from mmtbox.core.errors import ExamError
 from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION, STRENGTH, SignalSettings
 from mmtbox.core.streams import RESISTED, Mark
+from mmtbox.store.corrections import read_again
 from mmtbox.store.exam import Exam
 from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.features import FORCE_FEATURE, feature_names
 from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.results import UNGRADED_STEPS, Repetition
 from mmtbox.tasks.strength.scale import grade_value, whole_grade
-from mmtlab.archive.reading import Archive, Entry
-from mmtlab.archive.rereading import read_again
+from mmtlab.archive.archive import Archive, CorrectedExam
 from mmtlab.core.progress import on_all_cores
 from mmtlab.tasks.strength.labels import Labelled, labels_of
 from mmtlab.tasks.strength.opinions import without_resistance
@@ -26,22 +25,26 @@ from mmtlab.tasks.strength.table import TrainingTable, about_exams, one_test, si
 
 @dataclass(frozen=True)
 class _Row:
-    entry: Entry
+    corrected: CorrectedExam
     measured: Repetition
     labelled: Labelled
 
 
 def archive_table(
-    folder: Path, signal: SignalSettings, blind_only: bool = False, test: str | None = None
+    archive: Archive, signal: SignalSettings, blind_only: bool = False, test: str | None = None
 ) -> TrainingTable:
-    archive = Archive(folder)
-    entries, left_out = list(archive.entries(archive.unmixed(STRENGTH))), archive.left_out
-    measured = [entry for entry in entries if entry.exam.position != BY_EYE and entry.exam.test in TESTS]
-    test = one_test((str(entry.exam.test) for entry in measured), test, folder)
-    of_test = [entry for entry in measured if entry.exam.test == test]
-    left_out[f"exams by eye, or of tests other than {test}"] = len(entries) - len(of_test)
-    entries = of_test
-    results = on_all_cores([partial(_rows_of, entry, signal, blind_only) for entry in entries], "Measuring")
+    folder = archive.folder
+    exams, left_out = list(archive.open_each(archive.select(STRENGTH))), archive.left_out
+    measured = [
+        corrected for corrected in exams if corrected.exam.position != BY_EYE and corrected.exam.test in TESTS
+    ]
+    test = one_test((str(corrected.exam.test) for corrected in measured), test, folder)
+    of_test = [corrected for corrected in measured if corrected.exam.test == test]
+    left_out[f"exams by eye, or of tests other than {test}"] = len(exams) - len(of_test)
+    exams = of_test
+    results = on_all_cores(
+        [partial(_rows_of, corrected, signal, blind_only) for corrected in exams], "Measuring"
+    )
     rows = [row for result in results for row in result if isinstance(row, _Row)]
     left_out.update(reason for result in results for reason in result if isinstance(reason, str))
     muscle_sets = Counter(tuple(sorted(row.measured.muscles)) for row in rows)
@@ -53,16 +56,19 @@ def archive_table(
         source=str(folder),
         rows=np.array([[row.measured.features[name] for name in names] for row in rows]),
         labels=np.array([grade_value(row.labelled.label) for row in rows]),
-        people=np.array([str(row.entry.patient) for row in rows]),
+        people=np.array([str(row.corrected.patient) for row in rows]),
         features=names,
         test=test,
         muscles=muscles,
         signal=signal,
         grades=np.array([whole_grade(row.labelled.label) for row in rows]),
         **about_exams([(row.labelled, row.measured) for row in rows]),
-        exams=np.array([row.entry.exam.id for row in rows]),
-        arms=np.array([f"{r.entry.patient} {r.entry.exam.side} {r.entry.exam.position}" for r in rows]),
-        simulated=any(entry.exam.simulated for entry in entries),
+        exams=np.array([row.corrected.exam.id for row in rows]),
+        arms=np.array(
+            [f"{r.corrected.patient} {r.corrected.exam.side} {r.corrected.exam.position}" for r in rows]
+        ),
+        patient_ids=tuple(row.corrected.patient.id for row in rows),
+        simulated=any(corrected.exam.simulated for corrected in exams),
         left_out=left_out,
         notes=sighted_notes([row.labelled for row in rows]),
     )
@@ -81,9 +87,9 @@ def _implied_pushes(exam: Exam) -> list[Mark]:
     ]
 
 
-def _rows_of(entry: Entry, signal: SignalSettings, blind_only: bool) -> list[_Row | str]:
+def _rows_of(corrected: CorrectedExam, signal: SignalSettings, blind_only: bool) -> list[_Row | str]:
     """For each repetition a row, or the reason why it gives none."""
-    exam = entry.exam
+    exam = corrected.exam
     settings = replace(exam.settings, signal=replace(signal, mains_hz=exam.settings.signal.mains_hz))
     measured: dict[int, Repetition] = {}
     labels = list(labels_of(exam.repetitions, blind_only))
@@ -109,5 +115,5 @@ def _rows_of(entry: Entry, signal: SignalSettings, blind_only: bool) -> list[_Ro
         elif signal.features == "force" and FORCE_FEATURE not in again.features:
             results.append("pushes with no force")
         else:
-            results.append(_Row(entry, again, labelled))
+            results.append(_Row(corrected, again, labelled))
     return results

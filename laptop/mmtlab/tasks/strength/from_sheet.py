@@ -113,6 +113,9 @@ def sheet_table(
         grades=None if grades is None else grades[kept],
         exams=np.array(sheet.identities(exam_column))[kept] if exam_column else None,
         arms=_arms(sheet, named.person)[kept],
+        patient_ids=tuple(filter(None, np.array(sheet.texts("patient_id"))[kept].tolist()))
+        if exported
+        else (),
         simulated=bool(_marked(sheet, "simulated")[kept].any()),
         not_for_box=not_for_box,
         left_out={reason: int(rows.sum()) for reason, rows in left_out.items()},

@@ -1,13 +1,17 @@
 """A patient's muscle tests in brief."""
 
+from datetime import timedelta
+
+from mmtbox.core.dates import Moment
 from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION, SIDES
 from mmtbox.tasks.strength.muscle_tests import SAFE_TESTS, TESTS, MuscleTest
 from mmtbox.tasks.strength.scale import DETECTABLE_SHARE, change_in_words, safe_score
-from mmtlab.archive.reading import Entry
+from mmtlab.archive.archive import CorrectedExam
 from mmtlab.pages.charts import Chart
-from mmtlab.pages.when import When
 from mmtlab.tasks.strength.trends import trends
 from mmtlab.tasks.strength.visits import DETECTABLE_DEG, Change, Visit, changes, visit_of
+
+FOLLOW_UP_WITHIN = timedelta(minutes=30)  # time enough to turn a patient on to their side
 
 
 class StrengthHistory:
@@ -18,9 +22,9 @@ class StrengthHistory:
     def __init__(self) -> None:
         self.of_test: dict[str, MuscleHistory] = {}
 
-    def add(self, entry: Entry) -> None:
-        test = entry.exam.test or SHOULDER_FLEXION
-        self.of_test.setdefault(test, MuscleHistory(test)).visits.append(visit_of(entry.exam))
+    def add(self, corrected: CorrectedExam) -> None:
+        test = corrected.exam.test or SHOULDER_FLEXION
+        self.of_test.setdefault(test, MuscleHistory(test)).visits.append(visit_of(corrected))
 
     def tests(self) -> list["MuscleHistory"]:
         """From the shoulder down."""
@@ -29,7 +33,7 @@ class StrengthHistory:
     def graded_tests(self) -> list["MuscleHistory"]:
         return [history for history in self.tests() if history.latest()]
 
-    def safe(self) -> dict[str, tuple[When, str]]:
+    def safe(self) -> dict[str, tuple[Moment, str]]:
         """For each side, the latest day that has both of its tests, and the score."""
         scores = {}
         for side in SIDES:
@@ -49,22 +53,26 @@ class MuscleHistory:
 
     def __init__(self, test: str) -> None:
         row = TESTS.get(test) or MuscleTest(name=test)
-        self.title, self.anatomy = row.title, row.anatomy
+        self.title, self.anatomy, self._gravity_eliminated = row.title, row.anatomy, row.gravity_eliminated
         self.visits: list[Visit] = []
 
     def graded(self, side: str) -> list[Visit]:
-        """A test that went straight on in another position counts once, with the higher of its grades."""
+        """This side's graded exams. A test and its follow-up count once, with the higher of their grades."""
         kept: list[Visit] = []
-        positions: set[str] = set()
         for visit in (visit for visit in self.visits if visit.side == side and visit.label):
-            is_same_day = kept and visit.when.is_trusted and visit.when.day == kept[-1].when.day
-            if is_same_day and BY_EYE not in (*positions, visit.position) and visit.position not in positions:
+            if kept and self._is_follow_up(visit, kept[-1]):
                 kept[-1] = max(visit, kept[-1], key=lambda each: each.value)
-                positions.add(visit.position)
             else:
                 kept.append(visit)
-                positions = {visit.position}
         return kept
+
+    def _is_follow_up(self, visit: Visit, before: Visit) -> bool:
+        """Whether a limb that fell short against gravity was tried straight away with gravity eliminated."""
+        now, then = visit.listing, before.listing
+        fell_short = before.position not in (self._gravity_eliminated, BY_EYE) and before.value < 3
+        is_next = (now.box, now.run, now.name.number) == (then.box, then.run, then.name.number + 1)
+        is_soon = bool(now.started and then.started and abs(now.started - then.started) <= FOLLOW_UP_WITHIN)
+        return visit.position == self._gravity_eliminated and fell_short and is_next and is_soon
 
     def latest(self) -> dict[str, Visit]:
         return {side: graded[-1] for side in SIDES if (graded := self.graded(side))}
@@ -74,10 +82,10 @@ class MuscleHistory:
         last = next((visit for visit in reversed(self.visits) if visit.side == side), None)
         return last if last and not last.label else None
 
-    def since(self, side: str) -> list[tuple[When, list[Change]]]:
-        """The latest grade against the first and against the one before it; none if it is the first."""
+    def since(self, side: str) -> list[tuple[Moment, list[Change]]]:
+        """The latest grade against the one before it, and then against the first; none if it is the first."""
         *earlier, now = self.graded(side)
-        return [(before.when, changes(now, before)) for before in earlier[:1] + earlier[1:][-1:]]
+        return [(before.when, changes(now, before)) for before in earlier[1:][-1:] + earlier[:1]]
 
     def forces(self, side: str) -> list[Visit]:
         """In the position of the latest."""

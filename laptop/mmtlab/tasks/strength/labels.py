@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from mmtbox.core.streams import RESISTED
+from mmtbox.store.corrections import CORRECTED_ANSWER
 from mmtbox.tasks.strength.results import UNGRADED_STEPS, Repetition
 from mmtbox.tasks.strength.review.final_result import conclude
 from mmtbox.tasks.strength.scale import grade_value, rank, whole_grade
-from mmtlab.archive.rereading import CORRECTED_ANSWER
 from mmtlab.tasks.strength.opinions import answered_grade, blind_grade
 
 NO_LABEL = "repetitions with no therapist's grade"

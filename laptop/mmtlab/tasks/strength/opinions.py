@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from mmtbox.core.streams import HELD_QUESTION, Mark
+from mmtbox.store.corrections import CORRECTED_ANSWER
 from mmtbox.tasks.strength.conclusion import Conclusion
 from mmtbox.tasks.strength.results import Repetition
 from mmtbox.tasks.strength.review.final_result import conclude
@@ -15,7 +16,6 @@ from mmtbox.tasks.strength.scale import (
     THERAPIST_BASIS,
     Ruling,
 )
-from mmtlab.archive.rereading import CORRECTED_ANSWER
 
 
 def box_alone(repetitions: Sequence[Repetition]) -> Conclusion:

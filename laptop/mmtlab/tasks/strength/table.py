@@ -41,6 +41,7 @@ class TrainingTable:
     in_use_is_demo: bool = False
     exams: Labels | None = None
     arms: Labels | None = None  # exams of one arm in one position are repeats of each other
+    patient_ids: tuple[str, ...] = ()  # if the people are an archive's patients
     simulated: bool = False
     not_for_box: str | None = None
     left_out: Mapping[str, int] = field(default_factory=dict)
@@ -129,6 +130,11 @@ def sighted_notes(labelled: Sequence[Labelled]) -> tuple[str, ...]:
     )
 
 
+def patient_key(patient_id: str) -> str:
+    """How a model names a patient whom it was trained on. Their number may later be another's."""
+    return patient_id[:12]
+
+
 def person_key(person: object) -> str:
-    """How a model names the people whom it was trained on, since a table may have real names."""
+    """The same for a person in any other table, which may have real names."""
     return hashlib.sha256(str(person).casefold().encode()).hexdigest()[:12]

@@ -19,7 +19,7 @@ from mmtlab.tasks.strength.card import model_card
 from mmtlab.tasks.strength.exam_figures import exam_results
 from mmtlab.tasks.strength.recipe import ALGORITHMS, Recipe
 from mmtlab.tasks.strength.report import report
-from mmtlab.tasks.strength.table import TrainingTable, person_key
+from mmtlab.tasks.strength.table import TrainingTable, patient_key, person_key
 from mmtlab.tasks.strength.validation import BY_PERSON, RANDOM_SPLIT, cross_validate
 from mmtlab.tasks.strength.verdict import verdict
 
@@ -78,7 +78,7 @@ def export(fitted: Fitted, table: TrainingTable, metrics: Mapping[str, Any]) -> 
         "interval": metrics["interval"],
         "trained_on": []
         if table.simulated and table.exams is None
-        else sorted(set(map(person_key, table.people.tolist()))),
+        else sorted(set(map(patient_key, table.patient_ids)) or set(map(person_key, table.people.tolist()))),
         "feature_ranges": np.column_stack([table.rows.min(axis=0), table.rows.max(axis=0)]).tolist(),
     }
     # Single precision keeps so many figures, not so many decimals.

@@ -1,15 +1,18 @@
 """One muscle test's charts over time. A line joins only exams of one side in one position."""
 
 from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from mmtbox.core.settings import SIDES
 from mmtbox.tasks.strength.scale import DETECTABLE_SHARE
 from mmtlab.pages.charts import COLOURS, GREY, Chart, legend_above
 from mmtlab.pages.timeline import Timeline
 from mmtlab.tasks.strength.visits import Visit
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _MARKERS, _LINES = "osD^v", ("-", "--", ":", "-.", "-")
 
@@ -77,7 +80,7 @@ def _fatigue(visits: Sequence[Visit]) -> Iterator[Chart]:
 
 
 def _plot(
-    axes: Axes,
+    axes: "Axes",
     timeline: Timeline,
     visits: Sequence[Visit],
     value: Callable[[Visit], float | None],

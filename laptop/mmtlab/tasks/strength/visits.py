@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mmtbox.core.dates import Moment
 from mmtbox.core.settings import BY_EYE
-from mmtbox.store.exam import Exam
+from mmtbox.record.listing import Listing
 from mmtbox.tasks.strength.conclusion import Conclusion
 from mmtbox.tasks.strength.fatigue import fatigue_to_show
 from mmtbox.tasks.strength.scale import (
@@ -16,7 +17,7 @@ from mmtbox.tasks.strength.scale import (
     THERAPIST_BASIS,
     grade_value,
 )
-from mmtlab.pages.when import When
+from mmtlab.archive.archive import CorrectedExam
 
 DETECTABLE_GRADES = 1.0
 DETECTABLE_DEG = 10.0  # twice the largest error against an optical reference
@@ -25,7 +26,8 @@ _SOURCES = {FORCE_BASIS: "force pad", MODEL_BASIS: "model", THERAPIST_BASIS: "th
 
 @dataclass(frozen=True)
 class Visit:
-    when: When
+    when: Moment
+    listing: Listing
     side: str
     position: str
     force_n: float | None
@@ -52,19 +54,19 @@ class Visit:
         return 2 if self.label == "1" else 5
 
 
-def visit_of(exam: Exam) -> Visit:
-    result = exam.conclusion
+def visit_of(corrected: CorrectedExam) -> Visit:
+    exam, result = corrected.exam, corrected.exam.conclusion
     scored = [each for each in exam.repetitions if each.score is not None and not each.discarded]
     muscles, has_sensors = scored[0].muscles if scored else {}, exam.position != BY_EYE
     return Visit(
-        when=When.of(exam),
+        when=exam.when,
+        listing=corrected.filed.listing,
         side=exam.side,
         position=exam.position,
         force_n=result.peak_force_n,
         torque_nm=max((each.torque_nm for each in scored if each.torque_nm), default=None),
         label=result.label,
-        at_least=result.at_least
-        and not (result.label == result.therapist_grade == "1"),  # They have felt it.
+        at_least=result.at_least,
         reason=result.reason,
         given_by=_given_by(result),
         demo=result.rests_on_demo,
@@ -81,9 +83,11 @@ def _given_by(result: Conclusion) -> str:
     source = _SOURCES.get(result.basis or "", "box")
     if not result.therapist_grade:
         return f"{source} alone"
-    if result.label == result.box_label:
-        return source if result.basis == THERAPIST_BASIS else f"{source} and therapist"
-    return f"therapist (box: {result.box_label.replace('-', '−')})" if result.box_label else "therapist"
+    if result.label != result.box_label:
+        return f"therapist (box: {result.box_label.replace('-', '−')})" if result.box_label else "therapist"
+    if result.basis == THERAPIST_BASIS:
+        return source if result.resistance else "therapist"
+    return f"{source} and therapist"
 
 
 @dataclass(frozen=True)

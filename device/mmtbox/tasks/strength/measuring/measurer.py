@@ -12,7 +12,7 @@ from mmtbox.signals.motion import TOP_SHARE, Movement, Trace
 from mmtbox.signals.orientation import matrices_of
 from mmtbox.signals.quality import ACTIVE_RATIO
 from mmtbox.tasks.strength.conditions import Conditions
-from mmtbox.tasks.strength.entries import AT_START, CONFIRMED, is_prompt
+from mmtbox.tasks.strength.marks import AT_START, CONFIRMED, is_prompt
 from mmtbox.tasks.strength.measurements import EmgEvidence, Force, MeasuredMovement, Measurements, StartPose
 from mmtbox.tasks.strength.measuring.emg_evidence import relaxed_at_s, rests_at_its_top
 from mmtbox.tasks.strength.measuring.movement import NEARLY_UP_SHARE, measure_movement

@@ -1,9 +1,10 @@
 """The one result of a muscle test: the box's, unless the therapist said otherwise."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from mmtbox.core.faults import Fault
+from mmtbox.core.records import Brief
 from mmtbox.core.streams import ACTIVE
 from mmtbox.core.words import marked
 from mmtbox.tasks.strength.conclusion import Conclusion
@@ -43,7 +44,7 @@ def conclude(repetitions: Iterable[Repetition]) -> Conclusion:
 
 def _with_their_grade(box: Conclusion, theirs: Repetition) -> Conclusion:
     label = theirs.therapist_grade
-    if label == box.label:
+    if label == box.label and not (box.at_least and theirs.therapist_exact):
         flags = tuple(flag for flag in box.flags if not (flag == "demo" and theirs.therapist_blind))
         return replace(box, therapist_grade=label, repetition=theirs, flags=flags)
     return replace(
@@ -72,15 +73,19 @@ def _without_lost_references(repetitions: list[Repetition]) -> Iterator[Repetiti
             yield each.as_step(ACTIVE)
 
 
-def standing(repetitions: Iterable[Repetition]) -> Repetition | None:
-    """The deciding repetition, with the result's own marks: all that the box remembers of an exam."""
-    result = conclude(repetitions)
-    if not (result.label and result.repetition):
-        return None
-    return replace(
-        result.repetition,
+def brief_of(repetitions: Sequence[Repetition], result: Conclusion) -> Brief:
+    """The result in brief, for lists and for the box's screens."""
+    deciding = result.repetition
+    kept = [each for each in repetitions if not each.discarded]
+    return Brief(
+        text=str(result),
+        label=result.label,
         at_least=result.at_least,
-        flags=result.flags,
-        basis=result.basis,
-        peak_force_n=result.peak_force_n,
+        is_demo=result.rests_on_demo,
+        reached_deg=deciding.shown_deg if deciding and deciding.fault != Fault("by_eye") else None,
+        force_n=result.peak_force_n,
+        torque_nm=max((each.torque_nm for each in kept if each.torque_nm), default=None),
+        lever_m=deciding.lever_m if deciding else None,
+        is_cancelled=not kept,
+        is_confirmed=any(each.final for each in kept),
     )

@@ -5,7 +5,16 @@ from dataclasses import replace
 
 from mmtbox.core.faults import Fault
 from mmtbox.core.streams import DISCARD, Mark
-from mmtbox.tasks.strength.entries import BLIND_GRADE, BLIND_RESULT, CANCEL, KEEP, LEVER, OWN_GRADES, RESULT
+from mmtbox.tasks.strength.marks import (
+    AGREED,
+    BLIND_GRADE,
+    BLIND_RESULT,
+    CANCEL,
+    KEEP,
+    LEVER,
+    OWN_GRADES,
+    RESULT,
+)
 from mmtbox.tasks.strength.results import Repetition
 
 
@@ -23,7 +32,7 @@ def review(repetitions: Iterable[Repetition], marks: Iterable[Mark]) -> list[Rep
         elif mark.action in (DISCARD, KEEP):
             by_number[mark.repetition] = replace(by_number[mark.repetition], discarded=mark.action == DISCARD)
         elif mark.action in OWN_GRADES:
-            is_final = mark.action in (RESULT, BLIND_RESULT)
+            is_final = mark.action in (RESULT, BLIND_RESULT, AGREED)
             if is_final:
                 by_number = {number: replace(each, final=False) for number, each in by_number.items()}
             by_number[mark.repetition] = _with_grade(by_number[mark.repetition], mark, is_final)
@@ -36,6 +45,8 @@ def _with_grade(repetition: Repetition, mark: Mark, is_final: bool) -> Repetitio
         repetition,
         therapist_grade=mark.value,
         therapist_blind=mark.value == blind_grade,
+        therapist_exact=mark.action != AGREED
+        or (repetition.therapist_exact and mark.value == repetition.therapist_grade),
         blind_grade=blind_grade,
         final=repetition.final or is_final,
     )

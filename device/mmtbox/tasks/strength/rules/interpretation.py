@@ -9,9 +9,9 @@ from mmtbox.core.result import raised_flags
 from mmtbox.core.settings import BY_EYE
 from mmtbox.core.streams import Mark
 from mmtbox.tasks.strength.conditions import Conditions
-from mmtbox.tasks.strength.entries import Facts
 from mmtbox.tasks.strength.features import stored_features
 from mmtbox.tasks.strength.joint_angle import Plane
+from mmtbox.tasks.strength.marks import Facts
 from mmtbox.tasks.strength.measurements import MeasuredMovement, MeasuredTries, Measurements
 from mmtbox.tasks.strength.results import Repetition
 from mmtbox.tasks.strength.rules.findings import Finding

@@ -16,8 +16,8 @@ from mmtbox.core.streams import (
     Floats,
 )
 from mmtbox.tasks.strength.conditions import Conditions
-from mmtbox.tasks.strength.entries import Facts
 from mmtbox.tasks.strength.joint_angle import Arc, Path, Plane
+from mmtbox.tasks.strength.marks import Facts
 from mmtbox.tasks.strength.measurements import EmgEvidence, Force, MeasuredMovement, StartPose
 from mmtbox.tasks.strength.results import UNGRADED_STEPS
 from mmtbox.tasks.strength.rules import activity

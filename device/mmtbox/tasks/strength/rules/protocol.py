@@ -13,7 +13,7 @@ from mmtbox.core.streams import (
     REST,
     UNAIDED_QUESTION,
 )
-from mmtbox.tasks.strength.entries import WAY_OUT
+from mmtbox.tasks.strength.marks import WAY_OUT
 from mmtbox.tasks.strength.results import UNGRADED_STEPS, Repetition
 from mmtbox.tasks.strength.rules.findings import Finding
 from mmtbox.tasks.strength.rules.interpretation import Interpretation

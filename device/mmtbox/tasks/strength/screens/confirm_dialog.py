@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from mmtbox.core.streams import Block, Gap
 from mmtbox.drivers.buttons import Press
-from mmtbox.tasks.strength.entries import LEVER
+from mmtbox.tasks.strength.marks import LEVER
 from mmtbox.tasks.strength.rules.protocol import open_question
 from mmtbox.tasks.strength.rules.range_of_motion import RANGE_ERROR_DEG
 from mmtbox.tasks.strength.screens.grade_dial import GradeDial
@@ -88,8 +88,8 @@ class ConfirmDialog(ExamDialog):
         elif press is Press.DOWN:
             self._dial = self._menu()
         elif not self._is_outdone():
-            if (label := self._test.conclusion.label) and not self._is_answered:
-                self._test.give_result(label, is_blind=False)
+            if not self._is_answered:
+                self._test.agree()
             return self._exits.finish()
         return self
 
@@ -129,4 +129,4 @@ class ConfirmDialog(ExamDialog):
         return self._exits.finish() if dial.value == NO_OPINION else self
 
     def stop(self) -> None:
-        self._test.stop()
+        self._test.stop(has_shown_result=True)

@@ -12,8 +12,7 @@ from mmtbox.tasks.strength.screens.blind_dialog import BlindDialog
 from mmtbox.tasks.strength.screens.by_eye_dialog import ByEyeDialog
 from mmtbox.tasks.strength.screens.pictures import start_notice
 from mmtbox.tasks.strength.screens.steps_dialog import SHOWN_S, MuscleTestDialog
-from mmtbox.tasks.strength.screens.summary_dialog import latest_with_force
-from mmtbox.tasks.strength.screens.visit import other_side
+from mmtbox.tasks.strength.screens.summary_dialog import other_arms_push
 from mmtbox.ui.flow import Context, Dialog, ExamRequest
 from mmtbox.ui.rest_dialog import RestDialog
 
@@ -25,9 +24,10 @@ def first_dialog(context: Context, request: ExamRequest) -> Dialog:
         return ByEyeDialog(context, request, conditions, partial(first_dialog, context))
     model = model_for(test.name, context.models)
     settings = context.settings.trusting_the_model() if model.is_trusted else context.settings
-    if settings.pad.enabled and (other := latest_with_force(context.card, other_side(subject))):
-        normal_side_n = other.peak_force_n if other.final_label == "5" else None
-        subject = replace(subject, other_side_n=other.peak_force_n, normal_side_n=normal_side_n)
+    if settings.pad.enabled and (other := other_arms_push(context.card, subject)):
+        force_n = other.brief.force_n
+        normal_side_n = force_n if other.brief.label == "5" else None
+        subject = replace(subject, other_side_n=force_n, normal_side_n=normal_side_n, compared_with=other.key)
     conditions = Conditions(test, subject.position, settings, model, subject.normal_side_n)
     # With no slope to go by, the opening rest is taken as zero. So the therapist gets time to read that.
     takes_zero = conditions.along_limb is None

@@ -3,8 +3,8 @@
 from mmtbox.core.examination import Examination
 from mmtbox.core.streams import END, Mark
 from mmtbox.tasks.strength.conclusion import Conclusion
-from mmtbox.tasks.strength.entries import BLIND_GRADE, BLIND_RESULT, GRADE, KEEP, RESULT
 from mmtbox.tasks.strength.grader import Grader
+from mmtbox.tasks.strength.marks import AGREED, BLIND_GRADE, BLIND_RESULT, GRADE, KEEP, RESULT
 from mmtbox.tasks.strength.results import Repetition
 from mmtbox.tasks.strength.review.final_result import conclude
 from mmtbox.ui.flow import Context
@@ -45,6 +45,12 @@ class OpenTest:
         deciding = self.conclusion.repetition or self.repetitions[-1]
         self._grade(deciding.number, BLIND_RESULT if is_blind else RESULT, label)
 
+    def agree(self) -> None:
+        """The therapist takes the result as it is proposed."""
+        result = self.conclusion
+        if result.label and result.repetition:
+            self._grade(result.repetition.number, AGREED, result.label)
+
     def _grade(self, number: int, action: str, label: str) -> None:
         self.enter(action, number, label)
         if self.repetitions[number - 1].discarded:  # A grade shows that it is meant to count after all.
@@ -54,8 +60,8 @@ class OpenTest:
         if not self.has_ended:
             self.enter(END)
 
-    def stop(self) -> None:
-        """The box is stopping. Nobody has said that the patient tried, so a limb that lay still gets no 0."""
+    def stop(self, has_shown_result: bool = False) -> None:
+        """Ends it with no word from the therapist. If its result was never shown, it stays unfinished."""
         if self.repetitions:
             self.end()
-        self.exam.finish(concluded=self.has_ended)
+        self.exam.finish(concluded=self.has_ended and has_shown_result)

@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from mmtbox.core.faults import Fault
-from mmtbox.core.records import Subject
+from mmtbox.core.records import Brief, Subject
 from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION
 from mmtbox.core.streams import PASSIVE, RESISTED
-from mmtbox.core.words import marked
 from mmtbox.tasks.strength.conclusion import Conclusion
 from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.results import UNGRADED_STEPS, Repetition
@@ -172,18 +171,18 @@ class ProposedResult:
 @dataclass(frozen=True)
 class Summary:
     title: str
-    best: Repetition | None
-    previous: Repetition | None
-    other_side: Repetition | None
+    best: Brief | None
+    previous: Brief | None
+    other_side: Brief | None
     keys: tuple[str, str] = ("Saved", "OK: new exam")
 
     def draw(self, canvas: Canvas, badge: str) -> None:
         best, shown = self.best, [each for each in (self.best, self.previous, self.other_side) if each]
-        canvas.header(self.title, "DEMO" if any(each.rests_on_demo for each in shown) else badge)
-        first_line = f"reached {best.shown_deg:.0f}°" if best else "no grade"
-        if best and best.fault == Fault("by_eye"):
-            first_line = "by eye"
-        _draw_grade(canvas, (best and best.final_label) or "?", bool(best and best.at_least), [first_line])
+        canvas.header(self.title, "DEMO" if any(each.is_demo for each in shown) else badge)
+        first_line = "no grade"
+        if best:
+            first_line = "by eye" if best.reached_deg is None else f"reached {best.reached_deg:.0f}°"
+        _draw_grade(canvas, (best and best.label) or "?", bool(best and best.at_least), [first_line])
         for top, name, earlier in ((30, "last", self.previous), (41, "other", self.other_side)):
             canvas.text(53, top, name)
             canvas.text(WIDTH, top, _in_brief(earlier), align=1)
@@ -193,16 +192,16 @@ class Summary:
 @dataclass(frozen=True)
 class ForceSummary:
     title: str
-    best: Repetition
+    best: Brief
     previous_n: float | None
     other_side_n: float | None
     keys: tuple[str, str] = ("Saved", "OK: new exam")
 
     def draw(self, canvas: Canvas, badge: str) -> None:
-        best, force_n = self.best, self.best.peak_force_n or 0.0
-        canvas.header(self.title, "DEMO" if best.rests_on_demo else badge)
+        best, force_n = self.best, self.best.force_n or 0.0
+        canvas.header(self.title, "DEMO" if best.is_demo else badge)
         torque = f"{best.torque_nm:.1f} Nm" if best.torque_nm else ""
-        _draw_grade(canvas, best.final_label or "?", bool(best.at_least), [f"{force_n:.0f} N  {torque}"])
+        _draw_grade(canvas, best.label or "?", best.at_least, [f"{force_n:.0f} N  {torque}"])
         change = change_in_words(force_n, self.previous_n) if self.previous_n else "none"
         share = f"{force_n / self.other_side_n:.0%}" if self.other_side_n else "none"
         for top, name, text in ((30, "last", change), (41, "of other", share)):
@@ -211,9 +210,11 @@ class ForceSummary:
         canvas.footer(*self.keys)
 
 
-def _in_brief(earlier: Repetition | None) -> str:
+def _in_brief(earlier: Brief | None) -> str:
     if earlier is None:
         return "none"
     if earlier.at_least:
-        return f"min. {earlier.final_label}"
-    return marked(str(earlier.final_label), f" {earlier.shown_deg:.0f}°", earlier.fault != Fault("by_eye"))
+        return f"min. {earlier.label}"
+    return (
+        str(earlier.label) if earlier.reached_deg is None else f"{earlier.label} {earlier.reached_deg:.0f}°"
+    )

@@ -3,7 +3,7 @@
 from mmtbox.core.streams import ACTIVE, ASSISTED, ATTEMPT, EMG, IMU, PASSIVE, RESISTED, REST, START, Mark
 from mmtbox.drivers.buzzer import Cue
 from mmtbox.signals.quality import ACTIVE_RATIO
-from mmtbox.tasks.strength.entries import AT_START, CONFIRMED
+from mmtbox.tasks.strength.marks import AT_START, CONFIRMED
 from mmtbox.tasks.strength.measuring.prompted_tries import LONGEST_REST_S, TRIES
 from mmtbox.tasks.strength.rules.plane import is_at_start, slope_error_deg
 from mmtbox.tasks.strength.rules.protocol import needed_step, step_when_skipped

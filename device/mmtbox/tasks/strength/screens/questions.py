@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from mmtbox.core.streams import HELD_QUESTION, UNAIDED_QUESTION
 from mmtbox.drivers.buttons import Press
-from mmtbox.tasks.strength.entries import WAY_OUT
+from mmtbox.tasks.strength.marks import WAY_OUT
 from mmtbox.ui.canvas import SMALL, WIDTH, Canvas
 
 AGAIN, OWN_GRADE, FINISH = "again", "own_grade", "finish"

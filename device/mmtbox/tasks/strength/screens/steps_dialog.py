@@ -16,8 +16,8 @@ from mmtbox.core.streams import (
 )
 from mmtbox.drivers.buttons import Press
 from mmtbox.drivers.buzzer import Cue
-from mmtbox.tasks.strength.entries import WAY_OUT
 from mmtbox.tasks.strength.grader import Grader
+from mmtbox.tasks.strength.marks import WAY_OUT
 from mmtbox.tasks.strength.results import UNGRADED_STEPS, Repetition
 from mmtbox.tasks.strength.rules.protocol import SHOW_RESULT, next_step, open_question
 from mmtbox.tasks.strength.screens.confirm_dialog import CANCEL_EXAM, GO_ON, ConfirmDialog

@@ -3,13 +3,11 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
-from mmtbox.core.records import Records, Subject
+from mmtbox.core.records import Brief, EarlierExam, Records, Subject
 from mmtbox.core.settings import BY_EYE
 from mmtbox.drivers.buttons import Press
-from mmtbox.tasks.strength.entries import CANCEL
+from mmtbox.tasks.strength.marks import CANCEL
 from mmtbox.tasks.strength.muscle_tests import SAFE_TESTS
-from mmtbox.tasks.strength.results import Repetition
-from mmtbox.tasks.strength.review.final_result import standing
 from mmtbox.tasks.strength.scale import safe_score
 from mmtbox.tasks.strength.screens.open_test import OpenTest
 from mmtbox.tasks.strength.screens.pictures import ForceSummary, Summary, start_notice
@@ -20,33 +18,39 @@ from mmtbox.ui.screens import Notice
 
 # The summary stays for this long, and then the screen says how the next test starts. Source: convention.
 SUMMARY_S = 6.0
+# The other arm's force is compared with for this many days. Source: convention.
+OTHER_ARM_DAYS = 14
 
 NOT_NOW = "Not now"
 _NEXT_KEYS = ("▼ menu", "OK: begin")
 Begin = Callable[[ExamRequest], Dialog]
 
 
-def _bests(card: Records, subject: Subject, today: bool = False) -> Iterator[Repetition]:
-    return (each for each in card.bests(subject, today) if isinstance(each, Repetition))
+def _briefs(card: Records, subject: Subject) -> Iterator[Brief]:
+    return (each.brief for each in card.earlier_exams(subject))
 
 
-def latest_with_force(card: Records, subject: Subject) -> Repetition | None:
-    return next((each for each in _bests(card, subject) if each.peak_force_n), None)
+def other_arms_push(card: Records, subject: Subject) -> EarlierExam | None:
+    """The other arm's latest exam with a force, if that is recent enough to be compared with."""
+    pushed = next((each for each in card.earlier_exams(other_side(subject)) if each.brief.force_n), None)
+    return (
+        pushed if pushed and pushed.days_ago is not None and abs(pushed.days_ago) <= OTHER_ARM_DAYS else None
+    )
 
 
 @dataclass(frozen=True)
 class Earlier:
-    """Looked up before an exam has a result of its own."""
+    """The patient's last results in this test. It is looked up before an exam has a result of its own."""
 
-    same: Repetition | None
-    other: Repetition | None
+    same: Brief | None
+    other: Brief | None
     force_n: float | None
 
     @classmethod
     def of(cls, card: Records, subject: Subject, has_pad: bool = False) -> "Earlier":
-        same, other = (next(_bests(card, arm), None) for arm in (subject, other_side(subject)))
-        pushed = latest_with_force(card, subject) if has_pad else None
-        return cls(same, other, pushed.peak_force_n if pushed else None)
+        same, other = (next(_briefs(card, arm), None) for arm in (subject, other_side(subject)))
+        forces_n = (each.force_n for each in _briefs(card, subject) if each.force_n)
+        return cls(same, other, next(forces_n, None) if has_pad else None)
 
 
 class SummaryDialog(Message):
@@ -55,14 +59,15 @@ class SummaryDialog(Message):
     def __init__(
         self, context: Context, test: OpenTest, earlier: Earlier, home: Dialog, begin: Begin
     ) -> None:
-        subject, best = test.exam.subject, standing(test.exam.results.values())
+        subject, best = test.exam.subject, test.exam.brief
+        best = best if best and best.label else None
         self.next_up = None if context.is_scripted else next_in_visit(context, subject)
         context.next_up, title = other_side(subject), str(subject)
         keys = ("Saved", "OK: new exam")
         if self.next_up:
             keys = ("▼ menu", "OK: next test" if self.next_up.side == subject.side else "OK: other arm")
         summary: Screen = Summary(title, best, earlier.same, earlier.other, keys)
-        if best and best.peak_force_n:
+        if best and best.force_n:
             summary = ForceSummary(title, best, earlier.force_n, subject.other_side_n, keys)
         if test.hides_result and subject.position != BY_EYE:
             given, best = test.conclusion.therapist_grade, None
@@ -91,15 +96,14 @@ class SummaryDialog(Message):
         return self
 
 
-def _safe_notice(
-    card: Records, subject: Subject, best: Repetition | None, keys: tuple[str, str]
-) -> Notice | None:
+def _safe_notice(card: Records, subject: Subject, best: Brief | None, keys: tuple[str, str]) -> Notice | None:
     if not (best and subject.test in SAFE_TESTS):
         return None
     (partner,) = set(SAFE_TESTS) - {subject.test}
-    if (other := next(_bests(card, replace(subject, test=partner), today=True), None)) is None:
+    other = next(card.earlier_exams(replace(subject, test=partner)), None)
+    if other is None or other.days_ago != 0:
         return None
-    score = safe_score([(each.final_label or "0", bool(each.at_least)) for each in (best, other)])
+    score = safe_score([(each.label or "0", each.at_least) for each in (best, other.brief)])
     return Notice(str(subject), f"SAFE {score}", "Of 10: shoulder abduction and fingers", keys)
 
 

@@ -37,7 +37,10 @@ def next_in_visit(context: Context, finished: Subject) -> Subject | None:
     for side, test in planned:
         if (side, test) not in done:
             position = _position(test, context.visit) if test in wired else BY_EYE
-            return Subject(finished.patient, side, position, test=test, examiner=finished.examiner)
+            examiner, patient_id = finished.examiner, finished.patient_id
+            return Subject(
+                finished.patient, side, position, test=test, examiner=examiner, patient_id=patient_id
+            )
     return None
 
 

@@ -1,15 +1,14 @@
 """One muscle test as a study sees it."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date
 
 from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION
+from mmtbox.record.entries import Facts
+from mmtbox.record.record import Patient
 from mmtbox.tasks.strength.conclusion import Conclusion
 from mmtbox.tasks.strength.scale import MODEL_BASIS, whole_grade
-from mmtlab.archive.corrections import Patient
-from mmtlab.archive.patient_table import PatientFacts
-from mmtlab.archive.reading import Entry
+from mmtlab.archive.archive import CorrectedExam
 from mmtlab.tasks.strength.opinions import answered_grade, blind_grade, box_alone
 
 
@@ -26,16 +25,16 @@ class BoxGrade:
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
-class Record:
+class Case:
     """Both opinions are as they were on the box. A correction, made with both in view, changes neither."""
 
     patient: Patient
-    facts: PatientFacts
+    facts: Facts
     side: str
     test: str
     position: str
     examiner: int | None
-    started: datetime | None  # None if nothing had set the box's clock
+    day: date | None  # None if nothing had set the box's clock
     is_collected: bool
     is_cancelled: bool
     is_corrected: bool
@@ -52,21 +51,21 @@ class Record:
         return self.position != BY_EYE
 
 
-def record_of(entry: Entry, patients: Mapping[Patient, PatientFacts]) -> Record:
-    exam, taken = entry.exam, entry.as_taken.repetitions
+def case_of(corrected: CorrectedExam) -> Case:
+    exam, taken = corrected.exam, corrected.as_taken.repetitions
     alone = box_alone(taken)
     lifts_deg = [each.shown_deg for each in taken if each.label and each.features and not each.discarded]
-    return Record(
-        patient=entry.patient,
-        facts=patients.get(entry.patient, PatientFacts()),
+    return Case(
+        patient=corrected.patient,
+        facts=corrected.patient.facts,
         side=exam.side,
         test=exam.test or SHOULDER_FLEXION,
         position=exam.position,
         examiner=exam.examiner,
-        started=datetime.fromisoformat(exam.started) if exam.date_source else None,
+        day=exam.when.day if exam.date_source else None,
         is_collected=exam.settings.exam.mode == "collect",
         is_cancelled=all(each.discarded for each in taken),
-        is_corrected=any(each.repetition for each in entry.corrections),
+        is_corrected=bool(corrected.filed.marks),
         format_version=exam.format_version,
         box=BoxGrade.of(alone),
         deciding_model=exam.model["sha256"] if exam.model and alone.basis == MODEL_BASIS else None,

@@ -29,7 +29,9 @@ KEEP, CANCEL, LEVER = "keep", "cancel", "lever"
 WAY_OUT = "way_out"  # with the way that the therapist chose
 AT_START, CONFIRMED = "at_start", "confirmed"  # The limb is in the start position, perhaps by their word.
 # The therapist's own grade, for one repetition or for the whole test. A blind one came before the box's.
-GRADE, BLIND_GRADE, RESULT, BLIND_RESULT = OWN_GRADES = ("grade", "blind_grade", "result", "blind_result")
+GRADE, BLIND_GRADE, RESULT, BLIND_RESULT = "grade", "blind_grade", "result", "blind_result"
+AGREED = "agreed"  # They took the box's result as it was proposed, with any "at least".
+OWN_GRADES = (GRADE, BLIND_GRADE, RESULT, BLIND_RESULT, AGREED)
 
 
 def is_prompt(mark: Mark) -> bool:

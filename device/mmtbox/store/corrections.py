@@ -1,0 +1,130 @@
+"""An exam as corrected: its entries laid over what the box stored. The file itself never changes."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from mmtbox.core.errors import ExamError, MmtError
+from mmtbox.core.settings import STRENGTH
+from mmtbox.core.streams import DISCARD, HELD_QUESTION, STEPS, Mark
+from mmtbox.core.version import VERSION
+from mmtbox.record.entries import Marked
+from mmtbox.record.listing import ExamName, Listing
+from mmtbox.store.exam import Exam, read_exam
+from mmtbox.store.replay import grade
+from mmtbox.tasks.strength.conditions import Conditions
+from mmtbox.tasks.strength.grader import regrade_exam
+from mmtbox.tasks.strength.marks import GRADE, is_fact, matching_numbers
+from mmtbox.tasks.strength.results import Repetition
+from mmtbox.tasks.strength.review.final_result import conclude
+from mmtbox.tasks.strength.review.therapist_entries import review
+from mmtbox.tasks.table import task_named
+
+log = logging.getLogger(__name__)
+
+CORRECTED_ANSWER = "corrected_answer"  # a flag: the answer was entered on the laptop, and so is not blind
+_THE_THERAPISTS = (
+    "therapist_grade",
+    "therapist_blind",
+    "therapist_exact",
+    "blind_grade",
+    "final",
+    "discarded",
+    "lever_m",
+)
+
+
+def read_listing(path: Path, name: ExamName, marks: Sequence[Marked]) -> Listing:
+    """Opens the exam, and lists it with its result as corrected. Raises `ExamError` if it cannot be read."""
+    exam = with_marks(read_exam(path), marks)
+    return Listing(
+        name=name,
+        box=exam.box,
+        id=exam.id,
+        patient_id=exam.patient_id,
+        test=exam.test,
+        position=exam.position,
+        examiner=exam.examiner,
+        started=exam.when.utc,
+        date_source=exam.date_source,
+        finished=exam.finished,
+        pi=exam.pi,
+        run=exam.run,
+        admission=exam.admission,
+        compared_with=exam.compared_with,
+        progress=exam.progress,
+        brief=task_named(exam.task).brief(exam.results, exam.conclusion),
+        marks=tuple(each.id for each in marks),
+    )
+
+
+def with_marks(exam: Exam, entries: Sequence[Marked]) -> Exam:
+    """The exam with its results as corrected. With no such entry, its result stays as it was given."""
+    if not entries:
+        return exam
+    end_s = max((each.start_s for each in exam.marks), default=0.0)
+    marks = [Mark(end_s, each.action, each.repetition, each.value) for each in entries]
+    rereads = any(entry.rereads and is_fact(mark) for entry, mark in zip(entries, marks, strict=True))
+    try:
+        return _test_with_marks(exam, marks, rereads) if exam.task == STRENGTH else _with_answers(exam, marks)
+    except (KeyError, ValueError):
+        raise ExamError(f"{exam.path}: has a correction that does not fit it", "upgrade mmtbox") from None
+
+
+def _with_answers(exam: Exam, marks: Sequence[Mark]) -> Exam:
+    results = {result.number: result for result in exam.results}
+    for mark in marks:
+        # A task with a fixed list of questions may have some that were never reached.
+        unasked = task_named(exam.task).result(number=mark.repetition, start_s=0, end_s=0)
+        result = results.get(mark.repetition, unasked)
+        if mark.action == GRADE:
+            results[mark.repetition] = result.with_answer(mark.value)
+        else:
+            results[mark.repetition] = replace(result, discarded=mark.action == DISCARD)
+    return replace(exam, results=tuple(results[number] for number in sorted(results)))
+
+
+def _test_with_marks(exam: Exam, marks: Sequence[Mark], rereads: bool) -> Exam:
+    """A later grade changes nothing of the box's. A later fact may change how every lift is read."""
+    exam = replace(exam, marks=(*exam.marks, *marks))
+    repetitions = {each.number: each for each in exam.repetitions}
+    for fact in filter(is_fact, marks):
+        if fact.action in STEPS and fact.repetition in repetitions:
+            repetitions[fact.repetition] = repetitions[fact.repetition].as_step(fact.action)
+    if rereads:
+        try:
+            repetitions |= _movements_read_again(exam)
+        except MmtError as error:
+            log.warning("%s; only the corrected repetitions have changed", error)
+    for number in {mark.repetition for mark in marks if mark.action == HELD_QUESTION} & repetitions.keys():
+        repetitions[number] = replace(
+            repetitions[number], flags=(*repetitions[number].flags, CORRECTED_ANSWER)
+        )
+    reviewed = review(repetitions.values(), marks)
+    result = replace(conclude(reviewed), software=VERSION if rereads else exam.software)
+    return replace(exam, results=tuple(reviewed), stored_result=result.to_json())
+
+
+def _movements_read_again(exam: Exam) -> dict[int, Repetition]:
+    fresh = _by_stored_number(exam, grade(exam))
+    return {
+        each.number: replace(fresh[each.number], **{key: getattr(each, key) for key in _THE_THERAPISTS})
+        for each in exam.repetitions
+        if each.features and each.number in fresh  # No fact changes what a still limb showed.
+    }
+
+
+def read_again(exam: Exam, conditions: Conditions, marks: Sequence[Mark]) -> dict[int, Repetition]:
+    """Grades it from the samples, by the stored repetitions' numbers. Raises `ExamError` on damage."""
+    fresh = regrade_exam(exam.events(), conditions, marks, exam.repetitions, exam.finished)
+    return _by_stored_number(exam, fresh)
+
+
+def _by_stored_number(exam: Exam, fresh: Sequence[Repetition]) -> dict[int, Repetition]:
+    numbers = matching_numbers(exam.repetitions, fresh)
+    back: dict[int | None, int] = {new: stored for stored, new in numbers.items()}
+    return {
+        stored: replace(fresh[new - 1], number=stored, compared_with=back.get(fresh[new - 1].compared_with))
+        for stored, new in numbers.items()
+    }

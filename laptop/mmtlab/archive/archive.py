@@ -1,0 +1,272 @@
+"""An archive, or a box's own data folder: its record, its exams as corrected, and adding entries to it."""
+
+import logging
+import platform
+import uuid
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from pathlib import Path
+
+import msgspec
+
+from mmtbox.core.errors import DataError, ExamError
+from mmtbox.core.words import marked
+from mmtbox.formats.durable import sole_writer, write_durably
+from mmtbox.formats.joining import samples_of
+from mmtbox.formats.recording import Samples
+from mmtbox.record.entries import Description, Entry
+from mmtbox.record.record import FiledExam, Patient, Record
+from mmtbox.store.corrections import with_marks
+from mmtbox.store.entry_files import (
+    ENTRIES,
+    decode_all,
+    encode,
+    file_name,
+    read_entry_files,
+    write_entry_files,
+)
+from mmtbox.store.exam import Exam, read_exam
+from mmtbox.store.exam_folder import record_lock
+from mmtlab.archive.erasing import erase, erase_reports
+from mmtlab.archive.index import Index, Page, traces_in
+from mmtlab.archive.layout import BOXES, MADE_FROM
+from mmtlab.archive.naming import patients_fitting, the_patient, trail_of
+from mmtlab.archive.patient_table import PatientTable
+from mmtlab.archive.upgrade import read_upgrade, stop_earlier_releases, with_fixed_id
+from mmtlab.core.outputs import Trained, publish, writing_to
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class CorrectedExam:
+    """An opened exam. `exam` is as corrected, `as_taken` as the box stored it, and `filed` its place."""
+
+    exam: Exam
+    as_taken: Exam
+    filed: FiledExam
+
+    @property
+    def patient(self) -> Patient:
+        assert self.filed.patient
+        return self.filed.patient
+
+    @property
+    def corrections(self) -> list[str]:
+        """In words, the earliest first."""
+        return [words for _, words in trail_of(self.filed.entries)]
+
+    @property
+    def trail(self) -> list[str]:
+        """The same, each with when and where it was made."""
+        return [
+            marked(f"Corrected {first.made[:10]}", f" on {first.author}", first.author) + f": {words}"
+            for first, words in trail_of(self.filed.entries)
+        ]
+
+    def samples(self) -> Samples:
+        """Empty if they are damaged, since the results may still be whole."""
+        try:
+            return samples_of(self.exam.events())
+        except ExamError:
+            log.warning("%s: its samples are damaged; pull it again with --verify", self.exam.path)
+            return Samples({})
+
+
+@dataclass(frozen=True)
+class Opener:
+    """Call it to open one exam as corrected. It can be sent to another process."""
+
+    path: Path
+    filed: FiledExam
+
+    def __call__(self) -> CorrectedExam:
+        filed, as_taken = self.filed, read_exam(self.path)
+        exam = replace(with_marks(as_taken, filed.marks), side=filed.side, examiner=filed.examiner)
+        if filed.patient:
+            exam = replace(exam, patient=filed.patient.number, patient_id=filed.patient.id)
+        if filed.when:
+            exam = replace(exam, started=filed.when.utc.isoformat(), date_source=filed.when.source)
+        return CorrectedExam(exam, as_taken, filed)
+
+
+class Archive:
+    """The archive as it is now. Opening it also finishes any upgrade or erasure that was cut short."""
+
+    def __init__(self, folder: Path, may_be_empty: bool = False, is_thorough: bool = False) -> None:
+        """If `is_thorough`, it also looks for stray copies of erased exams."""
+        if not folder.is_dir():
+            raise DataError(f"{folder}: no such folder; give the one that `mmtlab pull --archive` filled")
+        self.folder = folder
+        self.left_out: Counter[str] = Counter()
+        self.unerased = ""  # what could not be erased, and why
+        with ExitStack() as stack:
+            if is_kept_up := (folder / BOXES).is_dir() or (folder / ENTRIES).is_dir():
+                with suppress(OSError):  # It may be on a disk that cannot be written.
+                    stack.enter_context(record_lock(folder))
+            self._read()
+            if is_kept_up:
+                with suppress(OSError):
+                    self._settle(is_thorough)
+        if not (self.record.exams or may_be_empty):
+            raise DataError(f"{folder}: holds no exams; fetch some with `mmtlab pull`")
+
+    @property
+    def problems(self) -> list[str]:
+        """A line for each file that cannot be used, other than the exams."""
+        entries = [f"{self.folder / ENTRIES / file_name(each)}: {each.problem}" for each in self._unreadable]
+        return list(filter(None, (*entries, *self._upgrade.problems, self.table.problem, self.unerased)))
+
+    def patient_named(self, text: str) -> Patient:
+        return the_patient(patients_fitting(self.record, text), text)
+
+    def opener(self, exam: FiledExam) -> Opener:
+        if not exam.is_sound:
+            problem = self.index.problems.get(exam.key, f"{exam.listing.name}: is {exam.listing.condition}")
+            raise ExamError(problem, "fetch it again, or restore a backup")
+        return Opener(self.index.paths[exam.key], exam)
+
+    def open(self, exam: FiledExam) -> CorrectedExam:
+        return self.opener(exam)()
+
+    def open_each(self, exams: Iterable[FiledExam]) -> Iterator[CorrectedExam]:
+        return map(self.open, exams)
+
+    def select(self, task: str | None = None, simulated: bool = False) -> list[FiledExam]:
+        """A task's real exams by patient; or the simulated ones, if asked for or if there are no others.
+
+        All that it passes over is counted in `left_out`.
+        """
+        owned = (exam for each in self.record.patients.values() for exam in self.record.exams_of(each))
+        real, fake = list[FiledExam](), list[FiledExam]()
+        for exam in (
+            each for each in (*owned, *self.record.unowned) if task in (None, each.listing.name.task)
+        ):
+            if exam.is_sound and exam.patient:
+                (fake if exam.listing.name.simulated else real).append(exam)
+            else:
+                self.left_out[f"{'undecided' if exam.doubt else exam.listing.condition} exams"] += 1
+        if real and not simulated:
+            self.left_out["simulated exams"] = len(fake)
+            return real
+        self.left_out["real exams"] = len(real)
+        return fake
+
+    def add(self, entries: Sequence[Entry]) -> None:
+        """Stores what a person has said, after all that they had seen."""
+        with writing_to(self.folder):
+            for exam in {self.record.exams.get(each.about) for each in entries}:
+                stop_earlier_releases(self.folder, exam.listing if exam else None)
+        self.merge({file_name(each): encode(each) for each in self._signed(entries)})
+
+    def merge(self, entry_files: Mapping[str, bytes]) -> None:
+        """Stores these entries, reads the archive again, and erases what the record then says must go."""
+        with writing_to(self.folder), record_lock(self.folder):
+            write_entry_files(self.folder, entry_files)
+            self._read()
+            self._settle(is_thorough=True)
+
+    def remember_pages(self, pages: Mapping[str, Page]) -> None:
+        with suppress(OSError), record_lock(self.folder):
+            self._refuse_if_erased()
+            self.index.pages.update(pages)
+            self.index.save()
+
+    @contextmanager
+    def publishing(self, report_folder: Path | None = None) -> Iterator[None]:
+        """For writing what was made from its exams. Raises `DataError` if one has been erased meanwhile."""
+        self._refuse_if_erased()
+        try:
+            yield
+            if report_folder and report_folder.resolve().is_relative_to(self.folder.resolve()):
+                write_durably(report_folder / MADE_FROM, "\n".join(self.record.exams).encode())
+        finally:
+            self._refuse_if_erased()
+
+    def _refuse_if_erased(self) -> None:
+        erased = Record((), *decode_all(read_entry_files(self.folder))).erased & self.record.exams.keys()
+        if erased:
+            erase_reports(self.folder, erased)
+            raise DataError(f"{self.folder}: an exam was erased meanwhile, so nothing is kept; do it again")
+
+    def _signed(self, entries: Sequence[Entry]) -> list[Entry]:
+        """They share a counter, so their ids keep their order."""
+        ids = sorted(uuid.uuid4().hex for _ in entries)
+        counter = 1 + max((each.counter for each in self.record.entries), default=0)
+        author, made = platform.node(), datetime.now(UTC).isoformat(timespec="seconds")
+        return [
+            msgspec.structs.replace(entry, id=entry_id, counter=counter, author=author, made=made)
+            for entry, entry_id in zip(entries, ids, strict=True)
+        ]
+
+    def _read(self) -> None:
+        try:
+            self.index, traces = Index(self.folder), traces_in(self.folder)
+            stored, self._unreadable = self.index.entries()
+        except OSError as error:
+            raise DataError(
+                f"{error.filename}: cannot be read ({error.strerror}); check its permissions"
+            ) from None
+        self._names, self._upgrade = list(traces), read_upgrade(self.folder, traces)
+        stored_ids = {each.id for each in stored}
+        self._unstored = list(
+            {each.id: each for each in self._upgrade.entries if each.id not in stored_ids}.values()
+        )
+        listings = list(self.index.listings(traces, [*stored, *self._unstored]))
+        unreadable = [*self._unreadable, *self._upgrade.unreadable]
+        self.record = Record(listings, [*stored, *self._unstored], unreadable)
+        self.table = PatientTable(self.folder)
+        if described := list(self._descriptions()):
+            self._unstored += described
+            self.record = Record(listings, [*stored, *self._unstored], unreadable)
+
+    def _descriptions(self) -> Iterator[Entry]:
+        """What the table says that the record does not."""
+        for new in self.table.new_descriptions(self.record):
+            said = self.record.entries_about(self.record.ids_of(new.patient))
+            if not (earlier := [each for each in said if isinstance(each, Description)]):
+                yield with_fixed_id(new)  # so that the table in an old backup never overrules a later one
+            elif earlier[-1].facts != new.facts:
+                yield from self._signed([new])
+
+    def _settle(self, is_thorough: bool) -> None:
+        """Stores what reading has found, and erases what the record says must go."""
+        record = self.record
+        write_entry_files(self.folder, {file_name(each): encode(each) for each in self._unstored})
+        self._upgrade.finish()
+        self.table.save()
+        has_leftovers = any(map(record.is_obsolete, (*record.entries, *self._unreadable))) or (
+            len(self._names) > len(record.exams)
+        )
+        if still_open := erase(self.folder, record, self._names) if is_thorough or has_leftovers else None:
+            self.unerased = f"{min(still_open)}: is still open; it is erased once it has ended"
+        elif has_leftovers:
+            self.index.drop_erased(record)
+            self._unreadable = [each for each in self._unreadable if not record.is_obsolete(each)]
+        try:
+            self.table.remove_forgotten(record)
+        except (DataError, OSError) as error:
+            self.unerased = f"a forgotten patient's row is still in the table, since {error}"
+        self.table.save()
+        if not still_open:
+            self.index.save()
+
+
+@contextmanager
+def changing(folder: Path) -> Iterator[Archive]:
+    """Opens the archive to fetch into it, restore, back up or erase. Any other of these waits its turn."""
+    with ExitStack() as stack:
+        with writing_to(folder):
+            (folder / BOXES).mkdir(parents=True, exist_ok=True)
+            stack.enter_context(sole_writer(folder / BOXES))
+            stop_earlier_releases(folder)
+        yield Archive(folder, may_be_empty=True, is_thorough=True)
+
+
+def publish_training(trained: Trained, folder: Path, source: Archive | None) -> None:
+    """Writes a training's files, unless an exam of the archive that it came from has been erased since."""
+    with source.publishing(folder) if source else nullcontext():
+        publish(trained, folder)

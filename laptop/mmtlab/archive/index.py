@@ -1,0 +1,187 @@
+"""What the archive's files hold, read through its one cache. Deleting that costs only time."""
+
+import hashlib
+import os
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import msgspec
+from msgspec.structs import replace
+
+from mmtbox.core.errors import ExamError
+from mmtbox.core.settings import STRENGTH
+from mmtbox.core.version import VERSION
+from mmtbox.formats.durable import write_durably
+from mmtbox.record.entries import Entry, Marked, Unreadable
+from mmtbox.record.listing import Condition, ExamName, Listing
+from mmtbox.record.record import Record
+from mmtbox.store.corrections import read_listing
+from mmtbox.store.entry_files import ENTRIES, UNDECODABLE, decode, entry_names, read_small
+from mmtbox.store.exam_folder import CLEARED, DAMAGED, EXAMS, INDEX, LOG_SUFFIX, decode_note, read_box_id
+from mmtbox.store.upgrade import listing_from_name
+from mmtlab.archive.layout import RECEIPTS, SIMULATED_BOX, data_dirs
+from mmtlab.archive.receipts import read_receipt
+from mmtlab.core.progress import counted
+
+MAX_BYTES = 100_000_000  # about 200,000 exams
+
+Stamp = tuple[int, ...]
+
+
+class Page(msgspec.Struct, array_like=True):
+    """A patient's page in a report: a hash of what it was made from, its stamp, and its row in the list."""
+
+    sources: str
+    stamp: Stamp
+    row: str
+
+
+class _Cache(msgspec.Struct):
+    version: str = VERSION
+    exams: dict[str, tuple[Stamp, Listing]] = {}  # by path within the archive
+    entries: dict[str, tuple[Stamp, Entry]] = {}  # by name
+    pages: dict[str, Page] = {}  # by path
+
+
+@dataclass(slots=True)
+class Trace:
+    """A file that bears an exam's name: the exam, a damaged copy, a cleared one's note, or a receipt."""
+
+    data_dir: Path
+    box: str
+    kind: str  # its folder
+    file_name: str
+    has_log: bool = False
+
+    @property
+    def path(self) -> Path:
+        """For a receipt, that of its exam."""
+        return self.data_dir / (EXAMS if self.kind == RECEIPTS else self.kind) / self.file_name
+
+
+def stamp_of(path: str | Path) -> Stamp:
+    """Changes when the file does. Empty if there is none."""
+    try:
+        found = os.stat(path)  # noqa: PTH116, since making a Path takes longer than this
+    except OSError:
+        return ()
+    return found.st_size, found.st_mtime_ns
+
+
+def traces_in(archive: Path) -> dict[ExamName, list[Trace]]:
+    """Every exam that the archive knows of. People's own files and conflict copies are passed over."""
+    traces = defaultdict(list)
+    for data_dir in data_dirs(archive):
+        box = (read_box_id(data_dir) or SIMULATED_BOX) if data_dir == archive else data_dir.name
+        for kind in (EXAMS, DAMAGED, CLEARED, RECEIPTS):
+            names = set(os.listdir(data_dir / kind)) if (data_dir / kind).is_dir() else set()  # noqa: PTH208
+            for name in names:
+                exam = name.removeprefix(f"{EXAMS}-").removesuffix(".json") if kind == RECEIPTS else name
+                traces[exam].append(Trace(data_dir, box, kind, exam, name + LOG_SUFFIX in names))
+    return {parsed: found for text, found in sorted(traces.items()) if (parsed := ExamName.parse(text))}
+
+
+class Index:
+    """Opens only the files that have changed since it was saved."""
+
+    def __init__(self, archive: Path) -> None:
+        self._archive, self._path = archive, archive / INDEX
+        self._old = _read_cache(self._path)
+        self._new = _Cache(pages=dict(self._old.pages))
+        self.paths: dict[str, Path] = {}  # of each exam's best copy, by key; filled by `listings`
+        self.problems: dict[str, str] = {}  # why an exam's file cannot be read, by key
+
+    @property
+    def pages(self) -> dict[str, Page]:
+        return self._new.pages
+
+    def entries(self) -> tuple[list[Entry], list[Unreadable]]:
+        unreadable, folder = [], self._archive / ENTRIES
+        for name in entry_names(self._archive):
+            stamp, known = stamp_of(f"{folder}/{name}"), self._old.entries.get(name)
+            entry = known[1] if known and known[0] == stamp else decode(name, read_small(folder / name))
+            if isinstance(entry, Unreadable):
+                unreadable.append(entry)
+            else:
+                self._new.entries[name] = stamp, entry
+        return [entry for _, entry in self._new.entries.values()], unreadable
+
+    def listings(
+        self, traces: Mapping[ExamName, Sequence[Trace]], entries: Iterable[Entry]
+    ) -> Iterator[Listing]:
+        """One for each exam, with its result as these entries correct it."""
+        marks = defaultdict(list)
+        for entry in sorted(entries, key=lambda each: each.order):
+            if isinstance(entry, Marked):
+                marks[entry.exam].append(entry)
+        items = traces.items() if len(traces) <= len(self._old.exams) else counted(traces.items(), "Reading")
+        return (self._listing(name, found, marks.get(name.key, [])) for name, found in items)
+
+    def drop_erased(self, record: Record) -> None:
+        """Leaves out all that is about erased exams. Erasing has removed the saved index, and the pages."""
+        self._new.exams = {
+            place: each for place, each in self._new.exams.items() if each[1].name.key in record.exams
+        }
+        self._new.entries = {
+            name: each for name, each in self._new.entries.items() if not record.is_obsolete(each[1])
+        }
+        self._new.pages, self._old = {}, _Cache()
+
+    def save(self) -> None:
+        if self._new != self._old:
+            content = msgspec.msgpack.encode(self._new)
+            write_durably(self._path, hashlib.sha256(content).digest() + content, shared=True)
+            self._old = replace(self._new, pages=dict(self._new.pages))
+
+    def _listing(self, name: ExamName, traces: Sequence[Trace], marks: Sequence[Marked]) -> Listing:
+        files = [each for each in traces if each.kind == EXAMS]
+        copies = [(copy, each) for each in files if (copy := self._opened(name, each, marks))]
+        if not copies:
+            is_damaged = any(each.kind in (EXAMS, DAMAGED) for each in traces)
+            notes = (_told(name, each) for each in traces)
+            told = max(notes, key=lambda each: (each.progress, bool(each.id), bool(each.patient_id)))
+            return replace(told, condition=Condition.DAMAGED if is_damaged else Condition.MISSING)
+        best, trace = max(copies, key=lambda copy: (copy[0].progress, copy[0].finished))
+        self.paths[name.key] = trace.path
+        if not best.finished or name.task != STRENGTH:  # It may have gone on after it was fetched.
+            for note in (_told(name, each) for each in traces if each.kind == CLEARED):
+                if note.progress > best.progress:
+                    return replace(note, condition=Condition.MISSING)
+        return best
+
+    def _opened(self, name: ExamName, trace: Trace, marks: Sequence[Marked]) -> Listing | None:
+        place, path = f"{trace.box}/{trace.file_name}", f"{trace.data_dir}/{EXAMS}/{trace.file_name}"
+        stamp = stamp_of(path) + (stamp_of(path + LOG_SUFFIX) if trace.has_log else ())
+        known = self._old.exams.get(place)
+        if not (known and known[0] == stamp and known[1].marks == tuple(each.id for each in marks)):
+            try:
+                known = stamp, read_listing(trace.path, name, marks)
+            except ExamError as error:
+                self.problems[name.key] = error.problem
+                return None
+        self._new.exams[place] = known
+        return known[1]
+
+
+def _told(name: ExamName, trace: Trace) -> Listing:
+    """What is known of an exam without its file."""
+    if trace.kind == CLEARED:
+        return decode_note(read_small(trace.path), name, trace.box)
+    if trace.kind == RECEIPTS and (receipt := read_receipt(trace.path)):
+        return replace(receipt.listing, name=name) if receipt.listing else listing_from_name(name, trace.box)
+    return Listing(name=name, box=trace.box)
+
+
+def _read_cache(path: Path) -> _Cache:
+    try:
+        if path.stat().st_size <= MAX_BYTES:
+            with path.open("rb") as file:
+                checksum, content = file.read(32), file.read()
+            cache = msgspec.msgpack.decode(content, type=_Cache)
+            if cache.version == VERSION and hashlib.sha256(content).digest() == checksum:
+                return cache
+    except UNDECODABLE:
+        pass
+    return _Cache()
