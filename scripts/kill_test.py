@@ -34,7 +34,7 @@ SPEED, FAULT_EVERY_S = 4.0, 4.0
 
 def examine_for_ever(recording: Recording, data_dir: Path, shown: Connection, seed: int) -> None:
     def report(repetition: Result) -> None:
-        shown.send((box.card.exam_count(1), repetition))
+        shown.send((holder.exam_count if (holder := box.card.holder(1)) else 0, repetition))
 
     logging.disable(logging.WARNING)
     bench = LiveBench(Settings(), recording, SPEED)

@@ -14,6 +14,7 @@ from mmtbox import Recording, Settings
 from mmtbox.core.settings import BendSettings, ExamSettings, ImuSettings
 from mmtbox.sim.scenarios import therapist_for
 from mmtbox.tasks.strength.scale import GRADE_LABELS
+from mmtlab.reporting.history import Dossier, History
 from rig import lifts, rig
 
 COLLECT = Settings(exam=ExamSettings(mode="collect"))
@@ -72,7 +73,14 @@ def exam_files(data_dir):
 
 
 def tree(folder):
-    return {str(p.relative_to(folder)): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
+    """Every file's content, without the cache."""
+    files = (path for path in folder.rglob("*") if path.is_file() and path.name != ".index")
+    return {str(path.relative_to(folder)): path.read_bytes() for path in files}
+
+
+def history_of(archive):
+    """That of its first patient."""
+    return History(Dossier.of(archive, next(iter(archive.record.patients.values()))))
 
 
 def printed(page, paper="A4"):

@@ -1,5 +1,6 @@
 import os
 import shutil
+import time
 from pathlib import Path
 
 import pytest
@@ -27,6 +28,11 @@ def every_screen_that_any_test_draws_fits():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(screen_updater, "render", checked)
         yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def the_users_own_cache_is_left_alone(tmp_path_factory):
+    os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
 
 
 @pytest.fixture(scope="session")
@@ -73,3 +79,37 @@ def server(tmp_path_factory):
 
     with sshd_in(tmp_path_factory.mktemp("ssh")) as running:
         yield running
+
+
+@pytest.fixture
+def box(tmp_path):
+    from wards import Box
+
+    return Box(tmp_path / "box")
+
+
+@pytest.fixture
+def laptop(tmp_path, lab):
+    from wards import Laptop
+
+    return Laptop(tmp_path / "laptop", lab)
+
+
+@pytest.fixture
+def other_laptop(tmp_path, lab):
+    from wards import Laptop
+
+    return Laptop(tmp_path / "other laptop", lab)
+
+
+@pytest.fixture
+def time_zone(monkeypatch):
+    """Sets it for the rest of the test."""
+
+    def change(name):
+        monkeypatch.setenv("TZ", name)
+        time.tzset()
+
+    yield change
+    monkeypatch.undo()
+    time.tzset()

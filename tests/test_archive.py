@@ -14,15 +14,14 @@ import pandas as pd
 import pyedflib
 import pytest
 
-from clinic import exam_files, graded_exam, make_real, printed, tree, with_a_hole
+from clinic import exam_files, graded_exam, history_of, make_real, printed, tree, with_a_hole
 from grading import grade
 from guided import guided
 from mmtbox import read_exam, read_exams, read_recording
 from mmtbox.core.settings import SignalSettings
 from mmtbox.core.streams import Block
 from mmtbox.tasks.strength.screens.pictures import ProposedResult
-from mmtlab.archive.reading import Archive
-from mmtlab.reporting.history import History
+from mmtlab.archive.archive import Archive
 from mmtlab.reporting.traces import HEIGHT, traces_of
 from mmtlab.tasks.strength.from_archive import archive_table
 from mmtlab.tasks.strength.from_sheet import Columns, sheet_table
@@ -63,7 +62,7 @@ def test_corrections_reach_training_and_leave_the_original(lab, card, archive):
     assert lab(*fix, ids(card)[0], "--repetition", 2, "--grade", "4−/5")[0] == 0
     assert lab(*fix, exam_files(card)[3], "--patient", 2, "--side", "Right")[0] == 0
     assert lab(*fix, ids(card)[5], "--repetition", 5, "--discard")[0] == 0
-    table = archive_table(archive, SIGNAL)
+    table = archive_table(Archive(archive), SIGNAL)
     assert (table.labels[1], table.person_count, len(table.rows)) == (pytest.approx(11 / 3), 3, 11)
     assert tree(archive / "boxes") == originals
 
@@ -89,11 +88,7 @@ def test_a_bad_correction_gets_one_line(lab, card, options, message):
 
 def test_the_history_is_what_the_therapist_entered(card):
     archive = Archive(card)
-    history = (
-        History(archive.entries(next(iter(archive.patients(simulated=True).values()))))
-        .of_task["strength"]
-        .of_test["shoulder-flexion"]
-    )
+    history = history_of(archive).of_task["strength"].of_test["shoulder-flexion"]
     assert [(v.side, v.label) for v in history.visits] == [("left", "4"), ("right", "5"), ("left", "4+")]
     assert history.visits[0].range_deg == pytest.approx(90, abs=1)
     assert list(history.visits[0].shares.values()) == pytest.approx(np.array([30, 15, 8]) / 53, abs=0.02)
@@ -101,7 +96,7 @@ def test_the_history_is_what_the_therapist_entered(card):
 
 def test_traces_show_the_angle_and_break_where_samples_were_lost(broken_off):
     archive = Archive(broken_off)
-    traces = traces_of(next(archive.entries(archive.unmixed())))
+    traces = traces_of(next(archive.open_each(archive.select())))
     top = min(float(y) for y in re.findall(r",([\d.]+)", traces.by_number[3].angle))
     assert (HEIGHT - 1 - top) / (HEIGHT - 2) * traces.top_deg == pytest.approx(60, abs=2)
     assert [traces.by_number[n].envelopes[0].count("M") for n in (1, 2, 3)] == [1, 2, 1]
@@ -160,7 +155,7 @@ def test_the_table_has_every_repetition_and_trains_like_the_archive(lab, card, a
         assert not any(cell.data_type == "f" for row in openpyxl.load_workbook(path).active for cell in row)
     table = sheet_table(path, Columns("therapist_grade", "person"), SIGNAL, skip_bad=True)
     assert (table.not_for_box, table.simulated) == (None, True)
-    afresh = archive_table(archive, SIGNAL)
+    afresh = archive_table(Archive(archive), SIGNAL)
     columns = [afresh.features.index(name) for name in table.features]
     assert (columns[:3], table.rows.tolist()) == ([0, 1, 2], afresh.rows[:, columns].tolist())
 
@@ -227,7 +222,7 @@ def test_training_takes_no_ratio_from_a_reference_that_was_discarded_later(lab, 
     graded_exam(card, 5, "Left", lifts((90, 0.5), (90, 2), (90, 1), (90, 2)), ["3", "5", "3", "5"])
 
     def ratios():
-        table = archive_table(card, SIGNAL)
+        table = archive_table(Archive(card), SIGNAL)
         return np.exp(table.rows[np.char.endswith(table.people, "-5"), 0])
 
     assert ratios() == pytest.approx([1, 4, 2, 4], rel=0.15)

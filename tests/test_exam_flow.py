@@ -84,7 +84,7 @@ def test_the_therapist_corrects_a_grade_and_discards_the_reference(tmp_path):
         assert "reference" in r.until_result(2).flags
         r.press("up up up ok")
         r.therapist.examine()
-        assert r.box.screen.best.final_label == "4-"
+        assert r.box.screen.best.label == "4-"
     (exam,) = r.exams()
     assert [(each.label, each.final_label) for each in exam.repetitions] == [
         ("3", None),

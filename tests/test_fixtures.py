@@ -8,7 +8,7 @@ import pytest
 from mmtbox import Settings, analyse, load_model, read_exams
 from mmtbox.store.calibration import calibrated
 from mmtbox.store.models_in_use import ModelsInUse
-from mmtlab.archive.reading import Archive
+from mmtlab.archive.archive import Archive
 from rig import lifts, rig
 
 
@@ -41,13 +41,13 @@ def test_its_cleared_exam_is_remembered(old_box):
 
 def test_its_correction_applies(old_box):
     archive = Archive(old_box)
-    (entry,) = archive.entries(archive.unmixed("fma"))
+    (entry,) = archive.open_each(archive.select("fma"))
     assert (entry.patient.number, entry.exam.to_json()["totals"]["total"]["score"]) == (5, 63)
 
 
 def test_a_guided_exam_and_its_correction_of_format_2_open_whole_and_replay():
     archive = Archive(Path(__file__).parent / "fixtures/box-v2")
-    (entry,) = archive.entries(archive.unmixed())
+    (entry,) = archive.open_each(archive.select())
     assert [(each.step, each.outcome) for each in entry.exam.repetitions] == [
         ("passive", None),
         ("active", None),
@@ -65,7 +65,7 @@ def test_an_answered_exam_and_its_correction_of_format_3_open_whole_and_replay()
     result = stored.to_json()["result"]
     assert [result[key] for key in ("label", "box_label", "software")] == ["4+", "4", "0.2.0"]
     archive = Archive(folder)
-    (entry,) = archive.entries(archive.unmixed())
+    (entry,) = archive.open_each(archive.select())
     assert (entry.exam.conclusion.label, entry.exam.conclusion.box_label) == ("4+", "3+")
 
 

@@ -10,8 +10,8 @@ from mmtbox import Settings
 from mmtbox.core.records import Subject
 from mmtbox.core.settings import BuzzerSettings, ExamSettings
 from mmtbox.formats.recording import read_recording
+from mmtbox.record.listing import ExamName
 from mmtbox.sim.scenarios import scenario_of, therapist_for
-from mmtbox.store.exam_folder import ExamName
 from mmtbox.tasks.strength.screens.pictures import Grade, Live, ProposedResult
 from mmtbox.ui.screens import Choice
 from rig import lifts, rig
@@ -55,7 +55,7 @@ def test_both_arms_take_five_presses_and_nothing_carries_over_to_the_next_patien
         r.press("ok ok")
         r.until_screen(ProposedResult)
         r.press("ok")
-        assert (r.box.screen.other_side.final_label, r.presses - 2) == ("5", 5)
+        assert (r.box.screen.other_side.label, r.presses - 2) == ("5", 5)
         r.press("ok  up ok ok ok ok")
         assert r.box.screen.value == "Left"
         r.press("ok")
@@ -105,7 +105,7 @@ def test_a_cancelled_exam_keeps_what_was_shown_and_counts_for_nothing(tmp_path):
         r.until_prompt("You push")
         r.press("down up ok")
         assert r.box.screen.headline == "Cancelled"
-        assert next(r.box.card.bests(Subject(1, "left")), None) is None
+        assert next(r.box.card.earlier_exams(Subject(1, "left")), None) is None
     (exam,) = r.exams()
     assert ([each.label for each in exam.repetitions], exam.to_json()["best_grade"]) == ([None, "3"], None)
 
@@ -151,7 +151,7 @@ def test_the_therapists_change_to_the_last_lift_stands_in_the_result(tmp_path):
         r.press("up down down ok")
         assert r.until_screen(ProposedResult).conclusion.label == "3+"
         r.press("ok")
-        assert r.box.screen.best.final_label == "3+"
+        assert r.box.screen.best.label == "3+"
 
 
 def test_the_therapists_result_stands_everywhere_and_labels_the_deciding_lift(tmp_path):
@@ -160,9 +160,7 @@ def test_the_therapists_result_stands_everywhere_and_labels_the_deciding_lift(tm
         r.until_screen(ProposedResult)
         r.press("up down ok")
         assert (
-            r.box.screen.best.final_label
-            == next(r.box.card.bests(Subject(1, "left")), None).final_label
-            == "4+"
+            r.box.screen.best.label == next(r.box.card.earlier_exams(Subject(1, "left"))).brief.label == "4+"
         )
     listed = r.exams()[0].to_json()
     assert (listed["best_grade"], listed["result"]["label"], listed["result"]["box_label"]) == (

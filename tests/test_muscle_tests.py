@@ -157,9 +157,9 @@ def by_eye(r, side, test, presses):
 def test_grades_by_eye_give_the_safe_score(tmp_path, lab):
     with rig(tmp_path, exam((0, 0))) as r:
         r.bench.imu.plugged_in = False
-        assert by_eye(r, "Right", "Finger extension", "up up up up up").best.final_label == "4+"
+        assert by_eye(r, "Right", "Finger extension", "up up up up up").best.label == "4+"
         r.press("ok")
-        assert by_eye(r, "Left", "Shoulder abduction", "up down").best.final_label == "3-"
+        assert by_eye(r, "Left", "Shoulder abduction", "up down").best.label == "3-"
         r.press("ok")
         assert by_eye(r, "Left", "Finger extension", "up").previous is None
         r.press("ok")
@@ -183,7 +183,7 @@ def test_history_never_mixes_tests_even_once_cleared(capsys, tmp_path, lab):
     demo(capsys, box, "--strength", "5", "--test", "shoulder-abduction")
     for _ in range(2):
         with rig(box, exam(FREE)) as r:
-            found = {test: r.box.card.bests(Subject(1, "left", test=test)) for test in MEASURED[:3]}
+            found = {test: r.box.card.earlier_exams(Subject(1, "left", test=test)) for test in MEASURED[:3]}
             assert [[each.label for each in bests] for bests in found.values()] == [["2+"], ["5"], []]
         assert lab("pull", box, "--archive", tmp_path / "archive")[0] == 0
         assert lab("clear", box, "--archive", tmp_path / "archive")[0] == 0

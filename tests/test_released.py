@@ -12,7 +12,7 @@ import pytest
 import mmtbox
 from mmtbox.cli import main
 from mmtbox.store.models_in_use import ModelsInUse
-from mmtlab.archive.reading import Archive
+from mmtlab.archive.archive import Archive
 
 # For each: the hash of the strength model in its box, and each exam's number of corrections.
 RELEASES = {"93f389e": ("f7c569acd74b", [0, 1, 0, 0]), "119ef09": ("ad5e887860f2", [2, 0, 0, 0])}
@@ -97,9 +97,9 @@ def test_replay_prints_the_same_keys_and_grades(release, surface, capsys):
 
 def test_its_archive_is_reported_exported_and_pulled_into(release, surface, lab):
     archive = Archive(release / "archive")
-    assert [len(entry.corrections) for entry in archive.entries(archive.unmixed())] == RELEASES[release.name][
-        1
-    ]
+    assert [len(entry.corrections) for entry in archive.open_each(archive.select())] == RELEASES[
+        release.name
+    ][1]
     assert lab("report", "--archive", archive.folder)[0] == 0
     assert lab("export", "--archive", archive.folder, "--out", release / "t.csv")[0] == 0
     rows = list(csv.DictReader((release / "t.csv").read_text("utf-8-sig").splitlines()))

@@ -18,7 +18,7 @@ from mmtbox.tasks.strength.marks import matching_numbers
 from mmtbox.tasks.strength.scale import GRADE_LABELS
 from mmtbox.tasks.strength.screens.pictures import Grade
 from mmtbox.ui.screens import Choice
-from mmtlab.archive.reading import Archive
+from mmtlab.archive.archive import Archive
 from test_blind import until_the_dial
 from test_steps import lift
 
@@ -32,7 +32,7 @@ def cut_the_power(folder, name="cut"):
 
 def on_the_laptop(folder):
     archive = Archive(folder)
-    return list(archive.entries(archive.unmixed()))[-1].exam
+    return list(archive.open_each(archive.select()))[-1].exam
 
 
 def the_boxs_part(repetitions):

@@ -8,7 +8,7 @@ from measured import Move, Tries, exam, in_short, ratio_model
 from mmtbox import conclude
 from mmtbox.core.faults import Fault
 from mmtbox.core.streams import Mark
-from mmtbox.tasks.strength.review.final_result import standing
+from mmtbox.tasks.strength.review.final_result import brief_of
 from mmtbox.tasks.strength.review.therapist_entries import for_the_record, review
 from test_rules import LIFTED, SHOWN, push
 
@@ -107,9 +107,11 @@ def test_a_program_that_strikes_out_the_reference_loses_the_pushes():
 
 
 def test_what_the_box_remembers():
-    best = standing(exam(*LIFTED, push(force=40), push(force=15, sink_deg=20)).repetitions)
-    assert (best.number, best.label, best.at_least, best.peak_force_n) == (3, "4", False, 40)
-    assert standing(exam(*SHOWN).repetitions) is None
+    pushes = exam(*LIFTED, push(force=40), push(force=15, sink_deg=20)).repetitions
+    best = brief_of(pushes, conclude(pushes))
+    assert (best.label, best.at_least, best.force_n) == ("4", False, 40)
+    shown = exam(*SHOWN).repetitions
+    assert brief_of(shown, conclude(shown)).label is None
 
 
 def as_the_earlier_releases_stored_it(repetition, **changes):

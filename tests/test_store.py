@@ -92,7 +92,7 @@ def test_a_newer_format_is_refused_by_name(tmp_path):
 def test_a_real_box_does_not_see_simulated_exams(tmp_path):
     take_exam(tmp_path)
     with closing(Card(tmp_path, simulated=False, min_free_mb=1)) as card:
-        assert (card.exam_count(1), next(card.bests(Subject(1, "left")), None)) == (0, None)
+        assert (card.holder(1), next(card.earlier_exams(Subject(1, "left")), None)) == (0, None)
 
 
 def test_two_boxes_cannot_share_a_data_folder(tmp_path):

@@ -8,16 +8,14 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from clinic import exam_files, printed
+from clinic import exam_files, history_of, printed
 from mmtbox import Item, Repetition, Settings
 from mmtbox.core.dates import Moment
 from mmtbox.core.faults import Fault
 from mmtbox.core.records import Subject
 from mmtbox.store.card import Card
 from mmtbox.tasks.strength.muscle_tests import TESTS
-from mmtlab.archive.reading import Archive
-from mmtlab.pages.when import When
-from mmtlab.reporting.history import History
+from mmtlab.archive.archive import Archive
 from mmtlab.reporting.record_text import record_text
 from mmtlab.tasks.strength import trends
 
@@ -55,7 +53,7 @@ class Ward:
 
     def history(self, task="strength"):
         archive = Archive(self.folder)
-        return History(archive.entries(archive.unmixed())).of_task[task]
+        return history_of(archive).of_task[task]
 
 
 @pytest.fixture
@@ -296,8 +294,8 @@ def test_times_are_local_and_a_date_by_hand_stays(monkeypatch, source, expected)
     with monkeypatch.context() as patch:
         patch.setenv("TZ", "HST10")
         time.tzset()
-        when = When(FIRST_DAY.isoformat(), source)
-        found = (when.day, when.time)
+        when = Moment(FIRST_DAY, source)
+        found = (str(when.day), when.time)
     time.tzset()
     assert found == expected
 
@@ -319,7 +317,7 @@ def test_the_text_for_the_record(ward):
     ward.assess(0, 12)
     ward.assess(7, 2)
     archive = Archive(ward.folder)
-    assert record_text(History(archive.entries(archive.unmixed()))).splitlines() == [
+    assert record_text(history_of(archive)).splitlines() == [
         "2026-03-09 Shoulder flexion, left: MMT 4/5, seated, active range 90 deg, passive 120 deg, "
         "force 61 N. Since 2026-03-02: grade up from 2+, range up 60 deg.",
         "2026-03-09 Shoulder flexion, right: no grade (flat signal).",

@@ -122,7 +122,7 @@ GRIP = Task(
     result=Squeeze,
     replay=streamed(SqueezeFinder),
     first_dialog=Squeezing,
-    columns=lambda squeezes: ({"squeeze": each.number, "peak_kpa": each.peak_kpa} for each in squeezes),
+    columns=lambda squeezes, _: ({"squeeze": each.number, "peak_kpa": each.peak_kpa} for each in squeezes),
 )
 
 

@@ -14,6 +14,7 @@ from clinic import exam_files, make_real, tree
 from mmtbox import load_model, read_exams
 from mmtbox.core.errors import ModelError
 from mmtbox.core.settings import SignalSettings
+from mmtlab.archive.archive import Archive
 from mmtlab.tasks.strength.from_archive import archive_table
 from rig import lifts, rig
 
@@ -130,10 +131,10 @@ def test_exams_graded_by_button_train_a_model_that_the_box_uses(lab, card, tmp_p
 
 def test_features_come_from_the_raw_samples_whatever_was_stored(card):
     stored = next(read_exams(card)).repetitions[1]
-    table = archive_table(card, SIGNAL)
+    table = archive_table(Archive(card), SIGNAL)
     assert table.rows[1].tolist() == [stored.features[name] for name in table.features]
     paper = archive_table(
-        card, SignalSettings(filter="butterworth", orientation="fusion", features="paper24")
+        Archive(card), SignalSettings(filter="butterworth", orientation="fusion", features="paper24")
     )
     assert paper.rows.shape == (13, 24)
     assert paper.rows[1, paper.features.index("middle_rms_mv")] == stored.muscles["middle"]["rms_mv"]
@@ -142,7 +143,7 @@ def test_features_come_from_the_raw_samples_whatever_was_stored(card):
 def test_simulated_exams_never_join_real_ones(card):
     for path in exam_files(card)[:4]:
         make_real(path)
-    table = archive_table(card, SIGNAL)
+    table = archive_table(Archive(card), SIGNAL)
     assert (table.simulated, len(table.rows), table.left_out["simulated exams"]) == (False, 8, 2)
 
 

@@ -13,7 +13,7 @@ import pytest
 from clinic import exam_files, tree
 from mmtbox import load_model, read_exams
 from mmtbox.cli import main as mmtbox
-from mmtlab.archive.reading import Archive
+from mmtlab.archive.archive import Archive
 from rig import lifts, rig
 
 MODEL = Path(__file__).parent / "fixtures/model-v1.onnx"
@@ -179,7 +179,7 @@ def test_only_verified_copies_are_cleared_and_the_box_remembers_them(lab, card, 
     with rig(card, lifts((90, 1))) as r:
         assert (r.box.screen.number, r.box.screen.note) == (4, "1 earlier exam")
         r.therapist.examine()
-        assert r.box.screen.previous.final_label == "4"
+        assert r.box.screen.previous.label == "4"
         assert r.box.status()["card"]["exams"] == 1
     assert [exam.number for exam in read_exams(card)] == [7]
 

@@ -54,7 +54,7 @@ def assess(data_dir, number, end):
     """Answers one item, of the paused assessment if there is one."""
     with closing(Card(data_dir, True, 1)) as card:
         assert card.obstacle() is None
-        paused = card.paused(1, "left", "fma")
+        paused = card.paused(Subject(1, "left", task="fma"))
         exam = paused.reopen() if paused else card.new_exam(Subject(1, "left", task="fma"), Settings(), None)
         exam.add(Item(number=number, start_s=0, end_s=0, score=2, answered=True))
         exam.finish(end)

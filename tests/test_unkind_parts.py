@@ -301,7 +301,7 @@ def test_an_assessment_resumes_while_its_file_is_still_being_closed(tmp_path, mo
         exam.add(Item(number=1, start_s=7, end_s=7, score=2, answered=True))
         exam.finish(concluded=False)
         monkeypatch.setattr("mmtbox.store.card.read_exam", None)
-        paused = card.paused(1, "left", "fma")
+        paused = card.paused(Subject(1, "left", task="fma"))
         resumed = paused.reopen()
         assert ([each.score for each in paused.results], resumed.latest_s) == ([2], 7.0)
         resumed.add(Item(number=2, start_s=17, end_s=17, score=1, answered=True))

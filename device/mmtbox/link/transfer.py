@@ -115,9 +115,9 @@ class _Session:
 
     def _path(self, name: str) -> Path:
         folder, _, exam = name.partition("/")
-        if folder not in (EXAMS, DAMAGED):
+        if folder not in (EXAMS, DAMAGED) or not ExamName.parse(exam):
             raise TransferError(f"{name}: is not an exam; use `mmtlab pull`")
-        return self._data_dir / folder / str(_exam(exam))
+        return self._data_dir / name
 
     def _intact_entries(self) -> dict[str, bytes]:
         """A damaged one is left out, so that the laptop sends it again."""
@@ -132,7 +132,8 @@ class _Session:
         with record_lock(self._data_dir):
             write_entry_files(self._data_dir, entries)
             for name, content in notes.items():
-                if (self._data_dir / CLEARED / str(_exam(name))).exists():
+                path = self._data_dir / CLEARED / str(_exam(name))
+                if path.exists() and read_small(path) != content:
                     write_note(self._data_dir, _exam(name), content)
             record = Record((), *decode_all(read_entry_files(self._data_dir)))
             erased, still_open = erase_files(self._data_dir, files_to_erase(self._data_dir, record))

@@ -234,13 +234,11 @@ class Record:
         return is_after_cloning and listing.pi is None and exam.is_sound and not self.moves_of(exam.key)
 
     def _is_erased(self, key: str) -> bool:
-        """Whether it was listed by someone who knew of every move that could make it another's."""
-        moves = _of_kind(Move, self._about.get(key, ()))
-        return any(
-            self.moves_of(key)
-            <= erasure.moves | {each.id for each in moves if each.patient in erasure.patients}
-            for erasure in self._erasures_of[key]
-        )
+        """For a listed exam: whether those who listed it knew of every move that could make it another's."""
+        erasures, moves = self._erasures_of[key], _of_kind(Move, self._about.get(key, ()))
+        harmless = {move.id for move in moves if any(move.patient in each.patients for each in erasures)}
+        unseen = self.moves_of(key) - harmless
+        return all(any(move in each.moves for each in erasures) for move in unseen)
 
     def _filed(self, key: str, listing: Listing) -> FiledExam:
         entries = _of_kind(ExamEntry, self._about.get(key, ()))

@@ -350,7 +350,7 @@ def _extent(path: Path) -> tuple[tuple[int, int], bool]:
 
 
 def _is_sound_exam(path: Path, receipt: Receipt | None = None) -> bool:
-    """Whether it has the hash that was taken at the fetch; or with no receipt, whether it reads to the end."""
+    """Whether it has the hash that was taken at the fetch; or with none, whether it reads to the end."""
     if receipt := receipt or read_receipt(path):
         return path.is_file() and sha256_of(path) == receipt.sha256
     try:

@@ -57,8 +57,7 @@ class Trace:
 
     @property
     def path(self) -> Path:
-        """For a receipt, that of its exam."""
-        return self.data_dir / (EXAMS if self.kind == RECEIPTS else self.kind) / self.file_name
+        return self.data_dir / self.kind / self.file_name
 
 
 def stamp_of(path: str | Path) -> Stamp:
@@ -78,8 +77,9 @@ def traces_in(archive: Path) -> dict[ExamName, list[Trace]]:
         for kind in (EXAMS, DAMAGED, CLEARED, RECEIPTS):
             names = set(os.listdir(data_dir / kind)) if (data_dir / kind).is_dir() else set()  # noqa: PTH208
             for name in names:
-                exam = name.removeprefix(f"{EXAMS}-").removesuffix(".json") if kind == RECEIPTS else name
-                traces[exam].append(Trace(data_dir, box, kind, exam, name + LOG_SUFFIX in names))
+                is_json = kind in (CLEARED, RECEIPTS)
+                exam = name.removeprefix(f"{EXAMS}-").removesuffix(".json") if is_json else name
+                traces[exam].append(Trace(data_dir, box, kind, name, name + LOG_SUFFIX in names))
     return {parsed: found for text, found in sorted(traces.items()) if (parsed := ExamName.parse(text))}
 
 
@@ -169,7 +169,7 @@ def _told(name: ExamName, trace: Trace) -> Listing:
     """What is known of an exam without its file."""
     if trace.kind == CLEARED:
         return decode_note(read_small(trace.path), name, trace.box)
-    if trace.kind == RECEIPTS and (receipt := read_receipt(trace.path)):
+    if trace.kind == RECEIPTS and (receipt := read_receipt(trace.data_dir / EXAMS / str(name))):
         return replace(receipt.listing, name=name) if receipt.listing else listing_from_name(name, trace.box)
     return Listing(name=name, box=trace.box)
 

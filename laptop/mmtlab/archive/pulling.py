@@ -3,7 +3,7 @@
 import os
 import shutil
 import sqlite3
-from collections.abc import Collection
+from collections.abc import Mapping
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
@@ -11,11 +11,12 @@ from typing import Any
 from mmtbox.core.errors import DamagedExamError, ExamError, TransferError
 from mmtbox.core.progress import progress_bar
 from mmtbox.core.words import plural
+from mmtbox.formats.durable import write_durably
 from mmtbox.link.transfer import as_bytes, as_text, sha256_of
 from mmtbox.record.listing import Condition, ExamName, Listing
 from mmtbox.store.corrections import read_listing
 from mmtbox.store.entry_files import file_name, is_intact, read_entry_files, read_small
-from mmtbox.store.exam_folder import CLEARED, DAMAGED, EXAMS, LOG_SUFFIX, encode_note, write_note
+from mmtbox.store.exam_folder import CLEARED, DAMAGED, EXAMS, LOG_SUFFIX, encode_note
 from mmtlab.archive.archive import Archive
 from mmtlab.archive.index import stamp_of
 from mmtlab.archive.layout import BOXES, INCOMING
@@ -107,15 +108,29 @@ class BoxCopy:
             self._archive.merge(new)
 
     def _take_notes(self) -> bool:
-        """Copies what the box has kept of the exams that it cleared. Returns whether there was any."""
-        folder, erased = self._folder / CLEARED, self._archive.record.erased
+        """Copies what the box has kept of the exams that it cleared. Returns whether any was new."""
+        record, folder = self._archive.record, self._folder / CLEARED
         here = set(os.listdir(folder)) if folder.is_dir() else set()  # noqa: PTH208
-        wanted = [name for name in self._cleared if str(name) not in here and name.key not in erased]
-        if wanted and not self._connection.is_outdated:
-            notes = as_bytes(self._connection.ask("notes", names=list(map(str, wanted)))["notes"])
-            for name in wanted:
-                write_note(self._folder, name, notes.get(str(name), b""))
-        return bool(wanted)
+        listed = {key for key, each in record.exams.items() if each.listing.patient_id}
+        wanted = [
+            name
+            for name in self._cleared
+            if name.key not in record.erased and not (f"{name}.json" in here and name.key in listed)
+        ]
+        if not wanted or self._connection.is_outdated:
+            return False
+        notes = as_bytes(self._connection.ask("notes", names=list(map(str, wanted)))["notes"])
+        self._keep_notes({name: notes.get(str(name), b"") for name in wanted})
+        return True
+
+    def _note_path(self, name: ExamName) -> Path:
+        return self._folder / CLEARED / f"{name}.json"
+
+    def _keep_notes(self, notes: Mapping[ExamName, bytes]) -> None:
+        for name, content in notes.items():
+            if not (path := self._note_path(name)).exists() or read_small(path) != content:
+                path.parent.mkdir(parents=True, exist_ok=True)
+                write_durably(path, content)
 
     def _give_entries(self) -> None:
         """Those on the box's own exams and patients, and the corrected results of those that it cleared."""
@@ -128,21 +143,24 @@ class BoxCopy:
         entries = read_entry_files(
             self._archive.folder, (name for name in names if name not in self._entries)
         )
-        notes = self._outdated_notes(self._cleared)
+        notes = self._notes_to_give()
         answer = self._connection.ask(
             "tell", entries=as_text(entries), notes=as_text({str(name): each for name, each in notes.items()})
         )
-        for name, content in notes.items():
-            write_note(self._folder, name, content)
+        self._keep_notes(notes)
         self._tally.counts["erased"] = answer["erased"]
         if answer["still_open"]:
             self._tally.warnings.append("an erased exam is still open on it; pull again once it has ended")
 
-    def _outdated_notes(self, names: Collection[ExamName]) -> dict[ExamName, bytes]:
-        exams = (self._archive.record.exams.get(name.key) for name in names)
-        notes = {each.listing.name: encode_note(each.listing) for each in exams if each and each.is_sound}
-        folder = self._folder / CLEARED
-        return {name: note for name, note in notes.items() if note != read_small(folder / str(name))}
+    def _notes_to_give(self) -> dict[ExamName, bytes]:
+        """Those that say more than the box's did. A corrected one always goes, since a clone may lack it."""
+        exams = (self._archive.record.exams.get(name.key) for name in self._cleared)
+        listings = (each.listing for each in exams if each and each.is_sound)
+        return {
+            each.name: note
+            for each in listings
+            if (note := encode_note(each)) != read_small(self._note_path(each.name)) or each.marks
+        }
 
     def _has(self, file: str, verify: bool) -> bool:
         """Whether the file is here as the box has it, be that sound or damaged."""
