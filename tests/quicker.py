@@ -16,8 +16,8 @@ from mmtlab.archive import remote
 
 # These run in seconds, and need no tool and no reference data.
 QUICK_FILES = """
-    decimals drivers exam_flow fixtures grade_table guards_board guards_dialogs guards_grading guards_store
-    iir layout model optimisers patient protocol readers reference review_rules rules screens sheets stats
+    drivers exam_flow filters fixtures grade_table guards_board guards_dialogs guards_grading guards_store
+    layout model optimisers patient protocol readers reference review_rules rules screens sheets stats
     steps steps_csv streaming text_board thresholds toy wiring
 """.split()  # noqa: SIM905
 

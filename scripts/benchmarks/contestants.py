@@ -35,7 +35,7 @@ def features_mmtbox(emg_mv: Array, rate_hz: int, is_one_way: bool = True) -> Arr
     """Two ways is for the race with peers that can filter in no other way."""
     from mmtbox.core.settings import SignalSettings
     from mmtbox.core.streams import emg_stream
-    from mmtbox.signals.emg_filter import EmgFilter
+    from mmtbox.signals.filters import EmgFilter
     from mmtbox.signals.muscles import EmgWindow, median_frequency_hz
     from mmtbox.tasks.intent.features import mean_frequency_hz
 

@@ -1,7 +1,8 @@
 """The screen before the box runs, and after it has failed. Nothing that is slow to load is imported here."""
 
 import re
-from collections.abc import Iterator
+import threading
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
@@ -24,7 +25,7 @@ _FAILED = "failed"
 
 
 def say_starting(hardware: Hardware, config: Path | None) -> None:
-    """After a failure its reason stays up, while systemd tries again."""
+    """Shows "Starting", unless the reason for a failure is up while systemd tries again."""
     if not ((folder := runtime_dir()) and (folder / _FAILED).exists()):
         _show(hardware, screen_settings(config), Notice("mmtbox", "Starting", "One moment"))
 
@@ -34,8 +35,28 @@ def forget_failure() -> None:
         (folder / _FAILED).unlink(missing_ok=True)
 
 
+def filter_loader() -> Callable[[], bool]:
+    """Makes an `after_tick` for `serve`, which loads SciPy's filters once the first screen is up.
+
+    They are the slowest part to load, so a thread does it while the patient is being chosen.
+    """
+
+    def load() -> None:
+        import scipy.signal  # noqa: F401
+
+    thread = threading.Thread(target=load, name="loading filters")
+
+    def after_tick() -> bool:
+        if thread.ident is None:
+            thread.start()
+        return False
+
+    return after_tick
+
+
 @contextmanager
 def failure_shown(hardware: Hardware, config: Path | None) -> Iterator[None]:
+    """Puts any error on the screen, and raises it again."""
     try:
         yield
     except Exception as error:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from mmtbox.app.box import Box
 from mmtbox.app.service import request_power_off, serve
-from mmtbox.app.starting import failure_shown, forget_failure
+from mmtbox.app.starting import failure_shown, filter_loader, forget_failure
 from mmtbox.cli import common
 from mmtbox.core.command import require_linux
 from mmtbox.core.errors import CardError, ConfigError, ModelError
@@ -52,7 +52,7 @@ def execute(arguments: argparse.Namespace) -> None:
             if arguments.test:
                 common.offer_first(box, arguments.test, None)
             forget_failure()
-            serve(box)
+            serve(box, filter_loader())
     if box.shutting_down:
         request_power_off()
 

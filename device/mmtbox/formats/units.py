@@ -5,7 +5,7 @@ import re
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from mmtbox.core.errors import DataError
 from mmtbox.core.streams import (
@@ -172,7 +172,9 @@ def _imu_factors(table: Signals, factors: Floats, sample: Floats, peaks: Floats,
 def _accel_factor(table: Signals, accel: Floats, rate_hz: float, is_stated: bool) -> float:
     # A fast swing adds its own acceleration to most samples, so the lower quartile is nearest to gravity.
     gravity = float(np.percentile(np.linalg.norm(accel, axis=1), 25))
-    means = ndimage.uniform_filter1d(accel, max(1, round(GRAVITY_MEAN_S * rate_hz)), axis=0, mode="nearest")
+    means = scipy.ndimage.uniform_filter1d(
+        accel, max(1, round(GRAVITY_MEAN_S * rate_hz)), axis=0, mode="nearest"
+    )
     lasting = float(np.median(np.linalg.norm(means, axis=1)))
     low_g, high_g = TELLING_GRAVITY_G if table.is_foreign and not is_stated else POSSIBLE_GRAVITY_G
     path = table.path_of("ax")
@@ -203,7 +205,7 @@ def _is_stated(table: Signals, axes: slice, factors: Floats) -> bool:
 def _gyro_factor(table: Signals, values: Floats, rate_hz: float) -> float:
     """Compares the gyro with how fast gravity turns in the accelerometer."""
     path = table.path_of("gx")
-    smooth = ndimage.uniform_filter1d(values, max(1, round(0.3 * rate_hz)), axis=0, mode="nearest")
+    smooth = scipy.ndimage.uniform_filter1d(values, max(1, round(0.3 * rate_hz)), axis=0, mode="nearest")
     gyro = smooth[:, GYRO] - np.median(smooth[:, GYRO], axis=0)
     if len(values) >= rate_hz and (factor := _tilt_over_gyro(smooth[:, ACCEL], gyro, rate_hz)):
         if 0.4 < factor / DEG_PER_RAD < 2:

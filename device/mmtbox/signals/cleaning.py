@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import fft, ndimage
+import scipy
 
 from mmtbox.core.streams import Floats, Mask, Stream
 from mmtbox.signals.muscles import EmgWindow, MuscleTrack
@@ -89,14 +89,16 @@ _PER_SAMPLE = ("muscle_mv", "transients_mv", "is_transient", "hum_mv", "sway_mv"
 
 def clean(window: EmgWindow, start_s: float = 0.0) -> Cleaned:
     rate_hz, length = window.stream.rate_hz, window.filtered_mv.shape[1]
-    padded = fft.next_fast_len(length + round(PADDING_S * rate_hz), real=True)
-    slow = min(padded, fft.next_fast_len(math.ceil(padded * CLEAN_RATE_HZ / rate_hz), real=True))
-    spectrum = fft.rfft(window.filtered_mv.astype(np.float32), padded)[:, : slow // 2 + 1] * (slow / padded)
+    padded = scipy.fft.next_fast_len(length + round(PADDING_S * rate_hz), real=True)
+    slow = min(padded, scipy.fft.next_fast_len(math.ceil(padded * CLEAN_RATE_HZ / rate_hz), real=True))
+    spectrum = scipy.fft.rfft(window.filtered_mv.astype(np.float32), padded)[:, : slow // 2 + 1] * (
+        slow / padded
+    )
     frequencies_hz = np.arange(spectrum.shape[1]) * (rate_hz / padded)
     above_sway = np.sin(np.pi / 2 * np.interp(frequencies_hz, SWAY_HZ, (0, 1))).astype(np.float32) ** 2
     notches, makeup = _mains_notches(np.abs(spectrum) ** 2, frequencies_hz, above_sway)
     gains = np.stack([above_sway * notches * makeup, 1 - notches, (1 - above_sway) * notches])
-    with_transients_mv, hum_mv, sway_mv = fft.irfft(spectrum * gains, slow)[
+    with_transients_mv, hum_mv, sway_mv = scipy.fft.irfft(spectrum * gains, slow)[
         ..., : max(1, length * slow // padded)
     ]
     stream = replace(window.stream, rate_hz=rate_hz * slow / padded)
@@ -114,9 +116,9 @@ def _mains_notches(power: Floats, frequencies_hz: Floats, above_sway: Floats) ->
     surroundings = _surroundings(power, frequencies_hz)
     bin_hz, notches = float(frequencies_hz[1]), np.ones(power.shape, np.float32)
     width = 2 * round(LINE_HALF_WIDTH_HZ / bin_hz) + 1
-    broad = ndimage.uniform_filter1d(power / surroundings, width, axis=1)
+    broad = scipy.ndimage.uniform_filter1d(power / surroundings, width, axis=1)
     # The fundamental is found with less smoothing than a line is, since a notch must sit right on it.
-    sharp = ndimage.gaussian_filter1d(power / surroundings, max(0.3 / bin_hz, 0.6), axis=1)
+    sharp = scipy.ndimage.gaussian_filter1d(power / surroundings, max(0.3 / bin_hz, 0.6), axis=1)
     for mains_hz in MAINS_HZ:
         fundamentals_hz = mains_hz + np.arange(
             -MAX_MAINS_OFFSET_HZ, MAX_MAINS_OFFSET_HZ + MAINS_STEP_HZ / 2, MAINS_STEP_HZ
@@ -147,7 +149,7 @@ def _without_transients(rows_mv: Floats, rate_hz: float) -> tuple[Floats, Mask]:
     width, length = max(1, round(TRANSIENT_FRAME_S * rate_hz)), rows_mv.shape[1]
     starts = np.arange(0, length, width)
     power = np.add.reduceat(rows_mv**2, starts, axis=1) / width
-    around = ndimage.median_filter(
+    around = scipy.ndimage.median_filter(
         power, (1, round(TRANSIENT_SURROUNDINGS_S / TRANSIENT_FRAME_S) | 1), mode="reflect"
     )
     is_transient = power > TRANSIENT_RATIO**2 * around
@@ -155,13 +157,13 @@ def _without_transients(rows_mv: Floats, rate_hz: float) -> tuple[Floats, Mask]:
         return rows_mv, np.zeros(rows_mv.shape, bool)
     # One motor unit near the electrodes also gives spikes, but in a train.
     begins = np.diff(is_transient, axis=1, prepend=False) & is_transient
-    nearby = ndimage.convolve1d(
+    nearby = scipy.ndimage.convolve1d(
         begins.astype(int), np.ones(round(TRAIN_S / TRANSIENT_FRAME_S) | 1, int), axis=1, mode="constant"
     )
     is_transient &= (
-        ndimage.maximum_filter1d(nearby, round(TRAIN_S / TRANSIENT_FRAME_S / 2), axis=1) < TRAIN_SPIKES
+        scipy.ndimage.maximum_filter1d(nearby, round(TRAIN_S / TRANSIENT_FRAME_S / 2), axis=1) < TRAIN_SPIKES
     )
-    is_transient = ndimage.binary_dilation(
+    is_transient = scipy.ndimage.binary_dilation(
         is_transient, np.ones((1, 3), bool), iterations=0, mask=power > TRANSIENT_TAIL_POWER_RATIO * around
     )
     gains = np.where(is_transient, np.sqrt(around / np.maximum(power, 1e-30)), 1)

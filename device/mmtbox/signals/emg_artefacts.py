@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from mmtbox.core.streams import Floats, Mask
 from mmtbox.signals.cleaning import Cleaned, clean
@@ -147,8 +147,8 @@ def _is_periodic(cleaned: Cleaned) -> Mask:
     shortest, longest = (round(period_s * rate_hz) for period_s in PERIODS_S)
     if rows_mv.shape[1] <= 2 * shortest:
         return np.zeros(len(rows_mv), bool)
-    padded = fft.next_fast_len(rows_mv.shape[1] + longest, real=True)
-    lagged = fft.irfft(np.abs(fft.rfft(rows_mv, padded)) ** 2, padded)
+    padded = scipy.fft.next_fast_len(rows_mv.shape[1] + longest, real=True)
+    lagged = scipy.fft.irfft(np.abs(scipy.fft.rfft(rows_mv, padded)) ** 2, padded)
     shares = lagged[:, shortest:longest].max(axis=1) / (lagged[:, 0] + 1e-30)
     # A short burst can have a high autocorrelation by chance.
     power = cleaned.window.envelope_mv.astype(float) ** 2

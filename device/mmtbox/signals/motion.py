@@ -9,8 +9,8 @@ import numpy as np
 from mmtbox.core.settings import Settings
 from mmtbox.core.streams import ACCEL, GYRO, Block, Floats
 from mmtbox.signals.cross_check import CrossCheck, TiltMonitor, degrees_between
+from mmtbox.signals.filters import IirFilter, butterworth
 from mmtbox.signals.gyro_bias import UPDATE_EVERY_S, GyroBias
-from mmtbox.signals.iir import IirFilter, butterworth
 from mmtbox.signals.orientation import (
     PAPER_GYRO_WEIGHTS,
     Complementary,

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
 
 from mmtbox.core.settings import SignalSettings
 from mmtbox.core.streams import Block, Floats, Stream
-from mmtbox.signals.emg_filter import BAND_HZ, EmgFilter
+from mmtbox.signals.filters import BAND_HZ, EmgFilter
 from mmtbox.signals.ring import HISTORY_S, Ring, Timeline
 
 # The sEMG envelope is the RMS of consecutive frames of this length. Source: convention.
@@ -118,7 +118,9 @@ def power_spectrum(rows_mv: Floats, rate_hz: float, segment_s: float) -> tuple[F
     segments = np.ndarray((len(rows), count, width), np.float32, rows, strides=strides)
     segments = segments - np.einsum("mns->mn", segments)[:, :, np.newaxis] / np.float32(width)
     segments *= taper
-    spectra = fft.rfft(segments, overwrite_x=True)[:, :, : int(TOP_HZ * width / rate_hz) + 1].view(np.float32)
+    spectra = scipy.fft.rfft(segments, overwrite_x=True)[:, :, : int(TOP_HZ * width / rate_hz) + 1].view(
+        np.float32
+    )
     squares = np.einsum("mnf,mnf->mf", spectra, spectra).astype(float)
     power = (squares[:, ::2] + squares[:, 1::2]) * (2 / (count * width * (taper @ taper)))
     return np.arange(power.shape[1]) * (rate_hz / width), power

@@ -10,7 +10,7 @@ from mmtbox.core.faults import Fault
 from mmtbox.core.streams import Floats, Mask
 from mmtbox.signals.cleaning import MAINS_HZ, Cleaned, clean
 from mmtbox.signals.emg_artefacts import artefact_codes
-from mmtbox.signals.emg_filter import BAND_HZ
+from mmtbox.signals.filters import BAND_HZ
 from mmtbox.signals.muscles import EmgWindow, power_spectrum
 
 # A channel is flat when its RMS is under this, a tenth of the quietest amplifier's noise. Source: convention.

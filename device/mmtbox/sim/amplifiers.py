@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from mmtbox.core.streams import Floats
 
@@ -29,14 +29,14 @@ class EnvelopeAmplifier:
         self, rate_hz: float, gain: float, offset_mv: float = 0, inputs: Sequence[int] | None = None
     ) -> None:
         self._gain, self._offset_mv, self._inputs = gain, offset_mv, inputs
-        self._low_pass = signal.butter(1, ENVELOPE_HZ, fs=rate_hz)
+        self._low_pass = scipy.signal.butter(1, ENVELOPE_HZ, fs=rate_hz)
         self._state: Floats = np.zeros((1, 0))
         self._raw, self._rng = RawAmplifier(), np.random.default_rng(21265)
 
     def __call__(self, emg_mv: Floats) -> Floats:
         if self._state.shape[1] != emg_mv.shape[1]:
             self._state = np.zeros((1, emg_mv.shape[1]))
-        smooth_mv, self._state = signal.lfilter(*self._low_pass, np.abs(emg_mv), axis=0, zi=self._state)
+        smooth_mv, self._state = scipy.signal.lfilter(*self._low_pass, np.abs(emg_mv), axis=0, zi=self._state)
         envelope_mv = self._offset_mv + self._gain * smooth_mv + self._rng.normal(0, 2, emg_mv.shape)
         pin_mv, inputs = self._raw(emg_mv), slice(None) if self._inputs is None else list(self._inputs)
         pin_mv[:, inputs] = envelope_mv[:, inputs]

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from mmtbox.core.settings import DELTOID, SEATED, SIDE_LYING, SUPINE
 from mmtbox.core.streams import ASSISTED, ATTEMPT, PASSIVE, RESISTED, REST, Floats, Mark
@@ -260,7 +260,9 @@ class Bedside:
             + np.outer(PRIME_MOVER, stretch * (speed_dps < 0)) / 4
         )
         involuntary += person.tone * np.array([[1], [0.7], [0.7]])
-        drive = np.hypot(ndimage.uniform_filter1d(act.drive, 15, axis=1, mode="nearest").clip(0), involuntary)
+        drive = np.hypot(
+            scipy.ndimage.uniform_filter1d(act.drive, 15, axis=1, mode="nearest").clip(0), involuntary
+        )
         shares = (
             np.array(FLEXION_SHARES)[:, np.newaxis] * drive ** np.array(person.recruitment)[:, np.newaxis]
         )

@@ -8,12 +8,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from mmtbox.core.streams import ACCEL, EMG, GYRO, IMU, Floats
 from mmtbox.drivers import mpu6050
 from mmtbox.formats.recording import Recording
-from mmtbox.signals.iir import IirFilter, butterworth
+from mmtbox.signals.filters import IirFilter, butterworth
 
 Spoiler = Callable[[Floats, Floats, float, np.random.Generator], Floats]
 
@@ -109,7 +109,7 @@ def _patched(emg_mv: Floats, times_s: Floats, per_cent: float, rng: np.random.Ge
 
 def _envelope(emg_mv: Floats, times_s: Floats, smoothing_ms: float, rng: np.random.Generator) -> Floats:
     width = max(1, round(smoothing_ms / 1000 / (times_s[1] - times_s[0])))
-    return np.asarray(ndimage.uniform_filter1d(np.abs(emg_mv), width, axis=0))
+    return np.asarray(scipy.ndimage.uniform_filter1d(np.abs(emg_mv), width, axis=0))
 
 
 def _main_axis(values: Floats) -> int:

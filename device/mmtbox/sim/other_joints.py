@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from mmtbox.core.settings import DELTOID, SEATED, SIDE_LYING, SUPINE
 from mmtbox.core.streams import FORCE, IMU, Block
@@ -45,6 +45,6 @@ def with_range_of(test: MuscleTest, person: Person) -> Person:
 
 def with_pad(recording: Recording, act: Act) -> Recording:
     (run,) = recording.streams[IMU]
-    force_n = ndimage.uniform_filter1d(act.force_n, 20)[:, np.newaxis]
+    force_n = scipy.ndimage.uniform_filter1d(act.force_n, 20)[:, np.newaxis]
     block = Block(replace(STREAM, rate_hz=run.stream.rate_hz), run.start_s, run.period_s, force_n)
     return replace(recording, streams=recording.streams | {FORCE: (block,)})

@@ -23,7 +23,7 @@ from mmtbox.core.streams import (
     emg_stream,
 )
 from mmtbox.formats.recording import Recording
-from mmtbox.signals.iir import IirFilter, butterworth
+from mmtbox.signals.filters import IirFilter, butterworth
 
 IMU_RATE_HZ = 100.0
 OPENING_REST_S, REST_S = 4.0, 3.0

@@ -5,7 +5,7 @@ from bisect import bisect
 from dataclasses import replace
 
 import numpy as np
-from scipy import interpolate, signal
+import scipy
 
 from mmtbox.core.errors import DataError
 from mmtbox.core.streams import Floats
@@ -38,7 +38,7 @@ def resampled(channel: Channel, own_s: Lazy, times_s: Lazy, longest_steps: float
         near_s, near = rows[max(0, first - MARGIN) : stop + MARGIN].T
         steps_s = np.diff(near_s)
         is_even = steps_s.max(initial=0) <= EVEN_RATIO * steps_s.min(initial=np.inf)
-        curve = interpolate.CubicSpline if is_even else interpolate.PchipInterpolator
+        curve = scipy.interpolate.CubicSpline if is_even else scipy.interpolate.PchipInterpolator
         values = curve(near_s, near, extrapolate=False)(wanted_s)
         after = np.searchsorted(near_s, wanted_s).clip(1, len(near_s) - 1)
         result.append(np.where(near_s[after] - near_s[after - 1] > longest_s, np.nan, values)[:, None])
@@ -62,7 +62,7 @@ def _decimated(values: Lazy, step: int) -> Lazy:
     def read(first: int, stop: int) -> Floats:
         before = min(first, MARGIN)
         piece = values[(first - before) * step : (stop + MARGIN) * step]
-        return np.asarray(signal.resample_poly(piece, 1, step, padtype="edge"))[
+        return np.asarray(scipy.signal.resample_poly(piece, 1, step, padtype="edge"))[
             before : before + stop - first
         ]
 

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from mmtbox.core.streams import Floats
 from mmtlab.learning.folds import Labels
@@ -48,5 +48,5 @@ def _interval(sums: Floats) -> tuple[float, float]:
     total, count = sums.sum(axis=0), len(sums)
     kappa, others = float(np.clip(_kappa(total), -0.9999, 0.9999)), _kappa(total - sums)
     error_z = math.sqrt((count - 1) * others.var()) / (1 - kappa**2)
-    reach = float(stats.t.ppf(0.975, count - 1)) * error_z
+    reach = float(scipy.stats.t.ppf(0.975, count - 1)) * error_z
     return math.tanh(math.atanh(kappa) - reach), math.tanh(math.atanh(kappa) + reach)

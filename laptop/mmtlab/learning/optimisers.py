@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from mmtbox.core.streams import Floats
 
@@ -158,7 +158,7 @@ class Annealing:
             return tried[-1]
 
         budget = self.members * (self.iterations + 1)
-        found = optimize.dual_annealing(
+        found = scipy.optimize.dual_annealing(
             noted, bounds, maxiter=budget, maxfun=budget, no_local_search=True, seed=seed
         )
         lowest = np.minimum.accumulate(tried)

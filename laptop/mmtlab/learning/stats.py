@@ -6,7 +6,7 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
-from scipy import stats
+import scipy
 from sklearn.metrics import precision_recall_fscore_support
 
 from mmtbox.core.streams import Floats
@@ -74,7 +74,7 @@ def with_intervals(measure: Callable[[Indices], Figures], groups: Labels, seed: 
 def mean_with_interval(values: Floats) -> dict[str, Any]:
     """Mean, SD, and Student's 95% interval for the mean."""
     mean, sd = float(values.mean()), float(values.std(ddof=1))
-    reach = stats.t.ppf(0.975, len(values) - 1) * sd / math.sqrt(len(values))
+    reach = scipy.stats.t.ppf(0.975, len(values) - 1) * sd / math.sqrt(len(values))
     return {"mean": mean, "sd": sd, "ci95": [mean - reach, mean + reach]}
 
 
@@ -101,13 +101,13 @@ def repeated_anova(by_condition: Mapping[str, Floats]) -> dict[str, Any]:
     for first, second in combinations(by_condition, 2):
         differences = by_condition[first] - by_condition[second]
         t = _ratio(differences.mean(), differences.std(ddof=1) / math.sqrt(subjects))
-        p = np.minimum(2 * stats.t.sf(abs(t), subjects - 1) * math.comb(conditions, 2), 1)
+        p = np.minimum(2 * scipy.stats.t.sf(abs(t), subjects - 1) * math.comb(conditions, 2), 1)
         pairs.append({"first": first, "second": second, "difference": differences.mean(), "p": p})
     return {
         "f": f,
         "df": df.tolist(),
-        "p_uncorrected": stats.f.sf(f, *df),
-        "p": stats.f.sf(f, *(epsilon * df)),
+        "p_uncorrected": scipy.stats.f.sf(f, *df),
+        "p": scipy.stats.f.sf(f, *(epsilon * df)),
         "pairs": pairs,
     }
 
@@ -130,7 +130,7 @@ def reliability(table: Floats) -> dict[str, Any]:
     noise = k * occasions + (k * n - k - n) * residual
     interval = [
         _ratio(n * (subjects - f * residual), f * noise + n * subjects)
-        for f in stats.f.ppf([0.975, 0.025], n - 1, df)
+        for f in scipy.stats.f.ppf([0.975, 0.025], n - 1, df)
     ]
     sem = math.sqrt(residual + max(occasions - residual, 0) / n)
     return {"icc": icc, "icc_ci95": interval, "sem": sem, "mdc95": Z_95 * math.sqrt(2) * sem}

@@ -9,7 +9,7 @@ from mmtbox.core.settings import Settings
 from mmtbox.core.streams import EMG, IMU, Block, Floats
 from mmtbox.formats.recording import blocks_of
 from mmtbox.formats.runs import Run
-from mmtbox.signals.emg_filter import EmgFilter
+from mmtbox.signals.filters import EmgFilter
 from mmtbox.signals.motion import POSE_DELAY_S, MotionTrack
 from mmtbox.signals.muscles import FRAME_S, EmgWindow
 from mmtbox.tasks.strength.model import resolve_signal

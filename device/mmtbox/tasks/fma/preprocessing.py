@@ -1,10 +1,10 @@
 """From an action's samples to a model's input: a fixed-length sequence, or a summary of one."""
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from mmtbox.core.streams import ACCEL, BEND, FINGERS, Floats
-from mmtbox.signals.iir import IirFilter, notch
+from mmtbox.signals.filters import IirFilter, notch
 from mmtbox.signals.orientation import Fusion, roll_pitch_yaw_deg, up_in_sensor_axes
 from mmtbox.tasks.fma.actions import Action, unbiased_gyro_dps
 
@@ -37,7 +37,7 @@ def sequence_of(action: Action, streams: tuple[str, ...], method: str, mains_hz:
             values = _imu_signals(values, rate_hz, method)
         elif rate_hz > 2.2 * mains_hz:
             values = IirFilter(notch(mains_hz, NOTCH_QUALITY, rate_hz), settled=True)(values)
-        smooth = ndimage.uniform_filter1d(
+        smooth = scipy.ndimage.uniform_filter1d(
             values, max(1, round(SMOOTHING_S * rate_hz)), axis=0, mode="nearest"
         )
         places = np.linspace(0, len(smooth) - 1, STEPS)

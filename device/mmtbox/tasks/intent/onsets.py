@@ -7,7 +7,7 @@ from statistics import median
 import numpy as np
 
 from mmtbox.core.streams import Floats
-from mmtbox.signals.iir import IirFilter, butterworth
+from mmtbox.signals.filters import IirFilter, butterworth
 
 # The envelope is rectified sEMG, low-passed at this frequency. Source: Yan 2024.
 ENVELOPE_HZ = 10.0

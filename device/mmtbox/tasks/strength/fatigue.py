@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 import numpy as np
-from scipy import special
+import scipy
 
 from mmtbox.tasks.strength.results import Repetition
 
@@ -34,7 +34,7 @@ def fatigue_trend(repetitions: Iterable[Repetition]) -> dict[str, dict[str, floa
     for muscle in usable[0].muscles:
         frequencies_hz = [r.muscles[muscle]["median_frequency_hz"] for r in usable]
         (slope, initial_hz), covariance = np.polyfit(minutes - minutes[0], frequencies_hz, 1, cov=True)
-        doubt = special.stdtrit(len(usable) - 2, 0.975) * np.sqrt(covariance[0, 0])
+        doubt = scipy.special.stdtrit(len(usable) - 2, 0.975) * np.sqrt(covariance[0, 0])
         trend[muscle] = {
             "initial_hz": round(float(initial_hz), 2),
             "slope_hz_per_min": round(float(slope), 2),

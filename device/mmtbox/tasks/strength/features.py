@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from scipy import fft, ndimage
+import scipy
 
 from mmtbox.core.streams import Floats
 from mmtbox.signals.motion import Movement
@@ -99,7 +99,7 @@ def motion_features(movement: Movement) -> dict[str, float]:
     )
     return {
         "range_deg": movement.range_deg,
-        "peak_speed_dps": float(ndimage.uniform_filter1d(lifting_dps, width, mode="nearest").max()),
+        "peak_speed_dps": float(scipy.ndimage.uniform_filter1d(lifting_dps, width, mode="nearest").max()),
         "smoothness": spectral_arc_length(np.abs(lifting_dps), movement.rate_hz),
         "hold_s": np.count_nonzero(movement.angle_deg >= HOLD_SHARE * movement.range_deg) / movement.rate_hz,
         **dict(zip(PAPER_MOTION_UNITS, paper_values.tolist(), strict=True)),
@@ -109,7 +109,7 @@ def motion_features(movement: Movement) -> dict[str, float]:
 def spectral_arc_length(speed_dps: Floats, rate_hz: float) -> float:
     """SPARC (Balasubramanian 2015): about -1.4 for one smooth lift, and lower for a halting one."""
     length = 2 ** (math.ceil(math.log2(len(speed_dps))) + 4)
-    magnitude = np.abs(fft.rfft(speed_dps, length))[: int(SPARC_CUTOFF_HZ * length / rate_hz) + 1]
+    magnitude = np.abs(scipy.fft.rfft(speed_dps, length))[: int(SPARC_CUTOFF_HZ * length / rate_hz) + 1]
     magnitude /= max(magnitude[0], 1e-12)
     last = max([1, *np.flatnonzero(magnitude >= SPARC_THRESHOLD)[-1:]])
     return -float(np.hypot(1 / last, np.diff(magnitude[: last + 1])).sum())

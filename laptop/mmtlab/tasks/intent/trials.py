@@ -10,7 +10,7 @@ from mmtbox.core.errors import DataError
 from mmtbox.core.settings import Settings, movement_name
 from mmtbox.core.streams import EMG, Block, Floats, Stream
 from mmtbox.formats.recording import Recording
-from mmtbox.signals.emg_filter import EmgFilter
+from mmtbox.signals.filters import EmgFilter
 from mmtbox.signals.muscles import EmgWindow
 from mmtbox.tasks.intent import INTENT
 from mmtbox.tasks.intent.features import SHORTEST_WINDOW_S

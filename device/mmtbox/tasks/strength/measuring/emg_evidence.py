@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from mmtbox.core.faults import Fault
 from mmtbox.core.result import raised_flags
@@ -167,7 +167,7 @@ class MovementEmg:
         if conditions.position in conditions.test.lying:  # The limb is heaviest as it leaves the bed.
             effort_mv = np.maximum(effort_mv, rising.effort_mv(ACTIVE_S))
         added_mv = excess_mv(around.window.moving_rms_mv(QUIET_S).min(axis=1), self._rest.level_mv)
-        envelope_mv = ndimage.median_filter(whole.envelope_mv[own], ENVELOPE_FRAMES, mode="nearest")
+        envelope_mv = scipy.ndimage.median_filter(whole.envelope_mv[own], ENVELOPE_FRAMES, mode="nearest")
         code = self._prime_mover_fault(around.between(start_s, phases.left_top_s), own)
         return EmgEvidence(
             roles=roles,

@@ -1,7 +1,7 @@
 """The force of one push, tared just before it."""
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from mmtbox.core.faults import Fault
 from mmtbox.core.streams import FORCE, GRAVITY_M_S2, Floats
@@ -40,7 +40,7 @@ def measure_force(
     period_s = (relaxed_s - since_s) / len(times_s)
     force_n = _without_wild(values[:, 0]) if period_s * WINDOW <= LONGEST_WINDOW_S else values[:, 0]
     quick_n, steady_n = (
-        ndimage.median_filter(force_n, round(length_s / period_s) | 1, mode="nearest")
+        scipy.ndimage.median_filter(force_n, round(length_s / period_s) | 1, mode="nearest")
         for length_s in (PEAK_MEDIAN_S, ZERO_MEDIAN_S)
     )
     # Some cells and apps count a push as negative.

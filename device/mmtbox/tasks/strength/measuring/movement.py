@@ -1,7 +1,7 @@
 """Measuring one movement: its path, its phases, and what the other sensors showed in them."""
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from mmtbox.core.faults import Fault
 from mmtbox.core.result import raised_flags
@@ -93,7 +93,7 @@ def _path_and_rise(movement: Movement, conditions: Conditions) -> tuple[Path, Fl
 
 def _averaged_twice(poses: Floats, width: int) -> Floats:
     for _ in range(2):
-        poses = ndimage.uniform_filter1d(poses, width, axis=0, mode="nearest")
+        poses = scipy.ndimage.uniform_filter1d(poses, width, axis=0, mode="nearest")
     return poses
 
 
