@@ -12,7 +12,6 @@ import numpy as np
 from mmtbox.core.errors import DataError, NoSamplesError
 from mmtbox.core.streams import Floats
 from mmtbox.formats.cells import TIME, name_and_unit, number_in, time_of_day_s
-from mmtbox.formats.decimals import plain_decimals
 from mmtbox.formats.lazy import Lazy, Spool
 from mmtbox.formats.table import Row, Table, is_comment
 
@@ -75,10 +74,7 @@ class Grid:
         self._refuse_grouped_digits()
         self._lengths, self._spool = np.zeros(self.width, int), Spool(self.width + 1)
         for first_line, text in self.table.batches(self.first_rows[0][0]):
-            values = plain_decimals(text, self.table.delimiter, self._skipped + self.width)
-            self._keep(
-                self._parse(first_line, text) if values is None else self._numbered(first_line, values)
-            )
+            self._keep(self._parse(first_line, text))
             if self._has_ended:
                 break
 
@@ -132,9 +128,6 @@ class Grid:
         stops_early = expected[-1].strip()[-1:].isdigit() and not cells[-1].strip()[-1:].isdigit()
         return has_number(expected[len(cells) :]) or stops_early
 
-    def _numbered(self, first_line: int, values: Floats) -> Floats:
-        return np.column_stack([values[:, self._skipped :], np.arange(len(values)) + first_line])
-
     def _parse(self, first_line: int, text: str) -> Floats:
         lines = text.split("\n")
         if lines[-1] and len(lines) > 1 and self._is_cut(first_line, lines):
@@ -159,7 +152,7 @@ class Grid:
             return None
         if values.shape != (len(lines), self._skipped + self.width):
             return None
-        return self._numbered(first_line, values)
+        return np.column_stack([values[:, self._skipped :], np.arange(len(values)) + first_line])
 
     def _parse_slowly(self, first_line: int, lines: list[str]) -> Floats:
         numbers, rows = [], []
