@@ -7,13 +7,14 @@ from pathlib import Path
 
 import edfio
 import numpy as np
+from numpy.typing import NDArray
 
 from mmtbox.core.streams import EMG, Floats
 from mmtbox.drivers.table import SENSORS
 from mmtbox.formats.lazy import end_to_end, lazy, peaks_of
 from mmtbox.formats.recording import Samples
 from mmtbox.formats.runs import Run
-from mmtlab.importing.edf_file import HEADER_BYTES, NO_SAMPLES, sample_count_fields
+from mmtlab.importing.edf_file import NO_SAMPLES
 
 MAX_LABEL_LENGTH, FULL_SCALE = 16, 32767
 PIECE_S = 20
@@ -64,43 +65,34 @@ class EdfLayout:
         return [(stop / self.rate_hz, length / self.rate_hz) for stop, length in holes if length]
 
     def write(self, path: Path, events: list[tuple[float, float, str]]) -> None:
-        """edfio wants every sample in memory, so it writes an outline, which is filled in here."""
-        reaches = np.concatenate([_reaches(self._recording.streams[name]) for name in self._streams])
-        outline = self._outline(reaches, events)
-        header = bytearray(outline[: int(outline[HEADER_BYTES])])
-        for signal, field in zip(self.signals, sample_count_fields(bytes(header)), strict=False):
-            header[field] = b"%-8d" % signal.rate_hz
-        records = np.frombuffer(outline, "<i2", offset=len(header)).reshape(self.duration_s, -1)
-        with path.open("wb") as file:
-            file.write(header)
-            for first_s in range(0, self.duration_s, PIECE_S):
-                annotations = records[first_s : first_s + PIECE_S, len(self.signals) :]
-                rows = [
-                    row for name in self._streams for row in self._filled(name, first_s, len(annotations)).T
-                ]
-                counts = [
-                    np.rint(row * FULL_SCALE / reach).reshape(len(annotations), -1)
-                    for row, reach in zip(rows, reaches, strict=True)
-                ]
-                file.write(np.hstack([*counts, annotations]).astype("<i2").tobytes())
-
-    def _outline(self, reaches: Floats, events: list[tuple[float, float, str]]) -> bytes:
+        """Writes the file. Each event is an onset, a duration and a text."""
+        counted = (each for name in self._streams for each in zip(*self._counts(name), strict=True))
         signals = [
-            edfio.EdfSignal(
-                np.zeros(self.duration_s),
-                1,
+            edfio.EdfSignal.from_digital(
+                counts,
+                signal.rate_hz,
                 label=signal.label,
                 physical_dimension=signal.unit,
                 physical_range=(-reach, reach),
                 digital_range=(-FULL_SCALE, FULL_SCALE),
             )
-            for signal, reach in zip(self.signals, reaches.tolist(), strict=True)
+            for signal, (counts, reach) in zip(self.signals, counted, strict=True)
         ]
         events = [*events, *((*hole, NO_SAMPLES) for hole in self.holes_s())]
         annotations = [
             edfio.EdfAnnotation(round(onset, 6), round(length, 6), text) for onset, length, text in events
         ]
-        return edfio.Edf(signals, data_record_duration=1, annotations=annotations).to_bytes()
+        edfio.Edf(signals, data_record_duration=1, annotations=annotations).write(path)
+
+    def _counts(self, name: str) -> tuple[NDArray[np.int16], list[float]]:
+        """Gives a stream in 16 bits, with a row for each channel, and each channel's full scale."""
+        reaches = _reaches(self._recording.streams[name])
+        rate_hz = round(self._recording.streams[name][0].stream.rate_hz)
+        counts = np.empty((len(reaches), self.duration_s * rate_hz), np.int16)
+        for first_s in range(0, self.duration_s, PIECE_S):
+            values = self._filled(name, first_s, min(PIECE_S, self.duration_s - first_s))
+            counts[:, first_s * rate_hz :][:, : len(values)] = np.rint(values * FULL_SCALE / reaches).T
+        return counts, reaches.tolist()
 
     def _filled(self, name: str, first_s: int, length_s: int) -> Floats:
         runs = self._recording.streams[name]

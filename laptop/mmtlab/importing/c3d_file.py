@@ -1,10 +1,10 @@
-"""The analog channels of a C3D file. This library reads frame by frame, where ezc3d needs all in memory."""
+"""The analog channels of a C3D file. c3d reads frame by frame, where ezc3d needs all in memory."""
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
-from unittest import mock
 
 import c3d
 import numpy as np
@@ -23,15 +23,21 @@ def is_c3d(head: bytes) -> bool:
     return len(head) > 512 and head[0] < 9 and head[1] == KEY
 
 
-class _Group(c3d.Group):  # type: ignore[misc]
-    def add_param(self, name: str, **given: Any) -> None:
-        """Some programs write a parameter twice. The later one counts, as in other readers."""
-        if self.get(name):
-            self.remove_param(name)
-        super().add_param(name, **given)
+def _add_or_replace(group: Any, name: str, **given: Any) -> None:
+    """Adds a parameter. Of two with one name the later counts, as in other readers."""
+    if group.get(name):
+        group.remove_param(name)
+    c3d.Group.add_param(group, name, **given)
 
 
 class _Reader(c3d.Reader):  # type: ignore[misc]
+    """Also reads what some programs write against the format's rules."""
+
+    def add_group(self, *arguments: Any, **options: Any) -> Any:
+        group = super().add_group(*arguments, **options)
+        group.add_param = partial(_add_or_replace, group)
+        return group
+
     @property
     def is_uncounted(self) -> bool:
         return bool(super().last_frame == MOST_COUNTED_FRAMES)
@@ -57,8 +63,7 @@ def read_c3d(path: Path, file: BinaryIO, on_bytes: Callable[[int], object]) -> l
 
 
 def _channels(path: Path, file: BinaryIO, on_bytes: Callable[[int], object]) -> list[Channel]:
-    with mock.patch.object(c3d.c3d, "Group", _Group):  # The reader has no other way to be given one.
-        reader = _Reader(file)
+    reader = _Reader(file)
     if not reader.analog_used:
         raise DataError(f"{path}: has no analog channels; export the sEMG with it")
     spool, length, position = Spool(int(reader.analog_used)), 0, 0

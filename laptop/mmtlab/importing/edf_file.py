@@ -25,11 +25,11 @@ def is_edf(head: bytes) -> bool:
     return head.startswith((EDF_MARK, BDF_MARK)) and head[HEADER_BYTES].strip().isdigit()
 
 
-def sample_count_fields(header: bytes) -> list[slice]:
-    """Where the header has each signal's number of samples in a record."""
+def _samples_in_a_record(header: bytes) -> int:
+    """Counts those of every signal. edfio does not give the number for annotations."""
     count = int(header[SIGNAL_COUNT])
     first = 256 + 216 * count
-    return [slice(start, start + 8) for start in range(first, first + 8 * count, 8)]
+    return sum(int(header[start : start + 8]) for start in range(first, first + 8 * count, 8))
 
 
 def read_edf(path: Path, file: BinaryIO, on_bytes: Callable[[int], object]) -> list[Channel]:
@@ -37,6 +37,7 @@ def read_edf(path: Path, file: BinaryIO, on_bytes: Callable[[int], object]) -> l
         refused_as(f"{path}: is not EDF or BDF, or is cut short; copy or export it again"),
         warnings.catch_warnings(action="error", category=UserWarning),  # a faulty header only warns
     ):
+        warnings.filterwarnings("ignore", ".* header indicates .* data records")  # true of every piece
         return _channels(path, file, on_bytes)
 
 
@@ -78,19 +79,15 @@ def _channels(path: Path, file: BinaryIO, on_bytes: Callable[[int], object]) -> 
 
 
 def _pieces(header: bytes, file: BinaryIO, on_bytes: Callable[[int], object]) -> Iterator[tuple[Any, int]]:
-    """Each with its number of records. It also holds the next one, so that a jump between two is seen."""
+    """Gives each piece and its number of records. It holds one more, so that a jump between two is seen."""
     is_bdf = header.startswith(BDF_MARK)
-    record_bytes = (3 if is_bdf else 2) * sum(int(header[field]) for field in sample_count_fields(header))
+    record_bytes = (3 if is_bdf else 2) * _samples_in_a_record(header)
     wanted, read = max(1, PIECE_BYTES // record_bytes), edfio.read_bdf if is_bdf else edfio.read_edf
     content = file.read(record_bytes)
     while len(content) >= record_bytes:
         content += file.read(wanted * record_bytes)
         count = len(content) // record_bytes
-        own_header = header[: RECORD_COUNT.start] + b"%-8d" % count + header[RECORD_COUNT.stop :]
-        yield (
-            read(own_header + content[: count * record_bytes], header_encoding="latin-1"),
-            min(count, wanted),
-        )
+        yield read(header + content[: count * record_bytes], header_encoding="latin-1"), min(count, wanted)
         on_bytes(min(count, wanted) * record_bytes)
         content = content[wanted * record_bytes :]
 
