@@ -44,12 +44,13 @@ for module in pkgutil.iter_modules(mmtbox.store.__path__, "mmtbox.store."):
 after_tick = filter_loader()
 say()
 assert not (after_tick() or after_tick())
-for thread in threading.enumerate()[1:]:
-    thread.join()
+for thread in threading.enumerate():
+    if thread.name == "loading filters":
+        thread.join()
 say()
 """
 
 
 def test_scipy_is_loaded_after_the_first_tick_and_not_by_an_import():
-    done = subprocess.run([sys.executable, "-c", LOADING], capture_output=True, text=True)
+    done = subprocess.run([sys.executable, "-c", LOADING], capture_output=True, text=True, timeout=60)
     assert done.stdout == "False False False False\nTrue True True True\n", done.stderr

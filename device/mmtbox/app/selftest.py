@@ -208,7 +208,8 @@ def _screen(hardware: Hardware, settings: Settings) -> str:
                 "answers; look for a border on all four edges, and if it is broken or there are random dots, "
                 f"[screen] controller is not {screen.controller}"
             )
-    with closing(Oled(hardware.open_i2c(screen.bus), replace(screen, address=screen.address ^ 1))) as other:
+    elsewhere = replace(screen, address=0x3D if screen.address == 0x3C else 0x3C)
+    with closing(Oled(hardware.open_i2c(screen.bus), elsewhere)) as other:
         if other.show(render(Border()).image, hardware.now_s()):
             raise HardwareError(f"answers at 0x{screen.address ^ 1:02X}; change [screen] address")
     raise HardwareError(f"{oled.problem}; {I2C_WIRES}")

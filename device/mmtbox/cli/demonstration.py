@@ -34,8 +34,8 @@ def demonstrate(arguments: argparse.Namespace) -> None:
     scenario = scenario_of(arguments.task)(
         abs(arguments.seed), arguments.strength, arguments.test or SHOULDER_FLEXION, bool(arguments.pad)
     )
-    mode = "collect" if arguments.collect else "grade"
-    settings = scenario.settings(Settings(exam=ExamSettings(tasks=(arguments.task,), mode=mode)))
+    exam = ExamSettings(tasks=(arguments.task,), mode="collect" if arguments.collect else "grade")
+    settings = scenario.settings(Settings(exam=exam))
     shown: list[Result] = []
     with ExitStack() as stack:
         data_dir = arguments.data_dir or Path(stack.enter_context(tempfile.TemporaryDirectory()))

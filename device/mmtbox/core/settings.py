@@ -1,7 +1,10 @@
 """Every setting, with its default and its allowed values. systemd/mmtbox.toml explains each one."""
 
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, TypeVar
+from typing import Annotated, Any, Final, Literal, get_args, get_origin
+
+import msgspec
 
 from mmtbox.core.errors import ConfigError, suggest
 from mmtbox.core.streams import BEND, EMG, FORCE, FOREARM_IMU, IMU, TRUNK_IMU
@@ -19,10 +22,11 @@ MUSCLE_TESTS = (
 )
 SIDES = ("left", "right")
 DELTOID = ("anterior", "middle", "posterior")
-FROM_MODEL = "model"
-FILTERS = ("butterworth", "savgol")
-ORIENTATIONS = ("fusion", "complementary-2024", "complementary-2025")
-FEATURE_SETS = ("default", "ratios", "force", "paper21", "paper24")
+FROM_MODEL: Final = "model"
+Filter = Literal["butterworth", "savgol"]
+Orientation = Literal["fusion", "complementary-2024", "complementary-2025"]
+FeatureSet = Literal["default", "ratios", "force", "paper21", "paper24"]
+FILTERS, ORIENTATIONS, FEATURE_SETS = get_args(Filter), get_args(Orientation), get_args(FeatureSet)
 STRENGTH = "strength"  # the task wherever none is named
 # The tasks that a box may offer, each with the streams that it records wherever their sensors are fitted.
 STREAMS_OF_TASK: dict[str, tuple[str, ...]] = {
@@ -40,139 +44,155 @@ MAX_MOVEMENT_LENGTH = 40
 # An accelerometer with a larger offset on any axis is faulty. Buyers have found 0.4 g. Source: convention.
 MAX_OFFSET_G = 0.6
 
-T = TypeVar("T")
-
-
-def _one_of(default: T, *others: T) -> T:
-    return field(default=default, metadata={"choices": (default, *others)})
-
-
-def _between(default: T, low: float, high: float) -> T:
-    return field(default=default, metadata={"limits": (low, high)})
-
-
-_KINDS: dict[type, tuple[tuple[type, ...], str]] = {
-    bool: ((bool,), "true or false"),
-    int: ((int,), "a whole number"),
-    float: ((int, float), "a number"),
-    str: ((str,), "text in quotes"),
-    tuple: ((tuple, list), 'a list, such as ["a", "b"]'),
+_WORDS_FOR_TYPE = {
+    bool: "true or false",
+    int: "a whole number",
+    float: "a number",
+    str: "text in quotes",
+    tuple[str, ...]: 'a list, such as ["a", "b"]',
 }
+
+
+class SettingError(ConfigError):
+    """A value is not allowed. `names` has the settings at fault."""
+
+    def __init__(self, message: str, *names: str) -> None:
+        super().__init__(message)
+        self.names = names
+
+
+def _between(low: float, high: float) -> msgspec.Meta:
+    return msgspec.Meta(ge=low, le=high, description=f"from {low:g} to {high:g}")
+
+
+Bus = Annotated[int, _between(0, 255)]
+Pin = Annotated[int, _between(4, 27)]
+Offset = Annotated[float, _between(-MAX_OFFSET_G, MAX_OFFSET_G)]
+Offsets = Annotated[tuple[Offset, ...], msgspec.Meta(min_length=3, max_length=3)]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Section:
-    """Checks its fields against their declarations, so that no bad value exists anywhere."""
+    """Checks each field against its type whenever one is made, so that no bad value exists anywhere."""
 
     def __post_init__(self) -> None:
         for spec in fields(self):
             value = getattr(self, spec.name)
-            kind: type = type(spec.default)
-            accepted, description = _KINDS[kind]
-            if type(value) not in accepted:
-                raise ConfigError(f"{spec.name} is {value!r}; it must be {description}")
-            value = kind(value)
-            if choices := spec.metadata.get("choices"):
-                value = _choose(spec.name, value, choices)
-            if (limits := spec.metadata.get("limits")) and not limits[0] <= value <= limits[1]:
-                raise ConfigError(f"{spec.name} is {value:g}; it must be from {limits[0]:g} to {limits[1]:g}")
-            object.__setattr__(self, spec.name, value)
+            if get_origin(spec.type) is Literal and isinstance(value, str):
+                value = value.strip().lower()
+            try:
+                object.__setattr__(self, spec.name, msgspec.convert(value, spec.type))
+            except msgspec.ValidationError:
+                raise SettingError(f"{spec.name} {_problem(value, spec.type)}", spec.name) from None
 
 
-def _choose(name: str, value: Any, choices: tuple[Any, ...]) -> Any:
-    if isinstance(value, str):
-        value = value.strip().lower()
-        if value not in choices:
-            raise ConfigError(f"{name} cannot be {value!r}; {suggest(value, choices)}")
-    elif value not in choices:
-        raise ConfigError(f"{name} cannot be {value}; choose from {', '.join(map(str, choices))}")
-    return value
+def _problem(value: Any, declared: Any) -> str:
+    """Says why a value does not fit its type, in the words of someone who edits the file."""
+    if get_origin(declared) is Literal and type(value) is not type(get_args(declared)[0]):
+        declared = type(get_args(declared)[0])
+    if get_origin(declared) is Literal:
+        choices = [str(choice) for choice in get_args(declared)]
+        hint = suggest(value, choices) if isinstance(value, str) else f"choose from {', '.join(choices)}"
+        return f"cannot be {value!r:.60}; {hint}"
+    if declared is Offsets:
+        return f"must list three numbers, from -{MAX_OFFSET_G} to {MAX_OFFSET_G}"
+    kind, *limits = get_args(declared) if get_origin(declared) is Annotated else (declared,)
+    wanted = " ".join([_WORDS_FOR_TYPE[kind], *(each.description for each in limits)])
+    return f"is {value!r:.60}; it must be {wanted}"
+
+
+def _chosen(setting: str, typed: Iterable[str], known: Collection[str]) -> tuple[str, ...]:
+    """Checks a list of names against the known ones, and gives each once, in lower case."""
+    names = tuple(dict.fromkeys(name.strip().lower() for name in typed))
+    for name in names:
+        if name not in known:
+            raise SettingError(f"{setting} cannot be {name!r:.60}; {suggest(name, known)}", setting)
+    return names
 
 
 @dataclass(frozen=True, kw_only=True)
 class ExamSettings(Section):
     tasks: tuple[str, ...] = (STRENGTH,)
-    mode: str = _one_of("grade", "collect")
-    target_range_deg: float = _between(90.0, 30, 180)
-    full_range_deg: float = _between(75.0, 20, 180)
-    min_range_deg: float = _between(10.0, 6, 45)
-    rest_s: float = _between(2.0, 1, 10)
-    lean_deg: float = _between(5.0, 1, 45)
+    mode: Literal["grade", "collect"] = "grade"
+    target_range_deg: Annotated[float, _between(30, 180)] = 90.0
+    full_range_deg: Annotated[float, _between(20, 180)] = 75.0
+    min_range_deg: Annotated[float, _between(6, 45)] = 10.0
+    rest_s: Annotated[float, _between(1, 10)] = 2.0
+    lean_deg: Annotated[float, _between(1, 45)] = 5.0
     trust_model: bool = False
     tests: tuple[str, ...] = ()  # empty: all that are wired
-    examiners: int = _between(0, 0, 99)
+    examiners: Annotated[int, _between(0, 99)] = 0
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        known = tuple(STREAMS_OF_TASK)
-        tasks = tuple(dict.fromkeys(_choose("tasks", str(task), known) for task in self.tasks))
-        if not tasks:
-            raise ConfigError(f"tasks is empty; list any of {', '.join(known)}")
-        object.__setattr__(self, "tasks", tasks)
-        tests = dict.fromkeys(_choose("tests", str(test), MUSCLE_TESTS) for test in self.tests)
-        object.__setattr__(self, "tests", tuple(tests))
+        object.__setattr__(self, "tasks", _chosen("tasks", self.tasks, STREAMS_OF_TASK))
+        object.__setattr__(self, "tests", _chosen("tests", self.tests, MUSCLE_TESTS))
+        if not self.tasks:
+            raise SettingError(f"tasks is empty; list any of {', '.join(STREAMS_OF_TASK)}", "tasks")
         if not self.min_range_deg < self.full_range_deg <= self.target_range_deg:
-            raise ConfigError(
+            raise SettingError(
                 f"full_range_deg is {self.full_range_deg:g}; it must be above min_range_deg "
-                f"({self.min_range_deg:g}) and at most target_range_deg ({self.target_range_deg:g})"
+                f"({self.min_range_deg:g}) and at most target_range_deg ({self.target_range_deg:g})",
+                "min_range_deg",
+                "full_range_deg",
+                "target_range_deg",
             )
 
 
 @dataclass(frozen=True, kw_only=True)
 class SignalSettings(Section):
-    mains_hz: int = _one_of(50, 60)
-    filter: str = _one_of(FROM_MODEL, *FILTERS)
-    savgol_window_ms: float = _between(5.1, 1, 60)
-    orientation: str = _one_of(FROM_MODEL, *ORIENTATIONS)
-    features: str = _one_of(FROM_MODEL, *FEATURE_SETS)
+    mains_hz: Literal[50, 60] = 50
+    filter: Literal["model", Filter] = FROM_MODEL
+    savgol_window_ms: Annotated[float, _between(1, 60)] = 5.1
+    orientation: Literal["model", Orientation] = FROM_MODEL
+    features: Literal["model", FeatureSet] = FROM_MODEL
 
 
 @dataclass(frozen=True, kw_only=True)
 class EmgSettings(Section):
-    protocol: str = _one_of("binary", "text")
+    protocol: Literal["binary", "text"] = "binary"
     port: str = "auto"
-    baud: int = _between(500_000, 9600, 3_000_000)
+    baud: Annotated[int, _between(9600, 3_000_000)] = 500_000
     muscles: tuple[str, ...] = DELTOID
-    rate_hz: int = _between(2000, 1000, 10_000)
-    gain: float = _between(1000.0, 1, 100_000)
-    step_mv: float = _between(5000 / 1024, 1e-6, 1000)
+    rate_hz: Annotated[int, _between(1000, 10_000)] = 2000
+    gain: Annotated[float, _between(1, 100_000)] = 1000.0
+    step_mv: Annotated[float, _between(1e-6, 1000)] = 5000 / 1024
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        names = tuple(name.strip().lower() for name in self.muscles if isinstance(name, str) and name.strip())
+        names = tuple(name.strip().lower() for name in self.muscles if name.strip())
         all_differ = len(set(names)) == len(self.muscles)
         if not (all_differ and 1 <= len(names) <= MAX_MUSCLES):
-            raise ConfigError(f"muscles must list 1 to {MAX_MUSCLES} different names, one for each channel")
+            raise SettingError(
+                f"muscles must list 1 to {MAX_MUSCLES} different names, one for each channel", "muscles"
+            )
         object.__setattr__(self, "muscles", names)
 
 
 @dataclass(frozen=True, kw_only=True)
 class ImuSettings(Section):
-    bus: int = _between(1, 0, 255)
-    address: int = _one_of(0x68, 0x69)
+    bus: Bus = 1
+    address: Literal[0x68, 0x69] = 0x68
     second: bool = False
     trunk: bool = False
-    along_limb: str = _one_of("", "x", "y", "z", "-x", "-y", "-z")  # empty: not known
-    offset_g: tuple[float, ...] = (0.0, 0.0, 0.0)
-    second_offset_g: tuple[float, ...] = (0.0, 0.0, 0.0)
+    along_limb: Literal["", "x", "y", "z", "-x", "-y", "-z"] = ""  # empty: not known
+    offset_g: Offsets = (0.0, 0.0, 0.0)
+    second_offset_g: Offsets = (0.0, 0.0, 0.0)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.second and self.trunk:
-            raise ConfigError("second and trunk are both the sensor at the other address; choose one")
-        for name in ("offset_g", "second_offset_g"):
-            offset_g = getattr(self, name)
-            usable = [each for each in offset_g if type(each) in (int, float) and abs(each) <= MAX_OFFSET_G]
-            if not len(usable) == len(offset_g) == 3:
-                raise ConfigError(f"{name} must list three numbers, from -{MAX_OFFSET_G} to {MAX_OFFSET_G}")
+            raise SettingError(
+                "second and trunk are both the sensor at the other address; choose one", "trunk"
+            )
 
 
 @dataclass(frozen=True, kw_only=True)
 class PadSettings(Section):
     enabled: bool = False
-    bus: int = _between(1, 0, 255)
-    capacity_kg: float = _between(50.0, 5, 500)
-    counts_per_n: float = _between(0.0, -1e6, 1e6)  # 0 until it is calibrated
+    bus: Bus = 1
+    capacity_kg: Annotated[float, _between(5, 500)] = 50.0
+    counts_per_n: Annotated[float, _between(-1e6, 1e6)] = 0.0  # 0 until it is calibrated
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -192,13 +212,14 @@ class IntentSettings(Section):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        names = tuple(movement_name(name) for name in self.movements if isinstance(name, str))
+        names = tuple(movement_name(name) for name in self.movements)
         usable = {name for name in names if 0 < len(name) <= MAX_MOVEMENT_LENGTH}
         all_usable = len(usable) == len(self.movements)
         if not (all_usable and 2 <= len(usable) <= MAX_MOVEMENTS):
-            raise ConfigError(
+            raise SettingError(
                 f"movements must list 2 to {MAX_MOVEMENTS} different names, "
-                f"of {MAX_MOVEMENT_LENGTH} letters at most"
+                f"of {MAX_MOVEMENT_LENGTH} letters at most",
+                "movements",
             )
         object.__setattr__(self, "movements", names)
 
@@ -210,29 +231,29 @@ class FmaSettings(Section):
 
 @dataclass(frozen=True, kw_only=True)
 class ScreenSettings(Section):
-    controller: str = _one_of("ssd1306", "sh1106")
-    bus: int = _between(1, 0, 255)
-    address: int = _one_of(0x3C, 0x3D)
+    controller: Literal["ssd1306", "sh1106"] = "ssd1306"
+    bus: Bus = 1
+    address: Literal[0x3C, 0x3D] = 0x3C
     upside_down: bool = False
-    dim_after_s: float = _between(60.0, 0, 86_400)  # 0: never
+    dim_after_s: Annotated[float, _between(0, 86_400)] = 60.0  # 0: never
 
 
 @dataclass(frozen=True, kw_only=True)
 class ButtonSettings(Section):
-    up: int = _between(17, 4, 27)
-    down: int = _between(27, 4, 27)
-    ok: int = _between(22, 4, 27)
+    up: Pin = 17
+    down: Pin = 27
+    ok: Pin = 22
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if len({self.up, self.down, self.ok}) < 3:
-            raise ConfigError("up, down and ok must be three different pins")
+            raise SettingError("up, down and ok must be three different pins", "up", "down", "ok")
 
 
 @dataclass(frozen=True, kw_only=True)
 class BuzzerSettings(Section):
     enabled: bool = False
-    pin: int = _between(23, 4, 27)
+    pin: Pin = 23
     active_low: bool = False
 
 
@@ -240,7 +261,7 @@ class BuzzerSettings(Section):
 class StorageSettings(Section):
     data_dir: str = ""
     model: str = ""
-    min_free_mb: int = _between(200, 1, 1_000_000)
+    min_free_mb: Annotated[int, _between(1, 1_000_000)] = 200
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -270,12 +291,13 @@ class Settings:
 
     def __post_init__(self) -> None:
         if self.buzzer.enabled and self.buzzer.pin in vars(self.buttons).values():
-            raise ConfigError(f"[buzzer] pin {self.buzzer.pin} is a button's; choose another")
+            raise SettingError(f"[buzzer] pin {self.buzzer.pin} is a button's; choose another", "buzzer")
         ports = {self.emg.port, self.bend.port}
         if self.bend.enabled and self.needs_emg and (len(ports) < 2 or ports & {"", "auto"}):
-            raise ConfigError(
+            raise SettingError(
                 "sEMG and five bend sensors take a board each; set [emg] port and [bend] port, "
-                'or [exam] tasks = ["fma"]'
+                'or [exam] tasks = ["fma"]',
+                "bend",
             )
 
     @property

@@ -5,21 +5,22 @@ import tomllib
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import fields, replace
-from itertools import combinations
 from pathlib import Path
 from typing import Any
 
 from mmtbox.core.errors import ConfigError, suggest
-from mmtbox.core.settings import ScreenSettings, Settings
-from mmtbox.core.stored import known_fields
-from mmtbox.formats.text import read_text
+from mmtbox.core.settings import ScreenSettings, SettingError, Settings
+from mmtbox.formats.text import read_bytes, read_text
 
 FORMAT_VERSION = 1
 SYSTEM_CONFIG = Path("/etc/mmtbox/mmtbox.toml")
 SYSTEM_DATA_DIR = Path("/var/lib/mmtbox")
 
-# A settings file larger than this is refused. Source: convention.
-MAX_BYTES = 1_000_000
+# A settings file larger than this is refused. The shipped one has 4 kB. Source: convention.
+MAX_BYTES = 100_000
+# A line of settings with more dots than this is refused, since the memory that TOML takes grows with the
+# square of a name's dots. Source: convention.
+MAX_DOTS = 100
 
 _SECTIONS: dict[str, Any] = {section.name: section.type for section in fields(Settings)}
 _HOME_OF = {key.name: name for name, section in _SECTIONS.items() for key in fields(section)}
@@ -39,7 +40,7 @@ def load_settings(path: str | Path | None = None) -> Settings:
     path = Path(path or SYSTEM_CONFIG)
     text = read_text(path, MAX_BYTES, ConfigError)
     try:
-        settings = settings_from(tomllib.loads(text))
+        settings = _settings_from(_parse_toml(text))
     except tomllib.TOMLDecodeError as error:
         raise ConfigError(
             f'{path}: {error}; write name = 1.5, name = true or name = "text", each name once'
@@ -48,19 +49,26 @@ def load_settings(path: str | Path | None = None) -> Settings:
         raise ConfigError(f"{path}: brackets are nested too deeply; this is not a configuration") from None
     except ConfigError as error:
         raise ConfigError(f"{path}: {error}") from None
+    except ValueError:
+        raise ConfigError(f"{path}: holds a number with thousands of digits; correct it") from None
     # Paths in the file mean the same whichever folder the box is started from.
     paths = {key: getattr(settings.storage, key) for key in ("data_dir", "model")}
-    placed: dict[str, Any] = {k: str(path.parent / Path(v).expanduser()) for k, v in paths.items() if v}
+    try:
+        placed: dict[str, Any] = {k: str(path.parent / Path(v).expanduser()) for k, v in paths.items() if v}
+    except RuntimeError:
+        raise ConfigError(f"{path}: [storage] names the home of an unknown user; write it in full") from None
     return replace(settings, storage=replace(settings.storage, **placed))
 
 
 def screen_settings(path: Path | None) -> ScreenSettings:
-    """Whatever can be made out, line by line, so that a mistake in the file can be shown on the screen."""
+    """Reads what it can of [screen], line by line, so that a mistake in the file can be shown there."""
     screen, section = ScreenSettings(), ""
     with suppress(ConfigError):
-        for line in read_text(path or SYSTEM_CONFIG, MAX_BYTES, ConfigError).lower().splitlines():
+        content = read_bytes(path or SYSTEM_CONFIG, MAX_BYTES, ConfigError)
+        # The mistake may be the file's encoding, and these settings are all in ASCII.
+        for line in content.replace(b"\0", b"").decode("ascii", "ignore").lower().splitlines():
             with suppress(ValueError, TypeError, RecursionError):
-                parsed = tomllib.loads(line)
+                parsed = _parse_toml(line)
                 if line.lstrip().startswith("["):
                     section = next(iter(parsed))
                 else:
@@ -68,21 +76,30 @@ def screen_settings(path: Path | None) -> ScreenSettings:
     return screen
 
 
-def settings_from(tables: Mapping[str, Any]) -> Settings:
-    """Settings from nested mappings, as in a configuration. What is absent takes its default."""
+def _parse_toml(text: str) -> dict[str, Any]:
+    for number, line in enumerate(text.split("\n"), 1):
+        if line.count(".") > MAX_DOTS and not line.lstrip().startswith("#"):
+            raise ConfigError(f"line {number} has more than {MAX_DOTS} dots; this is not a configuration")
+    return tomllib.loads(text)
+
+
+def _settings_from(tables: Mapping[str, Any]) -> Settings:
+    """Makes settings from a file's tables. What is absent takes its default."""
     tables = _lower_keys(tables)
     version = tables.pop("version", FORMAT_VERSION)
     if not isinstance(version, int):
-        raise ConfigError(f"version is {version!r}; it must be a whole number, without quotes")
+        raise ConfigError(f"version is {version!r:.60}; it must be a whole number, without quotes")
     if version != FORMAT_VERSION:
-        raise ConfigError(f"version is {version!r}, and this mmtbox reads {FORMAT_VERSION}; upgrade mmtbox")
+        raise ConfigError(
+            f"version is {version!r:.60}, and this mmtbox reads {FORMAT_VERSION}; upgrade mmtbox"
+        )
     sections: dict[str, Any] = {}
     for name, table in tables.items():
         if name in _HOME_OF and not isinstance(table, Mapping):
             raise ConfigError(f"'{name}' is outside any section; move it under [{_HOME_OF[name]}]")
         if name not in _SECTIONS:
             candidates = _SECTIONS if isinstance(table, Mapping) else _HOME_OF
-            raise ConfigError(f"unknown name '{name}'; {suggest(name, candidates)}")
+            raise ConfigError(f"unknown name {name!r:.60}; {suggest(name, candidates)}")
         if not isinstance(table, Mapping):
             raise ConfigError(f"'{name}' is a section; write [{name}] on a line of its own")
         try:
@@ -93,30 +110,29 @@ def settings_from(tables: Mapping[str, Any]) -> Settings:
 
 
 def stored_settings(tables: Mapping[str, Any]) -> tuple[Settings, dict[str, Any]]:
-    """An exam's settings, and by "section.name" those that only a later release understands."""
+    """Reads an exam's settings. What only a later release understands comes second, by "section.name"."""
     sections, unknown = {}, {}
     for name, table in tables.items():
         if not isinstance(table, Mapping):
             unknown[name] = table
             continue
-        understood = _understood(_SECTIONS[name], table) if name in _SECTIONS else {}
-        unknown |= {f"{name}.{key}": value for key, value in table.items() if key not in understood}
-        if understood:
-            sections[name] = _SECTIONS[name](**understood)
-    together = _understood(Settings, sections)
-    unknown |= {name: tables[name] for name in sections if name not in together}
-    return Settings(**together), unknown
+        if name in _SECTIONS:
+            sections[name], table = _build(_SECTIONS[name], table)
+        unknown |= {f"{name}.{key}": value for key, value in table.items()}
+    settings, refused = _build(Settings, sections)
+    return settings, unknown | {name: tables[name] for name in refused}
 
 
-def _understood(section: Any, table: Mapping[str, Any]) -> dict[str, Any]:
-    """As many as the section accepts together. A later release may also allow more values than this one."""
-    known = known_fields(section, table)
-    for count in range(len(known), 0, -1):
-        for keys in combinations(known, count):
-            with suppress(ConfigError):
-                section(**(chosen := {key: known[key] for key in keys}))
-                return chosen
-    return {}
+def _build(kind: Any, stored: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """Makes the dataclass, with defaults in place of what it refuses. Also returns what was not used."""
+    used = {spec.name: stored[spec.name] for spec in fields(kind) if spec.name in stored}
+    while True:
+        try:
+            return kind(**used), {key: value for key, value in stored.items() if key not in used}
+        except SettingError as error:
+            if used.keys().isdisjoint(error.names):
+                raise
+            used = {key: value for key, value in used.items() if key not in error.names}
 
 
 def _section_from(name: str, table: dict[str, Any]) -> Any:
@@ -124,7 +140,7 @@ def _section_from(name: str, table: dict[str, Any]) -> Any:
     for key in table:
         if key not in known:
             hint = f"move it under [{_HOME_OF[key]}]" if key in _HOME_OF else suggest(key, known)
-            raise ConfigError(f"has no setting '{key}'; {hint}")
+            raise ConfigError(f"has no setting {key!r:.60}; {hint}")
     return _SECTIONS[name](**table)
 
 
