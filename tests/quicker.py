@@ -18,7 +18,7 @@ from mmtlab.archive import remote
 QUICK_FILES = """
     drivers exam_flow filters fixtures grade_table guards_board guards_dialogs guards_grading guards_store
     layout model optimisers patient protocol readers reference review_rules rules screens sheets stats
-    steps steps_csv streaming text_board thresholds toy wiring
+    steps steps_csv streaming table_limits text_board thresholds toy wiring
 """.split()  # noqa: SIM905
 
 

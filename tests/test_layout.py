@@ -89,6 +89,7 @@ def test_the_box_names_no_laptop_code_even_in_a_late_import():
     base_install = {"numpy", "scipy", "onnxruntime", "serial", "smbus2", "luma", "PIL", "imufusion", "RPi"}
     assert libraries <= {
         "mmtbox",
+        "chardet",
         "msgspec",
         "tqdm",
         *base_install,

@@ -58,7 +58,6 @@ SAVED = {
     .replace("4+", "4+/5")
     .replace(",5\n", ",5/5\n")
     .replace("7,5", "7.0,5"),
-    "a stray byte": ("# été 患者\n" + CLEAN).encode().replace(b"#", b"# \xff"),
     "pandas index": FRAME.to_csv(),
     "two files joined": CLEAN.replace("7,4.5", "person,a,b,grade\n7,4.5"),
 }

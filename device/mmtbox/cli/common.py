@@ -37,9 +37,9 @@ def speed(text: str) -> float:
     return float(text) or math.inf
 
 
-def open_recording_verbosely(folder: Path) -> Samples:
+def open_recording_verbosely(folder: Path, encoding: str | None = None) -> Samples:
     with byte_bar("Reading", folder.glob("*.[cC][sS][vV]")) as bar:
-        recording = open_recording(folder, bar.update)
+        recording = open_recording(folder, bar.update, encoding)
     for note in recording.notes:
         log.warning("%s", note)
     return recording

@@ -19,6 +19,7 @@ from mmtbox.core.settings import SHOULDER_FLEXION, Settings
 from mmtbox.core.streams import Event
 from mmtbox.formats.config import load_settings
 from mmtbox.formats.recording import Samples
+from mmtbox.formats.text import add_encoding_argument
 from mmtbox.signals.motion import TRACE_COLUMNS, Trace
 from mmtbox.store.exam import Exam, latest_time_s, read_exam, results_json
 from mmtbox.store.model_files import load_model
@@ -33,6 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("source", type=Path, metavar="RECORDING|EXAM")
     parser.add_argument("--json", action="store_true", help="print everything as JSON")
     common.add_test_arguments(parser)
+    add_encoding_argument(parser)
     parser.add_argument(
         "--model", type=Path, metavar="F", help="default: the exam's own, or the configured one"
     )
@@ -55,7 +57,7 @@ def execute(arguments: argparse.Namespace) -> None:
             model = source.load_models()[0]
         muscles = source.settings.emg.muscles
     else:
-        source = common.open_recording_verbosely(path)
+        source = common.open_recording_verbosely(path, arguments.encoding)
         settings = load_settings(arguments.config)
         is_default_test = arguments.test in (None, SHOULDER_FLEXION)
         model = model or load_model(settings.storage.model if is_default_test else None)

@@ -18,10 +18,10 @@ from mmtbox.formats.units import TIME_UNITS
 MAX_ROWS = 10_000
 
 
-def read_steps(path: Path, span_s: tuple[float, float]) -> tuple[Mark, ...]:
-    """Each lasts until the next. `span_s` is the recording's."""
+def read_steps(path: Path, span_s: tuple[float, float], encoding: str | None = None) -> tuple[Mark, ...]:
+    """Reads the steps, each of which lasts until the next. `span_s` is the recording's."""
     steps: list[Mark] = []
-    for place, time_s, (step,) in _rows(path, ("step",)):
+    for place, time_s, (step,) in _rows(read_table(path, encoding), ("step",)):
         if step not in STEPS:
             raise DataError(f"{place}: {step[:30]!r} is not a step; {suggest(step, STEPS)}")
         if not span_s[0] - 0.05 <= time_s <= span_s[1] + 0.05:
@@ -41,10 +41,10 @@ def read_steps(path: Path, span_s: tuple[float, float]) -> tuple[Mark, ...]:
     return tuple(steps)
 
 
-def read_answers(path: Path) -> tuple[Answer, ...]:
-    """In order of time. Of two answers at one time, the lower row counts."""
+def read_answers(path: Path, encoding: str | None = None) -> tuple[Answer, ...]:
+    """Reads the answers, in order of time. Of two answers at one time, the lower row counts."""
     answers = []
-    for place, time_s, typed in _rows(path, ("question", "answer")):
+    for place, time_s, typed in _rows(read_table(path, encoding), ("question", "answer")):
         question, answer = (re.sub(r"[\s-]+", "_", each) for each in typed)
         if question not in ANSWERS:
             raise DataError(f"{place}: {typed[0][:30]!r} is not a question; {suggest(question, ANSWERS)}")
@@ -57,9 +57,9 @@ def read_answers(path: Path) -> tuple[Answer, ...]:
     return tuple(sorted(answers, key=lambda each: each.start_s))
 
 
-def _rows(path: Path, columns: tuple[str, ...]) -> Iterator[tuple[str, float, list[str]]]:
+def _rows(table: Table, columns: tuple[str, ...]) -> Iterator[tuple[str, float, list[str]]]:
     """Each row's place, its time in seconds, and its words in these columns."""
-    table = read_table(path)
+    path = table.path
     header_line, headings = _header(table, columns)
     names = [name for name, _ in headings]
     rows = (row for row in table.rows() if row[0] > header_line and not is_comment(row[1][0]))

@@ -19,7 +19,7 @@ from mmtbox.formats.lazy import PIECE_ROWS, end_to_end, lazy, peaks_of
 from mmtbox.formats.marks_csv import read_answers, read_steps, write_answers, write_steps
 from mmtbox.formats.runs import Run, runs_of
 from mmtbox.formats.sensor_csv import Signals, read_signals
-from mmtbox.formats.text import is_system_file
+from mmtbox.formats.text import OnBytes, is_system_file
 
 STEPS_FILE, ANSWERS_FILE, UNITS_FILE = "steps.csv", "answers.csv", "units.json"
 
@@ -79,7 +79,7 @@ class Recording(Samples):
 
 
 def blocks_of(runs: Sequence[Run], block_s: float) -> Iterator[Event]:
-    """With a gap between each two runs."""
+    """Cuts runs into blocks, with a gap between each two runs."""
     for index, run in enumerate(runs):
         if index:
             yield Gap(run.stream.name, runs[index - 1].end_s, "lost_samples")
@@ -100,8 +100,10 @@ def read_recording(folder: str | Path) -> Recording:
     return open_recording(Path(folder)).loaded()
 
 
-def open_recording(folder: Path, on_bytes: Callable[[int], object] = lambda count: None) -> Samples:
-    """The same, in a fixed amount of memory."""
+def open_recording(
+    folder: Path, on_bytes: OnBytes = lambda count: None, encoding: str | None = None
+) -> Samples:
+    """Reads a recording as `read_recording` does, in a fixed amount of memory."""
     if not folder.is_dir():
         problem = "is a file" if folder.exists() else "no such folder"
         raise DataError(f"{folder}: {problem}; give the folder that holds emg.csv and imu.csv")
@@ -112,7 +114,7 @@ def open_recording(folder: Path, on_bytes: Callable[[int], object] = lambda coun
     streams, notes = {}, []
     for name in SENSORS:
         if path := files.pop(f"{name}.csv", None):
-            table = read_signals(path, on_bytes)
+            table = read_signals(path, encoding, on_bytes)
             streams[name] = runs_of(name, table)
             notes += table.notes
     if not streams:
@@ -121,12 +123,17 @@ def open_recording(folder: Path, on_bytes: Callable[[int], object] = lambda coun
     if unread := [path.name for name, path in files.items() if name.endswith(".csv")]:
         notes.append(f"{folder}: left out {', '.join(unread)}; the sensors are {', '.join(SENSORS)}")
     recording = Samples(streams, (*notes, *compare_spans(folder, streams)))
-    return with_marks(recording, steps_path, answers_path)
+    return with_steps_and_answers(recording, steps_path, answers_path, encoding)
 
 
-def with_marks(recording: Samples, steps_path: Path | None, answers_path: Path | None) -> Samples:
-    steps = read_steps(steps_path, recording.span_s) if steps_path else ()
-    return replace(recording, steps=steps, answers=read_answers(answers_path) if answers_path else ())
+def with_steps_and_answers(
+    recording: Samples, steps_path: Path | None, answers_path: Path | None, encoding: str | None
+) -> Samples:
+    """Adds the steps and the answers that these files hold."""
+    steps = read_steps(steps_path, recording.span_s, encoding) if steps_path else ()
+    return replace(
+        recording, steps=steps, answers=read_answers(answers_path, encoding) if answers_path else ()
+    )
 
 
 def compare_spans(source: str | Path, streams: Mapping[str, Sequence[Run]]) -> list[str]:

@@ -1,6 +1,5 @@
 """One sensor's file in a recording: a column of times, and a named column for each channel."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -9,6 +8,7 @@ from mmtbox.formats.cells import TIME, is_index, name_and_unit, number_in, unit_
 from mmtbox.formats.grid import Grid, filled_width
 from mmtbox.formats.lazy import Lazy
 from mmtbox.formats.table import is_comment, read_table
+from mmtbox.formats.text import OnBytes
 
 # A sensor's file with more columns than this is refused. Source: convention.
 MAX_COLUMNS = 64
@@ -35,8 +35,8 @@ class Signals:
         )
 
 
-def read_signals(path: Path, on_bytes: Callable[[int], object]) -> Signals:
-    grid = Grid(read_table(path, on_bytes=on_bytes))
+def read_signals(path: Path, encoding: str | None, on_bytes: OnBytes) -> Signals:
+    grid = Grid(read_table(path, encoding, on_bytes=on_bytes))
     headings = _headings(grid)
     grid.read()
     signals = Signals(path, {}, {}, grid.notes, grid.lines)

@@ -7,7 +7,7 @@ from itertools import chain, islice, takewhile
 from pathlib import Path
 
 from mmtbox.core.errors import DataError
-from mmtbox.formats.text import text_pieces
+from mmtbox.formats.text import OnBytes, text_pieces
 
 # A table's file larger than this is refused. Source: convention.
 MAX_BYTES = 50 * 10**9
@@ -17,6 +17,10 @@ MAX_TITLE_LINES = 300
 MAX_LINES_IN_A_ROW = 1000
 # This many more rows are read ahead, to find the delimiter and the layout. Source: convention.
 SAMPLED_ROWS = 40
+# Reading ahead stops after this many characters, however few the rows. Source: convention.
+MAX_SAMPLED_LENGTH = 4_000_000
+# A row with more cells than this is refused. Excel has 16,384 columns. Source: convention.
+MAX_CELLS_IN_A_ROW = 20_000
 
 Row = tuple[int, list[str]]  # its line's number, and its cells
 Batch = tuple[int, str]  # the first line's number, and some whole lines
@@ -32,7 +36,7 @@ def is_comment(text: str) -> bool:
 
 
 class Table:
-    """Can be gone through once. `top` has the first rows, titles and comments included."""
+    """A file's rows, to be gone through once. `top` has the first rows, titles and comments included."""
 
     def __init__(self, path: Path, pieces: Iterable[str], delimiter: str = "") -> None:
         self.path = path
@@ -41,7 +45,8 @@ class Table:
         wanted = MAX_TITLE_LINES + SAMPLED_ROWS
         for first_line, text in self._unread:
             self._head.append((first_line, text))
-            if first_line + text.count("\n") >= 4 * wanted:
+            length = sum(len(text) for _, text in self._head)
+            if first_line + text.count("\n") >= 4 * wanted or length > MAX_SAMPLED_LENGTH:
                 break
         records = list(islice(_records(self._head), wanted))
         stated = _STATED_DELIMITER.fullmatch(records[0][1]) if records else None
@@ -52,18 +57,20 @@ class Table:
         self.top = [(line, self.split(line, text)) for line, text in records]
 
     def batches(self, from_line: int = 1) -> Iterator[Batch]:
-        """Each ends with a line break, unless the file stops inside its last line."""
+        """Gives whole lines in batches. Each ends with a line break, unless the file stops inside a line."""
         for first_line, text in chain(self._head, self._unread):
             skipped = max(0, from_line - first_line)
             for wanted in text.split("\n", skipped)[skipped:]:
                 yield first_line + skipped, wanted
 
     def rows(self, batches: Iterable[Batch] | None = None) -> Iterator[Row]:
-        """Those that are not empty."""
+        """Gives the rows that are not empty."""
         rows = ((line, self.split(line, text)) for line, text in _records(batches or self.batches()))
         return (row for row in rows if "".join(row[1]).strip())
 
     def split(self, line: int, text: str) -> list[str]:
+        if text.count(self.delimiter) > MAX_CELLS_IN_A_ROW:
+            raise DataError(f"{self.path}, line {line}: has more than {MAX_CELLS_IN_A_ROW} cells; mend it")
         if '"' not in text:
             return text.split(self.delimiter.strip(" ") or None)
         try:
@@ -79,9 +86,12 @@ class Table:
 
 
 def read_table(
-    path: Path, max_bytes: int = MAX_BYTES, on_bytes: Callable[[int], object] = lambda count: None
+    path: Path,
+    encoding: str | None = None,
+    max_bytes: int = MAX_BYTES,
+    on_bytes: OnBytes = lambda count: None,
 ) -> Table:
-    return Table(path, text_pieces(path, max_bytes, DataError, on_bytes))
+    return Table(path, text_pieces(path, max_bytes, encoding, on_bytes))
 
 
 def _numbered(pieces: Iterable[str]) -> Iterator[Batch]:
@@ -107,7 +117,7 @@ def _records(batches: Iterable[Batch]) -> Iterator[tuple[int, str]]:
 
 
 def _guess_delimiter(texts: Sequence[str]) -> str:
-    """By the last rows, since titles may hold anything."""
+    """Finds the delimiter from the last rows, since titles may hold anything."""
     rows = [re.sub(r'"[^"]*"', "_", text) for text in texts if text.strip(" \t,;|") and not is_comment(text)]
     body = [row.strip(" ") for row in rows[-min(SAMPLED_ROWS // 2, len(rows) // 2 + 1) :]]
 

@@ -1,30 +1,36 @@
-"""Reading files as people really save them. Every reader decodes here."""
+"""Opening files, and decoding text: UTF-8 for the project's own files, and any common encoding for others."""
 
+import argparse
 import codecs
-import re
+import io
+import logging
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from mmtbox.core.errors import MmtError
+from mmtbox.core.errors import DataError, MmtError
+
+log = logging.getLogger(__name__)
 
 # Text is read in pieces of this size. Source: convention.
 PIECE_BYTES = 1 << 18
-# A file with a line longer than this is taken not to be text. Source: convention.
-MAX_LINE_BYTES = 1 << 22
+# A file's encoding is told from this much of its start. Source: convention.
+SAMPLED_BYTES = 1 << 18
+# A file with a line of more characters than this is refused. Source: convention.
+MAX_LINE_LENGTH = 250_000
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# A table has too few letters to tell more encodings apart than these.
+ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "gb18030")
+
+OnBytes = Callable[[int], object]  # is told how many more bytes have been read
+_NAME_IT = "save it as UTF-8, or name its encoding with --encoding"
+_SYSTEM_FILES = (".ds_store", "thumbs.db", "desktop.ini")
 
 
 @contextmanager
 def opened(path: Path, max_bytes: int, error: type[MmtError]) -> Iterator[BinaryIO]:
-    """Any failure to read it becomes one line."""
+    """Opens a file to read. Any failure becomes an `error` of one line."""
     try:
         if path.is_dir():
             raise error(f"{path}: is a folder; give a file")
@@ -41,7 +47,7 @@ def opened(path: Path, max_bytes: int, error: type[MmtError]) -> Iterator[Binary
 
 
 def _too_large(path: Path, max_bytes: int, error: type[MmtError]) -> MmtError:
-    return error(f"{path}: is larger than the limit of {max_bytes // 10**6} MB; use a smaller file")
+    return error(f"{path}: is larger than the limit of {max_bytes / 10**6:g} MB; use a smaller file")
 
 
 def read_bytes(path: Path, max_bytes: int, error: type[MmtError]) -> bytes:
@@ -55,72 +61,71 @@ def read_bytes(path: Path, max_bytes: int, error: type[MmtError]) -> bytes:
 
 
 def read_text(path: Path, max_bytes: int, error: type[MmtError]) -> str:
-    return "".join(text_pieces(path, max_bytes, error))
+    """Reads one of the project's own files, which are UTF-8. Notepad's byte-order mark is passed over."""
+    content = io.BytesIO(read_bytes(path, max_bytes, error))
+    with suppress(UnicodeError):
+        if "\0" not in (text := io.TextIOWrapper(content, "utf-8-sig").read()):
+            return text
+    raise error(f"{path}: is not UTF-8 text; save it again with the encoding UTF-8")
 
 
 def text_pieces(
-    path: Path, max_bytes: int, error: type[MmtError], on_bytes: Callable[[int], object] = lambda count: None
+    path: Path, max_bytes: int, encoding: str | None = None, on_bytes: OnBytes = lambda count: None
 ) -> Iterator[str]:
-    """Whole lines, ending in "\\n", in whichever common encoding the file was saved."""
-    with opened(path, max_bytes, error) as file:
-        chunk, rest, total = file.read(PIECE_BYTES), b"", 0
+    """Reads someone else's file in pieces of whole lines. Each line but the last ends in "\\n"."""
+    with opened(path, max_bytes, DataError) as file:
+        chunk, rest, total = file.read(SAMPLED_BYTES), "", 0
         if not chunk.strip():
-            raise error(f"{path}: is empty; copy or save it again")
-        encoding = _wide_encoding(chunk)
-        decoder = codecs.getincrementaldecoder(encoding)("replace") if encoding else None
+            raise DataError(f"{path}: is empty; copy or save it again")
+        if not (codec := encoding or encoding_of(chunk)):
+            raise _not_text(path)
+        if not (encoding or codec.startswith("utf")):
+            log.warning("%s: is read as %s; if its names come out wrong, %s", path, codec, _NAME_IT)
+        decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(codec)(), translate=True)
         while chunk:
             on_bytes(len(chunk))
             if (total := total + len(chunk)) > max_bytes:
-                raise _too_large(path, max_bytes, error)
-            content = rest + (decoder.decode(chunk).encode() if decoder else chunk)
-            if chunk := file.read(PIECE_BYTES):
-                end = 1 + max(content.rfind(b"\n"), content.rfind(b"\r", 0, -1))
-                content, rest = content[:end], content[end:]
-            else:
-                content = content.rstrip(b"\0\x1a")
-            if b"\0" in content or len(rest) > MAX_LINE_BYTES:
-                raise error(f"{path}: is not text, or is damaged; save it as plain text (UTF-8)")
-            text = _decode(content)
-            yield text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+                raise _too_large(path, max_bytes, DataError)
+            following = file.read(PIECE_BYTES)
+            try:
+                text = (rest + decoder.decode(chunk, final=not following)).lstrip("\ufeff")
+            except UnicodeError:
+                raise DataError(f"{path}: is not all {codec} text; {_NAME_IT}") from None
+            # Loggers pad a file's end with zeros, and old programs close it with Ctrl-Z.
+            end = text.rfind("\n") + 1 if following else len(text.rstrip("\0\x1a"))
+            text, rest, chunk = text[:end], text[end:], following
+            if "\0" in text:
+                raise _not_text(path)
+            if len(rest) > MAX_LINE_LENGTH or len(text.partition("\n")[0]) > MAX_LINE_LENGTH:
+                raise DataError(f"{path}: has a line of over {MAX_LINE_LENGTH} characters; export it again")
+            yield text
 
 
-def is_text(head: bytes) -> bool:
-    return bool(_wide_encoding(head)) or b"\0" not in head.rstrip(b"\0")
+def _not_text(path: Path) -> DataError:
+    return DataError(f"{path}: is not text, or is damaged; save it as plain text (UTF-8)")
 
 
-def is_system_file(path: Path) -> bool:
-    """What macOS, Windows and Office leave in folders."""
-    return path.name.startswith(("._", "~$")) or path.name.lower() in (
-        ".ds_store",
-        "thumbs.db",
-        "desktop.ini",
+def encoding_of(start: bytes) -> str | None:
+    """Tells a file's encoding from its first bytes. None if it is not text."""
+    import chardet  # late, since the running box reads no such file
+
+    found = chardet.detect(start, include_encodings=ENCODINGS, no_match_encoding="utf-8", compat_names=False)
+    return found["encoding"]
+
+
+def add_encoding_argument(parser: argparse.ArgumentParser) -> None:
+    def encoding(name: str) -> str:
+        try:
+            "a".encode(name)
+        except LookupError:
+            raise argparse.ArgumentTypeError(f"{name!r} is not an encoding, such as cp1251") from None
+        return name
+
+    parser.add_argument(
+        "--encoding", type=encoding, metavar="NAME", help="of text files; default: told from the content"
     )
 
 
-def _wide_encoding(content: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return encoding
-    head = content[:400].rstrip(b"\0")
-    for zeros, letters, encoding in (
-        (head[1::2], head[::2], "utf-16-le"),
-        (head[::2], head[1::2], "utf-16-be"),
-    ):
-        if zeros.count(0) > len(zeros) / 2 > letters.count(0):
-            return encoding
-    return None
-
-
-def _decode(content: bytes) -> str:
-    as_utf8 = content.decode("utf-8", "replace").lstrip("\ufeff")
-    # A stray byte does not make it another encoding, in which hardly anything would happen to be valid.
-    if (bad := as_utf8.count("\ufffd")) == 0 or 3 * bad <= len(re.findall(r"[^\0-\x7f\ufffd]", as_utf8)):
-        return as_utf8
-    # Chinese puts high bytes side by side; Western accents and symbols mostly stand alone.
-    runs = re.findall(rb"[\x80-\xff]+", content)
-    if sum(len(run) > 1 for run in runs) > len(runs) / 2:
-        try:
-            return content.decode("gb18030")
-        except UnicodeDecodeError:
-            pass
-    return content.decode("cp1252", "replace")
+def is_system_file(path: Path) -> bool:
+    """Whether it is something that macOS, Windows or Office leaves in folders."""
+    return path.name.startswith(("._", "~$")) or path.name.lower() in _SYSTEM_FILES

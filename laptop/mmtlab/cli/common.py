@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from mmtbox.core.command import report_error, whole_number
 from mmtbox.core.errors import TransferError
 from mmtbox.core.words import marked
+from mmtbox.formats.text import add_encoding_argument
 from mmtlab.archive.remote import Route, connect
 
 if TYPE_CHECKING:
@@ -33,6 +34,7 @@ def add_training_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="the same seed, the same model",
     )
+    add_encoding_argument(parser)
 
 
 def tell(notes: Iterable[str]) -> None:

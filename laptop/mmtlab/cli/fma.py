@@ -61,7 +61,12 @@ def execute(arguments: argparse.Namespace) -> None:
     training = Training(str(arguments.archive or arguments.index or arguments.table), arguments.seed)
     if arguments.index:
         examples = index_examples(
-            arguments.index, arguments.group, arguments.item, arguments.method, arguments.mains
+            arguments.index,
+            arguments.group,
+            arguments.item,
+            arguments.method,
+            arguments.mains,
+            arguments.encoding,
         )
         training.add_items(examples, recipe)
     elif arguments.archive:
@@ -70,7 +75,7 @@ def execute(arguments: argparse.Namespace) -> None:
         training.add_items(archive_examples(archive, entries, arguments.item, arguments.method), recipe)
         training.add_stages(archive_stages(entries))
     else:
-        training.add_stages(table_stages(arguments.table, arguments.group or "person"))
+        training.add_stages(table_stages(arguments.table, arguments.group or "person", arguments.encoding))
     trained = training.result()
     common.tell(training.notes)
     publish(trained, arguments.out)

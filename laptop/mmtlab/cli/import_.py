@@ -7,6 +7,7 @@ from pathlib import Path
 
 from mmtbox.formats import units
 from mmtbox.formats.cells import unit_of
+from mmtbox.formats.text import add_encoding_argument
 from mmtlab.cli import common
 
 FORMATS = (
@@ -90,6 +91,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--pad-unit", type=_unit_among(units.FORCE_UNITS), metavar="UNIT", help="N, kgf or lbf"
     )
+    add_encoding_argument(parser)
     parser.add_argument("--force", action="store_true", help="replace a recording that is there")
 
 
@@ -97,7 +99,7 @@ def execute(arguments: argparse.Namespace) -> None:
     from mmtlab.importing.assembly import Given
     from mmtlab.importing.importer import Choice, Import
 
-    files = Import(arguments.files, arguments.format)
+    files = Import(arguments.files, arguments.format, arguments.encoding)
     if arguments.list:
         for channel in files.channels:
             rate = f"{channel.rate_hz:g} Hz" if channel.rate_hz else "no stated rate"

@@ -24,6 +24,10 @@ def execute(arguments: argparse.Namespace) -> None:
 
     check_writable(arguments.out)
     settings = Settings(signal=SignalSettings(mains_hz=arguments.mains))
-    data = index_trials(arguments.index, settings) if arguments.index else archive_trials(arguments.archive)
+    data = (
+        index_trials(arguments.index, settings, arguments.encoding)
+        if arguments.index
+        else archive_trials(arguments.archive)
+    )
     common.tell(data.notes)
     publish(train(data, arguments.seed, arguments.compare), arguments.out)

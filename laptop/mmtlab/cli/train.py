@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 _SIGNAL_OPTIONS = {"features": FEATURE_SETS, "filter": FILTERS, "orientation": ORIENTATIONS}
 _ONLY_WITH = {
-    "table": ("label", "person", "exam", "ignore", "sheet", "skip_bad_rows"),
+    "table": ("label", "person", "exam", "ignore", "sheet", "skip_bad_rows", "encoding"),
     "archive": ("blind_only",),
     "simulated": ("muscles",),
 }
@@ -87,7 +87,13 @@ def _table(arguments: argparse.Namespace) -> "TrainingTable":
     if arguments.table:
         columns = Columns(arguments.label, arguments.person, arguments.exam, arguments.ignore or ())
         return sheet_table(
-            arguments.table, columns, signal, arguments.sheet, arguments.skip_bad_rows, arguments.test
+            arguments.table,
+            columns,
+            signal,
+            arguments.sheet,
+            arguments.skip_bad_rows,
+            arguments.test,
+            arguments.encoding,
         )
     settings = replace(Settings().with_muscles(arguments.muscles or DELTOID), signal=signal)
     return simulated_table(arguments.simulated, arguments.seed, settings)

@@ -1,7 +1,7 @@
 """Telling a file's format from its content."""
 
 import zipfile
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,7 +9,7 @@ from mmtbox.core.errors import DataError, NoSamplesError
 from mmtbox.formats.grid import Grid
 from mmtbox.formats.recording import UNITS_FILE
 from mmtbox.formats.table import MAX_BYTES, Table
-from mmtbox.formats.text import is_system_file, is_text, opened, text_pieces
+from mmtbox.formats.text import OnBytes, encoding_of, is_system_file, opened, text_pieces
 from mmtlab.importing import text_formats
 from mmtlab.importing.c3d_file import is_c3d, read_c3d
 from mmtlab.importing.channel import Channel
@@ -70,7 +70,7 @@ def files_in(given: Path, notes: list[str]) -> list[Path]:
     return [path for path in known if path.name.lower() != "info.csv"]  # Noraxon's notes on the subject
 
 
-def read_channels(path: Path, stated_format: str | None, on_bytes: Callable[[int], object]) -> Content:
+def read_channels(path: Path, stated_format: str | None, encoding: str | None, on_bytes: OnBytes) -> Content:
     with opened(path, MAX_BYTES, DataError) as file:
         head = file.read(1024)
         file.seek(0)
@@ -84,7 +84,7 @@ def read_channels(path: Path, stated_format: str | None, on_bytes: Callable[[int
     is_workbook = head.startswith(WORKBOOK_MARK)
     if is_workbook and zipfile.is_zipfile(path) and not zipfile.Path(path, "xl/workbook.xml").exists():
         raise DataError(f"{path}: is a zip archive; unpack it, and give the folder")
-    if not (is_workbook or is_text(head)):
+    if not (is_workbook or encoding or encoding_of(head)):
         raise DataError(
             f"{path}: is in a format that is not read; {_WHAT_IS_READ}, so export it as one of those"
         )
@@ -93,7 +93,7 @@ def read_channels(path: Path, stated_format: str | None, on_bytes: Callable[[int
         grid = Grid(next(sheets))
     else:
         sheets = iter([])
-        grid = Grid(Table(path, as_table(text_pieces(path, MAX_BYTES, DataError, on_bytes))))
+        grid = Grid(Table(path, as_table(text_pieces(path, MAX_BYTES, encoding, on_bytes))))
     grid.read()
     if any(sheet.top for sheet in sheets):
         grid.notes.append(f"{path}: only its first sheet is read; save each other sheet as a file")
@@ -108,6 +108,6 @@ def _refuse_if_known(path: Path, head: bytes) -> None:
     suffix = ".hea" if is_wfdb else path.suffix.lower()
     for signs, (what, remedy) in _NOT_READ.items():
         if suffix in signs or any(
-            isinstance(s, bytes) and head.startswith(s) and not is_text(head) for s in signs
+            isinstance(s, bytes) and head.startswith(s) and not encoding_of(head) for s in signs
         ):
             raise DataError(f"{path}: is {what}, and {_WHAT_IS_READ}; {remedy}")

@@ -16,7 +16,7 @@ from mmtbox.formats.recording import (
     UNITS_FILE,
     Samples,
     open_recording,
-    with_marks,
+    with_steps_and_answers,
     write_recording,
 )
 from mmtbox.formats.runs import RATE_TOLERANCE
@@ -43,7 +43,8 @@ class Choice:
 
 
 class Import:
-    def __init__(self, given: Sequence[Path], stated_format: str | None) -> None:
+    def __init__(self, given: Sequence[Path], stated_format: str | None, encoding: str | None) -> None:
+        self._encoding = encoding
         self._source = " and ".join(map(str, given))
         self._notes: list[str] = []
         self._paths = list(dict.fromkeys(path for each in given for path in files_in(each, self._notes)))
@@ -53,7 +54,7 @@ class Import:
         with byte_bar("Reading", self._paths) as bar:
             for path in [each for each in self._paths if each not in self._marks or len(self._paths) == 1]:
                 try:
-                    contents.append(read_channels(path, stated_format, bar.update))
+                    contents.append(read_channels(path, stated_format, encoding, bar.update))
                 except NoSamplesError:
                     if path in given:
                         raise
@@ -82,7 +83,7 @@ class Import:
                 f"{len(unused)} of {len(self.channels)} channels are left out ({self._listed(unused)}); "
                 "see --list, and choose with --muscle"
             )
-        return with_marks(replace(recording, notes=tuple(notes)), *self._marks)
+        return with_steps_and_answers(replace(recording, notes=tuple(notes)), *self._marks, self._encoding)
 
     def write(self, recording: Samples, folder: Path, may_replace: bool) -> None:
         """Nothing in the folder changes until the new files have been read back."""

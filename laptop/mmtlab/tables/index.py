@@ -16,16 +16,16 @@ from mmtlab.tables.sheets import Sheet, read_sheet
 
 @dataclass(frozen=True)
 class Stretch:
-    """With no `span_s`, the whole recording."""
+    """The part of a recording that one row names. With no `span_s`, it is all of it."""
 
     row: int
     recording: Recording
     span_s: tuple[float, float] | None
 
 
-def read_index(path: Path, filled: Sequence[str]) -> Sheet:
-    """Every row has its recording, and a value in each `filled` column."""
-    sheet = read_sheet(path, ["recording", *filled])
+def read_index(path: Path, filled: Sequence[str], encoding: str | None = None) -> Sheet:
+    """Reads an index. Every row must have its recording, and a value in each `filled` column."""
+    sheet = read_sheet(path, ["recording", *filled], encoding=encoding)
     for name in ("recording", *filled):
         require_filled(sheet, name)
     return sheet
@@ -41,7 +41,7 @@ def require_filled(sheet: Sheet, name: str) -> list[str]:
 
 
 def stretches(sheet: Sheet, notes: list[str], key: Sequence[str] = ()) -> Iterator[Stretch]:
-    """Paths are from the index's own folder. A row that repeats another, also in `key`, is left out."""
+    """Reads each row's recording. A row that repeats another, also in `key`, is left out."""
     notes += sheet.notes
     read = lru_cache(1)(read_recording)
     seen: dict[object, int] = {}
@@ -67,7 +67,8 @@ def stretches(sheet: Sheet, notes: list[str], key: Sequence[str] = ()) -> Iterat
 
 
 def _folder(base: Path, cell: str) -> Path:
-    """Windows writes backslashes and does not mind letter case, and the cell has lost full-width forms."""
+    """Finds the folder that a cell names, starting from the index's own."""
+    # Windows writes backslashes and does not mind letter case, and the cell has lost full-width forms.
     path = base
     for part in Path(cell.replace("\\", "/")).parts:
         if not (path / part).exists() and path.is_dir():

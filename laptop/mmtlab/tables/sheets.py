@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
@@ -13,17 +13,17 @@ from pathlib import Path
 from mmtbox.core.errors import DataError, suggest
 from mmtbox.formats.cells import is_index, is_missing, unit_of
 from mmtbox.formats.grid import has_number
-from mmtbox.formats.table import MAX_TITLE_LINES, Row, Table, read_table
+from mmtbox.formats.table import MAX_TITLE_LINES, Batch, Row, Table, read_table
 from mmtbox.formats.text import opened
 from mmtbox.formats.units import is_unit
 from mmtlab.tables.traps import summary_rows
-from mmtlab.tables.workbook import OLD_WORKBOOK_MARK, WORKBOOK_MARK, worksheets
+from mmtlab.tables.workbook import MAX_LINES, OLD_WORKBOOK_MARK, WORKBOOK_MARK, worksheets
 
 MAX_BYTES = 100_000_000
-MAX_ROWS, MAX_COLUMNS = 20_000, 1000
+MAX_ROWS, MAX_COLUMNS, MAX_CELLS = 20_000, 1000, 4_000_000
 
 _TRUE = ("true", "1", "yes", "wahr", "vrai")
-_PLAIN_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
+_PLAIN_NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ",."}
 
 
@@ -62,11 +62,11 @@ class Sheet:
         return [spellings.setdefault(" ".join(cell.casefold().split()), cell) for cell in cells]
 
     def numbers(self, name: str) -> list[float]:
-        """NaN for a cell that is empty or is not a number."""
+        """A column's numbers, with NaN for a cell that is empty or holds text."""
         return [self._number(row, cell) for row, cell in enumerate(self.columns[self.heading(name)])]
 
     def texts(self, name: str) -> list[str]:
-        """Empty for a missing value, and all through if there is no such column."""
+        """A column's cells, with "" for a missing value. All are "" if there is no such column."""
         heading = self.find(name)
         return (
             ["" if is_missing(cell) else cell for cell in self.columns[heading]]
@@ -101,7 +101,7 @@ class Sheet:
 
     @cached_property
     def _decimal_mark(self) -> str | None:
-        """Going by the numbers that can be read only one way."""
+        """The table's decimal mark, going by the numbers that can be read only one way."""
         marks = Counter(
             found[1]
             for cells in self.columns.values()
@@ -111,8 +111,10 @@ class Sheet:
         return marks.most_common(1)[0][0] if marks else {";": ",", "": "."}.get(self.delimiter)
 
 
-def read_sheet(path: Path, wanted: Sequence[str], sheet_name: str | None = None) -> Sheet:
-    """The table whose header row best matches the `wanted` names. Raises `DataError` if one is absent."""
+def read_sheet(
+    path: Path, wanted: Sequence[str], sheet_name: str | None = None, encoding: str | None = None
+) -> Sheet:
+    """Reads the table whose header best matches the `wanted` names. Raises `DataError` if one is absent."""
     with opened(path, MAX_BYTES, DataError) as file:
         head = file.read(4)
     if head == OLD_WORKBOOK_MARK:
@@ -126,19 +128,37 @@ def read_sheet(path: Path, wanted: Sequence[str], sheet_name: str | None = None)
         cells = [_trimmed(cell) for cell in row[1]]
         return len(keys & set(map(_key, cells))), sum(bool(re.search(r"[^\W\de]", cell)) for cell in cells)
 
-    tables = worksheets(path, sheet_name) if is_workbook else [read_table(path, MAX_BYTES)]
+    tables = worksheets(path, sheet_name) if is_workbook else [read_table(path, encoding, MAX_BYTES)]
     headers = [(table, max(table.top, key=likeness)) for table in tables if table.top]
     if not headers:
         raise DataError(f"{path}: holds no table; save it again")
     # Of several sheets with every wanted column, the first is meant, however wide the others are.
     complete = (header for header in headers if likeness(header[1])[0] == len(keys))
     table, (header_line, _) = next(complete, max(headers, key=lambda header: likeness(header[1])))
-    trimmed = ((line, [_trimmed(cell) for cell in cells]) for line, cells in table.rows())
+    trimmed = (
+        (line, [_trimmed(cell) for cell in cells]) for line, cells in table.rows(_within_limits(table))
+    )
     rows = (row for row in trimmed if row[0] >= header_line and any(row[1]))
     sheet = _sheet(table, list(islice(rows, MAX_ROWS + MAX_TITLE_LINES)), is_workbook, keys)
     for name in wanted:
         sheet.heading(name)
     return sheet
+
+
+def _within_limits(table: Table) -> Iterator[Batch]:
+    """Passes the table's text on, and stops before it takes too much time or memory."""
+    cells = length = 0
+    for first_line, text in table.batches():
+        # Excel may save empty cells as far as its last row, and those take no memory.
+        rows = (line for line in text.split("\n") if line.strip(table.delimiter))
+        cells += sum(line.count(table.delimiter) + 1 for line in rows)
+        length += len(text)
+        if first_line > MAX_LINES or cells > MAX_CELLS or length > MAX_BYTES:
+            raise DataError(
+                f"{table.path}: is past the limit of {MAX_LINES} lines, {MAX_CELLS} cells or "
+                f"{MAX_BYTES // 10**6} MB of text; use a part"
+            )
+        yield first_line, text
 
 
 def _sheet(table: Table, rows: list[Row], is_workbook: bool, keys: set[str]) -> Sheet:
@@ -169,7 +189,7 @@ def _sheet(table: Table, rows: list[Row], is_workbook: bool, keys: set[str]) -> 
 
 
 def _holds_units(cells: list[str], below: list[list[str]]) -> bool:
-    """It has no number, and a unit above a column of numbers."""
+    """Whether this is a row of units: it has no number, and a unit above a column of numbers."""
     if has_number(cells):
         return False
     units = [column for column, cell in enumerate(cells) if not is_missing(cell) and is_unit(unit_of(cell))]

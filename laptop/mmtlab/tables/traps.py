@@ -1,7 +1,9 @@
 """What a spreadsheet holds beside its data, and what a model must not learn from."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
@@ -19,30 +21,32 @@ _DATES = ((36_526, 54_789), (20_000_101, 20_491_231), (9.4e8, 2.6e9), (9.4e11, 2
 _GRADE_NAME = re.compile(r"grade|mmt|mrc")
 MIN_ROWS, LAST_ROWS = 10, 6
 MOST_STRAYS = 0.2
+LONGEST_SUMMARY = 200  # characters
 
 
 def summary_rows(rows: Sequence[Sequence[str]], key_columns: Sequence[int]) -> dict[int, str]:
     """Each row that is headed Total, Mean or the like, with that word."""
     found = {}
+
+    @cache
+    def counts_in(column: int) -> Counter[str]:
+        return Counter(cells[column] for cells in rows if column < len(cells))
+
     for row, cells in enumerate(rows):
         keys = [cells[column] for column in key_columns if column < len(cells)]
         for cell in [*keys, next(filter(None, cells))]:
-            is_certain = _SUMMARY.fullmatch(cell.lower())
+            is_certain = len(cell) <= LONGEST_SUMMARY and _SUMMARY.fullmatch(cell.lower())
             is_last = row >= len(rows) - LAST_ROWS and _SUMMARY_OR_NAME.fullmatch(cell.lower())
             # A person called Max, or a ward called General Average, has other rows too.
-            if (is_certain and cell in keys) or ((is_certain or is_last) and _is_alone(rows, cells, cell)):
+            is_alone = (is_certain or is_last) and counts_in(cells.index(cell))[cell] == 1
+            if is_alone or (is_certain and cell in keys):
                 found[row] = cell
     has_certain = any(_SUMMARY.fullmatch(cell.lower()) for cell in found.values())
     return found if has_certain else {}
 
 
-def _is_alone(rows: Sequence[Sequence[str]], cells: Sequence[str], cell: str) -> bool:
-    column = cells.index(cell)
-    return not any(other is not cells and other[column : column + 1] == [cell] for other in rows)
-
-
 def bookkeeping(name: str, values: Floats) -> str | None:
-    """ "a row counter" or "a date", if this column is one."""
+    """Says whether a column is "a row counter" or "a date". None if it is neither."""
     values, name = values[np.isfinite(values)], name.lower()
     is_whole, steps = not (values % 1).any(), np.diff(values)
     if is_whole and (_COUNTER_NAME.fullmatch(name) or _counts(values, steps)):
@@ -52,7 +56,7 @@ def bookkeeping(name: str, values: Floats) -> str | None:
 
 
 def _counts(values: Floats, steps: Floats) -> bool:
-    """Through the whole table, however it was sorted afterwards; or from the start for each person."""
+    """Whether the values count the rows: of the whole table, in any order, or of each person in turn."""
     if len(values) < MIN_ROWS:
         return False
     ordered = np.diff(np.sort(values))
@@ -61,7 +65,7 @@ def _counts(values: Floats, steps: Floats) -> bool:
 
 
 def strays(values: Floats, times_the_range: float = 2.0) -> Mask:
-    """The few that lie further from all the rest than so many times the rest's own range."""
+    """Finds the few values that lie further from all the rest than so many times the rest's own range."""
     ordered = np.sort(values[np.isfinite(values)])
     if len(ordered) < MIN_ROWS:
         return np.zeros(len(values), bool)
@@ -77,7 +81,7 @@ def strays(values: Floats, times_the_range: float = 2.0) -> Mask:
 
 
 def stray_labels(name: str, values: Floats) -> Mask:
-    """In a column of grades, also the few that are off the scale."""
+    """Finds the few labels that are off the scale of grades, or else the strays."""
     off_scale = (values < 0) | (values > 5)
     is_grade = _GRADE_NAME.search(name.lower()) and off_scale.mean() <= MOST_STRAYS
     return off_scale if is_grade else strays(values)

@@ -14,22 +14,27 @@ import openpyxl
 
 from mmtbox.core.errors import DataError, suggest
 from mmtbox.formats.table import Table
-from mmtbox.formats.text import read_bytes
+from mmtbox.formats.text import MAX_LINE_LENGTH, read_bytes
 from mmtlab.core.libraries import refused_as
 
 WORKBOOK_MARK, OLD_WORKBOOK_MARK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 MAX_BYTES, MAX_UNPACKED_BYTES = 100_000_000, 1_000_000_000
-ROWS_AT_A_TIME = 2000
+# openpyxl holds styles, shared strings and the like in memory, at many times their size.
+MAX_HELD_BYTES = 20_000_000
+_NOT_HELD = ("xl/worksheets/", "xl/media/", "xl/calcChain", "xl/pivotCache/")
+# Real sheets pack about ten to one. Only a small part may pack better than this.
+MAX_PACKING, SMALL_PART_BYTES = 100, 1_000_000
+MAX_LINES, MAX_CELLS = 1 << 20, 30_000_000  # of one sheet; the first is Excel's own limit
+ROWS_AT_A_TIME = 100
 
 
 def worksheets(path: Path, sheet_name: str | None = None) -> Iterator[Table]:
+    """Opens a workbook, and gives the named sheet or else each in turn."""
     content = io.BytesIO(read_bytes(path, MAX_BYTES, DataError))
     with _reading(path):
-        if sum(part.file_size for part in zipfile.ZipFile(content).infolist()) > MAX_UNPACKED_BYTES:
-            raise DataError(
-                f"{path}: unpacks to more than {MAX_UNPACKED_BYTES // 10**6} MB; use a smaller file"
-            )
-        book = openpyxl.load_workbook(content, read_only=True, data_only=True)
+        if _unpacks_too_far(zipfile.ZipFile(content).infolist()):
+            raise DataError(f"{path}: unpacks to far more than a table needs; save the sheet as CSV")
+        book = openpyxl.load_workbook(content, read_only=True, data_only=True, keep_links=False)
     wanted = (sheet_name or "").casefold().replace("_", " ").split()
     sheets = [s for s in book.worksheets if wanted in ([], s.title.casefold().replace("_", " ").split())]
     if not sheets:
@@ -37,19 +42,37 @@ def worksheets(path: Path, sheet_name: str | None = None) -> Iterator[Table]:
     return (Table(path, _as_text(path, sheet), "\t") for sheet in sheets)
 
 
+def _unpacks_too_far(parts: list[zipfile.ZipInfo]) -> bool:
+    return (
+        sum(part.file_size for part in parts) > MAX_UNPACKED_BYTES
+        or sum(part.file_size for part in parts if not part.filename.startswith(_NOT_HELD)) > MAX_HELD_BYTES
+        or any(
+            part.file_size > max(SMALL_PART_BYTES, MAX_PACKING * part.compress_size)
+            for part in parts
+            if part.filename.endswith(".xml")
+        )
+    )
+
+
 def _as_text(path: Path, sheet: Any) -> Iterator[str]:
+    """Gives a sheet in pieces, as text with tabs between the cells."""
     sheet.reset_dimensions()  # many programs write them wrongly
-    rows = sheet.values
+    rows, cells = enumerate(sheet.values, 1), 0
     while True:
-        with _reading(path):
-            piece = [
-                ["" if cell is None else " ".join(str(cell).split()) for cell in row]
-                for row in islice(rows, ROWS_AT_A_TIME)
-            ]
-        if not piece:
-            return
         text = io.StringIO()
-        csv.writer(text, delimiter="\t", lineterminator="\n").writerows(piece)
+        writer = csv.writer(text, delimiter="\t", lineterminator="\n")
+        with _reading(path):
+            for line, row in islice(rows, ROWS_AT_A_TIME):
+                texts = ["" if cell is None else str(cell) for cell in row]
+                cells += len(texts)
+                if line > MAX_LINES or cells > MAX_CELLS or sum(map(len, texts)) > MAX_LINE_LENGTH:
+                    raise DataError(
+                        f"{path}, line {line}: is past the limit of {MAX_LINES} lines, {MAX_CELLS} cells "
+                        f"or {MAX_LINE_LENGTH} characters in a row; copy the table to a new workbook"
+                    )
+                writer.writerow([cell and " ".join(cell.split()) for cell in texts])
+        if not text.tell():
+            return
         yield text.getvalue()
 
 

@@ -60,9 +60,14 @@ def _prepared(action: Action, method: str, mains_hz: int) -> dict[str, Floats] |
 
 
 def index_examples(
-    path: Path, group: str | None, items: Collection[int], method: str, mains_hz: int
+    path: Path,
+    group: str | None,
+    items: Collection[int],
+    method: str,
+    mains_hz: int,
+    encoding: str | None = None,
 ) -> Examples:
-    sheet = read_index(path, [group] if group else [])
+    sheet = read_index(path, [group] if group else [], encoding)
     group = group or next((name for name in _GROUP_COLUMNS if sheet.find(name)), None)
     if not group:
         raise DataError(f"{path}: has no column person; add one, or name what to hold out with --group")

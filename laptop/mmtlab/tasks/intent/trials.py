@@ -142,8 +142,8 @@ def _run_with(recording: Recording, span_s: tuple[float, float] | None) -> Block
     )
 
 
-def index_trials(path: Path, settings: Settings) -> Trials:
-    sheet = read_index(path, ["movement"])
+def index_trials(path: Path, settings: Settings, encoding: str | None = None) -> Trials:
+    sheet = read_index(path, ["movement"], encoding)
     movements = [movement_name(name) for name in sheet.identities("movement")]
     people = require_filled(sheet, "person") if sheet.find("person") else [""] * len(movements)
     notes: list[str] = []

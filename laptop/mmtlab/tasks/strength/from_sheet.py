@@ -45,9 +45,10 @@ def sheet_table(
     sheet_name: str | None = None,
     skip_bad: bool = False,
     test: str | None = None,
+    encoding: str | None = None,
 ) -> TrainingTable:
     keys = [name for name in (named.person, named.exam) if name]
-    sheet = read_sheet(path, [named.label, *keys], sheet_name)
+    sheet = read_sheet(path, [named.label, *keys], sheet_name, encoding)
     if len({sheet.heading(name) for name in (named.label, *keys)}) <= len(keys):
         raise DataError(f"{path}: one column is named for two purposes; give each option its own column")
     notes = list(sheet.notes)
