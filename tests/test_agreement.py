@@ -10,7 +10,7 @@ from sklearn.metrics import cohen_kappa_score, confusion_matrix
 
 from clinic import exam_files, printed
 from measured import Move
-from mmtlab.learning.kappa import kappa_by_group
+from mmtlab.learning.stats import kappa_by_group
 from study import ITEMS, LIFTED, SHOWN, push, study
 
 LABELS = ("0", "1", "2+", "3+", "4", "5")  # one for each whole grade

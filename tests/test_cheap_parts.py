@@ -17,8 +17,8 @@ from mmtbox.core.streams import Block, Gap
 from mmtbox.drivers.buzzer import Cue
 from mmtbox.drivers.inputs import wait_a_tick
 from mmtbox.drivers.table import pad_driver
-from mmtbox.sim.amplifiers import EnvelopeAmplifier, RawAmplifier
 from mmtbox.sim.bench import Bench
+from mmtbox.sim.board import EnvelopeAmplifier, RawAmplifier
 from mmtbox.sim.pins import SimulatedPins
 from rig import lifts, rig
 from test_drivers import assert_imu_samples_are_right, imu  # noqa: F401

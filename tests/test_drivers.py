@@ -18,7 +18,7 @@ from mmtbox.drivers.hardware import RaspberryPi
 from mmtbox.drivers.inputs import Inputs
 from mmtbox.drivers.mpu6050 import Mpu6050
 from mmtbox.drivers.oled import Oled
-from mmtbox.drivers.sample_clock import SampleClock
+from mmtbox.drivers.sensor import SampleClock
 from mmtbox.sim.board import SimulatedBoard
 from mmtbox.sim.i2c import SimulatedBus
 from mmtbox.sim.mpu6050 import SimulatedMpu6050

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from mmtbox import read_recording
+from mmtbox.cli import main as mmtbox
 from mmtbox.core.errors import DataError
 from mmtbox.formats import text
 from mmtlab.tables.sheets import read_sheet
@@ -43,11 +44,12 @@ def test_an_accent_beyond_the_sample_asks_for_the_encoding(tmp_path, monkeypatch
     assert read_sheet(path, ["person"], encoding="cp1252").columns["person"][-1] == "Zoé"
 
 
-def test_import_and_replay_take_the_stated_encoding(lab, mmtbox, tmp_path):
+def test_import_and_replay_take_the_stated_encoding(lab, capsys, tmp_path):
     source = emg_csv(tmp_path / "in", "дельта (uV)", "cp1251")
     assert lab("import", source, "--encoding", "cp1251", "--out", tmp_path / "out")[0] == 0
     assert read_recording(tmp_path / "out").muscles == ("дельта",)
-    assert "is not all ascii text" in mmtbox("replay", source, "--encoding", "ascii")[2]
+    assert mmtbox(["replay", str(source), "--encoding", "ascii"]) == 2
+    assert "is not all ascii text" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
@@ -62,7 +64,5 @@ def test_each_training_takes_the_stated_encoding(lab, tmp_path, command):
 
 
 @pytest.mark.parametrize("name", ["klingon", "base64"])
-def test_an_unknown_encoding_is_refused(lab, capsys, name):
-    with pytest.raises(SystemExit):
-        lab("import", "t.csv", "--list", "--encoding", name)
-    assert "is not an encoding" in capsys.readouterr().err
+def test_an_unknown_encoding_is_refused(lab, name):
+    assert "is not an encoding" in lab("import", "t.csv", "--list", "--encoding", name)[2]

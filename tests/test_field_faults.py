@@ -15,7 +15,7 @@ from mmtbox.core.settings import DELTOID, Settings, SignalSettings
 from mmtbox.core.streams import GYRO, IMU_CHANNELS, IMU_UNITS, Block, Stream, emg_stream
 from mmtbox.signals.cleaning import clean
 from mmtbox.signals.muscles import EmgWindow
-from mmtbox.signals.outlier_filter import OutlierFilter
+from mmtbox.signals.outliers import OutlierFilter
 from mmtbox.sim.faults import SIGNAL_FAULTS, with_fault
 from mmtbox.sim.task_movements import AssessedPatient
 from mmtbox.tasks.fma.actions import whole_action

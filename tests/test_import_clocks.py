@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 
 from mmtbox.formats import lazy
-from mmtlab.importing.bursts import bunches_of
+from mmtlab.importing.timing import bunches_of
 from mmtlab.tables.sheets import read_sheet
 from test_import_kinds import DPS, MS2, MV, A, B, G, N, S, T, clock, named, only, run, text  # noqa: F401
 

@@ -21,7 +21,7 @@ OPEN_TO_THE_LAPTOP = (
     "store",
     "link",
     "drivers.table",
-    "drivers.text_lines",
+    "drivers.text_board",
     "sim.patient",
     "sim.bedside",
     "sim.example_exams",

@@ -18,8 +18,8 @@ from mmtbox.cli import selftest as command
 from mmtbox.core.errors import HardwareError
 from mmtbox.core.settings import EmgSettings, ImuSettings, ScreenSettings, Settings
 from mmtbox.core.streams import IMU_CHANNELS
-from mmtbox.sim.amplifiers import EnvelopeAmplifier, RawAmplifier
 from mmtbox.sim.bench import Bench
+from mmtbox.sim.board import EnvelopeAmplifier, RawAmplifier
 from mmtbox.sim.faults import with_fault
 from mmtbox.store.calibration import calibrated
 from mmtbox.ui.canvas import render

@@ -9,12 +9,11 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from mmtbox.core.settings import EmgSettings, Settings
+from mmtbox.drivers.serial_board import is_envelope
 from mmtbox.drivers.table import emg_driver
-from mmtbox.drivers.text_lines import LineReader, parse_line
+from mmtbox.drivers.text_board import LineReader, parse_line
 from mmtbox.formats.recording import read_recording
-from mmtbox.signals.envelope import is_envelope
-from mmtbox.sim.board import SimulatedBoard
-from mmtbox.sim.text_board import SimulatedTextBoard, print_counts
+from mmtbox.sim.board import SimulatedBoard, SimulatedTextBoard, print_counts
 from mmtbox.store.replay import grade
 from mmtbox.ui.screens import Notice
 from rig import lifts, rig

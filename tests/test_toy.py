@@ -21,7 +21,7 @@ from mmtbox.core.result import Result
 from mmtbox.core.settings import STREAMS_OF_TASK
 from mmtbox.core.streams import TITLE_OF_SENSOR, Block, Stream
 from mmtbox.drivers.sensor import Sensor
-from mmtbox.drivers.table import SENSORS, SensorKind, add_sensor
+from mmtbox.drivers.table import SENSORS, SensorKind
 from mmtbox.sim.bench import Bench
 from mmtbox.sim.scenarios import therapist_for
 from mmtbox.tasks.table import TASKS, add_task
@@ -142,7 +142,7 @@ def toy_box(tmp_path, monkeypatch):
     # Worker processes would not have the two rows.
     monkeypatch.setattr("joblib.Parallel", lambda **_: lambda jobs: [job() for job, *_ in jobs])
     TITLE_OF_SENSOR[BULB.name], STREAMS_OF_TASK[GRIP.name] = "grip bulb", ("emg", BULB.name)
-    add_sensor(BULB_KIND)
+    SENSORS[BULB_KIND.name] = BULB_KIND
     add_task(GRIP)
     settings, shown = Settings().with_task("grip"), []
     with closing(Bench(settings, lifts((90, 1)))) as bench:

@@ -35,8 +35,7 @@ def make(folder: Path, hours: float) -> int:
 
     from mmtbox import Settings
     from mmtbox.core.records import Subject
-    from mmtbox.formats.joining import samples_of
-    from mmtbox.formats.recording import write_recording
+    from mmtbox.formats.recording import samples_of, write_recording
     from mmtbox.sim.patient import Person, simulate_exam
     from mmtbox.store.card import Card
     from mmtbox.store.exam_folder import read_exams

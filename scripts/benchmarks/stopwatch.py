@@ -9,8 +9,7 @@ from PIL.Image import Image
 from mmtbox.app.box import Box
 from mmtbox.core.streams import Mask
 from mmtbox.drivers.buttons import Press
-from mmtbox.drivers.display import Display
-from mmtbox.drivers.oled import Oled
+from mmtbox.drivers.oled import Display, Oled
 from mmtbox.sim.pins import SimulatedPins
 
 

@@ -21,9 +21,9 @@ from mmtbox.core.settings import Settings
 from mmtbox.core.streams import Gap
 from mmtbox.drivers.buttons import Buttons, Press
 from mmtbox.drivers.buzzer import Buzzer, Cue
-from mmtbox.drivers.display import Display
 from mmtbox.drivers.hardware import Hardware
 from mmtbox.drivers.inputs import Input, Inputs, InputsInTurn
+from mmtbox.drivers.oled import Display
 from mmtbox.drivers.table import sensors_in_use
 from mmtbox.store.calibration import calibrated
 from mmtbox.store.card import Card

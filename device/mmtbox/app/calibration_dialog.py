@@ -4,11 +4,11 @@ import math
 
 from mmtbox.core.errors import HardwareError
 from mmtbox.drivers.buttons import Press
-from mmtbox.drivers.nau7802 import Nau7802
-from mmtbox.drivers.pad_calibration import (
+from mmtbox.drivers.nau7802 import (
     MASS_LIMITS_KG,
     USUAL_MASS_KG,
     WEIGHING_S,
+    Nau7802,
     counts_per_newton,
     weighed,
 )

@@ -4,7 +4,7 @@ import math
 
 from PIL.Image import Image
 
-from mmtbox.drivers.display import Display
+from mmtbox.drivers.oled import Display
 from mmtbox.ui.canvas import HEIGHT, SMALL, Moving, Screen, render
 
 # A live screen is redrawn no more often than this. Source: convention.

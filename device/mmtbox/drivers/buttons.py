@@ -71,7 +71,7 @@ def _remedy(error: str) -> str:
 
 
 class Buttons:
-    """One that is closed from the start gives no press until it has opened."""
+    """Turns the three pins into presses. A button that is closed from the start gives none until it opens."""
 
     def __init__(self, gpio: Any, pins: ButtonSettings) -> None:
         self._gpio = gpio

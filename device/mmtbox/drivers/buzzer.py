@@ -23,7 +23,7 @@ class Cue(Enum):
 
 
 class Buzzer:
-    """It never waits. Any thread may `sound` it, and one calls `update` on each tick to switch the pin."""
+    """Sounds cues without waiting. Any thread may call `sound`, and one calls `update` on each tick."""
 
     def __init__(self, gpio: Any, settings: BuzzerSettings) -> None:
         self._gpio, self._pin = gpio, settings.pin if settings.enabled else None
@@ -40,7 +40,7 @@ class Buzzer:
                 ) from None
 
     def sound(self, cue: Cue) -> None:
-        """In place of any that is still sounding."""
+        """Starts a cue, in place of any that is still sounding."""
         if self._pin:
             self._waiting.append(cue)
 

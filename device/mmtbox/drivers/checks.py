@@ -12,8 +12,7 @@ from mmtbox.core.settings import Settings
 from mmtbox.core.streams import ACCEL, FINGERS, Block, Floats, Gap
 from mmtbox.core.words import marked
 from mmtbox.drivers.mpu6050 import CHIPS, Mpu6050
-from mmtbox.drivers.sample_clock import MAX_RATE_ERROR
-from mmtbox.drivers.sensor import Reading, Sensor
+from mmtbox.drivers.sensor import MAX_RATE_ERROR, Reading, Sensor
 from mmtbox.signals.cross_check import GRAVITY_ERROR_G
 from mmtbox.signals.emg_artefacts import floating_inputs
 from mmtbox.signals.muscles import MuscleTrack

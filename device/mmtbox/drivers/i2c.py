@@ -13,7 +13,7 @@ _NOT_ACKNOWLEDGED = (6, 121)
 
 
 class I2cDevice:
-    """`retries` counts the failures that another try has mended. Use it from one thread."""
+    """Reads and writes one chip, from one thread. `retries` counts the failures that another try mended."""
 
     def __init__(self, bus: Any, address: int) -> None:
         self._bus, self.address = bus, address
@@ -24,7 +24,7 @@ class I2cDevice:
         self._retried(lambda: self._bus.write_byte_data(self.address, register, value))
 
     def write_blocks(self, blocks: Sequence[tuple[int, Sequence[int]]]) -> None:
-        """Each is a register and up to 32 bytes. After a failure, all are sent again from the first."""
+        """Writes blocks of a register and up to 32 bytes. After a failure, all are sent again."""
 
         def write_all() -> None:
             for register, data in blocks:

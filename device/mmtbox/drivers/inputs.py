@@ -40,7 +40,7 @@ Input = Block | Gap | Press
 
 
 def wait_a_tick(hardware: Hardware, sensors: Sequence[Sensor]) -> None:
-    """Meanwhile, sensors that cannot wait so long are watched."""
+    """Sleeps for one tick, and meanwhile watches the sensors that cannot wait so long."""
     looks = round(TICK_S / min([TICK_S, *(sensor.watch_s or TICK_S for sensor in sensors)]))
     for _ in range(looks):
         hardware.sleep(TICK_S / looks)
@@ -49,7 +49,7 @@ def wait_a_tick(hardware: Hardware, sensors: Sequence[Sensor]) -> None:
 
 
 class InputsInTurn:
-    """For a simulated clock, which stands still while anything is being read."""
+    """Reads the inputs one by one, for a simulated clock that stands still during a read."""
 
     def __init__(
         self, hardware: Hardware, sensors: Sequence[Sensor], buttons: Buttons, buzzer: Buzzer
@@ -71,14 +71,14 @@ class InputsInTurn:
                 return [*readings, *presses]
 
     def set_standby(self, is_standby: bool) -> None:
-        """There is no battery to save."""
+        """Does nothing, since a simulation has no battery to save."""
 
     def close(self) -> None:
         """Nothing runs by itself."""
 
 
 class Inputs:
-    """Each sensor has a thread, and so have the buttons, since any transfer may block for a second.
+    """Reads each sensor on its own thread, and the buttons too, since any transfer may block for a second.
 
     The buttons' thread also times the buzzer.
     """
@@ -122,7 +122,7 @@ class Inputs:
         return inputs
 
     def set_standby(self, is_standby: bool) -> None:
-        """To save the battery, a sensor that works is then read only now and again."""
+        """Saves the battery, by reading each sensor that works only now and again."""
         if is_standby:
             self._awake.clear()
         else:
@@ -148,7 +148,7 @@ class Inputs:
         return thread
 
     def _read(self, sensor: Sensor) -> Sequence[Input]:
-        """All sensors are read at the same times, so that the box wakes once for them."""
+        """Polls one sensor. All are read at the same times, so that the box wakes once for them."""
         hardware = self._hardware
         has_been_read = hardware.now_s() - self._woken_s[sensor.name] > STANDBY_READ_S
         if has_been_read and not (self._awake.is_set() or sensor.problem):

@@ -56,7 +56,7 @@ STUCK_FRAMES = RATE_HZ
 
 
 def _stuck_axis(values: Floats, known: str | None) -> str | None:
-    """One that never changes, while the others show noise. It stays stuck until it does change."""
+    """Finds an axis that never changes while the others show noise. It stays stuck until it changes."""
     is_constant = (values == values[0]).all(axis=0)
     if len(values) < STUCK_FRAMES or not is_constant.any():
         return None
@@ -68,7 +68,7 @@ def _stuck_axis(values: Floats, known: str | None) -> str | None:
 
 
 class Mpu6050(I2cSensor):
-    """`offset_g` is taken off the accelerometer's readings."""
+    """The motion sensor's driver. It takes `offset_g` off the accelerometer's readings."""
 
     def __init__(
         self, bus: Any, address: int, name: str = IMU, offset_g: tuple[float, ...] = (0, 0, 0)
@@ -140,7 +140,7 @@ class Mpu6050(I2cSensor):
         self._received_s = now_s
 
     def _settings_hold(self) -> bool:
-        """After a dip in power the chip still answers, asleep and with its default ranges."""
+        """Whether the chip is still set up. After a dip in power it answers, asleep and at its defaults."""
         return list(self.chip.read(SMPLRT_DIV, 4)) == list(SETTINGS.values()) and (
             self.chip.read(PWR_MGMT_1, 1)[0] == GYRO_CLOCK
         )
@@ -186,7 +186,7 @@ class Mpu6050(I2cSensor):
         return self._deliver(self._stream, values, now_s)
 
     def _less_offset(self, counts: NDArray[Any]) -> Floats:
-        """In whole counts, which an exam stores exactly."""
+        """Takes the offset off in whole counts, which an exam stores exactly."""
         corrected = counts.astype(float)
         corrected[:, ACCEL] -= np.rint(np.divide(self.offset_g, STEPS[ACCEL]))
         return corrected.clip(-(2**15), 2**15 - 1)

@@ -1,4 +1,7 @@
-"""The force pad: a load cell on a NAU7802, at 80 Hz. The chip keeps one result, so it is watched closely."""
+"""The force pad: a load cell on a NAU7802, at 80 Hz, and its calibration with a known mass.
+
+The chip keeps one result, so it is watched closely.
+"""
 
 import math
 from collections import deque
@@ -6,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from mmtbox.core.streams import FORCE, FORCE_CHANNELS, FORCE_UNITS, Block, Stream
+from mmtbox.core.errors import HardwareError
+from mmtbox.core.streams import FORCE, FORCE_CHANNELS, FORCE_UNITS, GRAVITY_M_S2, Block, Stream
 from mmtbox.drivers.sensor import I2cSensor, Reading
-from mmtbox.signals.wild_values import REACH, WINDOW, is_wild
+from mmtbox.signals.outliers import WILD_REACH, WILD_WINDOW, is_wild
 
 ADDRESS = 0x2A
 PU_CTRL, CTRL1, CTRL2, RESULT, ADC_CTRL, POWER_CTRL, REVISION = 0x00, 0x01, 0x02, 0x12, 0x15, 0x1C, 0x1F
@@ -54,6 +58,17 @@ ERRATIC_SHARE = 0.15
 # Source: convention.
 USUAL_COUNTS_PER_N = 4400.0
 
+# The calibration mass must lie between these. Source: convention.
+MASS_LIMITS_KG = (1.0, 50.0)
+# The box offers this calibration mass first. Source: convention.
+USUAL_MASS_KG = 10.0
+# The box takes a weighing this long after the press that asks for it. Source: convention.
+WEIGHING_S = 1.5
+# A calibration outside these limits is refused. A 50 kg cell of 1 mV/V gives about 4,400. Source: convention.
+PLAUSIBLE_COUNTS_PER_N = (200.0, 50_000.0)
+# A weighing is unsteady when its SD exceeds this share of the mass. Source: convention.
+STEADY_SHARE = 0.01
+
 
 class Nau7802(I2cSensor):
     """Delivers newtons from its first result on, evenly spaced.
@@ -68,8 +83,8 @@ class Nau7802(I2cSensor):
         self._stage = self._reset
         self._due_s = self._received_s = self._polled_s = self._missed = 0.0
         self._to_discard = self._repeats = 0
-        self._window: deque[int] = deque(maxlen=WINDOW)
-        self._window_s: deque[float] = deque(maxlen=WINDOW)
+        self._window: deque[int] = deque(maxlen=WILD_WINDOW)
+        self._window_s: deque[float] = deque(maxlen=WILD_WINDOW)
         self._were_wild: deque[bool] = deque(maxlen=ERRATIC_RESULTS)
         self._zero_counts: int | None = None
         self._results: list[tuple[float, int]] = []  # the last one delivered, and those since
@@ -161,13 +176,13 @@ class Nau7802(I2cSensor):
         self._window_s.append(now_s)
         if self._repeats >= STUCK_REPEATS and abs(counts) < SATURATED_COUNTS:
             self._start_over(now_s, "stuck", f"its reading is stuck at {counts}; check the cell's four wires")
-        elif len(self._window) == WINDOW:
+        elif len(self._window) == WILD_WINDOW:
             per_n = abs(self.counts_per_n or USUAL_COUNTS_PER_N)
             is_steady = max(self._window) - min(self._window) < STEADY_N * per_n
             self.watch_s = STEADY_WATCH_S if is_steady else WATCH_S
             self._were_wild.append(not is_steady and is_wild(self._window, per_n))
             if not self._were_wild[-1]:
-                self._keep(self._window[REACH], self._window_s[REACH])
+                self._keep(self._window[WILD_REACH], self._window_s[WILD_REACH])
 
     def _keep(self, counts: int, time_s: float) -> None:
         self.recent_counts.append(counts)
@@ -185,7 +200,7 @@ class Nau7802(I2cSensor):
             self._results.append((time_s, counts - self._zero_counts))
 
     def _resample(self) -> None:
-        """By the Pi's clock, since the chip's own is up to 3% off and it does not count its results."""
+        """Spaces the results by the Pi's clock, since the chip's is up to 3% off and it keeps no count."""
         if len(self._results) < 2:
             return
         times_s, counts = np.array(self._results).T
@@ -199,3 +214,24 @@ class Nau7802(I2cSensor):
             self._was_unread = False
             self.delivered += len(block)
             self._events.append(block)
+
+
+def weighed(pad: Nau7802) -> list[int]:
+    """Gives the pad's latest counts. Errors are worded to fit the screen."""
+    counts = list(pad.recent_counts)
+    if len(counts) < WEIGHED_RESULTS:
+        raise HardwareError("The pad does not answer; check its wires")
+    if max(map(abs, counts)) >= SATURATED_COUNTS:
+        raise HardwareError("It reads full scale; check the cell's wires")
+    return counts
+
+
+def counts_per_newton(empty: list[int], loaded: list[int], mass_kg: float) -> float:
+    """Works out the calibration. Its sign makes a push positive, whichever way the cell is wired."""
+    change = float(np.mean(loaded) - np.mean(empty))
+    counts_per_n = change / (mass_kg * GRAVITY_M_S2)
+    if not PLAUSIBLE_COUNTS_PER_N[0] <= abs(counts_per_n) <= PLAUSIBLE_COUNTS_PER_N[1]:
+        raise HardwareError("It did not feel that mass; check mass and cell")
+    if max(np.std(empty), np.std(loaded)) > STEADY_SHARE * abs(change):
+        raise HardwareError("It was not steady; let the mass come to rest")
+    return round(counts_per_n, 2)

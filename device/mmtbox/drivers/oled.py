@@ -1,6 +1,7 @@
-"""The 128×64 OLED. luma.oled knows how to set each kind of panel up."""
+"""The 128×64 OLED, and the thread that sends it pictures. luma.oled knows how to set each panel up."""
 
 import math
+import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from PIL.Image import Image
 
 from mmtbox.core.settings import ScreenSettings
+from mmtbox.drivers.hardware import Hardware
 from mmtbox.drivers.i2c import I2cDevice
 
 # A panel that did not answer is tried again after this long. Source: convention.
@@ -25,6 +27,9 @@ DIM_CONTRAST = 1
 PAGES, WIDTH = 8, 128
 SH1106_MARGIN = 2  # its memory is four columns wider than the glass
 
+# On closing, the box waits at most this long for the last picture to be sent. Source: convention.
+LAST_PICTURE_S = 3.0
+
 
 class _CommandBuffer:
     """Takes down how luma sets a panel up."""
@@ -36,7 +41,7 @@ class _CommandBuffer:
         self.commands.append(command)
 
     def data(self, pixels: object) -> None:
-        """Its blanking is not wanted."""
+        """Drops the pixels with which luma would blank the panel."""
 
     def cleanup(self) -> None:
         """Called at exit."""
@@ -125,3 +130,53 @@ class Oled:
 
     def _command(self, *command: int) -> None:
         self._chip.write_blocks([(COMMANDS, command)])
+
+
+class Display:
+    """Sends pictures without waiting for the bus. The latest takes the place of any that is still waiting."""
+
+    def __init__(self, hardware: Hardware, settings: ScreenSettings) -> None:
+        self._hardware, self._oled = hardware, Oled(hardware.open_i2c(settings.bus), settings)
+        self._changed = threading.Condition()
+        self._waiting: tuple[Image, bool] | None = None
+        self._is_closing = False
+        self._failure: Exception | None = None
+        self._thread = threading.Thread(target=self._keep_sending, name="screen", daemon=True)
+        if hardware.real_time:
+            self._thread.start()
+
+    @property
+    def problem(self) -> str | None:
+        return self._oled.problem
+
+    def show(self, image: Image, dim: bool = False) -> None:
+        if self._failure:
+            raise self._failure
+        if not self._hardware.real_time:
+            self._oled.show(image, self._hardware.now_s(), dim)
+            return
+        with self._changed:
+            self._waiting = (image, dim)
+            self._changed.notify()
+
+    def close(self) -> None:
+        """The last picture stays up."""
+        with self._changed:
+            self._is_closing = True
+            self._changed.notify()
+        if self._thread.is_alive():
+            self._thread.join(LAST_PICTURE_S)
+        self._oled.close()
+
+    def _keep_sending(self) -> None:
+        try:
+            while picture := self._next():
+                self._oled.show(picture[0], self._hardware.now_s(), picture[1], lambda: bool(self._waiting))
+        except Exception as error:  # handed over, so that the box does not go on behind a frozen screen
+            self._failure = error
+
+    def _next(self) -> tuple[Image, bool] | None:
+        with self._changed:
+            self._changed.wait_for(lambda: self._waiting or self._is_closing)
+            picture, self._waiting = self._waiting, None
+        return picture

@@ -34,7 +34,7 @@ class Greeting:
 
     @classmethod
     def unpack(cls, payload: bytes) -> "Greeting | None":
-        """Later versions may append fields."""
+        """Reads a greeting, and passes over any fields that a later version has appended."""
         return cls(*_GREETING.unpack_from(payload)) if len(payload) >= _GREETING.size else None
 
 

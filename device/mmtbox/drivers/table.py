@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 from mmtbox.core.settings import STREAMS_OF_TASK, EmgSettings, Settings
 from mmtbox.core.streams import (
@@ -29,7 +30,7 @@ from mmtbox.drivers.text_board import TextBoard
 
 @dataclass(frozen=True, kw_only=True)
 class SensorKind:
-    """One row. `name` is its stream's, and its file's in a recording."""
+    """Describes one sensor. `name` is its stream's, and its file's in a recording."""
 
     name: str
     driver: Callable[[Hardware, Settings], Sensor]
@@ -46,20 +47,13 @@ class SensorKind:
         return TITLE_OF_SENSOR[self.name]
 
 
-SENSORS: dict[str, SensorKind] = {}
-
-
-def add_sensor(kind: SensorKind) -> None:
-    SENSORS[kind.name] = kind
-
-
 def fitted(streams: Iterable[str], settings: Settings) -> tuple[str, ...]:
-    """Those of these streams that this box has a sensor for."""
+    """Keeps the streams that this box has a sensor for."""
     return tuple(name for name in streams if name in SENSORS and SENSORS[name].is_fitted(settings))
 
 
 def sensors_in_use(settings: Settings) -> list[SensorKind]:
-    """Those that are fitted, and that an offered task records."""
+    """Lists the sensors that are fitted, and that an offered task records."""
     wanted = {name for task in settings.exam.tasks for name in fitted(STREAMS_OF_TASK[task], settings)}
     return [kind for kind in SENSORS.values() if kind.name in wanted]
 
@@ -90,7 +84,10 @@ def pad_driver(hardware: Hardware, settings: Settings) -> Nau7802:
     return Nau7802(hardware.open_i2c(settings.pad.bus), settings.pad.counts_per_n)
 
 
-add_sensor(
+_MotionSensor = partial(
+    SensorKind, rates_hz=(25, 1000), channels=IMU_CHANNELS, units=IMU_UNITS, check=checks.check_imu
+)
+_KINDS = (
     SensorKind(
         name=EMG,
         driver=lambda hardware, settings: emg_driver(settings.emg, hardware.serial_path),
@@ -98,32 +95,15 @@ add_sensor(
         channels=(),
         units=(),
         check=checks.check_emg,
-    )
-)
-add_sensor(
-    SensorKind(
-        name=IMU,
-        driver=_first_imu,
-        rates_hz=(25, 1000),
-        channels=IMU_CHANNELS,
-        units=IMU_UNITS,
-        check=checks.check_imu,
-    )
-)
-add_sensor(
-    SensorKind(
+    ),
+    _MotionSensor(name=IMU, driver=_first_imu),
+    _MotionSensor(
         name=FOREARM_IMU,
         driver=_second_imu,
-        rates_hz=(25, 1000),
-        channels=IMU_CHANNELS,
-        units=IMU_UNITS,
         is_fitted=lambda settings: settings.imu.second,
         switch="[imu] second",
-        check=checks.check_imu,
         label_prefix="forearm_",
-    )
-)
-add_sensor(
+    ),
     SensorKind(
         name=BEND,
         driver=_bend_driver,
@@ -134,22 +114,14 @@ add_sensor(
         switch="[bend] enabled",
         check=checks.check_bend,
         label_prefix="bend_",
-    )
-)
-add_sensor(
-    SensorKind(
+    ),
+    _MotionSensor(
         name=TRUNK_IMU,
         driver=_second_imu,
-        rates_hz=(25, 1000),
-        channels=IMU_CHANNELS,
-        units=IMU_UNITS,
         is_fitted=lambda settings: settings.imu.trunk,
         switch="[imu] trunk",
-        check=checks.check_imu,
         label_prefix="trunk_",
-    )
-)
-add_sensor(
+    ),
     SensorKind(
         name=FORCE,
         driver=pad_driver,
@@ -159,5 +131,6 @@ add_sensor(
         is_fitted=lambda settings: settings.pad.enabled,
         switch="[pad] enabled",
         check=checks.check_pad,
-    )
+    ),
 )
+SENSORS = {kind.name: kind for kind in _KINDS}

@@ -1,15 +1,23 @@
-"""An sEMG board that keeps a stock sketch, and prints its samples as text."""
+"""An sEMG board that keeps a stock sketch, and prints a line of text for each sample."""
 
+import re
 from collections import Counter
 from itertools import groupby
 
 import numpy as np
 
 from mmtbox.core.streams import Floats, Stream, emg_stream
-from mmtbox.drivers.sample_clock import MAX_RATE_ERROR
-from mmtbox.drivers.sensor import Reading
+from mmtbox.drivers.sensor import MAX_RATE_ERROR, Reading
 from mmtbox.drivers.serial_board import ENVELOPE, RATE_LIMITS_HZ, SILENT_S, WINDOW_S, Port, SerialBoard
-from mmtbox.drivers.text_lines import LineReader, Row
+
+# A line longer than this is taken to be garbled. Source: convention.
+MAX_LINE_BYTES = 256
+
+_LABEL = re.compile(rb"(?<![^\s,;])[A-Za-z][\w ]*[:=]")
+_FIELD = re.compile(rb"[^\s,;]+")
+_NUMBER = re.compile(rb"[-+]?\d{1,10}(\.\d+)?([eE](-\d\d?|\+0?\d))?")
+
+Row = tuple[float, ...]
 
 # Until a stream is accepted, lines may come this far apart without restarting the check. Source: convention.
 SLOWEST_LINE_S = 1.5
@@ -18,6 +26,26 @@ SLOWEST_LINE_S = 1.5
 START_RATE_ERROR = 0.03
 # Counts are clipped to this size, since exams store them in 16 bits. Source: convention.
 MAX_COUNT = 2**15 - 1
+
+
+def parse_line(line: bytes) -> Row:
+    """Reads a line's numbers. A banner gives none, and so does a line with any garbled part."""
+    if len(line) > MAX_LINE_BYTES:
+        return ()
+    fields = _FIELD.findall(_LABEL.sub(b" ", line))
+    return tuple(map(float, fields)) if all(map(_NUMBER.fullmatch, fields)) else ()
+
+
+class LineReader:
+    """Gives a row for each line that is not blank, however the bytes are cut."""
+
+    def __init__(self) -> None:
+        self._pending = b""
+
+    def feed(self, data: bytes) -> list[Row]:
+        *lines, rest = (self._pending + data).replace(b"\r", b"\n").split(b"\n")
+        self._pending = rest[: MAX_LINE_BYTES + 1]  # enough to know that it is too long
+        return [parse_line(line) for line in lines if line]
 
 
 class TextBoard(SerialBoard):

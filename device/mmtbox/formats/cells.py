@@ -53,7 +53,7 @@ def name_and_unit(cell: str) -> tuple[str, str]:
 
 
 def unit_of(text: str) -> str:
-    """In one spelling: "µV" and "microvolts" are both "uv"."""
+    """Gives a unit in one spelling: "µV" and "microvolts" are both "uv"."""
     unit = unicodedata.normalize("NFKC", text).lower().strip(" []-")
     for pattern, spelling in _UNIT_SPELLINGS.items():
         unit = re.sub(pattern, spelling, unit)
@@ -75,7 +75,7 @@ def is_missing(cell: str) -> bool:
 
 
 def number_in(cell: str) -> float | None:
-    """NaN for an empty cell, and None for text."""
+    """Reads a cell as a number: NaN if it is empty, and None if it is text."""
     try:
         return float(unicodedata.normalize("NFKC", cell).replace(",", ".").replace("−", "-"))
     except ValueError:
@@ -83,7 +83,7 @@ def number_in(cell: str) -> float | None:
 
 
 def time_of_day_s(cell: str) -> float | None:
-    """From "10:00:00.25", with or without date or hour. A third colon comes before milliseconds."""
+    """Reads a time such as "10:00:00.25", with or without date or hour. A third colon precedes ms."""
     if not (found := _TIME_OF_DAY.fullmatch(cell)):
         return None
     hours, minutes, seconds, milliseconds, half = found.groups("")
@@ -92,5 +92,5 @@ def time_of_day_s(cell: str) -> float | None:
 
 
 def as_text(cell: str) -> str:
-    """With an apostrophe before what a spreadsheet would run as a formula."""
+    """Puts an apostrophe before what a spreadsheet would run as a formula."""
     return f"'{cell}" if cell.startswith(FORMULA_STARTS) else cell

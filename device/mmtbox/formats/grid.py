@@ -40,7 +40,7 @@ def filled_width(cells: Sequence[str]) -> int:
 
 
 class Grid:
-    """`header` has the rows above the numbers, padded to `width`, and `first_rows` the first of those."""
+    """A table of samples. `header` has the rows above the numbers, and `first_rows` the first below."""
 
     def __init__(self, table: Table) -> None:
         self.path, self.table = table.path, table
@@ -87,7 +87,7 @@ class Grid:
         return column < self.width and bool(self._lengths[column])
 
     def column(self, column: int, name: str = "", is_whole: bool = False) -> Lazy:
-        """Up to its last number, since columns at lower rates end sooner; or else whole."""
+        """Gives a column up to its last number, since those at lower rates end sooner; or else whole."""
         if column in self.first_text:
             line, cell = self.first_text[column]
             raise DataError(
@@ -100,7 +100,7 @@ class Grid:
         return values if is_whole else values.part(0, int(self._lengths[column]))
 
     def column_of_numbers(self, column: int) -> Lazy:
-        """With NaN for any text."""
+        """Gives a whole column, with NaN for any text."""
         return self._spool.column(column)
 
     def refuse_numbers_beyond(self, headings: Sequence[str]) -> None:
@@ -139,7 +139,7 @@ class Grid:
         return self._parse_slowly(first_line, lines) if rows is None else rows
 
     def _parse_quickly(self, first_line: int, lines: list[str]) -> Floats | None:
-        """None unless they are all plain rows of numbers."""
+        """Parses the lines with NumPy. None unless they are all plain rows of numbers."""
         delimiter = self.table.delimiter
         if lines and lines[0].endswith(delimiter):
             lines = [line.rstrip(delimiter) for line in lines]
@@ -208,7 +208,7 @@ def has_number(cells: Sequence[str]) -> bool:
 
 
 def _body_of(rows: list[Row]) -> list[Row]:
-    """From where the numbers begin. A title may hold numbers too, but then it is short, or names follow."""
+    """Drops the rows above the numbers. A title may hold numbers, but then it is short or names follow."""
     kinds = [_is_data(cells) for _, cells in rows]
     for first in range(len(rows)):
         widths = [filled_width(cells) for _, cells in rows[first : first + MIN_ROWS]]

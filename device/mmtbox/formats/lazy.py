@@ -25,7 +25,7 @@ IN_MEMORY_BYTES = 4_000_000
 
 @dataclass(frozen=True, eq=False)
 class Lazy:
-    """Slicing it reads those rows."""
+    """An array whose rows are read only when it is sliced."""
 
     length: int
     read: Callable[[int, int], Floats]
@@ -48,7 +48,7 @@ class Lazy:
         return Lazy(self.length, lambda first, stop: change(self.read(first, stop)))
 
     def pieces(self, overlap: int = 0) -> Iterator[tuple[int, Floats]]:
-        """Each with its first row, and with `overlap` rows of the next."""
+        """Goes through the array, giving each piece's first row and its rows, with `overlap` of the next."""
         for first in range(0, self.length - overlap, PIECE_ROWS):
             yield first, self[first : first + PIECE_ROWS + overlap]
 
@@ -114,7 +114,7 @@ class Spool:
             self._write()
 
     def column(self, column: int) -> Lazy:
-        """Of the rows so far."""
+        """Gives one column of the rows so far."""
         self._write()
 
         def read(first: int, stop: int) -> Floats:

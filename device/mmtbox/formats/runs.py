@@ -55,7 +55,7 @@ Run = Block | LazyRun
 
 
 def runs_of(name: str, table: Signals, highest_hz: int | None = None) -> tuple[LazyRun, ...]:
-    """One stream, checked and in the box's units. `highest_hz` is for a caller who will resample it."""
+    """Checks one stream, and converts it to runs in the box's units. `highest_hz` is for resampling."""
     kind = SENSORS[name]
     table = units.with_force_named(table) if name == FORCE else table
     channels = _channels(name, table)
@@ -83,7 +83,7 @@ def runs_of(name: str, table: Signals, highest_hz: int | None = None) -> tuple[L
 
 
 def typical_step(times: Floats, stride: int = 50) -> float:
-    """Of times that may be rounded, and have gaps."""
+    """Finds the usual step between times that may be rounded, and have gaps."""
     stride = min(stride, len(times) // 2)
     return float(np.median(times[stride:] - times[:-stride])) / stride if stride else 0.0
 
@@ -117,7 +117,7 @@ def _channels(name: str, table: Signals) -> tuple[str, ...]:
 
 
 def _usable_rows(table: Signals, names: tuple[str, ...]) -> tuple[list[Span], Floats]:
-    """And each column's peak. Rows with a NaN are lost samples, as long as they are few."""
+    """Finds the spans of rows with no NaN, and each column's peak. A few other rows are lost samples."""
     rows = side_by_side([table.columns[name] for name in names])
     edges: list[int] = []
     peaks, count, problem = np.zeros(len(names)), 0, ""
@@ -144,7 +144,7 @@ def _usable_rows(table: Signals, names: tuple[str, ...]) -> tuple[list[Span], Fl
 
 
 def _find_runs(table: Signals, times_s: Lazy, values: Lazy, usable: list[Span]) -> tuple[list[Span], float]:
-    """Where unbroken runs begin and end, and the sample period. Times may be rounded or jitter."""
+    """Finds where unbroken runs begin and end, and the sample period. Times may be rounded or jitter."""
     sample_s = times_s.sample()
     typical_s = typical_step(sample_s)
     usual_longest_s = _longest_step_s(np.diff(sample_s), typical_s)
@@ -176,7 +176,7 @@ def _jitter_s(steps_s: Floats, typical_s: float) -> float:
 
 
 def _longest_step_s(steps_s: Floats, typical_s: float) -> float:
-    """Only rounding and jitter also make steps too short; a file with many gaps has long ones alone."""
+    """Gives the longest step that is no gap. Short steps show jitter, since gaps only make long ones."""
     has_short_steps = steps_s.min() < 0.75 * typical_s
     return typical_s + max(typical_s / 2, 1.5 * _jitter_s(steps_s, typical_s) if has_short_steps else 0)
 
@@ -191,7 +191,7 @@ def _backward(table: Signals, times_s: Lazy, before: int, row: int) -> DataError
 def _check_order(
     table: Signals, times_s: Lazy, values: Lazy, first: int, steps_s: Floats, typical_s: float
 ) -> None:
-    """Rows that share a time are real samples with a rounded time, unless they share their values too."""
+    """Refuses times that run backward, and copied rows. Rounded times may repeat, with other values."""
     if (steps_s < 0).any():
         row = first + int((steps_s < 0).argmax())
         raise _backward(table, times_s, row - 1, row)

@@ -74,7 +74,7 @@ def stated_factor(table: Signals, name: str, known: dict[str, float]) -> float |
 
 
 def with_force_named(table: Signals) -> Signals:
-    """Its one column with a unit of force, as in "force_n", "Weight (kg)" or "load_lbf", as the pad's."""
+    """Names as the pad's the one column with a unit of force, as in "force_n" or "Weight (kg)"."""
     units = {name: unit or re.split("[ _]", name)[-1] for name, unit in table.units.items() if name != TIME}
     forces = [
         name for name, unit in units.items() if unit in FORCE_UNITS and (name != "n" or len(units) == 1)
@@ -135,7 +135,7 @@ def _emg_factors(table: Signals, stated: dict[str, float | None], values: Lazy, 
 
 
 def _guess_emg_unit(table: Signals, name: str, sample: Floats, peak: float) -> str | None:
-    """From this column alone. None if it is constant."""
+    """Tells the unit from this column's values alone. None if it is constant."""
     if not np.ptp(sample):
         return None
     if peak > LARGEST_EMG_MV and sample.min() >= 0 and not (sample % 1).any():
@@ -193,7 +193,7 @@ def _accel_factor(table: Signals, accel: Floats, rate_hz: float, is_stated: bool
 
 
 def _is_stated(table: Signals, axes: slice, factors: Floats) -> bool:
-    """One axis's unit says nothing of another's."""
+    """Whether the axes state their unit. One axis's unit says nothing of another's."""
     unstated = [name for name in IMU_CHANNELS[axes] if not table.units[name]]
     if unstated and (factors[axes] != 1).any():
         raise DataError(
@@ -233,7 +233,7 @@ def _gyro_factor(table: Signals, values: Floats, rate_hz: float) -> float:
 
 
 def _tilt_over_gyro(accel: Floats, gyro: Floats, rate_hz: float) -> float | None:
-    """None if the two do not move together."""
+    """Gives the accelerometer's turn over the gyro's. None if the two do not move together."""
     up = accel / np.maximum(np.linalg.norm(accel, axis=1, keepdims=True), 1e-9)
     seen, expected = np.degrees(np.gradient(up, axis=0)).ravel() * rate_hz, np.cross(up, gyro).ravel()
     agreement = seen @ expected / max(float(np.linalg.norm(seen) * np.linalg.norm(expected)), 1e-12)

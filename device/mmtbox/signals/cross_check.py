@@ -43,7 +43,7 @@ WATCHED_STRETCHES = 6
 
 @dataclass(frozen=True)
 class Comparison:
-    """From one moment to another: the tilt by each, and how far apart they put gravity."""
+    """The tilt between two moments by each sensor, and how far apart they put gravity."""
 
     by_gyro_deg: float
     by_gravity_deg: float
@@ -64,7 +64,7 @@ def degrees_between(first: Floats, second: Floats) -> float:
 
 
 class CrossCheck:
-    """Over one stretch, whose gyro has had its bias taken off."""
+    """Compares gyro and accelerometer over one stretch, whose gyro has had its bias taken off."""
 
     def __init__(self, accel_g: Floats, gyro_dps: Floats, rate_hz: float) -> None:
         self._accel_g, self._gyro_dps, self._rate_hz = accel_g, gyro_dps, rate_hz
@@ -107,7 +107,7 @@ class CrossCheck:
         return slice(index * width, (index + 1) * width)
 
     def _gravity(self, part: slice) -> tuple[Floats, float, Floats]:
-        """Its mean in the stretch's first axes, the most that the swing can add, and the turn midway."""
+        """Gives mean gravity in the stretch's first axes, the most that a swing adds, and the turn midway."""
         turns = self._turns[np.arange(len(self._accel_g))[part] // self._step]
         speeds_rad_s = np.radians(self._gyro_dps[part])
         change_rad_s2 = float(np.linalg.norm(speeds_rad_s[-1] - speeds_rad_s[0])) * self._rate_hz / len(turns)

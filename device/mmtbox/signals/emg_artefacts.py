@@ -101,7 +101,7 @@ def is_leak(cleaned: Cleaned, channel: int) -> bool:
 
 
 def floating_inputs(window: EmgWindow) -> Mask:
-    """At rest. An input that nothing drives holds the converter's last charge: the one read before it.
+    """Finds inputs that nothing drives. At rest, such an input holds the charge of the one read before it.
 
     Only changes from sample to sample are compared. There, each amplifier has noise of its own, while
     hum and ECG, which neighbours share, are faint.

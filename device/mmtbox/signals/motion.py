@@ -10,14 +10,15 @@ from mmtbox.core.settings import Settings
 from mmtbox.core.streams import ACCEL, GYRO, Block, Floats
 from mmtbox.signals.cross_check import CrossCheck, TiltMonitor, degrees_between
 from mmtbox.signals.filters import IirFilter, butterworth
-from mmtbox.signals.gyro_bias import UPDATE_EVERY_S, GyroBias
 from mmtbox.signals.orientation import (
     PAPER_GYRO_WEIGHTS,
+    UPDATE_EVERY_S,
     Complementary,
     Fusion,
+    GyroBias,
     up_in_sensor_axes,
 )
-from mmtbox.signals.outlier_filter import OutlierFilter
+from mmtbox.signals.outliers import OutlierFilter
 from mmtbox.signals.repetitions import Lift, LiftFinder
 from mmtbox.signals.ring import HISTORY_S, Ring, Timeline
 

@@ -156,7 +156,7 @@ class MuscleTrack:
         return EmgWindow(self.stream, raw, filtered)
 
     def indices(self, start_s: float, end_s: float) -> tuple[int, int]:
-        """Of at least one sample that is still remembered."""
+        """Gives the rows of a span: at least one sample, and only those that are still remembered."""
         first = min(max(self.timeline.index_at(start_s), self._raw.oldest), self.count - 1)
         return first, max(self.timeline.index_at(end_s), first + 1)
 

@@ -177,7 +177,7 @@ class LiftFinder:
         self._last_axis = tuple(lift_axis.tolist())
 
     def finish(self) -> Lift | None:
-        """There are no more samples. A lift that had reached its top still counts."""
+        """Ends the search when the samples end. A lift that had reached its top still counts."""
         if not (excursion := self._excursion):
             return None
         last = self._poses.count - 1

@@ -107,5 +107,5 @@ def is_still(values: Floats) -> bool:
 
 
 def _apart_deg(first_g: Floats, second_g: Floats) -> float:
-    """From the distance between two readings, which an offset does not change."""
+    """Gives the angle between two readings from their distance, which an offset does not change."""
     return math.degrees(2 * math.asin(min(math.dist(first_g, second_g) / 2, 1.0)))

@@ -14,14 +14,13 @@ from mmtbox.core.settings import MAX_MUSCLES, PadSettings, Settings
 from mmtbox.core.streams import BEND, EMG, FORCE, FOREARM_IMU, IMU, TRUNK_IMU, Floats
 from mmtbox.drivers.inputs import READ_S
 from mmtbox.formats.recording import Recording
-from mmtbox.sim.board import SimulatedBoard
+from mmtbox.sim.board import SimulatedBoard, SimulatedTextBoard
 from mmtbox.sim.i2c import Chip, SimulatedBus
 from mmtbox.sim.mpu6050 import SimulatedMpu6050
 from mmtbox.sim.nau7802 import COUNTS_PER_N, SimulatedNau7802
 from mmtbox.sim.oled import SimulatedOled
 from mmtbox.sim.pins import SimulatedPins
 from mmtbox.sim.playback import Playback, World
-from mmtbox.sim.text_board import SimulatedTextBoard
 
 SAVED_UP_SAMPLES_PER_S = 6000  # A tenth of a second of these, even as text, fits the kernel's buffer.
 

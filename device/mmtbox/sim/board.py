@@ -1,15 +1,20 @@
-"""The sEMG board, on a pseudo-terminal that pyserial opens like any port."""
+"""The sEMG boards, on a pseudo-terminal that pyserial opens like any port, and their amplifiers.
+
+The amplifiers follow their makers' figures. Set one as a board's `amplifier`.
+"""
 
 import fcntl
 import os
 import sys
 import termios
 import tty
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 import numpy as np
+import scipy
 
+from mmtbox.core.settings import EmgSettings
 from mmtbox.core.streams import Floats
 from mmtbox.drivers import protocol
 
@@ -18,6 +23,11 @@ GREETING_EVERY_S = 1.0
 TEN_BIT_SAMPLES_PER_S = 16_600  # the firmware sends eight bits above this
 THROTTLE_BYTES = 4095  # a pty holds far more unread than USB serial does
 HELD_SHARE = 0.9  # of the last conversion, on an input that nothing drives
+
+BANNER = b"EMG example, version 2\r\n"
+TOP_COUNTS = 1023
+
+ENVELOPE_HZ = 3.6  # the low-pass of a MyoWare 2.0
 
 
 class SimulatedBoard:
@@ -113,3 +123,67 @@ class SimulatedBoard:
                     self.rate_hz, self.channels = mode
                     self.bits = 10 if self.rate_hz * self.channels <= TEN_BIT_SAMPLES_PER_S else 8
                     self.restart()
+
+
+def print_counts(counts: Floats) -> list[str]:
+    return [",".join(map(str, row)) for row in counts.astype(int).tolist()]
+
+
+class SimulatedTextBoard(SimulatedBoard):
+    """A board with a stock sketch: it prints its samples, and listens to nothing."""
+
+    def __init__(self, emg_mv: Callable[[Floats], Floats | None], settings: EmgSettings) -> None:
+        super().__init__(emg_mv, settings.gain)
+        self.rate_hz, self.channels = settings.rate_hz, len(settings.muscles)
+        self.sketch: Callable[[Floats], list[str]] = print_counts
+        self._step_mv = settings.step_mv
+
+    def run_until(self, now_s: float) -> None:
+        if self.path is None:
+            return
+        if self._start_s is None:
+            self._start_s = now_s
+            self._send(BANNER)
+        rate_hz = self.rate_hz * (1 + self.clock_error)
+        due = int((now_s - self._start_s) * rate_hz)
+        times_s, self._sent = self._start_s + np.arange(self._sent, due) / rate_hz, due
+        if len(times_s) and (emg_mv := self._emg_mv(times_s)) is not None:
+            counts = self._counts(emg_mv[:, : self.channels], self._step_mv)
+            self._send("".join(f"{line}\r\n" for line in self.sketch(counts.clip(0, TOP_COUNTS))).encode())
+
+    def _send(self, data: bytes) -> None:
+        with suppress(BlockingIOError):
+            os.write(self._near, self.wire(data))
+
+
+class RawAmplifier:
+    """By default a DFRobot SEN0240: a gain of 1000, and 0 to 3 V. `noise_mv` is added at the pin."""
+
+    def __init__(self, gain: float = 1000, bias_mv: float = 1500, noise_mv: float = 0) -> None:
+        self._gain, self._bias_mv, self._noise_mv = gain, bias_mv, noise_mv
+        self._rng = np.random.default_rng(240)
+
+    def __call__(self, emg_mv: Floats) -> Floats:
+        pin_mv = np.clip(self._bias_mv + self._gain * emg_mv, 0, 2 * self._bias_mv)
+        return np.asarray(pin_mv + self._rng.normal(0, self._noise_mv, emg_mv.shape))
+
+
+class EnvelopeAmplifier:
+    """A MyoWare 2.0's ENV pin on these `inputs`, or on all. Any others have a raw amplifier."""
+
+    def __init__(
+        self, rate_hz: float, gain: float, offset_mv: float = 0, inputs: Sequence[int] | None = None
+    ) -> None:
+        self._gain, self._offset_mv, self._inputs = gain, offset_mv, inputs
+        self._low_pass = scipy.signal.butter(1, ENVELOPE_HZ, fs=rate_hz)
+        self._state: Floats = np.zeros((1, 0))
+        self._raw, self._rng = RawAmplifier(), np.random.default_rng(21265)
+
+    def __call__(self, emg_mv: Floats) -> Floats:
+        if self._state.shape[1] != emg_mv.shape[1]:
+            self._state = np.zeros((1, emg_mv.shape[1]))
+        smooth_mv, self._state = scipy.signal.lfilter(*self._low_pass, np.abs(emg_mv), axis=0, zi=self._state)
+        envelope_mv = self._offset_mv + self._gain * smooth_mv + self._rng.normal(0, 2, emg_mv.shape)
+        pin_mv, inputs = self._raw(emg_mv), slice(None) if self._inputs is None else list(self._inputs)
+        pin_mv[:, inputs] = envelope_mv[:, inputs]
+        return pin_mv

@@ -11,8 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from mmtbox.core.errors import DataError, ExamError
-from mmtbox.formats.joining import samples_of
-from mmtbox.formats.recording import Samples
+from mmtbox.formats.recording import Samples, samples_of
 from mmtbox.link.transfer import LOG_SUFFIX
 from mmtbox.store.exam import Exam, read_exam
 from mmtbox.store.exam_folder import EXAMS, ExamName, list_exams, read_box_id

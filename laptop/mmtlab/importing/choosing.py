@@ -12,8 +12,7 @@ from mmtbox.core.streams import FORCE_CHANNELS
 from mmtbox.formats.cells import TIME, name_and_unit, names_no_muscle
 from mmtbox.formats.sensor_csv import MAX_COLUMNS
 from mmtbox.formats.units import EMG_UNITS, FORCE_UNITS
-from mmtlab.importing.channel import Channel
-from mmtlab.importing.names import NO_SENSOR, pick, slug_of
+from mmtlab.importing.channel import NO_SENSOR, Channel, pick, slug_of
 
 _DELTOID_HEADS = {"anterior": "ant|front", "middle": "mid|med|lat", "posterior": "post|rear"}
 _MUSCLE = re.compile(

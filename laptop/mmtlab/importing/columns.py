@@ -14,7 +14,7 @@ from mmtbox.formats.lazy import Lazy
 from mmtbox.formats.runs import typical_step
 from mmtbox.formats.units import is_unit
 from mmtlab.importing.channel import Channel, Clock
-from mmtlab.importing.wrapping import unwrapped_clock, unwrapped_counter
+from mmtlab.importing.timing import unwrapped_clock, unwrapped_counter
 
 Heading = tuple[str, str]  # a name and its unit
 

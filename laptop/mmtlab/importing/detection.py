@@ -107,7 +107,7 @@ def _refuse_if_known(path: Path, head: bytes) -> None:
     is_wfdb = path.suffix.lower() == ".dat" and path.with_suffix(".hea").exists()
     suffix = ".hea" if is_wfdb else path.suffix.lower()
     for signs, (what, remedy) in _NOT_READ.items():
-        if suffix in signs or any(
-            isinstance(s, bytes) and head.startswith(s) and not encoding_of(head) for s in signs
+        if suffix in signs or (
+            b"\0" in head and any(isinstance(s, bytes) and head.startswith(s) for s in signs)
         ):
             raise DataError(f"{path}: is {what}, and {_WHAT_IS_READ}; {remedy}")

@@ -12,8 +12,7 @@ from mmtbox.core.errors import DataError
 from mmtbox.core.streams import FOREARM_IMU, GRAVITY_M_S2, IMU, IMU_CHANNELS, TRUNK_IMU
 from mmtbox.formats.lazy import side_by_side
 from mmtbox.formats.units import ACCEL_UNITS, GYRO_UNITS
-from mmtlab.importing.channel import Channel
-from mmtlab.importing.names import NO_SENSOR, pick
+from mmtlab.importing.channel import NO_SENSOR, Channel, pick
 
 ACCELERATION, TURN, GRAVITY = "acceleration", "gyro", "gravity"
 

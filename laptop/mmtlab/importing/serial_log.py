@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import chain
 
-from mmtbox.drivers.text_lines import parse_line
+from mmtbox.drivers.text_board import parse_line
 
 _STAMPED = re.compile(r"\s*(\d\d?:\d\d:\d\d[.,]\d+) ?-> ?(.*)")
 _LABEL = re.compile(r"([A-Za-z][\w ]*?)\s*[:=]\s*[-+]?\d[\d.]*")

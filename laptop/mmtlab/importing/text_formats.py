@@ -17,7 +17,7 @@ from mmtbox.formats.units import EMG_UNITS, TIME_UNITS
 from mmtlab.importing.channel import Channel, Clock
 from mmtlab.importing.columns import channels_of, heading_of
 from mmtlab.importing.plain_text import headings_of, lines_of, stated_rate_hz
-from mmtlab.importing.wrapping import unwrapped_counter
+from mmtlab.importing.timing import unwrapped_counter
 
 _RATE = re.compile(r"([\d.,]+) ?hz", re.IGNORECASE)
 _EMGWORKS_LABEL = re.compile(

@@ -1,14 +1,21 @@
-"""A time for each sample. A file's own clock stands; a rate serves where it has none, or a coarse one."""
+"""A time for each sample, also where a clock starts again from zero or stamps come in bunches.
+
+A file's own clock stands; a rate serves where it has none, or a coarse one.
+
+A computer stamps a burst of samples when it arrives, and a spreadsheet rounds times. Either way the last
+stamp of a bunch is the nearest to the truth, and the samples themselves were taken at a steady rate.
+"""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from mmtbox.core.errors import DataError
-from mmtbox.formats.lazy import Lazy, evenly, side_by_side
+from mmtbox.core.streams import Floats
+from mmtbox.formats.lazy import Lazy, Spool, evenly, side_by_side
 from mmtbox.formats.runs import RATE_TOLERANCE, typical_step
 from mmtbox.formats.units import TIME_UNITS
-from mmtlab.importing.bursts import Bunches, bunches_of
 from mmtlab.importing.channel import Channel, Clock
 
 SAME_RATE_WITHIN = 0.25
@@ -20,6 +27,64 @@ FASTEST_EMG_HZ = 10_300
 RATE_ERROR = 0.01  # A rate is worked out from bunched stamps only if it is this certain.
 STANDARD_ERRORS = 3
 LATEST_BUNCHES = 4  # A stamp that is later than so many bunches shows that the rate is not steady.
+
+LONGEST_BUNCH_S = 1.05  # A longer step is always a pause.
+SHORTEST_BUNCH_S = 0.015  # Finer bunches pass as jitter, unless they hold many samples.
+MANY_SAMPLES = 20
+CLOSE_SHARE = 0.35  # Stamps are close when their step is under this share of the mean one.
+MIN_CLOSE_SHARE = 0.3  # They are bunched when this share of them is close.
+INSIDE_SHARE = 0.2  # A step inside a bunch is under this share of the step between two.
+MIN_BUNCHES = 5
+NEIGHBOURS = 4  # After a late bunch the next ones catch up, and after a pause they do not.
+PAUSE_BUNCHES = 0.6  # A pause delays all later stamps by at least this share of a usual bunch.
+
+# What a clock may count up to: 32, 24 or 16 bits, 32 bits that were divided down, or an hour in "mm:ss".
+CLOCK_SPANS = (2.0**32, 2.0**32 / 1e3, 2.0**32 / 1e6, 2.0**24, 2.0**16, 3600.0)
+# After a wrap, the time must have gone on by no more than this many of its usual steps.
+LONGEST_WRAP_STEPS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Bunches:
+    """For each bunch: its last row, that row's sample number and stamp, and how many pauses came before."""
+
+    rows: Floats
+    numbers: Floats
+    stamps_s: Floats
+    runs: Floats
+    usual_s: float  # from one bunch to the next
+
+    def period_s(self) -> tuple[float, float]:
+        """The slope within the runs, and its standard error."""
+        is_whole = np.diff(self.runs, append=-1) == 0  # A run's last bunch may have been cut short.
+        runs = np.unique(self.runs[is_whole], return_inverse=True)[1]
+        numbers, stamps_s = (
+            each - (np.bincount(runs, each) / np.bincount(runs))[runs]
+            for each in (self.numbers[is_whole], self.stamps_s[is_whole] - self.stamps_s[0])
+        )
+        spare = len(runs) - runs.max(initial=0) - 2
+        if spare < 1:
+            return self.usual_s / float(np.median(np.diff(self.numbers))), np.inf
+        period_s = float(numbers @ stamps_s / (numbers @ numbers))
+        return period_s, float(
+            np.sqrt(np.square(stamps_s - period_s * numbers).sum() / spare / (numbers @ numbers))
+        )
+
+    def times_s(self, numbers: Lazy, period_s: float) -> tuple[Lazy, float]:
+        """Also how far the latest stamp is from them."""
+        origins_s = self.stamps_s - self.numbers * period_s
+        firsts = np.flatnonzero(np.diff(self.runs, prepend=-1))
+        # Delay only ever makes a stamp late.
+        run_origins_s = np.maximum.accumulate(np.minimum.reduceat(origins_s, firsts))
+        latest_s = float(np.abs(origins_s - run_origins_s[self.runs.astype(int)]).max())
+        last_rows = self.rows[firsts[1:] - 1]
+        run_origins_s -= min(run_origins_s[0], 0.0) if self.stamps_s[0] >= 0 else 0.0
+
+        def read(first: int, stop: int) -> Floats:
+            runs = np.searchsorted(last_rows, np.arange(first, stop))
+            return np.asarray(run_origins_s[runs] + numbers[first:stop] * period_s)
+
+        return Lazy(len(numbers), read), latest_s
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,3 +223,84 @@ def _agree(own: Timing, counted: Timing, has_counter: bool) -> bool:
         if (np.abs(np.diff(off_s)) > jump_s).any() or (np.abs(off_s) > allowed_s).any():
             return False
     return True
+
+
+def bunches_of(times_s: Lazy, numbers: Lazy) -> Bunches | None:
+    """None unless the stamps are bunched, and never go back. `numbers` count the samples."""
+    steps_s = np.diff(times_s.sample())
+    steps_s = steps_s[(steps_s >= 0) & (steps_s <= LONGEST_BUNCH_S)]
+    if not steps_s.any() or np.mean(steps_s < CLOSE_SHARE * (mean_s := steps_s.mean())) < MIN_CLOSE_SHARE:
+        return None
+    # Most of the time passes between bunches, though most of the steps are inside them.
+    ordered_s = np.sort(steps_s)
+    between_s = float(ordered_s[np.searchsorted(ordered_s.cumsum(), ordered_s.sum() / 2)])
+    inside_s = max(mean_s, INSIDE_SHARE * between_s)
+    if np.sum(steps_s > inside_s) < MIN_BUNCHES - 1 or between_s < min(
+        SHORTEST_BUNCH_S, MANY_SAMPLES * mean_s
+    ):
+        return None
+    ends, last = [], np.empty((0, 3))
+    for _, piece in side_by_side([evenly(len(times_s), 0, 1), numbers, times_s]).pieces():
+        # A sample whose stamp is blank is passed over here, and gets its time from its number.
+        stamped = np.vstack([last, piece[np.isfinite(piece[:, -1])]])
+        if ((steps_s := np.diff(stamped[:, -1])) < 0).any():
+            return None
+        ends.append(stamped[:-1][steps_s > inside_s])
+        last = stamped[-1:]
+    rows, counts, stamps_s = np.vstack([*ends, last]).T
+    usual_s = float(np.median(np.diff(stamps_s)))
+    return Bunches(rows, counts, stamps_s, _runs(counts, stamps_s, usual_s), usual_s)
+
+
+def _runs(numbers: Floats, stamps_s: Floats, usual_s: float) -> Floats:
+    period_s = float(np.median(np.diff(stamps_s) / np.diff(numbers)))
+    origins_s, limit_s = stamps_s - numbers * period_s, PAUSE_BUNCHES * usual_s
+    is_after_pause = np.zeros(len(stamps_s), bool)
+    for at in (np.flatnonzero(np.diff(stamps_s) > usual_s + limit_s) + 1).tolist():
+        before_s, after_s = origins_s[max(0, at - NEIGHBOURS) : at], origins_s[at : at + NEIGHBOURS]
+        is_after_pause[at] = (
+            after_s.min() - np.median(before_s) > limit_s and origins_s[at] - before_s[-1] > limit_s
+        )
+    return np.cumsum(is_after_pause, dtype=float)
+
+
+def unwrapped_clock(ticks: Lazy, path: Path, notes: list[str]) -> Lazy:
+    """Any other step backward is left, to be refused."""
+    steps = np.diff(ticks.sample())
+    if not (steps > 0).any():
+        return ticks
+    longest = LONGEST_WRAP_STEPS * float(np.percentile(steps[steps > 0], 99))
+    rows, added = [], [0.0]
+    for first, piece in ticks.pieces(overlap=1):
+        steps = np.diff(piece)
+        for row in np.flatnonzero(steps < -min(CLOCK_SPANS) / 2).tolist():
+            if span := next(
+                (each for each in CLOCK_SPANS if 0 <= steps[row] + each <= min(longest, each / 100)), 0
+            ):
+                rows.append(first + row + 1)
+                added.append(added[-1] + span)
+    if not rows:
+        return ticks
+    notes.append(f"{path}, sample {rows[0] + 1}: its clock is full and starts again; the time is counted on")
+    offsets = np.array(added)
+
+    def read(first: int, stop: int) -> Floats:
+        return np.asarray(ticks[first:stop] + offsets[np.searchsorted(rows, np.arange(first, stop), "right")])
+
+    return Lazy(len(ticks), read)
+
+
+def unwrapped_counter(counter: Lazy) -> Lazy:
+    """From 0, for one that may wrap. A repeated number counts as the next."""
+    sample = counter.sample()
+    span = float(np.ptp(sample)) + 1
+    bits = 2.0 ** np.ceil(np.log2(sample.max() + 1)) if sample.max() > 0 else span
+    modulus = bits if sample.max() > 0.9 * bits else span
+    numbers, reached = Spool(1), 0.0
+    numbers.append(np.zeros((1, 1)))
+    for _, piece in counter.pieces(overlap=1):
+        steps = np.nan_to_num(np.diff(piece))
+        counted = reached + np.maximum(np.where(steps < 0, steps % modulus, steps), 1).cumsum()
+        numbers.append(counted[:, None])
+        reached = counted[-1]
+    return numbers.column(0)

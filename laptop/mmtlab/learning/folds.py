@@ -13,7 +13,7 @@ FOLDS = 5
 
 
 def by_group(groups: Labels, seed: int, count: int = FOLDS) -> list[Fold]:
-    """No group is on both sides of a fold. With `count` groups or fewer, each is held out alone."""
+    """Makes folds with no group on both sides. With `count` groups or fewer, each is held out alone."""
     _, first_rows, members = np.unique(groups, return_index=True, return_inverse=True)
     # Dealt in order of appearance, so that renaming the groups changes nothing.
     order = first_rows.argsort().argsort()

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,7 @@ def from_sklearn(estimator: Any, width: int) -> ModelProto:
 def graph_of(
     nodes: Sequence[NodeProto], constants: Mapping[str, NDArray[Any]], row_shape: Sequence[int], outputs: int
 ) -> ModelProto:
-    """From "features" to the last node's output, both in single precision."""
+    """Makes a model that goes from "features" to the last node's output, both in single precision."""
     graph = helper.make_graph(
         nodes,
         "model",
@@ -50,7 +51,7 @@ def sealed(
     tolerance: float = TEST_TOLERANCE,
     test_vectors: int = TEST_VECTORS,
 ) -> bytes:
-    """The file, with metadata and test vectors. Raises `ModelError` unless every input gives `expected`."""
+    """Gives the file, with metadata and test vectors. Raises `ModelError` unless it gives `expected`."""
     # Spread over the outputs, so that a damaged model cannot pass by giving one answer.
     by_output = expected.reshape(len(expected), -1)[:, 0].argsort(kind="stable")
     tested = by_output[np.linspace(0, len(expected) - 1, test_vectors).astype(int)]
@@ -76,3 +77,70 @@ def sealed(
             "leave out columns of huge numbers such as timestamps, or try another seed"
         )
     return onnx_bytes
+
+
+@dataclass(frozen=True, eq=False)
+class KernelSum:
+    """`exp(-gamma * |scaled - centres|²) @ weights + bias`, with a column of `weights` for each output."""
+
+    scale: Floats
+    offset: Floats
+    centres: Floats
+    gamma: float
+    weights: Floats
+    bias: Floats | float = 0.0
+    clipped: bool = False  # whether scaled inputs are held from 0 to 1
+
+
+_STEPS = (
+    ("Mul", "wide scale", "stretched"),
+    ("Add", "stretched offset", "shifted"),
+    ("Clip", "shifted low high", "scaled"),
+    ("ReduceSumSquare", "scaled", "squares"),
+    ("Mul", "squares gamma", "row_terms"),
+    ("Add", "row_terms centre_terms", "both_terms"),
+    ("MatMul", "scaled cross", "products"),
+    ("Sub", "products both_terms", "exponents"),
+    ("Exp", "exponents", "kernels"),
+    ("MatMul", "kernels weights", "sums"),
+    ("Add", "sums bias", "result"),
+)
+
+
+def kernel_graph(parts: Sequence[KernelSum]) -> ModelProto:
+    """Makes a graph in which all parts read the same features, and their outputs stand side by side.
+
+    ONNX's own SVM operator adds in single precision, which is 0.01 off once the weights are large.
+    """
+    nodes = [helper.make_node("Cast", ["features"], ["wide"], to=TensorProto.DOUBLE)]
+    constants: dict[str, Floats] = {}
+    for index, part in enumerate(parts):
+        constants |= {
+            f"{name}{index}": np.asarray(value, np.float64) for name, value in _constants(part).items()
+        }
+        for operator, inputs, output in _STEPS:
+            names = [name if name == "wide" else f"{name}{index}" for name in inputs.split()]
+            options: dict[str, Any] = {"axes": [1]} if operator == "ReduceSumSquare" else {}
+            nodes.append(helper.make_node(operator, names, [f"{output}{index}"], **options))
+    nodes.append(
+        helper.make_node("Concat", [f"result{index}" for index in range(len(parts))], ["all"], axis=1)
+    )
+    nodes.append(helper.make_node("Cast", ["all"], ["scores"], to=TensorProto.FLOAT))
+    return graph_of(nodes, constants, [len(parts[0].scale)], sum(part.weights.shape[1] for part in parts))
+
+
+def _constants(part: KernelSum) -> dict[str, Floats | float]:
+    centres, weights = part.centres, part.weights
+    if not len(centres):  # an SVR whose labels all lie within epsilon
+        centres, weights = np.zeros((1, centres.shape[1])), np.zeros((1, weights.shape[1]))
+    return {
+        "scale": part.scale,
+        "offset": part.offset,
+        "low": 0.0 if part.clipped else -np.inf,
+        "high": 1.0 if part.clipped else np.inf,
+        "gamma": part.gamma,
+        "cross": 2 * part.gamma * centres.T,
+        "centre_terms": part.gamma * np.square(centres).sum(axis=1),
+        "weights": weights,
+        "bias": part.bias,
+    }

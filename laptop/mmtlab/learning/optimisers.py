@@ -17,7 +17,7 @@ MAX_STEP_SHARE = 0.2  # of the span; unclamped, the papers' c = 4.494 diverges
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """`history` has the lowest cost at the start and after each iteration."""
+    """A search's result. `history` has the lowest cost at the start and after each iteration."""
 
     best: Floats
     history: tuple[float, ...]
@@ -29,12 +29,12 @@ class Search:
 
 class Optimiser(Protocol):
     def minimise(self, cost: Cost, bounds: Floats, seed: int) -> Search:
-        """`bounds` has a row of lowest and highest for each dimension."""
+        """Finds the lowest cost. `bounds` has a row of lowest and highest for each dimension."""
 
 
 @dataclass(frozen=True)
 class ParticleSwarm:
-    """With `patience`, it stops once that many iterations have gained next to nothing."""
+    """Searches with a swarm. With `patience`, it stops once that many iterations gain next to nothing."""
 
     members: int = 10
     iterations: int = 100

@@ -78,7 +78,7 @@ class Recurrent(torch.nn.Module):
 def fit_recurrent(
     cell: str, sequences: Floats, labels: Labels, classes: int, seed: int, pool: int = 1
 ) -> Recurrent:
-    """`sequences` is indexed by example, step and signal, and `labels` are numbers below `classes`."""
+    """Trains a network on `sequences`, by example, step and signal. `labels` are numbers below `classes`."""
     torch.set_num_threads(1)
     torch.manual_seed(seed)
     network = Recurrent(cell, 1 / np.maximum(sequences.std(axis=(0, 1)), 1e-3), classes, pool)

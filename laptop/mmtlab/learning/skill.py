@@ -14,7 +14,7 @@ TOO_ALIKE = "Nearly all the labels are the same, so this is no test of a model. 
 
 
 def is_commonest(labels: Labels) -> Mask:
-    """Where always naming the commonest label is right.
+    """Marks the rows where always naming the commonest label is right.
 
     It is taken from all the rows. One from the training folds would err in balanced data, and so flatter.
     """
@@ -39,7 +39,7 @@ def is_clear(skill: dict[str, Any]) -> bool:
 
 
 def code_of(skill: dict[str, Any], is_good: bool) -> str:
-    """For a baseline that names the commonest label."""
+    """Gives the verdict's code, against a baseline that names the commonest label."""
     if skill["baseline"] > MOST_ALIKE:
         return TOO_LITTLE_DATA
     if not is_clear(skill):

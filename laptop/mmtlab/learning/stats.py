@@ -17,6 +17,9 @@ Figures = dict[str, float]
 RESAMPLES = 1000
 Z_95 = 1.959964
 
+WANTED_HALF_WIDTH = 0.1
+MIN_GROUPS = 3
+
 
 def _ratio(top: float, bottom: float) -> float:
     return float(top / bottom) if bottom > 1e-12 * abs(top) and bottom > 0 else math.nan
@@ -35,7 +38,7 @@ def errors(actual: Floats, predicted: Floats) -> Figures:
 
 
 def agreement(first: Labels, second: Labels) -> Figures:
-    """Between two ratings in whole steps. Kappa is Cohen's, with quadratic weights."""
+    """Compares two ratings in whole steps. Kappa is Cohen's, with quadratic weights."""
     apart = np.abs(first - second)
     by_chance = first.var() + second.var() + (first.mean() - second.mean()) ** 2
     return {
@@ -79,7 +82,7 @@ def mean_with_interval(values: Floats) -> dict[str, Any]:
 
 
 def _mean_squares(table: Floats) -> tuple[float, float, float]:
-    """Between rows, between columns, and residual, of a two-way table with one value to a cell."""
+    """Gives the mean squares of a two-way table with one value to a cell: rows, columns and residual."""
     (rows, columns), centred = table.shape, table - table.mean()
     by_row, by_column = centred.mean(axis=1, keepdims=True), centred.mean(axis=0, keepdims=True)
     return (
@@ -113,7 +116,7 @@ def repeated_anova(by_condition: Mapping[str, Floats]) -> dict[str, Any]:
 
 
 def reliability(table: Floats) -> dict[str, Any]:
-    """From a row for each subject and a column for each occasion: ICC(2,1), SEM and MDC at 95%.
+    """Gives ICC(2,1), SEM and MDC at 95%, from a row for each subject and a column for each occasion.
 
     Both measure absolute agreement, so a shift between occasions counts as error. The interval is McGraw and
     Wong's (1996).
@@ -157,3 +160,45 @@ def for_json(value: Any) -> Any:
     if isinstance(value, float | np.floating):
         return float(f"{value:.5g}") if math.isfinite(value) else None
     return value.item() if isinstance(value, np.generic) else value
+
+
+def kappa_by_group(first: Labels, second: Labels, groups: Labels) -> dict[str, Any]:
+    """Cohen's kappa with quadratic weights, and how many more groups would narrow its interval to ±0.1.
+
+    The interval is by group, since one patient's exams are not independent.
+    """
+    _, members = np.unique(groups, return_inverse=True)
+    sums = np.zeros((len(set(groups.tolist())), 6))
+    np.add.at(sums, members, _kappa_terms(first, second))
+    kappa = float(_kappa(sums.sum(axis=0)))
+    if len(sums) < MIN_GROUPS or math.isnan(kappa):
+        return {"kappa": kappa, "ci95": [math.nan, math.nan], "more_patients": None}
+    if (first == second).all():
+        # No disagreement gives no spread to go by. So the limit is as if one more exam had differed by 1.
+        near = np.array([round(first.mean())])
+        low, high = _kappa_interval(np.vstack([sums, _kappa_terms(near, near + 1)]))[0], 1.0
+    else:
+        low, high = _kappa_interval(sums)
+    needed = len(sums) * ((high - low) / 2 / WANTED_HALF_WIDTH) ** 2
+    more = max(math.ceil(needed) - len(sums), 0) if math.isfinite(needed) else None
+    return {"kappa": kappa, "ci95": [low, high], "more_patients": more}
+
+
+def _kappa_terms(first: Labels, second: Labels) -> Floats:
+    return np.column_stack([np.ones(len(first)), first, second, first**2, second**2, (first - second) ** 2])
+
+
+def _kappa(sums: Floats) -> Floats:
+    with np.errstate(all="ignore"):
+        _, first, second, first_squared, second_squared, apart = np.moveaxis(sums / sums[..., :1], -1, 0)
+        by_chance = first_squared + second_squared - 2 * first * second
+        return np.where(by_chance > 1e-12, 1 - apart / by_chance, np.nan)
+
+
+def _kappa_interval(sums: Floats) -> tuple[float, float]:
+    """The jackknife's standard error, leaving out one group at a time, applied on Fisher's z scale."""
+    total, count = sums.sum(axis=0), len(sums)
+    kappa, others = float(np.clip(_kappa(total), -0.9999, 0.9999)), _kappa(total - sums)
+    error_z = math.sqrt((count - 1) * others.var()) / (1 - kappa**2)
+    reach = float(scipy.stats.t.ppf(0.975, count - 1)) * error_z
+    return math.tanh(math.atanh(kappa) - reach), math.tanh(math.atanh(kappa) + reach)

@@ -8,7 +8,7 @@ import numpy as np
 
 from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.scale import whole_grade
-from mmtlab.learning.kappa import kappa_by_group
+from mmtlab.learning.stats import kappa_by_group
 from mmtlab.study.selection import Pair
 
 WITHHELD = 6  # the confusion table's last column

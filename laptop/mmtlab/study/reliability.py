@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mmtlab.learning import stats
-from mmtlab.learning.kappa import kappa_by_group
+from mmtlab.learning.stats import kappa_by_group
 from mmtlab.study.records import Record, whole_or_none
 
 MIN_ARMS = 3

@@ -8,9 +8,9 @@ from mmtbox.core.faults import Fault
 from mmtbox.core.streams import ACCEL, BEND, END, GYRO, START, Block, Event, Floats, Gap, Mark
 from mmtbox.formats.recording import Recording
 from mmtbox.signals.cross_check import CrossCheck
-from mmtbox.signals.gyro_bias import GyroBias
 from mmtbox.signals.motion import COMPARED_S
-from mmtbox.signals.outlier_filter import REACH, without_outliers
+from mmtbox.signals.orientation import GyroBias
+from mmtbox.signals.outliers import REACH, without_outliers
 from mmtbox.signals.quality import dead_samples
 
 # An action shorter than this is not scored. Source: convention.
@@ -42,7 +42,7 @@ class Action:
             self.blocks.setdefault(event.stream.name, []).append(event)
 
     def samples(self, stream: str) -> tuple[Floats, float]:
-        """Those between the marks, and their rate."""
+        """Gives the samples between the marks, and their rate."""
         blocks = self.blocks[stream]
         times_s = np.concatenate([block.times_s() for block in blocks])
         inside = (times_s > self.start_s - 1e-6) & (times_s < self.end_s - 1e-6)

@@ -29,7 +29,7 @@ def signal_names(streams: tuple[str, ...], method: str) -> tuple[str, ...]:
 
 
 def sequence_of(action: Action, streams: tuple[str, ...], method: str, mains_hz: int = 50) -> Floats:
-    """`STEPS` rows, smoothed and less their mean, with a column for each of `signal_names`."""
+    """Makes a model's input: `STEPS` rows, smoothed and less their mean, by `signal_names`."""
     columns = []
     for stream in streams:
         values, rate_hz = action.samples(stream)

@@ -56,7 +56,7 @@ def _frames(duration_s: float) -> int:
 
 
 class OnsetFinder:
-    """Each muscle's envelope against its own resting level, which is followed between attempts."""
+    """Finds onsets by each muscle's envelope over its resting level, which it follows between attempts."""
 
     def __init__(self, rate_hz: float, muscles: int, first_sample: int = 0) -> None:
         self._envelope = IirFilter(butterworth(ENVELOPE_ORDER, ENVELOPE_HZ, rate_hz))

@@ -44,7 +44,7 @@ class Recogniser:
 
     @property
     def onset_s(self) -> float:
-        """Of the attempt under way; infinite if there is none."""
+        """When the attempt under way began; infinite if there is none."""
         return self._open.start_s if self._open else math.inf
 
     def activity(self) -> dict[str, float]:

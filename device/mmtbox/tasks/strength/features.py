@@ -116,7 +116,7 @@ def spectral_arc_length(speed_dps: Floats, rate_hz: float) -> float:
 
 
 def muscle_features(whole: EmgWindow, raised: EmgWindow) -> dict[str, float]:
-    """`whole` spans the repetition; `raised`, the part with the arm above half its range."""
+    """Computes the sEMG features. `whole` spans the repetition, and `raised` its upper half of range."""
     mav_mv = whole.mav_mv
     by_key = {
         "iemg_mv_s": mav_mv * whole.duration_s,

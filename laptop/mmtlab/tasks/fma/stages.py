@@ -51,7 +51,7 @@ def archive_stages(entries: list[Entry]) -> Staged:
 
 def table_stages(path: Path, person: str, encoding: str | None = None) -> Staged:
     """Columns item_1 to item_33, arm_stage and hand_stage. Stages may be Roman numerals."""
-    sheet = read_sheet(path, [person], encoding)
+    sheet = read_sheet(path, [person], encoding=encoding)
     spellings = {
         number: [f"item {number}", f"item{number}", f"item {number:02d}", str(number)] for number in ITEMS
     }

@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 
 from mmtbox.core.streams import Floats
 from mmtlab.learning.folds import Indices, Labels
-from mmtlab.learning.kernel_graph import KernelSum
+from mmtlab.learning.onnx_file import KernelSum
 from mmtlab.learning.optimisers import Optimiser, Search
 from mmtlab.tasks.intent.screening import columns_of, rank_channels, screen_features
 

@@ -9,8 +9,7 @@ from mmtbox.tasks.intent import INTENT
 from mmtbox.tasks.intent.features import CANDIDATES
 from mmtbox.tasks.intent.model import sure_choice
 from mmtlab.core.outputs import DEMO_VERDICT, Trained
-from mmtlab.learning.kernel_graph import kernel_graph
-from mmtlab.learning.onnx_file import sealed
+from mmtlab.learning.onnx_file import kernel_graph, sealed
 from mmtlab.learning.skill import (
     GOOD,
     NO_SKILL,

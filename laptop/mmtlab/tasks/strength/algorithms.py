@@ -13,8 +13,7 @@ from sklearn.svm import SVR
 
 from mmtbox.core.streams import Floats
 from mmtlab.learning.folds import Labels
-from mmtlab.learning.kernel_graph import KernelSum, kernel_graph
-from mmtlab.learning.onnx_file import from_sklearn
+from mmtlab.learning.onnx_file import KernelSum, from_sklearn, kernel_graph
 from mmtlab.learning.optimisers import ParticleSwarm, Search
 from mmtlab.tasks.strength import svr
 from mmtlab.tasks.strength.networks import HIDDEN_UNITS, Bpnn, Ordinal

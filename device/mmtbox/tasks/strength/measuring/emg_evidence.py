@@ -133,7 +133,7 @@ class MovementEmg:
         self._above_rest = above_rest(self._whole.window, rest.floor_mv)
 
     def added_to(self, repetition: Repetition, roles: Roles | None) -> Repetition:
-        """With its plain measures, as the papers define them."""
+        """Adds the plain sEMG measures, as the papers define them."""
         plain, raised = self._plain, self._track.between(*self._movement.span_above_s(0.5))
         features = feature.rounded(feature.muscle_features(plain, raised))
         return replace(

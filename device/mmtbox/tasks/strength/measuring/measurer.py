@@ -16,10 +16,9 @@ from mmtbox.tasks.strength.entries import AT_START, CONFIRMED, is_prompt
 from mmtbox.tasks.strength.measurements import EmgEvidence, Force, MeasuredMovement, Measurements, StartPose
 from mmtbox.tasks.strength.measuring.emg_evidence import relaxed_at_s, rests_at_its_top
 from mmtbox.tasks.strength.measuring.movement import NEARLY_UP_SHARE, measure_movement
-from mmtbox.tasks.strength.measuring.prompted_tries import PromptedTries, Round
 from mmtbox.tasks.strength.measuring.sensor_buffers import SensorBuffers
 from mmtbox.tasks.strength.measuring.still_limb import StillLimb
-from mmtbox.tasks.strength.measuring.unprompted_try import UnpromptedTry
+from mmtbox.tasks.strength.measuring.tries import PromptedTries, Round, UnpromptedTry
 from mmtbox.tasks.strength.scale import RESISTANCE_N
 
 # A lift that stays at the top for this long after "You push" is taken as a break test. Source: convention.
@@ -151,7 +150,7 @@ class Measurer:
         taken.append(limb.measured(len(taken) + 1, span_s, limb.fault or limb.motion_fault))
 
     def _lies_upside_down(self, movement: Movement) -> bool:
-        """After an opening rest with the limb raised, a lowering and the next lift pass for one movement."""
+        """Whether this is a lowering and the next lift, as after an opening rest with the limb raised."""
         taken = (each.emg for each in self.measurements.taken if isinstance(each, MeasuredMovement))
         is_settled = self._conditions.along_limb is not None or any(map(_is_working, taken))
         return not is_settled and rests_at_its_top(movement, self.buffers)

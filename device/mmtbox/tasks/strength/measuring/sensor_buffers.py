@@ -8,17 +8,19 @@ from itertools import pairwise
 import numpy as np
 
 from mmtbox.core.faults import Fault
-from mmtbox.core.streams import EMG, FORCE, IMU, TRUNK_IMU, Block, Floats, Gap
+from mmtbox.core.streams import ACCEL, EMG, FORCE, IMU, TRUNK_IMU, Block, Floats, Gap
+from mmtbox.signals.cross_check import GRAVITY_ERROR_G, degrees_between
 from mmtbox.signals.motion import MotionTrack, Movement, Trace
 from mmtbox.signals.muscles import MuscleTrack
-from mmtbox.signals.optional_track import OptionalTrack
 from mmtbox.signals.orientation import matrices_of
 from mmtbox.signals.quality import TYPICAL_REST_MV, RestCheck, RestLevel, dead_samples, measure_rest
-from mmtbox.signals.ring import HISTORY_S
+from mmtbox.signals.ring import HISTORY_S, OptionalTrack
 from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.joint_angle import Plane
-from mmtbox.tasks.strength.measuring.trunk import Trunk
 from mmtbox.tasks.strength.muscle_tests import Roles
+
+# The trunk's tilt is a median over at least this long. Source: convention.
+SHORTEST_TILT_S = 0.5
 
 # One stream may lag this far behind another. At twice this, it is taken as lost. Source: convention.
 MAX_LAG_S = 5.0
@@ -26,6 +28,35 @@ MAX_LAG_S = 5.0
 LATE_START_S = 1.0
 # The live bars show the sEMG of this long. Source: convention.
 LIVE_WINDOW_S = 0.2
+
+
+class Trunk:
+    """Measures the trunk's lean from its opening rest, by gravity alone. Its direction cannot be known."""
+
+    def __init__(self, rest_s: float) -> None:
+        self.track, self._rest_s = OptionalTrack(), rest_s
+        self._upright_g: Floats | None = None
+        self._has_rested = False
+
+    def note_rest(self) -> None:
+        """Takes the upright pose once the opening rest is over. Call it as samples arrive."""
+        start_s = self.track.first_s
+        if not self._has_rested and self.track.end_s >= start_s + self._rest_s:
+            self._has_rested, self._upright_g = True, self._gravity_g(start_s, start_s + self._rest_s)
+
+    def lean_deg(self, start_s: float, end_s: float) -> float | None:
+        """How far the trunk leaned in this span. None if the sensor cannot tell."""
+        leaning_g = self._gravity_g(min(start_s, end_s - SHORTEST_TILT_S), end_s)
+        if self._upright_g is None or leaning_g is None:
+            return None
+        return round(degrees_between(self._upright_g, leaning_g), 1)
+
+    def _gravity_g(self, start_s: float, end_s: float) -> Floats | None:
+        _, values = self.track.between(start_s, end_s)
+        if len(values) < 2 or not np.ptp(values, axis=0).any():
+            return None
+        gravity_g = np.median(values[:, ACCEL], axis=0)
+        return np.asarray(gravity_g) if abs(np.linalg.norm(gravity_g) - 1) <= GRAVITY_ERROR_G else None
 
 
 @dataclass

@@ -4,7 +4,7 @@ from mmtbox.core.streams import ACTIVE, ASSISTED, ATTEMPT, PASSIVE, RESISTED, RE
 from mmtbox.signals.motion import TOP_SHARE
 from mmtbox.tasks.strength.entries import AT_START, CONFIRMED
 from mmtbox.tasks.strength.measuring.measurer import AT_REST_DEG, PUT_DOWN_S, STAYED_UP_S
-from mmtbox.tasks.strength.measuring.prompted_tries import TRIES
+from mmtbox.tasks.strength.measuring.tries import TRIES
 from mmtbox.tasks.strength.rules.protocol import SHOW_RESULT
 from mmtbox.tasks.strength.screens.open_test import OpenTest
 from mmtbox.tasks.strength.screens.prompter import WAITS_S, Prompter

@@ -4,7 +4,7 @@ from mmtbox.core.streams import ACTIVE, ASSISTED, ATTEMPT, EMG, IMU, PASSIVE, RE
 from mmtbox.drivers.buzzer import Cue
 from mmtbox.signals.quality import ACTIVE_RATIO
 from mmtbox.tasks.strength.entries import AT_START, CONFIRMED
-from mmtbox.tasks.strength.measuring.prompted_tries import LONGEST_REST_S, TRIES
+from mmtbox.tasks.strength.measuring.tries import LONGEST_REST_S, TRIES
 from mmtbox.tasks.strength.rules.plane import is_at_start, slope_error_deg
 from mmtbox.tasks.strength.rules.protocol import needed_step, step_when_skipped
 from mmtbox.tasks.strength.screens.open_test import OpenTest

@@ -1,4 +1,6 @@
-"""Replacing single outliers of a motion sensor, as a flipped bit on the bus gives."""
+"""Single bad samples: a motion sensor's, as a flipped bit on the bus gives, and a load cell's."""
+
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -23,13 +25,23 @@ OUTLIER_RATIO = 5.0
 # Source: convention.
 BUSY_RATIO = 25.0
 
+# A load cell's result is compared with this many to each side. So many wild ones among them are still found.
+# Source: convention.
+WILD_REACH = 6
+# A wild result is more than this many median absolute deviations from the median. Source: convention.
+WILD_DEVIATIONS = 8.0
+# It is also more than this from the median, which a pad's own noise never is. Source: convention.
+WILD_N = 1.0
+
+WILD_WINDOW = 2 * WILD_REACH + 1
+
 
 def _limits(period_s: float) -> Floats:
     return np.array([OUTLIER_G] * 3 + [max(OUTLIER_DEG / period_s, MIN_OUTLIER_DPS)] * 3)
 
 
 def _filtered_inside(values: Floats, period_s: float) -> Floats:
-    """All but the first and last `REACH` rows."""
+    """Replaces the outliers, and gives all but the first and last `REACH` rows."""
     inside, limits = values[REACH:-REACH], _limits(period_s)
     if (np.abs(np.diff(values, axis=0)) < limits / REACH).all():
         return inside
@@ -43,12 +55,12 @@ def _filtered_inside(values: Floats, period_s: float) -> Floats:
 
 
 def without_outliers(values: Floats, period_s: float) -> Floats:
-    """For a whole stretch."""
+    """Replaces the outliers in a whole stretch of a motion sensor's samples."""
     return _filtered_inside(np.pad(values, ((REACH, REACH), (0, 0)), mode="reflect"), period_s)
 
 
 class OutlierFilter:
-    """For a stream. It runs `REACH` samples late."""
+    """Replaces the outliers in a motion sensor's stream. It runs `REACH` samples late."""
 
     def __init__(self) -> None:
         self._tail: Block | None = None  # the samples not yet given, after `REACH` that were
@@ -66,6 +78,15 @@ class OutlierFilter:
         ]
 
     def flush(self) -> list[Block]:
-        """The stream breaks off here."""
+        """Gives the samples that were held back, when the stream breaks off."""
         tail, self._tail = self._tail, None
         return [tail.part(REACH, len(tail))] if tail else []
+
+
+def is_wild(window: Sequence[float], per_n: float = 1.0) -> bool:
+    """Judges the middle one of `WILD_WINDOW` results by Hampel's rule. One newton is `per_n` of them."""
+    ordered = sorted(window)
+    median = ordered[WILD_REACH]
+    if (off := abs(window[WILD_REACH] - median)) <= WILD_N * abs(per_n):
+        return False
+    return off > WILD_DEVIATIONS * sorted(abs(each - median) for each in ordered)[WILD_REACH]
