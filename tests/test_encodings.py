@@ -42,6 +42,8 @@ def test_an_accent_beyond_the_sample_asks_for_the_encoding(tmp_path, monkeypatch
     with pytest.raises(DataError, match=r"t\.csv: is not all .*--encoding"):
         read_sheet(path, ["person"])
     assert read_sheet(path, ["person"], encoding="cp1252").columns["person"][-1] == "Zoé"
+    path.write_text(path.read_text("cp1252"), "utf-8")
+    assert read_sheet(path, ["person"]).columns["person"][-1] == "Zoé"
 
 
 def test_import_and_replay_take_the_stated_encoding(lab, capsys, tmp_path):

@@ -16,12 +16,13 @@ log = logging.getLogger(__name__)
 # Text is read in pieces of this size. Source: convention.
 PIECE_BYTES = 1 << 18
 # A file's encoding is told from this much of its start. Source: convention.
-SAMPLED_BYTES = 1 << 18
+SAMPLED_BYTES = 200_000
 # A file with a line of more characters than this is refused. Source: convention.
 MAX_LINE_LENGTH = 250_000
 
 # A table has too few letters to tell more encodings apart than these.
-ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "gb18030")
+_UNICODE = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+ENCODINGS = ("ascii", *_UNICODE, "cp1252", "gb18030")
 
 OnBytes = Callable[[int], object]  # is told how many more bytes have been read
 _NAME_IT = "save it as UTF-8, or name its encoding with --encoding"
@@ -79,7 +80,7 @@ def text_pieces(
             raise DataError(f"{path}: is empty; copy or save it again")
         if not (codec := encoding or encoding_of(chunk)):
             raise _not_text(path)
-        if not (encoding or codec.startswith("utf")):
+        if not encoding and codec not in _UNICODE:
             log.warning("%s: is read as %s; if its names come out wrong, %s", path, codec, _NAME_IT)
         decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(codec)(), translate=True)
         while chunk:
@@ -110,7 +111,7 @@ def encoding_of(start: bytes) -> str | None:
     import chardet  # late, since the running box reads no such file
 
     found = chardet.detect(start, include_encodings=ENCODINGS, no_match_encoding="utf-8", compat_names=False)
-    return found["encoding"]
+    return "utf-8" if found["encoding"] == "ascii" else found["encoding"]  # accents may come later
 
 
 def add_encoding_argument(parser: argparse.ArgumentParser) -> None:
