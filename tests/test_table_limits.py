@@ -72,8 +72,8 @@ def text_row(length):
 
 
 WORKBOOKS = {
-    "styles": ("xl/styles.xml", "</cellXfs>", '<xf numFmtId="0"/>' * 100_000, "unpacks to far more"),
-    "cells of one row": (SHEET, "</sheetData>", f"<row>{'<c/>' * 400_000}</row>", "unpacks to far more"),
+    "styles": ("xl/styles.xml", "</cellXfs>", '<xf numFmtId="0"/>' * 250_000, "unpacks to far more"),
+    "cells of one row": (SHEET, "</sheetData>", f"<row>{'<c/>' * 1_100_000}</row>", "unpacks to far more"),
     "row number": (SHEET, "</sheetData>", '<row r="2000000"><c><v>8</v></c></row>', "line 1048577: is past"),
     "column number": (SHEET, "</sheetData>", '<row><c r="ZZZZZ3"><v>8</v></c></row>', "is damaged"),
     "long cell": (SHEET, "</sheetData>", text_row(300_000), "line 3: is past the limit"),
@@ -86,6 +86,13 @@ def test_an_oversized_workbook_is_refused(tmp_path, name):
     *change, words = WORKBOOKS[name]
     with pytest.raises(DataError, match=rf"t\.xlsx.*{words}"):
         list(next(workbook.worksheets(changed_workbook(tmp_path, *change))).rows())
+
+
+def test_a_sheet_of_many_rows_is_not_taken_for_one_that_is_held_whole(tmp_path, monkeypatch):
+    monkeypatch.setattr(workbook, "PIECE_BYTES", 1000)
+    monkeypatch.setattr(workbook, "MAX_HELD_TAGS", 1000)
+    path = changed_workbook(tmp_path, SHEET, "</sheetData>", "<row><c><v>8</v></c></row>" * 2000)
+    assert read_sheet(path, ["patient"]).numbers("patient") == [7] + [8] * 2000
 
 
 @pytest.mark.parametrize(

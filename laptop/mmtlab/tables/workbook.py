@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -14,16 +15,15 @@ import openpyxl
 
 from mmtbox.core.errors import DataError, suggest
 from mmtbox.formats.table import Table
-from mmtbox.formats.text import MAX_LINE_LENGTH, read_bytes
+from mmtbox.formats.text import MAX_LINE_LENGTH, PIECE_BYTES, read_bytes
 from mmtlab.core.libraries import refused_as
 
 WORKBOOK_MARK, OLD_WORKBOOK_MARK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 MAX_BYTES, MAX_UNPACKED_BYTES = 100_000_000, 1_000_000_000
-# openpyxl holds styles, shared strings and the like in memory, at many times their size.
-MAX_HELD_BYTES = 20_000_000
-_NOT_HELD = ("xl/worksheets/", "xl/media/", "xl/calcChain", "xl/pivotCache/")
-# Real sheets pack about ten to one. Only a small part may pack better than this.
-MAX_PACKING, SMALL_PART_BYTES = 100, 1_000_000
+# openpyxl holds a sheet a row at a time, and any other part whole, at hundreds of bytes for each XML tag.
+MAX_HELD_BYTES, MAX_HELD_TAGS, MAX_STYLE_TAGS = 20_000_000, 1_000_000, 200_000
+_UNREAD = ("xl/media/", "xl/calcChain", "xl/pivotCache/")
+_ROW_END = re.compile(rb"</(\w+:)?row>|<(\w+:)?row [^<>]*/>")
 MAX_LINES, MAX_CELLS = 1 << 20, 30_000_000  # of one sheet; the first is Excel's own limit
 ROWS_AT_A_TIME = 100
 
@@ -32,7 +32,7 @@ def worksheets(path: Path, sheet_name: str | None = None) -> Iterator[Table]:
     """Opens a workbook, and gives the named sheet or else each in turn."""
     content = io.BytesIO(read_bytes(path, MAX_BYTES, DataError))
     with _reading(path):
-        if _unpacks_too_far(zipfile.ZipFile(content).infolist()):
+        if _unpacks_too_far(zipfile.ZipFile(content)):
             raise DataError(f"{path}: unpacks to far more than a table needs; save the sheet as CSV")
         book = openpyxl.load_workbook(content, read_only=True, data_only=True, keep_links=False)
     wanted = (sheet_name or "").casefold().replace("_", " ").split()
@@ -42,16 +42,20 @@ def worksheets(path: Path, sheet_name: str | None = None) -> Iterator[Table]:
     return (Table(path, _as_text(path, sheet), "\t") for sheet in sheets)
 
 
-def _unpacks_too_far(parts: list[zipfile.ZipInfo]) -> bool:
-    return (
-        sum(part.file_size for part in parts) > MAX_UNPACKED_BYTES
-        or sum(part.file_size for part in parts if not part.filename.startswith(_NOT_HELD)) > MAX_HELD_BYTES
-        or any(
-            part.file_size > max(SMALL_PART_BYTES, MAX_PACKING * part.compress_size)
-            for part in parts
-            if part.filename.endswith(".xml")
-        )
-    )
+def _unpacks_too_far(archive: zipfile.ZipFile) -> bool:
+    if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
+        return True
+    for name in [name for name in archive.namelist() if not name.startswith(_UNREAD)]:
+        most_tags = MAX_STYLE_TAGS if name == "xl/styles.xml" else MAX_HELD_TAGS
+        size = tags = 0
+        with archive.open(name) as part:
+            while piece := part.read(PIECE_BYTES):
+                if name.startswith("xl/worksheets/") and _ROW_END.search(piece):
+                    size = tags = 0
+                size, tags = size + len(piece), tags + piece.count(b"<")
+                if size > MAX_HELD_BYTES or tags > most_tags:
+                    return True
+    return False
 
 
 def _as_text(path: Path, sheet: Any) -> Iterator[str]:
