@@ -326,7 +326,7 @@ def test_an_index_finds_folders_as_windows_names_them(tmp_path):
         write_recording(attempts([number % 2]), tmp_path / "Day 1" / f"试验\uff08{number}\uff09")
     rows = "".join(f"day 1\\试验\uff08{number}\uff09;{'ab'[number % 2]};3,9;6\n" for number in range(4))
     (tmp_path / "index.csv").write_text(f"recording;movement;start_s;end_s\n{rows}", encoding="gbk")
-    trials = index_trials(tmp_path / "index.csv", Settings()).trials
+    trials = index_trials(tmp_path / "index.csv", Settings(), "gbk").trials
     assert [(trial.movement, np.ptp(trial.marked)) for trial in trials] == [("a", 4200), ("b", 4200)] * 2
 
 
