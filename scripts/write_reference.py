@@ -1,6 +1,7 @@
 #!/usr/bin/env python3
 """Rewrites the second half of docs/reference.md from the docstrings of the public names."""
 
+import functools
 import inspect
 import re
 from collections.abc import Iterator
@@ -33,7 +34,7 @@ def members_of(kind: type) -> Iterator[str]:
         is_inherited = any(hasattr(base, name) for base in owner.__bases__)
         if name.startswith("_") or is_inherited or not inspect.getdoc(member):
             continue
-        if isinstance(member, property):
+        if isinstance(member, property | functools.cached_property):
             yield f"- `{name}`: {inspect.getdoc(member)}"
         elif inspect.isroutine(member):
             method = getattr(kind, name)

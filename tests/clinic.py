@@ -65,6 +65,7 @@ def make_real(path):
     """As if this exam had been taken on real hardware."""
     with closing(sqlite3.connect(path)) as db, db:
         db.execute("UPDATE exam SET value = ? WHERE key = 'simulated'", (json.dumps(False),))
+        db.execute("UPDATE exam SET value = '\"0' || substr(value, 3, 30) || 'f\"' WHERE key = 'patient_id'")
     return path.rename(path.with_name(path.name.replace("-simulated", "")))
 
 

@@ -10,7 +10,7 @@ from sklearn.metrics import cohen_kappa_score, confusion_matrix
 
 from clinic import exam_files, printed
 from measured import Move
-from mmtlab.learning.kappa import kappa_by_group
+from mmtlab.learning.stats import kappa_by_group
 from study import ITEMS, LIFTED, SHOWN, push, study
 
 LABELS = ("0", "1", "2+", "3+", "4", "5")  # one for each whole grade
@@ -243,7 +243,7 @@ def test_unaffected_arms_do_not_carry_the_verdict(card, findings):
         ),
         ("patient,sex\n1,f\n1,m", "line 3: patient 1 is there twice"),
         ("patient,sex\nAnn,f", "line 2: 'Ann' is not a patient"),
-        ("patient,sex\nffff-1,f", "line 2: no boxes match"),
+        ("patient,sex\nffff-1,f", "no boxes match patient ffff-1"),
         ("number,sex\n1,f", "has no column 'patient'"),
     ],
 )

@@ -129,14 +129,14 @@ def test_the_index_keeps_simulated_apart_and_follows_corrections(lab, card):
     lab("report", "--archive", card)
     linked = re.findall(r'href="(.+?)"', (card / "reports/index.html").read_text())
     assert [name[13:] for name in linked] == ["1.html", *(f"{n}-simulated.html" for n in (1, 3, 4))]
-    assert {path.name for path in (card / "reports").iterdir()} == {*linked, "index.html", ".made.json"}
+    assert {path.name for path in (card / "reports").iterdir()} == {*linked, "index.html"}
 
 
 def test_a_damaged_exam_costs_the_report_one_exam(lab, card):
     exam_files(card)[2].write_bytes(b"rubbish")
     status, _, err = lab("report", "--archive", card)
     assert (status, err.count("left out")) == (0, 1)
-    assert "1 exam files could not be read" in (card / "reports/index.html").read_text()
+    assert "Muscle test, left: result not known (damaged)" in (card / "reports/index.html").read_text()
 
 
 @pytest.mark.parametrize("name", ["t.csv", "t.xlsx"])

@@ -24,7 +24,7 @@ from mmtlab.archive.remote import Route
 from mmtlab.web.shortcut import make_shortcut
 from mmtlab.web.ssh_access import SshAccess
 from sshd import MMTBOX
-from test_forget import patients_in, traces_of
+from wards import patients_in, traces_of
 
 NAME = "Ward <b>3</b> & 'x'"
 LONGEST_MS = 90_000

@@ -155,7 +155,7 @@ def test_a_long_press_saves_the_exam_and_shuts_down(tmp_path):
         r.bench.pins.press(r.bench.buttons.ok, 4)
         r.until(lambda: r.box.shutting_down)
     assert r.box.screen.headline == "Shutting down"
-    assert [(exam.finished, len(exam.repetitions)) for exam in r.exams()] == [(True, 1)]
+    assert [(exam.finished, len(exam.repetitions)) for exam in r.exams()] == [(False, 1)]
 
 
 def test_stopping_before_any_attempt_stores_no_grade_0(tmp_path):
@@ -171,7 +171,7 @@ def test_a_forgotten_exam_ends_by_itself(tmp_path, monkeypatch):
     with rig(tmp_path, lifts(FREE)) as r:
         r.press("ok ok ok")
         assert r.until_screen(Summary).best.label == "3"
-        assert r.exams()[0].finished
+        assert not r.exams()[0].finished  # Nobody saw its result.
 
 
 def test_a_full_card_is_announced_before_the_exam(tmp_path, monkeypatch):

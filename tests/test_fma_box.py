@@ -4,7 +4,7 @@ import re
 import shutil
 from contextlib import closing
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
@@ -169,7 +169,7 @@ def test_finishing_with_items_missing_asks_and_can_be_resumed(tmp_path, capsys):
         r.press("ok ok")
         main(["exams", "--data-dir", str(tmp_path)])
         assert re.search(r" \d+ so far ", capsys.readouterr().out)
-        r.box.card.now = lambda: Moment(datetime(2099, 1, 1, tzinfo=UTC))
+        r.box.card.now = lambda: Moment(datetime.now(UTC) + timedelta(days=1))
         r.press("ok ok")
         assert r.box.screen.value == "Start anew"  # on another day
         r.choose("Resume")

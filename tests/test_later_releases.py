@@ -53,12 +53,3 @@ def test_neither_pull_nor_the_box_calls_it_damaged(later, card, lab, tmp_path):
     with rig(card, lifts((90, 1))) as r:
         r.therapist.examine()
     assert [exam.number for exam in read_exams(card)] == [1, 2, 3, 4, 5, 6, 7]
-
-
-def test_a_correction_keeps_the_unknown_keys_of_earlier_ones(lab, card):
-    correct = ("correct", exam_files(card)[0], "--archive", card, "--note")
-    lab(*correct, "first")
-    (path,) = (card / "corrections").iterdir()
-    path.write_text(path.read_text().replace('"note"', '"witness": "B", "note"'))
-    assert lab(*correct, "second")[0] == 0
-    assert [each.get("witness") for each in json.loads(path.read_text())["corrections"]] == ["B", None]

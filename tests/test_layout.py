@@ -22,7 +22,7 @@ OPEN_TO_THE_LAPTOP = (
     "store",
     "link",
     "drivers.table",
-    "drivers.text_lines",
+    "drivers.text_board",
     "sim.patient",
     "sim.bedside",
     "sim.example_exams",
@@ -90,6 +90,7 @@ def test_the_box_names_no_laptop_code_even_in_a_late_import():
     base_install = {"numpy", "scipy", "onnxruntime", "serial", "smbus2", "luma", "PIL", "imufusion", "RPi"}
     assert libraries <= {
         "mmtbox",
+        "chardet",
         "msgspec",
         "tqdm",
         *base_install,

@@ -184,7 +184,7 @@ def test_history_never_mixes_tests_even_once_cleared(capsys, tmp_path, lab):
     for _ in range(2):
         with rig(box, exam(FREE)) as r:
             found = {test: r.box.card.earlier_exams(Subject(1, "left", test=test)) for test in MEASURED[:3]}
-            assert [[each.label for each in bests] for bests in found.values()] == [["2+"], ["5"], []]
+            assert [[each.brief.label for each in bests] for bests in found.values()] == [["2+"], ["5"], []]
         assert lab("pull", box, "--archive", tmp_path / "archive")[0] == 0
         assert lab("clear", box, "--archive", tmp_path / "archive")[0] == 0
     notes = [json.loads(path.read_text()) for path in sorted((box / "cleared").iterdir())]

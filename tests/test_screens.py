@@ -8,6 +8,11 @@ import pytest
 
 from mmtbox import Attempt, Item, Repetition, Settings
 from mmtbox.app.patients import Digits, Recent
+from datetime import date
+from mmtbox.app.patients import WhichPerson
+from mmtbox.core.dates import Moment
+from mmtbox.core.records import Brief
+from mmtbox.tasks.strength.review.final_result import brief_of, conclude
 from mmtbox.core.faults import CAUSES, Fault
 from mmtbox.core.records import Subject
 from mmtbox.tasks.fma.dialog import OPTIONS
@@ -129,7 +134,7 @@ SCREENS = [
         for code in CAUSES
     ),
     *(
-        ForceSummary(WHO, replace(WIDE, peak_force_n=488.0, lever_m=0.7), before_n, 48)
+        ForceSummary(WHO, Brief("", "3-", True, True, 180, 488.0, 341.6), before_n, 48)
         for before_n in (10, 480)
     ),
     *(
@@ -138,10 +143,12 @@ SCREENS = [
     ),
     *(Choice(WHO, test.title, f"sensor on {test.sensor_on}") for test in TESTS.values()),
     *(Choice(WHO, "Other test", f"{test.title} now") for test in TESTS.values()),
-    Summary(WHO, *[replace(WIDE, label="3-", at_least=True)] * 3),
+    Summary(WHO, *[Brief("", "3-", True, True, 180)] * 3),
     Digits((9, 9, 9, 9), 3, "999 earlier exams"),
     Recent(9999, "999 earlier exams"),
-    Summary("No. 9999 right", WIDE, WIDE, WIDE),
+    Summary("No. 9999 right", *[Brief("", "3+", False, True, 180)] * 3),
+    WhichPerson(9999, Moment.on(date(2026, 12, 28))),
+    WhichPerson(9999, None, True),
     Summary("No. 1 left", None, None, None),
     Grade(WHO, replace(WIDE, score_interval=(3.8, 5.0), flags=("demo", "reference"))),
     *(Request(n, each.name, each.instruction, keys_of(picks_for(n, False))) for n, each in QUESTIONS.items()),
@@ -186,7 +193,7 @@ def test_every_grade_is_large_and_unlike_the_others():
 
 
 @pytest.mark.parametrize(
-    "screen_of", [partial(Grade, WHO), lambda best: Summary("No. 1 left", best, None, None)]
+    "screen_of", [partial(Grade, WHO), lambda best: Summary("No. 1 left", brief_of([best], conclude([best])), None, None)]
 )
 def test_a_demo_models_grade_is_marked_on_a_real_box(screen_of):
     demo, trained = (

@@ -14,7 +14,8 @@ from mmtbox.tasks.strength.review.therapist_entries import review
 from mmtlab.archive.archive import Archive
 from mmtlab.reporting.record_text import record_text
 from rig import lifts, rig
-from wards import take
+from wards import FIRST_DAY, take
+from mmtbox.core.dates import Moment
 
 HOUR = 1 / 24
 AT_LEAST = {"at_least": True, "reason": "full range"}
@@ -42,7 +43,7 @@ def test_only_the_follow_up_of_the_same_visit_joins_its_test(box, laptop, betwee
         if between == "another exam":
             take(card, 8, "4")
         if between == "an hour":
-            card.now = lambda now=card.now(): type(now)(now.utc.replace(hour=10), now.source)
+            card.now = lambda: Moment(FIRST_DAY.replace(hour=10), "network")
         if between != "a restart":
             take(card, 7, "1", position="side-lying")
     if between == "a restart":

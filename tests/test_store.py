@@ -84,7 +84,7 @@ def test_a_newer_format_is_refused_by_name(tmp_path):
     path = shutil.copy(FIXTURE, tmp_path / "what? 100% 新.sqlite")
     assert read_exam(path).patient == 7
     with closing(sqlite3.connect(path)) as db:
-        db.execute("PRAGMA user_version = 4")
+        db.execute("PRAGMA user_version = 5")
     with pytest.raises(ExamError, match="upgrade mmtbox"):
         read_exam(path)
 
@@ -92,7 +92,7 @@ def test_a_newer_format_is_refused_by_name(tmp_path):
 def test_a_real_box_does_not_see_simulated_exams(tmp_path):
     take_exam(tmp_path)
     with closing(Card(tmp_path, simulated=False, min_free_mb=1)) as card:
-        assert (card.holder(1), next(card.earlier_exams(Subject(1, "left")), None)) == (0, None)
+        assert (card.holder(1), next(card.earlier_exams(Subject(1, "left")), None)) == (None, None)
 
 
 def test_two_boxes_cannot_share_a_data_folder(tmp_path):

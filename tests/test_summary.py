@@ -284,7 +284,7 @@ def test_a_new_admission_begins_the_comparison_again(lab, ward):
         ("--no-ends-admission", ["2026-03-02", "2026-09-18"]),
     ):
         assert lab("correct", second, "--archive", ward.folder, flag)[0] == 0
-        assert [when.day for when, _ in ward.history().of_test["shoulder-flexion"].since("left")] == since
+        assert [str(when.day) for when, _ in ward.history().of_test["shoulder-flexion"].since("left")] == since
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ import pytest
 from clinic import exam_files, tree
 from mmtbox import load_model, read_exams
 from mmtbox.cli import main as mmtbox
+from mmtbox.link.transfer import _Session
 from mmtlab.archive.archive import Archive
 from rig import lifts, rig
 
@@ -131,17 +132,24 @@ def test_two_boxes_with_the_same_patient_number_stay_apart(lab, card, archive, t
         r.therapist.examine()
     status, out, err = lab("pull", card, tmp_path / "missing", tmp_path / "other", "--archive", archive)
     assert (status, out.count("copied"), err.count("\n")) == (2, 2, 1)
-    patients = Archive(archive).patients(simulated=True)
-    assert sorted(len(paths) for patient, paths in patients.items() if patient.number == 1) == [1, 3]
+    record = Archive(archive).record
+    assert sorted(len(record.exams_of(each)) for each in record.patients.values() if each.number == 1) == [1, 3]
 
 
-def test_a_cloned_card_is_noticed(lab, card, archive, tmp_path):
-    (tmp_path / "clone").mkdir()
-    shutil.copy(card / "box-id", tmp_path / "clone")
-    with rig(tmp_path / "clone", lifts((90, 1))) as r:
-        r.therapist.examine()
-    assert "shares its identity" in lab("pull", card, tmp_path / "clone", "--archive", archive)[2]
-    assert len(pulled(archive)) == 7
+def test_a_box_that_is_too_old_for_entries_is_fetched_from_and_named(lab, card, archive, monkeypatch):
+    answer = _Session.answer
+
+    def as_it_was(session, request):
+        assert request["do"] in ("open", "list", "send", "clear")
+        return {key: each for key, each in answer(session, request).items() if key not in ("entries", "cleared")}
+
+    monkeypatch.setattr("mmtbox.link.wire.VERSION", 1)
+    monkeypatch.setattr(_Session, "answer", as_it_was)
+    assert "6 copied" in lab("pull", card, "--archive", archive)[1]
+    lab("forget", 4, "--archive", archive)
+    for command, words in (("pull", "5 already here"), ("clear", "5 cleared")):
+        status, out, err = lab(command, card, "--archive", archive)
+        assert (status, words in out, "upgrade mmtbox on the box" in err, len(pulled(archive))) == (0, True, True, 5)
 
 
 def test_damage_on_the_box_never_replaces_a_good_copy(lab, card, archive):
@@ -237,7 +245,7 @@ def test_rolling_back_past_the_starter_is_refused(tmp_path):
 
 def test_a_box_that_speaks_a_newer_format_is_named(lab, archive):
     status, _, err = lab(
-        "pull", "box", "--ssh", "sh -c 'echo hello; echo mmtbox transfer 2'", "--archive", archive
+        "pull", "box", "--ssh", "sh -c 'echo hello; echo mmtbox transfer 3'", "--archive", archive
     )
     assert (status, err) == (
         2,

@@ -58,8 +58,9 @@ def test_the_date_is_asked_for_once_after_a_start_and_stored_as_entered(tmp_path
     main(["exams", "--data-dir", str(tmp_path)])
     assert f"{entered}    " in capsys.readouterr().out
     with without_clock(tmp_path, since_boot_s=86_400) as r:  # only the service was restarted
-        assert isinstance(r.box.screen, Recent)
-        assert r.box.status()["date"]["today"] == (offered + timedelta(days=3)).isoformat()
+        assert r.box.screen == Today(offered + timedelta(days=3), None)
+    with without_clock(tmp_path, since_boot_s=3600) as r:
+        assert (type(r.box.screen), r.box.status()["date"]["today"]) == (Recent, entered)
     with without_clock(tmp_path, boot="second") as r:
         assert r.box.screen == Today(date.fromisoformat(entered), None)
 

@@ -7,6 +7,8 @@ import sys
 import tempfile
 import warnings
 
+import platformdirs  # noqa: F401, since it knows Windows by its name alone, and would miss getuid
+
 for module in ("fcntl", "termios", "tty", "pty", "pwd", "grp", "resource"):
     sys.modules[module] = None
 for (

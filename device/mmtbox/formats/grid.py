@@ -12,7 +12,6 @@ import numpy as np
 from mmtbox.core.errors import DataError, NoSamplesError
 from mmtbox.core.streams import Floats
 from mmtbox.formats.cells import TIME, name_and_unit, number_in, time_of_day_s
-from mmtbox.formats.decimals import plain_decimals
 from mmtbox.formats.lazy import Lazy, Spool
 from mmtbox.formats.table import Row, Table, is_comment
 
@@ -41,7 +40,7 @@ def filled_width(cells: Sequence[str]) -> int:
 
 
 class Grid:
-    """`header` has the rows above the numbers, padded to `width`, and `first_rows` the first of those."""
+    """A table of samples. `header` has the rows above the numbers, and `first_rows` the first below."""
 
     def __init__(self, table: Table) -> None:
         self.path, self.table = table.path, table
@@ -75,10 +74,7 @@ class Grid:
         self._refuse_grouped_digits()
         self._lengths, self._spool = np.zeros(self.width, int), Spool(self.width + 1)
         for first_line, text in self.table.batches(self.first_rows[0][0]):
-            values = plain_decimals(text, self.table.delimiter, self._skipped + self.width)
-            self._keep(
-                self._parse(first_line, text) if values is None else self._numbered(first_line, values)
-            )
+            self._keep(self._parse(first_line, text))
             if self._has_ended:
                 break
 
@@ -91,7 +87,7 @@ class Grid:
         return column < self.width and bool(self._lengths[column])
 
     def column(self, column: int, name: str = "", is_whole: bool = False) -> Lazy:
-        """Up to its last number, since columns at lower rates end sooner; or else whole."""
+        """Gives a column up to its last number, since those at lower rates end sooner; or else whole."""
         if column in self.first_text:
             line, cell = self.first_text[column]
             raise DataError(
@@ -104,7 +100,7 @@ class Grid:
         return values if is_whole else values.part(0, int(self._lengths[column]))
 
     def column_of_numbers(self, column: int) -> Lazy:
-        """With NaN for any text."""
+        """Gives a whole column, with NaN for any text."""
         return self._spool.column(column)
 
     def refuse_numbers_beyond(self, headings: Sequence[str]) -> None:
@@ -132,9 +128,6 @@ class Grid:
         stops_early = expected[-1].strip()[-1:].isdigit() and not cells[-1].strip()[-1:].isdigit()
         return has_number(expected[len(cells) :]) or stops_early
 
-    def _numbered(self, first_line: int, values: Floats) -> Floats:
-        return np.column_stack([values[:, self._skipped :], np.arange(len(values)) + first_line])
-
     def _parse(self, first_line: int, text: str) -> Floats:
         lines = text.split("\n")
         if lines[-1] and len(lines) > 1 and self._is_cut(first_line, lines):
@@ -146,7 +139,7 @@ class Grid:
         return self._parse_slowly(first_line, lines) if rows is None else rows
 
     def _parse_quickly(self, first_line: int, lines: list[str]) -> Floats | None:
-        """None unless they are all plain rows of numbers."""
+        """Parses the lines with NumPy. None unless they are all plain rows of numbers."""
         delimiter = self.table.delimiter
         if lines and lines[0].endswith(delimiter):
             lines = [line.rstrip(delimiter) for line in lines]
@@ -159,7 +152,7 @@ class Grid:
             return None
         if values.shape != (len(lines), self._skipped + self.width):
             return None
-        return self._numbered(first_line, values)
+        return np.column_stack([values[:, self._skipped :], np.arange(len(values)) + first_line])
 
     def _parse_slowly(self, first_line: int, lines: list[str]) -> Floats:
         numbers, rows = [], []
@@ -215,7 +208,7 @@ def has_number(cells: Sequence[str]) -> bool:
 
 
 def _body_of(rows: list[Row]) -> list[Row]:
-    """From where the numbers begin. A title may hold numbers too, but then it is short, or names follow."""
+    """Drops the rows above the numbers. A title may hold numbers, but then it is short or names follow."""
     kinds = [_is_data(cells) for _, cells in rows]
     for first in range(len(rows)):
         widths = [filled_width(cells) for _, cells in rows[first : first + MIN_ROWS]]

@@ -10,16 +10,16 @@ from pathlib import Path
 import numpy as np
 
 from mmtbox.core.errors import DataError
-from mmtbox.core.streams import EMG, FORCE, IMU, REST, Block, Event, Gap, Mark, cut, cut_at, interleave
+from mmtbox.core.streams import EMG, FORCE, IMU, REST, STEPS, Block, Event, Gap, Mark, cut, cut_at, interleave
 from mmtbox.drivers.table import SENSORS
 from mmtbox.formats import units
 from mmtbox.formats.cells import as_text, name_and_unit
 from mmtbox.formats.durable import replacing, write_durably
-from mmtbox.formats.lazy import PIECE_ROWS, end_to_end, lazy, peaks_of
+from mmtbox.formats.lazy import PIECE_ROWS, Spool, end_to_end, lazy, peaks_of
 from mmtbox.formats.marks_csv import read_answers, read_steps, write_answers, write_steps
-from mmtbox.formats.runs import Run, runs_of
+from mmtbox.formats.runs import STEADY_WITHIN_S, LazyRun, Run, runs_of
 from mmtbox.formats.sensor_csv import Signals, read_signals
-from mmtbox.formats.text import is_system_file
+from mmtbox.formats.text import OnBytes, is_system_file
 
 STEPS_FILE, ANSWERS_FILE, UNITS_FILE = "steps.csv", "answers.csv", "units.json"
 
@@ -79,7 +79,7 @@ class Recording(Samples):
 
 
 def blocks_of(runs: Sequence[Run], block_s: float) -> Iterator[Event]:
-    """With a gap between each two runs."""
+    """Cuts runs into blocks, with a gap between each two runs."""
     for index, run in enumerate(runs):
         if index:
             yield Gap(run.stream.name, runs[index - 1].end_s, "lost_samples")
@@ -100,8 +100,10 @@ def read_recording(folder: str | Path) -> Recording:
     return open_recording(Path(folder)).loaded()
 
 
-def open_recording(folder: Path, on_bytes: Callable[[int], object] = lambda count: None) -> Samples:
-    """The same, in a fixed amount of memory."""
+def open_recording(
+    folder: Path, on_bytes: OnBytes = lambda count: None, encoding: str | None = None
+) -> Samples:
+    """Reads a recording as `read_recording` does, in a fixed amount of memory."""
     if not folder.is_dir():
         problem = "is a file" if folder.exists() else "no such folder"
         raise DataError(f"{folder}: {problem}; give the folder that holds emg.csv and imu.csv")
@@ -112,7 +114,7 @@ def open_recording(folder: Path, on_bytes: Callable[[int], object] = lambda coun
     streams, notes = {}, []
     for name in SENSORS:
         if path := files.pop(f"{name}.csv", None):
-            table = read_signals(path, on_bytes)
+            table = read_signals(path, encoding, on_bytes)
             streams[name] = runs_of(name, table)
             notes += table.notes
     if not streams:
@@ -121,12 +123,17 @@ def open_recording(folder: Path, on_bytes: Callable[[int], object] = lambda coun
     if unread := [path.name for name, path in files.items() if name.endswith(".csv")]:
         notes.append(f"{folder}: left out {', '.join(unread)}; the sensors are {', '.join(SENSORS)}")
     recording = Samples(streams, (*notes, *compare_spans(folder, streams)))
-    return with_marks(recording, steps_path, answers_path)
+    return with_steps_and_answers(recording, steps_path, answers_path, encoding)
 
 
-def with_marks(recording: Samples, steps_path: Path | None, answers_path: Path | None) -> Samples:
-    steps = read_steps(steps_path, recording.span_s) if steps_path else ()
-    return replace(recording, steps=steps, answers=read_answers(answers_path) if answers_path else ())
+def with_steps_and_answers(
+    recording: Samples, steps_path: Path | None, answers_path: Path | None, encoding: str | None
+) -> Samples:
+    """Adds the steps and the answers that these files hold."""
+    steps = read_steps(steps_path, recording.span_s, encoding) if steps_path else ()
+    return replace(
+        recording, steps=steps, answers=read_answers(answers_path, encoding) if answers_path else ()
+    )
 
 
 def compare_spans(source: str | Path, streams: Mapping[str, Sequence[Run]]) -> list[str]:
@@ -192,3 +199,45 @@ def _reads_as_it_is(runs: Sequence[Run]) -> bool:
     except DataError:
         return False
     return not unstated.notes
+
+
+class _Joiner:
+    """Joins one sensor's blocks into runs. A board that came back in another mode is left out from there."""
+
+    def __init__(self, first: Block) -> None:
+        self._stream, self._spool = first.stream, Spool(len(first.stream.channels), np.float32)
+        self._starts: list[tuple[int, float, int]] = []  # of each run: its row, its time, and what was lost
+        self._ends_s: list[float] = []
+        self.is_broken = True
+
+    def add(self, block: Block) -> None:
+        if block.stream != self._stream:
+            return
+        if self.is_broken or block.lost or abs(block.start_s - self._ends_s[-1]) > STEADY_WITHIN_S:
+            self._starts.append((self._spool.length, block.start_s, block.lost))
+            self._ends_s.append(block.end_s)
+        self._ends_s[-1], self.is_broken = block.end_s, False
+        self._spool.append(block.values)
+
+    def runs(self) -> list[LazyRun]:
+        values = self._spool.rows()
+        stops = [first for first, _, _ in self._starts[1:]] + [len(values)]
+        return [
+            LazyRun(self._stream, start_s, (end_s - start_s) / (stop - first), values.part(first, stop), lost)
+            for (first, start_s, lost), stop, end_s in zip(self._starts, stops, self._ends_s, strict=True)
+        ]
+
+
+def samples_of(events: Iterable[Event]) -> Samples:
+    joiners: dict[str, _Joiner] = {}
+    steps: list[Mark] = []
+    for event in events:
+        if isinstance(event, Gap) and event.stream in joiners:
+            joiners[event.stream].is_broken = True
+        elif isinstance(event, Mark) and event.action in STEPS and not event.repetition:
+            steps.append(event)
+        elif isinstance(event, Block) and len(event):
+            if event.stream.name not in joiners:
+                joiners[event.stream.name] = _Joiner(event)
+            joiners[event.stream.name].add(event)
+    return Samples({name: joiner.runs() for name, joiner in joiners.items()}, steps=tuple(steps))

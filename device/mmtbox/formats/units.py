@@ -5,7 +5,7 @@ import re
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from mmtbox.core.errors import DataError
 from mmtbox.core.streams import (
@@ -74,7 +74,7 @@ def stated_factor(table: Signals, name: str, known: dict[str, float]) -> float |
 
 
 def with_force_named(table: Signals) -> Signals:
-    """Its one column with a unit of force, as in "force_n", "Weight (kg)" or "load_lbf", as the pad's."""
+    """Names as the pad's the one column with a unit of force, as in "force_n" or "Weight (kg)"."""
     units = {name: unit or re.split("[ _]", name)[-1] for name, unit in table.units.items() if name != TIME}
     forces = [
         name for name, unit in units.items() if unit in FORCE_UNITS and (name != "n" or len(units) == 1)
@@ -135,7 +135,7 @@ def _emg_factors(table: Signals, stated: dict[str, float | None], values: Lazy, 
 
 
 def _guess_emg_unit(table: Signals, name: str, sample: Floats, peak: float) -> str | None:
-    """From this column alone. None if it is constant."""
+    """Tells the unit from this column's values alone. None if it is constant."""
     if not np.ptp(sample):
         return None
     if peak > LARGEST_EMG_MV and sample.min() >= 0 and not (sample % 1).any():
@@ -172,7 +172,9 @@ def _imu_factors(table: Signals, factors: Floats, sample: Floats, peaks: Floats,
 def _accel_factor(table: Signals, accel: Floats, rate_hz: float, is_stated: bool) -> float:
     # A fast swing adds its own acceleration to most samples, so the lower quartile is nearest to gravity.
     gravity = float(np.percentile(np.linalg.norm(accel, axis=1), 25))
-    means = ndimage.uniform_filter1d(accel, max(1, round(GRAVITY_MEAN_S * rate_hz)), axis=0, mode="nearest")
+    means = scipy.ndimage.uniform_filter1d(
+        accel, max(1, round(GRAVITY_MEAN_S * rate_hz)), axis=0, mode="nearest"
+    )
     lasting = float(np.median(np.linalg.norm(means, axis=1)))
     low_g, high_g = TELLING_GRAVITY_G if table.is_foreign and not is_stated else POSSIBLE_GRAVITY_G
     path = table.path_of("ax")
@@ -191,7 +193,7 @@ def _accel_factor(table: Signals, accel: Floats, rate_hz: float, is_stated: bool
 
 
 def _is_stated(table: Signals, axes: slice, factors: Floats) -> bool:
-    """One axis's unit says nothing of another's."""
+    """Whether the axes state their unit. One axis's unit says nothing of another's."""
     unstated = [name for name in IMU_CHANNELS[axes] if not table.units[name]]
     if unstated and (factors[axes] != 1).any():
         raise DataError(
@@ -203,7 +205,7 @@ def _is_stated(table: Signals, axes: slice, factors: Floats) -> bool:
 def _gyro_factor(table: Signals, values: Floats, rate_hz: float) -> float:
     """Compares the gyro with how fast gravity turns in the accelerometer."""
     path = table.path_of("gx")
-    smooth = ndimage.uniform_filter1d(values, max(1, round(0.3 * rate_hz)), axis=0, mode="nearest")
+    smooth = scipy.ndimage.uniform_filter1d(values, max(1, round(0.3 * rate_hz)), axis=0, mode="nearest")
     gyro = smooth[:, GYRO] - np.median(smooth[:, GYRO], axis=0)
     if len(values) >= rate_hz and (factor := _tilt_over_gyro(smooth[:, ACCEL], gyro, rate_hz)):
         if 0.4 < factor / DEG_PER_RAD < 2:
@@ -231,7 +233,7 @@ def _gyro_factor(table: Signals, values: Floats, rate_hz: float) -> float:
 
 
 def _tilt_over_gyro(accel: Floats, gyro: Floats, rate_hz: float) -> float | None:
-    """None if the two do not move together."""
+    """Gives the accelerometer's turn over the gyro's. None if the two do not move together."""
     up = accel / np.maximum(np.linalg.norm(accel, axis=1, keepdims=True), 1e-9)
     seen, expected = np.degrees(np.gradient(up, axis=0)).ravel() * rate_hz, np.cross(up, gyro).ravel()
     agreement = seen @ expected / max(float(np.linalg.norm(seen) * np.linalg.norm(expected)), 1e-12)

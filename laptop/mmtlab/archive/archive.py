@@ -15,8 +15,7 @@ import msgspec
 from mmtbox.core.errors import DataError, ExamError
 from mmtbox.core.words import marked
 from mmtbox.formats.durable import sole_writer, write_durably
-from mmtbox.formats.joining import samples_of
-from mmtbox.formats.recording import Samples
+from mmtbox.formats.recording import Samples, samples_of
 from mmtbox.record.entries import Description, Entry
 from mmtbox.record.record import FiledExam, Patient, Record
 from mmtbox.store.corrections import with_marks

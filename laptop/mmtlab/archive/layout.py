@@ -4,8 +4,6 @@ import hashlib
 import re
 from pathlib import Path
 
-import platformdirs
-
 BOXES, RECEIPTS, INCOMING = "boxes", "receipts", "incoming"
 BOX_LIST = "boxes.json"
 PATIENT_TABLES, TABLE_ROWS = ("patients.csv", "patients.xlsx"), "patients-rows.json"
@@ -24,5 +22,7 @@ def data_dirs(archive: Path) -> list[Path]:
 
 def scratch_of(archive: Path) -> Path:
     """The folder for backups on their way in or out. Its place is fixed, so that erasing finds it."""
+    import platformdirs  # The box's own install lacks it, and must still say what `mmtlab` needs.
+
     name = hashlib.sha256(bytes(archive.resolve())).hexdigest()[:16]
     return platformdirs.user_cache_path("mmtlab", appauthor=False) / name

@@ -75,6 +75,7 @@ class PatientTable:
 
     def new_descriptions(self, record: Record) -> Iterator[Description]:
         """Gives each new row its patient, and yields what the record does not have yet."""
+        boxes = {each.box for each in record.patients.values()} or {""}
         for label, row in self._known.rows.items():
             held = [patient for each in row.patients if (patient := record.patients.get(each))]
             # The simulated ward gives way to a real patient with the same number.
@@ -82,7 +83,9 @@ class PatientTable:
                 found = tuple(each.id for each in patients_fitting(record, label))
                 if found and found != row.patients:
                     row.patients, row.is_entered = found, False
-            if len({record.ids_of(each)[0] for each in row.patients}) > 1:
+            if not (row.patients or any(box.startswith(parse_label(label)["box"] or "") for box in boxes)):
+                self._doubt = f"{self._paths[0]}: no boxes match patient {label}; give BOX-N as in the report"
+            elif len({record.ids_of(each)[0] for each in row.patients}) > 1:
                 labels = " or ".join(map(label_of, held)) or "their whole label"
                 self._doubt = f"{self._paths[0]}: patient {label} may be several people; write {labels}"
             elif row.patients and not row.is_entered and not self._known.problem:

@@ -11,7 +11,7 @@ from typing import Any
 from mmtbox.core.errors import DamagedExamError, ExamError, TransferError
 from mmtbox.core.progress import progress_bar
 from mmtbox.core.words import plural
-from mmtbox.formats.durable import write_durably
+from mmtbox.formats.durable import PARTIAL, write_durably
 from mmtbox.link.transfer import as_bytes, as_text, sha256_of
 from mmtbox.record.listing import Condition, ExamName, Listing
 from mmtbox.store.corrections import read_listing
@@ -50,6 +50,8 @@ class BoxCopy:
             tally.warnings.append("has no exams; if it should have, check --data-dir")
             return tally
         with writing_to(self._folder):
+            for draft in self._folder.glob(f"*/.*{PARTIAL}"):  # of a run that was killed
+                draft.unlink()
             self._take_entries()
             kept = self._not_erased()
             wanted = [file for file in kept if not self._has(file, verify)]

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from mmtbox.core.command import report_error, whole_number
 from mmtbox.core.errors import TransferError
 from mmtbox.core.words import marked
+from mmtbox.formats.text import add_encoding_argument
 from mmtlab.archive.remote import Route, connect
 from mmtlab.core.outputs import Tally
 
@@ -35,6 +36,7 @@ def add_training_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="the same seed, the same model",
     )
+    add_encoding_argument(parser)
 
 
 def tell(notes: Iterable[str]) -> None:

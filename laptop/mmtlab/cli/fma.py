@@ -62,7 +62,12 @@ def execute(arguments: argparse.Namespace) -> None:
     archive = Archive(arguments.archive) if arguments.archive else None
     if arguments.index:
         examples = index_examples(
-            arguments.index, arguments.group, arguments.item, arguments.method, arguments.mains
+            arguments.index,
+            arguments.group,
+            arguments.item,
+            arguments.method,
+            arguments.mains,
+            arguments.encoding,
         )
         training.add_items(examples, recipe)
     elif archive:
@@ -70,7 +75,7 @@ def execute(arguments: argparse.Namespace) -> None:
         training.add_items(archive_examples(archive, exams, arguments.item, arguments.method), recipe)
         training.add_stages(archive_stages(exams))
     else:
-        training.add_stages(table_stages(arguments.table, arguments.group or "person"))
+        training.add_stages(table_stages(arguments.table, arguments.group or "person", arguments.encoding))
     trained = training.result()
     common.tell(training.notes)
     publish_training(trained, arguments.out, archive)

@@ -26,6 +26,6 @@ def execute(arguments: argparse.Namespace) -> None:
     check_writable(arguments.out)
     settings = Settings(signal=SignalSettings(mains_hz=arguments.mains))
     archive = Archive(arguments.archive) if arguments.archive else None
-    data = archive_trials(archive) if archive else index_trials(arguments.index, settings)
+    data = archive_trials(archive) if archive else index_trials(arguments.index, settings, arguments.encoding)
     common.tell(data.notes)
     publish_training(train(data, arguments.seed, arguments.compare), arguments.out, archive)

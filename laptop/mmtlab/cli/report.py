@@ -29,3 +29,5 @@ def execute(arguments: argparse.Namespace) -> None:
         print(report_one(archive, archive.patient_named(arguments.patient), out, arguments.summary))
     else:
         print(report_all(archive, out))
+        common.tell(f"{problem}; left out" for problem in archive.index.problems.values())
+    common.tell(archive.problems)

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -14,22 +15,26 @@ import openpyxl
 
 from mmtbox.core.errors import DataError, suggest
 from mmtbox.formats.table import Table
-from mmtbox.formats.text import read_bytes
+from mmtbox.formats.text import MAX_LINE_LENGTH, PIECE_BYTES, read_bytes
 from mmtlab.core.libraries import refused_as
 
 WORKBOOK_MARK, OLD_WORKBOOK_MARK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 MAX_BYTES, MAX_UNPACKED_BYTES = 100_000_000, 1_000_000_000
-ROWS_AT_A_TIME = 2000
+# openpyxl holds a sheet a row at a time, and any other part whole, at hundreds of bytes for each XML tag.
+MAX_HELD_BYTES, MAX_HELD_TAGS, MAX_STYLE_TAGS = 20_000_000, 1_000_000, 200_000
+_UNREAD = ("xl/media/", "xl/calcChain", "xl/pivotCache/")
+_ROW_END = re.compile(rb"</(\w+:)?row>|<(\w+:)?row [^<>]*/>")
+MAX_LINES, MAX_CELLS = 1 << 20, 30_000_000  # of one sheet; the first is Excel's own limit
+ROWS_AT_A_TIME = 100
 
 
 def worksheets(path: Path, sheet_name: str | None = None) -> Iterator[Table]:
+    """Opens a workbook, and gives the named sheet or else each in turn."""
     content = io.BytesIO(read_bytes(path, MAX_BYTES, DataError))
     with _reading(path):
-        if sum(part.file_size for part in zipfile.ZipFile(content).infolist()) > MAX_UNPACKED_BYTES:
-            raise DataError(
-                f"{path}: unpacks to more than {MAX_UNPACKED_BYTES // 10**6} MB; use a smaller file"
-            )
-        book = openpyxl.load_workbook(content, read_only=True, data_only=True)
+        if _unpacks_too_far(zipfile.ZipFile(content)):
+            raise DataError(f"{path}: unpacks to far more than a table needs; save the sheet as CSV")
+        book = openpyxl.load_workbook(content, read_only=True, data_only=True, keep_links=False)
     wanted = (sheet_name or "").casefold().replace("_", " ").split()
     sheets = [s for s in book.worksheets if wanted in ([], s.title.casefold().replace("_", " ").split())]
     if not sheets:
@@ -37,19 +42,41 @@ def worksheets(path: Path, sheet_name: str | None = None) -> Iterator[Table]:
     return (Table(path, _as_text(path, sheet), "\t") for sheet in sheets)
 
 
+def _unpacks_too_far(archive: zipfile.ZipFile) -> bool:
+    if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
+        return True
+    for name in [name for name in archive.namelist() if not name.startswith(_UNREAD)]:
+        most_tags = MAX_STYLE_TAGS if name == "xl/styles.xml" else MAX_HELD_TAGS
+        size = tags = 0
+        with archive.open(name) as part:
+            while piece := part.read(PIECE_BYTES):
+                if name.startswith("xl/worksheets/") and _ROW_END.search(piece):
+                    size = tags = 0
+                size, tags = size + len(piece), tags + piece.count(b"<")
+                if size > MAX_HELD_BYTES or tags > most_tags:
+                    return True
+    return False
+
+
 def _as_text(path: Path, sheet: Any) -> Iterator[str]:
+    """Gives a sheet in pieces, as text with tabs between the cells."""
     sheet.reset_dimensions()  # many programs write them wrongly
-    rows = sheet.values
+    rows, cells = enumerate(sheet.values, 1), 0
     while True:
-        with _reading(path):
-            piece = [
-                ["" if cell is None else " ".join(str(cell).split()) for cell in row]
-                for row in islice(rows, ROWS_AT_A_TIME)
-            ]
-        if not piece:
-            return
         text = io.StringIO()
-        csv.writer(text, delimiter="\t", lineterminator="\n").writerows(piece)
+        writer = csv.writer(text, delimiter="\t", lineterminator="\n")
+        with _reading(path):
+            for line, row in islice(rows, ROWS_AT_A_TIME):
+                texts = ["" if cell is None else str(cell) for cell in row]
+                cells += len(texts)
+                if line > MAX_LINES or cells > MAX_CELLS or sum(map(len, texts)) > MAX_LINE_LENGTH:
+                    raise DataError(
+                        f"{path}, line {line}: is past the limit of {MAX_LINES} lines, {MAX_CELLS} cells "
+                        f"or {MAX_LINE_LENGTH} characters in a row; copy the table to a new workbook"
+                    )
+                writer.writerow([cell and " ".join(cell.split()) for cell in texts])
+        if not text.tell():
+            return
         yield text.getvalue()
 
 

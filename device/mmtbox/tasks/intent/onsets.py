@@ -7,7 +7,7 @@ from statistics import median
 import numpy as np
 
 from mmtbox.core.streams import Floats
-from mmtbox.signals.iir import IirFilter, butterworth
+from mmtbox.signals.filters import IirFilter, butterworth
 
 # The envelope is rectified sEMG, low-passed at this frequency. Source: Yan 2024.
 ENVELOPE_HZ = 10.0
@@ -56,7 +56,7 @@ def _frames(duration_s: float) -> int:
 
 
 class OnsetFinder:
-    """Each muscle's envelope against its own resting level, which is followed between attempts."""
+    """Finds onsets by each muscle's envelope over its resting level, which it follows between attempts."""
 
     def __init__(self, rate_hz: float, muscles: int, first_sample: int = 0) -> None:
         self._envelope = IirFilter(butterworth(ENVELOPE_ORDER, ENVELOPE_HZ, rate_hz))

@@ -10,7 +10,7 @@ from mmtbox.core.errors import DataError
 from mmtbox.core.settings import Settings, movement_name
 from mmtbox.core.streams import EMG, Block, Floats, Stream
 from mmtbox.formats.recording import Recording
-from mmtbox.signals.emg_filter import EmgFilter
+from mmtbox.signals.filters import EmgFilter
 from mmtbox.signals.muscles import EmgWindow
 from mmtbox.tasks.intent import INTENT
 from mmtbox.tasks.intent.features import SHORTEST_WINDOW_S
@@ -142,8 +142,8 @@ def _run_with(recording: Recording, span_s: tuple[float, float] | None) -> Block
     )
 
 
-def index_trials(path: Path, settings: Settings) -> Trials:
-    sheet = read_index(path, ["movement"])
+def index_trials(path: Path, settings: Settings, encoding: str | None = None) -> Trials:
+    sheet = read_index(path, ["movement"], encoding)
     movements = [movement_name(name) for name in sheet.identities("movement")]
     people = require_filled(sheet, "person") if sheet.find("person") else [""] * len(movements)
     notes: list[str] = []
