@@ -14,10 +14,10 @@ from mmtbox.link import wire
 from mmtbox.link.transfer import answer_requests
 from mmtlab.archive import remote
 
-# These run in seconds, and need no tool and no reference data.
+# These run in seconds, and need no tool and no record reference data.
 QUICK_FILES = """
     drivers exam_flow filters fixtures grade_table guards_board guards_dialogs guards_grading guards_store
-    layout model optimisers patient protocol readers reference review_rules rules screens sheets stats
+    layout model optimisers patient protocol readers record reference review_rules rules screens sheets stats
     steps steps_csv streaming table_limits text_board thresholds toy wiring
 """.split()  # noqa: SIM905
 

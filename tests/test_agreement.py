@@ -1,6 +1,7 @@
 """`mmtlab agreement`: its figures against other libraries, and the ways to fool oneself."""
 
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,12 @@ from sklearn.metrics import cohen_kappa_score, confusion_matrix
 
 from clinic import exam_files, printed
 from measured import Move
+from mmtlab.archive.archive import Archive
 from mmtlab.learning.stats import kappa_by_group
+from mmtlab.study.cases import case_of
+from mmtlab.study.selection import TRAINED_ON, _obstacle
+from mmtlab.tasks.strength.table import patient_key
+from mmtlab.tasks.strength.verdict import MIN_PEOPLE
 from study import ITEMS, LIFTED, SHOWN, push, study
 
 LABELS = ("0", "1", "2+", "3+", "4", "5")  # one for each whole grade
@@ -300,3 +306,42 @@ def test_the_table_of_exams_keeps_the_two_opinions_apart(card, lab, tmp_path):
         "--per exam is a table"
         in lab("export", "--archive", card, "--per", "exam", "--format", "bids", "--out", tmp_path / "b")[2]
     )
+
+
+RIGHT = [("0", "0"), ("2+", "2+"), ("4", "4"), ("5", "5")]
+
+
+@pytest.mark.parametrize(("patients", "code"), [(MIN_PEOPLE - 1, "too_little_data"), (30, "good")])
+def test_many_exams_of_few_patients_earn_no_verdict(card, findings, patients, code):
+    with study(card) as s:
+        for index, (box, therapist) in enumerate(RIGHT * 15):
+            s.add(1 + index % patients, box, therapist)
+    assert findings()["verdict"]["code"] == code
+
+
+def test_a_low_kappa_is_weak_though_nothing_is_withheld_and_every_4_and_5_is_matched(card, findings):
+    pairs = [*RIGHT, ("5", "2+"), ("0", "0"), ("4", "0"), ("0", "3")]
+    with study(card) as s:
+        for patient, (box, therapist) in enumerate(pairs * 6, 1):
+            s.add(patient, box, therapist)
+    found = findings()
+    assert (0 < found["agreement"]["all"]["ci95"][0] < 0.6, found["verdict"]["code"]) == (True, "weak")
+
+
+def test_a_cancelled_exam_counts_for_neither_agreement_nor_reliability(card, findings):
+    with study(card) as s:
+        for patient, (box, therapist) in enumerate(RIGHT, 1):
+            s.add(patient, box, therapist)
+            s.add(patient, box, therapist, later=[("cancel",)], day=1)
+    found = findings()
+    assert (found["left_out"], found["agreement"]["all"]["exams"]) == ({"cancelled on the box": 4}, 4)
+    assert found["reliability"]["retest"] == {}
+
+
+def test_a_new_holder_of_a_number_is_not_taken_for_the_patient_whom_a_model_was_trained_on(box, laptop):
+    box.take(7, "4"), box.take(7, "4", is_new=True)
+    laptop("pull", box)
+    archive = Archive(laptop.folder)
+    cases = [case_of(each) for each in archive.open_each(archive.select())]
+    model = SimpleNamespace(metadata={"trained_on": [patient_key(cases[0].patient.id)]})
+    assert [_obstacle(each, "4", model, None) for each in cases] == [TRAINED_ON, None]

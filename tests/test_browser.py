@@ -19,6 +19,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from clinic import exam_files, tree
 from mmtbox import read_exams
+from mmtbox.record.listing import key_of
 from mmtlab.archive.box_list import NamedBox, change_boxes
 from mmtlab.archive.remote import Route
 from mmtlab.web.shortcut import make_shortcut
@@ -170,7 +171,7 @@ def test_a_therapists_whole_day(tab, server, card, tmp_path):
         tab.follow("Shoulder flexion")
         tab.reads("Trends of patient 1")
         tab.follow("Back to the patient")
-        tab.press("Begin a new admission")
+        tab.press("end this admission")
         tab.reads("The exams below are of an earlier admission")
         tab.reach(page.get_by_label("Move Shoulder flexion, right")).press("Space")
         tab.type("Right patient number", "12")
@@ -202,7 +203,7 @@ def test_a_therapists_whole_day(tab, server, card, tmp_path):
         download.value.save_as(tmp_path / "backup.zip")
         before = tree(archive)
         shutil.rmtree(archive / "boxes")
-        shutil.rmtree(archive / "corrections")
+        shutil.rmtree(archive / "entries")
         page.get_by_label("Backup file").set_input_files(tmp_path / "backup.zip")
         tab.press("Restore")
         tab.reads("5 restored")
@@ -303,7 +304,7 @@ def test_it_listens_on_loopback_only(served):
 )
 def test_a_request_from_anywhere_else_is_refused(served, prefix, headers):
     address, archive = served
-    before, path = tree(archive), f"{prefix or address.path}exams/{next(read_exams(archive)).id}"
+    before, path = tree(archive), f"{prefix or address.path}exams/{key_of(exam_files(archive)[0].name)}"
     assert request(address, path, {"side": "right"}, **headers)[0] == 403
     assert request(address, path, **headers)[0] == (200 if "Sec-Fetch-Site" in headers else 403)
     assert tree(archive) == before
@@ -317,7 +318,7 @@ def test_a_request_from_anywhere_else_is_refused(served, prefix, headers):
         "static/../server.py",
         "patients/..",
         "exams/..",
-        "backup/file",
+        "backup/..%2Freport.html",
         "jobs/x",
     ],
 )
@@ -334,15 +335,19 @@ def test_no_path_leaves_the_archive(served, path):
         ("boxes/fingerprint", {"name": "A", "address": "../card"}, "is not a box&#39;s address"),
         ("boxes/fingerprint", {"name": "", "address": "127.0.0.1"}, "name needs 1 to 40"),
         ("boxes", {"name": "A", "address": "127.0.0.1", "fingerprint": "never shown"}, "Bad Request"),
-        ("exams/ID", {"grade": "6"}, "Bad Request"),
+        ("exams/ID", {"grade": "6"}, "is no answer"),
         ("exams/ID", {"note": "x" * 2001}, "longer than 2000"),
+        ("exams/ID", {"side": "up"}, "is no side"),
+        ("exams/ID", {"day": "31.12."}, "is not a date"),
         ("exams/ID", {"note": ""}, "Nothing has changed"),
     ],
 )
 def test_bad_input_changes_nothing(served, path, form, words):
     address, archive = served
     before = tree(archive)
-    status, text = request(address, address.path + path.replace("ID", next(read_exams(archive)).id), form)
+    status, text = request(
+        address, address.path + path.replace("ID", key_of(exam_files(archive)[0].name)), form
+    )
     assert (status, words in text, tree(archive) == before) == (400, True, True)
 
 
@@ -351,7 +356,10 @@ def test_a_command_beside_it_shows_at_once_and_an_old_tab_undoes_nothing(served,
     exam = list(read_exams(archive))[2]
     assert lab("correct", exam.id, "--archive", archive, "--result", "2+")[0] == 0
     assert "2+: the therapist" in request(address, address.path)[1]
-    assert request(address, f"{address.path}exams/{exam.id}", {"grade": "", "side": "right"})[0] == 303
+    assert (
+        request(address, f"{address.path}exams/{key_of(exam.path.name)}", {"grade": "", "side": "right"})[0]
+        == 303
+    )
     assert re.search(r"Right</td><td><a[^>]+>2\+: the therapist", request(address, address.path)[1])
 
 

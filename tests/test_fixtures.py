@@ -73,3 +73,25 @@ def test_a_model_of_another_test_and_a_pads_calibration_load():
     fixtures = Path(__file__).parent / "fixtures"
     assert load_model(fixtures / "model-v2.onnx").slot == "strength-shoulder-abduction"
     assert calibrated(Settings(), fixtures / "pad-v1", simulated=False).pad.counts_per_n == -4379.5
+
+
+def test_the_files_of_the_record_are_read(lab, tmp_path):
+    """An exam of format 4, a note of format 2, entries and table rows of format 1, in a backup of format 2."""
+    assert lab("restore", FIXTURES / "backup-v2.zip", "--archive", tmp_path)[0] == 0
+    archive = Archive(tmp_path)
+    (patient,) = archive.record.patients.values()
+    first, second = archive.record.exams_of(patient)
+    assert (archive.problems, patient.number, len(patient.ids), patient.facts.age) == ([], 8, 2, 68)
+    assert (first.side, first.examiner, str(first.when), first.brief.label) == (
+        "right",
+        2,
+        "2026-04-01",
+        "3+",
+    )
+    assert (archive.open(first).exam.format_version, second.listing.condition, second.brief.label) == (
+        4,
+        "missing",
+        "5",
+    )
+    assert (len(archive.record.stays_of(patient)), len(archive.record.erased)) == (2, 1)
+    assert len({each.kind for each in archive.record.entries}) == 10

@@ -15,8 +15,9 @@ from clinic import exam_files, tree
 from mmtbox import load_model, read_exam
 from mmtbox.core.errors import TransferError
 from mmtbox.link.transfer import answer_requests
-from mmtbox.link.wire import Wire
+from mmtbox.link.wire import VERSION, Wire
 from mmtbox.store.exam_writer import ExamWriter
+from mmtlab.archive.archive import Archive
 from mmtlab.archive.pulling import ATTEMPTS, BoxCopy
 from mmtlab.archive.remote import Connection
 
@@ -39,7 +40,7 @@ def last_answer(card, request, then=b"", outgoing=None):
 
 
 def box_that_says(*answers):
-    return Connection(Wire(io.BytesIO(lines(*answers)), io.BytesIO()), None, None)
+    return Connection(Wire(io.BytesIO(lines(*answers)), io.BytesIO()), VERSION, None, None)
 
 
 def alter_unseen(path):
@@ -96,7 +97,7 @@ def test_the_box_sends_and_clears_nothing_but_its_exams(card, tmp_path, action, 
 def test_the_laptop_refuses_a_list_with_anything_but_exams(tmp_path, name):
     box = box_that_says({"box": "0123456789ab"}, {"files": {f"exams/{EXAM}": {}, name: {}}})
     with pytest.raises(TransferError, match="has exams of a newer format"):
-        BoxCopy(tmp_path, box)
+        BoxCopy(Archive(tmp_path, may_be_empty=True), box)
 
 
 @pytest.mark.parametrize("identity", ["../elsewhere", "0123456789ab/..", ""])
@@ -160,6 +161,8 @@ def test_the_laptop_keeps_no_exam_that_changed_at_every_try(card, tmp_path):
         box.send(stamps=stamps)
         box.send_file(io.BytesIO(path.read_bytes()))
         box.send(steady=False)
-    connection = Connection(Wire(io.BytesIO(sent.getvalue()), io.BytesIO()), None, None)
-    (error,) = BoxCopy(tmp_path / "archive", connection).pull().errors
+    box.send(erased=0, still_open=0)
+    (archive := tmp_path / "archive").mkdir()
+    connection = Connection(Wire(io.BytesIO(sent.getvalue()), io.BytesIO()), VERSION, None, None)
+    (error,) = BoxCopy(Archive(archive, may_be_empty=True), connection).pull().errors
     assert ("kept changing" in error, list((tmp_path / "archive").rglob("*.sqlite"))) == (True, [])

@@ -115,6 +115,13 @@ def test_a_model_is_not_judged_on_the_patients_it_was_trained_on(answered, train
     assert (found["agreement"]["by_basis"]["model"]["exams"], found["agreement"]["all"]["exact"]) == (3, 1)
 
 
+def test_a_model_from_an_exported_table_knows_its_patients_too(answered, train, lab, exported, tmp_path):
+    train(*exported(answered), "therapist_grade")
+    assert (
+        "trained on all of these" in lab("agreement", "--archive", answered, "--model", tmp_path / "model")[2]
+    )
+
+
 def test_an_answer_that_is_entered_on_the_laptop_is_not_blind(answered, train, lab, tmp_path):
     card = Path(shutil.copytree(answered, tmp_path / "card"))
     assert (

@@ -188,10 +188,7 @@ def test_history_never_mixes_tests_even_once_cleared(capsys, tmp_path, lab):
         assert lab("pull", box, "--archive", tmp_path / "archive")[0] == 0
         assert lab("clear", box, "--archive", tmp_path / "archive")[0] == 0
     notes = [json.loads(path.read_text()) for path in sorted((box / "cleared").iterdir())]
-    assert [bool(note["best"]) for note in notes] == [
-        True,
-        False,
-    ]  # which is all that the first release reads
+    assert [note["listing"]["brief"]["label"] for note in notes] == ["2+", "5"]
 
 
 def test_a_model_is_trained_on_one_test_and_used_for_no_other(capsys, tmp_path, lab):

@@ -15,7 +15,11 @@ from mmtbox.store.models_in_use import ModelsInUse
 from mmtlab.archive.archive import Archive
 
 # For each: the hash of the strength model in its box, and each exam's number of corrections.
-RELEASES = {"93f389e": ("f7c569acd74b", [0, 1, 0, 0]), "119ef09": ("ad5e887860f2", [2, 0, 0, 0])}
+RELEASES = {
+    "93f389e": ("f7c569acd74b", [0, 1, 0, 0]),
+    "119ef09": ("ad5e887860f2", [2, 0, 0, 0]),
+    "47130c1": ("78bb2483effa", [1, 1, 0, 0]),
+}
 
 
 @pytest.fixture(params=RELEASES)

@@ -37,6 +37,7 @@ def on_the_laptop(folder):
 
 def the_boxs_part(repetitions):
     theirs = {"therapist_grade": None, "therapist_blind": None, "blind_grade": None, "final": False}
+    theirs["therapist_exact"] = False
     return [replace(each, **theirs) for each in repetitions]
 
 
@@ -105,7 +106,8 @@ def test_a_0_is_a_grade_only_once_it_is_confirmed(tmp_path, lab, ending):
         lab("report", "--summary", "--patient", 1, "--archive", folder, "--out", tmp_path / "report")[0] == 0
     )
     (summary,) = (tmp_path / "report").glob("*-1-*.html")
-    assert ("0 was not confirmed" in summary.read_text()) == (label is None)
+    words = "is unfinished" if ending == "power cut" else "0 was not confirmed"
+    assert (words in summary.read_text()) == (label is None)
 
 
 def test_a_look_at_the_last_result_does_not_change_the_chosen_step(tmp_path):
@@ -183,7 +185,7 @@ def test_a_stored_result_stays_as_it_was_given_and_names_its_version(tmp_path):
     stored = read_exam(path).to_json()
     assert (stored["software"], stored["result"]["software"], stored["format_version"]) == (
         *[__version__] * 2,
-        3,
+        4,
     )
     by_other_rules = stored["result"] | {"reason": "by other rules", "software": "0.1.9", "new key": 1}
     with closing(sqlite3.connect(path)) as db, db:

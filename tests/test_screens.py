@@ -1,20 +1,17 @@
 """Every screen fits the panel, and says what it has to."""
 
 from dataclasses import replace
+from datetime import date
 from functools import partial
 
 import numpy as np
 import pytest
 
 from mmtbox import Attempt, Item, Repetition, Settings
-from mmtbox.app.patients import Digits, Recent
-from datetime import date
-from mmtbox.app.patients import WhichPerson
+from mmtbox.app.patients import Digits, Recent, WhichPerson
 from mmtbox.core.dates import Moment
-from mmtbox.core.records import Brief
-from mmtbox.tasks.strength.review.final_result import brief_of, conclude
 from mmtbox.core.faults import CAUSES, Fault
-from mmtbox.core.records import Subject
+from mmtbox.core.records import Brief, Subject
 from mmtbox.tasks.fma.dialog import OPTIONS
 from mmtbox.tasks.fma.scale import QUESTIONS
 from mmtbox.tasks.fma.score_dial import keys_of, picks_for
@@ -193,7 +190,11 @@ def test_every_grade_is_large_and_unlike_the_others():
 
 
 @pytest.mark.parametrize(
-    "screen_of", [partial(Grade, WHO), lambda best: Summary("No. 1 left", brief_of([best], conclude([best])), None, None)]
+    "screen_of",
+    [
+        partial(Grade, WHO),
+        lambda best: Summary("No. 1 left", Brief("", "4", is_demo=best.rests_on_demo), None, None),
+    ],
 )
 def test_a_demo_models_grade_is_marked_on_a_real_box(screen_of):
     demo, trained = (

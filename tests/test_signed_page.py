@@ -9,13 +9,13 @@ import pytest
 from clinic import history_of
 from measured import Move, exam
 from mmtbox import conclude, read_exam
+from mmtbox.core.dates import Moment
 from mmtbox.core.streams import Mark
 from mmtbox.tasks.strength.review.therapist_entries import review
 from mmtlab.archive.archive import Archive
 from mmtlab.reporting.record_text import record_text
 from rig import lifts, rig
 from wards import FIRST_DAY, take
-from mmtbox.core.dates import Moment
 
 HOUR = 1 / 24
 AT_LEAST = {"at_least": True, "reason": "full range"}

@@ -1,11 +1,17 @@
 """The clinic's loop through the system's ssh and a real sshd on loopback."""
 
+import getpass
 import shlex
 import subprocess
 
 import pytest
 
-from mmtbox import load_model
+from mmtbox import load_model, read_exams
+from mmtbox.cli import main as mmtbox
+from mmtbox.core.errors import TransferError
+from mmtlab.archive.box_list import NamedBox
+from mmtlab.archive.remote import Route, connect
+from mmtlab.web.ssh_access import HostKey, SshAccess
 from rig import lifts, rig
 from sshd import MMTBOX
 
@@ -57,3 +63,38 @@ def test_a_host_reaches_ssh_as_one_word_and_never_as_an_option(lab, tmp_path, ho
     recorder = shlex.join(["sh", "-c", f'printf "%s\\n" "$@" > {tmp_path}/words', "ssh"])
     lab("pull", "--ssh", recorder, "--archive", tmp_path, "--", host)
     assert (tmp_path / "words").read_text().splitlines()[-3:] == ["--", host, "mmtbox transfer"]
+
+
+def test_the_browsers_route_trusts_only_the_host_key_that_was_shown(server, card, tmp_path):
+    access = SshAccess(Route("ssh -F none -o IdentityAgent=none", str(MMTBOX)), tmp_path / "ssh")
+    box = NamedBox("Ward", f"{getpass.getuser()}@127.0.0.1:{server.port}", data_dir=str(card))
+    (server.folder / "authorized_keys").write_text(access.public_key())
+    real = access.host_key(box)
+    another = HostKey(f"{real.line.split()[0]} {(server.folder / 'stranger.pub').read_text().strip()}")
+    for key in (None, another):
+        if key:
+            access.trust(key)
+        with (
+            pytest.raises(TransferError, match="host key is unknown or has changed"),
+            connect(box.host, access.route_to(box)),
+        ):
+            pass
+    access.trust(real)
+    with connect(box.host, access.route_to(box)) as connection:
+        assert connection.box_id == (card / "box-id").read_text().strip()
+
+
+def test_the_box_shows_a_real_recordings_grade_as_the_laptop_corrected_it(
+    lab, server, reference_data, tmp_path
+):
+    card, archive, recording = tmp_path / "card", tmp_path / "archive", reference_data / "deltoid-flexion"
+    assert mmtbox(["run", "--simulate", str(recording), "--speed", "0", "--data-dir", str(card)]) == 0
+    (exam,), pull = (
+        read_exams(card),
+        ("pull", "ward", *server.options, "--data-dir", card, "--archive", archive),
+    )
+    assert (exam.conclusion.in_brief, lab(*pull)[0]) == (">=3", 0)
+    assert lab("correct", exam.id, "--archive", archive, "--result", "4-")[0] == lab(*pull)[0] == 0
+    with rig(card, lifts((90, 1))) as r:
+        r.therapist.examine()
+        assert (r.box.screen.previous.label, r.box.screen.previous.at_least) == ("4-", False)

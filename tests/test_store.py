@@ -48,7 +48,7 @@ def test_a_kill_loses_no_repetition_that_was_shown(tmp_path):
     assert not exam.finished
     assert [each.score for each in exam.repetitions[:2]] == [each["score"] for each in shown]
     assert grade(exam) == list(exam.repetitions)
-    assert take_exam(tmp_path).previous.label == "3"
+    assert take_exam(tmp_path).previous is None  # An unfinished exam is not the last grade.
     assert [path.suffix for path in (tmp_path / "exams").iterdir()] == [".sqlite"] * 2
 
 

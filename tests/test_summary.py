@@ -31,6 +31,7 @@ class Ward:
     def _store(self, day, subject, results):
         with closing(Card(self.folder, False, 1)) as card:
             card.obstacle()
+            card._run = "one"
             card.now = lambda: Moment(FIRST_DAY + timedelta(days=day), self.source)
             exam = card.new_exam(subject, Settings(), None)
             for result in results:
@@ -161,7 +162,7 @@ def test_the_full_report_starts_with_it_and_every_sheet_names_the_patient(lab, w
             "grade up from 2− (side-lying)*",
         ),
         (
-            {"label": "1", "at_least": True, "therapist_grade": "1"},
+            {"label": "1", "at_least": True, "therapist_grade": "1", "therapist_exact": True},
             {"label": "2+"},
             "grade up from 1*",
         ),
@@ -264,7 +265,7 @@ def test_a_report_redoes_only_the_pages_that_would_change(lab, card, tmp_path):
     assert report() == [2]
     next((card / "reports").glob("*-1-*.html")).unlink()
     assert report() == [1]
-    (card / "reports/.made.json").write_text("[")
+    (card / ".index").write_text("[")
     assert report() == [1, 2]
 
 
@@ -281,10 +282,12 @@ def test_a_new_admission_begins_the_comparison_again(lab, ward):
     second = exam_files(ward.folder)[1].name
     for flag, since in (
         ("--ends-admission", ["2026-09-18"]),
-        ("--no-ends-admission", ["2026-03-02", "2026-09-18"]),
+        ("--no-ends-admission", ["2026-09-18", "2026-03-02"]),
     ):
         assert lab("correct", second, "--archive", ward.folder, flag)[0] == 0
-        assert [str(when.day) for when, _ in ward.history().of_test["shoulder-flexion"].since("left")] == since
+        assert [
+            str(when.day) for when, _ in ward.history().of_test["shoulder-flexion"].since("left")
+        ] == since
 
 
 @pytest.mark.parametrize(

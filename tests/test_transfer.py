@@ -133,7 +133,10 @@ def test_two_boxes_with_the_same_patient_number_stay_apart(lab, card, archive, t
     status, out, err = lab("pull", card, tmp_path / "missing", tmp_path / "other", "--archive", archive)
     assert (status, out.count("copied"), err.count("\n")) == (2, 2, 1)
     record = Archive(archive).record
-    assert sorted(len(record.exams_of(each)) for each in record.patients.values() if each.number == 1) == [1, 3]
+    assert sorted(len(record.exams_of(each)) for each in record.patients.values() if each.number == 1) == [
+        1,
+        3,
+    ]
 
 
 def test_a_box_that_is_too_old_for_entries_is_fetched_from_and_named(lab, card, archive, monkeypatch):
@@ -141,7 +144,9 @@ def test_a_box_that_is_too_old_for_entries_is_fetched_from_and_named(lab, card, 
 
     def as_it_was(session, request):
         assert request["do"] in ("open", "list", "send", "clear")
-        return {key: each for key, each in answer(session, request).items() if key not in ("entries", "cleared")}
+        return {
+            key: each for key, each in answer(session, request).items() if key not in ("entries", "cleared")
+        }
 
     monkeypatch.setattr("mmtbox.link.wire.VERSION", 1)
     monkeypatch.setattr(_Session, "answer", as_it_was)
@@ -149,7 +154,12 @@ def test_a_box_that_is_too_old_for_entries_is_fetched_from_and_named(lab, card, 
     lab("forget", 4, "--archive", archive)
     for command, words in (("pull", "5 already here"), ("clear", "5 cleared")):
         status, out, err = lab(command, card, "--archive", archive)
-        assert (status, words in out, "upgrade mmtbox on the box" in err, len(pulled(archive))) == (0, True, True, 5)
+        assert (status, words in out, "upgrade mmtbox on the box" in err, len(pulled(archive))) == (
+            0,
+            True,
+            True,
+            5,
+        )
 
 
 def test_damage_on_the_box_never_replaces_a_good_copy(lab, card, archive):

@@ -178,7 +178,11 @@ class Record:
             box = exam.listing.box
             of_card[box, (exam.listing.pi or "") if box in self._clones else ""].append(exam)
         cards = (of_card[card] for card in sorted(of_card))
-        return list(heapq.merge(*cards, key=lambda each: (each.when.utc if each.when else _NO_TIME, each.listing.name)))
+        return list(
+            heapq.merge(
+                *cards, key=lambda each: (each.when.utc if each.when else _NO_TIME, each.listing.name)
+            )
+        )
 
     def entries_about(self, subjects: Iterable[str]) -> list[Entry]:
         """In order. `subjects` are exams' keys and patients' ids."""

@@ -55,7 +55,7 @@ def erase_reports(archive: Path, keys: Collection[str]) -> None:
         if (
             page.name == "report.html"
             and made_from.exists()
-            and set(made_from.read_text().split()).isdisjoint(keys)
+            and set(made_from.read_text("ascii", "replace").split()).isdisjoint(keys)
         ):
             continue
         if page.name.endswith(PARTIAL) or _is_ours(page):

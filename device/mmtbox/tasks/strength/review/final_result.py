@@ -82,7 +82,7 @@ def brief_of(repetitions: Sequence[Repetition], result: Conclusion) -> Brief:
         label=result.label,
         at_least=result.at_least,
         is_demo=result.rests_on_demo,
-        reached_deg=deciding.shown_deg if deciding and deciding.fault != Fault("by_eye") else None,
+        reached_deg=float(deciding.shown_deg) if deciding and deciding.fault != Fault("by_eye") else None,
         force_n=result.peak_force_n,
         torque_nm=max((each.torque_nm for each in kept if each.torque_nm), default=None),
         lever_m=deciding.lever_m if deciding else None,
