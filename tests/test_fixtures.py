@@ -76,8 +76,8 @@ def test_a_model_of_another_test_and_a_pads_calibration_load():
 
 
 def test_the_files_of_the_record_are_read(lab, tmp_path):
-    """An exam of format 4, a note of format 2, entries and table rows of format 1, in a backup of format 2."""
-    assert lab("restore", FIXTURES / "backup-v2.zip", "--archive", tmp_path)[0] == 0
+    """A backup of format 2, with an exam of 4, a note of 2, and entries and table rows of 1."""
+    assert lab("restore", Path(__file__).parent / "fixtures/backup-v2.zip", "--archive", tmp_path)[0] == 0
     archive = Archive(tmp_path)
     (patient,) = archive.record.patients.values()
     first, second = archive.record.exams_of(patient)

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from mmtbox.core.errors import DamagedExamError, ExamError
@@ -132,7 +133,9 @@ class CardRecord:
         return [folder.stat().st_mtime_ns if folder.exists() else 0 for folder in folders]
 
     def _refresh(self) -> None:
-        if (stamps := self._folder_stamps()) != self._stamps:
+        with suppress(OSError):  # A card that has failed says so when an exam is begun.
+            if (stamps := self._folder_stamps()) == self._stamps:
+                return
             self._stamps, self._listings, self._records = stamps, {}, {}
             here = {*list_exams(self._data_dir / EXAMS), *list_exams(self._data_dir / CLEARED)}
             here.update(name for name, exam in self.open.items() if not exam.is_closed)

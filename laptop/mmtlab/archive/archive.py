@@ -23,6 +23,7 @@ from mmtbox.store.entry_files import (
     ENTRIES,
     decode_all,
     encode,
+    entry_names,
     file_name,
     read_entry_files,
     write_entry_files,
@@ -186,8 +187,9 @@ class Archive:
             self._refuse_if_erased()
 
     def _refuse_if_erased(self) -> None:
-        erased = Record((), *decode_all(read_entry_files(self.folder))).erased & self.record.exams.keys()
-        if erased:
+        known = {file_name(each) for each in self.record.entries}
+        new, _ = decode_all(read_entry_files(self.folder, set(entry_names(self.folder)) - known))
+        if erased := Record((), [*self.record.entries, *new]).erased & self.record.exams.keys():
             erase_reports(self.folder, erased)
             raise DataError(f"{self.folder}: an exam was erased meanwhile, so nothing is kept; do it again")
 
