@@ -12,12 +12,15 @@ import tempfile
 import time
 import uuid
 from contextlib import closing
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from mmtbox.record.listing import ExamName
+from mmtbox.store.entry_files import ENTRIES
 from mmtbox.store.exam_folder import EXAMS
 
 EXAMS_EACH = 10
+LAST_EXAM = 5000  # The exams are an hour apart, and this one is of now.
 COMMANDS = {
     "report": ["report"],
     "report again, after one new exam": ["report"],
@@ -29,12 +32,14 @@ COMMANDS = {
 }
 
 
-def add_copy(archive: Path, original: Path, number: int) -> None:
+def add_copy(data_dir: Path, original: Path, number: int) -> None:
     """With an identity of its own, and ten to a patient."""
-    (archive / EXAMS).mkdir(parents=True, exist_ok=True)
-    facts = {"id": (exam_id := uuid.uuid4().hex), "number": number, "patient": -(-number // EXAMS_EACH)}
-    name = ExamName(number, -(-number // EXAMS_EACH), "left", exam_id[:8], simulated=True)
-    with closing(sqlite3.connect(shutil.copy(original, archive / EXAMS / str(name)))) as db, db:
+    (data_dir / EXAMS).mkdir(parents=True, exist_ok=True)
+    exam_id, patient = uuid.uuid4().hex, -(-number // EXAMS_EACH)
+    facts = {"id": exam_id, "number": number, "patient": patient, "patient_id": f"{patient:012x}" + "0" * 20}
+    facts["started"] = (datetime.now(UTC) - timedelta(hours=LAST_EXAM - number)).isoformat(timespec="seconds")
+    name = ExamName(number, patient, "left", exam_id[:8], simulated=True)
+    with closing(sqlite3.connect(shutil.copy(original, data_dir / EXAMS / str(name)))) as db, db:
         db.execute("PRAGMA synchronous = OFF")
         db.executemany(
             "UPDATE exam SET value = ? WHERE key = ?", [(json.dumps(v), k) for k, v in facts.items()]
@@ -66,6 +71,7 @@ def main() -> None:
         subprocess.run(demo, check=True, stdout=subprocess.DEVNULL)
         (original,) = (folder / EXAMS).iterdir()
         for size in (count, 10 * count):
+            (folder / str(size) / ENTRIES).mkdir(parents=True)
             for number in range(1, size):
                 add_copy(folder / str(size), original, number)
         print(f"| | {count} exams | {10 * count} exams | Ratio |\n|---|---|---|---|")

@@ -15,7 +15,6 @@ from mmtbox.core.streams import Floats
 
 # onnxruntime reports to its maker by default, and reads this switch only while it is being imported.
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
-import onnxruntime
 
 FORMAT_VERSION = 2  # for a model of another muscle test, which format 1's reader would use on the shoulder
 METADATA_KEY = "mmtbox"
@@ -29,6 +28,8 @@ class OnnxFile:
 
     def __init__(self, onnx_bytes: bytes, name: str) -> None:
         self.onnx_bytes, self.name = onnx_bytes, name
+        import onnxruntime  # It takes 20 MiB, and reading the record needs no model.
+
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads = options.inter_op_num_threads = 1  # idle pools would spin on a Pi
         options.log_severity_level = 4

@@ -127,7 +127,7 @@ class Archive:
         if not exam.is_sound:
             problem = self.index.problems.get(exam.key, f"{exam.listing.name}: is {exam.listing.condition}")
             raise ExamError(problem, "fetch it again, or restore a backup")
-        return Opener(self.index.paths[exam.key], exam)
+        return Opener(self.index.copies[exam.listing.name].path, exam)
 
     def open(self, exam: FiledExam) -> CorrectedExam:
         return self.opener(exam)()

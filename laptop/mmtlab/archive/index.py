@@ -83,6 +83,20 @@ def traces_in(archive: Path) -> dict[ExamName, list[Trace]]:
     return {parsed: found for text, found in sorted(traces.items()) if (parsed := ExamName.parse(text))}
 
 
+def state_of(archive: Path) -> int:
+    """A hash that changes whenever the archive's record would. It is much quicker than reading that."""
+    folders = [archive, archive / ENTRIES, *(each / EXAMS for each in data_dirs(archive))]
+    files = [
+        (each.name, stamp_of(each.path))
+        for folder in filter(Path.is_dir, folders)
+        for each in os.scandir(folder)
+        if INDEX not in each.name
+    ]
+    # The files in these are only ever added or replaced, which their folder's time shows.
+    others = [stamp_of(each / kind) for each in data_dirs(archive) for kind in (DAMAGED, CLEARED, RECEIPTS)]
+    return hash((*files, *others))
+
+
 class Index:
     """Opens only the files that have changed since it was saved."""
 
@@ -90,7 +104,7 @@ class Index:
         self._archive, self._path = archive, archive / INDEX
         self._old = _read_cache(self._path)
         self._new = _Cache(pages=dict(self._old.pages))
-        self.paths: dict[str, Path] = {}  # of each exam's best copy, by key; filled by `listings`
+        self.copies: dict[ExamName, Trace] = {}  # each exam's best one; filled by `listings`
         self.problems: dict[str, str] = {}  # why an exam's file cannot be read, by key
 
     @property
@@ -144,7 +158,7 @@ class Index:
             told = max(notes, key=lambda each: (each.progress, bool(each.id), bool(each.patient_id)))
             return replace(told, condition=Condition.DAMAGED if is_damaged else Condition.MISSING)
         best, trace = max(copies, key=lambda copy: (copy[0].progress, copy[0].finished))
-        self.paths[name.key] = trace.path
+        self.copies[name] = trace
         if not best.finished or name.task != STRENGTH:  # It may have gone on after it was fetched.
             for note in (_told(name, each) for each in traces if each.kind == CLEARED):
                 if note.progress > best.progress:

@@ -68,7 +68,7 @@ def _sources_of(archive: Archive, dossier: Dossier) -> str:
     """A hash that changes whenever the patient's page would."""
     record, patient = archive.record, dossier.patient
     exams = [(each.key, str(each.when), each.when and each.when.time) for each in record.exams_of(patient)]
-    stamps = [stamp_of(archive.index.paths.get(key, "")) for key, *_ in exams]
+    stamps = [stamp_of(each.path) for each in dossier.readable]
     entries = [each.id for each in record.entries_about([*patient.ids, *(key for key, *_ in exams)])]
     return hashlib.sha256(
         repr((exams, stamps, entries, dossier.caveats, len(dossier.counted))).encode()

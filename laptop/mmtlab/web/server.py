@@ -14,7 +14,8 @@ import waitress
 from werkzeug.exceptions import HTTPException
 
 from mmtbox.core.errors import MmtError
-from mmtlab.archive.archive import Archive
+from mmtbox.core.settings import SignalSettings
+from mmtbox.signals.filters import EmgFilter
 from mmtlab.archive.layout import scratch_of
 from mmtlab.archive.remote import Route
 from mmtlab.pages.charts import chart
@@ -72,8 +73,9 @@ def serve(
             open_arguments=open_arguments,
             quit=threading.Timer(LAST_PAGE_S, has_quit.set).start,
         )
-        # Both are slow the first time, and no page should wait for them.
-        Archive(archive, may_be_empty=True)
+        # These are slow the first time, and no page should wait for them.
+        EmgFilter(1000, SignalSettings())
+        workspace.current_archive()
         with chart("", "", "", ""):
             pass
         host = f"{LOOPBACK}:{listener.getsockname()[1]}"

@@ -12,6 +12,7 @@ import flask
 from mmtbox.core.errors import DataError
 from mmtlab.archive.archive import Archive
 from mmtlab.archive.box_list import read_box_list
+from mmtlab.archive.index import state_of
 from mmtlab.archive.layout import SIMULATED_BOX
 from mmtlab.archive.naming import result_of, title_of
 from mmtlab.pages.rendering import render
@@ -39,12 +40,25 @@ class Workspace:
     backed_up: str = ""  # what the archive held when the backup in `scratch` was begun
     is_backup_saved: bool = False
     lock: threading.RLock = field(default_factory=threading.RLock)
+    _kept: tuple[int, Archive] | None = None
 
     def start(self, name: str, steps: Sequence[Step], then: Callable[[], object] = lambda: None) -> None:
         """A second tab joins the job that is running."""
         with self.lock:
             if not self.is_running(name):
                 self.jobs[name] = Job(steps, then)
+
+    def current_archive(self, keep: bool = True) -> Archive:
+        """It is read again only if a file has changed."""
+        with self.lock:
+            state = state_of(self.folder)
+            if not (keep and self._kept and self._kept[0] == state):
+                self._kept = None  # so that two are never in memory for long
+                opened = Archive(self.folder, may_be_empty=True)
+                if not keep:
+                    return opened
+                self._kept = state, opened
+            return self._kept[1]
 
     def is_running(self, name: str) -> bool:
         return name in self.jobs and self.jobs[name].is_running
@@ -55,9 +69,10 @@ def workspace() -> Workspace:
 
 
 def archive() -> Archive:
-    """It is opened anew for each request, so a page also sees what a command has done beside the server."""
+    """The archive as it is at this request, with whatever a command has done beside the server."""
     if "archive" not in flask.g:
-        flask.g.archive = Archive(workspace().folder, may_be_empty=True)
+        # A request that may change it gets its own, since others may be reading the shared one.
+        flask.g.archive = workspace().current_archive(keep=flask.request.method == "GET")
     return cast(Archive, flask.g.archive)
 
 
