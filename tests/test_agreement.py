@@ -333,9 +333,10 @@ def test_a_cancelled_exam_counts_for_neither_agreement_nor_reliability(card, fin
         for patient, (box, therapist) in enumerate(RIGHT, 1):
             s.add(patient, box, therapist)
             s.add(patient, box, therapist, later=[("cancel",)], day=1)
+            s.add(patient, box, therapist, day=2)
     found = findings()
-    assert (found["left_out"], found["agreement"]["all"]["exams"]) == ({"cancelled on the box": 4}, 4)
-    assert found["reliability"]["retest"] == {}
+    assert (found["left_out"], found["agreement"]["all"]["exams"]) == ({"cancelled on the box": 4}, 8)
+    assert found["reliability"]["retest"]["shoulder-flexion"]["box_grade"]["arms"] == 4
 
 
 def test_a_new_holder_of_a_number_is_not_taken_for_the_patient_whom_a_model_was_trained_on(box, laptop):
