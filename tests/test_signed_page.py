@@ -148,7 +148,14 @@ def test_the_end_of_an_admission_stays_with_its_patient_when_the_exam_is_moved(b
 def test_an_admission_that_has_ended_is_still_the_one_to_print(box, laptop):
     name = box.take(7, "4")
     laptop("pull", box), laptop.correct(name, "--ends-admission")
+    assert laptop.exported()[0]["corrections"] == "the last of its admission"
     assert "This admission has ended" in laptop.summary(7) and "Left 4 " in laptop.summary(7)
+
+
+def test_a_lift_with_no_score_keeps_its_range(box, laptop):
+    box.take(7, "3", findings={"flags": ("no_score",)})
+    laptop("pull", box)
+    assert "Active range 90°" in laptop.summary(7)
 
 
 def test_the_copied_text_gives_the_latest_change_first(box, laptop):

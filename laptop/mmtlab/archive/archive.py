@@ -16,7 +16,7 @@ from mmtbox.core.errors import DataError, ExamError
 from mmtbox.core.words import marked
 from mmtbox.formats.durable import sole_writer, write_durably
 from mmtbox.formats.recording import Samples, samples_of
-from mmtbox.record.entries import Description, Entry
+from mmtbox.record.entries import Admission, Description, Entry
 from mmtbox.record.record import FiledExam, Patient, Record
 from mmtbox.store.corrections import with_marks
 from mmtbox.store.entry_files import (
@@ -48,6 +48,7 @@ class CorrectedExam:
     exam: Exam
     as_taken: Exam
     filed: FiledExam
+    entries: Sequence[Entry]  # on it, and on the admission that it ends
 
     @property
     def patient(self) -> Patient:
@@ -57,14 +58,14 @@ class CorrectedExam:
     @property
     def corrections(self) -> list[str]:
         """In words, the earliest first."""
-        return [words for _, words in trail_of(self.filed.entries)]
+        return [words for _, words in trail_of(self.entries)]
 
     @property
     def trail(self) -> list[str]:
         """The same, each with when and where it was made."""
         return [
             marked(f"Corrected {first.made[:10]}", f" on {first.author}", first.author) + f": {words}"
-            for first, words in trail_of(self.filed.entries)
+            for first, words in trail_of(self.entries)
         ]
 
     def samples(self) -> Samples:
@@ -82,6 +83,7 @@ class Opener:
 
     path: Path
     filed: FiledExam
+    entries: Sequence[Entry]
 
     def __call__(self) -> CorrectedExam:
         filed, as_taken = self.filed, read_exam(self.path)
@@ -90,7 +92,7 @@ class Opener:
             exam = replace(exam, patient=filed.patient.number, patient_id=filed.patient.id)
         if filed.when:
             exam = replace(exam, started=filed.when.utc.isoformat(), date_source=filed.when.source)
-        return CorrectedExam(exam, as_taken, filed)
+        return CorrectedExam(exam, as_taken, filed, self.entries)
 
 
 class Archive:
@@ -127,7 +129,13 @@ class Archive:
         if not exam.is_sound:
             problem = self.index.problems.get(exam.key, f"{exam.listing.name}: is {exam.listing.condition}")
             raise ExamError(problem, "fetch it again, or restore a backup")
-        return Opener(self.index.copies[exam.listing.name].path, exam)
+        said = self.record.entries_about([exam.key, *(exam.patient.ids if exam.patient else ())])
+        entries = [
+            each
+            for each in said
+            if each.about == exam.key or (isinstance(each, Admission) and each.after == exam.key)
+        ]
+        return Opener(self.index.copies[exam.listing.name].path, exam, entries)
 
     def open(self, exam: FiledExam) -> CorrectedExam:
         return self.opener(exam)()

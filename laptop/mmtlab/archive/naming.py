@@ -8,7 +8,7 @@ from pathlib import PurePath
 from mmtbox.core.errors import DataError
 from mmtbox.core.streams import DISCARD, HELD_QUESTION, UNAIDED_QUESTION
 from mmtbox.core.words import marked
-from mmtbox.record.entries import Admission, Day, Entry, ExamEntry, Examiner, Marked, Move, Note, Side
+from mmtbox.record.entries import Admission, Day, Entry, Examiner, Marked, Move, Note, Side
 from mmtbox.record.listing import Condition, ExamName
 from mmtbox.record.record import FiledExam, Patient, Record
 from mmtbox.tasks.strength.marks import GRADE, KEEP, RESULT
@@ -114,14 +114,14 @@ def exam_line(exam: FiledExam) -> str:
     return marked(line, "  SIMULATED", name.simulated)
 
 
-def trail_of(entries: Iterable[Entry | ExamEntry]) -> Iterator[tuple[Entry | ExamEntry, str]]:
+def trail_of(entries: Iterable[Entry]) -> Iterator[tuple[Entry, str]]:
     """For each correction, its first entry, and all that it changed in words."""
     for _, group in groupby(entries, key=lambda each: (each.counter, each.author, each.made)):
         together = list(group)
         yield together[0], "; ".join(map(_in_words, together))
 
 
-def _in_words(entry: Entry | ExamEntry) -> str:
+def _in_words(entry: Entry) -> str:
     match entry:
         case Marked():
             wording = _MARKS.get(entry.action, "number {number} was {action}")

@@ -57,6 +57,8 @@ class Visit:
 def visit_of(corrected: CorrectedExam) -> Visit:
     exam, result = corrected.exam, corrected.exam.conclusion
     scored = [each for each in exam.repetitions if each.score is not None and not each.discarded]
+    # A lift keeps its grade and its range even if a spoilt signal has cost it its score.
+    lifts = [each for each in exam.repetitions if each.label not in (None, "0", "1") and not each.discarded]
     muscles, has_sensors = scored[0].muscles if scored else {}, exam.position != BY_EYE
     return Visit(
         when=exam.when,
@@ -71,7 +73,8 @@ def visit_of(corrected: CorrectedExam) -> Visit:
         given_by=_given_by(result),
         demo=result.rests_on_demo,
         range_deg=max(
-            (each.shown_deg for each in scored), default=0.0 if result.box_label and has_sensors else None
+            (each.shown_deg for each in (*scored, *lifts)),
+            default=0.0 if result.box_label and has_sensors else None,
         ),
         passive_deg=result.available_range_deg,
         shares={name: float(np.mean([each.muscles[name]["share"] for each in scored])) for name in muscles},
