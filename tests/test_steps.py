@@ -110,6 +110,17 @@ def test_an_arm_that_the_therapist_holds_up_gets_no_grade():
     assert result_of(b.exam([("active", act)])) == "no grade: passive movement or electrodes off"
 
 
+@pytest.mark.parametrize(("sink_s", "strains_on_s"), [(1.5, 0.3), (3, 0.3), (3, 2)])
+def test_a_placed_arm_that_sinks_against_the_patients_effort_has_not_lifted(sink_s, strains_on_s):
+    b = bedside()
+    shown = b.passive()
+    placed = b.moved_to(90) + b.still(1.5)
+    sinking = b.still(0.4, 0.5) + b._move(0, sink_s, 0.5, loaded=False) + b.still(strains_on_s, 0.5)
+    lifts = grade(b.exam([("passive", shown), ("active", placed + sinking + b.still(3))]))
+    assert [(each.label, each.fault.code) for each in lifts] == [(None, "passive_range"), (None, "passive")]
+    assert lifts[1].reached_deg == pytest.approx(90, abs=5)
+
+
 def test_an_arm_that_stays_up_for_the_push_gives_two_repetitions():
     b = bedside()
     act = b.still(4) + b.push(3.5) + b.still(3)

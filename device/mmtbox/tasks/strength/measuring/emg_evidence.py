@@ -115,6 +115,17 @@ def rests_at_its_top(movement: Movement, buffers: SensorBuffers) -> bool:
     )
 
 
+def stays_without_the_muscle(movement: Movement, buffers: SensorBuffers, relaxed_s: float) -> bool:
+    """Whether the limb was still where this movement ended once the prime mover had relaxed."""
+    track, rest, roles, motion = buffers.muscles, buffers.rest, buffers.roles, buffers.motion
+    if not (track and rest and roles and motion):
+        return False
+    loud_mv = _loud_mv(track.between(movement.start_s, movement.end_s), rest.plain_mv)
+    is_relaxed = track.between(relaxed_s - TAIL_S, relaxed_s).rms_mv <= loud_mv
+    has_moved = motion.turned_deg(min(movement.end_s + TAIL_S, relaxed_s), relaxed_s) > MOVED_ON_DEG
+    return bool(is_relaxed[roles.prime_mover]) and not has_moved
+
+
 def _loud_mv(whole: EmgWindow, rest_mv: Floats) -> Floats:
     return np.asarray(np.maximum(RELAXED_SHARE * whole.strongest_mv(ACTIVE_S), ACTIVE_RATIO * rest_mv))
 

@@ -14,7 +14,11 @@ from mmtbox.signals.quality import ACTIVE_RATIO
 from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.marks import AT_START, CONFIRMED, is_prompt
 from mmtbox.tasks.strength.measurements import EmgEvidence, Force, MeasuredMovement, Measurements, StartPose
-from mmtbox.tasks.strength.measuring.emg_evidence import relaxed_at_s, rests_at_its_top
+from mmtbox.tasks.strength.measuring.emg_evidence import (
+    relaxed_at_s,
+    rests_at_its_top,
+    stays_without_the_muscle,
+)
 from mmtbox.tasks.strength.measuring.movement import NEARLY_UP_SHARE, measure_movement
 from mmtbox.tasks.strength.measuring.sensor_buffers import SensorBuffers
 from mmtbox.tasks.strength.measuring.still_limb import StillLimb
@@ -131,7 +135,7 @@ class Measurer:
             movement = self._waiting.popleft()
             while rounds and rounds[0].end_s < movement.end_s:
                 self._add_round(rounds.popleft())
-            if self._lies_upside_down(movement):
+            if self._lies_upside_down(movement, relaxed_s):
                 self._find_again_from(movement, final)
             else:
                 self._add_movement(movement, relaxed_s)
@@ -149,11 +153,16 @@ class Measurer:
         span_s = (tries.start_s, tries.end_s)
         taken.append(limb.measured(len(taken) + 1, span_s, limb.fault or limb.motion_fault))
 
-    def _lies_upside_down(self, movement: Movement) -> bool:
+    def _lies_upside_down(self, movement: Movement, relaxed_s: float) -> bool:
         """Whether this is a lowering and the next lift, as after an opening rest with the limb raised."""
         taken = (each.emg for each in self.measurements.taken if isinstance(each, MeasuredMovement))
         is_settled = self._conditions.along_limb is not None or any(map(_is_working, taken))
-        return not is_settled and rests_at_its_top(movement, self.buffers)
+        if is_settled or not rests_at_its_top(movement, self.buffers):
+            return False
+        # A placed limb that sinks against the patient's effort looks the same, but then it needs no holding.
+        return not (
+            self._conditions.against_gravity and stays_without_the_muscle(movement, self.buffers, relaxed_s)
+        )
 
     def _find_again_from(self, movement: Movement, final: bool) -> None:
         motion = self.buffers.motion
