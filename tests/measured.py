@@ -106,7 +106,7 @@ class Move:
             start_s=start_s,
             end_s=start_s + self.length_s,
             range_deg=turned_deg,
-            muscles={muscle: {} for muscle in MUSCLES},
+            muscles={muscle: {"rms_mv": float(mv)} for muscle, mv in zip(MUSCLES, effort_mv, strict=True)},
             features=features | {"side_lying": float(self.is_level)},
             flags=self.flags,
             trunk_lean_deg=self.lean_deg,

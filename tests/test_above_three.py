@@ -260,15 +260,14 @@ def test_the_starter_only_scores_and_says_why(tmp_path, capsys):
     assert "only scores, since it was trained on simulated people" in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("is_from_the_last_release", [True, False])
-def test_an_unproven_model_decides_only_if_an_earlier_release_installed_it(
-    tmp_path, is_from_the_last_release
-):
+@pytest.mark.parametrize("lists_verdicts", [True, False])
+def test_an_unproven_model_never_decides_whichever_release_installed_it(tmp_path, lists_verdicts):
     (tmp_path / "model.onnx").write_bytes(with_metadata(training={"simulated": False}))
     assert main(["model", "install", str(tmp_path / "model.onnx"), "--data-dir", str(tmp_path)]) == 0
-    if is_from_the_last_release:
-        listed = json.loads((path := tmp_path / "models/installed.json").read_text())
-        path.write_text(json.dumps({key: listed[key] for key in ("format_version", "deployments")}))
+    listed = json.loads((path := tmp_path / "models/installed.json").read_text())
+    assert list(listed) == ["format_version", "deployments"]  # as version 0.1.0 wrote it
+    if lists_verdicts:  # as version 0.2.0 kept it, for a model that it found there
+        path.write_text(json.dumps(listed | {"decide_by_verdict": []}))
     with ward(tmp_path, 5) as w:
         w.choose().follow()
-        assert w.rig.result["basis"] == ("model" if is_from_the_last_release else "therapist")
+        assert w.rig.result["basis"] == "therapist"

@@ -43,7 +43,7 @@ def test_the_steps_follow_by_themselves(tmp_path, strength, prompts, result):
         r.press("ok")
     (exam,) = r.exams()
     assert grade(exam) == r.shown
-    assert exam.to_json()["result"]["therapist_grade"] == exam.to_json()["best_grade"] == shown.label
+    assert exam.to_json()["result"]["therapist_grade"] == exam.to_json()["result"]["label"] == shown.label
 
 
 def test_both_arms_take_five_presses_and_nothing_carries_over_to_the_next_patient(tmp_path):
@@ -72,7 +72,7 @@ def test_after_attempts_the_box_offers_to_test_with_gravity_eliminated(tmp_path)
         r.press("ok")
         r.until_screen(ProposedResult)
         r.press("ok")
-    assert [(exam.position, exam.to_json()["best_grade"]) for exam in r.exams()] == [
+    assert [(exam.position, exam.to_json()["result"]["label"]) for exam in r.exams()] == [
         ("seated", "1"),
         ("side-lying", "2-"),
     ]
@@ -88,7 +88,7 @@ def test_stray_presses_of_ok_save_no_0(tmp_path, presses):
         for _ in range(presses):
             r.press("ok")
             r.wait(2)
-    assert r.exams()[0].to_json()["best_grade"] is None
+    assert r.exams()[0].to_json()["result"]["label"] is None
 
 
 def test_a_0_that_nobody_confirms_is_withheld(tmp_path):
@@ -107,7 +107,10 @@ def test_a_cancelled_exam_keeps_what_was_shown_and_counts_for_nothing(tmp_path):
         assert r.box.screen.headline == "Cancelled"
         assert next(r.box.card.earlier_exams(Subject(1, "left")), None) is None
     (exam,) = r.exams()
-    assert ([each.label for each in exam.repetitions], exam.to_json()["best_grade"]) == ([None, "3"], None)
+    assert ([each.label for each in exam.repetitions], exam.to_json()["result"]["label"]) == (
+        [None, "3"],
+        None,
+    )
 
 
 def test_a_lift_marked_as_helped_loses_its_grade_and_is_no_reference(tmp_path, lab):
@@ -163,11 +166,7 @@ def test_the_therapists_result_stands_everywhere_and_labels_the_deciding_lift(tm
             r.box.screen.best.label == next(r.box.card.earlier_exams(Subject(1, "left"))).brief.label == "4+"
         )
     listed = r.exams()[0].to_json()
-    assert (listed["best_grade"], listed["result"]["label"], listed["result"]["box_label"]) == (
-        "4+",
-        "4+",
-        "5",
-    )
+    assert (listed["result"]["label"], listed["result"]["box_label"]) == ("4+", "5")
     assert [(each["therapist_grade"], each["therapist_blind"]) for each in listed["repetitions"][1:]] == [
         (None, None),
         ("4+", False),

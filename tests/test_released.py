@@ -6,6 +6,7 @@ import inspect
 import json
 import re
 import shutil
+from pathlib import Path
 
 import pytest
 
@@ -20,6 +21,10 @@ RELEASES = {
     "119ef09": ("ad5e887860f2", [2, 0, 0, 0]),
     "47130c1": ("78bb2483effa", [1, 1, 0, 0]),
 }
+
+# What CHANGELOG.md says has gone: from every exam, and from those of other tasks than strength.
+REMOVED = {"best_grade", "clock_synchronised"}
+NO_LONGER_PADDED = {"repetitions", "fatigue", "result"}
 
 
 @pytest.fixture(params=RELEASES)
@@ -49,6 +54,15 @@ def assert_holds(now, then, place=""):
         assert now == then, place
 
 
+def removed_from(task):
+    return REMOVED if task == "strength" else REMOVED | NO_LONGER_PADDED
+
+
+def test_the_changelog_names_every_removal():
+    changelog = (Path(__file__).parents[1] / "CHANGELOG.md").read_text()
+    assert [key for key in REMOVED | NO_LONGER_PADDED if f"`{key}`" not in changelog] == []
+
+
 def test_every_command_has_its_flags(surface, capsys):
     for command, flags in surface["flags"].items():
         module, *words = command.split()
@@ -64,12 +78,18 @@ def test_every_public_name_has_its_arguments_and_attributes(surface):
         if isinstance(parts, list):
             assert list(inspect.signature(thing).parameters)[: len(parts)] == parts
         else:
-            assert set(parts) <= {*dir(thing), *getattr(thing, "__dataclass_fields__", ())}
+            assert set(parts) - REMOVED <= {*dir(thing), *getattr(thing, "__dataclass_fields__", ())}
 
 
 def test_its_exams_give_the_same_json(release, surface):
     exams = [json.loads(json.dumps(exam.to_json())) for exam in mmtbox.read_exams(release / "box")]
-    assert_holds(exams, surface["exams"])
+    for now, then in zip(exams, surface["exams"], strict=True):
+        assert then.keys() - now.keys() == then.keys() & removed_from(now["task"])
+        assert now.get("result", {}).get("label") == then["best_grade"]
+        if release.name == "93f389e":
+            for repetition in then["repetitions"]:
+                repetition["flags"].append("steps_assumed")
+        assert_holds(now, {key: then[key] for key in then.keys() & now.keys()})
 
 
 def test_its_exams_replay_to_what_was_stored(release):
@@ -95,8 +115,8 @@ def test_replay_prints_the_same_keys_and_grades(release, surface, capsys):
     for path, (keys, grades) in zip(sorted(release.glob("box/exams/*")), expected, strict=True):
         assert main(["replay", str(path), "--json"]) == 0
         printed = json.loads(capsys.readouterr().out)
-        assert printed.keys() >= keys.keys()
-        assert [each["grade"] for each in printed["repetitions"]] == grades
+        assert keys.keys() - printed.keys() == keys.keys() & removed_from(mmtbox.read_exam(path).task)
+        assert [each["grade"] for each in printed.get("repetitions", [])] == grades
 
 
 def test_its_archive_is_reported_exported_and_pulled_into(release, surface, lab):
@@ -107,7 +127,7 @@ def test_its_archive_is_reported_exported_and_pulled_into(release, surface, lab)
     assert lab("report", "--archive", archive.folder)[0] == 0
     assert lab("export", "--archive", archive.folder, "--out", release / "t.csv")[0] == 0
     rows = list(csv.DictReader((release / "t.csv").read_text("utf-8-sig").splitlines()))
-    assert rows[0].keys() >= surface["columns"].keys()
+    assert surface["columns"].keys() - rows[0].keys() == {"clock_synchronised"}
     assert [row["therapist_grade"] for row in rows] == surface["corrected"]
     assert lab("pull", release / "box", "--archive", archive.folder)[0] == 0
     assert len(list(archive.folder.glob("boxes/*/exams/*"))) == 4

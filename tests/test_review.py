@@ -14,6 +14,7 @@ from live import TRUSTING, last_exam, pick, until_repetition, ward
 from mmtbox import __version__, conclude, grade, read_exam, read_recording
 from mmtbox.sim.bedside import Bedside
 from mmtbox.sim.patient import Person
+from mmtbox.store.upgrade import without_lost_references
 from mmtbox.tasks.strength.marks import matching_numbers
 from mmtbox.tasks.strength.scale import GRADE_LABELS
 from mmtbox.tasks.strength.screens.pictures import Grade
@@ -125,7 +126,7 @@ def test_a_placed_arm_that_collapsed_has_no_grade_once_its_free_lift_was_helped(
     lab("correct", exam.id[:8], "--archive", tmp_path, "--repetition", 2, "--step", "assisted")
     passive, free, push = exam.repetitions
     assert on_the_laptop(tmp_path).conclusion.label is None
-    assert conclude([passive, free.as_step("assisted"), push]).label is None
+    assert conclude(without_lost_references([passive, free.as_step("assisted"), push])).label is None
 
 
 def test_a_passive_movement_that_is_discarded_on_the_laptop_sets_no_range(tmp_path, lab):

@@ -5,9 +5,10 @@ from dataclasses import replace
 import pytest
 
 from measured import Move, Tries, exam, in_short, ratio_model
-from mmtbox import conclude
+from mmtbox import Conclusion, conclude
 from mmtbox.core.faults import Fault
 from mmtbox.core.streams import Mark
+from mmtbox.store.upgrade import upgraded_exam
 from mmtbox.tasks.strength.review.final_result import brief_of
 from mmtbox.tasks.strength.review.therapist_entries import for_the_record, review
 from test_rules import LIFTED, SHOWN, push
@@ -99,13 +100,6 @@ def test_a_0_waits_for_the_therapists_word():
     assert for_the_record(review(tries, [Mark(99, "result", 3, "0")]))[-1].label == "0"
 
 
-def test_a_program_that_strikes_out_the_reference_loses_the_pushes():
-    passive, free, held, collapsed = exam(*LIFTED, push(4.6), push(2, sink_deg=80), **DEMO).repetitions
-    for struck in (replace(free, discarded=True), free.as_step("assisted")):
-        assert str(conclude([passive, struck, held])).startswith("at least 3")
-        assert conclude([passive, struck, collapsed]).fault == Fault("passive")
-
-
 def test_what_the_box_remembers():
     pushes = exam(*LIFTED, push(force=40), push(force=15, sink_deg=20)).repetitions
     best = brief_of(pushes, conclude(pushes))
@@ -114,8 +108,30 @@ def test_what_the_box_remembers():
     assert brief_of(shown, conclude(shown)).label is None
 
 
-def as_the_earlier_releases_stored_it(repetition, **changes):
-    return replace(repetition, basis=None, resistance=None, **changes)
+def read_as_format(version, repetitions):
+    """Stores them with only the keys of that format, and gives the result of reading them."""
+    absent = {"basis", "resistance", "blind_grade"}
+    absent |= {"step", "at_least", "reason"} if version == 1 else set()
+    stored = [{key: v for key, v in each.to_json().items() if key not in absent} for each in repetitions]
+    facts = {"box": "0" * 12, "patient": 1, "simulated": True, "software": "0.1.0", "settings": {"exam": {}}}
+    facts, upgraded = upgraded_exam(version, facts, stored)
+    return Conclusion.from_json(facts["result"], upgraded)
+
+
+def test_a_push_of_the_second_release_goes_with_its_reference():
+    passive, free, held, collapsed = exam(*LIFTED, push(4.6), push(2, sink_deg=80), **DEMO).repetitions
+    for struck in (replace(free, discarded=True), free.as_step("assisted")):
+        assert str(read_as_format(2, [passive, struck, held])).startswith("at least 3")
+        assert read_as_format(2, [passive, struck, collapsed]).fault == Fault("passive")
+
+
+def test_between_equal_grades_the_second_release_took_the_higher_lift():
+    lifts = exam(*LIFTED, push(2, top_deg=85), **DEMO).repetitions
+    assert (conclude(lifts).repetition.number, read_as_format(2, lifts).repetition.number) == (3, 2)
+
+
+def test_a_blind_grade_of_the_first_release_is_kept():
+    assert read_as_format(1, reviewed(("blind_grade", 3, "3+"))).blind_grade == "3+"
 
 
 @pytest.mark.parametrize(
@@ -129,9 +145,7 @@ def as_the_earlier_releases_stored_it(repetition, **changes):
 )
 def test_a_grade_of_the_first_release(label, at_least, basis):
     (lift,) = exam("active", Move()).repetitions
-    result = conclude(
-        [as_the_earlier_releases_stored_it(lift, label=label, at_least=None, reason=None, step=None)]
-    )
+    result = read_as_format(1, [replace(lift, label=label)])
     assert (result.at_least, result.basis, result.reason) == (at_least, basis, "steps were not recorded")
     assert result.flags == ("steps_assumed",)
 
@@ -140,4 +154,4 @@ def test_a_grade_of_the_first_release(label, at_least, basis):
 def test_a_grade_of_the_second_release_goes_if_its_range_turned_out_too_short(later_deg, label):
     _, full, low = exam("passive", Move(60, 0), "active", Move(60), Move(20), **DEMO).repetitions
     low = replace(low, available_range_deg=later_deg, flags=())
-    assert conclude([as_the_earlier_releases_stored_it(each) for each in (full, low)]).label == label
+    assert read_as_format(2, [full, low]).label == label

@@ -40,7 +40,15 @@ from mmtbox.ui.screens import Choice, Electrodes, Notice
 
 WHO = "No. 9999 right"
 WIDE = Repetition(
-    number=100, start_s=0, end_s=1, range_deg=180, score=4.44, grade=2, label="2+", flags=("demo",)
+    number=100,
+    start_s=0,
+    end_s=1,
+    range_deg=180,
+    score=4.44,
+    grade=2,
+    label="2+",
+    basis="model",
+    flags=("demo",),
 )
 SOURCES = {
     "flat": "posterior",

@@ -222,11 +222,9 @@ def lift(number, label=None, fault=None, **more):
         ([lift(1, "2+"), lift(2, fault="passive")], "2+", False),
         ([lift(1, fault="hum"), lift(2, "0", step="attempt")], None, False),
         ([lift(1, fault="passive"), lift(2, "0", step="attempt")], "0", False),
-        ([lift(1, "3", discarded=True), lift(2, "5", outcome="held", compared_with=1)], "3", True),
         ([lift(1, "3", therapist_grade="3"), lift(2, "5")], "5", False),
         ([lift(1, "4"), lift(2, "4", therapist_grade="3+")], "3+", False),
         ([lift(1, "4", therapist_grade="2", final=True), lift(2, "5", therapist_grade="5")], "2", False),
-        ([lift(1, "4", step=None, at_least=None)], "4", True),
     ],
 )
 def test_one_result_from_the_repetitions(repetitions, label, at_least):

@@ -40,6 +40,7 @@ class Ward:
 
     def test(self, day, label, side="left", position="seated", test="shoulder-flexion", **findings):
         usual = {"range_deg": 90, "available_range_deg": 120, "reason": "gave way", "at_least": False}
+        usual["basis"] = label and ("model" if label in ("3+", "4-", "4", "4+", "5") else "scale")
         findings = usual | {"score": 3.5 if label else None, "step": "resisted"} | findings
         lift = Repetition(number=1, start_s=0, end_s=3, label=label, **findings)
         self._store(day, Subject(7, side, position, test=test), [lift])

@@ -54,7 +54,7 @@ def test_the_date_is_asked_for_once_after_a_start_and_stored_as_entered(tmp_path
         assert r.box.status()["date"] == {"today": entered, "source": "hand"}
         r.therapist.examine()
     (exam,) = r.exams()
-    assert (exam.started[:13], exam.date_source, exam.clock_synchronised) == (f"{entered}T12", "hand", False)
+    assert (exam.started[:13], exam.date_source) == (f"{entered}T12", "hand")
     main(["exams", "--data-dir", str(tmp_path)])
     assert f"{entered}    " in capsys.readouterr().out
     with without_clock(tmp_path, since_boot_s=86_400) as r:  # only the service was restarted
@@ -95,7 +95,7 @@ def test_the_network_takes_the_question_away_and_overrules_the_hand(tmp_path):
         r.bench.clock = "network"
         r.therapist.examine()
     (exam,) = r.exams()
-    assert (exam.date_source, exam.clock_synchronised) == ("network", True)
+    assert exam.date_source == "network"
     assert abs(datetime.now(UTC) - datetime.fromisoformat(exam.started)) < timedelta(hours=1)
 
 

@@ -21,7 +21,7 @@ from mmtbox.formats.config import load_settings
 from mmtbox.formats.recording import Samples
 from mmtbox.formats.text import add_encoding_argument
 from mmtbox.signals.motion import TRACE_COLUMNS, Trace
-from mmtbox.store.exam import Exam, latest_time_s, read_exam, results_json
+from mmtbox.store.exam import Exam, latest_time_s, read_exam
 from mmtbox.store.model_files import load_model
 from mmtbox.store.replay import replay, task_of
 from mmtbox.tasks.strength.model import StrengthModel
@@ -78,14 +78,14 @@ def execute(arguments: argparse.Namespace) -> None:
     conclusion = task.conclude(results)
     summary = task.summary(results, conclusion)
     if arguments.json:
-        about = {
+        printed: dict[str, object] = {
+            task.plural: [each.to_json() for each in results],
             "model": model.to_json() if model else None,
             "test": test,
-            "result": summary.get("result"),
-            "fatigue": summary.get("fatigue"),
+            **{key: summary[key] for key in ("result", "fatigue") if key in summary},
             "simulated": isinstance(source, Exam) and source.simulated,
         }
-        print(json.dumps(results_json(task, results) | about))
+        print(json.dumps(printed))
         return
     for result in results:
         print(result.describe())

@@ -17,7 +17,7 @@ from mmtbox.core.streams import Floats
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 import onnxruntime
 
-FORMAT_VERSION = 2  # for a model of another muscle test, which format 1's reader would use on the shoulder
+FORMAT_VERSION = 2
 METADATA_KEY = "mmtbox"
 
 # A model is refused when an output differs from its stored test vector by more than this. Source: convention.
@@ -67,7 +67,6 @@ class Model:
         task: "strength", "intent" or "fma".
         name, sha256, onnx_bytes: Its file's name, hash and content.
         demo: Whether it was trained on simulated people.
-        is_trusted: Whether it is a clinic's own, which version 0.1.0 installed and so let decide.
         metadata: All that its file says of it: see docs/formats.md.
         described: The keys of that which `to_json` repeats.
     """
@@ -79,7 +78,6 @@ class Model:
         self._file, self.metadata = file, metadata
         self.onnx_bytes, self.name = file.onnx_bytes, file.name
         self.sha256 = hashlib.sha256(file.onnx_bytes).hexdigest()
-        self.is_trusted = False
         self.demo = bool(metadata["training"]["simulated"])
         inputs, outputs = (np.array(metadata["test_vectors"][key], float) for key in ("inputs", "outputs"))
         try:

@@ -13,6 +13,7 @@ from mmtbox.record.entries import Marked
 from mmtbox.record.listing import ExamName, Listing
 from mmtbox.store.exam import Exam, read_exam
 from mmtbox.store.replay import grade
+from mmtbox.store.upgrade import without_lost_references
 from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.grader import regrade_exam
 from mmtbox.tasks.strength.marks import GRADE, is_fact, matching_numbers
@@ -101,7 +102,7 @@ def _test_with_marks(exam: Exam, marks: Sequence[Mark], rereads: bool) -> Exam:
         repetitions[number] = replace(
             repetitions[number], flags=(*repetitions[number].flags, CORRECTED_ANSWER)
         )
-    reviewed = review(repetitions.values(), marks)
+    reviewed = without_lost_references(review(repetitions.values(), marks))
     result = replace(conclude(reviewed), software=VERSION if rereads else exam.software)
     return replace(exam, results=tuple(reviewed), stored_result=result.to_json())
 

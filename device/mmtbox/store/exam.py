@@ -5,7 +5,7 @@ import json
 import re
 import sqlite3
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -15,28 +15,27 @@ from typing import Any
 
 import numpy as np
 
-from mmtbox.core.dates import NETWORK, Moment
+from mmtbox.core.dates import Moment
 from mmtbox.core.errors import DamagedExamError, ExamError
 from mmtbox.core.model import Model
 from mmtbox.core.result import Result
-from mmtbox.core.settings import STRENGTH, Settings
+from mmtbox.core.settings import Settings
 from mmtbox.core.streams import Block, Event, Gap, Mark, Stream
 from mmtbox.core.version import VERSION
 from mmtbox.formats.config import stored_settings
 from mmtbox.store.exam_writer import APPLICATION_ID, EVENTS, FORMAT_VERSION, sample_type
 from mmtbox.store.model_files import parse_model
-from mmtbox.store.upgrade import upgraded_facts
+from mmtbox.store.upgrade import upgraded_exam
 from mmtbox.tasks.fma.results import Item
 from mmtbox.tasks.intent.results import Attempt
 from mmtbox.tasks.strength.conclusion import Conclusion
 from mmtbox.tasks.strength.results import Repetition
 from mmtbox.tasks.strength.review.final_result import conclude
 from mmtbox.tasks.table import TASK_NAME, task_named
-from mmtbox.tasks.task import Task
 
 _BLOCKS = "SELECT seq, stream, start_s, period_s, lost, samples FROM blocks ORDER BY seq"
 _GAPS = "SELECT seq, stream, start_s, cause FROM gaps ORDER BY seq"
-_MARKS = "SELECT * FROM marks ORDER BY seq"  # Formats 1 and 2 have no column for a value.
+_MARKS = "SELECT * FROM marks ORDER BY seq"
 _PROGRESS = """SELECT max(
     (SELECT ifnull(max(seq), 0) FROM blocks), (SELECT ifnull(max(seq), 0) FROM gaps),
     (SELECT ifnull(max(seq), 0) FROM marks)), (SELECT count(*) FROM repetitions)"""
@@ -49,11 +48,14 @@ _FACTS = (
     "side",
     "position",
     "started",
-    "clock_synchronised",
     "simulated",
     "finished",
     "model",
+    "task",
+    "software",
 )
+_OPTIONAL_FACTS = ("other_side_n", "normal_side_n", "examiner", "date_source", "low_voltage")
+_UNPRINTED_FACTS = ("pi", "run", "admission", "compared_with", "showed_signals")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,9 +72,9 @@ class Exam:
         examiner: The number of the therapist who took it, or None.
         started: UTC in ISO form, by the Pi's clock, which is right only if it has a `date_source`.
         date_source: "network", "hardware" (a clock with a cell), "hand" (only the day is known), or None.
-        clock_synchronised: Whether that source is the network.
         low_voltage: Whether the box's supply was too low at any time in it.
         simulated: Whether the hardware was.
+        showed_signals: Whether the screen showed the angle and the sEMG even in collect mode.
         finished: False while it is under way or paused, and after a power cut.
         model: The description of the model that it began with, or None.
         settings: The box's at the time. `unknown_settings` has those of a later release.
@@ -80,7 +82,7 @@ class Exam:
         gaps: Each break in the samples, with `stream`, `start_s` in seconds, and `cause`.
         marks: The prompts and the therapist's entries, with `start_s`, `action`, `repetition`, `value`.
         software, format_version: The version of mmtbox that took it, and that of its file.
-        stored_result: A muscle test's result as JSON, as it was stored; None before format 3.
+        stored_result: A muscle test's result as JSON, as it was given; or None.
         pi, run, admission, compared_with, progress: For the patient's record; see docs/formats.md.
     """
 
@@ -93,7 +95,6 @@ class Exam:
     side: str
     position: str
     started: str
-    clock_synchronised: bool
     simulated: bool
     finished: bool
     task: str
@@ -107,6 +108,7 @@ class Exam:
     examiner: int | None = None
     date_source: str | None = None
     low_voltage: bool = False
+    showed_signals: bool = False
     unknown_settings: dict[str, Any] = field(default_factory=dict)
     marks: tuple[Mark, ...] = ()
     software: str = VERSION
@@ -156,24 +158,13 @@ class Exam:
         summary = task.summary(self.results, self.conclusion)
         if self.stored_result:  # with any keys of a later release
             summary["result"] = self.stored_result | summary["result"]
-        return {key: getattr(self, key) for key in _FACTS} | {
+        return {key: getattr(self, key) for key in (*_FACTS, *_OPTIONAL_FACTS, "test", "format_version")} | {
             "day": str(self.when.day),
-            "task": self.task,
-            "test": self.test,
-            "other_side_n": self.other_side_n,
-            "normal_side_n": self.normal_side_n,
-            "examiner": self.examiner,
-            "date_source": self.date_source,
-            "low_voltage": self.low_voltage,
             "path": str(self.path),
             "mode": self.settings.exam.mode,
-            "best_grade": None,
-            "fatigue": None,
             "gaps": [vars(gap) for gap in self.gaps],
             "marks": [vars(mark) for mark in self.marks],
-            "software": self.software,
-            "format_version": self.format_version,
-            **results_json(task, self.results),
+            task.plural: [each.to_json() for each in self.results],
             **summary,
         }
 
@@ -198,11 +189,6 @@ class Exam:
             yield from (event for _, event in heapq.merge(*tables, key=lambda entry: entry[0]))
 
 
-def results_json(task: Task, results: Sequence[Result]) -> dict[str, Any]:
-    """`repetitions` is always there, so that a script for strength exams can pass over the others."""
-    return {"repetitions": [], task.plural: [each.to_json() for each in results]}
-
-
 def read_exam(path: str | Path) -> Exam:
     """Opens one stored exam, also while it is under way. It never changes the file.
 
@@ -214,39 +200,30 @@ def read_exam(path: str | Path) -> Exam:
     """
     path = Path(path)
     with _opened(path) as db:
-        facts = upgraded_facts({key: json.loads(text) for key, text in db.execute("SELECT * FROM exam")})
+        version = db.execute("PRAGMA user_version").fetchone()[0]
+        facts, results = upgraded_exam(
+            version,
+            {key: json.loads(text) for key, text in db.execute("SELECT * FROM exam")},
+            [json.loads(text) for (text,) in db.execute("SELECT result FROM repetitions ORDER BY number")],
+        )
         if not re.fullmatch("([0-9a-f]{32} ){2}[0-9a-f]{12}", "{id} {patient_id} {box}".format_map(facts)):
             raise ValueError("no valid identity")  # these become file names on the laptop
-        task = facts.get("task", STRENGTH)
-        if not TASK_NAME.fullmatch(task):
+        if not TASK_NAME.fullmatch(facts["task"]):
             raise ValueError("no valid task")
-        results = db.execute("SELECT result FROM repetitions ORDER BY number")
         settings, unknown_settings = stored_settings(facts["settings"])
         exam = Exam(
             path=path,
             settings=settings,
             unknown_settings=unknown_settings,
-            task=task,
-            test=facts.get("test") or task_named(task).default_test,
-            other_side_n=facts.get("other_side_n"),
-            normal_side_n=facts.get("normal_side_n"),
-            examiner=facts.get("examiner"),
-            date_source=NETWORK if facts["clock_synchronised"] else facts.get("date_source"),
-            low_voltage=facts.get("low_voltage", False),
-            results=tuple(task_named(task).result.from_json(json.loads(text)) for (text,) in results),
-            gaps=tuple(
-                Gap(*row) for row in db.execute("SELECT stream, start_s, cause FROM gaps ORDER BY seq")
-            ),
+            test=facts.get("test") or task_named(facts["task"]).default_test,
+            results=tuple(results),
+            gaps=tuple(Gap(*row[1:]) for row in db.execute(_GAPS)),
             marks=tuple(Mark(*row[1:]) for row in db.execute(_MARKS)),
-            software=facts["software"],
-            format_version=db.execute("PRAGMA user_version").fetchone()[0],
+            format_version=version,
             stored_result=facts.get("result"),
             progress=db.execute(_PROGRESS).fetchone(),
-            pi=facts.get("pi"),
-            run=facts.get("run"),
-            admission=facts.get("admission"),
-            compared_with=facts.get("compared_with"),
             **{key: facts[key] for key in _FACTS},
+            **{key: facts[key] for key in (*_OPTIONAL_FACTS, *_UNPRINTED_FACTS) if key in facts},
         )
         _ = exam.conclusion, exam.when.day  # Damage to these must show now, and not later.
         return exam

@@ -17,15 +17,12 @@ from mmtbox.core.model import Model
 from mmtbox.core.result import Result
 from mmtbox.core.streams import Block, Event, Gap, Stream
 from mmtbox.formats.durable import share, sync_folder
+from mmtbox.store.upgrade import upgrade_for_writing
 
-# Format 2 added a muscle test's steps. Format 3 adds the therapist's entries as marks, and the result.
-# Format 4 adds the patient's id, without which two holders of one number would be read as one person.
 FORMAT_VERSION = 4
-ASKING_FORMAT_VERSION = 3  # Before this, the box asked nothing, and every model decided.
 APPLICATION_ID = int.from_bytes(b"MMTx", "big")
 EVENTS = " UNION ALL ".join(f"SELECT seq, start_s FROM {name}" for name in ("blocks", "gaps", "marks"))
 
-_MARK_VALUE = "value TEXT NOT NULL DEFAULT ''"
 _SCHEMA = f"""
 PRAGMA application_id = {APPLICATION_ID};
 PRAGMA user_version = {FORMAT_VERSION};
@@ -36,10 +33,10 @@ CREATE TABLE streams (id INTEGER PRIMARY KEY, description TEXT NOT NULL);
 CREATE TABLE blocks (seq INTEGER PRIMARY KEY, stream INTEGER, start_s REAL, period_s REAL, lost INTEGER,
                      samples BLOB NOT NULL);
 CREATE TABLE gaps (seq INTEGER PRIMARY KEY, stream TEXT, start_s REAL, cause TEXT);
-CREATE TABLE marks (seq INTEGER PRIMARY KEY, start_s REAL, action TEXT, repetition INTEGER, {_MARK_VALUE});
+CREATE TABLE marks (seq INTEGER PRIMARY KEY, start_s REAL, action TEXT, repetition INTEGER,
+                    value TEXT NOT NULL DEFAULT '');
 CREATE TABLE repetitions (number INTEGER PRIMARY KEY, result TEXT NOT NULL);
 """
-_UPGRADE = f"BEGIN; ALTER TABLE marks ADD {_MARK_VALUE}; PRAGMA user_version = 3; COMMIT;"
 
 
 @dataclass(frozen=True)
@@ -109,8 +106,7 @@ class ExamWriter:
             self._db = db = sqlite3.connect(path)
             # Nothing is read back, so a page cache would only make a long exam take more memory.
             db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = 20;")
-            if db.execute("PRAGMA user_version").fetchone()[0] < 3:  # resumed after an upgrade
-                db.executescript(_UPGRADE)
+            upgrade_for_writing(db)
             self._streams = {
                 Stream.from_json(json.loads(text)): key for key, text in db.execute("SELECT * FROM streams")
             }

@@ -33,17 +33,12 @@ class ModelStore:
 
     def deployments(self) -> list[Deployment]:
         """Oldest first."""
-        return self._read()[0]
-
-    def _read(self) -> tuple[list[Deployment], set[str]]:
-        """Also the hashes of the models that were installed since models have had to earn their say."""
         try:
             stored = json.loads(self._list.read_bytes())
             if (version := stored["format_version"]) <= FORMAT_VERSION:
-                listed = [{slot: str(sha) for slot, sha in each.items()} for each in stored["deployments"]]
-                return listed, set(stored.get("decide_by_verdict", ()))
+                return [{slot: str(sha) for slot, sha in each.items()} for each in stored["deployments"]]
         except (FileNotFoundError, NotADirectoryError):
-            return [], set()
+            return []
         except OSError as error:
             raise ModelError(
                 f"{self._list}: cannot be read ({error.strerror}); join the mmtbox group"
@@ -59,7 +54,6 @@ class ModelStore:
         model = load_model(self._path(sha256))
         if model.sha256 != sha256:
             raise ModelError(f"{model.name}: has changed since it was installed; install it again")
-        model.is_trusted = not model.demo and sha256 not in self._read()[1]
         return fitting(model, settings)
 
     def install(self, models: Sequence[Model], settings: Settings) -> bool:
@@ -94,11 +88,7 @@ class ModelStore:
         return self._folder / f"{sha256[:12]}.onnx"
 
     def _write(self, deployments: list[Deployment]) -> None:
-        before, by_verdict = self._read()
-        trusted = {sha256 for each in before for sha256 in each.values()} - by_verdict
-        by_verdict = {sha256 for each in deployments for sha256 in each.values()} - trusted
-        stored = {"deployments": deployments, "decide_by_verdict": sorted(by_verdict)}
-        text = json.dumps({"format_version": FORMAT_VERSION} | stored, indent=1)
+        text = json.dumps({"format_version": FORMAT_VERSION, "deployments": deployments}, indent=1)
         write_durably(self._list, f"{text}\n".encode(), shared=True)
 
     @contextmanager

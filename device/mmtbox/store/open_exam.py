@@ -9,7 +9,7 @@ from typing import Any
 
 import msgspec
 
-from mmtbox.core.dates import NETWORK, Moment
+from mmtbox.core.dates import Moment
 from mmtbox.core.errors import CardError
 from mmtbox.core.model import Model
 from mmtbox.core.records import Brief, Subject
@@ -142,7 +142,6 @@ def begin_exam(
         **asdict(origin),
         "id": exam_id,
         "started": now.utc.isoformat(timespec="seconds"),
-        "clock_synchronised": now.source == NETWORK,
         "date_source": now.source,
         "finished": False,
         "software": VERSION,

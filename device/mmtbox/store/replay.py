@@ -12,7 +12,6 @@ from mmtbox.core.streams import Event
 from mmtbox.formats.recording import Recording, Samples
 from mmtbox.signals.motion import Trace
 from mmtbox.store.exam import Exam
-from mmtbox.store.exam_writer import ASKING_FORMAT_VERSION
 from mmtbox.store.model_files import shipped_model
 from mmtbox.tasks.strength.results import Repetition
 from mmtbox.tasks.table import TASKS, task_named
@@ -108,7 +107,7 @@ def replay(
         test=test or setup.test,
         trace=trace,
     )
-    if isinstance(source, Exam) and source.format_version < ASKING_FORMAT_VERSION:
+    if isinstance(source, Exam) and source.settings.exam.trust_model:
         setup = replace(setup, settings=setup.settings.trusting_the_model())
     events = source.events() if isinstance(source, Exam) else task.events_of(source, setup)
     return task.replay(setup, watch(events))

@@ -1,16 +1,36 @@
-"""What earlier releases stored on a card, in today's terms."""
+"""What earlier releases stored on a card, in today's terms. Nothing else on the box knows of them.
+
+An exam's formats:
+    1. Repetitions have no step, reason or `at_least`.
+    2. Adds a muscle test's steps. The box still asked nothing, and every model decided.
+    3. Adds the therapist's entries as marks, each grade's basis, and the result.
+    4. Adds the patient's id, without which two holders of one number would be read as one person.
+"""
 
 import hashlib
+import math
+import sqlite3
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import msgspec
 
+from mmtbox.core.dates import NETWORK
+from mmtbox.core.faults import Fault
 from mmtbox.core.records import Brief
+from mmtbox.core.result import Result
 from mmtbox.core.settings import STRENGTH
+from mmtbox.core.streams import ACTIVE, ATTEMPT, RESISTED
 from mmtbox.record.listing import ExamName, Listing
 from mmtbox.tasks.strength.results import Repetition
 from mmtbox.tasks.strength.review.final_result import conclude
+from mmtbox.tasks.strength.rules.range_of_motion import RANGE_ERROR_DEG
+from mmtbox.tasks.strength.scale import COLLAPSED, MODEL_BASIS, SCALE_BASIS, rank
 from mmtbox.tasks.table import task_named
+
+_ASKING_FORMAT = 3
+_EXACT_LABELS = ("0", "2-", "2+", "3-", "5")  # Any other grade of format 1 is an "at least".
 
 
 def patient_id_from_number(box: str, number: int, simulated: bool, since: str = "") -> str:
@@ -26,10 +46,77 @@ def patient_id_from_number(box: str, number: int, simulated: bool, since: str = 
     return head[:12] + tail[:20]
 
 
-def upgraded_facts(facts: dict[str, Any]) -> dict[str, Any]:
-    """An exam's facts, with those that its release did not store."""
+def upgraded_exam(
+    version: int, facts: dict[str, Any], results: Sequence[dict[str, Any]]
+) -> tuple[dict[str, Any], Sequence[Result]]:
+    """Reads an exam's stored facts and results, and adds what its release did not store."""
     patient_id = patient_id_from_number(facts["box"], facts["patient"], facts["simulated"])
-    return {"patient_id": patient_id} | facts
+    facts = {"patient_id": patient_id, "task": STRENGTH} | facts
+    if facts.get("clock_synchronised"):
+        facts["date_source"] = NETWORK
+    if version >= _ASKING_FORMAT or facts["task"] != STRENGTH:
+        return facts, [task_named(facts["task"]).result.from_json(each) for each in results]
+    facts["settings"]["exam"]["trust_model"] = facts["showed_signals"] = True
+    repetitions = [upgraded_repetition(Repetition.from_json(each)) for each in results]
+    repetitions = _with_superseded_marked(without_lost_references(repetitions))
+    # Between equal grades, those releases did not prefer a push.
+    as_given = conclude(replace(each, step=ACTIVE) if each.step == RESISTED else each for each in repetitions)
+    facts["result"] = replace(as_given, software=facts["software"]).to_json()
+    return facts, repetitions
+
+
+def upgraded_repetition(old: Repetition) -> Repetition:
+    """Fills in what formats 1 and 2 left out. One of a later format comes back as it is."""
+    if old.therapist_blind and not old.blind_grade:  # Only the latest label was kept.
+        old = replace(old, blind_grade=old.therapist_grade)
+    if old.step is None and old.fault != Fault("by_eye"):
+        step = ATTEMPT if old.grade in (0, 1) else ACTIVE
+        old = replace(old, step=step, flags=(*old.flags, "steps_assumed"))
+    if old.basis or not old.label:
+        return old
+    return replace(
+        old,
+        basis=MODEL_BASIS if old.outcome or rank(old.label) > rank("3") else SCALE_BASIS,
+        at_least=old.label not in _EXACT_LABELS if old.at_least is None else old.at_least,
+        reason=old.reason or "steps were not recorded",
+    )
+
+
+def without_lost_references(repetitions: Sequence[Repetition]) -> list[Repetition]:
+    """Takes back each push whose reference was struck out with no new reading of the exam."""
+    struck = {each.number for each in repetitions if each.discarded or each.fault}
+
+    def taken_back(push: Repetition) -> Repetition:
+        # The therapist may have placed a limb that collapsed, and it did not stay up.
+        return push.withheld_for(Fault("passive")) if push.outcome == COLLAPSED else push.as_step(ACTIVE)
+
+    return [
+        taken_back(each) if each.compared_with in struck and not each.discarded else each
+        for each in repetitions
+    ]
+
+
+def _with_superseded_marked(repetitions: list[Repetition]) -> list[Repetition]:
+    """Flags each lift that format 2 graded by a range which later turned out too short."""
+    latest_deg = next((each.available_range_deg for each in repetitions[::-1] if not each.discarded), None)
+
+    def is_superseded(lift: Repetition) -> bool:
+        has_grown = (latest_deg or math.inf) > (lift.available_range_deg or 0) + RANGE_ERROR_DEG
+        return has_grown and "limited_range" in lift.flags and lift.score is not None
+
+    return [
+        replace(each, flags=(*each.flags, "superseded")) if is_superseded(each) else each
+        for each in repetitions
+    ]
+
+
+def upgrade_for_writing(db: sqlite3.Connection) -> None:
+    """Gives the marks of a paused exam their column for a value, so that it can be resumed."""
+    if db.execute("PRAGMA user_version").fetchone()[0] < _ASKING_FORMAT:
+        db.executescript(
+            "BEGIN; ALTER TABLE marks ADD value TEXT NOT NULL DEFAULT '';"
+            f"PRAGMA user_version = {_ASKING_FORMAT}; COMMIT;"
+        )
 
 
 def listing_from_name(name: ExamName, box: str) -> Listing:
@@ -48,6 +135,6 @@ def upgraded_note(content: bytes, name: ExamName, box: str) -> Listing:
 
 
 def _brief(best: dict[str, Any]) -> Brief:
-    deciding = Repetition.from_json(best)
+    deciding = upgraded_repetition(Repetition.from_json(best))
     brief = task_named(STRENGTH).brief([deciding], conclude([deciding]))
-    return msgspec.structs.replace(brief, at_least=bool(deciding.at_least))
+    return msgspec.structs.replace(brief, at_least=bool(best.get("at_least")))

@@ -3,9 +3,9 @@
 import argparse
 import io
 import logging
-from itertools import zip_longest
 from pathlib import Path
 
+from mmtbox.core.errors import TransferError
 from mmtbox.core.words import marked
 from mmtbox.store.model_files import load_model, model_paths
 from mmtlab.archive.remote import connect
@@ -28,8 +28,9 @@ def execute(arguments: argparse.Namespace) -> None:
         for model in models:
             connection.wire.send_file(io.BytesIO(model.onnx_bytes))
         answer = connection.wire.receive()
-    # A box of version 0.1.0 says nothing of roles, and lets every model decide.
-    for model, role in zip_longest(models, answer.get("roles", ())):
+        if "roles" not in answer:
+            raise TransferError("installed it, but does not say whether it decides; upgrade its mmtbox")
+    for model, role in zip(models, answer["roles"], strict=True):
         state = "in use from the next exam on" if answer["is_new"] else "was installed already"
         name = marked(model.sha256[:12], " (DEMO)", model.demo)
         print(marked(f"{arguments.host}: {model.slot} model {name} {state}", f"; it {role}", role))

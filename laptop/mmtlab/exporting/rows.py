@@ -9,17 +9,7 @@ from mmtlab.archive.archive import CorrectedExam
 
 def exam_row(corrected: CorrectedExam) -> Row:
     exam = corrected.exam
-    facts = (
-        "box",
-        "number",
-        "started",
-        "clock_synchronised",
-        "task",
-        "side",
-        "position",
-        "finished",
-        "simulated",
-    )
+    facts = ("box", "number", "started", "task", "side", "position", "finished", "simulated")
     return {
         "person": str(corrected.patient),
         "exam": exam.id,

@@ -13,7 +13,7 @@ from skl2onnx.common.data_types import FloatTensorType
 from sklearn.base import is_classifier
 
 from mmtbox.core.errors import ModelError
-from mmtbox.core.model import METADATA_KEY, TEST_TOLERANCE, OnnxFile
+from mmtbox.core.model import FORMAT_VERSION, METADATA_KEY, TEST_TOLERANCE, OnnxFile
 from mmtbox.core.streams import Floats
 
 # Old enough for every onnxruntime that the box supports.
@@ -59,7 +59,7 @@ def sealed(
         "inputs": inputs[tested].astype(np.float32).astype(str).astype(float).tolist(),  # shortest spelling
         "outputs": expected[tested].astype(float).round(6).tolist(),
     }
-    described = {"format_version": 1, **metadata, "test_vectors": vectors}
+    described = {"format_version": FORMAT_VERSION, **metadata, "test_vectors": vectors}
     model.metadata_props.add(key=METADATA_KEY, value=json.dumps(described, allow_nan=False))
     model.ir_version = IR_VERSION
     # The converter lists these in an order that changes from run to run.

@@ -38,7 +38,7 @@ class Case:
     is_collected: bool
     is_cancelled: bool
     is_corrected: bool
-    format_version: int
+    showed_signals: bool
     box: BoxGrade
     deciding_model: str | None  # its hash
     blind_label: str | None
@@ -66,7 +66,7 @@ def case_of(corrected: CorrectedExam) -> Case:
         is_collected=exam.settings.exam.mode == "collect",
         is_cancelled=all(each.discarded for each in taken),
         is_corrected=bool(corrected.filed.marks),
-        format_version=exam.format_version,
+        showed_signals=exam.showed_signals,
         box=BoxGrade.of(alone),
         deciding_model=exam.model["sha256"] if exam.model and alone.basis == MODEL_BASIS else None,
         blind_label=blind_grade(taken),

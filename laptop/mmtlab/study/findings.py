@@ -19,7 +19,6 @@ from mmtlab.study.selection import TRAINED_ON, Pair, Selection, select
 from mmtlab.tasks.strength.verdict import MIN_KAPPA, MIN_PEOPLE
 
 FORMAT_VERSION = 1
-FULLY_BLIND_FROM_FORMAT = 3
 MOST_WITHHELD = 0.2
 LEAST_RIGHT_ABOVE_THREE = 0.5
 HOW_TO_COLLECT = 'set mode = "collect" under [exam] on the box, grade each test when it asks, and pull again'
@@ -132,10 +131,8 @@ def _notes(selection: Selection) -> list[str]:
     cases, notes = [pair.case for pair in selection.pairs], []
     if corrected := sum(case.is_corrected for case in cases):
         notes.append(f"Exams count as they were on the box, though the laptop has corrected {corrected}")
-    if older := sum(case.format_version < FULLY_BLIND_FROM_FORMAT for case in cases):
-        notes.append(
-            f"Version 0.1.0 stored {plural(older, 'exam')}. Its collect mode showed the angle and the sEMG"
-        )
+    if sighted := sum(case.showed_signals for case in cases):
+        notes.append(f"In {plural(sighted, 'exam')} collect mode showed the angle and the sEMG")
     if answered := sum(not case.is_collected for case in cases):
         notes.append(
             f"In {plural(answered, 'exam')} the box is compared with the therapist's answer, "

@@ -69,12 +69,6 @@ def feature_names(feature_set: str, muscles: Sequence[str]) -> tuple[str, ...]:
     return (*(f"{muscle}_{key}" for muscle in muscles for key in muscle_keys), *motion_names)
 
 
-def stored_features(feature_set: str, muscles: Sequence[str]) -> tuple[str, ...]:
-    """The default set comes with each muscle's own ratios, which exports have always had."""
-    own_ratios = feature_names("ratios", muscles) if feature_set in ("default", "force") else ()
-    return (*own_ratios, *feature_names(feature_set, muscles))
-
-
 def feature_units(muscles: Sequence[str]) -> dict[str, str]:
     """Every feature that the box can compute with these muscles, and its unit."""
     of_muscles = {f"{muscle}_{key}": unit for muscle in muscles for key, unit in MUSCLE_UNITS.items()}

@@ -89,8 +89,6 @@ class StrengthModel(Model):
     def role(self, settings: Settings) -> Role:
         if self.is_proven:
             return Role(True, "its training's verdict is good")
-        if self.is_trusted:
-            return Role(True, "version 0.1.0 installed it, and let it decide")
         if settings.exam.trust_model:
             return Role(True, "[exam] trust_model is set")
         if self.demo:

@@ -1,6 +1,5 @@
 """A repetition: what grading yields for each movement."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -27,7 +26,7 @@ class Repetition(Result):
     """One repetition of a muscle test, or a round of attempts in which the limb did not move.
 
     Attributes:
-        step: What it was an answer to, such as "active"; None if the first release stored it.
+        step: What it was an answer to, such as "active"; None for a grade by eye.
         range_deg: How far the sensor turned from where this movement began, in degrees.
         reached_deg: The top, from the zero pose and in the test's plane. The grade rests on this.
         available_range_deg: The passive range, or None.
@@ -39,7 +38,7 @@ class Repetition(Result):
         trunk_lean_deg: At the top, from the trunk's pose at rest; None with no trunk sensor.
         score, score_interval: The model's output on the scale of grades, and an interval for it; or None.
         grade, label: 0 to 5, and as shown, such as "3-"; or None if withheld.
-        basis: What that grade rests on: "scale", "force", "model" or "therapist". None before version 0.2.0.
+        basis: What that grade rests on: "scale", "force", "model" or "therapist"; or None if withheld.
         resistance: By the pad or the therapist: "nothing", "light", "moderate" or "full"; or None.
         model_label: The grade that the model alone gives it, whether or not the model decided; or None.
         answer: The resistance that the therapist said it held, before the model's grade was shown; or None.
@@ -95,12 +94,6 @@ class Repetition(Result):
         """Plain values, with the keys of docs/formats.md."""
         return super().to_json() | {"torque_nm": self.torque_nm}
 
-    @classmethod
-    def _fields_from(cls, stored: Mapping[str, Any]) -> dict[str, Any]:
-        # Version 0.1.0 kept only the latest label.
-        blind_grade = stored.get("therapist_grade") if stored.get("therapist_blind") else None
-        return {"blind_grade": blind_grade} | super()._fields_from(stored)
-
     @property
     def answer_grade(self) -> str | None:
         """The grade that `answer` stands for, or None."""
@@ -114,7 +107,7 @@ class Repetition(Result):
     @property
     def rests_on_demo(self) -> bool:
         """Whether a model that was trained on simulated people chose its grade."""
-        return "demo" in self.flags and self.basis in (None, MODEL_BASIS)
+        return "demo" in self.flags and self.basis == MODEL_BASIS
 
     @property
     def final_label(self) -> str | None:

@@ -94,7 +94,7 @@ def _columns(repetitions: Sequence[Repetition], result: Conclusion) -> Iterator[
 
 
 def _summary(repetitions: Sequence[Repetition], result: Conclusion) -> dict[str, Any]:
-    return {"best_grade": result.label, "fatigue": fatigue_trend(repetitions), "result": result.to_json()}
+    return {"fatigue": fatigue_trend(repetitions), "result": result.to_json()}
 
 
 def _closing_lines(repetitions: Sequence[Repetition], result: Conclusion) -> Iterator[str]:

@@ -80,7 +80,7 @@ def _implied_pushes(exam: Exam) -> list[Mark]:
     return [
         Mark(each.end_s, RESISTED, each.number)
         for each in exam.repetitions
-        if (each.step is None or "steps_assumed" in each.flags)
+        if "steps_assumed" in each.flags
         and each.step not in UNGRADED_STEPS
         and each is not first
         and grade_value(each.final_label or "0") > 3

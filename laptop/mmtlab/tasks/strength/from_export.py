@@ -6,6 +6,7 @@ from typing import Any
 
 from mmtbox.core.errors import DataError
 from mmtbox.core.faults import Fault
+from mmtbox.store.upgrade import upgraded_repetition
 from mmtbox.tasks.strength.results import Repetition
 from mmtbox.tasks.strength.scale import whole_grade
 from mmtlab.tables.sheets import Sheet
@@ -58,7 +59,7 @@ def labels_of_export(sheet: Sheet, label: str) -> list[Labelled | str] | None:
 
 
 def _repetitions(sheet: Sheet) -> list[Repetition]:
-    """As much of each as the labels depend on. An earlier release's export lacks some of the columns."""
+    """Reads as much of each as the labels depend on. Columns may be missing."""
     count, is_true = len(sheet.lines), sheet.are_true
     texts = {name: sheet.texts(name) for name in (*_WORDS, *_GRADES, "flags", "withheld")}
     numbers = {name: sheet.numbers(name) if sheet.find(name) else [math.nan] * count for name in _NUMBERS}
@@ -70,7 +71,6 @@ def _repetitions(sheet: Sheet) -> list[Repetition]:
             raise DataError(f"{sheet.describe_cell('repetition', row)}; export the table again")
         values: dict[str, Any] = {name: texts[name][row].lower() or None for name in _WORDS}
         values |= {name: _grade(sheet, name, row, texts[name][row]) for name in _GRADES}
-        values["blind_grade"] = values["blind_grade"] or (values["therapist_grade"] if blind[row] else None)
         known = {name: numbers[name][row] for name in _NUMBERS if not math.isnan(numbers[name][row])}
         repetitions.append(
             Repetition(
@@ -83,6 +83,7 @@ def _repetitions(sheet: Sheet) -> list[Repetition]:
                 score=known.pop("score", None),
                 peak_force_n=known.pop("peak_force_n", None),
                 features=known,
+                therapist_blind=blind[row],
                 final=finals[row] and bool(values["therapist_grade"]),
                 discarded=discarded[row],
                 fault=Fault("passive") if texts["withheld"][row] else None,
@@ -90,7 +91,7 @@ def _repetitions(sheet: Sheet) -> list[Repetition]:
                 **values,
             )
         )
-    return repetitions
+    return [upgraded_repetition(each) for each in repetitions]
 
 
 def _grade(sheet: Sheet, name: str, row: int, cell: str) -> str | None:

@@ -157,7 +157,7 @@ def _labels(sheet: Sheet, name: str) -> tuple[Floats, Labels | None]:
 def _features(sheet: Sheet, taken: set[str], signal: SignalSettings, notes: list[str]) -> dict[str, Floats]:
     headings = [heading for heading in sheet.columns if heading not in taken]
     muscles = _muscles(tuple(headings))
-    # Exams of the first release were stored with the ratios alone.
+    # An export has the features that its box was set to, which may be the ratios alone.
     for feature_set in ("default", "ratios") if signal.features == "default" else (signal.features,):
         box_set = [sheet.find(name) for name in feature_names(feature_set, muscles)]
         if muscles and all(heading in headings for heading in box_set) and len(headings) > len(box_set):

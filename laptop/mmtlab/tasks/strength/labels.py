@@ -53,7 +53,7 @@ def labels_of(repetitions: Sequence[Repetition], blind_only: bool = False) -> It
 
 def _may_have_been_pushed(repetition: Repetition, others: Sequence[Repetition]) -> bool:
     """Where no steps were recorded, any lift but the first may have been."""
-    is_assumed = repetition.step is None or "steps_assumed" in repetition.flags
+    is_assumed = "steps_assumed" in repetition.flags
     return is_assumed and any(each.number < repetition.number and each.score is not None for each in others)
 
 

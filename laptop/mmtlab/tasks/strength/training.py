@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mmtbox.core.model import FORMAT_VERSION, TEST_TOLERANCE
-from mmtbox.core.settings import SHOULDER_FLEXION
+from mmtbox.core.model import TEST_TOLERANCE
 from mmtbox.store.model_files import parse_model
 from mmtbox.tasks.strength.features import feature_units
 from mmtlab.core.outputs import Trained
@@ -66,7 +65,6 @@ def export(fitted: Fitted, table: TrainingTable, metrics: Mapping[str, Any]) -> 
         "task": "strength",
         "algorithm": str(fitted),
         "test": table.test,
-        "format_version": 1 if table.test == SHOULDER_FLEXION else FORMAT_VERSION,
         "label": table.label_name,
         "not_for_box": table.not_for_box,
         "muscles": table.muscles,

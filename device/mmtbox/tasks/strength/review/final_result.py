@@ -1,16 +1,15 @@
 """The one result of a muscle test: the box's, unless the therapist said otherwise."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from mmtbox.core.faults import Fault
 from mmtbox.core.records import Brief
-from mmtbox.core.streams import ACTIVE
 from mmtbox.core.words import marked
 from mmtbox.tasks.strength.conclusion import Conclusion
 from mmtbox.tasks.strength.results import Repetition
 from mmtbox.tasks.strength.rules.exam_result import box_result
-from mmtbox.tasks.strength.scale import COLLAPSED, THERAPIST_BASIS, rank
+from mmtbox.tasks.strength.scale import THERAPIST_BASIS, rank
 
 
 def conclude(repetitions: Iterable[Repetition]) -> Conclusion:
@@ -22,7 +21,7 @@ def conclude(repetitions: Iterable[Repetition]) -> Conclusion:
         repetitions: One exam's, in order, as `grade` or `Exam.repetitions` gives them.
     """
     repetitions = list(repetitions)
-    kept = [each for each in _without_lost_references(repetitions) if not each.discarded]
+    kept = [each for each in repetitions if not each.discarded]
     if not kept:
         return Conclusion(reason="all discarded" if repetitions else "nothing was tested")
     box = box_result(kept)
@@ -59,18 +58,6 @@ def _with_their_grade(box: Conclusion, theirs: Repetition) -> Conclusion:
         flags=tuple(flag for flag in box.flags if flag in ("steps_assumed", "limited_range")),
         repetition=theirs,
     )
-
-
-def _without_lost_references(repetitions: list[Repetition]) -> Iterator[Repetition]:
-    """Version 0.1.0, or a program, may have struck out a reference without reading the exam again."""
-    struck = {each.number for each in repetitions if each.discarded or each.fault}
-    for each in repetitions:
-        if each.compared_with not in struck:
-            yield each
-        elif each.outcome == COLLAPSED:  # The therapist may have placed it, and it did not stay up.
-            yield each.withheld_for(Fault("passive"))
-        else:
-            yield each.as_step(ACTIVE)
 
 
 def brief_of(repetitions: Sequence[Repetition], result: Conclusion) -> Brief:

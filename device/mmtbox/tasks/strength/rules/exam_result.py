@@ -1,6 +1,5 @@
 """The box's own result: the best that any repetition showed."""
 
-import math
 from collections.abc import Sequence
 
 from mmtbox.core.faults import Fault
@@ -9,11 +8,9 @@ from mmtbox.core.streams import ATTEMPT, PASSIVE, RESISTED, REST
 from mmtbox.core.words import marked
 from mmtbox.tasks.strength.conclusion import Conclusion
 from mmtbox.tasks.strength.results import UNGRADED_STEPS, Repetition
-from mmtbox.tasks.strength.rules.range_of_motion import RANGE_ERROR_DEG
 from mmtbox.tasks.strength.scale import (
     COLLAPSED,
     GAVE_WAY,
-    MODEL_BASIS,
     RESISTANCE_N,
     SCALE_BASIS,
     THERAPIST_BASIS,
@@ -22,23 +19,21 @@ from mmtbox.tasks.strength.scale import (
 
 # Such a repetition says nothing of strength. Any other withheld one may have hidden a better grade.
 _UNINFORMATIVE = ("passive", "not_pushed", *UNGRADED_STEPS.values())
-# The first release did not store `at_least`. Of its grades, these are the ones that are not.
-_LIMITS = ("0", "2-", "2+", "3-", "5")
 
 
 def box_result(kept: Sequence[Repetition]) -> Conclusion:
     """From the repetitions that were not discarded, of which there is at least one."""
     available_deg, limited = kept[-1].available_range_deg, "limited_range" in kept[-1].flags
-    assumed = any(each.step is None or "steps_assumed" in each.flags for each in kept)
+    assumed = any("steps_assumed" in each.flags for each in kept)
     forces_n = [each.peak_force_n for each in kept if each.peak_force_n and each.peak_force_n >= RESISTANCE_N]
     doubts = [each for each in kept if _may_hide_a_grade(each)]
-    graded = [each for each in kept if each.label and not _is_outdated(each, available_deg)]
+    graded = [each for each in kept if each.label and "superseded" not in each.flags]
     best = max(
         graded,
         key=lambda each: (
             rank(each.label),
             not each.at_least,
-            each.step == RESISTED and bool(each.basis),
+            each.step == RESISTED,
             each.peak_force_n or 0,
             each.shown_deg,
         ),
@@ -59,14 +54,12 @@ def box_result(kept: Sequence[Repetition]) -> Conclusion:
             flags=raised_flags(steps_assumed=assumed, limited_range=limited),
             repetition=cause,
         )
-    reason = best.reason or "steps were not recorded"
     return Conclusion(
         label=best.label,
         at_least=_may_be_stronger(best, graded, doubts),
-        reason=marked(reason, f", in {available_deg or 0:.0f}° of range", limited),
+        reason=marked(best.reason or "", f", in {available_deg or 0:.0f}° of range", limited),
         box_label=best.label,
-        # Version 0.1.0 stored no basis. Its model chose the grade of every push.
-        basis=best.basis or (MODEL_BASIS if best.outcome or rank(best.label) > rank("3") else SCALE_BASIS),
+        basis=best.basis,
         resistance=best.resistance,
         model_label=best.model_label,
         available_range_deg=available_deg,
@@ -86,13 +79,6 @@ def _may_hide_a_grade(repetition: Repetition) -> bool:
     return fault is not None and fault.code not in _UNINFORMATIVE and repetition.step not in UNGRADED_STEPS
 
 
-def _is_outdated(repetition: Repetition, available_deg: float | None) -> bool:
-    """Version 0.1.0 graded each lift by the range known at the time, which could turn out too short."""
-    if "limited_range" not in repetition.flags or repetition.score is None:
-        return False
-    return (available_deg or math.inf) > (repetition.available_range_deg or 0) + RANGE_ERROR_DEG
-
-
 def _may_be_stronger(best: Repetition, graded: Sequence[Repetition], doubts: Sequence[Repetition]) -> bool:
     if best.label in ("0", "5") or best.basis == THERAPIST_BASIS:
         return False
@@ -100,4 +86,4 @@ def _may_be_stronger(best: Repetition, graded: Sequence[Repetition], doubts: Seq
         return True
     if any(each.outcome in (GAVE_WAY, COLLAPSED) and each.basis != SCALE_BASIS for each in graded):
         return False
-    return best.label not in _LIMITS if best.at_least is None else best.at_least
+    return bool(best.at_least)

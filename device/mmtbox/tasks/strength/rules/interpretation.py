@@ -9,7 +9,7 @@ from mmtbox.core.result import raised_flags
 from mmtbox.core.settings import BY_EYE
 from mmtbox.core.streams import Mark
 from mmtbox.tasks.strength.conditions import Conditions
-from mmtbox.tasks.strength.features import stored_features
+from mmtbox.tasks.strength.features import feature_names
 from mmtbox.tasks.strength.joint_angle import Plane
 from mmtbox.tasks.strength.marks import Facts
 from mmtbox.tasks.strength.measurements import MeasuredMovement, MeasuredTries, Measurements
@@ -60,7 +60,7 @@ def interpret(measurements: Measurements, marks: Iterable[Mark], conditions: Con
 def _completed(repetition: Repetition, flags: tuple[str, ...], joint: RangeOfMotion) -> Repetition:
     """With what holds for the whole exam, and only the features that anything needs."""
     model, features = joint.conditions.model, repetition.features
-    names = stored_features(joint.conditions.settings.signal.features, tuple(repetition.muscles))
+    names = feature_names(joint.conditions.settings.signal.features, tuple(repetition.muscles))
     names += model.features if model else ()
     return replace(
         repetition,

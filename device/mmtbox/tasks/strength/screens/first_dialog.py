@@ -22,8 +22,7 @@ def first_dialog(context: Context, request: ExamRequest) -> Dialog:
     if subject.position == BY_EYE:
         conditions = Conditions(test, BY_EYE, context.settings)
         return ByEyeDialog(context, request, conditions, partial(first_dialog, context))
-    model = model_for(test.name, context.models)
-    settings = context.settings.trusting_the_model() if model.is_trusted else context.settings
+    model, settings = model_for(test.name, context.models), context.settings
     if settings.pad.enabled and (other := other_arms_push(context.card, subject)):
         force_n = other.brief.force_n
         normal_side_n = force_n if other.brief.label == "5" else None
