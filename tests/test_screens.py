@@ -130,7 +130,7 @@ SCREENS = [
         for count in (3, 6)
         for test in TESTS.values()
     ),
-    *(Choice(WHO, entry, note, "OK: do it") for entry, note in steps.MENU.items()),
+    *(Choice(WHO, each.words, each.note, "OK: do it") for each in steps.MENU),
     *(Grade(WHO, each, hidden) for each in RULED for hidden in (False, True)),
     *(ProposedResult(WHO, conclude([each])) for each in RULED),
     *(ProposedResult(WHO, conclude([replace(each, therapist_grade="4-")])) for each in RULED),
@@ -166,7 +166,7 @@ SCREENS = [
     Scoring(
         33, 0, facts_of(Item(number=33, start_s=0, end_s=0, time_s=120.5, other_time_s=10.5), True), False
     ),
-    *(Choice("Item 33 of 33", entry, note, "OK: do it") for entry, note in OPTIONS.items()),
+    *(Choice("Item 33 of 33", each.words, each.note, "OK: do it") for each in OPTIONS),
     *(
         Totals("No. 9999 right", tuple(Item(number=n, start_s=0, end_s=0, score=2) for n in range(first, 36)))
         for first in (1, 12)

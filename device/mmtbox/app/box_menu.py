@@ -6,9 +6,9 @@ from mmtbox.app.selftest_dialog import SelfTestDialog
 from mmtbox.core.dates import BY_HAND
 from mmtbox.drivers.buttons import Press
 from mmtbox.ui.canvas import Screen
-from mmtbox.ui.flow import Context, Dialog, Menu
+from mmtbox.ui.flow import Context, Dialog, Menu, Option
 
-SELF_TEST, DATE, BACK = "Self-test", "Date", "Back"
+SELF_TEST, BACK = Option("Self-test", "checks every part"), Option("Back", "to the patients")
 
 
 class BoxMenu(Dialog):
@@ -17,8 +17,8 @@ class BoxMenu(Dialog):
         self._components, self._home = components, home
         now = components.calendar.now()
         self._is_by_hand = now.source == BY_HAND
-        today = f"{now.utc.date()}, {'by hand' if self._is_by_hand else 'by its clock'}"
-        self._menu = Menu({SELF_TEST: "checks every part", DATE: today, BACK: "to the patients"})
+        self._date = Option("Date", f"{now.utc.date()}, {'by hand' if self._is_by_hand else 'by its clock'}")
+        self._menu = Menu([SELF_TEST, self._date, BACK])
 
     def screen(self) -> Screen:
         return self._menu.screen("The box", "OK")
@@ -27,8 +27,8 @@ class BoxMenu(Dialog):
         if press is not Press.OK:
             self._menu.turn(press)
             return self
-        if self._menu.value == SELF_TEST:
+        if self._menu.chosen is SELF_TEST:
             return SelfTestDialog(self.context, self._components, self._home)
-        if self._menu.value == DATE and self._is_by_hand:
+        if self._menu.chosen is self._date and self._is_by_hand:
             return DateDialog(self.context, self._components.calendar, self._home)
         return self._home

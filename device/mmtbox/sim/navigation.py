@@ -56,7 +56,7 @@ def towards_exam(box: Box, patient: int, side: str, test: str, position: str) ->
     if not isinstance(screen, Choice):
         return OK
     if isinstance(dialog, SupportedTestOffer):
-        return OK if is_wanted(dialog.request.subject) != (screen.value == NOT_NOW) else DOWN
+        return OK if is_wanted(dialog.request.subject) != (screen.value == NOT_NOW.words) else DOWN
     if not isinstance(dialog, ExamMenu):
         return OK
     wanted = {"side": side, "task": "strength", "test": TESTS[test].title, "position": position}.get(

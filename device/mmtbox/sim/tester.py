@@ -47,7 +47,7 @@ class MuscleTester(Therapist):
         if isinstance(dialog, ConfirmDialog):
             is_agreed = isinstance(screen, ProposedResult) and self.grade in (None, screen.conclusion.label)
             return (is_agreed or self._has_dialled(self.grade)) and self._has_read()
-        if isinstance(screen, Choice) and screen.value != NOT_NOW:
+        if isinstance(screen, Choice) and screen.value != NOT_NOW.words:
             self._bench.pins.press(self._bench.buttons.down)
             return False
         return isinstance(screen, Choice)
@@ -107,7 +107,7 @@ class RecordingTester(MuscleTester):
         is_zero = isinstance(screen, ProposedResult) and screen.conclusion.label == "0"
         if not isinstance(dialog, ConfirmDialog) or self.grade or asks_blind or is_zero:
             return super()._would_go_on()
-        if isinstance(screen, Choice) and screen.value == NO_OPINION:
+        if isinstance(screen, Choice) and screen.value == NO_OPINION.words:
             return True
         self._bench.pins.press(self._bench.buttons.down)
         return False

@@ -1,6 +1,6 @@
 """The therapist's way through the box: each dialog returns the next."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -132,18 +132,23 @@ def dialled(options: Sequence[T], current: T, press: Press) -> T:
     return options[(options.index(current) + (1 if press is Press.UP else -1)) % len(options)]
 
 
+@dataclass(frozen=True, eq=False)
+class Option:
+    """One entry of a menu. It equals only itself, so its words may change freely."""
+
+    words: str
+    note: str
+
+
 class Menu:
-    """Options in the order of Down, each with its note."""
+    """Options in the order of Down, of which one is `chosen`."""
 
-    def __init__(self, options: Mapping[str, str], value: str | None = None) -> None:
-        self._options = options
-        self.value = value or next(iter(options))
-
-    def __contains__(self, option: str) -> bool:
-        return option in self._options
+    def __init__(self, options: Iterable[Option], chosen: Option | None = None) -> None:
+        self.options = list(options)
+        self.chosen = chosen or self.options[0]
 
     def turn(self, press: Press) -> None:
-        self.value = dialled(list(self._options)[::-1], self.value, press)
+        self.chosen = dialled(self.options[::-1], self.chosen, press)
 
     def screen(self, title: str, action: str = "OK: do it") -> Choice:
-        return Choice(title, self.value, self._options[self.value], action)
+        return Choice(title, self.chosen.words, self.chosen.note, action)

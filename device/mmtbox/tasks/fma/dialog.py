@@ -18,18 +18,20 @@ from mmtbox.tasks.fma.score_dial import MENU, REPEAT, Picks, keys_of, picks_for,
 from mmtbox.tasks.fma.scorer import Scorer
 from mmtbox.tasks.fma.screens import Request, Scoring, Totals, facts_of, title_of
 from mmtbox.ui.canvas import Screen
-from mmtbox.ui.flow import SKIP, Context, Dialog, ExamDialog, ExamRequest, Menu, Message
+from mmtbox.ui.flow import SKIP, Context, Dialog, ExamDialog, ExamRequest, Menu, Message, Option
 from mmtbox.ui.screens import Notice, fault_notice
 
-PREVIOUS, PAUSE, FINISH, CANCEL, SENSORS = "Previous", "Pause", "Finish", "Cancel", "Use sensors"
-SCORE_THEM, BY_EYE = "Score them", "By eye"
-OPTIONS = {
-    SKIP: "it counts as missing",
-    PREVIOUS: "go back one item",
-    PAUSE: "resume at any time",
-    FINISH: "the rest is missing",
-    CANCEL: "back to this item",
-}
+BY_EYE = Option("By eye", "this movement only")
+SKIP_ITEM = Option(SKIP, "it counts as missing")
+PREVIOUS = Option("Previous", "go back one item")
+PAUSE = Option("Pause", "resume at any time")
+FINISH = Option("Finish", "the rest is missing")
+CANCEL = Option("Cancel", "back to this item")
+SENSORS = Option("Use sensors", "record again from here")
+OPTIONS = (SKIP_ITEM, PREVIOUS, PAUSE, FINISH, CANCEL)
+
+FINISH_ANYWAY = Option("Finish", "no total; you can resume")
+SCORE_THEM = Option("Score them", "go to the first")
 
 
 class Phase(Enum):
@@ -84,7 +86,7 @@ class FmaDialog(ExamDialog):
             return self.notices[0]
         if self.menu:
             missing = f"{plural(len(self._form.missing), 'item')} missing"
-            return self.menu.screen(missing if SCORE_THEM in self.menu else title)
+            return self.menu.screen(missing if SCORE_THEM in self.menu.options else title)
         if self.phase is Phase.ASKING:
             return self._request()
         if self.phase is Phase.RECORDING:
@@ -124,7 +126,7 @@ class FmaDialog(ExamDialog):
         if self.notices:
             self.notices = self.notices[1:] if press is Press.OK else self.notices
         elif self.menu and press is Press.OK:
-            return self._choose(self.menu)
+            return self._choose(self.menu.chosen)
         elif self.menu:
             self.menu.turn(press)
         elif self.phase is Phase.ASKING:
@@ -226,26 +228,28 @@ class FmaDialog(ExamDialog):
         return self
 
     def _open_menu(self) -> None:
-        first = {BY_EYE: "this movement only"} if self.phase is Phase.ASKING else {}
-        self.menu = Menu(first | OPTIONS | ({SENSORS: "record again from here"} if self.is_by_eye else {}))
+        first = [BY_EYE] if self.phase is Phase.ASKING else []
+        self.menu = Menu([*first, *OPTIONS, *([SENSORS] if self.is_by_eye else [])])
 
-    def _choose(self, menu: Menu) -> Dialog:
+    def _choose(self, chosen: Option) -> Dialog:
         self.menu = None
-        if menu.value == SKIP:
+        if chosen is SKIP_ITEM:
             self._blind = False
             return self._save(None)
-        if menu.value == PAUSE:
+        if chosen is PAUSE:
             return self._pause()
-        if menu.value == FINISH:
-            return self._finish() if SCORE_THEM in menu else self._finish_or_ask()
-        if menu.value == SENSORS:
+        if chosen is FINISH:
+            return self._finish_or_ask()
+        if chosen is FINISH_ANYWAY:
+            return self._finish()
+        if chosen is SENSORS:
             self.is_by_eye = False
-        if menu.value == SCORE_THEM:
+        if chosen is SCORE_THEM:
             self._go_to(self._form.missing[0])
-        elif menu.value == BY_EYE:
+        elif chosen is BY_EYE:
             self._score_by_eye()
-        elif menu.value != CANCEL:
-            self._go_to(self._form.before(self.number) if menu.value == PREVIOUS else self.number)
+        elif chosen is not CANCEL:
+            self._go_to(self._form.before(self.number) if chosen is PREVIOUS else self.number)
         return self
 
     def _save(self, score: int | None) -> Dialog:
@@ -268,7 +272,7 @@ class FmaDialog(ExamDialog):
     def _finish_or_ask(self) -> Dialog:
         if not self._form.missing:
             return self._finish()
-        self.menu = Menu({FINISH: "no total; you can resume", SCORE_THEM: "go to the first"})
+        self.menu = Menu([FINISH_ANYWAY, SCORE_THEM])
         return self
 
     def _finish(self) -> Dialog:

@@ -12,12 +12,15 @@ from mmtbox.tasks.strength.screens.open_test import OpenTest
 from mmtbox.tasks.strength.screens.pictures import ProposedResult
 from mmtbox.tasks.strength.screens.summary_dialog import Exits
 from mmtbox.ui.canvas import Screen
-from mmtbox.ui.flow import Context, Dialog, ExamDialog, Menu
+from mmtbox.ui.flow import Context, Dialog, ExamDialog, Menu, Option
 from mmtbox.ui.screens import Notice
 
-GO_ON, CANCEL_EXAM, TEST_MORE = "Go on", "Cancel exam", "Test more"
-NO_OPINION, LEVER_LENGTH = "No opinion", "Lever length"
-_LEVERS_CM = range(70, 3, -1)
+GO_ON = Option("Go on", "▲▼ for more")
+TEST_MORE = Option("Test more", "back to the steps")
+LEVER_LENGTH = Option("Lever length", "to give a torque")
+NO_OPINION = Option("No opinion", "save the box's alone")
+CANCEL_EXAM = Option("Cancel exam", "nothing will count")
+_LEVERS_CM = {Option(f"{cm} cm", "from joint to pad"): cm for cm in range(70, 3, -1)}
 # The dial for a lever length starts here, about the length of an upper arm. Source: convention.
 USUAL_LEVER_M = 0.25
 
@@ -40,7 +43,6 @@ class ConfirmDialog(ExamDialog):
         self._dial: Menu | GradeDial | None = (
             self._grade_dial(None) if self._is_blind or asks_own_grade else None
         )
-        self._lever_dial: Menu | None = None
         self._is_answered, self._highest_deg = False, 0.0
         self._count, self._box_label = len(test.repetitions), test.conclusion.box_label
 
@@ -97,12 +99,12 @@ class ConfirmDialog(ExamDialog):
         return GradeDial(label, "your grade for the test")
 
     def _menu(self) -> Menu:
-        options = {GO_ON: "▲▼ for more"}
+        options = [GO_ON]
         if not (self._test.has_ended or self._is_answered):
-            options[TEST_MORE] = "back to the steps"
+            options.append(TEST_MORE)
         if self._test.conclusion.peak_force_n:
-            options[LEVER_LENGTH] = "to give a torque"
-        return Menu(options | {NO_OPINION: "save the box's alone", CANCEL_EXAM: "nothing will count"})
+            options.append(LEVER_LENGTH)
+        return Menu([*options, NO_OPINION, CANCEL_EXAM])
 
     def _choose(self, dial: Menu | GradeDial) -> Dialog:
         self._dial, test = None, self._test
@@ -115,18 +117,18 @@ class ConfirmDialog(ExamDialog):
             self._is_answered |= was_blind or bool(dial.label)
             is_done = test.hides_result if was_blind else bool(dial.label)
             return self._exits.finish() if is_done else self
-        if dial is self._lever_dial:
-            test.enter(LEVER, value=str(int(dial.value.removesuffix(" cm")) / 100))
-        if dial.value == LEVER_LENGTH:
+        if dial.chosen in _LEVERS_CM:
+            test.enter(LEVER, value=str(_LEVERS_CM[dial.chosen] / 100))
+        if dial.chosen is LEVER_LENGTH:
             earlier = self._exits.earlier.same
             last_m = test.repetitions[-1].lever_m or (earlier and earlier.lever_m) or USUAL_LEVER_M
-            lengths = {f"{cm} cm": "from joint to pad" for cm in _LEVERS_CM}
-            self._dial = self._lever_dial = Menu(lengths, f"{round(100 * last_m)} cm")
-        if dial.value == TEST_MORE:
+            nearest = min(_LEVERS_CM, key=lambda option: abs(_LEVERS_CM[option] - 100 * last_m))
+            self._dial = Menu(_LEVERS_CM, nearest)
+        if dial.chosen is TEST_MORE:
             return self._resume(True)
-        if dial.value == CANCEL_EXAM:
+        if dial.chosen is CANCEL_EXAM:
             return self._exits.cancel()
-        return self._exits.finish() if dial.value == NO_OPINION else self
+        return self._exits.finish() if dial.chosen is NO_OPINION else self
 
     def stop(self) -> None:
         self._test.stop(has_shown_result=True)

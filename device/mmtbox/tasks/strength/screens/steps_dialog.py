@@ -20,7 +20,7 @@ from mmtbox.tasks.strength.grader import Grader
 from mmtbox.tasks.strength.marks import WAY_OUT
 from mmtbox.tasks.strength.results import UNGRADED_STEPS, Repetition
 from mmtbox.tasks.strength.rules.protocol import SHOW_RESULT, next_step, open_question
-from mmtbox.tasks.strength.screens.confirm_dialog import CANCEL_EXAM, GO_ON, ConfirmDialog
+from mmtbox.tasks.strength.screens.confirm_dialog import CANCEL_EXAM, ConfirmDialog
 from mmtbox.tasks.strength.screens.grade_dial import GradeDial
 from mmtbox.tasks.strength.screens.open_test import OpenTest
 from mmtbox.tasks.strength.screens.pictures import Grade
@@ -28,7 +28,7 @@ from mmtbox.tasks.strength.screens.prompter import Prompter
 from mmtbox.tasks.strength.screens.questions import AGAIN, OWN_GRADE, Question
 from mmtbox.tasks.strength.screens.summary_dialog import Begin, Exits
 from mmtbox.ui.canvas import Screen
-from mmtbox.ui.flow import Context, Dialog, ExamDialog, Menu
+from mmtbox.ui.flow import Context, Dialog, ExamDialog, Menu, Option
 
 # A repetition's grade stays on the screen for this long. Source: convention.
 SHOWN_S = 2.5
@@ -39,27 +39,20 @@ CAUSE_SHOWN_S = 5.0
 # Any of them stays for at least this long, even if the next movement has begun. Source: convention.
 SHOWN_AT_LEAST_S = 0.7
 
-FINISH = "Finish"
-_STEPS_BY_NAME = {
-    "Passive": PASSIVE,
-    "Active": ACTIVE,
-    "Resisted": RESISTED,
-    "Attempts": ATTEMPT,
-    "Assisted": ASSISTED,
-    "Start position": START,
+_STEP_OF_OPTION = {
+    Option("Passive", "you move the arm"): PASSIVE,
+    Option("Active", "the patient lifts"): ACTIVE,
+    Option("Resisted", "you push it down"): RESISTED,
+    Option("Attempts", "try, relax, three times"): ATTEMPT,
+    Option("Assisted", "you help"): ASSISTED,
+    Option("Start position", "take 0° again"): START,
 }
-MENU = {
-    GO_ON: "▲▼ for another step",
-    "Passive": "you move the arm",
-    "Active": "the patient lifts",
-    "Resisted": "you push it down",
-    "Attempts": "try, relax, three times",
-    "Assisted": "you help",
-    "Start position": "take 0° again",
-    FINISH: "show the result",
-    CANCEL_EXAM: "nothing will count",
-}
-_FACTS_BY_NAME = {"Helped": ASSISTED, "Not pushed": ACTIVE, "Discard": DISCARD}
+FINISH = Option("Finish", "show the result")
+MENU = (Option("Go on", "▲▼ for another step"), *_STEP_OF_OPTION, FINISH, CANCEL_EXAM)
+
+HELPED, NOT_PUSHED = Option("Helped", "it gets no grade"), Option("Not pushed", "it was a free lift")
+THROW_OUT, LEAVE = Option("Discard", "it will not count"), Option("Go on", "leave it as it is")
+_FACT_OF_OPTION = {HELPED: ASSISTED, NOT_PUSHED: ACTIVE, THROW_OUT: DISCARD}
 
 
 class MuscleTestDialog(ExamDialog):
@@ -244,26 +237,27 @@ class MuscleTestDialog(ExamDialog):
             self._dial = GradeDial(label, "your grade for this lift")
         else:
             is_lift = repetition.reached_deg is not None and (repetition.label or self.test.is_blind)
-            options = {"Helped": "it gets no grade"} if is_lift else {}
+            options = [HELPED] if is_lift else []
             may_be_a_push = repetition.step == RESISTED or (is_lift and self.test.is_blind)
-            options |= {"Not pushed": "it was a free lift"} if may_be_a_push else {}
-            self._dial = Menu(options | {"Discard": "it will not count", GO_ON: "leave it as it is"})
+            options += [NOT_PUSHED] if may_be_a_push else []
+            self._dial = Menu([*options, THROW_OUT, LEAVE])
 
     def _choose(self, dial: Menu | GradeDial) -> Dialog:
         self._dial, self._shown_s = None, self.context.now_s
         self.prompter.restart_wait()
+        chosen = dial.chosen if isinstance(dial, Menu) else None
         if self.current is not None:
             if isinstance(dial, GradeDial) and dial.label:
                 self.test.grade_repetition(self.current, dial.label)
-            elif dial.value in _FACTS_BY_NAME:
-                self.test.enter(_FACTS_BY_NAME[dial.value], self.current)
+            elif chosen in _FACT_OF_OPTION:
+                self.test.enter(_FACT_OF_OPTION[chosen], self.current)
             self._needs_a_step = True
-        elif dial.value == CANCEL_EXAM:
+        elif chosen is CANCEL_EXAM:
             return self._exits.cancel()
-        elif dial.value == FINISH:
+        elif chosen is FINISH:
             self._go_to(SHOW_RESULT)
-        elif dial.value in _STEPS_BY_NAME:
-            self.prompter.choose(_STEPS_BY_NAME[dial.value])
+        elif chosen in _STEP_OF_OPTION:
+            self.prompter.choose(_STEP_OF_OPTION[chosen])
         return self
 
     def stop(self) -> None:

@@ -13,7 +13,7 @@ from mmtbox.tasks.strength.screens.open_test import OpenTest
 from mmtbox.tasks.strength.screens.pictures import ForceSummary, Summary, start_notice
 from mmtbox.tasks.strength.screens.visit import next_in_visit, other_side
 from mmtbox.ui.canvas import Screen
-from mmtbox.ui.flow import Context, Dialog, ExamRequest, Menu, Message
+from mmtbox.ui.flow import Context, Dialog, ExamRequest, Menu, Message, Option
 from mmtbox.ui.screens import Notice
 
 # The summary stays for this long, and then the screen says how the next test starts. Source: convention.
@@ -21,7 +21,7 @@ SUMMARY_S = 6.0
 # The other arm's force is compared with for this many days. Source: convention.
 OTHER_ARM_DAYS = 14
 
-NOT_NOW = "Not now"
+NOT_NOW = Option("Not now", "the grade is saved")
 _NEXT_KEYS = ("▼ menu", "OK: begin")
 Begin = Callable[[ExamRequest], Dialog]
 
@@ -148,8 +148,8 @@ class SupportedTestOffer(Dialog):
     ) -> None:
         super().__init__(context)
         self.request, self._begin, self._otherwise = request, begin, otherwise
-        self._start = f"{request.subject.position.capitalize()} next"
-        self._menu = Menu({self._start: "OK when in position", NOT_NOW: "the grade is saved"})
+        start = Option(f"{request.subject.position.capitalize()} next", "OK when in position")
+        self._menu = Menu([start, NOT_NOW])
 
     def screen(self) -> Screen:
         return self._menu.screen(str(self.request.subject), "OK")
@@ -158,4 +158,4 @@ class SupportedTestOffer(Dialog):
         if press is not Press.OK:
             self._menu.turn(press)
             return self
-        return self._begin(self.request) if self._menu.value == self._start else self._otherwise()
+        return self._otherwise() if self._menu.chosen is NOT_NOW else self._begin(self.request)
