@@ -16,7 +16,7 @@ import numpy as np
 
 from mmtbox import Recording, conclude, grade, load_model
 from mmtbox.core.streams import ACTIVE, ATTEMPT, PASSIVE, RESISTED
-from mmtbox.sim.bedside import Bedside, bedside_person
+from mmtbox.sim.bedside import Act, Bedside, bedside_person
 from mmtbox.sim.faults import SIGNAL_FAULTS, with_fault
 from mmtbox.tasks.strength.scale import GRADE_LABELS
 
@@ -48,7 +48,7 @@ TO_THE_END = ("pad off", "frames out of step")
 def sound_exam(label: str, seed: int) -> Recording:
     rng = np.random.default_rng([seed, *label.encode()])
     bedside = Bedside(replace(bedside_person(rng, 3), tone=0.0), rng)
-    steps = [(PASSIVE, bedside.passive())]
+    steps: list[tuple[str, Act]] = [(PASSIVE, bedside.passive())]
     if label in ("0", "1"):
         steps += bedside.attempts(bedside.flicker(4) if label == "1" else 0)
     elif label == LIMP:

@@ -1,13 +1,16 @@
 """Files from a later release, which has added keys without changing the format."""
 
+import copy
 import json
+import pickle
 import sqlite3
 from contextlib import closing
 
 import pytest
 
 from clinic import exam_files
-from mmtbox import grade, read_exam, read_exams
+from mmtbox import Repetition, grade, read_exam, read_exams
+from mmtbox.core.result import Flag
 from rig import lifts, rig
 
 
@@ -45,6 +48,17 @@ def test_unknown_keys_are_kept_and_passed_over(later, graded_exams):
     first, second, *_ = exam.to_json()["repetitions"]
     assert (first["power_w"], second["withheld"]) == (7, "lamp: too warm")
     assert grade(exam) == grade(before)
+
+
+def test_unknown_steps_bases_causes_and_flags_are_kept():
+    names = {"step": "stretched", "basis": "ultrasound", "flags": ["demo", "warm"], "force_fault": "wet"}
+    stored = names | {"fault": {"code": "too_warm", "source": None}}
+    lift = Repetition.from_json({"number": 1, "start_s": 0, "end_s": 1, "range_deg": 90} | stored)
+    assert lift.flags[0] is Flag.DEMO
+    for each in (lift, copy.deepcopy(lift), pickle.loads(pickle.dumps(lift))):
+        written = json.loads(json.dumps(each.to_json()))
+        assert {key: written[key] for key in stored} == stored
+        assert (each.withheld, each.fault.remedy) == ("too warm", "Upgrade mmtbox to learn more")
 
 
 def test_neither_pull_nor_the_box_calls_it_damaged(later, card, lab, tmp_path):

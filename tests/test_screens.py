@@ -9,8 +9,9 @@ import pytest
 
 from mmtbox import Attempt, Item, Repetition, Settings
 from mmtbox.app.patients import Digits, Recent, WhichPerson
+from mmtbox.core.causes import Cause
 from mmtbox.core.dates import Moment
-from mmtbox.core.faults import CAUSES, Fault
+from mmtbox.core.faults import Fault
 from mmtbox.core.records import Brief, Subject
 from mmtbox.tasks.fma.dialog import OPTIONS
 from mmtbox.tasks.fma.scale import QUESTIONS
@@ -104,10 +105,10 @@ SCREENS = [
     *(Grade(WHO, replace(WIDE, label=label)) for label in GRADE_LABELS),
     *(Grade(WHO, replace(WIDE, flags=(flag,))) for flag in ("out_of_range", "tilted", "twist", "reference")),
     *(Grade(WHO, replace(WIDE, score=None, grade=grade, label=str(grade))) for grade in (0, 1)),
-    *(Grade(WHO, replace(WIDE, label=None, fault=Fault(code, SOURCES.get(code)))) for code in CAUSES),
+    *(Grade(WHO, replace(WIDE, label=None, fault=Fault(code, SOURCES.get(code)))) for code in Cause),
     *(
         Notice("motion sensor", cause, remedy, ("▲ back", "OK: go on anyway"))
-        for cause, remedy in CAUSES.values()
+        for cause, remedy in ((each.words, each.remedy) for each in Cause)
     ),
     Grade(WHO, replace(WIDE, therapist_grade="4-", label=None)),
     Grade(WHO, replace(WIDE, discarded=True)),
@@ -136,7 +137,7 @@ SCREENS = [
     *(ProposedResult(WHO, conclude([replace(each, therapist_grade="4-")])) for each in RULED),
     *(
         ProposedResult(WHO, conclude([replace(WIDE, label=None, fault=Fault(code, SOURCES.get(code)))]))
-        for code in CAUSES
+        for code in Cause
     ),
     *(
         ForceSummary(WHO, Brief("", "3-", True, True, 180, 488.0, 341.6), before_n, 48)

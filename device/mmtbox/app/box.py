@@ -14,6 +14,7 @@ from mmtbox.app.components import Components
 from mmtbox.app.date_dialog import DateDialog
 from mmtbox.app.exam_menu import ExamMenu
 from mmtbox.app.screen_updater import ScreenUpdater
+from mmtbox.core.causes import Cause
 from mmtbox.core.errors import CardError, UnfitCardError
 from mmtbox.core.model import Model
 from mmtbox.core.result import Result
@@ -90,7 +91,7 @@ class Box:
             self._opened = stack.pop_all()
         self._started_s = self._attended_s = hardware.now_s()
         self.context = Context(
-            settings, self.models.by_slot, card, self._started_s, {s.name: "no_signal" for s in sensors}
+            settings, self.models.by_slot, card, self._started_s, {s.name: Cause.NO_SIGNAL for s in sensors}
         )
         self._components = Components(hardware, card, self.models, self._calendar, sensors, configured)
         self._screen_updater = ScreenUpdater(self._display, "SIM" if hardware.simulated else "")

@@ -5,7 +5,6 @@ import json
 import logging
 
 from mmtbox.cli import common
-from mmtbox.core.result import raised_flags
 from mmtbox.formats.config import load_settings
 from mmtbox.store.exam import Exam
 from mmtbox.store.exam_folder import read_exams
@@ -36,9 +35,13 @@ def _describe(exam: Exam) -> str:
     outcome = f">={brief.label}" if brief.at_least else brief.label
     kind = exam.position if exam.test else exam.task
     started = f"{exam.when.day} {exam.when.time}"
-    marks = raised_flags(
-        SIMULATED=exam.simulated, DEMO=exam.demo, unfinished=not exam.finished, low_voltage=exam.low_voltage
-    )
+    holds = {
+        "SIMULATED": exam.simulated,
+        "DEMO": exam.demo,
+        "unfinished": not exam.finished,
+        "low_voltage": exam.low_voltage,
+    }
+    marks = tuple(mark for mark in holds if holds[mark])
     if exam.test and exam.test != task.default_test:
         marks = (exam.test, *marks)
     return (

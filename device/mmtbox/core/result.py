@@ -6,10 +6,35 @@ from typing import Any, Self
 
 from mmtbox.core.errors import DataError
 from mmtbox.core.faults import Fault
-from mmtbox.core.stored import known_fields
+from mmtbox.core.stored import StoredName, known_fields
 from mmtbox.core.words import marked
 
 Row = dict[str, Any]  # of an exported table
+
+
+class Flag(StoredName):
+    """A remark on a result, for programs. docs/grading.md and docs/formats.md say what each means."""
+
+    DEMO = "demo"
+    REFERENCE = "reference"
+    NO_REFERENCE = "no_reference"
+    STEPS_ASSUMED = "steps_assumed"
+    NO_ZERO = "no_zero"
+    SUPERSEDED = "superseded"
+    CORRECTED_ANSWER = "corrected_answer"
+    NO_SCORE = "no_score"
+    LIMITED_RANGE = "limited_range"
+    NOT_TESTABLE = "not_testable"
+    CONFIRM_BY_TOUCH = "confirm_by_touch"
+    ARTEFACT = "artefact"
+    WRONG_MAINS = "wrong_mains"
+    DRIFTS = "drifts"
+    TILTED = "tilted"
+    LEANS = "leans"
+    NO_LEAN = "no_lean"
+    TWIST = "twist"
+    OUT_OF_RANGE = "out_of_range"
+    ITEM_18_UNFORCED = "item_18_unforced"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,7 +54,7 @@ class Result:
     start_s: float
     end_s: float
     fault: Fault | None = None
-    flags: tuple[str, ...] = ()
+    flags: tuple[Flag, ...] = ()
     discarded: bool = False
     unknown: dict[str, Any] = field(default_factory=dict, repr=False, hash=False)
 
@@ -47,7 +72,7 @@ class Result:
         line = f"{self.number:3d}  {self.start_s:6.1f} s  {self._findings()}"
         if self.fault:
             line += f" withheld: {self.fault}. {self.fault.remedy}."
-        return marked(line.rstrip(), "  DEMO", "demo" in self.flags)
+        return marked(line.rstrip(), "  DEMO", Flag.DEMO in self.flags)
 
     def _findings(self) -> str:
         return ""
@@ -62,16 +87,11 @@ class Result:
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Self:
         """The reverse of `to_json`. Raises `KeyError` or `TypeError` if `stored` lacks a needed key."""
-        result = cls(**cls._fields_from(stored))
+        result = cls(**known_fields(cls, stored))
         known = result.to_json()
         return replace(result, unknown={key: value for key, value in stored.items() if key not in known})
 
-    @classmethod
-    def _fields_from(cls, stored: Mapping[str, Any]) -> dict[str, Any]:
-        fault = Fault(**known_fields(Fault, stored["fault"])) if stored["fault"] else None
-        return known_fields(cls, stored) | {"fault": fault}
 
-
-def raised_flags(**conditions: object) -> tuple[str, ...]:
-    """The names of those that hold."""
-    return tuple(name for name, holds in conditions.items() if holds)
+def raised_flags(**conditions: object) -> tuple[Flag, ...]:
+    """Gives the flags of these names whose conditions hold."""
+    return tuple(Flag[name.upper()] for name, holds in conditions.items() if holds)

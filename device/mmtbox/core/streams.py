@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mmtbox.core.stored import known_fields
+from mmtbox.core.causes import Cause
+from mmtbox.core.stored import StoredName, known_fields
 
 Floats = NDArray[np.floating[Any]]
 Mask = NDArray[np.bool_]
@@ -105,11 +106,11 @@ class Block:
 
 @dataclass(frozen=True)
 class Gap:
-    """A stream has no samples from `start_s` until its next block. `cause` is a code of `faults.CAUSES`."""
+    """A stream has no samples from `start_s` until its next block."""
 
     stream: str
     start_s: float
-    cause: str
+    cause: Cause
 
 
 @dataclass(frozen=True)
@@ -130,15 +131,20 @@ class Answer(Mark):
 
 
 DISCARD, START, END = "discard", "start", "end"
-# As an action, a step is asked for from that moment on; or, with a repetition, is what that one really was.
-PASSIVE, ACTIVE, RESISTED, ATTEMPT, REST, ASSISTED = STEPS = (
-    "passive",
-    "active",
-    "resisted",
-    "attempt",
-    "rest",
-    "assisted",
-)
+
+
+class Step(StoredName):
+    """As an action, a step is asked for from that moment on; or, with a repetition, is what that one was."""
+
+    PASSIVE = "passive"
+    ACTIVE = "active"
+    RESISTED = "resisted"
+    ATTEMPT = "attempt"
+    REST = "rest"
+    ASSISTED = "assisted"
+
+
+PASSIVE, ACTIVE, RESISTED, ATTEMPT, REST, ASSISTED = STEPS = tuple(Step)
 
 # What the box asks about a movement, and the answers that it stores. As a mark, the answer is its value.
 HELD_QUESTION, UNAIDED_QUESTION = "held", "unaided"

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.errors import HardwareError, MmtError
 from mmtbox.core.faults import Fault
 from mmtbox.core.settings import Settings
@@ -168,8 +169,8 @@ def _channels(blocks: list[Block], settings: Settings) -> Iterator[Check]:
     rest, floating = measure_rest(window), floating_inputs(window)
     for index, (muscle, quality) in enumerate(zip(track.stream.channels, rest.qualities, strict=True)):
         # Of two inputs that are alike, the one that floats is the later, and not always the quieter.
-        code = None if quality.fault == "copied" and floating.any() else quality.fault
-        code = "floating" if floating[index] else code
+        code = None if quality.fault == Cause.COPIED and floating.any() else quality.fault
+        code = Cause.FLOATING if floating[index] else code
         fault = Fault(code) if code else None
         shows_flicker = bool(rest.floor_mv[index] <= FLICKER_FLOOR_MV)
         detail = f"rests at {rest.floor_mv[index]:.3f} mV, so a flicker would show"

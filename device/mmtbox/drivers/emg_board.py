@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.streams import EMG, Stream, emg_stream
 from mmtbox.drivers import protocol
 from mmtbox.drivers.sensor import Reading
@@ -50,7 +51,7 @@ class EmgBoard(SerialBoard):
                 if (mode := replace(greeting, overruns=0)) != self._mode:
                     runs.clear()
                     if not self._broken:
-                        events += self._break_off("sensor_reset", "changed its mode")
+                        events += self._break_off(Cause.SENSOR_RESET, "changed its mode")
                     if self._mode is None:
                         self._due_s = now_s  # it was starting up, and missed the first request
                     self._adopt(mode)
@@ -103,7 +104,7 @@ class EmgBoard(SerialBoard):
         if lost > MAX_SKIP_S * self._stream.rate_hz:  # the count went back, so the board restarted
             runs.clear()
             if not self._broken:
-                events = self._break_off("sensor_reset", "restarted; check its power")
+                events = self._break_off(Cause.SENSOR_RESET, "restarted; check its power")
         if lost or not runs:
             runs.append((0 if self._broken and not runs else lost, []))
         runs[-1][1].append(data)

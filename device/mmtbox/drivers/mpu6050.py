@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.streams import ACCEL, IMU, IMU_CHANNELS, IMU_UNITS, Floats, Stream
 from mmtbox.drivers.sensor import I2cSensor, Reading
 from mmtbox.signals.quality import dead_samples
@@ -89,14 +90,14 @@ class Mpu6050(I2cSensor):
         try:
             return self._step(now_s)
         except OSError as error:
-            return self._start_over(now_s, "unplugged", self.chip.problem_from(error))
+            return self._start_over(now_s, Cause.UNPLUGGED, self.chip.problem_from(error))
 
     def resume(self, now_s: float) -> None:
         super().resume(now_s)
         if self._step == self._drain:
             self._step = self._drop_backlog
 
-    def _start_over(self, now_s: float, cause: str, problem: str) -> list[Reading]:
+    def _start_over(self, now_s: float, cause: Cause, problem: str) -> list[Reading]:
         self._step, self._due_s = self._reset, now_s + RETRY_S
         return self._break_off(cause, problem)
 
@@ -104,7 +105,7 @@ class Mpu6050(I2cSensor):
         self.identity = self.chip.read(WHO_AM_I, 1)[0]
         if self.identity not in CHIPS:
             found = f"unknown chip 0x{self.identity:02X} at 0x{self.chip.address:02X}"
-            return self._start_over(now_s, "unplugged", f"{found}; check the wires and the module")
+            return self._start_over(now_s, Cause.UNPLUGGED, f"{found}; check the wires and the module")
         self.chip.write(PWR_MGMT_1, RESET)
         self._step, self._due_s = self._wake, now_s + WAKE_S
         return []
@@ -121,7 +122,7 @@ class Mpu6050(I2cSensor):
             self.chip.write(ACCEL_CONFIG_2, LOW_PASS_42_HZ)  # later chips filter the accelerometer apart
         self._restart_fifo(now_s)
         if not self._settings_hold():
-            return self._start_over(now_s, "sensor_reset", "does not keep its settings; check its power")
+            return self._start_over(now_s, Cause.SENSOR_RESET, "does not keep its settings; check its power")
         self._step = self._drain
         return []
 
@@ -150,10 +151,10 @@ class Mpu6050(I2cSensor):
         if frames == 0 or now_s >= self._read_back_s:
             self._read_back_s = now_s + READ_BACK_S
             if not self._settings_hold():
-                return self._start_over(now_s, "sensor_reset", "was reset; check its power wire")
+                return self._start_over(now_s, Cause.SENSOR_RESET, "was reset; check its power wire")
             if frames == 0 and now_s - self._received_s > SILENT_S:
                 problem = f"chip 0x{self.identity:02X} answers, but its FIFO stays empty; use another module"
-                return self._start_over(now_s, "stuck", problem)
+                return self._start_over(now_s, Cause.STUCK, problem)
         if frames == 0:
             return []
         try:
@@ -163,24 +164,24 @@ class Mpu6050(I2cSensor):
                 raise
             # The read took some of the bytes. The chip itself is sound, so only its FIFO starts again.
             self._restart_fifo(now_s)
-            return self._break_off("lost_samples", "a read was cut short; shorten its wires")
+            return self._break_off(Cause.LOST_SAMPLES, "a read was cut short; shorten its wires")
         # Checked after the read: an overflow at any time before it has broken the frames' alignment.
         if self.chip.read(INT_STATUS, 1)[0] & OVERFLOW:
             self._restart_fifo(now_s)
-            return self._break_off("lost_samples", "was not read in time")
+            return self._break_off(Cause.LOST_SAMPLES, "was not read in time")
         # A read can come up short with no error. An odd count that passes was only a frame half written.
         if all(self._bytes_waiting() % FRAME_BYTES for _ in range(ALIGNMENT_READS)):
             self._restart_fifo(now_s)
-            return self._break_off("lost_samples", "its frames were out of step; shorten its wires")
+            return self._break_off(Cause.LOST_SAMPLES, "its frames were out of step; shorten its wires")
         self._received_s = now_s
         counts = np.frombuffer(data, ">i2").reshape(frames, 6)
         values = self._stream.from_counts(counts)
         if dead_samples(values).all():
-            return self._start_over(now_s, "reads_zeros", "reads zeros; check its power wire")
+            return self._start_over(now_s, Cause.READS_ZEROS, "reads zeros; check its power wire")
         self._latest = np.concatenate([self._latest, values])[-STUCK_FRAMES:]
         self._stuck = _stuck_axis(self._latest, self._stuck)
         if self._stuck:
-            return self._break_off("stuck", f"its axis {self._stuck} is stuck; replace it")
+            return self._break_off(Cause.STUCK, f"its axis {self._stuck} is stuck; replace it")
         if any(self.offset_g):
             values = self._stream.from_counts(self._less_offset(counts))
         return self._deliver(self._stream, values, now_s)

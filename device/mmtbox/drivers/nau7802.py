@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.errors import HardwareError
 from mmtbox.core.streams import FORCE, FORCE_CHANNELS, FORCE_UNITS, GRAVITY_M_S2, Block, Stream
 from mmtbox.drivers.sensor import I2cSensor, Reading
@@ -96,7 +97,7 @@ class Nau7802(I2cSensor):
         try:
             self._stage(now_s)
         except OSError as error:
-            self._start_over(now_s, "unplugged", self.chip.problem_from(error))
+            self._start_over(now_s, Cause.UNPLUGGED, self.chip.problem_from(error))
 
     def poll(self, now_s: float) -> list[Reading]:
         self.watch(now_s)
@@ -109,12 +110,12 @@ class Nau7802(I2cSensor):
         self._results, self._received_s, self._polled_s = [], now_s, now_s
         self._window.clear()
 
-    def _give_up(self, cause: str, problem: str) -> None:
+    def _give_up(self, cause: Cause, problem: str) -> None:
         self._resample()
         self._results = []
         self._events += self._break_off(cause, problem)
 
-    def _start_over(self, now_s: float, cause: str, problem: str) -> None:
+    def _start_over(self, now_s: float, cause: Cause, problem: str) -> None:
         self._stage, self._due_s = self._reset, now_s + RETRY_S
         self.recent_counts.clear()
         self._window.clear()
@@ -127,7 +128,7 @@ class Nau7802(I2cSensor):
 
     def _configure(self, now_s: float) -> None:
         if not self.chip.read(PU_CTRL)[0] & POWERED:
-            self._start_over(now_s, "sensor_reset", "does not power up; check its power wire")
+            self._start_over(now_s, Cause.SENSOR_RESET, "does not power up; check its power wire")
             return
         for register, value in SETTINGS.items():
             self.chip.write(register, value)
@@ -138,7 +139,7 @@ class Nau7802(I2cSensor):
     def _calibrate_offset(self, now_s: float) -> None:
         # Some chips give a wrong revision until they are powered up.
         if self.chip.read(REVISION)[0] & 0x0F != 0x0F:
-            self._start_over(now_s, "unplugged", f"unknown chip at 0x{ADDRESS:02X}; check the module")
+            self._start_over(now_s, Cause.UNPLUGGED, f"unknown chip at 0x{ADDRESS:02X}; check the module")
             return
         self.chip.write(CTRL2, AT_80_HZ | CALIBRATING)
         self._stage, self._received_s = self._await_offset, now_s
@@ -148,7 +149,7 @@ class Nau7802(I2cSensor):
         if state & CALIBRATING and now_s - self._received_s < CALIBRATION_S:
             return
         if state & (CALIBRATING | CALIBRATION_FAILED):
-            self._start_over(now_s, "sensor_reset", "fails its own calibration; check its power wire")
+            self._start_over(now_s, Cause.SENSOR_RESET, "fails its own calibration; check its power wire")
             return
         self._stage, self._received_s, self._polled_s = self._fetch, now_s, now_s
         self._to_discard, self._zero_counts = DISCARDED_RESULTS, None
@@ -161,7 +162,7 @@ class Nau7802(I2cSensor):
             self._missed += missed
         self._polled_s, self.lost = now_s, round(self._missed)
         if state & RUNNING != RUNNING or (since_s > BRIDGED_S and not state & READY):
-            self._start_over(now_s, "sensor_reset", "was reset; check its power wire")
+            self._start_over(now_s, Cause.SENSOR_RESET, "was reset; check its power wire")
         elif state & READY:
             self._received_s = now_s
             self._check(int.from_bytes(self.chip.read(RESULT, 3), "big", signed=True), now_s)
@@ -175,7 +176,9 @@ class Nau7802(I2cSensor):
         self._window.append(counts)
         self._window_s.append(now_s)
         if self._repeats >= STUCK_REPEATS and abs(counts) < SATURATED_COUNTS:
-            self._start_over(now_s, "stuck", f"its reading is stuck at {counts}; check the cell's four wires")
+            self._start_over(
+                now_s, Cause.STUCK, f"its reading is stuck at {counts}; check the cell's four wires"
+            )
         elif len(self._window) == WILD_WINDOW:
             per_n = abs(self.counts_per_n or USUAL_COUNTS_PER_N)
             is_steady = max(self._window) - min(self._window) < STEADY_N * per_n
@@ -187,14 +190,14 @@ class Nau7802(I2cSensor):
     def _keep(self, counts: int, time_s: float) -> None:
         self.recent_counts.append(counts)
         if self._were_wild.count(True) > ERRATIC_SHARE * ERRATIC_RESULTS:
-            self._give_up("erratic", "many of its results are wild; check the cell's wires and its power")
+            self._give_up(Cause.ERRATIC, "many of its results are wild; check the cell's wires and its power")
         elif abs(counts) >= SATURATED_COUNTS:
-            self._give_up("overloaded", "reads full scale; check the cell's four wires")
+            self._give_up(Cause.OVERLOADED, "reads full scale; check the cell's four wires")
         elif not self.counts_per_n:
-            self._give_up("uncalibrated", "is not calibrated; run `mmtbox calibrate`")
+            self._give_up(Cause.UNCALIBRATED, "is not calibrated; run `mmtbox calibrate`")
         else:
             if self._results and time_s - self._results[-1][0] > BRIDGED_S:
-                self._give_up("lost_samples", "was not read in time")
+                self._give_up(Cause.LOST_SAMPLES, "was not read in time")
             if self._zero_counts is None:
                 self._zero_counts = counts
             self._results.append((time_s, counts - self._zero_counts))

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.streams import Block, Floats, Gap, Stream
 from mmtbox.drivers.i2c import I2cDevice
 
@@ -122,7 +123,7 @@ class Sensor:
     def close(self) -> None:
         raise NotImplementedError
 
-    def _break_off(self, cause: str, problem: str) -> list[Reading]:
+    def _break_off(self, cause: Cause, problem: str) -> list[Reading]:
         """The run of counts ends here, and it is not known how many will be missed."""
         is_news = not self._broken or cause != self._cause
         self._broken, self._cause, self.problem = True, cause, problem
@@ -139,7 +140,7 @@ class Sensor:
                 block = replace(block, lost=round((block.start_s - self._end_s) / block.period_s))
         else:
             if lost:
-                events.append(Gap(self.name, self._end_s, "lost_samples"))
+                events.append(Gap(self.name, self._end_s, Cause.LOST_SAMPLES))
             block = self._clock.stamp(values, now_s, lost)
         self._broken, self.problem, self._clock_stream, self._end_s = False, None, stream, block.end_s
         self._was_unread = False

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.settings import EmgSettings
 from mmtbox.core.streams import EMG, Floats
 from mmtbox.drivers.sensor import Reading, Sensor
@@ -32,7 +33,7 @@ RATE_LIMITS_HZ = (970, 10_300)
 WINDOW_S = 1.0
 
 ENVELOPE = (
-    "envelope",
+    Cause.ENVELOPE,
     "sends an envelope or squares, not raw sEMG; use the amplifiers' raw output, and check their power",
 )
 
@@ -126,14 +127,14 @@ class SerialBoard(Sensor):
     def _hang_up(self, now_s: float, problem: str) -> list[Reading]:
         self.close()
         self._due_s = now_s + RETRY_S
-        return self._break_off("unplugged", problem)
+        return self._break_off(Cause.UNPLUGGED, problem)
 
     def _check_silence(self, now_s: float, mismatch: str | None = None) -> list[Reading]:
         if now_s - self._received_s > REOPEN_S:
             problem = mismatch or "sends nothing usable; check firmware, [emg] protocol and baud"
             return self._hang_up(now_s, problem)
         if now_s - self._received_s > SILENT_S and not self._broken:
-            return self._break_off("unplugged", "went silent; check the USB cable")
+            return self._break_off(Cause.UNPLUGGED, "went silent; check the USB cable")
         return []
 
     def _check_for_envelope(self, pin_mv: Floats, rate_hz: float) -> None:

@@ -6,6 +6,7 @@ from itertools import groupby
 
 import numpy as np
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.streams import Floats, Stream, emg_stream
 from mmtbox.drivers.sensor import MAX_RATE_ERROR, Reading
 from mmtbox.drivers.serial_board import ENVELOPE, RATE_LIMITS_HZ, SILENT_S, WINDOW_S, Port, SerialBoard
@@ -91,18 +92,18 @@ class TextBoard(SerialBoard):
             self._adopt(counts)
         return []
 
-    def _find_fault(self, channels: int, rate_hz: float) -> tuple[str, str] | None:
+    def _find_fault(self, channels: int, rate_hz: float) -> tuple[Cause, str] | None:
         wanted_hz = self._settings.rate_hz
         if self._is_envelope:
             return ENVELOPE
         if channels != len(self._settings.muscles):
-            return "wrong_channels", self._wrong_channels(channels)
+            return Cause.WRONG_CHANNELS, self._wrong_channels(channels)
         if abs(rate_hz / wanted_hz - 1) <= (MAX_RATE_ERROR if self._stream else START_RATE_ERROR):
             return None
         sends = f"sends {rate_hz:.0f} samples a second"
         if rate_hz < RATE_LIMITS_HZ[0]:
-            return "too_slow", f"{sends}, and sEMG needs 1000; raise the sketch's rate and baud"
-        return "wrong_rate", f"{sends}, not {wanted_hz}; check [emg] rate_hz"
+            return Cause.TOO_SLOW, f"{sends}, and sEMG needs 1000; raise the sketch's rate and baud"
+        return Cause.WRONG_RATE, f"{sends}, not {wanted_hz}; check [emg] rate_hz"
 
     def _adopt(self, counts: Floats) -> None:
         settings = self._settings

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.errors import DataError
 from mmtbox.core.streams import EMG, FORCE, IMU, REST, STEPS, Block, Event, Gap, Mark, cut, cut_at, interleave
 from mmtbox.drivers.table import SENSORS
@@ -82,7 +83,7 @@ def blocks_of(runs: Sequence[Run], block_s: float) -> Iterator[Event]:
     """Cuts runs into blocks, with a gap between each two runs."""
     for index, run in enumerate(runs):
         if index:
-            yield Gap(run.stream.name, runs[index - 1].end_s, "lost_samples")
+            yield Gap(run.stream.name, runs[index - 1].end_s, Cause.LOST_SAMPLES)
         size = max(1, round(block_s / run.period_s))
         size *= max(1, PIECE_ROWS // size)
         yield from cut((run.part(first, first + size) for first in range(0, len(run), size)), block_s)

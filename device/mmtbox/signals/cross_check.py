@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.streams import GRAVITY_M_S2, Floats
 from mmtbox.signals.orientation import matrices_of
 
@@ -51,11 +52,11 @@ class Comparison:
     swing_deg: float  # how much of that the limb's own acceleration could explain
     gravity_is_wrong: bool
 
-    def fault(self, leeway_deg: float = 0.0) -> str | None:
+    def fault(self, leeway_deg: float = 0.0) -> Cause | None:
         if self.gravity_is_wrong:
-            return "accelerometer"
+            return Cause.ACCELEROMETER
         allowed_deg = ALLOWED_DEG + ALLOWED_SHARE * self.by_gravity_deg + self.swing_deg + leeway_deg
-        return "gyro" if self.apart_deg > allowed_deg else None
+        return Cause.GYRO if self.apart_deg > allowed_deg else None
 
 
 def degrees_between(first: Floats, second: Floats) -> float:
@@ -72,18 +73,18 @@ class CrossCheck:
         starts = np.arange(0, len(gyro_dps), self._step)
         self._turns = _followed(np.radians(np.add.reduceat(gyro_dps, starts, axis=0)) / rate_hz)
 
-    def gyro_fault(self) -> str | None:
+    def gyro_fault(self) -> Cause | None:
         """Faults that show in the gyro alone, and so also in a horizontal movement."""
         jumps_dps = np.abs(np.diff(self._gyro_dps, axis=0))
         if jumps_dps.max(initial=0) > IMPOSSIBLE_DPS_S * max(1 / self._rate_hz, MIN_JUMP_PERIOD_S):
-            return "gyro"
+            return Cause.GYRO
         speeds_dps = np.abs(self._gyro_dps[1:])
         at_limit = (
             (jumps_dps == 0)
             & (speeds_dps >= FULL_SCALE_DPS)
             & (speeds_dps >= speeds_dps.max(axis=0, initial=0) - FULL_SCALE_WITHIN_DPS)
         )
-        return "too_fast" if at_limit.sum(axis=0).max() >= FULL_SCALE_SAMPLES else None
+        return Cause.TOO_FAST if at_limit.sum(axis=0).max() >= FULL_SCALE_SAMPLES else None
 
     def compare(self, before: slice, after: slice) -> Comparison:
         (first_g, first_swing_g, first_turn), (second_g, second_swing_g, second_turn) = map(

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import scipy
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.streams import Floats, Mask
 from mmtbox.signals.cleaning import Cleaned, clean
 from mmtbox.signals.muscles import FRAME_S, EmgWindow
@@ -62,16 +63,16 @@ def _rms(rows_mv: Floats) -> Floats:
     return np.asarray(np.sqrt(np.einsum("ms,ms->m", rows_mv, rows_mv) / rows_mv.shape[1]) + 1e-12)
 
 
-def artefact_codes(cleaned: Cleaned) -> list[str | None]:
+def artefact_codes(cleaned: Cleaned) -> list[Cause | None]:
     """For each channel, the code of what is wrong with it."""
     level_mv, correlations = _rms(cleaned.muscle_mv), _correlations(cleaned)
     shares = level_mv[:, np.newaxis] / level_mv
     is_copy = ((correlations > COPY_CORRELATION) & (shares > COPY_SHARE) & (shares <= 1)).any(axis=1)
-    faults: dict[str, Any] = {
-        "hum": _rms(cleaned.hum_mv) > HUM_RATIO * level_mv,
-        "periodic": _is_periodic(cleaned),
-        "sway": is_copy & (_rms(cleaned.sway_mv) > SWAY_RATIO * level_mv),  # bundled leads sway together
-        "copied": is_copy,
+    faults: dict[Cause, Any] = {
+        Cause.HUM: _rms(cleaned.hum_mv) > HUM_RATIO * level_mv,
+        Cause.PERIODIC: _is_periodic(cleaned),
+        Cause.SWAY: is_copy & (_rms(cleaned.sway_mv) > SWAY_RATIO * level_mv),  # bundled leads sway together
+        Cause.COPIED: is_copy,
     }
     return [
         next((code for code, found in faults.items() if found[channel]), None)
@@ -79,14 +80,14 @@ def artefact_codes(cleaned: Cleaned) -> list[str | None]:
     ]
 
 
-def disturbance(cleaned: Cleaned, channel: int) -> str | None:
+def disturbance(cleaned: Cleaned, channel: int) -> Cause | None:
     """The code of what leaves too little of this channel to measure."""
     sway = EmgWindow(cleaned.stream, cleaned.sway_mv, cleaned.sway_mv)
     swaying = sway.envelope_mv[channel] > SWAY_RATIO * cleaned.window.envelope_mv[channel]
     frames = min(round(SWAY_S / FRAME_S), len(swaying))
     if np.convolve(swaying, np.ones(frames), "valid").max() > frames / 2:
-        return "sway"
-    return "knocks" if cleaned.is_transient[channel].mean() > TRANSIENT_SHARE else None
+        return Cause.SWAY
+    return Cause.KNOCKS if cleaned.is_transient[channel].mean() > TRANSIENT_SHARE else None
 
 
 def may_be_ringing(cleaned: Cleaned, channel: int) -> bool:

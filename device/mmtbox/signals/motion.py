@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.settings import Settings
 from mmtbox.core.streams import ACCEL, GYRO, Block, Floats
 from mmtbox.signals.cross_check import CrossCheck, TiltMonitor, degrees_between
@@ -86,7 +87,7 @@ class Movement:
     peak: int
     axis: Floats
     rate_hz: float
-    fault: str | None
+    fault: Cause | None
     doubt_deg: tuple[float, float]
     is_bias_known: bool
 
@@ -225,7 +226,7 @@ class MotionTrack:
         self._held.append(block)
         return self._end_rest() if sum(map(len, self._held)) >= self._rest_length else []
 
-    def interrupt(self, cause: str) -> list[Movement]:
+    def interrupt(self, cause: Cause) -> list[Movement]:
         movements = self._push_filtered(self._outlier_filter.flush()) + self._end_rest()
         movements += self._movements([self._finder.interrupt(cause)])
         self._fusion, self._resumed_at = None, self.poses.count
@@ -245,7 +246,7 @@ class MotionTrack:
         self.bias = bias = GyroBias(rest, self.rate_hz)
         self._rest_up = _unit(rest[0, ACCEL])
         if not bias.known:
-            self._finder.interrupt("no_rest")
+            self._finder.interrupt(Cause.NO_REST)
         self._rest_middle = len(rest) // 2 if bias.rested else None
         return [movement for block in held for movement in self._process(block, bias)]
 
@@ -290,7 +291,7 @@ class MotionTrack:
             self.accel_g(first, last + 1), self.poses.rows(first, last + 1)
         ):
             return None
-        return Lift(first, first, last, last, np.array([1.0, 0, 0]), np.zeros(self._bias_window), "gyro")
+        return Lift(first, first, last, last, np.array([1.0, 0, 0]), np.zeros(self._bias_window), Cause.GYRO)
 
     def _follow(self, block: Block, bias_dps: Floats) -> list[Movement]:
         accel_g = block.values[:, ACCEL].astype(np.float64)
@@ -342,7 +343,7 @@ class MotionTrack:
         if not (lift.fault or is_bias_known):
             # An unknown bias can add tens of degrees to a range, unless gravity bears the gyro out.
             upright = abs(float(up_in_sensor_axes(rows[:1, _ATTITUDE])[0] @ lift.axis))
-            fault = "no_rest" if fault or upright > CHECKABLE_SHARE else None
+            fault = Cause.NO_REST if fault or upright > CHECKABLE_SHARE else None
         return Movement(
             times_s=rows[:, _TIME],
             angle_deg=lift.angle_deg,
@@ -360,7 +361,7 @@ class MotionTrack:
             is_bias_known=is_bias_known,
         )
 
-    def _checked(self, lift: Lift, held: int, delay: int) -> tuple[str | None, tuple[float, float]]:
+    def _checked(self, lift: Lift, held: int, delay: int) -> tuple[Cause | None, tuple[float, float]]:
         """Gyro against gravity, from the pose held before to the top, and to the end."""
         width = max(2, round(COMPARED_S * self.rate_hz))
         first = max(min(held, lift.start - delay) - width // 2, self._resumed_at, self._samples.oldest)

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.faults import Fault
 from mmtbox.core.streams import Floats, Mask
 from mmtbox.signals.cleaning import MAINS_HZ, Cleaned, clean
@@ -96,7 +97,7 @@ DEAD_WITHIN = 0.02
 class ChannelQuality:
     """One channel's quality. `hum_hz` names the mains frequency, where there is enough hum to tell."""
 
-    fault: str | None = None
+    fault: Cause | None = None
     hum_hz: int | None = None
 
 
@@ -127,24 +128,24 @@ def _assess(
     jumps_mv = np.abs(np.diff(raw_mv))
     changes = np.flatnonzero(jumps_mv > 0)
     if len(changes) == 0 or rms_mv < FLAT_RMS_MV:
-        return ChannelQuality("flat")
+        return ChannelQuality(Cause.FLAT)
     in_band = power[(frequencies_hz >= BAND_HZ[0]) & (frequencies_hz <= BAND_HZ[1])].sum()
     hum, hum_hz = max((_line_power(frequencies_hz, power, mains_hz), mains_hz) for mains_hz in MAINS_HZ)
     if hum > HUM_SHARE * in_band and hum > HUM_RMS_MV**2:
-        return ChannelQuality("hum", hum_hz)
+        return ChannelQuality(Cause.HUM, hum_hz)
     found = partial(ChannelQuality, hum_hz=hum_hz if hum > NOTICEABLE_HUM_MV**2 else None)
     step_mv = float(jumps_mv[changes].min())
     if float(np.ptp(raw_mv)) < FINE_LEVELS * step_mv and step_mv <= COARSEST_STEP_MV:
         return found()
     has_ceiling = _piles_up_at_top(raw_mv, step_mv)
     if _is_envelope(raw_mv, math.sqrt(in_band), has_ceiling):
-        return found("envelope")
+        return found(Cause.ENVELOPE)
     if np.diff(changes, prepend=-1, append=len(jumps_mv)).max() >= FLAT_RUN_S * rate_hz:
-        return found("flat")
+        return found(Cause.FLAT)
     if has_ceiling or _piles_up_at_top(-raw_mv, step_mv):
-        return found("clipped")
+        return found(Cause.CLIPPED)
     return found(
-        "patched"
+        Cause.PATCHED
         if _straight_share(raw_mv[:: max(1, int(rate_hz // 1000))], step_mv) > STRAIGHT_SHARE
         else None
     )
@@ -220,7 +221,7 @@ class RestCheck:
     """The opening rest: whether the arm kept still, and each electrode's fault, if it has one."""
 
     still: bool
-    electrodes: dict[str, str | None]
+    electrodes: dict[str, Cause | None]
     hum_hz: int | None
 
 
@@ -238,7 +239,7 @@ class RestLevel:
         return next((each.hum_hz for each in self.qualities if each.hum_hz), None)
 
     @property
-    def faults(self) -> list[str | None]:
+    def faults(self) -> list[Cause | None]:
         return [each.fault for each in self.qualities]
 
     def check(self, muscles: tuple[str, ...], still: bool) -> RestCheck:
@@ -252,11 +253,11 @@ def measure_rest(window: EmgWindow) -> RestLevel:
         floor_mv = np.maximum(floor_mv, np.array(window.stream.steps) / 3)
     qualities = _channel_qualities(window, cleaned)
     for channel, quality in enumerate(qualities):
-        if quality.fault == "flat":
+        if quality.fault == Cause.FLAT:
             # With a floor of zero, the amplifier's noise would count as a contraction.
             floor_mv[channel] = TYPICAL_REST_MV
         elif quality.fault is None and floor_mv[channel] > NOISY_REST_MV:
-            qualities[channel] = replace(quality, fault="noisy")
+            qualities[channel] = replace(quality, fault=Cause.NOISY)
     floor_mv = np.maximum(floor_mv, FLAT_RMS_MV)
     level_mv = np.clip(cleaned.window.level_mv, floor_mv, MAX_REST_LEVEL_RATIO * floor_mv)
     return RestLevel(floor_mv, level_mv, np.maximum(window.level_mv, floor_mv), tuple(qualities))

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.streams import Floats
 from mmtbox.signals.ring import MAX_REPETITION_S, Ring
 
@@ -82,7 +83,7 @@ class Lift:
     end: int
     axis: Floats
     angle_deg: Floats
-    fault: str | None
+    fault: Cause | None
 
     @property
     def range_deg(self) -> float:
@@ -141,7 +142,7 @@ class LiftFinder:
         self._last_axis: tuple[float, ...] | None = None
         self._slack_deg = 0.0  # how far the arm may still sink without that being a new movement
         self._swing_back_deg, self._swings_until = 0.0, 0  # how far it may rise likewise, and until when
-        self._gap_cause: str | None = None
+        self._gap_cause: Cause | None = None
         self._cut_lift_reported = False
         self.angle_deg = 0.0
 
@@ -154,7 +155,7 @@ class LiftFinder:
         if excursion is None:
             self._wait(index, pose)
         elif index - excursion.noticed > (MAX_REPETITION_S - RUN_UP_S) * self._rate_hz:
-            return self._close(excursion, index, "too_long")
+            return self._close(excursion, index, Cause.TOO_LONG)
         elif excursion.low is None:
             self._rise(excursion, index, pose)
             return self._from_the_pause(excursion, excursion.pause, index, pose) if excursion.pause else None
@@ -162,7 +163,7 @@ class LiftFinder:
             return self._fall(excursion, excursion.low, index, pose)
         return None
 
-    def interrupt(self, cause: str) -> Lift | None:
+    def interrupt(self, cause: Cause) -> Lift | None:
         """Samples stop here for a while. Returns the lift that this cuts short, if any."""
         lift = None
         if self._excursion:
@@ -182,7 +183,7 @@ class LiftFinder:
             return None
         last = self._poses.count - 1
         rising = excursion.low is None and last - excursion.progressed < STILL_S * self._rate_hz
-        return self._close(excursion, last, "unfinished" if rising else None)
+        return self._close(excursion, last, Cause.UNFINISHED if rising else None)
 
     def _wait(self, index: int, pose: Pose) -> None:
         if (row := max(self._anchor, index - self._run_up)) != self._origin[0]:
@@ -279,7 +280,7 @@ class LiftFinder:
             return min(max(SETTLE_S, lowering_s / LOWERING_TO_SETTLE_RATIO), LONG_SETTLE_S) * self._rate_hz
         return LONG_SETTLE_S * self._rate_hz
 
-    def _close(self, excursion: _Excursion, last: int, fault: str | None) -> Lift | None:
+    def _close(self, excursion: _Excursion, last: int, fault: Cause | None) -> Lift | None:
         first = max(self._earliest, excursion.noticed - self._run_up)
         axis = np.array(excursion.axis)
         angle_deg = self._poses.rows(first, last + 1) @ axis
@@ -297,8 +298,11 @@ class LiftFinder:
         )
         repeats_report = start_unseen and self._cut_lift_reported
         fault = fault or (self._gap_cause if start_unseen else None)
-        if fault in (None, "too_long", "unfinished") and range_deg - min(final_deg, 0) > IMPOSSIBLE_DEG:
-            fault = "impossible"
+        if (
+            fault in (None, Cause.TOO_LONG, Cause.UNFINISHED)
+            and range_deg - min(final_deg, 0) > IMPOSSIBLE_DEG
+        ):
+            fault = Cause.IMPOSSIBLE
         self._excursion, self._gap_cause, self._cut_lift_reported = None, None, False
         self._earliest = self._anchor = last
         self._last_axis, self._slack_deg = excursion.axis, max(final_deg, 0) + SPARE_SLACK_DEG

@@ -7,6 +7,7 @@ from collections import deque
 import numpy as np
 from numpy.typing import DTypeLike
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.streams import Block, Floats, Gap
 
 # A repetition may last this long, including its run-up. Source: convention.
@@ -124,9 +125,9 @@ class OptionalTrack:
         holes = np.flatnonzero(np.diff(times_s, append=end_s) > longest_s)
         return float(np.append(times_s, math.inf)[holes[-1] + 1 if len(holes) else 0])
 
-    def cause_before(self, time_s: float) -> str:
+    def cause_before(self, time_s: float) -> Cause:
         """The cause of the latest gap before this time."""
-        return next((gap.cause for gap in reversed(self._gaps) if gap.start_s < time_s), "no_signal")
+        return next((gap.cause for gap in reversed(self._gaps) if gap.start_s < time_s), Cause.NO_SIGNAL)
 
     def latest(self) -> Floats | None:
         return None if self.is_down else self._blocks[-1].values[-1]

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.streams import ACCEL, GYRO, Block, Floats, Gap
 from mmtbox.signals.cross_check import CrossCheck
 
@@ -94,7 +95,7 @@ class SixSides:
         check, count = CrossCheck(accel_g, gyro_dps, self._rate_hz), len(accel_g)
         seen = check.compare(slice(0, self._still), slice(count - self._still, count))
         detail = f"turned {seen.by_gyro_deg:.0f} degrees where gravity turned {seen.by_gravity_deg:.0f}"
-        if seen.fault() == "accelerometer":
+        if seen.fault() == Cause.ACCELEROMETER:
             return False, "gravity is not 1 g on every side"
         if seen.fault():
             return False, f"{detail}, and ended {seen.apart_deg:.0f} apart"

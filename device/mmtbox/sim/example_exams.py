@@ -14,7 +14,7 @@ from mmtbox.core.settings import SEATED, SHOULDER_FLEXION, EmgSettings, ExamSett
 from mmtbox.core.streams import ACTIVE, END, PASSIVE, RESISTED, Mark
 from mmtbox.formats.recording import Recording
 from mmtbox.record.listing import ExamName
-from mmtbox.sim.bedside import Bedside, bedside_person
+from mmtbox.sim.bedside import Act, Bedside, bedside_person
 from mmtbox.sim.other_joints import with_pad
 from mmtbox.store.exam_folder import EXAMS
 from mmtbox.store.open_exam import Origin, begin_exam
@@ -70,7 +70,7 @@ def _write(
 def _recording(patient: int, strength: float, has_pad: bool, seed: int) -> Recording:
     person = replace(bedside_person(np.random.default_rng(patient), strength), tone=0.0)
     limb = Bedside(person, np.random.default_rng(seed))
-    steps = [(PASSIVE, limb.passive())]
+    steps: list[tuple[str, Act]] = [(PASSIVE, limb.passive())]
     if strength < 2:
         steps += limb.attempts(limb.flicker(4) * strength)
     else:

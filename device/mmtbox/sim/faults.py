@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.streams import ACCEL, EMG, GYRO, IMU, Floats
 from mmtbox.drivers import mpu6050
 from mmtbox.formats.recording import Recording
@@ -169,7 +170,7 @@ SIGNAL_FAULTS = {
     "pad off": SignalFault(EMG, "µV", _pad_off),
     "floating input": SignalFault(EMG, "%", _floating),
     "lost packets drawn in": SignalFault(EMG, "%", _patched),
-    "envelope": SignalFault(EMG, "ms", _envelope),
+    Cause.ENVELOPE: SignalFault(EMG, "ms", _envelope),
     "gyro reads high": SignalFault(IMU, "%", _gyro_scaled(1)),
     "gyro reads low": SignalFault(IMU, "%", _gyro_scaled(-1)),
     "gyro axis dying": SignalFault(IMU, "%", _axis_dying),

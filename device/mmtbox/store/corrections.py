@@ -6,8 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from mmtbox.core.errors import ExamError, MmtError
+from mmtbox.core.result import Flag
 from mmtbox.core.settings import STRENGTH
-from mmtbox.core.streams import DISCARD, HELD_QUESTION, STEPS, Mark
+from mmtbox.core.streams import DISCARD, HELD_QUESTION, STEPS, Mark, Step
 from mmtbox.core.version import VERSION
 from mmtbox.record.entries import Marked
 from mmtbox.record.listing import ExamName, Listing
@@ -24,7 +25,6 @@ from mmtbox.tasks.table import task_named
 
 log = logging.getLogger(__name__)
 
-CORRECTED_ANSWER = "corrected_answer"  # a flag: the answer was entered on the laptop, and so is not blind
 _THE_THERAPISTS = (
     "therapist_grade",
     "therapist_blind",
@@ -92,7 +92,7 @@ def _test_with_marks(exam: Exam, marks: Sequence[Mark], rereads: bool) -> Exam:
     repetitions = {each.number: each for each in exam.repetitions}
     for fact in filter(is_fact, marks):
         if fact.action in STEPS and fact.repetition in repetitions:
-            repetitions[fact.repetition] = repetitions[fact.repetition].as_step(fact.action)
+            repetitions[fact.repetition] = repetitions[fact.repetition].as_step(Step(fact.action))
     if rereads:
         try:
             repetitions |= _movements_read_again(exam)
@@ -100,7 +100,7 @@ def _test_with_marks(exam: Exam, marks: Sequence[Mark], rereads: bool) -> Exam:
             log.warning("%s; only the corrected repetitions have changed", error)
     for number in {mark.repetition for mark in marks if mark.action == HELD_QUESTION} & repetitions.keys():
         repetitions[number] = replace(
-            repetitions[number], flags=(*repetitions[number].flags, CORRECTED_ANSWER)
+            repetitions[number], flags=(*repetitions[number].flags, Flag.CORRECTED_ANSWER)
         )
     reviewed = without_lost_references(review(repetitions.values(), marks))
     result = replace(conclude(reviewed), software=VERSION if rereads else exam.software)

@@ -15,10 +15,11 @@ from typing import Any
 
 import numpy as np
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.dates import Moment
 from mmtbox.core.errors import DamagedExamError, ExamError
 from mmtbox.core.model import Model
-from mmtbox.core.result import Result
+from mmtbox.core.result import Flag, Result
 from mmtbox.core.settings import Settings
 from mmtbox.core.streams import Block, Event, Gap, Mark, Stream
 from mmtbox.core.version import VERSION
@@ -150,7 +151,9 @@ class Exam:
     @property
     def demo(self) -> bool:
         """Whether any model behind it was trained on simulated data."""
-        return bool(self.model and self.model["demo"]) or any("demo" in each.flags for each in self.results)
+        return bool(self.model and self.model["demo"]) or any(
+            Flag.DEMO in each.flags for each in self.results
+        )
 
     def to_json(self) -> dict[str, Any]:
         """Plain values, as `mmtbox exams --json` prints them."""
@@ -183,7 +186,7 @@ class Exam:
             }
             tables: list[Iterator[tuple[int, Event]]] = [
                 ((row[0], _block(streams[row[1]], *row[2:])) for row in db.execute(_BLOCKS)),
-                ((row[0], Gap(*row[1:])) for row in db.execute(_GAPS)),
+                ((row[0], _gap(*row[1:])) for row in db.execute(_GAPS)),
                 ((row[0], Mark(*row[1:])) for row in db.execute(_MARKS)),
             ]
             yield from (event for _, event in heapq.merge(*tables, key=lambda entry: entry[0]))
@@ -217,7 +220,7 @@ def read_exam(path: str | Path) -> Exam:
             unknown_settings=unknown_settings,
             test=facts.get("test") or task_named(facts["task"]).default_test,
             results=tuple(results),
-            gaps=tuple(Gap(*row[1:]) for row in db.execute(_GAPS)),
+            gaps=tuple(_gap(*row[1:]) for row in db.execute(_GAPS)),
             marks=tuple(Mark(*row[1:]) for row in db.execute(_MARKS)),
             format_version=version,
             stored_result=facts.get("result"),
@@ -233,6 +236,10 @@ def latest_time_s(path: Path) -> float:
     """How far an exam had got, in its own time."""
     with _opened(path) as db:
         return db.execute(f"SELECT max(start_s) FROM ({EVENTS})").fetchone()[0] or 0.0
+
+
+def _gap(stream: str, start_s: float, cause: str) -> Gap:
+    return Gap(stream, start_s, Cause(cause))
 
 
 def _block(stream: Stream, start_s: float, period_s: float, lost: int, samples: bytes) -> Block:

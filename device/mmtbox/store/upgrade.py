@@ -16,17 +16,18 @@ from typing import Any
 
 import msgspec
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.dates import NETWORK
 from mmtbox.core.faults import Fault
 from mmtbox.core.records import Brief
-from mmtbox.core.result import Result
+from mmtbox.core.result import Flag, Result
 from mmtbox.core.settings import STRENGTH
 from mmtbox.core.streams import ACTIVE, ATTEMPT, RESISTED
 from mmtbox.record.listing import ExamName, Listing
 from mmtbox.tasks.strength.results import Repetition
 from mmtbox.tasks.strength.review.final_result import conclude
 from mmtbox.tasks.strength.rules.range_of_motion import RANGE_ERROR_DEG
-from mmtbox.tasks.strength.scale import COLLAPSED, MODEL_BASIS, SCALE_BASIS, rank
+from mmtbox.tasks.strength.scale import COLLAPSED, Basis, rank
 from mmtbox.tasks.table import task_named
 
 _ASKING_FORMAT = 3
@@ -69,14 +70,14 @@ def upgraded_repetition(old: Repetition) -> Repetition:
     """Fills in what formats 1 and 2 left out. One of a later format comes back as it is."""
     if old.therapist_blind and not old.blind_grade:  # Only the latest label was kept.
         old = replace(old, blind_grade=old.therapist_grade)
-    if old.step is None and old.fault != Fault("by_eye"):
+    if old.step is None and old.fault != Fault(Cause.BY_EYE):
         step = ATTEMPT if old.grade in (0, 1) else ACTIVE
-        old = replace(old, step=step, flags=(*old.flags, "steps_assumed"))
+        old = replace(old, step=step, flags=(*old.flags, Flag.STEPS_ASSUMED))
     if old.basis or not old.label:
         return old
     return replace(
         old,
-        basis=MODEL_BASIS if old.outcome or rank(old.label) > rank("3") else SCALE_BASIS,
+        basis=Basis.MODEL if old.outcome or rank(old.label) > rank("3") else Basis.SCALE,
         at_least=old.label not in _EXACT_LABELS if old.at_least is None else old.at_least,
         reason=old.reason or "steps were not recorded",
     )
@@ -88,7 +89,7 @@ def without_lost_references(repetitions: Sequence[Repetition]) -> list[Repetitio
 
     def taken_back(push: Repetition) -> Repetition:
         # The therapist may have placed a limb that collapsed, and it did not stay up.
-        return push.withheld_for(Fault("passive")) if push.outcome == COLLAPSED else push.as_step(ACTIVE)
+        return push.withheld_for(Fault(Cause.PASSIVE)) if push.outcome == COLLAPSED else push.as_step(ACTIVE)
 
     return [
         taken_back(each) if each.compared_with in struck and not each.discarded else each
@@ -102,10 +103,10 @@ def _with_superseded_marked(repetitions: list[Repetition]) -> list[Repetition]:
 
     def is_superseded(lift: Repetition) -> bool:
         has_grown = (latest_deg or math.inf) > (lift.available_range_deg or 0) + RANGE_ERROR_DEG
-        return has_grown and "limited_range" in lift.flags and lift.score is not None
+        return has_grown and Flag.LIMITED_RANGE in lift.flags and lift.score is not None
 
     return [
-        replace(each, flags=(*each.flags, "superseded")) if is_superseded(each) else each
+        replace(each, flags=(*each.flags, Flag.SUPERSEDED)) if is_superseded(each) else each
         for each in repetitions
     ]
 

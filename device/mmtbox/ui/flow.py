@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.examination import Examination
 from mmtbox.core.faults import Fault
 from mmtbox.core.model import Model
@@ -32,7 +33,7 @@ class Context:
     models: Mapping[str, Model]  # by slot; they change between exams only
     card: Records
     now_s: float
-    down: dict[str, str]
+    down: dict[str, Cause]
     to_announce: list[Result] = field(default_factory=list)  # results that this tick's screen shows first
     cue: Cue | None = None  # to sound with this tick's screen
     next_up: Subject | None = None  # what the menus offer for this patient

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Generic, Protocol, TypeVar
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.examination import Analyser, Examination
 from mmtbox.core.faults import Fault
 from mmtbox.core.model import Model
@@ -60,7 +61,7 @@ class RestDialog(Dialog, Generic[A]):
         self._new_analyser, self._then = new_analyser, then
         self._streams = fitted(STREAMS_OF_TASK[self.subject.task], context.settings)
         self.problem: Notice | None = None
-        self._listed: dict[str, str | None] | None = None
+        self._listed: dict[str, Cause | None] | None = None
         self._settings = settings or context.settings
         self._first_screen = first_screen or Notice(
             str(self.subject), "Relax the arm", "Keep still for a moment"
@@ -130,7 +131,7 @@ class RestDialog(Dialog, Generic[A]):
         for muscle, code in check.electrodes.items():
             if code:
                 fault, mains_hz = Fault(code, muscle), self.context.settings.signal.mains_hz
-                wrong_mains = code == "hum" and check.hum_hz != mains_hz
+                wrong_mains = code == Cause.HUM and check.hum_hz != mains_hz
                 notice = fault_notice(str(self.subject), fault, _KEYS)
                 if wrong_mains:
                     return replace(

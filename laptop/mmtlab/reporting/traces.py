@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.settings import Settings
 from mmtbox.core.streams import EMG, IMU, Block, Floats
 from mmtbox.formats.recording import blocks_of
@@ -69,7 +70,7 @@ def _angles(runs: Sequence[Run], settings: Settings) -> list[Floats]:
         for block in blocks_of([run], 1.0):
             assert isinstance(block, Block)
             track.push(block)
-        track.interrupt("lost_samples")
+        track.interrupt(Cause.LOST_SAMPLES)
     traced = np.vstack(rows) - [POSE_DELAY_S, 0]
     return np.split(traced, np.cumsum([len(run) for run in runs[:-1]], dtype=int))
 

@@ -7,7 +7,7 @@ from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION
 from mmtbox.record.entries import Facts
 from mmtbox.record.record import Patient
 from mmtbox.tasks.strength.conclusion import Conclusion
-from mmtbox.tasks.strength.scale import MODEL_BASIS, whole_grade
+from mmtbox.tasks.strength.scale import Basis, whole_grade
 from mmtlab.archive.archive import CorrectedExam
 from mmtlab.tasks.strength.opinions import answered_grade, blind_grade, box_alone
 
@@ -68,7 +68,7 @@ def case_of(corrected: CorrectedExam) -> Case:
         is_corrected=bool(corrected.filed.marks),
         showed_signals=exam.showed_signals,
         box=BoxGrade.of(alone),
-        deciding_model=exam.model["sha256"] if exam.model and alone.basis == MODEL_BASIS else None,
+        deciding_model=exam.model["sha256"] if exam.model and alone.basis == Basis.MODEL else None,
         blind_label=blind_grade(taken),
         answered_label=answered_grade(taken),
         range_deg=max(lifts_deg, default=None),

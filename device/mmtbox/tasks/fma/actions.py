@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.faults import Fault
 from mmtbox.core.streams import ACCEL, BEND, END, GYRO, START, Block, Event, Floats, Gap, Mark
 from mmtbox.formats.recording import Recording
@@ -33,7 +34,7 @@ class Action:
     start_s: float
     end_s: float
     blocks: dict[str, list[Block]] = field(default_factory=dict)
-    gaps: dict[str, str] = field(default_factory=dict)
+    gaps: dict[str, Cause] = field(default_factory=dict)
 
     def add(self, event: Block | Gap) -> None:
         if isinstance(event, Gap):
@@ -55,17 +56,17 @@ class Action:
         """Why these streams' samples cannot be scored."""
         duration_s = self.end_s - self.start_s
         if not SHORTEST_S <= duration_s <= LONGEST_S:
-            return Fault("too_brief" if duration_s < SHORTEST_S else "too_lengthy")
+            return Fault(Cause.TOO_BRIEF if duration_s < SHORTEST_S else Cause.TOO_LENGTHY)
         for stream in streams:
             if stream in self.gaps or stream not in self.blocks:
-                return Fault(self.gaps.get(stream, "no_signal"), stream)
+                return Fault(self.gaps.get(stream, Cause.NO_SIGNAL), stream)
             values, rate_hz = self.samples(stream)
             if len(values) < 0.97 * (duration_s - UNCOVERED_S) * rate_hz:
-                return Fault("lost_samples", stream)
+                return Fault(Cause.LOST_SAMPLES, stream)
             if stream != BEND and dead_samples(values).any():
-                return Fault("reads_zeros", stream)
+                return Fault(Cause.READS_ZEROS, stream)
             if not np.ptp(values, axis=0).any():  # even a still limb leaves noise
-                return Fault("stuck", stream)
+                return Fault(Cause.STUCK, stream)
             if stream != BEND and (code := _motion_fault(values, rate_hz)):
                 return Fault(code, stream)
         return None
@@ -77,7 +78,7 @@ def unbiased_gyro_dps(values: Floats, rate_hz: float) -> Floats:
     return np.asarray(values[:, GYRO] - (bias.dps if bias.known else np.median(values[:, GYRO], axis=0)))
 
 
-def _motion_fault(values: Floats, rate_hz: float) -> str | None:
+def _motion_fault(values: Floats, rate_hz: float) -> Cause | None:
     """An action has no one top, so each moment is compared with the one a little later."""
     check = CrossCheck(values[:, ACCEL], unbiased_gyro_dps(values, rate_hz), rate_hz)
     width = max(2, round(COMPARED_S * rate_hz))
@@ -115,6 +116,6 @@ def whole_action(item: int, recording: Recording, span_s: tuple[float, float] | 
     for name, own in recording.streams.items():
         for run in (run for run in own if run.start_s < end_s and run.end_s > start_s):
             if name in action.blocks:
-                action.add(Gap(name, run.start_s, "lost_samples"))
+                action.add(Gap(name, run.start_s, Cause.LOST_SAMPLES))
             action.add(run)
     return action

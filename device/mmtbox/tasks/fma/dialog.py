@@ -2,7 +2,9 @@
 
 from enum import Enum, auto
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.examination import Examination
+from mmtbox.core.result import Flag
 from mmtbox.core.settings import STREAMS_OF_TASK
 from mmtbox.core.streams import FOREARM_IMU, Block, Gap
 from mmtbox.core.words import marked, plural
@@ -97,7 +99,7 @@ class FmaDialog(ExamDialog):
         if picks:
             return Request(self.number, question.name, facts or question.instruction, keys_of(picks))
         assert self.entry is not None
-        return Scoring(self.number, self.entry, facts, not self._blind and "demo" in self._item.flags)
+        return Scoring(self.number, self.entry, facts, not self._blind and Flag.DEMO in self._item.flags)
 
     def _request(self) -> Screen:
         if self.times_other_arm:
@@ -201,7 +203,9 @@ class FmaDialog(ExamDialog):
         self._score()
         if isinstance(picked, int):
             self.entry = picked
-        if fault := next((each.fault for each in items if each.fault and each.fault.code != "unsure"), None):
+        if fault := next(
+            (each.fault for each in items if each.fault and each.fault.code != Cause.UNSURE), None
+        ):
             self.entry = REPEAT
             self.notices.append(fault_notice("No proposal", fault, ("", "OK: next")))
 
@@ -256,7 +260,7 @@ class FmaDialog(ExamDialog):
         item = self._form.answer(self._item, score, self._blind or self._item.proposed is None)
         self.context.to_announce.append(item)
         if self._blind and item.proposed is not None:
-            headline = marked(f"Box: {item.proposed}", " (DEMO)", "demo" in item.flags)
+            headline = marked(f"Box: {item.proposed}", " (DEMO)", Flag.DEMO in item.flags)
             yours = "You skipped it" if score is None else f"You said {score}"
             self.notices.append(Notice(title_of(item.number), headline, yours, ("", "OK: next")))
         if following := self._form.after(self.number):

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from mmtbox.core.examination import Examination
+from mmtbox.core.result import Flag
 from mmtbox.core.streams import END, START, Mark
-from mmtbox.tasks.fma.results import UNFORCED, Item, reflexes_forfeit, scores_of
+from mmtbox.tasks.fma.results import Item, reflexes_forfeit, scores_of
 from mmtbox.tasks.fma.scale import ITEMS, NORMAL_REFLEXES, QUESTIONS, STAGE_NAMES, TIME, time_score
 from mmtbox.tasks.fma.scorer import Scorer
 
@@ -17,7 +18,7 @@ class Form:
         self._exam, self._scorer = exam, scorer
         answered = [item for item in exam.results.values() if item.answered]
         # A resumed assessment keeps the rule that it began with.
-        self._is_unforced = UNFORCED in answered[0].flags if answered else not force_item_18
+        self._is_unforced = Flag.ITEM_18_UNFORCED in answered[0].flags if answered else not force_item_18
 
     @property
     def scores(self) -> Mapping[int, int]:
@@ -82,6 +83,6 @@ class Form:
         return self._put(replace(item, score=score, answered=True, therapist_blind=is_blind))
 
     def _put(self, item: Item) -> Item:
-        if self._is_unforced and UNFORCED not in item.flags:
-            item = replace(item, flags=(*item.flags, UNFORCED))
+        if self._is_unforced and Flag.ITEM_18_UNFORCED not in item.flags:
+            item = replace(item, flags=(*item.flags, Flag.ITEM_18_UNFORCED))
         return self._exam.put(item, self._scorer.models.get(item.number) if item.model else None)

@@ -4,11 +4,9 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
 
-from mmtbox.core.result import Result
+from mmtbox.core.result import Flag, Result
 from mmtbox.core.words import marked
 from mmtbox.tasks.fma.scale import ISOLATED_MOVEMENTS, ITEMS, NORMAL_REFLEXES, PARTS, QUESTIONS, STAGE_NAMES
-
-UNFORCED = "item_18_unforced"  # the flag of every item, in a clinic that always tests it
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,7 +38,7 @@ class Item(Result):
     def rests_on_demo(self) -> bool:
         """Whether the therapist saw a DEMO model's proposal and took it."""
         return (
-            "demo" in self.flags
+            Flag.DEMO in self.flags
             and self.score is not None
             and self.score == self.proposed
             and not self.therapist_blind
@@ -83,7 +81,7 @@ def reflexes_forfeit(scores: Mapping[int, int]) -> bool:
 
 def scores_of(items: Collection[Item]) -> dict[int, int]:
     scores = {item.number: item.score for item in items if item.score is not None and not item.discarded}
-    if any(UNFORCED in item.flags for item in items):
+    if any(Flag.ITEM_18_UNFORCED in item.flags for item in items):
         return scores
     if reflexes_forfeit(scores):
         scores[NORMAL_REFLEXES] = 0

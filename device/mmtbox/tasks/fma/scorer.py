@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.faults import Fault
 from mmtbox.core.result import raised_flags
 from mmtbox.core.streams import BEND, Event, Floats
@@ -43,7 +44,7 @@ class Scorer:
             return item
         item = _with_proposal(item, model, probabilities := model.from_action(action))
         sure = probabilities.max() >= SURE_PROBABILITY  # also false for NaN
-        return item if sure else replace(item, proposed=None, fault=Fault("unsure"))
+        return item if sure else replace(item, proposed=None, fault=Fault(Cause.UNSURE))
 
     def stage(self, number: int, scores: Mapping[int, int], time_s: float) -> Item:
         """With no proposal if any item that it rests on is missing."""

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.faults import Fault
 from mmtbox.tasks.fma.results import Item, scores_of, sums_of
 from mmtbox.tasks.fma.scale import ITEMS, QUESTIONS, STAGE_NAMES
@@ -20,7 +21,7 @@ def facts_of(item: Item, shows_proposal: bool) -> str:
     facts = [] if item.range_deg is None else [f"turned {item.range_deg:.0f}°"]
     if shows_proposal and item.proposed is not None:
         facts.append(f"box: {item.proposed}")
-    elif shows_proposal and item.fault == Fault("unsure"):
+    elif shows_proposal and item.fault == Fault(Cause.UNSURE):
         facts.append("box unsure")
     return ", ".join(facts)
 

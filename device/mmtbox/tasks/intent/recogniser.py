@@ -3,7 +3,9 @@
 import math
 from dataclasses import replace
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.faults import Fault
+from mmtbox.core.result import Flag
 from mmtbox.core.settings import Settings, SignalSettings
 from mmtbox.core.streams import EMG, Block, Event, Gap
 from mmtbox.signals.cleaning import clean
@@ -66,7 +68,7 @@ class Recogniser:
             return []
         attempts = []
         if self._track and event.stream != self._track.stream:  # the board came back in another mode
-            attempts, self._track = self._break_off("sensor_reset"), None
+            attempts, self._track = self._break_off(Cause.SENSOR_RESET), None
         track = self._track = self._track or MuscleTrack(event.stream, filter_settings(self._settings))
         if not self._finder:
             self._finder = OnsetFinder(track.stream.rate_hz, len(track.stream.channels), track.count)
@@ -76,14 +78,14 @@ class Recogniser:
             else:
                 self._count, self._onset = self._count + 1, edge.onset
                 start_s = self._time_s(edge.onset)
-                demo = ("demo",) if self.model and self.model.demo else ()
+                demo = (Flag.DEMO,) if self.model and self.model.demo else ()
                 self._open = Attempt(number=self._count, start_s=start_s, end_s=start_s, flags=demo)
         return attempts + self._decide_until(track.count)
 
     def finish(self) -> list[Attempt]:
         return self._close(self._track.count) if self._track else []
 
-    def _break_off(self, cause: str) -> list[Attempt]:
+    def _break_off(self, cause: Cause) -> list[Attempt]:
         self._finder = None
         if self._track:
             self._track.interrupt()
@@ -110,7 +112,7 @@ class Recogniser:
         window = self._window(stop)
         fault = self._fault_until(stop)
         if self.model.misfit(self._settings, window.stream.channels):
-            fault = Fault("model")
+            fault = Fault(Cause.MODEL)
         decided = () if fault else (self.model.decide(fraction, window),)
         self._open = replace(
             self._open, end_s=self._time_s(stop), fault=fault, decisions=(*self._open.decisions, *decided)
@@ -138,7 +140,7 @@ class Recogniser:
         if fault := channel_fault(self._window(stop), cleaned):
             return fault
         resting_mv = self._track.window(first, max(self._onset, first + 1)).level_mv
-        return Fault("spoilt") if is_mostly_artefact(cleaned, resting_mv) else None
+        return Fault(Cause.SPOILT) if is_mostly_artefact(cleaned, resting_mv) else None
 
     def _window(self, stop: int) -> EmgWindow:
         assert self._track

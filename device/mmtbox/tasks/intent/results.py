@@ -1,11 +1,9 @@
 """What the intent task yields."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from mmtbox.core.result import Result
-from mmtbox.core.stored import known_fields
 from mmtbox.core.words import marked
 
 
@@ -55,8 +53,3 @@ class Attempt(Result):
         if self.decisions and not self.fault:
             text += f"{self.movement or 'unsure'} after {self.decisions[-1].window_s:.2f} s"
         return marked(text, ", over", self.over and self.decisions)
-
-    @classmethod
-    def _fields_from(cls, stored: Mapping[str, Any]) -> dict[str, Any]:
-        decisions = tuple(Decision(**known_fields(Decision, each)) for each in stored["decisions"])
-        return super()._fields_from(stored) | {"decisions": decisions}

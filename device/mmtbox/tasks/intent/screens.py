@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from mmtbox.core.result import Flag
 from mmtbox.tasks.intent.results import Attempt
 from mmtbox.ui.canvas import Canvas, Moving
 from mmtbox.ui.screens import CENTRE, Bars, Notice, draw_bars, fault_notice
@@ -35,7 +36,7 @@ class Named:
         elif attempt.fault:
             fault_notice(title, attempt.fault, keys).draw(canvas, badge)
         else:
-            canvas.header(title, "DEMO" if "demo" in attempt.flags else badge)
+            canvas.header(title, "DEMO" if Flag.DEMO in attempt.flags else badge)
             canvas.phrase(CENTRE, 14, (attempt.intended or attempt.movement or "unsure").capitalize(), 20)
             canvas.text(CENTRE, 45, self._note(), align=0.5)
             canvas.footer(*keys)

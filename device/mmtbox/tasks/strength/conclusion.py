@@ -1,15 +1,16 @@
 """The one result of a muscle test."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
 
 from mmtbox.core.faults import Fault
+from mmtbox.core.result import Flag
 from mmtbox.core.stored import known_fields
 from mmtbox.core.version import VERSION
 from mmtbox.core.words import marked
 from mmtbox.tasks.strength.results import Repetition
-from mmtbox.tasks.strength.scale import MODEL_BASIS, whole_grade
+from mmtbox.tasks.strength.scale import Basis, whole_grade
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,10 +41,10 @@ class Conclusion:
     fault: Fault | None = None
     available_range_deg: float | None = None
     peak_force_n: float | None = None
-    flags: tuple[str, ...] = ()
+    flags: tuple[Flag, ...] = ()
     repetition: Repetition | None = None
     blind_grade: str | None = None
-    basis: str | None = None
+    basis: Basis | None = None
     resistance: str | None = None
     model_label: str | None = None
     software: str = VERSION
@@ -61,7 +62,7 @@ class Conclusion:
     @property
     def rests_on_demo(self) -> bool:
         """Whether a model that was trained on simulated people chose the grade."""
-        return "demo" in self.flags and self.basis == MODEL_BASIS
+        return Flag.DEMO in self.flags and self.basis == Basis.MODEL
 
     @property
     def in_brief(self) -> str | None:
@@ -102,7 +103,5 @@ class Conclusion:
     @classmethod
     def from_json(cls, stored: Mapping[str, Any], repetitions: Iterable[Repetition]) -> Self:
         """The reverse of `to_json`, given the exam's `repetitions`."""
-        fault = Fault(**known_fields(Fault, stored["fault"])) if stored["fault"] else None
         deciding = next((each for each in repetitions if each.number == stored["repetition"]), None)
-        values: dict[str, Any] = known_fields(cls, stored) | {"fault": fault, "repetition": deciding}
-        return cls(**values)
+        return replace(cls(**known_fields(cls, {**stored, "repetition": None})), repetition=deciding)

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.errors import DataError
 from mmtbox.core.streams import EMG, END, IMU, Answer, Event, Mark
 from mmtbox.signals.motion import Trace
@@ -58,7 +59,7 @@ def regrade_exam(
     numbers = matching_numbers(stored, [each.plain for each in measurer.measurements.taken])
     facts = renumbered((mark for mark in marks if mark.action not in OWN_GRADES), numbers)
     repetitions = review(interpret(measurer.measurements, facts, conditions).repetitions, facts)
-    is_unconfirmed = any(each.fault and each.fault.code == "unconfirmed" for each in stored)
+    is_unconfirmed = any(each.fault and each.fault.code == Cause.UNCONFIRMED for each in stored)
     return for_the_record(repetitions) if is_unconfirmed else repetitions
 
 
@@ -82,7 +83,9 @@ class Grader:
         if check is None or self.conditions.settings.exam.mode != "collect":
             return check
         # A restless muscle is a finding about the patient, and collect mode shows none.
-        electrodes = {muscle: None if code == "noisy" else code for muscle, code in check.electrodes.items()}
+        electrodes: dict[str, Cause | None] = {
+            muscle: None if code == Cause.NOISY else code for muscle, code in check.electrodes.items()
+        }
         return replace(check, electrodes=electrodes)
 
     def push(self, event: Event) -> list[Repetition]:

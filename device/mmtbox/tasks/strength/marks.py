@@ -20,6 +20,7 @@ from mmtbox.core.streams import (
     STEPS,
     UNAIDED_QUESTION,
     Mark,
+    Step,
 )
 from mmtbox.tasks.strength.measurements import MeasuredMovement
 from mmtbox.tasks.strength.results import Repetition
@@ -50,7 +51,7 @@ class Facts:
         self.prompts: list[Mark] = []
         self.discarded: set[int] = set()
         # What the therapist says of a repetition: its step, the resistance that it held, and who did it.
-        self.steps: dict[int, str] = {}
+        self.steps: dict[int, Step] = {}
         self.resistance: dict[int, str] = {}
         self.unaided: dict[int, bool] = {}
         self.latest_s = self.way_out_s = -math.inf  # when a fact was last entered, and a way out last taken
@@ -73,7 +74,7 @@ class Facts:
         elif fact.action == HELD_QUESTION and fact.value != NOT_PUSHED:
             self.steps[number], self.resistance[number] = RESISTED, fact.value
         else:
-            self.steps[number] = ACTIVE if fact.action == HELD_QUESTION else fact.action
+            self.steps[number] = ACTIVE if fact.action == HELD_QUESTION else Step(fact.action)
             self.resistance.pop(number, None)
             if fact.action in (PASSIVE, ASSISTED):
                 self.unaided.pop(number, None)

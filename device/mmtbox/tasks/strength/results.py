@@ -3,22 +3,19 @@
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.faults import Fault
-from mmtbox.core.result import Result
-from mmtbox.core.streams import ACTIVE, ASSISTED, FORCE, PASSIVE, REST
+from mmtbox.core.result import Flag, Result
+from mmtbox.core.streams import ACTIVE, ASSISTED, FORCE, PASSIVE, REST, Step
 from mmtbox.core.words import marked
 from mmtbox.tasks.strength.features import FORCE_FEATURE
-from mmtbox.tasks.strength.scale import (
-    FORCE_BASIS,
-    FREE_LIFT,
-    HELD,
-    LABEL_OF_RESISTANCE,
-    MODEL_BASIS,
-    Ruling,
-    whole_grade,
-)
+from mmtbox.tasks.strength.scale import FREE_LIFT, HELD, LABEL_OF_RESISTANCE, Basis, Ruling, whole_grade
 
-UNGRADED_STEPS = {PASSIVE: "passive_range", ASSISTED: "helped", REST: "unasked"}  # each with its cause
+UNGRADED_STEPS = {
+    PASSIVE: Cause.PASSIVE_RANGE,
+    ASSISTED: Cause.HELPED,
+    REST: Cause.UNASKED,
+}  # each with its cause
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,7 +63,7 @@ class Repetition(Result):
     therapist_grade: str | None = None
     therapist_blind: bool | None = None
     final: bool = False
-    step: str | None = None
+    step: Step | None = None
     reached_deg: float | None = None
     available_range_deg: float | None = None
     compared_with: int | None = None
@@ -75,10 +72,10 @@ class Repetition(Result):
     reason: str | None = None
     peak_force_n: float | None = None
     trunk_lean_deg: float | None = None
-    force_fault: str | None = None
+    force_fault: Cause | None = None
     lever_m: float | None = None
     blind_grade: str | None = None
-    basis: str | None = None
+    basis: Basis | None = None
     resistance: str | None = None
     model_label: str | None = None
     answer: str | None = None
@@ -102,12 +99,12 @@ class Repetition(Result):
     @property
     def is_held_short_of_its_limit(self) -> bool:
         """Whether the pad or the model graded a push that the limb held, so a harder one could show more."""
-        return self.outcome == HELD and bool(self.at_least) and self.basis in (FORCE_BASIS, MODEL_BASIS)
+        return self.outcome == HELD and bool(self.at_least) and self.basis in (Basis.FORCE, Basis.MODEL)
 
     @property
     def rests_on_demo(self) -> bool:
         """Whether a model that was trained on simulated people chose its grade."""
-        return "demo" in self.flags and self.basis == MODEL_BASIS
+        return Flag.DEMO in self.flags and self.basis == Basis.MODEL
 
     @property
     def final_label(self) -> str | None:
@@ -123,10 +120,12 @@ class Repetition(Result):
         """A copy in which the therapist's grade is `answer`, a label such as "4-"."""
         return replace(self, therapist_grade=answer, therapist_blind=False, therapist_exact=True)
 
-    def as_step(self, step: str) -> Self:
+    def as_step(self, step: Step) -> Self:
         """A copy for when it was really "passive", "assisted", or "active" with no push. No grade rises."""
         if step != ACTIVE:
-            flags = tuple(flag for flag in self.flags if flag not in ("reference", "demo", "out_of_range"))
+            flags = tuple(
+                flag for flag in self.flags if flag not in (Flag.REFERENCE, Flag.DEMO, Flag.OUT_OF_RANGE)
+            )
             return replace(self.withheld_for(Fault(UNGRADED_STEPS[step])), step=step, flags=flags)
         if self.outcome is None and self.resistance is None:
             return self
@@ -169,5 +168,5 @@ class Repetition(Result):
             line += " ({:.1f} to {:.1f})".format(*self.score_interval)
         if self.force_fault:
             line += f"  {Fault(self.force_fault, FORCE)}"
-        flags = ", ".join("DEMO" if flag == "demo" else flag.replace("_", " ") for flag in self.flags)
+        flags = ", ".join("DEMO" if flag == Flag.DEMO else flag.replace("_", " ") for flag in self.flags)
         return f"{line}  {flags}".rstrip()

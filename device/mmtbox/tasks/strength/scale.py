@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from mmtbox.core.stored import StoredName
 from mmtbox.core.streams import ANSWERS, HELD_QUESTION
 
 # In order of strength. The box itself gives no 4- or 4+; a therapist may.
@@ -10,12 +11,20 @@ GRADE_LABELS = ("0", "1", "2-", "2", "2+", "3-", "3", "3+", "4-", "4", "4+", "5"
 HELD, GAVE_WAY, COLLAPSED = "held", "gave_way", "collapsed"
 FULL, MODERATE, LIGHT, NOTHING, NOT_PUSHED = ANSWERS[HELD_QUESTION]
 LABEL_OF_RESISTANCE = {NOTHING: "3", LIGHT: "3+", MODERATE: "4", FULL: "5"}
-SCALE_BASIS, FORCE_BASIS, MODEL_BASIS, THERAPIST_BASIS = "scale", "force", "model", "therapist"
 
 # The pad felt a push from this force on. Less is only a touch. Source: convention.
 RESISTANCE_N = 10.0
 # After a stroke, a smaller change of force than this may be error. Source: doi:10.2340/16501977-1990.
 DETECTABLE_SHARE = 0.26
+
+
+class Basis(StoredName):
+    """What a grade rests on."""
+
+    SCALE = "scale"
+    FORCE = "force"
+    MODEL = "model"
+    THERAPIST = "therapist"
 
 
 @dataclass(frozen=True)
@@ -25,7 +34,7 @@ class Ruling:
     label: str
     at_least: bool
     reason: str
-    basis: str = SCALE_BASIS
+    basis: Basis = Basis.SCALE
     resistance: str | None = None
     needs_answer: bool = False  # whether the therapist's answer could raise it
 

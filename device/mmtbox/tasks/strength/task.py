@@ -5,7 +5,7 @@ from typing import Any
 
 from mmtbox.core.errors import ModelError
 from mmtbox.core.model import Model, require
-from mmtbox.core.result import Row
+from mmtbox.core.result import Flag, Row
 from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION, STRENGTH, Settings
 from mmtbox.core.streams import Event
 from mmtbox.core.words import marked
@@ -104,9 +104,9 @@ def _closing_lines(repetitions: Sequence[Repetition], result: Conclusion) -> Ite
             for muscle, trend in fatigue.items()
         )
         yield f"Median frequency, Hz a minute: {', '.join(slopes)}"
-    if any("wrong_mains" in each.flags for each in repetitions):
+    if any(Flag.WRONG_MAINS in each.flags for each in repetitions):
         yield "The hum is not at the mains frequency that is set; change [signal] mains_hz"
-    yield marked(f"Result: {result}", ", with the steps assumed", "steps_assumed" in result.flags)
+    yield marked(f"Result: {result}", ", with the steps assumed", Flag.STEPS_ASSUMED in result.flags)
 
 
 TASK = Task(

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from mmtbox.core.errors import ExamError
+from mmtbox.core.result import Flag
 from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION, STRENGTH, SignalSettings
 from mmtbox.core.streams import RESISTED, Mark
 from mmtbox.store.corrections import read_again
@@ -80,7 +81,7 @@ def _implied_pushes(exam: Exam) -> list[Mark]:
     return [
         Mark(each.end_s, RESISTED, each.number)
         for each in exam.repetitions
-        if "steps_assumed" in each.flags
+        if Flag.STEPS_ASSUMED in each.flags
         and each.step not in UNGRADED_STEPS
         and each is not first
         and grade_value(each.final_label or "0") > 3
@@ -108,9 +109,9 @@ def _rows_of(corrected: CorrectedExam, signal: SignalSettings, blind_only: bool)
         again = measured.get(stored.number)
         if isinstance(labelled, str):
             results.append(labelled)
-        elif again and "no_reference" in again.flags:
+        elif again and Flag.NO_REFERENCE in again.flags:
             results.append("repetitions with no free lift before them to compare with")
-        elif again is None or again.fault or "no_score" in again.flags or again.reached_deg is None:
+        elif again is None or again.fault or Flag.NO_SCORE in again.flags or again.reached_deg is None:
             results.append("repetitions withheld under these signal settings")
         elif signal.features == "force" and FORCE_FEATURE not in again.features:
             results.append("pushes with no force")

@@ -4,8 +4,10 @@ import math
 from collections import defaultdict
 from typing import Any
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.errors import DataError
 from mmtbox.core.faults import Fault
+from mmtbox.core.result import Flag
 from mmtbox.store.upgrade import upgraded_repetition
 from mmtbox.tasks.strength.results import Repetition
 from mmtbox.tasks.strength.scale import whole_grade
@@ -86,8 +88,8 @@ def _repetitions(sheet: Sheet) -> list[Repetition]:
                 therapist_blind=blind[row],
                 final=finals[row] and bool(values["therapist_grade"]),
                 discarded=discarded[row],
-                fault=Fault("passive") if texts["withheld"][row] else None,
-                flags=tuple(texts["flags"][row].split()),
+                fault=Fault(Cause.PASSIVE) if texts["withheld"][row] else None,
+                flags=tuple(map(Flag, texts["flags"][row].split())),
                 **values,
             )
         )

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from mmtbox.core.result import Flag
 from mmtbox.core.streams import RESISTED
-from mmtbox.store.corrections import CORRECTED_ANSWER
 from mmtbox.tasks.strength.results import UNGRADED_STEPS, Repetition
 from mmtbox.tasks.strength.review.final_result import conclude
 from mmtbox.tasks.strength.scale import grade_value, rank, whole_grade
@@ -31,7 +31,7 @@ def labels_of(repetitions: Sequence[Repetition], blind_only: bool = False) -> It
     exam_label = blind_result if blind_only else last_word or blind_result
     best_lift = max((rank(each.label) for each in kept), default=-1)
     for each in repetitions:
-        blind_answer = None if CORRECTED_ANSWER in each.flags else each.answer_grade
+        blind_answer = None if Flag.CORRECTED_ANSWER in each.flags else each.answer_grade
         own_blind = (None if each.final else each.blind_grade) or blind_answer
         own = own_blind if blind_only else (None if each.final else each.therapist_grade) or each.answer_grade
         if each.final and each.therapist_grade not in (None, result.box_label) and not blind_only:
@@ -53,7 +53,7 @@ def labels_of(repetitions: Sequence[Repetition], blind_only: bool = False) -> It
 
 def _may_have_been_pushed(repetition: Repetition, others: Sequence[Repetition]) -> bool:
     """Where no steps were recorded, any lift but the first may have been."""
-    is_assumed = "steps_assumed" in repetition.flags
+    is_assumed = Flag.STEPS_ASSUMED in repetition.flags
     return is_assumed and any(each.number < repetition.number and each.score is not None for each in others)
 
 
@@ -64,6 +64,6 @@ def _obstacle(repetition: Repetition) -> str | None:
         return "passive and assisted movements"
     if repetition.fault:
         return "withheld repetitions"
-    if "no_score" in repetition.flags:
+    if Flag.NO_SCORE in repetition.flags:
         return "pushes whose sEMG was spoilt"
     return "attempts with no movement, which need no model" if repetition.score is None else None

@@ -3,19 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from mmtbox.core.result import Flag
 from mmtbox.core.streams import HELD_QUESTION, Mark
-from mmtbox.store.corrections import CORRECTED_ANSWER
 from mmtbox.tasks.strength.conclusion import Conclusion
 from mmtbox.tasks.strength.results import Repetition
 from mmtbox.tasks.strength.review.final_result import conclude
-from mmtbox.tasks.strength.scale import (
-    FORCE_BASIS,
-    MODERATE,
-    NOT_PUSHED,
-    RESISTANCE_N,
-    THERAPIST_BASIS,
-    Ruling,
-)
+from mmtbox.tasks.strength.scale import MODERATE, NOT_PUSHED, RESISTANCE_N, Basis, Ruling
 
 
 def box_alone(repetitions: Sequence[Repetition]) -> Conclusion:
@@ -33,10 +26,10 @@ def blind_grade(repetitions: Sequence[Repetition]) -> str | None:
 
 def answered_grade(repetitions: Sequence[Repetition]) -> str | None:
     """The result, where it rests on an answer that was given on the box. Such an answer is blind too."""
-    if any(CORRECTED_ANSWER in each.flags for each in repetitions):
+    if any(Flag.CORRECTED_ANSWER in each.flags for each in repetitions):
         return None
     result = conclude(_ungraded(repetitions))
-    return result.label if result.basis == THERAPIST_BASIS else None
+    return result.label if result.basis == Basis.THERAPIST else None
 
 
 def without_resistance(mark: Mark) -> Mark:
@@ -50,8 +43,8 @@ def _ungraded(repetitions: Sequence[Repetition]) -> list[Repetition]:
 
 
 def _unanswered(repetition: Repetition) -> Repetition:
-    if repetition.basis != THERAPIST_BASIS:
+    if repetition.basis != Basis.THERAPIST:
         return repetition
     if (repetition.peak_force_n or 0) >= RESISTANCE_N:
-        return repetition.ruled(Ruling("4", True, "held", FORCE_BASIS, MODERATE))
+        return repetition.ruled(Ruling("4", True, "held", Basis.FORCE, MODERATE))
     return repetition.ruled(Ruling("3", True, "resistance not given"))

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from mmtbox.core.errors import DataError
+from mmtbox.core.result import Flag
 from mmtbox.core.settings import SHOULDER_FLEXION, SignalSettings
 from mmtbox.core.streams import HELD_QUESTION, RESISTED, Floats, Mask
 from mmtbox.tasks.strength.results import Repetition
-from mmtbox.tasks.strength.scale import FORCE_BASIS, HELD, RESISTANCE_N, whole_grade
+from mmtbox.tasks.strength.scale import HELD, RESISTANCE_N, Basis, whole_grade
 from mmtlab.core.outputs import left_out_notes
 from mmtlab.learning.folds import Labels
 from mmtlab.tasks.strength.labels import Labelled
@@ -100,7 +101,7 @@ def allowed_grades(lift: Repetition) -> list[int]:
 def is_open_push(lift: Repetition) -> bool:
     """Whether a model would be left to grade it."""
     if _is_felt(lift):
-        return lift.question == HELD_QUESTION or lift.basis != FORCE_BASIS
+        return lift.question == HELD_QUESTION or lift.basis != Basis.FORCE
     was_pushed = lift.outcome is not None or bool(lift.features.get("resisted"))
     return was_pushed and lift.peak_force_n is None and lift.force_fault is None
 
@@ -117,7 +118,7 @@ def about_exams(rows: Sequence[tuple[Labelled, Repetition]]) -> dict[str, Any]:
         "is_push": np.array([is_open_push(measured) for _, measured in rows], bool),
         "exam_grades": np.array([UNKNOWN if row.exam_grade is None else row.exam_grade for row, _ in rows]),
         "in_use": np.array([whole_grade(label) for label in in_use]),
-        "in_use_is_demo": any("demo" in row.repetition.flags for row, _ in rows),
+        "in_use_is_demo": any(Flag.DEMO in row.repetition.flags for row, _ in rows),
     }
 
 

@@ -10,18 +10,12 @@ from mmtbox.core.settings import BY_EYE
 from mmtbox.record.listing import Listing
 from mmtbox.tasks.strength.conclusion import Conclusion
 from mmtbox.tasks.strength.fatigue import fatigue_to_show
-from mmtbox.tasks.strength.scale import (
-    DETECTABLE_SHARE,
-    FORCE_BASIS,
-    MODEL_BASIS,
-    THERAPIST_BASIS,
-    grade_value,
-)
+from mmtbox.tasks.strength.scale import DETECTABLE_SHARE, Basis, grade_value
 from mmtlab.archive.archive import CorrectedExam
 
 DETECTABLE_GRADES = 1.0
 DETECTABLE_DEG = 10.0  # twice the largest error against an optical reference
-_SOURCES = {FORCE_BASIS: "force pad", MODEL_BASIS: "model", THERAPIST_BASIS: "therapist's answer"}
+_SOURCES = {Basis.FORCE: "force pad", Basis.MODEL: "model", Basis.THERAPIST: "therapist's answer"}
 
 
 @dataclass(frozen=True)
@@ -80,12 +74,12 @@ def visit_of(corrected: CorrectedExam) -> Visit:
 
 
 def _given_by(result: Conclusion) -> str:
-    source = _SOURCES.get(result.basis or "", "box")
+    source = _SOURCES.get(result.basis or Basis.SCALE, "box")
     if not result.therapist_grade:
         return f"{source} alone"
     if result.label != result.box_label:
         return f"therapist (box: {result.box_label.replace('-', '−')})" if result.box_label else "therapist"
-    if result.basis == THERAPIST_BASIS:
+    if result.basis == Basis.THERAPIST:
         return source if result.resistance else "therapist"
     return f"{source} and therapist"
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.faults import Fault
 from mmtbox.core.result import raised_flags
 from mmtbox.core.streams import EMG, IMU, Floats
@@ -168,9 +169,9 @@ class MovementEmg:
         if fault := channel_fault(self._plain, self._whole):
             return fault
         if (silent := silent_channel(whole, self._above_rest)) is not None:
-            return Fault("flat", self._channels[silent])
+            return Fault(Cause.FLAT, self._channels[silent])
         if (roles := conditions.test.roles(self._channels)) is None:
-            return Fault("no_prime_mover")
+            return Fault(Cause.NO_PRIME_MOVER)
         own, name = roles.prime_mover, self._channels[roles.prime_mover]
         rising = around.between(start_s - LEAD_S, phases.nearly_up_s).window
         at_top = around.between(phases.at_top_s, phases.left_top_s).window
@@ -191,14 +192,14 @@ class MovementEmg:
             effort_mv=excess_mv(effort_mv, added_mv),
             envelope_mv=envelope_mv[round((phases.at_top_s - start_s) / FRAME_S) :].copy(),
             fault=Fault(code, name) if code else None,
-            copied=Fault("copied", name) if is_leak(self._whole, own) else None,
+            copied=Fault(Cause.COPIED, name) if is_leak(self._whole, own) else None,
         )
 
-    def _prime_mover_fault(self, under_effort: Cleaned, own: int) -> str | None:
+    def _prime_mover_fault(self, under_effort: Cleaned, own: int) -> Cause | None:
         after = self._around.between(self._entire.end_s - TAIL_S, self._relaxed_s).window
         if after.duration_s >= SHORTEST_WAIT_S:
             during = self._around.between(self._entire.start_s, self._entire.end_s).window
             loud_mv = _loud_mv(during, self._rest.level_mv)
             if after.moving_rms_mv(TAIL_S)[own].min() > loud_mv[own]:
-                return "loose_pad"
+                return Cause.LOOSE_PAD
         return disturbance(under_effort, own)

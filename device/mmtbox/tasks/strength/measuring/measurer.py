@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.faults import Fault
 from mmtbox.core.streams import ACTIVE, END, RESISTED, Block, Event, Gap, Mark
 from mmtbox.signals.motion import TOP_SHARE, Movement, Trace
@@ -123,7 +124,7 @@ class Measurer:
             self._waiting.extend(buffers.motion.finish())
         self._measure_waiting(final=True)
         if not taken and self._step:
-            fault = buffers.first_gap or Fault("not_tested")
+            fault = buffers.first_gap or Fault(Cause.NOT_TESTED)
             taken.append(StillLimb(buffers).measured(1, (buffers.start_s, buffers.now_s), fault))
         elif not taken:
             taken.append(self._unprompted_try.measured())

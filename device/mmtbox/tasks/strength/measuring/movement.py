@@ -3,6 +3,7 @@
 import numpy as np
 import scipy
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.faults import Fault
 from mmtbox.core.result import raised_flags
 from mmtbox.core.streams import EMG, FORCE, GRAVITY_M_S2, IMU, Floats
@@ -27,7 +28,7 @@ UNDER_WAY_SHARE = 0.25
 # A limb is nearly up from this share of its rise. The prime mover must work before that. Source: convention.
 NEARLY_UP_SHARE = 0.8
 
-_NOT_THE_SENSORS = ("no_rest", "too_long", "unfinished")
+_NOT_THE_SENSORS = (Cause.NO_REST, Cause.TOO_LONG, Cause.UNFINISHED)
 
 # The pad's zero is looked for from this long before the movement. Source: convention.
 TARE_WITHIN_S = 3.0
@@ -68,11 +69,11 @@ def measure_movement(
         motion_fault = Fault(movement.fault, None if movement.fault in _NOT_THE_SENSORS else IMU)
     emg: EmgEvidence | Fault
     if buffers.muscles is None:
-        emg = Fault("no_signal", EMG)
+        emg = Fault(Cause.NO_SIGNAL, EMG)
     elif fault := motion_fault or buffers.loss(EMG, movement.start_s, movement.end_s):
         emg = fault
     elif (rest := buffers.trusted_rest()) is None:
-        emg = Fault("too_short")
+        emg = Fault(Cause.TOO_SHORT)
     else:
         around = MovementEmg(movement, entire, buffers.muscles, rest, relaxed_s)
         plain, emg = around.added_to(plain, buffers.roles), around.evidence(phases, conditions)
@@ -173,9 +174,9 @@ def measure_force(
     before_n, after_n = steady_n[: peak + 1].min(), steady_n[peak:].min()
     peak_n = round(float(quick_n[peak] - before_n), 1)
     if peak_n > capacity_kg * GRAVITY_M_S2:
-        return Fault("overloaded", FORCE)
+        return Fault(Cause.OVERLOADED, FORCE)
     if abs(after_n - before_n) > max(DRIFT_N, DRIFT_SHARE * peak_n):
-        return Fault("drifting", FORCE)
+        return Fault(Cause.DRIFTING, FORCE)
     return Force(peak_n, np.interp(frames_s, times_s, quick_n - before_n) > PUSHING_SHARE * peak_n)
 
 

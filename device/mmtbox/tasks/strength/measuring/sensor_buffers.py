@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.faults import Fault
 from mmtbox.core.streams import ACCEL, EMG, FORCE, IMU, TRUNK_IMU, Block, Floats, Gap
 from mmtbox.signals.cross_check import GRAVITY_ERROR_G, degrees_between
@@ -63,7 +64,7 @@ class Trunk:
 class _Outage:
     start_s: float
     end_s: float
-    cause: str
+    cause: Cause
 
 
 class SensorBuffers:
@@ -75,7 +76,7 @@ class SensorBuffers:
         self.rest: RestLevel | None = None
         self.emg_down = EMG not in streams
         self.first_gap: Fault | None = None
-        self._outages = {name: [_Outage(-math.inf, math.inf, "no_signal")] for name in (IMU, EMG)}
+        self._outages = {name: [_Outage(-math.inf, math.inf, Cause.NO_SIGNAL)] for name in (IMU, EMG)}
         self._starts_s: dict[str, float] = {}
         self._ends_s: dict[str, float] = {}
         self._imu_reads_zeros = False
@@ -125,14 +126,14 @@ class SensorBuffers:
         for outage in self._outages[stream]:
             if outage.start_s < end_s and outage.end_s > start_s:
                 return Fault(outage.cause, stream)
-        return Fault("lost_samples", stream) if self._ends_s[stream] < end_s else None
+        return Fault(Cause.LOST_SAMPLES, stream) if self._ends_s[stream] < end_s else None
 
     def uncovered(self) -> Fault | None:
         """A stream that started late or ended early, and so may have missed an attempt."""
         for name in (IMU, EMG):
             late = self._starts_s[name] - self.start_s > LATE_START_S
             if late or self.now_s - self._ends_s[name] > LATE_START_S:
-                return Fault("lost_samples", name)
+                return Fault(Cause.LOST_SAMPLES, name)
         return None
 
     def trusted_rest(self) -> RestLevel | None:
@@ -207,7 +208,7 @@ class SensorBuffers:
         self.roles = self.roles or self._conditions.test.roles(block.stream.channels)
         if block.stream != self.muscles.stream:
             # The board came back in another mode, so its amplitudes no longer compare with the reference.
-            return self._push_gap(Gap(EMG, block.start_s, "sensor_reset"))
+            return self._push_gap(Gap(EMG, block.start_s, Cause.SENSOR_RESET))
         self.emg_down = False
         self._resume(block)
         self.muscles.push(block)
@@ -228,6 +229,6 @@ class SensorBuffers:
                 self._resume(part)
                 movements += self.motion.push(part)
             elif not self._imu_reads_zeros:
-                movements += self._push_gap(Gap(IMU, part.start_s, "reads_zeros"))
+                movements += self._push_gap(Gap(IMU, part.start_s, Cause.READS_ZEROS))
             self._imu_reads_zeros = bool(dead[first])
         return movements

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.faults import Fault
 from mmtbox.core.result import raised_flags
 from mmtbox.core.streams import ATTEMPT, IMU, Floats
@@ -62,7 +63,7 @@ class StillLimb:
     def add_emg(self, window: EmgWindow) -> Cleaned:
         cleaned, rest, roles = clean(window), self._buffers.rest, self._buffers.roles
         fault = channel_fault(window, cleaned)
-        if fault and fault.code == "periodic":
+        if fault and fault.code == Cause.PERIODIC:
             channel = window.stream.channels.index(fault.source or "")
             self._periodic.append((fault, channel, float(cleaned.window.strongest_mv(ACTIVE_S)[channel])))
         else:
@@ -89,7 +90,7 @@ class StillLimb:
         hump_mv = (baselines_mv - np.maximum(before_mv, after_mv)).max()
         if hump_mv <= HUMP_RATIO * np.median(self._spreads_mv):
             return None
-        return Fault("baseline", muscles.stream.channels[roles.prime_mover])
+        return Fault(Cause.BASELINE, muscles.stream.channels[roles.prime_mover])
 
     def _note_artefacts(self, cleaned: Cleaned, own: int, rest_mv: float) -> None:
         name = cleaned.stream.channels[own]
@@ -97,24 +98,24 @@ class StillLimb:
             self._hides_firing = self._mimics_firing = Fault(code, name)
         transients = np.count_nonzero(np.diff(cleaned.is_transient[own])) / 2
         if transients > MAX_ECG_HZ * cleaned.window.duration_s:
-            self._hides_firing = Fault("knocks", name)
+            self._hides_firing = Fault(Cause.KNOCKS, name)
         levels_mv = np.median(cleaned.window.envelope_runs_mv(ACTIVE_S)[own], axis=1)
         if levels_mv.max() < FIRING_RATIO * rest_mv:
             return
         strongest_s = cleaned.start_s + FRAME_S * int(levels_mv.argmax())
         strongest = cleaned.between(strongest_s, strongest_s + ACTIVE_S)
         if is_leak(cleaned, own):
-            self._mimics_firing = Fault("copied", name)
+            self._mimics_firing = Fault(Cause.COPIED, name)
         elif may_be_ringing(strongest, own):
-            self._mimics_firing = Fault("knocks", name)
+            self._mimics_firing = Fault(Cause.KNOCKS, name)
         elif code := disturbance(strongest, own):
             self._mimics_firing = Fault(code, name)
 
     @property
     def motion_fault(self) -> Fault | None:
         if self.range_deg >= VISIBLE_DEG:
-            return Fault("too_small")
-        return Fault("stuck", IMU) if self._is_stuck else None
+            return Fault(Cause.TOO_SMALL)
+        return Fault(Cause.STUCK, IMU) if self._is_stuck else None
 
     def measured(self, number: int, span_s: tuple[float, float], fault: Fault | None) -> MeasuredTries:
         muscles, rest = self._buffers.muscles, self._buffers.rest

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.faults import Fault
 from mmtbox.core.streams import ATTEMPT, EMG, IMU, REST, Floats, Mask
 from mmtbox.signals.cleaning import Cleaned
@@ -26,7 +27,7 @@ RAGGED_END_S = 0.2
 # A limb that moves this many times the smallest range has made a lift, and not a try. Source: convention.
 LIFTED_RATIO = 1.5
 
-_LONGEST_S = {ATTEMPT: LONGEST_TRY_S, REST: LONGEST_REST_S}
+_LONGEST_S: dict[str, float] = {ATTEMPT: LONGEST_TRY_S, REST: LONGEST_REST_S}
 
 # The recording is measured in stretches of this length, so that memory stays flat. Source: convention.
 STRETCH_S = 5.0
@@ -177,13 +178,13 @@ class UnpromptedTry:
     def _fault(self) -> Fault | None:
         buffers, muscles, roles = self._buffers, self._buffers.muscles, self._buffers.roles
         if not (buffers.motion and muscles):
-            return buffers.first_gap or Fault("no_signal", EMG if buffers.motion else IMU)
+            return buffers.first_gap or Fault(Cause.NO_SIGNAL, EMG if buffers.motion else IMU)
         if fault := buffers.first_gap or buffers.uncovered() or self._limb.fault:
             return fault
         if muscles.count < (self._rest_s + SHORTEST_TRY_S) * muscles.stream.rate_hz:
-            return Fault("too_short")
+            return Fault(Cause.TOO_SHORT)
         if self._limb.motion_fault:
             return self._limb.motion_fault
         if roles and self._is_loose[roles.prime_mover]:
-            return Fault("loose_pad", muscles.stream.channels[roles.prime_mover])
+            return Fault(Cause.LOOSE_PAD, muscles.stream.channels[roles.prime_mover])
         return None

@@ -3,13 +3,15 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.faults import Fault
 from mmtbox.core.records import Brief
+from mmtbox.core.result import Flag
 from mmtbox.core.words import marked
 from mmtbox.tasks.strength.conclusion import Conclusion
 from mmtbox.tasks.strength.results import Repetition
 from mmtbox.tasks.strength.rules.exam_result import box_result
-from mmtbox.tasks.strength.scale import THERAPIST_BASIS, rank
+from mmtbox.tasks.strength.scale import Basis, rank
 
 
 def conclude(repetitions: Iterable[Repetition]) -> Conclusion:
@@ -44,18 +46,18 @@ def conclude(repetitions: Iterable[Repetition]) -> Conclusion:
 def _with_their_grade(box: Conclusion, theirs: Repetition) -> Conclusion:
     label = theirs.therapist_grade
     if label == box.label and not (box.at_least and theirs.therapist_exact):
-        flags = tuple(flag for flag in box.flags if not (flag == "demo" and theirs.therapist_blind))
+        flags = tuple(flag for flag in box.flags if not (flag == Flag.DEMO and theirs.therapist_blind))
         return replace(box, therapist_grade=label, repetition=theirs, flags=flags)
     return replace(
         box,
         label=label,
         at_least=False,
-        basis=THERAPIST_BASIS,
+        basis=Basis.THERAPIST,
         resistance=None,
-        reason=marked("the therapist's grade", ", by eye", theirs.fault == Fault("by_eye")),
+        reason=marked("the therapist's grade", ", by eye", theirs.fault == Fault(Cause.BY_EYE)),
         therapist_grade=label,
         fault=None,
-        flags=tuple(flag for flag in box.flags if flag in ("steps_assumed", "limited_range")),
+        flags=tuple(flag for flag in box.flags if flag in (Flag.STEPS_ASSUMED, Flag.LIMITED_RANGE)),
         repetition=theirs,
     )
 
@@ -69,7 +71,7 @@ def brief_of(repetitions: Sequence[Repetition], result: Conclusion) -> Brief:
         label=result.label,
         at_least=result.at_least,
         is_demo=result.rests_on_demo,
-        reached_deg=float(deciding.shown_deg) if deciding and deciding.fault != Fault("by_eye") else None,
+        reached_deg=float(deciding.shown_deg) if deciding and deciding.fault != Fault(Cause.BY_EYE) else None,
         force_n=result.peak_force_n,
         torque_nm=max((each.torque_nm for each in kept if each.torque_nm), default=None),
         lever_m=deciding.lever_m if deciding else None,

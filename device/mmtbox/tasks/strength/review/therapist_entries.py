@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.faults import Fault
 from mmtbox.core.streams import DISCARD, Mark
 from mmtbox.tasks.strength.marks import (
@@ -56,4 +57,6 @@ def for_the_record(repetitions: Sequence[Repetition]) -> list[Repetition]:
     """The box only proposes a 0. It is no grade until the therapist has given their own word."""
     if any(each.therapist_grade for each in repetitions):
         return list(repetitions)
-    return [each.withheld_for(Fault("unconfirmed")) if each.label == "0" else each for each in repetitions]
+    return [
+        each.withheld_for(Fault(Cause.UNCONFIRMED)) if each.label == "0" else each for each in repetitions
+    ]

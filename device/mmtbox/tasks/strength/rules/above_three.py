@@ -5,17 +5,15 @@ from dataclasses import dataclass, replace
 from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.scale import (
     COLLAPSED,
-    FORCE_BASIS,
     FULL,
     GAVE_WAY,
     HELD,
     LABEL_OF_RESISTANCE,
     LIGHT,
-    MODEL_BASIS,
     MODERATE,
     NOTHING,
     RESISTANCE_N,
-    THERAPIST_BASIS,
+    Basis,
     Ruling,
 )
 
@@ -63,13 +61,13 @@ def _with_force(push: PushEvidence, force_n: float, conditions: Conditions) -> R
     reason = f"{_ENDINGS[push.outcome]} at {force_n:.0f} N"
     resistance = resistance_of(force_n, conditions)
     at_least = push.outcome == HELD and resistance != FULL
-    by_force = Ruling(LABEL_OF_RESISTANCE[resistance], at_least, reason, FORCE_BASIS, resistance)
+    by_force = Ruling(LABEL_OF_RESISTANCE[resistance], at_least, reason, Basis.FORCE, resistance)
     is_open = at_least and not conditions.normal_side_n and force_n >= conditions.test.floor_n
     if not is_open:
         return by_force
     if push.by_model:
         is_normal = push.by_model.label == "5"
-        return Ruling("5" if is_normal else "4", not is_normal, reason, MODEL_BASIS)
+        return Ruling("5" if is_normal else "4", not is_normal, reason, Basis.MODEL)
     if push.answer:
         return replace(_by_answer(FULL if push.answer == FULL else MODERATE), reason=reason)
     return replace(by_force, needs_answer=True)
@@ -85,7 +83,7 @@ def resistance_of(force_n: float, conditions: Conditions) -> str:
 
 def _by_answer(resistance: str) -> Ruling:
     reason = f"held {'no' if resistance == NOTHING else resistance} resistance"
-    return Ruling(LABEL_OF_RESISTANCE[resistance], False, reason, THERAPIST_BASIS, resistance)
+    return Ruling(LABEL_OF_RESISTANCE[resistance], False, reason, Basis.THERAPIST, resistance)
 
 
 def ruling_by_score(score: float, outcome: str | None) -> Ruling:
@@ -95,7 +93,7 @@ def ruling_by_score(score: float, outcome: str | None) -> Ruling:
         label = "3+"
     elif outcome == HELD and score >= NORMAL_FROM_SCORE:
         label = "5"
-    return Ruling(label, outcome in (HELD, None) and label != "5", _ENDINGS[outcome], MODEL_BASIS)
+    return Ruling(label, outcome in (HELD, None) and label != "5", _ENDINGS[outcome], Basis.MODEL)
 
 
 def contradicts(score: float, outcome: str | None) -> bool:

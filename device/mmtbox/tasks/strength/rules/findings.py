@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from mmtbox.core.faults import Fault
-from mmtbox.core.streams import RESISTED, Floats
+from mmtbox.core.streams import RESISTED, Floats, Step
 from mmtbox.tasks.strength.joint_angle import Arc
 from mmtbox.tasks.strength.measurements import Force, MeasuredMovement
 from mmtbox.tasks.strength.rules.range_of_motion import RangeOfMotion
@@ -15,7 +15,7 @@ THROWN, DROPPED = "thrown up", "dropped"
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Finding:
     movement: MeasuredMovement
-    step: str
+    step: Step
     arc: Arc
     reached_deg: float  # the top, less any lean of the trunk
     counts: bool  # False if the therapist discarded it

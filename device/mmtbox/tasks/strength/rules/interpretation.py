@@ -4,8 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.faults import Fault
-from mmtbox.core.result import raised_flags
+from mmtbox.core.result import Flag, raised_flags
 from mmtbox.core.settings import BY_EYE
 from mmtbox.core.streams import Mark
 from mmtbox.tasks.strength.conditions import Conditions
@@ -20,7 +21,7 @@ from mmtbox.tasks.strength.rules.naming import name_movements
 from mmtbox.tasks.strength.rules.range_of_motion import RangeOfMotion
 from mmtbox.tasks.strength.rules.tries import graded_tries
 
-_BY_EYE = Repetition(number=1, start_s=0.0, end_s=0.0, range_deg=0.0, fault=Fault("by_eye"))
+_BY_EYE = Repetition(number=1, start_s=0.0, end_s=0.0, range_deg=0.0, fault=Fault(Cause.BY_EYE))
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ def interpret(measurements: Measurements, marks: Iterable[Mark], conditions: Con
     )
 
 
-def _completed(repetition: Repetition, flags: tuple[str, ...], joint: RangeOfMotion) -> Repetition:
+def _completed(repetition: Repetition, flags: tuple[Flag, ...], joint: RangeOfMotion) -> Repetition:
     """With what holds for the whole exam, and only the features that anything needs."""
     model, features = joint.conditions.model, repetition.features
     names = feature_names(joint.conditions.settings.signal.features, tuple(repetition.muscles))

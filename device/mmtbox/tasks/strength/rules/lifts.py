@@ -4,8 +4,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.faults import Fault
-from mmtbox.core.result import raised_flags
+from mmtbox.core.result import Flag, raised_flags
 from mmtbox.core.streams import HELD_QUESTION, RESISTED
 from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.measurements import EmgEvidence
@@ -21,18 +22,7 @@ from mmtbox.tasks.strength.rules.findings import Finding
 from mmtbox.tasks.strength.rules.range_of_motion import RangeOfMotion
 from mmtbox.tasks.strength.rules.reference import Reference, reference_of
 from mmtbox.tasks.strength.rules.scoring import Score, features_of, score_of
-from mmtbox.tasks.strength.scale import (
-    COLLAPSED,
-    FORCE_BASIS,
-    FREE_LIFT,
-    FULL,
-    GAVE_WAY,
-    HELD,
-    MODEL_BASIS,
-    SCALE_BASIS,
-    THERAPIST_BASIS,
-    Ruling,
-)
+from mmtbox.tasks.strength.scale import COLLAPSED, FREE_LIFT, FULL, GAVE_WAY, HELD, Basis, Ruling
 
 # A limb that rises this soon after being pushed down is only springing back. Source: convention.
 RECOVERY_S = 2.5
@@ -51,7 +41,7 @@ def graded_lifts(findings: Sequence[Finding], joint: RangeOfMotion) -> list[Repe
     lifts, collapsed_s = [], -math.inf
     for finding in findings:
         if misfits:
-            finding = replace(finding, emg_fault=Fault("model"))
+            finding = replace(finding, emg_fault=Fault(Cause.MODEL))
         is_springing_back = finding.movement.plain.start_s - collapsed_s <= RECOVERY_S
         lifts.append(lift := _graded(finding, reference, joint, is_springing_back))
         collapsed_s = lift.end_s if lift.outcome == COLLAPSED else collapsed_s
@@ -78,7 +68,7 @@ def ruling_by_range(finding: Finding, joint: RangeOfMotion) -> Ruling:
     else:
         ruling = replace(FREE_LIFT, reason="holds it up") if finding.is_placed else FREE_LIFT
     owes_to_lean = extent != finding.extent(joint, finding.arc.top_deg - finding.reached_deg)
-    ruling = replace(ruling, at_least=True) if "no_zero" in finding.movement.plain.flags else ruling
+    ruling = replace(ruling, at_least=True) if Flag.NO_ZERO in finding.movement.plain.flags else ruling
     return Ruling(ruling.label, True, "trunk leant") if owes_to_lean else ruling
 
 
@@ -133,7 +123,7 @@ def _with_push(
     outcome, force, by_model, model_label = push.outcome if push else None, finding.movement.force, None, "3"
     if isinstance(score, Score) and push and reference:
         if _is_spoilt(lift, score, outcome, reference):
-            score = Fault("spoilt")
+            score = Fault(Cause.SPOILT)
         else:
             own = ruling_by_score(score.value, outcome)
             is_sure = score.model.is_proven and not contradicts(score.value, outcome)
@@ -160,15 +150,17 @@ def _with_push(
     )
     if not isinstance(score, Fault):
         return _with_score(lift, ruling, score, model_label)
-    if ruling.basis == SCALE_BASIS:
+    if ruling.basis == Basis.SCALE:
         # A limb whose muscle was silent was only moved by the therapist, so there is nothing to ask.
-        return replace(lift.withheld_for(score), question=None if score.code == "passive" else lift.question)
-    return replace(lift.ruled(ruling), flags=(*lift.flags, "no_score"))
+        return replace(
+            lift.withheld_for(score), question=None if score.code == Cause.PASSIVE else lift.question
+        )
+    return replace(lift.ruled(ruling), flags=(*lift.flags, Flag.NO_SCORE))
 
 
 def _is_spoilt(lift: Repetition, score: Score, outcome: str | None, reference: Reference) -> bool:
     """Whether what cleaning left of an artefact could have changed the model's grade."""
-    is_cleaned = "artefact" in lift.flags
+    is_cleaned = Flag.ARTEFACT in lift.flags
     if is_cleaned and lift.peak_force_n is None and outcome in (GAVE_WAY, COLLAPSED):
         return True  # An artefact on the way down would pass for an effort to stay up.
     least, most = (ruling_by_score(score.value + sign * CLEANING_SCORE_ERROR, outcome) for sign in (-1, 1))
@@ -187,7 +179,7 @@ def _with_score(lift: Repetition, ruling: Ruling, score: Score | None, model_lab
     )
 
 
-def _flags(finding: Finding, reference: Reference | None, conditions: Conditions) -> tuple[str, ...]:
+def _flags(finding: Finding, reference: Reference | None, conditions: Conditions) -> tuple[Flag, ...]:
     arc, against_gravity = finding.arc, conditions.against_gravity
     return raised_flags(
         reference=reference and finding.number in reference.numbers,
@@ -203,8 +195,8 @@ def _without_outdated_fives(lifts: list[Repetition], findings: Sequence[Finding]
     gave_way = False
     for index in reversed(range(len(lifts))):
         lift = lifts[index]
-        if gave_way and lift.label == "5" and lift.basis in (MODEL_BASIS, THERAPIST_BASIS):
+        if gave_way and lift.label == "5" and lift.basis in (Basis.MODEL, Basis.THERAPIST):
             lifts[index] = lift.ruled(Ruling("4", False, "gave way later", lift.basis, lift.resistance))
-        is_limit = lift.basis in (FORCE_BASIS, MODEL_BASIS, THERAPIST_BASIS) and not lift.at_least
+        is_limit = lift.basis in (Basis.FORCE, Basis.MODEL, Basis.THERAPIST) and not lift.at_least
         gave_way |= findings[index].counts and is_limit and lift.label != "5"
     return lifts

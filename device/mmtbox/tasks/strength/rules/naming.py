@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.faults import Fault
 from mmtbox.core.streams import (
     ACTIVE,
@@ -14,6 +15,7 @@ from mmtbox.core.streams import (
     REST,
     UNAIDED_QUESTION,
     Floats,
+    Step,
 )
 from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.joint_angle import Arc, Path, Plane
@@ -78,21 +80,21 @@ def _in_the_plane(
     return [_finding(*each, facts, conditions) for each in zip(movements, steps, arcs, strict=True)], plane
 
 
-def _step_of(movement: MeasuredMovement, facts: Facts) -> str | None:
+def _step_of(movement: MeasuredMovement, facts: Facts) -> Step | None:
     """What the therapist said, or else what the box had asked for. None if neither is known."""
     number = movement.plain.number
     step = facts.steps.get(number)
     if step is None and facts.prompts:
-        step = facts.prompt_at(movement.under_way_s).action
+        step = Step(facts.prompt_at(movement.under_way_s).action)
         if step == REST:  # A weak limb is slow to answer "Try now", and may still be rising at "Relax".
-            step = facts.prompt_at(movement.plain.start_s).action
+            step = Step(facts.prompt_at(movement.plain.start_s).action)
     if facts.unaided.get(number) is True and step in (PASSIVE, REST):
         return ACTIVE
     return ASSISTED if facts.unaided.get(number) is False and step not in (PASSIVE, REST) else step
 
 
 def _finding(
-    movement: MeasuredMovement, step: str | None, arc: Arc, facts: Facts, conditions: Conditions
+    movement: MeasuredMovement, step: Step | None, arc: Arc, facts: Facts, conditions: Conditions
 ) -> Finding:
     number = movement.plain.number
     lean_deg = movement.plain.trunk_lean_deg if conditions.starts_hanging and step != PASSIVE else 0
@@ -154,19 +156,23 @@ def _with_activity(finding: Finding, handled_mv: Sequence[Floats], conditions: C
     if movement.motion_fault:
         return replace(finding, fault=emg if isinstance(emg, Fault) else movement.motion_fault)
     if finding.step == PASSIVE and not finding.arc.is_the_movement:
-        return replace(finding, fault=Fault("position" if conditions.against_gravity else "not_level"))
+        return replace(
+            finding, fault=Fault(Cause.POSITION if conditions.against_gravity else Cause.NOT_LEVEL)
+        )
     if finding.step in UNGRADED_STEPS:
         fault = Fault(UNGRADED_STEPS[finding.step])
     elif isinstance(emg, Fault):
         return replace(finding, fault=emg)
     elif not finding.arc.is_the_movement or emg.fault:
-        return replace(finding, fault=emg.fault if finding.arc.is_the_movement else Fault("wrong_movement"))
+        return replace(
+            finding, fault=emg.fault if finding.arc.is_the_movement else Fault(Cause.WRONG_MOVEMENT)
+        )
     elif _is_own_lift(finding, emg, handled_mv, conditions):
         return replace(finding, fault=emg.copied) if emg.copied else finding
     elif finding.unaided and _stays_up(finding, emg, conditions):
         return replace(finding, is_placed=True, fault=emg.copied)
     else:
-        fault = Fault("passive")
+        fault = Fault(Cause.PASSIVE)
     may_be_own = (
         isinstance(emg, EmgEvidence)
         and finding.arc.is_the_movement
@@ -202,9 +208,9 @@ def _on_the_scale(finding: Finding, joint: RangeOfMotion, facts: Facts) -> Findi
     fault, question = finding.fault, finding.question
     is_low = finding.reached_deg < joint.test_position_deg
     if movement.continues and not movement.motion_fault:
-        fault, question = Fault(UNGRADED_STEPS.get(finding.step, "not_pushed")), None
+        fault, question = Fault(UNGRADED_STEPS.get(finding.step, Cause.NOT_PUSHED)), None
     elif finding.is_placed and is_low:
-        fault = Fault("passive")
+        fault = Fault(Cause.PASSIVE)
     elif fault:
         emg = movement.emg
         is_only_placed = isinstance(emg, EmgEvidence) and question and not activity.raises_it(emg)
@@ -212,13 +218,13 @@ def _on_the_scale(finding: Finding, joint: RangeOfMotion, facts: Facts) -> Findi
     elif finding.arc.from_deg > joint.range_deg / 2 and not finding.is_placed:
         is_held_at_the_end = finding.extent(joint)[0] and joint.conditions.against_gravity
         if not (finding.unaided and is_held_at_the_end):
-            fault, question = Fault("starts_high"), UNAIDED_QUESTION if is_held_at_the_end else None
+            fault, question = Fault(Cause.STARTS_HIGH), UNAIDED_QUESTION if is_held_at_the_end else None
     elif finding.reached_deg < min(finding.arc.top_deg, joint.conditions.settings.exam.min_range_deg):
-        fault = Fault("trunk_only")
+        fault = Fault(Cause.TRUNK_ONLY)
     if not fault and len({finding.extent(joint, off_deg) for off_deg in movement.doubt_deg}) > 1:
-        fault = Fault("borderline", IMU)
+        fault = Fault(Cause.BORDERLINE, IMU)
     if not (fault or joint.is_testable):
-        fault = Fault("not_testable")
+        fault = Fault(Cause.NOT_TESTABLE)
     if finding.unaided is not None or said in UNGRADED_STEPS:
         question = None
     if not (fault or said) and _may_have_been_pushed(finding, joint):
@@ -262,6 +268,6 @@ def _as_push(
         emg_fault: Fault | None = emg
     else:
         emg_fault = emg.fault or (
-            emg.copied if activity.works_at_the_top(emg, handled_mv) else Fault("passive")
+            emg.copied if activity.works_at_the_top(emg, handled_mv) else Fault(Cause.PASSIVE)
         )
     return replace(finding, is_push=True, fault=None, emg_fault=emg_fault, question=None)

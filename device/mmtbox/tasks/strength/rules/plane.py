@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mmtbox.core.result import Flag
 from mmtbox.core.streams import Floats
 from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.joint_angle import Path, Plane, heading_deg
@@ -36,7 +37,7 @@ def zero_pose(
 ) -> StartPose:
     """Where the limb lay at the start. If that was plainly not the start position, where it should have."""
     if start is None:
-        first = min(movements, key=lambda each: (bool(each.motion_fault), "no_zero" in each.plain.flags))
+        first = min(movements, key=lambda each: (bool(each.motion_fault), Flag.NO_ZERO in each.plain.flags))
         start = StartPose(first.path.poses[0], first.epoch)
     if start.is_confirmed or is_at_start(start.pose, conditions):
         return start
@@ -63,7 +64,7 @@ def aligned_paths(
             headings_deg[each.epoch] = float(heading_deg(each.path.poses[0], zero.pose))
     paths = []
     for each in movements:
-        if "no_zero" in each.plain.flags:
+        if Flag.NO_ZERO in each.plain.flags:
             turn = zero.pose @ each.path.poses[0].T
             paths.append(replace(each.path, poses=turn @ each.path.poses, axis=turn @ each.path.axis))
             continue

@@ -2,6 +2,7 @@
 
 from itertools import groupby, takewhile
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.faults import Fault
 from mmtbox.core.streams import (
     ACTIVE,
@@ -19,7 +20,7 @@ from mmtbox.tasks.strength.rules.findings import Finding
 from mmtbox.tasks.strength.rules.interpretation import Interpretation
 from mmtbox.tasks.strength.rules.lifts import ruling_by_range
 from mmtbox.tasks.strength.rules.range_of_motion import RangeOfMotion
-from mmtbox.tasks.strength.scale import SCALE_BASIS, rank
+from mmtbox.tasks.strength.scale import Basis, rank
 
 # The box asks for one thing at most this many times running. Source: convention.
 MAX_REPEATS = 2
@@ -36,7 +37,7 @@ def open_question(exam: Interpretation) -> tuple[str, int] | None:
     counted = [each for each in exam.findings if each.counts]
     if exam.has_full_lift:
         pushes = [
-            each for each in kept if each.question == HELD_QUESTION or each.basis not in (None, SCALE_BASIS)
+            each for each in kept if each.question == HELD_QUESTION or each.basis not in (None, Basis.SCALE)
         ]
         is_open = pushes and pushes[-1].question == HELD_QUESTION and best < rank("5")
         return (HELD_QUESTION, pushes[-1].number) if is_open else None
@@ -74,7 +75,7 @@ def needed_step(exam: Interpretation) -> str:
     lifts = sum(bool(each.label and each.features) for each in kept)
     if lifts >= MAX_REPEATS:
         return SHOW_RESULT
-    silent = sum(each.fault == Fault("passive") for each in kept)
+    silent = sum(each.fault == Fault(Cause.PASSIVE) for each in kept)
     return ATTEMPT if silent >= MAX_REPEATS and not lifts else ACTIVE
 
 
@@ -101,7 +102,7 @@ def _needs_the_range(exam: Interpretation) -> bool:
     if asked.count(PASSIVE) >= MAX_REPEATS:
         return False
     if not own:
-        return not joint.is_testable or (bool(counted) and counted[-1].fault == Fault("wrong_movement"))
+        return not joint.is_testable or (bool(counted) and counted[-1].fault == Fault(Cause.WRONG_MOVEMENT))
     is_short = all(not each.extent(RangeOfMotion(joint.conditions))[0] for each in own)
     is_shown_once = sum(each.fault == Fault(UNGRADED_STEPS[PASSIVE]) for each in counted) < MAX_REPEATS
     return is_short and (joint.available_deg is None or (exam.has_full_lift and is_shown_once))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mmtbox.core.result import Flag
 from mmtbox.core.streams import RESISTED, Floats
 from mmtbox.tasks.strength.features import RATIO_BASES
 from mmtbox.tasks.strength.measurements import EmgEvidence
@@ -41,7 +42,7 @@ class Reference:
             effort_mv=effort_mv,
             rising_mv=_geometric_mean(rising_mv),
             log_spread=(float(spread.min()), float(spread.max())),
-            is_heavily_cleaned=any("artefact" in each.flags for each in plains),
+            is_heavily_cleaned=any(Flag.ARTEFACT in each.flags for each in plains),
         )
 
 

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.faults import Fault
+from mmtbox.core.result import Flag
 from mmtbox.tasks.strength import features as feature
 from mmtbox.tasks.strength.measurements import EmgEvidence
 from mmtbox.tasks.strength.model import StrengthModel, starter
@@ -44,11 +46,11 @@ def score_of(
 ) -> Score | Fault:
     if not set(model.features) <= features.keys():
         model = starter()  # The clinic's own model needs a force, and this push has none.
-    if "artefact" in finding.movement.plain.flags and model.takes_plain_amplitudes:
-        return Fault("spoilt")
+    if Flag.ARTEFACT in finding.movement.plain.flags and model.takes_plain_amplitudes:
+        return Fault(Cause.SPOILT)
     # A push is also scored against the weakest and the strongest free lift, which widens its interval.
     scores, is_unfamiliar = model.scores(features, reference.log_spread if finding.is_push else ())
     if not all(abs(each) < MAX_SCORE for each in scores):  # This also catches NaN.
-        return Fault("model")
+        return Fault(Cause.MODEL)
     scores = [round(min(max(each, 0.0), 5.0), 3) for each in scores]
     return Score(scores[0], model.interval(scores, bool(features["resisted"])), is_unfamiliar, model)

@@ -6,7 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.faults import Fault
+from mmtbox.core.result import Flag
 from mmtbox.core.streams import Floats
 from mmtbox.signals.quality import ACTIVE_RATIO, ACTIVE_S, FIRING_RATIO, FLICKER_FLOOR_MV, RestLevel
 from mmtbox.tasks.strength.measurements import MeasuredTries
@@ -39,20 +41,20 @@ def graded_tries(tries: MeasuredTries, test: MuscleTest) -> Repetition:
         found = tries.mimics_firing or FLICKER
     if isinstance(found, Fault):
         return tries.plain.withheld_for(found)
-    return replace(tries.plain.ruled(found), flags=("confirm_by_touch", *tries.plain.flags))
+    return replace(tries.plain.ruled(found), flags=(Flag.CONFIRM_BY_TOUCH, *tries.plain.flags))
 
 
 def _finding(tries: MeasuredTries, test: MuscleTest) -> Ruling | Fault:
     if tries.fault or not (tries.rest and len(tries.levels_mv)):
-        return tries.fault or Fault("too_short")
+        return tries.fault or Fault(Cause.TOO_SHORT)
     if (roles := test.roles(tries.channels)) is None:
-        return Fault("no_prime_mover")
+        return Fault(Cause.NO_PRIME_MOVER)
     if len(tries.starts_s):
         return _on_the_prompts(tries, tries.rest, roles)
     (level_mv,) = tries.levels_mv
     if level_mv[roles.prime_mover] < ACTIVE_RATIO * tries.rest.floor_mv[roles.prime_mover]:
         return SILENT
-    return Fault("antagonist") if is_crosstalk(level_mv, tries.rest.level_mv, roles) else FLICKER
+    return Fault(Cause.ANTAGONIST) if is_crosstalk(level_mv, tries.rest.level_mv, roles) else FLICKER
 
 
 def _on_the_prompts(tries: MeasuredTries, rest: RestLevel, roles: Roles) -> Ruling | Fault:
@@ -63,13 +65,13 @@ def _on_the_prompts(tries: MeasuredTries, rest: RestLevel, roles: Roles) -> Ruli
         return FLICKER
     on_time = _responses(tries, rest, roles, 0.0)
     if on_time[CROSSTALK]:
-        return Fault("antagonist")
+        return Fault(Cause.ANTAGONIST)
     is_restless = (
         tries.levels_mv[:, roles.prime_mover].max() > RESTLESS_RATIO * rest.level_mv[roles.prime_mover]
     )
     if on_time[FIRED] or on_time[FAINT] > 1 or is_restless:
-        return Fault("off_prompt")
-    return SILENT if len(tries.tries_s) > 1 else Fault("too_short")
+        return Fault(Cause.OFF_PROMPT)
+    return SILENT if len(tries.tries_s) > 1 else Fault(Cause.TOO_SHORT)
 
 
 def _responses(tries: MeasuredTries, rest: RestLevel, roles: Roles, delay_s: float) -> Counter[str]:
@@ -109,5 +111,5 @@ def _insensitive(tries: MeasuredTries, test: MuscleTest) -> Fault | None:
     """The floor has the amplifier's noise and the converter's steps in it, at the configured gain."""
     roles = test.roles(tries.channels)
     if tries.rest and roles and tries.rest.floor_mv[roles.prime_mover] > FLICKER_FLOOR_MV:
-        return Fault("insensitive", test.prime_mover)
+        return Fault(Cause.INSENSITIVE, test.prime_mover)
     return None

@@ -3,14 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.faults import Fault
 from mmtbox.core.records import Brief, Subject
+from mmtbox.core.result import Flag
 from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION
 from mmtbox.core.streams import PASSIVE, RESISTED
 from mmtbox.tasks.strength.conclusion import Conclusion
 from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.results import UNGRADED_STEPS, Repetition
-from mmtbox.tasks.strength.scale import MODEL_BASIS, change_in_words
+from mmtbox.tasks.strength.scale import Basis, change_in_words
 from mmtbox.ui.canvas import LINE, WIDTH, Canvas, Moving, wrap
 from mmtbox.ui.screens import Bars, Notice, draw_bars, fault_notice
 
@@ -18,19 +20,19 @@ PROMPT_WIDTH = 100
 # The force takes the prompt's place on the screen from this many newtons. Source: convention.
 SHOWN_FROM_N = 3
 _PAD_FAULTS = {
-    "uncalibrated": "calibrate",
-    "overloaded": "overload",
-    "sensor_reset": "reset",
-    "lost_samples": "gap",
+    Cause.UNCALIBRATED: "calibrate",
+    Cause.OVERLOADED: "overload",
+    Cause.SENSOR_RESET: "reset",
+    Cause.LOST_SAMPLES: "gap",
 }
 _NOTES = {
-    "leans": "trunk leans",
-    "no_lean": "trunk unseen",
-    "out_of_range": "unusual!",
-    "tilted": "not level?",
-    "drifts": "drifts aside",
-    "twist": "arm twists",
-    "wrong_mains": "mains Hz?",
+    Flag.LEANS: "trunk leans",
+    Flag.NO_LEAN: "trunk unseen",
+    Flag.OUT_OF_RANGE: "unusual!",
+    Flag.TILTED: "not level?",
+    Flag.DRIFTS: "drifts aside",
+    Flag.TWIST: "arm twists",
+    Flag.WRONG_MAINS: "mains Hz?",
 }
 
 
@@ -93,13 +95,13 @@ class Grade:
         elif self.hidden:
             Notice(self.title, "Last movement", "Saved", keys).draw(canvas, badge)
         elif repetition.fault == Fault(UNGRADED_STEPS[PASSIVE]):
-            advice = "Under half: not testable" if "not_testable" in repetition.flags else "Passive range"
+            advice = "Under half: not testable" if Flag.NOT_TESTABLE in repetition.flags else "Passive range"
             Notice(self.title, angle, advice, ("▼ change", "OK")).draw(canvas, badge)
         elif label is None:
             assert repetition.fault
             fault_notice(self.title, repetition.fault, ("No grade  ▲ yours", "OK")).draw(canvas, badge)
         else:
-            canvas.header(self.title, "DEMO" if "demo" in repetition.flags else badge)
+            canvas.header(self.title, "DEMO" if Flag.DEMO in repetition.flags else badge)
             at_least = bool(repetition.at_least) and not repetition.therapist_grade
             _draw_grade(canvas, label, at_least, self._details())
             canvas.footer(*keys)
@@ -109,12 +111,12 @@ class Grade:
         if repetition.therapist_grade:
             return ["your grade", f"box: {repetition.label or 'none'}"]
         reason = _in_column(repetition.reason)
-        if "confirm_by_touch" in repetition.flags:
+        if Flag.CONFIRM_BY_TOUCH in repetition.flags:
             return [*reason, "feel to check"]
         note = next((text for flag, text in _NOTES.items() if flag in repetition.flags), "")
         if repetition.force_fault:
             note = f"pad: {_PAD_FAULTS.get(repetition.force_fault, repetition.force_fault[:9])}"
-        elif not note and repetition.basis == MODEL_BASIS and repetition.score_interval:
+        elif not note and repetition.basis == Basis.MODEL and repetition.score_interval:
             note = "" if repetition.rests_on_demo else "{:.1f} to {:.1f}".format(*repetition.score_interval)
         elif not note and repetition.step != RESISTED:
             note = f"reached {repetition.shown_deg:.0f}°"
@@ -154,15 +156,15 @@ class ProposedResult:
             notice.draw(canvas, badge)
             return
         opinion = _models_opinion(result.repetition) if result.repetition.step == RESISTED else ""
-        is_demo = result.rests_on_demo or (opinion and "demo" in result.repetition.flags)
+        is_demo = result.rests_on_demo or (opinion and Flag.DEMO in result.repetition.flags)
         canvas.header(self.title, "DEMO" if is_demo else badge)
         reason = result.repetition.reason
         if result.therapist_grade and result.label != result.box_label:
             reason = f"your grade; the box: {result.box_label or 'none'}"
         lines = ["Result", *_in_column(reason), opinion]
-        if "confirm_by_touch" in result.flags:
+        if Flag.CONFIRM_BY_TOUCH in result.flags:
             lines.append("feel to check")
-        elif "limited_range" in result.flags:
+        elif Flag.LIMITED_RANGE in result.flags:
             lines[-1] = f"range only {result.available_range_deg:.0f}°"
         _draw_grade(canvas, result.label, result.at_least, lines)
         canvas.footer("▲ own  ▼ more", "OK: agree")

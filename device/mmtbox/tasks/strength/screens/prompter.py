@@ -19,8 +19,8 @@ LIFT_WAIT_S = 15.0
 # "Try now" stays on the screen for this long. Source: convention.
 TRY_S = 3.0
 
-WAITS_S = {ACTIVE: LIFT_WAIT_S, ATTEMPT: TRY_S, REST: LONGEST_REST_S + 0.2}
-_CUES = {ATTEMPT: Cue.TRY, REST: Cue.RELAX}
+WAITS_S: dict[str, float] = {ACTIVE: LIFT_WAIT_S, ATTEMPT: TRY_S, REST: LONGEST_REST_S + 0.2}
+_CUES: dict[str, Cue] = {ATTEMPT: Cue.TRY, REST: Cue.RELAX}
 HEADLINES = {
     START: "Start position",
     PASSIVE: "You move it",

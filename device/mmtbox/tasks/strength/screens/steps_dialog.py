@@ -1,6 +1,7 @@
 """The guided muscle test: its prompts, each repetition's result, and the therapist's changes."""
 
 from mmtbox.core.examination import Examination
+from mmtbox.core.result import Flag
 from mmtbox.core.streams import (
     ACTIVE,
     ASSISTED,
@@ -267,7 +268,9 @@ class MuscleTestDialog(ExamDialog):
 def _reading_s(repetition: Repetition) -> float:
     if repetition.fault is None:
         return BRIEFLY_SHOWN_S if repetition.answer else SHOWN_S
-    is_expected = repetition.fault.code in UNGRADED_STEPS.values() and "not_testable" not in repetition.flags
+    is_expected = (
+        repetition.fault.code in UNGRADED_STEPS.values() and Flag.NOT_TESTABLE not in repetition.flags
+    )
     return (
         BRIEFLY_SHOWN_S
         if is_expected and repetition.step == PASSIVE
