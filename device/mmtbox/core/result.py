@@ -1,12 +1,12 @@
 """What every task stores for each thing that the patient did."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 from mmtbox.core.errors import DataError
 from mmtbox.core.faults import Fault
-from mmtbox.core.stored import StoredName, known_fields
+from mmtbox.core.stored import StoredName, declared_values, known_fields
 from mmtbox.core.words import marked
 
 Row = dict[str, Any]  # of an exported table
@@ -79,8 +79,7 @@ class Result:
 
     def to_json(self) -> dict[str, Any]:
         """Plain values, with the keys of docs/formats.md."""
-        values = {key: list(v) if isinstance(v, tuple) else v for key, v in asdict(self).items()}
-        del values["unknown"]
+        values = declared_values(self, "unknown")
         remedy = self.fault.remedy if self.fault else None
         return self.unknown | values | {"withheld": self.withheld, "remedy": remedy}
 

@@ -1,6 +1,7 @@
 """Values as they are stored in JSON, to which a later release may have added keys and names."""
 
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import fields, is_dataclass
 from enum import StrEnum
 from functools import cache
@@ -24,6 +25,19 @@ class StoredName(StrEnum):
 
     def __repr__(self) -> str:
         return repr(str(self))
+
+
+def declared_values(stored: Any, *left_out: str) -> dict[str, Any]:
+    """Gives each field of this dataclass by name, in the plain form that JSON has for it."""
+    return {
+        each.name: _plain(getattr(stored, each.name)) for each in fields(stored) if each.name not in left_out
+    }
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return [_plain(each) for each in value]
+    return declared_values(value) if is_dataclass(value) else deepcopy(value)
 
 
 def known_fields(kind: Any, stored: Mapping[str, Any]) -> dict[str, Any]:

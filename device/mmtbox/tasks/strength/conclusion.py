@@ -1,12 +1,12 @@
 """The one result of a muscle test."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from mmtbox.core.faults import Fault
 from mmtbox.core.result import Flag
-from mmtbox.core.stored import known_fields
+from mmtbox.core.stored import declared_values, known_fields
 from mmtbox.core.version import VERSION
 from mmtbox.core.words import marked
 from mmtbox.tasks.strength.results import Repetition
@@ -75,28 +75,10 @@ class Conclusion:
 
     def to_json(self) -> dict[str, Any]:
         """Plain values, with the keys of docs/formats.md."""
-        keys: tuple[str, ...] = (
-            "grade",
-            "label",
-            "withheld",
-            "at_least",
-            "reason",
-            "box_label",
-            "therapist_grade",
-        )
-        keys += (
-            "basis",
-            "resistance",
-            "model_label",
-            "blind_grade",
-            "available_range_deg",
-            "peak_force_n",
-            "software",
-        )
-        return {key: getattr(self, key) for key in keys} | {
-            "fault": asdict(self.fault) if self.fault else None,
+        return declared_values(self, "repetition") | {
+            "grade": self.grade,
+            "withheld": self.withheld,
             "remedy": self.fault.remedy if self.fault else None,
-            "flags": list(self.flags),
             "repetition": self.repetition.number if self.repetition else None,
         }
 

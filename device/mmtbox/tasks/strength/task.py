@@ -1,12 +1,14 @@
 """The muscle test's row in the table of tasks."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import fields
 from typing import Any
 
 from mmtbox.core.errors import ModelError
 from mmtbox.core.model import Model, require
-from mmtbox.core.result import Flag, Row
+from mmtbox.core.result import Flag, Result, Row
 from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION, STRENGTH, Settings
+from mmtbox.core.stored import declared_values
 from mmtbox.core.streams import Event
 from mmtbox.core.words import marked
 from mmtbox.tasks.strength.conclusion import Conclusion
@@ -25,11 +27,14 @@ from mmtbox.tasks.task import Kind, Setup, Task
 # A recording is replayed in blocks of this length, since fewer blocks take less time. Source: convention.
 REPLAYED_BLOCK_S = 3.0
 
-_FINDINGS = ("step", "reached_deg", "available_range_deg", "outcome", "at_least", "reason")
-_OPTIONAL = ("peak_force_n", "force_fault", "lever_m", "torque_nm", "trunk_lean_deg", "blind_grade")
-_ABOVE_THREE = ("basis", "resistance", "model_label", "answer", "answer_grade", "question")
-_OF_THE_RESULT = ("label", "at_least", "reason", "basis", "box_label", "blind_grade")
-_MEASURES = ("range_deg", "peak_speed_dps", "smoothness", "hold_s", "co_contraction")
+# Every other field of a repetition is a column of the export, under its own name.
+_EXPORTED_OTHERWISE = (
+    *(spec.name for spec in fields(Result)),
+    "score_interval",
+    "muscles",
+    "features",
+    "final",
+)
 
 
 def _replay(setup: Setup, events: Iterable[Event]) -> list[Repetition]:
@@ -59,37 +64,28 @@ def _kinds(settings: Settings, models: Mapping[str, Model]) -> dict[str, Kind]:
     return kinds
 
 
-def _own_columns(repetition: Repetition) -> Row:
-    low, high = repetition.score_interval or (None, None)
-    given = repetition.therapist_grade
-    return {
-        "repetition": repetition.number,
-        "grade": repetition.grade,
-        "label": repetition.label,
-        "score": repetition.score,
-        "score_low": low,
-        "score_high": high,
-        "therapist_grade": given,
-        "therapist_value": round(grade_value(given), 2) if given else None,
-        "therapist_blind": repetition.therapist_blind,
-        **{key: getattr(repetition, key) for key in _MEASURES},
-        **{
-            f"{muscle}_{key}": value
-            for muscle, own in repetition.muscles.items()
-            for key, value in own.items()
-        },
-        **repetition.features,
-    }
-
-
 def _columns(repetitions: Sequence[Repetition], result: Conclusion) -> Iterator[Row]:
+    of_result = declared_values(result, "fault", "repetition") | {"flags": " ".join(result.flags)}
     for repetition in repetitions:
+        low, high = repetition.score_interval or (None, None)
+        given = repetition.therapist_grade
         yield {
-            **_own_columns(repetition),
-            **{key: getattr(repetition, key) for key in (*_FINDINGS, *_OPTIONAL, *_ABOVE_THREE)},
-            "decides": result.repetition is not None and result.repetition.number == repetition.number,
-            **{f"result_{key}": getattr(result, key) for key in _OF_THE_RESULT},
+            "repetition": repetition.number,
+            **declared_values(repetition, *_EXPORTED_OTHERWISE),
+            "score_low": low,
+            "score_high": high,
+            "torque_nm": repetition.torque_nm,
+            "answer_grade": repetition.answer_grade,
+            "therapist_value": round(grade_value(given), 2) if given else None,
             "therapist_final": repetition.final,
+            **{
+                f"{muscle}_{key}": value
+                for muscle, own in repetition.muscles.items()
+                for key, value in own.items()
+            },
+            **repetition.features,
+            "decides": result.repetition is not None and result.repetition.number == repetition.number,
+            **{f"result_{key}": value for key, value in of_result.items()},
         }
 
 

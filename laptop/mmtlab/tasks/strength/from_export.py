@@ -26,6 +26,7 @@ _THE_BOXS = (
     "model_label",
     "result_label",
     "result_box_label",
+    "result_model_label",
 )
 _WORDS = ("step", "outcome", "basis", "answer", "question", "force_fault")
 _GRADES = ("label", "model_label", "therapist_grade", "blind_grade")
