@@ -9,8 +9,9 @@ import pytest
 
 from mmtbox import Attempt, Item, Repetition, Settings
 from mmtbox.app.patients import Digits, Recent, WhichPerson
+from mmtbox.core.causes import Cause
 from mmtbox.core.dates import Moment
-from mmtbox.core.faults import CAUSES, Fault
+from mmtbox.core.faults import Fault
 from mmtbox.core.records import Brief, Subject
 from mmtbox.tasks.fma.dialog import OPTIONS
 from mmtbox.tasks.fma.scale import QUESTIONS
@@ -40,7 +41,15 @@ from mmtbox.ui.screens import Choice, Electrodes, Notice
 
 WHO = "No. 9999 right"
 WIDE = Repetition(
-    number=100, start_s=0, end_s=1, range_deg=180, score=4.44, grade=2, label="2+", flags=("demo",)
+    number=100,
+    start_s=0,
+    end_s=1,
+    range_deg=180,
+    score=4.44,
+    grade=2,
+    label="2+",
+    basis="model",
+    flags=("demo",),
 )
 SOURCES = {
     "flat": "posterior",
@@ -96,10 +105,10 @@ SCREENS = [
     *(Grade(WHO, replace(WIDE, label=label)) for label in GRADE_LABELS),
     *(Grade(WHO, replace(WIDE, flags=(flag,))) for flag in ("out_of_range", "tilted", "twist", "reference")),
     *(Grade(WHO, replace(WIDE, score=None, grade=grade, label=str(grade))) for grade in (0, 1)),
-    *(Grade(WHO, replace(WIDE, label=None, fault=Fault(code, SOURCES.get(code)))) for code in CAUSES),
+    *(Grade(WHO, replace(WIDE, label=None, fault=Fault(code, SOURCES.get(code)))) for code in Cause),
     *(
         Notice("motion sensor", cause, remedy, ("▲ back", "OK: go on anyway"))
-        for cause, remedy in CAUSES.values()
+        for cause, remedy in ((each.words, each.remedy) for each in Cause)
     ),
     Grade(WHO, replace(WIDE, therapist_grade="4-", label=None)),
     Grade(WHO, replace(WIDE, discarded=True)),
@@ -122,13 +131,13 @@ SCREENS = [
         for count in (3, 6)
         for test in TESTS.values()
     ),
-    *(Choice(WHO, entry, note, "OK: do it") for entry, note in steps.MENU.items()),
+    *(Choice(WHO, each.words, each.note, "OK: do it") for each in steps.MENU),
     *(Grade(WHO, each, hidden) for each in RULED for hidden in (False, True)),
     *(ProposedResult(WHO, conclude([each])) for each in RULED),
     *(ProposedResult(WHO, conclude([replace(each, therapist_grade="4-")])) for each in RULED),
     *(
         ProposedResult(WHO, conclude([replace(WIDE, label=None, fault=Fault(code, SOURCES.get(code)))]))
-        for code in CAUSES
+        for code in Cause
     ),
     *(
         ForceSummary(WHO, Brief("", "3-", True, True, 180, 488.0, 341.6), before_n, 48)
@@ -158,7 +167,7 @@ SCREENS = [
     Scoring(
         33, 0, facts_of(Item(number=33, start_s=0, end_s=0, time_s=120.5, other_time_s=10.5), True), False
     ),
-    *(Choice("Item 33 of 33", entry, note, "OK: do it") for entry, note in OPTIONS.items()),
+    *(Choice("Item 33 of 33", each.words, each.note, "OK: do it") for each in OPTIONS),
     *(
         Totals("No. 9999 right", tuple(Item(number=n, start_s=0, end_s=0, score=2) for n in range(first, 36)))
         for first in (1, 12)

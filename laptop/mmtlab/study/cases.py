@@ -7,7 +7,7 @@ from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION
 from mmtbox.record.entries import Facts
 from mmtbox.record.record import Patient
 from mmtbox.tasks.strength.conclusion import Conclusion
-from mmtbox.tasks.strength.scale import MODEL_BASIS, whole_grade
+from mmtbox.tasks.strength.scale import Basis, whole_grade
 from mmtlab.archive.archive import CorrectedExam
 from mmtlab.tasks.strength.opinions import answered_grade, blind_grade, box_alone
 
@@ -38,7 +38,7 @@ class Case:
     is_collected: bool
     is_cancelled: bool
     is_corrected: bool
-    format_version: int
+    showed_signals: bool
     box: BoxGrade
     deciding_model: str | None  # its hash
     blind_label: str | None
@@ -66,9 +66,9 @@ def case_of(corrected: CorrectedExam) -> Case:
         is_collected=exam.settings.exam.mode == "collect",
         is_cancelled=all(each.discarded for each in taken),
         is_corrected=bool(corrected.filed.marks),
-        format_version=exam.format_version,
+        showed_signals=exam.showed_signals,
         box=BoxGrade.of(alone),
-        deciding_model=exam.model["sha256"] if exam.model and alone.basis == MODEL_BASIS else None,
+        deciding_model=exam.model["sha256"] if exam.model and alone.basis == Basis.MODEL else None,
         blind_label=blind_grade(taken),
         answered_label=answered_grade(taken),
         range_deg=max(lifts_deg, default=None),

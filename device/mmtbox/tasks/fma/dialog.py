@@ -2,7 +2,9 @@
 
 from enum import Enum, auto
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.examination import Examination
+from mmtbox.core.result import Flag
 from mmtbox.core.settings import STREAMS_OF_TASK
 from mmtbox.core.streams import FOREARM_IMU, Block, Gap
 from mmtbox.core.words import marked, plural
@@ -18,18 +20,20 @@ from mmtbox.tasks.fma.score_dial import MENU, REPEAT, Picks, keys_of, picks_for,
 from mmtbox.tasks.fma.scorer import Scorer
 from mmtbox.tasks.fma.screens import Request, Scoring, Totals, facts_of, title_of
 from mmtbox.ui.canvas import Screen
-from mmtbox.ui.flow import SKIP, Context, Dialog, ExamDialog, ExamRequest, Menu, Message
+from mmtbox.ui.flow import SKIP, Context, Dialog, ExamDialog, ExamRequest, Menu, Message, Option
 from mmtbox.ui.screens import Notice, fault_notice
 
-PREVIOUS, PAUSE, FINISH, CANCEL, SENSORS = "Previous", "Pause", "Finish", "Cancel", "Use sensors"
-SCORE_THEM, BY_EYE = "Score them", "By eye"
-OPTIONS = {
-    SKIP: "it counts as missing",
-    PREVIOUS: "go back one item",
-    PAUSE: "resume at any time",
-    FINISH: "the rest is missing",
-    CANCEL: "back to this item",
-}
+BY_EYE = Option("By eye", "this movement only")
+SKIP_ITEM = Option(SKIP, "it counts as missing")
+PREVIOUS = Option("Previous", "go back one item")
+PAUSE = Option("Pause", "resume at any time")
+FINISH = Option("Finish", "the rest is missing")
+CANCEL = Option("Cancel", "back to this item")
+SENSORS = Option("Use sensors", "record again from here")
+OPTIONS = (SKIP_ITEM, PREVIOUS, PAUSE, FINISH, CANCEL)
+
+FINISH_ANYWAY = Option("Finish", "no total; you can resume")
+SCORE_THEM = Option("Score them", "go to the first")
 
 
 class Phase(Enum):
@@ -84,7 +88,7 @@ class FmaDialog(ExamDialog):
             return self.notices[0]
         if self.menu:
             missing = f"{plural(len(self._form.missing), 'item')} missing"
-            return self.menu.screen(missing if SCORE_THEM in self.menu else title)
+            return self.menu.screen(missing if SCORE_THEM in self.menu.options else title)
         if self.phase is Phase.ASKING:
             return self._request()
         if self.phase is Phase.RECORDING:
@@ -95,7 +99,7 @@ class FmaDialog(ExamDialog):
         if picks:
             return Request(self.number, question.name, facts or question.instruction, keys_of(picks))
         assert self.entry is not None
-        return Scoring(self.number, self.entry, facts, not self._blind and "demo" in self._item.flags)
+        return Scoring(self.number, self.entry, facts, not self._blind and Flag.DEMO in self._item.flags)
 
     def _request(self) -> Screen:
         if self.times_other_arm:
@@ -124,7 +128,7 @@ class FmaDialog(ExamDialog):
         if self.notices:
             self.notices = self.notices[1:] if press is Press.OK else self.notices
         elif self.menu and press is Press.OK:
-            return self._choose(self.menu)
+            return self._choose(self.menu.chosen)
         elif self.menu:
             self.menu.turn(press)
         elif self.phase is Phase.ASKING:
@@ -199,7 +203,9 @@ class FmaDialog(ExamDialog):
         self._score()
         if isinstance(picked, int):
             self.entry = picked
-        if fault := next((each.fault for each in items if each.fault and each.fault.code != "unsure"), None):
+        if fault := next(
+            (each.fault for each in items if each.fault and each.fault.code != Cause.UNSURE), None
+        ):
             self.entry = REPEAT
             self.notices.append(fault_notice("No proposal", fault, ("", "OK: next")))
 
@@ -226,33 +232,35 @@ class FmaDialog(ExamDialog):
         return self
 
     def _open_menu(self) -> None:
-        first = {BY_EYE: "this movement only"} if self.phase is Phase.ASKING else {}
-        self.menu = Menu(first | OPTIONS | ({SENSORS: "record again from here"} if self.is_by_eye else {}))
+        first = [BY_EYE] if self.phase is Phase.ASKING else []
+        self.menu = Menu([*first, *OPTIONS, *([SENSORS] if self.is_by_eye else [])])
 
-    def _choose(self, menu: Menu) -> Dialog:
+    def _choose(self, chosen: Option) -> Dialog:
         self.menu = None
-        if menu.value == SKIP:
+        if chosen is SKIP_ITEM:
             self._blind = False
             return self._save(None)
-        if menu.value == PAUSE:
+        if chosen is PAUSE:
             return self._pause()
-        if menu.value == FINISH:
-            return self._finish() if SCORE_THEM in menu else self._finish_or_ask()
-        if menu.value == SENSORS:
+        if chosen is FINISH:
+            return self._finish_or_ask()
+        if chosen is FINISH_ANYWAY:
+            return self._finish()
+        if chosen is SENSORS:
             self.is_by_eye = False
-        if menu.value == SCORE_THEM:
+        if chosen is SCORE_THEM:
             self._go_to(self._form.missing[0])
-        elif menu.value == BY_EYE:
+        elif chosen is BY_EYE:
             self._score_by_eye()
-        elif menu.value != CANCEL:
-            self._go_to(self._form.before(self.number) if menu.value == PREVIOUS else self.number)
+        elif chosen is not CANCEL:
+            self._go_to(self._form.before(self.number) if chosen is PREVIOUS else self.number)
         return self
 
     def _save(self, score: int | None) -> Dialog:
         item = self._form.answer(self._item, score, self._blind or self._item.proposed is None)
         self.context.to_announce.append(item)
         if self._blind and item.proposed is not None:
-            headline = marked(f"Box: {item.proposed}", " (DEMO)", "demo" in item.flags)
+            headline = marked(f"Box: {item.proposed}", " (DEMO)", Flag.DEMO in item.flags)
             yours = "You skipped it" if score is None else f"You said {score}"
             self.notices.append(Notice(title_of(item.number), headline, yours, ("", "OK: next")))
         if following := self._form.after(self.number):
@@ -268,7 +276,7 @@ class FmaDialog(ExamDialog):
     def _finish_or_ask(self) -> Dialog:
         if not self._form.missing:
             return self._finish()
-        self.menu = Menu({FINISH: "no total; you can resume", SCORE_THEM: "go to the first"})
+        self.menu = Menu([FINISH_ANYWAY, SCORE_THEM])
         return self
 
     def _finish(self) -> Dialog:

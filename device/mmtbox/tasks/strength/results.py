@@ -1,25 +1,21 @@
 """A repetition: what grading yields for each movement."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.faults import Fault
-from mmtbox.core.result import Result
-from mmtbox.core.streams import ACTIVE, ASSISTED, FORCE, PASSIVE, REST
+from mmtbox.core.result import Flag, Result
+from mmtbox.core.streams import ACTIVE, ASSISTED, FORCE, PASSIVE, REST, Step
 from mmtbox.core.words import marked
 from mmtbox.tasks.strength.features import FORCE_FEATURE
-from mmtbox.tasks.strength.scale import (
-    FORCE_BASIS,
-    FREE_LIFT,
-    HELD,
-    LABEL_OF_RESISTANCE,
-    MODEL_BASIS,
-    Ruling,
-    whole_grade,
-)
+from mmtbox.tasks.strength.scale import FREE_LIFT, HELD, LABEL_OF_RESISTANCE, Basis, Ruling, whole_grade
 
-UNGRADED_STEPS = {PASSIVE: "passive_range", ASSISTED: "helped", REST: "unasked"}  # each with its cause
+UNGRADED_STEPS = {
+    PASSIVE: Cause.PASSIVE_RANGE,
+    ASSISTED: Cause.HELPED,
+    REST: Cause.UNASKED,
+}  # each with its cause
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,7 +23,7 @@ class Repetition(Result):
     """One repetition of a muscle test, or a round of attempts in which the limb did not move.
 
     Attributes:
-        step: What it was an answer to, such as "active"; None if the first release stored it.
+        step: What it was an answer to, such as "active"; None for a grade by eye.
         range_deg: How far the sensor turned from where this movement began, in degrees.
         reached_deg: The top, from the zero pose and in the test's plane. The grade rests on this.
         available_range_deg: The passive range, or None.
@@ -39,7 +35,7 @@ class Repetition(Result):
         trunk_lean_deg: At the top, from the trunk's pose at rest; None with no trunk sensor.
         score, score_interval: The model's output on the scale of grades, and an interval for it; or None.
         grade, label: 0 to 5, and as shown, such as "3-"; or None if withheld.
-        basis: What that grade rests on: "scale", "force", "model" or "therapist". None before version 0.2.0.
+        basis: What that grade rests on: "scale", "force", "model" or "therapist"; or None if withheld.
         resistance: By the pad or the therapist: "nothing", "light", "moderate" or "full"; or None.
         model_label: The grade that the model alone gives it, whether or not the model decided; or None.
         answer: The resistance that the therapist said it held, before the model's grade was shown; or None.
@@ -67,7 +63,7 @@ class Repetition(Result):
     therapist_grade: str | None = None
     therapist_blind: bool | None = None
     final: bool = False
-    step: str | None = None
+    step: Step | None = None
     reached_deg: float | None = None
     available_range_deg: float | None = None
     compared_with: int | None = None
@@ -76,10 +72,10 @@ class Repetition(Result):
     reason: str | None = None
     peak_force_n: float | None = None
     trunk_lean_deg: float | None = None
-    force_fault: str | None = None
+    force_fault: Cause | None = None
     lever_m: float | None = None
     blind_grade: str | None = None
-    basis: str | None = None
+    basis: Basis | None = None
     resistance: str | None = None
     model_label: str | None = None
     answer: str | None = None
@@ -95,12 +91,6 @@ class Repetition(Result):
         """Plain values, with the keys of docs/formats.md."""
         return super().to_json() | {"torque_nm": self.torque_nm}
 
-    @classmethod
-    def _fields_from(cls, stored: Mapping[str, Any]) -> dict[str, Any]:
-        # Version 0.1.0 kept only the latest label.
-        blind_grade = stored.get("therapist_grade") if stored.get("therapist_blind") else None
-        return {"blind_grade": blind_grade} | super()._fields_from(stored)
-
     @property
     def answer_grade(self) -> str | None:
         """The grade that `answer` stands for, or None."""
@@ -109,12 +99,12 @@ class Repetition(Result):
     @property
     def is_held_short_of_its_limit(self) -> bool:
         """Whether the pad or the model graded a push that the limb held, so a harder one could show more."""
-        return self.outcome == HELD and bool(self.at_least) and self.basis in (FORCE_BASIS, MODEL_BASIS)
+        return self.outcome == HELD and bool(self.at_least) and self.basis in (Basis.FORCE, Basis.MODEL)
 
     @property
     def rests_on_demo(self) -> bool:
         """Whether a model that was trained on simulated people chose its grade."""
-        return "demo" in self.flags and self.basis in (None, MODEL_BASIS)
+        return Flag.DEMO in self.flags and self.basis == Basis.MODEL
 
     @property
     def final_label(self) -> str | None:
@@ -130,10 +120,12 @@ class Repetition(Result):
         """A copy in which the therapist's grade is `answer`, a label such as "4-"."""
         return replace(self, therapist_grade=answer, therapist_blind=False, therapist_exact=True)
 
-    def as_step(self, step: str) -> Self:
+    def as_step(self, step: Step) -> Self:
         """A copy for when it was really "passive", "assisted", or "active" with no push. No grade rises."""
         if step != ACTIVE:
-            flags = tuple(flag for flag in self.flags if flag not in ("reference", "demo", "out_of_range"))
+            flags = tuple(
+                flag for flag in self.flags if flag not in (Flag.REFERENCE, Flag.DEMO, Flag.OUT_OF_RANGE)
+            )
             return replace(self.withheld_for(Fault(UNGRADED_STEPS[step])), step=step, flags=flags)
         if self.outcome is None and self.resistance is None:
             return self
@@ -176,5 +168,5 @@ class Repetition(Result):
             line += " ({:.1f} to {:.1f})".format(*self.score_interval)
         if self.force_fault:
             line += f"  {Fault(self.force_fault, FORCE)}"
-        flags = ", ".join("DEMO" if flag == "demo" else flag.replace("_", " ") for flag in self.flags)
+        flags = ", ".join("DEMO" if flag == Flag.DEMO else flag.replace("_", " ") for flag in self.flags)
         return f"{line}  {flags}".rstrip()

@@ -4,8 +4,11 @@ import math
 from collections import defaultdict
 from typing import Any
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.errors import DataError
 from mmtbox.core.faults import Fault
+from mmtbox.core.result import Flag
+from mmtbox.store.upgrade import upgraded_repetition
 from mmtbox.tasks.strength.results import Repetition
 from mmtbox.tasks.strength.scale import whole_grade
 from mmtlab.tables.sheets import Sheet
@@ -23,6 +26,7 @@ _THE_BOXS = (
     "model_label",
     "result_label",
     "result_box_label",
+    "result_model_label",
 )
 _WORDS = ("step", "outcome", "basis", "answer", "question", "force_fault")
 _GRADES = ("label", "model_label", "therapist_grade", "blind_grade")
@@ -58,7 +62,7 @@ def labels_of_export(sheet: Sheet, label: str) -> list[Labelled | str] | None:
 
 
 def _repetitions(sheet: Sheet) -> list[Repetition]:
-    """As much of each as the labels depend on. An earlier release's export lacks some of the columns."""
+    """Reads as much of each as the labels depend on. Columns may be missing."""
     count, is_true = len(sheet.lines), sheet.are_true
     texts = {name: sheet.texts(name) for name in (*_WORDS, *_GRADES, "flags", "withheld")}
     numbers = {name: sheet.numbers(name) if sheet.find(name) else [math.nan] * count for name in _NUMBERS}
@@ -70,7 +74,6 @@ def _repetitions(sheet: Sheet) -> list[Repetition]:
             raise DataError(f"{sheet.describe_cell('repetition', row)}; export the table again")
         values: dict[str, Any] = {name: texts[name][row].lower() or None for name in _WORDS}
         values |= {name: _grade(sheet, name, row, texts[name][row]) for name in _GRADES}
-        values["blind_grade"] = values["blind_grade"] or (values["therapist_grade"] if blind[row] else None)
         known = {name: numbers[name][row] for name in _NUMBERS if not math.isnan(numbers[name][row])}
         repetitions.append(
             Repetition(
@@ -83,14 +86,15 @@ def _repetitions(sheet: Sheet) -> list[Repetition]:
                 score=known.pop("score", None),
                 peak_force_n=known.pop("peak_force_n", None),
                 features=known,
+                therapist_blind=blind[row],
                 final=finals[row] and bool(values["therapist_grade"]),
                 discarded=discarded[row],
-                fault=Fault("passive") if texts["withheld"][row] else None,
-                flags=tuple(texts["flags"][row].split()),
+                fault=Fault(Cause.PASSIVE) if texts["withheld"][row] else None,
+                flags=tuple(map(Flag, texts["flags"][row].split())),
                 **values,
             )
         )
-    return repetitions
+    return [upgraded_repetition(each) for each in repetitions]
 
 
 def _grade(sheet: Sheet, name: str, row: int, cell: str) -> str | None:
