@@ -1,18 +1,23 @@
 """Backups, and restoring them."""
 
+import errno
 import hashlib
 import json
 import os
 import re
 import shutil
+import sqlite3
 import zipfile
+from contextlib import closing
+from pathlib import Path
 
 import pytest
 
 from clinic import tree
 from mmtlab.archive import backup
+from mmtlab.archive.archive import Archive, publish_training
 from mmtlab.archive.box_list import NamedBox, change_boxes, read_box_list
-from test_erasing import TABLE, Terminal, facts
+from test_erasing import TABLE, Terminal, facts, trained
 from wards import killed_after, traces_of
 
 
@@ -107,7 +112,7 @@ def test_a_restore_asks_before_it_erases(box, laptop, other_laptop, names, tmp_p
     monkeypatch.setattr("sys.stdin", Terminal("no\n"))
     assert f"{names[0].short_id}  2026-03-02  Shoulder flexion" in other_laptop("restore", path, status=1)
     assert tree(other_laptop.folder) == before
-    other_laptop("restore", path, "--yes")
+    assert "1 erased here" in other_laptop("restore", path, "--yes")
     assert (list(other_laptop.grades()), traces_of([names[0].short_id], other_laptop.folder)) == (
         ["8", "9"],
         [],
@@ -261,3 +266,101 @@ def test_a_boxs_own_folder_can_be_backed_up(box, lab, other_laptop, tmp_path):
     assert lab("backup", "--archive", box, "--out", tmp_path / "a.zip")[0] == 2
     other_laptop("restore", tmp_path / "a.zip")
     assert other_laptop.grades() == {"7": ["4"]}
+    assert (other_laptop.folder / "box-id").read_text().strip() == box.id
+
+
+def test_a_backup_is_packed_small_into_a_new_folder_with_a_persons_own_reports(laptop, names, tmp_path):
+    (own := laptop.folder / "mine/reports/a.txt").parent.mkdir(parents=True), own.write_text("mine")
+    Path(f"{laptop.path(names[0])}-shm").touch()
+    laptop("backup", "--out", path := tmp_path / "new/drive/a.zip")
+    with zipfile.ZipFile(path) as packed:
+        assert "mine/reports/a.txt" in packed.namelist() and not any(
+            "-shm" in each for each in packed.namelist()
+        )
+    assert path.stat().st_size < laptop.path(names[0]).stat().st_size
+    assert f"{path / 'a.zip'}: cannot be written" in laptop("backup", "--out", path / "a.zip", status=2)
+
+
+def test_a_file_that_the_drive_has_spoilt_costs_only_itself(laptop, other_laptop, names, tmp_path):
+    (laptop.folder / "plan.txt").write_bytes(os.urandom(2000))
+    laptop("backup", "--out", path := tmp_path / "a.zip")
+    with zipfile.ZipFile(path) as packed:
+        at = packed.getinfo("plan.txt").header_offset + 500
+    path.write_bytes(path.read_bytes()[:at] + b"rot" + path.read_bytes()[at + 3 :])
+    assert "its plan.txt is damaged" in other_laptop("restore", path, status=2)
+    assert (len(other_laptop.grades()), (other_laptop.folder / "plan.txt").exists()) == (3, False)
+
+
+def test_a_full_disk_is_not_taken_for_a_damaged_backup(other_laptop, saved, monkeypatch):
+    def fill_up(source, target, copy=backup._copy):
+        if target and "incoming" in target.name:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return copy(source, target)
+
+    monkeypatch.setattr(backup, "_copy", fill_up)
+    assert f"{other_laptop.folder}: cannot be written (No space" in other_laptop("restore", saved, status=2)
+
+
+def test_an_exam_is_checked_against_the_backups_own_receipt_if_that_is_sound(
+    laptop, other_laptop, names, saved
+):
+    rot(path := laptop.path(names[1]))
+    repack(saved, adding(path.relative_to(laptop.folder).as_posix(), path.read_bytes()))
+    (other_laptop.folder / path.relative_to(laptop.folder)).parent.mkdir(parents=True)
+    (other_laptop.folder / path.relative_to(laptop.folder)).touch()
+    assert "1 damaged in the backup" in other_laptop("restore", saved, status=2)
+    repack(saved, lambda files, _: files.update({n: b"{}" for n in files if "receipts" in n and "-p9-" in n}))
+    other_laptop.path(names[2]).unlink()
+    assert "1 restored" in other_laptop("restore", saved, status=2)
+
+
+def test_of_two_copies_of_an_exam_the_longer_stays_with_its_own_receipt(box, laptop, other_laptop, tmp_path):
+    name = box.take(7, "2", finished=False)
+    laptop("pull", box), laptop("backup", "--out", shorter := tmp_path / "shorter.zip")
+    with closing(sqlite3.connect(box.folder / "exams" / str(name))) as db, db:
+        db.execute("INSERT INTO marks VALUES (1, 4, 'end', 0, '')")
+    other_laptop("pull", box)
+    assert "1 restored" in other_laptop.carry_to(laptop)
+    receipts = laptop.folder / "boxes" / box.id / "receipts"
+    longer = tree(laptop.folder / "boxes")
+    assert "1 already here" in laptop("restore", shorter)
+    assert tree(laptop.folder / "boxes") == longer == tree(other_laptop.folder / "boxes")
+    shutil.rmtree(receipts)
+    assert ("1 already here" in laptop("restore", shorter), list(receipts.glob("*"))) == (True, [])
+    other_laptop.carry_to(laptop)
+    assert tree(laptop.folder / "boxes") == longer
+
+
+def test_a_restore_replaces_nothing_sound(box, laptop, names, tmp_path):
+    folder = laptop.folder
+    laptop("clear", box), (folder / "patients.csv").write_text(TABLE), (folder / "plan.txt").write_text("old")
+    laptop("backup", "--out", path := tmp_path / "a.zip")
+    repack(path, lambda files, _: files.update({name: b"" for name in files if "-marked-" in name}))
+    (folder / "patients.csv").write_text("patient,age\n7,69\n"), (folder / "plan.txt").write_text("new")
+    laptop.correct(names[1], "--result", "1"), laptop("pull", box)
+    before = tree(folder)
+    laptop("restore", path, status=2)
+    assert tree(folder) == before
+
+
+def test_a_restore_brings_damaged_exams_and_reports_but_no_stray_copy(box, laptop, other_laptop, names):
+    (box.folder / "exams/000009-p7-left-0badc0de.sqlite").write_bytes(b"?")
+    laptop("pull", box), publish_training(trained(), laptop.folder / "training/a", Archive(laptop.folder))
+    (
+        shutil.copy(laptop.path(names[0]), laptop.folder),
+        shutil.copy(laptop.path(names[0]), laptop.folder / "training"),
+    )
+    assert "exams: 3 restored" in laptop.carry_to(other_laptop)
+    found = tree(other_laptop.folder)
+    assert {
+        "training/a/report.html",
+        f"boxes/{box.id}/damaged/000009-p7-left-0badc0de.sqlite",
+    } <= found.keys()
+    assert [name for name in found if name.endswith(str(names[0]))] == [f"boxes/{box.id}/exams/{names[0]}"]
+
+
+def test_a_restore_would_not_erase_an_exam_whose_move_cannot_be_read(box, laptop, other_laptop, names):
+    other_laptop("pull", box), other_laptop.correct(names[1], "--patient", 7), laptop("forget", 8)
+    other_laptop.entries("move")[0].write_text("")
+    assert "This erases" not in laptop.carry_to(other_laptop)
+    assert len(other_laptop.listed()["undecided"]) == 1

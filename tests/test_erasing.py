@@ -12,6 +12,7 @@ from openpyxl.chart import BarChart, Reference
 from clinic import tree
 from mmtbox import read_exam
 from mmtbox.core.errors import DataError
+from mmtbox.store.exam_folder import files_to_erase
 from mmtlab.archive.archive import Archive, publish_training
 from mmtlab.archive.layout import scratch_of
 from mmtlab.core.outputs import Trained
@@ -361,3 +362,53 @@ def test_a_row_that_cannot_be_removed_is_named_and_goes_later(laptop, names):
     assert "row is still in the table" in laptop("forget", 7, status=2)
     table.write_text(TABLE)
     assert (facts(laptop), "68" in table.read_text()) == ({"8": 50}, False)
+
+
+def test_a_patient_goes_with_the_exams_that_reached_them_through_several_moves(box, laptop, names):
+    laptop.correct(names[2], "--patient", 9), laptop.correct(names[2], "--patient", 7)
+    assert "3 exams erased" in laptop("forget", 7)
+    assert laptop.listed()["undecided"] == []
+
+
+def test_every_report_that_may_show_the_patient_goes_wherever_it_lies_and_no_other_file(box, laptop, names):
+    folder, before = laptop.folder, Archive(laptop.folder)
+    name = box.take(9, "4")
+    laptop("pull", box)
+    for place, source in (("a", before), ("b", Archive(folder)), ("c", before), ("d", Archive(folder))):
+        publish_training(trained(), folder / place, source)
+    (
+        (folder / "d/metrics.json").unlink(),
+        (folder / "saved.html").mkdir(),
+        (folder / "broken.sqlite").write_text("?"),
+    )
+    for copy in ("one.sqlite", "two.sqlite"):
+        shutil.copy(laptop.path(name), folder / copy)
+    (
+        (folder / "b/page.html").write_text(trained().report_html),
+        (folder / "page.html").write_text(trained().report_html),
+    )
+    (folder / "metrics.json").write_text("a person's own")
+    laptop("forget", 9)
+    left = [
+        path.relative_to(folder).as_posix()
+        for pattern in ("*.html", "metrics.json")
+        for path in folder.rglob(pattern)
+    ]
+    assert sorted(left) == [
+        "a/metrics.json",
+        "a/report.html",
+        "c/metrics.json",
+        "c/report.html",
+        "metrics.json",
+        "saved.html",
+    ]
+    assert [path.name for path in folder.glob("*.sqlite")] == ["broken.sqlite"]
+
+
+def test_an_exams_log_goes_before_it_and_its_entries_after_it(laptop, names):
+    laptop.correct(names[2], "--note", "x")
+    Path(f"{laptop.path(names[2])}-wal").touch()
+    record = Archive(laptop.folder).record
+    record.erased = {names[2].key}
+    order = [path.name for path in files_to_erase(laptop.folder, record) if path.parent.name != "receipts"]
+    assert order == [f"{names[2]}-wal", str(names[2]), laptop.entries()[0].name]

@@ -13,6 +13,7 @@ from mmtbox.app.date_dialog import Today
 from mmtbox.app.patients import WhichPerson
 from mmtbox.core.records import Subject
 from mmtbox.drivers.hardware import RaspberryPi
+from mmtbox.store.exam_folder import decode_note
 from mmtbox.tasks.strength.screens.summary_dialog import other_arms_push
 from rig import lifts, rig
 from wards import Box, take
@@ -260,3 +261,20 @@ def test_a_date_by_hand_never_turns_over_by_itself_and_is_asked_for_again(tmp_pa
                 if days_on is not None
                 else not isinstance(r.box.screen, Today)
             )
+
+
+@pytest.mark.parametrize("content", ["", "another exam's", "a later format's", '{"format_version": 2}'])
+def test_a_cleared_exam_whose_note_cannot_be_read_keeps_its_name_until_a_laptop_fills_it_in(
+    box, laptop, content
+):
+    name, other = box.take(7, "4"), box.take(8, "2")
+    laptop("pull", box), laptop("clear", box)
+    note, others = (box.folder / "cleared" / str(each) for each in (name, other))
+    assert note.stat().st_mode & 0o060 == 0o060  # The box and the user who fetches share only a group.
+    later = note.read_text().replace('"format_version":2', '"format_version":3')
+    note.write_text({"another exam's": others.read_text(), "a later format's": later}.get(content, content))
+    listing = decode_note(note.read_bytes(), name, box.id)
+    assert (listing.name, listing.box, listing.condition, listing.brief) == (name, box.id, "missing", None)
+    shutil.rmtree(laptop.folder / "boxes" / box.id / "cleared")
+    laptop("pull", box)
+    assert box.earlier(7) == ["4"]

@@ -1,5 +1,6 @@
 """The record's rules, as tables of listings and entries, with no files."""
 
+import hashlib
 import itertools
 import random
 from datetime import date, timedelta
@@ -315,3 +316,46 @@ def test_a_copy_of_an_exam_is_known_by_its_name(name, copy):
         "laptop" not in copy or name[-1] != "d" or "simulated" in name
     )
     assert ExamName.keys_within("notes.txt") == set()
+
+
+def test_an_exams_key_is_the_start_of_its_names_hash_and_it_has_one_name():
+    name = "000012-p7-left-1a2b3c4d.sqlite"
+    assert ExamName.parse(name).key == hashlib.sha256(name.encode()).hexdigest()[:16]
+    assert ExamName.parse(name.replace("p7", "p07")) is None
+
+
+@pytest.mark.parametrize(
+    ("side", "is_left"), [("left", True), ("right", False), ("both", True), (None, None)]
+)
+def test_which_arm_is_affected(side, is_left):
+    assert Facts(affected_side=side).is_affected("left") is is_left
+
+
+def test_an_uncorrected_exam_is_filed_as_it_was_taken():
+    (filed,) = Record([exam(1, examiner=3, side="right")], []).exams.values()
+    assert (filed.examiner, filed.side, filed.when.day, filed.label) == (3, "right", on(0), (BOX, 7))
+
+
+def test_admissions_hold_the_exams_that_may_be_the_patients_and_may_begin_together():
+    entries = [said(Admission, patient=ANN, day=on(day)) for day in (6, 5)]
+    record = Record([exam(1), exam(2, None, day=9)], entries)
+    assert stays(record) == [[1], [], [2]]
+    assert record.stays_of(record.patients[ANN])[-1].begun_by == entries[0]
+
+
+def test_entries_go_with_their_exam_or_their_patient_and_with_nothing_else():
+    gone, kept = exam(1), exam(2, BEN)
+    entries = [said(Note, exam=each.name.key, text="") for each in (gone, kept)]
+    entries += [said(Description, patient=each, facts=Facts()) for each in (ANN, BEN)]
+    record = Record([gone, kept], [*entries, erasure(gone)])
+    assert list(map(record.is_obsolete, record.entries)) == [True, False, True, False, False]
+
+
+def test_two_pairs_stay_two_people_and_a_box_hears_only_of_its_own():
+    listings, dan = [exam(1), exam(2, BEN), exam(3, CAT), exam(4, "d" * 32)], "d" * 32
+    links = [
+        said(SamePerson, patient=one, other=other, numbers=()) for one, other in ((ANN, BEN), (CAT, dan))
+    ]
+    record = Record(listings, links)
+    assert sorted(pages(record).values()) == [[1, 2], [3, 4]]
+    assert record.entries_for({listings[0].name.key}) == links[:1]

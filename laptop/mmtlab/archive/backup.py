@@ -49,7 +49,14 @@ from mmtlab.archive.layout import (
     TABLE_ROWS,
     scratch_of,
 )
-from mmtlab.archive.receipts import Receipt, decode_receipt, file_copy, read_receipt, receipt_path
+from mmtlab.archive.receipts import (
+    Receipt,
+    decode_receipt,
+    file_copy,
+    read_receipt,
+    receipt_path,
+    write_receipt,
+)
 from mmtlab.core.outputs import Tally, writing_to
 from mmtlab.core.progress import counted
 
@@ -328,7 +335,7 @@ def _restore_exam(backup: Backup, name: str, target: Path) -> str:
     receipt = backup.receipt(name)
     if target.exists() and sha256_of(target) == backup.digest(name):
         if receipt and receipt.sha256 == backup.digest(name) and read_receipt(target) is None:
-            write_durably(receipt_path(target), msgspec.json.encode(receipt) + b"\n")
+            write_receipt(target, receipt)
         return "already here"
     draft = target.parent.parent / INCOMING / target.name
     try:
