@@ -56,7 +56,9 @@ def adding(name, content=b"x"):
 def rot(path):
     """As a disk does it: the file keeps its size and time, and still opens."""
     times = (path.stat().st_atime_ns, path.stat().st_mtime_ns)
-    path.write_bytes(path.read_bytes().replace(b"gave way", b"gave wax"))
+    path.write_bytes(
+        path.read_bytes().replace(b"gave way", b"gave wax").replace(b'"value":"5"', b'"value":"1"')
+    )
     os.utime(path, ns=times)
 
 
@@ -124,9 +126,7 @@ def test_a_restore_asks_before_it_erases(box, laptop, other_laptop, names, tmp_p
 def test_a_worse_backup_never_replaces_a_good_one(laptop, names, saved, what, damage):
     good, path = saved.read_bytes(), laptop.path(names[1]) if what == "exam" else laptop.entries()[0]
     before = tree(laptop.folder)
-    damage(path) if what == "exam" or damage is not rot else path.write_bytes(
-        path.read_bytes().replace(b'"5"', b'"1"')
-    )
+    damage(path)
     said = laptop("backup", "--out", saved, status=2)
     assert f"a-2.zip: {2 if what == 'exam' else 3} exams" in said and "a.zip: is kept" in said
     assert saved.read_bytes() == good
@@ -219,6 +219,7 @@ BAD = {
     "backslash": adding("..\\outside"),
     "drive letter": adding("C:outside"),
     "huge entry": adding("forgotten.json", b" " * 11_000_000),
+    "a bomb": lambda files, digests: adding("zeros", bytes(201_000_000))(files, digests),
     "nested list": lambda files, _: files.update({"mmtlab-backup.json": '{"x":' + "[" * 200_000}),
     "no list": lambda files, _: files.update({"mmtlab-backup.json": ""}),
 }
@@ -364,3 +365,9 @@ def test_a_restore_would_not_erase_an_exam_whose_move_cannot_be_read(box, laptop
     other_laptop.entries("move")[0].write_text("")
     assert "This erases" not in laptop.carry_to(other_laptop)
     assert len(other_laptop.listed()["undecided"]) == 1
+
+
+def test_an_entry_that_has_rotted_keeps_no_other_from_the_box(box, laptop, names):
+    rot(laptop.entries()[0])
+    laptop.correct(names[1], "--result", "1"), laptop("pull", box)
+    assert box.earlier(8) == ["1"]

@@ -412,3 +412,16 @@ def test_an_exams_log_goes_before_it_and_its_entries_after_it(laptop, names):
     record.erased = {names[2].key}
     order = [path.name for path in files_to_erase(laptop.folder, record) if path.parent.name != "receipts"]
     assert order == [f"{names[2]}-wal", str(names[2]), laptop.entries()[0].name]
+
+
+def test_a_file_that_cannot_be_erased_is_named_until_it_can(laptop, names, monkeypatch):
+    def unlink(path, missing_ok=False, real=Path.unlink):
+        if path.name == str(names[0]):
+            raise PermissionError(13, "In use", str(path))
+        real(path, missing_ok)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "unlink", unlink)
+        laptop("forget", 7, status=2)
+        assert f"{names[0]}: cannot be erased" in laptop("patients")
+    assert ("cannot" in laptop("patients"), traces_of([names[0].short_id], laptop.folder)) == (False, [])

@@ -110,9 +110,14 @@ class Archive:
                 with suppress(OSError):  # It may be on a disk that cannot be written.
                     stack.enter_context(record_lock(folder))
             self._read()
-            if is_kept_up:
-                with suppress(OSError):
+            try:
+                if is_kept_up:
                     self._settle(is_thorough)
+            except OSError as error:  # It can be read all the same.
+                if self._has_leftovers():
+                    self.unerased = (
+                        f"{error.filename}: cannot be erased ({error.strerror}); close it if it is open"
+                    )
         if not (self.record.exams or may_be_empty):
             raise DataError(f"{folder}: holds no exams; fetch some with `mmtlab pull`")
 
@@ -241,15 +246,18 @@ class Archive:
             elif earlier[-1].facts != new.facts:
                 yield from self._signed([new])
 
+    def _has_leftovers(self) -> bool:
+        """Whether files of an erased exam or a forgotten patient were found in reading."""
+        entries = (*self.record.entries, *self._unreadable)
+        return len(self._names) > len(self.record.exams) or any(map(self.record.is_obsolete, entries))
+
     def _settle(self, is_thorough: bool) -> None:
         """Stores what reading has found, and erases what the record says must go."""
         record = self.record
         write_entry_files(self.folder, {file_name(each): encode(each) for each in self._unstored})
         self._upgrade.finish()
         self.table.save()
-        has_leftovers = any(map(record.is_obsolete, (*record.entries, *self._unreadable))) or (
-            len(self._names) > len(record.exams)
-        )
+        has_leftovers = self._has_leftovers()
         if still_open := erase(self.folder, record, self._names) if is_thorough or has_leftovers else None:
             self.unerased = f"{min(still_open)}: is still open; it is erased once it has ended"
         elif has_leftovers:

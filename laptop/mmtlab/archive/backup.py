@@ -65,6 +65,8 @@ MANIFEST = "mmtlab-backup.json"
 MAX_MANIFEST_BYTES = 50_000_000  # about 100,000 exams
 MAX_FILE_BYTES = 4_000_000_000
 MAX_RECORD_FILE_BYTES = 10_000_000  # for an entry, a receipt, the table of patients and the like
+# A real backup unpacks to about twenty times its size at most.
+MAX_RATIO, MAX_RATIO_FROM_BYTES = 100, 200_000_000
 
 _CHUNK_BYTES = 1 << 20
 _ZIP_ERRORS = (*UNDECODABLE, EOFError, KeyError, RuntimeError, zipfile.BadZipFile, zlib.error)
@@ -140,7 +142,8 @@ def _holds_more(path: Path, new: "Backup", archive: Archive) -> bool:
             name for name, exam in old.exams.items() if exam.key not in keys and exam.key not in record.erased
         ]
         entries, _ = decode_all(old.contents.entry_files)
-        ids = {each.id for each in record.entries}
+        # From the files, since the index may remember an entry that the disk has since spoilt.
+        ids = {each.id for each in decode_all(read_entry_files(archive.folder))[0]}
         return any(map(old.is_sound, lost)) or any(
             not (each.id in ids or record.is_obsolete(each)) for each in entries
         )
@@ -241,6 +244,10 @@ def opened_backup(path: Path, archive: Path) -> Iterator[Backup]:
             ) from None
         if manifest.format_version > FORMAT_VERSION:
             raise DataError(f"{path}: is of a newer format than this mmtlab; upgrade mmtbox")
+        if sum(sizes.values()) > max(MAX_RATIO * path.stat().st_size, MAX_RATIO_FROM_BYTES):
+            raise DataError(
+                f"{path}: unpacks to over {MAX_RATIO} times its size, as no backup does; try another copy"
+            )
         for name in manifest.sha256:
             limit = MAX_RECORD_FILE_BYTES if _is_of_the_record(name) else MAX_FILE_BYTES
             if not _is_portable(name):

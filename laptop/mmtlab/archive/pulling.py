@@ -145,6 +145,7 @@ class BoxCopy:
         entries = read_entry_files(
             self._archive.folder, (name for name in names if name not in self._entries)
         )
+        entries = {name: each for name, each in entries.items() if is_intact(name, each)}
         notes = self._notes_to_give()
         answer = self._connection.ask(
             "tell", entries=as_text(entries), notes=as_text({str(name): each for name, each in notes.items()})
