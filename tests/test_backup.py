@@ -310,7 +310,16 @@ def test_an_exam_is_checked_against_the_backups_own_receipt_if_that_is_sound(
     (other_laptop.folder / path.relative_to(laptop.folder)).parent.mkdir(parents=True)
     (other_laptop.folder / path.relative_to(laptop.folder)).touch()
     assert "1 damaged in the backup" in other_laptop("restore", saved, status=2)
-    repack(saved, lambda files, _: files.update({n: b"{}" for n in files if "receipts" in n and "-p9-" in n}))
+    repack(
+        saved,
+        lambda files, _: files.update(
+            {
+                n: files[n].replace(b'"sha256":"', b'"sha256":"0')
+                for n in files
+                if "receipts" in n and "-p9-" in n
+            }
+        ),
+    )
     other_laptop.path(names[2]).unlink()
     assert "1 restored" in other_laptop("restore", saved, status=2)
 
@@ -371,3 +380,28 @@ def test_an_entry_that_has_rotted_keeps_no_other_from_the_box(box, laptop, names
     rot(laptop.entries()[0])
     laptop.correct(names[1], "--result", "1"), laptop("pull", box)
     assert box.earlier(8) == ["1"]
+
+
+def test_a_restore_keeps_the_archives_own_copy_of_the_same_length_with_its_own_receipt(
+    box, laptop, names, saved
+):
+    with closing(sqlite3.connect(box.folder / "exams" / str(names[1]))) as db, db:
+        db.execute("UPDATE exam SET value = '3' WHERE key = 'examiner'")
+    laptop("pull", box)
+    os.utime(box.folder / "exams" / str(names[2])), laptop("pull", box)
+    before = tree(laptop.folder)
+    assert ("3 already here" in laptop("restore", saved), tree(laptop.folder) == before) == (True, True)
+
+
+def test_a_table_never_comes_without_whose_its_rows_are(laptop, other_laptop, names, tmp_path, monkeypatch):
+    (laptop.folder / "patients.csv").write_text(TABLE), (laptop.folder / "a plan.txt").touch()
+    laptop("backup", "--out", tmp_path / "a.zip")
+    order, replace = [], os.replace
+    monkeypatch.setattr(os, "replace", lambda old, new: (order.append(str(new)), replace(old, new)))
+    other_laptop("restore", tmp_path / "a.zip")
+    ours = [name for name in order if name.startswith(str(other_laptop.folder))]
+    places = [
+        next(i for i, name in enumerate(ours) if word in name)
+        for word in ("-rows.json", "patients.csv", "receipts", "a plan")
+    ]
+    assert places == sorted(places)
