@@ -12,6 +12,7 @@ import pytest
 
 from clinic import tree
 from mmtbox import Repetition
+from mmtlab.archive.archive import Archive
 from mmtlab.archive.box_list import read_boxes
 from mmtlab.tasks.strength.table import patient_key, person_key
 from wards import Box, killed_after, traces_of
@@ -246,6 +247,7 @@ def test_an_old_note_of_a_cleared_exam_gives_its_grade_and_a_laptop_adds_its_day
         json.dumps({"format_version": 1, "best": None, key: best})
     )
     assert (box.earlier(7), box.holder(7).is_in_doubt) == (shown, True)
+    assert list(Archive(box.folder).record.patients.values()).pop().box == box.id
     laptop("pull", box)
     assert (box.earlier(7), box.holder(7).is_in_doubt) == (["4"], False)
 
