@@ -31,7 +31,10 @@ def test_setup_cfg_lists_every_package():
 
 
 def test_the_box_imports_no_laptop_code_and_silences_telemetry():
-    script = "import os, sys, mmtbox.cli.run; print(os.environ['ORT_DISABLE_TELEMETRY'], *sys.modules)"
+    script = (
+        "import os, sys, mmtbox.cli.run; mmtbox.load_model()\n"
+        "print(os.environ['ORT_DISABLE_TELEMETRY'], *sys.modules)"
+    )
     # The hook stands in for onnxruntime's start-up, and stops before the real one could see a wrong value.
     hook = (
         "import os, sys\n"

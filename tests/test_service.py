@@ -71,7 +71,12 @@ def test_ready_then_watchdog_then_status_then_a_clean_stop(systemd, tmp_path, ca
         next(message for message in iter(lambda: systemd.recv(64), b"") if message != b"WATCHDOG=1")
         == b"STOPPING=1"
     )
-    assert next(read_exams(tmp_path / "data")).finished
+    (exam,) = read_exams(tmp_path / "data")
+    assert (len(exam.repetitions), exam.finished) == (
+        1,
+        False,
+    )  # It is saved, and its result was never shown.
+    assert not Path(f"{exam.path}-wal").exists()
     assert main(["status"]) == 1
 
 
