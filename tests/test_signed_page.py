@@ -247,6 +247,7 @@ def test_a_damaged_entry_is_named_blocks_nobody_and_comes_back_from_the_box(box,
     path.write_bytes(BAD_ENTRIES[damage](path.read_bytes()))
     assert "has a correction that cannot be read" in laptop.summary(7) and "cannot" not in laptop.summary(8)
     assert f"{path}: is damaged" in laptop("patients")
+    assert f"{path}: is damaged" in laptop("export", "--out", laptop.folder.parent / "all.csv")
     laptop("pull", box)
     assert laptop.grades() == {"7": ["2"], "8": ["3"]}
     (box.folder / "entries" / path.name).write_bytes(b"")
@@ -282,6 +283,21 @@ def test_stray_files_and_the_index_change_no_result(box, laptop):
         assert (laptop.listed(), laptop.summary(7), laptop.exported()) == before
     assert "2 exams, verified" in laptop("backup", "--out", laptop.folder.parent / "a.zip")
     laptop("forget", f"{box.id}-8")
+
+
+@pytest.mark.parametrize("is_damaged", [False, True])
+def test_an_entry_counts_even_if_only_a_conflict_copy_of_it_is_left(box, laptop, is_damaged):
+    name = box.take(8, "3")
+    laptop("pull", box), laptop.correct(name, "--patient", 9)
+    (path,) = laptop.entries()
+    content = path.rename(path.with_stem(f"{path.stem} (conflicted copy)")).read_bytes()
+    if is_damaged:
+        path.touch()
+    assert ("damaged" in laptop("patients"), laptop.grades(), path.read_bytes()) == (
+        False,
+        {"9": ["3"]},
+        content,
+    )
 
 
 def test_the_index_spares_opening_the_exams_again(box, laptop, monkeypatch):

@@ -19,6 +19,7 @@ MAX_BYTES = 1_000_000
 
 _NAME = re.compile(r"(?P<about>[0-9a-f]{16}|[0-9a-f]{32}|erased)-(?P<kind>[a-z]+)-(?P<id>[0-9a-f]{32})\.json")
 _NAME_WITHIN = re.compile(r"([0-9a-f]{32}|[0-9a-f]{16})-[a-z]+-[0-9a-f]{32}")
+_COPY = re.compile(_NAME.pattern.removesuffix(r"\.json"))
 _DECODER = msgspec.json.Decoder(Entry)
 
 # What reading a small JSON file can raise.
@@ -44,6 +45,14 @@ def entry_names(data_dir: Path) -> list[str]:
 def subject_within(name: str) -> str | None:
     """What the entry is about that a file, a draft or a copy is named after."""
     return found[1] if (found := _NAME_WITHIN.search(name)) else None
+
+
+def entries_in_copies(data_dir: Path) -> list[Entry]:
+    """Those in files that a sync program has renamed. Such a file may be the only one of its entry."""
+    folder = data_dir / ENTRIES
+    names = os.listdir(folder) if folder.is_dir() else ()  # noqa: PTH208
+    copies = (found for name in names if not _NAME.fullmatch(name) and (found := _COPY.match(name)))
+    return decode_all({f"{found[0]}.json": read_small(folder / found.string) for found in copies})[0]
 
 
 def encode(entry: Entry) -> bytes:

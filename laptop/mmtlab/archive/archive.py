@@ -23,6 +23,7 @@ from mmtbox.store.entry_files import (
     ENTRIES,
     decode_all,
     encode,
+    entries_in_copies,
     entry_names,
     file_name,
     read_entry_files,
@@ -124,8 +125,11 @@ class Archive:
     @property
     def problems(self) -> list[str]:
         """A line for each file that cannot be used, other than the exams."""
-        entries = [f"{self.folder / ENTRIES / file_name(each)}: {each.problem}" for each in self._unreadable]
-        return list(filter(None, (*entries, *self._upgrade.problems, self.table.problem, self.unerased)))
+        return list(filter(None, (*self._lost_entries(), self.table.problem, self.unerased)))
+
+    def _lost_entries(self) -> list[str]:
+        lines = [f"{self.folder / ENTRIES / file_name(each)}: {each.problem}" for each in self._unreadable]
+        return [*lines, *self._upgrade.problems]
 
     def patient_named(self, text: str) -> Patient:
         return the_patient(patients_fitting(self.record, text), text)
@@ -151,8 +155,10 @@ class Archive:
     def select(self, task: str | None = None, simulated: bool = False) -> list[FiledExam]:
         """A task's real exams by patient; or the simulated ones, if asked for or if there are no others.
 
-        All that it passes over is counted in `left_out`.
+        All that it passes over is counted in `left_out`, and it warns of each entry that cannot be read.
         """
+        for line in self._lost_entries():
+            log.warning("%s", line)
         owned = (exam for each in self.record.patients.values() for exam in self.record.exams_of(each))
         real, fake = list[FiledExam](), list[FiledExam]()
         for exam in (
@@ -226,10 +232,11 @@ class Archive:
             ) from None
         self._names, self._upgrade = list(traces), read_upgrade(self.folder, traces)
         stored_ids = {each.id for each in stored}
-        self._unstored = list(
-            {each.id: each for each in self._upgrade.entries if each.id not in stored_ids}.values()
-        )
+        found = (*self._upgrade.entries, *entries_in_copies(self.folder))
+        self._unstored = list({each.id: each for each in found if each.id not in stored_ids}.values())
         listings = list(self.index.listings(traces, [*stored, *self._unstored]))
+        mended = {each.id for each in self._unstored}
+        self._unreadable = [each for each in self._unreadable if each.id not in mended]
         unreadable = [*self._unreadable, *self._upgrade.unreadable]
         self.record = Record(listings, [*stored, *self._unstored], unreadable)
         self.table = PatientTable(self.folder)
