@@ -1,4 +1,4 @@
-"""The table of tasks. Nothing outside a task's own folder asks which task it is dealing with."""
+"""The table of tasks: what each one needs and gives."""
 
 import re
 from typing import NoReturn
