@@ -53,10 +53,7 @@ def entries_of(archive: Archive, filed: FiledExam, correction: Correction) -> li
     if correction.ends_admission is not None:
         if owner_id is None:
             raise ConfigError("this exam is undecided, so it ends no admission; give it to a patient first")
-        day = (filed.when.day if filed.when else date.today()) + timedelta(days=1)
-        entries.append(
-            Admission(patient=owner_id, after=key, day=day, is_undone=not correction.ends_admission)
-        )
+        entries.append(admission_after(filed, owner_id, is_undone=not correction.ends_admission))
     if correction.side:
         if correction.side not in SIDES:
             raise ConfigError(f"{correction.side[:20]!r} is no side; {suggest(correction.side, SIDES)}")
@@ -102,6 +99,12 @@ def _checked(exam: Exam, mark: Mark, key: str) -> Marked:
             hint = suggest(mark.value, allowed) if allowed else "this task takes none"
             raise ConfigError(f"{mark.value[:40]!r} is no answer for number {number}; {hint}")
     return Marked(exam=key, action=mark.action, repetition=number, value=value)
+
+
+def admission_after(last: FiledExam, patient_id: str, is_undone: bool = False) -> Admission:
+    """Ends the admission with this exam. A copy that lacks the exam begins the next one on the day after."""
+    day = (last.when.day if last.when else date.today()) + timedelta(days=1)
+    return Admission(patient=patient_id, after=last.key, day=day, is_undone=is_undone)
 
 
 def parse_day(text: str) -> date:

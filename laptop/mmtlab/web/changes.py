@@ -1,7 +1,6 @@
 """Correcting, moving and erasing exams, and saying who a patient is."""
 
 from collections.abc import Sequence
-from datetime import date, timedelta
 
 import flask
 from flask.typing import ResponseReturnValue
@@ -15,7 +14,16 @@ from mmtbox.tasks.strength.marks import RESULT
 from mmtlab.archive.archive import changing
 from mmtlab.archive.erasing import erasure_of, exams_to_forget
 from mmtlab.archive.naming import parse_label
-from mmtlab.tasks.correcting import Correction, destination, entries_of, joining, moves_to, parse_day, parting
+from mmtlab.tasks.correcting import (
+    Correction,
+    admission_after,
+    destination,
+    entries_of,
+    joining,
+    moves_to,
+    parse_day,
+    parting,
+)
 from mmtlab.web.patients import exam_at, patient_at
 from mmtlab.web.workspace import archive, go_to, page, workspace
 
@@ -63,9 +71,7 @@ def admission(patient_id: str) -> ResponseReturnValue:
     elif form.get("day"):
         entry = Admission(patient=patient.id, day=parse_day(form["day"]))
     else:
-        last = exam_at(form.get("last", ""))
-        day = (last.when.day if last.when else date.today()) + timedelta(days=1)
-        entry = Admission(patient=patient.id, day=day, after=last.key)
+        entry = admission_after(exam_at(form.get("last", "")), patient.id)
     archive().add([entry])
     return go_to("patients.show", patient_id=patient.id, done="saved")
 
