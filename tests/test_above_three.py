@@ -29,7 +29,7 @@ from test_model import with_metadata
 
 pytestmark = pytest.mark.usefixtures("short_searches")
 
-LOOP = runpy.run_path(Path(__file__).parents[1] / "scripts/benchmarks/clinic_loop.py")
+LOOP = runpy.run_path(Path(__file__).parents[1] / "tools/benchmarks/clinic_loop.py")
 PAD = "pad.enabled = true\n"
 OUTCOMES = st.sampled_from([None, "held", "gave_way", "collapsed"])
 ANSWERS = st.sampled_from([None, "nothing", "light", "moderate", "full"])

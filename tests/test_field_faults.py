@@ -22,7 +22,7 @@ from mmtbox.tasks.fma.actions import whole_action
 from test_grade_table import EMG_HZ, FREE, emg_of, exam
 from test_guards_grading import FLICKER, NO_EFFORT, anterior, imu_of
 
-SWEEP = runpy.run_path(Path(__file__).parents[1] / "scripts/fault_sweep.py")
+SWEEP = runpy.run_path(Path(__file__).parents[1] / "tools/fault_sweep.py")
 LIMP, STRONG = (90, 0), (90, 0.32)
 FIRST, SECOND, ALWAYS = [(4, 8)], [(11, 15)], [(0, 99)]
 

@@ -229,6 +229,6 @@ def test_failed_first_install_can_be_run_again(pi):
 
 @pytest.mark.skipif(not shutil.which("shellcheck"), reason="needs shellcheck")
 def test_scripts_pass_shellcheck():
-    scripts = [SCRIPT, PROJECT / "scripts/check_arm.sh", PROJECT / "firmware/flash.sh"]
+    scripts = [SCRIPT, PROJECT / "tools/check_arm.sh", PROJECT / "firmware/flash.sh"]
     result = subprocess.run(["shellcheck", *scripts], capture_output=True, text=True)
     assert (result.returncode, result.stdout) == (0, "")

@@ -18,7 +18,7 @@ from study import DEMO, LIFTED, SHOWN, push, study
 
 pytestmark = pytest.mark.usefixtures("short_searches")
 
-LOOP = runpy.run_path(Path(__file__).parents[1] / "scripts/benchmarks/clinic_loop.py")
+LOOP = runpy.run_path(Path(__file__).parents[1] / "tools/benchmarks/clinic_loop.py")
 TWICE = (*LIFTED, push(), push())
 ANSWERED = (*LIFTED, push(), ("held", 3, "light"), push(), ("held", 4, "moderate"))
 

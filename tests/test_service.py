@@ -1,4 +1,4 @@
-"""The box as systemd sees it, and short runs of the endurance scripts."""
+"""The box as systemd sees it, and short runs of the endurance tools."""
 
 import json
 import os
@@ -19,7 +19,7 @@ from mmtbox.formats.recording import write_recording
 from mmtbox.sim.bench import Bench
 from rig import lifts, rig
 
-SCRIPTS = Path(__file__).parents[1] / "scripts"
+TOOLS = Path(__file__).parents[1] / "tools"
 
 
 @pytest.fixture
@@ -108,7 +108,7 @@ def test_a_long_press_asks_the_path_unit_to_power_off(systemd, tmp_path, monkeyp
 
 
 def run_script(name, *arguments):
-    done = subprocess.run([sys.executable, SCRIPTS / name, *arguments], capture_output=True, text=True)
+    done = subprocess.run([sys.executable, TOOLS / name, *arguments], capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     return json.loads(done.stdout)
 

@@ -18,7 +18,7 @@ from mmtbox.sim.bedside import ANTAGONIST, Act, Bedside
 from mmtbox.sim.patient import Person
 from test_grade_table import emg_of, exam
 
-TABLE = runpy.run_path(Path(__file__).parents[1] / "scripts/grade_table.py")
+TABLE = runpy.run_path(Path(__file__).parents[1] / "tools/grade_table.py")
 FREE, LIMP, STRONG = (90, 0.1), (110, 0), (90, 0.32)
 
 

@@ -11,7 +11,7 @@ import pytest
 import mmtbox
 from mmtbox.cli import main
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 PAGE = ROOT / "docs/reference.md"
 
 
@@ -24,7 +24,7 @@ def test_the_examples_run(tmp_path, monkeypatch, lab):
 
 
 def test_the_page_is_up_to_date():
-    assert runpy.run_path(ROOT / "scripts/write_reference.py")["page"]() == PAGE.read_text()
+    assert runpy.run_path(ROOT / "tools/write_reference.py")["page"]() == PAGE.read_text()
 
 
 @pytest.mark.parametrize("name", sorted(set(mmtbox.__all__) - {"__version__"}))

@@ -8,7 +8,7 @@ import yaml
 from mmtbox import Settings
 from mmtbox.drivers.nau7802 import ADDRESS
 
-DOCS = Path(__file__).parents[1] / "docs"
+DOCS = Path(__file__).parents[2] / "docs"
 DRAWING = yaml.safe_load((DOCS / "wiring.yml").read_text())
 PARTS = DRAWING["connectors"]
 # The first twenty pins of the header, from the Raspberry Pi documentation. SDA and SCL are those of bus 1.

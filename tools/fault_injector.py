@@ -1,4 +1,4 @@
-"""Random faults of wires, power and timing, for the endurance scripts."""
+"""Random faults of wires, power and timing, for the endurance tools."""
 
 import errno
 import termios

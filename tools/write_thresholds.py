@@ -16,7 +16,7 @@ FOLDER_ORDER = ("tasks/strength", "signals", "tasks", "drivers")
 INTRODUCTION = """\
 # Thresholds
 
-<!-- scripts/write_thresholds.py writes this page from the comments in the code. -->
+<!-- tools/write_thresholds.py writes this page from the comments in the code. -->
 
 These are the box's thresholds, limits and time constants, and none has been validated on patients.
 The source "convention" means the project's own choice."""

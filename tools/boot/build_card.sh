@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Makes the card that check.py boots: Debian 12 for 64-bit ARM, with the last release put in by its installer.
 #
-#     sudo scripts/boot/build_card.sh FOLDER
+#     sudo tools/boot/build_card.sh FOLDER
 set -euo pipefail
 last_release=119ef09
 project=$(realpath "$(dirname "$0")/../..")

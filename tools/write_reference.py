@@ -13,7 +13,7 @@ from mmtbox import Recording, Result
 from mmtbox.formats.recording import Samples
 
 PAGE = Path(__file__).parents[1] / "docs/reference.md"
-MARK = "<!-- scripts/write_reference.py writes the rest from the docstrings. -->"
+MARK = "<!-- tools/write_reference.py writes the rest from the docstrings. -->"
 
 
 def call_of(name: str, function: Any) -> str:

@@ -1,13 +1,13 @@
 #!/usr/bin/env bash
 # Check that the box installs on a 64-bit Pi, and grades there as it does here.
 #
-#     scripts/check_arm.sh RECORDING
+#     tools/check_arm.sh RECORDING
 #
 # Needs an x86-64 Debian 12 host, but not root. PYTHON names an interpreter that has the box's dependencies.
 # Downloads go to a temporary folder, or are kept in SCRATCH if that is set.
 set -euo pipefail
 if [[ $# -ne 1 || ! -e $1 ]]; then
-    echo "Usage: scripts/check_arm.sh RECORDING" >&2
+    echo "Usage: tools/check_arm.sh RECORDING" >&2
     exit 2
 fi
 recording=$(realpath "$1")

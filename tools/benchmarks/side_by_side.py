@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Prints the tables of docs/performance.md. Run it through scripts/benchmark, on an idle machine."""
+"""Prints the tables of docs/performance.md. Run it through tools/benchmark, on an idle machine."""
 
 import argparse
 import json

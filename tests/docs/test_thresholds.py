@@ -4,8 +4,8 @@ import re
 import runpy
 from pathlib import Path
 
-ROOT = Path(__file__).parents[1]
-SCRIPT = runpy.run_path(ROOT / "scripts/write_thresholds.py")
+ROOT = Path(__file__).parents[2]
+SCRIPT = runpy.run_path(ROOT / "tools/write_thresholds.py")
 THRESHOLD_NAME = re.compile(
     r"_?(MIN|MAX)_.+"
     r"|.+_(S|MS|HZ|DEG|DPS|MV|G|N|NM|M|S2|KG|RATIOS?|SHARES?|CORRELATION|COSINE|PROBABILITY|TOLERANCE|SAMPLES)"
@@ -31,7 +31,7 @@ lower_case_s = 1
 
 
 def test_the_page_is_up_to_date():
-    assert SCRIPT["page"]() == SCRIPT["PAGE"].read_text(encoding="utf-8"), "run scripts/write_thresholds.py"
+    assert SCRIPT["page"]() == SCRIPT["PAGE"].read_text(encoding="utf-8"), "run tools/write_thresholds.py"
 
 
 def test_every_threshold_has_its_own_line_a_meaning_and_a_source():
