@@ -49,8 +49,8 @@ def short_searches(request, monkeypatch):
     for name, value in {
         "learning.stats.RESAMPLES": 200,
         "tasks.strength.algorithms.SVR_SWARM": replace(SVR_SWARM, members=5, patience=3),
-        "tasks.strength.diagnostics.CURVE_DRAWS": 1,
-        "tasks.strength.diagnostics.SHUFFLES": 1,
+        "tasks.strength.validation.CURVE_DRAWS": 1,
+        "tasks.strength.validation.SHUFFLES": 1,
         "tasks.intent.validation.TUNERS": tuners(members=8, iterations=8),
         "tasks.fma.items.TREE_COUNT": 20,
     }.items():

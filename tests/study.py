@@ -7,12 +7,11 @@ from datetime import UTC, datetime, timedelta
 from measured import Move, Tries, exam, ratio_model
 from mmtbox import Settings
 from mmtbox.core.dates import Moment
-from mmtbox.core.records import Subject
+from mmtbox.core.examination import Subject
 from mmtbox.core.settings import ExamSettings
 from mmtbox.core.streams import Mark
 from mmtbox.store.card import Card
-from mmtbox.tasks.strength.review.final_result import conclude
-from mmtbox.tasks.strength.review.therapist_entries import review
+from mmtbox.tasks.strength.review import conclude, review
 
 FIRST_DAY = datetime(2026, 3, 2, 9, tzinfo=UTC)
 SHOWN = ("passive", Move(120, 0), "active")

@@ -13,9 +13,8 @@ from clinic import exam_files, printed
 from measured import Move
 from mmtlab.archive.archive import Archive
 from mmtlab.learning.stats import kappa_by_group
-from mmtlab.study.cases import case_of
-from mmtlab.study.selection import TRAINED_ON, _obstacle
-from mmtlab.tasks.strength.table import patient_key
+from mmtlab.study.selection import TRAINED_ON, _obstacle, case_of
+from mmtlab.tasks.strength.training_table import patient_key
 from mmtlab.tasks.strength.verdict import MIN_PEOPLE
 from study import ITEMS, LIFTED, SHOWN, push, study
 

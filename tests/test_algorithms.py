@@ -10,7 +10,7 @@ from sklearn.svm import SVR
 from mmtbox import Settings, grade
 from mmtbox.core.errors import ModelError
 from mmtbox.core.settings import SignalSettings
-from mmtbox.store.model_files import parse_model
+from mmtbox.store.models import parse_model
 from mmtlab.learning.onnx_file import sealed
 from mmtlab.tasks.strength.algorithms import fit
 from mmtlab.tasks.strength.from_simulation import simulated_table

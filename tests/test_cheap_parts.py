@@ -16,10 +16,10 @@ from mmtbox.core.settings import BuzzerSettings, EmgSettings
 from mmtbox.core.streams import Block, Gap
 from mmtbox.drivers.buzzer import Cue
 from mmtbox.drivers.inputs import wait_a_tick
-from mmtbox.drivers.table import pad_driver
+from mmtbox.drivers.sensor_table import pad_driver
 from mmtbox.sim.bench import Bench
 from mmtbox.sim.board import EnvelopeAmplifier, RawAmplifier
-from mmtbox.sim.pins import SimulatedPins
+from mmtbox.sim.chips import SimulatedPins
 from rig import lifts, rig
 from test_drivers import assert_imu_samples_are_right, imu  # noqa: F401
 from test_force import CALIBRATED, grade, pushed

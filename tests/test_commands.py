@@ -13,7 +13,7 @@ import pytest
 
 from mmtbox import read_exams
 from mmtbox.cli import main
-from mmtbox.cli.terminal import as_text
+from mmtbox.cli.demonstration import as_text
 from mmtbox.formats.recording import write_recording
 from rig import lifts
 

@@ -4,7 +4,7 @@ import json
 from dataclasses import dataclass
 
 from mmtbox import Conclusion, Repetition
-from mmtbox.tasks.table import TASKS
+from mmtbox.tasks.task_table import TASKS
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -20,10 +20,7 @@ from mmtbox.drivers.mpu6050 import Mpu6050
 from mmtbox.drivers.oled import Oled
 from mmtbox.drivers.sensor import SampleClock
 from mmtbox.sim.board import SimulatedBoard
-from mmtbox.sim.i2c import SimulatedBus
-from mmtbox.sim.mpu6050 import SimulatedMpu6050
-from mmtbox.sim.oled import SimulatedOled
-from mmtbox.sim.pins import SimulatedPins
+from mmtbox.sim.chips import SimulatedBus, SimulatedMpu6050, SimulatedOled, SimulatedPins
 
 STEADY = [0.5, -1.0, 3.0, 0.0, -700.0, 1500.0]
 

@@ -17,7 +17,7 @@ from mmtbox.signals.cleaning import clean
 from mmtbox.signals.muscles import EmgWindow
 from mmtbox.signals.outliers import OutlierFilter
 from mmtbox.sim.faults import SIGNAL_FAULTS, with_fault
-from mmtbox.sim.task_movements import AssessedPatient
+from mmtbox.sim.scenarios import AssessedPatient
 from mmtbox.tasks.fma.actions import whole_action
 from test_grade_table import EMG_HZ, FREE, emg_of, exam
 from test_guards_grading import FLICKER, NO_EFFORT, anterior, imu_of

@@ -7,7 +7,7 @@ import pytest
 
 from mmtbox import Settings, analyse, load_model, read_exams
 from mmtbox.store.calibration import calibrated
-from mmtbox.store.models_in_use import ModelsInUse
+from mmtbox.store.models import ModelsInUse
 from mmtlab.archive.archive import Archive
 from rig import lifts, rig
 

@@ -17,12 +17,12 @@ from mmtbox.core.dates import Moment
 from mmtbox.core.errors import ConfigError
 from mmtbox.core.settings import BendSettings, ExamSettings, FmaSettings
 from mmtbox.formats.recording import read_recording, write_recording
-from mmtbox.sim.assessor import Assessor
 from mmtbox.sim.bench import Bench
-from mmtbox.sim.task_movements import AssessedPatient
+from mmtbox.sim.scenarios import AssessedPatient
+from mmtbox.sim.therapists import Assessor
 from mmtbox.store.replay import analyse
 from mmtbox.tasks.fma.actions import whole_action
-from mmtbox.tasks.fma.preprocessing import sequence_of
+from mmtbox.tasks.fma.model import sequence_of
 from mmtbox.tasks.fma.results import scores_of, sums_of
 from mmtbox.tasks.fma.scale import QUESTIONS, STAGE_ITEMS
 from mmtbox.tasks.fma.screens import Request, Scoring, Totals

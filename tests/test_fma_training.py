@@ -17,8 +17,8 @@ from mmtbox import analyse, load_model
 from mmtbox.core.errors import ModelError
 from mmtbox.core.model import OnnxFile
 from mmtbox.formats.recording import Recording, write_recording
-from mmtbox.sim.assessor import Assessor
-from mmtbox.sim.task_movements import AssessedPatient
+from mmtbox.sim.scenarios import AssessedPatient
+from mmtbox.sim.therapists import Assessor
 from mmtbox.tasks.fma.scale import STAGE_ITEMS
 from mmtbox.tasks.fma.screens import Scoring
 from mmtlab.learning.onnx_file import sealed

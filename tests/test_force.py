@@ -20,9 +20,9 @@ from mmtbox.core.errors import DataError
 from mmtbox.core.settings import PadSettings
 from mmtbox.core.streams import Block, Gap, Mark, Stream
 from mmtbox.drivers.inputs import wait_a_tick
-from mmtbox.drivers.table import pad_driver
+from mmtbox.drivers.sensor_table import pad_driver
 from mmtbox.sim.bench import Bench
-from mmtbox.sim.nau7802 import COUNTS_PER_N
+from mmtbox.sim.chips import COUNTS_PER_N
 from mmtbox.tasks.strength.scale import change_in_words
 from mmtbox.tasks.strength.screens.pictures import ForceSummary, Live, ProposedResult
 from rig import rig

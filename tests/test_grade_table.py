@@ -21,10 +21,10 @@ from mmtbox.core.streams import (
 from mmtbox.formats.recording import Recording
 from mmtbox.signals.muscles import EmgWindow
 from mmtbox.signals.quality import assess_channels
-from mmtbox.store.model_files import load_model
-from mmtbox.tasks.strength.fatigue import fatigue_to_show, fatigue_trend
+from mmtbox.store.models import load_model
+from mmtbox.tasks.strength.features import fatigue_to_show, fatigue_trend
 from mmtbox.tasks.strength.results import Repetition
-from mmtbox.tasks.strength.review.final_result import conclude
+from mmtbox.tasks.strength.review import conclude
 from mmtbox.tasks.strength.rules.above_three import ruling_by_score
 
 EMG_HZ, IMU_HZ = 1000, 100

@@ -8,11 +8,13 @@ import pytest
 
 from mmtbox.core.settings import DELTOID, EmgSettings, Settings
 from mmtbox.core.streams import Block, Gap, emg_stream
-from mmtbox.drivers import protocol
+from mmtbox.drivers import emg_board
 from mmtbox.drivers.emg_board import EmgBoard
 from mmtbox.tasks.intent.recogniser import Recogniser
 
-TEN_BITS = protocol.Greeting(protocol.VERSION, 3, bits=10, rate_mhz=2_000_000, step_nv=4_000_000, overruns=0)
+TEN_BITS = emg_board.Greeting(
+    emg_board.VERSION, 3, bits=10, rate_mhz=2_000_000, step_nv=4_000_000, overruns=0
+)
 TWELVE_BITS = replace(TEN_BITS, bits=12, step_nv=1_000_000)
 FRAMES = 8
 
@@ -20,7 +22,7 @@ FRAMES = 8
 def samples(number, count):
     """Packet `number` of an unbroken run, with `count` on every channel."""
     values = np.full((FRAMES, 3), count, "<u2").tobytes()
-    return protocol.packet(protocol.SAMPLES, protocol.SEQUENCE.pack(number * FRAMES) + values)
+    return emg_board.packet(emg_board.SAMPLES, emg_board.SEQUENCE.pack(number * FRAMES) + values)
 
 
 @pytest.fixture
@@ -41,11 +43,11 @@ def listen(monkeypatch):
     return run
 
 
-@pytest.mark.parametrize("version", [protocol.VERSION - 1, protocol.VERSION + 1])
+@pytest.mark.parametrize("version", [emg_board.VERSION - 1, emg_board.VERSION + 1])
 def test_a_board_with_another_protocol_is_named_and_not_used(listen, version):
     heard, driver = listen(replace(TEN_BITS, version=version).pack(), samples(0, 612))
     assert heard == []
-    assert driver.problem == f"speaks protocol {version}, not {protocol.VERSION}; update its firmware"
+    assert driver.problem == f"speaks protocol {version}, not {emg_board.VERSION}; update its firmware"
 
 
 def test_a_repeated_greeting_breaks_nothing_though_it_counts_more_overruns(listen):

@@ -12,10 +12,10 @@ import pytest
 
 from mmtbox import Settings, load_model, read_exam
 from mmtbox.core.errors import DamagedExamError, ModelError
-from mmtbox.core.records import Subject
+from mmtbox.core.examination import Subject
 from mmtbox.formats.durable import sole_writer, write_durably
 from mmtbox.store.card import Card
-from mmtbox.store.model_store import ModelStore
+from mmtbox.store.models import ModelStore
 
 FIXTURES = Path(__file__).parent / "fixtures"
 SYNCHRONOUS_FULL = 2

@@ -9,7 +9,7 @@ from sklearn.model_selection import LeaveOneGroupOut, cross_val_predict
 from mmtbox.core.settings import SignalSettings
 from mmtlab.tasks.strength import validation
 from mmtlab.tasks.strength.recipe import Recipe
-from mmtlab.tasks.strength.table import TrainingTable
+from mmtlab.tasks.strength.training_table import TrainingTable
 from mmtlab.tasks.strength.validation import BY_PERSON, RANDOM_SPLIT, cross_validate
 
 

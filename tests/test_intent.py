@@ -20,14 +20,12 @@ from mmtbox.formats.recording import write_recording
 from mmtbox.signals.muscles import EmgWindow
 from mmtbox.sim.faults import with_fault
 from mmtbox.sim.patient import Person, random_person
-from mmtbox.sim.scenarios import therapist_for
-from mmtbox.sim.task_movements import simulate_attempts
-from mmtbox.tasks.intent.features import candidate_features
+from mmtbox.sim.scenarios import simulate_attempts, therapist_for
+from mmtbox.tasks.intent.dialog import Named, Waiting
+from mmtbox.tasks.intent.model import candidate_features
 from mmtbox.tasks.intent.recogniser import Recogniser
-from mmtbox.tasks.intent.screens import Named, Waiting
 from mmtlab.cli import main as mmtlab
-from mmtlab.tasks.intent.kelm import HeldOutError, fit_kelm
-from mmtlab.tasks.intent.screening import screen_features
+from mmtlab.tasks.intent.kelm import HeldOutError, fit_kelm, screen_features
 from mmtlab.tasks.intent.training import train
 from mmtlab.tasks.intent.trials import Trials, index_trials
 from mmtlab.tasks.intent.validation import TUNERS

@@ -12,7 +12,7 @@ import pytest
 from clinic import exam_files
 from measured import Move, exam
 from mmtbox.core.streams import Mark
-from mmtbox.tasks.strength.review.therapist_entries import review
+from mmtbox.tasks.strength.review import review
 from mmtlab.tasks.strength.labels import labels_of
 from study import DEMO, LIFTED, SHOWN, push, study
 

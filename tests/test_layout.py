@@ -21,7 +21,7 @@ OPEN_TO_THE_LAPTOP = (
     "tasks",
     "store",
     "link",
-    "drivers.table",
+    "drivers.sensor_table",
     "drivers.text_board",
     "sim.patient",
     "sim.bedside",

@@ -12,7 +12,7 @@ from grading import graded
 from mmtbox.core.errors import ModelError
 from mmtbox.core.settings import DELTOID, Settings, SignalSettings
 from mmtbox.sim.patient import Person, simulate_exam
-from mmtbox.store.model_files import load_model
+from mmtbox.store.models import load_model
 
 # Written when format 1 was new. Never regenerate it: clinics keep their old models.
 FORMAT_1 = Path(__file__).parent / "fixtures" / "model-v1.onnx"

@@ -11,8 +11,7 @@ from mmtlab.archive.archive import Archive
 from mmtlab.archive.box_list import NamedBox, change_boxes, note_identity
 from mmtlab.archive.layout import scratch_of
 from mmtlab.archive.remote import Route
-from mmtlab.web.guard import Guard
-from mmtlab.web.server import make_app
+from mmtlab.web.server import Guard, make_app
 from mmtlab.web.ssh_access import SshAccess
 from mmtlab.web.workspace import Workspace
 from wards import Box, words_of

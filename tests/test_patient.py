@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 import grading
 from mmtbox.core.errors import ConfigError
 from mmtbox.sim.patient import Person, random_person, simulate_exam
-from mmtbox.store.model_files import load_model
+from mmtbox.store.models import load_model
 
 
 def exam_of(strength, seed, **options):

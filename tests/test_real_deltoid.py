@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from grading import graded
 from mmtbox.core.settings import Settings, SignalSettings
 from mmtbox.formats.recording import Recording, read_recording
-from mmtbox.store.model_files import load_model
+from mmtbox.store.models import load_model
 
 CHANNELS = pytest.mark.parametrize("channels", [[0], [1], [2], [0, 1, 2]], ids=str)
 

@@ -8,7 +8,7 @@ from datetime import date, timedelta
 import pytest
 from msgspec.structs import replace
 
-from mmtbox.core.records import Brief
+from mmtbox.core.examination import Brief
 from mmtbox.record.entries import (
     Admission,
     Day,

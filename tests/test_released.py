@@ -12,7 +12,7 @@ import pytest
 
 import mmtbox
 from mmtbox.cli import main
-from mmtbox.store.models_in_use import ModelsInUse
+from mmtbox.store.models import ModelsInUse
 from mmtlab.archive.archive import Archive
 
 # For each: the hash of the strength model in its box, and each exam's number of corrections.

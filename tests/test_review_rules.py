@@ -9,8 +9,7 @@ from mmtbox import Conclusion, conclude
 from mmtbox.core.faults import Fault
 from mmtbox.core.streams import Mark
 from mmtbox.store.upgrade import upgraded_exam
-from mmtbox.tasks.strength.review.final_result import brief_of
-from mmtbox.tasks.strength.review.therapist_entries import for_the_record, review
+from mmtbox.tasks.strength.review import brief_of, for_the_record, review
 from test_rules import LIFTED, SHOWN, push
 
 DEMO = {"model": ratio_model(is_proven=False), "trust_model": True}

@@ -9,19 +9,17 @@ import pytest
 
 from mmtbox import Attempt, Item, Repetition, Settings
 from mmtbox.app.patients import Digits, Recent, WhichPerson
-from mmtbox.core.causes import Cause
 from mmtbox.core.dates import Moment
-from mmtbox.core.faults import Fault
-from mmtbox.core.records import Brief, Subject
-from mmtbox.tasks.fma.dialog import OPTIONS
+from mmtbox.core.examination import Brief, Subject
+from mmtbox.core.faults import Cause, Fault
+from mmtbox.tasks.fma.dialog import OPTIONS, keys_of, picks_for
 from mmtbox.tasks.fma.scale import QUESTIONS
-from mmtbox.tasks.fma.score_dial import keys_of, picks_for
 from mmtbox.tasks.fma.screens import Request, Scoring, Totals, facts_of, title_of
+from mmtbox.tasks.intent.dialog import Named, Waiting
 from mmtbox.tasks.intent.results import Decision
-from mmtbox.tasks.intent.screens import Named, Waiting
 from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.muscle_tests import TESTS
-from mmtbox.tasks.strength.review.final_result import conclude
+from mmtbox.tasks.strength.review import conclude
 from mmtbox.tasks.strength.rules.above_three import PushEvidence, ruling_above_three, ruling_by_score
 from mmtbox.tasks.strength.scale import FLICKER, GRADE_LABELS, SILENT, Ruling
 from mmtbox.tasks.strength.screens import steps_dialog as steps

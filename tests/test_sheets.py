@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from mmtbox.core.errors import DataError
 from mmtbox.core.settings import SignalSettings
 from mmtlab.tasks.strength.from_sheet import Columns, sheet_table
-from mmtlab.tasks.strength.grades import parse_grade
+from mmtlab.tasks.strength.labels import parse_grade
 
 SIGNAL = SignalSettings(filter="butterworth", orientation="fusion", features="default")
 CLEAN = """person,a,b,grade

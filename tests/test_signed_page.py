@@ -11,9 +11,9 @@ from measured import Move, exam
 from mmtbox import conclude, read_exam
 from mmtbox.core.dates import Moment
 from mmtbox.core.streams import Mark
-from mmtbox.tasks.strength.review.therapist_entries import review
+from mmtbox.tasks.strength.review import review
 from mmtlab.archive.archive import Archive
-from mmtlab.reporting.record_text import record_text
+from mmtlab.reporting.history import record_text
 from rig import lifts, rig
 from wards import FIRST_DAY, take
 
@@ -189,7 +189,7 @@ def test_a_changed_rule_changes_no_output_of_a_stored_exam(box, laptop, monkeypa
     name = box.take(7, "4")
     laptop("pull", box), laptop.correct(name, "--note", "tired", "--side", "right")
     (laptop.folder / ".index").unlink()
-    monkeypatch.setattr("mmtbox.tasks.strength.review.final_result.box_result", lambda kept: conclude(()))
+    monkeypatch.setattr("mmtbox.tasks.strength.review.box_result", lambda kept: conclude(()))
     assert conclude(read_exam(laptop.path(name)).repetitions).label is None
     outputs = (
         read_exam(laptop.path(name)).to_json()["result"]["label"],

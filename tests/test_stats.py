@@ -7,8 +7,8 @@ import pytest
 from scipy import stats as scipy_stats
 from sklearn import metrics
 
-from mmtlab.learning import folds, stats
-from mmtlab.tasks.strength.diagnostics import forecast
+from mmtlab.learning import held_out, stats
+from mmtlab.tasks.strength.validation import forecast
 
 # Shrout and Fleiss 1979, table 2: six targets and four judges, with an ICC(2,1) of 0.29.
 JUDGED = np.array(
@@ -91,6 +91,6 @@ def test_the_forecast_recovers_a_known_curve():
 
 def test_folds_part_people_and_test_every_row_once():
     people = np.random.default_rng(0).integers(12, size=100)
-    splits = folds.by_group(people, 1)
+    splits = held_out.by_group(people, 1)
     assert sorted(np.concatenate([test for _, test in splits])) == list(range(100))
     assert [set(people[train]) & set(people[test]) for train, test in splits] == [set()] * 5

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mmtbox import MmtError
-from mmtbox.formats.marks_csv import read_steps
+from mmtbox.formats.recording import read_steps
 
 CLEAN = "time_s,step\n3.5,passive\n11,active\n"
 

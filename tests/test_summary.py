@@ -11,13 +11,13 @@ import pytest
 from clinic import exam_files, history_of, printed
 from mmtbox import Item, Repetition, Settings
 from mmtbox.core.dates import Moment
+from mmtbox.core.examination import Subject
 from mmtbox.core.faults import Fault
-from mmtbox.core.records import Subject
 from mmtbox.store.card import Card
 from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtlab.archive.archive import Archive
-from mmtlab.reporting.record_text import record_text
-from mmtlab.tasks.strength import trends
+from mmtlab.reporting.history import record_text
+from mmtlab.tasks.strength import history
 
 FIRST_DAY = datetime(2026, 3, 2, 9, tzinfo=UTC)
 
@@ -211,7 +211,7 @@ def test_trends_go_by_date_if_that_can_be_trusted_and_join_no_two_positions(
         days, ("2-", "2", "3", "4"), ("side-lying",) * 2 + ("seated",) * 2, strict=True
     ):
         ward.test(day, label, position=position)
-    monkeypatch.setattr(trends, "legend_above", lambda axes, *_, **__: drawn.append(axes.get_lines()))
+    monkeypatch.setattr(history, "legend_above", lambda axes, *_, **__: drawn.append(axes.get_lines()))
     ward.history().of_test["shoulder-flexion"].charts()
     assert [line.get_label() for line in drawn[0]] == ["left, side-lying", "left, seated"]
     assert [later - earlier for earlier, later in (line.get_xdata() for line in drawn[0])] == gaps

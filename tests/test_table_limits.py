@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 
 from mmtbox.core.errors import DataError
-from mmtbox.formats.table import MAX_SAMPLED_LENGTH, Table
+from mmtbox.formats.cells import MAX_SAMPLED_LENGTH, Table
 from mmtlab.tables import sheets, workbook
 from mmtlab.tables.sheets import read_sheet
 

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from mmtbox.core.settings import EmgSettings, Settings
+from mmtbox.drivers.sensor_table import emg_driver
 from mmtbox.drivers.serial_board import is_envelope
-from mmtbox.drivers.table import emg_driver
 from mmtbox.drivers.text_board import LineReader, parse_line
 from mmtbox.formats.recording import read_recording
 from mmtbox.sim.board import SimulatedBoard, SimulatedTextBoard, print_counts

@@ -21,11 +21,11 @@ from mmtbox.core.result import Result
 from mmtbox.core.settings import STREAMS_OF_TASK
 from mmtbox.core.streams import TITLE_OF_SENSOR, Block, Stream
 from mmtbox.drivers.sensor import Sensor
-from mmtbox.drivers.table import SENSORS, SensorKind
+from mmtbox.drivers.sensor_table import SENSORS, SensorKind
 from mmtbox.sim.bench import Bench
 from mmtbox.sim.scenarios import therapist_for
-from mmtbox.tasks.table import TASKS, add_task
 from mmtbox.tasks.task import Task, streamed
+from mmtbox.tasks.task_table import TASKS, add_task
 from mmtbox.ui.flow import ExamDialog, Message
 from mmtbox.ui.screens import Notice
 from rig import lifts

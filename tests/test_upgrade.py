@@ -14,7 +14,7 @@ from clinic import tree
 from mmtbox import Repetition
 from mmtlab.archive.archive import Archive
 from mmtlab.archive.box_list import read_boxes
-from mmtlab.tasks.strength.table import patient_key, person_key
+from mmtlab.tasks.strength.training_table import patient_key, person_key
 from wards import Box, killed_after, traces_of
 
 FIXTURES = Path(__file__).parent / "fixtures"

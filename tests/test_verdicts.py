@@ -7,7 +7,7 @@ import pytest
 
 from mmtbox.core.settings import SignalSettings
 from mmtbox.core.streams import emg_stream
-from mmtlab.learning.skill import code_of, is_commonest, over_baseline
+from mmtlab.learning.held_out import code_of, is_commonest, over_baseline
 from mmtlab.tasks.fma.examples import Example, Examples
 from mmtlab.tasks.fma.items import TREES
 from mmtlab.tasks.fma.items import Recipe as ItemRecipe
@@ -16,8 +16,8 @@ from mmtlab.tasks.fma.training import Training
 from mmtlab.tasks.intent.training import train as train_intent
 from mmtlab.tasks.intent.trials import Trial, Trials
 from mmtlab.tasks.strength.recipe import Recipe
-from mmtlab.tasks.strength.table import TrainingTable
 from mmtlab.tasks.strength.training import train
+from mmtlab.tasks.strength.training_table import TrainingTable
 
 pytestmark = pytest.mark.usefixtures("short_searches")
 

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from mmtbox.app.box import Box
-from mmtbox.app.date_dialog import Today
+from mmtbox.app.calendar import Today
 from mmtbox.app.patients import Recent
 from mmtbox.app.status import write_status
 from mmtbox.cli import main
@@ -20,9 +20,8 @@ from mmtbox.core.settings import EmgSettings, PadSettings, ScreenSettings, Setti
 from mmtbox.core.streams import Block
 from mmtbox.drivers.hardware import RaspberryPi
 from mmtbox.drivers.inputs import wait_a_tick
-from mmtbox.drivers.table import SENSORS
-from mmtbox.sim.bench import Bench
-from mmtbox.sim.live_bench import LiveBench
+from mmtbox.drivers.sensor_table import SENSORS
+from mmtbox.sim.bench import Bench, LiveBench
 from mmtbox.sim.scenarios import therapist_for
 from mmtbox.store.exam_folder import read_exams
 from mmtbox.tasks.strength.screens.pictures import Live

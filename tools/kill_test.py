@@ -23,7 +23,7 @@ from fault_injector import FaultInjector
 from mmtbox import Recording, Repetition, Settings, read_exams
 from mmtbox.app.box import Box
 from mmtbox.core.result import Result
-from mmtbox.sim.live_bench import LiveBench
+from mmtbox.sim.bench import LiveBench
 from mmtbox.sim.patient import random_person, simulate_exam
 from mmtbox.sim.scenarios import therapist_for
 

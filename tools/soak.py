@@ -25,7 +25,7 @@ from mmtbox.sim.bench import Bench
 from mmtbox.sim.scenarios import Scenario, scenario_of
 from mmtbox.store.exam import Exam
 from mmtbox.tasks.strength.results import Repetition
-from mmtbox.tasks.strength.review.final_result import conclude
+from mmtbox.tasks.strength.review import conclude
 from mmtbox.tasks.strength.scale import GRADE_LABELS
 
 CLOCK_ERRORS = {"emg": -0.005, "imu": 0.01}

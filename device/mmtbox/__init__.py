@@ -14,13 +14,12 @@ if TYPE_CHECKING:
     from mmtbox.formats.recording import Recording, read_recording
     from mmtbox.store.exam import Exam, read_exam
     from mmtbox.store.exam_folder import read_exams
-    from mmtbox.store.model_files import load_model
+    from mmtbox.store.models import load_model
     from mmtbox.store.replay import analyse, grade
     from mmtbox.tasks.fma.results import Item
     from mmtbox.tasks.intent.results import Attempt
-    from mmtbox.tasks.strength.conclusion import Conclusion
-    from mmtbox.tasks.strength.results import Repetition
-    from mmtbox.tasks.strength.review.final_result import conclude
+    from mmtbox.tasks.strength.results import Conclusion, Repetition
+    from mmtbox.tasks.strength.review import conclude
 
 __all__ = [
     "Attempt",
@@ -52,13 +51,13 @@ _HOMES = (
     "formats.recording",
     "store.exam",
     "store.exam_folder",
-    "store.model_files",
+    "store.models",
     "store.replay",
     "tasks.fma.results",
     "tasks.intent.results",
-    "tasks.strength.conclusion",
     "tasks.strength.results",
-    "tasks.strength.review.final_result",
+    "tasks.strength.results",
+    "tasks.strength.review",
 )
 
 

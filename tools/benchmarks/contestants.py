@@ -37,7 +37,7 @@ def features_mmtbox(emg_mv: Array, rate_hz: int, is_one_way: bool = True) -> Arr
     from mmtbox.core.streams import emg_stream
     from mmtbox.signals.filters import EmgFilter
     from mmtbox.signals.muscles import EmgWindow, median_frequency_hz
-    from mmtbox.tasks.intent.features import mean_frequency_hz
+    from mmtbox.tasks.intent.model import mean_frequency_hz
 
     stream, rows = emg_stream(("a", "b", "c"), rate_hz), []
     emg_filter = EmgFilter(rate_hz, SignalSettings())
@@ -95,8 +95,7 @@ def features_neurokit2(emg_mv: Array, rate_hz: int) -> Array:
 
 
 def tuning_mmtbox(rows: Array, labels: Array, fold_of_row: Array, seed: int, patience: bool = True) -> Array:
-    from mmtlab.tasks.strength.algorithms import SVR_SWARM
-    from mmtlab.tasks.strength.svr import tuned_svr
+    from mmtlab.tasks.strength.algorithms import SVR_SWARM, tuned_svr
 
     swarm = SVR_SWARM if patience else replace(SVR_SWARM, patience=None)
     svr = tuned_svr(rows, labels, fold_of_row, swarm, seed)[0][-1]

@@ -10,9 +10,9 @@ import numpy as np
 
 from mmtbox import load_settings, read_exams
 from mmtbox.app.box import Box
-from mmtbox.sim.assessor import Assessor
 from mmtbox.sim.bench import Bench
-from mmtbox.sim.task_movements import AssessedPatient
+from mmtbox.sim.scenarios import AssessedPatient
+from mmtbox.sim.therapists import Assessor
 from mmtbox.tasks.fma.scale import QUESTIONS, STAGE_NAMES
 from mmtlab.cli import main as mmtlab
 

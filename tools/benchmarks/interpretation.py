@@ -15,7 +15,7 @@ from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.measuring.measurer import Measurer
 from mmtbox.tasks.strength.model import StrengthModel
 from mmtbox.tasks.strength.muscle_tests import TESTS
-from mmtbox.tasks.strength.review.therapist_entries import review
+from mmtbox.tasks.strength.review import review
 from mmtbox.tasks.strength.rules.interpretation import interpret
 
 ROUNDS = 50

@@ -14,8 +14,8 @@ from smbus2 import i2c_msg
 from mmtbox import Recording, Settings
 from mmtbox.core.dates import HARDWARE_CLOCK
 from mmtbox.drivers.hardware import RaspberryPi
-from mmtbox.sim.live_bench import LiveBench
-from mmtbox.sim.pins import SimulatedPins
+from mmtbox.sim.bench import LiveBench
+from mmtbox.sim.chips import SimulatedPins
 
 LINES = 8  # one for each chip, and some for the box's side to control the bench by
 MESSAGE_BYTES = 16_384  # The largest message is the panel's picture.

@@ -23,10 +23,8 @@ from mmtbox.app.service import serve
 from mmtbox.core.result import Result
 from mmtbox.core.settings import DELTOID, EmgSettings
 from mmtbox.core.streams import EMG, FORCE, IMU, TRUNK_IMU, Floats, Stream, emg_stream
-from mmtbox.drivers.table import SENSORS
-from mmtbox.sim.bench import Bench, settings_for
-from mmtbox.sim.live_bench import LiveBench
-from mmtbox.sim.playback import Playback
+from mmtbox.drivers.sensor_table import SENSORS
+from mmtbox.sim.bench import Bench, LiveBench, Playback, settings_for
 from mmtbox.sim.scenarios import therapist_for
 from mmtbox.tasks.strength.grader import Grader
 from mmtbox.tasks.strength.screens.steps_dialog import MuscleTestDialog

@@ -25,9 +25,9 @@ from mmtbox.record.listing import ExamName
 from mmtbox.signals.cleaning import clean
 from mmtbox.signals.quality import channel_fault
 from mmtbox.sim.patient import Person, simulate_exam
-from mmtbox.sim.task_movements import simulate_attempts
+from mmtbox.sim.scenarios import simulate_attempts
 from mmtbox.store.exam_folder import EXAMS
-from mmtbox.store.model_files import parse_model
+from mmtbox.store.models import parse_model
 from mmtbox.tasks.intent.model import IntentModel
 from mmtlab.tasks.intent.training import train
 from mmtlab.tasks.intent.trials import index_trials

@@ -10,7 +10,7 @@ from mmtbox.app.box import Box
 from mmtbox.core.streams import Mask
 from mmtbox.drivers.buttons import Press
 from mmtbox.drivers.oled import Display, Oled
-from mmtbox.sim.pins import SimulatedPins
+from mmtbox.sim.chips import SimulatedPins
 
 
 def after(owner: Any, name: str, note: Callable[..., None]) -> None:

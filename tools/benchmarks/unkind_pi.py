@@ -25,11 +25,10 @@ from mmtbox import Recording, Settings, read_exams
 from mmtbox.app.box import Box
 from mmtbox.core.settings import BendSettings, EmgSettings, ExamSettings, ImuSettings, PadSettings
 from mmtbox.core.streams import BEND, FORCE, TRUNK_IMU, Stream
-from mmtbox.drivers.table import SENSORS
-from mmtbox.sim.live_bench import LiveBench
-from mmtbox.sim.nau7802 import COUNTS_PER_N
+from mmtbox.drivers.sensor_table import SENSORS
+from mmtbox.sim.bench import LiveBench, Playback
+from mmtbox.sim.chips import COUNTS_PER_N
 from mmtbox.sim.patient import Person, simulate_exam
-from mmtbox.sim.playback import Playback
 from mmtbox.sim.scenarios import therapist_for
 
 RATE_HZ, STUCK_PRESSES = 10_000, 40

@@ -19,10 +19,10 @@ from PIL import Image
 from ward import START_S, Ward, one_lift
 
 from mmtbox import Exam, Settings, read_exams
-from mmtbox.app.date_dialog import Today
+from mmtbox.app.calendar import Today
 from mmtbox.app.patients import Recent
 from mmtbox.core.dates import EARLIEST_DATE
-from mmtbox.sim.live_bench import LiveBench
+from mmtbox.sim.bench import LiveBench
 from mmtbox.tasks.strength.screens.pictures import Grade
 from mmtbox.ui.canvas import render
 from mmtbox.ui.screens import FaultReport, Notice

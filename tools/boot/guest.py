@@ -12,7 +12,7 @@ from typing import Any, Self
 
 from usb_i2c import UsbI2c
 
-from mmtbox.sim.live_bench import LiveBench
+from mmtbox.sim.bench import LiveBench
 
 MACHINE = (
     "qemu-system-aarch64 -machine virt -accel tcg -cpu cortex-a53 -smp 2 -m 1024 -nic none -display none"

@@ -5,7 +5,7 @@ import struct
 from collections.abc import Mapping
 from contextlib import suppress
 
-from mmtbox.sim.i2c import Chip
+from mmtbox.sim.chips import Chip
 
 # The usbredir protocol's packets, and the capabilities that QEMU's xHCI needs.
 HELLO, CONNECT, INTERFACES, ENDPOINTS, SET_CONFIGURATION, CONFIGURED, CONTROL = 0, 1, 4, 5, 6, 8, 100

@@ -7,7 +7,7 @@ import numpy as np
 from guest import Guest, until
 
 from mmtbox import Recording
-from mmtbox.sim.live_bench import LiveBench
+from mmtbox.sim.bench import LiveBench
 from mmtbox.sim.patient import Person, simulate_exam
 from mmtbox.ui.canvas import Screen, render
 

@@ -9,13 +9,12 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Self
 
-from mmtbox.app.calendar import Calendar
+from mmtbox.app.calendar import Calendar, DateDialog
 from mmtbox.app.components import Components
-from mmtbox.app.date_dialog import DateDialog
-from mmtbox.app.exam_menu import ExamMenu
+from mmtbox.app.menus import ExamMenu
 from mmtbox.app.screen_updater import ScreenUpdater
-from mmtbox.core.causes import Cause
 from mmtbox.core.errors import CardError, UnfitCardError
+from mmtbox.core.faults import Cause
 from mmtbox.core.model import Model
 from mmtbox.core.result import Result
 from mmtbox.core.settings import Settings
@@ -25,10 +24,10 @@ from mmtbox.drivers.buzzer import Buzzer, Cue
 from mmtbox.drivers.hardware import Hardware
 from mmtbox.drivers.inputs import Input, Inputs, InputsInTurn
 from mmtbox.drivers.oled import Display
-from mmtbox.drivers.table import sensors_in_use
+from mmtbox.drivers.sensor_table import sensors_in_use
 from mmtbox.store.calibration import calibrated
 from mmtbox.store.card import Card
-from mmtbox.store.models_in_use import ModelsInUse
+from mmtbox.store.models import ModelsInUse
 from mmtbox.ui.canvas import Screen
 from mmtbox.ui.flow import Context, Dialog, Message
 from mmtbox.ui.screens import Notice

@@ -9,7 +9,7 @@ from mmtbox.drivers.hardware import Hardware
 from mmtbox.drivers.nau7802 import Nau7802
 from mmtbox.drivers.sensor import Sensor
 from mmtbox.store.card import Card
-from mmtbox.store.models_in_use import ModelsInUse
+from mmtbox.store.models import ModelsInUse
 
 
 @dataclass(frozen=True)

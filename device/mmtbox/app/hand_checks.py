@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from mmtbox.core.errors import marked
 from mmtbox.core.settings import MAX_OFFSET_G, Settings
 from mmtbox.core.streams import ACCEL, EMG, FORCE, GYRO, IMU, Block, Floats
-from mmtbox.core.words import marked
 from mmtbox.drivers.checks import Capture, Check
 from mmtbox.drivers.mpu6050 import Mpu6050
 from mmtbox.drivers.sensor import Reading
-from mmtbox.drivers.table import SensorKind
+from mmtbox.drivers.sensor_table import SensorKind
 from mmtbox.signals.cross_check import degrees_between
 from mmtbox.signals.muscles import MuscleTrack
 from mmtbox.signals.quality import ACTIVE_S

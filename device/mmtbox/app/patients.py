@@ -4,7 +4,7 @@ import uuid
 from dataclasses import dataclass, replace
 
 from mmtbox.core.dates import Moment
-from mmtbox.core.words import plural
+from mmtbox.core.errors import plural
 from mmtbox.drivers.buttons import Press
 from mmtbox.store.card import Card
 from mmtbox.ui.canvas import Canvas, Screen

@@ -22,10 +22,10 @@ from mmtbox.drivers.inputs import TICK_S, wait_a_tick
 from mmtbox.drivers.mpu6050 import CHIPS, Mpu6050
 from mmtbox.drivers.oled import Oled
 from mmtbox.drivers.sensor import Reading, Sensor
-from mmtbox.drivers.table import SensorKind, sensors_in_use
+from mmtbox.drivers.sensor_table import SensorKind, sensors_in_use
 from mmtbox.formats.config import data_dir_of, load_settings
 from mmtbox.store.calibration import calibrated, save_imu_calibration
-from mmtbox.store.models_in_use import ModelsInUse
+from mmtbox.store.models import ModelsInUse
 from mmtbox.ui.canvas import render
 from mmtbox.ui.screens import Border
 

@@ -9,12 +9,12 @@ from functools import partial
 from mmtbox.app.components import Components
 from mmtbox.app.hand_checks import WAIT_S, Findings, HandCheck, hand_checks
 from mmtbox.app.selftest import PRESS_WAIT_S, enough_power, working_models
+from mmtbox.core.errors import marked
 from mmtbox.core.streams import Block, Gap
-from mmtbox.core.words import marked
 from mmtbox.drivers.buttons import Press
 from mmtbox.drivers.buzzer import Cue
 from mmtbox.drivers.checks import MEASURE_S, Capture, Check, attempt
-from mmtbox.drivers.table import SENSORS
+from mmtbox.drivers.sensor_table import SENSORS
 from mmtbox.ui.canvas import Screen
 from mmtbox.ui.flow import Context, Dialog
 from mmtbox.ui.screens import Border, FaultReport, Notice

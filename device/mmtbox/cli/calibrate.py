@@ -11,7 +11,7 @@ from mmtbox.core.errors import ConfigError, HardwareError
 from mmtbox.drivers.hardware import Hardware, RaspberryPi
 from mmtbox.drivers.inputs import wait_a_tick
 from mmtbox.drivers.nau7802 import MASS_LIMITS_KG, Nau7802, counts_per_newton, weighed
-from mmtbox.drivers.table import pad_driver
+from mmtbox.drivers.sensor_table import pad_driver
 from mmtbox.formats.config import load_settings
 from mmtbox.store.calibration import save_calibration
 

@@ -14,7 +14,7 @@ from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION, Settings
 from mmtbox.formats.config import data_dir_of
 from mmtbox.formats.recording import Samples, open_recording
 from mmtbox.tasks.strength.muscle_tests import TESTS, all_positions, muscle_test
-from mmtbox.tasks.table import TASKS
+from mmtbox.tasks.task_table import TASKS
 
 log = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ from mmtbox.app.patients import MAX_PATIENT
 from mmtbox.cli import common
 from mmtbox.core.command import require_linux, whole_number
 from mmtbox.core.settings import STRENGTH
-from mmtbox.tasks.table import TASKS
+from mmtbox.tasks.task_table import TASKS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

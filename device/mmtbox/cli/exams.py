@@ -8,7 +8,7 @@ from mmtbox.cli import common
 from mmtbox.formats.config import load_settings
 from mmtbox.store.exam import Exam
 from mmtbox.store.exam_folder import read_exams
-from mmtbox.tasks.table import task_named
+from mmtbox.tasks.task_table import task_named
 
 log = logging.getLogger(__name__)
 

@@ -7,14 +7,11 @@ from dataclasses import asdict
 from pathlib import Path
 
 from mmtbox.cli import common
-from mmtbox.core.errors import ModelError
+from mmtbox.core.errors import ModelError, marked
 from mmtbox.core.model import Role
-from mmtbox.core.words import marked
 from mmtbox.formats.config import load_settings
-from mmtbox.store.model_files import load_model, model_paths
-from mmtbox.store.model_store import ModelStore
-from mmtbox.store.models_in_use import ModelsInUse, roll_back
-from mmtbox.tasks.table import TASKS
+from mmtbox.store.models import ModelsInUse, ModelStore, load_model, model_paths, roll_back
+from mmtbox.tasks.task_table import TASKS
 
 log = logging.getLogger(__name__)
 

@@ -22,7 +22,7 @@ from mmtbox.formats.recording import Samples
 from mmtbox.formats.text import add_encoding_argument
 from mmtbox.signals.motion import TRACE_COLUMNS, Trace
 from mmtbox.store.exam import Exam, latest_time_s, read_exam
-from mmtbox.store.model_files import load_model
+from mmtbox.store.models import load_model
 from mmtbox.store.replay import replay, task_of
 from mmtbox.tasks.strength.model import StrengthModel
 from mmtbox.tasks.strength.muscle_tests import TESTS

@@ -17,9 +17,9 @@ from mmtbox.core.result import Result
 from mmtbox.core.settings import Settings
 from mmtbox.drivers.hardware import RaspberryPi
 from mmtbox.formats.config import load_settings
-from mmtbox.store.model_files import load_model
+from mmtbox.store.models import load_model
 from mmtbox.store.replay import grade
-from mmtbox.tasks.table import TASKS
+from mmtbox.tasks.task_table import TASKS
 from mmtbox.ui.flow import Message
 
 

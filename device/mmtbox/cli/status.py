@@ -6,10 +6,9 @@ import json
 from mmtbox.app.status import read_status
 from mmtbox.core.command import require_linux
 from mmtbox.core.dates import BY_HAND, HARDWARE_CLOCK, NETWORK
-from mmtbox.core.errors import JOIN_THE_GROUP, MmtError
+from mmtbox.core.errors import JOIN_THE_GROUP, MmtError, marked
 from mmtbox.core.model import Role
 from mmtbox.core.streams import TITLE_OF_SENSOR
-from mmtbox.core.words import marked
 
 _DATE_SOURCES = {
     NETWORK: "from the network",

@@ -69,3 +69,11 @@ def suggest(name: str, known: Iterable[str]) -> str:
     if nearest:
         return f"did you mean '{by_folded[nearest[0]]}'?"
     return "choose from " + ", ".join(by_folded.values())
+
+
+def marked(text: str, mark: str, applies: object) -> str:
+    return text + mark if applies else text
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"

@@ -4,10 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
-from mmtbox.core.errors import DataError
+from mmtbox.core.errors import DataError, marked
 from mmtbox.core.faults import Fault
 from mmtbox.core.stored import StoredName, declared_values, known_fields
-from mmtbox.core.words import marked
 
 Row = dict[str, Any]  # of an exported table
 

@@ -6,12 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from mmtbox.core.causes import Cause
-from mmtbox.core.errors import HardwareError, MmtError
-from mmtbox.core.faults import Fault
+from mmtbox.core.errors import HardwareError, MmtError, marked
+from mmtbox.core.faults import Cause, Fault
 from mmtbox.core.settings import Settings
 from mmtbox.core.streams import ACCEL, FINGERS, Block, Floats, Gap
-from mmtbox.core.words import marked
 from mmtbox.drivers.mpu6050 import CHIPS, Mpu6050
 from mmtbox.drivers.sensor import MAX_RATE_ERROR, Reading, Sensor
 from mmtbox.signals.cross_check import GRAVITY_ERROR_G

@@ -1,14 +1,15 @@
-"""The sEMG board with the box's own firmware."""
+"""The sEMG board with the box's own firmware, and its serial protocol (docs/protocol.md)."""
 
-from dataclasses import replace
+import struct
+from binascii import crc_hqx
+from dataclasses import astuple, dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mmtbox.core.causes import Cause
+from mmtbox.core.faults import Cause
 from mmtbox.core.streams import EMG, Stream, emg_stream
-from mmtbox.drivers import protocol
 from mmtbox.drivers.sensor import Reading
 from mmtbox.drivers.serial_board import (
     ENVELOPE,
@@ -19,6 +20,68 @@ from mmtbox.drivers.serial_board import (
     Port,
     SerialBoard,
 )
+
+VERSION = 1
+SYNC = b"\xa5\x5a"
+GREETING, SAMPLES, SET_MODE = b"GSM"
+
+# A packet's payload has at most this many bytes. Source: convention.
+MAX_PAYLOAD = 128
+
+SEQUENCE = struct.Struct("<I")
+MODE = struct.Struct("<HB")
+_GREETING = struct.Struct("<BBBIII")
+
+
+@dataclass(frozen=True)
+class Greeting:
+    version: int
+    channels: int
+    bits: int
+    rate_mhz: int
+    step_nv: int
+    overruns: int
+
+    @property
+    def sample_type(self) -> str:
+        return "u1" if self.bits <= 8 else "<u2"
+
+    def pack(self) -> bytes:
+        return packet(GREETING, _GREETING.pack(*astuple(self)))
+
+    @classmethod
+    def unpack(cls, payload: bytes) -> "Greeting | None":
+        """Reads a greeting, and passes over any fields that a later version has appended."""
+        return cls(*_GREETING.unpack_from(payload)) if len(payload) >= _GREETING.size else None
+
+
+def packet(kind: int, payload: bytes) -> bytes:
+    body = bytes([kind, len(payload)]) + payload
+    return SYNC + body + crc_hqx(body, 0xFFFF).to_bytes(2, "little")
+
+
+class PacketReader:
+    """Picks whole, intact packets out of a byte stream, however it is cut or damaged."""
+
+    def __init__(self) -> None:
+        self._pending = b""
+
+    def feed(self, data: bytes) -> list[tuple[int, bytes]]:
+        buffer, at, packets = self._pending + data, 0, []
+        while (start := buffer.find(SYNC, at)) >= 0 and start + 4 <= len(buffer):
+            kind, length = buffer[start + 2], buffer[start + 3]
+            end = start + 4 + length
+            if length <= MAX_PAYLOAD and end + 2 > len(buffer):
+                break
+            crc = int.from_bytes(buffer[end : end + 2], "little")
+            if length <= MAX_PAYLOAD and crc_hqx(buffer[start + 2 : end], 0xFFFF) == crc:
+                packets.append((kind, buffer[start + 4 : end]))
+                at = end + 2
+            else:
+                at = start + 1  # a real packet may begin inside this false one
+        self._pending = buffer[start if start >= 0 else max(at, len(buffer) - 1) :]
+        return packets
+
 
 # A jump in the sample count of more than this means that the board restarted. Source: convention.
 MAX_SKIP_S = 10.0
@@ -35,8 +98,8 @@ class EmgBoard(SerialBoard):
     """Asks for the configured mode, and takes from the greeting what the board really sends."""
 
     def _forget_board(self) -> None:
-        self._reader = protocol.PacketReader()
-        self._mode: protocol.Greeting | None = None
+        self._reader = PacketReader()
+        self._mode: Greeting | None = None
         self._stream: Stream | None = None
         self._next_sequence = 0
         self._window: list[NDArray[Any]] = []
@@ -46,7 +109,7 @@ class EmgBoard(SerialBoard):
         # Runs of consecutive frames, each with the number lost before it.
         runs: list[tuple[int, list[bytes]]] = []
         for kind, payload in self._reader.feed(self._read_all(port)):
-            if kind == protocol.GREETING and (greeting := protocol.Greeting.unpack(payload)):
+            if kind == GREETING and (greeting := Greeting.unpack(payload)):
                 self.overruns = greeting.overruns
                 if (mode := replace(greeting, overruns=0)) != self._mode:
                     runs.clear()
@@ -57,7 +120,7 @@ class EmgBoard(SerialBoard):
                     self._adopt(mode)
                 if self._stream and not self._is_wanted(mode) and now_s >= self._due_s:
                     self._ask_for_mode(port, now_s)
-            elif kind == protocol.SAMPLES:
+            elif kind == SAMPLES:
                 events += self._collect(payload, runs)
         if runs:
             self._received_s = now_s
@@ -68,17 +131,17 @@ class EmgBoard(SerialBoard):
 
     def _ask_for_mode(self, port: Port, now_s: float) -> None:
         self._due_s = now_s + REOPEN_S if self._stream else now_s + 2 * RETRY_S
-        wanted = protocol.MODE.pack(self._settings.rate_hz, len(self._settings.muscles))
-        port.write(protocol.packet(protocol.SET_MODE, wanted))
+        wanted = MODE.pack(self._settings.rate_hz, len(self._settings.muscles))
+        port.write(packet(SET_MODE, wanted))
 
-    def _is_wanted(self, mode: protocol.Greeting) -> bool:
+    def _is_wanted(self, mode: Greeting) -> bool:
         return abs(mode.rate_mhz / 1000 / self._settings.rate_hz - 1) < 0.01
 
-    def _adopt(self, mode: protocol.Greeting) -> None:
+    def _adopt(self, mode: Greeting) -> None:
         self._mode, self._stream, self._window = mode, None, []
         muscles, rate_hz = self._settings.muscles, mode.rate_mhz / 1000
-        if mode.version != protocol.VERSION:
-            self.problem = f"speaks protocol {mode.version}, not {protocol.VERSION}; update its firmware"
+        if mode.version != VERSION:
+            self.problem = f"speaks protocol {mode.version}, not {VERSION}; update its firmware"
         elif mode.channels != len(muscles):
             self.problem = self._wrong_channels(mode.channels)
         elif not (
@@ -93,11 +156,11 @@ class EmgBoard(SerialBoard):
     def _collect(self, payload: bytes, runs: list[tuple[int, list[bytes]]]) -> list[Reading]:
         if not (self._mode and self._stream):
             return []
-        data = payload[protocol.SEQUENCE.size :]
+        data = payload[SEQUENCE.size :]
         frames, spare = divmod(len(data), self._mode.channels * (1 if self._mode.bits <= 8 else 2))
         if spare or not frames:
             return []
-        (sequence,) = protocol.SEQUENCE.unpack_from(payload)
+        (sequence,) = SEQUENCE.unpack_from(payload)
         lost = 0 if self._was_unread and not runs else (sequence - self._next_sequence) % 2**32
         self._next_sequence = sequence + frames
         events: list[Reading] = []

@@ -11,9 +11,8 @@ import numpy as np
 
 from mmtbox.core.errors import DataError, NoSamplesError
 from mmtbox.core.streams import Floats
-from mmtbox.formats.cells import TIME, name_and_unit, number_in, time_of_day_s
+from mmtbox.formats.cells import TIME, Row, Table, is_comment, name_and_unit, number_in, time_of_day_s
 from mmtbox.formats.lazy import Lazy, Spool
-from mmtbox.formats.table import Row, Table, is_comment
 
 # A table's body begins at the first run of this many rows of data. Source: convention.
 MIN_ROWS = 4

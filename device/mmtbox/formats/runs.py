@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mmtbox.core.errors import DataError, UnsteadyError, suggest
+from mmtbox.core.errors import DataError, UnsteadyError, marked, suggest
 from mmtbox.core.streams import EMG, FORCE, Block, Floats, Stream
-from mmtbox.core.words import marked
-from mmtbox.drivers.table import SENSORS
+from mmtbox.drivers.sensor_table import SENSORS
 from mmtbox.formats import units
 from mmtbox.formats.cells import TIME, names_no_muscle
 from mmtbox.formats.lazy import Lazy, side_by_side

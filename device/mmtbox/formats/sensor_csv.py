@@ -4,10 +4,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from mmtbox.core.errors import DataError
-from mmtbox.formats.cells import TIME, is_index, name_and_unit, number_in, unit_of
+from mmtbox.formats.cells import TIME, is_comment, is_index, name_and_unit, number_in, read_table, unit_of
 from mmtbox.formats.grid import Grid, filled_width
 from mmtbox.formats.lazy import Lazy
-from mmtbox.formats.table import is_comment, read_table
 from mmtbox.formats.text import OnBytes
 
 # A sensor's file with more columns than this is refused. Source: convention.

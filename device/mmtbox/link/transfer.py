@@ -27,10 +27,8 @@ from mmtbox.store.exam_folder import (
     record_lock,
     write_note,
 )
-from mmtbox.store.model_files import parse_model
-from mmtbox.store.model_store import ModelStore
-from mmtbox.store.models_in_use import roll_back
-from mmtbox.tasks.table import task_named
+from mmtbox.store.models import ModelStore, parse_model, roll_back
+from mmtbox.tasks.task_table import task_named
 
 
 def answer_requests(wire: Wire) -> None:

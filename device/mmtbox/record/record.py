@@ -10,7 +10,7 @@ from itertools import pairwise
 from typing import TypeVar
 
 from mmtbox.core.dates import Moment
-from mmtbox.core.records import Brief
+from mmtbox.core.examination import Brief
 from mmtbox.record.entries import (
     Admission,
     Day,

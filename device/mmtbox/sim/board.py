@@ -16,7 +16,7 @@ import scipy
 
 from mmtbox.core.settings import EmgSettings
 from mmtbox.core.streams import Floats
-from mmtbox.drivers import protocol
+from mmtbox.drivers import emg_board
 
 PACKET_BYTES = 96
 GREETING_EVERY_S = 1.0
@@ -60,7 +60,7 @@ class SimulatedBoard:
         self.path = None
 
     def restart(self) -> None:
-        self._reader = protocol.PacketReader()
+        self._reader = emg_board.PacketReader()
         self._start_s: float | None = None
         self._sent = 0
         self._greet_s = 0.0
@@ -72,8 +72,8 @@ class SimulatedBoard:
         if self._start_s is None:
             self._start_s = now_s
         step_nv = max(1, round(self.span_v * 1e9 / 2**self.bits))
-        greeting = protocol.Greeting(
-            protocol.VERSION, self.channels, self.bits, round(self.rate_hz * 1000), step_nv, overruns=0
+        greeting = emg_board.Greeting(
+            emg_board.VERSION, self.channels, self.bits, round(self.rate_hz * 1000), step_nv, overruns=0
         )
         packets = []
         if now_s >= self._greet_s:
@@ -87,9 +87,9 @@ class SimulatedBoard:
             counts = self._counts(self._with_floating_input(emg_mv[:, : self.channels]), step_nv / 1e6)
             samples = np.clip(counts, 0, 2**self.bits - 1).astype(greeting.sample_type)
             for first in range(0, due, frames):
-                payload = protocol.SEQUENCE.pack((self._sent + first) % 2**32)
+                payload = emg_board.SEQUENCE.pack((self._sent + first) % 2**32)
                 packets.append(
-                    protocol.packet(protocol.SAMPLES, payload + samples[first : first + frames].tobytes())
+                    emg_board.packet(emg_board.SAMPLES, payload + samples[first : first + frames].tobytes())
                 )
         self._sent += max(due, 0)
         with suppress(OSError):  # the cable may be pulled at any moment
@@ -116,9 +116,9 @@ class SimulatedBoard:
         except OSError:
             return
         for kind, payload in self._reader.feed(received):
-            if kind == protocol.SET_MODE:
+            if kind == emg_board.SET_MODE:
                 self._greet_s = 0.0
-                mode = protocol.MODE.unpack(payload)
+                mode = emg_board.MODE.unpack(payload)
                 if self.obeys_mode and mode != (self.rate_hz, self.channels):
                     self.rate_hz, self.channels = mode
                     self.bits = 10 if self.rate_hz * self.channels <= TEN_BIT_SAMPLES_PER_S else 8

@@ -9,22 +9,21 @@ from pathlib import Path
 import numpy as np
 
 from mmtbox.core.dates import NETWORK, Moment
-from mmtbox.core.records import Subject
+from mmtbox.core.examination import Subject
 from mmtbox.core.settings import SEATED, SHOULDER_FLEXION, EmgSettings, ExamSettings, Settings
 from mmtbox.core.streams import ACTIVE, END, PASSIVE, RESISTED, Mark
 from mmtbox.formats.recording import Recording
 from mmtbox.record.listing import ExamName
 from mmtbox.sim.bedside import Act, Bedside, bedside_person
-from mmtbox.sim.other_joints import with_pad
+from mmtbox.sim.patient import with_pad
 from mmtbox.store.exam_folder import EXAMS
-from mmtbox.store.open_exam import Origin, begin_exam
-from mmtbox.store.write_queue import WriteQueue
+from mmtbox.store.open_exam import Origin, WriteQueue, begin_exam
 from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.grader import Grader
 from mmtbox.tasks.strength.marks import BLIND_RESULT
 from mmtbox.tasks.strength.model import starter
 from mmtbox.tasks.strength.muscle_tests import TESTS
-from mmtbox.tasks.strength.review.final_result import conclude
+from mmtbox.tasks.strength.review import conclude
 
 PATIENTS, DAYS_AGO = 12, (14, 7, 0)
 EXAM_COUNT = PATIENTS * (len(DAYS_AGO) + 1)

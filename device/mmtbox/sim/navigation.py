@@ -1,9 +1,9 @@
 """What the box's screen wants, and which button a person would press next to get somewhere."""
 
 from mmtbox.app.box import Box
-from mmtbox.app.exam_menu import ExamMenu
+from mmtbox.app.menus import ExamMenu
 from mmtbox.app.patients import Digits, Recent, WhichPerson
-from mmtbox.core.records import Subject
+from mmtbox.core.examination import Subject
 from mmtbox.core.streams import REST
 from mmtbox.drivers.buttons import Press
 from mmtbox.tasks.strength.muscle_tests import TESTS

@@ -11,9 +11,8 @@ from mmtbox.core.streams import Mask
 from mmtbox.formats.config import load_settings
 from mmtbox.formats.recording import Recording
 from mmtbox.sim import navigation
-from mmtbox.sim.bench import Bench
-from mmtbox.sim.nau7802 import COUNTS_PER_N
-from mmtbox.sim.playback import World
+from mmtbox.sim.bench import Bench, World
+from mmtbox.sim.chips import COUNTS_PER_N
 from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.screens.pictures import ProposedResult
 from mmtbox.tasks.strength.screens.questions import Question

@@ -17,8 +17,8 @@ from typing import Any
 
 from mmtbox.core.dates import Moment
 from mmtbox.core.errors import JOIN_THE_GROUP, CardError, ExamError, UnfitCardError
+from mmtbox.core.examination import EarlierExam, Paused, Subject
 from mmtbox.core.model import Model
-from mmtbox.core.records import EarlierExam, Paused, Subject
 from mmtbox.core.result import Result
 from mmtbox.core.settings import Settings
 from mmtbox.formats.durable import make_shared_folder, write_durably
@@ -29,9 +29,8 @@ from mmtbox.store.card_record import CardRecord
 from mmtbox.store.corrections import with_marks
 from mmtbox.store.exam import latest_time_s, read_exam
 from mmtbox.store.exam_folder import CLEARED, DAMAGED, EXAMS, list_exams, read_box_id
-from mmtbox.store.open_exam import OpenExam, Origin, begin_exam
-from mmtbox.store.write_queue import WriteQueue
-from mmtbox.tasks.table import task_named
+from mmtbox.store.open_exam import OpenExam, Origin, WriteQueue, begin_exam
+from mmtbox.tasks.task_table import task_named
 
 log = logging.getLogger(__name__)
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from mmtbox.core.errors import DamagedExamError, ExamError
-from mmtbox.core.records import Brief
+from mmtbox.core.examination import Brief
 from mmtbox.record.entries import Move, SamePerson
 from mmtbox.record.listing import Condition, ExamName, Listing
 from mmtbox.record.record import FiledExam, Patient, Record

@@ -19,9 +19,8 @@ from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.grader import regrade_exam
 from mmtbox.tasks.strength.marks import GRADE, is_fact, matching_numbers
 from mmtbox.tasks.strength.results import Repetition
-from mmtbox.tasks.strength.review.final_result import conclude
-from mmtbox.tasks.strength.review.therapist_entries import review
-from mmtbox.tasks.table import task_named
+from mmtbox.tasks.strength.review import conclude, review
+from mmtbox.tasks.task_table import task_named
 
 log = logging.getLogger(__name__)
 

@@ -15,9 +15,9 @@ from typing import Any
 
 import numpy as np
 
-from mmtbox.core.causes import Cause
 from mmtbox.core.dates import Moment
 from mmtbox.core.errors import DamagedExamError, ExamError
+from mmtbox.core.faults import Cause
 from mmtbox.core.model import Model
 from mmtbox.core.result import Flag, Result
 from mmtbox.core.settings import Settings
@@ -25,14 +25,13 @@ from mmtbox.core.streams import Block, Event, Gap, Mark, Stream
 from mmtbox.core.version import VERSION
 from mmtbox.formats.config import stored_settings
 from mmtbox.store.exam_writer import APPLICATION_ID, EVENTS, FORMAT_VERSION, sample_type
-from mmtbox.store.model_files import parse_model
+from mmtbox.store.models import parse_model
 from mmtbox.store.upgrade import upgraded_exam
 from mmtbox.tasks.fma.results import Item
 from mmtbox.tasks.intent.results import Attempt
-from mmtbox.tasks.strength.conclusion import Conclusion
-from mmtbox.tasks.strength.results import Repetition
-from mmtbox.tasks.strength.review.final_result import conclude
-from mmtbox.tasks.table import TASK_NAME, task_named
+from mmtbox.tasks.strength.results import Conclusion, Repetition
+from mmtbox.tasks.strength.review import conclude
+from mmtbox.tasks.task_table import TASK_NAME, task_named
 
 _BLOCKS = "SELECT seq, stream, start_s, period_s, lost, samples FROM blocks ORDER BY seq"
 _GAPS = "SELECT seq, stream, start_s, cause FROM gaps ORDER BY seq"

@@ -1,26 +1,80 @@
-"""An exam under way, as the tasks see it: what they give it goes to the card through the write queue."""
+"""An exam under way: what the tasks give it is written to the card in order, with no one waiting."""
 
+import time
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import msgspec
 
 from mmtbox.core.dates import Moment
 from mmtbox.core.errors import CardError
+from mmtbox.core.examination import Brief, Subject
 from mmtbox.core.model import Model
-from mmtbox.core.records import Brief, Subject
 from mmtbox.core.result import Result
 from mmtbox.core.settings import Settings
 from mmtbox.core.streams import Event, Mark
 from mmtbox.core.version import VERSION
 from mmtbox.record.listing import ExamName, Listing
 from mmtbox.store.exam_writer import ExamWriter, Facts, Outcome, Write, create_exam
-from mmtbox.store.write_queue import WriteQueue
-from mmtbox.tasks.table import task_named
+from mmtbox.tasks.task_table import task_named
+
+# The card has failed when it finishes no waiting write for this long. Source: convention.
+HUNG_S = 20.0
+
+T = TypeVar("T")
+
+
+class WriteQueue:
+    """With no thread, each job is done at once and raises its own error. With one, `has_saved` raises it."""
+
+    def __init__(self, threaded: bool) -> None:
+        self._pool = ThreadPoolExecutor(1, "card") if threaded else None
+        self._jobs: deque[tuple[Future[Any], bool]] = deque()
+        self._moved_s = 0.0
+
+    @property
+    def is_busy(self) -> bool:
+        return bool(self._jobs) and not self._jobs[-1][0].done()
+
+    def do(self, job: Callable[[], T], is_shown: bool = False) -> Future[T]:
+        """`is_shown` marks a job that must be over before the screen moves on."""
+        if self._pool is None:
+            done: Future[T] = Future()
+            done.set_result(job())
+            return done
+        if not self._jobs:
+            self._moved_s = time.monotonic()
+        self._jobs.append((future := self._pool.submit(job), is_shown))
+        return future
+
+    def has_saved(self, within_s: float = 0.0) -> bool:
+        """Whether all that is to be shown is durable."""
+        if awaited := [future for future, is_shown in self._jobs if is_shown]:
+            wait(awaited, within_s)
+        while self._jobs and self._jobs[0][0].done():
+            self._moved_s = time.monotonic()
+            self._jobs.popleft()[0].result()
+        if self._jobs and time.monotonic() - self._moved_s > HUNG_S:
+            self._moved_s = time.monotonic()
+            self._jobs = deque((future, False) for future, _ in self._jobs)
+            raise CardError(f"the card has taken no write for {HUNG_S:g} s; check or replace it")
+        return not any(is_shown for _, is_shown in self._jobs)
+
+    def finish(self) -> None:
+        """Waits for every job, and raises as `has_saved` does."""
+        while self._jobs:
+            wait([self._jobs[0][0]], 1.0)
+            self.has_saved()
+
+    def close(self) -> None:
+        if self._pool:
+            self._pool.shutdown(wait=False)
+
 
 # An exam is written to the card once this many events wait, about two seconds of samples. Source: convention.
 FLUSH_EVENTS = 50

@@ -12,10 +12,10 @@ from mmtbox.core.streams import Event
 from mmtbox.formats.recording import Recording, Samples
 from mmtbox.signals.motion import Trace
 from mmtbox.store.exam import Exam
-from mmtbox.store.model_files import shipped_model
+from mmtbox.store.models import shipped_model
 from mmtbox.tasks.strength.results import Repetition
-from mmtbox.tasks.table import TASKS, task_named
 from mmtbox.tasks.task import Setup, Task
+from mmtbox.tasks.task_table import TASKS, task_named
 
 
 def grade(

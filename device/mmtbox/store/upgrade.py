@@ -16,19 +16,18 @@ from typing import Any
 
 import msgspec
 
-from mmtbox.core.causes import Cause
 from mmtbox.core.dates import NETWORK
-from mmtbox.core.faults import Fault
-from mmtbox.core.records import Brief
+from mmtbox.core.examination import Brief
+from mmtbox.core.faults import Cause, Fault
 from mmtbox.core.result import Flag, Result
 from mmtbox.core.settings import STRENGTH
 from mmtbox.core.streams import ACTIVE, ATTEMPT, RESISTED
 from mmtbox.record.listing import ExamName, Listing
 from mmtbox.tasks.strength.results import Repetition
-from mmtbox.tasks.strength.review.final_result import conclude
-from mmtbox.tasks.strength.rules.range_of_motion import RANGE_ERROR_DEG
+from mmtbox.tasks.strength.review import conclude
+from mmtbox.tasks.strength.rules.findings import RANGE_ERROR_DEG
 from mmtbox.tasks.strength.scale import COLLAPSED, Basis, rank
-from mmtbox.tasks.table import task_named
+from mmtbox.tasks.task_table import task_named
 
 _ASKING_FORMAT = 3
 _EXACT_LABELS = ("0", "2-", "2+", "3-", "5")  # Any other grade of format 1 is an "at least".

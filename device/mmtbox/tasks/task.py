@@ -4,9 +4,8 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from mmtbox.core.examination import Analyser
+from mmtbox.core.examination import Analyser, Brief
 from mmtbox.core.model import Model
-from mmtbox.core.records import Brief
 from mmtbox.core.result import Result, Row
 from mmtbox.core.settings import STREAMS_OF_TASK, Settings
 from mmtbox.core.streams import Event, Mark

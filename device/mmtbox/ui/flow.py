@@ -4,11 +4,9 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from mmtbox.core.causes import Cause
-from mmtbox.core.examination import Examination
-from mmtbox.core.faults import Fault
+from mmtbox.core.examination import Examination, Paused, Records, Subject
+from mmtbox.core.faults import Cause, Fault
 from mmtbox.core.model import Model
-from mmtbox.core.records import Paused, Records, Subject
 from mmtbox.core.result import Result
 from mmtbox.core.settings import Settings
 from mmtbox.core.streams import Block, Gap

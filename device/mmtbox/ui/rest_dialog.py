@@ -5,14 +5,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Generic, Protocol, TypeVar
 
-from mmtbox.core.causes import Cause
 from mmtbox.core.examination import Analyser, Examination
-from mmtbox.core.faults import Fault
+from mmtbox.core.faults import Cause, Fault
 from mmtbox.core.model import Model
 from mmtbox.core.settings import STREAMS_OF_TASK, Settings
 from mmtbox.core.streams import Block, Gap
 from mmtbox.drivers.buttons import Press
-from mmtbox.drivers.table import fitted
+from mmtbox.drivers.sensor_table import fitted
 from mmtbox.signals.quality import RestCheck
 from mmtbox.ui.canvas import Screen
 from mmtbox.ui.flow import Context, Dialog, ExamRequest

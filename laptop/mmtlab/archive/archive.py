@@ -12,8 +12,7 @@ from pathlib import Path
 
 import msgspec
 
-from mmtbox.core.errors import DataError, ExamError
-from mmtbox.core.words import marked
+from mmtbox.core.errors import DataError, ExamError, marked
 from mmtbox.formats.durable import sole_writer, write_durably
 from mmtbox.formats.recording import Samples, samples_of
 from mmtbox.record.entries import Admission, Description, Entry

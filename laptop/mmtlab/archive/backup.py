@@ -47,14 +47,12 @@ from mmtlab.archive.layout import (
     RECEIPTS,
     REPORTS,
     TABLE_ROWS,
-    scratch_of,
-)
-from mmtlab.archive.receipts import (
     Receipt,
     decode_receipt,
     file_copy,
     read_receipt,
     receipt_path,
+    scratch_of,
     write_receipt,
 )
 from mmtlab.core.outputs import Tally, writing_to

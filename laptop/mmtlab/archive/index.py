@@ -21,8 +21,7 @@ from mmtbox.store.corrections import read_listing
 from mmtbox.store.entry_files import ENTRIES, UNDECODABLE, decode, entry_names, read_small
 from mmtbox.store.exam_folder import CLEARED, DAMAGED, EXAMS, INDEX, LOG_SUFFIX, decode_note, read_box_id
 from mmtbox.store.upgrade import listing_from_name
-from mmtlab.archive.layout import RECEIPTS, SIMULATED_BOX, data_dirs
-from mmtlab.archive.receipts import read_receipt
+from mmtlab.archive.layout import RECEIPTS, SIMULATED_BOX, data_dirs, read_receipt
 from mmtlab.core.progress import counted
 
 MAX_BYTES = 100_000_000  # about 200,000 exams

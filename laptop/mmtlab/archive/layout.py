@@ -1,8 +1,18 @@
-"""The names of what an archive holds, and where its files are."""
+"""Where an archive keeps its files, and filing an exam there with the receipt of its fetching."""
 
 import hashlib
+import os
 import re
+from contextlib import suppress
 from pathlib import Path
+from typing import Annotated
+
+import msgspec
+
+from mmtbox.formats.durable import sync_folder, write_durably
+from mmtbox.record.listing import Listing
+from mmtbox.store.entry_files import UNDECODABLE, read_small
+from mmtbox.store.exam_folder import LOG_SUFFIX
 
 BOXES, RECEIPTS, INCOMING = "boxes", "receipts", "incoming"
 BOX_LIST = "boxes.json"
@@ -26,3 +36,56 @@ def scratch_of(archive: Path) -> Path:
 
     name = hashlib.sha256(bytes(archive.resolve())).hexdigest()[:16]
     return platformdirs.user_cache_path("mmtlab", appauthor=False) / name
+
+
+FORMAT_VERSION = 1
+
+Stamps = dict[str, Annotated[list[int], msgspec.Meta(min_length=2, max_length=2)]]
+
+
+class Receipt(msgspec.Struct, kw_only=True):
+    """`stamps` are the size and time on the box. `listing` outlives the file, and says whose it was."""
+
+    format_version: int = FORMAT_VERSION
+    stamps: Stamps
+    kept_as: str
+    sha256: str
+    listing: Listing | None = None
+
+
+def receipt_path(exam: Path) -> Path:
+    return exam.parent.parent / RECEIPTS / f"{exam.parent.name}-{exam.name}.json"
+
+
+def decode_receipt(content: bytes, exam: Path) -> Receipt | None:
+    """None if it cannot be read, which only costs another copy."""
+    try:
+        receipt = msgspec.json.decode(content, type=Receipt)
+    except UNDECODABLE:
+        return None
+    return receipt if receipt.kept_as == f"{exam.parent.name}/{exam.name}" and "" in receipt.stamps else None
+
+
+def read_receipt(exam: Path) -> Receipt | None:
+    return decode_receipt(read_small(receipt_path(exam)), exam)
+
+
+def write_receipt(exam: Path, receipt: Receipt) -> None:
+    receipt_path(exam).parent.mkdir(parents=True, exist_ok=True)
+    write_durably(receipt_path(exam), msgspec.json.encode(receipt) + b"\n")
+
+
+def file_copy(draft: Path, target: Path, receipt: Receipt | None) -> None:
+    """Puts a checked copy of an exam in its place. No receipt is ever beside a file that it is not for."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    earlier = read_receipt(target)
+    if earlier and (receipt is None or earlier.sha256 != receipt.sha256):
+        receipt_path(target).unlink()
+    if receipt:
+        os.utime(draft, ns=(receipt.stamps[""][1],) * 2)
+    for suffix in (LOG_SUFFIX, ""):
+        with suppress(FileNotFoundError):
+            Path(f"{draft}{suffix}").replace(f"{target}{suffix}")
+    sync_folder(target.parent)
+    if receipt:
+        write_receipt(target, receipt)

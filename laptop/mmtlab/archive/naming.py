@@ -5,15 +5,14 @@ from collections.abc import Iterable, Iterator
 from itertools import groupby
 from pathlib import PurePath
 
-from mmtbox.core.errors import DataError
+from mmtbox.core.errors import DataError, marked
 from mmtbox.core.streams import DISCARD, HELD_QUESTION, UNAIDED_QUESTION
-from mmtbox.core.words import marked
 from mmtbox.record.entries import Admission, Day, Entry, Examiner, Marked, Move, Note, Side
 from mmtbox.record.listing import Condition, ExamName
 from mmtbox.record.record import FiledExam, Patient, Record
 from mmtbox.tasks.strength.marks import GRADE, KEEP, RESULT
 from mmtbox.tasks.strength.muscle_tests import TESTS
-from mmtbox.tasks.table import task_named
+from mmtbox.tasks.task_table import task_named
 
 _LABEL = re.compile(
     r"(?:(?P<box>[0-9a-f]+)-)?0*(?P<number>[1-9]\d{0,3})(?:-(?P<tag>[g-z]{4}))?(?P<simulated>-simulated)?"

@@ -8,9 +8,8 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
-from mmtbox.core.errors import DamagedExamError, ExamError, TransferError
+from mmtbox.core.errors import DamagedExamError, ExamError, TransferError, plural
 from mmtbox.core.progress import progress_bar
-from mmtbox.core.words import plural
 from mmtbox.formats.durable import PARTIAL, write_durably
 from mmtbox.link.transfer import as_bytes, as_text, sha256_of
 from mmtbox.record.listing import Condition, ExamName, Listing
@@ -19,8 +18,7 @@ from mmtbox.store.entry_files import file_name, is_intact, read_entry_files, rea
 from mmtbox.store.exam_folder import CLEARED, DAMAGED, EXAMS, LOG_SUFFIX, encode_note
 from mmtlab.archive.archive import Archive
 from mmtlab.archive.index import stamp_of
-from mmtlab.archive.layout import BOXES, INCOMING
-from mmtlab.archive.receipts import Receipt, Stamps, file_copy, read_receipt
+from mmtlab.archive.layout import BOXES, INCOMING, Receipt, Stamps, file_copy, read_receipt
 from mmtlab.archive.remote import Connection
 from mmtlab.core.outputs import Tally, writing_to
 from mmtlab.core.progress import counted

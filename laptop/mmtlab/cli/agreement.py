@@ -36,8 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> None:
     from mmtlab.archive.archive import Archive
     from mmtlab.core.outputs import check_writable
-    from mmtlab.study.findings import study_findings
-    from mmtlab.study.report import write_findings
+    from mmtlab.study.findings import study_findings, write_findings
 
     archive = Archive(arguments.archive)
     out = arguments.out or archive.folder / AGREEMENT

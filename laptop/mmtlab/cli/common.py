@@ -8,8 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mmtbox.core.command import report_error, whole_number
-from mmtbox.core.errors import TransferError
-from mmtbox.core.words import marked
+from mmtbox.core.errors import TransferError, marked
 from mmtbox.formats.text import add_encoding_argument
 from mmtlab.archive.remote import Route, connect
 from mmtlab.core.outputs import Tally

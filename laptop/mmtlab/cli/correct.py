@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 from mmtbox.core.command import whole_number
-from mmtbox.core.errors import ConfigError
+from mmtbox.core.errors import ConfigError, marked
 from mmtbox.core.settings import SIDES
 from mmtbox.core.streams import (
     ACTIVE,
@@ -16,7 +16,6 @@ from mmtbox.core.streams import (
     UNAIDED_QUESTION,
     Mark,
 )
-from mmtbox.core.words import marked
 from mmtbox.tasks.strength.marks import GRADE, KEEP, RESULT
 from mmtlab.cli import common
 
@@ -92,7 +91,7 @@ def execute(arguments: argparse.Namespace) -> None:
     from mmtlab.archive.archive import Archive
     from mmtlab.archive.naming import exam_named, trail_of
     from mmtlab.tasks.correcting import Correction, entries_of
-    from mmtlab.tasks.table import lab_task
+    from mmtlab.tasks.task_table import lab_task
 
     correction = Correction(
         marks=_marks(arguments),

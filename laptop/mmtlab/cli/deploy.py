@@ -5,9 +5,8 @@ import io
 import logging
 from pathlib import Path
 
-from mmtbox.core.errors import TransferError
-from mmtbox.core.words import marked
-from mmtbox.store.model_files import load_model, model_paths
+from mmtbox.core.errors import TransferError, marked
+from mmtbox.store.models import load_model, model_paths
 from mmtlab.archive.remote import connect
 from mmtlab.cli import common
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from mmtbox.core.errors import ConfigError, DataError
 from mmtbox.core.settings import STRENGTH
-from mmtbox.tasks.table import TASKS
+from mmtbox.tasks.task_table import TASKS
 from mmtlab.cli import common
 from mmtlab.core.outputs import left_out_notes, new_folder
 
@@ -33,9 +33,8 @@ def execute(arguments: argparse.Namespace) -> None:
     from mmtlab.archive.archive import Archive
     from mmtlab.core.progress import counted
     from mmtlab.exporting.bids import export_bids
-    from mmtlab.exporting.exams import export_exams
-    from mmtlab.exporting.recordings import export_recordings
-    from mmtlab.exporting.rows import result_rows
+    from mmtlab.exporting.exam_table import export_exams
+    from mmtlab.exporting.recordings import export_recordings, result_rows
     from mmtlab.tables.writing import write_table
 
     out: Path = arguments.out

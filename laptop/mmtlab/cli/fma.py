@@ -7,7 +7,7 @@ from pathlib import Path
 from mmtbox.core.command import whole_number
 from mmtbox.core.errors import ConfigError
 from mmtbox.tasks.fma import FMA
-from mmtbox.tasks.fma.preprocessing import METHODS
+from mmtbox.tasks.fma.model import METHODS
 from mmtbox.tasks.fma.scale import ITEMS, QUESTIONS
 from mmtlab.cli import common
 

@@ -2,8 +2,7 @@
 
 import argparse
 
-from mmtbox.core.errors import DataError
-from mmtbox.core.words import plural
+from mmtbox.core.errors import DataError, plural
 from mmtlab.cli import common
 
 

@@ -3,8 +3,7 @@
 import argparse
 from pathlib import Path
 
-from mmtbox.core.errors import DataError
-from mmtbox.core.words import plural
+from mmtbox.core.errors import DataError, plural
 from mmtlab.cli import common
 
 

@@ -2,7 +2,7 @@
 
 import argparse
 
-from mmtbox.tasks.table import TASKS
+from mmtbox.tasks.task_table import TASKS
 from mmtlab.archive.remote import connect
 from mmtlab.cli import common
 

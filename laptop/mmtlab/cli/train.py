@@ -14,7 +14,7 @@ from mmtlab.tasks.strength.recipe import ALGORITHMS, RANDOM_SPLITS, Recipe
 
 if TYPE_CHECKING:
     from mmtlab.archive.archive import Archive
-    from mmtlab.tasks.strength.table import TrainingTable
+    from mmtlab.tasks.strength.training_table import TrainingTable
 
 _SIGNAL_OPTIONS = {"features": FEATURE_SETS, "filter": FILTERS, "orientation": ORIENTATIONS}
 _ONLY_WITH = {

@@ -9,18 +9,18 @@ from typing import Any
 
 import numpy as np
 
+from mmtbox.core.errors import marked
 from mmtbox.core.result import Row
 from mmtbox.core.settings import DELTOID
 from mmtbox.core.streams import EMG
 from mmtbox.core.version import VERSION
-from mmtbox.core.words import marked
 from mmtbox.formats.cells import as_text
 from mmtbox.record.record import FiledExam
-from mmtbox.tasks.table import task_named
+from mmtbox.tasks.task_table import task_named
 from mmtlab.archive.archive import Archive, CorrectedExam, Opener
 from mmtlab.core.progress import on_all_cores
 from mmtlab.exporting.edf import EdfLayout
-from mmtlab.exporting.rows import result_rows
+from mmtlab.exporting.recordings import result_rows
 from mmtlab.importing.edf_file import NO_SAMPLES
 from mmtlab.pages.rendering import render
 

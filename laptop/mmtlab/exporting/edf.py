@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmtbox.core.streams import EMG, Floats
-from mmtbox.drivers.table import SENSORS
+from mmtbox.drivers.sensor_table import SENSORS
 from mmtbox.formats.lazy import end_to_end, lazy, peaks_of
 from mmtbox.formats.recording import Samples
 from mmtbox.formats.runs import Run

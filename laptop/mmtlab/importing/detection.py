@@ -6,16 +6,16 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mmtbox.core.errors import DataError, NoSamplesError
+from mmtbox.formats.cells import MAX_BYTES, Table
 from mmtbox.formats.grid import Grid
 from mmtbox.formats.recording import UNITS_FILE
-from mmtbox.formats.table import MAX_BYTES, Table
 from mmtbox.formats.text import OnBytes, encoding_of, is_system_file, opened, text_pieces
 from mmtlab.importing import text_formats
 from mmtlab.importing.c3d_file import is_c3d, read_c3d
 from mmtlab.importing.channel import Channel
 from mmtlab.importing.edf_file import is_edf, read_edf
 from mmtlab.importing.plain_text import plain
-from mmtlab.importing.serial_log import as_table
+from mmtlab.importing.text_formats import as_table
 from mmtlab.tables.workbook import OLD_WORKBOOK_MARK, WORKBOOK_MARK, worksheets
 
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".c3d", ".edf", ".bdf")

@@ -8,7 +8,7 @@ from pathlib import Path
 from mmtbox.core.errors import ConfigError, DataError, NoSamplesError
 from mmtbox.core.progress import byte_bar, progress_bar
 from mmtbox.core.streams import EMG, FORCE, IMU
-from mmtbox.drivers.table import SENSORS
+from mmtbox.drivers.sensor_table import SENSORS
 from mmtbox.formats.durable import PARTIAL
 from mmtbox.formats.recording import (
     ANSWERS_FILE,
@@ -23,9 +23,8 @@ from mmtbox.formats.runs import RATE_TOLERANCE
 from mmtlab.core.outputs import check_writable, writing_to
 from mmtlab.importing.assembly import Given, assemble
 from mmtlab.importing.channel import Channel
-from mmtlab.importing.choosing import muscles_among, pad_among
+from mmtlab.importing.choosing import muscles_among, pad_among, sensors_among, triples_among
 from mmtlab.importing.detection import Content, files_in, read_channels
-from mmtlab.importing.motion_sensors import sensors_among, triples_among
 from mmtlab.importing.timing import timing_of
 
 MOST_LISTED = 12

@@ -5,7 +5,7 @@ import torch
 from onnx import ModelProto, helper
 
 from mmtbox.core.streams import Floats
-from mmtlab.learning.folds import Labels
+from mmtlab.learning.held_out import Labels
 from mmtlab.learning.onnx_file import graph_of
 
 HIDDEN_UNITS = 16

@@ -10,7 +10,7 @@ import scipy
 from sklearn.metrics import precision_recall_fscore_support
 
 from mmtbox.core.streams import Floats
-from mmtlab.learning.folds import Indices, Labels
+from mmtlab.learning.held_out import Indices, Labels
 
 Figures = dict[str, float]
 

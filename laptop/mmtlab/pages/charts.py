@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import io
+import math
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -12,10 +13,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mmtbox.core.dates import Moment
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from mmtlab.learning.folds import Labels
+    from mmtlab.learning.held_out import Labels
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
@@ -82,3 +85,43 @@ def convergence(history: Sequence[float], title: str = "Swarm convergence") -> C
         axes.plot(history, drawstyle="steps-post")
         axes.locator_params("x", integer=True)
     return result
+
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MAX_DATES_SHOWN = 8
+
+
+class Timeline:
+    """By date, if all the dates can be trusted and follow the exams' order. Else evenly, in that order."""
+
+    def __init__(self, whens: Sequence[Moment], by_date: bool = True) -> None:
+        from matplotlib.dates import date2num
+
+        days = [each.day for each in whens]
+        self._whens = whens
+        self.is_dated = by_date and all(each.is_trusted for each in whens) and days == sorted(days)
+        self.is_dated &= len(set(days)) > 1
+        self.places: list[float] = list(range(1, len(whens) + 1))
+        if self.is_dated:
+            self.places = [float(date2num(day)) for day in days]
+
+    @contextmanager
+    def chart(self, title: str, caption: str, y_label: str) -> Iterator[tuple[Axes, Chart]]:
+        from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+        with chart(title, caption, "" if self.is_dated else "Exams in order", y_label) as (axes, result):
+            first, last = self.places[0], self.places[-1]
+            if self.is_dated:
+                margin = max(2.0, 0.04 * (last - first))  # so that no tick falls between days
+                locator = AutoDateLocator(minticks=3, maxticks=MAX_DATES_SHOWN)
+                axes.xaxis.set_major_locator(locator)
+                axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+            else:
+                margin, every = 0.5, math.ceil(len(self.places) / MAX_DATES_SHOWN)
+                axes.set_xticks(
+                    self.places[::every], list(map(str, self._whens[::every])), rotation=35, ha="right"
+                )
+            axes.set_xlim(first - margin, last + margin)
+            yield axes, result

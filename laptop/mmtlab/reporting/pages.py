@@ -6,8 +6,7 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from mmtbox.core.errors import ConfigError
-from mmtbox.core.words import marked
+from mmtbox.core.errors import ConfigError, marked
 from mmtbox.record.record import Patient
 from mmtlab.archive.archive import Archive, CorrectedExam
 from mmtlab.archive.index import Page, stamp_of
@@ -18,8 +17,8 @@ from mmtlab.pages.charts import COLOURS
 from mmtlab.pages.rendering import render, write_page
 from mmtlab.reporting.history import Dossier, History
 from mmtlab.reporting.traces import Traces, traces_of
-from mmtlab.tasks.table import lab_task
 from mmtlab.tasks.task import LabTask
+from mmtlab.tasks.task_table import lab_task
 
 _PAGE_NAME = re.compile(r"[0-9a-f]{12}-\d+(-[g-z]{4})?(-simulated)?\.html")
 

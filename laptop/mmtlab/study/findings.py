@@ -1,22 +1,82 @@
-"""A study's figures, and what they mean in plain words."""
+"""How well the box's grades agree with the therapists': the figures, their meaning, and the report."""
 
+import json
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mmtbox.core.errors import DataError
+from mmtbox.core.errors import DataError, plural
 from mmtbox.core.settings import STRENGTH
-from mmtbox.core.words import plural
+from mmtbox.formats.durable import write_durably
+from mmtbox.tasks.strength.muscle_tests import TESTS
+from mmtbox.tasks.strength.scale import whole_grade
 from mmtlab.archive.archive import Archive
-from mmtlab.learning.skill import GOOD, NO_SKILL, TOO_LITTLE_DATA, WEAK
-from mmtlab.learning.stats import for_json
-from mmtlab.study.agreement import by_group
+from mmtlab.core.outputs import writing_to
+from mmtlab.learning.held_out import GOOD, NO_SKILL, TOO_LITTLE_DATA, WEAK
+from mmtlab.learning.stats import for_json, kappa_by_group
+from mmtlab.pages.rendering import write_page
 from mmtlab.study.reliability import BETWEEN_EXAMINERS, RETEST, reliability_figures
 from mmtlab.study.selection import TRAINED_ON, Pair, Selection, select
 from mmtlab.tasks.strength.verdict import MIN_KAPPA, MIN_PEOPLE
+
+WITHHELD = 6  # the confusion table's last column
+
+
+def agreement_figures(pairs: Sequence[Pair]) -> dict[str, Any]:
+    """Kappa is of the exams that the box graded. Every share is of all the exams, withheld ones too."""
+    therapist = np.array([whole_grade(pair.therapist) for pair in pairs], int)
+    box = np.array([whole_grade(pair.box.label) if pair.box.label else WITHHELD for pair in pairs], int)
+    patients, is_graded = np.array([str(pair.case.patient) for pair in pairs]), box != WITHHELD
+    confusion = np.zeros((6, 7), int)
+    np.add.at(confusion, (therapist, box), 1)
+    return {
+        "exams": len(pairs),
+        "patients": len(set(patients.tolist())),
+        **kappa_by_group(therapist[is_graded], box[is_graded], patients[is_graded]),
+        "exact": np.mean(box == therapist),
+        "within_one": np.mean(is_graded & (np.abs(box - therapist) <= 1)),
+        "withheld": np.mean(~is_graded),
+        "at_least": np.mean([pair.box.at_least for pair in pairs]),
+        "box_fives": np.count_nonzero(box == 5),
+        "false_fives": np.count_nonzero((box == 5) & (therapist < 5)),
+        "above_three": {
+            "exams": np.count_nonzero(therapist > 3),
+            "exact": np.count_nonzero((therapist > 3) & (box == therapist)),
+        },
+        "confusion": confusion,
+        "withheld_for": dict(Counter(pair.box.withheld for pair in pairs if pair.box.withheld).most_common()),
+    }
+
+
+def by_group(pairs: Sequence[Pair]) -> dict[str, Any]:
+    def split(of: Sequence[Pair], key: Callable[[Pair], str | None]) -> dict[str, list[Pair]]:
+        names = sorted({name for pair in of if (name := key(pair))})
+        return {name: [pair for pair in of if key(pair) == name] for name in names}
+
+    def figures(groups: dict[str, list[Pair]]) -> dict[str, Any]:
+        return {name: agreement_figures(members) for name, members in groups.items()}
+
+    def arm(pair: Pair) -> str | None:
+        return {True: "affected", False: "unaffected", None: None}[
+            pair.case.facts.is_affected(pair.case.side)
+        ]
+
+    of_test = split(pairs, lambda pair: pair.case.test)
+    return {
+        "all": agreement_figures(pairs),
+        "by_test": {
+            test: agreement_figures(of_test[test])
+            | {"by_basis": figures(split(of_test[test], lambda pair: pair.box.basis))}
+            for test in TESTS
+            if test in of_test
+        },
+        "by_basis": figures(split(pairs, lambda pair: pair.box.basis)),
+        "by_arm": figures(split(pairs, arm)),
+    }
+
 
 FORMAT_VERSION = 1
 MOST_WITHHELD = 0.2
@@ -145,3 +205,11 @@ def _notes(selection: Selection) -> list[str]:
     if undated := sum(case.day is None for case in selection.cases):
         notes.append(f"Reliability leaves out {plural(undated, 'exam')} with no date that can be trusted")
     return notes
+
+
+def write_findings(findings: Mapping[str, Any], folder: Path) -> Path:
+    with writing_to(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        write_durably(folder / "metrics.json", f"{json.dumps(findings, indent=2)}\n".encode())
+    write_page(folder / "report.html", "agreement.html", m=findings, tests=TESTS)
+    return folder / "report.html"

@@ -9,7 +9,7 @@ import numpy as np
 
 from mmtlab.learning import stats
 from mmtlab.learning.stats import kappa_by_group
-from mmtlab.study.cases import Case, whole_or_none
+from mmtlab.study.selection import Case, whole_or_none
 
 MIN_ARMS = 3
 RETEST, BETWEEN_EXAMINERS = "retest", "between_examiners"

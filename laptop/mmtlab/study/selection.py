@@ -1,25 +1,98 @@
-"""Which exams count towards agreement, and why each of the others does not."""
+"""The muscle tests of a study: which count towards agreement, and why each of the others does not."""
 
 from collections import Counter
 from dataclasses import dataclass, field, replace
+from datetime import date
 from functools import lru_cache, partial
 from pathlib import Path
 
 from mmtbox.core.errors import ExamError
 from mmtbox.core.model import Model, require
-from mmtbox.record.record import FiledExam
+from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION
+from mmtbox.record.entries import Facts
+from mmtbox.record.record import FiledExam, Patient
 from mmtbox.store.exam import read_exam
-from mmtbox.store.model_files import load_model
+from mmtbox.store.models import load_model
 from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.grader import regrade_exam
 from mmtbox.tasks.strength.model import StrengthModel
 from mmtbox.tasks.strength.muscle_tests import TESTS
-from mmtlab.archive.archive import Archive
+from mmtbox.tasks.strength.results import Conclusion
+from mmtbox.tasks.strength.scale import Basis, whole_grade
+from mmtlab.archive.archive import Archive, CorrectedExam
 from mmtlab.archive.index import stamp_of
 from mmtlab.core.progress import counted, on_all_cores
-from mmtlab.study.cases import BoxGrade, Case, case_of
-from mmtlab.tasks.strength.opinions import box_alone, without_resistance
-from mmtlab.tasks.strength.table import patient_key
+from mmtlab.tasks.strength.labels import answered_grade, blind_grade, box_alone, without_resistance
+from mmtlab.tasks.strength.training_table import patient_key
+
+
+@dataclass(frozen=True, slots=True)
+class BoxGrade:
+    label: str | None
+    at_least: bool
+    basis: str | None
+    withheld: str | None  # the cause's code
+
+    @classmethod
+    def of(cls, result: Conclusion) -> "BoxGrade":
+        return cls(result.label, result.at_least, result.basis, result.fault.code if result.fault else None)
+
+
+@dataclass(frozen=True, kw_only=True, slots=True)
+class Case:
+    """Both opinions are as they were on the box. A correction, made with both in view, changes neither."""
+
+    patient: Patient
+    facts: Facts
+    side: str
+    test: str
+    position: str
+    examiner: int | None
+    day: date | None  # None if nothing had set the box's clock
+    is_collected: bool
+    is_cancelled: bool
+    is_corrected: bool
+    showed_signals: bool
+    box: BoxGrade
+    deciding_model: str | None  # its hash
+    blind_label: str | None
+    answered_label: str | None
+    range_deg: float | None
+    force_n: float | None
+
+    @property
+    def has_sensors(self) -> bool:
+        return self.position != BY_EYE
+
+
+def case_of(corrected: CorrectedExam) -> Case:
+    exam, taken = corrected.exam, corrected.as_taken.repetitions
+    alone = box_alone(taken)
+    lifts_deg = [each.shown_deg for each in taken if each.label and each.features and not each.discarded]
+    return Case(
+        patient=corrected.patient,
+        facts=corrected.patient.facts,
+        side=exam.side,
+        test=exam.test or SHOULDER_FLEXION,
+        position=exam.position,
+        examiner=exam.examiner,
+        day=exam.when.day if exam.date_source else None,
+        is_collected=exam.settings.exam.mode == "collect",
+        is_cancelled=all(each.discarded for each in taken),
+        is_corrected=bool(corrected.filed.marks),
+        showed_signals=exam.showed_signals,
+        box=BoxGrade.of(alone),
+        deciding_model=exam.model["sha256"] if exam.model and alone.basis == Basis.MODEL else None,
+        blind_label=blind_grade(taken),
+        answered_label=answered_grade(taken),
+        range_deg=max(lifts_deg, default=None),
+        force_n=alone.peak_force_n,
+    )
+
+
+def whole_or_none(label: str | None) -> int | None:
+    return whole_grade(label) if label else None
+
 
 TRAINED_ON = "of patients whom the model was trained on"
 

@@ -11,9 +11,8 @@ from itertools import islice
 from pathlib import Path
 
 from mmtbox.core.errors import DataError, NoSamplesError, suggest
-from mmtbox.formats.cells import is_index, is_missing, unit_of
+from mmtbox.formats.cells import MAX_TITLE_LINES, Batch, Row, Table, is_index, is_missing, read_table, unit_of
 from mmtbox.formats.grid import has_number
-from mmtbox.formats.table import MAX_TITLE_LINES, Batch, Row, Table, read_table
 from mmtbox.formats.text import opened
 from mmtbox.formats.units import is_unit
 from mmtlab.tables.traps import summary_rows

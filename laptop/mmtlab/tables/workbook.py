@@ -14,7 +14,7 @@ from typing import Any
 import openpyxl
 
 from mmtbox.core.errors import DataError, suggest
-from mmtbox.formats.table import Table
+from mmtbox.formats.cells import Table
 from mmtbox.formats.text import MAX_LINE_LENGTH, PIECE_BYTES, read_bytes
 from mmtlab.core.libraries import refused_as
 

@@ -27,7 +27,7 @@ from mmtbox.store.exam import Exam
 from mmtbox.tasks.strength.marks import GRADE, KEEP, RESULT
 from mmtlab.archive.archive import Archive
 from mmtlab.archive.naming import parse_label, patients_fitting, the_patient
-from mmtlab.tasks.table import lab_task
+from mmtlab.tasks.task_table import lab_task
 
 
 @dataclass(frozen=True, kw_only=True)

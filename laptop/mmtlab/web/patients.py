@@ -7,10 +7,9 @@ import flask
 
 from mmtbox.record.record import FiledExam, Patient
 from mmtlab.pages.charts import COLOURS
-from mmtlab.reporting.history import Dossier, History
-from mmtlab.reporting.record_text import record_text
+from mmtlab.reporting.history import Dossier, History, record_text
 from mmtlab.reporting.traces import traces_of
-from mmtlab.tasks.table import lab_task
+from mmtlab.tasks.task_table import lab_task
 from mmtlab.web.workspace import archive, page, workspace
 
 views = flask.Blueprint("patients", __name__)

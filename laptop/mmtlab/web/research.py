@@ -8,12 +8,11 @@ import flask
 from flask.typing import ResponseReturnValue
 
 from mmtbox.core.errors import ConfigError, MmtError
-from mmtbox.store.model_files import load_model
+from mmtbox.store.models import load_model
 from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtlab.archive.box_list import read_boxes
 from mmtlab.archive.layout import AGREEMENT, TRAINING
-from mmtlab.web.jobs import Step
-from mmtlab.web.workspace import go_to, page, workspace
+from mmtlab.web.workspace import Step, go_to, page, workspace
 
 views = flask.Blueprint("research", __name__)
 

@@ -1,13 +1,15 @@
-"""Serving an archive on loopback."""
+"""Serving an archive on loopback, to the one browser that this start opened."""
 
+import hmac
 import logging
 import secrets
 import shutil
 import socket
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import flask
 import waitress
@@ -21,9 +23,51 @@ from mmtlab.archive.remote import Route
 from mmtlab.pages.charts import chart
 from mmtlab.pages.rendering import render
 from mmtlab.web import boxes, changes, patients, research, today, upkeep
-from mmtlab.web.guard import Guard
 from mmtlab.web.ssh_access import SshAccess
 from mmtlab.web.workspace import Workspace
+
+if TYPE_CHECKING:
+    from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
+
+POLICY = (
+    "default-src 'none'; img-src data:; style-src 'self' 'unsafe-inline'; script-src 'self'; "
+    "connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+)
+_HEADERS = [
+    ("Content-Security-Policy", POLICY),
+    ("Cache-Control", "no-store"),  # or an erased patient would stay in the browser's cache
+    ("Referrer-Policy", "same-origin"),
+    ("X-Content-Type-Options", "nosniff"),
+]
+
+
+class Guard:
+    """The token begins every path. A cookie would also go to any other server on this computer."""
+
+    def __init__(self, app: "WSGIApplication", host: str, token: str) -> None:
+        self._app, self._host, self._token = app, host, token
+
+    def __call__(self, environ: "WSGIEnvironment", start_response: "StartResponse") -> Iterable[bytes]:
+        token, _, path = environ.get("PATH_INFO", "").removeprefix("/").partition("/")
+        if not (hmac.compare_digest(token.encode(), self._token.encode()) and self._is_own(environ)):
+            start_response("403 Forbidden", [("Content-Type", "text/plain"), *_HEADERS])
+            return [b"This address is not valid, or no longer. Open mmtbox again.\n"]
+        environ["SCRIPT_NAME"], environ["PATH_INFO"] = f"/{token}", f"/{path}"
+
+        def with_headers(status: str, headers: list[tuple[str, str]], error: Any = None) -> Any:
+            others = [each for each in headers if each[0] != "Cache-Control"]
+            return start_response(status, [*others, *_HEADERS], error)
+
+        return self._app(environ, with_headers)
+
+    def _is_own(self, environ: "WSGIEnvironment") -> bool:
+        origin = f"http://{self._host}"
+        is_from_elsewhere = environ.get("HTTP_ORIGIN", origin) != origin or (
+            environ["REQUEST_METHOD"] != "GET"
+            and environ.get("HTTP_SEC_FETCH_SITE", "same-origin") != "same-origin"
+        )
+        return environ.get("HTTP_HOST") == self._host and not is_from_elsewhere
+
 
 LOOPBACK = "127.0.0.1"
 MAX_FORM_BYTES, MAX_BACKUP_BYTES = 1_000_000, 10**12

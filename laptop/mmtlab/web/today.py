@@ -8,8 +8,7 @@ from flask.typing import ResponseReturnValue
 
 from mmtbox.core.errors import DataError
 from mmtlab.archive.box_list import NamedBox, read_boxes
-from mmtlab.web.jobs import Step
-from mmtlab.web.workspace import archive, go_to, page, workspace
+from mmtlab.web.workspace import Step, archive, go_to, page, workspace
 
 views = flask.Blueprint("today", __name__)
 

@@ -10,9 +10,8 @@ from flask.typing import ResponseReturnValue
 from mmtbox.core.errors import ConfigError, DataError
 from mmtlab.archive.backup import erased_by, opened_backup
 from mmtlab.core.outputs import writing_to
-from mmtlab.web.jobs import Step
 from mmtlab.web.shortcut import make_shortcut
-from mmtlab.web.workspace import archive, go_to, page, workspace
+from mmtlab.web.workspace import Step, archive, go_to, page, workspace
 
 views = flask.Blueprint("upkeep", __name__)
 

@@ -4,16 +4,86 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import scipy
 
 from mmtbox.core.errors import ModelError
 from mmtbox.core.model import Model, OnnxFile
 from mmtbox.core.settings import Settings
-from mmtbox.core.streams import Floats
-from mmtbox.drivers.table import SENSORS, fitted
+from mmtbox.core.streams import ACCEL, BEND, FINGERS, Floats
+from mmtbox.drivers.sensor_table import SENSORS, fitted
+from mmtbox.signals.filters import IirFilter, notch
+from mmtbox.signals.orientation import Fusion, roll_pitch_yaw_deg, up_in_sensor_axes
 from mmtbox.tasks.fma import FMA
-from mmtbox.tasks.fma.actions import Action
-from mmtbox.tasks.fma.preprocessing import METHODS, sequence_of, signal_names, summary_of
+from mmtbox.tasks.fma.actions import Action, unbiased_gyro_dps
 from mmtbox.tasks.fma.scale import QUESTIONS, STAGE_NAMES
+
+METHODS = ("default", "paper")
+
+# Each action is resampled to this many steps. Source: Zhou 2025.
+STEPS = 300
+# Signals get a moving average of this length, the paper's ten samples at 50 Hz. Source: Zhou 2025.
+SMOOTHING_S = 0.2
+# The bend sensors' mains notch has this quality factor. Source: convention.
+NOTCH_QUALITY = 5.0
+
+_IMU_SIGNALS = {
+    "paper": ("roll_deg", "pitch_deg", "yaw_deg"),
+    "default": ("turn_deg", "tilt_deg", "speed_dps", "main_deg", "second_deg"),
+}
+
+
+def signal_names(streams: tuple[str, ...], method: str) -> tuple[str, ...]:
+    fingers = tuple(f"{finger}_mv" for finger in FINGERS)
+    return tuple(f"{s}.{name}" for s in streams for name in (fingers if s == BEND else _IMU_SIGNALS[method]))
+
+
+def sequence_of(action: Action, streams: tuple[str, ...], method: str, mains_hz: int = 50) -> Floats:
+    """Makes a model's input: `STEPS` rows, smoothed and less their mean, by `signal_names`."""
+    columns = []
+    for stream in streams:
+        values, rate_hz = action.samples(stream)
+        if stream != BEND:
+            values = _imu_signals(values, rate_hz, method)
+        elif rate_hz > 2.2 * mains_hz:
+            values = IirFilter(notch(mains_hz, NOTCH_QUALITY, rate_hz), settled=True)(values)
+        smooth = scipy.ndimage.uniform_filter1d(
+            values, max(1, round(SMOOTHING_S * rate_hz)), axis=0, mode="nearest"
+        )
+        places = np.linspace(0, len(smooth) - 1, STEPS)
+        columns += [np.interp(places, np.arange(len(smooth)), column) for column in smooth.T]
+    sequence = np.column_stack(columns)
+    return np.asarray(sequence - sequence.mean(axis=0))
+
+
+def widest_turn_deg(action: Action, stream: str) -> float:
+    return round(float(_imu_signals(*action.samples(stream), "default")[:, 0].max()), 1)
+
+
+def summary_of(sequences: Floats) -> Floats:
+    """Each signal's spread and range. Time is the second axis from the end."""
+    return np.concatenate([sequences.std(axis=-2), np.ptp(sequences, axis=-2)], axis=-1)
+
+
+def _imu_signals(values: Floats, rate_hz: float, method: str) -> Floats:
+    gyro_dps = unbiased_gyro_dps(values, rate_hz)
+    start_g = values[: max(1, round(SMOOTHING_S * rate_hz)), ACCEL].mean(axis=0)
+    quaternions = Fusion(start_g)(values[:, ACCEL], gyro_dps, 1 / rate_hz)
+    if method == "paper":
+        return np.unwrap(roll_pitch_yaw_deg(quaternions), period=360, axis=0)
+    # None of these depends on how the sensor is strapped on, and none folds at 90°.
+    quaternions /= np.linalg.norm(quaternions, axis=1, keepdims=True)
+    up = up_in_sensor_axes(quaternions)
+    turned_deg = np.cumsum(gyro_dps, axis=0) / rate_hz
+    along_deg = turned_deg @ np.linalg.eigh(turned_deg.T @ turned_deg)[1][:, :0:-1]
+    return np.column_stack(
+        [
+            np.degrees(2 * np.arccos(np.minimum(np.abs(quaternions @ quaternions[0]), 1))),
+            np.degrees(np.arccos(np.clip(up @ up[0], -1, 1))),
+            np.linalg.norm(gyro_dps, axis=1),
+            along_deg * np.where(along_deg.sum(axis=0) < 0, -1, 1),
+        ]
+    )
+
 
 SEQUENCE, SUMMARY, SCORES = "sequence", "summary", "scores"
 

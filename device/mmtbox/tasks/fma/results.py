@@ -4,8 +4,8 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
 
+from mmtbox.core.errors import marked
 from mmtbox.core.result import Flag, Result
-from mmtbox.core.words import marked
 from mmtbox.tasks.fma.scale import ISOLATED_MOVEMENTS, ITEMS, NORMAL_REFLEXES, PARTS, QUESTIONS, STAGE_NAMES
 
 

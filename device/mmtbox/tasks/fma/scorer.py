@@ -3,13 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from mmtbox.core.causes import Cause
-from mmtbox.core.faults import Fault
+from mmtbox.core.faults import Cause, Fault
 from mmtbox.core.result import raised_flags
 from mmtbox.core.streams import BEND, Event, Floats
 from mmtbox.tasks.fma.actions import Action, ActionCutter
-from mmtbox.tasks.fma.model import FmaModel
-from mmtbox.tasks.fma.preprocessing import widest_turn_deg
+from mmtbox.tasks.fma.model import FmaModel, widest_turn_deg
 from mmtbox.tasks.fma.results import Item
 from mmtbox.tasks.fma.scale import QUESTIONS
 

@@ -1,4 +1,4 @@
-"""The model that names a movement: one classifier for each length of window, in one file."""
+"""The model that names a movement, and its features: one classifier for each length of window."""
 
 from typing import Any
 
@@ -8,10 +8,30 @@ from mmtbox.core.errors import ModelError
 from mmtbox.core.model import Model, OnnxFile, missing_muscles
 from mmtbox.core.settings import Settings
 from mmtbox.core.streams import Floats
-from mmtbox.signals.muscles import EmgWindow
+from mmtbox.signals.muscles import EmgWindow, median_frequency_hz
 from mmtbox.tasks.intent import INTENT
-from mmtbox.tasks.intent.features import CANDIDATES, candidate_features
 from mmtbox.tasks.intent.results import Decision
+
+# Amplitudes are logarithms, since they vary by factors.
+CANDIDATES = ("log10_mav_mv", "log10_rms_mv", "log10_var_mv2", "mean_frequency_hz", "median_frequency_hz")
+AMPLITUDES, FREQUENCIES = slice(0, 3), slice(3, 5)
+
+# A training window is at least this long. Source: convention.
+SHORTEST_WINDOW_S = 0.02
+
+
+def mean_frequency_hz(window: EmgWindow) -> Floats:
+    frequencies_hz, power = window.band_spectrum
+    return np.asarray(power @ frequencies_hz / np.maximum(power.sum(axis=1), 1e-30))
+
+
+def candidate_features(window: EmgWindow) -> Floats:
+    """A row for each muscle."""
+    amplitudes = np.column_stack([window.mav_mv, window.rms_mv, window.variance_mv2])
+    return np.column_stack(
+        [np.log10(amplitudes + 1e-12), mean_frequency_hz(window), median_frequency_hz(window)]
+    )
+
 
 # A movement is named only if its score is at least this. Scores are near 1 for the movement and near 0 for
 # the others, and all fall to 0 far from any training trial. Source: convention.

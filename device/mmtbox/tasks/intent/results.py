@@ -3,8 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+from mmtbox.core.errors import marked
 from mmtbox.core.result import Result
-from mmtbox.core.words import marked
 
 
 @dataclass(frozen=True)

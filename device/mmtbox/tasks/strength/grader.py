@@ -3,8 +3,8 @@
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 
-from mmtbox.core.causes import Cause
 from mmtbox.core.errors import DataError
+from mmtbox.core.faults import Cause
 from mmtbox.core.streams import EMG, END, IMU, Answer, Event, Mark
 from mmtbox.signals.motion import Trace
 from mmtbox.signals.quality import RestCheck
@@ -13,7 +13,7 @@ from mmtbox.tasks.strength.marks import OWN_GRADES, is_prompt, matching_numbers,
 from mmtbox.tasks.strength.measurements import MeasuredMovement, Measurements
 from mmtbox.tasks.strength.measuring.measurer import Measurer
 from mmtbox.tasks.strength.results import Repetition
-from mmtbox.tasks.strength.review.therapist_entries import for_the_record, review
+from mmtbox.tasks.strength.review import for_the_record, review
 from mmtbox.tasks.strength.rules.interpretation import interpret
 
 

@@ -4,24 +4,22 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields
 from typing import Any
 
-from mmtbox.core.errors import ModelError
+from mmtbox.core.errors import ModelError, marked
 from mmtbox.core.model import Model, require
 from mmtbox.core.result import Flag, Result, Row
 from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION, STRENGTH, Settings
 from mmtbox.core.stored import declared_values
 from mmtbox.core.streams import Event
-from mmtbox.core.words import marked
-from mmtbox.tasks.strength.conclusion import Conclusion
 from mmtbox.tasks.strength.conditions import Conditions
-from mmtbox.tasks.strength.fatigue import fatigue_to_show, fatigue_trend
+from mmtbox.tasks.strength.features import fatigue_to_show, fatigue_trend
 from mmtbox.tasks.strength.grader import grade_recording, regrade_exam
 from mmtbox.tasks.strength.model import STARTER, StrengthModel
 from mmtbox.tasks.strength.muscle_tests import TESTS, muscle_test
-from mmtbox.tasks.strength.results import Repetition
-from mmtbox.tasks.strength.review.final_result import brief_of, conclude
+from mmtbox.tasks.strength.results import Conclusion, Repetition
+from mmtbox.tasks.strength.review import brief_of, conclude
 from mmtbox.tasks.strength.scale import grade_value
 from mmtbox.tasks.strength.screens.first_dialog import first_dialog
-from mmtbox.tasks.strength.screens.visit import wired_tests
+from mmtbox.tasks.strength.screens.summary_dialog import wired_tests
 from mmtbox.tasks.task import Kind, Setup, Task
 
 # A recording is replayed in blocks of this length, since fewer blocks take less time. Source: convention.

@@ -11,7 +11,7 @@ from mmtbox.core.settings import STREAMS_OF_TASK
 from mmtbox.core.streams import Floats
 from mmtbox.tasks.fma import FMA
 from mmtbox.tasks.fma.actions import Action, ActionCutter, whole_action
-from mmtbox.tasks.fma.preprocessing import sequence_of
+from mmtbox.tasks.fma.model import sequence_of
 from mmtbox.tasks.fma.scale import QUESTIONS
 from mmtlab.archive.archive import Archive, CorrectedExam
 from mmtlab.core.outputs import left_out_notes

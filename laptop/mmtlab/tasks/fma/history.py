@@ -9,11 +9,9 @@ from mmtbox.core.dates import Moment
 from mmtbox.core.settings import SIDES
 from mmtbox.store.exam import Exam
 from mmtbox.tasks.fma.results import Sum, scores_of, sums_of
-from mmtbox.tasks.fma.scale import PARTS, STAGE_NAMES
-from mmtbox.tasks.fma.wording import USUAL_NAMES
+from mmtbox.tasks.fma.scale import PARTS, STAGE_NAMES, USUAL_NAMES
 from mmtlab.archive.archive import CorrectedExam
-from mmtlab.pages.charts import COLOURS, Chart, legend_above
-from mmtlab.pages.timeline import Timeline
+from mmtlab.pages.charts import COLOURS, Chart, Timeline, legend_above
 
 DETECTABLE_POINTS = 7  # 6.8 in the first six weeks (doi:10.1177/15459683231186985)
 IMPORTANT_POINTS = 10  # in the subacute phase (doi:10.1310/tsr18s01-599)

@@ -11,10 +11,10 @@ from sklearn.ensemble import ExtraTreesClassifier
 
 from mmtbox.core.errors import DataError
 from mmtbox.core.streams import Floats
-from mmtbox.tasks.fma.preprocessing import STEPS, summary_of
+from mmtbox.tasks.fma.model import STEPS, summary_of
 from mmtlab.core.progress import on_all_cores
-from mmtlab.learning import folds
-from mmtlab.learning.folds import Indices, Labels
+from mmtlab.learning import held_out
+from mmtlab.learning.held_out import Indices, Labels
 from mmtlab.learning.onnx_file import from_sklearn
 from mmtlab.tasks.fma.examples import Example, streams_of
 
@@ -120,7 +120,7 @@ def _final(table: ItemTable, recipe: Recipe) -> Final:
 
 def train_items(tables: list[ItemTable], recipe: Recipe) -> list[tuple[Final, dict[str, Labels]]]:
     """For each table its model, and each kind's held-out score for every row."""
-    splits = [folds.by_group(table.groups, recipe.seed) for table in tables]
+    splits = [held_out.by_group(table.groups, recipe.seed) for table in tables]
     jobs: list[Any] = []
     for table, own in zip(tables, splits, strict=True):
         jobs.append(partial(_final, table, recipe))

@@ -14,16 +14,15 @@ from sklearn.ensemble import ExtraTreesClassifier, RandomForestClassifier
 from mmtbox.core.errors import DataError
 from mmtbox.core.streams import Floats
 from mmtbox.formats.cells import is_missing
-from mmtbox.store.model_files import parse_model
+from mmtbox.store.models import parse_model
 from mmtbox.tasks.fma import FMA
 from mmtbox.tasks.fma.model import SCORES
 from mmtbox.tasks.fma.results import scores_of
 from mmtbox.tasks.fma.scale import ITEMS, QUESTIONS, STAGE_ITEMS, STAGE_NAMES
 from mmtlab.archive.archive import CorrectedExam
-from mmtlab.learning import folds
-from mmtlab.learning.folds import Labels
+from mmtlab.learning import held_out
+from mmtlab.learning.held_out import Labels, is_commonest, over_baseline
 from mmtlab.learning.onnx_file import from_sklearn, graph_of, sealed
-from mmtlab.learning.skill import is_commonest, over_baseline
 from mmtlab.learning.stats import classification, for_json
 from mmtlab.tables.index import require_filled
 from mmtlab.tables.sheets import read_sheet
@@ -129,7 +128,7 @@ def train_stage(number: int, staged: Staged, seed: int) -> tuple[bytes, dict[str
     figures: dict[str, Any] = {"assessments": len(whole), "incomplete": len(staged.rows) - len(whole)}
     for kind in FORESTS:
         predicted = np.zeros_like(stages)
-        for train, test in folds.by_group(people, seed):
+        for train, test in held_out.by_group(people, seed):
             stager = _Stager(kind, scores[train], stages[train], seed)
             predicted[test] = stager.forest.predict(stager.components(scores[test]))
         spearman = spearmanr(stages, predicted).statistic if np.ptp(predicted) else None

@@ -4,13 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from mmtbox.store.model_files import parse_model
+from mmtbox.store.models import parse_model
 from mmtbox.tasks.intent import INTENT
-from mmtbox.tasks.intent.features import CANDIDATES
-from mmtbox.tasks.intent.model import sure_choice
+from mmtbox.tasks.intent.model import CANDIDATES, sure_choice
 from mmtlab.core.outputs import DEMO_VERDICT, Trained
-from mmtlab.learning.onnx_file import kernel_graph, sealed
-from mmtlab.learning.skill import (
+from mmtlab.learning.held_out import (
     GOOD,
     NO_SKILL,
     TOO_ALIKE,
@@ -20,6 +18,7 @@ from mmtlab.learning.skill import (
     is_commonest,
     over_baseline,
 )
+from mmtlab.learning.onnx_file import kernel_graph, sealed
 from mmtlab.learning.stats import for_json
 from mmtlab.pages.charts import confusion, convergence
 from mmtlab.pages.rendering import render

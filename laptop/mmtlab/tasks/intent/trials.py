@@ -13,9 +13,8 @@ from mmtbox.formats.recording import Recording
 from mmtbox.signals.filters import EmgFilter
 from mmtbox.signals.muscles import EmgWindow
 from mmtbox.tasks.intent import INTENT
-from mmtbox.tasks.intent.features import SHORTEST_WINDOW_S
-from mmtbox.tasks.intent.onsets import OnsetFinder
-from mmtbox.tasks.intent.recogniser import filter_settings
+from mmtbox.tasks.intent.model import SHORTEST_WINDOW_S
+from mmtbox.tasks.intent.recogniser import OnsetFinder, filter_settings
 from mmtlab.archive.archive import Archive
 from mmtlab.core.outputs import left_out_notes
 from mmtlab.core.progress import counted

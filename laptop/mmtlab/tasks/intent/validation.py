@@ -7,10 +7,10 @@ import numpy as np
 
 from mmtbox.core.streams import Floats
 from mmtbox.signals.muscles import EmgWindow
-from mmtbox.tasks.intent.features import candidate_features
+from mmtbox.tasks.intent.model import candidate_features
 from mmtlab.core.progress import on_all_cores
-from mmtlab.learning import folds
-from mmtlab.learning.folds import Indices, Labels
+from mmtlab.learning import held_out
+from mmtlab.learning.held_out import Indices, Labels
 from mmtlab.learning.optimisers import tuners
 from mmtlab.tasks.intent import rivals
 from mmtlab.tasks.intent.kelm import Kelm, fit_kelm
@@ -58,7 +58,7 @@ class Study:
         self.held_out = "person" if self.people > 1 else "trial"
         self.groups = np.array([t.person for t in trials]) if self.people > 1 else np.arange(len(trials))
         count = len(set(self.groups))
-        self._folds = folds.by_group(self.groups, seed, count if count <= MAX_FOLDS else FOLDS_FOR_MANY)
+        self._folds = held_out.by_group(self.groups, seed, count if count <= MAX_FOLDS else FOLDS_FOR_MANY)
         windows = {key: [t.window(t.paper_span(share)) for t in trials] for key, share in FRACTIONS.items()}
         self._paper = {key: np.array([candidate_features(w) for w in each]) for key, each in windows.items()}
         self._envelopes = {key: rivals.envelopes(each) for key, each in windows.items()}

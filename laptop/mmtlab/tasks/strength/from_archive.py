@@ -19,9 +19,8 @@ from mmtbox.tasks.strength.results import UNGRADED_STEPS, Repetition
 from mmtbox.tasks.strength.scale import grade_value, whole_grade
 from mmtlab.archive.archive import Archive, CorrectedExam
 from mmtlab.core.progress import on_all_cores
-from mmtlab.tasks.strength.labels import Labelled, labels_of
-from mmtlab.tasks.strength.opinions import without_resistance
-from mmtlab.tasks.strength.table import TrainingTable, about_exams, one_test, sighted_notes
+from mmtlab.tasks.strength.labels import Labelled, labels_of, without_resistance
+from mmtlab.tasks.strength.training_table import TrainingTable, about_exams, one_test, sighted_notes
 
 
 @dataclass(frozen=True)

@@ -4,16 +4,14 @@ import math
 from collections import defaultdict
 from typing import Any
 
-from mmtbox.core.causes import Cause
 from mmtbox.core.errors import DataError
-from mmtbox.core.faults import Fault
+from mmtbox.core.faults import Cause, Fault
 from mmtbox.core.result import Flag
 from mmtbox.store.upgrade import upgraded_repetition
 from mmtbox.tasks.strength.results import Repetition
 from mmtbox.tasks.strength.scale import whole_grade
 from mmtlab.tables.sheets import Sheet
-from mmtlab.tasks.strength.grades import parse_grade
-from mmtlab.tasks.strength.labels import Labelled, labels_of
+from mmtlab.tasks.strength.labels import Labelled, labels_of, parse_grade
 
 _THE_THERAPISTS = ("therapist_grade", "therapist_value", "answer_grade")
 _BLIND = ("blind_grade", "result_blind_grade")

@@ -15,13 +15,12 @@ from mmtbox.formats.cells import is_missing
 from mmtbox.tasks.strength.features import MUSCLE_UNITS, feature_names, feature_units
 from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.scale import grade_value, whole_grade
-from mmtlab.learning.folds import Labels
+from mmtlab.learning.held_out import Labels
 from mmtlab.tables.sheets import Sheet, read_sheet
 from mmtlab.tables.traps import bookkeeping, stray_labels, strays
 from mmtlab.tasks.strength.from_export import labels_of_export
-from mmtlab.tasks.strength.grades import parse_grade
-from mmtlab.tasks.strength.labels import Labelled
-from mmtlab.tasks.strength.table import TrainingTable, about_exams, one_test, sighted_notes
+from mmtlab.tasks.strength.labels import Labelled, parse_grade
+from mmtlab.tasks.strength.training_table import TrainingTable, about_exams, one_test, sighted_notes
 
 LARGEST_VALUE = 1e15
 FAR_FEATURE = 10.0  # times the range of the others, as a -999 for "missing" is

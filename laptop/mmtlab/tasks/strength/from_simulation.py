@@ -20,7 +20,7 @@ from mmtbox.tasks.strength.model import resolve_signal
 from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.results import Repetition
 from mmtlab.core.progress import on_all_cores
-from mmtlab.tasks.strength.table import TrainingTable, allowed_grades, is_open_push
+from mmtlab.tasks.strength.training_table import TrainingTable, allowed_grades, is_open_push
 
 BLOCK_S = 4.0
 # SD of a log amplitude, from one lift to the next. With too little, a model trusts a single lift too much.

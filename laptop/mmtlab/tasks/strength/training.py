@@ -1,5 +1,6 @@
-"""From a table to a checked model, its figures and its report."""
+"""From a table to a checked model, its figures, its card and its report."""
 
+import hashlib
 from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
@@ -7,20 +8,30 @@ from typing import Any
 import numpy as np
 
 from mmtbox.core.model import TEST_TOLERANCE
-from mmtbox.store.model_files import parse_model
+from mmtbox.store.models import parse_model
 from mmtbox.tasks.strength.features import feature_units
 from mmtlab.core.outputs import Trained
 from mmtlab.learning.onnx_file import sealed
 from mmtlab.learning.stats import for_json
-from mmtlab.tasks.strength import diagnostics, figures
+from mmtlab.pages.rendering import render
+from mmtlab.tasks.strength import figures, validation
 from mmtlab.tasks.strength.algorithms import Fitted
-from mmtlab.tasks.strength.card import model_card
-from mmtlab.tasks.strength.exam_figures import exam_results
+from mmtlab.tasks.strength.figures import exam_results
 from mmtlab.tasks.strength.recipe import ALGORITHMS, Recipe
 from mmtlab.tasks.strength.report import report
-from mmtlab.tasks.strength.table import TrainingTable, patient_key, person_key
+from mmtlab.tasks.strength.training_table import TrainingTable, patient_key, person_key
 from mmtlab.tasks.strength.validation import BY_PERSON, RANDOM_SPLIT, cross_validate
 from mmtlab.tasks.strength.verdict import verdict
+
+
+def model_card(table: TrainingTable, metrics: Mapping[str, Any], onnx_bytes: bytes) -> str:
+    units = feature_units(table.muscles)
+    features = [
+        (name, units.get(name, ""), values.min(), values.max())
+        for name, values in zip(table.features, table.rows.T, strict=True)
+    ]
+    sha256 = hashlib.sha256(onnx_bytes).hexdigest()
+    return render("card.md", table=table, metrics=metrics, features=features, sha256=sha256)
 
 
 def train(table: TrainingTable, recipe: Recipe, compare: bool = False) -> Trained:
@@ -48,13 +59,13 @@ def train(table: TrainingTable, recipe: Recipe, compare: bool = False) -> Traine
         "interval": figures.interval(held),
         "retest": figures.retest(held),
         "each_person": figures.each_person(held),
-        "importance": diagnostics.importance(held, seed),
-        "learning_curve": diagnostics.learning_curve(held, seed),
+        "importance": validation.importance(held, seed),
+        "learning_curve": validation.learning_curve(held, seed),
         "comparison": figures.comparison(results, seed) if compare else None,
     }
     metrics = for_json({"verdict": verdict(table, metrics)} | metrics)
     onnx_bytes = export(fitted, table, metrics)
-    html = report(metrics, held, fitted.search, diagnostics.error_by_tree_count(results["forest", BY_PERSON]))
+    html = report(metrics, held, fitted.search, validation.error_by_tree_count(results["forest", BY_PERSON]))
     files = {"model.onnx": onnx_bytes, "model.md": model_card(table, metrics, onnx_bytes).encode()}
     return Trained(files, metrics, html)
 

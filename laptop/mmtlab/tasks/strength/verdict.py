@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from mmtlab.core.outputs import DEMO_VERDICT
-from mmtlab.learning.skill import (
+from mmtlab.learning.held_out import (
     GOOD,
     MOST_ALIKE,
     NO_SKILL,
@@ -15,7 +15,7 @@ from mmtlab.learning.skill import (
     is_clear,
     is_commonest,
 )
-from mmtlab.tasks.strength.table import TrainingTable
+from mmtlab.tasks.strength.training_table import TrainingTable
 
 MIN_PEOPLE, MIN_PEOPLE_FOR_A_GRADE = 10, 3
 MIN_KAPPA = 0.7  # the low end of published agreement between and within therapists, after stroke

@@ -8,8 +8,8 @@ import numpy as np
 from mmtbox.core.dates import Moment
 from mmtbox.core.settings import BY_EYE
 from mmtbox.record.listing import Listing
-from mmtbox.tasks.strength.conclusion import Conclusion
-from mmtbox.tasks.strength.fatigue import fatigue_to_show
+from mmtbox.tasks.strength.features import fatigue_to_show
+from mmtbox.tasks.strength.results import Conclusion
 from mmtbox.tasks.strength.scale import DETECTABLE_SHARE, Basis, grade_value
 from mmtlab.archive.archive import CorrectedExam
 

@@ -6,8 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mmtbox.core.causes import Cause
-from mmtbox.core.faults import Fault
+from mmtbox.core.faults import Cause, Fault
 from mmtbox.core.streams import ACTIVE, END, RESISTED, Block, Event, Gap, Mark
 from mmtbox.signals.motion import TOP_SHARE, Movement, Trace
 from mmtbox.signals.orientation import matrices_of
@@ -22,8 +21,7 @@ from mmtbox.tasks.strength.measuring.emg_evidence import (
 )
 from mmtbox.tasks.strength.measuring.movement import NEARLY_UP_SHARE, measure_movement
 from mmtbox.tasks.strength.measuring.sensor_buffers import SensorBuffers
-from mmtbox.tasks.strength.measuring.still_limb import StillLimb
-from mmtbox.tasks.strength.measuring.tries import PromptedTries, Round, UnpromptedTry
+from mmtbox.tasks.strength.measuring.still_limb import PromptedTries, Round, StillLimb, UnpromptedTry
 from mmtbox.tasks.strength.scale import RESISTANCE_N
 
 # A lift that stays at the top for this long after "You push" is taken as a break test. Source: convention.

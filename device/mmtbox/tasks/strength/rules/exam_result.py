@@ -2,13 +2,11 @@
 
 from collections.abc import Sequence
 
-from mmtbox.core.causes import Cause
-from mmtbox.core.faults import Fault
+from mmtbox.core.errors import marked
+from mmtbox.core.faults import Cause, Fault
 from mmtbox.core.result import Flag, raised_flags
 from mmtbox.core.streams import ATTEMPT, PASSIVE, RESISTED, REST
-from mmtbox.core.words import marked
-from mmtbox.tasks.strength.conclusion import Conclusion
-from mmtbox.tasks.strength.results import UNGRADED_STEPS, Repetition
+from mmtbox.tasks.strength.results import UNGRADED_STEPS, Conclusion, Repetition
 from mmtbox.tasks.strength.scale import COLLAPSED, GAVE_WAY, RESISTANCE_N, Basis, rank
 
 # Such a repetition says nothing of strength. Any other withheld one may have hidden a better grade.

@@ -4,8 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from mmtbox.core.causes import Cause
-from mmtbox.core.faults import Fault
+from mmtbox.core.faults import Cause, Fault
 from mmtbox.core.result import Flag, raised_flags
 from mmtbox.core.settings import BY_EYE
 from mmtbox.core.streams import Mark
@@ -15,10 +14,9 @@ from mmtbox.tasks.strength.joint_angle import Plane
 from mmtbox.tasks.strength.marks import Facts
 from mmtbox.tasks.strength.measurements import MeasuredMovement, MeasuredTries, Measurements
 from mmtbox.tasks.strength.results import Repetition
-from mmtbox.tasks.strength.rules.findings import Finding
+from mmtbox.tasks.strength.rules.findings import Finding, RangeOfMotion
 from mmtbox.tasks.strength.rules.lifts import graded_lifts
 from mmtbox.tasks.strength.rules.naming import name_movements
-from mmtbox.tasks.strength.rules.range_of_motion import RangeOfMotion
 from mmtbox.tasks.strength.rules.tries import graded_tries
 
 _BY_EYE = Repetition(number=1, start_s=0.0, end_s=0.0, range_deg=0.0, fault=Fault(Cause.BY_EYE))

@@ -4,8 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from mmtbox.core.causes import Cause
-from mmtbox.core.faults import Fault
+from mmtbox.core.faults import Cause, Fault
 from mmtbox.core.result import Flag, raised_flags
 from mmtbox.core.streams import HELD_QUESTION, RESISTED
 from mmtbox.tasks.strength.conditions import Conditions
@@ -18,10 +17,8 @@ from mmtbox.tasks.strength.rules.above_three import (
     ruling_by_score,
 )
 from mmtbox.tasks.strength.rules.break_test import Push, push_by_emg, push_while
-from mmtbox.tasks.strength.rules.findings import Finding
-from mmtbox.tasks.strength.rules.range_of_motion import RangeOfMotion
-from mmtbox.tasks.strength.rules.reference import Reference, reference_of
-from mmtbox.tasks.strength.rules.scoring import Score, features_of, score_of
+from mmtbox.tasks.strength.rules.findings import Finding, RangeOfMotion
+from mmtbox.tasks.strength.rules.scoring import Reference, Score, features_of, reference_of, score_of
 from mmtbox.tasks.strength.scale import COLLAPSED, FREE_LIFT, FULL, GAVE_WAY, HELD, Basis, Ruling
 
 # A limb that rises this soon after being pushed down is only springing back. Source: convention.

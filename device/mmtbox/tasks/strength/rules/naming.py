@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from mmtbox.core.causes import Cause
-from mmtbox.core.faults import Fault
+from mmtbox.core.faults import Cause, Fault
 from mmtbox.core.streams import (
     ACTIVE,
     ASSISTED,
@@ -23,9 +22,8 @@ from mmtbox.tasks.strength.marks import Facts
 from mmtbox.tasks.strength.measurements import EmgEvidence, Force, MeasuredMovement, StartPose
 from mmtbox.tasks.strength.results import UNGRADED_STEPS
 from mmtbox.tasks.strength.rules import activity
-from mmtbox.tasks.strength.rules.findings import DROPPED, THROWN, Finding
+from mmtbox.tasks.strength.rules.findings import DROPPED, THROWN, Finding, RangeOfMotion, available_range_deg
 from mmtbox.tasks.strength.rules.plane import agreed_plane, aligned_paths, zero_pose
-from mmtbox.tasks.strength.rules.range_of_motion import RangeOfMotion, available_range_deg
 
 # A limb that rises faster than this, and that no muscle then carries, was thrown up. Source: convention.
 THROWN_DPS = 150.0

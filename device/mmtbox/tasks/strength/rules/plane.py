@@ -11,7 +11,7 @@ from mmtbox.core.streams import Floats
 from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.joint_angle import Path, Plane, heading_deg
 from mmtbox.tasks.strength.measurements import MeasuredMovement, StartPose
-from mmtbox.tasks.strength.rules.range_of_motion import RangeOfMotion
+from mmtbox.tasks.strength.rules.findings import RangeOfMotion
 
 # A limb whose slope is within this of the test's start position is in it. That allows for a sensor that is
 # strapped on 10° askew. Source: convention.

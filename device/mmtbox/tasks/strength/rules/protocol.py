@@ -2,8 +2,7 @@
 
 from itertools import groupby, takewhile
 
-from mmtbox.core.causes import Cause
-from mmtbox.core.faults import Fault
+from mmtbox.core.faults import Cause, Fault
 from mmtbox.core.streams import (
     ACTIVE,
     ASSISTED,
@@ -16,10 +15,9 @@ from mmtbox.core.streams import (
 )
 from mmtbox.tasks.strength.marks import WAY_OUT
 from mmtbox.tasks.strength.results import UNGRADED_STEPS, Repetition
-from mmtbox.tasks.strength.rules.findings import Finding
+from mmtbox.tasks.strength.rules.findings import Finding, RangeOfMotion
 from mmtbox.tasks.strength.rules.interpretation import Interpretation
 from mmtbox.tasks.strength.rules.lifts import ruling_by_range
-from mmtbox.tasks.strength.rules.range_of_motion import RangeOfMotion
 from mmtbox.tasks.strength.scale import Basis, rank
 
 # The box asks for one thing at most this many times running. Source: convention.

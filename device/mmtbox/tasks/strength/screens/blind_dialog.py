@@ -1,8 +1,75 @@
 """The muscle test in collect mode. Until the therapist has graded it, nothing shows what the box found."""
 
-from mmtbox.tasks.strength.screens.blind_prompter import BlindPrompter
+from mmtbox.core.streams import ACTIVE, ASSISTED, ATTEMPT, PASSIVE, RESISTED, REST, START
+from mmtbox.signals.motion import TOP_SHARE
+from mmtbox.tasks.strength.marks import AT_START, CONFIRMED
+from mmtbox.tasks.strength.measuring.measurer import AT_REST_DEG, PUT_DOWN_S, STAYED_UP_S
+from mmtbox.tasks.strength.measuring.still_limb import TRIES
+from mmtbox.tasks.strength.rules.protocol import SHOW_RESULT
+from mmtbox.tasks.strength.screens.open_test import OpenTest
+from mmtbox.tasks.strength.screens.prompter import WAITS_S, Prompter
 from mmtbox.tasks.strength.screens.steps_dialog import SHOWN_S, MuscleTestDialog
-from mmtbox.ui.flow import Dialog
+from mmtbox.ui.flow import Context, Dialog
+
+# A passive movement or a hold counts from this angle. It is far under any full range. Source: convention.
+MOVED_DEG = 25.0
+
+
+class BlindPrompter(Prompter):
+    def __init__(self, context: Context, test: OpenTest) -> None:
+        super().__init__(context, test)
+        self.is_over = self._has_lifted = False
+        self._peak_deg = self._last_up_s = 0.0
+        self._pushing_since_s: float | None = None  # set if "You push" came during this movement
+
+    def take_start_position(self, is_confirmed: bool) -> None:
+        self._test.enter(AT_START, value=CONFIRMED if is_confirmed else "")
+        self.ask(PASSIVE)
+
+    @property
+    def step_when_skipped(self) -> str:
+        if self.step in (PASSIVE, ASSISTED):
+            return ACTIVE
+        return ATTEMPT if self.step == ACTIVE and not self._has_lifted else SHOW_RESULT
+
+    @property
+    def step_behind_the_result(self) -> str:
+        return RESISTED if self._has_lifted and self._conditions.against_gravity else ACTIVE
+
+    def on_tick(self) -> None:
+        motion, waited_s = self._buffers.motion, self._context.now_s - self._since_s
+        if self.step == START:
+            self._watch_for_the_start_position()
+        elif motion and motion.moving and motion.turned_lately_deg(PUT_DOWN_S) > AT_REST_DEG:
+            self._follow(motion.angle_deg)
+        elif self._peak_deg:
+            self._after_the_movement()
+        elif self.step == REST and self._tries == TRIES:
+            self.is_over = waited_s >= WAITS_S[REST]
+        elif self.step in WAITS_S and waited_s >= WAITS_S[self.step]:
+            self.ask(REST if self.step == ATTEMPT else ATTEMPT)
+
+    def _follow(self, angle_deg: float) -> None:
+        now_s, self._peak_deg = self._context.now_s, max(self._peak_deg, angle_deg)
+        if is_up := angle_deg >= max(TOP_SHARE * self._peak_deg, MOVED_DEG):
+            self._last_up_s = now_s
+        can_push = self.step == ACTIVE and self._conditions.against_gravity
+        if self._steadiness.has_lasted(is_up and can_push, angle_deg, now_s):
+            self._pushing_since_s = now_s
+            self.ask(RESISTED)
+
+    def _after_the_movement(self) -> None:
+        peak_deg, since_s = self._peak_deg, self._pushing_since_s
+        self._peak_deg, self._pushing_since_s = 0.0, None
+        self._has_lifted |= self.step in (ACTIVE, RESISTED)
+        if self.step == RESISTED:
+            self.is_over = since_s is None or self._last_up_s - since_s >= STAYED_UP_S
+        elif self.step == ACTIVE and self._conditions.against_gravity:
+            self.ask(RESISTED)
+        elif self.step == ACTIVE:
+            self.is_over = True
+        elif self.step != PASSIVE or peak_deg >= MOVED_DEG:
+            self.ask(ACTIVE)
 
 
 class BlindDialog(MuscleTestDialog):

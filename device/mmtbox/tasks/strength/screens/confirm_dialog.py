@@ -5,11 +5,11 @@ from collections.abc import Callable
 from mmtbox.core.streams import Block, Gap
 from mmtbox.drivers.buttons import Press
 from mmtbox.tasks.strength.marks import LEVER
+from mmtbox.tasks.strength.rules.findings import RANGE_ERROR_DEG
 from mmtbox.tasks.strength.rules.protocol import open_question
-from mmtbox.tasks.strength.rules.range_of_motion import RANGE_ERROR_DEG
-from mmtbox.tasks.strength.screens.grade_dial import GradeDial
 from mmtbox.tasks.strength.screens.open_test import OpenTest
 from mmtbox.tasks.strength.screens.pictures import ProposedResult
+from mmtbox.tasks.strength.screens.questions import GradeDial
 from mmtbox.tasks.strength.screens.summary_dialog import Exits
 from mmtbox.ui.canvas import Screen
 from mmtbox.ui.flow import Context, Dialog, ExamDialog, Menu, Option

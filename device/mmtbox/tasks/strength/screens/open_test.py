@@ -2,11 +2,10 @@
 
 from mmtbox.core.examination import Examination
 from mmtbox.core.streams import END, Mark
-from mmtbox.tasks.strength.conclusion import Conclusion
 from mmtbox.tasks.strength.grader import Grader
 from mmtbox.tasks.strength.marks import AGREED, BLIND_GRADE, BLIND_RESULT, GRADE, KEEP, RESULT
-from mmtbox.tasks.strength.results import Repetition
-from mmtbox.tasks.strength.review.final_result import conclude
+from mmtbox.tasks.strength.results import Conclusion, Repetition
+from mmtbox.tasks.strength.review import conclude
 from mmtbox.ui.flow import Context
 
 

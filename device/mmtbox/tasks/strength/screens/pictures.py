@@ -3,15 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from mmtbox.core.causes import Cause
-from mmtbox.core.faults import Fault
-from mmtbox.core.records import Brief, Subject
+from mmtbox.core.examination import Brief, Subject
+from mmtbox.core.faults import Cause, Fault
 from mmtbox.core.result import Flag
 from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION
 from mmtbox.core.streams import PASSIVE, RESISTED
-from mmtbox.tasks.strength.conclusion import Conclusion
 from mmtbox.tasks.strength.muscle_tests import TESTS
-from mmtbox.tasks.strength.results import UNGRADED_STEPS, Repetition
+from mmtbox.tasks.strength.results import UNGRADED_STEPS, Conclusion, Repetition
 from mmtbox.tasks.strength.scale import Basis, change_in_words
 from mmtbox.ui.canvas import LINE, WIDTH, Canvas, Moving, wrap
 from mmtbox.ui.screens import Bars, Notice, draw_bars, fault_notice

@@ -4,14 +4,33 @@ from mmtbox.core.streams import ACTIVE, ASSISTED, ATTEMPT, EMG, IMU, PASSIVE, RE
 from mmtbox.drivers.buzzer import Cue
 from mmtbox.signals.quality import ACTIVE_RATIO
 from mmtbox.tasks.strength.marks import AT_START, CONFIRMED
-from mmtbox.tasks.strength.measuring.tries import LONGEST_REST_S, TRIES
+from mmtbox.tasks.strength.measuring.still_limb import LONGEST_REST_S, TRIES
 from mmtbox.tasks.strength.rules.plane import is_at_start, slope_error_deg
 from mmtbox.tasks.strength.rules.protocol import needed_step, step_when_skipped
 from mmtbox.tasks.strength.screens.open_test import OpenTest
 from mmtbox.tasks.strength.screens.pictures import Live
-from mmtbox.tasks.strength.screens.steadiness import Steadiness
 from mmtbox.ui.flow import Context
 from mmtbox.ui.screens import bars_of
+
+# A limb is steady while it gains no more than this. Source: convention.
+STEADY_DEG = 3.0
+# It has to stay so for this long. Source: convention.
+STEADY_S = 1.0
+
+
+class Steadiness:
+    def __init__(self) -> None:
+        self._since: tuple[float, float] | None = None
+
+    def has_lasted(self, is_in_place: bool, angle_deg: float, now_s: float) -> bool:
+        """Call it at every tick."""
+        if not is_in_place:
+            self._since = None
+            return False
+        if self._since is None or angle_deg > self._since[1] + STEADY_DEG:
+            self._since = (now_s, angle_deg)
+        return now_s - self._since[0] >= STEADY_S
+
 
 # If the limb does not move for this long when the patient is to lift, the box asks for tries.
 # Source: convention.

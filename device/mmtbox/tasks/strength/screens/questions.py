@@ -1,11 +1,14 @@
-"""The box's questions, in a therapist's words. No answer is preselected."""
+"""The box's questions, and the dial for the therapist's own grade. No answer is preselected."""
 
 from dataclasses import dataclass
 
 from mmtbox.core.streams import HELD_QUESTION, UNAIDED_QUESTION
 from mmtbox.drivers.buttons import Press
 from mmtbox.tasks.strength.marks import WAY_OUT
+from mmtbox.tasks.strength.scale import GRADE_LABELS
 from mmtbox.ui.canvas import SMALL, WIDTH, Canvas
+from mmtbox.ui.flow import dialled
+from mmtbox.ui.screens import Choice
 
 AGAIN, OWN_GRADE, FINISH = "again", "own_grade", "finish"
 # Each question's words, a remark, and a line for each answer. The last answer is the one that claims least.
@@ -62,3 +65,23 @@ class Question:
                 canvas.draw.rectangle((0, top, WIDTH - 1, top + SMALL), fill=1)
             canvas.text(2, top + 1, line, ink=0 if is_selected else 1)
         canvas.footer("▲▼ choose", "OK: answer" if self.selected else "")
+
+
+NO_GRADE = "?"
+
+
+class GradeDial:
+    """From nothing, the first press gives 3: the middle of the scale, whatever the box thinks."""
+
+    def __init__(self, label: str | None, note: str) -> None:
+        self.value, self._note = label or NO_GRADE, note
+
+    def turn(self, press: Press) -> None:
+        self.value = "3" if self.value == NO_GRADE else dialled((*GRADE_LABELS, NO_GRADE), self.value, press)
+
+    @property
+    def label(self) -> str | None:
+        return None if self.value == NO_GRADE else self.value
+
+    def screen(self, title: str) -> Choice:
+        return Choice(title, self.value, self._note, "OK: save" if self.label else "OK: skip")

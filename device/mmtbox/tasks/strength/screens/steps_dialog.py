@@ -22,11 +22,10 @@ from mmtbox.tasks.strength.marks import WAY_OUT
 from mmtbox.tasks.strength.results import UNGRADED_STEPS, Repetition
 from mmtbox.tasks.strength.rules.protocol import SHOW_RESULT, next_step, open_question
 from mmtbox.tasks.strength.screens.confirm_dialog import CANCEL_EXAM, ConfirmDialog
-from mmtbox.tasks.strength.screens.grade_dial import GradeDial
 from mmtbox.tasks.strength.screens.open_test import OpenTest
 from mmtbox.tasks.strength.screens.pictures import Grade
 from mmtbox.tasks.strength.screens.prompter import Prompter
-from mmtbox.tasks.strength.screens.questions import AGAIN, OWN_GRADE, Question
+from mmtbox.tasks.strength.screens.questions import AGAIN, OWN_GRADE, GradeDial, Question
 from mmtbox.tasks.strength.screens.summary_dialog import Begin, Exits
 from mmtbox.ui.canvas import Screen
 from mmtbox.ui.flow import Context, Dialog, ExamDialog, Menu, Option

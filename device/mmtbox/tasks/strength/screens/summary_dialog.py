@@ -1,20 +1,63 @@
 """After a muscle test: its result beside the patient's earlier ones, and what is offered next."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
-from mmtbox.core.records import Brief, EarlierExam, Records, Subject
-from mmtbox.core.settings import BY_EYE
+from mmtbox.core.examination import Brief, EarlierExam, Records, Subject
+from mmtbox.core.model import Model
+from mmtbox.core.settings import BY_EYE, SIDES, Settings
 from mmtbox.drivers.buttons import Press
 from mmtbox.tasks.strength.marks import CANCEL
-from mmtbox.tasks.strength.muscle_tests import SAFE_TESTS
+from mmtbox.tasks.strength.model import model_for
+from mmtbox.tasks.strength.muscle_tests import SAFE_TESTS, TESTS
 from mmtbox.tasks.strength.scale import safe_score
 from mmtbox.tasks.strength.screens.open_test import OpenTest
 from mmtbox.tasks.strength.screens.pictures import ForceSummary, Summary, start_notice
-from mmtbox.tasks.strength.screens.visit import next_in_visit, other_side
 from mmtbox.ui.canvas import Screen
 from mmtbox.ui.flow import Context, Dialog, ExamRequest, Menu, Message, Option
 from mmtbox.ui.screens import Notice
+
+
+def wired_tests(settings: Settings, models: Mapping[str, Model]) -> list[str]:
+    muscles = settings.emg.muscles
+    return [
+        name
+        for name, test in TESTS.items()
+        if test.roles(muscles) and not model_for(name, models).misfit_in(name, settings, muscles)
+    ]
+
+
+def other_side(subject: Subject) -> Subject:
+    return replace(subject, side=SIDES[1 - SIDES.index(subject.side)])
+
+
+def next_in_visit(context: Context, finished: Subject) -> Subject | None:
+    """Notes that this exam is done. None once the visit is."""
+    context.visit.append(finished)
+    wired = wired_tests(context.settings, context.models)
+    tests = list(context.settings.exam.tests or wired)
+    later = tests[tests.index(finished.test) + 1 :] if finished.test in tests else []
+    planned = [(finished.side, test) for test in later] + [
+        (other_side(finished).side, test) for test in tests
+    ]
+    done = {(each.side, each.test) for each in context.visit}
+    for side, test in planned:
+        if (side, test) not in done:
+            position = _position(test, context.visit) if test in wired else BY_EYE
+            examiner, patient_id = finished.examiner, finished.patient_id
+            return Subject(
+                finished.patient, side, position, test=test, examiner=examiner, patient_id=patient_id
+            )
+    return None
+
+
+def _position(test: str, visit: list[Subject]) -> str:
+    """Against gravity, and as the patient has been so far if the test allows that."""
+    offered = (*TESTS[test].hanging, *TESTS[test].lying)
+    if visit[0].position == BY_EYE:
+        return BY_EYE
+    return visit[0].position if visit[0].position in offered else offered[0]
+
 
 # The summary stays for this long, and then the screen says how the next test starts. Source: convention.
 SUMMARY_S = 6.0

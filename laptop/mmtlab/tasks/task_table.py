@@ -4,16 +4,15 @@ from mmtbox.core.settings import STRENGTH, movement_name
 from mmtbox.core.streams import ACTIVE, ANSWERS, ASSISTED, PASSIVE
 from mmtbox.tasks.fma import FMA
 from mmtbox.tasks.fma.results import scores_of
-from mmtbox.tasks.fma.scale import QUESTIONS
-from mmtbox.tasks.fma.wording import USUAL_NAMES
+from mmtbox.tasks.fma.scale import QUESTIONS, USUAL_NAMES
 from mmtbox.tasks.intent import INTENT
 from mmtbox.tasks.strength.marks import RESULT
 from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.scale import GRADE_LABELS
-from mmtbox.tasks.table import task_named
+from mmtbox.tasks.task_table import task_named
 from mmtlab.tasks.fma.history import FmaHistory
-from mmtlab.tasks.strength.grades import parse_grade
 from mmtlab.tasks.strength.history import StrengthHistory
+from mmtlab.tasks.strength.labels import parse_grade
 from mmtlab.tasks.task import LabTask
 
 LAB_TASKS = {

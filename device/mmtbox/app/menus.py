@@ -1,23 +1,50 @@
-"""Before an exam: patient number, examiner, side, task, test and position."""
+"""The menus between exams: patient, examiner, side, task, test and position, and the box's own."""
 
 import logging
 from collections.abc import Mapping
 from dataclasses import replace
 
-from mmtbox.app.box_menu import BoxMenu
+from mmtbox.app.calendar import DateDialog
 from mmtbox.app.calibration_dialog import CalibrationDialog
 from mmtbox.app.components import Components
-from mmtbox.app.date_dialog import DateDialog
 from mmtbox.app.patients import PatientPicker
-from mmtbox.core.records import Paused, Subject
+from mmtbox.app.selftest_dialog import SelfTestDialog
+from mmtbox.core.dates import BY_HAND
+from mmtbox.core.errors import marked
+from mmtbox.core.examination import Paused, Subject
 from mmtbox.core.settings import SEATED, SIDES
-from mmtbox.core.words import marked
 from mmtbox.drivers.buttons import Press
-from mmtbox.tasks.table import TASKS, task_named
 from mmtbox.tasks.task import Kind, Task
+from mmtbox.tasks.task_table import TASKS, task_named
 from mmtbox.ui.canvas import Screen
-from mmtbox.ui.flow import Context, Dialog, ExamRequest, dialled
+from mmtbox.ui.flow import Context, Dialog, ExamRequest, Menu, Option, dialled
 from mmtbox.ui.screens import Choice, Notice
+
+SELF_TEST, LEAVE = Option("Self-test", "checks every part"), Option("Back", "to the patients")
+
+
+class BoxMenu(Dialog):
+    def __init__(self, context: Context, components: Components, home: Dialog) -> None:
+        super().__init__(context)
+        self._components, self._home = components, home
+        now = components.calendar.now()
+        self._is_by_hand = now.source == BY_HAND
+        self._date = Option("Date", f"{now.utc.date()}, {'by hand' if self._is_by_hand else 'by its clock'}")
+        self._menu = Menu([SELF_TEST, self._date, LEAVE])
+
+    def screen(self) -> Screen:
+        return self._menu.screen("The box", "OK")
+
+    def on_press(self, press: Press) -> Dialog:
+        if press is not Press.OK:
+            self._menu.turn(press)
+            return self
+        if self._menu.chosen is SELF_TEST:
+            return SelfTestDialog(self.context, self._components, self._home)
+        if self._menu.chosen is self._date and self._is_by_hand:
+            return DateDialog(self.context, self._components.calendar, self._home)
+        return self._home
+
 
 log = logging.getLogger(__name__)
 
