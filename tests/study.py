@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 from measured import Move, Tries, exam, ratio_model
 from mmtbox import Settings
 from mmtbox.core.dates import Moment
-from mmtbox.core.examination import Subject
+from mmtbox.core.live_exam import Subject
 from mmtbox.core.settings import ExamSettings
 from mmtbox.core.streams import Mark
 from mmtbox.store.card import Card

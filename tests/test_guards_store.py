@@ -12,7 +12,7 @@ import pytest
 
 from mmtbox import Settings, load_model, read_exam
 from mmtbox.core.errors import DamagedExamError, ModelError
-from mmtbox.core.examination import Subject
+from mmtbox.core.live_exam import Subject
 from mmtbox.formats.durable import sole_writer, write_durably
 from mmtbox.store.card import Card
 from mmtbox.store.models import ModelStore

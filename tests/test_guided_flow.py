@@ -7,7 +7,7 @@ import pytest
 from grading import grade
 from guided import guided
 from mmtbox import Settings
-from mmtbox.core.examination import Subject
+from mmtbox.core.live_exam import Subject
 from mmtbox.core.settings import BuzzerSettings, ExamSettings
 from mmtbox.formats.recording import read_recording
 from mmtbox.record.listing import ExamName

@@ -9,7 +9,7 @@ import pytest
 from grading import grade
 from mmtbox import MmtError, Settings, conclude, load_model, read_exams
 from mmtbox.cli import main
-from mmtbox.core.examination import Subject
+from mmtbox.core.live_exam import Subject
 from mmtbox.core.settings import ImuSettings
 from mmtbox.core.streams import Block, emg_stream
 from mmtbox.formats.recording import write_recording

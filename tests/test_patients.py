@@ -11,7 +11,7 @@ import pytest
 from mmtbox import read_exam
 from mmtbox.app.calendar import Today
 from mmtbox.app.patients import WhichPerson
-from mmtbox.core.examination import Subject
+from mmtbox.core.live_exam import Subject
 from mmtbox.drivers.hardware import RaspberryPi
 from mmtbox.store.exam_folder import decode_note
 from mmtbox.tasks.strength.screens.summary_dialog import other_arms_push

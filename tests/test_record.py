@@ -8,17 +8,17 @@ from datetime import date, timedelta
 import pytest
 from msgspec.structs import replace
 
-from mmtbox.core.examination import Brief
+from mmtbox.core.live_exam import Brief
 from mmtbox.record.entries import (
     Admission,
     Day,
     Description,
     Erasure,
     Examiner,
-    Facts,
     Marked,
     Move,
     Note,
+    PatientFacts,
     SamePerson,
     Side,
     Unreadable,
@@ -195,7 +195,9 @@ def test_someone_who_was_joined_to_a_forgotten_patient_elsewhere_is_undecided():
 
 
 def test_the_latest_facts_of_any_of_a_persons_ids_count():
-    entries = [said(Description, patient=each, facts=Facts(age=age)) for each, age in ((BEN, 50), (ANN, 60))]
+    entries = [
+        said(Description, patient=each, facts=PatientFacts(age=age)) for each, age in ((BEN, 50), (ANN, 60))
+    ]
     listings, link = (
         [exam(1), exam(2, BEN, 8), exam(3, CAT, 9)],
         said(SamePerson, patient=ANN, other=BEN, numbers=()),
@@ -248,7 +250,7 @@ def test_a_box_gets_only_the_entries_on_its_own_exams_and_patients():
         move(moved),
         said(Admission, patient=BEN, day=date(2026, 1, 1)),
         said(SamePerson, patient=alias, other=ANN, numbers=()),
-        said(Description, patient=alias, facts=Facts()),
+        said(Description, patient=alias, facts=PatientFacts()),
         erasure(gone, patients=()),
         erasure(patients=[BEN]),
     ]
@@ -328,7 +330,7 @@ def test_an_exams_key_is_the_start_of_its_names_hash_and_it_has_one_name():
     ("side", "is_left"), [("left", True), ("right", False), ("both", True), (None, None)]
 )
 def test_which_arm_is_affected(side, is_left):
-    assert Facts(affected_side=side).is_affected("left") is is_left
+    assert PatientFacts(affected_side=side).is_affected("left") is is_left
 
 
 def test_an_uncorrected_exam_is_filed_as_it_was_taken():
@@ -346,7 +348,7 @@ def test_admissions_hold_the_exams_that_may_be_the_patients_and_may_begin_togeth
 def test_entries_go_with_their_exam_or_their_patient_and_with_nothing_else():
     gone, kept = exam(1), exam(2, BEN)
     entries = [said(Note, exam=each.name.key, text="") for each in (gone, kept)]
-    entries += [said(Description, patient=each, facts=Facts()) for each in (ANN, BEN)]
+    entries += [said(Description, patient=each, facts=PatientFacts()) for each in (ANN, BEN)]
     record = Record([gone, kept], [*entries, erasure(gone)])
     assert list(map(record.is_obsolete, record.entries)) == [True, False, True, False, False]
 

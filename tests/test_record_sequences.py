@@ -23,7 +23,7 @@ from hypothesis.stateful import (
 )
 
 from mmtbox.core.errors import DataError
-from mmtbox.core.examination import Subject
+from mmtbox.core.live_exam import Subject
 from mmtbox.core.streams import Mark
 from mmtbox.record.entries import Admission
 from mmtlab.archive.archive import Archive, changing

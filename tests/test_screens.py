@@ -9,9 +9,10 @@ import pytest
 
 from mmtbox import Attempt, Item, Repetition, Settings
 from mmtbox.app.patients import Digits, Recent, WhichPerson
+from mmtbox.core.causes import Cause
 from mmtbox.core.dates import Moment
-from mmtbox.core.examination import Brief, Subject
-from mmtbox.core.faults import Cause, Fault
+from mmtbox.core.faults import Fault
+from mmtbox.core.live_exam import Brief, Subject
 from mmtbox.tasks.fma.dialog import OPTIONS, keys_of, picks_for
 from mmtbox.tasks.fma.scale import QUESTIONS
 from mmtbox.tasks.fma.screens import Request, Scoring, Totals, facts_of, title_of

@@ -14,7 +14,7 @@ import pytest
 
 from mmtbox import grade, read_exam, read_exams
 from mmtbox.core.errors import CardError, ExamError
-from mmtbox.core.examination import Subject
+from mmtbox.core.live_exam import Subject
 from mmtbox.formats.recording import write_recording
 from mmtbox.store.card import Card
 from rig import lifts, rig

@@ -11,8 +11,8 @@ import pytest
 from clinic import exam_files, history_of, printed
 from mmtbox import Item, Repetition, Settings
 from mmtbox.core.dates import Moment
-from mmtbox.core.examination import Subject
 from mmtbox.core.faults import Fault
+from mmtbox.core.live_exam import Subject
 from mmtbox.store.card import Card
 from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtlab.archive.archive import Archive

@@ -16,7 +16,7 @@ from mmtbox.app.box import Box
 from mmtbox.app.selftest import check_box
 from mmtbox.cli import main as mmtbox
 from mmtbox.core.errors import ExamError
-from mmtbox.core.examination import Examination
+from mmtbox.core.live_exam import LiveExam
 from mmtbox.core.result import Result
 from mmtbox.core.settings import STREAMS_OF_TASK
 from mmtbox.core.streams import TITLE_OF_SENSOR, Block, Stream
@@ -90,7 +90,7 @@ class SqueezeFinder:
 
 class Squeezing(ExamDialog):
     def __init__(self, context, opening):
-        self.exam = Examination(
+        self.exam = LiveExam(
             opening.subject, context.settings, SqueezeFinder(), GRIP.streams, None, context.now_s
         )
         super().__init__(context, self.exam, opening.home)

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from mmtbox.cli import main
-from mmtbox.core.examination import Subject
+from mmtbox.core.live_exam import Subject
 from mmtbox.core.settings import Settings
 from mmtbox.link.transfer import _Session, sha256_of
 from mmtbox.store.card import Card

@@ -18,7 +18,7 @@ from PIL import Image
 
 from mmtbox.app.box import Box
 from mmtbox.core.errors import CardError, HardwareError
-from mmtbox.core.examination import Subject
+from mmtbox.core.live_exam import Subject
 from mmtbox.core.settings import ButtonSettings, EmgSettings, ScreenSettings, Settings
 from mmtbox.core.streams import Mark
 from mmtbox.drivers.buttons import Buttons
@@ -273,9 +273,9 @@ def test_a_card_that_hangs_ends_the_exam(tmp_path, card_is_free, monkeypatch):
         card_is_free.clear()
         r.press("ok ok ok")
         r.until(lambda: r.box.is_saving)
-        monkeypatch.setattr("mmtbox.store.open_exam.HUNG_S", 0.0)
+        monkeypatch.setattr("mmtbox.store.recorder.HUNG_S", 0.0)
         assert r.until_screen(Notice).headline == "Card error"
-        monkeypatch.setattr("mmtbox.store.open_exam.HUNG_S", 60.0)
+        monkeypatch.setattr("mmtbox.store.recorder.HUNG_S", 60.0)
         card_is_free.set()
     assert r.shown == []
 

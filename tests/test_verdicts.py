@@ -9,8 +9,7 @@ from mmtbox.core.settings import SignalSettings
 from mmtbox.core.streams import emg_stream
 from mmtlab.learning.held_out import code_of, is_commonest, over_baseline
 from mmtlab.tasks.fma.examples import Example, Examples
-from mmtlab.tasks.fma.items import TREES
-from mmtlab.tasks.fma.items import Recipe as ItemRecipe
+from mmtlab.tasks.fma.items import TREES, ItemRecipe
 from mmtlab.tasks.fma.stages import Staged
 from mmtlab.tasks.fma.training import Training
 from mmtlab.tasks.intent.training import train as train_intent

@@ -13,7 +13,7 @@ from datetime import UTC, datetime, timedelta
 
 from mmtbox import Repetition, Settings
 from mmtbox.core.dates import Moment
-from mmtbox.core.examination import Subject
+from mmtbox.core.live_exam import Subject
 from mmtbox.link import wire
 from mmtbox.link.transfer import answer_requests
 from mmtbox.store.card import Card

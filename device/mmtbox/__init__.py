@@ -1,4 +1,4 @@
-"""mmtbox: muscle strength grades from deltoid sEMG and arm motion. These names are the public interface."""
+"""mmtbox: muscle tests, movement intent and Fugl-Meyer items at the bedside. These names are public."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

@@ -34,7 +34,7 @@ def make(folder: Path, hours: float) -> int:
     import numpy as np
 
     from mmtbox import Settings
-    from mmtbox.core.examination import Subject
+    from mmtbox.core.live_exam import Subject
     from mmtbox.formats.recording import samples_of, write_recording
     from mmtbox.sim.patient import Person, simulate_exam
     from mmtbox.store.card import Card

@@ -13,8 +13,8 @@ from mmtbox.app.calendar import Calendar, DateDialog
 from mmtbox.app.components import Components
 from mmtbox.app.menus import ExamMenu
 from mmtbox.app.screen_updater import ScreenUpdater
+from mmtbox.core.causes import Cause
 from mmtbox.core.errors import CardError, UnfitCardError
-from mmtbox.core.faults import Cause
 from mmtbox.core.model import Model
 from mmtbox.core.result import Result
 from mmtbox.core.settings import Settings

@@ -10,7 +10,7 @@ from mmtbox.core.dates import BY_HAND, EARLIEST_DATE, Moment
 from mmtbox.drivers.buttons import Press
 from mmtbox.drivers.hardware import Hardware
 from mmtbox.store.entered_date import EnteredDate, date_path, read_entered_date, save_entered_date
-from mmtbox.store.open_exam import WriteQueue
+from mmtbox.store.recorder import WriteQueue
 from mmtbox.ui.canvas import Canvas, Screen
 from mmtbox.ui.flow import Context, Dialog, dialled
 from mmtbox.ui.screens import CENTRE

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mmtbox.core.errors import marked
+from mmtbox.core.errors import append_if
 from mmtbox.core.settings import MAX_OFFSET_G, Settings
 from mmtbox.core.streams import ACCEL, EMG, FORCE, GYRO, IMU, Block, Floats
 from mmtbox.drivers.checks import Capture, Check
@@ -88,7 +88,7 @@ class TurnCheck(HandCheck):
             ok, detail = results.get(axis, (False, "no quarter turn was seen; hold each side for a second"))
             is_faulty = not ok and axis in results and self.is_done
             findings.checks.append(
-                Check(f"{self.part} {axis}", ok, marked(detail, "; replace it", is_faulty))
+                Check(f"{self.part} {axis}", ok, append_if(detail, "; replace it", is_faulty))
             )
 
     def _take_offsets(self, findings: Findings) -> tuple[bool, str]:

@@ -10,8 +10,8 @@ from mmtbox.app.components import Components
 from mmtbox.app.patients import PatientPicker
 from mmtbox.app.selftest_dialog import SelfTestDialog
 from mmtbox.core.dates import BY_HAND
-from mmtbox.core.errors import marked
-from mmtbox.core.examination import Paused, Subject
+from mmtbox.core.errors import append_if
+from mmtbox.core.live_exam import Paused, Subject
 from mmtbox.core.settings import SEATED, SIDES
 from mmtbox.drivers.buttons import Press
 from mmtbox.tasks.task import Kind, Task
@@ -79,11 +79,11 @@ class ExamMenu(Dialog):
         if self._paused:
             note = f"{len(self._paused.results)} asked on {self._paused.day}"
         elif self.menu == "position":
-            note = marked(self._kinds[self._chosen["test"]].title, " now", option == OTHER_TEST)
+            note = append_if(self._kinds[self._chosen["test"]].title, " now", option == OTHER_TEST)
         elif self.menu == "test":
             note = self._kinds[option].note if option in self._kinds else "with a known mass"
             title = self._kinds[option].title if option in self._kinds else title
-        heading = marked(
+        heading = append_if(
             f"No. {self._patient}", f" {self._chosen['side']}", self.menu not in ("examiner", "side")
         )
         return Choice(heading, title, "the menu before" if option == BACK else note)

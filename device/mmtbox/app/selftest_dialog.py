@@ -9,7 +9,7 @@ from functools import partial
 from mmtbox.app.components import Components
 from mmtbox.app.hand_checks import WAIT_S, Findings, HandCheck, hand_checks
 from mmtbox.app.selftest import PRESS_WAIT_S, enough_power, working_models
-from mmtbox.core.errors import marked
+from mmtbox.core.errors import append_if
 from mmtbox.core.streams import Block, Gap
 from mmtbox.drivers.buttons import Press
 from mmtbox.drivers.buzzer import Cue
@@ -151,7 +151,7 @@ class SelfTestDialog(Dialog):
             keys = (f"Fault {number} of {len(failed)}", "OK: next")
             yield from self._await(FaultReport(check.part, check.detail, keys), Press.OK)
         headline = f"{len(failed)} failed" if failed else "No fault"
-        advice = marked(
+        advice = append_if(
             f"{len(self.checks) - len(failed)} checks passed", f"; {skipped} skipped", skipped > 0
         )
         yield from self._await(Notice(TITLE, headline, advice, ("", "OK: back")), Press.OK)

@@ -7,7 +7,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from mmtbox.cli import common
-from mmtbox.core.errors import ModelError, marked
+from mmtbox.core.errors import ModelError, append_if
 from mmtbox.core.model import Role
 from mmtbox.formats.config import load_settings
 from mmtbox.store.models import ModelsInUse, ModelStore, load_model, model_paths, roll_back
@@ -61,6 +61,6 @@ def execute(arguments: argparse.Namespace) -> None:
     for each in listed:
         before = f"  (before it: {', '.join(sha[:12] for sha in each['earlier'])})" if each["earlier"] else ""
         line = f"{each['slot']:<15}{each['sha256'][:12]}  {each['algorithm']}"
-        print(marked(line, "  DEMO", each["demo"]) + before)
+        print(append_if(line, "  DEMO", each["demo"]) + before)
         if "decides" in each:
             print(f"{'':<15}{Role(each['decides'], each['why'])}")

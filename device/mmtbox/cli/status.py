@@ -6,7 +6,7 @@ import json
 from mmtbox.app.status import read_status
 from mmtbox.core.command import require_linux
 from mmtbox.core.dates import BY_HAND, HARDWARE_CLOCK, NETWORK
-from mmtbox.core.errors import JOIN_THE_GROUP, MmtError, marked
+from mmtbox.core.errors import JOIN_THE_GROUP, MmtError, append_if
 from mmtbox.core.model import Role
 from mmtbox.core.streams import TITLE_OF_SENSOR
 
@@ -35,16 +35,18 @@ def execute(arguments: argparse.Namespace) -> int:
     else:
         card = status["card"]
         state = f"{status['state']}, up {status['uptime_s'] / 60:.0f} min"
-        rows = {"state": marked(state, ", SIMULATED", status["simulated"])}
+        rows = {"state": append_if(state, ", SIMULATED", status["simulated"])}
         for name, sensor in status["sensors"].items():
             counts = f"{sensor['delivered']} samples, {sensor['lost']} lost"
-            counts = marked(counts, f", {sensor['retries']} transfers tried again", sensor["retries"])
+            counts = append_if(counts, f", {sensor['retries']} transfers tried again", sensor["retries"])
             overruns = f", {sensor['overruns']} by overrun on the board" if sensor["overruns"] else ""
             rows[TITLE_OF_SENSOR.get(name, name)] = f"{sensor['problem'] or 'ok'} ({counts}{overruns})"
         rows["screen"] = status["screen"]["problem"] or "ok"
         rows["buttons"] = status["buttons"]["problem"] or "ok"
         for slot, model in status["models"].items():
-            rows[f"{slot} model"] = marked(f"{model['name']} {model['sha256'][:12]}", " DEMO", model["demo"])
+            rows[f"{slot} model"] = append_if(
+                f"{model['name']} {model['sha256'][:12]}", " DEMO", model["demo"]
+            )
             if "decides" in model:
                 rows[f"{slot} model"] += f"; {Role(model['decides'], model['why'])}"
         if status["model_problems"]:

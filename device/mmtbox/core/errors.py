@@ -71,7 +71,7 @@ def suggest(name: str, known: Iterable[str]) -> str:
     return "choose from " + ", ".join(by_folded.values())
 
 
-def marked(text: str, mark: str, applies: object) -> str:
+def append_if(text: str, mark: str, applies: object) -> str:
     return text + mark if applies else text
 
 

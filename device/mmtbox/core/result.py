@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
-from mmtbox.core.errors import DataError, marked
+from mmtbox.core.errors import DataError, append_if
 from mmtbox.core.faults import Fault
 from mmtbox.core.stored import StoredName, declared_values, known_fields
 
@@ -71,7 +71,7 @@ class Result:
         line = f"{self.number:3d}  {self.start_s:6.1f} s  {self._findings()}"
         if self.fault:
             line += f" withheld: {self.fault}. {self.fault.remedy}."
-        return marked(line.rstrip(), "  DEMO", Flag.DEMO in self.flags)
+        return append_if(line.rstrip(), "  DEMO", Flag.DEMO in self.flags)
 
     def _findings(self) -> str:
         return ""

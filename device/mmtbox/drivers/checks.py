@@ -6,8 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from mmtbox.core.errors import HardwareError, MmtError, marked
-from mmtbox.core.faults import Cause, Fault
+from mmtbox.core.causes import Cause
+from mmtbox.core.errors import HardwareError, MmtError, append_if
+from mmtbox.core.faults import Fault
 from mmtbox.core.settings import Settings
 from mmtbox.core.streams import ACCEL, FINGERS, Block, Floats, Gap
 from mmtbox.drivers.mpu6050 import CHIPS, Mpu6050
@@ -120,7 +121,7 @@ def _imu(captured: Capture) -> str:
     imu = captured.sensor
     assert isinstance(imu, Mpu6050)
     if imu.identity not in CHIPS:
-        raise HardwareError(marked(f"{imu.problem}; {I2C_WIRES}", ", AD0 at 3.3 V", imu.chip.address & 1))
+        raise HardwareError(append_if(f"{imu.problem}; {I2C_WIRES}", ", AD0 at 3.3 V", imu.chip.address & 1))
     rate = captured.steady_rate(I2C_WIRES)
     gravity_g = np.median(np.linalg.norm(captured.values[:, ACCEL], axis=1))
     if abs(gravity_g - 1) > GRAVITY_ERROR_G:

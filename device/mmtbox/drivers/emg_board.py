@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mmtbox.core.faults import Cause
+from mmtbox.core.causes import Cause
 from mmtbox.core.streams import EMG, Stream, emg_stream
 from mmtbox.drivers.sensor import Reading
 from mmtbox.drivers.serial_board import (

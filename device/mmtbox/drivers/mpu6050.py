@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mmtbox.core.faults import Cause
+from mmtbox.core.causes import Cause
 from mmtbox.core.streams import ACCEL, IMU, IMU_CHANNELS, IMU_UNITS, Floats, Stream
 from mmtbox.drivers.sensor import I2cSensor, Reading
 from mmtbox.signals.quality import dead_samples

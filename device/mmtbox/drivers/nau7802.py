@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.errors import HardwareError
-from mmtbox.core.faults import Cause
 from mmtbox.core.streams import FORCE, FORCE_CHANNELS, FORCE_UNITS, GRAVITY_M_S2, Block, Stream
 from mmtbox.drivers.sensor import I2cSensor, Reading
 from mmtbox.signals.outliers import WILD_REACH, WILD_WINDOW, is_wild

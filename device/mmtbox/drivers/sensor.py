@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mmtbox.core.faults import Cause
+from mmtbox.core.causes import Cause
 from mmtbox.core.streams import Block, Floats, Gap, Stream
 from mmtbox.drivers.i2c import I2cDevice
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mmtbox.core.faults import Cause
+from mmtbox.core.causes import Cause
 from mmtbox.core.settings import EmgSettings
 from mmtbox.core.streams import EMG, Floats
 from mmtbox.drivers.sensor import Reading, Sensor

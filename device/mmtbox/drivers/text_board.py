@@ -6,7 +6,7 @@ from itertools import groupby
 
 import numpy as np
 
-from mmtbox.core.faults import Cause
+from mmtbox.core.causes import Cause
 from mmtbox.core.streams import Floats, Stream, emg_stream
 from mmtbox.drivers.sensor import MAX_RATE_ERROR, Reading
 from mmtbox.drivers.serial_board import ENVELOPE, RATE_LIMITS_HZ, SILENT_S, WINDOW_S, Port, SerialBoard

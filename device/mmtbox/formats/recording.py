@@ -13,8 +13,8 @@ from pathlib import Path
 
 import numpy as np
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.errors import DataError, suggest
-from mmtbox.core.faults import Cause
 from mmtbox.core.streams import (
     ANSWERS,
     EMG,

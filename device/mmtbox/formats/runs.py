@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mmtbox.core.errors import DataError, UnsteadyError, marked, suggest
+from mmtbox.core.errors import DataError, UnsteadyError, append_if, suggest
 from mmtbox.core.streams import EMG, FORCE, Block, Floats, Stream
 from mmtbox.drivers.sensor_table import SENSORS
 from mmtbox.formats import units
@@ -211,7 +211,7 @@ def _check_rate(table: Signals, rate_hz: float, rates_hz: tuple[int, int], highe
         remedy = "check the unit of time, or resample it with `mmtlab import`"
         if rate_hz < low_hz:
             may_be_in_ms = 1000 * rate_hz <= high_hz * (1 + RATE_TOLERANCE)
-            remedy = marked(
+            remedy = append_if(
                 "that is too slow, so record faster", ", or name the column time_ms", may_be_in_ms
             )
         raise DataError(

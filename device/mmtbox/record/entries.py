@@ -98,7 +98,7 @@ class Admission(PatientEntry, frozen=True, kw_only=True):
         return self.after or str(self.day)
 
 
-class Facts(msgspec.Struct, frozen=True, omit_defaults=True):
+class PatientFacts(msgspec.Struct, frozen=True, omit_defaults=True):
     """What a study needs to know of a patient. The age and the weeks are those at the first exam."""
 
     affected_side: Literal["left", "right", "both"] | None = None
@@ -111,7 +111,7 @@ class Facts(msgspec.Struct, frozen=True, omit_defaults=True):
 
 
 class Description(PatientEntry, frozen=True, kw_only=True):
-    facts: Facts
+    facts: PatientFacts
 
 
 class Erasure(_Entry, frozen=True, kw_only=True):

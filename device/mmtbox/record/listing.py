@@ -9,7 +9,7 @@ from typing import Annotated
 import msgspec
 
 from mmtbox.core.dates import Moment
-from mmtbox.core.examination import Brief
+from mmtbox.core.live_exam import Brief
 from mmtbox.core.settings import STRENGTH
 
 BoxId = Annotated[str, msgspec.Meta(pattern=r"^[0-9a-f]{12}\Z")]

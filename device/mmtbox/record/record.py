@@ -10,7 +10,7 @@ from itertools import pairwise
 from typing import TypeVar
 
 from mmtbox.core.dates import Moment
-from mmtbox.core.examination import Brief
+from mmtbox.core.live_exam import Brief
 from mmtbox.record.entries import (
     Admission,
     Day,
@@ -19,9 +19,9 @@ from mmtbox.record.entries import (
     Erasure,
     ExamEntry,
     Examiner,
-    Facts,
     Marked,
     Move,
+    PatientFacts,
     SamePerson,
     Side,
     Unreadable,
@@ -53,7 +53,7 @@ class Patient:
     number: int = field(compare=False)
     labels: frozenset[Label] = field(compare=False)
     simulated: bool = field(compare=False)
-    facts: Facts = field(compare=False)
+    facts: PatientFacts = field(compare=False)
     shares_label: bool = field(compare=False, default=False)
 
     @property
@@ -289,7 +289,7 @@ class Record:
             exams, key=lambda each: (each.patient_id != patient_id, each.listing.name.number, each.key)
         )
         descriptions = _of_kind(Description, self.entries_about(ids))
-        facts = descriptions[-1].facts if descriptions else Facts()
+        facts = descriptions[-1].facts if descriptions else PatientFacts()
         labels = frozenset(each.label for each in exams)
         return Patient(patient_id, ids, *first.label, labels, first.listing.name.simulated, facts)
 

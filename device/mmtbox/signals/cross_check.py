@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mmtbox.core.faults import Cause
+from mmtbox.core.causes import Cause
 from mmtbox.core.streams import GRAVITY_M_S2, Floats
 from mmtbox.signals.orientation import matrices_of
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from mmtbox.core.faults import Cause
+from mmtbox.core.causes import Cause
 from mmtbox.core.streams import Floats, Mask
 from mmtbox.signals.cleaning import Cleaned, clean
 from mmtbox.signals.muscles import FRAME_S, EmgWindow

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mmtbox.core.faults import Cause
+from mmtbox.core.causes import Cause
 from mmtbox.core.settings import Settings
 from mmtbox.core.streams import ACCEL, GYRO, Block, Floats
 from mmtbox.signals.cross_check import CrossCheck, TiltMonitor, degrees_between

@@ -6,7 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from mmtbox.core.faults import Cause, Fault
+from mmtbox.core.causes import Cause
+from mmtbox.core.faults import Fault
 from mmtbox.core.streams import Floats, Mask
 from mmtbox.signals.cleaning import MAINS_HZ, Cleaned, clean
 from mmtbox.signals.emg_artefacts import artefact_codes

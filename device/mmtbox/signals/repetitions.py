@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from mmtbox.core.faults import Cause
+from mmtbox.core.causes import Cause
 from mmtbox.core.streams import Floats
 from mmtbox.signals.ring import MAX_REPETITION_S, Ring
 

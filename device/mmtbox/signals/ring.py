@@ -7,7 +7,7 @@ from collections import deque
 import numpy as np
 from numpy.typing import DTypeLike
 
-from mmtbox.core.faults import Cause
+from mmtbox.core.causes import Cause
 from mmtbox.core.streams import Block, Floats, Gap
 
 # A repetition may last this long, including its run-up. Source: convention.

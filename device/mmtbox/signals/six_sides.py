@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mmtbox.core.faults import Cause
+from mmtbox.core.causes import Cause
 from mmtbox.core.streams import ACCEL, GYRO, Block, Floats, Gap
 from mmtbox.signals.cross_check import CrossCheck
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from mmtbox.core.dates import NETWORK, Moment
-from mmtbox.core.examination import Subject
+from mmtbox.core.live_exam import Subject
 from mmtbox.core.settings import SEATED, SHOULDER_FLEXION, EmgSettings, ExamSettings, Settings
 from mmtbox.core.streams import ACTIVE, END, PASSIVE, RESISTED, Mark
 from mmtbox.formats.recording import Recording
@@ -17,7 +17,7 @@ from mmtbox.record.listing import ExamName
 from mmtbox.sim.bedside import Act, Bedside, bedside_person
 from mmtbox.sim.patient import with_pad
 from mmtbox.store.exam_folder import EXAMS
-from mmtbox.store.open_exam import Origin, WriteQueue, begin_exam
+from mmtbox.store.recorder import Origin, WriteQueue, begin_exam
 from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.grader import Grader
 from mmtbox.tasks.strength.marks import BLIND_RESULT

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
-from mmtbox.core.faults import Cause
+from mmtbox.core.causes import Cause
 from mmtbox.core.streams import ACCEL, EMG, GYRO, IMU, Floats
 from mmtbox.drivers import mpu6050
 from mmtbox.formats.recording import Recording

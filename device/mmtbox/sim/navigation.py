@@ -3,7 +3,7 @@
 from mmtbox.app.box import Box
 from mmtbox.app.menus import ExamMenu
 from mmtbox.app.patients import Digits, Recent, WhichPerson
-from mmtbox.core.examination import Subject
+from mmtbox.core.live_exam import Subject
 from mmtbox.core.streams import REST
 from mmtbox.drivers.buttons import Press
 from mmtbox.tasks.strength.muscle_tests import TESTS

@@ -17,7 +17,7 @@ from typing import Any
 
 from mmtbox.core.dates import Moment
 from mmtbox.core.errors import JOIN_THE_GROUP, CardError, ExamError, UnfitCardError
-from mmtbox.core.examination import EarlierExam, Paused, Subject
+from mmtbox.core.live_exam import EarlierExam, Paused, Subject
 from mmtbox.core.model import Model
 from mmtbox.core.result import Result
 from mmtbox.core.settings import Settings
@@ -26,10 +26,10 @@ from mmtbox.record.listing import ExamName
 from mmtbox.record.record import FiledExam, Patient, Stay
 from mmtbox.store.calibration import save_calibration, save_imu_calibration
 from mmtbox.store.card_record import CardRecord
-from mmtbox.store.corrections import with_marks
+from mmtbox.store.corrections import with_corrections
 from mmtbox.store.exam import latest_time_s, read_exam
 from mmtbox.store.exam_folder import CLEARED, DAMAGED, EXAMS, list_exams, read_box_id
-from mmtbox.store.open_exam import OpenExam, Origin, WriteQueue, begin_exam
+from mmtbox.store.recorder import CardRecorder, Origin, WriteQueue, begin_exam
 from mmtbox.tasks.task_table import task_named
 
 log = logging.getLogger(__name__)
@@ -212,7 +212,7 @@ class Card:
             results, latest_s = exam.results, exam.latest_s
         else:
             try:
-                stored = with_marks(read_exam(self._folder / str(name)), filed.marks)
+                stored = with_corrections(read_exam(self._folder / str(name)), filed.marks)
                 results, latest_s = stored.results, latest_time_s(stored.path)
             except ExamError:  # It has been cleared, or set aside.
                 return None
@@ -221,14 +221,14 @@ class Card:
         is_likely = not filed.listing.finished or self._days_since(filed) == 0
         return Paused(str(filed.when), is_likely, results, partial(self._reopen, filed, results, latest_s))
 
-    def _reopen(self, filed: FiledExam, results: Sequence[Result], latest_s: float) -> OpenExam:
+    def _reopen(self, filed: FiledExam, results: Sequence[Result], latest_s: float) -> CardRecorder:
         path = self._folder / str(filed.listing.name)
-        reopened = OpenExam(self.write_queue, path, filed.listing, results, latest_s)
+        reopened = CardRecorder(self.write_queue, path, filed.listing, results, latest_s)
         reopened.open()
         reopened.note(finished=False)
         return self._keep_open(reopened)
 
-    def _keep_open(self, exam: OpenExam) -> OpenExam:
+    def _keep_open(self, exam: CardRecorder) -> CardRecorder:
         self._record.add(exam.listing.name, exam)
         if self._is_voltage_low:
             exam.note(low_voltage=True)
@@ -266,7 +266,7 @@ class Card:
 
         self.write_queue.do(probe)
 
-    def new_exam(self, subject: Subject, settings: Settings, model: Model | None) -> OpenExam:
+    def new_exam(self, subject: Subject, settings: Settings, model: Model | None) -> CardRecorder:
         if subject.patient_id is None:
             holder = self.holder(subject.patient)
             subject = replace(subject, patient_id=holder.patient_id if holder else uuid.uuid4().hex)

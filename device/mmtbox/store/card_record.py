@@ -6,14 +6,14 @@ from contextlib import suppress
 from pathlib import Path
 
 from mmtbox.core.errors import DamagedExamError, ExamError
-from mmtbox.core.examination import Brief
+from mmtbox.core.live_exam import Brief
 from mmtbox.record.entries import Move, SamePerson
 from mmtbox.record.listing import Condition, ExamName, Listing
 from mmtbox.record.record import FiledExam, Patient, Record
 from mmtbox.store.corrections import read_listing
 from mmtbox.store.entry_files import ENTRIES, decode_all, entry_names, read_entry_files, read_small
 from mmtbox.store.exam_folder import CLEARED, EXAMS, decode_note, list_exams
-from mmtbox.store.open_exam import OpenExam
+from mmtbox.store.recorder import CardRecorder
 
 log = logging.getLogger(__name__)
 
@@ -33,13 +33,13 @@ class CardRecord:
     ) -> None:
         self._data_dir, self._box, self._set_aside = data_dir, box, set_aside
         self._names = [name for name in names if name.simulated == simulated]
-        self.open: dict[ExamName, OpenExam] = {}  # They answer for their files until they are closed.
+        self.open: dict[ExamName, CardRecorder] = {}  # They answer for their files until they are closed.
         self._listings: dict[ExamName, Listing] = {}
         self._records: dict[int, Record] = {}
         self._stamps = self._folder_stamps()
         self._read_entries()
 
-    def add(self, name: ExamName, exam: OpenExam) -> None:
+    def add(self, name: ExamName, exam: CardRecorder) -> None:
         """Takes in an exam that has just been begun or resumed."""
         self.open[name] = exam
         self._listings.pop(name, None)

@@ -37,7 +37,7 @@ _THE_THERAPISTS = (
 
 def read_listing(path: Path, name: ExamName, marks: Sequence[Marked]) -> Listing:
     """Opens the exam, and lists it with its result as corrected. Raises `ExamError` if it cannot be read."""
-    exam = with_marks(read_exam(path), marks)
+    exam = with_corrections(read_exam(path), marks)
     return Listing(
         name=name,
         box=exam.box,
@@ -59,7 +59,7 @@ def read_listing(path: Path, name: ExamName, marks: Sequence[Marked]) -> Listing
     )
 
 
-def with_marks(exam: Exam, entries: Sequence[Marked]) -> Exam:
+def with_corrections(exam: Exam, entries: Sequence[Marked]) -> Exam:
     """The exam with its results as corrected. With no such entry, its result stays as it was given."""
     if not entries:
         return exam

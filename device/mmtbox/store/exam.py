@@ -15,9 +15,9 @@ from typing import Any
 
 import numpy as np
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.dates import Moment
 from mmtbox.core.errors import DamagedExamError, ExamError
-from mmtbox.core.faults import Cause
 from mmtbox.core.model import Model
 from mmtbox.core.result import Flag, Result
 from mmtbox.core.settings import Settings

@@ -40,7 +40,7 @@ CREATE TABLE repetitions (number INTEGER PRIMARY KEY, result TEXT NOT NULL);
 
 
 @dataclass(frozen=True)
-class Outcome:
+class ResultToStore:
     """A result, with its model if that is not the one that the exam began with."""
 
     result: Result
@@ -48,11 +48,11 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class Facts:
+class Details:
     values: Mapping[str, Any]
 
 
-Write = Event | Outcome | Facts
+Write = Event | ResultToStore | Details
 
 
 def sample_type(stream: Stream) -> str:
@@ -115,9 +115,9 @@ class ExamWriter:
     def commit(self, writes: Iterable[Write]) -> None:
         with _card_errors(self._path), self._db:
             for write in writes:
-                if isinstance(write, Facts):
+                if isinstance(write, Details):
                     _put_facts(self._db, write.values)
-                elif isinstance(write, Outcome):
+                elif isinstance(write, ResultToStore):
                     _put_model(self._db, write.model)
                     row = (write.result.number, json.dumps(write.result.to_json()))
                     self._db.execute("INSERT OR REPLACE INTO repetitions VALUES (?, ?)", row)

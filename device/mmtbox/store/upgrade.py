@@ -16,9 +16,10 @@ from typing import Any
 
 import msgspec
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.dates import NETWORK
-from mmtbox.core.examination import Brief
-from mmtbox.core.faults import Cause, Fault
+from mmtbox.core.faults import Fault
+from mmtbox.core.live_exam import Brief
 from mmtbox.core.result import Flag, Result
 from mmtbox.core.settings import STRENGTH
 from mmtbox.core.streams import ACTIVE, ATTEMPT, RESISTED

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from mmtbox.core.examination import Analyser, Brief
+from mmtbox.core.live_exam import Analyser, Brief
 from mmtbox.core.model import Model
 from mmtbox.core.result import Result, Row
 from mmtbox.core.settings import STREAMS_OF_TASK, Settings

@@ -4,8 +4,9 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from mmtbox.core.examination import Examination, Paused, Records, Subject
-from mmtbox.core.faults import Cause, Fault
+from mmtbox.core.causes import Cause
+from mmtbox.core.faults import Fault
+from mmtbox.core.live_exam import LiveExam, Paused, Records, Subject
 from mmtbox.core.model import Model
 from mmtbox.core.result import Result
 from mmtbox.core.settings import Settings
@@ -113,7 +114,7 @@ class ExamDialog(Dialog):
 
     state = "examining"
 
-    def __init__(self, context: Context, exam: Examination[Any], home: Dialog) -> None:
+    def __init__(self, context: Context, exam: LiveExam[Any], home: Dialog) -> None:
         super().__init__(context)
         self._open_exam, self._home = exam, home
         self._active_s = context.now_s

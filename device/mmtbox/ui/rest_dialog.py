@@ -5,8 +5,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Generic, Protocol, TypeVar
 
-from mmtbox.core.examination import Analyser, Examination
-from mmtbox.core.faults import Cause, Fault
+from mmtbox.core.causes import Cause
+from mmtbox.core.faults import Fault
+from mmtbox.core.live_exam import Analyser, LiveExam
 from mmtbox.core.model import Model
 from mmtbox.core.settings import STREAMS_OF_TASK, Settings
 from mmtbox.core.streams import Block, Gap
@@ -47,7 +48,7 @@ class RestDialog(Dialog, Generic[A]):
         context: Context,
         request: ExamRequest,
         new_analyser: Callable[[], A],
-        then: Callable[[Context, Examination[Any], A, Dialog], Dialog],
+        then: Callable[[Context, LiveExam[Any], A, Dialog], Dialog],
         model: Model | None = None,
         settings: Settings | None = None,
         first_screen: Notice | None = None,
@@ -74,7 +75,7 @@ class RestDialog(Dialog, Generic[A]):
         self._check: RestCheck | None = None
         self._checked_s = math.inf
         self._analyser = self._new_analyser()
-        self._exam: Examination[Any] = Examination(
+        self._exam: LiveExam[Any] = LiveExam(
             self.subject, self._settings, self._analyser, self._streams, self._model, context.now_s
         )
         for stream, cause in context.down.items():

@@ -12,12 +12,12 @@ from pathlib import Path
 
 import msgspec
 
-from mmtbox.core.errors import DataError, ExamError, marked
+from mmtbox.core.errors import DataError, ExamError, append_if
 from mmtbox.formats.durable import sole_writer, write_durably
 from mmtbox.formats.recording import Samples, samples_of
 from mmtbox.record.entries import Admission, Description, Entry
 from mmtbox.record.record import FiledExam, Patient, Record
-from mmtbox.store.corrections import with_marks
+from mmtbox.store.corrections import with_corrections
 from mmtbox.store.entry_files import (
     ENTRIES,
     decode_all,
@@ -64,7 +64,7 @@ class CorrectedExam:
     def trail(self) -> list[str]:
         """The same, each with when and where it was made."""
         return [
-            marked(f"Corrected {first.made[:10]}", f" on {first.author}", first.author) + f": {words}"
+            append_if(f"Corrected {first.made[:10]}", f" on {first.author}", first.author) + f": {words}"
             for first, words in trail_of(self.entries)
         ]
 
@@ -87,7 +87,7 @@ class Opener:
 
     def __call__(self) -> CorrectedExam:
         filed, as_taken = self.filed, read_exam(self.path)
-        exam = replace(with_marks(as_taken, filed.marks), side=filed.side, examiner=filed.examiner)
+        exam = replace(with_corrections(as_taken, filed.marks), side=filed.side, examiner=filed.examiner)
         if filed.patient:
             exam = replace(exam, patient=filed.patient.number, patient_id=filed.patient.id)
         if filed.when:

@@ -45,7 +45,7 @@ class _Cache(msgspec.Struct):
 
 
 @dataclass(slots=True)
-class Trace:
+class ExamFile:
     """A file that bears an exam's name: the exam, a damaged copy, a cleared one's note, or a receipt."""
 
     data_dir: Path
@@ -68,7 +68,7 @@ def stamp_of(path: str | Path) -> Stamp:
     return found.st_size, found.st_mtime_ns
 
 
-def traces_in(archive: Path) -> dict[ExamName, list[Trace]]:
+def traces_in(archive: Path) -> dict[ExamName, list[ExamFile]]:
     """Every exam that the archive knows of. People's own files and conflict copies are passed over."""
     traces = defaultdict(list)
     for data_dir in data_dirs(archive):
@@ -78,7 +78,7 @@ def traces_in(archive: Path) -> dict[ExamName, list[Trace]]:
             for name in names:
                 is_json = kind in (CLEARED, RECEIPTS)
                 exam = name.removeprefix(f"{EXAMS}-").removesuffix(".json") if is_json else name
-                traces[exam].append(Trace(data_dir, box, kind, name, name + LOG_SUFFIX in names))
+                traces[exam].append(ExamFile(data_dir, box, kind, name, name + LOG_SUFFIX in names))
     return {parsed: found for text, found in sorted(traces.items()) if (parsed := ExamName.parse(text))}
 
 
@@ -103,7 +103,7 @@ class Index:
         self._archive, self._path = archive, archive / INDEX
         self._old = _read_cache(self._path)
         self._new = _Cache(pages=dict(self._old.pages))
-        self.copies: dict[ExamName, Trace] = {}  # each exam's best one; filled by `listings`
+        self.copies: dict[ExamName, ExamFile] = {}  # each exam's best one; filled by `listings`
         self.problems: dict[str, str] = {}  # why an exam's file cannot be read, by key
 
     @property
@@ -122,7 +122,7 @@ class Index:
         return [entry for _, entry in self._new.entries.values()], unreadable
 
     def listings(
-        self, traces: Mapping[ExamName, Sequence[Trace]], entries: Iterable[Entry]
+        self, traces: Mapping[ExamName, Sequence[ExamFile]], entries: Iterable[Entry]
     ) -> Iterator[Listing]:
         """One for each exam, with its result as these entries correct it."""
         marks = defaultdict(list)
@@ -148,7 +148,7 @@ class Index:
             write_durably(self._path, hashlib.sha256(content).digest() + content, shared=True)
             self._old = replace(self._new, pages=dict(self._new.pages))
 
-    def _listing(self, name: ExamName, traces: Sequence[Trace], marks: Sequence[Marked]) -> Listing:
+    def _listing(self, name: ExamName, traces: Sequence[ExamFile], marks: Sequence[Marked]) -> Listing:
         files = [each for each in traces if each.kind == EXAMS]
         copies = [(copy, each) for each in files if (copy := self._opened(name, each, marks))]
         if not copies:
@@ -164,7 +164,7 @@ class Index:
                     return replace(note, condition=Condition.MISSING)
         return best
 
-    def _opened(self, name: ExamName, trace: Trace, marks: Sequence[Marked]) -> Listing | None:
+    def _opened(self, name: ExamName, trace: ExamFile, marks: Sequence[Marked]) -> Listing | None:
         place, path = f"{trace.box}/{trace.file_name}", f"{trace.data_dir}/{EXAMS}/{trace.file_name}"
         stamp = stamp_of(path) + (stamp_of(path + LOG_SUFFIX) if trace.has_log else ())
         known = self._old.exams.get(place)
@@ -178,7 +178,7 @@ class Index:
         return known[1]
 
 
-def _told(name: ExamName, trace: Trace) -> Listing:
+def _told(name: ExamName, trace: ExamFile) -> Listing:
     """What is known of an exam without its file."""
     if trace.kind == CLEARED:
         return decode_note(read_small(trace.path), name, trace.box)

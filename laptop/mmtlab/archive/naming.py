@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from itertools import groupby
 from pathlib import PurePath
 
-from mmtbox.core.errors import DataError, marked
+from mmtbox.core.errors import DataError, append_if
 from mmtbox.core.streams import DISCARD, HELD_QUESTION, UNAIDED_QUESTION
 from mmtbox.record.entries import Admission, Day, Entry, Examiner, Marked, Move, Note, Side
 from mmtbox.record.listing import Condition, ExamName
@@ -66,7 +66,7 @@ def the_patient(found: list[Patient], text: str) -> Patient:
 
 def label_of(patient: Patient) -> str:
     """The label that fits this patient alone, among both real and simulated ones."""
-    return marked(str(patient), "-simulated", patient.simulated)
+    return append_if(str(patient), "-simulated", patient.simulated)
 
 
 def exam_named(record: Record, reference: str) -> FiledExam:
@@ -100,8 +100,8 @@ def result_of(exam: FiledExam) -> str:
     if brief and brief.is_cancelled:
         return "cancelled"
     text = brief.text if brief else "result not known"
-    text = marked(text, " (unfinished)", brief and not brief.stands(exam.listing.finished))
-    return marked(text, f" ({exam.listing.condition})", exam.listing.condition is not Condition.SOUND)
+    text = append_if(text, " (unfinished)", brief and not brief.stands(exam.listing.finished))
+    return append_if(text, f" ({exam.listing.condition})", exam.listing.condition is not Condition.SOUND)
 
 
 def exam_line(exam: FiledExam) -> str:
@@ -110,7 +110,7 @@ def exam_line(exam: FiledExam) -> str:
     line = (
         f"{name.short_id}  {exam.when or 'day not known'}  {title_of(exam)}, {exam.side}: {result_of(exam)}"
     )
-    return marked(line, "  SIMULATED", name.simulated)
+    return append_if(line, "  SIMULATED", name.simulated)
 
 
 def trail_of(entries: Iterable[Entry]) -> Iterator[tuple[Entry, str]]:

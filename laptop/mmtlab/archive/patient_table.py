@@ -13,7 +13,7 @@ import msgspec
 
 from mmtbox.core.errors import DataError, NoSamplesError
 from mmtbox.formats.durable import write_durably
-from mmtbox.record.entries import Description, Facts
+from mmtbox.record.entries import Description, PatientFacts
 from mmtbox.record.record import Record
 from mmtbox.store.entry_files import UNDECODABLE, read_small
 from mmtlab.archive.index import Stamp, stamp_of
@@ -32,7 +32,7 @@ _COLUMNS = ("patient", "affected_side", "age", "sex", "weeks_since_stroke")
 
 
 class _Row(msgspec.Struct):
-    facts: Facts = Facts()
+    facts: PatientFacts = PatientFacts()
     patients: tuple[str, ...] = ()  # Several if its label fitted several. It then counts for none of them.
     is_entered: bool = False  # whether the record has these facts
 
@@ -93,7 +93,7 @@ class PatientTable:
                 yield Description(patient=row.patients[0], facts=row.facts)
         kept = {each for row in self._known.rows.values() for each in row.patients}
         for row in (row for row in self._withdrawn if row.is_entered and row.patients[0] not in kept):
-            yield Description(patient=row.patients[0], facts=Facts())
+            yield Description(patient=row.patients[0], facts=PatientFacts())
 
     def remove_forgotten(self, record: Record) -> None:
         """Takes their rows out of the table, and out of any copy of it that has the same facts."""
@@ -156,7 +156,7 @@ def _is_label(text: str) -> bool:
     return False
 
 
-def _facts(sheet: "Sheet") -> list[tuple[str, Facts]]:
+def _facts(sheet: "Sheet") -> list[tuple[str, PatientFacts]]:
     """Each row's label and facts. Raises `DataError` at the first mistake."""
     if others := [heading for heading in sheet.columns if heading not in map(sheet.find, _COLUMNS)]:
         raise DataError(
@@ -170,9 +170,9 @@ def _facts(sheet: "Sheet") -> list[tuple[str, Facts]]:
         _numbers(sheet, "weeks_since_stroke", MOST_WEEKS),
         strict=True,
     )
-    rows, of_label = [], dict[tuple[str, ...], Facts]()
+    rows, of_label = [], dict[tuple[str, ...], PatientFacts]()
     for row, (label, values) in enumerate(zip(sheet.identities("patient"), columns, strict=True)):
-        facts = msgspec.convert(dict(zip(_COLUMNS[1:], values, strict=True)), Facts)
+        facts = msgspec.convert(dict(zip(_COLUMNS[1:], values, strict=True)), PatientFacts)
         try:
             typed = parse_label(label)
         except DataError as error:

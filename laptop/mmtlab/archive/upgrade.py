@@ -34,7 +34,7 @@ from mmtbox.record.listing import BoxId, ExamKey, ExamName, Listing
 from mmtbox.store.entry_files import UNDECODABLE
 from mmtbox.store.upgrade import patient_id_from_number
 from mmtbox.tasks.strength.marks import GRADE, KEEP, RESULT
-from mmtlab.archive.index import Trace, stamp_of
+from mmtlab.archive.index import ExamFile, stamp_of
 
 CORRECTIONS, FORGOTTEN = "corrections", "forgotten.json"
 MAX_BYTES = 10_000_000
@@ -92,7 +92,7 @@ class Upgrade:
             write_durably(path, UPGRADED)
 
 
-def read_upgrade(archive: Path, traces: Mapping[ExamName, Sequence[Trace]]) -> Upgrade:
+def read_upgrade(archive: Path, traces: Mapping[ExamName, Sequence[ExamFile]]) -> Upgrade:
     """What is left to upgrade. A correction whose exam is not here waits for it."""
     upgrade, forgotten = Upgrade(), _Forgotten()
     try:
@@ -171,7 +171,7 @@ def _patient_id(box: str, number: int, name: ExamName, forgotten: _Forgotten) ->
     return patient_id_from_number(box, number, name.simulated, forgotten.patients.get(f"{box}-{number}", ""))
 
 
-def _erasure_entries(forgotten: _Forgotten, traces: Mapping[ExamName, Sequence[Trace]]) -> Iterator[Entry]:
+def _erasure_entries(forgotten: _Forgotten, traces: Mapping[ExamName, Sequence[ExamFile]]) -> Iterator[Entry]:
     labels = [label.split("-") for label in forgotten.patients]
     patients = (patient_id_from_number(box, int(n), kind) for box, n in labels for kind in (False, True))
     yield with_fixed_id(Erasure(exams=forgotten.exams, patients=frozenset(patients)), 0)

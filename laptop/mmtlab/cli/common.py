@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mmtbox.core.command import report_error, whole_number
-from mmtbox.core.errors import TransferError, marked
+from mmtbox.core.errors import TransferError, append_if
 from mmtbox.formats.text import add_encoding_argument
 from mmtlab.archive.remote import Route, connect
 from mmtlab.core.outputs import Tally
@@ -92,7 +92,7 @@ def visit_boxes(arguments: argparse.Namespace, work: Callable[["BoxCopy"], Tally
 
 
 def first_of(errors: Sequence[str]) -> str:
-    return marked(errors[0], f" (and {len(errors) - 1} more)", len(errors) > 1)
+    return append_if(errors[0], f" (and {len(errors) - 1} more)", len(errors) > 1)
 
 
 def confirms(question: str, answers: Sequence[str]) -> bool:

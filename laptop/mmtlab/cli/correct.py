@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 from mmtbox.core.command import whole_number
-from mmtbox.core.errors import ConfigError, marked
+from mmtbox.core.errors import ConfigError, append_if
 from mmtbox.core.settings import SIDES
 from mmtbox.core.streams import (
     ACTIVE,
@@ -121,7 +121,7 @@ def execute(arguments: argparse.Namespace) -> None:
         result = archive.open(now).exam.conclusion
         is_overruled = arguments.repetition and result.box_label not in (None, result.label)
         hint = f"; the box would say {result.box_label}, and --result changes the therapist's"
-        common.tell([marked(f"the result is now {result}", hint, is_overruled)])
+        common.tell([append_if(f"the result is now {result}", hint, is_overruled)])
 
 
 def _marks(arguments: argparse.Namespace) -> list[Mark]:

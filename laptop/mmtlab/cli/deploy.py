@@ -5,7 +5,7 @@ import io
 import logging
 from pathlib import Path
 
-from mmtbox.core.errors import TransferError, marked
+from mmtbox.core.errors import TransferError, append_if
 from mmtbox.store.models import load_model, model_paths
 from mmtlab.archive.remote import connect
 from mmtlab.cli import common
@@ -31,8 +31,8 @@ def execute(arguments: argparse.Namespace) -> None:
             raise TransferError("installed it, but does not say whether it decides; upgrade its mmtbox")
     for model, role in zip(models, answer["roles"], strict=True):
         state = "in use from the next exam on" if answer["is_new"] else "was installed already"
-        name = marked(model.sha256[:12], " (DEMO)", model.demo)
-        print(marked(f"{arguments.host}: {model.slot} model {name} {state}", f"; it {role}", role))
+        name = append_if(model.sha256[:12], " (DEMO)", model.demo)
+        print(append_if(f"{arguments.host}: {model.slot} model {name} {state}", f"; it {role}", role))
     for task in sorted({model.task for model in models} - set(answer["tasks"])):
         log.warning(
             '%s: does not offer %s; add "%s" to its [exam] tasks, and restart it', arguments.host, task, task

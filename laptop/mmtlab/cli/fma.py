@@ -47,7 +47,7 @@ def execute(arguments: argparse.Namespace) -> None:
     from mmtlab.archive.archive import Archive, publish_training
     from mmtlab.core.outputs import check_writable
     from mmtlab.tasks.fma.examples import archive_examples, index_examples
-    from mmtlab.tasks.fma.items import GRU, TREES, Recipe
+    from mmtlab.tasks.fma.items import GRU, TREES, ItemRecipe
     from mmtlab.tasks.fma.stages import archive_stages, table_stages
     from mmtlab.tasks.fma.training import Training
 
@@ -57,7 +57,7 @@ def execute(arguments: argparse.Namespace) -> None:
         raise ConfigError("the GRU needs PyTorch; install mmtbox[fma], or use --model trees")
     check_writable(arguments.out)
     kinds = (GRU, TREES) if arguments.model == GRU else (TREES,)
-    recipe = Recipe(kinds, arguments.model, arguments.method, arguments.fill_missing, arguments.seed)
+    recipe = ItemRecipe(kinds, arguments.model, arguments.method, arguments.fill_missing, arguments.seed)
     training = Training(str(arguments.archive or arguments.index or arguments.table), arguments.seed)
     archive = Archive(arguments.archive) if arguments.archive else None
     if arguments.index:

@@ -97,7 +97,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     from mmtlab.importing.assembly import Given
-    from mmtlab.importing.importer import Choice, Import
+    from mmtlab.importing.importer import Import, ImportOptions
 
     files = Import(arguments.files, arguments.format, arguments.encoding)
     if arguments.list:
@@ -106,7 +106,9 @@ def execute(arguments: argparse.Namespace) -> None:
             print(f"{channel}: {len(channel.values)} samples, {rate}, {channel.unit or 'no stated unit'}")
         return
     recording = files.recording(
-        Choice(dict(arguments.muscle), arguments.imu, arguments.forearm, arguments.trunk, arguments.pad),
+        ImportOptions(
+            dict(arguments.muscle), arguments.imu, arguments.forearm, arguments.trunk, arguments.pad
+        ),
         Given(
             arguments.rate,
             arguments.emg_unit,

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mmtbox.core.errors import marked
+from mmtbox.core.errors import append_if
 from mmtbox.core.result import Row
 from mmtbox.core.settings import DELTOID
 from mmtbox.core.streams import EMG
@@ -48,7 +48,7 @@ def export_bids(archive: Archive, exams: list[FiledExam], folder: Path) -> int:
     archive.left_out["exams with no sEMG"] = subjects.count(None)
     simulated = exams[0].listing.name.simulated
     description = {
-        "Name": marked("mmtbox exams", " (SIMULATED)", simulated),
+        "Name": append_if("mmtbox exams", " (SIMULATED)", simulated),
         "BIDSVersion": BIDS_VERSION,
         "DatasetType": "raw",
         "GeneratedBy": [{"Name": "mmtlab", "Version": VERSION}],
@@ -110,14 +110,14 @@ def _write_session(open_exam: Opener, root: Path) -> str | None:
 
 
 def _target_muscle(side: str, muscle: str) -> str:
-    return marked(f"{side} {muscle}", " deltoid", muscle in DELTOID)
+    return append_if(f"{side} {muscle}", " deltoid", muscle in DELTOID)
 
 
 def _sidecar(corrected: CorrectedExam, layout: EdfLayout) -> dict[str, Any]:
     exam = corrected.exam
     return {
         "TaskName": exam.task,
-        "TaskDescription": marked(
+        "TaskDescription": append_if(
             f"{exam.side.capitalize()} arm, {exam.position}", ", SIMULATED", exam.simulated
         ),
         "SamplingFrequency": layout.rate_hz,

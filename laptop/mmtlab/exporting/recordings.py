@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from mmtbox.core.errors import marked
+from mmtbox.core.errors import append_if
 from mmtbox.core.result import Row
 from mmtbox.core.streams import HELD_QUESTION, REST, UNAIDED_QUESTION, Mark
 from mmtbox.formats.recording import Samples, write_recording
@@ -55,7 +55,7 @@ def result_rows(corrected: CorrectedExam) -> Iterator[Row]:
 
 def _name(corrected: CorrectedExam) -> str:
     exam = corrected.exam
-    return marked(f"{corrected.patient}/{exam.number:06d}-{exam.id[:8]}", "-simulated", exam.simulated)
+    return append_if(f"{corrected.patient}/{exam.number:06d}-{exam.id[:8]}", "-simulated", exam.simulated)
 
 
 def export_recordings(archive: Archive, exams: list[FiledExam], folder: Path) -> int:

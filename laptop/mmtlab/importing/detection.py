@@ -14,7 +14,7 @@ from mmtlab.importing import text_formats
 from mmtlab.importing.c3d_file import is_c3d, read_c3d
 from mmtlab.importing.channel import Channel
 from mmtlab.importing.edf_file import is_edf, read_edf
-from mmtlab.importing.plain_text import plain
+from mmtlab.importing.plain_text import read_plain_table
 from mmtlab.importing.text_formats import as_table
 from mmtlab.tables.workbook import OLD_WORKBOOK_MARK, WORKBOOK_MARK, worksheets
 
@@ -28,7 +28,7 @@ _TEXT_READERS = {
     "vicon": text_formats.vicon,
     "biopac": text_formats.biopac,
     "delsys": text_formats.delsys,
-    "csv": plain,
+    "csv": read_plain_table,
 }
 _WHAT_IS_READ = "import reads text, .xlsx, C3D, EDF and BDF"
 # By its first bytes or its suffix: what it is, and how to get something that is read.

@@ -31,7 +31,7 @@ MOST_LISTED = 12
 
 
 @dataclass(frozen=True)
-class Choice:
+class ImportOptions:
     """What the user typed for each part, or None for the default."""
 
     muscles: Mapping[str, str]
@@ -65,7 +65,7 @@ class Import:
         self._notes += [note for content in contents for note in content.notes]
         self._text_columns = next((each.text_columns for each in contents if each.text_columns), ())
 
-    def recording(self, choice: Choice, given: Given) -> Samples:
+    def recording(self, choice: ImportOptions, given: Given) -> Samples:
         try:
             streams = sensors_among(self.channels, choice.upper_arm, choice.forearm, choice.trunk)
             muscles = muscles_among(self.channels, choice.muscles, self._beside_slow_motion(given))

@@ -181,7 +181,7 @@ def stated_rate_hz(lines: Sequence[str]) -> float | None:
     return found and (number_in(found[1]) or 0) * (1000 if found[2] else 1)
 
 
-def plain(grid: Grid) -> list[Channel]:
+def read_plain_table(grid: Grid) -> list[Channel]:
     lines = lines_of(grid)
     found = next(filter(None, map(_STATED_UNIT.fullmatch, lines)), None)
     unit_of_all = unit_of(found[1]) if found and unit_of(found[1]) in EMG_UNITS else ""

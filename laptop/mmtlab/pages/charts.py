@@ -93,7 +93,7 @@ if TYPE_CHECKING:
 MAX_DATES_SHOWN = 8
 
 
-class Timeline:
+class DateAxis:
     """By date, if all the dates can be trusted and follow the exams' order. Else evenly, in that order."""
 
     def __init__(self, whens: Sequence[Moment], by_date: bool = True) -> None:

@@ -9,8 +9,8 @@ from mmtbox.record.record import FiledExam, Patient, Record
 from mmtlab.archive.archive import Archive, Opener
 from mmtlab.archive.naming import title_of
 from mmtlab.tasks.fma.history import FmaHistory
+from mmtlab.tasks.strength.brief import BriefTest
 from mmtlab.tasks.strength.history import StrengthHistory
-from mmtlab.tasks.strength.visits import Visit
 from mmtlab.tasks.task_table import LAB_TASKS
 
 MOST_NAMED = 6  # exams that are named one by one, so that the summary keeps to its page
@@ -144,7 +144,7 @@ def _muscle_tests(history: StrengthHistory) -> Iterator[str]:
         yield f"{when} SAFE score, {side}: {score} of 10."
 
 
-def _finding(visit: Visit) -> str:
+def _finding(visit: BriefTest) -> str:
     parts = [
         f"MMT {'at least ' * visit.at_least}{visit.label}/5{' (DEMO model)' * visit.demo}",
         visit.position.replace("by-eye", "by eye"),

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from mmtbox.core.errors import ConfigError, marked
+from mmtbox.core.errors import ConfigError, append_if
 from mmtbox.record.record import Patient
 from mmtlab.archive.archive import Archive, CorrectedExam
 from mmtlab.archive.index import Page, stamp_of
@@ -82,7 +82,7 @@ def _write_listed(dossier: Dossier, page: Path) -> str:
 def report_one(archive: Archive, patient: Patient, out: Path, is_summary: bool = False) -> Path:
     if out.suffix.lower() == ".pdf":
         raise ConfigError(f"{out}: a report is a web page; end its name in .html, and print that to PDF")
-    name = marked(label_of(patient), "-summary", is_summary)
+    name = append_if(label_of(patient), "-summary", is_summary)
     page = out if out.suffix.lower() in (".html", ".htm") else out / f"{name}.html"
     with archive.publishing(), writing_to(page):
         page.parent.mkdir(parents=True, exist_ok=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mmtbox.core.faults import Cause
+from mmtbox.core.causes import Cause
 from mmtbox.core.settings import Settings
 from mmtbox.core.streams import EMG, IMU, Block, Floats
 from mmtbox.formats.recording import blocks_of

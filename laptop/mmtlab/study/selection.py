@@ -9,7 +9,7 @@ from pathlib import Path
 from mmtbox.core.errors import ExamError
 from mmtbox.core.model import Model, require
 from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION
-from mmtbox.record.entries import Facts
+from mmtbox.record.entries import PatientFacts
 from mmtbox.record.record import FiledExam, Patient
 from mmtbox.store.exam import read_exam
 from mmtbox.store.models import load_model
@@ -43,7 +43,7 @@ class Case:
     """Both opinions are as they were on the box. A correction, made with both in view, changes neither."""
 
     patient: Patient
-    facts: Facts
+    facts: PatientFacts
     side: str
     test: str
     position: str

@@ -12,7 +12,7 @@ from mmtbox.store.models import load_model
 from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtlab.archive.box_list import read_boxes
 from mmtlab.archive.layout import AGREEMENT, TRAINING
-from mmtlab.web.workspace import Step, go_to, page, workspace
+from mmtlab.web.workspace import JobStep, go_to, page, workspace
 
 views = flask.Blueprint("research", __name__)
 
@@ -45,7 +45,9 @@ def report(name: str) -> ResponseReturnValue:
 @views.post("/research/agreement")
 def agreement() -> ResponseReturnValue:
     here = workspace()
-    here.start("agreement", [Step("Agreement", ["agreement", f"--archive={here.folder}"], prints_json=True)])
+    here.start(
+        "agreement", [JobStep("Agreement", ["agreement", f"--archive={here.folder}"], prints_json=True)]
+    )
     return go_to("research.show")
 
 
@@ -53,7 +55,7 @@ def agreement() -> ResponseReturnValue:
 def train() -> ResponseReturnValue:
     here, test = workspace(), flask.request.form.get("test", "")
     arguments = ["train", f"--archive={here.folder}", f"--out={_folder(test)}", f"--test={test}"]
-    here.start("train", [Step("Training", arguments, prints_json=True)])
+    here.start("train", [JobStep("Training", arguments, prints_json=True)])
     return go_to("research.show")
 
 
@@ -67,5 +69,5 @@ def install() -> ResponseReturnValue:
     if here.is_running("install"):
         raise ConfigError("a box's model is being changed; wait until that is done")
     command = ["deploy", _folder(form["test"])] if form.get("test") else ["rollback"]
-    here.start("install", [Step(box.name, [*command, *here.ssh.arguments_for(box)], subject=box.host)])
+    here.start("install", [JobStep(box.name, [*command, *here.ssh.arguments_for(box)], subject=box.host)])
     return go_to("research.show")

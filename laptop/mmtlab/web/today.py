@@ -8,7 +8,7 @@ from flask.typing import ResponseReturnValue
 
 from mmtbox.core.errors import DataError
 from mmtlab.archive.box_list import NamedBox, read_boxes
-from mmtlab.web.workspace import Step, archive, go_to, page, workspace
+from mmtlab.web.workspace import JobStep, archive, go_to, page, workspace
 
 views = flask.Blueprint("today", __name__)
 
@@ -46,7 +46,9 @@ def show() -> str:
 def fetch() -> ResponseReturnValue:
     here = workspace()
     steps = [
-        Step(box.name, ["pull", *here.ssh.arguments_for(box), f"--archive={here.folder}"], subject=box.host)
+        JobStep(
+            box.name, ["pull", *here.ssh.arguments_for(box), f"--archive={here.folder}"], subject=box.host
+        )
         for box in read_boxes(here.folder)
     ]
     if steps:
@@ -57,7 +59,7 @@ def fetch() -> ResponseReturnValue:
 @views.post("/examples")
 def examples() -> ResponseReturnValue:
     here = workspace()
-    here.start("examples", [Step("Simulated ward", ["examples", f"--archive={here.folder}"])])
+    here.start("examples", [JobStep("Simulated ward", ["examples", f"--archive={here.folder}"])])
     return go_to("today.show")
 
 

@@ -11,7 +11,7 @@ from mmtbox.core.errors import ConfigError, DataError
 from mmtlab.archive.backup import erased_by, opened_backup
 from mmtlab.core.outputs import writing_to
 from mmtlab.web.shortcut import make_shortcut
-from mmtlab.web.workspace import Step, archive, go_to, page, workspace
+from mmtlab.web.workspace import JobStep, archive, go_to, page, workspace
 
 views = flask.Blueprint("upkeep", __name__)
 
@@ -53,7 +53,7 @@ def back_up() -> ResponseReturnValue:
             here.scratch.mkdir(mode=0o700, parents=True, exist_ok=True)
             out.unlink(missing_ok=True)  # A failed one must not leave the last one on offer.
             here.backed_up, here.is_backup_saved = _contents(), False
-        step = Step("Backup", ["backup", f"--archive={here.folder}", f"--out={out}"], subject=str(out))
+        step = JobStep("Backup", ["backup", f"--archive={here.folder}", f"--out={out}"], subject=str(out))
         here.start("backup", [step])
     return go_to("upkeep.show")
 
@@ -100,7 +100,7 @@ def _restoring(agreed: str) -> ResponseReturnValue:
         raise DataError(str(error).replace(f"{upload}:", "that file")) from None
     if going and (listed := " ".join(each.key for each in going)) != agreed:
         return page("app/restore.html", exams=going, listed=listed)
-    step = Step("Restoring", ["restore", upload, f"--archive={here.folder}", "--yes"], subject=str(upload))
+    step = JobStep("Restoring", ["restore", upload, f"--archive={here.folder}", "--yes"], subject=str(upload))
     here.start("restore", [step], lambda: upload.unlink(missing_ok=True))
     return go_to("upkeep.show")
 

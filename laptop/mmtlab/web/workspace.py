@@ -27,7 +27,7 @@ _PROGRESS = re.compile(r"\[(\d+)%\] (.*)")
 
 
 @dataclass(frozen=True)
-class Step:
+class JobStep:
     title: str
     arguments: Sequence[object]
     prints_json: bool = False
@@ -35,7 +35,7 @@ class Step:
 
 
 @dataclass
-class Outcome:
+class JobReport:
     title: str
     lines: list[str] = field(default_factory=list)
     has_failed: bool = False
@@ -44,8 +44,8 @@ class Outcome:
 class Job:
     """A step that fails does not keep the others from their turn."""
 
-    def __init__(self, steps: Sequence[Step], then: Callable[[], object]) -> None:
-        self.outcomes: list[Outcome] = []
+    def __init__(self, steps: Sequence[JobStep], then: Callable[[], object]) -> None:
+        self.outcomes: list[JobReport] = []
         self.doing, self.percent, self.is_running = steps[0].title, 0, True
         self._process: subprocess.Popen[str] | None = None
         self._is_stopped = False
@@ -56,7 +56,7 @@ class Job:
         if self._process:
             self._process.terminate()
 
-    def _run(self, steps: Sequence[Step], then: Callable[[], object]) -> None:
+    def _run(self, steps: Sequence[JobStep], then: Callable[[], object]) -> None:
         try:
             for step in (step for step in steps if not self._is_stopped):
                 self.outcomes.append(self._run_step(step))
@@ -64,8 +64,8 @@ class Job:
         finally:
             self.is_running = False
 
-    def _run_step(self, step: Step) -> Outcome:
-        self.doing, self.percent, outcome = step.title, 0, Outcome(step.title)
+    def _run_step(self, step: JobStep) -> JobReport:
+        self.doing, self.percent, outcome = step.title, 0, JobReport(step.title)
         with subprocess.Popen(
             [sys.executable, "-m", "mmtlab", *map(str, step.arguments)],
             stdin=subprocess.DEVNULL,
@@ -115,7 +115,7 @@ class Workspace:
     lock: threading.RLock = field(default_factory=threading.RLock)
     _kept: tuple[int, Archive] | None = None
 
-    def start(self, name: str, steps: Sequence[Step], then: Callable[[], object] = lambda: None) -> None:
+    def start(self, name: str, steps: Sequence[JobStep], then: Callable[[], object] = lambda: None) -> None:
         """A second tab joins the job that is running."""
         with self.lock:
             if not self.is_running(name):

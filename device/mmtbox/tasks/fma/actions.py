@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mmtbox.core.faults import Cause, Fault
+from mmtbox.core.causes import Cause
+from mmtbox.core.faults import Fault
 from mmtbox.core.streams import ACCEL, BEND, END, GYRO, START, Block, Event, Floats, Gap, Mark
 from mmtbox.formats.recording import Recording
 from mmtbox.signals.cross_check import CrossCheck

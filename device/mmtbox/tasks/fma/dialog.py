@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 from enum import Enum, auto
 
-from mmtbox.core.errors import marked, plural
-from mmtbox.core.examination import Examination
-from mmtbox.core.faults import Cause
+from mmtbox.core.causes import Cause
+from mmtbox.core.errors import append_if, plural
+from mmtbox.core.live_exam import LiveExam
 from mmtbox.core.result import Flag
 from mmtbox.core.settings import STREAMS_OF_TASK
 from mmtbox.core.streams import END, FOREARM_IMU, START, Block, Gap, Mark
@@ -36,7 +36,7 @@ from mmtbox.ui.screens import Notice, fault_notice
 class Form:
     """Every change is on the card at once, so any stop is a pause."""
 
-    def __init__(self, exam: Examination[Item], scorer: Scorer, force_item_18: bool) -> None:
+    def __init__(self, exam: LiveExam[Item], scorer: Scorer, force_item_18: bool) -> None:
         self._exam, self._scorer = exam, scorer
         answered = [item for item in exam.results.values() if item.answered]
         # A resumed assessment keeps the rule that it began with.
@@ -157,7 +157,7 @@ class FmaDialog(ExamDialog):
         subject, paused = request.subject, request.paused
         self._scorer = Scorer(models_by_item(context.models))
         self._attached = fitted(STREAMS_OF_TASK[FMA], context.settings)
-        self._exam = Examination(subject, context.settings, self._scorer, self._attached, None, context.now_s)
+        self._exam = LiveExam(subject, context.settings, self._scorer, self._attached, None, context.now_s)
         super().__init__(context, self._exam, request.home)
         if paused:
             self._exam.resume(paused.reopen(), [each for each in paused.results if isinstance(each, Item)])
@@ -368,7 +368,7 @@ class FmaDialog(ExamDialog):
         item = self._form.answer(self._item, score, self._blind or self._item.proposed is None)
         self.context.to_announce.append(item)
         if self._blind and item.proposed is not None:
-            headline = marked(f"Box: {item.proposed}", " (DEMO)", Flag.DEMO in item.flags)
+            headline = append_if(f"Box: {item.proposed}", " (DEMO)", Flag.DEMO in item.flags)
             yours = "You skipped it" if score is None else f"You said {score}"
             self.notices.append(Notice(title_of(item.number), headline, yours, ("", "OK: next")))
         if following := self._form.after(self.number):

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
 
-from mmtbox.core.errors import marked
+from mmtbox.core.errors import append_if
 from mmtbox.core.result import Flag, Result
 from mmtbox.tasks.fma.scale import ISOLATED_MOVEMENTS, ITEMS, NORMAL_REFLEXES, PARTS, QUESTIONS, STAGE_NAMES
 
@@ -52,7 +52,7 @@ class Item(Result):
         text = f"{QUESTIONS[self.number].name}:"
         if self.answered:
             text += " skipped" if self.score is None else f" {self.score}"
-        return marked(text, f" (proposed {self.proposed})", self.proposed is not None)
+        return append_if(text, f" (proposed {self.proposed})", self.proposed is not None)
 
     def to_json(self) -> dict[str, Any]:
         return super().to_json() | {"name": QUESTIONS[self.number].name}

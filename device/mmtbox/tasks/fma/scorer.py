@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from mmtbox.core.faults import Cause, Fault
+from mmtbox.core.causes import Cause
+from mmtbox.core.faults import Fault
 from mmtbox.core.result import raised_flags
 from mmtbox.core.streams import BEND, Event, Floats
 from mmtbox.tasks.fma.actions import Action, ActionCutter

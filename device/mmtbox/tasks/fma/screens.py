@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from mmtbox.core.faults import Cause, Fault
+from mmtbox.core.causes import Cause
+from mmtbox.core.faults import Fault
 from mmtbox.tasks.fma.results import Item, scores_of, sums_of
 from mmtbox.tasks.fma.scale import ITEMS, MEANINGS, QUESTIONS, STAGE_NAMES
 from mmtbox.ui.canvas import LINE, WIDTH, Canvas, wrap

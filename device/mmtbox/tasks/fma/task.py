@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from mmtbox.core.errors import ModelError
-from mmtbox.core.examination import Brief
+from mmtbox.core.live_exam import Brief
 from mmtbox.core.result import Row
 from mmtbox.core.streams import END, START, Event, Mark
 from mmtbox.formats.recording import Samples

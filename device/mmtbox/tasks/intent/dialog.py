@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from mmtbox.core.examination import Examination
+from mmtbox.core.live_exam import LiveExam
 from mmtbox.core.result import Flag
 from mmtbox.core.streams import EMG, Block, Gap
 from mmtbox.drivers.buttons import Press
@@ -63,7 +63,7 @@ class IntentDialog(ExamDialog):
     """When collecting, a prompt labels the one attempt that starts after it has appeared, and no other."""
 
     def __init__(
-        self, context: Context, exam: Examination[Attempt], recogniser: Recogniser, home: Dialog
+        self, context: Context, exam: LiveExam[Attempt], recogniser: Recogniser, home: Dialog
     ) -> None:
         super().__init__(context, exam, home)
         self._exam, self._recogniser, model = exam, recogniser, recogniser.model

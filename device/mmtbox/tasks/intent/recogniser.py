@@ -7,7 +7,8 @@ from statistics import median
 
 import numpy as np
 
-from mmtbox.core.faults import Cause, Fault
+from mmtbox.core.causes import Cause
+from mmtbox.core.faults import Fault
 from mmtbox.core.result import Flag
 from mmtbox.core.settings import Settings, SignalSettings
 from mmtbox.core.streams import EMG, Block, Event, Floats, Gap

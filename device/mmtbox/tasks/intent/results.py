@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from mmtbox.core.errors import marked
+from mmtbox.core.errors import append_if
 from mmtbox.core.result import Result
 
 
@@ -52,4 +52,4 @@ class Attempt(Result):
         text = f"meant: {self.intended}  " if self.intended else ""
         if self.decisions and not self.fault:
             text += f"{self.movement or 'unsure'} after {self.decisions[-1].window_s:.2f} s"
-        return marked(text, ", over", self.over and self.decisions)
+        return append_if(text, ", over", self.over and self.decisions)

@@ -3,8 +3,8 @@
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.errors import DataError
-from mmtbox.core.faults import Cause
 from mmtbox.core.streams import EMG, END, IMU, Answer, Event, Mark
 from mmtbox.signals.motion import Trace
 from mmtbox.signals.quality import RestCheck

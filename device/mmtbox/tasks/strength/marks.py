@@ -44,7 +44,7 @@ def is_fact(mark: Mark) -> bool:
     return mark.action in ANSWERS or (bool(mark.repetition) and mark.action in (*STEPS, DISCARD, KEEP))
 
 
-class Facts:
+class TherapistFacts:
     """What the rules may know of the marks. The therapist's own grades are not among them."""
 
     def __init__(self, marks: Iterable[Mark], movements: Sequence[MeasuredMovement]) -> None:

@@ -4,8 +4,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
-from mmtbox.core.errors import marked
-from mmtbox.core.faults import Cause, Fault
+from mmtbox.core.causes import Cause
+from mmtbox.core.errors import append_if
+from mmtbox.core.faults import Fault
 from mmtbox.core.result import Flag, Result
 from mmtbox.core.stored import declared_values, known_fields
 from mmtbox.core.streams import ACTIVE, ASSISTED, FORCE, PASSIVE, REST, Step
@@ -163,9 +164,9 @@ class Repetition(Result):
         line = f"{self.number:3d}  {self.start_s:6.1f} s  {self.shown_deg:4.0f} deg  {self.step or '':<8}  "
         if self.fault:
             return f"{line}no grade: {self.fault}. {self.fault.remedy}."
-        line += marked(f"grade {self.label:<2}", f"  {self.reason}", self.reason)
+        line += append_if(f"grade {self.label:<2}", f"  {self.reason}", self.reason)
         if self.score is not None:
-            line += marked(f"  score {self.score:.2f}", f", model {self.model_label}", self.model_label)
+            line += append_if(f"  score {self.score:.2f}", f", model {self.model_label}", self.model_label)
         if self.score_interval:
             line += " ({:.1f} to {:.1f})".format(*self.score_interval)
         if self.force_fault:
@@ -232,7 +233,7 @@ class Conclusion:
 
     def __str__(self) -> str:
         grade = f"at least {self.label}" if self.at_least else self.label
-        return marked(f"{grade or 'no grade'}: {self.reason}", " (DEMO)", self.rests_on_demo)
+        return append_if(f"{grade or 'no grade'}: {self.reason}", " (DEMO)", self.rests_on_demo)
 
     def to_json(self) -> dict[str, Any]:
         """Plain values, with the keys of docs/formats.md."""

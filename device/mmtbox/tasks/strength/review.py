@@ -3,9 +3,10 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from mmtbox.core.errors import marked
-from mmtbox.core.examination import Brief
-from mmtbox.core.faults import Cause, Fault
+from mmtbox.core.causes import Cause
+from mmtbox.core.errors import append_if
+from mmtbox.core.faults import Fault
+from mmtbox.core.live_exam import Brief
 from mmtbox.core.result import Flag
 from mmtbox.core.streams import DISCARD, Mark
 from mmtbox.tasks.strength.marks import (
@@ -106,7 +107,7 @@ def _with_their_grade(box: Conclusion, theirs: Repetition) -> Conclusion:
         at_least=False,
         basis=Basis.THERAPIST,
         resistance=None,
-        reason=marked("the therapist's grade", ", by eye", theirs.fault == Fault(Cause.BY_EYE)),
+        reason=append_if("the therapist's grade", ", by eye", theirs.fault == Fault(Cause.BY_EYE)),
         therapist_grade=label,
         fault=None,
         flags=tuple(flag for flag in box.flags if flag in (Flag.STEPS_ASSUMED, Flag.LIMITED_RANGE)),

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields
 from typing import Any
 
-from mmtbox.core.errors import ModelError, marked
+from mmtbox.core.errors import ModelError, append_if
 from mmtbox.core.model import Model, require
 from mmtbox.core.result import Flag, Result, Row
 from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION, STRENGTH, Settings
@@ -100,7 +100,7 @@ def _closing_lines(repetitions: Sequence[Repetition], result: Conclusion) -> Ite
         yield f"Median frequency, Hz a minute: {', '.join(slopes)}"
     if any(Flag.WRONG_MAINS in each.flags for each in repetitions):
         yield "The hum is not at the mains frequency that is set; change [signal] mains_hz"
-    yield marked(f"Result: {result}", ", with the steps assumed", Flag.STEPS_ASSUMED in result.flags)
+    yield append_if(f"Result: {result}", ", with the steps assumed", Flag.STEPS_ASSUMED in result.flags)
 
 
 TASK = Task(

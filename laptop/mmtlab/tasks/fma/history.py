@@ -11,7 +11,7 @@ from mmtbox.store.exam import Exam
 from mmtbox.tasks.fma.results import Sum, scores_of, sums_of
 from mmtbox.tasks.fma.scale import PARTS, STAGE_NAMES, USUAL_NAMES
 from mmtlab.archive.archive import CorrectedExam
-from mmtlab.pages.charts import COLOURS, Chart, Timeline, legend_above
+from mmtlab.pages.charts import COLOURS, Chart, DateAxis, legend_above
 
 DETECTABLE_POINTS = 7  # 6.8 in the first six weeks (doi:10.1177/15459683231186985)
 IMPORTANT_POINTS = 10  # in the subacute phase (doi:10.1310/tsr18s01-599)
@@ -92,7 +92,7 @@ class FmaHistory:
 
 
 def _charts(assessments: Sequence[Assessment]) -> list[Chart]:
-    timeline, charts = Timeline([each.when for each in assessments]), []
+    timeline, charts = DateAxis([each.when for each in assessments]), []
     points = {name: np.array([each.sums[name].points for each in assessments]) for name in ("total", *PARTS)}
     places, sides = np.array(timeline.places), np.array([each.side for each in assessments])
     caption = f"Complete assessments only. Inside the band, a change is under {IMPORTANT_POINTS} points."

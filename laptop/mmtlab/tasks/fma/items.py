@@ -74,7 +74,7 @@ class ItemTable:
 
 
 @dataclass(frozen=True)
-class Recipe:
+class ItemRecipe:
     kinds: tuple[str, ...]
     deployed: str
     method: str
@@ -91,7 +91,7 @@ class Final:
     probabilities: Floats
 
 
-def _fit(kind: str, sequences: Floats, labels: Labels, classes: int, recipe: Recipe) -> Any:
+def _fit(kind: str, sequences: Floats, labels: Labels, classes: int, recipe: ItemRecipe) -> Any:
     if kind == TREES:
         return ExtraTreesClassifier(TREE_COUNT, random_state=recipe.seed).fit(summary_of(sequences), labels)
     from mmtlab.learning.recurrent import fit_recurrent
@@ -99,7 +99,7 @@ def _fit(kind: str, sequences: Floats, labels: Labels, classes: int, recipe: Rec
     return fit_recurrent(GRU, sequences, labels, classes, recipe.seed, POOLED_STEPS[recipe.method])
 
 
-def _held_out(table: ItemTable, kind: str, train: Indices, test: Indices, recipe: Recipe) -> Labels:
+def _held_out(table: ItemTable, kind: str, train: Indices, test: Indices, recipe: ItemRecipe) -> Labels:
     model = _fit(
         kind, *table.training_rows(train, recipe.fill_missing, recipe.seed), len(table.scores), recipe
     )
@@ -109,7 +109,7 @@ def _held_out(table: ItemTable, kind: str, train: Indices, test: Indices, recipe
     )
 
 
-def _final(table: ItemTable, recipe: Recipe) -> Final:
+def _final(table: ItemTable, recipe: ItemRecipe) -> Final:
     rows = table.training_rows(np.arange(len(table.labels)), recipe.fill_missing, recipe.seed)
     model = _fit(recipe.deployed, *rows, len(table.scores), recipe)
     if recipe.deployed == GRU:
@@ -118,7 +118,7 @@ def _final(table: ItemTable, recipe: Recipe) -> Final:
     return Final(from_sklearn(model, inputs.shape[1]), inputs, model.predict_proba(inputs))
 
 
-def train_items(tables: list[ItemTable], recipe: Recipe) -> list[tuple[Final, dict[str, Labels]]]:
+def train_items(tables: list[ItemTable], recipe: ItemRecipe) -> list[tuple[Final, dict[str, Labels]]]:
     """For each table its model, and each kind's held-out score for every row."""
     splits = [held_out.by_group(table.groups, recipe.seed) for table in tables]
     jobs: list[Any] = []

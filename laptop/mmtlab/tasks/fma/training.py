@@ -29,7 +29,7 @@ from mmtlab.learning.stats import classification, errors, for_json
 from mmtlab.pages.charts import Chart, confusion
 from mmtlab.pages.rendering import render
 from mmtlab.tasks.fma.examples import Examples
-from mmtlab.tasks.fma.items import GRU, TREES, Final, ItemTable, Recipe, train_items
+from mmtlab.tasks.fma.items import GRU, TREES, Final, ItemRecipe, ItemTable, train_items
 from mmtlab.tasks.fma.stages import DEPLOYED, Staged, train_stage
 
 MIN_GROUPS, GOOD_ACCURACY, GOOD_RECALL = 10, 0.8, 0.6
@@ -90,7 +90,7 @@ class Training:
         self._charts: list[Chart] = []
         self._metrics: dict[str, Any] = {"seed": seed, "accuracy": None, "items": {}, "stages": {}}
 
-    def add_items(self, examples: Examples, recipe: Recipe) -> None:
+    def add_items(self, examples: Examples, recipe: ItemRecipe) -> None:
         self.notes += examples.notes
         tables = []
         for item, own in sorted(examples.by_item.items()):
@@ -145,7 +145,11 @@ class Training:
         return Trained(self._files, metrics, html)
 
     def _add_overall(
-        self, tables: list[ItemTable], held_out: list[dict[str, Labels]], examples: Examples, recipe: Recipe
+        self,
+        tables: list[ItemTable],
+        held_out: list[dict[str, Labels]],
+        examples: Examples,
+        recipe: ItemRecipe,
     ) -> None:
         actual = np.concatenate([np.take(table.scores, table.labels) for table in tables])
         models = {}
@@ -173,7 +177,12 @@ class Training:
         }
 
     def _sealed(
-        self, table: ItemTable, final: Final, examples: Examples, recipe: Recipe, figures: dict[str, float]
+        self,
+        table: ItemTable,
+        final: Final,
+        examples: Examples,
+        recipe: ItemRecipe,
+        figures: dict[str, float],
     ) -> bytes:
         metadata = {
             "task": FMA,

@@ -4,8 +4,9 @@ import math
 from collections import defaultdict
 from typing import Any
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.errors import DataError
-from mmtbox.core.faults import Cause, Fault
+from mmtbox.core.faults import Fault
 from mmtbox.core.result import Flag
 from mmtbox.store.upgrade import upgraded_repetition
 from mmtbox.tasks.strength.results import Repetition

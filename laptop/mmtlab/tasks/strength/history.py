@@ -11,8 +11,8 @@ from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION, SIDES
 from mmtbox.tasks.strength.muscle_tests import SAFE_TESTS, TESTS, MuscleTest
 from mmtbox.tasks.strength.scale import DETECTABLE_SHARE, change_in_words, safe_score
 from mmtlab.archive.archive import CorrectedExam
-from mmtlab.pages.charts import COLOURS, GREY, Chart, Timeline, legend_above
-from mmtlab.tasks.strength.visits import DETECTABLE_DEG, Change, Visit, changes, visit_of
+from mmtlab.pages.charts import COLOURS, GREY, Chart, DateAxis, legend_above
+from mmtlab.tasks.strength.brief import DETECTABLE_DEG, BriefTest, Change, changes, visit_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,11 +20,11 @@ if TYPE_CHECKING:
 _MARKERS, _LINES = "osD^v", ("-", "--", ":", "-.", "-")
 
 
-def trends(visits: Sequence[Visit]) -> list[Chart]:
+def trends(visits: Sequence[BriefTest]) -> list[Chart]:
     """None until some side has been graded twice."""
     if len(visits) == len({visit.side for visit in visits}):
         return list(_fatigue(visits))
-    timeline = Timeline([visit.when for visit in visits])
+    timeline = DateAxis([visit.when for visit in visits])
     caption = "Each exam's result, the therapist's over the box's. Hollow: at least this."
     if any(visit.demo for visit in visits):
         caption += " DEMO: some come from a model trained on simulated data."
@@ -34,7 +34,7 @@ def trends(visits: Sequence[Visit]) -> list[Chart]:
     return [grades, *_measures(timeline, visits), *_shares(visits), *_fatigue(visits)]
 
 
-def _measures(timeline: Timeline, visits: Sequence[Visit]) -> Iterator[Chart]:
+def _measures(timeline: DateAxis, visits: Sequence[BriefTest]) -> Iterator[Chart]:
     if any(visit.range_deg is not None for visit in visits):
         with timeline.chart("Range", "Each exam's widest graded lift.", "Degrees") as (axes, ranges):
             _plot(axes, timeline, visits, lambda visit: visit.range_deg)
@@ -48,12 +48,12 @@ def _measures(timeline: Timeline, visits: Sequence[Visit]) -> Iterator[Chart]:
         yield forces
 
 
-def _shares(visits: Sequence[Visit]) -> Iterator[Chart]:
+def _shares(visits: Sequence[BriefTest]) -> Iterator[Chart]:
     if not (visits := sorted((visit for visit in visits if visit.shares), key=lambda visit: visit.side)):
         return
     muscles = dict.fromkeys(name for visit in visits for name in visit.shares)
     caption = "Of the summed sEMG amplitude. Shares also shift when electrodes are placed differently."
-    timeline = Timeline([visit.when for visit in visits], by_date=False)
+    timeline = DateAxis([visit.when for visit in visits], by_date=False)
     with timeline.chart("Muscle shares", caption, "Per cent") as (axes, shares):
         top = np.zeros(len(visits))
         for name, colour in zip(muscles, COLOURS * len(muscles), strict=False):
@@ -69,10 +69,10 @@ def _shares(visits: Sequence[Visit]) -> Iterator[Chart]:
     yield shares
 
 
-def _fatigue(visits: Sequence[Visit]) -> Iterator[Chart]:
+def _fatigue(visits: Sequence[BriefTest]) -> Iterator[Chart]:
     if not (visits := [visit for visit in visits if visit.fatigue]):
         return
-    timeline = Timeline([visit.when for visit in visits])
+    timeline = DateAxis([visit.when for visit in visits])
     caption = "Within each exam that had enough lifts to tell. A fall suggests fatigue."
     with timeline.chart("Fatigue", caption, "Median frequency, % a minute") as (axes, fatigue):
         axes.axhline(0, color=GREY, linewidth=1)
@@ -84,10 +84,10 @@ def _fatigue(visits: Sequence[Visit]) -> Iterator[Chart]:
 
 def _plot(
     axes: "Axes",
-    timeline: Timeline,
-    visits: Sequence[Visit],
-    value: Callable[[Visit], float | None],
-    is_hollow: Callable[[Visit], bool] = lambda visit: False,
+    timeline: DateAxis,
+    visits: Sequence[BriefTest],
+    value: Callable[[BriefTest], float | None],
+    is_hollow: Callable[[BriefTest], bool] = lambda visit: False,
 ) -> None:
     positions = dict.fromkeys(visit.position for visit in visits)
     for side, colour in zip(SIDES, COLOURS, strict=False):
@@ -151,11 +151,11 @@ class MuscleHistory:
     def __init__(self, test: str) -> None:
         row = TESTS.get(test) or MuscleTest(name=test)
         self.title, self.anatomy, self._gravity_eliminated = row.title, row.anatomy, row.gravity_eliminated
-        self.visits: list[Visit] = []
+        self.visits: list[BriefTest] = []
 
-    def graded(self, side: str) -> list[Visit]:
+    def graded(self, side: str) -> list[BriefTest]:
         """This side's graded exams. A test and its follow-up count once, with the higher of their grades."""
-        kept: list[Visit] = []
+        kept: list[BriefTest] = []
         for visit in (visit for visit in self.visits if visit.side == side and visit.label):
             if kept and self._is_follow_up(visit, kept[-1]):
                 kept[-1] = max(visit, kept[-1], key=lambda each: each.value)
@@ -163,7 +163,7 @@ class MuscleHistory:
                 kept.append(visit)
         return kept
 
-    def _is_follow_up(self, visit: Visit, before: Visit) -> bool:
+    def _is_follow_up(self, visit: BriefTest, before: BriefTest) -> bool:
         """Whether a limb that fell short against gravity was tried straight away with gravity eliminated."""
         now, then = visit.listing, before.listing
         fell_short = before.position not in (self._gravity_eliminated, BY_EYE) and before.value < 3
@@ -171,10 +171,10 @@ class MuscleHistory:
         is_soon = bool(now.started and then.started and abs(now.started - then.started) <= FOLLOW_UP_WITHIN)
         return visit.position == self._gravity_eliminated and fell_short and is_next and is_soon
 
-    def latest(self) -> dict[str, Visit]:
+    def latest(self) -> dict[str, BriefTest]:
         return {side: graded[-1] for side in SIDES if (graded := self.graded(side))}
 
-    def withheld(self, side: str) -> Visit | None:
+    def withheld(self, side: str) -> BriefTest | None:
         """This side's latest exam, if that gave no grade."""
         last = next((visit for visit in reversed(self.visits) if visit.side == side), None)
         return last if last and not last.label else None
@@ -184,7 +184,7 @@ class MuscleHistory:
         *earlier, now = self.graded(side)
         return [(before.when, changes(now, before)) for before in earlier[1:][-1:] + earlier[:1]]
 
-    def forces(self, side: str) -> list[Visit]:
+    def forces(self, side: str) -> list[BriefTest]:
         """In the position of the latest."""
         pushed = [visit for visit in self.visits if visit.side == side and visit.force_n]
         return [visit for visit in pushed if visit.position == pushed[-1].position]

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
-from mmtbox.core.faults import Cause, Fault
+from mmtbox.core.causes import Cause
+from mmtbox.core.faults import Fault
 from mmtbox.core.result import raised_flags
 from mmtbox.core.streams import EMG, IMU, Floats
 from mmtbox.signals.cleaning import Cleaned, clean_between

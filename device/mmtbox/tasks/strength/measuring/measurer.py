@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from mmtbox.core.faults import Cause, Fault
+from mmtbox.core.causes import Cause
+from mmtbox.core.faults import Fault
 from mmtbox.core.streams import ACTIVE, END, RESISTED, Block, Event, Gap, Mark
 from mmtbox.signals.motion import TOP_SHARE, Movement, Trace
 from mmtbox.signals.orientation import matrices_of

@@ -3,7 +3,8 @@
 import numpy as np
 import scipy
 
-from mmtbox.core.faults import Cause, Fault
+from mmtbox.core.causes import Cause
+from mmtbox.core.faults import Fault
 from mmtbox.core.result import raised_flags
 from mmtbox.core.streams import EMG, FORCE, GRAVITY_M_S2, IMU, Floats
 from mmtbox.signals.motion import TOP_SHARE, Movement

@@ -7,7 +7,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from mmtbox.core.faults import Cause, Fault
+from mmtbox.core.causes import Cause
+from mmtbox.core.faults import Fault
 from mmtbox.core.streams import ACCEL, EMG, FORCE, IMU, TRUNK_IMU, Block, Floats, Gap
 from mmtbox.signals.cross_check import GRAVITY_ERROR_G, degrees_between
 from mmtbox.signals.motion import MotionTrack, Movement, Trace

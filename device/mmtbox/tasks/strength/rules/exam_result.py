@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 
-from mmtbox.core.errors import marked
-from mmtbox.core.faults import Cause, Fault
+from mmtbox.core.causes import Cause
+from mmtbox.core.errors import append_if
+from mmtbox.core.faults import Fault
 from mmtbox.core.result import Flag, raised_flags
 from mmtbox.core.streams import ATTEMPT, PASSIVE, RESISTED, REST
 from mmtbox.tasks.strength.results import UNGRADED_STEPS, Conclusion, Repetition
@@ -49,7 +50,7 @@ def box_result(kept: Sequence[Repetition]) -> Conclusion:
     return Conclusion(
         label=best.label,
         at_least=_may_be_stronger(best, graded, doubts),
-        reason=marked(best.reason or "", f", in {available_deg or 0:.0f}° of range", limited),
+        reason=append_if(best.reason or "", f", in {available_deg or 0:.0f}° of range", limited),
         box_label=best.label,
         basis=best.basis,
         resistance=best.resistance,

@@ -4,14 +4,15 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from mmtbox.core.faults import Cause, Fault
+from mmtbox.core.causes import Cause
+from mmtbox.core.faults import Fault
 from mmtbox.core.result import Flag, raised_flags
 from mmtbox.core.settings import BY_EYE
 from mmtbox.core.streams import Mark
 from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.features import feature_names
 from mmtbox.tasks.strength.joint_angle import Plane
-from mmtbox.tasks.strength.marks import Facts
+from mmtbox.tasks.strength.marks import TherapistFacts
 from mmtbox.tasks.strength.measurements import MeasuredMovement, MeasuredTries, Measurements
 from mmtbox.tasks.strength.results import Repetition
 from mmtbox.tasks.strength.rules.findings import Finding, RangeOfMotion
@@ -26,7 +27,7 @@ _BY_EYE = Repetition(number=1, start_s=0.0, end_s=0.0, range_deg=0.0, fault=Faul
 class Interpretation:
     repetitions: list[Repetition]
     findings: list[Finding]  # for each movement
-    facts: Facts
+    facts: TherapistFacts
     joint: RangeOfMotion
     plane: Plane | None
 
@@ -38,7 +39,7 @@ class Interpretation:
 def interpret(measurements: Measurements, marks: Iterable[Mark], conditions: Conditions) -> Interpretation:
     taken, start = measurements.taken, next(reversed(measurements.start_poses), None)
     movements = [each for each in taken if isinstance(each, MeasuredMovement)]
-    facts = Facts(marks, movements)
+    facts = TherapistFacts(marks, movements)
     findings, plane, joint = name_movements(movements, start, facts, conditions)
     if conditions.position == BY_EYE:
         return Interpretation([_BY_EYE], findings, facts, joint, plane)

@@ -4,7 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from mmtbox.core.faults import Cause, Fault
+from mmtbox.core.causes import Cause
+from mmtbox.core.faults import Fault
 from mmtbox.core.result import Flag, raised_flags
 from mmtbox.core.streams import HELD_QUESTION, RESISTED
 from mmtbox.tasks.strength.conditions import Conditions

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from mmtbox.core.faults import Cause, Fault
+from mmtbox.core.causes import Cause
+from mmtbox.core.faults import Fault
 from mmtbox.core.streams import (
     ACTIVE,
     ASSISTED,
@@ -18,7 +19,7 @@ from mmtbox.core.streams import (
 )
 from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.joint_angle import Arc, Path, Plane
-from mmtbox.tasks.strength.marks import Facts
+from mmtbox.tasks.strength.marks import TherapistFacts
 from mmtbox.tasks.strength.measurements import EmgEvidence, Force, MeasuredMovement, StartPose
 from mmtbox.tasks.strength.results import UNGRADED_STEPS
 from mmtbox.tasks.strength.rules import activity
@@ -42,7 +43,10 @@ LONG_HOLD_S = 3.5
 
 
 def name_movements(
-    movements: Sequence[MeasuredMovement], start: StartPose | None, facts: Facts, conditions: Conditions
+    movements: Sequence[MeasuredMovement],
+    start: StartPose | None,
+    facts: TherapistFacts,
+    conditions: Conditions,
 ) -> tuple[list[Finding], Plane | None, RangeOfMotion]:
     if not movements:
         return [], None, RangeOfMotion(conditions)
@@ -60,7 +64,10 @@ def name_movements(
 
 
 def _in_the_plane(
-    movements: Sequence[MeasuredMovement], start: StartPose | None, facts: Facts, conditions: Conditions
+    movements: Sequence[MeasuredMovement],
+    start: StartPose | None,
+    facts: TherapistFacts,
+    conditions: Conditions,
 ) -> tuple[list[Finding], Plane | None]:
     zero = zero_pose(start, movements, conditions)
     paths, steps = aligned_paths(movements, zero, conditions), [_step_of(each, facts) for each in movements]
@@ -78,7 +85,7 @@ def _in_the_plane(
     return [_finding(*each, facts, conditions) for each in zip(movements, steps, arcs, strict=True)], plane
 
 
-def _step_of(movement: MeasuredMovement, facts: Facts) -> Step | None:
+def _step_of(movement: MeasuredMovement, facts: TherapistFacts) -> Step | None:
     """What the therapist said, or else what the box had asked for. None if neither is known."""
     number = movement.plain.number
     step = facts.steps.get(number)
@@ -92,7 +99,7 @@ def _step_of(movement: MeasuredMovement, facts: Facts) -> Step | None:
 
 
 def _finding(
-    movement: MeasuredMovement, step: Step | None, arc: Arc, facts: Facts, conditions: Conditions
+    movement: MeasuredMovement, step: Step | None, arc: Arc, facts: TherapistFacts, conditions: Conditions
 ) -> Finding:
     number = movement.plain.number
     lean_deg = movement.plain.trunk_lean_deg if conditions.starts_hanging and step != PASSIVE else 0
@@ -130,7 +137,7 @@ def _shows_the_joint(finding: Finding) -> bool:
     return finding.counts and not finding.movement.motion_fault and finding.arc.is_the_movement
 
 
-def _handled_mv(in_plane: Sequence[Finding], facts: Facts) -> list[Floats]:
+def _handled_mv(in_plane: Sequence[Finding], facts: TherapistFacts) -> list[Floats]:
     """What handling and stretch did to the sEMG in the latest passive step.
 
     If the therapist has vouched for a lift, or a push has gone well beyond that level, then it was a working
@@ -200,7 +207,7 @@ def _available_range_deg(findings: Sequence[Finding]) -> float | None:
     return available_range_deg(passive_deg, [each.reached_deg for each in in_plane if not each.fault])
 
 
-def _on_the_scale(finding: Finding, joint: RangeOfMotion, facts: Facts) -> Finding:
+def _on_the_scale(finding: Finding, joint: RangeOfMotion, facts: TherapistFacts) -> Finding:
     """With the reason why it cannot be placed on the scale, if there is one, and with what is left to ask."""
     movement, said = finding.movement, facts.steps.get(finding.number)
     fault, question = finding.fault, finding.question

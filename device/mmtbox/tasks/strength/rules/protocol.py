@@ -2,7 +2,8 @@
 
 from itertools import groupby, takewhile
 
-from mmtbox.core.faults import Cause, Fault
+from mmtbox.core.causes import Cause
+from mmtbox.core.faults import Fault
 from mmtbox.core.streams import (
     ACTIVE,
     ASSISTED,

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mmtbox.core.faults import Cause, Fault
+from mmtbox.core.causes import Cause
+from mmtbox.core.faults import Fault
 from mmtbox.core.result import Flag
 from mmtbox.core.streams import RESISTED, Floats
 from mmtbox.tasks.strength import features as feature

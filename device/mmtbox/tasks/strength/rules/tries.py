@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from mmtbox.core.faults import Cause, Fault
+from mmtbox.core.causes import Cause
+from mmtbox.core.faults import Fault
 from mmtbox.core.result import Flag
 from mmtbox.core.streams import Floats
 from mmtbox.signals.quality import ACTIVE_RATIO, ACTIVE_S, FIRING_RATIO, FLICKER_FLOOR_MV, RestLevel

@@ -6,7 +6,7 @@ from mmtbox.tasks.strength.marks import AT_START, CONFIRMED
 from mmtbox.tasks.strength.measuring.measurer import AT_REST_DEG, PUT_DOWN_S, STAYED_UP_S
 from mmtbox.tasks.strength.measuring.still_limb import TRIES
 from mmtbox.tasks.strength.rules.protocol import SHOW_RESULT
-from mmtbox.tasks.strength.screens.open_test import OpenTest
+from mmtbox.tasks.strength.screens.live_test import LiveMuscleTest
 from mmtbox.tasks.strength.screens.prompter import WAITS_S, Prompter
 from mmtbox.tasks.strength.screens.steps_dialog import SHOWN_S, MuscleTestDialog
 from mmtbox.ui.flow import Context, Dialog
@@ -16,7 +16,7 @@ MOVED_DEG = 25.0
 
 
 class BlindPrompter(Prompter):
-    def __init__(self, context: Context, test: OpenTest) -> None:
+    def __init__(self, context: Context, test: LiveMuscleTest) -> None:
         super().__init__(context, test)
         self.is_over = self._has_lifted = False
         self._peak_deg = self._last_up_s = 0.0

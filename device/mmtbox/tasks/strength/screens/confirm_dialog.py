@@ -7,7 +7,7 @@ from mmtbox.drivers.buttons import Press
 from mmtbox.tasks.strength.marks import LEVER
 from mmtbox.tasks.strength.rules.findings import RANGE_ERROR_DEG
 from mmtbox.tasks.strength.rules.protocol import open_question
-from mmtbox.tasks.strength.screens.open_test import OpenTest
+from mmtbox.tasks.strength.screens.live_test import LiveMuscleTest
 from mmtbox.tasks.strength.screens.pictures import ProposedResult
 from mmtbox.tasks.strength.screens.questions import GradeDial
 from mmtbox.tasks.strength.screens.summary_dialog import Exits
@@ -31,7 +31,7 @@ class ConfirmDialog(ExamDialog):
     def __init__(
         self,
         context: Context,
-        test: OpenTest,
+        test: LiveMuscleTest,
         exits: Exits,
         resume: Callable[[bool], Dialog],
         asks_own_grade: bool,

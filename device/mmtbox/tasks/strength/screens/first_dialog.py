@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
-from mmtbox.core.examination import Examination
+from mmtbox.core.live_exam import LiveExam
 from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION
 from mmtbox.drivers.buttons import Press
 from mmtbox.tasks.strength.conditions import Conditions
@@ -11,7 +11,7 @@ from mmtbox.tasks.strength.grader import Grader
 from mmtbox.tasks.strength.model import model_for
 from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.screens.blind_dialog import BlindDialog
-from mmtbox.tasks.strength.screens.open_test import OpenTest
+from mmtbox.tasks.strength.screens.live_test import LiveMuscleTest
 from mmtbox.tasks.strength.screens.pictures import start_notice
 from mmtbox.tasks.strength.screens.questions import GradeDial
 from mmtbox.tasks.strength.screens.steps_dialog import SHOWN_S, MuscleTestDialog
@@ -40,8 +40,8 @@ class ByEyeDialog(Dialog):
             return self._request.home
         context, subject, grader = self.context, self._request.subject, Grader(self._conditions)
         earlier = Earlier.of(context.card, subject)
-        test = OpenTest(
-            context, Examination(subject, context.settings, grader, (), None, context.now_s), grader
+        test = LiveMuscleTest(
+            context, LiveExam(subject, context.settings, grader, (), None, context.now_s), grader
         )
         test.exam.begin(context.card)
         try:

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from mmtbox.core.examination import Brief, Subject
-from mmtbox.core.faults import Cause, Fault
+from mmtbox.core.causes import Cause
+from mmtbox.core.faults import Fault
+from mmtbox.core.live_exam import Brief, Subject
 from mmtbox.core.result import Flag
 from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION
 from mmtbox.core.streams import PASSIVE, RESISTED

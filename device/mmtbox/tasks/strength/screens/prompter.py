@@ -7,7 +7,7 @@ from mmtbox.tasks.strength.marks import AT_START, CONFIRMED
 from mmtbox.tasks.strength.measuring.still_limb import LONGEST_REST_S, TRIES
 from mmtbox.tasks.strength.rules.plane import is_at_start, slope_error_deg
 from mmtbox.tasks.strength.rules.protocol import needed_step, step_when_skipped
-from mmtbox.tasks.strength.screens.open_test import OpenTest
+from mmtbox.tasks.strength.screens.live_test import LiveMuscleTest
 from mmtbox.tasks.strength.screens.pictures import Live
 from mmtbox.ui.flow import Context
 from mmtbox.ui.screens import bars_of
@@ -54,7 +54,7 @@ HEADLINES = {
 class Prompter:
     """`step` is None while a recording with no steps is played. `START` counts as a rest."""
 
-    def __init__(self, context: Context, test: OpenTest) -> None:
+    def __init__(self, context: Context, test: LiveMuscleTest) -> None:
         self._context, self._test, self._grader = context, test, test.grader
         self._buffers, self._conditions = test.grader.measurer.buffers, test.grader.conditions
         self.step: str | None = None

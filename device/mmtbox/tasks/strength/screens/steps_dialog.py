@@ -1,6 +1,6 @@
 """The guided muscle test: its prompts, each repetition's result, and the therapist's changes."""
 
-from mmtbox.core.examination import Examination
+from mmtbox.core.live_exam import LiveExam
 from mmtbox.core.result import Flag
 from mmtbox.core.streams import (
     ACTIVE,
@@ -22,7 +22,7 @@ from mmtbox.tasks.strength.marks import WAY_OUT
 from mmtbox.tasks.strength.results import UNGRADED_STEPS, Repetition
 from mmtbox.tasks.strength.rules.protocol import SHOW_RESULT, next_step, open_question
 from mmtbox.tasks.strength.screens.confirm_dialog import CANCEL_EXAM, ConfirmDialog
-from mmtbox.tasks.strength.screens.open_test import OpenTest
+from mmtbox.tasks.strength.screens.live_test import LiveMuscleTest
 from mmtbox.tasks.strength.screens.pictures import Grade
 from mmtbox.tasks.strength.screens.prompter import Prompter
 from mmtbox.tasks.strength.screens.questions import AGAIN, OWN_GRADE, GradeDial, Question
@@ -61,10 +61,10 @@ class MuscleTestDialog(ExamDialog):
     prompter_type = Prompter
 
     def __init__(
-        self, context: Context, exam: Examination[Repetition], grader: Grader, home: Dialog, begin: Begin
+        self, context: Context, exam: LiveExam[Repetition], grader: Grader, home: Dialog, begin: Begin
     ) -> None:
         super().__init__(context, exam, home)
-        self.test, self._grader = OpenTest(context, exam, grader), grader
+        self.test, self._grader = LiveMuscleTest(context, exam, grader), grader
         self.prompter = self.prompter_type(context, self.test)
         self._exits = Exits(context, self.test, home, begin)
         exam.begin(context.card)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
-from mmtbox.core.examination import Brief, EarlierExam, Records, Subject
+from mmtbox.core.live_exam import Brief, EarlierExam, Records, Subject
 from mmtbox.core.model import Model
 from mmtbox.core.settings import BY_EYE, SIDES, Settings
 from mmtbox.drivers.buttons import Press
@@ -11,7 +11,7 @@ from mmtbox.tasks.strength.marks import CANCEL
 from mmtbox.tasks.strength.model import model_for
 from mmtbox.tasks.strength.muscle_tests import SAFE_TESTS, TESTS
 from mmtbox.tasks.strength.scale import safe_score
-from mmtbox.tasks.strength.screens.open_test import OpenTest
+from mmtbox.tasks.strength.screens.live_test import LiveMuscleTest
 from mmtbox.tasks.strength.screens.pictures import ForceSummary, Summary, start_notice
 from mmtbox.ui.canvas import Screen
 from mmtbox.ui.flow import Context, Dialog, ExamRequest, Menu, Message, Option
@@ -100,7 +100,7 @@ class SummaryDialog(Message):
     """The result, any SAFE score, and the visit's next test. OK begins that, and Down leaves the visit."""
 
     def __init__(
-        self, context: Context, test: OpenTest, earlier: Earlier, home: Dialog, begin: Begin
+        self, context: Context, test: LiveMuscleTest, earlier: Earlier, home: Dialog, begin: Begin
     ) -> None:
         subject, best = test.exam.subject, test.exam.brief
         best = best if best and best.label else None
@@ -153,7 +153,7 @@ def _safe_notice(card: Records, subject: Subject, best: Brief | None, keys: tupl
 class Exits:
     """The ways out of an open test. `begin` starts another."""
 
-    def __init__(self, context: Context, test: OpenTest, home: Dialog, begin: Begin) -> None:
+    def __init__(self, context: Context, test: LiveMuscleTest, home: Dialog, begin: Begin) -> None:
         self._context, self._test, self.home, self._begin = context, test, home, begin
         self.earlier = Earlier.of(context.card, test.exam.subject, context.settings.pad.enabled)
 

@@ -19,7 +19,7 @@ _SOURCES = {Basis.FORCE: "force pad", Basis.MODEL: "model", Basis.THERAPIST: "th
 
 
 @dataclass(frozen=True)
-class Visit:
+class BriefTest:
     when: Moment
     listing: Listing
     side: str
@@ -48,13 +48,13 @@ class Visit:
         return 2 if self.label == "1" else 5
 
 
-def visit_of(corrected: CorrectedExam) -> Visit:
+def visit_of(corrected: CorrectedExam) -> BriefTest:
     exam, result = corrected.exam, corrected.exam.conclusion
     scored = [each for each in exam.repetitions if each.score is not None and not each.discarded]
     # A lift keeps its grade and its range even if a spoilt signal has cost it its score.
     lifts = [each for each in exam.repetitions if each.label not in (None, "0", "1") and not each.discarded]
     muscles, has_sensors = scored[0].muscles if scored else {}, exam.position != BY_EYE
-    return Visit(
+    return BriefTest(
         when=exam.when,
         listing=corrected.filed.listing,
         side=exam.side,
@@ -93,7 +93,7 @@ class Change:
     is_detectable: bool
 
 
-def changes(now: Visit, before: Visit) -> list[Change]:
+def changes(now: BriefTest, before: BriefTest) -> list[Change]:
     """In words. Grades share one scale in every position, and ranges and forces do not."""
     found = [*_change_of_grade(now, before)]
     if now.position != before.position:
@@ -109,7 +109,7 @@ def changes(now: Visit, before: Visit) -> list[Change]:
     return found or [Change("no clear change", False)]
 
 
-def _change_of_grade(now: Visit, before: Visit) -> Iterator[Change]:
+def _change_of_grade(now: BriefTest, before: BriefTest) -> Iterator[Change]:
     was = f"{'at least ' * before.at_least}{before.label}".replace("-", "−")
     if now.value - before.highest_value > DETECTABLE_GRADES - 0.01:
         yield Change(f"grade up from {was}", True)

@@ -57,7 +57,7 @@ class EarlierExam:
     brief: Brief
 
 
-class ExamLog(Protocol):
+class Recorder(Protocol):
     """An exam that is open for writing. `latest_s` is how far it had got when it was opened."""
 
     latest_s: float
@@ -77,11 +77,11 @@ class Paused:
     day: str
     is_likely: bool  # whether the therapist most likely wants to go on with it
     results: tuple[Result, ...]
-    reopen: Callable[[], ExamLog]
+    reopen: Callable[[], Recorder]
 
 
 class Records(Protocol):
-    def new_exam(self, subject: Subject, settings: Settings, model: Model | None) -> ExamLog: ...
+    def new_exam(self, subject: Subject, settings: Settings, model: Model | None) -> Recorder: ...
     def earlier_exams(self, subject: Subject) -> Iterator[EarlierExam]: ...
     def require_room(self) -> None: ...
 
@@ -99,7 +99,7 @@ class Analyser(Protocol[R]):
     def finish(self) -> list[R]: ...
 
 
-class Examination(Generic[R]):
+class LiveExam(Generic[R]):
     """Nothing is written until `begin`, so a rest that has to be repeated leaves no file."""
 
     def __init__(
@@ -116,7 +116,7 @@ class Examination(Generic[R]):
         self.latest_s = 0.0
         self._settings, self._analyser, self._streams = settings, analyser, streams
         self._model, self._start_s = model, start_s
-        self._writer: ExamLog | None = None
+        self._writer: Recorder | None = None
         self._unwritten: list[Event] = []
         self._found_at_rest: list[R] = []
 
@@ -126,7 +126,7 @@ class Examination(Generic[R]):
             self._writer.log(self._unwritten.pop(0))
         return self._keep(self._found_at_rest)
 
-    def resume(self, writer: ExamLog, results: Collection[R]) -> None:
+    def resume(self, writer: Recorder, results: Collection[R]) -> None:
         self._writer = writer
         self.results = {result.number: result for result in results}
         self.latest_s = self._writer.latest_s + RESUME_AFTER_S

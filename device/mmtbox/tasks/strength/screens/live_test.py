@@ -1,6 +1,6 @@
 """A muscle test under way, as its dialogs see it. All that they change goes in as a mark."""
 
-from mmtbox.core.examination import Examination
+from mmtbox.core.live_exam import LiveExam
 from mmtbox.core.streams import END, Mark
 from mmtbox.tasks.strength.grader import Grader
 from mmtbox.tasks.strength.marks import AGREED, BLIND_GRADE, BLIND_RESULT, GRADE, KEEP, RESULT
@@ -9,8 +9,8 @@ from mmtbox.tasks.strength.review import conclude
 from mmtbox.ui.flow import Context
 
 
-class OpenTest:
-    def __init__(self, context: Context, exam: Examination[Repetition], grader: Grader) -> None:
+class LiveMuscleTest:
+    def __init__(self, context: Context, exam: LiveExam[Repetition], grader: Grader) -> None:
         self._context, self.exam, self.grader = context, exam, grader
         self.title = str(exam.subject)
         self.is_blind = context.settings.exam.mode == "collect"

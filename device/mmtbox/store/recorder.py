@@ -13,14 +13,14 @@ import msgspec
 
 from mmtbox.core.dates import Moment
 from mmtbox.core.errors import CardError
-from mmtbox.core.examination import Brief, Subject
+from mmtbox.core.live_exam import Brief, Subject
 from mmtbox.core.model import Model
 from mmtbox.core.result import Result
 from mmtbox.core.settings import Settings
 from mmtbox.core.streams import Event, Mark
 from mmtbox.core.version import VERSION
 from mmtbox.record.listing import ExamName, Listing
-from mmtbox.store.exam_writer import ExamWriter, Facts, Outcome, Write, create_exam
+from mmtbox.store.exam_writer import Details, ExamWriter, ResultToStore, Write, create_exam
 from mmtbox.tasks.task_table import task_named
 
 # The card has failed when it finishes no waiting write for this long. Source: convention.
@@ -80,7 +80,7 @@ class WriteQueue:
 FLUSH_EVENTS = 50
 
 
-class OpenExam:
+class CardRecorder:
     """It also answers for its file, which cannot be read without waiting until it `is_closed`."""
 
     def __init__(
@@ -124,7 +124,7 @@ class OpenExam:
             self._write_queue.do(self._commit)
 
     def note(self, **facts: Any) -> None:
-        self._unwritten.append([Facts(facts)])
+        self._unwritten.append([Details(facts)])
 
     def add(self, result: Result, model: Model | None = None) -> None:
         """Stores a result, or the therapist's change to one, with all samples so far."""
@@ -135,10 +135,10 @@ class OpenExam:
         if not results:
             return []
         self._results |= {result.number: result for result in results}
-        writes: list[Write] = [Outcome(result, model) for result in results]
+        writes: list[Write] = [ResultToStore(result, model) for result in results]
         # Here the exam gets its one result. It is stored, so that no later version can change it.
         if conclusion := self._task.conclude(self.results):
-            writes.append(Facts({"result": conclusion.to_json()}))
+            writes.append(Details({"result": conclusion.to_json()}))
         self.listing = msgspec.structs.replace(self.listing, brief=self._task.brief(self.results, conclusion))
         return writes
 
@@ -187,7 +187,7 @@ def begin_exam(
     model: Model | None,
     now: Moment,
     origin: Origin,
-) -> OpenExam:
+) -> CardRecorder:
     """Creates the exam's file in `folder`, in the queue's turn."""
     exam_id, task = uuid.uuid4().hex, task_named(subject.task)
     name = ExamName(origin.number, subject.patient, subject.side, exam_id[:8], origin.simulated, task.name)
@@ -203,6 +203,6 @@ def begin_exam(
         "model": model.to_json() if model else None,
     }
     listed = facts | {"name": name, "test": subject.test or task.default_test, "brief": Brief("")}
-    exam = OpenExam(write_queue, folder / str(name), msgspec.convert(listed, Listing))
+    exam = CardRecorder(write_queue, folder / str(name), msgspec.convert(listed, Listing))
     exam.open(lambda: create_exam(exam.path, facts, model))
     return exam
