@@ -56,7 +56,6 @@ _HOMES = (
     "tasks.fma.results",
     "tasks.intent.results",
     "tasks.strength.results",
-    "tasks.strength.results",
     "tasks.strength.review",
 )
 

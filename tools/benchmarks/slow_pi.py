@@ -34,9 +34,9 @@ from mmtbox.app.box import Box
 from mmtbox.app.service import serve
 from mmtbox.core.result import Result
 from mmtbox.core.streams import ACTIVE, IMU, RESISTED, TRUNK_IMU, Floats
-from mmtbox.sim.bedside import Bedside
+from mmtbox.sim.bedside import Bedside, with_pad
 from mmtbox.sim.bench import settings_for
-from mmtbox.sim.patient import IMU_RATE_HZ, Person, with_pad
+from mmtbox.sim.patient import IMU_RATE_HZ, Person
 from mmtbox.sim.scenarios import therapist_for
 
 QUOTA_US = 1000  # the least that the kernel allows in one period

@@ -14,8 +14,7 @@ from mmtbox.core.settings import SEATED, SHOULDER_FLEXION, EmgSettings, ExamSett
 from mmtbox.core.streams import ACTIVE, END, PASSIVE, RESISTED, Mark
 from mmtbox.formats.recording import Recording
 from mmtbox.record.listing import ExamName
-from mmtbox.sim.bedside import Act, Bedside, bedside_person
-from mmtbox.sim.patient import with_pad
+from mmtbox.sim.bedside import Act, Bedside, bedside_person, with_pad
 from mmtbox.store.exam_folder import EXAMS
 from mmtbox.store.recorder import Origin, WriteQueue, begin_exam
 from mmtbox.tasks.strength.conditions import Conditions

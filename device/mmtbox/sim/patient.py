@@ -4,17 +4,15 @@ The link between effort and grade is an assumption made here, not a clinical fin
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-import scipy
 from scipy.spatial.transform import Rotation
 
 from mmtbox.core.errors import ConfigError, suggest
 from mmtbox.core.settings import DELTOID, POSITIONS, SEATED, SIDE_LYING, SUPINE
 from mmtbox.core.streams import (
     EMG,
-    FORCE,
     GRAVITY_M_S2,
     IMU,
     IMU_CHANNELS,
@@ -24,11 +22,8 @@ from mmtbox.core.streams import (
     Stream,
     emg_stream,
 )
-from mmtbox.drivers.nau7802 import STREAM
 from mmtbox.formats.recording import Recording
 from mmtbox.signals.filters import IirFilter, butterworth
-from mmtbox.sim.bedside import Act
-from mmtbox.tasks.strength.muscle_tests import MuscleTest
 
 IMU_RATE_HZ = 100.0
 OPENING_REST_S, REST_S = 4.0, 3.0
@@ -274,40 +269,3 @@ def _band_noise(
     """Rows of noise with an RMS of 1."""
     noise = IirFilter(butterworth(2, band_hz, rate_hz))(rng.standard_normal(shape).T).T
     return np.asarray(noise / noise.std(axis=1, keepdims=True))
-
-
-SHOULDER_RANGE_DEG = 90.0
-
-
-def muscles_of(test: MuscleTest) -> tuple[str, ...]:
-    """In the order of the deltoid's heads in flexion."""
-    if not test.prime_mover:
-        return DELTOID
-    return (test.prime_mover, *(*test.synergists, "synergist")[:1], *test.antagonists[:1])
-
-
-def heads_for(test: MuscleTest, muscles: tuple[str, ...]) -> list[int]:
-    """For each muscle, the head of the deltoid that has its role in flexion."""
-    return [0 if name == test.prime_mover else 1 if name in test.synergists else 2 for name in muscles]
-
-
-def posture_for(test: MuscleTest, position: str) -> str:
-    """The shoulder's position that loads the limb as this one does."""
-    if position == test.gravity_eliminated:
-        return SIDE_LYING
-    return SEATED if position in test.hanging else SUPINE
-
-
-def with_range_of(test: MuscleTest, person: Person) -> Person:
-    extra_deg = (test.range_deg or SHOULDER_RANGE_DEG) - SHOULDER_RANGE_DEG
-    if not extra_deg:
-        return person
-    passive_deg = SHOULDER_RANGE_DEG + extra_deg + 5
-    return replace(person, passive_deg=passive_deg, reach_deg=passive_deg - 8)
-
-
-def with_pad(recording: Recording, act: Act) -> Recording:
-    (run,) = recording.streams[IMU]
-    force_n = scipy.ndimage.uniform_filter1d(act.force_n, 20)[:, np.newaxis]
-    block = Block(replace(STREAM, rate_hz=run.stream.rate_hz), run.start_s, run.period_s, force_n)
-    return replace(recording, streams=recording.streams | {FORCE: (block,)})

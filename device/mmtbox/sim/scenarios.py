@@ -35,7 +35,7 @@ from mmtbox.core.streams import (
     emg_stream,
 )
 from mmtbox.formats.recording import Recording
-from mmtbox.sim.bedside import Act, Bedside, bedside_person
+from mmtbox.sim.bedside import Act, Bedside, bedside_person, muscles_of, posture_for, with_pad, with_range_of
 from mmtbox.sim.bench import Bench
 from mmtbox.sim.chips import COUNTS_PER_N
 from mmtbox.sim.patient import (
@@ -46,12 +46,8 @@ from mmtbox.sim.patient import (
     emg_samples,
     imu_samples,
     lift_shape,
-    muscles_of,
-    posture_for,
     random_person,
     rest,
-    with_pad,
-    with_range_of,
 )
 from mmtbox.sim.therapists import Assessor, MuscleTester, RecordingTester, Therapist
 from mmtbox.sim.ward import resistance_held

@@ -8,9 +8,9 @@ import numpy as np
 
 from mmtbox.core.settings import SHOULDER_FLEXION
 from mmtbox.core.streams import ACTIVE, ANSWERS, ATTEMPT, HELD_QUESTION, PASSIVE, RESISTED, START, Floats
-from mmtbox.sim.bedside import Act, Bedside
+from mmtbox.sim.bedside import Act, Bedside, heads_for, posture_for, with_pad, with_range_of
 from mmtbox.sim.bench import Playback
-from mmtbox.sim.patient import Person, heads_for, posture_for, with_pad, with_range_of
+from mmtbox.sim.patient import Person
 from mmtbox.sim.rig import Rig
 from mmtbox.tasks.strength.marks import WAY_OUT
 from mmtbox.tasks.strength.muscle_tests import TESTS

@@ -3,13 +3,10 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mmtbox.core.streams import Mask
-from mmtlab.learning.stats import with_intervals
+from mmtlab.learning.stats import Indices, Labels, with_intervals
 
-Indices = NDArray[np.intp]
-Labels = NDArray[Any]
 Fold = tuple[Indices, Indices]  # rows to train on, and rows to test on
 
 FOLDS = 5

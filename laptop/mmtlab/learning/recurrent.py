@@ -5,8 +5,8 @@ import torch
 from onnx import ModelProto, helper
 
 from mmtbox.core.streams import Floats
-from mmtlab.learning.held_out import Labels
 from mmtlab.learning.onnx_file import graph_of
+from mmtlab.learning.stats import Labels
 
 HIDDEN_UNITS = 16
 LEARNING_RATE, BATCH, EPOCHS = 0.01, 16, 50

@@ -7,10 +7,13 @@ from typing import Any
 
 import numpy as np
 import scipy
+from numpy.typing import NDArray
 from sklearn.metrics import precision_recall_fscore_support
 
 from mmtbox.core.streams import Floats
-from mmtlab.learning.held_out import Indices, Labels
+
+Indices = NDArray[np.intp]
+Labels = NDArray[Any]
 
 Figures = dict[str, float]
 

@@ -18,7 +18,7 @@ from mmtbox.core.dates import Moment
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from mmtlab.learning.held_out import Labels
+    from mmtlab.learning.stats import Labels
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")

@@ -11,7 +11,7 @@ from mmtbox.signals.motion import Movement
 from mmtbox.signals.muscles import EmgWindow, median_frequency_hz
 from mmtbox.signals.orientation import roll_pitch_yaw_deg
 from mmtbox.tasks.strength.muscle_tests import Roles
-from mmtbox.tasks.strength.results import Repetition
+from mmtbox.tasks.strength.results import FORCE_FEATURE, Repetition
 
 # A muscle's effort is its level over its strongest stretch of this length. Source: convention.
 PEAK_S = 1.0
@@ -53,7 +53,6 @@ MOTION_UNITS = {
 }
 ROLE_FEATURES = ("prime_mover_log_ratio", "synergist_log_shift", "antagonist_log_shift")
 STEP_FEATURES = ("reached_share", "resisted", "sunk_share")
-FORCE_FEATURE = "push_force_n"  # 0 in a free lift
 RATIO_BASES = ("raised", "peak")  # the amplitudes that are also given as ratios to the reference
 _PAPER21_KEYS = ("iemg_mv_s", "rms_mv", "mav_mv", "median_frequency_hz")
 _SETS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {

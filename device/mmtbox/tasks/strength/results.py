@@ -11,9 +11,9 @@ from mmtbox.core.result import Flag, Result
 from mmtbox.core.stored import declared_values, known_fields
 from mmtbox.core.streams import ACTIVE, ASSISTED, FORCE, PASSIVE, REST, Step
 from mmtbox.core.version import VERSION
-from mmtbox.tasks.strength.features import FORCE_FEATURE
 from mmtbox.tasks.strength.scale import FREE_LIFT, HELD, LABEL_OF_RESISTANCE, Basis, Ruling, whole_grade
 
+FORCE_FEATURE = "push_force_n"  # 0 in a free lift
 UNGRADED_STEPS = {
     PASSIVE: Cause.PASSIVE_RANGE,
     ASSISTED: Cause.HELPED,

@@ -14,8 +14,8 @@ from mmtbox.core.streams import Floats
 from mmtbox.tasks.fma.model import STEPS, summary_of
 from mmtlab.core.progress import on_all_cores
 from mmtlab.learning import held_out
-from mmtlab.learning.held_out import Indices, Labels
 from mmtlab.learning.onnx_file import from_sklearn
+from mmtlab.learning.stats import Indices, Labels
 from mmtlab.tasks.fma.examples import Example, streams_of
 
 GRU, TREES = "gru", "trees"

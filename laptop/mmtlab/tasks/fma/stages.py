@@ -21,9 +21,9 @@ from mmtbox.tasks.fma.results import scores_of
 from mmtbox.tasks.fma.scale import ITEMS, QUESTIONS, STAGE_ITEMS, STAGE_NAMES
 from mmtlab.archive.archive import CorrectedExam
 from mmtlab.learning import held_out
-from mmtlab.learning.held_out import Labels, is_commonest, over_baseline
+from mmtlab.learning.held_out import is_commonest, over_baseline
 from mmtlab.learning.onnx_file import from_sklearn, graph_of, sealed
-from mmtlab.learning.stats import classification, for_json
+from mmtlab.learning.stats import Labels, classification, for_json
 from mmtlab.tables.index import require_filled
 from mmtlab.tables.sheets import read_sheet
 

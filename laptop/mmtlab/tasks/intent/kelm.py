@@ -7,9 +7,9 @@ from scipy.spatial.distance import cdist
 
 from mmtbox.core.streams import Floats
 from mmtbox.tasks.intent.model import AMPLITUDES, CANDIDATES, FREQUENCIES
-from mmtlab.learning.held_out import Indices, Labels
 from mmtlab.learning.onnx_file import KernelSum
 from mmtlab.learning.optimisers import Optimiser, Search
+from mmtlab.learning.stats import Indices, Labels
 
 CLEARLY_BETTER = 1.25
 

@@ -15,7 +15,7 @@ from sklearn.svm import SVC
 
 from mmtbox.core.streams import Floats
 from mmtbox.signals.muscles import EmgWindow
-from mmtlab.learning.held_out import Labels
+from mmtlab.learning.stats import Labels
 
 ELM_UNITS, ELM_RIDGE = 50, 0.1
 LSTM_STEPS = 10

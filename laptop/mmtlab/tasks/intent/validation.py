@@ -10,8 +10,8 @@ from mmtbox.signals.muscles import EmgWindow
 from mmtbox.tasks.intent.model import candidate_features
 from mmtlab.core.progress import on_all_cores
 from mmtlab.learning import held_out
-from mmtlab.learning.held_out import Indices, Labels
 from mmtlab.learning.optimisers import tuners
+from mmtlab.learning.stats import Indices, Labels
 from mmtlab.tasks.intent import rivals
 from mmtlab.tasks.intent.kelm import Kelm, fit_kelm
 from mmtlab.tasks.intent.trials import FRACTIONS, Trial

@@ -16,9 +16,9 @@ from sklearn.svm import SVR
 
 from mmtbox.core.streams import Floats
 from mmtlab.learning import held_out
-from mmtlab.learning.held_out import Labels
 from mmtlab.learning.onnx_file import KernelSum, from_sklearn, kernel_graph
 from mmtlab.learning.optimisers import Optimiser, ParticleSwarm, Search
+from mmtlab.learning.stats import Labels
 from mmtlab.tasks.strength.networks import HIDDEN_UNITS, Bpnn, Ordinal
 from mmtlab.tasks.strength.recipe import ALGORITHMS, Recipe
 

@@ -8,7 +8,8 @@ import numpy as np
 from mmtbox.core.streams import Mask
 from mmtbox.tasks.strength.rules.above_three import NORMAL_FROM_SCORE
 from mmtlab.learning import stats
-from mmtlab.learning.held_out import Labels, over_baseline
+from mmtlab.learning.held_out import over_baseline
+from mmtlab.learning.stats import Labels
 from mmtlab.tasks.strength.training_table import UNKNOWN
 from mmtlab.tasks.strength.validation import BY_PERSON, RANDOM_SPLIT, HeldOut
 

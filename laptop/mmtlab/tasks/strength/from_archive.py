@@ -13,9 +13,9 @@ from mmtbox.core.streams import RESISTED, Mark
 from mmtbox.store.corrections import read_again
 from mmtbox.store.exam import Exam
 from mmtbox.tasks.strength.conditions import Conditions
-from mmtbox.tasks.strength.features import FORCE_FEATURE, feature_names
+from mmtbox.tasks.strength.features import feature_names
 from mmtbox.tasks.strength.muscle_tests import TESTS
-from mmtbox.tasks.strength.results import UNGRADED_STEPS, Repetition
+from mmtbox.tasks.strength.results import FORCE_FEATURE, UNGRADED_STEPS, Repetition
 from mmtbox.tasks.strength.scale import grade_value, whole_grade
 from mmtlab.archive.archive import Archive, CorrectedExam
 from mmtlab.core.progress import on_all_cores

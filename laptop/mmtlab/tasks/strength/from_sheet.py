@@ -15,7 +15,7 @@ from mmtbox.formats.cells import is_missing
 from mmtbox.tasks.strength.features import MUSCLE_UNITS, feature_names, feature_units
 from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.scale import grade_value, whole_grade
-from mmtlab.learning.held_out import Labels
+from mmtlab.learning.stats import Labels
 from mmtlab.tables.sheets import Sheet, read_sheet
 from mmtlab.tables.traps import bookkeeping, stray_labels, strays
 from mmtlab.tasks.strength.from_export import labels_of_export

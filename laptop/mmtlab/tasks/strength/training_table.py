@@ -14,7 +14,7 @@ from mmtbox.core.streams import HELD_QUESTION, RESISTED, Floats, Mask
 from mmtbox.tasks.strength.results import Repetition
 from mmtbox.tasks.strength.scale import HELD, RESISTANCE_N, Basis, whole_grade
 from mmtlab.core.outputs import left_out_notes
-from mmtlab.learning.held_out import Labels
+from mmtlab.learning.stats import Labels
 from mmtlab.tasks.strength.labels import Labelled
 
 MIN_PEOPLE, MIN_ROWS = 2, 6

@@ -11,7 +11,8 @@ import numpy as np
 from mmtbox.core.streams import Floats
 from mmtlab.core.progress import on_all_cores
 from mmtlab.learning import held_out
-from mmtlab.learning.held_out import Fold, Indices, Labels
+from mmtlab.learning.held_out import Fold
+from mmtlab.learning.stats import Indices, Labels
 from mmtlab.tasks.strength.algorithms import Fitted, fit
 from mmtlab.tasks.strength.recipe import Recipe
 from mmtlab.tasks.strength.training_table import TrainingTable

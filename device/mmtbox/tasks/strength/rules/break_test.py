@@ -7,7 +7,7 @@ import numpy as np
 from mmtbox.core.streams import Floats, Mask
 from mmtbox.tasks.strength.measurements import EmgEvidence
 from mmtbox.tasks.strength.rules.findings import Finding
-from mmtbox.tasks.strength.rules.scoring import Reference
+from mmtbox.tasks.strength.rules.reference import Reference
 from mmtbox.tasks.strength.scale import COLLAPSED, GAVE_WAY, HELD
 
 # The patient is resisting while the prime mover is over this many times the free lift's. Source: convention.

@@ -19,7 +19,8 @@ from mmtbox.tasks.strength.rules.above_three import (
 )
 from mmtbox.tasks.strength.rules.break_test import Push, push_by_emg, push_while
 from mmtbox.tasks.strength.rules.findings import Finding, RangeOfMotion
-from mmtbox.tasks.strength.rules.scoring import Reference, Score, features_of, reference_of, score_of
+from mmtbox.tasks.strength.rules.reference import Reference, reference_of
+from mmtbox.tasks.strength.rules.scoring import Score, features_of, score_of
 from mmtbox.tasks.strength.scale import COLLAPSED, FREE_LIFT, FULL, GAVE_WAY, HELD, Basis, Ruling
 
 # A limb that rises this soon after being pushed down is only springing back. Source: convention.

@@ -1,0 +1,57 @@
+"""The patient's own free lifts, which cancel electrode gain and body build from a model's features."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmtbox.core.result import Flag
+from mmtbox.core.streams import RESISTED, Floats
+from mmtbox.tasks.strength.features import RATIO_BASES
+from mmtbox.tasks.strength.measurements import EmgEvidence
+from mmtbox.tasks.strength.rules.findings import Finding, RangeOfMotion
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """Each level is the geometric mean of the lifts', since one person's may differ threefold."""
+
+    numbers: tuple[int, ...]
+    features: dict[str, float]
+    effort_mv: Floats
+    rising_mv: Floats
+    log_spread: tuple[float, float]  # the prime mover's weakest and strongest effort, over the mean
+    is_heavily_cleaned: bool
+
+    @classmethod
+    def of(cls, lifts: Sequence[Finding]) -> "Reference":
+        plains = [each.movement.plain for each in lifts]
+        emgs = [each.movement.emg for each in lifts if isinstance(each.movement.emg, EmgEvidence)]
+        names = [f"{muscle}_{base}_rms_mv" for muscle in plains[0].muscles for base in RATIO_BASES]
+        levels_mv = _geometric_mean([[each.features[name] for name in names] for each in plains])
+        effort_mv, own = _geometric_mean([each.effort_mv for each in emgs]), emgs[0].roles.prime_mover
+        spread = np.log([max(each.effort_mv[own], 1e-9) / effort_mv[own] for each in emgs])
+        # A limb that was placed shows what a free lift takes only in its hold.
+        rising_mv = [
+            e.effort_mv if lift.is_placed else e.rising_mv for lift, e in zip(lifts, emgs, strict=True)
+        ]
+        return cls(
+            numbers=tuple(each.number for each in plains),
+            features=dict(zip(names, levels_mv.tolist(), strict=True)),
+            effort_mv=effort_mv,
+            rising_mv=_geometric_mean(rising_mv),
+            log_spread=(float(spread.min()), float(spread.max())),
+            is_heavily_cleaned=any(Flag.ARTEFACT in each.flags for each in plains),
+        )
+
+
+def reference_of(findings: Sequence[Finding], joint: RangeOfMotion) -> Reference | None:
+    """All the sound free lifts. Where there is none, the first lesser one stands in."""
+    own = [each for each in findings if each.counts and not each.fault and each.step != RESISTED]
+    lifts = [each for each in own if each.is_full_lift(joint)] or own[:1]
+    return Reference.of(lifts) if lifts else None
+
+
+def _geometric_mean(rows: Sequence[Floats | list[float]]) -> Floats:
+    levels = np.maximum(np.array(rows), 1e-9)
+    return np.asarray(levels[0] if len(rows) == 1 else np.exp(np.log(levels).mean(axis=0)))
