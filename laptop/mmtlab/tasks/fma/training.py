@@ -19,13 +19,12 @@ from mmtlab.learning.held_out import (
     TOO_ALIKE,
     TOO_LITTLE_DATA,
     WEAK,
-    Labels,
     code_of,
     is_commonest,
     over_baseline,
 )
 from mmtlab.learning.onnx_file import sealed
-from mmtlab.learning.stats import classification, errors, for_json
+from mmtlab.learning.stats import Labels, classification, errors, for_json
 from mmtlab.pages.charts import Chart, confusion
 from mmtlab.pages.rendering import render
 from mmtlab.tasks.fma.examples import Examples

@@ -39,7 +39,7 @@ def _scaler() -> Any:
 
 
 def tuned_svr(
-    rows: Floats, labels: Floats, groups: held_out.Labels, optimiser: Optimiser, seed: int
+    rows: Floats, labels: Floats, groups: Labels, optimiser: Optimiser, seed: int
 ) -> tuple[Pipeline, Search]:
     """Unfitted, with the C and gamma that do best on held-out groups of these rows alone."""
     # The ranges suit labels that vary by about one, as grades do. Scaling C and epsilon scales the label.
