@@ -1,0 +1,45 @@
+"""Grades 0 and 1 through amplifiers of different gains and outputs."""
+
+import pytest
+
+from helpers.prompting_box import guided
+from mmtbox import Settings
+from mmtbox.core.settings import EmgSettings
+from mmtbox.sim.board import EnvelopeAmplifier, RawAmplifier
+
+
+def tries_through(amplifier, folder, strength, **emg):
+    """The results of a still limb's tries, and the board's problem."""
+    with guided(folder, strength, Settings(emg=EmgSettings(**emg))) as r:
+        r.bench.board.amplifier = amplifier
+        r.wait(2)
+        r.press("ok ok ok")
+        end_s = r.bench.now_s() + 90
+        r.until(lambda: r.bench.now_s() > end_s - 1 or any(each.step == "attempt" for each in r.shown))
+        return [each for each in r.shown if each.step == "attempt"], r.box.status()["sensors"]["emg"][
+            "problem"
+        ]
+
+
+@pytest.mark.parametrize(("protocol", "gain"), [("binary", 500), ("binary", 2000), ("text", 2000)])
+def test_envelopes_are_refused_on_any_board(tmp_path, protocol, gain):
+    tries, problem = tries_through(EnvelopeAmplifier(2000, gain, 100), tmp_path, 1, protocol=protocol)
+    assert not any(each.label for each in tries)
+    assert "sends an envelope" in problem
+
+
+@pytest.mark.parametrize(("offset_mv", "inputs"), [(100, [0]), (900, None)])
+def test_an_envelope_that_the_board_cannot_tell_still_gives_no_0_for_a_flicker(tmp_path, offset_mv, inputs):
+    (tries,), _ = tries_through(EnvelopeAmplifier(2000, 1000, offset_mv, inputs), tmp_path, 1)
+    assert (tries.label, tries.withheld) == (None, "anterior: baseline moves")
+
+
+@pytest.mark.parametrize("strength", [0, 1])
+def test_the_recommended_amplifier_tells_0_from_1(tmp_path, strength):
+    (tries,), _ = tries_through(RawAmplifier(noise_mv=4.9), tmp_path, strength)
+    assert tries.label == str(strength)
+
+
+def test_too_little_gain_gives_no_0(tmp_path):
+    (tries,), _ = tries_through(RawAmplifier(200, 2500, noise_mv=4.9), tmp_path, 0, gain=200)
+    assert (tries.label, tries.withheld) == (None, "anterior: could hide a flicker")

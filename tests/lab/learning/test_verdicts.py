@@ -1,0 +1,151 @@
+"""Training's verdict on features that say nothing, and on labels that hardly vary."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from mmtbox.core.settings import SignalSettings
+from mmtbox.core.streams import emg_stream
+from mmtlab.learning.skill import code_of, is_commonest, over_baseline
+from mmtlab.tasks.fma.examples import Example, Examples
+from mmtlab.tasks.fma.items import TREES
+from mmtlab.tasks.fma.items import Recipe as ItemRecipe
+from mmtlab.tasks.fma.stages import Staged
+from mmtlab.tasks.fma.training import Training
+from mmtlab.tasks.intent.training import train as train_intent
+from mmtlab.tasks.intent.trials import Trial, Trials
+from mmtlab.tasks.strength.recipe import Recipe
+from mmtlab.tasks.strength.table import TrainingTable
+from mmtlab.tasks.strength.training import train
+
+pytestmark = pytest.mark.usefixtures("short_searches")
+
+
+PEOPLE = 12
+# Whether the features follow the labels, the share of labels that are the commonest, and the verdict.
+CASES = pytest.mark.parametrize(
+    ("is_informative", "alike", "code"),
+    [
+        (True, 0.34, "good"),
+        (False, 0.34, "no_skill"),
+        (False, 0.83, "no_skill"),
+        (False, 0.92, "too_little_data"),
+        (True, 0.92, "too_little_data"),
+    ],
+)
+
+
+def labelled(is_informative, alike, count, seed=0):
+    """Labels 0, 1 and 2, what the features show in their place, and each row's person."""
+    rng, rare = np.random.default_rng(seed), round(count * (1 - alike))
+    labels = np.array([*np.arange(rare) % 2, *[2] * (count - rare)])
+    people = np.array([f"p{row // 2 % PEOPLE}" for row in range(count)])
+    return labels, labels if is_informative else rng.permutation(labels), people
+
+
+def strength_table(labels, shown, people, **more):
+    rows = shown[:, None] + np.random.default_rng(1).normal(0, 0.1, (len(labels), 2))
+    return TrainingTable(
+        source="table",
+        rows=rows,
+        labels=labels + 3.0,
+        grades=labels + 3,
+        people=people,
+        features=("a", "b"),
+        signal=SignalSettings(),
+        not_for_box="it is a table's",
+        **more,
+    )
+
+
+@CASES
+def test_strength(is_informative, alike, code):
+    trained = train(strength_table(*labelled(is_informative, alike, 72)), Recipe(algorithm="svr"))
+    assert trained.metrics["verdict"]["code"] == code
+
+
+def test_strength_earns_credit_for_pushes_that_only_a_model_may_grade():
+    labels, shown, people = labelled(True, 0.34, 72)
+    allowed = np.column_stack([0 * labels, labels]) + 3  # How each push ended gives its grade away.
+    table = strength_table(labels, shown, people, allowed=allowed, is_push=np.ones(72, bool))
+    assert train(table, Recipe(algorithm="svr")).metrics["verdict"]["code"] == "good"
+
+
+def test_strength_earns_nothing_for_grades_that_the_scale_fixes():
+    labels, shown, people = labelled(True, 0.34, 72)
+    table = strength_table(labels, shown, people, allowed=np.column_stack([labels, labels]) + 3)
+    trained = train(table, Recipe(algorithm="svr"))
+    assert (trained.metrics["by_person"]["r2"] > 0.9, trained.metrics["verdict"]["code"]) == (
+        True,
+        "no_skill",
+    )
+    assert "for every push give the right grade 100% of the time; with this one, 100%" in trained.verdict
+
+
+@CASES
+def test_intent(is_informative, alike, code):
+    rng, stream = np.random.default_rng(1), emg_stream(("a", "b", "c"), 1000)
+    trials = [
+        Trial(
+            name="",
+            person=person,
+            movement=str(label),
+            stream=stream,
+            filtered_mv=rng.normal(size=(800, 3)) * np.roll([0.3, 0.1, 0.03], shown),
+            marked=(0, 800),
+            heard=(0, 800),
+        )
+        for label, shown, person in zip(*labelled(is_informative, alike, 48), strict=True)
+    ]
+    trials = [replace(trial, person=str(int(trial.person[1:]) % 3)) for trial in trials]
+    assert train_intent(Trials("index", trials), 0).metrics["verdict"]["code"] == code
+
+
+def add_items(training, *cases):
+    examples, rng = Examples("index", "default", "person", 50), np.random.default_rng(1)
+    for item, case in zip((13, 15), cases, strict=False):
+        for score, shown, person in zip(*labelled(*case, 72), strict=True):
+            sequence = rng.normal(0, 1 + shown, (300, 5))
+            examples.by_item[item].append(Example(int(score), person, "", {"imu": sequence}))
+    training.add_items(examples, ItemRecipe((TREES,), TREES, "default", False, 0))
+
+
+def add_stages(training, is_informative, alike):
+    rows = [
+        (person, dict.fromkeys(range(1, 34), int(shown)) | dict.fromkeys((34, 35), int(stage) + 3))
+        for stage, shown, person in zip(*labelled(is_informative, alike, 72), strict=True)
+    ]
+    training.add_stages(Staged(rows))
+
+
+@CASES
+@pytest.mark.parametrize("part", ["items", "stages"])
+def test_fugl_meyer(part, is_informative, alike, code):
+    training = Training("index", 0)
+    if part == "items":
+        add_items(training, (is_informative, alike))
+    else:
+        add_stages(training, is_informative, alike)
+    assert training.result().metrics["verdict"]["code"] == code
+
+
+def test_good_items_hide_neither_a_useless_stage_model_nor_a_useless_item():
+    training = Training("index", 0)
+    add_items(training, (True, 0.34))
+    add_stages(training, False, 0.83)
+    result = training.result()
+    assert result.metrics["verdict"]["code"] == "no_skill"
+    assert "always naming the commonest is right in 83%" in result.verdict
+    training = Training("index", 0)
+    add_items(training, (True, 0.34), (False, 0.83))
+    result = training.result()
+    assert (result.metrics["accuracy"] > 0.8, result.metrics["verdict"]["code"]) == (True, "no_skill")
+    assert "No better than that: item 15." in result.verdict
+
+
+def test_a_gain_that_one_person_owes_is_not_clear():
+    labels, people = np.arange(60) % 2, np.repeat(np.arange(10), 6)
+    baseline = is_commonest(labels)
+    skill = over_baseline(baseline | (people == 0), baseline, people, 0)
+    assert (skill["baseline"], round(skill["gain"], 2), code_of(skill, True)) == (0.5, 0.05, "no_skill")
