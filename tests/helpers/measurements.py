@@ -24,6 +24,7 @@ from mmtbox.tasks.strength.measurements import (
 from mmtbox.tasks.strength.model import starter
 from mmtbox.tasks.strength.muscle_tests import TESTS, Roles
 from mmtbox.tasks.strength.results import MeasuredRepetition
+from mmtbox.tasks.strength.review import review
 from mmtbox.tasks.strength.rules.interpretation import interpret
 
 LIFT_MV, REST_MV, FRAMES = 0.1, 0.005, 40
@@ -214,7 +215,8 @@ def exam(
         imu=replace(settings.imu, along_limb=along_limb),
     )
     row = replace(TESTS[test], prime_mover="anterior", synergists=("middle",), antagonists=("posterior",))
-    return interpret(measurements, marks, Conditions(row, position, settings, model))
+    interpreted = interpret(measurements, marks, Conditions(row, position, settings, model))
+    return replace(interpreted, repetitions=review(interpreted.repetitions, []))
 
 
 def in_short(repetition):
