@@ -1,5 +1,5 @@
 # The recommended build. Redraw it with WireViz 0.4: wireviz -f s docs/wiring.yml
-# tests/test_wiring.py holds these pins to the default settings.
+# tests/docs/test_wiring.py holds these pins to the default settings.
 options:
   fontname: DejaVu Sans
 

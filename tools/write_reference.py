@@ -9,8 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import mmtbox
-from mmtbox import Recording, Result
-from mmtbox.formats.recording import Samples
+from mmtbox import Result
 
 PAGE = Path(__file__).parents[1] / "docs/reference.md"
 MARK = "<!-- tools/write_reference.py writes the rest from the docstrings. -->"
@@ -28,10 +27,17 @@ def as_markdown(docstring: str) -> str:
     return re.sub(r"^(\w+):$", r"\1:\n", listed, flags=re.MULTILINE)
 
 
+def parts_of(kind: type) -> list[type]:
+    """The class, and those of its bases that have no section of their own."""
+    bases = [base for base in kind.__mro__[1:] if base.__module__.startswith("mmtbox")]
+    return [kind, *(base for base in bases if base.__name__ not in mmtbox.__all__)]
+
+
 def members_of(kind: type) -> Iterator[str]:
-    owner = Samples if kind is Recording else kind  # which has no section of its own
-    for name, member in vars(owner).items():
-        is_inherited = any(hasattr(base, name) for base in owner.__bases__)
+    parts = parts_of(kind)
+    own = {name: member for part in parts[::-1] for name, member in vars(part).items()}
+    for name, member in own.items():
+        is_inherited = any(hasattr(base, name) for base in kind.__mro__ if base not in parts)
         if name.startswith("_") or is_inherited or not inspect.getdoc(member):
             continue
         if isinstance(member, property | functools.cached_property):
@@ -45,7 +51,8 @@ def section_of(name: str, thing: Any) -> str:
     heading = name if inspect.isclass(thing) else call_of(name, thing)
     parts = [f"## `{heading}`", as_markdown(inspect.getdoc(thing) or "")]
     if inspect.isclass(thing):
-        if Result in thing.__bases__:
+        if Result in thing.__mro__[1:]:
+            parts += [as_markdown(inspect.getdoc(base) or "") for base in parts_of(thing)[1:]]
             parts.append("It also has all that a [`Result`](#result) has.")
         if members := "\n".join(members_of(thing)):
             parts += ["Methods and properties:", members]

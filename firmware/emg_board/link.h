@@ -1,4 +1,4 @@
-/* Packets over the serial line, as laid down in docs/protocol.md. */
+/* Packets over the serial line, as laid down in docs/formats.md. */
 #pragma once
 #include <stdbool.h>
 #include <stdint.h>

@@ -1,5 +1,5 @@
 // The sEMG board of mmtbox for an UNO R4, an ESP32 or a Pico, in plain Arduino calls.
-// It speaks docs/protocol.md. An UNO R3 or Nano keeps better time with emg_board.ino.
+// It speaks docs/formats.md. An UNO R3 or Nano keeps better time with emg_board.ino.
 
 #if defined(ARDUINO_ARCH_AVR)
 const uint8_t PINS[] = {A0, A1, A2, A3, A4, A5};

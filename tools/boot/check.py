@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Boots build_card.sh's card three times, and prints what the real service did. See docs/install.md."""
+"""Boots build_card.sh's card three times, and prints what the real service did. See docs/validation.md."""
 
 import argparse
 import shlex

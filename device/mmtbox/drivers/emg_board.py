@@ -1,4 +1,4 @@
-"""The sEMG board with the box's own firmware, and its serial protocol (docs/protocol.md)."""
+"""The sEMG board with the box's own firmware, and its serial protocol (docs/formats.md)."""
 
 import struct
 from binascii import crc_hqx

@@ -82,7 +82,7 @@ class Exam:
         gaps: Each break in the samples, with `stream`, `start_s` in seconds, and `cause`.
         marks: The prompts and the therapist's entries, with `start_s`, `action`, `repetition`, `value`.
         software, format_version: The version of mmtbox that took it, and that of its file.
-        stored_result: A muscle test's result as JSON, as it was given; or None.
+        stored_result: A muscle test's result as JSON, as the box stored it or as corrected; or None.
         pi, run, admission, compared_with, progress: For the patient's record; see docs/formats.md.
     """
 
@@ -132,7 +132,7 @@ class Exam:
 
     @cached_property
     def conclusion(self) -> Conclusion:
-        """The result of a muscle test, as it was given. Every output takes it from here."""
+        """The result of a muscle test, as stored or as corrected. Every output takes it from here."""
         if self.stored_result:
             return Conclusion.from_json(self.stored_result, self.repetitions)
         return replace(conclude(self.repetitions), software=self.software)

@@ -28,7 +28,7 @@ def test_a_packet_is_laid_out_as_documented():
     body = bytes.fromhex("4d 03 d0 07 03")
     packet = emg_board.packet(emg_board.SET_MODE, emg_board.MODE.pack(2000, 3))
     assert packet == b"\xa5\x5a" + body + bitwise_crc(body).to_bytes(2, "little")
-    assert packet.hex(" ") in (ROOT / "docs/protocol.md").read_text()
+    assert packet.hex(" ") in (ROOT / "docs/formats.md").read_text()
 
 
 def test_the_greeting_is_laid_out_as_documented_and_may_grow():
