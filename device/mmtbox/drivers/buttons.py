@@ -28,7 +28,7 @@ class _Button:
         self.press, self.pin = press, pin
         self._level = self._down = False
         self._level_since_s = self._down_since_s = self._repeat_s = 0.0
-        self._spent = False
+        self._was_long = False
         self.is_stuck = False  # closed ever since the start
 
     @property
@@ -44,17 +44,17 @@ class _Button:
         if level != self._down and now_s - self._level_since_s >= DEBOUNCE_S:
             self._down = level
             if level:
-                self._down_since_s, self._repeat_s, self._spent = now_s, now_s + REPEAT_AFTER_S, False
+                self._down_since_s, self._repeat_s, self._was_long = now_s, now_s + REPEAT_AFTER_S, False
             # OK counts on release, when it is known not to be a long press.
-            fires = not level and not self._spent if self.press is Press.OK else level
+            fires = not level and not self._was_long if self.press is Press.OK else level
             return [self.press] if fires else []
         return self._held(now_s) if self._down and level else []
 
     def _held(self, now_s: float) -> list[Press]:
         held_s = now_s - self._down_since_s
         if self.press is Press.OK:
-            if held_s >= LONG_PRESS_S and not self._spent:
-                self._spent = True
+            if held_s >= LONG_PRESS_S and not self._was_long:
+                self._was_long = True
                 return [Press.LONG_OK]
         elif now_s >= self._repeat_s:
             self._repeat_s = now_s + REPEAT_S
@@ -75,11 +75,8 @@ class Buttons:
 
     def __init__(self, gpio: Any, pins: ButtonSettings) -> None:
         self._gpio = gpio
-        self._buttons = [
-            _Button(Press.UP, pins.up),
-            _Button(Press.DOWN, pins.down),
-            _Button(Press.OK, pins.ok),
-        ]
+        pin_of = {Press.UP: pins.up, Press.DOWN: pins.down, Press.OK: pins.ok}
+        self._buttons = [_Button(press, pin) for press, pin in pin_of.items()]
         try:
             gpio.setmode(gpio.BCM)
             for button in self._buttons:

@@ -13,7 +13,7 @@ EARLY_S = 0.01
 
 
 class Cue(Enum):
-    """Seconds of sound and of silence, in turn."""
+    """A signal to the therapist, as seconds of sound and of silence in turn."""
 
     STEP = (0.15,)
     TRY = (0.5,)
@@ -35,9 +35,8 @@ class Buzzer:
             try:
                 gpio.setup(self._pin, gpio.OUT, initial=self._silent_level)
             except Exception as error:  # lgpio's errors have no narrower base
-                raise HardwareError(
-                    f"buzzer: cannot set up GPIO{self._pin} ({error}); check [buzzer] pin"
-                ) from None
+                problem = f"buzzer: cannot set up GPIO{self._pin} ({error}); check [buzzer] pin"
+                raise HardwareError(problem) from None
 
     def sound(self, cue: Cue) -> None:
         """Starts a cue, in place of any that is still sounding."""
@@ -57,7 +56,6 @@ class Buzzer:
     def close(self) -> None:
         if self._pin:
             self._gpio.output(self._pin, self._silent_level)
-            if (
-                not self._silent_level
-            ):  # A released pin is pulled low, which would sound an active-low module.
+            # A released pin is pulled low, which would sound an active-low module.
+            if not self._silent_level:
                 self._gpio.cleanup([self._pin])

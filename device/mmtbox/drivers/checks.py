@@ -1,14 +1,12 @@
-"""Judging a few seconds of each sensor, and saying where to look when it fails."""
+"""Judging a few seconds of each sensor. A judge says what it saw, or raises where to look for the fault."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 from mmtbox.core.causes import Cause
 from mmtbox.core.errors import HardwareError, MmtError, append_if
-from mmtbox.core.faults import Fault
 from mmtbox.core.settings import Settings
 from mmtbox.core.streams import ACCEL, FINGERS, Block, Floats, Gap
 from mmtbox.drivers.mpu6050 import CHIPS, Mpu6050
@@ -60,7 +58,7 @@ class Capture:
             self._arrivals_s.append(now_s)
 
     def take_off(self, offset_g: Floats) -> None:
-        """An accelerometer's offset that has been measured since."""
+        """Subtracts an accelerometer's offset that has been measured since."""
         self.blocks = [replace(each, values=each.values - np.pad(offset_g, (0, 3))) for each in self.blocks]
 
     @property
@@ -68,12 +66,12 @@ class Capture:
         return np.concatenate([block.values for block in self.blocks])
 
     def steady_rate(self, wires: str) -> str:
-        """What any sensor must do: deliver at its rate, with no loss."""
+        """Checks that the sensor delivered at its rate with no loss, and says what it measured."""
         sensor = self.sensor
         if sensor.problem and not self.blocks:
             raise HardwareError(sensor.problem)
         if sensor.problem or self._gaps or len(set(self._arrivals_s)) < 2:
-            what = sensor.problem or (Fault(self._gaps[0].cause).cause if self._gaps else "stopped")
+            what = sensor.problem or (self._gaps[0].cause.words if self._gaps else "stopped")
             raise HardwareError(f"{what} ({sensor.lost} samples lost); {wires}")
         if self._retries >= MAX_RETRIES:
             raise HardwareError(
@@ -95,29 +93,11 @@ def attempt(part: str, check: Callable[[], str]) -> Check:
         return Check(part, False, str(error))
 
 
-def check_streaming(captured: Capture, part: str, settings: Settings) -> Iterator[Check]:
-    yield attempt(part, partial(captured.steady_rate, "check its wires"))
+def judge_rate(captured: Capture, settings: Settings) -> str:
+    return captured.steady_rate("check its wires")
 
 
-def check_imu(captured: Capture, part: str, settings: Settings) -> Iterator[Check]:
-    yield attempt(part, partial(_imu, captured))
-
-
-def check_bend(captured: Capture, part: str, settings: Settings) -> Iterator[Check]:
-    yield attempt(part, partial(_bend, captured))
-
-
-def check_pad(captured: Capture, part: str, settings: Settings) -> Iterator[Check]:
-    yield attempt(part, partial(_pad, captured))
-
-
-def check_emg(captured: Capture, part: str, settings: Settings) -> Iterator[Check]:
-    yield attempt(part, partial(_board, captured, settings))
-    if captured.blocks:
-        yield from _channels(captured.blocks, settings)
-
-
-def _imu(captured: Capture) -> str:
+def judge_imu(captured: Capture, settings: Settings) -> str:
     imu = captured.sensor
     assert isinstance(imu, Mpu6050)
     if imu.identity not in CHIPS:
@@ -131,13 +111,13 @@ def _imu(captured: Capture) -> str:
     return f"{CHIPS[imu.identity]} at 0x{imu.chip.address:02X}, {rate}, gravity {gravity_g:.2f} g"
 
 
-def _board(captured: Capture, settings: Settings) -> str:
+def judge_emg(captured: Capture, settings: Settings) -> str:
     rate = captured.steady_rate(USB_ADVICE)
     stream, source = captured.blocks[0].stream, "prints" if settings.emg.protocol == "text" else "greets with"
     return f"{source} {len(stream.channels)} channels at {stream.rate_hz:g} Hz, {rate}"
 
 
-def _bend(captured: Capture) -> str:
+def judge_bend(captured: Capture, settings: Settings) -> str:
     rate = captured.steady_rate(USB_ADVICE)
     for channel, level_mv in enumerate(captured.blocks[-1].values.mean(axis=0)):
         if abs(level_mv) > BEND_RAIL_MV:
@@ -147,7 +127,7 @@ def _bend(captured: Capture) -> str:
     return f"five sensors in range, {rate}"
 
 
-def _pad(captured: Capture) -> str:
+def judge_pad(captured: Capture, settings: Settings) -> str:
     captured.steady_rate(I2C_WIRES)
     swing_n = float(np.ptp(captured.values))
     if not 0 < swing_n <= PAD_UNSTEADY_N:
@@ -157,7 +137,8 @@ def _pad(captured: Capture) -> str:
     return f"calibrated, steady within {swing_n:.1f} N, {captured.sensor.lost} results missed"
 
 
-def _channels(blocks: list[Block], settings: Settings) -> Iterator[Check]:
+def check_electrodes(blocks: list[Block], settings: Settings) -> Iterator[Check]:
+    """Checks each sEMG channel at rest."""
     track = MuscleTrack(blocks[-1].stream, settings.signal)
     for block in blocks:
         if block.stream == track.stream:
@@ -170,11 +151,10 @@ def _channels(blocks: list[Block], settings: Settings) -> Iterator[Check]:
         # Of two inputs that are alike, the one that floats is the later, and not always the quieter.
         code = None if quality.fault == Cause.COPIED and floating.any() else quality.fault
         code = Cause.FLOATING if floating[index] else code
-        fault = Fault(code) if code else None
         shows_flicker = bool(rest.floor_mv[index] <= FLICKER_FLOOR_MV)
         detail = f"rests at {rest.floor_mv[index]:.3f} mV, so a flicker would show"
-        if fault:
-            detail = f"{fault.cause}. {fault.remedy}"
+        if code:
+            detail = f"{code.words}. {code.remedy}"
         elif not shows_flicker:
             detail = (
                 f"rests at {rest.floor_mv[index]:.3f} mV, which could hide a flicker, so the box gives no 0; "
@@ -182,4 +162,4 @@ def _channels(blocks: list[Block], settings: Settings) -> Iterator[Check]:
             )
         if quality.hum_hz not in (None, settings.signal.mains_hz):
             detail += f"; its hum is {quality.hum_hz} Hz, so change [signal] mains_hz"
-        yield Check(f"sEMG {muscle}", fault is None and shows_flicker, f"input A{index}: {detail}")
+        yield Check(f"sEMG {muscle}", code is None and shows_flicker, f"input A{index}: {detail}")

@@ -10,16 +10,8 @@ from numpy.typing import NDArray
 
 from mmtbox.core.causes import Cause
 from mmtbox.core.streams import EMG, Stream, emg_stream
-from mmtbox.drivers.sensor import Reading
-from mmtbox.drivers.serial_board import (
-    ENVELOPE,
-    RATE_LIMITS_HZ,
-    REOPEN_S,
-    RETRY_S,
-    WINDOW_S,
-    Port,
-    SerialBoard,
-)
+from mmtbox.drivers.sensor import RETRY_S
+from mmtbox.drivers.serial_board import ENVELOPE, RATE_LIMITS_HZ, REOPEN_S, WINDOW_S, Port, SerialBoard
 
 VERSION = 1
 SYNC = b"\xa5\x5a"
@@ -95,7 +87,7 @@ CHECKED_RATE_HZ = 250
 
 
 class EmgBoard(SerialBoard):
-    """Asks for the configured mode, and takes from the greeting what the board really sends."""
+    """The board's driver. It asks for the configured mode, and believes only the board's greeting."""
 
     def _forget_board(self) -> None:
         self._reader = PacketReader()
@@ -104,8 +96,7 @@ class EmgBoard(SerialBoard):
         self._next_sequence = 0
         self._window: list[NDArray[Any]] = []
 
-    def _receive(self, port: Port, now_s: float) -> list[Reading]:
-        events: list[Reading] = []
+    def _receive(self, port: Port, now_s: float) -> None:
         # Runs of consecutive frames, each with the number lost before it.
         runs: list[tuple[int, list[bytes]]] = []
         for kind, payload in self._reader.feed(self._read_all(port)):
@@ -114,80 +105,75 @@ class EmgBoard(SerialBoard):
                 if (mode := replace(greeting, overruns=0)) != self._mode:
                     runs.clear()
                     if not self._broken:
-                        events += self._break_off(Cause.SENSOR_RESET, "changed its mode")
+                        self._break_off(Cause.SENSOR_RESET, "changed its mode")
                     if self._mode is None:
                         self._due_s = now_s  # it was starting up, and missed the first request
                     self._adopt(mode)
-                if self._stream and not self._is_wanted(mode) and now_s >= self._due_s:
+                is_wanted = abs(mode.rate_mhz / 1000 / self._settings.rate_hz - 1) < 0.01
+                if self._stream and not is_wanted and now_s >= self._due_s:
                     self._ask_for_mode(port, now_s)
             elif kind == SAMPLES:
-                events += self._collect(payload, runs)
+                self._collect(payload, runs)
         if runs:
             self._received_s = now_s
-            return events + self._deliver_runs(runs, now_s)
+            self._deliver_runs(runs, now_s)
+            return
         if self._stream is None and now_s >= self._due_s:
             self._ask_for_mode(port, now_s)  # which also draws a greeting from a board that did not restart
-        return events + self._check_silence(now_s, self.problem if self._mode and not self._stream else None)
+        self._check_silence(now_s, self.problem if self._mode and not self._stream else None)
 
     def _ask_for_mode(self, port: Port, now_s: float) -> None:
         self._due_s = now_s + REOPEN_S if self._stream else now_s + 2 * RETRY_S
         wanted = MODE.pack(self._settings.rate_hz, len(self._settings.muscles))
         port.write(packet(SET_MODE, wanted))
 
-    def _is_wanted(self, mode: Greeting) -> bool:
-        return abs(mode.rate_mhz / 1000 / self._settings.rate_hz - 1) < 0.01
-
     def _adopt(self, mode: Greeting) -> None:
         self._mode, self._stream, self._window = mode, None, []
         muscles, rate_hz = self._settings.muscles, mode.rate_mhz / 1000
+        low_hz, high_hz = RATE_LIMITS_HZ
         if mode.version != VERSION:
             self.problem = f"speaks protocol {mode.version}, not {VERSION}; update its firmware"
         elif mode.channels != len(muscles):
             self.problem = self._wrong_channels(mode.channels)
-        elif not (
-            RATE_LIMITS_HZ[0] <= rate_hz <= RATE_LIMITS_HZ[1] and 1 <= mode.bits <= 16 and mode.step_nv
-        ):
+        elif not (low_hz <= rate_hz <= high_hz and 1 <= mode.bits <= 16 and mode.step_nv):
             self.problem = f"sends {mode.bits} bits at {rate_hz:g} Hz; sEMG needs 1 to 10 kHz"
         else:
             step_mv = mode.step_nv * 1e-6 / self._settings.gain
             self._stream = replace(emg_stream(muscles, rate_hz, step_mv), name=self.name)
             self._expect(FRAMING * rate_hz * mode.channels * np.dtype(mode.sample_type).itemsize)
 
-    def _collect(self, payload: bytes, runs: list[tuple[int, list[bytes]]]) -> list[Reading]:
+    def _collect(self, payload: bytes, runs: list[tuple[int, list[bytes]]]) -> None:
         if not (self._mode and self._stream):
-            return []
+            return
         data = payload[SEQUENCE.size :]
         frames, spare = divmod(len(data), self._mode.channels * (1 if self._mode.bits <= 8 else 2))
         if spare or not frames:
-            return []
+            return
         (sequence,) = SEQUENCE.unpack_from(payload)
         lost = 0 if self._was_unread and not runs else (sequence - self._next_sequence) % 2**32
         self._next_sequence = sequence + frames
-        events: list[Reading] = []
         if lost > MAX_SKIP_S * self._stream.rate_hz:  # the count went back, so the board restarted
             runs.clear()
             if not self._broken:
-                events = self._break_off(Cause.SENSOR_RESET, "restarted; check its power")
+                self._break_off(Cause.SENSOR_RESET, "restarted; check its power")
         if lost or not runs:
             runs.append((0 if self._broken and not runs else lost, []))
         runs[-1][1].append(data)
-        return events
 
-    def _deliver_runs(self, runs: list[tuple[int, list[bytes]]], now_s: float) -> list[Reading]:
+    def _deliver_runs(self, runs: list[tuple[int, list[bytes]]], now_s: float) -> None:
         assert self._mode and self._stream
         counts = [
             np.frombuffer(b"".join(parts), self._mode.sample_type).reshape(-1, self._mode.channels)
             for _, parts in runs
         ]
         if self.name == EMG and self._sends_envelope(counts):
-            return self._break_off(*ENVELOPE)
+            self._break_off(*ENVELOPE)
+            return
         later = sum(lost + len(rows) for (lost, _), rows in zip(runs, counts, strict=True))
-        events = []
         for (lost, _), rows in zip(runs, counts, strict=True):
             later -= lost + len(rows)
             values = self._stream.from_counts(rows.astype(np.int32) - 2 ** (self._mode.bits - 1))
-            events += self._deliver(self._stream, values, now_s - later / self._stream.rate_hz, lost)
-        return events
+            self._deliver(self._stream, values, now_s - later / self._stream.rate_hz, lost)
 
     def _sends_envelope(self, counts: list[NDArray[Any]]) -> bool:
         assert self._mode and self._stream

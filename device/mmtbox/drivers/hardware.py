@@ -75,11 +75,11 @@ class RaspberryPi:
         return GPIO
 
     def is_voltage_low(self) -> bool:
-        """Under 4.63 V within the last two seconds. A Pi Zero cannot tell."""
+        """Whether the supply fell under 4.63 V in the last two seconds. A Pi Zero cannot tell."""
         return any(_text(monitor / "in0_lcrit_alarm") == "1" for monitor in self._voltage_monitors)
 
     def date_source(self) -> str | None:
-        """What has set the system's clock. With none, it has only gone on from where it stopped."""
+        """Says what has set the system's clock. With none, it only went on from where it stopped."""
         if (self._root / "run/systemd/timesync/synchronized").exists():
             return NETWORK
         return HARDWARE_CLOCK if self._has_running_rtc else None
@@ -99,7 +99,7 @@ class RaspberryPi:
 
     @cached_property
     def _has_running_rtc(self) -> bool:
-        """One with no cell starts from 1970 or 2000, and systemd then moves only the system's clock on."""
+        """Whether a hardware clock kept the time. One with no cell starts from 1970 or 2000."""
         readings = [_text(rtc / "since_epoch") for rtc in (self._root / "sys/class/rtc").glob("rtc*")]
         agrees = any(text.isdecimal() and abs(int(text) - time.time()) < RTC_AGREES_S for text in readings)
         return agrees and date.today() >= EARLIEST_DATE

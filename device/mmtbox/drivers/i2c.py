@@ -33,7 +33,7 @@ class I2cDevice:
         self._retried(write_all)
 
     def read(self, register: int, length: int = 1, consumes: bool = False) -> bytes:
-        """A read that `consumes` its bytes, as of a FIFO, is tried again only if it never began."""
+        """Reads bytes. A read that `consumes` them, as of a FIFO, is retried only if it never began."""
         if (register, length) not in self._messages:  # Making them takes longer than a short read does.
             from smbus2 import i2c_msg  # late, since it needs Linux
 

@@ -58,7 +58,7 @@ class InputsInTurn:
         self._ticks = 0
 
     def wait(self) -> list[Input]:
-        """The next press or reading of the sensors, which may be empty."""
+        """Waits for the next press or reading of the sensors, which may be empty."""
         while True:
             wait_a_tick(self._hardware, self._sensors)
             self._buzzer.update(self._hardware.now_s())
@@ -74,7 +74,7 @@ class InputsInTurn:
         """Does nothing, since a simulation has no battery to save."""
 
     def close(self) -> None:
-        """Nothing runs by itself."""
+        """Does nothing, since no thread was started."""
 
 
 class Inputs:
@@ -98,7 +98,7 @@ class Inputs:
         self._threads.append(self._start(None, self._presses))
 
     def wait(self) -> list[Input]:
-        """A press at once. Otherwise a reading of every sensor that is on time, which may be empty."""
+        """Waits for a press, or else for a reading of every sensor that is on time, which may be empty."""
         inputs: list[Input] = []
         awaited = set(self._missed_waits)
         end_s = time.monotonic() + (READ_S + LATE_READER_S if self._awake.is_set() else STANDBY_WAIT_S)

@@ -1,14 +1,14 @@
 """The MPU6050 and its clones, read from the FIFO at 100 Hz."""
 
 import errno
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mmtbox.core.causes import Cause
-from mmtbox.core.streams import ACCEL, IMU, IMU_CHANNELS, IMU_UNITS, Floats, Stream
-from mmtbox.drivers.sensor import I2cSensor, Reading
+from mmtbox.core.streams import IMU, IMU_CHANNELS, IMU_UNITS, Floats, Stream
+from mmtbox.drivers.sensor import ChipError, I2cSensor
 from mmtbox.signals.quality import dead_samples
 
 SMPLRT_DIV, CONFIG, GYRO_CONFIG, ACCEL_CONFIG, ACCEL_CONFIG_2 = 0x19, 0x1A, 0x1B, 0x1C, 0x1D
@@ -44,8 +44,6 @@ FRAME_BYTES = 12
 
 # The chip is given this long after a reset, and again after waking. Source: Linux inv_mpu6050 driver.
 WAKE_S = 0.1
-# After a failure the chip is started again this much later. Source: convention.
-RETRY_S = 0.25
 # The settings are read back at this interval, to notice a reset after a dip in power. Source: convention.
 READ_BACK_S = 1.0
 # The chip is started again when its FIFO has been empty for longer than this. Source: convention.
@@ -80,117 +78,89 @@ class Mpu6050(I2cSensor):
         self.identity: int | None = None
         self._stuck: str | None = None
         self._latest: Floats = np.empty((0, len(IMU_CHANNELS)))
-        # Starting takes 200 ms, so it goes one step to a poll instead of holding up the other sensor.
-        self._step = self._reset
-        self._due_s = self._read_back_s = self._received_s = 0.0
-
-    def poll(self, now_s: float) -> list[Reading]:
-        if now_s < self._due_s:
-            return []
-        try:
-            return self._step(now_s)
-        except OSError as error:
-            return self._start_over(now_s, Cause.UNPLUGGED, self.chip.problem_from(error))
+        self._read_back_s = 0.0
 
     def resume(self, now_s: float) -> None:
         super().resume(now_s)
-        if self._step == self._drain:
-            self._step = self._drop_backlog
+        self._starting = self._starting or self._drop_backlog()
 
-    def _start_over(self, now_s: float, cause: Cause, problem: str) -> list[Reading]:
-        self._step, self._due_s = self._reset, now_s + RETRY_S
-        return self._break_off(cause, problem)
-
-    def _reset(self, now_s: float) -> list[Reading]:
-        self.identity = self.chip.read(WHO_AM_I, 1)[0]
+    def _start(self) -> Iterator[float]:
+        self.identity = self.chip.read(WHO_AM_I)[0]
         if self.identity not in CHIPS:
             found = f"unknown chip 0x{self.identity:02X} at 0x{self.chip.address:02X}"
-            return self._start_over(now_s, Cause.UNPLUGGED, f"{found}; check the wires and the module")
+            raise ChipError(Cause.UNPLUGGED, f"{found}; check the wires and the module")
         self.chip.write(PWR_MGMT_1, RESET)
-        self._step, self._due_s = self._wake, now_s + WAKE_S
-        return []
-
-    def _wake(self, now_s: float) -> list[Reading]:
+        yield WAKE_S
         self.chip.write(PWR_MGMT_1, GYRO_CLOCK)
-        self._step, self._due_s = self._configure, now_s + WAKE_S
-        return []
-
-    def _configure(self, now_s: float) -> list[Reading]:
+        yield WAKE_S
         for register, value in {PWR_MGMT_2: 0, **SETTINGS, INT_ENABLE: OVERFLOW}.items():
             self.chip.write(register, value)
         if self.identity != 0x68:
             self.chip.write(ACCEL_CONFIG_2, LOW_PASS_42_HZ)  # later chips filter the accelerometer apart
-        self._restart_fifo(now_s)
-        if not self._settings_hold():
-            return self._start_over(now_s, Cause.SENSOR_RESET, "does not keep its settings; check its power")
-        self._step = self._drain
-        return []
+        self._restart_fifo()
+        self._require_settings("does not keep its settings; check its power")
 
-    def _drop_backlog(self, now_s: float) -> list[Reading]:
-        self._restart_fifo(now_s)
-        self._step = self._drain
-        return []
+    def _drop_backlog(self) -> Iterator[float]:
+        """Stands in for `_start` after standby, when only the FIFO has to start again."""
+        self._restart_fifo()
+        yield from ()
 
-    def _restart_fifo(self, now_s: float) -> None:
+    def _restart_fifo(self) -> None:
         self.chip.write(FIFO_EN, 0)
         self.chip.write(USER_CTRL, 0)
         self.chip.write(USER_CTRL, FIFO_RESET)
-        self.chip.read(INT_STATUS, 1)  # reading clears an old overflow
+        self.chip.read(INT_STATUS)  # reading clears an old overflow
         self.chip.write(USER_CTRL, FIFO_ON)
         self.chip.write(FIFO_EN, ACCEL_AND_GYRO)
-        self._received_s = now_s
 
-    def _settings_hold(self) -> bool:
-        """Whether the chip is still set up. After a dip in power it answers, asleep and at its defaults."""
-        return list(self.chip.read(SMPLRT_DIV, 4)) == list(SETTINGS.values()) and (
-            self.chip.read(PWR_MGMT_1, 1)[0] == GYRO_CLOCK
-        )
+    def _require_settings(self, problem: str) -> None:
+        """Checks that the chip is still set up. After a dip in power it answers, asleep and at defaults."""
+        are_kept = list(self.chip.read(SMPLRT_DIV, 4)) == list(SETTINGS.values())
+        if not are_kept or self.chip.read(PWR_MGMT_1)[0] != GYRO_CLOCK:
+            raise ChipError(Cause.SENSOR_RESET, problem)
 
-    def _drain(self, now_s: float) -> list[Reading]:
+    def _fetch(self, now_s: float) -> None:
         frames = self._bytes_waiting() // FRAME_BYTES
         if frames == 0 or now_s >= self._read_back_s:
             self._read_back_s = now_s + READ_BACK_S
-            if not self._settings_hold():
-                return self._start_over(now_s, Cause.SENSOR_RESET, "was reset; check its power wire")
-            if frames == 0 and now_s - self._received_s > SILENT_S:
-                problem = f"chip 0x{self.identity:02X} answers, but its FIFO stays empty; use another module"
-                return self._start_over(now_s, Cause.STUCK, problem)
-        if frames == 0:
-            return []
+            self._require_settings("was reset; check its power wire")
+        if frames:
+            self._received_s = now_s
+            self._read_frames(frames, now_s)
+        elif now_s - self._received_s > SILENT_S:
+            problem = f"chip 0x{self.identity:02X} answers, but its FIFO stays empty; use another module"
+            raise ChipError(Cause.STUCK, problem)
+
+    def _read_frames(self, frames: int, now_s: float) -> None:
         try:
             data = self.chip.read(FIFO_DATA, frames * FRAME_BYTES, consumes=True)
         except OSError as error:
             if error.errno != errno.EIO:
                 raise
-            # The read took some of the bytes. The chip itself is sound, so only its FIFO starts again.
-            self._restart_fifo(now_s)
-            return self._break_off(Cause.LOST_SAMPLES, "a read was cut short; shorten its wires")
+            return self._lose_frames("a read was cut short; shorten its wires")
         # Checked after the read: an overflow at any time before it has broken the frames' alignment.
-        if self.chip.read(INT_STATUS, 1)[0] & OVERFLOW:
-            self._restart_fifo(now_s)
-            return self._break_off(Cause.LOST_SAMPLES, "was not read in time")
+        if self.chip.read(INT_STATUS)[0] & OVERFLOW:
+            return self._lose_frames("was not read in time")
         # A read can come up short with no error. An odd count that passes was only a frame half written.
         if all(self._bytes_waiting() % FRAME_BYTES for _ in range(ALIGNMENT_READS)):
-            self._restart_fifo(now_s)
-            return self._break_off(Cause.LOST_SAMPLES, "its frames were out of step; shorten its wires")
-        self._received_s = now_s
+            return self._lose_frames("its frames were out of step; shorten its wires")
         counts = np.frombuffer(data, ">i2").reshape(frames, 6)
         values = self._stream.from_counts(counts)
         if dead_samples(values).all():
-            return self._start_over(now_s, Cause.READS_ZEROS, "reads zeros; check its power wire")
+            raise ChipError(Cause.READS_ZEROS, "reads zeros; check its power wire")
         self._latest = np.concatenate([self._latest, values])[-STUCK_FRAMES:]
         self._stuck = _stuck_axis(self._latest, self._stuck)
         if self._stuck:
             return self._break_off(Cause.STUCK, f"its axis {self._stuck} is stuck; replace it")
-        if any(self.offset_g):
-            values = self._stream.from_counts(self._less_offset(counts))
+        # The offset comes off in whole counts, which an exam stores exactly.
+        offset_counts = np.rint(np.divide([*self.offset_g, 0, 0, 0], STEPS))
+        values = self._stream.from_counts((counts - offset_counts).clip(-(2**15), 2**15 - 1))
         return self._deliver(self._stream, values, now_s)
 
-    def _less_offset(self, counts: NDArray[Any]) -> Floats:
-        """Takes the offset off in whole counts, which an exam stores exactly."""
-        corrected = counts.astype(float)
-        corrected[:, ACCEL] -= np.rint(np.divide(self.offset_g, STEPS[ACCEL]))
-        return corrected.clip(-(2**15), 2**15 - 1)
+    def _lose_frames(self, problem: str) -> None:
+        """Starts only the FIFO again, since the chip itself is sound."""
+        self._restart_fifo()
+        self._break_off(Cause.LOST_SAMPLES, problem)
 
     def _bytes_waiting(self) -> int:
         return int.from_bytes(self.chip.read(FIFO_COUNT, 2), "big")

@@ -5,6 +5,7 @@ The chip keeps one result, so it is watched closely.
 
 import math
 from collections import deque
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from mmtbox.core.causes import Cause
 from mmtbox.core.errors import HardwareError
 from mmtbox.core.streams import FORCE, FORCE_CHANNELS, FORCE_UNITS, GRAVITY_M_S2, Block, Stream
-from mmtbox.drivers.sensor import I2cSensor, Reading
+from mmtbox.drivers.sensor import ChipError, I2cSensor
 from mmtbox.signals.outliers import WILD_REACH, WILD_WINDOW, is_wild
 
 ADDRESS = 0x2A
@@ -34,8 +35,6 @@ SATURATED_COUNTS = 2**23 - 2**12
 SETTLING_S = 0.6
 # The chip's offset calibration has failed if it takes this long. Source: convention.
 CALIBRATION_S = 1.0
-# After a failure the chip is started again this much later. Source: convention.
-RETRY_S = 0.25
 # The chip is polled at this interval, since it keeps a result for only 12.5 ms. Source: convention.
 WATCH_S = 0.01
 # A steady force loses nothing by interpolation, so it is polled at this interval. Source: convention.
@@ -72,7 +71,7 @@ STEADY_SHARE = 0.01
 
 
 class Nau7802(I2cSensor):
-    """Delivers newtons from its first result on, evenly spaced.
+    """The force pad's driver. It delivers newtons above its first result, evenly spaced.
 
     Results that it missed count as `lost`. Those that it skips while the force is steady do not.
     """
@@ -81,78 +80,59 @@ class Nau7802(I2cSensor):
         super().__init__(FORCE, bus, ADDRESS)
         self.counts_per_n, self.watch_s = counts_per_n, WATCH_S
         self.recent_counts: deque[int] = deque(maxlen=WEIGHED_RESULTS)  # for calibrating
-        self._stage = self._reset
-        self._due_s = self._received_s = self._polled_s = self._missed = 0.0
+        self._now_s = self._polled_s = self._missed = 0.0
         self._to_discard = self._repeats = 0
         self._window: deque[int] = deque(maxlen=WILD_WINDOW)
         self._window_s: deque[float] = deque(maxlen=WILD_WINDOW)
         self._were_wild: deque[bool] = deque(maxlen=ERRATIC_RESULTS)
         self._zero_counts: int | None = None
         self._results: list[tuple[float, int]] = []  # the last one delivered, and those since
-        self._events: list[Reading] = []
 
     def watch(self, now_s: float) -> None:
-        if now_s < self._due_s:
-            return
-        try:
-            self._stage(now_s)
-        except OSError as error:
-            self._start_over(now_s, Cause.UNPLUGGED, self.chip.problem_from(error))
+        self._now_s = now_s
+        super()._read(now_s)
 
-    def poll(self, now_s: float) -> list[Reading]:
+    def _read(self, now_s: float) -> None:
         self.watch(now_s)
         self._resample()
-        events, self._events = self._events, []
-        return events
 
     def resume(self, now_s: float) -> None:
         super().resume(now_s)
         self._results, self._received_s, self._polled_s = [], now_s, now_s
         self._window.clear()
 
-    def _give_up(self, cause: Cause, problem: str) -> None:
+    def _break_off(self, cause: Cause, problem: str) -> None:
         self._resample()
         self._results = []
-        self._events += self._break_off(cause, problem)
+        super()._break_off(cause, problem)
 
     def _start_over(self, now_s: float, cause: Cause, problem: str) -> None:
-        self._stage, self._due_s = self._reset, now_s + RETRY_S
         self.recent_counts.clear()
         self._window.clear()
-        self._give_up(cause, problem)
+        super()._start_over(now_s, cause, problem)
 
-    def _reset(self, now_s: float) -> None:
+    def _start(self) -> Iterator[float]:
         self.chip.write(PU_CTRL, RESET)
         self.chip.write(PU_CTRL, DIGITAL_ON)
-        self._stage = self._configure
-
-    def _configure(self, now_s: float) -> None:
+        yield 0.0
         if not self.chip.read(PU_CTRL)[0] & POWERED:
-            self._start_over(now_s, Cause.SENSOR_RESET, "does not power up; check its power wire")
-            return
+            raise ChipError(Cause.SENSOR_RESET, "does not power up; check its power wire")
         for register, value in SETTINGS.items():
             self.chip.write(register, value)
         self.chip.write(PU_CTRL, RUNNING & ~START)
         self.chip.write(PU_CTRL, RUNNING)
-        self._stage, self._due_s = self._calibrate_offset, now_s + SETTLING_S
-
-    def _calibrate_offset(self, now_s: float) -> None:
+        yield SETTLING_S
         # Some chips give a wrong revision until they are powered up.
         if self.chip.read(REVISION)[0] & 0x0F != 0x0F:
-            self._start_over(now_s, Cause.UNPLUGGED, f"unknown chip at 0x{ADDRESS:02X}; check the module")
-            return
+            raise ChipError(Cause.UNPLUGGED, f"unknown chip at 0x{ADDRESS:02X}; check the module")
         self.chip.write(CTRL2, AT_80_HZ | CALIBRATING)
-        self._stage, self._received_s = self._await_offset, now_s
-
-    def _await_offset(self, now_s: float) -> None:
-        state = self.chip.read(CTRL2)[0]
-        if state & CALIBRATING and now_s - self._received_s < CALIBRATION_S:
-            return
+        began_s = self._now_s
+        yield 0.0
+        while (state := self.chip.read(CTRL2)[0]) & CALIBRATING and self._now_s - began_s < CALIBRATION_S:
+            yield 0.0
         if state & (CALIBRATING | CALIBRATION_FAILED):
-            self._start_over(now_s, Cause.SENSOR_RESET, "fails its own calibration; check its power wire")
-            return
-        self._stage, self._received_s, self._polled_s = self._fetch, now_s, now_s
-        self._to_discard, self._zero_counts = DISCARDED_RESULTS, None
+            raise ChipError(Cause.SENSOR_RESET, "fails its own calibration; check its power wire")
+        self._polled_s, self._to_discard, self._zero_counts = self._now_s, DISCARDED_RESULTS, None
 
     def _fetch(self, now_s: float) -> None:
         state, since_s = self.chip.read(PU_CTRL)[0], now_s - self._received_s
@@ -162,8 +142,8 @@ class Nau7802(I2cSensor):
             self._missed += missed
         self._polled_s, self.lost = now_s, round(self._missed)
         if state & RUNNING != RUNNING or (since_s > BRIDGED_S and not state & READY):
-            self._start_over(now_s, Cause.SENSOR_RESET, "was reset; check its power wire")
-        elif state & READY:
+            raise ChipError(Cause.SENSOR_RESET, "was reset; check its power wire")
+        if state & READY:
             self._received_s = now_s
             self._check(int.from_bytes(self.chip.read(RESULT, 3), "big", signed=True), now_s)
 
@@ -176,10 +156,8 @@ class Nau7802(I2cSensor):
         self._window.append(counts)
         self._window_s.append(now_s)
         if self._repeats >= STUCK_REPEATS and abs(counts) < SATURATED_COUNTS:
-            self._start_over(
-                now_s, Cause.STUCK, f"its reading is stuck at {counts}; check the cell's four wires"
-            )
-        elif len(self._window) == WILD_WINDOW:
+            raise ChipError(Cause.STUCK, f"its reading is stuck at {counts}; check the cell's four wires")
+        if len(self._window) == WILD_WINDOW:
             per_n = abs(self.counts_per_n or USUAL_COUNTS_PER_N)
             is_steady = max(self._window) - min(self._window) < STEADY_N * per_n
             self.watch_s = STEADY_WATCH_S if is_steady else WATCH_S
@@ -190,14 +168,15 @@ class Nau7802(I2cSensor):
     def _keep(self, counts: int, time_s: float) -> None:
         self.recent_counts.append(counts)
         if self._were_wild.count(True) > ERRATIC_SHARE * ERRATIC_RESULTS:
-            self._give_up(Cause.ERRATIC, "many of its results are wild; check the cell's wires and its power")
+            problem = "many of its results are wild; check the cell's wires and its power"
+            self._break_off(Cause.ERRATIC, problem)
         elif abs(counts) >= SATURATED_COUNTS:
-            self._give_up(Cause.OVERLOADED, "reads full scale; check the cell's four wires")
+            self._break_off(Cause.OVERLOADED, "reads full scale; check the cell's four wires")
         elif not self.counts_per_n:
-            self._give_up(Cause.UNCALIBRATED, "is not calibrated; run `mmtbox calibrate`")
+            self._break_off(Cause.UNCALIBRATED, "is not calibrated; run `mmtbox calibrate`")
         else:
             if self._results and time_s - self._results[-1][0] > BRIDGED_S:
-                self._give_up(Cause.LOST_SAMPLES, "was not read in time")
+                self._break_off(Cause.LOST_SAMPLES, "was not read in time")
             if self._zero_counts is None:
                 self._zero_counts = counts
             self._results.append((time_s, counts - self._zero_counts))
@@ -212,11 +191,7 @@ class Nau7802(I2cSensor):
         self._results = self._results[-1:]
         if len(grid_s) and self.counts_per_n:
             force_n = np.interp(grid_s, times_s, counts) / self.counts_per_n
-            block = Block(STREAM, start_s, 1 / RATE_HZ, force_n[:, np.newaxis].astype(np.float32))
-            self._broken, self.problem, self._end_s = False, None, block.end_s
-            self._was_unread = False
-            self.delivered += len(block)
-            self._events.append(block)
+            self._deliver_block(Block(STREAM, start_s, 1 / RATE_HZ, force_n[:, None].astype(np.float32)))
 
 
 def weighed(pad: Nau7802) -> list[int]:

@@ -1,7 +1,9 @@
 """The 128×64 OLED, and the thread that sends it pictures. luma.oled knows how to set each panel up."""
 
 import math
+import queue
 import threading
+from collections import deque
 from collections.abc import Callable
 from typing import Any
 
@@ -44,11 +46,11 @@ class _CommandBuffer:
         """Drops the pixels with which luma would blank the panel."""
 
     def cleanup(self) -> None:
-        """Called at exit."""
+        """Does nothing. luma calls it at exit."""
 
 
 class Oled:
-    """A dead screen never stops an exam: it is noted, and set up afresh when it answers again.
+    """Draws on the panel. A dead one never stops an exam: it is set up afresh when it answers again.
 
     After a dip in power a panel still answers, switched off, and it cannot be read back. So its whole
     set-up and picture are sent again every two seconds, without luma's blanking, which would flicker.
@@ -69,7 +71,7 @@ class Oled:
     def show(
         self, image: Image, now_s: float, dim: bool = False, is_outdated: Callable[[], bool] = lambda: False
     ) -> bool:
-        """Whether the panel answered. It breaks off for a newer picture, and next time goes on from there."""
+        """Sends a picture, and says whether the panel answered. It breaks off once `is_outdated`."""
         if now_s < self._due_s:
             return False
         pixels = np.array(image)[::-1, ::-1] if self._settings.upside_down else np.array(image)
@@ -137,9 +139,8 @@ class Display:
 
     def __init__(self, hardware: Hardware, settings: ScreenSettings) -> None:
         self._hardware, self._oled = hardware, Oled(hardware.open_i2c(settings.bus), settings)
-        self._changed = threading.Condition()
-        self._waiting: tuple[Image, bool] | None = None
-        self._is_closing = False
+        self._waiting: deque[tuple[Image, bool]] = deque(maxlen=1)
+        self._wake_ups: queue.SimpleQueue[bool] = queue.SimpleQueue()  # False stops the thread
         self._failure: Exception | None = None
         self._thread = threading.Thread(target=self._keep_sending, name="screen", daemon=True)
         if hardware.real_time:
@@ -152,31 +153,27 @@ class Display:
     def show(self, image: Image, dim: bool = False) -> None:
         if self._failure:
             raise self._failure
-        if not self._hardware.real_time:
-            self._oled.show(image, self._hardware.now_s(), dim)
-            return
-        with self._changed:
-            self._waiting = (image, dim)
-            self._changed.notify()
+        self._waiting.append((image, dim))
+        if self._hardware.real_time:
+            self._wake_ups.put(True)
+        else:
+            self._send_waiting()
 
     def close(self) -> None:
-        """The last picture stays up."""
-        with self._changed:
-            self._is_closing = True
-            self._changed.notify()
+        """Sends the last picture, which stays up, and lets go of the bus."""
+        self._wake_ups.put(False)
         if self._thread.is_alive():
             self._thread.join(LAST_PICTURE_S)
         self._oled.close()
 
     def _keep_sending(self) -> None:
         try:
-            while picture := self._next():
-                self._oled.show(picture[0], self._hardware.now_s(), picture[1], lambda: bool(self._waiting))
+            while self._wake_ups.get():
+                self._send_waiting()
         except Exception as error:  # handed over, so that the box does not go on behind a frozen screen
             self._failure = error
 
-    def _next(self) -> tuple[Image, bool] | None:
-        with self._changed:
-            self._changed.wait_for(lambda: self._waiting or self._is_closing)
-            picture, self._waiting = self._waiting, None
-        return picture
+    def _send_waiting(self) -> None:
+        if self._waiting:
+            image, dim = self._waiting.pop()
+            self._oled.show(image, self._hardware.now_s(), dim, is_outdated=lambda: bool(self._waiting))

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -23,6 +24,8 @@ LATE_S = 0.02
 SLEW_S = 2.0
 # A sensor's sample rate may differ from its nominal one by this share. Source: convention.
 MAX_RATE_ERROR = 0.05
+# After a failure, a chip is started or a port is opened again this much later. Source: convention.
+RETRY_S = 0.25
 
 Reading = Block | Gap
 
@@ -31,9 +34,9 @@ class SampleClock:
     """Stamps one unbroken run of counts. Stamps never jump: the period is steered onto the fit instead."""
 
     def __init__(self, stream: Stream, period_s: float | None = None) -> None:
-        self._stream = stream
+        self.stream = stream
         self.period_s = period_s or 1 / stream.rate_hz
-        self._origin_s: float | None = None
+        self._origin_s = math.inf
         self._earliest: deque[tuple[int, float]] = deque(maxlen=FIT_BUCKETS)
         self._bucket: tuple[int, float] | None = None
         self._bucket_end_s = 0.0
@@ -41,7 +44,7 @@ class SampleClock:
         self._next_s: float | None = None
 
     def stamp(self, values: Floats, arrival_s: float, lost: int = 0, not_before_s: float = -np.inf) -> Block:
-        """The block for `values`, the last of which had been taken by `arrival_s`."""
+        """Makes the block for `values`, the last of which had been taken by `arrival_s`."""
         first = self._count + lost
         self._count = first + len(values)
         origin_s = self._observe(self._count - 1, arrival_s)
@@ -49,19 +52,19 @@ class SampleClock:
         start_s = max(fitted_s, not_before_s) if self._next_s is None else self._next_s + lost * self.period_s
         steer = (fitted_s - start_s) / max(SLEW_S, len(values) * self.period_s)
         period_s = self.period_s * (1 + min(max(steer, -MAX_RATE_ERROR), MAX_RATE_ERROR))
-        block = Block(self._stream, start_s, period_s, values, lost)
+        block = Block(self.stream, start_s, period_s, values, lost)
         self._next_s = block.end_s
         return block
 
     def _observe(self, index: int, arrival_s: float) -> float:
-        """Delay only ever makes a sample late, so each second's earliest arrival is nearest the truth."""
+        """Estimates when sample 0 was taken, from each second's earliest arrival: delay only adds."""
         origin_s = arrival_s - index * self.period_s
         if self._bucket is None:
             self._bucket_end_s = arrival_s + BUCKET_S
         if self._bucket is None or origin_s < self._bucket[1] - self._bucket[0] * self.period_s:
             self._bucket = (index, arrival_s)
-        if self._origin_s is None or len(self._earliest) < MIN_FIT_BUCKETS:
-            self._origin_s = origin_s if self._origin_s is None else min(self._origin_s, origin_s)
+        if len(self._earliest) < MIN_FIT_BUCKETS:
+            self._origin_s = min(self._origin_s, origin_s)
         if arrival_s >= self._bucket_end_s:
             self._earliest.append(self._bucket)
             self._bucket = None
@@ -73,14 +76,13 @@ class SampleClock:
         indices, arrivals_s = np.array(self._earliest).T
         # The median slope over long spans ignores the odd second in which every read was late.
         half = len(indices) // 2
-        slope = float(
-            np.median((arrivals_s[half:] - arrivals_s[:-half]) / (indices[half:] - indices[:-half]))
-        )
+        slopes = (arrivals_s[half:] - arrivals_s[:-half]) / (indices[half:] - indices[:-half])
+        slope = float(np.median(slopes))
         origins_s = arrivals_s - indices * slope
         prompt = np.abs(origins_s - np.sort(origins_s)[half]) <= LATE_S
         if prompt.sum() > 1:
             slope = float(np.polyfit(indices[prompt] - indices[0], arrivals_s[prompt] - arrivals_s[0], 1)[0])
-        nominal_s = 1 / self._stream.rate_hz
+        nominal_s = 1 / self.stream.rate_hz
         self.period_s = min(max(slope, nominal_s * (1 - MAX_RATE_ERROR)), nominal_s * (1 + MAX_RATE_ERROR))
         return float(np.median(arrivals_s - indices * self.period_s))
 
@@ -88,9 +90,8 @@ class SampleClock:
 class Sensor:
     """The base of each driver. `poll` never raises or sleeps: a fault becomes a gap, and it tries on."""
 
-    watch_s: float | None = (
-        None  # how often `watch` is due, for a part that cannot keep its samples until a poll
-    )
+    # How often `watch` is due, for a part that cannot keep its samples until a poll.
+    watch_s: float | None = None
 
     def __init__(self, name: str) -> None:
         self.name = name
@@ -99,10 +100,10 @@ class Sensor:
         self.lost = 0
         self.overruns = 0  # of the lost, those that the sensor itself reports dropping
         self._clock: SampleClock | None = None
-        self._clock_stream: Stream | None = None
+        self._readings: list[Reading] = []  # for the next poll to give
         self._broken = True
         self._was_unread = False
-        self._cause: str | None = None
+        self._cause: Cause | None = None
         self._end_s = -math.inf
 
     @property
@@ -111,7 +112,10 @@ class Sensor:
         return 0
 
     def poll(self, now_s: float) -> list[Reading]:
-        raise NotImplementedError
+        """Gives the blocks and gaps since the last poll."""
+        self._read(now_s)
+        readings, self._readings = self._readings, []
+        return readings
 
     def watch(self, now_s: float) -> None:
         """Fetches what the next `poll` will deliver."""
@@ -123,36 +127,50 @@ class Sensor:
     def close(self) -> None:
         raise NotImplementedError
 
-    def _break_off(self, cause: Cause, problem: str) -> list[Reading]:
-        """The run of counts ends here, and it is not known how many will be missed."""
-        is_news = not self._broken or cause != self._cause
-        self._broken, self._cause, self.problem = True, cause, problem
-        return [Gap(self.name, self._end_s, cause)] if is_news else []
+    def _read(self, now_s: float) -> None:
+        """Reads the part, and passes what it finds to `_deliver` or `_break_off`."""
+        raise NotImplementedError
 
-    def _deliver(self, stream: Stream, values: Floats, now_s: float, lost: int = 0) -> list[Reading]:
-        events: list[Reading] = []
-        block: Block
+    def _break_off(self, cause: Cause, problem: str) -> None:
+        """Ends the run of samples with a gap of unknown length."""
+        if not self._broken or cause != self._cause:
+            self._readings.append(Gap(self.name, self._end_s, cause))
+        self._broken, self._cause, self.problem = True, cause, problem
+
+    def _deliver(self, stream: Stream, values: Floats, now_s: float, lost: int = 0) -> None:
+        """Stamps these samples with their times. `lost` of them are known to be missing just before."""
         if self._broken or self._was_unread or self._clock is None:
-            same = self._clock is not None and stream == self._clock_stream
-            self._clock = SampleClock(stream, self._clock.period_s if same and self._clock else None)
+            period_s = self._clock.period_s if self._clock and self._clock.stream == stream else None
+            self._clock = SampleClock(stream, period_s)
             block = self._clock.stamp(values, now_s, not_before_s=self._end_s)
             if self.delivered and not self._was_unread:
                 block = replace(block, lost=round((block.start_s - self._end_s) / block.period_s))
         else:
             if lost:
-                events.append(Gap(self.name, self._end_s, Cause.LOST_SAMPLES))
+                self._readings.append(Gap(self.name, self._end_s, Cause.LOST_SAMPLES))
             block = self._clock.stamp(values, now_s, lost)
-        self._broken, self.problem, self._clock_stream, self._end_s = False, None, stream, block.end_s
-        self._was_unread = False
+        self._deliver_block(block)
+
+    def _deliver_block(self, block: Block) -> None:
+        self._broken = self._was_unread = False
+        self.problem, self._end_s = None, block.end_s
         self.delivered += len(block)
         self.lost += block.lost
-        return [*events, block]
+        self._readings.append(block)
+
+
+class ChipError(Exception):
+    """A chip has to be started again. The arguments are the gap's cause, and the problem in words."""
 
 
 class I2cSensor(Sensor):
+    """The base of a chip's driver, which starts the chip and then fetches from it until something fails."""
+
     def __init__(self, name: str, bus: Any, address: int) -> None:
         super().__init__(name)
         self.chip = I2cDevice(bus, address)
+        self._starting: Iterator[float] | None = self._start()
+        self._due_s = self._received_s = 0.0
 
     @property
     def retries(self) -> int:
@@ -160,3 +178,29 @@ class I2cSensor(Sensor):
 
     def close(self) -> None:
         self.chip.close()
+
+    def _start(self) -> Iterator[float]:
+        """Sets the chip up. It yields each wait in seconds, since sleeping would hold up other sensors."""
+        raise NotImplementedError
+
+    def _fetch(self, now_s: float) -> None:
+        raise NotImplementedError
+
+    def _read(self, now_s: float) -> None:
+        if now_s < self._due_s:
+            return
+        try:
+            if self._starting is None:
+                self._fetch(now_s)
+            elif (wait_s := next(self._starting, None)) is None:
+                self._starting, self._received_s = None, now_s
+            else:
+                self._due_s = now_s + wait_s
+        except ChipError as error:
+            self._start_over(now_s, *error.args)
+        except OSError as error:
+            self._start_over(now_s, Cause.UNPLUGGED, self.chip.problem_from(error))
+
+    def _start_over(self, now_s: float, cause: Cause, problem: str) -> None:
+        self._starting, self._due_s = self._start(), now_s + RETRY_S
+        self._break_off(cause, problem)

@@ -4,21 +4,9 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
+from mmtbox.core import streams
 from mmtbox.core.settings import STREAMS_OF_TASK, EmgSettings, Settings
-from mmtbox.core.streams import (
-    BEND,
-    EMG,
-    FINGERS,
-    FORCE,
-    FORCE_CHANNELS,
-    FORCE_UNITS,
-    FOREARM_IMU,
-    IMU,
-    IMU_CHANNELS,
-    IMU_UNITS,
-    TITLE_OF_SENSOR,
-    TRUNK_IMU,
-)
+from mmtbox.core.streams import BEND, EMG, FINGERS, FORCE, FOREARM_IMU, IMU, TRUNK_IMU
 from mmtbox.drivers import checks
 from mmtbox.drivers.emg_board import EmgBoard
 from mmtbox.drivers.hardware import Hardware
@@ -35,21 +23,27 @@ class SensorKind:
     name: str
     driver: Callable[[Hardware, Settings], Sensor]
     rates_hz: tuple[int, int]  # the lowest and highest in a recording
-    channels: tuple[str, ...]  # none if the user names them
-    units: tuple[str, ...]  # one for each channel
+    channels: tuple[str, ...] = ()  # none if the user names them
+    units: tuple[str, ...] = ()  # one for each channel
     is_fitted: Callable[[Settings], bool] = lambda settings: True
     switch: str = ""  # the setting that says it is fitted
-    check: Callable[[checks.Capture, str, Settings], Iterator[checks.Check]] = checks.check_streaming
+    judge: Callable[[checks.Capture, Settings], str] = checks.judge_rate
     label_prefix: str = ""  # tells its channels from another sensor's in one file
 
     @property
     def title(self) -> str:
-        return TITLE_OF_SENSOR[self.name]
+        return streams.TITLE_OF_SENSOR[self.name]
+
+    def check(self, captured: checks.Capture, part: str, settings: Settings) -> Iterator[checks.Check]:
+        """Judges what the sensor gave in the self-test."""
+        yield checks.attempt(part, partial(self.judge, captured, settings))
+        if self.name == EMG and captured.blocks:
+            yield from checks.check_electrodes(captured.blocks, settings)
 
 
-def fitted(streams: Iterable[str], settings: Settings) -> tuple[str, ...]:
+def fitted(names: Iterable[str], settings: Settings) -> tuple[str, ...]:
     """Keeps the streams that this box has a sensor for."""
-    return tuple(name for name in streams if name in SENSORS and SENSORS[name].is_fitted(settings))
+    return tuple(name for name in names if name in SENSORS and SENSORS[name].is_fitted(settings))
 
 
 def sensors_in_use(settings: Settings) -> list[SensorKind]:
@@ -64,7 +58,7 @@ def emg_driver(settings: EmgSettings, find_port: Callable[[str], str | None]) ->
 
 
 def _bend_driver(hardware: Hardware, settings: Settings) -> Sensor:
-    """The same firmware at its lowest rate. With no amplifier, values are millivolts at the pin."""
+    """Drives the sEMG firmware at its lowest rate. With no amplifier, values are millivolts at the pin."""
     port = settings.bend.port or settings.emg.port
     return EmgBoard(EmgSettings(port=port, muscles=FINGERS, rate_hz=1000, gain=1), hardware.serial_path, BEND)
 
@@ -74,10 +68,8 @@ def _first_imu(hardware: Hardware, settings: Settings) -> Sensor:
 
 
 def _second_imu(hardware: Hardware, settings: Settings) -> Sensor:
-    name = TRUNK_IMU if settings.imu.trunk else FOREARM_IMU
-    return Mpu6050(
-        hardware.open_i2c(settings.imu.bus), settings.imu.address ^ 1, name, settings.imu.second_offset_g
-    )
+    imu, name = settings.imu, TRUNK_IMU if settings.imu.trunk else FOREARM_IMU
+    return Mpu6050(hardware.open_i2c(imu.bus), imu.address ^ 1, name, imu.second_offset_g)
 
 
 def pad_driver(hardware: Hardware, settings: Settings) -> Nau7802:
@@ -85,16 +77,18 @@ def pad_driver(hardware: Hardware, settings: Settings) -> Nau7802:
 
 
 _MotionSensor = partial(
-    SensorKind, rates_hz=(25, 1000), channels=IMU_CHANNELS, units=IMU_UNITS, check=checks.check_imu
+    SensorKind,
+    rates_hz=(25, 1000),
+    channels=streams.IMU_CHANNELS,
+    units=streams.IMU_UNITS,
+    judge=checks.judge_imu,
 )
 _KINDS = (
     SensorKind(
         name=EMG,
         driver=lambda hardware, settings: emg_driver(settings.emg, hardware.serial_path),
         rates_hz=(1000, 10_000),
-        channels=(),
-        units=(),
-        check=checks.check_emg,
+        judge=checks.judge_emg,
     ),
     _MotionSensor(name=IMU, driver=_first_imu),
     _MotionSensor(
@@ -112,7 +106,7 @@ _KINDS = (
         units=("mV",) * len(FINGERS),
         is_fitted=lambda settings: settings.bend.enabled,
         switch="[bend] enabled",
-        check=checks.check_bend,
+        judge=checks.judge_bend,
         label_prefix="bend_",
     ),
     _MotionSensor(
@@ -126,11 +120,11 @@ _KINDS = (
         name=FORCE,
         driver=pad_driver,
         rates_hz=(3, 10_000),
-        channels=FORCE_CHANNELS,
-        units=FORCE_UNITS,
+        channels=streams.FORCE_CHANNELS,
+        units=streams.FORCE_UNITS,
         is_fitted=lambda settings: settings.pad.enabled,
         switch="[pad] enabled",
-        check=checks.check_pad,
+        judge=checks.judge_pad,
     ),
 )
 SENSORS = {kind.name: kind for kind in _KINDS}

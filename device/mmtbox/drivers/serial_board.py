@@ -9,10 +9,8 @@ import numpy as np
 from mmtbox.core.causes import Cause
 from mmtbox.core.settings import EmgSettings
 from mmtbox.core.streams import EMG, Floats
-from mmtbox.drivers.sensor import Reading, Sensor
+from mmtbox.drivers.sensor import RETRY_S, Sensor
 
-# A port that failed is opened again after this long. Source: convention.
-RETRY_S = 0.25
 # The stream breaks off when the board has sent no samples for this long. Source: convention.
 SILENT_S = 0.25
 # The port is closed and opened again when the board has sent nothing usable for this long.
@@ -75,7 +73,7 @@ class SerialBoard(Sensor):
             with suppress(OSError):  # the next poll meets it again
                 self._drain(self._port)
 
-    def poll(self, now_s: float) -> list[Reading]:
+    def _read(self, now_s: float) -> None:
         self._drained_s = now_s
         try:
             if self._port is None and now_s >= self._due_s:
@@ -83,10 +81,10 @@ class SerialBoard(Sensor):
             if self._port and self._stale_polls:
                 self._stale_polls, self._received_s = self._stale_polls - 1, now_s
                 self._read_all(self._port)
-                return []
-            return self._receive(self._port, now_s) if self._port else []
+            elif self._port:
+                self._receive(self._port, now_s)
         except (OSError, ValueError) as error:
-            return self._hang_up(now_s, f"{error}; check the USB cable")
+            self._hang_up(now_s, f"{error}; check the USB cable")
 
     def resume(self, now_s: float) -> None:
         super().resume(now_s)
@@ -102,43 +100,39 @@ class SerialBoard(Sensor):
         self.watch_s = KERNEL_BYTES / 4 / bytes_per_s
 
     def _forget_board(self) -> None:
-        """The port has just been opened, and any board may be on it."""
+        """Forgets what was known of the board, since any may be on a port that was just opened."""
         raise NotImplementedError
 
-    def _receive(self, port: Port, now_s: float) -> list[Reading]:
+    def _receive(self, port: Port, now_s: float) -> None:
         raise NotImplementedError
 
     def _open(self, now_s: float) -> None:
         import serial
 
-        path = self._find_port(self._settings.port)
+        path, baud = self._find_port(self._settings.port), self._settings.baud
         if path is None:
             raise OSError("no USB serial port")
         try:
-            self._port = serial.Serial(
-                path, self._settings.baud, timeout=0, write_timeout=0.05, exclusive=True
-            )
+            self._port = serial.Serial(path, baud, timeout=0, write_timeout=0.05, exclusive=True)
         except Exception as error:  # a port that vanishes now raises termios.error, which is no OSError
             raise OSError(str(error)) from error
         self._received_s = self._due_s = now_s
         self._is_envelope = False
         self._forget_board()
 
-    def _hang_up(self, now_s: float, problem: str) -> list[Reading]:
+    def _hang_up(self, now_s: float, problem: str) -> None:
         self.close()
         self._due_s = now_s + RETRY_S
-        return self._break_off(Cause.UNPLUGGED, problem)
+        self._break_off(Cause.UNPLUGGED, problem)
 
-    def _check_silence(self, now_s: float, mismatch: str | None = None) -> list[Reading]:
+    def _check_silence(self, now_s: float, mismatch: str | None = None) -> None:
         if now_s - self._received_s > REOPEN_S:
-            problem = mismatch or "sends nothing usable; check firmware, [emg] protocol and baud"
-            return self._hang_up(now_s, problem)
-        if now_s - self._received_s > SILENT_S and not self._broken:
-            return self._break_off(Cause.UNPLUGGED, "went silent; check the USB cable")
-        return []
+            self._hang_up(now_s, mismatch or "sends nothing usable; check firmware, [emg] protocol and baud")
+        elif now_s - self._received_s > SILENT_S and not self._broken:
+            self._break_off(Cause.UNPLUGGED, "went silent; check the USB cable")
 
     def _check_for_envelope(self, pin_mv: Floats, rate_hz: float) -> None:
-        """A window that cannot tell leaves the last finding as it was."""
+        """Notes whether the board sends an envelope. A window that cannot tell changes nothing."""
         if (looks_like_envelope := is_envelope(pin_mv, rate_hz)) is not None:
             self._is_envelope = looks_like_envelope
 
@@ -146,7 +140,7 @@ class SerialBoard(Sensor):
         return f"sends {channels} channels for {len(self._settings.muscles)} muscles; check [emg] muscles"
 
     def _drain(self, port: Port) -> None:
-        """The kernel hands over a backlog one buffer at a time."""
+        """Reads all that is waiting. The kernel hands over a backlog one buffer at a time."""
         while len(self._unread) < MAX_READS and (part := port.read(KERNEL_BYTES)):
             self._unread.append(part)
             if len(part) < KERNEL_BYTES // 2:

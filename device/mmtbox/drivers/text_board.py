@@ -8,7 +8,7 @@ import numpy as np
 
 from mmtbox.core.causes import Cause
 from mmtbox.core.streams import Floats, Stream, emg_stream
-from mmtbox.drivers.sensor import MAX_RATE_ERROR, Reading
+from mmtbox.drivers.sensor import MAX_RATE_ERROR
 from mmtbox.drivers.serial_board import ENVELOPE, RATE_LIMITS_HZ, SILENT_S, WINDOW_S, Port, SerialBoard
 
 # A line longer than this is taken to be garbled. Source: convention.
@@ -50,7 +50,7 @@ class LineReader:
 
 
 class TextBoard(SerialBoard):
-    """Text declares nothing, so every second of it is measured. Samples flow while the last second passed."""
+    """The driver for text. It measures each second, and samples flow while the last second passed."""
 
     def _forget_board(self) -> None:
         self._reader = LineReader()
@@ -63,34 +63,34 @@ class TextBoard(SerialBoard):
         super().resume(now_s)
         self._window_start_s = None
 
-    def _receive(self, port: Port, now_s: float) -> list[Reading]:
+    def _receive(self, port: Port, now_s: float) -> None:
         rows = self._reader.feed(self._read_all(port))
         if any(rows):
             self._received_s = now_s
         elif now_s - self._received_s > (SILENT_S if self._stream else SLOWEST_LINE_S):
             self._stream = self._window_start_s = None
-            return self._check_silence(now_s)
-        events: list[Reading] = []
+            self._check_silence(now_s)
+            return
         if self._window_start_s is None:
             # These lines took an unknown time to gather, and the first may be cut short.
             self._window, self._window_start_s = [], now_s if any(rows) else None
-            return events
+            return
         self._window += rows
         if any(rows) and now_s - self._window_start_s >= WINDOW_S:
-            events = self._assess_window(len(self._window) / (now_s - self._window_start_s))
+            self._assess_window(len(self._window) / (now_s - self._window_start_s))
             self._window, self._window_start_s = [], now_s
-        return events + self._deliver_rows(self._stream, rows, now_s) if self._stream else events
+        if self._stream:
+            self._deliver_rows(self._stream, rows, now_s)
 
-    def _assess_window(self, rate_hz: float) -> list[Reading]:
+    def _assess_window(self, rate_hz: float) -> None:
         ((channels, _),) = Counter(len(row) for row in self._window if row).most_common(1)
         counts = np.array([row for row in self._window if len(row) == channels])
         self._check_for_envelope(counts * self._settings.step_mv, rate_hz)
         if fault := self._find_fault(channels, rate_hz):
             self._stream = None
-            return self._break_off(*fault)
-        if self._stream is None:
+            self._break_off(*fault)
+        elif self._stream is None:
             self._adopt(counts)
-        return []
 
     def _find_fault(self, channels: int, rate_hz: float) -> tuple[Cause, str] | None:
         wanted_hz = self._settings.rate_hz
@@ -113,8 +113,7 @@ class TextBoard(SerialBoard):
         self._stream = emg_stream(settings.muscles, settings.rate_hz, self._step_mv if whole else None)
         self._garbled = 0
 
-    def _deliver_rows(self, stream: Stream, rows: list[Row], now_s: float) -> list[Reading]:
-        events: list[Reading] = []
+    def _deliver_rows(self, stream: Stream, rows: list[Row], now_s: float) -> None:
         later = len(rows)
         for intact, group in groupby(rows, lambda row: len(row) == len(stream.channels)):
             run = list(group)
@@ -126,6 +125,5 @@ class TextBoard(SerialBoard):
             if stream.steps:
                 counts = np.clip(np.rint(counts), -MAX_COUNT, MAX_COUNT)
             values = (counts * self._step_mv).astype(np.float32)
-            events += self._deliver(stream, values, now_s - later / stream.rate_hz, self._garbled)
+            self._deliver(stream, values, now_s - later / stream.rate_hz, self._garbled)
             self._garbled = 0
-        return events

@@ -55,11 +55,12 @@ class BulbDriver(Sensor):
         super().__init__(BULB.name)
         self.bus, self.taken = hardware.open_i2c(1), int(hardware.now_s() * RATE_HZ)
 
-    def poll(self, now_s):
+    def _read(self, now_s):
         answer = i2c_msg.read(ADDRESS, int(now_s * RATE_HZ) - self.taken)
         self.bus.i2c_rdwr(answer)
         self.taken += len(answer)
-        return self._deliver(BULB, np.array(list(answer), np.float32)[:, None], now_s) if len(answer) else []
+        if len(answer):
+            self._deliver(BULB, np.array(list(answer), np.float32)[:, None], now_s)
 
     def close(self):
         self.bus.close()
