@@ -53,7 +53,7 @@ def whole_number(low: int, high: int) -> Callable[[str], int]:
 
 
 def parser_of(program: str, description: str, modules: Iterable[ModuleType]) -> argparse.ArgumentParser:
-    """Each module is a command, with a docstring, `add_arguments` and `execute`."""
+    """Builds the parser. Each module is a command, with a docstring, `add_arguments` and `execute`."""
     parser = _Parser(prog=program, description=description)
     parser.add_argument("--version", action="version", version=f"{program} {VERSION}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
@@ -66,7 +66,7 @@ def parser_of(program: str, description: str, modules: Iterable[ModuleType]) -> 
 
 
 def report_error(error: MmtError) -> None:
-    """One line, and with --debug the tracebacks of all that led to it."""
+    """Logs an error in one line, and with --debug the tracebacks of all that led to it."""
     cause: BaseException | None = error
     while cause:
         cause.__suppress_context__ = False
@@ -81,7 +81,7 @@ def require_linux() -> None:
 
 
 def _spelt_plainly(error: UnicodeError) -> tuple[str, int]:
-    """For a console that does not know every script. A grade of 4− must not become "4?"."""
+    """Spells in ASCII what the console cannot show. A grade of 4− must not become "4?"."""
     assert isinstance(error, UnicodeEncodeError)
     return "".join(_PLAIN.get(each, "?") for each in error.object[error.start : error.end]), error.end
 

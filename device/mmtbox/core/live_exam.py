@@ -46,7 +46,7 @@ class Brief(msgspec.Struct, frozen=True, omit_defaults=True):
     is_confirmed: bool = False  # whether the therapist gave their word on the whole exam
 
     def stands(self, is_finished: bool) -> bool:
-        """Whether it is a result for the record: the exam ran to its end, or the therapist gave the grade."""
+        """Whether it counts for the record: the exam ran to its end, or the therapist gave the grade."""
         return not self.is_cancelled and (is_finished or self.is_confirmed)
 
 
@@ -100,7 +100,7 @@ class Analyser(Protocol[R]):
 
 
 class LiveExam(Generic[R]):
-    """Nothing is written until `begin`, so a rest that has to be repeated leaves no file."""
+    """Analyses and stores an exam. It writes nothing until `begin`, so a repeated rest leaves no file."""
 
     def __init__(
         self,
@@ -138,11 +138,11 @@ class LiveExam(Generic[R]):
         return self._writer.brief if self._writer else None
 
     def time_s(self, now_s: float) -> float:
-        """The exam's own time."""
+        """Converts the box's time to the exam's own."""
         return now_s - self._start_s
 
     def push(self, event: Block | Gap) -> list[R]:
-        """Returns the results that this event completes, already stored."""
+        """Takes a sensor's block or gap, and returns the results that it completes, already stored."""
         if (event.stream if isinstance(event, Gap) else event.stream.name) not in self._streams:
             return []
         self.latest_s = self.time_s(event.start_s)
@@ -161,7 +161,7 @@ class LiveExam(Generic[R]):
         return results
 
     def put(self, result: R, model: Model | None = None) -> R:
-        """`model` is kept with the exam, if it is not the one that the exam began with."""
+        """Stores a result, and also `model` if the exam did not begin with it."""
         assert self._writer
         self._writer.add(result, model)
         self.results[result.number] = result

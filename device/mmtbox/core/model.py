@@ -46,7 +46,7 @@ class OnnxFile:
         return json.loads(stored)
 
     def run(self, inputs: Floats) -> Floats:
-        """The last output: a classifier lists its labels before its probabilities."""
+        """Runs the model, and gives its last output: a classifier lists labels before probabilities."""
         return np.asarray(self._session.run(None, {self._input: inputs.astype(np.float32)})[-1], np.float64)
 
 
@@ -98,7 +98,7 @@ class Model:
         return None
 
     def role(self, settings: Settings) -> Role | None:
-        """For a strength model, `decides` and `why` under these settings. None for another task's."""
+        """Says whether a strength model decides under these settings, and why. None for other tasks."""
         return None
 
     @property

@@ -3,6 +3,7 @@
 import os
 import shutil
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,22 +14,13 @@ PLAIN_PROGRESS, PLAIN_FORMAT = "MMT_PLAIN_PROGRESS", "[{percentage:.0f}%] {desc}
 def progress_bar(title: str, total: float | None, unit: str = "", items: Iterable[Any] | None = None) -> Any:
     from tqdm import tqdm  # late, since the running box has no terminal
 
+    bar = partial(tqdm, items, title, total, leave=False)
     if os.environ.get(PLAIN_PROGRESS):
-        return tqdm(items, title, total, leave=False, mininterval=0.3, bar_format=PLAIN_FORMAT)
+        return bar(mininterval=0.3, bar_format=PLAIN_FORMAT)
     # A serial console reports no size, and tqdm would then draw nothing.
     columns, rows = shutil.get_terminal_size()
     is_large = (total or 0) >= 1000
-    return tqdm(
-        items,
-        title,
-        total,
-        leave=False,
-        unit=unit,
-        unit_scale=is_large,
-        ncols=columns - 1,
-        nrows=rows,
-        disable=None,
-    )
+    return bar(unit=unit, unit_scale=is_large, ncols=columns - 1, nrows=rows, disable=None)
 
 
 def byte_bar(title: str, paths: Iterable[Path]) -> Any:

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import pairwise
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -72,14 +72,21 @@ def _narrowed(stream: Stream, left_out: frozenset[str]) -> tuple[Stream, list[in
     return narrowed, kept
 
 
+class Rows(Protocol):
+    """Samples that can be sliced, in memory or on disk."""
+
+    def __len__(self) -> int: ...
+    def __getitem__(self, rows: slice, /) -> Floats: ...
+
+
 @dataclass(frozen=True, eq=False)
-class Block:
+class Run:
     """Evenly spaced samples, one row each. `lost` counts the samples missing just before them."""
 
     stream: Stream
     start_s: float
     period_s: float
-    values: Floats
+    values: Rows
     lost: int = 0
 
     def __len__(self) -> int:
@@ -90,6 +97,21 @@ class Block:
         """When the next sample is due."""
         return self.start_s + len(self.values) * self.period_s
 
+    def part(self, first: int, stop: int) -> "Block":
+        start_s = self.start_s + first * self.period_s
+        return Block(self.stream, start_s, self.period_s, self.values[first:stop], 0 if first else self.lost)
+
+    def pieces(self, rows: int) -> Iterator["Block"]:
+        """Cuts it into blocks of at most this many rows."""
+        return (self.part(first, first + rows) for first in range(0, len(self), rows))
+
+
+@dataclass(frozen=True, eq=False)
+class Block(Run):
+    """A run whose samples are in memory."""
+
+    values: Floats
+
     def times_s(self) -> Floats:
         return self.start_s + np.arange(len(self)) * self.period_s
 
@@ -99,9 +121,11 @@ class Block:
         stream, kept = _narrowed(self.stream, frozenset(channels))
         return Block(stream, self.start_s, self.period_s, self.values[:, kept], self.lost)
 
-    def part(self, first: int, stop: int) -> "Block":
-        start_s = self.start_s + first * self.period_s
-        return Block(self.stream, start_s, self.period_s, self.values[first:stop], 0 if first else self.lost)
+    def cut_at(self, times_s: Sequence[float]) -> Iterator["Block"]:
+        """Cuts it so that no part runs across any of these times, which are in order."""
+        inside_s = times_s[bisect.bisect(times_s, self.start_s) : bisect.bisect(times_s, self.end_s)]
+        edges = {min(math.ceil((time_s - self.start_s) / self.period_s), len(self)) for time_s in inside_s}
+        return (self.part(first, stop) for first, stop in pairwise(sorted({0, len(self), *edges})))
 
 
 @dataclass(frozen=True)
@@ -125,7 +149,7 @@ class Mark:
 
 @dataclass(frozen=True)
 class Answer(Mark):
-    """One from a file, about the last movement that began before it. `place` is for messages."""
+    """A therapist's answer from a file, about the last movement before it. `place` is for messages."""
 
     place: str = field(default="", compare=False)
 
@@ -156,29 +180,6 @@ ANSWERS = {
 Event = Block | Gap | Mark
 
 
-def cut(events: Iterable[Event], length_s: float) -> Iterator[Event]:
-    """The same events, with no block longer than `length_s`."""
-    for event in events:
-        if not isinstance(event, Block):
-            yield event
-            continue
-        size = max(1, round(length_s / event.period_s))
-        for first in range(0, len(event), size):
-            yield event.part(first, first + size)
-
-
-def cut_at(events: Iterable[Event], times_s: Sequence[float]) -> Iterator[Event]:
-    """The same events, with no block running across any of these times, which are in order."""
-    for event in events:
-        if not isinstance(event, Block):
-            yield event
-            continue
-        inside_s = times_s[bisect.bisect(times_s, event.start_s) : bisect.bisect(times_s, event.end_s)]
-        edges = {math.ceil((time_s - event.start_s) / event.period_s) for time_s in inside_s}
-        for first, stop in pairwise(sorted({0, len(event)} | {edge for edge in edges if edge < len(event)})):
-            yield event.part(first, stop)
-
-
 def interleave(streams: Iterable[Iterable[Event]]) -> Iterator[Event]:
-    """Several streams' events in order of time, as they would have arrived."""
+    """Merges several streams' events in order of time, as they would have arrived."""
     return heapq.merge(*streams, key=lambda event: event.start_s)

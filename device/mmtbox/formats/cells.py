@@ -49,7 +49,7 @@ _NO_MUSCLE = re.compile(
 
 
 def name_and_unit(cell: str) -> tuple[str, str]:
-    """A column's name and its unit, from "gx", "GX (rad/s)" or "time_ms"."""
+    """Splits a heading, such as "gx", "GX (rad/s)" or "time_ms", into its name and unit."""
     words = unicodedata.normalize("NFKC", cell[:500]).lower().split()
     name, unit = " ".join(words).strip(" #%'\"\u200b"), ""
     if (bracketed := _LAST_BRACKET.fullmatch(name)) and not _SIDE.fullmatch(bracketed[2].strip()):
@@ -68,7 +68,7 @@ def unit_of(text: str) -> str:
 
 
 def is_index(column: int, name: str) -> bool:
-    """pandas adds an index column, and spreadsheets add empty ones. Further right, "index" is a finger."""
+    """Whether a column is pandas's index or a spreadsheet's empty one. Further right, "index" is a finger."""
     return bool(_UNNAMED.fullmatch(name)) or (name == "index" and column == 0)
 
 
@@ -196,7 +196,7 @@ def _numbered(pieces: Iterable[str]) -> Iterator[Batch]:
 
 
 def _records(batches: Iterable[Batch]) -> Iterator[tuple[int, str]]:
-    """Lines that are not blank, joined where a quoted cell holds a line break."""
+    """Gives the lines that are not blank, joined where a quoted cell holds a line break."""
     for first_line, batch in batches:
         lines, index = batch.split("\n"), 0
         while index < len(lines):

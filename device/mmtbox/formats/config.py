@@ -42,9 +42,8 @@ def load_settings(path: str | Path | None = None) -> Settings:
     try:
         settings = _settings_from(_parse_toml(text))
     except tomllib.TOMLDecodeError as error:
-        raise ConfigError(
-            f'{path}: {error}; write name = 1.5, name = true or name = "text", each name once'
-        ) from None
+        remedy = 'write name = 1.5, name = true or name = "text", each name once'
+        raise ConfigError(f"{path}: {error}; {remedy}") from None
     except RecursionError:
         raise ConfigError(f"{path}: brackets are nested too deeply; this is not a configuration") from None
     except ConfigError as error:

@@ -11,7 +11,7 @@ PARTIAL, LOCK_FILE = ".partial", ".lock"
 
 
 def sync_folder(folder: Path) -> None:
-    """Windows cannot open a folder, and some network drives cannot sync one; there a rename must do."""
+    """Makes a folder's renames durable, if it can: Windows and some network drives cannot."""
     try:
         descriptor = os.open(folder, os.O_RDONLY)
     except PermissionError:
@@ -26,7 +26,7 @@ def sync_folder(folder: Path) -> None:
 
 
 def make_shared_folder(folder: Path) -> None:
-    """If it is missing: one that its group may write, whatever the maker's umask."""
+    """Makes a missing folder that its group may write, whatever the maker's umask."""
     if not folder.is_dir():
         folder.mkdir(parents=True, exist_ok=True)
         share(folder, 0o070)
@@ -40,16 +40,10 @@ def share(path: Path, group_bits: int = 0o060) -> None:
 
 @contextmanager
 def sole_writer(folder: Path) -> Iterator[None]:
-    """Waits for any other, and removes the drafts that a killed one left."""
-    with _locked(folder):
-        for leftover in folder.glob(f".*{PARTIAL}"):
-            leftover.unlink()
-        yield
+    """Locks a folder against other writers, and removes the drafts that a killed one left.
 
-
-@contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    """The folder itself where that can be, since a lock file would belong to one of the box's two users."""
+    The lock is on the folder itself where it can be, since a lock file would belong to one of two users.
+    """
     with ExitStack() as stack:
         try:
             import fcntl
@@ -62,12 +56,14 @@ def _locked(folder: Path) -> Iterator[None]:
         else:
             stack.callback(os.close, descriptor)
             fcntl.flock(descriptor, fcntl.LOCK_EX)
+        for leftover in folder.glob(f".*{PARTIAL}"):
+            leftover.unlink()
         yield
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` when the block ends well, and vanishes if it does not."""
+    """Opens a file that takes the place of `path` when the block ends well, and vanishes if it does not."""
     draft = path.with_name(f".{path.name}.{os.getpid()}{PARTIAL}")
     try:
         with draft.open("wb") as file:
@@ -81,7 +77,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 
 
 def write_durably(path: Path, content: bytes, shared: bool = False) -> None:
-    """With `shared`, the file's group may read it, whatever the writer's umask."""
+    """Writes a whole file. With `shared`, its group may read it, whatever the writer's umask."""
     with replacing(path) as file:
         if shared:
             Path(file.name).chmod(0o664)

@@ -109,7 +109,7 @@ class Grid:
                 raise self.table.too_wide(line, filled_width(cells), width)
 
     def _refuse_grouped_digits(self) -> None:
-        """998 beside 1,002 is a thousand, which would be read as one."""
+        """Refuses marks of thousands: beside 998, 1,002 is a thousand that would be read as one."""
         lines = [line for line, _ in self.first_rows]
         for cells in zip(*(cells for _, cells in self.first_rows), strict=False):
             found = list(takewhile(bool, map(_WHOLE_OR_GROUPED.fullmatch, cells)))

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from mmtbox.core.errors import DataError
-from mmtbox.core.streams import Floats
+from mmtbox.core.streams import Floats, Rows
 
 # A long column is processed in pieces of this many rows. Source: convention.
 PIECE_ROWS = 1 << 15
@@ -53,7 +53,7 @@ class Lazy:
             yield first, self[first : first + PIECE_ROWS + overlap]
 
     def sample(self) -> Floats:
-        """Finite rows to judge it by: all of a short one, or else stretches from all through it."""
+        """Gives finite rows to judge it by: all of a short one, or else stretches from all through it."""
         if self.length <= SAMPLE_STRETCHES * STRETCH_ROWS:
             rows = self[:]
         else:
@@ -63,7 +63,7 @@ class Lazy:
         return np.asarray(rows[is_finite if rows.ndim == 1 else is_finite.all(axis=1)])
 
 
-def lazy(values: Floats | Lazy) -> Lazy:
+def lazy(values: Rows) -> Lazy:
     return Lazy(len(values), lambda first, stop: values[first:stop])
 
 
@@ -92,12 +92,12 @@ def end_to_end(parts: Sequence[Lazy]) -> Lazy:
 
 
 def peaks_of(rows: Lazy) -> Floats:
-    """Each column's largest size."""
+    """Finds each column's largest absolute value."""
     return np.asarray(np.max([np.abs(piece).max(axis=0) for _, piece in rows.pieces()], axis=0))
 
 
 class Spool:
-    """Rows go in, and columns come out. Past a few megabytes they are in a temporary file."""
+    """Collects rows and gives back columns. Past a few megabytes they are in a temporary file."""
 
     def __init__(self, width: int, dtype: DTypeLike = float) -> None:
         self._width, self._dtype = width, np.dtype(dtype)

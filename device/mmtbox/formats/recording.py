@@ -27,12 +27,10 @@ from mmtbox.core.streams import (
     Event,
     Gap,
     Mark,
-    cut,
-    cut_at,
+    Run,
     interleave,
 )
 from mmtbox.drivers.sensor_table import SENSORS
-from mmtbox.formats import units
 from mmtbox.formats.cells import (
     TIME,
     Table,
@@ -45,10 +43,12 @@ from mmtbox.formats.cells import (
 )
 from mmtbox.formats.durable import replacing, write_durably
 from mmtbox.formats.lazy import PIECE_ROWS, Spool, end_to_end, lazy, peaks_of
-from mmtbox.formats.runs import STEADY_WITHIN_S, LazyRun, Run, runs_of
+from mmtbox.formats.runs import STEADY_WITHIN_S, LazyRun, runs_of
 from mmtbox.formats.sensor_csv import Signals, read_signals
 from mmtbox.formats.text import OnBytes, is_system_file
-from mmtbox.formats.units import TIME_UNITS
+from mmtbox.formats.units import TIME_UNITS, factors_of
+
+STEPS_FILE, ANSWERS_FILE, UNITS_FILE = "steps.csv", "answers.csv", "units.json"
 
 # A file of steps or answers with more rows than this is refused. Source: convention.
 MAX_ROWS = 10_000
@@ -94,7 +94,7 @@ def read_answers(path: Path, encoding: str | None = None) -> tuple[Answer, ...]:
 
 
 def _rows(table: Table, columns: tuple[str, ...]) -> Iterator[tuple[str, float, list[str]]]:
-    """Each row's place, its time in seconds, and its words in these columns."""
+    """Gives each row's place, its time in seconds, and its words in these columns."""
     path = table.path
     header_line, headings = _header(table, columns)
     names = [name for name, _ in headings]
@@ -128,19 +128,6 @@ def _header(table: Table, columns: tuple[str, ...]) -> tuple[int, list[tuple[str
     )
 
 
-def write_steps(steps: Iterable[Mark], path: Path) -> None:
-    rows = "".join(f"{step.start_s:.6f},{step.action}\n" for step in steps)
-    write_durably(path, f"time_s,step\n{rows}".encode())
-
-
-def write_answers(answers: Iterable[Mark], path: Path) -> None:
-    rows = "".join(f"{each.start_s:.6f},{each.action},{each.value}\n" for each in answers)
-    write_durably(path, f"time_s,question,answer\n{rows}".encode())
-
-
-STEPS_FILE, ANSWERS_FILE, UNITS_FILE = "steps.csv", "answers.csv", "units.json"
-
-
 @dataclass(frozen=True, eq=False)
 class Samples:
     """A recording of any length, whose samples may be on disk."""
@@ -172,7 +159,7 @@ class Samples:
         start_s = min(self.span_s[0], self.steps[0].start_s) if self.steps else 0.0
         steps = [Mark(start_s, REST), *self.steps] if self.steps else []
         times_s = [step.start_s for step in steps]
-        blocks = (cut_at(blocks_of(runs, block_s), times_s) for runs in self.streams.values())
+        blocks = (blocks_of(runs, block_s, times_s) for runs in self.streams.values())
         return interleave([steps, self.answers, *blocks])
 
     def loaded(self) -> "Recording":
@@ -195,14 +182,15 @@ class Recording(Samples):
     streams: dict[str, tuple[Block, ...]]
 
 
-def blocks_of(runs: Sequence[Run], block_s: float) -> Iterator[Event]:
-    """Cuts runs into blocks, with a gap between each two runs."""
+def blocks_of(runs: Sequence[Run], block_s: float, cuts_s: Sequence[float] = ()) -> Iterator[Event]:
+    """Cuts runs into blocks, and also at `cuts_s`, with a gap between each two runs."""
     for index, run in enumerate(runs):
         if index:
             yield Gap(run.stream.name, runs[index - 1].end_s, Cause.LOST_SAMPLES)
         size = max(1, round(block_s / run.period_s))
-        size *= max(1, PIECE_ROWS // size)
-        yield from cut((run.part(first, first + size) for first in range(0, len(run), size)), block_s)
+        for piece in run.pieces(size * max(1, PIECE_ROWS // size)):  # so that the disk is read seldom
+            for block in piece.pieces(size):
+                yield from block.cut_at(cuts_s)
 
 
 def read_recording(folder: str | Path) -> Recording:
@@ -248,13 +236,12 @@ def with_steps_and_answers(
 ) -> Samples:
     """Adds the steps and the answers that these files hold."""
     steps = read_steps(steps_path, recording.span_s, encoding) if steps_path else ()
-    return replace(
-        recording, steps=steps, answers=read_answers(answers_path, encoding) if answers_path else ()
-    )
+    answers = read_answers(answers_path, encoding) if answers_path else ()
+    return replace(recording, steps=steps, answers=answers)
 
 
 def compare_spans(source: str | Path, streams: Mapping[str, Sequence[Run]]) -> list[str]:
-    """Notes on sEMG and motion that do not cover the same time."""
+    """Checks that sEMG and motion cover the same time, and gives a note if they do so only in part."""
     if not streams.keys() >= {EMG, IMU}:
         return []
     emg, imu = streams[EMG], streams[IMU]
@@ -273,10 +260,10 @@ def write_recording(
 ) -> None:
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
-    if recording.steps:
-        write_steps(recording.steps, folder / STEPS_FILE)
-    if recording.answers:
-        write_answers(recording.answers, folder / ANSWERS_FILE)
+    if rows := "".join(f"{each.start_s:.6f},{each.action}\n" for each in recording.steps):
+        write_durably(folder / STEPS_FILE, f"time_s,step\n{rows}".encode())
+    if rows := "".join(f"{each.start_s:.6f},{each.action},{each.value}\n" for each in recording.answers):
+        write_durably(folder / ANSWERS_FILE, f"time_s,question,answer\n{rows}".encode())
     stated = {}
     for name, runs in recording.streams.items():
         stream = runs[0].stream
@@ -299,11 +286,10 @@ def _line(cells: Iterable[str]) -> bytes:
 
 
 def _headings(runs: Sequence[Run]) -> Sequence[str]:
-    """Bare names, which programs rely on; but with units wherever a reader could take them for others."""
+    """Names the columns: bare, as programs expect, but with units wherever a reader could guess others."""
     stream = runs[0].stream
-    if stream.name == FORCE or (
-        _reads_as_it_is(runs) and not any(name_and_unit(n)[1] for n in stream.channels)
-    ):
+    ends_in_unit = any(name_and_unit(name)[1] for name in stream.channels)
+    if stream.name == FORCE or (not ends_in_unit and _reads_as_it_is(runs)):
         return stream.channels
     return [f"{name} ({unit})" for name, unit in zip(stream.channels, stream.units, strict=True)]
 
@@ -312,7 +298,7 @@ def _reads_as_it_is(runs: Sequence[Run]) -> bool:
     stream, values = runs[0].stream, end_to_end([lazy(run.values) for run in runs])
     unstated = Signals(Path(), {}, dict.fromkeys(stream.channels, ""), [])
     try:
-        units.factors_of(stream, unstated, values, peaks_of(values))
+        factors_of(stream, unstated, values, peaks_of(values))
     except DataError:
         return False
     return not unstated.notes

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mmtbox.core.errors import DataError, UnsteadyError, append_if, suggest
-from mmtbox.core.streams import EMG, FORCE, Block, Floats, Stream
+from mmtbox.core.errors import DataError, UnsteadyError, suggest
+from mmtbox.core.streams import EMG, FORCE, Floats, Run, Stream
 from mmtbox.drivers.sensor_table import SENSORS
 from mmtbox.formats import units
 from mmtbox.formats.cells import TIME, names_no_muscle
@@ -29,28 +29,10 @@ Span = tuple[int, int]  # the first row, and the one after the last
 
 
 @dataclass(frozen=True, eq=False)
-class LazyRun:
-    """Like a `Block`, but its samples are read only by `part`."""
+class LazyRun(Run):
+    """A run whose samples are read from disk only by `part`."""
 
-    stream: Stream
-    start_s: float
-    period_s: float
     values: Lazy
-    lost: int = 0
-
-    def __len__(self) -> int:
-        return len(self.values)
-
-    @property
-    def end_s(self) -> float:
-        return self.start_s + len(self) * self.period_s
-
-    def part(self, first: int, stop: int) -> Block:
-        start_s = self.start_s + first * self.period_s
-        return Block(self.stream, start_s, self.period_s, self.values[first:stop], 0 if first else self.lost)
-
-
-Run = Block | LazyRun
 
 
 def runs_of(name: str, table: Signals, highest_hz: int | None = None) -> tuple[LazyRun, ...]:
@@ -128,9 +110,8 @@ def _usable_rows(table: Signals, names: tuple[str, ...]) -> tuple[list[Span], Fl
         count += int(is_usable.sum())
         if not is_usable.all():
             row, piece = int(is_usable.argmin()), piece[is_usable]
-            problem = (
-                problem or f"{table.place(first + row)}: {names[is_finite[row].argmin()]} is NaN or empty"
-            )
+            name = names[is_finite[row].argmin()]
+            problem = problem or f"{table.place(first + row)}: {name} is NaN or empty"
         peaks = np.maximum(peaks, np.abs(piece).max(axis=0, initial=0))
     if problem:
         problem += f" ({len(rows) - count} of {len(rows)} rows have such a value)"
@@ -208,16 +189,12 @@ def _check_order(
 def _check_rate(table: Signals, rate_hz: float, rates_hz: tuple[int, int], highest_hz: int | None) -> None:
     low_hz, high_hz = rates_hz
     if not low_hz * (1 - RATE_TOLERANCE) <= rate_hz <= (highest_hz or high_hz) * (1 + RATE_TOLERANCE):
-        remedy = "check the unit of time, or resample it with `mmtlab import`"
-        if rate_hz < low_hz:
-            may_be_in_ms = 1000 * rate_hz <= high_hz * (1 + RATE_TOLERANCE)
-            remedy = append_if(
-                "that is too slow, so record faster", ", or name the column time_ms", may_be_in_ms
-            )
-        raise DataError(
-            f"{table.path}: has {rate_hz:.4g} samples a second, and {low_hz} to {high_hz} are needed; "
-            + remedy
-        )
+        problem = f"{table.path}: has {rate_hz:.4g} samples a second, and {low_hz} to {high_hz} are needed"
+        if rate_hz > low_hz:
+            raise DataError(f"{problem}; check the unit of time, or resample it with `mmtlab import`")
+        may_be_in_ms = 1000 * rate_hz <= high_hz * (1 + RATE_TOLERANCE)
+        hint = ", or name the column time_ms" if may_be_in_ms else ""
+        raise DataError(f"{problem}; that is too slow, so record faster{hint}")
 
 
 def _check_times(table: Signals, times_s: Lazy, spans: list[Span], period_s: float) -> None:

@@ -29,9 +29,8 @@ class Signals:
         return self.paths.get(column, self.path)
 
     def place(self, row: int) -> str:
-        return (
-            f"{self.path}, line {self.lines.at(row):.0f}" if self.lines else f"{self.path}, sample {row + 1}"
-        )
+        place = f"line {self.lines.at(row):.0f}" if self.lines else f"sample {row + 1}"
+        return f"{self.path}, {place}"
 
 
 def read_signals(path: Path, encoding: str | None, on_bytes: OnBytes) -> Signals:
@@ -59,7 +58,7 @@ def _is_remark(grid: Grid, column: int) -> bool:
 
 
 def _headings(grid: Grid) -> dict[int, tuple[str, str]]:
-    """Each named column's name and unit."""
+    """Finds each named column's name and unit."""
     rows = [[name_and_unit(cell) for cell in cells] for cells in grid.header]
     # The last, since a title may mention time too.
     found = [n for n, row in enumerate(rows) if TIME in dict(row) and filled_width(grid.header[n]) > 1]

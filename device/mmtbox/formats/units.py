@@ -91,7 +91,7 @@ def with_force_named(table: Signals) -> Signals:
 
 
 def factors_of(stream: Stream, table: Signals, values: Lazy, peaks: Floats) -> Floats:
-    """What each of this stream's columns is to be multiplied by."""
+    """Works out what each of this stream's columns is to be multiplied by."""
     stated = [
         stated_factor(table, channel, _CONVERTIBLE_TO.get(unit, {unit_of(unit): 1.0}))
         for channel, unit in zip(stream.channels, stream.units, strict=True)
@@ -120,8 +120,7 @@ def _emg_factors(table: Signals, stated: dict[str, float | None], values: Lazy, 
         if names := [name for name in guessed if guessed[name] == unit]:
             table.notes.append(f"{table.path}: {', '.join(names)}: {words}")
     factors = np.array([stated[name] or EMG_UNITS[guessed.get(name) or "mv"] for name in stated])
-    if (peaks * factors).max() > 1e7:
-        peak_mv = (peaks * factors).max()
+    if (peak_mv := (peaks * factors).max()) > 1e7:
         raise DataError(
             f"{table.path}: reaches {peak_mv:.3g}, which no sEMG does; check the decimal separator"
         )
@@ -172,9 +171,8 @@ def _imu_factors(table: Signals, factors: Floats, sample: Floats, peaks: Floats,
 def _accel_factor(table: Signals, accel: Floats, rate_hz: float, is_stated: bool) -> float:
     # A fast swing adds its own acceleration to most samples, so the lower quartile is nearest to gravity.
     gravity = float(np.percentile(np.linalg.norm(accel, axis=1), 25))
-    means = scipy.ndimage.uniform_filter1d(
-        accel, max(1, round(GRAVITY_MEAN_S * rate_hz)), axis=0, mode="nearest"
-    )
+    width = max(1, round(GRAVITY_MEAN_S * rate_hz))
+    means = scipy.ndimage.uniform_filter1d(accel, width, axis=0, mode="nearest")
     lasting = float(np.median(np.linalg.norm(means, axis=1)))
     low_g, high_g = TELLING_GRAVITY_G if table.is_foreign and not is_stated else POSSIBLE_GRAVITY_G
     path = table.path_of("ax")

@@ -60,7 +60,7 @@ CLEAN_RATE_HZ = 1000.0
 
 @dataclass(frozen=True, eq=False)
 class Cleaned:
-    """A stretch at about 1 kHz. Every array has a row for each muscle and a column for each sample."""
+    """A stretch of sEMG at about 1 kHz, split into muscle and artefacts. Each array has a row a muscle."""
 
     stream: Stream
     start_s: float
@@ -91,16 +91,14 @@ def clean(window: EmgWindow, start_s: float = 0.0) -> Cleaned:
     rate_hz, length = window.stream.rate_hz, window.filtered_mv.shape[1]
     padded = scipy.fft.next_fast_len(length + round(PADDING_S * rate_hz), real=True)
     slow = min(padded, scipy.fft.next_fast_len(math.ceil(padded * CLEAN_RATE_HZ / rate_hz), real=True))
-    spectrum = scipy.fft.rfft(window.filtered_mv.astype(np.float32), padded)[:, : slow // 2 + 1] * (
-        slow / padded
-    )
+    spectrum = scipy.fft.rfft(window.filtered_mv.astype(np.float32), padded)
+    spectrum = spectrum[:, : slow // 2 + 1] * (slow / padded)
     frequencies_hz = np.arange(spectrum.shape[1]) * (rate_hz / padded)
     above_sway = np.sin(np.pi / 2 * np.interp(frequencies_hz, SWAY_HZ, (0, 1))).astype(np.float32) ** 2
     notches, makeup = _mains_notches(np.abs(spectrum) ** 2, frequencies_hz, above_sway)
     gains = np.stack([above_sway * notches * makeup, 1 - notches, (1 - above_sway) * notches])
-    with_transients_mv, hum_mv, sway_mv = scipy.fft.irfft(spectrum * gains, slow)[
-        ..., : max(1, length * slow // padded)
-    ]
+    unpadded = max(1, length * slow // padded)
+    with_transients_mv, hum_mv, sway_mv = scipy.fft.irfft(spectrum * gains, slow)[..., :unpadded]
     stream = replace(window.stream, rate_hz=rate_hz * slow / padded)
     muscle_mv, is_transient = _without_transients(with_transients_mv, stream.rate_hz)
     return Cleaned(stream, start_s, muscle_mv, with_transients_mv - muscle_mv, is_transient, hum_mv, sway_mv)
@@ -112,18 +110,16 @@ def clean_between(track: MuscleTrack, start_s: float, end_s: float) -> Cleaned:
 
 
 def _mains_notches(power: Floats, frequencies_hz: Floats, above_sway: Floats) -> tuple[Floats, Floats]:
-    """Each channel's gain at each frequency, and what makes up for the muscle's own loss."""
+    """Gives each channel's gain at each frequency, and the factor that makes up for the muscle's loss."""
     surroundings = _surroundings(power, frequencies_hz)
     bin_hz, notches = float(frequencies_hz[1]), np.ones(power.shape, np.float32)
     width = 2 * round(LINE_HALF_WIDTH_HZ / bin_hz) + 1
     broad = scipy.ndimage.uniform_filter1d(power / surroundings, width, axis=1)
     # The fundamental is found with less smoothing than a line is, since a notch must sit right on it.
     sharp = scipy.ndimage.gaussian_filter1d(power / surroundings, max(0.3 / bin_hz, 0.6), axis=1)
+    offsets_hz = np.arange(-MAX_MAINS_OFFSET_HZ, MAX_MAINS_OFFSET_HZ + MAINS_STEP_HZ / 2, MAINS_STEP_HZ)
     for mains_hz in MAINS_HZ:
-        fundamentals_hz = mains_hz + np.arange(
-            -MAX_MAINS_OFFSET_HZ, MAX_MAINS_OFFSET_HZ + MAINS_STEP_HZ / 2, MAINS_STEP_HZ
-        )
-        lines_hz = np.outer(fundamentals_hz, np.arange(1, HIGHEST_LINE_HZ // mains_hz + 1))
+        lines_hz = np.outer(mains_hz + offsets_hz, np.arange(1, HIGHEST_LINE_HZ // mains_hz + 1))
         bins = np.minimum(np.rint(lines_hz / bin_hz).astype(int), len(frequencies_hz) - 1)
         best = int(np.sqrt(np.maximum(sharp[:, bins] - MAINS_PEAK_RATIO, 0)).sum(axis=(0, 2)).argmax())
         is_line = broad[:, bins[best]] > LINE_RATIO + LINE_MARGIN_RATIO / width
@@ -136,7 +132,7 @@ def _mains_notches(power: Floats, frequencies_hz: Floats, above_sway: Floats) ->
 
 
 def _surroundings(power: Floats, frequencies_hz: Floats) -> Floats:
-    """The level between the lines. The median of noise's power is ln 2 of its mean."""
+    """Estimates the power between the mains lines. The median of noise's power is ln 2 of its mean."""
     width = min(max(1, round(SURROUNDINGS_HZ / frequencies_hz[1])), power.shape[1])
     count = power.shape[1] // width
     medians = np.median(power[:, : count * width].reshape(len(power), count, width), axis=2) / math.log(2)
@@ -145,26 +141,21 @@ def _surroundings(power: Floats, frequencies_hz: Floats) -> Floats:
 
 
 def _without_transients(rows_mv: Floats, rate_hz: float) -> tuple[Floats, Mask]:
-    """Whatever stands far above the half second around it is turned down to that level."""
+    """Turns down whatever stands far above the half second around it, and says where that was."""
     width, length = max(1, round(TRANSIENT_FRAME_S * rate_hz)), rows_mv.shape[1]
     starts = np.arange(0, length, width)
     power = np.add.reduceat(rows_mv**2, starts, axis=1) / width
-    around = scipy.ndimage.median_filter(
-        power, (1, round(TRANSIENT_SURROUNDINGS_S / TRANSIENT_FRAME_S) | 1), mode="reflect"
-    )
+    around_frames = round(TRANSIENT_SURROUNDINGS_S / TRANSIENT_FRAME_S) | 1
+    around = scipy.ndimage.median_filter(power, (1, around_frames), mode="reflect")
     is_transient = power > TRANSIENT_RATIO**2 * around
     if not is_transient.any():
         return rows_mv, np.zeros(rows_mv.shape, bool)
     # One motor unit near the electrodes also gives spikes, but in a train.
     begins = np.diff(is_transient, axis=1, prepend=False) & is_transient
-    nearby = scipy.ndimage.convolve1d(
-        begins.astype(int), np.ones(round(TRAIN_S / TRANSIENT_FRAME_S) | 1, int), axis=1, mode="constant"
-    )
-    is_transient &= (
-        scipy.ndimage.maximum_filter1d(nearby, round(TRAIN_S / TRANSIENT_FRAME_S / 2), axis=1) < TRAIN_SPIKES
-    )
-    is_transient = scipy.ndimage.binary_dilation(
-        is_transient, np.ones((1, 3), bool), iterations=0, mask=power > TRANSIENT_TAIL_POWER_RATIO * around
-    )
+    frames = TRAIN_S / TRANSIENT_FRAME_S
+    nearby = scipy.ndimage.convolve1d(begins.astype(int), [1] * (round(frames) | 1), axis=1, mode="constant")
+    is_transient &= scipy.ndimage.maximum_filter1d(nearby, round(frames / 2), axis=1) < TRAIN_SPIKES
+    is_tail = power > TRANSIENT_TAIL_POWER_RATIO * around
+    is_transient = scipy.ndimage.binary_dilation(is_transient, np.ones((1, 3)), iterations=0, mask=is_tail)
     gains = np.where(is_transient, np.sqrt(around / np.maximum(power, 1e-30)), 1)
     return rows_mv * gains.repeat(width, axis=1)[:, :length], is_transient.repeat(width, axis=1)[:, :length]

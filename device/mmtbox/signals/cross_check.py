@@ -5,10 +5,10 @@ from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from mmtbox.core.causes import Cause
 from mmtbox.core.streams import GRAVITY_M_S2, Floats
-from mmtbox.signals.orientation import matrices_of
 
 # The gyro is integrated in steps of this length. Source: convention.
 STEP_S = 0.04
@@ -71,25 +71,21 @@ class CrossCheck:
         self._accel_g, self._gyro_dps, self._rate_hz = accel_g, gyro_dps, rate_hz
         self._step = max(1, round(STEP_S * rate_hz))
         starts = np.arange(0, len(gyro_dps), self._step)
-        self._turns = _followed(np.radians(np.add.reduceat(gyro_dps, starts, axis=0)) / rate_hz)
+        self._turns = _integrated_turns(np.radians(np.add.reduceat(gyro_dps, starts, axis=0)) / rate_hz)
 
     def gyro_fault(self) -> Cause | None:
-        """Faults that show in the gyro alone, and so also in a horizontal movement."""
+        """Finds a fault that shows in the gyro alone, and so also in a horizontal movement."""
         jumps_dps = np.abs(np.diff(self._gyro_dps, axis=0))
         if jumps_dps.max(initial=0) > IMPOSSIBLE_DPS_S * max(1 / self._rate_hz, MIN_JUMP_PERIOD_S):
             return Cause.GYRO
         speeds_dps = np.abs(self._gyro_dps[1:])
-        at_limit = (
-            (jumps_dps == 0)
-            & (speeds_dps >= FULL_SCALE_DPS)
-            & (speeds_dps >= speeds_dps.max(axis=0, initial=0) - FULL_SCALE_WITHIN_DPS)
-        )
+        limits_dps = np.maximum(FULL_SCALE_DPS, speeds_dps.max(axis=0, initial=0) - FULL_SCALE_WITHIN_DPS)
+        at_limit = (jumps_dps == 0) & (speeds_dps >= limits_dps)
         return Cause.TOO_FAST if at_limit.sum(axis=0).max() >= FULL_SCALE_SAMPLES else None
 
     def compare(self, before: slice, after: slice) -> Comparison:
-        (first_g, first_swing_g, first_turn), (second_g, second_swing_g, second_turn) = map(
-            self._gravity, (before, after)
-        )
+        first_g, first_swing_g, first_turn = self._gravity(before)
+        second_g, second_swing_g, second_turn = self._gravity(after)
         return Comparison(
             by_gyro_deg=degrees_between(first_g @ first_turn, first_g @ second_turn),
             by_gravity_deg=degrees_between(first_g @ first_turn, second_g @ second_turn),
@@ -99,12 +95,11 @@ class CrossCheck:
         )
 
     def farthest_from(self, before: slice) -> slice:
-        """The part, as long as this one, in which gravity alone has turned the most."""
+        """Finds the part, as long as this one, in which gravity alone has turned the most."""
         width = min(before.stop - before.start, len(self._accel_g))
         means_g = self._accel_g[: len(self._accel_g) // width * width].reshape(-1, width, 3).mean(axis=1)
-        index = int(
-            np.argmin(means_g @ self._accel_g[before].mean(axis=0) / (np.linalg.norm(means_g, axis=1) + 1e-9))
-        )
+        alignment = means_g @ self._accel_g[before].mean(axis=0) / (np.linalg.norm(means_g, axis=1) + 1e-9)
+        index = int(alignment.argmin())
         return slice(index * width, (index + 1) * width)
 
     def _gravity(self, part: slice) -> tuple[Floats, float, Floats]:
@@ -113,11 +108,8 @@ class CrossCheck:
         speeds_rad_s = np.radians(self._gyro_dps[part])
         change_rad_s2 = float(np.linalg.norm(speeds_rad_s[-1] - speeds_rad_s[0])) * self._rate_hz / len(turns)
         swing_g = REACH_M * (change_rad_s2 + float(np.square(speeds_rad_s).sum(axis=1).mean())) / GRAVITY_M_S2
-        return (
-            np.einsum("sij,sj->i", turns, self._accel_g[part]) / len(turns),
-            min(swing_g, MAX_SWING_G),
-            turns[len(turns) // 2],
-        )
+        mean_g = np.einsum("sij,sj->i", turns, self._accel_g[part]) / len(turns)
+        return mean_g, min(swing_g, MAX_SWING_G), turns[len(turns) // 2]
 
     def _is_off(self, part: slice, swing_g: float) -> bool:
         size_g = float(np.median(np.linalg.norm(self._accel_g[part], axis=1)))
@@ -125,7 +117,7 @@ class CrossCheck:
 
 
 class TiltMonitor:
-    """While the gyro finds no movement, gravity must find none either."""
+    """Notices a lift that gravity shows while the gyro finds no movement."""
 
     def __init__(self) -> None:
         self._earlier: deque[tuple[Floats, Floats]] = deque(maxlen=WATCHED_STRETCHES)
@@ -147,12 +139,9 @@ class TiltMonitor:
         return False
 
 
-def _followed(steps_rad: Floats) -> Floats:
-    """For the middle of each step, the turn from the sensor's axes then to those at the start."""
-    angles_rad = np.linalg.norm(steps_rad, axis=1, keepdims=True)
-    halves = matrices_of(
-        np.hstack([np.cos(angles_rad / 4), steps_rad * np.sinc(angles_rad / (4 * np.pi)) / 4])
-    )
+def _integrated_turns(steps_rad: Floats) -> Floats:
+    """Gives, for the middle of each step, the turn from the sensor's axes then to those at the start."""
+    halves: Floats = scipy.spatial.transform.Rotation.from_rotvec(steps_rad / 2).as_matrix()
     turns, turn = np.empty_like(halves), np.eye(3)
     for index, half in enumerate(halves):
         turns[index] = turn = turn @ half

@@ -64,7 +64,7 @@ def _rms(rows_mv: Floats) -> Floats:
 
 
 def artefact_codes(cleaned: Cleaned) -> list[Cause | None]:
-    """For each channel, the code of what is wrong with it."""
+    """Names what is wrong with each channel, if anything."""
     level_mv, correlations = _rms(cleaned.muscle_mv), _correlations(cleaned)
     shares = level_mv[:, np.newaxis] / level_mv
     is_copy = ((correlations > COPY_CORRELATION) & (shares > COPY_SHARE) & (shares <= 1)).any(axis=1)
@@ -81,7 +81,7 @@ def artefact_codes(cleaned: Cleaned) -> list[Cause | None]:
 
 
 def disturbance(cleaned: Cleaned, channel: int) -> Cause | None:
-    """The code of what leaves too little of this channel to measure."""
+    """Names what leaves too little of this channel to measure, if anything does."""
     sway = EmgWindow(cleaned.stream, cleaned.sway_mv, cleaned.sway_mv)
     swaying = sway.envelope_mv[channel] > SWAY_RATIO * cleaned.window.envelope_mv[channel]
     frames = min(round(SWAY_S / FRAME_S), len(swaying))
@@ -143,7 +143,7 @@ def _correlations(cleaned: Cleaned) -> Floats:
 
 
 def _is_periodic(cleaned: Cleaned) -> Mask:
-    """Interference from a stimulator, motor or lamp is periodic. sEMG is uncorrelated after 30 ms."""
+    """Finds channels that repeat, as with a stimulator, motor or lamp. sEMG is uncorrelated after 30 ms."""
     rows_mv, rate_hz = cleaned.muscle_mv, cleaned.stream.rate_hz
     shortest, longest = (round(period_s * rate_hz) for period_s in PERIODS_S)
     if rows_mv.shape[1] <= 2 * shortest:

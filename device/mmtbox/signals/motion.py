@@ -114,7 +114,7 @@ class Movement:
 
 @dataclass(eq=False)
 class _RestingPose:
-    """Apart from the track: if the finder referred back to it, the track would outlast the exam."""
+    """Where the limb rests. It is apart from the track, which the finder would otherwise keep alive."""
 
     samples: Ring
     along_limb: Floats | None
@@ -124,9 +124,8 @@ class _RestingPose:
     def is_approached(self, first: int, last: int) -> bool:
         attitudes = np.array([self.samples.row(index)[_ATTITUDE] for index in (first, last)])
         if self.along_limb is not None:
-            heights_deg = np.degrees(
-                np.arccos(np.clip(-up_in_sensor_axes(attitudes) @ self.along_limb, -1, 1))
-            )
+            downward = -up_in_sensor_axes(attitudes) @ self.along_limb
+            heights_deg = np.degrees(np.arccos(np.clip(downward, -1, 1)))
         elif self.attitude is not None:
             heights_deg = 2 * np.degrees(np.arccos(np.minimum(np.abs(attitudes @ self.attitude), 1)))
             if heights_deg[0] > NEAR_REST_DEG:
@@ -189,20 +188,16 @@ class MotionTrack:
         return self._timeline.index_at(time_s)
 
     def turned_deg(self, start_s: float, end_s: float) -> float:
-        first, last = (
-            self.poses.row(min(self.index_at(time_s), self.poses.count - 1)) for time_s in (start_s, end_s)
-        )
-        return math.dist(first, last)
+        first, last = (min(self.index_at(time_s), self.poses.count - 1) for time_s in (start_s, end_s))
+        return math.dist(self.poses.row(first), self.poses.row(last))
 
     def turned_lately_deg(self, within_s: float) -> float:
-        """How far the limb has been from where it is now."""
-        poses = self.poses.rows(
-            max(self.poses.oldest, self.poses.count - round(within_s * self.rate_hz)), self.poses.count
-        )
+        """Measures how far the limb has lately been from where it is now."""
+        poses = self.poses.latest(round(within_s * self.rate_hz))
         return float(np.abs(poses - poses[-1]).max()) if len(poses) else 0.0
 
     def rest_at(self, time_s: float) -> list[Movement]:
-        """The limb was in its resting pose at that time. Returns the movements since then, found afresh."""
+        """Takes the pose at that time as the resting one, and finds the movements since then afresh."""
         first = min(max(self.index_at(time_s), self._resumed_at, self.poses.oldest), self.poses.count - 1)
         self._rest.attitude = self._samples.row(first)[_ATTITUDE].copy()
         self._finder = LiftFinder(
@@ -217,10 +212,9 @@ class MotionTrack:
     def push(self, block: Block) -> list[Movement]:
         return self._push_filtered(self._outlier_filter.push(block))
 
-    def _push_filtered(self, blocks: list[Block]) -> list[Movement]:
-        return [movement for block in blocks for movement in self._push_one(block)]
-
-    def _push_one(self, block: Block) -> list[Movement]:
+    def _push_filtered(self, block: Block | None) -> list[Movement]:
+        if block is None:
+            return []
         if self.bias:
             return self._process(block, self.bias)
         self._held.append(block)
@@ -251,7 +245,7 @@ class MotionTrack:
         return [movement for block in held for movement in self._process(block, bias)]
 
     def _process(self, block: Block, bias: GyroBias) -> list[Movement]:
-        """Cuts at fixed sample counts, so that the bias changes at the same sample for any block size."""
+        """Follows a block, cut at fixed counts so that the bias changes alike for any block size."""
         movements, first = [], 0
         while first < len(block):
             stop = first + self._bias_window - self._raw.count % self._bias_window
@@ -259,14 +253,14 @@ class MotionTrack:
             movements += self._follow(part, bias.dps)
             self._raw.append(part.values)
             if self._raw.count % self._bias_window == 0:
-                bias.update(self._raw.rows(self._raw.oldest, self._raw.count))
+                bias.update(self._raw.latest(self._bias_window))
                 self._estimate_bias(bias)
                 movements += self._movements([self._missed_lift()])
             first = stop
         return movements
 
     def _estimate_bias(self, bias: GyroBias) -> None:
-        """A limb that goes to and fro gets nowhere, so any steady drift of its pose is the gyro's."""
+        """Estimates an unknown bias from the pose's drift, since going to and fro gets nowhere."""
         first, count = max(self._estimated_at, self._resumed_at), self.poses.count
         first = max(first, count - round(LONGEST_CYCLES_S * self.rate_hz))
         if bias.known or count - first < SHORTEST_CYCLES_S * self.rate_hz:
@@ -281,17 +275,16 @@ class MotionTrack:
             bias.dps, self._estimated_at = bias.dps + drift_dps, count
 
     def _missed_lift(self) -> Lift | None:
-        """A lift that only the accelerometer shows. With a dead gyro axis, it would go unreported."""
-        last = self.poses.count - 1
-        first = last + 1 - self._bias_window
+        """Finds a lift that only the accelerometer shows, as with a dead gyro axis."""
+        last, length = self.poses.count - 1, self._bias_window
+        first = last + 1 - length
         if first < max(self._idle_since, self._resumed_at):
             self._tilt_monitor = TiltMonitor()
             return None
-        if not self._tilt_monitor.is_unexplained(
-            self.accel_g(first, last + 1), self.poses.rows(first, last + 1)
-        ):
+        accel_g, poses_deg = self.accel_g(first, last + 1), self.poses.latest(length)
+        if not self._tilt_monitor.is_unexplained(accel_g, poses_deg):
             return None
-        return Lift(first, first, last, last, np.array([1.0, 0, 0]), np.zeros(self._bias_window), Cause.GYRO)
+        return Lift(first, first, last, last, np.array([1.0, 0, 0]), np.zeros(length), Cause.GYRO)
 
     def _follow(self, block: Block, bias_dps: Floats) -> list[Movement]:
         accel_g = block.values[:, ACCEL].astype(np.float64)
@@ -362,7 +355,7 @@ class MotionTrack:
         )
 
     def _checked(self, lift: Lift, held: int, delay: int) -> tuple[Cause | None, tuple[float, float]]:
-        """Gyro against gravity, from the pose held before to the top, and to the end."""
+        """Compares gyro with gravity from the held pose to the top and the end. Gives fault and doubt."""
         width = max(2, round(COMPARED_S * self.rate_hz))
         first = max(min(held, lift.start - delay) - width // 2, self._resumed_at, self._samples.oldest)
         rows = self._samples.rows(first, lift.end + 1 - delay)

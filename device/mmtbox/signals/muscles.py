@@ -39,9 +39,8 @@ class EmgWindow:
 
     @cached_property
     def rms_mv(self) -> Floats:
-        return np.asarray(
-            np.sqrt(np.einsum("ms,ms->m", self.filtered_mv, self.filtered_mv) / self.filtered_mv.shape[1])
-        )
+        squares_mv2 = np.einsum("ms,ms->m", self.filtered_mv, self.filtered_mv)
+        return np.asarray(np.sqrt(squares_mv2 / self.filtered_mv.shape[1]))
 
     @property
     def mav_mv(self) -> Floats:
@@ -84,7 +83,7 @@ class EmgWindow:
         return np.asarray(np.median(self.envelope_runs_mv(length_s), axis=2).max(axis=1))
 
     def effort_mv(self, length_s: float) -> Floats:
-        """The same from the mean of each run's middle half, which is steadier and also ignores a transient.
+        """Each muscle's highest interquartile mean over `length_s`, which is steadier than a median.
 
         It is averaged over where the frames are cut, which alone would move it by a few per cent.
         """
@@ -109,7 +108,7 @@ def _hann(width: int) -> Floats:
 
 
 def power_spectrum(rows_mv: Floats, rate_hz: float, segment_s: float) -> tuple[Floats, Floats]:
-    """Welch's estimate (Hann, half overlap), as frequencies and the mean square in each bin."""
+    """Gives Welch's estimate (Hann, half overlap), as frequencies and the mean square in each bin."""
     rows, width = rows_mv.astype(np.float32, order="C"), min(round(segment_s * rate_hz), rows_mv.shape[1])
     hop, taper = width - width // 2, _hann(width)
     count = (rows.shape[1] - width) // hop + 1
@@ -118,9 +117,8 @@ def power_spectrum(rows_mv: Floats, rate_hz: float, segment_s: float) -> tuple[F
     segments = np.ndarray((len(rows), count, width), np.float32, rows, strides=strides)
     segments = segments - np.einsum("mns->mn", segments)[:, :, np.newaxis] / np.float32(width)
     segments *= taper
-    spectra = scipy.fft.rfft(segments, overwrite_x=True)[:, :, : int(TOP_HZ * width / rate_hz) + 1].view(
-        np.float32
-    )
+    bins = int(TOP_HZ * width / rate_hz) + 1
+    spectra = scipy.fft.rfft(segments, overwrite_x=True)[:, :, :bins].view(np.float32)
     squares = np.einsum("mnf,mnf->mf", spectra, spectra).astype(float)
     power = (squares[:, ::2] + squares[:, 1::2]) * (2 / (count * width * (taper @ taper)))
     return np.arange(power.shape[1]) * (rate_hz / width), power
@@ -140,7 +138,7 @@ class MuscleTrack:
         return self._raw.count
 
     def push(self, block: Block) -> Floats:
-        """Returns the block's samples, filtered."""
+        """Filters and keeps a block, and returns its filtered samples."""
         self.timeline.append(block)
         self._raw.append(block.values)
         self._filtered.append(filtered_mv := self._filter(block.values))
@@ -150,10 +148,9 @@ class MuscleTrack:
         self._filter.restart()
 
     def window(self, first: int, stop: int) -> EmgWindow:
-        raw, filtered = (
-            ring.rows(first, stop).T.astype(np.float64, order="C") for ring in (self._raw, self._filtered)
-        )
-        return EmgWindow(self.stream, raw, filtered)
+        raw_mv = self._raw.rows(first, stop).T.astype(np.float64, order="C")
+        filtered_mv = self._filtered.rows(first, stop).T.astype(np.float64, order="C")
+        return EmgWindow(self.stream, raw_mv, filtered_mv)
 
     def indices(self, start_s: float, end_s: float) -> tuple[int, int]:
         """Gives the rows of a span: at least one sample, and only those that are still remembered."""

@@ -7,6 +7,7 @@ import math
 
 import imufusion
 import numpy as np
+import scipy
 
 from mmtbox.core.streams import ACCEL, GYRO, Floats
 
@@ -50,13 +51,7 @@ def up_in_sensor_axes(quaternions: Floats) -> Floats:
 
 def matrices_of(quaternions: Floats) -> Floats:
     """Gives each quaternion's matrix, which turns a vector from sensor axes into earth axes."""
-    w, x, y, z = (quaternions / np.linalg.norm(quaternions, axis=-1, keepdims=True)).T
-    rows = [
-        [1 - 2 * (y * y + z * z), 2 * (x * y - w * z), 2 * (x * z + w * y)],
-        [2 * (x * y + w * z), 1 - 2 * (x * x + z * z), 2 * (y * z - w * x)],
-        [2 * (x * z - w * y), 2 * (y * z + w * x), 1 - 2 * (x * x + y * y)],
-    ]
-    return np.moveaxis(np.array(rows), (0, 1), (-2, -1))
+    return np.asarray(scipy.spatial.transform.Rotation.from_quat(quaternions, scalar_first=True).as_matrix())
 
 
 def roll_pitch_yaw_deg(quaternions: Floats) -> Floats:
@@ -71,16 +66,12 @@ def _tilt_rad(x: float, y: float, z: float) -> tuple[float, float]:
 
 
 def _quaternions(roll_pitch_yaw_rad: object) -> Floats:
-    """Written out, since SciPy's rotations would add 11 MiB to the box."""
-    halves = np.transpose(np.asarray(roll_pitch_yaw_rad) / 2)
-    (cr, cp, cy), (sr, sp, sy) = np.cos(halves), np.sin(halves)
-    w, x = cr * cp * cy + sr * sp * sy, sr * cp * cy - cr * sp * sy
-    y, z = cr * sp * cy + sr * cp * sy, cr * cp * sy - sr * sp * cy
-    return np.stack([w, x, y, z], axis=-1)
+    rotation = scipy.spatial.transform.Rotation.from_euler("xyz", roll_pitch_yaw_rad)
+    return np.asarray(rotation.as_quat(scalar_first=True))
 
 
 class Fusion:
-    """imufusion, fed an averaged gravity vector instead of the bare accelerometer.
+    """Follows the orientation with imufusion, fed an averaged gravity in place of the bare accelerometer.
 
     The average turns with the gyro, so gravity stays put in it while the arm's own accelerations, which
     sum to nothing, cancel. Fast movement then needs no rejection threshold.
@@ -107,7 +98,7 @@ class Fusion:
         return quaternions
 
     def _averaged(self, accel_g: Floats, turns_rad: Floats, period_s: float) -> Floats:
-        """Rodrigues' formula on plain floats: for one vector, ten times as fast as any array call."""
+        """Averages gravity as it turns. Rodrigues' formula on floats is ten times as fast as on arrays."""
         weight, averages = period_s / GRAVITY_TIME_CONSTANT_S, []
         x, y, z = self._gravity_g
         for ax, ay, az, u, v, w in np.hstack([accel_g, turns_rad]).tolist():
@@ -146,7 +137,7 @@ class Complementary:
 
 
 def still_bias_dps(samples: Floats, rate_hz: float, sway_deg: float, tilt_dps: float) -> Floats | None:
-    """The bias that these samples show, or None if the arm moved in them. Tremor is not movement."""
+    """Measures the gyro's bias in these samples. None if the arm moved; tremor is not movement."""
     width = max(1, min(round(TREMOR_PERIOD_S * rate_hz), len(samples) // 4))
     turned_deg = np.cumsum(samples[:, GYRO], axis=0) / rate_hz
     smooth = _moving_mean(_moving_mean(np.hstack([samples[:, ACCEL], turned_deg]), width), width)
@@ -171,7 +162,7 @@ def _moving_mean(rows: Floats, width: int) -> Floats:
 
 
 class GyroBias:
-    """Starts from the opening rest, and follows the slow change as the chip warms."""
+    """The gyro's bias. It starts from the opening rest, and follows the slow change as the chip warms."""
 
     def __init__(self, rest: Floats, rate_hz: float) -> None:
         self._rate_hz = rate_hz

@@ -36,13 +36,10 @@ WILD_N = 1.0
 WILD_WINDOW = 2 * WILD_REACH + 1
 
 
-def _limits(period_s: float) -> Floats:
-    return np.array([OUTLIER_G] * 3 + [max(OUTLIER_DEG / period_s, MIN_OUTLIER_DPS)] * 3)
-
-
 def _filtered_inside(values: Floats, period_s: float) -> Floats:
     """Replaces the outliers, and gives all but the first and last `REACH` rows."""
-    inside, limits = values[REACH:-REACH], _limits(period_s)
+    inside = values[REACH:-REACH]
+    limits = np.array([OUTLIER_G] * 3 + [max(OUTLIER_DEG / period_s, MIN_OUTLIER_DPS)] * 3)
     if (np.abs(np.diff(values, axis=0)) < limits / REACH).all():
         return inside
     ordered = np.sort(sliding_window_view(values, 2 * REACH + 1, axis=0), axis=2)
@@ -65,22 +62,20 @@ class OutlierFilter:
     def __init__(self) -> None:
         self._tail: Block | None = None  # the samples not yet given, after `REACH` that were
 
-    def push(self, block: Block) -> list[Block]:
+    def push(self, block: Block) -> Block | None:
         earlier = self._tail.values if self._tail else block.values[:1].repeat(REACH, axis=0)
         values = np.concatenate([earlier, block.values])
         stream, period_s = block.stream, block.period_s
         joined = Block(stream, block.start_s - len(earlier) * period_s, period_s, values)
         self._tail = joined.part(max(0, len(values) - 2 * REACH), len(values))
         if len(values) <= 2 * REACH:
-            return []
-        return [
-            Block(stream, joined.start_s + REACH * period_s, period_s, _filtered_inside(values, period_s))
-        ]
+            return None
+        return Block(stream, joined.start_s + REACH * period_s, period_s, _filtered_inside(values, period_s))
 
-    def flush(self) -> list[Block]:
+    def flush(self) -> Block | None:
         """Gives the samples that were held back, when the stream breaks off."""
         tail, self._tail = self._tail, None
-        return [tail.part(REACH, len(tail))] if tail else []
+        return tail.part(REACH, len(tail)) if tail else None
 
 
 def is_wild(window: Sequence[float], per_n: float = 1.0) -> bool:

@@ -102,9 +102,7 @@ class ChannelQuality:
 
 
 def assess_channels(window: EmgWindow) -> list[ChannelQuality]:
-    frequencies_hz, power = power_spectrum(
-        window.raw_mv.astype(np.float32), window.stream.rate_hz, segment_s=1.0
-    )
+    frequencies_hz, power = power_spectrum(window.raw_mv, window.stream.rate_hz, segment_s=1.0)
     return [
         _assess(raw_mv, float(rms_mv), window.stream.rate_hz, frequencies_hz, channel_power)
         for raw_mv, rms_mv, channel_power in zip(window.raw_mv, window.rms_mv, power, strict=True)
@@ -112,7 +110,7 @@ def assess_channels(window: EmgWindow) -> list[ChannelQuality]:
 
 
 def channel_fault(window: EmgWindow, cleaned: Cleaned) -> Fault | None:
-    """The first bad channel. Both are of the same stretch."""
+    """Finds the first bad channel. `window` and `cleaned` are of the same stretch."""
     qualities = zip(window.stream.channels, _channel_qualities(window, cleaned), strict=True)
     return next((Fault(quality.fault, muscle) for muscle, quality in qualities if quality.fault), None)
 
@@ -144,29 +142,21 @@ def _assess(
         return found(Cause.FLAT)
     if has_ceiling or _piles_up_at_top(-raw_mv, step_mv):
         return found(Cause.CLIPPED)
-    return found(
-        Cause.PATCHED
-        if _straight_share(raw_mv[:: max(1, int(rate_hz // 1000))], step_mv) > STRAIGHT_SHARE
-        else None
-    )
+    is_patched = _straight_share(raw_mv[:: max(1, int(rate_hz // 1000))], step_mv) > STRAIGHT_SHARE
+    return found(Cause.PATCHED if is_patched else None)
 
 
 def _is_envelope(raw_mv: Floats, in_band_mv: float, has_ceiling: bool) -> bool:
-    """Rectified sEMG has a floor and no ceiling. If also smoothed, it is a hump with little in the band."""
+    """Whether it is rectified: with a floor and no ceiling, or smoothed to a hump with little in the band."""
     sample_mv = raw_mv[:: len(raw_mv) // 2000 + 1]
     lowest, low, middle, high, highest = np.percentile(sample_mv, (0, 1, 25, 99, 100))
     has_floor = middle - lowest < ONE_SIDED_SHARE * (high - middle)
-    if (
-        has_floor
-        and not has_ceiling
-        and np.mean(sample_mv > middle + (high - middle) / 10) > ENVELOPE_RAISED_SHARE
-    ):
+    raised_share = np.mean(sample_mv > middle + (high - middle) / 10)
+    if has_floor and not has_ceiling and raised_share > ENVELOPE_RAISED_SHARE:
         return True
     ends_mv = max(sample_mv[:5].mean(), sample_mv[-5:].mean())
-    is_hump = (
-        highest - ends_mv > (highest - low) / 4
-        and np.mean(sample_mv > (low + high) / 2) > ENVELOPE_RAISED_SHARE
-    )
+    high_share = np.mean(sample_mv > (low + high) / 2)
+    is_hump = highest - ends_mv > (highest - low) / 4 and high_share > ENVELOPE_RAISED_SHARE
     if not (is_hump and 0 <= low < highest / 2):
         return False
     means_mv = [part.mean() for part in np.array_split(sample_mv, min(20, len(sample_mv)))]
@@ -182,17 +172,14 @@ def _straight_share(raw_mv: Floats, step_mv: float) -> float:
     runs = edges[edges[:, 1] - edges[:, 0] >= STRAIGHT_S * 1000]
     if step_mv > FINE_STEP_MV:
         runs = runs[np.abs(raw_mv[runs[:, 1]] - raw_mv[runs[:, 0]]) >= MIN_SLOPE_STEPS * step_mv]
-    if (
-        not len(runs)
-        or is_straight.all()
-        or np.median(bends_mv[~is_straight]) < MIN_BEND_RATIO * tolerance_mv
-    ):
+    bent_mv = bends_mv[~is_straight]
+    if not len(runs) or not len(bent_mv) or np.median(bent_mv) < MIN_BEND_RATIO * tolerance_mv:
         return 0.0
     return float(np.diff(runs).sum() / len(raw_mv))
 
 
 def _piles_up_at_top(raw_mv: Floats, step_mv: float) -> bool:
-    """sEMG thins out toward its extremes; at a rail, wherever that lies, samples heap up instead."""
+    """Whether samples heap up at the top, as at a rail. sEMG thins out toward its extremes."""
     # A band narrower than a converter step would find nothing below the top, and so always a heap.
     top, band = raw_mv.max(), max(RAIL_BAND_SHARE * float(np.ptp(raw_mv)), 0.6 * step_mv)
     at_rail = int(np.count_nonzero(raw_mv >= top - band))
@@ -264,7 +251,7 @@ def measure_rest(window: EmgWindow) -> RestLevel:
 
 
 def excess_mv(level_mv: Floats, baseline_mv: Floats) -> Floats:
-    """What has come on top of a baseline. Independent sources add as powers."""
+    """Gives what has come on top of a baseline. Independent sources add as powers."""
     return np.asarray(np.sqrt(np.maximum(level_mv**2 - baseline_mv**2, 0)))
 
 
@@ -274,11 +261,11 @@ def above_rest(window: EmgWindow, floor_mv: Floats) -> Floats:
 
 
 def silent_channel(window: EmgWindow, rise: Floats) -> int | None:
-    """A channel stuck at faint noise while another works hard. Live neighbours always share some signal."""
+    """Finds a channel at faint noise while another works hard. Live neighbours share some signal."""
     silent = (rise < SILENT_RISE_RATIO) & (window.rms_mv < SILENT_SHARE * window.rms_mv.max())
     return int(silent.argmax()) if rise.max() > WORKING_RISE_RATIO and silent.any() else None
 
 
 def dead_samples(imu_values: Floats) -> Mask:
-    """Rows of zeros, as a chip that was reset reports. A falling arm feels no gravity, but it turns."""
+    """Finds rows of zeros, as a reset chip reports. A falling arm feels no gravity, but it turns."""
     return np.asarray(np.abs(imu_values).max(axis=1) < DEAD_WITHIN)

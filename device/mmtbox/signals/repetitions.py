@@ -164,7 +164,7 @@ class LiftFinder:
         return None
 
     def interrupt(self, cause: Cause) -> Lift | None:
-        """Samples stop here for a while. Returns the lift that this cuts short, if any."""
+        """Notes a gap in the samples, and returns the lift that it cuts short, if any."""
         lift = None
         if self._excursion:
             lift = self._close(self._excursion, self._poses.count - 1, cause)
@@ -174,7 +174,7 @@ class LiftFinder:
         return lift
 
     def expect_lowering(self, lift_axis: Floats) -> None:
-        """The arm was raised, unseen, about this unit vector."""
+        """Notes that the arm was raised, unseen, about this unit vector."""
         self._last_axis = tuple(lift_axis.tolist())
 
     def finish(self) -> Lift | None:
@@ -226,11 +226,11 @@ class LiftFinder:
             excursion.low_deg = excursion.progress_deg = self.angle_deg
 
     def _is_new_pause(self, excursion: _Excursion) -> bool:
-        """A wobble in the hold at the top must not hide the pause that the lift began from."""
+        """Whether a pause replaces the last. A wobble at the top must not hide where the lift began."""
         return excursion.pause is None or self.angle_deg < excursion.pause.angle_deg + RISES_AGAIN_DEG
 
     def _from_the_pause(self, excursion: _Excursion, pause: _Pause, index: int, pose: Pose) -> Lift | None:
-        """A limb that lay at some height for long, or that comes back to lie there, rests there."""
+        """Measures the lift from a pause, if the limb lay there for long or comes back to lie there."""
         if excursion.rise_deg < pause.angle_deg + RISES_AGAIN_DEG:
             return None
         if pause.end - pause.start >= LONG_PAUSE_S * self._rate_hz:
@@ -254,9 +254,8 @@ class LiftFinder:
         if self._was_back_swing(excursion):
             self._begin(self._poses.row(excursion.peak).tolist(), index, pose)
             return None
-        rebounded = angle_deg - excursion.low_deg > max(
-            self._min_range_deg, min(REBOUND_SHARE * excursion.rise_deg, REBOUND_DEG)
-        )
+        rebound_deg = max(self._min_range_deg, min(REBOUND_SHARE * excursion.rise_deg, REBOUND_DEG))
+        rebounded = angle_deg - excursion.low_deg > rebound_deg
         if rebounded or index - excursion.progressed >= self._settling_samples(excursion):
             return self._close(excursion, low, None)
         return None
@@ -298,10 +297,8 @@ class LiftFinder:
         )
         repeats_report = start_unseen and self._cut_lift_reported
         fault = fault or (self._gap_cause if start_unseen else None)
-        if (
-            fault in (None, Cause.TOO_LONG, Cause.UNFINISHED)
-            and range_deg - min(final_deg, 0) > IMPOSSIBLE_DEG
-        ):
+        is_impossible = range_deg - min(final_deg, 0) > IMPOSSIBLE_DEG
+        if is_impossible and fault in (None, Cause.TOO_LONG, Cause.UNFINISHED):
             fault = Cause.IMPOSSIBLE
         self._excursion, self._gap_cause, self._cut_lift_reported = None, None, False
         self._earliest = self._anchor = last
@@ -316,7 +313,7 @@ class LiftFinder:
         )
 
     def _starting_pose(self, angle_deg: Floats, noticed: int) -> tuple[int, float]:
-        """The sample and angle of the pose last held, so that a back swing adds nothing to the range."""
+        """Finds the sample and angle of the pose last held, so that a back swing adds no range."""
         lowest_so_far = np.minimum.accumulate(angle_deg[noticed::-1])
         span = round(ONSET_SEARCH_S * self._rate_hz)
         flat = np.flatnonzero(lowest_so_far[:-span] - lowest_so_far[span:] < PROGRESS_DEG / 2)

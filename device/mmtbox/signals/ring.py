@@ -56,6 +56,10 @@ class Ring:
             return self._rows[at:end]
         return np.concatenate([self._rows[at:], self._rows[: end - self.capacity]])
 
+    def latest(self, length: int) -> Floats:
+        """Gives the last `length` rows, or all that are kept if those are fewer."""
+        return self.rows(max(self.oldest, self.count - length), self.count)
+
 
 class Timeline:
     """Finds a stream's samples by time, without keeping a time for each."""
@@ -108,7 +112,7 @@ class OptionalTrack:
             self._blocks.popleft()
 
     def between(self, start_s: float, end_s: float) -> tuple[Floats, Floats]:
-        """Times, and a row of values for each."""
+        """Gives the times in this span, and a row of values for each."""
         blocks = [each for each in self._blocks if each.end_s > start_s and each.start_s < end_s]
         if not blocks:
             return np.zeros(0), np.zeros((0, 1))

@@ -2,7 +2,7 @@
 
 import unicodedata
 from functools import cache, lru_cache
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 from luma.core.legacy.font import LCD_FONT
@@ -25,6 +25,8 @@ _EXTRA_GLYPHS = {
     "y": [0x1C, 0xA0, 0xA0, 0xA0, 0x7C],
 }
 
+_font = cache(ImageFont.load_default)
+
 
 @cache
 def _columns(character: str) -> list[int]:
@@ -33,19 +35,12 @@ def _columns(character: str) -> list[int]:
     return list(np.trim_zeros(LCD_FONT[ord(character if character.isascii() else "?")]))
 
 
-@cache
-def _font(size: int) -> Any:
-    return ImageFont.load_default(size)
-
-
 @lru_cache(maxsize=512)
 def lettering(text: str, size: int = SMALL) -> Image.Image:
-    """Small text is a bitmap font, since outlines blur at that size. Larger text stands `size` high."""
+    """Draws text `size` high. Small text is a bitmap font, since outlines blur at that size."""
     if size == SMALL:
-        columns = np.array(
-            [column for character in text for column in (*_columns(character), 0)] or [0], np.uint8
-        )
-        return Image.fromarray(np.unpackbits(columns[np.newaxis], axis=0, bitorder="little").astype(bool))
+        columns = [column for character in text for column in (*_columns(character), 0)] or [0]
+        return Image.fromarray(np.unpackbits(np.array([columns], np.uint8), axis=0, bitorder="little") > 0)
     font = _font(round(size * 1.4))
     weight = 1 + size // 16
     image = Image.new("1", (round(font.getlength(text, mode="1")) + weight + 1, round(size * 1.4)))
@@ -55,7 +50,7 @@ def lettering(text: str, size: int = SMALL) -> Image.Image:
 
 
 def drawable(text: str) -> str:
-    """The fonts are Latin and plain, so accents go and other scripts become question marks."""
+    """Reduces text to what the fonts have: accents go, and other scripts become question marks."""
     bare = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
     return bare.encode("ascii", "replace").decode()
 
@@ -81,7 +76,7 @@ class Canvas:
         self.overflowed = False  # whether any text was cut off or overprinted
 
     def text(self, x: int, y: int, text: str, size: int = SMALL, align: float = 0.0, ink: int = 1) -> int:
-        """`align` is 0 for left, 0.5 for centre and 1 for right. Returns where the text ends."""
+        """Writes a line, and returns where it ends. `align` is 0 for left, 0.5 for centre and 1 for right."""
         stencil = lettering(text, size)
         left = round(x - align * (stencil.width - 1))
         self.overflowed |= left < 0 or left + stencil.width > WIDTH + 1 or y + size > HEIGHT
@@ -92,12 +87,12 @@ class Canvas:
         return left + stencil.width
 
     def large(self, x: int, y: int, text: str, size: int, width: int = WIDTH) -> None:
-        """Centred on `x`, as large as fits, up to `size`."""
+        """Writes a line centred on `x`, as large as fits, up to `size`."""
         fitted = next((s for s in range(size, SMALL, -1) if lettering(text, s).width <= width), SMALL)
         self.text(x, y + (size - fitted) // 2, text, fitted, align=0.5)
 
     def phrase(self, x: int, y: int, text: str, size: int, width: int = WIDTH) -> None:
-        """A user's own words: on one line while that stays readable, else on two, and cut if they must be."""
+        """Writes a user's own words: on one line while that stays readable, else on more, cut to fit."""
         text = drawable(text)
         if lettering(text, PHRASE).width <= width:
             self.large(x, y, text, size, width)
@@ -111,7 +106,7 @@ class Canvas:
             self.text(x, y - 1 + row * (15 if fitted == PHRASE else LINE), line, fitted, align=0.5)
 
     def paragraph(self, y: int, text: str) -> None:
-        """Centred lines. Three take the same room as two, by starting higher and closing up."""
+        """Writes centred lines. Three take the same room as two, by starting higher and closing up."""
         lines = wrap(text)
         top, pitch = (y, LINE - 1) if len(lines) < 3 else (y - 3, SMALL)
         for row, line in enumerate(lines):
@@ -126,7 +121,7 @@ class Canvas:
             self.text(left + 2, 1, badge, ink=0)
 
     def banner(self, y: int, text: str, width: int = WIDTH) -> None:
-        """Dark on light, over whatever was there."""
+        """Writes a line dark on light, over whatever was there."""
         self.draw.rectangle((0, y, width - 1, y + SMALL), fill=1)
         self.text(width // 2, y + 1, text, align=0.5, ink=0)
 
@@ -136,7 +131,7 @@ class Canvas:
 
 
 class Screen(Protocol):
-    """A value, so that an unchanged screen is not sent again."""
+    """What one screen shows. It is a value, so that an unchanged screen is not sent again."""
 
     def draw(self, canvas: Canvas, badge: str) -> None: ...
 

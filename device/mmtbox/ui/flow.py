@@ -43,16 +43,11 @@ class Context:
     def sensor_notice(
         self, streams: Collection[str], keys: tuple[str, str], title: str = ""
     ) -> Notice | None:
-        """With no `title`, the sensor's name heads it."""
-        for stream, cause in self.down.items():
-            if stream in streams:
-                fault = Fault(cause, stream)
-                return (
-                    fault_notice(title, fault, keys)
-                    if title
-                    else Notice(str(fault.part), fault.cause, fault.remedy, keys)
-                )
-        return None
+        """Words a notice if one of these sensors is down. With no `title`, its name heads it."""
+        fault = next((Fault(cause, stream) for stream, cause in self.down.items() if stream in streams), None)
+        if fault and not title:
+            return Notice(str(fault.part), fault.cause, fault.remedy, keys)
+        return fault_notice(title, fault, keys) if fault else None
 
 
 class Dialog:
@@ -75,10 +70,10 @@ class Dialog:
         return self
 
     def stop(self) -> None:
-        """The box is stopping: save what is open."""
+        """Saves what is open, because the box is stopping."""
 
     def abandon(self) -> None:
-        """The card has failed: let go of what is open."""
+        """Lets go of what is open, because the card has failed."""
 
 
 @dataclass(frozen=True)
@@ -128,7 +123,7 @@ class ExamDialog(Dialog):
 
 
 def dialled(options: Sequence[T], current: T, press: Press) -> T:
-    """The next option up or down, going round."""
+    """Gives the next option up or down, going round."""
     return options[(options.index(current) + (1 if press is Press.UP else -1)) % len(options)]
 
 

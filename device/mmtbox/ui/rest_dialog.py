@@ -39,7 +39,7 @@ A = TypeVar("A", bound=Rested)
 
 
 class RestDialog(Dialog, Generic[A]):
-    """Each try has a new analyser. The one that sees a good rest goes on to `then`."""
+    """Checks the rest, with a new analyser for each try. The one that sees a good rest goes on to `then`."""
 
     state = "resting"
 
@@ -58,14 +58,13 @@ class RestDialog(Dialog, Generic[A]):
         super().__init__(context)
         self._model = model or context.models.get(request.subject.task)
         self.subject, self._home = request.subject, request.home
+        self._title = str(self.subject)
         self._new_analyser, self._then = new_analyser, then
         self._streams = fitted(STREAMS_OF_TASK[self.subject.task], context.settings)
         self.problem: Notice | None = None
         self._listed: dict[str, Cause | None] | None = None
         self._settings = settings or context.settings
-        self._first_screen = first_screen or Notice(
-            str(self.subject), "Relax the arm", "Keep still for a moment"
-        )
+        self._first_screen = first_screen or Notice(self._title, "Relax the arm", "Keep still for a moment")
         self._begins_s = context.now_s + reading_s if reading_s else None
         self._try_again()
 
@@ -84,13 +83,9 @@ class RestDialog(Dialog, Generic[A]):
     def screen(self) -> Screen:
         # New results are listed for a moment; the advice then stays up until something changes.
         if self._check and (not self.problem or self._check.electrodes != self._listed):
-            return Electrodes(
-                str(self.subject),
-                tuple((muscle, fault or "good") for muscle, fault in self._check.electrodes.items()),
-            )
-        if self.problem:
-            return self.problem
-        return self._first_screen
+            verdicts = tuple((muscle, fault or "good") for muscle, fault in self._check.electrodes.items())
+            return Electrodes(self._title, verdicts)
+        return self.problem or self._first_screen
 
     def on_samples(self, event: Block | Gap) -> Dialog:
         self._exam.push(event)
@@ -124,22 +119,15 @@ class RestDialog(Dialog, Generic[A]):
 
     def _find_problem(self) -> Notice | None:
         check = self._check
-        if notice := self.context.sensor_notice(self._streams, _KEYS, str(self.subject)):
+        if notice := self.context.sensor_notice(self._streams, _KEYS, self._title):
             return notice
         if check is None:
-            return Notice(str(self.subject), "Signal broke off", "Check the cables", _KEYS)
+            return Notice(self._title, "Signal broke off", "Check the cables", _KEYS)
         for muscle, code in check.electrodes.items():
             if code:
-                fault, mains_hz = Fault(code, muscle), self.context.settings.signal.mains_hz
-                wrong_mains = code == Cause.HUM and check.hum_hz != mains_hz
-                notice = fault_notice(str(self.subject), fault, _KEYS)
-                if wrong_mains:
-                    return replace(
-                        notice, advice=f"It is {check.hum_hz} Hz, and the box is set to {mains_hz}"
-                    )
+                notice = fault_notice(self._title, Fault(code, muscle), _KEYS)
+                set_hz = self.context.settings.signal.mains_hz
+                if code == Cause.HUM and check.hum_hz != set_hz:
+                    return replace(notice, advice=f"It is {check.hum_hz} Hz, and the box is set to {set_hz}")
                 return notice
-        return (
-            None
-            if check.still
-            else Notice(str(self.subject), "Arm moved", "Keep it still for a moment", _KEYS)
-        )
+        return None if check.still else Notice(self._title, "Arm moved", "Keep it still for a moment", _KEYS)

@@ -1,6 +1,7 @@
 """The screens that all tasks share, each a value that can be compared and drawn."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -17,7 +18,7 @@ Bars = tuple[tuple[str, int], ...]
 
 
 def bars_of(above_rest: Mapping[str, float]) -> Bars:
-    """Each muscle's height in pixels, on a log scale."""
+    """Gives each muscle's bar its height in pixels, on a log scale."""
     return tuple(
         (muscle, round(BAR_HEIGHT * min(math.log(max(ratio, 1), FULL_BAR_RATIO), 1)))
         for muscle, ratio in above_rest.items()
@@ -25,7 +26,7 @@ def bars_of(above_rest: Mapping[str, float]) -> Bars:
 
 
 def draw_bars(canvas: Canvas, bars: Bars, width: int = 45) -> None:
-    """At the right edge, each over its muscle's initial if there is room for that."""
+    """Draws the bars at the right edge, each over its muscle's initial if there is room for that."""
     pitch = width // max(len(bars), 3)
     for column, (muscle, height) in enumerate(bars):
         left = WIDTH + 1 - width + column * pitch
@@ -36,9 +37,8 @@ def draw_bars(canvas: Canvas, bars: Bars, width: int = 45) -> None:
 
 
 def fault_notice(title: str, fault: Fault, keys: tuple[str, str]) -> "Notice":
-    return Notice(
-        title, fault.cause, f"{fault.part[:14]}: {fault.remedy}" if fault.part else fault.remedy, keys
-    )
+    advice = f"{fault.part[:14]}: {fault.remedy}" if fault.part else fault.remedy
+    return Notice(title, fault.cause, advice, keys)
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Choice:
 
 @dataclass(frozen=True)
 class Notice:
-    """Something is wrong, or the box is busy: a headline, and what to do."""
+    """A headline and what to do, for when something is wrong or the box is busy."""
 
     title: str
     headline: str
@@ -100,9 +100,7 @@ class FaultReport:
 
     def draw(self, canvas: Canvas, badge: str) -> None:
         canvas.banner(0, self.title[:21])
-        words = [
-            word[at : at + 20] for word in drawable(self.detail).split() for at in range(0, len(word), 20)
-        ]
+        words = re.findall(r"\S{1,20}", drawable(self.detail))  # a longer one would not fit a line
         for row, line in enumerate(wrap(" ".join(words))[:5]):
             canvas.text(0, 11 + row * (SMALL + 1), line)
         canvas.footer(*self.keys)
@@ -110,7 +108,7 @@ class FaultReport:
 
 @dataclass(frozen=True)
 class Border:
-    """The wrong controller shifts the picture by two columns or scrambles it; either breaks the border."""
+    """A test picture. The wrong controller shifts it by two columns or scrambles it, breaking the border."""
 
     keys: str = ""
 

@@ -9,11 +9,10 @@ import edfio
 import numpy as np
 from numpy.typing import NDArray
 
-from mmtbox.core.streams import EMG, Floats
+from mmtbox.core.streams import EMG, Floats, Run
 from mmtbox.drivers.sensor_table import SENSORS
 from mmtbox.formats.lazy import end_to_end, lazy, peaks_of
 from mmtbox.formats.recording import Samples
-from mmtbox.formats.runs import Run
 from mmtlab.importing.edf_file import NO_SAMPLES
 
 MAX_LABEL_LENGTH, FULL_SCALE = 16, 32767

@@ -7,9 +7,8 @@ import numpy as np
 
 from mmtbox.core.causes import Cause
 from mmtbox.core.settings import Settings
-from mmtbox.core.streams import EMG, IMU, Block, Floats
+from mmtbox.core.streams import EMG, IMU, Block, Floats, Run
 from mmtbox.formats.recording import blocks_of
-from mmtbox.formats.runs import Run
 from mmtbox.signals.filters import EmgFilter
 from mmtbox.signals.motion import POSE_DELAY_S, MotionTrack
 from mmtbox.signals.muscles import FRAME_S, EmgWindow

@@ -10,7 +10,8 @@ from helpers.grading import graded
 from helpers.recordings import MUSCLES, lifts
 from mmtbox import Settings, grade, load_model
 from mmtbox.core.settings import SignalSettings
-from mmtbox.core.streams import cut, interleave
+from mmtbox.core.streams import interleave
+from mmtbox.formats.recording import blocks_of
 from mmtbox.signals.ring import Ring
 
 pytestmark = pytest.mark.quick
@@ -72,7 +73,7 @@ def test_the_papers_feature_sets_have_their_sizes(name, count):
 def test_results_do_not_depend_on_block_size(emg_block_s, imu_block_s, move):
     recording = RECORDING if move else lifts((0, 0.3), move=False)
     blocks = interleave(
-        [cut(recording.streams["emg"], emg_block_s), cut(recording.streams["imu"], imu_block_s)]
+        [blocks_of(recording.streams["emg"], emg_block_s), blocks_of(recording.streams["imu"], imu_block_s)]
     )
     expected = grade(recording, model=load_model())
     assert [each.grade for each in expected] == ([3, 4] if move else [1])

@@ -6,7 +6,8 @@ import pytest
 from helpers.grading import graded
 from helpers.recordings import EMG_HZ, FREE, during, emg_of, exam
 from mmtbox.core.settings import DELTOID, ExamSettings, Settings
-from mmtbox.core.streams import DISCARD, Gap, Mark, cut, emg_stream, interleave
+from mmtbox.core.streams import DISCARD, Gap, Mark, emg_stream, interleave
+from mmtbox.formats.recording import blocks_of
 from mmtbox.signals.muscles import EmgWindow
 from mmtbox.signals.quality import assess_channels
 from mmtbox.store.models import load_model
@@ -122,8 +123,9 @@ def test_a_gap_costs_only_its_own_repetition(name, other, part, cause):
     recording = exam(FREE, FREE, FREE)
     (block,) = recording.streams[name]
     first, stop = (round(time_s / block.period_s) for time_s in (12.8, 13.0))
-    broken = [block.part(0, first), Gap(name, 12.8, cause), block.part(stop, len(block))]
-    lifts = grade(recording, events=interleave([cut(broken, 1), cut(recording.streams[other], 1)]))
+    before, after, second = block.part(0, first), block.part(stop, len(block)), round(1 / block.period_s)
+    broken = [*before.pieces(second), Gap(name, 12.8, cause), *after.pieces(second)]
+    lifts = grade(recording, events=interleave([broken, blocks_of(recording.streams[other], 1)]))
     withheld = f"{part}: {cause.replace('_', ' ')}"
     assert [(r.grade, r.withheld) for r in lifts] == [(3, None), (None, withheld), (3, None)]
 
