@@ -176,4 +176,4 @@ class Display:
     def _send_waiting(self) -> None:
         if self._waiting:
             image, dim = self._waiting.pop()
-            self._oled.show(image, self._hardware.now_s(), dim, is_outdated=lambda: bool(self._waiting))
+            self._oled.show(image, self._hardware.now_s(), dim, lambda: bool(self._waiting))

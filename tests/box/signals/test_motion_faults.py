@@ -50,8 +50,8 @@ def test_wild_samples_are_mended_however_the_blocks_are_cut(cuts, place, count):
     wild[place : place + count, GYRO] += 1500
     whole, mender = Block(Stream("imu", IMU_CHANNELS, IMU_UNITS, 100), 0, 0.01, wild), OutlierFilter()
     edges = [0, *sorted(cuts), 200]
-    blocks = [out for first, stop in pairwise(edges) for out in mender.push(whole.part(first, stop))]
-    blocks += mender.flush()
+    blocks = [mender.push(whole.part(first, stop)) for first, stop in pairwise(edges)]
+    blocks = [block for block in [*blocks, mender.flush()] if block is not None]
     without_outliers = np.concatenate([block.values for block in blocks])
     assert np.concatenate([block.times_s() for block in blocks]) == pytest.approx(whole.times_s())
     assert np.abs(without_outliers - sound).max() < 15
