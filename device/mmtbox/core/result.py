@@ -32,6 +32,9 @@ class Flag(StoredName):
     LEANS = "leans"
     NO_LEAN = "no_lean"
     TWIST = "twist"
+    SYNERGY = "synergy"
+    PAIN = "pain"
+    VOUCHED = "vouched"
     OUT_OF_RANGE = "out_of_range"
     ITEM_18_UNFORCED = "item_18_unforced"
 

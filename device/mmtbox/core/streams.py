@@ -171,10 +171,13 @@ class Step(StoredName):
 PASSIVE, ACTIVE, RESISTED, ATTEMPT, REST, ASSISTED = STEPS = tuple(Step)
 
 # What the box asks about a movement, and the answers that it stores. As a mark, the answer is its value.
-HELD_QUESTION, UNAIDED_QUESTION = "held", "unaided"
+HELD_QUESTION, UNAIDED_QUESTION, FELT_QUESTION, PAIN = "held", "unaided", "felt", "pain"
+YES, NO = "yes", "no"
 ANSWERS = {
     HELD_QUESTION: ("full", "moderate", "light", "nothing", "not_pushed"),
-    UNAIDED_QUESTION: ("yes", "no"),
+    UNAIDED_QUESTION: (YES, NO),
+    FELT_QUESTION: (YES, NO),
+    PAIN: (YES, NO),
 }
 
 Event = Block | Gap | Mark

@@ -1,5 +1,6 @@
 """What is fixed before a muscle test begins."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,10 +10,13 @@ from mmtbox.core.streams import Floats
 from mmtbox.tasks.strength.model import StrengthModel, resolve_signal
 from mmtbox.tasks.strength.muscle_tests import MuscleTest
 
+# A limb whose slope is under this lies level. Source: convention.
+LEVEL_DEG = 25.0
+
 
 @dataclass(frozen=True)
 class Conditions:
-    """With no `model`, lifts are only measured, and get the lowest grade that the scale allows."""
+    """The test, the position and the settings. With no `model`, lifts get no score."""
 
     test: MuscleTest
     position: str
@@ -31,6 +35,18 @@ class Conditions:
     @property
     def starts_hanging(self) -> bool:
         return self.position in self.test.hanging
+
+    def towards_hand(self, up: Floats) -> Floats | None:
+        """Gives `along_limb` with the sign that it must have, if gravity is `up` in a resting sensor's axes.
+
+        A sensor may be strapped on either way round. None for a limb that lies level, which cannot show that.
+        """
+        if (along := self.along_limb) is None:
+            return None
+        slope_deg = math.degrees(math.asin(np.clip(up @ along / max(np.linalg.norm(up), 1e-9), -1, 1)))
+        if abs(slope_deg) < LEVEL_DEG:
+            return None
+        return -along if self.starts_hanging and slope_deg > 0 else along
 
     @property
     def along_limb(self) -> Floats | None:

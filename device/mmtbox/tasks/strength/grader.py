@@ -5,12 +5,12 @@ from dataclasses import replace
 
 from mmtbox.core.causes import Cause
 from mmtbox.core.errors import DataError
-from mmtbox.core.streams import EMG, END, IMU, Answer, Event, Mark
+from mmtbox.core.streams import EMG, END, FELT_QUESTION, IMU, PAIN, Answer, Event, Mark
 from mmtbox.signals.motion import Trace
 from mmtbox.signals.quality import RestCheck
 from mmtbox.tasks.strength.conditions import Conditions
-from mmtbox.tasks.strength.marks import OWN_GRADES, is_prompt, matching_numbers, renumbered
-from mmtbox.tasks.strength.measurements import MeasuredMovement, Measurements
+from mmtbox.tasks.strength.marks import OWN_GRADES, is_prompt, matching_numbers, number_meant, renumbered
+from mmtbox.tasks.strength.measurements import MeasuredTries, Measurements
 from mmtbox.tasks.strength.measuring.measurer import Measurer
 from mmtbox.tasks.strength.results import Repetition
 from mmtbox.tasks.strength.review import review, without_unconfirmed_zero
@@ -33,14 +33,18 @@ def grade_recording(
 
 
 def _check_answers(marks: Iterable[Mark], measurements: Measurements) -> None:
-    starts_s = [each.measured.start_s for each in measurements.taken if isinstance(each, MeasuredMovement)]
-    for answer in (mark for mark in marks if isinstance(mark, Answer)):
-        if not starts_s or answer.start_s <= starts_s[0]:
-            first = f"the first begins at {starts_s[0]:.1f} s" if starts_s else "the recording has none"
-            raise DataError(
-                f"{answer.place}: {answer.start_s:g} s is before any movement ({first}); "
-                "give a time after the start of the movement that the answer is about"
-            )
+    for answer in (mark for mark in marks if isinstance(mark, Answer) and mark.action != PAIN):
+        if number_meant(answer, measurements):
+            continue
+        is_felt = answer.action == FELT_QUESTION
+        noun = "round of tries" if is_felt else "movement"
+        candidates = (each for each in measurements.taken if isinstance(each, MeasuredTries) == is_felt)
+        first = next((each.measured for each in candidates), None)
+        where = f"the first begins at {first.start_s:.1f} s" if first else "the recording has none"
+        raise DataError(
+            f"{answer.place}: {answer.start_s:g} s is before any {noun} ({where}); "
+            f"give a time after the start of the {noun} that the answer is about"
+        )
 
 
 def regrade_exam(

@@ -12,9 +12,12 @@ import numpy as np
 from mmtbox.core.streams import Floats
 from mmtbox.tasks.strength.muscle_tests import MuscleTest
 
-# A movement that is further than this from the test's plane is another movement. Up to it, that is a
-# synergy, and the part in the plane is graded. Source: convention.
-MAX_ASIDE_DEG = 60.0
+# A movement that is further than this from the test's plane is another movement. Up to it, the part in the
+# plane is graded. Source: convention.
+MAX_ASIDE_DEG = 75.0
+# Further than this from the plane, a synergy is strong, and only the way that the limb went forward counts.
+# Source: convention.
+STRONG_SYNERGY_DEG = 60.0
 # With gravity eliminated, a movement that is tilted further than this is against gravity after all.
 # Source: convention.
 MAX_TILT_DEG = 45.0
@@ -50,17 +53,11 @@ class Arc:
     top_deg: float
     aside_deg: float
     turned_deg: float
-    max_aside_deg: float
+    is_the_movement: bool  # and not one in another plane or direction, or a turn about the limb's length
 
     @property
     def rise_deg(self) -> float:
         return self.top_deg - self.from_deg
-
-    @property
-    def is_the_movement(self) -> bool:
-        """As opposed to one in another plane or direction, or a turn about the limb's own length."""
-        gained_deg = min(self.rise_deg, self.top_deg)  # Coming back up to zero is no lift.
-        return self.aside_deg <= self.max_aside_deg and gained_deg >= MIN_RISE_SHARE * self.turned_deg
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,9 +97,19 @@ class Plane:
     def arc_of(self, path: Path) -> Arc:
         angle_deg = self.angles_deg(path.poses)
         top = 1 + int(angle_deg[1:].argmax())
-        top_deg = round(float(angle_deg[top]), 1)
-        max_aside_deg = MAX_TILT_DEG if self.directions is None else MAX_ASIDE_DEG
-        return Arc(float(angle_deg[0]), top_deg, self._aside_deg(path, top), path.turned_deg, max_aside_deg)
+        from_deg, top_deg, aside_deg = float(angle_deg[0]), float(angle_deg[top]), self._aside_deg(path, top)
+        max_aside_deg, least_deg = MAX_TILT_DEG, MIN_RISE_SHARE * path.turned_deg
+        if self.directions is not None:
+            max_aside_deg, least_deg = MAX_ASIDE_DEG, least_deg * math.cos(math.radians(aside_deg))
+        if self.directions is not None and aside_deg > STRONG_SYNERGY_DEG:
+            # Seen from the side, a limb that is raised nearly sideways would seem to point straight ahead.
+            ahead = min(float((self._pointing(path.poses) @ self.directions[1]).max()), 1.0)
+            top_deg = min(top_deg, math.degrees(math.asin(ahead)))
+        # A level limb that droops has to be lifted back. One that hangs just swings back, which is no lift.
+        starts_level = self.directions is not None and not self.directions[0, 2]
+        gained_deg = top_deg - (from_deg if starts_level else max(from_deg, 0))
+        is_the_movement = aside_deg <= max_aside_deg and gained_deg >= least_deg
+        return Arc(from_deg, round(top_deg, 1), aside_deg, path.turned_deg, is_the_movement)
 
     def _pointing(self, poses: Floats) -> Floats:
         assert self.directions is not None

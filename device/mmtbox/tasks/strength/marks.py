@@ -5,6 +5,7 @@ Marks are only ever appended. A later one overrules an earlier one, and never re
 
 import bisect
 import math
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
@@ -14,16 +15,19 @@ from mmtbox.core.streams import (
     ANSWERS,
     ASSISTED,
     DISCARD,
+    FELT_QUESTION,
     HELD_QUESTION,
+    PAIN,
     PASSIVE,
     RESISTED,
     REST,
     STEPS,
     UNAIDED_QUESTION,
+    YES,
     Mark,
     Step,
 )
-from mmtbox.tasks.strength.measurements import MeasuredMovement
+from mmtbox.tasks.strength.measurements import MeasuredMovement, MeasuredTries, Measurements
 from mmtbox.tasks.strength.scale import NOT_PUSHED
 
 KEEP, CANCEL, LEVER = "keep", "cancel", "lever"
@@ -47,13 +51,17 @@ def is_fact(mark: Mark) -> bool:
 class TherapistFacts:
     """What the rules may know of the marks. The therapist's own grades are not among them."""
 
-    def __init__(self, marks: Iterable[Mark], movements: Sequence[MeasuredMovement]) -> None:
+    def __init__(self, marks: Iterable[Mark], measurements: Measurements) -> None:
         self.prompts: list[Mark] = []
         self.discarded: set[int] = set()
-        # What the therapist says of a repetition: its step, the resistance that it held, and who did it.
+        # What the therapist says of a repetition: its step, the resistance that it held, who did it, and
+        # whether the muscle was felt to contract.
         self.steps: dict[int, Step] = {}
         self.resistance: dict[int, str] = {}
         self.unaided: dict[int, bool] = {}
+        self.felt: dict[int, bool] = {}
+        self.times_answered: Counter[int] = Counter()  # on the resistance
+        self.has_pain = False
         self.latest_s = self.way_out_s = -math.inf  # when a fact was last entered, and a way out last taken
         for mark in marks:
             if is_prompt(mark):
@@ -61,7 +69,7 @@ class TherapistFacts:
             elif mark.action == WAY_OUT:
                 self.way_out_s = mark.start_s
             elif is_fact(mark):
-                self._add(mark, _number_meant(mark, movements))
+                self._add(mark, number_meant(mark, measurements))
 
     def _add(self, fact: Mark, number: int) -> None:
         self.latest_s = fact.start_s
@@ -69,10 +77,15 @@ class TherapistFacts:
             self.discarded.add(number)
         elif fact.action == KEEP:
             self.discarded.discard(number)
+        elif fact.action == PAIN:
+            self.has_pain = fact.value == YES
+        elif fact.action == FELT_QUESTION:
+            self.felt[number] = fact.value == YES
         elif fact.action == UNAIDED_QUESTION:
-            self.unaided[number] = fact.value == "yes"
+            self.unaided[number] = fact.value == YES
         elif fact.action == HELD_QUESTION and fact.value != NOT_PUSHED:
             self.steps[number], self.resistance[number] = RESISTED, fact.value
+            self.times_answered[number] += 1
         else:
             self.steps[number] = ACTIVE if fact.action == HELD_QUESTION else Step(fact.action)
             self.resistance.pop(number, None)
@@ -84,16 +97,22 @@ class TherapistFacts:
         return self.prompts[index - 1] if index else Mark(0.0, REST)
 
 
-def _number_meant(mark: Mark, movements: Sequence[MeasuredMovement]) -> int:
-    """An answer with no number is about the last movement that began before it, or the right part of that."""
+def number_meant(mark: Mark, measurements: Measurements) -> int:
+    """Finds the repetition that a mark is about, or gives 0.
+
+    An answer with no number is about the last movement that began before it, or the right part of that.
+    `felt` is about the last round of tries.
+    """
     if mark.repetition:
         return mark.repetition
-    earlier = [each for each in movements if each.measured.start_s < mark.start_s]
-    if not earlier:
-        return 0
+    kind = MeasuredTries if mark.action == FELT_QUESTION else MeasuredMovement
+    earlier = (each for each in measurements.taken[::-1] if each.measured.start_s < mark.start_s)
+    last = next((each for each in earlier if isinstance(each, kind)), None)
+    if not isinstance(last, MeasuredMovement):
+        return last.measured.number if last else 0
     if mark.action == UNAIDED_QUESTION:
-        return earlier[-1].measured.number - earlier[-1].continues
-    return earlier[-1].measured.number + earlier[-1].is_continued
+        return last.measured.number - last.continues
+    return last.measured.number + last.is_continued
 
 
 def matching_numbers(stored: Iterable[Result], measured: Sequence[Result]) -> dict[int, int]:

@@ -14,7 +14,7 @@ from mmtbox.tasks.strength.results import MeasuredRepetition
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class EmgEvidence:
-    """One movement's sEMG, once all that is not muscle has been taken out."""
+    """One movement's sEMG, once all that is not muscle has been taken out. The prime mover's is sound."""
 
     roles: Roles
     rest_mv: Floats
@@ -25,8 +25,9 @@ class EmgEvidence:
     lowering_mv: Floats  # the usual level in the first half of the way down
     effort_mv: Floats  # the strongest second of all, less what was added
     envelope_mv: Floats  # the prime mover's, for each frame from the top on
-    fault: Fault | None  # why the prime mover's level means nothing
-    copied: Fault | None  # set if much of the prime mover's channel is a louder one's signal
+    late_share: float  # the prime mover's level late in the rise, over its level early in it
+    other_test: str | None  # the test whose prime mover did the work, if that is not this one
+    score_fault: Fault | None  # why no model can be fed: any channel's fault, or clipping under effort
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +38,7 @@ class Force:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MeasuredMovement:
-    """`measured` has its number, times and the papers' measures, and no grade."""
+    """One movement. `measured` has its number, times and the papers' measures, and no grade."""
 
     measured: MeasuredRepetition
     under_way_s: float  # when it was clearly under way
@@ -48,11 +49,12 @@ class MeasuredMovement:
     falling_dps: float
     top_s: float  # how long it stayed at the top
     below_top_deg: Floats  # for each frame from the top on
+    stopped_below_deg: float  # how far under the top it last stopped on its way down; 0 if it did not
     # A lift that stays up for the push is measured in two parts.
     is_continued: bool = False
     continues: bool = False
     motion_fault: Fault | None
-    emg: EmgEvidence | Fault
+    emg: EmgEvidence | Fault  # a fault of the prime mover's channel leaves no evidence
     force: Force | Fault | None  # None if there is no pad
 
 
@@ -61,7 +63,8 @@ class MeasuredTries:
     """A limb that kept still: a round of prompted tries, or a whole recording with no prompts."""
 
     measured: MeasuredRepetition
-    fault: Fault | None = None
+    motion_fault: Fault | None = None  # why it is not known that the limb kept still
+    emg_fault: Fault | None = None
     channels: tuple[str, ...] = ()
     rest: RestLevel | None = None
     tries_s: tuple[tuple[float, float], ...] = ()  # from each "Try now" to its "Relax"

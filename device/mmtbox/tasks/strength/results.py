@@ -11,7 +11,17 @@ from mmtbox.core.result import Flag, Result
 from mmtbox.core.stored import declared_values, known_fields
 from mmtbox.core.streams import ACTIVE, ASSISTED, FORCE, PASSIVE, REST, Step
 from mmtbox.core.version import VERSION
-from mmtbox.tasks.strength.scale import FREE_LIFT, HELD, LABEL_OF_RESISTANCE, Basis, Ruling, whole_grade
+from mmtbox.tasks.strength.scale import (
+    COLLAPSED,
+    FREE_LIFT,
+    FULL,
+    GAVE_WAY,
+    HELD,
+    LABEL_OF_RESISTANCE,
+    Basis,
+    Ruling,
+    whole_grade,
+)
 
 FORCE_FEATURE = "push_force_n"  # 0 in a free lift
 UNGRADED_STEPS = {
@@ -54,12 +64,14 @@ class RuledRepetition(MeasuredRepetition):
         grade, label: 0 to 5, and as shown, such as "3-"; or None if withheld.
         at_least, reason: Whether the patient may be stronger than its grade, and why it has that grade.
         basis: What that grade rests on: "scale", "force", "model" or "therapist"; or None if withheld.
-        question: "held" or "unaided", if an answer could still change its grade; or None.
+        question: "held", "unaided" or "felt", if an answer could still change its grade; or None.
         outcome: Of a push: "held", "gave_way" or "collapsed"; or None.
+        sank_deg: How far a push was seen to bring it down, in degrees; or None.
         peak_force_n, force_fault: Of a push on the pad, in newtons; or the code of why the pad gave none.
         answer: The resistance that the therapist said it held, before the model's grade was shown; or None.
         resistance: By the pad or the therapist: "nothing", "light", "moderate" or "full"; or None.
         score, score_interval: The model's output on the scale of grades, and an interval for it; or None.
+        score_fault: Why a graded movement has no score; or None.
         model_label: The grade that the model alone gives it, whether or not the model decided; or None.
         compared_with: The number of the reference lift that it was scored against, or None.
     """
@@ -74,12 +86,14 @@ class RuledRepetition(MeasuredRepetition):
     basis: Basis | None = None
     question: str | None = None
     outcome: str | None = None
+    sank_deg: float | None = None
     peak_force_n: float | None = None
     force_fault: Cause | None = None
     answer: str | None = None
     resistance: str | None = None
     score: float | None = None
     score_interval: tuple[float, float] | None = None
+    score_fault: Fault | None = None
     model_label: str | None = None
     compared_with: int | None = None
 
@@ -97,6 +111,13 @@ class RuledRepetition(MeasuredRepetition):
     def is_held_short_of_its_limit(self) -> bool:
         """Whether the pad or the model graded a push that the limb held, so a harder one could show more."""
         return self.outcome == HELD and bool(self.at_least) and self.basis in (Basis.FORCE, Basis.MODEL)
+
+    @property
+    def has_given_way(self) -> bool:
+        """Whether the pad, the model or the therapist says that a push overcame the limb."""
+        if self.basis == Basis.THERAPIST:
+            return self.resistance != FULL
+        return self.basis in (Basis.FORCE, Basis.MODEL) and self.outcome in (GAVE_WAY, COLLAPSED)
 
     @property
     def rests_on_demo(self) -> bool:
@@ -141,7 +162,7 @@ class RuledRepetition(MeasuredRepetition):
         """A copy with no grade."""
         nothing: dict[str, Any] = dict.fromkeys(
             ("score", "score_interval", "grade", "label", "at_least", "reason", "outcome", "peak_force_n")
-        ) | dict.fromkeys(("basis", "resistance", "model_label"))
+        ) | dict.fromkeys(("basis", "resistance", "model_label", "sank_deg", "score_fault"))
         return replace(self, fault=fault, **nothing)
 
     def describe(self) -> str:
@@ -154,6 +175,8 @@ class RuledRepetition(MeasuredRepetition):
             line += append_if(f"  score {self.score:.2f}", f", model {self.model_label}", self.model_label)
         if self.score_interval:
             line += " ({:.1f} to {:.1f})".format(*self.score_interval)
+        if self.score_fault:
+            line += f"  ({self.score_fault})"
         if self.force_fault:
             line += f"  {Fault(self.force_fault, FORCE)}"
         flags = ", ".join("DEMO" if flag == Flag.DEMO else flag.replace("_", " ") for flag in self.flags)
@@ -218,7 +241,7 @@ class Conclusion:
         fault: Why there is no grade, with a `code` and a `remedy`; or None.
         available_range_deg: The passive range in degrees, or None if it was not tried.
         peak_force_n: Of the strongest push on the pad, in newtons; or None.
-        flags: Of "demo", "steps_assumed", "confirm_by_touch" and "limited_range", those that apply.
+        flags: Remarks such as "pain", "synergy" and "limited_range". docs/grading.md lists them.
         repetition: The one that decided it, or None if all were discarded.
         software: The version of mmtbox that gave it.
     """

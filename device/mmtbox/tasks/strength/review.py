@@ -20,7 +20,7 @@ from mmtbox.tasks.strength.marks import (
     RESULT,
 )
 from mmtbox.tasks.strength.results import Conclusion, Repetition, RuledRepetition
-from mmtbox.tasks.strength.rules.exam_result import box_result
+from mmtbox.tasks.strength.rules.exam_result import OBSERVATIONS, OF_THE_EXAM, box_result
 from mmtbox.tasks.strength.scale import Basis, rank
 
 
@@ -110,7 +110,7 @@ def _with_their_grade(box: Conclusion, theirs: Repetition) -> Conclusion:
         reason=append_if("the therapist's grade", ", by eye", theirs.fault == Fault(Cause.BY_EYE)),
         therapist_grade=label,
         fault=None,
-        flags=tuple(flag for flag in box.flags if flag in (Flag.STEPS_ASSUMED, Flag.LIMITED_RANGE)),
+        flags=tuple(flag for flag in box.flags if flag in (*OF_THE_EXAM, *OBSERVATIONS)),
         repetition=theirs,
     )
 

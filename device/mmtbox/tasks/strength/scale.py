@@ -9,6 +9,7 @@ from mmtbox.core.streams import ANSWERS, HELD_QUESTION
 # In order of strength. The box itself gives no 4- or 4+; a therapist may.
 GRADE_LABELS = ("0", "1", "2-", "2", "2+", "3-", "3", "3+", "4-", "4", "4+", "5")
 HELD, GAVE_WAY, COLLAPSED = "held", "gave_way", "collapsed"
+ENDINGS = {HELD: "held", GAVE_WAY: "gave way", COLLAPSED: "pushed down", None: "push unclear"}
 FULL, MODERATE, LIGHT, NOTHING, NOT_PUSHED = ANSWERS[HELD_QUESTION]
 LABEL_OF_RESISTANCE = {NOTHING: "3", LIGHT: "3+", MODERATE: "4", FULL: "5"}
 
@@ -29,7 +30,10 @@ class Basis(StoredName):
 
 @dataclass(frozen=True)
 class Ruling:
-    """`at_least` means that the patient's limit has not been seen. The reason has to fit the screen."""
+    """A grade with its grounds. `at_least` means that the patient's limit has not been seen.
+
+    The reason has to fit the screen.
+    """
 
     label: str
     at_least: bool
@@ -41,6 +45,11 @@ class Ruling:
 
 SILENT = Ruling("0", False, "no activity")
 FLICKER = Ruling("1", True, "fires, no movement")
+NOT_FELT, FELT = Ruling("0", False, "nothing felt"), Ruling("1", True, "felt, no movement")
+SUPPORTED_PART = Ruling("2-", False, "part range, supported")
+SUPPORTED_FULL = Ruling("2", True, "full range, supported")
+UNDER_HALF = Ruling("2+", False, "under half the range")
+OVER_HALF = Ruling("3-", False, "over half the range")
 FREE_LIFT = Ruling("3", True, "not resisted")
 
 _SIGNS = {"": 0.0, "+": 1 / 3, "-": -1 / 3}

@@ -29,6 +29,7 @@ REPLAYED_BLOCK_S = 3.0
 _EXPORTED_OTHERWISE = (
     *(spec.name for spec in fields(Result)),
     "score_interval",
+    "score_fault",
     "muscles",
     "features",
     "final",
@@ -72,6 +73,7 @@ def _columns(repetitions: Sequence[Repetition], result: Conclusion) -> Iterator[
             **declared_values(repetition, *_EXPORTED_OTHERWISE),
             "score_low": low,
             "score_high": high,
+            "score_fault": str(repetition.score_fault) if repetition.score_fault else None,
             "torque_nm": repetition.torque_nm,
             "answer_grade": repetition.answer_grade,
             "therapist_value": round(grade_value(given), 2) if given else None,

@@ -4,9 +4,8 @@ from dataclasses import dataclass, replace
 
 from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.scale import (
-    COLLAPSED,
+    ENDINGS,
     FULL,
-    GAVE_WAY,
     HELD,
     LABEL_OF_RESISTANCE,
     LIGHT,
@@ -25,16 +24,9 @@ LIGHT_OF_OTHER_SIDE_SHARE = 0.15
 FULL_OF_OTHER_SIDE_SHARE = 0.8
 # With no other side to compare with, full resistance is this many times the floor. Source: convention.
 FULL_ALONE_RATIO = 2.0
-# The model calls a push a 4 from this score. Source: convention.
-GOOD_FROM_SCORE = 3.5
-# It calls a push a 5 from this score. A 5 says that the limb is normal, so rounding up is not enough.
-# Source: convention.
-NORMAL_FROM_SCORE = 4.6
-
-_ENDINGS = {HELD: "held", GAVE_WAY: "gave way", COLLAPSED: "pushed down", None: "push unclear"}
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class PushEvidence:
     outcome: str | None
     force_n: float | None = None
@@ -44,7 +36,7 @@ class PushEvidence:
 
 
 def ruling_above_three(push: PushEvidence, conditions: Conditions) -> Ruling:
-    """The first basis that can say decides. If none can, the ruling `needs_answer`."""
+    """Grades a push by the first basis that can say. If none can, the ruling `needs_answer`."""
     if push.force_n is not None and push.force_n >= RESISTANCE_N:
         return _with_force(push, push.force_n, conditions)
     # A pad that felt nothing, or gave nothing, leaves it open whether there was a push at all.
@@ -58,19 +50,20 @@ def ruling_above_three(push: PushEvidence, conditions: Conditions) -> Ruling:
 
 
 def _with_force(push: PushEvidence, force_n: float, conditions: Conditions) -> Ruling:
-    reason = f"{_ENDINGS[push.outcome]} at {force_n:.0f} N"
-    resistance = resistance_of(force_n, conditions)
-    at_least = push.outcome == HELD and resistance != FULL
-    by_force = Ruling(LABEL_OF_RESISTANCE[resistance], at_least, reason, Basis.FORCE, resistance)
-    is_open = at_least and not conditions.normal_side_n and force_n >= conditions.test.floor_n
+    reason = f"{ENDINGS[push.outcome]} at {force_n:.0f} N"
+    resistance, is_held = resistance_of(force_n, conditions), push.outcome == HELD
+    is_short = is_held and resistance != FULL
+    is_open = force_n >= conditions.test.floor_n if is_short else resistance == FULL and not is_held
     if not is_open:
-        return by_force
+        return Ruling(LABEL_OF_RESISTANCE[resistance], is_short, reason, Basis.FORCE, resistance)
     if push.by_model:
-        is_normal = push.by_model.label == "5"
-        return Ruling("5" if is_normal else "4", not is_normal, reason, Basis.MODEL)
+        is_normal = is_held and push.by_model.label == "5"
+        return Ruling("5" if is_normal else "4", is_held and not is_normal, reason, Basis.MODEL)
+    if push.answer == FULL and not is_held:
+        reason = f"judged full at {force_n:.0f} N"
     if push.answer:
         return replace(_by_answer(FULL if push.answer == FULL else MODERATE), reason=reason)
-    return replace(by_force, needs_answer=True)
+    return Ruling("4", True, reason, Basis.FORCE, MODERATE, needs_answer=True)
 
 
 def resistance_of(force_n: float, conditions: Conditions) -> str:
@@ -84,18 +77,3 @@ def resistance_of(force_n: float, conditions: Conditions) -> str:
 def _by_answer(resistance: str) -> Ruling:
     reason = f"held {'no' if resistance == NOTHING else resistance} resistance"
     return Ruling(LABEL_OF_RESISTANCE[resistance], False, reason, Basis.THERAPIST, resistance)
-
-
-def ruling_by_score(score: float, outcome: str | None) -> Ruling:
-    """The model's own grade of a push. Only a limb that was seen to hold can be a 5."""
-    label = "4" if score >= GOOD_FROM_SCORE else "3"
-    if outcome == COLLAPSED or (outcome == GAVE_WAY and label == "3"):
-        label = "3+"
-    elif outcome == HELD and score >= NORMAL_FROM_SCORE:
-        label = "5"
-    return Ruling(label, outcome in (HELD, None) and label != "5", _ENDINGS[outcome], Basis.MODEL)
-
-
-def contradicts(score: float, outcome: str | None) -> bool:
-    """Whether the score is too high for how the push seemed to end. Slow relaxation mimics giving way."""
-    return outcome != HELD and score >= (GOOD_FROM_SCORE if outcome == COLLAPSED else NORMAL_FROM_SCORE)

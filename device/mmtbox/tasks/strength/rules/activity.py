@@ -17,6 +17,10 @@ CLEAR_RATIO = 3.0
 CLEAR_EXCESS_MV = 0.015
 # A rise under this share of an antagonist's may be only crosstalk from it. Source: convention.
 CROSSTALK_SHARE = 0.25
+# A muscle under this many times its baseline is silent. Over it, it may be faint. Source: convention.
+FAINT_RATIO = 1.3
+# A limb was placed if holding it took this many times the sEMG of the way up. Source: convention.
+PLACED_RATIO = 2.5
 # A muscle carries the limb down if it keeps this share of the level that raised it. Source: convention.
 CARRYING_SHARE = 0.3
 
@@ -31,13 +35,13 @@ def is_crosstalk(level_mv: Floats, baseline_mv: Floats, roles: Roles) -> bool:
 
 
 def raises_it(emg: EmgEvidence, handled_mv: Sequence[Floats] = ()) -> bool:
-    """`handled_mv` are the levels that the therapist's handling alone gave."""
+    """Whether it works on the way up. `handled_mv` are the levels that the therapist's handling gave."""
     return _is_lifting(emg.rising_mv, _baseline_mv(emg, handled_mv), emg.roles)
 
 
-def holds_it(emg: EmgEvidence) -> bool:
-    """For a moment at least."""
-    return _is_lifting(emg.holding_mv, emg.rest_mv, emg.roles)
+def holds_it(emg: EmgEvidence | Fault) -> bool:
+    """Whether the muscle works at the top, for a moment at least."""
+    return isinstance(emg, EmgEvidence) and _is_lifting(emg.holding_mv, emg.rest_mv, emg.roles)
 
 
 def works_at_the_top(emg: EmgEvidence, handled_mv: Sequence[Floats] = ()) -> bool:
@@ -52,9 +56,18 @@ def carries_it_down(emg: EmgEvidence | Fault) -> bool:
     return bool(is_enough) and _is_lifting(emg.lowering_mv, _baseline_mv(emg, ()), emg.roles)
 
 
-def is_silent(emg: EmgEvidence | Fault) -> bool:
-    """Whether a sound signal shows that the therapist moved the limb."""
-    return isinstance(emg, EmgEvidence) and not (emg.fault or raises_it(emg) or works_at_the_top(emg))
+def takes_it_over(emg: EmgEvidence) -> bool:
+    """Whether the muscle begins to work only at the top, as when the therapist places the limb."""
+    own = emg.roles.prime_mover
+    return works_at_the_top(emg) and bool(emg.top_mv[own] >= PLACED_RATIO * emg.rising_mv[own])
+
+
+def is_silent(emg: EmgEvidence | Fault, handled_mv: Sequence[Floats] = ()) -> bool:
+    """Whether a sound signal shows no more than handling gives."""
+    if isinstance(emg, Fault):
+        return False
+    is_quiet = emg.rising_mv < FAINT_RATIO * _baseline_mv(emg, handled_mv)
+    return bool(is_quiet[emg.roles.prime_mover]) and not works_at_the_top(emg, handled_mv)
 
 
 def _baseline_mv(emg: EmgEvidence, handled_mv: Sequence[Floats]) -> Floats:

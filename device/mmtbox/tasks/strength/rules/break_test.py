@@ -26,14 +26,15 @@ GIVING_WAY_DEG = 10.0
 
 @dataclass(frozen=True)
 class Push:
-    """`sunk_share` is the height that the limb lost under effort. With no effort there is no `outcome`."""
+    """How a push ended, and how far the limb sank under effort. With no effort there is no `outcome`."""
 
     outcome: str | None
-    sunk_share: float
+    sunk_share: float = 0.0
+    sunk_deg: float = 0.0
 
 
 def push_by_emg(named: NamedMovement, emg: EmgEvidence, free: Reference) -> Push | None:
-    """None if a push cannot be told from a hard lift."""
+    """Guesses how a push ended. None if it cannot be told from a hard lift."""
     own, angle_deg, is_assumed = emg.roles.prime_mover, named.angle_deg, named.is_assumed
     resisting_mv = RESISTING_RATIO * free.effort_mv[own]
     # A push on a limb that was already up has no rise of its own.
@@ -43,7 +44,7 @@ def push_by_emg(named: NamedMovement, emg: EmgEvidence, free: Reference) -> Push
     if rose_under_load:
         resisting_mv = max(resisting_mv, LOWERING_SHARE * emg.effort_mv[own])
     if emg.envelope_mv.max(initial=0) <= RESISTING_RATIO * free.effort_mv[own]:
-        return Push(None, 0.0)
+        return Push(None)
     push = push_while(emg.envelope_mv > resisting_mv, angle_deg)
     if push.outcome == HELD or not (rose_under_load or is_assumed):
         return push
@@ -54,7 +55,7 @@ def push_by_emg(named: NamedMovement, emg: EmgEvidence, free: Reference) -> Push
 
 
 def push_while(is_resisting: Mask, angle_deg: Floats) -> Push:
-    frames, top_deg = np.flatnonzero(is_resisting[: len(angle_deg)]), float(angle_deg.max())
+    frames, top_deg = np.flatnonzero(is_resisting[: len(angle_deg)]), max(float(angle_deg.max()), 1.0)
     sunk_deg, lowest_deg = 0.0, top_deg
     for run in np.split(frames, np.flatnonzero(np.diff(frames) > PAUSE_FRAMES + 1) + 1):
         # An effort that starts lower down is only braking.
@@ -62,7 +63,17 @@ def push_while(is_resisting: Mask, angle_deg: Floats) -> Push:
             during_deg = angle_deg[run[0] : run[-1] + 1]
             sunk_deg += float((np.maximum.accumulate(during_deg) - during_deg).max())
             lowest_deg = min(lowest_deg, float(during_deg.min()))
-    sunk_share = min(sunk_deg / top_deg, 1.0)
-    if sunk_deg < GIVING_WAY_DEG:
-        return Push(HELD, sunk_share)
-    return Push(COLLAPSED if lowest_deg < top_deg / 2 else GAVE_WAY, sunk_share)
+    outcome = HELD if sunk_deg < GIVING_WAY_DEG else COLLAPSED if lowest_deg < top_deg / 2 else GAVE_WAY
+    return Push(outcome, min(sunk_deg / top_deg, 1.0), sunk_deg)
+
+
+def sank_deg(named: NamedMovement, push: Push | None, push_deg: float) -> float | None:
+    """Gives how far the limb was seen to give way. With no pad, that shows as a fall or a stop half way."""
+    pushed_from_deg = min(named.arc.top_deg, push_deg)
+    if push and (named.is_felt or push.outcome == HELD):
+        seen_deg = push.sunk_deg
+    elif named.lack_of_control:
+        seen_deg = pushed_from_deg
+    else:
+        seen_deg = named.movement.stopped_below_deg - (named.arc.top_deg - pushed_from_deg)
+    return round(seen_deg, 1) if seen_deg >= GIVING_WAY_DEG else None

@@ -1,70 +1,74 @@
 """The box's own result: the best that any repetition showed."""
 
+from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 from mmtbox.core.causes import Cause
 from mmtbox.core.errors import append_if
 from mmtbox.core.faults import Fault
-from mmtbox.core.result import Flag, raised_flags
+from mmtbox.core.result import Flag
 from mmtbox.core.streams import ATTEMPT, PASSIVE, RESISTED, REST
 from mmtbox.tasks.strength.results import UNGRADED_STEPS, Conclusion, Repetition
-from mmtbox.tasks.strength.scale import COLLAPSED, GAVE_WAY, RESISTANCE_N, Basis, rank
+from mmtbox.tasks.strength.scale import RESISTANCE_N, Basis, rank
 
 # Such a repetition says nothing of strength. Any other withheld one may have hidden a better grade.
 _UNINFORMATIVE = (Cause.PASSIVE, Cause.NOT_PUSHED, *UNGRADED_STEPS.values())
+# What any graded repetition showed of how the patient moves goes into the result.
+OBSERVATIONS = (Flag.SYNERGY, Flag.DRIFTS, Flag.LEANS)
+OF_THE_EXAM = (Flag.STEPS_ASSUMED, Flag.LIMITED_RANGE, Flag.PAIN)
 
 
 def box_result(kept: Sequence[Repetition]) -> Conclusion:
-    """From the repetitions that were not discarded, of which there is at least one."""
-    available_deg, limited = kept[-1].available_range_deg, Flag.LIMITED_RANGE in kept[-1].flags
-    assumed = any(Flag.STEPS_ASSUMED in each.flags for each in kept)
+    """Concludes from the repetitions that were not discarded, of which there is at least one."""
     forces_n = [each.peak_force_n for each in kept if each.peak_force_n and each.peak_force_n >= RESISTANCE_N]
     doubts = [each for each in kept if _may_hide_a_grade(each)]
     graded = [each for each in kept if each.label and Flag.SUPERSEDED not in each.flags]
-    best = max(
-        graded,
-        key=lambda each: (
-            rank(each.label),
-            not each.at_least,
-            each.step == RESISTED,
-            each.peak_force_n or 0,
-            each.shown_deg,
-        ),
-        default=None,
-    )
-    untestable = Flag.NOT_TESTABLE in kept[-1].flags
-    if best is None or untestable or (best.label == "0" and any(each.step != ATTEMPT for each in doubts)):
-        asked = [each for each in kept if each.step not in (PASSIVE, REST)]
-        cause = (doubts or asked or kept)[-1]
-        is_telling = asked or (cause.fault and cause.fault.code not in _UNINFORMATIVE)
-        fault = cause.fault if cause.fault and is_telling else Fault(Cause.NOT_TESTED)
-        fault = Fault(Cause.NOT_TESTABLE) if untestable else fault
-        return Conclusion(
-            reason=str(fault),
-            fault=fault,
-            available_range_deg=available_deg,
-            peak_force_n=max(forces_n, default=None),
-            flags=raised_flags(steps_assumed=assumed, limited_range=limited),
-            repetition=cause,
+    seen = {flag for each in graded for flag in each.flags if flag in (*OBSERVATIONS, Flag.VOUCHED)}
+    seen |= set(kept[-1].flags) & set(OF_THE_EXAM)
+    best, available_deg = max(graded, key=_merit, default=None), kept[-1].available_range_deg
+    exam = Conclusion(reason="", available_range_deg=available_deg, peak_force_n=max(forces_n, default=None))
+    if best is None or _is_belied(best, doubts):
+        deciding, fault = _commonest_cause(
+            [each for each in doubts if not best or each.step != ATTEMPT], kept
         )
-    return Conclusion(
+        return replace(exam, reason=str(fault), fault=fault, flags=tuple(sorted(seen)), repetition=deciding)
+    seen |= set(best.flags) & {Flag.DEMO, Flag.CONFIRM_BY_TOUCH, Flag.NO_SCORE}
+    return replace(
+        exam,
         label=best.label,
         at_least=_may_be_stronger(best, graded, doubts),
-        reason=append_if(best.reason or "", f", in {available_deg or 0:.0f}° of range", limited),
+        reason=append_if(
+            best.reason or "", f", in {available_deg or 0:.0f}° of range", Flag.LIMITED_RANGE in seen
+        ),
         box_label=best.label,
         basis=best.basis,
         resistance=best.resistance,
         model_label=best.model_label,
-        available_range_deg=available_deg,
-        peak_force_n=max(forces_n, default=None),
-        flags=raised_flags(
-            demo=Flag.DEMO in best.flags,
-            steps_assumed=assumed,
-            confirm_by_touch=Flag.CONFIRM_BY_TOUCH in best.flags,
-            limited_range=limited,
-        ),
+        flags=tuple(sorted(seen)),
         repetition=best,
     )
+
+
+def _merit(each: Repetition) -> tuple[float, ...]:
+    return rank(each.label), not each.at_least, each.step == RESISTED, each.peak_force_n or 0, each.shown_deg
+
+
+def _is_belied(best: Repetition, doubts: Sequence[Repetition]) -> bool:
+    """Whether this is a 0 or a 1 of a limb that may have moved, or that did move but cannot be graded."""
+    causes = {each.fault.code for each in doubts if each.fault and each.reached_deg is not None}
+    has_moved = causes & {Cause.NOT_TESTABLE, Cause.OTHER_TEST} and rank(best.label) <= rank("1")
+    return bool(has_moved) or (best.label == "0" and any(each.step != ATTEMPT for each in doubts))
+
+
+def _commonest_cause(doubts: Sequence[Repetition], kept: Sequence[Repetition]) -> tuple[Repetition, Fault]:
+    """Finds why there is no grade, and the latest repetition with that cause."""
+    asked = [each for each in kept if each.step not in (PASSIVE, REST) and each.fault]
+    misfits = [each for each in kept if each.fault and each.fault.code not in _UNINFORMATIVE]
+    telling = (doubts or asked or misfits)[::-1]
+    counts = Counter(each.fault for each in telling)
+    deciding = max(telling, key=lambda each: counts[each.fault], default=kept[-1])
+    return deciding, deciding.fault if telling and deciding.fault else Fault(Cause.NOT_TESTED)
 
 
 def _may_hide_a_grade(repetition: Repetition) -> bool:
@@ -75,8 +79,6 @@ def _may_hide_a_grade(repetition: Repetition) -> bool:
 def _may_be_stronger(best: Repetition, graded: Sequence[Repetition], doubts: Sequence[Repetition]) -> bool:
     if best.label in ("0", "5") or best.basis == Basis.THERAPIST:
         return False
-    if any(each.fault != Fault(Cause.WRONG_MOVEMENT) for each in doubts):
+    if Flag.PAIN in best.flags or any(each.fault != Fault(Cause.WRONG_MOVEMENT) for each in doubts):
         return True
-    if any(each.outcome in (GAVE_WAY, COLLAPSED) and each.basis != Basis.SCALE for each in graded):
-        return False
-    return bool(best.at_least)
+    return bool(best.at_least) and not any(each.has_given_way and not each.question for each in graded)

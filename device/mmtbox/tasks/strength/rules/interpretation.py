@@ -39,26 +39,26 @@ class Interpretation:
 def interpret(measurements: Measurements, marks: Iterable[Mark], conditions: Conditions) -> Interpretation:
     taken, start = measurements.taken, next(reversed(measurements.start_poses), None)
     measured = [each for each in taken if isinstance(each, MeasuredMovement)]
-    facts = TherapistFacts(marks, measured)
+    facts = TherapistFacts(marks, measurements)
     movements, plane, joint = name_movements(measured, start, facts, conditions)
     if conditions.position == BY_EYE:
         return Interpretation([_BY_EYE], movements, facts, joint, plane)
     lifts = graded_lifts(movements, joint)
-    tries = (graded_tries(each, conditions.test) for each in taken if isinstance(each, MeasuredTries))
+    rounds = (each for each in taken if isinstance(each, MeasuredTries))
+    tries = (graded_tries(each, facts.felt.get(each.measured.number), joint) for each in rounds)
     flags = raised_flags(
         wrong_mains=measurements.hum_hz not in (None, conditions.settings.signal.mains_hz),
         steps_assumed=not facts.prompts,
         limited_range=joint.is_limited,
         not_testable=not joint.is_testable,
+        pain=facts.has_pain,
     )
-    in_order = sorted((*lifts, *tries), key=lambda each: each.number)
-    return Interpretation(
-        [_completed(each, flags, joint) for each in in_order], movements, facts, joint, plane
-    )
+    in_order = [_completed(each, flags, joint) for each in sorted((*lifts, *tries), key=lambda r: r.number)]
+    return Interpretation(in_order, movements, facts, joint, plane)
 
 
 def _completed(repetition: RuledRepetition, flags: tuple[Flag, ...], joint: RangeOfMotion) -> RuledRepetition:
-    """With what holds for the whole exam, and only the features that anything needs."""
+    """Adds what holds for the whole exam, and keeps only the features that anything needs."""
     model, features = joint.conditions.model, repetition.features
     names = feature_names(joint.conditions.settings.signal.features, tuple(repetition.muscles))
     names += model.features if model else ()

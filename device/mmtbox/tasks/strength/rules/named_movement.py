@@ -1,7 +1,6 @@
 """What the whole exam shows of the joint and of each movement, before any grade."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 from mmtbox.core.faults import Fault
@@ -9,23 +8,29 @@ from mmtbox.core.streams import RESISTED, Floats, Step
 from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.joint_angle import Arc
 from mmtbox.tasks.strength.measurements import Force, MeasuredMovement
+from mmtbox.tasks.strength.rules.activity import takes_it_over
 from mmtbox.tasks.strength.scale import RESISTANCE_N
 
 # A lift has the full range from this share of it. Source: convention.
 FULL_SHARE = 5 / 6
 # Two measures of one range may differ by this much. Source: convention.
 RANGE_ERROR_DEG = 10.0
-# Once a full lift has been seen, a push counts from this share of the test's angle for it.
-# Source: convention.
+# A movement of the limp limb that is smaller than this may be only handling. Source: convention.
+HANDLING_DEG = 25.0
+# A placed limb has stayed up if it is at the top for this long. Source: convention.
+STAYS_UP_S = 1.5
+# A push is plain to see from this share of the test's angle for it. Source: convention.
 PUSHED_FROM_SHARE = 2 / 3
 
 
 @dataclass(frozen=True)
 class RangeOfMotion:
-    """`available_deg` is the passive range, if it is known."""
+    """The range that a lift is judged against. `available_deg` is the passive range, if it is known."""
 
     conditions: Conditions
     available_deg: float | None = None
+    hangs_deg: float = 0.0  # where the limp limb rests, if that is far from zero
+    is_unseen: bool = False  # The passive movement was asked for, and the sensor saw none.
 
     @property
     def target_deg(self) -> float:
@@ -41,6 +46,10 @@ class RangeOfMotion:
         exam = self.conditions.settings.exam
         share = FULL_SHARE if self.conditions.test.range_deg else exam.full_range_deg / exam.target_range_deg
         return round(self.range_deg * share, 6)
+
+    @property
+    def half_deg(self) -> float:
+        return (self.hangs_deg + self.range_deg) / 2
 
     @property
     def test_position_deg(self) -> float:
@@ -60,18 +69,13 @@ class RangeOfMotion:
         return self.range_deg >= self.target_deg / 2
 
 
-def available_range_deg(passive_deg: Sequence[float], lifted_deg: Sequence[float]) -> float | None:
-    """None if the patient went further than the therapist, who then stopped short of the joint's limit."""
-    if not passive_deg or max(lifted_deg, default=0) > max(passive_deg) + RANGE_ERROR_DEG:
-        return None
-    return max(passive_deg)
-
-
 THROWN, DROPPED = "thrown up", "dropped"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class NamedMovement:
+    """One movement, as the whole exam shows it."""
+
     movement: MeasuredMovement
     step: Step
     arc: Arc
@@ -81,10 +85,11 @@ class NamedMovement:
     answer: str | None  # the resistance that the therapist says it held
     unaided: bool | None  # whether the therapist says that the patient did it alone
     lack_of_control: str | None = None
+    is_vouched: bool = False  # Only the therapist's word says that the patient did it.
     is_placed: bool = False  # The therapist put the limb in the test position, and it stayed there.
-    is_push: bool = False  # It was resisted in the test position, in an exam that has a full lift.
+    is_push: bool = False  # It was resisted, in an exam that has a full lift.
     fault: Fault | None = None  # why it gets no grade
-    emg_fault: Fault | None = None  # why a push gets no score
+    score_fault: Fault | None = None  # why it gets no score
     question: str | None = None  # what the therapist could settle about it
 
     @property
@@ -93,7 +98,7 @@ class NamedMovement:
 
     @property
     def force_n(self) -> float | None:
-        """Of a push, where a pad measured it. A pad that missed a push measured nothing."""
+        """The peak force of a push, where a pad measured it. One that missed the push measured nothing."""
         force, was_missed = self.movement.force, self.answer is not None and not self.is_felt
         return force.peak_n if self.is_push and isinstance(force, Force) and not was_missed else None
 
@@ -103,8 +108,14 @@ class NamedMovement:
         return isinstance(self.movement.force, Force) and self.movement.force.peak_n >= RESISTANCE_N
 
     @property
+    def may_be_placed(self) -> bool:
+        """Whether it stayed up, and the sEMG does not show that the patient took it there."""
+        emg = self.movement.emg
+        return self.movement.top_s >= STAYS_UP_S and (isinstance(emg, Fault) or takes_it_over(emg))
+
+    @property
     def angle_deg(self) -> Floats:
-        """For each frame from the top on."""
+        """The angle in each frame from the top on."""
         return self.arc.top_deg - self.movement.below_top_deg
 
     def extent(self, joint: RangeOfMotion, more_deg: float = 0.0) -> tuple[bool, bool]:
@@ -113,7 +124,7 @@ class NamedMovement:
             return True, True
         reached_deg = self.reached_deg + more_deg
         full_deg = joint.test_position_deg if self.is_placed else joint.full_deg
-        return reached_deg >= full_deg, reached_deg >= joint.range_deg / 2
+        return reached_deg >= full_deg, reached_deg >= joint.half_deg
 
     def is_full_lift(self, joint: RangeOfMotion) -> bool:
         """Whether it shows at least a 3, or a 2 with gravity eliminated. A push may well end in a fall."""

@@ -13,6 +13,7 @@ from mmtbox.core.streams import (
     PASSIVE,
     RESISTED,
     REST,
+    START,
     UNAIDED_QUESTION,
     Floats,
     Step,
@@ -25,10 +26,11 @@ from mmtbox.tasks.strength.results import UNGRADED_STEPS
 from mmtbox.tasks.strength.rules import activity
 from mmtbox.tasks.strength.rules.named_movement import (
     DROPPED,
+    HANDLING_DEG,
+    RANGE_ERROR_DEG,
     THROWN,
     NamedMovement,
     RangeOfMotion,
-    available_range_deg,
 )
 from mmtbox.tasks.strength.rules.plane import agreed_plane, aligned_paths, zero_pose
 
@@ -42,8 +44,8 @@ DROPPED_DPS = 220.0
 FREE_FALL_DPS = 300.0
 # A fall that is also this many times as fast as the rise was a drop, whatever the sEMG. Source: convention.
 FALL_RATIO = 1.5
-# A placed limb has stayed up if it is at the top for this long. Source: convention.
-STAYS_UP_S = 1.5
+# The therapist may have finished a lift whose sEMG falls to this share as it rises. Source: convention.
+FADED_SHARE = 0.5
 # A free lift that stays at the top for this long may have been pushed, so the box asks. Source: convention.
 LONG_HOLD_S = 3.5
 
@@ -54,14 +56,13 @@ def name_movements(
     facts: TherapistFacts,
     conditions: Conditions,
 ) -> tuple[list[NamedMovement], Plane | None, RangeOfMotion]:
-    if not measured:
-        return [], None, RangeOfMotion(conditions)
-    movements, plane = _in_the_plane(measured, start, facts, conditions)
-    in_plane = [each for each in movements if _shows_the_joint(each)]
-    handled_mv = _handled_mv(in_plane, facts)
-    movements = [_with_activity(each, handled_mv, conditions) for each in movements]
-    joint = RangeOfMotion(conditions, _available_range_deg(movements))
-    movements = [_on_the_scale(each, joint, facts) for each in movements]
+    """Names each movement, and gives the plane and the range that they agree on."""
+    movements, plane = _in_the_plane(measured, start, facts, conditions) if measured else ([], None)
+    handled_mv = _handled_mv([each for each in movements if _shows_the_joint(each)], facts)
+    movements = [_with_whose_doing(each, handled_mv, facts, conditions) for each in movements]
+    joint = _range_of_motion(movements, facts, conditions)
+    vouched = [each for each in movements if each.is_vouched and each.counts]
+    movements = [_on_the_scale(_as_vouched(each, vouched, joint), joint, facts) for each in movements]
     full_lifts = [each for each in movements if each.is_full_lift(joint)]
     first_full = min(full_lifts, key=lambda each: each.step == RESISTED, default=None)
     if first_full and conditions.against_gravity:
@@ -82,7 +83,8 @@ def _in_the_plane(
     for movement, path, step in zip(measured, paths, steps, strict=True):
         if movement.motion_fault or movement.measured.number in facts.discarded or step in (REST, ASSISTED):
             continue
-        (shown if step == PASSIVE or activity.is_silent(movement.emg) else lifted).append(path)
+        is_shown = step == PASSIVE or activity.is_silent(movement.emg)
+        (shown if is_shown and path.turned_deg >= HANDLING_DEG else lifted).append(path)
     plane = agreed_plane(shown, lifted, zero, conditions)
     arcs = (
         (plane or Plane.of(path, zero.pose, conditions.test, conditions.position)).arc_of(path)
@@ -125,10 +127,10 @@ def _by_its_step(
 
 
 def _lack_of_control(movement: MeasuredMovement) -> str | None:
-    """A strong person may lift briskly. It is a lack of control only where no muscle carries the limb."""
+    """Says whether it was thrown up or dropped. A brisk lift is neither, as long as the muscle carries it."""
     emg = movement.emg
     is_swung = movement.rising_dps > THROWN_DPS and movement.top_s < HELD_UP_S
-    if is_swung and not (isinstance(emg, EmgEvidence) and activity.holds_it(emg)):
+    if is_swung and not activity.holds_it(emg):
         return THROWN
     if movement.falling_dps <= DROPPED_DPS:
         return None
@@ -161,34 +163,38 @@ def _handled_mv(in_plane: Sequence[NamedMovement], facts: TherapistFacts) -> lis
     return levels_mv
 
 
-def _with_activity(
-    named: NamedMovement, handled_mv: Sequence[Floats], conditions: Conditions
+def _with_whose_doing(
+    named: NamedMovement, handled_mv: Sequence[Floats], facts: TherapistFacts, conditions: Conditions
 ) -> NamedMovement:
-    """With the reason why this is not the patient's own movement in the test's plane, if there is one."""
+    """Adds why this is not the patient's own movement in the test's plane, or the question on that."""
     movement, emg = named.movement, named.movement.emg
     if movement.motion_fault:
-        return replace(named, fault=emg if isinstance(emg, Fault) else movement.motion_fault)
-    if named.step == PASSIVE and not named.arc.is_the_movement:
-        return replace(named, fault=Fault(Cause.POSITION if conditions.against_gravity else Cause.NOT_LEVEL))
-    if named.step in UNGRADED_STEPS:
-        fault = Fault(UNGRADED_STEPS[named.step])
-    elif isinstance(emg, Fault):
-        return replace(named, fault=emg)
-    elif not named.arc.is_the_movement or emg.fault:
-        return replace(named, fault=emg.fault if named.arc.is_the_movement else Fault(Cause.WRONG_MOVEMENT))
-    elif _is_own_lift(named, emg, handled_mv, conditions):
-        return replace(named, fault=emg.copied) if emg.copied else named
-    elif named.unaided and _stays_up(named, emg, conditions):
-        return replace(named, is_placed=True, fault=emg.copied)
+        return replace(named, fault=movement.motion_fault)
+    if not named.arc.is_the_movement:
+        wrong_position = Cause.POSITION if conditions.against_gravity else Cause.NOT_LEVEL
+        causes = UNGRADED_STEPS | {PASSIVE: wrong_position}
+        return replace(named, fault=Fault(causes.get(named.step, Cause.WRONG_MOVEMENT)))
+    if isinstance(emg, Fault):
+        # With no sEMG to go by, the box believes its prompt. Only a rest leaves the matter open.
+        is_own, is_placed, doubt, score_fault = False, False, emg, emg
+        may_be_own = named.step == REST and facts.prompt_at(movement.under_way_s).value != START
     else:
-        fault = Fault(Cause.PASSIVE)
-    may_be_own = (
-        isinstance(emg, EmgEvidence)
-        and named.arc.is_the_movement
-        and not (emg.fault or emg.copied or named.step == ASSISTED)
-        and (_is_own_lift(named, emg, (), conditions) or _stays_up(named, emg, conditions))
-    )
-    return replace(named, fault=fault, question=UNAIDED_QUESTION if may_be_own else None)
+        is_own = _is_own_lift(named, emg, handled_mv, conditions) and emg.late_share >= FADED_SHARE
+        is_placed = named.may_be_placed and conditions.against_gravity and not activity.raises_it(emg)
+        may_be_own = is_placed or _is_own_lift(named, emg, (), conditions)
+        doubt = Fault(Cause.PASSIVE if activity.is_silent(emg, handled_mv) else Cause.UNCLEAR)
+        named = replace(named, score_fault=emg.score_fault)
+        score_fault = emg.score_fault or (None if may_be_own else Fault(Cause.UNCLEAR))
+    if named.step in UNGRADED_STEPS:
+        question = UNAIDED_QUESTION if may_be_own and named.step != ASSISTED else None
+        return replace(named, fault=Fault(UNGRADED_STEPS[named.step]), question=question)
+    if isinstance(emg, EmgEvidence) and emg.other_test:
+        return replace(named, fault=Fault(Cause.OTHER_TEST, emg.other_test))
+    if is_own:
+        return named
+    if named.unaided:
+        return replace(named, is_vouched=True, is_placed=is_placed, score_fault=score_fault)
+    return replace(named, fault=doubt, question=UNAIDED_QUESTION, score_fault=score_fault)
 
 
 def _is_own_lift(
@@ -198,38 +204,57 @@ def _is_own_lift(
     return activity.raises_it(emg, handled_mv) and (not must_hold or activity.holds_it(emg))
 
 
-def _stays_up(named: NamedMovement, emg: EmgEvidence, conditions: Conditions) -> bool:
-    is_held = named.movement.top_s >= STAYS_UP_S and activity.works_at_the_top(emg)
-    return conditions.against_gravity and is_held
+def _range_of_motion(
+    movements: Sequence[NamedMovement], facts: TherapistFacts, conditions: Conditions
+) -> RangeOfMotion:
+    """Finds the passive range. The therapist may show the movement in any step."""
+    shown = [m for m in movements if m.step in (PASSIVE, ASSISTED) or m.fault == Fault(Cause.PASSIVE)]
+    prompts = [facts.prompt_at(each.movement.under_way_s).action for each in movements]
+    was_asked = any(each.action == PASSIVE for each in facts.prompts)
+    joint = RangeOfMotion(conditions, is_unseen=was_asked and not shown and PASSIVE not in prompts)
+    shown = [each for each in shown if _shows_the_joint(each)]
+    if not any(each.step == PASSIVE for each in shown):
+        return joint
+    passive_deg, lowest_deg = max(m.reached_deg for m in shown), min(m.arc.from_deg for m in shown)
+    # If the patient went further, the therapist had stopped short of the joint's limit.
+    if all(each.fault or each.reached_deg <= passive_deg + RANGE_ERROR_DEG for each in movements):
+        joint = replace(joint, available_deg=passive_deg)
+    droops = lowest_deg < -HANDLING_DEG and conditions.position in conditions.test.lying
+    return replace(joint, hangs_deg=lowest_deg) if droops or lowest_deg > joint.half_deg else joint
 
 
-def _available_range_deg(movements: Sequence[NamedMovement]) -> float | None:
-    in_plane = [each for each in movements if _shows_the_joint(each)]
-    passive_deg = [each.reached_deg for each in in_plane if each.step == PASSIVE]
-    if passive_deg:  # The therapist may show the movement again in any step.
-        passive_deg += [each.reached_deg for each in in_plane if activity.is_silent(each.movement.emg)]
-    return available_range_deg(passive_deg, [each.reached_deg for each in in_plane if not each.fault])
+def _as_vouched(
+    named: NamedMovement, vouched: Sequence[NamedMovement], joint: RangeOfMotion
+) -> NamedMovement:
+    """Lets one answer serve for each lift that is like the one it was about, and no better."""
+
+    def shows(lift: NamedMovement) -> tuple[bool, ...]:
+        return (*lift.extent(joint), not lift.lack_of_control)
+
+    if named.question != UNAIDED_QUESTION or named.step in UNGRADED_STEPS or named.is_assumed:
+        return named
+    is_silent = activity.is_silent(named.movement.emg)
+    alike = (each for each in vouched if activity.is_silent(each.movement.emg) or not is_silent)
+    if any(shows(named) <= shows(each) for each in alike):
+        return replace(named, is_vouched=True, fault=None, question=None)
+    return named
 
 
 def _on_the_scale(named: NamedMovement, joint: RangeOfMotion, facts: TherapistFacts) -> NamedMovement:
-    """With the reason why it cannot be placed on the scale, if there is one, and with what is left to ask."""
+    """Adds why it cannot be placed on the scale, if it cannot, and what is left to ask."""
     movement, said = named.movement, facts.steps.get(named.number)
     fault, question = named.fault, named.question
-    is_low = named.reached_deg < joint.test_position_deg
     if movement.continues and not movement.motion_fault:
         fault, question = Fault(UNGRADED_STEPS.get(named.step, Cause.NOT_PUSHED)), None
-    elif named.is_placed and is_low:
-        fault = Fault(Cause.PASSIVE)
-    elif fault:
-        emg = movement.emg
-        is_only_placed = isinstance(emg, EmgEvidence) and question and not activity.raises_it(emg)
-        question = None if is_only_placed and is_low else question
-    elif named.arc.from_deg > joint.range_deg / 2 and not named.is_placed:
+    elif fault and not question:
+        return named
+    elif named.arc.from_deg > joint.half_deg and not named.is_placed:
         is_held_at_the_end = named.extent(joint)[0] and joint.conditions.against_gravity
         if not (named.unaided and is_held_at_the_end):
-            fault, question = Fault(Cause.STARTS_HIGH), UNAIDED_QUESTION if is_held_at_the_end else None
+            fault = fault or Fault(Cause.STARTS_HIGH)
+            question = UNAIDED_QUESTION if is_held_at_the_end else None
     elif named.reached_deg < min(named.arc.top_deg, joint.conditions.settings.exam.min_range_deg):
-        fault = Fault(Cause.TRUNK_ONLY)
+        fault, question = fault or Fault(Cause.TRUNK_ONLY), None
     if not fault and len({named.extent(joint, off_deg) for off_deg in movement.doubt_deg}) > 1:
         fault = Fault(Cause.BORDERLINE, IMU)
     if not (fault or joint.is_testable):
@@ -238,40 +263,33 @@ def _on_the_scale(named: NamedMovement, joint: RangeOfMotion, facts: TherapistFa
         question = None
     if not (fault or said) and _may_have_been_pushed(named, joint):
         question = HELD_QUESTION
-    if (fault, question) == (named.fault, named.question):
-        return named
     return replace(named, fault=fault, question=question)
 
 
 def _may_have_been_pushed(named: NamedMovement, joint: RangeOfMotion) -> bool:
-    """A break test that the box did not see coming shows only as a long hold."""
+    """Whether it was a long hold. A break test that the box did not see coming shows only as that."""
     movement = named.movement
-    is_long = movement.top_s >= LONG_HOLD_S and not (
-        movement.is_continued or isinstance(movement.force, Force)
-    )
-    return is_long and named.step == ACTIVE and joint.conditions.against_gravity and named.is_full_lift(joint)
+    is_accounted_for = movement.is_continued or isinstance(movement.force, Force) or named.step != ACTIVE
+    is_long = movement.top_s >= LONG_HOLD_S and joint.conditions.against_gravity
+    return is_long and not is_accounted_for and named.is_full_lift(joint)
 
 
 def _as_push(
     named: NamedMovement, first_full: NamedMovement, handled_mv: Sequence[Floats], joint: RangeOfMotion
 ) -> NamedMovement:
-    """Once a full lift has been seen, the limb may be placed, and a spoilt sEMG costs only the score."""
+    """Names a push. Once a full lift has been seen, it counts at any angle, and needs no sEMG."""
     movement, emg = named.movement, named.movement.emg
     if named.step != RESISTED and not (named.is_assumed and named.number > first_full.number):
         return named
     named = replace(named, step=RESISTED)
     is_certain = named.is_felt or named.answer is not None
-    if named.is_assumed and not is_certain:
-        is_push = not named.fault and named.extent(joint)[0] and named.lack_of_control != THROWN
-        return replace(named, is_push=True) if is_push else named
-    is_in_position = named.arc.top_deg + movement.doubt_deg[0] >= joint.pushed_from_deg
     is_thrown = named.lack_of_control == THROWN and not is_certain
-    if movement.motion_fault or is_thrown or not (named.arc.is_the_movement and is_in_position):
+    if movement.motion_fault or is_thrown or not named.arc.is_the_movement:
         return named
-    if isinstance(emg, Fault):
-        emg_fault: Fault | None = emg
-    else:
-        emg_fault = emg.fault or (
-            emg.copied if activity.works_at_the_top(emg, handled_mv) else Fault(Cause.PASSIVE)
-        )
-    return replace(named, is_push=True, fault=None, emg_fault=emg_fault, question=None)
+    if named.is_assumed and not is_certain:
+        return replace(named, is_push=not named.fault and named.extent(joint)[0])
+    is_idle = isinstance(emg, EmgEvidence) and not activity.works_at_the_top(emg, handled_mv)
+    if not is_certain and (is_idle or named.arc.top_deg < joint.pushed_from_deg):
+        return replace(named, question=HELD_QUESTION)  # It may as well have been handling.
+    score_fault = emg if isinstance(emg, Fault) else Fault(Cause.UNCLEAR) if is_idle else emg.score_fault
+    return replace(named, is_push=True, fault=None, score_fault=score_fault, question=None)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import scipy
 
 from mmtbox.core.result import Flag
 from mmtbox.core.streams import Floats
@@ -22,10 +23,15 @@ AGREEING_PLANES_DEG = 35.0
 
 def slope_error_deg(pose: Floats, conditions: Conditions) -> float:
     """How much higher the limb points than in the start position. It is 0 where that cannot be known."""
-    if (along := conditions.along_limb) is None:
+    if (along := _towards_hand(pose, conditions)) is None:
         return 0.0
     from_down_deg = math.degrees(math.acos(min(max(-float(pose[2] @ along), -1.0), 1.0)))
     return from_down_deg - (0.0 if conditions.starts_hanging else 90.0)
+
+
+def _towards_hand(pose: Floats, conditions: Conditions) -> Floats | None:
+    along = conditions.towards_hand(pose[2])
+    return conditions.along_limb if along is None else along
 
 
 def is_at_start(pose: Floats, conditions: Conditions) -> bool:
@@ -43,12 +49,10 @@ def zero_pose(
         start = StartPose(first.path.poses[0], first.epoch)
     if start.is_confirmed or is_at_start(start.pose, conditions):
         return start
-    assert conditions.along_limb is not None
-    x, y, _ = start.pose @ conditions.along_limb
+    x, y, _ = start.pose @ np.asarray(_towards_hand(start.pose, conditions))
     bearing_rad, error_rad = math.atan2(y, x), math.radians(slope_error_deg(start.pose, conditions))
     axis = np.array([-math.sin(bearing_rad), math.cos(bearing_rad), 0.0])
-    cross = np.cross(np.eye(3), axis)
-    lowering = np.eye(3) + math.sin(error_rad) * cross + (1 - math.cos(error_rad)) * cross @ cross
+    lowering = scipy.spatial.transform.Rotation.from_rotvec(error_rad * axis).as_matrix()
     return replace(start, pose=lowering @ start.pose)
 
 

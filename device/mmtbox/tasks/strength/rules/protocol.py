@@ -1,5 +1,6 @@
 """What the box asks for next."""
 
+from collections.abc import Sequence
 from itertools import groupby, takewhile
 
 from mmtbox.core.causes import Cause
@@ -8,6 +9,7 @@ from mmtbox.core.streams import (
     ACTIVE,
     ASSISTED,
     ATTEMPT,
+    FELT_QUESTION,
     HELD_QUESTION,
     PASSIVE,
     RESISTED,
@@ -15,41 +17,74 @@ from mmtbox.core.streams import (
     UNAIDED_QUESTION,
 )
 from mmtbox.tasks.strength.marks import WAY_OUT
-from mmtbox.tasks.strength.results import UNGRADED_STEPS, RuledRepetition
+from mmtbox.tasks.strength.measurements import Force
+from mmtbox.tasks.strength.results import RuledRepetition
 from mmtbox.tasks.strength.rules.interpretation import Interpretation
 from mmtbox.tasks.strength.rules.lifts import ruling_by_range
-from mmtbox.tasks.strength.rules.named_movement import NamedMovement, RangeOfMotion
-from mmtbox.tasks.strength.scale import Basis, rank
+from mmtbox.tasks.strength.rules.named_movement import HANDLING_DEG, NamedMovement
+from mmtbox.tasks.strength.scale import FULL, LIGHT, MODERATE, NOTHING, RESISTANCE_N, Basis, rank
 
 # The box asks for one thing at most this many times running. Source: convention.
 MAX_REPEATS = 2
 # After this many movements with no result, the box offers a way out. Source: convention.
 MAX_MOVEMENTS = 6
 
+# A pad that felt from this force on was pushed on, and did not just lie there. Source: convention.
+TOUCH_N = 2.0
 SHOW_RESULT = "result"  # in place of a step: the test is over
 
 
-def open_question(exam: Interpretation) -> tuple[str, int] | None:
-    """The question that could change the result, and the number of the repetition that it is about."""
+def open_question(exam: Interpretation, is_last_chance: bool = False) -> tuple[str, int] | None:
+    """Gives the question that could change the result, and the number of the repetition that it is about.
+
+    A therapist often shows the movement twice, so one silent lift is asked about only at the last chance.
+    """
     kept = _kept(exam)
     best = max((rank(each.label) for each in kept), default=-1)
-    counted = [each for each in exam.movements if each.counts]
     if exam.has_full_lift:
-        pushes = [
-            each for each in kept if each.question == HELD_QUESTION or each.basis not in (None, Basis.SCALE)
-        ]
-        is_open = pushes and pushes[-1].question == HELD_QUESTION and best < rank("5")
-        return (HELD_QUESTION, pushes[-1].number) if is_open else None
+        return None if exam.facts.has_pain else _open_push(kept, best, exam)
+    if kept and kept[-1].question == FELT_QUESTION and best < rank("1"):
+        return FELT_QUESTION, kept[-1].number
     # The therapist can answer only for the latest movement, which may have two parts.
-    last_lift = next((each for each in counted[::-1] if not each.movement.continues), None)
-    if last_lift is None or last_lift.question != UNAIDED_QUESTION:
+    last = next((each for each in exam.movements[::-1] if each.counts and not each.movement.continues), None)
+    if not (
+        last and last.question == UNAIDED_QUESTION and rank(ruling_by_range(last, exam.joint).label) > best
+    ):
         return None
-    could_matter = last_lift.step != REST or rank(ruling_by_range(last_lift, exam.joint).label) > best
-    return (UNAIDED_QUESTION, last_lift.number) if could_matter else None
+    if last.fault == Fault(Cause.PASSIVE):
+        has_worked = any(not (each.fault or each.is_vouched) for each in exam.movements)
+        if has_worked or not (is_last_chance or _helped_count(kept) >= MAX_REPEATS):
+            return None
+    return UNAIDED_QUESTION, last.number
+
+
+def _open_push(kept: Sequence[RuledRepetition], best: int, exam: Interpretation) -> tuple[str, int] | None:
+    graded = [each for each in kept if each.basis not in (None, Basis.SCALE)]
+    asked = [each for each in kept if each.question == HELD_QUESTION]
+    if graded:  # A movement that may have been only handling does not reopen the matter.
+        asked = [each for each in asked if each.label and rank(each.label) >= rank("3")]
+    last = max((*graded, *asked), key=lambda each: each.number, default=None)
+    if last and exam.facts.times_answered[last.number] == 1 and contradiction(exam, last.number):
+        return HELD_QUESTION, last.number
+    return (HELD_QUESTION, last.number) if last and last.question and best < rank("5") else None
+
+
+def contradiction(exam: Interpretation, number: int) -> str | None:
+    """Says what the sensors measured, if that speaks against the therapist's answer on this push."""
+    push, force = (
+        exam.repetitions[number - 1],
+        next(m.movement.force for m in exam.movements if m.number == number),
+    )
+    force_n = force.peak_n if isinstance(force, Force) else 0.0
+    if push.answer == FULL and push.sank_deg:
+        return f"It sank {push.sank_deg:.0f}°"
+    is_less = push.answer in (FULL, MODERATE) and TOUCH_N <= force_n < RESISTANCE_N
+    is_more = push.answer in (LIGHT, NOTHING) and force_n >= exam.joint.conditions.test.floor_n
+    return f"The pad felt {force_n:.0f} N" if is_less or is_more else None
 
 
 def next_step(exam: Interpretation) -> str | None:
-    """A step, the result or the way out, once any question is answered. None to stay as it is."""
+    """Gives a step, the result or the way out, once any question is answered. None to stay as it is."""
     facts, last = exam.facts, exam.repetitions[-1]
     if facts.prompts[-1].start_s >= max(last.end_s, facts.latest_s):
         return None  # Nothing has happened since this step was asked for.
@@ -58,14 +93,15 @@ def next_step(exam: Interpretation) -> str | None:
     movements = [each for each in recent if not each.movement.is_continued]
     prompts = [facts.prompt_at(each.movement.under_way_s).action for each in movements]
     running = takewhile(lambda pair: pair[1] == step, zip(movements[::-1], prompts[::-1], strict=True))
-    refused = list(takewhile(lambda pair: _is_refused(*pair, exam), running))
+    refused = list(takewhile(lambda pair: _is_refused(*pair), running))
     is_stuck = len(movements) >= MAX_MOVEMENTS or len(refused) >= MAX_REPEATS
     return WAY_OUT if is_stuck and step != SHOW_RESULT else step
 
 
 def needed_step(exam: Interpretation) -> str:
     kept, joint = _kept(exam), exam.joint
-    if kept and kept[-1].reached_deg is None and kept[-1].step == ATTEMPT and not kept[-1].features:
+    has_tried = kept and kept[-1].step == ATTEMPT and not kept[-1].features
+    if has_tried or exam.facts.has_pain or any(each.fault == Fault(Cause.NOT_TESTABLE) for each in kept):
         return SHOW_RESULT
     if _needs_the_range(exam):
         return PASSIVE
@@ -74,17 +110,24 @@ def needed_step(exam: Interpretation) -> str:
     lifts = sum(bool(each.label and each.features) for each in kept)
     if lifts >= MAX_REPEATS:
         return SHOW_RESULT
-    silent = sum(each.fault == Fault(Cause.PASSIVE) for each in kept)
-    return ATTEMPT if silent >= MAX_REPEATS and not lifts else ACTIVE
+    return ATTEMPT if _helped_count(kept) >= MAX_REPEATS and not lifts else ACTIVE
 
 
 def step_when_skipped(step: str, exam: Interpretation) -> str:
-    can_push = exam.has_full_lift and exam.joint.conditions.against_gravity
-    if step in (PASSIVE, ASSISTED, ACTIVE) and can_push:
+    """Gives what follows a step that the therapist skips, or in which no lift comes."""
+    if step in (PASSIVE, ASSISTED, ACTIVE) and exam.has_full_lift and exam.joint.conditions.against_gravity:
         return RESISTED
     if step in (PASSIVE, ASSISTED):
         return ACTIVE
-    return ATTEMPT if step == ACTIVE and not any(each.label for each in _kept(exam)) else SHOW_RESULT
+    if step != ACTIVE or any(each.label for each in _kept(exam)):
+        return SHOW_RESULT
+    if open_question(exam, is_last_chance=True):
+        return UNAIDED_QUESTION
+    return WAY_OUT if exam.joint.is_unseen else ATTEMPT
+
+
+def _helped_count(kept: Sequence[RuledRepetition]) -> int:
+    return sum(each.fault in (Fault(Cause.PASSIVE), Fault(Cause.HELPED)) for each in kept)
 
 
 def _kept(exam: Interpretation) -> list[RuledRepetition]:
@@ -92,35 +135,28 @@ def _kept(exam: Interpretation) -> list[RuledRepetition]:
 
 
 def _needs_the_range(exam: Interpretation) -> bool:
-    """At first; and once more if a grade hangs on a range or a plane that is in doubt."""
+    """Whether to ask for the passive movement: at first, or if a grade hangs on a range that was not shown."""
     joint, counted = exam.joint, [each for each in exam.movements if each.counts]
     own = [each for each in counted if not each.fault]
     asked = [step for step, _ in groupby(each.action for each in exam.facts.prompts if each.action != REST)]
     if not own and asked[-1:] in ([], [PASSIVE]):
-        return joint.available_deg is None or not joint.is_testable
+        shown = sum(each.fault == Fault(Cause.PASSIVE_RANGE) for each in counted)
+        return (joint.available_deg or 0) < HANDLING_DEG and shown < MAX_REPEATS
     if asked.count(PASSIVE) >= MAX_REPEATS:
         return False
     if not own:
-        return not joint.is_testable or (bool(counted) and counted[-1].fault == Fault(Cause.WRONG_MOVEMENT))
-    is_short = all(not each.extent(RangeOfMotion(joint.conditions))[0] for each in own)
-    is_shown_once = sum(each.fault == Fault(UNGRADED_STEPS[PASSIVE]) for each in counted) < MAX_REPEATS
-    return is_short and (joint.available_deg is None or (exam.has_full_lift and is_shown_once))
+        return bool(counted) and counted[-1].fault == Fault(Cause.WRONG_MOVEMENT)
+    return joint.available_deg is None and not any(each.extent(joint)[0] for each in own)
 
 
 def _needs_a_push(exam: Interpretation) -> bool:
-    """Another is asked for only while the limb's limit is not known."""
-    numbers = {each.number for each in exam.movements if each.is_push}
-    pushes = [each for each in _kept(exam) if each.number in numbers and each.label]
-    if not pushes:
-        return True
-    return bool(pushes[-1].at_least) and len(pushes) < MAX_REPEATS
+    """Whether to ask for a push. Another is asked for only while the limb's limit is not known."""
+    pushes = [exam.repetitions[each.number - 1] for each in exam.movements if each.is_push and each.counts]
+    return not pushes or (bool(pushes[-1].at_least) and len(pushes) < MAX_REPEATS)
 
 
-def _is_refused(named: NamedMovement, prompt: str, exam: Interpretation) -> bool:
+def _is_refused(named: NamedMovement, prompt: str) -> bool:
     """Whether this movement left the box asking for the same thing again."""
-    repetition = exam.repetitions[named.number - 1]
-    if not named.counts or named.step in (REST, ASSISTED):
+    if not named.counts or named.step in (REST, ASSISTED) or named.fault == Fault(Cause.PASSIVE_RANGE):
         return False
-    if repetition.fault == Fault(UNGRADED_STEPS[PASSIVE]):
-        return not exam.joint.is_testable
-    return repetition.fault is not None or (prompt == RESISTED and not named.is_push)
+    return named.fault is not None or (prompt == RESISTED and not named.is_push)

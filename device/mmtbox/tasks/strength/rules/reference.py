@@ -14,7 +14,7 @@ from mmtbox.tasks.strength.rules.named_movement import NamedMovement, RangeOfMot
 
 @dataclass(frozen=True, eq=False)
 class Reference:
-    """Each level is the geometric mean of the lifts', since one person's may differ threefold."""
+    """The free lifts' sEMG. Each level is their geometric mean, since one person's may differ threefold."""
 
     numbers: tuple[int, ...]
     features: dict[str, float]
@@ -46,8 +46,12 @@ class Reference:
 
 
 def reference_of(movements: Sequence[NamedMovement], joint: RangeOfMotion) -> Reference | None:
-    """All the sound free lifts. Where there is none, the first lesser one stands in."""
-    own = [each for each in movements if each.counts and not each.fault and each.step != RESISTED]
+    """Takes all the sound free lifts. Where there is none, the first lesser one stands in."""
+    own = [
+        each
+        for each in movements
+        if each.counts and not (each.fault or each.score_fault or each.step == RESISTED)
+    ]
     lifts = [each for each in own if each.is_full_lift(joint)] or own[:1]
     return Reference.of(lifts) if lifts else None
 

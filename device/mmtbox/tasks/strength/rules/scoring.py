@@ -1,4 +1,4 @@
-"""The model's score for a repetition, and the features that it is given."""
+"""The model's score and its own grade for a repetition, and the features that it is given."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,15 @@ from mmtbox.tasks.strength.results import FORCE_FEATURE
 from mmtbox.tasks.strength.rules.break_test import Push
 from mmtbox.tasks.strength.rules.named_movement import NamedMovement, RangeOfMotion
 from mmtbox.tasks.strength.rules.reference import Reference
+from mmtbox.tasks.strength.scale import COLLAPSED, ENDINGS, GAVE_WAY, HELD, Basis, Ruling
 
+# The model calls a push a 4 from this score. Source: convention.
+GOOD_FROM_SCORE = 3.5
+# It calls a push a 5 from this score. A 5 says that the limb is normal, so rounding up is not enough.
+# Source: convention.
+NORMAL_FROM_SCORE = 4.6
+# Heavy cleaning of the sEMG can move a score by this much. Source: convention.
+CLEANING_SCORE_ERROR = 0.25
 # A score beyond this means nothing, and shows that the model is broken. Source: convention.
 MAX_SCORE = 100.0
 
@@ -54,3 +62,28 @@ def score_of(
         return Fault(Cause.MODEL)
     scores = [round(min(max(each, 0.0), 5.0), 3) for each in scores]
     return Score(scores[0], model.interval(scores, bool(features["resisted"])), is_unfamiliar, model)
+
+
+def ruling_by_score(score: float, outcome: str | None) -> Ruling:
+    """Gives the model's own grade of a push. Only a limb that was seen to hold can be a 5."""
+    label = "4" if score >= GOOD_FROM_SCORE else "3"
+    if outcome == COLLAPSED or (outcome == GAVE_WAY and label == "3"):
+        label = "3+"
+    elif outcome == HELD and score >= NORMAL_FROM_SCORE:
+        label = "5"
+    return Ruling(label, outcome in (HELD, None) and label != "5", ENDINGS[outcome], Basis.MODEL)
+
+
+def may_decide(score: Score, outcome: str | None) -> bool:
+    """Whether the model is proven, and sure of this push. Slow relaxation mimics giving way."""
+    too_high = GOOD_FROM_SCORE if outcome == COLLAPSED else NORMAL_FROM_SCORE
+    return score.model.is_proven and (outcome == HELD or score.value < too_high)
+
+
+def is_spoilt(named: NamedMovement, score: Score, outcome: str | None, reference: Reference) -> bool:
+    """Whether what cleaning left of an artefact could have changed the model's grade."""
+    is_cleaned = Flag.ARTEFACT in named.movement.measured.flags
+    if is_cleaned and outcome in (GAVE_WAY, COLLAPSED):
+        return True  # An artefact on the way down would pass for an effort to stay up.
+    least, most = (ruling_by_score(score.value + sign * CLEANING_SCORE_ERROR, outcome) for sign in (-1, 1))
+    return (is_cleaned or reference.is_heavily_cleaned) and least != most

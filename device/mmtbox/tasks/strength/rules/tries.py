@@ -8,17 +8,16 @@ import numpy as np
 
 from mmtbox.core.causes import Cause
 from mmtbox.core.faults import Fault
-from mmtbox.core.result import Flag
-from mmtbox.core.streams import ATTEMPT, Floats
+from mmtbox.core.result import raised_flags
+from mmtbox.core.streams import ATTEMPT, FELT_QUESTION, Floats
 from mmtbox.signals.quality import ACTIVE_RATIO, ACTIVE_S, FIRING_RATIO, FLICKER_FLOOR_MV, RestLevel
 from mmtbox.tasks.strength.measurements import MeasuredTries
 from mmtbox.tasks.strength.muscle_tests import MuscleTest, Roles
 from mmtbox.tasks.strength.results import RuledRepetition
-from mmtbox.tasks.strength.rules.activity import is_crosstalk
-from mmtbox.tasks.strength.scale import FLICKER, SILENT, Ruling
+from mmtbox.tasks.strength.rules.activity import FAINT_RATIO, is_crosstalk
+from mmtbox.tasks.strength.rules.named_movement import RangeOfMotion
+from mmtbox.tasks.strength.scale import FELT, FLICKER, NOT_FELT, SILENT, Ruling
 
-# A try this many times its baseline is too faint for a 1, but two of them rule out a 0. Source: convention.
-FAINT_RATIO = 1.3
 # A muscle that ever reaches this many times the opening rest is not silent. Source: convention.
 RESTLESS_RATIO = 2.5
 # The muscle must fire in this many tries for a 1. Source: convention.
@@ -33,33 +32,40 @@ RELAXING_S = 1.0
 FIRED, FAINT, CROSSTALK = "fired", "faint", "crosstalk"
 
 
-def graded_tries(tries: MeasuredTries, test: MuscleTest) -> RuledRepetition:
-    found = _finding(tries, test)
-    if found == SILENT:
-        found = tries.hides_firing or _bad_rest(tries) or _insensitive(tries, test) or SILENT
-    elif found == FLICKER:
-        found = tries.mimics_firing or FLICKER
-    attempt = RuledRepetition.of(tries.measured, step=ATTEMPT)
+def graded_tries(tries: MeasuredTries, felt: bool | None, joint: RangeOfMotion) -> RuledRepetition:
+    """Gives a 0 or a 1: by what the therapist `felt` if they have said, and else by the sEMG."""
+    attempt, test = RuledRepetition.of(tries.measured, step=ATTEMPT), joint.conditions.test
+    if fault := Fault(Cause.UNSEEN, test.sensor_on) if joint.is_unseen else tries.motion_fault:
+        return attempt.withheld_for(fault)
+    found = _by_emg(tries, test) if felt is None else FELT if felt else NOT_FELT
     if isinstance(found, Fault):
-        return attempt.withheld_for(found)
-    return replace(attempt.ruled(found), flags=(Flag.CONFIRM_BY_TOUCH, *attempt.flags))
+        return replace(attempt.withheld_for(found), question=FELT_QUESTION)
+    flags = raised_flags(confirm_by_touch=felt is None, vouched=felt is not None)
+    return replace(attempt.ruled(found), flags=(*flags, *attempt.flags))
 
 
-def _finding(tries: MeasuredTries, test: MuscleTest) -> Ruling | Fault:
-    if tries.fault or not (tries.rest and len(tries.levels_mv)):
-        return tries.fault or Fault(Cause.TOO_SHORT)
-    if (roles := test.roles(tries.channels)) is None:
-        return Fault(Cause.NO_PRIME_MOVER)
-    if len(tries.starts_s):
-        return _on_the_prompts(tries, tries.rest, roles)
+def _by_emg(tries: MeasuredTries, test: MuscleTest) -> Ruling | Fault:
+    rest, roles = tries.rest, test.roles(tries.channels)
+    if tries.emg_fault or not (rest and roles and len(tries.levels_mv)):
+        return tries.emg_fault or Fault(Cause.TOO_SHORT)
+    found = _on_the_prompts(tries, rest, roles) if len(tries.starts_s) else _unprompted(tries, rest, roles)
+    if found != SILENT:
+        return tries.mimics_firing or found
+    # A bad opening rest could have hidden a flicker, or have been one. So could the amplifier's own noise.
+    own = roles.prime_mover
+    cause = rest.faults[own] or (Cause.INSENSITIVE if rest.floor_mv[own] > FLICKER_FLOOR_MV else None)
+    return tries.hides_firing or (Fault(cause, tries.channels[own]) if cause else SILENT)
+
+
+def _unprompted(tries: MeasuredTries, rest: RestLevel, roles: Roles) -> Ruling | Fault:
     (level_mv,) = tries.levels_mv
-    if level_mv[roles.prime_mover] < ACTIVE_RATIO * tries.rest.floor_mv[roles.prime_mover]:
+    if level_mv[roles.prime_mover] < ACTIVE_RATIO * rest.floor_mv[roles.prime_mover]:
         return SILENT
-    return Fault(Cause.ANTAGONIST) if is_crosstalk(level_mv, tries.rest.level_mv, roles) else FLICKER
+    return Fault(Cause.ANTAGONIST) if is_crosstalk(level_mv, rest.level_mv, roles) else FLICKER
 
 
 def _on_the_prompts(tries: MeasuredTries, rest: RestLevel, roles: Roles) -> Ruling | Fault:
-    """A patient who is slow is about as slow each time, so all the tries are moved by the same delay."""
+    """Counts the firings. A slow patient is about as slow each time, so all tries get the same delay."""
     needed = max(1, min(MIN_FIRINGS, len(tries.tries_s)))
     delays_s = np.arange(0, LATEST_TRY_S + DELAY_STEP_S / 2, DELAY_STEP_S).tolist()
     if any(_responses(tries, rest, roles, delay_s)[FIRED] >= needed for delay_s in delays_s):
@@ -67,9 +73,7 @@ def _on_the_prompts(tries: MeasuredTries, rest: RestLevel, roles: Roles) -> Ruli
     on_time = _responses(tries, rest, roles, 0.0)
     if on_time[CROSSTALK]:
         return Fault(Cause.ANTAGONIST)
-    is_restless = (
-        tries.levels_mv[:, roles.prime_mover].max() > RESTLESS_RATIO * rest.level_mv[roles.prime_mover]
-    )
+    is_restless = (tries.levels_mv.max(axis=0) > RESTLESS_RATIO * rest.level_mv)[roles.prime_mover]
     if on_time[FIRED] or on_time[FAINT] > 1 or is_restless:
         return Fault(Cause.OFF_PROMPT)
     return SILENT if len(tries.tries_s) > 1 else Fault(Cause.TOO_SHORT)
@@ -77,7 +81,7 @@ def _on_the_prompts(tries: MeasuredTries, rest: RestLevel, roles: Roles) -> Ruli
 
 def _responses(tries: MeasuredTries, rest: RestLevel, roles: Roles, delay_s: float) -> Counter[str]:
     def strongest_mv(start_s: float, end_s: float) -> list[Floats]:
-        """Empty if nothing was measured then."""
+        """Lists the span's strongest moment, if anything was measured in it."""
         inside = (tries.starts_s >= start_s + delay_s) & (tries.starts_s + ACTIVE_S <= end_s + delay_s + 1e-6)
         return [tries.levels_mv[inside].max(axis=0)] if inside.any() else []
 
@@ -93,24 +97,7 @@ def _responses(tries: MeasuredTries, rest: RestLevel, roles: Roles, delay_s: flo
         for level_mv in strongest_mv(*span_s) if beside_mv else ():
             baseline_mv = np.max([rest.floor_mv, *beside_mv], axis=0)
             ratio = level_mv[roles.prime_mover] / baseline_mv[roles.prime_mover]
-            if ratio >= FAINT_RATIO and any(
-                is_crosstalk(level_mv, mv, roles) for mv in (baseline_mv, rest.level_mv)
-            ):
-                responses[CROSSTALK] += 1
-            elif ratio >= FAINT_RATIO:
-                responses[FIRED if ratio >= FIRING_RATIO else FAINT] += 1
+            is_borrowed = any(is_crosstalk(level_mv, mv, roles) for mv in (baseline_mv, rest.level_mv))
+            if ratio >= FAINT_RATIO:
+                responses[CROSSTALK if is_borrowed else FIRED if ratio >= FIRING_RATIO else FAINT] += 1
     return responses
-
-
-def _bad_rest(tries: MeasuredTries) -> Fault | None:
-    """A bad opening rest could have hidden a flicker, or have been one."""
-    faults = tries.rest.faults if tries.rest else ()
-    return next((Fault(code, name) for name, code in zip(tries.channels, faults, strict=True) if code), None)
-
-
-def _insensitive(tries: MeasuredTries, test: MuscleTest) -> Fault | None:
-    """The floor has the amplifier's noise and the converter's steps in it, at the configured gain."""
-    roles = test.roles(tries.channels)
-    if tries.rest and roles and tries.rest.floor_mv[roles.prime_mover] > FLICKER_FLOOR_MV:
-        return Fault(Cause.INSENSITIVE, test.prime_mover)
-    return None
