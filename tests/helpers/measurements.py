@@ -23,6 +23,7 @@ from mmtbox.tasks.strength.measurements import (
 )
 from mmtbox.tasks.strength.model import starter
 from mmtbox.tasks.strength.muscle_tests import TESTS, Roles
+from mmtbox.tasks.strength.results import MeasuredRepetition
 from mmtbox.tasks.strength.rules.interpretation import interpret
 
 LIFT_MV, REST_MV, FRAMES = 0.1, 0.005, 40
@@ -90,7 +91,7 @@ class Move:
             for base in ("raised", "peak")
         }
         turned_deg = self.turned_deg or abs(self.top_deg - self.from_deg)
-        plain = Repetition(
+        measured = MeasuredRepetition(
             number=number,
             start_s=start_s,
             end_s=start_s + self.length_s,
@@ -101,7 +102,7 @@ class Move:
             trunk_lean_deg=self.lean_deg,
         )
         return MeasuredMovement(
-            plain=plain,
+            measured=measured,
             under_way_s=start_s + self.under_way_s,
             path=self._path(turned_deg),
             epoch=self.epoch,
@@ -170,7 +171,7 @@ class Tries:
         rest_mv = np.full(3, REST_MV)
         qualities = tuple(ChannelQuality(fault=each, hum_hz=None) for each in (None, self.rest_fault, None))
         return MeasuredTries(
-            plain=Repetition(number=number, start_s=start_s, end_s=start_s + 4, range_deg=0, step="attempt"),
+            measured=MeasuredRepetition(number=number, start_s=start_s, end_s=start_s + 4, range_deg=0),
             channels=MUSCLES,
             rest=RestLevel(rest_mv, rest_mv, rest_mv, qualities),
             fault=self.fault and Fault(self.fault),

@@ -24,16 +24,6 @@ from mmtbox.tasks.task_table import task_named
 
 log = logging.getLogger(__name__)
 
-_THE_THERAPISTS = (
-    "therapist_grade",
-    "therapist_blind",
-    "therapist_exact",
-    "blind_grade",
-    "final",
-    "discarded",
-    "lever_m",
-)
-
 
 def read_listing(path: Path, name: ExamName, marks: Sequence[Marked]) -> Listing:
     """Opens the exam, and lists it with its result as corrected. Raises `ExamError` if it cannot be read."""
@@ -109,7 +99,7 @@ def _test_with_marks(exam: Exam, marks: Sequence[Mark], rereads: bool) -> Exam:
 def _movements_read_again(exam: Exam) -> dict[int, Repetition]:
     fresh = _by_stored_number(exam, grade(exam))
     return {
-        each.number: replace(fresh[each.number], **{key: getattr(each, key) for key in _THE_THERAPISTS})
+        each.number: each.with_ruling_of(fresh[each.number])
         for each in exam.repetitions
         if each.features and each.number in fresh  # No fact changes what a still limb showed.
     }

@@ -13,7 +13,7 @@ from mmtbox.tasks.strength.marks import OWN_GRADES, is_prompt, matching_numbers,
 from mmtbox.tasks.strength.measurements import MeasuredMovement, Measurements
 from mmtbox.tasks.strength.measuring.measurer import Measurer
 from mmtbox.tasks.strength.results import Repetition
-from mmtbox.tasks.strength.review import for_the_record, review
+from mmtbox.tasks.strength.review import review, without_unconfirmed_zero
 from mmtbox.tasks.strength.rules.interpretation import interpret
 
 
@@ -33,7 +33,7 @@ def grade_recording(
 
 
 def _check_answers(marks: Iterable[Mark], measurements: Measurements) -> None:
-    starts_s = [each.plain.start_s for each in measurements.taken if isinstance(each, MeasuredMovement)]
+    starts_s = [each.measured.start_s for each in measurements.taken if isinstance(each, MeasuredMovement)]
     for answer in (mark for mark in marks if isinstance(mark, Answer)):
         if not starts_s or answer.start_s <= starts_s[0]:
             first = f"the first begins at {starts_s[0]:.1f} s" if starts_s else "the recording has none"
@@ -56,11 +56,11 @@ def regrade_exam(
     measurer.take(events)
     if is_finished:  # After a power cut, what was still open was never a lift or a try.
         measurer.finish()
-    numbers = matching_numbers(stored, [each.plain for each in measurer.measurements.taken])
+    numbers = matching_numbers(stored, [each.measured for each in measurer.measurements.taken])
     facts = renumbered((mark for mark in marks if mark.action not in OWN_GRADES), numbers)
     repetitions = review(interpret(measurer.measurements, facts, conditions).repetitions, facts)
     is_unconfirmed = any(each.fault and each.fault.code == Cause.UNCONFIRMED for each in stored)
-    return for_the_record(repetitions) if is_unconfirmed else repetitions
+    return without_unconfirmed_zero(repetitions) if is_unconfirmed else repetitions
 
 
 class Grader:
@@ -96,7 +96,7 @@ class Grader:
             return []
         self.interpretation = interpret(self.measurer.measurements, self.marks, self.conditions)
         self.repetitions = review(self.interpretation.repetitions, self.marks)
-        before, self._recorded = self._recorded, for_the_record(self.repetitions)
+        before, self._recorded = self._recorded, without_unconfirmed_zero(self.repetitions)
         return [each for index, each in enumerate(self._recorded) if [each] != before[index : index + 1]]
 
     def finish(self) -> list[Repetition]:

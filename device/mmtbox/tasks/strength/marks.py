@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+from mmtbox.core.result import Result
 from mmtbox.core.streams import (
     ACTIVE,
     ANSWERS,
@@ -23,7 +24,6 @@ from mmtbox.core.streams import (
     Step,
 )
 from mmtbox.tasks.strength.measurements import MeasuredMovement
-from mmtbox.tasks.strength.results import Repetition
 from mmtbox.tasks.strength.scale import NOT_PUSHED
 
 KEEP, CANCEL, LEVER = "keep", "cancel", "lever"
@@ -88,21 +88,21 @@ def _number_meant(mark: Mark, movements: Sequence[MeasuredMovement]) -> int:
     """An answer with no number is about the last movement that began before it, or the right part of that."""
     if mark.repetition:
         return mark.repetition
-    earlier = [each for each in movements if each.plain.start_s < mark.start_s]
+    earlier = [each for each in movements if each.measured.start_s < mark.start_s]
     if not earlier:
         return 0
     if mark.action == UNAIDED_QUESTION:
-        return earlier[-1].plain.number - earlier[-1].continues
-    return earlier[-1].plain.number + earlier[-1].is_continued
+        return earlier[-1].measured.number - earlier[-1].continues
+    return earlier[-1].measured.number + earlier[-1].is_continued
 
 
-def matching_numbers(stored: Iterable[Repetition], measured: Sequence[Repetition]) -> dict[int, int]:
+def matching_numbers(stored: Iterable[Result], measured: Sequence[Result]) -> dict[int, int]:
     """For each stored repetition, the number of the one measured afresh that overlaps it most.
 
     Other settings, or another version, may find more or fewer movements in the same samples.
     """
 
-    def overlap_s(one: Repetition, other: Repetition) -> float:
+    def overlap_s(one: Result, other: Result) -> float:
         return min(one.end_s, other.end_s) - max(one.start_s, other.start_s)
 
     pairs = ((one, other) for one in stored for other in measured if overlap_s(one, other) >= 0)

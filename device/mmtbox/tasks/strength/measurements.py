@@ -9,7 +9,7 @@ from mmtbox.core.streams import Floats, Mask
 from mmtbox.signals.quality import RestLevel
 from mmtbox.tasks.strength.joint_angle import Path
 from mmtbox.tasks.strength.muscle_tests import Roles
-from mmtbox.tasks.strength.results import Repetition
+from mmtbox.tasks.strength.results import MeasuredRepetition
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -37,9 +37,9 @@ class Force:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MeasuredMovement:
-    """`plain` has its number, times and the papers' measures, and no grade."""
+    """`measured` has its number, times and the papers' measures, and no grade."""
 
-    plain: Repetition
+    measured: MeasuredRepetition
     under_way_s: float  # when it was clearly under way
     path: Path
     epoch: int  # Headings compare only within one epoch, since a gap in the samples loses them.
@@ -60,7 +60,7 @@ class MeasuredMovement:
 class MeasuredTries:
     """A limb that kept still: a round of prompted tries, or a whole recording with no prompts."""
 
-    plain: Repetition
+    measured: MeasuredRepetition
     fault: Fault | None = None
     channels: tuple[str, ...] = ()
     rest: RestLevel | None = None

@@ -1,7 +1,7 @@
 """What grading yields: a repetition for each movement, and the one conclusion of a muscle test."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
 from mmtbox.core.causes import Cause
@@ -22,77 +22,71 @@ UNGRADED_STEPS = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Repetition(Result):
-    """One repetition of a muscle test, or a round of attempts in which the limb did not move.
+class MeasuredRepetition(Result):
+    """What the sensors measured of one movement, or of a round of tries in which the limb kept still.
 
     Attributes:
-        step: What it was an answer to, such as "active"; None for a grade by eye.
         range_deg: How far the sensor turned from where this movement began, in degrees.
-        reached_deg: The top, from the zero pose and in the test's plane. The grade rests on this.
-        available_range_deg: The passive range, or None.
-        compared_with: The number of the reference lift that it was scored against, or None.
-        outcome: Of a push: "held", "gave_way" or "collapsed"; or None.
-        at_least, reason: Whether the patient may be stronger than its grade, and why it has that grade.
-        peak_force_n, force_fault: Of a push on the pad, in newtons; or the code of why the pad gave none.
-        lever_m: From the joint to the pad, in metres, if the therapist entered it.
         trunk_lean_deg: At the top, from the trunk's pose at rest; None with no trunk sensor.
-        score, score_interval: The model's output on the scale of grades, and an interval for it; or None.
-        grade, label: 0 to 5, and as shown, such as "3-"; or None if withheld.
-        basis: What that grade rests on: "scale", "force", "model" or "therapist"; or None if withheld.
-        resistance: By the pad or the therapist: "nothing", "light", "moderate" or "full"; or None.
-        model_label: The grade that the model alone gives it, whether or not the model decided; or None.
-        answer: The resistance that the therapist said it held, before the model's grade was shown; or None.
-        question: "held" or "unaided", if an answer could still change its grade; or None.
         peak_speed_dps, smoothness, hold_s, co_contraction: See docs/signals.md.
         muscles: For each, `rms_mv`, `share`, `median_frequency_hz` and `above_rest`.
         features: The model's inputs, by name.
-        therapist_grade, therapist_blind: Their label, and whether they gave it before seeing the box's.
-        therapist_exact: Whether they chose that label, and did not just agree to the box's "at least".
-        blind_grade: The latest label that they gave before seeing the box's, or None. No later one erases it.
-        final: Whether that label is their word on the whole exam.
     """
 
     range_deg: float
-    score: float | None = None
-    score_interval: tuple[float, float] | None = None
-    grade: int | None = None
-    label: str | None = None
+    trunk_lean_deg: float | None = None
     peak_speed_dps: float | None = None
     smoothness: float | None = None
     hold_s: float | None = None
     co_contraction: float | None = None
     muscles: dict[str, dict[str, float]] = field(default_factory=dict)
     features: dict[str, float] = field(default_factory=dict)
-    therapist_grade: str | None = None
-    therapist_blind: bool | None = None
-    final: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class RuledRepetition(MeasuredRepetition):
+    """What the rules made of a measured repetition. They never see the therapist's own grades.
+
+    Attributes:
+        step: What it was an answer to, such as "active"; None for a grade by eye.
+        reached_deg: The top, from the zero pose and in the test's plane. The grade rests on this.
+        available_range_deg: The passive range, or None.
+        grade, label: 0 to 5, and as shown, such as "3-"; or None if withheld.
+        at_least, reason: Whether the patient may be stronger than its grade, and why it has that grade.
+        basis: What that grade rests on: "scale", "force", "model" or "therapist"; or None if withheld.
+        question: "held" or "unaided", if an answer could still change its grade; or None.
+        outcome: Of a push: "held", "gave_way" or "collapsed"; or None.
+        peak_force_n, force_fault: Of a push on the pad, in newtons; or the code of why the pad gave none.
+        answer: The resistance that the therapist said it held, before the model's grade was shown; or None.
+        resistance: By the pad or the therapist: "nothing", "light", "moderate" or "full"; or None.
+        score, score_interval: The model's output on the scale of grades, and an interval for it; or None.
+        model_label: The grade that the model alone gives it, whether or not the model decided; or None.
+        compared_with: The number of the reference lift that it was scored against, or None.
+    """
+
     step: Step | None = None
     reached_deg: float | None = None
     available_range_deg: float | None = None
-    compared_with: int | None = None
-    outcome: str | None = None
+    grade: int | None = None
+    label: str | None = None
     at_least: bool | None = None
     reason: str | None = None
-    peak_force_n: float | None = None
-    trunk_lean_deg: float | None = None
-    force_fault: Cause | None = None
-    lever_m: float | None = None
-    blind_grade: str | None = None
     basis: Basis | None = None
-    resistance: str | None = None
-    model_label: str | None = None
-    answer: str | None = None
     question: str | None = None
-    therapist_exact: bool = False
+    outcome: str | None = None
+    peak_force_n: float | None = None
+    force_fault: Cause | None = None
+    answer: str | None = None
+    resistance: str | None = None
+    score: float | None = None
+    score_interval: tuple[float, float] | None = None
+    model_label: str | None = None
+    compared_with: int | None = None
 
-    @property
-    def torque_nm(self) -> float | None:
-        """Of the push alone, without the limb's weight, in newton metres; None with no force or lever."""
-        return round(self.peak_force_n * self.lever_m, 1) if self.peak_force_n and self.lever_m else None
-
-    def to_json(self) -> dict[str, Any]:
-        """Plain values, with the keys of docs/formats.md."""
-        return super().to_json() | {"torque_nm": self.torque_nm}
+    @classmethod
+    def of(cls, part: MeasuredRepetition, **more: Any) -> Self:
+        """Builds one from what is known so far, and from `more` fields."""
+        return cls(**vars(part) | more)
 
     @property
     def answer_grade(self) -> str | None:
@@ -110,18 +104,9 @@ class Repetition(Result):
         return Flag.DEMO in self.flags and self.basis == Basis.MODEL
 
     @property
-    def final_label(self) -> str | None:
-        """The grade that stands: the therapist's over the box's, and none if discarded."""
-        return None if self.discarded else self.therapist_grade or self.label
-
-    @property
     def shown_deg(self) -> float:
         """`reached_deg`, or `range_deg` where there is none."""
         return self.range_deg if self.reached_deg is None else self.reached_deg
-
-    def with_answer(self, answer: str) -> Self:
-        """A copy in which the therapist's grade is `answer`, a label such as "4-"."""
-        return replace(self, therapist_grade=answer, therapist_blind=False, therapist_exact=True)
 
     def as_step(self, step: Step) -> Self:
         """A copy for when it was really "passive", "assisted", or "active" with no push. No grade rises."""
@@ -173,6 +158,49 @@ class Repetition(Result):
             line += f"  {Fault(self.force_fault, FORCE)}"
         flags = ", ".join("DEMO" if flag == Flag.DEMO else flag.replace("_", " ") for flag in self.flags)
         return f"{line}  {flags}".rstrip()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Repetition(RuledRepetition):
+    """One repetition of a muscle test: what was measured, what was ruled, and what the therapist entered.
+
+    Attributes:
+        therapist_grade, therapist_blind: Their label, and whether they gave it before seeing the box's.
+        therapist_exact: Whether they chose that label, and did not just agree to the box's "at least".
+        blind_grade: The latest label that they gave before seeing the box's, or None. No later one erases it.
+        final: Whether that label is their word on the whole exam.
+        lever_m: From the joint to the pad, in metres, if the therapist entered it.
+    """
+
+    therapist_grade: str | None = None
+    therapist_blind: bool | None = None
+    therapist_exact: bool = False
+    blind_grade: str | None = None
+    final: bool = False
+    lever_m: float | None = None
+
+    @property
+    def torque_nm(self) -> float | None:
+        """Of the push alone, without the limb's weight, in newton metres; None with no force or lever."""
+        return round(self.peak_force_n * self.lever_m, 1) if self.peak_force_n and self.lever_m else None
+
+    @property
+    def final_label(self) -> str | None:
+        """The grade that stands: the therapist's over the box's, and none if discarded."""
+        return None if self.discarded else self.therapist_grade or self.label
+
+    def with_answer(self, answer: str) -> Self:
+        """A copy in which the therapist's grade is `answer`, a label such as "4-"."""
+        return replace(self, therapist_grade=answer, therapist_blind=False, therapist_exact=True)
+
+    def to_json(self) -> dict[str, Any]:
+        """Plain values, with the keys of docs/formats.md."""
+        return super().to_json() | {"torque_nm": self.torque_nm}
+
+    def with_ruling_of(self, fresh: RuledRepetition) -> Self:
+        """A copy that is measured and ruled as `fresh` is, and keeps all that the therapist entered."""
+        names = {spec.name for spec in fields(RuledRepetition)} - {"discarded"}
+        return replace(self, **{name: getattr(fresh, name) for name in names})
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -19,14 +19,14 @@ from mmtbox.tasks.strength.marks import (
     OWN_GRADES,
     RESULT,
 )
-from mmtbox.tasks.strength.results import Conclusion, Repetition
+from mmtbox.tasks.strength.results import Conclusion, Repetition, RuledRepetition
 from mmtbox.tasks.strength.rules.exam_result import box_result
 from mmtbox.tasks.strength.scale import Basis, rank
 
 
-def review(repetitions: Iterable[Repetition], marks: Iterable[Mark]) -> list[Repetition]:
+def review(repetitions: Iterable[RuledRepetition], marks: Iterable[Mark]) -> list[Repetition]:
     """Each with the therapist's latest word on it. A blind grade also stays beside any later one."""
-    by_number = {each.number: each for each in repetitions}
+    by_number = {each.number: Repetition.of(each) for each in repetitions}
     for mark in marks:
         if mark.action == CANCEL:
             by_number = {number: replace(each, discarded=True) for number, each in by_number.items()}
@@ -58,7 +58,7 @@ def _with_grade(repetition: Repetition, mark: Mark, is_final: bool) -> Repetitio
     )
 
 
-def for_the_record(repetitions: Sequence[Repetition]) -> list[Repetition]:
+def without_unconfirmed_zero(repetitions: Sequence[Repetition]) -> list[Repetition]:
     """The box only proposes a 0. It is no grade until the therapist has given their own word."""
     if any(each.therapist_grade for each in repetitions):
         return list(repetitions)

@@ -9,7 +9,7 @@ from mmtbox import Conclusion, conclude
 from mmtbox.core.faults import Fault
 from mmtbox.core.streams import Mark
 from mmtbox.store.upgrade import upgraded_exam
-from mmtbox.tasks.strength.review import brief_of, for_the_record, review
+from mmtbox.tasks.strength.review import brief_of, review, without_unconfirmed_zero
 
 pytestmark = pytest.mark.quick
 
@@ -97,8 +97,12 @@ def test_why_nothing_counts():
 
 def test_a_0_waits_for_the_therapists_word():
     tries = exam(*SHOWN, Move(effort=0), "attempt", Tries()).repetitions
-    assert [in_short(each) for each in for_the_record(tries)] == ["passive_range", "passive", "unconfirmed"]
-    assert for_the_record(review(tries, [Mark(99, "result", 3, "0")]))[-1].label == "0"
+    assert [in_short(each) for each in without_unconfirmed_zero(tries)] == [
+        "passive_range",
+        "passive",
+        "unconfirmed",
+    ]
+    assert without_unconfirmed_zero(review(tries, [Mark(99, "result", 3, "0")]))[-1].label == "0"
 
 
 def test_what_the_box_remembers():

@@ -39,7 +39,7 @@ def last(*items, **conditions):
 
 
 def last_finding(*items):
-    return exam(*items).findings[-1]
+    return exam(*items).movements[-1]
 
 
 def cases(*rows):

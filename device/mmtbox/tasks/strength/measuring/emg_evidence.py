@@ -29,7 +29,7 @@ from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.measurements import EmgEvidence
 from mmtbox.tasks.strength.measuring.sensor_buffers import SensorBuffers
 from mmtbox.tasks.strength.muscle_tests import Roles
-from mmtbox.tasks.strength.results import Repetition
+from mmtbox.tasks.strength.results import MeasuredRepetition
 
 # The sEMG is cleaned from this long before a movement, so that it holds a quiet moment. Source: convention.
 BEFORE_S = 2.5
@@ -144,7 +144,7 @@ class MovementEmg:
         self._plain = track.between(movement.start_s, movement.end_s)
         self._above_rest = above_rest(self._whole.window, rest.floor_mv)
 
-    def added_to(self, repetition: Repetition, roles: Roles | None) -> Repetition:
+    def added_to(self, repetition: MeasuredRepetition, roles: Roles | None) -> MeasuredRepetition:
         """Adds the plain sEMG measures, as the papers define them."""
         plain, raised = self._plain, self._track.between(*self._movement.span_above_s(0.5))
         features = feature.rounded(feature.muscle_features(plain, raised))

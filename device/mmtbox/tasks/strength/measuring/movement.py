@@ -18,7 +18,7 @@ from mmtbox.tasks.strength.joint_angle import Path, Plane
 from mmtbox.tasks.strength.measurements import EmgEvidence, Force, MeasuredMovement
 from mmtbox.tasks.strength.measuring.emg_evidence import MovementEmg, Phases
 from mmtbox.tasks.strength.measuring.sensor_buffers import SensorBuffers
-from mmtbox.tasks.strength.results import Repetition
+from mmtbox.tasks.strength.results import MeasuredRepetition
 
 # Poses are averaged over this long, twice, against tremor. One pose is kept for each such stretch.
 # Source: convention.
@@ -63,7 +63,7 @@ def measure_movement(
     phases = Phases(nearly_up_s, *_above_s(times_s, angle_deg, TOP_SHARE), half_down_s)
     frames_s = np.arange(phases.at_top_s, movement.end_s + FRAME_S / 2, FRAME_S) + FRAME_S / 2
     speed_dps = np.gradient(angle_deg, times_s) if len(times_s) > 1 else np.zeros(1)
-    plain = _plain(number, movement, phases, buffers, conditions)
+    measured = _of_the_motion(number, movement, phases, buffers, conditions)
     motion_fault = None
     if movement.fault:
         motion_fault = Fault(movement.fault, None if movement.fault in _NOT_THE_SENSORS else IMU)
@@ -76,11 +76,11 @@ def measure_movement(
         emg = Fault(Cause.TOO_SHORT)
     else:
         around = MovementEmg(movement, entire, buffers.muscles, rest, relaxed_s)
-        plain, emg = around.added_to(plain, buffers.roles), around.evidence(phases, conditions)
+        measured, emg = around.added_to(measured, buffers.roles), around.evidence(phases, conditions)
     capacity_kg = conditions.settings.pad.capacity_kg
     until_s = relaxed_s if movement.end_s == entire.end_s else movement.end_s
     return MeasuredMovement(
-        plain=plain,
+        measured=measured,
         under_way_s=movement.span_above_s(UNDER_WAY_SHARE)[0],
         path=path,
         epoch=movement.epoch,
@@ -120,15 +120,15 @@ def _above_s(times_s: Floats, angle_deg: Floats, share: float) -> tuple[float, f
     return float(above_s[0]), float(above_s[-1])
 
 
-def _plain(
+def _of_the_motion(
     number: int, movement: Movement, phases: Phases, buffers: SensorBuffers, conditions: Conditions
-) -> Repetition:
+) -> MeasuredRepetition:
     """What the motion sensors alone can say."""
     features = feature.rounded(feature.motion_features(movement))
     features["side_lying"] = float(not conditions.against_gravity)
     features["range_deg"] = round(movement.range_deg, 1)
     lean_deg = buffers.trunk.lean_deg(phases.at_top_s, phases.left_top_s)
-    return Repetition(
+    return MeasuredRepetition(
         number=number,
         start_s=round(movement.start_s, 3),
         end_s=round(movement.end_s, 3),

@@ -23,7 +23,7 @@ from mmtbox.signals.muscles import FRAME_S, EmgWindow
 from mmtbox.signals.quality import ACTIVE_S, FIRING_RATIO, RestLevel, channel_fault, silent_channel
 from mmtbox.tasks.strength.measurements import MeasuredTries
 from mmtbox.tasks.strength.measuring.sensor_buffers import SensorBuffers
-from mmtbox.tasks.strength.results import Repetition
+from mmtbox.tasks.strength.results import MeasuredRepetition
 
 # A patient needs at least this long to try. Source: convention.
 SHORTEST_TRY_S = 0.9
@@ -136,17 +136,16 @@ class StillLimb:
             hides_firing = hides_firing or periodic
             if np.max(self.levels_mv, axis=0)[channel] < ABOVE_INTERFERENCE_RATIO * level_mv:
                 fault = fault or periodic
-        plain = Repetition(
+        measured = MeasuredRepetition(
             number=number,
             start_s=round(span_s[0], 3),
             end_s=round(max(span_s), 3),
             range_deg=round(self.range_deg, 1),
-            step=ATTEMPT,
             flags=raised_flags(artefact=self._is_heavily_cleaned),
             muscles={name: {"above_rest": round(r, 2)} for name, r in zip(channels, ratios, strict=False)},
         )
         return MeasuredTries(
-            plain=plain,
+            measured=measured,
             fault=fault,
             channels=channels,
             rest=rest,

@@ -6,7 +6,7 @@ import numpy as np
 
 from mmtbox.core.streams import Floats, Mask
 from mmtbox.tasks.strength.measurements import EmgEvidence
-from mmtbox.tasks.strength.rules.findings import Finding
+from mmtbox.tasks.strength.rules.named_movement import NamedMovement
 from mmtbox.tasks.strength.rules.reference import Reference
 from mmtbox.tasks.strength.scale import COLLAPSED, GAVE_WAY, HELD
 
@@ -32,13 +32,13 @@ class Push:
     sunk_share: float
 
 
-def push_by_emg(finding: Finding, emg: EmgEvidence, free: Reference) -> Push | None:
+def push_by_emg(named: NamedMovement, emg: EmgEvidence, free: Reference) -> Push | None:
     """None if a push cannot be told from a hard lift."""
-    own, angle_deg, is_assumed = emg.roles.prime_mover, finding.angle_deg, finding.is_assumed
+    own, angle_deg, is_assumed = emg.roles.prime_mover, named.angle_deg, named.is_assumed
     resisting_mv = RESISTING_RATIO * free.effort_mv[own]
     # A push on a limb that was already up has no rise of its own.
     rose_under_load = (
-        not finding.movement.continues and emg.rising_mv[own] > UNDER_LOAD_RATIO * free.rising_mv[own]
+        not named.movement.continues and emg.rising_mv[own] > UNDER_LOAD_RATIO * free.rising_mv[own]
     )
     if rose_under_load:
         resisting_mv = max(resisting_mv, LOWERING_SHARE * emg.effort_mv[own])

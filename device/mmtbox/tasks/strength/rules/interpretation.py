@@ -14,36 +14,36 @@ from mmtbox.tasks.strength.features import feature_names
 from mmtbox.tasks.strength.joint_angle import Plane
 from mmtbox.tasks.strength.marks import TherapistFacts
 from mmtbox.tasks.strength.measurements import MeasuredMovement, MeasuredTries, Measurements
-from mmtbox.tasks.strength.results import Repetition
-from mmtbox.tasks.strength.rules.findings import Finding, RangeOfMotion
+from mmtbox.tasks.strength.results import RuledRepetition
 from mmtbox.tasks.strength.rules.lifts import graded_lifts
+from mmtbox.tasks.strength.rules.named_movement import NamedMovement, RangeOfMotion
 from mmtbox.tasks.strength.rules.naming import name_movements
 from mmtbox.tasks.strength.rules.tries import graded_tries
 
-_BY_EYE = Repetition(number=1, start_s=0.0, end_s=0.0, range_deg=0.0, fault=Fault(Cause.BY_EYE))
+_BY_EYE = RuledRepetition(number=1, start_s=0.0, end_s=0.0, range_deg=0.0, fault=Fault(Cause.BY_EYE))
 
 
 @dataclass(frozen=True)
 class Interpretation:
-    repetitions: list[Repetition]
-    findings: list[Finding]  # for each movement
+    repetitions: list[RuledRepetition]
+    movements: list[NamedMovement]
     facts: TherapistFacts
     joint: RangeOfMotion
     plane: Plane | None
 
     @cached_property
     def has_full_lift(self) -> bool:
-        return any(each.is_full_lift(self.joint) for each in self.findings)
+        return any(each.is_full_lift(self.joint) for each in self.movements)
 
 
 def interpret(measurements: Measurements, marks: Iterable[Mark], conditions: Conditions) -> Interpretation:
     taken, start = measurements.taken, next(reversed(measurements.start_poses), None)
-    movements = [each for each in taken if isinstance(each, MeasuredMovement)]
-    facts = TherapistFacts(marks, movements)
-    findings, plane, joint = name_movements(movements, start, facts, conditions)
+    measured = [each for each in taken if isinstance(each, MeasuredMovement)]
+    facts = TherapistFacts(marks, measured)
+    movements, plane, joint = name_movements(measured, start, facts, conditions)
     if conditions.position == BY_EYE:
-        return Interpretation([_BY_EYE], findings, facts, joint, plane)
-    lifts = graded_lifts(findings, joint)
+        return Interpretation([_BY_EYE], movements, facts, joint, plane)
+    lifts = graded_lifts(movements, joint)
     tries = (graded_tries(each, conditions.test) for each in taken if isinstance(each, MeasuredTries))
     flags = raised_flags(
         wrong_mains=measurements.hum_hz not in (None, conditions.settings.signal.mains_hz),
@@ -53,11 +53,11 @@ def interpret(measurements: Measurements, marks: Iterable[Mark], conditions: Con
     )
     in_order = sorted((*lifts, *tries), key=lambda each: each.number)
     return Interpretation(
-        [_completed(each, flags, joint) for each in in_order], findings, facts, joint, plane
+        [_completed(each, flags, joint) for each in in_order], movements, facts, joint, plane
     )
 
 
-def _completed(repetition: Repetition, flags: tuple[Flag, ...], joint: RangeOfMotion) -> Repetition:
+def _completed(repetition: RuledRepetition, flags: tuple[Flag, ...], joint: RangeOfMotion) -> RuledRepetition:
     """With what holds for the whole exam, and only the features that anything needs."""
     model, features = joint.conditions.model, repetition.features
     names = feature_names(joint.conditions.settings.signal.features, tuple(repetition.muscles))

@@ -10,7 +10,7 @@ from mmtbox.core.result import Flag, raised_flags
 from mmtbox.core.streams import HELD_QUESTION, RESISTED
 from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.measurements import EmgEvidence
-from mmtbox.tasks.strength.results import Repetition
+from mmtbox.tasks.strength.results import RuledRepetition
 from mmtbox.tasks.strength.rules.above_three import (
     PushEvidence,
     contradicts,
@@ -18,7 +18,7 @@ from mmtbox.tasks.strength.rules.above_three import (
     ruling_by_score,
 )
 from mmtbox.tasks.strength.rules.break_test import Push, push_by_emg, push_while
-from mmtbox.tasks.strength.rules.findings import Finding, RangeOfMotion
+from mmtbox.tasks.strength.rules.named_movement import NamedMovement, RangeOfMotion
 from mmtbox.tasks.strength.rules.reference import Reference, reference_of
 from mmtbox.tasks.strength.rules.scoring import Score, features_of, score_of
 from mmtbox.tasks.strength.scale import COLLAPSED, FREE_LIFT, FULL, GAVE_WAY, HELD, Basis, Ruling
@@ -33,23 +33,23 @@ TWIST_SHARE = 0.85
 NOTICEABLY_ASIDE_DEG = 20.0
 
 
-def graded_lifts(findings: Sequence[Finding], joint: RangeOfMotion) -> list[Repetition]:
-    conditions, model, reference = joint.conditions, joint.conditions.model, reference_of(findings, joint)
-    muscles = next((tuple(each.movement.plain.muscles) for each in findings if not each.fault), ())
+def graded_lifts(movements: Sequence[NamedMovement], joint: RangeOfMotion) -> list[RuledRepetition]:
+    conditions, model, reference = joint.conditions, joint.conditions.model, reference_of(movements, joint)
+    muscles = next((tuple(each.movement.measured.muscles) for each in movements if not each.fault), ())
     misfits = model and muscles and model.misfit_in(conditions.test.name, conditions.settings, muscles)
     lifts, collapsed_s = [], -math.inf
-    for finding in findings:
+    for named in movements:
         if misfits:
-            finding = replace(finding, emg_fault=Fault(Cause.MODEL))
-        is_springing_back = finding.movement.plain.start_s - collapsed_s <= RECOVERY_S
-        lifts.append(lift := _graded(finding, reference, joint, is_springing_back))
+            named = replace(named, emg_fault=Fault(Cause.MODEL))
+        is_springing_back = named.movement.measured.start_s - collapsed_s <= RECOVERY_S
+        lifts.append(lift := _graded(named, reference, joint, is_springing_back))
         collapsed_s = lift.end_s if lift.outcome == COLLAPSED else collapsed_s
-    return _without_outdated_fives(lifts, findings)
+    return _without_outdated_fives(lifts, movements)
 
 
-def ruling_by_range(finding: Finding, joint: RangeOfMotion) -> Ruling:
+def ruling_by_range(named: NamedMovement, joint: RangeOfMotion) -> Ruling:
     """The scale's own definition, up to "at least 3"."""
-    is_full, is_over_half = extent = finding.extent(joint)
+    is_full, is_over_half = extent = named.extent(joint)
     if not joint.conditions.against_gravity:
         ruling = (
             Ruling("2", True, "full range, supported")
@@ -62,48 +62,48 @@ def ruling_by_range(finding: Finding, joint: RangeOfMotion) -> Ruling:
             if is_over_half
             else Ruling("2+", False, "under half the range")
         )
-    elif finding.lack_of_control:
-        ruling = Ruling("3-", True, finding.lack_of_control)
+    elif named.lack_of_control:
+        ruling = Ruling("3-", True, named.lack_of_control)
     else:
-        ruling = replace(FREE_LIFT, reason="holds it up") if finding.is_placed else FREE_LIFT
-    owes_to_lean = extent != finding.extent(joint, finding.arc.top_deg - finding.reached_deg)
-    ruling = replace(ruling, at_least=True) if Flag.NO_ZERO in finding.movement.plain.flags else ruling
+        ruling = replace(FREE_LIFT, reason="holds it up") if named.is_placed else FREE_LIFT
+    owes_to_lean = extent != named.extent(joint, named.arc.top_deg - named.reached_deg)
+    ruling = replace(ruling, at_least=True) if Flag.NO_ZERO in named.movement.measured.flags else ruling
     return Ruling(ruling.label, True, "trunk leant") if owes_to_lean else ruling
 
 
 def _graded(
-    finding: Finding, reference: Reference | None, joint: RangeOfMotion, is_springing_back: bool
-) -> Repetition:
-    conditions, movement = joint.conditions, finding.movement
-    lift = replace(
-        movement.plain,
-        step=finding.step,
-        reached_deg=None if movement.motion_fault else finding.reached_deg,
-        fault=finding.fault,
-        question=finding.question,
+    named: NamedMovement, reference: Reference | None, joint: RangeOfMotion, is_springing_back: bool
+) -> RuledRepetition:
+    conditions, movement = joint.conditions, named.movement
+    lift = RuledRepetition.of(
+        movement.measured,
+        step=named.step,
+        reached_deg=None if movement.motion_fault else named.reached_deg,
+        fault=named.fault,
+        question=named.question,
     )
-    if finding.fault:
+    if named.fault:
         return lift
     push = None
-    if finding.is_push and finding.is_felt and not isinstance(movement.force, Fault | None):
-        push = push_while(movement.force.is_pushing, finding.angle_deg)
-    score: Score | Fault | None = finding.emg_fault
+    if named.is_push and named.is_felt and not isinstance(movement.force, Fault | None):
+        push = push_while(movement.force.is_pushing, named.angle_deg)
+    score: Score | Fault | None = named.emg_fault
     features, compared = lift.features, reference
-    if isinstance(movement.emg, EmgEvidence) and not finding.emg_fault:
-        compared = reference or Reference.of([finding])
-        if finding.is_push and reference and finding.force_n is None and not is_springing_back:
-            push = push_by_emg(finding, movement.emg, reference)
-        features = features_of(finding, movement.emg, compared, push if reference else None, joint)
-        score = score_of(features, finding, compared, conditions.model) if conditions.model else None
+    if isinstance(movement.emg, EmgEvidence) and not named.emg_fault:
+        compared = reference or Reference.of([named])
+        if named.is_push and reference and named.force_n is None and not is_springing_back:
+            push = push_by_emg(named, movement.emg, reference)
+        features = features_of(named, movement.emg, compared, push if reference else None, joint)
+        score = score_of(features, named, compared, conditions.model) if conditions.model else None
     lift = replace(
         lift,
         features=features,
-        flags=(*_flags(finding, reference, conditions), *lift.flags),
+        flags=(*_flags(named, reference, conditions), *lift.flags),
         compared_with=reference.numbers[0] if reference and lift.number not in reference.numbers else None,
     )
-    if finding.is_push:
-        return _with_push(lift, finding, push, score, reference, conditions)
-    ruling = ruling_by_range(finding, joint)
+    if named.is_push:
+        return _with_push(lift, named, push, score, reference, conditions)
+    ruling = ruling_by_range(named, joint)
     return (
         lift.withheld_for(score)
         if isinstance(score, Fault)
@@ -112,14 +112,14 @@ def _graded(
 
 
 def _with_push(
-    lift: Repetition,
-    finding: Finding,
+    lift: RuledRepetition,
+    named: NamedMovement,
     push: Push | None,
     score: Score | Fault | None,
     reference: Reference | None,
     conditions: Conditions,
-) -> Repetition:
-    outcome, force, by_model, model_label = push.outcome if push else None, finding.movement.force, None, "3"
+) -> RuledRepetition:
+    outcome, force, by_model, model_label = push.outcome if push else None, named.movement.force, None, "3"
     if isinstance(score, Score) and push and reference:
         if _is_spoilt(lift, score, outcome, reference):
             score = Fault(Cause.SPOILT)
@@ -132,19 +132,19 @@ def _with_push(
             )
     evidence = PushEvidence(
         outcome=outcome,
-        force_n=finding.force_n,
-        pad_failed=force is not None and finding.force_n is None,
+        force_n=named.force_n,
+        pad_failed=force is not None and named.force_n is None,
         by_model=by_model,
-        answer=finding.answer,
+        answer=named.answer,
     )
     ruling = ruling_above_three(evidence, conditions)
     lift = replace(
         lift,
         # The therapist felt it hold, and the sEMG can only guess.
-        outcome=None if finding.answer == FULL and not finding.is_felt and outcome != HELD else outcome,
-        peak_force_n=finding.force_n,
+        outcome=None if named.answer == FULL and not named.is_felt and outcome != HELD else outcome,
+        peak_force_n=named.force_n,
         force_fault=force.code if isinstance(force, Fault) else None,
-        answer=finding.answer,
+        answer=named.answer,
         question=HELD_QUESTION if ruling.needs_answer else None,
     )
     if not isinstance(score, Fault):
@@ -157,7 +157,7 @@ def _with_push(
     return replace(lift.ruled(ruling), flags=(*lift.flags, Flag.NO_SCORE))
 
 
-def _is_spoilt(lift: Repetition, score: Score, outcome: str | None, reference: Reference) -> bool:
+def _is_spoilt(lift: RuledRepetition, score: Score, outcome: str | None, reference: Reference) -> bool:
     """Whether what cleaning left of an artefact could have changed the model's grade."""
     is_cleaned = Flag.ARTEFACT in lift.flags
     if is_cleaned and lift.peak_force_n is None and outcome in (GAVE_WAY, COLLAPSED):
@@ -166,7 +166,9 @@ def _is_spoilt(lift: Repetition, score: Score, outcome: str | None, reference: R
     return (is_cleaned or reference.is_heavily_cleaned) and least != most
 
 
-def _with_score(lift: Repetition, ruling: Ruling, score: Score | None, model_label: str) -> Repetition:
+def _with_score(
+    lift: RuledRepetition, ruling: Ruling, score: Score | None, model_label: str
+) -> RuledRepetition:
     if score is None:
         return lift.ruled(ruling)
     return replace(
@@ -178,18 +180,20 @@ def _with_score(lift: Repetition, ruling: Ruling, score: Score | None, model_lab
     )
 
 
-def _flags(finding: Finding, reference: Reference | None, conditions: Conditions) -> tuple[Flag, ...]:
-    arc, against_gravity = finding.arc, conditions.against_gravity
+def _flags(named: NamedMovement, reference: Reference | None, conditions: Conditions) -> tuple[Flag, ...]:
+    arc, against_gravity = named.arc, conditions.against_gravity
     return raised_flags(
-        reference=reference and finding.number in reference.numbers,
-        no_reference=reference is None or (finding.step == RESISTED and not against_gravity),
+        reference=reference and named.number in reference.numbers,
+        no_reference=reference is None or (named.step == RESISTED and not against_gravity),
         twist=against_gravity and arc.rise_deg < TWIST_SHARE * arc.turned_deg,
         drifts=against_gravity and arc.aside_deg > NOTICEABLY_ASIDE_DEG,
         tilted=not against_gravity and arc.aside_deg > NOTICEABLY_ASIDE_DEG,
     )
 
 
-def _without_outdated_fives(lifts: list[Repetition], findings: Sequence[Finding]) -> list[Repetition]:
+def _without_outdated_fives(
+    lifts: list[RuledRepetition], movements: Sequence[NamedMovement]
+) -> list[RuledRepetition]:
     """A limb that was seen to give way is not a 5 on the strength of an earlier hold, unless by force."""
     gave_way = False
     for index in reversed(range(len(lifts))):
@@ -197,5 +201,5 @@ def _without_outdated_fives(lifts: list[Repetition], findings: Sequence[Finding]
         if gave_way and lift.label == "5" and lift.basis in (Basis.MODEL, Basis.THERAPIST):
             lifts[index] = lift.ruled(Ruling("4", False, "gave way later", lift.basis, lift.resistance))
         is_limit = lift.basis in (Basis.FORCE, Basis.MODEL, Basis.THERAPIST) and not lift.at_least
-        gave_way |= findings[index].counts and is_limit and lift.label != "5"
+        gave_way |= movements[index].counts and is_limit and lift.label != "5"
     return lifts

@@ -23,7 +23,13 @@ from mmtbox.tasks.strength.marks import TherapistFacts
 from mmtbox.tasks.strength.measurements import EmgEvidence, Force, MeasuredMovement, StartPose
 from mmtbox.tasks.strength.results import UNGRADED_STEPS
 from mmtbox.tasks.strength.rules import activity
-from mmtbox.tasks.strength.rules.findings import DROPPED, THROWN, Finding, RangeOfMotion, available_range_deg
+from mmtbox.tasks.strength.rules.named_movement import (
+    DROPPED,
+    THROWN,
+    NamedMovement,
+    RangeOfMotion,
+    available_range_deg,
+)
 from mmtbox.tasks.strength.rules.plane import agreed_plane, aligned_paths, zero_pose
 
 # A limb that rises faster than this, and that no muscle then carries, was thrown up. Source: convention.
@@ -43,38 +49,38 @@ LONG_HOLD_S = 3.5
 
 
 def name_movements(
-    movements: Sequence[MeasuredMovement],
+    measured: Sequence[MeasuredMovement],
     start: StartPose | None,
     facts: TherapistFacts,
     conditions: Conditions,
-) -> tuple[list[Finding], Plane | None, RangeOfMotion]:
-    if not movements:
+) -> tuple[list[NamedMovement], Plane | None, RangeOfMotion]:
+    if not measured:
         return [], None, RangeOfMotion(conditions)
-    findings, plane = _in_the_plane(movements, start, facts, conditions)
-    in_plane = [each for each in findings if _shows_the_joint(each)]
+    movements, plane = _in_the_plane(measured, start, facts, conditions)
+    in_plane = [each for each in movements if _shows_the_joint(each)]
     handled_mv = _handled_mv(in_plane, facts)
-    findings = [_with_activity(each, handled_mv, conditions) for each in findings]
-    joint = RangeOfMotion(conditions, _available_range_deg(findings))
-    findings = [_on_the_scale(each, joint, facts) for each in findings]
-    full_lifts = [each for each in findings if each.is_full_lift(joint)]
+    movements = [_with_activity(each, handled_mv, conditions) for each in movements]
+    joint = RangeOfMotion(conditions, _available_range_deg(movements))
+    movements = [_on_the_scale(each, joint, facts) for each in movements]
+    full_lifts = [each for each in movements if each.is_full_lift(joint)]
     first_full = min(full_lifts, key=lambda each: each.step == RESISTED, default=None)
     if first_full and conditions.against_gravity:
-        findings = [_as_push(each, first_full, handled_mv, joint) for each in findings]
-    return findings, plane, joint
+        movements = [_as_push(each, first_full, handled_mv, joint) for each in movements]
+    return movements, plane, joint
 
 
 def _in_the_plane(
-    movements: Sequence[MeasuredMovement],
+    measured: Sequence[MeasuredMovement],
     start: StartPose | None,
     facts: TherapistFacts,
     conditions: Conditions,
-) -> tuple[list[Finding], Plane | None]:
-    zero = zero_pose(start, movements, conditions)
-    paths, steps = aligned_paths(movements, zero, conditions), [_step_of(each, facts) for each in movements]
+) -> tuple[list[NamedMovement], Plane | None]:
+    zero = zero_pose(start, measured, conditions)
+    paths, steps = aligned_paths(measured, zero, conditions), [_step_of(each, facts) for each in measured]
     shown: list[Path] = []
     lifted: list[Path] = []
-    for movement, path, step in zip(movements, paths, steps, strict=True):
-        if movement.motion_fault or movement.plain.number in facts.discarded or step in (REST, ASSISTED):
+    for movement, path, step in zip(measured, paths, steps, strict=True):
+        if movement.motion_fault or movement.measured.number in facts.discarded or step in (REST, ASSISTED):
             continue
         (shown if step == PASSIVE or activity.is_silent(movement.emg) else lifted).append(path)
     plane = agreed_plane(shown, lifted, zero, conditions)
@@ -82,28 +88,28 @@ def _in_the_plane(
         (plane or Plane.of(path, zero.pose, conditions.test, conditions.position)).arc_of(path)
         for path in paths
     )
-    return [_finding(*each, facts, conditions) for each in zip(movements, steps, arcs, strict=True)], plane
+    return [_by_its_step(*each, facts, conditions) for each in zip(measured, steps, arcs, strict=True)], plane
 
 
 def _step_of(movement: MeasuredMovement, facts: TherapistFacts) -> Step | None:
     """What the therapist said, or else what the box had asked for. None if neither is known."""
-    number = movement.plain.number
+    number = movement.measured.number
     step = facts.steps.get(number)
     if step is None and facts.prompts:
         step = Step(facts.prompt_at(movement.under_way_s).action)
         if step == REST:  # A weak limb is slow to answer "Try now", and may still be rising at "Relax".
-            step = Step(facts.prompt_at(movement.plain.start_s).action)
+            step = Step(facts.prompt_at(movement.measured.start_s).action)
     if facts.unaided.get(number) is True and step in (PASSIVE, REST):
         return ACTIVE
     return ASSISTED if facts.unaided.get(number) is False and step not in (PASSIVE, REST) else step
 
 
-def _finding(
+def _by_its_step(
     movement: MeasuredMovement, step: Step | None, arc: Arc, facts: TherapistFacts, conditions: Conditions
-) -> Finding:
-    number = movement.plain.number
-    lean_deg = movement.plain.trunk_lean_deg if conditions.starts_hanging and step != PASSIVE else 0
-    finding = Finding(
+) -> NamedMovement:
+    number = movement.measured.number
+    lean_deg = movement.measured.trunk_lean_deg if conditions.starts_hanging and step != PASSIVE else 0
+    named = NamedMovement(
         movement=movement,
         step=step or ACTIVE,
         arc=arc,
@@ -114,8 +120,8 @@ def _finding(
         unaided=facts.unaided.get(number),
         lack_of_control=_lack_of_control(movement) if conditions.against_gravity else None,
     )
-    is_break_test = finding.step == ACTIVE and finding.is_felt and number not in facts.steps
-    return replace(finding, step=RESISTED) if is_break_test and conditions.against_gravity else finding
+    is_break_test = named.step == ACTIVE and named.is_felt and number not in facts.steps
+    return replace(named, step=RESISTED) if is_break_test and conditions.against_gravity else named
 
 
 def _lack_of_control(movement: MeasuredMovement) -> str | None:
@@ -133,11 +139,11 @@ def _lack_of_control(movement: MeasuredMovement) -> str | None:
     return THROWN if is_swung else DROPPED
 
 
-def _shows_the_joint(finding: Finding) -> bool:
-    return finding.counts and not finding.movement.motion_fault and finding.arc.is_the_movement
+def _shows_the_joint(named: NamedMovement) -> bool:
+    return named.counts and not named.movement.motion_fault and named.arc.is_the_movement
 
 
-def _handled_mv(in_plane: Sequence[Finding], facts: TherapistFacts) -> list[Floats]:
+def _handled_mv(in_plane: Sequence[NamedMovement], facts: TherapistFacts) -> list[Floats]:
     """What handling and stretch did to the sEMG in the latest passive step.
 
     If the therapist has vouched for a lift, or a push has gone well beyond that level, then it was a working
@@ -155,124 +161,117 @@ def _handled_mv(in_plane: Sequence[Finding], facts: TherapistFacts) -> list[Floa
     return levels_mv
 
 
-def _with_activity(finding: Finding, handled_mv: Sequence[Floats], conditions: Conditions) -> Finding:
+def _with_activity(
+    named: NamedMovement, handled_mv: Sequence[Floats], conditions: Conditions
+) -> NamedMovement:
     """With the reason why this is not the patient's own movement in the test's plane, if there is one."""
-    movement, emg = finding.movement, finding.movement.emg
+    movement, emg = named.movement, named.movement.emg
     if movement.motion_fault:
-        return replace(finding, fault=emg if isinstance(emg, Fault) else movement.motion_fault)
-    if finding.step == PASSIVE and not finding.arc.is_the_movement:
-        return replace(
-            finding, fault=Fault(Cause.POSITION if conditions.against_gravity else Cause.NOT_LEVEL)
-        )
-    if finding.step in UNGRADED_STEPS:
-        fault = Fault(UNGRADED_STEPS[finding.step])
+        return replace(named, fault=emg if isinstance(emg, Fault) else movement.motion_fault)
+    if named.step == PASSIVE and not named.arc.is_the_movement:
+        return replace(named, fault=Fault(Cause.POSITION if conditions.against_gravity else Cause.NOT_LEVEL))
+    if named.step in UNGRADED_STEPS:
+        fault = Fault(UNGRADED_STEPS[named.step])
     elif isinstance(emg, Fault):
-        return replace(finding, fault=emg)
-    elif not finding.arc.is_the_movement or emg.fault:
-        return replace(
-            finding, fault=emg.fault if finding.arc.is_the_movement else Fault(Cause.WRONG_MOVEMENT)
-        )
-    elif _is_own_lift(finding, emg, handled_mv, conditions):
-        return replace(finding, fault=emg.copied) if emg.copied else finding
-    elif finding.unaided and _stays_up(finding, emg, conditions):
-        return replace(finding, is_placed=True, fault=emg.copied)
+        return replace(named, fault=emg)
+    elif not named.arc.is_the_movement or emg.fault:
+        return replace(named, fault=emg.fault if named.arc.is_the_movement else Fault(Cause.WRONG_MOVEMENT))
+    elif _is_own_lift(named, emg, handled_mv, conditions):
+        return replace(named, fault=emg.copied) if emg.copied else named
+    elif named.unaided and _stays_up(named, emg, conditions):
+        return replace(named, is_placed=True, fault=emg.copied)
     else:
         fault = Fault(Cause.PASSIVE)
     may_be_own = (
         isinstance(emg, EmgEvidence)
-        and finding.arc.is_the_movement
-        and not (emg.fault or emg.copied or finding.step == ASSISTED)
-        and (_is_own_lift(finding, emg, (), conditions) or _stays_up(finding, emg, conditions))
+        and named.arc.is_the_movement
+        and not (emg.fault or emg.copied or named.step == ASSISTED)
+        and (_is_own_lift(named, emg, (), conditions) or _stays_up(named, emg, conditions))
     )
-    return replace(finding, fault=fault, question=UNAIDED_QUESTION if may_be_own else None)
+    return replace(named, fault=fault, question=UNAIDED_QUESTION if may_be_own else None)
 
 
 def _is_own_lift(
-    finding: Finding, emg: EmgEvidence, handled_mv: Sequence[Floats], conditions: Conditions
+    named: NamedMovement, emg: EmgEvidence, handled_mv: Sequence[Floats], conditions: Conditions
 ) -> bool:
-    must_hold = conditions.starts_hanging and finding.lack_of_control != THROWN
+    must_hold = conditions.starts_hanging and named.lack_of_control != THROWN
     return activity.raises_it(emg, handled_mv) and (not must_hold or activity.holds_it(emg))
 
 
-def _stays_up(finding: Finding, emg: EmgEvidence, conditions: Conditions) -> bool:
-    is_held = finding.movement.top_s >= STAYS_UP_S and activity.works_at_the_top(emg)
+def _stays_up(named: NamedMovement, emg: EmgEvidence, conditions: Conditions) -> bool:
+    is_held = named.movement.top_s >= STAYS_UP_S and activity.works_at_the_top(emg)
     return conditions.against_gravity and is_held
 
 
-def _available_range_deg(findings: Sequence[Finding]) -> float | None:
-    in_plane = [each for each in findings if _shows_the_joint(each)]
+def _available_range_deg(movements: Sequence[NamedMovement]) -> float | None:
+    in_plane = [each for each in movements if _shows_the_joint(each)]
     passive_deg = [each.reached_deg for each in in_plane if each.step == PASSIVE]
     if passive_deg:  # The therapist may show the movement again in any step.
         passive_deg += [each.reached_deg for each in in_plane if activity.is_silent(each.movement.emg)]
     return available_range_deg(passive_deg, [each.reached_deg for each in in_plane if not each.fault])
 
 
-def _on_the_scale(finding: Finding, joint: RangeOfMotion, facts: TherapistFacts) -> Finding:
+def _on_the_scale(named: NamedMovement, joint: RangeOfMotion, facts: TherapistFacts) -> NamedMovement:
     """With the reason why it cannot be placed on the scale, if there is one, and with what is left to ask."""
-    movement, said = finding.movement, facts.steps.get(finding.number)
-    fault, question = finding.fault, finding.question
-    is_low = finding.reached_deg < joint.test_position_deg
+    movement, said = named.movement, facts.steps.get(named.number)
+    fault, question = named.fault, named.question
+    is_low = named.reached_deg < joint.test_position_deg
     if movement.continues and not movement.motion_fault:
-        fault, question = Fault(UNGRADED_STEPS.get(finding.step, Cause.NOT_PUSHED)), None
-    elif finding.is_placed and is_low:
+        fault, question = Fault(UNGRADED_STEPS.get(named.step, Cause.NOT_PUSHED)), None
+    elif named.is_placed and is_low:
         fault = Fault(Cause.PASSIVE)
     elif fault:
         emg = movement.emg
         is_only_placed = isinstance(emg, EmgEvidence) and question and not activity.raises_it(emg)
         question = None if is_only_placed and is_low else question
-    elif finding.arc.from_deg > joint.range_deg / 2 and not finding.is_placed:
-        is_held_at_the_end = finding.extent(joint)[0] and joint.conditions.against_gravity
-        if not (finding.unaided and is_held_at_the_end):
+    elif named.arc.from_deg > joint.range_deg / 2 and not named.is_placed:
+        is_held_at_the_end = named.extent(joint)[0] and joint.conditions.against_gravity
+        if not (named.unaided and is_held_at_the_end):
             fault, question = Fault(Cause.STARTS_HIGH), UNAIDED_QUESTION if is_held_at_the_end else None
-    elif finding.reached_deg < min(finding.arc.top_deg, joint.conditions.settings.exam.min_range_deg):
+    elif named.reached_deg < min(named.arc.top_deg, joint.conditions.settings.exam.min_range_deg):
         fault = Fault(Cause.TRUNK_ONLY)
-    if not fault and len({finding.extent(joint, off_deg) for off_deg in movement.doubt_deg}) > 1:
+    if not fault and len({named.extent(joint, off_deg) for off_deg in movement.doubt_deg}) > 1:
         fault = Fault(Cause.BORDERLINE, IMU)
     if not (fault or joint.is_testable):
         fault = Fault(Cause.NOT_TESTABLE)
-    if finding.unaided is not None or said in UNGRADED_STEPS:
+    if named.unaided is not None or said in UNGRADED_STEPS:
         question = None
-    if not (fault or said) and _may_have_been_pushed(finding, joint):
+    if not (fault or said) and _may_have_been_pushed(named, joint):
         question = HELD_QUESTION
-    if (fault, question) == (finding.fault, finding.question):
-        return finding
-    return replace(finding, fault=fault, question=question)
+    if (fault, question) == (named.fault, named.question):
+        return named
+    return replace(named, fault=fault, question=question)
 
 
-def _may_have_been_pushed(finding: Finding, joint: RangeOfMotion) -> bool:
+def _may_have_been_pushed(named: NamedMovement, joint: RangeOfMotion) -> bool:
     """A break test that the box did not see coming shows only as a long hold."""
-    movement = finding.movement
+    movement = named.movement
     is_long = movement.top_s >= LONG_HOLD_S and not (
         movement.is_continued or isinstance(movement.force, Force)
     )
-    return (
-        is_long
-        and finding.step == ACTIVE
-        and joint.conditions.against_gravity
-        and finding.is_full_lift(joint)
-    )
+    return is_long and named.step == ACTIVE and joint.conditions.against_gravity and named.is_full_lift(joint)
 
 
 def _as_push(
-    finding: Finding, first_full: Finding, handled_mv: Sequence[Floats], joint: RangeOfMotion
-) -> Finding:
+    named: NamedMovement, first_full: NamedMovement, handled_mv: Sequence[Floats], joint: RangeOfMotion
+) -> NamedMovement:
     """Once a full lift has been seen, the limb may be placed, and a spoilt sEMG costs only the score."""
-    movement, emg = finding.movement, finding.movement.emg
-    if finding.step != RESISTED and not (finding.is_assumed and finding.number > first_full.number):
-        return finding
-    finding = replace(finding, step=RESISTED)
-    is_certain = finding.is_felt or finding.answer is not None
-    if finding.is_assumed and not is_certain:
-        is_push = not finding.fault and finding.extent(joint)[0] and finding.lack_of_control != THROWN
-        return replace(finding, is_push=True) if is_push else finding
-    is_in_position = finding.arc.top_deg + movement.doubt_deg[0] >= joint.pushed_from_deg
-    is_thrown = finding.lack_of_control == THROWN and not is_certain
-    if movement.motion_fault or is_thrown or not (finding.arc.is_the_movement and is_in_position):
-        return finding
+    movement, emg = named.movement, named.movement.emg
+    if named.step != RESISTED and not (named.is_assumed and named.number > first_full.number):
+        return named
+    named = replace(named, step=RESISTED)
+    is_certain = named.is_felt or named.answer is not None
+    if named.is_assumed and not is_certain:
+        is_push = not named.fault and named.extent(joint)[0] and named.lack_of_control != THROWN
+        return replace(named, is_push=True) if is_push else named
+    is_in_position = named.arc.top_deg + movement.doubt_deg[0] >= joint.pushed_from_deg
+    is_thrown = named.lack_of_control == THROWN and not is_certain
+    if movement.motion_fault or is_thrown or not (named.arc.is_the_movement and is_in_position):
+        return named
     if isinstance(emg, Fault):
         emg_fault: Fault | None = emg
     else:
         emg_fault = emg.fault or (
             emg.copied if activity.works_at_the_top(emg, handled_mv) else Fault(Cause.PASSIVE)
         )
-    return replace(finding, is_push=True, fault=None, emg_fault=emg_fault, question=None)
+    return replace(named, is_push=True, fault=None, emg_fault=emg_fault, question=None)

@@ -11,7 +11,7 @@ from mmtbox.core.streams import Floats
 from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.joint_angle import Path, Plane, heading_deg
 from mmtbox.tasks.strength.measurements import MeasuredMovement, StartPose
-from mmtbox.tasks.strength.rules.findings import RangeOfMotion
+from mmtbox.tasks.strength.rules.named_movement import RangeOfMotion
 
 # A limb whose slope is within this of the test's start position is in it. That allows for a sensor that is
 # strapped on 10° askew. Source: convention.
@@ -37,7 +37,9 @@ def zero_pose(
 ) -> StartPose:
     """Where the limb lay at the start. If that was plainly not the start position, where it should have."""
     if start is None:
-        first = min(movements, key=lambda each: (bool(each.motion_fault), Flag.NO_ZERO in each.plain.flags))
+        first = min(
+            movements, key=lambda each: (bool(each.motion_fault), Flag.NO_ZERO in each.measured.flags)
+        )
         start = StartPose(first.path.poses[0], first.epoch)
     if start.is_confirmed or is_at_start(start.pose, conditions):
         return start
@@ -64,7 +66,7 @@ def aligned_paths(
             headings_deg[each.epoch] = float(heading_deg(each.path.poses[0], zero.pose))
     paths = []
     for each in movements:
-        if Flag.NO_ZERO in each.plain.flags:
+        if Flag.NO_ZERO in each.measured.flags:
             turn = zero.pose @ each.path.poses[0].T
             paths.append(replace(each.path, poses=turn @ each.path.poses, axis=turn @ each.path.axis))
             continue

@@ -15,10 +15,10 @@ from mmtbox.core.streams import (
     UNAIDED_QUESTION,
 )
 from mmtbox.tasks.strength.marks import WAY_OUT
-from mmtbox.tasks.strength.results import UNGRADED_STEPS, Repetition
-from mmtbox.tasks.strength.rules.findings import Finding, RangeOfMotion
+from mmtbox.tasks.strength.results import UNGRADED_STEPS, RuledRepetition
 from mmtbox.tasks.strength.rules.interpretation import Interpretation
 from mmtbox.tasks.strength.rules.lifts import ruling_by_range
+from mmtbox.tasks.strength.rules.named_movement import NamedMovement, RangeOfMotion
 from mmtbox.tasks.strength.scale import Basis, rank
 
 # The box asks for one thing at most this many times running. Source: convention.
@@ -33,7 +33,7 @@ def open_question(exam: Interpretation) -> tuple[str, int] | None:
     """The question that could change the result, and the number of the repetition that it is about."""
     kept = _kept(exam)
     best = max((rank(each.label) for each in kept), default=-1)
-    counted = [each for each in exam.findings if each.counts]
+    counted = [each for each in exam.movements if each.counts]
     if exam.has_full_lift:
         pushes = [
             each for each in kept if each.question == HELD_QUESTION or each.basis not in (None, Basis.SCALE)
@@ -54,7 +54,7 @@ def next_step(exam: Interpretation) -> str | None:
     if facts.prompts[-1].start_s >= max(last.end_s, facts.latest_s):
         return None  # Nothing has happened since this step was asked for.
     step = needed_step(exam)
-    recent = [each for each in exam.findings if each.movement.plain.end_s > facts.way_out_s]
+    recent = [each for each in exam.movements if each.movement.measured.end_s > facts.way_out_s]
     movements = [each for each in recent if not each.movement.is_continued]
     prompts = [facts.prompt_at(each.movement.under_way_s).action for each in movements]
     running = takewhile(lambda pair: pair[1] == step, zip(movements[::-1], prompts[::-1], strict=True))
@@ -87,13 +87,13 @@ def step_when_skipped(step: str, exam: Interpretation) -> str:
     return ATTEMPT if step == ACTIVE and not any(each.label for each in _kept(exam)) else SHOW_RESULT
 
 
-def _kept(exam: Interpretation) -> list[Repetition]:
+def _kept(exam: Interpretation) -> list[RuledRepetition]:
     return [each for each in exam.repetitions if each.number not in exam.facts.discarded]
 
 
 def _needs_the_range(exam: Interpretation) -> bool:
     """At first; and once more if a grade hangs on a range or a plane that is in doubt."""
-    joint, counted = exam.joint, [each for each in exam.findings if each.counts]
+    joint, counted = exam.joint, [each for each in exam.movements if each.counts]
     own = [each for each in counted if not each.fault]
     asked = [step for step, _ in groupby(each.action for each in exam.facts.prompts if each.action != REST)]
     if not own and asked[-1:] in ([], [PASSIVE]):
@@ -109,18 +109,18 @@ def _needs_the_range(exam: Interpretation) -> bool:
 
 def _needs_a_push(exam: Interpretation) -> bool:
     """Another is asked for only while the limb's limit is not known."""
-    numbers = {each.number for each in exam.findings if each.is_push}
+    numbers = {each.number for each in exam.movements if each.is_push}
     pushes = [each for each in _kept(exam) if each.number in numbers and each.label]
     if not pushes:
         return True
     return bool(pushes[-1].at_least) and len(pushes) < MAX_REPEATS
 
 
-def _is_refused(finding: Finding, prompt: str, exam: Interpretation) -> bool:
+def _is_refused(named: NamedMovement, prompt: str, exam: Interpretation) -> bool:
     """Whether this movement left the box asking for the same thing again."""
-    repetition = exam.repetitions[finding.number - 1]
-    if not finding.counts or finding.step in (REST, ASSISTED):
+    repetition = exam.repetitions[named.number - 1]
+    if not named.counts or named.step in (REST, ASSISTED):
         return False
     if repetition.fault == Fault(UNGRADED_STEPS[PASSIVE]):
         return not exam.joint.is_testable
-    return repetition.fault is not None or (prompt == RESISTED and not finding.is_push)
+    return repetition.fault is not None or (prompt == RESISTED and not named.is_push)

@@ -9,7 +9,7 @@ from mmtbox.core.result import Flag
 from mmtbox.core.streams import RESISTED, Floats
 from mmtbox.tasks.strength.features import RATIO_BASES
 from mmtbox.tasks.strength.measurements import EmgEvidence
-from mmtbox.tasks.strength.rules.findings import Finding, RangeOfMotion
+from mmtbox.tasks.strength.rules.named_movement import NamedMovement, RangeOfMotion
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,11 +24,11 @@ class Reference:
     is_heavily_cleaned: bool
 
     @classmethod
-    def of(cls, lifts: Sequence[Finding]) -> "Reference":
-        plains = [each.movement.plain for each in lifts]
+    def of(cls, lifts: Sequence[NamedMovement]) -> "Reference":
+        measures = [each.movement.measured for each in lifts]
         emgs = [each.movement.emg for each in lifts if isinstance(each.movement.emg, EmgEvidence)]
-        names = [f"{muscle}_{base}_rms_mv" for muscle in plains[0].muscles for base in RATIO_BASES]
-        levels_mv = _geometric_mean([[each.features[name] for name in names] for each in plains])
+        names = [f"{muscle}_{base}_rms_mv" for muscle in measures[0].muscles for base in RATIO_BASES]
+        levels_mv = _geometric_mean([[each.features[name] for name in names] for each in measures])
         effort_mv, own = _geometric_mean([each.effort_mv for each in emgs]), emgs[0].roles.prime_mover
         spread = np.log([max(each.effort_mv[own], 1e-9) / effort_mv[own] for each in emgs])
         # A limb that was placed shows what a free lift takes only in its hold.
@@ -36,18 +36,18 @@ class Reference:
             e.effort_mv if lift.is_placed else e.rising_mv for lift, e in zip(lifts, emgs, strict=True)
         ]
         return cls(
-            numbers=tuple(each.number for each in plains),
+            numbers=tuple(each.number for each in measures),
             features=dict(zip(names, levels_mv.tolist(), strict=True)),
             effort_mv=effort_mv,
             rising_mv=_geometric_mean(rising_mv),
             log_spread=(float(spread.min()), float(spread.max())),
-            is_heavily_cleaned=any(Flag.ARTEFACT in each.flags for each in plains),
+            is_heavily_cleaned=any(Flag.ARTEFACT in each.flags for each in measures),
         )
 
 
-def reference_of(findings: Sequence[Finding], joint: RangeOfMotion) -> Reference | None:
+def reference_of(movements: Sequence[NamedMovement], joint: RangeOfMotion) -> Reference | None:
     """All the sound free lifts. Where there is none, the first lesser one stands in."""
-    own = [each for each in findings if each.counts and not each.fault and each.step != RESISTED]
+    own = [each for each in movements if each.counts and not each.fault and each.step != RESISTED]
     lifts = [each for each in own if each.is_full_lift(joint)] or own[:1]
     return Reference.of(lifts) if lifts else None
 

@@ -10,7 +10,7 @@ from mmtbox.tasks.strength.measurements import EmgEvidence
 from mmtbox.tasks.strength.model import StrengthModel, starter
 from mmtbox.tasks.strength.results import FORCE_FEATURE
 from mmtbox.tasks.strength.rules.break_test import Push
-from mmtbox.tasks.strength.rules.findings import Finding, RangeOfMotion
+from mmtbox.tasks.strength.rules.named_movement import NamedMovement, RangeOfMotion
 from mmtbox.tasks.strength.rules.reference import Reference
 
 # A score beyond this means nothing, and shows that the model is broken. Source: convention.
@@ -26,30 +26,30 @@ class Score:
 
 
 def features_of(
-    finding: Finding, emg: EmgEvidence, reference: Reference, push: Push | None, joint: RangeOfMotion
+    named: NamedMovement, emg: EmgEvidence, reference: Reference, push: Push | None, joint: RangeOfMotion
 ) -> dict[str, float]:
-    plain, is_full = finding.movement.plain, finding.extent(joint)[0]
+    measured, is_full = named.movement.measured, named.extent(joint)[0]
     features = {
-        **feature.ratio_features(plain.features, reference.features, tuple(plain.muscles)),
+        **feature.ratio_features(measured.features, reference.features, tuple(measured.muscles)),
         **feature.role_features(emg.effort_mv, reference.effort_mv, emg.roles),
-        "reached_share": 1.0 if is_full else finding.reached_deg / joint.full_deg,
+        "reached_share": 1.0 if is_full else named.reached_deg / joint.full_deg,
         "resisted": float(push is not None),
         "sunk_share": push.sunk_share if push else 0.0,
     }
-    if finding.force_n is not None or not finding.is_push:
-        features[FORCE_FEATURE] = finding.force_n or 0.0
-    return plain.features | feature.rounded(features)
+    if named.force_n is not None or not named.is_push:
+        features[FORCE_FEATURE] = named.force_n or 0.0
+    return measured.features | feature.rounded(features)
 
 
 def score_of(
-    features: dict[str, float], finding: Finding, reference: Reference, model: StrengthModel
+    features: dict[str, float], named: NamedMovement, reference: Reference, model: StrengthModel
 ) -> Score | Fault:
     if not set(model.features) <= features.keys():
         model = starter()  # The clinic's own model needs a force, and this push has none.
-    if Flag.ARTEFACT in finding.movement.plain.flags and model.takes_plain_amplitudes:
+    if Flag.ARTEFACT in named.movement.measured.flags and model.takes_plain_amplitudes:
         return Fault(Cause.SPOILT)
     # A push is also scored against the weakest and the strongest free lift, which widens its interval.
-    scores, is_unfamiliar = model.scores(features, reference.log_spread if finding.is_push else ())
+    scores, is_unfamiliar = model.scores(features, reference.log_spread if named.is_push else ())
     if not all(abs(each) < MAX_SCORE for each in scores):  # This also catches NaN.
         return Fault(Cause.MODEL)
     scores = [round(min(max(each, 0.0), 5.0), 3) for each in scores]

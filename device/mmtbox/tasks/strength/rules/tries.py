@@ -9,11 +9,11 @@ import numpy as np
 from mmtbox.core.causes import Cause
 from mmtbox.core.faults import Fault
 from mmtbox.core.result import Flag
-from mmtbox.core.streams import Floats
+from mmtbox.core.streams import ATTEMPT, Floats
 from mmtbox.signals.quality import ACTIVE_RATIO, ACTIVE_S, FIRING_RATIO, FLICKER_FLOOR_MV, RestLevel
 from mmtbox.tasks.strength.measurements import MeasuredTries
 from mmtbox.tasks.strength.muscle_tests import MuscleTest, Roles
-from mmtbox.tasks.strength.results import Repetition
+from mmtbox.tasks.strength.results import RuledRepetition
 from mmtbox.tasks.strength.rules.activity import is_crosstalk
 from mmtbox.tasks.strength.scale import FLICKER, SILENT, Ruling
 
@@ -33,15 +33,16 @@ RELAXING_S = 1.0
 FIRED, FAINT, CROSSTALK = "fired", "faint", "crosstalk"
 
 
-def graded_tries(tries: MeasuredTries, test: MuscleTest) -> Repetition:
+def graded_tries(tries: MeasuredTries, test: MuscleTest) -> RuledRepetition:
     found = _finding(tries, test)
     if found == SILENT:
         found = tries.hides_firing or _bad_rest(tries) or _insensitive(tries, test) or SILENT
     elif found == FLICKER:
         found = tries.mimics_firing or FLICKER
+    attempt = RuledRepetition.of(tries.measured, step=ATTEMPT)
     if isinstance(found, Fault):
-        return tries.plain.withheld_for(found)
-    return replace(tries.plain.ruled(found), flags=(Flag.CONFIRM_BY_TOUCH, *tries.plain.flags))
+        return attempt.withheld_for(found)
+    return replace(attempt.ruled(found), flags=(Flag.CONFIRM_BY_TOUCH, *attempt.flags))
 
 
 def _finding(tries: MeasuredTries, test: MuscleTest) -> Ruling | Fault:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from mmtbox.core.streams import Block, Gap
 from mmtbox.drivers.buttons import Press
 from mmtbox.tasks.strength.marks import LEVER
-from mmtbox.tasks.strength.rules.findings import RANGE_ERROR_DEG
+from mmtbox.tasks.strength.rules.named_movement import RANGE_ERROR_DEG
 from mmtbox.tasks.strength.rules.protocol import open_question
 from mmtbox.tasks.strength.screens.live_test import LiveMuscleTest
 from mmtbox.tasks.strength.screens.pictures import ProposedResult
@@ -60,7 +60,7 @@ class ConfirmDialog(ExamDialog):
             self._highest_deg = 0.0
             return False
         self._highest_deg = max(self._highest_deg, measurer.buffers.angle_deg(exam.plane))
-        reached_deg = max((each.reached_deg for each in exam.findings if not each.fault), default=0.0)
+        reached_deg = max((each.reached_deg for each in exam.movements if not each.fault), default=0.0)
         return self._highest_deg > reached_deg + RANGE_ERROR_DEG
 
     def on_samples(self, event: Block | Gap) -> Dialog:

@@ -71,7 +71,7 @@ THROWN, DROPPED = "thrown up", "dropped"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Finding:
+class NamedMovement:
     movement: MeasuredMovement
     step: Step
     arc: Arc
@@ -89,7 +89,7 @@ class Finding:
 
     @property
     def number(self) -> int:
-        return self.movement.plain.number
+        return self.movement.measured.number
 
     @property
     def force_n(self) -> float | None:
