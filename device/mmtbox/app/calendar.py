@@ -9,7 +9,8 @@ from pathlib import Path
 from mmtbox.core.dates import BY_HAND, EARLIEST_DATE, Moment
 from mmtbox.drivers.buttons import Press
 from mmtbox.drivers.hardware import Hardware
-from mmtbox.store.entered_date import EnteredDate, date_path, read_entered_date, save_entered_date
+from mmtbox.store.card_files import state_path
+from mmtbox.store.entered_date import EnteredDate, read_entered_date, save_entered_date
 from mmtbox.store.recorder import WriteQueue
 from mmtbox.ui.canvas import Canvas, Screen
 from mmtbox.ui.flow import Context, Dialog, dialled
@@ -25,7 +26,7 @@ class Calendar:
 
     def __init__(self, hardware: Hardware, data_dir: Path, write_queue: WriteQueue) -> None:
         self._hardware, self._write_queue = hardware, write_queue
-        self._path, self._boot_id = date_path(data_dir, hardware.simulated), hardware.boot_id()
+        self._path, self._boot_id = state_path(data_dir, hardware.simulated, "date"), hardware.boot_id()
         self._entered = read_entered_date(self._path)
 
     def now(self) -> Moment:

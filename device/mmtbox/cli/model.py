@@ -10,7 +10,7 @@ from mmtbox.cli import common
 from mmtbox.core.errors import ModelError, append_if
 from mmtbox.core.model import Role
 from mmtbox.formats.config import load_settings
-from mmtbox.store.models import ModelsInUse, ModelStore, load_model, model_paths, roll_back
+from mmtbox.store.models import ModelsInUse, ModelStore, load_model, model_paths
 from mmtbox.tasks.task_table import TASKS
 
 log = logging.getLogger(__name__)
@@ -36,7 +36,7 @@ def execute(arguments: argparse.Namespace) -> None:
         is_new = model_store.install(models, settings)
         log.warning("installed; in use from the next exam on" if is_new else "installed already")
     elif arguments.action == "rollback":
-        log.warning("rolled back %s", ", ".join(roll_back(settings, data_dir, arguments.task)))
+        log.warning("rolled back %s", ", ".join(model_store.roll_back(settings, arguments.task)))
     try:
         in_use = ModelsInUse(settings, data_dir, every_task=True)
     except ModelError as error:

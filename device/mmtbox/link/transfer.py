@@ -12,6 +12,7 @@ from mmtbox.formats.durable import sync_folder
 from mmtbox.link.wire import Wire
 from mmtbox.record.listing import ExamName
 from mmtbox.record.record import Record
+from mmtbox.store.card_files import write_shared
 from mmtbox.store.corrections import read_listing
 from mmtbox.store.entry_files import decode_all, is_intact, read_entry_files, read_small, write_entry_files
 from mmtbox.store.exam_folder import (
@@ -25,14 +26,13 @@ from mmtbox.store.exam_folder import (
     list_exams,
     read_box_id,
     record_lock,
-    write_note,
 )
-from mmtbox.store.models import ModelStore, parse_model, roll_back
+from mmtbox.store.models import ModelStore, parse_model
 from mmtbox.tasks.task_table import task_named
 
 
 def answer_requests(wire: Wire) -> None:
-    """The first message names the folders. Returns when the laptop hangs up."""
+    """Serves a laptop until it hangs up. Its first message names the folders."""
     with suppress(EOFError):
         session: _Session | None = None
         while True:
@@ -43,9 +43,8 @@ def answer_requests(wire: Wire) -> None:
             except MmtError as error:
                 wire.send(error=str(error))
             except OSError as error:
-                wire.send(
-                    error=f"{error.filename}: {error.strerror}; join the mmtbox group, or check the card"
-                )
+                remedy = "join the mmtbox group, or check the card"
+                wire.send(error=f"{error.filename}: {error.strerror}; {remedy}")
 
 
 def stamps_of(path: Path) -> dict[str, list[int]]:
@@ -90,12 +89,7 @@ class _Session:
             case {"do": "open"}:
                 return {"box": read_box_id(self._data_dir)}
             case {"do": "list"}:
-                names = (f"{f}/{name}" for f in (EXAMS, DAMAGED) for name in list_exams(self._data_dir / f))
-                return {
-                    "files": {name: stamps_of(self._data_dir / name) for name in names},
-                    "cleared": [str(name) for name in list_exams(self._data_dir / CLEARED)],
-                    "entries": as_text(self._intact_entries()),
-                }
+                return self._list()
             case {"do": "notes", "names": list(names)}:
                 folder = self._data_dir / CLEARED
                 return {"notes": as_text({name: read_small(folder / str(_exam(name))) for name in names})}
@@ -108,7 +102,7 @@ class _Session:
             case {"do": "install", "names": list(names)}:
                 return self._install(names)
             case {"do": "rollback", "task": str() | None as task}:
-                return {"slots": list(roll_back(self._settings, self._data_dir, task))}
+                return {"slots": list(ModelStore(self._data_dir).roll_back(self._settings, task))}
         raise TransferError("does not know that request; upgrade mmtbox on the box")
 
     def _path(self, name: str) -> Path:
@@ -117,10 +111,14 @@ class _Session:
             raise TransferError(f"{name}: is not an exam; use `mmtlab pull`")
         return self._data_dir / name
 
-    def _intact_entries(self) -> dict[str, bytes]:
-        """A damaged one is left out, so that the laptop sends it again."""
+    def _list(self) -> dict[str, Any]:
+        """Tells what is on the card. A damaged entry is left out, so that the laptop sends it again."""
+        names = (f"{f}/{name}" for f in (EXAMS, DAMAGED) for name in list_exams(self._data_dir / f))
+        entries = read_entry_files(self._data_dir)
         return {
-            name: each for name, each in read_entry_files(self._data_dir).items() if is_intact(name, each)
+            "files": {name: stamps_of(self._data_dir / name) for name in names},
+            "cleared": [str(name) for name in list_exams(self._data_dir / CLEARED)],
+            "entries": as_text({name: each for name, each in entries.items() if is_intact(name, each)}),
         }
 
     def _take(self, entries: dict[str, bytes], notes: dict[str, bytes]) -> dict[str, Any]:
@@ -132,13 +130,13 @@ class _Session:
             for name, content in notes.items():
                 path = self._data_dir / CLEARED / str(_exam(name))
                 if path.exists() and read_small(path) != content:
-                    write_note(self._data_dir, _exam(name), content)
+                    write_shared(path, content)
             record = Record((), *decode_all(read_entry_files(self._data_dir)))
             erased, still_open = erase_files(self._data_dir, files_to_erase(self._data_dir, record))
         return {"erased": len(erased), "still_open": len(still_open)}
 
     def _send(self, path: Path) -> dict[str, Any]:
-        """An exam and its log belong together only if neither changed while they were read."""
+        """Sends an exam and its log. They are steady only if neither changed while they were read."""
         stamps = stamps_of(path)
         try:
             if LOG_SUFFIX not in stamps:
@@ -159,7 +157,7 @@ class _Session:
         return {"steady": True}
 
     def _clear(self, path: Path, sha256: str) -> str | None:
-        """Why the exam stays, or None once it is gone."""
+        """Replaces a pulled exam by its note. Returns why it stays, or None once it is gone."""
         if LOG_SUFFIX in stamps_of(path):
             return "still open"
         if sha256_of(path) != sha256:
@@ -171,10 +169,11 @@ class _Session:
             names = [*list_exams(path.parent), *list_exams(self._data_dir / CLEARED)]
             if not any((n.patient, n.side, n.task) == arm and n.number > name.number for n in names):
                 return "paused, and can be resumed"
+        note_path = self._data_dir / CLEARED / path.name
         try:
-            write_note(self._data_dir, name, encode_note(listing))
+            write_shared(note_path, encode_note(listing))
         except OSError:  # A card with no block free still has room for a name, and the laptop fills it in.
-            (self._data_dir / CLEARED / path.name).touch()
+            note_path.touch()
         path.unlink()
         sync_folder(path.parent)
         return None

@@ -17,7 +17,7 @@ MAX_LINE_BYTES = 100_000_000
 
 
 class Wire:
-    """Raises `EOFError` when the other side is gone."""
+    """One end of a transfer. It raises `EOFError` when the other end is gone."""
 
     def __init__(self, incoming: IO[bytes], outgoing: IO[bytes]) -> None:
         self._incoming, self._outgoing = incoming, outgoing
@@ -30,7 +30,7 @@ class Wire:
             raise EOFError from None
 
     def receive(self) -> dict[str, Any]:
-        """Raises `TransferError` with the other side's words if it reports an error."""
+        """Reads one message. Raises `TransferError` with the other end's words if it reports an error."""
         if not (line := self._incoming.readline(MAX_LINE_BYTES)).endswith(b"\n"):
             raise EOFError
         try:
@@ -49,7 +49,7 @@ class Wire:
         self.send(sha256=digest.hexdigest())
 
     def receive_file(self, write: Callable[[bytes], object]) -> bool:
-        """Whether the checksum held."""
+        """Gives a file to `write` in chunks, and returns whether its checksum held."""
         digest = hashlib.sha256()
         while "sha256" not in (message := self.receive()):
             size = message.get("bytes", 0)

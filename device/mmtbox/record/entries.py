@@ -12,7 +12,7 @@ MAX_NOTE_LENGTH = 2000
 
 
 class _Entry(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, tag_field="kind", tag=str.lower):
-    """`counter` is above that of every entry that the author had seen. `made` is only shown to people."""
+    """What every entry has. `counter` is above any that the author had seen. `made` is only for people."""
 
     id: str = ""
     counter: Annotated[int, msgspec.Meta(ge=0, le=2**53)] = 0

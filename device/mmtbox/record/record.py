@@ -26,7 +26,7 @@ from mmtbox.record.entries import (
     Side,
     Unreadable,
 )
-from mmtbox.record.listing import Condition, Listing
+from mmtbox.record.listing import Condition, ExamName, Listing
 
 E = TypeVar("E")
 Label = tuple[str, int]  # a box, and a patient's number on it
@@ -92,7 +92,7 @@ class FiledExam:
 
     @property
     def brief(self) -> Brief | None:
-        """None if it is not known, or was corrected after it was last read."""
+        """Its result in brief. None if that is not known, or was corrected after it was last read."""
         return self.listing.brief if self.listing.marks == tuple(each.id for each in self.marks) else None
 
     @property
@@ -155,11 +155,8 @@ class Record:
 
     def perhaps_of(self, patient: Patient) -> list[FiledExam]:
         """The exams that count for nobody, and bear this patient's label."""
-        return [
-            each
-            for each in self.unowned
-            if each.label in patient.labels and each.listing.name.simulated == patient.simulated
-        ]
+        labelled = (each for each in self.unowned if each.label in patient.labels)
+        return [each for each in labelled if each.listing.name.simulated == patient.simulated]
 
     def stays_of(self, patient: Patient) -> list[Stay]:
         """The patient's admissions in order, with the exams that may be theirs. The last may be empty."""
@@ -172,20 +169,16 @@ class Record:
         return [Stay(begun_by, exams[first:stop]) for (first, begun_by), (stop, _) in bounds]
 
     def in_order(self, exams: Iterable[FiledExam]) -> list[FiledExam]:
-        """In each box's own order. The clock decides only between boxes, since it may be wrong."""
+        """Sorts exams in each box's own order. The clock may be wrong, so it decides only between boxes."""
         of_card: dict[tuple[str, str], list[FiledExam]] = defaultdict(list)
         for exam in sorted(exams, key=lambda each: (each.listing.name.number, each.key)):
             box = exam.listing.box
             of_card[box, (exam.listing.pi or "") if box in self._clones else ""].append(exam)
         cards = (of_card[card] for card in sorted(of_card))
-        return list(
-            heapq.merge(
-                *cards, key=lambda each: (each.when.utc if each.when else _NO_TIME, each.listing.name)
-            )
-        )
+        return list(heapq.merge(*cards, key=_time_and_name))
 
     def entries_about(self, subjects: Iterable[str]) -> list[Entry]:
-        """In order. `subjects` are exams' keys and patients' ids."""
+        """The entries on these exams' keys and patients' ids, in order."""
         found = (entry for subject in subjects for entry in self._about.get(subject, ()))
         return sorted(found, key=lambda each: each.order)
 
@@ -208,21 +201,18 @@ class Record:
         return entry.about in self.erased or entry.about in self.forgotten
 
     def entries_for(self, keys: Collection[str]) -> list[Entry]:
-        """Those that concern a box with these exams: on the exams, and on anyone that they were given to."""
+        """The entries for a box with these exams: on the exams, and on anyone that they were given to."""
         named = {self.exams[key].listing.patient_id for key in keys if key in self.exams}
         named |= {move.patient for move in _of_kind(Move, self.entries_about(keys))}
         ids = {each for patient_id in named if patient_id for each in self.ids_of(patient_id)}
-        return [
-            each
-            for each in self.entries
-            if each.about in keys
-            or each.about in ids
-            or (isinstance(each, SamePerson) and each.other in ids)
-            or (
-                isinstance(each, Erasure)
-                and not (each.exams.isdisjoint(keys) and each.patients.isdisjoint(ids))
-            )
-        ]
+
+        def concerns(entry: Entry) -> bool:
+            if isinstance(entry, Erasure):
+                return not (entry.exams.isdisjoint(keys) and entry.patients.isdisjoint(ids))
+            is_linked = isinstance(entry, SamePerson) and entry.other in ids
+            return entry.about in keys or entry.about in ids or is_linked
+
+        return list(filter(concerns, self.entries))
 
     def is_comparison_outdated(self, exam: FiledExam) -> bool:
         """Whether its force was compared with an exam that has turned out not to be of the other arm."""
@@ -260,11 +250,8 @@ class Record:
                 case Examiner():
                     exam.examiner = entry.examiner
                 case Move():
-                    exam.patient_id, exam.label, settled = (
-                        entry.patient,
-                        (entry.box, entry.number),
-                        entry.settles,
-                    )
+                    exam.patient_id, exam.label = entry.patient, (entry.box, entry.number)
+                    settled = entry.settles
         if unsettled := self.unsettled(key).difference(settled):
             exam.doubt = Doubt.UNREADABLE_MOVE if unsettled <= self.moves_of(key) else Doubt.MOVED
         elif exam.patient_id and not self.forgotten.isdisjoint(self.ids_of(exam.patient_id)):
@@ -276,9 +263,8 @@ class Record:
         holders = Counter((label, each.simulated) for each in found for label in each.labels)
         patients = {}
         for each in sorted(found, key=lambda each: (each.box, each.number, each.id)):
-            patients[each.id] = replace(
-                each, shares_label=holders[(each.box, each.number), each.simulated] > 1
-            )
+            holder_count = holders[(each.box, each.number), each.simulated]
+            patients[each.id] = replace(each, shares_label=holder_count > 1)
             for exam in self._exams_of[each.id]:
                 exam.patient = patients[each.id]
         return patients
@@ -302,6 +288,10 @@ class Record:
             if exam.listing.admission == admission.start or (exam.when and exam.when.day >= admission.day):
                 return index
         return len(exams)
+
+
+def _time_and_name(exam: FiledExam) -> tuple[datetime, ExamName]:
+    return exam.when.utc if exam.when else _NO_TIME, exam.listing.name
 
 
 def _of_kind(kind: type[E], entries: Iterable[object]) -> list[E]:

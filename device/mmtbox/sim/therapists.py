@@ -21,7 +21,7 @@ from mmtbox.tasks.strength.screens.pictures import ProposedResult
 from mmtbox.tasks.strength.screens.questions import NO_GRADE, Question
 from mmtbox.tasks.strength.screens.steps_dialog import MuscleTestDialog
 from mmtbox.tasks.strength.screens.summary_dialog import NOT_NOW, SummaryDialog
-from mmtbox.ui.flow import SKIP, ExamDialog, Message
+from mmtbox.ui.flow import ExamDialog, Message
 from mmtbox.ui.rest_dialog import RestDialog
 from mmtbox.ui.screens import Choice
 
@@ -246,7 +246,7 @@ class Assessor(Therapist):
             return _nearest(picks, wanted)
         if dialog.phase is Phase.RECORDING:
             return Press.OK
-        goal: int | str = MENU if wanted is None else wanted
+        goal = MENU if wanted is None else wanted
         if wanted is None and dialog.proposal is not None:
             goal = dialog.proposal
         if dialog.entry == goal:
@@ -264,6 +264,6 @@ class Assessor(Therapist):
 
 def _nearest(picks: Picks, wanted: int | None) -> Press:
     if wanted is None:
-        return Press.OK if picks[Press.OK] == SKIP else Press.UP
+        return Press.OK if picks[Press.OK] is None else Press.UP
     apart = {press: abs(score - wanted) for press, score in picks.items() if isinstance(score, int)}
     return min(apart, key=lambda press: apart[press])

@@ -23,8 +23,9 @@ from mmtbox.core.result import Result
 from mmtbox.core.settings import Settings
 from mmtbox.formats.durable import make_shared_folder, write_durably
 from mmtbox.record.listing import ExamName
-from mmtbox.record.record import FiledExam, Patient, Stay
+from mmtbox.record.record import FiledExam, Stay
 from mmtbox.store.calibration import save_calibration, save_imu_calibration
+from mmtbox.store.card_files import card_errors
 from mmtbox.store.card_record import CardRecord
 from mmtbox.store.corrections import with_corrections
 from mmtbox.store.exam import latest_time_s, read_exam
@@ -58,7 +59,7 @@ class Card:
     def __init__(
         self, data_dir: Path, simulated: bool, min_free_mb: int, threaded: bool = False, pi: str = ""
     ) -> None:
-        """`pi` tells the Pi that the card is in from any other."""
+        """Locks the folder, and recovers from any power cut. `pi` identifies the Pi that it is in."""
         import fcntl  # late, so that the commands for a laptop load without it
 
         self._data_dir, self._simulated, self._min_free_mb = data_dir, simulated, min_free_mb
@@ -103,23 +104,18 @@ class Card:
         os.close(self._lock)
 
     def _save_box_id(self) -> None:
-        try:
+        with card_errors(self._data_dir, "check the card"):
             if read_box_id(self._data_dir) != self._box:
                 write_durably(self._data_dir / "box-id", f"{self._box}\n".encode(), shared=True)
-        except OSError as error:
-            raise CardError(
-                f"{self._data_dir}: cannot be written ({error.strerror}); check the card"
-            ) from None
 
     def _recover(self, present: list[ExamName]) -> None:
         """Checks the exams that a power cut may have caught, and folds each one's log back into it."""
         logged = {wal.name.removesuffix("-wal") for wal in self._folder.glob("*.sqlite-wal")}
         for listed in [each for each in present if str(each) in logged or each is present[-1]]:
             path = self._folder / str(listed)
+            uri = f"{path.resolve().as_uri()}?mode=rw"
             try:
-                with closing(
-                    sqlite3.connect(f"{path.resolve().as_uri()}?mode=rw", uri=True, timeout=0)
-                ) as db:
+                with closing(sqlite3.connect(uri, uri=True, timeout=0)) as db:
                     if (integrity := db.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
                         raise sqlite3.DatabaseError(integrity)
                     db.execute("PRAGMA journal_mode = DELETE")
@@ -137,7 +133,7 @@ class Card:
                 path.rename(self._damaged / path.name)
 
     def recent_patients(self) -> list[int]:
-        """Their numbers, the latest first. A new box offers number 1."""
+        """The numbers of the latest patients, the latest first. A new box offers number 1."""
         recent: dict[int, None] = {}
         for number in self._record.numbers():
             recent[number] = None
@@ -149,32 +145,27 @@ class Card:
         return self._record.highest_number()
 
     def holder(self, number: int) -> Holder | None:
-        """None if the number is new, or its holder has been forgotten."""
+        """Who holds the number. None if it is new, or its holder has been forgotten."""
         if (held := self._record.holder(number)) is None:
             return None
         (patient, last), record = held, self._record.of(number)
         days_ago = self._days_since(last)
         has_rested = days_ago is None or abs(days_ago) >= RESTED_DAYS  # If it is negative, nobody knows.
-        is_in_doubt = (
-            has_rested or last.listing.pi not in (None, self._pi) or not record.stays_of(patient)[-1].exams
-        )
+        is_discharged = not record.stays_of(patient)[-1].exams
+        is_in_doubt = has_rested or is_discharged or last.listing.pi not in (None, self._pi)
         return Holder(patient.id, len(record.exams_of(patient)), last.when, is_in_doubt)
 
     def _days_since(self, exam: FiledExam) -> int | None:
         return (self.now().day - exam.when.day).days if exam.when else None
 
-    def _patient(self, subject: Subject) -> Patient | None:
-        """None until they have an exam."""
-        if subject.patient_id is None:
-            held = self._record.holder(subject.patient)
-            return held[0] if held else None
-        record = self._record.of(subject.patient)
-        return record.patients.get(record.ids_of(subject.patient_id)[0])
-
     def _stay(self, subject: Subject) -> Stay:
-        """The patient's latest admission."""
-        patient = self._patient(subject)
-        return self._record.of(subject.patient).stays_of(patient)[-1] if patient else Stay(None, [])
+        """The patient's latest admission. It is empty until they have an exam."""
+        record = self._record.of(subject.patient)
+        if subject.patient_id:
+            patient = record.patients.get(record.ids_of(subject.patient_id)[0])
+        else:
+            patient, _ = self._record.holder(subject.patient) or (None, None)
+        return record.stays_of(patient)[-1] if patient else Stay(None, [])
 
     def _of_arm(self, subject: Subject) -> list[FiledExam]:
         """This admission's exams of the subject's side and task, the latest first."""
@@ -258,7 +249,7 @@ class Card:
         return "full" if self.free_mb() < self._min_free_mb else None
 
     def require_room(self) -> None:
-        """The write queue raises `UnfitCardError` if no exam can start. Nothing waits for the answer."""
+        """Checks the card without waiting. The write queue raises `UnfitCardError` if no exam can start."""
 
         def probe() -> None:
             if obstacle := self.obstacle():
@@ -281,6 +272,5 @@ class Card:
             admission=admission.start if admission else None,
         )
         self.write_queue.do(self._save_box_id)
-        return self._keep_open(
-            begin_exam(self.write_queue, self._folder, subject, settings, model, self.now(), origin)
-        )
+        exam = begin_exam(self.write_queue, self._folder, subject, settings, model, self.now(), origin)
+        return self._keep_open(exam)

@@ -21,7 +21,7 @@ _OF_OWNERSHIP = ("-move-", "-sameperson-", "-erasure-")  # in the names of the e
 
 
 class CardRecord:
-    """Follows what a laptop changes while the box runs. Simulated and real exams never see each other."""
+    """The card's simulated exams or its real ones, with any changes that a laptop makes meanwhile."""
 
     def __init__(
         self,

@@ -28,25 +28,10 @@ log = logging.getLogger(__name__)
 def read_listing(path: Path, name: ExamName, marks: Sequence[Marked]) -> Listing:
     """Opens the exam, and lists it with its result as corrected. Raises `ExamError` if it cannot be read."""
     exam = with_corrections(read_exam(path), marks)
-    return Listing(
-        name=name,
-        box=exam.box,
-        id=exam.id,
-        patient_id=exam.patient_id,
-        test=exam.test,
-        position=exam.position,
-        examiner=exam.examiner,
-        started=exam.when.utc,
-        date_source=exam.date_source,
-        finished=exam.finished,
-        pi=exam.pi,
-        run=exam.run,
-        admission=exam.admission,
-        compared_with=exam.compared_with,
-        progress=exam.progress,
-        brief=task_named(exam.task).brief(exam.results, exam.conclusion),
-        marks=tuple(each.id for each in marks),
-    )
+    listed = {key: value for key, value in vars(exam).items() if key in Listing.__struct_fields__}
+    listed["started"] = exam.when.utc
+    listed["marks"] = tuple(each.id for each in marks)
+    return Listing(name=name, brief=task_named(exam.task).brief(exam.results, exam.conclusion), **listed)
 
 
 def with_corrections(exam: Exam, entries: Sequence[Marked]) -> Exam:

@@ -4,6 +4,7 @@ import hashlib
 import os
 import re
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 
 import msgspec
@@ -37,7 +38,7 @@ def file_name(entry: Entry | Unreadable) -> str:
 
 
 def entry_names(data_dir: Path) -> list[str]:
-    """A sync program's conflict copies and other stray files are not among them."""
+    """Lists the entries' files, without a sync program's conflict copies and other strays."""
     folder = data_dir / ENTRIES
     return sorted(filter(_NAME.fullmatch, os.listdir(folder))) if folder.is_dir() else []  # noqa: PTH208
 
@@ -48,7 +49,7 @@ def subject_within(name: str) -> str | None:
 
 
 def entries_in_copies(data_dir: Path) -> list[Entry]:
-    """Those in files that a sync program has renamed. Such a file may be the only one of its entry."""
+    """Reads the entries in files that a sync program has renamed. Such a file may be the only copy."""
     folder = data_dir / ENTRIES
     names = os.listdir(folder) if folder.is_dir() else ()  # noqa: PTH208
     copies = (found for name in names if not _NAME.fullmatch(name) and (found := _COPY.match(name)))
@@ -57,10 +58,8 @@ def entries_in_copies(data_dir: Path) -> list[Entry]:
 
 def encode(entry: Entry) -> bytes:
     body = msgspec.json.encode(entry, order="deterministic")
-    return (
-        msgspec.json.encode(_File(FORMAT_VERSION, hashlib.sha256(body).hexdigest(), msgspec.Raw(body)))
-        + b"\n"
-    )
+    checked = _File(FORMAT_VERSION, hashlib.sha256(body).hexdigest(), msgspec.Raw(body))
+    return msgspec.json.encode(checked) + b"\n"
 
 
 def is_intact(name: str, content: bytes) -> bool:
@@ -71,12 +70,10 @@ def is_intact(name: str, content: bytes) -> bool:
 def decode(name: str, content: bytes) -> Entry | Unreadable:
     problem = "is damaged; fetch from the box again, or restore a backup"
     if stored := _unwrapped(content):
-        try:
+        with suppress(*UNDECODABLE):
             entry: Entry = _DECODER.decode(stored.entry)
             if stored.format_version <= FORMAT_VERSION and file_name(entry) == name:
                 return entry
-        except UNDECODABLE:
-            pass
         problem = "is of a kind that this mmtbox does not know; upgrade mmtbox"
     about, kind, entry_id = name.removesuffix(".json").split("-")
     return Unreadable(about, kind, entry_id, problem)
@@ -101,7 +98,7 @@ def read_small(path: Path) -> bytes:
 
 
 def read_entry_files(data_dir: Path, names: Iterable[str] | None = None) -> dict[str, bytes]:
-    """By name; by default all."""
+    """Reads these entries' files, or else all, and gives their contents by name."""
     names = entry_names(data_dir) if names is None else names
     return {name: read_small(data_dir / ENTRIES / name) for name in names}
 
@@ -113,7 +110,7 @@ def decode_all(files: Mapping[str, bytes]) -> tuple[list[Entry], list[Unreadable
 
 
 def write_entry_files(data_dir: Path, files: Mapping[str, bytes]) -> None:
-    """Erasures go last. If it is cut short, no erasure is here without the move that would keep its exam."""
+    """Stores entries, erasures last, so that none is ever here without the move that keeps its exam."""
     make_shared_folder(data_dir / ENTRIES)
     for name in sorted(files, key=lambda name: name.startswith("erased")):
         write_durably(data_dir / ENTRIES / name, files[name], shared=True)

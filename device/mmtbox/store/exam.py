@@ -7,12 +7,13 @@ import sqlite3
 import zlib
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, fields, replace
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
+import msgspec
 import numpy as np
 
 from mmtbox.core.causes import Cause
@@ -22,8 +23,8 @@ from mmtbox.core.model import Model
 from mmtbox.core.result import Flag, Result
 from mmtbox.core.settings import Settings
 from mmtbox.core.streams import Block, Event, Gap, Mark, Stream
-from mmtbox.core.version import VERSION
 from mmtbox.formats.config import stored_settings
+from mmtbox.record.listing import BoxId, Id
 from mmtbox.store.exam_writer import APPLICATION_ID, EVENTS, FORMAT_VERSION, sample_type
 from mmtbox.store.models import parse_model
 from mmtbox.store.upgrade import upgraded_exam
@@ -39,27 +40,42 @@ _MARKS = "SELECT * FROM marks ORDER BY seq"
 _PROGRESS = """SELECT max(
     (SELECT ifnull(max(seq), 0) FROM blocks), (SELECT ifnull(max(seq), 0) FROM gaps),
     (SELECT ifnull(max(seq), 0) FROM marks)), (SELECT count(*) FROM repetitions)"""
-_FACTS = (
-    "id",
-    "box",
-    "number",
-    "patient",
-    "patient_id",
-    "side",
-    "position",
-    "started",
-    "simulated",
-    "finished",
-    "model",
-    "task",
-    "software",
-)
-_OPTIONAL_FACTS = ("other_side_n", "normal_side_n", "examiner", "date_source", "low_voltage")
 _UNPRINTED_FACTS = ("pi", "run", "admission", "compared_with", "showed_signals")
+_DAMAGE = (sqlite3.Error, zlib.error, AttributeError, KeyError, RecursionError, TypeError, ValueError)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Exam:
+class _Facts:
+    """The keys of an exam's `exam` table, which msgspec checks. Those with patterns go into file names."""
+
+    id: Id
+    box: BoxId
+    number: int
+    patient: int
+    patient_id: Id
+    side: str
+    position: str
+    started: str
+    simulated: bool
+    finished: bool
+    model: dict[str, Any] | None
+    task: Annotated[str, msgspec.Meta(pattern=rf"^{TASK_NAME.pattern}\Z")]
+    software: str
+    other_side_n: float | None = None
+    normal_side_n: float | None = None
+    examiner: int | None = None
+    date_source: str | None = None
+    low_voltage: bool = False
+    test: str | None = None
+    pi: str | None = None
+    run: str | None = None
+    admission: str | None = None
+    compared_with: str | None = None
+    showed_signals: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Exam(_Facts):
     """A stored exam. Its samples stay on disk until `events` is called.
 
     Attributes:
@@ -87,38 +103,14 @@ class Exam:
     """
 
     path: Path
-    id: str
-    box: str
-    number: int
-    patient: int
-    patient_id: str
-    side: str
-    position: str
-    started: str
-    simulated: bool
-    finished: bool
-    task: str
-    model: dict[str, Any] | None
     settings: Settings
     results: tuple[Result, ...]
     gaps: tuple[Gap, ...]
-    test: str | None = None
-    other_side_n: float | None = None
-    normal_side_n: float | None = None
-    examiner: int | None = None
-    date_source: str | None = None
-    low_voltage: bool = False
-    showed_signals: bool = False
-    unknown_settings: dict[str, Any] = field(default_factory=dict)
-    marks: tuple[Mark, ...] = ()
-    software: str = VERSION
-    format_version: int = FORMAT_VERSION
-    stored_result: dict[str, Any] | None = None
-    pi: str | None = None
-    run: str | None = None
-    admission: str | None = None
-    compared_with: str | None = None
-    progress: tuple[int, int] = (0, 0)
+    marks: tuple[Mark, ...]
+    unknown_settings: dict[str, Any]
+    format_version: int
+    stored_result: dict[str, Any] | None
+    progress: tuple[int, int]
 
     @property
     def when(self) -> Moment:
@@ -160,7 +152,8 @@ class Exam:
         summary = task.summary(self.results, self.conclusion)
         if self.stored_result:  # with any keys of a later release
             summary["result"] = self.stored_result | summary["result"]
-        return {key: getattr(self, key) for key in (*_FACTS, *_OPTIONAL_FACTS, "test", "format_version")} | {
+        printed = (each.name for each in fields(_Facts) if each.name not in _UNPRINTED_FACTS)
+        return {key: getattr(self, key) for key in (*printed, "format_version")} | {
             "day": str(self.when.day),
             "path": str(self.path),
             "mode": self.settings.exam.mode,
@@ -208,24 +201,19 @@ def read_exam(path: str | Path) -> Exam:
             {key: json.loads(text) for key, text in db.execute("SELECT * FROM exam")},
             [json.loads(text) for (text,) in db.execute("SELECT result FROM repetitions ORDER BY number")],
         )
-        if not re.fullmatch("([0-9a-f]{32} ){2}[0-9a-f]{12}", "{id} {patient_id} {box}".format_map(facts)):
-            raise ValueError("no valid identity")  # these become file names on the laptop
-        if not TASK_NAME.fullmatch(facts["task"]):
-            raise ValueError("no valid task")
+        facts["test"] = facts.get("test") or task_named(facts["task"]).default_test
         settings, unknown_settings = stored_settings(facts["settings"])
         exam = Exam(
             path=path,
             settings=settings,
             unknown_settings=unknown_settings,
-            test=facts.get("test") or task_named(facts["task"]).default_test,
             results=tuple(results),
             gaps=tuple(_gap(*row[1:]) for row in db.execute(_GAPS)),
             marks=tuple(Mark(*row[1:]) for row in db.execute(_MARKS)),
             format_version=version,
             stored_result=facts.get("result"),
             progress=db.execute(_PROGRESS).fetchone(),
-            **{key: facts[key] for key in _FACTS},
-            **{key: facts[key] for key in (*_OPTIONAL_FACTS, *_UNPRINTED_FACTS) if key in facts},
+            **vars(msgspec.convert(facts, _Facts)),
         )
         _ = exam.conclusion, exam.when.day  # Damage to these must show now, and not later.
         return exam
@@ -247,7 +235,7 @@ def _block(stream: Stream, start_s: float, period_s: float, lost: int, samples: 
 
 
 def _read_only_uri(path: Path) -> str:
-    """To read a file that expects a log and has none, SQLite would make one, and leave it as the reader's."""
+    """The address that opens a file unchanged. SQLite would otherwise make a missing log, and leave it."""
     # SQLite wants a Windows share's server in the path, not as the host.
     uri = re.sub("^file://(?!/)", "file:////", path.resolve().as_uri()) + "?mode=ro"
     if Path(f"{path}-wal").exists():
@@ -272,15 +260,7 @@ def _opened(path: Path) -> Iterator[sqlite3.Connection]:
         raise ExamError(f"{path}: no such file", "`mmtbox exams` lists the exams") from None
     except (OSError, sqlite3.OperationalError) as error:
         raise ExamError(f"{path}: cannot be read ({error})", "check its permissions, or use a copy") from None
-    except (
-        sqlite3.Error,
-        zlib.error,
-        AttributeError,
-        KeyError,
-        RecursionError,
-        TypeError,
-        ValueError,
-    ) as error:
+    except (*_DAMAGE, msgspec.ValidationError) as error:
         raise DamagedExamError(
             f"{path}: is not an exam, or is damaged ({error})", "give an exam file or a recording's folder"
         ) from None

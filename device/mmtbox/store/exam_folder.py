@@ -4,15 +4,14 @@ import logging
 import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-import msgspec
-
 from mmtbox.core.errors import JOIN_THE_GROUP, ExamError
-from mmtbox.formats.durable import make_shared_folder, sole_writer, sync_folder, write_durably
+from mmtbox.formats.durable import make_shared_folder, sole_writer, sync_folder
 from mmtbox.record.listing import Condition, ExamName, Listing
 from mmtbox.record.record import Record
+from mmtbox.store.card_files import JsonFile
 from mmtbox.store.entry_files import ENTRIES, UNDECODABLE, file_name, subject_within
 from mmtbox.store.exam import Exam, read_exam
 from mmtbox.store.upgrade import upgraded_note
@@ -22,14 +21,13 @@ log = logging.getLogger(__name__)
 EXAMS, DAMAGED, CLEARED = "exams", "damaged", "cleared"
 INDEX = ".index"  # a cache that `mmtlab` keeps in any folder that it reads
 LOG_SUFFIX = "-wal"
-NOTE_VERSION = 2
 
 
-class _Note(msgspec.Struct):
+class _Note(JsonFile, frozen=True):
     """What stays of a cleared exam, under its name."""
 
-    format_version: int
-    listing: Listing | None = None
+    FORMAT_VERSION = 2
+    listing: Listing
 
 
 def list_exams(folder: Path) -> list[ExamName]:
@@ -44,25 +42,17 @@ def read_box_id(data_dir: Path) -> str | None:
 
 
 def encode_note(listing: Listing) -> bytes:
-    return msgspec.json.encode(_Note(NOTE_VERSION, listing)) + b"\n"
+    return _Note(listing).encode()
 
 
 def decode_note(content: bytes, name: ExamName, box: str) -> Listing:
     """The listing of a cleared exam. A note that cannot be read still tells the exam's name."""
-    try:
-        note = msgspec.json.decode(content, type=_Note)
-        if note.format_version < NOTE_VERSION:
-            return upgraded_note(content, name, box)
-        if note.format_version == NOTE_VERSION and note.listing and note.listing.name == name:
-            return note.listing
-    except (*UNDECODABLE, KeyError, TypeError):
-        pass
+    with suppress(*UNDECODABLE):
+        if (listing := _Note.decode(content).listing).name == name:
+            return listing
+    with suppress(*UNDECODABLE, KeyError, TypeError):
+        return upgraded_note(content, name, box)
     return Listing(name=name, box=box, condition=Condition.MISSING)
-
-
-def write_note(data_dir: Path, name: ExamName, content: bytes) -> None:
-    make_shared_folder(data_dir / CLEARED)
-    write_durably(data_dir / CLEARED / str(name), content, shared=True)
 
 
 @contextmanager
@@ -93,7 +83,7 @@ def files_to_erase(folder: Path, record: Record) -> list[Path]:
 
 
 def erase_files(data_dir: Path, paths: list[Path]) -> tuple[set[str], set[str]]:
-    """Returns the names of the exams that went, and of those that a box may still be writing to."""
+    """Deletes the files. Returns the exams that went, and those kept as a box may be writing to them."""
     logs = (path.name for path in paths if path.parent == data_dir / EXAMS and path.name.endswith(LOG_SUFFIX))
     still_open = {name.removesuffix(LOG_SUFFIX) for name in logs}
     going = [path for path in paths if not path.name.startswith(tuple(still_open))]

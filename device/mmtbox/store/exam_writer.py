@@ -4,19 +4,19 @@ import json
 import os
 import sqlite3
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import closing, contextmanager, suppress
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable, Mapping
+from contextlib import closing, suppress
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mmtbox.core.errors import CardError
 from mmtbox.core.model import Model
 from mmtbox.core.result import Result
 from mmtbox.core.streams import Block, Event, Gap, Stream
 from mmtbox.formats.durable import share, sync_folder
+from mmtbox.store.card_files import card_errors
 from mmtbox.store.upgrade import upgrade_for_writing
 
 FORMAT_VERSION = 4
@@ -37,35 +37,14 @@ CREATE TABLE marks (seq INTEGER PRIMARY KEY, start_s REAL, action TEXT, repetiti
                     value TEXT NOT NULL DEFAULT '');
 CREATE TABLE repetitions (number INTEGER PRIMARY KEY, result TEXT NOT NULL);
 """
+_REMEDY = "check or replace the card"
 
-
-@dataclass(frozen=True)
-class ResultToStore:
-    """A result, with its model if that is not the one that the exam began with."""
-
-    result: Result
-    model: Model | None
-
-
-@dataclass(frozen=True)
-class Details:
-    values: Mapping[str, Any]
-
-
-Write = Event | ResultToStore | Details
+Write = Event | Result | Model | dict[str, Any]  # The last has facts about the whole exam.
 
 
 def sample_type(stream: Stream) -> str:
-    """Converter counts where the stream has them: half the size, and exact."""
+    """The type of stored samples: converter counts where there are any, which are small and exact."""
     return "<i2" if stream.steps else "<f4"
-
-
-@contextmanager
-def _card_errors(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except (sqlite3.Error, OSError) as error:
-        raise CardError(f"{path}: cannot be written ({error}); check or replace the card") from None
 
 
 def _put_facts(db: sqlite3.Connection, facts: Mapping[str, Any]) -> None:
@@ -82,7 +61,7 @@ def _put_model(db: sqlite3.Connection, model: Model | None) -> None:
 def create_exam(path: Path, facts: Mapping[str, Any], model: Model | None) -> None:
     # Built under another name, so that a power cut never leaves half an exam.
     draft = path.with_name("new.draft")
-    with _card_errors(path):
+    with card_errors(path, _REMEDY):
         draft.unlink(missing_ok=True)
         with closing(sqlite3.connect(draft)) as db:
             db.executescript("PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF;" + _SCHEMA)
@@ -102,7 +81,7 @@ class ExamWriter:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        with _card_errors(path):
+        with card_errors(path, _REMEDY):
             self._db = db = sqlite3.connect(path)
             # Nothing is read back, so a page cache would only make a long exam take more memory.
             db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = 20;")
@@ -113,13 +92,14 @@ class ExamWriter:
             self._seq: int = db.execute(f"SELECT max(seq) FROM ({EVENTS})").fetchone()[0] or 0
 
     def commit(self, writes: Iterable[Write]) -> None:
-        with _card_errors(self._path), self._db:
+        with card_errors(self._path, _REMEDY), self._db:
             for write in writes:
-                if isinstance(write, Details):
-                    _put_facts(self._db, write.values)
-                elif isinstance(write, ResultToStore):
-                    _put_model(self._db, write.model)
-                    row = (write.result.number, json.dumps(write.result.to_json()))
+                if isinstance(write, dict):
+                    _put_facts(self._db, write)
+                elif isinstance(write, Model):
+                    _put_model(self._db, write)
+                elif isinstance(write, Result):
+                    row = (write.number, json.dumps(write.to_json()))
                     self._db.execute("INSERT OR REPLACE INTO repetitions VALUES (?, ?)", row)
                 else:
                     self._put_event(write)
@@ -144,9 +124,8 @@ class ExamWriter:
         stream = block.stream
         if stream not in self._streams:
             self._streams[stream] = len(self._streams)
-            self._db.execute(
-                "INSERT INTO streams VALUES (?, ?)", (self._streams[stream], json.dumps(asdict(stream)))
-            )
+            description = json.dumps(asdict(stream))
+            self._db.execute("INSERT INTO streams VALUES (?, ?)", (self._streams[stream], description))
         values = np.rint(block.values / stream.steps) if stream.steps else block.values
         samples = values.astype(sample_type(stream)).tobytes()
         row = (self._seq, self._streams[stream], block.start_s, block.period_s, block.lost, samples)

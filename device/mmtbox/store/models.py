@@ -1,16 +1,17 @@
 """Opening a model of any task, the models installed on a box, and which one it uses for each job."""
 
-import json
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from importlib import resources
 from pathlib import Path
 
-from mmtbox.core.errors import CardError, ModelError
+from mmtbox.core.errors import ModelError
 from mmtbox.core.model import FORMAT_VERSION, Model, OnnxFile, require, task_of_slot
 from mmtbox.core.settings import Settings
 from mmtbox.formats.durable import make_shared_folder, sole_writer, write_durably
 from mmtbox.formats.text import read_bytes
+from mmtbox.store.card_files import JsonFile, NewerFormatError, card_errors
+from mmtbox.store.entry_files import UNDECODABLE
 from mmtbox.tasks.strength.model import STARTER
 from mmtbox.tasks.task import Task
 from mmtbox.tasks.task_table import TASKS, task_named
@@ -62,54 +63,61 @@ def parse_model(onnx_bytes: bytes, name: str) -> Model:
         raise ModelError(f"{name}: its metadata is damaged ({error}); train it again") from None
 
 
-INSTALLED_VERSION = 1
-
 Deployment = dict[str, str]  # the SHA-256 for each slot
 Histories = dict[str, list[str]]  # for each slot its hashes, newest first
 
 
+class _Installed(JsonFile, frozen=True):
+    deployments: list[Deployment]  # oldest first
+
+
 class ModelStore:
-    """Files are named by their hash and never change. One rename of the list installs or rolls back."""
+    """The installed models. Each file is named by its hash, so one rename of the list changes them all."""
 
     def __init__(self, data_dir: Path) -> None:
         self._folder = data_dir / "models"
         self._list = self._folder / "installed.json"
 
     def stamp(self) -> tuple[int, int] | None:
-        """Changes whenever the list does."""
+        """Gives a value that changes whenever the list does."""
         with suppress(OSError):
             found = self._list.stat()
             return found.st_ino, found.st_mtime_ns
         return None
 
-    def deployments(self) -> list[Deployment]:
-        """Oldest first."""
+    def _deployments(self) -> list[Deployment]:
         try:
-            stored = json.loads(self._list.read_bytes())
-            if (version := stored["format_version"]) <= INSTALLED_VERSION:
-                return [{slot: str(sha) for slot, sha in each.items()} for each in stored["deployments"]]
-        except (FileNotFoundError, NotADirectoryError):
-            return []
+            installed = _Installed.read(self._list)
+            return installed.deployments if installed else []
         except OSError as error:
-            raise ModelError(
-                f"{self._list}: cannot be read ({error.strerror}); join the mmtbox group"
-            ) from None
-        except (AttributeError, KeyError, TypeError, ValueError):
-            raise ModelError(f"{self._list}: is damaged; delete it, and install the models again") from None
-        raise ModelError(f"{self._list}: is format {version}, newer than this mmtbox; upgrade mmtbox")
+            problem = f"cannot be read ({error.strerror}); join the mmtbox group"
+        except NewerFormatError as error:
+            problem = str(error)
+        except UNDECODABLE:
+            problem = "is damaged; delete it, and install the models again"
+        raise ModelError(f"{self._list}: {problem}")
 
     def histories(self) -> Histories:
-        return _histories(self.deployments())
+        return _histories(self._deployments())
 
     def load(self, sha256: str, settings: Settings) -> Model:
         model = load_model(self._path(sha256))
         if model.sha256 != sha256:
             raise ModelError(f"{model.name}: has changed since it was installed; install it again")
-        return fitting(model, settings)
+        return _checked_against(model, settings)
+
+    def newest_working(self, hashes: list[str], settings: Settings, problems: list[str]) -> Model | None:
+        """Loads the first of these that works, and adds to `problems` why the others did not."""
+        for sha256 in hashes:
+            try:
+                return self.load(sha256, settings)
+            except ModelError as error:
+                problems.append(str(error))
+        return None
 
     def install(self, models: Sequence[Model], settings: Settings) -> bool:
-        """All of them or none. Returns False if they were in place already."""
-        deployment = {fitting(model, settings).slot: model.sha256 for model in models}
+        """Installs all of them or none. Returns False if they were in place already."""
+        deployment = {_checked_against(model, settings).slot: model.sha256 for model in models}
         if len(deployment) < len({model.sha256 for model in models}):
             raise ModelError(f"{models[-1].name}: two of these models have the same job; install one")
         with self._changing():
@@ -117,42 +125,35 @@ class ModelStore:
                 write_durably(self._path(model.sha256), model.onnx_bytes, shared=True)
             histories = self.histories()
             is_new = any(histories.get(slot, [""])[0] != sha256 for slot, sha256 in deployment.items())
-            self._write([*self.deployments(), deployment] if is_new else self.deployments())
+            _Installed(self._deployments() + ([deployment] if is_new else [])).write(self._list)
         return is_new
 
-    def roll_back(self, task: str | None, check: Callable[[Deployment, Histories], None]) -> Deployment:
-        """Undoes the latest installation, or the latest for one task, and returns it.
-
-        `check` gets that and what would be left. If it raises, nothing changes.
-        """
+    def roll_back(self, settings: Settings, task: str | None) -> Deployment:
+        """Undoes and returns the latest installation, or one task's, unless the box could not start then."""
         with self._changing():
-            deployments = self.deployments()
-            for index in reversed(range(len(deployments))):
-                if task is None or task in map(task_of_slot, deployments[index]):
-                    undone = deployments.pop(index)
-                    check(undone, _histories(deployments))
-                    self._write(deployments)
-                    return undone
-        raise ModelError(f"{self._folder}: no installed model to roll back; see `mmtbox model list`")
+            kept = self._deployments()
+            places = [n for n, each in enumerate(kept) if task is None or task in map(task_of_slot, each)]
+            if not places:
+                raise ModelError(f"{self._folder}: no installed model to roll back; see `mmtbox model list`")
+            undone = kept.pop(places[-1])
+            try:
+                for slot in undone.keys() & set(settings.exam.tasks):
+                    if not self.newest_working(_histories(kept).get(slot, []), settings, []):
+                        _fallback(TASKS[slot], settings)
+            except ModelError as error:
+                raise ModelError(f"nothing is rolled back, since it would leave {error}") from None
+            _Installed(kept).write(self._list)
+        return undone
 
     def _path(self, sha256: str) -> Path:
         return self._folder / f"{sha256[:12]}.onnx"
 
-    def _write(self, deployments: list[Deployment]) -> None:
-        text = json.dumps({"format_version": INSTALLED_VERSION, "deployments": deployments}, indent=1)
-        write_durably(self._list, f"{text}\n".encode(), shared=True)
-
     @contextmanager
     def _changing(self) -> Iterator[None]:
-        try:
+        with card_errors(self._folder, "join the mmtbox group, or check the card"):
             make_shared_folder(self._folder)
             with sole_writer(self._folder):
                 yield
-        except OSError as error:
-            raise CardError(
-                f"{self._folder}: cannot be written ({error.strerror}); "
-                "join the mmtbox group, or check the card"
-            ) from None
 
 
 def _histories(deployments: list[Deployment]) -> Histories:
@@ -163,7 +164,7 @@ def _histories(deployments: list[Deployment]) -> Histories:
     return histories
 
 
-def fitting(model: Model, settings: Settings) -> Model:
+def _checked_against(model: Model, settings: Settings) -> Model:
     if misfit := model.misfit(settings):
         raise ModelError(f"{model.name}: {misfit}; change the settings, or train a model for them")
     return model
@@ -176,14 +177,14 @@ class ModelsInUse:
         self, settings: Settings, data_dir: Path, pinned: Model | None = None, every_task: bool = False
     ) -> None:
         self._tasks = tuple(TASKS) if every_task else settings.exam.tasks
-        self._settings, self._model_store = settings, ModelStore(data_dir)
-        self._pinned = {pinned.slot: fitting(pinned, settings)} if pinned else {}
+        self._settings, self._store = settings, ModelStore(data_dir)
+        self._pinned = {pinned.slot: _checked_against(pinned, settings)} if pinned else {}
         self.by_slot: dict[str, Model] = {}  # always the same dictionary, so that dialogs may hold on to it
         self._load()
 
     def refresh(self) -> bool:
-        """Whether anything has changed. Call it between exams only."""
-        if self._model_store.stamp() == self._stamp:
+        """Takes up any installation or rollback, and says whether that changed anything. Not in an exam."""
+        if self._store.stamp() == self._stamp:
             return False
         before = self._state()
         self._load()
@@ -193,18 +194,16 @@ class ModelsInUse:
         return {model.sha256 for model in self.by_slot.values()}, self.problems
 
     def _load(self) -> None:
-        self._stamp = self._model_store.stamp()
+        self._stamp = self._store.stamp()
         self.problems: list[str] = []
         try:
-            histories = self._model_store.histories()
+            histories = self._store.histories()
         except ModelError as error:
             histories, self.problems = {}, [str(error)]
         chosen = dict(self._pinned)
         for slot, hashes in sorted(histories.items()):
             is_wanted = task_of_slot(slot) in self._tasks and slot not in chosen
-            if is_wanted and (
-                model := _newest_working(self._model_store, hashes, self._settings, self.problems)
-            ):
+            if is_wanted and (model := self._store.newest_working(hashes, self._settings, self.problems)):
                 chosen[slot] = model
         for task in self._settings.exam.tasks:
             if task not in chosen and (model := _fallback(TASKS[task], self._settings)):
@@ -213,37 +212,11 @@ class ModelsInUse:
         self.by_slot.update(chosen)
 
 
-def roll_back(settings: Settings, data_dir: Path, task: str | None) -> Deployment:
-    """Raises `ModelError`, and changes nothing, if the box could not start afterwards."""
-    model_store = ModelStore(data_dir)
-
-    def check(undone: Deployment, left: Histories) -> None:
-        for slot in undone.keys() & set(settings.exam.tasks):
-            if not _newest_working(model_store, left.get(slot, []), settings, []):
-                try:
-                    _fallback(TASKS[slot], settings)
-                except ModelError as error:
-                    raise ModelError(f"nothing is rolled back, since it would leave {error}") from None
-
-    return model_store.roll_back(task, check)
-
-
-def _newest_working(
-    model_store: ModelStore, hashes: list[str], settings: Settings, problems: list[str]
-) -> Model | None:
-    for sha256 in hashes:
-        try:
-            return model_store.load(sha256, settings)
-        except ModelError as error:
-            problems.append(str(error))
-    return None
-
-
 def _fallback(task: Task, settings: Settings) -> Model | None:
-    """For a task that cannot do without a model: the configured one, or else the shipped one."""
+    """Loads the configured model, or else the shipped one, for a task that cannot do without."""
     if not (task.starter and task.model):
         return None
     model = load_model(settings.storage.model) if settings.storage.model else shipped_model(task.starter)
     if require(model, task.model).slot != task.name:
         raise ModelError(f"{model.name}: is not for {task.default_test}; use `mmtbox model install` for it")
-    return fitting(model, settings)
+    return _checked_against(model, settings)

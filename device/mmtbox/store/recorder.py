@@ -20,7 +20,7 @@ from mmtbox.core.settings import Settings
 from mmtbox.core.streams import Event, Mark
 from mmtbox.core.version import VERSION
 from mmtbox.record.listing import ExamName, Listing
-from mmtbox.store.exam_writer import Details, ExamWriter, ResultToStore, Write, create_exam
+from mmtbox.store.exam_writer import ExamWriter, Write, create_exam
 from mmtbox.tasks.task_table import task_named
 
 # The card has failed when it finishes no waiting write for this long. Source: convention.
@@ -30,7 +30,7 @@ T = TypeVar("T")
 
 
 class WriteQueue:
-    """With no thread, each job is done at once and raises its own error. With one, `has_saved` raises it."""
+    """Does the card's writes in order: at once, or on a thread, in which case `has_saved` raises errors."""
 
     def __init__(self, threaded: bool) -> None:
         self._pool = ThreadPoolExecutor(1, "card") if threaded else None
@@ -42,7 +42,7 @@ class WriteQueue:
         return bool(self._jobs) and not self._jobs[-1][0].done()
 
     def do(self, job: Callable[[], T], is_shown: bool = False) -> Future[T]:
-        """`is_shown` marks a job that must be over before the screen moves on."""
+        """Queues a job. One that `is_shown` must be over before the screen moves on."""
         if self._pool is None:
             done: Future[T] = Future()
             done.set_result(job())
@@ -81,7 +81,7 @@ FLUSH_EVENTS = 50
 
 
 class CardRecorder:
-    """It also answers for its file, which cannot be read without waiting until it `is_closed`."""
+    """Writes one exam, and keeps its listing and results, since reading an open file would mean waiting."""
 
     def __init__(
         self,
@@ -115,7 +115,7 @@ class CardRecorder:
         self._write_queue.do(job)
 
     def log(self, event: Event, results: Sequence[Result] = (), model: Model | None = None) -> None:
-        """An event is committed together with the results that it gave, so that a replay always agrees."""
+        """Stores an event in one commit with the results that it gave, so that a replay always agrees."""
         self._unwritten.append([event, *self._writes_for(results, model)])
         self.latest_s = max(self.latest_s, event.start_s)
         if results or (isinstance(event, Mark) and (event.repetition or event.value)):
@@ -124,7 +124,7 @@ class CardRecorder:
             self._write_queue.do(self._commit)
 
     def note(self, **facts: Any) -> None:
-        self._unwritten.append([Details(facts)])
+        self._unwritten.append([facts])
 
     def add(self, result: Result, model: Model | None = None) -> None:
         """Stores a result, or the therapist's change to one, with all samples so far."""
@@ -135,10 +135,10 @@ class CardRecorder:
         if not results:
             return []
         self._results |= {result.number: result for result in results}
-        writes: list[Write] = [ResultToStore(result, model) for result in results]
+        writes: list[Write] = [model, *results] if model else [*results]
         # Here the exam gets its one result. It is stored, so that no later version can change it.
         if conclusion := self._task.conclude(self.results):
-            writes.append(Details({"result": conclusion.to_json()}))
+            writes.append({"result": conclusion.to_json()})
         self.listing = msgspec.structs.replace(self.listing, brief=self._task.brief(self.results, conclusion))
         return writes
 

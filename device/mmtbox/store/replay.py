@@ -1,7 +1,6 @@
 """Results again from files, with the code that gives them at the bedside."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
 from typing import Any
 
 from mmtbox.core.errors import ExamError
@@ -79,38 +78,29 @@ def replay(
     task: Task,
     source: Samples | Exam,
     model: Model | None,
-    settings: Settings | None,
+    settings: Settings,
     position: str | None = None,
     trace: Trace | None = None,
     test: str | None = None,
     watch: Callable[[Iterable[Event]], Iterable[Event]] = iter,
 ) -> list[Any]:
     models = _models(task, source, model)
-    if isinstance(source, Exam):
-        setup = Setup(
-            settings=source.settings,
-            models=models,
-            streams=task.streams,
-            position=source.position,
-            test=source.test,
-            normal_side_n=source.normal_side_n,
-            stored=source.results,
-            marks=source.marks,
-            is_finished=source.finished,
-        )
-    else:
-        setup = Setup(settings=Settings(), models=models, streams=source.streams)
-    setup = replace(
-        setup,
-        settings=settings or setup.settings,
-        position=position or setup.position,
-        test=test or setup.test,
+    if not isinstance(source, Exam):
+        setup = Setup(settings, models, source.streams, position, test, trace)
+        return task.replay(setup, watch(task.events_of(source, setup)))
+    setup = Setup(
+        settings=settings.trusting_the_model() if source.settings.exam.trust_model else settings,
+        models=models,
+        streams=task.streams,
+        position=position or source.position,
+        test=test or source.test,
         trace=trace,
+        normal_side_n=source.normal_side_n,
+        stored=source.results,
+        marks=source.marks,
+        is_finished=source.finished,
     )
-    if isinstance(source, Exam) and source.settings.exam.trust_model:
-        setup = replace(setup, settings=setup.settings.trusting_the_model())
-    events = source.events() if isinstance(source, Exam) else task.events_of(source, setup)
-    return task.replay(setup, watch(events))
+    return task.replay(setup, watch(source.events()))
 
 
 def _models(task: Task, source: Samples | Exam, given: Model | None) -> dict[str, Model]:

@@ -121,14 +121,16 @@ def upgrade_for_writing(db: sqlite3.Connection) -> None:
 
 
 def listing_from_name(name: ExamName, box: str) -> Listing:
-    """For an exam of an earlier release, of which only the name is left."""
+    """Lists an exam of an earlier release, of which only the name is left."""
     return Listing(name=name, box=box, patient_id=patient_id_from_number(box, name.patient, name.simulated))
 
 
 def upgraded_note(content: bytes, name: ExamName, box: str) -> Listing:
     """Reads a cleared exam's note of format 1, which holds the deciding repetition and no date."""
-    listing = listing_from_name(name, box)
-    for key, best in msgspec.json.decode(content, type=dict[str, Any]).items():
+    listing, stored = listing_from_name(name, box), msgspec.json.decode(content, type=dict[str, Any])
+    if stored["format_version"] != 1:
+        raise ValueError("not a note of format 1")
+    for key, best in stored.items():
         if name.task == STRENGTH and key.startswith("best") and best:
             test = key.removeprefix("best").removeprefix(" of ") or task_named(STRENGTH).default_test
             return msgspec.structs.replace(listing, test=test, finished=True, brief=_brief(best))

@@ -1,20 +1,21 @@
 """What a row of the table of tasks holds."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 from mmtbox.core.live_exam import Analyser, Brief
 from mmtbox.core.model import Model
 from mmtbox.core.result import Result, Row
 from mmtbox.core.settings import STREAMS_OF_TASK, Settings
+from mmtbox.core.stored import declared_values
 from mmtbox.core.streams import Event, Mark
 from mmtbox.formats.recording import Samples
 from mmtbox.signals.motion import Trace
 from mmtbox.ui.flow import Context, Dialog, ExamRequest
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Setup:
     """What a replay is made with."""
 
@@ -23,14 +24,19 @@ class Setup:
     streams: Collection[str]  # those that will deliver
     position: str | None = None  # None: the test's usual one
     test: str | None = None
-    normal_side_n: float | None = None
     trace: Trace | None = None
+    normal_side_n: float | None = None
     stored: Sequence[Any] | None = None  # an exam's results; None for a recording
     marks: Sequence[Mark] = ()  # an exam's, with any that a correction added
     is_finished: bool = True
 
 
 Replay = Callable[[Setup, Iterable[Event]], list[Any]]
+
+
+def declared_columns(result: Result, *left_out: str) -> Row:
+    """Gives an export a column for each field that a task adds to `Result`, so that none is forgotten."""
+    return declared_values(result, *(each.name for each in fields(Result)), *left_out)
 
 
 def streamed(new_analyser: Callable[[Setup], Analyser[Any]]) -> Replay:
@@ -58,7 +64,7 @@ class Kind:
 
 @dataclass(frozen=True, kw_only=True)
 class Task:
-    """One row. The functions that take results get an exam's, all of the row's own `result` type.
+    """All that the rest of the program knows of a task. Its functions get results of its `result` type.
 
     Those that take a second value get the exam's conclusion as it was stored, and never work it out again.
     """

@@ -21,7 +21,7 @@ def add_task(task: Task) -> None:
 
 
 def task_named(name: str) -> Task:
-    """For a later release's task, a row that is enough to list, pull and export its exams."""
+    """Looks a task up. A later release's gets a row that is enough to list, pull and export its exams."""
     if name in TASKS:
         return TASKS[name]
 

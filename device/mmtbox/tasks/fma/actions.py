@@ -91,7 +91,7 @@ def _motion_fault(values: Floats, rate_hz: float) -> Cause | None:
 
 
 class ActionCutter:
-    """Items that are scored from one movement are open together."""
+    """Gathers each item's samples between its marks. The items of one movement are open together."""
 
     def __init__(self) -> None:
         self._open: dict[int, Action] = {}

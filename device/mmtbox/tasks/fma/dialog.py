@@ -14,7 +14,7 @@ from mmtbox.drivers.buttons import Press
 from mmtbox.drivers.sensor_table import fitted
 from mmtbox.tasks.fma import FMA
 from mmtbox.tasks.fma.actions import LONGEST_S
-from mmtbox.tasks.fma.model import models_by_item
+from mmtbox.tasks.fma.model import Scorer
 from mmtbox.tasks.fma.results import Item, reflexes_forfeit, scores_of
 from mmtbox.tasks.fma.scale import (
     ITEMS,
@@ -26,15 +26,14 @@ from mmtbox.tasks.fma.scale import (
     movement_of,
     time_score,
 )
-from mmtbox.tasks.fma.scorer import Scorer
 from mmtbox.tasks.fma.screens import Request, Scoring, Totals, facts_of, title_of
 from mmtbox.ui.canvas import Screen
-from mmtbox.ui.flow import SKIP, Context, Dialog, ExamDialog, ExamRequest, Menu, Message, Option, dialled
+from mmtbox.ui.flow import Context, Dialog, ExamDialog, ExamRequest, Menu, Message, Option, dialled
 from mmtbox.ui.screens import Notice, fault_notice
 
 
 class Form:
-    """Every change is on the card at once, so any stop is a pause."""
+    """An assessment's items and answers. Every change is on the card at once, so any stop is a pause."""
 
     def __init__(self, exam: LiveExam[Item], scorer: Scorer, force_item_18: bool) -> None:
         self._exam, self._scorer = exam, scorer
@@ -52,7 +51,7 @@ class Form:
         return [number for number in ITEMS if number not in scores]
 
     def numbers(self) -> list[int]:
-        """Those that are asked."""
+        """The items and stages that are asked."""
         is_forced = not self._is_unforced and reflexes_forfeit(self.scores)
         return [number for number in QUESTIONS if not (is_forced and number == NORMAL_REFLEXES)]
 
@@ -62,7 +61,7 @@ class Form:
         return next(unanswered, min(self.missing, default=max(QUESTIONS)))
 
     def after(self, number: int) -> int | None:
-        """The next with no score."""
+        """The next item with no score."""
         scored = {n for n, item in self._exam.results.items() if item.score is not None}
         return next((n for n in self.numbers() if n > number and n not in scored), None)
 
@@ -70,7 +69,7 @@ class Form:
         return max((n for n in self.numbers() if n < number), default=1)
 
     def item(self, number: int, time_s: float) -> Item:
-        """As stored, or blank. A stage's proposal is made afresh, since its items may have changed."""
+        """The item as stored, or blank. A stage is proposed afresh, since its items may have changed."""
         stored = self._exam.results.get(number) or Item(number=number, start_s=time_s, end_s=time_s)
         if number not in STAGE_NAMES:
             return stored
@@ -97,9 +96,8 @@ class Form:
         if is_other_arm and item.time_s is not None:
             self._put(replace(item, other_time_s=took_s, proposed=time_score(item.time_s, took_s)))
         else:
-            self._put(
-                replace(item, start_s=start_s, end_s=end_s, time_s=took_s, other_time_s=None, proposed=None)
-            )
+            item = replace(item, start_s=start_s, end_s=end_s, time_s=took_s)
+            self._put(replace(item, other_time_s=None, proposed=None))
 
     def answer(self, item: Item, score: int | None, is_blind: bool) -> Item:
         return self._put(replace(item, score=score, answered=True, therapist_blind=is_blind))
@@ -110,29 +108,24 @@ class Form:
         return self._exam.put(item, self._scorer.models.get(item.number) if item.model else None)
 
 
-REPEAT, MENU = "Repeat", "Menu"
+REPEAT, MENU = Option("Repeat", ""), Option("Menu", "")  # on the dial, after the scores
 
-Picks = dict[Press, int | str]
+Picks = dict[Press, int | None]  # the score that each button enters; None skips the item
 
 
 def picks_for(number: int, has_scored: bool) -> Picks:
-    """OK gives a 1 only once some score has been entered, so that OK alone never invents one."""
+    """Gives the buttons their scores. OK gets one only after a first score, so it never invents them all."""
     if number in STAGE_NAMES:
-        return {Press.DOWN: 2, Press.OK: SKIP, Press.UP: 5}
-    return {Press.DOWN: 0, Press.OK: 1 if has_scored and 1 in QUESTIONS[number].scores else SKIP, Press.UP: 2}
+        return {Press.DOWN: 2, Press.OK: None, Press.UP: 5}
+    return {Press.DOWN: 0, Press.OK: 1 if has_scored and 1 in QUESTIONS[number].scores else None, Press.UP: 2}
 
 
 def keys_of(picks: Picks) -> tuple[str, str]:
-    return f"▼ {picks[Press.DOWN]}    ▲ {picks[Press.UP]}", f"OK: {str(picks[Press.OK]).lower()}"
-
-
-def turned(number: int, entry: int | str, press: Press, can_repeat: bool) -> int | str:
-    options: list[int | str] = [*QUESTIONS[number].scores, MENU]
-    return dialled([*options, REPEAT] if can_repeat else options, entry, press)
+    return f"▼ {picks[Press.DOWN]}    ▲ {picks[Press.UP]}", f"OK: {picks[Press.OK] or 'skip'}"
 
 
 BY_EYE = Option("By eye", "this movement only")
-SKIP_ITEM = Option(SKIP, "it counts as missing")
+SKIP_ITEM = Option("Skip", "it counts as missing")
 PREVIOUS = Option("Previous", "go back one item")
 PAUSE = Option("Pause", "resume at any time")
 FINISH = Option("Finish", "the rest is missing")
@@ -151,11 +144,11 @@ class Phase(Enum):
 
 
 class FmaDialog(ExamDialog):
-    """Only samples between marks are stored. `notices`, and then `menu`, stand in front of the phase."""
+    """Leads through the items, and records each action. `notices`, and then `menu`, hide the phase."""
 
     def __init__(self, context: Context, request: ExamRequest) -> None:
         subject, paused = request.subject, request.paused
-        self._scorer = Scorer(models_by_item(context.models))
+        self._scorer = Scorer(context.models)
         self._attached = fitted(STREAMS_OF_TASK[FMA], context.settings)
         self._exam = LiveExam(subject, context.settings, self._scorer, self._attached, None, context.now_s)
         super().__init__(context, self._exam, request.home)
@@ -171,7 +164,7 @@ class FmaDialog(ExamDialog):
         self.is_by_eye = self.times_other_arm = self._blind = False
         self.notices: list[Notice] = []
         self.menu: Menu | None = None
-        self.entry: int | str | None = None
+        self.entry: int | Option | None = None
         self._started_s = 0.0
         self._go_to(self._form.first_open())
 
@@ -187,7 +180,7 @@ class FmaDialog(ExamDialog):
 
     @property
     def proposal(self) -> int | None:
-        """As the therapist sees it. OK alone can work the timer, and must not thereby score."""
+        """The proposal that the therapist sees. OK alone can work the timer, and must not thereby score."""
         return None if self._blind or (self.number == TIME and not self._form.scores) else self._item.proposed
 
     def screen(self) -> Screen:
@@ -218,16 +211,12 @@ class FmaDialog(ExamDialog):
         return self.context.sensor_notice(streams[:1], ("▲ menu", "OK: by eye")) or request
 
     def on_samples(self, event: Block | Gap) -> Dialog:
-        if self.phase is Phase.RECORDING and self._to_record():
+        if self._stores_samples():
             self._exam.push(event)
         return self
 
     def on_tick(self) -> Dialog:
-        if (
-            self.phase is Phase.RECORDING
-            and self._to_record()
-            and self._time_s() - self._started_s > LONGEST_S
-        ):
+        if self._stores_samples() and self._time_s() - self._started_s > LONGEST_S:
             self._end_action(None)
         return self._pause() if self._is_timed_out else self
 
@@ -260,6 +249,9 @@ class FmaDialog(ExamDialog):
     def _to_record(self) -> list[int]:
         seen = [n for n in self._sharing() if set(QUESTIONS[n].streams[:1]) & set(self._attached)]
         return [] if self.is_by_eye else seen
+
+    def _stores_samples(self) -> bool:
+        return self.phase is Phase.RECORDING and bool(self._to_record())
 
     def _streams(self) -> tuple[str, ...]:
         return QUESTIONS[self._to_record()[0]].streams if self._to_record() else ()
@@ -299,7 +291,7 @@ class FmaDialog(ExamDialog):
         self._performed.update(self._sharing())
         self._score()
 
-    def _end_action(self, picked: int | str | None) -> None:
+    def _end_action(self, picked: int | None) -> None:
         items = self._form.end(self._to_record(), end_s := self._time_s())
         if TIME in self._sharing():
             self._form.time(self._started_s, end_s, self.times_other_arm)
@@ -309,32 +301,31 @@ class FmaDialog(ExamDialog):
             self._ask(times_other_arm=True)
             return
         self._score()
-        if isinstance(picked, int):
+        if picked is not None:
             self.entry = picked
-        if fault := next(
-            (each.fault for each in items if each.fault and each.fault.code != Cause.UNSURE), None
-        ):
+        if faults := [each.fault for each in items if each.fault and each.fault.code != Cause.UNSURE]:
             self.entry = REPEAT
-            self.notices.append(fault_notice("No proposal", fault, ("", "OK: next")))
+            self.notices.append(fault_notice("No proposal", faults[0], ("", "OK: next")))
 
     def _score(self) -> None:
-        """A proposal by the clock is no model's, and so is never hidden."""
+        """Asks for the item's score. A proposal by the clock is no model's, and so is never hidden."""
         item, self.phase, self.times_other_arm = self._item, Phase.SCORING, False
         self._blind = self._collecting and not item.answered and self.number != TIME
         self.entry = self.proposal if item.score is None else item.score
 
     def _enter(self, press: Press, picks: Picks | None) -> Dialog:
-        if picks and picks[press] == SKIP:
+        if picks and picks[press] is None:
             return self._save(None)
         if picks:
             self.entry = picks[press]
         elif press is not Press.OK and self.entry is not None:
-            self.entry = turned(self.number, self.entry, press, self._can_perform())
+            options: list[int | Option] = [*QUESTIONS[self.number].scores, MENU]
+            self.entry = dialled([*options, REPEAT] if self._can_perform() else options, self.entry, press)
         elif isinstance(self.entry, int):
             return self._save(self.entry)
-        elif self.entry == REPEAT:
+        elif self.entry is REPEAT:
             self._ask()
-        elif self.entry == MENU:
+        elif self.entry is MENU:
             self._score()
             self._open_menu()
         return self

@@ -1,20 +1,25 @@
-"""A model that proposes one item's score from its action, or a stage from the items' scores."""
+"""Proposing an item's score from its action, or a stage from the scores. Live use and replay run this."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import scipy
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.errors import ModelError
+from mmtbox.core.faults import Fault
 from mmtbox.core.model import Model, OnnxFile
+from mmtbox.core.result import raised_flags
 from mmtbox.core.settings import Settings
-from mmtbox.core.streams import ACCEL, BEND, FINGERS, Floats
+from mmtbox.core.streams import ACCEL, BEND, FINGERS, Event, Floats
 from mmtbox.drivers.sensor_table import SENSORS, fitted
 from mmtbox.signals.filters import IirFilter, notch
 from mmtbox.signals.orientation import Fusion, roll_pitch_yaw_deg, up_in_sensor_axes
 from mmtbox.tasks.fma import FMA
-from mmtbox.tasks.fma.actions import Action, unbiased_gyro_dps
+from mmtbox.tasks.fma.actions import Action, ActionCutter, unbiased_gyro_dps
+from mmtbox.tasks.fma.results import Item
 from mmtbox.tasks.fma.scale import QUESTIONS, STAGE_NAMES
 
 METHODS = ("default", "paper")
@@ -46,17 +51,12 @@ def sequence_of(action: Action, streams: tuple[str, ...], method: str, mains_hz:
             values = _imu_signals(values, rate_hz, method)
         elif rate_hz > 2.2 * mains_hz:
             values = IirFilter(notch(mains_hz, NOTCH_QUALITY, rate_hz), settled=True)(values)
-        smooth = scipy.ndimage.uniform_filter1d(
-            values, max(1, round(SMOOTHING_S * rate_hz)), axis=0, mode="nearest"
-        )
+        width = max(1, round(SMOOTHING_S * rate_hz))
+        smooth = scipy.ndimage.uniform_filter1d(values, width, axis=0, mode="nearest")
         places = np.linspace(0, len(smooth) - 1, STEPS)
         columns += [np.interp(places, np.arange(len(smooth)), column) for column in smooth.T]
     sequence = np.column_stack(columns)
     return np.asarray(sequence - sequence.mean(axis=0))
-
-
-def widest_turn_deg(action: Action, stream: str) -> float:
-    return round(float(_imu_signals(*action.samples(stream), "default")[:, 0].max()), 1)
 
 
 def summary_of(sequences: Floats) -> Floats:
@@ -109,9 +109,8 @@ class FmaModel(Model):
 
     @property
     def slot(self) -> str:
-        return (
-            f"{FMA}-stage-{STAGE_NAMES[self.item]}" if self.item in STAGE_NAMES else f"{FMA}-{self.item:02d}"
-        )
+        part = f"stage-{STAGE_NAMES[self.item]}" if self.item in STAGE_NAMES else f"{self.item:02d}"
+        return f"{FMA}-{part}"
 
     def misfit(self, settings: Settings, muscles: tuple[str, ...] | None = None) -> str | None:
         if muscles:
@@ -125,9 +124,8 @@ class FmaModel(Model):
     def from_action(self, action: Action) -> Floats:
         """The probability of each of `scores`."""
         sequence = sequence_of(action, self.streams, str(self._method), self.metadata["mains_hz"])
-        return np.ravel(
-            self._file.run((summary_of(sequence) if self._input == SUMMARY else sequence)[np.newaxis])
-        )
+        inputs = summary_of(sequence) if self._input == SUMMARY else sequence
+        return np.ravel(self._file.run(inputs[np.newaxis]))
 
     def from_scores(self, scores: Mapping[int, int]) -> Floats:
         return np.ravel(self._file.run(np.array([[scores[item] for item in self.from_items]], float)))
@@ -135,3 +133,54 @@ class FmaModel(Model):
 
 def models_by_item(by_slot: Mapping[str, Model]) -> dict[int, FmaModel]:
     return {model.item: model for model in by_slot.values() if isinstance(model, FmaModel)}
+
+
+# A score is proposed only if its probability is at least this. Source: convention.
+SURE_PROBABILITY = 0.6
+
+
+class Scorer:
+    """Gives an item at the end of each action: with a proposal if it has a model, or with its fault."""
+
+    def __init__(self, by_slot: Mapping[str, Model]) -> None:
+        self.models = models_by_item(by_slot)
+        self._cutter = ActionCutter()
+
+    def push(self, event: Event) -> list[Item]:
+        action = self._cutter.push(event)
+        return [self.propose(action)] if action else []
+
+    def finish(self) -> list[Item]:
+        """Gives nothing, since an action whose end was never marked is no action."""
+        return []
+
+    def propose(self, action: Action) -> Item:
+        model, own = self.models.get(action.item), QUESTIONS[action.item].streams[:1]
+        fault = action.fault(model.streams if model else own)
+        start_s, end_s = round(action.start_s, 3), round(action.end_s, 3)
+        item = Item(number=action.item, start_s=start_s, end_s=end_s, fault=fault, recorded=True)
+        if own and BEND not in own and not (action.fault(own) if model else fault):
+            turn_deg = _imu_signals(*action.samples(own[0]), "default")[:, 0]
+            item = replace(item, range_deg=round(float(turn_deg.max()), 1))
+        if fault or not model:
+            return item
+        item = _with_proposal(item, model, probabilities := model.from_action(action))
+        sure = probabilities.max() >= SURE_PROBABILITY  # also false for NaN
+        return item if sure else replace(item, proposed=None, fault=Fault(Cause.UNSURE))
+
+    def stage(self, number: int, scores: Mapping[int, int], time_s: float) -> Item:
+        """Proposes a Brunnstrom stage, unless an item that it rests on is missing."""
+        item, model = Item(number=number, start_s=time_s, end_s=time_s), self.models.get(number)
+        if model and all(each in scores for each in model.from_items):
+            return _with_proposal(item, model, model.from_scores(scores))
+        return item
+
+
+def _with_proposal(item: Item, model: FmaModel, probabilities: Floats) -> Item:
+    return replace(
+        item,
+        proposed=model.scores[int(probabilities.argmax())],
+        probabilities=dict(zip(map(str, model.scores), probabilities.round(3).tolist(), strict=True)),
+        model=model.identity,
+        flags=raised_flags(demo=model.demo),
+    )

@@ -37,12 +37,8 @@ class Item(Result):
     @property
     def rests_on_demo(self) -> bool:
         """Whether the therapist saw a DEMO model's proposal and took it."""
-        return (
-            Flag.DEMO in self.flags
-            and self.score is not None
-            and self.score == self.proposed
-            and not self.therapist_blind
-        )
+        took_the_proposal = self.score is not None and self.score == self.proposed
+        return Flag.DEMO in self.flags and took_the_proposal and not self.therapist_blind
 
     def with_answer(self, answer: str) -> Self:
         """A copy in which the therapist's score is `answer`."""
@@ -60,7 +56,7 @@ class Item(Result):
 
 @dataclass(frozen=True)
 class Sum:
-    """With items missing there is no score, only the points so far."""
+    """The total of some items. While any is missing it has no score, only the points so far."""
 
     points: int
     maximum: int
@@ -75,7 +71,7 @@ class Sum:
 
 
 def reflexes_forfeit(scores: Mapping[int, int]) -> bool:
-    """The scale tests normal reflexes only after full marks for isolated movement, and else gives them 0."""
+    """Whether normal reflexes score 0 untested, as they do without full marks for isolated movement."""
     return any(scores.get(number, 2) < 2 for number in ISOLATED_MOVEMENTS)
 
 

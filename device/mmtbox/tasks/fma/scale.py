@@ -7,7 +7,7 @@ from mmtbox.core.streams import BEND, FOREARM_IMU, IMU
 
 @dataclass(frozen=True)
 class Question:
-    """It can be recorded if the first of `streams` is attached; the others add detail."""
+    """An item or a stage. It can be recorded if the first of `streams` is attached; the rest add detail."""
 
     name: str
     instruction: str
@@ -83,7 +83,8 @@ def time_score(time_s: float, other_time_s: float) -> int:
 
 _REFLEX = ("No reflex appears", "A reflex appears")
 _SYNERGY = ("None of this part", "Some of this part", "All of it, like the other arm")
-_TURN = "Holds it, and turns part way"
+_TURN = ("Cannot hold the pose, or no turn", "Holds it, and turns part way", "Holds it, and turns fully")
+_AT_ONCE, _LATER = "Elbow bends or arm goes out at once", "That happens later, or under 90°"
 _STABLE = ("Cannot lift the wrist 15°", "Lifts it, but takes no resistance", "Stays up under a light push")
 _REPEATED = ("No movement of their own", "Moves through part of its range", "Smooth, through all its range")
 
@@ -108,34 +109,17 @@ _WORDING = {
         "Hand to lumbar spine",
         ("Stays in front of the hip's crest", "Gets behind the front of the crest", "Reaches the low back"),
     ),
-    13: (
-        "Shoulder flexion 0–90°",
-        ("Elbow bends or arm goes out at once", "That happens later, or under 90°", "To 90°, elbow straight"),
-    ),
-    14: (
-        "Pronation-supination, elbow at 90°",
-        ("Cannot hold the pose, or no turn", _TURN, "Holds it, and turns fully"),
-    ),
+    13: ("Shoulder flexion 0–90°", (_AT_ONCE, _LATER, "To 90°, elbow straight")),
+    14: ("Pronation-supination, elbow at 90°", _TURN),
     15: (
         "Shoulder abduction 0–90°",
-        (
-            "Elbow bends or palm turns at once",
-            "That happens later, or under 90°",
-            "To 90°, straight, palm down",
-        ),
+        ("Elbow bends or palm turns at once", _LATER, "To 90°, straight, palm down"),
     ),
     16: (
         "Shoulder flexion 90–180°",
-        (
-            "Elbow bends or arm goes out at once",
-            "That happens later, or part way",
-            "Overhead, elbow straight",
-        ),
+        (_AT_ONCE, "That happens later, or part way", "Overhead, elbow straight"),
     ),
-    17: (
-        "Pronation-supination, elbow at 0°",
-        ("Cannot hold the pose, or no turn", _TURN, "Holds it, and turns fully"),
-    ),
+    17: ("Pronation-supination, elbow at 0°", _TURN),
     18: (
         "Normal reflex activity",
         ("Two or three are far too brisk", "One far too brisk, or two lively", "One lively at most"),

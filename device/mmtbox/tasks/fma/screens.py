@@ -7,6 +7,7 @@ from mmtbox.core.faults import Fault
 from mmtbox.tasks.fma.results import Item, scores_of, sums_of
 from mmtbox.tasks.fma.scale import ITEMS, MEANINGS, QUESTIONS, STAGE_NAMES
 from mmtbox.ui.canvas import LINE, WIDTH, Canvas, wrap
+from mmtbox.ui.flow import Option
 from mmtbox.ui.screens import CENTRE
 
 
@@ -46,21 +47,21 @@ class Scoring:
     """A score beside its meaning, or another thing to do."""
 
     number: int
-    entry: int | str
+    entry: int | Option
     facts: str
     demo: bool
 
     def draw(self, canvas: Canvas, badge: str) -> None:
         canvas.header(title_of(self.number), "DEMO" if self.demo else badge)
-        if isinstance(self.entry, str):
-            canvas.large(CENTRE, 18, self.entry, 20)
+        if isinstance(self.entry, Option):
+            canvas.large(CENTRE, 18, self.entry.words, 20)
         else:
             canvas.text(0, 11, QUESTIONS[self.number].name if self.number in ITEMS else "Brunnstrom")
             canvas.text(0, 22, str(self.entry), 19)
             for row, line in enumerate(wrap(MEANINGS[self.number][self.entry], WIDTH - 22)):
                 canvas.text(22, 23 + row * LINE, line)
         canvas.text(CENTRE, 46, self.facts, align=0.5)
-        canvas.footer("▲▼ change", "OK: do it" if isinstance(self.entry, str) else "OK: save")
+        canvas.footer("▲▼ change", "OK: do it" if isinstance(self.entry, Option) else "OK: save")
 
 
 @dataclass(frozen=True)

@@ -10,15 +10,14 @@ from mmtbox.formats.recording import Samples
 from mmtbox.tasks.fma import FMA
 from mmtbox.tasks.fma.actions import LONGEST_S
 from mmtbox.tasks.fma.dialog import FmaDialog
-from mmtbox.tasks.fma.model import FmaModel, models_by_item
+from mmtbox.tasks.fma.model import FmaModel, Scorer, models_by_item
 from mmtbox.tasks.fma.results import Item, scores_of, sums_of, totals_json
 from mmtbox.tasks.fma.scale import QUESTIONS
-from mmtbox.tasks.fma.scorer import Scorer
-from mmtbox.tasks.task import Setup, Task, streamed
+from mmtbox.tasks.task import Setup, Task, declared_columns, streamed
 
 
 def _events_of(recording: Samples, setup: Setup) -> Iterator[Event]:
-    """The whole recording is one action, for the item of the one model."""
+    """Marks the whole recording as one action, for the item of the one model."""
     (model,) = models_by_item(setup.models).values()
     if not model.streams:
         raise ModelError(
@@ -38,10 +37,8 @@ def _columns(items: Sequence[Item], _: object) -> Iterator[Row]:
             "item": item.number,
             "name": QUESTIONS[item.number].name,
             "therapist_score": scores.get(item.number),
-            "therapist_blind": item.therapist_blind,
-            "proposed": item.proposed,
+            **declared_columns(item, "score", "probabilities", "model"),
             **sums,
-            **{key: getattr(item, key) for key in ("range_deg", "time_s", "other_time_s")},
         }
 
 
@@ -55,7 +52,7 @@ TASK = Task(
     title="Fugl-Meyer",
     noun="item",
     result=Item,
-    replay=streamed(lambda setup: Scorer(models_by_item(setup.models))),
+    replay=streamed(lambda setup: Scorer(setup.models)),
     first_dialog=FmaDialog,
     columns=_columns,
     model=FmaModel,

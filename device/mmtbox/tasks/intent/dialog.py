@@ -10,8 +10,10 @@ from mmtbox.drivers.buttons import Press
 from mmtbox.tasks.intent.recogniser import Recogniser
 from mmtbox.tasks.intent.results import Attempt
 from mmtbox.ui.canvas import Canvas, Moving, Screen
-from mmtbox.ui.flow import DISCARD, Context, Dialog, ExamDialog, Message, dialled
+from mmtbox.ui.flow import Context, Dialog, ExamDialog, Message, Option, dialled
 from mmtbox.ui.screens import CENTRE, Bars, Choice, Notice, bars_of, draw_bars, fault_notice
+
+DISCARD = Option("Discard", "")  # on the dial, among the movements
 
 
 @dataclass(frozen=True)
@@ -53,14 +55,12 @@ class Named:
             return f"from {attempt.decisions[-1].window_s:.1f} s of sEMG"
         if not attempt.decisions:
             return "saved"
-        outcome = (
-            "is unsure" if attempt.unsure else "agrees" if attempt.movement == attempt.intended else "differs"
-        )
-        return f"saved; the box {outcome}"
+        outcome = "agrees" if attempt.movement == attempt.intended else "differs"
+        return f"saved; the box {'is unsure' if attempt.unsure else outcome}"
 
 
 class IntentDialog(ExamDialog):
-    """When collecting, a prompt labels the one attempt that starts after it has appeared, and no other."""
+    """Names each attempt; or collects them, when a prompt labels only the first that starts after it."""
 
     def __init__(
         self, context: Context, exam: LiveExam[Attempt], recogniser: Recogniser, home: Dialog
@@ -68,13 +68,12 @@ class IntentDialog(ExamDialog):
         super().__init__(context, exam, home)
         self._exam, self._recogniser, model = exam, recogniser, recogniser.model
         self.collecting = model is None or context.settings.exam.mode == "collect"
-        self._movements = (
-            model.movements if model and not self.collecting else context.settings.intent.movements
-        )
+        source = model if model and not self.collecting else context.settings.intent
+        self._movements = source.movements
         self.prompt = self._movements[0]
         self._prompted_s = exam.time_s(context.now_s)
         self._current: int | None = None
-        self._entry: str | None = None
+        self._entry: str | Option | None = None
         self._take(exam.begin(context.card))
 
     def screen(self) -> Screen:
@@ -82,7 +81,8 @@ class IntentDialog(ExamDialog):
             return self.context.sensor_notice([EMG], ("", "OK: end")) or self._waiting()
         if self._entry is None:
             return Named(self._exam.results[self._current])
-        return Choice("What was meant?", self._entry.capitalize(), f"attempt {self._current}", "OK: save")
+        words = self._entry.words if isinstance(self._entry, Option) else self._entry.capitalize()
+        return Choice("What was meant?", words, f"attempt {self._current}", "OK: save")
 
     def _waiting(self) -> Waiting:
         bars, moving = bars_of(self._recogniser.activity()), self._recogniser.moving
@@ -128,11 +128,12 @@ class IntentDialog(ExamDialog):
             elif self._entry is None:
                 self._entry = attempt.intended or attempt.movement or self._movements[0]
             else:
-                self._entry = dialled((DISCARD, *self._movements[::-1]), self._entry, press)
+                options: list[str | Option] = [DISCARD, *self._movements[::-1]]
+                self._entry = dialled(options, self._entry, press)
         return self
 
     def _confirm(self, attempt: Attempt) -> None:
-        if self._entry == DISCARD:
+        if self._entry is DISCARD:
             self._exam.amend(attempt.number, discarded=True)
         elif self._entry:
             self._exam.amend(attempt.number, intended=self._entry, discarded=False)

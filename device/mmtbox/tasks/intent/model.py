@@ -26,11 +26,9 @@ def mean_frequency_hz(window: EmgWindow) -> Floats:
 
 
 def candidate_features(window: EmgWindow) -> Floats:
-    """A row for each muscle."""
-    amplitudes = np.column_stack([window.mav_mv, window.rms_mv, window.variance_mv2])
-    return np.column_stack(
-        [np.log10(amplitudes + 1e-12), mean_frequency_hz(window), median_frequency_hz(window)]
-    )
+    """Computes the `CANDIDATES`, in a row for each muscle."""
+    amplitudes = np.log10(np.column_stack([window.mav_mv, window.rms_mv, window.variance_mv2]) + 1e-12)
+    return np.column_stack([amplitudes, mean_frequency_hz(window), median_frequency_hz(window)])
 
 
 # A movement is named only if its score is at least this. Scores are near 1 for the movement and near 0 for

@@ -115,7 +115,7 @@ class OnsetFinder:
         return Edge(known, known - since * self._step - self._delay)
 
     def _has_ended(self, levels_mv: list[float], limits_mv: list[float], onset_frame: int) -> bool:
-        """Muscles often rest higher after an effort than before it, so the peak counts too."""
+        """Whether all is quiet. Muscles often rest higher after an effort, so their peaks count too."""
         self._peaks_mv = list(map(max, self._peaks_mv, levels_mv))
         quiet = all(
             now < max(limit, QUIET_SHARE_OF_PEAK * peak)
@@ -136,7 +136,7 @@ CONTEXT_S = 1.0
 
 
 def filter_settings(settings: Settings) -> SignalSettings:
-    """Always the paper's Butterworth filter, whichever the strength model uses."""
+    """Chooses the paper's Butterworth filter, whichever the strength model uses."""
     return SignalSettings(filter="butterworth", mains_hz=settings.signal.mains_hz)
 
 
@@ -234,7 +234,7 @@ class Recogniser:
         return self._open
 
     def _close(self, stop: int) -> list[Attempt]:
-        """An attempt that ends early gets one last decision, from all there was of it."""
+        """Ends any open attempt. One that ends early gets a last decision, from all there was of it."""
         if pending := self._pending():
             self._decide(pending[0][0], stop)
         attempt, self._open = self._open, None
@@ -244,13 +244,12 @@ class Recogniser:
         return [replace(attempt, end_s=self._time_s(stop), fault=fault, over=True)]
 
     def _fault_until(self, stop: int) -> Fault | None:
-        """The model's features are plain ones, so an attempt that needed much cleaning is withheld too."""
+        """Why the attempt is withheld, if it is. Its features are not cleaned, so artefact counts too."""
         assert self._track
         rate_hz = self._track.stream.rate_hz
         first = max(self._onset - round(CONTEXT_S * rate_hz), 0)
-        cleaned = clean(self._track.window(first, stop)).between(
-            (self._onset - first) / rate_hz, stop / rate_hz
-        )
+        with_context = clean(self._track.window(first, stop))
+        cleaned = with_context.between((self._onset - first) / rate_hz, stop / rate_hz)
         if fault := channel_fault(self._window(stop), cleaned):
             return fault
         resting_mv = self._track.window(first, max(self._onset, first + 1)).level_mv

@@ -9,7 +9,7 @@ from mmtbox.core.result import Result
 
 @dataclass(frozen=True)
 class Decision:
-    """From the sEMG of the first `window_s` after onset. `movement` is None where the model is unsure."""
+    """The model's answer from the first `window_s` after onset. `movement` is None if it is unsure."""
 
     fraction: str
     window_s: float

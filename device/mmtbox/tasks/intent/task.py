@@ -1,6 +1,6 @@
 """Movement intent's row in the table of tasks."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 
 from mmtbox.core.model import Model, require
@@ -11,7 +11,7 @@ from mmtbox.tasks.intent.dialog import IntentDialog
 from mmtbox.tasks.intent.model import IntentModel
 from mmtbox.tasks.intent.recogniser import Recogniser
 from mmtbox.tasks.intent.results import Attempt
-from mmtbox.tasks.task import Task, streamed
+from mmtbox.tasks.task import Task, declared_columns, streamed
 from mmtbox.ui.flow import Context, Dialog, ExamRequest
 from mmtbox.ui.rest_dialog import RestDialog
 
@@ -21,14 +21,15 @@ def _recogniser(settings: Settings, models: Mapping[str, Model]) -> Recogniser:
 
 
 def _first_dialog(context: Context, request: ExamRequest) -> Dialog:
-    return RestDialog(
-        context, request, partial(_recogniser, context.settings, context.models), then=IntentDialog
-    )
+    new_recogniser = partial(_recogniser, context.settings, context.models)
+    return RestDialog(context, request, new_recogniser, then=IntentDialog)
 
 
-def _columns(attempt: Attempt) -> Row:
-    decided = {f"movement_at_{each.fraction}": each.movement or "unsure" for each in attempt.decisions}
-    return {"attempt": attempt.number, "intended": attempt.intended, "movement": attempt.movement, **decided}
+def _columns(attempts: Sequence[Attempt], _: object) -> Iterator[Row]:
+    for attempt in attempts:
+        decided = {f"movement_at_{each.fraction}": each.movement or "unsure" for each in attempt.decisions}
+        declared = declared_columns(attempt, "decisions")
+        yield {"attempt": attempt.number, **declared, "movement": attempt.movement, **decided}
 
 
 TASK = Task(
@@ -38,6 +39,6 @@ TASK = Task(
     result=Attempt,
     replay=streamed(lambda setup: _recogniser(setup.settings, setup.models)),
     first_dialog=_first_dialog,
-    columns=lambda attempts, _: map(_columns, attempts),
+    columns=_columns,
     model=IntentModel,
 )
