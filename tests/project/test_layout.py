@@ -30,7 +30,7 @@ OPEN_TO_THE_LAPTOP = (
     "sim.bedside",
     "sim.example_exams",
 )
-CLOSED_TO_THE_LAPTOP = ("dialog", "screens", "card", "exam_writer")
+CLOSED_TO_THE_LAPTOP = ("dialog", "screens", "card", "recorder")
 TEST_FILES = sorted((ROOT / "tests").rglob("test_*.py"))
 
 

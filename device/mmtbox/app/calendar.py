@@ -9,8 +9,7 @@ from pathlib import Path
 from mmtbox.core.dates import BY_HAND, EARLIEST_DATE, Moment
 from mmtbox.drivers.buttons import Press
 from mmtbox.drivers.hardware import Hardware
-from mmtbox.store.card_files import state_path
-from mmtbox.store.entered_date import EnteredDate, read_entered_date, save_entered_date
+from mmtbox.store.calibration import EnteredDate, read_entered_date, save_entered_date, state_path
 from mmtbox.store.recorder import WriteQueue
 from mmtbox.ui.canvas import Canvas, Screen
 from mmtbox.ui.flow import Context, Dialog, dialled

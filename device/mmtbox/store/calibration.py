@@ -1,15 +1,16 @@
-"""What the box measures of its own sensors. It is kept in the data folder, which the box may write."""
+"""What the box keeps of its own sensors and its clock. It is in the data folder, which the box may write."""
 
 import logging
 from collections.abc import Mapping
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 import msgspec
 
 from mmtbox.core.settings import ImuSettings, Settings
-from mmtbox.store.card_files import JsonFile, card_errors, state_path
+from mmtbox.store.card_files import JsonFile, card_errors
 from mmtbox.store.entry_files import UNDECODABLE
 
 log = logging.getLogger(__name__)
@@ -25,6 +26,10 @@ class _ImuFile(JsonFile, frozen=True):
     offset_g: tuple[float, ...] | None = None
     second_offset_g: tuple[float, ...] | None = None
     along_limb: str | None = None
+
+
+def state_path(data_dir: Path, simulated: bool, name: str) -> Path:
+    return data_dir / (f"{name}-simulated.json" if simulated else f"{name}.json")
 
 
 def with_counts_per_n(settings: Settings, counts_per_n: float) -> Settings:
@@ -66,3 +71,26 @@ def _imu_calibration(path: Path) -> dict[str, Any]:
         log.warning("%s: cannot be read (%s); run the self-test again", path, error)
         return {}
     return measured
+
+
+class EnteredDate(JsonFile, frozen=True):
+    """The date last entered by hand. It serves until the Pi is switched off, and is then offered again."""
+
+    day: date
+    boot_id: str
+    monotonic_s: float
+
+
+def read_entered_date(path: Path) -> EnteredDate | None:
+    """Reads the date. An unreadable one counts as none, and the box asks again."""
+    try:
+        return EnteredDate.read(path)
+    except UNDECODABLE:
+        return None
+
+
+def save_entered_date(path: Path, entered: EnteredDate) -> None:
+    try:
+        entered.write(path)
+    except OSError as error:
+        log.warning("%s: cannot be written (%s); the date will be asked for again", path, error.strerror)

@@ -53,11 +53,6 @@ def write_shared(path: Path, content: bytes) -> None:
     write_durably(path, content, shared=True)
 
 
-def state_path(data_dir: Path, simulated: bool, name: str) -> Path:
-    """Where the box keeps a calibration or the date. A simulation has files of its own."""
-    return data_dir / (f"{name}-simulated.json" if simulated else f"{name}.json")
-
-
 @contextmanager
 def card_errors(path: Path, remedy: str) -> Iterator[None]:
     """Turns a failed write into a `CardError`."""

@@ -1,4 +1,4 @@
-"""Reading an exam."""
+"""An exam's file: its format, and reading it."""
 
 import heapq
 import json
@@ -25,7 +25,6 @@ from mmtbox.core.settings import Settings
 from mmtbox.core.streams import Block, Event, Gap, Mark, Stream
 from mmtbox.formats.config import stored_settings
 from mmtbox.record.listing import BoxId, Id
-from mmtbox.store.exam_writer import APPLICATION_ID, EVENTS, FORMAT_VERSION, sample_type
 from mmtbox.store.models import parse_model
 from mmtbox.store.upgrade import upgraded_exam
 from mmtbox.tasks.fma.results import Item
@@ -34,6 +33,24 @@ from mmtbox.tasks.strength.results import Conclusion, Repetition
 from mmtbox.tasks.strength.review import conclude
 from mmtbox.tasks.task_table import TASK_NAME, task_named
 
+FORMAT_VERSION = 4
+APPLICATION_ID = int.from_bytes(b"MMTx", "big")
+EVENTS = " UNION ALL ".join(f"SELECT seq, start_s FROM {name}" for name in ("blocks", "gaps", "marks"))
+
+SCHEMA = f"""
+PRAGMA application_id = {APPLICATION_ID};
+PRAGMA user_version = {FORMAT_VERSION};
+BEGIN;
+CREATE TABLE exam (key TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE model (onnx BLOB NOT NULL);
+CREATE TABLE streams (id INTEGER PRIMARY KEY, description TEXT NOT NULL);
+CREATE TABLE blocks (seq INTEGER PRIMARY KEY, stream INTEGER, start_s REAL, period_s REAL, lost INTEGER,
+                     samples BLOB NOT NULL);
+CREATE TABLE gaps (seq INTEGER PRIMARY KEY, stream TEXT, start_s REAL, cause TEXT);
+CREATE TABLE marks (seq INTEGER PRIMARY KEY, start_s REAL, action TEXT, repetition INTEGER,
+                    value TEXT NOT NULL DEFAULT '');
+CREATE TABLE repetitions (number INTEGER PRIMARY KEY, result TEXT NOT NULL);
+"""
 _BLOCKS = "SELECT seq, stream, start_s, period_s, lost, samples FROM blocks ORDER BY seq"
 _GAPS = "SELECT seq, stream, start_s, cause FROM gaps ORDER BY seq"
 _MARKS = "SELECT * FROM marks ORDER BY seq"
@@ -223,6 +240,11 @@ def latest_time_s(path: Path) -> float:
     """How far an exam had got, in its own time."""
     with _opened(path) as db:
         return db.execute(f"SELECT max(start_s) FROM ({EVENTS})").fetchone()[0] or 0.0
+
+
+def sample_type(stream: Stream) -> str:
+    """The type of stored samples: converter counts where there are any, which are small and exact."""
+    return "<i2" if stream.steps else "<f4"
 
 
 def _gap(stream: str, start_s: float, cause: str) -> Gap:

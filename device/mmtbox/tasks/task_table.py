@@ -3,7 +3,7 @@
 import re
 from typing import NoReturn
 
-from mmtbox.core.errors import ConfigError, ExamError
+from mmtbox.core.errors import ExamError
 from mmtbox.core.result import Result
 from mmtbox.tasks.fma import task as fma
 from mmtbox.tasks.intent import task as intent
@@ -11,13 +11,7 @@ from mmtbox.tasks.strength import task as strength
 from mmtbox.tasks.task import Task
 
 TASK_NAME = re.compile("[a-z][a-z0-9]*")
-TASKS: dict[str, Task] = {}
-
-
-def add_task(task: Task) -> None:
-    if not TASK_NAME.fullmatch(task.name):
-        raise ConfigError(f"a task cannot be called {task.name!r}; use small letters and digits")
-    TASKS[task.name] = task
+TASKS = {each.name: each for each in (strength.TASK, intent.TASK, fma.TASK)}
 
 
 def task_named(name: str) -> Task:
@@ -38,8 +32,3 @@ def task_named(name: str) -> Task:
         columns=lambda results, _: ({"result": each.number} for each in results),
         resumable=True,  # it may be, so an unfinished one is not cleared
     )
-
-
-add_task(strength.TASK)
-add_task(intent.TASK)
-add_task(fma.TASK)

@@ -19,7 +19,6 @@ from mmtbox.ui.screens import Choice, Notice, fault_notice
 # An open exam ends by itself after this long unattended, or it would fill the card. Source: convention.
 UNATTENDED_TIMEOUT_S = 600.0
 
-SKIP, DISCARD = "Skip", "Discard"
 
 T = TypeVar("T")
 

@@ -1,7 +1,9 @@
 """A field that is added to a result reaches its JSON and the export with no further code."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, make_dataclass
+
+import pytest
 
 from mmtbox import Conclusion, Repetition
 from mmtbox.tasks.task_table import TASKS
@@ -31,3 +33,12 @@ def test_it_is_stored_and_read_back():
 def test_it_is_exported():
     (row,) = TASKS["strength"].columns([LIFT], RESULT)
     assert (row["pain"], row["result_worst_pain"]) == (3, 7)
+
+
+@pytest.mark.parametrize("task", ["fma", "intent"])
+def test_it_is_exported_in_the_other_tasks_too(task):
+    painful = make_dataclass(
+        "Painful", [("pain", int)], bases=(TASKS[task].result,), frozen=True, kw_only=True
+    )
+    (row,) = TASKS[task].columns([painful(number=1, start_s=0, end_s=1, pain=3)], None)
+    assert row["pain"] == 3

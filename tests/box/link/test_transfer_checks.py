@@ -16,7 +16,7 @@ from mmtbox import load_model, read_exam
 from mmtbox.core.errors import TransferError
 from mmtbox.link.transfer import answer_requests
 from mmtbox.link.wire import VERSION, Wire
-from mmtbox.store.exam_writer import ExamWriter
+from mmtbox.store.recorder import ExamWriter
 from mmtlab.archive.archive import Archive
 from mmtlab.archive.pulling import ATTEMPTS, BoxCopy
 from mmtlab.archive.remote import Connection

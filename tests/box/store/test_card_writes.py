@@ -21,7 +21,7 @@ from mmtbox.core.streams import Mark
 from mmtbox.sim.bench import LiveBench
 from mmtbox.store.card import Card
 from mmtbox.store.exam_folder import read_exams
-from mmtbox.store.exam_writer import ExamWriter, create_exam
+from mmtbox.store.recorder import ExamWriter, create_exam
 from mmtbox.tasks.fma.results import Item
 from mmtbox.tasks.strength.screens.pictures import Live
 from mmtbox.ui.screens import Choice, Notice

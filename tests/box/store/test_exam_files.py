@@ -131,7 +131,7 @@ def test_an_exam_whose_identity_is_unfit_for_a_file_name_is_damaged(tmp_path, ke
     path = shutil.copy(FIXTURES / "exam-v1.sqlite", tmp_path)
     with closing(sqlite3.connect(path)) as db, db:
         db.execute("UPDATE exam SET value = ? WHERE key = ?", (json.dumps("../elsewhere"), key))
-    with pytest.raises(DamagedExamError, match="no valid identity"):
+    with pytest.raises(DamagedExamError, match=rf"matching regex .* at `\$\.{key}`"):
         read_exam(path)
 
 

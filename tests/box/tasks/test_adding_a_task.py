@@ -26,7 +26,7 @@ from mmtbox.drivers.sensor_table import SENSORS, SensorKind
 from mmtbox.sim.bench import Bench
 from mmtbox.sim.scenarios import therapist_for
 from mmtbox.tasks.task import Task, streamed
-from mmtbox.tasks.task_table import TASKS, add_task
+from mmtbox.tasks.task_table import TASK_NAME, TASKS
 from mmtbox.ui.flow import ExamDialog, Message
 from mmtbox.ui.screens import Notice
 
@@ -146,7 +146,7 @@ def toy_box(tmp_path, monkeypatch):
     monkeypatch.setattr("joblib.Parallel", lambda **_: lambda jobs: [job() for job, *_ in jobs])
     TITLE_OF_SENSOR[BULB.name], STREAMS_OF_TASK[GRIP.name] = "grip bulb", ("emg", BULB.name)
     SENSORS[BULB_KIND.name] = BULB_KIND
-    add_task(GRIP)
+    TASKS[GRIP.name] = GRIP
     settings, shown = Settings().with_task("grip"), []
     with closing(Bench(settings, lifts((90, 1)))) as bench:
         bench.bus.chips[ADDRESS] = BulbChip(bench.now_s)
@@ -205,3 +205,7 @@ def test_a_release_without_the_rows_still_pulls_lists_and_exports_the_exam(toy_b
         analyse(exam)
     (file,) = (tmp_path / "out").rglob("bulb.csv")
     assert "left out bulb.csv" in read_recording(file.parent).notes[0]
+
+
+def test_the_name_of_each_task_can_go_into_a_file_name():
+    assert all(map(TASK_NAME.fullmatch, TASKS))

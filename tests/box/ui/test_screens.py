@@ -13,7 +13,7 @@ from mmtbox.core.causes import Cause
 from mmtbox.core.dates import Moment
 from mmtbox.core.faults import Fault
 from mmtbox.core.live_exam import Brief, Subject
-from mmtbox.tasks.fma.dialog import OPTIONS, keys_of, picks_for
+from mmtbox.tasks.fma.dialog import OPTIONS, REPEAT, keys_of, picks_for
 from mmtbox.tasks.fma.scale import QUESTIONS
 from mmtbox.tasks.fma.screens import Request, Scoring, Totals, facts_of, title_of
 from mmtbox.tasks.intent.dialog import Named, Waiting
@@ -164,7 +164,7 @@ SCREENS = [
     *(
         Scoring(number, entry, "turned 180°, box unsure", True)
         for number, question in QUESTIONS.items()
-        for entry in (*question.scores, "Repeat")
+        for entry in (*question.scores, REPEAT)
     ),
     Scoring(
         33, 0, facts_of(Item(number=33, start_s=0, end_s=0, time_s=120.5, other_time_s=10.5), True), False

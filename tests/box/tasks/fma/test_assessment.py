@@ -242,7 +242,7 @@ def test_a_short_action_or_a_lost_sensor_is_explained_and_the_rest_goes_on(tmp_p
             "It must last half a second",
         )
         r.press("ok")
-        assert r.box.screen.entry == "Repeat"
+        assert r.box.screen.entry.words == "Repeat"
         r.press("ok ok")
         r.bench.imu.plugged_in = False
         act(r)
