@@ -6,6 +6,7 @@ import sqlite3
 from contextlib import closing
 from datetime import date
 
+import msgspec
 import pytest
 
 from helpers.boxes_and_laptops import Box, take
@@ -254,7 +255,10 @@ def test_a_date_by_hand_never_turns_over_by_itself_and_is_asked_for_again(tmp_pa
         r.press("ok")
         entered = r.box.card.now().day
         for hours, days_on in ((7.9, None), (4.2, 0), (24, 1)):
-            r.box._calendar._entered.__dict__["monotonic_s"] -= hours * 3600
+            entered = r.box._calendar._entered
+            r.box._calendar._entered = msgspec.structs.replace(
+                entered, monotonic_s=entered.monotonic_s - hours * 3600
+            )
             assert r.box.card.now().day == entered
             r.wait(0.5)
             assert (
