@@ -255,9 +255,9 @@ def test_a_date_by_hand_never_turns_over_by_itself_and_is_asked_for_again(tmp_pa
         r.press("ok")
         entered = r.box.card.now().day
         for hours, days_on in ((7.9, None), (4.2, 0), (24, 1)):
-            entered = r.box._calendar._entered
+            stored = r.box._calendar._entered
             r.box._calendar._entered = msgspec.structs.replace(
-                entered, monotonic_s=entered.monotonic_s - hours * 3600
+                stored, monotonic_s=stored.monotonic_s - hours * 3600
             )
             assert r.box.card.now().day == entered
             r.wait(0.5)
