@@ -130,7 +130,7 @@ class ExamMenu(Dialog):
 
     @property
     def _kinds(self) -> Mapping[str, Kind]:
-        return task_named(self._chosen["task"]).kinds(self.context.settings, self.context.models)
+        return task_named(self._chosen["task"]).kinds(self.context.settings)
 
     def _menus(self) -> dict[str, tuple[str, ...]]:
         """Those that apply, given the choices so far. The patient number comes first, and has no name."""

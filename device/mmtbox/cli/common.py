@@ -53,7 +53,7 @@ def add_test_arguments(parser: argparse.ArgumentParser) -> None:
 def offer_first(box: Box, test: str | None, position: str | None) -> str:
     """Returns the position as the menu spells it. Raises `ConfigError` if the box cannot take that test."""
     context = box.context
-    kinds = [TASKS[task].kinds(context.settings, context.models) for task in context.settings.exam.tasks]
+    kinds = [TASKS[task].kinds(context.settings) for task in context.settings.exam.tasks]
     if not (offered := next(filter(None, kinds), None)):
         return ""
     row = muscle_test(test or next(iter(offered)), position)

@@ -150,6 +150,7 @@ class SignalSettings(Section):
 
 @dataclass(frozen=True, kw_only=True)
 class EmgSettings(Section):
+    enabled: bool = True
     protocol: Literal["binary", "text"] = "binary"
     port: str = "auto"
     baud: Annotated[int, _between(9600, 3_000_000)] = 500_000

@@ -86,6 +86,8 @@ _MotionSensor = partial(
 _KINDS = (
     SensorKind(
         name=EMG,
+        is_fitted=lambda settings: settings.emg.enabled,
+        switch="[emg] enabled",
         driver=lambda hardware, settings: emg_driver(settings.emg, hardware.serial_path),
         rates_hz=(1000, 10_000),
         judge=checks.judge_emg,

@@ -168,6 +168,10 @@ class MotionTrack:
         self.bias: GyroBias | None = None
 
     @property
+    def along_limb(self) -> Floats | None:
+        return self._rest.along_limb
+
+    @property
     def moving(self) -> bool:
         return self._finder.moving
 
@@ -196,10 +200,11 @@ class MotionTrack:
         poses = self.poses.latest(round(within_s * self.rate_hz))
         return float(np.abs(poses - poses[-1]).max()) if len(poses) else 0.0
 
-    def rest_at(self, time_s: float) -> list[Movement]:
+    def rest_at(self, time_s: float, along_limb: Floats | None) -> list[Movement]:
         """Takes the pose at that time as the resting one, and finds the movements since then afresh."""
         first = min(max(self.index_at(time_s), self._resumed_at, self.poses.oldest), self.poses.count - 1)
         self._rest.attitude = self._samples.row(first)[_ATTITUDE].copy()
+        self._rest.along_limb = along_limb
         self._finder = LiftFinder(
             self.poses, self.rate_hz, self._min_range_deg, self._rest.is_approached, first
         )

@@ -111,11 +111,12 @@ def assess_channels(window: EmgWindow) -> list[ChannelQuality]:
 
 def channel_fault(window: EmgWindow, cleaned: Cleaned) -> Fault | None:
     """Finds the first bad channel. `window` and `cleaned` are of the same stretch."""
-    qualities = zip(window.stream.channels, _channel_qualities(window, cleaned), strict=True)
+    qualities = zip(window.stream.channels, channel_qualities(window, cleaned), strict=True)
     return next((Fault(quality.fault, muscle) for muscle, quality in qualities if quality.fault), None)
 
 
-def _channel_qualities(window: EmgWindow, cleaned: Cleaned) -> list[ChannelQuality]:
+def channel_qualities(window: EmgWindow, cleaned: Cleaned) -> list[ChannelQuality]:
+    """Judges each channel. `window` and `cleaned` are of the same stretch."""
     pairs = zip(assess_channels(window), artefact_codes(cleaned), strict=True)
     return [replace(quality, fault=quality.fault or code) for quality, code in pairs]
 
@@ -210,6 +211,7 @@ class RestCheck:
     still: bool
     electrodes: dict[str, Cause | None]
     hum_hz: int | None
+    prime_mover: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -238,7 +240,7 @@ def measure_rest(window: EmgWindow) -> RestLevel:
     floor_mv = cleaned.window.moving_rms_mv(QUIET_S).min(axis=1)
     if window.stream.steps:
         floor_mv = np.maximum(floor_mv, np.array(window.stream.steps) / 3)
-    qualities = _channel_qualities(window, cleaned)
+    qualities = channel_qualities(window, cleaned)
     for channel, quality in enumerate(qualities):
         if quality.fault == Cause.FLAT:
             # With a floor of zero, the amplifier's noise would count as a contraction.

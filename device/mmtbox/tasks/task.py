@@ -80,7 +80,7 @@ class Task:
     starter: str | None = None  # the shipped model, for a task that cannot do without one
     default_test: str | None = None  # for a task of several kinds, each taken in some position
     # By test, the likeliest first, given the models by slot.
-    kinds: Callable[[Settings, Mapping[str, Model]], Mapping[str, Kind]] = lambda settings, models: {}
+    kinds: Callable[[Settings], Mapping[str, Kind]] = lambda settings: {}
     resumable: bool = False
     is_partial: Callable[[Sequence[Any]], bool] = lambda results: False  # resumable even though finished
     events_of: Callable[[Samples, Setup], Iterable[Event]] = lambda recording, setup: recording.events()

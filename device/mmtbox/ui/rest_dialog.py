@@ -10,7 +10,7 @@ from mmtbox.core.faults import Fault
 from mmtbox.core.live_exam import Analyser, LiveExam
 from mmtbox.core.model import Model
 from mmtbox.core.settings import STREAMS_OF_TASK, Settings
-from mmtbox.core.streams import Block, Gap
+from mmtbox.core.streams import EMG, Block, Gap
 from mmtbox.drivers.buttons import Press
 from mmtbox.drivers.sensor_table import fitted
 from mmtbox.signals.quality import RestCheck
@@ -24,6 +24,10 @@ SHOW_CHECK_S = 1.0
 # The rest check has failed when its samples are overdue by more than this. Source: convention.
 SENSOR_GRACE_S = 0.5
 
+# A task that can do without sEMG says so for this long before it goes on. Source: convention.
+SHOW_NO_SCORE_S = 2.5
+# If only the prime mover's electrodes need mending, it first checks this many times. Source: convention.
+MENDING_CHECKS = 3
 _KEYS = ("▲ back", "OK: go on anyway")
 
 
@@ -53,12 +57,14 @@ class RestDialog(Dialog, Generic[A]):
         settings: Settings | None = None,
         first_screen: Notice | None = None,
         reading_s: float = 0.0,
+        needs_emg: bool = True,
     ) -> None:
         """With no `model`, the exam keeps that of its task's own slot. The rest begins after `reading_s`."""
         super().__init__(context)
         self._model = model or context.models.get(request.subject.task)
         self.subject, self._home = request.subject, request.home
-        self._title = str(self.subject)
+        self._title = first_screen.title if first_screen else str(self.subject)
+        self._needs_emg, self._checks_alike = needs_emg, 0
         self._new_analyser, self._then = new_analyser, then
         self._streams = fitted(STREAMS_OF_TASK[self.subject.task], context.settings)
         self.problem: Notice | None = None
@@ -72,7 +78,7 @@ class RestDialog(Dialog, Generic[A]):
         context = self.context
         self._since_s = context.now_s
         self._check: RestCheck | None = None
-        self._checked_s = math.inf
+        self._checked_s, self._goes_on = math.inf, False
         self._analyser = self._new_analyser()
         self._exam: LiveExam[Any] = LiveExam(
             self.subject, self._settings, self._analyser, self._streams, self._model, context.now_s
@@ -81,6 +87,8 @@ class RestDialog(Dialog, Generic[A]):
             self._exam.push(Gap(stream, context.now_s, cause))
 
     def screen(self) -> Screen:
+        if self._goes_on and self.problem:
+            return replace(self.problem, keys=("▲ back", "Going on: no score"))
         # New results are listed for a moment; the advice then stays up until something changes.
         if self._check and (not self.problem or self._check.electrodes != self._listed):
             verdicts = tuple((muscle, fault or "good") for muscle, fault in self._check.electrodes.items())
@@ -101,9 +109,12 @@ class RestDialog(Dialog, Generic[A]):
             self._check = self._analyser.rest_check()
             overdue = now_s - self._since_s > self.context.settings.exam.rest_s + SENSOR_GRACE_S
             if self._check or overdue:
-                self._checked_s, self.problem = now_s, self._find_problem()
-        elif not self.problem and (self._analyser.moving or now_s - self._checked_s >= SHOW_CHECK_S):
-            return self._begin()
+                before, self._checked_s, self.problem = self.problem, now_s, self._find_problem()
+                self._checks_alike = self._checks_alike + 1 if self.problem == before else 1
+                self._goes_on = not self.problem or self._can_do_without_emg()
+        elif self._goes_on:
+            shown_s = SHOW_NO_SCORE_S if self.problem else SHOW_CHECK_S
+            return self._begin() if self._analyser.moving or now_s - self._checked_s >= shown_s else self
         elif now_s - self._checked_s >= SHOW_CHECK_S:
             self._listed = self._check.electrodes if self._check else None
             self._try_again()
@@ -116,6 +127,16 @@ class RestDialog(Dialog, Generic[A]):
 
     def _begin(self) -> Dialog:
         return self._then(self.context, self._exam, self._analyser, self._home)
+
+    def _can_do_without_emg(self) -> bool:
+        """Whether only the sEMG is bad, and it is not worth waiting any longer for that to be mended."""
+        check, down = self._check, self.context.down.keys() & set(self._streams)
+        if self._needs_emg or not (check and check.still) or down - {EMG}:
+            return False
+        is_worth_mending = check.electrodes.get(check.prime_mover or "") and not all(
+            check.electrodes.values()
+        )
+        return not is_worth_mending or self._checks_alike >= MENDING_CHECKS
 
     def _find_problem(self) -> Notice | None:
         check = self._check

@@ -43,7 +43,7 @@ class Conditions:
         """
         if (along := self.along_limb) is None:
             return None
-        slope_deg = math.degrees(math.asin(np.clip(up @ along / max(np.linalg.norm(up), 1e-9), -1, 1)))
+        slope_deg = math.degrees(math.atan2(up @ along, np.linalg.norm(np.cross(up, along))))
         if abs(slope_deg) < LEVEL_DEG:
             return None
         return -along if self.starts_hanging and slope_deg > 0 else along

@@ -55,8 +55,8 @@ def regrade_exam(
     is_finished: bool,
     trace: Trace | None = None,
 ) -> list[Repetition]:
-    """The same for a stored exam, with the therapist's facts but not their own grades."""
-    measurer = Measurer(conditions, (EMG, IMU), trace)
+    """Grades a stored exam again, with the therapist's facts but not their own grades."""
+    measurer = Measurer(conditions, _streams(conditions), trace)
     measurer.take(events)
     if is_finished:  # After a power cut, what was still open was never a lift or a try.
         measurer.finish()
@@ -67,12 +67,16 @@ def regrade_exam(
     return without_unconfirmed_zero(repetitions) if is_unconfirmed else repetitions
 
 
+def _streams(conditions: Conditions) -> tuple[str, ...]:
+    return (EMG, IMU) if conditions.settings.emg.enabled else (IMU,)
+
+
 class Grader:
-    """The same at the bedside, where the exam is read again after each measurement and each entry."""
+    """Grades at the bedside, where the exam is read again after each measurement and each entry."""
 
     def __init__(self, conditions: Conditions) -> None:
         self.conditions = conditions
-        self.measurer = Measurer(conditions, (EMG, IMU))
+        self.measurer = Measurer(conditions, _streams(conditions))
         self.marks: list[Mark] = []
         self.interpretation = interpret(self.measurer.measurements, self.marks, conditions)
         self.repetitions: list[Repetition] = []  # as the screen shows them

@@ -19,9 +19,10 @@ class Roles:
 
 @dataclass(frozen=True, kw_only=True)
 class MuscleTest:
-    """One with only a name is graded by eye. Wording has to fit the screen."""
+    """One muscle test. One with no positions is graded by eye. Wording has to fit the screen."""
 
     name: str
+    short: str = ""  # for the top of the screen
     anatomy: str = ""  # the muscles that it tests, for a medical record
     prime_mover: str | None = None
     synergists: tuple[str, ...] = ()
@@ -44,7 +45,7 @@ class MuscleTest:
 
     @property
     def positions(self) -> tuple[str, ...]:
-        """The usual one first."""
+        """The positions that the sensors can take it in, with the usual one first."""
         usual, *others = (*self.hanging, *self.lying, None)
         return tuple(filter(None, (usual, self.gravity_eliminated, *others)))
 
@@ -52,7 +53,7 @@ class MuscleTest:
     def prompts(self) -> dict[str, str]:
         return {
             START: f"{self.start}, and keep it still",
-            PASSIVE: self.movement,
+            PASSIVE: f"{self.movement}, without pain",
             ACTIVE: f"{self.lift}, alone, and hold it there",
             RESISTED: f"Patient holds; you push {self.push}",
             ASSISTED: "Lift it together. It gets no grade",
@@ -63,13 +64,19 @@ class MuscleTest:
         return tuple(filter(None, (self.prime_mover, *self.synergists, *self.antagonists)))
 
     def unused_channels(self, channels: Sequence[str]) -> set[str]:
-        """Those that are wired for other tests only. Their electrodes need not be on."""
+        """Picks those that are wired for other tests only. Their electrodes need not be on."""
         if self.prime_mover not in channels:
             return set()
         return {muscle for test in TESTS.values() for muscle in test.muscles} - set(self.muscles)
 
+    def rivals(self, channels: Sequence[str]) -> dict[str, "MuscleTest"]:
+        """Gives the other wired tests by their prime movers, but for those whose muscle assists in this one."""
+        assisting = (self.prime_mover, *self.synergists)
+        wired = ((test.prime_mover, test) for test in TESTS.values() if test.prime_mover not in assisting)
+        return {muscle: test for muscle, test in wired if muscle and muscle in channels}
+
     def roles(self, channels: Sequence[str]) -> Roles | None:
-        """In the default test, the first of a clinic's own names is the prime mover, and the rest assist."""
+        """Finds each role's channels. In the default test, the first of a clinic's own names moves the limb."""
         others = [name for name in channels if name not in (*self.synergists, *self.antagonists)]
         if self.prime_mover and self.prime_mover in channels:
             prime_mover, synergists = self.prime_mover, self.synergists
@@ -89,6 +96,7 @@ ABDUCTION, FINGER_EXTENSION = SAFE_TESTS = ("shoulder-abduction", "finger-extens
 _ROWS = (
     MuscleTest(
         name=SHOULDER_FLEXION,
+        short="shoulder flex",
         anatomy="anterior deltoid",
         prime_mover="anterior",
         synergists=("middle",),
@@ -99,12 +107,13 @@ _ROWS = (
         gravity_eliminated=SIDE_LYING,
         sensor_on="upper arm",
         start="Arm at the side",
-        movement="Limp arm from the side: up, and back",
+        movement="Limp arm up and back",
         lift="Forward",
         push="above elbow",
     ),
     MuscleTest(
         name=ABDUCTION,
+        short="shoulder abd",
         anatomy="middle deltoid",
         prime_mover="middle",
         synergists=("anterior", "posterior"),
@@ -115,12 +124,13 @@ _ROWS = (
         gravity_eliminated=SUPINE,
         sensor_on="upper arm",
         start="Arm at the side",
-        movement="Limp arm out to the side, and back",
+        movement="Limp arm out and back",
         lift="Sideways",
         push="above elbow",
     ),
     MuscleTest(
         name="elbow-flexion",
+        short="elbow flex",
         anatomy="biceps brachii",
         prime_mover="biceps",
         synergists=("brachioradialis",),
@@ -132,12 +142,13 @@ _ROWS = (
         gravity_eliminated=SIDE_LYING,
         sensor_on="forearm",
         start="Elbow straight",
-        movement="Bend the limp elbow fully, and back",
+        movement="Limp elbow bent and back",
         lift="Bend it",
         push="at the wrist",
     ),
     MuscleTest(
         name="elbow-extension",
+        short="elbow ext",
         anatomy="triceps brachii",
         prime_mover="triceps",
         antagonists=("biceps",),
@@ -147,12 +158,13 @@ _ROWS = (
         gravity_eliminated=SIDE_LYING,
         sensor_on="forearm",
         start="Elbow bent 90°",
-        movement="Elbow from 90° to straight, and back",
+        movement="Limp elbow straight and back",
         lift="Straighten",
         push="at the wrist",
     ),
     MuscleTest(
         name="wrist-extension",
+        short="wrist ext",
         anatomy="wrist extensors",
         prime_mover="wrist_extensors",
         antagonists=("wrist_flexors",),
@@ -163,11 +175,11 @@ _ROWS = (
         gravity_eliminated="on-edge",
         sensor_on="back of hand",
         start="Hand level",
-        movement="Limp hand from level: up, and back",
+        movement="Limp hand up and back",
         lift="Hand up",
         push="on knuckles",
     ),
-    MuscleTest(name=FINGER_EXTENSION, anatomy="extensor digitorum"),
+    MuscleTest(name=FINGER_EXTENSION, short="finger ext", anatomy="extensor digitorum"),
 )
 TESTS = {test.name: test for test in _ROWS}
 

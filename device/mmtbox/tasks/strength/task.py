@@ -1,11 +1,11 @@
 """The muscle test's row in the table of tasks."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import fields
 from typing import Any
 
 from mmtbox.core.errors import ModelError, append_if
-from mmtbox.core.model import Model, require
+from mmtbox.core.model import require
 from mmtbox.core.result import Flag, Result, Row
 from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION, STRENGTH, Settings
 from mmtbox.core.stored import declared_values
@@ -19,7 +19,7 @@ from mmtbox.tasks.strength.results import Conclusion, Repetition
 from mmtbox.tasks.strength.review import brief_of, conclude
 from mmtbox.tasks.strength.scale import grade_value
 from mmtbox.tasks.strength.screens.first_dialog import first_dialog
-from mmtbox.tasks.strength.screens.summary_dialog import wired_tests
+from mmtbox.tasks.strength.screens.summary_dialog import usual_tests
 from mmtbox.tasks.task import Kind, Setup, Task
 
 # A recording is replayed in blocks of this length, since fewer blocks take less time. Source: convention.
@@ -51,16 +51,17 @@ def _replay(setup: Setup, events: Iterable[Event]) -> list[Repetition]:
     return regrade_exam(events, conditions, setup.marks, setup.stored, setup.is_finished, setup.trace)
 
 
-def _kinds(settings: Settings, models: Mapping[str, Model]) -> dict[str, Kind]:
-    """Those of a visit first, then others that are wired, and then those that can only be graded by eye."""
-    wired = wired_tests(settings, models)
-    kinds = {
-        name: Kind(TESTS[name].title, "by eye only", (BY_EYE,))
-        for name in (*settings.exam.tests, *wired, *TESTS)
+def _kinds(settings: Settings) -> dict[str, Kind]:
+    """Lists the tests for the menu, with those of a visit first. None needs a channel of sEMG."""
+    tests = (TESTS[name] for name in (*usual_tests(settings), *TESTS))
+    return {
+        test.name: Kind(
+            test.title,
+            f"sensor on {test.sensor_on}" if test.positions else "by eye only",
+            (*test.positions, BY_EYE),
+        )
+        for test in tests
     }
-    for test in (TESTS[name] for name in wired):
-        kinds[test.name] = Kind(test.title, f"sensor on {test.sensor_on}", (*test.positions, BY_EYE))
-    return kinds
 
 
 def _columns(repetitions: Sequence[Repetition], result: Conclusion) -> Iterator[Row]:

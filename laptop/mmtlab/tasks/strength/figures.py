@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mmtbox.core.streams import Mask
-from mmtbox.tasks.strength.rules.above_three import NORMAL_FROM_SCORE
+from mmtbox.tasks.strength.rules.scoring import NORMAL_FROM_SCORE
 from mmtlab.learning import stats
 from mmtlab.learning.held_out import over_baseline
 from mmtlab.learning.stats import Labels

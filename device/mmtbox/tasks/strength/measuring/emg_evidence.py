@@ -10,7 +10,7 @@ from mmtbox.core.faults import Fault
 from mmtbox.core.result import raised_flags
 from mmtbox.core.streams import EMG, IMU, Floats
 from mmtbox.signals.cleaning import Cleaned, clean_between
-from mmtbox.signals.emg_artefacts import disturbance, is_heavily_cleaned, is_leak
+from mmtbox.signals.emg_artefacts import artefact_codes, disturbance, is_heavily_cleaned, is_leak
 from mmtbox.signals.motion import TOP_SHARE, Movement
 from mmtbox.signals.muscles import FRAME_S, EmgWindow, MuscleTrack
 from mmtbox.signals.quality import (
@@ -20,7 +20,7 @@ from mmtbox.signals.quality import (
     QUIET_S,
     RestLevel,
     above_rest,
-    channel_fault,
+    channel_qualities,
     excess_mv,
     silent_channel,
 )
@@ -28,7 +28,7 @@ from mmtbox.tasks.strength import features as feature
 from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.measurements import EmgEvidence
 from mmtbox.tasks.strength.measuring.sensor_buffers import SensorBuffers
-from mmtbox.tasks.strength.muscle_tests import Roles
+from mmtbox.tasks.strength.muscle_tests import MuscleTest, Roles
 from mmtbox.tasks.strength.results import MeasuredRepetition
 
 # The sEMG is cleaned from this long before a movement, so that it holds a quiet moment. Source: convention.
@@ -57,16 +57,28 @@ LIFTING_RATIO = 4.0
 # The muscle must keep this share of that level to the end, which a stretch reflex does not.
 # Source: convention.
 STILL_WORKING_SHARE = 0.8
+# Another test's prime mover did the work if it rose by this many times as much as this test's muscles.
+# Source: convention.
+RIVAL_RATIO = 2.5
+# It must also have risen by this much. Source: convention.
+RIVAL_MV = 0.03
+# A muscle whose level rose to this many times its rest shows that its electrodes are on. Source: convention.
+ALIVE_RATIO = 1.3
 
 
 @dataclass(frozen=True)
 class Phases:
-    """When a movement was nearly up, reached the top, left the top, and was half way down."""
+    """When a movement was nearly up, reached the top, left the top, and was half way down.
+
+    `early_s` and `late_s` span the first and the last part of the rise that the limb's weight resists.
+    """
 
     nearly_up_s: float
     at_top_s: float
     left_top_s: float
     half_down_s: float
+    early_s: tuple[float, float]
+    late_s: tuple[float, float]
 
 
 def relaxed_at_s(movement: Movement, buffers: SensorBuffers, final: bool) -> float | None:
@@ -132,7 +144,7 @@ def _loud_mv(whole: EmgWindow, rest_mv: Floats) -> Floats:
 
 
 class MovementEmg:
-    """The sEMG of one movement, or of a part of `entire`, and around that up to `relaxed_s`."""
+    """Measures the sEMG of one movement, or of a part of `entire`, and around that up to `relaxed_s`."""
 
     def __init__(
         self, movement: Movement, entire: Movement, track: MuscleTrack, rest: RestLevel, relaxed_s: float
@@ -164,15 +176,18 @@ class MovementEmg:
             features=repetition.features | features,
         )
 
-    def evidence(self, phases: Phases, conditions: Conditions) -> EmgEvidence | Fault:
+    def evidence(
+        self, phases: Phases, conditions: Conditions, rivals: MuscleTrack | None
+    ) -> EmgEvidence | Fault:
+        """Gives the levels that the rules go by, or what is wrong with the prime mover's channel."""
         whole, around, start_s = self._whole.window, self._around, self._movement.start_s
-        if fault := channel_fault(self._plain, self._whole):
-            return fault
-        if (silent := silent_channel(whole, self._above_rest)) is not None:
-            return Fault(Cause.FLAT, self._channels[silent])
         if (roles := conditions.test.roles(self._channels)) is None:
             return Fault(Cause.NO_PRIME_MOVER)
-        own, name = roles.prime_mover, self._channels[roles.prime_mover]
+        own, causes = roles.prime_mover, [each.fault for each in channel_qualities(self._plain, self._whole)]
+        if (silent := silent_channel(whole, self._above_rest)) is not None:
+            causes[silent] = causes[silent] or Cause.FLAT
+        if cause := self._prime_mover_fault(causes[own], around.between(start_s, phases.left_top_s), own):
+            return Fault(cause, self._channels[own])
         rising = around.between(start_s - LEAD_S, phases.nearly_up_s).window
         at_top = around.between(phases.at_top_s, phases.left_top_s).window
         effort_mv = whole.effort_mv(feature.PEAK_S)
@@ -180,7 +195,10 @@ class MovementEmg:
             effort_mv = np.maximum(effort_mv, rising.effort_mv(ACTIVE_S))
         added_mv = excess_mv(around.window.moving_rms_mv(QUIET_S).min(axis=1), self._rest.level_mv)
         envelope_mv = scipy.ndimage.median_filter(whole.envelope_mv[own], ENVELOPE_FRAMES, mode="nearest")
-        code = self._prime_mover_fault(around.between(start_s, phases.left_top_s), own)
+        early_mv, late_mv = (
+            around.between(*span_s).window.level_mv[own] for span_s in (phases.early_s, phases.late_s)
+        )
+        faults = (Fault(cause, name) for name, cause in zip(self._channels, causes, strict=True) if cause)
         return EmgEvidence(
             roles=roles,
             rest_mv=self._rest.level_mv,
@@ -191,11 +209,42 @@ class MovementEmg:
             lowering_mv=around.between(phases.left_top_s, phases.half_down_s).window.level_mv,
             effort_mv=excess_mv(effort_mv, added_mv),
             envelope_mv=envelope_mv[round((phases.at_top_s - start_s) / FRAME_S) :].copy(),
-            fault=Fault(code, name) if code else None,
-            copied=Fault(Cause.COPIED, name) if is_leak(self._whole, own) else None,
+            late_share=float(late_mv / max(early_mv, FLAT_RMS_MV)),
+            other_test=self._other_test(rivals, roles, conditions.test, phases.left_top_s)
+            if rivals
+            else None,
+            score_fault=next(faults, None),
         )
 
-    def _prime_mover_fault(self, under_effort: Cleaned, own: int) -> Cause | None:
+    def _other_test(self, rivals: MuscleTrack, roles: Roles, test: MuscleTest, until_s: float) -> str | None:
+        """Names the wired test whose prime mover did the work, if that is not this test's."""
+        span_s, agonists = (self._movement.start_s, until_s), [roles.prime_mover, *roles.synergists]
+        own_mv, rest_mv = (
+            self._around.between(*span_s).window.level_mv[agonists],
+            self._rest.level_mv[agonists],
+        )
+        around = clean_between(rivals, self._entire.start_s - BEFORE_S, self._relaxed_s)
+        risen_mv = excess_mv(
+            around.between(*span_s).window.level_mv, around.window.moving_rms_mv(QUIET_S).min(axis=1)
+        )
+        names, loudest = rivals.stream.channels, int(risen_mv.argmax())
+        other, compared_mv = test.rivals(names)[names[loudest]], list(excess_mv(own_mv, rest_mv))
+        if (
+            own_mv < ALIVE_RATIO * rest_mv
+        ).all():  # With its own electrodes off, any helper would seem a rival.
+            compared_mv += [mv for name, mv in zip(names, risen_mv, strict=True) if name not in other.muscles]
+        if risen_mv[loudest] < max(RIVAL_MV, RIVAL_RATIO * max(compared_mv)):
+            return None
+        lift = around.between(*span_s)
+        cause = channel_qualities(rivals.between(*span_s), lift)[loudest].fault or disturbance(lift, loudest)
+        return other.name if cause in (None, Cause.CLIPPED) else None
+
+    def _prime_mover_fault(self, cause: Cause | None, under_effort: Cleaned, own: int) -> Cause | None:
+        # A strong muscle may reach the amplifier's limit. That spoils its amplitude, but shows that it works.
+        if cause == Cause.CLIPPED and self._rest.faults[own] is None:
+            cause = artefact_codes(self._whole)[own]
+        if cause or is_leak(self._whole, own):
+            return cause or Cause.COPIED
         after = self._around.between(self._entire.end_s - TAIL_S, self._relaxed_s).window
         if after.duration_s >= SHORTEST_WAIT_S:
             during = self._around.between(self._entire.start_s, self._entire.end_s).window

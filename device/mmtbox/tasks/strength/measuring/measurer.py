@@ -8,7 +8,7 @@ import numpy as np
 
 from mmtbox.core.causes import Cause
 from mmtbox.core.faults import Fault
-from mmtbox.core.streams import ACTIVE, END, RESISTED, Block, Event, Gap, Mark
+from mmtbox.core.streams import ACTIVE, END, IMU, RESISTED, Block, Event, Gap, Mark
 from mmtbox.signals.motion import TOP_SHARE, Movement, Trace
 from mmtbox.signals.orientation import matrices_of
 from mmtbox.signals.quality import ACTIVE_RATIO
@@ -38,7 +38,7 @@ PUT_DOWN_S = 8.0
 
 
 class Measurer:
-    """The measurements do not depend on how samples are cut into blocks.
+    """Measures each movement and each round of tries, however the samples are cut into blocks.
 
     That holds as long as no block is longer, and neither stream is later, than `MAX_LAG_S`, and a prompt
     comes before the samples that follow it.
@@ -104,7 +104,9 @@ class Measurer:
         motion, pose = self.buffers.motion, self.buffers.pose()
         if motion and pose is not None:
             self.measurements.start_poses.append(StartPose(pose, motion.epoch, is_confirmed))
-            motion.rest_at(motion.end_s)
+            # A level limb does not show which way round the sensor is, but one that drooped before did.
+            along_limb = self._conditions.towards_hand(pose[2])
+            motion.rest_at(motion.end_s, along_limb if self._conditions.starts_hanging else motion.along_limb)
 
     def _push(self, event: Block | Gap) -> None:
         if self.is_finished:
@@ -123,8 +125,9 @@ class Measurer:
             self._waiting.extend(buffers.motion.finish())
         self._measure_waiting(final=True)
         if not taken and self._step:
-            fault = buffers.first_gap or Fault(Cause.NOT_TESTED)
-            taken.append(StillLimb(buffers).measured(1, (buffers.start_s, buffers.now_s), fault))
+            limb, gap = StillLimb(buffers), buffers.first_gaps.get(IMU)
+            limb.motion_fault = Fault(gap, IMU) if gap else Fault(Cause.NOT_TESTED)
+            taken.append(limb.measured(1, (buffers.start_s, buffers.now_s)))
         elif not taken:
             taken.append(self._unprompted_try.measured())
 
@@ -149,14 +152,18 @@ class Measurer:
         measurements.hum_hz = rest.hum_hz if rest else None
 
     def _add_round(self, tries: Round) -> None:
-        taken, limb = self.measurements.taken, tries.limb
-        span_s = (tries.start_s, tries.end_s)
-        taken.append(limb.measured(len(taken) + 1, span_s, limb.fault or limb.motion_fault))
+        taken = self.measurements.taken
+        taken.append(tries.limb.measured(len(taken) + 1, (tries.start_s, tries.end_s)))
 
     def _lies_upside_down(self, movement: Movement, relaxed_s: float) -> bool:
         """Whether this is a lowering and the next lift, as after an opening rest with the limb raised."""
         taken = (each.emg for each in self.measurements.taken if isinstance(each, MeasuredMovement))
-        is_settled = self._conditions.along_limb is not None or any(map(_is_working, taken))
+        is_told = (
+            self._conditions.starts_hanging
+            and self.buffers.motion
+            and self.buffers.motion.along_limb is not None
+        )
+        is_settled = is_told or any(map(_is_working, taken))
         if is_settled or not rests_at_its_top(movement, self.buffers):
             return False
         # A placed limb that sinks against the patient's effort looks the same, but then it needs no holding.
@@ -173,7 +180,7 @@ class Measurer:
             StartPose(matrices_of(movement.attitudes[middle]), movement.epoch)
         )
         self._waiting = deque(
-            motion.rest_at(float(movement.times_s[middle])) + (motion.finish() if final else [])
+            motion.rest_at(float(movement.times_s[middle]), None) + (motion.finish() if final else [])
         )
 
     def _add_movement(self, movement: Movement, relaxed_s: float) -> None:

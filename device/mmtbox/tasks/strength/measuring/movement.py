@@ -28,6 +28,14 @@ UNDER_WAY_SHARE = 0.25
 # A limb is nearly up from this share of its rise. The prime mover must work before that. Source: convention.
 NEARLY_UP_SHARE = 0.8
 
+# The limb's weight resists a lift up to this angle if the limb starts hanging. Source: convention.
+LOADED_HANGING_DEG = 100.0
+# And up to this angle if it starts level. Source: convention.
+LOADED_LYING_DEG = 60.0
+# A limb has stopped on its way down if it sinks more slowly than this. Source: convention.
+STOPPED_DPS = 12.0
+# It has to stay so for this long. Source: convention.
+STOPPED_S = 0.25
 _NOT_THE_SENSORS = (Cause.NO_REST, Cause.TOO_LONG, Cause.UNFINISHED)
 
 # The pad's zero is looked for from this long before the movement. Source: convention.
@@ -60,7 +68,8 @@ def measure_movement(
     times_s = movement.times_s
     nearly_up_s, _ = _above_s(times_s, angle_deg, NEARLY_UP_SHARE)
     _, half_down_s = _above_s(times_s, angle_deg, 0.5)
-    phases = Phases(nearly_up_s, *_above_s(times_s, angle_deg, TOP_SHARE), half_down_s)
+    loaded_s = _loaded_spans_s(times_s, angle_deg, conditions)
+    phases = Phases(nearly_up_s, *_above_s(times_s, angle_deg, TOP_SHARE), half_down_s, *loaded_s)
     frames_s = np.arange(phases.at_top_s, movement.end_s + FRAME_S / 2, FRAME_S) + FRAME_S / 2
     speed_dps = np.gradient(angle_deg, times_s) if len(times_s) > 1 else np.zeros(1)
     measured = _of_the_motion(number, movement, phases, buffers, conditions)
@@ -68,15 +77,16 @@ def measure_movement(
     if movement.fault:
         motion_fault = Fault(movement.fault, None if movement.fault in _NOT_THE_SENSORS else IMU)
     emg: EmgEvidence | Fault
-    if buffers.muscles is None:
-        emg = Fault(Cause.NO_SIGNAL, EMG)
-    elif fault := motion_fault or buffers.loss(EMG, movement.start_s, movement.end_s):
+    if fault := motion_fault or buffers.loss(EMG, movement.start_s, movement.end_s):
         emg = fault
-    elif (rest := buffers.trusted_rest()) is None:
+    elif buffers.muscles is None or (rest := buffers.trusted_rest()) is None:
         emg = Fault(Cause.TOO_SHORT)
     else:
         around = MovementEmg(movement, entire, buffers.muscles, rest, relaxed_s)
-        measured, emg = around.added_to(measured, buffers.roles), around.evidence(phases, conditions)
+        measured, emg = (
+            around.added_to(measured, buffers.roles),
+            around.evidence(phases, conditions, buffers.rivals),
+        )
     capacity_kg = conditions.settings.pad.capacity_kg
     until_s = relaxed_s if movement.end_s == entire.end_s else movement.end_s
     return MeasuredMovement(
@@ -89,6 +99,7 @@ def measure_movement(
         falling_dps=float(-speed_dps.min()),
         top_s=phases.left_top_s - phases.at_top_s,
         below_top_deg=(angle_deg.max() - np.interp(frames_s, times_s, angle_deg)).astype(np.float32),
+        stopped_below_deg=_stopped_below_deg(angle_deg, speed_dps, movement.rate_hz),
         motion_fault=motion_fault,
         emg=emg,
         force=measure_force(buffers.pad, (movement.start_s, movement.end_s), until_s, frames_s, capacity_kg),
@@ -96,7 +107,7 @@ def measure_movement(
 
 
 def _path_and_rise(movement: Movement, conditions: Conditions) -> tuple[Path, Floats]:
-    """A few of its poses, and for each sample the angle from where it began, in the movement's own plane."""
+    """Gives a few of its poses, and for each sample the angle from where it began, in its own plane."""
     held, poses = matrices_of(movement.held_attitude), matrices_of(movement.attitudes)
     width = max(1, round(SMOOTHING_S * movement.rate_hz))
     smooth = _averaged_twice(poses, width)
@@ -120,10 +131,29 @@ def _above_s(times_s: Floats, angle_deg: Floats, share: float) -> tuple[float, f
     return float(above_s[0]), float(above_s[-1])
 
 
+def _loaded_spans_s(times_s: Floats, angle_deg: Floats, conditions: Conditions) -> list[tuple[float, float]]:
+    """Finds when the limb rose through the first and the last third of the angles at which it is heavy."""
+    risen_deg = np.maximum.accumulate(angle_deg)
+    loaded_deg = LOADED_LYING_DEG if conditions.position in conditions.test.lying else LOADED_HANGING_DEG
+    edges_deg = min(loaded_deg, risen_deg[-1]) * np.array([0.1, 0.4, 0.65, 0.95])
+    first, second, third, last = times_s[
+        np.minimum(risen_deg.searchsorted(edges_deg), len(times_s) - 1)
+    ].tolist()
+    return [(first, second), (third, last)]
+
+
+def _stopped_below_deg(angle_deg: Floats, speed_dps: Floats, rate_hz: float) -> float:
+    """Finds how far under its top the limb last stopped, in the upper two thirds of its way down."""
+    top = int(angle_deg.argmax())
+    fastest_dps = scipy.ndimage.maximum_filter1d(-speed_dps, max(1, round(STOPPED_S * rate_hz)))
+    is_stopped = (fastest_dps < STOPPED_DPS) & (angle_deg > angle_deg[top] / 3)
+    return float((angle_deg[top] - angle_deg[top:][is_stopped[top:]]).max(initial=0.0))
+
+
 def _of_the_motion(
     number: int, movement: Movement, phases: Phases, buffers: SensorBuffers, conditions: Conditions
 ) -> MeasuredRepetition:
-    """What the motion sensors alone can say."""
+    """Measures what the motion sensors alone can say."""
     features = feature.rounded(feature.motion_features(movement))
     features["side_lying"] = float(not conditions.against_gravity)
     features["range_deg"] = round(movement.range_deg, 1)

@@ -14,7 +14,14 @@ from mmtbox.signals.cross_check import GRAVITY_ERROR_G, degrees_between
 from mmtbox.signals.motion import MotionTrack, Movement, Trace
 from mmtbox.signals.muscles import MuscleTrack
 from mmtbox.signals.orientation import matrices_of
-from mmtbox.signals.quality import TYPICAL_REST_MV, RestCheck, RestLevel, dead_samples, measure_rest
+from mmtbox.signals.quality import (
+    ACTIVE_RATIO,
+    TYPICAL_REST_MV,
+    RestCheck,
+    RestLevel,
+    dead_samples,
+    measure_rest,
+)
 from mmtbox.signals.ring import HISTORY_S, OptionalTrack
 from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.joint_angle import Plane
@@ -68,14 +75,17 @@ class _Outage:
 
 
 class SensorBuffers:
+    """Holds the latest samples of one exam's sensors."""
+
     def __init__(self, conditions: Conditions, streams: Collection[str], trace: Trace | None) -> None:
         self._conditions, self._settings, self._trace = conditions, conditions.settings, trace
         self.roles: Roles | None = None
         self.motion: MotionTrack | None = None
         self.muscles: MuscleTrack | None = None
+        self.rivals: MuscleTrack | None = None  # the prime movers of the other wired tests
         self.rest: RestLevel | None = None
         self.emg_down = EMG not in streams
-        self.first_gap: Fault | None = None
+        self.first_gaps: dict[str, Cause] = {}
         self._outages = {name: [_Outage(-math.inf, math.inf, Cause.NO_SIGNAL)] for name in (IMU, EMG)}
         self._starts_s: dict[str, float] = {}
         self._ends_s: dict[str, float] = {}
@@ -128,13 +138,12 @@ class SensorBuffers:
                 return Fault(outage.cause, stream)
         return Fault(Cause.LOST_SAMPLES, stream) if self._ends_s[stream] < end_s else None
 
-    def uncovered(self) -> Fault | None:
-        """A stream that started late or ended early, and so may have missed an attempt."""
-        for name in (IMU, EMG):
-            late = self._starts_s[name] - self.start_s > LATE_START_S
-            if late or self.now_s - self._ends_s[name] > LATE_START_S:
-                return Fault(Cause.LOST_SAMPLES, name)
-        return None
+    def uncovered(self, stream: str) -> Fault | None:
+        """Says why a stream may have missed an attempt: it has a gap, started late or ended early."""
+        if stream not in self._starts_s or stream in self.first_gaps:
+            return Fault(self.first_gaps.get(stream, Cause.NO_SIGNAL), stream)
+        missed_s = max(self._starts_s[stream] - self.start_s, self.now_s - self._ends_s[stream])
+        return Fault(Cause.LOST_SAMPLES, stream) if missed_s > LATE_START_S else None
 
     def trusted_rest(self) -> RestLevel | None:
         """A rest measured while the arm may have been working is not trusted above a typical one."""
@@ -147,10 +156,20 @@ class SensorBuffers:
         return replace(self.rest, floor_mv=floor_mv, level_mv=level_mv)
 
     def rest_check(self) -> RestCheck | None:
-        """How good the opening rest was, once both sensors have delivered it."""
-        if not (self.rest and self.muscles and self.motion and self.motion.bias):
+        """Says how good the opening rest was, once the sensors that there are have delivered it."""
+        if not (self.motion and self.motion.bias and (self.rest or self.emg_down)):
             return None
-        return self.rest.check(self.muscles.stream.channels, self.motion.bias.rested)
+        if self.emg_down or not (self.rest and self.muscles and self.roles):
+            return RestCheck(self.motion.bias.rested, {}, None)
+        channels = self.muscles.stream.channels
+        check = self.rest.check(channels, self.motion.bias.rested)
+        return replace(check, prime_mover=channels[self.roles.prime_mover])
+
+    def is_working(self) -> bool | None:
+        """Whether the prime mover is active now. None if its channel cannot tell."""
+        if self.emg_down or not (self.roles and self.rest) or self.rest.faults[self.roles.prime_mover]:
+            return None
+        return list(self.activity().values())[self.roles.prime_mover] >= ACTIVE_RATIO
 
     def pose(self) -> Floats | None:
         """The sensor's, now."""
@@ -172,7 +191,7 @@ class SensorBuffers:
 
     def activity(self) -> dict[str, float]:
         """Each muscle's present level over its resting one."""
-        if not (self.muscles and self.rest) or self.emg_down:
+        if not (self.muscles and self.rest and self.roles) or self.emg_down:
             return {}
         ratios = self.muscles.latest(LIVE_WINDOW_S).rms_mv / self.rest.plain_mv
         return dict(zip(self.muscles.stream.channels, ratios.tolist(), strict=True))
@@ -186,7 +205,7 @@ class SensorBuffers:
     def _push_gap(self, gap: Gap) -> list[Movement]:
         if gap.stream not in (EMG, IMU):
             return []
-        self.first_gap = self.first_gap or Fault(gap.cause, gap.stream)
+        self.first_gaps.setdefault(gap.stream, gap.cause)
         *earlier, last = self._outages[gap.stream]
         if last.end_s < math.inf:
             recent = [outage for outage in earlier if outage.end_s > self.now_s - HISTORY_S]
@@ -194,8 +213,8 @@ class SensorBuffers:
         if gap.stream == IMU:
             return self.motion.interrupt(gap.cause) if self.motion else []
         self.emg_down = True
-        if self.muscles:
-            self.muscles.interrupt()
+        for track in filter(None, (self.muscles, self.rivals)):
+            track.interrupt()
         return []
 
     def _resume(self, block: Block) -> None:
@@ -203,7 +222,7 @@ class SensorBuffers:
         outage.end_s = min(outage.end_s, block.start_s)
 
     def _push_emg(self, block: Block) -> list[Movement]:
-        block = block.without(self._unused_channels(block.stream.channels))
+        wired, block = block, block.without(self._unused_channels(block.stream.channels))
         self.muscles = self.muscles or MuscleTrack(block.stream, self._settings.signal)
         self.roles = self.roles or self._conditions.test.roles(block.stream.channels)
         if block.stream != self.muscles.stream:
@@ -212,15 +231,19 @@ class SensorBuffers:
         self.emg_down = False
         self._resume(block)
         self.muscles.push(block)
+        if self.roles and (rivals := self._conditions.test.rivals(wired.stream.channels)):
+            theirs = wired.without(set(wired.stream.channels) - rivals.keys())
+            self.rivals = self.rivals or MuscleTrack(theirs.stream, self._settings.signal)
+            self.rivals.push(theirs)
         rest_length = round(self._settings.exam.rest_s * block.stream.rate_hz)
         if self.rest is None and self.muscles.count >= rest_length:
             self.rest = measure_rest(self.muscles.window(0, rest_length))
         return []
 
     def _push_imu(self, block: Block) -> list[Movement]:
-        self.motion = self.motion or MotionTrack(
-            block.stream.rate_hz, self._settings, self._trace, self._conditions.along_limb
-        )
+        if self.motion is None:
+            along_limb = self._conditions.towards_hand(block.values[0, ACCEL])
+            self.motion = MotionTrack(block.stream.rate_hz, self._settings, self._trace, along_limb)
         dead, movements = dead_samples(block.values), []
         edges = [0, *(np.flatnonzero(dead[1:] != dead[:-1]) + 1).tolist(), len(block)]
         for first, stop in pairwise(edges):

@@ -20,7 +20,13 @@ from mmtbox.signals.emg_artefacts import (
 )
 from mmtbox.signals.motion import MotionTrack
 from mmtbox.signals.muscles import FRAME_S, EmgWindow
-from mmtbox.signals.quality import ACTIVE_S, FIRING_RATIO, RestLevel, channel_fault, silent_channel
+from mmtbox.signals.quality import (
+    ACTIVE_S,
+    FIRING_RATIO,
+    RestLevel,
+    channel_qualities,
+    silent_channel,
+)
 from mmtbox.tasks.strength.measurements import MeasuredTries
 from mmtbox.tasks.strength.measuring.sensor_buffers import SensorBuffers
 from mmtbox.tasks.strength.results import MeasuredRepetition
@@ -49,13 +55,14 @@ class StillLimb:
         self.tries_s: list[tuple[float, float]] = []
         self.starts_s: list[float] = []
         self.levels_mv: list[Floats] = []
-        self.fault: Fault | None = None
+        self.motion_fault: Fault | None = None
+        self.emg_fault: Fault | None = None
         self.range_deg = 0.0
-        self._periodic: list[tuple[Fault, int, float]] = []  # with its channel and its level
+        self._periodic: list[float] = []  # the prime mover's level in each stretch in which it was periodic
         self._baselines_mv: list[float] = []
         self._spreads_mv: list[float] = []
         self._first_up: Floats | None = None
-        self._is_stuck = self._is_heavily_cleaned = False
+        self._is_heavily_cleaned = False
         self._hides_firing: Fault | None = None
         self._mimics_firing: Fault | None = None
 
@@ -68,20 +75,23 @@ class StillLimb:
         if self._first_up is None:
             self._first_up = ups[0]
         tilt_deg = np.degrees(np.linalg.norm(ups - self._first_up, axis=1).max())
-        self._is_stuck |= bool(tilt_deg > UNEXPLAINED_TILT_DEG or not np.ptp(accel_g, axis=0).any())
+        if tilt_deg > self.range_deg + UNEXPLAINED_TILT_DEG or not np.ptp(accel_g, axis=0).any():
+            self.motion_fault = self.motion_fault or Fault(Cause.STUCK, IMU)
 
     def add_emg(self, window: EmgWindow) -> Cleaned:
+        """Notes what is wrong with the prime mover's channel, and returns the stretch cleaned."""
         cleaned, rest, roles = clean(window), self._buffers.rest, self._buffers.roles
-        fault = channel_fault(window, cleaned)
-        if fault and fault.code == Cause.PERIODIC:
-            channel = window.stream.channels.index(fault.source or "")
-            self._periodic.append((fault, channel, float(cleaned.window.strongest_mv(ACTIVE_S)[channel])))
-        else:
-            self.fault = self.fault or fault
         self._is_heavily_cleaned |= is_heavily_cleaned(cleaned)
-        if rest and roles:
-            self._note_baseline(window, roles.prime_mover)
-            self._note_artefacts(cleaned, roles.prime_mover, float(rest.level_mv[roles.prime_mover]))
+        if not (rest and roles):
+            self.emg_fault = self.emg_fault or Fault(Cause.TOO_SHORT if roles else Cause.NO_PRIME_MOVER)
+            return cleaned
+        own = roles.prime_mover
+        if (cause := channel_qualities(window, cleaned)[own].fault) == Cause.PERIODIC:
+            self._periodic.append(float(cleaned.window.strongest_mv(ACTIVE_S)[own]))
+        elif cause:
+            self.emg_fault = self.emg_fault or Fault(cause, window.stream.channels[own])
+        self._note_baseline(window, own)
+        self._note_artefacts(cleaned, own, float(rest.level_mv[own]))
         return cleaned
 
     def _note_baseline(self, window: EmgWindow, own: int) -> None:
@@ -90,7 +100,7 @@ class StillLimb:
         self._spreads_mv += [float(part.std()) for part in parts]
 
     def _baseline_fault(self) -> Fault | None:
-        """An envelope shows a flicker as a hump in its baseline, which the band-pass takes away."""
+        """Looks for a hump in the baseline. An envelope shows a flicker so, and the band-pass takes it away."""
         roles, muscles = self._buffers.roles, self._buffers.muscles
         if not (self._baselines_mv and roles and muscles):
             return None
@@ -121,21 +131,21 @@ class StillLimb:
         elif code := disturbance(strongest, own):
             self._mimics_firing = Fault(code, name)
 
-    @property
-    def motion_fault(self) -> Fault | None:
-        if self.range_deg >= VISIBLE_DEG:
-            return Fault(Cause.TOO_SMALL)
-        return Fault(Cause.STUCK, IMU) if self._is_stuck else None
-
-    def measured(self, number: int, span_s: tuple[float, float], fault: Fault | None) -> MeasuredTries:
+    def measured(self, number: int, span_s: tuple[float, float]) -> MeasuredTries:
         muscles, rest = self._buffers.muscles, self._buffers.rest
         channels = muscles.stream.channels if muscles else ()
         ratios = (np.max(self.levels_mv, axis=0) / rest.floor_mv).tolist() if rest and self.levels_mv else []
-        hides_firing = self._hides_firing
-        for periodic, channel, level_mv in self._periodic:
+        emg_fault, hides_firing = self.emg_fault, self._hides_firing
+        if self._periodic and (roles := self._buffers.roles):
+            periodic, level_mv = (
+                Fault(Cause.PERIODIC, channels[roles.prime_mover]),
+                np.max(self.levels_mv, axis=0),
+            )
             hides_firing = hides_firing or periodic
-            if np.max(self.levels_mv, axis=0)[channel] < ABOVE_INTERFERENCE_RATIO * level_mv:
-                fault = fault or periodic
+            if level_mv[roles.prime_mover] < ABOVE_INTERFERENCE_RATIO * max(self._periodic):
+                emg_fault = emg_fault or periodic
+        if self.range_deg >= VISIBLE_DEG:  # Something moved it, so a silent channel does not make it a 0.
+            hides_firing = Fault(Cause.TOO_SMALL)
         measured = MeasuredRepetition(
             number=number,
             start_s=round(span_s[0], 3),
@@ -146,7 +156,8 @@ class StillLimb:
         )
         return MeasuredTries(
             measured=measured,
-            fault=fault,
+            motion_fault=self.motion_fault,
+            emg_fault=emg_fault,
             channels=channels,
             rest=rest,
             tries_s=tuple(self.tries_s),
@@ -238,18 +249,18 @@ class PromptedTries:
 
     def _measure(self, limb: StillLimb, step: str, start_s: float, end_s: float) -> None:
         motion, muscles = self._buffers.motion, self._buffers.muscles
-        if loss := self._buffers.loss(IMU, start_s, end_s) or self._buffers.loss(EMG, start_s, end_s):
-            limb.fault = limb.fault or loss
-            return
-        assert motion and muscles
-        runs_mv = limb.add_emg(muscles.between(start_s, end_s)).window.envelope_runs_mv(ACTIVE_S)
-        limb.levels_mv += list(np.median(runs_mv, axis=2).T)
-        limb.starts_s += [start_s + FRAME_S * run for run in range(runs_mv.shape[1])]
-        if step == REST:
-            return
-        limb.tries_s.append((start_s, end_s))
-        if (first := motion.index_at(start_s)) < (stop := motion.index_at(end_s)):
-            limb.add_motion(motion, first, stop)
+        if loss := self._buffers.loss(IMU, start_s, end_s):
+            limb.motion_fault = limb.motion_fault or loss
+        elif step == ATTEMPT and motion:
+            limb.tries_s.append((start_s, end_s))
+            if (first := motion.index_at(start_s)) < (stop := motion.index_at(end_s)):
+                limb.add_motion(motion, first, stop)
+        if loss := self._buffers.loss(EMG, start_s, end_s):
+            limb.emg_fault = limb.emg_fault or loss
+        elif muscles:
+            runs_mv = limb.add_emg(muscles.between(start_s, end_s)).window.envelope_runs_mv(ACTIVE_S)
+            limb.levels_mv += list(np.median(runs_mv, axis=2).T)
+            limb.starts_s += [start_s + FRAME_S * run for run in range(runs_mv.shape[1])]
 
     def _close(self) -> list[Round]:
         current, self._round = self._round, None
@@ -299,7 +310,7 @@ class UnpromptedTry:
                 self._is_loose = self._ends_as_a_loose_pad(cleaned, rest)
 
     def _ends_as_a_loose_pad(self, cleaned: Cleaned, rest: RestLevel) -> Mask:
-        """A pad that comes off stays loud to the end. That alone is no proof, since so may a late try."""
+        """Finds the pads that came off. One stays loud to the end, but so may a late try."""
         end_s = cleaned.window.duration_s
         last, unrelaxed = (cleaned.between(end_s - length_s, end_s) for length_s in (1.0, UNRELAXED_S))
         loud_mv = np.maximum(FIRING_RATIO * rest.level_mv, self._strongest_mv / 2)
@@ -313,19 +324,15 @@ class UnpromptedTry:
 
     def measured(self) -> MeasuredTries:
         self.update(final=True)
-        span_s = (self._buffers.start_s, self._buffers.now_s)
-        return self._limb.measured(1, span_s, self._fault())
+        buffers, limb = self._buffers, self._limb
+        limb.motion_fault = buffers.uncovered(IMU) or limb.motion_fault
+        limb.emg_fault = buffers.uncovered(EMG) or limb.emg_fault or self._emg_fault()
+        return limb.measured(1, (buffers.start_s, buffers.now_s))
 
-    def _fault(self) -> Fault | None:
-        buffers, muscles, roles = self._buffers, self._buffers.muscles, self._buffers.roles
-        if not (buffers.motion and muscles):
-            return buffers.first_gap or Fault(Cause.NO_SIGNAL, EMG if buffers.motion else IMU)
-        if fault := buffers.first_gap or buffers.uncovered() or self._limb.fault:
-            return fault
-        if muscles.count < (self._rest_s + SHORTEST_TRY_S) * muscles.stream.rate_hz:
+    def _emg_fault(self) -> Fault | None:
+        muscles, roles = self._buffers.muscles, self._buffers.roles
+        if not muscles or muscles.count < (self._rest_s + SHORTEST_TRY_S) * muscles.stream.rate_hz:
             return Fault(Cause.TOO_SHORT)
-        if self._limb.motion_fault:
-            return self._limb.motion_fault
         if roles and self._is_loose[roles.prime_mover]:
             return Fault(Cause.LOOSE_PAD, muscles.stream.channels[roles.prime_mover])
         return None

@@ -174,6 +174,7 @@ def _with_whose_doing(
         wrong_position = Cause.POSITION if conditions.against_gravity else Cause.NOT_LEVEL
         causes = UNGRADED_STEPS | {PASSIVE: wrong_position}
         return replace(named, fault=Fault(causes.get(named.step, Cause.WRONG_MOVEMENT)))
+    score_fault: Fault | None
     if isinstance(emg, Fault):
         # With no sEMG to go by, the box believes its prompt. Only a rest leaves the matter open.
         is_own, is_placed, doubt, score_fault = False, False, emg, emg

@@ -73,10 +73,14 @@ class BlindPrompter(Prompter):
 
 
 class BlindDialog(MuscleTestDialog):
-    """It asks no question and shows no repetition by itself, since either would depend on the sEMG."""
+    """Leads the test with no question and no repetition shown, since either would depend on the sEMG."""
 
     prompter_type = BlindPrompter
     prompter: BlindPrompter
+
+    def _on_pain(self) -> None:
+        self.test.note_pain()
+        self._go_to(SHOW_RESULT)
 
     def on_tick(self) -> Dialog:
         if self._is_timed_out:

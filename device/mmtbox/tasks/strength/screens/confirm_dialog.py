@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from mmtbox.core.result import Flag
 from mmtbox.core.streams import Block, Gap
 from mmtbox.drivers.buttons import Press
 from mmtbox.tasks.strength.marks import LEVER
@@ -18,6 +19,7 @@ from mmtbox.ui.screens import Notice
 GO_ON = Option("Go on", "▲▼ for more")
 TEST_MORE = Option("Test more", "back to the steps")
 LEVER_LENGTH = Option("Lever length", "to give a torque")
+HAD_PAIN, NO_PAIN = Option("Pain", "it limited the test"), Option("No pain", "take that back")
 NO_OPINION = Option("No opinion", "save the box's alone")
 CANCEL_EXAM = Option("Cancel exam", "nothing will count")
 _LEVERS_CM = {Option(f"{cm} cm", "from joint to pad"): cm for cm in range(70, 3, -1)}
@@ -26,7 +28,7 @@ USUAL_LEVER_M = 0.25
 
 
 class ConfirmDialog(ExamDialog):
-    """In collect mode it asks first. It shows the box's result afterwards, if the other arm is done."""
+    """Proposes the result. In collect mode it asks first, and shows the box's only after the second arm."""
 
     def __init__(
         self,
@@ -104,6 +106,7 @@ class ConfirmDialog(ExamDialog):
             options.append(TEST_MORE)
         if self._test.conclusion.peak_force_n:
             options.append(LEVER_LENGTH)
+        options.append(NO_PAIN if Flag.PAIN in self._test.conclusion.flags else HAD_PAIN)
         return Menu([*options, NO_OPINION, CANCEL_EXAM])
 
     def _choose(self, dial: Menu | GradeDial) -> Dialog:
@@ -124,6 +127,8 @@ class ConfirmDialog(ExamDialog):
             last_m = test.repetitions[-1].lever_m or (earlier and earlier.lever_m) or USUAL_LEVER_M
             nearest = min(_LEVERS_CM, key=lambda option: abs(_LEVERS_CM[option] - 100 * last_m))
             self._dial = Menu(_LEVERS_CM, nearest)
+        if dial.chosen in (HAD_PAIN, NO_PAIN):
+            test.note_pain(dial.chosen is HAD_PAIN)
         if dial.chosen is TEST_MORE:
             return self._resume(True)
         if dial.chosen is CANCEL_EXAM:

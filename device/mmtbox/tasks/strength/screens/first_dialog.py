@@ -12,7 +12,7 @@ from mmtbox.tasks.strength.model import model_for
 from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.screens.blind_dialog import BlindDialog
 from mmtbox.tasks.strength.screens.live_test import LiveMuscleTest
-from mmtbox.tasks.strength.screens.pictures import start_notice
+from mmtbox.tasks.strength.screens.pictures import start_notice, title_of
 from mmtbox.tasks.strength.screens.questions import GradeDial
 from mmtbox.tasks.strength.screens.steps_dialog import SHOWN_S, MuscleTestDialog
 from mmtbox.tasks.strength.screens.summary_dialog import Begin, Earlier, SummaryDialog, other_arms_push
@@ -22,7 +22,7 @@ from mmtbox.ui.rest_dialog import RestDialog
 
 
 class ByEyeDialog(Dialog):
-    """With no grade entered, nothing is stored."""
+    """Takes the therapist's grade, with no sensor. With no grade entered, nothing is stored."""
 
     def __init__(self, context: Context, request: ExamRequest, conditions: Conditions, begin: Begin) -> None:
         super().__init__(context)
@@ -30,7 +30,7 @@ class ByEyeDialog(Dialog):
         self._dial = GradeDial(None, conditions.test.title)
 
     def screen(self) -> Screen:
-        return self._dial.screen(str(self._request.subject))
+        return self._dial.screen(title_of(self._request.subject))
 
     def on_press(self, press: Press) -> Dialog:
         if press is not Press.OK:
@@ -76,5 +76,6 @@ def first_dialog(context: Context, request: ExamRequest) -> Dialog:
         model=model,
         settings=settings,
         first_screen=start_notice(subject, "Relax: this is 0°" if takes_zero else "Relax"),
+        needs_emg=is_blind,
         reading_s=SHOWN_S if takes_zero and not context.is_scripted else 0.0,
     )

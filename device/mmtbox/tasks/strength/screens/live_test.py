@@ -1,18 +1,21 @@
 """A muscle test under way, as its dialogs see it. All that they change goes in as a mark."""
 
 from mmtbox.core.live_exam import LiveExam
-from mmtbox.core.streams import END, Mark
+from mmtbox.core.streams import END, NO, PAIN, YES, Mark
 from mmtbox.tasks.strength.grader import Grader
 from mmtbox.tasks.strength.marks import AGREED, BLIND_GRADE, BLIND_RESULT, GRADE, KEEP, RESULT
 from mmtbox.tasks.strength.results import Conclusion, Repetition
 from mmtbox.tasks.strength.review import conclude
+from mmtbox.tasks.strength.screens.pictures import title_of
 from mmtbox.ui.flow import Context
 
 
 class LiveMuscleTest:
+    """A muscle test under way."""
+
     def __init__(self, context: Context, exam: LiveExam[Repetition], grader: Grader) -> None:
         self._context, self.exam, self.grader = context, exam, grader
-        self.title = str(exam.subject)
+        self.title = title_of(exam.subject)
         self.is_blind = context.settings.exam.mode == "collect"
         # One arm's result would tell the therapist what to expect of the other.
         subject = exam.subject
@@ -29,7 +32,7 @@ class LiveMuscleTest:
 
     @property
     def has_ended(self) -> bool:
-        """Whether measuring has. The therapist can still make entries."""
+        """Whether measuring has ended. The therapist can still make entries."""
         return self.grader.measurer.is_finished
 
     def enter(self, action: str, number: int = 0, value: str = "") -> None:
@@ -40,12 +43,15 @@ class LiveMuscleTest:
         self._grade(number, BLIND_GRADE if is_blind else GRADE, label)
 
     def give_result(self, label: str, is_blind: bool) -> None:
-        """The therapist's word goes on the deciding repetition, which it also labels for training."""
+        """Enters the therapist's result on the deciding repetition, which it also labels for training."""
         deciding = self.conclusion.repetition or self.repetitions[-1]
         self._grade(deciding.number, BLIND_RESULT if is_blind else RESULT, label)
 
+    def note_pain(self, has_pain: bool = True) -> None:
+        self.enter(PAIN, value=YES if has_pain else NO)
+
     def agree(self) -> None:
-        """The therapist takes the result as it is proposed."""
+        """Enters that the therapist takes the result as it is proposed."""
         result = self.conclusion
         if result.label and result.repetition:
             self._grade(result.repetition.number, AGREED, result.label)

@@ -1,4 +1,4 @@
-"""The screens of the muscle test. Each is headed by the patient and the side."""
+"""The screens of the muscle test. Each is headed by the patient, the side and the test."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ from mmtbox.core.faults import Fault
 from mmtbox.core.live_exam import Brief, Subject
 from mmtbox.core.result import Flag
 from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION
-from mmtbox.core.streams import PASSIVE, RESISTED
+from mmtbox.core.streams import PASSIVE, RESISTED, START
 from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.results import UNGRADED_STEPS, Conclusion, Repetition
 from mmtbox.tasks.strength.scale import Basis, change_in_words
@@ -16,6 +16,7 @@ from mmtbox.ui.canvas import LINE, WIDTH, Canvas, Moving, wrap
 from mmtbox.ui.screens import Bars, Notice, draw_bars, fault_notice
 
 PROMPT_WIDTH = 100
+ROWS = 4  # beside a grade
 # The force takes the prompt's place on the screen from this many newtons. Source: convention.
 SHOWN_FROM_N = 3
 _PAD_FAULTS = {
@@ -25,6 +26,8 @@ _PAD_FAULTS = {
     Cause.LOST_SAMPLES: "gap",
 }
 _NOTES = {
+    Flag.PAIN: "pain",
+    Flag.SYNERGY: "synergy",
     Flag.LEANS: "trunk leans",
     Flag.NO_LEAN: "trunk unseen",
     Flag.OUT_OF_RANGE: "unusual!",
@@ -33,6 +36,15 @@ _NOTES = {
     Flag.TWIST: "arm twists",
     Flag.WRONG_MAINS: "mains Hz?",
 }
+
+
+_OBSERVED = {Flag.PAIN: "pain", Flag.SYNERGY: "synergy", Flag.LEANS: "leans", Flag.DRIFTS: "drifts"}
+_ONLY_IF_TRIED = ("only if the", "patient tried")
+
+
+def title_of(subject: Subject) -> str:
+    """Gives the heading of a test's screens, such as "12 R elbow flex"."""
+    return f"{subject.patient} {subject.side[0].upper()} {TESTS[subject.test or SHOULDER_FLEXION].short}"
 
 
 @dataclass(frozen=True)
@@ -62,7 +74,10 @@ class Live(Moving):
         for row, line in enumerate(wrap(self.advice, PROMPT_WIDTH)):
             canvas.text(PROMPT_WIDTH // 2, 28 + 9 * row, line, align=0.5)
         draw_bars(canvas, self.bars, width=27)
-        canvas.footer("▼ menu", self.action)
+        if self.angle_deg is not None and not self.bars:
+            canvas.text(WIDTH, 20, "no", align=1)
+            canvas.text(WIDTH, 29, "sEMG", align=1)
+        canvas.footer("▼ menu" if self.step == START else "▲ pain ▼ menu", self.action)
 
 
 def _draw_grade(canvas: Canvas, label: str, at_least: bool, lines: Sequence[str]) -> None:
@@ -74,7 +89,7 @@ def _draw_grade(canvas: Canvas, label: str, at_least: bool, lines: Sequence[str]
 
 
 def _in_column(text: str | None) -> list[str]:
-    """A force stays on one line with its unit."""
+    """Wraps text beside a grade. A force stays on one line with its unit."""
     return [line.replace("_", " ") for line in wrap((text or "").replace(" N", "_N"), WIDTH - 53)]
 
 
@@ -94,7 +109,7 @@ class Grade:
         elif self.hidden:
             Notice(self.title, "Last movement", "Saved", keys).draw(canvas, badge)
         elif repetition.fault == Fault(UNGRADED_STEPS[PASSIVE]):
-            advice = "Under half: not testable" if Flag.NOT_TESTABLE in repetition.flags else "Passive range"
+            advice = "Under half: only 0 or 1" if Flag.NOT_TESTABLE in repetition.flags else "Passive range"
             Notice(self.title, angle, advice, ("▼ change", "OK")).draw(canvas, badge)
         elif label is None:
             assert repetition.fault
@@ -110,8 +125,8 @@ class Grade:
         if repetition.therapist_grade:
             return ["your grade", f"box: {repetition.label or 'none'}"]
         reason = _in_column(repetition.reason)
-        if Flag.CONFIRM_BY_TOUCH in repetition.flags:
-            return [*reason, "feel to check"]
+        if not repetition.features:
+            return _of_a_still_limb(repetition.label, repetition.flags, reason)
         note = next((text for flag, text in _NOTES.items() if flag in repetition.flags), "")
         if repetition.force_fault:
             note = f"pad: {_PAD_FAULTS.get(repetition.force_fault, repetition.force_fault[:9])}"
@@ -122,8 +137,18 @@ class Grade:
         return [*reason, _models_opinion(repetition), note]
 
 
+def _of_a_still_limb(label: str | None, flags: Sequence[Flag], reason: Sequence[str]) -> list[str]:
+    return [
+        *reason,
+        *(_ONLY_IF_TRIED if label == "0" else ()),
+        "feel to check" if Flag.CONFIRM_BY_TOUCH in flags else "",
+    ]
+
+
 def _models_opinion(repetition: Repetition) -> str:
-    """It stays hidden until the therapist has answered, so that every answer is a blind label."""
+    """Gives the model's grade, but not before the therapist has answered, so that each answer is blind."""
+    if repetition.score_fault:
+        return "no score"
     if repetition.score is None or repetition.question:
         return ""
     return f"model {repetition.model_label or repetition.label} ({repetition.score:.1f})"
@@ -132,8 +157,8 @@ def _models_opinion(repetition: Repetition) -> str:
 def start_notice(subject: Subject, remark: str) -> Notice:
     test = TESTS[subject.test or SHOULDER_FLEXION]
     if subject.position == BY_EYE:
-        return Notice(str(subject), test.title, "By eye")
-    return Notice(str(subject), test.start, f"{test.title}. Sensor on {test.sensor_on}. {remark}")
+        return Notice(title_of(subject), test.title, "By eye")
+    return Notice(title_of(subject), test.start, f"{test.title}. Sensor on {test.sensor_on}. {remark}")
 
 
 @dataclass(frozen=True)
@@ -154,18 +179,21 @@ class ProposedResult:
             )
             notice.draw(canvas, badge)
             return
-        opinion = _models_opinion(result.repetition) if result.repetition.step == RESISTED else ""
+        is_scored_push = result.repetition.step == RESISTED
+        opinion = (
+            _models_opinion(result.repetition) if is_scored_push or result.repetition.score_fault else ""
+        )
         is_demo = result.rests_on_demo or (opinion and Flag.DEMO in result.repetition.flags)
         canvas.header(self.title, "DEMO" if is_demo else badge)
         reason = result.repetition.reason
         if result.therapist_grade and result.label != result.box_label:
             reason = f"your grade; the box: {result.box_label or 'none'}"
-        lines = ["Result", *_in_column(reason), opinion]
-        if Flag.CONFIRM_BY_TOUCH in result.flags:
-            lines.append("feel to check")
-        elif Flag.LIMITED_RANGE in result.flags:
-            lines[-1] = f"range only {result.available_range_deg:.0f}°"
-        _draw_grade(canvas, result.label, result.at_least, lines)
+        lines = _of_a_still_limb(result.label, result.flags, _in_column(reason))
+        lines += _in_column(", ".join(word for flag, word in _OBSERVED.items() if flag in result.flags))
+        if Flag.LIMITED_RANGE in result.flags:
+            lines.append(f"range only {result.available_range_deg:.0f}°")
+        lines = [line for line in (*lines, opinion) if line]
+        _draw_grade(canvas, result.label, result.at_least, ["Result", *lines[:ROWS]][-ROWS:])
         canvas.footer("▲ own  ▼ more", "OK: agree")
 
 
@@ -217,5 +245,5 @@ def _in_brief(earlier: Brief | None) -> str:
     if earlier.at_least:
         return f"min. {earlier.label}"
     return (
-        str(earlier.label) if earlier.reached_deg is None else f"{earlier.label} {earlier.reached_deg:.0f}°"
+        str(earlier.label) if earlier.reached_deg is None else f"{earlier.label} ({earlier.reached_deg:.0f}°)"
     )

@@ -1,12 +1,11 @@
 """The prompt on the screen, and when time or a steady limb moves it on."""
 
-from mmtbox.core.streams import ACTIVE, ASSISTED, ATTEMPT, EMG, IMU, PASSIVE, RESISTED, REST, START, Mark
+from mmtbox.core.streams import ACTIVE, ASSISTED, ATTEMPT, IMU, PASSIVE, RESISTED, REST, START, Mark
 from mmtbox.drivers.buzzer import Cue
-from mmtbox.signals.quality import ACTIVE_RATIO
 from mmtbox.tasks.strength.marks import AT_START, CONFIRMED
 from mmtbox.tasks.strength.measuring.still_limb import LONGEST_REST_S, TRIES
 from mmtbox.tasks.strength.rules.plane import is_at_start, slope_error_deg
-from mmtbox.tasks.strength.rules.protocol import needed_step, step_when_skipped
+from mmtbox.tasks.strength.rules.protocol import SHOW_RESULT, needed_step, step_when_skipped
 from mmtbox.tasks.strength.screens.live_test import LiveMuscleTest
 from mmtbox.tasks.strength.screens.pictures import Live
 from mmtbox.ui.flow import Context
@@ -23,7 +22,7 @@ class Steadiness:
         self._since: tuple[float, float] | None = None
 
     def has_lasted(self, is_in_place: bool, angle_deg: float, now_s: float) -> bool:
-        """Call it at every tick."""
+        """Whether the limb has been steady for long enough. Call it at every tick."""
         if not is_in_place:
             self._since = None
             return False
@@ -52,7 +51,7 @@ HEADLINES = {
 
 
 class Prompter:
-    """`step` is None while a recording with no steps is played. `START` counts as a rest."""
+    """Gives the prompts. `step` is None while a recording with no steps is played. `START` counts as a rest."""
 
     def __init__(self, context: Context, test: LiveMuscleTest) -> None:
         self._context, self._test, self._grader = context, test, test.grader
@@ -66,7 +65,7 @@ class Prompter:
         self.ask(PASSIVE if is_in_place else START, self._context.settings.exam.rest_s)
 
     def ask(self, step: str, since_s: float | None = None) -> None:
-        """From now, or from a time in the exam that is just past."""
+        """Prompts for a step from now, or from a time in the exam that is just past."""
         now_s, exam = self._context.now_s, self._test.exam
         if step == ATTEMPT:
             self._tries = self._tries % TRIES + 1 if self.step == REST else 1
@@ -76,7 +75,7 @@ class Prompter:
         exam.record(Mark(time_s, REST, value=START) if step == START else Mark(time_s, step))
 
     def choose(self, step: str) -> None:
-        """The therapist's choice, which begins afresh even if it is the present step."""
+        """Takes the therapist's choice, which begins afresh even if it is the present step."""
         self.step = None
         self.ask(step)
 
@@ -91,22 +90,28 @@ class Prompter:
 
     @property
     def step_behind_the_result(self) -> str:
-        """A better movement still counts. A push is plain to see, but a lift might be the therapist's."""
+        """The step that goes on unseen. A push is plain to see, but a lift might be the therapist's."""
         can_push = self._grader.interpretation.has_full_lift and self._conditions.against_gravity
         return RESISTED if can_push else REST
 
     def restart_wait(self) -> None:
         self._since_s = self._context.now_s
 
-    def on_tick(self) -> None:
+    def on_tick(self) -> str | None:
+        """Moves the prompt on. If no lift has come, it returns what is to follow."""
         if self.step == START:
             self._watch_for_the_start_position()
         elif self.step == ACTIVE and self._is_held_up():
             self.ask(RESISTED)
-        elif self._grader.measurer.is_in_motion or self._context.down.keys() & {EMG, IMU}:
+        elif self._grader.measurer.is_in_motion or IMU in self._context.down:
             self.restart_wait()
         elif self.step in WAITS_S and self._context.now_s - self._since_s >= WAITS_S[self.step]:
+            if self.step == ACTIVE:
+                return (
+                    self.step_when_skipped if self.step_when_skipped not in (RESISTED, SHOW_RESULT) else None
+                )
             self._after_the_wait()
+        return None
 
     def _watch_for_the_start_position(self) -> None:
         if self._conditions.along_limb is None or (pose := self._buffers.pose()) is None:
@@ -116,25 +121,28 @@ class Prompter:
             self.take_start_position(is_confirmed=False)
 
     def _is_held_up(self) -> bool:
-        """A break test may follow at once."""
-        exam, roles = self._grader.interpretation, self._buffers.roles
-        if not (self._grader.moving and roles and self._conditions.against_gravity):
-            return self._steadiness.has_lasted(False, 0.0, self._context.now_s)
-        angle_deg, ratios = self._buffers.angle_deg(exam.plane), list(self._buffers.activity().values())
-        is_up = angle_deg >= exam.joint.full_deg and exam.joint.is_testable
-        is_working = bool(ratios) and ratios[roles.prime_mover] >= ACTIVE_RATIO
-        return self._steadiness.has_lasted(is_up and is_working, angle_deg, self._context.now_s)
+        """Whether the patient holds the limb steady at the top, so that a break test may follow at once."""
+        exam, angle_deg, is_up = self._grader.interpretation, 0.0, False
+        if self._grader.moving and self._conditions.against_gravity and exam.joint.is_testable:
+            angle_deg, is_deaf = (
+                self._buffers.angle_deg(exam.plane),
+                any(m.is_vouched for m in exam.movements),
+            )
+            is_up = angle_deg >= exam.joint.full_deg and (is_deaf or self._buffers.is_working() is not False)
+        return self._steadiness.has_lasted(is_up, angle_deg, self._context.now_s)
 
     def _after_the_wait(self) -> None:
         if self.step == ATTEMPT:
             self.ask(REST)
-        elif self.step == REST and self._tries < TRIES:
+        elif self._tries < TRIES:
             self.ask(ATTEMPT)
-        elif self.step == REST:
-            if not self._grader.measurer.is_trying:  # A round that gave no entry was broken by a movement.
-                self.ask(ACTIVE)
-        elif not any(each.label and not each.discarded for each in self._test.repetitions):
-            self.ask(ATTEMPT)
+        elif not self._grader.measurer.is_trying:  # A round that gave no entry was broken by a movement.
+            self.ask(ACTIVE)
+
+    @property
+    def _has_seen_nothing(self) -> bool:
+        is_late = self._context.now_s - self._since_s >= LIFT_WAIT_S
+        return is_late and not self._test.repetitions
 
     def screen(self, action: str) -> Live:
         exam, test = self._grader.interpretation, self._conditions.test
@@ -149,8 +157,8 @@ class Prompter:
             headline = "Once more"
         elif latest and latest.step == step == RESISTED and latest.is_held_short_of_its_limit:
             headline = "Push harder"
-        elif step == PASSIVE and exam.joint.available_deg:
-            advice = "Once more, as far as it will go"
+        elif step == PASSIVE and self._has_seen_nothing:
+            advice = f"Not moving? Sensor on the {test.sensor_on}"
         angle_deg, force_n = max(0, round(self._buffers.angle_deg(exam.plane))), self._buffers.force_n()
         if (
             step == START

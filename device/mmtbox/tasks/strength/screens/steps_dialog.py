@@ -1,17 +1,17 @@
 """The guided muscle test: its prompts, each repetition's result, and the therapist's changes."""
 
 from mmtbox.core.live_exam import LiveExam
-from mmtbox.core.result import Flag
 from mmtbox.core.streams import (
     ACTIVE,
     ASSISTED,
     ATTEMPT,
     DISCARD,
-    EMG,
+    HELD_QUESTION,
     IMU,
     PASSIVE,
     RESISTED,
     START,
+    UNAIDED_QUESTION,
     Block,
     Gap,
 )
@@ -20,7 +20,7 @@ from mmtbox.drivers.buzzer import Cue
 from mmtbox.tasks.strength.grader import Grader
 from mmtbox.tasks.strength.marks import WAY_OUT
 from mmtbox.tasks.strength.results import UNGRADED_STEPS, Repetition
-from mmtbox.tasks.strength.rules.protocol import SHOW_RESULT, next_step, open_question
+from mmtbox.tasks.strength.rules.protocol import SHOW_RESULT, contradiction, next_step, open_question
 from mmtbox.tasks.strength.screens.confirm_dialog import CANCEL_EXAM, ConfirmDialog
 from mmtbox.tasks.strength.screens.live_test import LiveMuscleTest
 from mmtbox.tasks.strength.screens.pictures import Grade
@@ -29,6 +29,7 @@ from mmtbox.tasks.strength.screens.questions import AGAIN, OWN_GRADE, GradeDial,
 from mmtbox.tasks.strength.screens.summary_dialog import Begin, Exits
 from mmtbox.ui.canvas import Screen
 from mmtbox.ui.flow import Context, Dialog, ExamDialog, Menu, Option
+from mmtbox.ui.screens import Notice
 
 # A repetition's grade stays on the screen for this long. Source: convention.
 SHOWN_S = 2.5
@@ -48,7 +49,8 @@ _STEP_OF_OPTION = {
     Option("Start position", "take 0° again"): START,
 }
 FINISH = Option("Finish", "show the result")
-MENU = (Option("Go on", "▲▼ for another step"), *_STEP_OF_OPTION, FINISH, CANCEL_EXAM)
+LAST = Option("Last movement", "see it, or change it")
+MENU = (Option("Go on", "▲▼ for another step"), LAST, *_STEP_OF_OPTION, FINISH, CANCEL_EXAM)
 
 HELPED, NOT_PUSHED = Option("Helped", "it gets no grade"), Option("Not pushed", "it was a free lift")
 THROW_OUT, LEAVE = Option("Discard", "it will not count"), Option("Go on", "leave it as it is")
@@ -56,7 +58,7 @@ _FACT_OF_OPTION = {HELPED: ASSISTED, NOT_PUSHED: ACTIVE, THROW_OUT: DISCARD}
 
 
 class MuscleTestDialog(ExamDialog):
-    """Measuring goes on behind every screen. A question comes first, then each repetition in its turn."""
+    """Shows a question, or else each repetition in its turn, or else the prompt. Measuring never stops."""
 
     prompter_type = Prompter
 
@@ -74,7 +76,7 @@ class MuscleTestDialog(ExamDialog):
         self._asked_about: tuple[str, int] | None = None
         self._dial: Menu | GradeDial | None = None
         self._shown_count, self._shown_s = 0, context.now_s
-        self._needs_a_step = self._is_over = False
+        self._needs_a_step = self._is_over = self._is_last_chance = self._stops_for_pain = False
         if not context.is_scripted:
             self.prompter.begin()
 
@@ -86,11 +88,11 @@ class MuscleTestDialog(ExamDialog):
             return self._question
         if self.current is not None:
             return Grade(title, self.test.repetitions[self.current - 1], hidden=self.test.is_blind)
+        if self._stops_for_pain:
+            return Notice(title, "Pain noted", "Stop, and let the limb rest", ("", "OK: result"))
         action = "OK: finish" if self._skips_to() == SHOW_RESULT else "OK: skip"
         action = "OK: it is there" if self.prompter.step == START else action
-        return self.context.sensor_notice((EMG, IMU), ("▼ menu", action), title) or self.prompter.screen(
-            action
-        )
+        return self.context.sensor_notice((IMU,), ("▼ menu", action), title) or self.prompter.screen(action)
 
     @property
     def _has_unseen(self) -> bool:
@@ -112,7 +114,7 @@ class MuscleTestDialog(ExamDialog):
             return self._exits.summary()
         if self._dial:
             return self
-        if self._has_unseen or self._needs_a_step or self._question:
+        if self._has_unseen or self._needs_a_step or self._question or self._is_last_chance:
             self._update_question()
         if self.current is not None:
             self._time_the_repetition(self.test.repetitions[self.current - 1])
@@ -125,15 +127,29 @@ class MuscleTestDialog(ExamDialog):
         return self
 
     def _update_question(self) -> None:
-        about = open_question(self._grader.interpretation) if self.asks_questions else None
+        exam = self._grader.interpretation
+        about = open_question(exam, self._is_last_chance) if self.asks_questions else None
         leaves_way_out = self._question and self._question.name == WAY_OUT and self._has_unseen
         if about != self._asked_about or leaves_way_out:
-            self._asked_about, self._question = about, Question(about[0]) if about else None
+            self._asked_about, self._question = about, None
             if about:
-                self.current, self.context.cue = None, Cue.LOOK
+                self._ask(about[0], contradiction(exam, about[1]) if about[0] == HELD_QUESTION else None)
+
+    def _ask(self, question: str, query: str | None) -> None:
+        self._question = Question(question, self._grader.conditions.test.short, query)
+        self.current, self.context.cue = None, Cue.LOOK
 
     def _show_next(self) -> None:
-        repetition = self.test.repetitions[self._shown_count]
+        repetition, *later = self.test.repetitions[self._shown_count :]
+        if (
+            later
+            and later[0].step == RESISTED
+            and later[0].label
+            and later[0].start_s - repetition.end_s < 0.1
+        ):
+            # The lift of a break test is "at least 3", which must not flash up before the push's grade.
+            self.context.to_announce.append(repetition)
+            repetition = later[0]
         self.current = self._shown_count = repetition.number
         self._shown_s, self._needs_a_step = self.context.now_s, True
         self.context.to_announce.append(repetition)
@@ -152,9 +168,13 @@ class MuscleTestDialog(ExamDialog):
         self.prompter.restart_wait()
 
     def _move_on(self) -> None:
-        """A step never changes under a limb that is moving, except from the lift to the push."""
+        """Goes on to the next step. That never changes under a moving limb, except from lift to push."""
         if self.context.is_scripted or self._is_over:
             self._needs_a_step = False
+            return
+        if self._stops_for_pain:
+            if not self._grader.measurer.is_in_motion:
+                self._go_to(SHOW_RESULT)
             return
         if self._needs_a_step:
             step = None if self.prompter.step == START else next_step(self._grader.interpretation)
@@ -163,39 +183,44 @@ class MuscleTestDialog(ExamDialog):
             if step and step != self.prompter.step and not self._needs_a_step:
                 self._go_to(step)
                 return
-        self.prompter.on_tick()
+        if step := self.prompter.on_tick():
+            self._go_to(step)
 
     def _go_to(self, step: str) -> None:
+        measurer, test = self._grader.measurer, self._grader.conditions.test
         if step == WAY_OUT:
-            self._question, self.context.cue = Question(WAY_OUT), Cue.LOOK
+            is_unseen = self._grader.interpretation.joint.is_unseen
+            self._ask(
+                WAY_OUT, f"No movement seen. Is the sensor on the {test.sensor_on}?" if is_unseen else None
+            )
+        elif step == UNAIDED_QUESTION and self.asks_questions:
+            self._is_last_chance = self._needs_a_step = True
         elif step != SHOW_RESULT:
-            self.prompter.ask(step)
+            self.prompter.ask(ATTEMPT if step == UNAIDED_QUESTION else step)
         else:
-            self._is_over, measurer = True, self._grader.measurer
-            if (
-                self.context.is_scripted
-                or measurer.is_in_motion
-                or measurer.is_trying
-                or not self.test.repetitions
-            ):
+            is_open = measurer.moving if self._stops_for_pain else measurer.is_in_motion
+            self._is_over = self._is_last_chance = True
+            if self.context.is_scripted or is_open or measurer.is_trying or not self.test.repetitions:
                 self.test.end()
 
     def _confirmation(self, asks_own_grade: bool = False) -> Dialog:
-        self._is_over = False
+        self._is_over = self._stops_for_pain = self._is_last_chance = False
+        if not self.test.repetitions:
+            self.test.end()
         if not self.test.has_ended:
             self.prompter.choose(self.prompter.step_behind_the_result)
         self.context.cue = Cue.LOOK
         return ConfirmDialog(self.context, self.test, self._exits, self._resume, asks_own_grade)
 
     def _resume(self, by_choice: bool) -> Dialog:
-        """Back from the result: by the therapist's choice, or to take a better movement."""
+        """Comes back from the result: by the therapist's choice, or to take a better movement."""
         self._active_s, exam = self.context.now_s, self._grader.interpretation
         self._shown_count = len(self.test.repetitions) - (not by_choice)
         if by_choice:
             self.prompter.choose(
                 RESISTED if exam.has_full_lift and self.prompter.step == RESISTED else ACTIVE
             )
-            self._dial = Menu(MENU)
+            self._dial = self._menu()
         return self.on_tick()
 
     def on_press(self, press: Press) -> Dialog:
@@ -210,19 +235,31 @@ class MuscleTestDialog(ExamDialog):
             self._question = self._question.after(press)
         elif self.current is not None:
             self._press_on_repetition(self.test.repetitions[self.current - 1], press)
+        elif self._stops_for_pain:
+            self._go_to(SHOW_RESULT)
         elif press is Press.OK and self.prompter.step == START:
             self.prompter.take_start_position(is_confirmed=True)
         elif press is Press.OK:
             self._go_to(self._skips_to())
-        elif press is Press.UP and self._shown_count:
-            self.current, self._shown_s = self._shown_count, self.context.now_s
+        elif press is Press.UP:
+            self._on_pain()
         else:
-            self._dial = Menu(MENU)
+            self._dial = self._menu()
         return self
+
+    def _menu(self) -> Menu:
+        return Menu(each for each in MENU if each is not LAST or self._shown_count)
+
+    def _on_pain(self) -> None:
+        """Ends the prompts. A movement that is under way is measured to its end."""
+        self.test.note_pain()
+        self._stops_for_pain = True
 
     def _answer(self, question: str, answer: str) -> Dialog:
         self.test.enter(question, self._asked_about[1] if self._asked_about else 0, answer)
         self._question, self._asked_about, self._needs_a_step = None, None, question != WAY_OUT
+        self._is_last_chance = False
+        self.prompter.restart_wait()
         if answer == AGAIN:
             self.prompter.choose(START)
         elif question == WAY_OUT:
@@ -254,6 +291,8 @@ class MuscleTestDialog(ExamDialog):
             self._needs_a_step = True
         elif chosen is CANCEL_EXAM:
             return self._exits.cancel()
+        elif chosen is LAST:
+            self.current = self._shown_count
         elif chosen is FINISH:
             self._go_to(SHOW_RESULT)
         elif chosen in _STEP_OF_OPTION:
@@ -267,13 +306,6 @@ class MuscleTestDialog(ExamDialog):
 def _reading_s(repetition: Repetition) -> float:
     if repetition.fault is None:
         return BRIEFLY_SHOWN_S if repetition.answer else SHOWN_S
-    is_expected = (
-        repetition.fault.code in UNGRADED_STEPS.values() and Flag.NOT_TESTABLE not in repetition.flags
-    )
-    return (
-        BRIEFLY_SHOWN_S
-        if is_expected and repetition.step == PASSIVE
-        else SHOWN_S
-        if is_expected
-        else CAUSE_SHOWN_S
-    )
+    if repetition.fault.code not in UNGRADED_STEPS.values():
+        return CAUSE_SHOWN_S
+    return BRIEFLY_SHOWN_S if repetition.step == PASSIVE else SHOWN_S

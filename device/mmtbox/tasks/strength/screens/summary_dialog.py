@@ -1,30 +1,26 @@
 """After a muscle test: its result beside the patient's earlier ones, and what is offered next."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 from mmtbox.core.live_exam import Brief, EarlierExam, Records, Subject
-from mmtbox.core.model import Model
 from mmtbox.core.settings import BY_EYE, SIDES, Settings
 from mmtbox.drivers.buttons import Press
 from mmtbox.tasks.strength.marks import CANCEL
-from mmtbox.tasks.strength.model import model_for
 from mmtbox.tasks.strength.muscle_tests import SAFE_TESTS, TESTS
 from mmtbox.tasks.strength.scale import safe_score
 from mmtbox.tasks.strength.screens.live_test import LiveMuscleTest
-from mmtbox.tasks.strength.screens.pictures import ForceSummary, Summary, start_notice
+from mmtbox.tasks.strength.screens.pictures import ForceSummary, Summary, start_notice, title_of
 from mmtbox.ui.canvas import Screen
 from mmtbox.ui.flow import Context, Dialog, ExamRequest, Menu, Message, Option
 from mmtbox.ui.screens import Notice
 
 
-def wired_tests(settings: Settings, models: Mapping[str, Model]) -> list[str]:
-    muscles = settings.emg.muscles
-    return [
-        name
-        for name, test in TESTS.items()
-        if test.roles(muscles) and not model_for(name, models).misfit_in(name, settings, muscles)
-    ]
+def usual_tests(settings: Settings) -> list[str]:
+    """Lists the tests of a visit: those of the settings, or else the wired ones, or else all that are sensed."""
+    muscles = settings.emg.muscles if settings.emg.enabled else ()
+    wired = [name for name, test in TESTS.items() if test.prime_mover and test.roles(muscles)]
+    return list(settings.exam.tests) or wired or [name for name, test in TESTS.items() if test.positions]
 
 
 def other_side(subject: Subject) -> Subject:
@@ -34,8 +30,7 @@ def other_side(subject: Subject) -> Subject:
 def next_in_visit(context: Context, finished: Subject) -> Subject | None:
     """Notes that this exam is done. None once the visit is."""
     context.visit.append(finished)
-    wired = wired_tests(context.settings, context.models)
-    tests = list(context.settings.exam.tests or wired)
+    tests = usual_tests(context.settings)
     later = tests[tests.index(finished.test) + 1 :] if finished.test in tests else []
     planned = [(finished.side, test) for test in later] + [
         (other_side(finished).side, test) for test in tests
@@ -43,7 +38,7 @@ def next_in_visit(context: Context, finished: Subject) -> Subject | None:
     done = {(each.side, each.test) for each in context.visit}
     for side, test in planned:
         if (side, test) not in done:
-            position = _position(test, context.visit) if test in wired else BY_EYE
+            position = _position(test, context.visit) if TESTS[test].positions else BY_EYE
             examiner, patient_id = finished.examiner, finished.patient_id
             return Subject(
                 finished.patient, side, position, test=test, examiner=examiner, patient_id=patient_id
@@ -105,7 +100,7 @@ class SummaryDialog(Message):
         subject, best = test.exam.subject, test.exam.brief
         best = best if best and best.label else None
         self.next_up = None if context.is_scripted else next_in_visit(context, subject)
-        context.next_up, title = other_side(subject), str(subject)
+        context.next_up, title = other_side(subject), test.title
         keys = ("Saved", "OK: new exam")
         if self.next_up:
             keys = ("▼ menu", "OK: next test" if self.next_up.side == subject.side else "OK: other arm")
@@ -158,7 +153,7 @@ class Exits:
         self.earlier = Earlier.of(context.card, test.exam.subject, context.settings.pad.enabled)
 
     def cancel(self) -> Dialog:
-        """What was shown stays on the card, struck out."""
+        """Cancels the exam. What was shown stays on the card, struck out."""
         self._test.enter(CANCEL)
         self._test.exam.finish(concluded=False)
         notice = Notice(self._test.title, "Cancelled", "Nothing from it counts", ("", "OK: new exam"))
@@ -180,7 +175,7 @@ class Exits:
 
 
 class SupportedTestOffer(Dialog):
-    """An arm that cannot lift itself may still move with gravity eliminated."""
+    """Offers the test with gravity eliminated, in which an arm that cannot lift itself may still move."""
 
     def __init__(
         self,
@@ -195,7 +190,7 @@ class SupportedTestOffer(Dialog):
         self._menu = Menu([start, NOT_NOW])
 
     def screen(self) -> Screen:
-        return self._menu.screen(str(self.request.subject), "OK")
+        return self._menu.screen(title_of(self.request.subject), "OK")
 
     def on_press(self, press: Press) -> Dialog:
         if press is not Press.OK:
