@@ -21,7 +21,8 @@ from mmtbox.tasks.intent.results import Decision
 from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.review import conclude
-from mmtbox.tasks.strength.rules.above_three import PushEvidence, ruling_above_three, ruling_by_score
+from mmtbox.tasks.strength.rules.above_three import PushEvidence, ruling_above_three
+from mmtbox.tasks.strength.rules.scoring import ruling_by_score
 from mmtbox.tasks.strength.scale import FLICKER, GRADE_LABELS, SILENT, Ruling
 from mmtbox.tasks.strength.screens import steps_dialog as steps
 from mmtbox.tasks.strength.screens.pictures import (

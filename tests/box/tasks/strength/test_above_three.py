@@ -20,7 +20,8 @@ from mmtbox.sim.bedside import Bedside, with_pad
 from mmtbox.sim.patient import Person
 from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.muscle_tests import TESTS
-from mmtbox.tasks.strength.rules.above_three import PushEvidence, ruling_above_three, ruling_by_score
+from mmtbox.tasks.strength.rules.above_three import PushEvidence, ruling_above_three
+from mmtbox.tasks.strength.rules.scoring import ruling_by_score
 from mmtbox.tasks.strength.scale import rank
 from mmtbox.tasks.strength.screens.pictures import Grade
 from mmtbox.tasks.strength.screens.questions import Question

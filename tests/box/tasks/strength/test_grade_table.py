@@ -14,7 +14,7 @@ from mmtbox.store.models import load_model
 from mmtbox.tasks.strength.features import fatigue_to_show, fatigue_trend
 from mmtbox.tasks.strength.results import Repetition
 from mmtbox.tasks.strength.review import conclude
-from mmtbox.tasks.strength.rules.above_three import ruling_by_score
+from mmtbox.tasks.strength.rules.scoring import ruling_by_score
 
 pytestmark = pytest.mark.quick
 
