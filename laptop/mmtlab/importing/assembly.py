@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 
@@ -31,19 +31,16 @@ def resampled(channel: Channel, own_s: Lazy, times_s: Lazy, longest_steps: float
     A spline follows evenly spaced samples best. Between uneven ones it swings far beyond them, so there the
     curve is one that never leaves their range.
     """
-    known = Spool(2)
-    for _, piece in side_by_side([own_s, channel.values]).pieces():
-        known.append(piece[np.isfinite(piece).all(axis=1)])
-    rows, known_s, result = known.rows(), known.column(0), Spool(1)
-    if len(rows) < 2 or any((np.diff(piece) <= 0).any() for _, piece in known_s.pieces(overlap=1)):
+    known_s, known = _whole_rows([own_s, channel.values])
+    if len(known) < 2 or any((np.diff(piece) <= 0).any() for _, piece in known_s.pieces(overlap=1)):
         raise DataError(
             f"{channel.path}: the times of {channel} repeat or go back; sort them, or save more decimals"
         )
-    longest_s = longest_steps * typical_step(known_s.sample())
+    longest_s, result = longest_steps * typical_step(known_s.sample()), Spool(1)
     for _, wanted_s in times_s.pieces():
         ends_s = (reduce.reduce(wanted_s) for reduce in (np.fmin, np.fmax))
-        first, stop = (bisect(range(len(rows)), end_s, key=known_s.at) for end_s in ends_s)
-        near_s, near = rows[max(0, first - MARGIN) : stop + MARGIN].T
+        first, stop = (bisect(range(len(known)), end_s, key=known_s.at) for end_s in ends_s)
+        near_s, near = side_by_side([known_s, known])[max(0, first - MARGIN) : stop + MARGIN].T
         steps_s = np.diff(near_s)
         is_even = steps_s.max(initial=0) <= EVEN_RATIO * steps_s.min(initial=np.inf)
         curve = scipy.interpolate.CubicSpline if is_even else scipy.interpolate.PchipInterpolator
@@ -54,7 +51,7 @@ def resampled(channel: Channel, own_s: Lazy, times_s: Lazy, longest_steps: float
 
 
 def thinned(runs: tuple[LazyRun, ...], step: int) -> tuple[LazyRun, ...]:
-    """Low-passed, and every so many samples kept. A gap stays one."""
+    """Lowers the rate by filtering and keeping every `step`th sample. A gap stays a gap."""
     stream = replace(runs[0].stream, rate_hz=runs[0].stream.rate_hz / step)
     result = []
     for index, run in enumerate(runs):
@@ -70,9 +67,8 @@ def _decimated(values: Lazy, step: int) -> Lazy:
     def read(first: int, stop: int) -> Floats:
         before = min(first, MARGIN)
         piece = values[(first - before) * step : (stop + MARGIN) * step]
-        return np.asarray(scipy.signal.resample_poly(piece, 1, step, padtype="edge"))[
-            before : before + stop - first
-        ]
+        fewer: Floats = scipy.signal.resample_poly(piece, 1, step, padtype="edge")
+        return fewer[before : before + stop - first]
 
     return Lazy(math.ceil(len(values) / step), read)
 
@@ -158,7 +154,7 @@ def _note_missing_unit(channel: Channel, given: Given, notes: list[str]) -> None
 
 
 def _on_one_clock(timings: dict[Channel, Timing], notes: list[str]) -> dict[Channel, Timing]:
-    """Times of day begin at the earliest of them. A channel with no clock begins with those that have one."""
+    """Shifts times of day to begin at their earliest, and a channel with no clock to begin with the rest."""
     starts_s = {each: float(timing.times_s.sample()[0]) for each, timing in timings.items() if each.clock}
     absolute = {each: start_s for each, start_s in starts_s.items() if each.clock and each.clock.is_absolute}
     own_start_s = min((start_s for each, start_s in starts_s.items() if each not in absolute), default=0.0)
@@ -167,13 +163,9 @@ def _on_one_clock(timings: dict[Channel, Timing], notes: list[str]) -> dict[Chan
             f"{next(iter(absolute)).path}: shares no clock with the rest; they are taken to begin together"
         )
 
-    def shifted(channel: Channel, timing: Timing) -> Timing:
-        if channel in starts_s and channel not in absolute:
-            return timing
-        shift_s = own_start_s - (min(absolute.values()) if channel in absolute else 0)
-        return replace(timing, times_s=timing.times_s.map(lambda times_s: times_s + shift_s))
-
-    return {channel: shifted(channel, timing) for channel, timing in timings.items()}
+    shifts_s = {each: own_start_s for each in timings if each not in starts_s}
+    shifts_s |= {each: own_start_s - min(absolute.values()) for each in absolute}
+    return timings | {each: timings[each].later_by(shift_s) for each, shift_s in shifts_s.items()}
 
 
 def _stream(
@@ -217,12 +209,11 @@ def _runs(
             own_notes.append(
                 f"{channel.path}: {what} is resampled to one clock, at {1 / clock.period_s:.5g} Hz"
             )
-    rows = side_by_side(list(columns.values()))
     if own_notes:
         own_notes += _changed_peaks(name, channels, columns)
-        columns = dict(zip(columns, _whole_rows(rows), strict=True))
+        columns = dict(zip(columns, _whole_rows(list(columns.values())), strict=True))
     else:  # On one clock, what is missing at the start was lost, and the user is told.
-        stop = _extent(rows)[1]
+        stop = _extent(list(columns.values()))[1]
         columns = {key: each.part(0, stop) for key, each in columns.items()}
     units = {TIME: "s"} | {key: channel.unit for key, channel in channels.items()}
     paths = {key: channel.path for key, channel in channels.items()}
@@ -234,26 +225,22 @@ def _runs(
 
 
 def _is_of_a_recording(stream: str, channel: Channel) -> bool:
-    """Its file is named and headed as a recording's, whose units are fixed."""
+    """Whether the channel's file is named and headed as a recording's, whose units are fixed."""
     has_own_name = channel.name in SENSORS[stream].channels or stream == EMG
-    return (
-        channel.path.stem.lower() in SENSORS
-        and has_own_name
-        and bool(channel.clock and channel.clock.unit == "s")
-    )
+    is_in_seconds = bool(channel.clock and channel.clock.unit == "s")
+    return channel.path.stem.lower() in SENSORS and has_own_name and is_in_seconds
 
 
-def _whole_rows(rows: Lazy) -> list[Lazy]:
-    """The columns, without the rows that resampling left empty. A pause is then a jump in time."""
-    width = rows[:0].shape[1]
-    whole = Spool(width)
-    for _, piece in rows.pieces():
+def _whole_rows(columns: Sequence[Lazy]) -> list[Lazy]:
+    """Gives the columns without the rows in which any is empty. A pause is then a jump in time."""
+    whole = Spool(len(columns))
+    for _, piece in side_by_side(columns).pieces():
         whole.append(piece[np.isfinite(piece).all(axis=1)])
-    return [whole.column(column) for column in range(width)]
+    return [whole.column(column) for column in range(len(columns))]
 
 
 def _changed_peaks(stream: str, channels: Mapping[str, Channel], columns: Mapping[str, Lazy]) -> list[str]:
-    """A motion sensor's three axes are judged together, so that a still one's noise gets no note."""
+    """Notes the peaks that resampling changed. Three axes count as one, so a still one's noise gets none."""
 
     def peak(values: Lazy) -> float:
         return max(float(np.fmax.reduce(np.abs(piece), initial=0)) for _, piece in values.pieces())
@@ -278,7 +265,7 @@ def _left_out(
         times_s = timings[channel].times_s
         if (untimed := len(channel.values) - len(times_s)) > 0:
             notes.append(f"{channel.path}: the last {untimed} samples have no time, and are left out")
-        first, stop = _extent(side_by_side([times_s, channel.values]))
+        first, stop = _extent([times_s, channel.values])
         spans_s[channel] = (times_s.at(first), times_s.at(stop - 1))
     starts_s, ends_s = zip(*spans_s.values(), strict=True)
     shortest = min(spans_s, key=lambda channel: spans_s[channel][1] - spans_s[channel][0])
@@ -299,12 +286,13 @@ def _are_same(own_s: Lazy, clock: Timing) -> bool:
 
 
 def _is_sparse(values: Lazy) -> bool:
-    """As where acceleration and gyro take turns in the rows of one file."""
+    """Whether many rows are empty, as where acceleration and gyro take turns in one file."""
     return bool(np.isnan(values[:1000]).mean() > 0.2)
 
 
-def _extent(rows: Lazy) -> tuple[int, int]:
-    """From the first row that has every channel, to the last."""
+def _extent(columns: Sequence[Lazy]) -> tuple[int, int]:
+    """Gives the first row that has every column, and the one after the last."""
+    rows = side_by_side(columns)
     ends = [
         first + end
         for first, piece in rows.pieces()

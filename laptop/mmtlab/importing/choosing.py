@@ -5,17 +5,21 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
-from mmtbox.core.errors import DataError
+from mmtbox.core.errors import DataError, suggest
 from mmtbox.core.streams import FORCE_CHANNELS, FOREARM_IMU, GRAVITY_M_S2, IMU, IMU_CHANNELS, TRUNK_IMU
 from mmtbox.formats.cells import TIME, name_and_unit, names_no_muscle
 from mmtbox.formats.lazy import side_by_side
 from mmtbox.formats.sensor_csv import MAX_COLUMNS
 from mmtbox.formats.units import ACCEL_UNITS, EMG_UNITS, FORCE_UNITS, GYRO_UNITS
-from mmtlab.importing.channel import NO_SENSOR, Channel, pick, slug_of
+from mmtlab.importing.channel import Channel
 
+T = TypeVar("T")
+
+NO_SENSOR = "none"
 _DELTOID_HEADS = {"anterior": "ant|front", "middle": "mid|med|lat", "posterior": "post|rear"}
 _MUSCLE = re.compile(
     "emg|muscle|delt(?!a)|anterior|middle|posterior|bicep|tricep|brachi|trapez|pector|flexor|extensor|spinatus"
@@ -26,18 +30,30 @@ MIN_LEVELS = 8
 MIN_LIVELINESS = 0.015  # a step's size beside the whole swing; 80 Hz sampled at 10 kHz gives 0.05
 
 
+def slug_of(text: str) -> str:
+    return re.sub(r"[\W_]+", "_", text.casefold()).strip("_")
+
+
+def _pick(typed: str, options: Sequence[T], what: str) -> T:
+    """Finds the option that the user typed: by its whole name, or by a part that only one has."""
+    wanted = slug_of(typed)
+    for fits in (wanted.__eq__, lambda slug: f"_{wanted}_" in f"_{slug}_", lambda slug: wanted in slug):
+        if len(found := [each for each in options if wanted and fits(slug_of(str(each)))]) == 1:
+            return found[0]
+        if found:
+            raise DataError(f"{typed!r} fits several {what}s; choose from {', '.join(map(str, found))}")
+    raise DataError(f"has no {what} {typed!r}; {suggest(typed, list(map(str, options)))}")
+
+
 def muscles_among(
-    channels: Sequence[Channel], mapped: Mapping[str, str], slow: Sequence[Channel] = ()
+    channels: Sequence[Channel], mapped: Mapping[str, str], slow: Sequence[Channel]
 ) -> dict[str, Channel]:
-    """Those that are mapped; with none, every live sEMG channel under a name made from its own.
+    """Gives the sEMG channels by muscle: those that are mapped, or else every live one.
 
     A channel with no telling name counts if it behaves like sEMG, unless it is among the `slow`.
     """
     if mapped:
-        names = [str(channel) for channel in channels]
-        return {
-            _muscle_name(muscle): channels[pick(typed, names, "channel")] for muscle, typed in mapped.items()
-        }
+        return {_muscle_name(muscle): _pick(typed, channels, "channel") for muscle, typed in mapped.items()}
     possible = [channel for channel in channels if _may_be_a_muscle(channel)]
     possible = [channel for channel in possible if len(np.unique(channel.values.sample())) > 1]
     has_marked = any(channel.is_emg or "emg" in channel.name.lower() for channel in possible)
@@ -70,7 +86,7 @@ def _may_be_a_muscle(channel: Channel) -> bool:
 
 
 def _behaves_like_a_muscle(channel: Channel) -> bool:
-    """A trigger has a few levels, and a force or an angle moves slowly."""
+    """Whether it varies as sEMG does. A trigger has a few levels, and a force or an angle moves slowly."""
     sample = channel.values.sample()
     if len(np.unique(sample)) < MIN_LEVELS:
         return False
@@ -91,13 +107,9 @@ def _is_fit_name(name: str) -> bool:
 
 def _names_for(channel: Channel, number: int) -> list[str]:
     whole = slug_of(str(channel))
-    heads = [
-        h
-        for h, words in _DELTOID_HEADS.items()
-        if "delt" in whole and re.search(f"(^|_|delt)({words})", whole)
-    ]
+    heads = [head for head, words in _DELTOID_HEADS.items() if re.search(f"(^|_|delt)({words})", whole)]
     bare = re.sub(r"(^|_)(im_)?emg_?\d*(?=_|$)", "", whole).strip("_")
-    names = [*heads[:1], bare, whole, f"{whole}_{number}", f"muscle_{number}"]
+    names = [*(heads[:1] if "delt" in whole else ()), bare, whole, f"{whole}_{number}", f"muscle_{number}"]
     return list(filter(_is_fit_name, names))
 
 
@@ -108,10 +120,10 @@ def _force_unit(channel: Channel) -> str | None:
 
 
 def pad_among(channels: Sequence[Channel], typed: str | None) -> dict[str, Channel]:
-    """The one that is named; with none, the only one in a unit of force. Its unit is empty if not known."""
+    """Gives the force channel: the one named, or the only one in a unit of force. An unknown unit is ""."""
     found = [channel for channel in channels if _force_unit(channel)]
     if typed and typed != NO_SENSOR:
-        found = [channels[pick(typed, [str(channel) for channel in channels], "channel")]]
+        found = [_pick(typed, channels, "channel")]
     if typed == NO_SENSOR or len(found) != 1:
         return {}
     return {FORCE_CHANNELS[0]: replace(found[0], unit=_force_unit(found[0]) or "")}
@@ -131,17 +143,20 @@ _SAYS_NOTHING_OF_THE_SENSOR = re.compile(
 )
 
 
+Axes = tuple[Channel, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Triple:
     """Three channels whose names differ only in x, y and z."""
 
     kind: str
     sensor: str
-    axes: tuple[Channel, ...]
+    axes: Axes
 
 
 def sensors_among(
-    channels: Sequence[Channel], upper_arm: str | None, forearm: str | None, trunk: str | None = None
+    channels: Sequence[Channel], upper_arm: str | None, forearm: str | None, trunk: str | None
 ) -> dict[str, dict[str, Channel]]:
     """Each chosen sensor's six channels, by stream."""
     complete = _complete_sensors(triples_among(channels))
@@ -149,9 +164,9 @@ def sensors_among(
     if not complete and (forearm or trunk or upper_arm not in (None, NO_SENSOR)):
         raise DataError("has no sensor with three axes each of acceleration and gyro; leave out --imu")
     chosen = {
-        stream: names[pick(typed, names, "motion sensor")]
+        stream: _pick(typed, names, "motion sensor")
         for stream, typed in ((IMU, upper_arm), (FOREARM_IMU, forearm), (TRUNK_IMU, trunk))
-        if typed not in (None, NO_SENSOR) and typed
+        if typed and typed != NO_SENSOR
     }
     if upper_arm is None:
         if not forearm and len(names) == 2 and "forearm" in names:
@@ -187,8 +202,8 @@ def triples_among(channels: Sequence[Channel]) -> list[Triple]:
     ]
 
 
-def _axes_among(channels: Sequence[Channel]) -> Iterator[tuple[str, tuple[Channel, ...]]]:
-    """Each with what its three names share."""
+def _axes_among(channels: Sequence[Channel]) -> Iterator[tuple[str, Axes]]:
+    """Finds channels whose names differ only in x, y and z, and gives each three with what they share."""
     uses = Counter(str(channel).lower() for channel in channels)
     named = {(c.path if uses[str(c).lower()] > 1 else None, c.sensor, c.name.lower()): c for c in channels}
     for file, sensor, name in named:
@@ -204,7 +219,7 @@ def _words(text: str) -> list[str]:
 
 
 def _kind_of(rest: str, channel: Channel) -> str | None:
-    """By its unit and its name; by its file's name where the columns are bare x, y and z."""
+    """Tells what an axis measures from its unit and name, or its file's name if it is a bare x, y or z."""
     words = " ".join(_words(channel.path.stem)) if rest in ("", "axis") else rest
     named = next((kind for kind, pattern in _KINDS.items() if pattern.search(words)), None)
     if _NEITHER.search(words):
@@ -220,15 +235,12 @@ def _sensor_in(text: str) -> str:
     return "_".join(word for word in _words(text) if not _SAYS_NOTHING_OF_THE_SENSOR.fullmatch(word))
 
 
-def _complete_sensors(triples: list[Triple]) -> dict[str, tuple[Channel, ...]]:
-    if Counter(each.kind for each in triples) == {ACCELERATION: 1, TURN: 1} and not all(
-        each.sensor for each in triples
-    ):
+def _complete_sensors(triples: list[Triple]) -> dict[str, Axes]:
+    is_one_pair = sorted(each.kind for each in triples) == [ACCELERATION, TURN]
+    if is_one_pair and not all(each.sensor for each in triples):
         triples = [replace(each, sensor="") for each in triples]
-    found: dict[str, dict[str, list[tuple[Channel, ...]]]] = defaultdict(lambda: defaultdict(list))
-    for triple in sorted(
-        triples, key=lambda each: "uncal" in f"{each.axes[0].path.stem}{each.axes[0]}".lower()
-    ):
+    found: dict[str, dict[str, list[Axes]]] = defaultdict(lambda: defaultdict(list))
+    for triple in sorted(triples, key=lambda t: "uncal" in f"{t.axes[0].path.stem}{t.axes[0]}".lower()):
         found[triple.sensor or IMU][triple.kind].append(triple.axes)
     return {
         name: (*_with_gravity(kinds[ACCELERATION], kinds[GRAVITY]), *kinds[TURN][0])
@@ -237,10 +249,8 @@ def _complete_sensors(triples: list[Triple]) -> dict[str, tuple[Channel, ...]]:
     }
 
 
-def _with_gravity(
-    accelerations: list[tuple[Channel, ...]], gravities: list[tuple[Channel, ...]]
-) -> tuple[Channel, ...]:
-    """Phones save acceleration with gravity, or the two apart, or both ways."""
+def _with_gravity(accelerations: list[Axes], gravities: list[Axes]) -> Axes:
+    """Chooses an acceleration that includes gravity. Phones save it so, or the two apart, or both ways."""
     sums = [
         tuple(map(_sum, free, gravity))
         for free in accelerations
@@ -255,7 +265,7 @@ def _sum(free: Channel, gravity: Channel) -> Channel:
     return replace(free, values=values, note=f"{free.path}: gravity is added, from {gravity.path.name}")
 
 
-def _holds_gravity(axes: tuple[Channel, ...]) -> bool:
+def _holds_gravity(axes: Axes) -> bool:
     sizes = np.linalg.norm(side_by_side([axis.values for axis in axes]).sample(), axis=1)
     factors = [ACCEL_UNITS[axes[0].unit]] if axes[0].unit in ACCEL_UNITS else [1, 1 / GRAVITY_M_S2]
     return any(np.sum(np.abs(sizes * factor - 1) < 0.3) > 0.6 * len(sizes) for factor in factors)

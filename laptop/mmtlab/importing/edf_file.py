@@ -1,7 +1,7 @@
 """EDF and BDF, through edfio. It reads whole files, so it is given the header and a few records at a time."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -12,6 +12,7 @@ from mmtbox.core.errors import DataError
 from mmtbox.core.streams import Floats
 from mmtbox.formats.cells import unit_of
 from mmtbox.formats.lazy import Lazy, Spool
+from mmtbox.formats.text import OnBytes
 from mmtlab.core.libraries import refused_as
 from mmtlab.importing.channel import Channel
 
@@ -32,7 +33,7 @@ def _samples_in_a_record(header: bytes) -> int:
     return sum(int(header[start : start + 8]) for start in range(first, first + 8 * count, 8))
 
 
-def read_edf(path: Path, file: BinaryIO, on_bytes: Callable[[int], object]) -> list[Channel]:
+def read_edf(path: Path, file: BinaryIO, on_bytes: OnBytes) -> list[Channel]:
     with (
         refused_as(f"{path}: is not EDF or BDF, or is cut short; copy or export it again"),
         warnings.catch_warnings(action="error", category=UserWarning),  # a faulty header only warns
@@ -41,7 +42,7 @@ def read_edf(path: Path, file: BinaryIO, on_bytes: Callable[[int], object]) -> l
         return _channels(path, file, on_bytes)
 
 
-def _channels(path: Path, file: BinaryIO, on_bytes: Callable[[int], object]) -> list[Channel]:
+def _channels(path: Path, file: BinaryIO, on_bytes: OnBytes) -> list[Channel]:
     header = file.read(256)
     header += file.read(int(header[HEADER_BYTES]) - 256)
     spools: dict[int, Spool] = {}  # by the samples in a record
@@ -52,33 +53,27 @@ def _channels(path: Path, file: BinaryIO, on_bytes: Callable[[int], object]) -> 
         start_s = records * piece.data_record_duration
         holes_s += [(start_s + a.onset, a.duration or 0) for a in piece.annotations if a.text == NO_SAMPLES]
         records += own
-        for size, signals in _by_size(piece).items():
-            values = np.column_stack([signal.data[: own * size] for signal in signals])
+        sizes = [signal.samples_per_data_record for signal in piece.signals]
+        for size in set(sizes):
+            alike = [s.data[: own * size] for s in piece.signals if s.samples_per_data_record == size]
             if size not in spools:
-                spools[size] = Spool(len(signals))
-            spools[size].append(values)
+                spools[size] = Spool(len(alike))
+            spools[size].append(np.column_stack(alike))
     promised = int(header[RECORD_COUNT])  # -1 if the recorder never closed the file
-    columns = {id(each): n for signals in _by_size(piece).values() for n, each in enumerate(signals)}
     return [
         Channel(
             path=path,
             name=signal.label,
-            values=_with_holes(
-                spools[signal.samples_per_data_record].column(columns[id(signal)]),
-                [
-                    (start_s * signal.sampling_frequency, (start_s + s) * signal.sampling_frequency)
-                    for start_s, s in holes_s
-                ],
-            ),
+            values=_blanked(spools[size].column(sizes[:n].count(size)), signal.sampling_frequency, holes_s),
             unit=unit_of(signal.physical_dimension),
             rate_hz=signal.sampling_frequency,
-            promised=promised * signal.samples_per_data_record,
+            promised=promised * size,
         )
-        for signal in piece.signals
+        for n, (signal, size) in enumerate(zip(piece.signals, sizes, strict=True))
     ]
 
 
-def _pieces(header: bytes, file: BinaryIO, on_bytes: Callable[[int], object]) -> Iterator[tuple[Any, int]]:
+def _pieces(header: bytes, file: BinaryIO, on_bytes: OnBytes) -> Iterator[tuple[Any, int]]:
     """Gives each piece and its number of records. It holds one more, so that a jump between two is seen."""
     is_bdf = header.startswith(BDF_MARK)
     record_bytes = (3 if is_bdf else 2) * _samples_in_a_record(header)
@@ -92,18 +87,14 @@ def _pieces(header: bytes, file: BinaryIO, on_bytes: Callable[[int], object]) ->
         content = content[wanted * record_bytes :]
 
 
-def _by_size(piece: Any) -> dict[int, list[Any]]:
-    found: dict[int, list[Any]] = {}
-    for signal in piece.signals:
-        found.setdefault(signal.samples_per_data_record, []).append(signal)
-    return found
+def _blanked(values: Lazy, rate_hz: float, holes_s: list[tuple[float, float]]) -> Lazy:
+    """Puts NaN in each hole, which is a start and a duration."""
 
-
-def _with_holes(values: Lazy, holes: list[tuple[float, float]]) -> Lazy:
     def read(first: int, stop: int) -> Floats:
         piece = values[first:stop]
-        for begins, ends in holes:
-            piece[max(0, round(begins) - first) : max(0, round(ends) - first)] = np.nan
+        for start_s, duration_s in holes_s:
+            begins, ends = (max(0, round(s * rate_hz) - first) for s in (start_s, start_s + duration_s))
+            piece[begins:ends] = np.nan
         return piece
 
     return Lazy(len(values), read)

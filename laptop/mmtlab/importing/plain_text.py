@@ -8,12 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from mmtbox.core.errors import DataError
-from mmtbox.formats import units
 from mmtbox.formats.cells import TIME, is_comment, is_index, name_and_unit, number_in, unit_of
 from mmtbox.formats.grid import Grid, filled_width, has_number
 from mmtbox.formats.lazy import Lazy
 from mmtbox.formats.runs import typical_step
-from mmtbox.formats.units import EMG_UNITS, is_unit
+from mmtbox.formats.units import EMG_UNITS, TIME_UNITS, is_unit
 from mmtlab.importing.channel import Channel, Clock
 from mmtlab.importing.timing import unwrapped_clock, unwrapped_counter
 
@@ -33,7 +32,7 @@ _EPOCH_UNITS = {9: "s", 12: "ms", 15: "us", 18: "ns"}  # by the power of ten tha
 
 
 def heading_of(cell: str, unit_below: str = "") -> Heading:
-    """What stands in brackets and is no unit, as in "EMG (filtered)", is part of the name."""
+    """Splits a heading into name and unit. Brackets with no unit, as in "EMG (filtered)", are name."""
     name, unit = name_and_unit(_PANDAS_COPY.sub("", cell))
     if not unit and (suffixed := _SUFFIX_UNIT.fullmatch(name)):
         name, unit = name_and_unit(f"{suffixed[1]} ({suffixed[2]})")
@@ -45,7 +44,7 @@ def heading_of(cell: str, unit_below: str = "") -> Heading:
 
 
 def channels_of(grid: Grid, headings: Sequence[Heading], rate_hz: float | None = None) -> list[Channel]:
-    """A time column serves those to its right, up to the next one; the first also serves those before it."""
+    """Makes the channels. A time column serves those up to the next; the first also those before it."""
     numeric = [column for column in range(len(headings)) if grid.has_numbers(column)]
     numeric = [column for column in numeric if not _is_remark(grid, column)]
     if texts := [headings[n][0] for n in grid.first_text if n < len(headings) and n not in numeric]:
@@ -86,11 +85,10 @@ def channels_of(grid: Grid, headings: Sequence[Heading], rate_hz: float | None =
 
 
 def _is_remark(grid: Grid, column: int) -> bool:
-    """Mostly text or empty, though a remark may happen to be a number."""
-    return (
-        column in grid.first_text
-        and len(grid.column_of_numbers(column).sample()) < len(grid.lines.sample()) / 2
-    )
+    """Whether a column is mostly text or empty, though a remark may happen to be a number."""
+    if column not in grid.first_text:
+        return False
+    return len(grid.column_of_numbers(column).sample()) < len(grid.lines.sample()) / 2
 
 
 def _refuse_several_devices(grid: Grid, headings: Sequence[Heading]) -> None:
@@ -107,11 +105,11 @@ def _refuse_several_devices(grid: Grid, headings: Sequence[Heading]) -> None:
 def _named_clock(grid: Grid, column: int, name: str, unit: str) -> Clock | None:
     if column in grid.times_of_day:
         return Clock(unwrapped_clock(grid.column(column), grid.path, grid.notes), "s", is_absolute=True)
-    if name == TIME and unit and unit not in units.TIME_UNITS:
-        raise DataError(f"{grid.path}: its time is in '{unit}'; use {', '.join(units.TIME_UNITS)}")
+    if name == TIME and unit and unit not in TIME_UNITS:
+        raise DataError(f"{grid.path}: its time is in '{unit}'; use {', '.join(TIME_UNITS)}")
     if name in ("min", "mins", "minutes") and not unit and _is_rising(grid.column(column)):
         unit = "min"
-    if unit not in units.TIME_UNITS and (unit or not _CLOCK_NAME.fullmatch(name)):
+    if unit not in TIME_UNITS and (unit or not _CLOCK_NAME.fullmatch(name)):
         return None
     values = unwrapped_clock(grid.column(column, name), grid.path, grid.notes)
     if "sampletimefine" in name:  # Xsens: microseconds on a DOT, and else ten-thousandths of a second
@@ -129,15 +127,12 @@ def _clock(values: Lazy, unit: str) -> Clock:
 
 
 def _best_of_each_group(clocks: dict[int, Clock], signals: list[int]) -> dict[int, Clock]:
-    """Of times side by side, the finest; then one that other files share. By the group's first column."""
+    """Chooses among times side by side: the finest, then one that files share. Keyed by the first column."""
 
     def merit(column: int) -> tuple[float, bool, bool]:
-        rises = np.diff(clocks[column].values.sample()) > 0
-        return (
-            round(float(rises.sum()) / max(len(rises), 1), 1),
-            clocks[column].is_absolute,
-            bool(clocks[column].unit),
-        )
+        clock = clocks[column]
+        rises = np.diff(clock.values.sample()) > 0
+        return round(float(rises.sum()) / max(len(rises), 1), 1), clock.is_absolute, bool(clock.unit)
 
     groups: dict[int, list[int]] = {}
     for column in clocks:
@@ -151,7 +146,7 @@ def _is_counter(values: Lazy) -> bool:
 
 
 def _is_named_counter(grid: Grid, column: int, name: str) -> bool:
-    """And no signal, as a column called "sample" may also be."""
+    """Whether a column is named as a counter and counts. One called "sample" may also be a signal."""
     if not (_COUNTER_NAME.fullmatch(name) or _PACKET_NUMBER.fullmatch(name)):
         return False
     steps = np.diff(grid.column(column).sample())
@@ -190,7 +185,7 @@ def read_plain_table(grid: Grid) -> list[Channel]:
 
 
 def headings_of(grid: Grid) -> list[Heading]:
-    """From the last row of the header, or from the names above a row of units; or else by number."""
+    """Names the columns from the header's last row, or the one above a row of units, or else by number."""
     rows = [row for row in grid.header if _may_name_columns(row, grid.width)]
     rows = [row for row in rows if not is_comment(row[0])] or rows
     if not rows:
@@ -214,7 +209,7 @@ def headings_of(grid: Grid) -> list[Heading]:
 
 
 def _may_name_columns(row: list[str], width: int) -> bool:
-    """A title has one cell, and a fact about the file a colon or an equals sign after its name."""
+    """Whether a row is neither a title, with one cell, nor a fact, with a colon or an equals sign."""
     is_fact = re.search(r"[:=]$" if filled_width(row) >= width > 1 else r"=|^\W*\w+( \S+){0,2}:", row[0])
     is_title = filled_width(row) == 1 < width
     return not (is_fact or is_title or (is_comment(row[0]) and (width == 1 or filled_width(row) != width)))

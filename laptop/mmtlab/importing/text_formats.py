@@ -3,7 +3,7 @@
 import json
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import accumulate, chain
 from typing import Any
@@ -25,7 +25,7 @@ JUDGED_LINES = 200
 
 
 def as_table(pieces: Iterator[str]) -> Iterator[str]:
-    """Such a log with a heading and commas, and a garbled line as a lost sample. Other text is unchanged."""
+    """Turns a serial log into CSV, with a garbled line as a lost sample. Other text is unchanged."""
     first = next(pieces)
     lines = [_split(line) for line in first.split("\n", JUDGED_LINES)[:JUDGED_LINES] if line.strip()]
     rows = [(stamp, text) for stamp, text in lines if parse_line(text.encode())]
@@ -37,14 +37,9 @@ def as_table(pieces: Iterator[str]) -> Iterator[str]:
         yield from chain([first], pieces)
         return
     above = [text for _, text in lines[: lines.index(rows[0])]]
-    headings = [
-        labels,
-        *(
-            re.split(r"\s*[,;\t]\s*|\s+(?![(\[])", text.strip())
-            for text in above[-1:]
-            if re.match(r"[A-Za-z].*[,\t]", text)
-        ),
-    ]
+    headings: list[Sequence[str]] = [labels]
+    if above and re.match(r"[A-Za-z].*[,\t]", above[-1]):
+        headings.append(re.split(r"\s*[,;\t]\s*|\s+(?![(\[])", above[-1].strip()))
     names = next((each for each in headings if len(each) == width), [f"ch{n + 1}" for n in range(width)])
     yield ",".join(["time"] * is_stamped + [name.strip() for name in names]) + "\n"
     has_begun = False
@@ -61,7 +56,7 @@ def as_table(pieces: Iterator[str]) -> Iterator[str]:
 
 
 def _split(line: str) -> tuple[str, str]:
-    """Its time, which may be empty, and the rest."""
+    """Splits a line into its time, which may be empty, and the rest."""
     found = _STAMPED.fullmatch(line)
     return (found[1], found[2]) if found else ("", line)
 
@@ -76,20 +71,22 @@ _BIOPAC_PERIOD = re.compile(r"([\d.,]+) ?(m?sec)/sample")
 _PLUX_EMG = {"bitalino_rev": (3300, 1009), "bitalino": (3300, 1000), "biosignalsplux": (3000, 1000)}
 
 
+def _carried_right(cells: list[str]) -> Iterator[str]:
+    """Repeats each cell in the empty ones after it, as where one name heads several columns."""
+    return accumulate(cells, lambda earlier, cell: cell or earlier)
+
+
 def delsys(grid: Grid) -> list[Channel] | None:
-    """Each column runs at its own rate from the top, so a row is not a moment."""
-    rates_row = next(
-        (i for i, row in enumerate(grid.header) if i and _RATE.fullmatch(next(filter(None, row)))), None
-    )
+    """Reads Trigno Discover's CSV. Each column runs at its own rate, so a row is not a moment."""
+    rates_rows = (i for i, row in enumerate(grid.header) if i and _RATE.fullmatch(next(filter(None, row))))
+    rates_row = next(rates_rows, None)
     if rates_row is None or not any("(" in cell for cell in grid.header[rates_row - 1]):
         return None
     has_sensors = rates_row > 2 and grid.header[rates_row - 2][0].lower().startswith("sensor mode")
     named = grid.header[rates_row - 3] if has_sensors else [""] * grid.width
-    sensors: Iterator[str] = accumulate(named, lambda earlier, cell: cell or earlier)
     channels, clock = [], None
-    for column, (sensor, heading, rate) in enumerate(
-        zip(sensors, grid.header[rates_row - 1], grid.header[rates_row], strict=False)
-    ):
+    described = zip(_carried_right(named), grid.header[rates_row - 1], grid.header[rates_row], strict=False)
+    for column, (sensor, heading, rate) in enumerate(described):
         name, unit = heading_of(heading)
         if name.endswith("time series"):
             clock = Clock(grid.column(column), "s")
@@ -111,7 +108,7 @@ def delsys(grid: Grid) -> list[Channel] | None:
 
 
 def noraxon(grid: Grid) -> list[Channel] | None:
-    """A row of keys and a row of values, then a plain table of one signal or of many."""
+    """Reads Noraxon's CSV: a row of keys, a row of values, then a plain table of one signal or many."""
     rows = [[cell.lower() for cell in row] for row in grid.header]
     keys = next((i for i, row in enumerate(rows[:-2]) if {"type", "frequency"} <= set(row)), None)
     if keys is None:
@@ -133,6 +130,7 @@ def noraxon(grid: Grid) -> list[Channel] | None:
 
 
 def opensignals(grid: Grid) -> list[Channel] | None:
+    """Reads the text of PLUX's OpenSignals, whose header describes each device in JSON."""
     if not any("opensignals text file" in " ".join(row).lower() for row in grid.header):
         return None
     try:
@@ -188,7 +186,7 @@ def _plux_in_mv(channel: Channel, device: str, bits: int) -> Channel:
 
 
 def emgworks(grid: Grid) -> list[Channel] | None:
-    """A line for each signal, then a time column and a value column for each. Zeros pad the shorter ones."""
+    """Reads EMGworks' CSV: a line on each signal, then its times and values. Zeros pad the shorter."""
     labels = list(filter(None, map(_EMGWORKS_LABEL.fullmatch, lines_of(grid))))
     if not grid.header or (not labels and grid.header[-1][0].lower() != "x[s]"):
         return None
@@ -216,7 +214,7 @@ def _without_padding(channel: Channel) -> Channel:
 
 
 def labchart(grid: Grid) -> list[Channel] | None:
-    """Rows of "Key=" and a value for each channel. The time column may be left out."""
+    """Reads LabChart's text: rows of "Key=" and a value for each channel. Its times may be left out."""
     facts = {row[0].lower(): row[1 : filled_width(row)] for row in grid.header if row[0].endswith("=")}
     if not facts.get("interval=") or not (titles := facts.get("channeltitle=")):
         return None
@@ -236,7 +234,7 @@ def labchart(grid: Grid) -> list[Channel] | None:
 
 
 def openbci(grid: Grid) -> list[Channel] | None:
-    """Its channels are in microvolts. Early versions name no columns."""
+    """Reads OpenBCI's text, which is in microvolts. Its early versions name no columns."""
     lines = lines_of(grid)
     if not any(line.startswith("%openbci") for line in lines):
         return None
@@ -253,23 +251,22 @@ def openbci(grid: Grid) -> list[Channel] | None:
 
 
 def vicon(grid: Grid) -> list[Channel] | None:
-    """ "Devices", the rate on a line of its own, the devices' names, the channels' names, and their units."""
+    """Reads Vicon's CSV: "Devices", the rate, the devices' names, the channels' names and their units."""
     lines = lines_of(grid)
     if "devices" not in lines[:-3] or not (rate_hz := number_in(lines[lines.index("devices") + 1])):
         return None
     headings = [heading_of(name, unit_of(unit)) for name, unit in zip(*grid.header[-2:], strict=False)]
-    devices: Iterator[str] = accumulate(grid.header[-3], lambda earlier, cell: cell or earlier)
     repeated = {name for name, count in Counter(name for name, _ in headings).items() if count > 1}
     named = [
         (f"{device.lower()} {name}" if name in repeated else name, unit)
-        for device, (name, unit) in zip(devices, headings, strict=False)
+        for device, (name, unit) in zip(_carried_right(grid.header[-3]), headings, strict=False)
     ]
     channels = channels_of(grid, named[: grid.width], rate_hz)
     return [replace(channel, counter=None) for channel in channels]  # frames are the cameras'
 
 
 def biopac(grid: Grid) -> list[Channel] | None:
-    """The period, the number of channels, and each one's name and unit. The first row counts the samples."""
+    """Reads BIOPAC's text: the period, then each channel's name and unit. Row one may count samples."""
     lines = lines_of(grid)
     at = next((row for row, line in enumerate(lines) if _BIOPAC_PERIOD.fullmatch(line)), None)
     if at is None:

@@ -6,7 +6,7 @@ A computer stamps a burst of samples when it arrives, and a spreadsheet rounds t
 stamp of a bunch is the nearest to the truth, and the samples themselves were taken at a steady rate.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -55,7 +55,7 @@ class Bunches:
     usual_s: float  # from one bunch to the next
 
     def period_s(self) -> tuple[float, float]:
-        """The slope within the runs, and its standard error."""
+        """Fits the time from one sample to the next within the runs, and gives its standard error too."""
         is_whole = np.diff(self.runs, append=-1) == 0  # A run's last bunch may have been cut short.
         runs = np.unique(self.runs[is_whole], return_inverse=True)[1]
         numbers, stamps_s = (
@@ -66,12 +66,11 @@ class Bunches:
         if spare < 1:
             return self.usual_s / float(np.median(np.diff(self.numbers))), np.inf
         period_s = float(numbers @ stamps_s / (numbers @ numbers))
-        return period_s, float(
-            np.sqrt(np.square(stamps_s - period_s * numbers).sum() / spare / (numbers @ numbers))
-        )
+        variance = np.square(stamps_s - period_s * numbers).sum() / spare / (numbers @ numbers)
+        return period_s, float(np.sqrt(variance))
 
     def times_s(self, numbers: Lazy, period_s: float) -> tuple[Lazy, float]:
-        """Also how far the latest stamp is from them."""
+        """Gives evenly spaced times for the samples, and how far the latest stamp is from them."""
         origins_s = self.stamps_s - self.numbers * period_s
         firsts = np.flatnonzero(np.diff(self.runs, prepend=-1))
         # Delay only ever makes a stamp late.
@@ -89,17 +88,20 @@ class Bunches:
 
 @dataclass(frozen=True, eq=False)
 class Timing:
-    """`rate_hz` is exact, where the times follow from one."""
+    """A time for each sample. Where they follow from a rate, `rate_hz` has it exactly."""
 
     times_s: Lazy
     period_s: float
     rate_hz: float | None = None
 
+    def later_by(self, shift_s: float) -> "Timing":
+        return replace(self, times_s=self.times_s.map(lambda times_s: times_s + shift_s))
+
 
 def timing_of(
     channel: Channel, rates_hz: tuple[int, int], given_hz: float | None, notes: list[str]
 ) -> Timing:
-    """`rates_hz` are those that its kind of sensor may have."""
+    """Works out a channel's times. `rates_hz` bounds the rates that its kind of sensor may have."""
     if len(channel.values) < 2:
         raise DataError(f"{channel.path}: {channel} has no samples; export the recording again")
     stated_hz = channel.rate_hz if channel.rate_hz and 0 < channel.rate_hz < np.inf else None
@@ -166,7 +168,7 @@ def _from_bunches(channel: Channel, bunches: Bunches, known_hz: float | None, no
 def _tick_s(
     channel: Channel, clock: Clock, rates_hz: tuple[int, int], rate_hz: float | None, notes: list[str]
 ) -> float:
-    """With no unit stated, seconds; or else the only unit that gives this kind of sensor a possible rate."""
+    """Gives a tick in seconds. With no unit stated it is one, or whichever gives a possible rate."""
     if clock.unit:
         return TIME_UNITS[clock.unit]
     ticks = clock.values.part(0, len(channel.values)).sample()
@@ -198,7 +200,7 @@ def _tick_s(
 
 
 def _may_be_in_minutes(step: float, low_hz: float, high_hz: float) -> bool:
-    """Motion is often saved at the sEMG's rate. So for it, minutes must also give a rate that loggers use."""
+    """Whether the times may be minutes. Motion is often saved at sEMG's rate, so it must be a usual one."""
     rate_hz = 1 / (60 * step)
     is_usual = any(abs(rate_hz / each - 1) < CLOCK_SKEW for each in USUAL_MOTION_RATES_HZ)
     return high_hz < 1 / step and low_hz <= rate_hz <= high_hz and (is_usual or 1 / step > FASTEST_EMG_HZ)
@@ -213,9 +215,8 @@ def _agree(own: Timing, counted: Timing, has_counter: bool) -> bool:
     jump_s, skew = 0.75 * counted.period_s, 0.0
     if is_coarse:
         ticks_s = steps_s[steps_s > 0.9 * counted.period_s]
-        jump_s = max(
-            1.5 * float(np.median(ticks_s)) if len(ticks_s) else 0, has_counter * LATEST_STAMP_S, jump_s
-        )
+        tick_s = float(np.median(ticks_s)) if len(ticks_s) else 0
+        jump_s = max(1.5 * tick_s, has_counter * LATEST_STAMP_S, jump_s)
         skew = CLOCK_SKEW
     for first, piece_s in side_by_side([own.times_s, counted.times_s]).pieces(overlap=1):
         off_s = piece_s[:, 0] - piece_s[:, 1]
@@ -226,7 +227,7 @@ def _agree(own: Timing, counted: Timing, has_counter: bool) -> bool:
 
 
 def bunches_of(times_s: Lazy, numbers: Lazy) -> Bunches | None:
-    """None unless the stamps are bunched, and never go back. `numbers` count the samples."""
+    """Finds the bunches, if the stamps have any and never go back. `numbers` count the samples."""
     steps_s = np.diff(times_s.sample())
     steps_s = steps_s[(steps_s >= 0) & (steps_s <= LONGEST_BUNCH_S)]
     if not steps_s.any() or np.mean(steps_s < CLOSE_SHARE * (mean_s := steps_s.mean())) < MIN_CLOSE_SHARE:
@@ -235,9 +236,8 @@ def bunches_of(times_s: Lazy, numbers: Lazy) -> Bunches | None:
     ordered_s = np.sort(steps_s)
     between_s = float(ordered_s[np.searchsorted(ordered_s.cumsum(), ordered_s.sum() / 2)])
     inside_s = max(mean_s, INSIDE_SHARE * between_s)
-    if np.sum(steps_s > inside_s) < MIN_BUNCHES - 1 or between_s < min(
-        SHORTEST_BUNCH_S, MANY_SAMPLES * mean_s
-    ):
+    shortest_s = min(SHORTEST_BUNCH_S, MANY_SAMPLES * mean_s)
+    if np.sum(steps_s > inside_s) < MIN_BUNCHES - 1 or between_s < shortest_s:
         return None
     ends, last = [], np.empty((0, 3))
     for _, piece in side_by_side([evenly(len(times_s), 0, 1), numbers, times_s]).pieces():
@@ -265,7 +265,7 @@ def _runs(numbers: Floats, stamps_s: Floats, usual_s: float) -> Floats:
 
 
 def unwrapped_clock(ticks: Lazy, path: Path, notes: list[str]) -> Lazy:
-    """Any other step backward is left, to be refused."""
+    """Counts on where a full clock starts again. Any other step backward is left, to be refused."""
     steps = np.diff(ticks.sample())
     if not (steps > 0).any():
         return ticks
@@ -274,9 +274,8 @@ def unwrapped_clock(ticks: Lazy, path: Path, notes: list[str]) -> Lazy:
     for first, piece in ticks.pieces(overlap=1):
         steps = np.diff(piece)
         for row in np.flatnonzero(steps < -min(CLOCK_SPANS) / 2).tolist():
-            if span := next(
-                (each for each in CLOCK_SPANS if 0 <= steps[row] + each <= min(longest, each / 100)), 0
-            ):
+            spans = (each for each in CLOCK_SPANS if 0 <= steps[row] + each <= min(longest, each / 100))
+            if span := next(spans, 0):
                 rows.append(first + row + 1)
                 added.append(added[-1] + span)
     if not rows:
@@ -291,7 +290,7 @@ def unwrapped_clock(ticks: Lazy, path: Path, notes: list[str]) -> Lazy:
 
 
 def unwrapped_counter(counter: Lazy) -> Lazy:
-    """From 0, for one that may wrap. A repeated number counts as the next."""
+    """Numbers the samples from 0, by a counter that may wrap. A repeated number counts as the next."""
     sample = counter.sample()
     span = float(np.ptp(sample)) + 1
     bits = 2.0 ** np.ceil(np.log2(sample.max() + 1)) if sample.max() > 0 else span

@@ -1,11 +1,12 @@
 """Ways to hold rows out, and whether the held-out answers beat a baseline that needs no model."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from mmtbox.core.streams import Mask
-from mmtlab.learning.stats import Indices, Labels, with_intervals
+from mmtlab.learning.stats import Figures, Indices, Labels, with_intervals
 
 Fold = tuple[Indices, Indices]  # rows to train on, and rows to test on
 
@@ -34,6 +35,11 @@ def repeated_holdout(rows: int, seed: int, test_share: float, repeats: int) -> l
     return [(np.sort(order[tested:]), np.sort(order[:tested])) for order in orders]
 
 
+def in_row_order(folds: Sequence[Fold], by_fold: Sequence[Labels]) -> Labels:
+    """Joins what each fold gave for its test rows, in the order of the table."""
+    return np.concatenate(by_fold)[np.concatenate([test for _, test in folds]).argsort()]
+
+
 TOO_LITTLE_DATA, NO_SKILL, WEAK, GOOD = CODES = ("too_little_data", "no_skill", "weak", "good")  # worst first
 MOST_ALIKE = 0.85  # of the labels; past this, too few others are left to test on
 TOO_ALIKE = "Nearly all the labels are the same, so this is no test of a model. Add patients who differ."
@@ -50,17 +56,15 @@ def is_commonest(labels: Labels) -> Mask:
 
 def over_baseline(right: Mask, baseline_right: Mask, groups: Labels, seed: int) -> dict[str, Any]:
     """The baseline's share right, and the model's gain over it, with intervals from resampling groups."""
-    return with_intervals(
-        lambda rows: {
-            "baseline": baseline_right[rows].mean(),
-            "gain": right[rows].mean() - baseline_right[rows].mean(),
-        },
-        groups,
-        seed,
-    )
+    return with_intervals(_gain, (right, baseline_right), groups, seed)
+
+
+def _gain(right: Mask, baseline_right: Mask) -> Figures:
+    return {"baseline": baseline_right.mean(), "gain": right.mean() - baseline_right.mean()}
 
 
 def is_clear(skill: dict[str, Any]) -> bool:
+    """Whether the whole 95% interval of the gain over the baseline lies above zero."""
     return bool(skill["ci95"]["gain"][0] > 0)
 
 

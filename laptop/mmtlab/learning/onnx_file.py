@@ -15,6 +15,7 @@ from sklearn.base import is_classifier
 from mmtbox.core.errors import ModelError
 from mmtbox.core.model import FORMAT_VERSION, METADATA_KEY, TEST_TOLERANCE, OnnxFile
 from mmtbox.core.streams import Floats
+from mmtbox.store.models import parse_model
 
 # Old enough for every onnxruntime that the box supports.
 OPSET, IR_VERSION = 15, 8
@@ -51,7 +52,10 @@ def sealed(
     tolerance: float = TEST_TOLERANCE,
     test_vectors: int = TEST_VECTORS,
 ) -> bytes:
-    """Gives the file, with metadata and test vectors. Raises `ModelError` unless it gives `expected`."""
+    """Gives a model's file, with its metadata and test vectors.
+
+    Raises `ModelError` unless it gives `expected`, and loads as on the box if it is meant for that.
+    """
     # Spread over the outputs, so that a damaged model cannot pass by giving one answer.
     by_output = expected.reshape(len(expected), -1)[:, 0].argsort(kind="stable")
     tested = by_output[np.linspace(0, len(expected) - 1, test_vectors).astype(int)]
@@ -68,14 +72,15 @@ def sealed(
     for domain, version in opsets:
         model.opset_import.add(domain=domain, version=version)
     onnx_bytes: bytes = model.SerializeToString(deterministic=True)
-    worst = np.abs(
-        OnnxFile(onnx_bytes, "the exported model").run(inputs).reshape(expected.shape) - expected
-    ).max()
+    outputs = OnnxFile(onnx_bytes, "the exported model").run(inputs)
+    worst = np.abs(outputs.reshape(expected.shape) - expected).max()
     if not worst <= tolerance:
         raise ModelError(
             f"the exported model is {worst:.2g} off its original, so nothing was written; "
             "leave out columns of huge numbers such as timestamps, or try another seed"
         )
+    if not metadata.get("not_for_box"):
+        parse_model(onnx_bytes, "the exported model")
     return onnx_bytes
 
 
@@ -115,16 +120,14 @@ def kernel_graph(parts: Sequence[KernelSum]) -> ModelProto:
     nodes = [helper.make_node("Cast", ["features"], ["wide"], to=TensorProto.DOUBLE)]
     constants: dict[str, Floats] = {}
     for index, part in enumerate(parts):
-        constants |= {
-            f"{name}{index}": np.asarray(value, np.float64) for name, value in _constants(part).items()
-        }
+        for name, value in _constants(part).items():
+            constants[f"{name}{index}"] = np.asarray(value, np.float64)
         for operator, inputs, output in _STEPS:
             names = [name if name == "wide" else f"{name}{index}" for name in inputs.split()]
             options: dict[str, Any] = {"axes": [1]} if operator == "ReduceSumSquare" else {}
             nodes.append(helper.make_node(operator, names, [f"{output}{index}"], **options))
-    nodes.append(
-        helper.make_node("Concat", [f"result{index}" for index in range(len(parts))], ["all"], axis=1)
-    )
+    results = [f"result{index}" for index in range(len(parts))]
+    nodes.append(helper.make_node("Concat", results, ["all"], axis=1))
     nodes.append(helper.make_node("Cast", ["all"], ["scores"], to=TensorProto.FLOAT))
     return graph_of(nodes, constants, [len(parts[0].scale)], sum(part.weights.shape[1] for part in parts))
 

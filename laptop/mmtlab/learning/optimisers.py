@@ -1,8 +1,8 @@
 """Seeded searches for the lowest cost inside a box of bounds, all behind one interface."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 import scipy
@@ -27,18 +27,21 @@ class Search:
         return self.history[-1]
 
 
-class Optimiser(Protocol):
+@dataclass(frozen=True)
+class Optimiser(ABC):
+    members: int
+    iterations: int
+
+    @abstractmethod
     def minimise(self, cost: Cost, bounds: Floats, seed: int) -> Search:
         """Finds the lowest cost. `bounds` has a row of lowest and highest for each dimension."""
 
 
 @dataclass(frozen=True)
-class ParticleSwarm:
+class ParticleSwarm(Optimiser):
     """Searches with a swarm. With `patience`, it stops once that many iterations gain next to nothing."""
 
-    members: int = 10
-    iterations: int = 100
-    pull: float = 1.7  # both c1 and c2
+    pull: float  # both c1 and c2
     inertia: tuple[float, float] = (0.9, 0.4)
     patience: int | None = None
 
@@ -50,11 +53,9 @@ class ParticleSwarm:
         history = [float(own_costs.min())]
         for inertia in np.linspace(*self.inertia, self.iterations):
             to_own, to_swarm = self.pull * rng.random((2, *positions.shape))
-            velocities *= inertia
-            velocities += to_own * (own_best - positions) + to_swarm * (
-                own_best[own_costs.argmin()] - positions
-            )
-            velocities = velocities.clip(-max_step, max_step)
+            swarm_best = own_best[own_costs.argmin()]
+            pulls = to_own * (own_best - positions) + to_swarm * (swarm_best - positions)
+            velocities = (inertia * velocities + pulls).clip(-max_step, max_step)
             positions = (positions + velocities).clip(low, high)
             costs = np.array([cost(each) for each in positions])
             better = costs < own_costs
@@ -71,11 +72,9 @@ class ParticleSwarm:
 
 
 @dataclass(frozen=True)
-class SparrowSearch:
-    """Xue and Shen 2020. Its finders shrink toward zero, so it does best where the optimum lies there."""
+class SparrowSearch(Optimiser):
+    """Sparrow search (Xue and Shen 2020). Its finders shrink toward zero, which favours an optimum there."""
 
-    members: int = 20
-    iterations: int = 30
     safety: float = 0.7
     finder_share: float = 0.4
     sentry_share: float = 0.2
@@ -116,11 +115,9 @@ class SparrowSearch:
 
 
 @dataclass(frozen=True)
-class GeneticSearch:
-    """Real-coded: tournaments of two, blended children, one gene mutated, and the best always kept."""
+class GeneticSearch(Optimiser):
+    """A real-coded genetic search: tournaments of two, blended children, one gene mutated, the best kept."""
 
-    members: int = 20
-    iterations: int = 30
     crossover: float = 0.9
     mutation: float = 0.2
 
@@ -143,12 +140,8 @@ class GeneticSearch:
         return Search(genes[costs.argmin()], tuple(history))
 
 
-@dataclass(frozen=True)
-class Annealing:
-    """SciPy's, with no local search, and as many tries as a population of this size would have."""
-
-    members: int = 20
-    iterations: int = 30
+class Annealing(Optimiser):
+    """SciPy's annealing, with no local search, and as many tries as a population of this size would have."""
 
     def minimise(self, cost: Cost, bounds: Floats, seed: int) -> Search:
         tried: list[float] = []
@@ -161,14 +154,12 @@ class Annealing:
         found = scipy.optimize.dual_annealing(
             noted, bounds, maxiter=budget, maxfun=budget, no_local_search=True, seed=seed
         )
-        lowest = np.minimum.accumulate(tried)
-        return Search(
-            found.x, (*lowest[self.members - 1 : budget - 1 : self.members].tolist(), float(found.fun))
-        )
+        lowest = np.minimum.accumulate(tried)[self.members - 1 : budget - 1 : self.members]
+        return Search(found.x, (*lowest.tolist(), float(found.fun)))
 
 
 def tuners(members: int, iterations: int) -> dict[str, Optimiser]:
-    """The four that Yan 2024 compares, with that paper's settings."""
+    """The four optimisers that Yan 2024 compares, with that paper's settings."""
     return {
         "sparrow": SparrowSearch(members, iterations),
         "ga": GeneticSearch(members, iterations),

@@ -12,6 +12,8 @@ HIDDEN_UNITS = 16
 LEARNING_RATE, BATCH, EPOCHS = 0.01, 16, 50
 MAX_GRADIENT = 1.0
 
+torch.set_num_threads(1)  # so that no result depends on the number of cores
+
 
 class Recurrent(torch.nn.Module):
     """Scales, averages each `pool` steps, runs both ways, and classifies the two last states."""
@@ -24,10 +26,8 @@ class Recurrent(torch.nn.Module):
         self.head = torch.nn.Linear(2 * HIDDEN_UNITS, classes)
 
     def forward(self, sequences: torch.Tensor) -> torch.Tensor:
-        pooled = (
-            (sequences * self._scale).reshape(len(sequences), -1, self._pool, len(self._scale)).mean(dim=2)
-        )
-        _, state = self.cell(pooled)
+        grouped = (sequences * self._scale).reshape(len(sequences), -1, self._pool, len(self._scale))
+        _, state = self.cell(grouped.mean(dim=2))
         last = state[0] if isinstance(state, tuple) else state
         logits: torch.Tensor = self.head(torch.cat([last[0], last[1]], dim=1))
         return logits
@@ -37,7 +37,7 @@ class Recurrent(torch.nn.Module):
             return np.asarray(self(torch.tensor(sequences, dtype=torch.float32)).softmax(dim=1))
 
     def gru_to_onnx(self, steps: int) -> ModelProto:
-        """Built from the weights: PyTorch's exporters change from release to release."""
+        """Builds the ONNX graph from the weights, since PyTorch's exporters change from release to release."""
         state = {name: value.numpy() for name, value in self.state_dict().items()}
 
         def both_ways(name: str) -> Floats:
@@ -79,7 +79,6 @@ def fit_recurrent(
     cell: str, sequences: Floats, labels: Labels, classes: int, seed: int, pool: int = 1
 ) -> Recurrent:
     """Trains a network on `sequences`, by example, step and signal. `labels` are numbers below `classes`."""
-    torch.set_num_threads(1)
     torch.manual_seed(seed)
     network = Recurrent(cell, 1 / np.maximum(sequences.std(axis=(0, 1)), 1e-3), classes, pool)
     optimiser = torch.optim.Adam(network.parameters(), lr=LEARNING_RATE)

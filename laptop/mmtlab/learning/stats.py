@@ -1,7 +1,7 @@
 """Errors, agreement and reliability. A figure that the data cannot define is NaN."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from itertools import combinations
 from typing import Any
 
@@ -28,58 +28,59 @@ def _ratio(top: float, bottom: float) -> float:
     return float(top / bottom) if bottom > 1e-12 * abs(top) and bottom > 0 else math.nan
 
 
+def rmse(actual: Floats, predicted: Floats) -> float:
+    return math.sqrt(np.square(predicted - actual).mean())
+
+
 def errors(actual: Floats, predicted: Floats) -> Figures:
-    """A positive `mbe` means that the model scores too high."""
+    """Gives R², RMSE, MAE and the mean bias, which is positive where the model scores too high."""
     off = predicted - actual
-    mse = float(np.square(off).mean())
     return {
-        "r2": 1 - _ratio(mse, float(actual.var())),
-        "rmse": math.sqrt(mse),
+        "r2": 1 - _ratio(np.square(off).mean(), actual.var()),
+        "rmse": rmse(actual, predicted),
         "mae": float(np.abs(off).mean()),
         "mbe": float(off.mean()),
     }
 
 
 def agreement(first: Labels, second: Labels) -> Figures:
-    """Compares two ratings in whole steps. Kappa is Cohen's, with quadratic weights."""
+    """Compares two ratings in whole steps."""
     apart = np.abs(first - second)
+    return {"exact": np.mean(apart == 0), "within_one": np.mean(apart <= 1), "kappa": _kappa(first, second)}
+
+
+def _kappa(first: Labels, second: Labels) -> float:
+    """Cohen's kappa with quadratic weights. scikit-learn's is too slow to resample."""
     by_chance = first.var() + second.var() + (first.mean() - second.mean()) ** 2
-    return {
-        "exact": float(np.mean(apart == 0)),
-        "within_one": float(np.mean(apart <= 1)),
-        "kappa": 1 - _ratio(np.square(apart).mean(), by_chance),
-    }
+    return float(1 - np.square(first - second).mean() / by_chance) if by_chance > 1e-12 else math.nan
 
 
 def classification(actual: Labels, predicted: Labels) -> Figures:
-    """Precision, recall and F1 are means over the classes that occur, each counting the same."""
-    classes = np.unique(actual)
+    """Gives the accuracy, and the mean precision, recall and F1 of the classes that occur."""
     precision, recall, f1, _ = precision_recall_fscore_support(
-        actual, predicted, labels=classes, average="macro", zero_division=0
+        actual, predicted, labels=np.unique(actual), average="macro", zero_division=0
     )
-    return {
-        "accuracy": float(np.mean(actual == predicted)),
-        "precision": precision,
-        "recall": recall,
-        "f1": f1,
-    }
+    return {"accuracy": np.mean(actual == predicted), "precision": precision, "recall": recall, "f1": f1}
 
 
-def with_intervals(measure: Callable[[Indices], Figures], groups: Labels, seed: int) -> dict[str, Any]:
-    """The figures on all rows, with 95% intervals from resampling whole groups, whose rows are alike."""
+def with_intervals(
+    measure: Callable[..., Figures], columns: Sequence[Labels], groups: Labels, seed: int
+) -> dict[str, Any]:
+    """Gives `measure(*columns)`, with 95% intervals from resampling whole groups, whose rows are alike."""
     members = [np.flatnonzero(groups == group) for group in dict.fromkeys(groups.tolist())]
     draws = np.random.default_rng(seed).integers(len(members), size=(RESAMPLES, len(members)))
-    resampled = [measure(np.concatenate([members[index] for index in draw])) for draw in draws]
-    figures, intervals = measure(np.arange(len(groups))), {}
+    samples = (np.concatenate([members[index] for index in draw]) for draw in draws)
+    resampled = [measure(*(column[rows] for column in columns)) for rows in samples]
+    figures, intervals = measure(*columns), {}
     for name in figures:
         defined = [each[name] for each in resampled if math.isfinite(each[name])]
         intervals[name] = np.percentile(defined or [math.nan], [2.5, 97.5]).tolist()
     return {**figures, "ci95": intervals}
 
 
-def mean_with_interval(values: Floats) -> dict[str, Any]:
+def mean_with_interval(values: Sequence[float]) -> dict[str, Any]:
     """Mean, SD, and Student's 95% interval for the mean."""
-    mean, sd = float(values.mean()), float(values.std(ddof=1))
+    mean, sd = float(np.mean(values)), float(np.std(values, ddof=1))
     reach = scipy.stats.t.ppf(0.975, len(values) - 1) * sd / math.sqrt(len(values))
     return {"mean": mean, "sd": sd, "ci95": [mean - reach, mean + reach]}
 
@@ -96,7 +97,7 @@ def _mean_squares(table: Floats) -> tuple[float, float, float]:
 
 
 def repeated_anova(by_condition: Mapping[str, Floats]) -> dict[str, Any]:
-    """One-way repeated measures, with Greenhouse and Geisser's correction and Bonferroni's paired t-tests."""
+    """One-way repeated-measures ANOVA, with the Greenhouse-Geisser correction and Bonferroni's t-tests."""
     table = np.column_stack(list(by_condition.values()))
     subjects, conditions = table.shape
     _, between, residual = _mean_squares(table)
@@ -155,7 +156,7 @@ def half_width(off: Floats, groups: Labels, coverage: float) -> float:
 
 
 def for_json(value: Any) -> Any:
-    """Plain numbers of five figures, and None for those that are not defined."""
+    """Rounds every number to five figures, and puts None for those that are not defined."""
     if isinstance(value, Mapping):
         return {key: for_json(each) for key, each in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
@@ -170,38 +171,26 @@ def kappa_by_group(first: Labels, second: Labels, groups: Labels) -> dict[str, A
 
     The interval is by group, since one patient's exams are not independent.
     """
-    _, members = np.unique(groups, return_inverse=True)
-    sums = np.zeros((len(set(groups.tolist())), 6))
-    np.add.at(sums, members, _kappa_terms(first, second))
-    kappa = float(_kappa(sums.sum(axis=0)))
-    if len(sums) < MIN_GROUPS or math.isnan(kappa):
+    names, members = np.unique(groups, return_inverse=True)
+    kappa, count = _kappa(first, second) if len(first) else math.nan, len(names)
+    if count < MIN_GROUPS or math.isnan(kappa):
         return {"kappa": kappa, "ci95": [math.nan, math.nan], "more_patients": None}
     if (first == second).all():
         # No disagreement gives no spread to go by. So the limit is as if one more exam had differed by 1.
-        near = np.array([round(first.mean())])
-        low, high = _kappa_interval(np.vstack([sums, _kappa_terms(near, near + 1)]))[0], 1.0
+        near = round(first.mean())
+        with_one_more = np.append(first, near), np.append(second, near + 1), np.append(members, count)
+        low, high = _kappa_interval(*with_one_more)[0], 1.0
     else:
-        low, high = _kappa_interval(sums)
-    needed = len(sums) * ((high - low) / 2 / WANTED_HALF_WIDTH) ** 2
-    more = max(math.ceil(needed) - len(sums), 0) if math.isfinite(needed) else None
+        low, high = _kappa_interval(first, second, members)
+    needed = count * ((high - low) / 2 / WANTED_HALF_WIDTH) ** 2
+    more = max(math.ceil(needed) - count, 0) if math.isfinite(needed) else None
     return {"kappa": kappa, "ci95": [low, high], "more_patients": more}
 
 
-def _kappa_terms(first: Labels, second: Labels) -> Floats:
-    return np.column_stack([np.ones(len(first)), first, second, first**2, second**2, (first - second) ** 2])
-
-
-def _kappa(sums: Floats) -> Floats:
-    with np.errstate(all="ignore"):
-        _, first, second, first_squared, second_squared, apart = np.moveaxis(sums / sums[..., :1], -1, 0)
-        by_chance = first_squared + second_squared - 2 * first * second
-        return np.where(by_chance > 1e-12, 1 - apart / by_chance, np.nan)
-
-
-def _kappa_interval(sums: Floats) -> tuple[float, float]:
-    """The jackknife's standard error, leaving out one group at a time, applied on Fisher's z scale."""
-    total, count = sums.sum(axis=0), len(sums)
-    kappa, others = float(np.clip(_kappa(total), -0.9999, 0.9999)), _kappa(total - sums)
-    error_z = math.sqrt((count - 1) * others.var()) / (1 - kappa**2)
-    reach = float(scipy.stats.t.ppf(0.975, count - 1)) * error_z
+def _kappa_interval(first: Labels, second: Labels, groups: Labels) -> tuple[float, float]:
+    """Gives a 95% interval on Fisher's z scale, by the jackknife: leaving out one group at a time."""
+    kappa = float(np.clip(_kappa(first, second), -0.9999, 0.9999))
+    others = [_kappa(first[groups != group], second[groups != group]) for group in np.unique(groups)]
+    error_z = math.sqrt((len(others) - 1) * np.var(others)) / (1 - kappa**2)
+    reach = float(scipy.stats.t.ppf(0.975, len(others) - 1)) * error_z
     return math.tanh(math.atanh(kappa) - reach), math.tanh(math.atanh(kappa) + reach)

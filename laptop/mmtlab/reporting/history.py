@@ -9,8 +9,7 @@ from mmtbox.record.record import FiledExam, Patient, Record
 from mmtlab.archive.archive import Archive, Opener
 from mmtlab.archive.naming import title_of
 from mmtlab.tasks.fma.history import FmaHistory
-from mmtlab.tasks.strength.brief import BriefTest
-from mmtlab.tasks.strength.history import StrengthHistory
+from mmtlab.tasks.strength.history import BriefTest, StrengthHistory
 from mmtlab.tasks.task_table import LAB_TASKS
 
 MOST_NAMED = 6  # exams that are named one by one, so that the summary keeps to its page

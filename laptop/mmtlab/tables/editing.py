@@ -14,8 +14,6 @@ from mmtlab.tables.sheets import read_sheet
 _ROW = re.compile(rb'(<(?:\w+:)?row\b[^>]*\br="(\d+)"[^>]*(?<!/)>)(.*?)(</(?:\w+:)?row>)', re.DOTALL)
 _VALUE = re.compile(rb'<((?:\w+:)?(?:v|is))\b[^>/]*>.*?</\1>| t="(?:s|str|inlineStr|b|d|e|n)"', re.DOTALL)
 
-Row = tuple[str, ...]
-
 
 def remove_rows(path: Path, column: str, names: Collection[str]) -> None:
     """Removes the rows that have one of `names` in `column`.
@@ -39,8 +37,8 @@ def remove_rows(path: Path, column: str, names: Collection[str]) -> None:
     raise DataError(f"{path}, line {min(lines)}: this row cannot be removed here; delete it yourself")
 
 
-def _rows(path: Path, column: str) -> dict[int, Row]:
-    """By line. Each begins with its name in `column`."""
+def _rows(path: Path, column: str) -> dict[int, tuple[str, ...]]:
+    """Reads the rows by their line, each headed by its name in `column`."""
     try:
         sheet = read_sheet(path, [column])
     except NoSamplesError:
@@ -50,7 +48,7 @@ def _rows(path: Path, column: str) -> dict[int, Row]:
 
 
 def _without_lines(content: bytes, lines: Collection[int]) -> Iterator[bytes]:
-    """Once for each width that a line's end can have."""
+    """Gives the text without those lines, once for each width that a line's end can have."""
     for encoding in ("utf-16-le", "utf-16-be", "utf-32-le", "latin-1"):
         with suppress(UnicodeError):
             texts = io.StringIO(content.decode(encoding), newline="").readlines()
@@ -58,7 +56,7 @@ def _without_lines(content: bytes, lines: Collection[int]) -> Iterator[bytes]:
 
 
 def _without_cells(content: bytes, lines: Collection[int]) -> Iterator[bytes]:
-    """Once for each sheet. The rows are emptied and stay in place, so that no formula or chart shifts."""
+    """Gives the workbook with those rows emptied, once for each sheet. They stay, so no formula shifts."""
 
     def emptied(row: re.Match[bytes]) -> bytes:
         return row[1] + _VALUE.sub(b"", row[3]) + row[4] if int(row[2]) in lines else row[0]
@@ -68,7 +66,6 @@ def _without_cells(content: bytes, lines: Collection[int]) -> Iterator[bytes]:
             edited = io.BytesIO()
             with zipfile.ZipFile(edited, "w", zipfile.ZIP_DEFLATED) as copy:
                 for name in book.namelist():
-                    copy.writestr(
-                        name, _ROW.sub(emptied, book.read(name)) if name == sheet else book.read(name)
-                    )
+                    part = book.read(name)
+                    copy.writestr(name, _ROW.sub(emptied, part) if name == sheet else part)
             yield edited.getvalue()

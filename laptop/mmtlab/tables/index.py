@@ -3,7 +3,6 @@
 import math
 import unicodedata
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
@@ -13,14 +12,7 @@ from mmtbox.formats.recording import Recording, read_recording
 from mmtlab.core.progress import counted
 from mmtlab.tables.sheets import Sheet, read_sheet
 
-
-@dataclass(frozen=True)
-class Stretch:
-    """The part of a recording that one row names. With no `span_s`, it is all of it."""
-
-    row: int
-    recording: Recording
-    span_s: tuple[float, float] | None
+Span = tuple[float, float]  # from and to, in seconds
 
 
 def read_index(path: Path, filled: Sequence[str], encoding: str | None = None) -> Sheet:
@@ -32,7 +24,7 @@ def read_index(path: Path, filled: Sequence[str], encoding: str | None = None) -
 
 
 def require_filled(sheet: Sheet, name: str) -> list[str]:
-    """The column's identities. "none" may be a name, so only an empty cell or an error is missing."""
+    """Gives a column's identities, and refuses a missing one. "none" may be a name, so it is allowed."""
     values = sheet.identities(name)
     for row, value in enumerate(values):
         if is_missing(value) and value.lower() != "none":
@@ -40,15 +32,17 @@ def require_filled(sheet: Sheet, name: str) -> list[str]:
     return values
 
 
-def stretches(sheet: Sheet, notes: list[str], key: Sequence[str] = ()) -> Iterator[Stretch]:
-    """Reads each row's recording. A row that repeats another, also in `key`, is left out."""
+def stretches(
+    sheet: Sheet, notes: list[str], key: Sequence[str] = ()
+) -> Iterator[tuple[int, Recording, Span | None]]:
+    """Gives each row with its recording and span. One that repeats another, also in `key`, is left out."""
     notes += sheet.notes
     read = lru_cache(1)(read_recording)
     seen: dict[object, int] = {}
-    spans = list(_spans(sheet))
-    for row, cell in enumerate(counted(sheet.columns[sheet.heading("recording")], "Reading")):
+    spans = list(_spans(sheet)) if sheet.find("start_s", "end_s") else [None for _ in sheet.lines]
+    for row, cell in enumerate(counted(sheet.cells("recording"), "Reading")):
         folder, span_s = _folder(sheet.path.parent, cell), spans[row]
-        identity = (folder, span_s, *(sheet.columns[sheet.heading(name)][row] for name in key))
+        identity = (folder, span_s, *(sheet.cells(name)[row] for name in key))
         if (first := seen.setdefault(identity, row)) != row:
             notes.append(f"{sheet.place(row)}: repeats line {sheet.lines[first]}, and is left out")
             continue
@@ -63,7 +57,7 @@ def stretches(sheet: Sheet, notes: list[str], key: Sequence[str] = ()) -> Iterat
                 f"{sheet.place(row)}: {span_s[0]:g} to {span_s[1]:g} s is not a part of that recording, "
                 f"which runs from {first_s:g} to {last_s:.4g} s; correct start_s and end_s"
             )
-        yield Stretch(row, recording, span_s)
+        yield row, recording, span_s
 
 
 def _folder(base: Path, cell: str) -> Path:
@@ -72,23 +66,18 @@ def _folder(base: Path, cell: str) -> Path:
     path = base
     for part in Path(cell.replace("\\", "/")).parts:
         if not (path / part).exists() and path.is_dir():
-            alike = [
-                p.name
-                for p in path.iterdir()
-                if unicodedata.normalize("NFKC", p.name).casefold() == part.casefold()
-            ]
+            names = (each.name for each in path.iterdir())
+            alike = [n for n in names if unicodedata.normalize("NFKC", n).casefold() == part.casefold()]
             part = alike[0] if len(alike) == 1 else part
         path /= part
     return path
 
 
-def _spans(sheet: Sheet) -> Iterator[tuple[float, float] | None]:
-    if not (sheet.find("start_s") or sheet.find("end_s")):
-        yield from [None] * len(sheet.lines)
-        return
+def _spans(sheet: Sheet) -> Iterator[Span | None]:
+    """Gives each row's span, or None where it means the whole recording."""
     names = ("start_s", "end_s")
     for row, span_s in enumerate(zip(*map(sheet.numbers, names), strict=True)):
-        unmarked = all(is_missing(sheet.columns[sheet.heading(name)][row]) for name in names)
+        unmarked = all(is_missing(sheet.cells(name)[row]) for name in names)
         for name, value in zip(names, span_s, strict=True):
             if math.isnan(value) and not unmarked:
                 raise DataError(f"{sheet.describe_cell(name, row)}; give both times in seconds, or neither")

@@ -16,9 +16,8 @@ from mmtbox.formats.grid import has_number
 from mmtbox.formats.text import opened
 from mmtbox.formats.units import is_unit
 from mmtlab.tables.traps import summary_rows
-from mmtlab.tables.workbook import MAX_LINES, OLD_WORKBOOK_MARK, WORKBOOK_MARK, worksheets
+from mmtlab.tables.workbook import MAX_BYTES, MAX_LINES, OLD_WORKBOOK_MARK, WORKBOOK_MARK, worksheets
 
-MAX_BYTES = 100_000_000
 MAX_ROWS, MAX_COLUMNS, MAX_CELLS = 20_000, 1000, 4_000_000
 
 _TRUE = ("true", "1", "yes", "wahr", "vrai")
@@ -40,16 +39,21 @@ class Sheet:
     delimiter: str
     notes: list[str]
 
-    def find(self, name: str) -> str | None:
-        """The heading that `name` means, whatever its letter case."""
-        if name in self.columns:
-            return name
-        return next((heading for heading in self.columns if _key(heading) == _key(name)), None)
+    def find(self, *names: str) -> str | None:
+        """Gives the heading of the first of these names that has one, whatever its letter case."""
+        return next((self._headings[key] for key in map(_key, names) if key in self._headings), None)
+
+    @cached_property
+    def _headings(self) -> dict[str, str]:
+        return {_key(heading): heading for heading in self.columns}
 
     def heading(self, name: str) -> str:
         if (found := self.find(name)) is None:
             raise DataError(f"{self.path}: has no column '{name}'; {suggest(name, self.columns)}")
         return found
+
+    def cells(self, name: str) -> list[str]:
+        return self.columns[self.heading(name)]
 
     def place(self, row: int) -> str:
         return f"{self.path}, line {self.lines[row]}"
@@ -57,30 +61,25 @@ class Sheet:
     def identities(self, name: str) -> list[str]:
         """Names of people or classes, each in its first spelling: "P1" is "p1", and "7" is "7.0"."""
         spellings: dict[str, str] = {}
-        cells = (re.sub(r"^(\d+)[.,]0+$", r"\1", cell) for cell in self.columns[self.heading(name)])
+        cells = (re.sub(r"^(\d+)[.,]0+$", r"\1", cell) for cell in self.cells(name))
         return [spellings.setdefault(" ".join(cell.casefold().split()), cell) for cell in cells]
 
     def numbers(self, name: str) -> list[float]:
         """A column's numbers, with NaN for a cell that is empty or holds text."""
-        return [self._number(row, cell) for row, cell in enumerate(self.columns[self.heading(name)])]
+        return [self._number(row, cell) for row, cell in enumerate(self.cells(name))]
 
     def texts(self, name: str) -> list[str]:
         """A column's cells, with "" for a missing value. All are "" if there is no such column."""
-        heading = self.find(name)
-        return (
-            ["" if is_missing(cell) else cell for cell in self.columns[heading]]
-            if heading
-            else [""] * len(self.lines)
-        )
+        cells = self.cells(name) if self.find(name) else [""] * len(self.lines)
+        return ["" if is_missing(cell) else cell for cell in cells]
 
     def are_true(self, name: str) -> list[bool]:
         return [cell.lower() in _TRUE for cell in self.texts(name)]
 
     def describe_cell(self, name: str, row: int, expected: str = "a number") -> str:
-        heading = self.heading(name)
-        cell = self.columns[heading][row]
+        cell = self.cells(name)[row]
         problem = "is empty" if not cell else f"has {cell[:30]!r}, which is not {expected}"
-        return f"{self.place(row)}: column {heading} {problem}"
+        return f"{self.place(row)}: column {self.heading(name)} {problem}"
 
     def _number(self, row: int, cell: str) -> float:
         text = re.sub(r"(?<=\d)[ '](?=\d{3})", "", cell.replace("−", "-"))
@@ -124,7 +123,7 @@ def read_sheet(
     keys = {_key(name) for name in wanted}
 
     def likeness(row: Row) -> tuple[int, int]:
-        cells = [_trimmed(cell) for cell in row[1]]
+        cells = _trimmed(row[1])
         return len(keys & set(map(_key, cells))), sum(bool(re.search(r"[^\W\de]", cell)) for cell in cells)
 
     tables = worksheets(path, sheet_name) if is_workbook else [read_table(path, encoding, MAX_BYTES)]
@@ -134,9 +133,7 @@ def read_sheet(
     # Of several sheets with every wanted column, the first is meant, however wide the others are.
     complete = (header for header in headers if likeness(header[1])[0] == len(keys))
     table, (header_line, _) = next(complete, max(headers, key=lambda header: likeness(header[1])))
-    trimmed = (
-        (line, [_trimmed(cell) for cell in cells]) for line, cells in table.rows(_within_limits(table))
-    )
+    trimmed = ((line, _trimmed(cells)) for line, cells in table.rows(_within_limits(table)))
     rows = (row for row in trimmed if row[0] >= header_line and any(row[1]))
     sheet = _sheet(table, list(islice(rows, MAX_ROWS + MAX_TITLE_LINES)), is_workbook, keys)
     for name in wanted:
@@ -201,5 +198,5 @@ def _is_comment(cells: list[str]) -> bool:
     return cells[0].startswith("#") and not any(cells[1:])
 
 
-def _trimmed(cell: str) -> str:
-    return unicodedata.normalize("NFKC", cell).strip(" \t\n\u200b\ufeff")
+def _trimmed(cells: Sequence[str]) -> list[str]:
+    return [unicodedata.normalize("NFKC", cell).strip(" \t\n\u200b\ufeff") for cell in cells]

@@ -25,7 +25,7 @@ LONGEST_SUMMARY = 200  # characters
 
 
 def summary_rows(rows: Sequence[Sequence[str]], key_columns: Sequence[int]) -> dict[int, str]:
-    """Each row that is headed Total, Mean or the like, with that word."""
+    """Finds each row that is headed Total, Mean or the like, and gives it with that word."""
     found = {}
 
     @cache

@@ -16,7 +16,7 @@ from mmtlab.core.outputs import writing_to
 
 
 def write_table(path: Path, rows: Callable[[], Iterable[Row]]) -> int:
-    """Goes through the rows twice, first for their columns. Returns their number."""
+    """Writes the rows, and returns their number. It goes through them twice, first for their columns."""
     columns: dict[str, None] = {}
     count = 0
     for row in rows():

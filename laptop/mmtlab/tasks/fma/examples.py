@@ -17,28 +17,24 @@ from mmtlab.archive.archive import Archive, CorrectedExam
 from mmtlab.core.outputs import left_out_notes
 from mmtlab.core.progress import on_all_cores
 from mmtlab.tables.index import read_index, require_filled, stretches
-from mmtlab.tables.sheets import Sheet
 
 ANY_ITEM = 0  # an index that names none
 RECORDABLE = tuple(number for number, question in QUESTIONS.items() if question.streams)
 MAX_NOTES = 20
-_GROUP_COLUMNS = ("person", "patient", "subject", "set")
 
 
 @dataclass(frozen=True, eq=False)
 class Example:
-    """`sequences` has each usable sensor's part. With none, the item was scored and not recorded."""
+    """One scored item. `sequences` has each usable sensor's part, and is empty if none was recorded."""
 
     score: int
     group: str
-    assessment: str
+    assessment: str  # which of the group's it is from
     sequences: dict[str, Floats]
 
 
 @dataclass
 class Examples:
-    source: str
-    method: str
     held_out: str
     mains_hz: int
     by_item: dict[int, list[Example]] = field(default_factory=lambda: defaultdict(list))
@@ -51,7 +47,7 @@ def streams_of(item: int) -> tuple[str, ...]:
 
 
 def _prepared(action: Action, method: str, mains_hz: int) -> dict[str, Floats] | str:
-    """The sequences, or why there are none."""
+    """Gives an action's sequence for each usable sensor, or why there is none."""
     faults = {stream: action.fault((stream,)) for stream in streams_of(action.item)}
     usable = [stream for stream, fault in faults.items() if not fault]
     if not usable or (action.item and faults[streams_of(action.item)[0]]):
@@ -68,39 +64,34 @@ def index_examples(
     encoding: str | None = None,
 ) -> Examples:
     sheet = read_index(path, [group] if group else [], encoding)
-    group = group or next((name for name in _GROUP_COLUMNS if sheet.find(name)), None)
+    group = group or sheet.find("person", "patient", "subject", "set")
     if not group:
         raise DataError(f"{path}: has no column person; add one, or name what to hold out with --group")
     groups, scores = require_filled(sheet, group), sheet.numbers("score")
     if len(items) > 1 and not sheet.find("item"):
         raise DataError(f"{path}: has no column item, so it is one item's; give --item once")
     numbers = sheet.numbers("item") if sheet.find("item") else [max(items, default=ANY_ITEM)] * len(scores)
-    assessments = _assessments(sheet, groups)
-    examples = Examples(str(path), method, sheet.heading(group).lower(), mains_hz)
+    assessments = sheet.identities(name) if (name := sheet.find("assessment", "exam")) else [""] * len(groups)
+    examples = Examples(sheet.heading(group).lower(), mains_hz)
     problems = []
-    for each in stretches(sheet, examples.notes, key=["item"] if sheet.find("item") else []):
-        row, number = each.row, numbers[each.row]
+    for row, recording, span_s in stretches(
+        sheet, examples.notes, key=["item"] if sheet.find("item") else []
+    ):
+        number = numbers[row]
         if sheet.find("item") and number not in RECORDABLE:
             problems.append(sheet.describe_cell("item", row, "an item that a sensor can see"))
         elif scores[row] not in (0, 1, 2):
             problems.append(sheet.describe_cell("score", row, "0, 1 or 2"))
         elif not items or number in items:
-            found = _prepared(whole_action(int(number), each.recording, each.span_s), method, mains_hz)
+            found = _prepared(whole_action(int(number), recording, span_s), method, mains_hz)
             if isinstance(found, str):
                 problems.append(f"{sheet.place(row)}: {found}")
-            sequences = {} if isinstance(found, str) else found
-            examples.by_item[int(number)].append(
-                Example(int(scores[row]), groups[row], assessments[row], sequences)
-            )
+                found = {}
+            example = Example(int(scores[row]), groups[row], assessments[row], found)
+            examples.by_item[int(number)].append(example)
     examples.notes += [f"{problem}; that row is left out" for problem in problems[:MAX_NOTES]]
     examples.notes += left_out_notes({"more rows like those": max(0, len(problems) - MAX_NOTES)})
     return examples
-
-
-def _assessments(sheet: Sheet, groups: list[str]) -> list[str]:
-    name = next((name for name in ("assessment", "exam") if sheet.find(name)), None)
-    visits = sheet.identities(name) if name else [""] * len(groups)
-    return [f"{group}/{visit}" for group, visit in zip(groups, visits, strict=True)]
 
 
 def archive_examples(
@@ -111,7 +102,7 @@ def archive_examples(
             f"{archive.folder}: has no Fugl-Meyer assessment; take some on the box, and pull them"
         )
     mains_hz = exams[0].exam.settings.signal.mains_hz
-    examples = Examples(str(archive.folder), method, "person", mains_hz, simulated=exams[0].exam.simulated)
+    examples = Examples("person", mains_hz, simulated=exams[0].exam.simulated)
     jobs = [partial(_of_exam, corrected, items or RECORDABLE, method, mains_hz) for corrected in exams]
     left_out = archive.left_out.copy()
     for found, reasons in on_all_cores(jobs, "Preparing"):
@@ -120,9 +111,8 @@ def archive_examples(
             examples.by_item[item].append(example)
     examples.notes += left_out_notes(left_out)
     answers = [item for corrected in exams for item in corrected.exam.items if item.score is not None]
-    if sighted := sum(
-        bool(item.model) and item.proposed is not None and not item.therapist_blind for item in answers
-    ):
+    proposed = [item for item in answers if item.model and item.proposed is not None]
+    if sighted := sum(not item.therapist_blind for item in proposed):
         examples.notes.append(
             f"{sighted} scores were entered after the box's proposal was shown, which can inflate agreement; "
             "use collect mode"

@@ -7,7 +7,6 @@ import numpy as np
 
 from mmtbox.core.dates import Moment
 from mmtbox.core.settings import SIDES
-from mmtbox.store.exam import Exam
 from mmtbox.tasks.fma.results import Sum, scores_of, sums_of
 from mmtbox.tasks.fma.scale import PARTS, STAGE_NAMES, USUAL_NAMES
 from mmtlab.archive.archive import CorrectedExam
@@ -19,7 +18,7 @@ IMPORTANT_POINTS = 10  # in the subacute phase (doi:10.1310/tsr18s01-599)
 
 @dataclass(frozen=True)
 class Assessment:
-    """`change` is in the total, since this arm's first complete assessment."""
+    """One assessment in brief. `change` is in the total, since this arm's first complete one."""
 
     when: Moment
     side: str
@@ -48,8 +47,14 @@ class FmaHistory:
         self.assessments: list[Assessment] = []
 
     def add(self, corrected: CorrectedExam) -> None:
-        if scores_of(corrected.exam.items):
-            self.assessments.append(self._assessment_of(corrected.exam))
+        exam = corrected.exam
+        if not (scores := scores_of(exam.items)):
+            return
+        sums, earlier = sums_of(exam.items), self.complete(exam.side)
+        total, first = sums["total"].score, earlier[0].total if earlier else None
+        change = None if total is None or first is None else total - first
+        demo = any(item.rests_on_demo for item in exam.items)
+        self.assessments.append(Assessment(exam.when, exam.side, scores, sums, demo, change))
 
     def complete(self, side: str) -> list[Assessment]:
         return [each for each in self.assessments if each.side == side and each.total is not None]
@@ -58,7 +63,7 @@ class FmaHistory:
         return {side: each for side in SIDES for each in self.assessments if each.side == side}
 
     def latest(self) -> dict[str, Assessment]:
-        """A partial one stands only where there is no complete one."""
+        """Gives each side's latest complete assessment, or a partial one where there is no other."""
         return {side: (self.complete(side) or [each])[-1] for side, each in self.newest().items()}
 
     def since(self, side: str) -> list[tuple[Moment, int]]:
@@ -78,18 +83,6 @@ class FmaHistory:
         complete = [each for each in self.assessments if each.total is not None]
         return _charts(complete) if len(complete) > len({each.side for each in complete}) else []
 
-    def _assessment_of(self, exam: Exam) -> Assessment:
-        sums, earlier = sums_of(exam.items), self.complete(exam.side)
-        total, first = sums["total"].score, earlier[0].total if earlier else None
-        return Assessment(
-            when=exam.when,
-            side=exam.side,
-            scores=scores_of(exam.items),
-            sums=sums,
-            demo=any(item.rests_on_demo for item in exam.items),
-            change=None if total is None or first is None else total - first,
-        )
-
 
 def _charts(assessments: Sequence[Assessment]) -> list[Chart]:
     timeline, charts = DateAxis([each.when for each in assessments]), []
@@ -100,13 +93,8 @@ def _charts(assessments: Sequence[Assessment]) -> list[Chart]:
         for side, colour in zip(SIDES, COLOURS, strict=False):
             if len(own := points["total"][sides == side]):
                 axes.plot(places[sides == side], own, "o-", color=colour, label=side)
-                axes.axhspan(
-                    own[0] - IMPORTANT_POINTS,
-                    own[0] + IMPORTANT_POINTS,
-                    color=colour,
-                    alpha=0.12,
-                    linewidth=0,
-                )
+                band = own[0] - IMPORTANT_POINTS, own[0] + IMPORTANT_POINTS
+                axes.axhspan(*band, color=colour, alpha=0.12, linewidth=0)
         axes.set_ylim(0, 68)
         legend_above(axes)
     for side in (side for side in SIDES if np.sum(sides == side) > 1):

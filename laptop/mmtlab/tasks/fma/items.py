@@ -1,27 +1,30 @@
 """One item's two classifiers, the GRU and the trees, and their predictions for held-out groups."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
-from onnx import ModelProto
 from sklearn.ensemble import ExtraTreesClassifier
 
 from mmtbox.core.errors import DataError
 from mmtbox.core.streams import Floats
-from mmtbox.tasks.fma.model import STEPS, summary_of
+from mmtbox.tasks.fma import FMA
+from mmtbox.tasks.fma.model import SEQUENCE, STEPS, SUMMARY, signal_names, summary_of
 from mmtlab.core.progress import on_all_cores
 from mmtlab.learning import held_out
-from mmtlab.learning.onnx_file import from_sklearn
-from mmtlab.learning.stats import Indices, Labels
-from mmtlab.tasks.fma.examples import Example, streams_of
+from mmtlab.learning.onnx_file import from_sklearn, sealed
+from mmtlab.learning.stats import Figures, Indices, Labels, for_json
+from mmtlab.tasks.fma.examples import Example, Examples, streams_of
 
 GRU, TREES = "gru", "trees"
+TITLES = {GRU: "Bidirectional GRU", TREES: "Extra trees"}
 POOLED_STEPS = {"default": 10, "paper": 1}  # the signals are smooth, and a short sequence is learnt better
 TREE_COUNT = 100
 MIN_ACTIONS = 4
+TOLERANCE, TEST_VECTORS = 1e-4, 2  # a sequence is long, and every exam keeps its models
 
 
 class ItemTable:
@@ -45,29 +48,24 @@ class ItemTable:
             raise DataError(f"has one class only (score {self.scores[0]}); add patients who score otherwise")
         if len(set(self.groups)) < 2:
             raise DataError("has one person or group only, so none can be held out; add more")
-        self.labels = np.searchsorted(self.scores, [example.score for example in self.examples])
+        self.actual = np.array([example.score for example in self.examples])
+        self.labels = np.searchsorted(self.scores, self.actual)
         self.sequences = np.array(
             [np.hstack([each.sequences[stream] for stream in self.streams]) for each in self.examples],
             np.float32,
         )
 
     def training_rows(self, train: Indices, fill_missing: bool, seed: int) -> tuple[Floats, Labels]:
-        """Balanced by drawing the rarer scores again. Both that and filling in use training rows alone."""
+        """Gives these rows, balanced by drawing rarer scores again. Neither that nor filling sees others."""
         sequences, labels = self.sequences[train], self.labels[train]
         if fill_missing:
             tested = set(self.groups) - set(self.groups[train])
             known = {self.scores[label]: label for label in labels}
-            extra = [
-                known[each.score]
-                for each in self.unrecorded
-                if each.score in known and each.group not in tested
-            ]
+            extra = [known[e.score] for e in self.unrecorded if e.score in known and e.group not in tested]
             means = [sequences[labels == label].mean(axis=0) for label in extra]
             sequences, labels = np.array([*sequences, *means]), np.array([*labels, *extra])
-        rng, members = (
-            np.random.default_rng(seed),
-            [np.flatnonzero(labels == label) for label in np.unique(labels)],
-        )
+        rng = np.random.default_rng(seed)
+        members = [np.flatnonzero(labels == label) for label in np.unique(labels)]
         most = max(map(len, members))
         rows = np.concatenate([[*own, *rng.choice(own, most - len(own))] for own in members])
         return sequences[rows], labels[rows]
@@ -82,53 +80,54 @@ class ItemRecipe:
     seed: int
 
 
-@dataclass(frozen=True, eq=False)
-class Final:
-    """The model on all rows, with what it must be fed and what its original answers."""
-
-    graph: ModelProto
-    inputs: Floats
-    probabilities: Floats
-
-
-def _fit(kind: str, sequences: Floats, labels: Labels, classes: int, recipe: ItemRecipe) -> Any:
+def _fit(table: ItemTable, kind: str, train: Indices, recipe: ItemRecipe) -> Any:
+    sequences, labels = table.training_rows(train, recipe.fill_missing, recipe.seed)
     if kind == TREES:
         return ExtraTreesClassifier(TREE_COUNT, random_state=recipe.seed).fit(summary_of(sequences), labels)
     from mmtlab.learning.recurrent import fit_recurrent
 
-    return fit_recurrent(GRU, sequences, labels, classes, recipe.seed, POOLED_STEPS[recipe.method])
+    return fit_recurrent(GRU, sequences, labels, len(table.scores), recipe.seed, POOLED_STEPS[recipe.method])
 
 
-def _held_out(table: ItemTable, kind: str, train: Indices, test: Indices, recipe: ItemRecipe) -> Labels:
-    model = _fit(
-        kind, *table.training_rows(train, recipe.fill_missing, recipe.seed), len(table.scores), recipe
-    )
-    unseen = table.sequences[test]
-    return np.asarray(
-        model.predict(summary_of(unseen)) if kind == TREES else model.probabilities(unseen).argmax(axis=1)
-    )
+def _predict(table: ItemTable, kind: str, train: Indices, test: Indices, recipe: ItemRecipe) -> Labels:
+    model, unseen = _fit(table, kind, train, recipe), table.sequences[test]
+    best = model.predict(summary_of(unseen)) if kind == TREES else model.probabilities(unseen).argmax(axis=1)
+    return np.asarray(np.take(table.scores, best))
 
 
-def _final(table: ItemTable, recipe: ItemRecipe) -> Final:
-    rows = table.training_rows(np.arange(len(table.labels)), recipe.fill_missing, recipe.seed)
-    model = _fit(recipe.deployed, *rows, len(table.scores), recipe)
-    if recipe.deployed == GRU:
-        return Final(model.gru_to_onnx(STEPS), table.sequences, model.probabilities(table.sequences))
-    inputs = summary_of(table.sequences)
-    return Final(from_sklearn(model, inputs.shape[1]), inputs, model.predict_proba(inputs))
-
-
-def train_items(tables: list[ItemTable], recipe: ItemRecipe) -> list[tuple[Final, dict[str, Labels]]]:
-    """For each table its model, and each kind's held-out score for every row."""
+def train_items(tables: list[ItemTable], recipe: ItemRecipe) -> Iterator[tuple[Any, dict[str, Labels]]]:
+    """Gives for each table its model on all rows, and each kind's held-out score for every row."""
     splits = [held_out.by_group(table.groups, recipe.seed) for table in tables]
     jobs: list[Any] = []
-    for table, own in zip(tables, splits, strict=True):
-        jobs.append(partial(_final, table, recipe))
-        jobs += [partial(_held_out, table, kind, *fold, recipe) for kind in recipe.kinds for fold in own]
+    for table, folds in zip(tables, splits, strict=True):
+        jobs.append(partial(_fit, table, recipe.deployed, np.arange(len(table.labels)), recipe))
+        jobs += [partial(_predict, table, kind, *fold, recipe) for kind in recipe.kinds for fold in folds]
     done = iter(on_all_cores(jobs, "Training"))
-    results = []
-    for table, own in zip(tables, splits, strict=True):
-        final, order = next(done), np.concatenate([test for _, test in own]).argsort()
-        held_out = {kind: np.concatenate([next(done) for _ in own])[order] for kind in recipe.kinds}
-        results.append((final, {kind: np.take(table.scores, labels) for kind, labels in held_out.items()}))
-    return results
+    for folds in splits:
+        model = next(done)
+        yield model, {k: held_out.in_row_order(folds, [next(done) for _ in folds]) for k in recipe.kinds}
+
+
+def export(model: Any, table: ItemTable, examples: Examples, recipe: ItemRecipe, figures: Figures) -> bytes:
+    """Gives an item's model as an ONNX file."""
+    if recipe.deployed == GRU:
+        inputs = table.sequences
+        graph, expected = model.gru_to_onnx(STEPS), model.probabilities(inputs)
+    else:
+        inputs = summary_of(table.sequences)
+        graph, expected = from_sklearn(model, inputs.shape[1]), model.predict_proba(inputs)
+    metadata = {
+        "task": FMA,
+        "algorithm": TITLES[recipe.deployed],
+        "not_for_box": None if table.item else "it was trained for no particular item, as --item would name",
+        "item": table.item,
+        "input": SEQUENCE if recipe.deployed == GRU else SUMMARY,
+        "method": recipe.method,
+        "mains_hz": examples.mains_hz,
+        "streams": table.streams,
+        "signals": signal_names(table.streams, recipe.method),
+        "scores": table.scores,
+        "training": {"simulated": examples.simulated, "people": len(set(table.groups)), "seed": recipe.seed},
+        "validation": figures,
+    }
+    return sealed(graph, for_json(metadata), inputs, expected, TOLERANCE, TEST_VECTORS)

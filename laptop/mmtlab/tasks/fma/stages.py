@@ -1,6 +1,5 @@
 """Brunnstrom stage from item scores: principal components, then a forest."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,6 @@ from sklearn.ensemble import ExtraTreesClassifier, RandomForestClassifier
 from mmtbox.core.errors import DataError
 from mmtbox.core.streams import Floats
 from mmtbox.formats.cells import is_missing
-from mmtbox.store.models import parse_model
 from mmtbox.tasks.fma import FMA
 from mmtbox.tasks.fma.model import SCORES
 from mmtbox.tasks.fma.results import scores_of
@@ -38,28 +36,22 @@ _ROMAN = {name: str(value) for value, name in enumerate(("i", "ii", "iii", "iv",
 class Staged:
     """Assessments, each a person and their scores by number. The stages are among them."""
 
-    rows: list[tuple[str, Mapping[int, int]]]
+    rows: list[tuple[str, dict[int, int]]]
     simulated: bool = False
     notes: tuple[str, ...] = ()
 
 
 def archive_stages(exams: list[CorrectedExam]) -> Staged:
     rows = [(str(corrected.patient), scores_of(corrected.exam.items)) for corrected in exams]
-    return Staged(list(rows), any(corrected.exam.simulated for corrected in exams))
+    return Staged(rows, any(corrected.exam.simulated for corrected in exams))
 
 
 def table_stages(path: Path, person: str, encoding: str | None = None) -> Staged:
-    """Columns item_1 to item_33, arm_stage and hand_stage. Stages may be Roman numerals."""
+    """Reads columns item_1 to item_33, arm_stage and hand_stage. Stages may be Roman numerals."""
     sheet = read_sheet(path, [person], encoding=encoding)
-    spellings = {
-        number: [f"item {number}", f"item{number}", f"item {number:02d}", str(number)] for number in ITEMS
-    }
+    spellings = {n: [f"item {n}", f"item{n}", f"item {n:02d}", str(n)] for n in ITEMS}
     spellings |= {number: [f"{name} stage"] for number, name in STAGE_NAMES.items()}
-    headings = {
-        n: found
-        for n, names in spellings.items()
-        if (found := next(filter(None, map(sheet.find, names)), None))
-    }
+    headings = {number: found for number, names in spellings.items() if (found := sheet.find(*names))}
     if not headings.keys() & STAGE_NAMES.keys():
         sheet.heading("arm_stage")
     people, notes = require_filled(sheet, person), list(sheet.notes)
@@ -78,21 +70,22 @@ def table_stages(path: Path, person: str, encoding: str | None = None) -> Staged
 
 
 class _Stager:
+    """A forest that gives a stage from the principal components of item scores and their sum."""
+
     def __init__(self, kind: str, scores: Floats, stages: Labels, seed: int) -> None:
         with_sum = np.hstack([np.eye(scores.shape[1]), np.ones((scores.shape[1], 1))])
         with np.errstate(invalid="ignore"):  # its shares of variance are not defined where all rows are alike
             pca = PCA(min(COMPONENTS, len(scores)), svd_solver="full").fit(scores @ with_sum)
         # Adding the sum and projecting are both linear, so one matrix does both.
         self._projection, self._shift = with_sum @ pca.components_.T, -pca.mean_ @ pca.components_.T
-        self.forest = FORESTS[kind](TREES, max_depth=DEPTH, random_state=seed).fit(
-            self.components(scores), stages
-        )
+        self.forest = FORESTS[kind](TREES, max_depth=DEPTH, random_state=seed)
+        self.forest.fit(self.components(scores), stages)
 
     def components(self, scores: Floats) -> Floats:
         return np.asarray(scores @ self._projection + self._shift)
 
     def to_onnx(self) -> Any:
-        """Projected in double precision, so that no value rounds across a tree's threshold."""
+        """Builds the graph. It projects in double precision, so that no value rounds across a threshold."""
         nodes = [
             helper.make_node("Cast", ["features"], ["wide"], to=TensorProto.DOUBLE),
             helper.make_node("MatMul", ["wide", "projection"], ["projected"]),
@@ -110,18 +103,15 @@ class _Stager:
 def train_stage(number: int, staged: Staged, seed: int) -> tuple[bytes, dict[str, Any]]:
     """The model, and both forests' figures on held-out people. Raises `DataError` if there is too little."""
     needed = (*STAGE_ITEMS[number], number)
-    whole = [
-        (person, [scores[n] for n in needed])
-        for person, scores in staged.rows
-        if scores.keys() >= set(needed)
-    ]
+    whole = [(person, scores) for person, scores in staged.rows if scores.keys() >= set(needed)]
     if len(whole) < MIN_ASSESSMENTS:
         absent = next((n for n in needed if not any(n in scores for _, scores in staged.rows)), number)
         raise DataError(
             f"has {len(whole)} assessments with a stage and all its items; enter "
             + (f"item {absent}" if absent != number else "more")
         )
-    people, table = np.array([person for person, _ in whole]), np.array([row for _, row in whole])
+    people = np.array([person for person, _ in whole])
+    table = np.array([[scores[n] for n in needed] for _, scores in whole])
     scores, stages = table[:, :-1].astype(float), table[:, -1]
     if len(set(stages)) < 2 or len(set(people)) < 2:
         raise DataError(f"has one {'class' if len(set(stages)) < 2 else 'person'} only; add other patients")
@@ -148,5 +138,4 @@ def train_stage(number: int, staged: Staged, seed: int) -> tuple[bytes, dict[str
         "validation": figures[DEPLOYED],
     }
     expected = stager.forest.predict_proba(stager.components(scores))
-    onnx_bytes = sealed(stager.to_onnx(), for_json(metadata), scores, expected)
-    return parse_model(onnx_bytes, "the exported model").onnx_bytes, figures
+    return sealed(stager.to_onnx(), for_json(metadata), scores, expected), figures

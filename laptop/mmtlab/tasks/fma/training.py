@@ -7,28 +7,15 @@ from typing import Any
 import numpy as np
 
 from mmtbox.core.errors import DataError
-from mmtbox.store.models import parse_model
-from mmtbox.tasks.fma import FMA
-from mmtbox.tasks.fma.model import SEQUENCE, SUMMARY, signal_names
 from mmtbox.tasks.fma.scale import QUESTIONS, STAGE_NAMES
 from mmtlab.core.outputs import DEMO_VERDICT, Trained
-from mmtlab.learning.held_out import (
-    CODES,
-    GOOD,
-    NO_SKILL,
-    TOO_ALIKE,
-    TOO_LITTLE_DATA,
-    WEAK,
-    code_of,
-    is_commonest,
-    over_baseline,
-)
-from mmtlab.learning.onnx_file import sealed
+from mmtlab.learning import held_out
+from mmtlab.learning.held_out import GOOD, NO_SKILL, TOO_ALIKE, TOO_LITTLE_DATA, WEAK
 from mmtlab.learning.stats import Labels, classification, errors, for_json
 from mmtlab.pages.charts import Chart, confusion
 from mmtlab.pages.rendering import render
 from mmtlab.tasks.fma.examples import Examples
-from mmtlab.tasks.fma.items import GRU, TREES, Final, ItemRecipe, ItemTable, train_items
+from mmtlab.tasks.fma.items import TITLES, ItemRecipe, ItemTable, export, train_items
 from mmtlab.tasks.fma.stages import DEPLOYED, Staged, train_stage
 
 MIN_GROUPS, GOOD_ACCURACY, GOOD_RECALL = 10, 0.8, 0.6
@@ -63,7 +50,7 @@ def verdict(metrics: Mapping[str, Any]) -> dict[str, Any]:
             f"The {name} stage was right in {figures['accuracy']:.0%} of {stage['assessments']} cases; "
             f"always naming the commonest is right in {skill['baseline']:.0%}."
         )
-    code = min(codes, key=CODES.index)
+    code = min(codes, key=held_out.CODES.index)
     headline = _HEADLINES[code]
     if min([metrics["people"], *(stage["people"] for stage in metrics["stages"].values())]) < MIN_GROUPS:
         code, headline = TOO_LITTLE_DATA, f"Too little data: a fair test takes {MIN_GROUPS} people."
@@ -71,11 +58,8 @@ def verdict(metrics: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _code(figures: Mapping[str, float], skill: dict[str, Any]) -> str:
-    return code_of(skill, figures["accuracy"] >= GOOD_ACCURACY and figures["recall"] >= GOOD_RECALL)
-
-
-TITLES = {GRU: "Bidirectional GRU", TREES: "Extra trees"}
-TOLERANCE, TEST_VECTORS = 1e-4, 2  # a sequence is long, and every exam keeps its models
+    is_good = figures["accuracy"] >= GOOD_ACCURACY and figures["recall"] >= GOOD_RECALL
+    return held_out.code_of(skill, is_good)
 
 
 class Training:
@@ -103,20 +87,20 @@ class Training:
                 self.notes.append(f"{name}: {table.lacking_a_sensor} actions lack a sensor, and are left out")
             if len(table.scores) < 3:
                 self.notes.append(f"{name}: only scores {table.scores} occur, so no other can be proposed")
-        results = train_items(tables, recipe)
-        for table, (final, held_out) in zip(tables, results, strict=True):
-            actual = np.take(table.scores, table.labels)
-            figures = {kind: classification(actual, predicted) for kind, predicted in held_out.items()}
+        results = {}
+        for table, (model, by_kind) in zip(tables, train_items(tables, recipe), strict=True):
+            results[table] = by_kind
+            figures = {kind: classification(table.actual, scores) for kind, scores in by_kind.items()}
             self._metrics["items"][str(table.item)] = {
-                "actions": len(actual),
+                "actions": len(table.actual),
                 "streams": table.streams,
-                "commonest": is_commonest(actual).mean(),
+                "commonest": held_out.is_commonest(table.actual).mean(),
                 **figures,
             }
             name = "model.onnx" if len(examples.by_item) == 1 else f"item-{table.item:02d}.onnx"
-            self._files[name] = self._sealed(table, final, examples, recipe, figures[recipe.deployed])
-        if tables:
-            self._add_overall(tables, [held_out for _, held_out in results], examples, recipe)
+            self._files[name] = export(model, table, examples, recipe, figures[recipe.deployed])
+        if results:
+            self._add_overall(results, examples, recipe)
 
     def add_stages(self, staged: Staged) -> None:
         self.notes += staged.notes
@@ -144,27 +128,20 @@ class Training:
         return Trained(self._files, metrics, html)
 
     def _add_overall(
-        self,
-        tables: list[ItemTable],
-        held_out: list[dict[str, Labels]],
-        examples: Examples,
-        recipe: ItemRecipe,
+        self, results: dict[ItemTable, dict[str, Labels]], examples: Examples, recipe: ItemRecipe
     ) -> None:
-        actual = np.concatenate([np.take(table.scores, table.labels) for table in tables])
+        """Adds the figures over all items, from each one's held-out scores by kind of model."""
+        actual = np.concatenate([table.actual for table in results])
+        predicted = {kind: np.concatenate([each[kind] for each in results.values()]) for kind in recipe.kinds}
         models = {}
-        for kind in recipe.kinds:
-            predicted = [each[kind] for each in held_out]
-            models[kind] = classification(actual, np.concatenate(predicted)) | {
-                "total": _total(tables, predicted)
-            }
-            self._charts.append(
-                confusion(TITLES[kind], actual, np.concatenate(predicted), [0, 1, 2], "score")
-            )
-        right = actual == np.concatenate([each[recipe.deployed] for each in held_out])
-        commonest = np.concatenate([is_commonest(table.labels) for table in tables])
-        groups = np.concatenate([table.groups for table in tables])
+        for kind, scores in predicted.items():
+            models[kind] = classification(actual, scores) | {"total": _total(results, kind)}
+            self._charts.append(confusion(TITLES[kind], actual, scores, [0, 1, 2], "score"))
+        right = actual == predicted[recipe.deployed]
+        commonest = np.concatenate([held_out.is_commonest(table.labels) for table in results])
+        groups = np.concatenate([table.groups for table in results])
         self._metrics |= {
-            "over_baseline": over_baseline(right, commonest, groups, self._seed),
+            "over_baseline": held_out.over_baseline(right, commonest, groups, self._seed),
             "accuracy": models[recipe.deployed]["accuracy"],
             "model": recipe.deployed,
             "method": recipe.method,
@@ -175,49 +152,16 @@ class Training:
             "models": models,
         }
 
-    def _sealed(
-        self,
-        table: ItemTable,
-        final: Final,
-        examples: Examples,
-        recipe: ItemRecipe,
-        figures: dict[str, float],
-    ) -> bytes:
-        metadata = {
-            "task": FMA,
-            "algorithm": TITLES[recipe.deployed],
-            "not_for_box": None
-            if table.item
-            else "it was trained for no particular item, as --item would name",
-            "item": table.item,
-            "input": SEQUENCE if recipe.deployed == GRU else SUMMARY,
-            "method": recipe.method,
-            "mains_hz": examples.mains_hz,
-            "streams": table.streams,
-            "signals": signal_names(table.streams, recipe.method),
-            "scores": table.scores,
-            "training": {
-                "simulated": examples.simulated,
-                "people": len(set(table.groups)),
-                "seed": self._seed,
-            },
-            "validation": figures,
-        }
-        onnx_bytes = sealed(
-            final.graph, for_json(metadata), final.inputs, final.probabilities, TOLERANCE, TEST_VECTORS
-        )
-        return parse_model(onnx_bytes, "the exported model").onnx_bytes if table.item else onnx_bytes
 
-
-def _total(tables: list[ItemTable], predicted: list[Labels]) -> dict[str, float] | None:
-    """Over the trained items, in assessments that have each once. A missing one is never filled in."""
-    found: dict[str, list[tuple[int, int, int]]] = defaultdict(list)
-    for table, scores in zip(tables, predicted, strict=True):
-        for example, score in zip(table.examples, scores, strict=True):
-            found[example.assessment].append((table.item, example.score, score))
-    items = [table.item for table in tables]
+def _total(results: dict[ItemTable, dict[str, Labels]], kind: str) -> dict[str, float] | None:
+    """Gives the errors of the trained items' total, where each was scored once. None is ever filled in."""
+    found: dict[tuple[str, str], list[tuple[int, int, int]]] = defaultdict(list)
+    for table, by_kind in results.items():
+        for example, score in zip(table.examples, by_kind[kind], strict=True):
+            found[example.group, example.assessment].append((table.item, example.score, score))
+    items = [table.item for table in results]
     totals = [np.sum(rows, axis=0)[1:] for rows in found.values() if [row[0] for row in rows] == items]
-    if len(tables) < 2 or len(totals) < 3:
+    if len(items) < 2 or len(totals) < 3:
         return None
     counts = {"items": len(items), "assessments": len(totals), "incomplete": len(found) - len(totals)}
     return errors(*np.transpose(totals).astype(float)) | counts

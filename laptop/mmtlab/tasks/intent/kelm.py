@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial.distance import cdist
+from scipy.stats import iqr
 
 from mmtbox.core.streams import Floats
 from mmtbox.tasks.intent.model import AMPLITUDES, CANDIDATES, FREQUENCIES
@@ -17,19 +18,15 @@ _EPSILON = 1e-12
 
 
 def screen_features(candidates: Floats, labels: Labels) -> list[int]:
-    """`candidates` is indexed by trial, muscle and candidate.
+    """Chooses an amplitude and a frequency from `candidates`, indexed by trial, muscle and candidate.
 
     As in the paper, the amplitude is the one that repeats best within a movement, by range, interquartile
     range and variance; the frequency is the one whose mean changes most between movements.
     """
     amplitudes = 10 ** candidates[:, :, AMPLITUDES]
     relative = [own / own.mean(axis=0) for own in _by_class(amplitudes, labels)]
-    spreads = np.array(
-        [
-            [np.ptp(own, axis=0), np.subtract(*np.percentile(own, [75, 25], axis=0)), own.var(axis=0)]
-            for own in relative
-        ]
-    ).mean(axis=(0, 2))
+    by_movement = [[np.ptp(own, axis=0), iqr(own, axis=0), own.var(axis=0)] for own in relative]
+    spreads = np.mean(by_movement, axis=(0, 2))
     # Range times interquartile range times variance is a spread to the fourth power.
     steadiest = _first_unless_beaten(1 / (spreads.prod(axis=0) ** (1 / 4) + _EPSILON))
     frequencies = candidates[:, :, FREQUENCIES]
@@ -39,19 +36,19 @@ def screen_features(candidates: Floats, labels: Labels) -> list[int]:
 
 
 def _first_unless_beaten(merits: Floats) -> int:
-    """The first is the paper's own choice. The candidates are so alike that a narrow win is only noise."""
+    """Chooses the first, as the paper does, unless another is clearly better. A narrow win is noise."""
     return int(merits.argmax()) if merits.max() > CLEARLY_BETTER * merits[0] else 0
 
 
 def rank_channels(candidates: Floats, labels: Labels, features: list[int]) -> Indices:
-    """Best first, by the share of their features' variance that lies between movements."""
+    """Ranks channels, best first, by the share of their features' variance that lies between movements."""
     chosen = candidates[:, :, features]
     within = sum(len(own) * own.var(axis=0) for own in _by_class(chosen, labels)) / len(chosen)
     return np.asarray((within / (chosen.var(axis=0) + _EPSILON)).sum(axis=1).argsort(kind="stable"))
 
 
 def columns_of(channels: Indices, features: list[int]) -> Indices:
-    """Their places among a trial's candidates, laid flat."""
+    """Gives the places of these channels' features among a trial's candidates, laid flat."""
     return np.sort(np.add.outer(channels * len(CANDIDATES), features).ravel())
 
 
@@ -68,7 +65,7 @@ MAX_TUNING_TRIALS = 150
 
 @dataclass(frozen=True, eq=False)
 class Kelm:
-    """It reads every candidate feature; those screened out have a scale of zero."""
+    """A fitted KELM. It reads every candidate feature, and those screened out have a scale of zero."""
 
     terms: KernelSum
     penalty: float
@@ -84,6 +81,9 @@ class Kelm:
     def scores(self, candidates: Floats) -> Floats:
         distances = cdist(self.scaled(candidates), self.terms.centres, "sqeuclidean")
         return np.asarray(np.exp(-self.terms.gamma * distances) @ self.terms.weights)
+
+    def predict(self, candidates: Floats) -> Labels:
+        return np.asarray(self.scores(candidates).argmax(axis=1))
 
 
 class HeldOutError:
@@ -114,18 +114,15 @@ def fit_kelm(
     mean, spread = flat.mean(axis=0), flat.std(axis=0)
     standard = np.divide(1, spread, out=np.zeros_like(spread), where=spread > 1e-9)
     sample = np.random.default_rng(seed).permutation(len(flat))[:MAX_TUNING_TRIALS]
+    standardised = (flat - mean) * standard
 
     def error_with(columns: Indices) -> HeldOutError:
-        return HeldOutError(
-            ((flat - mean) * standard)[np.ix_(sample, columns)], targets[sample], groups[sample]
-        )
+        return HeldOutError(standardised[np.ix_(sample, columns)], targets[sample], groups[sample])
 
     features = screen_features(candidates, labels)
     ranked = rank_channels(candidates, labels, features)
-    options = [
-        columns_of(ranked[:count], features)
-        for count in range(min(MIN_CHANNELS, len(ranked)), len(ranked) + 1)
-    ]
+    counts = range(min(MIN_CHANNELS, len(ranked)), len(ranked) + 1)
+    options = [columns_of(ranked[:count], features) for count in counts]
     columns = min(options, key=lambda option: error_with(option)(SCREENING_POINT))
     search = optimiser.minimise(error_with(columns), LOG10_BOUNDS, seed)
     penalty, gamma = (10**search.best).tolist()

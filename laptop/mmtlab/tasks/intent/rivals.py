@@ -41,7 +41,7 @@ def _lda() -> LinearDiscriminantAnalysis:
     return LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto")
 
 
-def sliding_features(window: EmgWindow) -> Floats:
+def _sliding_features(window: EmgWindow) -> Floats:
     """A row for every tenth of a second, of Hudgins's four features, the amplitudes as logarithms."""
     rate_hz, rows_mv = window.stream.rate_hz, window.filtered_mv
     length = min(round(SLIDING_S * rate_hz), rows_mv.shape[1])
@@ -52,12 +52,13 @@ def sliding_features(window: EmgWindow) -> Floats:
     return np.vstack(sizes + crossings).T
 
 
-def sliding_lda(train: Sequence[Floats], labels: Labels, test: Sequence[Floats]) -> Labels:
-    """The field's usual baseline. It learns from all of each movement, and averages over a test's windows."""
+def sliding_lda(train: Sequence[EmgWindow], labels: Labels, test: Sequence[EmgWindow]) -> Labels:
+    """Predicts by the field's usual baseline: LDA on all of each movement, averaged over a test's windows."""
     if len(set(labels)) < 2:
         return np.full(len(test), labels[0])
-    model = _lda().fit(np.vstack(train), np.repeat(labels, [len(rows) for rows in train]))
-    return np.asarray(model.classes_[[model.predict_proba(rows).mean(axis=0).argmax() for rows in test]])
+    known, unseen = (list(map(_sliding_features, windows)) for windows in (train, test))
+    model = _lda().fit(np.vstack(known), np.repeat(labels, [len(rows) for rows in known]))
+    return np.asarray(model.classes_[[model.predict_proba(rows).mean(axis=0).argmax() for rows in unseen]])
 
 
 def _elm(train: Floats, labels: Labels, test: Floats, seed: int) -> Labels:
@@ -69,7 +70,7 @@ def _elm(train: Floats, labels: Labels, test: Floats, seed: int) -> Labels:
 
 
 def envelopes(windows: Sequence[EmgWindow]) -> Floats:
-    """Indexed by trial, step and muscle."""
+    """Gives the logarithm of each window's envelope, indexed by trial, step and muscle."""
     steps = [
         [np.abs(part).mean(axis=1) for part in np.array_split(w.filtered_mv, LSTM_STEPS, axis=1)]
         for w in windows

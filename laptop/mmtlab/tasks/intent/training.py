@@ -4,29 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from mmtbox.store.models import parse_model
 from mmtbox.tasks.intent import INTENT
 from mmtbox.tasks.intent.model import CANDIDATES, sure_choice
 from mmtlab.core.outputs import DEMO_VERDICT, Trained
-from mmtlab.learning.held_out import (
-    GOOD,
-    NO_SKILL,
-    TOO_ALIKE,
-    TOO_LITTLE_DATA,
-    WEAK,
-    code_of,
-    is_commonest,
-    over_baseline,
-)
+from mmtlab.learning import held_out
+from mmtlab.learning.held_out import GOOD, NO_SKILL, TOO_ALIKE, TOO_LITTLE_DATA, WEAK
 from mmtlab.learning.onnx_file import kernel_graph, sealed
 from mmtlab.learning.stats import for_json
 from mmtlab.pages.charts import confusion, convergence
 from mmtlab.pages.rendering import render
 from mmtlab.tasks.intent import rivals
 from mmtlab.tasks.intent.trials import FRACTIONS, Trials
-from mmtlab.tasks.intent.validation import TUNER_TITLES, LiveModel, Predictions, Study, live_candidates
+from mmtlab.tasks.intent.validation import ALGORITHM, LiveModel, Predictions, Study, live_candidates
 
-ALGORITHM = TUNER_TITLES["sparrow"]
 MOST_WRONG, LEAST_RIGHT = 0.1, 0.7
 
 _HEADLINES = {
@@ -40,9 +30,9 @@ _HEADLINES = {
 def train(data: Trials, seed: int, compare: bool = False) -> Trained:
     study = Study(data.trials, seed)
     model, found = study.run(compare)
-    right = {
-        name: {k: np.mean(p == study.labels) for k, p in each.items()} for name, each in found.paper.items()
-    }
+    right: dict[str, dict[str, float]] = {}
+    for (name, key), predicted in found.paper.items():
+        right.setdefault(name, {})[key] = np.mean(predicted == study.labels)
     metrics = {
         "algorithm": ALGORITHM,
         "simulated": data.simulated,
@@ -58,17 +48,10 @@ def train(data: Trials, seed: int, compare: bool = False) -> Trained:
         "comparison": right if compare else None,
     }
     metrics = for_json({"verdict": _verdict(metrics)} | metrics)
-    names = np.array(study.movements)
-    charts = [
-        confusion(
-            f"From {part} of the movement",
-            names[study.labels],
-            names[found.paper[ALGORITHM][key]],
-            study.movements,
-            "movement",
-        )
-        for key, part in (("1/8", "the first eighth"), ("1", "all"))
-    ]
+    names, charts = np.array(study.movements), []
+    for key, part in (("1/8", "the first eighth"), ("1", "all")):
+        actual, said = names[study.labels], names[found.paper[ALGORITHM, key]]
+        charts.append(confusion(f"From {part} of the movement", actual, said, study.movements, "movement"))
     charts.append(convergence(model.kelms["1/8"].search.history, "Sparrow search, first window"))
     notes = list(data.notes)
     if compare and not rivals.HAS_TORCH:
@@ -80,17 +63,13 @@ def train(data: Trials, seed: int, compare: bool = False) -> Trained:
 def _streamed(study: Study, found: Predictions, seed: int) -> dict[str, Any]:
     """What the box would have said, knowing neither start nor end. A trial with no onset is missed."""
     heard = [row for row, trial in enumerate(study.trials) if trial.heard]
-    counts = {}
+    counts, is_right = {}, {}
     for key, scores in found.live_scores.items():
-        said = [sure_choice(scores[row]) for row in heard]
-        right = sum(choice == study.labels[row] for row, choice in zip(heard, said, strict=True))
-        unsure = said.count(None)
-        counts[key] = {"right": right, "unsure": unsure, "wrong": len(heard) - right - unsure}
-    firsts = [
-        sure_choice(row) if t.heard else None
-        for t, row in zip(study.trials, found.live_scores["1/8"], strict=True)
-    ]
-    is_right = np.array(firsts) == study.labels
+        said = [sure_choice(row) if t.heard else None for t, row in zip(study.trials, scores, strict=True)]
+        is_right[key] = np.array(said) == study.labels
+        right, sure = is_right[key].sum(), len(said) - said.count(None)
+        counts[key] = {"right": right, "unsure": len(heard) - sure, "wrong": sure - right}
+    first, labels = is_right["1/8"], study.labels
     after_onset_s, after_start_s = [], []
     for row in heard:
         trial = study.trials[row]
@@ -101,9 +80,9 @@ def _streamed(study: Study, found: Predictions, seed: int) -> dict[str, Any]:
     return {
         "missed": len(study.trials) - len(heard),
         "counts": counts,
-        "over_baseline": over_baseline(is_right, is_commonest(study.labels), study.groups, seed),
-        "recall": np.mean([is_right[study.labels == label].mean() for label in np.unique(study.labels)]),
-        "accuracy": {key: each["right"] / len(study.trials) for key, each in counts.items()},
+        "over_baseline": held_out.over_baseline(first, held_out.is_commonest(labels), study.groups, seed),
+        "recall": np.mean([first[labels == label].mean() for label in np.unique(labels)]),
+        "accuracy": {key: each.mean() for key, each in is_right.items()},
         "onset_to_decision_s": np.median(after_onset_s) if heard else None,
         "start_to_decision_s": np.median(after_start_s) if heard else None,
     }
@@ -126,9 +105,8 @@ def _verdict(metrics: dict[str, Any]) -> dict[str, Any]:
     trials, streamed = metrics["trials"], metrics["streamed"]
     first = streamed["counts"]["1/8"]
     least_right = min(first["right"] / trials, streamed["recall"])
-    code = code_of(
-        streamed["over_baseline"], first["wrong"] <= MOST_WRONG * trials and least_right >= LEAST_RIGHT
-    )
+    is_good = first["wrong"] <= MOST_WRONG * trials and least_right >= LEAST_RIGHT
+    code = held_out.code_of(streamed["over_baseline"], is_good)
     details = [
         f"On held-out trials as the box hears them, its first answer was right for {first['right']} of "
         f"{trials}, wrong for {first['wrong']} and unsure for {first['unsure']}; {streamed['missed']} were "
@@ -139,11 +117,8 @@ def _verdict(metrics: dict[str, Any]) -> dict[str, Any]:
         details.append(
             "All trials are one person's, so this says nothing about anyone else, or about another day."
         )
-    return {
-        "code": code,
-        "headline": DEMO_VERDICT if metrics["simulated"] else _HEADLINES[code],
-        "details": details,
-    }
+    headline = DEMO_VERDICT if metrics["simulated"] else _HEADLINES[code]
+    return {"code": code, "headline": headline, "details": details}
 
 
 def export(model: LiveModel, data: Trials, metrics: dict[str, Any]) -> bytes:
@@ -160,5 +135,4 @@ def export(model: LiveModel, data: Trials, metrics: dict[str, Any]) -> bytes:
         "validation": {key: metrics[key] for key in ("held_out", "accuracy", "streamed", "verdict")},
     }
     graph = kernel_graph([model.kelms[key].terms for key in FRACTIONS])
-    onnx_bytes = sealed(graph, metadata, candidates.reshape(len(candidates), -1), expected)
-    return parse_model(onnx_bytes, "the exported model").onnx_bytes
+    return sealed(graph, metadata, candidates.reshape(len(candidates), -1), expected)

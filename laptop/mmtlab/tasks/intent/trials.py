@@ -18,41 +18,41 @@ from mmtbox.tasks.intent.recogniser import OnsetFinder, filter_settings
 from mmtlab.archive.archive import Archive
 from mmtlab.core.outputs import left_out_notes
 from mmtlab.core.progress import counted
-from mmtlab.tables.index import read_index, require_filled, stretches
+from mmtlab.tables.index import Span, read_index, require_filled, stretches
 
 FRACTIONS = {"1/8": 1 / 8, "1/4": 1 / 4, "1/2": 1 / 2, "1": 1.0}
 EARLIEST_ONSET_S = 1.5  # before a marked start: muscles lead the movement
 REST_S = 1.0
 RATE_TOLERANCE = 0.02
 
-Span = tuple[int, int]
+Rows = tuple[int, int]  # the first sample, and the one after the last
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Trial:
-    """Spans count samples. `marked` is the movement as given, and `heard` as the box would find it."""
+    """One labelled movement, in samples: `marked` as it was given, and `heard` as the box would find it."""
 
     name: str
     person: str
     movement: str
     stream: Stream
     filtered_mv: Floats
-    marked: Span
-    heard: Span | None
+    marked: Rows
+    heard: Rows | None
     confirmed: int = 0  # the sample at which the box would know of the onset
     rest_mv: Floats | None = None  # each muscle's level before it, where the recording has any
 
-    def window(self, span: Span) -> EmgWindow:
+    def window(self, span: Rows) -> EmgWindow:
         part = self.filtered_mv[slice(*span)].T.astype(np.float64)
         return EmgWindow(self.stream, part, part)
 
-    def paper_span(self, fraction: float) -> Span:
-        """A share of this movement's own length, which is known only afterwards."""
+    def paper_span(self, fraction: float) -> Rows:
+        """Gives the paper's window: a share of this movement's own length, which is known only afterwards."""
         length = max((self.marked[1] - self.marked[0]) * fraction, SHORTEST_WINDOW_S * self.stream.rate_hz)
         return self.marked[0], self.marked[0] + round(length)
 
-    def live_span(self, window_s: float) -> Span:
-        """A fixed time from onset, or less if the attempt is over sooner."""
+    def live_span(self, window_s: float) -> Rows:
+        """Gives the box's window: a fixed time from onset, or less if the attempt is over sooner."""
         first, stop = self.heard or self.marked
         return first, min(stop, first + round(window_s * self.stream.rate_hz))
 
@@ -92,7 +92,7 @@ class Trials:
         return self.trials[0].stream.channels
 
 
-class _Heard:
+class _FilteredRun:
     """One unbroken run of sEMG, with its muscles in alphabetical order, and the attempts in it."""
 
     def __init__(self, run: Block, settings: Settings) -> None:
@@ -103,14 +103,10 @@ class _Heard:
         ends = [edge.known for edge in edges[1::2]] + [len(run)]
         self.attempts = [(e.onset or 0, end, e.known) for e, end in zip(edges[::2], ends, strict=False)]
 
-    def trial(
-        self, name: str, person: str, movement: str, span_s: tuple[float, float] | None
-    ) -> Trial | None:
+    def trial(self, name: str, person: str, movement: str, span_s: Span | None) -> Trial | None:
         if span_s:
-            first, stop = (
-                int(np.clip(round((s - self.run.start_s) / self.run.period_s), 0, len(self.run)))
-                for s in span_s
-            )
+            samples = (round((s - self.run.start_s) / self.run.period_s) for s in span_s)
+            first, stop = (int(np.clip(sample, 0, len(self.run))) for sample in samples)
             earliest = first - EARLIEST_ONSET_S * self.stream.rate_hz
             heard = next((a for a in self.attempts if earliest <= a[0] < stop and a[1] > first), None)
         elif heard := max(self.attempts, key=lambda attempt: attempt[1] - attempt[0], default=None):
@@ -132,7 +128,7 @@ class _Heard:
         )
 
 
-def _run_with(recording: Recording, span_s: tuple[float, float] | None) -> Block | None:
+def _run_with(recording: Recording, span_s: Span | None) -> Block | None:
     runs = recording.streams.get(EMG, ())
     if span_s is None:
         return runs[0] if len(runs) == 1 else None
@@ -146,17 +142,18 @@ def index_trials(path: Path, settings: Settings, encoding: str | None = None) ->
     movements = [movement_name(name) for name in sheet.identities("movement")]
     people = require_filled(sheet, "person") if sheet.find("person") else [""] * len(movements)
     notes: list[str] = []
-    trials, heard = [], None
-    for each in stretches(sheet, notes):
-        place = sheet.place(each.row)
-        if (run := _run_with(each.recording, each.span_s)) is None:
+    trials, filtered = [], None
+    for row, recording, span_s in stretches(sheet, notes):
+        place = sheet.place(row)
+        if (run := _run_with(recording, span_s)) is None:
             raise DataError(
                 f"{place}: its sEMG is missing, or has a gap; mend the recording, or delete the row"
             )
-        if each.span_s and each.span_s[1] - each.span_s[0] < 8 * SHORTEST_WINDOW_S:
+        if span_s and span_s[1] - span_s[0] < 8 * SHORTEST_WINDOW_S:
             raise DataError(f"{place}: is too short for a movement; give start_s and end_s in seconds")
-        heard = heard if heard and heard.run is run else _Heard(run, settings)
-        if (trial := heard.trial(place, people[each.row], movements[each.row], each.span_s)) is None:
+        if not filtered or filtered.run is not run:
+            filtered = _FilteredRun(run, settings)
+        if (trial := filtered.trial(place, people[row], movements[row], span_s)) is None:
             raise DataError(
                 f"{place}: its sEMG never rises above rest; give start_s and end_s, or delete the row"
             )
@@ -165,10 +162,9 @@ def index_trials(path: Path, settings: Settings, encoding: str | None = None) ->
 
 
 def archive_trials(archive: Archive) -> Trials:
-    folder = archive.folder
     trials, simulated, left_out = [], False, archive.left_out
     for corrected in archive.open_each(counted(archive.select(INTENT), "Reading")):
-        exam, recording, heard = corrected.exam, corrected.samples().loaded(), None
+        exam, recording, filtered = corrected.exam, corrected.samples().loaded(), None
         simulated |= exam.simulated
         for attempt in exam.attempts:
             span_s = (attempt.start_s, attempt.end_s)
@@ -177,7 +173,8 @@ def archive_trials(archive: Archive) -> Trials:
             elif not (attempt.intended and attempt.over):
                 left_out["attempts with no label"] += 1
             else:
-                heard = heard if heard and heard.run is run else _Heard(run, exam.settings)
+                if not filtered or filtered.run is not run:
+                    filtered = _FilteredRun(run, exam.settings)
                 name = f"exam {exam.id[:8]}, attempt {attempt.number}"
-                trials.append(heard.trial(name, str(corrected.patient), attempt.intended, span_s))
-    return Trials(str(folder), list(filter(None, trials)), simulated, left_out_notes(left_out))
+                trials.append(filtered.trial(name, str(corrected.patient), attempt.intended, span_s))
+    return Trials(str(archive.folder), list(filter(None, trials)), simulated, left_out_notes(left_out))

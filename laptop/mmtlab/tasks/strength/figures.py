@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mmtbox.core.streams import Mask
+from mmtbox.core.streams import Floats, Mask
 from mmtbox.tasks.strength.rules.above_three import NORMAL_FROM_SCORE
 from mmtlab.learning import stats
 from mmtlab.learning.held_out import over_baseline
@@ -19,17 +19,17 @@ MIN_PUSHED_PEOPLE = 10
 MAX_STEPS = 12
 
 
-def errors(held: HeldOut, seed: int, baseline: bool = False) -> dict[str, Any]:
-    actual, predicted = held.actual, held.baseline if baseline else held.predicted
-    return stats.with_intervals(lambda rows: stats.errors(actual[rows], predicted[rows]), held.people, seed)
+def errors(held: HeldOut, predicted: Floats, seed: int) -> dict[str, Any]:
+    return stats.with_intervals(stats.errors, (held.actual, predicted), held.people, seed)
 
 
 def gain_over_baseline(held: HeldOut, seed: int) -> dict[str, Any]:
     """How much lower the RMSE is than from predicting the mean, on the same people."""
-    ours, theirs = (np.square(each - held.actual) for each in (held.predicted, held.baseline))
-    return stats.with_intervals(
-        lambda rows: {"rmse": np.sqrt(theirs[rows].mean()) - np.sqrt(ours[rows].mean())}, held.people, seed
-    )
+
+    def gain(actual: Floats, ours: Floats, theirs: Floats) -> stats.Figures:
+        return {"rmse": stats.rmse(actual, theirs) - stats.rmse(actual, ours)}
+
+    return stats.with_intervals(gain, (held.actual, held.predicted, held.baseline), held.people, seed)
 
 
 def whole_steps(held: HeldOut) -> dict[str, Labels]:
@@ -49,17 +49,15 @@ def whole_steps(held: HeldOut) -> dict[str, Labels]:
 
 def agreement(held: HeldOut, seed: int) -> dict[str, Any]:
     steps = whole_steps(held)
-
-    def of(rated: Labels) -> dict[str, Any]:
-        return stats.with_intervals(
-            lambda rows: stats.agreement(steps["actual"][rows], rated[rows]), held.people, seed
-        )
-
-    return {name: of(rated) for name, rated in steps.items() if name != "actual"}
+    return {
+        name: stats.with_intervals(stats.agreement, (steps["actual"], rated), held.people, seed)
+        for name, rated in steps.items()
+        if name != "actual"
+    }
 
 
 def agreement_over_baseline(held: HeldOut, seed: int) -> dict[str, Any] | None:
-    """Against the one score that would agree most often, held inside what the scale alone allows."""
+    """Compares the model with the one fixed score that agrees most often, within what the scale allows."""
     if not (steps := whole_steps(held)):
         return None
     actual, allowed = steps["actual"], held.table.allowed
@@ -81,7 +79,7 @@ def each_person(held: HeldOut) -> dict[str, dict[str, float]]:
 
 
 def interval(held: HeldOut) -> dict[str, Any]:
-    """Pushes get one of their own, since they vary far more than the lifts that the scale pins down."""
+    """Gives the score's interval, and one for pushes, which vary far more than lifts that the scale pins."""
     figures: dict[str, Any] = _interval(held, np.ones(len(held.tested), bool))
     if "resisted" in held.table.features:
         pushes = held.table.rows[held.tested, held.table.features.index("resisted")] > 0
@@ -91,7 +89,7 @@ def interval(held: HeldOut) -> dict[str, Any]:
 
 
 def _interval(held: HeldOut, chosen: Mask) -> dict[str, float]:
-    """`achieved` is the share of each fold's rows inside the interval that the other folds give."""
+    """Gives these rows' interval. `achieved` is the share of each fold inside the other folds' interval."""
     top = np.inf if held.table.grades is None else 5  # the box cuts a score there
     off = (np.minimum(held.predicted, top) - np.minimum(held.actual, top))[chosen]
     people = held.people[chosen]
@@ -107,7 +105,7 @@ def _interval(held: HeldOut, chosen: Mask) -> dict[str, float]:
 
 
 def retest(held: HeldOut) -> dict[str, Any] | None:
-    """The best score in each arm's first exam against that in its second, and the same for the label."""
+    """Gives the reliability of the best score, and of the label, from each arm's first exam to its second."""
     table = held.table
     if table.exams is None or table.arms is None:
         return None
@@ -126,26 +124,21 @@ def retest(held: HeldOut) -> dict[str, Any] | None:
 
 
 def comparison(results: Mapping[tuple[str, str], HeldOut], seed: int) -> dict[str, Any]:
-    """The papers' table. The ANOVA's subjects are people for one split, and folds for the other."""
+    """Compares the models as the papers do. The ANOVA's subjects are people, or a random split's folds."""
     models: dict[str, Any] = {}
     rmse: dict[str, dict[str, Any]] = {BY_PERSON: {}, RANDOM_SPLIT: {}}
     for (name, split), held in results.items():
-        by_fold = [
-            stats.errors(held.table.labels[test], predicted)
-            for (_, test), predicted in zip(held.folds, held.by_fold, strict=True)
-        ]
-        over_folds = {
-            key: stats.mean_with_interval(np.array([f[key] for f in by_fold])) for key in by_fold[0]
-        }
+        by_fold = [stats.errors(*fold) for fold in held.by_fold]
+        over_folds = {key: stats.mean_with_interval([f[key] for f in by_fold]) for key in by_fold[0]}
         over_folds["r2"]["ci95"] = np.minimum(over_folds["r2"]["ci95"], 1).tolist()
-        models.setdefault(name, {})[split] = errors(held, seed) | {"over_folds": over_folds}
+        models.setdefault(name, {})[split] = errors(held, held.predicted, seed) | {"over_folds": over_folds}
         subjects = each_person(held).values() if split == BY_PERSON else by_fold
         rmse[split][name] = np.array([subject["rmse"] for subject in subjects])
     return {"models": models, "anova": {split: stats.repeated_anova(each) for split, each in rmse.items()}}
 
 
 def exam_results(held: HeldOut, seed: int) -> dict[str, Any] | None:
-    """On the exams that have a blind grade. None for a table that says nothing of exams' results."""
+    """Judges whole exams' results against their blind grades. None for a table that has no such results."""
     table = held.table
     if table.exam_grades is None:
         return None
@@ -176,12 +169,7 @@ def exam_results(held: HeldOut, seed: int) -> dict[str, Any] | None:
         "outcome": best_constant(highest),
         "in_use": best_of_each(table.in_use[rows].clip(lowest, np.where(is_push, 5, highest))),
     }
-    return (
-        counts
-        | stats.with_intervals(lambda each: stats.agreement(actual[each], results[each]), people, seed)
-        | {
-            f"over_{name}": over_baseline(results == actual, grades == actual, people, seed)
-            for name, grades in rivals.items()
-        }
-        | {"in_use_is_demo": table.in_use_is_demo}
-    )
+    figures = counts | stats.with_intervals(stats.agreement, (actual, results), people, seed)
+    for name, grades in rivals.items():
+        figures[f"over_{name}"] = over_baseline(results == actual, grades == actual, people, seed)
+    return figures | {"in_use_is_demo": table.in_use_is_demo}

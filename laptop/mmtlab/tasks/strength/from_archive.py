@@ -33,18 +33,12 @@ class _Row:
 def archive_table(
     archive: Archive, signal: SignalSettings, blind_only: bool = False, test: str | None = None
 ) -> TrainingTable:
-    folder = archive.folder
-    exams, left_out = list(archive.open_each(archive.select(STRENGTH))), archive.left_out
-    measured = [
-        corrected for corrected in exams if corrected.exam.position != BY_EYE and corrected.exam.test in TESTS
-    ]
-    test = one_test((str(corrected.exam.test) for corrected in measured), test, folder)
-    of_test = [corrected for corrected in measured if corrected.exam.test == test]
-    left_out[f"exams by eye, or of tests other than {test}"] = len(exams) - len(of_test)
-    exams = of_test
-    results = on_all_cores(
-        [partial(_rows_of, corrected, signal, blind_only) for corrected in exams], "Measuring"
-    )
+    opened, left_out = list(archive.open_each(archive.select(STRENGTH))), archive.left_out
+    measured = [each for each in opened if each.exam.position != BY_EYE and each.exam.test in TESTS]
+    test = one_test((str(each.exam.test) for each in measured), test, archive.folder)
+    exams = [each for each in measured if each.exam.test == test]
+    left_out[f"exams by eye, or of tests other than {test}"] = len(opened) - len(exams)
+    results = on_all_cores([partial(_rows_of, each, signal, blind_only) for each in exams], "Measuring")
     rows = [row for result in results for row in result if isinstance(row, _Row)]
     left_out.update(reason for result in results for reason in result if isinstance(reason, str))
     muscle_sets = Counter(tuple(sorted(row.measured.muscles)) for row in rows)
@@ -53,7 +47,7 @@ def archive_table(
     rows = [row for row in rows if set(row.measured.muscles) == set(muscles)]
     names = feature_names(signal.features, muscles)
     return TrainingTable(
-        source=str(folder),
+        source=str(archive.folder),
         rows=np.array([[row.measured.features[name] for name in names] for row in rows]),
         labels=np.array([grade_value(row.labelled.label) for row in rows]),
         people=np.array([str(row.corrected.patient) for row in rows]),
@@ -75,7 +69,7 @@ def archive_table(
 
 
 def _implied_pushes(exam: Exam) -> list[Mark]:
-    """Where no steps were given, a later lift that was graded above 3 was a push, and is no reference."""
+    """Marks pushes where no steps were given: a later lift graded above 3 was one, and is no reference."""
     first = next((each for each in exam.repetitions if each.score is not None), None)
     return [
         Mark(each.end_s, RESISTED, each.number)
@@ -94,13 +88,11 @@ def _rows_of(corrected: CorrectedExam, signal: SignalSettings, blind_only: bool)
     measured: dict[int, Repetition] = {}
     labels = list(labels_of(exam.repetitions, blind_only))
     if any(isinstance(each, Labelled) for each in labels):
-        conditions = Conditions(
-            TESTS[exam.test or SHOULDER_FLEXION], exam.position, settings, None, exam.normal_side_n
-        )
+        test = TESTS[exam.test or SHOULDER_FLEXION]
+        conditions = Conditions(test, exam.position, settings, None, exam.normal_side_n)
+        marks = [*_implied_pushes(exam), *map(without_resistance, exam.marks)]
         try:
-            measured = read_again(
-                exam, conditions, [*_implied_pushes(exam), *map(without_resistance, exam.marks)]
-            )
+            measured = read_again(exam, conditions, marks)
         except ExamError:
             return [f"repetitions in {exam.path.name}, whose samples are damaged"] * len(exam.repetitions)
     results: list[_Row | str] = []

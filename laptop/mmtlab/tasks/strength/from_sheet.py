@@ -1,25 +1,32 @@
-"""A training table from a feature table in CSV or Excel."""
+"""A training table from a feature table in CSV or Excel, which may be one that `mmtlab export` wrote."""
 
 import math
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.errors import DataError
+from mmtbox.core.faults import Fault
+from mmtbox.core.result import Flag
 from mmtbox.core.settings import MAX_MUSCLES, SignalSettings
 from mmtbox.core.streams import Floats, Mask
 from mmtbox.formats.cells import is_missing
+from mmtbox.store.upgrade import upgraded_repetition
 from mmtbox.tasks.strength.features import MUSCLE_UNITS, feature_names, feature_units
 from mmtbox.tasks.strength.muscle_tests import TESTS
+from mmtbox.tasks.strength.results import Repetition
 from mmtbox.tasks.strength.scale import grade_value, whole_grade
 from mmtlab.learning.stats import Labels
 from mmtlab.tables.sheets import Sheet, read_sheet
 from mmtlab.tables.traps import bookkeeping, stray_labels, strays
-from mmtlab.tasks.strength.from_export import labels_of_export
-from mmtlab.tasks.strength.labels import Labelled, parse_grade
+from mmtlab.tasks.strength.labels import Labelled, labels_of, parse_grade
 from mmtlab.tasks.strength.training_table import TrainingTable, about_exams, one_test, sighted_notes
 
 LARGEST_VALUE = 1e15
@@ -27,6 +34,13 @@ FAR_FEATURE = 10.0  # times the range of the others, as a -999 for "missing" is
 _MUSCLE_FEATURE = re.compile(rf"(.+?)_(?:{'|'.join(MUSCLE_UNITS)})")
 _LOOKS_LIKE_A_DATE = re.compile(r"\d{4}-\d\d-\d\d.*|\d+[-. ][A-Za-z]{3}|[A-Za-z]{3}[-. ]\d+|\d+月\d+日")
 _FORCE_LABELS = ("peak_force_n", "torque_nm")  # of an export, where only pushes have one
+# Columns of a table that `mmtlab export` wrote.
+_THE_THERAPISTS = ("therapist_grade", "therapist_value", "answer_grade")
+_BLIND = ("blind_grade", "result_blind_grade")
+_BOX_ANSWER = re.compile(r"grade|score(_low|_high)?|(result_)?(model_)?label|result_box_label")
+_WORDS = ("step", "outcome", "basis", "answer", "question", "force_fault")
+_GRADES = ("label", "model_label", "therapist_grade", "blind_grade")
+_NUMBERS = ("score", "peak_force_n", "resisted", "sunk_share")
 
 
 @dataclass(frozen=True)
@@ -51,12 +65,14 @@ def sheet_table(
     if len({sheet.heading(name) for name in (named.label, *keys)}) <= len(keys):
         raise DataError(f"{path}: one column is named for two purposes; give each option its own column")
     notes = list(sheet.notes)
-    exported = labels_of_export(sheet, named.label)
-    labels, grades = _exported_labels(exported) if exported else _labels(sheet, named.label)
-    features = _features(
-        sheet, {sheet.heading(n) for n in (named.label, *keys, *named.ignored)}, signal, notes
-    )
-    left_out = {f"rows marked {name}": _marked(sheet, name) for name in ("discarded", "withheld")}
+    exported = _labels_of_export(sheet, named.label)
+    labels, grades = _values_and_grades(exported) if exported else _labels(sheet, named.label)
+    taken = {sheet.heading(name) for name in (named.label, *keys, *named.ignored)}
+    features = _features(sheet, taken, signal, notes)
+    # An export's `withheld` holds a cause, and not true or false.
+    withheld = np.array([cell.lower() not in ("", "false", "0", "no") for cell in sheet.texts("withheld")])
+    discarded = np.array(sheet.are_true("discarded"))
+    left_out = {"rows marked discarded": discarded, "rows marked withheld": withheld}
     if exported:
         reasons = dict.fromkeys(each for each in exported if isinstance(each, str))
         left_out = {reason: np.array([each == reason for each in exported]) for reason in reasons}
@@ -81,9 +97,8 @@ def sheet_table(
         del features[name]
     if not features:
         raise DataError(f"{path}: has no column of varying numbers to learn from; add the features")
-    if (
-        largest := max(np.abs(each[kept]).max(initial=0) for each in (labels, *features.values()))
-    ) > LARGEST_VALUE:
+    largest = max(np.abs(each[kept]).max(initial=0) for each in (labels, *features.values()))
+    if largest > LARGEST_VALUE:
         raise DataError(f"{path}: has a value of {largest:.3g}; check the decimal separator, or rescale it")
     notes += [
         f"{path}: column {name} is a copy of the label, so the figures mean nothing; use --ignore"
@@ -93,18 +108,18 @@ def sheet_table(
     names = tuple(features)
     muscles = _muscles(names)
     not_for_box = _obstacle(names, muscles, None if grades is not None else sheet.heading(named.label))
-    people = np.array(sheet.identities(named.person))[kept]
-    labelled = [
-        each
-        for each, is_kept in zip(exported or (), kept, strict=False)
-        if is_kept and isinstance(each, Labelled)
-    ]
+    of_export: dict[str, Any] = {}
+    if exported:
+        labelled = [each for each in compress(exported, kept) if isinstance(each, Labelled)]
+        notes += sighted_notes(labelled)
+        of_export = about_exams([(each, each.repetition) for each in labelled])
+        of_export["patient_ids"] = tuple(filter(None, compress(sheet.texts("patient_id"), kept)))
     exam_column = named.exam or ("exam" if exported else None)
     return TrainingTable(
         source=str(path),
         rows=np.column_stack(list(features.values()))[kept],
         labels=labels[kept],
-        people=people,
+        people=np.array(sheet.identities(named.person))[kept],
         features=names if not_for_box else tuple(name.lower() for name in names),
         muscles=muscles,
         test=test,
@@ -113,18 +128,15 @@ def sheet_table(
         grades=None if grades is None else grades[kept],
         exams=np.array(sheet.identities(exam_column))[kept] if exam_column else None,
         arms=_arms(sheet, named.person)[kept],
-        patient_ids=tuple(filter(None, np.array(sheet.texts("patient_id"))[kept].tolist()))
-        if exported
-        else (),
-        simulated=bool(_marked(sheet, "simulated")[kept].any()),
+        simulated=any(compress(sheet.are_true("simulated"), kept)),
         not_for_box=not_for_box,
         left_out={reason: int(rows.sum()) for reason, rows in left_out.items()},
-        notes=(*notes, *sighted_notes(labelled)),
-        **(about_exams([(each, each.repetition) for each in labelled]) if exported else {}),
+        notes=tuple(notes),
+        **of_export,
     )
 
 
-def _exported_labels(exported: Sequence[Labelled | str]) -> tuple[Floats, Labels]:
+def _values_and_grades(exported: Sequence[Labelled | str]) -> tuple[Floats, Labels]:
     labels = [each.label if isinstance(each, Labelled) else None for each in exported]
     values = [grade_value(label) if label else math.nan for label in labels]
     return np.array(values), np.array([whole_grade(label or "0") for label in labels])
@@ -135,16 +147,13 @@ def _labels(sheet: Sheet, name: str) -> tuple[Floats, Labels | None]:
     numbers = np.array(sheet.numbers(name))
     if sheet.heading(name).lower() in _FORCE_LABELS:
         return numbers, None
-    typed = [parse_grade(cell) for cell in sheet.columns[sheet.heading(name)]]
+    typed = [parse_grade(cell) for cell in sheet.cells(name)]
     values = np.array([grade_value(label) if label else n for label, n in zip(typed, numbers, strict=True)])
     values[stray_labels(sheet.heading(name), values)] = np.nan
     off_scale = (values < 0) | (values > 5)
     if not off_scale.any():
-        whole = [
-            whole_grade(t) if t else math.floor(v + 0.5)
-            for t, v in zip(typed, np.nan_to_num(values), strict=True)
-        ]
-        return values, np.array(whole)
+        rounded = np.floor(np.nan_to_num(values) + 0.5).astype(int)
+        return values, np.array([whole_grade(t) if t else n for t, n in zip(typed, rounded, strict=True)])
     if (np.isnan(numbers) & ~np.isnan(values)).any():
         raise DataError(
             f"{sheet.describe_cell(name, int(off_scale.argmax()), 'a grade like the others')}; "
@@ -181,9 +190,8 @@ def _features(sheet: Sheet, taken: set[str], signal: SignalSettings, notes: list
 
 
 def _muscles(names: tuple[str, ...]) -> tuple[str, ...]:
-    return tuple(
-        dict.fromkeys(found[1] for name in names if (found := _MUSCLE_FEATURE.fullmatch(name.lower())))
-    )
+    matches = (_MUSCLE_FEATURE.fullmatch(name.lower()) for name in names)
+    return tuple(dict.fromkeys(found[1] for found in matches if found))
 
 
 def _obstacle(names: tuple[str, ...], muscles: tuple[str, ...], foreign_label: str | None) -> str | None:
@@ -191,13 +199,6 @@ def _obstacle(names: tuple[str, ...], muscles: tuple[str, ...], foreign_label: s
     if unknown := [name for name in names if name.lower() not in known]:
         return f"it needs {unknown[0]!r}, which the box cannot compute"
     return foreign_label and f"it predicts {foreign_label!r}, which is not an MMT grade"
-
-
-def _marked(sheet: Sheet, name: str) -> Mask:
-    """Rows that an export marks: `withheld` holds a cause, the others true or false."""
-    if name == "withheld":
-        return np.array([cell.lower() not in ("", "false", "0", "no") for cell in sheet.texts(name)])
-    return np.array(sheet.are_true(name))
 
 
 def _test(sheet: Sheet, wanted: str | None) -> tuple[str, Mask]:
@@ -218,13 +219,13 @@ def _describe_first(sheet: Sheet, bad: dict[str, Mask], unusable: Mask, label: s
     expected = "a number or a grade" if name == label else "a number"
     is_stray = name == label and not math.isnan(sheet.numbers(name)[row])
     problem = sheet.describe_cell(name, row, "a label like the others" if is_stray else expected)
-    if name == label and _LOOKS_LIKE_A_DATE.fullmatch(sheet.columns[sheet.heading(name)][row]):
+    if name == label and _LOOKS_LIKE_A_DATE.fullmatch(sheet.cells(name)[row]):
         problem += " (a spreadsheet turns 4/5 into a date unless the column is formatted as text)"
     return problem + (f", the first of {unusable.sum()} such rows" if unusable.sum() > 1 else "")
 
 
 def _repeats(sheet: Sheet, kept: Mask, notes: list[str]) -> Mask:
-    """A row that is there twice would sit on both sides of a random split."""
+    """Finds the rows that are there twice, which would sit on both sides of a random split."""
     first_seen: dict[tuple[str, ...], int] = {}
     rows = zip(*sheet.columns.values(), strict=True)
     originals = np.array([first_seen.setdefault(cells, row) for row, cells in enumerate(rows)])
@@ -233,3 +234,71 @@ def _repeats(sheet: Sheet, kept: Mask, notes: list[str]) -> Mask:
         row = int(repeats.argmax())
         notes.append(f"{sheet.place(row)}: is a duplicate of line {sheet.lines[originals[row]]}")
     return repeats
+
+
+def _labels_of_export(sheet: Sheet, label: str) -> list[Labelled | str] | None:
+    """Labels an export's rows as in its archive, or says why not. None for another table or label."""
+    label = sheet.heading(label).lower()
+    if not all(map(sheet.find, ("therapist_grade", "therapist_blind", "score", "label"))):
+        return None
+    if _BOX_ANSWER.fullmatch(label):
+        raise DataError(
+            f"{sheet.path}: column {label} holds the box's own answers, so a model would only copy them; "
+            "use --label therapist_grade"
+        )
+    has_exams = all(map(sheet.find, ("exam", "repetition", "decides")))
+    if label not in (*_THE_THERAPISTS, *_BLIND) or not has_exams:
+        return None
+    rows_of_exam: dict[str, dict[int, int]] = defaultdict(dict)
+    repetitions = _repetitions(sheet)
+    for row, exam in enumerate(sheet.identities("exam")):
+        rows_of_exam[exam].setdefault(repetitions[row].number, row)
+    found: list[Labelled | str] = ["duplicate rows"] * len(repetitions)
+    for by_number in rows_of_exam.values():
+        rows = [by_number[number] for number in sorted(by_number)]
+        labels = labels_of([repetitions[row] for row in rows], label in _BLIND)
+        for row, each in zip(rows, labels, strict=True):
+            found[row] = each
+    return found
+
+
+def _repetitions(sheet: Sheet) -> list[Repetition]:
+    """Reads as much of each repetition as the labels depend on. Columns may be missing."""
+    count, is_true = len(sheet.lines), sheet.are_true
+    texts = {name: sheet.texts(name) for name in (*_WORDS, *_GRADES, "flags", "withheld")}
+    numbers = {name: sheet.numbers(name) if sheet.find(name) else [math.nan] * count for name in _NUMBERS}
+    decides, blind, discarded = is_true("decides"), is_true("therapist_blind"), is_true("discarded")
+    finals = is_true("therapist_final") if sheet.find("therapist_final") else decides
+    at_least, repetitions = is_true("at_least"), []
+    for row, number in enumerate(sheet.numbers("repetition")):
+        if math.isnan(number):
+            raise DataError(f"{sheet.describe_cell('repetition', row)}; export the table again")
+        values: dict[str, Any] = {name: texts[name][row].lower() or None for name in _WORDS}
+        values |= {name: _grade(sheet, name, row, texts[name][row]) for name in _GRADES}
+        known = {name: numbers[name][row] for name in _NUMBERS if not math.isnan(numbers[name][row])}
+        repetitions.append(
+            Repetition(
+                number=int(number),
+                start_s=0,
+                end_s=0,
+                range_deg=0,
+                grade=whole_grade(values["label"]) if values["label"] else None,
+                at_least=at_least[row],
+                score=known.pop("score", None),
+                peak_force_n=known.pop("peak_force_n", None),
+                features=known,
+                therapist_blind=blind[row],
+                final=finals[row] and bool(values["therapist_grade"]),
+                discarded=discarded[row],
+                fault=Fault(Cause.PASSIVE) if texts["withheld"][row] else None,
+                flags=tuple(map(Flag, texts["flags"][row].split())),
+                **values,
+            )
+        )
+    return [upgraded_repetition(each) for each in repetitions]
+
+
+def _grade(sheet: Sheet, name: str, row: int, cell: str) -> str | None:
+    if cell and parse_grade(cell) is None:
+        raise DataError(f"{sheet.describe_cell(name, row, 'a grade')}; mend it, or export the table again")
+    return parse_grade(cell)

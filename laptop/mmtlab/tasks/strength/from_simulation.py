@@ -91,15 +91,12 @@ def _weak(bedside: Bedside, rng: np.random.Generator, position: str) -> Iterator
     grades = (1.6, 2.0) if position == SIDE_LYING else (2.2, 3.0)
     for _ in range(LIFTS):
         top_deg = rng.uniform(15, 95 if position == SIDE_LYING else 72)
-        yield (
-            ACTIVE,
-            bedside.lift(top_deg, rng.uniform(0.7, 1.4)),
-            float(np.interp(top_deg, (15, 80), grades)),
-        )
+        grade = float(np.interp(top_deg, (15, 80), grades))
+        yield ACTIVE, bedside.lift(top_deg, rng.uniform(0.7, 1.4)), grade
 
 
 def _strong(bedside: Bedside, rng: np.random.Generator) -> Iterator[Trial]:
-    """A free lift is a 3 however hard the patient strains. Only a push can show more."""
+    """Makes a strong person's trials. A free lift is a 3 at any strain, and only a push can show more."""
     yield ACTIVE, bedside.lift(bedside.top_deg), 3.0
     for _ in range(LIFTS - 1):
         effort = math.exp(rng.uniform(*np.log(EFFORT_LIMITS)))
@@ -108,10 +105,8 @@ def _strong(bedside: Bedside, rng: np.random.Generator) -> Iterator[Trial]:
         if chance < 0.1:
             step, act, grade = ACTIVE, bedside.lift(bedside.top_deg, effort), 3.0
         elif chance < 0.25 and effort > 1.3:
-            act, grade = (
-                bedside.push(effort, rng.uniform(15, 35), rng.uniform(1, 3)),
-                min(max(grade, 3.3), 4.0),
-            )
+            act = bedside.push(effort, rng.uniform(15, 35), rng.uniform(1, 3))
+            grade = min(max(grade, 3.3), 4.0)
         elif chance < 0.32 and effort > 1.3:
             act, grade = bedside.push(effort, rng.uniform(60, 100), rng.uniform(1, 3)), 3.3
         else:
@@ -120,6 +115,6 @@ def _strong(bedside: Bedside, rng: np.random.Generator) -> Iterator[Trial]:
 
 
 def _shared_otherwise(act: Act, effort: float, rng: np.random.Generator) -> Act:
-    """The grade is the prime mover's. The other muscles may follow it, stay as they were, or brace."""
+    """Varies the other muscles: they may follow the prime mover, whose grade it is, or stay, or brace."""
     others = effort ** rng.uniform(-1.1, 0.1) * rng.lognormal(0.1, 0.45) * rng.lognormal(0, 0.2, 2)
     return replace(act, drive=act.drive * np.array([1, *others])[:, np.newaxis])

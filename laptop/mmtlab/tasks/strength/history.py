@@ -1,6 +1,7 @@
 """A patient's muscle tests in brief, and their charts over time."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from typing import TYPE_CHECKING
 
@@ -8,20 +9,229 @@ import numpy as np
 
 from mmtbox.core.dates import Moment
 from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION, SIDES
+from mmtbox.record.listing import Listing
+from mmtbox.tasks.strength.features import fatigue_to_show
 from mmtbox.tasks.strength.muscle_tests import SAFE_TESTS, TESTS, MuscleTest
-from mmtbox.tasks.strength.scale import DETECTABLE_SHARE, change_in_words, safe_score
+from mmtbox.tasks.strength.results import Conclusion
+from mmtbox.tasks.strength.scale import DETECTABLE_SHARE, Basis, change_in_words, grade_value, safe_score
 from mmtlab.archive.archive import CorrectedExam
 from mmtlab.pages.charts import COLOURS, GREY, Chart, DateAxis, legend_above
-from mmtlab.tasks.strength.brief import DETECTABLE_DEG, BriefTest, Change, changes, visit_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MARKERS, _LINES = "osD^v", ("-", "--", ":", "-.", "-")
+FOLLOW_UP_WITHIN = timedelta(minutes=30)  # time enough to turn a patient on to their side
+DETECTABLE_GRADES = 1.0
+DETECTABLE_DEG = 10.0  # twice the largest error against an optical reference
+_SOURCES = {Basis.FORCE: "force pad", Basis.MODEL: "model", Basis.THERAPIST: "therapist's answer"}
+
+
+@dataclass(frozen=True)
+class BriefTest:
+    """What the history shows of one muscle test."""
+
+    when: Moment
+    listing: Listing
+    side: str
+    position: str
+    force_n: float | None
+    torque_nm: float | None
+    label: str | None
+    at_least: bool
+    reason: str
+    given_by: str
+    demo: bool
+    range_deg: float | None
+    passive_deg: float | None
+    shares: dict[str, float]
+    fatigue: dict[str, float]
+
+    @property
+    def value(self) -> float:
+        return grade_value(self.label or "0")
+
+    @property
+    def highest_value(self) -> float:
+        """What the true grade could be. A limb that fired and did not move is a 2 at most."""
+        if not self.at_least:
+            return self.value
+        return 2 if self.label == "1" else 5
+
+
+def _in_brief(corrected: CorrectedExam) -> BriefTest:
+    exam, result = corrected.exam, corrected.exam.conclusion
+    scored = [each for each in exam.repetitions if each.score is not None and not each.discarded]
+    # A lift keeps its grade and its range even if a spoilt signal has cost it its score.
+    lifts = [each for each in exam.repetitions if each.label not in (None, "0", "1") and not each.discarded]
+    muscles, has_sensors = scored[0].muscles if scored else {}, exam.position != BY_EYE
+    return BriefTest(
+        when=exam.when,
+        listing=corrected.filed.listing,
+        side=exam.side,
+        position=exam.position,
+        force_n=result.peak_force_n,
+        torque_nm=max((each.torque_nm for each in scored if each.torque_nm), default=None),
+        label=result.label,
+        at_least=result.at_least,
+        reason=result.reason,
+        given_by=_given_by(result),
+        demo=result.rests_on_demo,
+        range_deg=max(
+            (each.shown_deg for each in (*scored, *lifts)),
+            default=0.0 if result.box_label and has_sensors else None,
+        ),
+        passive_deg=result.available_range_deg,
+        shares={name: float(np.mean([each.muscles[name]["share"] for each in scored])) for name in muscles},
+        fatigue={name: t["slope_percent_per_min"] for name, t in fatigue_to_show(exam.repetitions).items()},
+    )
+
+
+def _given_by(result: Conclusion) -> str:
+    source = _SOURCES.get(result.basis or Basis.SCALE, "box")
+    if not result.therapist_grade:
+        return f"{source} alone"
+    if result.label != result.box_label:
+        return f"therapist (box: {result.box_label.replace('-', '−')})" if result.box_label else "therapist"
+    if result.basis == Basis.THERAPIST:
+        return source if result.resistance else "therapist"
+    return f"{source} and therapist"
+
+
+@dataclass(frozen=True)
+class Change:
+    text: str
+    is_detectable: bool
+
+
+def _changes(now: BriefTest, before: BriefTest) -> list[Change]:
+    """Says what has changed. Grades share one scale in every position, and ranges and forces do not."""
+    found = [*_change_of_grade(now, before)]
+    if now.position != before.position:
+        elsewhere = before.position.replace("by-eye", "by eye")
+        found = [replace(each, text=f"{each.text} ({elsewhere})") for each in found]
+        return found or [Change("same grade", False)]
+    if now.range_deg is not None and before.range_deg is not None:
+        found += _change_of("range", round(now.range_deg) - round(before.range_deg), DETECTABLE_DEG, "°")
+    if now.force_n and before.force_n:
+        gained_n = round(now.force_n) - round(before.force_n)
+        found += _change_of("force", gained_n, DETECTABLE_SHARE * before.force_n, "\N{NO-BREAK SPACE}N")
+    return found or [Change("no clear change", False)]
+
+
+def _change_of_grade(now: BriefTest, before: BriefTest) -> Iterator[Change]:
+    was = f"{'at least ' * before.at_least}{before.label}".replace("-", "−")
+    if now.value - before.highest_value > DETECTABLE_GRADES - 0.01:
+        yield Change(f"grade up from {was}", True)
+    elif before.value - now.highest_value > DETECTABLE_GRADES - 0.01:
+        yield Change(f"grade down from {was}", True)
+    elif (now.label, now.at_least) != (before.label, before.at_least):
+        yield Change(f"grade was {was}", False)
+
+
+def _change_of(measure: str, gained: int, detectable: float, unit: str) -> Iterator[Change]:
+    if abs(gained) > detectable:
+        yield Change(f"{measure} {'up' if gained > 0 else 'down'} {abs(gained)}{unit}", True)
+
+
+class StrengthHistory:
+    """A patient's muscle tests, with a history for each, since tests are never mixed."""
+
+    detectable = f"a whole grade, over {DETECTABLE_DEG:g}° or over {DETECTABLE_SHARE:.0%} of the force"
+
+    def __init__(self) -> None:
+        self.of_test: dict[str, MuscleHistory] = {}
+
+    def add(self, corrected: CorrectedExam) -> None:
+        test = corrected.exam.test or SHOULDER_FLEXION
+        self.of_test.setdefault(test, MuscleHistory(test)).visits.append(_in_brief(corrected))
+
+    def tests(self) -> list["MuscleHistory"]:
+        """Gives each test's history, from the shoulder down."""
+        return [self.of_test[name] for name in {**TESTS, **self.of_test} if name in self.of_test]
+
+    def graded_tests(self) -> list["MuscleHistory"]:
+        return [history for history in self.tests() if history.latest()]
+
+    def safe(self) -> dict[str, tuple[Moment, str]]:
+        """Gives each side's SAFE score, from the latest day that has both of its tests."""
+        scores = {}
+        for side in SIDES:
+            first, second = (
+                {visit.when.day: visit for visit in self.of_test.get(test, MuscleHistory(test)).graded(side)}
+                for test in SAFE_TESTS
+            )
+            for day in (day for day in first if day in second):
+                both = (first[day], second[day])
+                when = min((visit.when for visit in both), key=lambda each: each.is_trusted)
+                scores[side] = (when, safe_score((str(visit.label), visit.at_least) for visit in both))
+        return scores
+
+
+class MuscleHistory:
+    """A patient's exams of one muscle test."""
+
+    def __init__(self, test: str) -> None:
+        row = TESTS.get(test) or MuscleTest(name=test)
+        self.title, self.anatomy, self._gravity_eliminated = row.title, row.anatomy, row.gravity_eliminated
+        self.visits: list[BriefTest] = []
+
+    def graded(self, side: str) -> list[BriefTest]:
+        """This side's graded exams. A test and its follow-up count once, with the higher of their grades."""
+        kept: list[BriefTest] = []
+        for visit in (visit for visit in self.visits if visit.side == side and visit.label):
+            if kept and self._is_follow_up(visit, kept[-1]):
+                kept[-1] = max(visit, kept[-1], key=lambda each: each.value)
+            else:
+                kept.append(visit)
+        return kept
+
+    def _is_follow_up(self, visit: BriefTest, before: BriefTest) -> bool:
+        """Whether a limb that fell short against gravity was tried straight away with gravity eliminated."""
+        now, then = visit.listing, before.listing
+        fell_short = before.position not in (self._gravity_eliminated, BY_EYE) and before.value < 3
+        is_next = (now.box, now.run, now.name.number) == (then.box, then.run, then.name.number + 1)
+        is_soon = bool(now.started and then.started and abs(now.started - then.started) <= FOLLOW_UP_WITHIN)
+        return visit.position == self._gravity_eliminated and fell_short and is_next and is_soon
+
+    def latest(self) -> dict[str, BriefTest]:
+        return {side: graded[-1] for side in SIDES if (graded := self.graded(side))}
+
+    def withheld(self, side: str) -> BriefTest | None:
+        """This side's latest exam, if that gave no grade."""
+        last = next((visit for visit in reversed(self.visits) if visit.side == side), None)
+        return last if last and not last.label else None
+
+    def since(self, side: str) -> list[tuple[Moment, list[Change]]]:
+        """Compares the latest grade with the one before it, and then with the first."""
+        *earlier, now = self.graded(side)
+        return [(before.when, _changes(now, before)) for before in earlier[1:][-1:] + earlier[:1]]
+
+    def forces(self, side: str) -> list[BriefTest]:
+        """Gives this side's exams that measured a force, in the same position as the latest of them."""
+        pushed = [visit for visit in self.visits if visit.side == side and visit.force_n]
+        return [visit for visit in pushed if visit.position == pushed[-1].position]
+
+    def force_in_words(self, side: str) -> str:
+        """Describes the latest force, against the other side's latest and this side's first."""
+        (other_side,) = set(SIDES) - {side}
+        own, other = self.forces(side), self.forces(other_side)
+        now_n = own[-1].force_n or 0.0
+        parts = [f"{now_n:.0f} N"]
+        if own[-1].torque_nm:
+            parts.append(f"{own[-1].torque_nm:.1f} N·m")
+        if other and other[-1].force_n and other[-1].position == own[-1].position:
+            parts.append(f"{now_n / other[-1].force_n:.0%} of the other side")
+        if len(own) > 1:
+            parts.append(f"against the first: {change_in_words(now_n, own[0].force_n or 0.0)}")
+        return ", ".join(parts)
+
+    def charts(self) -> list[Chart]:
+        return trends([visit for visit in self.visits if visit.label])
 
 
 def trends(visits: Sequence[BriefTest]) -> list[Chart]:
-    """None until some side has been graded twice."""
+    """Charts one test over time. All but fatigue wait until some side has been graded twice."""
     if len(visits) == len({visit.side for visit in visits}):
         return list(_fatigue(visits))
     timeline = DateAxis([visit.when for visit in visits])
@@ -106,102 +316,3 @@ def _plot(
                 )
                 axes.scatter(places, values, 22, marker=marker, facecolors=fills, edgecolors=colour, zorder=3)
     legend_above(axes, columns=2)
-
-
-FOLLOW_UP_WITHIN = timedelta(minutes=30)  # time enough to turn a patient on to their side
-
-
-class StrengthHistory:
-    """Tests are never mixed."""
-
-    detectable = f"a whole grade, over {DETECTABLE_DEG:g}° or over {DETECTABLE_SHARE:.0%} of the force"
-
-    def __init__(self) -> None:
-        self.of_test: dict[str, MuscleHistory] = {}
-
-    def add(self, corrected: CorrectedExam) -> None:
-        test = corrected.exam.test or SHOULDER_FLEXION
-        self.of_test.setdefault(test, MuscleHistory(test)).visits.append(visit_of(corrected))
-
-    def tests(self) -> list["MuscleHistory"]:
-        """From the shoulder down."""
-        return [self.of_test[name] for name in {**TESTS, **self.of_test} if name in self.of_test]
-
-    def graded_tests(self) -> list["MuscleHistory"]:
-        return [history for history in self.tests() if history.latest()]
-
-    def safe(self) -> dict[str, tuple[Moment, str]]:
-        """For each side, the latest day that has both of its tests, and the score."""
-        scores = {}
-        for side in SIDES:
-            first, second = (
-                {visit.when.day: visit for visit in self.of_test.get(test, MuscleHistory(test)).graded(side)}
-                for test in SAFE_TESTS
-            )
-            for day in (day for day in first if day in second):
-                both = (first[day], second[day])
-                when = min((visit.when for visit in both), key=lambda each: each.is_trusted)
-                scores[side] = (when, safe_score((str(visit.label), visit.at_least) for visit in both))
-        return scores
-
-
-class MuscleHistory:
-    """Of one test."""
-
-    def __init__(self, test: str) -> None:
-        row = TESTS.get(test) or MuscleTest(name=test)
-        self.title, self.anatomy, self._gravity_eliminated = row.title, row.anatomy, row.gravity_eliminated
-        self.visits: list[BriefTest] = []
-
-    def graded(self, side: str) -> list[BriefTest]:
-        """This side's graded exams. A test and its follow-up count once, with the higher of their grades."""
-        kept: list[BriefTest] = []
-        for visit in (visit for visit in self.visits if visit.side == side and visit.label):
-            if kept and self._is_follow_up(visit, kept[-1]):
-                kept[-1] = max(visit, kept[-1], key=lambda each: each.value)
-            else:
-                kept.append(visit)
-        return kept
-
-    def _is_follow_up(self, visit: BriefTest, before: BriefTest) -> bool:
-        """Whether a limb that fell short against gravity was tried straight away with gravity eliminated."""
-        now, then = visit.listing, before.listing
-        fell_short = before.position not in (self._gravity_eliminated, BY_EYE) and before.value < 3
-        is_next = (now.box, now.run, now.name.number) == (then.box, then.run, then.name.number + 1)
-        is_soon = bool(now.started and then.started and abs(now.started - then.started) <= FOLLOW_UP_WITHIN)
-        return visit.position == self._gravity_eliminated and fell_short and is_next and is_soon
-
-    def latest(self) -> dict[str, BriefTest]:
-        return {side: graded[-1] for side in SIDES if (graded := self.graded(side))}
-
-    def withheld(self, side: str) -> BriefTest | None:
-        """This side's latest exam, if that gave no grade."""
-        last = next((visit for visit in reversed(self.visits) if visit.side == side), None)
-        return last if last and not last.label else None
-
-    def since(self, side: str) -> list[tuple[Moment, list[Change]]]:
-        """The latest grade against the one before it, and then against the first; none if it is the first."""
-        *earlier, now = self.graded(side)
-        return [(before.when, changes(now, before)) for before in earlier[1:][-1:] + earlier[:1]]
-
-    def forces(self, side: str) -> list[BriefTest]:
-        """In the position of the latest."""
-        pushed = [visit for visit in self.visits if visit.side == side and visit.force_n]
-        return [visit for visit in pushed if visit.position == pushed[-1].position]
-
-    def force_in_words(self, side: str) -> str:
-        """The latest, against the other side's latest and this side's first."""
-        (other_side,) = set(SIDES) - {side}
-        own, other = self.forces(side), self.forces(other_side)
-        now_n = own[-1].force_n or 0.0
-        parts = [f"{now_n:.0f} N"]
-        if own[-1].torque_nm:
-            parts.append(f"{own[-1].torque_nm:.1f} N·m")
-        if other and other[-1].force_n and other[-1].position == own[-1].position:
-            parts.append(f"{now_n / other[-1].force_n:.0%} of the other side")
-        if len(own) > 1:
-            parts.append(f"against the first: {change_in_words(now_n, own[0].force_n or 0.0)}")
-        return ", ".join(parts)
-
-    def charts(self) -> list[Chart]:
-        return trends([visit for visit in self.visits if visit.label])

@@ -25,7 +25,7 @@ _DASHES = dict.fromkeys(map(ord, "−–—‐"), "-") | {ord("\u2044"): "/"}
 
 
 def parse_grade(text: str) -> str | None:
-    """ "4-" from "4−", "4 -" or "4-/5". None if it is not a grade."""
+    """Reads a typed grade: "4-" from "4−", "4 -" or "4-/5". None if it is not a grade."""
     typed = _TYPED.fullmatch("".join(unicodedata.normalize("NFKC", text).translate(_DASHES).split()))
     if not typed:
         return None
@@ -55,7 +55,7 @@ def answered_grade(repetitions: Sequence[Repetition]) -> str | None:
 
 
 def without_resistance(mark: Mark) -> Mark:
-    """A model is compared with the answer. So all that the rules may learn is that there was a push."""
+    """Blanks an answer about resistance, all but that there was a push. A model is compared with it."""
     is_label = mark.action == HELD_QUESTION and mark.value != NOT_PUSHED
     return replace(mark, value="") if is_label else mark
 
@@ -77,7 +77,7 @@ NO_LABEL = "repetitions with no therapist's grade"
 
 @dataclass(frozen=True)
 class Labelled:
-    """`exam_grade` is the therapist's blind grade for the whole exam, in whole grades, if they gave one."""
+    """A repetition and its label. `exam_grade` is the therapist's blind whole grade for the exam, if any."""
 
     repetition: Repetition
     label: str
@@ -114,7 +114,7 @@ def labels_of(repetitions: Sequence[Repetition], blind_only: bool = False) -> It
 
 
 def _may_have_been_pushed(repetition: Repetition, others: Sequence[Repetition]) -> bool:
-    """Where no steps were recorded, any lift but the first may have been."""
+    """Whether a lift may have been a push: any but the first, where no steps were recorded."""
     is_assumed = Flag.STEPS_ASSUMED in repetition.flags
     return is_assumed and any(each.number < repetition.number and each.score is not None for each in others)
 

@@ -14,12 +14,12 @@ from mmtlab.pages.charts import ACCENT, GREY, Chart, chart, confusion, convergen
 from mmtlab.pages.rendering import render
 from mmtlab.tasks.strength.figures import whole_steps
 from mmtlab.tasks.strength.recipe import ALGORITHMS
-from mmtlab.tasks.strength.validation import HeldOut
+from mmtlab.tasks.strength.validation import HeldOut, error_by_tree_count
 
 FEATURES_SHOWN, PEOPLE_NAMED = 12, 25
 
 
-def report(metrics: Mapping[str, Any], held: HeldOut, search: Search | None, by_tree_count: Floats) -> str:
+def report(metrics: Mapping[str, Any], held: HeldOut, search: Search | None, forests: HeldOut) -> str:
     label, steps = held.table.label_name, whole_steps(held)
     charts = [_predicted_against_actual(held), _bland_altman(held)]
     for name, title in (("shown", "as the box would show it"), ("raw", "of the rounded score")):
@@ -29,7 +29,10 @@ def report(metrics: Mapping[str, Any], held: HeldOut, search: Search | None, by_
                 confusion(f"Confusion, {title}", steps["actual"], steps[name], span.tolist(), label)
             )
     charts += [_people(metrics["each_person"]), _importance(metrics["importance"])]
-    charts += [_learning_curve(metrics["learning_curve"], metrics["people"]), _trees(by_tree_count)]
+    charts += [
+        _learning_curve(metrics["learning_curve"], metrics["people"]),
+        _trees(error_by_tree_count(forests)),
+    ]
     if search:
         charts.append(convergence(search.history))
     return render("strength.html", m=metrics, notes=held.table.all_notes, charts=charts, titles=ALGORITHMS)
@@ -83,10 +86,8 @@ def _importance(rises: Mapping[str, float]) -> Chart:
 
 def _learning_curve(curve: Mapping[str, Any], people: int) -> Chart:
     caption = "Measured by training on fewer people. The dashed line is a forecast, and a rough one."
-    with chart("Learning curve: how many more patients?", caption, "People trained on", "RMSE") as (
-        axes,
-        result,
-    ):
+    title = "Learning curve: how many more patients?"
+    with chart(title, caption, "People trained on", "RMSE") as (axes, result):
         axes.plot(curve["people"], curve["rmse"], "o-")
         if curve["slope"] is not None:
             counts = np.linspace(curve["people"][0], people + max(curve["more_people"] or 0, people))
@@ -97,7 +98,7 @@ def _learning_curve(curve: Mapping[str, Any], people: int) -> Chart:
     return result
 
 
-def _trees(rmse: Floats) -> Chart:
+def _trees(rmse: list[float]) -> Chart:
     caption = "For a random forest on the same held-out people, whichever model was trained."
     with chart("Error against tree count", caption, "Trees", "RMSE") as (axes, result):
         axes.plot(np.arange(1, len(rmse) + 1), rmse)

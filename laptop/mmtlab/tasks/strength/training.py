@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from mmtbox.core.model import TEST_TOLERANCE
-from mmtbox.store.models import parse_model
 from mmtbox.tasks.strength.features import feature_units
 from mmtlab.core.outputs import Trained
 from mmtlab.learning.onnx_file import sealed
@@ -16,7 +15,6 @@ from mmtlab.learning.stats import for_json
 from mmtlab.pages.rendering import render
 from mmtlab.tasks.strength import figures, validation
 from mmtlab.tasks.strength.algorithms import Fitted
-from mmtlab.tasks.strength.figures import exam_results
 from mmtlab.tasks.strength.recipe import ALGORITHMS, Recipe
 from mmtlab.tasks.strength.report import report
 from mmtlab.tasks.strength.training_table import TrainingTable, patient_key, person_key
@@ -38,7 +36,7 @@ def train(table: TrainingTable, recipe: Recipe, compare: bool = False) -> Traine
     seed, names = recipe.seed, ALGORITHMS if compare else [recipe.algorithm]
     wanted = [(name, split) for name in names for split in (BY_PERSON, RANDOM_SPLIT)]
     fitted, results = cross_validate(table, recipe, list(dict.fromkeys([*wanted, ("forest", BY_PERSON)])))
-    held = results[recipe.algorithm, BY_PERSON]
+    held, at_random = results[recipe.algorithm, BY_PERSON], results[recipe.algorithm, RANDOM_SPLIT]
     metrics = {
         "algorithm": str(fitted),
         "recipe": asdict(recipe),
@@ -49,13 +47,13 @@ def train(table: TrainingTable, recipe: Recipe, compare: bool = False) -> Traine
         "repetitions": len(table.rows),
         "left_out": {reason: count for reason, count in table.left_out.items() if count},
         "not_for_box": table.not_for_box,
-        BY_PERSON: figures.errors(held, seed),
-        RANDOM_SPLIT: figures.errors(results[recipe.algorithm, RANDOM_SPLIT], seed),
-        "baseline": figures.errors(held, seed, baseline=True),
+        BY_PERSON: figures.errors(held, held.predicted, seed),
+        RANDOM_SPLIT: figures.errors(at_random, at_random.predicted, seed),
+        "baseline": figures.errors(held, held.baseline, seed),
         "gain_over_baseline": figures.gain_over_baseline(held, seed),
         "agreement": figures.agreement(held, seed),
         "agreement_over_baseline": figures.agreement_over_baseline(held, seed),
-        "exam_results": exam_results(held, seed),
+        "exam_results": figures.exam_results(held, seed),
         "interval": figures.interval(held),
         "retest": figures.retest(held),
         "each_person": figures.each_person(held),
@@ -65,13 +63,14 @@ def train(table: TrainingTable, recipe: Recipe, compare: bool = False) -> Traine
     }
     metrics = for_json({"verdict": verdict(table, metrics)} | metrics)
     onnx_bytes = export(fitted, table, metrics)
-    html = report(metrics, held, fitted.search, validation.error_by_tree_count(results["forest", BY_PERSON]))
+    html = report(metrics, held, fitted.search, results["forest", BY_PERSON])
     files = {"model.onnx": onnx_bytes, "model.md": model_card(table, metrics, onnx_bytes).encode()}
     return Trained(files, metrics, html)
 
 
 def export(fitted: Fitted, table: TrainingTable, metrics: Mapping[str, Any]) -> bytes:
     units = feature_units(table.muscles)
+    keys = set(map(patient_key, table.patient_ids)) or set(map(person_key, table.people.tolist()))
     metadata = {
         "task": "strength",
         "algorithm": str(fitted),
@@ -85,14 +84,9 @@ def export(fitted: Fitted, table: TrainingTable, metrics: Mapping[str, Any]) -> 
         "training": {key: metrics[key] for key in ("simulated", "people", "repetitions", "recipe")},
         "validation": {key: metrics[key] for key in (BY_PERSON, RANDOM_SPLIT, "verdict")},
         "interval": metrics["interval"],
-        "trained_on": []
-        if table.simulated and table.exams is None
-        else sorted(set(map(patient_key, table.patient_ids)) or set(map(person_key, table.people.tolist()))),
+        "trained_on": [] if table.simulated and table.exams is None else sorted(keys),
         "feature_ranges": np.column_stack([table.rows.min(axis=0), table.rows.max(axis=0)]).tolist(),
     }
     # Single precision keeps so many figures, not so many decimals.
     tolerance = TEST_TOLERANCE * max(1.0, float(np.abs(table.labels).max()) / 5)
-    onnx_bytes = sealed(fitted.to_onnx(), metadata, table.rows, fitted.predict(table.rows), tolerance)
-    if not table.not_for_box:
-        parse_model(onnx_bytes, "the exported model")
-    return onnx_bytes
+    return sealed(fitted.to_onnx(), metadata, table.rows, fitted.predict(table.rows), tolerance)

@@ -75,7 +75,7 @@ class TrainingTable:
 
 
 def one_test(present: Iterable[str], wanted: str | None, source: object) -> str:
-    """No model mixes tests. With none named, it is the only one there is, or else shoulder flexion."""
+    """Chooses the one test to train on: that named, or else shoulder flexion, or the only one there is."""
     tests = sorted(set(present))
     if wanted or not tests or SHOULDER_FLEXION in tests:
         return wanted or SHOULDER_FLEXION
@@ -88,9 +88,8 @@ def allowed_grades(lift: Repetition) -> list[int]:
     """What the box would show for the lowest score and for the highest, whatever the therapist answered."""
     assert lift.grade is not None
     if not is_open_push(lift):
-        return (
-            [lift.grade, lift.grade] if _is_felt(lift) or lift.step != RESISTED else [min(lift.grade, 3)] * 2
-        )
+        fixed = lift.grade if _is_felt(lift) or lift.step != RESISTED else min(lift.grade, 3)
+        return [fixed, fixed]
     if _is_felt(lift):
         return [4, 5]
     if lift.outcome == HELD:
@@ -137,5 +136,5 @@ def patient_key(patient_id: str) -> str:
 
 
 def person_key(person: object) -> str:
-    """The same for a person in any other table, which may have real names."""
+    """How a model names a person from any other table: by a hash, since the names may be real."""
     return hashlib.sha256(str(person).casefold().encode()).hexdigest()[:12]

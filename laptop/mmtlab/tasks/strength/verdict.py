@@ -5,16 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from mmtlab.core.outputs import DEMO_VERDICT
-from mmtlab.learning.held_out import (
-    GOOD,
-    MOST_ALIKE,
-    NO_SKILL,
-    TOO_ALIKE,
-    TOO_LITTLE_DATA,
-    WEAK,
-    is_clear,
-    is_commonest,
-)
+from mmtlab.learning import held_out
+from mmtlab.learning.held_out import GOOD, NO_SKILL, TOO_ALIKE, TOO_LITTLE_DATA, WEAK
 from mmtlab.tasks.strength.training_table import TrainingTable
 
 MIN_PEOPLE, MIN_PEOPLE_FOR_A_GRADE = 10, 3
@@ -31,16 +23,14 @@ _HEADLINES = {
 
 
 def verdict(table: TrainingTable, metrics: Mapping[str, Any]) -> dict[str, Any]:
-    are_alike = is_commonest(table.labels if table.grades is None else table.grades).mean() > MOST_ALIKE
+    grades = table.labels if table.grades is None else table.grades
+    are_alike = held_out.is_commonest(grades).mean() > held_out.MOST_ALIKE
     exams = metrics["exam_results"]
     people = exams["people"] if exams else table.person_count
-    code = (
-        TOO_LITTLE_DATA
-        if are_alike or people < MIN_PEOPLE
-        else _exam_code(exams)
-        if exams
-        else _code(metrics)
-    )
+    if are_alike or people < MIN_PEOPLE:
+        code = TOO_LITTLE_DATA
+    else:
+        code = _exam_code(exams) if exams else _code(metrics)
     details = [
         *_gains(metrics),
         f"On people it had not seen, its score was off by {metrics['by_person']['mae']:.2f} on average; "
@@ -89,27 +79,26 @@ def _gains(metrics: Mapping[str, Any]) -> list[str]:
 
 
 def _exam_code(exams: Mapping[str, Any]) -> str:
-    if not is_clear(exams["over_scale"]):
+    if not held_out.is_clear(exams["over_scale"]):
         return NO_SKILL
     return GOOD if exams["ci95"]["kappa"][0] >= MIN_KAPPA and not _is_outdone(exams) else WEAK
 
 
 def _is_outdone(exams: Mapping[str, Any]) -> bool:
-    """A DEMO model decides nothing, so there is nothing to lose by replacing it."""
+    """Whether the model in use does better. A DEMO decides nothing, so replacing it loses nothing."""
     return not exams["in_use_is_demo"] and exams["over_in_use"]["gain"] < -MAX_LOSS
 
 
 def _code(metrics: Mapping[str, Any]) -> str:
-    """The scale fixes many grades, so a model can follow the labels well and still improve on none."""
+    """Judges a model by its rows. The scale fixes many grades, so a good fit may still improve on none."""
     agreement, skill = metrics["agreement"], metrics["agreement_over_baseline"]
     rated = agreement.get("shown") or agreement.get("raw")
-    if not metrics["gain_over_baseline"]["ci95"]["rmse"][0] > 0 or (
-        "shown" in agreement and not is_clear(skill)
-    ):
+    beats_the_mean = metrics["gain_over_baseline"]["ci95"]["rmse"][0] > 0
+    if not beats_the_mean or ("shown" in agreement and not held_out.is_clear(skill)):
         return NO_SKILL
     if not metrics["by_person"]["r2"] >= MIN_R2 or (rated and not rated["ci95"]["kappa"][0] >= MIN_KAPPA):
         return WEAK
-    return GOOD if skill is None or is_clear(skill) else WEAK
+    return GOOD if skill is None or held_out.is_clear(skill) else WEAK
 
 
 def _more_people(curve: Mapping[str, Any], people: int) -> str:
