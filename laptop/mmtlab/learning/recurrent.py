@@ -37,7 +37,7 @@ class Recurrent(torch.nn.Module):
             return np.asarray(self(torch.tensor(sequences, dtype=torch.float32)).softmax(dim=1))
 
     def gru_to_onnx(self, steps: int) -> ModelProto:
-        """Builds the ONNX graph from the weights, since PyTorch's exporters change from release to release."""
+        """Builds the ONNX graph from the weights, since PyTorch's exporters keep changing."""
         state = {name: value.numpy() for name, value in self.state_dict().items()}
 
         def both_ways(name: str) -> Floats:

@@ -72,7 +72,7 @@ def test_the_interval_of_a_mean_matches_scipy():
 def test_intervals_count_people_and_not_their_repetitions():
     own = np.random.default_rng(0).normal(size=40)
     values, people = own.repeat(25), np.arange(40).repeat(25)
-    ours = stats.with_intervals(lambda rows: {"mean": values[rows].mean()}, people, 0)
+    ours = stats.with_intervals(lambda drawn: {"mean": drawn.mean()}, [values], people, 0)
     theirs = scipy_stats.bootstrap([own], np.mean, method="percentile", random_state=0).confidence_interval
     assert ours["ci95"]["mean"] == pytest.approx(list(theirs), abs=0.03)
 

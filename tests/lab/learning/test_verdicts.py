@@ -102,7 +102,7 @@ def test_intent(is_informative, alike, code):
 
 
 def add_items(training, *cases):
-    examples, rng = Examples("index", "default", "person", 50), np.random.default_rng(1)
+    examples, rng = Examples("person", 50), np.random.default_rng(1)
     for item, case in zip((13, 15), cases, strict=False):
         for score, shown, person in zip(*labelled(*case, 72), strict=True):
             sequence = rng.normal(0, 1 + shown, (300, 5))

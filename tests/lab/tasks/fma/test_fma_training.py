@@ -58,7 +58,8 @@ def test_onnx_equals_pytorch_on_unseen_sequences(pool):
     rng, labels = np.random.default_rng(0), np.arange(9) % 3
     seen, unseen = rng.normal(size=(2, 9, 40, 4)) + labels[:, None, None]
     network = fit_recurrent("gru", seen, labels, 3, 0, pool)
-    exported = OnnxFile(sealed(network.gru_to_onnx(40), {}, seen, network.probabilities(seen)), "gru")
+    onnx_bytes = sealed(network.gru_to_onnx(40), {"not_for_box": "a test"}, seen, network.probabilities(seen))
+    exported = OnnxFile(onnx_bytes, "gru")
     assert exported.run(3 * unseen) == pytest.approx(network.probabilities(3 * unseen), abs=1e-4)
     assert network.probabilities(unseen).argmax(axis=1).tolist() == labels.tolist()
 

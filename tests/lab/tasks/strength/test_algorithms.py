@@ -58,7 +58,7 @@ def test_an_export_that_disagrees_on_any_row_is_refused(table):
     scores = fitted.predict(table.rows)
     scores[scores.argsort()[-2]] += 0.002  # a row that is not among the test vectors
     with pytest.raises(ModelError, match="exported model"):
-        sealed(fitted.to_onnx(), {}, table.rows, scores)
+        sealed(fitted.to_onnx(), {"not_for_box": "a test"}, table.rows, scores)
 
 
 def test_the_swarm_tunes_as_well_as_a_grid():

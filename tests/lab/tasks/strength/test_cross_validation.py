@@ -48,7 +48,7 @@ def test_a_folds_model_is_the_same_whatever_its_test_rows_hold(table, split):
     after = held_out(replace(table, rows=rows, labels=labels), split)
     unchanged = [
         np.array_equal(old.predict(table.rows), new.predict(table.rows))
-        for old, new in zip(before.models, after.models, strict=True)
+        for (old, _, _), (new, _, _) in zip(before.fits, after.fits, strict=True)
     ]
     assert unchanged[0]
     assert not any(unchanged[1:])  # these trained on the altered rows
@@ -56,7 +56,7 @@ def test_a_folds_model_is_the_same_whatever_its_test_rows_hold(table, split):
 
 def test_tuning_goes_by_the_error_on_people_it_has_neither_scaled_nor_fitted(table):
     result = held_out(table, BY_PERSON)
-    for (train, _), model in zip(result.folds, result.models, strict=True):
+    for model, train, _ in result.fits:
         rows, labels, people = table.rows[train], table.labels[train], table.people[train]
         predicted = cross_val_predict(model.pipeline, rows, labels, groups=people, cv=LeaveOneGroupOut())
         assert model.search.cost == pytest.approx(np.sqrt(np.mean((predicted - labels) ** 2)), rel=0.01)
