@@ -37,7 +37,17 @@ _FORCE_LABELS = ("peak_force_n", "torque_nm")  # of an export, where only pushes
 # Columns of a table that `mmtlab export` wrote.
 _THE_THERAPISTS = ("therapist_grade", "therapist_value", "answer_grade")
 _BLIND = ("blind_grade", "result_blind_grade")
-_BOX_ANSWER = re.compile(r"grade|score(_low|_high)?|(result_)?(model_)?label|result_box_label")
+_THE_BOXS = (
+    "grade",
+    "label",
+    "score",
+    "score_low",
+    "score_high",
+    "model_label",
+    "result_label",
+    "result_box_label",
+    "result_model_label",
+)
 _WORDS = ("step", "outcome", "basis", "answer", "question", "force_fault")
 _GRADES = ("label", "model_label", "therapist_grade", "blind_grade")
 _NUMBERS = ("score", "peak_force_n", "resisted", "sunk_share")
@@ -241,7 +251,7 @@ def _labels_of_export(sheet: Sheet, label: str) -> list[Labelled | str] | None:
     label = sheet.heading(label).lower()
     if not all(map(sheet.find, ("therapist_grade", "therapist_blind", "score", "label"))):
         return None
-    if _BOX_ANSWER.fullmatch(label):
+    if label in _THE_BOXS:
         raise DataError(
             f"{sheet.path}: column {label} holds the box's own answers, so a model would only copy them; "
             "use --label therapist_grade"
