@@ -53,7 +53,7 @@ def watch(has_pad: bool) -> Iterator[tuple[float, Screen | None, NDArray[np.bool
         closing(Bench(settings, scenario.recording(SEATED))) as bench,
         Box(bench, settings, Path(folder)) as box,
     ):
-        therapist = scenario.therapist(bench, box, (), READING_S)
+        therapist = scenario.therapist(bench, box, reading_s=READING_S)
         while not therapist.done:
             box.tick()
             scenario.act(bench, box)

@@ -144,7 +144,7 @@ def main() -> int:
             before, start_s = idle(10, meddle=False), bench.now_s()
             while bench.now_s() - start_s < arguments.hours * 3600:
                 scenario = patient(len(memory_mib) + 1, arguments.seed)
-                therapist = scenario.therapist(bench, box, (), 0.0)
+                therapist = scenario.therapist(bench, box)
                 while not therapist.act():
                     box.tick()
                     scenario.act(bench, box)

@@ -8,6 +8,7 @@ from helpers.recordings import lifts
 from helpers.scripted_box import rig
 from mmtbox import Settings, read_exams
 from mmtbox.core.settings import BendSettings, ExamSettings, ImuSettings
+from mmtbox.sim.navigation import Wish
 from mmtbox.sim.scenarios import therapist_for
 from mmtbox.tasks.strength.scale import GRADE_LABELS
 
@@ -21,7 +22,7 @@ AWKWARD_NOTE = '=1+1 "quoted" <img src=x> -- 患者'
 def graded_exam(data_dir, patient, side, recording, grades):
     """Each lift gets its grade as it is shown, before the box's is."""
     with rig(data_dir, recording, COLLECT) as r:
-        r.therapist = therapist_for(r.bench, r.box, (str(patient), side))
+        r.therapist = therapist_for(r.bench, r.box, Wish(patient, side))
         labels = {number: grade for number, grade in enumerate(grades, 1) if grade in GRADE_LABELS}
         r.therapist.grade_of = lambda lift: labels.get(lift.number)
         for number, grade in enumerate(grades, 1):
@@ -37,15 +38,15 @@ def fill_box(data_dir):
     Patient 1 has a left, a right and another left. The last exam has a withheld lift, a skip and a discard.
     """
     for patient, side, effort, grade in [
-        (1, "Left", 1.4, "4"),
-        (1, "Right", 2.0, "5"),
-        (2, "Left", 1.95, "5"),
-        (3, "Left", 2.05, "5"),
-        (1, "Left", 1.55, "4+"),
+        (1, "left", 1.4, "4"),
+        (1, "right", 2.0, "5"),
+        (2, "left", 1.95, "5"),
+        (3, "left", 2.05, "5"),
+        (1, "left", 1.55, "4+"),
     ]:
         graded_exam(data_dir, patient, side, lifts((90, 1), (90 - patient, effort)), ["3", grade])
     recording = lifts((90, 1), (90, 0), (88, 1.2), (90, 1.2), (88, 1.4))
-    graded_exam(data_dir, 4, "Left", recording, ["3", None, "?", "Discard", "4"])
+    graded_exam(data_dir, 4, "left", recording, ["3", None, "?", "Discard", "4"])
     return data_dir
 
 

@@ -15,7 +15,7 @@ class Guided(Rig):
     def __init__(self, bench, box, shown, data_dir, scenario):
         super().__init__(bench, box, shown, data_dir)
         box.context.is_scripted = False
-        self.scenario, self.therapist = scenario, scenario.therapist(bench, box, (), 0.0)
+        self.scenario, self.therapist = scenario, scenario.therapist(bench, box)
         self.screens, self.presses = [], 0
 
     def until(self, condition, limit_s=90):

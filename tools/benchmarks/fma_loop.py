@@ -11,8 +11,9 @@ import numpy as np
 from mmtbox import load_settings, read_exams
 from mmtbox.app.box import Box
 from mmtbox.sim.bench import Bench
+from mmtbox.sim.navigation import Wish
 from mmtbox.sim.scenarios import AssessedPatient
-from mmtbox.sim.therapists import Assessor
+from mmtbox.sim.therapists import FmaTherapist
 from mmtbox.tasks.fma.scale import QUESTIONS, STAGE_NAMES
 from mmtlab.cli import main as mmtlab
 
@@ -22,7 +23,7 @@ CONFIG = '[exam]\ntasks = ["fma"]\n[imu]\nsecond = true\n[bend]\nenabled = true\
 def assess(folder: Path, number: int, patient: AssessedPatient, scores: dict[int, int]) -> None:
     settings = load_settings(folder / "box.toml")
     with closing(Bench(settings, patient.action(None))) as bench, Box(bench, settings, folder / "box") as box:
-        Assessor(bench, box, patient.action, scores, (str(number),)).examine()
+        FmaTherapist(bench, box, Wish(number), action_of=patient.action, scores=scores).examine()
 
 
 def run(folder: Path, patients: int) -> None:

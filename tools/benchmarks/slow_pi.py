@@ -149,7 +149,7 @@ def main() -> None:
         }
         groups = [stack.enter_context(control_group(*each)) for each in limits.items()]
         bench = stack.enter_context(closing(ServedBench(settings_for(recording, Settings()), recording)))
-        bench.clock_bus_at(BUS_HZ)
+        bench.bus.rate_hz = BUS_HZ
         pairs = [socket.socketpair(type=socket.SOCK_SEQPACKET) for _ in range(LINES)]
         for near, _ in pairs:
             bench.serve(near)

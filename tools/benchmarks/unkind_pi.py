@@ -60,7 +60,7 @@ def with_every_stream() -> Recording:
 def measure(minutes: float, folder: Path) -> dict[str, Any]:
     recording = with_every_stream()
     with closing(LiveBench(SETTINGS, recording)) as bench, Box(bench, SETTINGS, folder) as box:
-        bench.clock_bus_at(100_000)
+        bench.bus.rate_hz = 100_000
         watch = Stopwatch(box, bench.pins, bench.oled.pixels, bench.now_s)
 
         def wait(duration_s: float) -> dict[str, Any]:

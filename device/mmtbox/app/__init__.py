@@ -1,1 +1,1 @@
-"""The box as a whole: its loop, service, status and self-test."""
+"""The box as a whole: its loop, menus, service and self-test."""

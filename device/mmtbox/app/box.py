@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from mmtbox.app.calendar import Calendar, DateDialog
-from mmtbox.app.components import Components
+from mmtbox.app.maintenance import Components
 from mmtbox.app.menus import ExamMenu
 from mmtbox.app.screen_updater import ScreenUpdater
 from mmtbox.core.causes import Cause
@@ -55,7 +55,7 @@ _CARD_ADVICE = {
 
 
 class Box:
-    """Use as a context manager, and call `tick` until `shutting_down`.
+    """The whole box on some hardware. Use it as a context manager, and call `tick` until `shutting_down`.
 
     While the card is saving a result, samples flow on, but the screen, the dialog's clock and presses wait.
     """
@@ -68,7 +68,7 @@ class Box:
         on_shown: Callable[[Result], None] | None = None,
         model: Model | None = None,
     ) -> None:
-        """`model` is used in place of any that is installed."""
+        """Opens every part. `model` is used in place of any that is installed."""
         self._hardware, self._on_shown = hardware, on_shown
         with ExitStack() as stack:
             self._display = stack.enter_context(closing(Display(hardware, settings.screen)))
@@ -83,9 +83,8 @@ class Box:
             self._buzzer = stack.enter_context(closing(Buzzer(hardware.gpio(), settings.buzzer)))
             self._calendar = Calendar(hardware, data_dir, card.write_queue)
             card.now, has_date = self._calendar.now, self._calendar.now().source is not None
-            self._inputs = (Inputs if hardware.real_time else InputsInTurn)(
-                hardware, sensors, buttons, self._buzzer
-            )
+            inputs_type = Inputs if hardware.real_time else InputsInTurn
+            self._inputs = inputs_type(hardware, sensors, buttons, self._buzzer)
             stack.callback(self._inputs.close)
             self._opened = stack.pop_all()
         self._started_s = self._attended_s = hardware.now_s()
@@ -131,6 +130,7 @@ class Box:
         return self._screen_updater.screen
 
     def tick(self) -> None:
+        """Waits for inputs, hands them to the dialog, and updates the screen."""
         inputs = self._inputs.wait()
         self.context.now_s, dialog_before = self._hardware.now_s(), self.dialog
         was_pressed = bool(self._presses) or any(isinstance(item, Press) for item in inputs)
@@ -142,9 +142,8 @@ class Box:
         if was_pressed or self.dialog.state in ("resting", "examining"):
             self._attended_s = self.context.now_s
         unattended_s = self.context.now_s - self._attended_s
-        self._inputs.set_standby(
-            self.dialog.is_idle and not self.is_saving and unattended_s > STANDBY_AFTER_S
-        )
+        is_idle = self.dialog.is_idle and not self.is_saving
+        self._inputs.set_standby(is_idle and unattended_s > STANDBY_AFTER_S)
         dim_after_s = self.context.settings.screen.dim_after_s
         self._screen_updater.is_dim = 0 < dim_after_s <= unattended_s
         if self.is_saving:
@@ -159,27 +158,22 @@ class Box:
 
     def status(self) -> dict[str, Any]:
         models, card, now = self.models, self.card, self._calendar.now()
+        keys = ("problem", "delivered", "lost", "overruns", "retries")
         return {
             "state": self.dialog.state,
             "uptime_s": round(self.context.now_s - self._started_s, 1),
             "simulated": self._hardware.simulated,
-            "sensors": {
-                sensor.name: {
-                    key: getattr(sensor, key)
-                    for key in ("problem", "delivered", "lost", "overruns", "retries")
-                }
-                for sensor in self._sensors
-            },
+            "sensors": {each.name: {key: getattr(each, key) for key in keys} for each in self._sensors},
             "screen": {"problem": self._display.problem},
             "buttons": {"problem": self._buttons.problem},
-            "models": {slot: self._about(model) for slot, model in models.by_slot.items()},
+            "models": {slot: self._model_status(model) for slot, model in models.by_slot.items()},
             "model_problems": models.problems,
             "card": {"free_mb": card.free_mb(), "exams": len(card), "damaged": card.damaged_count},
             "low_voltage": self._screen_updater.is_voltage_low,
             "date": {"today": str(now.day), "source": now.source},
         }
 
-    def _about(self, model: Model) -> dict[str, Any]:
+    def _model_status(self, model: Model) -> dict[str, Any]:
         role = model.role(self.context.settings)
         return model.identity | (asdict(role) if role else {})
 

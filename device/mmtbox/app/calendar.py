@@ -21,7 +21,7 @@ ENTERED_DATE_H = 8.0
 
 
 class Calendar:
-    """The service has no right to set the system's clock, so an entered date runs on the monotonic one."""
+    """Tells the date. One that was entered runs on the monotonic clock, as the service may set no other."""
 
     def __init__(self, hardware: Hardware, data_dir: Path, write_queue: WriteQueue) -> None:
         self._hardware, self._write_queue = hardware, write_queue
@@ -45,15 +45,13 @@ class Calendar:
     def likeliest_day(self) -> date:
         now = self.now()
         if now.source == BY_HAND:  # A date is mostly entered in the morning.
-            return now.day + timedelta(
-                days=(timedelta(hours=9) + (self._since_entered() or timedelta())).days
-            )
+            return now.day + (timedelta(hours=9) + (self._since_entered() or timedelta()))
         if now.source:
             return now.day
         return max(now.day, self._entered.day if self._entered else EARLIEST_DATE)
 
     def _since_entered(self) -> timedelta | None:
-        """None if it has not been entered since the Pi was switched on."""
+        """The time since the date was entered. None if that was not since the Pi was switched on."""
         if self._entered is None or self._entered.boot_id != self._boot_id:
             return None
         return timedelta(seconds=self._hardware.now_s() - self._entered.monotonic_s)
@@ -83,7 +81,7 @@ class Today:
 
 
 class DateDialog(Dialog):
-    """Up goes on by a day, which is the usual case. Down opens the year, the month and the day."""
+    """Asks for the date. Up goes on by a day, which is the usual case. Down opens year, month and day."""
 
     state = "asking the date"
     is_idle = True

@@ -1,7 +1,6 @@
 """The self-test's steps that need a person's hands. The terminal and the box's own screen both lead them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -38,16 +37,8 @@ TURN_REQUESTS = (
 )
 
 
-@dataclass
-class Findings:
-    """`imu` has the values for [imu] that were measured, to be stored."""
-
-    checks: list[Check] = field(default_factory=list)
-    imu: dict[str, Any] = field(default_factory=dict)
-
-
 class HandCheck:
-    """Show `request` and pass on the sensor's readings until `is_done`, for `WAIT_S` at each request."""
+    """One step. Show `request`, and pass on readings until `is_done` or for `WAIT_S` at each request."""
 
     headline = request = progress = ""
     waits_to_be_told = False  # whether the person must first say that they are ready
@@ -59,11 +50,14 @@ class HandCheck:
     def take(self, reading: Reading) -> None:
         raise NotImplementedError
 
-    def finish(self, findings: Findings, was_skipped: bool) -> None:
+    def judge(self, measured: dict[str, Any]) -> Iterator[Check]:
+        """Gives the step's verdicts, and adds any values for [imu] that it has found to `measured`."""
         raise NotImplementedError
 
 
 class TurnCheck(HandCheck):
+    """Measures a motion sensor's offsets, and checks its gyroscope, as it is turned on to each side."""
+
     headline, request, progress = "Six sides", f"{TURN_REQUESTS[0]}, and hold it", f"0 of {SIDES}"
 
     def __init__(self, captured: Capture, part: str, settings: Settings) -> None:
@@ -79,19 +73,15 @@ class TurnCheck(HandCheck):
         if not self.is_done:
             self.request, self.progress = f"{TURN_REQUESTS[count]}, and hold it", f"{count} of {SIDES}"
 
-    def finish(self, findings: Findings, was_skipped: bool) -> None:
-        if was_skipped:
-            return
-        findings.checks.append(Check(f"{self.part} offsets", *self._take_offsets(findings)))
+    def judge(self, measured: dict[str, Any]) -> Iterator[Check]:
+        yield Check(f"{self.part} offsets", *self._take_offsets(measured))
         results = self._sides.gyro_axes()
         for axis in AXES:
             ok, detail = results.get(axis, (False, "no quarter turn was seen; hold each side for a second"))
             is_faulty = not ok and axis in results and self.is_done
-            findings.checks.append(
-                Check(f"{self.part} {axis}", ok, append_if(detail, "; replace it", is_faulty))
-            )
+            yield Check(f"{self.part} {axis}", ok, append_if(detail, "; replace it", is_faulty))
 
-    def _take_offsets(self, findings: Findings) -> tuple[bool, str]:
+    def _take_offsets(self, measured: dict[str, Any]) -> tuple[bool, str]:
         sensor, further_g = self.captured.sensor, self._sides.offset_g()
         assert isinstance(sensor, Mpu6050)
         if not self.is_done:
@@ -100,16 +90,15 @@ class TurnCheck(HandCheck):
             return False, "gravity is not 1 g on every side; check 3.3 V (pin 1), or replace it"
         sensor.offset_g = tuple((further_g + sensor.offset_g).round(3).tolist())
         self.captured.take_off(further_g)
-        findings.imu["offset_g" if sensor.name == IMU else "second_offset_g"] = sensor.offset_g
+        measured["offset_g" if sensor.name == IMU else "second_offset_g"] = sensor.offset_g
         return True, "{:+.2f}, {:+.2f} and {:+.2f} g, now allowed for".format(*sensor.offset_g)
 
 
 class ArrowCheck(HandCheck):
-    headline, request, waits_to_be_told = "Arrow down", "Hold it with its arrow to the floor", True
+    """Finds the motion sensor's axis that runs along the limb."""
 
-    def __init__(self, captured: Capture, part: str, settings: Settings) -> None:
-        super().__init__(captured, part, settings)
-        self._latest: Floats = np.empty((0, 6))
+    headline, request, waits_to_be_told = "Arrow down", "Hold it with its arrow to the floor", True
+    _latest: Floats = np.empty((0, 6))
 
     def take(self, reading: Reading) -> None:
         if isinstance(reading, Block):
@@ -117,11 +106,10 @@ class ArrowCheck(HandCheck):
             self._latest = np.concatenate([self._latest, reading.values])[-length:]
             self.is_done = len(self._latest) == length and is_still(self._latest)
 
-    def finish(self, findings: Findings, was_skipped: bool) -> None:
-        if not was_skipped:
-            findings.checks.append(Check(f"{self.part} arrow", *self._find_axis(findings)))
+    def judge(self, measured: dict[str, Any]) -> Iterator[Check]:
+        yield Check(f"{self.part} arrow", *self._find_axis(measured))
 
-    def _find_axis(self, findings: Findings) -> tuple[bool, str]:
+    def _find_axis(self, measured: dict[str, Any]) -> tuple[bool, str]:
         if not self.is_done:
             return False, "it did not keep still; rest your hand on a table"
         down_g = -self._latest[:, ACCEL].mean(axis=0)
@@ -131,12 +119,12 @@ class ArrowCheck(HandCheck):
         axis, configured = ("-" if down_g[index] < 0 else "") + AXES[index], self._settings.imu.along_limb
         if configured not in ("", axis):
             return False, f'points along {axis}, not {configured}; set [imu] along_limb = ""'
-        findings.imu["along_limb"] = axis
+        measured["along_limb"] = axis
         return True, f"points along {axis}, which is now along_limb"
 
 
 class PushCheck(HandCheck):
-    """A cell with a broken wire can be as steady as a sound one, and feel nothing."""
+    """Checks that the force pad feels a push, since a cell with a broken wire can be perfectly steady."""
 
     headline, request = "Press it", "Press its face firmly with your hand"
     _felt_n = 0.0
@@ -147,16 +135,13 @@ class PushCheck(HandCheck):
             self._felt_n = max(self._felt_n, felt_n)
             self.is_done = self._felt_n >= RESISTANCE_N
 
-    def finish(self, findings: Findings, was_skipped: bool) -> None:
-        detail = (
-            "feels a push" if self.is_done else "felt no push; check the cell's four wires and its spacers"
-        )
-        if not was_skipped:
-            findings.checks.append(Check(f"{self.part} push", self.is_done, detail))
+    def judge(self, measured: dict[str, Any]) -> Iterator[Check]:
+        advice = "felt no push; check the cell's four wires and its spacers"
+        yield Check(f"{self.part} push", self.is_done, "feels a push" if self.is_done else advice)
 
 
 class ContractionCheck(HandCheck):
-    """Nothing at rest can show that an amplifier's gain is lower than the setting says."""
+    """Checks that a contraction is large enough, since nothing at rest shows that the gain is too low."""
 
     headline, request = "Tense it", "Tense a wired muscle hard for 2 seconds"
 
@@ -168,27 +153,24 @@ class ContractionCheck(HandCheck):
         if isinstance(reading, Block) and reading.stream == self._track.stream:
             self._track.push(reading)
             if self._track.count >= ACTIVE_S * reading.stream.rate_hz:
-                self._strongest_mv = max(
-                    self._strongest_mv, float(self._track.latest(ACTIVE_S).level_mv.max())
-                )
+                level_mv = float(self._track.latest(ACTIVE_S).level_mv.max())
+                self._strongest_mv = max(self._strongest_mv, level_mv)
                 self.is_done = self._strongest_mv >= CONTRACTION_MV
 
-    def finish(self, findings: Findings, was_skipped: bool) -> None:
+    def judge(self, measured: dict[str, Any]) -> Iterator[Check]:
         detail = f"a hard contraction gave over {CONTRACTION_MV} mV"
         if not self.is_done:
             detail = (
                 f"a hard contraction gave only {self._strongest_mv:.3f} mV, so a flicker could be missed; "
                 "check [emg] gain, and use the raw output"
             )
-        if not was_skipped:
-            findings.checks.append(Check("sEMG gain", self.is_done, detail))
+        yield Check("sEMG gain", self.is_done, detail)
 
 
 def hand_checks(captured: Capture, kind: SensorKind, configured: Settings) -> Iterator[HandCheck]:
-    """For a sensor that delivers. `configured` are the settings without what the box has measured."""
-    if not captured.blocks or captured.sensor.problem:
-        return
-    steps: list[type[HandCheck]] = [TurnCheck] if isinstance(captured.sensor, Mpu6050) else []
-    by_sensor: dict[str, type[HandCheck]] = {IMU: ArrowCheck, FORCE: PushCheck, EMG: ContractionCheck}
-    for step in steps + ([by_sensor[kind.name]] if kind.name in by_sensor else []):
-        yield step(captured, kind.title, configured)
+    """Gives a sensor's steps, if it delivers. `configured` is without what the box has measured."""
+    if captured.blocks and not captured.sensor.problem:
+        if isinstance(captured.sensor, Mpu6050):
+            yield TurnCheck(captured, kind.title, configured)
+        if step := {IMU: ArrowCheck, FORCE: PushCheck, EMG: ContractionCheck}.get(kind.name):
+            yield step(captured, kind.title, configured)

@@ -56,15 +56,14 @@ class WhichPerson:
     is_same: bool = False
 
     def draw(self, canvas: Canvas, badge: str) -> None:
-        canvas.header(f"No. {self.number} is used", badge)
-        canvas.phrase(CENTRE, 14, "Same person" if self.is_same else "New person", 24)
         day = self.last_seen.day if self.last_seen else None
-        canvas.text(CENTRE, 45, f"last on {day.day} {day:%b %Y}" if day else "last day not known", align=0.5)
-        canvas.footer("▲▼ change", "OK: next")
+        note = f"last on {day.day} {day:%b %Y}" if day else "last day not known"
+        answer = "Same person" if self.is_same else "New person"
+        Choice(f"No. {self.number} is used", answer, note).draw(canvas, badge)
 
 
 class PatientPicker:
-    """Down goes round recent patients and the box's menu. Up opens the digits, at the next unused number."""
+    """Picks a patient. Down goes round recent ones and the box's menu. Up opens an unused number's digits."""
 
     def __init__(self, card: Card) -> None:
         self._card = card
@@ -88,12 +87,11 @@ class PatientPicker:
             return Choice("No patient", "The box", "self-test and date", "OK: open")
         if not self._digits:
             return Recent(self.number, self._note(self.number))
-        return Digits(
-            tuple(self._digits), self._place, self._note(self._typed) if self._typed else "0000 goes back"
-        )
+        note = self._note(self._typed) if self._typed else "0000 goes back"
+        return Digits(tuple(self._digits), self._place, note)
 
     def press(self, press: Press) -> bool:
-        """Returns whether the patient is now chosen."""
+        """Takes a press, and returns whether the patient is now chosen."""
         if self._question and press is not Press.OK:
             self._question = replace(self._question, is_same=not self._question.is_same)
             return False

@@ -9,8 +9,9 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
-from mmtbox.app.hand_checks import WAIT_S, Findings, HandCheck, hand_checks
+from mmtbox.app.hand_checks import WAIT_S, HandCheck, hand_checks
 from mmtbox.core.errors import CardError, HardwareError, MmtError, ModelError
 from mmtbox.core.settings import BuzzerSettings, Settings
 from mmtbox.core.streams import Block
@@ -22,7 +23,7 @@ from mmtbox.drivers.inputs import TICK_S, wait_a_tick
 from mmtbox.drivers.mpu6050 import CHIPS, Mpu6050
 from mmtbox.drivers.oled import Oled
 from mmtbox.drivers.sensor import Reading, Sensor
-from mmtbox.drivers.sensor_table import SensorKind, sensors_in_use
+from mmtbox.drivers.sensor_table import sensors_in_use
 from mmtbox.formats.config import data_dir_of, load_settings
 from mmtbox.store.calibration import calibrated, save_imu_calibration
 from mmtbox.store.models import ModelsInUse
@@ -63,23 +64,32 @@ def check_box(
         settings = Settings()
         yield Check("configuration", False, f"{error}; the other checks use the defaults")
     data_dir = data_dir or data_dir_of(settings)
-    configured, findings = settings, Findings()
-    settings = calibrated(settings, data_dir, hardware.simulated)
+    configured, settings = settings, calibrated(settings, data_dir, hardware.simulated)
     yield attempt("model", lambda: working_models(ModelsInUse(settings, data_dir)))
     yield attempt("power", partial(enough_power, hardware))
     yield attempt("card", partial(_card, data_dir, settings.storage.min_free_mb))
     yield attempt("I2C bus", partial(_buses, hardware, settings))
     yield attempt("screen", partial(_screen, hardware, settings))
+    measured: dict[str, Any] = {}
     for kind in sensors_in_use(settings):
         try:
             with closing(kind.driver(hardware, settings)) as sensor:
-                yield from _sensor(hardware, kind, sensor, configured, builder, findings)
+                captured, by_hand = _capture(hardware, sensor, configured), list[Check]()
+                for step in hand_checks(captured, kind, configured):
+                    if builder and _lead(hardware, step, builder):
+                        by_hand += step.judge(measured)
+                # Judged last, since gravity is right only once the offsets are known.
+                yield from kind.check(captured, kind.title, configured)
+                yield from by_hand
         except HardwareError as error:
             yield Check(kind.title, False, str(error))
-    yield from _store(data_dir, hardware.simulated, findings)
     try:
-        gpio = hardware.gpio()
-        with closing(Buttons(gpio, settings.buttons)):
+        if measured:
+            save_imu_calibration(data_dir, hardware.simulated, measured)
+    except CardError as error:
+        yield Check("calibration", False, str(error))
+    try:
+        with closing(Buttons(hardware.gpio(), settings.buttons)):
             for name, pin in vars(settings.buttons).items():
                 yield attempt(f"button {name}", partial(_button, hardware, name, pin, builder))
             if settings.buzzer.enabled:
@@ -95,42 +105,27 @@ def _readings(hardware: Hardware, sensor: Sensor, duration_s: float) -> Iterator
         yield from sensor.poll(hardware.now_s())
 
 
-def _sensor(
-    hardware: Hardware,
-    kind: SensorKind,
-    sensor: Sensor,
-    configured: Settings,
-    builder: Builder | None,
-    findings: Findings,
-) -> Iterator[Check]:
+def _capture(hardware: Hardware, sensor: Sensor, settings: Settings) -> Capture:
+    """Records a sensor at rest. Raises `HardwareError` if a motion sensor answers at its other address."""
     captured = Capture(sensor)
     if any(isinstance(reading, Block) for reading in _readings(hardware, sensor, START_S)):
         list(_readings(hardware, sensor, SETTLE_S))
         for reading in _readings(hardware, sensor, MEASURE_S):
             captured.take(reading, hardware.now_s())
     elif isinstance(sensor, Mpu6050) and sensor.identity is None:
-        _try_other_address(hardware, sensor.chip.address ^ 1, configured)
-    first = len(findings.checks)
-    for step in hand_checks(captured, kind, configured) if builder else ():
-        assert builder
-        step.finish(findings, _lead(hardware, step, builder))
-    # Judged last, since gravity is right only once the offsets are known.
-    yield from kind.check(captured, kind.title, configured)
-    yield from findings.checks[first:]
-
-
-def _try_other_address(hardware: Hardware, address: int, settings: Settings) -> None:
-    with closing(Mpu6050(hardware.open_i2c(settings.imu.bus), address)) as other:
-        other.poll(hardware.now_s())
-    if other.identity in CHIPS and not (settings.imu.second or settings.imu.trunk):
-        raise HardwareError(f"answers at 0x{address:02X}; change [imu] address or its AD0 wire")
+        address = sensor.chip.address ^ 1
+        with closing(Mpu6050(hardware.open_i2c(settings.imu.bus), address)) as other:
+            other.poll(hardware.now_s())
+        if other.identity in CHIPS and not (settings.imu.second or settings.imu.trunk):
+            raise HardwareError(f"answers at 0x{address:02X}; change [imu] address or its AD0 wire")
+    return captured
 
 
 def _lead(hardware: Hardware, step: HandCheck, builder: Builder) -> bool:
-    """Returns whether the builder skipped it."""
+    """Takes the builder through a step. Returns false if they skip it."""
     if step.waits_to_be_told:
         if not builder.confirm(f"The {step.part}: {step.request}"):
-            return True
+            return False
         step.captured.sensor.resume(hardware.now_s())  # What it gathered meanwhile is of an earlier pose.
     asked = ""
     while step.request != asked and not step.is_done:
@@ -141,15 +136,7 @@ def _lead(hardware: Hardware, step: HandCheck, builder: Builder) -> bool:
             step.take(reading)
             if step.is_done or step.request != asked:
                 break
-    return False
-
-
-def _store(data_dir: Path, simulated: bool, findings: Findings) -> Iterator[Check]:
-    try:
-        if findings.imu:
-            save_imu_calibration(data_dir, simulated, findings.imu)
-    except CardError as error:
-        yield Check("calibration", False, str(error))
+    return True
 
 
 def _buzzer(hardware: Hardware, settings: BuzzerSettings) -> str:

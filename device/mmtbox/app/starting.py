@@ -6,9 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
-from mmtbox.app.status import runtime_dir
+from mmtbox.app.service import runtime_dir
 from mmtbox.core.errors import CardError, ConfigError, HardwareError, MmtError, ModelError
-from mmtbox.core.settings import ScreenSettings
 from mmtbox.drivers.hardware import Hardware
 from mmtbox.drivers.oled import Oled
 from mmtbox.formats.config import screen_settings
@@ -20,6 +19,7 @@ _TITLES = {
     ModelError: "Stopped: model",
     CardError: "Stopped: card",
     HardwareError: "Stopped: hardware",
+    Exception: "Stopped: software",
 }
 _FAILED = "failed"
 
@@ -27,7 +27,7 @@ _FAILED = "failed"
 def say_starting(hardware: Hardware, config: Path | None) -> None:
     """Shows "Starting", unless the reason for a failure is up while systemd tries again."""
     if not ((folder := runtime_dir()) and (folder / _FAILED).exists()):
-        _show(hardware, screen_settings(config), Notice("mmtbox", "Starting", "One moment"))
+        _show(hardware, config, Notice("mmtbox", "Starting", "One moment"))
 
 
 def forget_failure() -> None:
@@ -60,23 +60,18 @@ def failure_shown(hardware: Hardware, config: Path | None) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        title = next(
-            (title for kind, title in _TITLES.items() if isinstance(error, kind)), "Stopped: software"
-        )
+        title = next(title for kind, title in _TITLES.items() if isinstance(error, kind))
         detail = str(error) if isinstance(error, MmtError) else f"{type(error).__name__}: {error}"
         without_folders = re.sub(r"(?<!\S)(?!/dev/)/\S*/", "", detail)
-        _show(
-            hardware,
-            screen_settings(config),
-            FaultReport(title, without_folders, ("Tell your technician", "")),
-        )
+        _show(hardware, config, FaultReport(title, without_folders, ("Tell your technician", "")))
         if folder := runtime_dir():
             with suppress(OSError):
                 (folder / _FAILED).touch()
         raise
 
 
-def _show(hardware: Hardware, settings: ScreenSettings, screen: Screen) -> None:
+def _show(hardware: Hardware, config: Path | None, screen: Screen) -> None:
+    settings = screen_settings(config)
     with (
         suppress(HardwareError, ImportError),
         closing(Oled(hardware.open_i2c(settings.bus), settings)) as oled,

@@ -28,7 +28,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _real_run(argv: Sequence[str]) -> argparse.Namespace | None:
-    """With `config`, if this is `run` on the box's own hardware. The full parser judges the rest."""
+    """Picks out `config`, if this is `run` on the box's own hardware. The full parser judges the rest."""
     parser = argparse.ArgumentParser(add_help=False)
     parser.add_argument("--config", type=Path, nargs="?")
     parser.add_argument("--simulate", "--help", "-h", nargs="?", const=True)

@@ -12,7 +12,6 @@ from mmtbox.drivers.hardware import Hardware, RaspberryPi
 from mmtbox.drivers.inputs import wait_a_tick
 from mmtbox.drivers.nau7802 import MASS_LIMITS_KG, Nau7802, counts_per_newton, weighed
 from mmtbox.drivers.sensor_table import pad_driver
-from mmtbox.formats.config import load_settings
 from mmtbox.store.calibration import save_calibration
 
 log = logging.getLogger(__name__)
@@ -38,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     require_linux()
-    settings, hardware = load_settings(arguments.config), RaspberryPi()
+    (settings, data_dir), hardware = common.settings_and_data_dir(arguments), RaspberryPi()
     if not settings.pad.enabled:
         raise ConfigError("the box has no force pad; set [pad] enabled = true")
     common.refuse_if_running()
@@ -46,7 +45,7 @@ def execute(arguments: argparse.Namespace) -> None:
         empty = _weigh(hardware, pad, "Lay the pad face up, with nothing on it")
         loaded = _weigh(hardware, pad, f"Stand {arguments.kg:g} kg on it")
     counts_per_n = counts_per_newton(empty, loaded, arguments.kg)
-    save_calibration(common.data_dir(arguments, settings), hardware.simulated, counts_per_n)
+    save_calibration(data_dir, hardware.simulated, counts_per_n)
     log.warning("calibrated: %.0f counts a newton", counts_per_n)
 
 

@@ -6,12 +6,12 @@ import math
 from pathlib import Path
 
 from mmtbox.app.box import Box
-from mmtbox.app.status import read_status
+from mmtbox.app.service import read_status
 from mmtbox.core.command import require_linux
 from mmtbox.core.errors import JOIN_THE_GROUP, ConfigError, HardwareError
 from mmtbox.core.progress import byte_bar
 from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION, Settings
-from mmtbox.formats.config import data_dir_of
+from mmtbox.formats.config import data_dir_of, load_settings
 from mmtbox.formats.recording import Samples, open_recording
 from mmtbox.tasks.strength.muscle_tests import TESTS, all_positions, muscle_test
 from mmtbox.tasks.task_table import TASKS
@@ -26,12 +26,13 @@ def add_storage_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--data-dir", type=Path, metavar="D", help="folder that holds the exams")
 
 
-def data_dir(arguments: argparse.Namespace, settings: Settings) -> Path:
-    return arguments.data_dir or data_dir_of(settings)
+def settings_and_data_dir(arguments: argparse.Namespace) -> tuple[Settings, Path]:
+    settings = load_settings(arguments.config)
+    return settings, arguments.data_dir or data_dir_of(settings)
 
 
 def speed(text: str) -> float:
-    """Times real time; 0 is as fast as possible."""
+    """Reads a multiple of real time, in which 0 means as fast as possible."""
     if not float(text) >= 0:
         raise ValueError(text)
     return float(text) or math.inf
@@ -50,20 +51,20 @@ def add_test_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--position", choices=all_positions(), help="default: the test's usual one")
 
 
-def offer_first(box: Box, test: str | None, position: str | None) -> str:
-    """Returns the position as the menu spells it. Raises `ConfigError` if the box cannot take that test."""
+def offer_first(box: Box, test: str | None, position: str | None) -> None:
+    """Has the menus offer that test first. Raises `ConfigError` if the box cannot take it so."""
     context = box.context
     kinds = [TASKS[task].kinds(context.settings, context.models) for task in context.settings.exam.tasks]
     if not (offered := next(filter(None, kinds), None)):
-        return ""
+        return
     row = muscle_test(test or next(iter(offered)), position)
     if offered[row.name].positions == (BY_EYE,):
         raise ConfigError(f"{row.name} needs sEMG from {row.prime_mover}; name a channel so, or give --test")
     context.first_test = row.name
-    return (position or row.positions[0]).capitalize()
 
 
 def refuse_if_running() -> None:
+    """Raises `HardwareError` unless the hardware is known to be free of the service."""
     require_linux()
     try:
         running = read_status() is not None

@@ -23,6 +23,7 @@ from mmtbox.core.result import Result
 from mmtbox.core.settings import SEATED, SHOULDER_FLEXION, ExamSettings, Settings
 from mmtbox.drivers.buttons import LONG_PRESS_S
 from mmtbox.sim.bench import Bench
+from mmtbox.sim.navigation import Wish
 from mmtbox.sim.scenarios import Scenario, scenario_of
 from mmtbox.sim.therapists import Therapist
 from mmtbox.tasks.fma.screens import Totals
@@ -31,12 +32,18 @@ from mmtbox.tasks.strength.screens.pictures import ForceSummary, Grade, Live, Pr
 from mmtbox.tasks.task_table import TASKS
 from mmtbox.ui.canvas import Screen
 
+# In the interactive demonstration, the simulated therapist takes this long to read a screen.
+# Source: convention.
+READING_S = 1.5
+
+_HELP = "Up, Down, Enter: buttons   0-5: next strength   S: hold OK   Q: quit"
+_RESULT_SCREENS = (Grade, ProposedResult, Summary, ForceSummary, Totals)
 _ARROWS = {"\x1b[A": "up", "\x1bOA": "up", "\x1b[B": "down", "\x1bOB": "down"}
 _BRAILLE_DOTS = np.array([[1, 8], [2, 16], [4, 32], [64, 128]])
 
 
 def as_text(pixels: NDArray[np.bool_], large: bool) -> list[str]:
-    """Half blocks take 130 columns; Braille dots fit in 66."""
+    """Draws the screen in half blocks, which take 130 columns, or in Braille dots, which fit in 66."""
     if large:
         rows = ["".join(" ▀▄█"[code] for code in row) for row in pixels[::2] + 2 * pixels[1::2]]
     else:
@@ -75,13 +82,6 @@ class Terminal:
         return [_ARROWS.get(key, key.lower()) for key in re.findall(r"\x1b[\[O].|.", typed, re.DOTALL)]
 
 
-# In the interactive demonstration, the simulated therapist takes this long to read a screen.
-# Source: convention.
-READING_S = 1.5
-
-_HELP = "Up, Down, Enter: buttons   0-5: next strength   S: hold OK   Q: quit"
-
-
 def demonstrate(arguments: argparse.Namespace) -> None:
     interactive = sys.stdin is not None and sys.stdin.isatty() and sys.stdout.isatty()
     scenario = scenario_of(arguments.task)(
@@ -93,58 +93,45 @@ def demonstrate(arguments: argparse.Namespace) -> None:
     with ExitStack() as stack:
         data_dir = arguments.data_dir or Path(stack.enter_context(tempfile.TemporaryDirectory()))
         speed = arguments.speed or (1.0 if interactive else math.inf)
-        bench = stack.enter_context(
-            closing(Bench(settings, scenario.recording(arguments.position or SEATED), speed))
-        )
-        box = Box(bench, settings, data_dir, shown.append)
-        stack.enter_context(box)
-        picks = (
-            str(arguments.patient or ""),
-            "",
-            common.offer_first(box, arguments.test, arguments.position),
-        )
+        recording = scenario.recording(arguments.position or SEATED)
+        bench = stack.enter_context(closing(Bench(settings, recording, speed)))
+        box = stack.enter_context(Box(bench, settings, data_dir, shown.append))
+        common.offer_first(box, arguments.test, arguments.position)
+        wish = Wish(arguments.patient, position=arguments.position)
+        therapist = scenario.therapist(bench, box, wish, READING_S if interactive else 0.0)
         if interactive:
-            therapist = scenario.therapist(bench, box, picks, READING_S)
             _drive_by_keys(stack.enter_context(Terminal()), bench, box, scenario, therapist)
         else:
-            _run_unattended(bench, box, scenario, scenario.therapist(bench, box, picks, 0.0))
-    task = TASKS[arguments.task]
-    print(
-        "Simulated patient, DEMO:",
-        *(each.describe() for each in shown),
-        *task.closing_lines(shown, task.conclude(shown)),
-        sep="\n",
-    )
+            _run_unattended(bench, box, scenario, therapist)
+    task, lines = TASKS[arguments.task], [each.describe() for each in shown]
+    print("Simulated patient, DEMO:", *lines, *task.closing_lines(shown, task.conclude(shown)), sep="\n")
 
 
 def _run_unattended(bench: Bench, box: Box, scenario: Scenario, therapist: Therapist) -> None:
+    """Takes the exam, and prints the screen at each new prompt and each result."""
     printed: Screen | None = None
     while not therapist.done:
         box.tick()
         scenario.act(bench, box)
         therapist.act()
-        is_named = isinstance(box.screen, Named) and box.screen.attempt.over
-        is_result = is_named or isinstance(
-            box.screen, Grade | ProposedResult | Summary | ForceSummary | Totals
-        )
-        is_new_prompt = isinstance(box.screen, Live) and box.screen.prompt != getattr(printed, "prompt", None)
-        if is_new_prompt or (is_result and box.screen != printed):
-            printed = box.screen
+        screen = box.screen
+        is_result = isinstance(screen, _RESULT_SCREENS) or (isinstance(screen, Named) and screen.attempt.over)
+        is_new_prompt = isinstance(screen, Live) and screen.prompt != getattr(printed, "prompt", None)
+        if is_new_prompt or (is_result and screen != printed):
+            printed = screen
             print(*as_text(bench.oled.pixels(), large=False), sep="\n")
 
 
 def _drive_by_keys(
     terminal: Terminal, bench: Bench, box: Box, scenario: Scenario, therapist: Therapist | None
 ) -> None:
-    """The simulated therapist takes the first exam, unless a button is pressed first."""
+    """Passes keys to the buttons. The simulated therapist takes the first exam, unless one is pressed."""
     pins = {"up": bench.buttons.up, "down": bench.buttons.down} | dict.fromkeys("\n\r ", bench.buttons.ok)
     while not box.shutting_down:
         box.tick()
         scenario.act(bench, box)
-        if therapist:
-            therapist.act()
-            if therapist.done:
-                return
+        if therapist and therapist.act():
+            return
         for key in terminal.read_keys():
             if key == "q":
                 return
@@ -156,6 +143,5 @@ def _drive_by_keys(
                 scenario.strength = int(key)
             therapist = None
         who = "Running by itself; press a key to take over." if therapist else "You have the buttons."
-        terminal.draw(
-            bench.oled.pixels(), [f"Simulated patient of strength {scenario.strength}. {who}", _HELP]
-        )
+        caption = f"Simulated patient of strength {scenario.strength}. {who}"
+        terminal.draw(bench.oled.pixels(), [caption, _HELP])

@@ -5,7 +5,6 @@ import json
 import logging
 
 from mmtbox.cli import common
-from mmtbox.formats.config import load_settings
 from mmtbox.store.exam import Exam
 from mmtbox.store.exam_folder import read_exams
 from mmtbox.tasks.task_table import task_named
@@ -19,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    data_dir = common.data_dir(arguments, load_settings(arguments.config))
+    _, data_dir = common.settings_and_data_dir(arguments)
     exams = read_exams(data_dir) if arguments.data_dir or data_dir.exists() else iter(())
     if arguments.json:
         print("[" + ",\n".join(json.dumps(exam.to_json()) for exam in exams) + "]")
@@ -41,9 +40,8 @@ def _describe(exam: Exam) -> str:
         "unfinished": not exam.finished,
         "low_voltage": exam.low_voltage,
     }
-    marks = tuple(mark for mark in holds if holds[mark])
-    if exam.test and exam.test != task.default_test:
-        marks = (exam.test, *marks)
+    marks = [exam.test] if exam.test and exam.test != task.default_test else []
+    marks += [mark for mark in holds if holds[mark]]
     return (
         f"{exam.number:4d}  {started:<16}  {exam.patient:7d}  {exam.side:<5}  "
         f"{kind:<10}  {len(exam.results):5d}  {outcome or '-':>9}  "

@@ -9,7 +9,6 @@ from pathlib import Path
 from mmtbox.cli import common
 from mmtbox.core.errors import ModelError, append_if
 from mmtbox.core.model import Role
-from mmtbox.formats.config import load_settings
 from mmtbox.store.models import ModelsInUse, ModelStore, load_model, model_paths, roll_back
 from mmtbox.tasks.task_table import TASKS
 
@@ -28,8 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    settings = load_settings(arguments.config)
-    data_dir = common.data_dir(arguments, settings)
+    settings, data_dir = common.settings_and_data_dir(arguments)
     model_store = ModelStore(data_dir)
     if arguments.action == "install":
         models = [load_model(path) for given in arguments.models for path in model_paths(given)]

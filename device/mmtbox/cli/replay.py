@@ -87,9 +87,7 @@ def execute(arguments: argparse.Namespace) -> None:
         }
         print(json.dumps(printed))
         return
-    for result in results:
-        print(result.describe())
-    for line in task.closing_lines(results, conclusion):
+    for line in (*(each.describe() for each in results), *task.closing_lines(results, conclusion)):
         print(line)
 
 
@@ -125,4 +123,4 @@ def _tracing(target: Path | None, source: Path) -> Iterator[Trace | None]:
 
 def _is_trace(path: Path) -> bool:
     with path.open("rb") as file:
-        return file.read(16) == b"time_s,angle_deg" and file.read(3) == b",qw"
+        return file.read(64).startswith(b"time_s,angle_deg,qw")

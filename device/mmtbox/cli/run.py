@@ -16,7 +16,6 @@ from mmtbox.core.model import Model
 from mmtbox.core.result import Result
 from mmtbox.core.settings import Settings
 from mmtbox.drivers.hardware import RaspberryPi
-from mmtbox.formats.config import load_settings
 from mmtbox.store.models import load_model
 from mmtbox.store.replay import grade
 from mmtbox.tasks.task_table import TASKS
@@ -46,8 +45,7 @@ def execute(arguments: argparse.Namespace) -> None:
         raise ConfigError("--speed and --position are for a simulation; add --simulate RECORDING")
     hardware = RaspberryPi()
     with failure_shown(hardware, arguments.config):
-        settings, model = _settings_and_model(arguments)
-        data_dir = common.data_dir(arguments, settings)
+        settings, data_dir, model = _setup(arguments)
         with Box(hardware, settings, data_dir, partial(_announce, arguments), model) as box:
             if arguments.test:
                 common.offer_first(box, arguments.test, None)
@@ -57,8 +55,9 @@ def execute(arguments: argparse.Namespace) -> None:
         request_power_off()
 
 
-def _settings_and_model(arguments: argparse.Namespace) -> tuple[Settings, Model | None]:
-    settings = load_settings(arguments.config)
+def _setup(arguments: argparse.Namespace) -> tuple[Settings, Path, Model | None]:
+    """Gives the settings, the data folder and any model that the options name."""
+    settings, data_dir = common.settings_and_data_dir(arguments)
     model = load_model(arguments.model) if arguments.model else None
     task = arguments.task or (model.task if model else None)
     if arguments.simulate and not task:
@@ -66,7 +65,7 @@ def _settings_and_model(arguments: argparse.Namespace) -> tuple[Settings, Model 
     if model and model.task != task:
         raise ModelError(f"{model.name}: is a model for {model.task}; leave out --task")
     settings = settings.trusting_the_model() if model else settings
-    return settings.with_task(task) if task else settings, model
+    return settings.with_task(task) if task else settings, data_dir, model
 
 
 def _announce(arguments: argparse.Namespace, result: Result) -> None:
@@ -76,10 +75,10 @@ def _announce(arguments: argparse.Namespace, result: Result) -> None:
 
 def _simulate(arguments: argparse.Namespace) -> None:
     from mmtbox.sim.bench import Bench, settings_for
+    from mmtbox.sim.navigation import Wish
     from mmtbox.sim.scenarios import therapist_for
 
-    settings, model = _settings_and_model(arguments)
-    data_dir = common.data_dir(arguments, settings)
+    settings, data_dir, model = _setup(arguments)
     recording = common.open_recording_verbosely(arguments.simulate).loaded()
     settings = settings_for(recording, settings)
     if recording.answers:  # An answer that is about no movement is refused before the exam begins.
@@ -87,9 +86,8 @@ def _simulate(arguments: argparse.Namespace) -> None:
     with closing(Bench(settings, recording, arguments.speed or 1.0)) as bench:
         bench.match_board_to(recording)
         with Box(bench, settings, data_dir, partial(_announce, arguments), model) as box:
-            position = common.offer_first(box, arguments.test, arguments.position)
-            picks = (str(box.card.recent_patients()[0]), "Left", position)
-            serve(box, therapist_for(bench, box, picks).act)
+            common.offer_first(box, arguments.test, arguments.position)
+            serve(box, therapist_for(bench, box, Wish(position=arguments.position)).act)
             if isinstance(box.dialog, Message) and box.dialog.card_problem:
                 raise CardError(
                     f"{data_dir}: {box.dialog.card_problem}; make room, or choose another --data-dir"

@@ -3,7 +3,7 @@
 import argparse
 import json
 
-from mmtbox.app.status import read_status
+from mmtbox.app.service import read_status
 from mmtbox.core.command import require_linux
 from mmtbox.core.dates import BY_HAND, HARDWARE_CLOCK, NETWORK
 from mmtbox.core.errors import JOIN_THE_GROUP, MmtError, append_if
@@ -44,11 +44,9 @@ def execute(arguments: argparse.Namespace) -> int:
         rows["screen"] = status["screen"]["problem"] or "ok"
         rows["buttons"] = status["buttons"]["problem"] or "ok"
         for slot, model in status["models"].items():
-            rows[f"{slot} model"] = append_if(
-                f"{model['name']} {model['sha256'][:12]}", " DEMO", model["demo"]
-            )
-            if "decides" in model:
-                rows[f"{slot} model"] += f"; {Role(model['decides'], model['why'])}"
+            identity = append_if(f"{model['name']} {model['sha256'][:12]}", " DEMO", model["demo"])
+            role = f"; {Role(model['decides'], model['why'])}" if "decides" in model else ""
+            rows[f"{slot} model"] = identity + role
         if status["model_problems"]:
             rows["fell back"] = " | ".join(status["model_problems"])
         rows["card"] = f"{card['free_mb']} MB free, {card['exams']} exams, {card['damaged']} set aside"

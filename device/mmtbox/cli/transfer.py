@@ -9,7 +9,7 @@ from mmtbox.link.transfer import answer_requests
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """It has none: paths come over the wire, where no shell can read them."""
+    """Adds none, since paths come over the wire, where no shell can read them."""
 
 
 def execute(arguments: argparse.Namespace) -> None:

@@ -9,7 +9,7 @@ __all__ = ["Rig"]
 
 
 def __getattr__(name: str) -> Any:
-    """Loaded on first use, since the laptop takes only the simulated patient from here."""
+    """Loads `Rig` on first use, since the laptop takes only the simulated patient from here."""
     if name != "Rig":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     from mmtbox.sim.rig import Rig

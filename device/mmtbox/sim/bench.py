@@ -16,19 +16,13 @@ from mmtbox.core.settings import MAX_MUSCLES, PadSettings, Settings
 from mmtbox.core.streams import BEND, EMG, FORCE, FOREARM_IMU, IMU, TRUNK_IMU, Floats
 from mmtbox.drivers.inputs import READ_S
 from mmtbox.formats.recording import Recording
+from mmtbox.sim import chips
 from mmtbox.sim.board import SimulatedBoard, SimulatedTextBoard
-from mmtbox.sim.chips import (
-    COUNTS_PER_N,
-    Chip,
-    SimulatedBus,
-    SimulatedMpu6050,
-    SimulatedNau7802,
-    SimulatedOled,
-    SimulatedPins,
-)
 
 QUIET_S = 0.25
 REPLAYED_S = 0.35
+BOARD_STEP_S = 0.004
+SAVED_UP_SAMPLES_PER_S = 6000  # A tenth of a second of these, even as text, fits the kernel's buffer.
 
 
 class World(Protocol):
@@ -60,24 +54,20 @@ class _Signal:
         if self._is_unbroken and self.times_s[0] <= QUIET_S and self.times_s[-1] >= end_s - QUIET_S:
             return False
         before = self.times_s[np.maximum(np.searchsorted(self.times_s, times_s, "right") - 1, 0)]
-        hole = (
-            (np.abs(times_s - before) > 1.5 * self.period_s) & (times_s >= 0) & (times_s <= end_s - QUIET_S)
-        )
-        return bool((hole & (times_s > QUIET_S)).any())
+        is_inside = (times_s > QUIET_S) & (times_s <= end_s - QUIET_S)
+        return bool((is_inside & (np.abs(times_s - before) > 1.5 * self.period_s)).any())
 
 
 class Playback:
-    """Plays from `start_s` on. Before and after, the arm stays as it was at either end."""
+    """A `World` that plays a recording from `start_s` on. Before and after, the arm lies still."""
 
-    def __init__(self, recording: Recording) -> None:
-        self.recording = recording
+    def __init__(self, recording: Recording, start_s: float = 1e9) -> None:
+        self.recording, self.start_s = recording, start_s
         first_s = recording.span_s[0] if recording.streams else 0.0
         self._signals = {name: _Signal(recording, name, first_s) for name in recording.streams}
         self.duration_s = max((float(signal.times_s[-1]) for signal in self._signals.values()), default=0.0)
-        self.start_s = 1e9
 
     def motion(self, stream: str, times_s: Floats) -> Floats | None:
-        """None where the recording has no samples, as if a wire were off."""
         signal, times_s = self._signals.get(stream), times_s - self.start_s
         if signal is None or signal.is_missing(times_s, self.duration_s):
             return None
@@ -97,9 +87,6 @@ class Playback:
         return np.where(share < 0.499, before, after)
 
 
-SAVED_UP_SAMPLES_PER_S = 6000  # A tenth of a second of these, even as text, fits the kernel's buffer.
-
-
 def settings_for(recording: Recording, settings: Settings) -> Settings:
     """`settings` with the recording's muscles and optional sensors."""
     if not settings.needs_emg:
@@ -111,7 +98,7 @@ def settings_for(recording: Recording, settings: Settings) -> Settings:
         )
     has_trunk = TRUNK_IMU in recording.streams
     imu = replace(settings.imu, trunk=has_trunk, second=settings.imu.second and not has_trunk)
-    pad = replace(settings.pad, enabled=FORCE in recording.streams, counts_per_n=COUNTS_PER_N)
+    pad = replace(settings.pad, enabled=FORCE in recording.streams, counts_per_n=chips.COUNTS_PER_N)
     settings = replace(settings, imu=imu, pad=pad if pad.enabled else PadSettings())
     return settings.with_muscles(recording.muscles or settings.emg.muscles)
 
@@ -121,7 +108,6 @@ class Bench:
 
     simulated = True
     real_time = False
-    pi = "bench"
 
     def __init__(self, settings: Settings, recording: Recording, speed: float = math.inf) -> None:
         self.speed = speed
@@ -130,24 +116,23 @@ class Bench:
         self.playback = Playback(recording)
         self.world: World | None = None  # in place of the recording
         self.buttons = settings.buttons
-        self.imu = SimulatedMpu6050(self._motion(IMU), self.now_s)
-        self.oled = SimulatedOled(settings.screen.controller)
+        self.pins = chips.SimulatedPins(self.now_s)
+        self.oled = chips.SimulatedOled(settings.screen.controller)
+        self.imu = chips.SimulatedMpu6050(self._motion(IMU), self.now_s)
+        second = TRUNK_IMU if settings.imu.trunk else FOREARM_IMU
+        self.second_imu = chips.SimulatedMpu6050(self._motion(second), self.now_s)
+        self.pad = chips.SimulatedNau7802(self._motion(FORCE), self.now_s)
+        fitted: dict[int, chips.Chip] = {settings.imu.address: self.imu, settings.screen.address: self.oled}
+        if settings.pad.enabled:
+            fitted[0x2A] = self.pad
+        if settings.imu.second or settings.imu.trunk:
+            fitted[settings.imu.address ^ 1] = self.second_imu
+        self.bus = chips.SimulatedBus(fitted, self._occupy_bus)
         self.board = (
             SimulatedTextBoard(self._millivolts(EMG), settings.emg)
             if settings.emg.protocol == "text"
             else SimulatedBoard(self._millivolts(EMG), settings.emg.gain)
         )
-        self.pins = SimulatedPins(self.now_s)
-        chips: dict[int, Chip] = {settings.imu.address: self.imu, settings.screen.address: self.oled}
-        self.second_imu = SimulatedMpu6050(
-            self._motion(TRUNK_IMU if settings.imu.trunk else FOREARM_IMU), self.now_s
-        )
-        self.pad = SimulatedNau7802(self._motion(FORCE), self.now_s)
-        if settings.pad.enabled:
-            chips[0x2A] = self.pad
-        if settings.imu.second or settings.imu.trunk:
-            chips[settings.imu.address ^ 1] = self.second_imu
-        self.bus = SimulatedBus(chips, self._occupy_bus)
         self.bend_board = SimulatedBoard(self._millivolts(BEND), gain=1) if settings.bend.enabled else None
         self._settings = settings
         self.voltage_is_low = False
@@ -155,21 +140,15 @@ class Bench:
         self.boot = uuid.uuid4().hex
 
     def match_board_to(self, recording: Recording) -> None:
-        """A recording has been through one converter already, so give it a board that loses nothing."""
+        """Makes the board lose nothing of a recording, which has been through one converter already."""
         if (runs := recording.streams.get(EMG)) and not isinstance(self.board, SimulatedTextBoard):
             peak_mv = max(0.1, *(float(np.abs(run.values).max()) for run in runs))
             self.board.obeys_mode = False
             self.board.rate_hz, self.board.channels = runs[0].stream.rate_hz, len(recording.muscles)
             self.board.bits, self.board.span_v = 16, 2.2 * peak_mv * self._settings.emg.gain / 1000
 
-    def clock_bus_at(self, rate_hz: float) -> None:
-        """Transfers take time from now on. Nothing is read during a redraw, which is harsher than a Pi."""
-        self.bus.rate_hz = rate_hz
-
     def play(self, recording: Recording) -> None:
-        """From now."""
-        self.playback = Playback(recording)
-        self.playback.start_s = self.now_s()
+        self.playback = Playback(recording, self.now_s())
 
     def now_s(self) -> float:
         return self._now_s
@@ -178,17 +157,15 @@ class Bench:
         self._now_s += duration_s
         self._unsent_s += duration_s
         # A write to a pseudo-terminal is the slowest part of a simulation, so slow boards save theirs up.
-        if (
-            self._unsent_s > READ_S - 1e-6
-            or self.board.rate_hz * self.board.channels > SAVED_UP_SAMPLES_PER_S
-        ):
+        is_fast = self.board.rate_hz * self.board.channels > SAVED_UP_SAMPLES_PER_S
+        if is_fast or self._unsent_s > READ_S - 1e-6:
             self._unsent_s = 0.0
             self._run_boards()
         if self.speed < math.inf:
             self._wall_due_s = max(self._wall_due_s + duration_s / self.speed, time.monotonic() - 0.5)
             time.sleep(max(0.0, self._wall_due_s - time.monotonic()))
 
-    def open_i2c(self, bus: int) -> SimulatedBus:
+    def open_i2c(self, bus: int) -> chips.SimulatedBus:
         return self.bus
 
     def serial_path(self, configured: str) -> str | None:
@@ -196,7 +173,7 @@ class Bench:
             return self.bend_board.path
         return self.board.path
 
-    def gpio(self) -> SimulatedPins:
+    def gpio(self) -> chips.SimulatedPins:
         return self.pins
 
     def is_voltage_low(self) -> bool:
@@ -209,7 +186,7 @@ class Bench:
         return self.boot
 
     def pi_id(self) -> str:
-        return self.pi
+        return "bench"
 
     def close(self) -> None:
         self.board.unplug()
@@ -217,6 +194,7 @@ class Bench:
             self.bend_board.unplug()
 
     def _occupy_bus(self, duration_s: float) -> None:
+        # Nothing is read during a redraw, which is harsher than a Pi.
         self._now_s += duration_s
 
     def _run_boards(self) -> None:
@@ -232,11 +210,8 @@ class Bench:
         return lambda times_s: (self.world or self.playback).millivolts(stream, times_s)
 
 
-BOARD_STEP_S = 0.004
-
-
 class LiveBench(Bench):
-    """The boards send whether anyone reads or not, and the bus serves one transfer at a time, in turn."""
+    """A bench on the wall clock. Its boards send whether anyone reads or not, and transfers take turns."""
 
     real_time = True
 

@@ -31,7 +31,7 @@ ENVELOPE_HZ = 3.6  # the low-pass of a MyoWare 2.0
 
 
 class SimulatedBoard:
-    """By default an UNO: 10 bits over 5 V, and 3 channels at 2 kHz until told otherwise."""
+    """A board with our firmware. By default it is an UNO: 10 bits over 5 V, and 3 channels at 2 kHz."""
 
     def __init__(self, emg_mv: Callable[[Floats], Floats | None], gain: float) -> None:
         self._emg_mv, self._gain = emg_mv, gain
@@ -88,9 +88,8 @@ class SimulatedBoard:
             samples = np.clip(counts, 0, 2**self.bits - 1).astype(greeting.sample_type)
             for first in range(0, due, frames):
                 payload = emg_board.SEQUENCE.pack((self._sent + first) % 2**32)
-                packets.append(
-                    emg_board.packet(emg_board.SAMPLES, payload + samples[first : first + frames].tobytes())
-                )
+                payload += samples[first : first + frames].tobytes()
+                packets.append(emg_board.packet(emg_board.SAMPLES, payload))
         self._sent += max(due, 0)
         with suppress(OSError):  # the cable may be pulled at any moment
             unread = int.from_bytes(fcntl.ioctl(self._far, termios.FIONREAD, bytes(4)), sys.byteorder)
@@ -157,7 +156,7 @@ class SimulatedTextBoard(SimulatedBoard):
 
 
 class RawAmplifier:
-    """By default a DFRobot SEN0240: a gain of 1000, and 0 to 3 V. `noise_mv` is added at the pin."""
+    """An amplifier, by default a DFRobot SEN0240: a gain of 1000, and 0 to 3 V. `noise_mv` is at the pin."""
 
     def __init__(self, gain: float = 1000, bias_mv: float = 1500, noise_mv: float = 0) -> None:
         self._gain, self._bias_mv, self._noise_mv = gain, bias_mv, noise_mv

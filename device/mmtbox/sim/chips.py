@@ -30,9 +30,9 @@ def _error(code: int) -> OSError:
 
 
 class SimulatedBus:
-    def __init__(
-        self, chips: dict[int, Chip], occupy: Callable[[float], None] = lambda duration_s: None
-    ) -> None:
+    """An I²C bus with smbus2's calls. `occupy` is told how many seconds each transfer takes."""
+
+    def __init__(self, chips: dict[int, Chip], occupy: Callable[[float], None] = lambda _: None) -> None:
         self.chips, self._occupy = chips, occupy
         self.rate_hz: float | None = None  # with none, a transfer takes no time
         self.is_stuck = False
@@ -99,7 +99,7 @@ class SimulatedMpu6050:
         self.reset()
 
     def reset(self) -> None:
-        """As after power-up or a brown-out: asleep, with every setting zero."""
+        """Leaves it as after power-up or a brown-out: asleep, with every setting zero."""
         self.registers = bytearray(128)
         self.registers[0x6B] = 0x40
         self._fifo = bytearray()
@@ -165,7 +165,7 @@ _SETTLING_S, _CALIBRATION_S = 0.6, 0.1
 
 
 class SimulatedNau7802:
-    """It keeps one result: an early read repeats it, and a late one has lost those between."""
+    """The force pad's converter. It keeps one result: an early read repeats it, and a late one loses some."""
 
     def __init__(self, force_n: Callable[[Floats], Floats | None], now_s: Callable[[], float]) -> None:
         self._force_n, self._now_s = force_n, now_s
@@ -243,17 +243,15 @@ _ONE_ARGUMENT = (0x81, 0x8D, 0xA8, 0xAD, 0xD3, 0xD5, 0xD9, 0xDA, 0xDB)
 class SimulatedOled:
     def __init__(self, controller: str) -> None:
         self._is_sh1106 = controller == "sh1106"
-        self._arguments = dict.fromkeys(_ONE_ARGUMENT, 1) | (
-            {} if self._is_sh1106 else {0x20: 1, 0x21: 2, 0x22: 2}
-        )
+        ssd1306_only = {} if self._is_sh1106 else {0x20: 1, 0x21: 2, 0x22: 2}
+        self._arguments = dict.fromkeys(_ONE_ARGUMENT, 1) | ssd1306_only
         self.plugged_in = True
         self.reset()
 
     def reset(self) -> None:
-        """As after power-up or a dip: it answers, switched off, its pump stopped and its memory random."""
-        self._memory = np.random.default_rng(0).integers(
-            0, 256, (8, 132 if self._is_sh1106 else 128), np.uint8
-        )
+        """Leaves it as after power-up or a dip: switched off, its pump stopped and its memory random."""
+        width = 132 if self._is_sh1106 else 128
+        self._memory = np.random.default_rng(0).integers(0, 256, (8, width), np.uint8)
         self._page = self._column = 0
         self._lit = self._runs_on_to_next_page = False
         self._has_supply = self._is_sh1106

@@ -31,7 +31,7 @@ _SETTINGS = Settings(exam=ExamSettings(mode="collect"), emg=EmgSettings(rate_hz=
 
 
 def write_examples(data_dir: Path, box_id: str) -> Iterator[ExamName]:
-    """Each patient's weak arm gains about a grade a week. Yields each exam once it is written."""
+    """Writes exams in which each weak arm gains about a grade a week, and yields each one's name."""
     (data_dir / EXAMS).mkdir(parents=True, exist_ok=True)
     labels, number = list(_STRENGTHS), 0
     patient_ids = [uuid.uuid4().hex for _ in range(PATIENTS)]
@@ -42,18 +42,15 @@ def write_examples(data_dir: Path, box_id: str) -> Iterator[ExamName]:
                 number += 1
                 started = datetime.now(UTC) - timedelta(days=days_ago, seconds=EXAM_COUNT - number)
                 subject = Subject(patient, side, test=SHOULDER_FLEXION, patient_id=patient_id)
-                yield _write(data_dir, box_id, number, subject, label, started)
+                origin = Origin(number=number, simulated=True, box=box_id)
+                yield _write(data_dir / EXAMS, origin, subject, label, Moment(started, NETWORK))
 
 
-def _write(
-    data_dir: Path, box_id: str, number: int, subject: Subject, label: str, started: datetime
-) -> ExamName:
-    recording = _recording(subject.patient, _STRENGTHS[label], has_pad=subject.patient % 3 == 0, seed=number)
+def _write(folder: Path, origin: Origin, subject: Subject, label: str, started: Moment) -> ExamName:
+    recording = _recording(subject.patient, _STRENGTHS[label], seed=origin.number)
     grader = Grader(Conditions(TESTS[SHOULDER_FLEXION], SEATED, _SETTINGS, starter()))
-    queue, origin = WriteQueue(threaded=False), Origin(number=number, simulated=True, box=box_id)
-    exam = begin_exam(
-        queue, data_dir / EXAMS, subject, _SETTINGS, starter(), Moment(started, NETWORK), origin
-    )
+    queue = WriteQueue(threaded=False)
+    exam = begin_exam(queue, folder, subject, _SETTINGS, starter(), started, origin)
     end_s = recording.span_s[1]
     for event in (*recording.events(), Mark(end_s, END)):
         exam.log(event, grader.push(event))
@@ -65,7 +62,7 @@ def _write(
     return exam.listing.name
 
 
-def _recording(patient: int, strength: float, has_pad: bool, seed: int) -> Recording:
+def _recording(patient: int, strength: float, seed: int) -> Recording:
     person = replace(bedside_person(np.random.default_rng(patient), strength), tone=0.0)
     limb = Bedside(person, np.random.default_rng(seed))
     steps: list[tuple[str, Act]] = [(PASSIVE, limb.passive())]
@@ -75,4 +72,4 @@ def _recording(patient: int, strength: float, has_pad: bool, seed: int) -> Recor
         steps += [(ACTIVE, limb.answer(ACTIVE))] + [(RESISTED, limb.resist())] * (strength >= 3)
     whole, marks = limb.in_sequence(steps)
     recording = replace(limb.recording(whole, rate_hz=1000), steps=marks)
-    return with_pad(recording, whole) if has_pad else recording
+    return with_pad(recording, whole) if patient % 3 == 0 else recording

@@ -29,21 +29,19 @@ class SignalFault:
 def with_fault(
     recording: Recording, fault_name: str, size: float, spans_s: Sequence[tuple[float, float]], seed: int = 0
 ) -> Recording:
-    """A copy with that trouble during each span."""
+    """Copies the recording, with that fault during each span."""
     kind, rng = SIGNAL_FAULTS[fault_name], np.random.default_rng(seed)
     (run,) = recording.streams[kind.stream]
     values, times_s = run.values.astype(float), run.times_s()
     for start_s, end_s in spans_s:
         during = (times_s >= start_s) & (times_s < end_s)
         values[during] = kind.spoil(values[during], times_s[during], size, rng)
-    return replace(
-        recording,
-        streams=recording.streams | {kind.stream: (replace(run, values=values.astype(np.float32)),)},
-    )
+    spoilt = replace(run, values=values.astype(np.float32))
+    return replace(recording, streams=recording.streams | {kind.stream: (spoilt,)})
 
 
 def _added(shape_of: Callable[[Floats, np.random.Generator], Floats]) -> Spoiler:
-    """A waveform of size 1, in µV, that reaches each channel a little differently and the first the most."""
+    """Adds a waveform of size 1, in µV, to each channel a little differently and to the first the most."""
 
     def spoil(emg_mv: Floats, times_s: Floats, size_uv: float, rng: np.random.Generator) -> Floats:
         reach = np.concatenate([[1], rng.uniform(0.4, 0.9, emg_mv.shape[1] - 1)])
@@ -57,9 +55,8 @@ def _hum(mains_hz: float) -> Spoiler:
         harmonics = np.arange(1, 8)
         sizes = np.where(harmonics % 2, 1, 0.2) / harmonics
         wave = np.sin(2 * np.pi * (np.outer(times_s, mains_hz * harmonics) + rng.random(7))) @ sizes
-        return np.asarray(
-            wave / wave.std() * (1 + 0.2 * np.sin(2 * np.pi * 0.4 * times_s))
-        )  # hands come and go
+        swell = 1 + 0.2 * np.sin(2 * np.pi * 0.4 * times_s)  # hands come and go
+        return np.asarray(wave / wave.std() * swell)
 
     return _added(shape)
 
@@ -74,14 +71,12 @@ def _noise(band_hz: tuple[float, float], order: int) -> Callable[[Floats, np.ran
 
 
 def _pulses(rate_hz: float, jitter: float, pulse: Callable[[Floats], Floats]) -> Spoiler:
-    """`pulse` gives its height from the seconds since it began."""
+    """Adds a train of pulses. `pulse` gives the height from the seconds since one began."""
 
     def shape(times_s: Floats, rng: np.random.Generator) -> Floats:
         count = math.ceil(2 * rate_hz * np.ptp(times_s)) + 1
-        starts_s = (
-            times_s[0]
-            + np.cumsum(np.concatenate([[0], rng.uniform(1 - jitter, 1 + jitter, count)])) / rate_hz
-        )
+        periods = np.concatenate([[0], rng.uniform(1 - jitter, 1 + jitter, count)])
+        starts_s = times_s[0] + np.cumsum(periods) / rate_hz
         return pulse(times_s - starts_s[np.searchsorted(starts_s, times_s, "right") - 1])
 
     return _added(shape)
@@ -98,7 +93,7 @@ def _pad_off(emg_mv: Floats, times_s: Floats, size_uv: float, rng: np.random.Gen
 
 
 def _floating(emg_mv: Floats, times_s: Floats, per_cent: float, rng: np.random.Generator) -> Floats:
-    """A converter's sampling capacitor hands on the last channel's charge to an open input."""
+    """Leaves the first input open, so that the converter hands it the last channel's charge."""
     emg_mv[:, 0] += per_cent / 100 * (0.8 * emg_mv[:, -1] - emg_mv[:, 0])
     return emg_mv
 
@@ -147,7 +142,7 @@ def _accel_offset(values: Floats, times_s: Floats, size_g: float, rng: np.random
 
 
 def _slipped(values: Floats, times_s: Floats, places: float, rng: np.random.Generator) -> Floats:
-    """The FIFO's words are read so many places out of step, from a third of the way in."""
+    """Reads the FIFO's words so many places out of step, from a third of the way in."""
     steps, first = np.array(mpu6050.STEPS), len(values) // 3
     counts = (values[first:] / steps).ravel()
     values[first:] = np.roll(counts, -round(places)).reshape(-1, 6) * steps

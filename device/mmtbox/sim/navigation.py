@@ -1,22 +1,42 @@
 """What the box's screen wants, and which button a person would press next to get somewhere."""
 
+from dataclasses import dataclass
+
 from mmtbox.app.box import Box
-from mmtbox.app.menus import ExamMenu
+from mmtbox.app.menus import BACK, OTHER_TEST, ExamMenu, Stage
 from mmtbox.app.patients import Digits, Recent, WhichPerson
 from mmtbox.core.live_exam import Subject
 from mmtbox.core.streams import REST
 from mmtbox.drivers.buttons import Press
-from mmtbox.tasks.strength.muscle_tests import TESTS
+from mmtbox.tasks.strength.scale import GRADE_LABELS
 from mmtbox.tasks.strength.screens.pictures import Live, ProposedResult
-from mmtbox.tasks.strength.screens.questions import Question
+from mmtbox.tasks.strength.screens.questions import NO_GRADE, Question
 from mmtbox.tasks.strength.screens.summary_dialog import NOT_NOW, SummaryDialog, SupportedTestOffer
+from mmtbox.ui.canvas import Screen
 from mmtbox.ui.screens import Choice
 
-UP, DOWN, OK = "up", "down", "ok"
+
+@dataclass(frozen=True)
+class Wish:
+    """The exam that someone means to take. None accepts whatever the box offers."""
+
+    patient: int | None = None
+    side: str | None = None
+    task: str | None = None
+    test: str | None = None
+    position: str | None = None
+
+    def unmet_by(self, offer: Subject) -> set[Stage]:
+        """Finds the menus in which the offer differs from this wish."""
+        names = (name for name, wanted in vars(self).items() if wanted not in (None, getattr(offer, name)))
+        return {Stage[name.upper()] for name in names}
+
+
+ANY_EXAM = Wish()
 
 
 def asks(box: Box) -> str:
-    """One of "choose" (between exams), "start", a step, a question's name, "result" and "other"."""
+    """Says what the screen wants: "choose" (between exams), a step, a question, "result" or "other"."""
     screen = box.screen
     if box.dialog.state == "waiting":
         return "choose"
@@ -27,62 +47,60 @@ def asks(box: Box) -> str:
     return "result" if isinstance(screen, ProposedResult) else "other"
 
 
-def towards_patient(screen: Recent | Digits, patient: int) -> str:
-    if isinstance(screen, Recent):
-        return OK if screen.number == patient else UP
-    wanted = int(str(patient).zfill(len(screen.digits))[screen.place])
-    short = (wanted - screen.digits[screen.place]) % 10
-    if not short:
-        return OK
-    return UP if short <= 5 else DOWN
+def ok_if(is_wanted: bool) -> Press:
+    """Takes what a menu shows if it is wanted, and else turns to the next option."""
+    return Press.OK if is_wanted else Press.DOWN
 
 
-def towards_exam(box: Box, patient: int, side: str, test: str, position: str) -> str:
-    def is_wanted(offered: Subject) -> bool:
-        return (offered.patient, offered.side, offered.test, offered.position) == (
-            patient,
-            side,
-            test,
-            position,
-        )
-
+def towards_exam(box: Box, wish: Wish) -> Press:
     dialog, screen = box.dialog, box.screen
-    if isinstance(screen, Recent | Digits):
-        return towards_patient(screen, patient)
+    if isinstance(screen, Recent) and wish.patient not in (None, screen.number):
+        return Press.UP
+    if isinstance(screen, Digits) and wish.patient:
+        wanted = int(str(wish.patient).zfill(len(screen.digits))[screen.place])
+        short = (wanted - screen.digits[screen.place]) % 10
+        return Press.UP if 0 < short <= 5 else ok_if(short == 0)
     if isinstance(screen, WhichPerson):
-        return OK if screen.is_same else DOWN
+        return ok_if(screen.is_same)
     if isinstance(dialog, SummaryDialog) and dialog.next_up:
-        return OK if is_wanted(dialog.next_up) else DOWN
-    if not isinstance(screen, Choice):
-        return OK
-    if isinstance(dialog, SupportedTestOffer):
-        return OK if is_wanted(dialog.request.subject) != (screen.value == NOT_NOW.words) else DOWN
-    if not isinstance(dialog, ExamMenu):
-        return OK
-    wanted = {"side": side, "task": "strength", "test": TESTS[test].title, "position": position}.get(
-        dialog.menu
-    )
-    if dialog.menu == "position" and screen.note.removesuffix(" now") != TESTS[test].title:
-        wanted = "other test"
-    if dialog.menu and screen.title not in (f"No. {patient}", f"No. {patient} {side}"):
-        wanted = "previous"
-    elif dialog.menu == "examiner" and screen.value.isdigit():
-        wanted = screen.value
-    return OK if wanted and screen.value.lower() == wanted.lower() else DOWN
+        return ok_if(not wish.unmet_by(dialog.next_up))
+    if isinstance(screen, Choice) and isinstance(dialog, SupportedTestOffer):
+        return ok_if(bool(wish.unmet_by(dialog.request.subject)) == (screen.value == NOT_NOW.words))
+    if isinstance(screen, Choice) and isinstance(dialog, ExamMenu):
+        return ok_if(_leads_on(dialog, wish))
+    return Press.OK
 
 
-def towards_answer(question: Question, answer: str) -> str:
-    """By the fewest presses."""
-    if answer not in question.answers:
+def _leads_on(dialog: ExamMenu, wish: Wish) -> bool:
+    """Whether the option on the screen leads towards the wish."""
+    if dialog.stage is Stage.PATIENT:  # The box's own menu is on offer.
+        return False
+    option, unmet = dialog.menu.chosen, wish.unmet_by(dialog.subject)
+    if any(stage < dialog.stage and stage <= Stage.TASK for stage in unmet):
+        return option is BACK
+    if dialog.stage is Stage.POSITION and Stage.TEST in unmet:
+        return option is OTHER_TEST
+    return option in dialog.offers and dialog.stage not in wish.unmet_by(dialog.offers[option])
+
+
+def towards_answer(question: Question, answer: str) -> Press:
+    """Picks the button that gives that answer in the fewest presses."""
+    answers = question.answers
+    if answer not in answers:
         raise LookupError(f"{answer!r} is no answer to {question.name}")
     if question.selected == answer:
-        return OK
-    buttons = {DOWN: Press.DOWN, UP: Press.UP} | ({} if question.selected else {OK: Press.OK})
+        return Press.OK
 
-    def distance(button: str) -> int:
-        apart = question.answers.index(
-            question.after(buttons[button]).selected or ""
-        ) - question.answers.index(answer)
-        return min(abs(apart), len(question.answers) - abs(apart))
+    def distance(press: Press) -> int:
+        apart = abs(answers.index(question.after(press).selected or "") - answers.index(answer))
+        return min(apart, len(answers) - apart)
 
-    return min(buttons, key=distance)
+    return min([Press.DOWN, Press.UP] + ([] if question.selected else [Press.OK]), key=distance)
+
+
+def towards_grade(screen: Screen | None, label: str | None) -> Press:
+    """Picks the button that opens the dial of grades, turns it to that label, or takes the label."""
+    order, wanted = (NO_GRADE, *GRADE_LABELS), label or NO_GRADE
+    if isinstance(screen, Choice) and order.index(screen.value) >= order.index(wanted):
+        return ok_if(screen.value == wanted)
+    return Press.UP

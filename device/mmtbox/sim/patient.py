@@ -9,19 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from mmtbox.core import streams
 from mmtbox.core.errors import ConfigError, suggest
 from mmtbox.core.settings import DELTOID, POSITIONS, SEATED, SIDE_LYING, SUPINE
-from mmtbox.core.streams import (
-    EMG,
-    GRAVITY_M_S2,
-    IMU,
-    IMU_CHANNELS,
-    IMU_UNITS,
-    Block,
-    Floats,
-    Stream,
-    emg_stream,
-)
+from mmtbox.core.streams import GRAVITY_M_S2, IMU, Block, Floats, Stream, emg_stream
 from mmtbox.formats.recording import Recording
 from mmtbox.signals.filters import IirFilter, butterworth
 
@@ -83,7 +74,7 @@ class Person:
 
 @dataclass(frozen=True, eq=False)
 class SimulatedExam:
-    """`grades` and `ranges_deg` are the truth for each repetition. An arm that never moves has one entry."""
+    """A recording, with each repetition's true grade and range. An arm that never moves has one entry."""
 
     recording: Recording
     grades: tuple[float, ...]
@@ -127,7 +118,7 @@ def simulate_exam(
     emg_rate_hz: float = 2000,
     muscles: Sequence[str] = DELTOID,
 ) -> SimulatedExam:
-    """With no steps. The first lift is free, the last is resisted to the limit, and the rest vary."""
+    """Simulates lifts with no steps. The first is free, the last is resisted fully, and the rest vary."""
     if position not in POSITIONS:
         raise ConfigError(f"position cannot be {position!r}; {suggest(position, POSITIONS)}")
     if repetitions < 1:
@@ -143,23 +134,23 @@ def simulate_exam(
         efforts += [attempt.effort * np.sqrt(raised), pause]
 
     imu_values = imu_samples(person, rng, position, np.concatenate(angles_deg))
-    emg_mv = emg_samples(
-        person, rng, np.concatenate(efforts), emg_rate_hz, np.resize(FLEXION_SHARES, len(muscles))
-    )
+    shares = np.resize(FLEXION_SHARES, len(muscles))
+    emg_mv = emg_samples(person, rng, np.concatenate(efforts), emg_rate_hz, shares)
     entries = attempts if person.strength >= MOVING_STRENGTH else attempts[:1]
     return SimulatedExam(
-        recording_from(imu_values, emg_mv, emg_rate_hz, muscles),
+        recording_of((emg_stream(tuple(muscles), emg_rate_hz), emg_mv), (imu_stream(), imu_values)),
         tuple(entry.grade for entry in entries),
         tuple(entry.range_deg for entry in entries),
     )
 
 
-def recording_from(
-    imu_values: Floats, emg_mv: Floats, emg_rate_hz: float, muscles: Sequence[str]
-) -> Recording:
-    emg = Block(emg_stream(tuple(muscles), emg_rate_hz), 0.0, 1 / emg_rate_hz, emg_mv)
-    imu = Block(Stream(IMU, IMU_CHANNELS, IMU_UNITS, IMU_RATE_HZ), 0.0, 1 / IMU_RATE_HZ, imu_values)
-    return Recording({EMG: (emg,), IMU: (imu,)})
+def imu_stream(name: str = IMU) -> Stream:
+    return Stream(name, streams.IMU_CHANNELS, streams.IMU_UNITS, IMU_RATE_HZ)
+
+
+def recording_of(*signals: tuple[Stream, Floats]) -> Recording:
+    """Makes a recording in which each stream's samples start at 0 s and have no gap."""
+    return Recording({each.name: (Block(each, 0.0, 1 / each.rate_hz, values),) for each, values in signals})
 
 
 def _attempt(person: Person, rng: np.random.Generator, position: str, number: int, count: int) -> _Attempt:
@@ -198,7 +189,7 @@ def rest(length_s: float) -> Floats:
 
 
 def lift_shape(person: Person, rng: np.random.Generator, range_deg: float) -> Floats:
-    """From 0 to 1 and back, with minimum jerk each way and a hold at the top."""
+    """Makes a curve from 0 to 1 and back, with minimum jerk each way and a hold at the top."""
     rise_s = max(1.0, range_deg / person.speed_dps) * rng.uniform(0.9, 1.1)
     phase = np.linspace(0, 1, round(rise_s * IMU_RATE_HZ))
     rise = phase**3 * (10 - 15 * phase + 6 * phase**2)
@@ -213,8 +204,9 @@ def imu_samples(
     aside_deg: Floats | float = 0.0,
     turn_deg: Floats | float = 0.0,
 ) -> Floats:
-    """A ball joint. The arm rises by `angle_deg` in a plane `aside_deg` from forward, and may also turn.
+    """Simulates a motion sensor on an arm that moves about a ball joint.
 
+    The arm rises by `angle_deg` in a plane `aside_deg` from forward, and may also turn.
     The trunk's axes are x backward, y to the side and z to the head.
     """
     times_s = np.arange(len(angle_deg)) / IMU_RATE_HZ
@@ -236,7 +228,7 @@ def imu_samples(
 def emg_samples(
     person: Person, rng: np.random.Generator, effort: Floats, rate_hz: float, shares: Floats
 ) -> Floats:
-    """Band-limited noise under the effort's envelope. `effort` is sampled at the motion sensor's rate.
+    """Simulates sEMG as band-limited noise under `effort`, which is sampled at the motion sensor's rate.
 
     `shares` has a row for each muscle: one number, or one for each sample of `effort`.
     """

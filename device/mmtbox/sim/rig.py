@@ -3,10 +3,10 @@
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 from mmtbox.app.box import Box
-from mmtbox.core.settings import SHOULDER_FLEXION
+from mmtbox.core.settings import SHOULDER_FLEXION, STRENGTH
 from mmtbox.core.streams import Mask
 from mmtbox.formats.config import load_settings
 from mmtbox.formats.recording import Recording
@@ -18,10 +18,11 @@ from mmtbox.tasks.strength.screens.pictures import ProposedResult
 from mmtbox.tasks.strength.screens.questions import Question
 
 
-class Rig:
-    """Use as a context manager. The chips feel `world`, and any force pad is calibrated."""
+class Rig(ExitStack):
+    """A box on a bench, as a context manager. The chips feel `world`, and any force pad is calibrated."""
 
     def __init__(self, world: World, config_path: str | Path, data_dir: str | Path) -> None:
+        super().__init__()
         settings = load_settings(config_path)
         if settings.pad.enabled:
             settings = replace(settings, pad=replace(settings.pad, counts_per_n=COUNTS_PER_N))
@@ -29,24 +30,18 @@ class Rig:
             self.bench = stack.enter_context(closing(Bench(settings, Recording({}))))
             self.bench.world = world
             self.box = stack.enter_context(Box(self.bench, settings, Path(data_dir)))
-            self._opened = stack.pop_all()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *error: Any) -> None:
-        self._opened.__exit__(*error)
+            self.push(stack.pop_all())
 
     @property
     def now_s(self) -> float:
         return self.bench.now_s()
 
     def tick(self) -> None:
-        """One turn of the box's loop, which takes at most 0.13 s of simulated time."""
+        """Runs one turn of the box's loop, which takes at most 0.13 s of simulated time."""
         self.box.tick()
 
     def press(self, button: str) -> None:
-        """A short press of "up", "down" or "ok"."""
+        """Presses "up", "down" or "ok" briefly."""
         self.bench.pins.press(getattr(self.bench.buttons, button))
 
     @property
@@ -74,9 +69,8 @@ class Rig:
         answer: str | None = None,
     ) -> str:
         """The next button that a person would press to begin that exam, or to give that answer."""
-        if answer is not None:
-            screen = self.box.screen
-            return (
-                navigation.towards_answer(screen, answer) if isinstance(screen, Question) else navigation.OK
-            )
-        return navigation.towards_exam(self.box, patient, side, test, position or TESTS[test].positions[0])
+        if answer is None:
+            wish = navigation.Wish(patient, side, STRENGTH, test, position or TESTS[test].positions[0])
+            return navigation.towards_exam(self.box, wish).value
+        screen = self.box.screen
+        return navigation.towards_answer(screen, answer).value if isinstance(screen, Question) else "ok"

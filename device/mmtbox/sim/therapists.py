@@ -1,24 +1,29 @@
-"""Simulated therapists, who watch the screen and press the real driver's buttons."""
+"""Simulated therapists, one for each task, who watch the screen and press the real driver's buttons.
+
+They take one step after each of the box's ticks, while the patient's part is played to the bench.
+"""
 
 from collections import deque
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 
 from mmtbox.app.box import Box
 from mmtbox.app.menus import ExamMenu
-from mmtbox.app.patients import DIGITS, Digits, Recent, WhichPerson
+from mmtbox.app.patients import Digits
 from mmtbox.core.streams import HELD_QUESTION, REST, UNAIDED_QUESTION, Mark
 from mmtbox.drivers.buttons import Press
 from mmtbox.formats.recording import Recording
 from mmtbox.sim.bench import Bench
-from mmtbox.sim.navigation import OK, towards_answer, towards_patient
+from mmtbox.sim.navigation import ANY_EXAM, Wish, ok_if, towards_answer, towards_exam, towards_grade
 from mmtbox.tasks.fma.dialog import MENU, FmaDialog, Phase, Picks
 from mmtbox.tasks.fma.scale import TIME
+from mmtbox.tasks.intent.dialog import Named
 from mmtbox.tasks.strength.marks import WAY_OUT
 from mmtbox.tasks.strength.results import Repetition
-from mmtbox.tasks.strength.scale import GRADE_LABELS
+from mmtbox.tasks.strength.scale import NOT_PUSHED
 from mmtbox.tasks.strength.screens.confirm_dialog import NO_OPINION, ConfirmDialog
 from mmtbox.tasks.strength.screens.pictures import ProposedResult
-from mmtbox.tasks.strength.screens.questions import NO_GRADE, Question
+from mmtbox.tasks.strength.screens.questions import FINISH, Question
 from mmtbox.tasks.strength.screens.steps_dialog import MuscleTestDialog
 from mmtbox.tasks.strength.screens.summary_dialog import NOT_NOW, SummaryDialog
 from mmtbox.ui.flow import SKIP, ExamDialog, Message
@@ -29,217 +34,191 @@ SENSORS_READY_S = 1.0
 LAST_RESULT_S = 1.0  # after the recording, for the box to hear that it is over
 
 
+@dataclass
 class Therapist:
-    """Takes one exam of whatever is being played, using OK alone unless `picks` names choices.
+    """Takes one exam of whatever is being played, and presses OK once that is over.
 
-    An empty pick takes what is offered. This one presses OK once the recording is over.
     A task that asks for more has a subclass.
     """
 
-    def __init__(self, bench: Bench, box: Box, picks: tuple[str, ...] = (), reading_s: float = 0.0) -> None:
-        self._bench, self._box, self._reading_s = bench, box, reading_s
-        self._picks = list(picks)
-        self._screen = box.screen
-        self._screen_since_s = bench.now_s()
+    bench: Bench
+    box: Box
+    wish: Wish = ANY_EXAM
+    reading_s: float = 0.0
+
+    def __post_init__(self) -> None:
+        self._screen, self._screen_since_s = self.box.screen, self.bench.now_s()
         self._playing = self._begun = False
 
     @property
     def done(self) -> bool:
-        return self._begun and isinstance(self._box.dialog, Message) and self._has_read()
-
-    def watch(self) -> None:
-        now_s = self._bench.now_s()
-        self._begun |= not isinstance(self._box.dialog, Message)
-        if self._box.screen != self._screen:
-            self._screen, self._screen_since_s = self._box.screen, now_s
-        if self._patient_starts() and not self._playing:
-            self._playing, self._bench.playback.start_s = True, now_s
-
-    def act(self) -> bool:
-        """Call after each tick. Returns whether the exam is over."""
-        self.watch()
-        self._press()
-        return self.done
-
-    def _press(self) -> None:
-        bench, dialog = self._bench, self._box.dialog
-        if bench.pins.busy or self._box.is_saving or bench.now_s() < SENSORS_READY_S:
-            return
-        goes_on_anyway = isinstance(dialog, RestDialog) and dialog.problem
-        has_old_summary = not self._begun
-        if isinstance(dialog, ExamMenu):
-            if self._has_read() or isinstance(self._screen, Digits):
-                bench.pins.press(self._button_in_menu())
-        elif has_old_summary and isinstance(dialog, SummaryDialog):
-            bench.pins.press(bench.buttons.down)
-        elif goes_on_anyway or has_old_summary or self._would_go_on():
-            bench.pins.press(bench.buttons.ok)
-
-    def _button_in_menu(self) -> int:
-        screen, buttons = self._screen, self._bench.buttons
-        wanted = self._picks[0] if self._picks else ""
-        if isinstance(screen, Recent | Digits) and wanted:
-            button = towards_patient(screen, int(wanted))
-            if button != OK or (isinstance(screen, Digits) and screen.place < DIGITS - 1):
-                return int(getattr(buttons, button))
-        if isinstance(screen, WhichPerson) and not screen.is_same:
-            return buttons.down
-        if isinstance(screen, Choice) and wanted not in ("", screen.value):
-            return buttons.down
-        if isinstance(screen, Recent | Digits | Choice):
-            del self._picks[:1]
-        return buttons.ok
-
-    def _patient_starts(self) -> bool:
-        return isinstance(self._box.dialog, ExamDialog)
-
-    def _would_go_on(self) -> bool:
-        return isinstance(self._box.dialog, ExamDialog) and self._played_out(LAST_RESULT_S)
-
-    def _played_out(self, since_s: float = 0.0) -> bool:
-        playback = self._bench.playback
-        return self._bench.now_s() >= playback.start_s + playback.duration_s + since_s
+        return self._begun and isinstance(self.box.dialog, Message) and self._has_read()
 
     def examine(self) -> None:
+        """Runs the box until the exam is over."""
         while not self.done:
-            self._box.tick()
+            self.box.tick()
             self.act()
 
+    def watch(self) -> None:
+        """Follows the screen without pressing anything, and starts the recording when it is due."""
+        self._begun |= not isinstance(self.box.dialog, Message)
+        if self.box.screen != self._screen:
+            self._screen, self._screen_since_s = self.box.screen, self.bench.now_s()
+        if self._starts_recording() and not self._playing:
+            self._playing, self.bench.playback.start_s = True, self.bench.now_s()
+
+    def act(self) -> bool:
+        """Watches, and presses any button that is due. Returns whether the exam is over."""
+        self.watch()
+        must_wait = self.bench.pins.busy or self.box.is_saving or self.bench.now_s() < SENSORS_READY_S
+        if not must_wait and (press := self._next_press()):
+            self.bench.pins.press(getattr(self.bench.buttons, press.value))
+        return self.done
+
+    def _next_press(self) -> Press | None:
+        dialog = self.box.dialog
+        if isinstance(dialog, ExamMenu):
+            is_ready = self._has_read() or isinstance(self._screen, Digits)
+            return towards_exam(self.box, self.wish) if is_ready else None
+        if not self._begun:  # The end of an earlier exam is still up.
+            return Press.DOWN if isinstance(dialog, SummaryDialog) else Press.OK
+        return Press.OK if isinstance(dialog, RestDialog) and dialog.problem else self._press_in_exam()
+
+    def _starts_recording(self) -> bool:
+        return isinstance(self.box.dialog, ExamDialog)
+
+    def _press_in_exam(self) -> Press | None:
+        is_over = isinstance(self.box.dialog, ExamDialog) and self._played_out(LAST_RESULT_S)
+        return Press.OK if is_over else None
+
+    def _played_out(self, since_s: float = 0.0) -> bool:
+        playback = self.bench.playback
+        return self.bench.now_s() >= playback.start_s + playback.duration_s + since_s
+
     def _has_read(self) -> bool:
-        return self._bench.now_s() - self._screen_since_s >= self._reading_s
+        return self.bench.now_s() - self._screen_since_s >= self.reading_s
+
+    def _once_read(self, press: Press | None) -> Press | None:
+        """Holds back an OK until the screen has been read."""
+        return None if press is Press.OK and not self._has_read() else press
 
 
-class MuscleTester(Therapist):
+class IntentTherapist(Therapist):
+    """Accepts each movement that the box names."""
+
+    def _press_in_exam(self) -> Press | None:
+        if isinstance(self._screen, Named):
+            return self._once_read(Press.OK) if self._screen.attempt.over else None
+        return super()._press_in_exam()
+
+
+@dataclass
+class StrengthTherapist(Therapist):
     """Follows the box's prompts, and agrees with its result unless `grade` is set."""
 
-    def __init__(self, bench: Bench, box: Box, picks: tuple[str, ...] = (), reading_s: float = 0.0) -> None:
-        super().__init__(bench, box, picks, reading_s)
-        self.grade: str | None = None
-        self.answers = {HELD_QUESTION: "not_pushed", UNAIDED_QUESTION: "no", WAY_OUT: "finish"}
-        self.grade_of: Callable[[Repetition], str | None] = lambda repetition: None  # to label single lifts
+    grade: str | None = None
+    grade_of: Callable[[Repetition], str | None] = lambda repetition: None  # to label single lifts
+    held: str = NOT_PUSHED  # the answer about resistance
+    unaided: str = "no"  # the answer about help
 
-    def _patient_starts(self) -> bool:
+    def _starts_recording(self) -> bool:
         return False
 
-    def _would_go_on(self) -> bool:
-        dialog, screen = self._box.dialog, self._screen
+    def _press_in_exam(self) -> Press | None:
+        dialog, screen = self.box.dialog, self._screen
         if isinstance(screen, Question):
-            answer = self.answers[screen.name]
-            if self._has_read():
-                self._bench.pins.press(getattr(self._bench.buttons, towards_answer(screen, answer)))
-            return False
+            answers = {HELD_QUESTION: self.held, UNAIDED_QUESTION: self.unaided, WAY_OUT: FINISH}
+            return towards_answer(screen, answers[screen.name]) if self._has_read() else None
         if isinstance(dialog, MuscleTestDialog) and dialog.current:
             repetition = dialog.test.repetitions[dialog.current - 1]
             wanted = None if repetition.therapist_grade else self.grade_of(repetition)
-            return bool(wanted) and self._has_dialled(wanted)
+            return towards_grade(screen, wanted) if wanted else None
         if isinstance(dialog, ConfirmDialog):
             is_agreed = isinstance(screen, ProposedResult) and self.grade in (None, screen.conclusion.label)
-            return (is_agreed or self._has_dialled(self.grade)) and self._has_read()
-        if isinstance(screen, Choice) and screen.value != NOT_NOW.words:
-            self._bench.pins.press(self._bench.buttons.down)
-            return False
-        return isinstance(screen, Choice)
-
-    def _has_dialled(self, label: str | None) -> bool:
-        screen, buttons, order = self._screen, self._bench.buttons, (NO_GRADE, *GRADE_LABELS)
-        if isinstance(screen, Choice) and screen.value == (label or NO_GRADE):
-            return True
-        too_high = isinstance(screen, Choice) and order.index(screen.value) > order.index(label or NO_GRADE)
-        self._bench.pins.press(buttons.down if too_high else buttons.up)
-        return False
+            return self._once_read(Press.OK if is_agreed else towards_grade(screen, self.grade))
+        return ok_if(screen.value == NOT_NOW.words) if isinstance(screen, Choice) else None
 
 
-class RecordingTester(MuscleTester):
+class ScriptedStrengthTherapist(StrengthTherapist):
     """Gives the box a recording's own steps and answers, if it has any, and has no opinion of the result.
 
     The exception is a 0, which is no grade until it is confirmed.
     """
 
-    def __init__(self, bench: Bench, box: Box, picks: tuple[str, ...] = (), reading_s: float = 0.0) -> None:
-        super().__init__(bench, box, picks, reading_s)
-        box.context.is_scripted = True
-        self._steps = deque(bench.playback.recording.steps)
-        self._answers = deque(bench.playback.recording.answers)
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.box.context.is_scripted, recording = True, self.bench.playback.recording
+        self._steps, self._answers = deque(recording.steps), deque(recording.answers)
 
     def watch(self) -> None:
         super().watch()
-        dialog = self._box.dialog
+        dialog, now_s = self.box.dialog, self.bench.now_s()
         if not isinstance(dialog, MuscleTestDialog) or dialog.test.has_ended:
             return
         exam = dialog.test.exam
         if self._steps and dialog.prompter.step is None:
             dialog.prompter.ask(REST, 0.0)
-        if self._steps and (due_s := self._due_s(self._steps[0])) <= self._bench.now_s():
+        if self._steps and (due_s := self._due_s(self._steps[0])) <= now_s:
             dialog.prompter.ask(self._steps.popleft().action, max(exam.time_s(due_s), 0.001))
-        while self._answers and (self._due_s(self._answers[0]) <= self._bench.now_s() or self._played_out()):
+        while self._answers and (self._due_s(self._answers[0]) <= now_s or self._played_out()):
             answer = self._answers.popleft()
             exam.record(Mark(exam.time_s(self._due_s(answer)), answer.action, value=answer.value))
         dialog.asks_questions = bool(self._answers)
 
     def _due_s(self, mark: Mark) -> float:
-        playback = self._bench.playback
+        playback = self.bench.playback
         return playback.start_s + mark.start_s - playback.recording.span_s[0]
 
-    def _patient_starts(self) -> bool:
-        return isinstance(self._box.dialog, RestDialog)
+    def _starts_recording(self) -> bool:
+        return isinstance(self.box.dialog, RestDialog)
 
-    def _would_go_on(self) -> bool:
-        dialog, screen = self._box.dialog, self._screen
+    def _press_in_exam(self) -> Press | None:
+        dialog, screen = self.box.dialog, self._screen
         if isinstance(screen, Question):
-            return False
-        if isinstance(dialog, MuscleTestDialog):
-            return super()._would_go_on() or (
-                self._played_out() and not isinstance(screen, Choice) and not self._bench.pins.busy
-            )
-        asks_blind = self._box.context.settings.exam.mode == "collect"
+            return None
+        if isinstance(dialog, MuscleTestDialog) and self._played_out() and not isinstance(screen, Choice):
+            return super()._press_in_exam() or Press.OK
+        asks_blind = self.box.context.settings.exam.mode == "collect"
         is_zero = isinstance(screen, ProposedResult) and screen.conclusion.label == "0"
-        if not isinstance(dialog, ConfirmDialog) or self.grade or asks_blind or is_zero:
-            return super()._would_go_on()
-        if isinstance(screen, Choice) and screen.value == NO_OPINION.words:
-            return True
-        self._bench.pins.press(self._bench.buttons.down)
-        return False
+        if isinstance(dialog, ConfirmDialog) and not (self.grade or asks_blind or is_zero):
+            return ok_if(isinstance(screen, Choice) and screen.value == NO_OPINION.words)
+        return super()._press_in_exam()
 
 
-class Assessor(Therapist):
+@dataclass
+class FmaTherapist(Therapist):
     """Enters `scores` where it has them, and else takes a model's proposal or skips, in the fewest presses.
 
     `action_of` gives what the patient does for an item, or None to have it scored by eye.
+    Without it, the bench's recording is played for every item.
     """
 
-    def __init__(
-        self,
-        bench: Bench,
-        box: Box,
-        action_of: Callable[[int], Recording | None],
-        scores: Mapping[int, int] | None = None,
-        picks: tuple[str, ...] = (),
-        reading_s: float = 0.0,
-    ) -> None:
-        super().__init__(bench, box, picks, reading_s)
-        self._action_of, self._scores = action_of, scores or {}
-        self._acting: int | None = None
+    action_of: Callable[[int], Recording | None] | None = None
+    scores: Mapping[int, int] = field(default_factory=dict)
+    _acting: int | None = None
 
-    def _patient_starts(self) -> bool:
+    def _action(self, item: int) -> Recording | None:
+        return self.action_of(item) if self.action_of else self.bench.playback.recording
+
+    def _starts_recording(self) -> bool:
         return False  # each action is played on its own
 
-    def _would_go_on(self) -> bool:
-        dialog = self._box.dialog
+    def _press_in_exam(self) -> Press | None:
+        dialog = self.box.dialog
         if not isinstance(dialog, FmaDialog):
-            return False
-        press = Press.OK if dialog.notices or dialog.menu else self._next_press(dialog)
-        if press and press is not Press.OK:
-            self._bench.pins.press(getattr(self._bench.buttons, press.value))
-        return press is Press.OK and (dialog.phase is Phase.RECORDING or self._has_read())
+            return None
+        press = Press.OK if dialog.notices or dialog.menu else self._press_for_item(dialog)
+        return press if dialog.phase is Phase.RECORDING else self._once_read(press)
 
-    def _next_press(self, dialog: FmaDialog) -> Press | None:
-        wanted = self._scores.get(dialog.number)
+    def _press_for_item(self, dialog: FmaDialog) -> Press | None:
+        wanted = self.scores.get(dialog.number)
         if dialog.phase is Phase.ASKING:
             return self._answer_to_request(dialog, wanted)
         if dialog.phase is Phase.RECORDING:
-            if self._acting != dialog.number and (action := self._action_of(dialog.number)):
+            if self._acting != dialog.number and (action := self._action(dialog.number)):
                 self._acting = dialog.number
-                self._bench.play(action)
+                self.bench.play(action)
             if self._acting == dialog.number and not self._played_out():
                 return None
         if picks := dialog.picks:
@@ -256,10 +235,10 @@ class Assessor(Therapist):
 
     def _answer_to_request(self, dialog: FmaDialog, wanted: int | None) -> Press:
         if dialog.number == TIME:
-            return Press.DOWN if wanted is None else Press.OK
-        if dialog.is_by_eye or self._action_of(dialog.number):
+            return ok_if(wanted is not None)
+        if dialog.is_by_eye or self._action(dialog.number):
             return Press.OK
-        return Press.UP if any(map(self._action_of, range(dialog.number, TIME))) else Press.DOWN
+        return Press.UP if any(map(self._action, range(dialog.number, TIME))) else Press.DOWN
 
 
 def _nearest(picks: Picks, wanted: int | None) -> Press:

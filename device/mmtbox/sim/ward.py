@@ -8,7 +8,7 @@ import numpy as np
 
 from mmtbox.core.settings import SHOULDER_FLEXION
 from mmtbox.core.streams import ACTIVE, ANSWERS, ATTEMPT, HELD_QUESTION, PASSIVE, RESISTED, START, Floats
-from mmtbox.sim.bedside import Act, Bedside, heads_for, posture_for, with_pad, with_range_of
+from mmtbox.sim.bedside import Act, heads_for, limb_in, with_pad
 from mmtbox.sim.bench import Playback
 from mmtbox.sim.patient import Person
 from mmtbox.sim.rig import Rig
@@ -25,7 +25,10 @@ Habit = Callable[["Ward"], Act]
 
 
 class Ward:
-    """The world of a `Rig`. Set `rig` before anyone acts."""
+    """A patient and therapist whom a script directs. Each call runs the box until they have done it.
+
+    It is the world of a `Rig`. Set `rig` before anyone acts.
+    """
 
     rig: Rig
 
@@ -36,11 +39,9 @@ class Ward:
         self.examine(person)
 
     def examine(self, person: Person, test: str = SHOULDER_FLEXION, position: str | None = None) -> Self:
-        """From now on the sensors are on this limb."""
+        """Puts the sensors on this person's limb."""
         self.test, self.position = TESTS[test], position or TESTS[test].positions[0]
-        self.limb = Bedside(
-            with_range_of(self.test, person), self._rng, posture_for(self.test, self.position)
-        )
+        self.limb = limb_in(self.test, self.position, person, self._rng)
         self._pushes = 0
         self._latest = self.limb.still(1.0)  # the movement that a question would be about
         self._play(self._latest, 0.0)
@@ -54,8 +55,7 @@ class Ward:
 
     def _play(self, act: Act, start_s: float) -> None:
         recording = self.limb.recording(act, self._muscles, 1000, heads_for(self.test, self._muscles))
-        self._playback = Playback(with_pad(recording, act))
-        self._playback.start_s = start_s
+        self._playback = Playback(with_pad(recording, act), start_s)
 
     def do(self, act: Act) -> Self:
         if np.ptp(act.angle_deg) > 10:
@@ -71,7 +71,7 @@ class Ward:
         return self.do(self.limb.still(length_s))
 
     def press(self, buttons: str = "ok") -> Self:
-        """One or more, with spaces between them."""
+        """Presses one or more buttons, named with spaces between them."""
         for button in buttons.split():
             self.presses += 1
             self.rig.press(button)
@@ -142,6 +142,6 @@ def resistance_held(strength: float) -> str:
 
 
 def strapped_along_the_limb(person: Person, rng: np.random.Generator) -> Person:
-    """With the sensor's -z axis towards the hand, to within a few degrees, and turned any way about that."""
+    """Mounts the sensor with its -z axis towards the hand, to within a few degrees, and any way round."""
     tilt_deg = rng.uniform(-4, 4, 2).tolist()
     return replace(person, mounting_deg=(tilt_deg[0], tilt_deg[1], rng.uniform(-170, 170)))

@@ -33,7 +33,7 @@ def test_a_finished_exam_leaves_no_samples_in_memory(tmp_path, living_rings, tas
     scenario = scenario_of(task)(has_pad=has_pad)
     settings = scenario.settings(Settings(exam=ExamSettings(tasks=(task,))))
     with closing(Bench(settings, scenario.recording(SEATED))) as bench, Box(bench, settings, tmp_path) as box:
-        therapist, most = scenario.therapist(bench, box, (), 0.0), 0
+        therapist, most = scenario.therapist(bench, box), 0
         while not therapist.act():
             box.tick()
             scenario.act(bench, box)

@@ -9,7 +9,7 @@ from helpers.chips import pi_with
 from helpers.recordings import FREE_LIFT, lifts
 from helpers.scripted_box import rig
 from mmtbox.app.box import Box
-from mmtbox.app.status import write_status
+from mmtbox.app.service import write_status
 from mmtbox.cli import main
 from mmtbox.core.settings import ScreenSettings, Settings
 from mmtbox.sim.bench import LiveBench

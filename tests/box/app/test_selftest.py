@@ -14,7 +14,7 @@ from helpers.recordings import MUSCLES, lifts, pushed, tipped, weight_on
 from helpers.scripted_box import rig
 from mmtbox.app.patients import Recent
 from mmtbox.app.selftest import Builder, check_box
-from mmtbox.app.status import write_status
+from mmtbox.app.service import write_status
 from mmtbox.cli import selftest as command
 from mmtbox.core.errors import HardwareError
 from mmtbox.core.settings import EmgSettings, ImuSettings, ScreenSettings, Settings

@@ -15,8 +15,7 @@ from helpers.paths import ROOT
 from helpers.recordings import lifts
 from helpers.scripted_box import rig
 from mmtbox import Settings, load_model, read_exams
-from mmtbox.app.service import serve
-from mmtbox.app.status import read_status, write_status
+from mmtbox.app.service import read_status, serve, write_status
 from mmtbox.cli import main
 from mmtbox.formats.recording import write_recording
 from mmtbox.sim.bench import Bench
@@ -97,7 +96,7 @@ def test_a_loop_that_hangs_feeds_no_watchdog(systemd, tmp_path, monkeypatch):
 def test_the_status_of_a_hung_or_killed_box_goes_stale(systemd, monkeypatch):
     write_status({"state": "waiting"})
     assert read_status() == {"state": "waiting"}
-    monkeypatch.setattr("mmtbox.app.status.STALE_S", 0)
+    monkeypatch.setattr("mmtbox.app.service.STALE_S", 0)
     assert read_status() is None
 
 

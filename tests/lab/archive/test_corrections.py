@@ -45,7 +45,7 @@ def test_a_bad_correction_gets_one_line(lab, card, options, message):
 
 
 def test_training_takes_no_ratio_from_a_reference_that_was_discarded_later(lab, card):
-    graded_exam(card, 5, "Left", lifts((90, 0.5), (90, 2), (90, 1), (90, 2)), ["3", "5", "3", "5"])
+    graded_exam(card, 5, "left", lifts((90, 0.5), (90, 2), (90, 1), (90, 2)), ["3", "5", "3", "5"])
 
     def ratios():
         table = archive_table(Archive(card), SIGNAL)

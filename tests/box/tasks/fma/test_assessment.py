@@ -21,7 +21,7 @@ from mmtbox.core.settings import BendSettings, ExamSettings, FmaSettings
 from mmtbox.formats.recording import read_recording, write_recording
 from mmtbox.sim.bench import Bench
 from mmtbox.sim.scenarios import AssessedPatient
-from mmtbox.sim.therapists import Assessor
+from mmtbox.sim.therapists import FmaTherapist
 from mmtbox.store.replay import analyse
 from mmtbox.tasks.fma.actions import whole_action
 from mmtbox.tasks.fma.model import sequence_of
@@ -73,8 +73,11 @@ def test_normal_reflexes_count_only_after_full_isolated_movement():
 def test_with_no_model_it_is_a_whole_form_that_records_actions(tmp_path):
     with rig(tmp_path, PATIENT.action(None), FMA) as r:
         recorded = (9, 10, 11, 20, 24)
-        Assessor(
-            r.bench, r.box, lambda n: PATIENT.action(n) if n in recorded else None, PATIENT.scores
+        FmaTherapist(
+            r.bench,
+            r.box,
+            action_of=lambda n: PATIENT.action(n) if n in recorded else None,
+            scores=PATIENT.scores,
         ).examine()
         assert isinstance(r.box.screen, Totals)
     (exam,) = r.exams()
@@ -109,7 +112,9 @@ HARDEST = dict.fromkeys(range(1, 36), 1) | {1: 0, 2: 2, 15: 2, 16: 2, 17: 2, 33:
 )
 def test_a_whole_assessment_takes_few_presses(tmp_path, scores, has_sensors, most):
     with rig(tmp_path, PATIENT.action(None), FMA) as r:
-        Assessor(r.bench, r.box, PATIENT.action if has_sensors else lambda _: None, scores).examine()
+        FmaTherapist(
+            r.bench, r.box, action_of=PATIENT.action if has_sensors else lambda _: None, scores=scores
+        ).examine()
         assert len(r.bench.pins.presses) <= most
     (exam,) = r.exams()
     assert scores_of(exam.items) == scores
@@ -136,7 +141,7 @@ def test_one_movement_serves_a_synergy_and_its_range_is_shown_with_no_model(tmp_
 
 
 def answer_by_eye(r, scores, until):
-    assessor = Assessor(r.bench, r.box, lambda _: None, scores)
+    assessor = FmaTherapist(r.bench, r.box, action_of=lambda _: None, scores=scores)
     r.until(lambda: until() or (assessor.act() and False), 120)
 
 
@@ -192,7 +197,9 @@ def test_a_clinic_chooses_whether_item_18_is_forced(tmp_path, is_forced, total):
     with rig(
         tmp_path, PATIENT.action(None), replace(settings, fma=FmaSettings(force_item_18=not is_forced))
     ) as r:
-        Assessor(r.bench, r.box, lambda _: None, scores).examine()  # resumed, it keeps its rule
+        FmaTherapist(
+            r.bench, r.box, action_of=lambda _: None, scores=scores
+        ).examine()  # resumed, it keeps its rule
     assert r.exams()[0].to_json()["totals"]["total"]["score"] == total
 
 

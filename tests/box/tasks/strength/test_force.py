@@ -25,6 +25,7 @@ from mmtbox.drivers.inputs import wait_a_tick
 from mmtbox.drivers.sensor_table import pad_driver
 from mmtbox.sim.bench import Bench
 from mmtbox.sim.chips import COUNTS_PER_N
+from mmtbox.sim.navigation import Wish
 from mmtbox.tasks.strength.scale import change_in_words
 from mmtbox.tasks.strength.screens.pictures import ForceSummary, Live, ProposedResult
 
@@ -93,7 +94,7 @@ def test_peak_force_through_the_driver_on_a_busy_bus(tmp_path, counts_per_n, clo
     for peak_n in (10.5, 40, 150, 400):
         with rig(tmp_path, pushed(peak_n), UNCALIBRATED) as r:
             r.bench.pad.counts_per_n, r.bench.pad.clock_error = counts_per_n, clock_error
-            r.bench.clock_bus_at(100_000)
+            r.bench.bus.rate_hz = 100_000
             r.wait(1)
             r.therapist.examine()
         stored = r.exams()[-1]
@@ -221,18 +222,18 @@ def test_the_self_test_checks_the_pad(tmp_path, stored, knots, words):
     assert (check.part, check.ok, words in check.detail) == ("force pad", "steady" in words, True)
 
 
-def examined(data_dir, side, recording, patient="1", settings=CALIBRATED, label=None):
+def examined(data_dir, side, recording, patient=1, settings=CALIBRATED, label=None):
     with rig(data_dir, recording, settings) as r:
-        r.therapist._picks, r.therapist.grade = [patient, side], label
+        r.therapist.wish, r.therapist.grade = Wish(patient, side), label
         r.therapist.examine()
         return r.box.screen
 
 
 @pytest.mark.parametrize(("peak_n", "label"), [(165, "5"), (155, "4")])
 def test_a_5_needs_four_fifths_of_the_other_side(tmp_path, peak_n, label):
-    examined(tmp_path, "Right", pushed(200))
-    examined(tmp_path, "Right", exam(FREE), settings=Settings())
-    summary = examined(tmp_path, "Left", pushed(peak_n))
+    examined(tmp_path, "right", pushed(200))
+    examined(tmp_path, "right", exam(FREE), settings=Settings())
+    summary = examined(tmp_path, "left", pushed(peak_n))
     assert (summary.best.label, summary.other_side_n, summary.previous_n) == (
         label,
         pytest.approx(200, abs=1),
@@ -240,7 +241,7 @@ def test_a_5_needs_four_fifths_of_the_other_side(tmp_path, peak_n, label):
     )
     stored = list(read_exams(tmp_path))[-1]
     assert grade(stored) == list(stored.repetitions)
-    assert examined(tmp_path, "Left", pushed(80)).previous_n == pytest.approx(peak_n, abs=1)
+    assert examined(tmp_path, "left", pushed(80)).previous_n == pytest.approx(peak_n, abs=1)
 
 
 def test_the_screen_shows_live_force_and_then_torque(tmp_path):
@@ -294,7 +295,7 @@ def clinic(tmp_path_factory):
     folder = tmp_path_factory.mktemp("pad")
     for patient, peak_n in enumerate((20, 40, 70, 110, 150, 190), 1):
         recording = pushed(peak_n, (90, 0.1 + peak_n / 700))
-        examined(folder, "Left", recording, str(patient), label="5" if peak_n > 100 else "4")
+        examined(folder, "left", recording, patient, label="5" if peak_n > 100 else "4")
     return folder
 
 
@@ -361,7 +362,7 @@ def test_a_changing_force_is_read_at_every_result_and_a_steady_one_less_often():
 def test_results_that_a_busy_bus_makes_it_miss_are_counted(tmp_path, monkeypatch):
     monkeypatch.setattr("mmtbox.drivers.nau7802.STEADY_N", 0)
     with rig(tmp_path, pushed(40), CALIBRATED) as r:
-        r.bench.clock_bus_at(100_000)
+        r.bench.bus.rate_hz = 100_000
         r.wait(1)
         overwritten, lost = r.bench.pad.overwritten, r.box.status()["sensors"]["force"]["lost"]
         r.therapist.examine()

@@ -14,6 +14,7 @@ from mmtbox.core.live_exam import Subject
 from mmtbox.core.settings import BuzzerSettings, ExamSettings
 from mmtbox.formats.recording import read_recording
 from mmtbox.record.listing import ExamName
+from mmtbox.sim.navigation import Wish
 from mmtbox.sim.scenarios import scenario_of, therapist_for
 from mmtbox.tasks.strength.screens.pictures import Grade, Live, ProposedResult
 from mmtbox.ui.screens import Choice
@@ -198,7 +199,7 @@ def test_the_buzzer_tells_try_from_relax(tmp_path):
 @pytest.mark.parametrize("number", [147, 5555, 9999, 1])
 def test_any_number_takes_at_most_25_presses(tmp_path, number):
     with rig(tmp_path, lifts((90, 1))) as r:
-        r.therapist = therapist_for(r.bench, r.box, (str(number),))
+        r.therapist = therapist_for(r.bench, r.box, Wish(number))
         r.until(lambda: r.therapist.act() or isinstance(r.box.screen, Choice))
         assert (r.box.screen.title, len(r.bench.pins.presses) <= 25) == (f"No. {number}", True)
 

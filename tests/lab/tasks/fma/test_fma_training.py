@@ -18,8 +18,9 @@ from mmtbox import analyse, load_model
 from mmtbox.core.errors import ModelError
 from mmtbox.core.model import OnnxFile
 from mmtbox.formats.recording import Recording, write_recording
+from mmtbox.sim.navigation import Wish
 from mmtbox.sim.scenarios import AssessedPatient
-from mmtbox.sim.therapists import Assessor
+from mmtbox.sim.therapists import FmaTherapist
 from mmtbox.tasks.fma.scale import STAGE_ITEMS
 from mmtbox.tasks.fma.screens import Scoring
 from mmtlab.learning.onnx_file import sealed
@@ -34,8 +35,12 @@ needs_torch = pytest.mark.skipif(not importlib.util.find_spec("torch"), reason="
 
 
 def assessor(r, patient, scores, number):
-    return Assessor(
-        r.bench, r.box, lambda n: patient.action(n) if n in ITEMS else None, scores, (str(number),)
+    return FmaTherapist(
+        r.bench,
+        r.box,
+        Wish(number),
+        action_of=lambda n: patient.action(n) if n in ITEMS else None,
+        scores=scores,
     )
 
 

@@ -18,6 +18,7 @@ from mmtbox.cli import main as mmtbox
 from mmtbox.core.streams import Block, emg_stream
 from mmtbox.formats.recording import write_recording
 from mmtbox.sim.faults import with_fault
+from mmtbox.sim.navigation import Wish
 from mmtbox.sim.patient import random_person
 from mmtbox.sim.scenarios import simulate_attempts, therapist_for
 from mmtlab.cli import main as mmtlab
@@ -38,7 +39,7 @@ def collected(tmp_path_factory):
     for patient in (1, 2, 3):
         rng = np.random.default_rng(patient)
         with rig(folder, simulate_attempts(random_person(rng), rng, [0, 1, 2] * 2), INTENT) as r:
-            r.therapist = therapist_for(r.bench, r.box, (str(patient),))
+            r.therapist = therapist_for(r.bench, r.box, Wish(patient))
             r.therapist.examine()
     assert (
         mmtlab(["intent", "train", "--archive", str(folder), "--out", str(folder / "out"), "--compare"]) == 0
