@@ -7,7 +7,6 @@ import logging
 import os
 import sys
 from collections.abc import Callable, Iterable, Sequence
-from types import ModuleType
 from typing import Any, NoReturn
 
 from mmtbox.core.errors import MmtError
@@ -52,8 +51,8 @@ def whole_number(low: int, high: int) -> Callable[[str], int]:
     return parse
 
 
-def parser_of(program: str, description: str, modules: Iterable[ModuleType]) -> argparse.ArgumentParser:
-    """Each module is a command, with a docstring, `add_arguments` and `execute`."""
+def parser_of(program: str, description: str, modules: Iterable[Any]) -> argparse.ArgumentParser:
+    """Each module is a command, or any object with a `__name__`, a docstring, `add_arguments` and `execute`."""
     parser = _Parser(prog=program, description=description)
     parser.add_argument("--version", action="version", version=f"{program} {VERSION}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")

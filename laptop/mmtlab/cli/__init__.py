@@ -7,27 +7,28 @@ import sys
 from collections.abc import Sequence
 
 from mmtbox.core.command import parser_of, run_command
-from mmtlab.cli import (
-    agreement,
-    backup,
-    clear,
-    correct,
-    deploy,
-    examples,
-    export,
-    fma,
-    forget,
-    import_,
-    intent,
-    open_,
-    patients,
-    pull,
-    report,
-    restore,
-    rollback,
-    train,
-)
+from mmtlab.cli import boxes, import_, record, results, training
 
+COMMANDS = (
+    results.open_,
+    boxes.pull,
+    boxes.clear,
+    record.patients,
+    record.correct,
+    results.report,
+    results.agreement,
+    results.export,
+    import_.import_,
+    training.train,
+    training.intent,
+    training.fma,
+    boxes.deploy,
+    boxes.rollback,
+    record.forget,
+    record.backup,
+    record.restore,
+    record.examples,
+)
 _LAPTOP_MODULES = (
     "c3d",
     "edfio",
@@ -46,27 +47,7 @@ _LAPTOP_MODULES = (
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    commands = (
-        open_,
-        pull,
-        clear,
-        patients,
-        correct,
-        report,
-        agreement,
-        export,
-        import_,
-        train,
-        intent,
-        fma,
-        deploy,
-        rollback,
-        forget,
-        backup,
-        restore,
-        examples,
-    )
-    parser = parser_of("mmtlab", "The laptop side of mmtbox: data, reports and models.", commands)
+    parser = parser_of("mmtlab", "The laptop side of mmtbox: data, reports and models.", COMMANDS)
     try:
         return run_command(parser, argv)
     except ModuleNotFoundError as error:

@@ -1,109 +1,63 @@
-"""Options that several commands share."""
+"""Declaring a command and its options, and what several commands share."""
 
-import argparse
 import logging
-import sys
-from collections.abc import Callable, Iterable, Sequence
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
-from mmtbox.core.command import report_error, whole_number
-from mmtbox.core.errors import TransferError, append_if
-from mmtbox.formats.text import add_encoding_argument
-from mmtlab.archive.remote import Route, connect
-from mmtlab.core.outputs import Tally
-
-if TYPE_CHECKING:
-    from mmtlab.archive.pulling import BoxCopy
+from mmtlab.archive.remote import Route
 
 log = logging.getLogger(__name__)
 
-
-def names(text: str) -> tuple[str, ...]:
-    """From "a, b,c"."""
-    return tuple(name.strip() for name in text.split(",") if name.strip())
+Option = Callable[[ArgumentParser], object]  # adds itself to a parser
+Execute = Callable[[Namespace], int | None]
 
 
-def add_training_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--out", type=Path, metavar="D", required=True, help="folder for the model, report and metrics"
-    )
-    parser.add_argument(
-        "--seed",
-        type=whole_number(0, 2**31 - 1),
-        default=0,
-        metavar="N",
-        help="the same seed, the same model",
-    )
-    add_encoding_argument(parser)
+class Command:
+    """A function as a command: it has that name, and the docstring is its help."""
+
+    def __init__(self, options: Iterable[Option], execute: Execute) -> None:
+        self.__name__, self.__doc__ = execute.__name__, execute.__doc__
+        self.add_arguments, self.execute = group(lambda parser: parser, *options), execute
+
+
+def command(*options: Option) -> Callable[[Execute], Command]:
+    return partial(Command, options)
+
+
+def option(names: str, metavar: Any = None, help: str | None = None, **details: Any) -> Option:
+    """An argument that takes a value. `names` are separated by spaces, and `details` are argparse's."""
+    return lambda parser: parser.add_argument(*names.split(), metavar=metavar, help=help, **details)
+
+
+def flag(name: str, help: str, action: Any = "store_true", **details: Any) -> Option:
+    return lambda parser: parser.add_argument(name, action=action, help=help, **details)
+
+
+def group(make: Callable[[ArgumentParser], Any], *options: Option) -> Option:
+    """Options that go into what `make` adds to the parser: a section, a subcommand or the like."""
+
+    def add(parser: ArgumentParser) -> None:
+        made = make(parser)
+        for each in options:
+            each(made)
+
+    return add
+
+
+def one_of(*options: Option, required: bool = True) -> Option:
+    return group(lambda parser: parser.add_mutually_exclusive_group(required=required), *options)
+
+
+ARCHIVE = option("--archive", "D", "the laptop's folder of exams", type=Path, required=True)
+SSH = (
+    option("--ssh", "COMMAND", 'such as "ssh -p 2222"', default=Route.ssh),
+    option("--mmtbox", "PATH", "the command on the box", default=Route.mmtbox),
+)
 
 
 def tell(notes: Iterable[str]) -> None:
     for note in notes:
         log.warning("%s", note)
-
-
-def add_archive_argument(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--archive", type=Path, metavar="D", required=True, help="the laptop's folder of exams"
-    )
-
-
-def add_host_arguments(parser: argparse.ArgumentParser, count: str | None = "+") -> None:
-    parser.add_argument(
-        "host", nargs=count, metavar="HOST", help="as ssh takes it, or the folder of a card in a reader"
-    )
-    add_ssh_arguments(parser)
-    parser.add_argument("--data-dir", metavar="D", help="on the box, if not the configured one")
-    parser.add_argument("--config", metavar="F", help="on the box, if not /etc/mmtbox/mmtbox.toml")
-
-
-def add_ssh_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--ssh", default=Route.ssh, metavar="COMMAND", help='such as "ssh -p 2222"')
-    parser.add_argument("--mmtbox", default=Route.mmtbox, metavar="PATH", help="the command on the box")
-
-
-def route_of(arguments: argparse.Namespace) -> Route:
-    return Route(arguments.ssh, arguments.mmtbox, arguments.data_dir, arguments.config)
-
-
-def visit_boxes(arguments: argparse.Namespace, work: Callable[["BoxCopy"], Tally]) -> int:
-    """Does the work with each box. One that fails does not keep the others from their turn."""
-    from mmtlab.archive.archive import changing
-    from mmtlab.archive.box_list import note_identity
-    from mmtlab.archive.pulling import BoxCopy
-
-    failed = False
-    for host in arguments.host:
-        try:
-            with connect(host, route_of(arguments)) as connection, changing(arguments.archive) as archive:
-                note_identity(archive.folder, host, arguments.data_dir, connection.box_id)
-                tally = work(BoxCopy(archive, connection))
-                print(
-                    f"{host}: box {connection.box_id or 'with no identity yet'}: {str(tally) or 'no exams'}"
-                )
-                tell([*(f"{host}: {warning}" for warning in tally.warnings), *archive.problems])
-                if tally.errors:
-                    raise TransferError(first_of(tally.errors))
-        except TransferError as error:
-            report_error(error)
-            failed = True
-    return 2 if failed else 0
-
-
-def first_of(errors: Sequence[str]) -> str:
-    return append_if(errors[0], f" (and {len(errors) - 1} more)", len(errors) > 1)
-
-
-def confirms(question: str, answers: Sequence[str]) -> bool:
-    """Asks, if there is a terminal to ask on. A script has decided already."""
-    if not (sys.stdin and sys.stdin.isatty()):
-        return True
-    print(f"{question}: ", end="", file=sys.stderr, flush=True)
-    return sys.stdin.readline().strip().lower() in answers
-
-
-def add_mains_argument(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--mains", type=int, choices=(50, 60), default=50, help="Hz, for an index's recordings"
-    )

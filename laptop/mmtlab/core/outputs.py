@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from mmtbox.core.errors import ConfigError
+from mmtbox.core.errors import ConfigError, MmtError, append_if
 from mmtbox.formats.durable import PARTIAL, replacing
 from mmtbox.formats.text import is_system_file
 
@@ -46,6 +46,11 @@ class Tally:
     def __str__(self) -> str:
         return ", ".join(f"{count} {what}" for what, count in self.counts.items() if count)
 
+    def raise_errors(self, kind: type[MmtError]) -> None:
+        """Raises the first error, if there is one, and says how many more there are."""
+        if self.errors:
+            raise kind(append_if(self.errors[0], f" (and {len(self.errors) - 1} more)", self.errors[1:]))
+
 
 def left_out_notes(counts: Mapping[str, int]) -> list[str]:
     return [f"{count} left out: {reason}" for reason, count in counts.items() if count]
@@ -63,7 +68,7 @@ def writing_to(path: Path) -> Iterator[None]:
 
 
 def check_writable(folder: Path) -> None:
-    """Before the long work, and without making the folder yet."""
+    """Raises `ConfigError` if the folder could not be written. It does not make the folder."""
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
         raise ConfigError(f"{folder}: cannot be written, or is not a folder; choose another place")

@@ -2,7 +2,6 @@
 
 import csv
 import json
-from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -54,44 +53,34 @@ def export_bids(archive: Archive, exams: list[FiledExam], folder: Path) -> int:
         "GeneratedBy": [{"Name": "mmtlab", "Version": VERSION}],
     }
     _write_json(folder / "dataset_description.json", description)
-    _write_tsv(
-        folder / "participants.tsv",
-        [{"participant_id": each} for each in sorted(set(filter(None, subjects)))],
-    )
+    participants = [{"participant_id": each} for each in sorted(set(filter(None, subjects)))]
+    _write_tsv(folder / "participants.tsv", participants)
     _write_json(folder / "events.json", {key: {"Description": text} for key, text in _EVENT_COLUMNS.items()})
     (folder / "README").write_text(render("bids-readme.txt", simulated=simulated), encoding="utf-8")
     return len(subjects) - subjects.count(None)
 
 
 def _write_session(open_exam: Opener, root: Path) -> str | None:
+    """Writes one exam, and returns its subject. None if it has no sEMG."""
     corrected = open_exam()
     exam, recording = corrected.exam, corrected.samples()
     if EMG not in recording.streams:
         return None
     layout = EdfLayout(recording)
-    subject, session = (
-        f"sub-{corrected.patient.box}p{corrected.patient.short_label.replace('-', '')}",
-        f"ses-{exam.number:06d}x{exam.id[:8]}",
-    )
+    subject = f"sub-{corrected.patient.box}p{corrected.patient.short_label.replace('-', '')}"
+    session = f"ses-{exam.number:06d}x{exam.id[:8]}"
     folder = root / subject / session / "emg"
     folder.mkdir(parents=True)
     stem = folder / f"{subject}_{session}_task-{exam.task}"
     noun = task_named(exam.task).noun
     events: list[Row] = []
     for row in result_rows(corrected):
-        onset_s, end_s = (
-            layout.file_time_s(np.array([row["start_s"], row["end_s"]])).clip(0).round(4).tolist()
-        )
-        timing = {
-            "onset": onset_s,
-            "duration": round(end_s - onset_s, 4),
-            "trial_type": row.get("intended") or noun,
-        }
+        span_s = layout.file_time_s(np.array([row["start_s"], row["end_s"]]))
+        onset_s, end_s = span_s.clip(0).round(4).tolist()
+        timing = _event(onset_s, round(end_s - onset_s, 4), row.get("intended") or noun)
         events.append(timing | {key: row.get(key) for key in _EVENT_COLUMNS})
     layout.write(Path(f"{stem}_emg.edf"), [(each["onset"], each["duration"], noun) for each in events])
-    events += [
-        {"onset": onset, "duration": length, "trial_type": NO_SAMPLES} for onset, length in layout.holes_s()
-    ]
+    events += [_event(*hole, NO_SAMPLES) for hole in layout.holes_s()]
     if events:
         _write_tsv(Path(f"{stem}_events.tsv"), sorted(events, key=lambda event: event["onset"]))
     channels = [
@@ -107,6 +96,10 @@ def _write_session(open_exam: Opener, root: Path) -> str | None:
     _write_tsv(Path(f"{stem}_channels.tsv"), channels)
     _write_json(Path(f"{stem}_emg.json"), _sidecar(corrected, layout))
     return subject
+
+
+def _event(onset_s: float, duration_s: float, kind: str) -> Row:
+    return {"onset": onset_s, "duration": duration_s, "trial_type": kind}
 
 
 def _target_muscle(side: str, muscle: str) -> str:
@@ -140,15 +133,13 @@ def _write_json(path: Path, content: dict[str, Any]) -> None:
     path.write_text(json.dumps(content, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
 
 
-def _write_tsv(path: Path, rows: Iterable[Row]) -> None:
-    rows = list(rows)
+def _write_tsv(path: Path, rows: list[Row]) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
         columns = list(dict.fromkeys(key for row in rows for key in row))
         writer = csv.DictWriter(file, columns, restval="n/a", delimiter="\t", lineterminator="\n")
         writer.writeheader()
-        writer.writerows(
-            {key: _cell(value) for key, value in row.items() if value not in (None, "")} for row in rows
-        )
+        for row in rows:
+            writer.writerow({key: _cell(value) for key, value in row.items() if value not in (None, "")})
 
 
 def _cell(value: Any) -> Any:

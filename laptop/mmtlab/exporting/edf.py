@@ -30,8 +30,9 @@ class Signal:
 
 
 class EdfLayout:
-    """Time is the sEMG's own count at its nominal rate, so its samples go in unchanged.
+    """An exam's signals on the file's one clock.
 
+    That is the sEMG's own count at its nominal rate, so its samples go in unchanged.
     The other sensors are interpolated to that clock. Gaps hold zeros, and are annotated.
     """
 
@@ -73,26 +74,24 @@ class EdfLayout:
                 signal.rate_hz,
                 label=signal.label,
                 physical_dimension=signal.unit,
-                physical_range=(-reach, reach),
+                physical_range=(-full_scale, full_scale),
                 digital_range=(-FULL_SCALE, FULL_SCALE),
             )
-            for signal, (counts, reach) in zip(self.signals, counted, strict=True)
+            for signal, (counts, full_scale) in zip(self.signals, counted, strict=True)
         ]
         events = [*events, *((*hole, NO_SAMPLES) for hole in self.holes_s())]
-        annotations = [
-            edfio.EdfAnnotation(round(onset, 6), round(length, 6), text) for onset, length, text in events
-        ]
+        annotations = [edfio.EdfAnnotation(round(at, 6), round(span, 6), text) for at, span, text in events]
         edfio.Edf(signals, data_record_duration=1, annotations=annotations).write(path)
 
     def _counts(self, name: str) -> tuple[NDArray[np.int16], list[float]]:
         """Gives a stream in 16 bits, with a row for each channel, and each channel's full scale."""
-        reaches = _reaches(self._recording.streams[name])
+        full_scales = _full_scales(self._recording.streams[name])
         rate_hz = round(self._recording.streams[name][0].stream.rate_hz)
-        counts = np.empty((len(reaches), self.duration_s * rate_hz), np.int16)
+        counts = np.empty((len(full_scales), self.duration_s * rate_hz), np.int16)
         for first_s in range(0, self.duration_s, PIECE_S):
             values = self._filled(name, first_s, min(PIECE_S, self.duration_s - first_s))
-            counts[:, first_s * rate_hz :][:, : len(values)] = np.rint(values * FULL_SCALE / reaches).T
-        return counts, reaches.tolist()
+            counts[:, first_s * rate_hz :][:, : len(values)] = np.rint(values * FULL_SCALE / full_scales).T
+        return counts, full_scales.tolist()
 
     def _filled(self, name: str, first_s: int, length_s: int) -> Floats:
         runs = self._recording.streams[name]
@@ -120,7 +119,7 @@ def _converted(times_s: Floats, own_s: Floats, other_s: Floats) -> Floats:
     return np.asarray(np.interp(times_s, *(np.r_[s[0] - far_s, s, s[-1] + far_s] for s in (own_s, other_s))))
 
 
-def _reaches(runs: Sequence[Run]) -> Floats:
+def _full_scales(runs: Sequence[Run]) -> Floats:
     """A round figure above each channel's peak."""
     peaks = peaks_of(end_to_end([lazy(run.values) for run in runs]))
     return np.array([max(float(f"{1.01 * peak:.3g}"), 0.001) for peak in peaks])

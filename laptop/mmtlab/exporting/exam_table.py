@@ -1,9 +1,11 @@
 """The table of muscle tests, one row each, with its data dictionary for REDCap, R and SPSS."""
 
 import json
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from mmtbox.core.result import Row
 from mmtbox.formats.durable import write_durably
@@ -11,170 +13,121 @@ from mmtbox.record.record import FiledExam
 from mmtlab.archive.archive import Archive, CorrectedExam
 from mmtlab.core.outputs import writing_to
 from mmtlab.core.progress import counted
-from mmtlab.study.selection import Case, case_of, whole_or_none
+from mmtlab.study.selection import case_of, whole_or_none
 from mmtlab.tables.writing import write_table
-
-TEXT, WHOLE, DECIMAL, DATE = "text", "integer", "number", "date_ymd"  # as REDCap names them
-_NO_YES = {0: "No", 1: "Yes"}
-_GRADES = dict(
-    enumerate(
-        (
-            "No contraction",
-            "Flicker",
-            "Moves, not fully against gravity",
-            "Against gravity",
-            "Against moderate resistance",
-            "Normal",
-        )
-    )
-)
 
 
 @dataclass(frozen=True)
-class Variable:
-    name: str
-    kind: str
-    meaning: str
-    value: Callable[[CorrectedExam, Case], object]
-    choices: Mapping[int, str] = field(default_factory=dict)
+class Kind:
+    """A variable's type, as each program names it. `choices` are the meanings of the codes 0, 1 and so on."""
+
+    redcap: str
+    r: str
+    spss: str
+    choices: Sequence[str] = ()
 
 
-def _code(flag: bool | None) -> int | None:
-    return None if flag is None else int(flag)
-
-
-def _blind(case: Case) -> str | None:
-    return case.blind_label if case.is_collected or not case.has_sensors else None
-
-
-VARIABLES = (
-    Variable("exam_id", TEXT, "The exam's identity", lambda e, r: e.exam.id),
-    Variable(
-        "patient", TEXT, "The box's identity, and the patient's number on it", lambda e, r: str(r.patient)
-    ),
-    Variable(
-        "exam_date",
-        DATE,
-        "The ward's local day; empty if the box's clock was not set",
-        lambda e, r: r.day and str(r.day),
-    ),
-    Variable("exam_number", WHOLE, "Its place in the order of its box", lambda e, r: e.exam.number),
-    Variable("examiner", WHOLE, "The examiner's number", lambda e, r: r.examiner),
-    Variable("muscle_test", TEXT, "The muscle test", lambda e, r: r.test),
-    Variable("side", TEXT, "The arm: left or right", lambda e, r: r.side),
-    Variable("position", TEXT, "The position; by-eye if no sensor was used", lambda e, r: r.position),
-    Variable(
-        "affected_arm",
-        WHOLE,
-        "Whether it is the affected arm",
-        lambda e, r: _code(r.facts.is_affected(r.side)),
-        _NO_YES,
-    ),
-    Variable("age", DECIMAL, "Years, at the first exam", lambda e, r: r.facts.age),
-    Variable("sex", TEXT, "Sex: female, male or other", lambda e, r: r.facts.sex),
-    Variable(
-        "weeks_since_stroke",
-        DECIMAL,
-        "Weeks since the stroke, at the first exam",
-        lambda e, r: r.facts.weeks_since_stroke,
-    ),
-    Variable(
-        "collect_mode", WHOLE, "Whether the box hid its findings", lambda e, r: int(r.is_collected), _NO_YES
-    ),
-    Variable(
-        "box_alone_grade",
-        WHOLE,
-        "THE BOX alone, in whole grades; empty if withheld",
-        lambda e, r: whole_or_none(r.box.label),
-        _GRADES,
-    ),
-    Variable("box_alone_label", TEXT, "THE BOX alone, with any plus or minus", lambda e, r: r.box.label),
-    Variable(
-        "box_at_least",
-        WHOLE,
-        "Whether the box's grade is only a lower bound",
-        lambda e, r: _code(r.box.at_least if r.box.label else None),
-        _NO_YES,
-    ),
-    Variable(
-        "box_basis", TEXT, "What the box's grade rests on: scale, force or model", lambda e, r: r.box.basis
-    ),
-    Variable("box_withheld", TEXT, "Why the box gave no grade", lambda e, r: r.box.withheld),
-    Variable(
-        "therapist_blind_grade",
-        WHOLE,
-        "THE THERAPIST, blind to the box, in whole grades",
-        lambda e, r: whole_or_none(_blind(r)),
-        _GRADES,
-    ),
-    Variable(
-        "therapist_blind_label",
-        TEXT,
-        "THE THERAPIST, blind to the box, with any plus or minus",
-        lambda e, r: _blind(r),
-    ),
-    Variable(
-        "therapist_answer_label",
-        TEXT,
-        "THE THERAPIST: the grade from their answer about resistance",
-        lambda e, r: r.answered_label,
-    ),
-    Variable(
-        "chart_label",
-        TEXT,
-        "The grade in the medical record. It mixes both opinions, so NEVER use it for agreement",
-        lambda e, r: e.exam.conclusion.label if e.filed.stands else None,
-    ),
-    Variable("active_range_deg", DECIMAL, "The highest graded lift, in degrees", lambda e, r: r.range_deg),
-    Variable(
-        "passive_range_deg",
-        DECIMAL,
-        "The passive range, in degrees",
-        lambda e, r: e.as_taken.conclusion.available_range_deg,
-    ),
-    Variable("peak_force_n", DECIMAL, "The highest force on the pad, in newtons", lambda e, r: r.force_n),
-    Variable(
-        "cancelled",
-        WHOLE,
-        "Whether it was cancelled, or has no repetition",
-        lambda e, r: int(r.is_cancelled),
-        _NO_YES,
-    ),
-    Variable(
-        "corrected",
-        WHOLE,
-        "Whether the laptop corrected it. That changes chart_label only",
-        lambda e, r: int(r.is_corrected),
-        _NO_YES,
-    ),
-    Variable(
-        "simulated", WHOLE, "Whether the patient was simulated", lambda e, r: int(e.exam.simulated), _NO_YES
-    ),
-    Variable(
-        "model",
-        TEXT,
-        "The start of the model's SHA-256",
-        lambda e, r: e.exam.model and e.exam.model["sha256"][:12],
-    ),
-    Variable(
-        "demo_model",
-        WHOLE,
-        "Whether that model was trained on simulated people",
-        lambda e, r: int(e.exam.demo),
-        _NO_YES,
-    ),
-    Variable("software", TEXT, "The version that took the exam", lambda e, r: e.exam.software),
-    Variable(
-        "patient_id",
-        TEXT,
-        "The patient's random identity, which no other ever has",
-        lambda e, r: r.patient.id,
+TEXT, DATE = Kind("", "character", "A40"), Kind("date_ymd", "Date", "SDATE10")
+WHOLE, DECIMAL = Kind("integer", "integer", "F8.0"), Kind("number", "numeric", "F8.1")
+NO_YES = Kind("", "integer", "F8.0", ("No", "Yes"))
+GRADE = replace(
+    NO_YES,
+    choices=(
+        "No contraction",
+        "Flicker",
+        "Moves, not fully against gravity",
+        "Against gravity",
+        "Against moderate resistance",
+        "Normal",
     ),
 )
 
+Variable = tuple[str, Kind, str, Any]  # its name, its kind, its meaning, and its value in one exam
 
-def exam_variables(corrected: CorrectedExam, case: Case) -> Row:
-    return {variable.name: variable.value(corrected, case) for variable in VARIABLES}
+
+def export_exams(archive: Archive, exams: list[FiledExam], table: Path) -> int:
+    """Writes the table, and its dictionary beside it. The scripts for R and SPSS go only with a CSV file."""
+    archive.table.require_sound()
+    rows = []
+    for corrected in archive.open_each(counted(exams, "Exporting")):
+        variables = _variables(corrected)
+        rows.append({name: _cell(kind, value) for name, kind, _, value in variables})
+    count = write_table(table, lambda: rows)
+    write_table(table.with_name(f"{table.stem}-dictionary.csv"), lambda: map(_redcap_row, variables))
+    if table.suffix.lower() == ".csv":
+        with writing_to(table):
+            write_durably(table.with_suffix(".R"), _r_script(table.name, variables).encode())
+            write_durably(table.with_suffix(".sps"), _spss_syntax(table.name, variables).encode())
+    return count
+
+
+def _variables(corrected: CorrectedExam) -> list[Variable]:
+    exam, case = corrected.exam, case_of(corrected)
+    box, facts, answered = case.box, case.patient.facts, case.answered_label
+    day, model = case.day and str(case.day), exam.model and exam.model["sha256"][:12]
+    at_least = box.at_least if box.label else None
+    blind = case.blind_label if case.is_collected or not case.has_sensors else None
+    passive_deg = corrected.as_taken.conclusion.available_range_deg
+    return [
+        ("exam_id", TEXT, "The exam's identity", exam.id),
+        ("patient", TEXT, "The box's identity, and the patient's number on it", str(case.patient)),
+        ("exam_date", DATE, "The ward's local day; empty if the box's clock was not set", day),
+        ("exam_number", WHOLE, "Its place in the order of its box", exam.number),
+        ("examiner", WHOLE, "The examiner's number", case.examiner),
+        ("muscle_test", TEXT, "The muscle test", case.test),
+        ("side", TEXT, "The arm: left or right", case.side),
+        ("position", TEXT, "The position; by-eye if no sensor was used", case.position),
+        ("affected_arm", NO_YES, "Whether it is the affected arm", facts.is_affected(case.side)),
+        ("age", DECIMAL, "Years, at the first exam", facts.age),
+        ("sex", TEXT, "Sex: female, male or other", facts.sex),
+        (
+            "weeks_since_stroke",
+            DECIMAL,
+            "Weeks since the stroke, at the first exam",
+            facts.weeks_since_stroke,
+        ),
+        ("collect_mode", NO_YES, "Whether the box hid its findings", case.is_collected),
+        ("box_alone_grade", GRADE, "THE BOX alone, in whole grades; empty if withheld", box.label),
+        ("box_alone_label", TEXT, "THE BOX alone, with any plus or minus", box.label),
+        ("box_at_least", NO_YES, "Whether the box's grade is only a lower bound", at_least),
+        ("box_basis", TEXT, "What the box's grade rests on: scale, force or model", box.basis),
+        ("box_withheld", TEXT, "Why the box gave no grade", box.withheld),
+        ("therapist_blind_grade", GRADE, "THE THERAPIST, blind to the box, in whole grades", blind),
+        ("therapist_blind_label", TEXT, "THE THERAPIST, blind to the box, with any plus or minus", blind),
+        (
+            "therapist_answer_label",
+            TEXT,
+            "THE THERAPIST: the grade from their answer about resistance",
+            answered,
+        ),
+        (
+            "chart_label",
+            TEXT,
+            "The grade in the medical record. It mixes both opinions, so NEVER use it for agreement",
+            exam.conclusion.label if corrected.filed.stands else None,
+        ),
+        ("active_range_deg", DECIMAL, "The highest graded lift, in degrees", case.range_deg),
+        ("passive_range_deg", DECIMAL, "The passive range, in degrees", passive_deg),
+        ("peak_force_n", DECIMAL, "The highest force on the pad, in newtons", case.force_n),
+        ("cancelled", NO_YES, "Whether it was cancelled, or has no repetition", case.is_cancelled),
+        (
+            "corrected",
+            NO_YES,
+            "Whether the laptop corrected it. That changes chart_label only",
+            case.is_corrected,
+        ),
+        ("simulated", NO_YES, "Whether the patient was simulated", exam.simulated),
+        ("model", TEXT, "The start of the model's SHA-256", model),
+        ("demo_model", NO_YES, "Whether that model was trained on simulated people", exam.demo),
+        ("software", TEXT, "The version that took the exam", exam.software),
+        ("patient_id", TEXT, "The patient's random identity, which no other ever has", case.patient.id),
+    ]
+
+
+def _cell(kind: Kind, value: Any) -> Any:
+    if kind is GRADE:
+        return whole_or_none(value)
+    return int(value) if kind is NO_YES and value is not None else value
 
 
 _REDCAP_COLUMNS = (
@@ -197,71 +150,40 @@ _REDCAP_COLUMNS = (
     "Matrix Ranking?",
     "Field Annotation",
 )
-_R_CLASSES = {TEXT: "character", WHOLE: "integer", DECIMAL: "numeric", DATE: "Date"}
-_SPSS_FORMATS = {TEXT: "A40", WHOLE: "F8.0", DECIMAL: "F8.1", DATE: "SDATE10"}
-
-
-def write_dictionary(table: Path) -> None:
-    """Beside the table. The scripts for R and SPSS read a CSV file, so an Excel table gets none."""
-    write_table(table.with_name(f"{table.stem}-dictionary.csv"), lambda: map(_redcap_row, VARIABLES))
-    if table.suffix.lower() == ".csv":
-        with writing_to(table):
-            write_durably(table.with_suffix(".R"), _r_script(table.name).encode())
-            write_durably(table.with_suffix(".sps"), _spss_syntax(table.name).encode())
 
 
 def _redcap_row(variable: Variable) -> Row:
-    choices = " | ".join(f"{code}, {meaning}" for code, meaning in variable.choices.items())
-    validation = "" if choices or variable.kind == TEXT else variable.kind
-    cells = (
-        variable.name,
-        "muscle_test_exam",
-        "",
-        "radio" if choices else "text",
-        variable.meaning,
-        choices,
-        "",
-        validation,
-    )
+    name, kind, meaning, _ = variable
+    choices = " | ".join(f"{code}, {each}" for code, each in enumerate(kind.choices))
+    cells = (name, "muscle_test_exam", "", "radio" if choices else "text", meaning, choices, "", kind.redcap)
     return dict.fromkeys(_REDCAP_COLUMNS, "") | dict(zip(_REDCAP_COLUMNS, cells, strict=False))
 
 
-def _r_script(name: str) -> str:
-    def quoted(text: str) -> str:
-        return json.dumps(text, ensure_ascii=False)
-
-    classes = ", ".join(quoted(_R_CLASSES[each.kind]) for each in VARIABLES)
+def _r_script(file_name: str, variables: Sequence[Variable]) -> str:
+    quoted = partial(json.dumps, ensure_ascii=False)
+    classes = ", ".join(quoted(kind.r) for _, kind, *_ in variables)
     lines = [
         "# Run this in the folder of the table.",
-        f'exams <- read.csv({quoted(name)}, fileEncoding = "UTF-8-BOM", na.strings = "",',
+        f'exams <- read.csv({quoted(file_name)}, fileEncoding = "UTF-8-BOM", na.strings = "",',
         f"  colClasses = c({classes}))",
-        *(f'attr(exams${each.name}, "label") <- {quoted(each.meaning)}' for each in VARIABLES),
+        *(f'attr(exams${name}, "label") <- {quoted(meaning)}' for name, _, meaning, _ in variables),
     ]
     return "\n".join(lines) + "\n"
 
 
-def _spss_syntax(name: str) -> str:
+def _spss_syntax(file_name: str, variables: Sequence[Variable]) -> str:
     def quoted(text: str) -> str:
         return '"' + text.replace('"', '""') + '"'
 
     lines = [
         "* Run this in the folder of the table.",
         "SET DECIMAL=DOT.",
-        f"GET DATA /TYPE=TXT /FILE={quoted(name)} /ENCODING='UTF8' /ARRANGEMENT=DELIMITED /FIRSTCASE=2",
+        f"GET DATA /TYPE=TXT /FILE={quoted(file_name)} /ENCODING='UTF8' /ARRANGEMENT=DELIMITED /FIRSTCASE=2",
         "  /DELIMITERS=',' /QUALIFIER='\"' /VARIABLES=",
-        "\n".join(f"  {each.name} {_SPSS_FORMATS[each.kind]}" for each in VARIABLES) + ".",
+        "\n".join(f"  {name} {kind.spss}" for name, kind, *_ in variables) + ".",
     ]
-    for each in VARIABLES:
-        lines.append(f"VARIABLE LABELS {each.name} {quoted(each.meaning)}.")
-        if choices := " ".join(f"{code} {quoted(meaning)}" for code, meaning in each.choices.items()):
-            lines.append(f"VALUE LABELS {each.name} {choices}.")
+    for name, kind, meaning, _ in variables:
+        lines.append(f"VARIABLE LABELS {name} {quoted(meaning)}.")
+        if choices := " ".join(f"{code} {quoted(each)}" for code, each in enumerate(kind.choices)):
+            lines.append(f"VALUE LABELS {name} {choices}.")
     return "\n".join(lines) + "\n"
-
-
-def export_exams(archive: Archive, exams: list[FiledExam], table: Path) -> int:
-    archive.table.require_sound()
-    opened = archive.open_each(counted(exams, "Exporting"))
-    rows = [exam_variables(corrected, case_of(corrected)) for corrected in opened]
-    count = write_table(table, lambda: rows)
-    write_dictionary(table)
-    return count

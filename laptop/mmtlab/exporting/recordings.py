@@ -13,7 +13,7 @@ from mmtbox.record.record import FiledExam
 from mmtbox.tasks.strength.results import UNGRADED_STEPS
 from mmtbox.tasks.task_table import task_named
 from mmtlab.archive.archive import Archive, CorrectedExam, Opener
-from mmtlab.core.progress import on_all_cores
+from mmtlab.core.progress import counted, on_all_cores
 from mmtlab.tables.writing import write_table
 
 
@@ -36,9 +36,8 @@ def exam_row(corrected: CorrectedExam) -> Row:
 
 def result_rows(corrected: CorrectedExam) -> Iterator[Row]:
     exam, about_exam = corrected.exam, exam_row(corrected)
-    for result, own_columns in zip(
-        exam.results, task_named(exam.task).columns(exam.results, exam.conclusion), strict=True
-    ):
+    columns = task_named(exam.task).columns(exam.results, exam.conclusion)
+    for result, own_columns in zip(exam.results, columns, strict=True):
         model = getattr(result, "model", exam.model)  # a task with several names one in each result
         yield {
             **about_exam,
@@ -53,6 +52,13 @@ def result_rows(corrected: CorrectedExam) -> Iterator[Row]:
         }
 
 
+def export_results(archive: Archive, exams: list[FiledExam], table: Path) -> int:
+    def rows() -> Iterator[Row]:
+        return (row for each in archive.open_each(counted(exams, "Exporting")) for row in result_rows(each))
+
+    return write_table(table, rows)
+
+
 def _name(corrected: CorrectedExam) -> str:
     exam = corrected.exam
     return append_if(f"{corrected.patient}/{exam.number:06d}-{exam.id[:8]}", "-simulated", exam.simulated)
@@ -62,27 +68,20 @@ def export_recordings(archive: Archive, exams: list[FiledExam], folder: Path) ->
     written = on_all_cores([partial(_write, archive.opener(each), folder) for each in exams], "Exporting")
     exams = [each for each, has_samples in zip(exams, written, strict=True) if has_samples]
     archive.left_out["exams with no readable samples"] = written.count(False)
-
-    def rows() -> Iterator[Row]:
-        return (
-            {"recording": _name(corrected), **exam_row(corrected)} for corrected in archive.open_each(exams)
-        )
-
-    return write_table(folder / "index.csv", rows)
+    rows = [{"recording": _name(each), **exam_row(each)} for each in archive.open_each(exams)]
+    return write_table(folder / "index.csv", lambda: rows)
 
 
 def _write(open_exam: Opener, folder: Path) -> bool:
     corrected = open_exam()
     if (recording := corrected.samples()).streams:
-        write_recording(
-            replace(recording, steps=_steps_as_corrected(corrected, recording), answers=_answers(corrected)),
-            folder / _name(corrected),
-        )
+        steps, answers = _steps_as_corrected(corrected, recording), _answers(corrected)
+        write_recording(replace(recording, steps=steps, answers=answers), folder / _name(corrected))
     return bool(recording.streams)
 
 
 def _answers(corrected: CorrectedExam) -> tuple[Mark, ...]:
-    """Those that still stand, each at the end of its movement."""
+    """The therapist's answers that still stand, each at the end of its movement."""
     exam = corrected.exam
     unaided = {mark.repetition: mark.value for mark in exam.marks if mark.action == UNAIDED_QUESTION}
     answers = []
@@ -95,7 +94,7 @@ def _answers(corrected: CorrectedExam) -> tuple[Mark, ...]:
 
 
 def _steps_as_corrected(corrected: CorrectedExam, recording: Samples) -> tuple[Mark, ...]:
-    """A lift that was discarded or marked as helped must not be graded when it is replayed."""
+    """The recording's steps, changed so that a replay grades no lift that was discarded or helped."""
     if not recording.steps:
         return ()
     asked = {step.start_s: step.action for step in recording.steps}
@@ -106,9 +105,7 @@ def _steps_as_corrected(corrected: CorrectedExam, recording: Samples) -> tuple[M
     for each in corrected.exam.repetitions:
         step = REST if each.discarded else each.step
         if each.reached_deg is not None and step and step != asked_at(each.start_s):
-            asked = {
-                time_s: step for time_s, step in asked.items() if not each.start_s <= time_s <= each.end_s
-            }
+            asked = {at_s: step for at_s, step in asked.items() if not each.start_s <= at_s <= each.end_s}
             asked |= {each.start_s: step, each.end_s: asked_at(each.end_s)}
     first_s, last_s = recording.span_s
     inside = {max(time_s, first_s): step for time_s, step in sorted(asked.items()) if time_s <= last_s}

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 ACCENT, GREY = COLOURS[1], "#777777"
+MAX_DATES_SHOWN = 8
 _STYLE: Any = {
     "axes.prop_cycle": f"cycler(color={list(COLOURS)})",
     "axes.spines.top": False,
@@ -44,7 +45,7 @@ class Chart:
 
 @contextmanager
 def chart(title: str, caption: str, x_label: str, y_label: str) -> Iterator[tuple[Axes, Chart]]:
-    """Draw on the axes; the chart has its image when the block ends."""
+    """Yields axes to draw on, and a chart that gets their image when the block ends."""
     import matplotlib
     from matplotlib.figure import Figure
 
@@ -59,9 +60,8 @@ def chart(title: str, caption: str, x_label: str, y_label: str) -> Iterator[tupl
 
 
 def legend_above(axes: Axes, line_width: float = 1.5, columns: int = 4) -> None:
-    for line in axes.legend(
-        ncols=columns, loc="lower center", bbox_to_anchor=(0.5, 1), columnspacing=1
-    ).get_lines():
+    legend = axes.legend(ncols=columns, loc="lower center", bbox_to_anchor=(0.5, 1), columnspacing=1)
+    for line in legend.get_lines():
         line.set_linewidth(line_width)
 
 
@@ -87,14 +87,8 @@ def convergence(history: Sequence[float], title: str = "Swarm convergence") -> C
     return result
 
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-MAX_DATES_SHOWN = 8
-
-
 class DateAxis:
-    """By date, if all the dates can be trusted and follow the exams' order. Else evenly, in that order."""
+    """Places exams by date, if all the dates can be trusted and follow their order; or else evenly."""
 
     def __init__(self, whens: Sequence[Moment], by_date: bool = True) -> None:
         from matplotlib.dates import date2num
@@ -120,8 +114,7 @@ class DateAxis:
                 axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
             else:
                 margin, every = 0.5, math.ceil(len(self.places) / MAX_DATES_SHOWN)
-                axes.set_xticks(
-                    self.places[::every], list(map(str, self._whens[::every])), rotation=35, ha="right"
-                )
+                labels = list(map(str, self._whens[::every]))
+                axes.set_xticks(self.places[::every], labels, rotation=35, ha="right")
             axes.set_xlim(first - margin, last + margin)
             yield axes, result

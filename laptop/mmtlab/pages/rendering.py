@@ -14,11 +14,9 @@ UNDEFINED = "–"
 
 
 def _number(value: float | None, spec: str = ".2f") -> str:
-    return (
-        UNDEFINED
-        if value is None
-        else format(value, f"z{spec}" if spec[0] == "." else spec).replace("-", "−")
-    )
+    if value is None:
+        return UNDEFINED
+    return format(value, f"z{spec}" if spec[0] == "." else spec).replace("-", "−")
 
 
 def _span(ends: list[float | None], spec: str = ".2f") -> str:
@@ -46,11 +44,9 @@ _TEMPLATES.filters["sentence"] = lambda text: text[:1].upper() + text[1:]  # `ca
 
 
 def write_page(path: Path, template: str, **values: Any) -> None:
-    """Piece by piece, so that values may be generators and a long page takes no more memory."""
+    """Writes a page piece by piece, so that values may be generators and a long one takes no more memory."""
     with writing_to(path), replacing(path) as file:
-        file.writelines(
-            map(str.encode, _TEMPLATES.get_template(template).generate(version=VERSION, **values))
-        )
+        _TEMPLATES.get_template(template).stream(version=VERSION, **values).dump(file, "utf-8")
 
 
 def render(template: str, **values: Any) -> str:

@@ -33,9 +33,7 @@ class Dossier:
     @classmethod
     def of(cls, archive: Archive, patient: Patient) -> "Dossier":
         record = archive.record
-        stays = [
-            [each for each in stay.exams if not _is_cancelled(each)] for stay in record.stays_of(patient)
-        ]
+        stays = [list(filter(_is_not_cancelled, stay.exams)) for stay in record.stays_of(patient)]
         latest = max((index for index, exams in enumerate(stays) if any(e.patient for e in exams)), default=0)
         exams = [each for stay in stays[latest:] for each in stay]
         return cls(
@@ -49,7 +47,7 @@ class Dossier:
 
 
 class History:
-    """`of_task` has what each task makes of its own exams."""
+    """A dossier's counted exams, opened. `of_task` has what each task makes of its own."""
 
     def __init__(self, dossier: Dossier) -> None:
         self.dossier, self.patient = dossier, dossier.patient
@@ -65,8 +63,8 @@ class History:
                 self.models[exam.model["sha256"]] = exam.model
 
 
-def _is_cancelled(exam: FiledExam) -> bool:
-    return bool(exam.brief and exam.brief.is_cancelled)
+def _is_not_cancelled(exam: FiledExam) -> bool:
+    return not (exam.brief and exam.brief.is_cancelled)
 
 
 def _named(exam: FiledExam) -> str:
@@ -75,7 +73,7 @@ def _named(exam: FiledExam) -> str:
 
 
 def _left_out(exams: Sequence[FiledExam]) -> list[str]:
-    """The latest first. An unfinished exam needs no word once its test has been finished since."""
+    """A line for each exam that does not count, the latest first; but none for one since done again."""
     lines, finished = [], set()
     for exam in reversed(exams):
         test = (exam.listing.name.task, exam.listing.test, exam.side)
@@ -157,11 +155,9 @@ def _finding(visit: BriefTest) -> str:
 def _fugl_meyer(history: FmaHistory) -> Iterator[str]:
     for side, each in history.latest().items():
         total = each.sums["total"]
-        score = (
-            f"{total.points} so far, {total.missing} items missing"
-            if total.missing
-            else f"{total.points}/{total.maximum}"
-        )
+        score = f"{total.points}/{total.maximum}"
+        if total.missing:
+            score = f"{total.points} so far, {total.missing} items missing"
         since = "".join(f" Since {when}: {points:+d} points." for when, points in history.since(side))
         yield f"{each.when} Fugl-Meyer upper limb, {side}: {score}.{since}"
         if (newest := history.newest()[side]) is not each:

@@ -23,7 +23,7 @@ PIECE_FRAMES = 2000
 
 @dataclass(frozen=True)
 class Trace:
-    """SVG paths. A line breaks where samples were lost."""
+    """One repetition's lines, as SVG paths. A line breaks where samples were lost."""
 
     angle: str
     envelopes: list[str]
@@ -31,7 +31,7 @@ class Trace:
 
 @dataclass(frozen=True)
 class Traces:
-    """All of an exam's drawings share their scales."""
+    """An exam's drawings, which all share their scales."""
 
     muscles: tuple[str, ...]
     top_deg: float
@@ -49,9 +49,8 @@ def traces_of(corrected: CorrectedExam) -> Traces:
     top_deg = max([exam.settings.exam.target_range_deg, *(each.range_deg for each in exam.repetitions)])
     # A clipped or hum-ridden lift must not flatten the others.
     sound = [spans[each.number] for each in exam.results if not each.fault] or spans.values()
-    top_mv = max(
-        [0.05, *(float(_within(run, span)[:, 1:].max(initial=0)) for run in envelopes for span in sound)]
-    )
+    peaks_mv = (float(_within(run, span)[:, 1:].max(initial=0)) for run in envelopes for span in sound)
+    top_mv = max([0.05, *peaks_mv])
     muscles = range(1, len(recording.muscles) + 1)
     by_number = {
         number: Trace(_path(angles, 1, span, top_deg), [_path(envelopes, m, span, top_mv) for m in muscles])

@@ -23,10 +23,23 @@ from mmtlab.study.selection import TRAINED_ON, Pair, Selection, select
 from mmtlab.tasks.strength.verdict import MIN_KAPPA, MIN_PEOPLE
 
 WITHHELD = 6  # the confusion table's last column
+FORMAT_VERSION = 1
+MOST_WITHHELD = 0.2
+LEAST_RIGHT_ABOVE_THREE = 0.5
+HOW_TO_COLLECT = 'set mode = "collect" under [exam] on the box, grade each test when it asks, and pull again'
+
+_ARMS = {True: "affected", False: "unaffected", None: None}
+_SIMULATED_HEADLINE = "Simulated people: these figures say nothing about patients."
+_HEADLINES = {
+    TOO_LITTLE_DATA: "Too little data to say whether the box agrees with your therapists.",
+    NO_SKILL: "The box does not agree with your therapists clearly better than chance.",
+    WEAK: "The box agrees with your therapists in part, and not well enough to be relied on.",
+    GOOD: "The box agrees with your therapists as well as therapists agree with each other.",
+}
 
 
 def agreement_figures(pairs: Sequence[Pair]) -> dict[str, Any]:
-    """Kappa is of the exams that the box graded. Every share is of all the exams, withheld ones too."""
+    """Kappa, of the exams that the box graded; and shares, of all the exams, withheld ones too."""
     therapist = np.array([whole_grade(pair.therapist) for pair in pairs], int)
     box = np.array([whole_grade(pair.box.label) if pair.box.label else WITHHELD for pair in pairs], int)
     patients, is_graded = np.array([str(pair.case.patient) for pair in pairs]), box != WITHHELD
@@ -52,53 +65,29 @@ def agreement_figures(pairs: Sequence[Pair]) -> dict[str, Any]:
 
 
 def by_group(pairs: Sequence[Pair]) -> dict[str, Any]:
-    def split(of: Sequence[Pair], key: Callable[[Pair], str | None]) -> dict[str, list[Pair]]:
-        names = sorted({name for pair in of if (name := key(pair))})
-        return {name: [pair for pair in of if key(pair) == name] for name in names}
-
-    def figures(groups: dict[str, list[Pair]]) -> dict[str, Any]:
-        return {name: agreement_figures(members) for name, members in groups.items()}
-
-    def arm(pair: Pair) -> str | None:
-        return {True: "affected", False: "unaffected", None: None}[
-            pair.case.facts.is_affected(pair.case.side)
-        ]
-
-    of_test = split(pairs, lambda pair: pair.case.test)
+    """The agreement over all, and for each test, each basis of the box's grade and each kind of arm."""
+    of_test = {test: [pair for pair in pairs if pair.case.test == test] for test in TESTS}
     return {
         "all": agreement_figures(pairs),
         "by_test": {
-            test: agreement_figures(of_test[test])
-            | {"by_basis": figures(split(of_test[test], lambda pair: pair.box.basis))}
-            for test in TESTS
-            if test in of_test
+            test: agreement_figures(own) | {"by_basis": _figures_by(own, lambda pair: pair.box.basis)}
+            for test, own in of_test.items()
+            if own
         },
-        "by_basis": figures(split(pairs, lambda pair: pair.box.basis)),
-        "by_arm": figures(split(pairs, arm)),
+        "by_basis": _figures_by(pairs, lambda pair: pair.box.basis),
+        "by_arm": _figures_by(pairs, lambda pair: _ARMS[pair.case.patient.facts.is_affected(pair.case.side)]),
     }
 
 
-FORMAT_VERSION = 1
-MOST_WITHHELD = 0.2
-LEAST_RIGHT_ABOVE_THREE = 0.5
-HOW_TO_COLLECT = 'set mode = "collect" under [exam] on the box, grade each test when it asks, and pull again'
-
-_HEADLINES = {
-    TOO_LITTLE_DATA: "Too little data to say whether the box agrees with your therapists.",
-    NO_SKILL: "The box does not agree with your therapists clearly better than chance.",
-    WEAK: "The box agrees with your therapists in part, and not well enough to be relied on.",
-    GOOD: "The box agrees with your therapists as well as therapists agree with each other.",
-}
+def _figures_by(pairs: Sequence[Pair], key: Callable[[Pair], str | None]) -> dict[str, Any]:
+    names = sorted(set(filter(None, map(key, pairs))))
+    return {name: agreement_figures([pair for pair in pairs if key(pair) == name]) for name in names}
 
 
 def study_findings(
-    archive: Archive,
-    within_days: int,
-    test: str | None = None,
-    model: Path | None = None,
-    simulated: bool = False,
+    archive: Archive, within_days: int, test: str | None, model: Path | None, simulated: bool
 ) -> dict[str, Any]:
-    """Plain values. Raises `DataError` if the archive has nothing to compare."""
+    """The report's figures, ready for JSON. Raises `DataError` if the archive has nothing to compare."""
     exams = archive.select(STRENGTH, simulated)
     selection = select(archive, exams, test, model)
     reliability = reliability_figures(selection.cases, within_days)
@@ -127,11 +116,8 @@ def study_findings(
 
 def _verdict(agreement: Mapping[str, Any] | None, is_simulated: bool) -> dict[str, Any]:
     if agreement is None:
-        return {
-            "code": TOO_LITTLE_DATA,
-            "headline": "No exam has a blind grade.",
-            "details": [f"To get them, {HOW_TO_COLLECT}."],
-        }
+        details = [f"To get them, {HOW_TO_COLLECT}."]
+        return {"code": TOO_LITTLE_DATA, "headline": "No exam has a blind grade.", "details": details}
     # Unaffected arms are nearly all 5, and easy to agree on.
     judged = agreement["by_arm"].get("affected") or agreement["all"]
     (low, high), above = judged["ci95"], judged["above_three"]
@@ -142,14 +128,10 @@ def _verdict(agreement: Mapping[str, Any] | None, is_simulated: bool) -> dict[st
     ]
     if low is not None:
         details.append(f"Weighted kappa is {judged['kappa']:z.2f} (95% interval {low:z.2f} to {high:z.2f}).")
-    if above["exams"]:
-        details.append(
-            f"Of the {above['exams']} that the therapist graded 4 or 5, it matched {above['exact']}."
-        )
-    if judged["box_fives"]:
-        details.append(
-            f"It gave {judged['box_fives']} exams a 5, and {judged['false_fives']} of them wrongly."
-        )
+    if strong := above["exams"]:
+        details.append(f"Of the {strong} that the therapist graded 4 or 5, it matched {above['exact']}.")
+    if fives := judged["box_fives"]:
+        details.append(f"It gave {fives} exams a 5, and {judged['false_fives']} of them wrongly.")
     if judged["more_patients"]:
         details.append(f"About {judged['more_patients']} more patients would narrow the interval to ±0.1.")
     if (code := _code(judged)) == WEAK:
@@ -157,9 +139,7 @@ def _verdict(agreement: Mapping[str, Any] | None, is_simulated: bool) -> dict[st
             f"The target is an interval from {MIN_KAPPA}, at most {MOST_WITHHELD:.0%} with no grade, "
             f"and {LEAST_RIGHT_ABOVE_THREE:.0%} of the 4s and 5s matched."
         )
-    headline = (
-        "Simulated people: these figures say nothing about patients." if is_simulated else _HEADLINES[code]
-    )
+    headline = _SIMULATED_HEADLINE if is_simulated else _HEADLINES[code]
     return {"code": code, "headline": headline, "details": details}
 
 
@@ -175,13 +155,12 @@ def _code(figures: Mapping[str, Any]) -> str:
 
 
 def _patients(pairs: Sequence[Pair]) -> dict[str, Any]:
-    facts = list({pair.case.patient: pair.case.facts for pair in pairs}.values())
+    facts = [patient.facts for patient in dict.fromkeys(pair.case.patient for pair in pairs)]
     described: dict[str, Any] = {"count": len(facts)}
     for name in ("age", "weeks_since_stroke"):
         values = [value for each in facts if (value := getattr(each, name)) is not None]
-        described[name] = (
-            {"known": len(values), "quartiles": np.percentile(values, [25, 50, 75])} if values else None
-        )
+        quartiles = np.percentile(values, [25, 50, 75]) if values else None
+        described[name] = {"known": len(values), "quartiles": quartiles} if values else None
     for name in ("sex", "affected_side"):
         described[name] = dict(Counter(value for each in facts if (value := getattr(each, name))))
     return described

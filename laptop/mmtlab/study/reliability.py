@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from mmtlab.learning import stats
-from mmtlab.learning.stats import kappa_by_group
 from mmtlab.study.selection import Case, whole_or_none
 
 MIN_ARMS = 3
@@ -24,7 +23,7 @@ Twice = tuple[Case, Case]
 
 
 def reliability_figures(cases: Sequence[Case], within_days: int) -> dict[str, Any]:
-    """For each kind, test and measure. Tests are never pooled, since their ranges and forces differ."""
+    """The figures of each kind, test and measure. Tests are never pooled: their ranges and forces differ."""
     arms = defaultdict(list)
     for case in (each for each in cases if each.day):
         arms[case.test, case.patient, case.side, case.position].append(case)
@@ -41,7 +40,7 @@ def reliability_figures(cases: Sequence[Case], within_days: int) -> dict[str, An
 
 
 def _repeats(exams: Sequence[Case], kind: str, within_days: int) -> Iterator[Twice]:
-    """A retest is by the same examiner, or by two who gave no number. Examiners go in the order of theirs."""
+    """Pairs of exams by one examiner, or by two with no number; or else by two, the lower number first."""
     for first, second in combinations(exams, 2):
         assert first.day and second.day
         if abs((second.day - first.day).days) > within_days:
@@ -61,6 +60,6 @@ def _figures(repeats: Sequence[Twice], measure: str) -> dict[str, Any] | None:
     figures = {"arms": len(table), "mean_change": np.diff(table).mean(), **stats.reliability(table)}
     if measure.endswith("grade"):
         patients = np.array([str(first.patient) for first, _ in measured])
-        kappa = kappa_by_group(table[:, 0], table[:, 1], patients)
+        kappa = stats.kappa_by_group(table[:, 0], table[:, 1], patients)
         figures |= {"kappa": kappa["kappa"], "kappa_ci95": kappa["ci95"]}
     return figures

@@ -9,7 +9,6 @@ from pathlib import Path
 from mmtbox.core.errors import ExamError
 from mmtbox.core.model import Model, require
 from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION
-from mmtbox.record.entries import PatientFacts
 from mmtbox.record.record import FiledExam, Patient
 from mmtbox.store.exam import read_exam
 from mmtbox.store.models import load_model
@@ -24,6 +23,8 @@ from mmtlab.archive.index import stamp_of
 from mmtlab.core.progress import counted, on_all_cores
 from mmtlab.tasks.strength.labels import answered_grade, blind_grade, box_alone, without_resistance
 from mmtlab.tasks.strength.training_table import patient_key
+
+TRAINED_ON = "of patients whom the model was trained on"
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,10 +41,9 @@ class BoxGrade:
 
 @dataclass(frozen=True, kw_only=True, slots=True)
 class Case:
-    """Both opinions are as they were on the box. A correction, made with both in view, changes neither."""
+    """A muscle test, with both opinions as they were on the box. A correction saw both, so changes neither."""
 
     patient: Patient
-    facts: PatientFacts
     side: str
     test: str
     position: str
@@ -71,7 +71,6 @@ def case_of(corrected: CorrectedExam) -> Case:
     lifts_deg = [each.shown_deg for each in taken if each.label and each.features and not each.discarded]
     return Case(
         patient=corrected.patient,
-        facts=corrected.patient.facts,
         side=exam.side,
         test=exam.test or SHOULDER_FLEXION,
         position=exam.position,
@@ -94,9 +93,6 @@ def whole_or_none(label: str | None) -> int | None:
     return whole_grade(label) if label else None
 
 
-TRAINED_ON = "of patients whom the model was trained on"
-
-
 @dataclass(frozen=True, slots=True)
 class Pair:
     """The two grades that are compared."""
@@ -117,7 +113,7 @@ class Selection:
 def select(
     archive: Archive, exams: list[FiledExam], test: str | None, candidate_path: Path | None
 ) -> Selection:
-    """With a candidate model, the box's grade is found again from the samples."""
+    """Pairs each exam's two grades. With a candidate model, the box's is found again from the samples."""
     candidate = _candidate(candidate_path, stamp_of(candidate_path)) if candidate_path else None
     archive.table.require_sound()
     selection = Selection()
@@ -138,9 +134,8 @@ def select(
         if reason := _obstacle(case, label, model, candidate):
             selection.left_out[reason] += 1
         elif label:
-            selection.has_unknown_training |= bool(
-                model and not model.demo and "trained_on" not in model.metadata
-            )
+            if model and not model.demo and "trained_on" not in model.metadata:
+                selection.has_unknown_training = True
             chosen.append((corrected.exam.path, case, label))
     grades: list[BoxGrade | None] = [case.box for _, case, _ in chosen]
     if candidate_path:
@@ -161,19 +156,17 @@ def _obstacle(
         return "graded by eye, with no sensor"
     if candidate and not candidate.serves(case.test):
         return "of tests that the model is not for"
+    if label is None and case.answered_label:
+        return "whose grade rests on the therapist's own answer"
     if label is None:
-        return (
-            "whose grade rests on the therapist's own answer"
-            if case.answered_label
-            else "with no blind grade"
-        )
+        return "with no blind grade"
     trained_on = model.metadata.get("trained_on", ()) if model else ()
     return TRAINED_ON if any(patient_key(each) in trained_on for each in case.patient.ids) else None
 
 
 @lru_cache(maxsize=1)
 def _candidate(path: Path, stamp: tuple[int, ...]) -> StrengthModel:
-    """The stamp keeps a worker from using a model that has since been trained again."""
+    """Loads the model once. The stamp keeps a worker from using one that has since been trained again."""
     return require(load_model(path / "model.onnx" if path.is_dir() else path), StrengthModel)
 
 
@@ -188,8 +181,7 @@ def _regraded(path: Path, candidate_path: Path) -> BoxGrade | None:
     conditions = Conditions(TESTS[str(exam.test)], exam.position, settings, model, exam.normal_side_n)
     try:
         marks = map(without_resistance, exam.marks)
-        return BoxGrade.of(
-            box_alone(regrade_exam(exam.events(), conditions, marks, exam.repetitions, exam.finished))
-        )
+        repetitions = regrade_exam(exam.events(), conditions, marks, exam.repetitions, exam.finished)
+        return BoxGrade.of(box_alone(repetitions))
     except ExamError:
         return None

@@ -5,6 +5,7 @@ import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import partial
 
 from mmtbox.core.dates import EARLIEST_DATE
 from mmtbox.core.errors import ConfigError, DataError, suggest
@@ -44,7 +45,7 @@ class Correction:
 
 
 def entries_of(archive: Archive, filed: FiledExam, correction: Correction) -> list[Entry]:
-    """Raises `MmtError` if any part of the correction does not fit the exam."""
+    """The entries that make the correction. Raises `MmtError` if any part of it does not fit the exam."""
     key, entries = filed.key, list[Entry]()
     owner_id = filed.patient.id if filed.patient else None
     if correction.patient:
@@ -68,9 +69,8 @@ def entries_of(archive: Archive, filed: FiledExam, correction: Correction) -> li
     if len(correction.note) > MAX_NOTE_LENGTH:
         raise ConfigError(f"the note is longer than {MAX_NOTE_LENGTH} characters; shorten it")
     if correction.note:
-        entries.append(
-            Note(exam=key, text=re.sub(r"[\x00-\x08\x0b-\x1f\ud800-\udfff]", "?", correction.note))
-        )
+        printable = re.sub(r"[\x00-\x08\x0b-\x1f\ud800-\udfff]", "?", correction.note)
+        entries.append(Note(exam=key, text=printable))
     return entries
 
 
@@ -135,16 +135,8 @@ def moves_to(record: Record, exams: Sequence[FiledExam], label: str) -> list[Mov
         if len(boxes) != 1:
             raise DataError(f"{len(boxes) or 'no'} boxes match {label!r}; give BOX-N as in the report")
         patient_id, box, number = uuid.uuid4().hex, boxes[0], int(typed["number"])
-    return [
-        Move(
-            exam=each.key,
-            patient=patient_id,
-            box=box,
-            number=number,
-            settles=tuple(sorted(record.unsettled(each.key))),
-        )
-        for each in exams
-    ]
+    move = partial(Move, patient=patient_id, box=box, number=number)
+    return [move(exam=each.key, settles=tuple(sorted(record.unsettled(each.key)))) for each in exams]
 
 
 def joining(patient: Patient, other: Patient) -> SamePerson:

@@ -1,7 +1,12 @@
 """The laptop's table of tasks. A task with no row here is still pulled, exported and listed in reports."""
 
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
 from mmtbox.core.settings import STRENGTH, movement_name
 from mmtbox.core.streams import ACTIVE, ANSWERS, ASSISTED, PASSIVE
+from mmtbox.store.exam import Exam
 from mmtbox.tasks.fma import FMA
 from mmtbox.tasks.fma.results import scores_of
 from mmtbox.tasks.fma.scale import QUESTIONS, USUAL_NAMES
@@ -10,10 +15,33 @@ from mmtbox.tasks.strength.marks import RESULT
 from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.scale import GRADE_LABELS
 from mmtbox.tasks.task_table import task_named
+from mmtlab.archive.archive import CorrectedExam
 from mmtlab.tasks.fma.history import FmaHistory
 from mmtlab.tasks.strength.history import StrengthHistory
 from mmtlab.tasks.strength.labels import parse_grade
-from mmtlab.tasks.task import LabTask
+
+
+class TaskHistory(Protocol):
+    """Gathers a patient's exams of one task, for the template `history-TASK.html`."""
+
+    def add(self, corrected: CorrectedExam) -> None: ...
+
+
+@dataclass(frozen=True, kw_only=True)
+class LabTask:
+    """A row of the table. The export's columns are in the box's row for the task."""
+
+    flags: tuple[str, ...] = ()  # of `correct`, beside --repetition and --grade, which suit every task
+    actions: tuple[str, ...] = ()  # the marks that it takes, beside a grade and a discard
+    last_number: Callable[[Exam], int] = lambda exam: len(exam.results)
+    answers: Callable[[Exam, int], Sequence[str]] = lambda exam, number: ()  # what `correct` accepts
+    spelt: Callable[[str], str | None] = str.strip  # a typed answer, as `answers` would have it
+    history: Callable[[], TaskHistory] | None = None
+    template: str = "exam.html"  # for one exam in a patient's report
+    template_values: Mapping[str, Any] = field(default_factory=dict)
+    has_traces: bool = False  # whether that draws the samples
+    title: str | None = None  # over an exam in the report, in place of its position
+
 
 LAB_TASKS = {
     STRENGTH: LabTask(

@@ -1,0 +1,89 @@
+"""The commands that talk to boxes."""
+
+import io
+from argparse import Namespace
+from collections.abc import Callable
+from pathlib import Path
+
+from mmtbox.core.command import report_error
+from mmtbox.core.errors import TransferError, append_if
+from mmtbox.store.models import load_model, model_paths
+from mmtbox.tasks.task_table import TASKS
+from mmtlab.archive.archive import changing
+from mmtlab.archive.box_list import note_identity
+from mmtlab.archive.pulling import BoxCopy
+from mmtlab.archive.remote import Route, connect
+from mmtlab.cli.common import ARCHIVE, SSH, Option, command, flag, log, option, tell
+from mmtlab.core.outputs import Tally
+
+
+def _hosts(count: str | None) -> tuple[Option, ...]:
+    return (
+        option("host", "HOST", "as ssh takes it, or the folder of a card in a reader", nargs=count),
+        *SSH,
+        option("--data-dir", "D", "on the box, if not the configured one"),
+        option("--config", "F", "on the box, if not /etc/mmtbox/mmtbox.toml"),
+    )
+
+
+def _route(arguments: Namespace) -> Route:
+    return Route(arguments.ssh, arguments.mmtbox, arguments.data_dir, arguments.config)
+
+
+@command(*_hosts("+"), ARCHIVE, flag("--verify", "hash the copies here, and replace damaged ones"))
+def pull(arguments: Namespace) -> int:
+    """Copy new exams from boxes into the archive, and exchange corrections. The boxes keep their exams."""
+    return _visit_boxes(arguments, lambda copy: copy.pull(arguments.verify))
+
+
+@command(*_hosts("+"), ARCHIVE, flag("--dry-run", "count them, and delete nothing"))
+def clear(arguments: Namespace) -> int:
+    """Delete from boxes the exams that have a verified copy in the archive."""
+    return _visit_boxes(arguments, lambda copy: copy.clear(arguments.dry_run))
+
+
+def _visit_boxes(arguments: Namespace, work: Callable[[BoxCopy], Tally]) -> int:
+    """Does the work with each box. One that fails does not keep the others from their turn."""
+    status = 0
+    for host in arguments.host:
+        try:
+            with connect(host, _route(arguments)) as connection, changing(arguments.archive) as archive:
+                note_identity(archive.folder, host, arguments.data_dir, connection.box_id)
+                tally, box = work(BoxCopy(archive, connection)), connection.box_id or "with no identity yet"
+                print(f"{host}: box {box}: {str(tally) or 'no exams'}")
+                tell([*(f"{host}: {warning}" for warning in tally.warnings), *archive.problems])
+                tally.raise_errors(TransferError)
+        except TransferError as error:
+            report_error(error)
+            status = 2
+    return status
+
+
+@command(option("model", "MODEL", "a file, or the folder that training filled", type=Path), *_hosts(None))
+def deploy(arguments: Namespace) -> None:
+    """Install a model on a box, which checks it and uses it from the next exam on."""
+    host, models = arguments.host, [load_model(path) for path in model_paths(arguments.model)]
+    with connect(host, _route(arguments)) as connection:
+        connection.wire.send(do="install", names=[model.name for model in models])
+        for model in models:
+            connection.wire.send_file(io.BytesIO(model.onnx_bytes))
+        answer = connection.wire.receive()
+        if "roles" not in answer:
+            raise TransferError("installed it, but does not say whether it decides; upgrade its mmtbox")
+    state = "in use from the next exam on" if answer["is_new"] else "was installed already"
+    for model, role in zip(models, answer["roles"], strict=True):
+        name = append_if(model.sha256[:12], " (DEMO)", model.demo)
+        print(append_if(f"{host}: {model.slot} model {name} {state}", f"; it {role}", role))
+    for task in sorted({model.task for model in models} - set(answer["tasks"])):
+        log.warning('%s: does not offer %s; add "%s" to its [exam] tasks, and restart it', host, task, task)
+    verdicts = [(model.metadata.get("validation") or {}).get("verdict") for model in models if not model.demo]
+    for headline in dict.fromkeys(each["headline"] for each in verdicts if each and each["code"] != "good"):
+        log.warning("%s To undo this, run `mmtlab rollback`.", headline)
+
+
+@command(*_hosts(None), option("--task", help="undo the latest for this task only", choices=TASKS))
+def rollback(arguments: Namespace) -> None:
+    """Undo the latest installation of a model on a box."""
+    with connect(arguments.host, _route(arguments)) as connection:
+        slots = ", ".join(connection.ask("rollback", task=arguments.task)["slots"])
+    print(f"{arguments.host}: rolled back {slots}; the earlier model is in use from the next exam on")
