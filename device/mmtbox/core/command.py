@@ -52,7 +52,7 @@ def whole_number(low: int, high: int) -> Callable[[str], int]:
 
 
 def parser_of(program: str, description: str, modules: Iterable[Any]) -> argparse.ArgumentParser:
-    """Each module is a command, or any object with a `__name__`, a docstring, `add_arguments` and `execute`."""
+    """A command is a module or an object, with a `__name__`, a docstring, `add_arguments` and `execute`."""
     parser = _Parser(prog=program, description=description)
     parser.add_argument("--version", action="version", version=f"{program} {VERSION}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")

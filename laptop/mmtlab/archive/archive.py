@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
+from itertools import chain
 from pathlib import Path
 
 import msgspec
@@ -31,7 +32,7 @@ from mmtbox.store.entry_files import (
 from mmtbox.store.exam import Exam, read_exam
 from mmtbox.store.exam_folder import record_lock
 from mmtlab.archive.erasing import erase, erase_reports
-from mmtlab.archive.index import Index, Page, traces_in
+from mmtlab.archive.index import Index, Page, exam_files_in
 from mmtlab.archive.layout import BOXES, MADE_FROM
 from mmtlab.archive.naming import patients_fitting, the_patient, trail_of
 from mmtlab.archive.patient_table import PatientTable
@@ -57,19 +58,19 @@ class CorrectedExam:
 
     @property
     def corrections(self) -> list[str]:
-        """In words, the earliest first."""
+        """Each correction in words, the earliest first."""
         return [words for _, words in trail_of(self.entries)]
 
     @property
     def trail(self) -> list[str]:
-        """The same, each with when and where it was made."""
+        """Each correction in words, with when and where it was made."""
         return [
             append_if(f"Corrected {first.made[:10]}", f" on {first.author}", first.author) + f": {words}"
             for first, words in trail_of(self.entries)
         ]
 
     def samples(self) -> Samples:
-        """Empty if they are damaged, since the results may still be whole."""
+        """Reads the samples. There are none if they are damaged, since the results may still be whole."""
         try:
             return samples_of(self.exam.events())
         except ExamError:
@@ -99,7 +100,7 @@ class Archive:
     """The archive as it is now. Opening it also finishes any upgrade or erasure that was cut short."""
 
     def __init__(self, folder: Path, may_be_empty: bool = False, is_thorough: bool = False) -> None:
-        """If `is_thorough`, it also looks for stray copies of erased exams."""
+        """Reads the archive. If `is_thorough`, it also looks for stray copies of erased exams."""
         if not folder.is_dir():
             raise DataError(f"{folder}: no such folder; give the one that `mmtlab pull --archive` filled")
         self.folder = folder
@@ -115,9 +116,8 @@ class Archive:
                     self._settle(is_thorough)
             except OSError as error:  # It can be read all the same.
                 if self._has_leftovers():
-                    self.unerased = (
-                        f"{error.filename}: cannot be erased ({error.strerror}); close it if it is open"
-                    )
+                    reason = f"cannot be erased ({error.strerror}); close it if it is open"
+                    self.unerased = f"{error.filename}: {reason}"
         if not (self.record.exams or may_be_empty):
             raise DataError(f"{folder}: holds no exams; fetch some with `mmtlab pull`")
 
@@ -137,12 +137,9 @@ class Archive:
         if not exam.is_sound:
             problem = self.index.problems.get(exam.key, f"{exam.listing.name}: is {exam.listing.condition}")
             raise ExamError(problem, "fetch it again, or restore a backup")
-        said = self.record.entries_about([exam.key, *(exam.patient.ids if exam.patient else ())])
-        entries = [
-            each
-            for each in said
-            if each.about == exam.key or (isinstance(each, Admission) and each.after == exam.key)
-        ]
+        said = self.record.entries_about(exam.patient.ids if exam.patient else ())
+        ending = (each for each in said if isinstance(each, Admission) and each.after == exam.key)
+        entries = sorted([*self.record.entries_about([exam.key]), *ending], key=lambda each: each.order)
         return Opener(self.index.copies[exam.listing.name].path, exam, entries)
 
     def open(self, exam: FiledExam) -> CorrectedExam:
@@ -158,20 +155,18 @@ class Archive:
         """
         for line in self._lost_entries():
             log.warning("%s", line)
-        owned = (exam for each in self.record.patients.values() for exam in self.record.exams_of(each))
-        real, fake = list[FiledExam](), list[FiledExam]()
-        for exam in (
-            each for each in (*owned, *self.record.unowned) if task in (None, each.listing.name.task)
-        ):
+        record, real, made_up = self.record, list[FiledExam](), list[FiledExam]()
+        exams = chain(*map(record.exams_of, record.patients.values()), record.unowned)
+        for exam in (each for each in exams if task in (None, each.listing.name.task)):
             if exam.is_sound and exam.patient:
-                (fake if exam.listing.name.simulated else real).append(exam)
+                (made_up if exam.listing.name.simulated else real).append(exam)
             else:
                 self.left_out[f"{'undecided' if exam.doubt else exam.listing.condition} exams"] += 1
         if real and not simulated:
-            self.left_out["simulated exams"] = len(fake)
+            self.left_out["simulated exams"] = len(made_up)
             return real
         self.left_out["real exams"] = len(real)
-        return fake
+        return made_up
 
     def add(self, entries: Sequence[Entry]) -> None:
         """Stores what a person has said, after all that they had seen."""
@@ -195,7 +190,7 @@ class Archive:
 
     @contextmanager
     def publishing(self, report_folder: Path | None = None) -> Iterator[None]:
-        """For writing what was made from its exams. Raises `DataError` if one has been erased meanwhile."""
+        """Guards the writing of what was made from its exams: raises `DataError` if one has been erased."""
         self._refuse_if_erased()
         try:
             yield
@@ -212,7 +207,7 @@ class Archive:
             raise DataError(f"{self.folder}: an exam was erased meanwhile, so nothing is kept; do it again")
 
     def _signed(self, entries: Sequence[Entry]) -> list[Entry]:
-        """They share a counter, so their ids keep their order."""
+        """Gives the entries their ids, author and time. They share a counter, so the ids keep their order."""
         ids = sorted(uuid.uuid4().hex for _ in entries)
         counter = 1 + max((each.counter for each in self.record.entries), default=0)
         author, made = platform.node(), datetime.now(UTC).isoformat(timespec="seconds")
@@ -223,17 +218,16 @@ class Archive:
 
     def _read(self) -> None:
         try:
-            self.index, traces = Index(self.folder), traces_in(self.folder)
+            self.index, files = Index(self.folder), exam_files_in(self.folder)
             stored, self._unreadable = self.index.entries()
         except OSError as error:
-            raise DataError(
-                f"{error.filename}: cannot be read ({error.strerror}); check its permissions"
-            ) from None
-        self._names, self._upgrade = list(traces), read_upgrade(self.folder, traces)
+            reason = f"cannot be read ({error.strerror}); check its permissions"
+            raise DataError(f"{error.filename}: {reason}") from None
+        self._names, self._upgrade = list(files), read_upgrade(self.folder, files)
         stored_ids = {each.id for each in stored}
         found = (*self._upgrade.entries, *entries_in_copies(self.folder))
         self._unstored = list({each.id: each for each in found if each.id not in stored_ids}.values())
-        listings = list(self.index.listings(traces, [*stored, *self._unstored]))
+        listings = list(self.index.listings(files, [*stored, *self._unstored]))
         mended = {each.id for each in self._unstored}
         self._unreadable = [each for each in self._unreadable if each.id not in mended]
         unreadable = [*self._unreadable, *self._upgrade.unreadable]
@@ -244,7 +238,7 @@ class Archive:
             self.record = Record(listings, [*stored, *self._unstored], unreadable)
 
     def _descriptions(self) -> Iterator[Entry]:
-        """What the table says that the record does not."""
+        """Entries for the facts in the table of patients that the record lacks."""
         for new in self.table.new_descriptions(self.record):
             said = self.record.entries_about(self.record.ids_of(new.patient))
             if not (earlier := [each for each in said if isinstance(each, Description)]):

@@ -10,7 +10,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path, PurePosixPath
+from itertools import count
+from pathlib import Path
 from typing import IO
 
 import msgspec
@@ -78,7 +79,7 @@ class _Manifest(msgspec.Struct):
 
 
 def back_up(folder: Path, out: Path) -> tuple[Path, Tally]:
-    """Returns the file that it wrote. That is not `out` if the backup there holds what this lacks."""
+    """Writes a backup, and returns its file: not `out`, if the backup there holds what this one lacks."""
     if out.resolve().is_relative_to(folder.resolve()):
         raise ConfigError(f"{out}: is inside the archive; put a backup on another drive")
     tally = Tally()
@@ -89,14 +90,14 @@ def back_up(folder: Path, out: Path) -> tuple[Path, Tally]:
             with replacing(draft) as file:
                 _pack(archive, file, tally)
             with opened_backup(draft, folder) as written:
-                if not all(written.is_sound(name) for name in counted(written.names, "Checking")):
+                if not all(written.is_sound(name) for name in counted(written.digests, "Checking")):
                     raise DataError(f"{out}: did not read back as it was written; check the drive")
                 is_worse = _holds_more(out, written, archive)
             if is_worse:
-                tally.errors.insert(
-                    0, f"{out}: is kept, since it holds what the archive has lost; restore it"
-                )
-                out = next(each for each in _numbered(out) if not each.exists())
+                problem = f"{out}: is kept, since it holds what the archive has lost; restore it"
+                tally.errors.insert(0, problem)
+                numbered = (out.with_stem(f"{out.stem}-{number}") for number in count(2))
+                out = next(each for each in numbered if not each.exists())
             draft.replace(out)
         finally:
             draft.unlink(missing_ok=True)
@@ -121,7 +122,7 @@ def _pack(archive: Archive, file: IO[bytes], tally: Tally) -> None:
 
 
 def _files(archive: Path) -> list[str]:
-    """Without what can be made again, and without links, which could lead anywhere."""
+    """The files to back up: not what can be made again, and no links, which could lead anywhere."""
     names = []
     for parent, folders, files in os.walk(archive):
         folders[:] = set(folders) - {INCOMING, *((REPORTS, AGREEMENT) if parent == str(archive) else ())}
@@ -134,22 +135,15 @@ def _files(archive: Path) -> list[str]:
 
 def _holds_more(path: Path, new: "Backup", archive: Archive) -> bool:
     """Whether the backup at `path` has an exam or an entry that `new` lacks, and that was not erased."""
-    record, keys = archive.record, {name.key for name in new.exams.values()}
+    record = archive.record
+    keys = {name.key for name in new.exams.values()} | record.erased
     with suppress(DataError), opened_backup(path, archive.folder) as old:
-        lost = [
-            name for name, exam in old.exams.items() if exam.key not in keys and exam.key not in record.erased
-        ]
         entries, _ = decode_all(old.contents.entry_files)
         # From the files, since the index may remember an entry that the disk has since spoilt.
         ids = {each.id for each in decode_all(read_entry_files(archive.folder))[0]}
-        return any(map(old.is_sound, lost)) or any(
-            not (each.id in ids or record.is_obsolete(each)) for each in entries
-        )
+        has_exam = any(old.is_sound(name) for name, exam in old.exams.items() if exam.key not in keys)
+        return has_exam or any(not (each.id in ids or record.is_obsolete(each)) for each in entries)
     return False
-
-
-def _numbered(path: Path) -> Iterator[Path]:
-    return (path.with_stem(f"{path.stem}-{number}") for number in range(2, 10**6))
 
 
 @dataclass(frozen=True)
@@ -162,24 +156,23 @@ class _Contents:
     damaged: list[str]
 
 
+@dataclass
 class Backup:
     """An opened backup. Each file in it is checked against its hash as it is read."""
 
-    def __init__(
-        self, path: Path, packed: zipfile.ZipFile, digests: Mapping[str, str], scratch: Path
-    ) -> None:
-        self.path, self._packed, self._digests, self._scratch = path, packed, digests, scratch
-        self.names = list(digests)
-        self.exams = {name: exam for name in digests if (exam := _exam_at(name))}
+    path: Path
+    digests: Mapping[str, str]  # by the file's name
+    _packed: zipfile.ZipFile
+    _scratch: Path
 
-    def digest(self, name: str) -> str:
-        return self._digests[name]
+    def __post_init__(self) -> None:
+        self.exams = {name: exam for name in self.digests if (exam := _exam_at(name))}
 
     def is_sound(self, name: str, target: IO[bytes] | None = None) -> bool:
-        """Reads the file, into `target` if there is one."""
+        """Whether the file has its hash. It is copied to `target`, if there is one."""
         try:
             with self._packed.open(name) as source:
-                return _copy(source, target) == self._digests[name]
+                return _copy(source, target) == self.digests[name]
         except _ZIP_ERRORS as error:
             if isinstance(error, OSError) and error.errno and target:  # The disk is at fault, not the backup.
                 raise
@@ -197,7 +190,7 @@ class Backup:
     def receipt(self, name: str) -> Receipt | None:
         exam = Path(name)
         receipt_name = receipt_path(exam).as_posix()
-        if receipt_name not in self._digests or not self.is_sound(receipt_name):
+        if receipt_name not in self.digests or not self.is_sound(receipt_name):
             return None
         return decode_receipt(self._packed.read(receipt_name), exam)
 
@@ -208,26 +201,24 @@ class Backup:
         with tempfile.TemporaryDirectory(dir=self._scratch, ignore_cleanup_errors=True) as scratch:
             folder, damaged = Path(scratch), []
             (folder / BOXES).mkdir()
-            for name in (name for name in self.names if _is_of_the_record(name) or name in self.exams):
+            for name in (name for name in self.digests if _is_of_the_record(name) or name in self.exams):
                 (folder / name).parent.mkdir(parents=True, exist_ok=True)
                 with (folder / name).open("wb") as file:
                     if name not in self.exams and not self.is_sound(name, file):
                         file.truncate(0)
                         damaged.append(name)
             Archive(folder, may_be_empty=True)
-            small = [*_TABLES, *upgrade.replaced_files(folder)]
             boxes = None
             with suppress(DataError):
-                boxes = read_box_list(folder) if BOX_LIST in self.names else None
+                boxes = read_box_list(folder) if BOX_LIST in self.digests else None
+            small = (name for name in (*_TABLES, *upgrade.replaced_files(folder)) if name not in damaged)
             files = {name: (folder / name).read_bytes() for name in small if (folder / name).exists()}
-            return _Contents(
-                read_entry_files(folder), {n: c for n, c in files.items() if n not in damaged}, boxes, damaged
-            )
+            return _Contents(read_entry_files(folder), files, boxes, damaged)
 
 
 @contextmanager
 def opened_backup(path: Path, archive: Path) -> Iterator[Backup]:
-    """Raises `DataError` if it is no backup, or would write outside the archive or without end."""
+    """Opens a backup. Raises `DataError` if it is none, or would write outside the archive or without end."""
     if not path.is_file():
         raise DataError(f"{path}: no such file; give one that `mmtlab backup` wrote")
     with ExitStack() as stack:
@@ -237,24 +228,24 @@ def opened_backup(path: Path, archive: Path) -> Iterator[Backup]:
                 manifest = msgspec.json.decode(file.read(MAX_MANIFEST_BYTES), type=_Manifest)
             sizes = {each.filename: each.file_size for each in packed.infolist()}
         except _ZIP_ERRORS:
-            raise DataError(
-                f"{path}: is damaged, or is not a backup; nothing has changed, so try another copy"
-            ) from None
+            problem = "is damaged, or is not a backup; nothing has changed, so try another copy"
+            raise DataError(f"{path}: {problem}") from None
         if manifest.format_version > FORMAT_VERSION:
             raise DataError(f"{path}: is of a newer format than this mmtlab; upgrade mmtbox")
-        if sum(sizes.values()) > max(MAX_RATIO * path.stat().st_size, MAX_RATIO_FROM_BYTES):
-            raise DataError(
-                f"{path}: unpacks to over {MAX_RATIO} times its size, as no backup does; try another copy"
-            )
-        for name in manifest.sha256:
-            limit = MAX_RECORD_FILE_BYTES if _is_of_the_record(name) else MAX_FILE_BYTES
-            if not _is_portable(name):
-                raise DataError(f"{path}: holds {name[:80]!r}, which no backup does; try another copy")
-            if sizes.get(name, 0) > limit:
-                raise DataError(
-                    f"{path}: its {name[:80]!r} is past the limit of {limit // 10**6} MB; try another copy"
-                )
-        yield Backup(path, packed, manifest.sha256, scratch_of(archive))
+        if excess := next(_excesses(manifest, sizes, path.stat().st_size), None):
+            raise DataError(f"{path}: {excess}; try another copy")
+        yield Backup(path, manifest.sha256, packed, scratch_of(archive))
+
+
+def _excesses(manifest: _Manifest, sizes: Mapping[str, int], packed_bytes: int) -> Iterator[str]:
+    if sum(sizes.values()) > max(MAX_RATIO * packed_bytes, MAX_RATIO_FROM_BYTES):
+        yield f"unpacks to over {MAX_RATIO} times its size, as no backup does"
+    for name in manifest.sha256:
+        limit = MAX_RECORD_FILE_BYTES if _is_of_the_record(name) else MAX_FILE_BYTES
+        if not _is_portable(name):
+            yield f"holds {name[:80]!r}, which no backup does"
+        if sizes.get(name, 0) > limit:
+            yield f"its {name[:80]!r} is past the limit of {limit // 10**6} MB"
 
 
 def erased_by(backup: Backup, folder: Path) -> list[FiledExam]:
@@ -277,9 +268,7 @@ def restore(backup: Backup, folder: Path) -> Tally:
         tally.counts["erased here"] = len(before & erased)
         gone = [exam for exam in backup.exams.values() if exam.key in erased]
         _restore_small_files(contents, folder, gone)
-        names = [
-            name for name in backup.names if erased.isdisjoint(ExamName.keys_within(PurePosixPath(name).name))
-        ]
+        names = [name for name in backup.digests if erased.isdisjoint(ExamName.keys_within(Path(name).name))]
         damaged = list(contents.damaged)
         # Receipts and notes go first. If it is cut short, every page then names the exams that it lacks.
         others = [name for name in names if _is_restored_as_it_is(name, has_erased=bool(gone))]
@@ -292,9 +281,8 @@ def restore(backup: Backup, folder: Path) -> Tally:
         tally.counts["left out, as erased"] = len(gone)
         archive.merge({})
         tally.warnings += archive.problems
-    tally.errors = [
-        f"{backup.path}: its {name} is damaged; restore another copy too" for name in dict.fromkeys(damaged)
-    ]
+    for name in dict.fromkeys(damaged):
+        tally.errors.append(f"{backup.path}: its {name} is damaged; restore another copy too")
     return tally
 
 
@@ -315,15 +303,14 @@ def _restore_small_files(contents: _Contents, folder: Path, erased: list[ExamNam
     # The table is of no use without knowing whose its rows are, so that comes first.
     for name in sorted(contents.small_files, key=lambda name: name != TABLE_ROWS):
         path, content = folder / name, contents.small_files[name]
-        if name in _TABLES and not has_table:
-            write_durably(path, content)
-        elif name not in _TABLES and upgrade.may_be_replaced(path, erased):
+        is_wanted = not has_table if name in _TABLES else upgrade.may_be_replaced(path, erased)
+        if is_wanted:
             path.parent.mkdir(exist_ok=True)
             write_durably(path, content)
 
 
 def _is_lacking(path: Path) -> bool:
-    """A receipt comes alone only if its exam is not here, since it may be that of another copy."""
+    """Whether the file is wanted. A receipt is only if its exam is not here: it may be another copy's."""
     if path.parent.name == RECEIPTS:
         exam = path.parent.parent / path.name.removesuffix(".json").replace("-", "/", 1)
         return not exam.exists() and read_receipt(exam) is None
@@ -338,8 +325,8 @@ def _is_json(content: bytes) -> bool:
 
 def _restore_exam(backup: Backup, name: str, target: Path) -> str:
     receipt = backup.receipt(name)
-    if target.exists() and sha256_of(target) == backup.digest(name):
-        if receipt and receipt.sha256 == backup.digest(name) and read_receipt(target) is None:
+    if target.exists() and sha256_of(target) == backup.digests[name]:
+        if receipt and receipt.sha256 == backup.digests[name] and read_receipt(target) is None:
             write_receipt(target, receipt)
         return "already here"
     draft = target.parent.parent / INCOMING / target.name
@@ -356,7 +343,7 @@ def _restore_exam(backup: Backup, name: str, target: Path) -> str:
 
 
 def _extent(path: Path) -> tuple[tuple[int, int], bool]:
-    """Greater for the later of two copies of one exam."""
+    """How far the exam had got, which is greater for the later of two copies."""
     exam = read_exam(path)
     return exam.progress, exam.finished
 
@@ -374,7 +361,7 @@ def _is_sound_exam(path: Path, receipt: Receipt | None = None) -> bool:
 
 
 def _copy(source: IO[bytes], target: IO[bytes] | None) -> str:
-    """Returns the hash of what it read."""
+    """Reads the source, into `target` if there is one, and returns its hash."""
     digest = hashlib.sha256()
     while chunk := source.read(_CHUNK_BYTES):
         digest.update(chunk)
@@ -401,7 +388,7 @@ def _is_of_the_record(name: str) -> bool:
 
 
 def _is_restored_as_it_is(name: str, has_erased: bool) -> bool:
-    """Receipts, notes, damaged exams, models and people's own files; and reports, if nobody is erased."""
+    """True of receipts, notes, damaged exams, models, people's own files; and reports, if none is erased."""
     if _is_of_the_record(name):
         return _within_box(name)[0] in (RECEIPTS, CLEARED, "box-id")
     is_stray = _within_box(name)[0] != DAMAGED and (ExamName.keys_within(name) or subject_within(name))

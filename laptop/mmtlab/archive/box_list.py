@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import msgspec
@@ -35,17 +35,21 @@ class NamedBox:
 
     @property
     def host(self) -> str:
-        """As `connect` takes it. In this form it is never mistaken for a folder."""
+        """Its address as `connect` takes it. In this form it is never mistaken for a folder."""
         return f"ssh://{self.address}"
 
+    @property
+    def place(self) -> tuple[str, str | None]:
+        """Where its exams are. Two rows with one place are one box."""
+        return self.host, self.data_dir
 
-@dataclass
-class BoxList:
-    """`names` keeps the name of every box that was ever listed, by its identity, since its exams stay."""
+
+class BoxList(msgspec.Struct):
+    """The listed boxes. `names` has every box that was ever listed, by identity, since its exams stay."""
 
     format_version: int = FORMAT_VERSION
-    boxes: list[NamedBox] = field(default_factory=list)
-    names: dict[str, str] = field(default_factory=dict)
+    boxes: list[NamedBox] = []
+    names: dict[str, str] = {}
 
     def __post_init__(self) -> None:
         self.names |= {box.box_id: box.name for box in self.boxes if box.box_id}
@@ -76,29 +80,23 @@ def change_boxes(archive: Path, change: Callable[[list[NamedBox]], list[NamedBox
 
 
 def note_identity(archive: Path, host: str, data_dir: str | None, box_id: str | None) -> None:
-    """A box has no identity until its first exam, and gets another with a new card."""
+    """Stores a listed box's identity. It has none until its first exam, and another with a new card."""
     with suppress(DataError):
-        stale = [box for box in read_boxes(archive) if (box.host, box.data_dir) == (host, data_dir)]
-        if box_id and any(box.box_id != box_id for box in stale):
-            change_boxes(
-                archive, lambda boxes: [replace(b, box_id=box_id) if b in stale else b for b in boxes]
-            )
+        boxes = read_boxes(archive)
+        if box_id and (stale := [b for b in boxes if b.place == (host, data_dir) and b.box_id != box_id]):
+            change_boxes(archive, lambda now: [replace(b, box_id=box_id) if b in stale else b for b in now])
 
 
 def restore_boxes(archive: Path, earlier: BoxList) -> None:
     """Adds the boxes and names that the list lacks. A damaged list is replaced."""
     with record_lock(archive):
-        try:
+        ours = BoxList()
+        with suppress(DataError):
             ours = read_box_list(archive)
-        except DataError:
-            ours = BoxList()
-        taken = {each for box in ours.boxes for each in (box.name, (box.address, box.data_dir))}
+        taken = {each for box in ours.boxes for each in (box.name, box.place)}
         # One whose name is known but that is not listed has been removed on purpose.
-        added = [
-            box
-            for box in earlier.boxes
-            if taken.isdisjoint((box.name, (box.address, box.data_dir))) and box.box_id not in ours.names
-        ]
+        unknown = (box for box in earlier.boxes if box.box_id not in ours.names)
+        added = [box for box in unknown if taken.isdisjoint((box.name, box.place))]
         _write(archive, BoxList(boxes=[*ours.boxes, *added], names=earlier.names | ours.names))
 
 

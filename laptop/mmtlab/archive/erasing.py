@@ -19,7 +19,7 @@ _LAST_WORDS, _TAIL_BYTES = b"<footer>Made by mmtlab", 300  # of every page that 
 
 
 def exams_to_forget(record: Record, patient: Patient) -> list[FiledExam]:
-    """Theirs, and any whose file tells only its number, if nobody else has that."""
+    """The patient's exams, and any whose file tells only its number, if nobody else has that."""
     nameless = [each for each in record.perhaps_of(patient) if not (each.doubt or patient.shares_label)]
     return record.in_order([*record.exams_of(patient), *nameless])
 
@@ -51,15 +51,12 @@ def erase(archive: Path, record: Record, names: Collection[ExamName]) -> set[str
 def erase_reports(archive: Path, keys: Collection[str]) -> None:
     """Removes every page of mmtlab's in the archive, with its figures, unless it predates those exams."""
     for page in [*archive.rglob("*.htm*"), *archive.rglob(".metrics.json.*")]:
-        made_from = page.with_name(MADE_FROM)
-        if (
-            page.name == "report.html"
-            and made_from.exists()
-            and set(made_from.read_text("ascii", "replace").split()).isdisjoint(keys)
-        ):
+        is_report, made_from = page.name == "report.html", page.with_name(MADE_FROM)
+        has_list = is_report and made_from.exists()
+        if has_list and set(made_from.read_text("ascii", "replace").split()).isdisjoint(keys):
             continue
-        if page.name.endswith(PARTIAL) or _is_ours(page):
-            if page.name == "report.html":
+        if page.name.endswith(PARTIAL) or (page.is_file() and _is_ours(page)):
+            if is_report:
                 page.with_name("metrics.json").unlink(missing_ok=True)
             page.unlink()
     for figures in (*archive.glob(f"{AGREEMENT}/metrics.json"), *archive.glob(f"{TRAINING}/*/metrics.json")):
@@ -68,8 +65,6 @@ def erase_reports(archive: Path, keys: Collection[str]) -> None:
 
 
 def _is_ours(page: Path) -> bool:
-    if not page.is_file():
-        return False
     with page.open("rb") as file:
         file.seek(max(0, page.stat().st_size - _TAIL_BYTES))
         return _LAST_WORDS in file.read()

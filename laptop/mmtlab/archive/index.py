@@ -4,6 +4,7 @@ import hashlib
 import os
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -60,7 +61,7 @@ class ExamFile:
 
 
 def stamp_of(path: str | Path) -> Stamp:
-    """Changes when the file does. Empty if there is none."""
+    """The file's size and time, which change when it does. Empty if there is no such file."""
     try:
         found = os.stat(path)  # noqa: PTH116, since making a Path takes longer than this
     except OSError:
@@ -68,9 +69,9 @@ def stamp_of(path: str | Path) -> Stamp:
     return found.st_size, found.st_mtime_ns
 
 
-def traces_in(archive: Path) -> dict[ExamName, list[ExamFile]]:
-    """Every exam that the archive knows of. People's own files and conflict copies are passed over."""
-    traces = defaultdict(list)
+def exam_files_in(archive: Path) -> dict[ExamName, list[ExamFile]]:
+    """The files of each exam that the archive knows. People's own files and conflict copies are passed over."""
+    files = defaultdict(list)
     for data_dir in data_dirs(archive):
         box = (read_box_id(data_dir) or SIMULATED_BOX) if data_dir == archive else data_dir.name
         for kind in (EXAMS, DAMAGED, CLEARED, RECEIPTS):
@@ -78,8 +79,8 @@ def traces_in(archive: Path) -> dict[ExamName, list[ExamFile]]:
             for name in names:
                 is_json = kind in (CLEARED, RECEIPTS)
                 exam = name.removeprefix(f"{EXAMS}-").removesuffix(".json") if is_json else name
-                traces[exam].append(ExamFile(data_dir, box, kind, name, name + LOG_SUFFIX in names))
-    return {parsed: found for text, found in sorted(traces.items()) if (parsed := ExamName.parse(text))}
+                files[exam].append(ExamFile(data_dir, box, kind, name, name + LOG_SUFFIX in names))
+    return {parsed: found for text, found in sorted(files.items()) if (parsed := ExamName.parse(text))}
 
 
 def state_of(archive: Path) -> int:
@@ -97,18 +98,15 @@ def state_of(archive: Path) -> int:
 
 
 class Index:
-    """Opens only the files that have changed since it was saved."""
+    """Reads the entries and lists the exams, opening only the files that changed since it was saved."""
 
     def __init__(self, archive: Path) -> None:
         self._archive, self._path = archive, archive / INDEX
         self._old = _read_cache(self._path)
         self._new = _Cache(pages=dict(self._old.pages))
+        self.pages = self._new.pages
         self.copies: dict[ExamName, ExamFile] = {}  # each exam's best one; filled by `listings`
         self.problems: dict[str, str] = {}  # why an exam's file cannot be read, by key
-
-    @property
-    def pages(self) -> dict[str, Page]:
-        return self._new.pages
 
     def entries(self) -> tuple[list[Entry], list[Unreadable]]:
         unreadable, folder = [], self._archive / ENTRIES
@@ -122,25 +120,22 @@ class Index:
         return [entry for _, entry in self._new.entries.values()], unreadable
 
     def listings(
-        self, traces: Mapping[ExamName, Sequence[ExamFile]], entries: Iterable[Entry]
+        self, files: Mapping[ExamName, Sequence[ExamFile]], entries: Iterable[Entry]
     ) -> Iterator[Listing]:
-        """One for each exam, with its result as these entries correct it."""
+        """Lists each exam, with its result as these entries correct it."""
         marks = defaultdict(list)
         for entry in sorted(entries, key=lambda each: each.order):
             if isinstance(entry, Marked):
                 marks[entry.exam].append(entry)
-        items = traces.items() if len(traces) <= len(self._old.exams) else counted(traces.items(), "Reading")
+        items = files.items() if len(files) <= len(self._old.exams) else counted(files.items(), "Reading")
         return (self._listing(name, found, marks.get(name.key, [])) for name, found in items)
 
     def drop_erased(self, record: Record) -> None:
         """Leaves out all that is about erased exams. Erasing has removed the saved index, and the pages."""
-        self._new.exams = {
-            place: each for place, each in self._new.exams.items() if each[1].name.key in record.exams
-        }
-        self._new.entries = {
-            name: each for name, each in self._new.entries.items() if not record.is_obsolete(each[1])
-        }
-        self._new.pages, self._old = {}, _Cache()
+        new, self._old = self._new, _Cache()
+        new.exams = {place: each for place, each in new.exams.items() if each[1].name.key in record.exams}
+        new.entries = {name: each for name, each in new.entries.items() if not record.is_obsolete(each[1])}
+        new.pages.clear()
 
     def save(self) -> None:
         if self._new != self._old:
@@ -148,29 +143,30 @@ class Index:
             write_durably(self._path, hashlib.sha256(content).digest() + content, shared=True)
             self._old = replace(self._new, pages=dict(self._new.pages))
 
-    def _listing(self, name: ExamName, traces: Sequence[ExamFile], marks: Sequence[Marked]) -> Listing:
-        files = [each for each in traces if each.kind == EXAMS]
-        copies = [(copy, each) for each in files if (copy := self._opened(name, each, marks))]
+    def _listing(self, name: ExamName, files: Sequence[ExamFile], marks: Sequence[Marked]) -> Listing:
+        copies = [
+            (copy, each) for each in files if each.kind == EXAMS and (copy := self._opened(name, each, marks))
+        ]
         if not copies:
-            is_damaged = any(each.kind in (EXAMS, DAMAGED) for each in traces)
-            notes = (_told(name, each) for each in traces)
+            is_damaged = any(each.kind in (EXAMS, DAMAGED) for each in files)
+            notes = (_listing_without_file(name, each) for each in files)
             told = max(notes, key=lambda each: (each.progress, bool(each.id), bool(each.patient_id)))
             return replace(told, condition=Condition.DAMAGED if is_damaged else Condition.MISSING)
-        best, trace = max(copies, key=lambda copy: (copy[0].progress, copy[0].finished))
-        self.copies[name] = trace
+        best, file = max(copies, key=lambda copy: (copy[0].progress, copy[0].finished))
+        self.copies[name] = file
         if not best.finished or name.task != STRENGTH:  # It may have gone on after it was fetched.
-            for note in (_told(name, each) for each in traces if each.kind == CLEARED):
+            for note in (_listing_without_file(name, each) for each in files if each.kind == CLEARED):
                 if note.progress > best.progress:
                     return replace(note, condition=Condition.MISSING)
         return best
 
-    def _opened(self, name: ExamName, trace: ExamFile, marks: Sequence[Marked]) -> Listing | None:
-        place, path = f"{trace.box}/{trace.file_name}", f"{trace.data_dir}/{EXAMS}/{trace.file_name}"
-        stamp = stamp_of(path) + (stamp_of(path + LOG_SUFFIX) if trace.has_log else ())
+    def _opened(self, name: ExamName, file: ExamFile, marks: Sequence[Marked]) -> Listing | None:
+        place, path = f"{file.box}/{file.file_name}", f"{file.data_dir}/{EXAMS}/{file.file_name}"
+        stamp = stamp_of(path) + (stamp_of(path + LOG_SUFFIX) if file.has_log else ())
         known = self._old.exams.get(place)
         if not (known and known[0] == stamp and known[1].marks == tuple(each.id for each in marks)):
             try:
-                known = stamp, read_listing(trace.path, name, marks)
+                known = stamp, read_listing(file.path, name, marks)
             except ExamError as error:
                 self.problems[name.key] = error.problem
                 return None
@@ -178,23 +174,21 @@ class Index:
         return known[1]
 
 
-def _told(name: ExamName, trace: ExamFile) -> Listing:
+def _listing_without_file(name: ExamName, file: ExamFile) -> Listing:
     """What is known of an exam without its file."""
-    if trace.kind == CLEARED:
-        return decode_note(read_small(trace.path), name, trace.box)
-    if trace.kind == RECEIPTS and (receipt := read_receipt(trace.data_dir / EXAMS / str(name))):
-        return replace(receipt.listing, name=name) if receipt.listing else listing_from_name(name, trace.box)
-    return Listing(name=name, box=trace.box)
+    if file.kind == CLEARED:
+        return decode_note(read_small(file.path), name, file.box)
+    if file.kind == RECEIPTS and (receipt := read_receipt(file.data_dir / EXAMS / str(name))):
+        return replace(receipt.listing, name=name) if receipt.listing else listing_from_name(name, file.box)
+    return Listing(name=name, box=file.box)
 
 
 def _read_cache(path: Path) -> _Cache:
-    try:
+    with suppress(*UNDECODABLE):
         if path.stat().st_size <= MAX_BYTES:
             with path.open("rb") as file:
                 checksum, content = file.read(32), file.read()
             cache = msgspec.msgpack.decode(content, type=_Cache)
             if cache.version == VERSION and hashlib.sha256(content).digest() == checksum:
                 return cache
-    except UNDECODABLE:
-        pass
     return _Cache()

@@ -23,6 +23,7 @@ REPORTS, AGREEMENT, TRAINING = "reports", "agreement", "training"
 MADE_FROM = ".made-from"  # beside a report: the keys of the exams that the archive held then
 
 BOX_ID = re.compile("[0-9a-f]{12}")
+Stamps = dict[str, Annotated[list[int], msgspec.Meta(min_length=2, max_length=2)]]
 
 
 def data_dirs(archive: Path) -> list[Path]:
@@ -38,19 +39,14 @@ def scratch_of(archive: Path) -> Path:
     return platformdirs.user_cache_path("mmtlab", appauthor=False) / name
 
 
-FORMAT_VERSION = 1
-
-Stamps = dict[str, Annotated[list[int], msgspec.Meta(min_length=2, max_length=2)]]
-
-
 class Receipt(msgspec.Struct, kw_only=True):
-    """`stamps` are the size and time on the box. `listing` outlives the file, and says whose it was."""
+    """What was noted of an exam's file when it was fetched."""
 
-    format_version: int = FORMAT_VERSION
-    stamps: Stamps
+    format_version: int = 1
+    stamps: Stamps  # the size and time on the box, of the file and of any log, by suffix
     kept_as: str
     sha256: str
-    listing: Listing | None = None
+    listing: Listing | None = None  # It outlives the file, and says whose it was.
 
 
 def receipt_path(exam: Path) -> Path:
@@ -58,7 +54,7 @@ def receipt_path(exam: Path) -> Path:
 
 
 def decode_receipt(content: bytes, exam: Path) -> Receipt | None:
-    """None if it cannot be read, which only costs another copy."""
+    """The exam's receipt. None if it cannot be read, which only costs another copy."""
     try:
         receipt = msgspec.json.decode(content, type=Receipt)
     except UNDECODABLE:

@@ -28,7 +28,7 @@ _MARKS = {
 
 
 def parse_label(text: str) -> re.Match[str]:
-    """From "7", "1a2b-7" with the start of a box's identity, "7-kmpq" with a tag, or "7-simulated"."""
+    """Reads "7", "1a2b-7" with the start of a box's identity, "7-kmpq" with a tag, or "7-simulated"."""
     if not (typed := _LABEL.fullmatch(text.strip().lower())):
         raise DataError(
             f"{text[:40]!r} is not a patient; give a number from 1 to 9999, or BOX-N as in the report"
@@ -54,13 +54,12 @@ def patients_fitting(
 
 
 def the_patient(found: list[Patient], text: str) -> Patient:
-    """Raises `DataError` unless there is just one."""
+    """The one patient that `text` fits. Raises `DataError` if it fits none, or several."""
     if not found:
         raise DataError(f"there is no exam of patient {text}; `mmtlab patients` lists the patients")
     if len(found) > 1:
-        raise DataError(
-            f"patient {text} may be {len(found)} people; give one of {', '.join(map(label_of, found))}"
-        )
+        labels = ", ".join(map(label_of, found))
+        raise DataError(f"patient {text} may be {len(found)} people; give one of {labels}")
     return found[0]
 
 
@@ -70,7 +69,7 @@ def label_of(patient: Patient) -> str:
 
 
 def exam_named(record: Record, reference: str) -> FiledExam:
-    """By its file's name, or by the start of its id."""
+    """Finds an exam by its file's name, or by the start of its id."""
     name, start = ExamName.parse(PurePath(reference).name), reference.strip().lower()
     found = [
         each
@@ -87,7 +86,7 @@ def exam_named(record: Record, reference: str) -> FiledExam:
 
 
 def title_of(exam: FiledExam) -> str:
-    """Its test, or else its task."""
+    """The title of the exam's test, or else of its task."""
     test, task = exam.listing.test, task_named(exam.listing.name.task)
     if test:
         return TESTS[test].title if test in TESTS else test
@@ -95,7 +94,7 @@ def title_of(exam: FiledExam) -> str:
 
 
 def result_of(exam: FiledExam) -> str:
-    """Its result, with whatever keeps that from standing."""
+    """The exam's result in words, with whatever keeps that from standing."""
     brief = exam.brief
     if brief and brief.is_cancelled:
         return "cancelled"
@@ -105,11 +104,9 @@ def result_of(exam: FiledExam) -> str:
 
 
 def exam_line(exam: FiledExam) -> str:
-    """Its id, day, test, side and result, and whether it is simulated."""
-    name = exam.listing.name
-    line = (
-        f"{name.short_id}  {exam.when or 'day not known'}  {title_of(exam)}, {exam.side}: {result_of(exam)}"
-    )
+    """One line with the exam's id, day, test, side and result, and whether it is simulated."""
+    name, day = exam.listing.name, exam.when or "day not known"
+    line = f"{name.short_id}  {day}  {title_of(exam)}, {exam.side}: {result_of(exam)}"
     return append_if(line, "  SIMULATED", name.simulated)
 
 
@@ -124,9 +121,8 @@ def _in_words(entry: Entry) -> str:
     match entry:
         case Marked():
             wording = _MARKS.get(entry.action, "number {number} was {action}")
-            return wording.format(
-                number=entry.repetition, action=entry.action, value=entry.value.replace("_", " ")
-            )
+            value = entry.value.replace("_", " ")
+            return wording.format(number=entry.repetition, action=entry.action, value=value)
         case Move():
             return f"patient {entry.box}-{entry.number}"
         case Side():

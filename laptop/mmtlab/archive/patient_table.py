@@ -4,7 +4,7 @@ A row belongs to whoever held its number when it was first read. A file beside t
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -23,11 +23,11 @@ from mmtlab.archive.naming import label_of, parse_label, patients_fitting
 if TYPE_CHECKING:
     from mmtlab.tables.sheets import Sheet
 
-FORMAT_VERSION = 1
-OLDEST_YEARS, MOST_WEEKS = 120, 5000
-
-_SIDES = {"l": "left", "left": "left", "r": "right", "right": "right", "both": "both"}
-_SEXES = {"f": "female", "female": "female", "m": "male", "male": "male", "other": "other"}
+_WORDS = {
+    "affected_side": {"l": "left", "left": "left", "r": "right", "right": "right", "both": "both"},
+    "sex": {"f": "female", "female": "female", "m": "male", "male": "male", "other": "other"},
+}
+_HIGHEST = {"age": 120, "weeks_since_stroke": 5000}
 _COLUMNS = ("patient", "affected_side", "age", "sex", "weeks_since_stroke")
 
 
@@ -40,13 +40,15 @@ class _Row(msgspec.Struct):
 class _Rows(msgspec.Struct):
     """The table as it was last read."""
 
-    format_version: int = FORMAT_VERSION
+    format_version: int = 1
     stamps: list[Stamp] = []
     problem: str = ""
     rows: dict[str, _Row] = {}  # by label, as it was typed
 
 
 class PatientTable:
+    """An archive's table of patients. It is read again only if its file has changed."""
+
     def __init__(self, archive: Path) -> None:
         self._archive, self._path = archive, archive / TABLE_ROWS
         self._paths = [archive / name for name in PATIENT_TABLES if (archive / name).exists()]
@@ -69,7 +71,7 @@ class PatientTable:
         return self._known.problem or self._doubt
 
     def require_sound(self) -> None:
-        """For work that needs every row. Raises `DataError` with the `problem`."""
+        """Raises `DataError` with the `problem`, for work that needs every row."""
         if self.problem:
             raise DataError(self.problem)
 
@@ -96,12 +98,10 @@ class PatientTable:
             yield Description(patient=row.patients[0], facts=PatientFacts())
 
     def remove_forgotten(self, record: Record) -> None:
-        """Takes their rows out of the table, and out of any copy of it that has the same facts."""
-        rows = self._known.rows
+        """Takes forgotten patients' rows out of the table, and out of any copy that has the same facts."""
+        rows, is_forgotten = self._known.rows, record.forgotten.issuperset
         gone = {
-            label: row
-            for label, row in rows.items()
-            if row.patients and record.forgotten >= set(row.patients)
+            label: row.facts for label, row in rows.items() if row.patients and is_forgotten(row.patients)
         }
         if not gone:
             return
@@ -110,11 +110,7 @@ class PatientTable:
         for path in self._archive.glob("patients*"):
             if path.suffix in (".csv", ".xlsx") and path not in self._paths:
                 with suppress(DataError):
-                    same = {
-                        label
-                        for label, facts in _facts(_sheet(path))
-                        if label in gone and gone[label].facts == facts
-                    }
+                    same = {label for label, facts in _facts(_sheet(path)) if gone.get(label) == facts}
                     remove_rows(path, "patient", same)
         for path in self._paths:
             remove_rows(path, "patient", set(gone))
@@ -130,11 +126,9 @@ class PatientTable:
     def _read(self) -> None:
         if len(self._paths) > 1:
             raise DataError(f"{self._archive}: has both {' and '.join(PATIENT_TABLES)}; keep one")
-        before = self._known.rows
-        try:
+        before, sheet = self._known.rows, None
+        with suppress(NoSamplesError):
             sheet = _sheet(self._paths[0]) if self._paths else None
-        except NoSamplesError:
-            sheet = None
         # The labels come first, so that a mistake in one row does not keep another from being erased.
         labels = [label for label in sheet.identities("patient") if _is_label(label)] if sheet else []
         self._known.rows = {label: before.get(label, _Row()) for label in labels}
@@ -163,16 +157,10 @@ def _facts(sheet: "Sheet") -> list[tuple[str, PatientFacts]]:
             f"{sheet.path}: has a column {others[0][:30]!r}; keep only {', '.join(_COLUMNS)}, "
             "and keep names out of the archive"
         )
-    columns = zip(
-        _words(sheet, "affected_side", _SIDES),
-        _numbers(sheet, "age", OLDEST_YEARS),
-        _words(sheet, "sex", _SEXES),
-        _numbers(sheet, "weeks_since_stroke", MOST_WEEKS),
-        strict=True,
-    )
+    columns = {name: _values(sheet, name) for name in _COLUMNS[1:]}
     rows, of_label = [], dict[tuple[str, ...], PatientFacts]()
-    for row, (label, values) in enumerate(zip(sheet.identities("patient"), columns, strict=True)):
-        facts = msgspec.convert(dict(zip(_COLUMNS[1:], values, strict=True)), PatientFacts)
+    for row, label in enumerate(sheet.identities("patient")):
+        facts = msgspec.convert({name: values[row] for name, values in columns.items()}, PatientFacts)
         try:
             typed = parse_label(label)
         except DataError as error:
@@ -185,19 +173,17 @@ def _facts(sheet: "Sheet") -> list[tuple[str, PatientFacts]]:
     return rows
 
 
-def _words(sheet: "Sheet", column: str, meanings: dict[str, str]) -> list[str | None]:
-    cells = [cell.lower() for cell in sheet.texts(column)]
-    for row, cell in enumerate(cells):
-        if cell and cell not in meanings:
-            choices = " or ".join(dict.fromkeys(meanings.values()))
-            raise DataError(f"{sheet.describe_cell(column, row, choices)}; mend it, or leave it empty")
-    return [meanings.get(cell) for cell in cells]
-
-
-def _numbers(sheet: "Sheet", column: str, highest: float) -> list[float | None]:
-    numbers = sheet.numbers(column) if sheet.find(column) else [math.nan] * len(sheet.lines)
-    for row, (cell, number) in enumerate(zip(sheet.texts(column), numbers, strict=True)):
-        if cell and not 0 <= number <= highest:
-            expected = f"a number from 0 to {highest}"
+def _values(sheet: "Sheet", column: str) -> Sequence[str | float | None]:
+    """A column's words or numbers, with None for an empty cell. Raises `DataError` at the first mistake."""
+    cells, values = sheet.texts(column), list[str | float | None]()
+    if meanings := _WORDS.get(column):
+        expected = " or ".join(dict.fromkeys(meanings.values()))
+        values += [meanings.get(cell.lower()) for cell in cells]
+    else:
+        expected = f"a number from 0 to {_HIGHEST[column]}"
+        numbers = sheet.numbers(column) if sheet.find(column) else [math.nan] * len(cells)
+        values += [number if 0 <= number <= _HIGHEST[column] else None for number in numbers]
+    for row, (cell, value) in enumerate(zip(cells, values, strict=True)):
+        if cell and value is None:
             raise DataError(f"{sheet.describe_cell(column, row, expected)}; mend it, or leave it empty")
-    return [None if math.isnan(number) else number for number in numbers]
+    return values

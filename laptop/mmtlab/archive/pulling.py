@@ -67,12 +67,11 @@ class BoxCopy:
                 f"has cleared {plural(missing, 'exam')} that this archive lacks; "
                 "restore a backup from the laptop that cleared them"
             )
-        if undecided := sum(bool(each.doubt) for each in self._archive.record.unowned):
-            tally.counts["undecided"] = undecided
+        tally.counts["undecided"] = sum(bool(each.doubt) for each in self._archive.record.unowned)
         return tally
 
     def clear(self, dry_run: bool) -> Tally:
-        """The copy is hashed now, and the box deletes its own only if that has the same hash."""
+        """Deletes from the box each exam whose copy here, hashed now, has the same hash as the box's."""
         tally, cleared = self._tally, []
         for file in counted([each for each in self._not_erased() if each.startswith(EXAMS)], "Clearing"):
             receipt, kept = read_receipt(self._folder / file), None
@@ -97,14 +96,9 @@ class BoxCopy:
         return [file for file, name in self._names.items() if name.key not in self._archive.record.erased]
 
     def _take_entries(self) -> None:
-        """Those that this archive lacks, or has only damaged."""
+        """Stores the box's entries that this archive lacks, or has only damaged."""
         known = {file_name(each) for each in self._archive.record.entries}
-        new = {
-            name: content
-            for name, content in self._entries.items()
-            if name not in known and is_intact(name, content)
-        }
-        if new:
+        if new := _intact({name: content for name, content in self._entries.items() if name not in known}):
             self._archive.merge(new)
 
     def _take_notes(self) -> bool:
@@ -112,11 +106,8 @@ class BoxCopy:
         record, folder = self._archive.record, self._folder / CLEARED
         here = set(os.listdir(folder)) if folder.is_dir() else set()  # noqa: PTH208
         listed = {key for key, each in record.exams.items() if each.listing.patient_id}
-        wanted = [
-            name
-            for name in self._cleared
-            if name.key not in record.erased and not (f"{name}.json" in here and name.key in listed)
-        ]
+        kept = (name for name in self._cleared if name.key not in record.erased)
+        wanted = [name for name in kept if not (f"{name}.json" in here and name.key in listed)]
         if not wanted or self._connection.is_outdated:
             return False
         notes = as_bytes(self._connection.ask("notes", names=list(map(str, wanted)))["notes"])
@@ -133,28 +124,24 @@ class BoxCopy:
                 write_durably(path, content)
 
     def _give_entries(self) -> None:
-        """Those on the box's own exams and patients, and the corrected results of those that it cleared."""
+        """Sends the entries on the box's exams and patients, and the corrected results of cleared exams."""
         if self._connection.is_outdated:
             self._tally.warnings.append(TOO_OLD)
             return
         record = self._archive.record
         keys = {name.key for name in (*self._names.values(), *self._cleared)}
         names = [file_name(each) for each in record.entries_for(keys) if not record.is_obsolete(each)]
-        entries = read_entry_files(
-            self._archive.folder, (name for name in names if name not in self._entries)
-        )
-        entries = {name: each for name, each in entries.items() if is_intact(name, each)}
-        notes = self._notes_to_give()
-        answer = self._connection.ask(
-            "tell", entries=as_text(entries), notes=as_text({str(name): each for name, each in notes.items()})
-        )
+        lacking = (name for name in names if name not in self._entries)
+        entries, notes = _intact(read_entry_files(self._archive.folder, lacking)), self._notes_to_give()
+        by_name = {str(name): note for name, note in notes.items()}
+        answer = self._connection.ask("tell", entries=as_text(entries), notes=as_text(by_name))
         self._keep_notes(notes)
         self._tally.counts["erased"] = answer["erased"]
         if answer["still_open"]:
             self._tally.warnings.append("an erased exam is still open on it; pull again once it has ended")
 
     def _notes_to_give(self) -> dict[ExamName, bytes]:
-        """Those that say more than the box's did. A corrected one always goes, since a clone may lack it."""
+        """The notes that say more than the box's. A corrected one always goes, since a clone may lack it."""
         exams = (self._archive.record.exams.get(name.key) for name in self._cleared)
         listings = (each.listing for each in exams if each and each.is_sound)
         return {
@@ -227,6 +214,10 @@ class BoxCopy:
             if listing.progress < read_listing(self._folder / EXAMS / str(name), name, ()).progress:
                 return None
         return listing
+
+
+def _intact(entry_files: Mapping[str, bytes]) -> dict[str, bytes]:
+    return {name: content for name, content in entry_files.items() if is_intact(name, content)}
 
 
 def _name_of(file: str) -> ExamName:

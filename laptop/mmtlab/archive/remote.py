@@ -15,32 +15,22 @@ from typing import IO, Any
 from mmtbox.core.errors import TransferError
 from mmtbox.formats.config import SYSTEM_CONFIG, SYSTEM_DATA_DIR
 from mmtbox.link.wire import GREETING, VERSION, Wire
+from mmtlab.archive.layout import BOX_ID
 
 MAX_BANNER_LINES = 1000
 _SSH_OPTIONS = ("-T", "-o", "ConnectTimeout=15", "-o", "ServerAliveInterval=10")
 _SSH_FAULTS = {
-    r"host key verification|identification has changed": (
-        "its host key is unknown or has changed",
-        "check the fingerprint: log in once with ssh, or add the box again in the browser",
-    ),
-    r"load key|identity file .* not accessible|unprotected private key": (
-        "ssh cannot use your key",
-        "check its path, and that only you may read it",
-    ),
-    r"permission denied \(|too many authentication": (
-        "refused your key or password",
-        "check the user name, and add your key with ssh-copy-id",
-    ),
-    r"could not resolve|invalid characters": ("no host has that name", "check it, or give the box's address"),
-    r"connect to host": (
-        "cannot be reached",
-        "check that the box is on, with SSH enabled, and on this network",
-    ),
-    r"bad configuration|unknown option|bad port|can't open user config": (
-        "ssh refuses its options",
-        "check --ssh",
-    ),
-    r"invalid choice: 'transfer'": ("its mmtbox is too old", "upgrade it with scripts/install_pi.sh"),
+    r"host key verification|identification has changed": "its host key is unknown or has changed; "
+    "check the fingerprint: log in once with ssh, or add the box again in the browser",
+    r"load key|identity file .* not accessible|unprotected private key": "ssh cannot use your key; "
+    "check its path, and that only you may read it",
+    r"permission denied \(|too many authentication": "refused your key or password; "
+    "check the user name, and add your key with ssh-copy-id",
+    r"could not resolve|invalid characters": "no host has that name; check it, or give the box's address",
+    r"connect to host": "cannot be reached; check that the box is on, with SSH enabled, and on this network",
+    r"bad configuration|unknown option|bad port|can't open user config": "ssh refuses its options; "
+    "check --ssh",
+    r"invalid choice: 'transfer'": "its mmtbox is too old; upgrade it with scripts/install_pi.sh",
 }
 _NO_COMMAND = (126, 127)
 
@@ -59,7 +49,7 @@ class Connection:
     def __init__(self, wire: Wire, version: int, data_dir: str | None, config: str | None) -> None:
         self.wire, self.is_outdated = wire, version < VERSION
         self.box_id: str | None = self.ask("open", data_dir=data_dir, config=config)["box"]
-        if self.box_id is not None and not re.fullmatch("[0-9a-f]{12}", self.box_id):
+        if self.box_id is not None and not BOX_ID.fullmatch(self.box_id):
             raise TransferError("gave no valid identity; upgrade mmtbox on the box")
 
     def ask(self, request: str, **details: Any) -> dict[str, Any]:
@@ -69,7 +59,7 @@ class Connection:
 
 @contextmanager
 def connect(host: str, route: Route) -> Iterator[Connection]:
-    """One session, so a password is asked for once. Any failure becomes a `TransferError` naming the host."""
+    """Connects once, so a password is asked for once. Any failure is a `TransferError` with the host."""
     try:
         command, route = _plan(host, route)
         with tempfile.TemporaryFile() as messages, _started(command, messages) as process:
@@ -84,16 +74,12 @@ def connect(host: str, route: Route) -> Iterator[Connection]:
 
 
 def _plan(host: str, route: Route) -> tuple[list[str], Route]:
+    """The command that starts the box's end of the wire, and where that finds its files."""
     if not _is_folder(host):
         # The box's shell must see a leading ~ unquoted.
         home, command = ("~/", route.mmtbox[2:]) if route.mmtbox.startswith("~/") else ("", route.mmtbox)
-        return [
-            *words_of(route.ssh),
-            *_SSH_OPTIONS,
-            "--",
-            host,
-            f"{home}{shlex.quote(command)} transfer",
-        ], route
+        far_command = f"{home}{shlex.quote(command)} transfer"
+        return [*words_of(route.ssh), *_SSH_OPTIONS, "--", host, far_command], route
     folder = Path(f"{host}/" if host.endswith(":") else host)  # "E:" alone is that drive's current folder
     if not folder.is_dir():
         raise TransferError("no such folder; give a host, or the folder where the card is mounted")
@@ -106,7 +92,7 @@ def _plan(host: str, route: Route) -> tuple[list[str], Route]:
 
 
 def _is_folder(host: str) -> bool:
-    """A backslash makes it one, except in a user's name such as WARD\\ann@box."""
+    """Whether the host is a path. A backslash says so, except in a user's name such as WARD\\ann@box."""
     if host.startswith("ssh://") or not host:
         return False
     has_drive = re.fullmatch(r"[A-Za-z]:([^:]*)", host) is not None
@@ -115,7 +101,7 @@ def _is_folder(host: str) -> bool:
 
 
 def words_of(command: str) -> list[str]:
-    """As a shell would split it, but a backslash that escapes no space or quote is a part of a path."""
+    """Splits a command as a shell would, but keeps a backslash that escapes no space or quote."""
     if os.path.isfile(command):  # noqa: PTH113, since a command may be too long for a path
         return [command]
     try:
@@ -166,15 +152,12 @@ def _diagnose(process: "subprocess.Popen[bytes]", messages: IO[bytes]) -> str:
     status = _hang_up(process)
     messages.seek(0)
     text = messages.read(100_000).decode(errors="replace").strip()
-    said = [
-        line for line in text.splitlines() if re.search("[a-z]", line) and "Permanently added" not in line
-    ]
+    lines = text.splitlines()
+    said = [line for line in lines if re.search("[a-z]", line) and "Permanently added" not in line]
     last_words = f" ({' '.join(dict.fromkeys(said[-3:]))[-300:]})" if said else ""
     if status in _NO_COMMAND:
-        remedy = (
-            "install it with scripts/install_pi.sh, or give its path with --mmtbox, in quotes if it has a ~"
-        )
-        return f"has no mmtbox command; {remedy}{last_words}"
+        remedy = "install it with scripts/install_pi.sh, or give its path with --mmtbox"
+        return f"has no mmtbox command; {remedy}, in quotes if it has a ~{last_words}"
     if fault := ssh_fault(text):
         return fault + last_words
     return f"the connection broke off{last_words}; nothing is lost, so run the same command again"
@@ -183,4 +166,4 @@ def _diagnose(process: "subprocess.Popen[bytes]", messages: IO[bytes]) -> str:
 def ssh_fault(said: str) -> str | None:
     """The cause and the remedy, from ssh's own words."""
     faults = (each for pattern, each in _SSH_FAULTS.items() if re.search(pattern, said, re.IGNORECASE))
-    return next(map("; ".join, faults), None)
+    return next(faults, None)

@@ -41,9 +41,9 @@ MAX_BYTES = 10_000_000
 # It replaces each old file, so that an earlier release stops, and does not go on without the entries.
 UPGRADED = b'{"format_version": 4}\n'
 
-_FILE = re.compile(
-    r"([0-9a-f]{8})[0-9a-f]{24}.*\.json"
-)  # also a conflict copy, which has another's corrections
+# It also fits a conflict copy, which has another laptop's corrections.
+_FILE = re.compile(r"([0-9a-f]{8})[0-9a-f]{24}.*\.json")
+_Label = Annotated[str, msgspec.Meta(pattern=r"^[0-9a-f]{12}-\d{1,9}\Z")]
 
 T = TypeVar("T")
 
@@ -74,35 +74,35 @@ class _Corrections(msgspec.Struct):
 class _Forgotten(msgspec.Struct):
     format_version: Literal[1] = 1
     exams: frozenset[ExamKey] = frozenset()
-    patients: dict[
-        Annotated[str, msgspec.Meta(pattern=r"^[0-9a-f]{12}-\d{1,9}\Z")], str
-    ] = {}  # with the time
+    patients: dict[_Label, str] = {}  # with the time
 
 
 @dataclass
 class Upgrade:
+    """The entries that an archive's old files amount to, and the files that they replace."""
+
     entries: list[Entry] = field(default_factory=list)
     unreadable: list[Unreadable] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
     replaced: list[Path] = field(default_factory=list)
 
     def finish(self) -> None:
-        """Call it once the entries are stored. The erasures go last, since the others are read by them."""
+        """Replaces the old files, once the entries are stored. The erasures go last: the others need them."""
         for path in self.replaced:
             write_durably(path, UPGRADED)
 
 
-def read_upgrade(archive: Path, traces: Mapping[ExamName, Sequence[ExamFile]]) -> Upgrade:
+def read_upgrade(archive: Path, files: Mapping[ExamName, Sequence[ExamFile]]) -> Upgrade:
     """What is left to upgrade. A correction whose exam is not here waits for it."""
     upgrade, forgotten = Upgrade(), _Forgotten()
     try:
         if _is_old(archive / FORGOTTEN):
             forgotten = _read(archive / FORGOTTEN, _Forgotten)
-            upgrade.entries += _erasure_entries(forgotten, traces)
+            upgrade.entries += _erasure_entries(forgotten, files)
     except DataError as error:
         upgrade.problems.append(f"{error}. Until then, erased patients could come back")
     paths = [path for path in sorted((archive / CORRECTIONS).glob("[!.]*.json")) if _is_old(path)]
-    of_short_id = {name.short_id: name for name in traces} if paths else {}
+    of_short_id = {name.short_id: name for name in files} if paths else {}
     for path in paths:
         if (found := _FILE.fullmatch(path.name)) and (name := of_short_id.get(found[1])):
             try:
@@ -111,7 +111,7 @@ def read_upgrade(archive: Path, traces: Mapping[ExamName, Sequence[ExamFile]]) -
                 upgrade.problems.append(str(error))
                 upgrade.unreadable.append(Unreadable(name.key, CORRECTIONS, path.name[:32], ""))
             else:
-                upgrade.entries += _exam_entries(corrections, name, traces[name][0].box, forgotten)
+                upgrade.entries += _exam_entries(corrections, name, files[name][0].box, forgotten)
                 upgrade.replaced.append(path)
     if forgotten != _Forgotten():
         upgrade.replaced.append(archive / FORGOTTEN)
@@ -119,7 +119,7 @@ def read_upgrade(archive: Path, traces: Mapping[ExamName, Sequence[ExamFile]]) -
 
 
 def stop_earlier_releases(archive: Path, corrected: Listing | None = None) -> None:
-    """Makes them refuse to fetch into this archive, erase from it, or show a corrected exam as it was."""
+    """Makes earlier releases refuse to fetch into this archive, erase from it, or miss a correction."""
     paths = [archive / FORGOTTEN]
     if corrected and corrected.id and corrected.pi is None:  # They cannot open any other.
         paths.append(archive / CORRECTIONS / f"{corrected.id}.json")
@@ -130,10 +130,8 @@ def stop_earlier_releases(archive: Path, corrected: Listing | None = None) -> No
 
 def files_of(archive: Path, names: Sequence[ExamName]) -> list[Path]:
     """What earlier releases kept of these exams, under their ids and in the cache of their reports."""
-    short_ids = {name.short_id for name in names}
-    corrections = [
-        path for path in (archive / CORRECTIONS).glob("*") if path.name.lstrip(".")[:8] in short_ids
-    ]
+    ids = {name.short_id for name in names}
+    corrections = [path for path in (archive / CORRECTIONS).glob("*") if path.name.lstrip(".")[:8] in ids]
     return [*corrections, *archive.glob("*/*.made.json*")]
 
 
@@ -167,20 +165,18 @@ def _read(path: Path, kind: type[T]) -> T:
 
 
 def _patient_id(box: str, number: int, name: ExamName, forgotten: _Forgotten) -> str:
-    """Whatever an archive still held under a forgotten number, it took for the next holder's."""
+    """The id of a number's holder. What an old archive held under a forgotten one was the next holder's."""
     return patient_id_from_number(box, number, name.simulated, forgotten.patients.get(f"{box}-{number}", ""))
 
 
-def _erasure_entries(forgotten: _Forgotten, traces: Mapping[ExamName, Sequence[ExamFile]]) -> Iterator[Entry]:
+def _erasure_entries(forgotten: _Forgotten, files: Mapping[ExamName, Sequence[ExamFile]]) -> Iterator[Entry]:
     labels = [label.split("-") for label in forgotten.patients]
     patients = (patient_id_from_number(box, int(n), kind) for box, n in labels for kind in (False, True))
-    yield with_fixed_id(Erasure(exams=forgotten.exams, patients=frozenset(patients)), 0)
-    for name, (trace, *_) in traces.items():
-        if f"{trace.box}-{name.patient}" in forgotten.patients and name.key not in forgotten.exams:
-            patient_id = _patient_id(trace.box, name.patient, name, forgotten)
-            yield with_fixed_id(
-                Move(exam=name.key, patient=patient_id, box=trace.box, number=name.patient), 0
-            )
+    yield with_fixed_id(Erasure(exams=forgotten.exams, patients=frozenset(patients)))
+    for name, (file, *_) in files.items():
+        if f"{file.box}-{name.patient}" in forgotten.patients and name.key not in forgotten.exams:
+            holder = _patient_id(file.box, name.patient, name, forgotten)
+            yield with_fixed_id(Move(exam=name.key, patient=holder, box=file.box, number=name.patient))
 
 
 def _exam_entries(

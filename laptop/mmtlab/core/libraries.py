@@ -8,7 +8,7 @@ from mmtbox.core.errors import DataError
 
 @contextmanager
 def refused_as(message: str) -> Iterator[None]:
-    """Any error but one of ours becomes this line."""
+    """Turns any error but one of ours into a `DataError` with this message."""
     try:
         yield
     except DataError:

@@ -97,11 +97,8 @@ def new_folder(folder: Path) -> Iterator[Path]:
 
 def publish(trained: Trained, folder: Path) -> None:
     metrics = json.dumps({"format_version": METRICS_VERSION, **trained.metrics}, indent=2, allow_nan=False)
-    files = {
-        **trained.files,
-        "metrics.json": f"{metrics}\n".encode(),
-        "report.html": trained.report_html.encode(),
-    }
+    report = {"metrics.json": f"{metrics}\n".encode(), "report.html": trained.report_html.encode()}
+    files = {**trained.files, **report}
     with writing_to(folder), ExitStack() as stack:
         folder.mkdir(parents=True, exist_ok=True)
         for name, content in files.items():  # all are written before any replaces an earlier one
@@ -109,11 +106,8 @@ def publish(trained: Trained, folder: Path) -> None:
             file.write(content)
             file.flush()
     if others := sorted({path.name for path in folder.glob("[!.]*.onnx")} - files.keys()):
-        log.warning(
-            "%s: also holds %s from before, which deploying the folder would install",
-            folder,
-            ", ".join(others),
-        )
+        names = ", ".join(others)
+        log.warning("%s: also holds %s from before, which deploying the folder would install", folder, names)
     if not sys.stdout.isatty():
         print(metrics)
     log.warning("%s See %s", trained.verdict, folder / "report.html")

@@ -13,7 +13,7 @@ def counted(items: Iterable[T], title: str, total: int | None = None) -> Iterabl
 
 
 def on_all_cores(jobs: Sequence[Callable[[], T]], title: str) -> list[T]:
-    """Results in the jobs' order. Each job has one thread, so none depends on the number of cores."""
+    """Runs the jobs, with results in their order. Each has one thread, so none depends on the core count."""
     import joblib  # It is slow to load, and most commands do without it.
 
     with joblib.parallel_config("loky", inner_max_num_threads=1):

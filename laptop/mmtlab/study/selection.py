@@ -41,7 +41,7 @@ class BoxGrade:
 
 @dataclass(frozen=True, kw_only=True, slots=True)
 class Case:
-    """A muscle test, with both opinions as they were on the box. A correction saw both, so changes neither."""
+    """A muscle test with both opinions as on the box. A correction, made seeing both, changes neither."""
 
     patient: Patient
     side: str

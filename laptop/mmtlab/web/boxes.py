@@ -10,31 +10,24 @@ from mmtbox.core.errors import ConfigError, TransferError
 from mmtlab.archive.box_list import NamedBox, change_boxes, read_boxes
 from mmtlab.archive.layout import BOXES, SIMULATED_BOX
 from mmtlab.archive.remote import connect
-from mmtlab.web.workspace import go_to, page, workspace
+from mmtlab.web.workspace import field_of, go_to, page, workspace
 
 views = flask.Blueprint("boxes", __name__)
 
 
 def _typed_box() -> NamedBox:
-    name, address, data_dir = (
-        flask.request.form.get(key, "").strip() for key in ("name", "address", "data_dir")
-    )
-    box = NamedBox(name, address, data_dir=data_dir or None)
-    if any(each.name == name and not _is_same(each, box) for each in read_boxes(workspace().folder)):
+    name = field_of("name")
+    box = NamedBox(name, field_of("address"), data_dir=field_of("data_dir") or None)
+    if any(each.name == name and each.place != box.place for each in read_boxes(workspace().folder)):
         raise ConfigError(f"another box is called {name}; choose another name, or remove that one first")
     return box
 
 
-def _is_same(one: NamedBox, other: NamedBox) -> bool:
-    return (one.address, one.data_dir) == (other.address, other.data_dir)
-
-
 @views.get("/boxes")
 def show() -> str:
-    archive = workspace().folder
-    return page(
-        "app/boxes.html", boxes=read_boxes(archive), has_examples=(archive / BOXES / SIMULATED_BOX).exists()
-    )
+    folder = workspace().folder
+    has_examples = (folder / BOXES / SIMULATED_BOX).exists()
+    return page("app/boxes.html", boxes=read_boxes(folder), has_examples=has_examples)
 
 
 @views.post("/boxes/fingerprint")
@@ -47,18 +40,16 @@ def fingerprint() -> str:
 
 @views.post("/boxes")
 def add() -> ResponseReturnValue:
-    """Only the key whose fingerprint was on the page is trusted."""
+    """Lists the box if it lets this computer in. Only the key whose fingerprint was shown is trusted."""
     here, box, shown = workspace(), _typed_box(), flask.request.form.get("fingerprint", "")
     here.ssh.trust(here.shown_keys.get((box.address, shown)) or flask.abort(400))
     try:
         with connect(box.host, here.ssh.route_to(box)) as connection:
             added = replace(box, box_id=connection.box_id)
     except TransferError as error:
-        problem = str(error).removeprefix(f"{box.host}: ")
-        return page(
-            "app/key.html", box=box, fingerprint=shown, public_key=here.ssh.public_key(), problem=problem
-        )
-    change_boxes(here.folder, lambda boxes: [*(each for each in boxes if not _is_same(each, box)), added])
+        problem, public_key = str(error).removeprefix(f"{box.host}: "), here.ssh.public_key()
+        return page("app/key.html", box=box, fingerprint=shown, public_key=public_key, problem=problem)
+    change_boxes(here.folder, lambda boxes: [*(each for each in boxes if each.place != box.place), added])
     return go_to("today.show", done="added")
 
 

@@ -20,7 +20,7 @@ _TRAINABLE = {name: test for name, test in TESTS.items() if test.positions}
 
 
 def _folder(name: str) -> Path:
-    """Only these names ever become a path."""
+    """The folder of the agreement's report, or of a test's training. No other name becomes a path."""
     if name != AGREEMENT and name not in _TRAINABLE:
         flask.abort(404)
     return workspace().folder / (AGREEMENT if name == AGREEMENT else f"{TRAINING}/{name}")
@@ -45,9 +45,8 @@ def report(name: str) -> ResponseReturnValue:
 @views.post("/research/agreement")
 def agreement() -> ResponseReturnValue:
     here = workspace()
-    here.start(
-        "agreement", [JobStep("Agreement", ["agreement", f"--archive={here.folder}"], prints_json=True)]
-    )
+    arguments = ["agreement", f"--archive={here.folder}"]
+    here.start("agreement", [JobStep("Agreement", arguments, prints_json=True)])
     return go_to("research.show")
 
 
@@ -61,11 +60,9 @@ def train() -> ResponseReturnValue:
 
 @views.post("/research/install")
 def install() -> ResponseReturnValue:
-    """With no test, the box's latest installation is undone."""
+    """Installs a test's model on a box. With no test, it undoes the box's latest installation."""
     here, form = workspace(), flask.request.form
-    box = next(
-        (each for each in read_boxes(here.folder) if each.name == form.get("box")), None
-    ) or flask.abort(400)
+    box = {each.name: each for each in read_boxes(here.folder)}.get(form.get("box", "")) or flask.abort(400)
     if here.is_running("install"):
         raise ConfigError("a box's model is being changed; wait until that is done")
     command = ["deploy", _folder(form["test"])] if form.get("test") else ["rollback"]

@@ -7,9 +7,9 @@ import shutil
 import socket
 import threading
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
+from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 import flask
 import waitress
@@ -22,17 +22,18 @@ from mmtlab.archive.layout import scratch_of
 from mmtlab.archive.remote import Route
 from mmtlab.pages.charts import chart
 from mmtlab.pages.rendering import render
-from mmtlab.web import boxes, changes, patients, research, today, upkeep
+from mmtlab.web import boxes, patients, research, today, upkeep
 from mmtlab.web.ssh_access import SshAccess
 from mmtlab.web.workspace import Workspace
 
-if TYPE_CHECKING:
-    from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
-
+LOOPBACK = "127.0.0.1"
+MAX_FORM_BYTES, MAX_BACKUP_BYTES = 1_000_000, 10**12
+LAST_PAGE_S = 0.5  # for the page that says that it has closed
 POLICY = (
     "default-src 'none'; img-src data:; style-src 'self' 'unsafe-inline'; script-src 'self'; "
     "connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
 )
+_GONE = "It may have been moved or erased."
 _HEADERS = [
     ("Content-Security-Policy", POLICY),
     ("Cache-Control", "no-store"),  # or an erased patient would stay in the browser's cache
@@ -42,12 +43,12 @@ _HEADERS = [
 
 
 class Guard:
-    """The token begins every path. A cookie would also go to any other server on this computer."""
+    """Refuses a request whose path lacks the token. A cookie would also go to other local servers."""
 
-    def __init__(self, app: "WSGIApplication", host: str, token: str) -> None:
+    def __init__(self, app: WSGIApplication, host: str, token: str) -> None:
         self._app, self._host, self._token = app, host, token
 
-    def __call__(self, environ: "WSGIEnvironment", start_response: "StartResponse") -> Iterable[bytes]:
+    def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         token, _, path = environ.get("PATH_INFO", "").removeprefix("/").partition("/")
         if not (hmac.compare_digest(token.encode(), self._token.encode()) and self._is_own(environ)):
             start_response("403 Forbidden", [("Content-Type", "text/plain"), *_HEADERS])
@@ -60,7 +61,7 @@ class Guard:
 
         return self._app(environ, with_headers)
 
-    def _is_own(self, environ: "WSGIEnvironment") -> bool:
+    def _is_own(self, environ: WSGIEnvironment) -> bool:
         origin = f"http://{self._host}"
         is_from_elsewhere = environ.get("HTTP_ORIGIN", origin) != origin or (
             environ["REQUEST_METHOD"] != "GET"
@@ -69,54 +70,38 @@ class Guard:
         return environ.get("HTTP_HOST") == self._host and not is_from_elsewhere
 
 
-LOOPBACK = "127.0.0.1"
-MAX_FORM_BYTES, MAX_BACKUP_BYTES = 1_000_000, 10**12
-LAST_PAGE_S = 0.5  # for the page that says that it has closed
-
-
 def make_app(workspace: Workspace) -> flask.Flask:
     app = flask.Flask("mmtlab.web")
     app.extensions["workspace"] = workspace
     app.config["MAX_CONTENT_LENGTH"] = MAX_FORM_BYTES
-    for module in (today, patients, changes, boxes, research, upkeep):
+    for module in (today, patients, boxes, research, upkeep):
         app.register_blueprint(module.views)
-
-    def message(title: str, text: str, status: int) -> tuple[str, int]:
-        """It reads nothing of the archive, which may be what is wrong."""
-        values = {"url": flask.url_for, "section": None, "done": None, "is_final": False}
-        return render("app/message.html", title=title, message=text, **values), status
-
-    @app.errorhandler(MmtError)
-    def refused(error: MmtError) -> tuple[str, int]:
-        return message("That did not work", f"{error}.", 400)
-
-    @app.errorhandler(HTTPException)
-    def failed(error: HTTPException) -> tuple[str, int]:
-        text = (
-            "It may have been moved or erased."
-            if error.code == 404
-            else "Nothing has changed. Open the page again."
-        )
-        return message(error.name, text, error.code or 500)
-
+    app.register_error_handler(MmtError, _error_page)
+    app.register_error_handler(HTTPException, _error_page)
     return app
+
+
+def _error_page(error: Exception) -> tuple[str, int]:
+    """Says what went wrong. It reads nothing of the archive, which may be what is wrong."""
+    title, text, status = "That did not work", f"{error}.", 400
+    if isinstance(error, HTTPException):
+        title, status = error.name, error.code or 500
+        text = _GONE if status == 404 else "Nothing has changed. Open the page again."
+    values = {"url": flask.url_for, "section": None, "done": None, "is_final": False}
+    return render("app/message.html", title=title, message=text, **values), status
 
 
 def serve(
     archive: Path, route: Route, open_arguments: Sequence[str], on_ready: Callable[[str], object]
 ) -> None:
-    """Until Quit is pressed. `on_ready` gets the address."""
+    """Serves until Quit is pressed. `on_ready` gets the address."""
     has_quit, token = threading.Event(), secrets.token_urlsafe(24)
     listener = socket.create_server((LOOPBACK, 0))  # It closes with the process, as the server's threads do.
-    with ExitStack() as stack:
-        stack.callback(shutil.rmtree, scratch_of(archive), ignore_errors=True)
-        workspace = Workspace(
-            folder=archive,
-            ssh=SshAccess(route, Path.home() / ".ssh"),
-            scratch=scratch_of(archive),
-            open_arguments=open_arguments,
-            quit=threading.Timer(LAST_PAGE_S, has_quit.set).start,
-        )
+    ssh, quit_soon = SshAccess(route, Path.home() / ".ssh"), threading.Timer(LAST_PAGE_S, has_quit.set).start
+    workspace = Workspace(
+        folder=archive, ssh=ssh, scratch=scratch_of(archive), open_arguments=open_arguments, quit=quit_soon
+    )
+    try:
         # These are slow the first time, and no page should wait for them.
         EmgFilter(1000, SignalSettings())
         workspace.current_archive()
@@ -127,10 +112,10 @@ def serve(
         guarded = Guard(make_app(workspace), host, token)
         server = waitress.create_server(guarded, sockets=[listener], max_request_body_size=MAX_BACKUP_BYTES)
         threading.Thread(target=server.run, daemon=True).start()
-        try:
-            on_ready(f"http://{host}/{token}/")
-            while not has_quit.wait(0.5):  # With no timeout, Windows would not notice Ctrl-C.
-                pass
-        finally:
-            for job in workspace.jobs.values():
-                job.stop()
+        on_ready(f"http://{host}/{token}/")
+        while not has_quit.wait(0.5):  # With no timeout, Windows would not notice Ctrl-C.
+            pass
+    finally:
+        for job in workspace.jobs.values():
+            job.stop()
+        shutil.rmtree(workspace.scratch, ignore_errors=True)

@@ -13,7 +13,7 @@ from mmtlab.core.outputs import writing_to
 
 
 def make_shortcut(arguments: Sequence[str], platform: str = sys.platform) -> Path:
-    """`arguments` are those of `mmtlab open`."""
+    """Writes a shortcut that runs `mmtlab open` with these arguments, and returns its path."""
     command = [sys.executable, "-m", "mmtlab", "open", *arguments]
     suffix, text = {"win32": _for_windows, "darwin": _for_macos}.get(platform, _for_linux)(command)
     path = platformdirs.user_desktop_path() / f"mmtbox{suffix}"
@@ -34,10 +34,8 @@ def _for_macos(command: list[str]) -> tuple[str, str]:
 
 
 def _for_linux(command: list[str]) -> tuple[str, str]:
-    """The Desktop Entry Specification quotes each word, and then escapes the whole line once more."""
+    """A desktop entry. Its specification quotes each word, and then escapes the whole line once more."""
     words = " ".join('"' + re.sub(r'(["`$\\])', r"\\\1", word) + '"' for word in command)
     line = words.replace("\\", "\\\\").replace("%", "%%").replace("\n", "\\n")
-    return (
-        ".desktop",
-        f"[Desktop Entry]\nType=Application\nName=mmtbox\nIcon=x-office-document\nExec={line}\n",
-    )
+    entry = f"[Desktop Entry]\nType=Application\nName=mmtbox\nIcon=x-office-document\nExec={line}\n"
+    return ".desktop", entry

@@ -23,7 +23,7 @@ class HostKey:
 
     @property
     def fingerprint(self) -> str:
-        """As `ssh-keygen -l` prints it."""
+        """The key's hash, as `ssh-keygen -l` prints it."""
         digest = hashlib.sha256(base64.b64decode(self.line.split()[2])).digest()
         return f"SHA256:{base64.b64encode(digest).decode().rstrip('=')}"
 
@@ -34,7 +34,7 @@ class SshAccess:
         self._key, self._known_hosts = folder / "mmtlab_ed25519", folder / "mmtlab_known_hosts"
 
     def public_key(self) -> str:
-        """It is made on first use."""
+        """This computer's public key, which is made on first use."""
         with writing_to(self._folder):
             self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             if not self._key.exists():
@@ -42,18 +42,17 @@ class SshAccess:
         return _run(["ssh-keygen", "-y", "-f", str(self._key)]).stdout.strip()
 
     def host_key(self, box: NamedBox) -> HostKey:
-        """What the box presents. It logs in nowhere, and trusts nothing yet."""
+        """The key that the box presents. This logs in nowhere, and trusts nothing yet."""
         with tempfile.TemporaryDirectory() as folder:
             seen = Path(folder, "seen")
-            options = ["-o", "StrictHostKeyChecking=accept-new", "-o", "PreferredAuthentications=none"]
-            options += ["-o", "HashKnownHosts=no", "-o", "ConnectTimeout=15"]
-            said = _run([*self._ssh(seen), *options, "--", box.host, "true"]).stderr
+            settings = "StrictHostKeyChecking=accept-new PreferredAuthentications=none HashKnownHosts=no"
+            said = _run([*self._ssh(seen, f"{settings} ConnectTimeout=15"), "--", box.host, "true"]).stderr
             if not seen.exists():
                 raise TransferError(f"{box.name}: {ssh_fault(said) or 'did not answer; check its address'}")
             return HostKey(seen.read_text("utf-8").splitlines()[0])
 
     def trust(self, key: HostKey) -> None:
-        """In place of any earlier key of that host."""
+        """Stores a host's key, in place of any earlier one."""
         self.public_key()
         with writing_to(self._known_hosts), sole_writer(self._folder):
             lines = self._known_hosts.read_text("utf-8").splitlines() if self._known_hosts.exists() else []
@@ -61,27 +60,19 @@ class SshAccess:
             write_durably(self._known_hosts, "".join(f"{line}\n" for line in (*others, key.line)).encode())
 
     def route_to(self, box: NamedBox) -> Route:
-        options = ["-o", "StrictHostKeyChecking=yes", "-i", self._key.as_posix()]
-        command = shlex.join([*self._ssh(self._known_hosts), *options])
-        return replace(self._route, ssh=command, data_dir=box.data_dir)
+        command = [*self._ssh(self._known_hosts, "StrictHostKeyChecking=yes"), "-i", self._key.as_posix()]
+        return replace(self._route, ssh=shlex.join(command), data_dir=box.data_dir)
 
     def arguments_for(self, box: NamedBox) -> list[str]:
         route = self.route_to(box)
         data_dir = [f"--data-dir={route.data_dir}"] if route.data_dir else []
         return [box.host, f"--ssh={route.ssh}", f"--mmtbox={route.mmtbox}", *data_dir]
 
-    def _ssh(self, known_hosts: Path) -> list[str]:
-        """With no terminal there is nobody to ask for a password."""
+    def _ssh(self, known_hosts: Path, settings: str) -> list[str]:
+        """The ssh command, in batch mode: with no terminal there is nobody to ask for a password."""
         known = f'UserKnownHostsFile="{known_hosts.as_posix()}"'
-        return [
-            *words_of(self._route.ssh),
-            "-o",
-            "BatchMode=yes",
-            "-o",
-            known,
-            "-o",
-            "GlobalKnownHostsFile=none",
-        ]
+        options = ["BatchMode=yes", known, "GlobalKnownHostsFile=none", *settings.split()]
+        return [*words_of(self._route.ssh), *(word for each in options for word in ("-o", each))]
 
 
 def _run(command: list[str]) -> "subprocess.CompletedProcess[str]":

@@ -24,6 +24,7 @@ def show() -> str:
         boxes = read_boxes(workspace().folder)
     except DataError as error:
         problems.append(str(error))
+    unsound = (each for each in record.exams.values() if not (each.is_sound or each.doubt))
     return page(
         "app/today.html",
         day=day,
@@ -34,9 +35,7 @@ def show() -> str:
         undated=sum(bool(each.when and not each.when.is_trusted) for each in record.exams.values()),
         is_empty=not record.exams,
         undecided=[each for each in record.unowned if each.doubt],
-        unsound=record.in_order(each for each in record.exams.values() if not (each.is_sound or each.doubt))[
-            ::-1
-        ],
+        unsound=record.in_order(unsound)[::-1],
         problems=problems,
         boxes=boxes,
     )
@@ -45,13 +44,8 @@ def show() -> str:
 @views.post("/fetch")
 def fetch() -> ResponseReturnValue:
     here = workspace()
-    steps = [
-        JobStep(
-            box.name, ["pull", *here.ssh.arguments_for(box), f"--archive={here.folder}"], subject=box.host
-        )
-        for box in read_boxes(here.folder)
-    ]
-    if steps:
+    pull, boxes = ["pull", f"--archive={here.folder}"], read_boxes(here.folder)
+    if steps := [JobStep(box.name, pull + here.ssh.arguments_for(box), subject=box.host) for box in boxes]:
         here.start("fetch", steps)
     return go_to("today.show")
 

@@ -21,15 +21,12 @@ _BACKUP, _UPLOAD = "backup.zip", "upload.zip"
 def _contents() -> str:
     """A hash that changes with any exam or entry of the archive."""
     record = archive().record
-    exams = [
-        (key, each.listing.progress, each.listing.finished, each.is_sound)
-        for key, each in record.exams.items()
-    ]
+    exams = [(e.key, e.listing.progress, e.listing.finished, e.is_sound) for e in record.exams.values()]
     return hashlib.sha256(repr((exams, [each.id for each in record.entries])).encode()).hexdigest()
 
 
 def _has_backup() -> bool:
-    """Whether one is ready to be saved. An outdated one is deleted."""
+    """Whether a backup is ready to be saved. An outdated one is deleted."""
     here = workspace()
     if here.is_running("backup") or not (here.scratch / _BACKUP).exists():
         return False
@@ -114,11 +111,8 @@ def shortcut() -> ResponseReturnValue:
 @views.post("/quit")
 def quit_() -> str:
     here = workspace()
-    reasons = [
-        f"This is still running, and would be cut short: {job.doing}."
-        for job in here.jobs.values()
-        if job.is_running
-    ]
+    running = (job for job in here.jobs.values() if job.is_running)
+    reasons = [f"This is still running, and would be cut short: {job.doing}." for job in running]
     if not here.is_backup_saved and _has_backup():
         reasons.append("You have made a backup, and not saved it. It is deleted when you quit.")
     if reasons and not flask.request.form.get("anyway"):

@@ -24,6 +24,7 @@ from mmtlab.pages.rendering import render
 from mmtlab.web.ssh_access import HostKey, SshAccess
 
 _PROGRESS = re.compile(r"\[(\d+)%\] (.*)")
+_FOR_A_TERMINAL = re.compile(r"^box [0-9a-f]{12}: | See \S.*report\.html$")
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class JobReport:
 
 
 class Job:
-    """A step that fails does not keep the others from their turn."""
+    """Runs `mmtlab` commands in turn, beside the server. One that fails does not stop the others."""
 
     def __init__(self, steps: Sequence[JobStep], then: Callable[[], object]) -> None:
         self.outcomes: list[JobReport] = []
@@ -79,13 +80,8 @@ class Job:
                 if progress := _PROGRESS.fullmatch(line):
                     self.doing, self.percent = f"{step.title}: {progress[2].lower()}", int(progress[1])
                 else:
-                    outcome.lines.append(
-                        re.sub(
-                            r"^box [0-9a-f]{12}: | See \S.*report\.html$",
-                            "",
-                            line.removeprefix("mmtlab: ").removeprefix(f"{step.subject}: "),
-                        )
-                    )
+                    text = line.removeprefix("mmtlab: ").removeprefix(f"{step.subject}: ")
+                    outcome.lines.append(_FOR_A_TERMINAL.sub("", text))
         outcome.has_failed = self._process.returncode != 0
         if outcome.has_failed and not outcome.lines:
             outcome.lines.append("It was stopped. Nothing is lost, so try again.")
@@ -116,13 +112,13 @@ class Workspace:
     _kept: tuple[int, Archive] | None = None
 
     def start(self, name: str, steps: Sequence[JobStep], then: Callable[[], object] = lambda: None) -> None:
-        """A second tab joins the job that is running."""
+        """Starts the job, unless it is running. A second tab then joins that one."""
         with self.lock:
             if not self.is_running(name):
                 self.jobs[name] = Job(steps, then)
 
     def current_archive(self, keep: bool = True) -> Archive:
-        """It is read again only if a file has changed."""
+        """The archive, which is read again only if a file has changed."""
         with self.lock:
             state = state_of(self.folder)
             if not (keep and self._kept and self._kept[0] == state):
@@ -165,6 +161,11 @@ def page(template: str, **values: Any) -> str:
         result_of=result_of,
         **values,
     )
+
+
+def field_of(name: str) -> str:
+    """What was typed into the form. Empty if it has no such field."""
+    return flask.request.form.get(name, "").strip()
 
 
 def go_to(endpoint: str, **values: Any) -> flask.typing.ResponseReturnValue:
