@@ -1,0 +1,121 @@
+"""What the whole exam shows of the joint and of each movement, before any grade."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from mmtbox.core.faults import Fault
+from mmtbox.core.streams import RESISTED, Floats, Step
+from mmtbox.tasks.strength.conditions import Conditions
+from mmtbox.tasks.strength.joint_angle import Arc
+from mmtbox.tasks.strength.measurements import Force, MeasuredMovement
+from mmtbox.tasks.strength.scale import RESISTANCE_N
+
+# A lift has the full range from this share of it. Source: convention.
+FULL_SHARE = 5 / 6
+# Two measures of one range may differ by this much. Source: convention.
+RANGE_ERROR_DEG = 10.0
+# Once a full lift has been seen, a push counts from this share of the test's angle for it.
+# Source: convention.
+PUSHED_FROM_SHARE = 2 / 3
+
+
+@dataclass(frozen=True)
+class RangeOfMotion:
+    """`available_deg` is the passive range, if it is known."""
+
+    conditions: Conditions
+    available_deg: float | None = None
+
+    @property
+    def target_deg(self) -> float:
+        return self.conditions.test.range_deg or self.conditions.settings.exam.target_range_deg
+
+    @property
+    def range_deg(self) -> float:
+        """What a lift is judged against."""
+        return min(self.target_deg, self.available_deg or math.inf)
+
+    @property
+    def full_deg(self) -> float:
+        exam = self.conditions.settings.exam
+        share = FULL_SHARE if self.conditions.test.range_deg else exam.full_range_deg / exam.target_range_deg
+        return round(self.range_deg * share, 6)
+
+    @property
+    def test_position_deg(self) -> float:
+        """A placed limb has to stay up at this angle."""
+        return min(self.full_deg, FULL_SHARE * self.conditions.test.push_deg)
+
+    @property
+    def pushed_from_deg(self) -> float:
+        return min(self.full_deg, PUSHED_FROM_SHARE * min(self.range_deg, self.conditions.test.push_deg))
+
+    @property
+    def is_limited(self) -> bool:
+        return self.range_deg < self.target_deg - RANGE_ERROR_DEG / 2
+
+    @property
+    def is_testable(self) -> bool:
+        return self.range_deg >= self.target_deg / 2
+
+
+def available_range_deg(passive_deg: Sequence[float], lifted_deg: Sequence[float]) -> float | None:
+    """None if the patient went further than the therapist, who then stopped short of the joint's limit."""
+    if not passive_deg or max(lifted_deg, default=0) > max(passive_deg) + RANGE_ERROR_DEG:
+        return None
+    return max(passive_deg)
+
+
+THROWN, DROPPED = "thrown up", "dropped"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class NamedMovement:
+    movement: MeasuredMovement
+    step: Step
+    arc: Arc
+    reached_deg: float  # the top, less any lean of the trunk
+    counts: bool  # False if the therapist discarded it
+    is_assumed: bool  # whether nobody said which step it was
+    answer: str | None  # the resistance that the therapist says it held
+    unaided: bool | None  # whether the therapist says that the patient did it alone
+    lack_of_control: str | None = None
+    is_placed: bool = False  # The therapist put the limb in the test position, and it stayed there.
+    is_push: bool = False  # It was resisted in the test position, in an exam that has a full lift.
+    fault: Fault | None = None  # why it gets no grade
+    emg_fault: Fault | None = None  # why a push gets no score
+    question: str | None = None  # what the therapist could settle about it
+
+    @property
+    def number(self) -> int:
+        return self.movement.measured.number
+
+    @property
+    def force_n(self) -> float | None:
+        """Of a push, where a pad measured it. A pad that missed a push measured nothing."""
+        force, was_missed = self.movement.force, self.answer is not None and not self.is_felt
+        return force.peak_n if self.is_push and isinstance(force, Force) and not was_missed else None
+
+    @property
+    def is_felt(self) -> bool:
+        """Whether the pad felt a push."""
+        return isinstance(self.movement.force, Force) and self.movement.force.peak_n >= RESISTANCE_N
+
+    @property
+    def angle_deg(self) -> Floats:
+        """For each frame from the top on."""
+        return self.arc.top_deg - self.movement.below_top_deg
+
+    def extent(self, joint: RangeOfMotion, more_deg: float = 0.0) -> tuple[bool, bool]:
+        """Whether it reached all that it had to, and over half the range, if it went `more_deg` further."""
+        if self.is_push:
+            return True, True
+        reached_deg = self.reached_deg + more_deg
+        full_deg = joint.test_position_deg if self.is_placed else joint.full_deg
+        return reached_deg >= full_deg, reached_deg >= joint.range_deg / 2
+
+    def is_full_lift(self, joint: RangeOfMotion) -> bool:
+        """Whether it shows at least a 3, or a 2 with gravity eliminated. A push may well end in a fall."""
+        is_controlled = not self.lack_of_control or (self.lack_of_control, self.step) == (DROPPED, RESISTED)
+        return self.counts and not self.fault and is_controlled and self.extent(joint)[0]
