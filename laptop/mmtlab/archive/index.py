@@ -70,7 +70,7 @@ def stamp_of(path: str | Path) -> Stamp:
 
 
 def exam_files_in(archive: Path) -> dict[ExamName, list[ExamFile]]:
-    """The files of each exam that the archive knows. People's own files and conflict copies are passed over."""
+    """The files of each exam in the archive. People's own files and conflict copies are passed over."""
     files = defaultdict(list)
     for data_dir in data_dirs(archive):
         box = (read_box_id(data_dir) or SIMULATED_BOX) if data_dir == archive else data_dir.name

@@ -29,21 +29,6 @@ COMMANDS = (
     record.restore,
     record.examples,
 )
-_LAPTOP_MODULES = (
-    "c3d",
-    "edfio",
-    "filelock",
-    "flask",
-    "jinja2",
-    "joblib",
-    "matplotlib",
-    "onnx",
-    "openpyxl",
-    "platformdirs",
-    "skl2onnx",
-    "sklearn",
-    "waitress",
-)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -51,7 +36,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         return run_command(parser, argv)
     except ModuleNotFoundError as error:
-        if (missing := (error.name or "").partition(".")[0]) not in _LAPTOP_MODULES:
+        missing = (error.name or "").partition(".")[0]
+        if missing in ("", "mmtbox", "mmtlab", *sys.stdlib_module_names):  # Only a library can be installed.
             raise
         print(f"mmtlab: this needs {missing}; install mmtbox[laptop]", file=sys.stderr)
         return 2

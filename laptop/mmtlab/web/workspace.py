@@ -27,17 +27,14 @@ _PROGRESS = re.compile(r"\[(\d+)%\] (.*)")
 _FOR_A_TERMINAL = re.compile(r"^box [0-9a-f]{12}: | See \S.*report\.html$")
 
 
-@dataclass(frozen=True)
+@dataclass
 class JobStep:
+    """One command of a job, and then what it said."""
+
     title: str
     arguments: Sequence[object]
     prints_json: bool = False
     subject: str = ""  # the host or file that its lines begin with, which `title` already names
-
-
-@dataclass
-class JobReport:
-    title: str
     lines: list[str] = field(default_factory=list)
     has_failed: bool = False
 
@@ -46,7 +43,7 @@ class Job:
     """Runs `mmtlab` commands in turn, beside the server. One that fails does not stop the others."""
 
     def __init__(self, steps: Sequence[JobStep], then: Callable[[], object]) -> None:
-        self.outcomes: list[JobReport] = []
+        self.outcomes: list[JobStep] = []  # the steps that have ended
         self.doing, self.percent, self.is_running = steps[0].title, 0, True
         self._process: subprocess.Popen[str] | None = None
         self._is_stopped = False
@@ -60,13 +57,14 @@ class Job:
     def _run(self, steps: Sequence[JobStep], then: Callable[[], object]) -> None:
         try:
             for step in (step for step in steps if not self._is_stopped):
-                self.outcomes.append(self._run_step(step))
+                self._run_step(step)
+                self.outcomes.append(step)
             then()
         finally:
             self.is_running = False
 
-    def _run_step(self, step: JobStep) -> JobReport:
-        self.doing, self.percent, outcome = step.title, 0, JobReport(step.title)
+    def _run_step(self, step: JobStep) -> None:
+        self.doing, self.percent = step.title, 0
         with subprocess.Popen(
             [sys.executable, "-m", "mmtlab", *map(str, step.arguments)],
             stdin=subprocess.DEVNULL,
@@ -81,11 +79,10 @@ class Job:
                     self.doing, self.percent = f"{step.title}: {progress[2].lower()}", int(progress[1])
                 else:
                     text = line.removeprefix("mmtlab: ").removeprefix(f"{step.subject}: ")
-                    outcome.lines.append(_FOR_A_TERMINAL.sub("", text))
-        outcome.has_failed = self._process.returncode != 0
-        if outcome.has_failed and not outcome.lines:
-            outcome.lines.append("It was stopped. Nothing is lost, so try again.")
-        return outcome
+                    step.lines.append(_FOR_A_TERMINAL.sub("", text))
+        step.has_failed = self._process.returncode != 0
+        if step.has_failed and not step.lines:
+            step.lines.append("It was stopped. Nothing is lost, so try again.")
 
 
 _DONE = {
