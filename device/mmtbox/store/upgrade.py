@@ -26,7 +26,7 @@ from mmtbox.core.streams import ACTIVE, ATTEMPT, RESISTED
 from mmtbox.record.listing import ExamName, Listing
 from mmtbox.tasks.strength.results import Repetition
 from mmtbox.tasks.strength.review import conclude
-from mmtbox.tasks.strength.rules.findings import RANGE_ERROR_DEG
+from mmtbox.tasks.strength.rules.named_movement import RANGE_ERROR_DEG
 from mmtbox.tasks.strength.scale import COLLAPSED, Basis, rank
 from mmtbox.tasks.task_table import task_named
 
