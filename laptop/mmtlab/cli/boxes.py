@@ -4,17 +4,18 @@ import io
 from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from mmtbox.core.command import report_error
 from mmtbox.core.errors import TransferError, append_if
 from mmtbox.store.models import load_model, model_paths
 from mmtbox.tasks.task_table import TASKS
-from mmtlab.archive.archive import changing
-from mmtlab.archive.box_list import note_identity
-from mmtlab.archive.pulling import BoxCopy
 from mmtlab.archive.remote import Route, connect
 from mmtlab.cli.common import ARCHIVE, SSH, Option, command, flag, log, option, tell
 from mmtlab.core.outputs import Tally
+
+if TYPE_CHECKING:
+    from mmtlab.archive.pulling import BoxCopy
 
 
 def _hosts(count: str | None) -> tuple[Option, ...]:
@@ -42,8 +43,12 @@ def clear(arguments: Namespace) -> int:
     return _visit_boxes(arguments, lambda copy: copy.clear(arguments.dry_run))
 
 
-def _visit_boxes(arguments: Namespace, work: Callable[[BoxCopy], Tally]) -> int:
+def _visit_boxes(arguments: Namespace, work: Callable[["BoxCopy"], Tally]) -> int:
     """Does the work with each box. One that fails does not keep the others from their turn."""
+    from mmtlab.archive.archive import changing
+    from mmtlab.archive.box_list import note_identity
+    from mmtlab.archive.pulling import BoxCopy
+
     status = 0
     for host in arguments.host:
         try:

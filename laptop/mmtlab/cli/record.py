@@ -17,8 +17,6 @@ from mmtbox.core.streams import ACTIVE, ANSWERS, ASSISTED, DISCARD, PASSIVE, Mar
 from mmtbox.record.listing import Condition
 from mmtbox.record.record import FiledExam, Patient, Record
 from mmtbox.tasks.strength.marks import GRADE, KEEP, RESULT
-from mmtlab.archive.archive import Archive, changing
-from mmtlab.archive.erasing import erasure_of, exams_to_forget
 from mmtlab.archive.layout import BOXES, SIMULATED_BOX
 from mmtlab.archive.naming import exam_line, exam_named, label_of, trail_of
 from mmtlab.cli.common import ARCHIVE, command, flag, one_of, option, tell
@@ -39,6 +37,8 @@ _FOR_ANY_TASK = ("--repetition", "--grade")
 )
 def patients(arguments: Namespace) -> None:
     """List each patient and their exams, and the exams that are undecided, damaged or missing."""
+    from mmtlab.archive.archive import Archive
+
     archive = Archive(arguments.archive, may_be_empty=True)
     if arguments.join or arguments.part:
         from mmtlab.tasks.correcting import joining, parting
@@ -131,6 +131,7 @@ _task_option = partial(option, action=_TaskOption)
 )
 def correct(arguments: Namespace) -> None:
     """Correct a grade, a patient, a side or a date in the archive. The pulled exam stays as it was."""
+    from mmtlab.archive.archive import Archive
     from mmtlab.tasks.correcting import Correction, entries_of
     from mmtlab.tasks.task_table import lab_task
 
@@ -190,6 +191,9 @@ def _marks(arguments: Namespace) -> list[Mark]:
 )
 def forget(arguments: Namespace) -> int:
     """Erase one patient, or one exam: from the archive now, and from the boxes at the next pull."""
+    from mmtlab.archive.archive import Archive, changing
+    from mmtlab.archive.erasing import erasure_of, exams_to_forget
+
     archive = Archive(arguments.archive, may_be_empty=True)
     patient = None if arguments.exam else archive.patient_named(arguments.patient)
     if patient:
@@ -227,6 +231,7 @@ def _confirms(question: str, answers: Sequence[str]) -> bool:
 @command(ARCHIVE, option("--out", "F", "a .zip file, on another drive", type=Path, required=True))
 def backup(arguments: Namespace) -> None:
     """Copy the whole archive into one file, and check that it reads back."""
+    from mmtlab.archive.archive import Archive
     from mmtlab.archive.backup import back_up
 
     out, tally = back_up(Archive(arguments.archive).folder, arguments.out)

@@ -11,7 +11,6 @@ from mmtbox.core.errors import ConfigError, DataError
 from mmtbox.core.settings import STRENGTH
 from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.task_table import TASKS
-from mmtlab.archive.archive import Archive
 from mmtlab.archive.layout import AGREEMENT, REPORTS
 from mmtlab.archive.remote import Route
 from mmtlab.cli.common import ARCHIVE, SSH, command, flag, option, tell
@@ -64,6 +63,7 @@ def open_(arguments: Namespace) -> None:
 )
 def report(arguments: Namespace) -> None:
     """Write a page for each patient, and an index of them."""
+    from mmtlab.archive.archive import Archive
     from mmtlab.reporting.pages import report_all, report_one
 
     if arguments.summary and not arguments.patient:
@@ -95,6 +95,7 @@ def report(arguments: Namespace) -> None:
 )
 def agreement(arguments: Namespace) -> None:
     """Find out how well the box agrees with the therapists' blind grades, and with itself."""
+    from mmtlab.archive.archive import Archive
     from mmtlab.study.findings import study_findings, write_findings
 
     archive = Archive(arguments.archive)
@@ -127,6 +128,7 @@ def agreement(arguments: Namespace) -> None:
 )
 def export(arguments: Namespace) -> None:
     """Write the archive as a table, as recordings, or as EMG-BIDS."""
+    from mmtlab.archive.archive import Archive
     from mmtlab.exporting.bids import export_bids
     from mmtlab.exporting.exam_table import export_exams
     from mmtlab.exporting.recordings import export_recordings, export_results

@@ -13,7 +13,6 @@ from mmtbox.tasks.fma import FMA
 from mmtbox.tasks.fma.model import METHODS
 from mmtbox.tasks.fma.scale import ITEMS, QUESTIONS
 from mmtbox.tasks.strength.muscle_tests import TESTS
-from mmtlab.archive.archive import Archive, publish_training
 from mmtlab.cli.common import command, flag, group, one_of, option, tell
 from mmtlab.core.outputs import check_writable
 from mmtlab.tasks.strength.recipe import ALGORITHMS, RANDOM_SPLITS, Recipe
@@ -46,12 +45,6 @@ def _item(text: str) -> int:
 def _train_subcommand(parser: ArgumentParser) -> ArgumentParser:
     subcommands = parser.add_subparsers(required=True, metavar="train")
     return subcommands.add_parser("train", description=parser.description)
-
-
-def _begin(arguments: Namespace) -> Archive | None:
-    """Checks --out before the long work, and opens --archive if it is given."""
-    check_writable(arguments.out)
-    return Archive(arguments.archive) if arguments.archive else None
 
 
 @command(
@@ -97,13 +90,16 @@ def train(arguments: Namespace) -> None:
         raise ConfigError(
             "simulated people have no pad, and stand for every test; leave out --test and force"
         )
+    from mmtlab.archive.archive import Archive, publish_training
     from mmtlab.tasks.strength.from_archive import archive_table
     from mmtlab.tasks.strength.from_sheet import Columns, sheet_table
     from mmtlab.tasks.strength.from_simulation import simulated_table
     from mmtlab.tasks.strength.training import train
 
     signal = SignalSettings(**{name: getattr(arguments, name) for name in _SIGNAL_OPTIONS})
-    if archive := _begin(arguments):
+    check_writable(arguments.out)
+    archive = Archive(arguments.archive) if arguments.archive else None
+    if archive:
         table = archive_table(archive, signal, arguments.blind_only, arguments.test)
     elif arguments.table:
         columns = Columns(arguments.label, arguments.person, arguments.exam, arguments.ignore or ())
@@ -138,10 +134,13 @@ def train(arguments: Namespace) -> None:
 )
 def intent(arguments: Namespace) -> None:
     """Train a model that names a movement from its first moments."""
+    from mmtlab.archive.archive import Archive, publish_training
     from mmtlab.tasks.intent.training import train
     from mmtlab.tasks.intent.trials import archive_trials, index_trials
 
-    archive, settings = _begin(arguments), Settings(signal=SignalSettings(mains_hz=arguments.mains))
+    check_writable(arguments.out)
+    archive = Archive(arguments.archive) if arguments.archive else None
+    settings = Settings(signal=SignalSettings(mains_hz=arguments.mains))
     data = archive_trials(archive) if archive else index_trials(arguments.index, settings, arguments.encoding)
     tell(data.notes)
     publish_training(train(data, arguments.seed, arguments.compare), arguments.out, archive)
@@ -166,6 +165,7 @@ def intent(arguments: Namespace) -> None:
 )
 def fma(arguments: Namespace) -> None:
     """Train models that propose Fugl-Meyer scores and Brunnstrom stages."""
+    from mmtlab.archive.archive import Archive, publish_training
     from mmtlab.tasks.fma.examples import archive_examples, index_examples
     from mmtlab.tasks.fma.items import GRU, TREES, ItemRecipe
     from mmtlab.tasks.fma.stages import archive_stages, table_stages
@@ -179,7 +179,9 @@ def fma(arguments: Namespace) -> None:
     kinds = (GRU, TREES) if arguments.model == GRU else (TREES,)
     recipe = ItemRecipe(kinds, arguments.model, method, arguments.fill_missing, arguments.seed)
     training = Training(str(arguments.archive or arguments.index or arguments.table), arguments.seed)
-    if archive := _begin(arguments):
+    check_writable(arguments.out)
+    archive = Archive(arguments.archive) if arguments.archive else None
+    if archive:
         exams = list(archive.open_each(archive.select(FMA)))
         training.add_items(archive_examples(archive, exams, items, method), recipe)
         training.add_stages(archive_stages(exams))
