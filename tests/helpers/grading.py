@@ -2,9 +2,9 @@
 
 import mmtbox
 from mmtbox import Settings
+from mmtbox.core.muscle_tests import TESTS
 from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.grader import grade_recording
-from mmtbox.tasks.strength.muscle_tests import TESTS
 
 TRUSTING = Settings().trusting_the_model()
 

@@ -9,20 +9,20 @@ from scipy.spatial.transform import Rotation
 from helpers.recordings import MUSCLES
 from mmtbox import Repetition, Settings
 from mmtbox.core.faults import Fault
+from mmtbox.core.muscle_tests import TESTS, Roles
 from mmtbox.core.streams import Mark
+from mmtbox.signals.force import Force
 from mmtbox.signals.quality import ChannelQuality, RestLevel
 from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.joint_angle import Path
 from mmtbox.tasks.strength.measurements import (
     EmgEvidence,
-    Force,
     MeasuredMovement,
     MeasuredTries,
     Measurements,
     StartPose,
 )
 from mmtbox.tasks.strength.model import starter
-from mmtbox.tasks.strength.muscle_tests import TESTS, Roles
 from mmtbox.tasks.strength.results import MeasuredRepetition
 from mmtbox.tasks.strength.review import review
 from mmtbox.tasks.strength.rules.interpretation import interpret

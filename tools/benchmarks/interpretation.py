@@ -8,13 +8,13 @@ import numpy as np
 
 from mmtbox import Settings, conclude, load_model
 from mmtbox.core.model import require
+from mmtbox.core.muscle_tests import TESTS
 from mmtbox.core.settings import SEATED, SHOULDER_FLEXION
 from mmtbox.core.streams import ACTIVE, PASSIVE, RESISTED
 from mmtbox.sim.bedside import Bedside, bedside_person
 from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.measuring.measurer import Measurer
 from mmtbox.tasks.strength.model import StrengthModel
-from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.review import review
 from mmtbox.tasks.strength.rules.interpretation import interpret
 

@@ -9,11 +9,11 @@ from mmtbox.app.box import Box
 from mmtbox.app.service import read_status
 from mmtbox.core.command import require_linux
 from mmtbox.core.errors import JOIN_THE_GROUP, ConfigError, HardwareError
+from mmtbox.core.muscle_tests import TESTS, all_positions, muscle_test
 from mmtbox.core.progress import byte_bar
 from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION, Settings
 from mmtbox.formats.config import data_dir_of, load_settings
 from mmtbox.formats.recording import Samples, open_recording
-from mmtbox.tasks.strength.muscle_tests import TESTS, all_positions, muscle_test
 from mmtbox.tasks.task_table import TASKS
 
 log = logging.getLogger(__name__)

@@ -14,6 +14,7 @@ import numpy as np
 from mmtbox.cli import common
 from mmtbox.core.errors import ConfigError, DataError
 from mmtbox.core.model import Model
+from mmtbox.core.muscle_tests import TESTS
 from mmtbox.core.progress import progress_bar
 from mmtbox.core.settings import SHOULDER_FLEXION, Settings
 from mmtbox.core.streams import Event
@@ -25,7 +26,6 @@ from mmtbox.store.exam import Exam, latest_time_s, read_exam
 from mmtbox.store.models import load_model
 from mmtbox.store.replay import replay, task_of
 from mmtbox.tasks.strength.model import StrengthModel
-from mmtbox.tasks.strength.muscle_tests import TESTS
 
 log = logging.getLogger(__name__)
 

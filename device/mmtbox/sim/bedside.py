@@ -10,13 +10,13 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 import scipy
 
+from mmtbox.core.muscle_tests import MuscleTest
 from mmtbox.core.settings import DELTOID, SEATED, SIDE_LYING, SUPINE
 from mmtbox.core.streams import ASSISTED, ATTEMPT, PASSIVE, RESISTED, REST, Floats, Mark, emg_stream
 from mmtbox.drivers.nau7802 import STREAM
 from mmtbox.formats.recording import Recording
 from mmtbox.sim import patient
 from mmtbox.sim.patient import FULL_RANGE_STRENGTH, IMU_RATE_HZ, Person, recording_of
-from mmtbox.tasks.strength.muscle_tests import MuscleTest
 
 ARM_RAD_S = 5.0  # the natural frequency of a hanging arm
 REFLEX_FROM_DPS = 45.0

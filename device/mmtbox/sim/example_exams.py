@@ -10,6 +10,7 @@ import numpy as np
 
 from mmtbox.core.dates import NETWORK, Moment
 from mmtbox.core.live_exam import Subject
+from mmtbox.core.muscle_tests import TESTS
 from mmtbox.core.settings import SEATED, SHOULDER_FLEXION, EmgSettings, ExamSettings, Settings
 from mmtbox.core.streams import ACTIVE, END, PASSIVE, RESISTED, Mark
 from mmtbox.formats.recording import Recording
@@ -21,7 +22,6 @@ from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.grader import Grader
 from mmtbox.tasks.strength.marks import BLIND_RESULT
 from mmtbox.tasks.strength.model import starter
-from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.review import conclude
 
 PATIENTS, DAYS_AGO = 12, (14, 7, 0)

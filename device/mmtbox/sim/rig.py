@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mmtbox.app.box import Box
+from mmtbox.core.muscle_tests import TESTS
 from mmtbox.core.settings import SHOULDER_FLEXION, STRENGTH
 from mmtbox.core.streams import Mask
 from mmtbox.formats.config import load_settings
@@ -13,7 +14,6 @@ from mmtbox.formats.recording import Recording
 from mmtbox.sim import navigation
 from mmtbox.sim.bench import Bench, World
 from mmtbox.sim.chips import COUNTS_PER_N
-from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.screens.pictures import ProposedResult
 from mmtbox.tasks.strength.screens.questions import Question
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from mmtbox.app.box import Box
 from mmtbox.core import streams
+from mmtbox.core.muscle_tests import TESTS
 from mmtbox.core.settings import DELTOID, SEATED, SHOULDER_FLEXION, STRENGTH, PadSettings, Settings
 from mmtbox.core.streams import ACTIVE, ATTEMPT, BEND, FINGERS, FOREARM_IMU, IMU, RESISTED, REST, Stream
 from mmtbox.formats.recording import Recording
@@ -24,7 +25,6 @@ from mmtbox.tasks.fma.dialog import FmaDialog, Phase
 from mmtbox.tasks.fma.results import reflexes_forfeit
 from mmtbox.tasks.fma.scale import ITEMS, NORMAL_REFLEXES, QUESTIONS, STAGE_ITEMS
 from mmtbox.tasks.intent import INTENT
-from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.scale import NOT_PUSHED
 from mmtbox.tasks.strength.screens.pictures import Live
 from mmtbox.tasks.strength.screens.steps_dialog import MuscleTestDialog

@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from mmtbox.core.muscle_tests import TESTS
 from mmtbox.core.settings import SHOULDER_FLEXION
 from mmtbox.core.streams import ACTIVE, ANSWERS, ATTEMPT, HELD_QUESTION, PASSIVE, RESISTED, START, Floats
 from mmtbox.sim.bedside import Act, heads_for, limb_in, with_pad
@@ -13,7 +14,6 @@ from mmtbox.sim.bench import Playback
 from mmtbox.sim.patient import Person
 from mmtbox.sim.rig import Rig
 from mmtbox.tasks.strength.marks import WAY_OUT
-from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.scale import FULL, LIGHT, MODERATE, NOT_PUSHED
 
 GLANCE_S = 0.4

@@ -6,12 +6,12 @@ from itertools import groupby
 from pathlib import PurePath
 
 from mmtbox.core.errors import DataError, append_if
+from mmtbox.core.muscle_tests import TESTS
 from mmtbox.core.streams import DISCARD, HELD_QUESTION, UNAIDED_QUESTION
 from mmtbox.record.entries import Admission, Day, Entry, Examiner, Marked, Move, Note, Side
 from mmtbox.record.listing import Condition, ExamName
 from mmtbox.record.record import FiledExam, Patient, Record
 from mmtbox.tasks.strength.marks import GRADE, KEEP, RESULT
-from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.task_table import task_named
 
 _LABEL = re.compile(

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from mmtbox.core.command import whole_number
 from mmtbox.core.errors import ConfigError, DataError
+from mmtbox.core.muscle_tests import TESTS
 from mmtbox.core.settings import STRENGTH
-from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.task_table import TASKS
 from mmtlab.archive.layout import AGREEMENT, REPORTS
 from mmtlab.archive.remote import Route

@@ -7,12 +7,12 @@ from pathlib import Path
 
 from mmtbox.core.command import whole_number
 from mmtbox.core.errors import ConfigError
+from mmtbox.core.muscle_tests import TESTS
 from mmtbox.core.settings import DELTOID, FEATURE_SETS, FILTERS, ORIENTATIONS, Settings, SignalSettings
 from mmtbox.formats.text import add_encoding_argument
 from mmtbox.tasks.fma import FMA
 from mmtbox.tasks.fma.model import METHODS
 from mmtbox.tasks.fma.scale import ITEMS, QUESTIONS
-from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtlab.cli.common import command, flag, group, one_of, option, tell
 from mmtlab.core.outputs import check_writable
 from mmtlab.tasks.strength.recipe import ALGORITHMS, RANDOM_SPLITS, Recipe

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from mmtbox.core.errors import DataError, plural
+from mmtbox.core.muscle_tests import TESTS
 from mmtbox.core.settings import STRENGTH
 from mmtbox.formats.durable import write_durably
-from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.scale import whole_grade
 from mmtlab.archive.archive import Archive
 from mmtlab.core.outputs import writing_to

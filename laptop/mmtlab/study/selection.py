@@ -8,6 +8,7 @@ from pathlib import Path
 
 from mmtbox.core.errors import ExamError
 from mmtbox.core.model import Model, require
+from mmtbox.core.muscle_tests import TESTS
 from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION
 from mmtbox.record.record import FiledExam, Patient
 from mmtbox.store.exam import read_exam
@@ -15,7 +16,6 @@ from mmtbox.store.models import load_model
 from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.grader import regrade_exam
 from mmtbox.tasks.strength.model import StrengthModel
-from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.results import Conclusion
 from mmtbox.tasks.strength.scale import Basis, whole_grade
 from mmtlab.archive.archive import Archive, CorrectedExam

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+from mmtbox.core.muscle_tests import TESTS
 from mmtbox.core.settings import STRENGTH, movement_name
 from mmtbox.core.streams import ACTIVE, ANSWERS, ASSISTED, PASSIVE
 from mmtbox.store.exam import Exam
@@ -12,7 +13,6 @@ from mmtbox.tasks.fma.results import scores_of
 from mmtbox.tasks.fma.scale import QUESTIONS, USUAL_NAMES
 from mmtbox.tasks.intent import INTENT
 from mmtbox.tasks.strength.marks import RESULT
-from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.scale import GRADE_LABELS
 from mmtbox.tasks.task_table import task_named
 from mmtlab.archive.archive import CorrectedExam

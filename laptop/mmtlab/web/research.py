@@ -8,8 +8,8 @@ import flask
 from flask.typing import ResponseReturnValue
 
 from mmtbox.core.errors import ConfigError, MmtError
+from mmtbox.core.muscle_tests import TESTS
 from mmtbox.store.models import load_model
-from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtlab.archive.box_list import read_boxes
 from mmtlab.archive.layout import AGREEMENT, TRAINING
 from mmtlab.web.workspace import JobStep, go_to, page, workspace

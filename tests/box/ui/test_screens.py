@@ -13,13 +13,13 @@ from mmtbox.core.causes import Cause
 from mmtbox.core.dates import Moment
 from mmtbox.core.faults import Fault
 from mmtbox.core.live_exam import Brief, Subject
+from mmtbox.core.muscle_tests import TESTS
 from mmtbox.tasks.fma.dialog import OPTIONS, REPEAT, keys_of, picks_for
 from mmtbox.tasks.fma.scale import QUESTIONS
 from mmtbox.tasks.fma.screens import Request, Scoring, Totals, facts_of, title_of
 from mmtbox.tasks.intent.dialog import Named, Waiting
 from mmtbox.tasks.intent.results import Decision
 from mmtbox.tasks.strength.conditions import Conditions
-from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.review import conclude
 from mmtbox.tasks.strength.rules.above_three import PushEvidence, ruling_above_three
 from mmtbox.tasks.strength.rules.scoring import ruling_by_score

@@ -15,7 +15,7 @@ from helpers.scripted_box import by_eye, rig
 from helpers.written_exams import CardWriter
 from mmtbox.core.dates import Moment
 from mmtbox.core.faults import Fault
-from mmtbox.tasks.strength.muscle_tests import TESTS
+from mmtbox.core.muscle_tests import TESTS
 from mmtlab.archive.archive import Archive
 from mmtlab.reporting.history import record_text
 from mmtlab.tasks.strength import history

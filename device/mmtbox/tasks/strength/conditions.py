@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mmtbox.core.muscle_tests import MuscleTest
 from mmtbox.core.settings import Settings
 from mmtbox.core.streams import Floats
 from mmtbox.tasks.strength.model import StrengthModel, resolve_signal
-from mmtbox.tasks.strength.muscle_tests import MuscleTest
 
 # A limb whose slope is under this lies level. Source: convention.
 LEVEL_DEG = 25.0

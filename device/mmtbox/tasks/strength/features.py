@@ -6,11 +6,11 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 import scipy
 
+from mmtbox.core.muscle_tests import Roles
 from mmtbox.core.streams import Floats
 from mmtbox.signals.motion import Movement
 from mmtbox.signals.muscles import EmgWindow, median_frequency_hz
 from mmtbox.signals.orientation import roll_pitch_yaw_deg
-from mmtbox.tasks.strength.muscle_tests import Roles
 from mmtbox.tasks.strength.results import FORCE_FEATURE, Repetition
 
 # A muscle's effort is its level over its strongest stretch of this length. Source: convention.

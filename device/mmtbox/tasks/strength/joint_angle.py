@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mmtbox.core.muscle_tests import MuscleTest
 from mmtbox.core.streams import Floats
-from mmtbox.tasks.strength.muscle_tests import MuscleTest
 
 # A movement that is further than this from the test's plane is another movement. Up to it, the part in the
 # plane is graded. Source: convention.

@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mmtbox.core.faults import Fault
-from mmtbox.core.streams import Floats, Mask
+from mmtbox.core.muscle_tests import Roles
+from mmtbox.core.streams import Floats
+from mmtbox.signals.force import Force
 from mmtbox.signals.quality import RestLevel
 from mmtbox.tasks.strength.joint_angle import Path
-from mmtbox.tasks.strength.muscle_tests import Roles
 from mmtbox.tasks.strength.results import MeasuredRepetition
 
 
@@ -28,12 +29,6 @@ class EmgEvidence:
     late_share: float  # the prime mover's level late in the rise, over its level early in it
     other_test: str | None  # the test whose prime mover did the work, if that is not this one
     score_fault: Fault | None  # why no model can be fed: any channel's fault, or clipping under effort
-
-
-@dataclass(frozen=True, eq=False)
-class Force:
-    peak_n: float
-    is_pushing: Mask  # for each frame from the top on
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

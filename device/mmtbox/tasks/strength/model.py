@@ -10,11 +10,11 @@ import numpy as np
 
 from mmtbox.core.errors import ModelError
 from mmtbox.core.model import Model, OnnxFile, Role, missing_muscles
+from mmtbox.core.muscle_tests import TESTS
 from mmtbox.core.settings import FROM_MODEL, SHOULDER_FLEXION, STRENGTH, Settings, SignalSettings
 from mmtbox.core.stored import known_fields
 from mmtbox.core.streams import Floats
 from mmtbox.tasks.strength.features import ANGLE_FEATURES, MUSCLE_UNITS, feature_names, feature_units
-from mmtbox.tasks.strength.muscle_tests import TESTS
 
 STARTER = "starter.onnx"
 # A feature is unfamiliar if it is outside its training span by this share of that span. Source: convention.

@@ -6,6 +6,7 @@ from typing import Any
 
 from mmtbox.core.errors import ModelError, append_if
 from mmtbox.core.model import require
+from mmtbox.core.muscle_tests import TESTS, muscle_test
 from mmtbox.core.result import Flag, Result, Row
 from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION, STRENGTH, Settings
 from mmtbox.core.stored import declared_values
@@ -14,7 +15,6 @@ from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.features import fatigue_to_show, fatigue_trend
 from mmtbox.tasks.strength.grader import grade_recording, regrade_exam
 from mmtbox.tasks.strength.model import STARTER, StrengthModel
-from mmtbox.tasks.strength.muscle_tests import TESTS, muscle_test
 from mmtbox.tasks.strength.results import Conclusion, Repetition
 from mmtbox.tasks.strength.review import brief_of, conclude
 from mmtbox.tasks.strength.scale import grade_value

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from mmtbox.core.errors import ExamError
+from mmtbox.core.muscle_tests import TESTS
 from mmtbox.core.result import Flag
 from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION, STRENGTH, SignalSettings
 from mmtbox.core.streams import RESISTED, Mark
@@ -14,7 +15,6 @@ from mmtbox.store.corrections import read_again
 from mmtbox.store.exam import Exam
 from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.features import feature_names
-from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.results import FORCE_FEATURE, UNGRADED_STEPS, Repetition
 from mmtbox.tasks.strength.scale import grade_value, whole_grade
 from mmtlab.archive.archive import Archive, CorrectedExam

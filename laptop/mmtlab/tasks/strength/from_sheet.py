@@ -14,13 +14,13 @@ import numpy as np
 from mmtbox.core.causes import Cause
 from mmtbox.core.errors import DataError
 from mmtbox.core.faults import Fault
+from mmtbox.core.muscle_tests import TESTS
 from mmtbox.core.result import Flag
 from mmtbox.core.settings import MAX_MUSCLES, SignalSettings
 from mmtbox.core.streams import Floats, Mask
 from mmtbox.formats.cells import is_missing
 from mmtbox.store.upgrade import upgraded_repetition
 from mmtbox.tasks.strength.features import MUSCLE_UNITS, feature_names, feature_units
-from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.results import Repetition
 from mmtbox.tasks.strength.scale import grade_value, whole_grade
 from mmtlab.learning.stats import Labels

@@ -9,6 +9,7 @@ from itertools import chain
 import numpy as np
 
 from mmtbox.core.errors import ConfigError
+from mmtbox.core.muscle_tests import TESTS
 from mmtbox.core.settings import SEATED, SHOULDER_FLEXION, SIDE_LYING, SUPINE, Settings
 from mmtbox.core.streams import ACTIVE, DISCARD, PASSIVE, RESISTED, Mark
 from mmtbox.sim.bedside import Act, Bedside, bedside_person
@@ -17,7 +18,6 @@ from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.features import feature_names
 from mmtbox.tasks.strength.grader import grade_recording
 from mmtbox.tasks.strength.model import resolve_signal
-from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.results import Repetition
 from mmtlab.core.progress import on_all_cores
 from mmtlab.tasks.strength.training_table import TrainingTable, allowed_grades, is_open_push

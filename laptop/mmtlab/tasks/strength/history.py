@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mmtbox.core.dates import Moment
+from mmtbox.core.muscle_tests import SAFE_TESTS, TESTS, MuscleTest
 from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION, SIDES
 from mmtbox.record.listing import Listing
 from mmtbox.tasks.strength.features import fatigue_to_show
-from mmtbox.tasks.strength.muscle_tests import SAFE_TESTS, TESTS, MuscleTest
 from mmtbox.tasks.strength.results import Conclusion
 from mmtbox.tasks.strength.scale import DETECTABLE_SHARE, Basis, change_in_words, grade_value, safe_score
 from mmtlab.archive.archive import CorrectedExam

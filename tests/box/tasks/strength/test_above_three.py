@@ -14,12 +14,12 @@ from helpers.models import with_metadata
 from helpers.tools import LOOP
 from mmtbox import Settings, conclude, grade, read_recording
 from mmtbox.cli import main
+from mmtbox.core.muscle_tests import TESTS
 from mmtbox.core.streams import Answer
 from mmtbox.formats.recording import write_recording
 from mmtbox.sim.bedside import Bedside, with_pad
 from mmtbox.sim.patient import Person
 from mmtbox.tasks.strength.conditions import Conditions
-from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.rules.above_three import PushEvidence, ruling_above_three
 from mmtbox.tasks.strength.rules.scoring import ruling_by_score
 from mmtbox.tasks.strength.scale import rank

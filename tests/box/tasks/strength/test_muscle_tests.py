@@ -12,10 +12,10 @@ from helpers.scripted_box import by_eye, rig
 from mmtbox import MmtError, Settings, conclude, load_model, read_exams
 from mmtbox.cli import main
 from mmtbox.core.live_exam import Subject
+from mmtbox.core.muscle_tests import TESTS, MuscleTest
 from mmtbox.core.settings import ImuSettings
 from mmtbox.core.streams import Block, emg_stream
 from mmtbox.formats.recording import write_recording
-from mmtbox.tasks.strength.muscle_tests import TESTS, MuscleTest
 from mmtbox.ui.screens import Choice
 
 pytestmark = pytest.mark.usefixtures("short_searches")

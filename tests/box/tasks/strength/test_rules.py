@@ -20,8 +20,8 @@ from helpers.measurements import (
 )
 from mmtbox import conclude
 from mmtbox.core.faults import Fault
+from mmtbox.core.muscle_tests import TESTS
 from mmtbox.tasks.strength.measurements import StartPose
-from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.rules.break_test import push_while
 from mmtbox.tasks.strength.rules.protocol import next_step, open_question, step_when_skipped
 from mmtbox.tasks.strength.rules.tries import graded_tries

@@ -7,6 +7,7 @@ import scipy
 
 from mmtbox.core.causes import Cause
 from mmtbox.core.faults import Fault
+from mmtbox.core.muscle_tests import MuscleTest, Roles
 from mmtbox.core.result import raised_flags
 from mmtbox.core.streams import EMG, IMU, Floats
 from mmtbox.signals.cleaning import Cleaned, clean_between
@@ -28,7 +29,6 @@ from mmtbox.tasks.strength import features as feature
 from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.measurements import EmgEvidence
 from mmtbox.tasks.strength.measuring.sensor_buffers import SensorBuffers
-from mmtbox.tasks.strength.muscle_tests import MuscleTest, Roles
 from mmtbox.tasks.strength.results import MeasuredRepetition
 
 # The sEMG is cleaned from this long before a movement, so that it holds a quiet moment. Source: convention.

@@ -9,12 +9,13 @@ import numpy as np
 from mmtbox.core.causes import Cause
 from mmtbox.core.faults import Fault
 from mmtbox.core.streams import ACTIVE, END, IMU, RESISTED, Block, Event, Gap, Mark
+from mmtbox.signals.force import Force
 from mmtbox.signals.motion import TOP_SHARE, Movement, Trace
 from mmtbox.signals.orientation import matrices_of
 from mmtbox.signals.quality import ACTIVE_RATIO
 from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.marks import AT_START, CONFIRMED, is_prompt
-from mmtbox.tasks.strength.measurements import EmgEvidence, Force, MeasuredMovement, Measurements, StartPose
+from mmtbox.tasks.strength.measurements import EmgEvidence, MeasuredMovement, Measurements, StartPose
 from mmtbox.tasks.strength.measuring.emg_evidence import (
     relaxed_at_s,
     rests_at_its_top,

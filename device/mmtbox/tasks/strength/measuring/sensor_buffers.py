@@ -9,6 +9,7 @@ import numpy as np
 
 from mmtbox.core.causes import Cause
 from mmtbox.core.faults import Fault
+from mmtbox.core.muscle_tests import Roles
 from mmtbox.core.streams import ACCEL, EMG, FORCE, IMU, TRUNK_IMU, Block, Floats, Gap
 from mmtbox.signals.cross_check import GRAVITY_ERROR_G, degrees_between
 from mmtbox.signals.motion import MotionTrack, Movement, Trace
@@ -25,7 +26,6 @@ from mmtbox.signals.quality import (
 from mmtbox.signals.ring import HISTORY_S, OptionalTrack
 from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.joint_angle import Plane
-from mmtbox.tasks.strength.muscle_tests import Roles
 
 # The trunk's tilt is a median over at least this long. Source: convention.
 SHORTEST_TILT_S = 0.5

@@ -100,7 +100,7 @@ class StillLimb:
         self._spreads_mv += [float(part.std()) for part in parts]
 
     def _baseline_fault(self) -> Fault | None:
-        """Looks for a hump in the baseline. An envelope shows a flicker so, and the band-pass takes it away."""
+        """Looks for a hump in the baseline. An envelope shows a flicker so, which the band-pass removes."""
         roles, muscles = self._buffers.roles, self._buffers.muscles
         if not (self._baselines_mv and roles and muscles):
             return None

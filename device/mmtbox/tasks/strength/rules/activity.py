@@ -6,10 +6,10 @@ from functools import reduce
 import numpy as np
 
 from mmtbox.core.faults import Fault
+from mmtbox.core.muscle_tests import Roles
 from mmtbox.core.streams import Floats
 from mmtbox.signals.quality import FIRING_RATIO, excess_mv
 from mmtbox.tasks.strength.measurements import EmgEvidence
-from mmtbox.tasks.strength.muscle_tests import Roles
 
 # A level this many times the baseline is enough to lift a limb, however faint. Source: convention.
 CLEAR_RATIO = 3.0

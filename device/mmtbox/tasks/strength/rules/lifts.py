@@ -8,9 +8,10 @@ from mmtbox.core.causes import Cause
 from mmtbox.core.faults import Fault
 from mmtbox.core.result import Flag, raised_flags
 from mmtbox.core.streams import HELD_QUESTION, RESISTED
+from mmtbox.signals.force import Force
 from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.joint_angle import STRONG_SYNERGY_DEG
-from mmtbox.tasks.strength.measurements import EmgEvidence, Force
+from mmtbox.tasks.strength.measurements import EmgEvidence
 from mmtbox.tasks.strength.results import RuledRepetition
 from mmtbox.tasks.strength.rules.above_three import PushEvidence, ruling_above_three
 from mmtbox.tasks.strength.rules.break_test import Push, push_by_emg, push_while, sank_deg
@@ -177,7 +178,7 @@ def _flags(named: NamedMovement, reference: Reference | None, conditions: Condit
 def _without_doubtful_fives(
     lifts: list[RuledRepetition], movements: Sequence[NamedMovement]
 ) -> list[RuledRepetition]:
-    """Takes back each 5 of a limb that gave way in any push, unless the therapist has since called it full."""
+    """Takes back each 5 of a limb that gave way in any push, unless the therapist since called it full."""
     counted = (lift for lift, named in zip(lifts, movements, strict=True) if named.counts)
     gave_way = [each.number for each in counted if each.has_given_way and each.label != "5"]
     for index, lift in enumerate(lifts):

@@ -18,10 +18,11 @@ from mmtbox.core.streams import (
     Floats,
     Step,
 )
+from mmtbox.signals.force import Force
 from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.joint_angle import Arc, Path, Plane
 from mmtbox.tasks.strength.marks import TherapistFacts
-from mmtbox.tasks.strength.measurements import EmgEvidence, Force, MeasuredMovement, StartPose
+from mmtbox.tasks.strength.measurements import EmgEvidence, MeasuredMovement, StartPose
 from mmtbox.tasks.strength.results import UNGRADED_STEPS
 from mmtbox.tasks.strength.rules import activity
 from mmtbox.tasks.strength.rules.named_movement import (

@@ -16,8 +16,8 @@ from mmtbox.core.streams import (
     REST,
     UNAIDED_QUESTION,
 )
+from mmtbox.signals.force import Force
 from mmtbox.tasks.strength.marks import WAY_OUT
-from mmtbox.tasks.strength.measurements import Force
 from mmtbox.tasks.strength.results import RuledRepetition
 from mmtbox.tasks.strength.rules.interpretation import Interpretation
 from mmtbox.tasks.strength.rules.lifts import ruling_by_range
@@ -135,7 +135,7 @@ def _kept(exam: Interpretation) -> list[RuledRepetition]:
 
 
 def _needs_the_range(exam: Interpretation) -> bool:
-    """Whether to ask for the passive movement: at first, or if a grade hangs on a range that was not shown."""
+    """Whether to ask for the passive movement: at first, or if a grade hangs on a range not shown."""
     joint, counted = exam.joint, [each for each in exam.movements if each.counts]
     own = [each for each in counted if not each.fault]
     asked = [step for step, _ in groupby(each.action for each in exam.facts.prompts if each.action != REST)]

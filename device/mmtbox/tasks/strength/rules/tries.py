@@ -8,11 +8,11 @@ import numpy as np
 
 from mmtbox.core.causes import Cause
 from mmtbox.core.faults import Fault
+from mmtbox.core.muscle_tests import MuscleTest, Roles
 from mmtbox.core.result import raised_flags
 from mmtbox.core.streams import ATTEMPT, FELT_QUESTION, Floats
 from mmtbox.signals.quality import ACTIVE_RATIO, ACTIVE_S, FIRING_RATIO, FLICKER_FLOOR_MV, RestLevel
 from mmtbox.tasks.strength.measurements import MeasuredTries
-from mmtbox.tasks.strength.muscle_tests import MuscleTest, Roles
 from mmtbox.tasks.strength.results import RuledRepetition
 from mmtbox.tasks.strength.rules.activity import FAINT_RATIO, is_crosstalk
 from mmtbox.tasks.strength.rules.named_movement import RangeOfMotion

@@ -4,12 +4,12 @@ from dataclasses import replace
 from functools import partial
 
 from mmtbox.core.live_exam import LiveExam
+from mmtbox.core.muscle_tests import TESTS
 from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION
 from mmtbox.drivers.buttons import Press
 from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.grader import Grader
 from mmtbox.tasks.strength.model import model_for
-from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.screens.blind_dialog import BlindDialog
 from mmtbox.tasks.strength.screens.live_test import LiveMuscleTest
 from mmtbox.tasks.strength.screens.pictures import start_notice, title_of

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from mmtbox.core.causes import Cause
 from mmtbox.core.faults import Fault
 from mmtbox.core.live_exam import Brief, Subject
+from mmtbox.core.muscle_tests import TESTS
 from mmtbox.core.result import Flag
 from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION
 from mmtbox.core.streams import PASSIVE, RESISTED, START
-from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.results import UNGRADED_STEPS, Conclusion, Repetition
 from mmtbox.tasks.strength.scale import Basis, change_in_words
 from mmtbox.ui.canvas import LINE, WIDTH, Canvas, Moving, wrap

@@ -90,7 +90,7 @@ class Prompter:
 
     @property
     def step_behind_the_result(self) -> str:
-        """The step that goes on unseen. A push is plain to see, but a lift might be the therapist's."""
+        """The step that goes on unseen. A push is plain, but a lift might be the therapist's."""
         can_push = self._grader.interpretation.has_full_lift and self._conditions.against_gravity
         return RESISTED if can_push else REST
 

@@ -56,7 +56,7 @@ class Question:
         return list(QUESTIONS[self.name][2])
 
     def after(self, press: Press) -> "Question":
-        """Moves the selection. From none, each button starts at another answer, so any takes three presses."""
+        """Moves the selection. From none, each button starts elsewhere, so any answer takes three presses."""
         answers = self.answers
         if self.selected is None:
             index = {Press.DOWN: 0, Press.UP: -2, Press.OK: -1}[press]

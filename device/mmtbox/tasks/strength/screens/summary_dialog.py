@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 from mmtbox.core.live_exam import Brief, EarlierExam, Records, Subject
+from mmtbox.core.muscle_tests import SAFE_TESTS, TESTS
 from mmtbox.core.settings import BY_EYE, SIDES, Settings
 from mmtbox.drivers.buttons import Press
 from mmtbox.tasks.strength.marks import CANCEL
-from mmtbox.tasks.strength.muscle_tests import SAFE_TESTS, TESTS
 from mmtbox.tasks.strength.scale import safe_score
 from mmtbox.tasks.strength.screens.live_test import LiveMuscleTest
 from mmtbox.tasks.strength.screens.pictures import ForceSummary, Summary, start_notice, title_of
@@ -17,7 +17,7 @@ from mmtbox.ui.screens import Notice
 
 
 def usual_tests(settings: Settings) -> list[str]:
-    """Lists the tests of a visit: those of the settings, or else the wired ones, or else all that are sensed."""
+    """Lists the tests of a visit: the settings', or else the wired ones, or else all with a sensor."""
     muscles = settings.emg.muscles if settings.emg.enabled else ()
     wired = [name for name, test in TESTS.items() if test.prime_mover and test.roles(muscles)]
     return list(settings.exam.tests) or wired or [name for name, test in TESTS.items() if test.positions]

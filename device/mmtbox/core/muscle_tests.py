@@ -70,13 +70,13 @@ class MuscleTest:
         return {muscle for test in TESTS.values() for muscle in test.muscles} - set(self.muscles)
 
     def rivals(self, channels: Sequence[str]) -> dict[str, "MuscleTest"]:
-        """Gives the other wired tests by their prime movers, but for those whose muscle assists in this one."""
+        """Gives the other wired tests by their prime movers, unless that muscle assists in this one."""
         assisting = (self.prime_mover, *self.synergists)
         wired = ((test.prime_mover, test) for test in TESTS.values() if test.prime_mover not in assisting)
         return {muscle: test for muscle, test in wired if muscle and muscle in channels}
 
     def roles(self, channels: Sequence[str]) -> Roles | None:
-        """Finds each role's channels. In the default test, the first of a clinic's own names moves the limb."""
+        """Finds each role's channels. In the default test, a clinic's first own name is the prime mover."""
         others = [name for name in channels if name not in (*self.synergists, *self.antagonists)]
         if self.prime_mover and self.prime_mover in channels:
             prime_mover, synergists = self.prime_mover, self.synergists
