@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from mmtbox.app.box import Box
 from mmtbox.app.menus import ExamMenu
 from mmtbox.app.patients import Digits
-from mmtbox.core.streams import HELD_QUESTION, REST, UNAIDED_QUESTION, Mark
+from mmtbox.core.streams import FELT_QUESTION, HELD_QUESTION, NO, REST, UNAIDED_QUESTION, Mark
 from mmtbox.drivers.buttons import Press
 from mmtbox.formats.recording import Recording
 from mmtbox.sim.bench import Bench
@@ -18,7 +18,6 @@ from mmtbox.sim.navigation import ANY_EXAM, Wish, ok_if, towards_answer, towards
 from mmtbox.tasks.fma.dialog import MENU, FmaDialog, Phase, Picks
 from mmtbox.tasks.fma.scale import TIME
 from mmtbox.tasks.intent.dialog import Named
-from mmtbox.tasks.strength.marks import WAY_OUT
 from mmtbox.tasks.strength.results import Repetition
 from mmtbox.tasks.strength.scale import NOT_PUSHED
 from mmtbox.tasks.strength.screens.confirm_dialog import NO_OPINION, ConfirmDialog
@@ -120,7 +119,8 @@ class StrengthTherapist(Therapist):
     grade: str | None = None
     grade_of: Callable[[Repetition], str | None] = lambda repetition: None  # to label single lifts
     held: str = NOT_PUSHED  # the answer about resistance
-    unaided: str = "no"  # the answer about help
+    unaided: str = NO  # the answer about help
+    felt: str = NO  # the answer about a contraction
 
     def _starts_recording(self) -> bool:
         return False
@@ -128,8 +128,8 @@ class StrengthTherapist(Therapist):
     def _press_in_exam(self) -> Press | None:
         dialog, screen = self.box.dialog, self._screen
         if isinstance(screen, Question):
-            answers = {HELD_QUESTION: self.held, UNAIDED_QUESTION: self.unaided, WAY_OUT: FINISH}
-            return towards_answer(screen, answers[screen.name]) if self._has_read() else None
+            answers = {HELD_QUESTION: self.held, UNAIDED_QUESTION: self.unaided, FELT_QUESTION: self.felt}
+            return towards_answer(screen, answers.get(screen.name, FINISH)) if self._has_read() else None
         if isinstance(dialog, MuscleTestDialog) and dialog.current:
             repetition = dialog.test.repetitions[dialog.current - 1]
             wanted = None if repetition.therapist_grade else self.grade_of(repetition)

@@ -8,7 +8,17 @@ import numpy as np
 
 from mmtbox.core.muscle_tests import TESTS
 from mmtbox.core.settings import SHOULDER_FLEXION
-from mmtbox.core.streams import ACTIVE, ANSWERS, ATTEMPT, HELD_QUESTION, PASSIVE, RESISTED, START, Floats
+from mmtbox.core.streams import (
+    ACTIVE,
+    ANSWERS,
+    ATTEMPT,
+    FELT_QUESTION,
+    HELD_QUESTION,
+    PASSIVE,
+    RESISTED,
+    START,
+    Floats,
+)
 from mmtbox.sim.bedside import Act, heads_for, limb_in, with_pad
 from mmtbox.sim.bench import Playback
 from mmtbox.sim.patient import Person
@@ -102,6 +112,8 @@ class Ward:
     def truth(self, question: str) -> str:
         """What the therapist knows of the latest movement."""
         act = self._latest
+        if question == FELT_QUESTION:
+            return "yes" if self.limb.person.strength >= 1 else "no"
         if question != HELD_QUESTION:
             at_the_top = act.angle_deg > act.angle_deg.max() - 5
             most = float(np.percentile(act.drive[0, at_the_top], 90))

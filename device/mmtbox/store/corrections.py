@@ -8,7 +8,7 @@ from pathlib import Path
 from mmtbox.core.errors import ExamError, MmtError
 from mmtbox.core.result import Flag
 from mmtbox.core.settings import STRENGTH
-from mmtbox.core.streams import DISCARD, HELD_QUESTION, STEPS, Mark, Step
+from mmtbox.core.streams import DISCARD, FELT_QUESTION, HELD_QUESTION, PAIN, STEPS, Mark, Step
 from mmtbox.core.version import VERSION
 from mmtbox.record.entries import Marked
 from mmtbox.record.listing import ExamName, Listing
@@ -69,7 +69,7 @@ def _test_with_marks(exam: Exam, marks: Sequence[Mark], rereads: bool) -> Exam:
             repetitions[fact.repetition] = repetitions[fact.repetition].as_step(Step(fact.action))
     if rereads:
         try:
-            repetitions |= _movements_read_again(exam)
+            repetitions |= _read_again_with(exam, marks)
         except MmtError as error:
             log.warning("%s; only the corrected repetitions have changed", error)
     for number in {mark.repetition for mark in marks if mark.action == HELD_QUESTION} & repetitions.keys():
@@ -81,12 +81,13 @@ def _test_with_marks(exam: Exam, marks: Sequence[Mark], rereads: bool) -> Exam:
     return replace(exam, results=tuple(reviewed), stored_result=result.to_json())
 
 
-def _movements_read_again(exam: Exam) -> dict[int, Repetition]:
+def _read_again_with(exam: Exam, marks: Sequence[Mark]) -> dict[int, Repetition]:
     fresh = _by_stored_number(exam, grade(exam))
+    bears_on_tries = any(mark.action in (FELT_QUESTION, PAIN) for mark in marks)
     return {
         each.number: each.with_ruling_of(fresh[each.number])
         for each in exam.repetitions
-        if each.features and each.number in fresh  # No fact changes what a still limb showed.
+        if each.number in fresh and (each.features or bears_on_tries)
     }
 
 

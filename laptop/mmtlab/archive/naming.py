@@ -7,7 +7,7 @@ from pathlib import PurePath
 
 from mmtbox.core.errors import DataError, append_if
 from mmtbox.core.muscle_tests import TESTS
-from mmtbox.core.streams import DISCARD, HELD_QUESTION, UNAIDED_QUESTION
+from mmtbox.core.streams import DISCARD, FELT_QUESTION, HELD_QUESTION, PAIN, UNAIDED_QUESTION
 from mmtbox.record.entries import Admission, Day, Entry, Examiner, Marked, Move, Note, Side
 from mmtbox.record.listing import Condition, ExamName
 from mmtbox.record.record import FiledExam, Patient, Record
@@ -22,6 +22,8 @@ _MARKS = {
     GRADE: "number {number} set to {value}",
     HELD_QUESTION: "number {number} held: {value}",
     UNAIDED_QUESTION: "number {number} unaided: {value}",
+    FELT_QUESTION: "number {number} felt to contract: {value}",
+    PAIN: "pain: {value}",
     DISCARD: "number {number} discarded",
     KEEP: "number {number} kept",
 }

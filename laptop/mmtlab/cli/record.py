@@ -13,7 +13,7 @@ import msgspec
 from mmtbox.core.command import whole_number
 from mmtbox.core.errors import ConfigError, DataError, append_if, plural
 from mmtbox.core.settings import SIDES
-from mmtbox.core.streams import ACTIVE, ANSWERS, ASSISTED, DISCARD, PASSIVE, Mark
+from mmtbox.core.streams import ACTIVE, ANSWERS, ASSISTED, DISCARD, PAIN, PASSIVE, Mark
 from mmtbox.record.listing import Condition
 from mmtbox.record.record import FiledExam, Patient, Record
 from mmtbox.tasks.strength.marks import GRADE, KEEP, RESULT
@@ -122,6 +122,10 @@ _task_option = partial(option, action=_TaskOption)
     _task_option("--result", "G", "the therapist's grade for a whole muscle test"),
     _task_option("--held", help="the resistance that it held", type=str.lower, choices=ANSWERS["held"]),
     _task_option("--unaided", help="whether it had no help", type=str.lower, choices=ANSWERS["unaided"]),
+    _task_option(
+        "--felt", help="whether the muscle was felt in the tries", type=str.lower, choices=ANSWERS["felt"]
+    ),
+    _task_option("--pain", help="whether pain limited the test", type=str.lower, choices=ANSWERS["pain"]),
     one_of(
         flag("--discard", "that repetition", "store_const", dest="fate", const=DISCARD),
         flag("--keep", "undo a discard", "store_const", dest="fate", const=KEEP),
@@ -167,18 +171,19 @@ def correct(arguments: Namespace) -> None:
 
 
 def _marks(arguments: Namespace) -> list[Mark]:
-    answers = {question: getattr(arguments, question) for question in ANSWERS}
+    answers = {question: getattr(arguments, question) for question in ANSWERS if question != PAIN}
     said = [(GRADE, arguments.grade), (arguments.step, ""), *answers.items(), (arguments.fate, "")]
     marks = [
         Mark(0.0, what, arguments.repetition, value) for what, value in said if what and value is not None
     ]
     if bool(marks) != bool(arguments.repetition):
         raise ConfigError(
-            "--repetition N goes with --grade, --step, --held, --unaided, --discard or --keep; give both"
+            "--repetition N goes with --grade, --step, --held, --unaided, --felt, --discard or --keep; give both"
         )
     if marks and arguments.result is not None:
         raise ConfigError("--result is for the whole exam; correct the repetition in a command of its own")
-    return marks if arguments.result is None else [Mark(0.0, RESULT, value=arguments.result)]
+    of_the_exam = ((PAIN, arguments.pain), (RESULT, arguments.result))
+    return marks + [Mark(0.0, what, value=value) for what, value in of_the_exam if value is not None]
 
 
 @command(

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from mmtbox.core.result import Row
+from mmtbox.core.result import Flag, Row
 from mmtbox.formats.durable import write_durably
 from mmtbox.record.record import FiledExam
 from mmtlab.archive.archive import Archive, CorrectedExam
@@ -67,6 +67,7 @@ def _variables(corrected: CorrectedExam) -> list[Variable]:
     day, model = case.day and str(case.day), exam.model and exam.model["sha256"][:12]
     at_least = box.at_least if box.label else None
     blind = case.blind_label if case.is_collected or not case.has_sensors else None
+    flags = exam.conclusion.flags
     passive_deg = corrected.as_taken.conclusion.available_range_deg
     return [
         ("exam_id", TEXT, "The exam's identity", exam.id),
@@ -106,6 +107,8 @@ def _variables(corrected: CorrectedExam) -> list[Variable]:
             "The grade in the medical record. It mixes both opinions, so NEVER use it for agreement",
             exam.conclusion.label if corrected.filed.stands else None,
         ),
+        ("pain", NO_YES, "Whether the therapist said that pain limited the test", Flag.PAIN in flags),
+        ("synergy", NO_YES, "Whether a lift strayed far out of the test's plane", Flag.SYNERGY in flags),
         ("active_range_deg", DECIMAL, "The highest graded lift, in degrees", case.range_deg),
         ("passive_range_deg", DECIMAL, "The passive range, in degrees", passive_deg),
         ("peak_force_n", DECIMAL, "The highest force on the pad, in newtons", case.force_n),

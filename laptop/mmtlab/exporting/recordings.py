@@ -6,8 +6,8 @@ from functools import partial
 from pathlib import Path
 
 from mmtbox.core.errors import append_if
-from mmtbox.core.result import Row
-from mmtbox.core.streams import HELD_QUESTION, REST, UNAIDED_QUESTION, Mark
+from mmtbox.core.result import Flag, Row
+from mmtbox.core.streams import FELT_QUESTION, HELD_QUESTION, PAIN, REST, UNAIDED_QUESTION, YES, Mark
 from mmtbox.formats.recording import Samples, write_recording
 from mmtbox.record.record import FiledExam
 from mmtbox.tasks.strength.results import UNGRADED_STEPS
@@ -81,15 +81,18 @@ def _write(open_exam: Opener, folder: Path) -> bool:
 
 
 def _answers(corrected: CorrectedExam) -> tuple[Mark, ...]:
-    """The therapist's answers that still stand, each at the end of its movement."""
+    """Lists the therapist's answers that still stand, each at the end of its repetition."""
     exam = corrected.exam
-    unaided = {mark.repetition: mark.value for mark in exam.marks if mark.action == UNAIDED_QUESTION}
+    said = {(mark.repetition, mark.action): mark.value for mark in exam.marks}
     answers = []
     for each in (each for each in exam.repetitions if not each.discarded and each.step not in UNGRADED_STEPS):
-        if each.number in unaided:
-            answers.append(Mark(each.end_s, UNAIDED_QUESTION, value=unaided[each.number]))
-        if each.answer:
-            answers.append(Mark(each.end_s, HELD_QUESTION, value=each.answer))
+        given = {
+            question: said.get((each.number, question)) for question in (UNAIDED_QUESTION, FELT_QUESTION)
+        }
+        given[HELD_QUESTION] = each.answer
+        answers += [Mark(each.end_s, question, value=answer) for question, answer in given.items() if answer]
+    if Flag.PAIN in exam.conclusion.flags:
+        answers.append(Mark(exam.repetitions[-1].end_s, PAIN, value=YES))
     return tuple(answers)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from mmtbox.core.errors import plural
+from mmtbox.core.errors import append_if, plural
 from mmtbox.record.record import FiledExam, Patient, Record
 from mmtlab.archive.archive import Archive, Opener
 from mmtlab.archive.naming import title_of
@@ -136,7 +136,7 @@ def _muscle_tests(history: StrengthHistory) -> Iterator[str]:
                 ]
                 yield f"{visit.when} {test.title}, {side}: {_finding(visit)}.{''.join(since)}"
             if withheld := test.withheld(side):
-                yield f"{withheld.when} {test.title}, {side}: no grade ({withheld.reason})."
+                yield f"{withheld.when} {test.title}, {side}: no grade ({_with_observed(withheld.reason, withheld)})."
     for side, (when, score) in history.safe().items():
         yield f"{when} SAFE score, {side}: {score} of 10."
 
@@ -148,7 +148,12 @@ def _finding(visit: BriefTest) -> str:
     ]
     parts += [f"active range {visit.range_deg:.0f}°"] if visit.range_deg is not None else []
     parts += [f"passive {visit.passive_deg:.0f}°"] if visit.passive_deg else []
-    return ", ".join(parts + ([f"force {visit.force_n:.0f} N"] if visit.force_n else []))
+    parts += [f"force {visit.force_n:.0f} N"] if visit.force_n else []
+    return _with_observed(", ".join(parts), visit)
+
+
+def _with_observed(text: str, visit: BriefTest) -> str:
+    return append_if(text, f"; {visit.observed}", visit.observed)
 
 
 def _fugl_meyer(history: FmaHistory) -> Iterator[str]:

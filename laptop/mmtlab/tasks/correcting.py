@@ -9,8 +9,17 @@ from functools import partial
 
 from mmtbox.core.dates import EARLIEST_DATE
 from mmtbox.core.errors import ConfigError, DataError, suggest
-from mmtbox.core.settings import SIDES
-from mmtbox.core.streams import ACTIVE, ANSWERS, DISCARD, RESISTED, Mark
+from mmtbox.core.settings import BY_EYE, SIDES
+from mmtbox.core.streams import (
+    ACTIVE,
+    DISCARD,
+    FELT_QUESTION,
+    HELD_QUESTION,
+    PAIN,
+    RESISTED,
+    UNAIDED_QUESTION,
+    Mark,
+)
 from mmtbox.record.entries import (
     MAX_NOTE_LENGTH,
     Admission,
@@ -80,7 +89,7 @@ def _checked(exam: Exam, mark: Mark, key: str) -> Marked:
         raise ConfigError(
             f"{exam.path}: is an exam of {exam.task}, which takes no {mark.action}; check the exam's id"
         )
-    if mark.action == RESULT:
+    if mark.action in (RESULT, PAIN):
         if (deciding := exam.conclusion.repetition) is None:
             raise DataError(
                 f"exam {exam.id[:8]} was cancelled, or has no repetition that counts; "
@@ -91,7 +100,11 @@ def _checked(exam: Exam, mark: Mark, key: str) -> Marked:
         raise DataError(f"{exam.path}: has no number {number}; the last is {task.last_number(exam)}")
     if mark.action == ACTIVE and exam.repetitions[number - 1].step != RESISTED:
         raise ConfigError(f"{exam.path}: number {number} was no push; to raise a grade, use --grade")
-    if mark.action in ANSWERS and not exam.repetitions[number - 1].features:
+    if mark.action == FELT_QUESTION and (exam.repetitions[number - 1].features or exam.position == BY_EYE):
+        raise ConfigError(
+            f"{exam.path}: number {number} is no round of tries; to change its grade, use --grade"
+        )
+    if mark.action in (HELD_QUESTION, UNAIDED_QUESTION) and not exam.repetitions[number - 1].features:
         raise ConfigError(f"{exam.path}: number {number} is no movement; to give it a grade, use --grade")
     if mark.action in (GRADE, RESULT):
         value, allowed = task.spelt(value) or "", task.answers(exam, number)

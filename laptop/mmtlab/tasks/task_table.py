@@ -47,7 +47,7 @@ LAB_TASKS = {
     STRENGTH: LabTask(
         answers=lambda exam, number: GRADE_LABELS,
         spelt=parse_grade,
-        flags=("--result", "--step", "--held", "--unaided"),
+        flags=("--result", "--step", "--held", "--unaided", "--felt", "--pain"),
         actions=(RESULT, PASSIVE, ASSISTED, ACTIVE, *ANSWERS),
         history=StrengthHistory,
         template_values={"tests": TESTS},

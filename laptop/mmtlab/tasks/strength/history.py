@@ -9,6 +9,7 @@ import numpy as np
 
 from mmtbox.core.dates import Moment
 from mmtbox.core.muscle_tests import SAFE_TESTS, TESTS, MuscleTest
+from mmtbox.core.result import Flag
 from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION, SIDES
 from mmtbox.record.listing import Listing
 from mmtbox.tasks.strength.features import fatigue_to_show
@@ -24,6 +25,12 @@ _MARKERS, _LINES = "osD^v", ("-", "--", ":", "-.", "-")
 FOLLOW_UP_WITHIN = timedelta(minutes=30)  # time enough to turn a patient on to their side
 DETECTABLE_GRADES = 1.0
 DETECTABLE_DEG = 10.0  # twice the largest error against an optical reference
+_OBSERVATIONS = {
+    Flag.PAIN: "pain limited the test",
+    Flag.SYNERGY: "moved in a synergy",
+    Flag.DRIFTS: "drifted out of the plane",
+    Flag.LEANS: "the trunk leant",
+}
 _SOURCES = {Basis.FORCE: "force pad", Basis.MODEL: "model", Basis.THERAPIST: "therapist's answer"}
 
 
@@ -40,6 +47,7 @@ class BriefTest:
     label: str | None
     at_least: bool
     reason: str
+    observed: str  # pain, and how the patient moved
     given_by: str
     demo: bool
     range_deg: float | None
@@ -75,6 +83,7 @@ def _in_brief(corrected: CorrectedExam) -> BriefTest:
         label=result.label,
         at_least=result.at_least,
         reason=result.reason,
+        observed="; ".join(words for flag, words in _OBSERVATIONS.items() if flag in result.flags),
         given_by=_given_by(result),
         demo=result.rests_on_demo,
         range_deg=max(
@@ -88,14 +97,15 @@ def _in_brief(corrected: CorrectedExam) -> BriefTest:
 
 
 def _given_by(result: Conclusion) -> str:
-    source = _SOURCES.get(result.basis or Basis.SCALE, "box")
+    is_vouched = Flag.VOUCHED in result.flags and result.basis == Basis.SCALE
+    source = _SOURCES.get(Basis.THERAPIST if is_vouched else result.basis or Basis.SCALE, "box")
     if not result.therapist_grade:
         return f"{source} alone"
     if result.label != result.box_label:
         return f"therapist (box: {result.box_label.replace('-', '−')})" if result.box_label else "therapist"
     if result.basis == Basis.THERAPIST:
         return source if result.resistance else "therapist"
-    return f"{source} and therapist"
+    return source if is_vouched else f"{source} and therapist"
 
 
 @dataclass(frozen=True)

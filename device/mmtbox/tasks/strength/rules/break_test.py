@@ -70,7 +70,7 @@ def push_while(is_resisting: Mask, angle_deg: Floats) -> Push:
 def sank_deg(named: NamedMovement, push: Push | None, push_deg: float) -> float | None:
     """Gives how far the limb was seen to give way. With no pad, that shows as a fall or a stop half way."""
     pushed_from_deg = min(named.arc.top_deg, push_deg)
-    if push and (named.is_felt or push.outcome == HELD):
+    if push and named.is_felt:
         seen_deg = push.sunk_deg
     elif named.lack_of_control:
         seen_deg = pushed_from_deg

@@ -14,6 +14,7 @@ from mmtbox.tasks.strength.scale import RESISTANCE_N, Basis, rank
 
 # Such a repetition says nothing of strength. Any other withheld one may have hidden a better grade.
 _UNINFORMATIVE = (Cause.PASSIVE, Cause.NOT_PUSHED, *UNGRADED_STEPS.values())
+CANNOT_BE_GRADED = {Cause.NOT_TESTABLE, Cause.OTHER_TEST}  # though the patient moved the limb
 # What any graded repetition showed of how the patient moves goes into the result.
 OBSERVATIONS = (Flag.SYNERGY, Flag.DRIFTS, Flag.LEANS)
 OF_THE_EXAM = (Flag.STEPS_ASSUMED, Flag.LIMITED_RANGE, Flag.PAIN)
@@ -57,7 +58,7 @@ def _merit(each: Repetition) -> tuple[float, ...]:
 def _is_belied(best: Repetition, doubts: Sequence[Repetition]) -> bool:
     """Whether this is a 0 or a 1 of a limb that may have moved, or that did move but cannot be graded."""
     causes = {each.fault.code for each in doubts if each.fault and each.reached_deg is not None}
-    has_moved = causes & {Cause.NOT_TESTABLE, Cause.OTHER_TEST} and rank(best.label) <= rank("1")
+    has_moved = causes & CANNOT_BE_GRADED and rank(best.label) <= rank("1")
     return bool(has_moved) or (best.label == "0" and any(each.step != ATTEMPT for each in doubts))
 
 

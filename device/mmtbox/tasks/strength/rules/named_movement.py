@@ -14,6 +14,8 @@ from mmtbox.tasks.strength.scale import RESISTANCE_N
 
 # A lift has the full range from this share of it. Source: convention.
 FULL_SHARE = 5 / 6
+# A passive range under this share of the test's is limited. Source: convention.
+NORMAL_SHARE = 0.9
 # Two measures of one range may differ by this much. Source: convention.
 RANGE_ERROR_DEG = 10.0
 # A movement of the limp limb that is smaller than this may be only handling. Source: convention.
@@ -63,7 +65,7 @@ class RangeOfMotion:
 
     @property
     def is_limited(self) -> bool:
-        return self.range_deg < self.target_deg - RANGE_ERROR_DEG / 2
+        return self.range_deg < NORMAL_SHARE * self.target_deg
 
     @property
     def is_testable(self) -> bool:

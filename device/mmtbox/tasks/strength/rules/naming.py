@@ -181,8 +181,16 @@ def _with_whose_doing(
         is_own, is_placed, doubt, score_fault = False, False, emg, emg
         may_be_own = named.step == REST and facts.prompt_at(movement.under_way_s).value != START
     else:
-        is_own = _is_own_lift(named, emg, handled_mv, conditions) and emg.late_share >= FADED_SHARE
-        is_placed = named.may_be_placed and conditions.against_gravity and not activity.raises_it(emg)
+        usual = RangeOfMotion(conditions)
+        would_count = usual.test_position_deg <= named.reached_deg < usual.full_deg or not activity.raises_it(
+            emg
+        )
+        is_placed = conditions.against_gravity and named.may_be_placed and would_count
+        is_own = (
+            _is_own_lift(named, emg, handled_mv, conditions)
+            and emg.late_share >= FADED_SHARE
+            and not is_placed
+        )
         may_be_own = is_placed or _is_own_lift(named, emg, (), conditions)
         doubt = Fault(Cause.PASSIVE if activity.is_silent(emg, handled_mv) else Cause.UNCLEAR)
         named = replace(named, score_fault=emg.score_fault)

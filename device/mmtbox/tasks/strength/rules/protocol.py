@@ -19,6 +19,7 @@ from mmtbox.core.streams import (
 from mmtbox.signals.force import Force
 from mmtbox.tasks.strength.marks import WAY_OUT
 from mmtbox.tasks.strength.results import RuledRepetition
+from mmtbox.tasks.strength.rules.exam_result import CANNOT_BE_GRADED
 from mmtbox.tasks.strength.rules.interpretation import Interpretation
 from mmtbox.tasks.strength.rules.lifts import ruling_by_range
 from mmtbox.tasks.strength.rules.named_movement import HANDLING_DEG, NamedMovement
@@ -101,7 +102,11 @@ def next_step(exam: Interpretation) -> str | None:
 def needed_step(exam: Interpretation) -> str:
     kept, joint = _kept(exam), exam.joint
     has_tried = kept and kept[-1].step == ATTEMPT and not kept[-1].features
-    if has_tried or exam.facts.has_pain or any(each.fault == Fault(Cause.NOT_TESTABLE) for each in kept):
+    if (
+        has_tried
+        or exam.facts.has_pain
+        or any(each.fault and each.fault.code in CANNOT_BE_GRADED for each in kept[-1:])
+    ):
         return SHOW_RESULT
     if _needs_the_range(exam):
         return PASSIVE

@@ -14,10 +14,12 @@ from mmtbox.core.streams import ATTEMPT, FELT_QUESTION, Floats
 from mmtbox.signals.quality import ACTIVE_RATIO, ACTIVE_S, FIRING_RATIO, FLICKER_FLOOR_MV, RestLevel
 from mmtbox.tasks.strength.measurements import MeasuredTries
 from mmtbox.tasks.strength.results import RuledRepetition
-from mmtbox.tasks.strength.rules.activity import FAINT_RATIO, is_crosstalk
+from mmtbox.tasks.strength.rules.activity import is_crosstalk
 from mmtbox.tasks.strength.rules.named_movement import RangeOfMotion
 from mmtbox.tasks.strength.scale import FELT, FLICKER, NOT_FELT, SILENT, Ruling
 
+# A try this many times its baseline is too faint for a 1, but two of them rule out a 0. Source: convention.
+FAINT_TRY_RATIO = 1.18
 # A muscle that ever reaches this many times the opening rest is not silent. Source: convention.
 RESTLESS_RATIO = 2.5
 # The muscle must fire in this many tries for a 1. Source: convention.
@@ -98,6 +100,6 @@ def _responses(tries: MeasuredTries, rest: RestLevel, roles: Roles, delay_s: flo
             baseline_mv = np.max([rest.floor_mv, *beside_mv], axis=0)
             ratio = level_mv[roles.prime_mover] / baseline_mv[roles.prime_mover]
             is_borrowed = any(is_crosstalk(level_mv, mv, roles) for mv in (baseline_mv, rest.level_mv))
-            if ratio >= FAINT_RATIO:
+            if ratio >= FAINT_TRY_RATIO:
                 responses[CROSSTALK if is_borrowed else FIRED if ratio >= FIRING_RATIO else FAINT] += 1
     return responses

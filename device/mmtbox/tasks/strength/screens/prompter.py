@@ -51,7 +51,7 @@ HEADLINES = {
 
 
 class Prompter:
-    """Gives the prompts. `step` is None while a recording with no steps is played. `START` counts as a rest."""
+    """Gives the prompts. `step` is None while a recording with no steps plays. `START` is a rest."""
 
     def __init__(self, context: Context, test: LiveMuscleTest) -> None:
         self._context, self._test, self._grader = context, test, test.grader
