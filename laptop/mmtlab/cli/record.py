@@ -178,7 +178,8 @@ def _marks(arguments: Namespace) -> list[Mark]:
     ]
     if bool(marks) != bool(arguments.repetition):
         raise ConfigError(
-            "--repetition N goes with --grade, --step, --held, --unaided, --felt, --discard or --keep; give both"
+            "--repetition N goes with --grade, --step, --held, --unaided, --felt, --discard or --keep; "
+            "give both"
         )
     if marks and arguments.result is not None:
         raise ConfigError("--result is for the whole exam; correct the repetition in a command of its own")

@@ -136,7 +136,8 @@ def _muscle_tests(history: StrengthHistory) -> Iterator[str]:
                 ]
                 yield f"{visit.when} {test.title}, {side}: {_finding(visit)}.{''.join(since)}"
             if withheld := test.withheld(side):
-                yield f"{withheld.when} {test.title}, {side}: no grade ({_with_observed(withheld.reason, withheld)})."
+                why = _with_observed(withheld.reason, withheld)
+                yield f"{withheld.when} {test.title}, {side}: no grade ({why})."
     for side, (when, score) in history.safe().items():
         yield f"{when} SAFE score, {side}: {score} of 10."
 

@@ -11,12 +11,19 @@ from mmtbox.core.muscle_tests import MuscleTest, Roles
 from mmtbox.core.result import raised_flags
 from mmtbox.core.streams import EMG, IMU, Floats
 from mmtbox.signals.cleaning import Cleaned, clean_between
-from mmtbox.signals.emg_artefacts import artefact_codes, disturbance, is_heavily_cleaned, is_leak
+from mmtbox.signals.emg_artefacts import (
+    HISS_SHARE,
+    artefact_codes,
+    disturbance,
+    high_share,
+    is_heavily_cleaned,
+    is_leak,
+)
 from mmtbox.signals.motion import TOP_SHARE, Movement
 from mmtbox.signals.muscles import FRAME_S, EmgWindow, MuscleTrack
 from mmtbox.signals.quality import (
-    ACTIVE_RATIO,
     ACTIVE_S,
+    FIRING_RATIO,
     FLAT_RMS_MV,
     QUIET_S,
     RestLevel,
@@ -62,8 +69,10 @@ STILL_WORKING_SHARE = 0.8
 RIVAL_RATIO = 2.5
 # It must also have risen by this much. Source: convention.
 RIVAL_MV = 0.03
-# A muscle whose level rose to this many times its rest shows that its electrodes are on. Source: convention.
-ALIVE_RATIO = 1.3
+# A channel shows more than its rest from this many times that level. Source: convention.
+ABOVE_REST_RATIO = 1.3
+# A prime mover at this many times its rest always shows in a synergist's channel too. Source: convention.
+ALONE_RATIO = 4.0
 
 
 @dataclass(frozen=True)
@@ -140,7 +149,7 @@ def stays_without_the_muscle(movement: Movement, buffers: SensorBuffers, relaxed
 
 
 def _loud_mv(whole: EmgWindow, rest_mv: Floats) -> Floats:
-    return np.asarray(np.maximum(RELAXED_SHARE * whole.strongest_mv(ACTIVE_S), ACTIVE_RATIO * rest_mv))
+    return np.asarray(np.maximum(RELAXED_SHARE * whole.strongest_mv(ACTIVE_S), ABOVE_REST_RATIO * rest_mv))
 
 
 class MovementEmg:
@@ -186,7 +195,7 @@ class MovementEmg:
         own, causes = roles.prime_mover, [each.fault for each in channel_qualities(self._plain, self._whole)]
         if (silent := silent_channel(whole, self._above_rest)) is not None:
             causes[silent] = causes[silent] or Cause.FLAT
-        if cause := self._prime_mover_fault(causes[own], around.between(start_s, phases.left_top_s), own):
+        if cause := self._prime_mover_fault(causes, around.between(start_s, phases.left_top_s), roles):
             return Fault(cause, self._channels[own])
         rising = around.between(start_s - LEAD_S, phases.nearly_up_s).window
         at_top = around.between(phases.at_top_s, phases.left_top_s).window
@@ -230,7 +239,7 @@ class MovementEmg:
         names, loudest = rivals.stream.channels, int(risen_mv.argmax())
         other, compared_mv = test.rivals(names)[names[loudest]], list(excess_mv(own_mv, rest_mv))
         if (
-            own_mv < ALIVE_RATIO * rest_mv
+            own_mv < ABOVE_REST_RATIO * rest_mv
         ).all():  # With its own electrodes off, any helper would seem a rival.
             compared_mv += [mv for name, mv in zip(names, risen_mv, strict=True) if name not in other.muscles]
         if risen_mv[loudest] < max(RIVAL_MV, RIVAL_RATIO * max(compared_mv)):
@@ -239,16 +248,30 @@ class MovementEmg:
         cause = channel_qualities(rivals.between(*span_s), lift)[loudest].fault or disturbance(lift, loudest)
         return other.name if cause in (None, Cause.CLIPPED) else None
 
-    def _prime_mover_fault(self, cause: Cause | None, under_effort: Cleaned, own: int) -> Cause | None:
+    def _prime_mover_fault(self, causes: list[Cause | None], lift: Cleaned, roles: Roles) -> Cause | None:
+        own, cause = roles.prime_mover, causes[roles.prime_mover]
         # A strong muscle may reach the amplifier's limit. That spoils its amplitude, but shows that it works.
-        if cause == Cause.CLIPPED and self._rest.faults[own] is None:
+        if cause == Cause.CLIPPED and self._rest.faults[own] != Cause.CLIPPED:
             cause = artefact_codes(self._whole)[own]
         if cause or is_leak(self._whole, own):
             return cause or Cause.COPIED
-        after = self._around.between(self._entire.end_s - TAIL_S, self._relaxed_s).window
-        if after.duration_s >= SHORTEST_WAIT_S:
-            during = self._around.between(self._entire.start_s, self._entire.end_s).window
-            loud_mv = _loud_mv(during, self._rest.level_mv)
-            if after.moving_rms_mv(TAIL_S)[own].min() > loud_mv[own]:
-                return Cause.LOOSE_PAD
-        return disturbance(under_effort, own)
+        synergists = [each for each in roles.synergists if not causes[each]]
+        if self._never_relaxes(own) or self._is_loud_alone(lift, own, synergists):
+            return Cause.LOOSE_PAD
+        return disturbance(lift, own)
+
+    def _is_loud_alone(self, lift: Cleaned, own: int, synergists: list[int]) -> bool:
+        """Whether the channel rose with no helper, or as a hiss. A loose electrode does, when it is moved."""
+        ratios = lift.window.level_mv / self._rest.level_mv
+        if ratios[own] < FIRING_RATIO or (ratios[synergists] >= ABOVE_REST_RATIO).any():
+            return False
+        return bool((synergists and ratios[own] >= ALONE_RATIO) or high_share(lift)[own] > HISS_SHARE)
+
+    def _never_relaxes(self, own: int) -> bool:
+        """Whether the channel stayed loud while the limb was down, as a loose electrode does."""
+        start_s, end_s = self._entire.start_s, self._entire.end_s
+        loud_mv = _loud_mv(self._around.between(start_s, end_s).window, self._rest.level_mv)[own]
+        down = [self._around.between(end_s - TAIL_S, self._relaxed_s).window]
+        if down[0].duration_s < SHORTEST_WAIT_S:  # A muscle needs that long, so look before the lift too.
+            down.append(self._around.between(start_s - SHORTEST_WAIT_S, start_s).window)
+        return all(each.moving_rms_mv(TAIL_S)[own].min() > loud_mv for each in down)

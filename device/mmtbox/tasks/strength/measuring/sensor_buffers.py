@@ -146,14 +146,15 @@ class SensorBuffers:
         return Fault(Cause.LOST_SAMPLES, stream) if missed_s > LATE_START_S else None
 
     def trusted_rest(self) -> RestLevel | None:
-        """A rest measured while the arm may have been working is not trusted above a typical one."""
+        """Gives the rest. One in which the limb may have been working counts as a typical one at most."""
         if self.rest is None:
             return None
         arm_was_still = self.motion and self.motion.bias and self.motion.bias.known
         if arm_was_still and self._starts_s[EMG] - self._starts_s[IMU] < LATE_START_S:
             return self.rest
         floor_mv, level_mv = np.minimum([self.rest.floor_mv, self.rest.level_mv], TYPICAL_REST_MV)
-        return replace(self.rest, floor_mv=floor_mv, level_mv=level_mv)
+        qualities = (ChannelQuality(),) * len(level_mv)
+        return replace(self.rest, floor_mv=floor_mv, level_mv=level_mv, qualities=qualities)
 
     def rest_check(self) -> RestCheck | None:
         """Says how good the opening rest was, once the sensors that there are have delivered it."""
