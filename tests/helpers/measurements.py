@@ -56,8 +56,10 @@ class Move:
     flags: tuple = ()
     motion_fault: str | None = None
     no_emg: str | None = None
-    emg_fault: str | None = None
-    is_copied: bool = False
+    score_fault: str | None = None
+    late_share: float = 1
+    other_test: str | None = None
+    stopped_below_deg: float = 0
     part: int = 0  # 1 or 2, of a lift that stays up for the push
     epoch: int = 0
     under_way_s: float = 1
@@ -83,8 +85,9 @@ class Move:
             lowering_mv=lowering,
             effort_mv=effort_mv,
             envelope_mv=np.where(is_pushed, effort_mv[0], REST_MV),
-            fault=self.emg_fault and Fault(self.emg_fault),
-            copied=Fault("copied") if self.is_copied else None,
+            late_share=self.late_share,
+            other_test=self.other_test,
+            score_fault=self.score_fault and Fault(self.score_fault, "middle"),
         )
         features = {
             f"{m}_{base}_rms_mv": mv
@@ -112,6 +115,7 @@ class Move:
             falling_dps=self.falling_dps,
             top_s=self.top_s,
             below_top_deg=below_deg,
+            stopped_below_deg=self.stopped_below_deg,
             is_continued=self.part == 1,
             continues=self.part == 2,
             motion_fault=self.motion_fault and Fault(self.motion_fault),
@@ -157,6 +161,7 @@ class Tries:
     hides: str | None = None
     mimics: str | None = None
     fault: str | None = None
+    motion_fault: str | None = None
     is_prompted: bool = True
 
     def measured(self, number, start_s):
@@ -175,7 +180,8 @@ class Tries:
             measured=MeasuredRepetition(number=number, start_s=start_s, end_s=start_s + 4, range_deg=0),
             channels=MUSCLES,
             rest=RestLevel(rest_mv, rest_mv, rest_mv, qualities),
-            fault=self.fault and Fault(self.fault),
+            emg_fault=self.fault and Fault(self.fault),
+            motion_fault=self.motion_fault and Fault(self.motion_fault),
             tries_s=tries_s if self.is_prompted else (),
             starts_s=starts_s if self.is_prompted else starts_s[:0],
             levels_mv=REST_MV * (ratios if self.is_prompted else ratios.max(axis=0, keepdims=True)),

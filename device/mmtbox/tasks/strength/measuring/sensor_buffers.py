@@ -18,6 +18,7 @@ from mmtbox.signals.orientation import matrices_of
 from mmtbox.signals.quality import (
     ACTIVE_RATIO,
     TYPICAL_REST_MV,
+    ChannelQuality,
     RestCheck,
     RestLevel,
     dead_samples,
