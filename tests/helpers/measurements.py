@@ -12,9 +12,9 @@ from mmtbox.core.faults import Fault
 from mmtbox.core.muscle_tests import TESTS, Roles
 from mmtbox.core.streams import Mark
 from mmtbox.signals.force import Force
+from mmtbox.signals.joint_angle import Path
 from mmtbox.signals.quality import ChannelQuality, RestLevel
 from mmtbox.tasks.strength.conditions import Conditions
-from mmtbox.tasks.strength.joint_angle import Path
 from mmtbox.tasks.strength.measurements import (
     EmgEvidence,
     MeasuredMovement,

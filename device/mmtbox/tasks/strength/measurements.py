@@ -8,8 +8,8 @@ from mmtbox.core.faults import Fault
 from mmtbox.core.muscle_tests import Roles
 from mmtbox.core.streams import Floats
 from mmtbox.signals.force import Force
+from mmtbox.signals.joint_angle import Path
 from mmtbox.signals.quality import RestLevel
-from mmtbox.tasks.strength.joint_angle import Path
 from mmtbox.tasks.strength.results import MeasuredRepetition
 
 

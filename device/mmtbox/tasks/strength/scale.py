@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from mmtbox.core.stored import StoredName
 from mmtbox.core.streams import ANSWERS, HELD_QUESTION
+from mmtbox.signals.force import DETECTABLE_SHARE
 
 # In order of strength. The box itself gives no 4- or 4+; a therapist may.
 GRADE_LABELS = ("0", "1", "2-", "2", "2+", "3-", "3", "3+", "4-", "4", "4+", "5")
@@ -15,8 +16,6 @@ LABEL_OF_RESISTANCE = {NOTHING: "3", LIGHT: "3+", MODERATE: "4", FULL: "5"}
 
 # The pad felt a push from this force on. Less is only a touch. Source: convention.
 RESISTANCE_N = 10.0
-# After a stroke, a smaller change of force than this may be error. Source: doi:10.2340/16501977-1990.
-DETECTABLE_SHARE = 0.26
 
 
 class Basis(StoredName):

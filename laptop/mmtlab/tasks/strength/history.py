@@ -12,9 +12,10 @@ from mmtbox.core.muscle_tests import SAFE_TESTS, TESTS, MuscleTest
 from mmtbox.core.result import Flag
 from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION, SIDES
 from mmtbox.record.listing import Listing
+from mmtbox.signals.force import DETECTABLE_SHARE
 from mmtbox.tasks.strength.features import fatigue_to_show
 from mmtbox.tasks.strength.results import Conclusion
-from mmtbox.tasks.strength.scale import DETECTABLE_SHARE, Basis, change_in_words, grade_value, safe_score
+from mmtbox.tasks.strength.scale import Basis, change_in_words, grade_value, safe_score
 from mmtlab.archive.archive import CorrectedExam
 from mmtlab.pages.charts import COLOURS, GREY, Chart, DateAxis, legend_above
 

@@ -8,20 +8,17 @@ from mmtbox.core.faults import Fault
 from mmtbox.core.result import raised_flags
 from mmtbox.core.streams import EMG, IMU, Floats
 from mmtbox.signals.force import measure_force
+from mmtbox.signals.joint_angle import path_and_rise
 from mmtbox.signals.motion import TOP_SHARE, Movement
 from mmtbox.signals.muscles import FRAME_S
 from mmtbox.signals.orientation import matrices_of
 from mmtbox.tasks.strength import features as feature
 from mmtbox.tasks.strength.conditions import Conditions
-from mmtbox.tasks.strength.joint_angle import Path, Plane
 from mmtbox.tasks.strength.measurements import EmgEvidence, MeasuredMovement
 from mmtbox.tasks.strength.measuring.emg_evidence import MovementEmg, Phases
 from mmtbox.tasks.strength.measuring.sensor_buffers import SensorBuffers
 from mmtbox.tasks.strength.results import MeasuredRepetition
 
-# Poses are averaged over this long, twice, against tremor. One pose is kept for each such stretch.
-# Source: convention.
-SMOOTHING_S = 0.2
 # A movement answers the prompt under which it passes this share of its range. Source: convention.
 UNDER_WAY_SHARE = 0.25
 # A limb is nearly up from this share of its rise. The prime mover must work before that. Source: convention.
@@ -47,7 +44,7 @@ def measure_movement(
     conditions: Conditions,
 ) -> MeasuredMovement:
     """Measures `movement`, which is `entire` or one of its two parts."""
-    path, angle_deg = _path_and_rise(movement, conditions)
+    path, angle_deg = path_and_rise(movement, matrices_of(movement.held_attitude), conditions)
     times_s = movement.times_s
     nearly_up_s, _ = _above_s(times_s, angle_deg, NEARLY_UP_SHARE)
     _, half_down_s = _above_s(times_s, angle_deg, 0.5)
@@ -87,26 +84,6 @@ def measure_movement(
         emg=emg,
         force=measure_force(buffers.pad, (movement.start_s, movement.end_s), until_s, frames_s, capacity_kg),
     )
-
-
-def _path_and_rise(movement: Movement, conditions: Conditions) -> tuple[Path, Floats]:
-    """Gives a few of its poses, and for each sample the angle from where it began, in its own plane."""
-    held, poses = matrices_of(movement.held_attitude), matrices_of(movement.attitudes)
-    width = max(1, round(SMOOTHING_S * movement.rate_hz))
-    smooth = _averaged_twice(poses, width)
-    poses = smooth + _averaged_twice(poses - smooth, width)  # This gives a brisk lift its top back.
-    poses, axis = np.concatenate([[held], poses]), held @ movement.axis
-    whole = Path(poses, movement.peak + 1, axis, movement.range_deg)
-    angle_deg = Plane.of(whole, held, conditions.test, conditions.position).angles_deg(poses)
-    kept = np.unique([*range(0, len(poses), width), whole.peak, angle_deg.argmax()])
-    path = Path(poses[kept].astype(np.float32), int(kept.searchsorted(whole.peak)), axis, movement.range_deg)
-    return path, angle_deg[1:]
-
-
-def _averaged_twice(poses: Floats, width: int) -> Floats:
-    for _ in range(2):
-        poses = scipy.ndimage.uniform_filter1d(poses, width, axis=0, mode="nearest")
-    return poses
 
 
 def _above_s(times_s: Floats, angle_deg: Floats, share: float) -> tuple[float, float]:

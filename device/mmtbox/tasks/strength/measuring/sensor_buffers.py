@@ -12,6 +12,7 @@ from mmtbox.core.faults import Fault
 from mmtbox.core.muscle_tests import Roles
 from mmtbox.core.streams import ACCEL, EMG, FORCE, IMU, TRUNK_IMU, Block, Floats, Gap
 from mmtbox.signals.cross_check import GRAVITY_ERROR_G, degrees_between
+from mmtbox.signals.joint_angle import Plane
 from mmtbox.signals.motion import MotionTrack, Movement, Trace
 from mmtbox.signals.muscles import MuscleTrack
 from mmtbox.signals.orientation import matrices_of
@@ -26,7 +27,6 @@ from mmtbox.signals.quality import (
 )
 from mmtbox.signals.ring import HISTORY_S, OptionalTrack
 from mmtbox.tasks.strength.conditions import Conditions
-from mmtbox.tasks.strength.joint_angle import Plane
 
 # The trunk's tilt is a median over at least this long. Source: convention.
 SHORTEST_TILT_S = 0.5

@@ -9,9 +9,9 @@ from mmtbox.core.faults import Fault
 from mmtbox.core.result import Flag, raised_flags
 from mmtbox.core.settings import BY_EYE
 from mmtbox.core.streams import Mark
+from mmtbox.signals.joint_angle import Plane
 from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.features import feature_names
-from mmtbox.tasks.strength.joint_angle import Plane
 from mmtbox.tasks.strength.marks import TherapistFacts
 from mmtbox.tasks.strength.measurements import MeasuredMovement, MeasuredTries, Measurements
 from mmtbox.tasks.strength.results import RuledRepetition

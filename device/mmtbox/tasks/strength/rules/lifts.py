@@ -9,8 +9,8 @@ from mmtbox.core.faults import Fault
 from mmtbox.core.result import Flag, raised_flags
 from mmtbox.core.streams import HELD_QUESTION, RESISTED
 from mmtbox.signals.force import Force
+from mmtbox.signals.joint_angle import STRONG_SYNERGY_DEG
 from mmtbox.tasks.strength.conditions import Conditions
-from mmtbox.tasks.strength.joint_angle import STRONG_SYNERGY_DEG
 from mmtbox.tasks.strength.measurements import EmgEvidence
 from mmtbox.tasks.strength.results import RuledRepetition
 from mmtbox.tasks.strength.rules.above_three import PushEvidence, ruling_above_three

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from mmtbox.core.faults import Fault
 from mmtbox.core.streams import RESISTED, Floats, Step
 from mmtbox.signals.force import Force
+from mmtbox.signals.joint_angle import Arc
 from mmtbox.tasks.strength.conditions import Conditions
-from mmtbox.tasks.strength.joint_angle import Arc
 from mmtbox.tasks.strength.measurements import MeasuredMovement
 from mmtbox.tasks.strength.rules.activity import takes_it_over
 from mmtbox.tasks.strength.scale import RESISTANCE_N

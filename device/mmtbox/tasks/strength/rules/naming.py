@@ -19,8 +19,8 @@ from mmtbox.core.streams import (
     Step,
 )
 from mmtbox.signals.force import Force
+from mmtbox.signals.joint_angle import Arc, Path, Plane
 from mmtbox.tasks.strength.conditions import Conditions
-from mmtbox.tasks.strength.joint_angle import Arc, Path, Plane
 from mmtbox.tasks.strength.marks import TherapistFacts
 from mmtbox.tasks.strength.measurements import EmgEvidence, MeasuredMovement, StartPose
 from mmtbox.tasks.strength.results import UNGRADED_STEPS

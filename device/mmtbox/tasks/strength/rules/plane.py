@@ -5,37 +5,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-import scipy
 
 from mmtbox.core.result import Flag
-from mmtbox.core.streams import Floats
+from mmtbox.signals.joint_angle import Path, Plane, heading_deg
 from mmtbox.tasks.strength.conditions import Conditions
-from mmtbox.tasks.strength.joint_angle import Path, Plane, heading_deg
 from mmtbox.tasks.strength.measurements import MeasuredMovement, StartPose
 from mmtbox.tasks.strength.rules.named_movement import RangeOfMotion
 
-# A limb whose slope is within this of the test's start position is in it. That allows for a sensor that is
-# strapped on 10° askew. Source: convention.
-START_SLOPE_ERROR_DEG = 12.0
 # Two movements agree if their planes are within this of each other. Source: convention.
 AGREEING_PLANES_DEG = 35.0
-
-
-def slope_error_deg(pose: Floats, conditions: Conditions) -> float:
-    """How much higher the limb points than in the start position. It is 0 where that cannot be known."""
-    if (along := _towards_hand(pose, conditions)) is None:
-        return 0.0
-    from_down_deg = math.degrees(math.acos(min(max(-float(pose[2] @ along), -1.0), 1.0)))
-    return from_down_deg - (0.0 if conditions.starts_hanging else 90.0)
-
-
-def _towards_hand(pose: Floats, conditions: Conditions) -> Floats | None:
-    along = conditions.towards_hand(pose[2])
-    return conditions.along_limb if along is None else along
-
-
-def is_at_start(pose: Floats, conditions: Conditions) -> bool:
-    return abs(slope_error_deg(pose, conditions)) <= START_SLOPE_ERROR_DEG
 
 
 def zero_pose(
@@ -47,13 +25,9 @@ def zero_pose(
             movements, key=lambda each: (bool(each.motion_fault), Flag.NO_ZERO in each.measured.flags)
         )
         start = StartPose(first.path.poses[0], first.epoch)
-    if start.is_confirmed or is_at_start(start.pose, conditions):
+    if start.is_confirmed or conditions.is_at_start(start.pose):
         return start
-    x, y, _ = start.pose @ np.asarray(_towards_hand(start.pose, conditions))
-    bearing_rad, error_rad = math.atan2(y, x), math.radians(slope_error_deg(start.pose, conditions))
-    axis = np.array([-math.sin(bearing_rad), math.cos(bearing_rad), 0.0])
-    lowering = scipy.spatial.transform.Rotation.from_rotvec(error_rad * axis).as_matrix()
-    return replace(start, pose=lowering @ start.pose)
+    return replace(start, pose=conditions.levelled(start.pose))
 
 
 def aligned_paths(

@@ -4,7 +4,6 @@ from mmtbox.core.streams import ACTIVE, ASSISTED, ATTEMPT, IMU, PASSIVE, RESISTE
 from mmtbox.drivers.buzzer import Cue
 from mmtbox.tasks.strength.marks import AT_START, CONFIRMED
 from mmtbox.tasks.strength.measuring.still_limb import LONGEST_REST_S, TRIES
-from mmtbox.tasks.strength.rules.plane import is_at_start, slope_error_deg
 from mmtbox.tasks.strength.rules.protocol import SHOW_RESULT, needed_step, step_when_skipped
 from mmtbox.tasks.strength.screens.live_test import LiveMuscleTest
 from mmtbox.tasks.strength.screens.pictures import Live
@@ -61,7 +60,7 @@ class Prompter:
 
     def begin(self) -> None:
         pose = self._buffers.pose()
-        is_in_place = pose is None or is_at_start(pose, self._conditions)
+        is_in_place = pose is None or self._conditions.is_at_start(pose)
         self.ask(PASSIVE if is_in_place else START, self._context.settings.exam.rest_s)
 
     def ask(self, step: str, since_s: float | None = None) -> None:
@@ -116,8 +115,8 @@ class Prompter:
     def _watch_for_the_start_position(self) -> None:
         if self._conditions.along_limb is None or (pose := self._buffers.pose()) is None:
             return
-        nearness_deg, now_s = -abs(slope_error_deg(pose, self._conditions)), self._context.now_s
-        if self._steadiness.has_lasted(is_at_start(pose, self._conditions), nearness_deg, now_s):
+        nearness_deg, now_s = -abs(self._conditions.slope_error_deg(pose)), self._context.now_s
+        if self._steadiness.has_lasted(self._conditions.is_at_start(pose), nearness_deg, now_s):
             self.take_start_position(is_confirmed=False)
 
     def _is_held_up(self) -> bool:
@@ -165,7 +164,7 @@ class Prompter:
             and self._conditions.along_limb is not None
             and (pose := self._buffers.pose()) is not None
         ):
-            angle_deg = round(abs(slope_error_deg(pose, self._conditions)))
+            angle_deg = round(abs(self._conditions.slope_error_deg(pose)))
         shown_n = round(force_n) if force_n is not None and step == RESISTED else None
         bars = bars_of(self._buffers.activity())
         return Live(

@@ -8,10 +8,17 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 
 from mmtbox.core.muscle_tests import MuscleTest
 from mmtbox.core.streams import Floats
+from mmtbox.signals.motion import Movement
+from mmtbox.signals.orientation import matrices_of
+from mmtbox.signals.posture import Posture
 
+# Poses are averaged over this long, twice, against tremor. One pose is kept for each such stretch.
+# Source: convention.
+SMOOTHING_S = 0.2
 # A movement that is further than this from the test's plane is another movement. Up to it, the part in the
 # plane is graded. Source: convention.
 MAX_ASIDE_DEG = 75.0
@@ -125,6 +132,26 @@ class Plane:
         if aside < math.sin(math.radians(SMALLEST_ASIDE_DEG)):
             return 0.0
         return math.degrees(math.atan2(aside, ahead))
+
+
+def path_and_rise(movement: Movement, zero: Floats, posture: Posture) -> tuple[Path, Floats]:
+    """Gives a few of its poses, and for each sample the angle from `zero`, in its own plane."""
+    held, poses = matrices_of(movement.held_attitude), matrices_of(movement.attitudes)
+    width = max(1, round(SMOOTHING_S * movement.rate_hz))
+    smooth = _averaged_twice(poses, width)
+    poses = smooth + _averaged_twice(poses - smooth, width)  # This gives a brisk lift its top back.
+    poses, axis = np.concatenate([[held], poses]), held @ movement.axis
+    whole = Path(poses, movement.peak + 1, axis, movement.range_deg)
+    angle_deg = Plane.of(whole, zero, posture.test, posture.position).angles_deg(poses)
+    kept = np.unique([*range(0, len(poses), width), whole.peak, angle_deg.argmax()])
+    path = Path(poses[kept].astype(np.float32), int(kept.searchsorted(whole.peak)), axis, movement.range_deg)
+    return path, angle_deg[1:]
+
+
+def _averaged_twice(poses: Floats, width: int) -> Floats:
+    for _ in range(2):
+        poses = scipy.ndimage.uniform_filter1d(poses, width, axis=0, mode="nearest")
+    return poses
 
 
 def heading_deg(poses: Floats, zero: Floats) -> Floats:
