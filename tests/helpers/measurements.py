@@ -158,6 +158,7 @@ class Tries:
     antagonist: float = 1
     count: int = 3
     rest_fault: str | None = None
+    other_rest_fault: str | None = None
     hides: str | None = None
     mimics: str | None = None
     fault: str | None = None
@@ -175,7 +176,9 @@ class Tries:
                 self.antagonist,
             )
         rest_mv = np.full(3, REST_MV)
-        qualities = tuple(ChannelQuality(fault=each, hum_hz=None) for each in (None, self.rest_fault, None))
+        qualities = tuple(
+            ChannelQuality(fault=each, hum_hz=None) for each in (self.rest_fault, self.other_rest_fault, None)
+        )
         return MeasuredTries(
             measured=MeasuredRepetition(number=number, start_s=start_s, end_s=start_s + 4, range_deg=0),
             channels=MUSCLES,

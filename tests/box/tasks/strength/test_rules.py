@@ -20,16 +20,17 @@ from helpers.measurements import (
 )
 from mmtbox import conclude
 from mmtbox.core.faults import Fault
-from mmtbox.core.muscle_tests import TESTS
+from mmtbox.core.streams import Mark
 from mmtbox.tasks.strength.measurements import StartPose
+from mmtbox.tasks.strength.review import review
 from mmtbox.tasks.strength.rules.break_test import push_while
-from mmtbox.tasks.strength.rules.protocol import next_step, open_question, step_when_skipped
-from mmtbox.tasks.strength.rules.tries import graded_tries
+from mmtbox.tasks.strength.rules.protocol import contradiction, next_step, open_question, step_when_skipped
 
 pytestmark = pytest.mark.quick
 
 PLACED = Move(rising=0, top_s=2)
 THROWN = Move(rising_dps=200, top_s=0.2, at_top=0)
+DEAF = Move(no_emg="hum", top_s=1)
 ASIDE = Move(aside_deg=80)
 YES, NO = (("unaided", 2, word) for word in ("yes", "no"))
 
@@ -61,8 +62,8 @@ def cases(*rows):
         # Control
         (THROWN, ">3-"),
         (replace(THROWN, at_top=1), ">3"),
-        (replace(THROWN, rising_dps=150), "passive"),
-        (replace(THROWN, top_s=0.5), "passive"),
+        (replace(THROWN, rising_dps=150), "unclear unaided?"),
+        (replace(THROWN, top_s=0.5), "unclear unaided?"),
         (Move(falling_dps=220), ">3"),
         (Move(falling_dps=221), ">3-"),
         (Move(rising_dps=160, falling_dps=240), ">3"),
@@ -73,27 +74,35 @@ def cases(*rows):
         (Move(rising_dps=290, falling_dps=300), ">3"),
         (Move(rising_dps=290, falling_dps=301), ">3-"),
         # Activity
-        (Move(effort=0), "passive"),
-        (Move(effort=0.14), "passive"),
+        (Move(effort=0), "passive unaided?"),
+        (Move(effort=0.14), "unclear unaided?"),
         (Move(effort=0.16), ">3"),
         (Move(effort=0.3, added=0.15), ">3"),
-        (Move(effort=0.17, added=0.1), "passive"),
+        (Move(effort=0.17, added=0.1), "unclear unaided?"),
         (Move(effort=0.2, added=0.1), ">3"),
-        (Move(effort=0.7, added=0.5), "passive"),
+        (Move(effort=0.7, added=0.5), "unclear unaided?"),
         (Move(effort=0.8, added=0.5), ">3"),
-        (Move(effort=0.2, antagonist=1), "passive"),
+        (Move(effort=0.2, antagonist=1), "unclear unaided?"),
         (Move(effort=0.3, antagonist=1), ">3"),
         (Move(effort=0.2, antagonist=1.2, rest_mv=(0.005, 0.005, 0.03)), ">3"),
-        (Move(at_top=0), "passive"),
-        (PLACED, "passive unaided?"),
-        (replace(PLACED, top_s=1.5), "passive unaided?"),
-        (replace(PLACED, top_s=1.4), "passive"),
-        (replace(PLACED, top_deg=75), "passive unaided?"),
-        (replace(PLACED, top_deg=74), "passive"),
-        (replace(PLACED, no_emg="copied"), "passive"),
+        (Move(at_top=0), "unclear unaided?"),
+        (PLACED, "unclear unaided?"),
+        (replace(PLACED, top_s=1.5), "unclear unaided?"),
+        (replace(PLACED, top_s=1.4), "unclear unaided?"),
+        (replace(PLACED, top_deg=75), "unclear unaided?"),
+        (replace(PLACED, top_deg=74), "unclear unaided?"),
+        (replace(PLACED, no_emg="copied"), "copied unaided?"),
+        (Move(effort=0.064), "passive unaided?"),
+        (Move(effort=0.066), "unclear unaided?"),
+        (Move(late_share=0.5), ">3"),
+        (Move(late_share=0.49), "unclear unaided?"),
+        (Move(other_test="elbow-flexion"), "other_test"),
+        (Move(score_fault="hum"), ">3"),
         # The plane
         (Move(aside_deg=59), ">3"),
-        (Move(aside_deg=61), "wrong_movement"),
+        (Move(aside_deg=61), ">2+"),
+        (Move(aside_deg=74), ">2+"),
+        (Move(aside_deg=76), "wrong_movement"),
         (Move(30, turned_deg=61), "wrong_movement"),
         (Move(from_deg=44), ">3"),
         (Move(from_deg=46), "starts_high unaided?"),
@@ -110,10 +119,11 @@ def cases(*rows):
         (Move(80, doubt_deg=(-6, 0)), "borderline"),
         (Move(60, flags=("no_zero",)), ">3-"),
         (Move(motion_fault="unplugged"), "unplugged"),
-        (Move(no_emg="flat"), "flat"),
-        (Move(no_emg="loose_pad"), "loose_pad"),
+        (Move(20, lean_deg=11, no_emg="flat"), "flat"),
+        (Move(no_emg="flat"), "flat unaided?"),
+        (Move(no_emg="loose_pad"), "loose_pad unaided?"),
         (Move(no_emg="loose_pad", aside_deg=80), "wrong_movement"),
-        (Move(no_emg="copied"), "copied"),
+        (Move(no_emg="copied"), "copied unaided?"),
     ],
 )
 def test_one_free_lift(move, expected):
@@ -158,7 +168,7 @@ def test_its_flags(move, flags):
         (Move(aside_deg=46), "wrong_movement", set()),
         (Move(force=50), ">2", {"reference"}),
         (Move(from_deg=50), "starts_high", set()),
-        (PLACED, "passive", set()),
+        (PLACED, "unclear unaided?", set()),
     ],
 )
 def test_with_gravity_eliminated(move, expected, flags):
@@ -174,7 +184,7 @@ def test_with_gravity_eliminated(move, expected, flags):
     (("passive", Move(60, 0), "active", Move(100, 0), Move(50)), ("3-", 100)),
     (("active", Move(60, 0), Move(50)), ("3-", None)),
     (("passive", Move(100, 0.3), "active", Move(50)), ("3-", 100)),
-    (("passive", Move(60, 0), "assisted", Move(100, 0, no_emg="sway"), "active", Move(50)), (">3", 60)),
+    (("passive", Move(60, 0), "assisted", Move(100, 0, no_emg="sway"), "active", Move(50)), ("3-", 100)),
     (("passive", Move(60, 0), LIMP, ("discard", 2), "active", Move(50)), (">3", 60)),
     (("passive", Move(60, 0), LIMP, ("discard", 2), ("keep", 2), "active", Move(50)), ("3-", 120)),
     (("passive", Move(60, 0), Move(120, 0, motion_fault="unplugged"), "active", Move(50)), (">3", 60)),
@@ -187,10 +197,10 @@ def test_the_available_range(items, expected):
     assert (in_short(lift), lift.available_range_deg) == expected
 
 
-@pytest.mark.parametrize(("passive_deg", "is_limited"), [(84.9, True), (85, False)])
+@pytest.mark.parametrize(("passive_deg", "is_limited"), [(80.9, True), (81, False)])
 def test_a_limited_range_is_said(passive_deg, is_limited):
     result = conclude(exam("passive", Move(passive_deg, 0), "active", Move(80)).repetitions)
-    assert ("limited_range" in result.flags, "in 85° of range" in result.reason) == (is_limited, is_limited)
+    assert ("limited_range" in result.flags, "in 81° of range" in result.reason) == (is_limited, is_limited)
 
 
 @cases(
@@ -201,7 +211,7 @@ def test_a_limited_range_is_said(passive_deg, is_limited):
     (("passive", Move(120, 0.8), "active", Move(30)), "passive unaided?"),
     (("passive", Move(120, 0.8), "active", "passive", LIMP, "active", FREE), ">3"),
     (("passive", Move(120, 0.8), LIMP, "active", FREE), "passive unaided?"),
-    (("passive", Move(120, 0.8), "active", Move(at_top=2)), "passive unaided?"),
+    (("passive", Move(120, 0.8), "active", Move(at_top=2)), "unclear unaided?"),
     (("passive", Move(120, 0.8), "resisted", FREE), "passive unaided?"),
     (("passive", FREE), "passive_range unaided?"),
     (("passive", FREE, ("unaided", 1, "yes")), ">3"),
@@ -217,9 +227,21 @@ def test_a_limited_range_is_said(passive_deg, is_limited):
     (("passive", LIMP, "rest", FREE, NO), "unasked"),
     ((*SHOWN, PLACED, YES), ">3"),
     ((*SHOWN, replace(PLACED, from_deg=60), YES), ">3"),
-    ((*SHOWN, replace(PLACED, top_deg=74), YES), "passive"),
-    ((*SHOWN, replace(PLACED, no_emg="copied"), YES), "copied"),
-    ((*SHOWN, Move(effort=0), YES), "passive"),
+    ((*SHOWN, replace(PLACED, top_deg=74), YES), "3-"),
+    ((*SHOWN, replace(PLACED, no_emg="copied"), YES), ">3"),
+    ((*SHOWN, Move(effort=0), YES), ">3"),
+    ((*SHOWN, Move(30, effort=0), YES), "2+"),
+    ((*SHOWN, Move(other_test="elbow-flexion"), YES), "other_test"),
+    # With no sEMG the box believes its prompt, and one answer serves for lifts that are no better.
+    (("passive", LIMP, "rest", DEAF), "unasked unaided?"),
+    (("passive", LIMP, ("rest", 0, "start"), DEAF), "unasked"),
+    ((*SHOWN, replace(DEAF, top_deg=50), YES, replace(DEAF, top_deg=70)), "3-"),
+    ((*SHOWN, replace(DEAF, top_deg=50), YES, DEAF), "hum unaided?"),
+    ((*SHOWN, replace(DEAF, falling_dps=400), YES, DEAF), "hum unaided?"),
+    ((*SHOWN, replace(DEAF, top_deg=50), YES, ("discard", 2), replace(DEAF, top_deg=50)), "hum unaided?"),
+    ((*SHOWN, Move(50, 0.1), YES, Move(50, 0)), "passive unaided?"),
+    ((*SHOWN, Move(50, 0), YES, Move(50, 0)), "3-"),
+    ((DEAF, ("unaided", 1, "yes"), replace(DEAF, top_deg=50)), "hum unaided?"),
     ((*SHOWN, Move(from_deg=50), YES), ">3"),
     ((*SHOWN, Move(70, from_deg=50), YES), "starts_high"),
     ((*SHOWN, Move(top_s=5), ("held", 2, "not_pushed")), ">3"),
@@ -298,18 +320,19 @@ def test_a_limb_that_lies_level_may_be_swung_round_between_lifts():
 @cases(
     ((push(),), ">3 held?"),
     ((push(top_deg=60),), ">3 held?"),
-    ((push(top_deg=59),), "3-"),
-    ((push(top_deg=62, doubt_deg=(-3, 0)),), "3-"),
-    ((push(top_deg=20, force=150),), "2+"),
+    ((push(top_deg=59),), "3- held?"),
+    ((push(top_deg=59), ("held", 3, "moderate")), "4"),
+    ((push(top_deg=20, force=150),), "5"),
     ((push(aside_deg=80, force=150),), "wrong_movement"),
     ((push(rising=0),), ">3 held?"),
-    ((Move(effort=0),), "passive"),
+    ((Move(effort=0),), "passive held?"),
+    ((Move(effort=0), ("held", 3, "light")), "3+"),
     ((THROWN,), ">3-"),
     ((replace(THROWN, force=150),), "5"),
     ((push(motion_fault="unplugged", force=150),), "unplugged"),
-    ((push(no_emg="flat"),), "flat held?"),
-    ((push(no_emg="loose_pad"),), "loose_pad held?"),
-    ((push(no_emg="copied"),), "copied held?"),
+    ((push(no_emg="flat"),), ">3 held?"),
+    ((push(no_emg="loose_pad"),), ">3 held?"),
+    ((push(no_emg="copied"),), ">3 held?"),
     ((push(no_emg="flat", force=150),), "5"),
     ((push(no_emg="flat"), ("held", 3, "light")), "3+"),
     ((push(force=10),), ">3+"),
@@ -318,6 +341,10 @@ def test_a_limb_that_lies_level_may_be_swung_round_between_lifts():
     ((push(force=60), ("held", 3, "light")), "4"),
     ((push(force=60, sink_deg=9),), ">4 held?"),
     ((push(force=60, sink_deg=10),), "4"),
+    ((push(force=114, sink_deg=10),), ">4 held?"),
+    ((push(force=113, sink_deg=10),), "4"),
+    ((push(force=114, sink_deg=10), ("held", 3, "light")), "4"),
+    ((push(force=114, sink_deg=10), ("held", 3, "full")), "5"),
     ((push(force=40), ("held", 3, "full")), ">4"),
     ((push(force=5), ("held", 3, "full")), "5"),
     ((push(), ("held", 3, "full"), ("active", 3)), ">3"),
@@ -335,10 +362,25 @@ def test_an_elbow_is_pushed_at_90_degrees_of_its_140():
     lifted = ("passive", Move(140, 0), "active", Move(117), "resisted")
     assert [in_short(last(*lifted, push(top_deg=deg), test="elbow-flexion")) for deg in (60, 59)] == [
         ">3 held?",
-        "2+",
+        "2+ held?",
     ]
     placed = ("passive", Move(140, 0), "active", replace(PLACED, top_deg=75), YES)
     assert last(*placed, test="elbow-flexion").reason == "holds it up"
+
+
+@pytest.mark.parametrize(
+    ("move", "expected"),
+    [
+        (Move(90, rising=0.39), ["unclear unaided?", ">3"]),  # placed, with some help from the patient
+        (Move(90, rising=0.41), ["3-", "3-"]),
+        (Move(74, rising=0.39), ["3-", "3-"]),
+        (Move(90, no_emg="hum"), ["hum unaided?", ">3-"]),  # It may have been placed.
+        (Move(90, no_emg="hum", top_s=1), ["hum unaided?", "3-"]),
+    ],
+)
+def test_an_elbow_that_stays_at_90_degrees_is_a_3_only_if_it_was_placed_there(move, expected):
+    shown = ("passive", Move(140, 0), "active", move)
+    assert [in_short(last(*shown, *answer, test="elbow-flexion")) for answer in ((), (YES,))] == expected
 
 
 @pytest.mark.parametrize(
@@ -368,16 +410,16 @@ def test_an_elbow_is_pushed_at_90_degrees_of_its_140():
         (push(4.0, flags=("artefact",)), ">4", "held", "4"),
         (push(4.3, flags=("artefact",)), ">4", "held", "4"),
         (push(3.8, flags=("artefact",)), ">4", "held", "4"),
-        (push(4.4, flags=("artefact",)), "spoilt held?", None, None),
-        (push(4.8, flags=("artefact",)), "spoilt held?", None, None),
-        (push(4.0, flags=("artefact",), sink_deg=20), "spoilt held?", None, None),
+        (push(4.4, flags=("artefact",)), ">3 held?", "held", None),
+        (push(4.8, flags=("artefact",)), ">3 held?", "held", None),
+        (push(4.0, flags=("artefact",), sink_deg=20), ">3 held?", "gave_way", None),
         # With a pad, the model chooses only what force left open.
         (push(4.6, force=60), "5", "held", "5"),
         (push(2, force=60), ">4", "held", "3"),
         (push(4.6, force=40), ">4", "held", "5"),
         (push(4.6, force=9), ">3 held?", None, "3"),
         (push(4.6, force=Fault("unplugged")), ">3 held?", "held", "5"),
-        (push(101), "model held?", None, None),
+        (push(101), ">3 held?", "held", None),
     ],
 )
 def test_a_push_with_a_proven_model(move, expected, outcome, model_label):
@@ -402,7 +444,7 @@ def test_a_spoilt_push_that_the_pad_grades_loses_only_its_score():
 
 def test_a_heavily_cleaned_reference_spoils_a_score_near_a_limit():
     lifted = (*SHOWN, Move(flags=("artefact",)), "resisted")
-    assert [in_short(last(*lifted, push(e), model=ratio_model())) for e in (4, 4.5)] == [">4", "spoilt held?"]
+    assert [in_short(last(*lifted, push(e), model=ratio_model())) for e in (4, 4.5)] == [">4", ">3 held?"]
 
 
 def test_the_models_features():
@@ -428,10 +470,10 @@ def test_with_no_free_lift_a_push_has_no_reference_and_no_model_decides():
     assert (in_short(lift), "no_reference" in lift.flags, lift.features["resisted"]) == (">3 held?", True, 0)
 
 
-@pytest.mark.parametrize(("length_s", "label"), [(5.4, "5"), (5.5, "3")])
-def test_a_limb_that_springs_back_at_once_is_not_pushed_again(length_s, label):
+@pytest.mark.parametrize(("length_s", "outcome"), [(5.4, "held"), (5.5, None)])
+def test_a_limb_that_springs_back_at_once_is_not_pushed_again(length_s, outcome):
     collapse = push(2, sink_deg=80, length_s=length_s)
-    assert last(*LIFTED, collapse, push(4.6), model=ratio_model()).label == label
+    assert last(*LIFTED, collapse, push(4.6), model=ratio_model()).outcome == outcome
 
 
 @cases(
@@ -440,16 +482,20 @@ def test_a_limb_that_springs_back_at_once_is_not_pushed_again(length_s, label):
     ((push(), ("held", 3, "moderate"), push(), ("held", 4, "full")), ["4", "5"]),
     ((push(), ("held", 3, "full"), push(), ("held", 4, "full")), ["5", "5"]),
     ((push(), ("held", 3, "full"), push(force=40)), ["5", ">4"]),
-    ((push(), ("held", 3, "full"), Move(30)), ["5", "2+"]),
-    ((push(), ("held", 3, "full"), Move(30), push(), ("held", 5, "light")), ["4", "2+", "3+"]),
-    ((push(force=150), push(force=40, sink_deg=20)), ["5", "4"]),
+    ((push(), ("held", 3, "full"), Move(30)), ["5", "2+ held?"]),
+    ((push(), ("held", 3, "full"), Move(30), push(), ("held", 5, "light")), ["4", "2+ held?", "3+"]),
+    ((push(force=150), push(force=40, sink_deg=20)), ["4", "4"]),
+    ((push(force=40, sink_deg=20), push(force=150)), ["4", ">4 held?"]),
+    ((push(force=40, sink_deg=20), push(force=150), ("held", 4, "full")), ["4", "5"]),
+    ((push(force=40, sink_deg=20), push(force=150), ("held", 4, "moderate")), ["4", "4"]),
 )
-def test_giving_way_undoes_an_earlier_5_unless_force_gave_it(items, expected):
+def test_a_limb_that_gave_way_in_any_push_is_a_5_only_on_a_later_word(items, expected):
     assert [in_short(each) for each in exam(*LIFTED, *items).repetitions[2:]] == expected
 
 
 @pytest.mark.parametrize(
-    ("later", "expected"), [(push(4), ">4"), (Move(60), "3-"), (THROWN, ">3-"), (Move(effort=0), "passive")]
+    ("later", "expected"),
+    [(push(4), ">4"), (Move(60), "3-"), (THROWN, ">3-"), (Move(effort=0), "passive unaided?")],
 )
 def test_with_no_steps_a_later_full_lift_is_taken_as_a_push(later, expected):
     first, second = exam(FREE, later, model=ratio_model()).repetitions
@@ -463,8 +509,8 @@ def test_with_no_steps_a_later_full_lift_is_taken_as_a_push(later, expected):
         (Tries(), "0"),
         (Tries((1.51, 1.51, 1)), ">1"),
         (Tries((1.49, 1.49, 1.49)), "off_prompt"),
-        (Tries((1.31, 1.31, 1)), "off_prompt"),
-        (Tries((1.29, 1.29, 1.29)), "0"),
+        (Tries((1.19, 1.19, 1)), "off_prompt"),
+        (Tries((1.17, 1.17, 1.17)), "0"),
         (Tries((1.49, 1, 1)), "0"),
         (Tries((2, 1, 1)), "off_prompt"),
         (Tries((2, 2, 2), late_s=3.5), ">1"),
@@ -481,6 +527,7 @@ def test_with_no_steps_a_later_full_lift_is_taken_as_a_push(later, expected):
         (Tries((2,), count=1), ">1"),
         (Tries(count=2), "0"),
         (Tries(rest_fault="hum"), "hum"),
+        (Tries(other_rest_fault="hum"), "0"),
         (Tries(hides="spoilt"), "spoilt"),
         (Tries(mimics="spoilt"), "0"),
         (Tries((2, 2, 2), hides="spoilt", rest_fault="hum"), ">1"),
@@ -489,7 +536,48 @@ def test_with_no_steps_a_later_full_lift_is_taken_as_a_push(later, expected):
 )
 def test_tries(tries, expected):
     found = last("attempt", tries)
-    assert (in_short(found), "confirm_by_touch" in found.flags) == (expected, found.fault is None)
+    if expected in ("0", ">1"):
+        assert (in_short(found), "confirm_by_touch" in found.flags) == (expected, True)
+        return
+    assert in_short(found) == f"{expected} felt?"
+    answered = [last("attempt", tries, ("felt", 0, word)) for word in ("yes", "no")]
+    assert [(in_short(each), each.basis, "vouched" in each.flags) for each in answered] == [
+        (">1", "scale", True),
+        ("0", "scale", True),
+    ]
+
+
+def test_no_answer_makes_a_0_of_a_limb_whose_motion_was_not_seen():
+    assert in_short(last("attempt", Tries(motion_fault="stuck"), ("felt", 1, "no"))) == "stuck"
+
+
+@pytest.mark.parametrize("firing", [1, 2])
+def test_with_the_passive_movement_unseen_there_is_no_0_or_1(firing):
+    tries = ("attempt", Tries((firing,) * 3))
+    assert last("passive", "active", *tries, test="elbow-flexion").withheld == "forearm: no movement seen"
+    assert last("passive", "active", Move(effort=0), *tries).label == str(firing - 1)
+
+
+def test_with_the_passive_movement_unseen_a_short_lift_is_only_a_lower_bound():
+    assert [in_short(last(*asked, "active", Move(30))) for asked in ((), ("passive",))] == ["2+", ">2+"]
+
+
+@pytest.mark.parametrize(("top_deg", "label"), [(-20, "2+"), (4, "2+"), (6, "3-"), (50, "3")])
+def test_a_dropped_wrist_is_graded_from_where_it_hangs(top_deg, label):
+    moves = ("passive", Move(150, 0, from_deg=40), "active", Move(90 + top_deg, from_deg=40))
+    lift = last(*moves, test="wrist-extension", start=StartPose(pose(90), 0), along_limb="-z")
+    assert (lift.label, lift.reached_deg) == (label, top_deg)
+
+
+@pytest.mark.parametrize(("top_deg", "expected"), [(105, "2+"), (115, "3-"), (130, ">3")])
+def test_an_elbow_that_stays_bent_is_graded_from_there(top_deg, expected):
+    moves = ("passive", Move(140, 0, from_deg=80), "active", Move(top_deg, from_deg=80))
+    assert in_short(last(*moves, test="elbow-flexion")) == expected
+
+
+def test_a_strong_synergy_is_graded_by_how_far_forward_it_went():
+    lift = last(*SHOWN, Move(aside_deg=70))
+    assert (lift.reached_deg, lift.reason, "synergy" in lift.flags) == (20, "in a strong synergy", True)
 
 
 @cases(
@@ -500,7 +588,14 @@ def test_tries(tries, expected):
     ((*SHOWN, Move(effort=0), "attempt", Tries()), "0: no activity"),
     ((*SHOWN, Move(no_emg="flat"), "attempt", Tries()), "no grade"),
     (("attempt", Tries(hides="spoilt"), Tries()), "0: no activity"),
-    (("passive", Move(40, 0), "attempt", Tries((2, 2, 2))), "no grade"),
+    ((*SHOWN, Move(no_emg="flat"), "attempt", Tries(), ("felt", 3, "no")), "0: nothing felt"),
+    (("passive", Move(40, 0), "attempt", Tries((2, 2, 2))), "at least 1: fires, no movement, in 40°"),
+    (("passive", Move(40, 0), "active", Move(30), "attempt", Tries((2, 2, 2))), "no grade: not testable"),
+    ((*SHOWN, Move(other_test="elbow-flexion"), "attempt", Tries((2, 2, 2))), "no grade: elbow-flexion"),
+    ((*SHOWN, Move(60), ("pain", 0, "yes")), "at least 3-"),
+    ((*SHOWN, Move(60), ("pain", 0, "yes"), ("pain", 0, "no")), "3-"),
+    ((*LIFTED, push(force=30, sink_deg=20), ("pain", 0, "yes")), "at least 4"),
+    ((*LIFTED, push(force=150, sink_deg=20)), "at least 4: gave way at 150 N"),
     ((*LIFTED, push()), "at least 3: resistance not given"),
     ((*LIFTED, push(), push(), ("held", 4, "nothing")), "3: held no resistance"),
     ((*LIFTED, push(no_emg="flat"), push(), ("held", 4, "light")), "3+: held light resistance"),
@@ -520,7 +615,8 @@ def test_the_result(items, expected):
     (("passive", Move(motion_fault="unplugged")), "unplugged"),
     ((*SHOWN, Move(effort=0), "passive", LIMP), "passive"),
     ((*SHOWN, Move(no_emg="flat"), Move(effort=0)), "flat"),
-    (("passive", Move(40, 0)), "not_testable"),
+    ((*SHOWN, ASIDE, ASIDE, Move(no_emg="flat")), "wrong_movement"),
+    (("passive", Move(40, 0), "active", Move(30)), "not_testable"),
 )
 def test_why_there_is_no_result(items, expected):
     assert conclude(exam(*items).repetitions).fault.code == expected
@@ -536,8 +632,12 @@ def test_the_results_force_is_the_highest_that_was_a_push():
 
 @cases(
     (("passive", LIMP), "active"),
-    (("passive", Move(40, 0)), "passive"),
-    (("passive", Move(40, 0), Move(40, 0)), "way_out"),
+    (("passive", Move(25, 0)), "active"),
+    (("passive", Move(24, 0)), "passive"),
+    (("passive", Move(24, 0), Move(24, 0)), "active"),
+    (("passive", Move(40, 0), "active", Move(30)), "result"),
+    ((*SHOWN, Move(other_test="elbow-flexion")), "result"),
+    ((*SHOWN, FREE, ("pain", 0, "yes")), "result"),
     (("passive", Move(motion_fault="unplugged")), "passive"),
     (SHOWN, None),
     ((*SHOWN, FREE), "resisted"),
@@ -545,13 +645,11 @@ def test_the_results_force_is_the_highest_that_was_a_push():
     ((*SHOWN, Move(60), Move(60)), "result"),
     ((*SHOWN, Move(60), Move(60), ("discard", 3)), "active"),
     (("active", Move(60)), "passive"),
-    (("passive", Move(60, 0), "active", Move(60)), "passive"),
-    (("passive", Move(60, 0), Move(60, 0), "active", Move(60)), "resisted"),
+    (("passive", Move(60, 0), "active", Move(60)), "resisted"),
     (("passive", Move(60, 0), "active", Move(60), "passive", Move(motion_fault="unplugged")), "resisted"),
     (("passive", Move(60, 0), "active", Move(20)), "active"),
     ((*SHOWN, ASIDE), "passive"),
     ((*SHOWN, Move(effort=0), ASIDE), "passive"),
-    (("passive", Move(40, 0), "active", "passive", Move(40, 0)), "way_out"),
     ((*SHOWN, Move(effort=0), "attempt", Tries()), "result"),
     ((*SHOWN, Move(no_emg="flat")), "active"),
     ((*SHOWN, Move(no_emg="flat"), Move(no_emg="flat")), "way_out"),
@@ -565,7 +663,8 @@ def test_the_results_force_is_the_highest_that_was_a_push():
     ((*SHOWN, Move(effort=0), Move(30), Move(effort=0)), "active"),
     ((*SHOWN, "attempt", Tries()), "result"),
     ((*SHOWN, "attempt", Move(30)), "active"),
-    ((*SHOWN, "assisted", *[FREE] * 4), "active"),
+    ((*SHOWN, "assisted", *[FREE] * 1), "active"),
+    ((*SHOWN, "assisted", *[FREE] * 4), "attempt"),
     ((*SHOWN, "assisted", *[FREE] * 5), "way_out"),
     (
         (
@@ -599,6 +698,19 @@ def test_with_gravity_eliminated_no_push_is_asked_for():
 @cases(
     ((*LIFTED, push()), ("held", 3)),
     ((*LIFTED, push(), Move(30)), ("held", 3)),
+    ((*LIFTED, Move(30)), ("held", 3)),
+    ((*LIFTED, push(force=40, sink_deg=20), Move(30)), None),
+    ((*LIFTED, push(), ("pain", 0, "yes")), None),
+    ((*SHOWN, DEAF), ("unaided", 2)),
+    ((*SHOWN, DEAF, ("pain", 0, "yes")), ("unaided", 2)),
+    ((*SHOWN, Move(effort=0)), None),
+    ((*SHOWN, Move(effort=0), Move(effort=0)), ("unaided", 3)),
+    ((*SHOWN, Move(30), Move(effort=0), Move(effort=0)), None),
+    ((*SHOWN, "attempt", Tries()), None),
+    ((*SHOWN, "attempt", Tries(fault="hum")), ("felt", 2)),
+    ((*SHOWN, Move(30), "attempt", Tries(fault="hum")), None),
+    ((*SHOWN, ASIDE, "attempt", Tries()), ("felt", 3)),
+    ((*SHOWN, ASIDE, "attempt", Tries(), ("felt", 3, "no")), None),
     ((*LIFTED, push(), ("discard", 3)), None),
     ((*LIFTED, push(), push(force=40)), None),
     ((*LIFTED, push(force=150), push()), None),
@@ -616,13 +728,51 @@ def test_only_a_question_that_could_change_the_result_is_asked(items, expected):
 
 
 @cases(
-    (("passive",), ["active", "active", "attempt", "result", "result"]),
+    (SHOWN, ["active", "active", "attempt", "result", "result"]),
+    (("passive",), ["active", "active", "way_out", "result", "result"]),
+    ((*SHOWN, Move(effort=0)), ["active", "active", "unaided", "result", "result"]),
     ((*SHOWN, Move(60)), ["active", "active", "result", "result", "result"]),
     (LIFTED, ["resisted", "resisted", "resisted", "result", "result"]),
 )
 def test_where_ok_skips_to(items, expected):
     steps = ("passive", "assisted", "active", "resisted", "attempt")
     assert [step_when_skipped(step, exam(*items)) for step in steps] == expected
+
+
+@pytest.mark.parametrize(
+    ("move", "answer", "query"),
+    [
+        (push(stopped_below_deg=36), "full", "It sank 36°"),
+        (push(stopped_below_deg=9), "full", None),
+        (push(stopped_below_deg=36), "moderate", None),
+        (push(top_deg=130, stopped_below_deg=40), "full", None),  # It was only lowered to be pushed.
+        (push(falling_dps=400), "full", "It sank 90°"),
+        (push(force=150, sink_deg=20), "full", "It sank 20°"),
+        (push(force=60, stopped_below_deg=36), "full", None),  # The pad shows that it held.
+        (push(force=4), "moderate", "The pad felt 4 N"),
+        (push(force=1), "full", None),
+        (push(force=60), "nothing", "The pad felt 60 N"),
+    ],
+)
+def test_an_answer_that_the_sensors_contradict_is_asked_once_more(move, answer, query):
+    once, twice = (exam(*LIFTED, move, *[("held", 3, answer)] * times) for times in (1, 2))
+    assert (contradiction(once, 3), open_question(once)) == (query, query and ("held", 3))
+    assert open_question(twice) is None
+
+
+def test_pain_and_how_the_patient_moved_reach_the_result_whoever_grades():
+    moves = (*SHOWN, Move(100, aside_deg=45, lean_deg=8), "resisted", push(force=40), ("pain", 0, "yes"))
+    repetitions = exam(*moves).repetitions
+    for reviewed in (repetitions, review(repetitions, [Mark(99, "result", 3, "3")])):
+        assert set(conclude(reviewed).flags) == {"pain", "synergy", "drifts", "leans"}
+
+
+def test_a_lift_with_a_bad_channel_keeps_its_grade_and_says_why_it_has_no_score():
+    lifts = exam(*SHOWN, Move(score_fault="hum"), Move(50, 0.1), ("unaided", 3, "yes"), model=ratio_model())
+    assert [(each.label, each.score, str(each.score_fault)) for each in lifts.repetitions[1:]] == [
+        ("3", None, "middle: mains hum"),
+        ("3-", None, "sEMG is unclear"),
+    ]
 
 
 def test_a_slow_limb_that_is_still_rising_at_relax_answers_the_try():
@@ -665,12 +815,13 @@ def test_a_limb_that_the_therapist_felt_hold_has_no_guessed_outcome():
     assert [last(*LIFTED, each, ("held", 3, "full")).outcome for each in pushes] == [None, "held", "gave_way"]
 
 
-def test_a_model_that_needs_other_muscles_grades_nothing():
+def test_a_model_that_needs_other_muscles_scores_nothing():
     model = ratio_model()
     model.muscles = ("biceps",)
-    assert [in_short(each) for each in exam(*LIFTED, push(), model=model).repetitions[1:]] == [
-        "model",
-        "model held?",
+    lifts = exam(*LIFTED, push(), model=model).repetitions[1:]
+    assert [(in_short(each), each.score_fault.code) for each in lifts] == [
+        (">3", "model"),
+        (">3 held?", "model"),
     ]
 
 
@@ -684,13 +835,11 @@ def test_a_model_gets_only_the_pushes_that_have_what_it_needs():
     assert [each.score for each in lifts[:3]] == [0, 4.2, 5]
     assert "demo" in lifts[3].flags
     model.takes_plain_amplitudes = True
-    assert [in_short(last(*SHOWN, Move(flags=flags), model=model)) for flags in ((), ("artefact",))] == [
-        ">3",
-        "spoilt",
-    ]
+    lifts = [last(*SHOWN, Move(flags=flags), model=model) for flags in ((), ("artefact",))]
+    assert [(each.label, each.score_fault) for each in lifts] == [("3", None), ("3", Fault("spoilt"))]
 
 
-@pytest.mark.parametrize(("effort", "expected"), [(0.1, ">3"), (0.08, "passive")])
+@pytest.mark.parametrize(("effort", "expected"), [(0.1, ">3"), (0.08, "unclear unaided?")])
 def test_over_a_quiet_floor_a_faint_muscle_must_triple_it(effort, expected):
     assert in_short(last("active", Move(effort=effort, rest_mv=(0.003,) * 3))) == expected
 
@@ -715,11 +864,6 @@ def test_a_spoilt_signal_carries_nothing_down():
 
 def test_where_there_is_no_full_lift_the_first_lesser_one_is_the_reference():
     assert last(*SHOWN, Move(60), Move(50, 4), model=ratio_model()).score == 4
-
-
-def test_tries_need_the_prime_movers_channel():
-    tries = replace(Tries().measured(1, 0), channels=("middle", "posterior"))
-    assert graded_tries(tries, TESTS["elbow-flexion"]).fault.code == "no_prime_mover"
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from mmtbox.core.errors import append_if
 from mmtbox.core.faults import Fault
 from mmtbox.core.result import Flag
 from mmtbox.core.streams import ATTEMPT, PASSIVE, RESISTED, REST
-from mmtbox.tasks.strength.results import UNGRADED_STEPS, Conclusion, Repetition
+from mmtbox.tasks.strength.results import UNGRADED_STEPS, Conclusion, Repetition, RuledRepetition
 from mmtbox.tasks.strength.scale import RESISTANCE_N, Basis, rank
 
 # Such a repetition says nothing of strength. Any other withheld one may have hidden a better grade.
@@ -25,16 +25,16 @@ def box_result(kept: Sequence[Repetition]) -> Conclusion:
     forces_n = [each.peak_force_n for each in kept if each.peak_force_n and each.peak_force_n >= RESISTANCE_N]
     doubts = [each for each in kept if _may_hide_a_grade(each)]
     graded = [each for each in kept if each.label and Flag.SUPERSEDED not in each.flags]
-    seen = {flag for each in graded for flag in each.flags if flag in (*OBSERVATIONS, Flag.VOUCHED)}
+    seen = {flag for each in graded for flag in each.flags if flag in OBSERVATIONS}
     seen |= set(kept[-1].flags) & set(OF_THE_EXAM)
     best, available_deg = max(graded, key=_merit, default=None), kept[-1].available_range_deg
     exam = Conclusion(reason="", available_range_deg=available_deg, peak_force_n=max(forces_n, default=None))
-    if best is None or _is_belied(best, doubts):
+    if best is None or is_belied(best, kept):
         deciding, fault = _commonest_cause(
             [each for each in doubts if not best or each.step != ATTEMPT], kept
         )
         return replace(exam, reason=str(fault), fault=fault, flags=tuple(sorted(seen)), repetition=deciding)
-    seen |= set(best.flags) & {Flag.DEMO, Flag.CONFIRM_BY_TOUCH, Flag.NO_SCORE}
+    seen |= set(best.flags) & {Flag.DEMO, Flag.CONFIRM_BY_TOUCH, Flag.NO_SCORE, Flag.VOUCHED}
     return replace(
         exam,
         label=best.label,
@@ -55,11 +55,14 @@ def _merit(each: Repetition) -> tuple[float, ...]:
     return rank(each.label), not each.at_least, each.step == RESISTED, each.peak_force_n or 0, each.shown_deg
 
 
-def _is_belied(best: Repetition, doubts: Sequence[Repetition]) -> bool:
-    """Whether this is a 0 or a 1 of a limb that may have moved, or that did move but cannot be graded."""
-    causes = {each.fault.code for each in doubts if each.fault and each.reached_deg is not None}
-    has_moved = causes & CANNOT_BE_GRADED and rank(best.label) <= rank("1")
-    return bool(has_moved) or (best.label == "0" and any(each.step != ATTEMPT for each in doubts))
+def is_belied(best: RuledRepetition, kept: Sequence[RuledRepetition]) -> bool:
+    """Whether this is a 0 or a 1 of a limb that moved, or a 0 by the sEMG alone of one that may have."""
+    causes = {
+        each.fault.code for each in kept if each.fault and each.step != ATTEMPT and _may_hide_a_grade(each)
+    }
+    if causes & CANNOT_BE_GRADED:
+        return rank(best.label) <= rank("1")
+    return bool(causes) and best.label == "0" and Flag.VOUCHED not in best.flags
 
 
 def _commonest_cause(doubts: Sequence[Repetition], kept: Sequence[Repetition]) -> tuple[Repetition, Fault]:
@@ -72,7 +75,7 @@ def _commonest_cause(doubts: Sequence[Repetition], kept: Sequence[Repetition]) -
     return deciding, deciding.fault if telling and deciding.fault else Fault(Cause.NOT_TESTED)
 
 
-def _may_hide_a_grade(repetition: Repetition) -> bool:
+def _may_hide_a_grade(repetition: RuledRepetition) -> bool:
     fault = repetition.fault
     return fault is not None and fault.code not in _UNINFORMATIVE and repetition.step not in UNGRADED_STEPS
 

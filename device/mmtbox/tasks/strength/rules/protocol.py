@@ -5,6 +5,7 @@ from itertools import groupby, takewhile
 
 from mmtbox.core.causes import Cause
 from mmtbox.core.faults import Fault
+from mmtbox.core.result import Flag
 from mmtbox.core.streams import (
     ACTIVE,
     ASSISTED,
@@ -19,7 +20,7 @@ from mmtbox.core.streams import (
 from mmtbox.signals.force import Force
 from mmtbox.tasks.strength.marks import WAY_OUT
 from mmtbox.tasks.strength.results import RuledRepetition
-from mmtbox.tasks.strength.rules.exam_result import CANNOT_BE_GRADED
+from mmtbox.tasks.strength.rules.exam_result import CANNOT_BE_GRADED, is_belied
 from mmtbox.tasks.strength.rules.interpretation import Interpretation
 from mmtbox.tasks.strength.rules.lifts import ruling_by_range
 from mmtbox.tasks.strength.rules.named_movement import HANDLING_DEG, NamedMovement
@@ -44,7 +45,8 @@ def open_question(exam: Interpretation, is_last_chance: bool = False) -> tuple[s
     best = max((rank(each.label) for each in kept), default=-1)
     if exam.has_full_lift:
         return None if exam.facts.has_pain else _open_push(kept, best, exam)
-    if kept and kept[-1].question == FELT_QUESTION and best < rank("1"):
+    is_doubtful = kept and Flag.CONFIRM_BY_TOUCH in kept[-1].flags and is_belied(kept[-1], kept)
+    if kept and (is_doubtful or kept[-1].question == FELT_QUESTION) and best < rank("1"):
         return FELT_QUESTION, kept[-1].number
     # The therapist can answer only for the latest movement, which may have two parts.
     last = next((each for each in exam.movements[::-1] if each.counts and not each.movement.continues), None)
@@ -62,9 +64,9 @@ def open_question(exam: Interpretation, is_last_chance: bool = False) -> tuple[s
 def _open_push(kept: Sequence[RuledRepetition], best: int, exam: Interpretation) -> tuple[str, int] | None:
     graded = [each for each in kept if each.basis not in (None, Basis.SCALE)]
     asked = [each for each in kept if each.question == HELD_QUESTION]
-    if graded:  # A movement that may have been only handling does not reopen the matter.
-        asked = [each for each in asked if each.label and rank(each.label) >= rank("3")]
-    last = max((*graded, *asked), key=lambda each: each.number, default=None)
+    plain = [*graded, *(each for each in asked if rank(each.label) >= rank("3"))]
+    # A movement that may have been only handling is asked about only if there is no other.
+    last = max(plain or asked, key=lambda each: each.number, default=None)
     if last and exam.facts.times_answered[last.number] == 1 and contradiction(exam, last.number):
         return HELD_QUESTION, last.number
     return (HELD_QUESTION, last.number) if last and last.question and best < rank("5") else None
