@@ -31,6 +31,9 @@ class EmgEvidence:
     score_fault: Fault | None  # why no model can be fed: any channel's fault, or clipping under effort
 
 
+Emg = EmgEvidence | Fault  # A fault of the prime mover's channel leaves no evidence.
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MeasuredMovement:
     """One movement. `measured` has its number, times and the papers' measures, and no grade."""
@@ -49,7 +52,7 @@ class MeasuredMovement:
     is_continued: bool = False
     continues: bool = False
     motion_fault: Fault | None
-    emg: EmgEvidence | Fault  # a fault of the prime mover's channel leaves no evidence
+    emg: Emg
     force: Force | Fault | None  # None if there is no pad
 
 

@@ -99,7 +99,7 @@ def test_a_0_waits_for_the_therapists_word():
     tries = exam(*SHOWN, Move(effort=0), "attempt", Tries()).repetitions
     assert [in_short(each) for each in without_unconfirmed_zero(tries)] == [
         "passive_range",
-        "passive",
+        "passive unaided?",
         "unconfirmed",
     ]
     assert without_unconfirmed_zero(review(tries, [Mark(99, "result", 3, "0")]))[-1].label == "0"

@@ -761,7 +761,13 @@ def test_an_answer_that_the_sensors_contradict_is_asked_once_more(move, answer, 
 
 
 def test_pain_and_how_the_patient_moved_reach_the_result_whoever_grades():
-    moves = (*SHOWN, Move(100, aside_deg=45, lean_deg=8), "resisted", push(force=40), ("pain", 0, "yes"))
+    moves = (
+        *SHOWN,
+        Move(100, aside_deg=45, flags=("leans",)),
+        "resisted",
+        push(force=40),
+        ("pain", 0, "yes"),
+    )
     repetitions = exam(*moves).repetitions
     for reviewed in (repetitions, review(repetitions, [Mark(99, "result", 3, "3")])):
         assert set(conclude(reviewed).flags) == {"pain", "synergy", "drifts", "leans"}

@@ -2,19 +2,9 @@
 
 from dataclasses import dataclass, replace
 
+from mmtbox.tasks.strength import scale
 from mmtbox.tasks.strength.conditions import Conditions
-from mmtbox.tasks.strength.scale import (
-    ENDINGS,
-    FULL,
-    HELD,
-    LABEL_OF_RESISTANCE,
-    LIGHT,
-    MODERATE,
-    NOTHING,
-    RESISTANCE_N,
-    Basis,
-    Ruling,
-)
+from mmtbox.tasks.strength.scale import FULL, HELD, LIGHT, MODERATE, NOTHING, RESISTANCE_N, Basis, Ruling
 
 # A force under this share of the test's floor is light resistance. Source: convention.
 LIGHT_OF_FLOOR_SHARE = 0.4
@@ -50,12 +40,12 @@ def ruling_above_three(push: PushEvidence, conditions: Conditions) -> Ruling:
 
 
 def _with_force(push: PushEvidence, force_n: float, conditions: Conditions) -> Ruling:
-    reason = f"{ENDINGS[push.outcome]} at {force_n:.0f} N"
+    reason = f"{scale.ENDINGS[push.outcome]} at {force_n:.0f} N"
     resistance, is_held = resistance_of(force_n, conditions), push.outcome == HELD
     is_short = is_held and resistance != FULL
     is_open = force_n >= conditions.test.floor_n if is_short else resistance == FULL and not is_held
     if not is_open:
-        return Ruling(LABEL_OF_RESISTANCE[resistance], is_short, reason, Basis.FORCE, resistance)
+        return Ruling(scale.LABEL_OF_RESISTANCE[resistance], is_short, reason, Basis.FORCE, resistance)
     if push.by_model:
         is_normal = is_held and push.by_model.label == "5"
         return Ruling("5" if is_normal else "4", is_held and not is_normal, reason, Basis.MODEL)
@@ -76,4 +66,4 @@ def resistance_of(force_n: float, conditions: Conditions) -> str:
 
 def _by_answer(resistance: str) -> Ruling:
     reason = f"held {'no' if resistance == NOTHING else resistance} resistance"
-    return Ruling(LABEL_OF_RESISTANCE[resistance], False, reason, Basis.THERAPIST, resistance)
+    return Ruling(scale.LABEL_OF_RESISTANCE[resistance], False, reason, Basis.THERAPIST, resistance)

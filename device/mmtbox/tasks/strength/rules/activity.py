@@ -9,7 +9,7 @@ from mmtbox.core.faults import Fault
 from mmtbox.core.muscle_tests import Roles
 from mmtbox.core.streams import Floats
 from mmtbox.signals.quality import FIRING_RATIO, excess_mv
-from mmtbox.tasks.strength.measurements import EmgEvidence
+from mmtbox.tasks.strength.measurements import Emg, EmgEvidence
 
 # A level this many times the baseline is enough to lift a limb, however faint. Source: convention.
 CLEAR_RATIO = 3.0
@@ -34,47 +34,45 @@ def is_crosstalk(level_mv: Floats, baseline_mv: Floats, roles: Roles) -> bool:
     )
 
 
-def raises_it(emg: EmgEvidence, handled_mv: Sequence[Floats] = ()) -> bool:
+def raises_it(emg: Emg, handled_mv: Sequence[Floats] = ()) -> bool:
     """Whether it works on the way up. `handled_mv` are the levels that the therapist's handling gave."""
-    return _is_lifting(emg.rising_mv, _baseline_mv(emg, handled_mv), emg.roles)
+    return isinstance(emg, EmgEvidence) and _is_lifting(emg.rising_mv, _baseline_mv(emg, handled_mv), emg)
 
 
-def holds_it(emg: EmgEvidence | Fault) -> bool:
-    """Whether the muscle works at the top, for a moment at least."""
-    return isinstance(emg, EmgEvidence) and _is_lifting(emg.holding_mv, emg.rest_mv, emg.roles)
+def holds_it(emg: Emg) -> bool:
+    """Whether it works at the top, for a moment at least."""
+    return isinstance(emg, EmgEvidence) and _is_lifting(emg.holding_mv, emg.rest_mv, emg)
 
 
-def works_at_the_top(emg: EmgEvidence, handled_mv: Sequence[Floats] = ()) -> bool:
-    return _is_lifting(emg.top_mv, _baseline_mv(emg, handled_mv), emg.roles)
+def works_at_the_top(emg: Emg, handled_mv: Sequence[Floats] = ()) -> bool:
+    return isinstance(emg, EmgEvidence) and _is_lifting(emg.top_mv, _baseline_mv(emg, handled_mv), emg)
 
 
-def carries_it_down(emg: EmgEvidence | Fault) -> bool:
-    if isinstance(emg, Fault):
+def carries_it_down(emg: Emg) -> bool:
+    if isinstance(emg, Fault) or not _is_lifting(emg.lowering_mv, _baseline_mv(emg, ()), emg):
         return False
-    own = emg.roles.prime_mover
-    is_enough = emg.lowering_mv[own] >= CARRYING_SHARE * emg.rising_mv[own]
-    return bool(is_enough) and _is_lifting(emg.lowering_mv, _baseline_mv(emg, ()), emg.roles)
+    return bool((emg.lowering_mv >= CARRYING_SHARE * emg.rising_mv)[emg.roles.prime_mover])
 
 
-def takes_it_over(emg: EmgEvidence) -> bool:
-    """Whether the muscle begins to work only at the top, as when the therapist places the limb."""
-    own = emg.roles.prime_mover
-    return works_at_the_top(emg) and bool(emg.top_mv[own] >= PLACED_RATIO * emg.rising_mv[own])
+def takes_it_over(emg: Emg) -> bool:
+    """Whether it begins to work only at the top, as when the therapist places the limb."""
+    if isinstance(emg, Fault) or not works_at_the_top(emg):
+        return False
+    return bool((emg.top_mv >= PLACED_RATIO * emg.rising_mv)[emg.roles.prime_mover])
 
 
-def is_silent(emg: EmgEvidence | Fault, handled_mv: Sequence[Floats] = ()) -> bool:
+def is_silent(emg: Emg, handled_mv: Sequence[Floats] = ()) -> bool:
     """Whether a sound signal shows no more than handling gives."""
-    if isinstance(emg, Fault):
+    if isinstance(emg, Fault) or works_at_the_top(emg, handled_mv):
         return False
-    is_quiet = emg.rising_mv < FAINT_RATIO * _baseline_mv(emg, handled_mv)
-    return bool(is_quiet[emg.roles.prime_mover]) and not works_at_the_top(emg, handled_mv)
+    return bool((emg.rising_mv < FAINT_RATIO * _baseline_mv(emg, handled_mv))[emg.roles.prime_mover])
 
 
 def _baseline_mv(emg: EmgEvidence, handled_mv: Sequence[Floats]) -> Floats:
     return np.asarray(np.hypot(reduce(np.maximum, handled_mv, emg.rest_mv), emg.added_mv))
 
 
-def _is_lifting(level_mv: Floats, baseline_mv: Floats, roles: Roles) -> bool:
-    own_mv, base_mv = float(level_mv[roles.prime_mover]), float(baseline_mv[roles.prime_mover])
+def _is_lifting(level_mv: Floats, floor_mv: Floats, emg: EmgEvidence) -> bool:
+    own_mv, base_mv = float(level_mv[emg.roles.prime_mover]), float(floor_mv[emg.roles.prime_mover])
     is_clear = own_mv >= CLEAR_RATIO * base_mv or own_mv**2 - base_mv**2 >= CLEAR_EXCESS_MV**2
-    return own_mv >= FIRING_RATIO * base_mv and is_clear and not is_crosstalk(level_mv, baseline_mv, roles)
+    return own_mv >= FIRING_RATIO * base_mv and is_clear and not is_crosstalk(level_mv, floor_mv, emg.roles)

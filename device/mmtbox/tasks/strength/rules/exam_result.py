@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from mmtbox.core.causes import Cause
-from mmtbox.core.errors import append_if
 from mmtbox.core.faults import Fault
 from mmtbox.core.result import Flag
 from mmtbox.core.streams import ATTEMPT, PASSIVE, RESISTED, REST
@@ -30,18 +29,15 @@ def box_result(kept: Sequence[Repetition]) -> Conclusion:
     best, available_deg = max(graded, key=_merit, default=None), kept[-1].available_range_deg
     exam = Conclusion(reason="", available_range_deg=available_deg, peak_force_n=max(forces_n, default=None))
     if best is None or is_belied(best, kept):
-        deciding, fault = _commonest_cause(
-            [each for each in doubts if not best or each.step != ATTEMPT], kept
-        )
+        deciding, fault = _commonest_cause(doubts, kept)
         return replace(exam, reason=str(fault), fault=fault, flags=tuple(sorted(seen)), repetition=deciding)
     seen |= set(best.flags) & {Flag.DEMO, Flag.CONFIRM_BY_TOUCH, Flag.NO_SCORE, Flag.VOUCHED}
+    limit = f", in {available_deg or 0:.0f}° of range" if Flag.LIMITED_RANGE in seen else ""
     return replace(
         exam,
         label=best.label,
         at_least=_may_be_stronger(best, graded, doubts),
-        reason=append_if(
-            best.reason or "", f", in {available_deg or 0:.0f}° of range", Flag.LIMITED_RANGE in seen
-        ),
+        reason=f"{best.reason or ''}{limit}",
         box_label=best.label,
         basis=best.basis,
         resistance=best.resistance,
@@ -57,9 +53,7 @@ def _merit(each: Repetition) -> tuple[float, ...]:
 
 def is_belied(best: RuledRepetition, kept: Sequence[RuledRepetition]) -> bool:
     """Whether this is a 0 or a 1 of a limb that moved, or a 0 by the sEMG alone of one that may have."""
-    causes = {
-        each.fault.code for each in kept if each.fault and each.step != ATTEMPT and _may_hide_a_grade(each)
-    }
+    causes = {r.fault.code for r in kept if r.fault and r.step != ATTEMPT and _may_hide_a_grade(r)}
     if causes & CANNOT_BE_GRADED:
         return rank(best.label) <= rank("1")
     return bool(causes) and best.label == "0" and Flag.VOUCHED not in best.flags

@@ -13,13 +13,15 @@ from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.features import feature_names
 from mmtbox.tasks.strength.joint_angle import Plane
 from mmtbox.tasks.strength.marks import TherapistFacts
-from mmtbox.tasks.strength.measurements import MeasuredMovement, MeasuredTries, Measurements
+from mmtbox.tasks.strength.measurements import MeasuredTries, Measurements
 from mmtbox.tasks.strength.results import RuledRepetition
 from mmtbox.tasks.strength.rules.lifts import graded_lifts
 from mmtbox.tasks.strength.rules.named_movement import NamedMovement, RangeOfMotion
 from mmtbox.tasks.strength.rules.naming import name_movements
 from mmtbox.tasks.strength.rules.tries import graded_tries
 
+# A passive range under this share of the test's is limited. Source: convention.
+NORMAL_SHARE = 0.9
 _BY_EYE = RuledRepetition(number=1, start_s=0.0, end_s=0.0, range_deg=0.0, fault=Fault(Cause.BY_EYE))
 
 
@@ -37,19 +39,17 @@ class Interpretation:
 
 
 def interpret(measurements: Measurements, marks: Iterable[Mark], conditions: Conditions) -> Interpretation:
-    taken, start = measurements.taken, next(reversed(measurements.start_poses), None)
-    measured = [each for each in taken if isinstance(each, MeasuredMovement)]
     facts = TherapistFacts(marks, measurements)
-    movements, plane, joint = name_movements(measured, start, facts, conditions)
+    movements, plane, joint = name_movements(measurements, facts, conditions)
     if conditions.position == BY_EYE:
         return Interpretation([_BY_EYE], movements, facts, joint, plane)
     lifts = graded_lifts(movements, joint)
-    rounds = (each for each in taken if isinstance(each, MeasuredTries))
+    rounds = (each for each in measurements.taken if isinstance(each, MeasuredTries))
     tries = (graded_tries(each, facts.felt.get(each.measured.number), joint) for each in rounds)
     flags = raised_flags(
         wrong_mains=measurements.hum_hz not in (None, conditions.settings.signal.mains_hz),
         steps_assumed=not facts.prompts,
-        limited_range=joint.is_limited,
+        limited_range=joint.range_deg < NORMAL_SHARE * joint.target_deg,
         not_testable=not joint.is_testable,
         pain=facts.has_pain,
     )

@@ -9,13 +9,14 @@ from mmtbox.core.faults import Fault
 from mmtbox.core.result import Flag, raised_flags
 from mmtbox.core.streams import HELD_QUESTION, RESISTED
 from mmtbox.signals.force import Force
+from mmtbox.tasks.strength import scale
 from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.joint_angle import STRONG_SYNERGY_DEG
 from mmtbox.tasks.strength.measurements import EmgEvidence
 from mmtbox.tasks.strength.results import RuledRepetition
 from mmtbox.tasks.strength.rules.above_three import PushEvidence, ruling_above_three
 from mmtbox.tasks.strength.rules.break_test import Push, push_by_emg, push_while, sank_deg
-from mmtbox.tasks.strength.rules.named_movement import NamedMovement, RangeOfMotion
+from mmtbox.tasks.strength.rules.named_movement import STAYS_UP_S, NamedMovement, RangeOfMotion
 from mmtbox.tasks.strength.rules.reference import Reference, reference_of
 from mmtbox.tasks.strength.rules.scoring import (
     Score,
@@ -25,18 +26,7 @@ from mmtbox.tasks.strength.rules.scoring import (
     ruling_by_score,
     score_of,
 )
-from mmtbox.tasks.strength.scale import (
-    COLLAPSED,
-    FREE_LIFT,
-    FULL,
-    HELD,
-    OVER_HALF,
-    SUPPORTED_FULL,
-    SUPPORTED_PART,
-    UNDER_HALF,
-    Basis,
-    Ruling,
-)
+from mmtbox.tasks.strength.scale import COLLAPSED, FREE_LIFT, FULL, HELD, Basis, Ruling
 
 # A limb that rises this soon after being pushed down is only springing back. Source: convention.
 RECOVERY_S = 2.5
@@ -49,13 +39,8 @@ SYNERGY_DEG = 40.0
 
 
 def graded_lifts(movements: Sequence[NamedMovement], joint: RangeOfMotion) -> list[RuledRepetition]:
-    conditions, model, reference = joint.conditions, joint.conditions.model, reference_of(movements, joint)
-    muscles = next((tuple(m.movement.measured.muscles) for m in movements if m.movement.measured.muscles), ())
-    misfits = model and muscles and model.misfit_in(conditions.test.name, conditions.settings, muscles)
-    lifts, collapsed_s = [], -math.inf
+    lifts, collapsed_s, reference = [], -math.inf, reference_of(movements, joint)
     for named in movements:
-        if misfits:
-            named = replace(named, score_fault=named.score_fault or Fault(Cause.MODEL))
         is_springing_back = named.movement.measured.start_s - collapsed_s <= RECOVERY_S
         lifts.append(lift := _graded(named, reference, joint, is_springing_back))
         collapsed_s = lift.end_s if lift.outcome == COLLAPSED else collapsed_s
@@ -66,18 +51,21 @@ def ruling_by_range(named: NamedMovement, joint: RangeOfMotion) -> Ruling:
     """Grades by the scale's own definition, up to "at least 3"."""
     is_full, is_over_half = extent = named.extent(joint)
     if not joint.conditions.against_gravity:
-        ruling = SUPPORTED_FULL if is_full else SUPPORTED_PART
+        ruling = scale.SUPPORTED_FULL if is_full else scale.SUPPORTED_PART
     elif not is_full:
-        ruling = OVER_HALF if is_over_half else UNDER_HALF
+        ruling = scale.OVER_HALF if is_over_half else scale.UNDER_HALF
     elif named.lack_of_control:
         ruling = Ruling("3-", True, named.lack_of_control)
     else:
-        ruling = replace(FREE_LIFT, reason="holds it up") if named.is_placed else FREE_LIFT
+        ruling = (
+            replace(FREE_LIFT, reason="holds it up") if named.is_vouched and named.seems_placed else FREE_LIFT
+        )
     if extent != named.extent(joint, named.arc.top_deg - named.reached_deg):
         return Ruling(ruling.label, True, "trunk leant")
     if named.arc.aside_deg > STRONG_SYNERGY_DEG:
         return Ruling(ruling.label, True, "in a strong synergy")
-    may_go_further = named.may_be_placed and named.reached_deg >= joint.test_position_deg
+    may_be_placed = isinstance(named.movement.emg, Fault) and named.movement.top_s >= STAYS_UP_S
+    may_go_further = may_be_placed and named.reached_deg >= joint.test_position_deg
     is_unsure = joint.is_unseen or may_go_further or Flag.NO_ZERO in named.movement.measured.flags
     return replace(ruling, at_least=True) if is_unsure else ruling
 
@@ -85,7 +73,7 @@ def ruling_by_range(named: NamedMovement, joint: RangeOfMotion) -> Ruling:
 def _graded(
     named: NamedMovement, reference: Reference | None, joint: RangeOfMotion, is_springing_back: bool
 ) -> RuledRepetition:
-    conditions, movement = joint.conditions, named.movement
+    conditions, test, movement = joint.conditions, joint.conditions.test, named.movement
     lift = RuledRepetition.of(
         movement.measured,
         step=named.step,
@@ -108,7 +96,12 @@ def _graded(
         if named.is_push and reference and named.force_n is None and is_in_position and not is_springing_back:
             push = push_by_emg(named, movement.emg, reference)
         features = features_of(named, movement.emg, compared, push if reference else None, joint)
-        score = score_of(features, named, compared, conditions.model) if conditions.model else None
+        if (model := conditions.model) and model.misfit_in(
+            test.name, conditions.settings, tuple(lift.muscles)
+        ):
+            score = Fault(Cause.MODEL)
+        elif model:
+            score = score_of(features, named, compared, model)
     lift = replace(
         lift,
         features=features,

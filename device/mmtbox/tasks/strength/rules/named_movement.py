@@ -3,19 +3,18 @@
 import math
 from dataclasses import dataclass
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.faults import Fault
 from mmtbox.core.streams import RESISTED, Floats, Step
 from mmtbox.signals.force import Force
 from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.joint_angle import Arc
 from mmtbox.tasks.strength.measurements import MeasuredMovement
-from mmtbox.tasks.strength.rules.activity import takes_it_over
+from mmtbox.tasks.strength.rules.activity import raises_it, takes_it_over, works_at_the_top
 from mmtbox.tasks.strength.scale import RESISTANCE_N
 
 # A lift has the full range from this share of it. Source: convention.
 FULL_SHARE = 5 / 6
-# A passive range under this share of the test's is limited. Source: convention.
-NORMAL_SHARE = 0.9
 # Two measures of one range may differ by this much. Source: convention.
 RANGE_ERROR_DEG = 10.0
 # A movement of the limp limb that is smaller than this may be only handling. Source: convention.
@@ -24,6 +23,7 @@ HANDLING_DEG = 25.0
 STAYS_UP_S = 1.5
 # A push is plain to see from this share of the test's angle for it. Source: convention.
 PUSHED_FROM_SHARE = 2 / 3
+THROWN, DROPPED = "thrown up", "dropped"
 
 
 @dataclass(frozen=True)
@@ -56,23 +56,17 @@ class RangeOfMotion:
 
     @property
     def test_position_deg(self) -> float:
-        """A placed limb has to stay up at this angle."""
-        return min(self.full_deg, FULL_SHARE * self.conditions.test.push_deg)
+        """The angle at which a placed limb has to stay up."""
+        pushed_deg = self.conditions.test.push_deg if self.conditions.against_gravity else math.inf
+        return min(self.full_deg, FULL_SHARE * pushed_deg)
 
     @property
     def pushed_from_deg(self) -> float:
         return min(self.full_deg, PUSHED_FROM_SHARE * min(self.range_deg, self.conditions.test.push_deg))
 
     @property
-    def is_limited(self) -> bool:
-        return self.range_deg < NORMAL_SHARE * self.target_deg
-
-    @property
     def is_testable(self) -> bool:
         return self.range_deg >= self.target_deg / 2
-
-
-THROWN, DROPPED = "thrown up", "dropped"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -89,10 +83,8 @@ class NamedMovement:
     unaided: bool | None  # whether the therapist says that the patient did it alone
     lack_of_control: str | None = None
     is_vouched: bool = False  # Only the therapist's word says that the patient did it.
-    is_placed: bool = False  # The therapist put the limb in the test position, and it stayed there.
     is_push: bool = False  # It was resisted, in an exam that has a full lift.
     fault: Fault | None = None  # why it gets no grade
-    score_fault: Fault | None = None  # why it gets no score
     question: str | None = None  # what the therapist could settle about it
 
     @property
@@ -106,15 +98,25 @@ class NamedMovement:
         return force.peak_n if self.is_push and isinstance(force, Force) and not was_missed else None
 
     @property
-    def is_felt(self) -> bool:
-        """Whether the pad felt a push."""
-        return isinstance(self.movement.force, Force) and self.movement.force.peak_n >= RESISTANCE_N
+    def pad_n(self) -> float:
+        return self.movement.force.peak_n if isinstance(self.movement.force, Force) else 0.0
 
     @property
-    def may_be_placed(self) -> bool:
-        """Whether it stayed up, and the sEMG does not show that the patient took it there."""
+    def is_felt(self) -> bool:
+        """Whether the pad felt a push."""
+        return self.pad_n >= RESISTANCE_N
+
+    @property
+    def seems_placed(self) -> bool:
+        """Whether the sEMG says that the therapist took the limb up, and the patient kept it there."""
+        return self.movement.top_s >= STAYS_UP_S and takes_it_over(self.movement.emg)
+
+    @property
+    def score_fault(self) -> Fault | None:
+        """Why no model can be given its sEMG."""
         emg = self.movement.emg
-        return self.movement.top_s >= STAYS_UP_S and (isinstance(emg, Fault) or takes_it_over(emg))
+        is_working = works_at_the_top(emg) or (raises_it(emg) and not self.is_push)
+        return emg if isinstance(emg, Fault) else emg.score_fault if is_working else Fault(Cause.UNCLEAR)
 
     @property
     def angle_deg(self) -> Floats:
@@ -126,7 +128,7 @@ class NamedMovement:
         if self.is_push:
             return True, True
         reached_deg = self.reached_deg + more_deg
-        full_deg = joint.test_position_deg if self.is_placed else joint.full_deg
+        full_deg = joint.test_position_deg if self.is_vouched and self.seems_placed else joint.full_deg
         return reached_deg >= full_deg, reached_deg >= joint.half_deg
 
     def is_full_lift(self, joint: RangeOfMotion) -> bool:

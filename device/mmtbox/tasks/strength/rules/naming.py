@@ -22,9 +22,10 @@ from mmtbox.signals.force import Force
 from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.joint_angle import Arc, Path, Plane
 from mmtbox.tasks.strength.marks import TherapistFacts
-from mmtbox.tasks.strength.measurements import EmgEvidence, MeasuredMovement, StartPose
+from mmtbox.tasks.strength.measurements import EmgEvidence, MeasuredMovement, Measurements
 from mmtbox.tasks.strength.results import UNGRADED_STEPS
 from mmtbox.tasks.strength.rules import activity
+from mmtbox.tasks.strength.rules.lifts import ruling_by_range
 from mmtbox.tasks.strength.rules.named_movement import (
     DROPPED,
     HANDLING_DEG,
@@ -34,6 +35,7 @@ from mmtbox.tasks.strength.rules.named_movement import (
     RangeOfMotion,
 )
 from mmtbox.tasks.strength.rules.plane import agreed_plane, aligned_paths, zero_pose
+from mmtbox.tasks.strength.scale import rank
 
 # A limb that rises faster than this, and that no muscle then carries, was thrown up. Source: convention.
 THROWN_DPS = 150.0
@@ -52,13 +54,10 @@ LONG_HOLD_S = 3.5
 
 
 def name_movements(
-    measured: Sequence[MeasuredMovement],
-    start: StartPose | None,
-    facts: TherapistFacts,
-    conditions: Conditions,
+    measurements: Measurements, facts: TherapistFacts, conditions: Conditions
 ) -> tuple[list[NamedMovement], Plane | None, RangeOfMotion]:
     """Names each movement, and gives the plane and the range that they agree on."""
-    movements, plane = _in_the_plane(measured, start, facts, conditions) if measured else ([], None)
+    movements, plane = _in_the_plane(measurements, facts, conditions)
     handled_mv = _handled_mv([each for each in movements if _shows_the_joint(each)], facts)
     movements = [_with_whose_doing(each, handled_mv, facts, conditions) for each in movements]
     joint = _range_of_motion(movements, facts, conditions)
@@ -72,12 +71,11 @@ def name_movements(
 
 
 def _in_the_plane(
-    measured: Sequence[MeasuredMovement],
-    start: StartPose | None,
-    facts: TherapistFacts,
-    conditions: Conditions,
+    measurements: Measurements, facts: TherapistFacts, conditions: Conditions
 ) -> tuple[list[NamedMovement], Plane | None]:
-    zero = zero_pose(start, measured, conditions)
+    if not (measured := [each for each in measurements.taken if isinstance(each, MeasuredMovement)]):
+        return [], None
+    zero = zero_pose(next(reversed(measurements.start_poses), None), measured, conditions)
     paths, steps = aligned_paths(measured, zero, conditions), [_step_of(each, facts) for each in measured]
     shown: list[Path] = []
     lifted: list[Path] = []
@@ -87,15 +85,13 @@ def _in_the_plane(
         is_shown = step == PASSIVE or activity.is_silent(movement.emg)
         (shown if is_shown and path.turned_deg >= HANDLING_DEG else lifted).append(path)
     plane = agreed_plane(shown, lifted, zero, conditions)
-    arcs = (
-        (plane or Plane.of(path, zero.pose, conditions.test, conditions.position)).arc_of(path)
-        for path in paths
-    )
+    test, position = conditions.test, conditions.position
+    arcs = ((plane or Plane.of(path, zero.pose, test, position)).arc_of(path) for path in paths)
     return [_by_its_step(*each, facts, conditions) for each in zip(measured, steps, arcs, strict=True)], plane
 
 
 def _step_of(movement: MeasuredMovement, facts: TherapistFacts) -> Step | None:
-    """What the therapist said, or else what the box had asked for. None if neither is known."""
+    """Gives what the therapist said, or else what the box had asked for. None if neither is known."""
     number = movement.measured.number
     step = facts.steps.get(number)
     if step is None and facts.prompts:
@@ -147,7 +143,7 @@ def _shows_the_joint(named: NamedMovement) -> bool:
 
 
 def _handled_mv(in_plane: Sequence[NamedMovement], facts: TherapistFacts) -> list[Floats]:
-    """What handling and stretch did to the sEMG in the latest passive step.
+    """Gives what handling and stretch did to the sEMG in the latest passive step.
 
     If the therapist has vouched for a lift, or a push has gone well beyond that level, then it was a working
     muscle and is no baseline.
@@ -175,42 +171,31 @@ def _with_whose_doing(
         wrong_position = Cause.POSITION if conditions.against_gravity else Cause.NOT_LEVEL
         causes = UNGRADED_STEPS | {PASSIVE: wrong_position}
         return replace(named, fault=Fault(causes.get(named.step, Cause.WRONG_MOVEMENT)))
-    score_fault: Fault | None
-    if isinstance(emg, Fault):
-        # With no sEMG to go by, the box believes its prompt. Only a rest leaves the matter open.
-        is_own, is_placed, doubt, score_fault = False, False, emg, emg
-        may_be_own = named.step == REST and facts.prompt_at(movement.under_way_s).value != START
-    else:
-        usual = RangeOfMotion(conditions)
-        would_count = usual.test_position_deg <= named.reached_deg < usual.full_deg or not activity.raises_it(
-            emg
-        )
-        is_placed = conditions.against_gravity and named.may_be_placed and would_count
-        is_own = (
-            _is_own_lift(named, emg, handled_mv, conditions)
-            and emg.late_share >= FADED_SHARE
-            and not is_placed
-        )
-        may_be_own = is_placed or _is_own_lift(named, emg, (), conditions)
-        doubt = Fault(Cause.PASSIVE if activity.is_silent(emg, handled_mv) else Cause.UNCLEAR)
-        named = replace(named, score_fault=emg.score_fault)
-        score_fault = emg.score_fault or (None if may_be_own else Fault(Cause.UNCLEAR))
     if named.step in UNGRADED_STEPS:
+        # With no sEMG to go by, the box believes its prompt. Only a rest leaves the matter open.
+        is_resting = named.step == REST and facts.prompt_at(movement.under_way_s).value != START
+        may_be_own = (
+            is_resting if isinstance(emg, Fault) else named.seems_placed or _is_own(named, (), conditions)
+        )
         question = UNAIDED_QUESTION if may_be_own and named.step != ASSISTED else None
         return replace(named, fault=Fault(UNGRADED_STEPS[named.step]), question=question)
     if isinstance(emg, EmgEvidence) and emg.other_test:
         return replace(named, fault=Fault(Cause.OTHER_TEST, emg.other_test))
-    if is_own:
+    usual = RangeOfMotion(conditions)
+    counts_if_placed = usual.test_position_deg <= named.reached_deg < usual.full_deg
+    if _is_own(named, handled_mv, conditions) and not (named.seems_placed and counts_if_placed):
         return named
     if named.unaided:
-        return replace(named, is_vouched=True, is_placed=is_placed, score_fault=score_fault)
-    return replace(named, fault=doubt, question=UNAIDED_QUESTION, score_fault=score_fault)
+        return replace(named, is_vouched=True)
+    doubt = Fault(Cause.PASSIVE if activity.is_silent(emg, handled_mv) else Cause.UNCLEAR)
+    return replace(named, fault=emg if isinstance(emg, Fault) else doubt, question=UNAIDED_QUESTION)
 
 
-def _is_own_lift(
-    named: NamedMovement, emg: EmgEvidence, handled_mv: Sequence[Floats], conditions: Conditions
-) -> bool:
-    must_hold = conditions.starts_hanging and named.lack_of_control != THROWN
+def _is_own(named: NamedMovement, handled_mv: Sequence[Floats], conditions: Conditions) -> bool:
+    """Whether the sEMG shows that the patient did all of it."""
+    emg, must_hold = named.movement.emg, conditions.starts_hanging and named.lack_of_control != THROWN
+    if isinstance(emg, Fault) or emg.late_share < FADED_SHARE:
+        return False
     return activity.raises_it(emg, handled_mv) and (not must_hold or activity.holds_it(emg))
 
 
@@ -233,19 +218,14 @@ def _range_of_motion(
     return replace(joint, hangs_deg=lowest_deg) if droops or lowest_deg > joint.half_deg else joint
 
 
-def _as_vouched(
-    named: NamedMovement, vouched: Sequence[NamedMovement], joint: RangeOfMotion
-) -> NamedMovement:
+def _as_vouched(named: NamedMovement, vouched: list[NamedMovement], joint: RangeOfMotion) -> NamedMovement:
     """Lets one answer serve for each lift that is like the one it was about, and no better."""
-
-    def shows(lift: NamedMovement) -> tuple[bool, ...]:
-        return (*lift.extent(joint), not lift.lack_of_control)
-
     if named.question != UNAIDED_QUESTION or named.step in UNGRADED_STEPS or named.is_assumed:
         return named
     is_silent = activity.is_silent(named.movement.emg)
     alike = (each for each in vouched if activity.is_silent(each.movement.emg) or not is_silent)
-    if any(shows(named) <= shows(each) for each in alike):
+    best = max((rank(ruling_by_range(each, joint).label) for each in alike), default=-1)
+    if rank(ruling_by_range(named, joint).label) <= best:
         return replace(named, is_vouched=True, fault=None, question=None)
     return named
 
@@ -258,7 +238,7 @@ def _on_the_scale(named: NamedMovement, joint: RangeOfMotion, facts: TherapistFa
         fault, question = Fault(UNGRADED_STEPS.get(named.step, Cause.NOT_PUSHED)), None
     elif fault and not question:
         return named
-    elif named.arc.from_deg > joint.half_deg and not named.is_placed:
+    elif named.arc.from_deg > joint.half_deg:
         is_held_at_the_end = named.extent(joint)[0] and joint.conditions.against_gravity
         if not (named.unaided and is_held_at_the_end):
             fault = fault or Fault(Cause.STARTS_HIGH)
@@ -301,5 +281,4 @@ def _as_push(
     is_idle = isinstance(emg, EmgEvidence) and not activity.works_at_the_top(emg, handled_mv)
     if not is_certain and (is_idle or named.arc.top_deg < joint.pushed_from_deg):
         return replace(named, question=HELD_QUESTION)  # It may as well have been handling.
-    score_fault = emg if isinstance(emg, Fault) else Fault(Cause.UNCLEAR) if is_idle else emg.score_fault
-    return replace(named, is_push=True, fault=None, score_fault=score_fault, question=None)
+    return replace(named, is_push=True, fault=None, question=None)

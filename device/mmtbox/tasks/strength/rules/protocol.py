@@ -17,7 +17,6 @@ from mmtbox.core.streams import (
     REST,
     UNAIDED_QUESTION,
 )
-from mmtbox.signals.force import Force
 from mmtbox.tasks.strength.marks import WAY_OUT
 from mmtbox.tasks.strength.results import RuledRepetition
 from mmtbox.tasks.strength.rules.exam_result import CANNOT_BE_GRADED, is_belied
@@ -30,7 +29,6 @@ from mmtbox.tasks.strength.scale import FULL, LIGHT, MODERATE, NOTHING, RESISTAN
 MAX_REPEATS = 2
 # After this many movements with no result, the box offers a way out. Source: convention.
 MAX_MOVEMENTS = 6
-
 # A pad that felt from this force on was pushed on, and did not just lie there. Source: convention.
 TOUCH_N = 2.0
 SHOW_RESULT = "result"  # in place of a step: the test is over
@@ -50,15 +48,11 @@ def open_question(exam: Interpretation, is_last_chance: bool = False) -> tuple[s
         return FELT_QUESTION, kept[-1].number
     # The therapist can answer only for the latest movement, which may have two parts.
     last = next((each for each in exam.movements[::-1] if each.counts and not each.movement.continues), None)
-    if not (
-        last and last.question == UNAIDED_QUESTION and rank(ruling_by_range(last, exam.joint).label) > best
-    ):
+    if not last or last.question != UNAIDED_QUESTION or rank(ruling_by_range(last, exam.joint).label) <= best:
         return None
-    if last.fault == Fault(Cause.PASSIVE):
-        has_worked = any(not (each.fault or each.is_vouched) for each in exam.movements)
-        if has_worked or not (is_last_chance or _helped_count(kept) >= MAX_REPEATS):
-            return None
-    return UNAIDED_QUESTION, last.number
+    is_deaf = all(each.fault or each.is_vouched for each in exam.movements)
+    is_due = is_deaf and (is_last_chance or _helped_count(kept) >= MAX_REPEATS)
+    return (UNAIDED_QUESTION, last.number) if is_due or last.fault != Fault(Cause.PASSIVE) else None
 
 
 def _open_push(kept: Sequence[RuledRepetition], best: int, exam: Interpretation) -> tuple[str, int] | None:
@@ -74,11 +68,7 @@ def _open_push(kept: Sequence[RuledRepetition], best: int, exam: Interpretation)
 
 def contradiction(exam: Interpretation, number: int) -> str | None:
     """Says what the sensors measured, if that speaks against the therapist's answer on this push."""
-    push, force = (
-        exam.repetitions[number - 1],
-        next(m.movement.force for m in exam.movements if m.number == number),
-    )
-    force_n = force.peak_n if isinstance(force, Force) else 0.0
+    push, force_n = exam.repetitions[number - 1], next(m.pad_n for m in exam.movements if m.number == number)
     if push.answer == FULL and push.sank_deg:
         return f"It sank {push.sank_deg:.0f}°"
     is_less = push.answer in (FULL, MODERATE) and TOUCH_N <= force_n < RESISTANCE_N
@@ -104,11 +94,8 @@ def next_step(exam: Interpretation) -> str | None:
 def needed_step(exam: Interpretation) -> str:
     kept, joint = _kept(exam), exam.joint
     has_tried = kept and kept[-1].step == ATTEMPT and not kept[-1].features
-    if (
-        has_tried
-        or exam.facts.has_pain
-        or any(each.fault and each.fault.code in CANNOT_BE_GRADED for each in kept[-1:])
-    ):
+    is_pointless = kept and kept[-1].fault and kept[-1].fault.code in CANNOT_BE_GRADED
+    if has_tried or is_pointless or exam.facts.has_pain:
         return SHOW_RESULT
     if _needs_the_range(exam):
         return PASSIVE

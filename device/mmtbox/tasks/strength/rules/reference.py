@@ -9,6 +9,7 @@ from mmtbox.core.result import Flag
 from mmtbox.core.streams import RESISTED, Floats
 from mmtbox.tasks.strength.features import RATIO_BASES
 from mmtbox.tasks.strength.measurements import EmgEvidence
+from mmtbox.tasks.strength.rules.activity import raises_it
 from mmtbox.tasks.strength.rules.named_movement import NamedMovement, RangeOfMotion
 
 
@@ -32,9 +33,7 @@ class Reference:
         effort_mv, own = _geometric_mean([each.effort_mv for each in emgs]), emgs[0].roles.prime_mover
         spread = np.log([max(each.effort_mv[own], 1e-9) / effort_mv[own] for each in emgs])
         # A limb that was placed shows what a free lift takes only in its hold.
-        rising_mv = [
-            e.effort_mv if lift.is_placed else e.rising_mv for lift, e in zip(lifts, emgs, strict=True)
-        ]
+        rising_mv = [each.rising_mv if raises_it(each) else each.effort_mv for each in emgs]
         return cls(
             numbers=tuple(each.number for each in measures),
             features=dict(zip(names, levels_mv.tolist(), strict=True)),
