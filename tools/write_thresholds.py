@@ -39,7 +39,8 @@ SECTIONS = {
     },
     "Grades 2 and 3": {
         SIGNALS: "START_SLOPE_ERROR_DEG MAX_ASIDE_DEG MAX_TILT_DEG MIN_RISE_SHARE",
-        STRENGTH: """FULL_SHARE RANGE_ERROR_DEG CLEAR_RATIO CLEAR_EXCESS_MV THROWN_DPS HELD_UP_S DROPPED_DPS FALL_RATIO
+        STRENGTH: """FULL_SHARE RANGE_ERROR_DEG CLEAR_RATIO CLEAR_EXCESS_MV THROWN_DPS
+            HELD_UP_S DROPPED_DPS FALL_RATIO
             FREE_FALL_DPS CARRYING_SHARE STAYS_UP_S""",
     },
     "Grades above 3": {
@@ -53,13 +54,17 @@ SECTIONS = {
             IMPOSSIBLE_DEG DRIFT_N DRIFT_SHARE""",
         STRENGTH: "CLEANING_SCORE_ERROR",
     },
+    "Measuring with no grade": {
+        "device/mmtbox/tasks/measure": """SMALLEST_PUSH_N SHORTEST_PUSH_S LONGEST_PUSH_S BROKEN_DEG
+            COUNTED_TRIALS DIFFERING_SHARE""",
+    },
     "Fugl-Meyer and intent": {
         "device/mmtbox/tasks/fma": "SHORTEST_S LONGEST_S SLOWER_S SURE_PROBABILITY",
         "device/mmtbox/tasks/intent": "ONSET_RATIO SURE_SCORE SURE_MARGIN",
     },
     "A change between exams": {
-        f"{LAB}/tasks/strength": "DETECTABLE_GRADES DETECTABLE_DEG",
-        SIGNALS: "DETECTABLE_SHARE",
+        f"{LAB}/tasks/strength": "DETECTABLE_GRADES",
+        SIGNALS: "DETECTABLE_DEG DETECTABLE_SHARE",
         f"{LAB}/tasks/fma": "DETECTABLE_POINTS IMPORTANT_POINTS",
     },
     "Verdicts on a model or a study": {
@@ -77,7 +82,6 @@ MEANINGS = {
     "STRAIGHT_SHARE": "A channel is patched when more than this share of its samples lie on straight lines.",
     "PERIODIC_SHARE": "A channel is periodic when it correlates with its own past by more than this.",
     "DETECTABLE_GRADES": "A change of this many grades is marked. Therapists often differ by less.",
-    "DETECTABLE_DEG": "A larger change of range is marked: twice the largest error against a reference.",
     "DETECTABLE_POINTS": "A change of this many Fugl-Meyer points is marked. "
     "Source: 6.8 in the first six weeks, doi:10.1177/15459683231186985.",
     "IMPORTANT_POINTS": "A change of this many is important in the subacute phase. "

@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 BACK, CALIBRATE = Option("Previous", "the menu before"), Option("Calibrate pad", "with a known mass")
 # These get their notes as they are shown.
 OTHER_TEST, RESUME, ANEW = Option("Other test", ""), Option("Resume", ""), Option("Start anew", "")
+TASK_OPTIONS = {name: Option(task.title, task.purpose) for name, task in TASKS.items()}
 
 
 class Stage(IntEnum):
@@ -92,6 +93,8 @@ class ExamMenu(Dialog):
     def _turn_to(self, patient: int) -> None:
         """Opens this patient's first menu. No side, test or position carries over from another patient."""
         subject = replace(self.subject, patient=patient, patient_id=self._picker.patient_id)
+        if self._tasks_share_menus():  # No menu would ask, so the last task would be taken unawares.
+            subject = replace(subject, task=self.context.settings.exam.tasks[0])
         if patient != self.subject.patient:
             subject = replace(subject, side=SIDES[0], test=self.context.first_test, position="")
         if (next_up := self.context.next_up) and next_up.patient == patient:
@@ -102,6 +105,10 @@ class ExamMenu(Dialog):
     def _kinds(self) -> Mapping[str, Kind]:
         return TASKS[self.subject.task].kinds(self.context.settings)
 
+    def _tasks_share_menus(self) -> bool:
+        """Whether each task has tests and positions. The menu of positions then leads to the other tasks."""
+        return all(TASKS[task].default_test for task in self.context.settings.exam.tasks)
+
     def _stages(self) -> list[Stage]:
         """Lists the menus on the way to an exam. TEST is a detour, so that the usual test costs no press."""
         exam = self.context.settings.exam
@@ -109,7 +116,7 @@ class ExamMenu(Dialog):
             Stage.PATIENT: True,
             Stage.EXAMINER: exam.examiners > 0,
             Stage.SIDE: True,
-            Stage.TASK: len(exam.tasks) > 1,
+            Stage.TASK: len(exam.tasks) > 1 and not self._tasks_share_menus(),
             Stage.POSITION: bool(self._kinds()),
         }
         return [stage for stage in applies if applies[stage]]
@@ -142,6 +149,9 @@ class ExamMenu(Dialog):
         """Opens that menu on the last choice, if that is still to be had."""
         self.stage, self.offers = stage, self._offers(stage)
         others = [OTHER_TEST] if stage is Stage.POSITION else []
+        if stage is Stage.POSITION and self._tasks_share_menus():
+            tasks = (task for task in self.context.settings.exam.tasks if task != self.subject.task)
+            others += [TASK_OPTIONS[task] for task in tasks]
         others += [CALIBRATE] if stage is Stage.TEST and self._components.pad else []
         last = next((option for option, offer in self.offers.items() if offer == self.subject), None)
         self.menu = Menu([*self.offers, *others, BACK], last)
@@ -157,6 +167,9 @@ class ExamMenu(Dialog):
         if option is BACK:
             self._open(max(stage for stage in self._stages() if stage < self.stage))
         elif option is OTHER_TEST:
+            self._open(Stage.TEST)
+        elif task := next((task for task, each in TASK_OPTIONS.items() if each is option), None):
+            self.subject = replace(self.subject, task=task)
             self._open(Stage.TEST)
         elif later:
             self._open(later[0])

@@ -11,9 +11,10 @@ from mmtbox.core.command import require_linux
 from mmtbox.core.errors import JOIN_THE_GROUP, ConfigError, HardwareError
 from mmtbox.core.muscle_tests import TESTS, all_positions, muscle_test
 from mmtbox.core.progress import byte_bar
-from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION, Settings
+from mmtbox.core.settings import SHOULDER_FLEXION, Settings
 from mmtbox.formats.config import data_dir_of, load_settings
 from mmtbox.formats.recording import Samples, open_recording
+from mmtbox.tasks.measure.joints import JOINTS
 from mmtbox.tasks.task_table import TASKS
 
 log = logging.getLogger(__name__)
@@ -47,7 +48,9 @@ def open_recording_verbosely(folder: Path, encoding: str | None = None) -> Sampl
 
 
 def add_test_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--test", choices=TESTS, help=f"the muscle test (default {SHOULDER_FLEXION})")
+    parser.add_argument(
+        "--test", choices=TESTS | JOINTS, help=f"the muscle test (default {SHOULDER_FLEXION})"
+    )
     parser.add_argument("--position", choices=all_positions(), help="default: the test's usual one")
 
 
@@ -57,10 +60,12 @@ def offer_first(box: Box, test: str | None, position: str | None) -> None:
     kinds = [TASKS[task].kinds(context.settings) for task in context.settings.exam.tasks]
     if not (offered := next(filter(None, kinds), None)):
         return
-    row = muscle_test(test or next(iter(offered)), position)
-    if offered[row.name].positions == (BY_EYE,):
-        raise ConfigError(f"{row.name} needs sEMG from {row.prime_mover}; name a channel so, or give --test")
-    context.first_test = row.name
+    name = test or next(iter(offered))
+    if name in TESTS:
+        muscle_test(name, position)
+    if name not in offered or (position and position not in offered[name].positions):
+        raise ConfigError(f"this task has no {name}, {position or 'in any position'}; check --task")
+    context.first_test = name
 
 
 def refuse_if_running() -> None:

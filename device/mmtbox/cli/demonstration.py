@@ -28,6 +28,7 @@ from mmtbox.sim.scenarios import Scenario, scenario_of
 from mmtbox.sim.therapists import Therapist
 from mmtbox.tasks.fma.screens import Totals
 from mmtbox.tasks.intent.dialog import Named
+from mmtbox.tasks.measure.screens import Bests
 from mmtbox.tasks.strength.screens.pictures import ForceSummary, Grade, Live, ProposedResult, Summary
 from mmtbox.tasks.task_table import TASKS
 from mmtbox.ui.canvas import Screen
@@ -37,7 +38,7 @@ from mmtbox.ui.canvas import Screen
 READING_S = 1.5
 
 _HELP = "Up, Down, Enter: buttons   0-5: next strength   S: hold OK   Q: quit"
-_RESULT_SCREENS = (Grade, ProposedResult, Summary, ForceSummary, Totals)
+_RESULT_SCREENS = (Grade, ProposedResult, Summary, ForceSummary, Bests, Totals)
 _ARROWS = {"\x1b[A": "up", "\x1bOA": "up", "\x1b[B": "down", "\x1bOB": "down"}
 _BRAILLE_DOTS = np.array([[1, 8], [2, 16], [4, 32], [64, 128]])
 

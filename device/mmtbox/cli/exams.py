@@ -5,6 +5,7 @@ import json
 import logging
 
 from mmtbox.cli import common
+from mmtbox.core.settings import STRENGTH
 from mmtbox.store.exam import Exam
 from mmtbox.store.exam_folder import read_exams
 from mmtbox.tasks.task_table import task_named
@@ -32,7 +33,7 @@ def _describe(exam: Exam) -> str:
     task = task_named(exam.task)
     brief = task.brief(exam.results, exam.conclusion)
     outcome = f">={brief.label}" if brief.at_least else brief.label
-    kind = exam.position if exam.test else exam.task
+    kind = exam.position if exam.task == STRENGTH else exam.task
     started = f"{exam.when.day} {exam.when.time}"
     holds = {
         "SIMULATED": exam.simulated,
@@ -40,7 +41,7 @@ def _describe(exam: Exam) -> str:
         "unfinished": not exam.finished,
         "low_voltage": exam.low_voltage,
     }
-    marks = [exam.test] if exam.test and exam.test != task.default_test else []
+    marks = [exam.test] if exam.test and (exam.task, exam.test) != (STRENGTH, task.default_test) else []
     marks += [mark for mark in holds if holds[mark]]
     return (
         f"{exam.number:4d}  {started:<16}  {exam.patient:7d}  {exam.side:<5}  "

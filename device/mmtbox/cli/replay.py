@@ -12,11 +12,11 @@ from pathlib import Path
 import numpy as np
 
 from mmtbox.cli import common
-from mmtbox.core.errors import ConfigError, DataError
+from mmtbox.core.errors import ConfigError, DataError, ModelError
 from mmtbox.core.model import Model
 from mmtbox.core.muscle_tests import TESTS
 from mmtbox.core.progress import progress_bar
-from mmtbox.core.settings import SHOULDER_FLEXION, Settings
+from mmtbox.core.settings import SHOULDER_FLEXION, STRENGTH, Settings
 from mmtbox.core.streams import Event
 from mmtbox.formats.config import load_settings
 from mmtbox.formats.recording import Samples
@@ -26,6 +26,7 @@ from mmtbox.store.exam import Exam, latest_time_s, read_exam
 from mmtbox.store.models import load_model
 from mmtbox.store.replay import replay, task_of
 from mmtbox.tasks.strength.model import StrengthModel
+from mmtbox.tasks.task_table import TASKS
 
 log = logging.getLogger(__name__)
 
@@ -33,6 +34,7 @@ log = logging.getLogger(__name__)
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("source", type=Path, metavar="RECORDING|EXAM")
     parser.add_argument("--json", action="store_true", help="print everything as JSON")
+    parser.add_argument("--task", choices=TASKS, help="default: the exam's, the model's, or strength")
     common.add_test_arguments(parser)
     add_encoding_argument(parser)
     parser.add_argument(
@@ -60,17 +62,20 @@ def execute(arguments: argparse.Namespace) -> None:
         source = common.open_recording_verbosely(path, arguments.encoding)
         settings = load_settings(arguments.config)
         is_default_test = arguments.test in (None, SHOULDER_FLEXION)
-        model = model or load_model(settings.storage.model if is_default_test else None)
+        if not model and arguments.task in (None, STRENGTH):
+            model = load_model(settings.storage.model if is_default_test else None)
         muscles = source.muscles
     settings = settings.trusting_the_model() if arguments.model else settings
-    task = task_of(source, model)
+    task = TASKS[arguments.task] if arguments.task else task_of(source, model)
+    if isinstance(source, Exam) and task.name != source.task:
+        raise ConfigError(f"{path}: is an exam of {source.task}; leave out --task")
+    if arguments.task and model and model.task != task.name:
+        raise ModelError(f"{model.name}: is a model for {model.task}; leave out --task")
     test = arguments.test or (source.test if isinstance(source, Exam) else getattr(model, "test", None))
     if model and muscles and (misfit := _misfit(model, test, settings, muscles)):
         log.warning("%s: %s; results are withheld", model.name, misfit)
     if not task.default_test and (arguments.trace or arguments.position or arguments.test):
-        raise ConfigError(
-            f"{path}: --trace, --position and --test are for strength, not {task.name}; leave them out"
-        )
+        raise ConfigError(f"{path}: --trace, --position and --test are not for {task.name}; leave them out")
 
     with _tracing(arguments.trace, path) as trace:
         watch = partial(_with_a_bar, source)
@@ -82,7 +87,7 @@ def execute(arguments: argparse.Namespace) -> None:
             task.plural: [each.to_json() for each in results],
             "model": model.to_json() if model else None,
             "test": test,
-            **{key: summary[key] for key in ("result", "fatigue") if key in summary},
+            **summary,
             "simulated": isinstance(source, Exam) and source.simulated,
         }
         print(json.dumps(printed))

@@ -42,8 +42,9 @@ class Brief(msgspec.Struct, frozen=True, omit_defaults=True):
     force_n: float | None = None
     torque_nm: float | None = None
     lever_m: float | None = None
+    bests: tuple[tuple[str, float], ...] = ()  # of trials with no grade: each kind, and its best
     is_cancelled: bool = False
-    is_confirmed: bool = False  # whether the therapist gave their word on the whole exam
+    is_confirmed: bool = False  # whether the therapist gave their word on the whole exam, or it needs none
 
     def stands(self, is_finished: bool) -> bool:
         """Whether it counts for the record: the exam ran to its end, or the therapist gave the grade."""
@@ -55,6 +56,7 @@ class EarlierExam:
     key: str
     days_ago: int | None  # None if its day is not known
     brief: Brief
+    position: str | None = None
 
 
 class Recorder(Protocol):

@@ -29,6 +29,8 @@ class MuscleTest:
     antagonists: tuple[str, ...] = ()
     range_deg: float | None = None  # None: as the settings say
     push_deg: float = 90.0
+    start_deg: float | None = None  # the joint's own angle in the start position; None gives arcs alone
+    straightens: bool = False  # whether the joint's angle falls as the limb rises
     floor_n: float = 0.0  # for a 5: 60% of what Andrews 1996 predicts for a woman of 79 and 50 kg
     hanging: tuple[str, ...] = ()  # positions against gravity in which the limb starts pointing down
     lying: tuple[str, ...] = ()  # and those in which it starts level
@@ -48,6 +50,12 @@ class MuscleTest:
         """The positions that the sensors can take it in, with the usual one first."""
         usual, *others = (*self.hanging, *self.lying, None)
         return tuple(filter(None, (usual, self.gravity_eliminated, *others)))
+
+    def joint_deg(self, risen_deg: float) -> float | None:
+        """The joint's angle as a goniometer reads it, with the limb this far from the start position."""
+        if self.start_deg is None:
+            return None
+        return round(self.start_deg + (-risen_deg if self.straightens else risen_deg), 1)
 
     @property
     def prompts(self) -> dict[str, str]:
@@ -101,6 +109,7 @@ _ROWS = (
         prime_mover="anterior",
         synergists=("middle",),
         antagonists=("posterior",),
+        start_deg=0,
         floor_n=57,
         hanging=(SEATED,),
         lying=(SUPINE,),
@@ -119,6 +128,7 @@ _ROWS = (
         synergists=("anterior", "posterior"),
         antagonists=("pectoralis",),
         range_deg=90,
+        start_deg=0,
         floor_n=48,
         hanging=(SEATED,),
         gravity_eliminated=SUPINE,
@@ -136,6 +146,7 @@ _ROWS = (
         synergists=("brachioradialis",),
         antagonists=("triceps",),
         range_deg=140,
+        start_deg=0,
         floor_n=64,
         hanging=(SEATED,),
         lying=(SUPINE,),
@@ -153,6 +164,8 @@ _ROWS = (
         prime_mover="triceps",
         antagonists=("biceps",),
         range_deg=90,
+        start_deg=90,
+        straightens=True,
         floor_n=39,
         lying=(SUPINE,),
         gravity_eliminated=SIDE_LYING,
@@ -170,6 +183,7 @@ _ROWS = (
         antagonists=("wrist_flexors",),
         range_deg=60,
         push_deg=60,
+        start_deg=0,
         floor_n=33,
         lying=(SEATED,),
         gravity_eliminated="on-edge",
@@ -182,6 +196,13 @@ _ROWS = (
     MuscleTest(name=FINGER_EXTENSION, short="finger ext", anatomy="extensor digitorum"),
 )
 TESTS = {test.name: test for test in _ROWS}
+
+
+def range_in_words(arc_deg: float, from_deg: float | None, to_deg: float | None) -> str:
+    """Writes a range as therapists do, "25° to 135°"; or as "arc 110°" if the joint's angle is not known."""
+    if from_deg is None or to_deg is None:
+        return f"arc {arc_deg:.0f}°"
+    return f"{from_deg:z.0f}° to {to_deg:z.0f}°"
 
 
 def all_positions() -> tuple[str, ...]:

@@ -28,9 +28,11 @@ Orientation = Literal["fusion", "complementary-2024", "complementary-2025"]
 FeatureSet = Literal["default", "ratios", "force", "paper21", "paper24"]
 FILTERS, ORIENTATIONS, FEATURE_SETS = get_args(Filter), get_args(Orientation), get_args(FeatureSet)
 STRENGTH = "strength"  # the task wherever none is named
+MEASURE = "measure"
 # The tasks that a box may offer, each with the streams that it records wherever their sensors are fitted.
 STREAMS_OF_TASK: dict[str, tuple[str, ...]] = {
     STRENGTH: (EMG, IMU, FORCE, TRUNK_IMU),
+    MEASURE: (FORCE, IMU),
     "intent": (EMG,),
     "fma": (IMU, FOREARM_IMU, BEND),
 }
@@ -112,7 +114,7 @@ def _chosen(setting: str, typed: Iterable[str], known: Collection[str]) -> tuple
 
 @dataclass(frozen=True, kw_only=True)
 class ExamSettings(Section):
-    tasks: tuple[str, ...] = (STRENGTH,)
+    tasks: tuple[str, ...] = (STRENGTH, MEASURE)
     mode: Literal["grade", "collect"] = "grade"
     target_range_deg: Annotated[float, _between(30, 180)] = 90.0
     full_range_deg: Annotated[float, _between(20, 180)] = 75.0

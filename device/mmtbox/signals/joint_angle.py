@@ -33,6 +33,8 @@ MAX_TILT_DEG = 45.0
 SMALLEST_ASIDE_DEG = 12.0
 # At least this share of the sensor's turn must be a rise, or the limb only twisted. Source: convention.
 MIN_RISE_SHARE = 0.5
+# A larger change of range is marked: twice the largest error against a reference. Source: convention.
+DETECTABLE_DEG = 10.0
 
 _UP = np.array([0.0, 0.0, 1.0])
 

@@ -89,6 +89,8 @@ class Playback:
 
 def settings_for(recording: Recording, settings: Settings) -> Settings:
     """`settings` with the recording's muscles and optional sensors."""
+    pad = replace(settings.pad, enabled=FORCE in recording.streams, counts_per_n=chips.COUNTS_PER_N)
+    settings = replace(settings, pad=pad if pad.enabled else PadSettings())
     if not settings.needs_emg:
         imu = replace(settings.imu, second=FOREARM_IMU in recording.streams, trunk=False)
         return replace(settings, imu=imu, bend=replace(settings.bend, enabled=BEND in recording.streams))
@@ -98,9 +100,7 @@ def settings_for(recording: Recording, settings: Settings) -> Settings:
         )
     has_trunk = TRUNK_IMU in recording.streams
     imu = replace(settings.imu, trunk=has_trunk, second=settings.imu.second and not has_trunk)
-    pad = replace(settings.pad, enabled=FORCE in recording.streams, counts_per_n=chips.COUNTS_PER_N)
-    settings = replace(settings, imu=imu, pad=pad if pad.enabled else PadSettings())
-    return settings.with_muscles(recording.muscles or settings.emg.muscles)
+    return replace(settings, imu=imu).with_muscles(recording.muscles or settings.emg.muscles)
 
 
 class Bench:

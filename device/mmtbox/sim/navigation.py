@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 
 from mmtbox.app.box import Box
-from mmtbox.app.menus import BACK, OTHER_TEST, ExamMenu, Stage
+from mmtbox.app.menus import BACK, OTHER_TEST, TASK_OPTIONS, ExamMenu, Stage
 from mmtbox.app.patients import Digits, Recent, WhichPerson
 from mmtbox.core.live_exam import Subject
 from mmtbox.core.streams import REST
 from mmtbox.drivers.buttons import Press
+from mmtbox.tasks.measure.summary import FINISH, BestsDialog
 from mmtbox.tasks.strength.scale import GRADE_LABELS
 from mmtbox.tasks.strength.screens.pictures import Live, ProposedResult
 from mmtbox.tasks.strength.screens.questions import NO_GRADE, Question
@@ -60,6 +61,8 @@ def towards_exam(box: Box, wish: Wish) -> Press:
         wanted = int(str(wish.patient).zfill(len(screen.digits))[screen.place])
         short = (wanted - screen.digits[screen.place]) % 10
         return Press.UP if 0 < short <= 5 else ok_if(short == 0)
+    if isinstance(dialog, BestsDialog):
+        return _towards_next_joint(dialog, wish)
     if isinstance(screen, WhichPerson):
         return ok_if(screen.is_same)
     if isinstance(dialog, SummaryDialog) and dialog.next_up:
@@ -71,11 +74,20 @@ def towards_exam(box: Box, wish: Wish) -> Press:
     return Press.OK
 
 
+def _towards_next_joint(dialog: BestsDialog, wish: Wish) -> Press:
+    options = dialog.menu.options
+    wanted = next((option for option, offer in dialog.offers.items() if not wish.unmet_by(offer)), FINISH)
+    ahead = (options.index(wanted) - options.index(dialog.menu.chosen)) % len(options)
+    return Press.UP if 2 * ahead > len(options) else ok_if(ahead == 0)
+
+
 def _leads_on(dialog: ExamMenu, wish: Wish) -> bool:
     """Whether the option on the screen leads towards the wish."""
     if dialog.stage is Stage.PATIENT:  # The box's own menu is on offer.
         return False
     option, unmet = dialog.menu.chosen, wish.unmet_by(dialog.subject)
+    if Stage.TASK in unmet and (other_task := TASK_OPTIONS.get(wish.task or "")) in dialog.menu.options:
+        return option is other_task
     if any(stage < dialog.stage and stage <= Stage.TASK for stage in unmet):
         return option is BACK
     if dialog.stage is Stage.POSITION and Stage.TEST in unmet:

@@ -67,10 +67,11 @@ class Rig(ExitStack):
         test: str = SHOULDER_FLEXION,
         position: str | None = None,
         answer: str | None = None,
+        task: str = STRENGTH,
     ) -> str:
         """The next button that a person would press to begin that exam, or to give that answer."""
         if answer is None:
-            wish = navigation.Wish(patient, side, STRENGTH, test, position or TESTS[test].positions[0])
+            wish = navigation.Wish(patient, side, task, test, position or TESTS[test].positions[0])
             return navigation.towards_exam(self.box, wish).value
         screen = self.box.screen
         return navigation.towards_answer(screen, answer).value if isinstance(screen, Question) else "ok"

@@ -9,8 +9,20 @@ import numpy as np
 from mmtbox.app.box import Box
 from mmtbox.core import streams
 from mmtbox.core.muscle_tests import TESTS
-from mmtbox.core.settings import DELTOID, SEATED, SHOULDER_FLEXION, STRENGTH, PadSettings, Settings
-from mmtbox.core.streams import ACTIVE, ATTEMPT, BEND, FINGERS, FOREARM_IMU, IMU, RESISTED, REST, Stream
+from mmtbox.core.settings import DELTOID, MEASURE, SEATED, SHOULDER_FLEXION, STRENGTH, PadSettings, Settings
+from mmtbox.core.streams import (
+    ACTIVE,
+    ATTEMPT,
+    BEND,
+    FINGERS,
+    FOREARM_IMU,
+    IMU,
+    PASSIVE,
+    RESISTED,
+    REST,
+    Mark,
+    Stream,
+)
 from mmtbox.formats.recording import Recording
 from mmtbox.sim import patient, therapists
 from mmtbox.sim.bedside import Act, Bedside, bedside_person, limb_in, muscles_of, with_pad
@@ -25,6 +37,8 @@ from mmtbox.tasks.fma.dialog import FmaDialog, Phase
 from mmtbox.tasks.fma.results import reflexes_forfeit
 from mmtbox.tasks.fma.scale import ITEMS, NORMAL_REFLEXES, QUESTIONS, STAGE_ITEMS
 from mmtbox.tasks.intent import INTENT
+from mmtbox.tasks.measure.dialog import MeasureDialog
+from mmtbox.tasks.measure.joints import joint_named
 from mmtbox.tasks.strength.scale import NOT_PUSHED
 from mmtbox.tasks.strength.screens.pictures import Live
 from mmtbox.tasks.strength.screens.steps_dialog import MuscleTestDialog
@@ -36,6 +50,7 @@ STILL_S = 0.7
 REACH_BY_SCORE = ((0.02, 0.15), (0.35, 0.65), (0.88, 1.05))  # shares of the full movement
 FULL_DEG, FULL_BEND_MV = 90.0, 900.0
 TREMOR_ITEM, TREMOR_BY_SCORE_DEG = 31, (4.0, 1.8, 0.1)
+MAKE_BY_STRENGTH_N = (0, 0, 0, 20, 80, 160)
 TRUE_LABELS = ("0", "1", "2+", "3+", "4", "5")  # by strength
 
 
@@ -166,6 +181,31 @@ class StrengthScenario(Scenario):
         return therapists.StrengthTherapist(bench, box, wish, reading_s, grade, held=held, unaided="yes")
 
 
+class MeasureScenario(Scenario):
+    """A patient whose limb is moved, and who then lifts it and pushes three times, if they can."""
+
+    therapist_type = therapists.MeasuringTherapist
+
+    def settings(self, settings: Settings) -> Settings:
+        return replace(settings, pad=PadSettings(enabled=True, counts_per_n=COUNTS_PER_N))
+
+    def recording(self, position: str) -> Recording:
+        joint, rng = joint_named(self.test, None), np.random.default_rng(self.seed)
+        bedside = limb_in(joint, position, bedside_person(rng, self.strength), rng)
+        act = bedside.still(3.0) + bedside.passive() + bedside.still(2.0)
+        steps = (Mark(0.0, PASSIVE), Mark(len(act.force_n) / patient.IMU_RATE_HZ, ACTIVE))
+        act += bedside.still(2.0) + bedside.answer(ACTIVE) + bedside.still(2.0)
+        for peak_n in MAKE_BY_STRENGTH_N[self.strength] * rng.uniform(0.9, 1.0, 3):
+            pushing = bedside.still(3.0)
+            building = np.minimum(np.arange(len(pushing.force_n)) / patient.IMU_RATE_HZ, 1)
+            act += replace(pushing, force_n=peak_n * building) + bedside.still(2.0)
+        return replace(with_pad(bedside.recording(act), act), steps=steps)
+
+    def act(self, bench: Bench, box: Box) -> None:
+        if isinstance(box.dialog, MeasureDialog) and self._is_new(box.dialog):
+            bench.play(self.recording(box.dialog.finder.posture.position))
+
+
 class IntentScenario(Scenario):
     """A patient who attempts each of three movements twice."""
 
@@ -204,7 +244,13 @@ class FmaScenario(Scenario):
 
 
 def scenario_of(task: str) -> type[Scenario]:
-    return {STRENGTH: StrengthScenario, INTENT: IntentScenario, FMA: FmaScenario}.get(task, Scenario)
+    scenarios = {
+        STRENGTH: StrengthScenario,
+        MEASURE: MeasureScenario,
+        INTENT: IntentScenario,
+        FMA: FmaScenario,
+    }
+    return scenarios.get(task, Scenario)
 
 
 def therapist_for(bench: Bench, box: Box, wish: Wish = ANY_EXAM) -> Therapist:

@@ -10,7 +10,17 @@ from dataclasses import dataclass, field
 from mmtbox.app.box import Box
 from mmtbox.app.menus import ExamMenu
 from mmtbox.app.patients import Digits
-from mmtbox.core.streams import FELT_QUESTION, HELD_QUESTION, NO, REST, UNAIDED_QUESTION, Mark
+from mmtbox.core.streams import (
+    ACTIVE,
+    ASSISTED,
+    FELT_QUESTION,
+    HELD_QUESTION,
+    NO,
+    PASSIVE,
+    REST,
+    UNAIDED_QUESTION,
+    Mark,
+)
 from mmtbox.drivers.buttons import Press
 from mmtbox.formats.recording import Recording
 from mmtbox.sim.bench import Bench
@@ -18,6 +28,7 @@ from mmtbox.sim.navigation import ANY_EXAM, Wish, ok_if, towards_answer, towards
 from mmtbox.tasks.fma.dialog import MENU, FmaDialog, Phase, Picks
 from mmtbox.tasks.fma.scale import TIME
 from mmtbox.tasks.intent.dialog import Named
+from mmtbox.tasks.measure.dialog import MeasureDialog
 from mmtbox.tasks.strength.results import Repetition
 from mmtbox.tasks.strength.scale import NOT_PUSHED
 from mmtbox.tasks.strength.screens.confirm_dialog import NO_OPINION, ConfirmDialog
@@ -184,6 +195,25 @@ class ScriptedStrengthTherapist(StrengthTherapist):
         if isinstance(dialog, ConfirmDialog) and not (self.grade or asks_blind or is_zero):
             return ok_if(isinstance(screen, Choice) and screen.value == NO_OPINION.words)
         return super()._press_in_exam()
+
+
+class MeasuringTherapist(Therapist):
+    """Enters a recording's own steps, and never says that a slope is the joint's own angle."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._steps = deque(self.bench.playback.recording.steps)
+
+    def _press_in_exam(self) -> Press | None:
+        dialog, playback = self.box.dialog, self.bench.playback
+        played_s = self.bench.now_s() - playback.start_s + playback.recording.span_s[0]
+        if not (isinstance(dialog, MeasureDialog) and self._steps and self._steps[0].start_s <= played_s):
+            return super()._press_in_exam()
+        is_passive = self._steps[0].action in (PASSIVE, ASSISTED)
+        if dialog.kind != (PASSIVE if is_passive else ACTIVE) and dialog.finder.motion:
+            return Press.UP
+        self._steps.popleft()
+        return None
 
 
 @dataclass

@@ -178,8 +178,8 @@ class Card:
         for exam in (each for each in self._of_arm(subject) if each.listing.test == test):
             if (brief := self._record.brief(exam)) is None:
                 return  # An older grade must not pass for the last one.
-            if brief.label and brief.stands(exam.listing.finished):
-                yield EarlierExam(exam.key, self._days_since(exam), brief)
+            if (brief.label or brief.bests) and brief.stands(exam.listing.finished):
+                yield EarlierExam(exam.key, self._days_since(exam), brief, exam.listing.position)
 
     def save_calibration(self, counts_per_n: float) -> None:
         self.write_queue.do(

@@ -71,6 +71,7 @@ class Task:
 
     name: str  # letters and digits, since it goes into file names
     title: str
+    purpose: str = "task"  # under its title in the menu
     noun: str  # for one result; its plural is their key in JSON
     result: type[Result]
     replay: Replay

@@ -7,11 +7,12 @@ from mmtbox.core.errors import ExamError
 from mmtbox.core.result import Result
 from mmtbox.tasks.fma import task as fma
 from mmtbox.tasks.intent import task as intent
+from mmtbox.tasks.measure import task as measure
 from mmtbox.tasks.strength import task as strength
 from mmtbox.tasks.task import Task
 
 TASK_NAME = re.compile("[a-z][a-z0-9]*")
-TASKS = {each.name: each for each in (strength.TASK, intent.TASK, fma.TASK)}
+TASKS = {each.name: each for each in (strength.TASK, measure.TASK, intent.TASK, fma.TASK)}
 
 
 def task_named(name: str) -> Task:

@@ -6,7 +6,8 @@ from itertools import groupby
 from pathlib import PurePath
 
 from mmtbox.core.errors import DataError, append_if
-from mmtbox.core.muscle_tests import TESTS
+from mmtbox.core.muscle_tests import MuscleTest
+from mmtbox.core.settings import STRENGTH
 from mmtbox.core.streams import DISCARD, FELT_QUESTION, HELD_QUESTION, PAIN, UNAIDED_QUESTION
 from mmtbox.record.entries import Admission, Day, Entry, Examiner, Marked, Move, Note, Side
 from mmtbox.record.listing import Condition, ExamName
@@ -91,7 +92,8 @@ def title_of(exam: FiledExam) -> str:
     """The title of the exam's test, or else of its task."""
     test, task = exam.listing.test, task_named(exam.listing.name.task)
     if test:
-        return TESTS[test].title if test in TESTS else test
+        title = MuscleTest(name=test).title
+        return append_if(title, f" ({task.title.lower()})", task.name != STRENGTH)
     return "Muscle test" if task.default_test else task.title
 
 

@@ -12,7 +12,7 @@ import msgspec
 
 from mmtbox.core.command import whole_number
 from mmtbox.core.errors import ConfigError, DataError, append_if, plural
-from mmtbox.core.settings import SIDES
+from mmtbox.core.settings import SIDES, STRENGTH
 from mmtbox.core.streams import ACTIVE, ANSWERS, ASSISTED, DISCARD, PAIN, PASSIVE, Mark
 from mmtbox.record.listing import Condition
 from mmtbox.record.record import FiledExam, Patient, Record
@@ -114,8 +114,8 @@ _task_option = partial(option, action=_TaskOption)
     option("--examiner", "N", "who took it", type=whole_number(1, 99)),
     flag("--ends-admission", "compare later exams only with each other", BooleanOptionalAction),
     option("--side", type=str.lower, choices=SIDES),
-    _task_option("--repetition --attempt --item", "N", type=whole_number(1, 10**6)),
-    _task_option("--grade --movement --score", "G", "the therapist's answer for that one"),
+    _task_option("--repetition --attempt --item --trial", "N", type=whole_number(1, 10**6)),
+    _task_option("--grade --movement --score --kind", "G", "the therapist's answer for that one"),
     _task_option(
         "--step", help="what that one really was", type=str.lower, choices=(PASSIVE, ASSISTED, ACTIVE)
     ),
@@ -163,7 +163,7 @@ def correct(arguments: Namespace) -> None:
             )
     archive.add(entries := entries_of(archive, filed, correction))
     print(f"{name.short_id}: {'; '.join(words for _, words in trail_of(entries))}")
-    if (now := archive.record.exams.get(filed.key)) and now.is_sound and now.listing.test:
+    if (now := archive.record.exams.get(filed.key)) and now.is_sound and name.task == STRENGTH:
         result = archive.open(now).exam.conclusion
         is_overruled = arguments.repetition and result.box_label not in (None, result.label)
         hint = f"; the box would say {result.box_label}, and --result changes the therapist's"

@@ -68,7 +68,7 @@ def _variables(corrected: CorrectedExam) -> list[Variable]:
     at_least = box.at_least if box.label else None
     blind = case.blind_label if case.is_collected or not case.has_sensors else None
     flags = exam.conclusion.flags
-    passive_deg = corrected.as_taken.conclusion.available_range_deg
+    taken = corrected.as_taken.conclusion
     return [
         ("exam_id", TEXT, "The exam's identity", exam.id),
         ("patient", TEXT, "The box's identity, and the patient's number on it", str(case.patient)),
@@ -110,7 +110,7 @@ def _variables(corrected: CorrectedExam) -> list[Variable]:
         ("pain", NO_YES, "Whether the therapist said that pain limited the test", Flag.PAIN in flags),
         ("synergy", NO_YES, "Whether a lift strayed far out of the test's plane", Flag.SYNERGY in flags),
         ("active_range_deg", DECIMAL, "The highest graded lift, in degrees", case.range_deg),
-        ("passive_range_deg", DECIMAL, "The passive range, in degrees", passive_deg),
+        ("passive_range_deg", DECIMAL, "The passive range, in degrees", taken.available_range_deg),
         ("peak_force_n", DECIMAL, "The highest force on the pad, in newtons", case.force_n),
         ("cancelled", NO_YES, "Whether it was cancelled, or has no repetition", case.is_cancelled),
         (
@@ -124,6 +124,15 @@ def _variables(corrected: CorrectedExam) -> list[Variable]:
         ("demo_model", NO_YES, "Whether that model was trained on simulated people", exam.demo),
         ("software", TEXT, "The version that took the exam", exam.software),
         ("patient_id", TEXT, "The patient's random identity, which no other ever has", case.patient.id),
+        ("active_from_deg", DECIMAL, "The joint's angle where the highest lift began", taken.active_from_deg),
+        ("active_to_deg", DECIMAL, "The joint's angle at the top of the highest lift", taken.active_to_deg),
+        (
+            "passive_from_deg",
+            DECIMAL,
+            "The joint's angle where its passive range begins",
+            taken.passive_from_deg,
+        ),
+        ("passive_to_deg", DECIMAL, "The joint's angle where its passive range ends", taken.passive_to_deg),
     ]
 
 

@@ -115,7 +115,8 @@ def _shortened(lines: list[str], rest: str) -> list[str]:
 
 def record_text(history: History) -> str:
     lines = ["SIMULATED PATIENT"] if history.patient.simulated else []
-    for own in history.of_task.values():
+    for name, own in history.of_task.items():
+        lines += LAB_TASKS[name].text_lines(own)
         if isinstance(own, StrengthHistory):
             lines += _muscle_tests(own)
         elif isinstance(own, FmaHistory):
@@ -147,8 +148,7 @@ def _finding(visit: BriefTest) -> str:
         f"MMT {'at least ' * visit.at_least}{visit.label}/5{' (DEMO model)' * visit.demo}",
         visit.position.replace("by-eye", "by eye"),
     ]
-    parts += [f"active range {visit.range_deg:.0f}°"] if visit.range_deg is not None else []
-    parts += [f"passive {visit.passive_deg:.0f}°"] if visit.passive_deg else []
+    parts += [visit.ranges] if visit.ranges else []
     parts += [f"force {visit.force_n:.0f} N"] if visit.force_n else []
     return _with_observed(", ".join(parts), visit)
 

@@ -18,7 +18,7 @@ from mmtlab.core.outputs import writing_to
 from mmtlab.learning.held_out import GOOD, NO_SKILL, TOO_LITTLE_DATA, WEAK
 from mmtlab.learning.stats import for_json, kappa_by_group
 from mmtlab.pages.rendering import write_page
-from mmtlab.study.reliability import BETWEEN_EXAMINERS, RETEST, reliability_figures
+from mmtlab.study.reliability import BETWEEN_EXAMINERS, RETEST, bests_of, reliability_figures
 from mmtlab.study.selection import TRAINED_ON, Pair, Selection, select
 from mmtlab.tasks.strength.verdict import MIN_KAPPA, MIN_PEOPLE
 
@@ -90,7 +90,13 @@ def study_findings(
     """The report's figures, ready for JSON. Raises `DataError` if the archive has nothing to compare."""
     exams = archive.select(STRENGTH, simulated)
     selection = select(archive, exams, test, model)
-    reliability = reliability_figures(selection.cases, within_days)
+    own = [each for patient in archive.record.patients.values() for each in archive.record.exams_of(patient)]
+    # Real and simulated people are never mixed, and real ones come first.
+    kinds = [each.listing.name.simulated for each in exams or own]
+    is_simulated = simulated or all(kinds)
+    measured = (each for each in own if each.listing.name.simulated == is_simulated)
+    bests = [best for each in measured for best in bests_of(each) if test in (None, best.test)]
+    reliability = reliability_figures(selection.cases, within_days, bests)
     if not selection.pairs and selection.left_out[TRAINED_ON]:
         raise DataError(
             f"{archive.folder}: the model was trained on all of these patients, so it would flatter itself; "
@@ -98,7 +104,6 @@ def study_findings(
         )
     if not (selection.pairs or reliability[RETEST] or reliability[BETWEEN_EXAMINERS]):
         raise DataError(f"{archive.folder}: has no muscle test with a blind grade; {HOW_TO_COLLECT}")
-    is_simulated = exams[0].listing.name.simulated
     agreement = for_json(by_group(selection.pairs)) if selection.pairs else None
     return {
         "format_version": FORMAT_VERSION,

@@ -1,12 +1,15 @@
 """Test-retest and between-examiner reliability, from arms that were examined twice within a few days."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
 from itertools import combinations
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
+from mmtbox.record.record import FiledExam, Patient
 from mmtlab.learning import stats
 from mmtlab.study.selection import Case, whole_or_none
 
@@ -19,27 +22,60 @@ _MEASURES: dict[str, Callable[[Case], float | None]] = {
     "force_n": lambda case: case.force_n,
 }
 
-Twice = tuple[Case, Case]
+
+@dataclass(frozen=True)
+class Best:
+    """An exam's best trial of one kind, as corrected."""
+
+    patient: Patient | None
+    side: str
+    test: str
+    position: str
+    examiner: int | None
+    day: date | None
+    kind: str
+    value: float
 
 
-def reliability_figures(cases: Sequence[Case], within_days: int) -> dict[str, Any]:
+Taken = TypeVar("Taken", Case, Best)
+
+
+def bests_of(exam: FiledExam) -> Iterator[Best]:
+    listing, day = exam.listing, exam.when.day if exam.when and exam.when.is_trusted else None
+    place = exam.side, str(listing.test), str(listing.position)
+    for kind, value in exam.brief.bests if exam.brief and exam.stands else ():
+        yield Best(exam.patient, *place, exam.examiner, day, kind, value)
+
+
+def reliability_figures(
+    cases: Sequence[Case], within_days: int, bests: Sequence[Best] = ()
+) -> dict[str, Any]:
     """The figures of each kind, test and measure. Tests are never pooled: their ranges and forces differ."""
-    arms = defaultdict(list)
-    for case in (each for each in cases if each.day):
-        arms[case.test, case.patient, case.side, case.position].append(case)
     figures: dict[str, Any] = {"within_days": within_days, RETEST: {}, BETWEEN_EXAMINERS: {}}
-    for kind in (RETEST, BETWEEN_EXAMINERS):
-        of_test = defaultdict(list)
-        for (test, *_), exams in arms.items():
-            if first := next(_repeats(exams, kind, within_days), None):
-                of_test[test].append(first)
-        for test, repeats in of_test.items():
-            found = {name: each for name in _MEASURES if (each := _figures(repeats, name))}
-            figures[kind] |= {test: found} if found else {}
+    _add_figures(figures, cases, _MEASURES)
+    for kind in dict.fromkeys(each.kind for each in bests):
+        _add_figures(figures, [each for each in bests if each.kind == kind], {kind: lambda best: best.value})
     return figures
 
 
-def _repeats(exams: Sequence[Case], kind: str, within_days: int) -> Iterator[Twice]:
+def _add_figures(
+    figures: dict[str, Any], cases: Sequence[Taken], measures: Mapping[str, Callable[[Taken], float | None]]
+) -> None:
+    arms = defaultdict(list)
+    for case in (each for each in cases if each.day):
+        arms[case.test, case.patient, case.side, case.position].append(case)
+    for kind in (RETEST, BETWEEN_EXAMINERS):
+        of_test = defaultdict(list)
+        for (test, *_), exams in arms.items():
+            if first := next(_repeats(exams, kind, figures["within_days"]), None):
+                of_test[test].append(first)
+        for test, repeats in of_test.items():
+            for name, value_of in measures.items():
+                if found := _figures(repeats, name, value_of):
+                    figures[kind].setdefault(test, {})[name] = found
+
+
+def _repeats(exams: Sequence[Taken], kind: str, within_days: int) -> Iterator[tuple[Taken, Taken]]:
     """Pairs of exams by one examiner, or by two with no number; or else by two, the lower number first."""
     for first, second in combinations(exams, 2):
         assert first.day and second.day
@@ -51,8 +87,9 @@ def _repeats(exams: Sequence[Case], kind: str, within_days: int) -> Iterator[Twi
             yield (first, second) if first.examiner < (second.examiner or 0) else (second, first)
 
 
-def _figures(repeats: Sequence[Twice], measure: str) -> dict[str, Any] | None:
-    value_of = _MEASURES[measure]
+def _figures(
+    repeats: Sequence[tuple[Taken, Taken]], measure: str, value_of: Callable[[Taken], float | None]
+) -> dict[str, Any] | None:
     measured = [pair for pair in repeats if None not in map(value_of, pair)]
     if len(measured) < MIN_ARMS:
         return None

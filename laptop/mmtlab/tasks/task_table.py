@@ -1,22 +1,25 @@
 """The laptop's table of tasks. A task with no row here is still pulled, exported and listed in reports."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from mmtbox.core.muscle_tests import TESTS
-from mmtbox.core.settings import STRENGTH, movement_name
+from mmtbox.core.settings import MEASURE, STRENGTH, movement_name
 from mmtbox.core.streams import ACTIVE, ANSWERS, ASSISTED, PASSIVE
 from mmtbox.store.exam import Exam
 from mmtbox.tasks.fma import FMA
 from mmtbox.tasks.fma.results import scores_of
 from mmtbox.tasks.fma.scale import QUESTIONS, USUAL_NAMES
 from mmtbox.tasks.intent import INTENT
+from mmtbox.tasks.measure.joints import JOINTS
+from mmtbox.tasks.measure.results import series_of
 from mmtbox.tasks.strength.marks import RESULT
 from mmtbox.tasks.strength.scale import GRADE_LABELS
 from mmtbox.tasks.task_table import task_named
 from mmtlab.archive.archive import CorrectedExam
 from mmtlab.tasks.fma.history import FmaHistory
+from mmtlab.tasks.measure.history import MeasureHistory
 from mmtlab.tasks.strength.history import StrengthHistory
 from mmtlab.tasks.strength.labels import parse_grade
 
@@ -37,6 +40,7 @@ class LabTask:
     answers: Callable[[Exam, int], Sequence[str]] = lambda exam, number: ()  # what `correct` accepts
     spelt: Callable[[str], str | None] = str.strip  # a typed answer, as `answers` would have it
     history: Callable[[], TaskHistory] | None = None
+    text_lines: Callable[[Any], Iterable[str]] = lambda history: ()  # its part of the text for a record
     template: str = "exam.html"  # for one exam in a patient's report
     template_values: Mapping[str, Any] = field(default_factory=dict)
     has_traces: bool = False  # whether that draws the samples
@@ -53,6 +57,16 @@ LAB_TASKS = {
         template_values={"tests": TESTS},
         template="exam-strength.html",
         has_traces=True,
+    ),
+    MEASURE: LabTask(
+        flags=("--trial", "--kind"),
+        answers=lambda exam, number: getattr(exam.results[number - 1], "possible_kinds", ()),
+        spelt=lambda typed: typed.strip().lower(),
+        history=MeasureHistory,
+        text_lines=MeasureHistory.text_lines,
+        template="exam-measure.html",
+        template_values={"joints": JOINTS, "series_of": series_of},
+        title="measured",
     ),
     INTENT: LabTask(
         flags=("--attempt", "--movement"),

@@ -9,11 +9,9 @@ from flask.typing import ResponseReturnValue
 from msgspec.structs import replace
 
 from mmtbox.core.errors import ConfigError, DataError
-from mmtbox.core.settings import STRENGTH
 from mmtbox.core.streams import Mark
 from mmtbox.record.entries import Admission
 from mmtbox.record.record import FiledExam, Patient
-from mmtbox.tasks.fma import FMA
 from mmtbox.tasks.strength.marks import RESULT
 from mmtlab.archive.archive import changing
 from mmtlab.archive.erasing import erasure_of, exams_to_forget
@@ -92,7 +90,7 @@ def trends(patient_id: str, test: str) -> str:
     wanted = [each for each in dossier.counted if each.filed.listing.test == name]
     history = History(dataclasses.replace(dossier, counted=wanted or flask.abort(404)))
     with workspace().lock:  # Matplotlib's style is global.
-        return page("app/trends.html", history=history, name=STRENGTH if name else FMA)
+        return page("app/trends.html", history=history)
 
 
 @views.get("/exams/<key>")

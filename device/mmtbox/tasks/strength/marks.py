@@ -33,6 +33,7 @@ from mmtbox.tasks.strength.scale import NOT_PUSHED
 KEEP, CANCEL, LEVER = "keep", "cancel", "lever"
 WAY_OUT = "way_out"  # with the way that the therapist chose
 AT_START, CONFIRMED = "at_start", "confirmed"  # The limb is in the start position, perhaps by their word.
+STIFF = "stiff"  # Their word is that the joint goes no nearer to it.
 # The therapist's own grade, for one repetition or for the whole test. A blind one came before the box's.
 GRADE, BLIND_GRADE, RESULT, BLIND_RESULT = "grade", "blind_grade", "result", "blind_result"
 AGREED = "agreed"  # They took the box's result as it was proposed, with any "at least".

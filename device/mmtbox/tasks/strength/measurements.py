@@ -81,6 +81,7 @@ class StartPose:
     pose: Floats
     epoch: int
     is_confirmed: bool = False
+    is_stiff: bool = False  # They said that the joint goes no nearer, so the slope is its own angle.
 
 
 @dataclass(eq=False)

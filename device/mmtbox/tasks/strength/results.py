@@ -7,6 +7,7 @@ from typing import Any, Self
 from mmtbox.core.causes import Cause
 from mmtbox.core.errors import append_if
 from mmtbox.core.faults import Fault
+from mmtbox.core.muscle_tests import range_in_words
 from mmtbox.core.result import Flag, Result
 from mmtbox.core.stored import declared_values, known_fields
 from mmtbox.core.streams import ACTIVE, ASSISTED, FORCE, PASSIVE, REST, Step
@@ -61,6 +62,7 @@ class RuledRepetition(MeasuredRepetition):
         step: What it was an answer to, such as "active"; None for a grade by eye.
         reached_deg: The top, from the zero pose and in the test's plane. The grade rests on this.
         available_range_deg: The passive range, or None.
+        from_deg, to_deg: The joint's own angle at each end of it; None where the box cannot know that.
         grade, label: 0 to 5, and as shown, such as "3-"; or None if withheld.
         at_least, reason: Whether the patient may be stronger than its grade, and why it has that grade.
         basis: What that grade rests on: "scale", "force", "model" or "therapist"; or None if withheld.
@@ -79,6 +81,8 @@ class RuledRepetition(MeasuredRepetition):
     step: Step | None = None
     reached_deg: float | None = None
     available_range_deg: float | None = None
+    from_deg: float | None = None
+    to_deg: float | None = None
     grade: int | None = None
     label: str | None = None
     at_least: bool | None = None
@@ -240,6 +244,8 @@ class Conclusion:
         resistance, model_label: Those of the repetition that decided the box's grade.
         fault: Why there is no grade, with a `code` and a `remedy`; or None.
         available_range_deg: The passive range in degrees, or None if it was not tried.
+        active_from_deg, active_to_deg, passive_from_deg, passive_to_deg: The joint's own angle at each end
+            of the highest graded lift and of the passive range; None where the box cannot know that.
         peak_force_n: Of the strongest push on the pad, in newtons; or None.
         flags: Remarks such as "pain", "synergy" and "limited_range". docs/grading.md lists them.
         repetition: The one that decided it, or None if all were discarded.
@@ -261,6 +267,10 @@ class Conclusion:
     resistance: str | None = None
     model_label: str | None = None
     software: str = VERSION
+    active_from_deg: float | None = None
+    active_to_deg: float | None = None
+    passive_from_deg: float | None = None
+    passive_to_deg: float | None = None
 
     @property
     def grade(self) -> int | None:
@@ -276,6 +286,21 @@ class Conclusion:
     def rests_on_demo(self) -> bool:
         """Whether a model that was trained on simulated people chose the grade."""
         return Flag.DEMO in self.flags and self.basis == Basis.MODEL
+
+    @property
+    def passive_in_words(self) -> str | None:
+        """Such as "25° to 135°" or "arc 110°"; or None if it was not tried."""
+        ends_deg = self.passive_from_deg, self.passive_to_deg
+        return range_in_words(self.available_range_deg, *ends_deg) if self.available_range_deg else None
+
+    def ranges_in_words(self, active_deg: float | None) -> str:
+        """Such as "active 25° to 90°, passive 25° to 135°", given how high the best lift reached."""
+        words = []
+        if active_deg is not None:
+            words.append(f"active {range_in_words(active_deg, self.active_from_deg, self.active_to_deg)}")
+        if self.passive_in_words:
+            words.append(f"passive {self.passive_in_words}")
+        return ", ".join(words)
 
     @property
     def in_brief(self) -> str | None:

@@ -19,6 +19,7 @@ from mmtbox.tasks.strength.marks import (
     OWN_GRADES,
     RESULT,
 )
+from mmtbox.tasks.strength.ranges import with_ranges
 from mmtbox.tasks.strength.results import Conclusion, Repetition, RuledRepetition
 from mmtbox.tasks.strength.rules.exam_result import OBSERVATIONS, OF_THE_EXAM, box_result
 from mmtbox.tasks.strength.scale import Basis, rank
@@ -79,7 +80,7 @@ def conclude(repetitions: Iterable[Repetition]) -> Conclusion:
     kept = [each for each in repetitions if not each.discarded]
     if not kept:
         return Conclusion(reason="all discarded" if repetitions else "nothing was tested")
-    box = box_result(kept)
+    box = with_ranges(box_result(kept), kept)
     graded = [each for each in kept if each.therapist_grade]
     if not graded:
         return box
@@ -89,7 +90,7 @@ def conclude(repetitions: Iterable[Repetition]) -> Conclusion:
     # Their grade overrules all that the box had said by then. Only a later, better lift overtakes it.
     later = [each for each in kept if each.number > graded[-1].number]
     if not theirs.final and any(rank(each.label) > rank(theirs.therapist_grade) for each in later):
-        overtaking = box_result(later)
+        overtaking = with_ranges(box_result(later), kept)
         return replace(
             overtaking, box_label=box.label, blind_grade=box.blind_grade, peak_force_n=box.peak_force_n
         )

@@ -109,6 +109,7 @@ def _closing_lines(repetitions: Sequence[Repetition], result: Conclusion) -> Ite
 TASK = Task(
     name=STRENGTH,
     title="Strength",
+    purpose="a graded muscle test",
     noun="repetition",
     result=Repetition,
     replay=_replay,

@@ -13,6 +13,7 @@ from mmtbox.core.result import Flag
 from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION, SIDES
 from mmtbox.record.listing import Listing
 from mmtbox.signals.force import DETECTABLE_SHARE
+from mmtbox.signals.joint_angle import DETECTABLE_DEG
 from mmtbox.tasks.strength.features import fatigue_to_show
 from mmtbox.tasks.strength.results import Conclusion
 from mmtbox.tasks.strength.scale import Basis, change_in_words, grade_value, safe_score
@@ -25,7 +26,6 @@ if TYPE_CHECKING:
 _MARKERS, _LINES = "osD^v", ("-", "--", ":", "-.", "-")
 FOLLOW_UP_WITHIN = timedelta(minutes=30)  # time enough to turn a patient on to their side
 DETECTABLE_GRADES = 1.0
-DETECTABLE_DEG = 10.0  # twice the largest error against an optical reference
 _OBSERVATIONS = {
     Flag.PAIN: "pain limited the test",
     Flag.SYNERGY: "moved in a synergy",
@@ -52,7 +52,7 @@ class BriefTest:
     given_by: str
     demo: bool
     range_deg: float | None
-    passive_deg: float | None
+    ranges: str  # active and passive, in words
     shares: dict[str, float]
     fatigue: dict[str, float]
 
@@ -74,6 +74,10 @@ def _in_brief(corrected: CorrectedExam) -> BriefTest:
     # A lift keeps its grade and its range even if a spoilt signal has cost it its score.
     lifts = [each for each in exam.repetitions if each.label not in (None, "0", "1") and not each.discarded]
     muscles, has_sensors = scored[0].muscles if scored else {}, exam.position != BY_EYE
+    range_deg = max(
+        (each.shown_deg for each in (*scored, *lifts)),
+        default=0.0 if result.box_label and has_sensors else None,
+    )
     return BriefTest(
         when=exam.when,
         listing=corrected.filed.listing,
@@ -87,11 +91,8 @@ def _in_brief(corrected: CorrectedExam) -> BriefTest:
         observed="; ".join(words for flag, words in _OBSERVATIONS.items() if flag in result.flags),
         given_by=_given_by(result),
         demo=result.rests_on_demo,
-        range_deg=max(
-            (each.shown_deg for each in (*scored, *lifts)),
-            default=0.0 if result.box_label and has_sensors else None,
-        ),
-        passive_deg=result.available_range_deg,
+        range_deg=range_deg,
+        ranges=result.ranges_in_words(range_deg),
         shares={name: float(np.mean([each.muscles[name]["share"] for each in scored])) for name in muscles},
         fatigue={name: t["slope_percent_per_min"] for name, t in fatigue_to_show(exam.repetitions).items()},
     )

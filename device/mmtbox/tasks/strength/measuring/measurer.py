@@ -14,7 +14,7 @@ from mmtbox.signals.motion import TOP_SHARE, Movement, Trace
 from mmtbox.signals.orientation import matrices_of
 from mmtbox.signals.quality import ACTIVE_RATIO
 from mmtbox.tasks.strength.conditions import Conditions
-from mmtbox.tasks.strength.marks import AT_START, CONFIRMED, is_prompt
+from mmtbox.tasks.strength.marks import AT_START, STIFF, is_prompt
 from mmtbox.tasks.strength.measurements import EmgEvidence, MeasuredMovement, Measurements, StartPose
 from mmtbox.tasks.strength.measuring.emg_evidence import (
     relaxed_at_s,
@@ -90,7 +90,7 @@ class Measurer:
             if is_prompt(event):
                 self._prompt(event)
             elif event.action == AT_START:
-                self._take_start_pose(event.value == CONFIRMED)
+                self._take_start_pose(event.value)
             elif event.action == END:
                 self.finish()
         return marks
@@ -101,10 +101,10 @@ class Measurer:
         self._step = mark.action
         self._tries.prompt(mark.action, mark.start_s)
 
-    def _take_start_pose(self, is_confirmed: bool) -> None:
+    def _take_start_pose(self, word: str) -> None:
         motion, pose = self.buffers.motion, self.buffers.pose()
         if motion and pose is not None:
-            self.measurements.start_poses.append(StartPose(pose, motion.epoch, is_confirmed))
+            self.measurements.start_poses.append(StartPose(pose, motion.epoch, bool(word), word == STIFF))
             # A level limb does not show which way round the sensor is, but one that drooped before did.
             along_limb = self._conditions.towards_hand(pose[2])
             motion.rest_at(motion.end_s, along_limb if self._conditions.starts_hanging else motion.along_limb)

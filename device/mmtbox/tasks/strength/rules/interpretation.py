@@ -14,6 +14,7 @@ from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.features import feature_names
 from mmtbox.tasks.strength.marks import TherapistFacts
 from mmtbox.tasks.strength.measurements import MeasuredTries, Measurements
+from mmtbox.tasks.strength.ranges import with_joint_angles
 from mmtbox.tasks.strength.results import RuledRepetition
 from mmtbox.tasks.strength.rules.lifts import graded_lifts
 from mmtbox.tasks.strength.rules.named_movement import NamedMovement, RangeOfMotion
@@ -43,7 +44,7 @@ def interpret(measurements: Measurements, marks: Iterable[Mark], conditions: Con
     movements, plane, joint = name_movements(measurements, facts, conditions)
     if conditions.position == BY_EYE:
         return Interpretation([_BY_EYE], movements, facts, joint, plane)
-    lifts = graded_lifts(movements, joint)
+    lifts = with_joint_angles(graded_lifts(movements, joint), movements, measurements, conditions)
     rounds = (each for each in measurements.taken if isinstance(each, MeasuredTries))
     tries = (graded_tries(each, facts.felt.get(each.measured.number), joint) for each in rounds)
     flags = raised_flags(

@@ -2,7 +2,7 @@
 
 from mmtbox.core.streams import ACTIVE, ASSISTED, ATTEMPT, PASSIVE, RESISTED, REST, START
 from mmtbox.signals.motion import TOP_SHARE
-from mmtbox.tasks.strength.marks import AT_START, CONFIRMED
+from mmtbox.tasks.strength.marks import AT_START
 from mmtbox.tasks.strength.measuring.measurer import AT_REST_DEG, PUT_DOWN_S, STAYED_UP_S
 from mmtbox.tasks.strength.measuring.still_limb import TRIES
 from mmtbox.tasks.strength.rules.protocol import SHOW_RESULT
@@ -22,8 +22,8 @@ class BlindPrompter(Prompter):
         self._peak_deg = self._last_up_s = 0.0
         self._pushing_since_s: float | None = None  # set if "You push" came during this movement
 
-    def take_start_position(self, is_confirmed: bool) -> None:
-        self._test.enter(AT_START, value=CONFIRMED if is_confirmed else "")
+    def take_start_position(self, word: str = "") -> None:
+        self._test.enter(AT_START, value=word)
         self.ask(PASSIVE)
 
     @property

@@ -77,7 +77,7 @@ class Live(Moving):
         if self.angle_deg is not None and not self.bars:
             canvas.text(WIDTH, 20, "no", align=1)
             canvas.text(WIDTH, 29, "sEMG", align=1)
-        canvas.footer("▼ menu" if self.step == START else "▲ pain ▼ menu", self.action)
+        canvas.footer("▼ stiff" if self.step == START else "▲ pain ▼ menu", self.action)
 
 
 def _draw_grade(canvas: Canvas, label: str, at_least: bool, lines: Sequence[str]) -> None:
@@ -191,7 +191,7 @@ class ProposedResult:
         lines = _of_a_still_limb(result.label, result.flags, _in_column(reason))
         lines += _in_column(", ".join(word for flag, word in _OBSERVED.items() if flag in result.flags))
         if Flag.LIMITED_RANGE in result.flags:
-            lines.append(f"range only {result.available_range_deg:.0f}°")
+            lines.append(str(result.passive_in_words).replace("arc", "range only"))
         lines = [line for line in (*lines, opinion) if line]
         _draw_grade(canvas, result.label, result.at_least, ["Result", *lines[:ROWS]][-ROWS:])
         canvas.footer("▲ own  ▼ more", "OK: agree")

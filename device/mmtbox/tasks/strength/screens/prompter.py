@@ -2,7 +2,7 @@
 
 from mmtbox.core.streams import ACTIVE, ASSISTED, ATTEMPT, IMU, PASSIVE, RESISTED, REST, START, Mark
 from mmtbox.drivers.buzzer import Cue
-from mmtbox.tasks.strength.marks import AT_START, CONFIRMED
+from mmtbox.tasks.strength.marks import AT_START
 from mmtbox.tasks.strength.measuring.still_limb import LONGEST_REST_S, TRIES
 from mmtbox.tasks.strength.rules.protocol import SHOW_RESULT, needed_step, step_when_skipped
 from mmtbox.tasks.strength.screens.live_test import LiveMuscleTest
@@ -78,8 +78,8 @@ class Prompter:
         self.step = None
         self.ask(step)
 
-    def take_start_position(self, is_confirmed: bool) -> None:
-        self._test.enter(AT_START, value=CONFIRMED if is_confirmed else "")
+    def take_start_position(self, word: str = "") -> None:
+        self._test.enter(AT_START, value=word)
         exam = self._grader.interpretation
         self.ask(RESISTED if exam.has_full_lift and needed_step(exam) == RESISTED else PASSIVE)
 
@@ -117,7 +117,7 @@ class Prompter:
             return
         nearness_deg, now_s = -abs(self._conditions.slope_error_deg(pose)), self._context.now_s
         if self._steadiness.has_lasted(self._conditions.is_at_start(pose), nearness_deg, now_s):
-            self.take_start_position(is_confirmed=False)
+            self.take_start_position()
 
     def _is_held_up(self) -> bool:
         """Whether the patient holds the limb steady at the top, so that a break test may follow at once."""

@@ -18,7 +18,7 @@ from mmtbox.core.streams import (
 from mmtbox.drivers.buttons import Press
 from mmtbox.drivers.buzzer import Cue
 from mmtbox.tasks.strength.grader import Grader
-from mmtbox.tasks.strength.marks import WAY_OUT
+from mmtbox.tasks.strength.marks import CONFIRMED, WAY_OUT
 from mmtbox.tasks.strength.results import UNGRADED_STEPS, Repetition
 from mmtbox.tasks.strength.rules.protocol import SHOW_RESULT, contradiction, next_step, open_question
 from mmtbox.tasks.strength.screens.confirm_dialog import CANCEL_EXAM, ConfirmDialog
@@ -50,6 +50,7 @@ _STEP_OF_OPTION = {
 }
 FINISH = Option("Finish", "show the result")
 LAST = Option("Last movement", "see it, or change it")
+STIFF_JOINT = Option("Stiff joint", "it goes no nearer")
 MENU = (Option("Go on", "▲▼ for another step"), LAST, *_STEP_OF_OPTION, FINISH, CANCEL_EXAM)
 
 HELPED, NOT_PUSHED = Option("Helped", "it gets no grade"), Option("Not pushed", "it was a free lift")
@@ -238,7 +239,7 @@ class MuscleTestDialog(ExamDialog):
         elif self._stops_for_pain:
             self._go_to(SHOW_RESULT)
         elif press is Press.OK and self.prompter.step == START:
-            self.prompter.take_start_position(is_confirmed=True)
+            self.prompter.take_start_position(CONFIRMED)
         elif press is Press.OK:
             self._go_to(self._skips_to())
         elif press is Press.UP:
@@ -248,7 +249,8 @@ class MuscleTestDialog(ExamDialog):
         return self
 
     def _menu(self) -> Menu:
-        return Menu(each for each in MENU if each is not LAST or self._shown_count)
+        options = [each for each in MENU if each is not LAST or self._shown_count]
+        return Menu([STIFF_JOINT, *options] if self.prompter.step == START else options)
 
     def _on_pain(self) -> None:
         """Ends the prompts. A movement that is under way is measured to its end."""
@@ -291,6 +293,8 @@ class MuscleTestDialog(ExamDialog):
             self._needs_a_step = True
         elif chosen is CANCEL_EXAM:
             return self._exits.cancel()
+        elif chosen is STIFF_JOINT:
+            self.prompter.take_start_position(STIFF)
         elif chosen is LAST:
             self.current = self._shown_count
         elif chosen is FINISH:

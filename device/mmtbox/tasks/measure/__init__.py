@@ -1,0 +1,1 @@
+"""Measuring with no grade: the box as a dynamometer and a goniometer."""

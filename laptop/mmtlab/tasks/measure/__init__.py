@@ -1,0 +1,1 @@
+"""Measuring with no grade, over time."""
