@@ -293,6 +293,11 @@ class Settings:
     def __post_init__(self) -> None:
         if self.buzzer.enabled and self.buzzer.pin in vars(self.buttons).values():
             raise SettingError(f"[buzzer] pin {self.buzzer.pin} is a button's; choose another", "buzzer")
+        for task in self.exam.tasks:
+            if STREAMS_OF_TASK[task] == (EMG,) and not self.emg.enabled:
+                raise SettingError(
+                    f"{task} needs the sEMG board; set [emg] enabled, or leave it out of tasks", "emg"
+                )
         ports = {self.emg.port, self.bend.port}
         if self.bend.enabled and self.needs_emg and (len(ports) < 2 or ports & {"", "auto"}):
             raise SettingError(
@@ -303,8 +308,8 @@ class Settings:
 
     @property
     def needs_emg(self) -> bool:
-        """Whether any of the offered tasks records sEMG."""
-        return any(EMG in STREAMS_OF_TASK[task] for task in self.exam.tasks)
+        """Whether there is an sEMG board, and any of the offered tasks records it."""
+        return self.emg.enabled and any(EMG in STREAMS_OF_TASK[task] for task in self.exam.tasks)
 
     def with_task(self, task: str) -> "Settings":
         """A copy that offers `task` alone. Raises `MmtError` if there is no such task."""

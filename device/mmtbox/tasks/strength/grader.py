@@ -99,8 +99,9 @@ class Grader:
     def push(self, event: Event) -> list[Repetition]:
         """Returns each repetition that is new or has changed, as it is to be stored."""
         self.marks += self.measurer.take([event])
-        is_entry = isinstance(event, Mark) and not is_prompt(event)
-        if not is_entry and len(self.measurer.measurements.taken) == len(self.repetitions):
+        # A prompt changes no repetition. While there is none, it may show that a movement is missing.
+        is_news = isinstance(event, Mark) and not (is_prompt(event) and self.repetitions)
+        if not is_news and len(self.measurer.measurements.taken) == len(self.repetitions):
             return []
         self.interpretation = interpret(self.measurer.measurements, self.marks, self.conditions)
         self.repetitions = review(self.interpretation.repetitions, self.marks)

@@ -113,7 +113,9 @@ def test_the_limits_of_force(force_n, other_n, outcome, expected):
     st.none() | st.floats(30, 300),
     st.sampled_from(sorted(TESTS.keys() - {"finger-extension"})),
 )
-def test_by_the_rule_more_force_never_gives_a_lower_grade(forces_n, outcome, score, answer, other_n, test):
+def test_by_the_rule_more_force_never_lowers_a_grade_and_giving_way_needs_a_word(
+    forces_n, outcome, score, answer, other_n, test
+):
     conditions = Conditions(TESTS[test], "seated", Settings(), None, other_n)
     by_model = None if score is None else ruling_by_score(score, outcome)
     less, more = (
@@ -123,6 +125,8 @@ def test_by_the_rule_more_force_never_gives_a_lower_grade(forces_n, outcome, sco
         for each in forces_n
     )
     assert rank(more.label) >= rank(less.label)
+    if outcome != "held" and more.label == "5":
+        assert (more.basis, answer) == ("therapist", "full")
 
 
 @pytest.mark.parametrize("seed", range(8))
