@@ -96,7 +96,7 @@ ABDUCTION, FINGER_EXTENSION = SAFE_TESTS = ("shoulder-abduction", "finger-extens
 _ROWS = (
     MuscleTest(
         name=SHOULDER_FLEXION,
-        short="shoulder flex",
+        short="shoulder flx",
         anatomy="anterior deltoid",
         prime_mover="anterior",
         synergists=("middle",),
@@ -142,7 +142,7 @@ _ROWS = (
         gravity_eliminated=SIDE_LYING,
         sensor_on="forearm",
         start="Elbow straight",
-        movement="Limp elbow bent and back",
+        movement="Bend it and back",
         lift="Bend it",
         push="at the wrist",
     ),
@@ -158,7 +158,7 @@ _ROWS = (
         gravity_eliminated=SIDE_LYING,
         sensor_on="forearm",
         start="Elbow bent 90°",
-        movement="Limp elbow straight and back",
+        movement="Straighten it and back",
         lift="Straighten",
         push="at the wrist",
     ),

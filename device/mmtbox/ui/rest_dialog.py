@@ -88,7 +88,7 @@ class RestDialog(Dialog, Generic[A]):
 
     def screen(self) -> Screen:
         if self._goes_on and self.problem:
-            return replace(self.problem, keys=("▲ back", "Going on: no score"))
+            return replace(self.problem, keys=("", "Going on, with no score"))
         # New results are listed for a moment; the advice then stays up until something changes.
         if self._check and (not self.problem or self._check.electrodes != self._listed):
             verdicts = tuple((muscle, fault or "good") for muscle, fault in self._check.electrodes.items())

@@ -37,7 +37,7 @@ def draw_bars(canvas: Canvas, bars: Bars, width: int = 45) -> None:
 
 
 def fault_notice(title: str, fault: Fault, keys: tuple[str, str]) -> "Notice":
-    advice = f"{fault.part[:14]}: {fault.remedy}" if fault.part else fault.remedy
+    advice = f"{fault.part[:18]}: {fault.remedy}" if fault.part else fault.remedy
     return Notice(title, fault.cause, advice, keys)
 
 

@@ -74,7 +74,7 @@ def test_a_sensor_that_sees_no_passive_movement_is_named_before_any_tries(tmp_pa
         people.choose().until("passive").wait(16)
         assert "Sensor on the upper arm" in people.rig.box.screen.advice
         people.press().until("way_out")
-        assert "sensor on the upper arm" in people.rig.box.screen.query
+        assert "Sensor on upper arm" in people.rig.box.screen.query
         people.answer("finish").until("result")
         assert (people.rig.result["withheld"], "attempt" in people.seen) == (
             "upper arm: no movement seen",
@@ -102,4 +102,4 @@ def test_every_screen_of_an_exam_names_its_test(tmp_path):
             named.add(getattr(s := people.rig.box.screen, "title", None) or s.test),
         )
         people.follow().press()
-    assert named == {"7 R shoulder flex", "shoulder flex"}
+    assert named == {"7R shoulder flx", "shoulder flx"}

@@ -39,12 +39,12 @@ _NOTES = {
 
 
 _OBSERVED = {Flag.PAIN: "pain", Flag.SYNERGY: "synergy", Flag.LEANS: "leans", Flag.DRIFTS: "drifts"}
-_ONLY_IF_TRIED = ("only if the", "patient tried")
+_ONLY_IF_TRIED = ("0 only if the", "patient tried")
 
 
 def title_of(subject: Subject) -> str:
-    """Gives the heading of a test's screens, such as "12 R elbow flex"."""
-    return f"{subject.patient} {subject.side[0].upper()} {TESTS[subject.test or SHOULDER_FLEXION].short}"
+    """Gives the heading of a test's screens, such as "12R elbow flex"."""
+    return f"{subject.patient}{subject.side[0].upper()} {TESTS[subject.test or SHOULDER_FLEXION].short}"
 
 
 @dataclass(frozen=True)
@@ -189,7 +189,13 @@ class ProposedResult:
         if result.therapist_grade and result.label != result.box_label:
             reason = f"your grade; the box: {result.box_label or 'none'}"
         lines = _of_a_still_limb(result.label, result.flags, _in_column(reason))
-        lines += _in_column(", ".join(word for flag, word in _OBSERVED.items() if flag in result.flags))
+        lines += _in_column(
+            ", ".join(
+                word
+                for flag, word in _OBSERVED.items()
+                if flag in result.flags and word not in (reason or "")
+            )
+        )
         if Flag.LIMITED_RANGE in result.flags:
             lines.append(f"range only {result.available_range_deg:.0f}°")
         lines = [line for line in (*lines, opinion) if line]

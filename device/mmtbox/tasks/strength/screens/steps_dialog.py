@@ -190,9 +190,7 @@ class MuscleTestDialog(ExamDialog):
         measurer, test = self._grader.measurer, self._grader.conditions.test
         if step == WAY_OUT:
             is_unseen = self._grader.interpretation.joint.is_unseen
-            self._ask(
-                WAY_OUT, f"No movement seen. Is the sensor on the {test.sensor_on}?" if is_unseen else None
-            )
+            self._ask(WAY_OUT, f"No movement seen. Sensor on {test.sensor_on}?" if is_unseen else None)
         elif step == UNAIDED_QUESTION and self.asks_questions:
             self._is_last_chance = self._needs_a_step = True
         elif step != SHOW_RESULT:
