@@ -1,9 +1,9 @@
 """Measuring one joint on one side. Each push or arc is a trial, with no press."""
 
-from mmtbox.core.faults import Fault
+from mmtbox.core.causes import Cause
 from mmtbox.core.live_exam import LiveExam
 from mmtbox.core.settings import MEASURE, SHOULDER_FLEXION, STREAMS_OF_TASK
-from mmtbox.core.streams import ACTIVE, DISCARD, END, FORCE, IMU, NO, PASSIVE, YES, Block, Gap, Mark
+from mmtbox.core.streams import ACTIVE, DISCARD, END, FORCE, IMU, PASSIVE, TITLE_OF_SENSOR, Block, Gap, Mark
 from mmtbox.drivers.buttons import Press
 from mmtbox.drivers.buzzer import Cue
 from mmtbox.drivers.sensor_table import fitted
@@ -12,21 +12,22 @@ from mmtbox.tasks.measure.joints import JOINTS
 from mmtbox.tasks.measure.results import BREAK, MAKE, Trial, in_units, series_of
 from mmtbox.tasks.measure.screens import Gauges
 from mmtbox.tasks.measure.summary import BestsDialog, Visit, title_of
-from mmtbox.tasks.measure.trials import OWN_ANGLE, TrialFinder
-from mmtbox.ui.canvas import Screen, wrap
+from mmtbox.tasks.measure.trials import JOINT, SLOPE_QUESTION, SUPPORT, UNKNOWN, TrialFinder
+from mmtbox.ui.canvas import Screen
 from mmtbox.ui.flow import Context, Dialog, ExamDialog, ExamRequest, Menu, Option, dialled
 from mmtbox.ui.screens import Notice
 
 _INSTRUCTIONS = {
-    ACTIVE: "Active: the patient moves",
+    ACTIVE: "Active: patient moves",
     PASSIVE: "Passive: you move it",
-    MAKE: "Make test: hold the pad still",
+    MAKE: "Make test: you hold",
     BREAK: "Break test: you push",
 }
 _GO_ON, _CANCEL = Option("Go on", "▲▼ for a change"), Option("Cancel all", "nothing will count")
-OWN_ANGLE_ANSWERS = {
-    Option("Bed or support", "gives the arc alone"): NO,
-    Option("The joint itself", "gives its angles"): YES,
+SLOPE_ANSWERS = {
+    Option("Not sure", "gives the arc alone"): UNKNOWN,
+    Option("The joint", "it is at that angle"): JOINT,
+    Option("Bed or strap", "joint is at its start"): SUPPORT,
 }
 
 
@@ -45,7 +46,7 @@ class MeasureDialog(ExamDialog):
         self._bests = BestsDialog(context, request, visit, MeasureDialog)
         for stream, cause in context.down.items():
             self._exam.push(Gap(stream, context.now_s, cause))
-        self.kind, self._kind_since = self._kinds[0], 0
+        self._asked, self._kind_since = str(ACTIVE), 0
         self._menu: Menu | None = None
         self._marks: dict[Option, tuple[str, int]] = {}  # each option's action, and its trial
         self.has_ended = False
@@ -79,16 +80,19 @@ class MeasureDialog(ExamDialog):
         return Gauges(self._title, shown, self._lines(), f"▲ {self._next_kind} ▼ menu")
 
     @property
+    def kind(self) -> str:
+        """What the next trial is meant to be. A sensor that comes or goes changes the choice."""
+        return self._asked if self._asked in self._kinds else self._kinds[0]
+
+    @property
     def _next_kind(self) -> str:
-        return dialled(self._kinds, self.kind, Press.UP) if self.kind in self._kinds else self._kinds[0]
+        return dialled(self._kinds, self.kind, Press.UP)
 
     def _lines(self) -> tuple[str, str]:
         """The latest trial and its series; or, until there is one, what to do."""
         kept = [each for each in self.finder.trials[self._kind_since :] if not each.discarded]
-        down = [Fault(self.context.down[name], name) for name in self._streams if name not in self._working]
         if not kept:
-            hint = "Or push for a make test" if self.kind == ACTIVE and FORCE in self._working else ""
-            return _INSTRUCTIONS[self.kind], wrap(str(down[0]))[0] if down else hint
+            return _INSTRUCTIONS[self.kind], self._hint()
         last = kept[-1]
         if last.fault:
             return f"No {last.kind} trial:", last.fault.cause
@@ -99,6 +103,13 @@ class MeasureDialog(ExamDialog):
             each.kind == last.kind and not (each.fault or each.discarded) for each in self.finder.trials
         )
         return f"{last.kind.capitalize()} {count}: {last.in_words}", f"best {best}, {rest}" * (count > 1)
+
+    def _hint(self) -> str:
+        if self.context.down.get(FORCE) == Cause.UNCALIBRATED:
+            return "Pad is not calibrated"
+        if missing := [name for name in self._streams if name not in self._working]:
+            return f"No {TITLE_OF_SENSOR[missing[0]]}"
+        return "Or a push on the pad" if self.kind == ACTIVE and FORCE in self._working else ""
 
     def on_samples(self, event: Block | Gap) -> Dialog:
         if not self.has_ended:
@@ -131,7 +142,7 @@ class MeasureDialog(ExamDialog):
         if self._menu:
             self._menu.turn(press)
         elif press is Press.UP:
-            self.kind, self._kind_since = self._next_kind, len(self.finder.trials)
+            self._asked, self._kind_since = self._next_kind, len(self.finder.trials)
             self._enter(self.kind)
         elif press is Press.DOWN:
             self._open_menu()
@@ -139,7 +150,7 @@ class MeasureDialog(ExamDialog):
             self._end()
             if self.finder.unexplained_slope_deg is None:
                 return self._leave()
-            self._menu = Menu(OWN_ANGLE_ANSWERS)
+            self._menu = Menu(SLOPE_ANSWERS)
         return self
 
     def _open_menu(self) -> None:
@@ -152,8 +163,8 @@ class MeasureDialog(ExamDialog):
         self._menu = Menu([_GO_ON, *self._marks, _CANCEL])
 
     def _choose(self, option: Option) -> Dialog:
-        if option in OWN_ANGLE_ANSWERS:
-            self._enter(OWN_ANGLE, value=OWN_ANGLE_ANSWERS[option])
+        if option in SLOPE_ANSWERS:
+            self._enter(SLOPE_QUESTION, value=SLOPE_ANSWERS[option])
             return self._leave()
         if option is _CANCEL:
             self._end()

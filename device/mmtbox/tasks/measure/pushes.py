@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mmtbox.core.faults import Fault
-from mmtbox.core.streams import FORCE, Block, Gap
+from mmtbox.core.streams import FORCE, Block, Floats, Gap
 from mmtbox.signals.force import PUSHING_SHARE, TARE_WITHIN_S, ZERO_MEDIAN_S, filtered_force, force_fault
 from mmtbox.signals.ring import OptionalTrack
 
@@ -125,8 +125,7 @@ class PushFinder:
         """Takes the peak from the line between the zeros on either side, so that drift adds nothing."""
         times_s, quick_n, steady_n = filtered_force(self.pad, load.zero_s - ZERO_MEDIAN_S, until_s)
         quick_n, steady_n = load.sign * quick_n, load.sign * steady_n
-        top = int(steady_n.argmax())
-        zeros = [int(steady_n[: top + 1].argmin()), top + int(steady_n[top:].argmin())]
+        zeros = _zeros(times_s, steady_n)
         force_n = quick_n - np.interp(times_s, times_s[zeros], steady_n[zeros])
         peak_n = round(float(force_n.max()), 1)
         if np.mean(force_n > PUSHING_SHARE * peak_n) * (times_s[-1] - times_s[0]) < SHORTEST_PUSH_S:
@@ -134,3 +133,16 @@ class PushFinder:
         lasting_s = times_s[force_n >= RELEASED_SHARE * peak_n]
         fault = force_fault(peak_n, float(np.diff(steady_n[zeros])[0]), self._capacity_kg)
         return [Push(float(lasting_s[0]), float(lasting_s[-1]), fault or peak_n)]
+
+
+def _zeros(times_s: Floats, steady_n: Floats) -> list[int]:
+    """Finds the zero before a push and the one after it.
+
+    The first is the lowest level before it; or the lowest just before it, if the zero had moved earlier on.
+    """
+    top = int(steady_n.argmax())
+    after = top + int(steady_n[top:].argmin())
+    rising = int((steady_n >= np.interp(PUSHING_SHARE, (0, 1), steady_n[[after, top]])).argmax())
+    lately = int(times_s.searchsorted(times_s[rising] - TARE_WITHIN_S))
+    lowest = (first + int(steady_n[first : top + 1].argmin()) for first in (0, lately))
+    return [min(lowest, key=lambda before: abs(steady_n[before] - steady_n[after])), after]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from mmtbox.ui.canvas import WIDTH, Canvas, Moving
 
-_COLUMNS_END = (66, 97, WIDTH)
+_COLUMNS_END = (64, 99, WIDTH)
 
 
 @dataclass(frozen=True)

@@ -20,10 +20,7 @@ def _finder(setup: Setup) -> TrialFinder:
 
 def _kinds(settings: Settings) -> dict[str, Kind]:
     joints = (JOINTS[name] for name in (*settings.exam.tests, *JOINTS) if name in JOINTS)
-    return {
-        each.name: Kind(f"Measure {each.short}", f"sensor on {each.sensor_on}", each.positions)
-        for each in joints
-    }
+    return {each.name: Kind(each.title, f"sensor on {each.sensor_on}", each.positions) for each in joints}
 
 
 def _columns(trials: Sequence[Trial], _: object) -> Iterator[Row]:

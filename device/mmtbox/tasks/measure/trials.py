@@ -14,7 +14,6 @@ from mmtbox.core.streams import (
     IMU,
     PASSIVE,
     STEPS,
-    YES,
     Block,
     Event,
     Gap,
@@ -32,7 +31,9 @@ BROKEN_DEG = 12.0
 # One sensor waits this long for the other's samples. Source: convention.
 LAG_S = 3.0
 
-OWN_ANGLE = "own_angle"  # a question: whether the limb's slope is the joint's own angle, and not the bed's
+# Gravity cannot tell a bent joint from a raised bed. So the therapist says what the limb's slope comes from.
+SLOPE_QUESTION = "slope"
+JOINT, SUPPORT, UNKNOWN = "joint", "support", "unknown"
 
 
 class TrialFinder:
@@ -51,7 +52,7 @@ class TrialFinder:
         self._waiting_pushes: list[Push] = []
         self._waiting_arcs: list[MeasuredArc] = []
         self._slopes_deg: dict[int, float] = {}  # at the start of each arc, by its trial's number
-        self._is_own_angle = False
+        self._slope_is_of = UNKNOWN
 
     @property
     def _nearest_deg(self) -> list[float]:
@@ -87,8 +88,8 @@ class TrialFinder:
             self._waiting_pushes += self.pushes.finish()
             movements = self.motion.finish() if self.motion else []
             self._waiting_arcs += [measure_arc(each, self.posture) for each in movements]
-        elif mark.action == OWN_ANGLE:
-            self._is_own_angle = mark.value == YES
+        elif mark.action == SLOPE_QUESTION:
+            self._slope_is_of = mark.value
         elif not mark.repetition and mark.action in (*KINDS, *STEPS):
             self._asked.append(mark)
         elif 0 < mark.repetition <= len(self.trials):
@@ -165,7 +166,8 @@ class TrialFinder:
     def _give_joint_angles(self) -> None:
         """Counts from the lowest arc that began at the start position, to allow for a sensor set askew."""
         at_start_deg = (deg for deg in self._nearest_deg if abs(deg) <= START_SLOPE_ERROR_DEG)
-        zero_deg = min(at_start_deg, default=0.0 if self._is_own_angle else None)
+        said_deg = {JOINT: 0.0, SUPPORT: min(self._nearest_deg, default=None)}.get(self._slope_is_of)
+        zero_deg = min(at_start_deg, default=said_deg)
         for number, slope_deg in self._slopes_deg.items():
             trial, ends_deg = self.trials[number - 1], list[float | None]([None, None])
             if zero_deg is not None:

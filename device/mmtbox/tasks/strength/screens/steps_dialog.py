@@ -18,7 +18,7 @@ from mmtbox.core.streams import (
 from mmtbox.drivers.buttons import Press
 from mmtbox.drivers.buzzer import Cue
 from mmtbox.tasks.strength.grader import Grader
-from mmtbox.tasks.strength.marks import CONFIRMED, WAY_OUT
+from mmtbox.tasks.strength.marks import CONFIRMED, STIFF, WAY_OUT
 from mmtbox.tasks.strength.results import UNGRADED_STEPS, Repetition
 from mmtbox.tasks.strength.rules.protocol import SHOW_RESULT, contradiction, next_step, open_question
 from mmtbox.tasks.strength.screens.confirm_dialog import CANCEL_EXAM, ConfirmDialog
