@@ -58,9 +58,7 @@ class ExamMenu(Dialog):
             note = f"{len(self._paused.results)} asked on {self._paused.day}"
         heading = append_if(f"No. {self.subject.patient}", f" {self.subject.side}", self.stage > Stage.SIDE)
         if self.stage >= Stage.TEST and self.subject.task != self.context.settings.exam.tasks[0]:
-            heading = (
-                f"{self.subject.patient} {self.subject.side[0].upper()} {TASKS[self.subject.task].title}"
-            )
+            heading = f"{self.subject.patient}{self.subject.side[0].upper()} {TASKS[self.subject.task].title}"
         return Choice(heading, option.words, note)
 
     def on_tick(self) -> Dialog:

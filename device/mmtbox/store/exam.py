@@ -98,7 +98,7 @@ class Exam(_Facts):
     Attributes:
         path: Its file.
         id, box, number: Its identity, the box's, and its place in that box's order.
-        patient, side, position, task, test: As the therapist chose them. Only strength has a test.
+        patient, side, position, task, test: As the therapist chose them. Not every task has a test.
         patient_id: Random, and the same in all of a person's exams. The number is only a label.
         other_side_n: The other arm's latest force in that test when it began, in newtons; or None.
         normal_side_n: The same if that arm was graded 5, since only then is it a measure of normal; or None.

@@ -23,7 +23,7 @@ def _joint_of(subject: Subject) -> str:
 
 
 def title_of(subject: Subject) -> str:
-    return f"{subject.patient} {_joint_of(subject)}"
+    return f"{subject.patient}{_joint_of(subject)}"
 
 
 def _on_other_side(subject: Subject) -> Subject:

@@ -69,6 +69,8 @@ class TrialFinder:
         """Returns each trial that is new or has changed."""
         if isinstance(event, Mark):
             self._enter(event)
+        elif isinstance(event, Block) and not len(event):
+            return []
         elif (stream := event.stream if isinstance(event, Gap) else event.stream.name) == FORCE:
             self._waiting_pushes += self.pushes.push(event)
         elif stream == IMU:

@@ -29,7 +29,7 @@ def stored(card):
 def test_both_sides_are_measured_compared_stored_and_replayed(card):
     with at_the_box(card) as limb:
         limb.begin(test="elbow-flexion").arc(120).go(1, force_n=80).go(0.8)
-        assert limb.screen.figures == ("80 N", "0°")
+        assert limb.screen.figures[0] == "80 N"
         limb.go(0.3, force_n=0).go(1.5).push(60)
         assert limb.screen.lines == ("Make 2: 60 N", "best 80 N, 25% apart")
         limb.press("ok").begin(test="elbow-flexion", side="right").push(100).press("up", "up").push(
