@@ -8,10 +8,10 @@ from pathlib import Path
 from mmtbox.app.box import Box
 from mmtbox.app.service import read_status
 from mmtbox.core.command import require_linux
-from mmtbox.core.errors import JOIN_THE_GROUP, ConfigError, HardwareError
+from mmtbox.core.errors import JOIN_THE_GROUP, HardwareError
 from mmtbox.core.muscle_tests import TESTS, all_positions, muscle_test
 from mmtbox.core.progress import byte_bar
-from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION, Settings
+from mmtbox.core.settings import SHOULDER_FLEXION, Settings
 from mmtbox.formats.config import data_dir_of, load_settings
 from mmtbox.formats.recording import Samples, open_recording
 from mmtbox.tasks.task_table import TASKS
@@ -57,10 +57,7 @@ def offer_first(box: Box, test: str | None, position: str | None) -> None:
     kinds = [TASKS[task].kinds(context.settings) for task in context.settings.exam.tasks]
     if not (offered := next(filter(None, kinds), None)):
         return
-    row = muscle_test(test or next(iter(offered)), position)
-    if offered[row.name].positions == (BY_EYE,):
-        raise ConfigError(f"{row.name} needs sEMG from {row.prime_mover}; name a channel so, or give --test")
-    context.first_test = row.name
+    context.first_test = muscle_test(test or next(iter(offered)), position).name
 
 
 def refuse_if_running() -> None:

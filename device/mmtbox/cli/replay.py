@@ -66,7 +66,7 @@ def execute(arguments: argparse.Namespace) -> None:
     task = task_of(source, model)
     test = arguments.test or (source.test if isinstance(source, Exam) else getattr(model, "test", None))
     if model and muscles and (misfit := _misfit(model, test, settings, muscles)):
-        log.warning("%s: %s; results are withheld", model.name, misfit)
+        log.warning("%s: %s; so it gives no answer", model.name, misfit)
     if not task.default_test and (arguments.trace or arguments.position or arguments.test):
         raise ConfigError(
             f"{path}: --trace, --position and --test are for strength, not {task.name}; leave them out"

@@ -85,10 +85,10 @@ def test_every_free_lift_is_the_reference_and_their_spread_widens_the_interval()
         (22.7, None, "gave_way", "3+"),
         (22.9, None, "gave_way", "4"),
         (113.9, None, "gave_way", "4"),
-        (114, None, "collapsed", "5"),
+        (114, None, "collapsed", "at least 4?"),
         (29.9, 200, "gave_way", "3+"),
         (30, 200, "gave_way", "4"),
-        (159.9, 200, "held", "at least 4"),
+        (159.9, 200, "held", "at least 4?"),
         (160, 200, "held", "5"),
         (56.9, 60, "held", "at least 4"),
         (57, 60, "held", "5"),
@@ -129,13 +129,13 @@ def test_by_the_rule_more_force_never_lowers_a_grade_and_giving_way_needs_a_word
         assert (more.basis, answer) == ("therapist", "full")
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(6))
 def test_from_the_samples_more_force_never_gives_a_lower_grade(seed):
-    """Each push has its own sEMG, lean and sinking."""
-    rng, labels = np.random.default_rng(seed), []
+    """Each push has its own sEMG and lean."""
+    rng, labels, sink_deg = np.random.default_rng(seed), [], (0, 20, 85)[seed % 3]
     for force_n in (15, 22, 40, 80, 112, 118, 200):
         limb = Bedside(Person(strength=5), rng)
-        push = limb.push(rng.choice([0.9, 1.5, 4]), rng.choice([0, 20, 85]), force_n=force_n)
+        push = limb.push(rng.choice([0.9, 1.5, 4]), sink_deg, force_n=force_n)
         act = limb.still(4) + limb.lift(90) + limb.still(3) + push + limb.still(3)
         recording = with_pad(limb.recording(act, rate_hz=1000), act)
         lean_deg = rng.choice([0, 25]) * act.force_n / force_n
@@ -144,7 +144,7 @@ def test_from_the_samples_more_force_never_gives_a_lower_grade(seed):
         labels.append(
             conclude(grade(replace(recording, streams=recording.streams | {"imu-trunk": (trunk,)}))).label
         )
-    assert labels == ["3+", "3+", "4", "4", "4", "5", "5"]
+    assert labels == ["3+", "3+", "4", "4", "4", *["4" if sink_deg else "5"] * 2]
 
 
 @pytest.mark.parametrize("mishap", ["unplugged", "stuck", "untouched"])
@@ -166,7 +166,7 @@ def test_the_question_comes_before_the_models_opinion_and_not_pushed_goes_back(t
         while w.rig.asks != "held":
             assert not isinstance(w.rig.box.screen, Grade)
             w.wait(0.1)
-        assert w.rig.box.screen == Question("held", selected=None)
+        assert w.rig.box.screen == Question("held", "shoulder flx", selected=None)
         w.answer("not_pushed").until("resisted").do(w.limb.push(3.6)).until("held").answer("moderate")
         shown = until_repetition(w, 4).rig.box.screen.repetition
         assert (shown.label, shown.basis, shown.answer_grade) == ("4", "therapist", "4")

@@ -15,10 +15,13 @@ def tries_through(amplifier, folder, strength, **emg):
         r.wait(2)
         r.press("ok ok ok")
         end_s = r.bench.now_s() + 90
-        r.until(lambda: r.bench.now_s() > end_s - 1 or any(each.step == "attempt" for each in r.shown))
-        return [each for each in r.shown if each.step == "attempt"], r.box.status()["sensors"]["emg"][
-            "problem"
-        ]
+
+        def tries():
+            test = getattr(r.box.dialog, "test", None)
+            return [each for each in test.repetitions if each.step == "attempt"] if test else []
+
+        r.until(lambda: r.bench.now_s() > end_s - 1 or tries())
+        return tries(), r.box.status()["sensors"]["emg"]["problem"]
 
 
 @pytest.mark.parametrize(("protocol", "gain"), [("binary", 500), ("binary", 2000), ("text", 2000)])

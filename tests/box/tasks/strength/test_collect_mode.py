@@ -72,9 +72,9 @@ def test_a_lift_that_comes_after_the_tries_still_counts(tmp_path):
     assert last_exam(tmp_path).conclusion.box_label == "3"
 
 
-def test_ok_leads_to_the_grade_and_up_to_the_last_movement(tmp_path):
+def test_ok_leads_to_the_grade_and_the_menu_to_the_last_movement(tmp_path):
     with ward(tmp_path, 3, settings=COLLECT) as w:
-        w.choose().follow("resisted").wait(3).press("up down")
+        pick(w.choose().follow("resisted").wait(3), "Last movement").press("down")
         assert w.rig.box.screen.value == "Helped"
         pick(w.press("ok ok ok"), "2", "up")
     assert last_exam(tmp_path).repetitions[-1].step == "assisted"

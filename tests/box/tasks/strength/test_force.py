@@ -229,18 +229,18 @@ def examined(data_dir, side, recording, patient=1, settings=CALIBRATED, label=No
         return r.box.screen
 
 
-@pytest.mark.parametrize(("peak_n", "label"), [(165, "5"), (155, "4")])
-def test_a_5_needs_four_fifths_of_the_other_side(tmp_path, peak_n, label):
+@pytest.mark.parametrize(("peak_n", "basis"), [(165, "force"), (155, "therapist")])
+def test_a_5_by_force_needs_four_fifths_of_the_other_side(tmp_path, peak_n, basis):
     examined(tmp_path, "right", pushed(200))
     examined(tmp_path, "right", exam(FREE), settings=Settings())
     summary = examined(tmp_path, "left", pushed(peak_n))
     assert (summary.best.label, summary.other_side_n, summary.previous_n) == (
-        label,
+        "5",
         pytest.approx(200, abs=1),
         None,
     )
     stored = list(read_exams(tmp_path))[-1]
-    assert grade(stored) == list(stored.repetitions)
+    assert (stored.conclusion.basis, grade(stored)) == (basis, list(stored.repetitions))
     assert examined(tmp_path, "left", pushed(80)).previous_n == pytest.approx(peak_n, abs=1)
 
 

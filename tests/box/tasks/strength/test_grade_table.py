@@ -108,11 +108,12 @@ def test_the_ranges_are_settings():
         (lambda mv: mv + 0.3 * np.sin(2 * np.pi * 50 * np.arange(len(mv)) / EMG_HZ), "middle: mains hum"),
     ],
 )
-def test_a_bad_channel_costs_only_its_own_repetition(spoil, cause):
+def test_a_bad_channel_costs_only_its_own_repetitions_score(spoil, cause):
     recording = exam(FREE, FREE, FREE)
     spoilt = emg_of(recording)[during(2, EMG_HZ), 1]
     spoilt[:] = spoil(spoilt)
-    assert [(r.grade, r.withheld) for r in grade(recording)] == [(3, None), (None, cause), (3, None)]
+    found = [(r.grade, r.score is None, r.score_fault and str(r.score_fault)) for r in grade(recording)]
+    assert found == [(3, False, None), (3, True, cause), (3, False, None)]
 
 
 @pytest.mark.parametrize("cause", ["lost_samples", "sensor_reset"])
@@ -134,9 +135,9 @@ def references(lifts):
     return [r.number for r in lifts if "reference" in r.flags]
 
 
-def test_a_withheld_lift_is_not_the_reference():
+def test_a_lift_with_no_score_is_not_the_reference():
     recording = exam((90, 0.3), FREE, (90, 0.17))
-    emg_of(recording)[during(1, EMG_HZ), 2] = 0
+    emg_of(recording)[during(1, EMG_HZ), 0] = 0
     lifts = grade(recording)
     assert ([r.grade for r in lifts], references(lifts)) == ([None, 3, 4], [2])
 

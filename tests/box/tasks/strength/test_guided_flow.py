@@ -39,7 +39,7 @@ def test_the_steps_follow_by_themselves(tmp_path, strength, prompts, result):
         del r.screens[:]
         shown = r.until_screen(ProposedResult).conclusion
         assert (r.prompts, str(shown)) == (OPENING + prompts, result)
-        assert {screen.title for screen in r.screens} == {"No. 1 left"}
+        assert {screen.title for screen in r.screens} == {"1L shoulder flx"}
         stored = r.exams()[0].conclusion  # before it was shown
         assert stored == shown if strength else stored.withheld == "0 was not confirmed"
         r.press("ok")

@@ -83,7 +83,7 @@ def test_a_limp_arm_gains_nothing_from_being_placed_and_moved(tmp_path, pad):
     with ward(tmp_path, 0, settings=ALONG_LIMB + pad) as w:
         acts = iter([w.limb.placed_and_dropped(0), w.limb.passive()])
         w.choose().follow(active=lambda w: next(acts, w.limb.still(1)))
-        assert (label(w), questions(w)) == ("0", [])
+        assert (label(w), questions(w)) == ("0", ["unaided"])
 
 
 @pytest.mark.parametrize(("strength", "effort", "expected"), [(5, 0.7, "5"), (4, 1.0, "4"), (2, 0.5, "2+")])

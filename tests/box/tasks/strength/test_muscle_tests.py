@@ -78,7 +78,6 @@ def test_each_test_has_its_own_range_and_prime_mover(test, muscle, range_deg, la
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        (["--test", "elbow-flexion"], "needs sEMG from biceps"),
         (["--test", "finger-extension"], "graded by eye"),
         (["--test", "shoulder-abduction", "--position", "side-lying"], "position cannot be"),
     ],
@@ -106,7 +105,7 @@ def test_of_six_channels_those_for_other_tests_may_be_off(test, own, lift, label
     assert (found.label, set(found.muscles)) == (label, set(heard) & set(muscles))
 
 
-def test_the_box_offers_the_wired_tests_first_and_the_rest_by_eye(tmp_path):
+def test_the_box_offers_the_wired_tests_first(tmp_path):
     settings = Settings().with_muscles(("triceps", "biceps"))
     with rig(tmp_path, of_muscles(exam(FREE), "triceps", "biceps"), settings) as r:
         r.press("ok ok")
@@ -119,7 +118,7 @@ def test_the_box_offers_the_wired_tests_first_and_the_rest_by_eye(tmp_path):
     assert offered == [
         ("Elbow flexion", "sensor on forearm"),
         ("Elbow extension", "sensor on forearm"),
-        ("Shoulder flexion", "by eye only"),
+        ("Shoulder flexion", "sensor on upper arm"),
     ]
 
 

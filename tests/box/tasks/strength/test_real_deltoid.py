@@ -48,6 +48,14 @@ def assert_all_withheld(repetitions, code):
     assert [(r.grade, r.score, r.fault and r.fault.code) for r in repetitions] == [(None, None, code)] * 6
 
 
+def assert_no_scores(repetitions, code, needs_answer):
+    """A lift keeps its grade, unless the fault hides whether the prime mover worked."""
+    found = [
+        (r.grade, r.score, (r.fault or r.score_fault).code, r.question == "unaided") for r in repetitions
+    ]
+    assert found == [(None if needs_answer else 3, None, code, needs_answer)] * 6
+
+
 def test_six_graded_lifts_match_the_optical_truth(lifts, reference_data):
     truth = np.genfromtxt(reference_data / "deltoid-flexion" / "truth.csv", delimiter=",", names=True)
     assert [r.withheld for r in lifts] == [None] * 6
@@ -82,29 +90,29 @@ def test_sample_rate_changes_nothing(recording, lifts, factor):
 
 @CHANNELS
 @pytest.mark.parametrize("level_mv", [0, 1.65])
-def test_flat_is_withheld(recording, channels, level_mv):
+def test_a_flat_channel_gives_no_score(recording, channels, level_mv):
     emg_mv = samples(recording, "emg")
     emg_mv[:, channels] = level_mv
-    assert_all_withheld(grade(changed(recording, "emg", emg_mv)), "flat")
+    assert_no_scores(grade(changed(recording, "emg", emg_mv)), "flat", 0 in channels)
 
 
 @CHANNELS
 @pytest.mark.parametrize("percentile", [70, 95])
-def test_clipped_is_withheld(recording, channels, percentile):
+def test_a_clipped_channel_gives_no_score(recording, channels, percentile):
     emg_mv = samples(recording, "emg")
     rails_mv = np.percentile(np.abs(emg_mv[:, channels]), percentile, axis=0)
     emg_mv[:, channels] = emg_mv[:, channels].clip(-rails_mv, rails_mv)
-    assert_all_withheld(grade(changed(recording, "emg", emg_mv)), "clipped")
+    assert_no_scores(grade(changed(recording, "emg", emg_mv)), "clipped", False)
 
 
 @CHANNELS
 @pytest.mark.parametrize("mains_hz", [50, 60])
 @pytest.mark.parametrize("times_rms", [3, 30])
-def test_hum_is_withheld(recording, channels, mains_hz, times_rms):
+def test_hum_gives_no_score(recording, channels, mains_hz, times_rms):
     emg_mv = samples(recording, "emg")
     wave = np.sin(2 * np.pi * mains_hz * recording.streams["emg"][0].times_s())
     emg_mv[:, channels] += np.outer(wave, times_rms * emg_mv[:, channels].std(axis=0))
-    assert_all_withheld(grade(changed(recording, "emg", emg_mv)), "hum")
+    assert_no_scores(grade(changed(recording, "emg", emg_mv)), "hum", 0 in channels)
 
 
 def test_an_imu_that_reads_zeros_is_not_a_grade_1(recording):

@@ -50,7 +50,7 @@ _STEP_OF_OPTION = {
 }
 FINISH = Option("Finish", "show the result")
 LAST = Option("Last movement", "see it, or change it")
-MENU = (Option("Go on", "▲▼ for another step"), LAST, *_STEP_OF_OPTION, FINISH, CANCEL_EXAM)
+MENU = (Option("Go on", "▲▼ for another step"), *_STEP_OF_OPTION, LAST, FINISH, CANCEL_EXAM)
 
 HELPED, NOT_PUSHED = Option("Helped", "it gets no grade"), Option("Not pushed", "it was a free lift")
 THROW_OUT, LEAVE = Option("Discard", "it will not count"), Option("Go on", "leave it as it is")
