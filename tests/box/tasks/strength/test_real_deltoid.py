@@ -102,7 +102,8 @@ def test_a_clipped_channel_gives_no_score(recording, channels, percentile):
     emg_mv = samples(recording, "emg")
     rails_mv = np.percentile(np.abs(emg_mv[:, channels]), percentile, axis=0)
     emg_mv[:, channels] = emg_mv[:, channels].clip(-rails_mv, rails_mv)
-    assert_no_scores(grade(changed(recording, "emg", emg_mv)), "clipped", False)
+    # The lower limit is reached even at rest.
+    assert_no_scores(grade(changed(recording, "emg", emg_mv)), "clipped", percentile == 70 and 0 in channels)
 
 
 @CHANNELS
