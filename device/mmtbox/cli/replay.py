@@ -73,7 +73,7 @@ def execute(arguments: argparse.Namespace) -> None:
         raise ModelError(f"{model.name}: is a model for {model.task}; leave out --task")
     test = arguments.test or (source.test if isinstance(source, Exam) else getattr(model, "test", None))
     if model and muscles and (misfit := _misfit(model, test, settings, muscles)):
-        log.warning("%s: %s; results are withheld", model.name, misfit)
+        log.warning("%s: %s; so it gives no answer", model.name, misfit)
     if not task.default_test and (arguments.trace or arguments.position or arguments.test):
         raise ConfigError(f"{path}: --trace, --position and --test are not for {task.name}; leave them out")
 
