@@ -8,7 +8,7 @@ from pathlib import Path
 from mmtbox.app.box import Box
 from mmtbox.app.service import read_status
 from mmtbox.core.command import require_linux
-from mmtbox.core.errors import JOIN_THE_GROUP, HardwareError
+from mmtbox.core.errors import JOIN_THE_GROUP, ConfigError, HardwareError
 from mmtbox.core.muscle_tests import TESTS, all_positions, muscle_test
 from mmtbox.core.progress import byte_bar
 from mmtbox.core.settings import SHOULDER_FLEXION, Settings
