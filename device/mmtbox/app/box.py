@@ -134,6 +134,8 @@ class Box:
         inputs = self._inputs.wait()
         self.context.now_s, dialog_before = self._hardware.now_s(), self.dialog
         was_pressed = bool(self._presses) or any(isinstance(item, Press) for item in inputs)
+        if was_pressed:
+            self.context.pressed_s = self.context.now_s
         self._check_voltage()
         try:
             self._advance(inputs)

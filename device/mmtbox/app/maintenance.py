@@ -173,7 +173,7 @@ class SelfTestDialog(ScriptedDialog):
 
     def _run(self) -> Script:
         opening = Notice(
-            TITLE, "All still", "Arm relaxed, motion sensor on the table", ("▲ back", "OK: start")
+            TITLE, "All still", "Limb relaxed, motion sensor on the table", ("▲ back", "OK: start")
         )
         if (yield from self._await(opening, Press.OK, Press.UP)) is Press.UP:
             return

@@ -10,12 +10,12 @@ from mmtbox.app.maintenance import BoxMenu, CalibrationDialog, Components
 from mmtbox.app.patients import PatientPicker
 from mmtbox.core.errors import append_if
 from mmtbox.core.live_exam import Paused, Subject
-from mmtbox.core.settings import SEATED, SIDES
+from mmtbox.core.settings import BY_EYE, SEATED, SIDES
 from mmtbox.drivers.buttons import Press
 from mmtbox.tasks.task import Kind
 from mmtbox.tasks.task_table import TASKS
 from mmtbox.ui.canvas import Screen
-from mmtbox.ui.flow import Context, Dialog, ExamRequest, Menu, Option
+from mmtbox.ui.flow import Context, Dialog, ExamRequest, Menu, Option, Visit
 from mmtbox.ui.screens import Choice, Notice
 
 log = logging.getLogger(__name__)
@@ -42,6 +42,7 @@ class ExamMenu(Dialog):
         self.subject = Subject(0, SIDES[0], task=context.settings.exam.tasks[0])
         self.stage, self.menu = Stage.PATIENT, Menu([BACK])
         self.offers: dict[Option, Subject] = {}  # what each of the menu's options would make of `subject`
+        self._scores: dict[Option, tuple[str, str]] = {}  # the score and the position of each visit on offer
         self._paused: Paused | None = None
         self._notice = self._model_notice() if components.models.problems else None
 
@@ -56,9 +57,16 @@ class ExamMenu(Dialog):
         elif self._paused and option in (RESUME, ANEW):
             note = f"{len(self._paused.results)} asked on {self._paused.day}"
         heading = append_if(f"No. {self.subject.patient}", f" {self.subject.side}", self.stage > Stage.SIDE)
-        return Choice(heading, option.words, note)
+        choice = Choice(heading, option.words, note)
+        return (
+            replace(choice, turning="▲ scores ▼ more")
+            if self._scores and option is self.menu.options[0]
+            else choice
+        )
 
     def on_tick(self) -> Dialog:
+        if self.context.has_paused:
+            self.stage, self.context.visit, self.context.next_up = Stage.PATIENT, Visit(), None
         if self._components.models.refresh():
             self._notice = self._model_notice()
             if self.stage in (Stage.TEST, Stage.POSITION):  # The models decide which tests are wired.
@@ -144,7 +152,17 @@ class ExamMenu(Dialog):
         others = [OTHER_TEST] if stage is Stage.POSITION else []
         others += [CALIBRATE] if stage is Stage.TEST and self._components.pad else []
         last = next((option for option, offer in self.offers.items() if offer == self.subject), None)
-        self.menu = Menu([*self.offers, *others, BACK], last)
+        scores = TASKS[self.subject.task].scores if stage is Stage.POSITION else {}
+        self._scores = {
+            Option(kind.title, kind.note + ("by eye" if position == BY_EYE else "with sensors")): (
+                name,
+                position,
+            )
+            for name, kind in scores.items()
+            for position in kind.positions
+        }
+        # The scores lie upwards of the first option, so that they cost a single test no press.
+        self.menu = Menu([*self.offers, *others, BACK, *reversed(self._scores)], last)
         self.subject = self.offers[self.menu.chosen]
 
     def _confirm(self, option: Option) -> Dialog:
@@ -168,6 +186,9 @@ class ExamMenu(Dialog):
         """Begins the exam, or first asks whether to resume one that was paused."""
         card, task = self._components.card, TASKS[self.subject.task]
         subject = self.subject if self._kinds() else replace(self.subject, position=SEATED, test=None)
+        score, position = self._scores.get(option, (None, subject.position))
+        if score:
+            subject = replace(subject, test=None, position=position)
         if task.resumable and self.stage is not Stage.PAUSED and (paused := card.paused(subject)):
             self._open(Stage.PAUSED)
             self._paused, self.menu.chosen = paused, RESUME if paused.is_likely else ANEW
@@ -177,9 +198,14 @@ class ExamMenu(Dialog):
         card.require_room()
         # A visit goes on until another patient or examiner is chosen, or one of its exams is taken again.
         visit = self.context.visit
-        is_repeat = any((each.side, each.test) == (subject.side, subject.test) for each in visit)
-        if is_repeat or any(
-            (each.patient_id, each.examiner) != (subject.patient_id, subject.examiner) for each in visit
+        is_repeat = any((each.side, each.test) == (subject.side, subject.test) for each in visit.done)
+        is_follow_up = any(
+            (each.side, each.test, each.position) == (subject.side, subject.test, position)
+            for each in visit.put_off
+        )
+        if (is_repeat and not is_follow_up) or any(
+            (each.patient_id, each.examiner) != (subject.patient_id, subject.examiner) for each in visit.done
         ):
-            visit.clear()
+            visit = Visit()
+        self.context.visit = replace(visit, position=position, score=score, stays_put=False)
         return task.first_dialog(self.context, request)

@@ -23,7 +23,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             stack.enter_context(failure_shown(RaspberryPi(), early.config))
         needed = [name for name in COMMANDS if name in argv[:1]] or COMMANDS
         commands = [import_module(f"mmtbox.cli.{name}") for name in needed]
-    description = "Muscle strength grades from sEMG, arm motion and force."
+    description = "Muscle strength grades from sEMG, limb motion and force."
     return run_command(parser_of("mmtbox", description, commands), argv)
 
 

@@ -6,6 +6,7 @@ from typing import Any, Generic, Protocol, TypeVar
 
 import msgspec
 
+from mmtbox.core.dates import Moment
 from mmtbox.core.model import Model
 from mmtbox.core.result import Result
 from mmtbox.core.settings import SEATED, STRENGTH, Settings
@@ -21,8 +22,8 @@ class Subject:
     position: str = SEATED
     task: str = STRENGTH
     test: str | None = None
-    other_side_n: float | None = None  # the other arm's latest force
-    normal_side_n: float | None = None  # the same, if that arm was graded 5
+    other_side_n: float | None = None  # the other side's latest force
+    normal_side_n: float | None = None  # the same, if that side was graded 5
     examiner: int | None = None
     patient_id: str | None = None  # None: whoever holds the number
     compared_with: str | None = None  # the key of the exam that `other_side_n` is from
@@ -57,6 +58,20 @@ class EarlierExam:
     brief: Brief
 
 
+@dataclass(frozen=True)
+class Graded:
+    """A muscle test that counts, as corrected. `number` is its place in one `run` of one box's program."""
+
+    test: str
+    side: str
+    position: str
+    label: str | None
+    at_least: bool
+    when: Moment
+    run: tuple[str, str | None]
+    number: int
+
+
 class Recorder(Protocol):
     """An exam that is open for writing. `latest_s` is how far it had got when it was opened."""
 
@@ -83,6 +98,8 @@ class Paused:
 class Records(Protocol):
     def new_exam(self, subject: Subject, settings: Settings, model: Model | None) -> Recorder: ...
     def earlier_exams(self, subject: Subject) -> Iterator[EarlierExam]: ...
+    def todays_grades(self, subject: Subject) -> list[Graded]: ...
+
     def require_room(self) -> None: ...
 
 

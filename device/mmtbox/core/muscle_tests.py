@@ -7,6 +7,8 @@ from mmtbox.core.errors import ConfigError, suggest
 from mmtbox.core.settings import SEATED, SHOULDER_FLEXION, SIDE_LYING, SUPINE
 from mmtbox.core.streams import ACTIVE, ASSISTED, PASSIVE, RESISTED, START
 
+ARM, LEG = "arm", "leg"
+
 
 @dataclass(frozen=True)
 class Roles:
@@ -23,13 +25,15 @@ class MuscleTest:
 
     name: str
     short: str = ""  # for the top of the screen
+    limb: str = ARM
     anatomy: str = ""  # the muscles that it tests, for a medical record
     prime_mover: str | None = None
     synergists: tuple[str, ...] = ()
     antagonists: tuple[str, ...] = ()
     range_deg: float | None = None  # None: as the settings say
     push_deg: float = 90.0
-    floor_n: float = 0.0  # for a 5: 60% of what Andrews 1996 predicts for a woman of 79 and 50 kg
+    # For a 5: 60% of what Andrews 1996 predicts for a woman of 79 and 50 kg. With none, force gives no grade.
+    floor_n: float | None = None
     hanging: tuple[str, ...] = ()  # positions against gravity in which the limb starts pointing down
     lying: tuple[str, ...] = ()  # and those in which it starts level
     gravity_eliminated: str | None = None
@@ -70,9 +74,10 @@ class MuscleTest:
         return {muscle for test in TESTS.values() for muscle in test.muscles} - set(self.muscles)
 
     def rivals(self, channels: Sequence[str]) -> dict[str, "MuscleTest"]:
-        """Gives the other wired tests by their prime movers, unless that muscle assists in this one."""
+        """Gives this limb's other wired tests by their prime movers, unless that muscle assists here."""
         assisting = (self.prime_mover, *self.synergists)
-        wired = ((test.prime_mover, test) for test in TESTS.values() if test.prime_mover not in assisting)
+        of_limb = (test for test in TESTS.values() if test.limb == self.limb)
+        wired = ((test.prime_mover, test) for test in of_limb if test.prime_mover not in assisting)
         return {muscle: test for muscle, test in wired if muscle and muscle in channels}
 
     def roles(self, channels: Sequence[str]) -> Roles | None:
@@ -90,8 +95,6 @@ class MuscleTest:
             tuple(index for index, name in enumerate(channels) if name in self.antagonists),
         )
 
-
-ABDUCTION, FINGER_EXTENSION = SAFE_TESTS = ("shoulder-abduction", "finger-extension")
 
 _ROWS = (
     MuscleTest(
@@ -112,7 +115,7 @@ _ROWS = (
         push="above elbow",
     ),
     MuscleTest(
-        name=ABDUCTION,
+        name="shoulder-abduction",
         short="shoulder abd",
         anatomy="middle deltoid",
         prime_mover="middle",
@@ -179,7 +182,57 @@ _ROWS = (
         lift="Hand up",
         push="on knuckles",
     ),
-    MuscleTest(name=FINGER_EXTENSION, short="finger ext", anatomy="extensor digitorum"),
+    MuscleTest(name="finger-extension", short="finger ext", anatomy="extensor digitorum"),
+    MuscleTest(name="pinch", short="pinch", anatomy="thumb and index finger"),
+    MuscleTest(
+        name="hip-flexion",
+        short="hip flex",
+        limb=LEG,
+        anatomy="iliopsoas",
+        prime_mover="iliopsoas",
+        range_deg=30,  # from the 90° of sitting to 120°
+        push_deg=30,
+        lying=(SEATED,),
+        gravity_eliminated=SIDE_LYING,
+        sensor_on="thigh",
+        start="Hip bent 90°",
+        movement="Limp knee up and back",
+        lift="Knee up",
+        push="above knee",
+    ),
+    MuscleTest(
+        name="knee-extension",
+        short="knee ext",
+        limb=LEG,
+        anatomy="quadriceps",
+        prime_mover="quadriceps",
+        antagonists=("hamstrings",),
+        range_deg=90,
+        hanging=(SEATED,),
+        gravity_eliminated=SIDE_LYING,
+        sensor_on="shin",
+        start="Knee bent 90°",
+        movement="Limp knee straight and back",
+        lift="Straighten",
+        push="above ankle",
+    ),
+    MuscleTest(
+        name="ankle-dorsiflexion",
+        short="ankle dorsi",
+        limb=LEG,
+        anatomy="tibialis anterior",
+        prime_mover="tibialis",
+        antagonists=("gastrocnemius",),
+        range_deg=30,  # The foot is flat, a little ahead of the knee: from 10° of plantar flexion to 20°.
+        push_deg=30,
+        lying=(SEATED,),
+        gravity_eliminated=SIDE_LYING,
+        sensor_on="top of foot",
+        start="Foot flat",
+        movement="Limp foot up and back",
+        lift="Foot up",
+        push="on the foot",
+    ),
 )
 TESTS = {test.name: test for test in _ROWS}
 

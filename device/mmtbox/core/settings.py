@@ -19,6 +19,10 @@ MUSCLE_TESTS = (
     "elbow-extension",
     "wrist-extension",
     "finger-extension",
+    "pinch",
+    "hip-flexion",
+    "knee-extension",
+    "ankle-dorsiflexion",
 )
 SIDES = ("left", "right")
 DELTOID = ("anterior", "middle", "posterior")

@@ -207,10 +207,12 @@ def _gyro_factor(table: Signals, values: Floats, rate_hz: float) -> float:
     gyro = smooth[:, GYRO] - np.median(smooth[:, GYRO], axis=0)
     if len(values) >= rate_hz and (factor := _tilt_over_gyro(smooth[:, ACCEL], gyro, rate_hz)):
         if 0.4 < factor / DEG_PER_RAD < 2:
-            table.notes.append(f"{path}: the arm turns {factor:.0f} times the gyro's figure; read as rad/s")
+            table.notes.append(f"{path}: the limb turns {factor:.0f} times the gyro's figure; read as rad/s")
             return DEG_PER_RAD
         if not 0.2 < factor < 3:
-            raise DataError(f"{path}: the arm turns {factor:.2g} times what gx, gy, gz say; give them in °/s")
+            raise DataError(
+                f"{path}: the limb turns {factor:.2g} times what gx, gy, gz say; give them in °/s"
+            )
         return 1.0
     if table.is_foreign:
         may_be_counts = not (values[:, GYRO] % 1).any()

@@ -10,7 +10,8 @@ from itertools import pairwise
 from typing import TypeVar
 
 from mmtbox.core.dates import Moment
-from mmtbox.core.live_exam import Brief
+from mmtbox.core.live_exam import Brief, Graded
+from mmtbox.core.settings import SHOULDER_FLEXION
 from mmtbox.record.entries import (
     Admission,
     Day,
@@ -104,6 +105,21 @@ class FiledExam:
         """Whether it is here to be read, is somebody's, and has a result for the record."""
         brief = self.brief
         return bool(self.patient and self.is_sound and brief and brief.stands(self.listing.finished))
+
+    def graded(self, brief: Brief) -> Graded:
+        """Gives a muscle test that could be read, with this result."""
+        listing = self.listing
+        assert self.when and listing.position
+        return Graded(
+            test=listing.test or SHOULDER_FLEXION,
+            side=self.side,
+            position=listing.position,
+            label=brief.label,
+            at_least=brief.at_least,
+            when=self.when,
+            run=(listing.box, listing.run),
+            number=listing.name.number,
+        )
 
 
 @dataclass(frozen=True)
@@ -215,7 +231,7 @@ class Record:
         return list(filter(concerns, self.entries))
 
     def is_comparison_outdated(self, exam: FiledExam) -> bool:
-        """Whether its force was compared with an exam that has turned out not to be of the other arm."""
+        """Whether its force was compared with an exam that has turned out not to be of the other side."""
         other = self.exams.get(exam.listing.compared_with or "")
         if other is None:
             return exam.listing.compared_with in self.erased

@@ -9,9 +9,10 @@ from mmtbox.core.live_exam import Subject
 from mmtbox.core.streams import REST
 from mmtbox.drivers.buttons import Press
 from mmtbox.tasks.strength.scale import GRADE_LABELS
+from mmtbox.tasks.strength.screens.by_eye_dialog import FINISH_VISIT, ByEyeDialog, GradeKeys
 from mmtbox.tasks.strength.screens.pictures import Live, ProposedResult
 from mmtbox.tasks.strength.screens.questions import NO_GRADE, Question
-from mmtbox.tasks.strength.screens.summary_dialog import NOT_NOW, SummaryDialog, SupportedTestOffer
+from mmtbox.tasks.strength.screens.summary_dialog import MoveOffer, Offer, SummaryDialog
 from mmtbox.ui.canvas import Screen
 from mmtbox.ui.screens import Choice
 
@@ -62,10 +63,14 @@ def towards_exam(box: Box, wish: Wish) -> Press:
         return Press.UP if 0 < short <= 5 else ok_if(short == 0)
     if isinstance(screen, WhichPerson):
         return ok_if(screen.is_same)
-    if isinstance(dialog, SummaryDialog) and dialog.next_up:
-        return ok_if(not wish.unmet_by(dialog.next_up))
-    if isinstance(screen, Choice) and isinstance(dialog, SupportedTestOffer):
-        return ok_if(bool(wish.unmet_by(dialog.request.subject)) == (screen.value == NOT_NOW.words))
+    if isinstance(dialog, SummaryDialog) and dialog.offer:
+        return ok_if(not wish.unmet_by(dialog.offer.request.subject))
+    if isinstance(dialog, MoveOffer):
+        return ok_if(bool(wish.unmet_by(dialog.request.subject)) != (dialog.menu.chosen is dialog.move))
+    if isinstance(dialog, Offer):
+        return ok_if(not wish.unmet_by(dialog.request.subject))
+    if isinstance(screen, Choice) and isinstance(dialog, ByEyeDialog) and screen.value != NO_GRADE:
+        return ok_if(screen.value == FINISH_VISIT.words)
     if isinstance(screen, Choice) and isinstance(dialog, ExamMenu):
         return ok_if(_leads_on(dialog, wish))
     return Press.OK
@@ -100,6 +105,11 @@ def towards_answer(question: Question, answer: str) -> Press:
 
 def towards_grade(screen: Screen | None, label: str | None) -> Press:
     """Picks the button that opens the dial of grades, turns it to that label, or takes the label."""
+    if isinstance(screen, GradeKeys) and label:
+        pair, is_higher = divmod(int(label), 2)
+        if screen.pair:
+            return Press.UP if is_higher else Press.DOWN
+        return (Press.DOWN, Press.OK, Press.UP)[pair]
     order, wanted = (NO_GRADE, *GRADE_LABELS), label or NO_GRADE
     if isinstance(screen, Choice) and order.index(screen.value) >= order.index(wanted):
         return ok_if(screen.value == wanted)

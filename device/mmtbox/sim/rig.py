@@ -7,13 +7,14 @@ from typing import Any
 
 from mmtbox.app.box import Box
 from mmtbox.core.muscle_tests import TESTS
-from mmtbox.core.settings import SHOULDER_FLEXION, STRENGTH
+from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION, STRENGTH
 from mmtbox.core.streams import Mask
 from mmtbox.formats.config import load_settings
 from mmtbox.formats.recording import Recording
 from mmtbox.sim import navigation
 from mmtbox.sim.bench import Bench, World
 from mmtbox.sim.chips import COUNTS_PER_N
+from mmtbox.tasks.strength.scale import GRADE_LABELS
 from mmtbox.tasks.strength.screens.pictures import ProposedResult
 from mmtbox.tasks.strength.screens.questions import Question
 
@@ -68,9 +69,12 @@ class Rig(ExitStack):
         position: str | None = None,
         answer: str | None = None,
     ) -> str:
-        """The next button that a person would press to begin that exam, or to give that answer."""
+        """The next button that a person would press to begin that exam, or to give that answer or grade."""
         if answer is None:
-            wish = navigation.Wish(patient, side, STRENGTH, test, position or TESTS[test].positions[0])
+            usual, *_ = (*TESTS[test].positions, BY_EYE)
+            wish = navigation.Wish(patient, side, STRENGTH, test, position or usual)
             return navigation.towards_exam(self.box, wish).value
         screen = self.box.screen
+        if answer in GRADE_LABELS:
+            return navigation.towards_grade(screen, answer).value
         return navigation.towards_answer(screen, answer).value if isinstance(screen, Question) else "ok"

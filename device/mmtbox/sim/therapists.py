@@ -24,7 +24,7 @@ from mmtbox.tasks.strength.screens.confirm_dialog import NO_OPINION, ConfirmDial
 from mmtbox.tasks.strength.screens.pictures import ProposedResult
 from mmtbox.tasks.strength.screens.questions import FINISH, Question
 from mmtbox.tasks.strength.screens.steps_dialog import MuscleTestDialog
-from mmtbox.tasks.strength.screens.summary_dialog import NOT_NOW, SummaryDialog
+from mmtbox.tasks.strength.screens.summary_dialog import MoveOffer, Offer, SummaryDialog
 from mmtbox.ui.flow import ExamDialog, Message
 from mmtbox.ui.rest_dialog import RestDialog
 from mmtbox.ui.screens import Choice
@@ -81,7 +81,9 @@ class Therapist:
             is_ready = self._has_read() or isinstance(self._screen, Digits)
             return towards_exam(self.box, self.wish) if is_ready else None
         if not self._begun:  # The end of an earlier exam is still up.
-            return Press.DOWN if isinstance(dialog, SummaryDialog) else Press.OK
+            if isinstance(dialog, MoveOffer):
+                return ok_if(dialog.menu.chosen is not dialog.move)
+            return Press.DOWN if isinstance(dialog, SummaryDialog | Offer) else Press.OK
         return Press.OK if isinstance(dialog, RestDialog) and dialog.problem else self._press_in_exam()
 
     def _starts_recording(self) -> bool:
@@ -137,7 +139,7 @@ class StrengthTherapist(Therapist):
         if isinstance(dialog, ConfirmDialog):
             is_agreed = isinstance(screen, ProposedResult) and self.grade in (None, screen.conclusion.label)
             return self._once_read(Press.OK if is_agreed else towards_grade(screen, self.grade))
-        return ok_if(screen.value == NOT_NOW.words) if isinstance(screen, Choice) else None
+        return None
 
 
 class ScriptedStrengthTherapist(StrengthTherapist):

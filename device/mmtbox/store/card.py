@@ -17,10 +17,10 @@ from typing import Any
 
 from mmtbox.core.dates import Moment
 from mmtbox.core.errors import JOIN_THE_GROUP, CardError, ExamError, UnfitCardError
-from mmtbox.core.live_exam import EarlierExam, Paused, Subject
+from mmtbox.core.live_exam import EarlierExam, Graded, Paused, Subject
 from mmtbox.core.model import Model
 from mmtbox.core.result import Result
-from mmtbox.core.settings import Settings
+from mmtbox.core.settings import STRENGTH, Settings
 from mmtbox.formats.durable import make_shared_folder, write_durably
 from mmtbox.record.listing import ExamName
 from mmtbox.record.record import FiledExam, Stay
@@ -180,6 +180,19 @@ class Card:
                 return  # An older grade must not pass for the last one.
             if brief.label and brief.stands(exam.listing.finished):
                 yield EarlierExam(exam.key, self._days_since(exam), brief)
+
+    def todays_grades(self, subject: Subject) -> list[Graded]:
+        """Today's muscle tests of the subject's patient, as corrected, in their order."""
+        found: list[Graded] = []
+        for exam in self._stay(subject).exams:
+            listing = exam.listing
+            if not (exam.patient and listing.name.task == STRENGTH and self._days_since(exam) == 0):
+                continue
+            if (brief := self._record.brief(exam)) is None:  # An older grade must not pass for this one.
+                found = [each for each in found if (each.side, each.test) != (exam.side, listing.test)]
+            elif brief.stands(listing.finished):
+                found.append(exam.graded(brief))
+        return found
 
     def save_calibration(self, counts_per_n: float) -> None:
         self.write_queue.do(

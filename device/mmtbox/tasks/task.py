@@ -1,7 +1,7 @@
 """What a row of the table of tasks holds."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from mmtbox.core.live_exam import Analyser, Brief
@@ -81,6 +81,8 @@ class Task:
     default_test: str | None = None  # for a task of several kinds, each taken in some position
     # By test, the likeliest first, given the models by slot.
     kinds: Callable[[Settings], Mapping[str, Kind]] = lambda settings: {}
+    # The visits that its menu offers, by the name of the score that each is for.
+    scores: Mapping[str, Kind] = field(default_factory=dict)
     resumable: bool = False
     is_partial: Callable[[Sequence[Any]], bool] = lambda results: False  # resumable even though finished
     events_of: Callable[[Samples, Setup], Iterable[Event]] = lambda recording, setup: recording.events()

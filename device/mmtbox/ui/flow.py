@@ -9,7 +9,7 @@ from mmtbox.core.faults import Fault
 from mmtbox.core.live_exam import LiveExam, Paused, Records, Subject
 from mmtbox.core.model import Model
 from mmtbox.core.result import Result
-from mmtbox.core.settings import Settings
+from mmtbox.core.settings import SEATED, Settings
 from mmtbox.core.streams import Block, Gap
 from mmtbox.drivers.buttons import Press
 from mmtbox.drivers.buzzer import Cue
@@ -24,6 +24,17 @@ T = TypeVar("T")
 
 
 @dataclass
+class Visit:
+    """One examiner's exams of one patient, with no long pause between them."""
+
+    position: str = SEATED  # as last chosen in the menu
+    score: str | None = None  # if it was chosen for a score
+    stays_put: bool = False  # whether tests in other positions are left out
+    done: list[Subject] = field(default_factory=list)
+    put_off: list[Subject] = field(default_factory=list)  # follow-ups that need the patient moved
+
+
+@dataclass
 class Context:
     """What every dialog shares. `down` has the cause for each sensor that is not delivering."""
 
@@ -35,9 +46,15 @@ class Context:
     to_announce: list[Result] = field(default_factory=list)  # results that this tick's screen shows first
     cue: Cue | None = None  # to sound with this tick's screen
     next_up: Subject | None = None  # what the menus offer for this patient
-    visit: list[Subject] = field(default_factory=list)  # the exams taken since the patient was chosen
+    visit: Visit = field(default_factory=Visit)
+    pressed_s: float | None = None  # when a button was last pressed
     first_test: str = ""  # offered to each new patient, in place of the first that is wired
     is_scripted: bool = False  # in a simulation only: a recording gives the steps, in place of the box
+
+    @property
+    def has_paused(self) -> bool:
+        """Whether no button has been pressed for so long that the next patient may have come."""
+        return self.pressed_s is not None and self.now_s - self.pressed_s > UNATTENDED_TIMEOUT_S
 
     def sensor_notice(
         self, streams: Collection[str], keys: tuple[str, str], title: str = ""

@@ -70,7 +70,7 @@ class RestDialog(Dialog, Generic[A]):
         self.problem: Notice | None = None
         self._listed: dict[str, Cause | None] | None = None
         self._settings = settings or context.settings
-        self._first_screen = first_screen or Notice(self._title, "Relax the arm", "Keep still for a moment")
+        self._first_screen = first_screen or Notice(self._title, "Relax the limb", "Keep still for a moment")
         self._begins_s = context.now_s + reading_s if reading_s else None
         self._try_again()
 
@@ -101,6 +101,8 @@ class RestDialog(Dialog, Generic[A]):
 
     def on_tick(self) -> Dialog:
         now_s = self.context.now_s
+        if self.context.has_paused:
+            return self._home
         if self._begins_s is not None:
             if now_s >= self._begins_s:
                 self._begins_s = None
@@ -151,4 +153,4 @@ class RestDialog(Dialog, Generic[A]):
                 if code == Cause.HUM and check.hum_hz != set_hz:
                     return replace(notice, advice=f"It is {check.hum_hz} Hz, and the box is set to {set_hz}")
                 return notice
-        return None if check.still else Notice(self._title, "Arm moved", "Keep it still for a moment", _KEYS)
+        return None if check.still else Notice(self._title, "Limb moved", "Keep it still for a moment", _KEYS)

@@ -48,12 +48,13 @@ class Choice:
     note: str = ""
     action: str = "OK: next"
     demo: bool = False
+    turning: str = "▲▼ change"
 
     def draw(self, canvas: Canvas, badge: str) -> None:
         canvas.header(self.title, "DEMO" if self.demo else badge)
         canvas.phrase(CENTRE, 14 if self.note else 18, self.value, 24)
         canvas.text(CENTRE, 45, self.note, align=0.5)
-        canvas.footer("▲▼ change", self.action)
+        canvas.footer(self.turning, self.action)
 
 
 @dataclass(frozen=True)

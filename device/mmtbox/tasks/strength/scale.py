@@ -1,6 +1,5 @@
 """The grades of the MMT scale, and the words for a push and for what a grade rests on."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 from mmtbox.core.stored import StoredName
@@ -68,13 +67,6 @@ def grade_value(label: str) -> float:
 def whole_grade(label: str) -> int:
     """As the box counts: 3- falls short of full range against gravity, so it is a 2."""
     return 2 if label == "3-" else int(label[0])
-
-
-def safe_score(results: Iterable[tuple[str, bool]]) -> str:
-    """From the label and `at_least` of shoulder abduction and of finger extension."""
-    labels, at_leasts = zip(*results, strict=True)
-    total = sum(map(whole_grade, labels))
-    return f"at least {total}" if any(at_leasts) else str(total)
 
 
 def change_in_words(now_n: float, before_n: float) -> str:

@@ -8,7 +8,7 @@ from mmtbox.core.errors import ModelError, append_if
 from mmtbox.core.model import require
 from mmtbox.core.muscle_tests import TESTS, muscle_test
 from mmtbox.core.result import Flag, Result, Row
-from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION, STRENGTH, Settings
+from mmtbox.core.settings import BY_EYE, SEATED, SHOULDER_FLEXION, STRENGTH, Settings
 from mmtbox.core.stored import declared_values
 from mmtbox.core.streams import Event
 from mmtbox.tasks.strength.conditions import Conditions
@@ -18,8 +18,9 @@ from mmtbox.tasks.strength.model import STARTER, StrengthModel
 from mmtbox.tasks.strength.results import Conclusion, Repetition
 from mmtbox.tasks.strength.review import brief_of, conclude
 from mmtbox.tasks.strength.scale import grade_value
+from mmtbox.tasks.strength.scores import SCORES
 from mmtbox.tasks.strength.screens.first_dialog import first_dialog
-from mmtbox.tasks.strength.screens.summary_dialog import usual_tests
+from mmtbox.tasks.strength.visit import usual_tests
 from mmtbox.tasks.task import Kind, Setup, Task
 
 # A recording is replayed in blocks of this length, since fewer blocks take less time. Source: convention.
@@ -119,6 +120,10 @@ TASK = Task(
     starter=STARTER,
     default_test=SHOULDER_FLEXION,
     kinds=_kinds,
+    scores={
+        name: Kind(score.title, "both sides, " if score.has_both_sides else "", (BY_EYE, SEATED))
+        for name, score in SCORES.items()
+    },
     conclude=conclude,
     brief=brief_of,
     closing_lines=_closing_lines,

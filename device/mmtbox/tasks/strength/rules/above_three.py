@@ -51,9 +51,13 @@ def ruling_above_three(push: PushEvidence, conditions: Conditions) -> Ruling:
 
 def _with_force(push: PushEvidence, force_n: float, conditions: Conditions) -> Ruling:
     reason = f"{ENDINGS[push.outcome]} at {force_n:.0f} N"
-    resistance, is_held = resistance_of(force_n, conditions), push.outcome == HELD
+    if (floor_n := conditions.test.floor_n) is None:
+        if push.answer:
+            return replace(_by_answer(push.answer), reason=reason)
+        return Ruling("3", True, reason, needs_answer=True)
+    resistance, is_held = resistance_of(force_n, floor_n, conditions.normal_side_n), push.outcome == HELD
     is_short = is_held and resistance != FULL
-    is_open = force_n >= conditions.test.floor_n if is_short else resistance == FULL and not is_held
+    is_open = force_n >= floor_n if is_short else resistance == FULL and not is_held
     if not is_open:
         return Ruling(LABEL_OF_RESISTANCE[resistance], is_short, reason, Basis.FORCE, resistance)
     if push.by_model:
@@ -66,8 +70,7 @@ def _with_force(push: PushEvidence, force_n: float, conditions: Conditions) -> R
     return Ruling("4", True, reason, Basis.FORCE, MODERATE, needs_answer=True)
 
 
-def resistance_of(force_n: float, conditions: Conditions) -> str:
-    floor_n, other_n = conditions.test.floor_n, conditions.normal_side_n
+def resistance_of(force_n: float, floor_n: float, other_n: float | None) -> str:
     if force_n < max(LIGHT_OF_FLOOR_SHARE * floor_n, LIGHT_OF_OTHER_SIDE_SHARE * (other_n or 0)):
         return LIGHT
     full_n = max(floor_n, FULL_OF_OTHER_SIDE_SHARE * other_n) if other_n else FULL_ALONE_RATIO * floor_n

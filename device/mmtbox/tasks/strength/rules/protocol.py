@@ -80,7 +80,8 @@ def contradiction(exam: Interpretation, number: int) -> str | None:
     if push.answer == FULL and push.sank_deg:
         return f"It sank {push.sank_deg:.0f}°"
     is_less = push.answer in (FULL, MODERATE) and TOUCH_N <= force_n < RESISTANCE_N
-    is_more = push.answer in (LIGHT, NOTHING) and force_n >= exam.joint.conditions.test.floor_n
+    floor_n = exam.joint.conditions.test.floor_n
+    is_more = push.answer in (LIGHT, NOTHING) and floor_n is not None and force_n >= floor_n
     return f"The pad felt {force_n:.0f} N" if is_less or is_more else None
 
 

@@ -17,10 +17,11 @@ class LiveMuscleTest:
         self._context, self.exam, self.grader = context, exam, grader
         self.title = title_of(exam.subject)
         self.is_blind = context.settings.exam.mode == "collect"
-        # One arm's result would tell the therapist what to expect of the other.
+        # One side's result would tell the therapist what to expect of the other.
         subject = exam.subject
-        is_second_arm = any(each.test == subject.test and each.side != subject.side for each in context.visit)
-        self.hides_result = self.is_blind and not is_second_arm
+        done = context.visit.done
+        is_second_side = any(each.test == subject.test and each.side != subject.side for each in done)
+        self.hides_result = self.is_blind and not is_second_side
 
     @property
     def repetitions(self) -> list[Repetition]:

@@ -33,7 +33,7 @@ _NOTES = {
     Flag.OUT_OF_RANGE: "unusual!",
     Flag.TILTED: "not level?",
     Flag.DRIFTS: "drifts aside",
-    Flag.TWIST: "arm twists",
+    Flag.TWIST: "limb twists",
     Flag.WRONG_MAINS: "mains Hz?",
 }
 

@@ -41,7 +41,7 @@ CAUSE_SHOWN_S = 5.0
 SHOWN_AT_LEAST_S = 0.7
 
 _STEP_OF_OPTION = {
-    Option("Passive", "you move the arm"): PASSIVE,
+    Option("Passive", "you move the limb"): PASSIVE,
     Option("Active", "the patient lifts"): ACTIVE,
     Option("Resisted", "you push it down"): RESISTED,
     Option("Attempts", "try, relax, three times"): ATTEMPT,

@@ -3,64 +3,25 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
-from mmtbox.core.live_exam import Brief, EarlierExam, Records, Subject
-from mmtbox.core.muscle_tests import SAFE_TESTS, TESTS
-from mmtbox.core.settings import BY_EYE, SIDES, Settings
+from mmtbox.core.live_exam import Brief, EarlierExam, Graded, Records, Subject
+from mmtbox.core.muscle_tests import TESTS
+from mmtbox.core.settings import BY_EYE
 from mmtbox.drivers.buttons import Press
 from mmtbox.tasks.strength.marks import CANCEL
-from mmtbox.tasks.strength.scale import safe_score
+from mmtbox.tasks.strength.scores import SCORES, Item, Score, latest_grades, standing
 from mmtbox.tasks.strength.screens.live_test import LiveMuscleTest
 from mmtbox.tasks.strength.screens.pictures import ForceSummary, Summary, start_notice, title_of
+from mmtbox.tasks.strength.visit import next_in_visit, other_side, posture
 from mmtbox.ui.canvas import Screen
 from mmtbox.ui.flow import Context, Dialog, ExamRequest, Menu, Message, Option
 from mmtbox.ui.screens import Notice
 
-
-def usual_tests(settings: Settings) -> list[str]:
-    """Lists the tests of a visit: the settings', or else the wired ones, or else all with a sensor."""
-    muscles = settings.emg.muscles if settings.emg.enabled else ()
-    wired = [name for name, test in TESTS.items() if test.prime_mover and test.roles(muscles)]
-    return list(settings.exam.tests) or wired or [name for name, test in TESTS.items() if test.positions]
-
-
-def other_side(subject: Subject) -> Subject:
-    return replace(subject, side=SIDES[1 - SIDES.index(subject.side)])
-
-
-def next_in_visit(context: Context, finished: Subject) -> Subject | None:
-    """Notes that this exam is done. None once the visit is."""
-    context.visit.append(finished)
-    tests = usual_tests(context.settings)
-    later = tests[tests.index(finished.test) + 1 :] if finished.test in tests else []
-    planned = [(finished.side, test) for test in later] + [
-        (other_side(finished).side, test) for test in tests
-    ]
-    done = {(each.side, each.test) for each in context.visit}
-    for side, test in planned:
-        if (side, test) not in done:
-            position = _position(test, context.visit) if TESTS[test].positions else BY_EYE
-            examiner, patient_id = finished.examiner, finished.patient_id
-            return Subject(
-                finished.patient, side, position, test=test, examiner=examiner, patient_id=patient_id
-            )
-    return None
-
-
-def _position(test: str, visit: list[Subject]) -> str:
-    """Against gravity, and as the patient has been so far if the test allows that."""
-    offered = (*TESTS[test].hanging, *TESTS[test].lying)
-    if visit[0].position == BY_EYE:
-        return BY_EYE
-    return visit[0].position if visit[0].position in offered else offered[0]
-
-
 # The summary stays for this long, and then the screen says how the next test starts. Source: convention.
 SUMMARY_S = 6.0
-# The other arm's force is compared with for this many days. Source: convention.
-OTHER_ARM_DAYS = 14
+# The other side's force is compared with for this many days. Source: convention.
+OTHER_SIDE_DAYS = 14
 
-NOT_NOW = Option("Not now", "the grade is saved")
-_NEXT_KEYS = ("▼ menu", "OK: begin")
+_LAST_KEYS = ("Saved", "OK: new exam")
 Begin = Callable[[ExamRequest], Dialog]
 
 
@@ -68,11 +29,11 @@ def _briefs(card: Records, subject: Subject) -> Iterator[Brief]:
     return (each.brief for each in card.earlier_exams(subject))
 
 
-def other_arms_push(card: Records, subject: Subject) -> EarlierExam | None:
-    """The other arm's latest exam with a force, if that is recent enough to be compared with."""
+def other_sides_push(card: Records, subject: Subject) -> EarlierExam | None:
+    """The other side's latest exam with a force, if that is recent enough to be compared with."""
     pushed = next((each for each in card.earlier_exams(other_side(subject)) if each.brief.force_n), None)
     return (
-        pushed if pushed and pushed.days_ago is not None and abs(pushed.days_ago) <= OTHER_ARM_DAYS else None
+        pushed if pushed and pushed.days_ago is not None and abs(pushed.days_ago) <= OTHER_SIDE_DAYS else None
     )
 
 
@@ -86,63 +47,158 @@ class Earlier:
 
     @classmethod
     def of(cls, card: Records, subject: Subject, has_pad: bool = False) -> "Earlier":
-        same, other = (next(_briefs(card, arm), None) for arm in (subject, other_side(subject)))
+        same, other = (next(_briefs(card, each), None) for each in (subject, other_side(subject)))
         forces_n = (each.force_n for each in _briefs(card, subject) if each.force_n)
         return cls(same, other, next(forces_n, None) if has_pad else None)
 
 
+def todays_grades(card: Records, subject: Subject) -> dict[Item, Graded]:
+    return latest_grades(standing(card.todays_grades(subject)))
+
+
+def score_notice(card: Records, subject: Subject, score: Score) -> Notice:
+    """Gives today's total, or else names a grade that it lacks."""
+    grades = todays_grades(card, subject)
+    title = f"No. {subject.patient}" if score.has_both_sides else str(subject)
+    if not (lacking := score.lacks(subject.side, grades)):
+        total = f"{score.total(subject.side, grades)} of {score.maximum}"
+        return Notice(title, total, f"{score.title}, from today's MRC grades", _LAST_KEYS)
+    side, test = lacking[0]
+    found = f"only at least {grades[side, test].label}" if (side, test) in grades else "no grade"
+    more = f", and {len(lacking) - 1} more" if lacking[1:] else ""
+    advice = f"{score.title}. {side.capitalize()} {TESTS[test].short}: {found}{more}"
+    return Notice(title, "No total", advice, _LAST_KEYS)
+
+
+class Offer(Message):
+    """Says how the visit's next test starts. OK begins it, and Down leaves the visit."""
+
+    def __init__(self, context: Context, request: ExamRequest, begin: Begin) -> None:
+        notice = start_notice(request.subject, request.subject.position.capitalize())
+        super().__init__(context, replace(notice, keys=("▼ menu", "OK: begin")), then=request.home)
+        self.request, self._begin = request, begin
+
+    def on_tick(self) -> Dialog:
+        return self._then if self.context.has_paused else self
+
+    def on_press(self, press: Press) -> Dialog:
+        if press is Press.OK:
+            self.context.card.require_room()
+            return self._begin(self.request)
+        return self._then if press is Press.DOWN else self
+
+
+class MoveOffer(Offer):
+    """Offers a test that the patient has to be moved for, or to leave out all such tests."""
+
+    def __init__(self, context: Context, request: ExamRequest, begin: Begin) -> None:
+        super().__init__(context, request, begin)
+        self.move = Option(f"{request.subject.position.capitalize()} next", "OK when in position")
+        self.menu = Menu(
+            [self.move, Option(f"{posture(context.visit).capitalize()} only", "leave out the rest")]
+        )
+
+    def screen(self) -> Screen:
+        return self.menu.screen(title_of(self.request.subject), "OK")
+
+    def on_press(self, press: Press) -> Dialog:
+        context, visit = self.context, self.context.visit
+        if press is not Press.OK:
+            self.menu.turn(press)
+            return self
+        if self.menu.chosen is self.move:
+            return super().on_press(press)
+        visit.stays_put = True
+        if following := next_in_visit(visit, context.settings, visit.done[-1]):
+            return Offer(context, ExamRequest(following, self._then), self._begin)
+        if not visit.score:
+            return self._then
+        notice = score_notice(context.card, self.request.subject, SCORES[visit.score])
+        return Message(context, notice, self._then)
+
+
+def offer(context: Context, request: ExamRequest, begin: Begin) -> Offer:
+    stays = posture(context.visit, request.subject) == posture(context.visit)
+    return (Offer if stays else MoveOffer)(context, request, begin)
+
+
 class SummaryDialog(Message):
-    """The result, any SAFE score, and the visit's next test. OK begins that, and Down leaves the visit."""
+    """The result, and then any score. OK goes on to the visit's next test, and Down leaves the visit.
+
+    A limb that could not lift itself is tried with gravity eliminated after the tests that need no move.
+    Up offers that at once.
+    """
 
     def __init__(
         self, context: Context, test: LiveMuscleTest, earlier: Earlier, home: Dialog, begin: Begin
     ) -> None:
-        subject, best = test.exam.subject, test.exam.brief
+        subject, best, visit = test.exam.subject, test.exam.brief, context.visit
         best = best if best and best.label else None
-        self.next_up = None if context.is_scripted else next_in_visit(context, subject)
-        context.next_up, title = other_side(subject), test.title
-        keys = ("Saved", "OK: new exam")
-        if self.next_up:
-            keys = ("▼ menu", "OK: next test" if self.next_up.side == subject.side else "OK: other arm")
+        follow_up = None if context.is_scripted else _follow_up(test)
+        visit.done.append(subject)
+        visit.put_off = [
+            each for each in visit.put_off if (each.side, each.test) != (subject.side, subject.test)
+        ]
+        visit.put_off += [follow_up] if follow_up else []
+        following = None if context.is_scripted else next_in_visit(visit, context.settings, subject)
+        self.offer = offer(context, ExamRequest(following, home), begin) if following else None
+        self._at_once = offer(context, ExamRequest(follow_up, home), begin) if follow_up else None
+        context.next_up, title, keys = other_side(subject), test.title, _LAST_KEYS
+        if following:
+            keys = ("▼ menu", "OK: next test" if following.side == subject.side else "OK: other side")
+        if follow_up:
+            keys = (f"▲ {follow_up.position}", "OK: next")
+        is_hidden = test.hides_result and subject.position != BY_EYE
+        self._scores = [] if is_hidden else _scores_after(context, subject, keys, is_last=not following)
+        if self._scores:
+            keys = (keys[0], "OK: score")
         summary: Screen = Summary(title, best, earlier.same, earlier.other, keys)
         if best and best.force_n:
             summary = ForceSummary(title, best, earlier.force_n, subject.other_side_n, keys)
-        if test.hides_result and subject.position != BY_EYE:
-            given, best = test.conclusion.therapist_grade, None
+        if is_hidden:
+            given = test.conclusion.therapist_grade
             summary = Notice(
                 title, "Saved", f"Your grade: {given}" if given else "With no grade of yours", keys
             )
         super().__init__(context, summary, then=home)
-        self._begin, self._shown_s = begin, context.now_s
-        self._safe = _safe_notice(context.card, subject, best, keys)
+        self._shown_s, self._stays = context.now_s, bool(self._scores or follow_up)
 
     def on_tick(self) -> Dialog:
-        if self.next_up and not self._safe and self.context.now_s - self._shown_s >= SUMMARY_S:
-            self._screen = replace(
-                start_notice(self.next_up, self.next_up.position.capitalize()), keys=_NEXT_KEYS
-            )
-        return self
+        if self.context.now_s - self._shown_s < SUMMARY_S:
+            return self
+        if self.context.has_paused:
+            return self._then
+        return self.offer if self.offer and not self._stays else self
 
     def on_press(self, press: Press) -> Dialog:
-        if press is Press.OK and self._safe:
-            self._screen, self._safe, self._shown_s = self._safe, None, self.context.now_s
-        elif press is Press.OK and self.next_up:
-            self.context.card.require_room()
-            return self._begin(ExamRequest(self.next_up, self._then))
-        elif press is not Press.UP:
-            return self._then
-        return self
+        if press is Press.UP:
+            return self._at_once or self
+        if press is Press.OK and self._scores:
+            self._screen = self._scores.pop(0)
+            return self
+        if press is Press.OK and self.offer:
+            return self.offer if isinstance(self.offer, MoveOffer) else self.offer.on_press(press)
+        return self._then
 
 
-def _safe_notice(card: Records, subject: Subject, best: Brief | None, keys: tuple[str, str]) -> Notice | None:
-    if not (best and subject.test in SAFE_TESTS):
-        return None
-    (partner,) = set(SAFE_TESTS) - {subject.test}
-    other = next(card.earlier_exams(replace(subject, test=partner)), None)
-    if other is None or other.days_ago != 0:
-        return None
-    score = safe_score([(each.label or "0", each.at_least) for each in (best, other.brief)])
-    return Notice(str(subject), f"SAFE {score}", "Of 10: shoulder abduction and fingers", keys)
+def _follow_up(test: LiveMuscleTest) -> Subject | None:
+    """Gives the test with gravity eliminated, in which a limb that cannot lift itself may still move."""
+    subject, supported = test.exam.subject, test.grader.conditions.test.gravity_eliminated
+    label = test.conclusion.therapist_grade if test.hides_result else test.conclusion.label
+    if label in ("0", "1") and supported and subject.position not in (supported, BY_EYE):
+        return replace(subject, position=supported)
+    return None
+
+
+def _scores_after(context: Context, subject: Subject, keys: tuple[str, str], is_last: bool) -> list[Notice]:
+    """Gives the score that the visit is for, at its end. In any other visit, those that this test adds to."""
+    if context.visit.score:
+        scores = [SCORES[context.visit.score]] if is_last else []
+    else:
+        grades, item = todays_grades(context.card, subject), (subject.side, subject.test)
+        scores = [each for each in SCORES.values() if item in each.items(subject.side)]
+        scores = [each for each in scores if not each.lacks(subject.side, grades)]
+    return [replace(score_notice(context.card, subject, each), keys=keys) for each in scores]
 
 
 class Exits:
@@ -161,39 +217,7 @@ class Exits:
 
     def finish(self) -> Dialog:
         self._test.exam.finish()
-        subject, supported = self._test.exam.subject, self._test.grader.conditions.test.gravity_eliminated
-        result = self._test.conclusion
-        label = result.therapist_grade if self._test.hides_result else result.label
-        cannot_lift = label in ("0", "1") and not self._context.is_scripted
-        if cannot_lift and supported and subject.position != supported:
-            request = ExamRequest(replace(subject, position=supported), self.home)
-            return SupportedTestOffer(self._context, request, self._begin, self.summary)
         return self.summary()
 
     def summary(self) -> Dialog:
         return SummaryDialog(self._context, self._test, self.earlier, self.home, self._begin)
-
-
-class SupportedTestOffer(Dialog):
-    """Offers the test with gravity eliminated, in which an arm that cannot lift itself may still move."""
-
-    def __init__(
-        self,
-        context: Context,
-        request: ExamRequest,
-        begin: Begin,
-        otherwise: Callable[[], Dialog],
-    ) -> None:
-        super().__init__(context)
-        self.request, self._begin, self._otherwise = request, begin, otherwise
-        start = Option(f"{request.subject.position.capitalize()} next", "OK when in position")
-        self._menu = Menu([start, NOT_NOW])
-
-    def screen(self) -> Screen:
-        return self._menu.screen(title_of(self.request.subject), "OK")
-
-    def on_press(self, press: Press) -> Dialog:
-        if press is not Press.OK:
-            self._menu.turn(press)
-            return self
-        return self._otherwise() if self._menu.chosen is NOT_NOW else self._begin(self.request)
