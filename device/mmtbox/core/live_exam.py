@@ -67,6 +67,7 @@ class Graded:
     position: str
     label: str | None
     at_least: bool
+    demo: bool
     when: Moment
     run: tuple[str, str | None]
     number: int

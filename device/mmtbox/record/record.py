@@ -116,6 +116,7 @@ class FiledExam:
             position=listing.position,
             label=brief.label,
             at_least=brief.at_least,
+            demo=brief.is_demo,
             when=self.when,
             run=(listing.box, listing.run),
             number=listing.name.number,

@@ -3,18 +3,22 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from datetime import date
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 from mmtbox.core.result import Flag, Row
+from mmtbox.core.settings import SIDES, STRENGTH
 from mmtbox.formats.durable import write_durably
-from mmtbox.record.record import FiledExam
+from mmtbox.record.record import FiledExam, Patient
+from mmtbox.tasks.strength.scores import SCORES
 from mmtlab.archive.archive import Archive, CorrectedExam
 from mmtlab.core.outputs import writing_to
 from mmtlab.core.progress import counted
 from mmtlab.study.selection import case_of, whole_or_none
 from mmtlab.tables.writing import write_table
+from mmtlab.tasks.strength.day_scores import BOTH, day_scores
 
 
 @dataclass(frozen=True)
@@ -43,14 +47,15 @@ GRADE = replace(
 )
 
 Variable = tuple[str, Kind, str, Any]  # its name, its kind, its meaning, and its value in one exam
+Totals = dict[tuple[str, str, date], int | None]  # by score, side and day
 
 
 def export_exams(archive: Archive, exams: list[FiledExam], table: Path) -> int:
     """Writes the table, and its dictionary beside it. The scripts for R and SPSS go only with a CSV file."""
     archive.table.require_sound()
-    rows = []
+    rows, totals_of = [], cache(partial(_totals, archive))
     for corrected in archive.open_each(counted(exams, "Exporting")):
-        variables = _variables(corrected)
+        variables = _variables(corrected) + _scores(corrected, totals_of(corrected.patient))
         rows.append({name: _cell(kind, value) for name, kind, _, value in variables})
     count = write_table(table, lambda: rows)
     write_table(table.with_name(f"{table.stem}-dictionary.csv"), lambda: map(_redcap_row, variables))
@@ -76,9 +81,9 @@ def _variables(corrected: CorrectedExam) -> list[Variable]:
         ("exam_number", WHOLE, "Its place in the order of its box", exam.number),
         ("examiner", WHOLE, "The examiner's number", case.examiner),
         ("muscle_test", TEXT, "The muscle test", case.test),
-        ("side", TEXT, "The arm: left or right", case.side),
+        ("side", TEXT, "The side: left or right", case.side),
         ("position", TEXT, "The position; by-eye if no sensor was used", case.position),
-        ("affected_arm", NO_YES, "Whether it is the affected arm", facts.is_affected(case.side)),
+        ("affected_arm", NO_YES, "Whether it is the affected side", facts.is_affected(case.side)),
         ("age", DECIMAL, "Years, at the first exam", facts.age),
         ("sex", TEXT, "Sex: female, male or other", facts.sex),
         (
@@ -124,6 +129,31 @@ def _variables(corrected: CorrectedExam) -> list[Variable]:
         ("demo_model", NO_YES, "Whether that model was trained on simulated people", exam.demo),
         ("software", TEXT, "The version that took the exam", exam.software),
         ("patient_id", TEXT, "The patient's random identity, which no other ever has", case.patient.id),
+    ]
+
+
+def _totals(archive: Archive, patient: Patient) -> Totals:
+    exams = (each for each in archive.record.exams_of(patient) if each.listing.name.task == STRENGTH)
+    days = day_scores([each.graded(each.brief) for each in exams if each.brief and each.stands])
+    return {
+        (each.score.name, side, each.when.day): each.total
+        for each in days
+        for side in SIDES
+        if each.side in (side, BOTH)
+    }
+
+
+def _scores(corrected: CorrectedExam, totals: Totals) -> list[Variable]:
+    """Gives the day's scores, in the row of each test that they are added up from."""
+    exam = corrected.exam
+    return [
+        (
+            name,
+            WHOLE,
+            f"{score.title}, of {score.maximum}: added up from that day's chart_label, in each of its tests' rows",
+            totals.get((name, exam.side, exam.when.day)) if exam.test in score.points else None,
+        )
+        for name, score in SCORES.items()
     ]
 
 

@@ -13,6 +13,7 @@ from mmtbox.core.muscle_tests import TESTS
 from mmtbox.core.settings import STRENGTH
 from mmtbox.formats.durable import write_durably
 from mmtbox.tasks.strength.scale import whole_grade
+from mmtbox.tasks.strength.scores import SCORES
 from mmtlab.archive.archive import Archive
 from mmtlab.core.outputs import writing_to
 from mmtlab.learning.held_out import GOOD, NO_SKILL, TOO_LITTLE_DATA, WEAK
@@ -121,7 +122,7 @@ def _verdict(agreement: Mapping[str, Any] | None, is_simulated: bool) -> dict[st
     # Unaffected arms are nearly all 5, and easy to agree on.
     judged = agreement["by_arm"].get("affected") or agreement["all"]
     (low, high), above = judged["ci95"], judged["above_three"]
-    which = "exams" if judged is agreement["all"] else "exams of affected arms"
+    which = "exams" if judged is agreement["all"] else "exams of affected limbs"
     details = [
         f"In {judged['exams']} {which} of {judged['patients']} patients, the box alone gave the therapist's "
         f"whole grade in {judged['exact']:.0%}, and no grade in {judged['withheld']:.0%}."
@@ -190,5 +191,5 @@ def write_findings(findings: Mapping[str, Any], folder: Path) -> Path:
     with writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
         write_durably(folder / "metrics.json", f"{json.dumps(findings, indent=2)}\n".encode())
-    write_page(folder / "report.html", "agreement.html", m=findings, tests=TESTS)
+    write_page(folder / "report.html", "agreement.html", m=findings, tests=TESTS | SCORES)
     return folder / "report.html"

@@ -2,19 +2,9 @@
 
 from dataclasses import dataclass, replace
 
+from mmtbox.tasks.strength import scale
 from mmtbox.tasks.strength.conditions import Conditions
-from mmtbox.tasks.strength.scale import (
-    ENDINGS,
-    FULL,
-    HELD,
-    LABEL_OF_RESISTANCE,
-    LIGHT,
-    MODERATE,
-    NOTHING,
-    RESISTANCE_N,
-    Basis,
-    Ruling,
-)
+from mmtbox.tasks.strength.scale import FULL, HELD, LIGHT, MODERATE, NOTHING, RESISTANCE_N, Basis, Ruling
 
 # A force under this share of the test's floor is light resistance. Source: convention.
 LIGHT_OF_FLOOR_SHARE = 0.4
@@ -50,7 +40,7 @@ def ruling_above_three(push: PushEvidence, conditions: Conditions) -> Ruling:
 
 
 def _with_force(push: PushEvidence, force_n: float, conditions: Conditions) -> Ruling:
-    reason = f"{ENDINGS[push.outcome]} at {force_n:.0f} N"
+    reason = f"{scale.ENDINGS[push.outcome]} at {force_n:.0f} N"
     if (floor_n := conditions.test.floor_n) is None:
         if push.answer:
             return replace(_by_answer(push.answer), reason=reason)
@@ -59,7 +49,7 @@ def _with_force(push: PushEvidence, force_n: float, conditions: Conditions) -> R
     is_short = is_held and resistance != FULL
     is_open = force_n >= floor_n if is_short else resistance == FULL and not is_held
     if not is_open:
-        return Ruling(LABEL_OF_RESISTANCE[resistance], is_short, reason, Basis.FORCE, resistance)
+        return Ruling(scale.LABEL_OF_RESISTANCE[resistance], is_short, reason, Basis.FORCE, resistance)
     if push.by_model:
         is_normal = is_held and push.by_model.label == "5"
         return Ruling("5" if is_normal else "4", is_held and not is_normal, reason, Basis.MODEL)
@@ -79,4 +69,4 @@ def resistance_of(force_n: float, floor_n: float, other_n: float | None) -> str:
 
 def _by_answer(resistance: str) -> Ruling:
     reason = f"held {'no' if resistance == NOTHING else resistance} resistance"
-    return Ruling(LABEL_OF_RESISTANCE[resistance], False, reason, Basis.THERAPIST, resistance)
+    return Ruling(scale.LABEL_OF_RESISTANCE[resistance], False, reason, Basis.THERAPIST, resistance)

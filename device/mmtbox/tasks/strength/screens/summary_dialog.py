@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
+from mmtbox.core.errors import append_if
 from mmtbox.core.live_exam import Brief, EarlierExam, Graded, Records, Subject
 from mmtbox.core.muscle_tests import TESTS
 from mmtbox.core.settings import BY_EYE
@@ -62,7 +63,10 @@ def score_notice(card: Records, subject: Subject, score: Score) -> Notice:
     title = f"No. {subject.patient}" if score.has_both_sides else str(subject)
     if not (lacking := score.lacks(subject.side, grades)):
         total = f"{score.total(subject.side, grades)} of {score.maximum}"
-        return Notice(title, total, f"{score.title}, from today's MRC grades", _LAST_KEYS)
+        is_demo = any(grades[item].demo for item in score.items(subject.side))
+        return Notice(
+            title, append_if(total, " DEMO", is_demo), f"{score.title}, from today's MRC grades", _LAST_KEYS
+        )
     side, test = lacking[0]
     found = f"only at least {grades[side, test].label}" if (side, test) in grades else "no grade"
     more = f", and {len(lacking) - 1} more" if lacking[1:] else ""
