@@ -150,7 +150,7 @@ def _scores(corrected: CorrectedExam, totals: Totals) -> list[Variable]:
         (
             name,
             WHOLE,
-            f"{score.title}, of {score.maximum}: added up from that day's chart_label, in each of its tests' rows",
+            f"{score.title}, of {score.maximum}: from that day's chart_label, in its tests' rows",
             totals.get((name, exam.side, exam.when.day)) if exam.test in score.points else None,
         )
         for name, score in SCORES.items()

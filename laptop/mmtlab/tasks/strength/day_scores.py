@@ -34,14 +34,14 @@ def day_scores(exams: Sequence[Graded]) -> Iterator[DayScore]:
     of_day: dict[date, list[Graded]] = defaultdict(list)
     for exam in exams:
         of_day[exam.when.day].append(exam)
+    kinds = [(score, side) for score in SCORES.values() for side in sides_of(score)]
     for grades in (latest_grades(standing(each)) for each in of_day.values()):
-        for score, side in ((score, side) for score in SCORES.values() for side in sides_of(score)):
+        for score, side in kinds:
             if all(item in grades for item in score.items(side)):
                 counted = [grades[item] for item in score.items(side)]
                 when = min((each.when for each in counted), key=lambda each: each.is_trusted)
-                yield DayScore(
-                    score, side, when, score.total(side, grades), any(each.demo for each in counted)
-                )
+                is_demo = any(each.demo for each in counted)
+                yield DayScore(score, side, when, score.total(side, grades), is_demo)
 
 
 @dataclass(frozen=True)
