@@ -33,5 +33,10 @@ def printed(page, paper="A4"):
     return [" ".join(sheet.split()) for sheet in text.split("\f")[:-1]]
 
 
+def smallest_type_pt(pdf):
+    xml = subprocess.check_output(["pdftohtml", "-xml", "-stdout", "-i", "-zoom", "3", pdf], text=True)
+    return min(map(int, re.findall(r'<fontspec [^>]*size="(\d+)"', xml))) / 3
+
+
 def words_of(page):
     return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", page)).split())

@@ -212,7 +212,7 @@ _ROWS = (
         gravity_eliminated=SIDE_LYING,
         sensor_on="shin",
         start="Knee bent 90°",
-        movement="Limp knee straight and back",
+        movement="Limp shin up and back",
         lift="Straighten",
         push="above ankle",
     ),

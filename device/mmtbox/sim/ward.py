@@ -68,7 +68,7 @@ class Ward:
         self._playback = Playback(with_pad(recording, act), start_s)
 
     def do(self, act: Act) -> Self:
-        if np.ptp(act.angle_deg) > 10:
+        if np.ptp(act.angle_deg) > 5:
             self._latest, self.movements = act, self.movements + 1
         self._play(act, self.rig.now_s)
         while self.rig.now_s < self._playback.start_s + self._playback.duration_s:

@@ -9,13 +9,14 @@ import pytest
 
 from helpers.boxes_and_laptops import FIRST_DAY
 from helpers.cards import exam_files
-from helpers.pages import history_of, printed
+from helpers.pages import history_of, printed, smallest_type_pt
 from helpers.recordings import exam
 from helpers.scripted_box import by_eye, rig
 from helpers.written_exams import CardWriter
 from mmtbox.core.dates import Moment
 from mmtbox.core.faults import Fault
 from mmtbox.core.muscle_tests import TESTS
+from mmtbox.tasks.strength.scores import SCORES
 from mmtlab.archive.archive import Archive
 from mmtlab.reporting.history import record_text
 from mmtlab.tasks.strength import history
@@ -37,7 +38,7 @@ def fill_to_the_brim(ward):
     ward.source = None
     longest = {"reason": "pushed down, no force", "flags": ("demo",), "lever_m": 0.25, "at_least": True}
     for visit in range(30):
-        for test in list(TESTS) if visit in (0, 28, 29) else [list(TESTS)[visit % 6]]:
+        for test in list(TESTS) if visit in (0, 28, 29) else [list(TESTS)[visit % len(TESTS)]]:
             for side in ("left", "right"):
                 position = "side-lying" if visit == 0 else "seated"
                 more = {"range_deg": 100 + visit, "peak_force_n": 20 + 5 * visit} | longest
@@ -51,12 +52,8 @@ def fill_to_the_brim(ward):
             ward.test(88, None, side, test=test, fault=Fault("hum", "anterior"))
 
 
-@pytest.mark.parametrize("is_full", [False, True])
-def test_the_summary_is_one_page_on_either_paper(lab, ward, is_full):
-    if is_full:
-        fill_to_the_brim(ward)
-    else:
-        ward.test(0, "4", peak_force_n=61.2, therapist_grade="4", final=True)
+def test_a_short_summary_is_one_page_on_either_paper(lab, ward):
+    ward.test(0, "4", peak_force_n=61.2, therapist_grade="4", final=True)
     page = page_of(lab, ward, "--summary")
     for paper in ("A4", "letter"):
         (text,) = printed(page, paper)
@@ -64,27 +61,41 @@ def test_the_summary_is_one_page_on_either_paper(lab, ward, is_full):
             "Patient 7",
             "Shoulder flexion anterior deltoid",
             "Name Record number",
-            "Examiner Signature",
+            "Left 4 Gave way. Active range 90°, passive 120°. Force 61 N. 2026-03-02, seated; model and",
+            "Not tested",
+            "Remarks Examiner Signature",
         ):
             assert words in text
-    if is_full:
-        assert all(words in text for words in ("Finger extension", "SAFE", "65/66", "seated †"))
-    else:
-        assert (
-            "Left 4 Gave way. Active range 90°, passive 120°. Force 61 N. 2026-03-02, seated; model and"
-            in text
-        )
-        assert "Not tested" in text
 
 
-@pytest.mark.parametrize("count", [3, 5])
-def test_a_summary_of_several_tests_is_one_page_too(lab, ward, count):
+def test_a_summary_too_long_for_one_sheet_takes_two_and_loses_nothing(lab, ward):
+    fill_to_the_brim(ward)
+    first, second = printed(page_of(lab, ward, "--summary"), "letter")
+    for words in ("Finger extension", "Ankle dorsiflexion", "SAFE", "65/66", "†", "Remarks"):
+        assert words in first + second
+
+
+@pytest.mark.parametrize(
+    ("tests", "scores"),
+    [
+        (list(TESTS)[:3], []),
+        (list(TESTS)[:5], []),
+        (
+            [*SCORES["mrc_sum"].points, "pinch"],
+            ["60 of 60", "Index, arm 100 of 100", "Index, leg 100 of 100"],
+        ),
+    ],
+)
+def test_several_tests_and_their_scores_fit_one_sheet_at_9_pt_or_more(lab, ward, tests, scores):
     for day, label in ((0, "2+"), (7, "3+"), (14, "5")):
-        for test in list(TESTS)[:count]:
+        for test in tests:
             for side in ("left", "right"):
                 found = {"range_deg": 40 + 4 * day, "peak_force_n": 20 + 8 * day, "therapist_grade": label}
-                ward.test(day, label, side, test=test, reason="held moderate resistance", **found)
-    assert len(printed(page_of(lab, ward, "--summary"), "letter")) == 1
+                ward.test(day, label, side, test=test, reason=f"held at {20 + 8 * day} N", **found)
+    page = page_of(lab, ward, "--summary")
+    (text,) = printed(page, "letter")
+    assert all(words in text for words in (*scores, "Remarks")) and text.count("132 N") == 2 * len(tests)
+    assert smallest_type_pt(page.with_suffix(".letter.pdf")) >= 9
 
 
 def test_the_full_report_starts_with_it_and_every_sheet_names_the_patient(lab, ward):
@@ -162,6 +173,13 @@ def test_a_force_is_compared_within_its_position_only(ward):
     assert ward.history().of_test["shoulder-flexion"].force_in_words("left") == "60 N"
 
 
+def test_only_the_weaker_side_is_given_as_a_share_of_the_other(ward):
+    ward.test(0, "3+", peak_force_n=20)
+    ward.test(0, "5", side="right", peak_force_n=160)
+    words = map(ward.history().of_test["shoulder-flexion"].force_in_words, ("left", "right"))
+    assert list(words) == ["20 N, 12% of the other side", "160 N"]
+
+
 @pytest.mark.parametrize(
     ("source", "days", "gaps"),
     [("hand", (0, 1, 9, 30), [1, 21]), (None, (0, 1, 9, 30), [1, 1]), ("network", (0, 50, 9, 30), [1, 1])],
@@ -233,11 +251,11 @@ def test_a_report_redoes_only_the_pages_that_would_change(lab, card, tmp_path):
     assert report() == [1, 2]
 
 
-@pytest.mark.parametrize(("day", "score"), [(0, "7"), (1, None)])
-def test_safe_never_joins_two_days(ward, day, score):
+@pytest.mark.parametrize(("day", "totals"), [(0, [7]), (1, [])])
+def test_safe_never_joins_two_days(ward, day, totals):
     ward.test(0, "4", test="shoulder-abduction")
     ward.test(day, "3", test="finger-extension")
-    assert ward.history().safe().get("left", (None, None))[1] == score
+    assert [day.total for each in ward.history().scores() for day in each.days] == totals
 
 
 def test_a_new_admission_begins_the_comparison_again(lab, ward):
@@ -302,8 +320,8 @@ def test_safe_needs_both_tests_on_one_day(tmp_path, days, has_safe):
         r.press("ok")
         by_eye(r, "Left", "Finger extension", "up")
         r.press("ok")
-        assert (getattr(r.box.screen, "headline", "") == "SAFE 6") == has_safe
+        assert (getattr(r.box.screen, "headline", "") == "6 of 10") == has_safe
     laptop = CardWriter(tmp_path / "archive")
     laptop.test(0, "3", test="shoulder-abduction")
     laptop.test(days, "3", test="finger-extension")
-    assert bool(laptop.history().safe()) == has_safe
+    assert bool(laptop.history().scores()) == has_safe

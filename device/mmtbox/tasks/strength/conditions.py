@@ -5,13 +5,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mmtbox.core.muscle_tests import MuscleTest
-from mmtbox.core.settings import Settings
+from mmtbox.core.muscle_tests import ARM, MuscleTest
+from mmtbox.core.settings import ExamSettings, Settings
 from mmtbox.core.streams import Floats
 from mmtbox.tasks.strength.model import StrengthModel, resolve_signal
 
 # A limb whose slope is under this lies level. Source: convention.
 LEVEL_DEG = 25.0
+# A movement of the limp limb that is smaller than this, and than half the test's range, may be only handling.
+# Source: convention.
+HANDLING_DEG = 25.0
+# In a test with a short range, this share of it is a repetition, even under `min_range_deg`.
+# Source: convention.
+SMALLEST_SHARE = 0.2
 
 
 @dataclass(frozen=True)
@@ -26,7 +32,19 @@ class Conditions:
 
     def __post_init__(self) -> None:
         signal = resolve_signal(self.settings.signal, self.model)
-        object.__setattr__(self, "settings", replace(self.settings, signal=signal))
+        exam = self.settings.exam
+        if self.test.range_deg and SMALLEST_SHARE * self.test.range_deg < ExamSettings.min_range_deg:
+            exam = replace(exam, min_range_deg=SMALLEST_SHARE * self.test.range_deg)
+        object.__setattr__(self, "settings", replace(self.settings, signal=signal, exam=exam))
+
+    @property
+    def handling_deg(self) -> float:
+        return min(HANDLING_DEG, (self.test.range_deg or math.inf) / 2)
+
+    @property
+    def lean_helps(self) -> bool:
+        """Whether a lean of the trunk tilts the limb. A hanging shin stays as it is."""
+        return self.starts_hanging and self.test.limb == ARM
 
     @property
     def against_gravity(self) -> bool:

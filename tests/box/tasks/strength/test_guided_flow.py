@@ -70,6 +70,8 @@ def test_after_attempts_the_box_offers_to_test_with_gravity_eliminated(tmp_path)
         r.press("ok ok ok")
         r.until_screen(ProposedResult)
         r.press("ok")
+        assert r.box.screen.keys == ("▲ side-lying", "OK: next")
+        r.press("up")
         assert r.box.screen.value == "Side-lying next"
         r.press("ok")
         r.until_screen(ProposedResult)

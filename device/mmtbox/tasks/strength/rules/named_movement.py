@@ -17,8 +17,6 @@ from mmtbox.tasks.strength.scale import RESISTANCE_N
 FULL_SHARE = 5 / 6
 # Two measures of one range may differ by this much. Source: convention.
 RANGE_ERROR_DEG = 10.0
-# A movement of the limp limb that is smaller than this may be only handling. Source: convention.
-HANDLING_DEG = 25.0
 # A placed limb has stayed up if it is at the top for this long. Source: convention.
 STAYS_UP_S = 1.5
 # A push is plain to see from this share of the test's angle for it. Source: convention.

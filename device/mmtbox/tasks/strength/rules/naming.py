@@ -28,7 +28,6 @@ from mmtbox.tasks.strength.rules import activity
 from mmtbox.tasks.strength.rules.lifts import ruling_by_range
 from mmtbox.tasks.strength.rules.named_movement import (
     DROPPED,
-    HANDLING_DEG,
     RANGE_ERROR_DEG,
     THROWN,
     NamedMovement,
@@ -83,7 +82,7 @@ def _in_the_plane(
         if movement.motion_fault or movement.measured.number in facts.discarded or step in (REST, ASSISTED):
             continue
         is_shown = step == PASSIVE or activity.is_silent(movement.emg)
-        (shown if is_shown and path.turned_deg >= HANDLING_DEG else lifted).append(path)
+        (shown if is_shown and path.turned_deg >= conditions.handling_deg else lifted).append(path)
     plane = agreed_plane(shown, lifted, zero, conditions)
     test, position = conditions.test, conditions.position
     arcs = ((plane or Plane.of(path, zero.pose, test, position)).arc_of(path) for path in paths)
@@ -107,7 +106,7 @@ def _by_its_step(
     movement: MeasuredMovement, step: Step | None, arc: Arc, facts: TherapistFacts, conditions: Conditions
 ) -> NamedMovement:
     number = movement.measured.number
-    lean_deg = movement.measured.trunk_lean_deg if conditions.starts_hanging and step != PASSIVE else 0
+    lean_deg = movement.measured.trunk_lean_deg if conditions.lean_helps and step != PASSIVE else 0
     named = NamedMovement(
         movement=movement,
         step=step or ACTIVE,
@@ -214,7 +213,7 @@ def _range_of_motion(
     # If the patient went further, the therapist had stopped short of the joint's limit.
     if all(each.fault or each.reached_deg <= passive_deg + RANGE_ERROR_DEG for each in movements):
         joint = replace(joint, available_deg=passive_deg)
-    droops = lowest_deg < -HANDLING_DEG and conditions.position in conditions.test.lying
+    droops = lowest_deg < -conditions.handling_deg and conditions.position in conditions.test.lying
     return replace(joint, hangs_deg=lowest_deg) if droops or lowest_deg > joint.half_deg else joint
 
 

@@ -22,7 +22,7 @@ from mmtbox.tasks.strength.results import RuledRepetition
 from mmtbox.tasks.strength.rules.exam_result import CANNOT_BE_GRADED, is_belied
 from mmtbox.tasks.strength.rules.interpretation import Interpretation
 from mmtbox.tasks.strength.rules.lifts import ruling_by_range
-from mmtbox.tasks.strength.rules.named_movement import HANDLING_DEG, NamedMovement
+from mmtbox.tasks.strength.rules.named_movement import NamedMovement
 from mmtbox.tasks.strength.scale import FULL, LIGHT, MODERATE, NOTHING, RESISTANCE_N, Basis, rank
 
 # The box asks for one thing at most this many times running. Source: convention.
@@ -136,7 +136,7 @@ def _needs_the_range(exam: Interpretation) -> bool:
     asked = [step for step, _ in groupby(each.action for each in exam.facts.prompts if each.action != REST)]
     if not own and asked[-1:] in ([], [PASSIVE]):
         shown = sum(each.fault == Fault(Cause.PASSIVE_RANGE) for each in counted)
-        return (joint.available_deg or 0) < HANDLING_DEG and shown < MAX_REPEATS
+        return (joint.available_deg or 0) < joint.conditions.handling_deg and shown < MAX_REPEATS
     if asked.count(PASSIVE) >= MAX_REPEATS:
         return False
     if not own:

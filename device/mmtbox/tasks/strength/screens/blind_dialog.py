@@ -11,9 +11,6 @@ from mmtbox.tasks.strength.screens.prompter import WAITS_S, Prompter
 from mmtbox.tasks.strength.screens.steps_dialog import SHOWN_S, MuscleTestDialog
 from mmtbox.ui.flow import Context, Dialog
 
-# A passive movement or a hold counts from this angle. It is far under any full range. Source: convention.
-MOVED_DEG = 25.0
-
 
 class BlindPrompter(Prompter):
     def __init__(self, context: Context, test: LiveMuscleTest) -> None:
@@ -51,7 +48,7 @@ class BlindPrompter(Prompter):
 
     def _follow(self, angle_deg: float) -> None:
         now_s, self._peak_deg = self._context.now_s, max(self._peak_deg, angle_deg)
-        if is_up := angle_deg >= max(TOP_SHARE * self._peak_deg, MOVED_DEG):
+        if is_up := angle_deg >= max(TOP_SHARE * self._peak_deg, self._conditions.handling_deg):
             self._last_up_s = now_s
         can_push = self.step == ACTIVE and self._conditions.against_gravity
         if self._steadiness.has_lasted(is_up and can_push, angle_deg, now_s):
@@ -68,7 +65,7 @@ class BlindPrompter(Prompter):
             self.ask(RESISTED)
         elif self.step == ACTIVE:
             self.is_over = True
-        elif self.step != PASSIVE or peak_deg >= MOVED_DEG:
+        elif self.step != PASSIVE or peak_deg >= self._conditions.handling_deg:
             self.ask(ACTIVE)
 
 

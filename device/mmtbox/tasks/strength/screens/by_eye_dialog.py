@@ -31,7 +31,7 @@ _KEYS = {Press.UP: "▲", Press.OK: "OK", Press.DOWN: "▼"}
 # By the first press: what the grades have in common, and what tells the higher from the lower.
 _PAIRS = {
     Press.UP: (4, "4, 5  resists", "5  normal power", "4  weaker"),
-    Press.OK: (2, "2, 3  moves", "3  full, against gravity", "2  less than that"),
+    Press.OK: (2, "2, 3  moves", "3  lifts it all the way", "2  less, or supported"),
     Press.DOWN: (0, "0, 1  no movement", "1  a flicker", "0  no contraction"),
 }
 
