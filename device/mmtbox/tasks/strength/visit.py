@@ -41,7 +41,7 @@ def next_in_visit(visit: Visit, settings: Settings, last: Subject) -> Subject | 
 
     def moving(each: Subject) -> tuple[bool, ...]:
         then = posture(visit, each)
-        is_elsewhere = TESTS[each.test or SHOULDER_FLEXION].sensor_on != site
+        is_elsewhere = (each.side, TESTS[each.test or SHOULDER_FLEXION].sensor_on) != (last.side, site)
         return (then == SEATED) != (now == SEATED), then != now, each.side != last.side, is_elsewhere
 
     planned += map(_plain, visit.put_off)
@@ -53,8 +53,9 @@ def _items(visit: Visit, settings: Settings, last: Subject) -> list[Item]:
     if visit.score:
         return SCORES[visit.score].items(last.side)
     tests, test = usual_tests(settings), last.test or SHOULDER_FLEXION
-    tests = tests[tests.index(test) :] + tests[: tests.index(test)] if test in tests else [test]
-    return [(side, each) for side in SIDES for each in tests]
+    tests = tests if test in tests else [test]
+    onwards = tests[tests.index(test) :] + tests[: tests.index(test)]
+    return [(last.side, each) for each in onwards] + [(other_side(last).side, each) for each in tests]
 
 
 def _position(test: str, chosen: str) -> str:

@@ -1,15 +1,20 @@
 """Visits at the live box: the leg's tests, scores by eye, the order of tests, and a long pause."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 
+from helpers.boxes_and_laptops import FIRST_DAY
 from helpers.live_patient import PAD, last_exam, pick, ward
 from mmtbox import Settings, read_exams
-from mmtbox.core.live_exam import Subject
+from mmtbox.core.dates import Moment
+from mmtbox.core.live_exam import Graded, Subject
 from mmtbox.core.muscle_tests import TESTS
 from mmtbox.core.settings import ExamSettings
 from mmtbox.tasks.strength.conditions import Conditions
+from mmtbox.tasks.strength.scores import SCORES
+from mmtbox.tasks.strength.screens.summary_dialog import score_notice
 from mmtbox.tasks.strength.visit import next_in_visit
 from mmtbox.ui import flow
 from mmtbox.ui.canvas import render
@@ -119,13 +124,23 @@ def test_ok_alone_stores_no_grade_and_a_skipped_test_leaves_no_total(w, tmp_path
 def test_a_limb_that_cannot_lift_is_tried_lying_after_the_seated_tests(tmp_path, choice, headline):
     with ward(tmp_path, 1.7, settings=NO_BOARD) as w:
         w.examine(w.limb.person, "shoulder-abduction").wait(1.5)
-        choose_score(w, "SAFE", "with sensors").follow().press("ok ok")
+        choose_score(w, "SAFE", "with sensors").follow().press("ok ok ok")
         assert enter(w, "0") == ["1L finger ext"]
         assert [each.words for each in w.rig.box.dialog.menu.options] == ["Supine next", "Seated only"]
         w.examine(w.limb.person, "shoulder-abduction", "supine").press(choice)
         if choice == "ok":
             w.follow().press("ok ok")
         assert w.rig.box.screen.headline == headline
+
+
+def test_the_longest_reason_for_no_total_fits():
+    for score in SCORES.values():
+        for side, test in score.items("right"):
+            grades = [Graded(test, side, "seated", "3-", True, False, Moment(FIRST_DAY), ("", ""), 1)]
+            card = SimpleNamespace(todays_grades=lambda subject, grades=grades: grades)
+            only = replace(score, points={test: score.points[test], **score.points}, has_both_sides=False)
+            notice = score_notice(card, Subject(9999, side), only)
+            assert "at least 3-" in notice.advice and not render(notice, "SIM").overflowed
 
 
 def order_of(tests, first, position="seated", stays_put=False):
@@ -139,8 +154,7 @@ def order_of(tests, first, position="seated", stays_put=False):
 
 def test_a_visit_goes_by_position_then_side_then_sensor():
     tests = ("shoulder-flexion", "elbow-extension", "elbow-flexion", "shoulder-abduction")
-    seated = [f"{s} {t}, seated" for s in "r" for t in ("shoulder flx", "shoulder abd", "elbow flex")]
-    seated += [f"l {t}, seated" for t in ("elbow flex", "shoulder abd", "shoulder flx")]
+    seated = [f"{s} {t}, seated" for s in "rl" for t in ("shoulder flx", "shoulder abd", "elbow flex")]
     assert order_of(tests, tests[0]) == [*seated, "l elbow ext, supine", "r elbow ext, supine"]
     assert order_of(tests, tests[0], stays_put=True) == seated
     assert [each.split()[-1] for each in order_of(tests, tests[0], "supine")] == ["supine"] * 6 + [

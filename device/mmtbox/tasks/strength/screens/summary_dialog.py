@@ -68,8 +68,8 @@ def score_notice(card: Records, subject: Subject, score: Score) -> Notice:
             title, append_if(total, " DEMO", is_demo), f"{score.title}, from today's MRC grades", _LAST_KEYS
         )
     side, test = lacking[0]
-    found = f"only at least {grades[side, test].label}" if (side, test) in grades else "no grade"
-    more = f", and {len(lacking) - 1} more" if lacking[1:] else ""
+    found = f"at least {grades[side, test].label}" if (side, test) in grades else "no grade"
+    more = f" (+{len(lacking) - 1} more)" if lacking[1:] else ""
     advice = f"{score.title}. {side.capitalize()} {TESTS[test].short}: {found}{more}"
     return Notice(title, "No total", advice, _LAST_KEYS)
 
@@ -181,7 +181,8 @@ class SummaryDialog(Message):
             self._screen = self._scores.pop(0)
             return self
         if press is Press.OK and self.offer:
-            return self.offer if isinstance(self.offer, MoveOffer) else self.offer.on_press(press)
+            is_news = self._stays or isinstance(self.offer, MoveOffer)
+            return self.offer if is_news else self.offer.on_press(press)
         return self._then
 
 
