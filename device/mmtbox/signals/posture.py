@@ -1,13 +1,13 @@
 """How a test's limb should lie at the start, and how far gravity says that it is from there."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
 
 from mmtbox.core.muscle_tests import MuscleTest
-from mmtbox.core.settings import Settings
+from mmtbox.core.settings import ExamSettings, Settings
 from mmtbox.core.streams import Floats
 
 # A limb whose slope is under this lies level. Source: convention.
@@ -15,6 +15,9 @@ LEVEL_DEG = 25.0
 # A limb whose slope is within this of the test's start position is in it. That allows for a sensor that is
 # strapped on 10° askew. Source: convention.
 START_SLOPE_ERROR_DEG = 12.0
+# In a test with a short range, this share of it is a repetition, even under `min_range_deg`.
+# Source: convention.
+SMALLEST_SHARE = 0.2
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,11 @@ class Posture:
     test: MuscleTest
     position: str
     settings: Settings
+
+    def __post_init__(self) -> None:
+        if self.test.range_deg and SMALLEST_SHARE * self.test.range_deg < ExamSettings.min_range_deg:
+            exam = replace(self.settings.exam, min_range_deg=SMALLEST_SHARE * self.test.range_deg)
+            object.__setattr__(self, "settings", replace(self.settings, exam=exam))
 
     @property
     def against_gravity(self) -> bool:

@@ -54,7 +54,7 @@ def _unit_among(known: dict[str, float], or_number: bool = False) -> Callable[[s
     option(
         "--muscle", "NAME=CHANNEL", "once for each; default: all sEMG channels", action="append", default=[]
     ),
-    option("--imu", "SENSOR", "the upper arm's motion sensor, or none"),
+    option("--imu", "SENSOR", "the tested limb's motion sensor, or none"),
     option("--forearm", "SENSOR", "a second motion sensor"),
     option("--trunk", "SENSOR", "a motion sensor on the breastbone"),
     option("--pad", "CHANNEL", "the force, or none; default: the only one in N, kgf or lbf"),

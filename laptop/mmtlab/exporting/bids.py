@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from mmtbox.core.errors import append_if
+from mmtbox.core.muscle_tests import ARM, TESTS
 from mmtbox.core.result import Row
 from mmtbox.core.settings import DELTOID
 from mmtbox.core.streams import EMG
@@ -108,10 +109,11 @@ def _target_muscle(side: str, muscle: str) -> str:
 
 def _sidecar(corrected: CorrectedExam, layout: EdfLayout) -> dict[str, Any]:
     exam = corrected.exam
+    limb = TESTS[exam.test].limb if exam.test in TESTS else ARM
     return {
         "TaskName": exam.task,
         "TaskDescription": append_if(
-            f"{exam.side.capitalize()} arm, {exam.position}", ", SIMULATED", exam.simulated
+            f"{exam.side.capitalize()} {limb}, {exam.position}", ", SIMULATED", exam.simulated
         ),
         "SamplingFrequency": layout.rate_hz,
         "MeasuredSamplingFrequency": round(layout.measured_rate_hz, 3),

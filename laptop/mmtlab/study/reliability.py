@@ -1,8 +1,8 @@
-"""Test-retest and between-examiner reliability, from arms that were examined twice within a few days."""
+"""Test-retest and between-examiner reliability, from limbs that were examined twice within a few days."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from itertools import combinations
 from typing import Any, TypeVar
@@ -12,6 +12,7 @@ import numpy as np
 from mmtbox.record.record import FiledExam, Patient
 from mmtlab.learning import stats
 from mmtlab.study.selection import Case, whole_or_none
+from mmtlab.tasks.strength.day_scores import day_scores
 
 MIN_ARMS = 3
 RETEST, BETWEEN_EXAMINERS = "retest", "between_examiners"
@@ -53,6 +54,7 @@ def reliability_figures(
     """The figures of each kind, test and measure. Tests are never pooled: their ranges and forces differ."""
     figures: dict[str, Any] = {"within_days": within_days, RETEST: {}, BETWEEN_EXAMINERS: {}}
     _add_figures(figures, cases, _MEASURES)
+    _add_figures(figures, list(_scores(cases)), {"total": lambda case: case.total})
     for kind in dict.fromkeys(each.kind for each in bests):
         _add_figures(figures, [each for each in bests if each.kind == kind], {kind: lambda best: best.value})
     return figures
@@ -73,6 +75,17 @@ def _add_figures(
             for name, value_of in measures.items():
                 if found := _figures(repeats, name, value_of):
                     figures[kind].setdefault(test, {})[name] = found
+
+
+def _scores(cases: Sequence[Case]) -> Iterator[Case]:
+    """Gives a case for each score that one examiner's grades of one day add up to."""
+    visits = defaultdict(list)
+    for case in cases:
+        visits[case.patient, case.examiner, case.day].append(case)
+    for visit in visits.values():
+        for each in day_scores([case.charted for case in visit if case.charted]):
+            if each.total is not None:
+                yield replace(visit[0], test=each.score.name, side=each.side, position="", total=each.total)
 
 
 def _repeats(exams: Sequence[Taken], kind: str, within_days: int) -> Iterator[tuple[Taken, Taken]]:

@@ -7,6 +7,7 @@ from functools import lru_cache, partial
 from pathlib import Path
 
 from mmtbox.core.errors import ExamError
+from mmtbox.core.live_exam import Graded
 from mmtbox.core.model import Model, require
 from mmtbox.core.muscle_tests import TESTS
 from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION
@@ -59,6 +60,8 @@ class Case:
     answered_label: str | None
     range_deg: float | None
     force_n: float | None
+    charted: Graded | None = None  # the grade in the record, as corrected
+    total: int | None = None  # if the case is a day's score, and `test` its name
 
     @property
     def has_sensors(self) -> bool:
@@ -68,6 +71,7 @@ class Case:
 def case_of(corrected: CorrectedExam) -> Case:
     exam, taken = corrected.exam, corrected.as_taken.repetitions
     alone = box_alone(taken)
+    filed = corrected.filed
     lifts_deg = [each.shown_deg for each in taken if each.label and each.features and not each.discarded]
     return Case(
         patient=corrected.patient,
@@ -86,6 +90,7 @@ def case_of(corrected: CorrectedExam) -> Case:
         answered_label=answered_grade(taken),
         range_deg=max(lifts_deg, default=None),
         force_n=alone.peak_force_n,
+        charted=filed.graded(filed.brief) if filed.brief and filed.stands else None,
     )
 
 

@@ -9,6 +9,7 @@ from flask.typing import ResponseReturnValue
 from msgspec.structs import replace
 
 from mmtbox.core.errors import ConfigError, DataError
+from mmtbox.core.settings import STRENGTH
 from mmtbox.core.streams import Mark
 from mmtbox.record.entries import Admission
 from mmtbox.record.record import FiledExam, Patient
@@ -35,6 +36,7 @@ from mmtlab.web.workspace import archive, field_of, go_to, page, workspace
 views = flask.Blueprint("patients", __name__)
 
 FUGL_MEYER = "fugl-meyer"
+SCORES = "scores"
 LIKELY_DISCHARGE_DAYS = 14  # After a gap this long, the form suggests that a new admission began.
 
 
@@ -88,6 +90,11 @@ def trends(patient_id: str, test: str) -> str:
     """Charts one test. Each has its own page, since each chart takes a tenth of a second."""
     dossier, name = Dossier.of(archive(), patient_at(patient_id)), None if test == FUGL_MEYER else test
     wanted = [each for each in dossier.counted if each.filed.listing.test == name]
+    if test == SCORES:
+        graded = [each for each in dossier.counted if each.filed.listing.name.task == STRENGTH]
+        history = History(dataclasses.replace(dossier, counted=graded))
+        with workspace().lock:
+            return page("app/trends.html", history=history, only_scores=True)
     history = History(dataclasses.replace(dossier, counted=wanted or flask.abort(404)))
     with workspace().lock:  # Matplotlib's style is global.
         return page("app/trends.html", history=history)

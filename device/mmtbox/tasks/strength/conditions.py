@@ -1,9 +1,15 @@
 """What is fixed before a muscle test begins."""
 
+import math
 from dataclasses import dataclass, replace
 
+from mmtbox.core.muscle_tests import ARM
 from mmtbox.signals.posture import Posture
 from mmtbox.tasks.strength.model import StrengthModel, resolve_signal
+
+# A movement of the limp limb that is smaller than this, and than half the test's range, may be only handling.
+# Source: convention.
+HANDLING_DEG = 25.0
 
 
 @dataclass(frozen=True)
@@ -16,3 +22,13 @@ class Conditions(Posture):
     def __post_init__(self) -> None:
         signal = resolve_signal(self.settings.signal, self.model)
         object.__setattr__(self, "settings", replace(self.settings, signal=signal))
+        super().__post_init__()
+
+    @property
+    def handling_deg(self) -> float:
+        return min(HANDLING_DEG, (self.test.range_deg or math.inf) / 2)
+
+    @property
+    def lean_helps(self) -> bool:
+        """Whether a lean of the trunk tilts the limb. A hanging shin stays as it is."""
+        return self.starts_hanging and self.test.limb == ARM

@@ -138,7 +138,7 @@ def test_every_joint_gives_its_arc_in_every_position(joint):
             run.values[:, :3] = np.random.default_rng(1).normal([1, 0, 0], 0.003, (len(run), 3))
         (trial,) = trials(recording, test=joint.name, position=position)
         assert trial.range_deg == pytest.approx(28, abs=1), position
-        assert (trial.from_deg is None) == (position == joint.gravity_eliminated), position
+        assert (trial.from_deg is None) == (position == joint.gravity_eliminated or joint.start_deg is None)
 
 
 def test_a_turn_in_the_wrong_plane_has_no_range():

@@ -33,7 +33,7 @@ _NOTES = {
     Flag.OUT_OF_RANGE: "unusual!",
     Flag.TILTED: "not level?",
     Flag.DRIFTS: "drifts aside",
-    Flag.TWIST: "arm twists",
+    Flag.TWIST: "limb twists",
     Flag.WRONG_MAINS: "mains Hz?",
 }
 
@@ -238,8 +238,12 @@ class ForceSummary:
         torque = f"{best.torque_nm:.1f} Nm" if best.torque_nm else ""
         _draw_grade(canvas, best.label or "?", best.at_least, [f"{force_n:.0f} N  {torque}"])
         change = change_in_words(force_n, self.previous_n) if self.previous_n else "none"
-        share = f"{force_n / self.other_side_n:.0%}" if self.other_side_n else "none"
-        for top, name, text in ((30, "last", change), (41, "of other", share)):
+        other = ("other", f"{self.other_side_n:.0f} N" if self.other_side_n else "none")
+        if (
+            self.other_side_n and force_n <= self.other_side_n
+        ):  # Only the weaker side is a share of the other.
+            other = ("of other", f"{force_n / self.other_side_n:.0%}")
+        for top, name, text in ((30, "last", change), (41, *other)):
             canvas.text(53, top, name)
             canvas.text(WIDTH, top, text, align=1)
         canvas.footer(*self.keys)
