@@ -5,10 +5,13 @@ The box has the pad and no electrodes. Each value is compared with the model's o
 """
 
 import argparse
+import importlib
 import logging
 import sys
 from collections import defaultdict
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -17,37 +20,37 @@ parser.add_argument("ward", type=Path, help="the folder that holds stroke_unit.p
 parser.add_argument("seeds", type=int, nargs="+")
 arguments = parser.parse_args()
 sys.path.insert(0, str(arguments.ward))
-import stroke_unit as unit  # noqa: E402
+unit = importlib.import_module("stroke_unit")
 
 CONFIG = '[emg]\nenabled = false\n[imu]\nalong_limb = "y"\n[pad]\nenabled = true\n'
-LIMBS = [("4", test, None) for test in unit.TESTS]
+LIMBS: list[tuple[str, str, str | None]] = [("4", test, None) for test in unit.TESTS]
 LIMBS += [("3+", unit.ABD, None), ("5", unit.ELBOW, "supine"), ("2", unit.FLEX, "side-lying")]
 
 
-class People(unit.Bedside):
-    def electrodes(self, *_):
+class People(unit.Bedside):  # type: ignore[name-defined, misc]
+    def electrodes(self, *_: object) -> None:
         """Nobody wears any."""
 
-    def sense(self, state, rows):
+    def sense(self, state: Any, rows: Any) -> None:
         super().sense(state, rows)
-        vars(self).setdefault("joint_deg", []).extend(self.sign * state[self.joint])
+        self.__dict__.setdefault("joint_deg", []).extend(self.sign * state[self.joint])
 
-    def open_measure(self):
+    def open_measure(self) -> Any:
         while self.rig.asks == "choose":
             self.press(self.rig.towards(**self.chosen, task="measure"))
         return self.wait(2.2)
 
-    def free_lift(self):
+    def free_lift(self) -> Any:
         return self.rise().wait(0.7).lower().wait(0.6)
 
-    def make_test(self):
+    def make_test(self) -> Any:
         self.move(0.3, force=4).move(
             self.near(1.3, 0.25), force=self.near(self.strength_n), effort=self.most - 1
         )
         return self.wait(1.2, 1.8).move(0.3, force=0, effort=0).wait(1)
 
 
-def errors(real, seed, grade, test, position):
+def errors(real: Any, seed: int, grade: str, test: str, position: str | None) -> Iterator[tuple[str, float]]:
     """Yields each trial's kind and error: in per cent of a force, or in degrees."""
     with unit.ward(real, test, seed, grade, CONFIG, people=People, test=test, position=position) as people:
         trials = people.open_measure().rig.box.dialog.finder.trials
@@ -65,18 +68,18 @@ def errors(real, seed, grade, test, position):
                 yield kind, trials[-1].value - (max(people.joint_deg[first:]) - people.joint_deg[first])
 
 
-def measured(people):
+def measured(people: Any) -> None:
     people.open_measure().free_lift().make_test().make_test().make_test().press().wait(1.5)
     if hasattr(people.rig.box.screen, "value"):  # It asks why the limb does not hang straight.
         people.press("up").press().wait(1.5)
 
 
-def graded(people):
+def graded(people: Any) -> None:
     people.at_once = True
     unit.usual(people).agree()
 
 
-def visit(real, seed, take):
+def visit(real: Any, seed: int, take: Callable[[Any], None]) -> tuple[int, int]:
     """Gives the seconds and the presses of three tests on both arms. Moving the sensor takes five seconds."""
     exams = [(side, test) for side in ("left", "right") for test in (unit.FLEX, unit.ABD, unit.ELBOW)]
     with unit.ward(real, "visit", seed, "4", CONFIG, people=People, side="left") as people:

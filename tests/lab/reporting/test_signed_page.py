@@ -156,7 +156,7 @@ def test_an_admission_that_has_ended_is_still_the_one_to_print(box, laptop):
 def test_a_lift_with_no_score_keeps_its_range(box, laptop):
     box.take(7, "3", findings={"flags": ("no_score",)})
     laptop("pull", box)
-    assert "Active range 90°" in laptop.summary(7)
+    assert "Active arc 90°" in laptop.summary(7)
 
 
 def test_the_copied_text_gives_the_latest_change_first(box, laptop):

@@ -71,7 +71,7 @@ def test_the_summary_is_one_page_on_either_paper(lab, ward, is_full):
         assert all(words in text for words in ("Finger extension", "SAFE", "65/66", "seated †"))
     else:
         assert (
-            "Left 4 Gave way. Active range 90°, passive 120°. Force 61 N. 2026-03-02, seated; model and"
+            "Left 4 Gave way. Active arc 90°, passive arc 120°. Force 61 N. 2026-03-02, seated; model and"
             in text
         )
         assert "Not tested" in text
@@ -285,7 +285,7 @@ def test_the_text_for_the_record(ward):
     ward.assess(7, 2)
     archive = Archive(ward.folder)
     assert record_text(history_of(archive)).splitlines() == [
-        "2026-03-09 Shoulder flexion, left: MMT 4/5, seated, active range 90 deg, passive 120 deg, "
+        "2026-03-09 Shoulder flexion, left: MMT 4/5, seated, active arc 90 deg, passive arc 120 deg, "
         "force 61 N. Since 2026-03-02: grade up from 2+, range up 60 deg.",
         "2026-03-09 Shoulder flexion, right: no grade (flat signal).",
         "2026-03-09 Fugl-Meyer upper limb, left: 64/66. Since 2026-03-02: +10 points.",
