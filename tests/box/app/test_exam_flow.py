@@ -31,7 +31,7 @@ def test_ok_alone_takes_a_whole_exam(tmp_path):
         assert r.bench.now_s() - r.bench.playback.start_s < 7.5  # the arm came to rest at 7 s
         assert r.exams()[0].repetitions == (first,)
         np.testing.assert_array_equal(
-            r.bench.oled.pixels(), np.array(render(Grade("No. 1 left", first)).image)
+            r.bench.oled.pixels(), np.array(render(Grade("1L shoulder flx", first)).image)
         )
         assert r.until_screen(Live).prompt == "You push"
         r.until_result(3)
@@ -71,11 +71,11 @@ def test_the_summary_has_the_previous_result_and_the_other_side(tmp_path):
     exam("up ok ok ok up up ok  ok ok", PARTIAL)
     exam("ok down ok ok", FREE)
     summary = exam("ok ok ok", (60, 1))
-    assert summary.title == "No. 3 left"
+    assert summary.title == "3L shoulder flx"
     assert [each.label for each in (summary.best, summary.previous, summary.other_side)] == ["3-", "2+", "3"]
     # A new patient, and once back by way of "Previous".
     summary = exam("up ok ok ok ok  up ok  ok ok ok", FREE)
-    assert (summary.title, summary.best.label) == ("No. 4 left", "3")
+    assert (summary.title, summary.best.label) == ("4L shoulder flx", "3")
     assert summary.previous is summary.other_side is None
 
 

@@ -117,7 +117,7 @@ class RuledRepetition(MeasuredRepetition):
         """Whether the pad, the model or the therapist says that a push overcame the limb."""
         if self.basis == Basis.THERAPIST:
             return self.resistance != FULL
-        return self.basis in (Basis.FORCE, Basis.MODEL) and self.outcome in (GAVE_WAY, COLLAPSED)
+        return self.basis != Basis.SCALE and self.outcome in (GAVE_WAY, COLLAPSED)
 
     @property
     def rests_on_demo(self) -> bool:

@@ -113,7 +113,7 @@ def test_a_0_is_a_grade_only_once_it_is_confirmed(tmp_path, lab, ending):
 def test_a_look_at_the_last_result_does_not_change_the_chosen_step(tmp_path):
     with ward(tmp_path) as w:
         pick(w.choose().follow("resisted"), "Assisted")
-        assert w.press("up").wait(4).rig.asks == "assisted"
+        assert pick(w, "Last movement").wait(4).rig.asks == "assisted"
 
 
 def test_a_placed_arm_that_collapsed_has_no_grade_once_its_free_lift_was_helped(tmp_path, lab):

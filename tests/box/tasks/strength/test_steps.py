@@ -52,7 +52,7 @@ def result_of(recording, **options):
         ([("passive", 110, 0.03), ("active", *FREE)], "at least 3: not resisted"),
         ([("passive", 110, 0.09), ("active", *FREE)], "no grade: passive movement or electrodes off"),
         ([("passive", 110, 0.09), ("passive", *LIMP), ("active", *FREE)], "at least 3: not resisted"),
-        ([("passive", *LIMP), ("active", 90, 0.007)], "no grade: passive movement or electrodes off"),
+        ([("passive", *LIMP), ("active", 90, 0.007)], "no grade: sEMG is unclear"),
         ([("passive", *LIMP), ("resisted", *STRONG)], "at least 3: resistance not given"),
         ([("active", 50, 0.05), ("resisted", *STRONG)], "at least 3: resistance not given"),
         ([("active", *FREE), ("rest", *STRONG)], "at least 3: not resisted"),
@@ -110,7 +110,7 @@ def test_an_arm_that_the_therapist_holds_up_gets_no_grade():
     b = bedside()
     act = b.lift(90)
     act.drive[:, act.angle_deg > 72] = 0
-    assert result_of(b.exam([("active", act)])) == "no grade: passive movement or electrodes off"
+    assert result_of(b.exam([("active", act)])) == "no grade: sEMG is unclear"
 
 
 @pytest.mark.parametrize(("sink_s", "strains_on_s"), [(1.5, 0.3), (3, 0.3), (3, 2)])
@@ -120,7 +120,7 @@ def test_a_placed_arm_that_sinks_against_the_patients_effort_has_not_lifted(sink
     placed = b.moved_to(90) + b.still(1.5)
     sinking = b.still(0.4, 0.5) + b._move(0, sink_s, 0.5, loaded=False) + b.still(strains_on_s, 0.5)
     lifts = grade(b.exam([("passive", shown), ("active", placed + sinking + b.still(3))]))
-    assert [(each.label, each.fault.code) for each in lifts] == [(None, "passive_range"), (None, "passive")]
+    assert [(each.label, each.fault.code) for each in lifts] == [(None, "passive_range"), (None, "unclear")]
     assert lifts[1].reached_deg == pytest.approx(90, abs=5)
 
 
@@ -153,7 +153,7 @@ def test_crosstalk_from_the_antagonist_is_no_flicker_and_no_lift():
     for recording, cause in [
         (b.exam(b.attempts(2, ANTAGONIST)), "wrong muscle fires"),
         (b.recording(b.still(4) + b.still(3, 2, ANTAGONIST)), "wrong muscle fires"),
-        (b.exam([("active", limp)]), "passive movement or electrodes off"),
+        (b.exam([("active", limp)]), "anterior: copies another"),
     ]:
         emg_of(recording)[:, 0] += 0.15 * emg_of(recording)[:, 2]
         assert result_of(recording) == f"no grade: {cause}"
@@ -237,8 +237,8 @@ def test_a_push_counts_from_two_thirds_of_its_angle(top_deg, outcome):
 
 
 @pytest.mark.parametrize(("range_deg", "label"), [(48, "3"), (42, None)])
-def test_a_joint_with_under_half_its_range_gets_no_grade(range_deg, label):
+def test_a_joint_with_under_half_its_range_gets_only_a_0_or_a_1(range_deg, label):
     lifts = grade(stepped(("passive", range_deg, 0), ("active", range_deg, 0.1)))
     assert (lifts[1].label, conclude(lifts).label) == (label, label)
     tried = conclude([lifts[0], replace(lift(2, "1", step="attempt"), flags=lifts[0].flags)])
-    assert tried.label == (label and "1")
+    assert tried.label == "1"

@@ -56,10 +56,11 @@ def test_a_lift_that_outlasts_the_semg_is_withheld():
 
 
 @pytest.mark.parametrize("score", [np.nan, np.inf, -1000])
-def test_a_score_that_means_nothing_gives_no_grade(monkeypatch, score):
+def test_a_score_that_means_nothing_is_left_out(monkeypatch, score):
     model = mmtbox.load_model()
     monkeypatch.setattr(model, "predict", lambda rows: np.full(len(rows), score))
-    assert outcomes(exam(FREE, FREE), model) == [(None, "model does not fit")] * 2
+    lifts = mmtbox.grade(exam(FREE, FREE), model=model)
+    assert [(each.grade, each.score, each.score_fault.code) for each in lifts] == [(3, None, "model")] * 2
 
 
 @pytest.mark.parametrize(("share", "outcome"), [(0, (None, "anterior: flat signal")), (0.4, (3, None))])
@@ -111,9 +112,9 @@ def test_bursts_as_brief_as_heartbeats_are_not_a_contraction(length_s, expected)
 
 
 @pytest.mark.parametrize(("rms_mv", "if_still"), [(0, 0), (0.02, 1)])
-def test_a_small_visible_movement_is_left_to_the_eye(rms_mv, if_still):
+def test_a_small_visible_movement_is_never_a_0(rms_mv, if_still):
     assert outcomes(exam((3, rms_mv))) == [(if_still, None)]
-    assert outcomes(exam((7, rms_mv))) == [(None, "movement too small")]
+    assert outcomes(exam((7, rms_mv))) == [(1, None) if if_still else (None, "movement too small")]
 
 
 @pytest.mark.parametrize(("gain", "if_longer"), [(1, 0), (8, 1)])
