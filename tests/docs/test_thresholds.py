@@ -41,7 +41,7 @@ def test_the_page_is_up_to_date():
     assert SCRIPT["page"]() == SCRIPT["PAGE"].read_text(encoding="utf-8"), "run tools/write_thresholds.py"
 
 
-@pytest.mark.parametrize("folder", ["device/mmtbox/tasks/strength", "laptop/mmtlab"])
+@pytest.mark.parametrize("folder", ["device/mmtbox", "laptop/mmtlab"])
 def test_every_limit_for_a_change_between_exams_is_on_the_page(folder):
     names = {each.name for each in constants_under(ROOT / folder)}
     limits = {name for name in names if name.startswith("DETECTABLE_")}
