@@ -11,6 +11,8 @@ from mmtbox.core.settings import Settings
 from mmtbox.core.streams import ACCEL, GYRO, Block, Floats
 from mmtbox.signals.cross_check import CrossCheck, TiltMonitor, degrees_between
 from mmtbox.signals.filters import IirFilter, butterworth
+from mmtbox.signals.handling import LAP_STEP_S, LAPS_WITHIN_S, laps_ending
+from mmtbox.signals.height import sure_rise_m
 from mmtbox.signals.orientation import (
     PAPER_GYRO_WEIGHTS,
     UPDATE_EVERY_S,
@@ -20,7 +22,7 @@ from mmtbox.signals.orientation import (
     up_in_sensor_axes,
 )
 from mmtbox.signals.outliers import OutlierFilter
-from mmtbox.signals.repetitions import Lift, LiftFinder
+from mmtbox.signals.repetitions import Lift, LiftFinder, Pose
 from mmtbox.signals.ring import HISTORY_S, Ring, Timeline
 
 # The pose is low-passed at this frequency. Voluntary movement lies below it, and tremor (4 to 12 Hz) above.
@@ -47,6 +49,8 @@ RETURNING_SHARE = 0.6
 # With no slope to go by, that is trusted only this near the resting pose, since a heading drifts and people
 # change their posture. Source: convention.
 NEAR_REST_DEG = 45.0
+# A movement has come back if it ends within this share of its range from its start. Source: convention.
+COMES_BACK_SHARE = 1 / 3
 # With the gyro's bias unknown, a movement counts only if its axis is at most this share upright, since
 # gravity can check only a tilt. Source: convention.
 CHECKABLE_SHARE = 0.5
@@ -90,6 +94,8 @@ class Movement:
     fault: Cause | None
     doubt_deg: tuple[float, float]
     is_bias_known: bool
+    rise_m: float  # 0 unless the sensor's acceleration shows it surely
+    comes_back: bool  # to where it began
 
     @property
     def start_s(self) -> float:
@@ -149,6 +155,7 @@ class MotionTrack:
         self._rest_length = round(settings.exam.rest_s * rate_hz)
         self._held: list[Block] = []
         self._bias_window = round(UPDATE_EVERY_S * rate_hz)
+        self._lap_step = max(1, round(LAP_STEP_S * rate_hz))
         self._raw = Ring(self._bias_window, 6)
         self._samples = Ring(round(HISTORY_S * rate_hz), _TIME + 1)
         self.poses = Ring(self._samples.capacity, 3)
@@ -166,6 +173,7 @@ class MotionTrack:
         self._rest_up: Floats = np.zeros(3)
         self._resumed_at = self._estimated_at = 0
         self.bias: GyroBias | None = None
+        self._left_at: int | None = None  # where the last movement began, if it did not come back
 
     @property
     def along_limb(self) -> Floats | None:
@@ -200,16 +208,16 @@ class MotionTrack:
         poses = self.poses.latest(round(within_s * self.rate_hz))
         return float(np.abs(poses - poses[-1]).max()) if len(poses) else 0.0
 
-    def rest_at(self, time_s: float, along_limb: Floats | None) -> list[Movement]:
-        """Takes the pose at that time as the resting one, and finds the movements since then afresh."""
-        first = min(max(self.index_at(time_s), self._resumed_at, self.poses.oldest), self.poses.count - 1)
-        self._rest.attitude = self._samples.row(first)[_ATTITUDE].copy()
+    def rest_here(self, along_limb: Floats | None) -> None:
+        """Takes the present pose as the resting one."""
         self._rest.along_limb = along_limb
+        self._rest_at(self.poses.count - 1)
+
+    def _rest_at(self, index: int) -> None:
+        self._rest.attitude, self._left_at = self._samples.row(index)[_ATTITUDE].copy(), None
         self._finder = LiftFinder(
-            self.poses, self.rate_hz, self._min_range_deg, self._rest.is_approached, first
+            self.poses, self.rate_hz, self._min_range_deg, self._rest.is_approached, index
         )
-        poses = self.poses.rows(first, self.poses.count).tolist()
-        return self._movements([self._finder.step(index, pose) for index, pose in enumerate(poses, first)])
 
     def accel_g(self, first: int, stop: int) -> Floats:
         return self._samples.rows(first, stop)[:, ACCEL]
@@ -229,13 +237,14 @@ class MotionTrack:
         movements = self._push_filtered(self._outlier_filter.flush()) + self._end_rest()
         movements += self._movements([self._finder.interrupt(cause)])
         self._fusion, self._resumed_at = None, self.poses.count
-        self._rest.attitude = None
+        self._rest.attitude = self._left_at = None
         self.epoch += 1
         return movements
 
     def finish(self) -> list[Movement]:
         movements = self._push_filtered(self._outlier_filter.flush()) + self._end_rest()
-        return movements + self._movements([self._finder.finish()])
+        last = self._movements([self._finder.finish()])
+        return movements + [each for each in last if not self._is_a_fall(each)]
 
     def _end_rest(self) -> list[Movement]:
         held, self._held = self._held, []
@@ -316,17 +325,53 @@ class MotionTrack:
         poses = self._smoothing(self._turned_deg[1:])
         first = self.poses.count
         self.poses.append(poses)
-        finder, angles_deg = self._finder, []
-        lifts: list[Lift | None] = []
+        movements, angles_deg = [], []
         for index, pose in enumerate(poses.tolist(), first):
-            if lift := finder.step(index, pose):
-                lifts.append(lift)
-            angles_deg.append(finder.angle_deg)
-            if finder.moving:
+            movements += self._step(index, pose)
+            angles_deg.append(self._finder.angle_deg)
+            if self._finder.moving:
                 self._idle_since = index
         if self._trace:
             self._trace(np.column_stack([times_s, angles_deg, quaternions]))
-        return self._movements(lifts)
+        return movements
+
+    def _step(self, index: int, pose: Pose) -> list[Movement]:
+        """Follows one pose. A fall or handling is no movement, and the limb rests where that has left it."""
+        if lift := self._finder.step(index, pose):
+            movement = self._movement(lift)
+            self._left_at = None if movement.comes_back else lift.start
+            if not self._is_a_fall(movement):
+                return [movement]
+            rest: int | None = lift.peak
+        elif index % self._lap_step or (rest := self._earlier_lap(index)) is None:
+            return []
+        self._rest_at(rest)
+        poses = self.poses.rows(rest, index + 1).tolist()
+        return [movement for each in enumerate(poses, rest) for movement in self._step(*each)]
+
+    def _is_a_fall(self, movement: Movement) -> bool:
+        return movement.rise_m < 0 and self.along_limb is None
+
+    def _earlier_lap(self, last: int) -> int | None:
+        """Finds the start of lifts that end at this sample, if the finder took them for more handling."""
+        origins = [each for each in (self._left_at, self._finder.origin) if each is not None]
+        if not origins or self.along_limb is not None:
+            return None
+        first = max(origins[0], last - round(LAPS_WITHIN_S * self.rate_hz))
+        indices = range(last, first, -self._lap_step)[::-1]
+        if len(indices) < 2 or not (
+            laps := laps_ending(self.poses.rows(indices[0], last + 1)[:: indices.step])
+        ):
+            return None
+        start, top = indices[laps.start], indices[laps.top]
+        origin = max(each for each in origins if each < start)
+        handled_deg = self.poses.row(start) - self.poses.row(origin)
+        (hanging,) = up_in_sensor_axes(self._samples.rows(origin, origin + 1)[:, _ATTITUDE])
+        rise_m = self._rise_m(self._samples.rows(start, last + 1), top - start)
+        return start if laps.are_lifts(handled_deg, hanging, rise_m) else None
+
+    def _rise_m(self, rows: Floats, top: int) -> float:
+        return sure_rise_m(rows[:, ACCEL], up_in_sensor_axes(rows[:, _ATTITUDE]), top, self.rate_hz)
 
     def _movements(self, lifts: list[Lift | None]) -> list[Movement]:
         return [self._movement(lift) for lift in lifts if lift]
@@ -357,6 +402,9 @@ class MotionTrack:
             fault=fault,
             doubt_deg=doubt_deg,
             is_bias_known=is_bias_known,
+            rise_m=0.0 if fault not in (None, Cause.NO_REST) else self._rise_m(rows, lift.peak - lift.start),
+            comes_back=math.dist(self.poses.row(lift.start), self.poses.row(lift.end))
+            < COMES_BACK_SHARE * lift.range_deg,
         )
 
     def _checked(self, lift: Lift, held: int, delay: int) -> tuple[Cause | None, tuple[float, float]]:

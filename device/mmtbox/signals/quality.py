@@ -12,6 +12,7 @@ from mmtbox.core.streams import Floats, Mask
 from mmtbox.signals.cleaning import MAINS_HZ, Cleaned, clean
 from mmtbox.signals.emg_artefacts import artefact_codes
 from mmtbox.signals.filters import BAND_HZ
+from mmtbox.signals.lost_samples import unmeasured_samples
 from mmtbox.signals.muscles import EmgWindow, power_spectrum
 
 # A channel is flat when its RMS is under this, a tenth of the quietest amplifier's noise. Source: convention.
@@ -128,6 +129,8 @@ def _assess(
     changes = np.flatnonzero(jumps_mv > 0)
     if len(changes) == 0 or rms_mv < FLAT_RMS_MV:
         return ChannelQuality(Cause.FLAT)
+    if cause := unmeasured_samples(raw_mv, rate_hz):
+        return ChannelQuality(cause)
     in_band = power[(frequencies_hz >= BAND_HZ[0]) & (frequencies_hz <= BAND_HZ[1])].sum()
     hum, hum_hz = max((_line_power(frequencies_hz, power, mains_hz), mains_hz) for mains_hz in MAINS_HZ)
     if hum > HUM_SHARE * in_band and hum > HUM_RMS_MV**2:

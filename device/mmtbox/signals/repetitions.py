@@ -150,6 +150,11 @@ class LiftFinder:
     def moving(self) -> bool:
         return self._excursion is not None
 
+    @property
+    def origin(self) -> int | None:
+        """The sample that the movement under way is measured from."""
+        return max(self._anchor, self._excursion.noticed - self._run_up) if self._excursion else None
+
     def step(self, index: int, pose: Pose) -> Lift | None:
         excursion = self._excursion
         if excursion is None:

@@ -1,9 +1,11 @@
 """What measuring hands to the rules. Each array of levels has a value for each channel."""
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from mmtbox.core.causes import Cause
 from mmtbox.core.faults import Fault
 from mmtbox.core.muscle_tests import Roles
 from mmtbox.core.streams import Floats
@@ -48,6 +50,8 @@ class MeasuredMovement:
     top_s: float  # how long it stayed at the top
     below_top_deg: Floats  # for each frame from the top on
     stopped_below_deg: float  # how far under the top it last stopped on its way down; 0 if it did not
+    rise_m: float = 0.0  # 0 unless the sensor's acceleration shows it surely
+    comes_back: bool = True  # to where it began
     # A lift that stays up for the push is measured in two parts.
     is_continued: bool = False
     continues: bool = False
@@ -81,6 +85,7 @@ class StartPose:
     pose: Floats
     epoch: int
     is_confirmed: bool = False
+    since_s: float = -math.inf  # What moved before this time was only brought into position.
 
 
 @dataclass(eq=False)
@@ -90,3 +95,17 @@ class Measurements:
     taken: list[MeasuredMovement | MeasuredTries] = field(default_factory=list)
     start_poses: list[StartPose] = field(default_factory=list)  # The latest counts.
     hum_hz: int | None = None
+
+    @property
+    def start_pose(self) -> StartPose | None:
+        return next(reversed(self.start_poses), None)
+
+    @property
+    def movements(self) -> list[MeasuredMovement]:
+        """Those that came before the start pose are marked as handling."""
+        since_s, handling = self.start_pose.since_s if self.start_pose else -math.inf, Fault(Cause.HANDLING)
+        moved = (each for each in self.taken if isinstance(each, MeasuredMovement))
+        return [
+            replace(each, motion_fault=handling) if each.measured.start_s < since_s else each
+            for each in moved
+        ]

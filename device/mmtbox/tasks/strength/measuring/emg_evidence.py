@@ -19,7 +19,7 @@ from mmtbox.signals.emg_artefacts import (
     is_heavily_cleaned,
     is_leak,
 )
-from mmtbox.signals.motion import TOP_SHARE, Movement
+from mmtbox.signals.motion import Movement
 from mmtbox.signals.muscles import FRAME_S, EmgWindow, MuscleTrack
 from mmtbox.signals.quality import (
     ACTIVE_S,
@@ -57,13 +57,6 @@ MOVED_ON_DEG = 15.0
 MOVED_ON_S = 2.0
 # The prime mover's envelope is a median over this many frames, against short dips. Source: convention.
 ENVELOPE_FRAMES = 7
-# A limb that stays at the far end of a movement for this long may be lying there. Source: convention.
-LYING_S = 1.0
-# It was, if the way back then takes this many times the sEMG. Source: convention.
-LIFTING_RATIO = 4.0
-# The muscle must keep this share of that level to the end, which a stretch reflex does not.
-# Source: convention.
-STILL_WORKING_SHARE = 0.8
 # Another test's prime mover did the work if it rose by this many times as much as this test's muscles.
 # Source: convention.
 RIVAL_RATIO = 2.5
@@ -113,39 +106,6 @@ def relaxed_at_s(movement: Movement, buffers: SensorBuffers, final: bool) -> flo
             return end_s if next_s < end_s + MOVED_ON_S else until_s
         until_s = next_s
     return until_s
-
-
-def rests_at_its_top(movement: Movement, buffers: SensorBuffers) -> bool:
-    """Whether the prime mover was silent for long at the far end, and worked all through the way back."""
-    track, rest, roles = buffers.muscles, buffers.rest, buffers.roles
-    first_s, last_s = movement.span_above_s(TOP_SHARE)
-    if not (track and rest and roles) or movement.fault or last_s - first_s < LYING_S:
-        return False
-    if (
-        buffers.loss(EMG, first_s, movement.end_s)
-        or not buffers.motion
-        or buffers.motion.epoch != movement.epoch
-    ):
-        return False
-    around = clean_between(track, first_s, movement.end_s)
-    spans_s = ((first_s, last_s), (last_s, movement.end_s), (movement.end_s - TAIL_S, movement.end_s))
-    lying_mv, *back_mv = (around.between(*span_s).window.level_mv[roles.prime_mover] for span_s in spans_s)
-    is_disturbed = is_heavily_cleaned(around.between(*spans_s[1]))
-    keeps_working = back_mv[1] >= STILL_WORKING_SHARE * back_mv[0]
-    return bool(
-        min(back_mv) >= LIFTING_RATIO * max(lying_mv, FLAT_RMS_MV) and keeps_working and not is_disturbed
-    )
-
-
-def stays_without_the_muscle(movement: Movement, buffers: SensorBuffers, relaxed_s: float) -> bool:
-    """Whether the limb was still where this movement ended once the prime mover had relaxed."""
-    track, rest, roles, motion = buffers.muscles, buffers.rest, buffers.roles, buffers.motion
-    if not (track and rest and roles and motion):
-        return False
-    loud_mv = _loud_mv(track.between(movement.start_s, movement.end_s), rest.plain_mv)
-    is_relaxed = track.between(relaxed_s - TAIL_S, relaxed_s).rms_mv <= loud_mv
-    has_moved = motion.turned_deg(min(movement.end_s + TAIL_S, relaxed_s), relaxed_s) > MOVED_ON_DEG
-    return bool(is_relaxed[roles.prime_mover]) and not has_moved
 
 
 def _loud_mv(whole: EmgWindow, rest_mv: Floats) -> Floats:

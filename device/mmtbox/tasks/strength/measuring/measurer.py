@@ -12,17 +12,15 @@ from mmtbox.core.streams import ACTIVE, END, IMU, RESISTED, Block, Event, Gap, M
 from mmtbox.signals.force import Force
 from mmtbox.signals.motion import TOP_SHARE, Movement, Trace
 from mmtbox.signals.orientation import matrices_of
-from mmtbox.signals.quality import ACTIVE_RATIO
 from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.marks import AT_START, CONFIRMED, is_prompt
-from mmtbox.tasks.strength.measurements import EmgEvidence, MeasuredMovement, Measurements, StartPose
+from mmtbox.tasks.strength.measurements import MeasuredMovement, Measurements, StartPose
 from mmtbox.tasks.strength.measuring.emg_evidence import (
     relaxed_at_s,
-    rests_at_its_top,
-    stays_without_the_muscle,
 )
 from mmtbox.tasks.strength.measuring.movement import NEARLY_UP_SHARE, measure_movement
 from mmtbox.tasks.strength.measuring.sensor_buffers import SensorBuffers
+from mmtbox.tasks.strength.measuring.start_pose import moved_start
 from mmtbox.tasks.strength.measuring.still_limb import PromptedTries, Round, StillLimb, UnpromptedTry
 from mmtbox.tasks.strength.scale import RESISTANCE_N
 
@@ -107,7 +105,7 @@ class Measurer:
             self.measurements.start_poses.append(StartPose(pose, motion.epoch, is_confirmed))
             # A level limb does not show which way round the sensor is, but one that drooped before did.
             along_limb = self._conditions.towards_hand(pose[2])
-            motion.rest_at(motion.end_s, along_limb if self._conditions.starts_hanging else motion.along_limb)
+            motion.rest_here(along_limb if self._conditions.starts_hanging else motion.along_limb)
 
     def _push(self, event: Block | Gap) -> None:
         if self.is_finished:
@@ -139,10 +137,8 @@ class Measurer:
             movement = self._waiting.popleft()
             while rounds and rounds[0].end_s < movement.end_s:
                 self._add_round(rounds.popleft())
-            if self._lies_upside_down(movement, relaxed_s):
-                self._find_again_from(movement, final)
-            else:
-                self._add_movement(movement, relaxed_s)
+            self._add_movement(movement, relaxed_s)
+            self._note_moved_start()
         for each in rounds:
             self._add_round(each)
 
@@ -152,37 +148,14 @@ class Measurer:
             measurements.start_poses.append(StartPose(matrices_of(motion.resting_attitude), 0))
         measurements.hum_hz = rest.hum_hz if rest else None
 
+    def _note_moved_start(self) -> None:
+        measurements = self.measurements
+        if start := moved_start(measurements.start_pose, measurements.movements, self._conditions):
+            measurements.start_poses.append(start)
+
     def _add_round(self, tries: Round) -> None:
         taken = self.measurements.taken
         taken.append(tries.limb.measured(len(taken) + 1, (tries.start_s, tries.end_s)))
-
-    def _lies_upside_down(self, movement: Movement, relaxed_s: float) -> bool:
-        """Whether this is a lowering and the next lift, as after an opening rest with the limb raised."""
-        taken = (each.emg for each in self.measurements.taken if isinstance(each, MeasuredMovement))
-        is_told = (
-            self._conditions.starts_hanging
-            and self.buffers.motion
-            and self.buffers.motion.along_limb is not None
-        )
-        is_settled = is_told or any(map(_is_working, taken))
-        if is_settled or not rests_at_its_top(movement, self.buffers):
-            return False
-        # A placed limb that sinks against the patient's effort looks the same, but then it needs no holding.
-        return not (
-            self._conditions.against_gravity and stays_without_the_muscle(movement, self.buffers, relaxed_s)
-        )
-
-    def _find_again_from(self, movement: Movement, final: bool) -> None:
-        motion = self.buffers.motion
-        assert motion
-        first_s, last_s = movement.span_above_s(TOP_SHARE)
-        middle = int(np.searchsorted(movement.times_s, (first_s + last_s) / 2))
-        self.measurements.start_poses.append(
-            StartPose(matrices_of(movement.attitudes[middle]), movement.epoch)
-        )
-        self._waiting = deque(
-            motion.rest_at(float(movement.times_s[middle]), None) + (motion.finish() if final else [])
-        )
 
     def _add_movement(self, movement: Movement, relaxed_s: float) -> None:
         """A free lift that stays up for the push is measured in two parts."""
@@ -203,12 +176,6 @@ class Measurer:
                 taken += [replace(lift, is_continued=True), replace(push, continues=True)]
                 return
         taken.append(measure(movement, len(taken) + 1))
-
-
-def _is_working(emg: EmgEvidence | Fault) -> bool:
-    if isinstance(emg, Fault):
-        return False
-    return bool(emg.holding_mv[emg.roles.prime_mover] >= ACTIVE_RATIO * emg.rest_mv[emg.roles.prime_mover])
 
 
 def _shows_a_push(push: MeasuredMovement, lift: MeasuredMovement) -> bool:

@@ -78,6 +78,8 @@ def measure_movement(
         path=path,
         epoch=movement.epoch,
         doubt_deg=movement.doubt_deg,
+        rise_m=entire.rise_m,
+        comes_back=entire.comes_back,
         rising_dps=float(speed_dps.max()),
         falling_dps=float(-speed_dps.min()),
         top_s=phases.left_top_s - phases.at_top_s,

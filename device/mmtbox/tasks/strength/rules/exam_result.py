@@ -12,7 +12,7 @@ from mmtbox.tasks.strength.results import UNGRADED_STEPS, Conclusion, Repetition
 from mmtbox.tasks.strength.scale import RESISTANCE_N, Basis, rank
 
 # Such a repetition says nothing of strength. Any other withheld one may have hidden a better grade.
-_UNINFORMATIVE = (Cause.PASSIVE, Cause.NOT_PUSHED, *UNGRADED_STEPS.values())
+_UNINFORMATIVE = (Cause.PASSIVE, Cause.HANDLING, Cause.NOT_PUSHED, *UNGRADED_STEPS.values())
 CANNOT_BE_GRADED = {Cause.NOT_TESTABLE, Cause.OTHER_TEST}  # though the patient moved the limb
 # What any graded repetition showed of how the patient moves goes into the result.
 OBSERVATIONS = (Flag.SYNERGY, Flag.DRIFTS, Flag.LEANS)

@@ -73,9 +73,9 @@ def name_movements(
 def _in_the_plane(
     measurements: Measurements, facts: TherapistFacts, conditions: Conditions
 ) -> tuple[list[NamedMovement], Plane | None]:
-    if not (measured := [each for each in measurements.taken if isinstance(each, MeasuredMovement)]):
+    if not (measured := measurements.movements):
         return [], None
-    zero = zero_pose(next(reversed(measurements.start_poses), None), measured, conditions)
+    zero = zero_pose(measurements.start_pose, measured, conditions)
     paths, steps = aligned_paths(measured, zero, conditions), [_step_of(each, facts) for each in measured]
     shown: list[Path] = []
     lifted: list[Path] = []

@@ -1,0 +1,65 @@
+"""Finding lifts that begin where handling has left the limb, while the handling still passes for one lift."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmtbox.core.streams import Floats
+from mmtbox.signals.cross_check import degrees_between
+
+# Laps are looked for in poses that are this far apart. Source: convention.
+LAP_STEP_S = 0.1
+# They are looked for in this much of the past. Source: convention.
+LAPS_WITHIN_S = 30.0
+# A lap goes at least this far. Source: convention.
+SMALLEST_LAP_DEG = 30.0
+# A limb is back where it began within this share of how far it went. Source: convention.
+BACK_SHARE = 0.25
+# At either end of a lap, it turns at under this share of its highest speed. Source: convention.
+HALTED_SHARE = 0.25
+# A lap whose axis is within this of the turn before it may be the end of a halting lift. Source: convention.
+ONWARD_DEG = 30.0
+# One that is within this of the way back may be a sag under a push, and one that is within this of the limb's
+# length may be a twist. Source: convention.
+ALONG_DEG = 40.0
+# A single lap that is not seen to rise must go this far, or it may be a wobble. Source: convention.
+PLAIN_LAP_DEG = 45.0
+
+
+@dataclass(frozen=True)
+class Laps:
+    """Going out and back, `count` times. `start` and `top` index the poses."""
+
+    start: int
+    top: int
+    turn_deg: Floats
+    count: int
+
+    def are_lifts(self, handled_deg: Floats, along_limb: Floats, rise_m: float) -> bool:
+        """Whether they are movements of their own, and no part of the turn `handled_deg` that led to them."""
+        corner_deg = degrees_between(handled_deg, self.turn_deg)
+        if corner_deg < ONWARD_DEG or rise_m < 0 or np.linalg.norm(handled_deg) < SMALLEST_LAP_DEG / 2:
+            return False
+        is_twist = abs(degrees_between(along_limb, self.turn_deg) - 90) > 90 - ALONG_DEG
+        is_plain = self.count > 1 or bool(np.linalg.norm(self.turn_deg) >= PLAIN_LAP_DEG and not is_twist)
+        return rise_m > 0 or (is_plain and corner_deg < 180 - ALONG_DEG)
+
+
+def laps_ending(poses_deg: Floats) -> Laps | None:
+    """Finds the laps that end at the last of these poses, if the limb halts there."""
+    away_deg = np.linalg.norm(poses_deg - poses_deg[-1], axis=1)
+    steps_deg = np.linalg.norm(np.diff(poses_deg, axis=0, append=poses_deg[-2:-1]), axis=1)
+    # For each pose, the farthest and the fastest that the limb has been since.
+    extent_deg, fastest_deg = (np.maximum.accumulate(each[::-1])[::-1] for each in (away_deg, steps_deg))
+    is_halted = np.maximum(steps_deg, steps_deg[-1]) < HALTED_SHARE * fastest_deg
+    starts = np.flatnonzero(
+        is_halted & (extent_deg >= SMALLEST_LAP_DEG) & (away_deg < BACK_SHARE * extent_deg)
+    )
+    if not len(starts):
+        return None
+    is_out = away_deg > extent_deg[starts[-1]] / 2
+    leaves = starts[0] + np.flatnonzero(np.diff(is_out[starts[0] :].astype(int)) > 0)
+    starts = starts[starts <= leaves[0]] if len(leaves) else starts
+    start = int(starts[steps_deg[starts].argmin()])
+    top = start + int(away_deg[start:].argmax())
+    return Laps(start, top, poses_deg[top] - poses_deg[start], len(leaves))
