@@ -210,11 +210,11 @@ class MotionTrack:
 
     def rest_here(self, along_limb: Floats | None) -> None:
         """Takes the present pose as the resting one."""
-        self._rest.along_limb = along_limb
         self._rest_at(self.poses.count - 1)
+        self._rest.attitude, self._rest.along_limb = self.attitude.copy(), along_limb
 
     def _rest_at(self, index: int) -> None:
-        self._rest.attitude, self._left_at = self._samples.row(index)[_ATTITUDE].copy(), None
+        self._rest.attitude = self._left_at = None
         self._finder = LiftFinder(
             self.poses, self.rate_hz, self._min_range_deg, self._rest.is_approached, index
         )

@@ -4,21 +4,26 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 
 from mmtbox.core.streams import Floats
 from mmtbox.signals.cross_check import degrees_between
 from mmtbox.tasks.strength.conditions import Conditions
-from mmtbox.tasks.strength.joint_angle import Plane
+from mmtbox.tasks.strength.joint_angle import Path, Plane
 from mmtbox.tasks.strength.measurements import MeasuredMovement, StartPose
 
 # A limb on a pillow or lap lies at most this far out of the plane of its lifts. Source: convention.
 PILLOW_ASIDE_DEG = 25.0
 # It lies at most this far into its range. Source: convention.
 HIGHEST_PILLOW_DEG = 75.0
-# A limb rests at most this far behind its start position, unless it can droop. Source: convention.
-BEHIND_DEG = 12.0
+# A limb that hangs is at its start within this. Source: convention.
+AT_START_DEG = 12.0
 # A movement that goes to within this of the start pose may be a fall back to it. Source: convention.
 FALLEN_BACK_DEG = 30.0
+# A limb that hung is turned at most this far in all to lie there. Source: convention.
+PILLOW_TURN_DEG = 90.0
+# Two movements are alike if their axes and their first slopes are within this. Source: convention.
+ALIKE_DEG = 40.0
 # A start pose stands once this many lifts have begun from it. Source: convention.
 SETTLING_LIFTS = 3
 
@@ -40,7 +45,14 @@ def moved_start(
     old_deg, new_deg = (sum(each.path.turned_deg for each in group) for group in (old, new))
     if latest not in lifts or len(old) >= SETTLING_LIFTS or new_deg <= old_deg:
         return None
-    return StartPose(here.pose, here.epoch, since_s=new[0].measured.start_s)
+    first = next(each for each in sound if each is new[0] or _is_like(each.path, latest.path))
+    return StartPose(here.pose, here.epoch, since_s=first.measured.start_s)
+
+
+def _is_like(path: Path, other: Path) -> bool:
+    """Whether both begin at about one slope, and turn the sensor about one of its axes."""
+    axes = (each.axis @ each.poses[0] for each in (path, other))
+    return max(degrees_between(*axes), degrees_between(path.poses[0][2], other.poses[0][2])) < ALIKE_DEG
 
 
 def _is_a_lift(movement: MeasuredMovement, conditions: Conditions) -> bool:
@@ -56,8 +68,14 @@ def _begins_from(movement: MeasuredMovement, start: StartPose, conditions: Condi
         return False
     if not conditions.against_gravity:
         return True
-    lowest_deg = -BEHIND_DEG if conditions.starts_hanging else -90
-    return lowest_deg <= _turn_deg(up, zero_up, axis) <= HIGHEST_PILLOW_DEG
+    from_deg = _turn_deg(up, zero_up, axis)
+    if not conditions.starts_hanging:
+        return abs(from_deg) <= 90
+    turned_deg = math.degrees(
+        scipy.spatial.transform.Rotation.from_matrix(start.pose.T @ path.poses[0]).magnitude()
+    )
+    may_be_a_pillow = turned_deg <= PILLOW_TURN_DEG or movement.epoch != start.epoch
+    return -AT_START_DEG <= from_deg <= (HIGHEST_PILLOW_DEG if may_be_a_pillow else AT_START_DEG)
 
 
 def _turn_deg(first: Floats, second: Floats, axis: Floats) -> float:
