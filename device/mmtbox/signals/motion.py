@@ -215,6 +215,7 @@ class MotionTrack:
 
     def _rest_at(self, index: int) -> None:
         self._rest.attitude = self._left_at = None
+        self._estimated_at = max(self._estimated_at, index)  # Handling would pass for drift.
         self._finder = LiftFinder(
             self.poses, self.rate_hz, self._min_range_deg, self._rest.is_approached, index
         )

@@ -106,6 +106,8 @@ class Measurements:
         since_s, handling = self.start_pose.since_s if self.start_pose else -math.inf, Fault(Cause.HANDLING)
         moved = (each for each in self.taken if isinstance(each, MeasuredMovement))
         return [
-            replace(each, motion_fault=handling) if each.measured.start_s < since_s else each
+            replace(each, motion_fault=each.motion_fault or handling)
+            if each.measured.start_s < since_s
+            else each
             for each in moved
         ]

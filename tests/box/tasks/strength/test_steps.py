@@ -113,7 +113,7 @@ def test_an_arm_that_the_therapist_holds_up_gets_no_grade():
     assert result_of(b.exam([("active", act)])) == "no grade: passive movement or electrodes off"
 
 
-@pytest.mark.parametrize(("sink_s", "strains_on_s"), [(1.5, 0.3), (3, 0.3), (3, 2)])
+@pytest.mark.parametrize(("sink_s", "strains_on_s"), [(0.5, 6), (1.5, 0.3), (3, 2), (3, 5), (10, 12)])
 def test_a_placed_arm_that_sinks_against_the_patients_effort_has_not_lifted(sink_s, strains_on_s):
     b = bedside()
     shown = b.passive()
@@ -122,6 +122,14 @@ def test_a_placed_arm_that_sinks_against_the_patients_effort_has_not_lifted(sink
     lifts = grade(b.exam([("passive", shown), ("active", placed + sinking + b.still(3))]))
     assert [(each.label, each.fault.code) for each in lifts] == [(None, "passive_range"), (None, "passive")]
     assert lifts[1].reached_deg == pytest.approx(90, abs=5)
+
+
+@pytest.mark.parametrize("sink_s", [0.5, 3, 10])
+def test_an_arm_that_was_up_in_the_opening_rest_and_sinks_has_not_lifted(sink_s):
+    b = bedside()
+    b.moved_to(90)
+    sinking = b.still(1) + b._move(0, sink_s, 0.5, loaded=False) + b.still(5, 0.5) + b.still(3)
+    assert [each.label for each in grade(b.exam([("active", sinking)]))] == [None]
 
 
 def test_an_arm_that_stays_up_for_the_push_gives_two_repetitions():

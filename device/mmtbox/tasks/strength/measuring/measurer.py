@@ -121,7 +121,7 @@ class Measurer:
             return
         buffers, taken, self.is_finished = self.buffers, self.measurements.taken, True
         if buffers.motion:
-            self._waiting.extend(buffers.motion.finish())
+            self._waiting += [self._doubted_if_it_lies_there(each) for each in buffers.motion.finish()]
         self._measure_waiting(final=True)
         if not taken and self._step:
             limb, gap = StillLimb(buffers), buffers.first_gaps.get(IMU)
@@ -129,6 +129,17 @@ class Measurer:
             taken.append(limb.measured(1, (buffers.start_s, buffers.now_s)))
         elif not taken:
             taken.append(self._unprompted_try.measured())
+
+    def _doubted_if_it_lies_there(self, last: Movement) -> Movement:
+        """A slow sink from a raised opening rest passes for a lift, but the limb stays there by itself."""
+        conditions, earlier = self._conditions, (*self.measurements.movements, *self._waiting)
+        is_up_known = (
+            conditions.along_limb is not None or last.rise_m > 0 or any(m.comes_back for m in earlier)
+        )
+        is_lowered = last.angle_deg[-1] < TOP_SHARE * last.range_deg
+        if is_up_known or is_lowered or not conditions.starts_hanging or self.buffers.is_working():
+            return last
+        return replace(last, fault=last.fault or Cause.UNFINISHED)
 
     def _measure_waiting(self, final: bool) -> None:
         buffers, rounds = self.buffers, deque(self._tries.take(final))

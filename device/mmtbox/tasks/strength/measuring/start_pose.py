@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy
 
+from mmtbox.core.result import Flag
 from mmtbox.core.streams import Floats
 from mmtbox.signals.cross_check import degrees_between
 from mmtbox.tasks.strength.conditions import Conditions
@@ -35,9 +36,12 @@ def moved_start(
     sound, latest = [each for each in movements if not each.motion_fault], movements[-1]
     if latest.motion_fault or conditions.along_limb is not None or (start and start.is_confirmed):
         return None
+    if Flag.NO_ZERO in latest.measured.flags:  # Its slope drifts, and it is measured from where it began.
+        return None
     start = start or StartPose(sound[0].path.poses[0], sound[0].epoch)
     may_be_a_fall = degrees_between(start.pose[2], latest.path.poses[latest.path.peak][2]) < FALLEN_BACK_DEG
-    if _begins_from(latest, start, conditions) or (may_be_a_fall and latest.rise_m <= 0):
+    alike = [each for each in sound if _is_like(each.path, latest.path)]
+    if any(_begins_from(each, start, conditions) for each in alike) or (may_be_a_fall and latest.rise_m <= 0):
         return None
     lifts = [each for each in sound if each.comes_back and _is_a_lift(each, conditions)]
     here = StartPose(latest.path.poses[0], latest.epoch)
@@ -45,8 +49,7 @@ def moved_start(
     old_deg, new_deg = (sum(each.path.turned_deg for each in group) for group in (old, new))
     if latest not in lifts or len(old) >= SETTLING_LIFTS or new_deg <= old_deg:
         return None
-    first = next(each for each in sound if each is new[0] or _is_like(each.path, latest.path))
-    return StartPose(here.pose, here.epoch, since_s=first.measured.start_s)
+    return StartPose(here.pose, here.epoch, since_s=min(new[0].measured.start_s, alike[0].measured.start_s))
 
 
 def _is_like(path: Path, other: Path) -> bool:
