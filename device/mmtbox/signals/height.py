@@ -7,8 +7,8 @@ so its vertical acceleration shows on which side the joint is.
 import numpy as np
 import scipy
 
-from mmtbox.core.streams import Floats
-from mmtbox.signals.cross_check import GRAVITY_M_S2, REACH_M
+from mmtbox.core.streams import GRAVITY_M_S2, Floats
+from mmtbox.signals.cross_check import REACH_M
 
 # Accelerations are smoothed over this long, and taken this far apart. Source: convention.
 SMOOTHING_S = 0.1

@@ -23,7 +23,7 @@ from mmtbox.signals.orientation import (
 )
 from mmtbox.signals.outliers import OutlierFilter
 from mmtbox.signals.repetitions import Lift, LiftFinder, Pose
-from mmtbox.signals.ring import HISTORY_S, Ring, Timeline
+from mmtbox.signals.ring import HISTORY_S, MAX_REPETITION_S, Ring, Timeline
 
 # The pose is low-passed at this frequency. Voluntary movement lies below it, and tremor (4 to 12 Hz) above.
 # Source: convention.
@@ -343,11 +343,13 @@ class MotionTrack:
             self._left_at = None if movement.comes_back else lift.start
             if not self._is_a_fall(movement):
                 return [movement]
-            rest: int | None = lift.peak
-        elif index % self._lap_step or (rest := self._earlier_lap(index)) is None:
-            return []
+            return self._find_again(lift.peak, index)
+        rest = None if index % self._lap_step else self._earlier_lap(index)
+        return [] if rest is None else self._find_again(rest, index)
+
+    def _find_again(self, rest: int, last: int) -> list[Movement]:
         self._rest_at(rest)
-        poses = self.poses.rows(rest, index + 1).tolist()
+        poses = self.poses.rows(rest, last + 1).tolist()
         return [movement for each in enumerate(poses, rest) for movement in self._step(*each)]
 
     def _is_a_fall(self, movement: Movement) -> bool:
@@ -355,7 +357,10 @@ class MotionTrack:
 
     def _earlier_lap(self, last: int) -> int | None:
         """Finds the start of lifts that end at this sample, if the finder took them for more handling."""
-        origins = [each for each in (self._left_at, self._finder.origin) if each is not None]
+        oldest = last - MAX_REPETITION_S * self.rate_hz
+        origins = [
+            each for each in (self._left_at, self._finder.origin) if each is not None and each > oldest
+        ]
         if not origins or self.along_limb is not None:
             return None
         first = max(origins[0], last - round(LAPS_WITHIN_S * self.rate_hz))

@@ -43,8 +43,8 @@ def lifts(count, range_deg=85):
     ] * count
 
 
-def reached_deg(block):
-    graded = grade(Recording({"imu": (block,)}))
+def reached_deg(block, **options):
+    graded = grade(Recording({"imu": (block,)}), **options)
     return [each.reached_deg for each in graded if each.reached_deg is not None]
 
 
@@ -73,6 +73,11 @@ def test_what_is_found_does_not_depend_on_the_blocks():
         return [(round(each.start_s, 6), round(each.range_deg, 6)) for each in movements]
 
     assert found(1) == found(37) == found(len(block))
+
+
+def test_a_lift_long_after_a_movement_that_did_not_come_back_is_found():
+    block = turned(STILL, (1, 90 * FORWARD), (1, -50 * FORWARD), (120, np.zeros(3)), *lifts(1, 50), STILL)
+    assert len(MotionTrack(RATE_HZ, Settings()).push(block)) == 2
 
 
 def test_a_lift_from_a_pillow_is_measured_from_the_opening_rest():
@@ -109,7 +114,7 @@ def test_real_curls_are_the_same_after_the_sensor_is_turned_into_position(refere
     accel_g = Rotation.from_rotvec(left_deg, degrees=True).apply(still[:3])
     handling = np.hstack([accel_g, still[3:] - np.gradient(left_deg, axis=0) * rate_hz])
     plain, handled = (
-        [each.reached_deg for each in grade(Recording({"imu": (block,)}), test="elbow-flexion")][:7]
+        reached_deg(block, test="elbow-flexion")[:7]
         for block in (real, replace(real, values=np.vstack([handling, real.values])))
     )
     assert handled == pytest.approx(plain, abs=8)

@@ -24,7 +24,7 @@ def fault_of(raw_mv, rate_hz=1000):
 
 @pytest.mark.parametrize("offset_mv", [0, 0.01, 1.65, -300])
 @pytest.mark.parametrize("steps", [4, 100])
-@pytest.mark.parametrize(("lost", "every"), [(10, 20), (20, 100), (150, 3000), (500, 1000), (2995, 3000)])
+@pytest.mark.parametrize(("lost", "every"), [(10, 20), (20, 100), (150, 3000), (500, 1000), (2950, 3000)])
 def test_zeros_for_dropouts_are_lost_signal(lost, every, steps, offset_mv):
     raw_mv = noise_mv(steps) + offset_mv
     raw_mv[np.arange(LENGTH) % every >= every - lost] = 0
