@@ -19,7 +19,9 @@ BACK_SHARE = 0.25
 HALTED_SHARE = 0.25
 # A lap whose axis is within this of the turn before it may be the end of a halting lift. Source: convention.
 ONWARD_DEG = 30.0
-# One that is within this of the way back may be a sag under a push, and one that is within this of the limb's
+# But not if both together go further than this. Source: convention.
+LONGEST_LIFT_DEG = 180.0
+# A lap that is within this of the way back may be a sag under a push, and one that is within this of the limb's
 # length may be a twist. Source: convention.
 ALONG_DEG = 40.0
 # A single lap that is not seen to rise must go this far, or it may be a wobble. Source: convention.
@@ -38,7 +40,10 @@ class Laps:
     def are_lifts(self, handled_deg: Floats, along_limb: Floats, rise_m: float) -> bool:
         """Whether they are movements of their own, and no part of the turn `handled_deg` that led to them."""
         corner_deg = degrees_between(handled_deg, self.turn_deg)
-        if corner_deg < ONWARD_DEG or rise_m < 0 or np.linalg.norm(handled_deg) < SMALLEST_LAP_DEG / 2:
+        may_go_on = (
+            corner_deg < ONWARD_DEG and np.linalg.norm(handled_deg + self.turn_deg) <= LONGEST_LIFT_DEG
+        )
+        if may_go_on or rise_m < 0 or np.linalg.norm(handled_deg) < SMALLEST_LAP_DEG / 2:
             return False
         is_twist = abs(degrees_between(along_limb, self.turn_deg) - 90) > 90 - ALONG_DEG
         is_plain = self.count > 1 or bool(np.linalg.norm(self.turn_deg) >= PLAIN_LAP_DEG and not is_twist)

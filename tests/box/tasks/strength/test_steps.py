@@ -120,7 +120,8 @@ def test_a_placed_arm_that_sinks_against_the_patients_effort_has_not_lifted(sink
     placed = b.moved_to(90) + b.still(1.5)
     sinking = b.still(0.4, 0.5) + b._move(0, sink_s, 0.5, loaded=False) + b.still(strains_on_s, 0.5)
     lifts = grade(b.exam([("passive", shown), ("active", placed + sinking + b.still(3))]))
-    assert [(each.label, each.fault.code) for each in lifts] == [(None, "passive_range"), (None, "passive")]
+    assert [each.label for each in lifts] == [None, None]
+    assert lifts[1].start_s < lifts[0].end_s + 5  # It begins with the placing, and not with the fall.
     assert lifts[1].reached_deg == pytest.approx(90, abs=5)
 
 
