@@ -21,7 +21,7 @@ HALTED_SHARE = 0.25
 ONWARD_DEG = 30.0
 # But not if both together go further than this. Source: convention.
 LONGEST_LIFT_DEG = 180.0
-# A lap that is within this of the way back may be a sag under a push, and one that is within this of the limb's
+# A lap that is within this of the way back may be a sag under a push. One that is within this of the limb's
 # length may be a twist. Source: convention.
 ALONG_DEG = 40.0
 # A single lap that is not seen to rise must go this far, or it may be a wobble. Source: convention.

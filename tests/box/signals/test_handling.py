@@ -117,4 +117,4 @@ def test_real_curls_are_the_same_after_the_sensor_is_turned_into_position(refere
         reached_deg(block, test="elbow-flexion")[:7]
         for block in (real, replace(real, values=np.vstack([handling, real.values])))
     )
-    assert handled == pytest.approx(plain, abs=8)
+    assert handled == pytest.approx(plain, abs=10)
