@@ -132,11 +132,8 @@ class Measurer:
 
     def _doubted_if_it_lies_there(self, last: Movement) -> Movement:
         """A slow sink from a raised opening rest passes for a lift, but the limb stays there by itself."""
-        conditions = self._conditions
-        has_lifted = any(m.comes_back for m in self.measurements.movements) or any(
-            m.comes_back for m in self._waiting
-        )
-        is_up_known = has_lifted or conditions.along_limb is not None or last.rise_m > 0
+        conditions, has_moved = self._conditions, self.measurements.movements or self._waiting
+        is_up_known = has_moved or conditions.along_limb is not None or last.rise_m > 0
         is_lowered = last.angle_deg[-1] < TOP_SHARE * last.range_deg
         if is_up_known or is_lowered or not conditions.starts_hanging or self.buffers.is_working():
             return last
