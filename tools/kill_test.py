@@ -23,8 +23,9 @@ from fault_injector import FaultInjector
 from mmtbox import Recording, Repetition, Settings, read_exams
 from mmtbox.app.box import Box
 from mmtbox.core.result import Result
+from mmtbox.sim.bedside import Bedside
 from mmtbox.sim.bench import LiveBench
-from mmtbox.sim.patient import random_person, simulate_exam
+from mmtbox.sim.patient import random_person
 from mmtbox.sim.scenarios import therapist_for
 
 # Half the kills come at any time. The rest follow a result closely, when a late write would be caught.
@@ -53,7 +54,7 @@ def main() -> int:
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     rng = np.random.default_rng(arguments.seed)
-    recording = simulate_exam(random_person(rng, 3), rng, repetitions=1).recording
+    recording = Bedside(random_person(rng, 3), rng).free_lifts()
     forking = multiprocessing.get_context("fork")  # spares each start the imports
     shown: list[tuple[int, Repetition]] = []
     exits: Counter[int | None] = Counter()

@@ -36,11 +36,12 @@ def make(folder: Path, hours: float) -> int:
     from mmtbox import Settings
     from mmtbox.core.live_exam import Subject
     from mmtbox.formats.recording import samples_of, write_recording
-    from mmtbox.sim.patient import Person, simulate_exam
+    from mmtbox.sim.bedside import Bedside
+    from mmtbox.sim.patient import Person
     from mmtbox.store.card import Card
     from mmtbox.store.exam_folder import read_exams
 
-    lift = simulate_exam(Person(strength=3, speed_dps=60), np.random.default_rng(0), repetitions=1).recording
+    lift = Bedside(Person(strength=3, speed_dps=60), np.random.default_rng(0)).free_lifts()
     period_s = int(min(runs[0].end_s for runs in lift.streams.values()))
     blocks = [block for block in lift.events() if block.start_s < period_s - 0.5]
     count = round(hours * 3600 / period_s)

@@ -83,10 +83,11 @@ def peak_mib() -> float:
 
 def one_lift(rate_hz: int, is_full: bool) -> Recording:
     """With `is_full`, on six channels, while the trunk and the pad keep still."""
-    from mmtbox.sim.patient import Person, simulate_exam
+    from mmtbox.sim.bedside import Bedside
+    from mmtbox.sim.patient import Person
 
     person, rng = Person(strength=3, speed_dps=60), np.random.default_rng(0)
-    recording = simulate_exam(person, rng, repetitions=1, emg_rate_hz=rate_hz).recording
+    recording = Bedside(person, rng).free_lifts(rate_hz=rate_hz)
     if is_full:
         (emg,), (motion,) = recording.streams[EMG], recording.streams[IMU]
         values = np.hstack([emg.values, rng.normal(0, 0.005, emg.values.shape).astype(np.float32)])

@@ -24,7 +24,8 @@ from mmtbox.formats.recording import write_recording
 from mmtbox.record.listing import ExamName
 from mmtbox.signals.cleaning import clean
 from mmtbox.signals.quality import channel_fault
-from mmtbox.sim.patient import Person, simulate_exam
+from mmtbox.sim.bedside import Bedside
+from mmtbox.sim.patient import Person
 from mmtbox.sim.scenarios import simulate_attempts
 from mmtbox.store.exam_folder import EXAMS
 from mmtbox.store.models import parse_model
@@ -133,9 +134,7 @@ def box(_: str, scratch: Path) -> None:
 
 
 def start(_: str, scratch: Path) -> None:
-    write_recording(
-        simulate_exam(Person(strength=3), np.random.default_rng(0), repetitions=1).recording, scratch / "r"
-    )
+    write_recording(Bedside(Person(strength=3), np.random.default_rng(0)).free_lifts(), scratch / "r")
     command = [sys.executable, "-m", "mmtbox", "run", "--simulate", "r", "--data-dir", "card"]
     subprocess.run([*command, "--speed", "0"], cwd=scratch, check=True, stdout=subprocess.DEVNULL)
     (exam,) = (scratch / "card" / EXAMS).iterdir()

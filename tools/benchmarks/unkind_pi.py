@@ -26,9 +26,10 @@ from mmtbox.app.box import Box
 from mmtbox.core.settings import BendSettings, EmgSettings, ExamSettings, ImuSettings, PadSettings
 from mmtbox.core.streams import BEND, FORCE, TRUNK_IMU, Stream
 from mmtbox.drivers.sensor_table import SENSORS
+from mmtbox.sim.bedside import Bedside
 from mmtbox.sim.bench import LiveBench, Playback
 from mmtbox.sim.chips import COUNTS_PER_N
-from mmtbox.sim.patient import Person, simulate_exam
+from mmtbox.sim.patient import Person
 from mmtbox.sim.scenarios import therapist_for
 
 RATE_HZ, STUCK_PRESSES = 10_000, 40
@@ -45,9 +46,7 @@ SETTINGS = Settings(
 def with_every_stream() -> Recording:
     """Three lifts, while the trunk, the pad and the fingers keep still."""
     rng = np.random.default_rng(0)
-    recording = simulate_exam(
-        Person(strength=3, speed_dps=60), rng, repetitions=3, emg_rate_hz=RATE_HZ
-    ).recording
+    recording = Bedside(Person(strength=3, speed_dps=60), rng).free_lifts(3, rate_hz=RATE_HZ)
     (motion,) = recording.streams["imu"]
     for name, level in ((TRUNK_IMU, [0, 1, 0, 0, 0, 0]), (FORCE, [0]), (BEND, [0] * 5)):
         kind = SENSORS[name]

@@ -7,8 +7,9 @@ import numpy as np
 from guest import Guest, until
 
 from mmtbox import Recording
+from mmtbox.sim.bedside import Bedside
 from mmtbox.sim.bench import LiveBench
-from mmtbox.sim.patient import Person, simulate_exam
+from mmtbox.sim.patient import Person
 from mmtbox.ui.canvas import Screen, render
 
 START_S = 400.0
@@ -17,7 +18,7 @@ START_S = 400.0
 @cache
 def one_lift() -> Recording:
     """By a simulated patient of grade 3."""
-    return simulate_exam(Person(strength=3, speed_dps=60), np.random.default_rng(0), repetitions=1).recording
+    return Bedside(Person(strength=3, speed_dps=60), np.random.default_rng(0)).free_lifts()
 
 
 class Ward:

@@ -1,12 +1,12 @@
 """Values as they are stored in JSON, to which a later release may have added keys and names."""
 
+import json
 from collections.abc import Mapping
-from copy import deepcopy
-from dataclasses import fields, is_dataclass
+from dataclasses import fields
 from enum import StrEnum
-from functools import cache
-from types import UnionType
-from typing import Any, Self, get_args, get_origin, get_type_hints
+from typing import Any, Self
+
+import msgspec
 
 
 class StoredName(StrEnum):
@@ -29,36 +29,10 @@ class StoredName(StrEnum):
 
 def declared_values(stored: Any, *left_out: str) -> dict[str, Any]:
     """Gives each field of this dataclass by name, in the plain form that JSON has for it."""
-    return {
-        each.name: _plain(getattr(stored, each.name)) for each in fields(stored) if each.name not in left_out
-    }
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, tuple):
-        return [_plain(each) for each in value]
-    return declared_values(value) if is_dataclass(value) else deepcopy(value)
+    values = {each.name: getattr(stored, each.name) for each in fields(stored) if each.name not in left_out}
+    return dict(json.loads(json.dumps(values, default=declared_values)))
 
 
 def known_fields(kind: Any, stored: Mapping[str, Any]) -> dict[str, Any]:
-    """Reads what `stored` has for this dataclass's fields, with its tuples, names and dataclasses rebuilt."""
-    return {name: _rebuilt(declared, stored[name]) for name, declared in _types(kind) if name in stored}
-
-
-@cache
-def _types(kind: Any) -> list[tuple[str, Any]]:
-    """Lists each field with its type, less any `| None`."""
-    hints = get_type_hints(kind)
-    declared = ((spec.name, hints[spec.name]) for spec in fields(kind))
-    return [(name, get_args(hint)[0] if isinstance(hint, UnionType) else hint) for name, hint in declared]
-
-
-def _rebuilt(declared: Any, value: Any) -> Any:
-    if isinstance(value, list):
-        element = get_args(declared)[0] if get_origin(declared) is tuple else None
-        return tuple(_rebuilt(element, each) for each in value)
-    if value is None or not isinstance(declared, type):
-        return value
-    if is_dataclass(declared):
-        return declared(**known_fields(declared, value))
-    return declared(value) if issubclass(declared, StoredName) else value
+    """Reads this dataclass's fields from `stored`, and passes over any other key."""
+    return dict(vars(msgspec.convert(stored, kind)))

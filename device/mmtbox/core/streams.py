@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mmtbox.core.causes import Cause
-from mmtbox.core.stored import StoredName, known_fields
+from mmtbox.core.stored import StoredName
 
 Floats = NDArray[np.floating[Any]]
 Mask = NDArray[np.bool_]
@@ -46,10 +46,6 @@ class Stream:
     units: tuple[str, ...]
     rate_hz: float
     steps: tuple[float, ...] | None = None
-
-    @classmethod
-    def from_json(cls, stored: dict[str, Any]) -> "Stream":
-        return cls(**known_fields(cls, stored))
 
     def from_counts(self, counts: NDArray[Any]) -> Floats:
         return np.asarray(np.multiply(counts, self.steps or 1.0), np.float32)

@@ -78,7 +78,7 @@ def side_by_side(columns: Sequence[Lazy]) -> Lazy:
     return Lazy(min(map(len, columns)), read)
 
 
-def end_to_end(parts: Sequence[Lazy]) -> Lazy:
+def end_to_end(parts: Sequence[Rows]) -> Lazy:
     firsts = [0, *accumulate(map(len, parts))]
 
     def read(first: int, stop: int) -> Floats:

@@ -42,8 +42,8 @@ from mmtbox.formats.cells import (
     unit_of,
 )
 from mmtbox.formats.durable import replacing, write_durably
-from mmtbox.formats.lazy import PIECE_ROWS, Spool, end_to_end, lazy, peaks_of
-from mmtbox.formats.runs import STEADY_WITHIN_S, LazyRun, runs_of
+from mmtbox.formats.lazy import PIECE_ROWS, Spool, end_to_end, peaks_of
+from mmtbox.formats.runs import STEADY_WITHIN_S, runs_of
 from mmtbox.formats.sensor_csv import Signals, read_signals
 from mmtbox.formats.text import OnBytes, is_system_file
 from mmtbox.formats.units import TIME_UNITS, factors_of
@@ -295,7 +295,7 @@ def _headings(runs: Sequence[Run]) -> Sequence[str]:
 
 
 def _reads_as_it_is(runs: Sequence[Run]) -> bool:
-    stream, values = runs[0].stream, end_to_end([lazy(run.values) for run in runs])
+    stream, values = runs[0].stream, end_to_end([run.values for run in runs])
     unstated = Signals(Path(), {}, dict.fromkeys(stream.channels, ""), [])
     try:
         factors_of(stream, unstated, values, peaks_of(values))
@@ -322,11 +322,11 @@ class _Joiner:
         self._ends_s[-1], self.is_broken = block.end_s, False
         self._spool.append(block.values)
 
-    def runs(self) -> list[LazyRun]:
+    def runs(self) -> list[Run]:
         values = self._spool.rows()
         stops = [first for first, _, _ in self._starts[1:]] + [len(values)]
         return [
-            LazyRun(self._stream, start_s, (end_s - start_s) / (stop - first), values.part(first, stop), lost)
+            Run(self._stream, start_s, (end_s - start_s) / (stop - first), values.part(first, stop), lost)
             for (first, start_s, lost), stop, end_s in zip(self._starts, stops, self._ends_s, strict=True)
         ]
 

@@ -1,7 +1,5 @@
 """From timed columns to a sensor's unbroken runs, with the checks that every recording passes."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from mmtbox.core.errors import DataError, UnsteadyError, suggest
@@ -28,14 +26,7 @@ MAX_GAPS = 100_000
 Span = tuple[int, int]  # the first row, and the one after the last
 
 
-@dataclass(frozen=True, eq=False)
-class LazyRun(Run):
-    """A run whose samples are read from disk only by `part`."""
-
-    values: Lazy
-
-
-def runs_of(name: str, table: Signals, highest_hz: int | None = None) -> tuple[LazyRun, ...]:
+def runs_of(name: str, table: Signals, highest_hz: int | None = None) -> tuple[Run, ...]:
     """Checks one stream, and converts it to runs in the box's units. `highest_hz` is for resampling."""
     kind = SENSORS[name]
     table = units.with_force_named(table) if name == FORCE else table
@@ -53,13 +44,13 @@ def runs_of(name: str, table: Signals, highest_hz: int | None = None) -> tuple[L
         period_s = 1 / stream.rate_hz
     factors = units.factors_of(stream, table, values, peaks[1:])
     values = values.map(lambda rows: np.multiply(rows, factors, order="C").astype(np.float32))
-    runs: list[LazyRun] = []
+    runs: list[Run] = []
     for first, stop in spans:
         start_s, lost = times_s.at(first), 0
         if runs:  # however the times jitter, a gap stays one
             start_s = max(start_s, runs[-1].end_s + period_s)
             lost = round((start_s - runs[-1].end_s) / period_s)
-        runs.append(LazyRun(stream, start_s, period_s, values.part(first, stop), lost))
+        runs.append(Run(stream, start_s, period_s, values.part(first, stop), lost))
     return tuple(runs)
 
 

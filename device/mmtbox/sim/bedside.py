@@ -213,6 +213,13 @@ class Bedside:
         whole, marks = self.in_sequence(steps)
         return replace(self.recording(whole, muscles, rate_hz), steps=marks)
 
+    def free_lifts(self, count: int = 1, rate_hz: float = 2000) -> Recording:
+        """Records lifts with no steps, after an opening rest."""
+        act = self.still(patient.OPENING_REST_S)
+        for _ in range(count):
+            act += self.lift(self.top_deg) + self.still(patient.REST_S)
+        return self.recording(act, rate_hz=rate_hz)
+
     def in_sequence(self, steps: Sequence[tuple[str, Act]]) -> tuple[Act, tuple[Mark, ...]]:
         """Joins the steps, after an opening rest and with a moment around each, and marks their starts."""
         whole, marks = steps[0][1].held(0, 3.0), []

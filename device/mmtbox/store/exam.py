@@ -51,6 +51,7 @@ CREATE TABLE marks (seq INTEGER PRIMARY KEY, start_s REAL, action TEXT, repetiti
                     value TEXT NOT NULL DEFAULT '');
 CREATE TABLE repetitions (number INTEGER PRIMARY KEY, result TEXT NOT NULL);
 """
+_STREAMS = "SELECT id, description FROM streams"
 _BLOCKS = "SELECT seq, stream, start_s, period_s, lost, samples FROM blocks ORDER BY seq"
 _GAPS = "SELECT seq, stream, start_s, cause FROM gaps ORDER BY seq"
 _MARKS = "SELECT * FROM marks ORDER BY seq"
@@ -189,10 +190,7 @@ class Exam(_Facts):
     def events(self) -> Iterator[Event]:
         """Samples, gaps and marks, in the order in which the box saw them. Raises `MmtError` on damage."""
         with _opened(self.path) as db:
-            streams = {
-                key: Stream.from_json(json.loads(text))
-                for key, text in db.execute("SELECT id, description FROM streams")
-            }
+            streams = read_streams(db)
             tables: list[Iterator[tuple[int, Event]]] = [
                 ((row[0], _block(streams[row[1]], *row[2:])) for row in db.execute(_BLOCKS)),
                 ((row[0], _gap(*row[1:])) for row in db.execute(_GAPS)),
@@ -242,6 +240,10 @@ def latest_time_s(path: Path) -> float:
         return db.execute(f"SELECT max(start_s) FROM ({EVENTS})").fetchone()[0] or 0.0
 
 
+def read_streams(db: sqlite3.Connection) -> dict[int, Stream]:
+    return {key: msgspec.json.decode(text, type=Stream) for key, text in db.execute(_STREAMS)}
+
+
 def sample_type(stream: Stream) -> str:
     """The type of stored samples: converter counts where there are any, which are small and exact."""
     return "<i2" if stream.steps else "<f4"
@@ -282,7 +284,7 @@ def _opened(path: Path) -> Iterator[sqlite3.Connection]:
         raise ExamError(f"{path}: no such file", "`mmtbox exams` lists the exams") from None
     except (OSError, sqlite3.OperationalError) as error:
         raise ExamError(f"{path}: cannot be read ({error})", "check its permissions, or use a copy") from None
-    except (*_DAMAGE, msgspec.ValidationError) as error:
+    except (*_DAMAGE, msgspec.DecodeError) as error:
         raise DamagedExamError(
             f"{path}: is not an exam, or is damaged ({error})", "give an exam file or a recording's folder"
         ) from None

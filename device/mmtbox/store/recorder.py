@@ -23,12 +23,12 @@ from mmtbox.core.live_exam import Brief, Subject
 from mmtbox.core.model import Model
 from mmtbox.core.result import Result
 from mmtbox.core.settings import Settings
-from mmtbox.core.streams import Block, Event, Gap, Mark, Stream
+from mmtbox.core.streams import Block, Event, Gap, Mark
 from mmtbox.core.version import VERSION
 from mmtbox.formats.durable import share, sync_folder
 from mmtbox.record.listing import ExamName, Listing
 from mmtbox.store.card_files import card_errors
-from mmtbox.store.exam import EVENTS, SCHEMA, sample_type
+from mmtbox.store.exam import EVENTS, SCHEMA, read_streams, sample_type
 from mmtbox.store.upgrade import upgrade_for_writing
 from mmtbox.tasks.task_table import task_named
 
@@ -127,9 +127,7 @@ class ExamWriter:
             # Nothing is read back, so a page cache would only make a long exam take more memory.
             db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = 20;")
             upgrade_for_writing(db)
-            self._streams = {
-                Stream.from_json(json.loads(text)): key for key, text in db.execute("SELECT * FROM streams")
-            }
+            self._streams = {stream: key for key, stream in read_streams(db).items()}
             self._seq: int = db.execute(f"SELECT max(seq) FROM ({EVENTS})").fetchone()[0] or 0
 
     def commit(self, writes: Iterable[Write]) -> None:

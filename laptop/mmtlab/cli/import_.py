@@ -6,24 +6,13 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
+import msgspec
+
 from mmtbox.formats import units
 from mmtbox.formats.cells import unit_of
 from mmtbox.formats.text import add_encoding_argument
 from mmtlab.cli.common import command, flag, one_of, option, tell
-
-FORMATS = (
-    "delsys",
-    "noraxon",
-    "opensignals",
-    "emgworks",
-    "labchart",
-    "openbci",
-    "vicon",
-    "biopac",
-    "c3d",
-    "edf",
-    "csv",
-)
+from mmtlab.importing import FORMATS
 
 
 def _positive(text: str) -> float:
@@ -58,7 +47,7 @@ def _unit_among(known: dict[str, float], or_number: bool = False) -> Callable[[s
     option("--forearm", "SENSOR", "a second motion sensor"),
     option("--trunk", "SENSOR", "a motion sensor on the breastbone"),
     option("--pad", "CHANNEL", "the force, or none; default: the only one in N, kgf or lbf"),
-    option("--rate", "HZ", "where the file has no times", type=_positive),
+    option("--rate", "HZ", "where the file has no times", type=_positive, dest="rate_hz"),
     option(
         "--emg-unit",
         "UNIT",
@@ -74,8 +63,8 @@ def _unit_among(known: dict[str, float], or_number: bool = False) -> Callable[[s
 )
 def import_(arguments: Namespace) -> None:
     """Turn another instrument's export into a recording."""
-    from mmtlab.importing.assembly import Given
-    from mmtlab.importing.importer import Import, ImportOptions
+    from mmtlab.importing.assembly import ImportOptions
+    from mmtlab.importing.importer import Import
 
     files = Import(arguments.files, arguments.format, arguments.encoding)
     if arguments.list:
@@ -83,12 +72,7 @@ def import_(arguments: Namespace) -> None:
             rate = f"{channel.rate_hz:g} Hz" if channel.rate_hz else "no stated rate"
             print(f"{channel}: {len(channel.values)} samples, {rate}, {channel.unit or 'no stated unit'}")
         return
-    mappings = (each.partition("=") for each in arguments.muscle)
-    muscles = {name: channel or name for name, _, channel in mappings}
-    options = ImportOptions(muscles, arguments.imu, arguments.forearm, arguments.trunk, arguments.pad)
-    motion_units = arguments.accel_unit, arguments.gyro_unit
-    given = Given(arguments.rate, arguments.emg_unit, *motion_units, arguments.gain, arguments.pad_unit)
-    recording = files.recording(options, given)
+    recording = files.recording(msgspec.convert(arguments, ImportOptions, from_attributes=True))
     files.write(recording, arguments.out, arguments.force)
     tell(recording.notes)
     for name, runs in recording.streams.items():

@@ -67,11 +67,12 @@ def writing_to(path: Path) -> Iterator[None]:
         ) from None
 
 
-def check_writable(folder: Path) -> None:
-    """Raises `ConfigError` if the folder could not be written. It does not make the folder."""
+def check_writable(folder: Path) -> Path:
+    """Gives the folder, or the nearest above it that exists. Raises `ConfigError` if it is not writable."""
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
         raise ConfigError(f"{folder}: cannot be written, or is not a folder; choose another place")
+    return nearest
 
 
 @contextmanager

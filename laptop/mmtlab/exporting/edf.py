@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from mmtbox.core.streams import EMG, Floats, Run
 from mmtbox.drivers.sensor_table import SENSORS
-from mmtbox.formats.lazy import end_to_end, lazy, peaks_of
+from mmtbox.formats.lazy import end_to_end, peaks_of
 from mmtbox.formats.recording import Samples
 from mmtlab.importing.edf_file import NO_SAMPLES
 
@@ -120,7 +120,7 @@ def _converted(times_s: Floats, own_s: Floats, other_s: Floats) -> Floats:
 
 def _full_scales(runs: Sequence[Run]) -> Floats:
     """A round figure above each channel's peak."""
-    peaks = peaks_of(end_to_end([lazy(run.values) for run in runs]))
+    peaks = peaks_of(end_to_end([run.values for run in runs]))
     return np.array([max(float(f"{1.01 * peak:.3g}"), 0.001) for peak in peaks])
 
 

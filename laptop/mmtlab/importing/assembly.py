@@ -10,12 +10,12 @@ import numpy as np
 import scipy
 
 from mmtbox.core.errors import DataError, UnsteadyError
-from mmtbox.core.streams import EMG, FORCE, Floats
+from mmtbox.core.streams import EMG, FORCE, Floats, Run
 from mmtbox.drivers.sensor_table import SENSORS
 from mmtbox.formats.cells import TIME
-from mmtbox.formats.lazy import Lazy, Spool, evenly, side_by_side
+from mmtbox.formats.lazy import Lazy, Spool, evenly, lazy, side_by_side
 from mmtbox.formats.recording import UNITS_FILE, Samples, compare_spans
-from mmtbox.formats.runs import RATE_TOLERANCE, LazyRun, runs_of, typical_step
+from mmtbox.formats.runs import RATE_TOLERANCE, runs_of, typical_step
 from mmtbox.formats.sensor_csv import Signals
 from mmtbox.formats.units import KNOWN_UNITS
 from mmtlab.importing.channel import Channel
@@ -50,16 +50,16 @@ def resampled(channel: Channel, own_s: Lazy, times_s: Lazy, longest_steps: float
     return result.column(0)
 
 
-def thinned(runs: tuple[LazyRun, ...], step: int) -> tuple[LazyRun, ...]:
+def thinned(runs: tuple[Run, ...], step: int) -> tuple[Run, ...]:
     """Lowers the rate by filtering and keeping every `step`th sample. A gap stays a gap."""
     stream = replace(runs[0].stream, rate_hz=runs[0].stream.rate_hz / step)
     result = []
     for index, run in enumerate(runs):
         skipped = 2 * step if index else 0
         if len(run) > skipped:
-            values = _decimated(run.values.part(skipped, len(run)), step)
+            values = _decimated(lazy(run.values).part(skipped, len(run)), step)
             start_s = run.start_s + skipped * run.period_s
-            result.append(LazyRun(stream, start_s, run.period_s * step, values, min(run.lost, 1)))
+            result.append(Run(stream, start_s, run.period_s * step, values, min(run.lost, 1)))
     return tuple(result)
 
 
@@ -78,34 +78,45 @@ PEAK_CHANGE = 0.02  # The user is told if resampling changes a channel's peak by
 RAGGED_SAMPLES = 3  # Clocks that differ leave this many of the slowest channel's samples over at each end.
 
 
+Channels = Mapping[str, Channel]  # by their names in a recording
+Timings = dict[Channel, Timing]
+
+
 @dataclass(frozen=True)
-class Given:
-    """What the user states, for where the file does not. `emg_unit` may be the mV in one count."""
+class ImportOptions:
+    """What the user typed, or None for the default. The rate and units serve where a file states none."""
 
-    rate_hz: float | None = None
-    emg_unit: str | float | None = None
-    accel_unit: str | None = None
-    gyro_unit: str | None = None
-    gain: float = 1.0
-    pad_unit: str | None = None
+    muscle: list[str]  # each NAME=CHANNEL, or one name for both
+    imu: str | None
+    forearm: str | None
+    trunk: str | None
+    pad: str | None
+    rate_hz: float | None
+    emg_unit: str | float | None  # or the mV in one count
+    accel_unit: str | None
+    gyro_unit: str | None
+    pad_unit: str | None
+    gain: float
 
 
-def assemble(source: str, streams: Mapping[str, Mapping[str, Channel]], given: Given) -> Samples:
+def assemble(source: str, streams: Mapping[str, Channels], options: ImportOptions) -> Samples:
     notes: list[str] = []
     chosen = {
-        name: {key: _with_unit(name, key, channel, given, notes) for key, channel in channels.items()}
+        name: {key: _with_unit(name, key, channel, options, notes) for key, channel in channels.items()}
         for name, channels in streams.items()
         if channels
     }
     timings = {
-        channel: timing_of(channel, SENSORS[name].rates_hz, given.rate_hz, notes)
+        channel: timing_of(channel, SENSORS[name].rates_hz, options.rate_hz, notes)
         for name, channels in chosen.items()
         for channel in channels.values()
     }
     timings = _on_one_clock(timings, notes)
     runs = {name: _stream(name, channels, timings, notes) for name, channels in chosen.items()}
     rates_hz = [1 / each.period_s for each in timings.values() if each.period_s]
-    if given.rate_hz and not any(abs(rate_hz / given.rate_hz - 1) < RATE_TOLERANCE for rate_hz in rates_hz):
+    if options.rate_hz and not any(
+        abs(rate_hz / options.rate_hz - 1) < RATE_TOLERANCE for rate_hz in rates_hz
+    ):
         notes.append(f"{source}: has a clock of its own, so --rate is not used")
     for channel in timings:
         notes += filter(None, [channel.note])
@@ -116,10 +127,10 @@ def assemble(source: str, streams: Mapping[str, Mapping[str, Channel]], given: G
     return Samples(runs, tuple(dict.fromkeys(notes + compare_spans(source, runs))))
 
 
-def _with_unit(stream: str, key: str, channel: Channel, given: Given, notes: list[str]) -> Channel:
+def _with_unit(stream: str, key: str, channel: Channel, options: ImportOptions, notes: list[str]) -> Channel:
     flag = {EMG: "emg", FORCE: "pad"}.get(stream, "accel" if key.startswith("a") else "gyro")
-    unit: str | float | None = getattr(given, f"{flag}_unit")
-    factor = 1 / given.gain if stream == EMG else 1.0
+    unit: str | float | None = getattr(options, f"{flag}_unit")
+    factor = 1 / options.gain if stream == EMG else 1.0
     if channel.unit in KNOWN_UNITS:
         if unit not in (None, channel.unit):
             hint = "; to rescale it, use --gain" if stream == EMG else ""
@@ -133,19 +144,19 @@ def _with_unit(stream: str, key: str, channel: Channel, given: Given, notes: lis
     elif not unit and stream == FORCE:
         raise DataError(f"{channel.path}: {channel} states no unit of force; give --pad-unit N, kgf or lbf")
     elif not unit and stream == EMG:
-        _note_missing_unit(channel, given, notes)
+        _note_missing_unit(channel, options, notes)
     return replace(
         channel, unit=unit or channel.unit, values=channel.values.map(lambda values: values * factor)
     )
 
 
-def _note_missing_unit(channel: Channel, given: Given, notes: list[str]) -> None:
+def _note_missing_unit(channel: Channel, options: ImportOptions, notes: list[str]) -> None:
     if not (channel.values.sample() % 1).any():
         raise DataError(
             f"{channel.path}: {channel} is in whole counts of unknown size; "
             "give --emg-unit with the mV in one count, or uV"
         )
-    if given.gain != 1:
+    if options.gain != 1:
         raise DataError(f"{channel.path}: {channel} has no unit, so --gain needs --emg-unit")
     if not channel.path.with_name(UNITS_FILE).exists():  # or else it is a recording, and so in mV
         notes.append(
@@ -153,7 +164,7 @@ def _note_missing_unit(channel: Channel, given: Given, notes: list[str]) -> None
         )
 
 
-def _on_one_clock(timings: dict[Channel, Timing], notes: list[str]) -> dict[Channel, Timing]:
+def _on_one_clock(timings: Timings, notes: list[str]) -> Timings:
     """Shifts times of day to begin at their earliest, and a channel with no clock to begin with the rest."""
     starts_s = {each: float(timing.times_s.sample()[0]) for each, timing in timings.items() if each.clock}
     absolute = {each: start_s for each, start_s in starts_s.items() if each.clock and each.clock.is_absolute}
@@ -168,9 +179,7 @@ def _on_one_clock(timings: dict[Channel, Timing], notes: list[str]) -> dict[Chan
     return timings | {each: timings[each].later_by(shift_s) for each, shift_s in shifts_s.items()}
 
 
-def _stream(
-    name: str, channels: Mapping[str, Channel], timings: Mapping[Channel, Timing], notes: list[str]
-) -> tuple[LazyRun, ...]:
+def _stream(name: str, channels: Channels, timings: Timings, notes: list[str]) -> tuple[Run, ...]:
     fastest = min(channels.values(), key=lambda channel: timings[channel].period_s)
     clock = timings[fastest]
     try:
@@ -192,12 +201,8 @@ def _stream(
 
 
 def _runs(
-    name: str,
-    channels: Mapping[str, Channel],
-    timings: Mapping[Channel, Timing],
-    clock: Timing,
-    notes: list[str],
-) -> tuple[LazyRun, ...]:
+    name: str, channels: Channels, timings: Timings, clock: Timing, notes: list[str]
+) -> tuple[Run, ...]:
     columns, own_notes = {TIME: clock.times_s}, []
     for key, channel in channels.items():
         own = timings[channel]
@@ -239,7 +244,7 @@ def _whole_rows(columns: Sequence[Lazy]) -> list[Lazy]:
     return [whole.column(column) for column in range(len(columns))]
 
 
-def _changed_peaks(stream: str, channels: Mapping[str, Channel], columns: Mapping[str, Lazy]) -> list[str]:
+def _changed_peaks(stream: str, channels: Channels, columns: Mapping[str, Lazy]) -> list[str]:
     """Notes the peaks that resampling changed. Three axes count as one, so a still one's noise gets none."""
 
     def peak(values: Lazy) -> float:
@@ -256,9 +261,7 @@ def _changed_peaks(stream: str, channels: Mapping[str, Channel], columns: Mappin
     return notes
 
 
-def _left_out(
-    channels: Mapping[str, Channel], timings: Mapping[Channel, Timing], runs: tuple[LazyRun, ...]
-) -> list[str]:
+def _left_out(channels: Channels, timings: Timings, runs: tuple[Run, ...]) -> list[str]:
     """Notes on samples that have no time, and on channels that go on where another has ended."""
     notes, spans_s = [], {}
     for channel in channels.values():

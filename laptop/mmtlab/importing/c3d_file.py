@@ -1,6 +1,5 @@
 """The analog channels of a C3D file. c3d reads frame by frame, where ezc3d needs all in memory."""
 
-import warnings
 from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -55,10 +54,7 @@ class _Reader(c3d.Reader):  # type: ignore[misc]
 
 
 def read_c3d(path: Path, file: BinaryIO, on_bytes: OnBytes) -> list[Channel]:
-    with (
-        refused_as(f"{path}: is not C3D, or is damaged; copy or export it again"),
-        warnings.catch_warnings(action="ignore"),  # about markers, which are not used
-    ):
+    with refused_as(f"{path}: is not C3D, or is damaged; copy or export it again"):
         reader = _Reader(file)
         if not reader.analog_used:
             raise DataError(f"{path}: has no analog channels; export the sEMG with it")

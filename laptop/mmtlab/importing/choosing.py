@@ -3,7 +3,7 @@
 import os
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
@@ -46,13 +46,13 @@ def _pick(typed: str, options: Sequence[T], what: str) -> T:
 
 
 def muscles_among(
-    channels: Sequence[Channel], mapped: Mapping[str, str], slow: Sequence[Channel]
+    channels: Sequence[Channel], mappings: Sequence[str], slow: Sequence[Channel]
 ) -> dict[str, Channel]:
-    """Gives the sEMG channels by muscle: those that are mapped, or else every live one.
+    """Gives the sEMG channels by muscle: those mapped as NAME=CHANNEL, or else every live one.
 
     A channel with no telling name counts if it behaves like sEMG, unless it is among the `slow`.
     """
-    if mapped:
+    if mapped := {name: typed or name for name, _, typed in (each.partition("=") for each in mappings)}:
         return {_muscle_name(muscle): _pick(typed, channels, "channel") for muscle, typed in mapped.items()}
     possible = [channel for channel in channels if _may_be_a_muscle(channel)]
     possible = [channel for channel in possible if len(np.unique(channel.values.sample())) > 1]

@@ -34,10 +34,8 @@ def _samples_in_a_record(header: bytes) -> int:
 
 
 def read_edf(path: Path, file: BinaryIO, on_bytes: OnBytes) -> list[Channel]:
-    with (
-        refused_as(f"{path}: is not EDF or BDF, or is cut short; copy or export it again"),
-        warnings.catch_warnings(action="error", category=UserWarning),  # a faulty header only warns
-    ):
+    with refused_as(f"{path}: is not EDF or BDF, or is cut short; copy or export it again"):
+        warnings.simplefilter("error", UserWarning)  # a faulty header only warns
         warnings.filterwarnings("ignore", ".* header indicates .* data records")  # true of every piece
         return _channels(path, file, on_bytes)
 

@@ -2,7 +2,7 @@
 
 import tempfile
 import zipfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -25,8 +25,8 @@ from mmtbox.formats.recording import (
 from mmtbox.formats.runs import RATE_TOLERANCE
 from mmtbox.formats.text import OnBytes, encoding_of, is_system_file, opened, text_pieces
 from mmtlab.core.outputs import check_writable, writing_to
-from mmtlab.importing import text_formats
-from mmtlab.importing.assembly import Given, assemble
+from mmtlab.importing import TEXT_FORMATS, text_formats
+from mmtlab.importing.assembly import ImportOptions, assemble
 from mmtlab.importing.c3d_file import is_c3d, read_c3d
 from mmtlab.importing.channel import Channel
 from mmtlab.importing.choosing import muscles_among, pad_among, sensors_among, triples_among
@@ -37,17 +37,7 @@ from mmtlab.tables.workbook import OLD_WORKBOOK_MARK, WORKBOOK_MARK, worksheets
 
 MOST_LISTED = 12
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".c3d", ".edf", ".bdf")
-_TEXT_READERS = {
-    "opensignals": text_formats.opensignals,
-    "noraxon": text_formats.noraxon,
-    "emgworks": text_formats.emgworks,
-    "labchart": text_formats.labchart,
-    "openbci": text_formats.openbci,
-    "vicon": text_formats.vicon,
-    "biopac": text_formats.biopac,
-    "delsys": text_formats.delsys,
-    "csv": read_plain_table,
-}
+_TEXT_READERS = {name: getattr(text_formats, name) for name in TEXT_FORMATS} | {"csv": read_plain_table}
 _WHAT_IS_READ = "import reads text, .xlsx, C3D, EDF and BDF"
 # By its first bytes or its suffix: what it is, and how to get something that is read.
 _NOT_READ = {
@@ -129,17 +119,6 @@ def _refuse_if_known(path: Path, head: bytes) -> None:
             raise DataError(f"{path}: is {what}, and {_WHAT_IS_READ}; {remedy}")
 
 
-@dataclass(frozen=True)
-class ImportOptions:
-    """What the user typed for each part, or None for the default."""
-
-    muscles: Mapping[str, str]
-    upper_arm: str | None
-    forearm: str | None
-    trunk: str | None
-    pad: str | None
-
-
 class Import:
     """The channels of the given files, which can be made into a recording and written."""
 
@@ -166,16 +145,16 @@ class Import:
         self._notes += [note for content in contents for note in content.notes]
         self._text_columns = next((each.text_columns for each in contents if each.text_columns), ())
 
-    def recording(self, choice: ImportOptions, given: Given) -> Samples:
+    def recording(self, options: ImportOptions) -> Samples:
         try:
-            streams = sensors_among(self.channels, choice.upper_arm, choice.forearm, choice.trunk)
-            muscles = muscles_among(self.channels, choice.muscles, self._beside_slow_motion(given))
-            streams = {EMG: muscles} | streams | {FORCE: pad_among(self.channels, choice.pad)}
+            streams = sensors_among(self.channels, options.imu, options.forearm, options.trunk)
+            muscles = muscles_among(self.channels, options.muscle, self._beside_slow_motion(options.rate_hz))
+            streams = {EMG: muscles} | streams | {FORCE: pad_among(self.channels, options.pad)}
             if not any(streams.values()):
                 raise DataError(self._what_is_missing())
         except DataError as error:
             raise DataError(f"{self._source}: {error}") from None
-        recording = assemble(self._source, streams, given)
+        recording = assemble(self._source, streams, options)
         used = {(each.path, str(each)) for chosen in streams.values() for each in chosen.values()}
         notes = [*self._notes, *recording.notes]
         if unused := [each for each in self.channels if (each.path, str(each)) not in used]:
@@ -194,8 +173,7 @@ class Import:
                 raise ConfigError(f"{folder}: holds the input; choose another --out")
             if not may_replace:
                 raise ConfigError(f"{there[0]}: is there already; choose another --out, or add --force")
-        check_writable(folder)
-        beside = next(path for path in (folder, *folder.absolute().parents) if path.is_dir())
+        beside = check_writable(folder)
         with writing_to(folder), tempfile.TemporaryDirectory(PARTIAL, ".", beside) as name:
             draft = Path(name)
             with progress_bar("Writing", recording.row_count) as bar:
@@ -212,12 +190,12 @@ class Import:
                 else:
                     target.unlink(missing_ok=True)
 
-    def _beside_slow_motion(self, given: Given) -> list[Channel]:
+    def _beside_slow_motion(self, given_hz: float | None) -> list[Channel]:
         """Finds what a motion logger saves that is too slow for sEMG. With no motion, those are refused."""
 
         def is_slow(channel: Channel) -> bool:
             try:
-                period_s = timing_of(channel, SENSORS[IMU].rates_hz, given.rate_hz, []).period_s
+                period_s = timing_of(channel, SENSORS[IMU].rates_hz, given_hz, []).period_s
             except DataError:
                 return False
             return period_s * SENSORS[EMG].rates_hz[0] > 1 + RATE_TOLERANCE

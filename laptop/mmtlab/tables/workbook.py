@@ -3,10 +3,8 @@
 import csv
 import io
 import re
-import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -26,12 +24,13 @@ _UNREAD = ("xl/media/", "xl/calcChain", "xl/pivotCache/")
 _ROW_END = re.compile(rb"</(\w+:)?row>|<(\w+:)?row [^<>]*/>")
 MAX_LINES, MAX_CELLS = 1 << 20, 30_000_000  # of one sheet; the first is Excel's own limit
 ROWS_AT_A_TIME = 100
+_DAMAGED = "is not an Excel workbook, or is damaged; save it as .xlsx or CSV"
 
 
 def worksheets(path: Path, sheet_name: str | None = None) -> Iterator[Table]:
     """Opens a workbook, and gives the named sheet or else each in turn."""
     content = io.BytesIO(read_bytes(path, MAX_BYTES, DataError))
-    with _reading(path):
+    with refused_as(f"{path}: {_DAMAGED}"):
         if _unpacks_too_far(zipfile.ZipFile(content)):
             raise DataError(f"{path}: unpacks to far more than a table needs; save the sheet as CSV")
         book = openpyxl.load_workbook(content, read_only=True, data_only=True, keep_links=False)
@@ -65,7 +64,7 @@ def _as_text(path: Path, sheet: Any) -> Iterator[str]:
     while True:
         text = io.StringIO()
         writer = csv.writer(text, delimiter="\t", lineterminator="\n")
-        with _reading(path):
+        with refused_as(f"{path}: {_DAMAGED}"):
             for line, row in islice(rows, ROWS_AT_A_TIME):
                 texts = ["" if cell is None else str(cell) for cell in row]
                 cells += len(texts)
@@ -78,12 +77,3 @@ def _as_text(path: Path, sheet: Any) -> Iterator[str]:
         if not text.tell():
             return
         yield text.getvalue()
-
-
-@contextmanager
-def _reading(path: Path) -> Iterator[None]:
-    with (
-        refused_as(f"{path}: is not an Excel workbook, or is damaged; save it as .xlsx or CSV"),
-        warnings.catch_warnings(action="ignore"),  # about styles, which do not matter here
-    ):
-        yield

@@ -6,8 +6,9 @@ from scipy import signal
 from scipy.spatial.transform import Rotation
 
 from helpers import grading
+from helpers.unprompted_lifts import simulate_exam
 from mmtbox.core.errors import ConfigError
-from mmtbox.sim.patient import Person, random_person, simulate_exam
+from mmtbox.sim.patient import Person, random_person
 from mmtbox.store.models import load_model
 
 pytestmark = pytest.mark.quick

@@ -10,10 +10,11 @@ import pytest
 from helpers.grading import graded
 from helpers.models import FORMAT_1, with_metadata
 from helpers.paths import FIXTURES, ROOT
+from helpers.unprompted_lifts import simulate_exam
 from mmtbox import Settings, load_model
 from mmtbox.core.errors import ModelError
 from mmtbox.core.settings import DELTOID, SignalSettings
-from mmtbox.sim.patient import Person, simulate_exam
+from mmtbox.sim.patient import Person
 from mmtbox.store.models import ModelStore
 
 pytestmark = pytest.mark.quick

@@ -144,7 +144,7 @@ def remove_toys():
 def toy_box(tmp_path, monkeypatch):
     """A data folder with one exam of the toy task."""
     # Worker processes would not have the two rows.
-    monkeypatch.setattr("joblib.Parallel", lambda **_: lambda jobs: [job() for job, *_ in jobs])
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
     TITLE_OF_SENSOR[BULB.name], STREAMS_OF_TASK[GRIP.name] = "grip bulb", ("emg", BULB.name)
     SENSORS[BULB_KIND.name] = BULB_KIND
     TASKS[GRIP.name] = GRIP
