@@ -3,7 +3,7 @@
 import argparse
 import logging
 import sys
-from contextlib import closing
+from contextlib import closing, suppress
 
 from mmtbox.cli import common
 from mmtbox.core.command import require_linux
@@ -22,11 +22,9 @@ PAD_START_S = 3.0
 
 def _mass_kg(text: str) -> float:
     lightest, heaviest = MASS_LIMITS_KG
-    try:
+    with suppress(ValueError):
         if lightest <= (mass_kg := float(text.lower().removesuffix("kg").replace(",", "."))) <= heaviest:
             return mass_kg
-    except ValueError:
-        pass
     raise argparse.ArgumentTypeError(f"{text!r} is not a mass from {lightest:g} to {heaviest:g} kg")
 
 

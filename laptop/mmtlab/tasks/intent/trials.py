@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from functools import lru_cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -142,7 +143,7 @@ def index_trials(path: Path, settings: Settings, encoding: str | None = None) ->
     movements = [movement_name(name) for name in sheet.identities("movement")]
     people = require_filled(sheet, "person") if sheet.find("person") else [""] * len(movements)
     notes: list[str] = []
-    trials, filtered = [], None
+    trials, filtered = [], lru_cache(1)(partial(_FilteredRun, settings=settings))
     for row, recording, span_s in stretches(sheet, notes):
         place = sheet.place(row)
         if (run := _run_with(recording, span_s)) is None:
@@ -151,9 +152,7 @@ def index_trials(path: Path, settings: Settings, encoding: str | None = None) ->
             )
         if span_s and span_s[1] - span_s[0] < 8 * SHORTEST_WINDOW_S:
             raise DataError(f"{place}: is too short for a movement; give start_s and end_s in seconds")
-        if not filtered or filtered.run is not run:
-            filtered = _FilteredRun(run, settings)
-        if (trial := filtered.trial(place, people[row], movements[row], span_s)) is None:
+        if (trial := filtered(run).trial(place, people[row], movements[row], span_s)) is None:
             raise DataError(
                 f"{place}: its sEMG never rises above rest; give start_s and end_s, or delete the row"
             )
@@ -164,7 +163,8 @@ def index_trials(path: Path, settings: Settings, encoding: str | None = None) ->
 def archive_trials(archive: Archive) -> Trials:
     trials, simulated, left_out = [], False, archive.left_out
     for corrected in archive.open_each(counted(archive.select(INTENT), "Reading")):
-        exam, recording, filtered = corrected.exam, corrected.samples().loaded(), None
+        exam, recording = corrected.exam, corrected.samples().loaded()
+        filtered = lru_cache(1)(partial(_FilteredRun, settings=exam.settings))
         simulated |= exam.simulated
         for attempt in exam.attempts:
             span_s = (attempt.start_s, attempt.end_s)
@@ -173,8 +173,6 @@ def archive_trials(archive: Archive) -> Trials:
             elif not (attempt.intended and attempt.over):
                 left_out["attempts with no label"] += 1
             else:
-                if not filtered or filtered.run is not run:
-                    filtered = _FilteredRun(run, exam.settings)
                 name = f"exam {exam.id[:8]}, attempt {attempt.number}"
-                trials.append(filtered.trial(name, str(corrected.patient), attempt.intended, span_s))
+                trials.append(filtered(run).trial(name, str(corrected.patient), attempt.intended, span_s))
     return Trials(str(archive.folder), list(filter(None, trials)), simulated, left_out_notes(left_out))
