@@ -4,11 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
-import msgspec
-
 from mmtbox.core.errors import DataError, append_if
 from mmtbox.core.faults import Fault
-from mmtbox.core.stored import StoredName, declared_values
+from mmtbox.core.stored import StoredName, declared_values, known_fields
 
 Row = dict[str, Any]  # of an exported table
 
@@ -86,8 +84,8 @@ class Result:
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Self:
-        """The reverse of `to_json`. Raises `msgspec.ValidationError` if a key is missing or mistyped."""
-        result = msgspec.convert(stored, cls)
+        """The reverse of `to_json`. Raises `KeyError` or `TypeError` if `stored` lacks a needed key."""
+        result = cls(**known_fields(cls, stored))
         known = result.to_json()
         return replace(result, unknown={key: value for key, value in stored.items() if key not in known})
 

@@ -34,5 +34,8 @@ def declared_values(stored: Any, *left_out: str) -> dict[str, Any]:
 
 
 def known_fields(kind: Any, stored: Mapping[str, Any]) -> dict[str, Any]:
-    """Reads this dataclass's fields from `stored`, and passes over any other key."""
-    return dict(vars(msgspec.convert(stored, kind)))
+    """Reads this dataclass's fields from `stored`. Raises `TypeError` if one is missing or mistyped."""
+    try:
+        return dict(vars(msgspec.convert(stored, kind)))
+    except msgspec.ValidationError as error:
+        raise TypeError(str(error)) from None

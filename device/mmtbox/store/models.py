@@ -5,8 +5,6 @@ from contextlib import contextmanager, suppress
 from importlib import resources
 from pathlib import Path
 
-import msgspec
-
 from mmtbox.core.errors import ModelError
 from mmtbox.core.model import FORMAT_VERSION, Model, OnnxFile, require, task_of_slot
 from mmtbox.core.settings import Settings
@@ -61,7 +59,7 @@ def parse_model(onnx_bytes: bytes, name: str) -> Model:
         return kind(file, metadata)
     except ModelError as error:
         raise ModelError(f"{name}: {error}") from None
-    except (KeyError, TypeError, ValueError, msgspec.ValidationError) as error:
+    except (KeyError, TypeError, ValueError) as error:
         raise ModelError(f"{name}: its metadata is damaged ({error}); train it again") from None
 
 
