@@ -26,8 +26,8 @@ SENSOR_GRACE_S = 0.5
 
 # A task that can do without sEMG says so for this long before it goes on. Source: convention.
 SHOW_NO_SCORE_S = 2.5
-# If only the prime mover's electrodes need mending, it first checks this many times. Source: convention.
-MENDING_CHECKS = 3
+# A bad electrode is first checked this many times, and once more on the prime mover. Source: convention.
+MENDING_CHECKS = 2
 _KEYS = ("▲ back", "OK: go on anyway")
 
 
@@ -133,10 +133,10 @@ class RestDialog(Dialog, Generic[A]):
         check, down = self._check, self.context.down.keys() & set(self._streams)
         if self._needs_emg or not (check and check.still) or down - {EMG}:
             return False
-        is_worth_mending = check.electrodes.get(check.prime_mover or "") and not all(
-            check.electrodes.values()
-        )
-        return not is_worth_mending or self._checks_alike >= MENDING_CHECKS
+        if all(check.electrodes.values()):  # None of them is on, so nobody is about to mend one.
+            return True
+        is_prime_mover = check.electrodes.get(check.prime_mover or "")
+        return self._checks_alike >= MENDING_CHECKS + bool(is_prime_mover)
 
     def _find_problem(self) -> Notice | None:
         check = self._check

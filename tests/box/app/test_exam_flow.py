@@ -118,7 +118,7 @@ def test_a_sensor_unplugged_mid_lift_withholds_that_grade_only(tmp_path, part):
         if part == "sEMG board":
             r.bench.board.unplug()
             r.wait(0.6)
-            assert (r.box.screen.advice[:10], r.box.screen.headline) == (part, "unplugged")
+            assert r.box.screen.bars == ()  # The prompt stays, beside the words "no sEMG".
             r.bench.board.plug_in()
         else:
             r.bench.imu.plugged_in = False

@@ -9,6 +9,7 @@ import mmtbox
 from helpers.grading import grades_or_faults
 from helpers.recordings import ALWAYS, EMG_HZ, FIRST, FLICKER, FREE, NO_EFFORT, SECOND, anterior, emg_of, exam
 from helpers.tools import SWEEP
+from mmtbox.core.faults import Fault
 from mmtbox.core.settings import DELTOID, Settings, SignalSettings
 from mmtbox.core.streams import emg_stream
 from mmtbox.signals.cleaning import clean
@@ -126,7 +127,7 @@ def test_a_neighbours_signal_is_not_the_prime_movers(lift, sound):
 def test_any_channel_that_copies_another_is_named():
     recording = exam(FREE)
     emg_of(recording)[:, 2] = 0.7 * emg_of(recording)[:, 1]
-    assert mmtbox.grade(recording)[0].withheld == "posterior: copies another"
+    assert str(mmtbox.grade(recording)[0].score_fault) == "posterior: copies another"
 
 
 def test_the_train_of_one_motor_unit_is_left_in():
@@ -166,7 +167,7 @@ def test_a_model_of_plain_amplitudes_gets_no_lift_that_needed_cleaning(monkeypat
     model, recording = mmtbox.load_model(), with_fault(exam(FREE, FREE), "taps", 1500, SECOND)
     assert grades_or_faults(recording, model=model) == ["3", "3"]
     monkeypatch.setattr(model, "takes_plain_amplitudes", True)
-    assert grades_or_faults(recording, model=model) == ["3", "spoilt"]
+    assert [each.score_fault for each in mmtbox.grade(recording, model=model)] == [None, Fault("spoilt")]
 
 
 @pytest.mark.parametrize("set_hz", [50, 60])
