@@ -150,7 +150,7 @@ def test_noise_that_came_after_the_rest_is_not_effort():
     recording = with_fault(exam((90, 0.03), (90, 0.03)), "pad off", 12, [(8.5, 99)])
     _, second = mmtbox.grade(recording)
     assert second.features["prime_mover_log_ratio"] == pytest.approx(0, abs=0.06)
-    assert grades_or_faults(with_fault(exam(FREE, LIMP), "pad off", 8, [(8.5, 99)])) == ["3", "passive"]
+    assert grades_or_faults(with_fault(exam(FREE, LIMP), "pad off", 8, [(8.5, 99)])) == ["3", "loose_pad"]
 
 
 def test_a_muscle_that_goes_straight_on_to_the_next_movement_is_no_loose_pad():
