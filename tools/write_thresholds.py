@@ -64,7 +64,8 @@ SECTIONS = {
     },
     "Verdicts on a model or a study": {
         f"{LAB}/learning": "MOST_ALIKE",
-        f"{LAB}/tasks/strength": "MIN_PEOPLE MIN_KAPPA MAX_LOSS MIN_R2",
+        f"{LAB}/tasks/strength": """MIN_RIGHT MIN_JUDGED_PEOPLE SURE_SHARE MIN_SURE_PEOPLE MAX_LOSS
+            MIN_PEOPLE MIN_KAPPA MIN_R2""",
         f"{LAB}/tasks/fma": "MIN_GROUPS GOOD_ACCURACY GOOD_RECALL",
         f"{LAB}/tasks/intent": "LEAST_RIGHT MOST_WRONG",
         f"{LAB}/study": "MOST_WITHHELD LEAST_RIGHT_ABOVE_THREE",
@@ -83,12 +84,12 @@ MEANINGS = {
     "IMPORTANT_POINTS": "A change of this many is important in the subacute phase. "
     "Source: doi:10.1310/tsr18s01-599.",
     "MOST_ALIKE": "There is too little data if over this share of the labels are the same.",
-    "MIN_PEOPLE": "A strength model needs this many people with blind grades.",
-    "MIN_KAPPA": "For a good strength model or study, kappa's 95% interval starts at this or higher. "
+    "MIN_PEOPLE": "A study, or a model from a plain table, needs this many people.",
+    "MIN_KAPPA": "For a good study or table's model, kappa's 95% interval starts at this or higher. "
     "Source: the least that therapists have shown among themselves after stroke, "
     "Gregson 2000, Age and Ageing 29:223.",
-    "MAX_LOSS": "A good strength model gets at most this share fewer exams right than the model in use.",
-    "MIN_R2": "From a table with no exams, it also needs this R² on people that it has not seen.",
+    "MAX_LOSS": "A good strength model gets at most this share fewer pushes right than the model in use.",
+    "MIN_R2": "Such a model also needs the 95% interval of R² to start at this, on unseen people.",
     "MIN_GROUPS": "A Fugl-Meyer model needs this many people.",
     "GOOD_ACCURACY": "A good Fugl-Meyer model gets this share of the scores right.",
     "GOOD_RECALL": "It also has this mean recall.",

@@ -16,7 +16,7 @@ from mmtbox.core.streams import Floats
 # onnxruntime reports to its maker by default, and reads this switch only while it is being imported.
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3  # A reader of format 2 would let a good strength model decide where it is unsure.
 METADATA_KEY = "mmtbox"
 
 # A model is refused when an output differs from its stored test vector by more than this. Source: convention.

@@ -26,6 +26,7 @@ from mmtbox.core.streams import ACTIVE, ATTEMPT, RESISTED
 from mmtbox.record.listing import ExamName, Listing
 from mmtbox.tasks.strength.results import Repetition
 from mmtbox.tasks.strength.review import conclude
+from mmtbox.tasks.strength.rules.exam_result import box_result
 from mmtbox.tasks.strength.rules.named_movement import RANGE_ERROR_DEG
 from mmtbox.tasks.strength.scale import COLLAPSED, Basis, rank
 from mmtbox.tasks.task_table import task_named
@@ -56,7 +57,10 @@ def upgraded_exam(
     if facts.get("clock_synchronised"):
         facts["date_source"] = NETWORK
     if version >= _ASKING_FORMAT or facts["task"] != STRENGTH:
-        return facts, [task_named(facts["task"]).result.from_json(each) for each in results]
+        read = [task_named(facts["task"]).result.from_json(each) for each in results]
+        if _rests_on_an_earlier_model(facts.get("model") or {}, read):
+            facts["settings"]["exam"]["trust_model"] = True
+        return facts, read
     facts["settings"]["exam"]["trust_model"] = facts["showed_signals"] = True
     repetitions = [upgraded_repetition(Repetition.from_json(each)) for each in results]
     repetitions = _with_superseded_marked(without_lost_references(repetitions))
@@ -64,6 +68,14 @@ def upgraded_exam(
     as_given = conclude(replace(each, step=ACTIVE) if each.step == RESISTED else each for each in repetitions)
     facts["result"] = replace(as_given, software=facts["software"]).to_json()
     return facts, repetitions
+
+
+def _rests_on_an_earlier_model(model: dict[str, Any], results: Sequence[Result]) -> bool:
+    """Whether the box's grade is that of a model of format 1 or 2. Today that decides only if trusted."""
+    kept = [each for each in results if isinstance(each, Repetition) and not each.discarded]
+    if "pushes" in (model.get("validation") or {}) or not any(each.basis == Basis.MODEL for each in kept):
+        return False
+    return box_result(kept).basis == Basis.MODEL
 
 
 def upgraded_repetition(old: Repetition) -> Repetition:

@@ -10,7 +10,7 @@ import scipy
 from numpy.typing import NDArray
 from sklearn.metrics import precision_recall_fscore_support
 
-from mmtbox.core.streams import Floats
+from mmtbox.core.streams import Floats, Mask
 
 Indices = NDArray[np.intp]
 Labels = NDArray[Any]
@@ -76,6 +76,22 @@ def with_intervals(
         defined = [each[name] for each in resampled if math.isfinite(each[name])]
         intervals[name] = np.percentile(defined or [math.nan], [2.5, 97.5]).tolist()
     return {**figures, "ci95": intervals}
+
+
+def share_by_group(is_true: Mask, groups: Labels) -> dict[str, Any]:
+    """The share that is true, with Clopper and Pearson's 95% interval.
+
+    One group's rows are taken to be wholly alike, so the count is Kish's effective number of groups.
+    Resampling would not do: it gives no width to a share of 100%, however few the groups are.
+    """
+    if not len(is_true):
+        return {"share": math.nan, "ci95": [0.0, 1.0]}
+    sizes, share = np.unique(groups, return_counts=True)[1], float(is_true.mean())
+    count = sizes.sum() ** 2 / np.square(sizes).sum()
+    true, false = share * count, (1 - share) * count
+    low = scipy.stats.beta.ppf(0.025, true, false + 1) if true else 0.0
+    high = scipy.stats.beta.ppf(0.975, true + 1, false) if false else 1.0
+    return {"share": share, "ci95": [float(low), float(high)]}
 
 
 def mean_with_interval(values: Sequence[float]) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from mmtbox.core.model import Model, OnnxFile, Role, missing_muscles
 from mmtbox.core.settings import FROM_MODEL, SHOULDER_FLEXION, STRENGTH, Settings, SignalSettings
 from mmtbox.core.stored import known_fields
 from mmtbox.core.streams import Floats
+from mmtbox.tasks.strength.certainty import Margins
 from mmtbox.tasks.strength.features import ANGLE_FEATURES, MUSCLE_UNITS, feature_names, feature_units
 from mmtbox.tasks.strength.muscle_tests import TESTS
 
@@ -37,15 +38,17 @@ class StrengthModel(Model):
                 )
         self.takes_plain_amplitudes = any(name.endswith(tuple(MUSCLE_UNITS)) for name in self.features)
         self.test: str = metadata.get("test") or SHOULDER_FLEXION
-        low, high = np.array(metadata["feature_ranges"], float).reshape(len(self.features), 2).T
-        margin = RANGE_MARGIN * (high - low) + 1e-6
-        self._familiar = (low - margin, high + margin)
+        self._ranges = np.array(metadata["feature_ranges"], float).reshape(len(self.features), 2)
         interval = metadata.get("interval")
         self._half_width = float(interval["half_width"]) if interval else None
         resisted = interval.get("resisted") if interval else None
         self._resisted_half_width = float(resisted["half_width"]) if resisted else self._half_width
         self._is_ratio = np.array([name.endswith("_log_ratio") for name in self.features])
-        self._verdict: str | None = ((metadata.get("validation") or {}).get("verdict") or {}).get("code")
+        validation = metadata.get("validation") or {}
+        self._verdict: str | None = (validation.get("verdict") or {}).get("code")
+        pushes = validation.get("pushes") or {}
+        self.margins: Margins = {kind: float(each) for kind, each in dict(pushes.get("margins", {})).items()}
+        self._record = record_in_words(pushes) if self.margins and self._verdict == "good" else None
         super().__init__(file, metadata)
         # Simulated people are the same at every joint, and features by role name no muscle.
         is_by_role = set(self.features) <= set(feature_names("default", ()))
@@ -70,9 +73,8 @@ class StrengthModel(Model):
         More scores follow, one for a reference that is stronger by each of these logarithms.
         """
         row = np.array([features[name] for name in self.features])
-        unfamiliar = np.any((row < self._familiar[0]) | (row > self._familiar[1]))
         rows = [row, *(row - each * self._is_ratio for each in log_references if each)]
-        return self.predict(np.array(rows)).tolist(), bool(unfamiliar)
+        return self.predict(np.array(rows)).tolist(), is_unfamiliar(row, self._ranges)
 
     def interval(self, scores: Sequence[float], resisted: bool) -> tuple[float, float] | None:
         """Around these scores, by the errors on the people who were held out of its training."""
@@ -83,16 +85,18 @@ class StrengthModel(Model):
 
     @property
     def is_proven(self) -> bool:
-        """Whether it was trained on real people, and held up on those whom it had not seen."""
-        return not self.demo and self._verdict == "good"
+        """Whether it was trained on real people, and held up on the pushes that it would decide."""
+        return not self.demo and self._verdict == "good" and bool(self.margins)
 
     def role(self, settings: Settings) -> Role:
-        if self.is_proven:
-            return Role(True, "its training's verdict is good")
         if settings.exam.trust_model:
             return Role(True, "[exam] trust_model is set")
+        if self.is_proven:
+            return Role(True, f"its training's verdict is good, but only where it is sure. {self._record}")
         if self.demo:
             return Role(False, "it was trained on simulated people")
+        if self._verdict == "good":
+            return Role(False, "it was not judged on the pushes that it would decide; train it on the exams")
         return Role(False, f"its training's verdict is {self._verdict or 'missing'}")
 
     def misfit(self, settings: Settings, muscles: tuple[str, ...] | None = None) -> str | None:
@@ -115,6 +119,25 @@ class StrengthModel(Model):
             if (trained := getattr(self.signal, key)) != getattr(signal, key):
                 return f"was trained with {key} {trained!r}, not {getattr(signal, key)!r}"
         return None
+
+
+def is_unfamiliar(row: Floats, ranges: Floats) -> bool:
+    """Whether any feature lies far outside its lowest and highest value in training."""
+    low, high = ranges.T
+    margin = RANGE_MARGIN * (high - low) + 1e-6
+    return bool(np.any((row < low - margin) | (row > high + margin)))
+
+
+def record_in_words(pushes: Mapping[str, Any]) -> str:
+    """Says how often a model was sure and right, from `pushes` in its training's figures."""
+    if not pushes["decided"]:
+        return f"In people it had not seen, it was sure of none of {pushes['pushes']} pushes"
+    low, high = pushes["ci95"]["right"]
+    return (
+        f"In people it had not seen, it was sure of {pushes['decided_share']:.0%} of {pushes['pushes']} "
+        f"pushes, and {pushes['right']:.0%} of those got the therapist's grade "
+        f"(95% interval {low:.1%} to {high:.1%})"
+    )
 
 
 def slot_of(test: str) -> str:

@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 
 from mmtbox.core.streams import Floats, Mask
-from mmtbox.tasks.strength.rules.scoring import NORMAL_FROM_SCORE
+from mmtbox.tasks.strength.certainty import NORMAL_FROM_SCORE
 from mmtlab.learning import stats
 from mmtlab.learning.held_out import over_baseline
 from mmtlab.learning.stats import Labels
-from mmtlab.tasks.strength.training_table import UNKNOWN
 from mmtlab.tasks.strength.validation import BY_PERSON, RANDOM_SPLIT, HeldOut
 
 COVERAGE = 0.9
@@ -135,41 +134,3 @@ def comparison(results: Mapping[tuple[str, str], HeldOut], seed: int) -> dict[st
         subjects = each_person(held).values() if split == BY_PERSON else by_fold
         rmse[split][name] = np.array([subject["rmse"] for subject in subjects])
     return {"models": models, "anova": {split: stats.repeated_anova(each) for split, each in rmse.items()}}
-
-
-def exam_results(held: HeldOut, seed: int) -> dict[str, Any] | None:
-    """Judges whole exams' results against their blind grades. None for a table that has no such results."""
-    table = held.table
-    if table.exam_grades is None:
-        return None
-    assert table.exams is not None and table.allowed is not None and table.in_use is not None
-    is_judged = table.exam_grades[held.tested] != UNKNOWN
-    rows = held.tested[is_judged]
-    _, firsts, exam_of_row = np.unique(table.exams[rows], return_index=True, return_inverse=True)
-    # In the table's order, so that the resampling does not depend on the exams' names.
-    order = rows[firsts].argsort()
-    actual, people = table.exam_grades[rows[firsts]][order], table.people[rows[firsts]][order]
-    counts = {"exams": len(actual), "people": len(set(people.tolist()))}
-    if not len(actual):
-        return counts
-
-    def best_of_each(grades: Labels) -> Labels:
-        results = np.zeros(len(actual), int)
-        np.maximum.at(results, exam_of_row, grades)
-        return np.asarray(results[order])
-
-    def best_constant(highest: Labels) -> Labels:
-        guesses = (best_of_each(np.clip(score, lowest, highest)) for score in (3, 4, 5))
-        return max(guesses, key=lambda guess: np.count_nonzero(guess == actual))
-
-    (lowest, highest), is_push = table.allowed[rows].T, np.asarray(table.is_push)[rows]
-    results = best_of_each(whole_steps(held)["shown"][is_judged])
-    rivals = {
-        "scale": best_constant(np.where(is_push, 5, highest)),
-        "outcome": best_constant(highest),
-        "in_use": best_of_each(table.in_use[rows].clip(lowest, np.where(is_push, 5, highest))),
-    }
-    figures = counts | stats.with_intervals(stats.agreement, (actual, results), people, seed)
-    for name, grades in rivals.items():
-        figures[f"over_{name}"] = over_baseline(results == actual, grades == actual, people, seed)
-    return figures | {"in_use_is_demo": table.in_use_is_demo}

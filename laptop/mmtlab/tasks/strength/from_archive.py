@@ -19,7 +19,7 @@ from mmtbox.tasks.strength.results import FORCE_FEATURE, UNGRADED_STEPS, Repetit
 from mmtbox.tasks.strength.scale import grade_value, whole_grade
 from mmtlab.archive.archive import Archive, CorrectedExam
 from mmtlab.core.progress import on_all_cores
-from mmtlab.tasks.strength.labels import Labelled, labels_of, without_resistance
+from mmtlab.tasks.strength.labels import NO_FREE_LIFT, Labelled, labels_of, without_resistance
 from mmtlab.tasks.strength.training_table import TrainingTable, about_exams, one_test, sighted_notes
 
 
@@ -101,7 +101,7 @@ def _rows_of(corrected: CorrectedExam, signal: SignalSettings, blind_only: bool)
         if isinstance(labelled, str):
             results.append(labelled)
         elif again and Flag.NO_REFERENCE in again.flags:
-            results.append("repetitions with no free lift before them to compare with")
+            results.append(NO_FREE_LIFT)
         elif again is None or again.fault or Flag.NO_SCORE in again.flags or again.reached_deg is None:
             results.append("repetitions withheld under these signal settings")
         elif signal.features == "force" and FORCE_FEATURE not in again.features:

@@ -22,11 +22,11 @@ from mmtbox.store.upgrade import upgraded_repetition
 from mmtbox.tasks.strength.features import MUSCLE_UNITS, feature_names, feature_units
 from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.results import Repetition
-from mmtbox.tasks.strength.scale import grade_value, whole_grade
+from mmtbox.tasks.strength.scale import COLLAPSED, GAVE_WAY, grade_value, whole_grade
 from mmtlab.learning.stats import Labels
 from mmtlab.tables.sheets import Sheet, read_sheet
 from mmtlab.tables.traps import bookkeeping, stray_labels, strays
-from mmtlab.tasks.strength.labels import Labelled, labels_of, parse_grade
+from mmtlab.tasks.strength.labels import NO_FREE_LIFT, Labelled, labels_of, parse_grade, unscored
 from mmtlab.tasks.strength.training_table import TrainingTable, about_exams, one_test, sighted_notes
 
 LARGEST_VALUE = 1e15
@@ -260,7 +260,7 @@ def _labels_of_export(sheet: Sheet, label: str) -> list[Labelled | str] | None:
     if label not in (*_THE_THERAPISTS, *_BLIND) or not has_exams:
         return None
     rows_of_exam: dict[str, dict[int, int]] = defaultdict(dict)
-    repetitions = _repetitions(sheet)
+    repetitions, score_faults = _repetitions(sheet), sheet.texts("score_fault")
     for row, exam in enumerate(sheet.identities("exam")):
         rows_of_exam[exam].setdefault(repetitions[row].number, row)
     found: list[Labelled | str] = ["duplicate rows"] * len(repetitions)
@@ -268,7 +268,10 @@ def _labels_of_export(sheet: Sheet, label: str) -> list[Labelled | str] | None:
         rows = [by_number[number] for number in sorted(by_number)]
         labels = labels_of([repetitions[row] for row in rows], label in _BLIND)
         for row, each in zip(rows, labels, strict=True):
-            found[row] = each
+            if isinstance(each, Labelled) and Flag.NO_REFERENCE in each.repetition.flags:
+                found[row] = NO_FREE_LIFT
+            else:
+                found[row] = unscored(score_faults[row]) if each == unscored(None) else each
     return found
 
 
@@ -286,6 +289,9 @@ def _repetitions(sheet: Sheet) -> list[Repetition]:
         values: dict[str, Any] = {name: texts[name][row].lower() or None for name in _WORDS}
         values |= {name: _grade(sheet, name, row, texts[name][row]) for name in _GRADES}
         known = {name: numbers[name][row] for name in _NUMBERS if not math.isnan(numbers[name][row])}
+        if not values["outcome"] and known.get("sunk_share"):
+            # The answer "full" erases the box's guess that it gave way, which a model would have gone by.
+            values["outcome"] = COLLAPSED if known["sunk_share"] > 0.5 else GAVE_WAY
         repetitions.append(
             Repetition(
                 number=int(number),

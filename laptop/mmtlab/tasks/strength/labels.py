@@ -5,6 +5,9 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
+from mmtbox.core.causes import Cause
+from mmtbox.core.errors import append_if
+from mmtbox.core.faults import Fault
 from mmtbox.core.result import Flag
 from mmtbox.core.streams import HELD_QUESTION, RESISTED, Mark
 from mmtbox.tasks.strength.results import UNGRADED_STEPS, Conclusion, Repetition
@@ -17,7 +20,6 @@ from mmtbox.tasks.strength.scale import (
     Ruling,
     grade_value,
     rank,
-    whole_grade,
 )
 
 _TYPED = re.compile(r"([0-5])(?:[.,]0+)?([-+]?)(?:/5([-+]?))?")
@@ -34,8 +36,14 @@ def parse_grade(text: str) -> str | None:
 
 
 def box_alone(repetitions: Sequence[Repetition]) -> Conclusion:
-    """What the box would have said with no grade and no answer about resistance from the therapist."""
-    return conclude(_unanswered(each) for each in _ungraded(repetitions))
+    """What the box would have said with no grade and no answer from the therapist."""
+    alone = [
+        each.withheld_for(Fault(Cause.UNCLEAR)) if Flag.VOUCHED in each.flags else each
+        for each in _ungraded(repetitions)
+    ]
+    has_full_lift = any(each.label == "3" and each.step != RESISTED and not each.discarded for each in alone)
+    is_vouched = any(Flag.VOUCHED in each.flags and not each.discarded for each in alone)
+    return conclude(_unanswered(each, has_full_lift or not is_vouched) for each in alone)
 
 
 def blind_grade(repetitions: Sequence[Repetition]) -> str | None:
@@ -64,25 +72,29 @@ def _ungraded(repetitions: Sequence[Repetition]) -> list[Repetition]:
     return [replace(each, therapist_grade=None, blind_grade=None, final=False) for each in repetitions]
 
 
-def _unanswered(repetition: Repetition) -> Repetition:
-    if repetition.basis != Basis.THERAPIST:
+def _unanswered(repetition: Repetition, was_seen_to_lift: bool) -> Repetition:
+    is_left_open = repetition.basis == Basis.SCALE and repetition.step == RESISTED
+    if repetition.basis != Basis.THERAPIST and (was_seen_to_lift or not is_left_open):
         return repetition
     if (repetition.peak_force_n or 0) >= RESISTANCE_N:
         return repetition.ruled(Ruling("4", True, "held", Basis.FORCE, MODERATE))
+    if not was_seen_to_lift:
+        return repetition.withheld_for(Fault(Cause.UNCLEAR))
     return repetition.ruled(Ruling("3", True, "resistance not given"))
 
 
+NO_FREE_LIFT = "repetitions with no free lift before them to compare with"
 NO_LABEL = "repetitions with no therapist's grade"
 
 
 @dataclass(frozen=True)
 class Labelled:
-    """A repetition and its label. `exam_grade` is the therapist's blind whole grade for the exam, if any."""
+    """A repetition and its label. `blind_label` judges a model, even if the therapist later changed it."""
 
     repetition: Repetition
     label: str
     is_blind: bool
-    exam_grade: int | None
+    blind_label: str | None
 
 
 def labels_of(repetitions: Sequence[Repetition], blind_only: bool = False) -> Iterator[Labelled | str]:
@@ -109,14 +121,18 @@ def labels_of(repetitions: Sequence[Repetition], blind_only: bool = False) -> It
         elif grade_value(label) > 3 and not (is_push or _may_have_been_pushed(each, repetitions)):
             yield "free lifts graded above 3, which only a push can show"
         else:
-            exam_grade = whole_grade(blind_result) if blind_result else None
-            yield Labelled(each, label, label == (own_blind if own else blind_result), exam_grade)
+            is_blind = label == (own_blind if own else blind_result)
+            yield Labelled(each, label, is_blind, own_blind or blind_result)
 
 
 def _may_have_been_pushed(repetition: Repetition, others: Sequence[Repetition]) -> bool:
     """Whether a lift may have been a push: any but the first, where no steps were recorded."""
     is_assumed = Flag.STEPS_ASSUMED in repetition.flags
     return is_assumed and any(each.number < repetition.number and each.score is not None for each in others)
+
+
+def unscored(cause: object) -> str:
+    return append_if("repetitions with no score", f" ({cause})", cause)
 
 
 def _obstacle(repetition: Repetition) -> str | None:
@@ -127,5 +143,5 @@ def _obstacle(repetition: Repetition) -> str | None:
     if repetition.fault:
         return "withheld repetitions"
     if Flag.NO_SCORE in repetition.flags:
-        return "pushes whose sEMG was spoilt"
+        return unscored(repetition.score_fault)
     return "attempts with no movement, which need no model" if repetition.score is None else None

@@ -9,12 +9,14 @@ import numpy as np
 
 from mmtbox.core.model import TEST_TOLERANCE
 from mmtbox.tasks.strength.features import feature_units
+from mmtbox.tasks.strength.model import record_in_words
 from mmtlab.core.outputs import Trained
 from mmtlab.learning.onnx_file import sealed
 from mmtlab.learning.stats import for_json
 from mmtlab.pages.rendering import render
 from mmtlab.tasks.strength import figures, validation
 from mmtlab.tasks.strength.algorithms import Fitted
+from mmtlab.tasks.strength.decisions import feature_ranges, push_figures
 from mmtlab.tasks.strength.recipe import ALGORITHMS, Recipe
 from mmtlab.tasks.strength.report import report
 from mmtlab.tasks.strength.training_table import TrainingTable, patient_key, person_key
@@ -29,7 +31,14 @@ def model_card(table: TrainingTable, metrics: Mapping[str, Any], onnx_bytes: byt
         for name, values in zip(table.features, table.rows.T, strict=True)
     ]
     sha256 = hashlib.sha256(onnx_bytes).hexdigest()
-    return render("card.md", table=table, metrics=metrics, features=features, sha256=sha256)
+    return render(
+        "card.md",
+        table=table,
+        metrics=metrics,
+        features=features,
+        sha256=sha256,
+        record_in_words=record_in_words,
+    )
 
 
 def train(table: TrainingTable, recipe: Recipe, compare: bool = False) -> Trained:
@@ -53,7 +62,7 @@ def train(table: TrainingTable, recipe: Recipe, compare: bool = False) -> Traine
         "gain_over_baseline": figures.gain_over_baseline(held, seed),
         "agreement": figures.agreement(held, seed),
         "agreement_over_baseline": figures.agreement_over_baseline(held, seed),
-        "exam_results": figures.exam_results(held, seed),
+        "pushes": push_figures(held, seed),
         "interval": figures.interval(held),
         "retest": figures.retest(held),
         "each_person": figures.each_person(held),
@@ -82,10 +91,10 @@ def export(fitted: Fitted, table: TrainingTable, metrics: Mapping[str, Any]) -> 
         "units": [units.get(name) for name in table.features],
         "signal": asdict(table.signal),
         "training": {key: metrics[key] for key in ("simulated", "people", "repetitions", "recipe")},
-        "validation": {key: metrics[key] for key in (BY_PERSON, RANDOM_SPLIT, "verdict")},
+        "validation": {key: metrics[key] for key in (BY_PERSON, RANDOM_SPLIT, "verdict", "pushes")},
         "interval": metrics["interval"],
         "trained_on": [] if table.simulated and table.exams is None else sorted(keys),
-        "feature_ranges": np.column_stack([table.rows.min(axis=0), table.rows.max(axis=0)]).tolist(),
+        "feature_ranges": feature_ranges(table.rows).tolist(),
     }
     # Single precision keeps so many figures, not so many decimals.
     tolerance = TEST_TOLERANCE * max(1.0, float(np.abs(table.labels).max()) / 5)

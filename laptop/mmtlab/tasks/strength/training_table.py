@@ -12,13 +12,22 @@ from mmtbox.core.result import Flag
 from mmtbox.core.settings import SHOULDER_FLEXION, SignalSettings
 from mmtbox.core.streams import HELD_QUESTION, RESISTED, Floats, Mask
 from mmtbox.tasks.strength.results import Repetition
-from mmtbox.tasks.strength.scale import HELD, RESISTANCE_N, Basis, whole_grade
+from mmtbox.tasks.strength.scale import HELD, RESISTANCE_N, Basis
 from mmtlab.core.outputs import left_out_notes
 from mmtlab.learning.stats import Labels
 from mmtlab.tasks.strength.labels import Labelled
 
 MIN_PEOPLE, MIN_ROWS = 2, 6
-UNKNOWN = -1
+
+
+@dataclass(frozen=True)
+class OpenPush:
+    """A push that the scale and the pad leave open, and that the therapist graded blind."""
+
+    outcome: str | None
+    is_felt: bool
+    blind_label: str  # as the box would give it, which has no 4- or 4+
+    in_use_label: str | None  # what the box's model gave it at the time
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -37,8 +46,7 @@ class TrainingTable:
     grades: Labels | None = None  # the labels as whole MMT grades, if that is what they are
     allowed: Labels | None = None  # the lowest and highest grade that each movement allows
     is_push: Mask | None = None  # Without a model, the box can only call these "at least 3".
-    exam_grades: Labels | None = None  # the therapist's blind grade for each row's exam, or `UNKNOWN`
-    in_use: Labels | None = None  # the grade that the box's model gave each row at the time
+    open_pushes: Mapping[int, OpenPush] | None = None  # by row; None if the rows are not of a box's exams
     in_use_is_demo: bool = False
     exams: Labels | None = None
     arms: Labels | None = None  # exams of one arm in one position are repeats of each other
@@ -111,12 +119,20 @@ def _is_felt(lift: Repetition) -> bool:
 
 def about_exams(rows: Sequence[tuple[Labelled, Repetition]]) -> dict[str, Any]:
     """The table's columns that say how each row bears on its exam, from its label and its measures."""
-    in_use = [(row.repetition.model_label or row.repetition.label or "0") for row, _ in rows]
+    open_pushes = {
+        index: OpenPush(
+            measured.outcome,
+            _is_felt(measured),
+            "4" if row.blind_label in ("4-", "4+") else row.blind_label,
+            row.repetition.model_label,
+        )
+        for index, (row, measured) in enumerate(rows)
+        if row.blind_label and is_open_push(measured)
+    }
     return {
         "allowed": np.array([allowed_grades(measured) for _, measured in rows]),
         "is_push": np.array([is_open_push(measured) for _, measured in rows], bool),
-        "exam_grades": np.array([UNKNOWN if row.exam_grade is None else row.exam_grade for row, _ in rows]),
-        "in_use": np.array([whole_grade(label) for label in in_use]),
+        "open_pushes": open_pushes,
         "in_use_is_demo": any(Flag.DEMO in row.repetition.flags for row, _ in rows),
     }
 

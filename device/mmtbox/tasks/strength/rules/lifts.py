@@ -133,7 +133,7 @@ def _with_push(
         own = ruling_by_score(score.value, outcome)
         if is_spoilt(named, score, outcome, reference):
             score = Fault(Cause.SPOILT)
-        elif conditions.settings.exam.trust_model or may_decide(score, outcome):
+        elif conditions.settings.exam.trust_model or may_decide(score, outcome, named.is_felt):
             by_model = own
         model_label = own.label
     pad_failed = force is not None and named.force_n is None

@@ -6,6 +6,7 @@ from mmtbox.core.causes import Cause
 from mmtbox.core.faults import Fault
 from mmtbox.core.result import Flag
 from mmtbox.tasks.strength import features as feature
+from mmtbox.tasks.strength.certainty import ScoredPush
 from mmtbox.tasks.strength.measurements import EmgEvidence
 from mmtbox.tasks.strength.model import StrengthModel, starter
 from mmtbox.tasks.strength.results import FORCE_FEATURE
@@ -14,11 +15,6 @@ from mmtbox.tasks.strength.rules.named_movement import NamedMovement, RangeOfMot
 from mmtbox.tasks.strength.rules.reference import Reference
 from mmtbox.tasks.strength.scale import COLLAPSED, ENDINGS, GAVE_WAY, HELD, Basis, Ruling
 
-# The model calls a push a 4 from this score. Source: convention.
-GOOD_FROM_SCORE = 3.5
-# It calls a push a 5 from this score. A 5 says that the limb is normal, so rounding up is not enough.
-# Source: convention.
-NORMAL_FROM_SCORE = 4.6
 # Heavy cleaning of the sEMG can move a score by this much. Source: convention.
 CLEANING_SCORE_ERROR = 0.25
 # A score beyond this means nothing, and shows that the model is broken. Source: convention.
@@ -66,18 +62,14 @@ def score_of(
 
 def ruling_by_score(score: float, outcome: str | None) -> Ruling:
     """Gives the model's own grade of a push. Only a limb that was seen to hold can be a 5."""
-    label = "4" if score >= GOOD_FROM_SCORE else "3"
-    if outcome == COLLAPSED or (outcome == GAVE_WAY and label == "3"):
-        label = "3+"
-    elif outcome == HELD and score >= NORMAL_FROM_SCORE:
-        label = "5"
+    label = ScoredPush(score, outcome).label
     return Ruling(label, outcome in (HELD, None) and label != "5", ENDINGS[outcome], Basis.MODEL)
 
 
-def may_decide(score: Score, outcome: str | None) -> bool:
-    """Whether the model is proven, and sure of this push. Slow relaxation mimics giving way."""
-    too_high = GOOD_FROM_SCORE if outcome == COLLAPSED else NORMAL_FROM_SCORE
-    return score.model.is_proven and (outcome == HELD or score.value < too_high)
+def may_decide(score: Score, outcome: str | None, is_felt: bool) -> bool:
+    """Whether the model is proven, and sure of this push."""
+    push = ScoredPush(score.value, outcome, is_felt, score.is_unfamiliar)
+    return score.model.is_proven and push.is_sure(score.model.margins)
 
 
 def is_spoilt(named: NamedMovement, score: Score, outcome: str | None, reference: Reference) -> bool:
