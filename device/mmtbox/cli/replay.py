@@ -14,6 +14,7 @@ import numpy as np
 from mmtbox.cli import common
 from mmtbox.core.errors import ConfigError, DataError
 from mmtbox.core.model import Model
+from mmtbox.core.muscle_tests import TESTS
 from mmtbox.core.progress import progress_bar
 from mmtbox.core.settings import SHOULDER_FLEXION, Settings
 from mmtbox.core.streams import Event
@@ -25,7 +26,6 @@ from mmtbox.store.exam import Exam, latest_time_s, read_exam
 from mmtbox.store.models import load_model
 from mmtbox.store.replay import replay, task_of
 from mmtbox.tasks.strength.model import StrengthModel
-from mmtbox.tasks.strength.muscle_tests import TESTS
 
 log = logging.getLogger(__name__)
 
@@ -87,9 +87,7 @@ def execute(arguments: argparse.Namespace) -> None:
         }
         print(json.dumps(printed))
         return
-    for result in results:
-        print(result.describe())
-    for line in task.closing_lines(results, conclusion):
+    for line in (*(each.describe() for each in results), *task.closing_lines(results, conclusion)):
         print(line)
 
 
@@ -125,4 +123,4 @@ def _tracing(target: Path | None, source: Path) -> Iterator[Trace | None]:
 
 def _is_trace(path: Path) -> bool:
     with path.open("rb") as file:
-        return file.read(16) == b"time_s,angle_deg" and file.read(3) == b",qw"
+        return file.read(64).startswith(b"time_s,angle_deg,qw")

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from mmtbox.core.errors import ConfigError
+from mmtbox.core.errors import ConfigError, MmtError, append_if
 from mmtbox.formats.durable import PARTIAL, replacing
 from mmtbox.formats.text import is_system_file
 
@@ -46,6 +46,11 @@ class Tally:
     def __str__(self) -> str:
         return ", ".join(f"{count} {what}" for what, count in self.counts.items() if count)
 
+    def raise_errors(self, kind: type[MmtError]) -> None:
+        """Raises the first error, if there is one, and says how many more there are."""
+        if self.errors:
+            raise kind(append_if(self.errors[0], f" (and {len(self.errors) - 1} more)", self.errors[1:]))
+
 
 def left_out_notes(counts: Mapping[str, int]) -> list[str]:
     return [f"{count} left out: {reason}" for reason, count in counts.items() if count]
@@ -63,7 +68,7 @@ def writing_to(path: Path) -> Iterator[None]:
 
 
 def check_writable(folder: Path) -> None:
-    """Before the long work, and without making the folder yet."""
+    """Raises `ConfigError` if the folder could not be written. It does not make the folder."""
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
         raise ConfigError(f"{folder}: cannot be written, or is not a folder; choose another place")
@@ -92,11 +97,8 @@ def new_folder(folder: Path) -> Iterator[Path]:
 
 def publish(trained: Trained, folder: Path) -> None:
     metrics = json.dumps({"format_version": METRICS_VERSION, **trained.metrics}, indent=2, allow_nan=False)
-    files = {
-        **trained.files,
-        "metrics.json": f"{metrics}\n".encode(),
-        "report.html": trained.report_html.encode(),
-    }
+    report = {"metrics.json": f"{metrics}\n".encode(), "report.html": trained.report_html.encode()}
+    files = {**trained.files, **report}
     with writing_to(folder), ExitStack() as stack:
         folder.mkdir(parents=True, exist_ok=True)
         for name, content in files.items():  # all are written before any replaces an earlier one
@@ -104,11 +106,8 @@ def publish(trained: Trained, folder: Path) -> None:
             file.write(content)
             file.flush()
     if others := sorted({path.name for path in folder.glob("[!.]*.onnx")} - files.keys()):
-        log.warning(
-            "%s: also holds %s from before, which deploying the folder would install",
-            folder,
-            ", ".join(others),
-        )
+        names = ", ".join(others)
+        log.warning("%s: also holds %s from before, which deploying the folder would install", folder, names)
     if not sys.stdout.isatty():
         print(metrics)
     log.warning("%s See %s", trained.verdict, folder / "report.html")

@@ -24,28 +24,26 @@ from mmtlab.pages.rendering import render
 from mmtlab.web.ssh_access import HostKey, SshAccess
 
 _PROGRESS = re.compile(r"\[(\d+)%\] (.*)")
+_FOR_A_TERMINAL = re.compile(r"^box [0-9a-f]{12}: | See \S.*report\.html$")
 
 
-@dataclass(frozen=True)
+@dataclass
 class JobStep:
+    """One command of a job, and then what it said."""
+
     title: str
     arguments: Sequence[object]
     prints_json: bool = False
     subject: str = ""  # the host or file that its lines begin with, which `title` already names
-
-
-@dataclass
-class JobReport:
-    title: str
     lines: list[str] = field(default_factory=list)
     has_failed: bool = False
 
 
 class Job:
-    """A step that fails does not keep the others from their turn."""
+    """Runs `mmtlab` commands in turn, beside the server. One that fails does not stop the others."""
 
     def __init__(self, steps: Sequence[JobStep], then: Callable[[], object]) -> None:
-        self.outcomes: list[JobReport] = []
+        self.outcomes: list[JobStep] = []  # the steps that have ended
         self.doing, self.percent, self.is_running = steps[0].title, 0, True
         self._process: subprocess.Popen[str] | None = None
         self._is_stopped = False
@@ -59,13 +57,14 @@ class Job:
     def _run(self, steps: Sequence[JobStep], then: Callable[[], object]) -> None:
         try:
             for step in (step for step in steps if not self._is_stopped):
-                self.outcomes.append(self._run_step(step))
+                self._run_step(step)
+                self.outcomes.append(step)
             then()
         finally:
             self.is_running = False
 
-    def _run_step(self, step: JobStep) -> JobReport:
-        self.doing, self.percent, outcome = step.title, 0, JobReport(step.title)
+    def _run_step(self, step: JobStep) -> None:
+        self.doing, self.percent = step.title, 0
         with subprocess.Popen(
             [sys.executable, "-m", "mmtlab", *map(str, step.arguments)],
             stdin=subprocess.DEVNULL,
@@ -79,17 +78,11 @@ class Job:
                 if progress := _PROGRESS.fullmatch(line):
                     self.doing, self.percent = f"{step.title}: {progress[2].lower()}", int(progress[1])
                 else:
-                    outcome.lines.append(
-                        re.sub(
-                            r"^box [0-9a-f]{12}: | See \S.*report\.html$",
-                            "",
-                            line.removeprefix("mmtlab: ").removeprefix(f"{step.subject}: "),
-                        )
-                    )
-        outcome.has_failed = self._process.returncode != 0
-        if outcome.has_failed and not outcome.lines:
-            outcome.lines.append("It was stopped. Nothing is lost, so try again.")
-        return outcome
+                    text = line.removeprefix("mmtlab: ").removeprefix(f"{step.subject}: ")
+                    step.lines.append(_FOR_A_TERMINAL.sub("", text))
+        step.has_failed = self._process.returncode != 0
+        if step.has_failed and not step.lines:
+            step.lines.append("It was stopped. Nothing is lost, so try again.")
 
 
 _DONE = {
@@ -116,13 +109,13 @@ class Workspace:
     _kept: tuple[int, Archive] | None = None
 
     def start(self, name: str, steps: Sequence[JobStep], then: Callable[[], object] = lambda: None) -> None:
-        """A second tab joins the job that is running."""
+        """Starts the job, unless it is running. A second tab then joins that one."""
         with self.lock:
             if not self.is_running(name):
                 self.jobs[name] = Job(steps, then)
 
     def current_archive(self, keep: bool = True) -> Archive:
-        """It is read again only if a file has changed."""
+        """The archive, which is read again only if a file has changed."""
         with self.lock:
             state = state_of(self.folder)
             if not (keep and self._kept and self._kept[0] == state):
@@ -165,6 +158,11 @@ def page(template: str, **values: Any) -> str:
         result_of=result_of,
         **values,
     )
+
+
+def field_of(name: str) -> str:
+    """What was typed into the form. Empty if it has no such field."""
+    return flask.request.form.get(name, "").strip()
 
 
 def go_to(endpoint: str, **values: Any) -> flask.typing.ResponseReturnValue:
