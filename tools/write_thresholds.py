@@ -64,8 +64,8 @@ SECTIONS = {
     },
     "Verdicts on a model or a study": {
         f"{LAB}/learning": "MOST_ALIKE",
-        f"{LAB}/tasks/strength": """MIN_RIGHT MIN_JUDGED_PEOPLE SURE_SHARE MIN_SURE_PEOPLE MAX_LOSS
-            MIN_PEOPLE MIN_KAPPA MIN_R2""",
+        f"{LAB}/tasks/strength": """MIN_RIGHT MIN_JUDGED_PEOPLE SURE_SHARE SPARE_MARGIN MIN_SURE_PEOPLE
+            MAX_LOSS MIN_PEOPLE MIN_KAPPA MIN_R2""",
         f"{LAB}/tasks/fma": "MIN_GROUPS GOOD_ACCURACY GOOD_RECALL",
         f"{LAB}/tasks/intent": "LEAST_RIGHT MOST_WRONG",
         f"{LAB}/study": "MOST_WITHHELD LEAST_RIGHT_ABOVE_THREE",

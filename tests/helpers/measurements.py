@@ -2,6 +2,7 @@
 
 import copy
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -13,6 +14,7 @@ from mmtbox.core.muscle_tests import TESTS, Roles
 from mmtbox.core.streams import Mark
 from mmtbox.signals.force import Force
 from mmtbox.signals.quality import ChannelQuality, RestLevel
+from mmtbox.tasks.strength.certainty import ScoredPush
 from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.joint_angle import Path
 from mmtbox.tasks.strength.measurements import (
@@ -83,8 +85,9 @@ class Move:
             lowering_mv=lowering,
             effort_mv=effort_mv,
             envelope_mv=np.where(is_pushed, effort_mv[0], REST_MV),
-            fault=self.emg_fault and Fault(self.emg_fault),
-            copied=Fault("copied") if self.is_copied else None,
+            late_share=1.0,
+            other_test=None,
+            score_fault=self.emg_fault and Fault(self.emg_fault),
         )
         features = {
             f"{m}_{base}_rms_mv": mv
@@ -112,6 +115,7 @@ class Move:
             falling_dps=self.falling_dps,
             top_s=self.top_s,
             below_top_deg=below_deg,
+            stopped_below_deg=0,
             is_continued=self.part == 1,
             continues=self.part == 2,
             motion_fault=self.motion_fault and Fault(self.motion_fault),
@@ -189,6 +193,11 @@ def ratio_model(is_proven=True):
     model = copy.copy(starter())
     model.predict = lambda rows: np.exp(rows[:, 0])
     model.demo, model._verdict = not is_proven, "good"
+    model.margins = {
+        ScoredPush(score, outcome, is_felt).kind: 0
+        for score, outcome, is_felt in product((3, 4, 5), ("held", "gave_way", "collapsed"), (False, True))
+    }
+    model._ranges = np.full_like(model._ranges, 100) * (-1, 1)
     return model
 
 

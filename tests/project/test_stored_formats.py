@@ -79,6 +79,12 @@ def test_a_model_of_another_test_and_a_pads_calibration_load():
     assert calibrated(Settings(), fixtures / "pad-v1", simulated=False).pad.counts_per_n == -4379.5
 
 
+def test_a_model_of_format_3_knows_where_it_is_sure():
+    model = load_model(FIXTURES / "model-v3.onnx")
+    assert (model.metadata["format_version"], model.is_proven) == (3, True)
+    assert model.margins["5, held, with no pad"] == 0.1
+
+
 def test_the_files_of_the_record_are_read(lab, tmp_path):
     """A backup of format 2, with an exam of 4, a note of 2, and entries and table rows of 1."""
     assert lab("restore", FIXTURES / "backup-v2.zip", "--archive", tmp_path)[0] == 0

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from mmtbox.core.muscle_tests import TESTS
 from mmtbox.core.settings import SEATED, SHOULDER_FLEXION, Settings
 from mmtbox.core.streams import ACTIVE, RESISTED, Mark
 from mmtbox.sim.bedside import Bedside, bedside_person, with_pad
@@ -22,12 +23,10 @@ from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.features import feature_names
 from mmtbox.tasks.strength.measurements import Measurements
 from mmtbox.tasks.strength.measuring.measurer import Measurer
-from mmtbox.tasks.strength.muscle_tests import TESTS
 from mmtbox.tasks.strength.review import review
 from mmtbox.tasks.strength.rules.interpretation import interpret
 from mmtbox.tasks.strength.scale import LABEL_OF_RESISTANCE, Basis, grade_value
 from mmtlab.core.progress import on_all_cores
-from mmtlab.learning.held_out import GOOD
 from mmtlab.learning.stats import for_json
 from mmtlab.tasks.strength.decisions import push_figures
 from mmtlab.tasks.strength.labels import Labelled
@@ -107,18 +106,19 @@ def clinic(own: list[Patient], new: list[Patient], has_pad: bool, seed: int) -> 
     """Gives the verdict, the share of new open pushes that the model decides, and the share right."""
     code, onnx_bytes = trained(own, has_pad, seed)
     conditions = replace(CONDITIONS, model=parse_model(onnx_bytes, "model.onnx"))
+    if not conditions.model.is_proven:
+        return code, 0.0, math.nan
     pushes = [(push, each.label) for each in new for push in each.pushes(has_pad, conditions)]
     right = [push.label == label for push, label in pushes if push.basis == Basis.MODEL]
-    assert code == GOOD or not right
     return code, len(right) / sum(is_open_push(push) for push, _ in pushes), np.mean(right or math.nan)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sizes", type=int, nargs="+", default=[40, 80, 160])
-    parser.add_argument("--clinics", type=int, default=4, help="of each size, with a pad and without")
+    parser.add_argument("--sizes", type=int, nargs="+", default=[40, 80, 160, 320])
+    parser.add_argument("--clinics", type=int, default=2, help="of each size, with a pad and without")
     parser.add_argument(
-        "--people", type=int, default=500, help="Those who are not in a clinic are new to it."
+        "--people", type=int, default=700, help="Those who are not in a clinic are new to it."
     )
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()

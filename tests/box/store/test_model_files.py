@@ -71,7 +71,7 @@ BAD_MODELS = {
     "cut": (lambda: FORMAT_1.read_bytes()[:1500], "cut short"),
     "text": (lambda: b"time_s,ax\n0,1\n", "not an ONNX model"),
     "foreign": (without_metadata, "no mmtbox metadata"),
-    "newer": (lambda: with_metadata(format_version=3), "upgrade mmtbox"),
+    "newer": (lambda: with_metadata(format_version=4), "upgrade mmtbox"),
     "other task": (lambda: with_metadata(task="gait"), "upgrade mmtbox"),
     "other units": (lambda: with_metadata(units=["V"] * 8), "cannot compute"),
     "unknown feature": (lambda: with_metadata(features=["age"] * 8, units=[None] * 8), "cannot compute"),

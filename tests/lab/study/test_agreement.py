@@ -10,7 +10,7 @@ import pytest
 from sklearn.metrics import cohen_kappa_score, confusion_matrix
 
 from helpers.cards import exam_files
-from helpers.measurements import LIFTED, SHOWN, Move
+from helpers.measurements import LIFTED, SHOWN, Move, Tries
 from helpers.pages import printed
 from helpers.written_exams import ITEMS, break_test, study
 from mmtlab.archive.archive import Archive
@@ -20,6 +20,7 @@ from mmtlab.tasks.strength.training_table import patient_key
 from mmtlab.tasks.strength.verdict import MIN_PEOPLE
 
 LABELS = ("0", "1", "2+", "3+", "4", "5")  # one for each whole grade
+VOUCHED = (*SHOWN, Move(no_emg="flat"), ("unaided", 2, "yes"))
 
 
 @pytest.fixture
@@ -348,3 +349,22 @@ def test_a_new_holder_of_a_number_is_not_taken_for_the_patient_whom_a_model_was_
     cases = [case_of(each) for each in archive.open_each(archive.select())]
     model = SimpleNamespace(metadata={"trained_on": [patient_key(cases[0].patient.id)]})
     assert [_obstacle(each, "4", model, None) for each in cases] == [TRAINED_ON, None]
+
+
+@pytest.mark.parametrize(
+    ("items", "label"),
+    [
+        ((*SHOWN, "attempt", Tries(fault="flat"), ("felt", 2, "yes")), None),
+        ((*SHOWN, Move(60, no_emg="flat"), ("unaided", 2, "yes")), None),
+        ((*VOUCHED, "resisted", Move(no_emg="flat"), ("held", 3, "full")), None),
+        ((*VOUCHED, "resisted", Move(no_emg="flat", force=150)), "5"),
+        ((*VOUCHED, Move(), "resisted", break_test(), ("held", 4, "full")), "3"),
+    ],
+)
+def test_a_grade_that_rests_on_an_answer_is_not_the_boxs_own(card, items, label):
+    with study(card) as s:
+        s.add(1, items)
+    archive = Archive(card)
+    (corrected,) = archive.open_each(archive.select())
+    assert corrected.exam.conclusion.label
+    assert case_of(corrected).box.label == label

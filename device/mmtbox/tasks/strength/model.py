@@ -131,10 +131,10 @@ def is_unfamiliar(row: Floats, ranges: Floats) -> bool:
 def record_in_words(pushes: Mapping[str, Any]) -> str:
     """Says how often a model was sure and right, from `pushes` in its training's figures."""
     if not pushes["decided"]:
-        return f"In people it had not seen, it was sure of none of {pushes['pushes']} pushes"
+        return f"On new people it was sure of none of {pushes['pushes']} pushes"
     low, high = pushes["ci95"]["right"]
     return (
-        f"In people it had not seen, it was sure of {pushes['decided_share']:.0%} of {pushes['pushes']} "
+        f"On new people it was sure of {pushes['decided_share']:.0%} of {pushes['pushes']} "
         f"pushes, and {pushes['right']:.0%} of those got the therapist's grade "
         f"(95% interval {low:.1%} to {high:.1%})"
     )

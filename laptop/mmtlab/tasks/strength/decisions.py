@@ -21,6 +21,9 @@ SURE_SHARE = 0.95
 # A model decides a kind of push only if it was sure of it in this many people. Source: convention.
 MIN_SURE_PEOPLE = 6
 MARGINS = tuple(step / 20 for step in range(1, 21))
+# The least margin ends just past the last error, and a new person's may lie further. So this is added to it.
+# Source: convention.
+SPARE_MARGIN = 0.05
 
 
 @dataclass(frozen=True)
@@ -71,7 +74,7 @@ def margins_of(judged: Sequence[Judged]) -> Margins:
             sure = [each for each in judged if each.scored.is_sure({kind: margin})]
             has_enough_people = len({each.person for each in sure}) >= MIN_SURE_PEOPLE
             if has_enough_people and np.mean([each.is_right for each in sure]) >= SURE_SHARE:
-                margins[kind] = margin
+                margins[kind] = round(margin + SPARE_MARGIN, 2)
                 break
     return margins
 

@@ -20,6 +20,7 @@ from mmtlab.tasks.strength.training import export
 
 FIGURES = dict.fromkeys(("people", "repetitions", "recipe", "by_person", "random_split", "verdict")) | {
     "simulated": True,
+    "pushes": None,
     "interval": {"half_width": 0.25},
 }
 

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +11,13 @@ import pytest
 
 from helpers.cards import exam_files
 from helpers.measurements import LIFTED, SHOWN, Move, exam
+from helpers.models import SIGNAL
 from helpers.tools import LOOP
 from helpers.written_exams import DEMO, break_test, study
+from mmtbox.core.faults import Fault
 from mmtbox.core.streams import Mark
 from mmtbox.tasks.strength.review import review
+from mmtlab.tasks.strength.from_sheet import Columns, sheet_table
 from mmtlab.tasks.strength.labels import labels_of
 
 pytestmark = pytest.mark.usefixtures("short_searches")
@@ -87,13 +91,10 @@ def answered(tmp_path_factory):
 def test_an_archive_and_its_export_get_the_same_verdict(answered, train, exported):
     by_archive, by_export = train("--archive", answered), train(*exported(answered), "therapist_grade")
     assert by_archive["verdict"] == by_export["verdict"]
-    assert by_archive["exam_results"] == by_export["exam_results"]
-    results = by_archive["exam_results"]
-    assert (by_archive["verdict"]["code"], results["exams"]) == ("good", 15)
-    assert results["over_scale"]["baseline"] == pytest.approx(1 / 3, abs=1e-4)
-    assert by_archive["verdict"]["details"][0].startswith(
-        f"Its gain is +{round(100 * results['over_scale']['gain'])} right"
-    )
+    assert by_archive["pushes"] == by_export["pushes"]
+    pushes = by_archive["pushes"]
+    assert (by_archive["verdict"]["code"], pushes["people"]) == ("too_little_data", 15)
+    assert pushes["over_guess"]["baseline"] == pytest.approx(1 / 3, abs=1e-4)
 
 
 @pytest.mark.parametrize("label", ["grade", "label", "score", "model_label", "result_label"])
@@ -127,7 +128,7 @@ def test_an_answer_that_is_entered_on_the_laptop_is_not_blind(answered, train, l
         lab("correct", exam_files(card)[0].name, "--archive", card, "--repetition", 3, "--held", "full")[0]
         == 0
     )
-    assert train("--archive", card)["exam_results"]["exams"] == 14
+    assert train("--archive", card)["pushes"]["people"] == 14
 
 
 def fill(card, blind_of, later_of=lambda label: (), mode="collect"):
@@ -149,7 +150,33 @@ def test_a_therapist_who_grades_at_random_gets_no_good_model(tmp_path, train, ex
         lambda true: [("result", true)] * agrees_later,
     )
     found = train(*exported(tmp_path / "card"), label)
-    assert (found["verdict"]["code"], abs(found["exam_results"]["kappa"]) < 0.25) == ("no_skill", True)
+    assert (found["verdict"]["code"], found["pushes"]["pushes"]) == ("no_skill", 60)
+
+
+def test_an_export_does_not_hide_the_pushes_that_seemed_to_give_way_and_were_full(tmp_path, train, exported):
+    with study(tmp_path / "card") as s:
+        for patient in range(1, 31):
+            answer, effort = [("light", 1.5), ("moderate", 2.5), ("full", 2.5)][patient % 3]
+            s.add(patient, (*LIFTED, break_test(effort=effort + patient / 500), ("held", 3, answer)))
+    table = exported(tmp_path / "card")
+    pushes = sheet_table(table[1], Columns("therapist_grade", "person"), SIGNAL).open_pushes.values()
+    assert Counter((each.outcome, each.blind_label) for each in pushes)["gave_way", "5"] == 10
+
+
+def test_lifts_with_no_score_are_left_out_with_their_cause(answered, train, exported, tmp_path):
+    card = Path(shutil.copytree(answered, tmp_path / "card"))
+    with study(card) as s:
+        for patient, fault in ((21, "flat"), (22, "flat"), (23, "hum")):
+            lift, push = Move(no_emg=fault), Move(no_emg=fault)
+            s.add(patient, (*SHOWN, lift, ("unaided", 2, "yes"), "resisted", push, ("held", 3, "full")))
+    by_archive, by_export = train("--archive", card), train(*exported(card), "therapist_grade")
+    assert by_archive["left_out"] == by_export["left_out"]
+    unscored = {reason: count for reason, count in by_export["left_out"].items() if "no score" in reason}
+    assert unscored == {
+        f"repetitions with no score ({Fault('flat')})": 4,
+        f"repetitions with no score ({Fault('hum')})": 2,
+    }
+    assert by_archive["people"] == by_export["people"] == 15
 
 
 def test_pressing_ok_on_the_boxs_grades_proves_nothing(tmp_path, train, exported):
