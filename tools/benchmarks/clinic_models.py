@@ -115,10 +115,12 @@ def clinic(own: list[Patient], new: list[Patient], has_pad: bool, seed: int) -> 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sizes", type=int, nargs="+", default=[40, 80, 160, 320])
+    parser.add_argument(
+        "--sizes", type=int, nargs="+", default=[40, 80, 160], help="twice as many with a pad"
+    )
     parser.add_argument("--clinics", type=int, default=2, help="of each size, with a pad and without")
     parser.add_argument(
-        "--people", type=int, default=700, help="Those who are not in a clinic are new to it."
+        "--people", type=int, default=550, help="Those who are not in a clinic are new to it."
     )
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
@@ -128,9 +130,10 @@ def main() -> None:
         jobs = [partial(examine, link, arguments.seed, number) for number in range(arguments.people)]
         people = on_all_cores(jobs, "Simulating")
         for has_pad, size, seed in product((False, True), arguments.sizes, range(arguments.clinics)):
+            patients = 2 * size if has_pad else size  # The pad settles most pushes.
             drawn = [people[index] for index in rng.permutation(len(people))]
-            code, decided, right = clinic(drawn[:size], drawn[size:], has_pad, seed)
-            print(f"{link:<14}{has_pad!s:<7}{size:<10}{code:<10}{decided:<9.1%}{right:.1%}", flush=True)
+            code, decided, right = clinic(drawn[:patients], drawn[patients:], has_pad, seed)
+            print(f"{link:<14}{has_pad!s:<7}{patients:<10}{code:<10}{decided:<9.1%}{right:.1%}", flush=True)
 
 
 if __name__ == "__main__":

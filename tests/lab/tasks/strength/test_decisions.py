@@ -51,7 +51,7 @@ def test_a_model_that_is_right_is_good_only_for_the_kinds_that_it_was_judged_on(
 
 
 def test_grades_that_the_scale_settles_earn_it_nothing():
-    figures = decisions.push_figures(held_out(0.6, settled=120), 0)
+    figures = decisions.push_figures(held_out(0.35, settled=120), 0)
     assert (figures["pushes"], code_by_pushes(figures)) == (60, "weak")
 
 
