@@ -58,8 +58,10 @@ class Move:
     flags: tuple = ()
     motion_fault: str | None = None
     no_emg: str | None = None
-    emg_fault: str | None = None
-    is_copied: bool = False
+    score_fault: str | None = None
+    late_share: float = 1
+    other_test: str | None = None
+    stopped_below_deg: float = 0
     part: int = 0  # 1 or 2, of a lift that stays up for the push
     epoch: int = 0
     under_way_s: float = 1
@@ -85,9 +87,9 @@ class Move:
             lowering_mv=lowering,
             effort_mv=effort_mv,
             envelope_mv=np.where(is_pushed, effort_mv[0], REST_MV),
-            late_share=1.0,
-            other_test=None,
-            score_fault=self.emg_fault and Fault(self.emg_fault),
+            late_share=self.late_share,
+            other_test=self.other_test,
+            score_fault=self.score_fault and Fault(self.score_fault, "middle"),
         )
         features = {
             f"{m}_{base}_rms_mv": mv
@@ -115,7 +117,7 @@ class Move:
             falling_dps=self.falling_dps,
             top_s=self.top_s,
             below_top_deg=below_deg,
-            stopped_below_deg=0,
+            stopped_below_deg=self.stopped_below_deg,
             is_continued=self.part == 1,
             continues=self.part == 2,
             motion_fault=self.motion_fault and Fault(self.motion_fault),
@@ -158,9 +160,11 @@ class Tries:
     antagonist: float = 1
     count: int = 3
     rest_fault: str | None = None
+    other_rest_fault: str | None = None
     hides: str | None = None
     mimics: str | None = None
     fault: str | None = None
+    motion_fault: str | None = None
     is_prompted: bool = True
 
     def measured(self, number, start_s):
@@ -174,12 +178,15 @@ class Tries:
                 self.antagonist,
             )
         rest_mv = np.full(3, REST_MV)
-        qualities = tuple(ChannelQuality(fault=each, hum_hz=None) for each in (None, self.rest_fault, None))
+        qualities = tuple(
+            ChannelQuality(fault=each, hum_hz=None) for each in (self.rest_fault, self.other_rest_fault, None)
+        )
         return MeasuredTries(
             measured=MeasuredRepetition(number=number, start_s=start_s, end_s=start_s + 4, range_deg=0),
             channels=MUSCLES,
             rest=RestLevel(rest_mv, rest_mv, rest_mv, qualities),
-            fault=self.fault and Fault(self.fault),
+            emg_fault=self.fault and Fault(self.fault),
+            motion_fault=self.motion_fault and Fault(self.motion_fault),
             tries_s=tries_s if self.is_prompted else (),
             starts_s=starts_s if self.is_prompted else starts_s[:0],
             levels_mv=REST_MV * (ratios if self.is_prompted else ratios.max(axis=0, keepdims=True)),

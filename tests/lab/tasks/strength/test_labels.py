@@ -166,15 +166,16 @@ def test_an_export_does_not_hide_the_pushes_that_seemed_to_give_way_and_were_ful
 def test_lifts_with_no_score_are_left_out_with_their_cause(answered, train, exported, tmp_path):
     card = Path(shutil.copytree(answered, tmp_path / "card"))
     with study(card) as s:
-        for patient, fault in ((21, "flat"), (22, "flat"), (23, "hum")):
-            lift, push = Move(no_emg=fault), Move(no_emg=fault)
-            s.add(patient, (*SHOWN, lift, ("unaided", 2, "yes"), "resisted", push, ("held", 3, "full")))
+        for patient in (21, 22):
+            lift = Move(no_emg="flat")
+            s.add(patient, (*SHOWN, lift, ("unaided", 2, "yes"), "resisted", lift, ("held", 3, "full")))
+        s.add(23, (*LIFTED, Move(effort=2, score_fault="hum"), ("held", 3, "full")))
     by_archive, by_export = train("--archive", card), train(*exported(card), "therapist_grade")
     assert by_archive["left_out"] == by_export["left_out"]
     unscored = {reason: count for reason, count in by_export["left_out"].items() if "no score" in reason}
     assert unscored == {
         f"repetitions with no score ({Fault('flat')})": 4,
-        f"repetitions with no score ({Fault('hum')})": 2,
+        f"repetitions with no score ({Fault('hum', 'middle')})": 1,
     }
     assert by_archive["people"] == by_export["people"] == 15
 
