@@ -85,7 +85,7 @@ def test_strength_earns_nothing_for_grades_that_the_scale_fixes():
 def test_a_table_is_judged_by_the_low_end_of_its_interval():
     rng = np.random.default_rng(3)
     shown = rng.normal(size=14).repeat(3)
-    table = strength_table(shown + rng.normal(0, 0.6, 42), shown, np.arange(14).repeat(3))
+    table = strength_table(shown + rng.normal(0, 0.6, 42), shown, np.arange(14).repeat(3).astype(str))
     metrics = train(replace(table, grades=None), Recipe(algorithm="svr")).metrics
     assert metrics["by_person"]["ci95"]["r2"][0] < 0.5 < metrics["by_person"]["r2"]
     assert metrics["verdict"]["code"] == "weak"

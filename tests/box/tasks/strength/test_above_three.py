@@ -239,7 +239,7 @@ def test_answers_as_users_save_them(tmp_path, content):
 
 
 def test_a_clinics_proven_model_decides_and_nothing_is_asked(tmp_path, capsys):
-    before, after = LOOP["run_loop"](tmp_path, 30, 6, seed=1)
+    before, after = LOOP["run_loop"](tmp_path, 30, 3, seed=1)
     assert all(
         each.was_asked and (each.basis, each.label) == ("therapist", each.true_label) for each in before
     )
