@@ -61,6 +61,8 @@ def verdict(table: TrainingTable, metrics: Mapping[str, Any]) -> dict[str, Any]:
             )
     if people < needed:
         details.append(f"Add at least {needed - people} more people, and train again.")
+    elif code == WEAK and pushes and pushes["ci95"]["right"][0] < MIN_RIGHT < pushes["right"]:
+        details.append("More patients would narrow that interval, and might prove it.")
     else:
         details.append(_more_people(metrics["learning_curve"], table.person_count))
     if table.not_for_box:

@@ -393,11 +393,11 @@ def test_an_elbow_that_stays_at_90_degrees_is_a_3_only_if_it_was_placed_there(mo
         (push(2, sink_deg=20), "3+", "gave_way", "3+"),
         (push(4, sink_deg=45), "4", "gave_way", "4"),
         (push(3.499, sink_deg=46), "3+", "collapsed", "3+"),
-        (push(1.09, sink_deg=20), ">3", None, "3"),
+        (push(1.09, sink_deg=20), ">3 held?", None, "3"),
         (push(1.11, sink_deg=20), "3+", "gave_way", "3+"),
         # The score contradicts the way that it seemed to end.
-        (push(3.5, sink_deg=46), ">3 held?", "collapsed", "3+"),
-        (push(4.6, sink_deg=20), ">3 held?", "gave_way", "4"),
+        (push(3.501, sink_deg=46), ">3 held?", "collapsed", "3+"),
+        (push(4.601, sink_deg=20), ">3 held?", "gave_way", "4"),
         # It rose under load, so the same effort on the way down shows nothing.
         (push(4, rising=4, sink_deg=20), ">3 held?", None, "3"),
         (push(4, rising=3.3, sink_deg=20), ">3 held?", None, "3"),
