@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from mmtbox.core.model import require
 from mmtbox.core.muscle_tests import TESTS
 from mmtbox.core.settings import SEATED, SHOULDER_FLEXION, Settings
 from mmtbox.core.streams import ACTIVE, RESISTED, Mark
@@ -21,8 +22,9 @@ from mmtbox.sim.ward import resistance_held
 from mmtbox.store.models import parse_model
 from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.features import feature_names
-from mmtbox.tasks.strength.measurements import Measurements
+from mmtbox.tasks.strength.measurements import MeasuredMovement, Measurements
 from mmtbox.tasks.strength.measuring.measurer import Measurer
+from mmtbox.tasks.strength.model import StrengthModel
 from mmtbox.tasks.strength.review import review
 from mmtbox.tasks.strength.rules.interpretation import interpret
 from mmtbox.tasks.strength.scale import LABEL_OF_RESISTANCE, Basis, grade_value
@@ -49,7 +51,8 @@ class Patient:
     marks: list[Mark]
 
     def pushes(self, has_pad: bool, conditions: Conditions = CONDITIONS) -> list[Any]:
-        taken = [each if has_pad else replace(each, force=None) for each in self.measurements.taken]
+        movements = [each for each in self.measurements.taken if isinstance(each, MeasuredMovement)]
+        taken: list[Any] = [each if has_pad else replace(each, force=None) for each in movements]
         graded = interpret(replace(self.measurements, taken=taken), self.marks, conditions).repetitions
         return [each for each in review(graded, []) if each.step == RESISTED and "resisted" in each.features]
 
@@ -96,6 +99,7 @@ def trained(patients: list[Patient], has_pad: bool, seed: int) -> tuple[str, byt
     recipe = Recipe(seed=seed)
     fitted, results = cross_validate(table, recipe, [(recipe.algorithm, BY_PERSON)])
     pushes = push_figures(results[recipe.algorithm, BY_PERSON], seed)
+    assert pushes
     code = code_by_pushes(pushes)
     unused = dict.fromkeys(("people", "repetitions", "recipe", "interval", BY_PERSON, RANDOM_SPLIT))
     metrics = unused | {"simulated": False, "verdict": {"code": code}, "pushes": for_json(pushes)}
@@ -105,16 +109,18 @@ def trained(patients: list[Patient], has_pad: bool, seed: int) -> tuple[str, byt
 def clinic(own: list[Patient], new: list[Patient], has_pad: bool, seed: int) -> tuple[str, float, float]:
     """Gives the verdict, the share of new open pushes that the model decides, and the share right."""
     code, onnx_bytes = trained(own, has_pad, seed)
-    conditions = replace(CONDITIONS, model=parse_model(onnx_bytes, "model.onnx"))
-    if not conditions.model.is_proven:
+    model = require(parse_model(onnx_bytes, "model.onnx"), StrengthModel)
+    if not model.is_proven:
         return code, 0.0, math.nan
+    conditions = replace(CONDITIONS, model=model)
     pushes = [(push, each.label) for each in new for push in each.pushes(has_pad, conditions)]
     right = [push.label == label for push, label in pushes if push.basis == Basis.MODEL]
-    return code, len(right) / sum(is_open_push(push) for push, _ in pushes), np.mean(right or math.nan)
+    return code, len(right) / sum(is_open_push(push) for push, _ in pushes), float(np.mean(right))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--links", nargs="+", choices=LINKS, default=list(LINKS))
     parser.add_argument(
         "--sizes", type=int, nargs="+", default=[40, 80, 160], help="twice as many with a pad"
     )
@@ -126,7 +132,7 @@ def main() -> None:
     arguments = parser.parse_args()
     rng = np.random.default_rng(arguments.seed)
     print("sEMG follows  pad    patients  verdict   decides  right")
-    for link in LINKS:
+    for link in arguments.links:
         jobs = [partial(examine, link, arguments.seed, number) for number in range(arguments.people)]
         people = on_all_cores(jobs, "Simulating")
         for has_pad, size, seed in product((False, True), arguments.sizes, range(arguments.clinics)):
