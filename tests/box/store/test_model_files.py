@@ -107,12 +107,12 @@ def test_a_missing_model_or_a_folder_is_named(tmp_path, name):
         (DELTOID, SignalSettings(filter="savgol"), "trained with filter 'butterworth'"),
     ],
 )
-def test_a_model_that_cannot_be_fed_gives_no_grade(muscles, signal, reason):
+def test_a_model_that_cannot_be_fed_gives_no_score(muscles, signal, reason):
     model = load_model()
     assert reason in model.misfit_in("shoulder-flexion", Settings(signal=signal), muscles)
     exam = simulate_exam(Person(strength=4), np.random.default_rng(0), repetitions=1, muscles=muscles)
     (lift,) = graded(exam.recording.events(), model, settings=Settings(signal=signal))
-    assert (lift.grade, lift.withheld) == (None, "model does not fit")
+    assert (lift.grade, lift.score, str(lift.score_fault)) == (3, None, "model does not fit")
 
 
 def test_a_sound_model_in_the_place_of_the_installed_one_is_refused(tmp_path):

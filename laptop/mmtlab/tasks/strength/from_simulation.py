@@ -64,7 +64,7 @@ def simulated_table(people: int, seed: int, settings: Settings) -> TrainingTable
         allowed=allowed,
         is_push=np.array([is_open_push(repetition) for repetition in repetitions]),
         simulated=True,
-        left_out={"withheld": people * LIFTS - len(found)},
+        left_out={"lifts with no score": people * LIFTS - len(found)},
     )
 
 
@@ -84,7 +84,8 @@ def _examine(number: int, seed: int, settings: Settings) -> list[tuple[Repetitio
     _, *measured = grade_recording(chain(recording.events(BLOCK_S), later), conditions)
     if len(measured) != len(trials):
         return []  # labels could not be paired with repetitions
-    return [(each, trial[2]) for each, trial in zip(measured, trials, strict=True) if not each.fault]
+    paired = zip(measured, trials, strict=True)
+    return [(each, trial[2]) for each, trial in paired if not (each.fault or each.score_fault)]
 
 
 def _weak(bedside: Bedside, rng: np.random.Generator, position: str) -> Iterator[Trial]:
