@@ -32,7 +32,7 @@ ITEMS = {
     ">3": (*LIFTED, break_test()),
     "3+": (*LIFTED, break_test(15)),
     "4": (*LIFTED, break_test(60)),
-    "5": (*LIFTED, break_test(150)),
+    "5": (*LIFTED, break_test(150, sink_deg=0)),
     None: (*SHOWN, Move(no_emg="flat")),
 }
 

@@ -9,6 +9,7 @@ import mmtbox
 from helpers.grading import grades_or_faults
 from helpers.recordings import ALWAYS, EMG_HZ, FIRST, FLICKER, FREE, NO_EFFORT, SECOND, anterior, emg_of, exam
 from helpers.tools import SWEEP
+from mmtbox.core.faults import Fault
 from mmtbox.core.settings import DELTOID, Settings, SignalSettings
 from mmtbox.core.streams import emg_stream
 from mmtbox.signals.cleaning import clean
@@ -126,7 +127,7 @@ def test_a_neighbours_signal_is_not_the_prime_movers(lift, sound):
 def test_any_channel_that_copies_another_is_named():
     recording = exam(FREE)
     emg_of(recording)[:, 2] = 0.7 * emg_of(recording)[:, 1]
-    assert mmtbox.grade(recording)[0].withheld == "posterior: copies another"
+    assert str(mmtbox.grade(recording)[0].score_fault) == "posterior: copies another"
 
 
 def test_the_train_of_one_motor_unit_is_left_in():
@@ -149,7 +150,7 @@ def test_noise_that_came_after_the_rest_is_not_effort():
     recording = with_fault(exam((90, 0.03), (90, 0.03)), "pad off", 12, [(8.5, 99)])
     _, second = mmtbox.grade(recording)
     assert second.features["prime_mover_log_ratio"] == pytest.approx(0, abs=0.06)
-    assert grades_or_faults(with_fault(exam(FREE, LIMP), "pad off", 8, [(8.5, 99)])) == ["3", "passive"]
+    assert grades_or_faults(with_fault(exam(FREE, LIMP), "pad off", 8, [(8.5, 99)])) == ["3", "loose_pad"]
 
 
 def test_a_muscle_that_goes_straight_on_to_the_next_movement_is_no_loose_pad():
@@ -166,7 +167,7 @@ def test_a_model_of_plain_amplitudes_gets_no_lift_that_needed_cleaning(monkeypat
     model, recording = mmtbox.load_model(), with_fault(exam(FREE, FREE), "taps", 1500, SECOND)
     assert grades_or_faults(recording, model=model) == ["3", "3"]
     monkeypatch.setattr(model, "takes_plain_amplitudes", True)
-    assert grades_or_faults(recording, model=model) == ["3", "spoilt"]
+    assert [each.score_fault for each in mmtbox.grade(recording, model=model)] == [None, Fault("spoilt")]
 
 
 @pytest.mark.parametrize("set_hz", [50, 60])
