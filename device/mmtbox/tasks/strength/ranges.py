@@ -20,7 +20,7 @@ def with_joint_angles(
     posture: Posture,
 ) -> list[RuledRepetition]:
     """Gives each movement its ends. A slope may be the bed's, unless the therapist says it is the joint's."""
-    start = next(reversed(measurements.start_poses), None)
+    start = measurements.start_pose
     if not start or posture.along_limb is None or not (start.is_stiff or posture.is_at_start(start.pose)):
         return list(repetitions)
     zero_deg = 0.0 if posture.is_at_start(start.pose) else posture.slope_error_deg(start.pose)

@@ -9,8 +9,8 @@ import scipy
 from mmtbox.core.result import Flag
 from mmtbox.core.streams import Floats
 from mmtbox.signals.cross_check import degrees_between
+from mmtbox.signals.joint_angle import Path, Plane
 from mmtbox.tasks.strength.conditions import Conditions
-from mmtbox.tasks.strength.joint_angle import Path, Plane
 from mmtbox.tasks.strength.measurements import MeasuredMovement, StartPose
 
 # A limb on a pillow or lap lies at most this far out of the plane of its lifts. Source: convention.
