@@ -2,6 +2,7 @@
 
 import copy
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -14,6 +15,7 @@ from mmtbox.core.streams import Mark
 from mmtbox.signals.force import Force
 from mmtbox.signals.joint_angle import Path
 from mmtbox.signals.quality import ChannelQuality, RestLevel
+from mmtbox.tasks.strength.certainty import ScoredPush
 from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.measurements import (
     EmgEvidence,
@@ -198,6 +200,11 @@ def ratio_model(is_proven=True):
     model = copy.copy(starter())
     model.predict = lambda rows: np.exp(rows[:, 0])
     model.demo, model._verdict = not is_proven, "good"
+    model.margins = {
+        ScoredPush(score, outcome, is_felt).kind: 0
+        for score, outcome, is_felt in product((3, 4, 5), ("held", "gave_way", "collapsed"), (False, True))
+    }
+    model._ranges = np.full_like(model._ranges, 100) * (-1, 1)
     return model
 
 
