@@ -90,16 +90,16 @@ def test_the_mrc_sum_by_eye_takes_31_presses(w, tmp_path):
     titles = enter(choose_score(w, "MRC sum score", side="down ok"), "2 3 0 4 4 1  5 5 5 4 5 5")
     tests = ("shoulder abd", "elbow flex", "wrist ext", "hip flex", "knee ext", "ankle dorsi")
     assert titles == [f"1{side} {test}" for side in "RL" for test in tests]
-    assert (w.rig.box.screen.headline, w.presses) == ("43 of 60", 31)
+    assert (w.rig.box.screen.headline, w.presses) == ("MRC sum score 43", 31)
     assert enter(choose_score(w.press(), "Motricity arm"), "2") == ["1R pinch"]
-    assert w.rig.box.screen.headline == f"{14 + 19 + 19 + 1} of 100"
+    assert w.rig.box.screen.headline == f"Motricity arm {14 + 19 + 19 + 1}"
 
 
 def test_safe_by_eye_takes_9_presses_and_a_slip_can_be_taken_back(w, tmp_path):
     enter(choose_score(w, "SAFE", side="down ok"), "4 5")
-    assert (w.rig.box.screen.headline, w.presses) == ("9 of 10", 9)
+    assert (w.rig.box.screen.headline, w.presses) == ("SAFE 9", 9)
     assert enter(w.press("up"), "1") == ["1R finger ext"]
-    assert w.rig.box.screen.headline == "5 of 10"
+    assert w.rig.box.screen.headline == "SAFE 5"
     w.press()
     assert stored(tmp_path) == [
         ("shoulder-abduction", "4"),
@@ -120,7 +120,7 @@ def test_ok_alone_stores_no_grade_and_a_skipped_test_leaves_no_total(w, tmp_path
     assert stored(tmp_path) == [("shoulder-abduction", "3-")]
 
 
-@pytest.mark.parametrize(("choice", "headline"), [("ok", "2 of 10"), ("down ok", "No total")])
+@pytest.mark.parametrize(("choice", "headline"), [("ok", "SAFE 2"), ("down ok", "No total")])
 def test_a_limb_that_cannot_lift_is_tried_lying_after_the_seated_tests(tmp_path, choice, headline):
     with ward(tmp_path, 1.7, settings=NO_BOARD) as w:
         w.examine(w.limb.person, "shoulder-abduction").wait(1.5)

@@ -62,11 +62,9 @@ def score_notice(card: Records, subject: Subject, score: Score) -> Notice:
     grades = todays_grades(card, subject)
     title = f"No. {subject.patient}" if score.has_both_sides else str(subject)
     if not (lacking := score.lacks(subject.side, grades)):
-        total = f"{score.total(subject.side, grades)} of {score.maximum}"
         is_demo = any(grades[item].demo for item in score.items(subject.side))
-        return Notice(
-            title, append_if(total, " DEMO", is_demo), f"{score.title}, from today's MRC grades", _LAST_KEYS
-        )
+        advice = append_if(f"Of {score.maximum}, added up from today's MRC grades", ". DEMO", is_demo)
+        return Notice(title, f"{score.title} {score.total(subject.side, grades)}", advice, _LAST_KEYS)
     side, test = lacking[0]
     found = f"at least {grades[side, test].label}" if (side, test) in grades else "no grade"
     more = f" (+{len(lacking) - 1} more)" if lacking[1:] else ""
