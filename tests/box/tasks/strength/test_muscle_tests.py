@@ -109,7 +109,7 @@ def test_the_box_offers_the_wired_tests_first(tmp_path):
     settings = Settings().with_muscles(("triceps", "biceps"))
     with rig(tmp_path, of_muscles(exam(FREE), "triceps", "biceps"), settings) as r:
         r.press("ok ok")
-        assert r.box.screen == Choice("No. 1 left", "Seated", "Elbow flexion")
+        assert r.box.screen == Choice("No. 1 left", "Seated", "Elbow flexion", turning="▲ scores ▼ more")
         r.choose("Other test")
         offered = []
         for _ in range(3):
