@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NoReturn
 
 from mmtbox.core.errors import MmtError
+from mmtbox.core.progress import tell_program
 from mmtbox.core.version import VERSION
 
 log = logging.getLogger(__name__)
@@ -72,6 +73,7 @@ def report_error(error: MmtError) -> None:
         cause = cause.__context__
     log.debug("the cause follows", exc_info=error)
     log.error("%s", " ".join(str(error).splitlines()))
+    tell_program([error.trouble])
 
 
 def require_linux() -> None:

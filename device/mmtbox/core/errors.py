@@ -2,20 +2,73 @@
 
 import difflib
 from collections.abc import Iterable
+from enum import StrEnum, auto
 
 JOIN_THE_GROUP = "join the mmtbox group and log in again, or use sudo"
 
 
+class Trouble(StrEnum):
+    """The kind of an error. Its message is for a terminal, so the pages choose their own words by this."""
+
+    OTHER = auto()
+    # Reaching a box
+    NO_SSH = auto()
+    NO_SUCH_HOST = auto()
+    UNREACHABLE = auto()
+    HOST_KEY = auto()
+    LOGIN = auto()
+    SILENT = auto()
+    BROKEN_OFF = auto()
+    # The box itself
+    NOT_SET_UP = auto()
+    OLD_BOX = auto()
+    OLD_LAPTOP = auto()
+    STILL_OPEN = auto()
+    UNFIT_MODEL = auto()
+    OTHER_MODEL = auto()
+    # The archive
+    CANNOT_WRITE = auto()
+    DAMAGED_EXAM = auto()
+    CLEARED_ELSEWHERE = auto()
+    LOST_ENTRY = auto()
+    BAD_TABLE = auto()
+    BAD_BOX_LIST = auto()
+    BAD_BACKUP = auto()
+    UNERASED = auto()
+    ERASED_MEANWHILE = auto()
+    TOO_FEW = auto()
+
+
 class MmtError(Exception):
     """The root of every error that bad input raises. Its message names the file and the remedy."""
+
+    trouble = Trouble.OTHER
+
+    def __init__(self, message: str, trouble: Trouble | None = None) -> None:
+        super().__init__(message)
+        self.trouble = trouble or self.trouble
 
 
 class ConfigError(MmtError, ValueError):
     """A setting is unknown or out of range."""
 
 
+class MistakeError(ConfigError):
+    """What a person entered in `field` cannot be used. The message names no command, flag or path."""
+
+    def __init__(self, message: str, field: str = "") -> None:
+        super().__init__(message)
+        self.field = field
+
+
 class DataError(MmtError, ValueError):
     """A recording or a table cannot be read."""
+
+
+class TooFewError(DataError):
+    """There are too few exams, people or grades to train on or to compare."""
+
+    trouble = Trouble.TOO_FEW
 
 
 class NoSamplesError(DataError):
@@ -29,9 +82,13 @@ class UnsteadyError(DataError):
 class ModelError(MmtError, ValueError):
     """A model is damaged, or is not one that the box can feed."""
 
+    trouble = Trouble.UNFIT_MODEL
+
 
 class ExamError(MmtError, ValueError):
     """An exam file cannot be read. `problem` is the message without its remedy."""
+
+    trouble = Trouble.DAMAGED_EXAM
 
     def __init__(self, problem: str, remedy: str = "") -> None:
         super().__init__(f"{problem}; {remedy}" if remedy else problem)

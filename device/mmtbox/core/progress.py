@@ -1,14 +1,23 @@
 """A bar for long work, on standard error and only if that is a terminal."""
 
+import json
 import os
 import shutil
-from collections.abc import Iterable
+import sys
+from collections.abc import Iterable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-# With this variable set, progress is written for another program to read.
+# With this variable set, progress and the outcome are written for another program to read.
 PLAIN_PROGRESS, PLAIN_FORMAT = "MMT_PLAIN_PROGRESS", "[{percentage:.0f}%] {desc}\n"
+OUTCOME = "[outcome] "
+
+
+def tell_program(troubles: Iterable[str] = (), counts: Mapping[str, int] | None = None) -> None:
+    """Gives the kinds of trouble that a command met, and its counts, to a program that has asked for them."""
+    if os.environ.get(PLAIN_PROGRESS):
+        print(OUTCOME + json.dumps({"troubles": list(troubles), "counts": counts or {}}), file=sys.stderr)
 
 
 def progress_bar(title: str, total: float | None, unit: str = "", items: Iterable[Any] | None = None) -> Any:

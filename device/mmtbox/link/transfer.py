@@ -6,9 +6,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from mmtbox.core.errors import MmtError, TransferError
+import msgspec
+
+from mmtbox.core.errors import MmtError, TransferError, Trouble
 from mmtbox.formats.config import data_dir_of, load_settings
 from mmtbox.formats.durable import sync_folder
+from mmtbox.link.box_state import box_state
 from mmtbox.link.wire import Wire
 from mmtbox.record.listing import ExamName
 from mmtbox.record.record import Record
@@ -41,10 +44,10 @@ def answer_requests(wire: Wire) -> None:
                 session = session or _Session(wire, request.get("config"), request.get("data_dir"))
                 wire.send(**session.answer(request))
             except MmtError as error:
-                wire.send(error=str(error))
+                wire.send(error=str(error), trouble=error.trouble)
             except OSError as error:
                 remedy = "join the mmtbox group, or check the card"
-                wire.send(error=f"{error.filename}: {error.strerror}; {remedy}")
+                wire.send(error=f"{error.filename}: {error.strerror}; {remedy}", trouble=Trouble.NOT_SET_UP)
 
 
 def stamps_of(path: Path) -> dict[str, list[int]]:
@@ -82,7 +85,8 @@ class _Session:
         self._wire, self._settings = wire, load_settings(config)
         self._data_dir = Path(data_dir).expanduser() if data_dir else data_dir_of(self._settings)
         if not self._data_dir.is_dir():
-            raise TransferError(f"{self._data_dir}: no such folder; start the box once, or give --data-dir")
+            problem = "no such folder; start the box once, or give --data-dir"
+            raise TransferError(f"{self._data_dir}: {problem}", Trouble.NOT_SET_UP)
 
     def answer(self, request: dict[str, Any]) -> dict[str, Any]:
         match request:
@@ -90,6 +94,8 @@ class _Session:
                 return {"box": read_box_id(self._data_dir)}
             case {"do": "list"}:
                 return self._list()
+            case {"do": "state"}:
+                return dict(msgspec.to_builtins(box_state(self._data_dir, self._settings)))
             case {"do": "notes", "names": list(names)}:
                 folder = self._data_dir / CLEARED
                 return {"notes": as_text({name: read_small(folder / str(_exam(name))) for name in names})}
@@ -103,7 +109,7 @@ class _Session:
                 return self._install(names)
             case {"do": "rollback", "task": str() | None as task}:
                 return {"slots": list(ModelStore(self._data_dir).roll_back(self._settings, task))}
-        raise TransferError("does not know that request; upgrade mmtbox on the box")
+        raise TransferError("does not know that request; upgrade mmtbox on the box", Trouble.OLD_BOX)
 
     def _path(self, name: str) -> Path:
         folder, _, exam = name.partition("/")
@@ -124,7 +130,7 @@ class _Session:
     def _take(self, entries: dict[str, bytes], notes: dict[str, bytes]) -> dict[str, Any]:
         """Stores a laptop's entries and its newer notes of cleared exams, and erases what the record says."""
         if not all(is_intact(name, content) for name, content in entries.items()):
-            raise TransferError("a correction arrived damaged; pull again")
+            raise TransferError("a correction arrived damaged; pull again", Trouble.BROKEN_OFF)
         with record_lock(self._data_dir):
             write_entry_files(self._data_dir, entries)
             for name, content in notes.items():
@@ -182,7 +188,8 @@ class _Session:
         files = [io.BytesIO() for _ in names]
         intact = [self._wire.receive_file(file.write) for file in files]
         if not all(intact):
-            raise TransferError(f"{names[intact.index(False)]}: arrived damaged; deploy it again")
+            name = names[intact.index(False)]
+            raise TransferError(f"{name}: arrived damaged; deploy it again", Trouble.BROKEN_OFF)
         models = [parse_model(file.getvalue(), name) for file, name in zip(files, names, strict=True)]
         store = ModelStore(self._data_dir)
         is_new = store.install(models, self._settings)

@@ -5,7 +5,7 @@ import json
 from collections.abc import Callable
 from typing import IO, Any
 
-from mmtbox.core.errors import TransferError
+from mmtbox.core.errors import TransferError, Trouble
 
 VERSION = 2  # Version 1 exchanges no entries.
 GREETING = b"mmtbox transfer "  # then the version; a login script may print other lines first
@@ -38,7 +38,8 @@ class Wire:
         except (RecursionError, TypeError, ValueError):
             raise EOFError from None  # out of step, which is no better than cut off
         if "error" in message:
-            raise TransferError(message["error"])
+            trouble = next((each for each in Trouble if each == message.get("trouble")), None)
+            raise TransferError(message["error"], trouble)
         return message
 
     def send_file(self, file: IO[bytes]) -> None:

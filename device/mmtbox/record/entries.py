@@ -99,12 +99,16 @@ class Admission(PatientEntry, frozen=True, kw_only=True):
 
 
 class PatientFacts(msgspec.Struct, frozen=True, omit_defaults=True):
-    """What a study needs to know of a patient. The age and the weeks are those at the first exam."""
+    """What a study needs to know of a patient. The age and the weeks are those at the first exam.
+
+    With a `stroke_day`, the record works out the weeks.
+    """
 
     affected_side: Literal["left", "right", "both"] | None = None
     age: float | None = None
     sex: Literal["female", "male", "other"] | None = None
     weeks_since_stroke: float | None = None
+    stroke_day: date | None = None
 
     def is_affected(self, side: str) -> bool | None:
         return self.affected_side in (side, "both") if self.affected_side else None

@@ -9,6 +9,8 @@ from enum import StrEnum
 from itertools import pairwise
 from typing import TypeVar
 
+import msgspec
+
 from mmtbox.core.dates import Moment
 from mmtbox.core.live_exam import Brief
 from mmtbox.record.entries import (
@@ -276,6 +278,9 @@ class Record:
         )
         descriptions = _of_kind(Description, self.entries_about(ids))
         facts = descriptions[-1].facts if descriptions else PatientFacts()
+        if facts.stroke_day and (days := [each.when.day for each in exams if each.when]):
+            weeks = round((min(days) - facts.stroke_day).days / 7, 1)
+            facts = msgspec.structs.replace(facts, weeks_since_stroke=weeks if weeks >= 0 else None)
         labels = frozenset(each.label for each in exams)
         return Patient(patient_id, ids, *first.label, labels, first.listing.name.simulated, facts)
 

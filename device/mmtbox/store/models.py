@@ -97,6 +97,10 @@ class ModelStore:
             problem = "is damaged; delete it, and install the models again"
         raise ModelError(f"{self._list}: {problem}")
 
+    def latest(self) -> Deployment:
+        """The installation that a rollback would undo. Empty if there is none."""
+        return next(reversed(self._deployments()), {})
+
     def histories(self) -> Histories:
         return _histories(self._deployments())
 

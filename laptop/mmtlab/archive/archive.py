@@ -13,7 +13,7 @@ from pathlib import Path
 
 import msgspec
 
-from mmtbox.core.errors import DataError, ExamError, append_if
+from mmtbox.core.errors import DataError, ExamError, TooFewError, Trouble, append_if
 from mmtbox.formats.durable import sole_writer, write_durably
 from mmtbox.formats.recording import Samples, samples_of
 from mmtbox.record.entries import Admission, Description, Entry
@@ -119,12 +119,19 @@ class Archive:
                     reason = f"cannot be erased ({error.strerror}); close it if it is open"
                     self.unerased = f"{error.filename}: {reason}"
         if not (self.record.exams or may_be_empty):
-            raise DataError(f"{folder}: holds no exams; fetch some with `mmtlab pull`")
+            raise TooFewError(f"{folder}: holds no exams; fetch some with `mmtlab pull`")
 
     @property
     def problems(self) -> list[str]:
         """A line for each file that cannot be used, other than the exams."""
-        return list(filter(None, (*self._lost_entries(), self.table.problem, self.unerased)))
+        return [str(each) for each in self.errors]
+
+    @property
+    def errors(self) -> list[DataError]:
+        """The `problems`, each with its kind."""
+        found = [(line, Trouble.LOST_ENTRY) for line in self._lost_entries()]
+        found += [(self.table.problem, Trouble.BAD_TABLE), (self.unerased, Trouble.UNERASED)]
+        return [DataError(line, trouble) for line, trouble in found if line]
 
     def _lost_entries(self) -> list[str]:
         lines = [f"{self.folder / ENTRIES / file_name(each)}: {each.problem}" for each in self._unreadable]
@@ -204,7 +211,8 @@ class Archive:
         new, _ = decode_all(read_entry_files(self.folder, set(entry_names(self.folder)) - known))
         if erased := Record((), [*self.record.entries, *new]).erased & self.record.exams.keys():
             erase_reports(self.folder, erased)
-            raise DataError(f"{self.folder}: an exam was erased meanwhile, so nothing is kept; do it again")
+            problem = "an exam was erased meanwhile, so nothing is kept; do it again"
+            raise DataError(f"{self.folder}: {problem}", Trouble.ERASED_MEANWHILE)
 
     def _signed(self, entries: Sequence[Entry]) -> list[Entry]:
         """Gives the entries their ids, author and time. They share a counter, so the ids keep their order."""

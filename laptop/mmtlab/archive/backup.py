@@ -16,7 +16,7 @@ from typing import IO
 
 import msgspec
 
-from mmtbox.core.errors import ConfigError, DataError, ExamError
+from mmtbox.core.errors import ConfigError, DataError, ExamError, Trouble
 from mmtbox.formats.durable import LOCK_FILE, PARTIAL, replacing, write_durably
 from mmtbox.formats.text import is_system_file
 from mmtbox.link.transfer import sha256_of
@@ -95,7 +95,7 @@ def back_up(folder: Path, out: Path) -> tuple[Path, Tally]:
                 is_worse = _holds_more(out, written, archive)
             if is_worse:
                 problem = f"{out}: is kept, since it holds what the archive has lost; restore it"
-                tally.errors.insert(0, problem)
+                tally.errors.insert(0, DataError(problem))
                 numbered = (out.with_stem(f"{out.stem}-{number}") for number in count(2))
                 out = next(each for each in numbered if not each.exists())
             draft.replace(out)
@@ -112,7 +112,8 @@ def _pack(archive: Archive, file: IO[bytes], tally: Tally) -> None:
             if not _is_portable(name):
                 tally.warnings.append(f"{path}: is left out, since other systems do not allow its name")
             elif _exam_at(name) and not _is_sound_exam(path):
-                tally.errors.append(f"{path}: is damaged, and is left out; pull with --verify, or restore")
+                remedy = "pull with --verify, or restore"
+                tally.errors.append(ExamError(f"{path}: is damaged, and is left out", remedy))
             else:
                 with path.open("rb") as source, packed.open(name, "w", force_zip64=True) as target:
                     digests[name] = _copy(source, target)
@@ -229,11 +230,13 @@ def opened_backup(path: Path, archive: Path) -> Iterator[Backup]:
             sizes = {each.filename: each.file_size for each in packed.infolist()}
         except _ZIP_ERRORS:
             problem = "is damaged, or is not a backup; nothing has changed, so try another copy"
-            raise DataError(f"{path}: {problem}") from None
+            raise DataError(f"{path}: {problem}", Trouble.BAD_BACKUP) from None
         if manifest.format_version > FORMAT_VERSION:
-            raise DataError(f"{path}: is of a newer format than this mmtlab; upgrade mmtbox")
+            raise DataError(
+                f"{path}: is of a newer format than this mmtlab; upgrade mmtbox", Trouble.OLD_LAPTOP
+            )
         if excess := next(_excesses(manifest, sizes, path.stat().st_size), None):
-            raise DataError(f"{path}: {excess}; try another copy")
+            raise DataError(f"{path}: {excess}; try another copy", Trouble.BAD_BACKUP)
         yield Backup(path, manifest.sha256, packed, scratch_of(archive))
 
 
@@ -282,7 +285,8 @@ def restore(backup: Backup, folder: Path) -> Tally:
         archive.merge({})
         tally.warnings += archive.problems
     for name in dict.fromkeys(damaged):
-        tally.errors.append(f"{backup.path}: its {name} is damaged; restore another copy too")
+        problem = f"{backup.path}: its {name} is damaged; restore another copy too"
+        tally.errors.append(DataError(problem, Trouble.BAD_BACKUP))
     return tally
 
 

@@ -1,5 +1,6 @@
 """boxes.json: the clinic's boxes, by name."""
 
+import hashlib
 import re
 from collections.abc import Callable
 from contextlib import suppress
@@ -8,7 +9,7 @@ from pathlib import Path
 
 import msgspec
 
-from mmtbox.core.errors import ConfigError, DataError
+from mmtbox.core.errors import DataError, MistakeError, Trouble
 from mmtbox.formats.durable import write_durably
 from mmtbox.store.entry_files import UNDECODABLE, read_small
 from mmtbox.store.exam_folder import record_lock
@@ -29,9 +30,13 @@ class NamedBox:
 
     def __post_init__(self) -> None:
         if not 0 < len(self.name) <= MAX_NAME_LENGTH or not self.name.isprintable():
-            raise ConfigError(f"a box's name needs 1 to {MAX_NAME_LENGTH} characters, such as Ward 3")
+            raise MistakeError(
+                f"a box's name needs 1 to {MAX_NAME_LENGTH} characters, such as Ward 3", "name"
+            )
         if not _ADDRESS.fullmatch(self.address):
-            raise ConfigError(f"{self.address[:80]!r} is not a box's address; write it like pi@ward3.local")
+            raise MistakeError(
+                f"{self.address[:80]!r} is not a box's address; write it like pi@ward3.local", "address"
+            )
 
     @property
     def host(self) -> str:
@@ -42,6 +47,11 @@ class NamedBox:
     def place(self) -> tuple[str, str | None]:
         """Where its exams are. Two rows with one place are one box."""
         return self.host, self.data_dir
+
+    @property
+    def key(self) -> str:
+        """Its place, as one word for the address of a page."""
+        return hashlib.sha256(repr(self.place).encode()).hexdigest()[:12]
 
 
 class BoxList(msgspec.Struct):
@@ -62,10 +72,12 @@ def read_box_list(archive: Path) -> BoxList:
         stored = msgspec.json.decode(read_small(path), type=BoxList)
     except UNDECODABLE:
         raise DataError(
-            f"{path}: is damaged; restore a backup, or delete it and add the boxes again"
+            f"{path}: is damaged; restore a backup, or delete it and add the boxes again",
+            Trouble.BAD_BOX_LIST,
         ) from None
     if stored.format_version > FORMAT_VERSION:
-        raise DataError(f"{path}: is format {stored.format_version}, newer than this mmtlab; upgrade mmtbox")
+        problem = f"is format {stored.format_version}, newer than this mmtlab; upgrade mmtbox"
+        raise DataError(f"{path}: {problem}", Trouble.OLD_LAPTOP)
     return stored
 
 

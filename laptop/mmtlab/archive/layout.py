@@ -31,12 +31,15 @@ def data_dirs(archive: Path) -> list[Path]:
     return [archive, *sorted(each for each in (archive / BOXES).glob("*") if BOX_ID.fullmatch(each.name))]
 
 
-def scratch_of(archive: Path) -> Path:
-    """The folder for backups on their way in or out. Its place is fixed, so that erasing finds it."""
+def cache_folder() -> Path:
     import platformdirs  # The box's own install lacks it, and must still say what `mmtlab` needs.
 
-    name = hashlib.sha256(bytes(archive.resolve())).hexdigest()[:16]
-    return platformdirs.user_cache_path("mmtlab", appauthor=False) / name
+    return platformdirs.user_cache_path("mmtlab", appauthor=False)
+
+
+def scratch_of(archive: Path) -> Path:
+    """The folder for backups on their way in or out. Its place is fixed, so that erasing finds it."""
+    return cache_folder() / hashlib.sha256(bytes(archive.resolve())).hexdigest()[:16]
 
 
 class Receipt(msgspec.Struct, kw_only=True):

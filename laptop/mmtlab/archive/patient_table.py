@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import msgspec
 
-from mmtbox.core.errors import DataError, NoSamplesError
+from mmtbox.core.errors import DataError, NoSamplesError, Trouble
 from mmtbox.formats.durable import write_durably
 from mmtbox.record.entries import Description, PatientFacts
 from mmtbox.record.record import Record
@@ -27,7 +27,8 @@ _WORDS = {
     "affected_side": {"l": "left", "left": "left", "r": "right", "right": "right", "both": "both"},
     "sex": {"f": "female", "female": "female", "m": "male", "male": "male", "other": "other"},
 }
-_HIGHEST = {"age": 120, "weeks_since_stroke": 5000}
+MAX_AGE = 120
+_HIGHEST = {"age": MAX_AGE, "weeks_since_stroke": 5000}
 _COLUMNS = ("patient", "affected_side", "age", "sex", "weeks_since_stroke")
 
 
@@ -73,7 +74,7 @@ class PatientTable:
     def require_sound(self) -> None:
         """Raises `DataError` with the `problem`, for work that needs every row."""
         if self.problem:
-            raise DataError(self.problem)
+            raise DataError(self.problem, Trouble.BAD_TABLE)
 
     def new_descriptions(self, record: Record) -> Iterator[Description]:
         """Gives each new row its patient, and yields what the record does not have yet."""

@@ -8,7 +8,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
-from mmtbox.core.errors import DamagedExamError, ExamError, TransferError, plural
+from mmtbox.core.errors import DamagedExamError, ExamError, TransferError, Trouble, plural
 from mmtbox.core.progress import progress_bar
 from mmtbox.formats.durable import PARTIAL, write_durably
 from mmtbox.link.transfer import as_bytes, as_text, sha256_of
@@ -40,7 +40,9 @@ class BoxCopy:
         self._cleared = [_name_of(f"{EXAMS}/{name}") for name in listed.get("cleared", ())]
         self._names = {file: _name_of(file) for file in self._files}
         if self._files and not connection.box_id:
-            raise TransferError("has exams but no box-id file; give the whole data folder")
+            raise TransferError(
+                "has exams but no box-id file; give the whole data folder", Trouble.NOT_SET_UP
+            )
 
     def pull(self, verify: bool = False) -> Tally:
         tally = self._tally
@@ -63,9 +65,10 @@ class BoxCopy:
             self._give_entries()
         exams = (self._archive.record.exams.get(name.key) for name in self._cleared)
         if missing := sum(bool(each and each.listing.condition is Condition.MISSING) for each in exams):
-            tally.warnings.append(
+            tally.warn(
                 f"has cleared {plural(missing, 'exam')} that this archive lacks; "
-                "restore a backup from the laptop that cleared them"
+                "restore a backup from the laptop that cleared them",
+                Trouble.CLEARED_ELSEWHERE,
             )
         tally.counts["undecided"] = sum(bool(each.doubt) for each in self._archive.record.unowned)
         return tally
@@ -126,7 +129,7 @@ class BoxCopy:
     def _give_entries(self) -> None:
         """Sends the entries on the box's exams and patients, and the corrected results of cleared exams."""
         if self._connection.is_outdated:
-            self._tally.warnings.append(TOO_OLD)
+            self._tally.warn(TOO_OLD, Trouble.OLD_BOX)
             return
         record = self._archive.record
         keys = {name.key for name in (*self._names.values(), *self._cleared)}
@@ -138,7 +141,9 @@ class BoxCopy:
         self._keep_notes(notes)
         self._tally.counts["erased"] = answer["erased"]
         if answer["still_open"]:
-            self._tally.warnings.append("an erased exam is still open on it; pull again once it has ended")
+            self._tally.warn(
+                "an erased exam is still open on it; pull again once it has ended", Trouble.STILL_OPEN
+            )
 
     def _notes_to_give(self) -> dict[ExamName, bytes]:
         """The notes that say more than the box's. A corrected one always goes, since a clone may lack it."""
@@ -170,20 +175,25 @@ class BoxCopy:
                 try:
                     self._pull_one(file, bar)
                 except (ExamError, TransferError) as error:
-                    self._tally.errors.append(str(error).replace(str(self._incoming), EXAMS))
+                    problem = str(error).replace(str(self._incoming), EXAMS)
+                    self._tally.errors.append(TransferError(problem, error.trouble))
 
     def _pull_one(self, file: str, bar: Any) -> None:
         name, tally = self._names[file], self._tally
         draft = self._incoming / str(name)
         stamps = next(filter(None, (self._fetch(file, draft, bar) for _ in range(ATTEMPTS))), None)
         if stamps is None:
-            raise TransferError(f"{file}: kept changing, or arrived damaged; pull again after the exam")
+            raise TransferError(
+                f"{file}: kept changing, or arrived damaged; pull again after the exam", Trouble.STILL_OPEN
+            )
         listing = self._checked(draft, name) if file.startswith(EXAMS) else None
         if listing:
             tally.counts["copied while still open" if LOG_SUFFIX in stamps else "copied"] += 1
         else:
             tally.counts["damaged"] += 1
-            tally.warnings.append(f"{name} is damaged on the box; it is kept in {self._folder / DAMAGED}")
+            tally.warn(
+                f"{name} is damaged on the box; it is kept in {self._folder / DAMAGED}", Trouble.DAMAGED_EXAM
+            )
         kept_as = f"{EXAMS if listing else DAMAGED}/{name}"
         receipt = Receipt(stamps=stamps, kept_as=kept_as, sha256=sha256_of(draft), listing=listing)
         file_copy(draft, self._folder / kept_as, receipt)
@@ -223,5 +233,7 @@ def _intact(entry_files: Mapping[str, bytes]) -> dict[str, bytes]:
 def _name_of(file: str) -> ExamName:
     folder, _, exam = file.partition("/")
     if folder not in (EXAMS, DAMAGED) or not (name := ExamName.parse(exam)):
-        raise TransferError("has exams of a newer format; upgrade mmtbox on this computer")
+        raise TransferError(
+            "has exams of a newer format; upgrade mmtbox on this computer", Trouble.OLD_LAPTOP
+        )
     return name

@@ -1,36 +1,60 @@
 """Reaching a box: through the system's OpenSSH, or as a card in a reader."""
 
+import atexit
 import os
 import re
 import shlex
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+import threading
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, cast
 
-from mmtbox.core.errors import TransferError
+from mmtbox.core.errors import TransferError, Trouble
 from mmtbox.formats.config import SYSTEM_CONFIG, SYSTEM_DATA_DIR
 from mmtbox.link.wire import GREETING, VERSION, Wire
 from mmtlab.archive.layout import BOX_ID
 
 MAX_BANNER_LINES = 1000
 _SSH_OPTIONS = ("-T", "-o", "ConnectTimeout=15", "-o", "ServerAliveInterval=10")
+_SILENT = "has stopped answering; nothing is lost, so switch it off and on, and try again"
 _SSH_FAULTS = {
-    r"host key verification|identification has changed": "its host key is unknown or has changed; "
-    "check the fingerprint: log in once with ssh, or add the box again in the browser",
-    r"load key|identity file .* not accessible|unprotected private key": "ssh cannot use your key; "
-    "check its path, and that only you may read it",
-    r"permission denied \(|too many authentication": "refused your key or password; "
-    "check the user name, and add your key with ssh-copy-id",
-    r"could not resolve|invalid characters": "no host has that name; check it, or give the box's address",
-    r"connect to host": "cannot be reached; check that the box is on, with SSH enabled, and on this network",
-    r"bad configuration|unknown option|bad port|can't open user config": "ssh refuses its options; "
-    "check --ssh",
-    r"invalid choice: 'transfer'": "its mmtbox is too old; upgrade it with scripts/install_pi.sh",
+    r"host key verification|identification has changed": (
+        "its host key is unknown or has changed; "
+        "check the fingerprint: log in once with ssh, or add the box again in the browser",
+        Trouble.HOST_KEY,
+    ),
+    r"load key|identity file .* not accessible|unprotected private key": (
+        "ssh cannot use your key; check its path, and that only you may read it",
+        Trouble.NO_SSH,
+    ),
+    r"permission denied \(|too many authentication": (
+        "refused your key or password; check the user name, and add your key with ssh-copy-id",
+        Trouble.LOGIN,
+    ),
+    r"could not resolve|invalid characters": (
+        "no host has that name; check it, or give the box's address",
+        Trouble.NO_SUCH_HOST,
+    ),
+    r"during banner exchange|server .* not responding": (_SILENT, Trouble.SILENT),
+    r"connect to host": (
+        "cannot be reached; check that the box is on, with SSH enabled, and on this network",
+        Trouble.UNREACHABLE,
+    ),
+    r"bad configuration|unknown option|bad port|can't open user config": (
+        "ssh refuses its options; check --ssh",
+        Trouble.NO_SSH,
+    ),
+    r"invalid choice: 'transfer'": (
+        "its mmtbox is too old; upgrade it with scripts/install_pi.sh",
+        Trouble.OLD_BOX,
+    ),
 }
 _NO_COMMAND = (126, 127)
 
@@ -43,6 +67,32 @@ class Route:
     mmtbox: str = "mmtbox"
     data_dir: str | None = None
     config: str | None = None
+    timeout_s: int = 120  # of silence. OpenSSH itself waits this long for a password.
+
+
+class _SilenceError(Exception):
+    """The far end has neither answered nor hung up. It is no `TransferError`, which costs only one exam."""
+
+
+class _Watched:
+    """A pipe to a process, which is ended if one read or write has to wait too long."""
+
+    def __init__(self, process: "subprocess.Popen[bytes]", pipe: IO[bytes], timeout_s: float) -> None:
+        self._process, self._pipe, self._timeout_s = process, pipe, timeout_s
+
+    def __getattr__(self, name: str) -> Any:
+        return partial(self._call, getattr(self._pipe, name))
+
+    def _call(self, method: Callable[..., Any], *arguments: object) -> Any:
+        timer, started_s = threading.Timer(self._timeout_s, self._process.kill), time.monotonic()
+        timer.daemon = True
+        timer.start()
+        try:
+            return method(*arguments)
+        finally:
+            timer.cancel()
+            if time.monotonic() - started_s >= self._timeout_s:
+                raise _SilenceError
 
 
 class Connection:
@@ -50,7 +100,7 @@ class Connection:
         self.wire, self.is_outdated = wire, version < VERSION
         self.box_id: str | None = self.ask("open", data_dir=data_dir, config=config)["box"]
         if self.box_id is not None and not BOX_ID.fullmatch(self.box_id):
-            raise TransferError("gave no valid identity; upgrade mmtbox on the box")
+            raise TransferError("gave no valid identity; upgrade mmtbox on the box", Trouble.OLD_BOX)
 
     def ask(self, request: str, **details: Any) -> dict[str, Any]:
         self.wire.send(do=request, **details)
@@ -64,13 +114,15 @@ def connect(host: str, route: Route) -> Iterator[Connection]:
         command, route = _plan(host, route)
         with tempfile.TemporaryFile() as messages, _started(command, messages) as process:
             assert process.stdin and process.stdout
+            pipes = (process.stdout, process.stdin)
+            incoming, outgoing = (cast(IO[bytes], _Watched(process, each, route.timeout_s)) for each in pipes)
             try:
-                version = _await_greeting(process.stdout)
-                yield Connection(Wire(process.stdout, process.stdin), version, route.data_dir, route.config)
+                version = _await_greeting(incoming)
+                yield Connection(Wire(incoming, outgoing), version, route.data_dir, route.config)
             except EOFError:
-                raise TransferError(_diagnose(process, messages)) from None
+                raise _diagnose(process, messages) from None
     except TransferError as error:
-        raise TransferError(f"{host}: {error}") from None
+        raise TransferError(f"{host}: {error}", error.trouble) from None
 
 
 def _plan(host: str, route: Route) -> tuple[list[str], Route]:
@@ -88,6 +140,7 @@ def _plan(host: str, route: Route) -> tuple[list[str], Route]:
     return [sys.executable, "-m", "mmtbox", "transfer"], Route(
         data_dir=str((data_dir if route.data_dir or on_card.is_dir() else folder).absolute()),
         config=route.config or (str(config) if config.exists() else None),
+        timeout_s=route.timeout_s,
     )
 
 
@@ -119,11 +172,16 @@ def _started(command: list[str], messages: IO[bytes]) -> Iterator["subprocess.Po
     try:
         process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=messages)
     except OSError as error:
-        raise TransferError(f"cannot run {command[0]} ({error.strerror}); install OpenSSH's client") from None
+        problem = f"cannot run {command[0]} ({error.strerror}); install OpenSSH's client"
+        raise TransferError(problem, Trouble.NO_SSH) from None
+    atexit.register(kill := process.kill)  # for Quit, while a page's thread is waiting here
     try:
         yield process
+    except _SilenceError:
+        raise TransferError(_SILENT, Trouble.SILENT) from None
     finally:
         _hang_up(process)
+        atexit.unregister(kill)
 
 
 def _hang_up(process: "subprocess.Popen[bytes]") -> int:
@@ -143,27 +201,46 @@ def _await_greeting(incoming: IO[bytes]) -> int:
     for _ in range(MAX_BANNER_LINES):
         if found := re.fullmatch(GREETING + rb"(\d+)\n", incoming.readline(10_000)):
             if int(found[1]) > VERSION:
-                raise TransferError("its mmtbox speaks a newer format; upgrade mmtbox on this computer")
+                problem = "its mmtbox speaks a newer format; upgrade mmtbox on this computer"
+                raise TransferError(problem, Trouble.OLD_LAPTOP)
             return int(found[1])
     raise EOFError
 
 
-def _diagnose(process: "subprocess.Popen[bytes]", messages: IO[bytes]) -> str:
+def _diagnose(process: "subprocess.Popen[bytes]", messages: IO[bytes]) -> TransferError:
     status = _hang_up(process)
     messages.seek(0)
     text = messages.read(100_000).decode(errors="replace").strip()
-    lines = text.splitlines()
-    said = [line for line in lines if re.search("[a-z]", line) and "Permanently added" not in line]
-    last_words = f" ({' '.join(dict.fromkeys(said[-3:]))[-300:]})" if said else ""
     if status in _NO_COMMAND:
-        remedy = "install it with scripts/install_pi.sh, or give its path with --mmtbox"
-        return f"has no mmtbox command; {remedy}, in quotes if it has a ~{last_words}"
-    if fault := ssh_fault(text):
-        return fault + last_words
-    return f"the connection broke off{last_words}; nothing is lost, so run the same command again"
+        remedy = (
+            "install it with scripts/install_pi.sh, or give its path with --mmtbox, in quotes if it has a ~"
+        )
+        return TransferError(f"has no mmtbox command; {remedy}{_last_words(text)}", Trouble.NOT_SET_UP)
+    return ssh_error(text)
 
 
-def ssh_fault(said: str) -> str | None:
+def ssh_error(said: str) -> TransferError:
     """The cause and the remedy, from ssh's own words."""
-    faults = (each for pattern, each in _SSH_FAULTS.items() if re.search(pattern, said, re.IGNORECASE))
-    return next(faults, None)
+    for pattern, (fault, trouble) in _SSH_FAULTS.items():
+        if re.search(pattern, said, re.IGNORECASE):
+            return TransferError(fault + _last_words(said), trouble)
+    remedy = "nothing is lost, so run the same command again"
+    return TransferError(f"the connection broke off{_last_words(said)}; {remedy}", Trouble.BROKEN_OFF)
+
+
+def _last_words(said: str) -> str:
+    lines = [
+        line for line in said.splitlines() if re.search("[a-z]", line) and "Permanently added" not in line
+    ]
+    return f" ({' '.join(dict.fromkeys(lines[-3:]))[-300:]})" if lines else ""
+
+
+def output_of(command: list[str], timeout_s: float) -> tuple[str, str]:
+    """Runs one of OpenSSH's programs, and returns its output and its messages."""
+    with tempfile.TemporaryFile() as messages:
+        with _started(command, messages) as process:
+            assert process.stdin and process.stdout
+            process.stdin.close()
+            output = _Watched(process, process.stdout, timeout_s).read()
+        messages.seek(0)
+        return output.decode(errors="replace"), messages.read().decode(errors="replace")

@@ -2,15 +2,17 @@
 
 import io
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mmtbox.core.command import report_error
-from mmtbox.core.errors import TransferError, append_if
+from mmtbox.core.command import report_error, whole_number
+from mmtbox.core.errors import TransferError, Trouble, append_if
 from mmtbox.store.models import load_model, model_paths
 from mmtbox.tasks.task_table import TASKS
-from mmtlab.archive.remote import Route, connect
+from mmtlab.archive.remote import Connection, Route, connect
+from mmtlab.archive.upkeep import ask_state, note_fetch
 from mmtlab.cli.common import ARCHIVE, SSH, Option, command, flag, log, option, tell
 from mmtlab.core.outputs import Tally
 
@@ -24,17 +26,27 @@ def _hosts(count: str | None) -> tuple[Option, ...]:
         *SSH,
         option("--data-dir", "D", "on the box, if not the configured one"),
         option("--config", "F", "on the box, if not /etc/mmtbox/mmtbox.toml"),
+        option(
+            "--timeout",
+            "S",
+            "give up on a box that is silent for so long",
+            type=whole_number(1, 3600),
+            default=Route.timeout_s,
+        ),
     )
 
 
+_IF_USING = option("--if-using", "HASH,HASH", "change nothing unless the box is using just these models")
+
+
 def _route(arguments: Namespace) -> Route:
-    return Route(arguments.ssh, arguments.mmtbox, arguments.data_dir, arguments.config)
+    return Route(arguments.ssh, arguments.mmtbox, arguments.data_dir, arguments.config, arguments.timeout)
 
 
 @command(*_hosts("+"), ARCHIVE, flag("--verify", "hash the copies here, and replace damaged ones"))
 def pull(arguments: Namespace) -> int:
     """Copy new exams from boxes into the archive, and exchange corrections. The boxes keep their exams."""
-    return _visit_boxes(arguments, lambda copy: copy.pull(arguments.verify))
+    return _visit_boxes(arguments, lambda copy: copy.pull(arguments.verify), is_fetch=True)
 
 
 @command(*_hosts("+"), ARCHIVE, flag("--dry-run", "count them, and delete nothing"))
@@ -43,7 +55,7 @@ def clear(arguments: Namespace) -> int:
     return _visit_boxes(arguments, lambda copy: copy.clear(arguments.dry_run))
 
 
-def _visit_boxes(arguments: Namespace, work: Callable[["BoxCopy"], Tally]) -> int:
+def _visit_boxes(arguments: Namespace, work: Callable[["BoxCopy"], Tally], is_fetch: bool = False) -> int:
     """Does the work with each box. One that fails does not keep the others from their turn."""
     from mmtlab.archive.archive import changing
     from mmtlab.archive.box_list import note_identity
@@ -57,24 +69,47 @@ def _visit_boxes(arguments: Namespace, work: Callable[["BoxCopy"], Tally]) -> in
                 tally, box = work(BoxCopy(archive, connection)), connection.box_id or "with no identity yet"
                 print(f"{host}: box {box}: {str(tally) or 'no exams'}")
                 tell([*(f"{host}: {warning}" for warning in tally.warnings), *archive.problems])
-                tally.raise_errors(TransferError)
+                ask_state(connection, (host, arguments.data_dir))
+                tally.conclude(TransferError)
+                if is_fetch:
+                    note_fetch(archive.folder, (host, arguments.data_dir))
         except TransferError as error:
             report_error(error)
             status = 2
     return status
 
 
-@command(option("model", "MODEL", "a file, or the folder that training filled", type=Path), *_hosts(None))
+@contextmanager
+def _changing_models(arguments: Namespace) -> Iterator[Connection]:
+    """Connects, checks any --if-using, and afterwards notes which models the box has."""
+    place = arguments.host, arguments.data_dir
+    with connect(arguments.host, _route(arguments)) as connection:
+        if arguments.if_using is not None:
+            state = ask_state(connection, place)
+            if not state or set(state.hashes.split(",")) != set(arguments.if_using.split(",")):
+                using = state.hashes if state else "models that it cannot name"
+                raise TransferError(f"is using {using}, so nothing has changed", Trouble.OTHER_MODEL)
+        yield connection
+        ask_state(connection, place)
+
+
+@command(
+    option("model", "MODEL", "a file, or the folder that training filled", type=Path),
+    *_hosts(None),
+    _IF_USING,
+)
 def deploy(arguments: Namespace) -> None:
     """Install a model on a box, which checks it and uses it from the next exam on."""
     host, models = arguments.host, [load_model(path) for path in model_paths(arguments.model)]
-    with connect(host, _route(arguments)) as connection:
+    with _changing_models(arguments) as connection:
         connection.wire.send(do="install", names=[model.name for model in models])
         for model in models:
             connection.wire.send_file(io.BytesIO(model.onnx_bytes))
         answer = connection.wire.receive()
         if "roles" not in answer:
-            raise TransferError("installed it, but does not say whether it decides; upgrade its mmtbox")
+            raise TransferError(
+                "installed it, but does not say whether it decides; upgrade its mmtbox", Trouble.OLD_BOX
+            )
     state = "in use from the next exam on" if answer["is_new"] else "was installed already"
     for model, role in zip(models, answer["roles"], strict=True):
         name = append_if(model.sha256[:12], " (DEMO)", model.demo)
@@ -86,9 +121,9 @@ def deploy(arguments: Namespace) -> None:
         log.warning("%s To undo this, run `mmtlab rollback`.", headline)
 
 
-@command(*_hosts(None), option("--task", help="undo the latest for this task only", choices=TASKS))
+@command(*_hosts(None), option("--task", help="undo the latest for this task only", choices=TASKS), _IF_USING)
 def rollback(arguments: Namespace) -> None:
     """Undo the latest installation of a model on a box."""
-    with connect(arguments.host, _route(arguments)) as connection:
+    with _changing_models(arguments) as connection:
         slots = ", ".join(connection.ask("rollback", task=arguments.task)["slots"])
     print(f"{arguments.host}: rolled back {slots}; the earlier model is in use from the next exam on")

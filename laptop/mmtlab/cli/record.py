@@ -17,8 +17,9 @@ from mmtbox.core.streams import ACTIVE, ANSWERS, ASSISTED, DISCARD, PAIN, PASSIV
 from mmtbox.record.listing import Condition
 from mmtbox.record.record import FiledExam, Patient, Record
 from mmtbox.tasks.strength.marks import GRADE, KEEP, RESULT
-from mmtlab.archive.layout import BOXES, SIMULATED_BOX
+from mmtlab.archive.layout import BOXES, SIMULATED_BOX, scratch_of
 from mmtlab.archive.naming import exam_line, exam_named, label_of, trail_of
+from mmtlab.archive.upkeep import contents_of, note_backup
 from mmtlab.cli.common import ARCHIVE, command, flag, one_of, option, tell
 from mmtlab.core.outputs import new_folder
 from mmtlab.core.progress import counted
@@ -71,7 +72,8 @@ def patients(arguments: Namespace) -> None:
 def _patient_json(record: Record, patient: Patient) -> dict[str, Any]:
     who = {"id": patient.id, "label": label_of(patient), "box": patient.box, "number": patient.number}
     exams = list(map(_exam_json, record.exams_of(patient)))
-    return {**who, "simulated": patient.simulated, **msgspec.structs.asdict(patient.facts), "exams": exams}
+    facts = msgspec.to_builtins(msgspec.structs.asdict(patient.facts))
+    return {**who, "simulated": patient.simulated, **facts, "exams": exams}
 
 
 def _exam_json(exam: FiledExam) -> dict[str, Any]:
@@ -240,10 +242,13 @@ def backup(arguments: Namespace) -> None:
     from mmtlab.archive.archive import Archive
     from mmtlab.archive.backup import back_up
 
-    out, tally = back_up(Archive(arguments.archive).folder, arguments.out)
+    archive = Archive(arguments.archive)
+    out, tally = back_up(archive.folder, arguments.out)
+    if out.parent != scratch_of(archive.folder):  # One that a page makes counts once it has been saved.
+        note_backup(archive.folder, contents_of(archive.record))
     print(f"{out}: {plural(tally.counts['exams'], 'exam')}, verified")
     tell(tally.warnings)
-    tally.raise_errors(DataError)
+    tally.conclude(DataError)
 
 
 @command(
@@ -265,7 +270,7 @@ def restore(arguments: Namespace) -> int:
         tally = restore(backup, arguments.archive)
     print(f"exams: {str(tally) or 'none'}")
     tell(tally.warnings)
-    tally.raise_errors(DataError)
+    tally.conclude(DataError)
     return 0
 
 

@@ -51,7 +51,8 @@ def open_(arguments: Namespace) -> None:
         if not arguments.no_browser:
             webbrowser.open(address)
 
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # so that no backup stays in the temporary folder
+    for name in {"SIGTERM", "SIGHUP"} & set(dir(signal)):  # so that no backup and no process stays behind
+        signal.signal(getattr(signal, name), lambda *_: sys.exit(0))
     serve(archive, Route(arguments.ssh, arguments.mmtbox), again, on_ready)
 
 

@@ -12,7 +12,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from mmtbox.core.errors import ConfigError, MmtError, append_if
+from mmtbox.core.errors import ConfigError, MmtError, Trouble, append_if
+from mmtbox.core.progress import tell_program
 from mmtbox.formats.durable import PARTIAL, replacing
 from mmtbox.formats.text import is_system_file
 
@@ -41,15 +42,22 @@ class Tally:
 
     counts: Counter[str] = field(default_factory=Counter)
     warnings: list[str] = field(default_factory=list)
-    errors: list[str] = field(default_factory=list)
+    errors: list[MmtError] = field(default_factory=list)
+    troubles: list[Trouble] = field(default_factory=list)  # the kinds of the warnings
 
     def __str__(self) -> str:
         return ", ".join(f"{count} {what}" for what, count in self.counts.items() if count)
 
-    def raise_errors(self, kind: type[MmtError]) -> None:
-        """Raises the first error, if there is one, and says how many more there are."""
+    def warn(self, warning: str, trouble: Trouble) -> None:
+        self.warnings.append(warning)
+        self.troubles.append(trouble)
+
+    def conclude(self, kind: type[MmtError]) -> None:
+        """Tells any program that asked, and raises the first error, with how many more there are."""
+        tell_program(self.troubles, self.counts)
         if self.errors:
-            raise kind(append_if(self.errors[0], f" (and {len(self.errors) - 1} more)", self.errors[1:]))
+            first, *others = self.errors
+            raise kind(append_if(str(first), f" (and {len(others)} more)", others), first.trouble)
 
 
 def left_out_notes(counts: Mapping[str, int]) -> list[str]:
@@ -63,7 +71,8 @@ def writing_to(path: Path) -> Iterator[None]:
     except OSError as error:
         first = "close it if it is open" if isinstance(error, PermissionError) else "make room"
         raise ConfigError(
-            f"{path}: cannot be written ({error.strerror or error}); {first}, or choose another place"
+            f"{path}: cannot be written ({error.strerror or error}); {first}, or choose another place",
+            Trouble.CANNOT_WRITE,
         ) from None
 
 

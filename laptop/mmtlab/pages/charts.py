@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mmtbox.core.dates import Moment
+from mmtlab.pages.sketches import is_dated
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -93,17 +94,14 @@ class DateAxis:
     def __init__(self, whens: Sequence[Moment], by_date: bool = True) -> None:
         from matplotlib.dates import date2num
 
-        days = [each.day for each in whens]
-        self._whens = whens
-        self.is_dated = by_date and all(each.is_trusted for each in whens) and days == sorted(days)
-        self.is_dated &= len(set(days)) > 1
+        self._whens, self.is_dated = whens, by_date and is_dated(whens)
         self.places: list[float] = list(range(1, len(whens) + 1))
         if self.is_dated:
-            self.places = [float(date2num(day)) for day in days]
+            self.places = [float(date2num(each.day)) for each in whens]
 
     @contextmanager
     def chart(self, title: str, caption: str, y_label: str) -> Iterator[tuple[Axes, Chart]]:
-        from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+        from matplotlib.dates import AutoDateLocator, DateFormatter
 
         with chart(title, caption, "" if self.is_dated else "Exams in order", y_label) as (axes, result):
             first, last = self.places[0], self.places[-1]
@@ -111,7 +109,9 @@ class DateAxis:
                 margin = max(2.0, 0.04 * (last - first))  # so that no tick falls between days
                 locator = AutoDateLocator(minticks=3, maxticks=MAX_DATES_SHOWN)
                 axes.xaxis.set_major_locator(locator)
-                axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+                axes.xaxis.set_major_formatter(DateFormatter("%d\n%b"))
+                years = dict.fromkeys(str(each.day.year) for each in (self._whens[0], self._whens[-1]))
+                axes.set_xlabel(" to ".join(years))
             else:
                 margin, every = 0.5, math.ceil(len(self.places) / MAX_DATES_SHOWN)
                 labels = list(map(str, self._whens[::every]))

@@ -1,14 +1,18 @@
 """Filling templates. Every value is escaped, so users' text stays text."""
 
 from collections.abc import Mapping
+from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
 import jinja2
 
+from mmtbox.core.dates import Moment
+from mmtbox.core.errors import plural
 from mmtbox.core.version import VERSION
 from mmtbox.formats.durable import replacing
 from mmtlab.core.outputs import writing_to
+from mmtlab.pages.sketches import places_in_time, round_up, ticks
 
 UNDEFINED = "–"
 
@@ -31,6 +35,21 @@ def _p_value(p: float | None) -> str:
     return "< 0.001" if p is not None and p < 0.001 else f"= {_number(p, '.3f')}"
 
 
+def _day(when: Moment | date) -> str:
+    """Such as "3 Dec 2026", with a question mark if nothing had set the box's clock."""
+    if isinstance(when, Moment):
+        return _day(when.day) + ("" if when.is_trusted else "?")
+    return f"{when.day}\N{NO-BREAK SPACE}{when:%b}\N{NO-BREAK SPACE}{when.year}"
+
+
+def _ago(moment: datetime) -> str:
+    local = moment.astimezone()
+    days = (date.today() - local.date()).days
+    if days in (0, 1):
+        return f"{'yesterday' if days else 'today'} at {local:%H:%M}"
+    return f"{days} days ago" if days > 0 else f"on {_day(local)}"
+
+
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("mmtlab.pages"),
     autoescape=True,
@@ -40,6 +59,8 @@ _TEMPLATES = jinja2.Environment(
     keep_trailing_newline=True,
 )
 _TEMPLATES.filters |= {"number": _number, "span": _span, "estimate": _estimate, "p_value": _p_value}
+_TEMPLATES.filters |= {"day": _day, "ago": _ago, "plural": plural}
+_TEMPLATES.filters |= {"places_in_time": places_in_time, "round_up": round_up, "ticks": ticks}
 _TEMPLATES.filters["sentence"] = lambda text: text[:1].upper() + text[1:]  # `capitalize` would spoil a unit
 
 

@@ -3,17 +3,19 @@
 import json
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mmtbox.core.errors import DataError, plural
+from mmtbox.core.errors import TooFewError, plural
 from mmtbox.core.muscle_tests import TESTS
 from mmtbox.core.settings import STRENGTH
 from mmtbox.formats.durable import write_durably
 from mmtbox.tasks.strength.scale import whole_grade
 from mmtlab.archive.archive import Archive
+from mmtlab.archive.upkeep import hash_of
 from mmtlab.core.outputs import writing_to
 from mmtlab.learning.held_out import GOOD, NO_SKILL, TOO_LITTLE_DATA, WEAK
 from mmtlab.learning.stats import for_json, kappa_by_group
@@ -92,17 +94,19 @@ def study_findings(
     selection = select(archive, exams, test, model)
     reliability = reliability_figures(selection.cases, within_days)
     if not selection.pairs and selection.left_out[TRAINED_ON]:
-        raise DataError(
+        raise TooFewError(
             f"{archive.folder}: the model was trained on all of these patients, so it would flatter itself; "
             "see its training's report, or examine new patients"
         )
     if not (selection.pairs or reliability[RETEST] or reliability[BETWEEN_EXAMINERS]):
-        raise DataError(f"{archive.folder}: has no muscle test with a blind grade; {HOW_TO_COLLECT}")
+        raise TooFewError(f"{archive.folder}: has no muscle test with a blind grade; {HOW_TO_COLLECT}")
     is_simulated = exams[0].listing.name.simulated
     agreement = for_json(by_group(selection.pairs)) if selection.pairs else None
     return {
         "format_version": FORMAT_VERSION,
         "verdict": _verdict(agreement, is_simulated),
+        "made": date.today().isoformat(),
+        "made_from": hash_of(archive.record),
         "simulated": is_simulated,
         "exams": len(selection.pairs) + selection.left_out.total(),
         "model": model.name if model else None,

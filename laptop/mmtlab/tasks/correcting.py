@@ -8,7 +8,7 @@ from datetime import date, timedelta
 from functools import partial
 
 from mmtbox.core.dates import EARLIEST_DATE
-from mmtbox.core.errors import ConfigError, DataError, suggest
+from mmtbox.core.errors import ConfigError, DataError, MistakeError, suggest
 from mmtbox.core.settings import BY_EYE, SIDES
 from mmtbox.core.streams import (
     ACTIVE,
@@ -66,7 +66,9 @@ def entries_of(archive: Archive, filed: FiledExam, correction: Correction) -> li
         entries.append(admission_after(filed, owner_id, is_undone=not correction.ends_admission))
     if correction.side:
         if correction.side not in SIDES:
-            raise ConfigError(f"{correction.side[:20]!r} is no side; {suggest(correction.side, SIDES)}")
+            raise MistakeError(
+                f"{correction.side[:20]!r} is no side; {suggest(correction.side, SIDES)}", "side"
+            )
         entries.append(Side(exam=key, side="left" if correction.side == "left" else "right"))
     if correction.day:
         entries.append(Day(exam=key, day=parse_day(correction.day)))
@@ -76,7 +78,7 @@ def entries_of(archive: Archive, filed: FiledExam, correction: Correction) -> li
         exam = archive.open(filed).exam
         entries += [_checked(exam, mark, key) for mark in correction.marks]
     if len(correction.note) > MAX_NOTE_LENGTH:
-        raise ConfigError(f"the note is longer than {MAX_NOTE_LENGTH} characters; shorten it")
+        raise MistakeError(f"the note is longer than {MAX_NOTE_LENGTH} characters; shorten it", "note")
     if correction.note:
         printable = re.sub(r"[\x00-\x08\x0b-\x1f\ud800-\udfff]", "?", correction.note)
         entries.append(Note(exam=key, text=printable))
@@ -110,7 +112,8 @@ def _checked(exam: Exam, mark: Mark, key: str) -> Marked:
         value, allowed = task.spelt(value) or "", task.answers(exam, number)
         if value not in allowed:
             hint = suggest(mark.value, allowed) if allowed else "this task takes none"
-            raise ConfigError(f"{mark.value[:40]!r} is no answer for number {number}; {hint}")
+            field = "grade" if mark.action == RESULT else "answer"
+            raise MistakeError(f"{mark.value[:40]!r} is no answer for number {number}; {hint}", field)
     return Marked(exam=key, action=mark.action, repetition=number, value=value)
 
 
@@ -120,14 +123,14 @@ def admission_after(last: FiledExam, patient_id: str, is_undone: bool = False) -
     return Admission(patient=patient_id, after=last.key, day=day, is_undone=is_undone)
 
 
-def parse_day(text: str) -> date:
+def parse_day(text: str, field: str = "day", earliest: date = EARLIEST_DATE) -> date:
     try:
         day = date.fromisoformat(text.strip())
     except ValueError:
-        raise ConfigError(f"{text[:40]!r} is not a date; write it as YYYY-MM-DD") from None
+        raise MistakeError(f"{text[:40]!r} is not a date; write it as YYYY-MM-DD", field) from None
     # It may be tomorrow on a ward in another time zone.
-    if not EARLIEST_DATE <= day <= date.today() + timedelta(days=1):
-        raise ConfigError(f"{day} is in the future, or before {EARLIEST_DATE.year}; check the date")
+    if not earliest <= day <= date.today() + timedelta(days=1):
+        raise MistakeError(f"{day} is in the future, or before {earliest.year}; check the date", field)
     return day
 
 
@@ -155,7 +158,7 @@ def moves_to(record: Record, exams: Sequence[FiledExam], label: str) -> list[Mov
 def joining(patient: Patient, other: Patient) -> SamePerson:
     """Says that two patients are one person, who goes by `other`'s label from now on."""
     if patient == other or patient.simulated != other.simulated:
-        raise ConfigError("give two different patients, both real or both simulated")
+        raise MistakeError("give two different patients, both real or both simulated")
     numbers = sorted({number for _, number in patient.labels | other.labels})
     return SamePerson(patient=patient.id, other=other.id, numbers=tuple(numbers))
 

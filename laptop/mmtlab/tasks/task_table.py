@@ -1,6 +1,6 @@
 """The laptop's table of tasks. A task with no row here is still pulled, exported and listed in reports."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -16,7 +16,10 @@ from mmtbox.tasks.strength.marks import RESULT
 from mmtbox.tasks.strength.scale import GRADE_LABELS
 from mmtbox.tasks.task_table import task_named
 from mmtlab.archive.archive import CorrectedExam
+from mmtlab.tasks.course import Course
+from mmtlab.tasks.fma.courses import fma_courses
 from mmtlab.tasks.fma.history import FmaHistory
+from mmtlab.tasks.strength.courses import strength_courses
 from mmtlab.tasks.strength.history import StrengthHistory
 from mmtlab.tasks.strength.labels import parse_grade
 
@@ -37,10 +40,16 @@ class LabTask:
     answers: Callable[[Exam, int], Sequence[str]] = lambda exam, number: ()  # what `correct` accepts
     spelt: Callable[[str], str | None] = str.strip  # a typed answer, as `answers` would have it
     history: Callable[[], TaskHistory] | None = None
+    courses: Callable[[Any], Iterable[Course]] = lambda history: ()  # from that, for the browser's pages
     template: str = "exam.html"  # for one exam in a patient's report
     template_values: Mapping[str, Any] = field(default_factory=dict)
     has_traces: bool = False  # whether that draws the samples
     title: str | None = None  # over an exam in the report, in place of its position
+
+    @property
+    def has_one_grade(self) -> bool:
+        """Whether the whole exam has a grade, which a correction may set."""
+        return RESULT in self.actions
 
 
 LAB_TASKS = {
@@ -50,6 +59,7 @@ LAB_TASKS = {
         flags=("--result", "--step", "--held", "--unaided", "--felt", "--pain"),
         actions=(RESULT, PASSIVE, ASSISTED, ACTIVE, *ANSWERS),
         history=StrengthHistory,
+        courses=strength_courses,
         template_values={"tests": TESTS},
         template="exam-strength.html",
         has_traces=True,
@@ -70,6 +80,7 @@ LAB_TASKS = {
         last_number=lambda exam: max(QUESTIONS),
         answers=lambda exam, number: [str(score) for score in QUESTIONS[number].scores],
         history=FmaHistory,
+        courses=fma_courses,
         template="exam-fma.html",
         template_values={"names": USUAL_NAMES, "scores_of": scores_of},
         title="Fugl-Meyer",

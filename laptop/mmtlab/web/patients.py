@@ -1,43 +1,31 @@
-"""The pages of patients and their exams: reading, correcting, moving and erasing."""
+"""The pages of patients: their results, their facts and their admissions."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping
+from datetime import date
 from itertools import pairwise
+from typing import Any
 
 import flask
+import msgspec
 from flask.typing import ResponseReturnValue
 from msgspec.structs import replace
 
-from mmtbox.core.errors import ConfigError, DataError
-from mmtbox.core.settings import STRENGTH
-from mmtbox.core.streams import Mark
-from mmtbox.record.entries import Admission
+from mmtbox.core.errors import MistakeError
+from mmtbox.record.entries import Admission, Description, PatientFacts
 from mmtbox.record.record import FiledExam, Patient
-from mmtbox.tasks.fma import FMA
-from mmtbox.tasks.strength.marks import RESULT
-from mmtlab.archive.archive import changing
-from mmtlab.archive.erasing import erasure_of, exams_to_forget
-from mmtlab.archive.naming import parse_label
-from mmtlab.pages.charts import COLOURS
+from mmtlab.archive.naming import title_of
+from mmtlab.archive.patient_table import MAX_AGE
+from mmtlab.reporting.courses import courses_of
 from mmtlab.reporting.history import Dossier, History, record_text
-from mmtlab.reporting.traces import traces_of
-from mmtlab.tasks.correcting import (
-    Correction,
-    admission_after,
-    destination,
-    entries_of,
-    joining,
-    moves_to,
-    parse_day,
-    parting,
-)
-from mmtlab.tasks.task_table import lab_task
-from mmtlab.web.workspace import archive, field_of, go_to, page, workspace
+from mmtlab.tasks.correcting import admission_after, joining, parse_day, parting
+from mmtlab.web.forms import field_of, go_to, returns_to
+from mmtlab.web.workspace import archive, page, workspace
 
 views = flask.Blueprint("patients", __name__)
 
-FUGL_MEYER = "fugl-meyer"
 LIKELY_DISCHARGE_DAYS = 14  # After a gap this long, the form suggests that a new admission began.
+EARLIEST_STROKE = date(1930, 1, 1)
 
 
 def patient_at(patient_id: str) -> Patient:
@@ -56,7 +44,8 @@ def index() -> str:
     rows = [
         (each, record.exams_of(each))
         for each in record.patients.values()
-        if not wanted or any(wanted.lstrip("0") == str(number) for _, number in each.labels)
+        if wanted in ("", each.short_label)
+        or any(wanted.lstrip("0") == str(number) for _, number in each.labels)
     ]
     rows.sort(key=lambda row: when.utc.timestamp() if (when := row[1][-1].when) else 0, reverse=True)
     return page("app/patients.html", rows=rows, wanted=wanted)
@@ -69,115 +58,102 @@ def show(patient_id: str) -> str:
     days = sorted({each.when.day for each in stays[-1].exams if each.when})
     after_gaps = [day for before, day in pairwise(days) if (day - before).days >= LIKELY_DISCHARGE_DAYS]
     others = (each for each in record.patients.values() if each != patient)
+    courses = courses_of(history)
+    charted = {(title_of(exam_at(each.exam)), exam_at(each.exam).side) for each in courses if each.exam}
+    latest = {(title_of(each.filed), each.filed.side): each.filed for each in history.dossier.counted}
     return page(
         "app/patient.html",
         patient=patient,
         history=history,
+        courses=sorted(
+            courses, key=lambda each: (not each.is_worse, patient.facts.is_affected(each.side) is False)
+        ),
+        uncharted=[exam for subject, exam in latest.items() if subject not in charted],
+        exam_at=exam_at,
         stays=stays,
         first_days=days[1:],
         likely_day=max(after_gaps or days, default=None),
         namesakes=[
             each for each in others if each.simulated == patient.simulated and each.labels & patient.labels
         ],
-        boxes=sorted({each.box for each in record.patients.values()}),
         text=record_text(history),
         has_index=False,
     )
 
 
-@views.get("/patients/<patient_id>/trends/<test>")
-def trends(patient_id: str, test: str) -> str:
-    """Charts one test. Each has its own page, since each chart takes a tenth of a second."""
-    dossier, name = Dossier.of(archive(), patient_at(patient_id)), None if test == FUGL_MEYER else test
-    wanted = [each for each in dossier.counted if each.filed.listing.test == name]
+@views.get("/patients/<patient_id>/trends/<subject>")
+def trends(patient_id: str, subject: str) -> str:
+    """Charts one test, or a task that has none. Each has its own page, since a large chart takes 0.1 s."""
+    dossier = Dossier.of(archive(), patient_at(patient_id))
+    listings = ((each, each.filed.listing) for each in dossier.counted)
+    wanted = [each for each, listing in listings if subject == (listing.test or listing.name.task)]
     history = History(dataclasses.replace(dossier, counted=wanted or flask.abort(404)))
     with workspace().lock:  # Matplotlib's style is global.
-        return page("app/trends.html", history=history, name=STRENGTH if name else FMA)
+        return page("app/trends.html", history=history)
 
 
-@views.get("/exams/<key>")
-def exam(key: str) -> str:
-    filed = exam_at(key)
-    if not filed.is_sound:
-        return page("app/exam.html", filed=filed, corrected=None)
-    corrected = archive().open(filed)
-    task = lab_task(corrected.exam.task)
-    traces = traces_of(corrected) if task.has_traces else None
-    values = {"exam": corrected.exam, "task": task, "traces": traces, "colours": COLOURS}
-    return page("app/exam.html", filed=filed, corrected=corrected, **values)
+@views.post("/patients/<patient_id>/facts")
+@returns_to(show)
+def describe(patient_id: str) -> ResponseReturnValue:
+    """Saves the facts that differ from those that the form showed, so that an old tab undoes nothing."""
+    patient, form = patient_at(patient_id), flask.request.form
+    names = ("affected_side", "age", "sex", "stroke_day")
+    changed = {name: field_of(name) for name in names if field_of(name) != form.get(f"shown_{name}", "")}
+    facts = replace(patient.facts, **_facts_from(changed))
+    if facts != patient.facts:
+        archive().add([Description(patient=patient.id, facts=facts)])
+    return go_to("patients.show", "The patient's details are saved.", patient_id=patient.id)
 
 
-@views.post("/exams/<key>")
-def correct(key: str) -> ResponseReturnValue:
-    """Saves a correction. An empty field means no change, so that an old tab undoes nothing."""
-    grade, side, day, note = map(field_of, ("grade", "side", "day", "note"))
-    marks = [Mark(0.0, RESULT, value=grade)] if grade else []
-    correction = Correction(marks=marks, side=side, day=day, note=note)
-    if not (entries := entries_of(archive(), exam_at(key), correction)):
-        raise ConfigError("nothing has changed; choose a grade, a side or a date, or write a note")
-    archive().add(entries)
-    return go_to("patients.exam", key=key, done="saved")
-
-
-@views.post("/move")
-def move() -> ResponseReturnValue:
-    form, record = flask.request.form, archive().record
-    if not (chosen := [exam_at(key) for key in form.getlist("exam")]):
-        raise ConfigError("no exam is ticked; tick those that belong to the other patient")
-    typed = parse_label(form.get("number", ""))
-    label = typed.string if typed["box"] or not form.get("box") else f"{form['box']}-{typed.string}"
-    moves = moves_to(record, chosen, label)
-    if not (form.get("is_new") or destination(record, chosen[0], label)):
-        return page("app/new-patient.html", chosen=chosen, move=moves[0])
-    archive().add(moves)
-    return go_to("patients.show", patient_id=moves[0].patient, done="saved")
+def _facts_from(typed: Mapping[str, str]) -> dict[str, Any]:
+    """The typed facts as values. An empty field takes a fact away."""
+    facts: dict[str, Any] = {name: text or None for name, text in typed.items()}
+    if age := typed.get("age"):
+        if not (len(age) <= 3 and age.isdecimal() and int(age) <= MAX_AGE):
+            raise MistakeError(f"give the age in whole years, from 0 to {MAX_AGE}", "age")
+        facts["age"] = int(age)
+    if "stroke_day" in typed:
+        facts["weeks_since_stroke"] = None
+    if day := typed.get("stroke_day"):
+        facts["stroke_day"] = parse_day(day, "stroke_day", EARLIEST_STROKE)
+    try:
+        checked = msgspec.convert(facts, PatientFacts)
+    except msgspec.ValidationError:
+        raise MistakeError("choose the side and the sex from their lists") from None
+    return {name: getattr(checked, name) for name in facts}
 
 
 @views.post("/patients/<patient_id>/admission")
+@returns_to(show)
 def admission(patient_id: str) -> ResponseReturnValue:
-    form, patient = flask.request.form, patient_at(patient_id)
-    if undone := form.get("undo"):
+    patient = patient_at(patient_id)
+    if undone := field_of("undo"):
         begun = (stay.begun_by for stay in archive().record.stays_of(patient))
-        begun_by = next((each for each in begun if each and each.start == undone), None) or flask.abort(400)
-        entry = replace(begun_by, is_undone=True)
-    elif form.get("day"):
-        entry = Admission(patient=patient.id, day=parse_day(form["day"]))
+        if not (begun_by := next((each for each in begun if each and each.start == undone), None)):
+            raise MistakeError("that admission has been undone already")
+        entry, said = replace(begun_by, is_undone=True), "The two admissions are one again."
+    elif field_of("day"):
+        entry = Admission(patient=patient.id, day=parse_day(field_of("day")))
+        said = "A new admission has begun. Earlier exams are no longer compared."
     else:
-        entry = admission_after(exam_at(form.get("last", "")), patient.id)
+        last = exam_at(field_of("last"))
+        if archive().record.stays_of(patient)[-1].exams[-1:] != [last]:
+            raise MistakeError(
+                "nothing has changed, since this page was out of date; look at the exams again"
+            )
+        entry, said = admission_after(last, patient.id), "This admission has ended."
     archive().add([entry])
-    return go_to("patients.show", patient_id=patient.id, done="saved")
+    return go_to("patients.show", said, patient_id=patient.id)
 
 
 @views.post("/patients/<patient_id>/same")
+@returns_to(show)
 def same_person(patient_id: str) -> ResponseReturnValue:
-    patient, other = patient_at(patient_id), flask.request.form.get("other")
-    archive().add([joining(patient, patient_at(other))] if other else parting(archive().record, patient))
-    return go_to("patients.show", patient_id=patient.id, done="saved")
-
-
-@views.route("/patients/<patient_id>/forget", methods=["GET", "POST"])
-def forget(patient_id: str) -> ResponseReturnValue:
-    patient = patient_at(patient_id)
-    return _erasing(exams_to_forget(archive().record, patient), patient.number, patient)
-
-
-@views.route("/exams/<key>/erase", methods=["GET", "POST"])
-def erase(key: str) -> ResponseReturnValue:
-    exam = exam_at(key)
-    return _erasing([exam], exam.label[1], None)
-
-
-def _erasing(exams: Sequence[FiledExam], number: int, patient: Patient | None) -> ResponseReturnValue:
-    """Lists the exams, and erases them only if they are still those that the person saw listed."""
-    form, erasure = flask.request.form, erasure_of(archive().record, exams, patient)
-    listed = " ".join(sorted(erasure.exams | erasure.moves))
-    if form.get("listed") != listed:
-        values = {"exams": exams, "number": number, "patient": patient, "listed": listed}
-        return page("app/forget.html", has_changed=flask.request.method == "POST", **values)
-    if field_of("number") != str(number):
-        raise ConfigError(f"nothing is erased, since that is not the patient's number; type {number}")
-    with changing(workspace().folder) as locked:
-        locked.add([erasure])
-    if locked.unerased:
-        raise DataError(f"the exams are erased, but {locked.unerased}")
-    return go_to("patients.index" if patient else "today.show", done="erased")
+    patient, other = patient_at(patient_id), field_of("other")
+    if not other:
+        archive().add(parting(archive().record, patient))
+    elif patient_at(other) != patient:
+        archive().add([joining(patient, patient_at(other))])
+    return go_to(
+        "patients.show", f"The records are {'joined' if other else 'parted'}.", patient_id=patient.id
+    )

@@ -13,6 +13,7 @@ from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 import flask
 import waitress
+from flask.typing import ResponseReturnValue
 from werkzeug.exceptions import HTTPException
 
 from mmtbox.core.errors import MmtError
@@ -21,10 +22,10 @@ from mmtbox.signals.filters import EmgFilter
 from mmtlab.archive.layout import scratch_of
 from mmtlab.archive.remote import Route
 from mmtlab.pages.charts import chart
-from mmtlab.pages.rendering import render
-from mmtlab.web import boxes, patients, research, today, upkeep
+from mmtlab.web import boxes, exams, patients, research, today, upkeep
+from mmtlab.web.forms import acting_once
 from mmtlab.web.ssh_access import SshAccess
-from mmtlab.web.workspace import Workspace
+from mmtlab.web.workspace import Workspace, page
 
 LOOPBACK = "127.0.0.1"
 MAX_FORM_BYTES, MAX_BACKUP_BYTES = 1_000_000, 10**12
@@ -33,7 +34,6 @@ POLICY = (
     "default-src 'none'; img-src data:; style-src 'self' 'unsafe-inline'; script-src 'self'; "
     "connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
 )
-_GONE = "It may have been moved or erased."
 _HEADERS = [
     ("Content-Security-Policy", POLICY),
     ("Cache-Control", "no-store"),  # or an erased patient would stay in the browser's cache
@@ -70,11 +70,17 @@ class Guard:
         return environ.get("HTTP_HOST") == self._host and not is_from_elsewhere
 
 
+class _App(flask.Flask):
+    def dispatch_request(self) -> ResponseReturnValue:
+        dispatch = super().dispatch_request
+        return acting_once(dispatch) if flask.request.method == "POST" else dispatch()
+
+
 def make_app(workspace: Workspace) -> flask.Flask:
-    app = flask.Flask("mmtlab.web")
+    app = _App("mmtlab.web")
     app.extensions["workspace"] = workspace
     app.config["MAX_CONTENT_LENGTH"] = MAX_FORM_BYTES
-    for module in (today, patients, boxes, research, upkeep):
+    for module in (today, patients, exams, boxes, research, upkeep):
         app.register_blueprint(module.views)
     app.register_error_handler(MmtError, _error_page)
     app.register_error_handler(HTTPException, _error_page)
@@ -82,13 +88,13 @@ def make_app(workspace: Workspace) -> flask.Flask:
 
 
 def _error_page(error: Exception) -> tuple[str, int]:
-    """Says what went wrong. It reads nothing of the archive, which may be what is wrong."""
-    title, text, status = "That did not work", f"{error}.", 400
+    """Says what went wrong. It reads no exam, since the archive may be what is wrong."""
+    status = 400
     if isinstance(error, HTTPException):
-        title, status = error.name, error.code or 500
-        text = _GONE if status == 404 else "Nothing has changed. Open the page again."
-    values = {"url": flask.url_for, "section": None, "done": None, "is_final": False}
-    return render("app/message.html", title=title, message=text, **values), status
+        status, cause = error.code or 500, getattr(error, "original_exception", None) or error
+        error = MmtError(repr(cause))
+    flask.g.error = error
+    return page("app/error.html", is_gone=status == 404), status
 
 
 def serve(
@@ -97,9 +103,12 @@ def serve(
     """Serves until Quit is pressed. `on_ready` gets the address."""
     has_quit, token = threading.Event(), secrets.token_urlsafe(24)
     listener = socket.create_server((LOOPBACK, 0))  # It closes with the process, as the server's threads do.
-    ssh, quit_soon = SshAccess(route, Path.home() / ".ssh"), threading.Timer(LAST_PAGE_S, has_quit.set).start
     workspace = Workspace(
-        folder=archive, ssh=ssh, scratch=scratch_of(archive), open_arguments=open_arguments, quit=quit_soon
+        folder=archive,
+        ssh=SshAccess(route, Path.home() / ".ssh"),
+        scratch=scratch_of(archive),
+        open_arguments=open_arguments,
+        quit=lambda: threading.Timer(LAST_PAGE_S, has_quit.set).start(),
     )
     try:
         # These are slow the first time, and no page should wait for them.
@@ -116,6 +125,6 @@ def serve(
         while not has_quit.wait(0.5):  # With no timeout, Windows would not notice Ctrl-C.
             pass
     finally:
-        for job in workspace.jobs.values():
+        for job in list(workspace.jobs.values()):
             job.stop()
         shutil.rmtree(workspace.scratch, ignore_errors=True)

@@ -3,18 +3,16 @@
 import base64
 import hashlib
 import shlex
-import subprocess
 import tempfile
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from mmtbox.core.errors import TransferError
 from mmtbox.formats.durable import sole_writer, write_durably
 from mmtlab.archive.box_list import NamedBox
-from mmtlab.archive.remote import Route, ssh_fault, words_of
+from mmtlab.archive.remote import Route, output_of, ssh_error, words_of
 from mmtlab.core.outputs import writing_to
 
-TIMEOUT_S = 30
+TIMEOUT_S = 45  # of silence. Nobody types a password here, and a therapist is waiting.
 
 
 @dataclass(frozen=True)
@@ -38,54 +36,52 @@ class SshAccess:
         with writing_to(self._folder):
             self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             if not self._key.exists():
-                _run(["ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-C", "mmtlab", "-f", str(self._key)])
-        return _run(["ssh-keygen", "-y", "-f", str(self._key)]).stdout.strip()
+                options = ["-q", "-t", "ed25519", "-N", "", "-C", "mmtlab", "-f", str(self._key)]
+                output_of(["ssh-keygen", *options], TIMEOUT_S)
+        return output_of(["ssh-keygen", "-y", "-f", str(self._key)], TIMEOUT_S)[0].strip()
 
     def host_key(self, box: NamedBox) -> HostKey:
         """The key that the box presents. This logs in nowhere, and trusts nothing yet."""
         with tempfile.TemporaryDirectory() as folder:
             seen = Path(folder, "seen")
             settings = "StrictHostKeyChecking=accept-new PreferredAuthentications=none HashKnownHosts=no"
-            said = _run([*self._ssh(seen, f"{settings} ConnectTimeout=15"), "--", box.host, "true"]).stderr
+            command = [*self._ssh(seen, f"{settings} ConnectTimeout=15"), "--", box.host, "true"]
+            _, said = output_of(command, TIMEOUT_S)
             if not seen.exists():
-                raise TransferError(f"{box.name}: {ssh_fault(said) or 'did not answer; check its address'}")
+                raise ssh_error(said)
             return HostKey(seen.read_text("utf-8").splitlines()[0])
+
+    def has_another(self, key: HostKey) -> bool:
+        """Whether a different key has been trusted for that host."""
+        return any(line.split()[:1] == key.line.split()[:1] and line != key.line for line in self._trusted())
+
+    def _trusted(self) -> list[str]:
+        return self._known_hosts.read_text("utf-8").splitlines() if self._known_hosts.exists() else []
 
     def trust(self, key: HostKey) -> None:
         """Stores a host's key, in place of any earlier one."""
         self.public_key()
         with writing_to(self._known_hosts), sole_writer(self._folder):
-            lines = self._known_hosts.read_text("utf-8").splitlines() if self._known_hosts.exists() else []
-            others = [line for line in lines if line.split()[:1] != key.line.split()[:1]]
+            others = [line for line in self._trusted() if line.split()[:1] != key.line.split()[:1]]
             write_durably(self._known_hosts, "".join(f"{line}\n" for line in (*others, key.line)).encode())
 
     def route_to(self, box: NamedBox) -> Route:
         command = [*self._ssh(self._known_hosts, "StrictHostKeyChecking=yes"), "-i", self._key.as_posix()]
-        return replace(self._route, ssh=shlex.join(command), data_dir=box.data_dir)
+        return replace(self._route, ssh=shlex.join(command), data_dir=box.data_dir, timeout_s=TIMEOUT_S)
 
     def arguments_for(self, box: NamedBox) -> list[str]:
         route = self.route_to(box)
         data_dir = [f"--data-dir={route.data_dir}"] if route.data_dir else []
-        return [box.host, f"--ssh={route.ssh}", f"--mmtbox={route.mmtbox}", *data_dir]
+        return [
+            box.host,
+            f"--ssh={route.ssh}",
+            f"--mmtbox={route.mmtbox}",
+            f"--timeout={TIMEOUT_S}",
+            *data_dir,
+        ]
 
     def _ssh(self, known_hosts: Path, settings: str) -> list[str]:
         """The ssh command, in batch mode: with no terminal there is nobody to ask for a password."""
         known = f'UserKnownHostsFile="{known_hosts.as_posix()}"'
         options = ["BatchMode=yes", known, "GlobalKnownHostsFile=none", *settings.split()]
         return [*words_of(self._route.ssh), *(word for each in options for word in ("-o", each))]
-
-
-def _run(command: list[str]) -> "subprocess.CompletedProcess[str]":
-    try:
-        return subprocess.run(
-            command,
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            encoding="utf-8",
-            errors="replace",
-            timeout=TIMEOUT_S,
-        )
-    except OSError as error:
-        raise TransferError(f"cannot run {command[0]} ({error.strerror}); install OpenSSH's client") from None
-    except subprocess.TimeoutExpired:
-        raise TransferError("the box did not answer; check that it is on, and on this network") from None

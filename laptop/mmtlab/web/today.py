@@ -1,59 +1,146 @@
-"""The first page: fetching from every box, what needs a decision, and a day's results."""
+"""The first page: fetching from every box, what needs attention, and a day's results by patient."""
 
-from collections import defaultdict
-from datetime import date
+from collections import Counter, defaultdict
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
 
 import flask
 from flask.typing import ResponseReturnValue
 
-from mmtbox.core.errors import DataError
+from mmtbox.core.errors import DataError, MistakeError, append_if, plural
+from mmtbox.record.record import FiledExam, Patient
 from mmtlab.archive.box_list import NamedBox, read_boxes
-from mmtlab.web.workspace import JobStep, archive, go_to, page, workspace
+from mmtlab.archive.naming import title_of
+from mmtlab.archive.upkeep import last_backup, not_backed_up
+from mmtlab.reporting.history import Dossier
+from mmtlab.tasks.correcting import parse_day
+from mmtlab.tasks.course import Course
+from mmtlab.tasks.task_table import lab_task
+from mmtlab.web.boxes import statuses_of
+from mmtlab.web.forms import go_to, returns_to
+from mmtlab.web.jobs import JobStep
+from mmtlab.web.workspace import archive, page, workspace
 
 views = flask.Blueprint("today", __name__)
+
+RECENT = timedelta(days=7)  # A decline stays on the first page this long, since exams may be fetched late.
+
+
+@dataclass(frozen=True)
+class PatientDay:
+    """A patient's exams of one day, and their courses as they stood at the end of it."""
+
+    patient: Patient
+    exams: list[FiledExam]
+    courses: list[Course]
+
+    @property
+    def open_exams(self) -> list[FiledExam]:
+        """Those that have left no result, and were not done again."""
+        kept = (each for each in self.exams if not (each.brief and each.brief.is_cancelled))
+        latest = {(title_of(each), each.side): each for each in kept}
+        return [each for each in latest.values() if not _has_result(each)]
+
+
+def _has_result(exam: FiledExam) -> bool:
+    lacks_grade = lab_task(exam.listing.name.task).has_one_grade and not (exam.brief and exam.brief.label)
+    return exam.stands and not lacks_grade
 
 
 @views.get("/")
 def show() -> str:
-    record, problems, today = archive().record, archive().problems, date.today().isoformat()
-    day, of_day = flask.request.args.get("day", today), defaultdict(list)
-    for exam in (each for each in record.exams.values() if each.patient and each.when):
-        of_day[str(exam.when and exam.when.day)].append(exam)
+    here, record, errors = workspace(), archive().record, archive().errors
+    day, of_day = date.today(), defaultdict(list)
+    try:
+        day = parse_day(flask.request.args.get("day") or str(day), earliest=date.min)
+    except MistakeError as error:
+        flask.g.error = error
+    for exam in record.exams.values():
+        if exam.patient and exam.when:
+            of_day[exam.when.day].append(exam)
     boxes: list[NamedBox] = []
     try:
-        boxes = read_boxes(workspace().folder)
+        boxes = read_boxes(here.folder)
     except DataError as error:
-        problems.append(str(error))
+        errors.append(error)
+    seen = _patient_days(of_day.get(day, []), day)
+    declines = [(each.patient, course) for each in seen for course in each.courses if course.is_worse]
+    if day == date.today():
+        recent = {exam.patient for each in of_day if each >= day - RECENT for exam in of_day[each]}
+        declines = _recent_declines([each for each in record.patients.values() if each in recent])
+    worse = {patient for patient, _ in declines}
     unsound = (each for each in record.exams.values() if not (each.is_sound or each.doubt))
     return page(
         "app/today.html",
         day=day,
-        is_today=day == today,
         earlier=max((each for each in of_day if each < day), default=None),
-        later=min((each for each in (*of_day, today) if each > day), default=None),
-        exams=record.in_order(of_day.get(day, ()))[::-1],
+        later=min((each for each in (*of_day, date.today()) if each > day), default=None),
+        seen=sorted(seen, key=lambda each: (each.patient not in worse, not each.open_exams)),
+        declines=declines,
         undated=sum(bool(each.when and not each.when.is_trusted) for each in record.exams.values()),
         is_empty=not record.exams,
         undecided=[each for each in record.unowned if each.doubt],
         unsound=record.in_order(unsound)[::-1],
-        problems=problems,
-        boxes=boxes,
+        errors=errors,
+        boxes=statuses_of(boxes),
+        backup=(backup := last_backup(here.folder)),
+        unsaved=len(not_backed_up(record, backup)),
     )
 
 
+def _patient_days(exams: list[FiledExam], day: date) -> list[PatientDay]:
+    """Groups a day's exams by patient, the one who was seen last first."""
+    record, of_patient = archive().record, defaultdict[Patient, list[FiledExam]](list)
+    for exam in reversed(record.in_order(exams)):
+        assert exam.patient
+        of_patient[exam.patient].insert(0, exam)
+    days = []
+    for patient, own in of_patient.items():
+        stay = next(stay.exams for stay in record.stays_of(patient) if own[-1] in stay.exams)
+        so_far = [archive().opener(each) for each in stay[: stay.index(own[-1]) + 1] if each.stands]
+        courses = workspace().courses(replace(Dossier.of(archive(), patient), counted=so_far))
+        days.append(PatientDay(patient, own, [each for each in courses if each.points[-1].when.day == day]))
+    return days
+
+
+def _recent_declines(patients: list[Patient]) -> list[tuple[Patient, Course]]:
+    """Each latest result that is recent and worse than before, in an admission that has not ended."""
+    found = []
+    for dossier in (Dossier.of(archive(), each) for each in patients):
+        for course in workspace().courses(dossier):
+            age = date.today() - course.points[-1].when.day
+            if course.is_worse and age <= RECENT and (age.days <= 0 or not dossier.has_ended):
+                found.append((dossier.patient, course))
+    return sorted(found, key=lambda each: each[1].points[-1].when.day, reverse=True)
+
+
+def _fetched(counts: Counter[str]) -> str:
+    new = counts["copied"] + counts["copied while still open"]
+    text = f"Fetched {plural(new, 'new exam')}." if new else "There are no new exams."
+    text = append_if(text, " One is still open on the box.", counts["copied while still open"])
+    return append_if(text, f" The box has erased {plural(counts['erased'], 'exam')}.", counts["erased"])
+
+
 @views.post("/fetch")
+@returns_to(show)
 def fetch() -> ResponseReturnValue:
     here = workspace()
-    pull, boxes = ["pull", f"--archive={here.folder}"], read_boxes(here.folder)
-    if steps := [JobStep(box.name, pull + here.ssh.arguments_for(box), subject=box.host) for box in boxes]:
-        here.start("fetch", steps)
+    pull = ["pull", f"--archive={here.folder}"]
+    steps = [
+        JobStep(f"Fetching from {box.name}", pull + here.ssh.arguments_for(box), _fetched, box)
+        for box in read_boxes(here.folder)
+    ]
+    if not steps:
+        raise MistakeError("there is no box to fetch from; add one under Boxes")
+    here.start("fetch", steps, "today.show")
     return go_to("today.show")
 
 
 @views.post("/examples")
 def examples() -> ResponseReturnValue:
-    here = workspace()
-    here.start("examples", [JobStep("Simulated ward", ["examples", f"--archive={here.folder}"])])
+    here, said = workspace(), "The simulated patients are ready. You can remove them under Boxes."
+    step = JobStep("Making simulated patients", ["examples", f"--archive={here.folder}"], lambda _: said)
+    here.start("examples", [step], "today.show")
     return go_to("today.show")
 
 
@@ -61,3 +148,11 @@ def examples() -> ResponseReturnValue:
 def progress(name: str) -> ResponseReturnValue:
     job = workspace().jobs.get(name) or flask.abort(404)
     return {"running": job.is_running, "doing": job.doing, "percent": job.percent}
+
+
+@views.post("/jobs/<name>/stop")
+def stop(name: str) -> ResponseReturnValue:
+    job = workspace().jobs.get(name) or flask.abort(404)
+    if flask.request.form.get("job") == job.id:  # An old tab must not stop a later one.
+        job.stop()
+    return flask.redirect(job.home, 303)

@@ -1,28 +1,24 @@
 """Backups, the desktop shortcut, and quitting."""
 
-import hashlib
 import shutil
+from collections import Counter
 from datetime import date
 
 import flask
 from flask.typing import ResponseReturnValue
 
-from mmtbox.core.errors import ConfigError, DataError
+from mmtbox.core.errors import DataError, MistakeError, append_if, plural
 from mmtlab.archive.backup import erased_by, opened_backup
+from mmtlab.archive.upkeep import contents_of, last_backup, not_backed_up, note_backup
 from mmtlab.core.outputs import writing_to
+from mmtlab.web.forms import field_of, go_to, returns_to
+from mmtlab.web.jobs import JobStep
 from mmtlab.web.shortcut import make_shortcut
-from mmtlab.web.workspace import JobStep, archive, go_to, page, workspace
+from mmtlab.web.workspace import archive, page, workspace
 
 views = flask.Blueprint("upkeep", __name__)
 
 _BACKUP, _UPLOAD = "backup.zip", "upload.zip"
-
-
-def _contents() -> str:
-    """A hash that changes with any exam or entry of the archive."""
-    record = archive().record
-    exams = [(e.key, e.listing.progress, e.listing.finished, e.is_sound) for e in record.exams.values()]
-    return hashlib.sha256(repr((exams, [each.id for each in record.entries])).encode()).hexdigest()
 
 
 def _has_backup() -> bool:
@@ -30,7 +26,7 @@ def _has_backup() -> bool:
     here = workspace()
     if here.is_running("backup") or not (here.scratch / _BACKUP).exists():
         return False
-    if here.backed_up != _contents():
+    if here.backed_up != contents_of(archive().record):
         (here.scratch / _BACKUP).unlink()
     return (here.scratch / _BACKUP).exists()
 
@@ -38,20 +34,33 @@ def _has_backup() -> bool:
 @views.get("/backup")
 def show() -> str:
     here, has_backup = workspace(), _has_backup()
-    is_outdated = here.backed_up not in ("", _contents()) and not here.is_running("backup")
-    return page("app/upkeep.html", archive=here.folder, has_backup=has_backup, is_outdated=is_outdated)
+    record, backup = archive().record, last_backup(here.folder)
+    return page(
+        "app/upkeep.html",
+        archive=here.folder,
+        is_empty=not record.exams,
+        has_backup=has_backup,
+        is_outdated=here.backed_up not in (None, contents_of(record)) and not here.is_running("backup"),
+        backup=backup,
+        unsaved=len(not_backed_up(record, backup)),
+    )
+
+
+def _backed_up(counts: Counter[str]) -> str:
+    return f"The backup holds {plural(counts['exams'], 'exam')}, and is checked. Now save it, under Backup."
 
 
 @views.post("/backup")
+@returns_to(show)
 def back_up() -> ResponseReturnValue:
     here = workspace()
     with here.lock, writing_to(out := here.scratch / _BACKUP):
         if not here.is_running("backup"):
             here.scratch.mkdir(mode=0o700, parents=True, exist_ok=True)
             out.unlink(missing_ok=True)  # A failed one must not leave the last one on offer.
-            here.backed_up, here.is_backup_saved = _contents(), False
-        step = JobStep("Backup", ["backup", f"--archive={here.folder}", f"--out={out}"], subject=str(out))
-        here.start("backup", [step])
+            here.backed_up, here.is_backup_saved = contents_of(archive().record), False
+        step = JobStep("Making a backup", ["backup", f"--archive={here.folder}", f"--out={out}"], _backed_up)
+        here.start("backup", [step], "upkeep.show")
     return go_to("upkeep.show")
 
 
@@ -59,31 +68,45 @@ def back_up() -> ResponseReturnValue:
 def download() -> ResponseReturnValue:
     if not _has_backup():
         return go_to("upkeep.show")
-    name, workspace().is_backup_saved = f"mmtbox-{date.today()}.zip", True
-    return flask.send_from_directory(workspace().scratch, _BACKUP, as_attachment=True, download_name=name)
+    here, name = workspace(), f"mmtbox-{date.today()}.zip"
+    here.is_backup_saved = True
+    note_backup(here.folder, here.backed_up or frozenset())
+    return flask.send_from_directory(here.scratch, _BACKUP, as_attachment=True, download_name=name)
 
 
 @views.post("/restore")
+@returns_to(show)
 def restore() -> ResponseReturnValue:
     here, upload = workspace(), workspace().scratch / _UPLOAD
     with writing_to(upload):
         here.scratch.mkdir(mode=0o700, parents=True, exist_ok=True)
     flask.request.max_content_length = shutil.disk_usage(here.scratch).free
     if not (file := flask.request.files.get("backup")):
-        raise ConfigError("no file is chosen; choose a backup")
+        raise MistakeError("no file is chosen; choose a backup", "backup")
     with here.lock, writing_to(upload):
         if here.is_running("restore"):
-            raise ConfigError("another backup is being restored; wait until that is done")
+            raise MistakeError("another backup is being restored; wait until that is done")
         file.save(upload)
         return _restoring(agreed="")
 
 
 @views.post("/restore/erasing")
+@returns_to(show)
 def go_on_restoring() -> ResponseReturnValue:
-    if agreed := flask.request.form.get("listed"):
-        return _restoring(agreed)
-    (workspace().scratch / _UPLOAD).unlink(missing_ok=True)
-    return go_to("upkeep.show")
+    here, upload = workspace(), workspace().scratch / _UPLOAD
+    with here.lock:
+        if here.is_running("restore") or not upload.exists():
+            raise MistakeError("that file has been restored or put aside already")
+        if agreed := field_of("listed"):
+            return _restoring(agreed)
+        upload.unlink()
+    return go_to("upkeep.show", "Nothing is restored.")
+
+
+def _restored(counts: Counter[str]) -> str:
+    text = f"Restored {plural(counts['restored'], 'exam')}."
+    text = append_if(text, f" This laptop had {counts['already here']} already.", counts["already here"])
+    return append_if(text, f" Erased {counts['erased here']}, as you agreed.", counts["erased here"])
 
 
 def _restoring(agreed: str) -> ResponseReturnValue:
@@ -92,30 +115,34 @@ def _restoring(agreed: str) -> ResponseReturnValue:
     try:
         with opened_backup(upload, here.folder) as backup:
             going = erased_by(backup, here.folder)
-    except DataError as error:
+    except DataError:
         upload.unlink(missing_ok=True)
-        raise DataError(str(error).replace(f"{upload}:", "that file")) from None
+        raise
     if going and (listed := " ".join(each.key for each in going)) != agreed:
         return page("app/restore.html", exams=going, listed=listed)
-    step = JobStep("Restoring", ["restore", upload, f"--archive={here.folder}", "--yes"], subject=str(upload))
-    here.start("restore", [step], lambda: upload.unlink(missing_ok=True))
+    step = JobStep("Restoring", ["restore", upload, f"--archive={here.folder}", "--yes"], _restored)
+    here.start("restore", [step], "upkeep.show", lambda: upload.unlink(missing_ok=True))
     return go_to("upkeep.show")
 
 
 @views.post("/shortcut")
+@returns_to(show)
 def shortcut() -> ResponseReturnValue:
     make_shortcut(workspace().open_arguments)
-    return go_to("upkeep.show", done="shortcut")
+    return go_to("upkeep.show", "There is now a shortcut on your desktop.")
 
 
 @views.post("/quit")
 def quit_() -> str:
     here = workspace()
-    running = (job for job in here.jobs.values() if job.is_running)
-    reasons = [f"This is still running, and would be cut short: {job.doing}." for job in running]
+    reasons = {
+        job.id: f"This is still running, and would be cut short: {job.doing}."
+        for job in list(here.jobs.values())
+        if job.is_running
+    }
     if not here.is_backup_saved and _has_backup():
-        reasons.append("You have made a backup, and not saved it. It is deleted when you quit.")
-    if reasons and not flask.request.form.get("anyway"):
+        reasons[_BACKUP] = "You have made a backup, and not saved it. It is deleted when you quit."
+    if reasons.keys() - field_of("anyway").split():  # An old tab has agreed only to those that it showed.
         return page("app/quit.html", reasons=reasons)
     here.quit()
-    return page("app/message.html", title="Closed", message="You can close this tab.", is_final=True)
+    return page("app/closed.html")

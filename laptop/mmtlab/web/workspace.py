@@ -1,97 +1,38 @@
 """What every page shares: the archive, its boxes, and the long work that runs beside the server."""
 
-import os
-import re
-import subprocess
-import sys
+import secrets
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
 import flask
 
 from mmtbox.core.errors import DataError
-from mmtbox.core.progress import PLAIN_PROGRESS
 from mmtlab.archive.archive import Archive
 from mmtlab.archive.box_list import read_box_list
 from mmtlab.archive.index import state_of
 from mmtlab.archive.layout import SIMULATED_BOX
 from mmtlab.archive.naming import result_of, title_of
 from mmtlab.pages.rendering import render
+from mmtlab.reporting.courses import CourseCache
+from mmtlab.web.advice import ADVICE
+from mmtlab.web.jobs import Job, JobStep
 from mmtlab.web.ssh_access import HostKey, SshAccess
-
-_PROGRESS = re.compile(r"\[(\d+)%\] (.*)")
-_FOR_A_TERMINAL = re.compile(r"^box [0-9a-f]{12}: | See \S.*report\.html$")
 
 
 @dataclass
-class JobStep:
-    """One command of a job, and then what it said."""
+class Submission:
+    """A form that was sent. Once acted on, it has a `location` to go to, and perhaps a message."""
 
-    title: str
-    arguments: Sequence[object]
-    prints_json: bool = False
-    subject: str = ""  # the host or file that its lines begin with, which `title` already names
-    lines: list[str] = field(default_factory=list)
-    has_failed: bool = False
-
-
-class Job:
-    """Runs `mmtlab` commands in turn, beside the server. One that fails does not stop the others."""
-
-    def __init__(self, steps: Sequence[JobStep], then: Callable[[], object]) -> None:
-        self.outcomes: list[JobStep] = []  # the steps that have ended
-        self.doing, self.percent, self.is_running = steps[0].title, 0, True
-        self._process: subprocess.Popen[str] | None = None
-        self._is_stopped = False
-        threading.Thread(target=self._run, args=(steps, then), daemon=True).start()
-
-    def stop(self) -> None:
-        self._is_stopped = True
-        if self._process:
-            self._process.terminate()
-
-    def _run(self, steps: Sequence[JobStep], then: Callable[[], object]) -> None:
-        try:
-            for step in (step for step in steps if not self._is_stopped):
-                self._run_step(step)
-                self.outcomes.append(step)
-            then()
-        finally:
-            self.is_running = False
-
-    def _run_step(self, step: JobStep) -> None:
-        self.doing, self.percent = step.title, 0
-        with subprocess.Popen(
-            [sys.executable, "-m", "mmtlab", *map(str, step.arguments)],
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.DEVNULL if step.prints_json else subprocess.PIPE,
-            stderr=subprocess.PIPE if step.prints_json else subprocess.STDOUT,
-            env=os.environ | {PLAIN_PROGRESS: "1", "PYTHONIOENCODING": "utf-8"},
-            encoding="utf-8",
-            errors="replace",
-        ) as self._process:
-            for line in filter(None, map(str.strip, self._process.stdout or self._process.stderr or ())):
-                if progress := _PROGRESS.fullmatch(line):
-                    self.doing, self.percent = f"{step.title}: {progress[2].lower()}", int(progress[1])
-                else:
-                    text = line.removeprefix("mmtlab: ").removeprefix(f"{step.subject}: ")
-                    step.lines.append(_FOR_A_TERMINAL.sub("", text))
-        step.has_failed = self._process.returncode != 0
-        if step.has_failed and not step.lines:
-            step.lines.append("It was stopped. Nothing is lost, so try again.")
-
-
-_DONE = {
-    "saved": "Saved.",
-    "added": "The box is added.",
-    "removed": "The box is off the list. Its exams stay.",
-    "erased": "Erased. Each box erases its copies at the next fetch. Delete older backups yourself.",
-    "shortcut": "There is now a shortcut on your desktop.",
-}
+    lock: threading.Lock = field(default_factory=threading.Lock)
+    location: str = ""
+    message: str = ""
+    is_told: bool = False
 
 
 @dataclass(kw_only=True)
@@ -102,17 +43,21 @@ class Workspace:
     open_arguments: Sequence[str]
     quit: Callable[[], None]
     jobs: dict[str, Job] = field(default_factory=dict)
+    submissions: dict[str, Submission] = field(default_factory=dict)
+    courses: CourseCache = field(default_factory=CourseCache)
     shown_keys: dict[tuple[str, str], HostKey] = field(default_factory=dict)  # by address and fingerprint
-    backed_up: str = ""  # what the archive held when the backup in `scratch` was begun
+    backed_up: frozenset[str] | None = None  # what the archive held when the backup in `scratch` was begun
     is_backup_saved: bool = False
     lock: threading.RLock = field(default_factory=threading.RLock)
     _kept: tuple[int, Archive] | None = None
 
-    def start(self, name: str, steps: Sequence[JobStep], then: Callable[[], object] = lambda: None) -> None:
+    def start(
+        self, name: str, steps: Sequence[JobStep], home: str, then: Callable[[], object] = lambda: None
+    ) -> None:
         """Starts the job, unless it is running. A second tab then joins that one."""
         with self.lock:
             if not self.is_running(name):
-                self.jobs[name] = Job(steps, then)
+                self.jobs[name] = Job(steps, flask.url_for(home), then)
 
     def current_archive(self, keep: bool = True) -> Archive:
         """The archive, which is read again only if a file has changed."""
@@ -143,16 +88,24 @@ def archive() -> Archive:
 
 
 def page(template: str, **values: Any) -> str:
-    here = workspace()
+    """Fills a page. `action` makes a form's address. `typed` is a form that has come back with an `error`."""
+    here, error = workspace(), flask.g.get("error")
     names = {SIMULATED_BOX: "Simulated ward"}
     with suppress(DataError):  # The first page says so, and it must not keep anyone from their patient.
         names |= read_box_list(here.folder).names
     return render(
         template,
         url=flask.url_for,
-        section=flask.request.blueprint,
-        done=_DONE.get(flask.request.args.get("done", "")),
-        jobs=here.jobs,
+        action=partial(flask.url_for, once=secrets.token_hex(8)),
+        endpoint=flask.request.endpoint or "",
+        is_answer=flask.request.method != "GET",
+        today=date.today(),
+        done=_message(),
+        jobs=_jobs_to_show(),
+        is_running=here.is_running,
+        error=error,
+        typed=flask.g.get("typed", {}),
+        advice=ADVICE,
         box_name=lambda box_id: names.get(box_id, f"box {box_id}"),
         title_of=title_of,
         result_of=result_of,
@@ -160,10 +113,19 @@ def page(template: str, **values: Any) -> str:
     )
 
 
-def field_of(name: str) -> str:
-    """What was typed into the form. Empty if it has no such field."""
-    return flask.request.form.get(name, "").strip()
+def _message() -> str:
+    """What the form that led here has done. It is said once."""
+    submission = workspace().submissions.get(flask.request.args.get("done", ""))
+    if not submission or submission.is_told:
+        return ""
+    submission.is_told = True
+    return submission.message
 
 
-def go_to(endpoint: str, **values: Any) -> flask.typing.ResponseReturnValue:
-    return flask.redirect(flask.url_for(endpoint, **values), 303)
+def _jobs_to_show() -> dict[str, Job]:
+    """The running jobs, and any that has ended: on the next page, and in each tab that watched it."""
+    watched = flask.request.args.get("job")
+    jobs = {name: job for name, job in list(workspace().jobs.items()) if not job.is_told or job.id == watched}
+    for job in jobs.values():
+        job.is_told = not job.is_running
+    return jobs

@@ -26,6 +26,7 @@ class Assessment:
     sums: dict[str, Sum]
     demo: bool
     change: int | None
+    key: str  # of its exam
 
     @property
     def total(self) -> int | None:
@@ -54,7 +55,8 @@ class FmaHistory:
         total, first = sums["total"].score, earlier[0].total if earlier else None
         change = None if total is None or first is None else total - first
         demo = any(item.rests_on_demo for item in exam.items)
-        self.assessments.append(Assessment(exam.when, exam.side, scores, sums, demo, change))
+        key = corrected.filed.key
+        self.assessments.append(Assessment(exam.when, exam.side, scores, sums, demo, change, key))
 
     def complete(self, side: str) -> list[Assessment]:
         return [each for each in self.assessments if each.side == side and each.total is not None]

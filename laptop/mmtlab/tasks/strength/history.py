@@ -112,6 +112,7 @@ def _given_by(result: Conclusion) -> str:
 class Change:
     text: str
     is_detectable: bool
+    is_down: bool = False
 
 
 def _changes(now: BriefTest, before: BriefTest) -> list[Change]:
@@ -134,14 +135,14 @@ def _change_of_grade(now: BriefTest, before: BriefTest) -> Iterator[Change]:
     if now.value - before.highest_value > DETECTABLE_GRADES - 0.01:
         yield Change(f"grade up from {was}", True)
     elif before.value - now.highest_value > DETECTABLE_GRADES - 0.01:
-        yield Change(f"grade down from {was}", True)
+        yield Change(f"grade down from {was}", True, is_down=True)
     elif (now.label, now.at_least) != (before.label, before.at_least):
         yield Change(f"grade was {was}", False)
 
 
 def _change_of(measure: str, gained: int, detectable: float, unit: str) -> Iterator[Change]:
     if abs(gained) > detectable:
-        yield Change(f"{measure} {'up' if gained > 0 else 'down'} {abs(gained)}{unit}", True)
+        yield Change(f"{measure} {'up' if gained > 0 else 'down'} {abs(gained)}{unit}", True, gained < 0)
 
 
 class StrengthHistory:

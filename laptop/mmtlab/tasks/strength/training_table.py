@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mmtbox.core.errors import DataError
+from mmtbox.core.errors import DataError, TooFewError
 from mmtbox.core.result import Flag
 from mmtbox.core.settings import SHOULDER_FLEXION, SignalSettings
 from mmtbox.core.streams import HELD_QUESTION, RESISTED, Floats, Mask
@@ -52,18 +52,22 @@ class TrainingTable:
         lost = "; ".join(left_out_notes(self.left_out))
         where = f"{self.source}:" + (f" ({lost})" if lost else "")
         if not len(self.rows):
-            raise DataError(f"{where} has no graded repetition; enter grades on the box, or check the input")
+            raise TooFewError(
+                f"{where} has no graded repetition; enter grades on the box, or check the input"
+            )
         if self.person_count < MIN_PEOPLE:
-            raise DataError(
+            raise TooFewError(
                 f"{where} has one person only, so nobody can be held out to test on; add more people"
             )
         if np.ptp(self.labels) == 0:
-            raise DataError(
+            raise TooFewError(
                 f"{where} has one {self.label_name} only ({self.labels[0]:.3g}), so there is nothing to "
                 "learn; add weaker and stronger repetitions"
             )
         if len(self.rows) < MIN_ROWS:
-            raise DataError(f"{where} has {len(self.rows)} repetitions, too few to train on; add more people")
+            raise TooFewError(
+                f"{where} has {len(self.rows)} repetitions, too few to train on; add more people"
+            )
 
     @property
     def person_count(self) -> int:
