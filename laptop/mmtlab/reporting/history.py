@@ -9,6 +9,7 @@ from mmtbox.record.record import FiledExam, Patient, Record
 from mmtlab.archive.archive import Archive, Opener
 from mmtlab.archive.naming import title_of
 from mmtlab.tasks.fma.history import FmaHistory
+from mmtlab.tasks.strength.day_scores import ScoreHistory
 from mmtlab.tasks.strength.history import BriefTest, StrengthHistory
 from mmtlab.tasks.task_table import LAB_TASKS
 
@@ -95,7 +96,7 @@ def _doubts(record: Record, patient: Patient, counted: Sequence[FiledExam]) -> I
             lines.append(f"{_named(exam)} has a correction that cannot be read, and is shown without it.")
         if record.is_comparison_outdated(exam):
             lines.append(
-                f"{_named(exam)} was compared with an exam of the other arm "
+                f"{_named(exam)} was compared with an exam of the other side "
                 "that has since been moved or erased. Check its grade."
             )
     yield from _shortened(lines, "need checking too")
@@ -138,8 +139,20 @@ def _muscle_tests(history: StrengthHistory) -> Iterator[str]:
             if withheld := test.withheld(side):
                 why = _with_observed(withheld.reason, withheld)
                 yield f"{withheld.when} {test.title}, {side}: no grade ({why})."
-    for side, (when, score) in history.safe().items():
-        yield f"{when} SAFE score, {side}: {score} of 10."
+    for scores in history.scores():
+        yield from _scores(scores)
+
+
+def _scores(history: ScoreHistory) -> Iterator[str]:
+    score = history.score
+    for side in history.sides:
+        if totals := history.totals(side):
+            *earlier, now = totals
+            total = append_if(f"{now.total} of {score.maximum}", " (DEMO model)", now.demo)
+            was = "".join(f" Was {each.total} on {each.when}." for each in earlier[-1:])
+            yield f"{now.when} {score.title}, {side}: {total}, added up from MRC grades.{was}"
+        if day := history.left_open(side):
+            yield f'{day.when} {score.title}, {side}: no total, since a grade is only "at least".'
 
 
 def _finding(visit: BriefTest) -> str:

@@ -1,14 +1,17 @@
-"""Test-retest and between-examiner reliability, from arms that were examined twice within a few days."""
+"""Test-retest and between-examiner reliability, from limbs that were examined twice within a few days."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 
+from mmtbox.tasks.strength.scores import SCORES
 from mmtlab.learning import stats
 from mmtlab.study.selection import Case, whole_or_none
+from mmtlab.tasks.strength.day_scores import day_scores
 
 MIN_ARMS = 3
 RETEST, BETWEEN_EXAMINERS = "retest", "between_examiners"
@@ -17,6 +20,7 @@ _MEASURES: dict[str, Callable[[Case], float | None]] = {
     "therapist_grade": lambda case: whole_or_none(case.blind_label or case.answered_label),
     "range_deg": lambda case: case.range_deg,
     "force_n": lambda case: case.force_n,
+    "total": lambda case: case.total,
 }
 
 Twice = tuple[Case, Case]
@@ -25,7 +29,7 @@ Twice = tuple[Case, Case]
 def reliability_figures(cases: Sequence[Case], within_days: int) -> dict[str, Any]:
     """The figures of each kind, test and measure. Tests are never pooled: their ranges and forces differ."""
     arms = defaultdict(list)
-    for case in (each for each in cases if each.day):
+    for case in (each for each in (*cases, *_scores(cases)) if each.day):
         arms[case.test, case.patient, case.side, case.position].append(case)
     figures: dict[str, Any] = {"within_days": within_days, RETEST: {}, BETWEEN_EXAMINERS: {}}
     for kind in (RETEST, BETWEEN_EXAMINERS):
@@ -34,9 +38,21 @@ def reliability_figures(cases: Sequence[Case], within_days: int) -> dict[str, An
             if first := next(_repeats(exams, kind, within_days), None):
                 of_test[test].append(first)
         for test, repeats in of_test.items():
-            found = {name: each for name in _MEASURES if (each := _figures(repeats, name))}
+            measures = ["total"] if test in SCORES else _MEASURES
+            found = {name: each for name in measures if (each := _figures(repeats, name))}
             figures[kind] |= {test: found} if found else {}
     return figures
+
+
+def _scores(cases: Sequence[Case]) -> Iterator[Case]:
+    """Gives a case for each score that one examiner's grades of one day add up to."""
+    visits = defaultdict(list)
+    for case in cases:
+        visits[case.patient, case.examiner, case.day].append(case)
+    for visit in visits.values():
+        for each in day_scores([case.charted for case in visit if case.charted]):
+            if each.total is not None:
+                yield replace(visit[0], test=each.score.name, side=each.side, position="", total=each.total)
 
 
 def _repeats(exams: Sequence[Case], kind: str, within_days: int) -> Iterator[Twice]:

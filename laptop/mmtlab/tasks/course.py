@@ -71,6 +71,6 @@ class Course:
         return bool(self.deciding and self.deciding.direction == Direction.WORSE)
 
 
-def change_of_points(since: Moment, gain: int, detectable: int) -> Comparison:
+def change_of_points(since: Moment, gain: int, is_detectable: bool) -> Comparison:
     text = f"{'up' if gain > 0 else 'down'} {abs(gain)}" if gain else "the same"
-    return Comparison(since, [(text, Direction.of(gain, abs(gain) >= detectable))])
+    return Comparison(since, [(text, Direction.of(gain, is_detectable))])

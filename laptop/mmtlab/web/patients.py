@@ -19,11 +19,13 @@ from mmtlab.archive.patient_table import MAX_AGE
 from mmtlab.reporting.courses import courses_of
 from mmtlab.reporting.history import Dossier, History, record_text
 from mmtlab.tasks.correcting import admission_after, joining, parse_day, parting
+from mmtlab.tasks.task_table import lab_task
 from mmtlab.web.forms import field_of, go_to, returns_to
 from mmtlab.web.workspace import archive, page, workspace
 
 views = flask.Blueprint("patients", __name__)
 
+SCORES = "scores"
 LIKELY_DISCHARGE_DAYS = 14  # After a gap this long, the form suggests that a new admission began.
 EARLIEST_STROKE = date(1930, 1, 1)
 
@@ -70,6 +72,7 @@ def show(patient_id: str) -> str:
         ),
         uncharted=[exam for subject, exam in latest.items() if subject not in charted],
         exam_at=exam_at,
+        subject_of=_subject_of,
         stays=stays,
         first_days=days[1:],
         likely_day=max(after_gaps or days, default=None),
@@ -81,15 +84,21 @@ def show(patient_id: str) -> str:
     )
 
 
+def _subject_of(exam: FiledExam | None) -> str:
+    """Names the page of trends for an exam, or with none, for the scores that are added up from several."""
+    return (exam.listing.test or exam.listing.name.task) if exam else SCORES
+
+
 @views.get("/patients/<patient_id>/trends/<subject>")
 def trends(patient_id: str, subject: str) -> str:
-    """Charts one test, or a task that has none. Each has its own page, since a large chart takes 0.1 s."""
+    """Charts one subject. Each has its own page, since a large chart takes a tenth of a second."""
     dossier = Dossier.of(archive(), patient_at(patient_id))
-    listings = ((each, each.filed.listing) for each in dossier.counted)
-    wanted = [each for each, listing in listings if subject == (listing.test or listing.name.task)]
+    wanted = [each for each in dossier.counted if _subject_of(each.filed) == subject]
+    if subject == SCORES:
+        wanted = [each for each in dossier.counted if lab_task(each.filed.listing.name.task).has_one_grade]
     history = History(dataclasses.replace(dossier, counted=wanted or flask.abort(404)))
     with workspace().lock:  # Matplotlib's style is global.
-        return page("app/trends.html", history=history)
+        return page("app/trends.html", history=history, has_index=False, only_scores=subject == SCORES)
 
 
 @views.post("/patients/<patient_id>/facts")

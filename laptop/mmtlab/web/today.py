@@ -64,18 +64,24 @@ def show() -> str:
     except DataError as error:
         errors.append(error)
     seen = _patient_days(of_day.get(day, []), day)
-    declines = [(each.patient, course) for each in seen for course in each.courses if course.is_worse]
+    courses = {each.patient: each.courses for each in seen}
     if day == date.today():
-        recent = {exam.patient for each in of_day if each >= day - RECENT for exam in of_day[each]}
-        declines = _recent_declines([each for each in record.patients.values() if each in recent])
-    worse = {patient for patient, _ in declines}
+        recent = (
+            exam for each in sorted(of_day, reverse=True) if each >= day - RECENT for exam in of_day[each]
+        )
+        courses = {
+            each: _recent_courses(each) for each in dict.fromkeys(e.patient for e in recent if e.patient)
+        }
+    declines = {
+        who: worse for who, own in courses.items() if (worse := [each for each in own if each.is_worse])
+    }
     unsound = (each for each in record.exams.values() if not (each.is_sound or each.doubt))
     return page(
         "app/today.html",
         day=day,
         earlier=max((each for each in of_day if each < day), default=None),
         later=min((each for each in (*of_day, date.today()) if each > day), default=None),
-        seen=sorted(seen, key=lambda each: (each.patient not in worse, not each.open_exams)),
+        seen=sorted(seen, key=lambda each: (each.patient not in declines, not each.open_exams)),
         declines=declines,
         undated=sum(bool(each.when and not each.when.is_trusted) for each in record.exams.values()),
         is_empty=not record.exams,
@@ -103,15 +109,11 @@ def _patient_days(exams: list[FiledExam], day: date) -> list[PatientDay]:
     return days
 
 
-def _recent_declines(patients: list[Patient]) -> list[tuple[Patient, Course]]:
-    """Each latest result that is recent and worse than before, in an admission that has not ended."""
-    found = []
-    for dossier in (Dossier.of(archive(), each) for each in patients):
-        for course in workspace().courses(dossier):
-            age = date.today() - course.points[-1].when.day
-            if course.is_worse and age <= RECENT and (age.days <= 0 or not dossier.has_ended):
-                found.append((dossier.patient, course))
-    return sorted(found, key=lambda each: each[1].points[-1].when.day, reverse=True)
+def _recent_courses(patient: Patient) -> list[Course]:
+    """Those with a result of today, or a recent one in an admission that has not ended."""
+    dossier = Dossier.of(archive(), patient)
+    first_day = date.today() if dossier.has_ended else date.today() - RECENT
+    return [each for each in workspace().courses(dossier) if each.points[-1].when.day >= first_day]
 
 
 def _fetched(counts: Counter[str]) -> str:

@@ -21,7 +21,10 @@ def fma_courses(history: FmaHistory) -> Iterator[Course]:
             top=latest.sums["total"].maximum,
             finding=", ".join(parts),
             exam=latest.key,
-            comparisons=[change_of_points(*each, history.detectable) for each in history.since(side)],
+            comparisons=[
+                change_of_points(when, gain, abs(gain) >= history.detectable)
+                for when, gain in history.since(side)
+            ],
             caution="" if history.newest()[side] is latest else "A later assessment has items missing",
             is_demo=latest.demo,
         )

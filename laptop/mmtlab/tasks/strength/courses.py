@@ -1,9 +1,11 @@
-"""A patient's muscle grades as courses, for the pages."""
+"""A patient's muscle grades and scores as courses, for the pages."""
 
 from collections.abc import Iterator
 
-from mmtlab.tasks.course import Comparison, Course, Direction, Point
-from mmtlab.tasks.strength.history import BriefTest, Change, StrengthHistory
+from mmtbox.tasks.strength.scores import latest_grades
+from mmtlab.tasks.course import Comparison, Course, Direction, Point, change_of_points
+from mmtlab.tasks.strength.day_scores import DayScore
+from mmtlab.tasks.strength.history import DETECTABLE_GRADES, BriefTest, Change, StrengthHistory
 
 
 def strength_courses(history: StrengthHistory) -> Iterator[Course]:
@@ -19,9 +21,37 @@ def strength_courses(history: StrengthHistory) -> Iterator[Course]:
                 finding=_finding(latest),
                 exam=latest.listing.name.key,
                 comparisons=[Comparison(when, list(map(_directed, each))) for when, each in test.since(side)],
-                caution=f"A later exam gave no grade: {withheld.reason}" if withheld else "",
+                caution=f"A later exam gave no grade: {withheld.reason}" if withheld else latest.observed,
                 is_demo=latest.demo,
             )
+    for scores in history.scores():
+        for side in (side for side in scores.sides if scores.totals(side)):
+            *earlier, now = totals = scores.totals(side)
+            yield Course(
+                title=scores.score.title,
+                side=side,
+                points=[Point(each.when, each.total or 0, str(each.total)) for each in totals],
+                unit=f"of {scores.score.maximum}",
+                top=scores.score.maximum,
+                finding="added up from that day's grades",
+                comparisons=[_compared(history, now, each) for each in earlier[1:][-1:] + earlier[:1]],
+                caution="A later day has no total" if scores.left_open(side) else "",
+                is_demo=now.demo,
+            )
+
+
+def _compared(history: StrengthHistory, now: DayScore, before: DayScore) -> Comparison:
+    """A sum has no known error, so its change is clear only if one of its grades clearly went that way."""
+    new, old = (
+        latest_grades(each for each in history.grades if each.when.day == day.when.day)
+        for day in (now, before)
+    )
+    gain = (now.total or 0) - (before.total or 0)
+    moves = (
+        new[item].value - old[item].value for item in now.score.items(now.side) if item in new and item in old
+    )
+    is_clear = any(move * gain > 0 and abs(move) > DETECTABLE_GRADES - 0.01 for move in moves)
+    return change_of_points(before.when, gain, is_clear)
 
 
 def _point(visit: BriefTest) -> Point:

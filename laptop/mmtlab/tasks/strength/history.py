@@ -2,27 +2,29 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from datetime import timedelta
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mmtbox.core.dates import Moment
-from mmtbox.core.muscle_tests import SAFE_TESTS, TESTS, MuscleTest
+from mmtbox.core.live_exam import Graded
+from mmtbox.core.muscle_tests import TESTS, MuscleTest
 from mmtbox.core.result import Flag
-from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION, SIDES
-from mmtbox.record.listing import Listing
+from mmtbox.core.settings import BY_EYE, SIDES
 from mmtbox.tasks.strength.features import fatigue_to_show
 from mmtbox.tasks.strength.results import Conclusion
-from mmtbox.tasks.strength.scale import DETECTABLE_SHARE, Basis, change_in_words, grade_value, safe_score
+from mmtbox.tasks.strength.review import brief_of
+from mmtbox.tasks.strength.scale import DETECTABLE_SHARE, Basis, change_in_words, grade_value
+from mmtbox.tasks.strength.scores import SCORES, standing
 from mmtlab.archive.archive import CorrectedExam
 from mmtlab.pages.charts import COLOURS, GREY, Chart, DateAxis, legend_above
+from mmtlab.tasks.strength.day_scores import ScoreHistory, day_scores
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MARKERS, _LINES = "osD^v", ("-", "--", ":", "-.", "-")
-FOLLOW_UP_WITHIN = timedelta(minutes=30)  # time enough to turn a patient on to their side
 DETECTABLE_GRADES = 1.0
 DETECTABLE_DEG = 10.0  # twice the largest error against an optical reference
 _OBSERVATIONS = {
@@ -35,21 +37,14 @@ _SOURCES = {Basis.FORCE: "force pad", Basis.MODEL: "model", Basis.THERAPIST: "th
 
 
 @dataclass(frozen=True)
-class BriefTest:
+class BriefTest(Graded):
     """What the history shows of one muscle test."""
 
-    when: Moment
-    listing: Listing
-    side: str
-    position: str
     force_n: float | None
     torque_nm: float | None
-    label: str | None
-    at_least: bool
     reason: str
     observed: str  # pain, and how the patient moved
     given_by: str
-    demo: bool
     range_deg: float | None
     passive_deg: float | None
     shares: dict[str, float]
@@ -74,18 +69,12 @@ def _in_brief(corrected: CorrectedExam) -> BriefTest:
     lifts = [each for each in exam.repetitions if each.label not in (None, "0", "1") and not each.discarded]
     muscles, has_sensors = scored[0].muscles if scored else {}, exam.position != BY_EYE
     return BriefTest(
-        when=exam.when,
-        listing=corrected.filed.listing,
-        side=exam.side,
-        position=exam.position,
+        **vars(corrected.filed.graded(brief_of(exam.repetitions, result))),
         force_n=result.peak_force_n,
         torque_nm=max((each.torque_nm for each in scored if each.torque_nm), default=None),
-        label=result.label,
-        at_least=result.at_least,
         reason=result.reason,
         observed="; ".join(words for flag, words in _OBSERVATIONS.items() if flag in result.flags),
         given_by=_given_by(result),
-        demo=result.rests_on_demo,
         range_deg=max(
             (each.shown_deg for each in (*scored, *lifts)),
             default=0.0 if result.box_label and has_sensors else None,
@@ -152,10 +141,17 @@ class StrengthHistory:
 
     def __init__(self) -> None:
         self.of_test: dict[str, MuscleHistory] = {}
+        self._exams: list[BriefTest] = []
 
     def add(self, corrected: CorrectedExam) -> None:
-        test = corrected.exam.test or SHOULDER_FLEXION
-        self.of_test.setdefault(test, MuscleHistory(test)).visits.append(_in_brief(corrected))
+        exam = _in_brief(corrected)
+        self._exams.append(exam)
+        self.of_test.setdefault(exam.test, MuscleHistory(exam.test, self)).visits.append(exam)
+
+    @cached_property
+    def grades(self) -> list[BriefTest]:
+        """The grades that stand, once every exam has been added."""
+        return standing(self._exams)
 
     def tests(self) -> list["MuscleHistory"]:
         """Gives each test's history, from the shoulder down."""
@@ -164,46 +160,24 @@ class StrengthHistory:
     def graded_tests(self) -> list["MuscleHistory"]:
         return [history for history in self.tests() if history.latest()]
 
-    def safe(self) -> dict[str, tuple[Moment, str]]:
-        """Gives each side's SAFE score, from the latest day that has both of its tests."""
-        scores = {}
-        for side in SIDES:
-            first, second = (
-                {visit.when.day: visit for visit in self.of_test.get(test, MuscleHistory(test)).graded(side)}
-                for test in SAFE_TESTS
-            )
-            for day in (day for day in first if day in second):
-                both = (first[day], second[day])
-                when = min((visit.when for visit in both), key=lambda each: each.is_trusted)
-                scores[side] = (when, safe_score((str(visit.label), visit.at_least) for visit in both))
-        return scores
+    def scores(self) -> list[ScoreHistory]:
+        """Gives the history of each score whose tests were all graded on some day."""
+        days = list(day_scores(self._exams))
+        histories = (ScoreHistory(score, [d for d in days if d.score is score]) for score in SCORES.values())
+        return [each for each in histories if each.days]
 
 
 class MuscleHistory:
     """A patient's exams of one muscle test."""
 
-    def __init__(self, test: str) -> None:
+    def __init__(self, test: str, whole: StrengthHistory) -> None:
         row = TESTS.get(test) or MuscleTest(name=test)
-        self.title, self.anatomy, self._gravity_eliminated = row.title, row.anatomy, row.gravity_eliminated
+        self.title, self.anatomy, self._test, self._whole = row.title, row.anatomy, test, whole
         self.visits: list[BriefTest] = []
 
     def graded(self, side: str) -> list[BriefTest]:
         """This side's graded exams. A test and its follow-up count once, with the higher of their grades."""
-        kept: list[BriefTest] = []
-        for visit in (visit for visit in self.visits if visit.side == side and visit.label):
-            if kept and self._is_follow_up(visit, kept[-1]):
-                kept[-1] = max(visit, kept[-1], key=lambda each: each.value)
-            else:
-                kept.append(visit)
-        return kept
-
-    def _is_follow_up(self, visit: BriefTest, before: BriefTest) -> bool:
-        """Whether a limb that fell short against gravity was tried straight away with gravity eliminated."""
-        now, then = visit.listing, before.listing
-        fell_short = before.position not in (self._gravity_eliminated, BY_EYE) and before.value < 3
-        is_next = (now.box, now.run, now.name.number) == (then.box, then.run, then.name.number + 1)
-        is_soon = bool(now.started and then.started and abs(now.started - then.started) <= FOLLOW_UP_WITHIN)
-        return visit.position == self._gravity_eliminated and fell_short and is_next and is_soon
+        return [each for each in self._whole.grades if (each.side, each.test) == (side, self._test)]
 
     def latest(self) -> dict[str, BriefTest]:
         return {side: graded[-1] for side in SIDES if (graded := self.graded(side))}
@@ -224,15 +198,16 @@ class MuscleHistory:
         return [visit for visit in pushed if visit.position == pushed[-1].position]
 
     def force_in_words(self, side: str) -> str:
-        """Describes the latest force, against the other side's latest and this side's first."""
+        """Describes the latest force, against this side's first, and the other side's if that is more."""
         (other_side,) = set(SIDES) - {side}
         own, other = self.forces(side), self.forces(other_side)
         now_n = own[-1].force_n or 0.0
         parts = [f"{now_n:.0f} N"]
         if own[-1].torque_nm:
             parts.append(f"{own[-1].torque_nm:.1f} N·m")
-        if other and other[-1].force_n and other[-1].position == own[-1].position:
-            parts.append(f"{now_n / other[-1].force_n:.0%} of the other side")
+        other_n = other[-1].force_n if other and other[-1].position == own[-1].position else None
+        if other_n and now_n <= other_n:
+            parts.append(f"{now_n / other_n:.0%} of the other side")
         if len(own) > 1:
             parts.append(f"against the first: {change_in_words(now_n, own[0].force_n or 0.0)}")
         return ", ".join(parts)
