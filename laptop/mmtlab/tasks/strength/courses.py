@@ -19,7 +19,7 @@ def strength_courses(history: StrengthHistory) -> Iterator[Course]:
                 unit="of 5",
                 top=5,
                 finding=_finding(latest),
-                exam=latest.listing.name.key,
+                exam=latest.key,
                 comparisons=[Comparison(when, list(map(_directed, each))) for when, each in test.since(side)],
                 caution=f"A later exam gave no grade: {withheld.reason}" if withheld else latest.observed,
                 is_demo=latest.demo,

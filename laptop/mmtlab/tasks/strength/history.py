@@ -40,6 +40,7 @@ _SOURCES = {Basis.FORCE: "force pad", Basis.MODEL: "model", Basis.THERAPIST: "th
 class BriefTest(Graded):
     """What the history shows of one muscle test."""
 
+    key: str  # of its exam
     force_n: float | None
     torque_nm: float | None
     reason: str
@@ -70,6 +71,7 @@ def _in_brief(corrected: CorrectedExam) -> BriefTest:
     muscles, has_sensors = scored[0].muscles if scored else {}, exam.position != BY_EYE
     return BriefTest(
         **vars(corrected.filed.graded(brief_of(exam.repetitions, result))),
+        key=corrected.filed.key,
         force_n=result.peak_force_n,
         torque_nm=max((each.torque_nm for each in scored if each.torque_nm), default=None),
         reason=result.reason,
