@@ -9,6 +9,7 @@ from mmtbox.core.dates import Moment
 
 class Direction(StrEnum):
     WORSE = auto()
+    MAYBE_WORSE = auto()  # clearly lower, but only "at least"
     BETTER = auto()
     UNCLEAR = auto()  # within the error of measurement
 
@@ -68,7 +69,8 @@ class Course:
 
     @property
     def is_worse(self) -> bool:
-        return bool(self.deciding and self.deciding.direction == Direction.WORSE)
+        """Whether it is, or may be."""
+        return bool(self.deciding and self.deciding.direction != Direction.BETTER)
 
 
 def change_of_points(since: Moment, gain: int, is_detectable: bool) -> Comparison:

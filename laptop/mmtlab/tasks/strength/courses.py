@@ -59,6 +59,8 @@ def _point(visit: BriefTest) -> Point:
 
 
 def _directed(change: Change) -> tuple[str, Direction]:
+    if change.is_down and not change.is_detectable:
+        return change.text, Direction.MAYBE_WORSE
     return change.text, Direction.of(-1 if change.is_down else 1, change.is_detectable)
 
 

@@ -103,7 +103,7 @@ def _given_by(result: Conclusion) -> str:
 class Change:
     text: str
     is_detectable: bool
-    is_down: bool = False
+    is_down: bool = False  # by more than the error, though an "at least" may leave that in doubt
 
 
 def _changes(now: BriefTest, before: BriefTest) -> list[Change]:
@@ -128,7 +128,7 @@ def _change_of_grade(now: BriefTest, before: BriefTest) -> Iterator[Change]:
     elif before.value - now.highest_value > DETECTABLE_GRADES - 0.01:
         yield Change(f"grade down from {was}", True, is_down=True)
     elif (now.label, now.at_least) != (before.label, before.at_least):
-        yield Change(f"grade was {was}", False)
+        yield Change(f"grade was {was}", False, before.value - now.value > DETECTABLE_GRADES - 0.01)
 
 
 def _change_of(measure: str, gained: int, detectable: float, unit: str) -> Iterator[Change]:
