@@ -189,3 +189,11 @@ def import_text(lab, tmp_path):
         return (None if status else read_recording(tmp_path / "out")), err
 
     return import_text
+
+
+@pytest.fixture
+def browser(laptop, monkeypatch):
+    from helpers.browser import Browser, work_in_the_process
+
+    work_in_the_process(monkeypatch)
+    return Browser(laptop.folder)

@@ -73,6 +73,6 @@ def _served_by_a_thread():
     thread.start()
     try:
         with os.fdopen(near_out, "wb") as stdin, os.fdopen(near_in, "rb") as stdout:
-            yield SimpleNamespace(stdin=stdin, stdout=stdout)
+            yield SimpleNamespace(stdin=stdin, stdout=stdout, kill=lambda: None)
     finally:
         thread.join()

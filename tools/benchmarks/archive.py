@@ -32,10 +32,10 @@ COMMANDS = {
 }
 
 
-def add_copy(data_dir: Path, original: Path, number: int) -> None:
-    """With an identity of its own, and ten to a patient."""
+def add_copy(data_dir: Path, original: Path, number: int, exams_each: int = EXAMS_EACH) -> None:
+    """With an identity of its own, and so many to a patient."""
     (data_dir / EXAMS).mkdir(parents=True, exist_ok=True)
-    exam_id, patient = uuid.uuid4().hex, -(-number // EXAMS_EACH)
+    exam_id, patient = uuid.uuid4().hex, -(-number // exams_each)
     facts = {"id": exam_id, "number": number, "patient": patient, "patient_id": f"{patient:012x}" + "0" * 20}
     facts["started"] = (datetime.now(UTC) - timedelta(hours=LAST_EXAM - number)).isoformat(timespec="seconds")
     name = ExamName(number, patient, "left", exam_id[:8], simulated=True)

@@ -12,7 +12,8 @@ import sys
 import tempfile
 import time
 import uuid
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -23,6 +24,7 @@ from mmtbox.store.entry_files import encode, file_name, write_entry_files
 from mmtbox.store.exam_folder import EXAMS, INDEX, list_exams
 
 ROUNDS = 3
+LONG_STAY = 200  # exams of one patient
 
 
 def fetch(address: str, path: str) -> tuple[float, str]:
@@ -70,13 +72,42 @@ def fill(scratch: Path, count: int) -> Path:
     return archive
 
 
+@contextmanager
+def serving(archive: Path) -> Iterator[str]:
+    """Runs `mmtlab open` and yields its address. Prints how soon it was ready, and its peak memory."""
+    command = [sys.executable, "-m", "mmtlab", "open", "--no-browser", "--archive", str(archive)]
+    started_s = time.perf_counter()
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            assert server.stdout
+            address = server.stdout.readline().strip()
+            print(f"Ready after {time.perf_counter() - started_s:.1f} s")
+            yield address
+            print(*re.findall("VmHWM.*", Path(f"/proc/{server.pid}/status").read_text()))
+        finally:
+            server.terminate()
+
+
+def time_a_long_stay(scratch: Path) -> None:
+    """Times the page of one patient with many exams, each with its samples, from its very first opening."""
+    (original,), archive = (scratch / EXAMS).iterdir(), scratch / "long"
+    for number in range(1, LONG_STAY + 1):
+        add_copy(archive, original, number, exams_each=LONG_STAY)
+    with serving(archive) as address:
+        patient = re.findall(r"/(patients/\w+)", fetch(address, "patients")[1])[0]
+        print(f"{fetch(address, patient)[0]:.2f} s  A patient with {LONG_STAY} exams")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--exams", type=int, default=5000)
+    parser.add_argument("--exams", type=int, default=5000, help="0: only the patient with many exams")
     count = parser.parse_args().exams
     with tempfile.TemporaryDirectory() as scratch:
         demo = [sys.executable, "-m", "mmtbox", "demo", "--collect", "--data-dir", scratch]
         subprocess.run(demo, check=True, stdout=subprocess.DEVNULL)
+        time_a_long_stay(Path(scratch))
+        if not count:
+            return
         archive = fill(Path(scratch), count)
         summary = ["report", "--summary", "--patient", "7", "--out", f"{scratch}/summary.html"]
         for title, words in (
@@ -88,30 +119,22 @@ def main() -> None:
             print(f"{max(seconds):.2f} s, {max(mib):.0f} MiB  {title}")
         (archive / INDEX).unlink()
         print("{:.2f} s, {:.0f} MiB  One summary, with no index".format(*run(*summary, "--archive", archive)))
-        command = [sys.executable, "-m", "mmtlab", "open", "--no-browser", "--archive", str(archive)]
-        started_s = time.perf_counter()
-        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
-            try:
-                assert server.stdout
-                address = server.stdout.readline().strip()
-                print(f"Ready after {time.perf_counter() - started_s:.1f} s")
-                today = fetch(address, "")[1]
-                patient, exam = (re.findall(rf"/({kind}/[\w-]+)", today)[0] for kind in ("patients", "exams"))
-                for path in (
-                    "",
-                    "patients",
-                    patient,
-                    f"{patient}/trends/shoulder-flexion",
-                    exam,
-                    f"{patient}/forget",
-                    "boxes",
-                    "research",
-                    "backup",
-                ):
-                    print(f"{fetch(address, path)[0]:.2f} s  /{path}")
-                print(*re.findall("VmHWM.*", Path(f"/proc/{server.pid}/status").read_text()))
-            finally:
-                server.terminate()
+        with serving(archive) as address:
+            seconds, today = fetch(address, "")
+            print(f"{seconds:.2f} s  /")
+            patient, exam = (re.findall(rf"/({kind}/[\w-]+)", today)[0] for kind in ("patients", "exams"))
+            trends = f"{patient}/trends/shoulder-flexion"
+            for path in (
+                "patients",
+                patient,
+                trends,
+                exam,
+                f"{patient}/forget",
+                "boxes",
+                "research",
+                "backup",
+            ):
+                print(f"{fetch(address, path)[0]:.2f} s  /{path}")
 
 
 if __name__ == "__main__":

@@ -165,4 +165,4 @@ def test_the_laptop_keeps_no_exam_that_changed_at_every_try(card, tmp_path):
     (archive := tmp_path / "archive").mkdir()
     connection = Connection(Wire(io.BytesIO(sent.getvalue()), io.BytesIO()), VERSION, None, None)
     (error,) = BoxCopy(Archive(archive, may_be_empty=True), connection).pull().errors
-    assert ("kept changing" in error, list((tmp_path / "archive").rglob("*.sqlite"))) == (True, [])
+    assert ("kept changing" in str(error), list((tmp_path / "archive").rglob("*.sqlite"))) == (True, [])
