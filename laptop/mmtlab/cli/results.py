@@ -52,7 +52,8 @@ def open_(arguments: Namespace) -> None:
             webbrowser.open(address)
 
     for name in {"SIGTERM", "SIGHUP"} & set(dir(signal)):  # so that no backup and no process stays behind
-        signal.signal(getattr(signal, name), lambda *_: sys.exit(0))
+        if signal.getsignal(number := getattr(signal, name)) != signal.SIG_IGN:
+            signal.signal(number, lambda *_: sys.exit(0))
     serve(archive, Route(arguments.ssh, arguments.mmtbox), again, on_ready)
 
 

@@ -94,15 +94,15 @@ def choose_move() -> str:
 @returns_to(choose_move)
 def move() -> ResponseReturnValue:
     """Shows whose page the exams would go to. It moves them once the person has chosen from just that."""
-    record, number, to = archive().record, field_of("number"), field_of("to")
+    record, to = archive().record, field_of("to")
     if not (chosen := [exam_at(key) for key in flask.request.form.getlist("exam")]):
         raise MistakeError("no exam is ticked; tick those that belong to the other patient")
-    box = field_of("box") or chosen[0].label[0]
     try:
-        typed = parse_label(number)
+        typed = parse_label(field_of("number"))
     except DataError:
         raise MistakeError("give the patient's number, from 1 to 9999", "number") from None
-    label = f"{typed['box'] or box}-{typed['number']}"
+    box, number = typed["box"] or field_of("box") or chosen[0].label[0], typed["number"]
+    label = f"{box}-{number}"
     found = patients_fitting(record, label, simulated=chosen[0].listing.name.simulated)
     owner = next((each for each in found if all(exam.patient == each for exam in chosen)), None)
     said = f"Moved {plural(len(chosen), 'exam')} to this patient."

@@ -68,7 +68,8 @@ def show(patient_id: str) -> str:
         patient=patient,
         history=history,
         courses=sorted(
-            courses, key=lambda each: (not each.is_worse, patient.facts.is_affected(each.side) is False, each.side)
+            courses,
+            key=lambda each: (not each.is_worse, patient.facts.is_affected(each.side) is False, each.side),
         ),
         uncharted=[exam for subject, exam in latest.items() if subject not in charted],
         exam_at=exam_at,

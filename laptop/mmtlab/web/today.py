@@ -10,6 +10,7 @@ from flask.typing import ResponseReturnValue
 from mmtbox.core.errors import DataError, MistakeError, append_if, plural
 from mmtbox.record.record import FiledExam, Patient
 from mmtlab.archive.box_list import NamedBox, read_boxes
+from mmtlab.archive.layout import BOXES, SIMULATED_BOX
 from mmtlab.archive.naming import title_of
 from mmtlab.archive.upkeep import last_backup, not_backed_up
 from mmtlab.reporting.history import Dossier
@@ -142,6 +143,8 @@ def fetch() -> ResponseReturnValue:
 def examples() -> ResponseReturnValue:
     here, said = workspace(), "The simulated patients are ready. You can remove them under Boxes."
     step = JobStep("Making simulated patients", ["examples", f"--archive={here.folder}"], lambda _: said)
+    if (here.folder / BOXES / SIMULATED_BOX).exists():
+        return go_to("today.show", said)
     here.start("examples", [step], "today.show")
     return go_to("today.show")
 

@@ -131,6 +131,7 @@ def test_simulated_patients_are_made_once(browser, monkeypatch):
     monkeypatch.setattr("mmtbox.sim.example_exams.write_examples", lambda *_: made.append(1) or ())
     browser.get()
     assert ("are ready" in browser.press_twice("Try it with"), made) == (True, [1])
+    assert ("are ready" in browser.post("examples"), made) == (True, [1])  # from an old tab
     browser.get("boxes")
     assert "are removed" in browser.press_twice("Remove the simulated")
     assert list(browser.workspace.folder.glob("boxes/*")) == []
