@@ -12,6 +12,8 @@ from types import SimpleNamespace
 
 import pytest
 
+from helpers.paths import ROOT
+
 MMTBOX = Path(sys.executable).with_name("mmtbox")
 
 
@@ -31,6 +33,7 @@ def sshd_in(folder):
             f"AuthorizedKeysFile {folder}/user.pub {folder}/authorized_keys\n"
             "PidFile none\nUsePAM no\nStrictModes no\nPasswordAuthentication no\n"
             "KbdInteractiveAuthentication no\n"
+            f'SetEnv "PYTHONPATH={ROOT / "device"}"\n'  # so that the box is this checkout's
         )
         (folder / "known").write_text(f"[127.0.0.1]:{port} {(folder / 'host.pub').read_text()}")
         (folder / "config").write_text(

@@ -169,6 +169,7 @@ def test_a_therapists_whole_day(tab, server, card, tmp_path):
 
         tab.press(f"Fetch from {NAME}")
         tab.reads("Fetched 6 new exams")
+        expect(page.get_by_role("meter")).to_be_visible()
         tab.follow("Patient 1")
         tab.reads("Shoulder flexion, left")
         page.pdf(path=tmp_path / "summary.pdf")
