@@ -18,8 +18,12 @@ from mmtbox.tasks.strength.marks import RESULT
 from mmtbox.tasks.strength.scale import GRADE_LABELS
 from mmtbox.tasks.task_table import task_named
 from mmtlab.archive.archive import CorrectedExam
+from mmtlab.tasks.course import Course
+from mmtlab.tasks.fma.courses import fma_courses
 from mmtlab.tasks.fma.history import FmaHistory
+from mmtlab.tasks.measure.courses import measure_courses
 from mmtlab.tasks.measure.history import MeasureHistory
+from mmtlab.tasks.strength.courses import strength_courses
 from mmtlab.tasks.strength.history import StrengthHistory
 from mmtlab.tasks.strength.labels import parse_grade
 
@@ -41,10 +45,16 @@ class LabTask:
     spelt: Callable[[str], str | None] = str.strip  # a typed answer, as `answers` would have it
     history: Callable[[], TaskHistory] | None = None
     text_lines: Callable[[Any], Iterable[str]] = lambda history: ()  # its part of the text for a record
+    courses: Callable[[Any], Iterable[Course]] = lambda history: ()  # from that, for the browser's pages
     template: str = "exam.html"  # for one exam in a patient's report
     template_values: Mapping[str, Any] = field(default_factory=dict)
     has_traces: bool = False  # whether that draws the samples
     title: str | None = None  # over an exam in the report, in place of its position
+
+    @property
+    def has_one_grade(self) -> bool:
+        """Whether the whole exam has a grade, which a correction may set."""
+        return RESULT in self.actions
 
 
 LAB_TASKS = {
@@ -54,6 +64,7 @@ LAB_TASKS = {
         flags=("--result", "--step", "--held", "--unaided", "--felt", "--pain"),
         actions=(RESULT, PASSIVE, ASSISTED, ACTIVE, *ANSWERS),
         history=StrengthHistory,
+        courses=strength_courses,
         template_values={"tests": TESTS},
         template="exam-strength.html",
         has_traces=True,
@@ -63,9 +74,11 @@ LAB_TASKS = {
         answers=lambda exam, number: getattr(exam.results[number - 1], "possible_kinds", ()),
         spelt=lambda typed: typed.strip().lower(),
         history=MeasureHistory,
+        courses=measure_courses,
         text_lines=MeasureHistory.text_lines,
         template="exam-measure.html",
         template_values={"joints": JOINTS, "series_of": series_of},
+        has_traces=True,
         title="measured",
     ),
     INTENT: LabTask(
@@ -84,6 +97,7 @@ LAB_TASKS = {
         last_number=lambda exam: max(QUESTIONS),
         answers=lambda exam, number: [str(score) for score in QUESTIONS[number].scores],
         history=FmaHistory,
+        courses=fma_courses,
         template="exam-fma.html",
         template_values={"names": USUAL_NAMES, "scores_of": scores_of},
         title="Fugl-Meyer",

@@ -18,6 +18,7 @@ from mmtlab.pages.charts import COLOURS, Chart, DateAxis, legend_above
 
 @dataclass(frozen=True)
 class Reading:
+    key: str  # its exam's
     when: Moment
     side: str
     series: Series
@@ -25,6 +26,14 @@ class Reading:
     @property
     def best(self) -> float:
         return self.series.values[0]
+
+
+@dataclass(frozen=True)
+class Change:
+    since: Moment
+    gained: int
+    words: str
+    is_detectable: bool
 
 
 @dataclass
@@ -41,13 +50,17 @@ class Measure:
         return MuscleTest(name=self.test).title
 
     @property
+    def name(self) -> str:
+        return f"{self.kind} {'test' if self.kind in PUSHES else 'range'}"
+
+    @property
     def title(self) -> str:
-        return f"{self.kind} {'test' if self.kind in PUSHES else 'range'}, {self.position}"
+        return f"{self.name}, {self.position}"
 
     def latest(self) -> dict[str, Reading]:
         return {side: each for side in SIDES for each in self.readings if each.side == side}
 
-    def since(self, side: str) -> list[tuple[Moment, str, bool]]:
+    def since(self, side: str) -> list[Change]:
         """Compares the latest with the one before and with the first. Says which change is beyond error."""
         *earlier, now = (each for each in self.readings if each.side == side)
         changes = []
@@ -55,7 +68,7 @@ class Measure:
             gained = round(now.best) - round(before.best)
             error = DETECTABLE_SHARE * before.best if self.kind in PUSHES else DETECTABLE_DEG
             words = f"{'up' if gained > 0 else 'down'} {in_units(abs(gained), self.kind)}"
-            changes.append((before.when, words if gained else "the same", abs(gained) > error))
+            changes.append(Change(before.when, gained, words if gained else "the same", abs(gained) > error))
         return changes
 
     def share_of_other_side(self, side: str) -> float | None:
@@ -90,16 +103,14 @@ class MeasureHistory:
     def add(self, corrected: CorrectedExam) -> None:
         exam = corrected.exam
         for kind, series in series_of([each for each in exam.results if isinstance(each, Trial)]).items():
-            self._readings[str(exam.test), kind, exam.position].append(Reading(exam.when, exam.side, series))
+            self._readings[str(exam.test), kind, exam.position].append(
+                Reading(corrected.filed.key, exam.when, exam.side, series)
+            )
 
     def measures(self) -> list[Measure]:
         order = list(dict.fromkeys([*JOINTS, *(test for test, *_ in self._readings)]))
         measures = (Measure(*key, readings) for key, readings in self._readings.items())
         return sorted(measures, key=lambda each: (order.index(each.test), KINDS.index(each.kind)))
-
-    def joints(self) -> dict[str, str]:
-        """The title of each joint that was measured, by its test's name."""
-        return {each.test: each.joint for each in self.measures()}
 
     def charts(self) -> list[Chart]:
         return [each.chart() for each in self.measures() if len(each.readings) > len(each.latest())]
@@ -111,5 +122,5 @@ class MeasureHistory:
                 share = measure.share_of_other_side(side)
                 line = append_if(line, f", {share or 0:.0%} of the other side", share)
                 yield "".join(
-                    [f"{line}.", *(f" Since {when}: {words}." for when, words, _ in measure.since(side))]
+                    [f"{line}.", *(f" Since {each.since}: {each.words}." for each in measure.since(side))]
                 )

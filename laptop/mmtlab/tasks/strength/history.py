@@ -41,6 +41,7 @@ _SOURCES = {Basis.FORCE: "force pad", Basis.MODEL: "model", Basis.THERAPIST: "th
 class BriefTest(Graded):
     """What the history shows of one muscle test."""
 
+    key: str  # of its exam
     force_n: float | None
     torque_nm: float | None
     reason: str
@@ -75,6 +76,7 @@ def _in_brief(corrected: CorrectedExam) -> BriefTest:
     )
     return BriefTest(
         **vars(corrected.filed.graded(brief_of(exam.repetitions, result))),
+        key=corrected.filed.key,
         force_n=result.peak_force_n,
         torque_nm=max((each.torque_nm for each in scored if each.torque_nm), default=None),
         reason=result.reason,
@@ -103,6 +105,7 @@ def _given_by(result: Conclusion) -> str:
 class Change:
     text: str
     is_detectable: bool
+    is_down: bool = False  # by more than the error, though an "at least" may leave that in doubt
 
 
 def _changes(now: BriefTest, before: BriefTest) -> list[Change]:
@@ -125,14 +128,14 @@ def _change_of_grade(now: BriefTest, before: BriefTest) -> Iterator[Change]:
     if now.value - before.highest_value > DETECTABLE_GRADES - 0.01:
         yield Change(f"grade up from {was}", True)
     elif before.value - now.highest_value > DETECTABLE_GRADES - 0.01:
-        yield Change(f"grade down from {was}", True)
+        yield Change(f"grade down from {was}", True, is_down=True)
     elif (now.label, now.at_least) != (before.label, before.at_least):
-        yield Change(f"grade was {was}", False)
+        yield Change(f"grade was {was}", False, before.value - now.value > DETECTABLE_GRADES - 0.01)
 
 
 def _change_of(measure: str, gained: int, detectable: float, unit: str) -> Iterator[Change]:
     if abs(gained) > detectable:
-        yield Change(f"{measure} {'up' if gained > 0 else 'down'} {abs(gained)}{unit}", True)
+        yield Change(f"{measure} {'up' if gained > 0 else 'down'} {abs(gained)}{unit}", True, gained < 0)
 
 
 class StrengthHistory:

@@ -6,6 +6,7 @@ import shutil
 import pandas as pd
 import pytest
 
+from helpers.browser import Browser
 from helpers.cards import short_ids
 from helpers.measured_limb import at_the_box
 from helpers.pages import history_of, words_of
@@ -63,3 +64,14 @@ def test_reliability_is_of_each_kind_alone(card, lab):
     figures = json.loads(out)["reliability"]["retest"]["elbow-flexion"]
     assert list(figures) == ["make"]
     assert (figures["make"]["arms"], figures["make"]["mean_change"]) == pytest.approx((3, 44 / 3), abs=0.2)
+
+
+def test_the_browser_shows_each_kinds_course_and_corrects_a_trial(card):
+    browser = Browser(card)
+    words = browser.reads(browser.patient(1))
+    assert "Elbow flexion, make test, left 80 N" in words and "0° to 120°" in words
+    assert "make test, seated" in browser.follow("Larger charts")
+    first = Archive(card).select("measure")[0]
+    assert "Through the exam" in browser.reads(f"exams/{first.key}")
+    corrected = browser.press("Save the correction", number="1", answer="break")
+    assert "make test 40 N; break test 50 N" in corrected
