@@ -79,7 +79,8 @@ def mark(fault_name: str, size: float, label: str, seed: int) -> str:
     if result.label is None:
         return "withheld"
     is_lower_bound = result.at_least and label in GRADE_LABELS[GRADE_LABELS.index(result.label) :]
-    return "withheld" if is_lower_bound and any(each.fault for each in repetitions[1:]) else "wrong"
+    is_explained = any(each.fault or each.score_fault for each in repetitions[1:])
+    return "withheld" if is_lower_bound and is_explained else "wrong"
 
 
 def row_of(fault_name: str, seeds: range) -> tuple[str, Counter[str]]:

@@ -51,6 +51,7 @@ SUPPORTED_FULL = Ruling("2", True, "full range, supported")
 UNDER_HALF = Ruling("2+", False, "under half the range")
 OVER_HALF = Ruling("3-", False, "over half the range")
 FREE_LIFT = Ruling("3", True, "not resisted")
+HELD_UP = Ruling("3", True, "holds it up")
 
 _SIGNS = {"": 0.0, "+": 1 / 3, "-": -1 / 3}
 

@@ -390,6 +390,7 @@ def test_an_elbow_that_stays_at_90_degrees_is_a_3_only_if_it_was_placed_there(mo
         (push(3.5), ">4", "held", "4"),
         (push(4.599), ">4", "held", "4"),
         (push(4.6), "5", "held", "5"),
+        (push(4.6, stopped_below_deg=20), ">3 held?", "held", "5"),
         (push(2, sink_deg=20), "3+", "gave_way", "3+"),
         (push(4, sink_deg=45), "4", "gave_way", "4"),
         (push(3.499, sink_deg=46), "3+", "collapsed", "3+"),

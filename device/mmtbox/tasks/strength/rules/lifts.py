@@ -14,19 +14,19 @@ from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.joint_angle import STRONG_SYNERGY_DEG
 from mmtbox.tasks.strength.measurements import EmgEvidence
 from mmtbox.tasks.strength.results import RuledRepetition
+from mmtbox.tasks.strength.rules import scoring
 from mmtbox.tasks.strength.rules.above_three import PushEvidence, ruling_above_three
-from mmtbox.tasks.strength.rules.break_test import Push, push_by_emg, push_while, sank_deg
-from mmtbox.tasks.strength.rules.named_movement import STAYS_UP_S, NamedMovement, RangeOfMotion
-from mmtbox.tasks.strength.rules.reference import Reference, reference_of
-from mmtbox.tasks.strength.rules.scoring import (
-    Score,
-    features_of,
-    is_spoilt,
-    may_decide,
-    ruling_by_score,
-    score_of,
+from mmtbox.tasks.strength.rules.break_test import (
+    Push,
+    Reference,
+    push_by_emg,
+    push_while,
+    reference_of,
+    sank_deg,
 )
-from mmtbox.tasks.strength.scale import COLLAPSED, FREE_LIFT, FULL, HELD, Basis, Ruling
+from mmtbox.tasks.strength.rules.named_movement import STAYS_UP_S, NamedMovement, RangeOfMotion
+from mmtbox.tasks.strength.rules.scoring import Score
+from mmtbox.tasks.strength.scale import COLLAPSED, FULL, HELD, Basis, Ruling
 
 # A limb that rises this soon after being pushed down is only springing back. Source: convention.
 RECOVERY_S = 2.5
@@ -57,9 +57,7 @@ def ruling_by_range(named: NamedMovement, joint: RangeOfMotion) -> Ruling:
     elif named.lack_of_control:
         ruling = Ruling("3-", True, named.lack_of_control)
     else:
-        ruling = (
-            replace(FREE_LIFT, reason="holds it up") if named.is_vouched and named.seems_placed else FREE_LIFT
-        )
+        ruling = scale.HELD_UP if named.is_vouched and named.seems_placed else scale.FREE_LIFT
     if extent != named.extent(joint, named.arc.top_deg - named.reached_deg):
         return Ruling(ruling.label, True, "trunk leant")
     if named.arc.aside_deg > STRONG_SYNERGY_DEG:
@@ -73,7 +71,7 @@ def ruling_by_range(named: NamedMovement, joint: RangeOfMotion) -> Ruling:
 def _graded(
     named: NamedMovement, reference: Reference | None, joint: RangeOfMotion, is_springing_back: bool
 ) -> RuledRepetition:
-    conditions, test, movement = joint.conditions, joint.conditions.test, named.movement
+    conditions, movement = joint.conditions, named.movement
     lift = RuledRepetition.of(
         movement.measured,
         step=named.step,
@@ -89,19 +87,12 @@ def _graded(
     score: Score | Fault | None = named.score_fault
     features = lift.features
     if isinstance(movement.emg, EmgEvidence) and not named.score_fault:
-        compared, is_in_position = (
-            reference or Reference.of([named]),
-            named.arc.top_deg >= joint.pushed_from_deg,
-        )
-        if named.is_push and reference and named.force_n is None and is_in_position and not is_springing_back:
+        compared = reference or Reference.of([named])
+        is_plain = named.arc.top_deg >= joint.pushed_from_deg and not is_springing_back
+        if named.is_push and is_plain and reference and named.force_n is None:
             push = push_by_emg(named, movement.emg, reference)
-        features = features_of(named, movement.emg, compared, push if reference else None, joint)
-        if (model := conditions.model) and model.misfit_in(
-            test.name, conditions.settings, tuple(lift.muscles)
-        ):
-            score = Fault(Cause.MODEL)
-        elif model:
-            score = score_of(features, named, compared, model)
+        features = scoring.features_of(named, movement.emg, compared, push if reference else None, joint)
+        score = scoring.score_of(features, named, compared, conditions)
     lift = replace(
         lift,
         features=features,
@@ -123,12 +114,13 @@ def _with_push(
     conditions: Conditions,
 ) -> RuledRepetition:
     outcome, force, by_model, model_label = push.outcome if push else None, named.movement.force, None, "3"
+    sank = sank_deg(named, push, conditions.test.push_deg)
     if isinstance(score, Score) and push and reference:
-        own = ruling_by_score(score.value, outcome)
-        if is_spoilt(named, score, outcome, reference):
+        own = scoring.ruling_by_score(score.value, outcome)
+        if scoring.is_spoilt(named, score, outcome, reference):
             score = Fault(Cause.SPOILT)
-        elif conditions.settings.exam.trust_model or may_decide(score, outcome, named.is_felt):
-            by_model = own
+        elif conditions.settings.exam.trust_model or scoring.may_decide(score, outcome, named.is_felt):
+            by_model = None if sank and own.label == "5" else own
         model_label = own.label
     pad_failed = force is not None and named.force_n is None
     evidence = PushEvidence(outcome, named.force_n, pad_failed, by_model, named.answer)
@@ -137,7 +129,7 @@ def _with_push(
         lift.ruled(ruling),
         # The therapist felt it hold, and the sEMG can only guess.
         outcome=None if named.answer == FULL and not named.is_felt and outcome != HELD else outcome,
-        sank_deg=sank_deg(named, push, conditions.test.push_deg),
+        sank_deg=sank,
         peak_force_n=named.force_n,
         force_fault=force.code if isinstance(force, Fault) else None,
         answer=named.answer,
@@ -146,13 +138,11 @@ def _with_push(
     return _with_score(lift, score, model_label)
 
 
-def _with_score(lift: RuledRepetition, score: Score | Fault | None, model_label: str) -> RuledRepetition:
+def _with_score(lift: RuledRepetition, score: Score | Fault | None, label: str) -> RuledRepetition:
     if not isinstance(score, Score):
         return replace(lift, score_fault=score, flags=(*lift.flags, *raised_flags(no_score=score)))
     flags = (*lift.flags, *raised_flags(out_of_range=score.is_unfamiliar, demo=score.model.demo))
-    return replace(
-        lift, score=score.value, score_interval=score.interval, model_label=model_label, flags=flags
-    )
+    return replace(lift, score=score.value, score_interval=score.interval, model_label=label, flags=flags)
 
 
 def _flags(named: NamedMovement, reference: Reference | None, conditions: Conditions) -> tuple[Flag, ...]:

@@ -7,12 +7,12 @@ from mmtbox.core.faults import Fault
 from mmtbox.core.result import Flag
 from mmtbox.tasks.strength import features as feature
 from mmtbox.tasks.strength.certainty import ScoredPush
+from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.measurements import EmgEvidence
 from mmtbox.tasks.strength.model import StrengthModel, starter
 from mmtbox.tasks.strength.results import FORCE_FEATURE
-from mmtbox.tasks.strength.rules.break_test import Push
+from mmtbox.tasks.strength.rules.break_test import Push, Reference
 from mmtbox.tasks.strength.rules.named_movement import NamedMovement, RangeOfMotion
-from mmtbox.tasks.strength.rules.reference import Reference
 from mmtbox.tasks.strength.scale import COLLAPSED, ENDINGS, GAVE_WAY, HELD, Basis, Ruling
 
 # Heavy cleaning of the sEMG can move a score by this much. Source: convention.
@@ -46,8 +46,12 @@ def features_of(
 
 
 def score_of(
-    features: dict[str, float], named: NamedMovement, reference: Reference, model: StrengthModel
-) -> Score | Fault:
+    features: dict[str, float], named: NamedMovement, reference: Reference, conditions: Conditions
+) -> Score | Fault | None:
+    if (model := conditions.model) is None:
+        return None
+    if model.misfit_in(conditions.test.name, conditions.settings, tuple(named.movement.measured.muscles)):
+        return Fault(Cause.MODEL)
     if not set(model.features) <= features.keys():
         model = starter()  # The clinic's own model needs a force, and this push has none.
     if Flag.ARTEFACT in named.movement.measured.flags and model.takes_plain_amplitudes:
