@@ -34,7 +34,7 @@ class ScoredPush:
 
     @property
     def kind(self) -> str:
-        """Such as "5, held, with the pad". A model may be right on one kind, and guess on another."""
+        """Its kind, such as "5, held, with the pad". A model may be right on only some kinds."""
         ending = (self.outcome or "unclear").replace("_", " ")
         return f"{self.label}, {ending}, with {'the' if self.is_felt else 'no'} pad"
 

@@ -70,7 +70,7 @@ def feature_names(feature_set: str, muscles: Sequence[str]) -> tuple[str, ...]:
 
 
 def feature_units(muscles: Sequence[str]) -> dict[str, str]:
-    """Every feature that the box can compute with these muscles, and its unit."""
+    """Lists every feature that the box can compute with these muscles, and its unit."""
     of_muscles = {f"{muscle}_{key}": unit for muscle in muscles for key, unit in MUSCLE_UNITS.items()}
     return (
         of_muscles
@@ -101,7 +101,7 @@ def motion_features(movement: Movement) -> dict[str, float]:
 
 
 def spectral_arc_length(speed_dps: Floats, rate_hz: float) -> float:
-    """SPARC (Balasubramanian 2015): about -1.4 for one smooth lift, and lower for a halting one."""
+    """Computes SPARC (Balasubramanian 2015): about -1.4 for a smooth lift, and lower for a halting one."""
     length = 2 ** (math.ceil(math.log2(len(speed_dps))) + 4)
     magnitude = np.abs(scipy.fft.rfft(speed_dps, length))[: int(SPARC_CUTOFF_HZ * length / rate_hz) + 1]
     magnitude /= max(magnitude[0], 1e-12)
@@ -140,7 +140,7 @@ def ratio_features(
 
 
 def role_features(effort_mv: Floats, reference_mv: Floats, roles: Roles) -> dict[str, float]:
-    """The prime mover's effort over the reference's, and how much more than that the other roles rose."""
+    """Gives the prime mover's effort over the reference's, and how much more the other roles rose."""
     ratios = np.log(np.maximum(effort_mv, 1e-9) / np.maximum(reference_mv, 1e-9))
     own = float(ratios[roles.prime_mover])
     shifts = [
@@ -151,7 +151,7 @@ def role_features(effort_mv: Floats, reference_mv: Floats, roles: Roles) -> dict
 
 
 def co_contraction(window: EmgWindow, roles: Roles | None) -> float | None:
-    """Overlap of the prime mover's envelope and its antagonist's: 0 when one works alone, 1 when equal."""
+    """Measures how the prime mover and its antagonist overlap: 0 when one works alone, 1 when equal."""
     if not (roles and roles.antagonists):
         return None
     own_mv, opposed_mv = window.envelope_mv[[roles.prime_mover, roles.antagonists[0]]]
@@ -159,7 +159,7 @@ def co_contraction(window: EmgWindow, roles: Roles | None) -> float | None:
 
 
 def rounded(features: Mapping[str, float]) -> dict[str, float]:
-    """Six figures: more than the sensors give, and few enough to hide rounding in the last bits."""
+    """Rounds to six figures: more than the sensors give, and few enough to hide rounding in the last bits."""
     return {name: float(f"{value:.6g}") for name, value in features.items()}
 
 
@@ -174,7 +174,7 @@ MAX_TREND_DOUBT = 0.15
 
 
 def fatigue_trend(repetitions: Iterable[Repetition]) -> dict[str, dict[str, float]] | None:
-    """For each muscle, the line through its median frequency against time. Fatigue makes it fall.
+    """Fits a line through each muscle's median frequency against time. Fatigue makes it fall.
 
     It is `reliable` only from enough lifts of one step, since effort shifts that frequency too.
     """
@@ -202,5 +202,5 @@ def fatigue_trend(repetitions: Iterable[Repetition]) -> dict[str, dict[str, floa
 
 
 def fatigue_to_show(repetitions: Iterable[Repetition]) -> dict[str, dict[str, float]]:
-    """Only where it can be told from noise."""
+    """Keeps the trends that can be told from noise."""
     return {muscle: line for muscle, line in (fatigue_trend(repetitions) or {}).items() if line["reliable"]}

@@ -23,7 +23,7 @@ def grade_recording(
     streams: Collection[str] = (EMG, IMU),
     trace: Trace | None = None,
 ) -> list[Repetition]:
-    """Measure, interpret, review. `conclude` then gives the one result of these repetitions."""
+    """Measures, interprets and reviews. `conclude` then gives the one result of these repetitions."""
     measurer = Measurer(conditions, streams, trace)
     marks = measurer.take(events)
     measurer.finish()

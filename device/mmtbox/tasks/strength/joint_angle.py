@@ -71,7 +71,7 @@ class Plane:
 
     @classmethod
     def of(cls, path: Path, zero: Floats, test: MuscleTest, position: str) -> "Plane":
-        """The plane that this movement took, as far as the position allows one."""
+        """Finds the plane that this movement took, as far as the position allows one."""
         if position == test.gravity_eliminated:
             return cls(zero, _UP if path.axis[2] >= 0 else -_UP, None)
         if position in test.lying:
@@ -82,7 +82,7 @@ class Plane:
         return cls(zero, np.array([y, -x, 0.0]), np.array([-_UP, [x, y, 0.0]]))
 
     def angles_deg(self, poses: Floats) -> Floats:
-        """From -90° to 270° at first, and unbroken from there."""
+        """Gives each pose's angle in the plane: from -90° to 270° at first, and unbroken from there."""
         if self.directions is None:
             angle_deg = self.axis[2] * heading_deg(poses, self.zero)
         else:
@@ -128,7 +128,7 @@ class Plane:
 
 
 def heading_deg(poses: Floats, zero: Floats) -> Floats:
-    """The part of each pose's turn from `zero` that is about the vertical."""
+    """Gives the part of each pose's turn from `zero` that is about the vertical."""
     turns = poses @ zero.T
     sin, cos = turns[..., 1, 0] - turns[..., 0, 1], turns[..., 0, 0] + turns[..., 1, 1]
     return np.asarray(np.degrees(np.arctan2(sin, cos)))

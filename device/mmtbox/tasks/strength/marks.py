@@ -116,7 +116,7 @@ def number_meant(mark: Mark, measurements: Measurements) -> int:
 
 
 def matching_numbers(stored: Iterable[Result], measured: Sequence[Result]) -> dict[int, int]:
-    """For each stored repetition, the number of the one measured afresh that overlaps it most.
+    """Finds for each stored repetition the number of the one measured afresh that overlaps it most.
 
     Other settings, or another version, may find more or fewer movements in the same samples.
     """
@@ -129,6 +129,6 @@ def matching_numbers(stored: Iterable[Result], measured: Sequence[Result]) -> di
 
 
 def renumbered(marks: Iterable[Mark], numbers: dict[int, int]) -> list[Mark]:
-    """A mark about a repetition that has no match is left out."""
+    """Moves marks to the new numbers. One about a repetition that has no match is left out."""
     numbers = numbers | {0: 0}
     return [replace(m, repetition=numbers[m.repetition]) for m in marks if m.repetition in numbers]

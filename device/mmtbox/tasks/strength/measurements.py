@@ -102,7 +102,7 @@ class Measurements:
 
     @property
     def movements(self) -> list[MeasuredMovement]:
-        """Those that came before the start pose are marked as handling."""
+        """The movements, with those before the start pose marked as handling."""
         since_s, handling = self.start_pose.since_s if self.start_pose else -math.inf, Fault(Cause.HANDLING)
         moved = (each for each in self.taken if isinstance(each, MeasuredMovement))
         return [

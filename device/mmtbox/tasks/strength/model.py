@@ -62,13 +62,13 @@ class StrengthModel(Model):
         return self._serves_every_test or test == self.test
 
     def predict(self, rows: Floats) -> Floats:
-        """A score for each row of features, in the order of `features`."""
+        """Gives a score for each row of features, in the order of `features`."""
         return np.ravel(self._file.run(rows))
 
     def scores(
         self, features: Mapping[str, float], log_references: Sequence[float] = ()
     ) -> tuple[list[float], bool]:
-        """The score, and whether any feature lies far outside the training data.
+        """Gives the score, and whether any feature lies far outside the training data.
 
         More scores follow, one for a reference that is stronger by each of these logarithms.
         """
@@ -77,7 +77,7 @@ class StrengthModel(Model):
         return self.predict(np.array(rows)).tolist(), is_unfamiliar(row, self._ranges)
 
     def interval(self, scores: Sequence[float], resisted: bool) -> tuple[float, float] | None:
-        """Around these scores, by the errors on the people who were held out of its training."""
+        """Gives an interval around these scores, from its errors on people who were held out."""
         half_width = self._resisted_half_width if resisted else self._half_width
         if half_width is None:
             return None
@@ -100,7 +100,7 @@ class StrengthModel(Model):
         return Role(False, f"its training's verdict is {self._verdict or 'missing'}")
 
     def misfit(self, settings: Settings, muscles: tuple[str, ...] | None = None) -> str | None:
-        """None if any test that it serves could be taken."""
+        """Says why it can score no test with these settings and muscles, or gives None."""
         misfits = [self.misfit_in(test, settings, muscles or settings.emg.muscles) for test in TESTS]
         return misfits[0] if all(misfits) else None
 
@@ -151,13 +151,13 @@ def starter() -> StrengthModel:
 
 
 def model_for(test: str, models: Mapping[str, Model]) -> StrengthModel:
-    """Of these, by slot, the test's own; or else the starter."""
+    """Picks the test's own model from these, which are by slot; or else the starter."""
     model = models.get(slot_of(test))
     return model if isinstance(model, StrengthModel) else starter()
 
 
 def resolve_signal(signal: SignalSettings, model: StrengthModel | None) -> SignalSettings:
-    """`signal` with each "model" replaced by what the model was trained with."""
+    """Replaces each "model" in `signal` by what the model was trained with."""
     trained = (
         model.signal
         if model

@@ -126,11 +126,11 @@ class RuledRepetition(MeasuredRepetition):
 
     @property
     def shown_deg(self) -> float:
-        """`reached_deg`, or `range_deg` where there is none."""
+        """The angle to show: `reached_deg`, or `range_deg` where there is none."""
         return self.range_deg if self.reached_deg is None else self.reached_deg
 
     def as_step(self, step: Step) -> Self:
-        """A copy for when it was really "passive", "assisted", or "active" with no push. No grade rises."""
+        """Copies it as what it really was: "passive", "assisted", or "active". No grade rises."""
         if step != ACTIVE:
             flags = tuple(
                 flag for flag in self.flags if flag not in (Flag.REFERENCE, Flag.DEMO, Flag.OUT_OF_RANGE)
@@ -146,7 +146,7 @@ class RuledRepetition(MeasuredRepetition):
         )
 
     def ruled(self, ruling: Ruling) -> Self:
-        """A copy with this grade."""
+        """Copies it with this grade."""
         grade = whole_grade(ruling.label)
         return replace(
             self,
@@ -159,14 +159,14 @@ class RuledRepetition(MeasuredRepetition):
         )
 
     def withheld_for(self, fault: Fault) -> Self:
-        """A copy with no grade."""
+        """Copies it with no grade."""
         nothing: dict[str, Any] = dict.fromkeys(
             ("score", "score_interval", "grade", "label", "at_least", "reason", "outcome", "peak_force_n")
         ) | dict.fromkeys(("basis", "resistance", "model_label", "sank_deg", "score_fault"))
         return replace(self, fault=fault, **nothing)
 
     def describe(self) -> str:
-        """One line for a terminal."""
+        """Gives one line for a terminal."""
         line = f"{self.number:3d}  {self.start_s:6.1f} s  {self.shown_deg:4.0f} deg  {self.step or '':<8}  "
         if self.fault:
             return f"{line}no grade: {self.fault}. {self.fault.remedy}."
@@ -204,7 +204,7 @@ class Repetition(RuledRepetition):
 
     @property
     def torque_nm(self) -> float | None:
-        """Of the push alone, without the limb's weight, in newton metres; None with no force or lever."""
+        """The push's torque in newton metres, without the limb's weight; None with no force or lever."""
         return round(self.peak_force_n * self.lever_m, 1) if self.peak_force_n and self.lever_m else None
 
     @property
@@ -213,15 +213,15 @@ class Repetition(RuledRepetition):
         return None if self.discarded else self.therapist_grade or self.label
 
     def with_answer(self, answer: str) -> Self:
-        """A copy in which the therapist's grade is `answer`, a label such as "4-"."""
+        """Copies it with the therapist's grade `answer`, a label such as "4-"."""
         return replace(self, therapist_grade=answer, therapist_blind=False, therapist_exact=True)
 
     def to_json(self) -> dict[str, Any]:
-        """Plain values, with the keys of docs/formats.md."""
+        """Gives plain values, with the keys of docs/formats.md."""
         return super().to_json() | {"torque_nm": self.torque_nm}
 
     def with_ruling_of(self, fresh: RuledRepetition) -> Self:
-        """A copy that is measured and ruled as `fresh` is, and keeps all that the therapist entered."""
+        """Takes the measures and the ruling of `fresh`, and keeps all that the therapist entered."""
         names = {spec.name for spec in fields(RuledRepetition)} - {"discarded"}
         return replace(self, **{name: getattr(fresh, name) for name in names})
 
@@ -264,7 +264,7 @@ class Conclusion:
 
     @property
     def grade(self) -> int | None:
-        """From 0 to 5, where "3-" is a 2; or None."""
+        """The whole grade from 0 to 5, where "3-" is a 2; or None."""
         return whole_grade(self.label) if self.label else None
 
     @property
@@ -279,7 +279,7 @@ class Conclusion:
 
     @property
     def in_brief(self) -> str | None:
-        """Such as "3+" or ">=4"; or None."""
+        """The grade in short, such as "3+" or ">=4"; or None."""
         return f">={self.label}" if self.at_least else self.label
 
     def __str__(self) -> str:
@@ -287,7 +287,7 @@ class Conclusion:
         return append_if(f"{grade or 'no grade'}: {self.reason}", " (DEMO)", self.rests_on_demo)
 
     def to_json(self) -> dict[str, Any]:
-        """Plain values, with the keys of docs/formats.md."""
+        """Gives plain values, with the keys of docs/formats.md."""
         return declared_values(self, "repetition") | {
             "grade": self.grade,
             "withheld": self.withheld,
@@ -297,6 +297,6 @@ class Conclusion:
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any], repetitions: Iterable[Repetition]) -> Self:
-        """The reverse of `to_json`, given the exam's `repetitions`."""
+        """Reads what `to_json` wrote, given the exam's `repetitions`."""
         deciding = next((each for each in repetitions if each.number == stored["repetition"]), None)
         return replace(cls(**known_fields(cls, {**stored, "repetition": None})), repetition=deciding)

@@ -25,7 +25,7 @@ from mmtbox.tasks.strength.scale import Basis, rank
 
 
 def review(repetitions: Iterable[RuledRepetition], marks: Iterable[Mark]) -> list[Repetition]:
-    """Each with the therapist's latest word on it. A blind grade also stays beside any later one."""
+    """Adds the therapist's latest word to each repetition. A blind grade stays beside any later one."""
     by_number = {each.number: Repetition.of(each) for each in repetitions}
     for mark in marks:
         if mark.action == CANCEL:
@@ -59,7 +59,7 @@ def _with_grade(repetition: Repetition, mark: Mark, is_final: bool) -> Repetitio
 
 
 def without_unconfirmed_zero(repetitions: Sequence[Repetition]) -> list[Repetition]:
-    """The box only proposes a 0. It is no grade until the therapist has given their own word."""
+    """Withholds a 0 until the therapist has given their own word, since the box only proposes it."""
     if any(each.therapist_grade for each in repetitions):
         return list(repetitions)
     return [
@@ -68,7 +68,7 @@ def without_unconfirmed_zero(repetitions: Sequence[Repetition]) -> list[Repetiti
 
 
 def conclude(repetitions: Iterable[Repetition]) -> Conclusion:
-    """The result of a muscle test: the best that any repetition showed, unless the therapist said otherwise.
+    """Gives a muscle test's result: the best that any repetition showed, or the therapist's own grade.
 
     Where there is no grade, the result says why.
 
@@ -116,7 +116,7 @@ def _with_their_grade(box: Conclusion, theirs: Repetition) -> Conclusion:
 
 
 def brief_of(repetitions: Sequence[Repetition], result: Conclusion) -> Brief:
-    """The result in brief, for lists and for the box's screens."""
+    """Gives the result in brief, for lists and for the box's screens."""
     deciding = result.repetition
     kept = [each for each in repetitions if not each.discarded]
     return Brief(

@@ -57,17 +57,17 @@ _SIGNS = {"": 0.0, "+": 1 / 3, "-": -1 / 3}
 
 
 def rank(label: str | None) -> int:
-    """Higher for a stronger grade, and lowest for none."""
+    """Orders grades: higher for a stronger one, and lowest for none."""
     return GRADE_LABELS.index(label) if label else -1
 
 
 def grade_value(label: str) -> float:
-    """A plus or a minus is a third of a grade."""
+    """Gives a label as a number. A plus or a minus is a third of a grade."""
     return int(label[0]) + _SIGNS[label[1:]]
 
 
 def whole_grade(label: str) -> int:
-    """As the box counts: 3- falls short of full range against gravity, so it is a 2."""
+    """Drops the plus or minus. A 3- falls short of full range against gravity, so it is a 2."""
     return 2 if label == "3-" else int(label[0])
 
 

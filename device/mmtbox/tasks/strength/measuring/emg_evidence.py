@@ -70,7 +70,7 @@ ALONE_RATIO = 4.0
 
 @dataclass(frozen=True)
 class Phases:
-    """When a movement was nearly up, reached the top, left the top, and was half way down.
+    """The times at which a movement was nearly up, reached the top, left the top, and was half way down.
 
     `early_s` and `late_s` span the first and the last part of the rise that the limb's weight resists.
     """
@@ -84,7 +84,7 @@ class Phases:
 
 
 def relaxed_at_s(movement: Movement, buffers: SensorBuffers, final: bool) -> float | None:
-    """When the prime mover had relaxed after this movement, or the wait ended. None while it goes on."""
+    """Finds when the prime mover relaxed after this movement, or the wait ended. None while it goes on."""
     end_s = movement.end_s
     if not (final or (buffers.has_emg_until(end_s) and buffers.has_optional_until(end_s))):
         return None

@@ -131,7 +131,7 @@ class Measurer:
             taken.append(self._unprompted_try.measured())
 
     def _doubted_if_it_lies_there(self, last: Movement) -> Movement:
-        """A slow sink from a raised opening rest passes for a lift, but the limb stays there by itself."""
+        """Doubts a lift that ends with the limb lying there, as a slow sink from a raised rest does."""
         conditions, has_moved = self._conditions, self.measurements.movements or self._waiting
         is_up_known = has_moved or conditions.along_limb is not None or last.rise_m > 0
         is_lowered = last.angle_deg[-1] < TOP_SHARE * last.range_deg
@@ -167,7 +167,7 @@ class Measurer:
         taken.append(tries.limb.measured(len(taken) + 1, (tries.start_s, tries.end_s)))
 
     def _add_movement(self, movement: Movement, relaxed_s: float) -> None:
-        """A free lift that stays up for the push is measured in two parts."""
+        """Measures a movement: in two parts, if it is a free lift that stays up for the push."""
         taken = self.measurements.taken
 
         def measure(part: Movement, number: int) -> MeasuredMovement:

@@ -54,7 +54,7 @@ class Trunk:
             self._has_rested, self._upright_g = True, self._gravity_g(start_s, start_s + self._rest_s)
 
     def lean_deg(self, start_s: float, end_s: float) -> float | None:
-        """How far the trunk leaned in this span. None if the sensor cannot tell."""
+        """Gives how far the trunk leaned in this span. None if the sensor cannot tell."""
         leaning_g = self._gravity_g(min(start_s, end_s - SHORTEST_TILT_S), end_s)
         if self._upright_g is None or leaning_g is None:
             return None
@@ -104,7 +104,7 @@ class SensorBuffers:
         return max(self._ends_s.values(), default=-math.inf)
 
     def push(self, event: Block | Gap) -> list[Movement]:
-        """The movements that this event completes."""
+        """Takes an event, and returns the movements that it completes."""
         name = event.stream if isinstance(event, Gap) else event.stream.name
         if name in self._optional and (isinstance(event, Gap) or len(event)):
             self._optional[name].push(event)
@@ -133,7 +133,7 @@ class SensorBuffers:
         return arrived or self.now_s > time_s + 2 * MAX_LAG_S
 
     def loss(self, stream: str, start_s: float, end_s: float) -> Fault | None:
-        """Why this stream does not cover the span, if it does not."""
+        """Says why this stream does not cover the span, if it does not."""
         for outage in self._outages[stream]:
             if outage.start_s < end_s and outage.end_s > start_s:
                 return Fault(outage.cause, stream)
@@ -174,17 +174,17 @@ class SensorBuffers:
         return list(self.activity().values())[self.roles.prime_mover] >= ACTIVE_RATIO
 
     def pose(self) -> Floats | None:
-        """The sensor's, now."""
+        """Gives the motion sensor's present pose."""
         return matrices_of(self.motion.attitude) if self.motion and self.motion.poses.count else None
 
     def angle_deg(self, plane: Plane | None) -> float:
-        """Where the limb is now. After a gap, that is only how far it has turned."""
+        """Gives the limb's present angle. After a gap, that is only how far it has turned."""
         if self.motion and plane and not self.motion.epoch:
             return float(plane.angles_deg(matrices_of(self.motion.attitude[np.newaxis]))[0])
         return self.motion.angle_deg if self.motion else 0.0
 
     def force_n(self) -> float | None:
-        """What the pad feels now, over its level when the limb was last at rest."""
+        """Gives what the pad feels now, over its level when the limb was last at rest."""
         if (latest_n := self.pad.latest()) is None:
             return None
         if not (self.motion and self.motion.moving):
@@ -192,7 +192,7 @@ class SensorBuffers:
         return abs(float(latest_n[0]) - self._unloaded_n)
 
     def activity(self) -> dict[str, float]:
-        """Each muscle's present level over its resting one."""
+        """Gives each muscle's present level over its resting one."""
         if not (self.muscles and self.rest and self.roles) or self.emg_down:
             return {}
         ratios = self.muscles.latest(LIVE_WINDOW_S).rms_mv / self.rest.plain_mv

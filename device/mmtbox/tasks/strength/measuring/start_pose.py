@@ -82,6 +82,6 @@ def _begins_from(movement: MeasuredMovement, start: StartPose, conditions: Condi
 
 
 def _turn_deg(first: Floats, second: Floats, axis: Floats) -> float:
-    """The turn about a unit axis that takes the first direction nearest to the second."""
+    """Finds the turn about a unit axis that takes the first direction nearest to the second."""
     sin, cos = np.cross(first, second) @ axis, first @ second - (first @ axis) * (second @ axis)
     return math.degrees(math.atan2(sin, cos))

@@ -222,7 +222,7 @@ class PromptedTries:
         self._spans.append(_Span(step, time_s, time_s + _LONGEST_S.get(step, 0.0)))
 
     def take(self, final: bool) -> list[Round]:
-        """The rounds that are now over, and in which the limb did not lift."""
+        """Returns the rounds that are now over, and in which the limb did not lift."""
         buffers, rounds = self._buffers, []
         while self._spans:
             span = self._spans[0]

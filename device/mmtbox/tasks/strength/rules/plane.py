@@ -22,7 +22,7 @@ AGREEING_PLANES_DEG = 35.0
 
 
 def slope_error_deg(pose: Floats, conditions: Conditions) -> float:
-    """How much higher the limb points than in the start position. It is 0 where that cannot be known."""
+    """Gives how much higher the limb points than in the start position, or 0 if that is not known."""
     if (along := _towards_hand(pose, conditions)) is None:
         return 0.0
     from_down_deg = math.degrees(math.acos(min(max(-float(pose[2] @ along), -1.0), 1.0)))
@@ -41,7 +41,7 @@ def is_at_start(pose: Floats, conditions: Conditions) -> bool:
 def zero_pose(
     start: StartPose | None, movements: Sequence[MeasuredMovement], conditions: Conditions
 ) -> StartPose:
-    """Where the limb lay at the start. If that was plainly not the start position, where it should have."""
+    """Gives where the limb lay at the start, or where it should have if that was plainly wrong."""
     if start is None:
         first = min(
             movements, key=lambda each: (bool(each.motion_fault), Flag.NO_ZERO in each.measured.flags)
@@ -59,7 +59,7 @@ def zero_pose(
 def aligned_paths(
     movements: Sequence[MeasuredMovement], zero: StartPose, conditions: Conditions
 ) -> list[Path]:
-    """All facing the way that the limb did at zero.
+    """Turns the paths so that all face the way that the limb did at zero.
 
     A gap in the samples loses the heading. And a limb that lies level may be swung round between lifts.
     With no rest before it, all that is known of a movement is how far it rose.
@@ -85,7 +85,7 @@ def aligned_paths(
 def agreed_plane(
     shown: Sequence[Path], lifted: Sequence[Path], zero: StartPose, conditions: Conditions
 ) -> Plane | None:
-    """The plane that most movement agrees on, of those that the therapist showed if there are any."""
+    """Finds the plane that most movement agrees on, going by the therapist's if there is any."""
     found: list[tuple[Plane, float, bool]] = []
     for index, path in enumerate((*shown, *lifted)):
         plane = _plane_of(path, zero, index < len(shown), conditions)

@@ -38,7 +38,7 @@ class ConfirmDialog(ExamDialog):
         resume: Callable[[bool], Dialog],
         asks_own_grade: bool,
     ) -> None:
-        """`resume` goes back to the steps, and is told whether the therapist chose to."""
+        """Opens the result. `resume` goes back to the steps, and is told if the therapist chose to."""
         super().__init__(context, test.exam, exits.home)
         self._test, self._exits, self._resume = test, exits, resume
         self._is_blind = test.is_blind
