@@ -54,7 +54,7 @@ class Posture:
         return np.asarray(np.eye(3)["xyz".index(axis[-1])] * (-1 if axis[0] == "-" else 1))
 
     def slope_error_deg(self, pose: Floats) -> float:
-        """How much higher the limb points than in the start position. It is 0 where that cannot be known."""
+        """Gives how much higher the limb points than in the start position, or 0 if that is not known."""
         if (along := self._along_in(pose)) is None:
             return 0.0
         from_down_deg = math.degrees(math.acos(min(max(-float(pose[2] @ along), -1.0), 1.0)))

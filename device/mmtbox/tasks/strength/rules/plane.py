@@ -19,7 +19,7 @@ AGREEING_PLANES_DEG = 35.0
 def zero_pose(
     start: StartPose | None, movements: Sequence[MeasuredMovement], conditions: Conditions
 ) -> StartPose:
-    """Where the limb lay at the start. If that was plainly not the start position, where it should have."""
+    """Gives where the limb lay at the start, or where it should have if that was plainly wrong."""
     if start is None:
         first = min(
             movements, key=lambda each: (bool(each.motion_fault), Flag.NO_ZERO in each.measured.flags)
@@ -33,7 +33,7 @@ def zero_pose(
 def aligned_paths(
     movements: Sequence[MeasuredMovement], zero: StartPose, conditions: Conditions
 ) -> list[Path]:
-    """All facing the way that the limb did at zero.
+    """Turns the paths so that all face the way that the limb did at zero.
 
     A gap in the samples loses the heading. And a limb that lies level may be swung round between lifts.
     With no rest before it, all that is known of a movement is how far it rose.
@@ -59,7 +59,7 @@ def aligned_paths(
 def agreed_plane(
     shown: Sequence[Path], lifted: Sequence[Path], zero: StartPose, conditions: Conditions
 ) -> Plane | None:
-    """The plane that most movement agrees on, of those that the therapist showed if there are any."""
+    """Finds the plane that most movement agrees on, going by the therapist's if there is any."""
     found: list[tuple[Plane, float, bool]] = []
     for index, path in enumerate((*shown, *lifted)):
         plane = _plane_of(path, zero, index < len(shown), conditions)
