@@ -104,7 +104,7 @@ def test_its_exams_replay_to_what_was_stored(release):
 
 def test_its_models_and_settings_load(release):
     settings = mmtbox.load_settings(release / "mmtbox.toml")
-    assert settings == mmtbox.Settings()
+    assert settings == mmtbox.Settings().with_task("strength")  # Its file names that task alone.
     assert "strength" in [mmtbox.load_model(path).task for path in release.glob("models/*")]
     models = ModelsInUse(settings, release / "box")
     assert (models.by_slot["strength"].sha256[:12], models.problems) == (RELEASES[release.name][0], [])

@@ -8,7 +8,7 @@ import numpy as np
 
 from mmtbox.app.box import Box
 from mmtbox.core import streams
-from mmtbox.core.muscle_tests import TESTS
+from mmtbox.core.muscle_tests import TESTS, muscle_test
 from mmtbox.core.settings import DELTOID, MEASURE, SEATED, SHOULDER_FLEXION, STRENGTH, PadSettings, Settings
 from mmtbox.core.streams import (
     ACTIVE,
@@ -144,7 +144,7 @@ class StrengthScenario(Scenario):
 
     def settings(self, settings: Settings) -> Settings:
         pad = PadSettings(enabled=True, counts_per_n=COUNTS_PER_N) if self.has_pad else settings.pad
-        return replace(settings.with_muscles(muscles_of(TESTS[self.test])), pad=pad)
+        return replace(settings.with_muscles(muscles_of(muscle_test(self.test, None))), pad=pad)
 
     def recording(self, position: str) -> Recording:
         bedside = self._bedside(position)

@@ -11,12 +11,12 @@ from mmtbox.app.box import Box
 from mmtbox.app.menus import ExamMenu
 from mmtbox.app.patients import Digits
 from mmtbox.core.streams import (
-    ACTIVE,
     ASSISTED,
     FELT_QUESTION,
     HELD_QUESTION,
     NO,
     PASSIVE,
+    RESISTED,
     REST,
     UNAIDED_QUESTION,
     Mark,
@@ -29,6 +29,7 @@ from mmtbox.tasks.fma.dialog import MENU, FmaDialog, Phase, Picks
 from mmtbox.tasks.fma.scale import TIME
 from mmtbox.tasks.intent.dialog import Named
 from mmtbox.tasks.measure.dialog import MeasureDialog
+from mmtbox.tasks.measure.results import BREAK
 from mmtbox.tasks.strength.results import Repetition
 from mmtbox.tasks.strength.scale import NOT_PUSHED
 from mmtbox.tasks.strength.screens.confirm_dialog import NO_OPINION, ConfirmDialog
@@ -209,8 +210,9 @@ class MeasuringTherapist(Therapist):
         played_s = self.bench.now_s() - playback.start_s + playback.recording.span_s[0]
         if not (isinstance(dialog, MeasureDialog) and self._steps and self._steps[0].start_s <= played_s):
             return super()._press_in_exam()
-        is_passive = self._steps[0].action in (PASSIVE, ASSISTED)
-        if dialog.kind != (PASSIVE if is_passive else ACTIVE) and dialog.finder.motion:
+        kinds: dict[str, str] = {PASSIVE: PASSIVE, ASSISTED: PASSIVE, RESISTED: BREAK}
+        wanted = kinds.get(self._steps[0].action)
+        if dialog.kind != (wanted if wanted in dialog.kinds else dialog.kinds[0]):
             return Press.UP
         self._steps.popleft()
         return None

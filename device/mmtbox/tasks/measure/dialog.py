@@ -3,7 +3,19 @@
 from mmtbox.core.causes import Cause
 from mmtbox.core.live_exam import LiveExam
 from mmtbox.core.settings import MEASURE, SHOULDER_FLEXION, STREAMS_OF_TASK
-from mmtbox.core.streams import ACTIVE, DISCARD, END, FORCE, IMU, PASSIVE, TITLE_OF_SENSOR, Block, Gap, Mark
+from mmtbox.core.streams import (
+    ACTIVE,
+    DISCARD,
+    END,
+    FORCE,
+    IMU,
+    PASSIVE,
+    RESISTED,
+    TITLE_OF_SENSOR,
+    Block,
+    Gap,
+    Mark,
+)
 from mmtbox.drivers.buttons import Press
 from mmtbox.drivers.buzzer import Cue
 from mmtbox.drivers.sensor_table import fitted
@@ -23,6 +35,7 @@ _INSTRUCTIONS = {
     MAKE: "Make test: you hold",
     BREAK: "Break test: you push",
 }
+_STEP_OF_KIND = {ACTIVE: ACTIVE, PASSIVE: PASSIVE, MAKE: ACTIVE, BREAK: RESISTED}
 _GO_ON, _CANCEL = Option("Go on", "▲▼ for a change"), Option("Cancel all", "nothing will count")
 SLOPE_ANSWERS = {
     Option("Not sure", "gives the arc alone"): UNKNOWN,
@@ -56,7 +69,7 @@ class MeasureDialog(ExamDialog):
         return [stream for stream in self._streams if stream not in self.context.down]
 
     @property
-    def _kinds(self) -> list[str]:
+    def kinds(self) -> list[str]:
         """What the therapist can ask for. With the motion sensor, a push that moves the limb is a break."""
         if IMU not in self._working and FORCE in self._working:
             return [MAKE, BREAK]
@@ -82,11 +95,11 @@ class MeasureDialog(ExamDialog):
     @property
     def kind(self) -> str:
         """What the next trial is meant to be. A sensor that comes or goes changes the choice."""
-        return self._asked if self._asked in self._kinds else self._kinds[0]
+        return self._asked if self._asked in self.kinds else self.kinds[0]
 
     @property
     def _next_kind(self) -> str:
-        return dialled(self._kinds, self.kind, Press.UP)
+        return dialled(self.kinds, self.kind, Press.UP)
 
     def _lines(self) -> tuple[str, str]:
         """The latest trial and its series; or, until there is one, what to do."""
@@ -143,7 +156,7 @@ class MeasureDialog(ExamDialog):
             self._menu.turn(press)
         elif press is Press.UP:
             self._asked, self._kind_since = self._next_kind, len(self.finder.trials)
-            self._enter(self.kind)
+            self._enter(_STEP_OF_KIND[self.kind])
         elif press is Press.DOWN:
             self._open_menu()
         else:

@@ -13,6 +13,7 @@ from mmtbox.core.streams import (
     FORCE,
     IMU,
     PASSIVE,
+    RESISTED,
     STEPS,
     Block,
     Event,
@@ -23,7 +24,7 @@ from mmtbox.signals.motion import POSE_DELAY_S, MotionTrack, Trace
 from mmtbox.signals.posture import START_SLOPE_ERROR_DEG, Posture
 from mmtbox.tasks.measure.arcs import MeasuredArc, measure_arc
 from mmtbox.tasks.measure.pushes import Push, PushFinder
-from mmtbox.tasks.measure.results import BREAK, KINDS, MAKE, PUSHES, Trial
+from mmtbox.tasks.measure.results import BREAK, MAKE, PUSHES, Trial
 
 # A push is a break test if it moves the limb by this much, or by a third of a short range. A limb that holds
 # still gives a few degrees, and so does the flesh under the sensor. Source: convention.
@@ -39,7 +40,7 @@ JOINT, SUPPORT, UNKNOWN = "joint", "support", "unknown"
 class TrialFinder:
     """Makes a trial of each push and each arc, with whichever sensors deliver.
 
-    A mark with a kind for its action says what the next trials are; with a number, what that one was.
+    A step says what the next trials are, and a kind with a trial's number says what that one was.
     """
 
     def __init__(self, posture: Posture, is_recording: bool = False, trace: Trace | None = None) -> None:
@@ -92,7 +93,7 @@ class TrialFinder:
             self._waiting_arcs += [measure_arc(each, self.posture) for each in movements]
         elif mark.action == SLOPE_QUESTION:
             self._slope_is_of = mark.value
-        elif not mark.repetition and mark.action in (*KINDS, *STEPS):
+        elif not mark.repetition and mark.action in STEPS:
             self._asked.append(mark)
         elif 0 < mark.repetition <= len(self.trials):
             trial = self.trials[mark.repetition - 1]
@@ -141,7 +142,7 @@ class TrialFinder:
         )
 
     def _add_push(self, push: Push) -> None:
-        is_break = self._asked_at(push) == BREAK or self._has_given_way(push)
+        is_break = self._asked_at(push) == RESISTED or self._has_given_way(push)
         trial = self._new(push, BREAK if is_break else MAKE, push.peak_n)
         self.trials.append(
             trial if isinstance(push.peak_n, Fault) else replace(trial, peak_force_n=push.peak_n)

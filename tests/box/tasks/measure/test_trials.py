@@ -102,6 +102,11 @@ def test_a_push_that_moves_the_limb_is_a_break_test_and_its_lift_is_no_range():
     assert {kind: len(each.trials) for kind, each in series_of(found).items()} == {"make": 1, "break": 1}
 
 
+def test_a_push_in_the_resisted_step_is_a_break_test_though_the_limb_held():
+    recording = replace(rested().push(60).push(70).recording(), steps=(Mark(8, "resisted"),))
+    assert [each.kind for each in trials(recording)] == ["make", "break"]
+
+
 def test_arcs_need_no_pad_and_take_their_kind_from_the_steps():
     recording = rested().arc(130).arc(70).recording(["imu"])
     found = trials(replace(recording, steps=(Mark(3, "passive"), Mark(9, "active"))))
