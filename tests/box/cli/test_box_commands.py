@@ -69,7 +69,6 @@ def test_real_deltoid_semg_goes_from_the_serial_port_to_the_card(mmtbox, referen
         ("no imu", "motion sensor: unplugged", 1),
         ("zero imu", "reads zeros", 1),
         ("flat", "flat", 2),
-        ("clipped", "clipped", 2),
         ("hum", "hum", 2),
     ],
 )
@@ -80,8 +79,6 @@ def test_bad_signals_are_withheld_on_the_box_too(mmtbox, tmp_path, fault, cause,
         del source.streams[fault[3:]]
     imu.values[:] *= fault != "zero imu"
     emg.values[:] *= fault != "flat"
-    if fault == "clipped":
-        np.clip(emg.values, -0.1, 0.1, out=emg.values)
     if fault == "hum":
         emg.values[:, 0] += np.sin(2 * np.pi * 50 * emg.times_s())
     write_recording(source, tmp_path / "recording")

@@ -28,7 +28,7 @@ class EmgEvidence:
     lowering_mv: Floats  # the usual level in the first half of the way down
     effort_mv: Floats  # the strongest second of all, less what was added
     envelope_mv: Floats  # the prime mover's, for each frame from the top on
-    late_share: float  # the prime mover's level late in the rise, over its level early in it
+    late_share: float  # the prime mover's level late in the rise, over what its early level foretells
     other_test: str | None  # the test whose prime mover did the work, if that is not this one
     score_fault: Fault | None  # why no model can be fed: any channel's fault, or clipping under effort
 

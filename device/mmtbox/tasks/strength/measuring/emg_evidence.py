@@ -57,6 +57,11 @@ MOVED_ON_DEG = 15.0
 MOVED_ON_S = 2.0
 # The prime mover's envelope is a median over this many frames, against short dips. Source: convention.
 ENVELOPE_FRAMES = 7
+# A rise whose first part takes this long is slow, and begins with no burst. Source: convention.
+SLOW_RISE_S = 0.7
+# A hanging limb then needs this many times the sEMG late in the rise, where it is heavier.
+# Source: convention.
+HEAVIER_RATIO = 1.5
 # Another test's prime mover did the work if it rose by this many times as much as this test's muscles.
 # Source: convention.
 RIVAL_RATIO = 2.5
@@ -167,6 +172,8 @@ class MovementEmg:
         early_mv, late_mv = (
             around.between(*span_s).window.level_mv[own] for span_s in (phases.early_s, phases.late_s)
         )
+        is_heavier_late = conditions.starts_hanging and phases.early_s[1] - phases.early_s[0] >= SLOW_RISE_S
+        expected_mv = early_mv * (HEAVIER_RATIO if is_heavier_late else 1)
         faults = (Fault(cause, name) for name, cause in zip(self._channels, causes, strict=True) if cause)
         return EmgEvidence(
             roles=roles,
@@ -178,7 +185,7 @@ class MovementEmg:
             lowering_mv=around.between(phases.left_top_s, phases.half_down_s).window.level_mv,
             effort_mv=excess_mv(effort_mv, added_mv),
             envelope_mv=envelope_mv[round((phases.at_top_s - start_s) / FRAME_S) :].copy(),
-            late_share=float(late_mv / max(early_mv, FLAT_RMS_MV)),
+            late_share=float(late_mv / max(expected_mv, FLAT_RMS_MV)),
             other_test=self._other_test(rivals, roles, conditions.test, phases.left_top_s)
             if rivals
             else None,

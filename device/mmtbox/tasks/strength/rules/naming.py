@@ -47,7 +47,7 @@ DROPPED_DPS = 220.0
 FREE_FALL_DPS = 300.0
 # A fall that is also this many times as fast as the rise was a drop, whatever the sEMG. Source: convention.
 FALL_RATIO = 1.5
-# The therapist may have finished a lift whose sEMG falls to this share as it rises. Source: convention.
+# The therapist may have finished a lift whose sEMG ends at this share of its due. Source: convention.
 FADED_SHARE = 0.5
 # A free lift that stays at the top for this long may have been pushed, so the box asks. Source: convention.
 LONG_HOLD_S = 3.5
