@@ -194,10 +194,10 @@ def test_a_therapists_whole_day(tab, server, card, tmp_path):
         tab.reads("left side affected · age 68")
 
         tab.follow("4+: the therapist's grade")
-        tab.type("Grade", "3+")
+        tab.type("Grade", "2+")
         tab.type("Why?", "<script>alert(1)</script>")
         page.get_by_role("button", name="Save the correction").dblclick()
-        tab.reads("result set to 3+; <script>alert(1)</script>")
+        tab.reads("result set to 2+; <script>alert(1)</script>")
         assert page.locator("main").inner_text().count("result set to") == 1
         expect(page.get_by_text("The correction is saved")).to_be_in_viewport()
         page.reload()
