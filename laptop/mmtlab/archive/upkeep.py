@@ -64,8 +64,9 @@ def last_fetch(archive: Path, place: Place) -> datetime | None:
 def ask_state(connection: Connection, place: Place) -> BoxState | None:
     """Asks the box about its card and models, and keeps the answer. None if it cannot tell."""
     state = None
-    with suppress(TransferError, msgspec.ValidationError):
-        state = msgspec.convert(connection.ask("state"), BoxState)
+    if not connection.is_outdated:
+        with suppress(TransferError, msgspec.ValidationError):
+            state = msgspec.convert(connection.ask("state"), BoxState)
     _keep(state, "state", *place)
     return state
 

@@ -1,7 +1,7 @@
 """A patient's grades, scores and measures as courses, from whatever tasks the table has."""
 
+from mmtlab.pages.course import Course
 from mmtlab.reporting.history import Dossier, History
-from mmtlab.tasks.course import Course
 from mmtlab.tasks.task_table import lab_task
 
 

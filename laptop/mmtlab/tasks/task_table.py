@@ -16,7 +16,7 @@ from mmtbox.tasks.strength.marks import RESULT
 from mmtbox.tasks.strength.scale import GRADE_LABELS
 from mmtbox.tasks.task_table import task_named
 from mmtlab.archive.archive import CorrectedExam
-from mmtlab.tasks.course import Course
+from mmtlab.pages.course import Course
 from mmtlab.tasks.fma.courses import fma_courses
 from mmtlab.tasks.fma.history import FmaHistory
 from mmtlab.tasks.strength.courses import strength_courses

@@ -13,9 +13,9 @@ from mmtlab.archive.box_list import NamedBox, read_boxes
 from mmtlab.archive.layout import BOXES, SIMULATED_BOX
 from mmtlab.archive.naming import title_of
 from mmtlab.archive.upkeep import last_backup, not_backed_up
+from mmtlab.pages.course import Course
 from mmtlab.reporting.history import Dossier
 from mmtlab.tasks.correcting import parse_day
-from mmtlab.tasks.course import Course
 from mmtlab.tasks.task_table import lab_task
 from mmtlab.web.boxes import statuses_of
 from mmtlab.web.forms import go_to, returns_to

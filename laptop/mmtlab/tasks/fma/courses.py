@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from mmtlab.tasks.course import Course, Point, change_of_points
+from mmtlab.pages.course import Course, Point, change_of_points
 from mmtlab.tasks.fma.history import FmaHistory
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from mmtbox.tasks.strength.scores import latest_grades
-from mmtlab.tasks.course import Comparison, Course, Direction, Point, change_of_points
+from mmtlab.pages.course import Comparison, Course, Direction, Point, change_of_points
 from mmtlab.tasks.strength.day_scores import DayScore
 from mmtlab.tasks.strength.history import DETECTABLE_GRADES, BriefTest, Change, StrengthHistory
 
