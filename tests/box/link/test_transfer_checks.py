@@ -89,7 +89,7 @@ def test_the_box_sends_and_clears_nothing_but_its_exams(card, tmp_path, action, 
     shutil.copy(exam_files(card)[0], path)
     before = tree(tmp_path)
     answer = last_answer(card, {"do": action, "file": name, "sha256": sha256(path.read_bytes())})
-    assert answer == {"error": f"{name}: is not an exam; use `mmtlab pull`"}
+    assert answer == {"error": f"{name}: is not an exam; use `mmtlab pull`", "trouble": "other"}
     assert tree(tmp_path) == before
 
 
@@ -134,7 +134,7 @@ def test_a_model_that_fails_its_checksum_is_not_installed_though_it_would_load(c
     sent = load_model().onnx_bytes
     arrived = lines({"bytes": len(sent)}) + sent + lines({"sha256": sha256(sent + b"lost")})
     answer = last_answer(card, {"do": "install", "names": ["new.onnx"]}, then=arrived)
-    assert answer == {"error": "new.onnx: arrived damaged; deploy it again"}
+    assert answer == {"error": "new.onnx: arrived damaged; deploy it again", "trouble": "broken_off"}
     assert list(card.glob("models/*")) == []
 
 

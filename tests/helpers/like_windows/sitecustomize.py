@@ -9,6 +9,8 @@ import warnings
 
 import platformdirs  # noqa: F401, since it knows Windows by its name alone, and would miss getuid
 
+disk = shutil.disk_usage(".")
+shutil.disk_usage = lambda path: disk  # Windows has this without `statvfs`.
 for module in ("fcntl", "termios", "tty", "pty", "pwd", "grp", "resource"):
     sys.modules[module] = None
 for (
