@@ -146,21 +146,21 @@ class ExamMenu(Dialog):
             }
         return {RESUME: subject, ANEW: subject}
 
+    def _scores_on_offer(self) -> dict[Option, tuple[str, str]]:
+        offers = {}
+        for name, kind in TASKS[self.subject.task].scores.items():
+            for position in kind.positions:
+                how = "by eye" if position == BY_EYE else "with sensors"
+                offers[Option(kind.title, kind.note + how)] = (name, position)
+        return offers
+
     def _open(self, stage: Stage) -> None:
         """Opens that menu on the last choice, if that is still to be had."""
         self.stage, self.offers = stage, self._offers(stage)
         others = [OTHER_TEST] if stage is Stage.POSITION else []
         others += [CALIBRATE] if stage is Stage.TEST and self._components.pad else []
         last = next((option for option, offer in self.offers.items() if offer == self.subject), None)
-        scores = TASKS[self.subject.task].scores if stage is Stage.POSITION else {}
-        self._scores = {
-            Option(kind.title, kind.note + ("by eye" if position == BY_EYE else "with sensors")): (
-                name,
-                position,
-            )
-            for name, kind in scores.items()
-            for position in kind.positions
-        }
+        self._scores = self._scores_on_offer() if stage is Stage.POSITION else {}
         # The scores lie upwards of the first option, so that they cost a single test no press.
         self.menu = Menu([*self.offers, *others, BACK, *reversed(self._scores)], last)
         self.subject = self.offers[self.menu.chosen]

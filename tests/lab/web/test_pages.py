@@ -9,6 +9,7 @@ from werkzeug.test import Client
 
 from helpers.boxes_and_laptops import Box
 from helpers.pages import words_of
+from helpers.written_exams import CardWriter
 from mmtlab.archive.archive import Archive
 from mmtlab.archive.box_list import NamedBox, change_boxes, note_identity
 from mmtlab.archive.layout import scratch_of
@@ -180,3 +181,15 @@ def test_a_ward_keeps_its_name_when_its_box_gets_a_new_card_or_is_removed(box, l
         note_identity(laptop.folder, "ssh://pi@ward3", None, card.id), laptop("pull", card)
     browser.post("boxes/remove", name="Ward 3")
     assert browser.reads("patients").count("Ward 3") == 2
+
+
+def test_the_trend_of_the_scores_has_the_heading_of_the_summary(tmp_path):
+    ward = CardWriter(tmp_path / "archive")
+    for day, label in ((0, "2"), (7, "4")):
+        for test in ("shoulder-abduction", "finger-extension"):
+            ward.test(day, label, test=test)
+    browser, (patient,) = Browser(ward.folder), Archive(ward.folder).record.patients
+    link = re.search(r'href="/secret/([^"]*scores)"', browser.get(f"patients/{patient}").text)[1]
+    page = browser.reads(link)
+    assert all(words in page for words in ("Name Record number", "SAFE", "each day's MRC grades"))
+    assert "Shoulder abduction" not in page
