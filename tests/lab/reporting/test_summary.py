@@ -320,7 +320,7 @@ def test_safe_needs_both_tests_on_one_day(tmp_path, days, has_safe):
         r.press("ok")
         by_eye(r, "Left", "Finger extension", "up")
         r.press("ok")
-        assert (getattr(r.box.screen, "headline", "") == "6 of 10") == has_safe
+        assert (getattr(r.box.screen, "headline", "") == "SAFE 6") == has_safe
     laptop = CardWriter(tmp_path / "archive")
     laptop.test(0, "3", test="shoulder-abduction")
     laptop.test(days, "3", test="finger-extension")

@@ -109,7 +109,7 @@ def test_the_box_offers_the_wired_tests_first(tmp_path):
     settings = Settings().with_muscles(("triceps", "biceps"))
     with rig(tmp_path, of_muscles(exam(FREE), "triceps", "biceps"), settings) as r:
         r.press("ok ok")
-        assert r.box.screen == Choice("No. 1 left", "Seated", "Elbow flexion")
+        assert r.box.screen == Choice("No. 1 left", "Seated", "Elbow flexion", turning="▲ scores ▼ more")
         r.choose("Other test")
         offered = []
         for _ in range(3):
@@ -165,7 +165,7 @@ def test_grades_by_eye_give_the_safe_score(tmp_path, lab):
     assert [each.withheld for each in grade(r.exams()[0])] == ["graded by eye"]
     assert lab("report", "--archive", tmp_path, "--out", tmp_path / "report")[0] == 0
     page = next((tmp_path / "report").glob("*-1-*.html")).read_text()
-    assert ("Left: <strong>5</strong> of 10" in page, "Right: <strong>" in page) == (True, False)
+    assert ('"grade">5</strong> of 10' in page, "Not all tested" in page) == (True, True)
     for kind, out in (("csv", "t.csv"), ("bids", "bids"), ("recordings", "raw")):
         assert lab("export", "--archive", tmp_path, "--format", kind, "--out", tmp_path / out)[0] == 0
 
