@@ -81,7 +81,6 @@ def show(patient_id: str) -> str:
             each for each in others if each.simulated == patient.simulated and each.labels & patient.labels
         ],
         text=record_text(history),
-        has_index=False,
     )
 
 
@@ -99,7 +98,7 @@ def trends(patient_id: str, subject: str) -> str:
         wanted = [each for each in dossier.counted if lab_task(each.filed.listing.name.task).has_one_grade]
     history = History(dataclasses.replace(dossier, counted=wanted or flask.abort(404)))
     with workspace().lock:  # Matplotlib's style is global.
-        return page("app/trends.html", history=history, has_index=False, only_scores=subject == SCORES)
+        return page("app/trends.html", history=history, only_scores=subject == SCORES)
 
 
 @views.post("/patients/<patient_id>/facts")
