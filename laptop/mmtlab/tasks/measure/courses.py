@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from mmtbox.tasks.measure.results import PUSHES
-from mmtlab.tasks.course import Comparison, Course, Direction, Point
+from mmtlab.pages.course import Comparison, Course, Direction, Point
 from mmtlab.tasks.measure.history import MeasureHistory
 
 
