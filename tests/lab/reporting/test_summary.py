@@ -61,7 +61,7 @@ def test_a_short_summary_is_one_page_on_either_paper(lab, ward):
             "Patient 7",
             "Shoulder flexion anterior deltoid",
             "Name Record number",
-            "Left 4 Gave way. Active range 90°, passive 120°. Force 61 N. 2026-03-02, seated; model and",
+            "Left 4 Gave way. Active arc 90°, passive arc 120°. Force 61 N. 2026-03-02, seated; model and",
             "Not tested",
             "Remarks Examiner Signature",
         ):
