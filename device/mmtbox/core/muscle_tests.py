@@ -90,7 +90,7 @@ class MuscleTest:
 
     def roles(self, channels: Sequence[str]) -> Roles | None:
         """Finds each role's channels. In the default test, a clinic's first own name is the prime mover."""
-        others = [name for name in channels if name not in (*self.synergists, *self.antagonists)]
+        others = [name for name in channels if not any(name in test.muscles for test in TESTS.values())]
         if self.prime_mover and self.prime_mover in channels:
             prime_mover, synergists = self.prime_mover, self.synergists
         elif others and self.name == SHOULDER_FLEXION:

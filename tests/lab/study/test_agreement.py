@@ -297,7 +297,7 @@ def test_the_table_of_exams_keeps_the_two_opinions_apart(card, lab, tmp_path):
         "examiner": ["2", "", ""],
         "affected_arm": ["1", "0", ""],
         "exam_date": ["2026-03-02", "", "2026-03-02"],
-        "peak_force_n": ["60", "", ""],
+        "peak_force_n": ["60.0", "", ""],
     }
     assert table[list(expected)].to_dict("list") == expected
     dictionary = pd.read_csv(tmp_path / "out/exams-dictionary.csv")

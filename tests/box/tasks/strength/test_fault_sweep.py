@@ -29,3 +29,7 @@ def test_no_size_of_a_fault_gives_a_wrong_grade(trouble):
 )
 def test_a_grade_that_the_fault_could_have_decided_is_withheld(trouble, size, label, seed):
     assert SWEEP["mark"](trouble, size, label, seed) == "withheld"
+
+
+def test_what_is_left_of_many_large_taps_does_not_raise_a_3():
+    assert SWEEP["mark"]("taps", 2000, "3", 1702) == "right"

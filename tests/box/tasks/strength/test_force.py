@@ -229,7 +229,7 @@ def examined(data_dir, side, recording, patient=1, settings=CALIBRATED, label=No
         return r.box.screen
 
 
-@pytest.mark.parametrize(("peak_n", "basis"), [(165, "force"), (155, "therapist")])
+@pytest.mark.parametrize(("peak_n", "basis"), [(165, "force"), (155, "model")])
 def test_a_5_by_force_needs_four_fifths_of_the_other_side(tmp_path, peak_n, basis):
     examined(tmp_path, "right", pushed(200))
     examined(tmp_path, "right", exam(FREE), settings=Settings())

@@ -62,6 +62,8 @@ SLOW_RISE_S = 0.7
 # A hanging limb then needs this many times the sEMG late in the rise, where it is heavier.
 # Source: convention.
 HEAVIER_RATIO = 1.5
+# If knocks fill over this share of a movement, what they leave raises the score. Source: convention.
+KNOCKED_SHARE = 0.15
 # Another test's prime mover did the work if it rose by this many times as much as this test's muscles.
 # Source: convention.
 RIVAL_RATIO = 2.5
@@ -174,6 +176,8 @@ class MovementEmg:
         )
         is_heavier_late = conditions.starts_hanging and phases.early_s[1] - phases.early_s[0] >= SLOW_RISE_S
         expected_mv = early_mv * (HEAVIER_RATIO if is_heavier_late else 1)
+        if self._whole.is_transient[own].mean() > KNOCKED_SHARE:
+            causes[own] = causes[own] or Cause.KNOCKS
         faults = (Fault(cause, name) for name, cause in zip(self._channels, causes, strict=True) if cause)
         return EmgEvidence(
             roles=roles,
