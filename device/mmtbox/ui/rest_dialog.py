@@ -90,8 +90,9 @@ class RestDialog(Dialog, Generic[A]):
         if self._goes_on and self.problem:
             return replace(self.problem, keys=("", "Going on, with no score"))
         # New results are listed for a moment; the advice then stays up until something changes.
-        if self._check and (not self.problem or self._check.electrodes != self._listed):
-            verdicts = tuple((muscle, fault or "good") for muscle, fault in self._check.electrodes.items())
+        electrodes = self._check.electrodes if self._check else {}
+        if electrodes and (not self.problem or electrodes != self._listed):
+            verdicts = tuple((muscle, fault or "good") for muscle, fault in electrodes.items())
             return Electrodes(self._title, verdicts)
         return self.problem or self._first_screen
 
@@ -115,7 +116,8 @@ class RestDialog(Dialog, Generic[A]):
                 self._checks_alike = self._checks_alike + 1 if self.problem == before else 1
                 self._goes_on = not self.problem or self._can_do_without_emg()
         elif self._goes_on:
-            shown_s = SHOW_NO_SCORE_S if self.problem else SHOW_CHECK_S
+            has_electrodes = bool(self._check and self._check.electrodes)
+            shown_s = SHOW_NO_SCORE_S if self.problem else SHOW_CHECK_S * has_electrodes
             return self._begin() if self._analyser.moving or now_s - self._checked_s >= shown_s else self
         elif now_s - self._checked_s >= SHOW_CHECK_S:
             self._listed = self._check.electrodes if self._check else None
