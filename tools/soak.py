@@ -70,10 +70,11 @@ def _graded_spans_s(exam: Exam, stream: str) -> list[tuple[float, float]]:
     tries_s = [(step.start_s, after.start_s) for step, after in pairwise(steps) if step.action == ATTEMPT]
     spans_s = []
     for each in exam.repetitions:
-        if each.grade is not None and each.step == ATTEMPT:
+        if each.grade is None or (stream == EMG and {"no_score", "vouched"} & set(each.flags)):
+            continue  # Force or an answer gave the grade, and needs no sEMG.
+        if each.step == ATTEMPT:
             spans_s += [span_s for span_s in tries_s if each.start_s - 0.01 <= span_s[0] < each.end_s]
-        elif each.grade is not None and not (stream == EMG and "no_score" in each.flags):
-            # Force or an answer may grade a push that has no sEMG, which then has no score.
+        else:
             spans_s.append((each.start_s, each.end_s))
     return spans_s
 

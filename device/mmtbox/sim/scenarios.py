@@ -17,9 +17,11 @@ from mmtbox.core.streams import (
     FINGERS,
     FOREARM_IMU,
     IMU,
+    NO,
     PASSIVE,
     RESISTED,
     REST,
+    YES,
     Mark,
     Stream,
 )
@@ -178,7 +180,10 @@ class StrengthScenario(Scenario):
     def therapist(self, bench: Bench, box: Box, wish: Wish = ANY_EXAM, reading_s: float = 0.0) -> Therapist:
         grade = TRUE_LABELS[self.strength] if box.context.settings.exam.mode == "collect" else None
         held = resistance_held(self.strength) if self.strength >= 3 else NOT_PUSHED
-        return therapists.StrengthTherapist(bench, box, wish, reading_s, grade, held=held, unaided="yes")
+        felt = YES if self.strength else NO
+        return therapists.StrengthTherapist(
+            bench, box, wish, reading_s, grade, held=held, unaided=YES, felt=felt
+        )
 
 
 class MeasureScenario(Scenario):

@@ -104,7 +104,7 @@ def test_a_missing_model_or_a_folder_is_named(tmp_path, name):
 @pytest.mark.parametrize(
     ("muscles", "signal", "reason"),
     [
-        (("biceps", "middle"), SignalSettings(), "needs sEMG from anterior"),
+        (("deltoid", "middle"), SignalSettings(), "needs sEMG from anterior"),
         (DELTOID, SignalSettings(filter="savgol"), "trained with filter 'butterworth'"),
     ],
 )

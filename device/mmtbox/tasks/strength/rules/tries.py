@@ -52,7 +52,7 @@ def _by_emg(tries: MeasuredTries, test: MuscleTest) -> Ruling | Fault:
         return tries.emg_fault or Fault(Cause.TOO_SHORT)
     found = _on_the_prompts(tries, rest, roles) if len(tries.starts_s) else _unprompted(tries, rest, roles)
     if found != SILENT:
-        return tries.mimics_firing or found
+        return (tries.mimics_firing or found) if found == FLICKER else found
     # A bad opening rest could have hidden a flicker, or have been one. So could the amplifier's own noise.
     own = roles.prime_mover
     cause = rest.faults[own] or (Cause.INSENSITIVE if rest.floor_mv[own] > FLICKER_FLOOR_MV else None)
