@@ -43,6 +43,7 @@ def test_it_opens_on_each_grade_and_score_with_the_worse_ones_first(browser):
     assert re.findall('points="(.*?) "', browser.last.text)[1] == "0.0,60.0 25.0,40.0 100.0,20.0"
     assert "Forget" not in page
     scores = browser.reads(f"{browser.patient(7)}/trends/scores")
+    assert "Name Record number" in scores  # the heading of the summary
     assert ("SAFE" in scores, "Shoulder abduction" in scores, "Fugl" in scores) == (True, False, False)
 
 
