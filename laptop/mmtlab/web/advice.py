@@ -17,7 +17,7 @@ ADVICE = {
     ),
     Trouble.HOST_KEY: (
         "What answers at this address is not the box that was added.",
-        "That is normal after a new card. Check its identity before you trust it.",
+        "That is normal after a new card, or on a new laptop. Check its identity before you trust it.",
     ),
     Trouble.LOGIN: (
         "The box does not let this laptop in.",

@@ -94,7 +94,7 @@ def _error_page(error: Exception) -> tuple[str, int]:
         status, cause = error.code or 500, getattr(error, "original_exception", None) or error
         error = MmtError(repr(cause))
     flask.g.error = error
-    return page("app/error.html", is_gone=status == 404), status
+    return page("app/error.html", is_gone=status in (404, 405)), status
 
 
 def serve(

@@ -5,7 +5,12 @@ const each = (selector, act) => document.querySelectorAll(selector).forEach(act)
 // A message is said once, so a reload must not ask for it again.
 const address = new URL(location.href);
 ["done", "job"].forEach((name) => address.searchParams.delete(name));
-history.replaceState(null, "", address);
+if (address.href !== location.href) history.replaceState(null, "", address);
+
+// Not every browser opens a fold for a link into it.
+each("[href='#facts']", (link) =>
+  link.addEventListener("click", () => (document.getElementById("facts").closest("details").open = true)),
+);
 
 each("[data-print]", (button) => button.addEventListener("click", () => window.print()));
 
