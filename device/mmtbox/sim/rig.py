@@ -14,6 +14,7 @@ from mmtbox.formats.recording import Recording
 from mmtbox.sim import navigation
 from mmtbox.sim.bench import Bench, World
 from mmtbox.sim.chips import COUNTS_PER_N
+from mmtbox.tasks.measure.joints import JOINTS
 from mmtbox.tasks.strength.scale import GRADE_LABELS
 from mmtbox.tasks.strength.screens.pictures import ProposedResult
 from mmtbox.tasks.strength.screens.questions import Question
@@ -68,11 +69,12 @@ class Rig(ExitStack):
         test: str = SHOULDER_FLEXION,
         position: str | None = None,
         answer: str | None = None,
+        task: str = STRENGTH,
     ) -> str:
         """The next button that a person would press to begin that exam, or to give that answer or grade."""
         if answer is None:
-            usual, *_ = (*TESTS[test].positions, BY_EYE)
-            wish = navigation.Wish(patient, side, STRENGTH, test, position or usual)
+            usual, *_ = (*(TESTS | JOINTS)[test].positions, BY_EYE)
+            wish = navigation.Wish(patient, side, task, test, position or usual)
             return navigation.towards_exam(self.box, wish).value
         screen = self.box.screen
         if answer in GRADE_LABELS:

@@ -178,8 +178,8 @@ class Card:
         for exam in (each for each in self._of_arm(subject) if each.listing.test == test):
             if (brief := self._record.brief(exam)) is None:
                 return  # An older grade must not pass for the last one.
-            if brief.label and brief.stands(exam.listing.finished):
-                yield EarlierExam(exam.key, self._days_since(exam), brief)
+            if (brief.label or brief.bests) and brief.stands(exam.listing.finished):
+                yield EarlierExam(exam.key, self._days_since(exam), brief, exam.listing.position)
 
     def todays_grades(self, subject: Subject) -> list[Graded]:
         """Today's muscle tests of the subject's patient, as corrected, in their order."""

@@ -10,8 +10,8 @@ from mmtbox.core.faults import Fault
 from mmtbox.core.muscle_tests import Roles
 from mmtbox.core.streams import Floats
 from mmtbox.signals.force import Force
+from mmtbox.signals.joint_angle import Path
 from mmtbox.signals.quality import RestLevel
-from mmtbox.tasks.strength.joint_angle import Path
 from mmtbox.tasks.strength.results import MeasuredRepetition
 
 
@@ -86,6 +86,7 @@ class StartPose:
     epoch: int
     is_confirmed: bool = False
     since_s: float = -math.inf  # What moved before this time was only brought into position.
+    is_stiff: bool = False  # They said that the joint goes no nearer, so the slope is its own angle.
 
 
 @dataclass(eq=False)

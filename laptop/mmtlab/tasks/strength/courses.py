@@ -66,8 +66,8 @@ def _directed(change: Change) -> tuple[str, Direction]:
 
 def _finding(visit: BriefTest) -> str:
     parts = [visit.reason, visit.position.replace("by-eye", "by eye")]
-    if visit.range_deg is not None:
-        parts.append(f"range {visit.range_deg:.0f}°")
+    if visit.ranges:
+        parts.append(visit.ranges)
     if visit.force_n and f" {visit.force_n:.0f} N" not in visit.reason:
         parts.append(f"{visit.force_n:.0f} N")
     return ", ".join(parts)
