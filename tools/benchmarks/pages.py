@@ -120,8 +120,8 @@ def main() -> None:
         (archive / INDEX).unlink()
         print("{:.2f} s, {:.0f} MiB  One summary, with no index".format(*run(*summary, "--archive", archive)))
         with serving(archive) as address:
-            seconds, today = fetch(address, "")
-            print(f"{seconds:.2f} s  /")
+            today_s, today = fetch(address, "")
+            print(f"{today_s:.2f} s  /")
             patient, exam = (re.findall(rf"/({kind}/[\w-]+)", today)[0] for kind in ("patients", "exams"))
             trends = f"{patient}/trends/shoulder-flexion"
             for path in (
