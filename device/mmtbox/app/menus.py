@@ -113,7 +113,7 @@ class ExamMenu(Dialog):
         self._open(self._stages()[1])
 
     def _kinds(self) -> Mapping[str, Kind]:
-        return TASKS[self.subject.task].kinds(self.context.settings)
+        return TASKS[self.subject.task].kinds(self.context.settings, self.context.models)
 
     def _tasks_share_menus(self) -> bool:
         """Whether each task has tests and positions. The menu of positions then leads to the other tasks."""

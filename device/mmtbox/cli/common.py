@@ -57,7 +57,7 @@ def add_test_arguments(parser: argparse.ArgumentParser) -> None:
 def offer_first(box: Box, test: str | None, position: str | None) -> None:
     """Has the menus offer that test first. Raises `ConfigError` if the box cannot take it so."""
     context = box.context
-    kinds = [TASKS[task].kinds(context.settings) for task in context.settings.exam.tasks]
+    kinds = [TASKS[task].kinds(context.settings, context.models) for task in context.settings.exam.tasks]
     if not (offered := next(filter(None, kinds), None)):
         return
     name = test or next(iter(offered))

@@ -88,9 +88,16 @@ class MuscleTest:
         wired = ((test.prime_mover, test) for test in of_limb if test.prime_mover not in assisting)
         return {muscle: test for muscle, test in wired if muscle and muscle in channels}
 
+    def is_wired(self, channels: Sequence[str]) -> bool:
+        """Whether its prime mover has a channel. Another test's muscle does not stand in for it."""
+        if (roles := self.roles(channels)) is None:
+            return False
+        name = channels[roles.prime_mover]
+        return name == self.prime_mover or not any(name in test.muscles for test in TESTS.values())
+
     def roles(self, channels: Sequence[str]) -> Roles | None:
         """Finds each role's channels. In the default test, a clinic's first own name is the prime mover."""
-        others = [name for name in channels if not any(name in test.muscles for test in TESTS.values())]
+        others = [name for name in channels if name not in (*self.synergists, *self.antagonists)]
         if self.prime_mover and self.prime_mover in channels:
             prime_mover, synergists = self.prime_mover, self.synergists
         elif others and self.name == SHOULDER_FLEXION:

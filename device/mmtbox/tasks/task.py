@@ -81,7 +81,7 @@ class Task:
     starter: str | None = None  # the shipped model, for a task that cannot do without one
     default_test: str | None = None  # for a task of several kinds, each taken in some position
     # By test, the likeliest first, given the models by slot.
-    kinds: Callable[[Settings], Mapping[str, Kind]] = lambda settings: {}
+    kinds: Callable[[Settings, Mapping[str, Model]], Mapping[str, Kind]] = lambda settings, models: {}
     # The visits that its menu offers, by the name of the score that each is for.
     scores: Mapping[str, Kind] = field(default_factory=dict)
     resumable: bool = False

@@ -18,7 +18,7 @@ def _finder(setup: Setup) -> TrialFinder:
     return TrialFinder(posture, setup.stored is None, setup.trace)
 
 
-def _kinds(settings: Settings) -> dict[str, Kind]:
+def _kinds(settings: Settings, _: object) -> dict[str, Kind]:
     joints = (JOINTS[name] for name in (*settings.exam.tests, *JOINTS) if name in JOINTS)
     return {each.name: Kind(each.title, f"sensor on {each.sensor_on}", each.positions) for each in joints}
 

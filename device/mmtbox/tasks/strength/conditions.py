@@ -1,9 +1,10 @@
 """What is fixed before a muscle test begins."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from mmtbox.core.muscle_tests import ARM
+from mmtbox.core.muscle_tests import ARM, Roles
 from mmtbox.signals.posture import Posture
 from mmtbox.tasks.strength.model import StrengthModel, resolve_signal
 
@@ -23,6 +24,11 @@ class Conditions(Posture):
         signal = resolve_signal(self.settings.signal, self.model)
         object.__setattr__(self, "settings", replace(self.settings, signal=signal))
         super().__post_init__()
+
+    def roles(self, channels: Sequence[str]) -> Roles | None:
+        """Finds each role's channels. Another test's muscle counts only if the model was trained on it."""
+        is_trained_so = self.model is None or set(self.model.muscles) <= set(channels)
+        return self.test.roles(channels) if self.test.is_wired(channels) or is_trained_so else None
 
     @property
     def handling_deg(self) -> float:

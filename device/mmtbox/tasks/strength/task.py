@@ -1,11 +1,11 @@
 """The muscle test's row in the table of tasks."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields
 from typing import Any
 
 from mmtbox.core.errors import ModelError, append_if
-from mmtbox.core.model import require
+from mmtbox.core.model import Model, require
 from mmtbox.core.muscle_tests import TESTS, muscle_test
 from mmtbox.core.result import Flag, Result, Row
 from mmtbox.core.settings import BY_EYE, SEATED, SHOULDER_FLEXION, STRENGTH, Settings
@@ -14,7 +14,7 @@ from mmtbox.core.streams import Event
 from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.features import fatigue_to_show, fatigue_trend
 from mmtbox.tasks.strength.grader import grade_recording, regrade_exam
-from mmtbox.tasks.strength.model import STARTER, StrengthModel
+from mmtbox.tasks.strength.model import STARTER, StrengthModel, model_for
 from mmtbox.tasks.strength.results import Conclusion, Repetition
 from mmtbox.tasks.strength.review import brief_of, conclude
 from mmtbox.tasks.strength.scale import grade_value
@@ -52,9 +52,12 @@ def _replay(setup: Setup, events: Iterable[Event]) -> list[Repetition]:
     return regrade_exam(events, conditions, setup.marks, setup.stored, setup.is_finished, setup.trace)
 
 
-def _kinds(settings: Settings) -> dict[str, Kind]:
+def _kinds(settings: Settings, models: Mapping[str, Model]) -> dict[str, Kind]:
     """Lists the tests for the menu, with those of a visit first. None needs a channel of sEMG."""
-    tests = (TESTS[name] for name in (*usual_tests(settings), *TESTS))
+    # A clinic may have trained the default test's model on muscles of its own choice.
+    is_trained = set(model_for(SHOULDER_FLEXION, models).muscles) <= set(settings.emg.muscles)
+    first = settings.exam.tests or [SHOULDER_FLEXION] * is_trained
+    tests = (TESTS[name] for name in (*first, *usual_tests(settings), *TESTS))
     return {
         test.name: Kind(
             test.title,

@@ -12,7 +12,7 @@ from mmtbox.ui.flow import Visit
 def usual_tests(settings: Settings) -> list[str]:
     """Lists the tests of a visit: the settings', or else the wired ones, or else the arm's."""
     muscles = settings.emg.muscles if settings.emg.enabled else ()
-    wired = [name for name, test in TESTS.items() if test.prime_mover and test.roles(muscles)]
+    wired = [name for name, test in TESTS.items() if test.is_wired(muscles)]
     of_arm = [name for name, test in TESTS.items() if test.positions and test.limb == ARM]
     return list(settings.exam.tests) or wired or of_arm
 

@@ -205,7 +205,7 @@ def test_a_model_is_trained_on_one_test_and_used_for_no_other(capsys, tmp_path, 
     )
     metrics, model = json.loads((tmp_path / "metrics.json").read_text()), load_model(tmp_path / "model.onnx")
     assert metrics["left_out"]["exams by eye, or of tests other than shoulder-abduction"] == 1
-    assert (model.slot, model.metadata["format_version"]) == ("strength-shoulder-abduction", 2)
+    assert (model.slot, model.metadata["format_version"]) == ("strength-shoulder-abduction", 3)
     (tmp_path / "wired.toml").write_text('[emg]\nmuscles = ["anterior", "middle", "pectoralis"]')
     install = ["model", "install", str(tmp_path / "model.onnx"), "--config", str(tmp_path / "wired.toml")]
     assert main([*install, "--data-dir", str(box)]) == 0

@@ -208,3 +208,8 @@ def test_if_another_tests_muscle_did_the_work_that_test_is_named(shares, withhel
         recording, streams=recording.streams | {"emg": (replace(run, stream=stream, values=values),)}
     )
     assert grade(wired)[-1].withheld == withheld
+
+
+def test_another_tests_muscle_is_not_taken_for_the_prime_mover():
+    lift = grade(lifted(muscles=("biceps",)))[-1]
+    assert (lift.withheld, lift.question) == ("no prime mover", "unaided")

@@ -157,7 +157,7 @@ class MovementEmg:
     ) -> EmgEvidence | Fault:
         """Gives the levels that the rules go by, or what is wrong with the prime mover's channel."""
         whole, around, start_s = self._whole.window, self._around, self._movement.start_s
-        if (roles := conditions.test.roles(self._channels)) is None:
+        if (roles := conditions.roles(self._channels)) is None:
             return Fault(Cause.NO_PRIME_MOVER)
         own, causes = roles.prime_mover, [each.fault for each in channel_qualities(self._plain, self._whole)]
         if (silent := silent_channel(whole, self._above_rest)) is not None:

@@ -226,7 +226,7 @@ class SensorBuffers:
     def _push_emg(self, block: Block) -> list[Movement]:
         wired, block = block, block.without(self._unused_channels(block.stream.channels))
         self.muscles = self.muscles or MuscleTrack(block.stream, self._settings.signal)
-        self.roles = self.roles or self._conditions.test.roles(block.stream.channels)
+        self.roles = self.roles or self._conditions.roles(block.stream.channels)
         if block.stream != self.muscles.stream:
             # The board came back in another mode, so its amplitudes no longer compare with the reference.
             return self._push_gap(Gap(EMG, block.start_s, Cause.SENSOR_RESET))
