@@ -199,9 +199,15 @@ class MotionTrack:
     def index_at(self, time_s: float) -> int:
         return self._timeline.index_at(time_s)
 
+    def _indices(self, *times_s: float) -> list[int]:
+        return [min(self.index_at(time_s), self.poses.count - 1) for time_s in times_s]
+
     def turned_deg(self, start_s: float, end_s: float) -> float:
-        first, last = (min(self.index_at(time_s), self.poses.count - 1) for time_s in (start_s, end_s))
-        return math.dist(self.poses.row(first), self.poses.row(last))
+        return math.dist(*map(self.poses.row, self._indices(start_s, end_s)))
+
+    def has_risen(self, start_s: float, end_s: float) -> bool:
+        """Whether gravity shows that the limb ended higher than it began."""
+        return self.along_limb is not None and self._rest.is_approached(*self._indices(end_s, start_s))
 
     def turned_lately_deg(self, within_s: float) -> float:
         """Measures how far the limb has lately been from where it is now."""

@@ -152,7 +152,10 @@ class TrialFinder:
         if not (self.motion and self.motion.end_s >= push.end_s):
             return False
         limit_deg = min(BROKEN_DEG, (self.posture.test.range_deg or math.inf) / 3)
-        return self.motion.turned_deg(push.start_s + POSE_DELAY_S, push.end_s + POSE_DELAY_S) >= limit_deg
+        span_s = push.start_s + POSE_DELAY_S, push.end_s + POSE_DELAY_S
+        # A strong patient lifts the pad. Only a limb that began hanging shows which way is up for it.
+        has_lifted_it = self.posture.starts_hanging and self.motion.has_risen(*span_s)
+        return self.motion.turned_deg(*span_s) >= limit_deg and not has_lifted_it
 
     def _add_arc(self, arc: MeasuredArc) -> None:
         """A lift around a push only brought the limb to the pad, so it is no trial of its own."""

@@ -102,6 +102,13 @@ def test_a_push_that_moves_the_limb_is_a_break_test_and_its_lift_is_no_range():
     assert {kind: len(each.trials) for kind, each in series_of(found).items()} == {"make": 1, "break": 1}
 
 
+@pytest.mark.parametrize("axis", ["y", "-y"])
+def test_a_patient_who_lifts_the_pad_has_not_given_way(axis):
+    limb = rested().go(1.5, 70).go(1).push(90, sinks_deg=-20).push(95, sinks_deg=20).go(1.5, 0).go(2)
+    found = trials(limb.recording(), Settings(imu=ImuSettings(along_limb=axis)), test="knee-extension")
+    assert [each.kind for each in found] == ["make", "break"]
+
+
 def test_a_push_in_the_resisted_step_is_a_break_test_though_the_limb_held():
     recording = replace(rested().push(60).push(70).recording(), steps=(Mark(8, "resisted"),))
     assert [each.kind for each in trials(recording)] == ["make", "break"]
