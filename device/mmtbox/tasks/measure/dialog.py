@@ -29,6 +29,9 @@ from mmtbox.ui.canvas import Screen
 from mmtbox.ui.flow import Context, Dialog, ExamDialog, ExamRequest, Menu, Option, dialled
 from mmtbox.ui.screens import Notice
 
+# After OK, the box waits this long for the pad to be taken off the limb. Source: convention.
+RELEASE_S = 3.0
+
 _INSTRUCTIONS = {
     ACTIVE: "Active: patient moves",
     PASSIVE: "Passive: you move it",
@@ -62,6 +65,7 @@ class MeasureDialog(ExamDialog):
         self._asked, self._kind_since = str(ACTIVE), 0
         self._menu: Menu | None = None
         self._marks: dict[Option, tuple[str, int]] = {}  # each option's action, and its trial
+        self._ends_by_s: float | None = None  # once OK has been pressed
         self.has_ended = False
 
     @property
@@ -142,10 +146,18 @@ class MeasureDialog(ExamDialog):
         self._take(self._exam.record(Mark(time_s, action, number, value)))
 
     def on_tick(self) -> Dialog:
-        if not self._is_timed_out:
+        if self._is_timed_out:
+            self.stop()
+            return self._home
+        if self.has_ended or self._ends_by_s is None:
             return self
-        self.stop()
-        return self._home
+        if self.finder.pushes.is_loaded and self.context.now_s < self._ends_by_s:
+            return self  # A push counts only once the pad is off again.
+        self._end()
+        if self.finder.unexplained_slope_deg is None:
+            return self._leave()
+        self._menu = Menu(SLOPE_ANSWERS)
+        return self
 
     def on_press(self, press: Press) -> Dialog:
         self._active_s = self.context.now_s
@@ -160,10 +172,8 @@ class MeasureDialog(ExamDialog):
         elif press is Press.DOWN:
             self._open_menu()
         else:
-            self._end()
-            if self.finder.unexplained_slope_deg is None:
-                return self._leave()
-            self._menu = Menu(SLOPE_ANSWERS)
+            self._ends_by_s = self._ends_by_s or self.context.now_s + RELEASE_S
+            return self.on_tick()
         return self
 
     def _open_menu(self) -> None:

@@ -63,6 +63,10 @@ class PushFinder:
         zero_n = self._load.zero_n if self._load else min((n for _, n in self._idle), default=latest_n[0])
         return max(0.0, float(latest_n[0] - zero_n))
 
+    @property
+    def is_loaded(self) -> bool:
+        return self._load is not None
+
     def has_settled(self, time_s: float) -> bool:
         """Whether every push that began before that time has been found."""
         return self.pad.is_down or (self._load.zero_s if self._load else self.pad.end_s) >= time_s

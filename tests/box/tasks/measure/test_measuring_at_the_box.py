@@ -83,6 +83,13 @@ def test_a_missing_sensor_costs_only_its_own_measure(card, address, kind, figure
         assert [row[0] for row in limb.screen.rows] == [kind]
 
 
+def test_ok_with_the_pad_still_on_waits_a_moment_for_that_push(card):
+    with at_the_box(card) as limb:
+        limb.begin().go(1, force_n=70).go(1).press("ok").go(0.3, force_n=0).go(1)
+        assert limb.screen.rows == (("make", "70N", "-", "-"),)
+        assert limb.begin().go(1, force_n=70).press("ok").go(3).screen.headline == "No trial"
+
+
 def test_a_trial_outlives_a_stop_and_a_long_pause_asks_for_the_patient(card, monkeypatch):
     monkeypatch.setattr("mmtbox.tasks.measure.summary.UNATTENDED_TIMEOUT_S", 3)
     with at_the_box(card) as limb:
