@@ -80,7 +80,8 @@ def standing(exams: Sequence[G]) -> list[G]:
         before = latest.get((exam.side, exam.test))
         if _is_supported(exam) and exam.label == "1":  # It did not move even so, and cannot be a 2.
             exam = replace(exam, at_least=False)
-        if before and _follows_up(exam, before) and (exam.run, exam.number - 1) in taken:
+        # After a break in the visit, a lower grade may be a real fall. An "at least" shows none.
+        if before and _follows_up(exam, before) and (exam.at_least or (exam.run, exam.number - 1) in taken):
             kept.remove(before)
             # Both positions together show the limit, unless the lift was complete and only lacked control.
             is_open = before.at_least and before.label == "3-"

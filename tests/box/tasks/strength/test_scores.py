@@ -84,3 +84,14 @@ def test_a_follow_up_with_gravity_eliminated_can_close_an_at_least(seated, supin
         graded(3, "shoulder-abduction", supine, position="supine", minutes=minutes),
     ]
     assert SCORES["safe"].total("left", latest_grades(standing(exams))) == total
+
+
+@pytest.mark.parametrize(
+    ("seated", "supine", "label"), [(">1", ">2", "2"), ("2+", ">2", "2+"), ("2+", "0", "0")]
+)
+def test_a_cancelled_exam_or_a_measure_before_the_follow_up_leaves_no_grade_open(seated, supine, label):
+    exams = [
+        graded(1, "shoulder-abduction", seated),
+        graded(3, "shoulder-abduction", supine, "left", "supine"),
+    ]
+    assert (standing(exams)[-1].label, standing(exams)[-1].at_least) == (label, False)
