@@ -109,6 +109,11 @@ def test_safe_by_eye_takes_9_presses_and_a_slip_can_be_taken_back(w, tmp_path):
     assert [each.finished for each in read_exams(tmp_path)] == [True, False, True]
 
 
+def test_a_second_score_opens_on_the_side_of_the_first(w):
+    enter(choose_score(w, "SAFE", side="down ok"), "4 5")
+    assert enter(choose_score(w.press(), "Motricity arm"), "3 2") == ["1R elbow flex", "1R pinch"]
+
+
 def test_ok_alone_stores_no_grade_and_a_skipped_test_leaves_no_total(w, tmp_path):
     choose_score(w, "SAFE").press("ok " * 9)
     pick(w, "Plus or minus", "ok ok").press("up down ok")

@@ -14,7 +14,7 @@ from mmtbox.tasks.strength.screens.live_test import LiveMuscleTest
 from mmtbox.tasks.strength.screens.pictures import title_of
 from mmtbox.tasks.strength.screens.questions import GradeDial
 from mmtbox.tasks.strength.screens.summary_dialog import Begin, Earlier, SummaryDialog, offer, score_notice
-from mmtbox.tasks.strength.visit import next_in_visit, other_side
+from mmtbox.tasks.strength.visit import next_in_visit
 from mmtbox.ui.canvas import Canvas, Screen
 from mmtbox.ui.flow import Context, Dialog, ExamRequest, Menu, Option
 from mmtbox.ui.screens import Notice
@@ -24,7 +24,7 @@ from mmtbox.ui.screens import Notice
 UNDO_S = 60.0
 
 BACK_TO_GRADE, FINER = Option("Back", "to the grade"), Option("Plus or minus", "such as 4+")
-SKIP, FINISH_VISIT = Option("Skip it", "the score gets no total"), Option("Finish", "the grades are saved")
+SKIP, FINISH_VISIT = Option("Skip it", "it gets no new grade"), Option("Finish", "the grades are saved")
 UNDO = Option("Undo", "the last grade")
 
 _KEYS = {Press.UP: "▲", Press.OK: "OK", Press.DOWN: "▼"}
@@ -149,7 +149,6 @@ class ByEyeDialog(Dialog):
         following = next_in_visit(context.visit, context.settings, subject)
         if following is None:
             self._score, self.state = score_notice(context.card, subject, SCORES[score]), "waiting"
-            context.next_up = other_side(subject)
         elif following.position == BY_EYE:
             self._ask(ExamRequest(following, self._home))
         else:

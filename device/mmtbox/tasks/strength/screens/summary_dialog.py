@@ -145,7 +145,8 @@ class SummaryDialog(Message):
         following = None if context.is_scripted else next_in_visit(visit, context.settings, subject)
         self.offer = offer(context, ExamRequest(following, home), begin) if following else None
         self._at_once = offer(context, ExamRequest(follow_up, home), begin) if follow_up else None
-        context.next_up, title, keys = other_side(subject), test.title, _LAST_KEYS
+        context.next_up = None if visit.score else other_side(subject)
+        title, keys = test.title, _LAST_KEYS
         if following:
             keys = ("▼ menu", "OK: next test" if following.side == subject.side else "OK: other side")
         if follow_up:
