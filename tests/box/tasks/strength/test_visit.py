@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 from helpers.boxes_and_laptops import FIRST_DAY
-from helpers.live_patient import PAD, last_exam, pick, ward
+from helpers.live_patient import PAD, last_exam, pick, until_the_dial, ward
 from mmtbox import Settings, read_exams
 from mmtbox.core.dates import Moment
 from mmtbox.core.live_exam import Graded, Subject
@@ -136,6 +136,14 @@ def test_a_limb_that_cannot_lift_is_tried_lying_after_the_seated_tests(tmp_path,
         if choice == "ok":
             w.follow().press("ok ok")
         assert w.rig.box.screen.headline == headline
+
+
+def test_in_collect_mode_a_score_is_shown_from_the_therapists_own_grades(tmp_path):
+    with ward(tmp_path, 5, settings=NO_BOARD + 'exam.mode = "collect"') as w:
+        enter(choose_score(w.wait(1.5), "Motricity leg"), "4 4")
+        pick(w, "Finish", "ok ok").examine(w.limb.person, "ankle-dorsiflexion")
+        pick(until_the_dial(choose_score(w, "Motricity leg", "with sensors")), "3", "up")
+        assert w.press().rig.box.screen.headline == f"Motricity leg {25 + 25 + 19 + 1}"
 
 
 def test_the_longest_reason_for_no_total_fits():

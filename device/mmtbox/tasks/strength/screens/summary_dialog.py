@@ -152,7 +152,8 @@ class SummaryDialog(Message):
         if follow_up:
             keys = (f"▲ {follow_up.position}", "OK: next")
         is_hidden = test.hides_result and subject.position != BY_EYE
-        self._scores = [] if is_hidden else _scores_after(context, subject, keys, is_last=not following)
+        may_add_up = not is_hidden or (visit.score and test.conclusion.therapist_grade)
+        self._scores = _scores_after(context, subject, keys, is_last=not following) if may_add_up else []
         if self._scores:
             keys = (keys[0], "OK: score")
         summary: Screen = Summary(title, best, earlier.same, earlier.other, keys)
