@@ -29,7 +29,7 @@ from mmtbox.store.calibration import calibrated
 from mmtbox.store.card import Card
 from mmtbox.store.models import ModelsInUse
 from mmtbox.ui.canvas import Screen
-from mmtbox.ui.flow import Context, Dialog, Message
+from mmtbox.ui.flow import Context, Dialog, Message, Visit
 from mmtbox.ui.screens import Notice
 
 log = logging.getLogger(__name__)
@@ -134,6 +134,8 @@ class Box:
         inputs = self._inputs.wait()
         self.context.now_s, dialog_before = self._hardware.now_s(), self.dialog
         was_pressed = bool(self._presses) or any(isinstance(item, Press) for item in inputs)
+        if self.context.has_paused and self.dialog.is_idle:  # whichever screen was left on
+            self.context.visit, self.context.next_up = Visit(), None
         if was_pressed:
             self.context.pressed_s = self.context.now_s
         self._check_voltage()

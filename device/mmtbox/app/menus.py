@@ -69,7 +69,7 @@ class ExamMenu(Dialog):
 
     def on_tick(self) -> Dialog:
         if self.context.has_paused:
-            self.stage, self.context.visit, self.context.next_up = Stage.PATIENT, Visit(), None
+            self.stage = Stage.PATIENT
         if self._components.models.refresh():
             self._notice = self._model_notice()
             if self.stage in (Stage.TEST, Stage.POSITION):  # The models decide which tests are wired.

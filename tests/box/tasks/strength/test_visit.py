@@ -183,3 +183,11 @@ def test_after_a_long_pause_the_box_asks_for_the_patient_again(w, monkeypatch, p
     assert not hasattr(w.rig.box.screen, "number")
     w.wait(3)
     assert (w.rig.box.screen.number, w.rig.box.context.visit.done) == (1, [])
+
+
+def test_a_long_pause_on_a_notice_ends_the_visit_too(w, monkeypatch):
+    monkeypatch.setattr(flow, "UNATTENDED_TIMEOUT_S", 10.0)
+    enter(choose_score(w, "SAFE"), "4")
+    pick(w, "Finish", "ok ok").press("ok ok ok").wait(6)
+    pick(w, "Cancel exam").wait(11).press()
+    assert enter(choose_score(w, "SAFE"), "3") == ["1L shoulder abd"]
