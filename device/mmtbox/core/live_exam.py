@@ -9,7 +9,7 @@ import msgspec
 from mmtbox.core.dates import Moment
 from mmtbox.core.model import Model
 from mmtbox.core.result import Result
-from mmtbox.core.settings import SEATED, STRENGTH, Settings
+from mmtbox.core.settings import SEATED, SIDES, STRENGTH, Settings
 from mmtbox.core.streams import Block, Event, Gap
 
 
@@ -30,6 +30,10 @@ class Subject:
 
     def __str__(self) -> str:
         return f"No. {self.patient} {self.side}"
+
+
+def other_side(subject: Subject) -> Subject:
+    return replace(subject, side=SIDES[1 - SIDES.index(subject.side)])
 
 
 class Brief(msgspec.Struct, frozen=True, omit_defaults=True):

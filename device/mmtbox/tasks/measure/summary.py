@@ -4,14 +4,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Self
 
-from mmtbox.core.live_exam import Records, Subject
-from mmtbox.core.settings import SIDES
+from mmtbox.core.live_exam import Records, Subject, other_side
 from mmtbox.drivers.buttons import Press
 from mmtbox.tasks.measure.joints import JOINTS
 from mmtbox.tasks.measure.results import PUSHES, Series, in_units
 from mmtbox.tasks.measure.screens import Bests
 from mmtbox.ui.canvas import Screen
-from mmtbox.ui.flow import UNATTENDED_TIMEOUT_S, Context, Dialog, ExamRequest, Menu, Message, Option
+from mmtbox.ui.flow import Context, Dialog, ExamRequest, Menu, Message, Option
 from mmtbox.ui.screens import Notice
 
 Visit = tuple[Subject, ...]  # what has been measured since the menus were left
@@ -24,10 +23,6 @@ def _joint_of(subject: Subject) -> str:
 
 def title_of(subject: Subject) -> str:
     return f"{subject.patient}{_joint_of(subject)}"
-
-
-def _on_other_side(subject: Subject) -> Subject:
-    return replace(subject, side=SIDES[1 - SIDES.index(subject.side)])
 
 
 def _latest_bests(card: Records, subject: Subject, is_of_today: bool) -> dict[str, float]:
@@ -50,9 +45,9 @@ def _offers(latest: Subject, visit: Visit, listed: tuple[str, ...]) -> list[Subj
         if (each := JOINTS[name].positions)
     ]
     following.sort(key=lambda each: each.position != latest.position)
-    owed = [each for each in dict.fromkeys(map(_on_other_side, visit)) if each not in visit]
+    owed = [each for each in dict.fromkeys(map(other_side, visit)) if each not in visit]
     here = [each for each in owed if each.side == latest.side]
-    there = [each for each in owed if each not in here] or [_on_other_side(latest)]
+    there = [each for each in owed if each not in here] or [other_side(latest)]
     is_round_done = bool(listed) and all(each in visit for each in following if each.test in listed)
     likely = here or (there if is_round_done and there[0] not in visit else [])
     offers = [*likely, *sorted(following, key=lambda each: each in visit), there[0]]
@@ -73,18 +68,18 @@ class BestsDialog(Message):
         self._nothing = Notice(title_of(request.subject), "No trial", "Nothing counts")
         super().__init__(context, self._nothing, request.home)
         self._request, self._visit, self._begin = request, visit, begin
-        self._other = _latest_bests(context.card, _on_other_side(request.subject), is_of_today=True)
+        self._other = _latest_bests(context.card, other_side(request.subject), is_of_today=True)
         self._last = _latest_bests(context.card, request.subject, is_of_today=False)
 
     def showing(self, series: Mapping[str, Series]) -> Self:
-        subject, self._series, self._shown_s = self._request.subject, series, self.context.now_s
+        subject, self._series = self._request.subject, series
         self._visit += (subject,) * bool(series)
         self.offers = {
             Option(JOINTS[str(each.test)].title, f"{each.side}, {each.position}"): each
             for each in _offers(subject, self._visit, self.context.settings.exam.tests)
         }
         first, *others = self.offers
-        is_complete = all(_on_other_side(each) in self._visit for each in self._visit)
+        is_complete = all(other_side(each) in self._visit for each in self._visit)
         self.menu = Menu([FINISH, first, *others] if is_complete else [first, FINISH, *others])
         self.is_choosing = False
         return self
@@ -113,7 +108,7 @@ class BestsDialog(Message):
 
     def on_tick(self) -> Dialog:
         """After a long pause the next patient may be in front of the box, so it asks who that is."""
-        return self._request.home if self.context.now_s - self._shown_s > UNATTENDED_TIMEOUT_S else self
+        return self._request.home if self.context.has_paused else self
 
     def on_press(self, press: Press) -> Dialog:
         offer = self.offers.get(self.menu.chosen)

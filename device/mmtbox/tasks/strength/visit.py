@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from mmtbox.core.live_exam import Subject
+from mmtbox.core.live_exam import Subject, other_side
 from mmtbox.core.muscle_tests import ARM, TESTS
-from mmtbox.core.settings import BY_EYE, SEATED, SHOULDER_FLEXION, SIDE_LYING, SIDES, SUPINE, Settings
+from mmtbox.core.settings import BY_EYE, SEATED, SHOULDER_FLEXION, SIDE_LYING, SUPINE, Settings
 from mmtbox.tasks.strength.scores import SCORES, Item
 from mmtbox.ui.flow import Visit
 
@@ -15,10 +15,6 @@ def usual_tests(settings: Settings) -> list[str]:
     wired = [name for name, test in TESTS.items() if test.prime_mover and test.roles(muscles)]
     of_arm = [name for name, test in TESTS.items() if test.positions and test.limb == ARM]
     return list(settings.exam.tests) or wired or of_arm
-
-
-def other_side(subject: Subject) -> Subject:
-    return replace(subject, side=SIDES[1 - SIDES.index(subject.side)])
 
 
 def posture(visit: Visit, *then: Subject) -> str:

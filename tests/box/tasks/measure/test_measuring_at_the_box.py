@@ -91,12 +91,12 @@ def test_ok_with_the_pad_still_on_waits_a_moment_for_that_push(card):
 
 
 def test_a_trial_outlives_a_stop_and_a_long_pause_asks_for_the_patient(card, monkeypatch):
-    monkeypatch.setattr("mmtbox.tasks.measure.summary.UNATTENDED_TIMEOUT_S", 3)
     with at_the_box(card) as limb:
         limb.begin().push(80).rig.box.dialog.abandon()
     with at_the_box(card) as limb:
         limb.begin().push(70).press("ok")
         assert limb.screen.rows == (("make", "70N", "-", "80N"),)
+        monkeypatch.setattr("mmtbox.ui.flow.UNATTENDED_TIMEOUT_S", 3)
         assert isinstance(limb.go(4).rig.box.dialog, ExamMenu)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 from mmtbox.core.errors import append_if
-from mmtbox.core.live_exam import Brief, EarlierExam, Graded, Records, Subject
+from mmtbox.core.live_exam import Brief, EarlierExam, Graded, Records, Subject, other_side
 from mmtbox.core.muscle_tests import TESTS
 from mmtbox.core.settings import BY_EYE
 from mmtbox.drivers.buttons import Press
@@ -12,7 +12,7 @@ from mmtbox.tasks.strength.marks import CANCEL
 from mmtbox.tasks.strength.scores import SCORES, Item, Score, latest_grades, standing
 from mmtbox.tasks.strength.screens.live_test import LiveMuscleTest
 from mmtbox.tasks.strength.screens.pictures import ForceSummary, Summary, start_notice, title_of
-from mmtbox.tasks.strength.visit import next_in_visit, other_side, posture
+from mmtbox.tasks.strength.visit import next_in_visit, posture
 from mmtbox.ui.canvas import Screen
 from mmtbox.ui.flow import Context, Dialog, ExamRequest, Menu, Message, Option
 from mmtbox.ui.screens import Notice
