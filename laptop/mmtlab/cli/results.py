@@ -10,6 +10,7 @@ from mmtbox.core.command import whole_number
 from mmtbox.core.errors import ConfigError, DataError
 from mmtbox.core.muscle_tests import TESTS
 from mmtbox.core.settings import STRENGTH
+from mmtbox.tasks.measure.joints import JOINTS
 from mmtbox.tasks.task_table import TASKS
 from mmtlab.archive.layout import AGREEMENT, REPORTS
 from mmtlab.archive.remote import Route
@@ -84,7 +85,7 @@ def report(arguments: Namespace) -> None:
     ARCHIVE,
     option("--out", "D", "default: agreement, in the archive", type=Path),
     option("--model", "F", "judge this model in place of the box's", type=Path),
-    option("--test", help="this muscle test alone", choices=TESTS),
+    option("--test", help="this muscle test alone", choices=TESTS | JOINTS),
     option(
         "--within-days",
         "N",

@@ -13,6 +13,7 @@ from mmtbox.core.errors import TooFewError, plural
 from mmtbox.core.muscle_tests import TESTS
 from mmtbox.core.settings import STRENGTH
 from mmtbox.formats.durable import write_durably
+from mmtbox.tasks.measure.joints import JOINTS
 from mmtbox.tasks.strength.scale import whole_grade
 from mmtbox.tasks.strength.scores import SCORES
 from mmtlab.archive.archive import Archive
@@ -200,5 +201,5 @@ def write_findings(findings: Mapping[str, Any], folder: Path) -> Path:
     with writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
         write_durably(folder / "metrics.json", f"{json.dumps(findings, indent=2)}\n".encode())
-    write_page(folder / "report.html", "agreement.html", m=findings, tests=TESTS | SCORES)
+    write_page(folder / "report.html", "agreement.html", m=findings, tests=TESTS | JOINTS | SCORES)
     return folder / "report.html"

@@ -6,7 +6,7 @@ from mmtbox.core.settings import SEATED
 
 # With the elbow at the side the forearm turns about the vertical, so gravity gives it no grade and no zero.
 _EXTERNAL_ROTATION = MuscleTest(
-    name="external-rotation",
+    name="shoulder-ext-rotation",
     short="shoulder ER",
     range_deg=60,
     gravity_eliminated=SEATED,

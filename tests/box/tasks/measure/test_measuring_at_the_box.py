@@ -143,7 +143,7 @@ def test_the_widest_screens_fit():
 
 
 def test_the_demo_and_a_simulated_run_measure(card, tmp_path, capsys):
-    assert mmtbox(["demo", "--task", "measure", "--test", "external-rotation"]) == 0
+    assert mmtbox(["demo", "--task", "measure", "--test", "shoulder-ext-rotation"]) == 0
     assert "Result: make test 7" in capsys.readouterr().out
     write_recording(Limb().go(4).arc(100).push(80).recording(), tmp_path / "recording")
     options = ["--task", "measure", "--json", "--speed", "0", "--data-dir", str(card)]

@@ -63,6 +63,7 @@ def test_reliability_is_of_each_kind_alone(card, lab):
     assert status == 0, err
     figures = json.loads(out)["reliability"]["retest"]["elbow-flexion"]
     assert list(figures) == ["make"]
+    assert "invalid choice" not in lab("agreement", "--archive", card, "--test", "shoulder-ext-rotation")[2]
     assert (figures["make"]["arms"], figures["make"]["mean_change"]) == pytest.approx((3, 44 / 3), abs=0.2)
 
 
