@@ -83,13 +83,20 @@ def test_a_missing_sensor_costs_only_its_own_measure(card, address, kind, figure
         assert [row[0] for row in limb.screen.rows] == [kind]
 
 
+def test_ok_with_the_pad_still_on_waits_a_moment_for_that_push(card):
+    with at_the_box(card) as limb:
+        limb.begin().go(1, force_n=70).go(1).press("ok").go(0.3, force_n=0).go(1)
+        assert limb.screen.rows == (("make", "70N", "-", "-"),)
+        assert limb.begin().go(1, force_n=70).press("ok").go(3).screen.headline == "No trial"
+
+
 def test_a_trial_outlives_a_stop_and_a_long_pause_asks_for_the_patient(card, monkeypatch):
-    monkeypatch.setattr("mmtbox.tasks.measure.summary.UNATTENDED_TIMEOUT_S", 3)
     with at_the_box(card) as limb:
         limb.begin().push(80).rig.box.dialog.abandon()
     with at_the_box(card) as limb:
         limb.begin().push(70).press("ok")
         assert limb.screen.rows == (("make", "70N", "-", "80N"),)
+        monkeypatch.setattr("mmtbox.ui.flow.UNATTENDED_TIMEOUT_S", 3)
         assert isinstance(limb.go(4).rig.box.dialog, ExamMenu)
 
 
@@ -136,7 +143,7 @@ def test_the_widest_screens_fit():
 
 
 def test_the_demo_and_a_simulated_run_measure(card, tmp_path, capsys):
-    assert mmtbox(["demo", "--task", "measure", "--test", "external-rotation"]) == 0
+    assert mmtbox(["demo", "--task", "measure", "--test", "shoulder-ext-rotation"]) == 0
     assert "Result: make test 7" in capsys.readouterr().out
     write_recording(Limb().go(4).arc(100).push(80).recording(), tmp_path / "recording")
     options = ["--task", "measure", "--json", "--speed", "0", "--data-dir", str(card)]

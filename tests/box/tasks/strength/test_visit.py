@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 from helpers.boxes_and_laptops import FIRST_DAY
-from helpers.live_patient import PAD, last_exam, pick, ward
+from helpers.live_patient import PAD, last_exam, pick, until_the_dial, ward
 from mmtbox import Settings, read_exams
 from mmtbox.core.dates import Moment
 from mmtbox.core.live_exam import Graded, Subject
@@ -109,6 +109,11 @@ def test_safe_by_eye_takes_9_presses_and_a_slip_can_be_taken_back(w, tmp_path):
     assert [each.finished for each in read_exams(tmp_path)] == [True, False, True]
 
 
+def test_a_second_score_opens_on_the_side_of_the_first(w):
+    enter(choose_score(w, "SAFE", side="down ok"), "4 5")
+    assert enter(choose_score(w.press(), "Motricity arm"), "3 2") == ["1R elbow flex", "1R pinch"]
+
+
 def test_ok_alone_stores_no_grade_and_a_skipped_test_leaves_no_total(w, tmp_path):
     choose_score(w, "SAFE").press("ok " * 9)
     pick(w, "Plus or minus", "ok ok").press("up down ok")
@@ -131,6 +136,14 @@ def test_a_limb_that_cannot_lift_is_tried_lying_after_the_seated_tests(tmp_path,
         if choice == "ok":
             w.follow().press("ok ok")
         assert w.rig.box.screen.headline == headline
+
+
+def test_in_collect_mode_a_score_is_shown_from_the_therapists_own_grades(tmp_path):
+    with ward(tmp_path, 5, settings=NO_BOARD + 'exam.mode = "collect"') as w:
+        enter(choose_score(w.wait(1.5), "Motricity leg"), "4 4")
+        pick(w, "Finish", "ok ok").examine(w.limb.person, "ankle-dorsiflexion")
+        pick(until_the_dial(choose_score(w, "Motricity leg", "with sensors")), "3", "up")
+        assert w.press().rig.box.screen.headline == f"Motricity leg {25 + 25 + 19 + 1}"
 
 
 def test_the_longest_reason_for_no_total_fits():
@@ -170,3 +183,11 @@ def test_after_a_long_pause_the_box_asks_for_the_patient_again(w, monkeypatch, p
     assert not hasattr(w.rig.box.screen, "number")
     w.wait(3)
     assert (w.rig.box.screen.number, w.rig.box.context.visit.done) == (1, [])
+
+
+def test_a_long_pause_on_a_notice_ends_the_visit_too(w, monkeypatch):
+    monkeypatch.setattr(flow, "UNATTENDED_TIMEOUT_S", 10.0)
+    enter(choose_score(w, "SAFE"), "4")
+    pick(w, "Finish", "ok ok").press("ok ok ok").wait(6)
+    pick(w, "Cancel exam").wait(11).press()
+    assert enter(choose_score(w, "SAFE"), "3") == ["1L shoulder abd"]

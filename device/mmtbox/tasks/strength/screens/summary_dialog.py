@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 from mmtbox.core.errors import append_if
-from mmtbox.core.live_exam import Brief, EarlierExam, Graded, Records, Subject
+from mmtbox.core.live_exam import Brief, EarlierExam, Graded, Records, Subject, other_side
 from mmtbox.core.muscle_tests import TESTS
 from mmtbox.core.settings import BY_EYE
 from mmtbox.drivers.buttons import Press
@@ -12,7 +12,7 @@ from mmtbox.tasks.strength.marks import CANCEL
 from mmtbox.tasks.strength.scores import SCORES, Item, Score, latest_grades, standing
 from mmtbox.tasks.strength.screens.live_test import LiveMuscleTest
 from mmtbox.tasks.strength.screens.pictures import ForceSummary, Summary, start_notice, title_of
-from mmtbox.tasks.strength.visit import next_in_visit, other_side, posture
+from mmtbox.tasks.strength.visit import next_in_visit, posture
 from mmtbox.ui.canvas import Screen
 from mmtbox.ui.flow import Context, Dialog, ExamRequest, Menu, Message, Option
 from mmtbox.ui.screens import Notice
@@ -145,13 +145,15 @@ class SummaryDialog(Message):
         following = None if context.is_scripted else next_in_visit(visit, context.settings, subject)
         self.offer = offer(context, ExamRequest(following, home), begin) if following else None
         self._at_once = offer(context, ExamRequest(follow_up, home), begin) if follow_up else None
-        context.next_up, title, keys = other_side(subject), test.title, _LAST_KEYS
+        context.next_up = None if visit.score else other_side(subject)
+        title, keys = test.title, _LAST_KEYS
         if following:
             keys = ("▼ menu", "OK: next test" if following.side == subject.side else "OK: other side")
         if follow_up:
             keys = (f"▲ {follow_up.position}", "OK: next")
         is_hidden = test.hides_result and subject.position != BY_EYE
-        self._scores = [] if is_hidden else _scores_after(context, subject, keys, is_last=not following)
+        may_add_up = not is_hidden or (visit.score and test.conclusion.therapist_grade)
+        self._scores = _scores_after(context, subject, keys, is_last=not following) if may_add_up else []
         if self._scores:
             keys = (keys[0], "OK: score")
         summary: Screen = Summary(title, best, earlier.same, earlier.other, keys)
