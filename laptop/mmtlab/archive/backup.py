@@ -240,6 +240,12 @@ def opened_backup(path: Path, archive: Path) -> Iterator[Backup]:
         yield Backup(path, manifest.sha256, packed, scratch_of(archive))
 
 
+def keys_in(path: Path, archive: Path) -> set[str]:
+    """The keys of the exams that a backup has."""
+    with opened_backup(path, archive) as backup:
+        return {name.key for name in backup.exams.values()}
+
+
 def _excesses(manifest: _Manifest, sizes: Mapping[str, int], packed_bytes: int) -> Iterator[str]:
     if sum(sizes.values()) > max(MAX_RATIO * packed_bytes, MAX_RATIO_FROM_BYTES):
         yield f"unpacks to over {MAX_RATIO} times its size, as no backup does"

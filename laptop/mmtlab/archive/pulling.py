@@ -54,7 +54,10 @@ class BoxCopy:
                 draft.unlink()
             self._take_entries()
             kept = self._not_erased()
-            wanted = [file for file in kept if not self._has(file, verify)]
+            unsound = {key for key, each in self._archive.record.exams.items() if not each.is_sound}
+            wanted = [
+                file for file in kept if not self._has(file, verify or self._names[file].key in unsound)
+            ]
             tally.counts["already here"] = len(kept) - len(wanted)
             try:
                 self._pull_files(wanted)

@@ -1,6 +1,7 @@
 """What this laptop last saw of each box, and its last backup. It is a cache, kept outside the archive."""
 
 import hashlib
+from collections.abc import Collection
 from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -40,7 +41,9 @@ def _version_of(exam: FiledExam) -> str:
     return f"{exam.key}{exam.listing.progress}{exam.listing.finished}"
 
 
-def note_backup(archive: Path, contents: frozenset[str]) -> None:
+def note_backup(archive: Path, record: Record, packed: Collection[str]) -> None:
+    """Notes that a backup of this record is saved. `packed` are the keys of the exams that it really has."""
+    contents = frozenset(_version_of(each) for key, each in record.exams.items() if key in packed)
     _keep(LastBackup(datetime.now(UTC), contents), "backup", archive.resolve())
 
 

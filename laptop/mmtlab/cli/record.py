@@ -19,7 +19,7 @@ from mmtbox.record.record import FiledExam, Patient, Record
 from mmtbox.tasks.strength.marks import GRADE, KEEP, RESULT
 from mmtlab.archive.layout import BOXES, SIMULATED_BOX, scratch_of
 from mmtlab.archive.naming import exam_line, exam_named, label_of, trail_of
-from mmtlab.archive.upkeep import contents_of, note_backup
+from mmtlab.archive.upkeep import note_backup
 from mmtlab.cli.common import ARCHIVE, command, flag, one_of, option, tell
 from mmtlab.core.outputs import new_folder
 from mmtlab.core.progress import counted
@@ -240,12 +240,12 @@ def _confirms(question: str, answers: Sequence[str]) -> bool:
 def backup(arguments: Namespace) -> None:
     """Copy the whole archive into one file, and check that it reads back."""
     from mmtlab.archive.archive import Archive
-    from mmtlab.archive.backup import back_up
+    from mmtlab.archive.backup import back_up, keys_in
 
     archive = Archive(arguments.archive)
     out, tally = back_up(archive.folder, arguments.out)
     if out.parent != scratch_of(archive.folder):  # One that a page makes counts once it has been saved.
-        note_backup(archive.folder, contents_of(archive.record))
+        note_backup(archive.folder, archive.record, keys_in(out, archive.folder))
     print(f"{out}: {plural(tally.counts['exams'], 'exam')}, verified")
     tell(tally.warnings)
     tally.conclude(DataError)

@@ -131,8 +131,8 @@ def clear(key: str) -> ResponseReturnValue:
     """Clears the card, if every exam that this would delete from it is in a backup too."""
     here, box = workspace(), box_at(key)
     with here.lock:
-        if here.is_running("fetch") or here.is_running("clear"):
-            raise MistakeError("nothing is cleared, since a box is being read; wait until that is done")
+        if any(map(here.is_running, ("fetch", "restore", "clear"))):
+            raise MistakeError("nothing is cleared, since exams are being read; wait until that is done")
         if not_backed_up(archive().record, last_backup(here.folder)):
             raise MistakeError("nothing is cleared, since some exams are in no backup yet")
         arguments = ["clear", f"--archive={here.folder}", *here.ssh.arguments_for(box)]

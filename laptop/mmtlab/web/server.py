@@ -16,7 +16,7 @@ import waitress
 from flask.typing import ResponseReturnValue
 from werkzeug.exceptions import HTTPException
 
-from mmtbox.core.errors import MmtError
+from mmtbox.core.errors import ExamError, MmtError
 from mmtbox.core.settings import SignalSettings
 from mmtbox.signals.filters import EmgFilter
 from mmtlab.archive.layout import scratch_of
@@ -25,7 +25,7 @@ from mmtlab.pages.charts import chart
 from mmtlab.web import boxes, exams, patients, research, today, upkeep
 from mmtlab.web.forms import acting_once
 from mmtlab.web.ssh_access import SshAccess
-from mmtlab.web.workspace import Workspace, page
+from mmtlab.web.workspace import Workspace, page, workspace
 
 LOOPBACK = "127.0.0.1"
 MAX_FORM_BYTES, MAX_BACKUP_BYTES = 1_000_000, 10**12
@@ -73,7 +73,13 @@ class Guard:
 class _App(flask.Flask):
     def dispatch_request(self) -> ResponseReturnValue:
         dispatch = super().dispatch_request
-        return acting_once(dispatch) if flask.request.method == "POST" else dispatch()
+        if flask.request.method == "POST":
+            return acting_once(dispatch)
+        try:
+            return dispatch()
+        except ExamError:  # A disk can spoil a file and leave its size and time, so the index cannot tell.
+            flask.g.archive = workspace().read_afresh()
+            return dispatch()
 
 
 def make_app(workspace: Workspace) -> flask.Flask:

@@ -7,7 +7,7 @@ from datetime import date, timedelta
 import flask
 from flask.typing import ResponseReturnValue
 
-from mmtbox.core.errors import DataError, MistakeError, append_if, plural
+from mmtbox.core.errors import DataError, MistakeError, Trouble, append_if, plural
 from mmtbox.record.record import FiledExam, Patient
 from mmtlab.archive.box_list import NamedBox, read_boxes
 from mmtlab.archive.layout import BOXES, SIMULATED_BOX
@@ -128,7 +128,11 @@ def _fetched(counts: Counter[str]) -> str:
 @returns_to(show)
 def fetch() -> ResponseReturnValue:
     here = workspace()
+    if here.is_running("clear"):  # It could clear what this fetches, which is in no backup.
+        raise MistakeError("a card is being cleared; fetch when that is done")
     pull = ["pull", f"--archive={here.folder}"]
+    if any(Trouble.DAMAGED_EXAM in step.troubles for job in here.jobs.values() for step in job.outcomes):
+        pull.append("--verify")
     steps = [
         JobStep(f"Fetching from {box.name}", pull + here.ssh.arguments_for(box), _fetched, box)
         for box in read_boxes(here.folder)

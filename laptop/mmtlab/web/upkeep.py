@@ -2,13 +2,14 @@
 
 import shutil
 from collections import Counter
+from collections.abc import Iterator
 from datetime import date
 
 import flask
 from flask.typing import ResponseReturnValue
 
 from mmtbox.core.errors import DataError, MistakeError, append_if, plural
-from mmtlab.archive.backup import erased_by, opened_backup
+from mmtlab.archive.backup import erased_by, keys_in, opened_backup
 from mmtlab.archive.upkeep import contents_of, last_backup, not_backed_up, note_backup
 from mmtlab.core.outputs import writing_to
 from mmtlab.web.forms import field_of, go_to, returns_to
@@ -19,6 +20,7 @@ from mmtlab.web.workspace import archive, page, workspace
 views = flask.Blueprint("upkeep", __name__)
 
 _BACKUP, _UPLOAD = "backup.zip", "upload.zip"
+_CHUNK_BYTES = 1 << 16
 
 
 def _has_backup() -> bool:
@@ -66,12 +68,21 @@ def back_up() -> ResponseReturnValue:
 
 @views.get("/backup/file")
 def download() -> ResponseReturnValue:
+    """Sends the backup. It counts as saved only once the browser has taken all of it."""
     if not _has_backup():
         return go_to("upkeep.show")
-    here, name = workspace(), f"mmtbox-{date.today()}.zip"
-    here.is_backup_saved = True
-    note_backup(here.folder, here.backed_up or frozenset())
-    return flask.send_from_directory(here.scratch, _BACKUP, as_attachment=True, download_name=name)
+    here, record, path = workspace(), archive().record, workspace().scratch / _BACKUP
+    packed = keys_in(path, here.folder)
+
+    def chunks() -> Iterator[bytes]:
+        with path.open("rb") as file:
+            yield from iter(lambda: file.read(_CHUNK_BYTES), b"")
+        here.is_backup_saved = True
+        note_backup(here.folder, record, packed)
+
+    name = f"attachment; filename=mmtbox-{date.today()}.zip"
+    headers = {"Content-Disposition": name, "Content-Length": str(path.stat().st_size)}
+    return flask.Response(chunks(), mimetype="application/zip", headers=headers)
 
 
 @views.post("/restore")

@@ -13,6 +13,7 @@ from typing import Any, cast
 import flask
 
 from mmtbox.core.errors import DataError
+from mmtbox.store.exam_folder import INDEX
 from mmtlab.archive.archive import Archive
 from mmtlab.archive.box_list import read_box_list
 from mmtlab.archive.index import state_of
@@ -70,6 +71,14 @@ class Workspace:
                     return opened
                 self._kept = state, opened
             return self._kept[1]
+
+    def read_afresh(self) -> Archive:
+        """The archive, read from its files and not from its index."""
+        with self.lock:
+            self._kept = None
+            with suppress(OSError):
+                (self.folder / INDEX).unlink()
+            return self.current_archive()
 
     def is_running(self, name: str) -> bool:
         return name in self.jobs and self.jobs[name].is_running

@@ -1,8 +1,10 @@
 """Adding, changing, clearing and removing a box, and its models."""
 
 import json
+import os
 import re
 import shutil
+from types import SimpleNamespace
 
 import pytest
 
@@ -106,13 +108,51 @@ def test_a_card_is_cleared_only_of_what_a_saved_backup_has(box, laptop, browser,
     browser.post("backup")
     assert "Make a backup and save it first" in browser.reads(path)
     assert "Nothing is cleared" in browser.post(path)
-    browser.get("backup/file").close(), browser.get(path)
+    browser.get("backup/file").close()  # cut short
+    assert "Nothing is cleared" in browser.post(path)
+    browser.get("backup/file").get_data(), browser.get(path)
     old_tab, _ = browser.form("Clear the card")
     box.take(8, "2"), browser.post("fetch")
     assert ("1 exam is in no backup" in browser.post(old_tab), len(exam_files(box.folder))) == (True, 2)
     laptop("backup", "--out", tmp_path / "a.zip"), box.take(9, "2"), browser.get(path)
     assert "Cleared 2 exams from the card. It keeps 1" in browser.press_twice("Clear the card")
     assert [each.name[7:9] for each in exam_files(box.folder)] == ["p9"]
+
+
+def spoil(path, at):
+    """As a disk does it: the file keeps its size and its time."""
+    before, content = path.stat(), bytearray(path.read_bytes())
+    content[at] ^= 0xFF
+    path.write_bytes(content)
+    os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+
+
+def test_an_exam_that_the_disk_has_spoilt_blocks_no_page_and_is_fetched_again(laptop, browser, ward):
+    spoil(*laptop.folder.glob("boxes/*/exams/*.sqlite"), at=0)
+    assert "is damaged, and is left out" in browser.reads(browser.patient(7))
+    assert "1 exam is damaged" in browser.reads()
+    assert "damaged" not in browser.post("fetch")
+
+
+def test_an_exam_that_a_backup_leaves_out_is_not_cleared_as_backed_up(box, laptop, browser, ward, tmp_path):
+    spoil(*laptop.folder.glob("boxes/*/exams/*.sqlite"), at=99)  # SQLite does not notice this one.
+    laptop("backup", "--out", tmp_path / "a.zip", status=2)
+    assert "1 exam is in no backup" in browser.reads("backup")
+    browser.post("backup"), browser.get("backup/file").get_data()
+    assert "Fetched 1 new exam" in browser.post("fetch")
+    assert "Nothing is cleared" in browser.post(f"boxes/{ward.key}/clear")
+    browser.get("backup"), browser.press("Make it again"), browser.get("backup/file").get_data()
+    assert "Cleared 1 exam" in browser.post(f"boxes/{ward.key}/clear")
+
+
+@pytest.mark.parametrize(("running", "asked"), [("clear", "fetch"), ("restore", "boxes/{}/clear")])
+def test_no_exam_comes_in_while_a_card_is_cleared(laptop, browser, ward, tmp_path, running, asked):
+    laptop("backup", "--out", tmp_path / "a.zip")
+    browser.waits, browser.workspace.jobs[running] = (
+        False,
+        SimpleNamespace(is_running=True, is_told=True, id="a"),
+    )
+    assert "that is done" in browser.post(asked.format(ward.key))
 
 
 def test_a_box_that_cannot_tell_its_state_is_still_fetched_from(box, browser, monkeypatch):
