@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import msgspec
+from msgspec.structs import asdict, replace
 
 from mmtbox.core.errors import DataError, NoSamplesError, Trouble
 from mmtbox.formats.durable import write_durably
@@ -36,6 +37,7 @@ class _Row(msgspec.Struct):
     facts: PatientFacts = PatientFacts()
     patients: tuple[str, ...] = ()  # Several if its label fitted several. It then counts for none of them.
     is_entered: bool = False  # whether the record has these facts
+    earlier: PatientFacts = PatientFacts()  # those that it had before the row was changed
 
 
 class _Rows(msgspec.Struct):
@@ -85,18 +87,18 @@ class PatientTable:
             if not row.patients or (held and held[0].simulated):
                 found = tuple(each.id for each in patients_fitting(record, label))
                 if found and found != row.patients:
-                    row.patients, row.is_entered = found, False
+                    row.patients, row.is_entered, row.earlier = found, False, PatientFacts()
             if not (row.patients or any(box.startswith(parse_label(label)["box"] or "") for box in boxes)):
                 self._doubt = f"{self._paths[0]}: no boxes match patient {label}; give BOX-N as in the report"
             elif len({record.ids_of(each)[0] for each in row.patients}) > 1:
                 labels = " or ".join(map(label_of, held)) or "their whole label"
                 self._doubt = f"{self._paths[0]}: patient {label} may be several people; write {labels}"
             elif row.patients and not row.is_entered and not self._known.problem:
-                row.is_entered = True
-                yield Description(patient=row.patients[0], facts=row.facts)
+                yield _described(record, row.patients[0], row.earlier, row.facts)
+                row.is_entered, row.earlier = True, PatientFacts()
         kept = {each for row in self._known.rows.values() for each in row.patients}
         for row in (row for row in self._withdrawn if row.is_entered and row.patients[0] not in kept):
-            yield Description(patient=row.patients[0], facts=PatientFacts())
+            yield _described(record, row.patients[0], row.facts, PatientFacts())
 
     def remove_forgotten(self, record: Record) -> None:
         """Takes forgotten patients' rows out of the table, and out of any copy that has the same facts."""
@@ -136,7 +138,18 @@ class PatientTable:
         self._withdrawn = [row for label, row in before.items() if self._paths and label not in labels]
         for label, facts in _facts(sheet) if sheet else ():
             if (row := self._known.rows[label]).facts != facts:
+                row.earlier = row.facts if row.is_entered else row.earlier
                 row.facts, row.is_entered = facts, False
+
+
+def _described(record: Record, patient_id: str, was: PatientFacts, facts: PatientFacts) -> Description:
+    """Takes only the cells that have changed, so that what was entered on the patient's page stays."""
+    said = record.entries_about(record.ids_of(patient_id))
+    known = [each.facts for each in said if isinstance(each, Description)]
+    changed = {name: cell for name, cell in asdict(facts).items() if cell != getattr(was, name)}
+    if changed.get("weeks_since_stroke") is not None:
+        changed["stroke_day"] = None
+    return Description(patient=patient_id, facts=replace(known[-1], **changed) if known else facts)
 
 
 def _sheet(path: Path) -> "Sheet":

@@ -143,7 +143,10 @@ def ask_to_erase(key: str = "", patient_id: str = "") -> str:
     exams, number, patient = _to_erase(key, patient_id)
     erasure = erasure_of(archive().record, exams, patient)
     listed = " ".join(sorted(erasure.exams | erasure.moves))
-    return page("app/forget.html", exams=exams, number=number, patient=patient, listed=listed)
+    owner = None if patient else exams[0].patient
+    is_their_last = bool(owner and len(archive().record.exams_of(owner)) == 1)
+    values = {"exams": exams, "number": number, "patient": patient, "listed": listed}
+    return page("app/forget.html", is_their_last=is_their_last, **values)
 
 
 @views.post("/patients/<patient_id>/forget")

@@ -22,6 +22,25 @@ def patient(box, laptop, browser):
     return path
 
 
+def test_the_studys_table_changes_only_the_facts_that_were_changed_in_it(laptop, browser, patient):
+    def facts_after(rows):
+        (laptop.folder / "patients.csv").write_text(f"patient,age,sex\n{rows}")
+        facts = Archive(laptop.folder).patient_named("7").facts
+        return facts.affected_side, facts.stroke_day, facts.age, facts.sex
+
+    browser.press("Save the details", affected_side="left", stroke_day="2026-02-01")
+    assert facts_after("7,60,") == ("left", date(2026, 2, 1), 60, None)
+    browser.post(f"{patient}/facts", age="61")
+    assert facts_after("7,60,f") == ("left", date(2026, 2, 1), 61, "female")
+    assert facts_after("8,50,m") == ("left", date(2026, 2, 1), None, None)
+
+
+def test_erasing_a_patients_only_exam_says_that_their_details_stay(laptop, browser, patient):
+    (key,) = Archive(laptop.folder).record.exams
+    assert "Their details stay" in browser.reads(f"exams/{key}/erase")
+    assert "Forget patient 7?" in browser.follow("forget the patient")
+
+
 def facts_in(laptop):
     return Archive(laptop.folder).patient_named("7").facts
 
