@@ -36,9 +36,15 @@ def statuses_of(boxes: list[NamedBox]) -> list[BoxStatus]:
 
 def box_at(key: str) -> NamedBox:
     """Finds a box by its place, so that an old tab never acts on another that has since got its name."""
-    return next((each for each in read_boxes(workspace().folder) if each.key == key), None) or flask.abort(
-        404
-    )
+    return _listed(key) or flask.abort(404)
+
+
+def status_at(key: str) -> BoxStatus:
+    return statuses_of([box_at(key)])[0]
+
+
+def _listed(key: str) -> NamedBox | None:
+    return next((each for each in read_boxes(workspace().folder) if each.key == key), None)
 
 
 @views.get("/boxes")
@@ -53,8 +59,7 @@ def show() -> str:
 def address() -> str:
     """Asks for a box's name and address. `was` is the box that it takes the place of."""
     flask.g.typed, was = flask.request.values, flask.request.values.get("was", "")
-    box = next((each for each in read_boxes(workspace().folder) if each.key == was), None)
-    return page("app/box-address.html", box=box, was=was)
+    return page("app/box-address.html", box=_listed(was), was=was)
 
 
 def _typed_box() -> NamedBox:
@@ -101,7 +106,7 @@ def add() -> ResponseReturnValue:
 
 @views.get("/boxes/<key>/remove")
 def ask_to_remove(key: str) -> str:
-    return page("app/box-remove.html", status=statuses_of([box_at(key)])[0])
+    return page("app/box-remove.html", status=status_at(key))
 
 
 @views.post("/boxes/<key>/remove")
@@ -116,7 +121,7 @@ def remove(key: str) -> ResponseReturnValue:
 def ask_to_clear(key: str) -> str:
     backup = last_backup(workspace().folder)
     unsaved = len(not_backed_up(archive().record, backup))
-    return page("app/box-clear.html", status=statuses_of([box_at(key)])[0], backup=backup, unsaved=unsaved)
+    return page("app/box-clear.html", status=status_at(key), backup=backup, unsaved=unsaved)
 
 
 def _cleared(counts: Counter[str]) -> str:

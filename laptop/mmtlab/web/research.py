@@ -13,7 +13,7 @@ from mmtbox.link.box_state import BoxState
 from mmtlab.archive.box_list import NamedBox, read_boxes
 from mmtlab.archive.layout import AGREEMENT
 from mmtlab.archive.upkeep import hash_of, last_state
-from mmtlab.web.boxes import box_at, statuses_of
+from mmtlab.web.boxes import box_at, status_at, statuses_of
 from mmtlab.web.forms import field_of, go_to, returns_to
 from mmtlab.web.jobs import JobStep
 from mmtlab.web.trainings import MODEL_FILE, Training, new_training_folder, trainings_in
@@ -99,13 +99,8 @@ def train() -> ResponseReturnValue:
 
 @views.get("/models/<sha256>/boxes/<key>")
 def ask_to_install(sha256: str, key: str) -> str:
-    (status,) = statuses_of([box_at(key)])
-    return page(
-        "app/install.html",
-        training=_training_at(sha256),
-        status=status,
-        trainings=trainings_in(workspace().folder),
-    )
+    trainings = trainings_in(workspace().folder)
+    return page("app/install.html", training=_training_at(sha256), status=status_at(key), trainings=trainings)
 
 
 @views.post("/models/<sha256>/boxes/<key>")
@@ -121,8 +116,7 @@ def install(sha256: str, key: str) -> ResponseReturnValue:
 
 @views.get("/boxes/<key>/undo")
 def ask_to_undo(key: str) -> str:
-    (status,) = statuses_of([box_at(key)])
-    return page("app/undo.html", status=status, trainings=trainings_in(workspace().folder))
+    return page("app/undo.html", status=status_at(key), trainings=trainings_in(workspace().folder))
 
 
 @views.post("/boxes/<key>/undo")
