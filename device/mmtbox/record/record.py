@@ -294,7 +294,12 @@ class Record:
             exams, key=lambda each: (each.patient_id != patient_id, each.listing.name.number, each.key)
         )
         descriptions = _of_kind(Description, self.entries_about(ids))
-        facts = descriptions[-1].facts if descriptions else PatientFacts()
+        # Two records that were joined may each know something. Of one fact, the later word counts.
+        latest = {each.patient: each for each in descriptions}
+        said = [msgspec.structs.asdict(each.facts) for each in descriptions if each is latest[each.patient]]
+        facts = PatientFacts(
+            **{name: value for each in said for name, value in each.items() if value is not None}
+        )
         if facts.stroke_day and (days := [each.when.day for each in exams if each.when]):
             weeks = round((min(days) - facts.stroke_day).days / 7, 1)
             facts = msgspec.structs.replace(facts, weeks_since_stroke=weeks if weeks >= 0 else None)

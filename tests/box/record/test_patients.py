@@ -18,7 +18,7 @@ from mmtbox.app.patients import WhichPerson
 from mmtbox.core.live_exam import Subject
 from mmtbox.drivers.hardware import RaspberryPi
 from mmtbox.store.exam_folder import decode_note
-from mmtbox.tasks.strength.screens.summary_dialog import other_arms_push
+from mmtbox.tasks.strength.screens.summary_dialog import other_sides_push
 
 PUSHED = {"peak_force_n": 70.0}
 
@@ -218,7 +218,7 @@ def test_two_records_of_one_person_are_joined_and_parted_again(box, laptop):
 
 def other_arm(box, day=0):
     with box.running(day) as card:
-        found = other_arms_push(card, Subject(7, "left"))
+        found = other_sides_push(card, Subject(7, "left"))
         return found and found.brief.force_n
 
 

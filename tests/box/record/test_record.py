@@ -364,3 +364,14 @@ def test_two_pairs_stay_two_people_and_a_box_hears_only_of_its_own():
     record = Record(listings, links)
     assert sorted(pages(record).values()) == [[1, 2], [3, 4]]
     assert record.entries_for({listings[0].name.key}) == links[:1]
+
+
+def test_two_records_that_are_joined_keep_what_each_knew():
+    entries = [
+        said(Description, patient=ANN, facts=PatientFacts(affected_side="left", age=60, sex="female")),
+        said(Description, patient=ANN, facts=PatientFacts(affected_side="left", age=60)),
+        said(Description, patient=BEN, facts=PatientFacts(age=61)),
+        said(SamePerson, patient=ANN, other=BEN, numbers=(7, 8)),
+    ]
+    (patient,) = Record([exam(1), exam(2, BEN, label=8)], entries).patients.values()
+    assert patient.facts == PatientFacts(affected_side="left", age=61)

@@ -64,9 +64,11 @@ SLOW_RISE_S = 0.7
 HEAVIER_RATIO = 1.5
 # If knocks fill over this share of a movement, what they leave raises the score. Source: convention.
 KNOCKED_SHARE = 0.15
-# Another test's prime mover did the work if it rose by this many times as much as this test's muscles.
+# Another test's prime mover did the work if it rose by this many times as much as this test's.
 # Source: convention.
 RIVAL_RATIO = 2.5
+# And by this many times as much as any muscle that may have helped. Source: convention.
+OVER_HELPERS_RATIO = 1.6
 # It must also have risen by this much. Source: convention.
 RIVAL_MV = 0.03
 # A channel shows more than its rest from this many times that level. Source: convention.
@@ -198,24 +200,23 @@ class MovementEmg:
 
     def _other_test(self, rivals: MuscleTrack, roles: Roles, test: MuscleTest, until_s: float) -> str | None:
         """Names the wired test whose prime mover did the work, if that is not this test's."""
-        span_s, agonists = (self._movement.start_s, until_s), [roles.prime_mover, *roles.synergists]
-        own_mv, rest_mv = (
-            self._around.between(*span_s).window.level_mv[agonists],
-            self._rest.level_mv[agonists],
-        )
+        span_s = (self._movement.start_s, until_s)
         around = clean_between(rivals, self._entire.start_s - BEFORE_S, self._relaxed_s)
-        risen_mv = excess_mv(
-            around.between(*span_s).window.level_mv, around.window.moving_rms_mv(QUIET_S).min(axis=1)
+        lift, quiet_mv = around.between(*span_s), around.window.moving_rms_mv(QUIET_S).min(axis=1)
+        names, risen_mv = rivals.stream.channels, excess_mv(lift.window.level_mv, quiet_mv)
+        other, loudest = test.rivals(names)[names[risen_mv.argmax()]], int(risen_mv.argmax())
+        level_mv, agonists = (
+            self._around.between(*span_s).window.level_mv,
+            [roles.prime_mover, *roles.synergists],
         )
-        names, loudest = rivals.stream.channels, int(risen_mv.argmax())
-        other, compared_mv = test.rivals(names)[names[loudest]], list(excess_mv(own_mv, rest_mv))
-        if (
-            own_mv < ABOVE_REST_RATIO * rest_mv
-        ).all():  # With its own electrodes off, any helper would seem a rival.
-            compared_mv += [mv for name, mv in zip(names, risen_mv, strict=True) if name not in other.muscles]
-        if risen_mv[loudest] < max(RIVAL_MV, RIVAL_RATIO * max(compared_mv)):
+        own_mv, *helpers_mv = excess_mv(level_mv, self._rest.level_mv)[agonists]
+        if (level_mv < ABOVE_REST_RATIO * self._rest.level_mv)[agonists].all():
+            # With this test's electrodes off, any muscle that helps would seem a rival.
+            helpers_mv += [mv for name, mv in zip(names, risen_mv, strict=True) if name not in other.muscles]
+        if risen_mv[loudest] < max(
+            RIVAL_MV, RIVAL_RATIO * own_mv, OVER_HELPERS_RATIO * max(helpers_mv, default=0)
+        ):
             return None
-        lift = around.between(*span_s)
         cause = channel_qualities(rivals.between(*span_s), lift)[loudest].fault or disturbance(lift, loudest)
         return other.name if cause in (None, Cause.CLIPPED) else None
 
