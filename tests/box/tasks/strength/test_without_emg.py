@@ -174,27 +174,29 @@ def test_a_channel_that_rises_with_no_synergist_is_in_doubt():
     assert grade(with_emg(lifted(0.4), alone))[-1].question == "unaided"
 
 
-def test_a_lift_that_the_therapist_finishes_gets_a_question():
-    limb = limb_of(2)
+@pytest.mark.parametrize(("speed_dps", "share"), [(70, 0.2), (20, 0.4)])
+def test_a_lift_that_the_therapist_finishes_gets_a_question(speed_dps, share):
+    limb = limb_of(2, speed_dps=speed_dps)
     lift = limb.lift(90)
     is_helped = np.maximum.accumulate(lift.angle_deg) > 40
-    finished = replace(lift, drive=lift.drive * np.where(is_helped, 0.2, 1))
+    finished = replace(lift, drive=lift.drive * np.where(is_helped, share, 1))
     found = [
         grade(limb.exam([("passive", limb.passive()), ("active", each)]))[-1] for each in (lift, finished)
     ]
-    assert [(each.label, each.question) for each in found] == [("3", None), (None, "unaided")]
+    assert [(each.label, each.question == "unaided") for each in found] == [("3", False), (None, True)]
 
 
 @pytest.mark.parametrize(
-    ("shares", "withheld"),
+    ("shares", "hum_mv", "withheld"),
     [
-        ((0.1, 0.1, 0.1, 1, 0.1, 0.3), "elbow-flexion: another test was done"),
-        ((0, 0, 0, 1, 0, 0), "elbow-flexion: another test was done"),
-        ((1, 0.5, 0.2, 1, 0.1, 0.1), None),  # The elbow bends too, as in a synergy.
-        ((0, 0, 0, 0.6, 0, 0.5), "passive movement or electrodes off"),  # Helpers, over dead electrodes.
+        ((0.1, 0.1, 0.1, 1, 0.1, 0.3), 0, "elbow-flexion: another test was done"),
+        ((0.3, 0.15, 0.1, 1, 0.1, 0.1), 0.5, None),  # That channel is a dangling lead.
+        ((0, 0, 0, 1, 0, 0), 0, "elbow-flexion: another test was done"),
+        ((1, 0.5, 0.2, 1, 0.1, 0.1), 0, None),  # The elbow bends too, as in a synergy.
+        ((0, 0, 0, 0.6, 0, 0.5), 0, "passive movement or electrodes off"),  # Helpers, over dead electrodes.
     ],
 )
-def test_if_another_tests_muscle_did_the_work_that_test_is_named(shares, withheld):
+def test_if_another_tests_muscle_did_the_work_that_test_is_named(shares, hum_mv, withheld):
     limb = limb_of(3)
     recording = lifted()
     (run,) = recording.streams["emg"]
@@ -203,6 +205,7 @@ def test_if_another_tests_muscle_did_the_work_that_test_is_named(shares, withhel
     rng = np.random.default_rng(4)
     muscle = np.apply_along_axis(np.convolve, 0, rng.normal(size=(len(run), 6)), np.hanning(7) / 1.5, "same")
     values = muscle * np.outer(level_mv, shares) + rng.normal(0, 0.005, muscle.shape)
+    values[:, 3] += hum_mv * np.sin(2 * np.pi * 50 * run.times_s())
     stream = replace(run.stream, channels=SIX, units=("mV",) * 6, steps=None)
     wired = replace(
         recording, streams=recording.streams | {"emg": (replace(run, stream=stream, values=values),)}

@@ -51,7 +51,7 @@ def _with_force(push: PushEvidence, force_n: float, conditions: Conditions) -> R
     if not is_open:
         return Ruling(scale.LABEL_OF_RESISTANCE[resistance], is_short, reason, Basis.FORCE, resistance)
     if push.by_model:
-        is_normal = is_held and push.by_model.label == "5"
+        is_normal = push.by_model.label == "5"
         return Ruling("5" if is_normal else "4", is_held and not is_normal, reason, Basis.MODEL)
     if push.answer == FULL and not is_held:
         reason = f"judged full at {force_n:.0f} N"
