@@ -8,6 +8,7 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
+from mmtbox.core.muscle_tests import ARM, LEG, TESTS
 from mmtbox.core.result import Flag, Row
 from mmtbox.core.settings import SIDES, STRENGTH
 from mmtbox.formats.durable import write_durably
@@ -73,6 +74,7 @@ def _variables(corrected: CorrectedExam) -> list[Variable]:
     at_least = box.at_least if box.label else None
     blind = case.blind_label if case.is_collected or not case.has_sensors else None
     flags = exam.conclusion.flags
+    affected = {test.limb: facts.is_affected(case.side) for test in TESTS.values() if test.name == case.test}
     taken = corrected.as_taken.conclusion
     return [
         ("exam_id", TEXT, "The exam's identity", exam.id),
@@ -83,7 +85,8 @@ def _variables(corrected: CorrectedExam) -> list[Variable]:
         ("muscle_test", TEXT, "The muscle test", case.test),
         ("side", TEXT, "The side: left or right", case.side),
         ("position", TEXT, "The position; by-eye if no sensor was used", case.position),
-        ("affected_arm", NO_YES, "Whether it is the affected side", facts.is_affected(case.side)),
+        ("affected_arm", NO_YES, "Whether it is the affected arm; empty for a leg", affected.get(ARM)),
+        ("affected_leg", NO_YES, "Whether it is the affected leg; empty for an arm", affected.get(LEG)),
         ("age", DECIMAL, "Years, at the first exam", facts.age),
         ("sex", TEXT, "Sex: female, male or other", facts.sex),
         (

@@ -296,6 +296,7 @@ def test_the_table_of_exams_keeps_the_two_opinions_apart(card, lab, tmp_path):
         "chart_label": ["4-", "5", "2"],
         "examiner": ["2", "", ""],
         "affected_arm": ["1", "0", ""],
+        "affected_leg": ["", "", ""],
         "exam_date": ["2026-03-02", "", "2026-03-02"],
         "peak_force_n": ["60.0", "", ""],
     }
