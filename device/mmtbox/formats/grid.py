@@ -2,11 +2,12 @@
 
 import math
 import re
+import struct
 import unicodedata
-import warnings
 from collections.abc import Sequence
 from itertools import islice, takewhile, zip_longest
 
+import msgspec
 import numpy as np
 
 from mmtbox.core.errors import DataError, NoSamplesError
@@ -128,34 +129,22 @@ class Grid:
         return has_number(expected[len(cells) :]) or stops_early
 
     def _parse(self, first_line: int, text: str) -> Floats:
-        lines = text.split("\n")
-        if lines[-1] and len(lines) > 1 and self._is_cut(first_line, lines):
-            place = f"{self.path}, line {first_line + len(lines) - 1}"
-            self.notes.append(f"{place}: the file is cut short in this row, which is left out")
-            lines = lines[:-1]
-        lines = lines if lines[-1] else lines[:-1]
-        rows = self._parse_quickly(first_line, lines)
-        return self._parse_slowly(first_line, lines) if rows is None else rows
+        whole, _, last = text.rpartition("\n")
+        if last and whole and self._is_cut(first_line, [whole.rpartition("\n")[2], last]):
+            line = first_line + text.count("\n")
+            self.notes.append(
+                f"{self.path}, line {line}: the file is cut short in this row, which is left out"
+            )
+        elif last:
+            whole = text
+        values = _plain_numbers(whole, self.table.delimiter, self._skipped + self.width)
+        if values is None:
+            return self._parse_slowly(first_line, whole)
+        return np.vstack([values.T[self._skipped :], np.arange(len(values)) + first_line]).T
 
-    def _parse_quickly(self, first_line: int, lines: list[str]) -> Floats | None:
-        """Parses the lines with NumPy. None unless they are all plain rows of numbers."""
-        delimiter = self.table.delimiter
-        if lines and lines[0].endswith(delimiter):
-            lines = [line.rstrip(delimiter) for line in lines]
-        if lines and delimiter != "," and "," in lines[0]:
-            lines = [line.replace(",", ".") for line in lines]
-        try:
-            with warnings.catch_warnings(action="ignore"):  # that there are no rows
-                values = np.loadtxt(lines, delimiter=delimiter.strip(" ") or None, ndmin=2, comments=None)
-        except ValueError:
-            return None
-        if values.shape != (len(lines), self._skipped + self.width):
-            return None
-        return np.column_stack([values[:, self._skipped :], np.arange(len(values)) + first_line])
-
-    def _parse_slowly(self, first_line: int, lines: list[str]) -> Floats:
+    def _parse_slowly(self, first_line: int, text: str) -> Floats:
         numbers, rows = [], []
-        for line, cells in self.table.rows([(first_line, "\n".join(lines))]):
+        for line, cells in self.table.rows([(first_line, text)]):
             del cells[: self._skipped]
             if not "".join(cells).strip() or is_comment(cells[0]):
                 continue
@@ -200,6 +189,26 @@ class Grid:
             is_number = np.isfinite(rows[::-1, :-1])
             lengths = self._spool.length - is_number.argmax(axis=0)
             self._lengths = np.where(is_number.any(axis=0), lengths, self._lengths)
+
+
+def _plain_numbers(text: str, delimiter: str, width: int) -> Floats | None:
+    """Parses lines that each hold `width` plain numbers. None if any line does not.
+
+    They are read as one JSON list, which msgspec does five times as fast as NumPy reads text.
+    """
+    content, mark = text.encode(), delimiter.encode()
+    if mark != b",":
+        content = content.replace(b",", b".").replace(mark, b",")
+    if content.endswith(b","):
+        content = content[:-1].replace(b",\n", b"\n")
+    skeleton, row = content.translate(None, b"0123456789+-.eE ") + b"\n", b"," * (width - 1) + b"\n"
+    if skeleton != row * (len(skeleton) // width):
+        return None
+    try:
+        numbers = msgspec.json.decode(b"[%b]" % content.replace(b"\n", b","), type=list[float])
+    except msgspec.DecodeError:
+        return None
+    return np.frombuffer(struct.Struct(f"{len(numbers)}d").pack(*numbers)).reshape(-1, width)
 
 
 def has_number(cells: Sequence[str]) -> bool:

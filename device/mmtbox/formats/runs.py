@@ -43,7 +43,7 @@ def runs_of(name: str, table: Signals, highest_hz: int | None = None) -> tuple[R
     if abs(period_s * stream.rate_hz - 1) * len(values) < 1:  # then the round figure is as true
         period_s = 1 / stream.rate_hz
     factors = units.factors_of(stream, table, values, peaks[1:])
-    values = values.map(lambda rows: np.multiply(rows, factors, order="C").astype(np.float32))
+    values = values.map(lambda rows: np.stack(list((rows * factors).T), axis=1, dtype=np.float32))
     runs: list[Run] = []
     for first, stop in spans:
         start_s, lost = times_s.at(first), 0

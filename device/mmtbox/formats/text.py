@@ -97,7 +97,7 @@ def text_pieces(
             text, rest, chunk = text[:end], text[end:], following
             if "\0" in text:
                 raise _not_text(path)
-            if len(rest) > MAX_LINE_LENGTH or len(text.partition("\n")[0]) > MAX_LINE_LENGTH:
+            if len(rest) > MAX_LINE_LENGTH or text.find("\n") > MAX_LINE_LENGTH:
                 raise DataError(f"{path}: has a line of over {MAX_LINE_LENGTH} characters; export it again")
             yield text
 

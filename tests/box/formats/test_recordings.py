@@ -47,6 +47,7 @@ SAME = {
     "units row": as_csv(IMU * [1, *[1000] * 3, 1, 1, 1], HEADER + "\ns,mg,mg,mg,deg/s,deg/s,deg/s"),
     "dashes for units": as_csv(IMU, HEADER + "\ns,g,g,g,-,-,-"),
     "remarks": CLEAN.replace("\n", ",checked\n"),
+    "signs and bare points": CLEAN.replace(",0.", ",+."),
     "cut in a row": CLEAN + "10.000000,0.00",
 }
 
@@ -68,6 +69,7 @@ REFUSED = {
     "time stands still": as_csv(np.vstack([IMU[:501], IMU[500:]])),
     "did you mean 'gz'": CLEAN.replace("gz", "gzz"),
     "line 3: 'oops' in column time": CLEAN.replace("\n0.010000", "\noops"),
+    "line 63: has 8 values": CLEAN.replace("\n0.600000,", "\n").replace("\n0.610000,", "\n0.610000,0,"),
     "gy is NaN": as_csv(IMU * [1, 1, 1, 1, 1, np.nan, 1]),
     "time_ms": as_csv(IMU * [1000, 1, 1, 1, 1, 1, 1]),
     "gravity measures": as_csv(IMU * [1, 4096, 4096, 4096, 1, 1, 1]),
