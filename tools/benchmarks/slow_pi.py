@@ -1,8 +1,8 @@
 #!/usr/bin/env python3
-"""The box with everything attached, on a twelfth of one core and in 300 MiB. This is no Pi. Prints JSON.
+"""The box with everything attached, on cores that are twenty times slower. This is no Pi. Prints JSON.
 
-It needs root and Linux's control groups of version 1. Only the box's process is limited, and the simulated
-parts run in this one. A therapist takes exam after exam, each of a lift and two break tests.
+It needs gcc, and the right to use Linux's perf events. Only the box is slowed, and the simulated parts run in
+this process. A therapist takes exam after exam, each of a lift and two break tests.
 """
 
 import argparse
@@ -10,22 +10,19 @@ import json
 import logging
 import os
 import pickle
-import socket
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
-import timeit
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from remote_bench import LINES, RemoteBench, ServedBench
+from remote_bench import RemoteBench, ServedBench
 from running_box import SIX_MUSCLES, peak_mib
 from stopwatch import Stopwatch
 
@@ -39,9 +36,11 @@ from mmtbox.sim.bench import settings_for
 from mmtbox.sim.patient import IMU_RATE_HZ, Person
 from mmtbox.sim.scenarios import therapist_for
 
-QUOTA_US = 1000  # the least that the kernel allows in one period
 BUS_HZ = 400_000
 AT_REST_DEG = 0.5
+FIXED_WORK = "import timeit; print(timeit.repeat('sum(n * n for n in range(200_000))', number=1, repeat=7))"
+# Not as this script, which each sensor's reader would load again.
+RUN_BOX = "import json, pathlib, sys, slow_pi; print(json.dumps(slow_pi.run_box(pathlib.Path(sys.argv[1]))))"
 REACTION_S = 0.5  # A press that came sooner would replace the last one's answer before it was whole.
 
 
@@ -62,16 +61,52 @@ def break_tests() -> tuple[Recording, Floats]:
     return recording, np.flatnonzero(is_up[:-1] & ~is_up[1:]) / IMU_RATE_HZ
 
 
-def fixed_work_s() -> float:
+def fixed_work_s(environment: dict[str, str]) -> float:
     """The median of several times, since a shared core's speed changes from moment to moment."""
-    return statistics.median(timeit.repeat("sum(n * n for n in range(2_000_000))", number=1, repeat=7))
+    printed = subprocess.check_output([sys.executable, "-c", FIXED_WORK], env=environment)
+    return statistics.median(json.loads(printed))
+
+
+def slowed(times: float, folder: Path) -> tuple[dict[str, str], float]:
+    """Gives an environment that slows a program so many times, and how much slower the fixed work then is."""
+    if times == 1:
+        return dict(os.environ), 1.0
+    library, source = folder / "slow_cores.so", Path(__file__).with_name("slow_cores.c")
+    subprocess.run(["gcc", "-O2", "-shared", "-fPIC", source, "-o", library], check=True)
+    usual_s, setting = fixed_work_s(dict(os.environ)), times
+    while True:  # The slicing itself takes time, so the setting has to be found by trying.
+        environment = os.environ | {"LD_PRELOAD": str(library), "TIMES_SLOWER": str(setting)}
+        measured = fixed_work_s(environment) / usual_s
+        if times <= measured <= 1.1 * times:
+            return environment, measured
+        setting *= 1.05 * times / measured
+
+
+def descendants(process: int | str = "self") -> list[str]:
+    lists = Path(f"/proc/{process}/task").glob("*/children")
+    children = [child for each in lists for child in each.read_text().split()]
+    return children + [each for child in children for each in descendants(child)]
+
+
+def processor_s() -> float:
+    """Of this process and the readers."""
+    tasks = [task for each in descendants() for task in Path(f"/proc/{each}/task").iterdir()]
+    return time.process_time() + sum(int((task / "schedstat").read_text().split()[0]) for task in tasks) / 1e9
+
+
+def readers_mib() -> float:
+    """Counts what they share only once."""
+    rollups = [Path(f"/proc/{each}/smaps_rollup").read_text() for each in descendants()]
+    return sum(int(each.partition("Pss:")[2].split()[0]) for each in rollups) / 1024
 
 
 def run_box(folder: Path) -> dict[str, Any]:
-    """In the limited process."""
-    recording, rests_s, port, descriptors, minutes, launched_s = pickle.loads((folder / "plan").read_bytes())
+    """In the slowed process."""
+    logging.disable(logging.WARNING)
+    recording, rests_s, port, minutes, is_shared, launched_s = pickle.loads((folder / "plan").read_bytes())
     settings = settings_for(recording, Settings())
-    bench: Any = RemoteBench(settings, recording, port, [socket.socket(fileno=each) for each in descriptors])
+    bench: Any = RemoteBench(folder / "parts", port, settings, recording)
+    bench.is_shared = is_shared
 
     def shown(_: Result) -> None:
         times_s = bench.playback.start_s + rests_s
@@ -84,20 +119,22 @@ def run_box(folder: Path) -> dict[str, Any]:
         return therapist.done
 
     with Box(bench, settings, folder, shown) as box:
+        import scipy.signal  # noqa: F401  The service loads it while the patient is being chosen.
+
         watch = Stopwatch(box, bench.pins, bench.pixels, bench.now_s)
         serve(box, lambda: not box.context.down)
-        ready_s, cpu_s, before = bench.now_s(), time.process_time(), box.status()["sensors"]
+        ready_s, cpu_s, before = bench.now_s(), processor_s(), box.status()["sensors"]
         while bench.now_s() < ready_s + 60 * minutes:
             bench.playback.start_s = 1e9
             therapist = therapist_for(bench, box)
             serve(box, act)
-        after, ran_s, cpu_s = box.status()["sensors"], bench.now_s() - ready_s, time.process_time() - cpu_s
-    peak, exams = peak_mib(), list(read_exams(folder))
+        after, ran_s, cpu_s = box.status()["sensors"], bench.now_s() - ready_s, processor_s() - cpu_s
+        peak = peak_mib() + readers_mib()
+    exams = list(read_exams(folder))
     return {
-        "fixed_work_s": fixed_work_s(),
         "ready_after_s": round(ready_s - launched_s, 1),
         "ran_s": round(ran_s),
-        "percent_of_a_whole_core": round(100 * cpu_s / ran_s, 2),
+        "percent_of_a_core": round(100 * cpu_s / ran_s, 2),
         "peak_mib": round(peak),
         "grades": Counter(str(each.label) for exam in exams for each in exam.repetitions),
         "gaps": Counter(f"{gap.stream} {gap.cause}" for exam in exams for gap in exam.gaps),
@@ -111,62 +148,35 @@ def run_box(folder: Path) -> dict[str, Any]:
     }
 
 
-@contextmanager
-def control_group(controller: str, limits: dict[str, int]) -> Iterator[Path]:
-    """A new one inside this process's own, so that any limit on that still holds."""
-    rows = (line.split(":", 2) for line in Path("/proc/self/cgroup").read_text().splitlines())
-    own = next((path for _, names, path in rows if controller in names.split(",")), None)
-    if own is None:
-        raise SystemExit(f"this system has no {controller} control group of version 1")
-    group = Path(f"/sys/fs/cgroup/{controller}{own}/mmtbox-{os.getpid()}")
-    group.mkdir()
-    try:
-        for name, value in limits.items():
-            (group / f"{controller}.{name}").write_text(str(value))
-        yield group
-    finally:
-        group.rmdir()
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--minutes", type=float, default=5)
-    parser.add_argument("--slower", type=int, default=12, help="how many times")
-    parser.add_argument("--mib", type=int, default=300)
-    parser.add_argument("--box-in", type=Path, help=argparse.SUPPRESS)
+    parser.add_argument("--slower", type=float, default=20, help="how many times")
+    parser.add_argument("--threads", action="store_true", help="read the sensors in the box's own process")
     arguments = parser.parse_args()
-    logging.disable(logging.WARNING)
-    if arguments.box_in:
-        print(json.dumps(run_box(arguments.box_in)))
-        return
     recording, rests_s = break_tests()
-    usual_s = fixed_work_s()
+    sys.setswitchinterval(0.0002)  # A chip answers at once, whatever the others are doing.
     with ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory())
-        limits = {
-            "cpu": {"cfs_period_us": arguments.slower * QUOTA_US, "cfs_quota_us": QUOTA_US},
-            "memory": {"limit_in_bytes": arguments.mib * 2**20, "swappiness": 0},
-        }
-        groups = [stack.enter_context(control_group(*each)) for each in limits.items()]
+        environment, times_slower = slowed(arguments.slower, Path(folder))
         bench = stack.enter_context(closing(ServedBench(settings_for(recording, Settings()), recording)))
         bench.bus.rate_hz = BUS_HZ
-        pairs = [socket.socketpair(type=socket.SOCK_SEQPACKET) for _ in range(LINES)]
-        for near, _ in pairs:
-            bench.serve(near)
-        descriptors = [far.fileno() for _, far in pairs]
-        plan = (recording, rests_s, bench.board.path, descriptors, arguments.minutes, time.monotonic())
-        Path(folder, "plan").write_bytes(pickle.dumps(plan))
-        join = "".join(f"echo $$ >{group}/cgroup.procs && " for group in groups)
-        # On several cores at once it would overdraw its share further, and then be frozen for longer.
-        on_one_core = ["taskset", "--cpu-list", str(max(os.sched_getaffinity(0)))]
-        command = ["sh", "-c", f'{join}exec "$@"', "sh", *on_one_core]
-        command += [sys.executable, __file__, "--box-in", folder]
-        environment = os.environ | {"RUNTIME_DIRECTORY": folder}
-        box = subprocess.run(
-            command, pass_fds=descriptors, env=environment, stdout=subprocess.PIPE, check=True
+        bench.serve(Path(folder, "parts"))
+        plan = (
+            recording,
+            rests_s,
+            bench.board.path,
+            arguments.minutes,
+            not arguments.threads,
+            time.monotonic(),
         )
-    figures = json.loads(box.stdout)
-    print(json.dumps({"times_slower": round(figures.pop("fixed_work_s") / usual_s, 1), **figures}))
+        Path(folder, "plan").write_bytes(pickle.dumps(plan))
+        command = [sys.executable, "-c", RUN_BOX, folder]
+        environment["RUNTIME_DIRECTORY"] = folder
+        box = subprocess.run(
+            command, cwd=Path(__file__).parent, env=environment, stdout=subprocess.PIPE, check=True
+        )
+    print(json.dumps({"times_slower": round(times_slower, 1), **json.loads(box.stdout)}))
 
 
 if __name__ == "__main__":

@@ -83,8 +83,8 @@ class Box:
             self._buzzer = stack.enter_context(closing(Buzzer(hardware.gpio(), settings.buzzer)))
             self._calendar = Calendar(hardware, data_dir, card.write_queue)
             card.now, has_date = self._calendar.now, self._calendar.now().source is not None
-            inputs_type = Inputs if hardware.real_time else InputsInTurn
-            self._inputs = inputs_type(hardware, sensors, buttons, self._buzzer)
+            parts = (hardware, sensors, buttons, self._buzzer)
+            self._inputs = Inputs(*parts, settings) if hardware.real_time else InputsInTurn(*parts)
             stack.callback(self._inputs.close)
             self._opened = stack.pop_all()
         self._started_s = self._attended_s = hardware.now_s()

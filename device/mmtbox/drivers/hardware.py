@@ -22,6 +22,7 @@ RTC_AGREES_S = 60.0
 class Hardware(Protocol):
     simulated: bool
     real_time: bool  # whether time passes even while nobody sleeps
+    is_shared: bool  # whether another process can reach the same parts
 
     def now_s(self) -> float: ...
     def sleep(self, duration_s: float) -> None: ...
@@ -36,7 +37,7 @@ class Hardware(Protocol):
 
 class RaspberryPi:
     simulated = False
-    real_time = True
+    real_time = is_shared = True
 
     def __init__(self, root: Path = Path("/")) -> None:
         self._root = root

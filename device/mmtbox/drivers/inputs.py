@@ -5,29 +5,22 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import partial
 
 from mmtbox.core.errors import HardwareError
+from mmtbox.core.settings import Settings
 from mmtbox.core.streams import Block, Gap
 from mmtbox.drivers.buttons import Buttons, Press
 from mmtbox.drivers.buzzer import Buzzer
 from mmtbox.drivers.hardware import Hardware
+from mmtbox.drivers.readers import READ_S, Reader, ReaderProcess
 from mmtbox.drivers.sensor import Sensor
 
 # The buttons are polled at this interval. Source: convention.
 TICK_S = 0.02
-# The sensors are read once in this many ticks, since a block costs much the same whatever its length.
-# Source: convention.
-TICKS_PER_SENSOR_READ = 5
-
-READ_S = TICK_S * TICKS_PER_SENSOR_READ
+TICKS_PER_SENSOR_READ = round(READ_S / TICK_S)
 
 # The box waits this long for a sensor whose reading is late, and then goes on without it. Source: convention.
 LATE_READER_S = 0.04
-# In standby, a working sensor is left unread for this long at a time. Source: convention.
-STANDBY_SLEEP_S = 10.0
-# In standby, a sensor is read for this long between sleeps. Source: convention.
-STANDBY_READ_S = 0.6
 # In standby, the box waits at most this long for an input. Source: convention.
 STANDBY_WAIT_S = 1.0
 # Readings queue up for this long while the box is busy. After that the readers block. Source: convention.
@@ -78,30 +71,37 @@ class InputsInTurn:
 
 
 class Inputs:
-    """Reads each sensor on its own thread, and the buttons too, since any transfer may block for a second.
+    """Awaits each sensor on its own thread, and reads the buttons on another.
 
     The buttons' thread also times the buzzer.
     """
 
     def __init__(
-        self, hardware: Hardware, sensors: Sequence[Sensor], buttons: Buttons, buzzer: Buzzer
+        self,
+        hardware: Hardware,
+        sensors: Sequence[Sensor],
+        buttons: Buttons,
+        buzzer: Buzzer,
+        settings: Settings,
     ) -> None:
         self._hardware, self._buttons, self._buzzer = hardware, buttons, buzzer
+        self._readers = [
+            ReaderProcess(hardware, sensor, settings) if hardware.is_shared else Reader(hardware, sensor)
+            for sensor in sensors
+        ]
         self._missed_waits = {sensor.name: 0 for sensor in sensors}
         self._backlog: queue.Queue[tuple[str | None, Sequence[Input] | Exception]] = queue.Queue(
             round(MAX_BACKLOG_S / READ_S) * max(len(sensors), 1)
         )
-        self._closing, self._awake = threading.Event(), threading.Event()
-        self._awake.set()
-        self._woken_s = dict.fromkeys(self._missed_waits, 0.0)
-        self._threads = [self._start(sensor.name, partial(self._read, sensor)) for sensor in sensors]
+        self._is_closing = self._is_standby = False
+        self._threads = [self._start(reader.sensor.name, reader.read) for reader in self._readers]
         self._threads.append(self._start(None, self._presses))
 
     def wait(self) -> list[Input]:
         """Waits for a press, or else for a reading of every sensor that is on time, which may be empty."""
         inputs: list[Input] = []
         awaited = set(self._missed_waits)
-        end_s = time.monotonic() + (READ_S + LATE_READER_S if self._awake.is_set() else STANDBY_WAIT_S)
+        end_s = time.monotonic() + (STANDBY_WAIT_S if self._is_standby else READ_S + LATE_READER_S)
         with suppress(queue.Empty):
             while True:
                 name, batch = self._backlog.get(timeout=max(0.0, end_s - time.monotonic()))
@@ -112,10 +112,9 @@ class Inputs:
                     return inputs
                 awaited.discard(name)
                 self._missed_waits[name] = 0
-                end_s = min(end_s, time.monotonic() + LATE_READER_S)
-                if not awaited:
-                    break
-        for name in awaited if self._awake.is_set() else ():
+                # With none awaited it still takes what has queued up, to catch up before it draws again.
+                end_s = min(end_s, time.monotonic() + (LATE_READER_S if awaited else 0))
+        for name in () if self._is_standby else awaited:
             self._missed_waits[name] += 1
             if self._missed_waits[name] > HUNG_WAITS:
                 raise HardwareError(f"{name}: its driver has hung; switch the box off and on")
@@ -123,21 +122,21 @@ class Inputs:
 
     def set_standby(self, is_standby: bool) -> None:
         """Saves the battery, by reading each sensor that works only now and again."""
-        if is_standby:
-            self._awake.clear()
-        else:
-            self._awake.set()
+        self._is_standby = is_standby
+        for reader in self._readers:
+            reader.set_standby(is_standby)
 
     def close(self) -> None:
-        self._closing.set()
-        self._awake.set()
+        self._is_closing = True
+        for reader in self._readers:
+            reader.close()
         for thread in self._threads:
             thread.join(timeout=2)
 
     def _start(self, name: str | None, read: Callable[[], Sequence[Input]]) -> threading.Thread:
         def keep_reading() -> None:
             try:
-                while not self._closing.is_set():
+                while not self._is_closing:
                     if (batch := read()) or name:
                         self._backlog.put((name, batch))
             except Exception as error:  # handed over, so that the box stops instead of running without input
@@ -147,23 +146,8 @@ class Inputs:
         thread.start()
         return thread
 
-    def _read(self, sensor: Sensor) -> Sequence[Input]:
-        """Polls one sensor. All are read at the same times, so that the box wakes once for them."""
-        hardware = self._hardware
-        has_been_read = hardware.now_s() - self._woken_s[sensor.name] > STANDBY_READ_S
-        if has_been_read and not (self._awake.is_set() or sensor.problem):
-            self._awake.wait(STANDBY_SLEEP_S)
-            self._woken_s[sensor.name] = hardware.now_s()
-            sensor.resume(hardware.now_s())
-        due_s = (hardware.now_s() // READ_S + 1) * READ_S
-        while sensor.watch_s and due_s - hardware.now_s() > 1.1 * sensor.watch_s:
-            hardware.sleep(sensor.watch_s)
-            sensor.watch(hardware.now_s())
-        hardware.sleep(max(0.0, due_s - hardware.now_s()))
-        return sensor.poll(hardware.now_s())
-
     def _presses(self) -> Sequence[Input]:
-        is_quiet = not self._awake.is_set() and self._buttons.are_up
+        is_quiet = self._is_standby and self._buttons.are_up
         self._hardware.sleep(2 * TICK_S if is_quiet else TICK_S)
         self._buzzer.update(self._hardware.now_s())
         return self._buttons.poll(self._hardware.now_s())

@@ -69,6 +69,8 @@ def _stuck_axis(values: Floats, known: str | None) -> str | None:
 class Mpu6050(I2cSensor):
     """The motion sensor's driver. It takes `offset_g` off the accelerometer's readings."""
 
+    reported, calibrated = (*I2cSensor.reported, "identity"), ("offset_g",)
+
     def __init__(
         self, bus: Any, address: int, name: str = IMU, offset_g: tuple[float, ...] = (0, 0, 0)
     ) -> None:

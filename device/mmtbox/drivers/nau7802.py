@@ -76,6 +76,8 @@ class Nau7802(I2cSensor):
     Results that it missed count as `lost`. Those that it skips while the force is steady do not.
     """
 
+    reported, calibrated = (*I2cSensor.reported, "recent_counts"), ("counts_per_n",)
+
     def __init__(self, bus: Any, counts_per_n: float) -> None:
         super().__init__(FORCE, bus, ADDRESS)
         self.counts_per_n, self.watch_s = counts_per_n, WATCH_S
@@ -139,8 +141,9 @@ class Nau7802(I2cSensor):
         # Results are overwritten only between two polls, and on average this many.
         missed = max(0.0, (now_s - self._polled_s) * RATE_HZ - 1)
         if self.watch_s == WATCH_S or now_s - self._polled_s > 2 * STEADY_WATCH_S:
-            self._missed += missed
-        self._polled_s, self.lost = now_s, round(self._missed)
+            whole, self._missed = divmod(self._missed + missed, 1)
+            self.lost += int(whole)
+        self._polled_s = now_s
         if state & RUNNING != RUNNING or (since_s > BRIDGED_S and not state & READY):
             raise ChipError(Cause.SENSOR_RESET, "was reset; check its power wire")
         if state & READY:
@@ -186,7 +189,7 @@ class Nau7802(I2cSensor):
         if len(self._results) < 2:
             return
         times_s, counts = np.array(self._results).T
-        start_s = float(times_s[0]) if self._broken or self._was_unread else self._end_s
+        start_s = float(times_s[0]) if self._broken or self._was_unread else self.end_s
         grid_s = start_s + np.arange(math.floor((times_s[-1] - start_s) * RATE_HZ) + 1) / RATE_HZ
         self._results = self._results[-1:]
         if len(grid_s) and self.counts_per_n:

@@ -92,6 +92,9 @@ class Sensor:
 
     # How often `watch` is due, for a part that cannot keep its samples until a poll.
     watch_s: float | None = None
+    # The attributes that the box reads, and those that it sets, when the driver runs in another process.
+    reported: tuple[str, ...] = ("problem", "delivered", "lost", "overruns", "retries", "end_s")
+    calibrated: tuple[str, ...] = ()
 
     def __init__(self, name: str) -> None:
         self.name = name
@@ -99,17 +102,13 @@ class Sensor:
         self.delivered = 0
         self.lost = 0
         self.overruns = 0  # of the lost, those that the sensor itself reports dropping
+        self.retries = 0  # transfers that failed, and worked on another try
+        self.end_s = -math.inf  # of the samples delivered
         self._clock: SampleClock | None = None
         self._readings: list[Reading] = []  # for the next poll to give
         self._broken = True
         self._was_unread = False
         self._cause: Cause | None = None
-        self._end_s = -math.inf
-
-    @property
-    def retries(self) -> int:
-        """Transfers that failed, and worked on another try."""
-        return 0
 
     def poll(self, now_s: float) -> list[Reading]:
         """Gives the blocks and gaps since the last poll."""
@@ -134,7 +133,7 @@ class Sensor:
     def _break_off(self, cause: Cause, problem: str) -> None:
         """Ends the run of samples with a gap of unknown length."""
         if not self._broken or cause != self._cause:
-            self._readings.append(Gap(self.name, self._end_s, cause))
+            self._readings.append(Gap(self.name, self.end_s, cause))
         self._broken, self._cause, self.problem = True, cause, problem
 
     def _deliver(self, stream: Stream, values: Floats, now_s: float, lost: int = 0) -> None:
@@ -142,18 +141,18 @@ class Sensor:
         if self._broken or self._was_unread or self._clock is None:
             period_s = self._clock.period_s if self._clock and self._clock.stream == stream else None
             self._clock = SampleClock(stream, period_s)
-            block = self._clock.stamp(values, now_s, not_before_s=self._end_s)
+            block = self._clock.stamp(values, now_s, not_before_s=self.end_s)
             if self.delivered and not self._was_unread:
-                block = replace(block, lost=round((block.start_s - self._end_s) / block.period_s))
+                block = replace(block, lost=round((block.start_s - self.end_s) / block.period_s))
         else:
             if lost:
-                self._readings.append(Gap(self.name, self._end_s, Cause.LOST_SAMPLES))
+                self._readings.append(Gap(self.name, self.end_s, Cause.LOST_SAMPLES))
             block = self._clock.stamp(values, now_s, lost)
         self._deliver_block(block)
 
     def _deliver_block(self, block: Block) -> None:
         self._broken = self._was_unread = False
-        self.problem, self._end_s = None, block.end_s
+        self.problem, self.end_s = None, block.end_s
         self.delivered += len(block)
         self.lost += block.lost
         self._readings.append(block)
@@ -171,10 +170,6 @@ class I2cSensor(Sensor):
         self.chip = I2cDevice(bus, address)
         self._starting: Iterator[float] | None = self._start()
         self._due_s = self._received_s = 0.0
-
-    @property
-    def retries(self) -> int:
-        return self.chip.retries
 
     def close(self) -> None:
         self.chip.close()
@@ -200,6 +195,7 @@ class I2cSensor(Sensor):
             self._start_over(now_s, *error.args)
         except OSError as error:
             self._start_over(now_s, Cause.UNPLUGGED, self.chip.problem_from(error))
+        self.retries, self.chip.retries = self.retries + self.chip.retries, 0
 
     def _start_over(self, now_s: float, cause: Cause, problem: str) -> None:
         self._starting, self._due_s = self._start(), now_s + RETRY_S

@@ -14,7 +14,7 @@ from mmtbox.core.dates import HARDWARE_CLOCK
 from mmtbox.core.errors import DataError
 from mmtbox.core.settings import MAX_MUSCLES, PadSettings, Settings
 from mmtbox.core.streams import BEND, EMG, FORCE, FOREARM_IMU, IMU, TRUNK_IMU, Floats
-from mmtbox.drivers.inputs import READ_S
+from mmtbox.drivers.readers import READ_S
 from mmtbox.formats.recording import Recording
 from mmtbox.sim import chips
 from mmtbox.sim.board import SimulatedBoard, SimulatedTextBoard
@@ -107,7 +107,7 @@ class Bench:
     """A `Hardware` whose time passes only in `sleep`, at `speed` times the wall clock's at most."""
 
     simulated = True
-    real_time = False
+    real_time = is_shared = False
 
     def __init__(self, settings: Settings, recording: Recording, speed: float = math.inf) -> None:
         self.speed = speed

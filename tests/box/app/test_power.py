@@ -68,7 +68,7 @@ def test_an_idle_screen_dims_and_a_press_still_counts(tmp_path, dim_after_s, dim
 
 def test_a_waiting_box_on_standby_still_notices_a_fault_and_wakes_with_nothing_lost(tmp_path, monkeypatch):
     monkeypatch.setattr("mmtbox.app.box.STANDBY_AFTER_S", 0.0)
-    monkeypatch.setattr("mmtbox.drivers.inputs.STANDBY_SLEEP_S", 1.5)
+    monkeypatch.setattr("mmtbox.drivers.readers.STANDBY_SLEEP_S", 1.5)
     settings = Settings()
     with closing(LiveBench(settings, lifts((90, 1)))) as bench, Box(bench, settings, tmp_path) as box:
 
