@@ -11,6 +11,7 @@ import numpy as np
 import scipy
 
 from mmtbox.core.streams import Floats, Mask, Stream
+from mmtbox.signals.filters import medians
 from mmtbox.signals.muscles import EmgWindow, MuscleTrack
 
 # Hum is sought at these mains frequencies and their harmonics. Source: convention.
@@ -135,9 +136,9 @@ def _surroundings(power: Floats, frequencies_hz: Floats) -> Floats:
     """Estimates the power between the mains lines. The median of noise's power is ln 2 of its mean."""
     width = min(max(1, round(SURROUNDINGS_HZ / frequencies_hz[1])), power.shape[1])
     count = power.shape[1] // width
-    medians = np.median(power[:, : count * width].reshape(len(power), count, width), axis=2) / math.log(2)
+    levels = medians(power[:, : count * width].reshape(len(power), count, width)) / math.log(2)
     centres_hz = frequencies_hz[width // 2 :: width][:count]
-    return np.array([np.interp(frequencies_hz, centres_hz, row) + 1e-20 for row in medians])
+    return np.array([np.interp(frequencies_hz, centres_hz, row) + 1e-20 for row in levels])
 
 
 def _without_transients(rows_mv: Floats, rate_hz: float) -> tuple[Floats, Mask]:
@@ -146,7 +147,7 @@ def _without_transients(rows_mv: Floats, rate_hz: float) -> tuple[Floats, Mask]:
     starts = np.arange(0, length, width)
     power = np.add.reduceat(rows_mv**2, starts, axis=1) / width
     around_frames = round(TRANSIENT_SURROUNDINGS_S / TRANSIENT_FRAME_S) | 1
-    around = scipy.ndimage.median_filter(power, (1, around_frames), mode="reflect")
+    around = np.array([scipy.ndimage.median_filter(row, around_frames, mode="reflect") for row in power])
     is_transient = power > TRANSIENT_RATIO**2 * around
     if not is_transient.any():
         return rows_mv, np.zeros(rows_mv.shape, bool)

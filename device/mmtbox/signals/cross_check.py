@@ -3,12 +3,15 @@
 import math
 from collections import deque
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 import scipy
 
 from mmtbox.core.causes import Cause
 from mmtbox.core.streams import GRAVITY_M_S2, Floats
+from mmtbox.signals.filters import medians
+from mmtbox.signals.orientation import lengths
 
 # The gyro is integrated in steps of this length. Source: convention.
 STEP_S = 0.04
@@ -60,8 +63,10 @@ class Comparison:
 
 
 def degrees_between(first: Floats, second: Floats) -> float:
-    lengths = max(float(np.linalg.norm(first) * np.linalg.norm(second)), 1e-12)
-    return math.degrees(math.acos(min(max(float(first @ second) / lengths, -1.0), 1.0)))
+    """Gives the angle between two vectors. For three numbers, floats are ten times as fast as arrays."""
+    (x, y, z), (u, v, w) = first.tolist(), second.tolist()
+    cosine = (x * u + y * v + z * w) / max(math.hypot(x, y, z) * math.hypot(u, v, w), 1e-12)
+    return math.degrees(math.acos(min(max(cosine, -1.0), 1.0)))
 
 
 class CrossCheck:
@@ -98,7 +103,7 @@ class CrossCheck:
         """Finds the part, as long as this one, in which gravity alone has turned the most."""
         width = min(before.stop - before.start, len(self._accel_g))
         means_g = self._accel_g[: len(self._accel_g) // width * width].reshape(-1, width, 3).mean(axis=1)
-        alignment = means_g @ self._accel_g[before].mean(axis=0) / (np.linalg.norm(means_g, axis=1) + 1e-9)
+        alignment = means_g @ self._accel_g[before].mean(axis=0) / (lengths(means_g) + 1e-9)
         index = int(alignment.argmin())
         return slice(index * width, (index + 1) * width)
 
@@ -112,7 +117,7 @@ class CrossCheck:
         return mean_g, min(swing_g, MAX_SWING_G), turns[len(turns) // 2]
 
     def _is_off(self, part: slice, swing_g: float) -> bool:
-        size_g = float(np.median(np.linalg.norm(self._accel_g[part], axis=1)))
+        size_g = float(medians(lengths(self._accel_g[part])))
         return abs(size_g - 1) > GRAVITY_ERROR_G + swing_g
 
 
@@ -142,8 +147,5 @@ class TiltMonitor:
 def _integrated_turns(steps_rad: Floats) -> Floats:
     """Gives, for the middle of each step, the turn from the sensor's axes then to those at the start."""
     halves: Floats = scipy.spatial.transform.Rotation.from_rotvec(steps_rad / 2).as_matrix()
-    turns, turn = np.empty_like(halves), np.eye(3)
-    for index, half in enumerate(halves):
-        turns[index] = turn = turn @ half
-        turn = turn @ half
-    return turns
+    before_each = accumulate((halves @ halves)[:-1], np.dot, initial=np.eye(3))
+    return np.array(list(before_each)) @ halves

@@ -78,10 +78,16 @@ class EmgFilter:
 
     def __call__(self, raw_mv: Floats) -> Floats:
         filtered_mv = self._band(raw_mv)
-        if self._smoothing is None:
+        if self._smoothing is None or not len(raw_mv):
             return filtered_mv
         if self._earlier_mv is None:
             self._earlier_mv = np.zeros((len(self._smoothing) - 1, raw_mv.shape[1]))
         joined_mv = np.vstack([self._earlier_mv, filtered_mv])
         self._earlier_mv = joined_mv[len(raw_mv) :].copy()
         return np.asarray(sliding_window_view(joined_mv, len(self._smoothing), axis=0) @ self._smoothing)
+
+
+def medians(values: Floats) -> Floats:
+    """Gives the median along the last axis. On short rows `numpy.median` takes five times as long."""
+    ordered, length = np.sort(values), values.shape[-1]
+    return np.asarray((ordered[..., (length - 1) // 2] + ordered[..., length // 2]) / 2)

@@ -1,11 +1,13 @@
 """Finding lifts that begin where handling has left the limb, while the handling still passes for one lift."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from mmtbox.core.streams import Floats
 from mmtbox.signals.cross_check import degrees_between
+from mmtbox.signals.orientation import lengths
 
 # Laps are looked for in poses that are this far apart. Source: convention.
 LAP_STEP_S = 0.1
@@ -37,29 +39,31 @@ class Laps:
     turn_deg: Floats
     count: int
 
+    def may_be_lifts(self, handled_deg: Floats) -> bool:
+        """Whether they may be movements of their own, and no part of the turn `handled_deg` before them."""
+        is_onward = degrees_between(handled_deg, self.turn_deg) < ONWARD_DEG
+        may_go_on = is_onward and math.hypot(*(handled_deg + self.turn_deg)) <= LONGEST_LIFT_DEG
+        return not may_go_on and math.hypot(*handled_deg) >= SMALLEST_LAP_DEG / 2
+
     def are_lifts(self, handled_deg: Floats, along_limb: Floats, rise_m: float) -> bool:
-        """Whether they are movements of their own, and no part of the turn `handled_deg` that led to them."""
-        corner_deg = degrees_between(handled_deg, self.turn_deg)
-        may_go_on = (
-            corner_deg < ONWARD_DEG and np.linalg.norm(handled_deg + self.turn_deg) <= LONGEST_LIFT_DEG
-        )
-        if may_go_on or rise_m < 0 or np.linalg.norm(handled_deg) < SMALLEST_LAP_DEG / 2:
-            return False
+        """Decides it for laps that may be lifts, by their rise or else by their shape."""
+        if rise_m:
+            return rise_m > 0
         is_twist = abs(degrees_between(along_limb, self.turn_deg) - 90) > 90 - ALONG_DEG
         is_plain = self.count > 1 or bool(np.linalg.norm(self.turn_deg) >= PLAIN_LAP_DEG and not is_twist)
-        return rise_m > 0 or (is_plain and corner_deg < 180 - ALONG_DEG)
+        return is_plain and degrees_between(handled_deg, self.turn_deg) < 180 - ALONG_DEG
 
 
 def laps_ending(poses_deg: Floats) -> Laps | None:
     """Finds the laps that end at the last of these poses, if the limb halts there."""
-    away_deg = np.linalg.norm(poses_deg - poses_deg[-1], axis=1)
-    steps_deg = np.linalg.norm(np.diff(poses_deg, axis=0, append=poses_deg[-2:-1]), axis=1)
-    # For each pose, the farthest and the fastest that the limb has been since.
-    extent_deg, fastest_deg = (np.maximum.accumulate(each[::-1])[::-1] for each in (away_deg, steps_deg))
-    is_halted = np.maximum(steps_deg, steps_deg[-1]) < HALTED_SHARE * fastest_deg
-    starts = np.flatnonzero(
-        is_halted & (extent_deg >= SMALLEST_LAP_DEG) & (away_deg < BACK_SHARE * extent_deg)
-    )
+    away_deg = lengths(poses_deg - poses_deg[-1])
+    extent_deg = _most_since(away_deg)
+    is_back = (extent_deg >= SMALLEST_LAP_DEG) & (away_deg < BACK_SHARE * extent_deg)
+    if not is_back.any():
+        return None
+    steps_deg = lengths(np.diff(poses_deg, axis=0, append=poses_deg[-2:-1]))
+    is_halted = np.maximum(steps_deg, steps_deg[-1]) < HALTED_SHARE * _most_since(steps_deg)
+    starts = np.flatnonzero(is_halted & is_back)
     if not len(starts):
         return None
     is_out = away_deg > extent_deg[starts[-1]] / 2
@@ -68,3 +72,7 @@ def laps_ending(poses_deg: Floats) -> Laps | None:
     start = int(starts[steps_deg[starts].argmin()])
     top = start + int(away_deg[start:].argmax())
     return Laps(start, top, poses_deg[top] - poses_deg[start], len(leaves))
+
+
+def _most_since(values: Floats) -> Floats:
+    return np.maximum.accumulate(values[::-1])[::-1]

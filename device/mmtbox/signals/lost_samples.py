@@ -32,6 +32,11 @@ ENOUGH_HZ = 820.0
 def unmeasured_samples(raw_mv: Floats, rate_hz: float) -> Cause | None:
     """Names what stands in for samples, if anything does. The signal must not be constant."""
     starts = np.flatnonzero(np.diff(raw_mv, prepend=np.nan))
+    has_few_new = len(starts) / len(raw_mv) * rate_hz < ENOUGH_HZ
+    zero_count = np.count_nonzero(raw_mv == 0)
+    is_two_sided = raw_mv.min() < 0 < raw_mv.max()
+    if is_two_sided and not has_few_new and zero_count < DROPOUT_SHARE * len(raw_mv):
+        return None  # as nearly every signal is, so the rest is spared
     values_mv, lengths = raw_mv[starts], np.diff(starts, append=len(raw_mv))  # of each run of one value
     jumps_mv, is_zero = np.abs(np.diff(values_mv)), values_mv == 0
     jumps, others_mv = jumps_mv / jumps_mv.min(), values_mv[~is_zero]  # Jumps are in converter steps.
@@ -44,7 +49,6 @@ def unmeasured_samples(raw_mv: Floats, rate_hz: float) -> Cause | None:
     is_inside = (values_mv > values_mv.min()) & (values_mv < values_mv.max())
     is_lively = np.minimum(np.append(jumps, 0), np.insert(jumps, 0, 0)) > ROUNDING_STEPS
     is_repeat = is_lively & is_inside & ~is_zero & (lengths <= LONGEST_REPEAT_S * rate_hz)
-    has_few_new = len(starts) / len(raw_mv) * rate_hz < ENOUGH_HZ
     if has_few_new and (lengths[is_repeat] - 1).sum() >= REPEATED_SHARE * len(raw_mv):
         return Cause.REPEATED
     is_lost = is_zero & is_inside & _is_too_long(lengths, jumps)

@@ -63,6 +63,8 @@ MIN_CROSSINGS = 5
 # A drift under this is within the error of the estimate, and is left alone. Source: convention.
 MIN_DRIFT_DPS = 5.0
 
+WINDOWS_AT_ONCE = 10  # More could push the start of a long movement out of memory before it is measured.
+
 _QUATERNION, _ATTITUDE, _TIME = slice(6, 10), slice(10, 14), 14
 
 _PER_SAMPLE = ("times_s", "angle_deg", "accel_g", "gyro_dps", "quaternions", "attitudes")
@@ -156,7 +158,6 @@ class MotionTrack:
         self._held: list[Block] = []
         self._bias_window = round(UPDATE_EVERY_S * rate_hz)
         self._lap_step = max(1, round(LAP_STEP_S * rate_hz))
-        self._raw = Ring(self._bias_window, 6)
         self._samples = Ring(round(HISTORY_S * rate_hz), _TIME + 1)
         self.poses = Ring(self._samples.capacity, 3)
         self._rest = _RestingPose(self._samples, along_limb, self._min_range_deg)
@@ -173,6 +174,7 @@ class MotionTrack:
         self._rest_up: Floats = np.zeros(3)
         self._resumed_at = self._estimated_at = 0
         self.bias: GyroBias | None = None
+        self._is_bias_known = False  # at the sample that is being followed
         self._left_at: int | None = None  # where the last movement began, if it did not come back
 
     @property
@@ -266,18 +268,16 @@ class MotionTrack:
         return [movement for block in held for movement in self._process(block, bias)]
 
     def _process(self, block: Block, bias: GyroBias) -> list[Movement]:
-        """Follows a block, cut at fixed counts so that the bias changes alike for any block size."""
-        movements, first = [], 0
+        """Follows a block. An unknown bias is estimated from the poses, so that goes window by window."""
+        movements, first, length = [], 0, self._bias_window
         while first < len(block):
-            stop = first + self._bias_window - self._raw.count % self._bias_window
-            part = block.part(first, stop)
-            movements += self._follow(part, bias.dps)
-            self._raw.append(part.values)
-            if self._raw.count % self._bias_window == 0:
-                bias.update(self._raw.latest(self._bias_window))
+            stop = first + length * (WINDOWS_AT_ONCE if bias.known else 1) - self.poses.count % length
+            part, self._is_bias_known = block.part(first, stop), bias.known
+            movements += self._follow(part, bias.follow(part.values))
+            if self.poses.count % length == 0:
                 self._estimate_bias(bias)
-                movements += self._movements([self._missed_lift()])
             first = stop
+        self._is_bias_known = bias.known
         return movements
 
     def _estimate_bias(self, bias: GyroBias) -> None:
@@ -295,14 +295,14 @@ class MotionTrack:
         if is_cyclic and widest_deg.std() > self._min_range_deg and np.linalg.norm(drift_dps) > MIN_DRIFT_DPS:
             bias.dps, self._estimated_at = bias.dps + drift_dps, count
 
-    def _missed_lift(self) -> Lift | None:
+    def _missed_lift(self, last: int) -> Lift | None:
         """Finds a lift that only the accelerometer shows, as with a dead gyro axis."""
-        last, length = self.poses.count - 1, self._bias_window
+        length = self._bias_window
         first = last + 1 - length
         if first < max(self._idle_since, self._resumed_at):
             self._tilt_monitor = TiltMonitor()
             return None
-        accel_g, poses_deg = self.accel_g(first, last + 1), self.poses.latest(length)
+        accel_g, poses_deg = self.accel_g(first, last + 1), self.poses.rows(first, last + 1)
         if not self._tilt_monitor.is_unexplained(accel_g, poses_deg):
             return None
         return Lift(first, first, last, last, np.array([1.0, 0, 0]), np.zeros(length), Cause.GYRO)
@@ -338,6 +338,8 @@ class MotionTrack:
             angles_deg.append(self._finder.angle_deg)
             if self._finder.moving:
                 self._idle_since = index
+            if (index + 1) % self._bias_window == 0:
+                movements += self._movements([self._missed_lift(index)])
         if self._trace:
             self._trace(np.column_stack([times_s, angles_deg, quaternions]))
         return movements
@@ -378,6 +380,8 @@ class MotionTrack:
         start, top = indices[laps.start], indices[laps.top]
         origin = max(each for each in origins if each < start)
         handled_deg = self.poses.row(start) - self.poses.row(origin)
+        if not laps.may_be_lifts(handled_deg):
+            return None
         (hanging,) = up_in_sensor_axes(self._samples.rows(origin, origin + 1)[:, _ATTITUDE])
         rise_m = self._rise_m(self._samples.rows(start, last + 1), top - start)
         return start if laps.are_lifts(handled_deg, hanging, rise_m) else None
@@ -394,8 +398,7 @@ class MotionTrack:
         rows = self._samples.rows(lift.start - delay, lift.end + 1 - delay).copy()
         held = max(lift.held - delay, self._resumed_at)
         fault, doubt_deg = (lift.fault, (0.0, 0.0)) if lift.fault else self._checked(lift, held, delay)
-        is_bias_known = bool(self.bias and self.bias.known)
-        if not (lift.fault or is_bias_known):
+        if not (lift.fault or self._is_bias_known):
             # An unknown bias can add tens of degrees to a range, unless gravity bears the gyro out.
             upright = abs(float(up_in_sensor_axes(rows[:1, _ATTITUDE])[0] @ lift.axis))
             fault = Cause.NO_REST if fault or upright > CHECKABLE_SHARE else None
@@ -413,7 +416,7 @@ class MotionTrack:
             rate_hz=self.rate_hz,
             fault=fault,
             doubt_deg=doubt_deg,
-            is_bias_known=is_bias_known,
+            is_bias_known=self._is_bias_known,
             rise_m=0.0 if fault not in (None, Cause.NO_REST) else self._rise_m(rows, lift.peak - lift.start),
             comes_back=math.dist(self.poses.row(lift.start), self.poses.row(lift.end))
             < COMES_BACK_SHARE * lift.range_deg,

@@ -5,11 +5,10 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 import scipy
-from numpy.lib.stride_tricks import sliding_window_view
 
 from mmtbox.core.settings import SignalSettings
 from mmtbox.core.streams import Block, Floats, Stream
-from mmtbox.signals.filters import BAND_HZ, EmgFilter
+from mmtbox.signals.filters import BAND_HZ, EmgFilter, medians
 from mmtbox.signals.ring import HISTORY_S, Ring, Timeline
 
 # The sEMG envelope is the RMS of consecutive frames of this length. Source: convention.
@@ -23,6 +22,8 @@ SPECTRUM_SEGMENT_S = 0.25
 SPECTRUM_RATE_HZ = 2000.0
 # Spectra stop at this frequency, since nothing reads them far above the sEMG band. Source: convention.
 TOP_HZ = 500.0
+# Samples that nothing has asked for are filtered after this long. Source: convention.
+UNFILTERED_S = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,16 +72,17 @@ class EmgWindow:
     def envelope_runs_mv(self, length_s: float) -> Floats:
         """Every run of frames of this length, indexed by muscle, run and frame."""
         frames = min(round(length_s / FRAME_S), self.envelope_mv.shape[1])
-        return sliding_window_view(self.envelope_mv, frames, axis=1)
+        firsts = np.arange(self.envelope_mv.shape[1] - frames + 1)
+        return self.envelope_mv[:, firsts[:, np.newaxis] + np.arange(frames)]
 
     @property
     def level_mv(self) -> Floats:
         """Each muscle's usual level. The median ignores ECG and other transients."""
-        return np.asarray(np.median(self.envelope_mv, axis=1))
+        return medians(self.envelope_mv)
 
     def strongest_mv(self, length_s: float) -> Floats:
         """Each muscle's highest level that lasts for most of `length_s`."""
-        return np.asarray(np.median(self.envelope_runs_mv(length_s), axis=2).max(axis=1))
+        return np.asarray(medians(self.envelope_runs_mv(length_s)).max(axis=1))
 
     def effort_mv(self, length_s: float) -> Floats:
         """Each muscle's highest interquartile mean over `length_s`, which is steadier than a median.
@@ -138,16 +140,30 @@ class MuscleTrack:
         return self._raw.count
 
     def push(self, block: Block) -> Floats:
-        """Filters and keeps a block, and returns its filtered samples."""
+        """Keeps and filters a block, and returns its filtered samples."""
+        self._catch_up()
+        self.keep(block)
+        return self._catch_up()
+
+    def keep(self, block: Block) -> None:
+        """Keeps a block, to be filtered when it is needed. A short one costs as much as a long one."""
+        if self.count - self._filtered.count > UNFILTERED_S * self.stream.rate_hz:
+            self._catch_up()
         self.timeline.append(block)
         self._raw.append(block.values)
-        self._filtered.append(filtered_mv := self._filter(block.values))
-        return filtered_mv
 
     def interrupt(self) -> None:
+        self._catch_up()
         self._filter.restart()
 
+    def _catch_up(self) -> Floats:
+        filtered_mv = self._filter(self._raw.rows(self._filtered.count, self.count))
+        self._filtered.append(filtered_mv)
+        return filtered_mv
+
     def window(self, first: int, stop: int) -> EmgWindow:
+        if stop > self._filtered.count:
+            self._catch_up()
         raw_mv = self._raw.rows(first, stop).T.astype(np.float64, order="C")
         filtered_mv = self._filtered.rows(first, stop).T.astype(np.float64, order="C")
         return EmgWindow(self.stream, raw_mv, filtered_mv)

@@ -46,7 +46,7 @@ UPDATE_WEIGHT = 0.3
 
 def up_in_sensor_axes(quaternions: Floats) -> Floats:
     w, x, y, z = quaternions.T
-    return np.column_stack([2 * (z * x - w * y), 2 * (w * x + y * z), 1 - 2 * (x * x + y * y)])
+    return np.array([2 * (z * x - w * y), 2 * (w * x + y * z), 1 - 2 * (x * x + y * y)]).T
 
 
 def matrices_of(quaternions: Floats) -> Floats:
@@ -136,28 +136,35 @@ class Complementary:
         return _quaternions(angles)
 
 
-def still_bias_dps(samples: Floats, rate_hz: float, sway_deg: float, tilt_dps: float) -> Floats | None:
-    """Measures the gyro's bias in these samples. None if the arm moved; tremor is not movement."""
-    width = max(1, min(round(TREMOR_PERIOD_S * rate_hz), len(samples) // 4))
-    turned_deg = np.cumsum(samples[:, GYRO], axis=0) / rate_hz
-    smooth = _moving_mean(_moving_mean(np.hstack([samples[:, ACCEL], turned_deg]), width), width)
-    times_s = (np.arange(len(smooth)) - (len(smooth) - 1) / 2) / rate_hz
-    means = smooth.mean(axis=0)
+def still_biases_dps(
+    windows: Floats, rate_hz: float, sway_deg: float, tilt_dps: float
+) -> list[Floats | None]:
+    """Measures the gyro's bias in each window of samples. None if the arm moved; tremor is not movement."""
+    width = max(1, min(round(TREMOR_PERIOD_S * rate_hz), windows.shape[1] // 4))
+    turned_deg = np.cumsum(windows[..., GYRO], axis=1) / rate_hz
+    smooth = _moving_mean(
+        _moving_mean(np.concatenate([windows[..., ACCEL], turned_deg], axis=2), width), width
+    )
+    times_s = (np.arange(smooth.shape[1]) - (smooth.shape[1] - 1) / 2) / rate_hz
     slopes: Floats = times_s @ smooth / (times_s @ times_s)
-    off_line_deg = (smooth - means - np.outer(times_s, slopes))[:, GYRO]
+    line = smooth.mean(axis=1, keepdims=True) + times_s[:, np.newaxis] * slopes[:, np.newaxis]
     # A steady turn looks like bias to the gyro; only the accelerometer tells them apart.
-    if (
-        np.linalg.norm(off_line_deg, axis=1).max() > sway_deg
-        or np.degrees(np.linalg.norm(slopes[ACCEL])) > tilt_dps
-        or np.linalg.norm(slopes[GYRO]) > MAX_BIAS_DPS
-    ):
-        return None
-    return slopes[GYRO]
+    has_moved = (
+        (lengths((smooth - line)[..., GYRO]).max(axis=1) > sway_deg)
+        | (np.degrees(lengths(slopes[:, ACCEL])) > tilt_dps)
+        | (lengths(slopes[:, GYRO]) > MAX_BIAS_DPS)
+    )
+    return [None if moved else slope[GYRO] for moved, slope in zip(has_moved, slopes, strict=True)]
 
 
-def _moving_mean(rows: Floats, width: int) -> Floats:
-    sums = np.cumsum(np.vstack([np.zeros(rows.shape[1]), rows]), axis=0)
-    means: Floats = (sums[width:] - sums[:-width]) / width
+def lengths(vectors: Floats) -> Floats:
+    """Gives each vector's length, in a third of the time that `numpy.linalg.norm` takes."""
+    return np.asarray(np.sqrt(np.einsum("...a,...a->...", vectors, vectors)))
+
+
+def _moving_mean(windows: Floats, width: int) -> Floats:
+    sums = np.cumsum(np.concatenate([np.zeros_like(windows[:, :1]), windows], axis=1), axis=1)
+    means: Floats = (sums[:, width:] - sums[:, :-width]) / width
     return means
 
 
@@ -169,23 +176,37 @@ class GyroBias:
         self.dps: Floats = np.zeros(3)
         self.known = False
         self.rested = False
+        self._unused: Floats = np.zeros((0, 6))  # the samples of the window that has begun
         if len(rest) >= SHORTEST_STILL_S * rate_hz:
             self._start_from(rest)
 
     def _start_from(self, rest: Floats) -> None:
-        bias = still_bias_dps(rest, self._rate_hz, REST_SWAY_DEG, REST_TILT_DPS)
+        (bias,) = still_biases_dps(rest[np.newaxis], self._rate_hz, REST_SWAY_DEG, REST_TILT_DPS)
         self.rested = bias is not None
         # A recording may hold only a moment of quiet before the first lift.
         length = len(rest)
         while bias is None and (length := int(length * 0.85)) >= SHORTEST_STILL_S * self._rate_hz:
-            bias = still_bias_dps(rest[:length], self._rate_hz, STILL_SWAY_DEG, REST_TILT_DPS)
+            (bias,) = still_biases_dps(
+                rest[np.newaxis, :length], self._rate_hz, STILL_SWAY_DEG, REST_TILT_DPS
+            )
         if bias is not None:
             self.dps, self.known = bias, True
 
-    def update(self, window: Floats) -> None:
-        bias = still_bias_dps(window, self._rate_hz, STILL_SWAY_DEG, STILL_TILT_DPS)
-        if bias is None:
-            return
+    def follow(self, samples: Floats) -> Floats:
+        """Gives the bias at each sample. It changes between windows of a fixed count, whatever the blocks."""
+        earlier, length, biases = len(self._unused), round(UPDATE_EVERY_S * self._rate_hz), [self.dps]
+        joined = np.concatenate([self._unused, samples])
+        stop = len(joined) - len(joined) % length
+        windows, self._unused = joined[:stop].reshape(-1, length, 6), joined[stop:]
+        if stop:
+            measured = still_biases_dps(windows, self._rate_hz, STILL_SWAY_DEG, STILL_TILT_DPS)
+            for window, bias in zip(windows, measured, strict=True):
+                if bias is not None:
+                    self._update(window, bias)
+                biases.append(self.dps)
+        return np.array(biases).repeat(length, axis=0)[earlier : len(joined)]
+
+    def _update(self, window: Floats, bias: Floats) -> None:
         if not self.known:
             self.dps, self.known = bias, True
             return

@@ -153,7 +153,8 @@ def _assess(
 def _is_envelope(raw_mv: Floats, in_band_mv: float, has_ceiling: bool) -> bool:
     """Whether it is rectified: with a floor and no ceiling, or smoothed to a hump with little in the band."""
     sample_mv = raw_mv[:: len(raw_mv) // 2000 + 1]
-    lowest, low, middle, high, highest = np.percentile(sample_mv, (0, 1, 25, 99, 100))
+    shares = np.linspace(0, 1, len(sample_mv))
+    lowest, low, middle, high, highest = np.interp((0, 0.01, 0.25, 0.99, 1), shares, np.sort(sample_mv))
     has_floor = middle - lowest < ONE_SIDED_SHARE * (high - middle)
     raised_share = np.mean(sample_mv > middle + (high - middle) / 10)
     if has_floor and not has_ceiling and raised_share > ENVELOPE_RAISED_SHARE:

@@ -24,7 +24,7 @@ from mmtbox.tasks.strength.visit import usual_tests
 from mmtbox.tasks.task import Kind, Setup, Task
 
 # A recording is replayed in blocks of this length, since fewer blocks take less time. Source: convention.
-REPLAYED_BLOCK_S = 3.0
+REPLAYED_BLOCK_S = 4.0
 
 # Every other field of a repetition is a column of the export, under its own name.
 _EXPORTED_OTHERWISE = (

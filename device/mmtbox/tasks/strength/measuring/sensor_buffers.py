@@ -232,11 +232,11 @@ class SensorBuffers:
             return self._push_gap(Gap(EMG, block.start_s, Cause.SENSOR_RESET))
         self.emg_down = False
         self._resume(block)
-        self.muscles.push(block)
+        self.muscles.keep(block)
         if self.roles and (rivals := self._conditions.test.rivals(wired.stream.channels)):
             theirs = wired.without(set(wired.stream.channels) - rivals.keys())
             self.rivals = self.rivals or MuscleTrack(theirs.stream, self._settings.signal)
-            self.rivals.push(theirs)
+            self.rivals.keep(theirs)
         rest_length = round(self._settings.exam.rest_s * block.stream.rate_hz)
         if self.rest is None and self.muscles.count >= rest_length:
             self.rest = measure_rest(self.muscles.window(0, rest_length))

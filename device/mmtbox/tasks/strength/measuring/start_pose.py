@@ -40,8 +40,9 @@ def moved_start(
         return None
     start = start or StartPose(sound[0].path.poses[0], sound[0].epoch)
     may_be_a_fall = degrees_between(start.pose[2], latest.path.poses[latest.path.peak][2]) < FALLEN_BACK_DEG
-    alike = [each for each in sound if _is_like(each.path, latest.path)]
-    if any(_begins_from(each, start, conditions) for each in alike) or (may_be_a_fall and latest.rise_m <= 0):
+    if may_be_a_fall and latest.rise_m <= 0:
+        return None
+    if any(_is_like(each.path, latest.path) and _begins_from(each, start, conditions) for each in sound):
         return None
     lifts = [each for each in sound if each.comes_back and _is_a_lift(each, conditions)]
     here = StartPose(latest.path.poses[0], latest.epoch)
@@ -49,7 +50,8 @@ def moved_start(
     old_deg, new_deg = (sum(each.path.turned_deg for each in group) for group in (old, new))
     if latest not in lifts or len(old) >= SETTLING_LIFTS or new_deg <= old_deg:
         return None
-    return StartPose(here.pose, here.epoch, since_s=min(new[0].measured.start_s, alike[0].measured.start_s))
+    alike = next(each for each in sound if _is_like(each.path, latest.path))
+    return StartPose(here.pose, here.epoch, since_s=min(new[0].measured.start_s, alike.measured.start_s))
 
 
 def _is_like(path: Path, other: Path) -> bool:
