@@ -1,13 +1,17 @@
 """Real drivers wired to simulated chips, whose samples tell when they were taken."""
 
+import os
+import time
+
 import numpy as np
 
 from mmtbox import Settings
+from mmtbox.core.errors import HardwareError
 from mmtbox.core.settings import PadSettings
 from mmtbox.core.streams import Block, Gap
 from mmtbox.drivers.hardware import RaspberryPi
 from mmtbox.sim.board import SimulatedBoard
-from mmtbox.sim.chips import COUNTS_PER_N
+from mmtbox.sim.chips import COUNTS_PER_N, SimulatedBus, SimulatedMpu6050
 
 STEADY = [0.5, -1.0, 3.0, 0.0, -700.0, 1500.0]
 UNCALIBRATED, CALIBRATED = (
@@ -56,3 +60,21 @@ def pi_with(root, files):
         (root / name).parent.mkdir(parents=True, exist_ok=True)
         (root / name).write_text(f"{text}\n")
     return RaspberryPi(root)
+
+
+class PiWithAnImu(RaspberryPi):
+    """Whichever process opens the bus finds a simulated motion sensor on it, and leaves its id in a file."""
+
+    def __init__(self, folder, is_shared=True):
+        super().__init__()
+        self.folder, self.is_shared = folder, is_shared
+
+    def open_i2c(self, bus):
+        if (self.folder / "no bus").exists():
+            raise HardwareError("there is no bus")
+        (self.folder / "reader").write_text(str(os.getpid()))
+        return SimulatedBus({0x68: SimulatedMpu6050(motion_that_tells_time, time.monotonic)})
+
+    @property
+    def reader_id(self):
+        return int((self.folder / "reader").read_text())

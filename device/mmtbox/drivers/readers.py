@@ -135,8 +135,9 @@ class ReaderProcess:
             self._running = None
         line.close()
         process.join()
-        if not self._is_closed:
-            self._hardware.sleep(RETRY_S)
+        if self._is_closed:
+            return []
+        self._hardware.sleep(RETRY_S)
         self.sensor.problem = "its reader was stopped, and is started again"
         return [Gap(self.sensor.name, self.sensor.end_s, Cause.LOST_SAMPLES)]
 

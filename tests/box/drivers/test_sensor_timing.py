@@ -1,24 +1,18 @@
 """The times that the drivers give to samples, through drift, stalls and standby."""
 
-import time
 from contextlib import closing
 
 import numpy as np
 import pytest
 
-from helpers.chips import motion_that_tells_time, sawtooth_mv
+from helpers.chips import sawtooth_mv
 from helpers.recordings import pushed
-from mmtbox.core.settings import ButtonSettings, BuzzerSettings, EmgSettings, PadSettings, Settings
-from mmtbox.core.streams import Block, Gap, emg_stream
-from mmtbox.drivers.buttons import Buttons
-from mmtbox.drivers.buzzer import Buzzer
-from mmtbox.drivers.hardware import RaspberryPi
-from mmtbox.drivers.inputs import Inputs, wait_a_tick
-from mmtbox.drivers.mpu6050 import Mpu6050
+from mmtbox.core.settings import EmgSettings, PadSettings, Settings
+from mmtbox.core.streams import Block, emg_stream
+from mmtbox.drivers.inputs import wait_a_tick
 from mmtbox.drivers.sensor import SampleClock
 from mmtbox.drivers.sensor_table import SENSORS
 from mmtbox.sim.bench import Bench
-from mmtbox.sim.chips import SimulatedBus, SimulatedMpu6050, SimulatedPins
 
 pytestmark = pytest.mark.quick
 
@@ -43,18 +37,6 @@ def test_time_follows_the_sensors_own_clock_through_late_reads(rate_hz, error):
         count = taken
     assert np.abs(errors_s[500:]).max() < 0.02
     assert 1 / clock.period_s == pytest.approx(true_rate_hz, rel=2e-4)
-
-
-def test_in_real_time_the_imu_is_read_while_the_box_stalls():
-    driver = Mpu6050(SimulatedBus({0x68: SimulatedMpu6050(motion_that_tells_time, time.monotonic)}), 0x68)
-    buttons = Buttons(SimulatedPins(time.monotonic), ButtonSettings())
-    with closing(Inputs(RaspberryPi(), [driver], buttons, Buzzer(None, BuzzerSettings()))) as inputs:
-        while driver.delivered < 120:  # more than the FIFO holds, before anyone asks for any
-            time.sleep(0.05)
-        events = []
-        while sum(len(event) for event in events if isinstance(event, Block)) < 120:
-            events += inputs.wait()
-    assert not any(isinstance(event, Gap) for event in events)
 
 
 def test_the_two_streams_stay_within_20_ms_over_30_minutes(imu, board):
