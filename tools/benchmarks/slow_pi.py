@@ -29,6 +29,7 @@ from stopwatch import Stopwatch
 from mmtbox import Recording, Settings, read_exams
 from mmtbox.app.box import Box
 from mmtbox.app.service import serve
+from mmtbox.app.starting import load_filters
 from mmtbox.core.result import Result
 from mmtbox.core.streams import ACTIVE, IMU, RESISTED, TRUNK_IMU, Floats
 from mmtbox.sim.bedside import Bedside, with_pad
@@ -119,8 +120,7 @@ def run_box(folder: Path) -> dict[str, Any]:
         return therapist.done
 
     with Box(bench, settings, folder, shown) as box:
-        import scipy.signal  # noqa: F401  The service loads it while the patient is being chosen.
-
+        load_filters()
         watch = Stopwatch(box, bench.pins, bench.pixels, bench.now_s)
         serve(box, lambda: not box.context.down)
         ready_s, cpu_s, before = bench.now_s(), processor_s(), box.status()["sensors"]

@@ -1,5 +1,6 @@
 """The screen before the box runs, and after it has failed. Nothing that is slow to load is imported here."""
 
+import gc
 import re
 import threading
 from collections.abc import Callable, Iterator
@@ -35,16 +36,16 @@ def forget_failure() -> None:
         (folder / _FAILED).unlink(missing_ok=True)
 
 
+def load_filters() -> None:
+    """Loads the last and slowest of the box's libraries."""
+    import scipy.signal  # noqa: F401
+
+    gc.freeze()  # Else each full collection goes through them all, which takes longer than grading a lift.
+
+
 def filter_loader() -> Callable[[], bool]:
-    """Makes an `after_tick` for `serve`, which loads SciPy's filters once the first screen is up.
-
-    They are the slowest part to load, so a thread does it while the patient is being chosen.
-    """
-
-    def load() -> None:
-        import scipy.signal  # noqa: F401
-
-    thread = threading.Thread(target=load, name="loading filters")
+    """Makes an `after_tick` for `serve`, which loads the filters while the patient is being chosen."""
+    thread = threading.Thread(target=load_filters, name="loading filters")
 
     def after_tick() -> bool:
         if thread.ident is None:
