@@ -45,15 +45,20 @@ class Chart:
 
 
 @contextmanager
-def chart(title: str, caption: str, x_label: str, y_label: str) -> Iterator[tuple[Axes, Chart]]:
-    """Yields axes to draw on, and a chart that gets their image when the block ends."""
+def chart(
+    title: str, caption: str, x_label: str, y_label: str, edges: dict[str, float] | None = None
+) -> Iterator[tuple[Axes, Chart]]:
+    """Yields axes to draw on, and a chart that gets their image when the block ends.
+
+    `edges` places the axes in the image. Without it they are fitted to the labels, which takes twice as long.
+    """
     import matplotlib
     from matplotlib.figure import Figure
 
     result, svg = Chart(title, caption), io.BytesIO()
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore", category=UserWarning):
-        figure = Figure((4.6, 3.2), layout="constrained")
-        axes = figure.subplots()
+        figure = Figure((4.6, 3.2), layout=None if edges else "constrained")
+        axes = figure.subplots(gridspec_kw=edges)
         axes.set(xlabel=x_label, ylabel=y_label)
         yield axes, result
         figure.savefig(svg, format="svg", dpi=150, metadata=dict.fromkeys(("Date", "Creator")))
@@ -64,6 +69,8 @@ def legend_above(axes: Axes, line_width: float = 1.5, columns: int = 4) -> None:
     legend = axes.legend(ncols=columns, loc="lower center", bbox_to_anchor=(0.5, 1), columnspacing=1)
     for line in legend.get_lines():
         line.set_linewidth(line_width)
+    if not axes.figure.get_layout_engine():
+        axes.figure.subplots_adjust(top=0.96 - 0.06 * math.ceil(len(legend.get_texts()) / columns))
 
 
 def confusion(title: str, actual: Labels, predicted: Labels, classes: Sequence[Any], name: str) -> Chart:
@@ -103,7 +110,9 @@ class DateAxis:
     def chart(self, title: str, caption: str, y_label: str) -> Iterator[tuple[Axes, Chart]]:
         from matplotlib.dates import AutoDateLocator, DateFormatter
 
-        with chart(title, caption, "" if self.is_dated else "Exams in order", y_label) as (axes, result):
+        x_label = "" if self.is_dated else "Exams in order"
+        edges = {"left": 0.14, "right": 0.97, "top": 0.96, "bottom": 0.19 if self.is_dated else 0.27}
+        with chart(title, caption, x_label, y_label, edges) as (axes, result):
             first, last = self.places[0], self.places[-1]
             if self.is_dated:
                 margin = max(2.0, 0.04 * (last - first))  # so that no tick falls between days

@@ -125,7 +125,7 @@ def _angles(runs: Sequence[Run], settings: Settings) -> list[Floats]:
     rows: list[Floats] = []
     track = MotionTrack(runs[0].stream.rate_hz, settings, lambda traced: rows.append(traced[:, :2]))
     for run in runs:
-        for block in blocks_of([run], 1.0):
+        for block in blocks_of([run], PIECE_FRAMES * FRAME_S):
             assert isinstance(block, Block)
             track.push(block)
         track.interrupt(Cause.LOST_SAMPLES)
@@ -163,5 +163,5 @@ def _path(
             rows = np.add.reduceat(rows, edges[:-1]) / np.diff(edges)[:, None]
             x = width * (rows[:, 0] - span_s[0]) / (span_s[1] - span_s[0])
             y = 1 + (HEIGHT - 2) * (1 - np.clip(rows[:, column] / top, 0, 1))
-            parts.append("M" + " ".join(f"{a:.0f},{b:.1f}" for a, b in zip(x, y, strict=True)))
+            parts.append("M" + " ".join(map("{:.0f},{:.1f}".format, x.tolist(), y.tolist())))
     return "".join(parts)

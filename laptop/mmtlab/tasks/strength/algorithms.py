@@ -13,6 +13,7 @@ from sklearn.base import BaseEstimator, RegressorMixin, clone
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LogisticRegression
+from sklearn.metrics.pairwise import rbf_kernel
 from sklearn.neural_network import MLPRegressor
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import MinMaxScaler
@@ -74,16 +75,19 @@ class _CrossValidation:
 
     def __init__(self, rows: Floats, labels: Floats, splits: list[held_out.Fold]) -> None:
         self._folds = []
+        # libsvm keeps a kernel in single precision, but takes it in double. New memory for each is slow.
+        self._kernel = np.empty(len(rows) ** 2)
         for train, test in splits:
             if len(train):
                 scaled = _scaler().fit(rows[train]).transform(rows)
                 within, across = (cdist(scaled[part], scaled[train], "sqeuclidean") for part in (train, test))
-                self._folds.append((within, labels[train], across, labels[test]))
+                self._folds.append((within.astype(np.float32), labels[train], across, labels[test]))
 
     def rmse(self, c: float, gamma: float) -> float:
         svr, off = SVR(kernel="precomputed", C=c, epsilon=EPSILON), [np.zeros(int(not self._folds))]
         for within, known, across, actual in self._folds:
-            svr.fit(np.exp(-gamma * within), known)
+            kernel = self._kernel[: within.size].reshape(within.shape)
+            svr.fit(np.exp(-gamma * within, out=kernel), known)
             off.append(np.exp(-gamma * across[:, svr.support_]) @ svr.dual_coef_[0] + svr.intercept_ - actual)
         return float(np.sqrt(np.square(np.concatenate(off)).mean()))
 
@@ -95,6 +99,11 @@ class Fitted:
     search: Search | None
 
     def predict(self, rows: Floats) -> Floats:
+        if isinstance(svr := self.pipeline[-1], SVR) and len(
+            svr.support_
+        ):  # libsvm's own takes ten times as long
+            kernel = rbf_kernel(self.pipeline[0].transform(rows), svr.support_vectors_, svr.gamma)
+            return np.asarray(kernel @ svr.dual_coef_[0] + svr.intercept_)
         return np.asarray(self.pipeline.predict(rows))
 
     def refitted(self, rows: Floats, labels: Floats) -> "Fitted":
