@@ -86,5 +86,5 @@ def file_copy(draft: Path, target: Path, receipt: Receipt | None) -> None:
         with suppress(FileNotFoundError):
             Path(f"{draft}{suffix}").replace(f"{target}{suffix}")
     sync_folder(target.parent)
-    if receipt:
+    if receipt and receipt != earlier:
         write_receipt(target, receipt)

@@ -58,8 +58,8 @@ def export_exams(archive: Archive, exams: list[FiledExam], table: Path) -> int:
     for corrected in archive.open_each(counted(exams, "Exporting")):
         variables = _variables(corrected) + _scores(corrected, totals_of(corrected.patient))
         rows.append({name: _cell(kind, value) for name, kind, _, value in variables})
-    count = write_table(table, lambda: rows)
-    write_table(table.with_name(f"{table.stem}-dictionary.csv"), lambda: map(_redcap_row, variables))
+    count = write_table(table, rows)
+    write_table(table.with_name(f"{table.stem}-dictionary.csv"), map(_redcap_row, variables))
     if table.suffix.lower() == ".csv":
         with writing_to(table):
             write_durably(table.with_suffix(".R"), _r_script(table.name, variables).encode())

@@ -53,10 +53,8 @@ def result_rows(corrected: CorrectedExam) -> Iterator[Row]:
 
 
 def export_results(archive: Archive, exams: list[FiledExam], table: Path) -> int:
-    def rows() -> Iterator[Row]:
-        return (row for each in archive.open_each(counted(exams, "Exporting")) for row in result_rows(each))
-
-    return write_table(table, rows)
+    opened = archive.open_each(counted(exams, "Exporting"))
+    return write_table(table, (row for each in opened for row in result_rows(each)))
 
 
 def _name(corrected: CorrectedExam) -> str:
@@ -69,7 +67,7 @@ def export_recordings(archive: Archive, exams: list[FiledExam], folder: Path) ->
     exams = [each for each, has_samples in zip(exams, written, strict=True) if has_samples]
     archive.left_out["exams with no readable samples"] = written.count(False)
     rows = [{"recording": _name(each), **exam_row(each)} for each in archive.open_each(exams)]
-    return write_table(folder / "index.csv", lambda: rows)
+    return write_table(folder / "index.csv", rows)
 
 
 def _write(open_exam: Opener, folder: Path) -> bool:

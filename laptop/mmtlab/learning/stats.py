@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import scipy
 from numpy.typing import NDArray
-from sklearn.metrics import precision_recall_fscore_support
 
 from mmtbox.core.streams import Floats, Mask
 
@@ -57,6 +56,8 @@ def _kappa(first: Labels, second: Labels) -> float:
 
 def classification(actual: Labels, predicted: Labels) -> Figures:
     """Gives the accuracy, and the mean precision, recall and F1 of the classes that occur."""
+    from sklearn.metrics import precision_recall_fscore_support  # Pages and exports need not wait for it.
+
     precision, recall, f1, _ = precision_recall_fscore_support(
         actual, predicted, labels=np.unique(actual), average="macro", zero_division=0
     )

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.ndimage
+import scipy
 
 from mmtbox.core.causes import Cause
 from mmtbox.core.settings import Settings

@@ -2,35 +2,43 @@
 
 import codecs
 import csv
-from collections.abc import Callable, Iterable, Iterator
+import pickle
+import re
+import tempfile
+from collections.abc import Iterable
+from itertools import chain
 from pathlib import Path
 from typing import Any, BinaryIO
 
-import openpyxl
-from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+import xlsxwriter
 
+from mmtbox.core.errors import DataError
 from mmtbox.core.result import Row
 from mmtbox.formats.cells import as_text
 from mmtbox.formats.durable import replacing
 from mmtlab.core.outputs import writing_to
 
+EXCEL_ROWS = 2**20
+_CONTROL_CHARACTER = re.compile(r"[\0-\10\13\14\16-\37]")  # which a sheet cannot hold
 
-def write_table(path: Path, rows: Callable[[], Iterable[Row]]) -> int:
-    """Writes the rows, and returns their number. It goes through them twice, first for their columns."""
+
+def write_table(path: Path, rows: Iterable[Row]) -> int:
+    """Writes the rows, and returns their number. They wait on disk until all their columns are known."""
     columns: dict[str, None] = {}
     count = 0
-    for row in rows():
-        columns |= dict.fromkeys(row)
-        count += 1
-
-    def lines() -> Iterator[list[Any]]:
-        yield list(columns)
-        yield from ([row.get(column) for column in columns] for row in rows())
-
-    with writing_to(path):
+    with writing_to(path), tempfile.TemporaryFile() as waiting:
+        for row in rows:
+            columns |= dict.fromkeys(row)
+            pickle.dump(row, waiting)
+            count += 1
+        is_excel = path.suffix.lower() == ".xlsx"
+        if is_excel and count >= EXCEL_ROWS:
+            raise DataError(f"{path}: {count:,} rows are more than an Excel sheet holds; export as CSV")
+        waiting.seek(0)
+        lines = chain([list(columns)], (list(map(pickle.load(waiting).get, columns)) for _ in range(count)))
         path.parent.mkdir(parents=True, exist_ok=True)
         with replacing(path) as file:
-            (_write_excel if path.suffix.lower() == ".xlsx" else _write_csv)(file, lines())
+            (_write_excel if is_excel else _write_csv)(file, lines)
     return count
 
 
@@ -42,15 +50,17 @@ def _write_csv(file: BinaryIO, lines: Iterable[list[Any]]) -> None:
 
 
 def _write_excel(file: BinaryIO, lines: Iterable[list[Any]]) -> None:
-    book = openpyxl.Workbook(write_only=True)
-    sheet = book.create_sheet("mmtbox")
-    sheet.freeze_panes = "A2"
-
-    def text_cell(value: str) -> Any:
-        cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("?", value))
-        cell.data_type = "s"
-        return cell
-
-    for line in lines:
-        sheet.append([text_cell(value) if value and isinstance(value, str) else value for value in line])
-    book.save(file)
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        book = xlsxwriter.Workbook(file, {"constant_memory": True, "tmpdir": scratch})
+        sheet = book.add_worksheet("mmtbox")
+        sheet.freeze_panes(1, 0)
+        for row, line in enumerate(lines):
+            for column, value in enumerate(line):
+                if value and isinstance(value, str):
+                    sheet.write_string(row, column, _CONTROL_CHARACTER.sub("?", value))
+                elif value is not None:
+                    sheet.write(row, column, value)
+        try:
+            book.close()
+        except xlsxwriter.exceptions.FileCreateError as error:
+            raise error.args[0] from None
