@@ -65,9 +65,9 @@ def make(folder: Path, hours: float) -> int:
 
 def make_archive(folder: Path, count: int) -> None:
     """Fills it with copies of the exam in `demo`."""
-    from waits import EXAMS, add_copy
+    from waits import add_copy
 
-    (original,) = (folder / "demo" / EXAMS).iterdir()
+    (original,) = (folder / "demo/exams").iterdir()
     for number in range(1, count + 1):
         add_copy(folder / "archive", original, number, count)
 

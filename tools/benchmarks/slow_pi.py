@@ -65,7 +65,7 @@ def break_tests() -> tuple[Recording, Floats]:
 def fixed_work_s(environment: dict[str, str]) -> float:
     """The median of several times, since a shared core's speed changes from moment to moment."""
     printed = subprocess.check_output([sys.executable, "-c", FIXED_WORK], env=environment)
-    return statistics.median(json.loads(printed))
+    return float(statistics.median(json.loads(printed)))
 
 
 def slowed(times: float, folder: Path) -> tuple[dict[str, str], float]:

@@ -148,4 +148,4 @@ def _integrated_turns(steps_rad: Floats) -> Floats:
     """Gives, for the middle of each step, the turn from the sensor's axes then to those at the start."""
     halves: Floats = scipy.spatial.transform.Rotation.from_rotvec(steps_rad / 2).as_matrix()
     before_each = accumulate((halves @ halves)[:-1], np.dot, initial=np.eye(3))
-    return np.array(list(before_each)) @ halves
+    return np.asarray(np.array(list(before_each)) @ halves)

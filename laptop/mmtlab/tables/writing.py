@@ -2,6 +2,7 @@
 
 import codecs
 import csv
+import io
 import pickle
 import re
 import tempfile
@@ -51,7 +52,8 @@ def _write_csv(file: BinaryIO, lines: Iterable[list[Any]]) -> None:
 
 def _write_excel(file: BinaryIO, lines: Iterable[list[Any]]) -> None:
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-        book = xlsxwriter.Workbook(file, {"constant_memory": True, "tmpdir": scratch})
+        packed = io.BytesIO()  # It would leave a file open if the disk filled up.
+        book = xlsxwriter.Workbook(packed, {"constant_memory": True, "tmpdir": scratch})
         sheet = book.add_worksheet("mmtbox")
         sheet.freeze_panes(1, 0)
         for row, line in enumerate(lines):
@@ -64,3 +66,4 @@ def _write_excel(file: BinaryIO, lines: Iterable[list[Any]]) -> None:
             book.close()
         except xlsxwriter.exceptions.FileCreateError as error:
             raise error.args[0] from None
+    file.write(packed.getbuffer())
