@@ -1,5 +1,6 @@
 """An action: the samples between the therapist's two marks."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,7 +9,7 @@ from mmtbox.core.causes import Cause
 from mmtbox.core.faults import Fault
 from mmtbox.core.streams import ACCEL, BEND, END, GYRO, START, Block, Event, Floats, Gap, Mark
 from mmtbox.formats.recording import Recording
-from mmtbox.signals.cross_check import CrossCheck
+from mmtbox.signals.cross_check import MAX_SWING_G, CrossCheck
 from mmtbox.signals.motion import COMPARED_S
 from mmtbox.signals.orientation import GyroBias
 from mmtbox.signals.outliers import REACH, without_outliers
@@ -36,6 +37,10 @@ class Action:
     blocks: dict[str, list[Block]] = field(default_factory=dict)
     gaps: dict[str, Cause] = field(default_factory=dict)
 
+    @property
+    def duration_s(self) -> float:
+        return self.end_s - self.start_s
+
     def add(self, event: Block | Gap) -> None:
         if isinstance(event, Gap):
             self.gaps.setdefault(event.stream, event.cause)
@@ -54,14 +59,13 @@ class Action:
 
     def fault(self, streams: tuple[str, ...]) -> Fault | None:
         """Why these streams' samples cannot be scored."""
-        duration_s = self.end_s - self.start_s
-        if not SHORTEST_S <= duration_s <= LONGEST_S:
-            return Fault(Cause.TOO_BRIEF if duration_s < SHORTEST_S else Cause.TOO_LENGTHY)
+        if not SHORTEST_S <= self.duration_s <= LONGEST_S:
+            return Fault(Cause.TOO_BRIEF if self.duration_s < SHORTEST_S else Cause.TOO_LENGTHY)
         for stream in streams:
             if stream in self.gaps or stream not in self.blocks:
                 return Fault(self.gaps.get(stream, Cause.NO_SIGNAL), stream)
             values, rate_hz = self.samples(stream)
-            if len(values) < 0.97 * (duration_s - UNCOVERED_S) * rate_hz:
+            if len(values) < 0.97 * (self.duration_s - UNCOVERED_S) * rate_hz:
                 return Fault(Cause.LOST_SAMPLES, stream)
             if stream != BEND and dead_samples(values).any():
                 return Fault(Cause.READS_ZEROS, stream)
@@ -83,9 +87,11 @@ def _motion_fault(values: Floats, rate_hz: float) -> Cause | None:
     check = CrossCheck(values[:, ACCEL], unbiased_gyro_dps(values, rate_hz), rate_hz)
     width = max(2, round(COMPARED_S * rate_hz))
     parts = [slice(first, first + width) for first in range(0, max(1, len(values) - width + 1), width)]
+    # In a brisk swing the limb's own acceleration passes what the check allows for, and hides gravity.
+    calm = [part for part in parts if check.compare(part, part).swing_deg < math.degrees(2 * MAX_SWING_G)]
     faults = (
         check.compare(before, after).fault(LEEWAY_DEG)
-        for before, after in zip(parts, [*parts[4:], *parts[-1:] * 4], strict=False)
+        for before, after in zip(calm, [*calm[4:], *calm[-1:] * 4], strict=False)
     )
     return check.gyro_fault() or next(filter(None, faults), None)
 

@@ -6,7 +6,15 @@ from typing import Any, Self
 
 from mmtbox.core.errors import append_if
 from mmtbox.core.result import Flag, Result
-from mmtbox.tasks.fma.scale import ISOLATED_MOVEMENTS, ITEMS, NORMAL_REFLEXES, PARTS, QUESTIONS, STAGE_NAMES
+from mmtbox.tasks.fma.scale import (
+    ANGLE_ITEMS,
+    ISOLATED_MOVEMENTS,
+    ITEMS,
+    NORMAL_REFLEXES,
+    PARTS,
+    QUESTIONS,
+    STAGE_NAMES,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,7 +27,7 @@ class Item(Result):
         proposed, probabilities, model: The box's proposal, each score's chance from 0 to 1, and the
             identity of the model; or None. Item 33's proposal is by the clock, and has no model.
         therapist_blind: Whether it was scored with no proposal in sight.
-        range_deg: How far the item's own motion sensor turned from the action's start, in degrees; or None.
+        range_deg: How far the item's own motion sensor turned, in degrees; or None. See `angle_deg`.
         time_s, other_time_s: Of item 33, in seconds, for this arm and the other; or None.
     """
 
@@ -33,6 +41,11 @@ class Item(Result):
     range_deg: float | None = None
     time_s: float | None = None
     other_time_s: float | None = None
+
+    @property
+    def angle_deg(self) -> float | None:
+        """The angle to show: `range_deg`, if this item moves one joint alone."""
+        return self.range_deg if self.number in ANGLE_ITEMS else None
 
     @property
     def rests_on_demo(self) -> bool:

@@ -69,6 +69,9 @@ PARTS = {"arm": range(1, 19), "wrist": range(19, 24), "hand": range(24, 31), "co
 STAGE_ITEMS = {ARM_STAGE: (*range(3, 18), *range(19, 23), *range(31, 34)), HAND_STAGE: tuple(range(23, 31))}
 STAGE_NAMES = {ARM_STAGE: "arm", HAND_STAGE: "hand"}
 MOVEMENTS = {"Flexor synergy": range(3, 9), "Extensor synergy": range(9, 12), "Finger to nose": range(31, 34)}
+# These items move one joint, so one sensor's angle is theirs. A synergy, a reach or a circle moves several.
+LIFTS, TO_AND_FRO = (13, 15, 16, 19, 21), (14, 17, 20, 22)
+ANGLE_ITEMS = LIFTS + TO_AND_FRO
 
 
 def movement_of(number: int) -> tuple[str, range]:

@@ -18,7 +18,7 @@ def title_of(number: int) -> str:
 def facts_of(item: Item, shows_proposal: bool) -> str:
     if item.other_time_s is not None:
         return f"{item.time_s:g} s, other arm {item.other_time_s:g} s"
-    facts = [] if item.range_deg is None else [f"turned {item.range_deg:.0f}°"]
+    facts = [] if item.angle_deg is None else [f"turned {item.angle_deg:.0f}°"]
     if shows_proposal and item.proposed is not None:
         facts.append(f"box: {item.proposed}")
     elif shows_proposal and item.fault == Fault(Cause.UNSURE):

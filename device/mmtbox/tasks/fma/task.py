@@ -38,6 +38,7 @@ def _columns(items: Sequence[Item], _: object) -> Iterator[Row]:
             "name": QUESTIONS[item.number].name,
             "therapist_score": scores.get(item.number),
             **declared_columns(item, "score", "probabilities", "model"),
+            "range_deg": item.angle_deg,
             **sums,
         }
 
