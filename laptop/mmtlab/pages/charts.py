@@ -19,6 +19,7 @@ from mmtlab.pages.sketches import is_dated
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from mmtbox.core.streams import Floats
     from mmtlab.learning.stats import Labels
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -64,6 +65,19 @@ def legend_above(axes: Axes, line_width: float = 1.5, columns: int = 4) -> None:
     legend = axes.legend(ncols=columns, loc="lower center", bbox_to_anchor=(0.5, 1), columnspacing=1)
     for line in legend.get_lines():
         line.set_linewidth(line_width)
+
+
+def dots(axes: Axes, x: Floats, y: Floats) -> None:
+    alpha = max(0.15, min(0.6, 80 / len(x)))
+    axes.scatter(x, y, s=12, alpha=alpha, linewidths=0, rasterized=len(x) > 2000)
+
+
+def against_actual(actual: Floats, predicted: Floats, name: str, row: str) -> Chart:
+    caption = f"A dot for each {row} of a held-out person. A perfect model would lie on the line."
+    with chart("Predicted against actual", caption, f"Actual {name}", f"Predicted {name}") as (axes, result):
+        axes.axline((actual[0],) * 2, slope=1, color=GREY, linewidth=1)
+        dots(axes, actual, predicted)
+    return result
 
 
 def confusion(title: str, actual: Labels, predicted: Labels, classes: Sequence[Any], name: str) -> Chart:

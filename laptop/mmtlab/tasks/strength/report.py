@@ -1,27 +1,41 @@
 """report.html for a strength model."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
+from scipy.ndimage import uniform_filter1d
 
-from mmtbox.core.streams import Floats
+from mmtbox.core.settings import SignalSettings
+from mmtbox.core.streams import Run
+from mmtbox.signals.filters import EmgFilter
 from mmtlab.learning.optimisers import Search
-from mmtlab.learning.stats import Z_95
-from mmtlab.pages.charts import ACCENT, GREY, Chart, chart, confusion, convergence
+from mmtlab.learning.stats import Z_95, rmse
+from mmtlab.pages.charts import (
+    ACCENT,
+    GREY,
+    Chart,
+    against_actual,
+    chart,
+    confusion,
+    convergence,
+    dots,
+    legend_above,
+)
 from mmtlab.pages.rendering import render
 from mmtlab.tasks.strength.figures import whole_steps
 from mmtlab.tasks.strength.recipe import ALGORITHMS
 from mmtlab.tasks.strength.validation import HeldOut, error_by_tree_count
 
 FEATURES_SHOWN, PEOPLE_NAMED = 12, 25
+EMG_SHOWN_S = 0.25
 
 
 def report(metrics: Mapping[str, Any], held: HeldOut, search: Search | None, forests: HeldOut) -> str:
     label, steps = held.table.label_name, whole_steps(held)
-    charts = [_predicted_against_actual(held), _bland_altman(held)]
+    charts = [against_actual(held.actual, held.predicted, label, "repetition")]
+    charts += [_fit_of_one_fold(held), _bland_altman(held)]
     for name, title in (("shown", "as the box would show it"), ("raw", "of the rounded score")):
         if name in steps:
             span = np.arange(min(map(np.min, steps.values())), max(map(np.max, steps.values())) + 1)
@@ -35,19 +49,43 @@ def report(metrics: Mapping[str, Any], held: HeldOut, search: Search | None, for
     ]
     if search:
         charts.append(convergence(search.history))
+    if held.table.example_emg:
+        charts.append(_raw_and_filtered(*held.table.example_emg))
     return render("strength.html", m=metrics, notes=held.table.all_notes, charts=charts, titles=ALGORITHMS)
 
 
-def _dots(axes: Axes, x: Floats, y: Floats) -> None:
-    axes.scatter(x, y, s=12, alpha=max(0.15, min(0.7, 80 / len(x))), linewidths=0, rasterized=len(x) > 2000)
+def _fit_of_one_fold(held: HeldOut) -> Chart:
+    (model, train, test), table = held.fits[0], held.table
+    predicted, first = model.predict(table.rows), 0
+    caption = (
+        "The first fold's model; the line is the actual value. A far closer fit in training is overfitting."
+    )
+    with chart("Fit in training and held out", caption, "Repetitions", table.label_name) as (axes, result):
+        for name, rows in (("Training", train), ("Held out", test)):
+            rows, places = rows[table.labels[rows].argsort(kind="stable")], first + np.arange(len(rows))
+            label, first = f"{name}: RMSE {rmse(table.labels[rows], predicted[rows]):.2f}", first + len(rows)
+            axes.plot(places, table.labels[rows], color=GREY, linewidth=1, drawstyle="steps-mid")
+            axes.plot(places, predicted[rows], ".", markersize=3, label=label, rasterized=len(rows) > 2000)
+        legend_above(axes)
+    return result
 
 
-def _predicted_against_actual(held: HeldOut) -> Chart:
-    label = held.table.label_name
-    caption = "A dot for each repetition of a held-out person. A perfect model would lie on the line."
-    with chart("Predicted against actual", caption, f"Actual {label}", "Score") as (axes, result):
-        axes.axline((held.actual[0],) * 2, slope=1, color=GREY, linewidth=1)
-        _dots(axes, held.actual, held.predicted)
+def _raw_and_filtered(runs: Sequence[Run], signal: SignalSettings) -> Chart:
+    run = max(runs, key=len)
+    raw_mv, count = run.values[:], round(EMG_SHOWN_S / run.period_s)
+    filtered_mv = EmgFilter(run.stream.rate_hz, signal)(raw_mv)
+    muscle = filtered_mv.std(axis=0).argmax()
+    first = uniform_filter1d(np.abs(filtered_mv[:, muscle]), count).argmax() - count // 2
+    raw_mv, filtered_mv = (each[max(0, first) :, muscle][:count] for each in (raw_mv, filtered_mv))
+    caption = (
+        f"The strongest moment of one exam ({run.stream.channels[muscle]}), less its offset. "
+        f"The filter is {signal.filter}. It works as samples arrive, so it shifts the waves a little."
+    )
+    with chart("Raw and filtered sEMG", caption, "Milliseconds", "mV") as (axes, result):
+        times_ms = 1000 * run.period_s * np.arange(len(raw_mv))
+        axes.plot(times_ms, raw_mv - raw_mv.mean(), color=GREY, linewidth=0.6, label="Raw")
+        axes.plot(times_ms, filtered_mv, linewidth=0.9, label="Filtered")
+        legend_above(axes)
     return result
 
 
@@ -56,7 +94,7 @@ def _bland_altman(held: HeldOut) -> Chart:
     low, bias, high = off.mean() + Z_95 * off.std(ddof=1) * np.array([-1, 0, 1])
     caption = f"Bias {bias:+.2f}; 95% limits of agreement {low:+.2f} to {high:+.2f}."
     with chart("Bland-Altman", caption, "Mean of score and actual", "Score minus actual") as (axes, result):
-        _dots(axes, held.actual + off / 2, off)
+        dots(axes, held.actual + off / 2, off)
         for level in (low, bias, high):
             axes.axhline(level, color=ACCENT, linewidth=1, linestyle="-" if level == bias else "--")
     return result
@@ -98,8 +136,8 @@ def _learning_curve(curve: Mapping[str, Any], people: int) -> Chart:
     return result
 
 
-def _trees(rmse: list[float]) -> Chart:
+def _trees(errors: list[float]) -> Chart:
     caption = "For a random forest on the same held-out people, whichever model was trained."
     with chart("Error against tree count", caption, "Trees", "RMSE") as (axes, result):
-        axes.plot(np.arange(1, len(rmse) + 1), rmse)
+        axes.plot(np.arange(1, len(errors) + 1), errors)
     return result

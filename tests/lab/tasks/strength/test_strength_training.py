@@ -99,6 +99,7 @@ def test_compare_judges_all_six_and_the_report_stands_alone(lab, tmp_path):
     html = (tmp_path / "out/report.html").read_text()
     for title in (
         "Predicted against",
+        "Fit in training",
         "Confusion",
         "Bland-Altman",
         "each person",
@@ -159,6 +160,7 @@ def test_the_seed_alone_decides_the_files(lab, tmp_path, monkeypatch):
     assert first.keys() == {"model.onnx", "model.md", "metrics.json", "report.html"}
     assert b"DEMO" in first["model.md"]
     assert b"DEMO" in first["report.html"]
+    assert b"Raw and filtered sEMG" in first["report.html"]
     assert first["metrics.json"].decode() == printed
     assert load_model(tmp_path / "first/model.onnx").muscles == ("biceps",)
 
