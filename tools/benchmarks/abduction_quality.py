@@ -3,6 +3,9 @@
 
 The recordings mark no repetition. Each has its three kinds in turn, so the box's own finder cuts them, and
 the time at which one starts gives its kind. One person is left out at a time.
+
+Two people's upper-arm accelerometers are faulty: with the arm still they read from 0.8 to 1.5 g. The box's
+checks leave those actions out. `--item 20` reads the second sensor alone, which is sound in all five.
 """
 
 import argparse
@@ -20,7 +23,10 @@ EACH, LONGEST_S, MARGIN_S = 10, 10.0, 0.3  # anything longer is the person resti
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="abduction-quality, with a recording for each person")
-    folder = parser.parse_args().folder.resolve()
+    parser.add_argument("--item", default="15")
+    parser.add_argument("--model", default="kernels")
+    arguments = parser.parse_args()
+    folder, options = arguments.folder.resolve(), ["--item", arguments.item, "--model", arguments.model]
     with tempfile.TemporaryDirectory() as scratch:
         with Path(scratch, "index.csv").open("w", newline="") as file:
             index = csv.writer(file)
@@ -33,7 +39,7 @@ def main() -> int:
                     for lift in [each for each in lifts if first_s <= each.start_s < stop_s][:EACH]:
                         span_s = max(lift.start_s - MARGIN_S, 0), min(lift.end_s + MARGIN_S, last_s)
                         index.writerow([person, person.name, score, *span_s])
-        return mmtlab(["fma", "train", "--index", file.name, "--item", "15", "--out", scratch])
+        return mmtlab(["fma", "train", "--index", file.name, *options, "--out", scratch])
 
 
 if __name__ == "__main__":

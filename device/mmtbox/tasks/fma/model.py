@@ -1,11 +1,12 @@
 """Proposing an item's score from its action, or a stage from the scores. Live use and replay run this."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import scipy
+from numpy.lib.stride_tricks import sliding_window_view
 
 from mmtbox.core.causes import Cause
 from mmtbox.core.errors import ModelError
@@ -20,7 +21,7 @@ from mmtbox.signals.orientation import Fusion, roll_pitch_yaw_deg, up_in_sensor_
 from mmtbox.tasks.fma import FMA
 from mmtbox.tasks.fma.actions import Action, ActionCutter, unbiased_gyro_dps
 from mmtbox.tasks.fma.results import Item
-from mmtbox.tasks.fma.scale import QUESTIONS, STAGE_NAMES
+from mmtbox.tasks.fma.scale import ANGLE_ITEMS, QUESTIONS, STAGE_NAMES, TO_AND_FRO
 
 METHODS = ("default", "paper")
 
@@ -30,11 +31,20 @@ STEPS = 300
 SMOOTHING_S = 0.2
 # The bend sensors' mains notch has this quality factor. Source: convention.
 NOTCH_QUALITY = 5.0
+# A movement's course is its angles averaged over this long, and the rest is wobble. Source: convention.
+COURSE_S = 0.5
+# A bend sensor changes by about this much for each degree. Source: convention.
+BEND_MV_PER_DEG = 10.0
+# Angles and speeds count by their difference below this, and by their ratio above it. Source: convention.
+SMALL_DEG = 10.0
 
 _IMU_SIGNALS = {
     "paper": ("roll_deg", "pitch_deg", "yaw_deg"),
     "default": ("turn_deg", "tilt_deg", "speed_dps", "main_deg", "second_deg"),
 }
+KERNELS, KERNEL_WIDTH, KERNEL_STEPS, DILATIONS, SHARPNESS = 128, 9, 60, (1, 2, 4, 7), 10
+SHARES = KERNELS * len(DILATIONS)
+_UNSIGNED = _IMU_SIGNALS["default"][:3]
 
 
 def signal_names(streams: tuple[str, ...], method: str) -> tuple[str, ...]:
@@ -59,9 +69,48 @@ def sequence_of(action: Action, streams: tuple[str, ...], method: str, mains_hz:
     return np.asarray(sequence - sequence.mean(axis=0))
 
 
-def summary_of(sequences: Floats) -> Floats:
-    """Each signal's spread and range. Time is the second axis from the end."""
-    return np.concatenate([sequences.std(axis=-2), np.ptp(sequences, axis=-2)], axis=-1)
+SEQUENCE, SUMMARY, KINEMATICS, SCORES = "sequence", "summary", "kinematics", "scores"
+
+
+def input_of(kind: str, sequence: Floats, duration_s: float, signals: Sequence[str]) -> Floats:
+    """Makes what a model reads: the sequence, each signal's spread and range, or kinematics and `_shares`."""
+    if kind == SEQUENCE:
+        return sequence
+    if kind == SUMMARY:
+        return np.concatenate([sequence.std(axis=0), np.ptp(sequence, axis=0)])
+    rows_deg = sequence.T / np.array([[BEND_MV_PER_DEG if name.endswith("_mv") else 1] for name in signals])
+    kinematics = [duration_s, *np.ptp(rows_deg, axis=1) + SMALL_DEG]
+    for stream in dict.fromkeys(name.split(".")[0] for name in signals):
+        is_angle = [name.startswith(f"{stream}.") and not name.endswith(_UNSIGNED) for name in signals]
+        kinematics += _kinematics(rows_deg[is_angle], duration_s / STEPS)
+    return np.concatenate([np.log(kinematics), *_shares(np.arcsinh(rows_deg / SMALL_DEG))])
+
+
+def _kinematics(angles_deg: Floats, step_s: float) -> list[float]:
+    """Measures one sensor's movement. Each measure has a floor, which hides a still limb's noise."""
+    course_deg = scipy.ndimage.uniform_filter1d(angles_deg, round(COURSE_S / step_s), mode="nearest")
+    speed_dps = np.linalg.norm(np.diff(course_deg), axis=0) / step_s
+    away_deg = np.linalg.norm(course_deg - course_deg[:, :1], axis=0)
+    peak_dps, path_deg = speed_dps.max() + SMALL_DEG, speed_dps.sum() * step_s + SMALL_DEG
+    moving_s = path_deg**2 / (np.square(speed_dps).sum() * step_s + SMALL_DEG**2)  # leaves out waiting
+    peaks = 1 + np.abs(np.diff(speed_dps)).sum() / (2 * peak_dps)  # A lower peak of speed counts in part.
+    near_top_s = np.count_nonzero(away_deg >= 0.8 * away_deg.max()) * step_s + SMOOTHING_S
+    wobble_deg = np.std(angles_deg - course_deg) + SMALL_DEG / 100
+    return [peak_dps, path_deg, moving_s, peaks, near_top_s, wobble_deg]
+
+
+def _shares(rows: Floats) -> Iterator[Floats]:
+    """Yields the share of the action in which each kernel is positive, as in MiniRocket (Dempster 2021)."""
+    rng = np.random.RandomState(0)  # Models rest on these numbers, and NumPy never changes this generator's.
+    kernels = rng.normal(size=(len(rows), KERNEL_WIDTH, KERNELS))
+    kernels -= kernels.mean(axis=1, keepdims=True)
+    kernels /= np.linalg.norm(kernels, axis=(0, 1))
+    steps = rows.reshape(len(rows), KERNEL_STEPS, -1).mean(axis=2)
+    for dilation in DILATIONS:
+        reach = dilation * (KERNEL_WIDTH // 2)
+        windows = sliding_window_view(np.pad(steps, [(0, 0), (reach, reach)]), 2 * reach + 1, axis=1)
+        responses = np.tensordot(windows[..., ::dilation], kernels, ((0, 2), (0, 1)))
+        yield scipy.special.expit(SHARPNESS * (responses + rng.normal(size=KERNELS))).mean(axis=0)
 
 
 def _imu_signals(values: Floats, rate_hz: float, method: str) -> Floats:
@@ -85,9 +134,6 @@ def _imu_signals(values: Floats, rate_hz: float, method: str) -> Floats:
     )
 
 
-SEQUENCE, SUMMARY, SCORES = "sequence", "summary", "scores"
-
-
 class FmaModel(Model):
     task = FMA
     described = ("item", "input", "streams", "scores")
@@ -99,7 +145,7 @@ class FmaModel(Model):
         self.from_items: tuple[int, ...] = tuple(metadata.get("from_items", ()))
         self._input, self._method = metadata["input"], metadata.get("method")
         known = self._input == SCORES or (
-            self._input in (SEQUENCE, SUMMARY)
+            self._input in (SEQUENCE, SUMMARY, KINEMATICS)
             and self._method in METHODS
             and tuple(metadata["signals"]) == signal_names(self.streams, self._method)
         )
@@ -124,7 +170,7 @@ class FmaModel(Model):
     def from_action(self, action: Action) -> Floats:
         """The probability of each of `scores`."""
         sequence = sequence_of(action, self.streams, str(self._method), self.metadata["mains_hz"])
-        inputs = summary_of(sequence) if self._input == SUMMARY else sequence
+        inputs = input_of(self._input, sequence, action.duration_s, self.metadata["signals"])
         return np.ravel(self._file.run(inputs[np.newaxis]))
 
     def from_scores(self, scores: Mapping[int, int]) -> Floats:
@@ -159,9 +205,10 @@ class Scorer:
         fault = action.fault(model.streams if model else own)
         start_s, end_s = round(action.start_s, 3), round(action.end_s, 3)
         item = Item(number=action.item, start_s=start_s, end_s=end_s, fault=fault, recorded=True)
-        if own and BEND not in own and not (action.fault(own) if model else fault):
-            turn_deg = _imu_signals(*action.samples(own[0]), "default")[:, 0]
-            item = replace(item, range_deg=round(float(turn_deg.max()), 1))
+        if action.item in ANGLE_ITEMS and not (action.fault(own) if model else fault):
+            _, tilt_deg, _, main_deg, _ = _imu_signals(*action.samples(own[0]), "default").T
+            range_deg = np.ptp(main_deg) if action.item in TO_AND_FRO else tilt_deg.max()
+            item = replace(item, range_deg=round(float(range_deg), 1))
         if fault or not model:
             return item
         item = _with_proposal(item, model, probabilities := model.from_action(action))

@@ -1,7 +1,7 @@
 """Scored actions for each item, from an archive or an index, prepared by the box's own code."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -12,6 +12,7 @@ from mmtbox.core.streams import Floats
 from mmtbox.tasks.fma import FMA
 from mmtbox.tasks.fma.actions import Action, ActionCutter, whole_action
 from mmtbox.tasks.fma.model import sequence_of
+from mmtbox.tasks.fma.results import scores_of
 from mmtbox.tasks.fma.scale import QUESTIONS
 from mmtlab.archive.archive import Archive, CorrectedExam
 from mmtlab.core.outputs import left_out_notes
@@ -31,6 +32,8 @@ class Example:
     group: str
     assessment: str  # which of the group's it is from
     sequences: dict[str, Floats]
+    duration_s: float
+    given: Mapping[int, int] = field(default_factory=dict)  # that assessment's scores, by item
 
 
 @dataclass
@@ -74,6 +77,10 @@ def index_examples(
     assessments = sheet.identities(name) if (name := sheet.find("assessment", "exam")) else [""] * len(groups)
     examples = Examples(sheet.heading(group).lower(), mains_hz)
     problems = []
+    given: dict[tuple[str, str], dict[int, int]] = defaultdict(dict)
+    for person, assessment, number, score in zip(groups, assessments, numbers, scores, strict=True):
+        if number in RECORDABLE and score in (0, 1, 2):
+            given[person, assessment][int(number)] = int(score)
     for row, recording, span_s in stretches(
         sheet, examples.notes, key=["item"] if sheet.find("item") else []
     ):
@@ -83,11 +90,13 @@ def index_examples(
         elif scores[row] not in (0, 1, 2):
             problems.append(sheet.describe_cell("score", row, "0, 1 or 2"))
         elif not items or number in items:
-            found = _prepared(whole_action(int(number), recording, span_s), method, mains_hz)
+            action = whole_action(int(number), recording, span_s)
+            found = _prepared(action, method, mains_hz)
             if isinstance(found, str):
                 problems.append(f"{sheet.place(row)}: {found}")
                 found = {}
-            example = Example(int(scores[row]), groups[row], assessments[row], found)
+            key = groups[row], assessments[row]
+            example = Example(int(scores[row]), *key, found, action.duration_s, given[key])
             examples.by_item[int(number)].append(example)
     examples.notes += [f"{problem}; that row is left out" for problem in problems[:MAX_NOTES]]
     examples.notes += left_out_notes({"more rows like those": max(0, len(problems) - MAX_NOTES)})
@@ -128,6 +137,7 @@ def _of_exam(
         actions = {action.item: action for action in map(cutter.push, corrected.exam.events()) if action}
     except ExamError:
         return {}, Counter({"assessments whose samples are damaged": 1})
+    given = {n: score for n, score in scores_of(corrected.exam.items).items() if n in RECORDABLE}
     for item in (item for item in corrected.exam.items if item.number in items):
         if item.score is None or item.discarded:
             left_out["items skipped or discarded"] += 1
@@ -136,5 +146,6 @@ def _of_exam(
         if isinstance(sequences, str):
             left_out[f"items with no usable action ({sequences})"] += 1
             sequences = {}
-        found[item.number] = Example(item.score, str(corrected.patient), corrected.exam.id, sequences)
+        key = str(corrected.patient), corrected.exam.id
+        found[item.number] = Example(item.score, *key, sequences, item.end_s - item.start_s, given)
     return found, left_out

@@ -7,22 +7,24 @@ from typing import Any
 import numpy as np
 
 from mmtbox.core.errors import DataError
+from mmtbox.core.streams import Mask
 from mmtbox.tasks.fma.scale import QUESTIONS, STAGE_NAMES
 from mmtlab.core.outputs import DEMO_VERDICT, Trained
 from mmtlab.learning import held_out
 from mmtlab.learning.held_out import GOOD, NO_SKILL, TOO_ALIKE, TOO_LITTLE_DATA, WEAK
-from mmtlab.learning.stats import Labels, classification, errors, for_json
-from mmtlab.pages.charts import Chart, confusion
+from mmtlab.learning.stats import Figures, Labels, classification, errors, for_json
+from mmtlab.pages.charts import Chart, against_actual, confusion
 from mmtlab.pages.rendering import render
 from mmtlab.tasks.fma.examples import Examples
-from mmtlab.tasks.fma.items import TITLES, ItemRecipe, ItemTable, export, train_items
+from mmtlab.tasks.fma.items import BASELINES, TITLES, ItemRecipe, ItemTable, export, train_items
 from mmtlab.tasks.fma.stages import DEPLOYED, Staged, train_stage
 
 MIN_GROUPS, GOOD_ACCURACY, GOOD_RECALL = 10, 0.8, 0.6
 
+_Results = dict[ItemTable, Labels]
 _HEADLINES = {
     TOO_LITTLE_DATA: TOO_ALIKE,
-    NO_SKILL: "Do not use all of these models: some are not clearly better than naming the commonest answer.",
+    NO_SKILL: "Do not use all of these models: some are not clearly better than a simple guess.",
     WEAK: "These models are too often wrong on new people to be relied on.",
     GOOD: "These models hold up on people they have not seen.",
 }
@@ -31,18 +33,20 @@ _HEADLINES = {
 def verdict(metrics: Mapping[str, Any]) -> dict[str, Any]:
     codes, details = [], []
     if metrics["accuracy"] is not None:
-        figures, skill = metrics["models"][metrics["model"]], metrics["over_baseline"]
-        codes.append(_code(figures, skill))
+        model, skills = metrics["model"], metrics["baselines"]
+        codes.append(_code(metrics["models"][model], skills["commonest"]))
+        rivals = ", ".join(f"{each['baseline']:.0%} from {BASELINES[name]}" for name, each in skills.items())
         details.append(
-            f"With each {metrics['held_out']} held out, {figures['accuracy']:.0%} of {metrics['actions']} "
-            "actions got the given score; always naming an item's commonest score gets "
-            f"{skill['baseline']:.0%}."
+            f"With each {metrics['held_out']} held out, {metrics['accuracy']:.0%} of {metrics['actions']} "
+            f"actions got the given score. Without the sensors: {rivals}."
         )
-        items = metrics["items"]
-        idle = [n for n, each in items.items() if each[metrics["model"]]["accuracy"] <= each["commonest"]]
-        if idle and len(items) > 1:
+        idle = [n for n, each in metrics["items"].items() if each[model]["accuracy"] <= each["best_baseline"]]
+        if unbeaten := [BASELINES[name] for name, skill in skills.items() if not held_out.is_clear(skill)]:
             codes.append(NO_SKILL)
-            details.append(f"No better than that: item {', '.join(idle)}. Leave those files out.")
+            details.append(f"There is no clear gain over {', or over '.join(unbeaten)}.")
+        elif idle:
+            codes.append(NO_SKILL)
+            details.append(f"No better than one of those: item {', '.join(idle)}. Leave those files out.")
     for name, stage in metrics["stages"].items():
         figures, skill = stage[DEPLOYED], stage["over_baseline"]
         codes.append(_code(figures, skill))
@@ -79,7 +83,7 @@ class Training:
         for item, own in sorted(examples.by_item.items()):
             name = f"item {item}" if item else "the item"
             try:
-                tables.append(table := ItemTable(item, own))
+                tables.append(table := ItemTable(item, own, recipe))
             except DataError as error:
                 self._failures.append(f"{name} {error}")
                 continue
@@ -87,20 +91,20 @@ class Training:
                 self.notes.append(f"{name}: {table.lacking_a_sensor} actions lack a sensor, and are left out")
             if len(table.scores) < 3:
                 self.notes.append(f"{name}: only scores {table.scores} occur, so no other can be proposed")
-        results = {}
-        for table, (model, by_kind) in zip(tables, train_items(tables, recipe), strict=True):
-            results[table] = by_kind
-            figures = {kind: classification(table.actual, scores) for kind, scores in by_kind.items()}
+        results, baselines = {}, {table: table.baselines() for table in tables}
+        for table, (model, predicted) in zip(tables, train_items(tables), strict=True):
+            results[table], figures = predicted, classification(table.actual, predicted)
             self._metrics["items"][str(table.item)] = {
                 "actions": len(table.actual),
                 "streams": table.streams,
-                "commonest": held_out.is_commonest(table.actual).mean(),
-                **figures,
+                "commonest": baselines[table]["commonest"].mean(),
+                "best_baseline": max(right.mean() for right in baselines[table].values()),
+                recipe.model: figures,
             }
             name = "model.onnx" if len(examples.by_item) == 1 else f"item-{table.item:02d}.onnx"
-            self._files[name] = export(model, table, examples, recipe, figures[recipe.deployed])
+            self._files[name] = export(model, table, examples, figures)
         if results:
-            self._add_overall(results, examples, recipe)
+            self._add_overall(results, list(baselines.values()), examples, recipe)
 
     def add_stages(self, staged: Staged) -> None:
         self.notes += staged.notes
@@ -123,45 +127,53 @@ class Training:
             {"verdict": verdict(self._metrics), **self._metrics, "not_trained": self._failures}
         )
         html = render(
-            "fma.html", m=metrics, charts=self._charts, notes=self.notes, titles=TITLES, questions=QUESTIONS
+            "fma.html",
+            m=metrics,
+            charts=self._charts,
+            notes=self.notes,
+            titles=TITLES | BASELINES,
+            questions=QUESTIONS,
         )
         return Trained(self._files, metrics, html)
 
     def _add_overall(
-        self, results: dict[ItemTable, dict[str, Labels]], examples: Examples, recipe: ItemRecipe
+        self, results: _Results, baselines: list[dict[str, Mask]], examples: Examples, recipe: ItemRecipe
     ) -> None:
-        """Adds the figures over all items, from each one's held-out scores by kind of model."""
+        """Adds the figures over all items, from each one's held-out scores."""
         actual = np.concatenate([table.actual for table in results])
-        predicted = {kind: np.concatenate([each[kind] for each in results.values()]) for kind in recipe.kinds}
-        models = {}
-        for kind, scores in predicted.items():
-            models[kind] = classification(actual, scores) | {"total": _total(results, kind)}
-            self._charts.append(confusion(TITLES[kind], actual, scores, [0, 1, 2], "score"))
-        right = actual == predicted[recipe.deployed]
-        commonest = np.concatenate([held_out.is_commonest(table.labels) for table in results])
+        predicted = np.concatenate(list(results.values()))
         groups = np.concatenate([table.groups for table in results])
+        self._charts.append(confusion(TITLES[recipe.model], actual, predicted, [0, 1, 2], "score"))
+        skills = {}
+        for name in BASELINES:
+            theirs = np.concatenate([each[name] for each in baselines])
+            skills[name] = held_out.over_baseline(actual == predicted, theirs, groups, self._seed)
+        if all(len(each.given) < 2 for table in results for each in table.examples):
+            del skills["others"]
         self._metrics |= {
-            "over_baseline": held_out.over_baseline(right, commonest, groups, self._seed),
-            "accuracy": models[recipe.deployed]["accuracy"],
-            "model": recipe.deployed,
+            "over_baseline": skills["commonest"],
+            "baselines": skills,
+            "accuracy": np.mean(actual == predicted),
+            "model": recipe.model,
             "method": recipe.method,
             "simulated": examples.simulated,
             "held_out": examples.held_out,
             "people": len(set(groups)),
             "actions": len(actual),
-            "models": models,
+            "models": {recipe.model: classification(actual, predicted) | {"total": self._total(results)}},
         }
 
-
-def _total(results: dict[ItemTable, dict[str, Labels]], kind: str) -> dict[str, float] | None:
-    """Gives the errors of the trained items' total, where each was scored once. None is ever filled in."""
-    found: dict[tuple[str, str], list[tuple[int, int, int]]] = defaultdict(list)
-    for table, by_kind in results.items():
-        for example, score in zip(table.examples, by_kind[kind], strict=True):
-            found[example.group, example.assessment].append((table.item, example.score, score))
-    items = [table.item for table in results]
-    totals = [np.sum(rows, axis=0)[1:] for rows in found.values() if [row[0] for row in rows] == items]
-    if len(items) < 2 or len(totals) < 3:
-        return None
-    counts = {"items": len(items), "assessments": len(totals), "incomplete": len(found) - len(totals)}
-    return errors(*np.transpose(totals).astype(float)) | counts
+    def _total(self, results: _Results) -> Figures | None:
+        """Charts the trained items' total, where each was scored once, and gives its errors."""
+        found: dict[tuple[str, str], list[tuple[int, int, int]]] = defaultdict(list)
+        for table, scores in results.items():
+            for example, score in zip(table.examples, scores, strict=True):
+                found[example.group, example.assessment].append((table.item, example.score, score))
+        items = [table.item for table in results]
+        totals = [np.sum(rows, axis=0)[1:] for rows in found.values() if [row[0] for row in rows] == items]
+        if len(items) < 2 or len(totals) < 3:
+            return None
+        given, predicted = np.transpose(totals).astype(float)
+        self._charts.append(against_actual(given, predicted, f"total of {len(items)} items", "assessment"))
+        counts = {"items": len(items), "assessments": len(totals), "incomplete": len(found) - len(totals)}
+        return errors(given, predicted) | counts

@@ -8,6 +8,7 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from helpers.cards import FMA
 from helpers.recordings import lifts
@@ -20,14 +21,16 @@ from mmtbox.core.errors import ConfigError
 from mmtbox.core.settings import BendSettings, ExamSettings, FmaSettings
 from mmtbox.formats.recording import read_recording, write_recording
 from mmtbox.sim.bench import Bench
+from mmtbox.sim.patient import imu_stream, recording_of
 from mmtbox.sim.scenarios import AssessedPatient
 from mmtbox.sim.therapists import FmaTherapist
 from mmtbox.store.replay import analyse
 from mmtbox.tasks.fma.actions import whole_action
-from mmtbox.tasks.fma.model import sequence_of
+from mmtbox.tasks.fma.model import Scorer, sequence_of
 from mmtbox.tasks.fma.results import scores_of, sums_of
 from mmtbox.tasks.fma.scale import QUESTIONS, STAGE_ITEMS
-from mmtbox.tasks.fma.screens import Request, Scoring, Totals
+from mmtbox.tasks.fma.screens import Request, Scoring, Totals, facts_of
+from mmtbox.tasks.fma.task import TASK
 
 PATIENT = AssessedPatient(1, 0.6)
 UPPER_ARM_ONLY = Settings(exam=ExamSettings(tasks=("fma",)))
@@ -122,7 +125,7 @@ def test_a_whole_assessment_takes_few_presses(tmp_path, scores, has_sensors, mos
     assert (len(spans), sum(item.recorded for item in exam.items)) == ((20, 27) if has_sensors else (0, 0))
 
 
-def test_one_movement_serves_a_synergy_and_its_range_is_shown_with_no_model(tmp_path):
+def test_one_movement_serves_a_synergy_and_gives_none_of_its_items_an_angle(tmp_path):
     with rig(tmp_path, lifts((60, 1)), UPPER_ARM_ONLY) as r:
         r.press("ok ok  up ok  up ok")
         assert r.box.screen.name == "Flexor synergy"
@@ -130,14 +133,48 @@ def test_one_movement_serves_a_synergy_and_its_range_is_shown_with_no_model(tmp_
         r.bench.play(lifts((60, 1)))
         r.wait(8)
         r.press("ok")
-        assert r.box.screen == Scoring(3, 1, "turned 60°", False)
+        assert r.box.screen == Scoring(3, 1, "", False)
         r.press("ok")
-        assert (r.box.screen.name, r.box.screen.advice) == ("Shoulder up", "turned 60°")
+        assert (r.box.screen.name, r.box.screen.advice) == ("Shoulder up", "Hand from far knee to own ear")
         r.press("up ok  down ok  ok ok")
         assert (r.box.screen.number, r.box.screen.keys[1]) == (7, "OK: 1")  # which this box cannot see
     (exam,) = r.exams()
     assert [item.score for item in exam.items] == [2, 2, 1, 2, 0, 1]
-    assert [(each.number, round(each.range_deg)) for each in analyse(exam)] == [(n, 60) for n in range(3, 7)]
+    assert [(each.number, each.range_deg) for each in analyse(exam)] == [(n, None) for n in range(3, 7)]
+
+
+def turning(axes, angles_deg, rate_hz=100):
+    """Records a limb that starts along x, which points up, and turns about its own axes in this order."""
+    turns = Rotation.from_euler(axes, np.column_stack(angles_deg), degrees=True)
+    gyro_dps = (turns[:-1].inv() * turns[1:]).as_rotvec(degrees=True) * rate_hz
+    values = np.hstack([turns[1:].inv().apply([1, 0, 0]), gyro_dps])
+    values += np.random.default_rng(0).normal(0, 0.002, values.shape)
+    return recording_of((imu_stream("imu"), values), (imu_stream("imu-forearm"), values))
+
+
+PHASE = np.clip(np.arange(-100, 500) / 400, 0, 1)  # 1 s of rest, 4 s of movement, and 1 s of rest
+
+
+def test_a_lift_shows_its_rise_without_the_twist_and_a_turning_forearm_its_whole_arc():
+    lift = turning("ZX", [top_deg * np.sin(np.pi * PHASE) ** 2 for top_deg in (80, 70)])
+    assert facts_of(Scorer({}).propose(whole_action(15, lift)), True) == "turned 80°"
+    to_and_fro = turning("X", [60 * np.sin(2 * np.pi * PHASE) ** 3])
+    assert facts_of(Scorer({}).propose(whole_action(14, to_and_fro)), True) == "turned 120°"
+
+
+def test_a_stored_angle_that_is_not_the_items_own_is_neither_shown_nor_exported():
+    stored = [Item(number=number, start_s=0, end_s=1, range_deg=64.0) for number in (4, 12, 13, 23, 31)]
+    assert [facts_of(item, True) for item in stored] == ["", "", "turned 64°", "", ""]
+    assert [row["range_deg"] for row in TASK.columns(stored, None)] == [None, None, 64, None, None]
+
+
+def test_a_brisk_swing_is_no_fault_and_hides_no_faulty_accelerometer():
+    recording = turning("Z", [120 * np.sin(5 * np.pi * PHASE) ** 2])
+    values = recording.streams["imu"][0].values
+    values[:, 0] += 0.6 * np.radians(values[:, 5]) ** 2 / 9.81  # at 0.6 m from the joint
+    assert whole_action(31, recording).fault(("imu",)) is None
+    values[:, :3] *= 1.3
+    assert whole_action(31, recording).fault(("imu",)).code == "accelerometer"
 
 
 def answer_by_eye(r, scores, until):
@@ -220,7 +257,7 @@ def test_it_resumes_where_it_stopped(lab, tmp_path, stop):
         r.press("ok ok")
         assert r.box.screen.value == "Resume"
         r.press("ok")
-        assert (r.box.screen.number, r.box.screen.advice[:6]) == (4, "turned")
+        assert (r.box.screen.number, r.box.screen.keys[1]) == (4, "OK: 1")
         r.press("up ok " * 5)
         assert r.box.screen.advice == "Put it on the forearm"
         r.press("ok ok")

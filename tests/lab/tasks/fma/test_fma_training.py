@@ -13,6 +13,8 @@ from sklearn.decomposition import PCA
 from sklearn.ensemble import ExtraTreesClassifier
 
 from helpers.cards import FMA
+from helpers.paths import FIXTURES
+from helpers.recordings import lifts
 from helpers.scripted_box import rig
 from mmtbox import analyse, load_model
 from mmtbox.core.errors import ModelError
@@ -21,11 +23,13 @@ from mmtbox.formats.recording import Recording, write_recording
 from mmtbox.sim.navigation import Wish
 from mmtbox.sim.scenarios import AssessedPatient
 from mmtbox.sim.therapists import FmaTherapist
+from mmtbox.tasks.fma.model import SHARES
 from mmtbox.tasks.fma.scale import STAGE_ITEMS
 from mmtbox.tasks.fma.screens import Scoring
 from mmtlab.learning.onnx_file import sealed
 from mmtlab.tasks.fma.examples import Example
-from mmtlab.tasks.fma.items import ItemTable
+from mmtlab.tasks.fma.items import ItemRecipe, ItemTable, train_items
+from mmtlab.tasks.fma.kernels import KernelClassifier
 
 pytestmark = pytest.mark.usefixtures("short_searches")
 
@@ -44,13 +48,12 @@ def assessor(r, patient, scores, number):
     )
 
 
-@needs_torch
 def test_real_lifts_with_whole_sets_held_out(lab, reference_data, tmp_path):
     index = reference_data / "mpu6050-lifts/index.csv"
     metrics = json.loads(lab("fma", "train", "--index", index, "--group", "Set", "--out", tmp_path)[1])
     assert (metrics["actions"], metrics["held_out"], metrics["people"]) == (154, "set", 4)
-    assert metrics["accuracy"] == metrics["models"]["gru"]["accuracy"] >= 0.88
-    assert metrics["models"]["trees"]["accuracy"] >= 0.88
+    assert metrics["accuracy"] == metrics["models"]["kernels"]["accuracy"] >= 0.95
+    assert metrics["baselines"].keys() == {"commonest", "duration"}
     with pytest.raises(ModelError, match="no particular item"):
         load_model(tmp_path / "model.onnx")
 
@@ -69,7 +72,6 @@ def test_onnx_equals_pytorch_on_unseen_sequences(pool):
     assert network.probabilities(unseen).argmax(axis=1).tolist() == labels.tolist()
 
 
-@needs_torch
 def test_assess_pull_train_deploy_and_the_next_assessment_is_proposed(lab, tmp_path):
     box, archive, out = tmp_path / "box", tmp_path / "archive", tmp_path / "out"
     for number, recovery in enumerate(np.linspace(0, 1, 9), 1):
@@ -85,7 +87,9 @@ def test_assess_pull_train_deploy_and_the_next_assessment_is_proposed(lab, tmp_p
         ["arm", "hand"],
     )
     assert "not trained: item 3 has 0 usable actions" in err
-    assert metrics["models"]["gru"]["total"]["r2"] > 0.7
+    assert metrics["models"]["kernels"]["total"]["r2"] > 0.7
+    assert "Predicted against actual" in (out / "report.html").read_text()
+    assert "others" in metrics["baselines"]
     assert "needs a sensor that is missing" in lab("deploy", out, box)[2]
     (tmp_path / "box.toml").write_text(
         '[exam]\ntasks = ["fma"]\n[imu]\nsecond = true\n[bend]\nenabled = true\n'
@@ -137,26 +141,70 @@ def test_assess_pull_train_deploy_and_the_next_assessment_is_proposed(lab, tmp_p
 
 def test_balancing_and_filling_in_use_training_rows_alone():
     def example(score, group, level=None):
-        return Example(score, group, "", {} if level is None else {"imu": np.full((300, 5), level)})
+        return Example(score, group, "", {} if level is None else {"imu": np.full((300, 5), level)}, 3.0)
 
-    rows = [
-        example(0, "a", 1),
-        example(0, "a", 3),
-        example(2, "a", 10),
-        example(2, "b", 99),
-        example(0, "c"),
-        example(2, "b"),
-    ]
-    table = ItemTable(13, rows)
-    sequences, labels = table.training_rows(np.arange(3), fill_missing=True, seed=0)
-    assert sorted(zip(labels, sequences[:, 0, 0], strict=True)) == [
-        (0, 1),
-        (0, 2),
-        (0, 3),
-        (1, 10),
-        (1, 10),
-        (1, 10),
-    ]
+    rows = [example(0, "a", 1), example(0, "a", 3), example(2, "a", 10), example(2, "b", 99)]
+    table = ItemTable(13, [*rows, example(0, "c"), example(2, "b")], ItemRecipe("gru", "default", True, 0))
+    sequences, scores = table.training_rows({"b"})
+    assert sorted(zip(scores, sequences[:, 0, 0], strict=True)) == [(0, 1), (0, 2), (0, 3), *[(2, 10)] * 3]
+
+
+def write_index(folder, people, items):
+    rows = []
+    for number, recovery in enumerate(np.linspace(0, 1, people)):
+        patient = AssessedPatient(number, recovery)
+        write_recording(Recording({"imu": patient.action(13).streams["imu"]}), folder / f"p{number}")
+        rows += [(f"p{number}", number, item, patient.scores[13]) for item in items]
+    pd.DataFrame(rows, columns=["recording", "person", "item", "score"]).to_csv(folder / "i.csv")
+    return folder / "i.csv"
+
+
+@pytest.mark.parametrize("model", ["kernels", pytest.param("gru", marks=needs_torch)])
+def test_each_model_scores_on_the_box_and_only_the_gru_needs_pytorch(lab, tmp_path, monkeypatch, model):
+    if model != "gru":
+        monkeypatch.setitem(sys.modules, "torch", None)
+        monkeypatch.setitem(sys.modules, "mmtlab.learning.recurrent", None)
+    monkeypatch.setattr("mmtlab.tasks.fma.items.on_all_cores", lambda jobs, _: [job() for job in jobs])
+    index = write_index(tmp_path, 8, (13, 15))
+    printed = lab("fma", "train", "--index", index, "--item", 13, "--model", model, "--out", tmp_path)[1]
+    assert json.loads(printed)["baselines"]["others"]["baseline"] > 0.7  # from an item that is not trained
+    trained = load_model(tmp_path / "model.onnx")
+    proposed = [analyse(AssessedPatient(9, each).action(13), model=trained)[0].proposed for each in (0, 1)]
+    assert proposed == [0, 2]
+
+
+def noisy_items(*signs, rows=12):
+    """Items whose first features rise or fall with the score."""
+    rng, labels = np.random.default_rng(0), np.arange(rows) % 2
+    pattern = np.outer(labels, np.arange(SHARES + 12) % 4 == 0)
+    return [sign * 0.6 * pattern + rng.normal(size=pattern.shape) for sign in signs], [labels] * len(signs)
+
+
+def test_an_item_learns_from_items_that_agree_with_it_and_not_from_others():
+    (unseen,), (actual,) = noisy_items(1, rows=2000)
+
+    def share_right(*signs):
+        return np.mean(
+            KernelClassifier(*noisy_items(*signs)).probabilities(unseen[200:]).argmax(1) == actual[200:]
+        )
+
+    assert share_right(1, 1, 1, 1, 1, 1) > share_right(1) + 0.05
+    assert share_right(1, -1, -1, -1, -1, -1) == pytest.approx(share_right(1), abs=0.02)
+
+
+def test_no_item_lends_the_actions_of_a_held_out_person(monkeypatch):
+    """Two items of one movement, with random scores: only a leak could tell them."""
+    monkeypatch.setattr("mmtlab.tasks.fma.items.on_all_cores", lambda jobs, _: [job() for job in jobs])
+    rng, recipe = np.random.default_rng(0), ItemRecipe("kernels", "default", False, 0)
+    examples = [Example(n % 3, str(n), "", {"imu": rng.normal(0, 20, (300, 5))}, 3.0) for n in range(45)]
+    (_, predicted), _ = train_items([ItemTable(item, examples, recipe) for item in (3, 4)])
+    assert np.mean(predicted == np.arange(45) % 3) < 0.55
+
+
+def test_a_stored_model_still_meets_the_same_kinematics_and_kernels():
+    model = load_model(FIXTURES / "model-v3-fma.onnx")
+    (item,) = analyse(lifts((60, 1)), model=model)
+    assert item.probabilities == pytest.approx({"0": 0.017, "1": 0.587, "2": 0.396}, abs=0.002)
 
 
 def test_bad_rows_and_items_are_named_and_the_others_go_on(lab, tmp_path):
@@ -172,9 +220,7 @@ def test_bad_rows_and_items_are_named_and_the_others_go_on(lab, tmp_path):
     pd.DataFrame(rows, columns=["recording", "person", "item", "score", "start_s", "end_s"]).to_csv(
         tmp_path / "i.csv"
     )
-    status, out, err = lab(
-        "fma", "train", "--index", tmp_path / "i.csv", "--model", "trees", "--out", tmp_path / "out"
-    )
+    status, out, err = lab("fma", "train", "--index", tmp_path / "i.csv", "--out", tmp_path / "out")
     assert (status, json.loads(out)["actions"]) == (0, 6)
     for message in (
         "line 20: column score has '3', which is not 0, 1 or 2",
