@@ -72,7 +72,7 @@ def dots(axes: Axes, x: Floats, y: Floats) -> None:
     axes.scatter(x, y, s=12, alpha=alpha, linewidths=0, rasterized=len(x) > 2000)
 
 
-def against_actual(actual: Floats, predicted: Floats, name: str, row: str) -> Chart:
+def parity(actual: Floats, predicted: Floats, name: str, row: str) -> Chart:
     caption = f"A dot for each {row} of a held-out person. A perfect model would lie on the line."
     with chart("Predicted against actual", caption, f"Actual {name}", f"Predicted {name}") as (axes, result):
         axes.axline((actual[0],) * 2, slope=1, color=GREY, linewidth=1)

@@ -21,7 +21,7 @@ from mmtbox.signals.orientation import Fusion, roll_pitch_yaw_deg, up_in_sensor_
 from mmtbox.tasks.fma import FMA
 from mmtbox.tasks.fma.actions import Action, ActionCutter, unbiased_gyro_dps
 from mmtbox.tasks.fma.results import Item
-from mmtbox.tasks.fma.scale import ANGLE_ITEMS, QUESTIONS, STAGE_NAMES, TO_AND_FRO
+from mmtbox.tasks.fma.scale import ARC, QUESTIONS, STAGE_NAMES
 
 METHODS = ("default", "paper")
 
@@ -42,9 +42,10 @@ _IMU_SIGNALS = {
     "paper": ("roll_deg", "pitch_deg", "yaw_deg"),
     "default": ("turn_deg", "tilt_deg", "speed_dps", "main_deg", "second_deg"),
 }
+_UNSIGNED = _IMU_SIGNALS["default"][:3]
+SEQUENCE, SUMMARY, KINEMATICS, SCORES = "sequence", "summary", "kinematics", "scores"
 KERNELS, KERNEL_WIDTH, KERNEL_STEPS, DILATIONS, SHARPNESS = 128, 9, 60, (1, 2, 4, 7), 10
 SHARES = KERNELS * len(DILATIONS)
-_UNSIGNED = _IMU_SIGNALS["default"][:3]
 
 
 def signal_names(streams: tuple[str, ...], method: str) -> tuple[str, ...]:
@@ -67,9 +68,6 @@ def sequence_of(action: Action, streams: tuple[str, ...], method: str, mains_hz:
         columns += [np.interp(places, np.arange(len(smooth)), column) for column in smooth.T]
     sequence = np.column_stack(columns)
     return np.asarray(sequence - sequence.mean(axis=0))
-
-
-SEQUENCE, SUMMARY, KINEMATICS, SCORES = "sequence", "summary", "kinematics", "scores"
 
 
 def input_of(kind: str, sequence: Floats, duration_s: float, signals: Sequence[str]) -> Floats:
@@ -205,9 +203,9 @@ class Scorer:
         fault = action.fault(model.streams if model else own)
         start_s, end_s = round(action.start_s, 3), round(action.end_s, 3)
         item = Item(number=action.item, start_s=start_s, end_s=end_s, fault=fault, recorded=True)
-        if action.item in ANGLE_ITEMS and not (action.fault(own) if model else fault):
+        if (angle := QUESTIONS[action.item].angle) and not (action.fault(own) if model else fault):
             _, tilt_deg, _, main_deg, _ = _imu_signals(*action.samples(own[0]), "default").T
-            range_deg = np.ptp(main_deg) if action.item in TO_AND_FRO else tilt_deg.max()
+            range_deg = np.ptp(main_deg) if angle == ARC else tilt_deg.max()
             item = replace(item, range_deg=round(float(range_deg), 1))
         if fault or not model:
             return item

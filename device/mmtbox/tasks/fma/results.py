@@ -6,15 +6,7 @@ from typing import Any, Self
 
 from mmtbox.core.errors import append_if
 from mmtbox.core.result import Flag, Result
-from mmtbox.tasks.fma.scale import (
-    ANGLE_ITEMS,
-    ISOLATED_MOVEMENTS,
-    ITEMS,
-    NORMAL_REFLEXES,
-    PARTS,
-    QUESTIONS,
-    STAGE_NAMES,
-)
+from mmtbox.tasks.fma.scale import ISOLATED_MOVEMENTS, ITEMS, NORMAL_REFLEXES, PARTS, QUESTIONS, STAGE_NAMES
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,7 +37,7 @@ class Item(Result):
     @property
     def angle_deg(self) -> float | None:
         """The angle to show: `range_deg`, if this item moves one joint alone."""
-        return self.range_deg if self.number in ANGLE_ITEMS else None
+        return self.range_deg if QUESTIONS[self.number].angle else None
 
     @property
     def rests_on_demo(self) -> bool:

@@ -13,8 +13,10 @@ class Question:
     instruction: str
     streams: tuple[str, ...] = ()
     scores: tuple[int, ...] = (0, 1, 2)
+    angle: str | None = None  # None if several joints move, since no sensor's angle is then this item's
 
 
+RISE, ARC = "rise", "arc"  # the greatest tilt from the start, or the span of a movement to and fro
 _SHOULDER, _FOREARM, _WRIST, _FINGERS = (IMU, FOREARM_IMU), (FOREARM_IMU, IMU), (FOREARM_IMU,), (BEND,)
 _TO_EAR, _TO_KNEE = "Hand from far knee to own ear", "Hand from own ear to far knee"
 _TO_NOSE = "Eyes shut, finger from knee to nose, 5 times"
@@ -39,16 +41,16 @@ QUESTIONS = {
     10: Question("Elbow straightens", _TO_KNEE, _FOREARM),
     11: Question("Palm turns down", _TO_KNEE, _FOREARM),
     12: Question("Hand to low back", "From the lap, round to the spine", _SHOULDER),
-    13: Question("Forward to 90°", "Raise the arm, elbow straight", _SHOULDER),
-    14: Question("Turn the forearm", "Elbow bent 90°, arm at the side", _FOREARM),
-    15: Question("Sideways to 90°", "Raise the arm, elbow straight", _SHOULDER),
-    16: Question("From 90° to 180°", "Raise the arm overhead, elbow straight", _SHOULDER),
-    17: Question("Turn the forearm", "Elbow straight, arm a little forward", _FOREARM),
+    13: Question("Forward to 90°", "Raise the arm, elbow straight", _SHOULDER, angle=RISE),
+    14: Question("Turn the forearm", "Elbow bent 90°, arm at the side", _FOREARM, angle=ARC),
+    15: Question("Sideways to 90°", "Raise the arm, elbow straight", _SHOULDER, angle=RISE),
+    16: Question("From 90° to 180°", "Raise the arm overhead, elbow straight", _SHOULDER, angle=RISE),
+    17: Question("Turn the forearm", "Elbow straight, arm a little forward", _FOREARM, angle=ARC),
     NORMAL_REFLEXES: Question("Normal reflexes", "Tap biceps, triceps and finger flexors"),
-    19: Question("Hold wrist up", "Elbow bent; then resist lightly", _WRIST),
-    20: Question("Wrist up and down", "Elbow bent; several times", _WRIST),
-    21: Question("Hold wrist up", "Elbow straight; then resist lightly", _WRIST),
-    22: Question("Wrist up and down", "Elbow straight; several times", _WRIST),
+    19: Question("Hold wrist up", "Elbow bent; then resist lightly", _WRIST, angle=RISE),
+    20: Question("Wrist up and down", "Elbow bent; several times", _WRIST, angle=ARC),
+    21: Question("Hold wrist up", "Elbow straight; then resist lightly", _WRIST, angle=RISE),
+    22: Question("Wrist up and down", "Elbow straight; several times", _WRIST, angle=ARC),
     23: Question("Wrist circles", "Elbow bent; full and smooth", _WRIST),
     24: Question("Make a fist", "Start with the hand open", _FINGERS),
     25: Question("Open the hand", "Start from a fist", _FINGERS),
@@ -69,9 +71,6 @@ PARTS = {"arm": range(1, 19), "wrist": range(19, 24), "hand": range(24, 31), "co
 STAGE_ITEMS = {ARM_STAGE: (*range(3, 18), *range(19, 23), *range(31, 34)), HAND_STAGE: tuple(range(23, 31))}
 STAGE_NAMES = {ARM_STAGE: "arm", HAND_STAGE: "hand"}
 MOVEMENTS = {"Flexor synergy": range(3, 9), "Extensor synergy": range(9, 12), "Finger to nose": range(31, 34)}
-# These items move one joint, so one sensor's angle is theirs. A synergy, a reach or a circle moves several.
-LIFTS, TO_AND_FRO = (13, 15, 16, 19, 21), (14, 17, 20, 22)
-ANGLE_ITEMS = LIFTS + TO_AND_FRO
 
 
 def movement_of(number: int) -> tuple[str, range]:

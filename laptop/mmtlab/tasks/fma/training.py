@@ -13,7 +13,7 @@ from mmtlab.core.outputs import DEMO_VERDICT, Trained
 from mmtlab.learning import held_out
 from mmtlab.learning.held_out import GOOD, NO_SKILL, TOO_ALIKE, TOO_LITTLE_DATA, WEAK
 from mmtlab.learning.stats import Figures, Labels, classification, errors, for_json
-from mmtlab.pages.charts import Chart, against_actual, confusion
+from mmtlab.pages.charts import Chart, confusion, parity
 from mmtlab.pages.rendering import render
 from mmtlab.tasks.fma.examples import Examples
 from mmtlab.tasks.fma.items import BASELINES, TITLES, ItemRecipe, ItemTable, export, train_items
@@ -174,6 +174,6 @@ class Training:
         if len(items) < 2 or len(totals) < 3:
             return None
         given, predicted = np.transpose(totals).astype(float)
-        self._charts.append(against_actual(given, predicted, f"total of {len(items)} items", "assessment"))
+        self._charts.append(parity(given, predicted, f"total of {len(items)} items", "assessment"))
         counts = {"items": len(items), "assessments": len(totals), "incomplete": len(found) - len(totals)}
         return errors(given, predicted) | counts

@@ -12,17 +12,7 @@ from mmtbox.core.streams import Run
 from mmtbox.signals.filters import EmgFilter
 from mmtlab.learning.optimisers import Search
 from mmtlab.learning.stats import Z_95, rmse
-from mmtlab.pages.charts import (
-    ACCENT,
-    GREY,
-    Chart,
-    against_actual,
-    chart,
-    confusion,
-    convergence,
-    dots,
-    legend_above,
-)
+from mmtlab.pages.charts import ACCENT, GREY, Chart, chart, confusion, convergence, dots, legend_above, parity
 from mmtlab.pages.rendering import render
 from mmtlab.tasks.strength.figures import whole_steps
 from mmtlab.tasks.strength.recipe import ALGORITHMS
@@ -34,7 +24,7 @@ EMG_SHOWN_S = 0.25
 
 def report(metrics: Mapping[str, Any], held: HeldOut, search: Search | None, forests: HeldOut) -> str:
     label, steps = held.table.label_name, whole_steps(held)
-    charts = [against_actual(held.actual, held.predicted, label, "repetition")]
+    charts = [parity(held.actual, held.predicted, label, "repetition")]
     charts += [_fit_of_one_fold(held), _bland_altman(held)]
     for name, title in (("shown", "as the box would show it"), ("raw", "of the rounded score")):
         if name in steps:
@@ -56,14 +46,12 @@ def report(metrics: Mapping[str, Any], held: HeldOut, search: Search | None, for
 
 def _fit_of_one_fold(held: HeldOut) -> Chart:
     (model, train, test), table = held.fits[0], held.table
-    predicted, first = model.predict(table.rows), 0
-    caption = (
-        "The first fold's model; the line is the actual value. A far closer fit in training is overfitting."
-    )
+    predicted = model.predict(table.rows)
+    caption = "One fold's model; the line is the actual value. A far closer fit in training is overfitting."
     with chart("Fit in training and held out", caption, "Repetitions", table.label_name) as (axes, result):
-        for name, rows in (("Training", train), ("Held out", test)):
+        for name, rows, first in (("Training", train, 0), ("Held out", test, len(train))):
             rows, places = rows[table.labels[rows].argsort(kind="stable")], first + np.arange(len(rows))
-            label, first = f"{name}: RMSE {rmse(table.labels[rows], predicted[rows]):.2f}", first + len(rows)
+            label = f"{name}: RMSE {rmse(table.labels[rows], predicted[rows]):.2f}"
             axes.plot(places, table.labels[rows], color=GREY, linewidth=1, drawstyle="steps-mid")
             axes.plot(places, predicted[rows], ".", markersize=3, label=label, rasterized=len(rows) > 2000)
         legend_above(axes)
