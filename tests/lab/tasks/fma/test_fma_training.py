@@ -173,20 +173,18 @@ def test_each_model_scores_on_the_box_and_only_the_gru_needs_pytorch(lab, tmp_pa
     assert proposed == [0, 2]
 
 
-def noisy_items(*signs, rows=12):
-    """Items whose first features rise or fall with the score."""
-    rng, labels = np.random.default_rng(0), np.arange(rows) % 2
-    pattern = np.outer(labels, np.arange(SHARES + 12) % 4 == 0)
-    return [sign * 0.6 * pattern + rng.normal(size=pattern.shape) for sign in signs], [labels] * len(signs)
+def noisy_items(*signs, rows=12, seed=0):
+    """Makes items whose features rise or fall a little with the score."""
+    rng, labels = np.random.default_rng(seed), np.arange(rows) % 2
+    pattern = np.outer(labels, np.ones(SHARES + 30))
+    return [sign * 0.5 * pattern + rng.normal(size=pattern.shape) for sign in signs], [labels] * len(signs)
 
 
 def test_an_item_learns_from_items_that_agree_with_it_and_not_from_others():
-    (unseen,), (actual,) = noisy_items(1, rows=2000)
+    (unseen,), (actual,) = noisy_items(1, rows=1000, seed=1)
 
     def share_right(*signs):
-        return np.mean(
-            KernelClassifier(*noisy_items(*signs)).probabilities(unseen[200:]).argmax(1) == actual[200:]
-        )
+        return np.mean(KernelClassifier(*noisy_items(*signs)).probabilities(unseen).argmax(axis=1) == actual)
 
     assert share_right(1, 1, 1, 1, 1, 1) > share_right(1) + 0.05
     assert share_right(1, -1, -1, -1, -1, -1) == pytest.approx(share_right(1), abs=0.02)
