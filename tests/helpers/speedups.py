@@ -36,7 +36,6 @@ def short_searches(request, monkeypatch):
         "tasks.strength.validation.CURVE_DRAWS": 1,
         "tasks.strength.validation.SHUFFLES": 1,
         "tasks.intent.validation.TUNERS": tuners(members=8, iterations=8),
-        "tasks.fma.items.TREE_COUNT": 20,
     }.items():
         monkeypatch.setattr(f"mmtlab.{name}", value)
 

@@ -157,7 +157,7 @@ def intent(arguments: Namespace) -> None:
         *_TRAINING,
         option("--group", "COLUMN", "what to hold out (default: person)"),
         option("--item", "N", "only this one; may be repeated", type=_item, action="append", default=[]),
-        option("--model", help="trees need no PyTorch", choices=("gru", "trees"), default="gru"),
+        option("--model", help="gru needs PyTorch", choices=("kernels", "gru"), default="kernels"),
         option("--method", help="of preparing the signals", choices=METHODS, default=METHODS[0]),
         flag("--fill-missing", "the paper's mean action, in training rows"),
         _MAINS,
@@ -167,17 +167,16 @@ def fma(arguments: Namespace) -> None:
     """Train models that propose Fugl-Meyer scores and Brunnstrom stages."""
     from mmtlab.archive.archive import Archive, publish_training
     from mmtlab.tasks.fma.examples import archive_examples, index_examples
-    from mmtlab.tasks.fma.items import GRU, TREES, ItemRecipe
+    from mmtlab.tasks.fma.items import GRU, ItemRecipe
     from mmtlab.tasks.fma.stages import archive_stages, table_stages
     from mmtlab.tasks.fma.training import Training
 
     if arguments.archive and arguments.group:
         raise ConfigError("--group names a column, and an archive holds out patients; leave it out")
     if arguments.model == GRU and not arguments.table and not importlib.util.find_spec("torch"):
-        raise ConfigError("the GRU needs PyTorch; install mmtbox[fma], or use --model trees")
+        raise ConfigError("the GRU needs PyTorch; install mmtbox[fma], or leave out --model")
     items, method, encoding = arguments.item, arguments.method, arguments.encoding
-    kinds = (GRU, TREES) if arguments.model == GRU else (TREES,)
-    recipe = ItemRecipe(kinds, arguments.model, method, arguments.fill_missing, arguments.seed)
+    recipe = ItemRecipe(arguments.model, method, arguments.fill_missing, arguments.seed)
     training = Training(str(arguments.archive or arguments.index or arguments.table), arguments.seed)
     check_writable(arguments.out)
     archive = Archive(arguments.archive) if arguments.archive else None

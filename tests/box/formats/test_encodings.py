@@ -57,7 +57,7 @@ def test_import_and_replay_take_the_stated_encoding(lab, capsys, tmp_path):
 @pytest.mark.parametrize(
     "command",
     ["train --label a --person b --table", "intent train --index", "fma train --table",
-     "fma train --model trees --index"],
+     "fma train --index"],
 )  # fmt: skip
 def test_each_training_takes_the_stated_encoding(lab, tmp_path, command):
     (path := tmp_path / "t.csv").write_text("a,b\nZoé,1\n", "utf-8")

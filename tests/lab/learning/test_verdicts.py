@@ -9,7 +9,7 @@ from mmtbox.core.settings import SignalSettings
 from mmtbox.core.streams import emg_stream
 from mmtlab.learning.held_out import code_of, is_commonest, over_baseline
 from mmtlab.tasks.fma.examples import Example, Examples
-from mmtlab.tasks.fma.items import TREES, ItemRecipe
+from mmtlab.tasks.fma.items import KERNELS, ItemRecipe
 from mmtlab.tasks.fma.stages import Staged
 from mmtlab.tasks.fma.training import Training
 from mmtlab.tasks.intent.training import train as train_intent
@@ -110,13 +110,19 @@ def test_intent(is_informative, alike, code):
     assert train_intent(Trials("index", trials), 0).metrics["verdict"]["code"] == code
 
 
-def add_items(training, *cases):
+def add_items(training, *cases, told_by=None):
+    """Adds actions whose size shows the score. `told_by` names a baseline that shows it too."""
     examples, rng = Examples("person", 50), np.random.default_rng(1)
+    lift = np.sin(np.linspace(0, np.pi, 300))[:, None] ** 2
     for item, case in zip((13, 15), cases, strict=False):
         for score, shown, person in zip(*labelled(*case, 72), strict=True):
-            sequence = rng.normal(0, 1 + shown, (300, 5))
-            examples.by_item[item].append(Example(int(score), person, "", {"imu": sequence}))
-    training.add_items(examples, ItemRecipe((TREES,), TREES, "default", False, 0))
+            sequence = (10 + 40 * shown) * (lift - 0.5) + rng.normal(0, 1, (300, 5))
+            duration_s = rng.uniform(3, 4) + 3 * score * (told_by == "duration")
+            given = {item: score, 24: score if told_by == "others" else rng.integers(3)}
+            examples.by_item[item].append(
+                Example(int(score), person, "", {"imu": sequence}, duration_s, given)
+            )
+    training.add_items(examples, ItemRecipe(KERNELS, "default", False, 0))
 
 
 def add_stages(training, is_informative, alike):
@@ -148,8 +154,19 @@ def test_good_items_hide_neither_a_useless_stage_model_nor_a_useless_item():
     training = Training("index", 0)
     add_items(training, (True, 0.34), (False, 0.83))
     result = training.result()
-    assert (result.metrics["accuracy"] > 0.8, result.metrics["verdict"]["code"]) == (True, "no_skill")
-    assert "No better than that: item 15." in result.verdict
+    assert result.metrics["verdict"]["code"] == "no_skill"
+    assert "No better than one of those: item 15." in result.verdict
+
+
+@pytest.mark.parametrize(
+    ("told_by", "words"), [("duration", "duration alone"), ("others", "the other items")]
+)
+def test_items_that_are_always_right_have_no_skill_if_a_baseline_is_too(told_by, words):
+    training = Training("index", 0)
+    add_items(training, (True, 0.34), told_by=told_by)
+    metrics = training.result().metrics
+    assert (metrics["accuracy"], metrics["verdict"]["code"]) == (1, "no_skill")
+    assert metrics["verdict"]["details"][1] == f"There is no clear gain over {words}."
 
 
 def test_a_gain_that_one_person_owes_is_not_clear():

@@ -1,6 +1,7 @@
 """A training table from the therapists' grades, with features computed afresh from the raw samples."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -10,7 +11,7 @@ from mmtbox.core.errors import ExamError
 from mmtbox.core.muscle_tests import TESTS
 from mmtbox.core.result import Flag
 from mmtbox.core.settings import BY_EYE, SHOULDER_FLEXION, STRENGTH, SignalSettings
-from mmtbox.core.streams import RESISTED, Mark
+from mmtbox.core.streams import EMG, RESISTED, Mark, Run
 from mmtbox.store.corrections import read_again
 from mmtbox.store.exam import Exam
 from mmtbox.tasks.strength.conditions import Conditions
@@ -63,9 +64,15 @@ def archive_table(
         ),
         patient_ids=tuple(row.corrected.patient.id for row in rows),
         simulated=any(corrected.exam.simulated for corrected in exams),
+        example_emg=_example_emg(rows[0].corrected, signal) if rows else None,
         left_out=left_out,
         notes=sighted_notes([row.labelled for row in rows]),
     )
+
+
+def _example_emg(corrected: CorrectedExam, signal: SignalSettings) -> tuple[Sequence[Run], SignalSettings]:
+    """Gives the sEMG of an exam that has a score, and how it was filtered."""
+    return corrected.samples().streams[EMG], replace(signal, mains_hz=corrected.exam.settings.signal.mains_hz)
 
 
 def _implied_pushes(exam: Exam) -> list[Mark]:

@@ -11,7 +11,7 @@ import numpy as np
 from mmtbox.core.errors import ConfigError
 from mmtbox.core.muscle_tests import TESTS
 from mmtbox.core.settings import SEATED, SHOULDER_FLEXION, SIDE_LYING, SUPINE, Settings
-from mmtbox.core.streams import ACTIVE, DISCARD, PASSIVE, RESISTED, Mark
+from mmtbox.core.streams import ACTIVE, DISCARD, EMG, PASSIVE, RESISTED, Mark
 from mmtbox.sim.bedside import Act, Bedside, bedside_person
 from mmtbox.sim.patient import EFFORT_GRADES, EFFORTS
 from mmtbox.tasks.strength.conditions import Conditions
@@ -52,6 +52,7 @@ def simulated_table(people: int, seed: int, settings: Settings) -> TrainingTable
     found = [(number, *lift) for number, exam in enumerate(exams, 1) for lift in exam]
     numbers, repetitions, labels = zip(*found, strict=True)
     allowed = np.array([allowed_grades(repetition) for repetition in repetitions])
+    rng = np.random.default_rng(seed)
     return TrainingTable(
         source="simulated people",
         rows=np.array([[repetition.features[name] for name in names] for repetition in repetitions]),
@@ -63,6 +64,7 @@ def simulated_table(people: int, seed: int, settings: Settings) -> TrainingTable
         grades=np.rint(labels).clip(*allowed.T).astype(int),
         allowed=allowed,
         is_push=np.array([is_open_push(repetition) for repetition in repetitions]),
+        example_emg=(Bedside(bedside_person(rng, 3), rng).free_lifts().streams[EMG], signal),
         simulated=True,
         left_out={"lifts with no score": people * LIFTS - len(found)},
     )

@@ -10,7 +10,7 @@ import numpy as np
 from mmtbox.core.errors import DataError, TooFewError
 from mmtbox.core.result import Flag
 from mmtbox.core.settings import SHOULDER_FLEXION, SignalSettings
-from mmtbox.core.streams import HELD_QUESTION, RESISTED, Floats, Mask
+from mmtbox.core.streams import HELD_QUESTION, RESISTED, Floats, Mask, Run
 from mmtbox.tasks.strength.results import Repetition
 from mmtbox.tasks.strength.scale import HELD, RESISTANCE_N, Basis
 from mmtlab.core.outputs import left_out_notes
@@ -51,6 +51,7 @@ class TrainingTable:
     exams: Labels | None = None
     arms: Labels | None = None  # exams of one arm in one position are repeats of each other
     patient_ids: tuple[str, ...] = ()  # if the people are an archive's patients
+    example_emg: tuple[Sequence[Run], SignalSettings] | None = None  # one exam's, and how it was filtered
     simulated: bool = False
     not_for_box: str | None = None
     left_out: Mapping[str, int] = field(default_factory=dict)
