@@ -18,7 +18,8 @@ MMTBOX = Path(sys.executable).with_name("mmtbox")
 
 
 @contextmanager
-def sshd_in(folder):
+def sshd_in(folder, settings=""):
+    """`settings` are more lines for its configuration."""
     sshd = os.environ.get("MMT_SSHD") or shutil.which("sshd", path="/usr/sbin:/usr/bin")
     if not (sshd and shutil.which("ssh")) or (os.geteuid() == 0 and not Path("/run/sshd").is_dir()):
         pytest.skip("OpenSSH's client and server are not installed")
@@ -34,6 +35,7 @@ def sshd_in(folder):
             "PidFile none\nUsePAM no\nStrictModes no\nPasswordAuthentication no\n"
             "KbdInteractiveAuthentication no\n"
             f'SetEnv "PYTHONPATH={ROOT / "device"}"\n'  # so that the box is this checkout's
+            f"{settings}\n"
         )
         (folder / "known").write_text(f"[127.0.0.1]:{port} {(folder / 'host.pub').read_text()}")
         (folder / "config").write_text(
@@ -43,9 +45,12 @@ def sshd_in(folder):
             f"Host *\n HostName 127.0.0.1\n Port {port}\n UserKnownHostsFile {folder}/known\n"
             " IdentitiesOnly yes\n IdentityAgent none\n BatchMode yes\n StrictHostKeyChecking yes\n"
         )
-        with subprocess.Popen(
-            [sshd, "-D", "-e", "-f", folder / "sshd_config"], stderr=subprocess.PIPE
-        ) as process:
+        command = [sshd, "-D", "-e", "-f", folder / "sshd_config"]
+        # From OpenSSH 9.8, the tests' failed logins would shut each other out.
+        lenient = ["-o", "PerSourcePenalties=no"]
+        if not settings and subprocess.run([*command, "-t", *lenient], capture_output=True).returncode == 0:
+            command += lenient
+        with subprocess.Popen(command, stderr=subprocess.PIPE) as process:
             try:
                 assert b"listening" in process.stderr.readline()
                 ssh = ["ssh", "-F", str(folder / "config")]

@@ -9,7 +9,7 @@ import sys
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NoReturn
 
-from mmtbox.core.errors import MmtError
+from mmtbox.core.errors import MmtError, Trouble
 from mmtbox.core.progress import tell_program
 from mmtbox.core.version import VERSION
 
@@ -76,6 +76,14 @@ def report_error(error: MmtError) -> None:
     tell_program([error.trouble])
 
 
+def library_error(error: ImportError) -> MmtError:
+    """Words the failure of a library that is installed, but that the system cannot load."""
+    remedy = "install mmtbox again"
+    if "DLL load failed" in str(error):  # Python's words on Windows, which does not come with these DLLs
+        remedy = "install Microsoft's Visual C++ Redistributable, from https://aka.ms/vc14/vc_redist.x64.exe"
+    return MmtError(f"a library cannot be loaded ({error}); {remedy}", Trouble.NO_LIBRARY)
+
+
 def require_linux() -> None:
     if sys.platform != "linux":
         raise MmtError(NEEDS_LINUX)
@@ -105,10 +113,10 @@ def run_command(parser: argparse.ArgumentParser, argv: Sequence[str] | None) -> 
     except PermissionError as error:
         report_error(MmtError(f"{error.filename}: permission denied; check who owns it, or use sudo"))
         return 2
-    except ModuleNotFoundError as error:
-        if error.name not in POSIX_MODULES:
+    except ImportError as error:
+        if isinstance(error, ModuleNotFoundError) and error.name not in POSIX_MODULES:
             raise
-        report_error(MmtError(NEEDS_LINUX))
+        report_error(MmtError(NEEDS_LINUX) if error.name in POSIX_MODULES else library_error(error))
         return 2
     except KeyboardInterrupt:
         return 130

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
+from mmtbox.core.command import library_error
 from mmtbox.core.errors import ModelError
 from mmtbox.core.settings import Settings
 from mmtbox.core.streams import Floats
@@ -28,8 +29,10 @@ class OnnxFile:
 
     def __init__(self, onnx_bytes: bytes, name: str) -> None:
         self.onnx_bytes, self.name = onnx_bytes, name
-        import onnxruntime  # It takes 20 MiB, and reading the record needs no model.
-
+        try:
+            import onnxruntime  # It takes 20 MiB, and reading the record needs no model.
+        except ImportError as error:
+            raise library_error(error) from None
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads = options.inter_op_num_threads = 1  # idle pools would spin on a Pi
         options.log_severity_level = 4

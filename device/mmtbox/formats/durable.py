@@ -2,12 +2,26 @@
 
 import errno
 import os
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 PARTIAL, LOCK_FILE = ".partial", ".lock"
+# A refused rename or removal is tried again for so long. Source: pip waits 1 s and 3 s.
+PATIENCE_S = 3.0
+
+
+def patiently(change: Callable[..., object], *arguments: object, **options: object) -> None:
+    """Renames or removes a file that a virus scanner or a sync program may be holding for a moment."""
+    end_s = time.monotonic() + PATIENCE_S
+    while time.monotonic() < end_s:
+        with suppress(PermissionError):
+            change(*arguments, **options)
+            return
+        time.sleep(0.05)
+    change(*arguments, **options)
 
 
 def sync_folder(folder: Path) -> None:
@@ -57,7 +71,7 @@ def sole_writer(folder: Path) -> Iterator[None]:
             stack.callback(os.close, descriptor)
             fcntl.flock(descriptor, fcntl.LOCK_EX)
         for leftover in folder.glob(f".*{PARTIAL}"):
-            leftover.unlink()
+            patiently(leftover.unlink)
         yield
 
 
@@ -70,7 +84,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(path)
+        patiently(draft.replace, path)
         sync_folder(path.parent)
     finally:
         draft.unlink(missing_ok=True)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Annotated
 
 import msgspec
 
@@ -14,11 +15,14 @@ from mmtbox.formats.durable import write_durably
 from mmtbox.store.entry_files import UNDECODABLE, read_small
 from mmtbox.store.exam_folder import record_lock
 from mmtlab.archive.layout import BOX_LIST
+from mmtlab.archive.upkeep import Place
 from mmtlab.core.outputs import writing_to
 
 FORMAT_VERSION = 1
 MAX_NAME_LENGTH = 40
+HOTSPOT = "10.42.0.1"  # the address of every box on its own Wi-Fi network
 _ADDRESS = re.compile(r"(\w[\w.-]{0,63}@)?[A-Za-z0-9][\w.-]{0,252}(:\d{1,5})?", re.ASCII)
+_Fingerprint = Annotated[str, msgspec.Meta(pattern=r"\ASHA256:[A-Za-z0-9+/]{43}\Z")]
 
 
 @dataclass(frozen=True)
@@ -27,16 +31,31 @@ class NamedBox:
     address: str  # user@host, and any :port
     box_id: str | None = None  # None until it has taken an exam
     data_dir: str | None = None
+    fingerprint: _Fingerprint | None = (
+        None  # It tells the boxes at one address apart, and makes no key trusted.
+    )
+    other_addresses: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if not 0 < len(self.name) <= MAX_NAME_LENGTH or not self.name.isprintable():
             raise MistakeError(
                 f"a box's name needs 1 to {MAX_NAME_LENGTH} characters, such as Ward 3", "name"
             )
-        if not _ADDRESS.fullmatch(self.address):
+        if not all(map(_ADDRESS.fullmatch, (self.address, *self.other_addresses))):
             raise MistakeError(
                 f"{self.address[:80]!r} is not a box's address; write it like pi@ward3.local", "address"
             )
+
+    @property
+    def addresses(self) -> dict[str, str]:
+        """Every address at which it has been found, by the part after the user's name."""
+        return {each.rpartition("@")[2].lower(): each for each in (self.address, *self.other_addresses)}
+
+    def succeeding(self, earlier: "NamedBox") -> "NamedBox":
+        """This box, with the addresses of the row that it replaces. The hotspot's is tried last."""
+        known = self.addresses | earlier.addresses | self.addresses
+        first, *others = (known[host] for host in sorted(known, key=lambda host: host == HOTSPOT))
+        return replace(self, address=first, other_addresses=tuple(others))
 
     @property
     def host(self) -> str:
@@ -44,9 +63,9 @@ class NamedBox:
         return f"ssh://{self.address}"
 
     @property
-    def place(self) -> tuple[str, str | None]:
+    def place(self) -> Place:
         """Where its exams are. Two rows with one place are one box."""
-        return self.host, self.data_dir
+        return f"{self.host}#{self.fingerprint}" if self.fingerprint else self.host, self.data_dir
 
     @property
     def key(self) -> str:
@@ -91,12 +110,19 @@ def change_boxes(archive: Path, change: Callable[[list[NamedBox]], list[NamedBox
         _write(archive, BoxList(boxes=change(before.boxes), names=before.names))
 
 
-def note_identity(archive: Path, host: str, data_dir: str | None, box_id: str | None) -> None:
-    """Stores a listed box's identity. It has none until its first exam, and another with a new card."""
+def note_identity(archive: Path, host: str, data_dir: str | None, box_id: str | None) -> Place:
+    """Stores a listed box's identity. It has none until its first exam, and another with a new card.
+
+    Returns its place in the list. Since boxes may share an address, a plain one needs the identity to match.
+    """
     with suppress(DataError):
-        boxes = read_boxes(archive)
-        if box_id and (stale := [b for b in boxes if b.place == (host, data_dir) and b.box_id != box_id]):
+        boxes = [each for each in read_boxes(archive) if box_id and each.data_dir == data_dir]
+        if stale := [each for each in boxes if each.place[0] == host and each.box_id != box_id]:
             change_boxes(archive, lambda now: [replace(b, box_id=box_id) if b in stale else b for b in now])
+        for box in boxes:
+            if box.box_id == box_id and host.removeprefix("ssh://") in box.addresses.values():
+                return box.place
+    return host, data_dir
 
 
 def restore_boxes(archive: Path, earlier: BoxList) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 
 from mmtbox.core.errors import DamagedExamError, ExamError, TransferError, Trouble, plural
 from mmtbox.core.progress import progress_bar
-from mmtbox.formats.durable import PARTIAL, write_durably
+from mmtbox.formats.durable import PARTIAL, patiently, write_durably
 from mmtbox.link.transfer import as_bytes, as_text, sha256_of
 from mmtbox.record.listing import Condition, ExamName, Listing
 from mmtbox.store.corrections import read_listing
@@ -51,7 +51,7 @@ class BoxCopy:
             return tally
         with writing_to(self._folder):
             for draft in self._folder.glob(f"*/.*{PARTIAL}"):  # of a run that was killed
-                draft.unlink()
+                patiently(draft.unlink)
             self._take_entries()
             kept = self._not_erased()
             unsound = {key for key, each in self._archive.record.exams.items() if not each.is_sound}
@@ -202,8 +202,9 @@ class BoxCopy:
         file_copy(draft, self._folder / kept_as, receipt)
 
     def _fetch(self, file: str, draft: Path, bar: Any) -> Stamps | None:
-        shutil.rmtree(self._incoming, ignore_errors=True)
-        self._incoming.mkdir(parents=True)
+        self._incoming.mkdir(parents=True, exist_ok=True)
+        for leftover in self._incoming.glob(f"{draft.name}*"):  # An earlier try's log would spoil this copy.
+            patiently(leftover.unlink)
         stamps: Stamps = self._connection.ask("send", file=file)["stamps"]
         intact = True
         for suffix in (each for each in ("", LOG_SUFFIX) if each in stamps):

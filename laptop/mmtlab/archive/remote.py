@@ -34,7 +34,11 @@ _SSH_FAULTS = {
         "ssh cannot use your key; check its path, and that only you may read it",
         Trouble.NO_SSH,
     ),
-    r"permission denied \(|too many authentication": (
+    r"too many authentication": (
+        "ssh offered it too many keys; name yours with --ssh 'ssh -i KEY -o IdentitiesOnly=yes'",
+        Trouble.LOGIN,
+    ),
+    r"permission denied \(": (
         "refused your key or password; check the user name, and add your key with ssh-copy-id",
         Trouble.LOGIN,
     ),
@@ -46,6 +50,11 @@ _SSH_FAULTS = {
     r"connect to host": (
         "cannot be reached; check that the box is on, with SSH enabled, and on this network",
         Trouble.UNREACHABLE,
+    ),
+    # From OpenSSH 9.8, sshd hangs up at once on an address from which several logins have failed.
+    r"exchange(_identification)?: .*(closed|reset|abort)|^connection (closed|reset) by \S+ port": (
+        "hung up at once, as it does after several failed logins; wait half a minute, and try again",
+        Trouble.SHUT_OUT,
     ),
     r"bad configuration|unknown option|bad port|can't open user config": (
         "ssh refuses its options; check --ssh",

@@ -1,6 +1,6 @@
 """The `mmtlab` command.
 
-The box's base install has this command without the libraries behind it, so each command imports its own late.
+Each command imports its own parts late, so that --help is quick, and works in the box's base install.
 """
 
 import sys
@@ -39,5 +39,5 @@ def main(argv: Sequence[str] | None = None) -> int:
         missing = (error.name or "").partition(".")[0]
         if missing in ("", "mmtbox", "mmtlab", *sys.stdlib_module_names):  # Only a library can be installed.
             raise
-        print(f"mmtlab: this needs {missing}; install mmtbox[laptop]", file=sys.stderr)
+        print(f"mmtlab: this needs {missing}; install the laptop program as README.md says", file=sys.stderr)
         return 2

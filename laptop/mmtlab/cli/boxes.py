@@ -1,46 +1,41 @@
 """The commands that talk to boxes."""
 
 import io
-from argparse import Namespace
+from argparse import SUPPRESS, Namespace
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mmtbox.core.command import report_error, whole_number
 from mmtbox.core.errors import TransferError, Trouble, append_if
-from mmtbox.store.models import load_model, model_paths
-from mmtbox.tasks.task_table import TASKS
-from mmtlab.archive.remote import Connection, Route, connect
-from mmtlab.archive.upkeep import ask_state, note_fetch
+from mmtbox.core.settings import STREAMS_OF_TASK
 from mmtlab.cli.common import ARCHIVE, SSH, Option, command, flag, log, option, tell
 from mmtlab.core.outputs import Tally
 
 if TYPE_CHECKING:
     from mmtlab.archive.pulling import BoxCopy
+    from mmtlab.archive.remote import Connection
 
 
 def _hosts(count: str | None) -> tuple[Option, ...]:
     return (
         option("host", "HOST", "as ssh takes it, or the folder of a card in a reader", nargs=count),
         *SSH,
+        option("--listed-as", help=SUPPRESS),  # The pages say which of the boxes at that host they mean.
         option("--data-dir", "D", "on the box, if not the configured one"),
         option("--config", "F", "on the box, if not /etc/mmtbox/mmtbox.toml"),
-        option(
-            "--timeout",
-            "S",
-            "give up on a box that is silent for so long",
-            type=whole_number(1, 3600),
-            default=Route.timeout_s,
-        ),
+        option("--timeout", "S", "give up after so long a silence", type=whole_number(1, 3600), default=120),
     )
 
 
 _IF_USING = option("--if-using", "HASH,HASH", "change nothing unless the box is using just these models")
 
 
-def _route(arguments: Namespace) -> Route:
-    return Route(arguments.ssh, arguments.mmtbox, arguments.data_dir, arguments.config, arguments.timeout)
+def _connect(host: str, given: Namespace) -> AbstractContextManager["Connection"]:
+    from mmtlab.archive.remote import Route, connect
+
+    return connect(host, Route(given.ssh, given.mmtbox, given.data_dir, given.config, given.timeout))
 
 
 @command(*_hosts("+"), ARCHIVE, flag("--verify", "hash the copies here, and replace damaged ones"))
@@ -60,19 +55,21 @@ def _visit_boxes(arguments: Namespace, work: Callable[["BoxCopy"], Tally], is_fe
     from mmtlab.archive.archive import changing
     from mmtlab.archive.box_list import note_identity
     from mmtlab.archive.pulling import BoxCopy
+    from mmtlab.archive.upkeep import ask_state, note_fetch
 
     status = 0
     for host in arguments.host:
         try:
-            with connect(host, _route(arguments)) as connection, changing(arguments.archive) as archive:
-                note_identity(archive.folder, host, arguments.data_dir, connection.box_id)
+            with _connect(host, arguments) as connection, changing(arguments.archive) as archive:
+                listed_as = arguments.listed_as or host
+                place = note_identity(archive.folder, listed_as, arguments.data_dir, connection.box_id)
                 tally, box = work(BoxCopy(archive, connection)), connection.box_id or "with no identity yet"
                 print(f"{host}: box {box}: {str(tally) or 'no exams'}")
                 tell([*(f"{host}: {warning}" for warning in tally.warnings), *archive.problems])
-                ask_state(connection, (host, arguments.data_dir))
+                ask_state(connection, place)
                 tally.conclude(TransferError)
                 if is_fetch:
-                    note_fetch(archive.folder, (host, arguments.data_dir))
+                    note_fetch(archive.folder, place)
         except TransferError as error:
             report_error(error)
             status = 2
@@ -80,10 +77,12 @@ def _visit_boxes(arguments: Namespace, work: Callable[["BoxCopy"], Tally], is_fe
 
 
 @contextmanager
-def _changing_models(arguments: Namespace) -> Iterator[Connection]:
+def _changing_models(arguments: Namespace) -> Iterator["Connection"]:
     """Connects, checks any --if-using, and afterwards notes which models the box has."""
-    place = arguments.host, arguments.data_dir
-    with connect(arguments.host, _route(arguments)) as connection:
+    from mmtlab.archive.upkeep import ask_state
+
+    place = arguments.listed_as or arguments.host, arguments.data_dir
+    with _connect(arguments.host, arguments) as connection:
         if arguments.if_using is not None:
             state = ask_state(connection, place)
             if not state or set(state.hashes.split(",")) != set(arguments.if_using.split(",")):
@@ -100,6 +99,8 @@ def _changing_models(arguments: Namespace) -> Iterator[Connection]:
 )
 def deploy(arguments: Namespace) -> None:
     """Install a model on a box, which checks it and uses it from the next exam on."""
+    from mmtbox.store.models import load_model, model_paths
+
     host, models = arguments.host, [load_model(path) for path in model_paths(arguments.model)]
     with _changing_models(arguments) as connection:
         connection.wire.send(do="install", names=[model.name for model in models])
@@ -121,7 +122,7 @@ def deploy(arguments: Namespace) -> None:
         log.warning("%s To undo this, run `mmtlab rollback`.", headline)
 
 
-@command(*_hosts(None), option("--task", help="undo the latest for this task only", choices=TASKS), _IF_USING)
+@command(*_hosts(None), option("--task", help="undo this task's latest", choices=STREAMS_OF_TASK), _IF_USING)
 def rollback(arguments: Namespace) -> None:
     """Undo the latest installation of a model on a box."""
     with _changing_models(arguments) as connection:

@@ -7,8 +7,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from mmtlab.archive.remote import Route
-
 log = logging.getLogger(__name__)
 
 Option = Callable[[ArgumentParser], object]  # adds itself to a parser
@@ -53,8 +51,8 @@ def one_of(*options: Option, required: bool = True) -> Option:
 
 ARCHIVE = option("--archive", "D", "the laptop's folder of exams", type=Path, required=True)
 SSH = (
-    option("--ssh", "COMMAND", 'such as "ssh -p 2222"', default=Route.ssh),
-    option("--mmtbox", "PATH", "the command on the box", default=Route.mmtbox),
+    option("--ssh", "COMMAND", 'such as "ssh -p 2222"', default="ssh"),
+    option("--mmtbox", "PATH", "the command on the box", default="mmtbox"),
 )
 
 

@@ -6,7 +6,7 @@ from argparse import Action, BooleanOptionalAction, Namespace
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import msgspec
 
@@ -14,15 +14,12 @@ from mmtbox.core.command import whole_number
 from mmtbox.core.errors import ConfigError, DataError, append_if, plural
 from mmtbox.core.settings import SIDES, STRENGTH
 from mmtbox.core.streams import ACTIVE, ANSWERS, ASSISTED, DISCARD, PAIN, PASSIVE, Mark
-from mmtbox.record.listing import Condition
-from mmtbox.record.record import FiledExam, Patient, Record
-from mmtbox.tasks.strength.marks import GRADE, KEEP, RESULT
-from mmtlab.archive.layout import BOXES, SIMULATED_BOX, scratch_of
-from mmtlab.archive.naming import exam_line, exam_named, label_of, trail_of
-from mmtlab.archive.upkeep import note_backup
 from mmtlab.cli.common import ARCHIVE, command, flag, one_of, option, tell
 from mmtlab.core.outputs import new_folder
 from mmtlab.core.progress import counted
+
+if TYPE_CHECKING:
+    from mmtbox.record.record import FiledExam, Patient, Record
 
 _FOR_ANY_TASK = ("--repetition", "--grade")
 
@@ -38,7 +35,9 @@ _FOR_ANY_TASK = ("--repetition", "--grade")
 )
 def patients(arguments: Namespace) -> None:
     """List each patient and their exams, and the exams that are undecided, damaged or missing."""
+    from mmtbox.record.listing import Condition
     from mmtlab.archive.archive import Archive
+    from mmtlab.archive.naming import exam_line, label_of
 
     archive = Archive(arguments.archive, may_be_empty=True)
     if arguments.join or arguments.part:
@@ -69,14 +68,16 @@ def patients(arguments: Namespace) -> None:
             print(append_if(f"  {exam_line(exam)}  number {exam.label[1]}", f": {exam.doubt}", exam.doubt))
 
 
-def _patient_json(record: Record, patient: Patient) -> dict[str, Any]:
+def _patient_json(record: "Record", patient: "Patient") -> dict[str, Any]:
+    from mmtlab.archive.naming import label_of
+
     who = {"id": patient.id, "label": label_of(patient), "box": patient.box, "number": patient.number}
     exams = list(map(_exam_json, record.exams_of(patient)))
     facts = msgspec.to_builtins(msgspec.structs.asdict(patient.facts))
     return {**who, "simulated": patient.simulated, **facts, "exams": exams}
 
 
-def _exam_json(exam: FiledExam) -> dict[str, Any]:
+def _exam_json(exam: "FiledExam") -> dict[str, Any]:
     listing, brief = exam.listing, exam.brief
     return {
         "id": listing.id or listing.name.short_id,
@@ -130,7 +131,7 @@ _task_option = partial(option, action=_TaskOption)
     _task_option("--pain", help="whether pain limited the test", type=str.lower, choices=ANSWERS["pain"]),
     one_of(
         flag("--discard", "that repetition", "store_const", dest="fate", const=DISCARD),
-        flag("--keep", "undo a discard", "store_const", dest="fate", const=KEEP),
+        flag("--keep", "undo a discard", "store_const", dest="fate", const="keep"),
         required=False,
     ),
     option("--note", "TEXT", "why; reports and exports show it", default=""),
@@ -138,6 +139,7 @@ _task_option = partial(option, action=_TaskOption)
 def correct(arguments: Namespace) -> None:
     """Correct a grade, a patient, a side or a date in the archive. The pulled exam stays as it was."""
     from mmtlab.archive.archive import Archive
+    from mmtlab.archive.naming import exam_named, trail_of
     from mmtlab.tasks.correcting import Correction, entries_of
     from mmtlab.tasks.task_table import lab_task
 
@@ -173,6 +175,8 @@ def correct(arguments: Namespace) -> None:
 
 
 def _marks(arguments: Namespace) -> list[Mark]:
+    from mmtbox.tasks.strength.marks import GRADE, RESULT
+
     answers = {question: getattr(arguments, question) for question in ANSWERS if question != PAIN}
     said = [(GRADE, arguments.grade), (arguments.step, ""), *answers.items(), (arguments.fate, "")]
     marks = [
@@ -201,6 +205,7 @@ def forget(arguments: Namespace) -> int:
     """Erase one patient, or one exam: from the archive now, and from the boxes at the next pull."""
     from mmtlab.archive.archive import Archive, changing
     from mmtlab.archive.erasing import erasure_of, exams_to_forget
+    from mmtlab.archive.naming import exam_line, exam_named, label_of
 
     archive = Archive(arguments.archive, may_be_empty=True)
     patient = None if arguments.exam else archive.patient_named(arguments.patient)
@@ -241,6 +246,8 @@ def backup(arguments: Namespace) -> None:
     """Copy the whole archive into one file, and check that it reads back."""
     from mmtlab.archive.archive import Archive
     from mmtlab.archive.backup import back_up, keys_in
+    from mmtlab.archive.layout import scratch_of
+    from mmtlab.archive.upkeep import note_backup
 
     archive = Archive(arguments.archive)
     out, tally = back_up(archive.folder, arguments.out)
@@ -259,6 +266,7 @@ def backup(arguments: Namespace) -> None:
 def restore(arguments: Namespace) -> int:
     """Put a backup's exams and corrections into an archive. Nothing newer is lost."""
     from mmtlab.archive.backup import erased_by, opened_backup, restore
+    from mmtlab.archive.naming import exam_line
 
     with opened_backup(arguments.backup, arguments.archive) as backup:
         if going := erased_by(backup, arguments.archive):
@@ -278,6 +286,7 @@ def restore(arguments: Namespace) -> int:
 def examples(arguments: Namespace) -> None:
     """Fill an archive with simulated patients, to try the rest with no box."""
     from mmtbox.sim.example_exams import EXAM_COUNT, write_examples
+    from mmtlab.archive.layout import BOXES, SIMULATED_BOX
 
     folder = arguments.archive / BOXES / SIMULATED_BOX
     if folder.exists():

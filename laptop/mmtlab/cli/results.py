@@ -1,7 +1,6 @@
 """The commands that show the archive: in the browser, as reports, and as exports."""
 
 import json
-import signal
 import sys
 from argparse import Namespace
 from pathlib import Path
@@ -9,11 +8,8 @@ from pathlib import Path
 from mmtbox.core.command import whole_number
 from mmtbox.core.errors import ConfigError, DataError
 from mmtbox.core.muscle_tests import TESTS
-from mmtbox.core.settings import STRENGTH
+from mmtbox.core.settings import STREAMS_OF_TASK, STRENGTH
 from mmtbox.tasks.measure.joints import JOINTS
-from mmtbox.tasks.task_table import TASKS
-from mmtlab.archive.layout import AGREEMENT, REPORTS
-from mmtlab.archive.remote import Route
 from mmtlab.cli.common import ARCHIVE, SSH, command, flag, option, tell
 from mmtlab.core.outputs import check_writable, left_out_notes, new_folder, writing_to
 
@@ -34,6 +30,7 @@ def open_(arguments: Namespace) -> None:
     """Open the archive in the browser: fetch, read, correct and print with no terminal."""
     import webbrowser
 
+    from mmtlab.archive.remote import Route
     from mmtlab.web.server import serve
     from mmtlab.web.shortcut import make_shortcut
 
@@ -41,7 +38,7 @@ def open_(arguments: Namespace) -> None:
     changed = (key for key in ("ssh", "mmtbox") if getattr(arguments, key) != getattr(Route, key))
     again = [f"--archive={archive}", *(f"--{key}={getattr(arguments, key)}" for key in changed)]
     if arguments.shortcut:
-        print(make_shortcut(again))
+        print(make_shortcut(again if arguments.archive or again[1:] else []))
         return
     with writing_to(archive):
         archive.mkdir(parents=True, exist_ok=True)
@@ -52,9 +49,6 @@ def open_(arguments: Namespace) -> None:
         if not arguments.no_browser:
             webbrowser.open(address)
 
-    for name in {"SIGTERM", "SIGHUP"} & set(dir(signal)):  # so that no backup and no process stays behind
-        if signal.getsignal(number := getattr(signal, name)) != signal.SIG_IGN:
-            signal.signal(number, lambda *_: sys.exit(0))
     serve(archive, Route(arguments.ssh, arguments.mmtbox), again, on_ready)
 
 
@@ -67,6 +61,7 @@ def open_(arguments: Namespace) -> None:
 def report(arguments: Namespace) -> None:
     """Write a page for each patient, and an index of them."""
     from mmtlab.archive.archive import Archive
+    from mmtlab.archive.layout import REPORTS
     from mmtlab.reporting.pages import report_all, report_one
 
     if arguments.summary and not arguments.patient:
@@ -99,6 +94,7 @@ def report(arguments: Namespace) -> None:
 def agreement(arguments: Namespace) -> None:
     """Find out how well the box agrees with the therapists' blind grades, and with itself."""
     from mmtlab.archive.archive import Archive
+    from mmtlab.archive.layout import AGREEMENT
     from mmtlab.study.findings import study_findings, write_findings
 
     archive = Archive(arguments.archive)
@@ -126,11 +122,12 @@ def agreement(arguments: Namespace) -> None:
     option(
         "--per", help="a table's rows; default: repetition", type=str.lower, choices=("repetition", "exam")
     ),
-    option("--task", help="default: strength for a table, and all for a folder", choices=TASKS),
+    option("--task", help="default: strength for a table, and all for a folder", choices=STREAMS_OF_TASK),
     _SIMULATED,
 )
 def export(arguments: Namespace) -> None:
     """Write the archive as a table, as recordings, or as EMG-BIDS."""
+    from mmtbox.tasks.task_table import TASKS
     from mmtlab.archive.archive import Archive
     from mmtlab.exporting.bids import export_bids
     from mmtlab.exporting.exam_table import export_exams

@@ -14,7 +14,7 @@ from typing import Any
 
 from mmtbox.core.errors import ConfigError, MmtError, Trouble, append_if
 from mmtbox.core.progress import tell_program
-from mmtbox.formats.durable import PARTIAL, replacing
+from mmtbox.formats.durable import PARTIAL, patiently, replacing
 from mmtbox.formats.text import is_system_file
 
 log = logging.getLogger(__name__)
@@ -90,19 +90,23 @@ def new_folder(folder: Path) -> Iterator[Path]:
     check_writable(folder)
     if folder.is_dir() and not all(map(is_system_file, folder.iterdir())):
         raise ConfigError(f"{folder}: is not empty; choose a new folder")
-    with writing_to(folder):
-        folder = folder.resolve()
-        draft = folder.with_name(f".{folder.name}.{os.getpid()}{PARTIAL}")
-        draft.mkdir(parents=True)
-        try:
-            yield draft
-            if folder.exists():  # Windows renames nothing onto a folder
-                for litter in filter(is_system_file, folder.iterdir()):
-                    litter.unlink()
-                folder.rmdir()
-            draft.replace(folder)
-        finally:
-            shutil.rmtree(draft, ignore_errors=True)
+    with writing_to(folder), draft_folder((target := folder.resolve()).parent) as draft:
+        yield draft
+        if target.exists():  # Windows renames nothing onto a folder
+            for litter in filter(is_system_file, target.iterdir()):
+                patiently(litter.unlink)
+            patiently(target.rmdir)
+        patiently(draft.replace, target)
+
+
+@contextmanager
+def draft_folder(parent: Path) -> Iterator[Path]:
+    """A folder for files that will be moved out. On Windows, those from `tempfile` would stay private."""
+    (draft := parent / f".{os.urandom(4).hex()}{PARTIAL}").mkdir(parents=True)
+    try:
+        yield draft
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
 
 
 def publish(trained: Trained, folder: Path) -> None:

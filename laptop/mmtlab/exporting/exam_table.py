@@ -62,8 +62,8 @@ def export_exams(archive: Archive, exams: list[FiledExam], table: Path) -> int:
     write_table(table.with_name(f"{table.stem}-dictionary.csv"), lambda: map(_redcap_row, variables))
     if table.suffix.lower() == ".csv":
         with writing_to(table):
-            write_durably(table.with_suffix(".R"), _r_script(table.name, variables).encode())
-            write_durably(table.with_suffix(".sps"), _spss_syntax(table.name, variables).encode())
+            write_durably(table.with_suffix(".R"), _r_script(table.resolve(), variables).encode())
+            write_durably(table.with_suffix(".sps"), _spss_syntax(table.resolve(), variables).encode())
     return count
 
 
@@ -204,26 +204,29 @@ def _redcap_row(variable: Variable) -> Row:
     return dict.fromkeys(_REDCAP_COLUMNS, "") | dict(zip(_REDCAP_COLUMNS, cells, strict=False))
 
 
-def _r_script(file_name: str, variables: Sequence[Variable]) -> str:
+def _r_script(table: Path, variables: Sequence[Variable]) -> str:
     quoted = partial(json.dumps, ensure_ascii=False)
     classes = ", ".join(quoted(kind.r) for _, kind, *_ in variables)
     lines = [
-        "# Run this in the folder of the table.",
-        f'exams <- read.csv({quoted(file_name)}, fileEncoding = "UTF-8-BOM", na.strings = "",',
-        f"  colClasses = c({classes}))",
+        "# If you have moved the table, change this folder, or run this in the table's folder.",
+        f'folder <- if (file.exists({quoted(table.name)})) "." else {quoted(table.parent.as_posix())}',
+        f'exams <- read.csv(file.path(folder, {quoted(table.name)}), fileEncoding = "UTF-8-BOM",',
+        f'  na.strings = "", colClasses = c({classes}))',
         *(f'attr(exams${name}, "label") <- {quoted(meaning)}' for name, _, meaning, _ in variables),
     ]
     return "\n".join(lines) + "\n"
 
 
-def _spss_syntax(file_name: str, variables: Sequence[Variable]) -> str:
+def _spss_syntax(table: Path, variables: Sequence[Variable]) -> str:
     def quoted(text: str) -> str:
         return '"' + text.replace('"', '""') + '"'
 
     lines = [
-        "* Run this in the folder of the table.",
+        "* Encoding: UTF-8.",
+        "* If you have moved the table, change the folder in the next line.",
+        f"CD {quoted(str(table.parent))}.",
         "SET DECIMAL=DOT.",
-        f"GET DATA /TYPE=TXT /FILE={quoted(file_name)} /ENCODING='UTF8' /ARRANGEMENT=DELIMITED /FIRSTCASE=2",
+        f"GET DATA /TYPE=TXT /FILE={quoted(table.name)} /ENCODING='UTF8' /ARRANGEMENT=DELIMITED /FIRSTCASE=2",
         "  /DELIMITERS=',' /QUALIFIER='\"' /VARIABLES=",
         "\n".join(f"  {name} {kind.spss}" for name, kind, *_ in variables) + ".",
     ]

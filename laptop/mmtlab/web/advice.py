@@ -3,22 +3,26 @@
 from mmtbox.core.errors import Trouble
 
 _ASK = "Ask your technician"
+_OWN_WIFI = "choose “Connect a laptop” in the box's menu, and join the Wi-Fi network that its screen shows"
 
 ADVICE = {
     Trouble.OTHER: ("Something went wrong.", "Try again. If it happens again, show this to your technician."),
+    Trouble.NO_LIBRARY: ("This laptop lacks a part that models need.", f"{_ASK} to install it."),
     Trouble.NO_SSH: ("This laptop is not set up to reach boxes.", f"{_ASK} to look at it."),
     Trouble.NO_SUCH_HOST: (
         "No box has that address on this network.",
-        "Check that the box is on, and that the address is spelt right.",
+        f"Check that the box is on, and that the address is spelt right. Or {_OWN_WIFI}.",
     ),
     Trouble.UNREACHABLE: (
         "The box cannot be reached.",
-        "Switch it on, wait a minute, and check that the laptop is on the same network. Its exams are safe.",
+        f"Its exams are safe. Switch it on, and wait a minute. If that does not help, {_OWN_WIFI}.",
     ),
     Trouble.HOST_KEY: (
         "What answers at this address is not the box that was added.",
-        "That is normal after a new card, or on a new laptop. Check its identity before you trust it.",
+        "That is normal after a new card, on a new laptop, or on another box's Wi-Fi. Check its identity.",
     ),
+    Trouble.OTHER_BOX: ("The laptop is connected to another of your boxes.", f"For this one, {_OWN_WIFI}."),
+    Trouble.SHUT_OUT: ("The box pauses after several failed tries.", "Wait half a minute. Then try again."),
     Trouble.LOGIN: (
         "The box does not let this laptop in.",
         "The user name, before the @ in its address, may be wrong. Or the box does not know this laptop yet.",

@@ -62,24 +62,27 @@ def address() -> str:
     return page("app/box-address.html", box=_listed(was), was=was)
 
 
-def _typed_box() -> NamedBox:
+def _typed_box() -> tuple[NamedBox, NamedBox | None]:
+    """The box in the form, and any listed one that it would take the place of."""
     box = NamedBox(field_of("name"), field_of("address"), data_dir=field_of("data_dir") or None)
-    if any(each.name == box.name for each in _others(read_boxes(workspace().folder), box)):
+    namesake = next((each for each in read_boxes(workspace().folder) if each.name == box.name), None)
+    earlier = _listed(field_of("was")) or namesake
+    if namesake not in (None, earlier):
         raise MistakeError(f"another box is called {box.name}; choose another name", "name")
-    return box
-
-
-def _others(boxes: list[NamedBox], box: NamedBox) -> list[NamedBox]:
-    return [each for each in boxes if each.key not in (box.key, field_of("was"))]
+    return box, earlier
 
 
 @views.post("/boxes/fingerprint")
 @returns_to(address)
 def fingerprint() -> str:
-    here, box = workspace(), _typed_box()
-    key = here.ssh.host_key(box)
+    """Shows the key at an address. `known` is a listed box that has it; `changed`, one that should."""
+    here, (box, earlier) = workspace(), _typed_box()
+    key = here.ssh.host_key(box.address)
     here.shown_keys[box.address, key.fingerprint] = key
-    values = {"box": box, "was": field_of("was"), "has_changed": here.ssh.has_another(key)}
+    owners = [each for each in read_boxes(here.folder) if here.ssh.fingerprint_of(each) == key.fingerprint]
+    known = earlier if earlier in owners else next(iter(owners), None)
+    changed = earlier if earlier and here.ssh.fingerprint_of(earlier) not in (None, key.fingerprint) else None
+    values = {"box": box, "was": field_of("was"), "earlier": earlier, "known": known, "changed": changed}
     return page("app/fingerprint.html", fingerprint=key.fingerprint, **values)
 
 
@@ -87,20 +90,22 @@ def fingerprint() -> str:
 @returns_to(address)
 def add() -> ResponseReturnValue:
     """Lists the box if it lets this computer in. Only the key whose fingerprint was shown is trusted."""
-    here, box, shown = workspace(), _typed_box(), field_of("fingerprint")
+    here, (box, earlier), shown = workspace(), _typed_box(), field_of("fingerprint")
     if not (key := here.shown_keys.get((box.address, shown))):
         raise MistakeError("the box at this address has not been looked for yet; look for it", "address")
     here.ssh.trust(key)
+    added = replace(box, fingerprint=shown).succeeding(earlier or box)
     try:
-        with connect(box.host, here.ssh.route_to(box)) as connection:
-            added = replace(box, box_id=connection.box_id)
-            ask_state(connection, box.place)
+        with connect(box.host, here.ssh.route_to(added)) as connection:
+            added = replace(added, box_id=connection.box_id)
+            ask_state(connection, added.place)
     except TransferError as error:
-        if error.trouble != Trouble.LOGIN:
+        if error.trouble not in (Trouble.LOGIN, Trouble.SHUT_OUT):
             raise
         values = {"box": box, "was": field_of("was"), "fingerprint": shown, "refusal": error}
         return page("app/key.html", public_key=here.ssh.public_key(), **values)
-    change_boxes(here.folder, lambda boxes: [*_others(boxes, box), added])
+    replaced = {added.key, (earlier or added).key}
+    change_boxes(here.folder, lambda boxes: [*(each for each in boxes if each.key not in replaced), added])
     return go_to("today.show", f"{box.name} is ready. Press Fetch to copy its exams.")
 
 
@@ -140,7 +145,7 @@ def clear(key: str) -> ResponseReturnValue:
             raise MistakeError("nothing is cleared, since exams are being read; wait until that is done")
         if not_backed_up(archive().record, last_backup(here.folder)):
             raise MistakeError("nothing is cleared, since some exams are in no backup yet")
-        arguments = ["clear", f"--archive={here.folder}", *here.ssh.arguments_for(box)]
+        arguments = ["clear", f"--archive={here.folder}"]
         here.start("clear", [JobStep(f"Clearing {box.name}", arguments, _cleared, box)], "boxes.show")
     return go_to("boxes.show")
 

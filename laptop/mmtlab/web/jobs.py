@@ -13,11 +13,12 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from mmtbox.core.errors import Trouble
+from mmtbox.core.errors import MmtError, Trouble
 from mmtbox.core.progress import OUTCOME, PLAIN_PROGRESS
 from mmtlab.archive.box_list import NamedBox
 
 _PROGRESS = re.compile(r"\[(\d+)%\] .*")
+Reach = Callable[[NamedBox], list[str]]
 
 
 @dataclass
@@ -37,11 +38,11 @@ class JobStep:
 class Job:
     """Runs `mmtlab` commands in turn. One that fails does not stop the others.
 
-    `home` is the address of the page that shows its result.
+    `home` is the address of the page that shows its result. `reach` gives the arguments that lead to a box.
     """
 
-    def __init__(self, steps: Sequence[JobStep], home: str, then: Callable[[], object]) -> None:
-        self.id, self.home = secrets.token_hex(4), home
+    def __init__(self, steps: Sequence[JobStep], home: str, then: Callable[[], object], reach: Reach) -> None:
+        self.id, self.home, self._reach = secrets.token_hex(4), home, reach
         self.outcomes: list[JobStep] = []  # the steps that have ended
         self.doing, self.percent = steps[0].title, 0
         self.is_running, self.is_stopped, self.is_told = True, False, False
@@ -60,19 +61,23 @@ class Job:
 
     def _run(self, steps: Sequence[JobStep], then: Callable[[], object]) -> None:
         try:
-            for step in steps:
-                self._run_step(step)
+            for step in (each for each in steps if not self.is_stopped):
+                self.doing, self.percent = step.title, 0
+                try:
+                    self._run_step(step, self._reach(step.box) if step.box else [])
+                except MmtError as error:
+                    step.troubles, step.lines, step.has_failed = [error.trouble], [str(error)], True
+                    self.outcomes.append(step)
             then()
         finally:
             self.is_running = False
 
-    def _run_step(self, step: JobStep) -> None:
+    def _run_step(self, step: JobStep, to_box: list[str]) -> None:
         with self._starting:
             if self.is_stopped:
                 return
-            self.doing, self.percent = step.title, 0
             self._process = process = subprocess.Popen(
-                [sys.executable, "-m", "mmtlab", *map(str, step.arguments)],
+                [sys.executable, "-m", "mmtlab", *map(str, step.arguments), *to_box],
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.PIPE,

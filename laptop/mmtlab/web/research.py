@@ -133,7 +133,7 @@ def _change_models(box: NamedBox, command: list[object], title: str) -> Response
         raise MistakeError(
             "nothing has changed, since the box's model is no longer the one shown; read this again"
         )
-    arguments = [*command, *here.ssh.arguments_for(box), f"--if-using={before.hashes}"]
+    arguments = [*command, f"--if-using={before.hashes}"]
     with here.lock:
         if here.is_running("install"):
             raise MistakeError("a box's model is being changed; wait until that is done")

@@ -1,10 +1,15 @@
 """Serving an archive on loopback, to the one browser that this start opened."""
 
+import ctypes
 import hmac
 import logging
+import mimetypes
 import secrets
 import shutil
+import signal
 import socket
+import sys
+import tempfile
 import threading
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -83,6 +88,8 @@ class _App(flask.Flask):
 
 
 def make_app(workspace: Workspace) -> flask.Flask:
+    for suffix, kind in {".js": "javascript", ".css": "css", ".html": "html"}.items():
+        mimetypes.add_type(f"text/{kind}", suffix)  # Windows's registry may have another type for it.
     app = _App("mmtlab.web")
     app.extensions["workspace"] = workspace
     app.config["MAX_CONTENT_LENGTH"] = MAX_FORM_BYTES
@@ -116,6 +123,22 @@ def serve(
         open_arguments=open_arguments,
         quit=lambda: threading.Timer(LAST_PAGE_S, has_quit.set).start(),
     )
+
+    def tidy(*_: object) -> bool:
+        """Leaves no process and no backup behind. Version 0.2 kept its backups in the temporary folder."""
+        for job in list(workspace.jobs.values()):
+            job.stop()
+        for folder in (workspace.scratch, *Path(tempfile.gettempdir()).glob("mmtlab-????????/backup")):
+            shutil.rmtree(folder, ignore_errors=True)
+        return False  # so that Windows goes on to its next handler
+
+    tidy()  # The last run may have been killed.
+    for name in {"SIGTERM", "SIGHUP"} & set(dir(signal)):  # An exception would let a second one stop `tidy`.
+        if signal.getsignal(number := getattr(signal, name)) != signal.SIG_IGN:
+            signal.signal(number, lambda *_: workspace.quit())
+    if sys.platform == "win32":  # Closing the window ends the process as soon as its handlers return.
+        on_closing = ctypes.WINFUNCTYPE(ctypes.c_int, ctypes.c_uint)(tidy)
+        ctypes.windll.kernel32.SetConsoleCtrlHandler(on_closing, True)
     try:
         # These are slow the first time, and no page should wait for them.
         EmgFilter(1000, SignalSettings())
@@ -131,6 +154,4 @@ def serve(
         while not has_quit.wait(0.5):  # With no timeout, Windows would not notice Ctrl-C.
             pass
     finally:
-        for job in list(workspace.jobs.values()):
-            job.stop()
-        shutil.rmtree(workspace.scratch, ignore_errors=True)
+        tidy()

@@ -11,6 +11,8 @@ import platformdirs
 from mmtbox.formats.durable import write_durably
 from mmtlab.core.outputs import writing_to
 
+_OPEN = re.compile(r'(-m"? "?mmtlab"? "?open"?)')
+
 
 def make_shortcut(arguments: Sequence[str], platform: str = sys.platform) -> Path:
     """Writes a shortcut that runs `mmtlab open` with these arguments, and returns its path."""
@@ -18,6 +20,9 @@ def make_shortcut(arguments: Sequence[str], platform: str = sys.platform) -> Pat
     suffix, text = {"win32": _for_windows, "darwin": _for_macos}.get(platform, _for_linux)(command)
     path = platformdirs.user_desktop_path() / f"mmtbox{suffix}"
     with writing_to(path):
+        if not arguments and path.exists():  # It keeps its own, so that an upgrade opens the same archive.
+            earlier = _OPEN.split(path.read_bytes().decode(errors="replace"), maxsplit=1)
+            text = "".join([*_OPEN.split(text, maxsplit=1)[:2], *earlier[2:]])
         path.parent.mkdir(parents=True, exist_ok=True)
         write_durably(path, text.encode())
         path.chmod(0o755)

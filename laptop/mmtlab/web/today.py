@@ -133,10 +133,7 @@ def fetch() -> ResponseReturnValue:
     pull = ["pull", f"--archive={here.folder}"]
     if any(Trouble.DAMAGED_EXAM in step.troubles for job in here.jobs.values() for step in job.outcomes):
         pull.append("--verify")
-    steps = [
-        JobStep(f"Fetching from {box.name}", pull + here.ssh.arguments_for(box), _fetched, box)
-        for box in read_boxes(here.folder)
-    ]
+    steps = [JobStep(f"Fetching from {box.name}", pull, _fetched, box) for box in read_boxes(here.folder)]
     if not steps:
         raise MistakeError("there is no box to fetch from; add one under Boxes")
     here.start("fetch", steps, "today.show")

@@ -9,6 +9,7 @@ import flask
 from flask.typing import ResponseReturnValue
 
 from mmtbox.core.errors import DataError, MistakeError, append_if, plural
+from mmtbox.formats.durable import patiently
 from mmtlab.archive.backup import erased_by, keys_in, opened_backup
 from mmtlab.archive.upkeep import contents_of, last_backup, not_backed_up, note_backup
 from mmtlab.core.outputs import writing_to
@@ -29,7 +30,7 @@ def _has_backup() -> bool:
     if here.is_running("backup") or not (here.scratch / _BACKUP).exists():
         return False
     if here.backed_up != contents_of(archive().record):
-        (here.scratch / _BACKUP).unlink()
+        patiently((here.scratch / _BACKUP).unlink)
     return (here.scratch / _BACKUP).exists()
 
 
@@ -59,7 +60,7 @@ def back_up() -> ResponseReturnValue:
     with here.lock, writing_to(out := here.scratch / _BACKUP):
         if not here.is_running("backup"):
             here.scratch.mkdir(mode=0o700, parents=True, exist_ok=True)
-            out.unlink(missing_ok=True)  # A failed one must not leave the last one on offer.
+            patiently(out.unlink, missing_ok=True)  # A failed one must not leave the last one on offer.
             here.backed_up, here.is_backup_saved = contents_of(archive().record), False
         step = JobStep("Making a backup", ["backup", f"--archive={here.folder}", f"--out={out}"], _backed_up)
         here.start("backup", [step], "upkeep.show")
@@ -110,7 +111,7 @@ def go_on_restoring() -> ResponseReturnValue:
             raise MistakeError("that file has been restored or put aside already")
         if agreed := field_of("listed"):
             return _restoring(agreed)
-        upload.unlink()
+        patiently(upload.unlink)
     return go_to("upkeep.show", "Nothing is restored.")
 
 
@@ -127,12 +128,12 @@ def _restoring(agreed: str) -> ResponseReturnValue:
         with opened_backup(upload, here.folder) as backup:
             going = erased_by(backup, here.folder)
     except DataError:
-        upload.unlink(missing_ok=True)
+        patiently(upload.unlink, missing_ok=True)
         raise
     if going and (listed := " ".join(each.key for each in going)) != agreed:
         return page("app/restore.html", exams=going, listed=listed)
     step = JobStep("Restoring", ["restore", upload, f"--archive={here.folder}", "--yes"], _restored)
-    here.start("restore", [step], "upkeep.show", lambda: upload.unlink(missing_ok=True))
+    here.start("restore", [step], "upkeep.show", lambda: patiently(upload.unlink, missing_ok=True))
     return go_to("upkeep.show")
 
 

@@ -15,7 +15,7 @@ import flask
 from mmtbox.core.errors import DataError
 from mmtbox.store.exam_folder import INDEX
 from mmtlab.archive.archive import Archive
-from mmtlab.archive.box_list import read_box_list
+from mmtlab.archive.box_list import HOTSPOT, read_box_list
 from mmtlab.archive.index import state_of
 from mmtlab.archive.layout import SIMULATED_BOX
 from mmtlab.archive.naming import result_of, title_of
@@ -56,9 +56,10 @@ class Workspace:
         self, name: str, steps: Sequence[JobStep], home: str, then: Callable[[], object] = lambda: None
     ) -> None:
         """Starts the job, unless it is running. A second tab then joins that one."""
+        reach = partial(self.ssh.arguments_for, archive=self.folder, answers={})
         with self.lock:
             if not self.is_running(name):
-                self.jobs[name] = Job(steps, flask.url_for(home), then)
+                self.jobs[name] = Job(steps, flask.url_for(home), then, reach)
 
     def current_archive(self, keep: bool = True) -> Archive:
         """The archive, which is read again only if a file has changed."""
@@ -115,6 +116,7 @@ def page(template: str, **values: Any) -> str:
         error=error,
         typed=flask.g.get("typed", {}),
         advice=ADVICE,
+        hotspot=HOTSPOT,
         box_name=lambda box_id: names.get(box_id, f"box {box_id}"),
         title_of=title_of,
         result_of=result_of,

@@ -3,6 +3,7 @@
 import getpass
 import shlex
 import subprocess
+from dataclasses import replace
 
 import pytest
 
@@ -70,14 +71,16 @@ def test_the_browsers_route_trusts_only_the_host_key_that_was_shown(server, card
     access = SshAccess(Route("ssh -F none -o IdentityAgent=none", str(MMTBOX)), tmp_path / "ssh")
     box = NamedBox("Ward", f"{getpass.getuser()}@127.0.0.1:{server.port}", data_dir=str(card))
     (server.folder / "authorized_keys").write_text(access.public_key())
-    real = access.host_key(box)
-    another = HostKey(f"{real.line.split()[0]} {(server.folder / 'stranger.pub').read_text().strip()}")
-    for key in (None, another):
-        if key:
-            access.trust(key)
+    real, another = access.host_key(box.address), HostKey((server.folder / "stranger.pub").read_text())
+    box = replace(box, fingerprint=real.fingerprint)
+    access.trust(another)
+    for listed in (
+        box,
+        replace(box, fingerprint=another.fingerprint),
+    ):  # The list alone makes no key trusted.
         with (
             pytest.raises(TransferError, match="host key is unknown or has changed"),
-            connect(box.host, access.route_to(box)),
+            connect(box.host, access.route_to(listed)),
         ):
             pass
     access.trust(real)

@@ -19,7 +19,7 @@ from mmtbox.store.models import ModelStore
 from mmtlab.archive.box_list import note_identity, read_boxes
 from mmtlab.web.ssh_access import HostKey, SshAccess
 
-KEY, OTHER_KEY = (HostKey(f"ward ssh-ed25519 {each}") for each in ("AAAA", "BBBB"))
+KEY, OTHER_KEY = (HostKey(f"ssh-ed25519 {each}") for each in ("AAAA", "BBBB"))
 
 
 @pytest.fixture
@@ -71,7 +71,6 @@ def test_a_wrong_user_name_can_be_changed(box, browser, presents, ward, monkeypa
         ("boxes/fingerprint", "A", "-oProxyCommand=true", "is not a box's address"),
         ("boxes/fingerprint", "A", "../card", "is not a box's address"),
         ("boxes/fingerprint", "", "ward", "name needs 1 to 40"),
-        ("boxes/fingerprint", "Ward 3", "ward", "Another box is called"),
         ("boxes/fingerprint", "A", "ward", "broke off"),
         ("boxes", "A", "ward", "has not been looked for"),
     ],
@@ -81,6 +80,14 @@ def test_a_mistake_returns_to_the_address(browser, path, name, address, words):
     assert words in browser.post(path, name=name, address=address, fingerprint="never shown")
     assert (f'value="{address}"' in browser.last.text, browser.last.status_code) == (True, 400)
     assert read_boxes(browser.workspace.folder) == [listed]
+
+
+def test_a_box_cannot_take_anothers_name(browser):
+    was = browser.list_box("Ward 4").key
+    browser.list_box()
+    assert "Another box is called" in browser.post(
+        "boxes/fingerprint", name="Ward 3", address="ward", was=was
+    )
 
 
 def test_removing_asks_first_and_an_old_tab_removes_no_namesake(browser, tmp_path):

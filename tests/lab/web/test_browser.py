@@ -10,6 +10,7 @@ import subprocess
 import sys
 import time
 from contextlib import closing, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from urllib.parse import urlencode, urlsplit
 
@@ -24,7 +25,7 @@ from helpers.ssh_server import MMTBOX
 from mmtbox import read_exams
 from mmtlab.archive.box_list import NamedBox, change_boxes
 from mmtlab.archive.remote import Route
-from mmtlab.web.ssh_access import SshAccess
+from mmtlab.web.ssh_access import HostKey, SshAccess
 
 NAME = "Ward <b>3</b> & 'x'"
 LONGEST_MS = 90_000
@@ -160,7 +161,9 @@ def test_a_therapists_whole_day(tab, server, card, tmp_path):
         tab.reads("is ready")
 
         stranger = (server.folder / "stranger.pub").read_text()  # as if the box had a new card
-        (tmp_path / "home/.ssh/mmtlab_known_hosts").write_text(f"[127.0.0.1]:{server.port} {stranger}")
+        old_key = HostKey(stranger).fingerprint
+        (tmp_path / "home/.ssh/mmtlab_known_hosts").write_text(f"{old_key} {stranger}")
+        change_boxes(archive, lambda boxes: [replace(each, fingerprint=old_key) for each in boxes])
         tab.press(f"Fetch from {NAME}")
         tab.reads("is not the box that was added")
         tab.press("Check its identity")
@@ -289,10 +292,10 @@ def request(address, path, form=None, **headers):
 def test_a_kill_in_mid_fetch_loses_nothing(server, card, tmp_path):
     box = NamedBox("Ward", f"{getpass.getuser()}@127.0.0.1:{server.port}", data_dir=str(card))
     access, archive = SshAccess(Route("ssh -F none"), tmp_path / ".ssh"), tmp_path / "mmtbox-exams"
-    access.trust(access.host_key(box))
+    access.trust(key := access.host_key(box.address))
     (server.folder / "authorized_keys").write_text(access.public_key())
     archive.mkdir()
-    change_boxes(archive, lambda _: [box])
+    change_boxes(archive, lambda _: [replace(box, fingerprint=key.fingerprint)])
     for count in (2, 6):
         with opened(tmp_path) as (address, process):
             parts = urlsplit(address)
