@@ -33,7 +33,7 @@ rem A hospital's proxy signs with a certificate that only the system knows.
 set "UV_SYSTEM_CERTS=1"
 if not defined UV_TOOL_BIN_DIR set "UV_TOOL_BIN_DIR=%USERPROFILE%\.local\bin"
 set "PROBLEM=it is not installed; quit mmtbox if it is open, see the lines above, and run this again"
-call "%UV%" tool install --python %PYTHON% --force --reinstall-package mmtbox --compile-bytecode "%PACKAGE%"
+call "%UV%" tool install --python %PYTHON% --force --reinstall-package mmtbox "%PACKAGE%"
 if errorlevel 1 goto fail
 call "%UV%" tool update-shell
 set "PROBLEM=it is installed, but does not work yet; see the line above"

@@ -32,7 +32,7 @@ fi
 
 # A hospital's proxy signs with a certificate that only the system knows.
 export UV_SYSTEM_CERTS=1
-uv tool install --python $python --force --reinstall-package mmtbox --compile-bytecode "$package" ||
+uv tool install --python $python --force --reinstall-package mmtbox "$package" ||
     fail "it is not installed; see the lines above, and run this again"
 commands=$(uv tool dir --bin)
 case :$users_path: in

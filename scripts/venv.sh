@@ -15,7 +15,7 @@ use_venv() {
     export PATH="$folder/bin:$PATH" ORT_DISABLE_TELEMETRY=1
 }
 
-# Prints $PYTHON, or else the first Python that setup.cfg allows, or else one that uv brings.
+# Prints $PYTHON, or else the first Python that setup.cfg allows.
 suitable_python() {
     local each candidates=(python3 python3.13 python3.12 python3.11 python3.14)
     [[ -z ${PYTHON-} ]] || candidates=("$PYTHON")
@@ -24,9 +24,6 @@ suitable_python() {
             echo "$each" && return
         fi
     done
-    if [[ -z ${PYTHON-} ]] && command -v uv >/dev/null; then
-        uv python install --no-bin 3.13 >&2 && uv python find --system 3.13 && return
-    fi
-    echo "mmtbox needs Python 3.11 to 3.14; install one of those or uv, or name one with PYTHON=PATH" >&2
+    echo "mmtbox needs Python 3.11 to 3.14; install one of those, or name one with PYTHON=PATH" >&2
     return 1
 }

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Installs the last commit outside the checkout, from a wheel and from a git URL, with uv and with pip.
+# Installs this folder's files outside the checkout, from a wheel and from a git URL, with uv and with pip.
 # Each install must put its icon on a desktop, and grade a real recording as the checkout does.
 #
 #     tools/check_install.sh RECORDING [PYTHON ...]
@@ -22,7 +22,9 @@ python=$("${PYTHON:-python3}" -c 'import sys; print(sys.executable)')
 UV_CACHE_DIR=$(uv cache dir) UV_PYTHON_INSTALL_DIR=$(uv python dir) PIP_CACHE_DIR=${PIP_CACHE_DIR:-$HOME/.cache/pip}
 export UV_CACHE_DIR UV_PYTHON_INSTALL_DIR PIP_CACHE_DIR
 git init -q repository
-git -C repository pull -q "$project" HEAD
+git -C "$project" ls-files --cached --others --exclude-standard | tar -C "$project" -cT - | tar -xC repository
+git -C repository add --all
+git -C repository -c user.name=check -c user.email=check@localhost commit -qm "As it is now"
 uv build -q --wheel --python "$python" --out-dir . repository
 wheel=$(realpath ./*.whl) url=git+file://$scratch/repository
 

@@ -32,7 +32,7 @@ def sshd_in(folder, settings=""):
         (folder / "sshd_config").write_text(
             f"ListenAddress 127.0.0.1:{port}\nHostKey {folder}/host\n"
             f"AuthorizedKeysFile {folder}/user.pub {folder}/authorized_keys\n"
-            "PidFile none\nUsePAM no\nStrictModes no\nPasswordAuthentication no\n"
+            "PidFile none\nStrictModes no\nPasswordAuthentication no\n"
             "KbdInteractiveAuthentication no\n"
             f'SetEnv "PYTHONPATH={ROOT / "device"}"\n'  # so that the box is this checkout's
             f"{settings}\n"

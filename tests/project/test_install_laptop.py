@@ -62,10 +62,8 @@ def test_one_command_brings_uv_and_python_and_makes_the_icon(home, source, packa
     before = set((home / "my mmtbox").rglob("*"))
     assert run(home, "install_laptop.sh", *source).returncode == 0
     install, *others = (home / "calls").read_text().splitlines()
-    assert (install.startswith("uv tool install --python 3.13 "), install.endswith(f" {package}")) == (
-        True,
-        True,
-    )
+    assert install.startswith("uv tool install --python 3.13 ")
+    assert install.endswith(f" {package}")
     assert others[-3:] == ["uv tool update-shell", "mmtlab open --shortcut", "mmtbox model list"]
     assert set((home / "my mmtbox").rglob("*")) == before
 

@@ -31,9 +31,7 @@ class NamedBox:
     address: str  # user@host, and any :port
     box_id: str | None = None  # None until it has taken an exam
     data_dir: str | None = None
-    fingerprint: _Fingerprint | None = (
-        None  # It tells the boxes at one address apart, and makes no key trusted.
-    )
+    fingerprint: _Fingerprint | None = None  # It tells boxes apart, but makes no key trusted.
     other_addresses: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:

@@ -128,7 +128,8 @@ def serve(
         """Leaves no process and no backup behind. Version 0.2 kept its backups in the temporary folder."""
         for job in list(workspace.jobs.values()):
             job.stop()
-        for folder in (workspace.scratch, *Path(tempfile.gettempdir()).glob("mmtlab-????????/backup")):
+        old = Path(tempfile.gettempdir()).glob("mmtlab-????????/backup")
+        for folder in (workspace.scratch, *(each for each in old if not each.parent.is_symlink())):
             shutil.rmtree(folder, ignore_errors=True)
         return False  # so that Windows goes on to its next handler
 

@@ -74,10 +74,8 @@ def test_the_browsers_route_trusts_only_the_host_key_that_was_shown(server, card
     real, another = access.host_key(box.address), HostKey((server.folder / "stranger.pub").read_text())
     box = replace(box, fingerprint=real.fingerprint)
     access.trust(another)
-    for listed in (
-        box,
-        replace(box, fingerprint=another.fingerprint),
-    ):  # The list alone makes no key trusted.
+    # The list alone makes no key trusted.
+    for listed in (box, replace(box, fingerprint=another.fingerprint)):
         with (
             pytest.raises(TransferError, match="host key is unknown or has changed"),
             connect(box.host, access.route_to(listed)),

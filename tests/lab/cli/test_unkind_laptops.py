@@ -115,8 +115,9 @@ def test_the_registry_does_not_choose_a_files_type(tmp_path, monkeypatch, name, 
 
 def test_no_backup_outlasts_a_closed_terminal_or_the_start_after_a_kill(tmp_path):
     backups = [scratch_of(tmp_path / "exams") / "backup.zip", tmp_path / "mmtlab-abcd1234/backup/backup.zip"]
-    for path in backups:
+    for path in (*backups, own := tmp_path / "documents/backup/backup.zip"):
         path.parent.mkdir(parents=True), path.touch()
+    (tmp_path / "mmtlab-shortcut").symlink_to(tmp_path / "documents")
     command = [sys.executable, "-m", "mmtlab", "open", "--no-browser", "--archive", tmp_path / "exams"]
     with subprocess.Popen(
         command,
@@ -126,7 +127,7 @@ def test_no_backup_outlasts_a_closed_terminal_or_the_start_after_a_kill(tmp_path
     ) as process:
         try:
             assert process.stdout.readline().startswith(b"http://127.0.0.1")
-            assert [path.exists() for path in backups] == [False, False]
+            assert [path.exists() for path in (*backups, own)] == [False, False, True]
             backups[0].parent.mkdir(), backups[0].touch()
             for number in range(500):
                 backups[0].with_name(str(number)).touch()

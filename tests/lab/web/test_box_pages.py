@@ -40,7 +40,7 @@ def presents(monkeypatch):
 def test_a_box_is_added_once_and_a_changed_key_is_named(box, browser, presents):
     presents(KEY), box.take(7, "4"), browser.get("boxes/address")
     typed = {"name": "Ward 3", "address": "pi@ward", "data_dir": str(box)}
-    assert KEY.fingerprint in browser.press("Look for it", **typed)
+    assert "cJ6A yISH okEe HuTf" in browser.press("Look for it", **typed)  # as the box's screen groups it
     assert "Ward 3 is ready" in browser.press_twice("It is the same")
     assert [each.box_id for each in read_boxes(browser.workspace.folder)] == [box.id]
     assert "The starter model" in browser.reads("boxes")

@@ -153,7 +153,7 @@ def test_a_therapists_whole_day(tab, server, card, tmp_path):
         listed = subprocess.run(
             ["ssh-keygen", "-lf", server.folder / "host.pub"], capture_output=True, text=True
         )
-        tab.reads(listed.stdout.split()[1])
+        tab.reads(" ".join(re.findall("....", listed.stdout.split()[1].removeprefix("SHA256:"))[:4]))
         tab.press("It is the same")
         tab.reads("does not know this laptop yet")
         (server.folder / "authorized_keys").write_text(page.locator("textarea").input_value().split("'")[1])

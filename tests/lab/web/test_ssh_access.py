@@ -95,7 +95,8 @@ def test_boxes_at_one_address_are_fetched_in_turn_and_never_mixed_up(pages, ward
     for name, box in (("Ward 3", three), ("Ward 4", four)):
         hotspot.joined = box.port
         page = look(pages, name, hotspot.address)
-        assert (box.fingerprint in page, "Connect a laptop" in page, "changed" in page) == (True, True, False)
+        assert box.fingerprint.removeprefix("SHA256:") in page.replace(" ", "")
+        assert ("Connect a laptop" in page, "changed" in page) == (True, False)
         assert f"{name} is ready" in pages.press("It is the same")
 
     hotspot.joined, hotspot.calls = three.port, 0
@@ -137,7 +138,7 @@ def test_a_box_is_found_at_each_of_its_addresses_and_an_unknown_key_is_asked_abo
     by_name.joined = stranger.port
     assert "is not the box that was added" in pages.post("fetch")
     page = pages.press("Check its identity")
-    assert ("identity has changed" in page, stranger.fingerprint in page) == (True, True)
+    assert ("identity has changed" in page, stranger.fingerprint in pages.last.text) == (True, True)
     assert "Add it as another box" in page
     assert "is not the box that was added" in pages.post("fetch")  # Looking at it has trusted nothing.
     assert (listed(pages), (pages.workspace.folder / "boxes" / stranger.card.id).exists()) == (before, False)
