@@ -26,7 +26,7 @@ git -C "$project" ls-files --cached --others --exclude-standard | tar -C "$proje
 git -C repository add --all
 git -C repository -c user.name=check -c user.email=check@localhost commit -qm "As it is now"
 uv build -q --wheel --python "$python" --out-dir . repository
-wheel=$(realpath ./*.whl) url=git+file://$scratch/repository
+wheel=$(realpath ./*.whl) url=git+file://localhost$scratch/repository # An older pip wants a host.
 
 # Each of these installs SOURCE into the home folder, and prints where the commands are.
 with_uv() {
