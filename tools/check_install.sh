@@ -4,7 +4,8 @@
 #
 #     tools/check_install.sh RECORDING [PYTHON ...]
 #
-# Each PYTHON is one that is too old or too new, which pip must refuse in a line that names the right ones.
+# Each PYTHON is one that is too new, which pip must refuse in a line that names the right ones.
+# An old Python has an old pip, which complains of a library first.
 # It needs uv. Run it where `mmtbox` works.
 set -euo pipefail
 project=$(realpath "$(dirname "$0")/..")
