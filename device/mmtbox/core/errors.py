@@ -11,12 +11,15 @@ class Trouble(StrEnum):
     """The kind of an error. Its message is for a terminal, so the pages choose their own words by this."""
 
     OTHER = auto()
+    NO_LIBRARY = auto()
     # Reaching a box
     NO_SSH = auto()
     NO_SUCH_HOST = auto()
     UNREACHABLE = auto()
     HOST_KEY = auto()
+    OTHER_BOX = auto()
     LOGIN = auto()
+    SHUT_OUT = auto()
     SILENT = auto()
     BROKEN_OFF = auto()
     # The box itself

@@ -7,16 +7,19 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import pairwise
-from typing import Any, Protocol
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import TYPE_CHECKING, Any, Protocol
 
 from mmtbox.core.causes import Cause
 from mmtbox.core.stored import StoredName
 
-Floats = NDArray[np.floating[Any]]
-Mask = NDArray[np.bool_]
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+    Floats = NDArray[np.floating[Any]]
+    Mask = NDArray[np.bool_]
+else:  # Each command's --help needs the names below, and would wait longer for NumPy than for all the rest.
+    Floats = Mask = Any
 
 EMG, IMU, FOREARM_IMU, BEND = "emg", "imu", "imu-forearm", "bend"
 FORCE, TRUNK_IMU = "force", "imu-trunk"
@@ -47,7 +50,9 @@ class Stream:
     rate_hz: float
     steps: tuple[float, ...] | None = None
 
-    def from_counts(self, counts: NDArray[Any]) -> Floats:
+    def from_counts(self, counts: "NDArray[Any]") -> Floats:
+        import numpy as np
+
         return np.asarray(np.multiply(counts, self.steps or 1.0), np.float32)
 
 
@@ -109,6 +114,8 @@ class Block(Run):
     values: Floats
 
     def times_s(self) -> Floats:
+        import numpy as np
+
         return self.start_s + np.arange(len(self)) * self.period_s
 
     def without(self, channels: Collection[str]) -> "Block":

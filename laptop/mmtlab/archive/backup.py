@@ -17,7 +17,7 @@ from typing import IO
 import msgspec
 
 from mmtbox.core.errors import ConfigError, DataError, ExamError, Trouble
-from mmtbox.formats.durable import LOCK_FILE, PARTIAL, replacing, write_durably
+from mmtbox.formats.durable import LOCK_FILE, PARTIAL, patiently, replacing, write_durably
 from mmtbox.formats.text import is_system_file
 from mmtbox.link.transfer import sha256_of
 from mmtbox.record.listing import ExamName
@@ -98,7 +98,7 @@ def back_up(folder: Path, out: Path) -> tuple[Path, Tally]:
                 tally.errors.insert(0, DataError(problem))
                 numbered = (out.with_stem(f"{out.stem}-{number}") for number in count(2))
                 out = next(each for each in numbered if not each.exists())
-            draft.replace(out)
+            patiently(draft.replace, out)
         finally:
             draft.unlink(missing_ok=True)
     return out, tally

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import msgspec
 
-from mmtbox.formats.durable import sync_folder, write_durably
+from mmtbox.formats.durable import patiently, sync_folder, write_durably
 from mmtbox.record.listing import Listing
 from mmtbox.store.entry_files import UNDECODABLE, read_small
 from mmtbox.store.exam_folder import LOG_SUFFIX
@@ -79,12 +79,12 @@ def file_copy(draft: Path, target: Path, receipt: Receipt | None) -> None:
     target.parent.mkdir(parents=True, exist_ok=True)
     earlier = read_receipt(target)
     if earlier and (receipt is None or earlier.sha256 != receipt.sha256):
-        receipt_path(target).unlink()
+        patiently(receipt_path(target).unlink)
     if receipt:
         os.utime(draft, ns=(receipt.stamps[""][1],) * 2)
     for suffix in (LOG_SUFFIX, ""):
         with suppress(FileNotFoundError):
-            Path(f"{draft}{suffix}").replace(f"{target}{suffix}")
+            patiently(Path(f"{draft}{suffix}").replace, f"{target}{suffix}")
     sync_folder(target.parent)
     if receipt:
         write_receipt(target, receipt)

@@ -8,7 +8,6 @@ from pathlib import Path
 
 import msgspec
 
-from mmtbox.formats import units
 from mmtbox.formats.cells import unit_of
 from mmtbox.formats.text import add_encoding_argument
 from mmtlab.cli.common import command, flag, one_of, option, tell
@@ -22,9 +21,11 @@ def _positive(text: str) -> float:
     raise ArgumentTypeError(f"{text!r} is not a number above zero")
 
 
-def _unit_among(known: dict[str, float], or_number: bool = False) -> Callable[[str], str | float]:
+def _unit_among(table: str, or_number: bool = False) -> Callable[[str], str | float]:
     def parse(text: str) -> str | float:
-        if (unit := unit_of(text)) in known:
+        from mmtbox.formats import units
+
+        if (unit := unit_of(text)) in (known := getattr(units, table)):
             return unit
         if or_number and text.lstrip(".,")[:1].isdigit():
             return _positive(text)
@@ -52,12 +53,12 @@ def _unit_among(known: dict[str, float], or_number: bool = False) -> Callable[[s
         "--emg-unit",
         "UNIT",
         "where the file has none: V, mV, uV, or the mV in a count",
-        type=_unit_among(units.EMG_UNITS, or_number=True),
+        type=_unit_among("EMG_UNITS", or_number=True),
     ),
     option("--gain", "N", "an amplifier's, to divide the sEMG by", type=_positive, default=1.0),
-    option("--accel-unit", "UNIT", "g, mg or m/s2", type=_unit_among(units.ACCEL_UNITS)),
-    option("--gyro-unit", "UNIT", "deg/s or rad/s", type=_unit_among(units.GYRO_UNITS)),
-    option("--pad-unit", "UNIT", "N, kgf or lbf", type=_unit_among(units.FORCE_UNITS)),
+    option("--accel-unit", "UNIT", "g, mg or m/s2", type=_unit_among("ACCEL_UNITS")),
+    option("--gyro-unit", "UNIT", "deg/s or rad/s", type=_unit_among("GYRO_UNITS")),
+    option("--pad-unit", "UNIT", "N, kgf or lbf", type=_unit_among("FORCE_UNITS")),
     add_encoding_argument,
     flag("--force", "replace a recording that is there"),
 )

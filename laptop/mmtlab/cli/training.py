@@ -10,8 +10,7 @@ from mmtbox.core.errors import ConfigError
 from mmtbox.core.muscle_tests import TESTS
 from mmtbox.core.settings import DELTOID, FEATURE_SETS, FILTERS, ORIENTATIONS, Settings, SignalSettings
 from mmtbox.formats.text import add_encoding_argument
-from mmtbox.tasks.fma import FMA
-from mmtbox.tasks.fma.model import METHODS
+from mmtbox.tasks.fma import FMA, METHODS
 from mmtbox.tasks.fma.scale import ITEMS, QUESTIONS
 from mmtlab.cli.common import command, flag, group, one_of, option, tell
 from mmtlab.core.outputs import check_writable

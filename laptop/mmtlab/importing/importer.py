@@ -1,6 +1,5 @@
 """From files to a recording: reading them, choosing among their channels, and writing what replay reads."""
 
-import tempfile
 import zipfile
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,7 +10,7 @@ from mmtbox.core.progress import byte_bar, progress_bar
 from mmtbox.core.streams import EMG, FORCE, IMU
 from mmtbox.drivers.sensor_table import SENSORS
 from mmtbox.formats.cells import MAX_BYTES, Table
-from mmtbox.formats.durable import PARTIAL
+from mmtbox.formats.durable import patiently
 from mmtbox.formats.grid import Grid
 from mmtbox.formats.recording import (
     ANSWERS_FILE,
@@ -24,7 +23,7 @@ from mmtbox.formats.recording import (
 )
 from mmtbox.formats.runs import RATE_TOLERANCE
 from mmtbox.formats.text import OnBytes, encoding_of, is_system_file, opened, text_pieces
-from mmtlab.core.outputs import check_writable, writing_to
+from mmtlab.core.outputs import check_writable, draft_folder, writing_to
 from mmtlab.importing import TEXT_FORMATS, text_formats
 from mmtlab.importing.assembly import ImportOptions, assemble
 from mmtlab.importing.c3d_file import is_c3d, read_c3d
@@ -174,19 +173,18 @@ class Import:
             if not may_replace:
                 raise ConfigError(f"{there[0]}: is there already; choose another --out, or add --force")
         beside = check_writable(folder)
-        with writing_to(folder), tempfile.TemporaryDirectory(PARTIAL, ".", beside) as name:
-            draft = Path(name)
+        with writing_to(folder), draft_folder(beside) as draft:
             with progress_bar("Writing", recording.row_count) as bar:
                 write_recording(recording, draft, bar.update)
             try:
                 with byte_bar("Checking", draft.iterdir()) as bar:
                     open_recording(draft, bar.update)
             except DataError as error:
-                raise DataError(str(error).replace(name, f"{self._source}, as a recording")) from None
+                raise DataError(str(error).replace(str(draft), f"{self._source}, as a recording")) from None
             folder.mkdir(parents=True, exist_ok=True)
             for target in targets:
                 if (draft / target.name).exists():
-                    (draft / target.name).replace(target)
+                    patiently((draft / target.name).replace, target)
                 else:
                     target.unlink(missing_ok=True)
 

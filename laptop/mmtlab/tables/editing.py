@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from mmtbox.core.errors import DataError, NoSamplesError
-from mmtbox.formats.durable import PARTIAL, write_durably
+from mmtbox.formats.durable import PARTIAL, patiently, write_durably
 from mmtlab.tables.sheets import read_sheet
 
 _ROW = re.compile(rb'(<(?:\w+:)?row\b[^>]*\br="(\d+)"[^>]*(?<!/)>)(.*?)(</(?:\w+:)?row>)', re.DOTALL)
@@ -33,7 +33,7 @@ def remove_rows(path: Path, column: str, names: Collection[str]) -> None:
                 if list(_rows(draft, column).values()) == expected:
                     return write_durably(path, edited)
     finally:
-        draft.unlink(missing_ok=True)
+        patiently(draft.unlink, missing_ok=True)
     raise DataError(f"{path}, line {min(lines)}: this row cannot be removed here; delete it yourself")
 
 

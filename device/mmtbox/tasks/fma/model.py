@@ -17,12 +17,10 @@ from mmtbox.core.streams import ACCEL, BEND, FINGERS, Event, Floats
 from mmtbox.drivers.sensor_table import SENSORS, fitted
 from mmtbox.signals.filters import IirFilter, notch
 from mmtbox.signals.orientation import Fusion, roll_pitch_yaw_deg, up_in_sensor_axes
-from mmtbox.tasks.fma import FMA
+from mmtbox.tasks.fma import FMA, METHODS
 from mmtbox.tasks.fma.actions import Action, ActionCutter, unbiased_gyro_dps
 from mmtbox.tasks.fma.results import Item
 from mmtbox.tasks.fma.scale import QUESTIONS, STAGE_NAMES
-
-METHODS = ("default", "paper")
 
 # Each action is resampled to this many steps. Source: Zhou 2025.
 STEPS = 300

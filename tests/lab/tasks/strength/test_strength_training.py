@@ -206,4 +206,4 @@ def test_the_base_install_is_told_what_to_add(tmp_path):
     command = [sys.executable, "-c", script, "train", "--simulated", "2", "--out", tmp_path]
     done = subprocess.run(command, capture_output=True, text=True)
     assert (done.returncode, done.stderr.count("\n")) == (2, 1)
-    assert "install mmtbox[laptop]" in done.stderr
+    assert "install the laptop program" in done.stderr
