@@ -3,26 +3,40 @@
 import math
 import re
 import struct
-import unicodedata
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import islice, takewhile, zip_longest
+from pathlib import Path
 
 import msgspec
 import numpy as np
 
 from mmtbox.core.errors import DataError, NoSamplesError
 from mmtbox.core.streams import Floats
-from mmtbox.formats.cells import TIME, Row, Table, is_comment, name_and_unit, number_in, time_of_day_s
+from mmtbox.formats.cells import (
+    TIME,
+    Row,
+    Table,
+    filled_width,
+    has_number,
+    is_comment,
+    is_index,
+    is_unit,
+    name_and_unit,
+    number_in,
+    time_of_day_s,
+    unit_of,
+)
 from mmtbox.formats.lazy import Lazy, Spool
+from mmtbox.formats.text import OnBytes, text_pieces
 
 # A table's body begins at the first run of this many rows of data. Source: convention.
 MIN_ROWS = 4
 # A table with more columns than this is refused. Source: convention.
 MAX_COLUMNS = 1000
+# A sensor's file with more columns than this is refused. Source: convention.
+MAX_SENSOR_COLUMNS = 64
 
-DAY_S = 86_400
-
-_NEXT_SECTION = {"Trajectories", "Model Outputs", "Joints", "Segments"}  # of a Vicon export
 _WHOLE_OR_GROUPED = re.compile(r"-?(?:\d{1,3}|[1-9]\d?([.,])\d{3})")
 
 
@@ -35,79 +49,56 @@ def _is_data(cells: list[str]) -> bool:
     return is_number[0] or sum(is_number) > values.count(None) or None not in values
 
 
-def filled_width(cells: Sequence[str]) -> int:
-    return max((column for column, cell in enumerate(cells, 1) if cell.strip()), default=0)
-
-
 class Grid:
-    """A table of samples. `header` has the rows above the numbers, and `first_rows` the first below."""
+    """A table of samples. `header` has the rows above the numbers, and `columns` has NaN for any text."""
 
     def __init__(self, table: Table) -> None:
         self.path, self.table = table.path, table
-        self._skipped = int(_has_pandas_index(table.top))
-        top = [(line, cells[self._skipped :]) for line, cells in table.top]
-        top = [row for row in top if filled_width(row[1])]
-        if top and [cell.strip() for cell in top[0][1]] == [str(n) for n in range(max(2, len(top[0][1])))]:
-            del top[0]  # the column numbers that pandas writes when it has no names
-        self.first_rows = _body_of([row for row in top if not is_comment(row[1][0])])
-        above = [row for row in top if not self.first_rows or row[0] < self.first_rows[0][0]]
-        headings = [cells for _, cells in above[-2:] if not is_comment(cells[0])]
-        self.width = max(map(filled_width, headings + [cells for _, cells in self.first_rows]), default=0)
-        if self.width > MAX_COLUMNS:
-            raise DataError(f"{self.path}: has more than {MAX_COLUMNS} columns; export fewer channels")
-        self.header_lines = [line for line, _ in above]
-        self.header = [
-            [unicodedata.normalize("NFKC", cell).strip() for cell in cells] + [""] * (self.width - len(cells))
-            for _, cells in above
-        ]
-        self.notes: list[str] = []
-        self.first_text: dict[int, tuple[int, str]] = {}  # by column: the line and the cell
-        self.text_columns: list[str] = []  # the names of those that were left out for holding text
-        self.first_short: dict[int, int] = {}  # by its number of cells: the first line with too few
-        self.times_of_day: dict[int, float] = {}  # by column: the latest
-        self._has_ended = False
-
-    def read(self) -> None:
-        """Goes through the file, after the header has been judged."""
+        self.first_rows = _body_of([row for row in table.top if not is_comment(row[1][0])])
         if not self.first_rows:
             raise NoSamplesError(f"{self.path}: has no rows of numbers, so no samples; export it again")
+        above = [cells for line, cells in table.top if line < self.first_rows[0][0]]
+        headings = [cells for cells in above[-2:] if not is_comment(cells[0])]
+        self.width = max(map(filled_width, headings + [cells for _, cells in self.first_rows]))
+        if self.width > MAX_COLUMNS:
+            raise DataError(f"{self.path}: has more than {MAX_COLUMNS} columns; export fewer channels")
+        self.header = [[cell.strip() for cell in cells] + [""] * (self.width - len(cells)) for cells in above]
+        self.first_text: dict[int, tuple[int, str]] = {}  # by column: the line and the cell
+        self.times_of_day: set[int] = set()  # the columns that hold them
         self._refuse_grouped_digits()
-        self._lengths, self._spool = np.zeros(self.width, int), Spool(self.width + 1)
-        for first_line, text in self.table.batches(self.first_rows[0][0]):
-            self._keep(self._parse(first_line, text))
-            if self._has_ended:
-                break
+        spool = Spool(self.width + 1)
+        for first_line, text in table.batches(self.first_rows[0][0]):
+            values = _plain_numbers(text.removesuffix("\n"), table.delimiter, self.width)
+            if values is None:
+                spool.append(self._parse_slowly(first_line, text))
+            else:
+                spool.append(np.vstack([values.T, np.arange(len(values)) + first_line]).T)
+        *self.columns, self.lines = map(spool.column, range(self.width + 1))
 
-    @property
-    def lines(self) -> Lazy:
-        """Each row's line in the file."""
-        return self._spool.column(self.width)
-
-    def has_numbers(self, column: int) -> bool:
-        return column < self.width and bool(self._lengths[column])
-
-    def column(self, column: int, name: str = "", is_whole: bool = False) -> Lazy:
-        """Gives a column up to its last number, since those at lower rates end sooner; or else whole."""
-        if column in self.first_text:
-            line, cell = self.first_text[column]
-            raise DataError(
-                f"{self.path}, line {line}: {cell[:30]!r}{name and ' in column '}{name} is not a number; "
-                "correct it, or delete the row"
-            )
-        if not (is_whole or self.has_numbers(column)):
-            raise DataError(f"{self.path}: column {column + 1} has no samples; export the recording again")
-        values = self.column_of_numbers(column)
-        return values if is_whole else values.part(0, int(self._lengths[column]))
-
-    def column_of_numbers(self, column: int) -> Lazy:
-        """Gives a whole column, with NaN for any text."""
-        return self._spool.column(column)
-
-    def refuse_numbers_beyond(self, headings: Sequence[str]) -> None:
-        width = filled_width(headings)
+    def headings(self) -> list[tuple[str, str]]:
+        """Gives each column's name and unit: from the last row of names, and a row of units below it."""
+        rows = [row for row in self.header if _may_name_columns(row, self.width)]
+        rows = [row[: self.width] for row in rows if not is_comment(row[0])] or rows or [[""] * self.width]
+        names, units = rows[-1], list(map(unit_of, rows[-1]))
+        if len(rows) > 1 and has_number(names):  # the first samples, which must not pass for names
+            line = self.table.top[len(self.header) - 1][0]
+            raise DataError(f"{self.path}, line {line}: has both numbers and text; correct it, or delete it")
+        if len(rows) > 1 and sum(map(is_unit, units)) > sum(map(bool, units)) / 2:
+            # Shimmer has rows between the two that say the same for every column.
+            names = max(rows[-2:-5:-1], key=lambda row: len(set(row)) > len(set(units)) / 2 + 0.5)
+        else:
+            units = [""] * len(names)
         for line, cells in self.first_rows:
-            if has_number(cells[width:]):
-                raise self.table.too_wide(line, filled_width(cells), width)
+            if any(names) and has_number(cells[filled_width(names) :]):
+                raise self.table.too_wide(line, filled_width(cells), filled_width(names))
+        headings = zip(map(name_and_unit, names), units, strict=True)
+        return [(name, below if is_unit(below) else unit) for (name, unit), below in headings]
+
+    def text_in(self, column: int, name: str) -> str:
+        """Words the refusal of a column that has text in it. Empty if it has none."""
+        line, cell = self.first_text.get(column, (0, ""))
+        problem = f"{cell[:30]!r} in column {name} is not a number; correct it, or delete the row"
+        return f"{self.path}, line {line}: {problem}" if line else ""
 
     def _refuse_grouped_digits(self) -> None:
         """Refuses marks of thousands: beside 998, 1,002 is a thousand that would be read as one."""
@@ -122,42 +113,13 @@ class Grid:
                     "save the numbers with no grouping"
                 )
 
-    def _is_cut(self, first_line: int, lines: list[str]) -> bool:
-        """Whether a final row with no line ending has lost cells, or stops inside a number."""
-        expected, cells = (self.table.split(first_line, line) or [""] for line in lines[-2:])
-        stops_early = expected[-1].strip()[-1:].isdigit() and not cells[-1].strip()[-1:].isdigit()
-        return has_number(expected[len(cells) :]) or stops_early
-
-    def _parse(self, first_line: int, text: str) -> Floats:
-        whole, _, last = text.rpartition("\n")
-        if last and whole and self._is_cut(first_line, [whole.rpartition("\n")[2], last]):
-            line = first_line + text.count("\n")
-            self.notes.append(
-                f"{self.path}, line {line}: the file is cut short in this row, which is left out"
-            )
-        elif last:
-            whole = text
-        values = _plain_numbers(whole, self.table.delimiter, self._skipped + self.width)
-        if values is None:
-            return self._parse_slowly(first_line, whole)
-        return np.vstack([values.T[self._skipped :], np.arange(len(values)) + first_line]).T
-
     def _parse_slowly(self, first_line: int, text: str) -> Floats:
-        numbers, rows = [], []
-        for line, cells in self.table.rows([(first_line, text)]):
-            del cells[: self._skipped]
-            if not "".join(cells).strip() or is_comment(cells[0]):
-                continue
-            if cells[0] in _NEXT_SECTION:
-                self.notes.append(f"{self.path}, line {line}: {cells[0]} and all after it are left out")
-                self._has_ended = True
-                break
-            if len(cells) < self.width:
-                self.first_short.setdefault(len(cells), line)
-            elif has_number(cells[self.width :]):
+        """Gives a batch's rows, each followed by its line's number."""
+        found = [row for row in self.table.rows([(first_line, text)]) if not is_comment(row[1][0])]
+        numbers, rows = [line for line, _ in found], [cells for _, cells in found]
+        for line, cells in found:
+            if len(cells) > self.width and has_number(cells[self.width :]):
                 raise self.table.too_wide(line, filled_width(cells), self.width)
-            numbers.append(line)
-            rows.append(cells)
         values = np.full((len(rows), self.width), np.nan)
         for column, texts in enumerate(islice(zip_longest(*rows, fillvalue=""), self.width)):
             values[:, column] = self._numbers(column, texts, numbers)
@@ -174,21 +136,16 @@ class Grid:
         if None in values:
             row = values.index(None)
             self.first_text.setdefault(column, (lines[row], cells[row].strip()))
-        numbers = np.array(values, float)
-        if is_clock and (is_known := np.isfinite(numbers)).any():
-            earlier_s = self.times_of_day.get(column, numbers[is_known][0])
-            numbers[is_known] = np.unwrap([earlier_s, *numbers[is_known]], period=DAY_S)[1:]  # past midnight
-            self.times_of_day[column] = numbers[is_known][-1]
-        return numbers
+        if is_clock:
+            self.times_of_day.add(column)
+        return np.array(values, float)
 
-    def _keep(self, rows: Floats) -> None:
-        self._spool.append(rows)
-        if np.isfinite(rows[-1:]).all() and len(rows):
-            self._lengths[:] = self._spool.length
-        elif len(rows):
-            is_number = np.isfinite(rows[::-1, :-1])
-            lengths = self._spool.length - is_number.argmax(axis=0)
-            self._lengths = np.where(is_number.any(axis=0), lengths, self._lengths)
+
+def _may_name_columns(row: list[str], width: int) -> bool:
+    """Whether a row is neither a title, with one cell, nor a fact, with a colon or an equals sign."""
+    is_fact = re.search(r"[:=]$" if filled_width(row) >= width > 1 else r"=|^\W*\w+( \S+){0,2}:", row[0])
+    is_title = filled_width(row) == 1 < width
+    return not (is_fact or is_title or (is_comment(row[0]) and (width == 1 or filled_width(row) != width)))
 
 
 def _plain_numbers(text: str, delimiter: str, width: int) -> Floats | None:
@@ -211,13 +168,12 @@ def _plain_numbers(text: str, delimiter: str, width: int) -> Floats | None:
     return np.frombuffer(struct.Struct(f"{len(numbers)}d").pack(*numbers)).reshape(-1, width)
 
 
-def has_number(cells: Sequence[str]) -> bool:
-    return any(value is not None and not math.isnan(value) for value in map(number_in, cells))
-
-
 def _body_of(rows: list[Row]) -> list[Row]:
     """Drops the rows above the numbers. A title may hold numbers, but then it is short or names follow."""
     kinds = [_is_data(cells) for _, cells in rows]
+    if rows and (numbers := [cell.strip() for cell in rows[0][1] if has_number([cell])])[1:]:
+        # Headings that only number the columns are no sample.
+        kinds[0] &= not any(numbers == [str(n + start) for n in range(len(numbers))] for start in (0, 1))
     for first in range(len(rows)):
         widths = [filled_width(cells) for _, cells in rows[first : first + MIN_ROWS]]
         is_title = first == 0 and widths[0] == 1 < min(widths[1:], default=0)
@@ -226,6 +182,38 @@ def _body_of(rows: list[Row]) -> list[Row]:
     return []
 
 
-def _has_pandas_index(top: list[Row]) -> bool:
-    firsts = [cells[0].strip() for _, cells in top[:12]]
-    return len(firsts) > 2 and firsts == ["", *map(str, range(len(firsts) - 1))]
+@dataclass(frozen=True, eq=False)
+class Signals:
+    """One sensor's columns by lower-case name, the time column as `TIME`. A missing value is NaN."""
+
+    path: Path
+    columns: dict[str, Lazy]
+    units: dict[str, str]  # empty where none is stated
+    notes: list[str]
+    lines: Lazy | None = None  # each row's, if it has one
+
+    def place(self, row: int) -> str:
+        place = f"line {self.lines.at(row):.0f}" if self.lines else f"sample {row + 1}"
+        return f"{self.path}, {place}"
+
+
+def read_signals(path: Path, encoding: str | None, on_bytes: OnBytes) -> Signals:
+    """Reads one sensor's file in a recording: a column of times, and a named column for each channel."""
+    grid = Grid(Table(path, text_pieces(path, encoding, on_bytes)))
+    signals, headings = Signals(path, {}, {}, [], grid.lines), grid.headings()
+    if TIME not in dict(headings) or len(headings) < 2:
+        raise DataError(f"{path}: no header row with time_s and a signal; add one that names each column")
+    if len(headings) > MAX_SENSOR_COLUMNS:
+        raise DataError(f"{path}: has more than {MAX_SENSOR_COLUMNS} columns; keep only the signals")
+    for column, ((name, unit), values) in enumerate(zip(headings, grid.columns, strict=False)):
+        _, text = grid.first_text.get(column, (0, "0"))
+        is_remark = number_in(text.strip("()")) is None and not len(values.sample())  # (1) is a minus one
+        if name in signals.columns:
+            raise DataError(f"{path}: two columns are named '{name}'; rename one")
+        if name != TIME and (column in grid.times_of_day or is_remark):
+            signals.notes.append(f"{path}: column {name} holds text, and is left out")
+        elif not is_index(column, name):
+            if problem := grid.text_in(column, name):
+                raise DataError(problem)
+            signals.columns[name], signals.units[name] = values, "s" if column in grid.times_of_day else unit
+    return signals

@@ -1,12 +1,13 @@
 """Recordings: folders of CSV files, for exchange and replay."""
 
+import codecs
 import csv
-import io
 import json
 import math
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
@@ -31,21 +32,12 @@ from mmtbox.core.streams import (
     interleave,
 )
 from mmtbox.drivers.sensor_table import SENSORS
-from mmtbox.formats.cells import (
-    TIME,
-    Table,
-    as_text,
-    is_comment,
-    name_and_unit,
-    number_in,
-    read_table,
-    unit_of,
-)
+from mmtbox.formats.cells import TIME, Table, as_text, is_comment, name_and_unit, number_in, unit_of
 from mmtbox.formats.durable import replacing, write_durably
-from mmtbox.formats.lazy import PIECE_ROWS, Spool, end_to_end, peaks_of
+from mmtbox.formats.grid import Signals, read_signals
+from mmtbox.formats.lazy import PIECE_ROWS, Spool, end_to_end
 from mmtbox.formats.runs import STEADY_WITHIN_S, runs_of
-from mmtbox.formats.sensor_csv import Signals, read_signals
-from mmtbox.formats.text import OnBytes, is_system_file
+from mmtbox.formats.text import OnBytes, is_system_file, text_pieces
 from mmtbox.formats.units import TIME_UNITS, factors_of
 
 STEPS_FILE, ANSWERS_FILE, UNITS_FILE = "steps.csv", "answers.csv", "units.json"
@@ -57,7 +49,7 @@ MAX_ROWS = 10_000
 def read_steps(path: Path, span_s: tuple[float, float], encoding: str | None = None) -> tuple[Mark, ...]:
     """Reads the steps, each of which lasts until the next. `span_s` is the recording's."""
     steps: list[Mark] = []
-    for place, time_s, (step,) in _rows(read_table(path, encoding), ("step",)):
+    for place, time_s, (step,) in _rows(path, encoding, ("step",)):
         if step not in STEPS:
             raise DataError(f"{place}: {step[:30]!r} is not a step; {suggest(step, STEPS)}")
         if not span_s[0] - 0.05 <= time_s <= span_s[1] + 0.05:
@@ -68,9 +60,7 @@ def read_steps(path: Path, span_s: tuple[float, float], encoding: str | None = N
         if steps and steps[-1] == Mark(time_s, step):
             continue
         if steps and time_s <= steps[-1].start_s:
-            raise DataError(
-                f"{place}: {time_s:g} s is not after {steps[-1].start_s:g} s; sort the rows by time"
-            )
+            raise DataError(f"{place}: {time_s:g} s is not after {steps[-1].start_s:g} s; sort the rows")
         steps.append(Mark(time_s, step))
     if not steps:
         raise DataError(f"{path}: has a header and no steps; add them, or delete the file")
@@ -80,23 +70,25 @@ def read_steps(path: Path, span_s: tuple[float, float], encoding: str | None = N
 def read_answers(path: Path, encoding: str | None = None) -> tuple[Answer, ...]:
     """Reads the answers, in order of time. Of two answers at one time, the lower row counts."""
     answers = []
-    for place, time_s, typed in _rows(read_table(path, encoding), ("question", "answer")):
+    for place, time_s, typed in _rows(path, encoding, ("question", "answer")):
         question, answer = (re.sub(r"[\s-]+", "_", each) for each in typed)
         if question not in ANSWERS:
             raise DataError(f"{place}: {typed[0][:30]!r} is not a question; {suggest(question, ANSWERS)}")
         if answer not in ANSWERS[question]:
             hint = suggest(answer, ANSWERS[question])
             raise DataError(f"{place}: {typed[1][:30]!r} is no answer to {question}; {hint}")
-        if not math.isfinite(time_s):
-            raise DataError(f"{place}: {time_s:g} is not a time; give it in seconds")
         answers.append(Answer(time_s, question, value=answer, place=place))
     return tuple(sorted(answers, key=lambda each: each.start_s))
 
 
-def _rows(table: Table, columns: tuple[str, ...]) -> Iterator[tuple[str, float, list[str]]]:
+def _rows(path: Path, encoding: str | None, columns: Sequence[str]) -> Iterator[tuple[str, float, list[str]]]:
     """Gives each row's place, its time in seconds, and its words in these columns."""
-    path = table.path
-    header_line, headings = _header(table, columns)
+    table = Table(path, text_pieces(path, encoding))
+    top = ((line, [name_and_unit(cell) for cell in cells]) for line, cells in table.top)
+    header_line, headings = next((row for row in top if dict(row[1]).keys() >= {TIME, *columns}), (0, []))
+    if not headings:
+        missing, wanted = " or ".join(columns), ",".join(columns)
+        raise DataError(f"{path}: has no column {missing}, or no time; its header must be time_s,{wanted}")
     names = [name for name, _ in headings]
     rows = (row for row in table.rows() if row[0] > header_line and not is_comment(row[1][0]))
     if len(body := list(islice(rows, MAX_ROWS + 1))) > MAX_ROWS:
@@ -112,20 +104,9 @@ def _rows(table: Table, columns: tuple[str, ...]) -> Iterator[tuple[str, float, 
             continue
         if unit not in TIME_UNITS:
             raise DataError(f"{path}: its times have the unit '{unit}'; use {', '.join(TIME_UNITS)}")
-        if (number := number_in(time)) is None or not time:
+        if (number := number_in(time)) is None or not math.isfinite(number):
             raise DataError(f"{path}, line {line}: {time[:30]!r} is not a time; give it in seconds")
         yield f"{path}, line {line}", number * TIME_UNITS[unit], words
-
-
-def _header(table: Table, columns: tuple[str, ...]) -> tuple[int, list[tuple[str, str]]]:
-    for line, cells in table.top:
-        headings = [name_and_unit(cell) for cell in cells]
-        if dict(headings).keys() >= {TIME, *columns}:
-            return line, headings
-    wanted = ",".join(columns)
-    raise DataError(
-        f"{table.path}: has no column {' or '.join(columns)}, or no time; its header must be time_s,{wanted}"
-    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -228,13 +209,6 @@ def open_recording(
     if unread := [path.name for name, path in files.items() if name.endswith(".csv")]:
         notes.append(f"{folder}: left out {', '.join(unread)}; the sensors are {', '.join(SENSORS)}")
     recording = Samples(streams, (*notes, *compare_spans(folder, streams)))
-    return with_steps_and_answers(recording, steps_path, answers_path, encoding)
-
-
-def with_steps_and_answers(
-    recording: Samples, steps_path: Path | None, answers_path: Path | None, encoding: str | None
-) -> Samples:
-    """Adds the steps and the answers that these files hold."""
     steps = read_steps(steps_path, recording.span_s, encoding) if steps_path else ()
     answers = read_answers(answers_path, encoding) if answers_path else ()
     return replace(recording, steps=steps, answers=answers)
@@ -270,7 +244,8 @@ def write_recording(
         stated[f"{name}.csv"] = {"time_s": "s"} | dict(zip(stream.channels, stream.units, strict=True))
         row = ",".join(["%.6f"] * (1 + len(stream.channels))) + "\n"
         with replacing(folder / f"{name}.csv") as file:
-            file.write(_line(["time_s", *_headings(runs)]))
+            headings = csv.writer(codecs.getwriter("utf-8")(file), lineterminator="\n")
+            headings.writerow(map(as_text, ["time_s", *_headings(runs)]))
             for block in blocks_of(runs, runs[0].period_s * PIECE_ROWS / len(stream.channels)):
                 if isinstance(block, Block):
                     numbers = np.column_stack([block.times_s(), block.values]).ravel().tolist()
@@ -279,29 +254,15 @@ def write_recording(
     write_durably(folder / UNITS_FILE, f"{json.dumps(stated)}\n".encode())
 
 
-def _line(cells: Iterable[str]) -> bytes:
-    line = io.StringIO()
-    csv.writer(line, lineterminator="\n").writerow(map(as_text, cells))
-    return line.getvalue().encode()
-
-
 def _headings(runs: Sequence[Run]) -> Sequence[str]:
     """Names the columns: bare, as programs expect, but with units wherever a reader could guess others."""
-    stream = runs[0].stream
-    ends_in_unit = any(name_and_unit(name)[1] for name in stream.channels)
-    if stream.name == FORCE or (not ends_in_unit and _reads_as_it_is(runs)):
-        return stream.channels
-    return [f"{name} ({unit})" for name, unit in zip(stream.channels, stream.units, strict=True)]
-
-
-def _reads_as_it_is(runs: Sequence[Run]) -> bool:
-    stream, values = runs[0].stream, end_to_end([run.values for run in runs])
+    stream, sample = runs[0].stream, end_to_end([run.values for run in runs]).sample()
     unstated = Signals(Path(), {}, dict.fromkeys(stream.channels, ""), [])
-    try:
-        factors_of(stream, unstated, values, peaks_of(values))
-    except DataError:
-        return False
-    return not unstated.notes
+    with suppress(DataError):
+        factors_of(stream, unstated, sample)
+        if stream.name == FORCE or not (unstated.notes or any(name_and_unit(n)[1] for n in stream.channels)):
+            return stream.channels
+    return [f"{name} ({unit})" for name, unit in zip(stream.channels, stream.units, strict=True)]
 
 
 class _Joiner:

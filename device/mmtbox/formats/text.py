@@ -17,6 +17,8 @@ log = logging.getLogger(__name__)
 PIECE_BYTES = 1 << 18
 # A file's encoding is told from this much of its start. Source: convention.
 SAMPLED_BYTES = 200_000
+# A table's file larger than this is refused. Source: convention.
+MAX_BYTES = 50 * 10**9
 # A file with a line of more characters than this is refused. Source: convention.
 MAX_LINE_LENGTH = 250_000
 
@@ -71,7 +73,7 @@ def read_text(path: Path, max_bytes: int, error: type[MmtError]) -> str:
 
 
 def text_pieces(
-    path: Path, max_bytes: int, encoding: str | None = None, on_bytes: OnBytes = lambda count: None
+    path: Path, encoding: str | None, on_bytes: OnBytes = lambda count: None, max_bytes: int = MAX_BYTES
 ) -> Iterator[str]:
     """Reads someone else's file in pieces of whole lines. Each line but the last ends in "\\n"."""
     with opened(path, max_bytes, DataError) as file:

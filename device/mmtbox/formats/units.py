@@ -1,240 +1,204 @@
 """Bringing each column into mV, g, °/s or N: by its stated unit, or by physics where that leaves no doubt."""
 
 import math
-import re
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
 
 import numpy as np
 import scipy
 
 from mmtbox.core.errors import DataError
-from mmtbox.core.streams import (
-    ACCEL,
-    EMG,
-    FORCE_CHANNELS,
-    GRAVITY_M_S2,
-    GYRO,
-    IMU_CHANNELS,
-    IMU_UNITS,
-    Floats,
-    Stream,
-)
-from mmtbox.formats.cells import TIME, unit_of
-from mmtbox.formats.lazy import Lazy
-from mmtbox.formats.sensor_csv import Signals
+from mmtbox.core.streams import ACCEL, EMG, GRAVITY_M_S2, GYRO, IMU_UNITS, Floats, Stream
+from mmtbox.formats.cells import unit_of
+from mmtbox.formats.grid import Signals
 from mmtbox.signals.quality import dead_samples
-
-DEG_PER_RAD = math.degrees(1)
 
 TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
 EMG_UNITS = {"mv": 1.0, "v": 1e3, "uv": 1e-3, "nv": 1e-6}
 ACCEL_UNITS = {"g": 1.0, "mg": 1e-3, "m/s2": 1 / GRAVITY_M_S2, "mm/s2": 1e-3 / GRAVITY_M_S2}
-GYRO_UNITS = {"deg/s": 1.0, "mdeg/s": 1e-3, "rad/s": DEG_PER_RAD}
+GYRO_UNITS = {"deg/s": 1.0, "mdeg/s": 1e-3, "rad/s": math.degrees(1)}
 FORCE_UNITS = {"n": 1.0, "newton": 1.0, "newtons": 1.0, "dan": 10.0, "kn": 1e3}
 FORCE_UNITS |= dict.fromkeys(("kgf", "kg", "kp"), GRAVITY_M_S2)
 FORCE_UNITS |= dict.fromkeys(("lbf", "lb", "lbs"), 4.448222)
-KNOWN_UNITS = TIME_UNITS | EMG_UNITS | ACCEL_UNITS | GYRO_UNITS | FORCE_UNITS
-_OTHER_UNIT = re.compile(
-    r".*/.*|deg\w?|rad|%|[mc]?m|n\.?m+|[un]?t|gauss|k?hz|[hk]?pa|k?ohm|no_units|local\w*"
-)
-_CONVERTIBLE_TO = {"N": FORCE_UNITS, "mV": EMG_UNITS, "g": ACCEL_UNITS, "deg/s": GYRO_UNITS}
+UNITS = {"mV": EMG_UNITS, "g": ACCEL_UNITS, "deg/s": GYRO_UNITS, "N": FORCE_UNITS}  # by the box's own
+UNKNOWN = "UNIT"
+NOT_FOLLOWING = "the gyro's columns do not follow the tilt, so they may be no gyro"
+# Physics can confirm the first two of each. The others are only offered: the counts of common chips.
+_ACCEL_GUESSES = ("g", "m/s2", "mg", "1/256", "1/2048", "1/4096", "1/8192", "1/16384")
+_GYRO_GUESSES = ("deg/s", "rad/s", "mdeg/s", "1/16.4", "1/32.8", "1/65.5", "1/131")
 
 # No sEMG is larger than this. Larger values with no unit are read as µV, or refused if they look like counts.
 # Source: convention.
 LARGEST_EMG_MV = 100.0
 # sEMG with no unit is read as µV when its SD exceeds this. Source: convention.
 LOUDEST_RMS_MV = 10.0
-# A motion value above this, in g or °/s, is refused as raw counts. Source: convention.
-LARGEST_IMU_VALUE = 1e4
+# A gyro value above this is taken for raw counts. Source: convention.
+LARGEST_GYRO_DPS = 1e4
 # The quiet level of sEMG lies between these, which helps to infer a missing unit. No amplifier is quieter
 # than the first, and no muscle stays louder than the second. Source: convention.
 QUIET_MV = (5e-4, 1.5)
-# The quietest rest in public recordings has this RMS. Source: convention.
-QUIETEST_REST_MV = 1e-3
 # The quiet level is the 10th percentile of the SD in stretches of this many samples. Source: convention.
 QUIET_SAMPLES = 100
 # Gravity is what remains of the acceleration after averaging over this long. Source: convention.
 GRAVITY_MEAN_S = 1.0
-# In a known unit, gravity must read between these, in g. The grader judges the rest. Source: convention.
-POSSIBLE_GRAVITY_G = (0.4, 3.0)
-# To tell another instrument's unit, it must read between these. Source: convention.
-TELLING_GRAVITY_G = (0.75, 1.25)
-# A gyro value above this is not in rad/s, since that would be over 2000 °/s. Source: MPU6050 datasheet.
-LARGEST_RAD_S = 35.0
+# Acceleration holds gravity if this share of it remains then. Source: convention.
+MIN_LASTING_SHARE = 0.4
+# A unit is beyond doubt if gravity, or the tilt, agrees with it within this factor. Source: convention.
+SURE_RATIO = 1.4
+# Within this one it is likely, and the grader judges the rest. Source: convention.
+LIKELY_RATIO = 3.0
+# A sensor tilts clearly if its acceleration has this SD. Source: convention.
+CLEAR_TILT_G = 0.15
+# Gyro and tilt are compared after averaging over this long. Source: convention.
+TILT_MEAN_S = 0.3
+# The tilt tells the gyro's unit when the two correlate by more than this. Source: convention.
+MIN_TILT_CORRELATION = 0.5
+
+Ask = Callable[["Guess"], None]
 
 
-def is_unit(unit: str) -> bool:
-    return unit in KNOWN_UNITS or bool(_OTHER_UNIT.fullmatch(unit))
+@dataclass(frozen=True)
+class Guess:
+    """A unit for some columns that state none, and the reason. One that is not even likely is a question."""
+
+    names: tuple[str, ...]
+    unit: str
+    reason: str
+    is_sure: bool = False
+    is_likely: bool = True
 
 
-def stated_factor(table: Signals, name: str, known: dict[str, float]) -> float | None:
-    if (unit := table.units[name]) and unit not in known:
-        raise DataError(f"{table.path_of(name)}: column {name} has the unit '{unit}'; use {', '.join(known)}")
-    return known.get(unit)
+def factor_of(unit: str, known: dict[str, float], what: str = "") -> float:
+    """Gives the size of a unit among `known`, or of a count such as "0.00488" or "1/131"."""
+    above, _, below = unit.replace(",", ".").partition("/")
+    with suppress(ValueError, ArithmeticError):
+        if 0 < (factor := known.get(unit_of(unit)) or float(above) / float(below or 1)) < math.inf:
+            return factor
+    raise DataError(f"{what} has the unit '{unit}'; use {', '.join(known)}")
 
 
-def with_force_named(table: Signals) -> Signals:
-    """Names as the pad's the one column with a unit of force, as in "force_n" or "Weight (kg)"."""
-    units = {name: unit or re.split("[ _]", name)[-1] for name, unit in table.units.items() if name != TIME}
-    forces = [
-        name for name, unit in units.items() if unit in FORCE_UNITS and (name != "n" or len(units) == 1)
-    ]
-    forces = [name for name in forces if name.startswith("force")] or forces
-    if len(forces) != 1:
-        problem = (
-            f"has several forces ({', '.join(forces)})" if forces else "has no column with a unit of force"
-        )
-        raise DataError(f"{table.path}: {problem}; head one column force_n, force_kgf or force_lbf")
-    (name,), (channel,) = forces, FORCE_CHANNELS
-    columns = {TIME: table.columns[TIME], channel: table.columns[name]}
-    return replace(table, columns=columns, units={TIME: table.units[TIME], channel: units[name]})
+def factors_of(stream: Stream, table: Signals, sample: Floats, ask: Ask | None = None) -> Floats:
+    """Works out what each column is to be multiplied by. With nobody to `ask`, a likely unit is taken."""
+    own = dict(zip(stream.channels, stream.units, strict=True))
+    units = {name: table.units[name] for name in own}
 
+    def factors() -> Floats:
+        return np.array([factor_of(units[n] or "1", UNITS[own[n]], f"{table.path}: column {n}") for n in own])
 
-def factors_of(stream: Stream, table: Signals, values: Lazy, peaks: Floats) -> Floats:
-    """Works out what each of this stream's columns is to be multiplied by."""
-    stated = [
-        stated_factor(table, channel, _CONVERTIBLE_TO.get(unit, {unit_of(unit): 1.0}))
-        for channel, unit in zip(stream.channels, stream.units, strict=True)
-    ]
-    if stream.name == EMG:
-        return _emg_factors(table, dict(zip(stream.channels, stated, strict=True)), values, peaks)
-    factors = np.array([factor or 1.0 for factor in stated])
+    guesses = _emg_guesses(units, sample) if stream.name == EMG else []
     if stream.units == IMU_UNITS:
-        return _imu_factors(table, factors, values.sample(), peaks, stream.rate_hz)
-    return factors
-
-
-def _emg_factors(table: Signals, stated: dict[str, float | None], values: Lazy, peaks: Floats) -> Floats:
-    peak_of = dict(zip(stated, peaks.tolist(), strict=True))
-    sample = values.sample()
-    guessed = {
-        name: _guess_emg_unit(table, name, column, peak_of[name])
-        for name, column in zip(stated, sample.T, strict=True)
-        if not stated[name]
-    }
-    # A dead channel beside live ones is as small as volts, and a thousand times it would pass for a muscle.
-    if doubtful := [name for name, unit in guessed.items() if unit == "v" and "mv" in guessed.values()]:
-        table.notes.append(f"{table.path}: {', '.join(doubtful)} is dead, or else needs (V) after its name")
-        guessed |= dict.fromkeys(doubtful, "mv")
-    for unit, words in (("uv", "too large for mV; read as µV"), ("v", "too small for mV; read as volts")):
-        if names := [name for name in guessed if guessed[name] == unit]:
-            table.notes.append(f"{table.path}: {', '.join(names)}: {words}")
-    factors = np.array([stated[name] or EMG_UNITS[guessed.get(name) or "mv"] for name in stated])
-    if (peak_mv := (peaks * factors).max()) > 1e7:
-        raise DataError(
-            f"{table.path}: reaches {peak_mv:.3g}, which no sEMG does; check the decimal separator"
-        )
-    swings_mv = np.ptp(sample, axis=0) * factors / 2
-    if swings_mv.max() > LARGEST_EMG_MV:
+        if not len(live := sample[~dead_samples(sample * factors())]):
+            return np.zeros(len(own))  # the grader names this fault
+        guesses = _motion_guesses(table, stream, live * factors())
+    for guess in guesses:
+        if ask and not guess.is_sure:
+            ask(guess)
+        elif not guess.is_likely:
+            remedy = "name the unit in the heading, as in 'gx (rad/s)', or use `mmtlab import`"
+            raise DataError(f"{table.path}: {guess.reason}; {remedy}")
+        elif guess.unit != own[guess.names[0]] or "dead" in guess.reason:
+            table.notes.append(f"{table.path}: {guess.reason}; read as {guess.unit}")
+        units |= dict.fromkeys(guess.names, guess.unit.replace(UNKNOWN, "1e-3"))
+    if stream.name == EMG and (swing_mv := (np.ptp(sample, axis=0) * factors()).max() / 2) > LARGEST_EMG_MV:
+        problem = f"{table.path}: swings by {swing_mv:.3g} mV, which no sEMG does"
+        if swing_mv > 1e7:
+            raise DataError(f"{problem}; check the decimal separator")
         table.notes.append(
-            f"{table.path}: {list(stated)[swings_mv.argmax()]} swings by {swings_mv.max():.0f} mV, "
-            "which no sEMG does; if that is after an amplifier, give its gain to `mmtlab import --gain`"
+            f"{problem}; if that is after an amplifier, give its gain to `mmtlab import --gain`"
         )
-    return factors
+    return factors()
 
 
-def _guess_emg_unit(table: Signals, name: str, sample: Floats, peak: float) -> str | None:
-    """Tells the unit from this column's values alone. None if it is constant."""
+def _emg_guesses(units: dict[str, str], sample: Floats) -> list[Guess]:
+    """Guesses each missing unit from the values. That is never sure, since an amplifier may have any gain."""
+    found = {name: _emg_unit_of(each) for name, each in zip(units, sample.T, strict=True) if not units[name]}
+    guesses = []
+    for name, unit in found.items():
+        if unit == UNKNOWN:
+            guesses.append(
+                Guess((name,), unit, f"{name} is in whole counts of unknown size", is_likely=False)
+            )
+        elif unit == "V" and "mV" in found.values():  # A thousand times a dead one would pass for a muscle.
+            guesses.append(Guess((name,), "mV", f"{name} is dead, or else needs (V) after its name"))
+        else:
+            guesses.append(Guess((name,), unit or "mV", f"{name} states no unit"))
+    return guesses
+
+
+def _emg_unit_of(sample: Floats) -> str | None:
+    peak = np.abs(sample).max()
+    stretches = np.array_split(sample, max(1, len(sample) // QUIET_SAMPLES))
     if not np.ptp(sample):
         return None
     if peak > LARGEST_EMG_MV and sample.min() >= 0 and not (sample % 1).any():
-        raise DataError(
-            f"{table.path}: {name} is in whole counts of unknown size; use `mmtlab import --emg-unit`"
-        )
-    stretches = np.array_split(sample, max(1, len(sample) // QUIET_SAMPLES))
+        return UNKNOWN
     quiet = np.percentile([spread for each in stretches if (spread := each.std())] or [sample.std()], 10)
-    # Rest in a small unit is as large as a steady contraction in the next one.
-    for small, large, factor in (("µV", "mV", 1e-3), ("mV", "V", 1.0)):
-        fits_both = QUIETEST_REST_MV <= quiet * factor <= 1e-3 * QUIET_MV[1] and peak * factor <= 0.02
-        if table.is_foreign and fits_both:
-            raise DataError(
-                f"{table.path_of(name)}: {name} could be in {small} or in {large}; give --emg-unit"
-            )
     if peak > LARGEST_EMG_MV or quiet > QUIET_MV[1] or sample.std() > LOUDEST_RMS_MV:
-        return "uv"
-    return "v" if quiet < QUIET_MV[0] and peak < 0.02 else "mv"
+        return "uV"
+    return "V" if quiet < QUIET_MV[0] and peak < 0.02 else "mV"
 
 
-def _imu_factors(table: Signals, factors: Floats, sample: Floats, peaks: Floats, rate_hz: float) -> Floats:
-    accel_stated, gyro_stated = (_is_stated(table, axes, factors) for axes in (ACCEL, GYRO))
-    sample = sample[~dead_samples(sample * factors)]
-    if not len(sample):
-        return np.zeros_like(factors)  # the grader names this fault
-    factors[ACCEL] *= _accel_factor(table, (sample * factors)[:, ACCEL], rate_hz, accel_stated)
-    if (peak := (peaks * factors).max()) > LARGEST_IMU_VALUE:
-        raise DataError(f"{table.path_of('gx')}: reaches {peak:.3g}; give g and °/s, not raw counts")
-    if not gyro_stated:
-        factors[GYRO] *= _gyro_factor(table, sample * factors, rate_hz)
-    return factors
+def _motion_guesses(table: Signals, stream: Stream, sample: Floats) -> list[Guess]:
+    accel, gyro = (tuple(n for n in stream.channels[axes] if not table.units[n]) for axes in (ACCEL, GYRO))
+    if {len(accel), len(gyro)} - {0, 3} and set(map(unit_of, table.units.values())) - {"", "s", "g", "deg/s"}:
+        raise DataError(f"{table.path}: an axis has no unit, and another axis has; state it for all three")
+    if not (gravity := gravity_of(sample[:, ACCEL], stream.rate_hz)):
+        remedy = "save it with gravity included, or add a phone's Gravity.csv or TotalAcceleration.csv"
+        raise DataError(f"{table.path}: its acceleration has no gravity in it; {remedy}")
+    guess = _nearest(accel, 1 / gravity, _ACCEL_GUESSES, ACCEL_UNITS, f"gravity measures {gravity:.5g}")
+    if not accel and not (guess.is_likely and guess.unit == "g"):
+        raise DataError(
+            f"{table.path}: {guess.reason} g; correct the unit, as with `mmtlab import --accel-unit`"
+        )
+    return [each for each in (guess, gyro_guess(gyro, sample, stream.rate_hz)) if each.names]
 
 
-def _accel_factor(table: Signals, accel: Floats, rate_hz: float, is_stated: bool) -> float:
+def gyro_guess(names: tuple[str, ...], sample: Floats, rate_hz: float) -> Guess:
+    """Guesses the gyro's unit from how fast gravity turns."""
+    factor, agreement = tilt_over_gyro(sample, rate_hz)
+    if agreement > MIN_TILT_CORRELATION and len(sample) >= rate_hz:
+        return _nearest(
+            names, factor, _GYRO_GUESSES, GYRO_UNITS, f"the limb turns {factor:.2g} times the gyro"
+        )
+    accel, gyro = sample[:, ACCEL], _smoothed(sample[:, GYRO], TILT_MEAN_S * rate_hz)
+    if np.linalg.norm(accel.std(axis=0)) > CLEAR_TILT_G * gravity_of(accel, rate_hz):
+        return Guess(names, "deg/s", NOT_FOLLOWING, is_likely=np.abs(gyro).max() < LARGEST_GYRO_DPS)
+    # With no tilt to go by, a clear but tiny movement is either a swing in rad/s or a twitch in °/s.
+    swing = np.abs(gyro - np.median(gyro, axis=0)).max()
+    is_tiny = 0.1 < swing < 8 and np.median(np.abs(np.diff(sample[:, GYRO], axis=0))) < min(0.015, swing / 30)
+    unit = "rad/s" if is_tiny else "1/131" if np.abs(accel).max() > 1000 else "deg/s"
+    reason = "cannot tell whether the gyro is in °/s or rad/s, since the sensor does not tilt"
+    return Guess(names, unit, reason, is_likely=not is_tiny or len(sample) < rate_hz)
+
+
+def _nearest(
+    names: tuple[str, ...], size: float, among: Sequence[str], known: dict[str, float], reason: str
+) -> Guess:
+    """Guesses the unit that is nearest to a measured size."""
+    error, unit = min((abs(math.log(factor_of(each, known) / size)), each) for each in among)
+    is_likely = unit in among[:2] and error < math.log(LIKELY_RATIO)
+    reason += ", as in raw counts" * unit.startswith("1/")
+    return Guess(names, unit, reason, is_likely and error < math.log(SURE_RATIO), is_likely)
+
+
+def gravity_of(accel: Floats, rate_hz: float) -> float:
+    """Measures gravity in the acceleration's own unit. It is 0 if none remains after averaging."""
     # A fast swing adds its own acceleration to most samples, so the lower quartile is nearest to gravity.
     gravity = float(np.percentile(np.linalg.norm(accel, axis=1), 25))
-    width = max(1, round(GRAVITY_MEAN_S * rate_hz))
-    means = scipy.ndimage.uniform_filter1d(accel, width, axis=0, mode="nearest")
-    lasting = float(np.median(np.linalg.norm(means, axis=1)))
-    low_g, high_g = TELLING_GRAVITY_G if table.is_foreign and not is_stated else POSSIBLE_GRAVITY_G
-    path = table.path_of("ax")
-    if lasting < POSSIBLE_GRAVITY_G[0] * max(gravity, 1):
-        raise DataError(
-            f"{path}: its acceleration has no gravity in it; save it with gravity included, "
-            "or add a phone's Gravity.csv or TotalAcceleration.csv"
-        )
-    if low_g < gravity < high_g:
-        return 1.0
-    if not is_stated and low_g < gravity / GRAVITY_M_S2 < high_g:
-        table.notes.append(f"{path}: gravity measures {gravity:.1f}; acceleration read as m/s²")
-        return 1 / GRAVITY_M_S2
-    remedy = "give --accel-unit" if table.is_foreign and not is_stated else "give them in g"
-    raise DataError(f"{path}: gravity measures {gravity:.3g} in ax, ay, az; {remedy}, gravity included")
+    lasting = np.median(np.linalg.norm(_smoothed(accel, GRAVITY_MEAN_S * rate_hz), axis=1))
+    return gravity if lasting >= MIN_LASTING_SHARE * max(gravity, 1) else 0.0
 
 
-def _is_stated(table: Signals, axes: slice, factors: Floats) -> bool:
-    """Whether the axes state their unit. One axis's unit says nothing of another's."""
-    unstated = [name for name in IMU_CHANNELS[axes] if not table.units[name]]
-    if unstated and (factors[axes] != 1).any():
-        raise DataError(
-            f"{table.path}: {unstated[0]} has no unit, and another axis has; state it for all three"
-        )
-    return len(unstated) < 3
+def tilt_over_gyro(values: Floats, rate_hz: float) -> tuple[float, float]:
+    """Gives how fast gravity turns, in °/s, for each unit of the gyro; and how well they agree, up to 1."""
+    smooth = _smoothed(values, TILT_MEAN_S * rate_hz)
+    up = smooth[:, ACCEL] / np.maximum(np.linalg.norm(smooth[:, ACCEL], axis=1, keepdims=True), 1e-9)
+    seen = np.degrees(np.diff(up, axis=0, prepend=up[:1])).ravel() * rate_hz
+    expected = np.cross(up, smooth[:, GYRO] - np.median(smooth[:, GYRO], axis=0)).ravel()
+    shared, sizes = abs(seen @ expected), np.maximum(np.linalg.norm([seen, expected], axis=1), 1e-9)
+    return float(shared / sizes[1] ** 2), float(shared / sizes.prod())
 
 
-def _gyro_factor(table: Signals, values: Floats, rate_hz: float) -> float:
-    """Compares the gyro with how fast gravity turns in the accelerometer."""
-    path = table.path_of("gx")
-    smooth = scipy.ndimage.uniform_filter1d(values, max(1, round(0.3 * rate_hz)), axis=0, mode="nearest")
-    gyro = smooth[:, GYRO] - np.median(smooth[:, GYRO], axis=0)
-    if len(values) >= rate_hz and (factor := _tilt_over_gyro(smooth[:, ACCEL], gyro, rate_hz)):
-        if 0.4 < factor / DEG_PER_RAD < 2:
-            table.notes.append(f"{path}: the limb turns {factor:.0f} times the gyro's figure; read as rad/s")
-            return DEG_PER_RAD
-        if not 0.2 < factor < 3:
-            raise DataError(
-                f"{path}: the limb turns {factor:.2g} times what gx, gy, gz say; give them in °/s"
-            )
-        return 1.0
-    if table.is_foreign:
-        may_be_counts = not (values[:, GYRO] % 1).any()
-        if may_be_counts or np.abs(values[:, GYRO]).max() <= LARGEST_RAD_S:
-            raise DataError(
-                f"{path}: its gyro has no unit, and the sensor does not tilt enough to tell; give --gyro-unit"
-            )
-        table.notes.append(f"{path}: its gyro is too large for rad/s; read as °/s")
-        return 1.0
-    # With no tilt to go by, a clear but tiny movement is either a swing in rad/s or a twitch in °/s.
-    swing, noise = np.abs(gyro).max(), np.median(np.abs(np.diff(values[:, GYRO], axis=0, prepend=0)))
-    if len(values) >= rate_hz and 0.1 < swing < 8 and noise < min(0.015, swing / 30):
-        raise DataError(
-            f"{path}: cannot tell whether the gyro is in °/s or rad/s; "
-            "name the unit in the header, as in 'gx (rad/s)' or 'gx (deg/s)'"
-        )
-    return 1.0
-
-
-def _tilt_over_gyro(accel: Floats, gyro: Floats, rate_hz: float) -> float | None:
-    """Gives the accelerometer's turn over the gyro's. None if the two do not move together."""
-    up = accel / np.maximum(np.linalg.norm(accel, axis=1, keepdims=True), 1e-9)
-    seen, expected = np.degrees(np.gradient(up, axis=0)).ravel() * rate_hz, np.cross(up, gyro).ravel()
-    agreement = seen @ expected / max(float(np.linalg.norm(seen) * np.linalg.norm(expected)), 1e-12)
-    return float(abs(seen @ expected / (expected @ expected))) if abs(agreement) > 0.5 else None
+def _smoothed(values: Floats, samples: float) -> Floats:
+    return np.asarray(scipy.ndimage.uniform_filter1d(values, max(1, round(samples)), axis=0, mode="nearest"))

@@ -1,5 +1,5 @@
 """Other instruments' files, as recordings."""
 
-# Each has a reader of that name in `text_formats`, and they are tried in this order.
+# Each has a reader of that name in `text_formats`. They are tried in this order, and then `csv`.
 TEXT_FORMATS = ("opensignals", "noraxon", "emgworks", "labchart", "openbci", "vicon", "biopac", "delsys")
-FORMATS = (*TEXT_FORMATS, "c3d", "edf", "csv")
+FORMATS = (*TEXT_FORMATS, "csv", "c3d", "edf")

@@ -3,7 +3,7 @@
 import json
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import accumulate, chain
 from typing import Any
@@ -11,64 +11,116 @@ from typing import Any
 import numpy as np
 
 from mmtbox.core.errors import DataError
-from mmtbox.drivers.text_board import parse_line
-from mmtbox.formats.cells import TIME, number_in, unit_of
-from mmtbox.formats.grid import Grid, filled_width
+from mmtbox.core.streams import Floats, Mask
+from mmtbox.drivers.sensor_table import SENSORS
+from mmtbox.formats.cells import TIME, filled_width, name_and_unit, names_no_muscle, number_in, unit_of
+from mmtbox.formats.grid import Grid
+from mmtbox.formats.lazy import Lazy
 from mmtbox.formats.units import EMG_UNITS, TIME_UNITS
-from mmtlab.importing.channel import Channel, Clock
-from mmtlab.importing.plain_text import channels_of, heading_of, headings_of, lines_of, stated_rate_hz
-from mmtlab.importing.timing import unwrapped_counter
+from mmtlab.core.libraries import refused_as
+from mmtlab.importing.channels import TIME_OF_DAY, Channel
 
-_STAMPED = re.compile(r"\s*(\d\d?:\d\d:\d\d[.,]\d+) ?-> ?(.*)")
-_LABEL = re.compile(r"([A-Za-z][\w ]*?)\s*[:=]\s*[-+]?\d[\d.]*")
 JUDGED_LINES = 200
 
+# A line of a serial log. The Arduino monitor puts an arrow after its time, and CoolTerm a tab.
+_STAMPED = re.compile(r"\s*(?:(?:[\d/-]+ )?(\d\d?:\d\d:\d\d(?:[.,]\d+)?)(?: ?->|\t(?=[^\t]*,[^\t]*$)))?(.*)")
+_VALUE = re.compile(r"(?<![\w.^])([-+]?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)(?![\d.]*\s*[:=])")
+_LABEL = re.compile(r"([^\W\d][\w ()\[\]/^°]*)\"?\s*[:=]+\s*$")
 
-def as_table(pieces: Iterator[str]) -> Iterator[str]:
+_RATE = re.compile(r"([\d.,]+) ?hz", re.IGNORECASE)
+_STATED_RATE = re.compile(
+    r"(?:(?:sampl\w*|update|output)[ _]*(?:rate|freq\w*)|^\W*(?:rate|fs|frequency))"
+    r"[ _]*(?:[(\[]?hz[)\]]?)?[\s:=]*(\d+(?:[.,]\d+)?(?:e\+?\d+)?) ?(khz)?"
+)
+_EMGWORKS_LABEL = re.compile(
+    r"label: .+ sampling frequency: (\S+) number of points: (\d+) .*?unit: (\S*) ?domain unit.*"
+)
+_QUANTITY = re.compile(r"[±+-]?([\d.,]+(?:e[-+]?\d+)?) ?(\S*)", re.IGNORECASE)
+# Supply in mV over gain, from PLUX's transfer functions.
+_PLUX_SPANS_MV = {"bitalino_rev": 3300 / 1009, "bitalino": 3.3, "biosignalsplux": 3.0}
+
+
+def without_other_sections(pieces: Iterator[str], notes: list[str]) -> Iterator[str]:
+    """Ends a Vicon export where its devices end. Other text is unchanged."""
+    first = next(pieces)
+    for piece in chain([first], pieces):
+        if "Devices" in first[:20] and (
+            found := re.search(r"(?m)^\W*(Trajectories|Model|Joints|Segments)", piece)
+        ):
+            notes.append(f"{found[1]} and all after it are left out")
+            yield piece[: found.start()]
+            return
+        yield piece
+
+
+def _parts(line: str) -> tuple[str, tuple[str, ...], list[str]]:
+    """Splits a log's line into its time, the words before each number, and the numbers."""
+    stamp, text = _STAMPED.findall(line)[0]
+    parts = _VALUE.split(text)
+    return stamp.replace(",", "."), tuple(words.strip() for words in parts[:-1:2]), parts[1::2]
+
+
+def serial_as_table(pieces: Iterator[str]) -> Iterator[str]:
     """Turns a serial log into CSV, with a garbled line as a lost sample. Other text is unchanged."""
     first = next(pieces)
-    lines = [_split(line) for line in first.split("\n", JUDGED_LINES)[:JUDGED_LINES] if line.strip()]
-    rows = [(stamp, text) for stamp, text in lines if parse_line(text.encode())]
-    layouts = Counter(
-        (bool(stamp), tuple(_LABEL.findall(text)), len(parse_line(text.encode()))) for stamp, text in rows
-    )
-    (is_stamped, labels, width), count = layouts.most_common(1)[0] if layouts else ((False, (), 0), 0)
-    if count <= len(lines) / 2 or not (is_stamped or labels):
+    texts = list(filter(str.strip, first.split("\n", JUDGED_LINES)[:JUDGED_LINES]))
+    lines = [_parts(text) for text in texts]
+    counts = Counter(words for _, words, _ in lines if words)
+    # A sample may take several lines, each with words of its own.
+    layouts = [words for words, count in counts.items() if count > max(2, max(counts.values()) / 2)]
+    labels = ["".join(_LABEL.findall(each)).strip() for words in layouts for each in words]
+    is_stamped = bool(lines and lines[-1][0] and (lines[0][0] or "->" in texts[-1]))
+    is_labelled = sum(map(bool, labels)) > len(labels) / 2 and not re.search(r":\w\w:", texts[-1])
+    if not (is_stamped or is_labelled) or sum(map(counts.__getitem__, layouts)) <= len(lines) / 2:
         yield from chain([first], pieces)
         return
-    above = [text for _, text in lines[: lines.index(rows[0])]]
-    headings: list[Sequence[str]] = [labels]
-    if above and re.match(r"[A-Za-z].*[,\t]", above[-1]):
-        headings.append(re.split(r"\s*[,;\t]\s*|\s+(?![(\[])", above[-1].strip()))
-    names = next((each for each in headings if len(each) == width), [f"ch{n + 1}" for n in range(width)])
-    yield ",".join(["time"] * is_stamped + [name.strip() for name in names]) + "\n"
-    has_begun = False
-    for piece in chain([first], pieces):
+    begins = [words for _, words, _ in lines].index(layouts[0])
+    above = re.split(r"\s*[,;\t|]\s*", _STAMPED.findall(texts[begins - 1])[0][1].strip())
+    names = above if begins and not is_labelled and len(above) == len(labels) > 1 else labels
+    yield ",".join(f'"{name}"' for name in [TIME] * is_stamped + names) + "\n"
+    row: dict[tuple[str, ...], list[str]] = {}
+    for piece in chain([first[first.index(texts[begins]) :]], pieces):
         table = []
-        for stamp, text in map(_split, filter(str.strip, piece.split("\n"))):
-            values = parse_line(text.encode())
-            is_whole = len(values) == width and bool(stamp) == is_stamped
-            has_begun |= is_whole  # A banner or a broken first line is no sample.
-            if has_begun and text.strip():
-                cells = map(repr, values) if is_whole else ["nan"] * width
-                table.append(",".join([stamp.replace(",", ".")] * is_stamped + list(cells)) + "\n")
+        for stamp, words, numbers in map(_parts, filter(str.strip, piece.split("\n"))):
+            row[words] = numbers
+            if words == layouts[-1] or len(layouts) == 1:
+                cells = (cell for each in layouts for cell in row.get(each, ["nan"] * len(each)))
+                table.append(",".join([*[stamp] * is_stamped, *cells]) + "\n")
+                row = {}
         yield "".join(table)
 
 
-def _split(line: str) -> tuple[str, str]:
-    """Splits a line into its time, which may be empty, and the rest."""
-    found = _STAMPED.fullmatch(line)
-    return (found[1], found[2]) if found else ("", line)
+def channels_of(
+    grid: Grid, headings: Iterable[tuple[str, str]], rate_hz: float | None = None
+) -> list[Channel]:
+    """Makes a channel of each column, up to its last number, since those at lower rates end sooner."""
+    channels = []
+    for column, (values, (name, unit)) in enumerate(zip(grid.columns, headings, strict=False)):
+        cells = Counter("".join(row[column : column + 1]).strip() for _, row in grid.first_rows)
+        devices = sorted(cell for cell, count in cells.items() if cell and count > 2)
+        if (
+            re.fullmatch(r"(device|sensor)[ _]?(name|id)?|address|mac", name)
+            and devices[1:]
+            and column in grid.first_text
+        ):
+            raise DataError(
+                f"{grid.path}: mixes the rows of {' and '.join(devices[:2])}; save a file for each"
+            )
+        name, unit = name or f"column {column + 1}", TIME_OF_DAY if column in grid.times_of_day else unit
+        values = values.part(0, _length(values, np.isfinite))
+        channels.append(Channel(grid.path, name, values, unit, rate_hz, fault=grid.text_in(column, name)))
+    return channels
 
 
-_RATE = re.compile(r"([\d.,]+) ?hz", re.IGNORECASE)
-_EMGWORKS_LABEL = re.compile(
-    r"label: (.+) sampling frequency: (\S+) number of points: (\d+) .*?unit: (\S*) ?domain unit.*"
-)
-_QUANTITY = re.compile(r"[±+-]?([\d.,]+(?:e[-+]?\d+)?) ?(\S*)", re.IGNORECASE)
-_BIOPAC_PERIOD = re.compile(r"([\d.,]+) ?(m?sec)/sample")
-# Supply in mV and gain, from PLUX's transfer functions.
-_PLUX_EMG = {"bitalino_rev": (3300, 1009), "bitalino": (3300, 1000), "biosignalsplux": (3000, 1000)}
+def _length(values: Lazy, is_sample: Callable[[Floats], Mask]) -> int:
+    starts = reversed(range(0, len(values), 4096))
+    found = (start + np.flatnonzero(is_sample(values[start : start + 4096])) for start in starts)
+    return next((int(rows[-1]) + 1 for rows in found if len(rows)), 0)
+
+
+def _lines_of(grid: Grid) -> list[str]:
+    """Gives the header in lower case, with its cells joined again."""
+    return [" ".join(" ".join(row).lower().split()) for row in grid.header]
 
 
 def _carried_right(cells: list[str]) -> Iterator[str]:
@@ -76,141 +128,107 @@ def _carried_right(cells: list[str]) -> Iterator[str]:
     return accumulate(cells, lambda earlier, cell: cell or earlier)
 
 
+def csv(grid: Grid) -> list[Channel]:
+    """Reads any table with a column for each channel. Lines above it may state a rate, a unit or the names."""
+    lines, headings = _lines_of(grid), grid.headings()
+    rate = next(filter(None, map(_STATED_RATE.search, lines)), None)
+    facts = dict(re.findall(r"^\W*(?:measure )?(unit|label)s?[ :=]+(.+)", "\n".join(lines), re.MULTILINE))
+    if len(labels := facts.get("label", "").split()) == grid.width and not headings[0][0]:
+        headings = list(map(name_and_unit, labels))
+    if (unit_of_all := unit_of(facts.get("unit", ""))) in EMG_UNITS:
+        headings = [(name, unit or unit_of_all * (name != TIME)) for name, unit in headings]
+    channels = channels_of(grid, headings, rate and (number_in(rate[1]) or 0) * (1000 if rate[2] else 1))
+    if (sensor := grid.path.stem.lower()) not in SENSORS or headings[0] != (TIME, "s"):
+        return channels
+    return [
+        replace(each, is_of_a_recording=True, is_emg=sensor == "emg" and not names_no_muscle(each.name))
+        for each in channels
+    ]
+
+
 def delsys(grid: Grid) -> list[Channel] | None:
     """Reads Trigno Discover's CSV. Each column runs at its own rate, so a row is not a moment."""
-    rates_rows = (i for i, row in enumerate(grid.header) if i and _RATE.fullmatch(next(filter(None, row))))
-    rates_row = next(rates_rows, None)
-    if rates_row is None or not any("(" in cell for cell in grid.header[rates_row - 1]):
+    rows = grid.header
+    at = next((n for n, row in enumerate(rows) if n and _RATE.fullmatch(next(filter(None, row), ""))), None)
+    if at is None or not any("(" in cell for cell in rows[at - 1]):
         return None
-    has_sensors = rates_row > 2 and grid.header[rates_row - 2][0].lower().startswith("sensor mode")
-    named = grid.header[rates_row - 3] if has_sensors else [""] * grid.width
-    channels, clock = [], None
-    described = zip(_carried_right(named), grid.header[rates_row - 1], grid.header[rates_row], strict=False)
-    for column, (sensor, heading, rate) in enumerate(described):
-        name, unit = heading_of(heading)
-        if name.endswith("time series"):
-            clock = Clock(grid.column(column), "s")
-        elif stated := _RATE.fullmatch(rate):
-            channels.append(
-                Channel(
-                    path=grid.path,
-                    name=name,
-                    unit=unit,
-                    values=grid.column(column),
-                    rate_hz=number_in(stated[1]),
-                    clock=clock,
-                    sensor=re.sub(r"\s*\(\d+\)$", "", sensor),
-                    is_emg=name.startswith("emg") and unit in EMG_UNITS,
-                )
-            )
-            clock = None
-    return channels
+    has_sensors = at > 2 and rows[at - 2][0].lower().startswith("sensor mode")
+    sensors = _carried_right(rows[at - 3] if has_sensors else [""] * grid.width)
+    channels = channels_of(grid, list(map(name_and_unit, rows[at - 1])))
+    return [
+        replace(
+            channel,
+            name=re.sub(r"\s*\(\d+\)$|$", " ", sensor, count=1).lstrip() + channel.name,
+            rate_hz=number_in(rate.lower().removesuffix("hz")) if _RATE.fullmatch(rate) else None,
+            is_emg=channel.name.startswith("emg") and channel.unit in EMG_UNITS,
+        )
+        for channel, sensor, rate in zip(channels, sensors, rows[at], strict=False)
+    ]
 
 
 def noraxon(grid: Grid) -> list[Channel] | None:
     """Reads Noraxon's CSV: a row of keys, a row of values, then a plain table of one signal or many."""
     rows = [[cell.lower() for cell in row] for row in grid.header]
-    keys = next((i for i, row in enumerate(rows[:-2]) if {"type", "frequency"} <= set(row)), None)
+    keys = next((n for n, row in enumerate(rows[:-2]) if {"type", "frequency"} <= set(row)), None)
     if keys is None:
         return None
-    facts = dict(zip(rows[keys], grid.header[keys + 1], strict=False))
-    rate_hz, count = (number_in(facts.get(key) or "?") for key in ("frequency", "count"))
-    device = re.compile(r"^(noraxon|ultium|desk|mini|dts)[^-]*-\s*", re.IGNORECASE)
-    channels = []
-    for channel in channels_of(grid, [heading_of(cell) for cell in grid.header[-1][: grid.width]]):
-        name = channel.name
-        if facts["type"].lower().startswith("signal"):
-            name = f"{facts.get('name', '')} {name.removeprefix('value')}".strip() or grid.path.stem
-        unit = channel.unit or unit_of(facts.get("units", ""))
-        promised = int(count) if count and np.isfinite(count) else None
-        channels.append(
-            replace(channel, name=device.sub("", name), unit=unit, rate_hz=rate_hz, promised=promised)
-        )
-    return channels
+    facts, headings = dict(zip(rows[keys], rows[keys + 1], strict=False)), []
+    for name, unit in map(name_and_unit, rows[-1]):
+        if name != TIME and facts["type"].startswith("signal"):
+            name = f"{facts.get('name', '')} {name.removeprefix('value')}".strip()
+        name = re.sub(r"^(noraxon|ultium|desk|mini|dts)[^-]*-\s*", "", name)
+        headings.append((name, unit or unit_of(facts.get("time_units" if name == TIME else "units", ""))))
+    promised = int(facts["count"]) if facts.get("count", "").isdecimal() else 0
+    channels = channels_of(grid, headings, number_in(facts.get("frequency", "")))
+    return [replace(channel, promised=promised) for channel in channels]
 
 
 def opensignals(grid: Grid) -> list[Channel] | None:
     """Reads the text of PLUX's OpenSignals, whose header describes each device in JSON."""
-    if not any("opensignals text file" in " ".join(row).lower() for row in grid.header):
+    if not any("opensignals text file" in line for line in _lines_of(grid)):
         return None
-    try:
+    with refused_as(f"{grid.path}: its OpenSignals header is damaged; use the file as it was saved"):
         text = next(line for row in grid.header if "{" in (line := ",".join(row)))
-        devices = json.JSONDecoder().raw_decode(text[text.index("{") :])[0]
-        channels: list[Channel] = []
-        first = 0
-        for address, device in sorted(devices.items(), key=lambda item: item[1].get("position", 0)):
-            channels += _plux_channels(grid, first, device, address if len(devices) > 1 else "")
-            first += len(device["column"])
-    except DataError:
-        raise
-    except (StopIteration, AttributeError, LookupError, TypeError, ValueError, ZeroDivisionError):
-        raise DataError(
-            f"{grid.path}: its OpenSignals header is damaged; use the file as it was saved"
-        ) from None
-    return channels
+        devices = json.JSONDecoder().raw_decode(text[text.index("{") :])[0].values()
+        columns, channels = iter(channels_of(grid, [("", "")] * grid.width)), []
+        for device in sorted(devices, key=lambda device: device.get("position", 0)):
+            count, rate_hz = len(device["sensor"]), float(device["sampling rate"])
+            for name in device["column"][:-count] + device["label"]:
+                channels.append(replace(next(columns), name=name.lower(), rate_hz=rate_hz, is_emg=False))
+            for at, kind in enumerate(map(str.upper, device["sensor"]), -count):
+                if kind.startswith(("EMG", "RAW")):
+                    channels[at] = _plux_emg(channels[at], device, 2 ** device["resolution"][at], kind)
+        return channels
 
 
-def _plux_channels(grid: Grid, first: int, device: dict[str, Any], sensor: str) -> Iterator[Channel]:
-    rate_hz, count = float(device["sampling rate"]), len(device["sensor"])
-    counter = unwrapped_counter(grid.column(first))
-    described = zip(device["sensor"], device["label"], device["resolution"][-count:], strict=True)
-    for column, (kind, label, bits) in enumerate(described, first + len(device["column"]) - count):
-        channel = Channel(
-            path=grid.path,
-            name=label,
-            values=grid.column(column),
-            rate_hz=rate_hz,
-            counter=counter,
-            sensor=sensor,
-            is_emg=kind.upper().startswith("EMG"),
-        )
-        if device.get("convertedValues") and channel.is_emg:
-            channel = replace(channel, unit="mv")
-        elif channel.is_emg:
-            channel = _plux_in_mv(channel, device["device"], bits)
-        elif kind.upper() == "RAW":  # as any sensor is called until the user names it
-            note = f"{grid.path}: {label} is marked RAW, and is converted as PLUX's sEMG sensor would be"
-            channel = replace(_plux_in_mv(channel, device["device"], bits), is_emg=None, note=note)
-        yield channel
-
-
-def _plux_in_mv(channel: Channel, device: str, bits: int) -> Channel:
-    supply_mv, gain = _PLUX_EMG.get(device.lower(), _PLUX_EMG["biosignalsplux"])
-    counts = channel.values.sample()
-    if (counts % 1).any() or counts.min() < 0 or counts.max() >= 2**bits:
-        raise DataError(
-            f"{channel.path}: {channel.name} is not in {bits}-bit counts; use the file as it was saved"
-        )
-    values = channel.values.map(lambda counts: (counts / 2**bits - 0.5) * supply_mv / gain)
-    return replace(channel, values=values, unit="mv")
+def _plux_emg(channel: Channel, device: dict[str, Any], levels: int, kind: str) -> Channel:
+    """Converts an sEMG sensor's counts. Any sensor is called RAW until the user names it."""
+    if device.get("convertedValues") and kind != "RAW":
+        return replace(channel, is_emg=True, unit="mv")
+    if ((counts := channel.values.sample()) % 1).any() or counts.min() < 0 or counts.max() >= levels:
+        raise DataError(f"{channel.path}: {channel.name} is not in counts; use the file as it was saved")
+    span_mv = _PLUX_SPANS_MV.get(device["device"].lower(), _PLUX_SPANS_MV["biosignalsplux"])
+    values = channel.values.map(lambda counts: (counts / levels - 0.5) * span_mv)
+    note = f"{channel.path}: {channel.name} is marked RAW, and is converted as PLUX's sEMG sensor would be"
+    return replace(
+        channel, values=values, unit="mv", is_emg=kind != "RAW" or None, note=note * (kind == "RAW")
+    )
 
 
 def emgworks(grid: Grid) -> list[Channel] | None:
     """Reads EMGworks' CSV: a line on each signal, then its times and values. Zeros pad the shorter."""
-    labels = list(filter(None, map(_EMGWORKS_LABEL.fullmatch, lines_of(grid))))
-    if not grid.header or (not labels and grid.header[-1][0].lower() != "x[s]"):
+    if not grid.header or grid.header[-1][0].lower() != "x[s]":
         return None
-    channels = channels_of(grid, headings_of(grid))
-    if not labels:
-        return [_without_padding(channel) for channel in channels]
-    if len(labels) != len(channels):
-        raise DataError(f"{grid.path}: has {len(labels)} labels for {len(channels)} signals; export it again")
-    return [
-        replace(
-            channel,
-            values=channel.values.part(0, int(label[3])),
-            rate_hz=number_in(label[2]),
-            promised=int(label[3]),
-            unit=channel.unit or unit_of(label[4]),
-        )
-        for channel, label in zip(channels, labels, strict=True)
-    ]
-
-
-def _without_padding(channel: Channel) -> Channel:
-    pieces = channel.clock.values.pieces() if channel.clock else ()
-    ends = [first + int(np.flatnonzero(piece)[-1]) + 1 for first, piece in pieces if piece.any()]
-    return replace(channel, values=channel.values.part(0, max(ends, default=len(channel.values))))
+    labels = filter(None, map(_EMGWORKS_LABEL.fullmatch, _lines_of(grid)))
+    channels, length = [], 0
+    for channel in channels_of(grid, grid.headings()):
+        if channel.unit == "s":
+            length = _length(channel.values, lambda times_s: times_s > 0)
+        elif label := next(labels, None):
+            unit = channel.unit or unit_of(label[3])
+            channel = replace(channel, rate_hz=number_in(label[1]), promised=int(label[2]), unit=unit)
+        channels.append(replace(channel, values=channel.values.part(0, length)))
+    return channels
 
 
 def labchart(grid: Grid) -> list[Channel] | None:
@@ -219,76 +237,74 @@ def labchart(grid: Grid) -> list[Channel] | None:
     if not facts.get("interval=") or not (titles := facts.get("channeltitle=")):
         return None
     if any(cell.lower() == "interval=" for _, cell in grid.first_text.values()):
-        raise DataError(
-            f"{grid.path}: holds several blocks; select one in LabChart, and export the selection"
-        )
-    interval = _QUANTITY.fullmatch(facts["interval="][0])
-    interval_s = (number_in(interval[1]) or 0) * TIME_UNITS.get(unit_of(interval[2]), 0) if interval else 0
-    ranges = [_QUANTITY.fullmatch(cell) for cell in facts.get("range=", ())]
-    units = dict(enumerate(found[2] if found else "" for found in ranges))
+        raise DataError(f"{grid.path}: holds several blocks; select one in LabChart, and export that")
+    units = dict(enumerate(_QUANTITY.sub(r"\2", cell) for cell in facts.get("range=", ())))
     units |= {column: unit for column, unit in enumerate(facts.get("unitname=", ())) if unit.strip("*")}
-    before = max((n + 1 for n in range(grid.width) if grid.has_numbers(n)), default=0) - len(titles)
+    before = max((n + 1 for n, each in enumerate(grid.columns) if len(each.sample())), default=0) - len(
+        titles
+    )
     headings = [(TIME, "s")] + [("date", "")] * (before - 1) if before > 0 else []
-    headings += [heading_of(title, unit_of(units.get(column, ""))) for column, title in enumerate(titles)]
-    return channels_of(grid, headings, 1 / interval_s if interval_s else None)
+    headings += [(title.lower(), unit_of(units.get(column, ""))) for column, title in enumerate(titles)]
+    return channels_of(grid, headings, _rate_hz(facts["interval="][0]))
+
+
+def _rate_hz(period: str) -> float | None:
+    """Gives the rate for a period such as "0.5 msec"."""
+    found = _QUANTITY.fullmatch(period)
+    period_s = (number_in(found[1]) or 0) * TIME_UNITS.get(unit_of(found[2]), 0) if found else 0
+    return 1 / period_s if period_s else None
 
 
 def openbci(grid: Grid) -> list[Channel] | None:
     """Reads OpenBCI's text, which is in microvolts. Its early versions name no columns."""
-    lines = lines_of(grid)
+    lines = _lines_of(grid)
     if not any(line.startswith("%openbci") for line in lines):
         return None
-    headings = headings_of(grid)
+    channels = csv(grid)
     if lines[-1].startswith("%"):
         stated = re.search(r"number of channels = (\d+)", " ".join(lines))
         count = int(stated[1]) if stated else grid.width - 4 - len(grid.times_of_day)
         names = ["sample index", *(f"exg channel {n}" for n in range(count))]
-        headings = [(name, "") for name in names + [f"other {n}" for n in range(grid.width - len(names))]]
+        channels[: count + 1] = [
+            replace(each, name=name) for each, name in zip(channels, names, strict=False)
+        ]
     return [
         replace(each, unit="uv", is_emg=True) if each.name.startswith("exg") else replace(each, is_emg=False)
-        for each in channels_of(grid, headings, stated_rate_hz(lines))
+        for each in channels
     ]
 
 
 def vicon(grid: Grid) -> list[Channel] | None:
     """Reads Vicon's CSV: "Devices", the rate, the devices' names, the channels' names and their units."""
-    lines = lines_of(grid)
+    lines = _lines_of(grid)
     if "devices" not in lines[:-3] or not (rate_hz := number_in(lines[lines.index("devices") + 1])):
         return None
-    headings = [heading_of(name, unit_of(unit)) for name, unit in zip(*grid.header[-2:], strict=False)]
-    repeated = {name for name, count in Counter(name for name, _ in headings).items() if count > 1}
-    named = [
-        (f"{device.lower()} {name}" if name in repeated else name, unit)
-        for device, (name, unit) in zip(_carried_right(grid.header[-3]), headings, strict=False)
+    devices, names, units = grid.header[-3:]
+    headings = [
+        ((f"{device} {name}" if names.count(name) > 1 else name).lower(), unit_of(unit))
+        for device, name, unit in zip(_carried_right(devices), names, units, strict=False)
     ]
-    channels = channels_of(grid, named[: grid.width], rate_hz)
-    return [replace(channel, counter=None) for channel in channels]  # frames are the cameras'
+    return channels_of(grid, [("camera frame", ""), *headings[1:]], rate_hz)
 
 
 def biopac(grid: Grid) -> list[Channel] | None:
     """Reads BIOPAC's text: the period, then each channel's name and unit. Row one may count samples."""
-    lines = lines_of(grid)
-    at = next((row for row, line in enumerate(lines) if _BIOPAC_PERIOD.fullmatch(line)), None)
-    if at is None:
+    lines = _lines_of(grid)
+    if (at := next((n for n, line in enumerate(lines) if line.endswith("sec/sample")), None)) is None:
         return None
-    columns = [column for column, cell in enumerate(grid.header[-1]) if re.fullmatch(r"ch\d+", cell.lower())]
-    number, unit = _BIOPAC_PERIOD.findall(lines[at])[0]
-    period_s = (number_in(number) or 0) * TIME_UNITS[unit_of(unit)]
-    described = lines[at + 2 : -1]
-    if not (period_s and columns) or len(described) != 2 * len(columns):
-        raise DataError(
-            f"{grid.path}: its BIOPAC header lacks the period, or a name or unit; export it again"
-        )
-    counts = [grid.column(column).at(0) for column in columns]
+    channels = channels_of(grid, list(map(name_and_unit, grid.header[-1])), _rate_hz(lines[at].split("/")[0]))
+    signals = [channel for channel in channels if re.fullmatch(r"ch\d+", channel.name)]
+    if not signals or len(described := lines[at + 2 : -1]) != 2 * len(signals):
+        raise DataError(f"{grid.path}: its BIOPAC header lacks a name or a unit; export it again")
+    counts = [channel.values.at(0) for channel in signals]
     has_counts = all(count.is_integer() for count in counts) and max(counts) >= len(grid.lines) - 1
-    return [
-        Channel(
-            path=grid.path,
-            name=f"{grid.header[-1][column].lower()} {name}",
+    return [replace(each, name="rounded times", is_emg=False) for each in channels if each not in signals] + [
+        replace(
+            channel,
+            name=f"{channel.name} {name}",
             unit=unit_of(unit),
-            values=grid.column(column).part(int(has_counts), len(grid.lines)),
-            rate_hz=1 / period_s,
-            promised=int(count) if has_counts else None,
+            values=channel.values.part(has_counts, len(grid.lines)),
+            promised=int(count) * has_counts,
         )
-        for column, count, name, unit in zip(columns, counts, described[::2], described[1::2], strict=True)
+        for channel, count, name, unit in zip(signals, counts, described[::2], described[1::2], strict=True)
     ]

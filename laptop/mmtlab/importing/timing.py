@@ -1,305 +1,205 @@
-"""A time for each sample, also where a clock starts again from zero or stamps come in bunches.
+"""A time for each sample, also where a clock starts again from zero or stamps come in bunches."""
 
-A file's own clock stands; a rate serves where it has none, or a coarse one.
-
-A computer stamps a burst of samples when it arrives, and a spreadsheet rounds times. Either way the last
-stamp of a bunch is the nearest to the truth, and the samples themselves were taken at a steady rate.
-"""
-
-from dataclasses import dataclass, replace
-from pathlib import Path
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 
 from mmtbox.core.errors import DataError
-from mmtbox.core.streams import Floats
-from mmtbox.formats.lazy import Lazy, Spool, evenly, side_by_side
-from mmtbox.formats.runs import RATE_TOLERANCE, typical_step
-from mmtbox.formats.units import TIME_UNITS
-from mmtlab.importing.channel import Channel, Clock
+from mmtbox.core.streams import Floats, Mask
+from mmtbox.formats.cells import TIME, unit_of
+from mmtbox.formats.lazy import Lazy, evenly, side_by_side
+from mmtbox.formats.runs import typical_step
+from mmtbox.formats.units import TIME_UNITS, factor_of
+from mmtlab.importing.channels import NONE, TIME_OF_DAY, Channel, Mapping
 
 SAME_RATE_WITHIN = 0.25
-HIGHEST_HZ = 200_000
-CLOCK_SKEW = 0.002  # between a sensor and the computer that stamped its samples
-LATEST_STAMP_S = 0.1
-USUAL_MOTION_RATES_HZ = (30, 40, 50, 51.2, 60, 64, 75, 80, 100, 102.4, 104, 120, 125, 128, 148.148, 150)
-FASTEST_EMG_HZ = 10_300
 RATE_ERROR = 0.01  # A rate is worked out from bunched stamps only if it is this certain.
-STANDARD_ERRORS = 3
-LATEST_BUNCHES = 4  # A stamp that is later than so many bunches shows that the rate is not steady.
+EPOCH_S = (1.2e9, 2.5e9)  # A time between these counts from 1970.
+LONGEST_STEP_S = 0.4  # No sensor is slower.
+SHORTEST_BUNCH_S = 0.015  # Finer bunches pass as jitter.
+NEIGHBOURS = 6  # After a late bunch one of so many catches up, and after a pause none does.
+# What a clock may count up to: 32, 24 or 16 bits, 32 bits that were divided down, a day, or an hour.
+CLOCK_SPANS = (2.0**32, 2.0**32 / 1e3, 2.0**32 / 1e6, 2.0**24, 2.0**16, 86_400.0, 3600.0)
 
-LONGEST_BUNCH_S = 1.05  # A longer step is always a pause.
-SHORTEST_BUNCH_S = 0.015  # Finer bunches pass as jitter, unless they hold many samples.
-MANY_SAMPLES = 20
-CLOSE_SHARE = 0.35  # Stamps are close when their step is under this share of the mean one.
-MIN_CLOSE_SHARE = 0.3  # They are bunched when this share of them is close.
-INSIDE_SHARE = 0.2  # A step inside a bunch is under this share of the step between two.
-MIN_BUNCHES = 5
-NEIGHBOURS = 4  # After a late bunch the next ones catch up, and after a pause they do not.
-PAUSE_BUNCHES = 0.6  # A pause delays all later stamps by at least this share of a usual bunch.
-
-# What a clock may count up to: 32, 24 or 16 bits, 32 bits that were divided down, or an hour in "mm:ss".
-CLOCK_SPANS = (2.0**32, 2.0**32 / 1e3, 2.0**32 / 1e6, 2.0**24, 2.0**16, 3600.0)
-# After a wrap, the time must have gone on by no more than this many of its usual steps.
-LONGEST_WRAP_STEPS = 3
-
-
-@dataclass(frozen=True, eq=False)
-class Bunches:
-    """For each bunch: its last row, that row's sample number and stamp, and how many pauses came before."""
-
-    rows: Floats
-    numbers: Floats
-    stamps_s: Floats
-    runs: Floats
-    usual_s: float  # from one bunch to the next
-
-    def period_s(self) -> tuple[float, float]:
-        """Fits the time from one sample to the next within the runs, and gives its standard error too."""
-        is_whole = np.diff(self.runs, append=-1) == 0  # A run's last bunch may have been cut short.
-        runs = np.unique(self.runs[is_whole], return_inverse=True)[1]
-        numbers, stamps_s = (
-            each - (np.bincount(runs, each) / np.bincount(runs))[runs]
-            for each in (self.numbers[is_whole], self.stamps_s[is_whole] - self.stamps_s[0])
-        )
-        spare = len(runs) - runs.max(initial=0) - 2
-        if spare < 1:
-            return self.usual_s / float(np.median(np.diff(self.numbers))), np.inf
-        period_s = float(numbers @ stamps_s / (numbers @ numbers))
-        variance = np.square(stamps_s - period_s * numbers).sum() / spare / (numbers @ numbers)
-        return period_s, float(np.sqrt(variance))
-
-    def times_s(self, numbers: Lazy, period_s: float) -> tuple[Lazy, float]:
-        """Gives evenly spaced times for the samples, and how far the latest stamp is from them."""
-        origins_s = self.stamps_s - self.numbers * period_s
-        firsts = np.flatnonzero(np.diff(self.runs, prepend=-1))
-        # Delay only ever makes a stamp late.
-        run_origins_s = np.maximum.accumulate(np.minimum.reduceat(origins_s, firsts))
-        latest_s = float(np.abs(origins_s - run_origins_s[self.runs.astype(int)]).max())
-        last_rows = self.rows[firsts[1:] - 1]
-        run_origins_s -= min(run_origins_s[0], 0.0) if self.stamps_s[0] >= 0 else 0.0
-
-        def read(first: int, stop: int) -> Floats:
-            runs = np.searchsorted(last_rows, np.arange(first, stop))
-            return np.asarray(run_origins_s[runs] + numbers[first:stop] * period_s)
-
-        return Lazy(len(numbers), read), latest_s
+_CLOCK = re.compile(
+    r".*(time|elapsed|epoc|clock).*|date|(milli|micro|nano)?seconds|millis|micros|[mun]?s|min"
+)
+_UNIT_IN_NAME = re.compile(r"(?<![a-z])((milli|micro|nano|[mun]?)(s|secs?|seconds)|min)(?![a-z])")
+_COUNTER = re.compile(r"(sample|frame|packet)?_?(counter|count|index|nr|no)|(.*_)?n?seq\w*|n|sample|frame")
 
 
 @dataclass(frozen=True, eq=False)
 class Timing:
-    """A time for each sample. Where they follow from a rate, `rate_hz` has it exactly."""
+    """A time for each sample, and their usual rate. It is exact where the times follow from it."""
 
     times_s: Lazy
-    period_s: float
-    rate_hz: float | None = None
+    rate_hz: float
+    is_exact: bool
 
-    def later_by(self, shift_s: float) -> "Timing":
-        return replace(self, times_s=self.times_s.map(lambda times_s: times_s + shift_s))
+
+def clocks_of(mapping: Mapping) -> dict[Channel, Channel]:
+    """Finds each channel's times, if it has any. They serve up to the next, and the first also what is before."""
+    said = [each for typed in mapping.said.time if typed != NONE for each in mapping.named(typed)]
+    clocks: dict[Channel, Channel] = {}
+    for own in (list(group) for _, group in groupby(mapping.channels, lambda each: each.path)):
+        times = [each for each in own if each in said] or list(filter(_is_time, own))
+        counters = [each for each in own if _COUNTER.fullmatch(each.slug) and _mostly(each.steps == 1)]
+        mapping.roles |= dict.fromkeys(counters, "counter") | dict.fromkeys(times, "time, not used")
+        if not (times or counters or own[0].rate_hz):
+            times = [each for each in own if not each.unit and _rises(each)][:1]
+            mapping.roles |= dict.fromkeys(times, "time?")
+        serving = [] if NONE in mapping.said.time else times or counters[:1]
+        groups = [list(group) for is_time, group in groupby(own, serving.__contains__) if is_time]
+        for group in groups:
+            served = own if group is groups[0] else own[own.index(group[0]) :]
+            clocks |= dict.fromkeys(served, max(group, key=_merit))
+    return clocks
+
+
+def _mostly(is_so: Mask) -> bool:
+    return bool(is_so.sum() > 0.8 * len(is_so))
+
+
+def _is_time(channel: Channel) -> bool:
+    is_named = channel.unit in TIME_UNITS or _CLOCK.fullmatch(channel.name)
+    return channel.name == TIME or channel.unit == TIME_OF_DAY or bool(is_named and _rises(channel))
+
+
+def _rises(channel: Channel) -> bool:
+    return bool(np.sum(channel.steps > 0) > 10 * np.sum(channel.steps < 0) + 4)
+
+
+def _merit(clock: Channel) -> tuple[float, bool, bool]:
+    """Ranks times that stand side by side: the finest first, and then one that files share."""
+    is_shared = clock.unit == TIME_OF_DAY or clock.values.sample().max(initial=0) > EPOCH_S[0]
+    return round(np.sum(clock.steps > 0) / (len(clock.steps) + 1), 1), is_shared, bool(clock.unit)
 
 
 def timing_of(
-    channel: Channel, rates_hz: tuple[int, int], given_hz: float | None, notes: list[str]
+    channel: Channel, clock: Channel | None, said_hz: float, top_hz: int, mapping: Mapping
 ) -> Timing:
-    """Works out a channel's times. `rates_hz` bounds the rates that its kind of sensor may have."""
-    if len(channel.values) < 2:
-        raise DataError(f"{channel.path}: {channel} has no samples; export the recording again")
-    stated_hz = channel.rate_hz if channel.rate_hz and 0 < channel.rate_hz < np.inf else None
-    rate_hz = stated_hz or given_hz
-    if not channel.clock:
-        if not rate_hz:
-            raise DataError(
-                f"{channel.path}: has no time column that can be read, and states no rate; give --rate HZ"
-            )
-        return _counted(channel, rate_hz, 0.0)
-    factor = _tick_s(channel, channel.clock, rates_hz, rate_hz, notes)
-    times_s = channel.clock.values.part(0, len(channel.values)).map(lambda ticks: ticks * factor)
-    sample_s = times_s.sample()
-    if len(sample_s) < 2:
-        raise DataError(f"{channel.path}: {channel} has no times; export the recording again")
-    own = Timing(times_s, typical_step(sample_s))
-    counted = _counted(channel, rate_hz, float(sample_s[0])) if rate_hz else None
-    if counted and _agree(own, counted, channel.counter is not None):
-        return counted
-    if bunches := bunches_of(times_s, _numbers(channel)):
-        own = _from_bunches(channel, bunches, rate_hz, notes)
-    if counted and stated_hz and own.period_s and not _is_near(1 / own.period_s, stated_hz):
-        if given_hz and _is_near(given_hz, stated_hz):
-            return counted
-        if not (given_hz and _is_near(1 / own.period_s, given_hz)):
-            raise DataError(
-                f"{channel.path}: its times run at {1 / own.period_s:.5g} Hz, and it states "
-                f"{stated_hz:g} Hz; give the true one with --rate HZ"
-            )
-    return own
-
-
-def _is_near(one: float, other: float) -> bool:
-    return abs(one / other - 1) <= SAME_RATE_WITHIN
-
-
-def _counted(channel: Channel, rate_hz: float, start_s: float) -> Timing:
-    return Timing(_numbers(channel).map(lambda counts: start_s + counts / rate_hz), 1 / rate_hz, rate_hz)
-
-
-def _numbers(channel: Channel) -> Lazy:
-    return (channel.counter or evenly(len(channel.values), 0, 1)).part(0, len(channel.values))
-
-
-def _from_bunches(channel: Channel, bunches: Bunches, known_hz: float | None, notes: list[str]) -> Timing:
-    period_s, error_s = bunches.period_s()
-    doubt = STANDARD_ERRORS * error_s / period_s
-    if known_hz and abs(known_hz * period_s - 1) <= min(doubt + CLOCK_SKEW, SAME_RATE_WITHIN):
-        rate_hz = known_hz
-    elif doubt > RATE_ERROR:
-        raise DataError(f"{channel.path}: its times come in bunches, too few to give a rate; give --rate HZ")
-    else:  # The roundest figure that fits.
-        rates_hz = [float(f"{1 / period_s:.{digits}g}") for digits in range(1, 7)]
-        rate_hz = next((each for each in rates_hz if abs(each * period_s - 1) <= doubt), rates_hz[-1])
-    times_s, latest_s = bunches.times_s(_numbers(channel), 1 / rate_hz)
-    if latest_s > LATEST_BUNCHES * bunches.usual_s + LATEST_STAMP_S + CLOCK_SKEW * len(times_s) / rate_hz:
-        raise DataError(f"{channel.path}: its times come in bunches, and at no steady rate; record it again")
-    notes.append(
-        f"{channel.path}: its times come in bunches; the samples are spaced evenly, at {rate_hz:g} Hz"
-    )
-    return Timing(times_s, 1 / rate_hz, rate_hz)
-
-
-def _tick_s(
-    channel: Channel, clock: Clock, rates_hz: tuple[int, int], rate_hz: float | None, notes: list[str]
-) -> float:
-    """Gives a tick in seconds. With no unit stated it is one, or whichever gives a possible rate."""
-    if clock.unit:
-        return TIME_UNITS[clock.unit]
-    ticks = clock.values.part(0, len(channel.values)).sample()
-    step = typical_step(ticks, max(50, len(ticks) // 64))  # long enough to span several bunches
-    if step == 1:
-        if not rate_hz:
-            raise DataError(f"{channel.path}: its time goes up by 1, and has no unit; give --rate HZ")
-        return 1 / rate_hz
-    low_hz, high_hz = rates_hz[0] * (1 - RATE_TOLERANCE), rates_hz[1] * (1 + RATE_TOLERANCE)
-    if step > 0 and _may_be_in_minutes(step, low_hz, high_hz):
-        if not rate_hz:
-            raise DataError(
-                f"{channel.path}: its time has no unit, and gives {1 / step:.0f} Hz in seconds or "
-                f"{1 / (60 * step):.0f} Hz in minutes; give --rate HZ"
-            )
-        if _is_near(1 / (60 * step), rate_hz):
-            return TIME_UNITS["min"]
-    if step <= 0 or low_hz <= 1 / step <= HIGHEST_HZ:
-        return 1.0
-    for unit, tick_s in TIME_UNITS.items():
-        own_hz = 1 / (step * tick_s)
-        if low_hz <= own_hz <= high_hz or (rate_hz and _is_near(own_hz, rate_hz)):
-            if unit != "s":
-                notes.append(
-                    f"{channel.path}: its time has no unit; read as {unit}, which makes {own_hz:.5g} Hz"
-                )
-            return tick_s
-    return 1.0
-
-
-def _may_be_in_minutes(step: float, low_hz: float, high_hz: float) -> bool:
-    """Whether the times may be minutes. Motion is often saved at sEMG's rate, so it must be a usual one."""
-    rate_hz = 1 / (60 * step)
-    is_usual = any(abs(rate_hz / each - 1) < CLOCK_SKEW for each in USUAL_MOTION_RATES_HZ)
-    return high_hz < 1 / step and low_hz <= rate_hz <= high_hz and (is_usual or 1 / step > FASTEST_EMG_HZ)
-
-
-def _agree(own: Timing, counted: Timing, has_counter: bool) -> bool:
-    """Whether the times show no gap and no drift that counting would hide."""
-    steps_s = np.diff(own.times_s.sample())
-    if not steps_s.any():  # as after a spreadsheet has rounded them all to one figure
-        return True
-    is_coarse = np.mean(steps_s < counted.period_s / 2) > 0.01
-    jump_s, skew = 0.75 * counted.period_s, 0.0
-    if is_coarse:
-        ticks_s = steps_s[steps_s > 0.9 * counted.period_s]
-        tick_s = float(np.median(ticks_s)) if len(ticks_s) else 0
-        jump_s = max(1.5 * tick_s, has_counter * LATEST_STAMP_S, jump_s)
-        skew = CLOCK_SKEW
-    for first, piece_s in side_by_side([own.times_s, counted.times_s]).pieces(overlap=1):
-        off_s = piece_s[:, 0] - piece_s[:, 1]
-        allowed_s = jump_s + skew * (first + len(off_s)) * counted.period_s
-        if (np.abs(np.diff(off_s)) > jump_s).any() or (np.abs(off_s) > allowed_s).any():
-            return False
-    return True
-
-
-def bunches_of(times_s: Lazy, numbers: Lazy) -> Bunches | None:
-    """Finds the bunches, if the stamps have any and never go back. `numbers` count the samples."""
-    steps_s = np.diff(times_s.sample())
-    steps_s = steps_s[(steps_s >= 0) & (steps_s <= LONGEST_BUNCH_S)]
-    if not steps_s.any() or np.mean(steps_s < CLOSE_SHARE * (mean_s := steps_s.mean())) < MIN_CLOSE_SHARE:
-        return None
-    # Most of the time passes between bunches, though most of the steps are inside them.
-    ordered_s = np.sort(steps_s)
-    between_s = float(ordered_s[np.searchsorted(ordered_s.cumsum(), ordered_s.sum() / 2)])
-    inside_s = max(mean_s, INSIDE_SHARE * between_s)
-    shortest_s = min(SHORTEST_BUNCH_S, MANY_SAMPLES * mean_s)
-    if np.sum(steps_s > inside_s) < MIN_BUNCHES - 1 or between_s < shortest_s:
-        return None
-    ends, last = [], np.empty((0, 3))
-    for _, piece in side_by_side([evenly(len(times_s), 0, 1), numbers, times_s]).pieces():
-        # A sample whose stamp is blank is passed over here, and gets its time from its number.
-        stamped = np.vstack([last, piece[np.isfinite(piece[:, -1])]])
-        if ((steps_s := np.diff(stamped[:, -1])) < 0).any():
-            return None
-        ends.append(stamped[:-1][steps_s > inside_s])
-        last = stamped[-1:]
-    rows, counts, stamps_s = np.vstack([*ends, last]).T
-    usual_s = float(np.median(np.diff(stamps_s)))
-    return Bunches(rows, counts, stamps_s, _runs(counts, stamps_s, usual_s), usual_s)
-
-
-def _runs(numbers: Floats, stamps_s: Floats, usual_s: float) -> Floats:
-    period_s = float(np.median(np.diff(stamps_s) / np.diff(numbers)))
-    origins_s, limit_s = stamps_s - numbers * period_s, PAUSE_BUNCHES * usual_s
-    is_after_pause = np.zeros(len(stamps_s), bool)
-    for at in (np.flatnonzero(np.diff(stamps_s) > usual_s + limit_s) + 1).tolist():
-        before_s, after_s = origins_s[max(0, at - NEIGHBOURS) : at], origins_s[at : at + NEIGHBOURS]
-        is_after_pause[at] = (
-            after_s.min() - np.median(before_s) > limit_s and origins_s[at] - before_s[-1] > limit_s
+    """Works out a channel's times. Those with no unit that would run faster than `top_hz` are in doubt."""
+    path, rate_hz = channel.path, said_hz or (channel.rate_hz if 0 < (channel.rate_hz or 0) < np.inf else 0)
+    is_counter = bool(clock and mapping.roles[clock] == "counter")
+    if clock and clock.fault:
+        raise DataError(clock.fault)
+    ticks = _counted_on(clock, is_counter, mapping.notes) if clock else evenly(0, 0, 0)
+    steps = np.diff(sample := ticks.sample())
+    if not rate_hz and (is_counter or not steps.any()):
+        mapping.doubt(f"{path.name} has no times that can be read, and states no rate", rate=["HZ"])
+        rate_hz = 1000
+    if restarts := bool(said_hz and clock and (steps < 0).any() and _rises(clock)):
+        mapping.notes.append(f"{path}: its time goes back, so it is not used; the samples are counted")
+    if not clock or restarts or not steps.any():
+        return Timing(
+            evenly(max(len(each.values) for each in mapping.channels if each.path == path), 0, 1 / rate_hz),
+            rate_hz,
+            True,
         )
-    return np.cumsum(is_after_pause, dtype=float)
+    if is_counter:
+        return Timing(ticks.map(lambda counts: (counts - sample[0]) / rate_hz), rate_hz, True)
+    step = abs(typical_step(sample, max(50, len(sample) // 16))) or np.ptp(sample) / len(sample)
+    tick_s = _tick_s(clock, step, rate_hz, top_hz, mapping)
+    times_s, own_hz = ticks.map(lambda each: each * tick_s), 1 / (step * tick_s)
+    long_s = steps[steps > 2 * step] * tick_s
+    is_bunched = np.mean(steps < step / 3) > 0.3 and (steps >= 0).all() and len(long_s)
+    if is_bunched and np.median(long_s) > min(SHORTEST_BUNCH_S, 20 / own_hz):
+        return _spaced_evenly(clock, times_s, long_s, rate_hz, mapping)
+    if rate_hz and abs(own_hz / rate_hz - 1) > SAME_RATE_WITHIN:
+        if not said_hz:
+            mapping.doubt(
+                f"its times run at {own_hz:.5g} Hz, and it states {rate_hz:g} Hz", rate=[f"{rate_hz:g}"]
+            )
+        mapping.notes.append(f"{path}: its times run at {own_hz:.5g} Hz, and are changed to {rate_hz:g} Hz")
+        return Timing(times_s.map(lambda each: each * own_hz / rate_hz), rate_hz, True)
+    return Timing(times_s, said_hz or own_hz, bool(said_hz))
 
 
-def unwrapped_clock(ticks: Lazy, path: Path, notes: list[str]) -> Lazy:
+def _tick_s(clock: Channel, step: float, rate_hz: float, top_hz: int, mapping: Mapping) -> float:
+    """Gives a tick of the clock in seconds. With no unit, only a date or a possible rate settles it."""
+    is_named, mapping.roles[clock] = mapping.roles[clock] != "time?", "time"
+    in_name = _UNIT_IN_NAME.search(clock.name)
+    if unit := mapping.units.get(clock) or clock.unit or (in_name and unit_of(in_name[0])):
+        return 1.0 if unit == TIME_OF_DAY else factor_of(unit, TIME_UNITS, f"{clock.path}: its time")
+    if "sampletimefine" in clock.name:  # Xsens: microseconds on a DOT, and else ten-thousandths of a second
+        return 1e-6 if step > 1000 else 1e-4
+    first = clock.values.sample()[0]
+    fitting = [each for each, s in TIME_UNITS.items() if abs(rate_hz * step * s - 1) < SAME_RATE_WITHIN]
+    fitting += [
+        each for each, s in TIME_UNITS.items() if EPOCH_S[0] < first * s < EPOCH_S[1] and step * s < 0.5
+    ]
+    unit = [*fitting, *(each for each, s in TIME_UNITS.items() if step * s < LONGEST_STEP_S), "s"][0]
+    own_hz = 1 / (step * TIME_UNITS[unit])
+    is_possible = (unit == "s" or (unit == "ms" and step >= 2)) and own_hz <= 1.03 * top_hz
+    reason = f"{clock.name} {'has no unit' if is_named else 'may be the time'}, and gives {own_hz:.5g} Hz in {unit}"
+    if not (is_named and (fitting or is_possible or rate_hz)):
+        earlier = mapping.guesses.get("time", mapping.said.time)
+        mapping.doubt(reason, time=[*earlier, f"{mapping.number_of(clock)}:{unit}"])
+    return TIME_UNITS[unit]
+
+
+def _steps_where(values: Lazy, is_wanted: Callable[[Floats], Mask]) -> tuple[Floats, Floats]:
+    """Finds some steps in a long column: the row that each leads to, and its size."""
+    found = [np.empty((2, 0))]
+    for first, piece in values.pieces(overlap=1):
+        rows = np.flatnonzero(is_wanted(steps := np.diff(piece)))
+        found.append(np.array([first + rows + 1, steps[rows]]))
+    rows, steps = np.hstack(found)
+    return rows, steps
+
+
+def _with_jumps(values: Lazy, rows: Floats, jumps: Floats) -> Lazy:
+    """Adds each jump to all the values from its row on."""
+    sums = np.append(0, jumps).cumsum()
+    added = evenly(len(values), 0, 1).map(lambda at: sums[np.searchsorted(rows, at, "right")])
+    return (
+        Lazy(len(values), lambda first, stop: values[first:stop] + added[first:stop]) if len(rows) else values
+    )
+
+
+def _counted_on(clock: Channel, is_counter: bool, notes: list[str]) -> Lazy:
     """Counts on where a full clock starts again. Any other step backward is left, to be refused."""
-    steps = np.diff(ticks.sample())
-    if not (steps > 0).any():
-        return ticks
-    longest = LONGEST_WRAP_STEPS * float(np.percentile(steps[steps > 0], 99))
-    rows, added = [], [0.0]
-    for first, piece in ticks.pieces(overlap=1):
-        steps = np.diff(piece)
-        for row in np.flatnonzero(steps < -min(CLOCK_SPANS) / 2).tolist():
-            spans = (each for each in CLOCK_SPANS if 0 <= steps[row] + each <= min(longest, each / 100))
-            if span := next(spans, 0):
-                rows.append(first + row + 1)
-                added.append(added[-1] + span)
-    if not rows:
-        return ticks
-    notes.append(f"{path}, sample {rows[0] + 1}: its clock is full and starts again; the time is counted on")
-    offsets = np.array(added)
-
-    def read(first: int, stop: int) -> Floats:
-        return np.asarray(ticks[first:stop] + offsets[np.searchsorted(rows, np.arange(first, stop), "right")])
-
-    return Lazy(len(ticks), read)
+    rows, steps = _steps_where(clock.values, lambda steps: steps < 0)
+    longest, jumps = 3 * np.percentile([0, *clock.steps[clock.steps > 0]], 99), np.zeros(len(rows))
+    for span in CLOCK_SPANS:
+        jumps[(steps + span >= 0) & (steps + span <= longest)] = span
+    if jumps.any():
+        notes.append(f"{clock.path}: its clock is full and starts again; the time is counted on")
+    return _with_jumps(
+        clock.values, rows, np.full(len(rows), 1 - steps.min(initial=0)) if is_counter else jumps
+    )
 
 
-def unwrapped_counter(counter: Lazy) -> Lazy:
-    """Numbers the samples from 0, by a counter that may wrap. A repeated number counts as the next."""
-    sample = counter.sample()
-    span = float(np.ptp(sample)) + 1
-    bits = 2.0 ** np.ceil(np.log2(sample.max() + 1)) if sample.max() > 0 else span
-    modulus = bits if sample.max() > 0.9 * bits else span
-    numbers, reached = Spool(1), 0.0
-    numbers.append(np.zeros((1, 1)))
-    for _, piece in counter.pieces(overlap=1):
-        steps = np.nan_to_num(np.diff(piece))
-        counted = reached + np.maximum(np.where(steps < 0, steps % modulus, steps), 1).cumsum()
-        numbers.append(counted[:, None])
-        reached = counted[-1]
-    return numbers.column(0)
+def _spaced_evenly(
+    clock: Channel, stamps_s: Lazy, long_s: Floats, known_hz: float, mapping: Mapping
+) -> Timing:
+    """Gives one steady rate to samples that were stamped in bursts, or whose times were rounded. Pauses stay."""
+    usual_s, count, (first_s, last_s) = np.median(long_s), len(stamps_s), stamps_s.sample()[[0, -1]]
+    limit_s = 1.7 * np.percentile(long_s, 75, method="lower")
+    rows, pauses_s = _steps_where(stamps_s, lambda steps_s: steps_s > limit_s)
+    period_s = (last_s - first_s + usual_s - np.sum(pauses_s - usual_s)) / count
+    near = round(NEIGHBOURS * usual_s / period_s)
+    late_s = Lazy(count, lambda first, stop: stamps_s[first:stop] - np.arange(first, stop) * period_s)
+    for at, row in enumerate(map(int, rows)):  # Delay only ever makes a stamp late, so the least counts.
+        pauses_s[at] = np.nanmin(late_s[row : row + near]) - np.nanmin(late_s[max(0, row - near) : row])
+    rows, pauses_s = rows[pauses_s > limit_s - usual_s], pauses_s[pauses_s > limit_s - usual_s]
+    numbers, unpaused_s = (
+        side_by_side([evenly(count, 0, 1), _with_jumps(stamps_s, rows, -pauses_s)]).sample().T
+    )
+    own_hz = 1 / np.polyfit(numbers, unpaused_s - first_s, 1)[0]
+    error = (1 + len(rows)) * limit_s / np.ptp(unpaused_s) / 3
+    roundest = (float(f"{own_hz:.{digits}g}") for digits in range(1, 18))
+    rate_hz = known_hz or next(each for each in roundest if abs(each / own_hz - 1) <= error)
+    origins_s = unpaused_s - numbers / rate_hz
+    is_steady = np.ptp(origins_s) < 4 * limit_s + 0.1 + RATE_ERROR * np.ptp(unpaused_s)
+    if not (mapping.said.rate or (is_steady and (known_hz or error < RATE_ERROR))):
+        mapping.doubt("its times come in bunches, and do not settle the rate", rate=[f"{rate_hz:g}"])
+    misfit = "" if is_steady else f", which does not fit them: they suggest {own_hz:.4g} Hz"
+    mapping.notes.append(
+        f"{clock.path}: its times come in bunches; the samples are spaced at {rate_hz:g} Hz{misfit}"
+    )
+    start_s = max(origins_s[numbers < near].min(initial=first_s), min(first_s, 0))
+    return Timing(_with_jumps(evenly(count, start_s, 1 / rate_hz), rows, pauses_s), rate_hz, True)

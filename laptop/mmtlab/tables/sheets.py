@@ -11,10 +11,18 @@ from itertools import islice
 from pathlib import Path
 
 from mmtbox.core.errors import DataError, NoSamplesError, suggest
-from mmtbox.formats.cells import MAX_TITLE_LINES, Batch, Row, Table, is_index, is_missing, read_table, unit_of
-from mmtbox.formats.grid import has_number
-from mmtbox.formats.text import opened
-from mmtbox.formats.units import is_unit
+from mmtbox.formats.cells import (
+    TOP_ROWS,
+    Batch,
+    Row,
+    Table,
+    has_number,
+    is_index,
+    is_missing,
+    is_unit,
+    unit_of,
+)
+from mmtbox.formats.text import opened, text_pieces
 from mmtlab.tables.traps import summary_rows
 from mmtlab.tables.workbook import MAX_BYTES, MAX_LINES, OLD_WORKBOOK_MARK, WORKBOOK_MARK, worksheets
 
@@ -124,21 +132,35 @@ def read_sheet(
 
     def likeness(row: Row) -> tuple[int, int]:
         cells = _trimmed(row[1])
-        return len(keys & set(map(_key, cells))), sum(bool(re.search(r"[^\W\de]", cell)) for cell in cells)
+        return len(keys & set(map(_key, cells))) * _may_be_headings(cells, keys), sum(
+            bool(re.search(r"[^\W\de]", cell)) for cell in cells
+        )
 
-    tables = worksheets(path, sheet_name) if is_workbook else [read_table(path, encoding, MAX_BYTES)]
+    tables = (
+        worksheets(path, sheet_name)
+        if is_workbook
+        else [Table(path, text_pieces(path, encoding, max_bytes=MAX_BYTES))]
+    )
     headers = [(table, max(table.top, key=likeness)) for table in tables if table.top]
     if not headers:
         raise DataError(f"{path}: holds no table; save it again")
     # Of several sheets with every wanted column, the first is meant, however wide the others are.
     complete = (header for header in headers if likeness(header[1])[0] == len(keys))
-    table, (header_line, _) = next(complete, max(headers, key=lambda header: likeness(header[1])))
+    table, (header_line, cells) = next(complete, max(headers, key=lambda header: likeness(header[1])))
+    if not _may_be_headings(_trimmed(cells), keys):
+        raise DataError(f"{path}: has no row of headings; add one above the values that names each column")
     trimmed = ((line, _trimmed(cells)) for line, cells in table.rows(_within_limits(table)))
     rows = (row for row in trimmed if row[0] >= header_line and any(row[1]))
-    sheet = _sheet(table, list(islice(rows, MAX_ROWS + MAX_TITLE_LINES)), is_workbook, keys)
+    sheet = _sheet(table, list(islice(rows, MAX_ROWS + TOP_ROWS)), is_workbook, keys)
     for name in wanted:
         sheet.heading(name)
     return sheet
+
+
+def _may_be_headings(cells: list[str], keys: set[str]) -> bool:
+    """Whether a row has a wanted word, or else fewer numbers than words. Items may be headed by number."""
+    words = [_key(cell) for cell in cells if cell and not has_number([cell])]
+    return bool(keys.intersection(words)) or 2 * len(words) > sum(map(bool, cells))
 
 
 def _within_limits(table: Table) -> Iterator[Batch]:
@@ -167,7 +189,9 @@ def _sheet(table: Table, rows: list[Row], is_workbook: bool, keys: set[str]) -> 
         raise DataError(f"{path}: is past the limit of {MAX_ROWS} rows and {MAX_COLUMNS} columns; use a part")
     keyed = [index for index, name in enumerate(headings) if _key(name) in keys]
     summaries = summary_rows([cells for _, cells in body], keyed)
-    notes = [f"{path}, line {body[row][0]}: the {word} row is left out" for row, word in summaries.items()]
+    notes = table.notes + [
+        f"{path}, line {body[row][0]}: the {word} row is left out" for row, word in summaries.items()
+    ]
     body = [each for row, each in enumerate(body) if row not in summaries]
     if len(body) > 1 and _holds_units(body[0][1], [cells for _, cells in body[1:]]):
         notes.append(f"{path}, line {body.pop(0)[0]}: the row of units is left out")
@@ -199,4 +223,6 @@ def _is_comment(cells: list[str]) -> bool:
 
 
 def _trimmed(cells: Sequence[str]) -> list[str]:
-    return [unicodedata.normalize("NFKC", cell).strip(" \t\n\u200b\ufeff") for cell in cells]
+    return [
+        unicodedata.normalize("NFKC", cell).strip(" \t\n\u200b\ufeff").replace("\n", " ") for cell in cells
+    ]

@@ -46,8 +46,10 @@ def summary_rows(rows: Sequence[Sequence[str]], key_columns: Sequence[int]) -> d
 
 
 def bookkeeping(name: str, values: Floats) -> str | None:
-    """Says whether a column is "a row counter" or "a date". None if it is neither."""
+    """Says what a column is, if it is "a row counter", "a date" or "REDCap's own"."""
     values, name = values[np.isfinite(values)], name.lower()
+    if name.startswith("redcap_") or (name.endswith("_complete") and set(values) <= {0, 1, 2}):
+        return "REDCap's own"
     is_whole, steps = not (values % 1).any(), np.diff(values)
     if is_whole and (_COUNTER_NAME.fullmatch(name) or _counts(values, steps)):
         return "a row counter"
@@ -80,8 +82,18 @@ def strays(values: Floats, times_the_range: float = 2.0) -> Mask:
     return np.asarray((values < low) | (values > high))
 
 
+def codes_for_missing(values: Floats) -> Mask:
+    """Finds the values such as -999 that lie far from all the rest, however many they are."""
+    is_code = np.isin(np.abs(values), (99, 999, 9999, 99_999))
+    rest = values[~is_code & np.isfinite(values)]
+    if len(rest) < MIN_ROWS:
+        return np.zeros(len(values), bool)
+    is_far = np.abs(values - np.median(rest)) > 3 * np.ptp(rest)
+    return np.asarray(is_code & (is_far | (values < 0) & (rest.min() >= 0)))
+
+
 def stray_labels(name: str, values: Floats) -> Mask:
     """Finds the few labels that are off the scale of grades, or else the strays."""
     off_scale = (values < 0) | (values > 5)
     is_grade = _GRADE_NAME.search(name.lower()) and off_scale.mean() <= MOST_STRAYS
-    return off_scale if is_grade else strays(values)
+    return codes_for_missing(values) | (off_scale if is_grade else strays(values))

@@ -5,6 +5,7 @@ import io
 import re
 import zipfile
 from collections.abc import Iterator
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -22,8 +23,10 @@ MAX_BYTES, MAX_UNPACKED_BYTES = 100_000_000, 1_000_000_000
 MAX_HELD_BYTES, MAX_HELD_TAGS, MAX_STYLE_TAGS = 20_000_000, 1_000_000, 200_000
 _UNREAD = ("xl/media/", "xl/calcChain", "xl/pivotCache/")
 _ROW_END = re.compile(rb"</(\w+:)?row>|<(\w+:)?row [^<>]*/>")
+_HIDDEN_ROW = re.compile(rb'row [^<>]*hidden="(1|true)"')
 MAX_LINES, MAX_CELLS = 1 << 20, 30_000_000  # of one sheet; the first is Excel's own limit
 ROWS_AT_A_TIME = 100
+_FIFTHS = (0, 0.2, 0.4, 0.6, 0.8, 1)
 _DAMAGED = "is not an Excel workbook, or is damaged; save it as .xlsx or CSV"
 
 
@@ -38,7 +41,14 @@ def worksheets(path: Path, sheet_name: str | None = None) -> Iterator[Table]:
     sheets = [s for s in book.worksheets if wanted in ([], s.title.casefold().replace("_", " ").split())]
     if not sheets:
         raise DataError(f"{path}: has no sheet '{sheet_name}'; {suggest(sheet_name or '', book.sheetnames)}")
-    return (Table(path, _as_text(path, sheet), "\t") for sheet in sheets)
+    for sheet in sheets:
+        table = Table(path, _as_text(path, sheet), "\t")
+        with refused_as(f"{path}: {_DAMAGED}"), sheet._get_source() as part:  # openpyxl tells only in memory
+            if any(map(_HIDDEN_ROW.search, iter(partial(part.read, PIECE_BYTES), b""))):
+                table.notes.append(
+                    f"{path}: has hidden rows, which are read too; delete any that should not be"
+                )
+        yield table
 
 
 def _unpacks_too_far(archive: zipfile.ZipFile) -> bool:
@@ -57,16 +67,23 @@ def _unpacks_too_far(archive: zipfile.ZipFile) -> bool:
     return False
 
 
+def _shown(cell: Any) -> str:
+    """Gives a cell's value as text. One that is formatted to show a grade such as 4/5 holds 0.8."""
+    if cell.value in _FIFTHS and re.search(r"\?/[5?]", cell.number_format):
+        return f"{5 * cell.value:.0f}/5"
+    return "" if cell.value is None else str(cell.value)
+
+
 def _as_text(path: Path, sheet: Any) -> Iterator[str]:
     """Gives a sheet in pieces, as text with tabs between the cells."""
     sheet.reset_dimensions()  # many programs write them wrongly
-    rows, cells = enumerate(sheet.values, 1), 0
+    rows, cells = enumerate(sheet.rows, 1), 0
     while True:
         text = io.StringIO()
         writer = csv.writer(text, delimiter="\t", lineterminator="\n")
         with refused_as(f"{path}: {_DAMAGED}"):
             for line, row in islice(rows, ROWS_AT_A_TIME):
-                texts = ["" if cell is None else str(cell) for cell in row]
+                texts = list(map(_shown, row))
                 cells += len(texts)
                 if line > MAX_LINES or cells > MAX_CELLS or sum(map(len, texts)) > MAX_LINE_LENGTH:
                     raise DataError(

@@ -4,7 +4,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 from pathlib import Path
 from typing import Any
@@ -25,12 +25,12 @@ from mmtbox.tasks.strength.results import Repetition
 from mmtbox.tasks.strength.scale import COLLAPSED, GAVE_WAY, grade_value, whole_grade
 from mmtlab.learning.stats import Labels
 from mmtlab.tables.sheets import Sheet, read_sheet
-from mmtlab.tables.traps import bookkeeping, stray_labels, strays
+from mmtlab.tables.traps import bookkeeping, codes_for_missing, stray_labels, strays
 from mmtlab.tasks.strength.labels import NO_FREE_LIFT, Labelled, labels_of, parse_grade, unscored
 from mmtlab.tasks.strength.training_table import TrainingTable, about_exams, one_test, sighted_notes
 
 LARGEST_VALUE = 1e15
-FAR_FEATURE = 10.0  # times the range of the others, as a -999 for "missing" is
+FAR_FEATURE = 10.0  # times the range of the others
 _MUSCLE_FEATURE = re.compile(rf"(.+?)_(?:{'|'.join(MUSCLE_UNITS)})")
 _LOOKS_LIKE_A_DATE = re.compile(r"\d{4}-\d\d-\d\d.*|\d+[-. ][A-Za-z]{3}|[A-Za-z]{3}[-. ]\d+|\d+月\d+日")
 _FORCE_LABELS = ("peak_force_n", "torque_nm")  # of an export, where only pushes have one
@@ -74,6 +74,7 @@ def sheet_table(
     sheet = read_sheet(path, [named.label, *keys], sheet_name, encoding)
     if len({sheet.heading(name) for name in (named.label, *keys)}) <= len(keys):
         raise DataError(f"{path}: one column is named for two purposes; give each option its own column")
+    sheet = _without_other_forms(sheet, named.label)
     notes = list(sheet.notes)
     exported = _labels_of_export(sheet, named.label)
     labels, grades = _values_and_grades(exported) if exported else _labels(sheet, named.label)
@@ -146,6 +147,22 @@ def sheet_table(
     )
 
 
+def _without_other_forms(sheet: Sheet, label: str) -> Sheet:
+    """Leaves out the rows of REDCap's other instruments, and the columns that only those rows fill."""
+    forms = sheet.texts("redcap_repeat_instrument")
+    labelled = set(compress(forms, sheet.texts(label)))
+    if all(is_own := [form in labelled for form in forms]) or not labelled:
+        return sheet
+    columns = {name: list(compress(cells, is_own)) for name, cells in sheet.columns.items()}
+    theirs = [name for name in columns if any(sheet.columns[name]) and not any(columns[name])]
+    note = f"{sheet.path}: {is_own.count(False)} rows are of REDCap's other instruments, and are left out"
+    note += f", with the columns that only they fill: {', '.join(theirs)}" if theirs else ""
+    columns = {name: cells for name, cells in columns.items() if name not in theirs}
+    return replace(
+        sheet, columns=columns, lines=list(compress(sheet.lines, is_own)), notes=[*sheet.notes, note]
+    )
+
+
 def _values_and_grades(exported: Sequence[Labelled | str]) -> tuple[Floats, Labels]:
     labels = [each.label if isinstance(each, Labelled) else None for each in exported]
     values = [grade_value(label) if label else math.nan for label in labels]
@@ -193,7 +210,7 @@ def _features(sheet: Sheet, taken: set[str], signal: SignalSettings, notes: list
         elif heading.lower() not in feature_units(muscles) and (kind := bookkeeping(heading, values)):
             notes.append(f"{sheet.path}: column {heading} is {kind}, and is left out")
         else:
-            features[heading] = values
+            features[heading] = values = np.where(codes_for_missing(values), np.nan, values)
             if (far := strays(values, FAR_FEATURE)).any():
                 notes.append(f"{sheet.describe_cell(heading, int(far.argmax()), 'near any other')}; check it")
     return features
@@ -229,6 +246,10 @@ def _describe_first(sheet: Sheet, bad: dict[str, Mask], unusable: Mask, label: s
     expected = "a number or a grade" if name == label else "a number"
     is_stray = name == label and not math.isnan(sheet.numbers(name)[row])
     problem = sheet.describe_cell(name, row, "a label like the others" if is_stray else expected)
+    if (codes := codes_for_missing(np.array(sheet.numbers(name))))[row]:
+        problem = (
+            f"{sheet.describe_cell(name, row, 'a measurement')} but a code for missing ({codes.sum()} in all)"
+        )
     if name == label and _LOOKS_LIKE_A_DATE.fullmatch(sheet.cells(name)[row]):
         problem += " (a spreadsheet turns 4/5 into a date unless the column is formatted as text)"
     return problem + (f", the first of {unusable.sum()} such rows" if unusable.sum() > 1 else "")
