@@ -23,7 +23,7 @@ _LAST_WORD = re.compile(
     r"(.+?)[ _,/]+([muμn]?v|(?<=[xyz].)m?g|m[_/p]?s\^?2|dps|(?:deg|rad)[_/]?s|kgf?|lbf?|(?<=force.)n)"
 )
 _UNIT = re.compile(
-    r"[kmun]?[vs]|min|[mk]?g|kgf|kp|lb[fs]?|(da|k)?n|newtons?|.*/.*|deg\w?|rad|%.*|[mc]?m|n\.?m+|[un]?t|gauss"
+    r"[kmun]?[vs]|min|m?g|kgf|lbf|(da|k)?n|.*/.*|deg\w?|rad|%.*|[mc]?m|n\.?m+|[un]?t|gauss"
     r"|k?hz|[hk]?pa|k?ohm|no_units|local\w*"
 )
 _TIME_NAME = re.compile(
@@ -45,6 +45,9 @@ _UNIT_SPELLINGS = {
     "m[_p]?s2": "m/s2",
     r"/s/s|\.?s[-−]2": "/s2",
     r"\.?s[-−]1": "/s",
+    "^k(g|p)$": "kgf",
+    "^lbs?$": "lbf",
+    "newtons?": "n",
 }
 _TIME_OF_DAY = re.compile(
     r"\s*(?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[ T_]+)?"
@@ -54,7 +57,7 @@ _TIME_OF_DAY = re.compile(
 _NO_MUSCLE = re.compile(
     r"(?<![^\W\d_])(?:force|kraft|fuerza|torque|moment|load|pressure|angle|gonio\w*|trig|triggers?|sync\w*|markers?"
     r"|events?|stim|ttl|digital|button|switch|ecg|ekg|eeg|eog|eda|gsr|ppg|resp\w*|mag[xyz]?|magnet\w*|quat\w*"
-    r"|temp|temperature|batt\w*|status|counter|uncal|bend)(?![^\W\d_])"
+    r"|temp|temperature|batt\w*|status|counter|packet|bend)(?![^\W\d_])"
 )
 
 

@@ -1,7 +1,7 @@
 """Bringing each column into mV, g, °/s or N: by its stated unit, or by physics where that leaves no doubt."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -18,11 +18,10 @@ TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
 EMG_UNITS = {"mv": 1.0, "v": 1e3, "uv": 1e-3, "nv": 1e-6}
 ACCEL_UNITS = {"g": 1.0, "mg": 1e-3, "m/s2": 1 / GRAVITY_M_S2, "mm/s2": 1e-3 / GRAVITY_M_S2}
 GYRO_UNITS = {"deg/s": 1.0, "mdeg/s": 1e-3, "rad/s": math.degrees(1)}
-FORCE_UNITS = {"n": 1.0, "newton": 1.0, "newtons": 1.0, "dan": 10.0, "kn": 1e3}
-FORCE_UNITS |= dict.fromkeys(("kgf", "kg", "kp"), GRAVITY_M_S2)
-FORCE_UNITS |= dict.fromkeys(("lbf", "lb", "lbs"), 4.448222)
+FORCE_UNITS = {"n": 1.0, "dan": 10.0, "kn": 1e3, "kgf": GRAVITY_M_S2, "lbf": 4.448222}
 UNITS = {"mV": EMG_UNITS, "g": ACCEL_UNITS, "deg/s": GYRO_UNITS, "N": FORCE_UNITS}  # by the box's own
 UNKNOWN = "UNIT"
+NO_TILT = "cannot tell whether the gyro is in °/s or rad/s, since the sensor does not tilt"
 NOT_FOLLOWING = "the gyro's columns do not follow the tilt, so they may be no gyro"
 # Physics can confirm the first two of each. The others are only offered: the counts of common chips.
 _ACCEL_GUESSES = ("g", "m/s2", "mg", "1/256", "1/2048", "1/4096", "1/8192", "1/16384")
@@ -55,7 +54,7 @@ TILT_MEAN_S = 0.3
 # The tilt tells the gyro's unit when the two correlate by more than this. Source: convention.
 MIN_TILT_CORRELATION = 0.5
 
-Ask = Callable[["Guess"], None]
+Ask = Callable[["Guess"], str]  # gives the unit to go on with
 
 
 @dataclass(frozen=True)
@@ -86,44 +85,37 @@ def factors_of(stream: Stream, table: Signals, sample: Floats, ask: Ask | None =
     def factors() -> Floats:
         return np.array([factor_of(units[n] or "1", UNITS[own[n]], f"{table.path}: column {n}") for n in own])
 
-    guesses = _emg_guesses(units, sample) if stream.name == EMG else []
+    guesses = list(_emg_guesses(units, sample)) if stream.name == EMG else []
     if stream.units == IMU_UNITS:
         if not len(live := sample[~dead_samples(sample * factors())]):
             return np.zeros(len(own))  # the grader names this fault
         guesses = _motion_guesses(table, stream, live * factors())
     for guess in guesses:
-        if ask and not guess.is_sure:
-            ask(guess)
-        elif not guess.is_likely:
+        if not ask and not guess.is_likely:
             remedy = "name the unit in the heading, as in 'gx (rad/s)', or use `mmtlab import`"
             raise DataError(f"{table.path}: {guess.reason}; {remedy}")
-        elif guess.unit != own[guess.names[0]] or "dead" in guess.reason:
-            table.notes.append(f"{table.path}: {guess.reason}; read as {guess.unit}")
-        units |= dict.fromkeys(guess.names, guess.unit.replace(UNKNOWN, "1e-3"))
+        unit = ask(guess) if ask and not guess.is_sure else guess.unit
+        if unit != own[guess.names[0]] or "dead" in guess.reason:
+            table.notes.append(f"{table.path}: {guess.reason}; read as {unit}")
+        units |= dict.fromkeys(guess.names, unit.replace(UNKNOWN, "1e-3"))
     if stream.name == EMG and (swing_mv := (np.ptp(sample, axis=0) * factors()).max() / 2) > LARGEST_EMG_MV:
         problem = f"{table.path}: swings by {swing_mv:.3g} mV, which no sEMG does"
         if swing_mv > 1e7:
             raise DataError(f"{problem}; check the decimal separator")
-        table.notes.append(
-            f"{problem}; if that is after an amplifier, give its gain to `mmtlab import --gain`"
-        )
+        table.notes.append(f"{problem}; give any amplifier's gain to `mmtlab import --gain`")
     return factors()
 
 
-def _emg_guesses(units: dict[str, str], sample: Floats) -> list[Guess]:
+def _emg_guesses(units: dict[str, str], sample: Floats) -> Iterator[Guess]:
     """Guesses each missing unit from the values. That is never sure, since an amplifier may have any gain."""
     found = {name: _emg_unit_of(each) for name, each in zip(units, sample.T, strict=True) if not units[name]}
-    guesses = []
     for name, unit in found.items():
         if unit == UNKNOWN:
-            guesses.append(
-                Guess((name,), unit, f"{name} is in whole counts of unknown size", is_likely=False)
-            )
+            yield Guess((name,), unit, f"{name} is in whole counts of unknown size", is_likely=False)
         elif unit == "V" and "mV" in found.values():  # A thousand times a dead one would pass for a muscle.
-            guesses.append(Guess((name,), "mV", f"{name} is dead, or else needs (V) after its name"))
+            yield Guess((name,), "mV", f"{name} is dead, or else needs (V) after its name")
         else:
-            guesses.append(Guess((name,), unit or "mV", f"{name} states no unit"))
-    return guesses
+            yield Guess((name,), unit or "mV", f"{name} states no unit")
 
 
 def _emg_unit_of(sample: Floats) -> str | None:
@@ -148,9 +140,7 @@ def _motion_guesses(table: Signals, stream: Stream, sample: Floats) -> list[Gues
         raise DataError(f"{table.path}: its acceleration has no gravity in it; {remedy}")
     guess = _nearest(accel, 1 / gravity, _ACCEL_GUESSES, ACCEL_UNITS, f"gravity measures {gravity:.5g}")
     if not accel and not (guess.is_likely and guess.unit == "g"):
-        raise DataError(
-            f"{table.path}: {guess.reason} g; correct the unit, as with `mmtlab import --accel-unit`"
-        )
+        raise DataError(f"{table.path}: {guess.reason} g; correct the unit, as `import --accel-unit` does")
     return [each for each in (guess, gyro_guess(gyro, sample, stream.rate_hz)) if each.names]
 
 
@@ -158,18 +148,15 @@ def gyro_guess(names: tuple[str, ...], sample: Floats, rate_hz: float) -> Guess:
     """Guesses the gyro's unit from how fast gravity turns."""
     factor, agreement = tilt_over_gyro(sample, rate_hz)
     if agreement > MIN_TILT_CORRELATION and len(sample) >= rate_hz:
-        return _nearest(
-            names, factor, _GYRO_GUESSES, GYRO_UNITS, f"the limb turns {factor:.2g} times the gyro"
-        )
+        reason = f"the limb turns {factor:.2g} times as fast as the gyro says"
+        return _nearest(names, factor, _GYRO_GUESSES, GYRO_UNITS, reason)
     accel, gyro = sample[:, ACCEL], _smoothed(sample[:, GYRO], TILT_MEAN_S * rate_hz)
     if np.linalg.norm(accel.std(axis=0)) > CLEAR_TILT_G * gravity_of(accel, rate_hz):
         return Guess(names, "deg/s", NOT_FOLLOWING, is_likely=np.abs(gyro).max() < LARGEST_GYRO_DPS)
     # With no tilt to go by, a clear but tiny movement is either a swing in rad/s or a twitch in °/s.
     swing = np.abs(gyro - np.median(gyro, axis=0)).max()
     is_tiny = 0.1 < swing < 8 and np.median(np.abs(np.diff(sample[:, GYRO], axis=0))) < min(0.015, swing / 30)
-    unit = "rad/s" if is_tiny else "1/131" if np.abs(accel).max() > 1000 else "deg/s"
-    reason = "cannot tell whether the gyro is in °/s or rad/s, since the sensor does not tilt"
-    return Guess(names, unit, reason, is_likely=not is_tiny or len(sample) < rate_hz)
+    return Guess(names, "deg/s", NO_TILT, is_likely=not is_tiny or len(sample) < rate_hz)
 
 
 def _nearest(

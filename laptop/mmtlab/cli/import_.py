@@ -29,13 +29,7 @@ def _positive(text: str) -> float:
     ),
     option("--plot", "F", "draw what was read, as .png, .svg or .pdf", type=Path),
     option("--format", help="default: told from the content", type=str.lower, choices=FORMATS),
-    option(
-        "--time",
-        "COLUMN[:UNIT]",
-        "or none; a column is its heading, or its number from 1",
-        action="append",
-        default=[],
-    ),
+    option("--time", "COLUMN[:UNIT]", "a heading, a number from 1, or none", action="append", default=[]),
     option("--rate", "HZ", "samples a second", type=_positive),
     option("--muscle", "NAME=COLUMN[:UNIT]", "once for each, or none", action="append", default=[]),
     option("--accel", "A,B,C", "the columns of acceleration"),
@@ -50,10 +44,8 @@ def _positive(text: str) -> float:
     option("--gyro-unit", "UNIT", "deg/s, rad/s, or the deg/s in a count, such as 1/131"),
     option("--pad-unit", "UNIT", "N, kgf, lbf, or the N in a count"),
     option("--gain", "N", "an amplifier's, to divide the sEMG by", type=_positive, default=1.0),
-    option(
-        "--from", "S", "leave out what is before this second", type=float, default=-math.inf, dest="from_s"
-    ),
-    option("--to", "S", "and what is after this one", type=float, default=math.inf, dest="to_s"),
+    option("--from", "S", "leave out all before this second", type=float, default=-math.inf, dest="from_s"),
+    option("--to", "S", "and all after this one", type=float, default=math.inf, dest="to_s"),
     add_encoding_argument,
     flag("--force", "replace a recording that is there"),
 )
@@ -85,7 +77,7 @@ def import_(arguments: Namespace) -> None:
     if mapping.doubts:
         how = "To import it so" if recording else "Complete this command, and run it"
         print(f"\n{how}:\n\n    {showing.command_of(mapping)}\n", flush=True)
-        question = f"{files.source}: {'; '.join(dict.fromkeys(mapping.doubts))}"
+        question = "; ".join(dict.fromkeys(mapping.doubts))
         if not (recording and _agrees(question)):
             raise DataError(question)
     assert recording

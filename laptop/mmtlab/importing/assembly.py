@@ -9,7 +9,7 @@ import numpy as np
 import scipy
 
 from mmtbox.core.errors import DataError, UnsteadyError
-from mmtbox.core.streams import EMG, FORCE, Floats, Run
+from mmtbox.core.streams import ACCEL, EMG, FORCE, GYRO, Floats, Run
 from mmtbox.drivers.sensor_table import SENSORS
 from mmtbox.formats import units
 from mmtbox.formats.cells import TIME, unit_of
@@ -21,14 +21,16 @@ from mmtlab.importing.choosing import Channels, streams_of
 from mmtlab.importing.timing import EPOCH_S, Timing, clocks_of, timing_of
 
 HIGHEST_HZ = 200_000
+FASTEST_RAD_S = 20  # No limb turns faster.
 MARGIN = 16  # samples on either side of a piece, beyond which neither the spline nor the filter feels any
 LONGEST_EMG_STEP, LONGEST_MOTION_STEP = 1.5, 2.5  # in usual ones; a phone's are uneven
 RAGGED_SAMPLES = 6  # Clocks that differ leave this many of the slowest channel's samples over.
 
 Timings = dict[Channel, Timing]
+Runs = tuple[Run, ...]
 
 
-def assemble(mapping: Mapping) -> dict[str, tuple[Run, ...]]:
+def assemble(mapping: Mapping) -> dict[str, Runs]:
     """Makes each stream's runs, with a best guess wherever that leaves a doubt in the mapping."""
     clocks = clocks_of(mapping)
     streams = streams_of(mapping)
@@ -37,9 +39,7 @@ def assemble(mapping: Mapping) -> dict[str, tuple[Run, ...]]:
         if each.fault or len(each.values) < 2:
             raise DataError(each.fault or f"{each.path}: {each.name} has no samples; export it again")
         if len(each.values) < each.promised:
-            mapping.notes.append(
-                f"{each.path}: is cut short, at {len(each.values)} of {each.promised} samples"
-            )
+            mapping.note(each, f"is cut short, at {len(each.values)} of {each.promised} samples")
         mapping.notes += filter(None, [each.note])
     # The first channel of a file, clock and rate stands for the others.
     firsts: dict[object, Channel] = {}
@@ -49,8 +49,8 @@ def assemble(mapping: Mapping) -> dict[str, tuple[Run, ...]]:
     rated = rated or list(streams.get(EMG, {}).values()) or list(sensors)
     timings = {}
     for each in firsts.values():
-        said_hz, top_hz = mapping.said.rate if each in rated else 0, SENSORS[sensors[each]].rates_hz[1]
-        timings[each] = timing_of(each, clocks.get(each), said_hz, top_hz, mapping)
+        said_hz = mapping.said.rate if each in rated else 0
+        timings[each] = timing_of(each, clocks.get(each), said_hz, sensors[each], mapping)
     timings = _on_one_clock(timings, clocks, mapping)
     timings = {channel: timings[leader] for channel, leader in leaders.items()}
     return {name: _stream(name, channels, timings, mapping) for name, channels in streams.items()}
@@ -58,22 +58,19 @@ def assemble(mapping: Mapping) -> dict[str, tuple[Run, ...]]:
 
 def _on_one_clock(timings: Timings, clocks: dict[Channel, Channel], mapping: Mapping) -> Timings:
     """Shifts dates to begin at their earliest, and samples with no clock to begin with the rest."""
-    starts_s = {
-        c: t.times_s.sample()[0]
-        for c, t in timings.items()
-        if c in clocks and mapping.roles[clocks[c]] == TIME
-    }
+    timed = [each for each in timings if each in clocks and mapping.roles[clocks[each]] == TIME]
+    starts_s = {each: timings[each].times_s.sample()[0] for each in timed}
     dated = {each: s for each, s in starts_s.items() if s > EPOCH_S[0] or clocks[each].unit == TIME_OF_DAY}
     start_s = min((s for each, s in starts_s.items() if each not in dated), default=0.0)
     if 0 < len(dated) < len(timings):
-        mapping.notes.append(f"{next(iter(dated)).path}: shares no clock with the rest; all begin together")
+        mapping.note(next(iter(dated)), "shares no clock with the rest; all begin together")
     for each in timings.keys() - (starts_s.keys() - dated.keys()):
         shift_s = start_s - (min(dated.values()) if each in dated else 0)
         timings[each] = replace(timings[each], times_s=timings[each].times_s.map(partial(np.add, shift_s)))
     return timings
 
 
-def _stream(name: str, channels: Channels, timings: Timings, mapping: Mapping) -> tuple[Run, ...]:
+def _stream(name: str, channels: Channels, timings: Timings, mapping: Mapping) -> Runs:
     clock = max((timings[each] for each in channels.values()), key=lambda timing: timing.rate_hz)
     path, (first_s, last_s) = next(iter(channels.values())).path, clock.times_s.sample()[[0, -1]]
     try:
@@ -84,21 +81,12 @@ def _stream(name: str, channels: Channels, timings: Timings, mapping: Mapping) -
         steady_s = evenly(int((last_s - first_s) * clock.rate_hz) + 1, first_s, 1 / clock.rate_hz)
         runs = _runs(name, channels, timings, replace(clock, times_s=steady_s), mapping)
     if clock.is_exact:
-        stream, stretch = (
-            replace(runs[0].stream, rate_hz=clock.rate_hz),
-            1 / (clock.rate_hz * runs[0].period_s),
-        )
-        starts_s = [runs[0].start_s + (run.start_s - runs[0].start_s) * stretch for run in runs]
-        runs = tuple(
-            Run(stream, s, 1 / clock.rate_hz, r.values, r.lost) for s, r in zip(starts_s, runs, strict=True)
-        )
+        runs = _at_rate(runs, clock.rate_hz)
     lengths_s = {each: len(each.values) / timings[each].rate_hz for each in channels.values()}
     ragged_s = RAGGED_SAMPLES / min(timings[each].rate_hz for each in lengths_s)
     for each, length_s in lengths_s.items():
         if (over_s := length_s - min(*lengths_s.values(), len(clock.times_s) / clock.rate_hz)) > ragged_s:
-            mapping.notes.append(
-                f"{each.path}: {over_s:.3g} s of {each.name} is left out, where a column ends"
-            )
+            mapping.note(each, f"{over_s:.3g} s of {each.name} is left out, where a column ends")
     rate_hz = runs[0].stream.rate_hz
     if (step := math.ceil(rate_hz / SENSORS[name].rates_hz[1] - RATE_TOLERANCE / 2)) > 1:
         mapping.notes.append(f"{path}: {name} is resampled from {rate_hz:g} to {rate_hz / step:g} Hz")
@@ -106,9 +94,14 @@ def _stream(name: str, channels: Channels, timings: Timings, mapping: Mapping) -
     return runs
 
 
-def _runs(
-    name: str, channels: Channels, timings: Timings, clock: Timing, mapping: Mapping
-) -> tuple[Run, ...]:
+def _at_rate(runs: Runs, rate_hz: float) -> Runs:
+    """Stretches the time, so that the samples come at exactly this rate."""
+    stream, stretch = replace(runs[0].stream, rate_hz=rate_hz), 1 / (rate_hz * runs[0].period_s)
+    starts_s = [runs[0].start_s + (run.start_s - runs[0].start_s) * stretch for run in runs]
+    return tuple(Run(stream, s, 1 / rate_hz, r.values, r.lost) for s, r in zip(starts_s, runs, strict=True))
+
+
+def _runs(name: str, channels: Channels, timings: Timings, clock: Timing, mapping: Mapping) -> Runs:
     table = Signals(next(iter(channels.values())).path, {TIME: clock.times_s}, {TIME: "s"}, [])
     for key, channel in channels.items():
         own, values = timings[channel], channel.values
@@ -120,17 +113,18 @@ def _runs(
             values = _resampled(replace(channel, values=values), own, clock.times_s, name == EMG)
             table.notes.append(f"{channel.path}: {name} is resampled to one clock, at {clock.rate_hz:.5g} Hz")
         table.columns[key] = values.map(lambda each: each / mapping.said.gain) if name == EMG else values
-        table.units[key] = _unit(name, key, channel, mapping)
+        table.units[key] = _unit(name, key, channels, mapping)
     columns = _whole_rows([*table.columns.values()]) if table.notes else [*table.columns.values()]
     first, stop = (_first_row_at(columns[0], time_s) for time_s in (mapping.said.from_s, mapping.said.to_s))
     if first >= stop:
-        raise DataError(f"{table.path}: has no samples in that time; correct --from and --to, or the times")
+        span = "{:g} to {:g} s".format(*clock.times_s.sample()[[0, -1]])
+        raise DataError(f"{table.path}: its {name} runs from {span}; give --from and --to within that")
     table.columns.update(zip(table.columns, (each.part(first, stop) for each in columns), strict=True))
     runs = runs_of(name, table, HIGHEST_HZ, partial(_ask, name, channels, mapping))
     mapping.notes += table.notes
-    if "gx" in channels and table.units["gx"] and mapping.guesses.get("rate") != ["HZ"]:
+    if "gx" in channels and table.units["gx"] and not mapping.lacks_rate:
         guess = units.gyro_guess((), end_to_end([run.values for run in runs]).sample(), clock.rate_hz)
-        if guess.reason == units.NOT_FOLLOWING or ("turns" in guess.reason and guess.unit != "deg/s"):
+        if guess.reason == units.NOT_FOLLOWING or guess.unit != "deg/s":
             mapping.notes.append(f"{table.path}: {guess.reason}; check --gyro, --gyro-unit and the rate")
     return runs
 
@@ -144,24 +138,36 @@ def _unit_option(name: str, key: str) -> str:
     return {EMG: "emg", FORCE: "pad"}.get(name, "accel" if key[0] == "a" else "gyro") + "_unit"
 
 
-def _unit(name: str, key: str, channel: Channel, mapping: Mapping) -> str:
-    """Gives a channel's unit: what was said of it, or of its kind, or else what the file states."""
-    unit = mapping.units.get(channel) or getattr(mapping.said, _unit_option(name, key)) or channel.unit
+def _unit(name: str, key: str, channels: Channels, mapping: Mapping) -> str:
+    """Gives a channel's unit. One that was said of its kind is meant for those that state none, if any do."""
+    channel, option = channels[key], _unit_option(name, key)
+    all_state_one = all(each.unit for other, each in channels.items() if _unit_option(name, other) == option)
+    said = getattr(mapping.said, option) if all_state_one or not channel.unit else None
+    unit = mapping.units.get(channel) or said or channel.unit
     if channel.unit not in ("", unit_of(unit)):
-        mapping.notes.append(f"{channel.path}: states {channel.unit}, and is read as {unit}, which you gave")
+        mapping.note(channel, f"states {channel.unit}, and is read as {unit}, which you gave")
     if name == FORCE and not unit:
-        mapping.doubt(f"{channel.path.name}: {channel.name} states no unit", pad_unit=[units.UNKNOWN])
+        mapping.doubt(channel, f"{channel.name} states no unit", pad_unit=[units.UNKNOWN])
     return unit or "n" * (name == FORCE)
 
 
-def _ask(name: str, channels: Channels, mapping: Mapping, guess: units.Guess) -> None:
-    """Makes a doubt of a unit that physics does not settle. A recording's format has units of its own."""
-    option, unit = _unit_option(name, guess.names[0]), guess.unit
-    is_gyro = guess.reason != units.NOT_FOLLOWING
-    if channels[guess.names[0]].is_of_a_recording and guess.is_likely and mapping.said.gain == 1:
-        return
-    if option != "gyro_unit" or mapping.guesses.get("rate") != ["HZ"]:  # With no rate, the tilt says nothing.
-        mapping.doubt(guess.reason, **{option: [unit if is_gyro else units.UNKNOWN]})
+def _ask(name: str, channels: Channels, mapping: Mapping, guess: units.Guess) -> str:
+    """Makes a doubt of a unit that physics does not settle, and gives the best guess."""
+    channel, option, unit = channels[guess.names[0]], _unit_option(name, guess.names[0]), guess.unit
+    is_recording = channel.is_of_a_recording and mapping.said.gain == 1
+    if (is_recording and guess.is_likely) or (option == "gyro_unit" and mapping.lacks_rate):
+        return unit
+    if guess.reason in (units.NO_TILT, units.NOT_FOLLOWING):
+        sample = np.abs(side_by_side([each.values for each in channels.values()]).sample())
+        gravity, is_small = np.median(sample[:, ACCEL].sum(axis=1)), sample[:, GYRO].max() < FASTEST_RAD_S
+        # Whatever writes counts, or m/s², for the one sensor mostly does likewise for the other.
+        unit = "1/131" if gravity > 2000 else "rad/s" if is_small and gravity > 5 else "deg/s"
+        unit = units.UNKNOWN if is_small and guess.reason == units.NOT_FOLLOWING else unit
+    if mapping.guesses.get(option, [unit]) != [unit]:
+        mapping.doubt(channel, "the units may differ, as COLUMN:UNIT can say", **{option: [units.UNKNOWN]})
+    else:
+        mapping.doubt(channel, guess.reason, **{option: [unit]})
+    return unit
 
 
 def _whole_rows(columns: list[Lazy]) -> list[Lazy]:
@@ -202,8 +208,6 @@ def _thinned(run: Run, step: int) -> Run:
         piece = values[(first - before) * step : (stop + MARGIN) * step]
         return np.asarray(scipy.signal.resample_poly(piece, 1, step, padtype="edge")[before:][: stop - first])
 
-    stream, fewer = (
-        replace(run.stream, rate_hz=run.stream.rate_hz / step),
-        Lazy(math.ceil(len(values) / step), read),
-    )
+    stream = replace(run.stream, rate_hz=run.stream.rate_hz / step)
+    fewer = Lazy(math.ceil(len(values) / step), read)
     return Run(stream, run.start_s + skipped * run.period_s, run.period_s * step, fewer, min(run.lost, 1))

@@ -28,7 +28,7 @@ class Channel:
     name: str
     values: Lazy
     unit: str = ""
-    rate_hz: float | None = None
+    rate_hz: float = 0  # where the file states none
     is_emg: bool | None = None  # None where the file does not say
     is_of_a_recording: bool = False  # whose format has units to fall back on
     promised: int = 0  # the number of samples that the header announces
@@ -57,10 +57,18 @@ class Mapping:
     doubts: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
-    def doubt(self, reason: str, **guesses: list[str]) -> None:
+    def doubt(self, channel: Channel, reason: str, **guesses: list[str]) -> None:
         """Notes why import cannot go on alone, and its best guess at the options that would settle it."""
-        self.doubts.append(f"{reason} (give {' and '.join('--' + o.replace('_', '-') for o in guesses)})")
+        place = f"{channel.path}: " * all(not each.startswith(f"{channel.path}: ") for each in self.doubts)
+        self.doubts.append(f"{place}{reason} (give --{' and --'.join(guesses).replace('_', '-')})")
         self.guesses |= guesses
+
+    def note(self, channel: Channel, text: str) -> None:
+        self.notes.append(f"{channel.path}: {text}")
+
+    @property
+    def lacks_rate(self) -> bool:
+        return self.guesses.get("rate") == ["HZ"]
 
     def number_of(self, channel: Channel) -> str:
         has_numbers = any(each.name.isdecimal() for each in self.channels)
@@ -74,11 +82,10 @@ class Mapping:
         return found[0]
 
     def named(self, typed: str) -> list[Channel]:
-        """Finds channels by number or heading, or else by a part of the heading. Notes a unit after a colon."""
+        """Finds channels by number, heading, or else a part of the heading. Notes a unit after a colon."""
         whole, bare = slug_of(typed), slug_of(name_and_unit(typed)[0])
-        found = [
-            each for at, each in enumerate(self.channels, 1) if whole in (str(at), f"column_{at}", each.slug)
-        ]
+        numbered = enumerate(self.channels, 1)
+        found = [each for at, each in numbered if whole in (str(at), f"column_{at}", each.slug)]
         found = found or [each for each in self.channels if bare == each.slug]
         for part in (f"_{whole}_", whole) if whole else ():
             found = found or [each for each in self.channels if part in f"_{each.slug}_"]

@@ -18,7 +18,7 @@ from mmtlab.importing.channels import NONE, Channel, Mapping, slug_of
 Channels = dict[str, Channel]  # by their names in a recording
 Axes = tuple[Channel, ...]
 
-NOMINAL_HZ = 100  # Columns are told apart before their rate is known.
+USUAL_HZ = (100, 1000)  # Columns are told apart before their rate is known.
 ELECTRODE_V = 0.02  # Nothing else that labs record in volts stays under this.
 MOST_GUESSED = 24  # Motion is looked for among so many unnamed columns.
 # The box's own names, by what instruments call those muscles. The first that fits counts.
@@ -47,6 +47,7 @@ _KINDS = {
     "gravity": r"\bgrav|motiongravity",
     "gyro": r"gyr|giro|angular ?(vel|rate)|rotation ?rate|\b(g|gy|w|as)$",
     "accel": r"acc|acel|\b(a|ac|gf)$",
+    "unknown": "",
 }
 _KIND_OF_UNIT = dict.fromkeys(units.ACCEL_UNITS, "accel") | dict.fromkeys(units.GYRO_UNITS, "gyro")
 
@@ -61,9 +62,8 @@ def streams_of(mapping: Mapping) -> dict[str, Channels]:
 
     def free(part: str = "") -> list[Channel]:
         left = [each for each in mapping.channels if each not in mapping.roles and len(each.values)]
-        return [e for e in left if f"_{slug_of(part)}_" in f"_{e.slug}_"] or [
-            e for e in left if slug_of(part) in e.slug
-        ]
+        with_word = [each for each in left if f"_{slug_of(part)}_" in f"_{each.slug}_"]
+        return with_word or [each for each in left if slug_of(part) in each.slug]
 
     typed = [each.partition("=") for each in said.muscle if each != NONE]
     if unfit := [name for name, _, _ in typed if not _is_fit_name(slug_of(name))]:
@@ -80,12 +80,10 @@ def streams_of(mapping: Mapping) -> dict[str, Channels]:
         if part not in (None, NONE) and name not in streams:
             raise DataError(f"{mapping.channels[0].path}: has no motion sensor {part!r}; see --list")
     if not said.muscle:
-        take(EMG, _muscles(mapping, free(), may_guess=not streams))
+        take(EMG, _muscles(mapping, free(), may_guess=bool(said.emg_unit or not streams)))
     if not streams:
-        problem = "has nothing that is named as a muscle or a force, or as both acceleration and gyro"
-        raise DataError(
-            f"{mapping.channels[0].path}: {problem}; see --list, and give --muscle, or --accel and --gyro"
-        )
+        remedy = "see --list, and give --muscle, --pad, or --accel and --gyro"
+        raise DataError(f"{mapping.channels[0].path}: names no muscle, force, or motion sensor; {remedy}")
     return {name: streams[name] for name in SENSORS if name in streams}
 
 
@@ -94,101 +92,84 @@ def _muscles(mapping: Mapping, free: list[Channel], may_guess: bool) -> Channels
     possible = [each for each in free if _may_be_a_muscle(each) and each.steps.any()]
     found = [each for each in possible if each.is_emg or _MUSCLE.search(f"_{each.slug}")]
     if not any(each.is_emg or "emg" in each.slug for each in found):
-        loud = [
-            each for each in possible if each.unit == "v" and np.ptp(each.values.sample()) > 2 * ELECTRODE_V
-        ]
-        found = [
-            each
-            for each in possible
-            if each in found or (each.unit and (each not in loud or not possible[1:]))
-        ]
-    chosen = found or possible * may_guess
-    if len(chosen) >= MAX_SENSOR_COLUMNS:
-        raise DataError(
-            f"{chosen[0].path}: has {len(chosen)} channels of sEMG; see --list, and choose with --muscle"
-        )
+        loud = [e for e in possible if e.unit == "v" and np.ptp(e.values.sample()) > 2 * ELECTRODE_V]
+        found = [each for each in possible if each in found or (each.unit and each not in loud)]
+    if len(possible) == 1 and may_guess and (possible[0].unit or mapping.said.emg_unit):
+        found = possible
+    if len(chosen := found or possible * may_guess) >= MAX_SENSOR_COLUMNS:
+        raise DataError(f"{chosen[0].path}: has {len(chosen)} muscles; see --list, and choose with --muscle")
     # Each gets the first of its names that no other would also get.
     options = [_names_for(channel, number) for number, channel in enumerate(chosen, 1)]
     uses = Counter(name for each in options for name in set(each))
     muscles = {next(n for n in each if uses[n] == 1): c for each, c in zip(options, chosen, strict=True)}
     if chosen and not found:
         typed = [f"{name}={mapping.number_of(each)}" for name, each in muscles.items()]
-        mapping.doubt("nothing says which columns are muscles", muscle=typed)
+        mapping.doubt(chosen[0], "nothing says which columns are muscles", muscle=typed)
     return muscles
 
 
 def _may_be_a_muscle(channel: Channel) -> bool:
-    is_other = (
-        names_no_muscle(channel.name)
-        or _AXIS.search(channel.slug)
-        or channel.unit not in ("", *units.EMG_UNITS)
-    )
+    has_other_unit = channel.unit not in ("", *units.EMG_UNITS)
+    is_other = has_other_unit or names_no_muscle(channel.name) or _AXIS.search(channel.slug)
+    if channel.is_of_a_recording and names_no_muscle(channel.name):
+        return False
     return not is_other if channel.is_emg is None else channel.is_emg
 
 
 def _is_fit_name(name: str) -> bool:
-    return bool(name) and name_and_unit(name)[0] != TIME and not (names_no_muscle(name) or name.isdecimal())
+    return not (name_and_unit(name)[0] in ("", TIME) or names_no_muscle(name) or name.isdecimal())
 
 
 def _names_for(channel: Channel, number: int) -> list[str]:
     own = [name for name, pattern in _OWN_NAMES.items() if re.search(pattern, f"_{channel.slug}")]
     bare = re.sub(r"(^|_)(im_)?emg_?\d*(?=_|$)", "", channel.slug).strip("_")
     names = [channel.slug] if channel.is_of_a_recording else [*own[:1], bare, channel.slug]
-    return [*filter(_is_fit_name, names), f"muscle_{number}"]
+    return [*(n for n in names if _is_fit_name(n.removeprefix("column_"))), f"muscle_{number}"]
 
 
 def _sensor(mapping: Mapping, free: list[Channel], is_main: bool) -> Channels:
-    """Gives one motion sensor's six channels, or none. --accel, --gravity and --gyro are about the main one."""
-    options = {
-        kind: typed
-        for kind in ("accel", "gravity", "gyro")
-        if is_main and (typed := getattr(mapping.said, kind))
-    }
-    said = {kind: [tuple(map(mapping.pick, typed.split(",")))] for kind, typed in options.items()}
-    if any(len(axes) != 3 for (axes,) in said.values()) or len(
-        taken := {e for (a,) in said.values() for e in a}
-    ) < 3 * len(said):
+    """Gives a motion sensor's six channels, or none. --accel, --gravity and --gyro are about the main one."""
+    options = {kind: getattr(mapping.said, kind) for kind in ("accel", "gravity", "gyro") if is_main}
+    said = {kind: [tuple(map(mapping.pick, typed.split(",")))] for kind, typed in options.items() if typed}
+    taken = {each for (axes,) in said.values() for each in axes}
+    if len(taken) != 3 * len(said) or any(len(axes) != 3 for (axes,) in said.values()):
         raise ConfigError("--accel and --gyro each need three columns of their own, as in --accel 2,3,4")
     found = _triples(free := [each for each in free if each not in taken]) | said
     # Phones save acceleration with gravity, or the two apart, or both ways.
-    whole = [axes for axes in found["accel"] if _has_gravity(axes, found["gravity"])]
-    pairs = list(product(whole or found["accel"], found["gyro"]))
-    reason = "it has several motion sensors" if len(pairs) > 1 else ""
+    whole = [axes for axes in found["accel"] if _has_gravity(axes, found["gravity"])] or found["accel"]
+    if len(found["gyro"]) == 1:
+        whole = list(filter(_keeps_its_length, whole)) or whole
+    pairs = list(product(whole, found["gyro"]))
+    reason = "it has several motion sensors, of which --imu or --forearm may name one" * (len(pairs) > 1)
     if not pairs and is_main and (said or not (mapping.said.pad or set(mapping.said.muscle) - {NONE})):
         pairs, reason = _by_physics(free, found), "nothing says which columns are acceleration and gyro"
+    if not pairs and said:
+        raise ConfigError("a motion sensor needs both --accel and --gyro")
     if not pairs:
-        if said:
-            raise ConfigError("a motion sensor needs both --accel and --gyro")
         return {}
     accel, gyro = pairs[0]
     if reason:
         numbers = [",".join(map(mapping.number_of, axes)) for axes in pairs[0]]
-        mapping.doubt(reason, accel=numbers[:1], gyro=numbers[1:])
+        mapping.doubt(accel[0], reason, accel=numbers[:1], gyro=numbers[1:])
     if found["gravity"] and ("gravity" in said or not _has_gravity(accel, found["gravity"])):
         mapping.gravity |= dict(zip(accel, found["gravity"][0], strict=True))
         mapping.roles |= dict.fromkeys(found["gravity"][0], "gravity, added")
-        mapping.notes.append(f"{accel[0].path}: gravity is added, from {found['gravity'][0][0].path.name}")
+        mapping.note(accel[0], "gravity was saved apart, and is added")
     return dict(zip(IMU_CHANNELS, accel + gyro, strict=True))
 
 
 def _triples(channels: list[Channel]) -> dict[str, list[Axes]]:
     """Finds channels whose names differ only in x, y and z, by what their name or unit says that they are."""
-    found: dict[str, list[Axes]] = {kind: [] for kind in (*_KINDS, "unknown")}
+    found: dict[str, list[Axes]] = {kind: [] for kind in _KINDS}
     named = {(each.slug, each.unit): each for each in channels}
-    for x in channels:
-        for before, after in ((x.slug[: at.start()], x.slug[at.end() :]) for at in re.finditer("x", x.slug)):
-            if (
-                len(axes := tuple(filter(None, (named.get((f"{before}{a}{after}", x.unit)) for a in "xyz"))))
-                == 3
-            ):
-                words = " ".join(re.findall(r"[^\W\d_]+", f"{before} {after}".replace("axis", "")))
-                kind = next(
-                    (kind for kind, pattern in _KINDS.items() if re.search(pattern, words)), "unknown"
-                )
-                found[kind if kind in ("other", "gravity") else _KIND_OF_UNIT.get(x.unit, kind)].append(axes)
-    return {
-        kind: [axes for axes in each if "uncal" not in axes[0].slug] or each for kind, each in found.items()
-    }
+    for x, at in ((each, at) for each in channels for at in re.finditer("x", each.slug)):
+        before, after = x.slug[: at.start()], x.slug[at.end() :]
+        axes = tuple(filter(None, (named.get((f"{before}{axis}{after}", x.unit)) for axis in "xyz")))
+        words = " ".join(re.findall(r"[^\W\d_]+", f"{before} {after}".replace("axis", "")))
+        kind = next(kind for kind, pattern in _KINDS.items() if re.search(pattern, words))
+        if len(axes) == 3:
+            found[kind if kind in ("other", "gravity") else _KIND_OF_UNIT.get(x.unit, kind)].append(axes)
+    return {kind: [a for a in each if "uncal" not in a[0].slug] or each for kind, each in found.items()}
 
 
 def _sample_of(axes: Axes) -> Floats:
@@ -197,28 +178,25 @@ def _sample_of(axes: Axes) -> Floats:
 
 
 def _has_gravity(axes: Axes, gravities: list[Axes]) -> bool:
-    if gravities and len(axes[0].values) == len(
-        gravities[0][0].values
-    ):  # This holds however brisk the swing.
+    if gravities and len(axes[0].values) == len(gravities[0][0].values):  # however brisk the swing
         accel, gravity = np.hsplit(_sample_of(axes + gravities[0]), 2)
         return bool(np.sum(accel * gravity) > np.sum(gravity**2) / 2)
-    return units.gravity_of(_sample_of(axes), NOMINAL_HZ) > 0
+    return units.gravity_of(_sample_of(axes), USUAL_HZ[0]) > 0
+
+
+def _keeps_its_length(axes: Axes) -> bool:
+    low, high = np.percentile(np.linalg.norm(_sample_of(axes), axis=1), (25, 75))
+    return bool(high < 1.3 * low) and _has_gravity(axes, [])
 
 
 def _by_physics(free: list[Channel], found: dict[str, list[Axes]]) -> list[tuple[Axes, Axes]]:
     """Guesses among unnamed columns: three keep the length of gravity, and three follow its turning."""
-    named = {each for triples in found.values() for axes in triples for each in axes}
-    left = [
-        e
-        for e in free
-        if e not in named and not (e.is_emg or e.unit in units.EMG_UNITS or _MUSCLE.search(e.slug))
-    ]
+    muscles = [e for e in free if e.is_emg or e.unit in units.EMG_UNITS or _MUSCLE.search(f"_{e.slug}")]
+    named = {each for triples in found.values() for axes in triples for each in axes}.union(muscles)
+    left = [e for e in free if e not in named and e.is_emg is None and not names_no_muscle(e.name)]
     threes = found["unknown"] + list(zip(left[:MOST_GUESSED], left[1:], left[2:], strict=False))
-    lengths = {axes: np.percentile(np.linalg.norm(_sample_of(axes), axis=1), (25, 75)) for axes in threes}
-    steady = [axes for axes, (low, high) in lengths.items() if high < 1.3 * low and _has_gravity(axes, [])]
-    pairs = [
-        (a, g) for a, g in product(found["accel"] or steady, found["gyro"] or threes) if not set(a) & set(g)
-    ]
-    fits = {pair: units.tilt_over_gyro(_sample_of(pair[0] + pair[1]), NOMINAL_HZ)[1] for pair in pairs}
-    least = -1 if found["accel"] or found["gyro"] else units.MIN_TILT_CORRELATION
-    return sorted((pair for pair in pairs if fits[pair] > least), key=fits.__getitem__, reverse=True)
+    pairs = product(found["accel"] or filter(_keeps_its_length, threes), found["gyro"] or threes)
+    samples = (((accel, gyro), _sample_of(accel + gyro)) for accel, gyro in pairs if not {*accel} & {*gyro})
+    fits = {pair: max(units.tilt_over_gyro(each, hz)[1] for hz in USUAL_HZ) for pair, each in samples}
+    least = -1 if (found["accel"] or found["gyro"]) and not muscles else units.MIN_TILT_CORRELATION
+    return sorted((pair for pair in fits if fits[pair] > least), key=fits.__getitem__, reverse=True)

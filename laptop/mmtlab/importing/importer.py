@@ -66,7 +66,7 @@ def _read_file(
     with opened(path, MAX_BYTES, DataError) as file:
         head = file.read(1024)
         file.seek(0)
-        if len(head) < 1024 and not head.strip(b" \t\r\n\0\xef\xbb\xbf\xff\xfe"):  # at most a byte-order mark
+        if len(head) < 1024 and not head.strip(b" \t\r\n\0\xef\xbb\xbf\xff\xfe"):  # or a byte-order mark
             raise NoSamplesError(f"{path}: is empty; copy or save it again")
         for name, fits, read in (("edf", is_edf, read_edf), ("c3d", is_c3d, read_c3d)):
             if stated == name or (not stated and fits(head)):
@@ -75,16 +75,17 @@ def _read_file(
     if head.startswith(WORKBOOK_MARK):
         if zipfile.is_zipfile(path) and not zipfile.Path(path, "xl/workbook.xml").exists():
             raise DataError(f"{path}: is a zip archive; unpack it, and give the folder")
-        table = next(tables := worksheets(path))
+        sheet = next(tables := worksheets(path))
+        table = Table(path, text_formats.table_alone((text for _, text in sheet.batches()), notes), "\t")
+        notes += sheet.notes
         if any(other.top for other in tables):
             notes.append(f"{path}: only its first sheet is read; save each other sheet as a file")
     elif encoding or encoding_of(head):
-        pieces = text_formats.without_other_sections(text_pieces(path, encoding, on_bytes), notes)
+        pieces = text_formats.table_alone(text_pieces(path, encoding, on_bytes), notes)
         table = Table(path, pieces if stated else text_formats.serial_as_table(pieces))
     else:
         raise DataError(f"{path}: is in a format that is not read; {_WHAT_IS_READ}, so export one of those")
     grid = Grid(table)
-    notes += table.notes
     for name in [stated] if stated else (*TEXT_FORMATS, "csv"):
         if channels := getattr(text_formats, name)(grid):
             return name, channels
@@ -130,16 +131,15 @@ class Import:
             listed = ", ".join(unused[:MOST_LISTED]) + (", …" if len(unused) > MOST_LISTED else "")
             notes.append(f"{len(unused)} of {len(self.channels)} columns are left out ({listed}); see --list")
         recording = Samples(streams, tuple(dict.fromkeys(notes)))
-        span_s = from_s, to_s = mapping.said.from_s, mapping.said.to_s
+        from_s, to_s = mapping.said.from_s, mapping.said.to_s
         steps_path, answers_path = map(self._marks.get, (STEPS_FILE, ANSWERS_FILE))
-        span_s = recording.span_s if span_s == (-inf, inf) else (-inf, inf)
+        span_s = recording.span_s if (from_s, to_s) == (-inf, inf) else (-inf, inf)
         steps = recordings.read_steps(steps_path, span_s, self._encoding) if steps_path else ()
         answers = recordings.read_answers(answers_path, self._encoding) if answers_path else ()
         begun = [replace(each, start_s=recording.span_s[0]) for each in steps if each.start_s <= from_s][-1:]
         steps = (*begun, *(each for each in steps if from_s < each.start_s < to_s))
-        return replace(
-            recording, steps=steps, answers=tuple(a for a in answers if from_s <= a.start_s <= to_s)
-        )
+        answers = tuple(each for each in answers if from_s <= each.start_s <= to_s)
+        return replace(recording, steps=steps, answers=answers)
 
     def write(self, recording: Samples, folder: Path, may_replace: bool) -> None:
         """Writes the recording. Nothing in the folder changes until the new files have been read back."""
@@ -172,8 +172,5 @@ def _told_apart(channels: list[Channel]) -> list[Channel]:
     """Puts the file's own path before a heading that several files have."""
     files = Counter(name for name, _ in {(each.name, each.path) for each in channels if each.name != "time"})
     common = len(os.path.commonpath([each.path.absolute().parent for each in channels]))
-    stems = {
-        each.path: str(each.path.absolute().with_suffix(""))[common:].strip("/\\").lower()
-        for each in channels
-    }
+    stems = {c.path: str(c.path.absolute().with_suffix(""))[common:].strip("/\\").lower() for c in channels}
     return [replace(c, name=f"{stems[c.path]} {c.name}") if files[c.name] > 1 else c for c in channels]

@@ -29,29 +29,22 @@ def columns_of(mapping: Mapping) -> Iterator[str]:
 
 def command_of(mapping: Mapping) -> str:
     """Writes the whole command that was given, with the best guesses added."""
-    words = ["mmtlab", "import", *mapping.said.files]
+    words = ["mmtlab", "import", *(re.sub("^-", "./-", str(path)) for path in mapping.said.files)]
     for name, given in (vars(mapping.said) | mapping.guesses).items():
         flag = "--" + name.removesuffix("_s").replace("_", "-")
         for value in given if isinstance(given, list) else [given]:
             is_default = str(value) in ("None", "False", "-inf", "inf") or (name, value) == ("gain", 1)
             if name not in ("files", "execute", "debug") and not is_default:
-                words += [flag] if value is True else [flag, value]
-    return " ".join(map(_quoted, words))
-
-
-def _quoted(word: str | float | Path) -> str:
-    """Quotes a word as a POSIX shell, cmd and PowerShell all read it, or failing that as this system does."""
-    text = word.as_posix() if isinstance(word, Path) else word if isinstance(word, str) else f"{word:.12g}"
-    text = f"./{text}" if isinstance(word, Path) and text.startswith("-") else text
-    if re.fullmatch(r"[\w./:=-]+", text, re.ASCII):
-        return text
-    if not re.search(r'["$`\\!%\n]', text):
-        return f'"{text}"'
-    return subprocess.list2cmdline([text]) if os.name == "nt" else shlex.quote(text)
+                words += (
+                    [flag]
+                    if value is True
+                    else [flag, str(value).removesuffix(".0") if name == "rate" else str(value)]
+                )
+    return (subprocess.list2cmdline if os.name == "nt" else shlex.join)(words)
 
 
 def plot(recording: Samples, path: Path, title: str) -> None:
-    """Draws a panel for each muscle, and for each other quantity. Each short span is drawn by its extremes."""
+    """Draws a panel for each muscle, and for each other quantity. A short span is drawn by its extremes."""
     from matplotlib.figure import Figure
 
     panels = defaultdict(list)
@@ -65,9 +58,8 @@ def plot(recording: Samples, path: Path, title: str) -> None:
         for channel, unit, trace in zip(stream.channels, stream.units, traces, strict=True):
             panels[f"{channel if unit == 'mV' else name} ({unit})"].append((times_s, trace, channel))
     figure = Figure((10, 0.8 + 1.5 * len(panels)), layout="constrained")
-    for axes, label in zip(
-        figure.subplots(len(panels), sharex=True, squeeze=False).flat, panels, strict=True
-    ):
+    column = figure.subplots(len(panels), sharex=True, squeeze=False).flat
+    for axes, label in zip(column, panels, strict=True):
         for times_s, trace, channel in panels[label]:
             axes.plot(times_s, trace, linewidth=0.8, label=channel)
         axes.set_ylabel(label)

@@ -13,7 +13,7 @@ import numpy as np
 from mmtbox.core.errors import DataError
 from mmtbox.core.streams import Floats, Mask
 from mmtbox.drivers.sensor_table import SENSORS
-from mmtbox.formats.cells import TIME, filled_width, name_and_unit, names_no_muscle, number_in, unit_of
+from mmtbox.formats.cells import TIME, filled_width, is_index, name_and_unit, number_in, unit_of
 from mmtbox.formats.grid import Grid
 from mmtbox.formats.lazy import Lazy
 from mmtbox.formats.units import EMG_UNITS, TIME_UNITS
@@ -40,17 +40,17 @@ _QUANTITY = re.compile(r"[±+-]?([\d.,]+(?:e[-+]?\d+)?) ?(\S*)", re.IGNORECASE)
 _PLUX_SPANS_MV = {"bitalino_rev": 3300 / 1009, "bitalino": 3.3, "biosignalsplux": 3.0}
 
 
-def without_other_sections(pieces: Iterator[str], notes: list[str]) -> Iterator[str]:
-    """Ends a Vicon export where its devices end. Other text is unchanged."""
-    first = next(pieces)
+def table_alone(pieces: Iterator[str], notes: list[str]) -> Iterator[str]:
+    """Leaves out pandas's numbers for rows and columns, and what follows the devices in a Vicon export."""
+    first = next(pieces, "")
+    is_numbered, is_vicon = re.match(r",0(,1|\n)", first), re.search(r"\bDevices\W*\n", first[:500])
     for piece in chain([first], pieces):
-        if "Devices" in first[:20] and (
-            found := re.search(r"(?m)^\W*(Trajectories|Model|Joints|Segments)", piece)
-        ):
+        text = re.sub(r"(?m)^\d*,", "", piece) if is_numbered else piece
+        if is_vicon and (found := re.search(r"(?m)^\W*(Trajectories|Model|Joints|Segments)", text)):
             notes.append(f"{found[1]} and all after it are left out")
-            yield piece[: found.start()]
+            yield text[: found.start()]
             return
-        yield piece
+        yield text
 
 
 def _parts(line: str) -> tuple[str, tuple[str, ...], list[str]]:
@@ -90,22 +90,14 @@ def serial_as_table(pieces: Iterator[str]) -> Iterator[str]:
         yield "".join(table)
 
 
-def channels_of(
-    grid: Grid, headings: Iterable[tuple[str, str]], rate_hz: float | None = None
-) -> list[Channel]:
+def channels_of(grid: Grid, headings: Iterable[tuple[str, str]], rate_hz: float = 0) -> list[Channel]:
     """Makes a channel of each column, up to its last number, since those at lower rates end sooner."""
     channels = []
     for column, (values, (name, unit)) in enumerate(zip(grid.columns, headings, strict=False)):
-        cells = Counter("".join(row[column : column + 1]).strip() for _, row in grid.first_rows)
-        devices = sorted(cell for cell, count in cells.items() if cell and count > 2)
-        if (
-            re.fullmatch(r"(device|sensor)[ _]?(name|id)?|address|mac", name)
-            and devices[1:]
-            and column in grid.first_text
-        ):
-            raise DataError(
-                f"{grid.path}: mixes the rows of {' and '.join(devices[:2])}; save a file for each"
-            )
+        if column in grid.first_text and re.fullmatch(r"(device|sensor)[ _]?(name|id)?|address|mac", name):
+            cells = Counter("".join(row[column : column + 1]).strip() for _, row in grid.first_rows)
+            if (devices := sorted(cell for cell, count in cells.items() if cell and count > 2))[1:]:
+                raise DataError(f"{grid.path}: mixes the rows of {' and '.join(devices[:2])}; split the file")
         name, unit = name or f"column {column + 1}", TIME_OF_DAY if column in grid.times_of_day else unit
         values = values.part(0, _length(values, np.isfinite))
         channels.append(Channel(grid.path, name, values, unit, rate_hz, fault=grid.text_in(column, name)))
@@ -116,6 +108,11 @@ def _length(values: Lazy, is_sample: Callable[[Floats], Mask]) -> int:
     starts = reversed(range(0, len(values), 4096))
     found = (start + np.flatnonzero(is_sample(values[start : start + 4096])) for start in starts)
     return next((int(rows[-1]) + 1 for rows in found if len(rows)), 0)
+
+
+def _positive(text: str) -> float:
+    """Reads a number in a header. It is 0 unless it is above zero."""
+    return number if 0 < (number := number_in(text) or 0) < np.inf else 0
 
 
 def _lines_of(grid: Grid) -> list[str]:
@@ -129,7 +126,7 @@ def _carried_right(cells: list[str]) -> Iterator[str]:
 
 
 def csv(grid: Grid) -> list[Channel]:
-    """Reads any table with a column for each channel. Lines above it may state a rate, a unit or the names."""
+    """Reads any table with a column for each channel. Lines above it may state a rate, a unit or names."""
     lines, headings = _lines_of(grid), grid.headings()
     rate = next(filter(None, map(_STATED_RATE.search, lines)), None)
     facts = dict(re.findall(r"^\W*(?:measure )?(unit|label)s?[ :=]+(.+)", "\n".join(lines), re.MULTILINE))
@@ -137,13 +134,12 @@ def csv(grid: Grid) -> list[Channel]:
         headings = list(map(name_and_unit, labels))
     if (unit_of_all := unit_of(facts.get("unit", ""))) in EMG_UNITS:
         headings = [(name, unit or unit_of_all * (name != TIME)) for name, unit in headings]
-    channels = channels_of(grid, headings, rate and (number_in(rate[1]) or 0) * (1000 if rate[2] else 1))
+    if any(name for name, _ in headings) and is_index(0, headings[0][0]):
+        headings[0] = ("index", "")
+    channels = channels_of(grid, headings, _positive(rate[1]) * (1000 if rate[2] else 1) if rate else 0)
     if (sensor := grid.path.stem.lower()) not in SENSORS or headings[0] != (TIME, "s"):
         return channels
-    return [
-        replace(each, is_of_a_recording=True, is_emg=sensor == "emg" and not names_no_muscle(each.name))
-        for each in channels
-    ]
+    return [replace(each, is_of_a_recording=True, is_emg=sensor == "emg") for each in channels]
 
 
 def delsys(grid: Grid) -> list[Channel] | None:
@@ -159,7 +155,7 @@ def delsys(grid: Grid) -> list[Channel] | None:
         replace(
             channel,
             name=re.sub(r"\s*\(\d+\)$|$", " ", sensor, count=1).lstrip() + channel.name,
-            rate_hz=number_in(rate.lower().removesuffix("hz")) if _RATE.fullmatch(rate) else None,
+            rate_hz=_positive(rate.lower().removesuffix("hz")),
             is_emg=channel.name.startswith("emg") and channel.unit in EMG_UNITS,
         )
         for channel, sensor, rate in zip(channels, sensors, rows[at], strict=False)
@@ -179,7 +175,7 @@ def noraxon(grid: Grid) -> list[Channel] | None:
         name = re.sub(r"^(noraxon|ultium|desk|mini|dts)[^-]*-\s*", "", name)
         headings.append((name, unit or unit_of(facts.get("time_units" if name == TIME else "units", ""))))
     promised = int(facts["count"]) if facts.get("count", "").isdecimal() else 0
-    channels = channels_of(grid, headings, number_in(facts.get("frequency", "")))
+    channels = channels_of(grid, headings, _positive(facts.get("frequency", "")))
     return [replace(channel, promised=promised) for channel in channels]
 
 
@@ -192,7 +188,7 @@ def opensignals(grid: Grid) -> list[Channel] | None:
         devices = json.JSONDecoder().raw_decode(text[text.index("{") :])[0].values()
         columns, channels = iter(channels_of(grid, [("", "")] * grid.width)), []
         for device in sorted(devices, key=lambda device: device.get("position", 0)):
-            count, rate_hz = len(device["sensor"]), float(device["sampling rate"])
+            count, rate_hz = len(device["sensor"]), _positive(str(device["sampling rate"]))
             for name in device["column"][:-count] + device["label"]:
                 channels.append(replace(next(columns), name=name.lower(), rate_hz=rate_hz, is_emg=False))
             for at, kind in enumerate(map(str.upper, device["sensor"]), -count):
@@ -210,9 +206,8 @@ def _plux_emg(channel: Channel, device: dict[str, Any], levels: int, kind: str) 
     span_mv = _PLUX_SPANS_MV.get(device["device"].lower(), _PLUX_SPANS_MV["biosignalsplux"])
     values = channel.values.map(lambda counts: (counts / levels - 0.5) * span_mv)
     note = f"{channel.path}: {channel.name} is marked RAW, and is converted as PLUX's sEMG sensor would be"
-    return replace(
-        channel, values=values, unit="mv", is_emg=kind != "RAW" or None, note=note * (kind == "RAW")
-    )
+    is_raw = kind == "RAW"
+    return replace(channel, values=values, unit="mv", is_emg=None if is_raw else True, note=note * is_raw)
 
 
 def emgworks(grid: Grid) -> list[Channel] | None:
@@ -226,7 +221,7 @@ def emgworks(grid: Grid) -> list[Channel] | None:
             length = _length(channel.values, lambda times_s: times_s > 0)
         elif label := next(labels, None):
             unit = channel.unit or unit_of(label[3])
-            channel = replace(channel, rate_hz=number_in(label[1]), promised=int(label[2]), unit=unit)
+            channel = replace(channel, rate_hz=_positive(label[1]), promised=int(label[2]), unit=unit)
         channels.append(replace(channel, values=channel.values.part(0, length)))
     return channels
 
@@ -240,19 +235,18 @@ def labchart(grid: Grid) -> list[Channel] | None:
         raise DataError(f"{grid.path}: holds several blocks; select one in LabChart, and export that")
     units = dict(enumerate(_QUANTITY.sub(r"\2", cell) for cell in facts.get("range=", ())))
     units |= {column: unit for column, unit in enumerate(facts.get("unitname=", ())) if unit.strip("*")}
-    before = max((n + 1 for n, each in enumerate(grid.columns) if len(each.sample())), default=0) - len(
-        titles
-    )
+    width = max((n for n, each in enumerate(grid.columns, 1) if len(each.sample())), default=0)
+    before = width - len(titles)
     headings = [(TIME, "s")] + [("date", "")] * (before - 1) if before > 0 else []
     headings += [(title.lower(), unit_of(units.get(column, ""))) for column, title in enumerate(titles)]
     return channels_of(grid, headings, _rate_hz(facts["interval="][0]))
 
 
-def _rate_hz(period: str) -> float | None:
-    """Gives the rate for a period such as "0.5 msec"."""
+def _rate_hz(period: str) -> float:
+    """Gives the rate for a period such as "0.5 msec", or 0."""
     found = _QUANTITY.fullmatch(period)
-    period_s = (number_in(found[1]) or 0) * TIME_UNITS.get(unit_of(found[2]), 0) if found else 0
-    return 1 / period_s if period_s else None
+    period_s = _positive(found[1]) * TIME_UNITS.get(unit_of(found[2]), 0) if found else 0
+    return 1 / period_s if period_s else 0
 
 
 def openbci(grid: Grid) -> list[Channel] | None:
@@ -265,19 +259,15 @@ def openbci(grid: Grid) -> list[Channel] | None:
         stated = re.search(r"number of channels = (\d+)", " ".join(lines))
         count = int(stated[1]) if stated else grid.width - 4 - len(grid.times_of_day)
         names = ["sample index", *(f"exg channel {n}" for n in range(count))]
-        channels[: count + 1] = [
-            replace(each, name=name) for each, name in zip(channels, names, strict=False)
-        ]
-    return [
-        replace(each, unit="uv", is_emg=True) if each.name.startswith("exg") else replace(each, is_emg=False)
-        for each in channels
-    ]
+        channels[: count + 1] = channels_of(grid, [(name, "") for name in names], channels[0].rate_hz)
+    exg = [each for each in channels if each.name.startswith("exg")]
+    return [replace(each, unit="uv" if each in exg else each.unit, is_emg=each in exg) for each in channels]
 
 
 def vicon(grid: Grid) -> list[Channel] | None:
     """Reads Vicon's CSV: "Devices", the rate, the devices' names, the channels' names and their units."""
     lines = _lines_of(grid)
-    if "devices" not in lines[:-3] or not (rate_hz := number_in(lines[lines.index("devices") + 1])):
+    if "devices" not in lines[:-3] or not (rate_hz := _positive(lines[lines.index("devices") + 1])):
         return None
     devices, names, units = grid.header[-3:]
     headings = [
@@ -298,7 +288,9 @@ def biopac(grid: Grid) -> list[Channel] | None:
         raise DataError(f"{grid.path}: its BIOPAC header lacks a name or a unit; export it again")
     counts = [channel.values.at(0) for channel in signals]
     has_counts = all(count.is_integer() for count in counts) and max(counts) >= len(grid.lines) - 1
-    return [replace(each, name="rounded times", is_emg=False) for each in channels if each not in signals] + [
+    return [
+        replace(each, name="rounded stamps", is_emg=False) for each in channels if each not in signals
+    ] + [
         replace(
             channel,
             name=f"{channel.name} {name}",

@@ -11,17 +11,7 @@ from itertools import islice
 from pathlib import Path
 
 from mmtbox.core.errors import DataError, NoSamplesError, suggest
-from mmtbox.formats.cells import (
-    TOP_ROWS,
-    Batch,
-    Row,
-    Table,
-    has_number,
-    is_index,
-    is_missing,
-    is_unit,
-    unit_of,
-)
+from mmtbox.formats.cells import Batch, Row, Table, has_number, is_index, is_missing, is_unit, unit_of
 from mmtbox.formats.text import opened, text_pieces
 from mmtlab.tables.traps import summary_rows
 from mmtlab.tables.workbook import MAX_BYTES, MAX_LINES, OLD_WORKBOOK_MARK, WORKBOOK_MARK, worksheets
@@ -132,15 +122,11 @@ def read_sheet(
 
     def likeness(row: Row) -> tuple[int, int]:
         cells = _trimmed(row[1])
-        return len(keys & set(map(_key, cells))) * _may_be_headings(cells, keys), sum(
-            bool(re.search(r"[^\W\de]", cell)) for cell in cells
-        )
+        wanted_count = len(keys & set(map(_key, cells))) * _may_be_headings(cells, keys)
+        return wanted_count, sum(bool(re.search(r"[^\W\de]", cell)) for cell in cells)
 
-    tables = (
-        worksheets(path, sheet_name)
-        if is_workbook
-        else [Table(path, text_pieces(path, encoding, max_bytes=MAX_BYTES))]
-    )
+    pieces = text_pieces(path, encoding, max_bytes=MAX_BYTES)
+    tables = worksheets(path, sheet_name) if is_workbook else [Table(path, pieces)]
     headers = [(table, max(table.top, key=likeness)) for table in tables if table.top]
     if not headers:
         raise DataError(f"{path}: holds no table; save it again")
@@ -151,7 +137,7 @@ def read_sheet(
         raise DataError(f"{path}: has no row of headings; add one above the values that names each column")
     trimmed = ((line, _trimmed(cells)) for line, cells in table.rows(_within_limits(table)))
     rows = (row for row in trimmed if row[0] >= header_line and any(row[1]))
-    sheet = _sheet(table, list(islice(rows, MAX_ROWS + TOP_ROWS)), is_workbook, keys)
+    sheet = _sheet(table, list(islice(rows, 2 * MAX_ROWS)), is_workbook, keys)
     for name in wanted:
         sheet.heading(name)
     return sheet
@@ -189,9 +175,7 @@ def _sheet(table: Table, rows: list[Row], is_workbook: bool, keys: set[str]) -> 
         raise DataError(f"{path}: is past the limit of {MAX_ROWS} rows and {MAX_COLUMNS} columns; use a part")
     keyed = [index for index, name in enumerate(headings) if _key(name) in keys]
     summaries = summary_rows([cells for _, cells in body], keyed)
-    notes = table.notes + [
-        f"{path}, line {body[row][0]}: the {word} row is left out" for row, word in summaries.items()
-    ]
+    notes = [f"{path}, line {body[row][0]}: the {word} row is left out" for row, word in summaries.items()]
     body = [each for row, each in enumerate(body) if row not in summaries]
     if len(body) > 1 and _holds_units(body[0][1], [cells for _, cells in body[1:]]):
         notes.append(f"{path}, line {body.pop(0)[0]}: the row of units is left out")
@@ -205,7 +189,7 @@ def _sheet(table: Table, rows: list[Row], is_workbook: bool, keys: set[str]) -> 
         if delimiter and any(cells[len(headings) :]):
             raise table.too_wide(line, len(cells), len(headings))
     columns = {name: [c[index] if index < len(c) else "" for _, c in body] for index, name in kept.items()}
-    return Sheet(path, columns, [line for line, _ in body], delimiter, notes)
+    return Sheet(path, columns, [line for line, _ in body], delimiter, table.notes + notes)
 
 
 def _holds_units(cells: list[str], below: list[list[str]]) -> bool:
@@ -223,6 +207,5 @@ def _is_comment(cells: list[str]) -> bool:
 
 
 def _trimmed(cells: Sequence[str]) -> list[str]:
-    return [
-        unicodedata.normalize("NFKC", cell).strip(" \t\n\u200b\ufeff").replace("\n", " ") for cell in cells
-    ]
+    plain = (unicodedata.normalize("NFKC", cell).replace("\n", " ") for cell in cells)
+    return [cell.strip(" \t\u200b\ufeff") for cell in plain]

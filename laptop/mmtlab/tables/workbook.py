@@ -45,9 +45,7 @@ def worksheets(path: Path, sheet_name: str | None = None) -> Iterator[Table]:
         table = Table(path, _as_text(path, sheet), "\t")
         with refused_as(f"{path}: {_DAMAGED}"), sheet._get_source() as part:  # openpyxl tells only in memory
             if any(map(_HIDDEN_ROW.search, iter(partial(part.read, PIECE_BYTES), b""))):
-                table.notes.append(
-                    f"{path}: has hidden rows, which are read too; delete any that should not be"
-                )
+                table.notes.append(f"{path}: has hidden rows, which are read too; delete any unwanted")
         yield table
 
 

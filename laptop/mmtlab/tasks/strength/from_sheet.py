@@ -158,9 +158,8 @@ def _without_other_forms(sheet: Sheet, label: str) -> Sheet:
     note = f"{sheet.path}: {is_own.count(False)} rows are of REDCap's other instruments, and are left out"
     note += f", with the columns that only they fill: {', '.join(theirs)}" if theirs else ""
     columns = {name: cells for name, cells in columns.items() if name not in theirs}
-    return replace(
-        sheet, columns=columns, lines=list(compress(sheet.lines, is_own)), notes=[*sheet.notes, note]
-    )
+    lines = list(compress(sheet.lines, is_own))
+    return replace(sheet, columns=columns, lines=lines, notes=[*sheet.notes, note])
 
 
 def _values_and_grades(exported: Sequence[Labelled | str]) -> tuple[Floats, Labels]:
@@ -246,10 +245,8 @@ def _describe_first(sheet: Sheet, bad: dict[str, Mask], unusable: Mask, label: s
     expected = "a number or a grade" if name == label else "a number"
     is_stray = name == label and not math.isnan(sheet.numbers(name)[row])
     problem = sheet.describe_cell(name, row, "a label like the others" if is_stray else expected)
-    if (codes := codes_for_missing(np.array(sheet.numbers(name))))[row]:
-        problem = (
-            f"{sheet.describe_cell(name, row, 'a measurement')} but a code for missing ({codes.sum()} in all)"
-        )
+    if codes_for_missing(np.array(sheet.numbers(name)))[row]:
+        problem = f"{sheet.describe_cell(name, row, 'a measurement')} but a code for missing"
     if name == label and _LOOKS_LIKE_A_DATE.fullmatch(sheet.cells(name)[row]):
         problem += " (a spreadsheet turns 4/5 into a date unless the column is formatted as text)"
     return problem + (f", the first of {unusable.sum()} such rows" if unusable.sum() > 1 else "")
