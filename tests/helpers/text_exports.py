@@ -2,6 +2,7 @@
 
 import csv
 import io
+import shlex
 from contextlib import suppress
 from datetime import datetime, timedelta
 
@@ -59,6 +60,11 @@ def named(pattern, sep=","):
 
 def clock(times_s, form="%H:%M:%S.%f", start=datetime(2026, 1, 5, 10)):
     return [(start + timedelta(seconds=time_s)).strftime(form) for time_s in times_s]
+
+
+def printed_command(out):
+    """The arguments of the command that import offers to run. None if it offers none."""
+    return shlex.split(out.splitlines()[-2])[1:] if "To import it so" in out else None
 
 
 def only(recording, stream, rate_hz):

@@ -79,7 +79,7 @@ class Grid:
         """Gives each column's name and unit: from the last row of names, and a row of units below it."""
         rows = [row for row in self.header if _may_name_columns(row, self.width)]
         rows = [row[: self.width] for row in rows if not is_comment(row[0])] or rows or [[""] * self.width]
-        names, units = rows[-1], list(map(unit_of, rows[-1]))
+        names, units = rows[-1], ["?" if all(name_and_unit(cell)) else unit_of(cell) for cell in rows[-1]]
         if len(rows) > 1 and has_number(names):  # the first samples, which must not pass for names
             line = self.table.top[len(self.header) - 1][0]
             raise DataError(f"{self.path}, line {line}: has both numbers and text; correct it, or delete it")

@@ -82,6 +82,8 @@ def streams_of(mapping: Mapping) -> dict[str, Channels]:
     if not said.muscle:
         take(EMG, _muscles(mapping, free(), may_guess=bool(said.emg_unit or not streams)))
     if not streams:
+        if faults := [each.fault for each in mapping.channels if each.fault and _MUSCLE.search(each.slug)]:
+            raise DataError(faults[0])
         remedy = "see --list, and give --muscle, --pad, or --accel and --gyro"
         raise DataError(f"{mapping.channels[0].path}: names no muscle, force, or motion sensor; {remedy}")
     return {name: streams[name] for name in SENSORS if name in streams}

@@ -97,7 +97,7 @@ def timing_of(channel: Channel, clock: Channel | None, said_hz: float, kind: str
         return Timing(ticks.map(lambda counts: (counts - sample[0]) / rate_hz), rate_hz, True)
     stride = max(50, min(len(sample) // 16, lazy.STRETCH_ROWS // 4))  # over a burst, and within a stretch
     step = abs(typical_step(sample, stride)) or float(np.ptp(sample)) / len(ticks)
-    tick_s = _tick_s(clock, step, rate_hz, SENSORS[kind].rates_hz[1], mapping)
+    tick_s = _tick_s(clock, step, rate_hz, SENSORS[kind].rates_hz, mapping)
     times_s, own_hz = ticks.map(lambda each: each * tick_s), 1 / (step * tick_s)
     long_s = steps[steps > 2 * step] * tick_s
     is_bunched = np.mean(steps < step / 3) > 0.3 and (steps >= 0).all() and len(long_s)
@@ -112,7 +112,9 @@ def timing_of(channel: Channel, clock: Channel | None, said_hz: float, kind: str
     return Timing(times_s, said_hz or own_hz, bool(said_hz))
 
 
-def _tick_s(clock: Channel, step: float, rate_hz: float, top_hz: int, mapping: Mapping) -> float:
+def _tick_s(
+    clock: Channel, step: float, rate_hz: float, rates_hz: tuple[int, int], mapping: Mapping
+) -> float:
     """Gives a tick of the clock in seconds. With no unit, only a date or a possible rate settles it."""
     is_named, mapping.roles[clock] = mapping.roles[clock] != "time?", TIME
     in_name = _UNIT_IN_NAME.search(clock.name)
@@ -125,8 +127,9 @@ def _tick_s(clock: Channel, step: float, rate_hz: float, top_hz: int, mapping: M
     fitting = [each for each, s in possible.items() if abs(rate_hz * step * s - 1) < SAME_RATE_WITHIN]
     fitting += [each for each, s in possible.items() if EPOCH_S[0] < first * s < EPOCH_S[1]]
     unit = [*fitting, *possible, "s"][0]
-    own_hz = 1 / (step * TIME_UNITS[unit])
-    is_usual = (unit == "s" or (unit == "ms" and step >= 2)) and own_hz <= 1.03 * top_hz
+    if not fitting and unit == "s" and max(1.03 * rates_hz[1], 59 * rates_hz[0]) < 1 / step:
+        unit = "min"
+    own_hz, is_usual = 1 / (step * TIME_UNITS[unit]), unit == "s" or (unit == "ms" and step >= 2)
     if not (is_named and (fitting or is_usual or rate_hz)):
         doubt = "has no unit" if is_named else "may be the time"
         typed = [*mapping.guesses.get("time", mapping.said.time), f"{mapping.number_of(clock)}:{unit}"]

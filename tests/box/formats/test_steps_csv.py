@@ -42,7 +42,7 @@ def test_a_file_as_users_save_it_reads_like_a_clean_one(tmp_path, content):
         (CLEAN + "15,", "line 4: '' is not a step"),
         (CLEAN + "9,rest", "line 4: 9 s is not after 11 s"),
         (CLEAN + "21,rest", "line 4: 21 s is outside the recording"),
-        (CLEAN + "nan,rest", "line 4: nan s is outside"),
+        (CLEAN + "nan,rest", "line 4: 'nan' is not a time"),
         (CLEAN + "soon,rest", "line 4: 'soon' is not a time"),
         (CLEAN + "12,5,rest", "line 4: has 3 values for 2 columns"),
         ("time_s,phase\n3,active", "has no column step"),

@@ -40,7 +40,7 @@ def rate_hz(frame):
 
 
 def test_trigno_equals_the_reference_recording(imported, exports, reference_data):
-    files = imported(exports / "delsys-trigno-discover.csv", "--muscle", "biceps=bicep")
+    files = imported(exports / "delsys-trigno-discover.csv")
     for name, tolerance in (("emg", 6e-6), ("imu", [2e-6] + [6e-5] * 3 + [6e-3] * 3)):
         expected = pd.read_csv(reference_data / "curls/A321_10_8" / f"{name}.csv")
         assert list(files[name]) == list(expected)
@@ -50,11 +50,9 @@ def test_trigno_equals_the_reference_recording(imported, exports, reference_data
 
 def test_noraxon_files_join_into_one_recording(imported, exports):
     emg = imported(exports / "noraxon")["emg"]
-    assert list(emg) == ["time_s", "rt_biceps_br", "rt_brachiorad", "rt_lat_triceps"]
+    assert list(emg) == ["time_s", "biceps", "brachioradialis", "triceps"]
     assert (len(emg), rate_hz(emg)) == (53200, pytest.approx(2000))
-    assert np.allclose(
-        emg["rt_biceps_br"], pd.read_csv(exports / NORAXON, skiprows=3)["value"] / 1000, atol=1e-6
-    )
+    assert np.allclose(emg["biceps"], pd.read_csv(exports / NORAXON, skiprows=3)["value"] / 1000, atol=1e-6)
 
 
 def test_opensignals_counts_become_millivolts(imported, exports):
@@ -115,7 +113,7 @@ def test_noraxon_with_many_signals_in_one_file(imported, tmp_path):
     header = "type,begin_time,frequency,count\nrecord,0,2000,4000\n\n"
     (tmp_path / "t.csv").write_text(header + frame.to_csv(index=False))
     emg = imported(tmp_path / "t.csv")["emg"]
-    assert (list(emg), rate_hz(emg)) == (["time_s", "anterior", "rt_biceps_br"], pytest.approx(2000))
+    assert (list(emg), rate_hz(emg)) == (["time_s", "anterior", "biceps"], pytest.approx(2000))
     assert np.allclose(emg.iloc[:, 1:], WAVE_MV, atol=1e-6)
 
 
@@ -149,12 +147,18 @@ def test_our_own_edf_comes_back_as_a_recording(lab, imported, card, tmp_path):
 
 
 PLAIN = {
-    "timed": (pd.DataFrame(WAVE_MV, columns=["a", "b"]).assign(**{"Time (ms)": np.arange(4000) / 2}), []),
+    "timed": (
+        pd.DataFrame(WAVE_MV, columns=["a_mV", "b_mV"]).assign(**{"Time (ms)": np.arange(4000) / 2}),
+        [],
+    ),
     "units in the header": (
         pd.DataFrame(WAVE_MV * [1e3, 1e-3], columns=["A (µV)", "b [V]"]),
         ["--rate", 2000],
     ),
-    "counts": (pd.DataFrame(WAVE_MV * 1e4, columns=["a", "b"]), ["--rate", 2000, "--emg-unit", "0,0001"]),
+    "counts": (
+        pd.DataFrame(WAVE_MV * 1e4, columns=["EMG a", "EMG b"]),
+        ["--rate", 2000, "--emg-unit", "0,0001"],
+    ),
     "mapped": (
         pd.DataFrame(WAVE_MV[:, ::-1] / 1000, columns=["Ch 12", "Ch 1"]).assign(force=1.5),
         ["--rate", 2000, "--emg-unit", "V", "--muscle", "a=ch 1", "--muscle", "B=12"],
@@ -173,19 +177,19 @@ def test_plain_csv(imported, tmp_path, kind):
 
 def test_two_motion_sensors_are_chosen_by_name_and_converted(lab, imported, tmp_path):
     values = {"acc {} (m/s²)": [0, 0, 9.80665], "gyro {} (rad/s)": [np.pi, 0, 0]}
-    frame = pd.DataFrame({"t": np.arange(4000) / 2000})
+    frame = pd.DataFrame({"t (s)": np.arange(4000) / 2000})
     for sensor, sign in (("Arm", 1), ("Wrist", -1)):
         for name, levels in values.items():
             for axis, level in zip("XYZ", levels, strict=True):
                 frame[f"{sensor} {name.format(axis)}"] = sign * level
     frame.to_csv(tmp_path / "t.csv", index=False)
-    assert "one of arm, wrist" in lab("import", tmp_path / "t.csv", "--out", tmp_path / "out")[2]
+    assert "several motion sensors" in lab("import", tmp_path / "t.csv", "--out", tmp_path / "out")[2]
     files = imported(tmp_path / "t.csv", "--forearm", "wrist")
     assert files["imu"].iloc[1].tolist() == pytest.approx([0.001, 0, 0, 1, 180, 0, 0])
     assert files["imu-forearm"].iloc[1].tolist() == pytest.approx([0.001, 0, 0, -1, -180, 0, 0])
 
 
-SMALL = "a,b\n" + "".join(f"{a},{b}\n" for a, b in WAVE_MV[:40])
+SMALL = "a (mV),b (mV)\n" + "".join(f"{a},{b}\n" for a, b in WAVE_MV[:40])
 
 
 @pytest.mark.parametrize(
@@ -193,9 +197,9 @@ SMALL = "a,b\n" + "".join(f"{a},{b}\n" for a, b in WAVE_MV[:40])
     [
         (SMALL, [], "give --rate"),
         (SMALL, ["--rate", "200"], "1000 to 10000 are needed"),
-        (SMALL, ["--rate", "2000", "--muscle", "x=c"], "has no channel 'c'"),
+        (SMALL, ["--rate", "2000", "--muscle", "x=c"], "has no column 'c'"),
         (SMALL, ["--rate", "2000", "--format", "noraxon"], "no noraxon header"),
-        (SMALL + "0.1,oops\n", ["--rate", "2000"], "line 42: 'oops' is not a number"),
+        (SMALL + "0.1,oops\n", ["--rate", "2000"], "line 42: 'oops' in column b is not a number"),
         ("Dear all,\nthe file is attached.\n", [], "no rows of numbers"),
         ("0       " + " " * 176 + "512     " + "x" * 70, [], "not EDF or BDF"),
         ("\x02P" + "\x01" * 600, [], "not C3D"),

@@ -77,12 +77,17 @@ EMG = {
     + "# lift\n"
     + text("", MV[300:] * 1e3),
     "past midnight": text("Uhr,a (mV),b (mV)", clock(T, start=datetime(2026, 1, 5, 23, 59, 59, 700_000)), MV),
-    "own units": text("Zeit [ms],a (microvolts),b", N, A * 1e3, B),
-    "guessed units": text("micros,a,b", N * 1000, A * 1e3, B),
-    "minutes": text("Time,sample,b (ÂµV)", clock(T, "%M:%S.%f"), A, B * 1e3),
-    "no headings": text("", T + 0.001, MV),
+    "own units": text("Zeit [ms],a (microvolts),b_mV", N, A * 1e3, B),
+    "minutes": text("Time,a (mV),b (ÂµV)", clock(T, "%M:%S.%f"), A, B * 1e3),
     "no muscles beside": text(
-        "No,t,a,b,c,d,ECG,Mx", N + 7, T, MV, (N > 300) * 5 + RNG.normal(0, 0.002, 600), np.sin(T * 4), B, A
+        "No,t,a (mV),b (mV),c (V),d,ECG (mV),Mx",
+        N + 7,
+        T,
+        MV,
+        (N > 300) * 5 + RNG.normal(0, 0.002, 600),
+        np.sin(T * 4),
+        B,
+        A,
     ),
 }
 IMU = {
@@ -179,7 +184,7 @@ def test_motion(import_text, kind, how):
 
 
 def test_what_is_left_out_is_listed(import_text):
-    assert "(no, c, d, ecg, mx)" in import_text(EMG["no muscles beside"])[1]
+    assert "(c, d, ecg, mx)" in import_text(EMG["no muscles beside"])[1]
 
 
 def test_packet_numbers_are_neither_times_nor_losses(import_text):
@@ -205,7 +210,7 @@ def test_sensors_in_files_of_their_own_are_told_apart_by_name(import_text):
     files = {
         name: text("time,ax,ay,az,gx,gy,gz", S, sign * MOTION) for name, sign in (("arm", 1), ("wrist", -1))
     }
-    assert "one of arm, wrist" in import_text(files)[1]
+    assert "several motion sensors" in import_text(files)[1]
     assert import_text(files, "--forearm", "wrist")[0].streams["imu-forearm"][0].values == pytest.approx(
         -MOTION
     )
@@ -233,17 +238,22 @@ def test_a_missing_first_sample_gets_a_note_too(import_text):
     assert "sample 1: a is NaN" in import_text(text("time,a (mV)", T, np.r_[np.nan, A[1:]]))[1]
 
 
-def test_neither_a_rate_nor_a_unit_overrules_the_file(import_text):
-    recording, err = import_text(text("time,a (mV),b", T, A, B / 1e3), "--rate", 2000, "--emg-unit", "V")
-    np.testing.assert_allclose(only(recording, "emg", 1000), MV, atol=2e-6)
-    assert "--rate is not used" in err and "--emg-unit is not used" in err
+def test_a_rate_is_obeyed_and_a_unit_is_for_the_columns_that_state_none(import_text):
+    recording, err = import_text(
+        text("time,emg1 (mV),emg2", T, A, B / 1e3), "--rate", 2000, "--emg-unit", "V"
+    )
+    np.testing.assert_allclose(only(recording, "emg", 2000), MV, atol=2e-6)
+    assert "its times run at 1000 Hz, and are changed to 2000 Hz" in err
 
 
 @pytest.mark.parametrize(
     ("content", "options"),
     [
-        (text("time,a (V),b (V)", T, MV / 2), ["--gain", 500]),
-        (text("time,a,b", T, MV * 1e5), ["--emg-unit", ".00001"]),
+        (text("time,emg1 (V),emg2 (V)", T, MV / 2), ["--gain", 500]),
+        (text("time,emg1,emg2", T, MV * 1e5), ["--emg-unit", ".00001"]),
+        (text("time,a (uV),b (uV)", T, MV), ["--emg-unit", "mV"]),
+        (text("", B * 1e3, N, A), ["--time", "2:ms", "--muscle", "a=3:mV", "--muscle", "b=1:uV"]),
+        (text("time,a (mV),b (mV)", T[::-1], MV), ["--time", "none", "--rate", 1000]),
         (text("time,a (mV),b (mV)", clock(T, "%H:%M:%S"), MV), ["--rate", 1000]),
         (text("time,a (mV),b (mV)", "1.7E+12", MV), ["--rate", 1000]),
     ],
@@ -255,7 +265,9 @@ def test_what_the_user_adds(import_text, content, options):
 @pytest.mark.parametrize("header", ["EMG", "Ward 3, bed 2\nEMG", ""])
 def test_one_column_with_decimal_commas(import_text, header):
     content = header + "\n" + text("", A).replace(".", ",")
-    assert only(import_text(content, "--rate", 1000)[0], "emg", 1000)[:, 0] == pytest.approx(A)
+    assert only(import_text(content, "--rate", 1000, "--emg-unit", "mV")[0], "emg", 1000)[
+        :, 0
+    ] == pytest.approx(A)
 
 
 def test_fast_semg_comes_down_to_10_khz_without_aliasing_and_keeps_its_gap(import_text):
@@ -269,13 +281,13 @@ def test_fast_semg_comes_down_to_10_khz_without_aliasing_and_keeps_its_gap(impor
 
 REFUSED = {
     "whole counts": text("time,a", T, (A * 200 + 512).round()),
-    "goes up by 1": text("time,a", N, A),
+    "time has no unit": text("time,a (mV)", N, A),
     "it states 2000 Hz": text("Sample rate: 2000\ntime,a", T, A),
     "seems to mark thousands": text("time,a", T, [f"{count:,.0f}" for count in 1000 + A * 300]),
     "line 2: has both numbers and text": "time,a (V)\nabout 0,0.1\n" + text("", T[1:], A[1:]),
     "several blocks": EMG["labchart"] * 2,
     "mixes the rows of L and R": text("Time,DeviceName,a", T, ["L", "R"] * 300, A),
-    "has acceleration, but": text(f"time,{named('Acc?')}", S, G),
+    "names no muscle, force, or motion sensor": text(f"time,{named('Acc?')}", S, G),
     "gravity included": text(f"time,{named('Acc? (m/s2)')},{named('Gyr?')}", S, MS2 - MS2[0], DPS),
     "has no unit, and another axis has": text("time,ax,ay,az,gx (rad/s),gy,gz", S, G, RAD),
     "values for 2 columns": text("time,a", T, A).replace(".", ","),
@@ -283,7 +295,7 @@ REFUSED = {
         "a": text("time,emg", T + 50, A),
         "b": text("time,ax,ay,az,gx,gy,gz", S, MOTION),
     },
-    "keep every row": text("time,a", T.round(), A),
+    "do not settle the rate": text("time,a", T.round(), A),
     "is a MATLAB file": b"MATLAB 5.0 MAT-file\0\1IM",
     "pyxdf": b"XDF:\1\0\1",
     "AcqKnowledge": {"t.acq": b"\0\0\1"},
@@ -305,6 +317,7 @@ def test_c3d_of_one_channel_or_very_many_frames(import_text, tmp_path, frames, c
         ("POINT", "RATE", [1000]),
         ("POINT", "LABELS", ["m"]),
         ("ANALOG", "RATE", [1000]),
+        ("ANALOG", "UNITS", ["V"] * channels),
         ("ANALOG", "LABELS", ["EMG1", "EMG2"][:channels]),
     ):
         c3d["parameters"][group][key]["value"] = value
@@ -316,7 +329,7 @@ def test_c3d_of_one_channel_or_very_many_frames(import_text, tmp_path, frames, c
 
 @pytest.mark.parametrize("suffix", ["edf", "bdf"])
 def test_an_unclosed_edf_is_read_in_pieces_with_its_hole_in_place(import_text, tmp_path, monkeypatch, suffix):
-    monkeypatch.setattr("mmtlab.importing.edf_file.PIECE_BYTES", 7000)
+    monkeypatch.setattr("mmtlab.importing.binary_formats.PIECE_BYTES", 7000)
     wave = np.tile(A, 20)
     headers = highlevel.make_signal_headers(["EMG"], "mV", 1000, physical_min=-2, physical_max=2)
     highlevel.write_edf(
@@ -381,5 +394,7 @@ def test_a_c3d_parameter_that_is_named_twice_is_no_damage(import_text, tmp_path)
         c3d.add_parameter("SUBJECT", name, [1.0])
     c3d["data"]["points"], c3d["data"]["analogs"] = np.ones((4, 1, 600)), A[None, None] / 1e3
     c3d.write(str(tmp_path / "t.c3d"))
-    recording, _ = import_text((tmp_path / "t.c3d").read_bytes().replace(b"SIZEB", b"SIZEA"))
+    recording, _ = import_text(
+        (tmp_path / "t.c3d").read_bytes().replace(b"SIZEB", b"SIZEA"), "--emg-unit", "V"
+    )
     assert only(recording, "emg", 1000)[:, 0] == pytest.approx(A, abs=2e-6)

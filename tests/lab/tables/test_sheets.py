@@ -219,8 +219,40 @@ def test_a_label_far_from_the_rest_is_named(tmp_path, label, scale, stray):
 
 def test_a_feature_far_from_the_rest_gets_a_note(tmp_path):
     frame = clinic()
-    frame.loc[4, "a"] = -999
-    assert "line 6: column a has '-999'" in read(tmp_path, frame.to_csv(index=False)).notes[0]
+    frame.loc[4, "a"] = -870
+    assert "line 6: column a has '-870'" in read(tmp_path, frame.to_csv(index=False)).notes[0]
+
+
+def test_a_code_for_missing_is_named_however_often_it_stands(tmp_path):
+    frame = clinic()
+    frame.loc[::3, "a"] = -999
+    with pytest.raises(DataError, match=r"line 2: column a has '-999'.* a code for missing"):
+        read(tmp_path, frame.to_csv(index=False))
+
+
+def test_a_cell_that_shows_fifths_is_that_grade_and_a_hidden_row_gets_a_note(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["person", "a", "grade"], ["P1", 0.8, 0.8], ["P2", 0.3, 0.4], *[["P3", 0.5, 1]] * 4):
+        book.active.append(row)
+    for cell in book.active["C"]:
+        cell.number_format = "?/5"
+    book.active.row_dimensions[3].hidden = True
+    book.save(tmp_path / "t.xlsx")
+    table = read(tmp_path / "t.xlsx")
+    assert (table.labels[:3].tolist(), table.rows[:3, 0].tolist()) == ([4, 2, 5], [0.8, 0.3, 0.5])
+    assert "has hidden rows" in table.notes[0]
+
+
+def test_the_rows_of_redcaps_other_instruments_are_left_out(tmp_path):
+    rows = "".join(f"P{n},,{60 + n},,,\nP{n},mmt,,{n}.5,{n},2\n" for n in range(6))
+    table = read(tmp_path, f"person,redcap_repeat_instrument,age,a,grade,mmt_complete\n{rows}")
+    assert (table.labels.tolist(), table.rows.tolist()) == ([*range(6)], [[n + 0.5] for n in range(6)])
+    assert table.notes[0].endswith("only they fill: age")
+
+
+def test_a_table_with_no_headings_is_refused_for_that(tmp_path):
+    with pytest.raises(DataError, match="has no row of headings"):
+        read(tmp_path, FRAME.to_csv(index=False, header=False))
 
 
 def test_remarks_with_semicolons_do_not_change_the_delimiter(tmp_path):

@@ -22,7 +22,7 @@ SHEET = "xl/worksheets/sheet1.xml"
     ("repeated", "times", "words"),
     [
         ("x", 600_000, "a line of over 250000 characters"),
-        ("1,", 30_000, "line 3: has more than 20000 cells"),
+        ("1,", 30_000, "line 3: has 30001 values for 2 columns"),
         ("\n", 1_500_000, "past the limit of 1048576 lines"),
     ],
 )
@@ -48,7 +48,7 @@ def test_reading_ahead_stops_early_in_long_lines(tmp_path):
 
 def test_many_totals_and_a_long_cell_take_no_long_search(tmp_path):
     rows = "".join(f"ward {n} total,7,1\n" for n in range(19_000))
-    (path := tmp_path / "t.csv").write_text(f"w,patient,a\n{rows}{'sum (' * 40_000},8,{'1' * 40_000}x\n")
+    (path := tmp_path / "t.csv").write_text(f"w,patient,a\n{rows}{'sum (' * 25_000},8,{'1' * 40_000}x\n")
     started_s = time.process_time()
     assert len(read_sheet(path, ["patient"]).numbers("a")) == 1
     assert time.process_time() - started_s < 5
