@@ -123,7 +123,7 @@ class Grid:
         values = np.full((len(rows), self.width), np.nan)
         for column, texts in enumerate(islice(zip_longest(*rows, fillvalue=""), self.width)):
             values[:, column] = self._numbers(column, texts, numbers)
-        return np.column_stack([values, numbers])
+        return np.column_stack([np.where(np.isinf(values), np.nan, values), numbers])
 
     def _numbers(self, column: int, cells: Sequence[str], lines: list[int]) -> Floats:
         try:

@@ -32,9 +32,7 @@ _COUNT_THE_SAMPLES = "leave the times out with `mmtlab import --time none --rate
 Span = tuple[int, int]  # the first row, and the one after the last
 
 
-def runs_of(
-    name: str, table: Signals, highest_hz: float = 0, ask: units.Ask | None = None
-) -> tuple[Run, ...]:
+def runs_of(name: str, table: Signals, top_hz: float = 0, ask: units.Ask | None = None) -> tuple[Run, ...]:
     """Checks one stream, and converts it to runs in the box's units. The options are for import."""
     kind = SENSORS[name]
     table = _with_force_named(table) if name == FORCE else table
@@ -43,7 +41,7 @@ def runs_of(
     seconds = units.factor_of(table.units[TIME] or "s", units.TIME_UNITS, f"{table.path}: its time")
     times_s = table.columns[TIME].map(lambda times: times * seconds)
     spans, period_s = _find_runs(table, channels, times_s, values)
-    _check_rate(table, 1 / period_s, kind.rates_hz, highest_hz)
+    _check_rate(table, 1 / period_s, kind.rates_hz, top_hz)
     _check_times(table, times_s, spans, period_s)
     stream = Stream(name, channels, kind.units or ("mV",) * len(channels), float(f"{1 / period_s:.6g}"))
     if abs(period_s * stream.rate_hz - 1) * len(values) < 1:  # then the round figure is as true
@@ -154,9 +152,9 @@ def _check_order(table: Signals, times_s: Floats, values: Lazy, first: int, typi
         raise DataError(f"{problem}, and the row is a copy of the one before; delete it")
 
 
-def _check_rate(table: Signals, rate_hz: float, rates_hz: tuple[int, int], highest_hz: float) -> None:
+def _check_rate(table: Signals, rate_hz: float, rates_hz: tuple[int, int], top_hz: float) -> None:
     low_hz, high_hz = rates_hz
-    if not low_hz * (1 - RATE_TOLERANCE) <= rate_hz <= (highest_hz or high_hz) * (1 + RATE_TOLERANCE):
+    if not low_hz * (1 - RATE_TOLERANCE) <= rate_hz <= (top_hz or high_hz) * (1 + RATE_TOLERANCE):
         problem = f"{table.path}: has {rate_hz:.4g} samples a second, and {low_hz} to {high_hz} are needed"
         if rate_hz > low_hz:
             raise DataError(f"{problem}; check the unit of time, or resample it with `mmtlab import`")

@@ -19,7 +19,7 @@ Channels = dict[str, Channel]  # by their names in a recording
 Axes = tuple[Channel, ...]
 
 USUAL_HZ = (100, 1000)  # Columns are told apart before their rate is known.
-ELECTRODE_V = 0.02  # Nothing else that labs record in volts stays under this.
+ELECTRODE_MV = 20  # Nothing else that labs record as a voltage stays under this.
 MOST_GUESSED = 24  # Motion is looked for among so many unnamed columns.
 # The box's own names, by what instruments call those muscles. The first that fits counts.
 _OWN_NAMES = {
@@ -41,7 +41,8 @@ _MUSCLE = re.compile(
     "emg|muscle|delt(?!a)|_(anterior|middle|posterior)$|brachi|trapez|flexor|extensor|spinatus|latissimus"
     f"|serratus|pronator|supinator|pollicis|digitorum|psoas|{'|'.join(_OWN_NAMES.values())}"
 )
-_AXIS = re.compile(r"(?<![a-z])(?:acc[a-z]*|gyr[a-z]*|[agfmc]?[xyz]|q[wxyz]?|roll|pitch|yaw)(?![a-z])")
+_AXIS = "(acc|gyr)[a-z]*|([agfmcw]|ac|gy)?[xyz]|q[wxyz]?|roll|pitch|yaw"
+_NO_RAW_EMG = re.compile(f"(?<![a-z])({_AXIS}|envelope|rms|id|label|class)(?![a-z])")
 _KINDS = {
     "other": "mag|compass|bias|drift|euler|angle|orient|quat",
     "gravity": r"\bgrav|motiongravity",
@@ -61,13 +62,14 @@ def streams_of(mapping: Mapping) -> dict[str, Channels]:
         mapping.roles |= {each: f"{name} {key}" for key, each in channels.items()}
 
     def free(part: str = "") -> list[Channel]:
-        left = [each for each in mapping.channels if each not in mapping.roles and len(each.values)]
+        left = [each for each in mapping.channels if each not in mapping.roles]
         with_word = [each for each in left if f"_{slug_of(part)}_" in f"_{each.slug}_"]
         return with_word or [each for each in left if slug_of(part) in each.slug]
 
     typed = [each.partition("=") for each in said.muscle if each != NONE]
-    if unfit := [name for name, _, _ in typed if not _is_fit_name(slug_of(name))]:
-        raise ConfigError(f"a muscle cannot be called {unfit[0]!r}; use --muscle NAME=COLUMN")
+    names = [slug_of(name) for name, _, _ in typed]
+    if unfit := [name for name in names if not _is_fit_name(name) or names.count(name) > 1]:
+        raise ConfigError(f"a muscle cannot be called {unfit[0]!r}; give each its own --muscle NAME=COLUMN")
     take(EMG, {slug_of(name): mapping.pick(column or name) for name, _, column in typed})
     forces = [each for each in free() if each.unit in units.FORCE_UNITS and each.steps.any()]
     if said.pad != NONE and (said.pad or len(forces) == 1):
@@ -80,25 +82,24 @@ def streams_of(mapping: Mapping) -> dict[str, Channels]:
         if part not in (None, NONE) and name not in streams:
             raise DataError(f"{mapping.channels[0].path}: has no motion sensor {part!r}; see --list")
     if not said.muscle:
-        take(EMG, _muscles(mapping, free(), may_guess=bool(said.emg_unit or not streams)))
+        take(EMG, _muscles(mapping, free(), is_alone=not streams))
     if not streams:
-        if faults := [each.fault for each in mapping.channels if each.fault and _MUSCLE.search(each.slug)]:
-            raise DataError(faults[0])
-        remedy = "see --list, and give --muscle, --pad, or --accel and --gyro"
-        raise DataError(f"{mapping.channels[0].path}: names no muscle, force, or motion sensor; {remedy}")
+        problem = "has no live muscle, no force, and not three axes each of acceleration and gyro"
+        raise DataError(f"{mapping.channels[0].path}: {problem}; see --list, and give --muscle or --gyro")
     return {name: streams[name] for name in SENSORS if name in streams}
 
 
-def _muscles(mapping: Mapping, free: list[Channel], may_guess: bool) -> Channels:
+def _muscles(mapping: Mapping, free: list[Channel], is_alone: bool) -> Channels:
     """Takes what is marked or named as sEMG. Unless some is called EMG, so is a voltage as small as that."""
-    possible = [each for each in free if _may_be_a_muscle(each) and each.steps.any()]
+    said, possible = mapping.said, list(filter(_may_be_a_muscle, free))
     found = [each for each in possible if each.is_emg or _MUSCLE.search(f"_{each.slug}")]
     if not any(each.is_emg or "emg" in each.slug for each in found):
-        loud = [e for e in possible if e.unit == "v" and np.ptp(e.values.sample()) > 2 * ELECTRODE_V]
-        found = [each for each in possible if each in found or (each.unit and each not in loud)]
-    if len(possible) == 1 and may_guess and (possible[0].unit or mapping.said.emg_unit):
+        limits = {unit: ELECTRODE_MV * said.gain / size_mv for unit, size_mv in units.EMG_UNITS.items()}
+        found = [e for e in possible if e in found or (abs(e.values.sample()) < limits.get(e.unit, 0)).all()]
+    if not found and is_alone and (said.emg_unit or (len(possible) == 1 and possible[0].unit)):
         found = possible
-    if len(chosen := found or possible * may_guess) >= MAX_SENSOR_COLUMNS:
+        mapping.notes += [f"{each.path}: {each.name} is taken for a muscle, by its unit" for each in found]
+    if len(chosen := found or possible * bool(is_alone or said.emg_unit)) >= MAX_SENSOR_COLUMNS:
         raise DataError(f"{chosen[0].path}: has {len(chosen)} muscles; see --list, and choose with --muscle")
     # Each gets the first of its names that no other would also get.
     options = [_names_for(channel, number) for number, channel in enumerate(chosen, 1)]
@@ -111,11 +112,12 @@ def _muscles(mapping: Mapping, free: list[Channel], may_guess: bool) -> Channels
 
 
 def _may_be_a_muscle(channel: Channel) -> bool:
-    has_other_unit = channel.unit not in ("", *units.EMG_UNITS)
-    is_other = has_other_unit or names_no_muscle(channel.name) or _AXIS.search(channel.slug)
-    if channel.is_of_a_recording and names_no_muscle(channel.name):
+    if not (channel.steps.any() or (channel.fault and _MUSCLE.search(channel.slug))):
         return False
-    return not is_other if channel.is_emg is None else channel.is_emg
+    if channel.is_emg is not None:
+        return channel.is_emg
+    is_other = names_no_muscle(channel.name) or _NO_RAW_EMG.search(channel.slug)
+    return not is_other and channel.unit in ("", *units.EMG_UNITS)
 
 
 def _is_fit_name(name: str) -> bool:
@@ -169,7 +171,7 @@ def _triples(channels: list[Channel]) -> dict[str, list[Axes]]:
         axes = tuple(filter(None, (named.get((f"{before}{axis}{after}", x.unit)) for axis in "xyz")))
         words = " ".join(re.findall(r"[^\W\d_]+", f"{before} {after}".replace("axis", "")))
         kind = next(kind for kind, pattern in _KINDS.items() if re.search(pattern, words))
-        if len(axes) == 3:
+        if len(axes) == 3 and any(len(each.values) for each in axes):
             found[kind if kind in ("other", "gravity") else _KIND_OF_UNIT.get(x.unit, kind)].append(axes)
     return {kind: [a for a in each if "uncal" not in a[0].slug] or each for kind, each in found.items()}
 
@@ -196,6 +198,7 @@ def _by_physics(free: list[Channel], found: dict[str, list[Axes]]) -> list[tuple
     muscles = [e for e in free if e.is_emg or e.unit in units.EMG_UNITS or _MUSCLE.search(f"_{e.slug}")]
     named = {each for triples in found.values() for axes in triples for each in axes}.union(muscles)
     left = [e for e in free if e not in named and e.is_emg is None and not names_no_muscle(e.name)]
+    left = [each for each in left if len(each.values)]
     threes = found["unknown"] + list(zip(left[:MOST_GUESSED], left[1:], left[2:], strict=False))
     pairs = product(found["accel"] or filter(_keeps_its_length, threes), found["gyro"] or threes)
     samples = (((accel, gyro), _sample_of(accel + gyro)) for accel, gyro in pairs if not {*accel} & {*gyro})

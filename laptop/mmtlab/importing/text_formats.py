@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from mmtbox.core.errors import DataError
-from mmtbox.core.streams import Floats, Mask
+from mmtbox.core.streams import EMG, Floats, Mask
 from mmtbox.drivers.sensor_table import SENSORS
-from mmtbox.formats.cells import TIME, filled_width, is_index, name_and_unit, number_in, unit_of
+from mmtbox.formats.cells import TIME, filled_width, name_and_unit, names_no_muscle, number_in, unit_of
 from mmtbox.formats.grid import Grid
 from mmtbox.formats.lazy import Lazy
 from mmtbox.formats.units import EMG_UNITS, TIME_UNITS
@@ -134,12 +134,13 @@ def csv(grid: Grid) -> list[Channel]:
         headings = list(map(name_and_unit, labels))
     if (unit_of_all := unit_of(facts.get("unit", ""))) in EMG_UNITS:
         headings = [(name, unit or unit_of_all * (name != TIME)) for name, unit in headings]
-    if any(name for name, _ in headings) and is_index(0, headings[0][0]):
+    if headings[0][0] in ("", "unnamed: 0") and any(name for name, _ in headings):  # as pandas leaves it
         headings[0] = ("index", "")
     channels = channels_of(grid, headings, _positive(rate[1]) * (1000 if rate[2] else 1) if rate else 0)
     if (sensor := grid.path.stem.lower()) not in SENSORS or headings[0] != (TIME, "s"):
         return channels
-    return [replace(each, is_of_a_recording=True, is_emg=sensor == "emg") for each in channels]
+    muscles = [each for each in channels if sensor == EMG and not names_no_muscle(each.name)]
+    return [replace(each, is_of_a_recording=True, is_emg=each in muscles) for each in channels]
 
 
 def delsys(grid: Grid) -> list[Channel] | None:

@@ -69,3 +69,19 @@ def test_a_gyro_that_does_not_follow_the_tilt_is_not_offered_and_never_passes_wi
 @pytest.mark.parametrize("columns", ["2,3", "2,2,3", "5,6,7"])
 def test_acceleration_needs_three_columns_of_its_own(import_text, columns):
     assert "three columns of their own" in import_text(COUNTS, "--accel", columns, "--gyro", "5,6,7")[1]
+
+
+def test_another_voltage_or_an_envelope_is_no_muscle(import_text):
+    content = text("time,biceps (mV),ai2 (V),biceps envelope (mV)", T, A, 1.6 + A / 1e3, abs(A))
+    assert import_text(content)[0].muscles == ("biceps",)
+
+
+def test_a_unit_of_semg_says_that_a_plain_table_holds_muscles(import_text):
+    recording, err = import_text(text("a,b", (MV * 200).round() + 512), "--rate", 2000, "--emg-unit", 0.005)
+    np.testing.assert_allclose(only(recording, "emg", 2000), MV + 2.56, atol=0.003)
+    assert "b is taken for a muscle" in err
+
+
+def test_two_muscles_cannot_have_one_name(import_text):
+    _, err = import_text(text("time,a (mV),b (mV)", T, MV), "--muscle", "a=2", "--muscle", "A=3")
+    assert "give each its own" in err

@@ -204,6 +204,7 @@ ASKED = {
     ),
     "--accel-unit": text(f"time,{named('Acc?')},{named('Gyr?')}", S, 2 * G, DPS),
     "biceps states no unit (give --emg-unit)": text("time,biceps", T, np.sin(N) * 1.7),
+    "nothing says which": text("time,ai0 (mV),ai1 (mV)", T, 1600 + 300 * G[:, :2]),
     "the units may differ": text("time,biceps,triceps", T, A, B * 1e3),
     "which columns are muscles": text("time,a,b", T, MV),
     "time has no unit": text("time,a (mV)", T / 60, A),

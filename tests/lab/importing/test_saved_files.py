@@ -98,9 +98,8 @@ SETS = {"saved-files": ANSWERS, "saved-files-2": MORE_ANSWERS, "saved-files-3": 
 # These give their answer by the command that import prints, and all others at once.
 ASKING = {
     "headerless-time-column", "trigger-column", "left-right", "spanish-time", "sensor-logger-level-sweep",
-    "jittery-stamps", "excel-minutes-seconds", "rate-column", "serial-monitor-stamps", "serial-labels",
+    "jittery-stamps", "excel-minutes-seconds", "rate-column",
     "mpu6050-counts", "serial-bars", "motion-no-headings", "gyro-taken-for-muscles", "millis-no-heading",
-    "coolterm-tab-then-commas",
 }  # fmt: skip
 
 
