@@ -87,9 +87,9 @@ def factors_of(stream: Stream, table: Signals, sample: Floats, ask: Ask | None =
 
     guesses = list(_emg_guesses(units, sample)) if stream.name == EMG else []
     if stream.units == IMU_UNITS:
-        if not len(live := sample[~dead_samples(sample * factors())]):
+        if not len(sample := sample[~dead_samples(sample * factors())] * factors()):
             return np.zeros(len(own))  # the grader names this fault
-        guesses = _motion_guesses(table, stream, live * factors())
+        guesses = _motion_guesses(table, stream, sample)
     for guess in guesses:
         if not ask and not guess.is_likely:
             remedy = "name the unit in the heading, as in 'gx (rad/s)', or use `mmtlab import`"
@@ -179,12 +179,12 @@ def gravity_of(accel: Floats, rate_hz: float) -> float:
 
 def tilt_over_gyro(values: Floats, rate_hz: float) -> tuple[float, float]:
     """Gives how fast gravity turns, in °/s, for each unit of the gyro; and how well they agree, up to 1."""
-    smooth = _smoothed(values, TILT_MEAN_S * rate_hz)
-    up = smooth[:, ACCEL] / np.maximum(np.linalg.norm(smooth[:, ACCEL], axis=1, keepdims=True), 1e-9)
-    seen = np.degrees(np.diff(up, axis=0, prepend=up[:1])).ravel() * rate_hz
-    expected = np.cross(up, smooth[:, GYRO] - np.median(smooth[:, GYRO], axis=0)).ravel()
-    shared, sizes = abs(seen @ expected), np.maximum(np.linalg.norm([seen, expected], axis=1), 1e-9)
-    return float(shared / sizes[1] ** 2), float(shared / sizes.prod())
+    up, gyro = (_smoothed(values[:, axes], TILT_MEAN_S * rate_hz) for axes in (ACCEL, GYRO))
+    up /= np.maximum(np.linalg.norm(up, axis=1, keepdims=True), 1e-9)
+    gyro -= np.median(gyro, axis=0)
+    expected, seen = np.cross(up, gyro)[1:].ravel(), np.diff(up, axis=0).ravel()
+    shared, sizes = abs(seen @ expected), [max(np.linalg.norm(each), 1e-9) for each in (seen, expected)]
+    return math.degrees(shared / sizes[1] ** 2) * rate_hz, float(shared / sizes[0] / sizes[1])
 
 
 def _smoothed(values: Floats, samples: float) -> Floats:

@@ -101,10 +101,10 @@ def read_edf(path: Path, file: BinaryIO, on_bytes: OnBytes) -> list[Channel]:
     with refused_as(f"{path}: is not EDF or BDF, or is cut short; copy or export it again"):
         warnings.simplefilter("error", UserWarning)  # a faulty header only warns
         warnings.filterwarnings("ignore", ".* header indicates .* data records")  # true of every piece
-        return _channels(path, file, on_bytes)
+        return _edf_channels(path, file, on_bytes)
 
 
-def _channels(path: Path, file: BinaryIO, on_bytes: OnBytes) -> list[Channel]:
+def _edf_channels(path: Path, file: BinaryIO, on_bytes: OnBytes) -> list[Channel]:
     header = file.read(256)
     header += file.read(int(header[HEADER_BYTES]) - 256)
     spools: dict[int, Spool] = {}  # by the samples in a record

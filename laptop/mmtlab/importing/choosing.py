@@ -31,6 +31,7 @@ _OWN_NAMES = {
     "gastrocnemius": "gastroc|triceps_sur",
     "triceps": "tri[cz]ep",
     "brachioradialis": "brachiorad",
+    "iliopsoas": "psoas|iliacus",
     "pectoralis": "pector|_pec_maj",
     "quadriceps": "quadricep|rect.*fem|vastus",
     "tibialis": "tib.*_ant|tibialis$",
@@ -39,7 +40,7 @@ _OWN_NAMES = {
 }
 _MUSCLE = re.compile(
     "emg|muscle|delt(?!a)|_(anterior|middle|posterior)$|brachi|trapez|flexor|extensor|spinatus|latissimus"
-    f"|serratus|pronator|supinator|pollicis|digitorum|psoas|{'|'.join(_OWN_NAMES.values())}"
+    f"|serratus|pronator|supinator|pollicis|digitorum|{'|'.join(_OWN_NAMES.values())}"
 )
 _AXIS = "(acc|gyr)[a-z]*|([agfmcw]|ac|gy)?[xyz]|q[wxyz]?|roll|pitch|yaw"
 _NO_RAW_EMG = re.compile(f"(?<![a-z])({_AXIS}|envelope|rms|id|label|class)(?![a-z])")
@@ -92,7 +93,7 @@ def streams_of(mapping: Mapping) -> dict[str, Channels]:
 def _muscles(mapping: Mapping, free: list[Channel], is_alone: bool) -> Channels:
     """Takes what is marked or named as sEMG. Unless some is called EMG, so is a voltage as small as that."""
     said, possible = mapping.said, list(filter(_may_be_a_muscle, free))
-    found = [each for each in possible if each.is_emg or _MUSCLE.search(f"_{each.slug}")]
+    found = list(filter(_is_named, possible))
     if not any(each.is_emg or "emg" in each.slug for each in found):
         limits = {unit: ELECTRODE_MV * said.gain / size_mv for unit, size_mv in units.EMG_UNITS.items()}
         found = [e for e in possible if e in found or (abs(e.values.sample()) < limits.get(e.unit, 0)).all()]
@@ -112,12 +113,16 @@ def _muscles(mapping: Mapping, free: list[Channel], is_alone: bool) -> Channels:
 
 
 def _may_be_a_muscle(channel: Channel) -> bool:
-    if not (channel.steps.any() or (channel.fault and _MUSCLE.search(channel.slug))):
-        return False
+    """Whether it varies, and nothing says that it is something else. Text in a named one is refused later."""
     if channel.is_emg is not None:
-        return channel.is_emg
+        return channel.is_emg and bool(channel.steps.any())
+    is_live = (channel.steps.any() or channel.fault) if _is_named(channel) else (channel.steps < 0).any()
     is_other = names_no_muscle(channel.name) or _NO_RAW_EMG.search(channel.slug)
-    return not is_other and channel.unit in ("", *units.EMG_UNITS)
+    return bool(is_live) and not is_other and channel.unit in ("", *units.EMG_UNITS)
+
+
+def _is_named(channel: Channel) -> bool:
+    return bool(channel.is_emg or _MUSCLE.search(f"_{channel.slug}"))
 
 
 def _is_fit_name(name: str) -> bool:
@@ -195,7 +200,7 @@ def _keeps_its_length(axes: Axes) -> bool:
 
 def _by_physics(free: list[Channel], found: dict[str, list[Axes]]) -> list[tuple[Axes, Axes]]:
     """Guesses among unnamed columns: three keep the length of gravity, and three follow its turning."""
-    muscles = [e for e in free if e.is_emg or e.unit in units.EMG_UNITS or _MUSCLE.search(f"_{e.slug}")]
+    muscles = [e for e in free if _is_named(e) or e.unit in units.EMG_UNITS]
     named = {each for triples in found.values() for axes in triples for each in axes}.union(muscles)
     left = [e for e in free if e not in named and e.is_emg is None and not names_no_muscle(e.name)]
     left = [each for each in left if len(each.values)]

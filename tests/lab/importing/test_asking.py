@@ -77,7 +77,8 @@ def test_another_voltage_or_an_envelope_is_no_muscle(import_text):
 
 
 def test_a_unit_of_semg_says_that_a_plain_table_holds_muscles(import_text):
-    recording, err = import_text(text("a,b", (MV * 200).round() + 512), "--rate", 2000, "--emg-unit", 0.005)
+    content = text("Sample rate: 2000\na,b,ticks", (MV * 200).round() + 512, 7 * N)
+    recording, err = import_text(content, "--emg-unit", 0.005)
     np.testing.assert_allclose(only(recording, "emg", 2000), MV + 2.56, atol=0.003)
     assert "b is taken for a muscle" in err
 
