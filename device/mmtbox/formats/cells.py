@@ -20,7 +20,7 @@ _MISSING = {"", "nan", "na", "n/a", "null", "none", "-"}
 # pandas adds a number to a repeated heading.
 _LAST_BRACKET = re.compile(r"(.*?)\s*[(\[]((?:[^()\[\]]|\([^()]*\))*)[)\]](?:\.\d+)?")
 _LAST_WORD = re.compile(
-    r"(.+?)[ _,/]+([muμn]?v|(?<=[xyz].)m?g|m[_/p]?s\^?2|dps|(?:deg|rad)[_/]?s|kgf?|lbf?|(?<=force.)n)"
+    r"(.+?)[ _,/]+([muμn]?v|(?<=[xyz].)m?g|m[_/p]?s\^?2|dps|(?:deg|rad)[_/]?s|kgf?|lb[fs]?|(?<=force.)n)"
 )
 _UNIT = re.compile(
     r"[kmun]?[vs]|min|m?g|kgf|lbf|(da|k)?n|.*/.*|deg\w?|rad|%.*|[mc]?m|n\.?m+|[un]?t|gauss"

@@ -1,5 +1,6 @@
 """From timed columns to a sensor's unbroken runs, with the checks that every recording passes."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -10,7 +11,7 @@ from mmtbox.core.errors import DataError, UnsteadyError, plural, suggest
 from mmtbox.core.streams import EMG, FORCE, Floats, Run, Stream
 from mmtbox.drivers.sensor_table import SENSORS
 from mmtbox.formats import units
-from mmtbox.formats.cells import TIME, names_no_muscle
+from mmtbox.formats.cells import TIME, names_no_muscle, unit_of
 from mmtbox.formats.grid import Signals
 from mmtbox.formats.lazy import Lazy, side_by_side
 
@@ -66,13 +67,14 @@ def typical_step(times: Floats, stride: int = 50) -> float:
 
 def _with_force_named(table: Signals) -> Signals:
     """Names as the pad's the one column with a unit of force, as in "force_n" or "Weight (kg)"."""
-    forces = [name for name, unit in table.units.items() if unit in units.FORCE_UNITS]
+    stated = {name: unit or unit_of(re.sub(r"^n$|.*[ _,/]", "", name)) for name, unit in table.units.items()}
+    forces = [name for name, unit in stated.items() if unit in units.FORCE_UNITS]
     if len(forces := [name for name in forces if name.startswith("force")] or forces) != 1:
         problem = f"several forces ({', '.join(forces)})" if forces else "no column with a unit of force"
         raise DataError(f"{table.path}: has {problem}; head one column force_n, force_kgf or force_lbf")
     (name,), (channel,) = forces, SENSORS[FORCE].channels
     columns = table.columns | {channel: table.columns[name]}
-    return replace(table, columns=columns, units=table.units | {channel: table.units[name]})
+    return replace(table, columns=columns, units=table.units | {channel: stated[name]})
 
 
 def _channels(name: str, table: Signals) -> tuple[str, ...]:
