@@ -232,7 +232,12 @@ def test_a_code_for_missing_is_named_however_often_it_stands(tmp_path):
 
 def test_a_cell_that_shows_fifths_is_that_grade_and_a_hidden_row_gets_a_note(tmp_path):
     book = openpyxl.Workbook()
-    for row in (["person", "a", "grade"], ["P1", 0.8, 0.8], ["P2", 0.3, 0.4], *[["P3", 0.5, 1]] * 4):
+    for row in (
+        ["person", "a", "grade"],
+        ["P1", 0.8, 0.8],
+        ["P2", 0.3, 0.4],
+        *(["P3", n + 0.5, 1] for n in range(4)),
+    ):
         book.active.append(row)
     for cell in book.active["C"]:
         cell.number_format = "?/5"
