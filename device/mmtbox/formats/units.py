@@ -183,7 +183,7 @@ def tilt_over_gyro(values: Floats, rate_hz: float) -> tuple[float, float]:
     up /= np.maximum(np.linalg.norm(up, axis=1, keepdims=True), 1e-9)
     gyro -= np.median(gyro, axis=0)
     expected, seen = np.cross(up, gyro)[1:].ravel(), np.diff(up, axis=0).ravel()
-    shared, sizes = abs(seen @ expected), [max(np.linalg.norm(each), 1e-9) for each in (seen, expected)]
+    shared, sizes = abs(seen @ expected), np.maximum([np.linalg.norm(seen), np.linalg.norm(expected)], 1e-9)
     return math.degrees(shared / sizes[1] ** 2) * rate_hz, float(shared / sizes[0] / sizes[1])
 
 
