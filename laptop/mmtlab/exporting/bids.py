@@ -21,7 +21,7 @@ from mmtlab.archive.archive import Archive, CorrectedExam, Opener
 from mmtlab.core.progress import on_all_cores
 from mmtlab.exporting.edf import EdfLayout
 from mmtlab.exporting.recordings import result_rows
-from mmtlab.importing.edf_file import NO_SAMPLES
+from mmtlab.importing.binary_formats import NO_SAMPLES
 from mmtlab.pages.rendering import render
 
 BIDS_VERSION = "1.11.0"

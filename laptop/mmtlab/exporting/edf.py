@@ -13,7 +13,7 @@ from mmtbox.core.streams import EMG, Floats, Run
 from mmtbox.drivers.sensor_table import SENSORS
 from mmtbox.formats.lazy import end_to_end, peaks_of
 from mmtbox.formats.recording import Samples
-from mmtlab.importing.edf_file import NO_SAMPLES
+from mmtlab.importing.binary_formats import NO_SAMPLES
 
 MAX_LABEL_LENGTH, FULL_SCALE = 16, 32767
 PIECE_S = 20

@@ -269,6 +269,7 @@ def test_the_screen_shows_live_force_and_then_torque(tmp_path):
         ("FORCE [lbf]", 4.44822),
         ("Weight (kg)", 9.80665),
         ("load_lbs", 4.44822),
+        ("pull_newtons", 1),
     ],
 )
 def test_a_force_file_is_read_by_its_heading(tmp_path, heading, newtons):
@@ -336,7 +337,7 @@ def test_a_clinics_model_may_use_force_and_a_push_with_none_falls_back(clinic, l
 
 def test_import_tells_a_force_from_a_muscle(lab, tmp_path):
     rows = "".join(f"{row / 1000},{np.sin(row)},{row / 100}\n" for row in range(2000))
-    (tmp_path / "in.csv").write_text(f"time_s,biceps,force_kgf\n{rows}")
+    (tmp_path / "in.csv").write_text(f"time_s,biceps (mV),force_kgf\n{rows}")
     assert lab("import", tmp_path / "in.csv", "--out", tmp_path / "out")[0] == 0
     recording = read_recording(tmp_path / "out")
     assert (recording.muscles, recording.streams["force"][0].values[1000, 0]) == (
