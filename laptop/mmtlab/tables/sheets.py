@@ -11,10 +11,8 @@ from itertools import islice
 from pathlib import Path
 
 from mmtbox.core.errors import DataError, NoSamplesError, suggest
-from mmtbox.formats.cells import MAX_TITLE_LINES, Batch, Row, Table, is_index, is_missing, read_table, unit_of
-from mmtbox.formats.grid import has_number
-from mmtbox.formats.text import opened
-from mmtbox.formats.units import is_unit
+from mmtbox.formats.cells import Batch, Row, Table, has_number, is_index, is_missing, is_unit, unit_of
+from mmtbox.formats.text import opened, text_pieces
 from mmtlab.tables.traps import summary_rows
 from mmtlab.tables.workbook import MAX_BYTES, MAX_LINES, OLD_WORKBOOK_MARK, WORKBOOK_MARK, worksheets
 
@@ -124,21 +122,31 @@ def read_sheet(
 
     def likeness(row: Row) -> tuple[int, int]:
         cells = _trimmed(row[1])
-        return len(keys & set(map(_key, cells))), sum(bool(re.search(r"[^\W\de]", cell)) for cell in cells)
+        wanted_count = len(keys & set(map(_key, cells))) * _may_be_headings(cells, keys)
+        return wanted_count, sum(bool(re.search(r"[^\W\de]", cell)) for cell in cells)
 
-    tables = worksheets(path, sheet_name) if is_workbook else [read_table(path, encoding, MAX_BYTES)]
+    pieces = text_pieces(path, encoding, max_bytes=MAX_BYTES)
+    tables = worksheets(path, sheet_name) if is_workbook else [Table(path, pieces)]
     headers = [(table, max(table.top, key=likeness)) for table in tables if table.top]
     if not headers:
         raise DataError(f"{path}: holds no table; save it again")
     # Of several sheets with every wanted column, the first is meant, however wide the others are.
     complete = (header for header in headers if likeness(header[1])[0] == len(keys))
-    table, (header_line, _) = next(complete, max(headers, key=lambda header: likeness(header[1])))
+    table, (header_line, cells) = next(complete, max(headers, key=lambda header: likeness(header[1])))
+    if not _may_be_headings(_trimmed(cells), keys):
+        raise DataError(f"{path}: has no row of headings; add one above the values that names each column")
     trimmed = ((line, _trimmed(cells)) for line, cells in table.rows(_within_limits(table)))
     rows = (row for row in trimmed if row[0] >= header_line and any(row[1]))
-    sheet = _sheet(table, list(islice(rows, MAX_ROWS + MAX_TITLE_LINES)), is_workbook, keys)
+    sheet = _sheet(table, list(islice(rows, 2 * MAX_ROWS)), is_workbook, keys)
     for name in wanted:
         sheet.heading(name)
     return sheet
+
+
+def _may_be_headings(cells: list[str], keys: set[str]) -> bool:
+    """Whether a row has a wanted word, or else fewer numbers than words. Items may be headed by number."""
+    words = [_key(cell) for cell in cells if cell and not has_number([cell])]
+    return bool(keys.intersection(words)) or 2 * len(words) > sum(map(bool, cells))
 
 
 def _within_limits(table: Table) -> Iterator[Batch]:
@@ -181,7 +189,7 @@ def _sheet(table: Table, rows: list[Row], is_workbook: bool, keys: set[str]) -> 
         if delimiter and any(cells[len(headings) :]):
             raise table.too_wide(line, len(cells), len(headings))
     columns = {name: [c[index] if index < len(c) else "" for _, c in body] for index, name in kept.items()}
-    return Sheet(path, columns, [line for line, _ in body], delimiter, notes)
+    return Sheet(path, columns, [line for line, _ in body], delimiter, table.notes + notes)
 
 
 def _holds_units(cells: list[str], below: list[list[str]]) -> bool:
@@ -199,4 +207,5 @@ def _is_comment(cells: list[str]) -> bool:
 
 
 def _trimmed(cells: Sequence[str]) -> list[str]:
-    return [unicodedata.normalize("NFKC", cell).strip(" \t\n\u200b\ufeff") for cell in cells]
+    plain = (unicodedata.normalize("NFKC", cell).replace("\n", " ") for cell in cells)
+    return [cell.strip(" \t\u200b\ufeff") for cell in plain]
