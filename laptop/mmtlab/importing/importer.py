@@ -157,7 +157,7 @@ class Import:
                 with byte_bar("Checking", draft.iterdir()) as bar:
                     recordings.open_recording(draft, bar.update)
             except DataError as error:
-                raise DataError(str(error).replace(name, f"{self.source}, as a recording")) from None
+                raise DataError(str(error).replace(str(draft), f"{self.source}, as a recording")) from None
             folder.mkdir(parents=True, exist_ok=True)
             for target in targets:
                 if (draft / target.name).exists():
