@@ -36,13 +36,11 @@ def moved_start(
     sound, latest = [each for each in movements if not each.motion_fault], movements[-1]
     if latest.motion_fault or conditions.along_limb is not None or (start and start.is_confirmed):
         return None
-    if Flag.NO_ZERO in latest.measured.flags:  # Its slope drifts, and it is measured from where it began.
-        return None
     start = start or StartPose(sound[0].path.poses[0], sound[0].epoch)
     may_be_a_fall = degrees_between(start.pose[2], latest.path.poses[latest.path.peak][2]) < FALLEN_BACK_DEG
     if may_be_a_fall and latest.rise_m <= 0:
         return None
-    if any(_is_like(each.path, latest.path) and _begins_from(each, start, conditions) for each in sound):
+    if any(_is_like(each, latest) and _begins_from(each, start, conditions) for each in sound):
         return None
     lifts = [each for each in sound if each.comes_back and _is_a_lift(each, conditions)]
     here = StartPose(latest.path.poses[0], latest.epoch)
@@ -50,14 +48,17 @@ def moved_start(
     old_deg, new_deg = (sum(each.path.turned_deg for each in group) for group in (old, new))
     if latest not in lifts or len(old) >= SETTLING_LIFTS or new_deg <= old_deg:
         return None
-    alike = next(each for each in sound if _is_like(each.path, latest.path))
+    alike = next(each for each in sound if _is_like(each, latest))
     return StartPose(here.pose, here.epoch, since_s=min(new[0].measured.start_s, alike.measured.start_s))
 
 
-def _is_like(path: Path, other: Path) -> bool:
-    """Whether both begin at about one slope, and turn the sensor about one of its axes."""
-    axes = (each.axis @ each.poses[0] for each in (path, other))
-    return max(degrees_between(*axes), degrees_between(path.poses[0][2], other.poses[0][2])) < ALIKE_DEG
+def _is_like(movement: MeasuredMovement, other: MeasuredMovement) -> bool:
+    """Whether both turn the sensor about one of its axes, and begin at about one slope."""
+    paths = (movement.path, other.path)
+    if degrees_between(*(each.axis @ each.poses[0] for each in paths)) >= ALIKE_DEG:
+        return False
+    slope_drifts = Flag.NO_ZERO in (*movement.measured.flags, *other.measured.flags)
+    return slope_drifts or degrees_between(*(each.poses[0][2] for each in paths)) < ALIKE_DEG
 
 
 def _is_a_lift(movement: MeasuredMovement, conditions: Conditions) -> bool:
