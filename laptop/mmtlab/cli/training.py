@@ -124,10 +124,12 @@ def train(arguments: Namespace) -> None:
     group(
         _train_subcommand,
         one_of(
-            option("--index", "F", "recording, movement; person, start_s, end_s", type=Path),
+            option("--index", "F", "recording, movement; person, session, start_s, end_s", type=Path),
             option("--archive", "D", "movements collected on the box", type=Path),
         ),
         *_TRAINING,
+        option("--patient", "P", "train on this patient, or person of the index, and for them only"),
+        option("--model", help="default: what is best held out", type=str.lower, choices=("lda", "kelm")),
         flag("--compare", "also judge the other classifiers and tuners"),
         _MAINS,
     )
@@ -141,9 +143,12 @@ def intent(arguments: Namespace) -> None:
     check_writable(arguments.out)
     archive = Archive(arguments.archive) if arguments.archive else None
     settings = Settings(signal=SignalSettings(mains_hz=arguments.mains))
-    data = archive_trials(archive) if archive else index_trials(arguments.index, settings, arguments.encoding)
+    if archive:
+        data = archive_trials(archive, arguments.patient)
+    else:
+        data = index_trials(arguments.index, settings, arguments.encoding, arguments.patient)
     tell(data.notes)
-    publish_training(train(data, arguments.seed, arguments.compare), arguments.out, archive)
+    publish_training(train(data, arguments.seed, arguments.compare, arguments.model), arguments.out, archive)
 
 
 @command(

@@ -1,7 +1,7 @@
 """The whole path from sEMG to named movements. Live use, replay and training all run this."""
 
-import math
-from collections import deque
+from collections import Counter, deque
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from statistics import median
 
@@ -9,15 +9,17 @@ import numpy as np
 
 from mmtbox.core.causes import Cause
 from mmtbox.core.faults import Fault
+from mmtbox.core.model import missing_muscles
 from mmtbox.core.result import Flag
 from mmtbox.core.settings import Settings, SignalSettings
-from mmtbox.core.streams import EMG, Block, Event, Floats, Gap
+from mmtbox.core.streams import DISCARD, EMG, Block, Event, Floats, Gap, Mark
 from mmtbox.signals.cleaning import clean
-from mmtbox.signals.emg_artefacts import is_mostly_artefact
+from mmtbox.signals.emg_artefacts import artefact_codes, is_mostly_artefact
 from mmtbox.signals.filters import IirFilter, butterworth
 from mmtbox.signals.muscles import EmgWindow, MuscleTrack
-from mmtbox.signals.quality import RestCheck, channel_fault, measure_rest
-from mmtbox.tasks.intent.model import IntentModel
+from mmtbox.signals.quality import FIRING_RATIO, RestCheck, channel_fault, measure_rest
+from mmtbox.tasks.intent.discriminant import LEARNT_S, WINDOW_S, fit_discriminant, sliding_features
+from mmtbox.tasks.intent.model import IntentModel, Namer
 from mmtbox.tasks.intent.results import Attempt
 
 # The envelope is rectified sEMG, low-passed at this frequency. Source: Yan 2024.
@@ -133,6 +135,16 @@ class OnsetFinder:
 # Cleaning takes in this much sEMG from before an onset, since a mains line cannot be resolved in less.
 # Source: convention.
 CONTEXT_S = 1.0
+# A steep rise looks like a knock until it has lasted a while. A fault that is found sooner than this after an
+# onset only puts the answer off. Source: measured.
+DOUBT_S = 0.6
+# A calibration takes this many tries of each movement. Source: convention.
+TRIES = 2
+# A try must last this long to be learnt from. Source: convention.
+SHORTEST_TRY_S = 0.5
+
+# The actions of the task's marks, beside `DISCARD`. The value of each but the last is a movement.
+PROMPT, MEANT, LEAVE_OUT, CALIBRATE = "prompt", "meant", "leave_out", "calibrate"
 
 
 def filter_settings(settings: Settings) -> SignalSettings:
@@ -140,28 +152,114 @@ def filter_settings(settings: Settings) -> SignalSettings:
     return SignalSettings(filter="butterworth", mains_hz=settings.signal.mains_hz)
 
 
-class Recogniser:
-    """Gives an attempt at each decision, and once more when it is over. With no model, only then.
+class Listener:
+    """Hears one attempt out, and checks the signal before each answer. Training judges a model with it.
 
-    Every step happens at a sample count, so the result does not depend on how samples are cut into blocks.
+    `window` gives the samples between two numbers, and `time_s` the time of one.
+    """
+
+    def __init__(
+        self,
+        attempt: Attempt,
+        namer: Namer | None,
+        onset: int,
+        window: Callable[[int, int], EmgWindow],
+        time_s: Callable[[int], float],
+    ) -> None:
+        self.attempt, self.onset = attempt, onset
+        self._namer, self._window, self._time_s = namer, window, time_s
+        stream = window(onset, onset + 1).stream
+        self._rate_hz, self._first = stream.rate_hz, max(onset - round(CONTEXT_S * stream.rate_hz), 0)
+        self._resting_mv = window(self._first, max(onset, self._first + 1)).level_mv
+        self._looks = deque(
+            (key, onset + round(s * stream.rate_hz)) for key, s in (namer.looks if namer else ())
+        )
+        if namer and missing_muscles(namer.muscles, stream.channels):
+            self.withhold(Fault(Cause.MODEL))
+
+    def until(self, stop: int) -> list[Attempt]:
+        """Gives the attempt as it stands after each answer or fault that is due by this sample."""
+        attempts = []
+        while self._looks and self._looks[0][1] <= stop:
+            if self._look(*self._looks.popleft()):
+                attempts.append(self.attempt)
+        return attempts
+
+    def withhold(self, fault: Fault | None) -> None:
+        if fault:
+            self.attempt = replace(self.attempt, fault=self.attempt.fault or fault)
+            self._looks.clear()
+
+    def close(self, stop: int) -> Attempt:
+        """Ends the attempt. One that ends early gets a last decision, from all there was of it."""
+        if self._looks:
+            fraction, _ = self._looks[0]
+            self._looks.clear()
+            self._look(fraction, stop)
+        elif not (self._namer or self.attempt.fault):
+            self.withhold(self._fault_until(stop))
+        return replace(self.attempt, end_s=self._time_s(stop), over=True)
+
+    def _look(self, fraction: str, stop: int) -> bool:
+        """Decides from the samples so far, and says whether that gave anything to show."""
+        assert self._namer
+        window, may_wait = self._window(self.onset, stop), bool(self._looks)
+        decision = self._namer.decide(fraction, window)
+        if self._namer.answers_once:
+            latest = self._window(max(stop - round(WINDOW_S * self._rate_hz), self.onset), stop)
+            if not (latest.level_mv > FIRING_RATIO * self._resting_mv).any():  # Rest is no movement.
+                decision = replace(decision, movement=None)
+            if may_wait and not decision.movement:
+                return False
+        fault = self._fault_until(stop)
+        if fault and may_wait and window.duration_s < DOUBT_S:
+            return False
+        decisions = self.attempt.decisions + (() if fault else (decision,))
+        self.attempt = replace(self.attempt, end_s=self._time_s(stop), fault=fault, decisions=decisions)
+        if fault or self._namer.answers_once:
+            self._looks.clear()
+        return True
+
+    def _fault_until(self, stop: int) -> Fault | None:
+        """Why the attempt is withheld, if it is. Its features are not cleaned, so artefact counts too."""
+        with_context, onset_s = (
+            clean(self._window(self._first, stop)),
+            (self.onset - self._first) / self._rate_hz,
+        )
+        cleaned = with_context.between(onset_s, stop / self._rate_hz)
+        fault = channel_fault(self._window(self.onset, stop), cleaned)
+        # Two electrodes over one working muscle may agree closely. A loose input copies at rest too.
+        if fault and (
+            fault.code != Cause.COPIED or Cause.COPIED in artefact_codes(with_context.between(0, onset_s))
+        ):
+            return fault
+        return Fault(Cause.SPOILT) if is_mostly_artefact(cleaned, self._resting_mv) else None
+
+
+class Recogniser:
+    """Gives an attempt at each decision, and once more when it is over.
+
+    With no model it calibrates: it learns from prompted tries, and then names the attempts that follow.
+    Prompts and corrections come as marks, and every step happens at a sample count. So a replay gives the
+    same results, however the samples are cut into blocks.
     """
 
     def __init__(self, settings: Settings, model: IntentModel | None) -> None:
         self._settings, self.model = settings, model
+        self.namer = model.namer if model else None
+        self.movements = settings.intent.movements  # those to calibrate
+        self.tried: Counter[str] = Counter()  # the good tries of each
+        self.listener: Listener | None = None
         self._track: MuscleTrack | None = None
         self._finder: OnsetFinder | None = None
         self._rest_check: RestCheck | None = None
-        self._open: Attempt | None = None
-        self._onset = self._count = 0
+        self._prompt: Mark | None = None
+        self._attempts: dict[int, Attempt] = {}
+        self._tries: dict[int, Floats] = {}  # their features, by the attempt's number
 
     @property
     def moving(self) -> bool:
-        return self._open is not None
-
-    @property
-    def onset_s(self) -> float:
-        """When the attempt under way began; infinite if there is none."""
-        return self._open.start_s if self._open else math.inf
+        return self.listener is not None
 
     def activity(self) -> dict[str, float]:
         if not (self._track and self._finder):
@@ -171,11 +269,13 @@ class Recogniser:
     def rest_check(self) -> RestCheck | None:
         track, rest_s = self._track, self._settings.exam.rest_s
         if not self._rest_check and track and track.count >= rest_s * track.stream.rate_hz:
-            still = not self._count
+            still = not (self._attempts or self.moving)
             self._rest_check = measure_rest(track.latest(rest_s)).check(track.stream.channels, still)
         return self._rest_check
 
     def push(self, event: Event) -> list[Attempt]:
+        if isinstance(event, Mark):
+            return self._take(event)
         if isinstance(event, Gap) and event.stream == EMG:
             return self._break_off(event.cause)
         if not (isinstance(event, Block) and len(event) and event.stream.name == EMG):
@@ -190,74 +290,87 @@ class Recogniser:
             if edge.onset is None:
                 attempts += self._decide_until(edge.known) + self._close(edge.known)
             else:
-                self._count, self._onset = self._count + 1, edge.onset
-                start_s = self._time_s(edge.onset)
-                demo = (Flag.DEMO,) if self.model and self.model.demo else ()
-                self._open = Attempt(number=self._count, start_s=start_s, end_s=start_s, flags=demo)
+                self.listener = Listener(
+                    self._begin(edge.onset), self.namer, edge.onset, track.window, self._time_s
+                )
         return attempts + self._decide_until(track.count)
 
     def finish(self) -> list[Attempt]:
+        if (listener := self.listener) and not (listener.attempt.decisions or listener.attempt.fault):
+            # An attempt that is cut off is no example of its movement.
+            listener.attempt = replace(listener.attempt, intended=None, calibrates=False)
         return self._close(self._track.count) if self._track else []
+
+    def _take(self, mark: Mark) -> list[Attempt]:
+        if mark.action == PROMPT:
+            self._prompt = mark
+        elif mark.action == CALIBRATE:
+            self.model, self.movements, self._tries = None, self._settings.intent.movements, {}
+            self._learn()
+        elif mark.action == LEAVE_OUT:
+            self.movements = tuple(name for name in self.movements if name != mark.value)
+            self._learn()
+        elif mark.action in (MEANT, DISCARD) and (attempt := self._attempts.get(mark.repetition)):
+            intended = mark.value or attempt.intended
+            return [self._keep(replace(attempt, intended=intended, discarded=mark.action == DISCARD))]
+        return []
+
+    def _begin(self, onset: int) -> Attempt:
+        """Opens an attempt. A prompt labels only the first that starts after it."""
+        start_s, intended = self._time_s(onset), None
+        if self._prompt and self._prompt.start_s <= start_s:
+            intended, self._prompt = self._prompt.value or None, None
+        return Attempt(
+            number=len(self._attempts) + 1,
+            start_s=start_s,
+            end_s=start_s,
+            flags=(Flag.DEMO,) if self.model and self.model.demo else (),
+            intended=intended,
+            calibrates=bool(intended) and not self.namer,
+        )
 
     def _break_off(self, cause: Cause) -> list[Attempt]:
         self._finder = None
         if self._track:
             self._track.interrupt()
-        if self._open:
-            self._open = replace(self._open, fault=self._open.fault or Fault(cause, EMG))
+        if self.listener:
+            self.listener.withhold(Fault(cause, EMG))
         return self.finish()
 
-    def _pending(self) -> list[tuple[str, int]]:
-        """The windows still to come, each with the sample at which it ends."""
-        if not (self.model and self._track and self._open) or self._open.fault:
-            return []
-        rate_hz = self._track.stream.rate_hz
-        windows = [(key, self._onset + round(s * rate_hz)) for key, s in self.model.windows_s.items()]
-        return windows[len(self._open.decisions) :]
-
     def _decide_until(self, stop: int) -> list[Attempt]:
-        attempts = []
-        while (pending := self._pending()) and pending[0][1] <= stop:
-            attempts.append(self._decide(*pending[0]))
-        return attempts
-
-    def _decide(self, fraction: str, stop: int) -> Attempt:
-        assert self._open and self.model
-        window = self._window(stop)
-        fault = self._fault_until(stop)
-        if self.model.misfit(self._settings, window.stream.channels):
-            fault = Fault(Cause.MODEL)
-        decided = () if fault else (self.model.decide(fraction, window),)
-        self._open = replace(
-            self._open, end_s=self._time_s(stop), fault=fault, decisions=(*self._open.decisions, *decided)
-        )
-        return self._open
+        return self.listener.until(stop) if self.listener else []
 
     def _close(self, stop: int) -> list[Attempt]:
-        """Ends any open attempt. One that ends early gets a last decision, from all there was of it."""
-        if pending := self._pending():
-            self._decide(pending[0][0], stop)
-        attempt, self._open = self._open, None
-        if not attempt:
+        listener, self.listener = self.listener, None
+        if not (listener and self._track):
             return []
-        fault = attempt.fault or (None if self.model else self._fault_until(stop))
-        return [replace(attempt, end_s=self._time_s(stop), fault=fault, over=True)]
+        attempt, rate_hz = listener.close(stop), self._track.stream.rate_hz
+        if attempt.calibrates and not attempt.fault:
+            length = min(stop - listener.onset - round(QUIET_S * rate_hz), round(LEARNT_S * rate_hz))
+            if length < SHORTEST_TRY_S * rate_hz:
+                attempt = replace(attempt, fault=Fault(Cause.TOO_SHORT))
+            else:
+                window = self._track.window(listener.onset, listener.onset + length)
+                self._tries[attempt.number] = sliding_features(window)
+        return [self._keep(attempt)]
 
-    def _fault_until(self, stop: int) -> Fault | None:
-        """Why the attempt is withheld, if it is. Its features are not cleaned, so artefact counts too."""
-        assert self._track
-        rate_hz = self._track.stream.rate_hz
-        first = max(self._onset - round(CONTEXT_S * rate_hz), 0)
-        with_context = clean(self._track.window(first, stop))
-        cleaned = with_context.between((self._onset - first) / rate_hz, stop / rate_hz)
-        if fault := channel_fault(self._window(stop), cleaned):
-            return fault
-        resting_mv = self._track.window(first, max(self._onset, first + 1)).level_mv
-        return Fault(Cause.SPOILT) if is_mostly_artefact(cleaned, resting_mv) else None
+    def _keep(self, attempt: Attempt) -> Attempt:
+        self._attempts[attempt.number] = attempt
+        if attempt.number in self._tries:
+            self._learn()
+        return replace(attempt, alike=self.namer.alike if self.namer else ())
 
-    def _window(self, stop: int) -> EmgWindow:
-        assert self._track
-        return self._track.window(self._onset, stop)
+    def _learn(self) -> None:
+        """Calibrates from the tries as they now stand, if there are enough of every movement."""
+        labelled = ((self._attempts[number], features) for number, features in self._tries.items())
+        tries = [
+            (str(attempt.intended), features)
+            for attempt, features in labelled
+            if attempt.intended in self.movements and not attempt.discarded
+        ]
+        self.tried, self.namer = Counter(name for name, _ in tries), None
+        if self._track and all(self.tried[name] >= TRIES for name in self.movements):
+            self.namer, _ = fit_discriminant(tries, self._track.stream.channels)
 
     def _time_s(self, sample: int) -> float:
         assert self._track

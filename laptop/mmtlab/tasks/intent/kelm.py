@@ -20,19 +20,16 @@ _EPSILON = 1e-12
 def screen_features(candidates: Floats, labels: Labels) -> list[int]:
     """Chooses an amplitude and a frequency from `candidates`, indexed by trial, muscle and candidate.
 
-    As in the paper, the amplitude is the one that repeats best within a movement, by range, interquartile
-    range and variance; the frequency is the one whose mean changes most between movements.
+    As in the paper, the amplitude is the one with the greatest dispersion, by range, interquartile range and
+    variance; the frequency is the one whose mean changes most between movements.
     """
     amplitudes = 10 ** candidates[:, :, AMPLITUDES]
-    relative = [own / own.mean(axis=0) for own in _by_class(amplitudes, labels)]
-    by_movement = [[np.ptp(own, axis=0), iqr(own, axis=0), own.var(axis=0)] for own in relative]
-    spreads = np.mean(by_movement, axis=(0, 2))
-    # Range times interquartile range times variance is a spread to the fourth power.
-    steadiest = _first_unless_beaten(1 / (spreads.prod(axis=0) ** (1 / 4) + _EPSILON))
+    spreads = [np.ptp(amplitudes, axis=0), iqr(amplitudes, axis=0), amplitudes.std(axis=0)]
+    widest = _first_unless_beaten(np.mean(spreads, axis=(0, 1)))
     frequencies = candidates[:, :, FREQUENCIES]
     change = np.ptp([own.mean(axis=0) for own in _by_class(frequencies, labels)], axis=0)
     clearest = _first_unless_beaten((change / (frequencies.std(axis=0) + _EPSILON)).mean(axis=0))
-    return [steadiest, FREQUENCIES.start + clearest]
+    return [widest, FREQUENCIES.start + clearest]
 
 
 def _first_unless_beaten(merits: Floats) -> int:
@@ -58,7 +55,7 @@ def _by_class(values: Floats, labels: Labels) -> list[Floats]:
 
 # Of C and gamma. The paper's own ranges allow a negative width.
 LOG10_BOUNDS = np.array([[-1.0, 3.0], [-2.5, 0.5]])
-SCREENING_POINT = np.array([1.0, -1.0])
+UNTUNED = np.array([1.0, -1.0])
 MIN_CHANNELS = 2
 MAX_TUNING_TRIALS = 150
 
@@ -107,9 +104,9 @@ class HeldOutError:
 
 
 def fit_kelm(
-    candidates: Floats, labels: Labels, classes: int, groups: Labels, optimiser: Optimiser, seed: int
+    candidates: Floats, labels: Labels, classes: int, groups: Labels, optimiser: Optimiser | None, seed: int
 ) -> Kelm:
-    """Screens, scales and tunes on these trials alone. `labels` are numbers below `classes`."""
+    """Screens, scales and may tune, on these trials alone. `labels` are numbers below `classes`."""
     flat, targets = candidates.reshape(len(candidates), -1), np.eye(classes)[labels]
     mean, spread = flat.mean(axis=0), flat.std(axis=0)
     standard = np.divide(1, spread, out=np.zeros_like(spread), where=spread > 1e-9)
@@ -123,8 +120,8 @@ def fit_kelm(
     ranked = rank_channels(candidates, labels, features)
     counts = range(min(MIN_CHANNELS, len(ranked)), len(ranked) + 1)
     options = [columns_of(ranked[:count], features) for count in counts]
-    columns = min(options, key=lambda option: error_with(option)(SCREENING_POINT))
-    search = optimiser.minimise(error_with(columns), LOG10_BOUNDS, seed)
+    columns = min(options, key=lambda option: error_with(option)(UNTUNED))
+    search = optimiser.minimise(error_with(columns), LOG10_BOUNDS, seed) if optimiser else Search(UNTUNED, ())
     penalty, gamma = (10**search.best).tolist()
     scale = np.where(np.isin(np.arange(flat.shape[1]), columns), standard, 0)
     centres = (flat - mean) * scale

@@ -1,137 +1,116 @@
-"""Held-out predictions: with windows as the paper cuts them, and as the box must."""
+"""The folds, and how the paper's KELM and its rivals do in them on shares of each movement's length."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import partial
+import importlib.util
+import warnings
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+from scipy.special import expit
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.naive_bayes import GaussianNB
+from sklearn.neural_network import MLPClassifier
+from sklearn.svm import SVC
 
 from mmtbox.core.streams import Floats
 from mmtbox.signals.muscles import EmgWindow
 from mmtbox.tasks.intent.model import candidate_features
-from mmtlab.core.progress import on_all_cores
 from mmtlab.learning import held_out
 from mmtlab.learning.optimisers import tuners
 from mmtlab.learning.stats import Indices, Labels
-from mmtlab.tasks.intent import rivals
 from mmtlab.tasks.intent.kelm import Kelm, fit_kelm
 from mmtlab.tasks.intent.trials import FRACTIONS, Trial
 
 TUNERS = tuners(members=20, iterations=30)
-ALGORITHM = "SSA-KELM"
+TUNED_KELM, UNTUNED_KELM = "SSA-KELM", "KELM, untuned"
 OTHER_TUNERS = {"ga": "GA-KELM", "pso": "PSO-KELM", "annealing": "SA-KELM"}
-MAX_FOLDS, FOLDS_FOR_MANY = 30, 10
-SLIDES = 4
-SHORTEST_LIVE_S = 0.3  # an onset takes this long to confirm
-
-
-@dataclass(frozen=True, eq=False)
-class LiveModel:
-    """What the box runs: for each fraction, a time from the onset and a classifier."""
-
-    windows_s: dict[str, float]
-    kelms: dict[str, Kelm]
-
-
-@dataclass(frozen=True, eq=False)
-class Predictions:
-    """What was predicted for held-out trials. Every array has a row for each."""
-
-    paper: dict[tuple[str, str], Labels]  # by classifier and fraction
-    live_scores: dict[str, Floats]  # by fraction
-    first_window_s: Floats
-
-
-def live_candidates(trials: list[Trial], window_s: float) -> Floats:
-    return np.array([candidate_features(trial.window(trial.live_span(window_s))) for trial in trials])
-
-
-def _paper_windows(trials: list[Trial], share: float) -> list[EmgWindow]:
-    return [trial.window(trial.paper_span(share)) for trial in trials]
+MAX_FOLDS, FOLDS_FOR_MANY, MOST_LATER_SESSIONS = 30, 10, 5
+ELM_UNITS, ELM_RIDGE = 50, 0.1
+LSTM_STEPS = 10
+HAS_TORCH = importlib.util.find_spec("torch") is not None
 
 
 class Study:
-    """Trains on the trials, and tests on held-out people, or on single trials if all are one person's."""
+    """Holds out people; or one person's later sessions; or, if there is only one of those, single trials."""
 
     def __init__(self, trials: list[Trial], seed: int) -> None:
-        self.trials, self._seed = trials, seed
+        self.trials, self.seed = trials, seed
         self.movements = sorted({trial.movement for trial in trials})
         self.labels = np.array([self.movements.index(trial.movement) for trial in trials])
         self.people = len({trial.person for trial in trials})
-        self.held_out = "person" if self.people > 1 else "trial"
+        sessions = list(dict.fromkeys(trial.session for trial in trials))
+        self.held_out = "person" if self.people > 1 else "later session" if len(sessions) > 1 else "trial"
         self.groups = np.array([t.person for t in trials]) if self.people > 1 else np.arange(len(trials))
         count = len(set(self.groups))
-        self._folds = held_out.by_group(self.groups, seed, count if count <= MAX_FOLDS else FOLDS_FOR_MANY)
-        self._paper = {
-            key: np.array([candidate_features(window) for window in _paper_windows(trials, share)])
-            for key, share in FRACTIONS.items()
+        self.folds = held_out.by_group(self.groups, seed, count if count <= MAX_FOLDS else FOLDS_FOR_MANY)
+        if self.held_out == "later session":
+            order = np.array([sessions.index(trial.session) for trial in trials])
+            later = range(len(sessions) // 2, len(sessions))[-MOST_LATER_SESSIONS:]
+            self.folds = [(np.flatnonzero(order < each), np.flatnonzero(order == each)) for each in later]
+        self.tested = np.concatenate([test for _, test in self.folds])
+        self._candidates = {
+            key: np.array(list(map(candidate_features, self._windows(key)))) for key in FRACTIONS
         }
 
-    def run(self, compare: bool) -> tuple[LiveModel, Predictions]:
-        """The model on all trials, and predictions that each come from a fold without their trial."""
-        jobs: list[Any] = [partial(self._live_model, np.arange(len(self.trials)))]
-        jobs += [partial(self._predict, train, test, compare) for train, test in self._folds]
-        model, *parts = on_all_cores(jobs, "Training")
-        joined = partial(held_out.in_row_order, self._folds)
-        return model, Predictions(
-            {key: joined([part.paper[key] for part in parts]) for key in parts[0].paper},
-            {key: joined([part.live_scores[key] for part in parts]) for key in FRACTIONS},
-            joined([part.first_window_s for part in parts]),
-        )
-
-    def _kelm(self, candidates: Floats, train: Indices, tuner: str = "sparrow") -> Kelm:
+    def kelm(self, candidates: Floats, train: Indices, tuner: str = "sparrow") -> Kelm:
+        """Fits a KELM to the candidates of these trials. With no tuner, C and gamma are fixed."""
         labels, groups = self.labels[train], self.groups[train]
-        return fit_kelm(candidates, labels, len(self.movements), groups, TUNERS[tuner], self._seed)
+        return fit_kelm(candidates, labels, len(self.movements), groups, TUNERS.get(tuner), self.seed)
 
-    def _live_model(self, train: Indices) -> LiveModel:
-        known = [self.trials[row] for row in train]
-        typical_s = float(np.median([(t.marked[1] - t.marked[0]) / t.stream.rate_hz for t in known]))
-        windows_s = {k: round(max(share * typical_s, SHORTEST_LIVE_S), 3) for k, share in FRACTIONS.items()}
-        kelms = {key: self._kelm(live_candidates(known, s), train) for key, s in windows_s.items()}
-        return LiveModel(windows_s, kelms)
-
-    def _predict(self, train: Indices, test: Indices, compare: bool) -> Predictions:
-        model, unseen = self._live_model(train), [self.trials[row] for row in test]
-        found = Predictions({}, {}, np.full(len(test), model.windows_s["1/8"]))
-        for key, candidates in self._paper.items():
-            found.live_scores[key] = model.kelms[key].scores(live_candidates(unseen, model.windows_s[key]))
-            kelm = self._kelm(candidates[train], train)
-            found.paper[ALGORITHM, key] = kelm.predict(candidates[test])
-            for name, predicted in self._rivals(kelm, key, train, test) if compare else ():
-                found.paper[name, key] = predicted
+    def by_share(self, train: Indices, test: Indices, compare: bool) -> dict[tuple[str, str], Labels]:
+        """Gives one fold's predictions, by classifier and fraction."""
+        found = {}
+        for key, candidates in self._candidates.items():
+            for tuner, title in (
+                {"sparrow": TUNED_KELM, "": UNTUNED_KELM} | (OTHER_TUNERS if compare else {})
+            ).items():
+                kelm = self.kelm(candidates[train], train, tuner)
+                found[title, key] = kelm.predict(candidates[test])
+            if compare:
+                screened = kelm.scaled(candidates)[:, kelm.columns]
+                rivals = _feature_rivals(screened[train], self.labels[train], screened[test], self.seed)
+                found |= {(title, key): predicted for title, predicted in rivals}
+            if compare and HAS_TORCH:
+                found["LSTM", key] = _lstm(self._windows(key), self.labels, train, test, self.seed)
         return found
 
-    def _rivals(self, kelm: Kelm, key: str, train: Indices, test: Indices) -> Iterator[tuple[str, Labels]]:
-        """Gives the title and predictions of each other tuner, classifier and way to prepare the trials."""
-        candidates, labels, share = self._paper[key], self.labels[train], FRACTIONS[key]
-        for tuner, title in OTHER_TUNERS.items():
-            yield title, self._kelm(candidates[train], train, tuner).predict(candidates[test])
-        screened = kelm.scaled(candidates)[:, kelm.columns]
-        yield from rivals.feature_rivals(screened[train], labels, screened[test], self._seed).items()
-        known, windows = [self.trials[row] for row in train], _paper_windows(self.trials, share)
-        whole = [trial.window(trial.marked) for trial in known]
-        yield "LDA, sliding windows", rivals.sliding_lda(whole, labels, [windows[row] for row in test])
-        slid = np.array([each for trial in known for each in _slid(trial, share)])
-        yield "SSA-KELM, sliding windows", self._kelm(slid, train.repeat(SLIDES)).predict(candidates[test])
-        if all(trial.rest_mv is not None for trial in self.trials):
-            scaled = np.array([_over_rest(trial, share) for trial in self.trials])
-            yield "SSA-KELM, scaled by rest", self._kelm(scaled[train], train).predict(scaled[test])
-        if rivals.HAS_TORCH:
-            envelopes = rivals.envelopes(windows)
-            yield "LSTM", rivals.lstm(envelopes[train], labels, envelopes[test], self._seed)
+    def _windows(self, fraction: str) -> list[EmgWindow]:
+        return [trial.window(*trial.paper_span(FRACTIONS[fraction])) for trial in self.trials]
 
 
-def _slid(trial: Trial, share: float) -> list[Floats]:
-    """The features of its window, and of later ones as long, which start within its first half."""
-    first, stop = trial.paper_span(share)
-    room = max(0, min(trial.marked[1] - stop, (trial.marked[1] - first) // 2))
-    shifts = np.linspace(0, room, SLIDES).astype(int)
-    return [candidate_features(trial.window((first + shift, stop + shift))) for shift in shifts]
+def _feature_rivals(train: Floats, labels: Labels, test: Floats, seed: int) -> Iterator[tuple[str, Labels]]:
+    """Gives the title and predictions of each classifier that reads the KELM's screened features."""
+    models: dict[str, Any] = {
+        "LDA": LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto"),
+        "SVM": SVC(C=10),
+        "Naive Bayes": GaussianNB(),
+        "BPNN": MLPClassifier((10,), solver="lbfgs", max_iter=300, random_state=seed),
+    }
+    can_learn = 1 < len(set(labels)) < len(labels)  # something to tell apart, and a spread to learn from
+    for title, model in models.items():
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # of convergence and lone trials
+            predicted = model.fit(train, labels).predict(test) if can_learn else np.full(len(test), labels[0])
+        yield title, predicted
+    yield "ELM", _elm(train, labels, test, seed)
 
 
-def _over_rest(trial: Trial, share: float) -> Floats:
-    assert trial.rest_mv is not None
-    window = trial.window(trial.paper_span(share))
-    scaled = window.filtered_mv / np.maximum(trial.rest_mv, 1e-6)[:, np.newaxis]
-    return candidate_features(EmgWindow(window.stream, scaled, scaled))
+def _elm(train: Floats, labels: Labels, test: Floats, seed: int) -> Labels:
+    weights = np.random.default_rng(seed).uniform(-1, 1, (train.shape[1] + 1, ELM_UNITS))
+    hidden, unseen = (expit(rows @ weights[1:] + weights[0]) for rows in (train, test))
+    targets = np.eye(labels.max() + 1)[labels]
+    readout = np.linalg.solve(hidden.T @ hidden + ELM_RIDGE * np.eye(ELM_UNITS), hidden.T @ targets)
+    return np.asarray((unseen @ readout).argmax(axis=1))
+
+
+def _lstm(windows: Sequence[EmgWindow], labels: Labels, train: Indices, test: Indices, seed: int) -> Labels:
+    """Predicts from the logarithm of each window's envelope."""
+    from mmtlab.learning.recurrent import fit_recurrent
+
+    steps = [
+        [np.abs(part).mean(axis=1) for part in np.array_split(w.filtered_mv, LSTM_STEPS, axis=1)]
+        for w in windows
+    ]
+    envelopes = np.log10(np.array(steps) + 1e-9)
+    envelopes -= envelopes[train].mean(axis=(0, 1))
+    network = fit_recurrent("lstm", envelopes[train], labels[train], int(labels[train].max()) + 1, seed)
+    return np.asarray(network.probabilities(envelopes[test]).argmax(axis=1))

@@ -72,7 +72,7 @@ def test_a_prompt_labels_one_attempt_and_the_therapist_can_correct_it(tmp_path):
         r.press("up up ok ok")
         assert r.box.screen.prompt == "point"
         r.until_screen(Named)
-        r.press("down down ok ok ok")
+        r.press("down down ok ok ok ok")
         assert r.box.screen.headline == "2 attempts"
     assert [(each.intended, each.discarded) for each in r.exams()[0].attempts] == [
         ("wave", False),

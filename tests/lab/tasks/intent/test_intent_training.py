@@ -41,9 +41,8 @@ def collected(tmp_path_factory):
         with rig(folder, simulate_attempts(random_person(rng), rng, [0, 1, 2] * 2), INTENT) as r:
             r.therapist = therapist_for(r.bench, r.box, Wish(patient))
             r.therapist.examine()
-    assert (
-        mmtlab(["intent", "train", "--archive", str(folder), "--out", str(folder / "out"), "--compare"]) == 0
-    )
+    options = ["--archive", str(folder), "--out", str(folder / "out"), "--compare", "--model", "kelm"]
+    assert mmtlab(["intent", "train", *options]) == 0
     return folder
 
 
@@ -67,8 +66,8 @@ def test_real_trials_are_named_from_their_first_eighth(real, reference_data):
     assert min(right.values()) >= 16
     assert "Held out by trial" in (real / "report.html").read_text()
     streamed, model = metrics["streamed"], load_model(real / "model.onnx")
-    assert streamed["counts"]["1/8"]["right"] >= 15
-    assert streamed["counts"]["1/8"]["wrong"] == 0
+    assert streamed["right"] >= 15
+    assert streamed["wrong"] == 0
     # The box's own code must hear what training said that it would.
     index = pd.read_csv(reference_data / "deltoid-trials/index.csv")
     firsts = [
@@ -110,12 +109,12 @@ def test_kelm_is_kernel_ridge_and_its_shortcut_is_real_cross_validation():
         )
 
 
-def test_screening_leaves_the_papers_choice_only_for_a_clearly_better_one():
+def test_screening_leaves_the_papers_choice_only_for_a_clearly_greater_dispersion():
     labels = np.arange(60) % 2
     candidates = np.random.default_rng(0).normal(0, 0.1, (60, 2, 1)).repeat(5, axis=2)
     candidates[:, :, 3:] += 0.1 * labels[:, None, None]
     assert screen_features(candidates, labels) == [0, 3]
-    candidates[:, :, 1] *= 0.3
+    candidates[:, :, 1] *= 3
     candidates[:, :, 4] += labels[:, None]
     assert screen_features(candidates, labels) == [1, 4]
 
@@ -127,8 +126,8 @@ def test_prompted_movements_train_a_model_held_out_by_person(collected):
     metrics = json.loads((collected / "out/metrics.json").read_text())
     assert (metrics["held_out"], metrics["trials"], metrics["simulated"]) == ("person", 18, True)
     rivals = {"SSA-KELM", "GA-KELM", "PSO-KELM", "SA-KELM", "SVM", "Naive Bayes", "BPNN", "ELM", "LDA"}
-    rivals |= {"LDA, sliding windows", "SSA-KELM, sliding windows", "SSA-KELM, scaled by rest"}
-    assert metrics["comparison"].keys() - {"LSTM"} == rivals
+    assert metrics["comparison"].keys() - {"LSTM"} == rivals | {"KELM, untuned"}
+    assert "Tuned against untuned KELM" in (collected / "out/report.html").read_text()
     assert min(each["1"] for each in metrics["comparison"].values()) > 0.6
 
 
