@@ -25,7 +25,8 @@ def schwefel_2_22(x: Floats) -> float:
 
 
 def step(x: Floats) -> float:
-    return float(np.square(np.floor(x + 0.5)).sum())
+    """With no rounding, as in Yan 2024, whose results are not whole numbers."""
+    return float(np.square(x + 0.5).sum())
 
 
 def ackley(x: Floats) -> float:
@@ -53,7 +54,7 @@ def shekel(x: Floats) -> float:
 # The function, its bounds, where its optimum lies, and the published value there.
 FUNCTIONS: dict[str, tuple[Callable[[Floats], float], tuple[float, float], list[float], float]] = {
     "Schwefel 2.22": (schwefel_2_22, (-10, 10), [0] * 30, 0),
-    "Dialog": (step, (-100, 100), [0] * 30, 0),
+    "Step": (step, (-100, 100), [-0.5] * 30, 0),
     "Ackley": (ackley, (-32, 32), [0] * 30, 0),
     "Penalized": (penalized, (-50, 50), [-1] * 30, 0),
     "Kowalik": (kowalik, (-5, 5), [0.192833, 0.190836, 0.123117, 0.135766], 0.000307),

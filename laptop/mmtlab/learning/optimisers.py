@@ -44,6 +44,7 @@ class ParticleSwarm(Optimiser):
     pull: float  # both c1 and c2
     inertia: tuple[float, float] = (0.9, 0.4)
     patience: int | None = None
+    narrowing: float = 1.0  # the limit on a step falls to this share of `MAX_STEP_SHARE` by the end
 
     def minimise(self, cost: Cost, bounds: Floats, seed: int) -> Search:
         rng, (low, high) = np.random.default_rng(seed), bounds.T
@@ -51,11 +52,12 @@ class ParticleSwarm(Optimiser):
         velocities, max_step = np.zeros_like(positions), MAX_STEP_SHARE * (high - low)
         own_best, own_costs = positions.copy(), np.array([cost(each) for each in positions])
         history = [float(own_costs.min())]
-        for inertia in np.linspace(*self.inertia, self.iterations):
+        limits = self.narrowing ** np.linspace(0, 1, self.iterations)
+        for inertia, limit in zip(np.linspace(*self.inertia, self.iterations), limits, strict=True):
             to_own, to_swarm = self.pull * rng.random((2, *positions.shape))
             swarm_best = own_best[own_costs.argmin()]
             pulls = to_own * (own_best - positions) + to_swarm * (swarm_best - positions)
-            velocities = (inertia * velocities + pulls).clip(-max_step, max_step)
+            velocities = (inertia * velocities + pulls).clip(-limit * max_step, limit * max_step)
             positions = (positions + velocities).clip(low, high)
             costs = np.array([cost(each) for each in positions])
             better = costs < own_costs
@@ -163,6 +165,7 @@ def tuners(members: int, iterations: int) -> dict[str, Optimiser]:
     return {
         "sparrow": SparrowSearch(members, iterations),
         "ga": GeneticSearch(members, iterations),
-        "pso": ParticleSwarm(members, iterations, pull=2.0, inertia=(0.9, 0.6)),
+        # With these settings a swarm never settles by itself. The paper does not give its limit on a step.
+        "pso": ParticleSwarm(members, iterations, pull=2.0, inertia=(0.9, 0.6), narrowing=0.005),
         "annealing": Annealing(members, iterations),
     }

@@ -29,3 +29,8 @@ def test_it_finds_an_optimum_far_from_zero_and_stays_in_bounds(name):
     assert (np.diff(found.history) <= 0).all()
     assert OPTIMISERS[name].minimise(cost, BOUNDS, 0).history == found.history
     assert OPTIMISERS[name].minimise(cost, BOUNDS, 1).history != found.history
+
+
+def test_yans_swarm_settles_on_the_step_function_as_in_that_paper():
+    bounds = np.tile([-100.0, 100.0], (30, 1))
+    assert tuners(50, 100)["pso"].minimise(lambda x: np.square(x + 0.5).sum(), bounds, 0).cost < 0.8
