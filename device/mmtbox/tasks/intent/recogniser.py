@@ -14,10 +14,10 @@ from mmtbox.core.result import Flag
 from mmtbox.core.settings import Settings, SignalSettings
 from mmtbox.core.streams import DISCARD, EMG, Block, Event, Floats, Gap, Mark
 from mmtbox.signals.cleaning import clean
-from mmtbox.signals.emg_artefacts import artefact_codes, is_mostly_artefact
+from mmtbox.signals.emg_artefacts import artefact_codes, is_heavily_cleaned, is_mostly_artefact
 from mmtbox.signals.filters import IirFilter, butterworth
 from mmtbox.signals.muscles import EmgWindow, MuscleTrack
-from mmtbox.signals.quality import FIRING_RATIO, RestCheck, channel_fault, measure_rest
+from mmtbox.signals.quality import FIRING_RATIO, RestCheck, channel_qualities, measure_rest
 from mmtbox.tasks.intent.discriminant import LEARNT_S, WINDOW_S, fit_discriminant, sliding_features
 from mmtbox.tasks.intent.model import IntentModel, Namer
 from mmtbox.tasks.intent.results import Attempt
@@ -222,17 +222,17 @@ class Listener:
 
     def _fault_until(self, stop: int) -> Fault | None:
         """Why the attempt is withheld, if it is. Its features are not cleaned, so artefact counts too."""
-        with_context, onset_s = (
-            clean(self._window(self._first, stop)),
-            (self.onset - self._first) / self._rate_hz,
-        )
+        with_context = clean(self._window(self._first, stop))
+        onset_s, window = (self.onset - self._first) / self._rate_hz, self._window(self.onset, stop)
         cleaned = with_context.between(onset_s, stop / self._rate_hz)
-        fault = channel_fault(self._window(self.onset, stop), cleaned)
-        # Two electrodes over one working muscle may agree closely. A loose input copies at rest too.
-        if fault and (
-            fault.code != Cause.COPIED or Cause.COPIED in artefact_codes(with_context.between(0, onset_s))
-        ):
-            return fault
+        for muscle, quality in zip(window.stream.channels, channel_qualities(window, cleaned), strict=True):
+            # Two electrodes over one working muscle may agree closely. A loose input copies at rest too.
+            is_one_muscle = quality.fault == Cause.COPIED and not (
+                is_heavily_cleaned(cleaned)
+                or Cause.COPIED in artefact_codes(with_context.between(0, onset_s))
+            )
+            if quality.fault and not is_one_muscle:
+                return Fault(quality.fault, muscle)
         return Fault(Cause.SPOILT) if is_mostly_artefact(cleaned, self._resting_mv) else None
 
 

@@ -90,7 +90,7 @@ def test_two_names_for_one_movement_are_said_to_be_alike_and_one_can_be_left_out
 
 def test_after_an_electrode_comes_off_the_box_offers_to_calibrate_anew(tmp_path):
     emg_mv = bursts([A, B, A])
-    emg_mv[-4000:, 2] = 0
+    emg_mv[-5000:, 2] = 0
     with on_the_box(tmp_path, emg_mv) as r:
         r.press("ok ok")
         pass_results(r, 2)
@@ -117,10 +117,8 @@ def test_a_movement_that_is_like_none_gets_no_name(calibrated):
 def test_the_rest_after_a_twitch_is_not_named_as_the_faintest_movement():
     recogniser = Recogniser(replace(INTENT, intent=IntentSettings(movements=("a", "b"))), None)
     fading = bursts([A, (0.03, 0.005, 0.03)] * 2, length_s=2.5)
-    for start in (
-        9000,
-        19_000,
-    ):  # It takes b for little more than rest, with a beat that keeps the try going.
+    # It takes b for little more than rest, with a beat that keeps the try going.
+    for start in (9000, 19_000):
         fading[start + 300 : start + 2500][np.arange(2200) % 500 < 430] *= (1 / 6, 1, 1 / 6)
     prompted(recogniser, fading, "abab", every_s=5)
     assert recogniser.namer
@@ -129,9 +127,8 @@ def test_the_rest_after_a_twitch_is_not_named_as_the_faintest_movement():
 
 def test_a_steep_rise_is_not_withheld_as_a_knock(calibrated):
     emg_mv = bursts([A], seed=1)
-    emg_mv[4000:4260] *= (
-        0.1  # The onset is found, and the muscle gets to work only just before the first look.
-    )
+    # The onset is found, and the muscle gets to work only just before the first look.
+    emg_mv[4000:4260] *= 0.1
     attempt = answer_to(calibrated, emg_mv)
     assert (attempt.movement, attempt.withheld) == ("a", None)
 
@@ -141,6 +138,14 @@ def test_only_a_channel_that_copies_another_at_rest_too_is_a_fault(first, withhe
     emg_mv = bursts([A])
     emg_mv[first:5500, 1] = 0.5 * emg_mv[first:5500, 0] + 0.1 * emg_mv[first:5500, 1]
     assert [each.withheld for each in prompted(Recogniser(SETTINGS, None), emg_mv, "a")] == [withheld]
+
+
+def test_two_channels_that_agree_hide_no_fault_of_a_third():
+    emg_mv = bursts([A])
+    emg_mv[4000:5500, 1] = 0.5 * emg_mv[4000:5500, 0] + 0.1 * emg_mv[4000:5500, 1]
+    emg_mv[:, 2] = 0
+    (attempt,) = prompted(Recogniser(SETTINGS, None), emg_mv, "a")
+    assert attempt.withheld == "posterior: flat signal"
 
 
 def test_features_do_not_depend_on_the_rate():

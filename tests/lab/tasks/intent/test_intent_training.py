@@ -149,7 +149,7 @@ def test_the_deployed_model_answers_early_refines_and_replays(lab, collected, mo
     lines = [json.loads(line) for line in capsys.readouterr().out.splitlines()]
     first = [line for line in lines if line["number"] == 1]
     assert [len(line["decisions"]) for line in first[:3]] == [1, 2, 3]
-    assert first[0]["end_s"] - first[0]["start_s"] == pytest.approx(model.windows_s["1/8"], abs=0.005)
+    assert first[0]["end_s"] - first[0]["start_s"] == pytest.approx(dict(model.looks)["1/8"], abs=0.005)
     assert [(line["movement"], line["flags"]) for line in lines if line["over"]] == [
         ("raising the hand", ["demo"]),
         ("eating", ["demo"]),
