@@ -65,13 +65,10 @@ class Named:
         attempt = self.attempt
         if not attempt.decisions:
             return "saved"
+        after = f"{attempt.decisions[-1].window_s:.2f} s"
         if not attempt.intended:
-            return f"from {attempt.decisions[-1].window_s:.1f} s of sEMG"
-        return (
-            f"right, after {attempt.decisions[-1].window_s:.1f} s"
-            if attempt.right
-            else f"meant: {attempt.intended}"
-        )
+            return f"from {after} of sEMG"
+        return f"right, after {after}" if attempt.right else f"meant: {attempt.intended}"
 
 
 class IntentDialog(ExamDialog):
@@ -121,11 +118,9 @@ class IntentDialog(ExamDialog):
         if listener and not listener.attempt.intended:
             return Waiting("Began too early", "relax first", bars, "")
         saved = sum(each.intended == self.prompt for each in self._kept())
-        title = (
-            f"Do this ({saved} saved)"
-            if recogniser.namer
-            else f"Calibrate: try {recogniser.tried[self.prompt] + 1}"
-        )
+        title = f"{'Do this' if self._is_blind else 'Check'} ({saved} saved)"
+        if not (recogniser.namer or self._is_blind):
+            title = f"Calibrate: try {recogniser.tried[self.prompt] + 1}"
         return Waiting("Recording" if listener else title, self.prompt, bars, "▲▼ other")
 
     def _kept(self) -> list[Attempt]:

@@ -236,9 +236,9 @@ def _verdict(metrics: dict[str, Any]) -> dict[str, Any]:
     code = held_out.code_of(first["over_baseline"], is_good)
     details = [
         f"On held-out trials as the box hears them, its first answer was right for {first['right']} of "
-        f"{tested}, wrong for {first['wrong']} and unsure for {first['unsure']}; {first['withheld']} were "
-        f"withheld, and {first['missed']} too faint to notice. Always naming the commonest movement is right "
-        f"for {round(metrics['chance'] * tested)}."
+        f"{tested}, wrong for {first['wrong']} and unsure for {first['unsure']}. It withheld "
+        f"{first['withheld']}, and did not notice {first['missed']}. Always naming the commonest movement is "
+        f"right for {round(metrics['chance'] * tested)}."
     ]
     if metrics["alike"]:
         details.append(f"It cannot tell apart {', '.join(metrics['alike'])}.")

@@ -39,6 +39,8 @@ class Study:
         self.labels = np.array([self.movements.index(trial.movement) for trial in trials])
         self.people = len({trial.person for trial in trials})
         sessions = list(dict.fromkeys(trial.session for trial in trials))
+        if all(name.isdecimal() for name in sessions):
+            sessions.sort(key=int)
         self.held_out = "person" if self.people > 1 else "later session" if len(sessions) > 1 else "trial"
         self.groups = np.array([t.person for t in trials]) if self.people > 1 else np.arange(len(trials))
         count = len(set(self.groups))

@@ -64,7 +64,7 @@ def test_the_box_calibrates_names_and_counts_and_a_replay_agrees(tmp_path):
         r.press("down down ok")
         assert r.box.screen.tally == "2 of 2 right"
         r.press("ok ok down ok")  # A stray OK, and "Go on"
-        assert r.box.screen.title == "Do this (2 saved)"
+        assert r.box.screen.title == "Check (2 saved)"
         r.press("ok ok")
         assert r.box.screen.headline == "2 of 2 right"
         r.press("ok ok ok")

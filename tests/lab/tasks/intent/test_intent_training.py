@@ -76,7 +76,7 @@ def test_real_trials_are_named_from_their_first_eighth(real, reference_data):
     ]
     assert sum(not each for each in firsts) == streamed["missed"]
     for row, found in zip(index.itertuples(), firsts, strict=True):
-        assert [each.decisions[0].movement for each in found[:1]] in ([], [row.movement])
+        assert [each.movement for each in found[:1] if not each.fault] in ([], [row.movement])
         assert all(-0.7 < each.start_s - row.start_s < 0.4 for each in found[:1])
 
 

@@ -117,8 +117,8 @@ def test_the_kelm_is_chosen_where_it_is_clearly_better(index, monkeypatch):
 
 def test_no_session_is_judged_by_a_model_that_has_seen_it_or_a_later_one(index):
     trial = index_trials(index, Settings(), patient="Ann").trials[0]
-    folds = Study([replace(trial, session=name) for name in ("9", "9", "10", "11", "12")], 0).folds
-    assert [(list(train), list(test)) for train, test in folds] == [([0, 1, 2], [3]), ([0, 1, 2, 3], [4])]
+    folds = Study([replace(trial, session=name) for name in ("10", "11", "12", "9", "9")], 0).folds
+    assert [(list(train), list(test)) for train, test in folds] == [([0, 3, 4], [1]), ([0, 1, 3, 4], [2])]
 
 
 def test_a_person_of_an_index_is_no_patient_of_a_box(lab, index, tmp_path):
