@@ -25,7 +25,10 @@ def schwefel_2_22(x: Floats) -> float:
 
 
 def step(x: Floats) -> float:
-    """With no rounding, as in Yan 2024, whose results are not whole numbers."""
+    return float(np.square(np.floor(x + 0.5)).sum())
+
+
+def unrounded_step(x: Floats) -> float:
     return float(np.square(x + 0.5).sum())
 
 
@@ -54,7 +57,8 @@ def shekel(x: Floats) -> float:
 # The function, its bounds, where its optimum lies, and the published value there.
 FUNCTIONS: dict[str, tuple[Callable[[Floats], float], tuple[float, float], list[float], float]] = {
     "Schwefel 2.22": (schwefel_2_22, (-10, 10), [0] * 30, 0),
-    "Step": (step, (-100, 100), [-0.5] * 30, 0),
+    "Step": (step, (-100, 100), [0] * 30, 0),
+    "Step, unrounded": (unrounded_step, (-100, 100), [-0.5] * 30, 0),
     "Ackley": (ackley, (-32, 32), [0] * 30, 0),
     "Penalized": (penalized, (-50, 50), [-1] * 30, 0),
     "Kowalik": (kowalik, (-5, 5), [0.192833, 0.190836, 0.123117, 0.135766], 0.000307),
@@ -74,11 +78,13 @@ def median_cost(name: str, shifted: bool, optimiser: Optimiser, runs: int) -> fl
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=30)
-    runs, optimisers = parser.parse_args().runs, tuners(MEMBERS, ITERATIONS)
+    parser.add_argument("--functions", nargs="+", choices=FUNCTIONS, default=FUNCTIONS)
+    arguments = parser.parse_args()
+    runs, optimisers = arguments.runs, tuners(MEMBERS, ITERATIONS)
     for name, (function, _, best, lowest) in FUNCTIONS.items():
         if not np.isclose(function(np.array(best, float)), lowest, rtol=2e-3, atol=1e-9):
             raise SystemExit(f"{name} does not have its published optimum")
-    cases = [(name, shifted) for name in FUNCTIONS for shifted in (False, True)]
+    cases = [(name, shifted) for name in arguments.functions for shifted in (False, True)]
     jobs = [
         partial(median_cost, *case, optimiser, runs) for case in cases for optimiser in optimisers.values()
     ]

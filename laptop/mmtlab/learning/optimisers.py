@@ -165,7 +165,7 @@ def tuners(members: int, iterations: int) -> dict[str, Optimiser]:
     return {
         "sparrow": SparrowSearch(members, iterations),
         "ga": GeneticSearch(members, iterations),
-        # With these settings a swarm never settles by itself. The paper does not give its limit on a step.
+        # With these settings a swarm never settles by itself. The narrowing is ours, and not the paper's.
         "pso": ParticleSwarm(members, iterations, pull=2.0, inertia=(0.9, 0.6), narrowing=0.005),
         "annealing": Annealing(members, iterations),
     }

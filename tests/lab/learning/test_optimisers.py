@@ -31,6 +31,6 @@ def test_it_finds_an_optimum_far_from_zero_and_stays_in_bounds(name):
     assert OPTIMISERS[name].minimise(cost, BOUNDS, 1).history != found.history
 
 
-def test_yans_swarm_settles_on_the_step_function_as_in_that_paper():
+def test_yans_swarm_settles_on_the_unrounded_step_function():
     bounds = np.tile([-100.0, 100.0], (30, 1))
     assert tuners(50, 100)["pso"].minimise(lambda x: np.square(x + 0.5).sum(), bounds, 0).cost < 0.8
