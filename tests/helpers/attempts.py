@@ -34,7 +34,7 @@ def heard(recording, model=None, block_s=0.04):
 
 
 def bursts(patterns_mv, seed=0, length_s=1.5):
-    """Samples at 1 kHz: a rest of 4 s, and then a burst with each muscle's RMS, and 2.5 s of rest, in turn."""
+    """Samples at 1 kHz: 4 s of rest, and then in turn a burst with each RMS and 2.5 s of rest."""
     levels_mv = [np.full((4000, 3), 0.005)]
     for pattern_mv in patterns_mv:
         levels_mv += [np.tile(pattern_mv, (round(1000 * length_s), 1)), np.full((2500, 3), 0.005)]
