@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
+import pandas as pd  # type: ignore[import-untyped]
 from scipy.signal import resample_poly
 
 from mmtbox import analyse, read_exams, read_recording
@@ -86,7 +86,7 @@ class Patient:
         self._since_s, self._movement_mv = round(now_s + 0.5, 1), self.left[name].pop(0)
 
     def millivolts(self, stream: str, times_s: Floats) -> Floats:
-        values = self._rest_mv[np.floor(RATE_HZ * times_s + 0.25).astype(int) % len(self._rest_mv)]
+        values: Floats = self._rest_mv[np.floor(RATE_HZ * times_s + 0.25).astype(int) % len(self._rest_mv)]
         places = np.floor(RATE_HZ * (times_s - self._since_s) + 0.25).astype(int)
         is_moving = (places >= 0) & (places < len(self._movement_mv))
         values[is_moving] = self._movement_mv[places[is_moving]]

@@ -51,8 +51,8 @@ class Named:
             fault_notice(title, attempt.fault, keys).draw(canvas, badge)
         elif attempt.calibrates and attempt.alike:
             canvas.header("Cannot tell apart", badge)
-            for row, name in enumerate(attempt.alike[:4]):
-                canvas.text(CENTRE, 13 + 10 * row, drawable(name)[:21], align=0.5)
+            for row, movement in enumerate(attempt.alike[:4]):
+                canvas.text(CENTRE, 13 + 10 * row, drawable(movement)[:21], align=0.5)
             canvas.footer(*keys)
         else:
             name = attempt.movement if attempt.decisions else attempt.intended
