@@ -29,9 +29,9 @@ from mmtbox.tasks.intent.dialog import Named, Waiting
 from mmtlab.cli import main as mmtlab
 
 DATA = Path(os.environ.get("MMT_REFERENCE_DATA", "../shared/data")).resolve()
-# The method and its thresholds were chosen on the first of each pair.
-PEOPLE = {"chosen on": ("P02", "P03", "P06"), "not seen": ("P08", "P10")}
-DAYS = {"chosen on": range(6, 11), "not seen": range(11, 16)}
+# The thresholds were chosen on the first of each pair, but for one rule: see docs/validation.md.
+PEOPLE = {"chosen on": ("P02", "P03", "P06"), "others": ("P08", "P10")}
+DAYS = {"chosen on": range(6, 11), "others": range(11, 16)}
 RATE_HZ = 2000  # the simulated board's, and twice the recordings'
 LEAD_S, TAIL_S = 0.6, 0.4  # of the recording, around a marked movement
 

@@ -9,7 +9,7 @@ from mmtbox.core.streams import DISCARD, EMG, Block, Gap, Mark
 from mmtbox.drivers.buttons import Press
 from mmtbox.tasks.intent.recogniser import CALIBRATE, LEAVE_OUT, MEANT, PROMPT, TRIES, Recogniser
 from mmtbox.tasks.intent.results import Attempt, Tally
-from mmtbox.ui.canvas import Canvas, Moving, Screen, drawable
+from mmtbox.ui.canvas import Canvas, Moving, Screen, drawable, wrap
 from mmtbox.ui.flow import Context, Dialog, ExamDialog, Menu, Message, Option, dialled
 from mmtbox.ui.screens import CENTRE, Bars, Choice, Notice, bars_of, draw_bars, fault_notice
 
@@ -58,7 +58,7 @@ class Named:
             name = attempt.movement if attempt.decisions else attempt.intended
             canvas.header(title, "DEMO" if Flag.DEMO in attempt.flags else badge)
             canvas.phrase(CENTRE, 14, (name or "unsure").capitalize(), 20)
-            canvas.text(CENTRE, 45, drawable(self._note())[:21], align=0.5)
+            canvas.text(CENTRE, 45, wrap(drawable(self._note()))[0], align=0.5)
             canvas.footer(*keys)
 
     def _note(self) -> str:

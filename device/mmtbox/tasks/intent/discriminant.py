@@ -1,6 +1,6 @@
 """Naming a movement by a linear discriminant on sliding windows. It learns from two tries, with NumPy alone.
 
-"Source: measured" means chosen on half of the people in docs/validation.md, and tested on the others.
+"Source: measured" means chosen on the healthy people of docs/validation.md, which says on which of them.
 """
 
 from collections.abc import Callable, Sequence
