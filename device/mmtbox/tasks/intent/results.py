@@ -76,7 +76,8 @@ class Tally:
 
     @classmethod
     def of(cls, attempts: Sequence[Attempt]) -> Self:
-        kept = [each for each in attempts if not (each.discarded or each.fault)]
+        latest = {each.number: each for each in attempts}  # The box announces each more than once.
+        kept = [each for each in latest.values() if not (each.discarded or each.fault)]
         answers = [each.right for each in kept if each.intended and each.decisions]
         return cls(
             answers.count(True), answers.count(False), answers.count(None), kept[-1].alike if kept else ()

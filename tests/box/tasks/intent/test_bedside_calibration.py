@@ -15,6 +15,7 @@ from mmtbox.signals.muscles import EmgWindow
 from mmtbox.tasks.intent.dialog import Named, Waiting
 from mmtbox.tasks.intent.discriminant import fit_discriminant, sliding_features
 from mmtbox.tasks.intent.recogniser import MEANT, Recogniser
+from mmtbox.tasks.intent.results import Tally
 from mmtbox.ui.screens import Choice
 
 A, B, C = PATTERNS_MV
@@ -108,6 +109,11 @@ def test_a_try_that_is_too_short_or_discarded_is_not_learnt_from(calibrated):
     assert (short.withheld, calibrated.namer) == ("ended too soon", None)
     calibrated.push(Mark(110, MEANT, 6, "c"))
     assert prompted(calibrated, bursts([C], seed=1), start_s=120)[0].movement == "c"
+
+
+def test_an_attempt_that_is_announced_twice_counts_once(calibrated):
+    attempt = replace(answer_to(calibrated, bursts([A], seed=1)), intended="a")
+    assert str(Tally.of([replace(attempt, over=False), attempt])) == "1 of 1 right"
 
 
 def test_a_movement_that_is_like_none_gets_no_name(calibrated):
