@@ -62,7 +62,7 @@ SECTIONS = {
     },
     "Fugl-Meyer and intent": {
         "device/mmtbox/tasks/fma": "SHORTEST_S LONGEST_S SLOWER_S SURE_PROBABILITY",
-        "device/mmtbox/tasks/intent": "ONSET_RATIO SURE_SCORE SURE_MARGIN",
+        "device/mmtbox/tasks/intent": "ONSET_RATIO DOUBT_S SURE_RATIO ALIKE_RATIO SURE_SCORE SURE_MARGIN",
     },
     "A change between exams": {
         f"{LAB}/tasks/strength": "DETECTABLE_GRADES",

@@ -175,17 +175,17 @@ def intent(_: str, scratch: Path) -> None:
         lines.append(f"t{trial},m{trial % 3}")
     (scratch / "index.csv").write_text("\n".join(lines))
     data = index_trials(scratch / "index.csv", Settings())
-    model = require(parse_model(train(data, 0).files["model.onnx"], "model"), IntentModel)
+    model = require(parse_model(train(data, 0, kind="lda").files["model.onnx"], "model"), IntentModel)
     example = data.trials[0]
     span = example.live_span(0.625)
     jobs = {
-        "Features and decision": lambda: model.decide("1/8", example.window(span)),
+        "Features and decision": lambda: model.namer.decide("first", example.window(*span)),
         "The check of signal quality before it": lambda: channel_fault(
-            example.window(span), clean(example.window(span))
+            example.window(*span), clean(example.window(*span))
         ),
     }
     rows = [
-        [name, f"{1000 * statistics.median(timeit.repeat(job, number=1, repeat=501)):.2f} ms"]
+        [name, f"{1000 * statistics.median(timeit.repeat(job, 'pass', time.process_time, 501, 1)):.2f} ms"]
         for name, job in jobs.items()
     ]
     table(["Intent, from 0.625 s of 3 channels at 2 kHz", "Time"], *rows)

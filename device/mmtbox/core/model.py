@@ -70,10 +70,12 @@ class Model:
         demo: Whether it was trained on simulated people.
         metadata: All that its file says of it: see docs/formats.md.
         described: The keys of that which `to_json` repeats.
+        why_not_installed: Why it serves only for recordings, or None.
     """
 
     task: ClassVar[str]
     described: ClassVar[tuple[str, ...]] = ()
+    why_not_installed: str | None = None
 
     def __init__(self, file: OnnxFile, metadata: dict[str, Any]) -> None:
         self._file, self.metadata = file, metadata
@@ -92,6 +94,10 @@ class Model:
     def slot(self) -> str:
         """Its task, and after a hyphen any part of that. A box uses one model for each slot."""
         return self.task
+
+    def is_for(self, patient_id: str | None, side: str) -> bool:
+        """Whether it may be used for this patient's side. One that was trained for another's may not."""
+        return True
 
     def misfit(self, settings: Settings, muscles: tuple[str, ...] | None = None) -> str | None:
         """Why these settings cannot feed the model, or None. A recording has `muscles` of its own."""

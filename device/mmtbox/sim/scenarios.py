@@ -212,13 +212,13 @@ class MeasureScenario(Scenario):
 
 
 class IntentScenario(Scenario):
-    """A patient who attempts each of three movements twice."""
+    """A patient who attempts each of three movements twice to calibrate, and then once more."""
 
     therapist_type = therapists.IntentTherapist
 
     def recording(self, position: str) -> Recording:
         rng = np.random.default_rng(self.seed)
-        return simulate_attempts(random_person(rng), rng, [0, 1, 2] * 2)
+        return simulate_attempts(random_person(rng), rng, [0, 1, 2] * 3)
 
 
 class FmaScenario(Scenario):

@@ -118,9 +118,15 @@ class Therapist:
 
 
 class IntentTherapist(Therapist):
-    """Accepts each movement that the box names."""
+    """Accepts each movement that the box names, and what any menu opens on."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.box.context.is_scripted = True
 
     def _press_in_exam(self) -> Press | None:
+        if isinstance(self._screen, Choice):
+            return self._once_read(Press.OK)
         if isinstance(self._screen, Named):
             return self._once_read(Press.OK) if self._screen.attempt.over else None
         return super()._press_in_exam()

@@ -121,6 +121,9 @@ class ModelStore:
 
     def install(self, models: Sequence[Model], settings: Settings) -> bool:
         """Installs all of them or none. Returns False if they were in place already."""
+        for model in models:
+            if model.why_not_installed:
+                raise ModelError(f"{model.name}: {model.why_not_installed}; train it with --archive")
         deployment = {_checked_against(model, settings).slot: model.sha256 for model in models}
         if len(deployment) < len({model.sha256 for model in models}):
             raise ModelError(f"{models[-1].name}: two of these models have the same job; install one")

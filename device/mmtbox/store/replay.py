@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from mmtbox.core.errors import ExamError
+from mmtbox.core.errors import ExamError, ModelError
 from mmtbox.core.model import Model, require
 from mmtbox.core.result import Result
 from mmtbox.core.settings import STRENGTH, Settings
@@ -107,6 +107,10 @@ def _models(task: Task, source: Samples | Exam, given: Model | None) -> dict[str
     if task.model is None:
         return {}
     models = [require(given, task.model)] if given else []
+    if given and isinstance(source, Exam):
+        is_its_own = given.sha256 == (source.model or {}).get("sha256")
+        if not (is_its_own or given.is_for(source.patient_id, source.side)):
+            raise ModelError(f"{given.name}: is for another patient or side; leave it out, or use this one's")
     replaces_all = given is not None and (given.slot == task.name or bool(task.default_test))
     if isinstance(source, Exam) and not replaces_all:
         models = [*source.load_models(), *models]

@@ -21,6 +21,7 @@ from mmtlab.archive.archive import CorrectedExam
 from mmtlab.pages.course import Course
 from mmtlab.tasks.fma.courses import fma_courses
 from mmtlab.tasks.fma.history import FmaHistory
+from mmtlab.tasks.intent.history import IntentHistory
 from mmtlab.tasks.measure.courses import measure_courses
 from mmtlab.tasks.measure.history import MeasureHistory
 from mmtlab.tasks.strength.courses import strength_courses
@@ -88,6 +89,8 @@ LAB_TASKS = {
             *(exam.model or {}).get("movements", ()),
         ],
         spelt=movement_name,
+        history=IntentHistory,
+        text_lines=IntentHistory.text_lines,
         template="exam-intent.html",
         has_traces=True,
         title="movement intent",

@@ -94,15 +94,17 @@ def test_a_table_is_judged_by_the_low_end_of_its_interval():
 @CASES
 def test_intent(is_informative, alike, code):
     rng, stream = np.random.default_rng(1), emg_stream(("a", "b", "c"), 1000)
+    rise = np.repeat([[0.05], [1]], [400, 1200], axis=0)
     trials = [
         Trial(
             name="",
             person=person,
             movement=str(label),
             stream=stream,
-            filtered_mv=rng.normal(size=(800, 3)) * np.roll([0.3, 0.1, 0.03], shown),
-            marked=(0, 800),
-            heard=(0, 800),
+            raw_mv=(emg_mv := rng.normal(size=(1600, 3)) * np.roll([0.3, 0.1, 0.03], shown) * rise),
+            filtered_mv=emg_mv,
+            marked=(400, 1600),
+            heard=(400, 1600),
         )
         for label, shown, person in zip(*labelled(is_informative, alike, 48), strict=True)
     ]
