@@ -34,6 +34,7 @@ class MuscleTest:
     push_deg: float = 90.0
     start_deg: float | None = None  # the joint's own angle in the start position; None gives arcs alone
     straightens: bool = False  # whether the joint's angle falls as the limb rises
+    is_hinge: bool = False  # whether the joint turns about one axis only
     # For a 5: 60% of what Andrews 1996 predicts for a woman of 79 and 50 kg. With none, force gives no grade.
     floor_n: float | None = None
     hanging: tuple[str, ...] = ()  # positions against gravity in which the limb starts pointing down
@@ -150,6 +151,7 @@ _ROWS = (
     ),
     MuscleTest(
         name="elbow-flexion",
+        is_hinge=True,
         short="elbow flex",
         anatomy="biceps brachii",
         prime_mover="biceps",
@@ -224,6 +226,7 @@ _ROWS = (
     ),
     MuscleTest(
         name="knee-extension",
+        is_hinge=True,
         short="knee ext",
         limb=LEG,
         anatomy="quadriceps",

@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
-from mmtbox.core.muscle_tests import MuscleTest
 from mmtbox.core.streams import Floats
 from mmtbox.signals.motion import Movement
 from mmtbox.signals.orientation import matrices_of
@@ -33,6 +32,9 @@ MAX_TILT_DEG = 45.0
 SMALLEST_ASIDE_DEG = 12.0
 # At least this share of the sensor's turn must be a rise, or the limb only twisted. Source: convention.
 MIN_RISE_SHARE = 0.5
+# A hinge's axis wobbles less than this. One that wobbles more also has a twist of the limb in it.
+# Source: convention.
+HINGE_WOBBLE_DEG = 3.0
 # A larger change of range is marked: twice the largest error against a reference. Source: convention.
 DETECTABLE_DEG = 10.0
 
@@ -47,6 +49,13 @@ class Path:
     peak: int
     axis: Floats  # of its turn, in earth axes
     turned_deg: float
+
+    @property
+    def is_about_a_hinge(self) -> bool:
+        """Whether it keeps to one axis, which is nearer to level than to upright."""
+        axes = self.poses[: self.peak + 1] @ (self.axis @ self.poses[0])
+        is_steady = np.linalg.norm(axes - self.axis, axis=1).max() < math.radians(HINGE_WOBBLE_DEG)
+        return bool(is_steady and abs(self.axis[2]) < math.sin(math.radians(MAX_TILT_DEG)))
 
     def turned_about_vertical(self, heading_deg: float) -> "Path":
         cos, sin = math.cos(math.radians(heading_deg)), math.sin(math.radians(heading_deg))
@@ -79,13 +88,17 @@ class Plane:
     directions: Floats | None
 
     @classmethod
-    def of(cls, path: Path, zero: Floats, test: MuscleTest, position: str) -> "Plane":
+    def of(cls, path: Path, zero: Floats, posture: Posture) -> "Plane":
         """Finds the plane that this movement took, as far as the position allows one."""
-        if position == test.gravity_eliminated:
+        if not posture.against_gravity:
             return cls(zero, _UP if path.axis[2] >= 0 else -_UP, None)
-        if position in test.lying:
+        if not posture.starts_hanging:
             x, y = _bearing(path.axis)
             return cls(zero, np.array([x, y, 0.0]), np.array([[-y, x, 0.0], _UP]))
+        if posture.test.is_hinge and posture.along_limb is None and path.is_about_a_hinge:
+            # A limb stands squarely to its hinge, so it did not hang straight down if that was tilted.
+            ahead = np.array([*_bearing(np.cross(path.axis, -_UP)), 0.0])
+            return cls(zero, path.axis, np.array([np.cross(ahead, path.axis), ahead]))
         pointing = path.poses[: path.peak + 1] @ -zero[2]
         x, y = _bearing(pointing[np.square(pointing[:, :2] - pointing[0, :2]).sum(axis=1).argmax()])
         return cls(zero, np.array([y, -x, 0.0]), np.array([-_UP, [x, y, 0.0]]))
@@ -144,7 +157,7 @@ def path_and_rise(movement: Movement, zero: Floats, posture: Posture) -> tuple[P
     poses = smooth + _averaged_twice(poses - smooth, width)  # This gives a brisk lift its top back.
     poses, axis = np.concatenate([[held], poses]), held @ movement.axis
     whole = Path(poses, movement.peak + 1, axis, movement.range_deg)
-    angle_deg = Plane.of(whole, zero, posture.test, posture.position).angles_deg(poses)
+    angle_deg = Plane.of(whole, zero, posture).angles_deg(poses)
     kept = np.unique([*range(0, len(poses), width), whole.peak, angle_deg.argmax()])
     path = Path(poses[kept].astype(np.float32), int(kept.searchsorted(whole.peak)), axis, movement.range_deg)
     return path, angle_deg[1:]

@@ -7,6 +7,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from mmtbox import Recording, Settings, grade, read_recording
+from mmtbox.core.settings import ImuSettings
 from mmtbox.core.streams import IMU_CHANNELS, IMU_UNITS, Block, Stream
 from mmtbox.signals.motion import MotionTrack
 
@@ -15,7 +16,7 @@ FORWARD, SIDEWAYS, TWIST = np.eye(3)
 STILL = (3, np.zeros(3))
 
 
-def turned(*turns, radius_m=0.0):
+def turned(*turns, radius_m=0.0, bias_dps=2):
     """A limb along z that ends hanging after these turns, each of seconds and degrees about its own axes."""
     shapes = [np.hanning(round(length_s * RATE_HZ)) for length_s, _ in turns]
     gyro_dps = np.vstack(
@@ -29,7 +30,7 @@ def turned(*turns, radius_m=0.0):
         poses.insert(0, poses[0] @ step)
     place_m = np.array(poses) @ (0, 0, -radius_m)
     felt_g = np.gradient(np.gradient(place_m, axis=0), axis=0) * RATE_HZ**2 / 9.81 + (0, 0, 1)
-    values = np.hstack([np.einsum("sij,si->sj", poses, felt_g), gyro_dps + 2])
+    values = np.hstack([np.einsum("sij,si->sj", poses, felt_g), gyro_dps + bias_dps])
     values += np.random.default_rng(0).normal(0, [0.004] * 3 + [0.05] * 3, values.shape)
     return Block(Stream("imu", IMU_CHANNELS, IMU_UNITS, RATE_HZ), 0.0, 1 / RATE_HZ, values)
 
@@ -118,3 +119,48 @@ def test_real_curls_are_the_same_after_the_sensor_is_turned_into_position(refere
         for block in (real, replace(real, values=np.vstack([handling, real.values])))
     )
     assert handled == pytest.approx(plain, abs=10)
+
+
+def test_handling_counts_as_such_while_no_rest_has_given_the_gyros_bias():
+    pause, lift = (0.6, np.zeros(3)), 85 * FORWARD
+    to_and_fro = [(1, 55 * TWIST), pause, (1, -55 * TWIST), pause]
+    brisk = [(1.5, lift), pause, (1.5, -lift), pause] * 3
+    block = turned((0.5, 90 * TWIST), pause, *to_and_fro, (1, -90 * SIDEWAYS), pause, *brisk, bias_dps=0)
+    assert reached_deg(block)[-2:] == pytest.approx([85] * 2, abs=6)
+
+
+ASKEW = np.array([np.cos(np.pi / 6), 0, np.sin(np.pi / 6)])
+ABOUT_A_TILTED_AXIS = [STILL, (1.5, 80 * ASKEW), (1, np.zeros(3)), (1.5, -80 * ASKEW), STILL]
+RISE_DEG = np.degrees(2 * np.arcsin(ASKEW[0] * np.sin(np.radians(40))))  # of a limb that hung straight down
+
+
+@pytest.mark.parametrize(
+    ("test", "along_limb", "expected_deg"),
+    [("elbow-flexion", "", 80), ("shoulder-flexion", "", RISE_DEG), ("elbow-flexion", "-z", RISE_DEG)],
+)
+def test_a_turn_about_a_tilted_hinge_is_all_the_joints_unless_the_limb_is_known_to_hang(
+    test, along_limb, expected_deg
+):
+    settings = Settings(imu=ImuSettings(along_limb=along_limb))
+    found = reached_deg(turned(*ABOUT_A_TILTED_AXIS), test=test, settings=settings)
+    assert found == pytest.approx([expected_deg], abs=2)
+
+
+def test_a_twist_of_the_forearm_adds_nothing_to_an_elbows_angle():
+    turns = [(1, 40 * FORWARD), (1, 70 * TWIST), (1, (40 * np.cos(1.22), -40 * np.sin(1.22), 0))]
+    back = [(length_s, -np.array(turn)) for length_s, turn in reversed(turns)]
+    assert reached_deg(turned(STILL, *turns, *back, STILL), test="elbow-flexion") == pytest.approx(
+        [80], abs=3
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "test", "expected_deg"),
+    [
+        ("handling-before-lifts", "shoulder-abduction", [85] * 4),
+        ("rest-in-another-pose", "elbow-flexion", [80] * 5),
+    ],
+)
+def test_saved_recordings_with_handling_give_their_lifts(reference_data, name, test, expected_deg):
+    (block,) = read_recording(reference_data / "saved-files-3" / name).streams["imu"]
+    assert reached_deg(block, test=test) == pytest.approx(expected_deg, abs=6)

@@ -27,7 +27,7 @@ def measure_arc(movement: Movement, posture: Posture) -> MeasuredArc:
         return MeasuredArc(*span_s, Fault(movement.fault, IMU))
     held = matrices_of(movement.held_attitude)
     path, angle_deg = path_and_rise(movement, held, posture)
-    if not Plane.of(path, held, posture.test, posture.position).arc_of(path).is_the_movement:
+    if not Plane.of(path, held, posture).arc_of(path).is_the_movement:
         return MeasuredArc(*span_s, Fault(Cause.WRONG_MOVEMENT))
     # With no slope to go by, no limb is rising. One that seems to sink may have its sensor on back to front.
     zero, slope_deg = posture.levelled(held), posture.slope_error_deg(held)
@@ -35,5 +35,5 @@ def measure_arc(movement: Movement, posture: Posture) -> MeasuredArc:
     if posture.test.start_deg is None or not is_rising:
         return MeasuredArc(*span_s, round(float(angle_deg.max()), 1))
     path, angle_deg = path_and_rise(movement, zero, posture)
-    from_deg = Plane.of(path, zero, posture.test, posture.position).arc_of(path).from_deg
+    from_deg = Plane.of(path, zero, posture).arc_of(path).from_deg
     return MeasuredArc(*span_s, round(float(angle_deg.max()) - from_deg, 1), from_deg)

@@ -9,7 +9,7 @@ import scipy
 from mmtbox.core.result import Flag
 from mmtbox.core.streams import Floats
 from mmtbox.signals.cross_check import degrees_between
-from mmtbox.signals.joint_angle import Path, Plane
+from mmtbox.signals.joint_angle import Plane
 from mmtbox.tasks.strength.conditions import Conditions
 from mmtbox.tasks.strength.measurements import MeasuredMovement, StartPose
 
@@ -63,7 +63,7 @@ def _is_like(movement: MeasuredMovement, other: MeasuredMovement) -> bool:
 
 def _is_a_lift(movement: MeasuredMovement, conditions: Conditions) -> bool:
     path = movement.path
-    return Plane.of(path, path.poses[0], conditions.test, conditions.position).arc_of(path).is_the_movement
+    return Plane.of(path, path.poses[0], conditions).arc_of(path).is_the_movement
 
 
 def _begins_from(movement: MeasuredMovement, start: StartPose, conditions: Conditions) -> bool:

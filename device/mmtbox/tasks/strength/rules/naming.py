@@ -84,8 +84,7 @@ def _in_the_plane(
         is_shown = step == PASSIVE or activity.is_silent(movement.emg)
         (shown if is_shown and path.turned_deg >= conditions.handling_deg else lifted).append(path)
     plane = agreed_plane(shown, lifted, zero, conditions)
-    test, position = conditions.test, conditions.position
-    arcs = ((plane or Plane.of(path, zero.pose, test, position)).arc_of(path) for path in paths)
+    arcs = ((plane or Plane.of(path, zero.pose, conditions)).arc_of(path) for path in paths)
     return [_by_its_step(*each, facts, conditions) for each in zip(measured, steps, arcs, strict=True)], plane
 
 

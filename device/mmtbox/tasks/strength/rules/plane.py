@@ -81,12 +81,9 @@ def agreed_plane(
 
 
 def _plane_of(path: Path, zero: StartPose, is_shown: bool, conditions: Conditions) -> Plane:
-    test, position = conditions.test, conditions.position
-    plane = Plane.of(path, zero.pose, test, position)
-    if not is_shown or position in test.lying or conditions.along_limb is not None:
+    plane = Plane.of(path, zero.pose, conditions)
+    if not is_shown or conditions.position in conditions.test.lying or conditions.along_limb is not None:
         return plane
     # The therapist starts from the start position. So if that is lower, the opening rest was not in it.
     is_lower = plane.angles_deg(path.poses[:1])[0] < 0
-    return (
-        Plane.of(path, path.poses[0], test, position) if is_lower or not conditions.against_gravity else plane
-    )
+    return Plane.of(path, path.poses[0], conditions) if is_lower or not conditions.against_gravity else plane
