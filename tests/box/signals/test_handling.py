@@ -122,11 +122,11 @@ def test_real_curls_are_the_same_after_the_sensor_is_turned_into_position(refere
 
 
 def test_handling_counts_as_such_while_no_rest_has_given_the_gyros_bias():
-    pause, lift = (0.6, np.zeros(3)), 85 * FORWARD
-    to_and_fro = [(1, 55 * TWIST), pause, (1, -55 * TWIST), pause]
-    brisk = [(1.5, lift), pause, (1.5, -lift), pause] * 3
-    block = turned((0.5, 90 * TWIST), pause, *to_and_fro, (1, -90 * SIDEWAYS), pause, *brisk, bias_dps=0)
-    assert reached_deg(block)[-2:] == pytest.approx([85] * 2, abs=6)
+    pause, longer, lift = (0.6, np.zeros(3)), (0.8, np.zeros(3)), 85 * FORWARD
+    handling = [(0.5, 120 * FORWARD), (0.5, -120 * FORWARD), pause, (1, 55 * TWIST), (1, -55 * TWIST), longer]
+    brisk = [(1.5, lift), pause, (1.5, -lift), pause] * 2
+    block = turned(*handling, (1, -90 * SIDEWAYS), pause, *brisk, bias_dps=0)
+    assert reached_deg(block) == pytest.approx([85] * 2, abs=3)
 
 
 ASKEW = np.array([np.cos(np.pi / 6), 0, np.sin(np.pi / 6)])
@@ -147,7 +147,7 @@ def test_a_turn_about_a_tilted_hinge_is_all_the_joints_unless_the_limb_is_known_
 
 
 def test_a_twist_of_the_forearm_adds_nothing_to_an_elbows_angle():
-    turns = [(1, 40 * FORWARD), (1, 70 * TWIST), (1, (40 * np.cos(1.22), -40 * np.sin(1.22), 0))]
+    turns = [(1, 40 * FORWARD), (1, 55 * TWIST), (1, (40 * np.cos(0.96), -40 * np.sin(0.96), 0))]
     back = [(length_s, -np.array(turn)) for length_s, turn in reversed(turns)]
     assert reached_deg(turned(STILL, *turns, *back, STILL), test="elbow-flexion") == pytest.approx(
         [80], abs=3
