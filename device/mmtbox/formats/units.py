@@ -81,9 +81,10 @@ def factors_of(stream: Stream, table: Signals, sample: Floats, ask: Ask | None =
     """Works out what each column is to be multiplied by. With nobody to `ask`, a likely unit is taken."""
     own = dict(zip(stream.channels, stream.units, strict=True))
     units = {name: table.units[name] for name in own}
+    known = {name: UNITS.get(unit, {unit_of(unit): 1.0}) for name, unit in own.items()}
 
     def factors() -> Floats:
-        return np.array([factor_of(units[n] or "1", UNITS[own[n]], f"{table.path}: column {n}") for n in own])
+        return np.array([factor_of(units[n] or "1", known[n], f"{table.path}: column {n}") for n in own])
 
     guesses = list(_emg_guesses(units, sample)) if stream.name == EMG else []
     if stream.units == IMU_UNITS:
