@@ -13,6 +13,7 @@ const uint32_t REFERENCE_MV = 5000;
 const uint8_t PINS[] = {26, 27, 28};
 const uint8_t BITS = 12;
 const uint32_t REFERENCE_MV = 3300;
+#define WRITE_IS_A_USB_PACKET
 #elif defined(CONFIG_IDF_TARGET_ESP32)
 const uint8_t PINS[] = {36, 39, 34, 35, 32, 33};  // those of ADC1, which the radio does not use
 const uint8_t BITS = 12;
@@ -36,6 +37,8 @@ const uint8_t SEQUENCE_BYTES = 4;
 const uint8_t SAMPLE_BYTES = 96;
 const uint8_t FRAMING_BYTES = 6;
 const uint16_t QUEUE_BYTES = 512;
+// One short of a USB packet, since a host holds a full one back until more follows.
+const uint8_t WRITE_BYTES = 63;
 
 uint8_t channels;
 uint32_t period_us, read_us, due_us, greeted_us;
@@ -75,12 +78,21 @@ bool queue_packet(uint8_t kind, const uint8_t *payload, uint8_t length) {
   return true;
 }
 
-// Only a little more than one frame's worth, so that even a write that waits ends before the next frame.
+uint8_t bytes_due() {
+#ifdef WRITE_IS_A_USB_PACKET
+  // A write waits until the host has taken the last one, however small. So there are only two for each batch.
+  return next_frame % (SAMPLE_BYTES / 2 / (2 * channels)) ? 0 : WRITE_BYTES;
+#else
+  // Only a little more than one frame's worth, so that even a write that waits ends before the next frame.
+  return 2 * channels + 4;
+#endif
+}
+
 void send_some() {
-  uint16_t count = 2 * channels + 4;
+  uint8_t bytes[WRITE_BYTES], count = bytes_due();
   if (count > queue_count) count = queue_count;
-  if (count > QUEUE_BYTES - queue_first) count = QUEUE_BYTES - queue_first;
-  if (count) Serial.write(queue + queue_first, count);
+  for (uint8_t index = 0; index < count; index++) bytes[index] = queue[(queue_first + index) % QUEUE_BYTES];
+  if (count) Serial.write(bytes, count);
   queue_first = (queue_first + count) % QUEUE_BYTES;
   queue_count -= count;
 }

@@ -1,4 +1,4 @@
-/* Runs the portable sketch on this computer, as a 32-bit board whose writes wait, like an UNO R4's.
+/* Runs the portable sketch on this computer, as a 32-bit board whose writes wait, like an UNO R4's or a Pico's.
  *
  * It is driven as simavr_harness.c is, and ignores its first argument. Compile it with the macro of a
  * board. Its clock wraps one second after the start, and STALL_US holds it up once, half a second later. */
@@ -13,6 +13,8 @@
 
 #define constrain std::clamp
 enum { A0 = 14, A1, A2, A3, A4, A5 };
+
+enum { HOST_POLL_US = 1000 };
 
 static uint64_t now_us;
 static int pty, resolution_bits = 10;
@@ -31,7 +33,16 @@ static struct {
         return first;
     }
     void write(const uint8_t *bytes, size_t count) {
+#ifdef ARDUINO_ARCH_RP2040
+        /* As the Mbed core's USBCDC: each packet waits until the host has taken the one before. */
+        static uint64_t taken_us;
+        for (size_t first = 0; first < count; first += 64) {
+            now_us = std::max(now_us, taken_us) + 20;
+            taken_us = (now_us / HOST_POLL_US + 1) * HOST_POLL_US;
+        }
+#else
         now_us += 20 * count;
+#endif
         sent.insert(sent.end(), bytes, bytes + count);
     }
 } Serial;

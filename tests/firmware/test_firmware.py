@@ -200,6 +200,15 @@ def test_the_portable_sketch_with_32_bits_and_a_clock_that_wraps(
     assert_in_order(blocks, pin_mv, reference_mv, reference_mv / 4096)
 
 
+@pytest.mark.parametrize(("channels", "rate_hz"), [(1, 1000), (2, 4000), (3, 4000)])
+def test_a_pico_keeps_up_with_a_host_that_takes_one_packet_a_millisecond(listen, tmp_path, channels, rate_hz):
+    pin_mv = noise_mv(channels) * 3300 // 5000
+    driver, blocks = listen("", pin_mv, rate_hz, 2, host_build("ARDUINO_ARCH_RP2040", tmp_path))
+    assert (blocks[0].stream.rate_hz, driver.overruns) == (rate_hz, 0)
+    assert sum(map(len, blocks)) > 1.9 * rate_hz
+    assert_in_order(blocks, pin_mv, 3300, 3300 / 4096)
+
+
 def test_the_portable_sketch_counts_the_frames_that_a_stall_costs(listen, tmp_path):
     driver, _ = listen("", noise_mv(3), 2000, 3, host_build("ARDUINO_ARCH_RENESAS", tmp_path, 10_000))
     assert driver.lost == driver.overruns == pytest.approx(20, abs=1)
