@@ -41,6 +41,8 @@ START_S = 6.0
 # one breaks the stream. Source: convention.
 SETTLE_S = 1.0
 
+BUZZER_ADVICE = "if it never stops, change [buzzer] active_low; if it is faint, tone_hz"
+
 
 @dataclass(frozen=True)
 class Builder:
@@ -145,7 +147,7 @@ def _buzzer(hardware: Hardware, settings: BuzzerSettings) -> str:
         for _ in range(math.ceil(2 * sum(Cue.RELAX.value) / TICK_S)):
             buzzer.update(hardware.now_s())
             hardware.sleep(TICK_S)
-    return "listen for two short beeps; if it sounds all the time, change [buzzer] active_low"
+    return f"listen for two short beeps; {BUZZER_ADVICE}"
 
 
 def enough_power(hardware: Hardware) -> str:
