@@ -27,6 +27,7 @@ HELD_SHARE = 0.9  # of the last conversion, on an input that nothing drives
 BANNER = b"EMG example, version 2\r\n"
 TOP_COUNTS = 1023
 
+SEN0240_SWING_MV = 1500.0  # either way, at its output
 ENVELOPE_HZ = 3.6  # the low-pass of a MyoWare 2.0
 
 
@@ -42,6 +43,7 @@ class SimulatedBoard:
         self.floating: int | None = None
         # From millivolts at the skin to millivolts at the pins. With none, they swing about half the supply.
         self.amplifier: Callable[[Floats], Floats] | None = None
+        self.swing_mv = np.inf  # how far they then can
         self._held_mv, self._rng = 0.0, np.random.default_rng(328)
         self.path: str | None = None
         self.plug_in()
@@ -98,7 +100,8 @@ class SimulatedBoard:
     def _counts(self, emg_mv: Floats, step_mv: float) -> Floats:
         if self.amplifier:
             return np.asarray(np.rint(self.amplifier(emg_mv) / step_mv))
-        return np.asarray(np.rint(emg_mv * self._gain / step_mv) + 2 ** (self.bits - 1))
+        pin_mv = np.clip(emg_mv * self._gain, -self.swing_mv, self.swing_mv)
+        return np.asarray(np.rint(pin_mv / step_mv) + 2 ** (self.bits - 1))
 
     def _with_floating_input(self, emg_mv: Floats) -> Floats:
         if self.floating is None:
@@ -158,7 +161,7 @@ class SimulatedTextBoard(SimulatedBoard):
 class RawAmplifier:
     """An amplifier, by default a DFRobot SEN0240: a gain of 1000, and 0 to 3 V. `noise_mv` is at the pin."""
 
-    def __init__(self, gain: float = 1000, bias_mv: float = 1500, noise_mv: float = 0) -> None:
+    def __init__(self, gain: float = 1000, bias_mv: float = SEN0240_SWING_MV, noise_mv: float = 0) -> None:
         self._gain, self._bias_mv, self._noise_mv = gain, bias_mv, noise_mv
         self._rng = np.random.default_rng(240)
 

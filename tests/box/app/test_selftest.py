@@ -349,6 +349,7 @@ def test_the_first_format_of_the_calibration_opens_and_a_configured_axis_stands(
     ("amplifier", "gain", "expected"),
     [
         (RawAmplifier(noise_mv=3), 1000, {}),
+        (RawAmplifier(noise_mv=40), 1000, {}),  # rests at about 0.025 mV, as a SEN0240 may
         (RawAmplifier(200, 2500, 4.9), 200, {f"sEMG {each}": "the box gives no 0" for each in MUSCLES}),
         (RawAmplifier(200, 2500, 4.9), 1000, {"sEMG gain": "check [emg] gain"}),
         (EnvelopeAmplifier(2000, 1000), 1000, {"sEMG board": "sends an envelope"}),

@@ -1,10 +1,18 @@
 """Grades 0 and 1 through amplifiers of different gains and outputs."""
 
+from contextlib import closing
+from dataclasses import replace
+
+import numpy as np
 import pytest
 
+from helpers.live_patient import last_exam, ward
 from helpers.prompting_box import guided
-from mmtbox import Settings
+from helpers.recordings import lifts
+from mmtbox import Settings, grade, read_recording
+from mmtbox.core.causes import Cause
 from mmtbox.core.settings import EmgSettings
+from mmtbox.sim.bench import Bench
 from mmtbox.sim.board import EnvelopeAmplifier, RawAmplifier
 
 
@@ -41,6 +49,28 @@ def test_an_envelope_that_the_board_cannot_tell_still_gives_no_0_for_a_flicker(t
 def test_the_recommended_amplifier_tells_0_from_1(tmp_path, strength):
     (tries,), _ = tries_through(RawAmplifier(noise_mv=4.9), tmp_path, strength)
     assert tries.label == str(strength)
+
+
+def test_the_simulated_box_has_the_recommended_amplifiers_limit():
+    with closing(Bench(Settings(), lifts())) as bench:
+        counts = bench.board._counts(np.array([[-2.0, 1.0, 2.0]]), step_mv=5.0)
+    assert (counts - 512).tolist() == [[-300, 200, 300]]
+
+
+def test_strong_real_lifts_keep_their_grade_at_that_limit(reference_data):
+    recording = read_recording(reference_data / "deltoid-flexion")
+    (run,) = recording.streams["emg"]
+    cut = replace(run, values=(RawAmplifier()(2 * run.values) - 1500) / 1000)
+    graded = grade(replace(recording, streams=recording.streams | {"emg": (cut,)}))
+    assert [(each.grade, each.score, each.score_fault.code) for each in graded] == [(3, None, "clipped")] * 6
+    assert "gain" not in Cause.CLIPPED.remedy  # which cannot be changed on it
+
+
+def test_an_amplifier_that_rests_above_a_flicker_leaves_0_to_the_therapists_hand(tmp_path):
+    with ward(tmp_path, 0) as people:
+        people.rig.bench.board.amplifier = RawAmplifier(noise_mv=40)
+        people.choose().follow().press()
+    assert ("felt" in people.seen, last_exam(tmp_path).conclusion.label) == (True, "0")
 
 
 def test_too_little_gain_gives_no_0(tmp_path):
