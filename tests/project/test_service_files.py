@@ -12,7 +12,7 @@ from helpers.paths import ROOT
 from mmtbox.formats.config import SYSTEM_DATA_DIR
 
 SYSTEMD = ROOT / "systemd"
-UNITS = ["mmtbox.service", "mmtbox-poweroff.path", "mmtbox-poweroff.service"]
+UNITS = [path.name for path in SYSTEMD.iterdir() if path.suffix in (".service", ".path")]
 needs_systemd = pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="needs systemd-analyze")
 
 
@@ -36,6 +36,7 @@ def verify(folder, old="", new=""):
     for name in UNITS:
         # verify insists that the program exists.
         text = (SYSTEMD / name).read_text().replace("/opt/mmtbox/venv/bin/mmtbox", "/bin/true")
+        text = text.replace("=-nmcli", "=-true")
         (folder / name).write_text(text.replace(old, new))
     return analyze("verify", "--recursive-errors=no", *(folder / name for name in UNITS))
 
@@ -92,9 +93,21 @@ def test_data_stays_on_the_box_and_within_its_group():
 
 def test_poweroff_request_outlives_the_service():
     keys = keys_of()
-    assert keys["RuntimeDirectoryPreserve"] + keys["Wants"] == ["yes", "mmtbox-poweroff.path"]
+    assert keys["RuntimeDirectoryPreserve"] + keys["Wants"] == [
+        "yes",
+        "mmtbox-poweroff.path mmtbox-hotspot.path",
+    ]
     assert keys_of("mmtbox-poweroff.path")["PathExists"] == ["/run/mmtbox/poweroff"]
     assert keys_of("mmtbox-poweroff.service")["ExecStart"] == ["/bin/systemctl --no-block poweroff"]
+
+
+def test_the_hotspot_ends_with_either_service_and_only_root_can_write_its_answer():
+    (request,), hotspot = keys_of("mmtbox-hotspot.path")["PathExists"], keys_of("mmtbox-hotspot.service")
+    assert keys_of()["ExecStopPost"] == [f"/bin/rm -f {request}"]
+    assert hotspot["ExecStart"][0].split()[2] == request == "/run/mmtbox/hotspot"
+    assert hotspot["ExecStopPost"] == ["-nmcli connection delete mmtbox-hotspot"]
+    assert hotspot["RuntimeDirectory"] + hotspot["RuntimeDirectoryMode"] == ["mmtbox-hotspot", "0750"]
+    assert not {"User", "WantedBy"} & set(hotspot)
 
 
 def test_modemmanager_and_brltty_leave_the_serial_port_alone():

@@ -9,7 +9,8 @@ from typing import Any
 
 from mmtbox.app.calendar import Calendar, DateDialog
 from mmtbox.app.hand_checks import WAIT_S, HandCheck, hand_checks
-from mmtbox.app.selftest import PRESS_WAIT_S, enough_power, working_models
+from mmtbox.app.hotspot import HotspotDialog
+from mmtbox.app.selftest import BUZZER_ADVICE, PRESS_WAIT_S, enough_power, working_models
 from mmtbox.core.dates import BY_HAND
 from mmtbox.core.errors import HardwareError, append_if
 from mmtbox.core.settings import Settings
@@ -35,6 +36,7 @@ MASS_STEP_KG = 0.5
 
 TITLE, PAD_TITLE = "Self-test", "Force pad"
 SELF_TEST, LEAVE = Option(TITLE, "checks every part"), Option("Back", "to the patients")
+CONNECT = Option("Connect a laptop", "by the box's own Wi-Fi")
 
 Script = Generator[Screen, Press | None, None]
 
@@ -56,7 +58,7 @@ class Components:
 
 
 class BoxMenu(Dialog):
-    """Offers the self-test, and shows the date, which can be changed if it was entered by hand."""
+    """Offers the self-test and the hotspot, and shows the date, which can be changed if entered by hand."""
 
     def __init__(self, context: Context, components: Components, home: Dialog) -> None:
         super().__init__(context)
@@ -64,7 +66,7 @@ class BoxMenu(Dialog):
         now = components.calendar.now()
         self._is_by_hand = now.source == BY_HAND
         self._date = Option("Date", f"{now.utc.date()}, {'by hand' if self._is_by_hand else 'by its clock'}")
-        self._menu = Menu([SELF_TEST, self._date, LEAVE])
+        self._menu = Menu([SELF_TEST, self._date, CONNECT, LEAVE])
 
     def screen(self) -> Screen:
         return self._menu.screen("The box", "OK")
@@ -75,6 +77,8 @@ class BoxMenu(Dialog):
             return self
         if self._menu.chosen is SELF_TEST:
             return SelfTestDialog(self.context, self._components, self._home)
+        if self._menu.chosen is CONNECT:
+            return HotspotDialog(self.context, self._home)
         if self._menu.chosen is self._date and self._is_by_hand:
             return DateDialog(self.context, self._components.calendar, self._home)
         return self._home
@@ -227,9 +231,7 @@ class SelfTestDialog(ScriptedDialog):
         self.context.cue = Cue.RELAX
         question = Notice(TITLE, "Two beeps?", "And is it silent now?", ("▼ no", "OK: yes"))
         works = (yield from self._await(question, Press.OK, Press.DOWN)) is Press.OK
-        detail = (
-            "beeps" if works else "check its wires; if it sounds all the time, change [buzzer] active_low"
-        )
+        detail = "beeps" if works else f"check its wires; {BUZZER_ADVICE}"
         self._checks.append(Check("buzzer", works, detail))
 
     def _buttons_and_screen(self) -> Script:

@@ -84,7 +84,7 @@ class PatientPicker:
         if self._question:
             return self._question
         if self._offers_box_menu:
-            return Choice("No patient", "The box", "self-test and date", "OK: open")
+            return Choice("No patient", "The box", "laptop, self-test, date", "OK: open")
         if not self._digits:
             return Recent(self.number, self._note(self.number))
         note = self._note(self._typed) if self._typed else "0000 goes back"
