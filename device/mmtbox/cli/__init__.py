@@ -9,7 +9,7 @@ from pathlib import Path
 
 from mmtbox.core.command import parser_of, run_command
 
-COMMANDS = ("demo", "run", "replay", "exams", "selftest", "calibrate", "status", "model", "transfer")
+COMMANDS = "demo run replay exams selftest calibrate status bugreport model transfer"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -21,7 +21,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
             say_starting(RaspberryPi(), early.config)
             stack.enter_context(failure_shown(RaspberryPi(), early.config))
-        needed = [name for name in COMMANDS if name in argv[:1]] or COMMANDS
+        needed = [name for name in COMMANDS.split() if name in argv[:1]] or COMMANDS.split()
         commands = [import_module(f"mmtbox.cli.{name}") for name in needed]
     description = "Muscle strength grades from sEMG, limb motion and force."
     return run_command(parser_of("mmtbox", description, commands), argv)
