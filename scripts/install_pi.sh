@@ -5,15 +5,15 @@ umask 022
 
 usage="Usage: sudo scripts/install_pi.sh [--dry-run] [--user NAME] [--root DIR]
   --dry-run    print the steps and change nothing
-  --user NAME  who may read the status and exams (default: whoever ran sudo)
-  --root DIR   install into the system under DIR, running its commands through chroot"
+  --user NAME  who may read the status and exams (default: whoever ran sudo; on a mounted card, all who may use it)
+  --root DIR   install into the card that is mounted at DIR, running its commands through chroot"
 
 fail() {
     echo "install_pi.sh: $1" >&2
     exit "${2:-1}"
 }
 
-dry_run=false root='' reader=${SUDO_USER:-}
+dry_run=false root='' reader=''
 while (($#)); do
     case $1 in
     --dry-run) dry_run=true ;;
@@ -42,6 +42,13 @@ venv=/opt/mmtbox/venv
 releases=/opt/mmtbox/releases
 boot_config=$root/boot/firmware/config.txt
 needs_reboot=false
+# A mounted card has no device tree, no running service, and perhaps no user yet.
+if [[ -n $root && ! -e $root/proc/device-tree/model ]]; then
+    is_mounted=true
+    export SYSTEMD_OFFLINE=1
+else
+    is_mounted=false reader=${reader:-${SUDO_USER:-}}
+fi
 export DEBIAN_FRONTEND=noninteractive ORT_DISABLE_TELEMETRY=1
 
 # Every change goes through one of these two, which is what keeps a dry run dry.
@@ -57,7 +64,7 @@ check_system() {
     [[ -r $root/proc/device-tree/model ]] && model=$(tr -d '\0' <"$root/proc/device-tree/model")
     case $model in
     "Raspberry Pi "[345]" "* | "Raspberry Pi Zero 2 "*) ;;
-    *) fail "this is ${model:-not a Raspberry Pi}; use a Pi 3, 4, 5 or Zero 2 W" 2 ;;
+    *) $is_mounted || fail "this is ${model:-not a Raspberry Pi}; use a Pi 3, 4, 5 or Zero 2 W" 2 ;;
     esac
     codename=$(sed -n 's/^VERSION_CODENAME=//p' "$root/etc/os-release" 2>/dev/null | tr -d '"') || true
     [[ $codename == bookworm || $codename == trixie ]] ||
@@ -76,8 +83,22 @@ check_system() {
     $dry_run || [[ -n $root ]] || ((EUID == 0)) || fail "run this with sudo, or try --dry-run" 2
 }
 
+# A new card starts at the date of its image, and stays there where the network blocks time servers. apt then calls
+# its lists unsigned, and pip refuses certificates. The lists' own dates tell, and need neither.
+check_clock() {
+    local uri published list=/var/cache/apt/mmtbox-InRelease
+    for uri in $(on_pi apt-get update --print-uris | sed -n "s/^'\(.*InRelease\)' .*/\1/p"); do
+        on_pi /usr/lib/apt/apt-helper -o Acquire::Retries=0 download-file "$uri" "$list" &>/dev/null || continue
+        published=$(sed -n 's/^Date: //p' "$root$list")
+        rm -f "$root$list"
+        if [[ -n $published ]] && (($(date -d "$published" +%s) > $(date +%s))); then
+            fail "the clock is slow: it says $(date '+%F %R %Z'); set it with: sudo date -s 'YYYY-MM-DD HH:MM'" 2
+        fi
+    done
+}
+
 install_packages() {
-    local packages=(python3-venv python3-rpi-lgpio i2c-tools)
+    local packages=(python3-venv python3-rpi-lgpio i2c-tools dnsmasq-base iw)
     # Both provide RPi.GPIO. The trailing minus removes the old one in the same transaction.
     if grep -A1 -x 'Package: python3-rpi.gpio' "$root/var/lib/dpkg/status" | grep -q ' installed$'; then
         packages+=(python3-rpi.gpio-)
@@ -97,6 +118,7 @@ add_user() {
     if [[ -n $reader && $reader != root ]]; then
         on_pi usermod --append --groups mmtbox,i2c,gpio,dialout "$reader"
     fi
+    change install -d -m 0700 "$root/var/lib/mmtbox-hotspot"
     # Made now with the unit's owner and mode, since systemd could do neither on a read-only card.
     [[ -d $root/var/lib/mmtbox ]] || on_pi install -d -o mmtbox -g mmtbox -m 2770 /var/lib/mmtbox
     # The first release let a login user leave files there that the service could not write.
@@ -114,6 +136,7 @@ keep_journal() {
 
 # Each version gets its own environment, so that the running one is untouched until this one is known to load.
 build_release() {
+    local modules="luma.oled.device, mmtbox"
     change mkdir -p "$root$release/source"
     change cp -r "$project"/{setup.cfg,constraints.txt,pyproject.toml,README.md,LICENSE,device,laptop,models,systemd} \
         "$root$release/source"
@@ -123,8 +146,9 @@ build_release() {
     change mv "$root$release/source/systemd" "$root$release/systemd"
     change chmod -R go+rX "$root$release"
     change rm -rf "$root$release/source"
-    on_pi runuser -u mmtbox -- "$release/bin/python" -I -c \
-        'import luma.oled.device, onnxruntime, mmtbox.cli.run; mmtbox.load_settings()'
+    # onnxruntime crashes unless /proc describes a Pi's processor, which under a mounted card it does not.
+    $is_mounted || modules+=", onnxruntime, mmtbox.cli.run"
+    on_pi runuser -u mmtbox -- "$release/bin/python" -I -c "import $modules; mmtbox.load_settings()"
 }
 
 # Written beside its place and then renamed, so that a power cut leaves the old file or the new.
@@ -174,15 +198,19 @@ BLOCK
 
 switch_to() {
     local files=$root$1/systemd name
-    for name in mmtbox.service mmtbox-poweroff.path mmtbox-poweroff.service; do
-        put "$files/$name" "$root/etc/systemd/system/$name"
+    for name in mmtbox.service mmtbox-{poweroff,hotspot}.{path,service} mmtbox-admins.service; do
+        if $dry_run || [[ -e $files/$name ]]; then
+            put "$files/$name" "$root/etc/systemd/system/$name"
+        else # going back to a version that lacks it
+            change rm -f "$root/etc/systemd/system/$name"
+        fi
     done
     for name in 70-mmtbox.rules 85-brltty.rules; do put "$files/$name" "$root/etc/udev/rules.d/$name"; done
     put "$files/mmtbox-modules.conf" "$root/etc/modules-load.d/mmtbox.conf"
     change sync -f "$root$1"
     change ln -sfn "releases/${1##*/}" "$root$venv.new"
     change mv -fT "$root$venv.new" "$root$venv"
-    on_pi systemctl daemon-reload
+    $is_mounted || on_pi systemctl daemon-reload
 }
 
 undo() {
@@ -197,10 +225,11 @@ undo() {
 }
 
 check_system
+check_clock
 previous='' number=1 switched=false was_running=false
 if [[ -L $root$venv && -d $root$venv ]]; then
     previous=$releases/$(basename "$(readlink "$root$venv")")
-    if on_pi systemctl is-active --quiet mmtbox.service; then was_running=true; fi
+    if ! $is_mounted && on_pi systemctl is-active --quiet mmtbox.service; then was_running=true; fi
     number=$((${previous##*/} + 1))
 fi
 release=$releases/$number
@@ -218,6 +247,7 @@ switch_to "$release"
 change mkdir -p "$root/usr/local/bin"
 change ln -sfn "$venv/bin/mmtbox" "$root/usr/local/bin/mmtbox"
 on_pi systemctl enable mmtbox.service mmtbox-poweroff.path
+if $is_mounted && [[ -z $reader ]]; then on_pi systemctl enable mmtbox-admins.service; fi
 # The restart waits for READY=1, so a version that cannot start is caught here and undone.
 if $was_running; then on_pi systemctl restart mmtbox.service; fi
 trap - EXIT
@@ -227,6 +257,8 @@ for old in "$root$releases"/*; do
 done
 if $dry_run; then
     echo "Dry run: nothing was changed."
+elif $is_mounted; then
+    echo "Installed. The box starts when a Pi starts from this card."
 elif $needs_reboot || ! $was_running; then
     echo "Installed. Start the box with: sudo reboot"
 else

@@ -4,6 +4,7 @@ import configparser
 import os
 import shutil
 import subprocess
+from datetime import UTC, datetime, timedelta
 from importlib import metadata
 from pathlib import Path
 
@@ -20,6 +21,12 @@ root=$1; shift
 echo "$*" >>"$root/../calls"
 [[ -n $FAIL && $* == *"$FAIL"* ]] && exit 1
 case $1 in
+apt-get) if [[ $* == *--print-uris ]]; then echo "'http://mirror.invalid/dists/trixie/InRelease' name 0"
+    elif (($(date -d "$PUBLISHED" +%s) > $(date +%s))); then
+        echo "E: The repository is not signed." >&2; exit 100
+    fi ;;
+*/apt-helper) printf 'Origin: Debian\\nDate: %s\\n' "$PUBLISHED" >"$root${*: -1}" ;;
+*/python) [[ $* != *onnxruntime* || -e $root/proc/device-tree ]] || exit 139 ;;
 useradd) echo mmtbox:x:999:999::: >>"$root/etc/passwd" ;;
 install) mkdir -p "$root${*: -1}" ;;
 */pip) mkdir -p "$root${1%/*}" && touch "$root${1%/*}/mmtbox" ;;
@@ -34,6 +41,7 @@ class Pi:
         self.write("etc/os-release", f"VERSION_CODENAME={codename}\n")
         self.write("etc/passwd", "ann:x:1000:1000:::\n")
         self.write("var/lib/dpkg/status", "")
+        self.write("var/cache/apt/pkgcache.bin", "")
         self.write(BOOT, STOCK_BOOT)
         self.write("usr/bin/dpkg", "").write_bytes(bytes(18) + bytes([machine, 0]))
         self.write("../bin/chroot", CHROOT).chmod(0o755)
@@ -49,9 +57,10 @@ class Pi:
     def read(self, name):
         return (self.root / name).read_text()
 
-    def install(self, *options, fail=""):
+    def install(self, *options, fail="", published_in=timedelta(hours=-3)):
         self.write("../calls", "")
         env = {"PATH": f"{self.folder}/bin:{os.environ['PATH']}", "SUDO_USER": "ann", "FAIL": fail}
+        env["PUBLISHED"] = f"{datetime.now(UTC) + published_in:%a, %d %b %Y %T} UTC"
         result = subprocess.run(
             [SCRIPT, "--root", self.root, *options], env=env, capture_output=True, text=True
         )
@@ -88,6 +97,8 @@ def test_fresh_install(pi):
         "systemd/system/mmtbox.service",
         "systemd/system/mmtbox-poweroff.path",
         "systemd/system/mmtbox-poweroff.service",
+        "systemd/system/mmtbox-hotspot.path",
+        "systemd/system/mmtbox-hotspot.service",
         "udev/rules.d/70-mmtbox.rules",
         "udev/rules.d/85-brltty.rules",
         "mmtbox/mmtbox.toml",
@@ -123,7 +134,7 @@ def test_gpio_library_comes_from_apt_and_the_venv_sees_it(tmp_path, codename):
     pi = Pi(tmp_path, codename=codename)
     assert pi.install().returncode == 0
     assert [call for call in pi.calls if "lgpio" in call or "rpi.gpio" in call.lower()] == [
-        "apt-get install -y --no-install-recommends python3-venv python3-rpi-lgpio i2c-tools"
+        "apt-get install -y --no-install-recommends python3-venv python3-rpi-lgpio i2c-tools dnsmasq-base iw"
     ]
     assert "python3 -m venv --system-site-packages /opt/mmtbox/releases/1" in pi.calls
 
@@ -131,7 +142,7 @@ def test_gpio_library_comes_from_apt_and_the_venv_sees_it(tmp_path, codename):
 def test_both_gpio_libraries_are_never_installed(pi):
     pi.write("var/lib/dpkg/status", "Package: python3-rpi.gpio\nStatus: install ok installed\n")
     assert pi.install().returncode == 0
-    assert pi.calls[1].endswith("python3-rpi-lgpio i2c-tools python3-rpi.gpio-")
+    assert any("python3-rpi-lgpio" in call and call.endswith(" python3-rpi.gpio-") for call in pi.calls)
     pi.write("usr/local/lib/python3.11/dist-packages/RPi/__init__.py", "")
     result = pi.install()
     assert (result.returncode, pi.calls) == (2, [])
@@ -158,6 +169,37 @@ def test_refusals_take_one_line_and_change_nothing(tmp_path, system, options, wo
     (line,) = result.stderr.splitlines()
     assert words in line
     assert (result.returncode, pi.calls, pi.files()) == (2, [], before)
+
+
+@pytest.mark.parametrize("slow_by", [timedelta(days=200), timedelta(hours=1)])
+def test_a_slow_clock_is_named_before_anything_changes(pi, slow_by):
+    before = pi.files()
+    result = pi.install(published_in=slow_by)
+    (line,) = result.stderr.splitlines()
+    assert "the clock is slow" in line
+    assert "sudo date -s" in line
+    assert (result.returncode, pi.files()) == (2, before)
+
+
+def test_a_mounted_card_needs_no_device_tree_and_no_user_yet(pi):
+    shutil.rmtree(pi.root / "proc")
+    pi.write("etc/passwd", "root:x:0:0:::\n")
+    for _ in range(2):
+        result = pi.install()
+        assert (result.stderr, result.stdout) == (
+            "",
+            "Installed. The box starts when a Pi starts from this card.\n",
+        )
+        assert "systemctl enable mmtbox-admins.service" in pi.calls
+        assert not any("restart" in call for call in pi.calls)
+
+
+def test_going_back_to_a_version_with_no_hotspot_takes_its_units_away(pi):
+    pi.install()
+    for path in pi.root.glob("**/systemd/**/mmtbox-hotspot.*"):
+        path.unlink()
+    before = pi.files()
+    assert (pi.install(fail="restart mmtbox").returncode, pi.files()) == (1, before)
 
 
 def test_dry_run_changes_nothing_before_or_after_an_install(pi):
@@ -230,8 +272,14 @@ def test_failed_first_install_can_be_run_again(pi):
 
 @pytest.mark.skipif(not shutil.which("shellcheck"), reason="needs shellcheck")
 def test_scripts_pass_shellcheck():
-    scripts = [SCRIPT, ROOT / "tools/check_arm.sh", ROOT / "firmware/flash.sh"]
-    result = subprocess.run(["shellcheck", *scripts], capture_output=True, text=True)
+    scripts = [
+        SCRIPT,
+        "scripts/make_image.sh",
+        "systemd/hotspot.sh",
+        "tools/check_arm.sh",
+        "firmware/flash.sh",
+    ]
+    result = subprocess.run(["shellcheck", *scripts], cwd=ROOT, capture_output=True, text=True)
     assert (result.returncode, result.stdout) == (0, "")
 
 
