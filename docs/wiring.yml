@@ -30,7 +30,7 @@ connectors:
     type: Three push buttons
     pinlabels: [Up, Down, OK, Common]
   Buzzer:
-    type: Active buzzer module
+    type: DFR0032 buzzer module
     pinlabels: [Signal, VCC, GND]
   Arduino:
     type: Arduino UNO R3
@@ -39,6 +39,7 @@ connectors:
   Anterior: &amplifier
     type: SEN0240, gain 1000
     pinlabels: [A, "+", "-"]
+    notes: Outside the case
   Middle: {<<: *amplifier}
   Posterior: {<<: *amplifier}
 
@@ -60,6 +61,7 @@ cables:
     colors: [GN, RD, BK]
   Lead 0: &gravity
     colors: [BU, RD, BK]
+    length: 0.8
   Lead 1: {<<: *gravity}
   Lead 2: {<<: *gravity}
 
