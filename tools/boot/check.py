@@ -16,7 +16,8 @@ from typing import Any
 import numpy as np
 from guest import Guest, until
 from PIL import Image
-from ward import START_S, Ward, one_lift
+from ward import START_S, Findings, Ward, one_lift
+from wifi import Wifi
 
 from mmtbox import Exam, Settings, read_exams
 from mmtbox.app.calendar import Today
@@ -31,7 +32,8 @@ PROJECT = Path(__file__).resolve().parents[2]
 TITLE_ROWS = slice(0, 9)
 CONFIG = "/etc/mmtbox/mmtbox.toml"
 
-Findings = Iterator[tuple[str, bool, object]]  # what was tried, whether it held, and what was seen
+MODEL = PROJECT / "tests/fixtures/model-v1.onnx"
+KEPT = "cd /var/lib/mmtbox; sha256sum box-id exams/* models/* /etc/mmtbox/mmtbox.toml"
 
 
 class Day:
@@ -40,17 +42,33 @@ class Day:
         self._last_picture = np.zeros(0, bool)
         shutil.rmtree(self._archive, ignore_errors=True)
 
+    def last_release(self, ward: Ward) -> Findings:
+        """Leaves a model, and an exam of each of two patients."""
+        guest = ward.guest
+        guest.run("cat >model.onnx; mmtbox model install model.onnx", "ann", MODEL.read_bytes())
+        guest.run("systemctl restart mmtbox")
+        ward.enter_tomorrow()
+        for presses in ("", "up ok ok ok"):
+            for press in presses.split():
+                guest.press(press)
+            line = ward.lift()
+            yield "The last release grades", "grade 3" in line, line
+            ward.end_exam()
+        yield from self._power_off(ward)
+
     def upgrade(self, ward: Ward) -> Findings:
         guest = ward.guest
-        ward.enter_tomorrow()
-        line = ward.lift()
-        yield "The last release starts and grades", "grade 3" in line, line
-        ward.end_exam(leaves_summary="ok")
+        ward.await_sensors()
+        before = guest.run(KEPT)
         files = subprocess.run(["git", "ls-files", "-co", "--exclude-standard"], **_IN_PROJECT).stdout
         packed = subprocess.run(["tar", "-cT-"], input=files, **_IN_PROJECT).stdout
         guest.run("mkdir new && tar -xmC new", given=packed)
+        guest.run("date -uRd +200days | sed 's/^/Date: /' >/srv/apt/InRelease")
+        line = guest.run("new/scripts/install_pi.sh; rm /srv/apt/InRelease")
+        yield "The installer, with a clock 200 days slow", "clock is slow" in line and "\n" not in line, line
         line = guest.run("new/scripts/install_pi.sh --user ann").splitlines()[-1]
         yield "The installer upgrades the running box", line == "Upgraded, and the box is running.", line
+        yield "Its exams, model, id and settings stay", guest.run(KEPT) == before, "byte for byte"
         installed = set(guest.run("/opt/mmtbox/venv/bin/pip freeze --local").lower().split())
         pins = {pin for pin in (PROJECT / "constraints.txt").read_text().splitlines() if pin[:1].isalpha()}
         yield "It has the tested versions", pins <= installed, f"{len(pins & installed)} of {len(pins)}"
@@ -73,7 +91,7 @@ class Day:
         yield "A second user pulls it and the last release's", is_whole, "2 exams, both grade 3"
         is_entered = new.date_source == "hand" and date.fromisoformat(new.started[:10]) > EARLIEST_DATE
         yield "It has the date that was entered", is_entered, new.started[:10]
-        self._lab(guest, "deploy", str(PROJECT / "tests/fixtures/model-v1.onnx"), "ann")
+        self._lab(guest, "deploy", str(PROJECT / "models/starter.onnx"), "ann")
         self._lab(guest, "clear", "ann", "--archive", str(self._archive))
         ward.await_screen(Notice("Model", "Model changed", "Scores may differ from earlier exams", _GO_ON))
         guest.press("ok")

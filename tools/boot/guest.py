@@ -20,6 +20,7 @@ MACHINE = (
 PINS = {"up": 4, "down": 5, "ok": 6}
 PI_3B_REVISION = "0xa02082"
 USERS = ("root", "ann")
+HOTSPOT = "10.42.0.1"
 
 
 def until(condition: Callable[[], object], limit_s: float, what: str, every_s: float = 0.1) -> float:
@@ -35,8 +36,8 @@ def until(condition: Callable[[], object], limit_s: float, what: str, every_s: f
 class Guest:
     """Leaving the block cuts the power."""
 
-    def __init__(self, work: Path, card: Path, bench: LiveBench) -> None:
-        self._work, self._card, self._bench = work, card, bench
+    def __init__(self, work: Path, card: Path, bench: LiveBench, root_device: str = "vda") -> None:
+        self._work, self._card, self._bench, self._root_device = work, card, bench, root_device
         self.ssh_config = work / "ssh_config"
 
     def __enter__(self) -> Self:
@@ -97,7 +98,7 @@ class Guest:
             ("-kernel", f"{work}/kernel"),
             ("-initrd", f"{work}/initrd"),
             ("-dtb", f"{work}/board.dtb"),
-            ("-append", "root=/dev/vda ro console=ttyAMA0 quiet"),
+            ("-append", f"root=/dev/{self._root_device} ro console=ttyAMA0 quiet"),
             ("-serial", f"file:{work}/console.log"),
             ("-rtc", "base=2000-01-01"),  # a clock with no cell
             ("-drive", f"file={self._card},format=raw,if=virtio"),
@@ -126,7 +127,10 @@ class Guest:
         work = self._work
         self.ssh_config.write_text(
             "".join(f"Host {user}\nUser {user}\n" for user in USERS)
-            + f"Host *\nProxyCommand socat - UNIX-CONNECT:{work}/%r.port\nIdentityFile {work}/key\n"
+            # From a simulated radio inside the guest: see wifi.py.
+            + f"Host {HOTSPOT}\nControlPath none\nProxyCommand ssh -F {self.ssh_config} root "
+            "ip netns exec laptop busybox nc %h %p\n"
+            f"Host *\nProxyCommand socat - UNIX-CONNECT:{work}/%r.port\nIdentityFile {work}/key\n"
             f"ControlMaster auto\nControlPath {work}/%r.shared\nControlPersist yes\nLogLevel QUIET\n"
             f"UserKnownHostsFile {work}/known_hosts\nStrictHostKeyChecking accept-new\nBatchMode yes\n"
         )

@@ -1,6 +1,7 @@
 """A therapist at the booted box, who has only its screen and buttons, and a technician with its shell."""
 
 import time
+from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
@@ -13,6 +14,8 @@ from mmtbox.sim.patient import Person
 from mmtbox.ui.canvas import Screen, render
 
 START_S = 400.0
+
+Findings = Iterator[tuple[str, bool, object]]  # what was tried, whether it held, and what was seen
 
 
 @cache
@@ -40,6 +43,16 @@ class Ward:
             return bool(sensors and not any(each["problem"] for each in sensors.values()))
 
         until(all_deliver, START_S, "the sensors", 2.0)
+
+    def turn_to(self, screen: Screen) -> None:
+        """Presses Down until a menu shows that, and then OK."""
+        for _ in range(12):
+            time.sleep(0.5)
+            if self.shows(screen):
+                self.guest.press("ok")
+                return
+            self.guest.press("down")
+        raise LookupError(f"no menu offers {screen}")
 
     def ask_for_exam(self) -> None:
         for _ in ("patient", "side", "position"):
