@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Boots build_card.sh's card three times, and prints what the real service did. See docs/validation.md."""
+"""Boots build_card.sh's cards, and prints what the real service did. See docs/validation.md."""
 
 import argparse
 import shlex
@@ -7,7 +7,6 @@ import shutil
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
 from contextlib import closing
 from datetime import date
 from pathlib import Path
@@ -24,7 +23,7 @@ from mmtbox.app.calendar import Today
 from mmtbox.app.patients import Recent
 from mmtbox.core.dates import EARLIEST_DATE
 from mmtbox.sim.bench import LiveBench
-from mmtbox.tasks.strength.screens.pictures import Grade
+from mmtbox.tasks.strength.screens.pictures import Grade, title_of
 from mmtbox.ui.canvas import render
 from mmtbox.ui.screens import FaultReport, Notice
 
@@ -32,21 +31,27 @@ PROJECT = Path(__file__).resolve().parents[2]
 TITLE_ROWS = slice(0, 9)
 CONFIG = "/etc/mmtbox/mmtbox.toml"
 
-MODEL = PROJECT / "tests/fixtures/model-v1.onnx"
+# Each boot, and the card that it starts from. It works on a copy, so any one can be run again.
+CARDS = {
+    "last_release": "last-release.img",
+    "upgrade": "after-last_release.img",
+    "work": "after-upgrade.img",
+    "power_cut": "after-work.img",
+    "hotspot": "after-upgrade.img",
+    "new_card": "made/mmtbox.img",
+}
 KEPT = "cd /var/lib/mmtbox; sha256sum box-id exams/* models/* /etc/mmtbox/mmtbox.toml"
 
 
 class Day:
     def __init__(self, work: Path) -> None:
         self._work, self._archive = work, work / "archive"
-        self._last_picture = np.zeros(0, bool)
+        self._last_picture = work / "last-picture.npy"
         shutil.rmtree(self._archive, ignore_errors=True)
 
     def last_release(self, ward: Ward) -> Findings:
         """Leaves a model, and an exam of each of two patients."""
         guest = ward.guest
-        guest.run("cat >model.onnx; mmtbox model install model.onnx", "ann", MODEL.read_bytes())
-        guest.run("systemctl restart mmtbox")
         ward.enter_tomorrow()
         for presses in ("", "up ok ok ok"):
             for press in presses.split():
@@ -54,6 +59,8 @@ class Day:
             line = ward.lift()
             yield "The last release grades", "grade 3" in line, line
             ward.end_exam()
+        model = (self._work / "last-release/models/starter.onnx").read_bytes()
+        guest.run("cat >model.onnx; mmtbox model install model.onnx", "ann", model)
         yield from self._power_off(ward)
 
     def upgrade(self, ward: Ward) -> Findings:
@@ -82,16 +89,26 @@ class Day:
         ward.await_sensors()
         state = guest.run("systemctl show mmtbox -p SubState -p NRestarts --value").split()
         yield "The unit is ready in its sandbox", sorted(state) == ["0", "running"], "no restart"
+        yield from self._readers(ward)
+        name, installed = guest.status()["models"]["strength"]["name"], guest.run("ls /var/lib/mmtbox/models")
+        yield "It uses the model that the last release installed", name in installed.split(), name
         ward.enter_tomorrow()
+        for number in (2, 1):
+            ward.await_screen(Recent(number, "1 earlier exam"))
+            if number == 2:
+                guest.press("down")
+        yield "It knows the last release's patients", True, "No. 2 and No. 1, each with 1 earlier exam"
         line = ward.lift()
         yield "An exam", "grade 3" in line, line
         ward.end_exam()
-        old, new = self._pull(guest)
-        is_whole = [(e.finished, e.repetitions[0].label) for e in (old, new)] == [(True, "3")] * 2
-        yield "A second user pulls it and the last release's", is_whole, "2 exams, both grade 3"
+        *_, new = exams = self._pull(guest)
+        found = [(each.subject.patient, each.finished, each.repetitions[0].label) for each in exams]
+        is_whole = found == [(1, True, "3"), (2, True, "3"), (1, True, "3")]
+        yield "A second user pulls it and the last release's", is_whole, found
         is_entered = new.date_source == "hand" and date.fromisoformat(new.started[:10]) > EARLIEST_DATE
         yield "It has the date that was entered", is_entered, new.started[:10]
-        self._lab(guest, "deploy", str(PROJECT / "models/starter.onnx"), "ann")
+        yield from self._bug_report(guest)
+        self._lab(guest, "deploy", str(PROJECT / "tests/fixtures/model-v3.onnx"), "ann")
         self._lab(guest, "clear", "ann", "--archive", str(self._archive))
         ward.await_screen(Notice("Model", "Model changed", "Scores may differ from earlier exams", _GO_ON))
         guest.press("ok")
@@ -100,15 +117,15 @@ class Day:
         yield from self._full_card(ward)
         ward.lift()
         time.sleep(1)  # for the picture to be whole
-        self._last_picture = ward.bench.oled.pixels()
+        np.save(self._last_picture, ward.bench.oled.pixels())
         guest.cut_power()
 
-    def after_the_cut(self, ward: Ward) -> Findings:
+    def power_cut(self, ward: Ward) -> Findings:
         guest = ward.guest
         ward.await_sensors()
         exam = self._pull(guest)[-1]
-        picture = np.array(render(Grade("No. 1 left", exam.repetitions[0], hidden=False)).image)
-        is_kept = np.array_equal(picture, self._last_picture) and not exam.finished
+        picture = np.array(render(Grade(title_of(exam.subject), exam.repetitions[0], hidden=False)).image)
+        is_kept = np.array_equal(picture, np.load(self._last_picture)) and not exam.finished
         yield "Power cut in mid-exam", is_kept, "the stored result draws the picture that was on the screen"
         line = guest.run("journalctl -b-1 -u mmtbox -ocat | grep -m1 rate_hz")
         yield "The last boot's journal is kept", CONFIG in line, line
@@ -121,6 +138,42 @@ class Day:
         yield "A start on a read-only card", True, "Card is read-only"
         yield from self._power_off(ward)
 
+    def hotspot(self, ward: Ward) -> Findings:
+        guest, wifi = ward.guest, Wifi(ward)
+        ward.enter_tomorrow()
+        yield from wifi.obstacles()
+        yield from wifi.fetch(lambda address: len(self._pull(guest, address)))
+        yield from wifi.endings()
+
+    def new_card(self, ward: Ward) -> Findings:
+        """The first start of a card from make_image.sh."""
+        guest = ward.guest
+        ward.enter_tomorrow()
+        line = ward.lift()
+        yield "A card from the image grades", "grade 3" in line, line
+        ward.end_exam()
+        count = len(self._pull(guest))
+        yield "The user who was made at its first start pulls", count == 1, f"{count} exam"
+        yield from self._power_off(ward)
+
+    def _readers(self, ward: Ward) -> Findings:
+        guest = ward.guest
+        processes = "cat /sys/fs/cgroup/system.slice/mmtbox.service/cgroup.procs"
+        before = guest.run(processes).split()
+        guest.run(f"kill -KILL {max(before, key=int)}")
+        until(lambda: len(set(guest.run(processes).split()) - set(before)) == 1, 60, "a new reader", 2.0)
+        ward.await_sensors()
+        restarts = guest.run("systemctl show mmtbox -p NRestarts --value")
+        yield "A sensor's reader is killed, and replaced", restarts == "0", f"one of {len(before)} processes"
+
+    def _bug_report(self, guest: Guest) -> Findings:
+        report = guest.run("cat $(mmtbox bugreport 2>/dev/null)", "ann")
+        (self._work / "bugreport.txt").write_text(report)
+        private = [*guest.run("ls /var/lib/mmtbox/exams").split(), "grade 3"]
+        is_clean = not any(words in report for words in (*private, "Failed: "))
+        is_whole = all(words in report for words in ("Started mmtbox", "Syncing", "numpy"))
+        yield "That user's bug report has no exam or grade", is_clean and is_whole, f"{len(report)} bytes"
+
     def _failures(self, ward: Ward) -> Findings:
         guest = ward.guest
         guest.run("kill -STOP $(systemctl show mmtbox -p MainPID --value)")
@@ -129,6 +182,12 @@ class Day:
         said = guest.run("journalctl -b -u mmtbox -ocat | grep -m1 Watchdog")
         yield "A hung box is restarted, and keeps its date", True, f"{said} Starting after {took_s:.0f} s"
         guest.run("systemctl stop mmtbox")
+        result = guest.run("systemctl show mmtbox -p Result --value")
+        yield (
+            "A stop is clean",
+            result == "success" and ward.shows(Notice("All saved", "Stopped", "")),
+            result,
+        )
         lines = guest.run("cd /; mmtbox selftest", "ann", check=False).splitlines()
         failed = [line for line in lines if not line.startswith("ok")]
         yield "That user's self-test, from an unwritable folder", not failed, failed or f"{len(lines)} pass"
@@ -177,8 +236,8 @@ class Day:
             [sys.executable, "-m", "mmtlab", *arguments, "--ssh", ssh], check=True, capture_output=True
         )
 
-    def _pull(self, guest: Guest) -> list[Exam]:
-        self._lab(guest, "pull", "ann", "--archive", str(self._archive))
+    def _pull(self, guest: Guest, address: str = "ann") -> list[Exam]:
+        self._lab(guest, "pull", address, "--archive", str(self._archive))
         return list(read_exams(next(self._archive.glob("**/exams")).parent))
 
 
@@ -189,20 +248,21 @@ _GO_ON, _BACK = ("", "OK: go on"), ("", "OK: back")
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("work", type=Path, metavar="FOLDER", help="the one given to build_card.sh")
-    parser.add_argument("--upgraded", action="store_true", help="start from the last run's upgraded card")
+    parser.add_argument("boots", nargs="*", metavar="BOOT", help=f"of {', '.join(CARDS)} (default: all)")
     arguments = parser.parse_args()
-    work = arguments.work.resolve()
-    day, card, failures = Day(work), work / "card.img", 0
-    boots = (
-        (day.work, day.after_the_cut) if arguments.upgraded else (day.upgrade, day.work, day.after_the_cut)
-    )
-    subprocess.run(
-        ["cp", work / ("upgraded.img" if arguments.upgraded else "last-release.img"), card], check=True
-    )
-    for boot in boots:
-        with closing(LiveBench(Settings(), one_lift())) as bench, Guest(work, card, bench) as guest:
+    if unknown := set(arguments.boots) - CARDS.keys():
+        parser.error(f"no such boot: {', '.join(unknown)}")
+    work, failures = arguments.work.resolve(), 0
+    for boot in arguments.boots or CARDS:
+        card, started_s = work / f"after-{boot}.img", time.monotonic()
+        subprocess.run(["cp", work / CARDS[boot], card], check=True)
+        root_device = "vda2" if boot == "new_card" else "vda"
+        with (
+            closing(LiveBench(Settings(), one_lift())) as bench,
+            Guest(work, card, bench, root_device) as guest,
+        ):
             try:
-                for tried, held, seen in boot(Ward(guest, bench)):
+                for tried, held, seen in getattr(Day(work), boot)(Ward(guest, bench)):
                     failures += not held
                     print(f"{'ok' if held else 'FAIL':<4}  {tried}: {seen}", flush=True)
             except Exception:
@@ -212,8 +272,7 @@ def main() -> int:
                     file=sys.stderr,
                 )
                 raise
-        if boot == day.upgrade:
-            subprocess.run(["cp", card, work / "upgraded.img"], check=True)
+        print(f"      {boot} took {(time.monotonic() - started_s) / 60:.1f} minutes", flush=True)
     return int(failures > 0)
 
 

@@ -47,11 +47,13 @@ class Ward:
     def turn_to(self, screen: Screen) -> None:
         """Presses Down until a menu shows that, and then OK."""
         for _ in range(12):
-            time.sleep(0.5)
-            if self.shows(screen):
+            try:
+                self.await_screen(screen, limit_s=4)
+            except TimeoutError:
+                self.guest.press("down")
+            else:
                 self.guest.press("ok")
                 return
-            self.guest.press("down")
         raise LookupError(f"no menu offers {screen}")
 
     def ask_for_exam(self) -> None:
@@ -72,9 +74,8 @@ class Ward:
         follow = "timeout 90 journalctl -fu mmtbox -n0 -ocat _COMM=mmtbox"
         return self.guest.run(f"grep -m1 -E 'grade|withheld' < <({follow} 2>&1)")
 
-    def end_exam(self, leaves_summary: str = "down") -> None:
+    def end_exam(self) -> None:
         while self.guest.status()["state"] == "examining":
             self.guest.press("ok")
             time.sleep(3)
-        # The last release leaves its summary with OK. This one would then begin the other arm.
-        self.guest.press(leaves_summary)
+        self.guest.press("down")  # OK would begin the other arm

@@ -53,11 +53,11 @@ class Wifi:
         guest.run(f"nmcli radio wifi on; sleep 3; {USUAL_NETWORK}")
         yield from self._refused("no-ssh")
         guest.run("systemctl start ssh")
-        self.await_usual_network()
+        self._await_usual_network()
 
-    def fetch(self, pull: Callable[[str], object]) -> Findings:
+    def fetch(self, pull: Callable[[str], int]) -> Findings:
         ward, guest = self._ward, self._guest
-        network, password, address, fingerprint = self.start()
+        network, password, address, fingerprint = self._start()
         guest.press("down")
         ward.await_screen(Choice("2. Add this address", address, action=KEYS[1], turning=KEYS[0]))
         guest.press("down")
@@ -68,26 +68,28 @@ class Wifi:
             f"ip netns exec laptop ssh-keyscan -T 60 -t ed25519 {HOTSPOT} 2>&- | ssh-keygen -lf -"
         )
         yield "It finds the fingerprint that is on the screen", fingerprint in seen.split(), fingerprint
-        yield "It pulls over the hotspot", True, f"{pull(address)} from {address}"
+        count = pull(address)
+        yield "It pulls over the hotspot", count == 2, f"{count} exams from {address}"
         stored = guest.run("grep -rl mmtbox-hotspot /etc/NetworkManager", check=False)
         yield "No restart could find the profile", not stored, stored or "it is not on the card"
         forwarding = guest.run("sysctl -n net.ipv4.conf.wlan0.forwarding")
         yield "The hotspot leads nowhere else", forwarding == "0", "no forwarding"
         guest.press("ok")
-        yield "OK ends it", True, self.await_usual_network()
+        yield "OK ends it", True, self._await_usual_network()
         self._password = password
 
     def endings(self) -> Findings:
-        """Leaves the hotspot on, for a crash to end it."""
         guest = self._guest
         guest.run(SHORT_LIMIT)
         self._ask()
         self._await_ending("timed-out")
-        yield "Its time limit, cut to 5 s, ends it", True, self.await_usual_network()
+        yield "Its time limit, cut to 5 s, ends it", True, self._await_usual_network()
         guest.run("rm -r /run/systemd/system/mmtbox-hotspot.service.d; systemctl daemon-reload")
-        yield "The box keeps its password", self.start()[1] == self._password, "the same again"
+        yield "The box keeps its password", self._start()[1] == self._password, "the same again"
+        guest.run("kill -KILL $(systemctl show mmtbox -p MainPID --value)")
+        yield "A crash ends it", True, self._await_usual_network()
 
-    def start(self) -> list[str]:
+    def _start(self) -> list[str]:
         """Asks for the hotspot, and returns the network, password, address and fingerprint."""
         self._ask()
         until(lambda: self._answer()[:1] == ["on"], LIMIT_S, "the hotspot", 2.0)
@@ -111,7 +113,7 @@ class Wifi:
         self._await_ending(answer)
         yield "The hotspot cannot start", True, ENDINGS[answer][0]
 
-    def await_usual_network(self) -> str:
+    def _await_usual_network(self) -> str:
         def is_back() -> bool:
             listed = self._guest.run("nmcli -g NAME,STATE connection show")
             return "ward:activated" in listed and "mmtbox-hotspot" not in listed
