@@ -101,6 +101,12 @@ def test_poweroff_request_outlives_the_service():
     assert keys_of("mmtbox-poweroff.service")["ExecStart"] == ["/bin/systemctl --no-block poweroff"]
 
 
+def test_the_readers_have_a_place_for_their_socket_and_outlast_the_box():
+    keys = keys_of()
+    assert f"TMPDIR=/run/{keys['RuntimeDirectory'][0]}" in keys["Environment"]
+    assert keys["KillMode"] + keys["RestrictAddressFamilies"] == ["mixed", "AF_UNIX"]
+
+
 def test_the_hotspot_ends_with_either_service_and_only_root_can_write_its_answer():
     (request,), hotspot = keys_of("mmtbox-hotspot.path")["PathExists"], keys_of("mmtbox-hotspot.service")
     assert keys_of()["ExecStopPost"] == [f"/bin/rm -f {request}"]
