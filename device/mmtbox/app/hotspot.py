@@ -4,8 +4,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from mmtbox.app.service import runtime_dir
 from mmtbox.drivers.buttons import Press
+from mmtbox.formats.config import runtime_dir
 from mmtbox.ui.canvas import WIDTH, Canvas, Screen, lettering
 from mmtbox.ui.flow import Context, Dialog, Message
 from mmtbox.ui.screens import CENTRE, Choice, Notice

@@ -6,11 +6,10 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
-from mmtbox.app.service import runtime_dir
 from mmtbox.core.errors import CardError, ConfigError, HardwareError, MmtError, ModelError
 from mmtbox.drivers.hardware import Hardware
 from mmtbox.drivers.oled import Oled
-from mmtbox.formats.config import screen_settings
+from mmtbox.formats.config import runtime_dir, screen_settings
 from mmtbox.ui.canvas import Screen, render
 from mmtbox.ui.screens import FaultReport, Notice
 
