@@ -22,6 +22,7 @@ from mmtbox import Exam, Settings, read_exams
 from mmtbox.app.calendar import Today
 from mmtbox.app.patients import Recent
 from mmtbox.core.dates import EARLIEST_DATE
+from mmtbox.core.live_exam import Subject
 from mmtbox.sim.bench import LiveBench
 from mmtbox.tasks.strength.screens.pictures import Grade, title_of
 from mmtbox.ui.canvas import render
@@ -98,11 +99,12 @@ class Day:
             if number == 2:
                 guest.press("down")
         yield "It knows the last release's patients", True, "No. 2 and No. 1, each with 1 earlier exam"
+        ward.await_filters()
         line = ward.lift()
         yield "An exam", "grade 3" in line, line
         ward.end_exam()
         *_, new = exams = self._pull(guest)
-        found = [(each.subject.patient, each.finished, each.repetitions[0].label) for each in exams]
+        found = [(each.patient, each.finished, each.repetitions[0].label) for each in exams]
         is_whole = found == [(1, True, "3"), (2, True, "3"), (1, True, "3")]
         yield "A second user pulls it and the last release's", is_whole, found
         is_entered = new.date_source == "hand" and date.fromisoformat(new.started[:10]) > EARLIEST_DATE
@@ -115,6 +117,7 @@ class Day:
         yield "That user deploys and clears", guest.status()["card"]["exams"] == 0, "Model changed; 0 exams"
         yield from self._failures(ward)
         yield from self._full_card(ward)
+        ward.await_filters()
         ward.lift()
         time.sleep(1)  # for the picture to be whole
         np.save(self._last_picture, ward.bench.oled.pixels())
@@ -124,7 +127,8 @@ class Day:
         guest = ward.guest
         ward.await_sensors()
         exam = self._pull(guest)[-1]
-        picture = np.array(render(Grade(title_of(exam.subject), exam.repetitions[0], hidden=False)).image)
+        title = title_of(Subject(exam.patient, exam.side))
+        picture = np.array(render(Grade(title, exam.repetitions[0], hidden=False)).image)
         is_kept = np.array_equal(picture, np.load(self._last_picture)) and not exam.finished
         yield "Power cut in mid-exam", is_kept, "the stored result draws the picture that was on the screen"
         line = guest.run("journalctl -b-1 -u mmtbox -ocat | grep -m1 rate_hz")
@@ -149,6 +153,7 @@ class Day:
         """The first start of a card from make_image.sh."""
         guest = ward.guest
         ward.enter_tomorrow()
+        ward.await_filters()
         line = ward.lift()
         yield "A card from the image grades", "grade 3" in line, line
         ward.end_exam()

@@ -44,6 +44,11 @@ class Ward:
 
         until(all_deliver, START_S, "the sensors", 2.0)
 
+    def await_filters(self) -> None:
+        """Waits for scipy.signal. Under emulation, an exam could wait for it past the watchdog's limit."""
+        find = "grep _peak_finding /proc/$(systemctl show mmtbox -p MainPID --value)/maps"
+        until(lambda: self.guest.run(find, check=False), START_S, "the filters", 2.0)
+
     def turn_to(self, screen: Screen) -> None:
         """Presses Down until a menu shows that, and then OK."""
         for _ in range(12):
