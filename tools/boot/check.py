@@ -152,6 +152,7 @@ class Day:
     def new_card(self, ward: Ward) -> Findings:
         """The first start of a card from make_image.sh."""
         guest = ward.guest
+        ward.await_screen(Today(EARLIEST_DATE, None), START_S, TITLE_ROWS)  # SSH has a host key by then.
         ward.enter_tomorrow()
         ward.await_filters()
         line = ward.lift()

@@ -125,6 +125,7 @@ class Guest:
 
     def _write_ssh_config(self) -> None:
         work = self._work
+        (work / "known_hosts").unlink(missing_ok=True)  # Each card has its own host key.
         self.ssh_config.write_text(
             "".join(f"Host {user}\nUser {user}\n" for user in USERS)
             # From a simulated radio inside the guest: see wifi.py.
