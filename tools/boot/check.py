@@ -131,7 +131,8 @@ class Day:
         picture = np.array(render(Grade(title, exam.repetitions[0], hidden=False)).image)
         is_kept = np.array_equal(picture, np.load(self._last_picture)) and not exam.finished
         yield "Power cut in mid-exam", is_kept, "the stored result draws the picture that was on the screen"
-        line = guest.run("journalctl -b-1 -u mmtbox -ocat | grep -m1 rate_hz")
+        # With no clock, the journal cannot tell which boot came first. Only the last one had this message.
+        line = guest.run("journalctl -u mmtbox -ocat | grep -m1 rate_hz")
         yield "The last boot's journal is kept", CONFIG in line, line
         guest.press("ok")
         yield from self._low_voltage(ward)
