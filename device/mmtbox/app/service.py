@@ -13,6 +13,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from mmtbox.formats.config import runtime_dir
+
 if TYPE_CHECKING:  # The box is slow to load, and "Starting" is shown first.
     from mmtbox.app.box import Box
 
@@ -55,12 +57,6 @@ def request_power_off() -> None:
         (folder / "poweroff").touch()
     else:
         log.warning("all is saved; only the service powers the Pi off, so run `sudo poweroff`")
-
-
-def runtime_dir() -> Path | None:
-    """The folder in memory that systemd gives the service. None when the box is run by hand."""
-    folder = os.environ.get("RUNTIME_DIRECTORY")
-    return Path(folder) if folder else None
 
 
 def notify(message: str) -> None:

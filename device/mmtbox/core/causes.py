@@ -23,7 +23,7 @@ class Cause(StoredName):
         return unknown
 
     FLAT = "flat", "flat signal", "Check its electrodes and lead"
-    CLIPPED = "clipped", "clipped signal", "Turn its amplifier's gain down"
+    CLIPPED = "clipped", "clipped signal", "Clean the skin; refit its electrodes"
     HUM = "hum", "mains hum", "Unplug chargers; check its electrodes"
     PERIODIC = "periodic", "a repeating signal", "Switch off any stimulator"
     SWAY = "sway", "lead swaying", "Tape its lead down"

@@ -261,6 +261,7 @@ class ButtonSettings(Section):
 class BuzzerSettings(Section):
     enabled: bool = False
     pin: Pin = 23
+    tone_hz: Annotated[int, _between(0, 10_000)] = 2000
     active_low: bool = False
 
 

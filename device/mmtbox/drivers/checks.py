@@ -7,7 +7,7 @@ import numpy as np
 
 from mmtbox.core.causes import Cause
 from mmtbox.core.errors import HardwareError, MmtError, append_if
-from mmtbox.core.settings import Settings
+from mmtbox.core.settings import EmgSettings, Settings
 from mmtbox.core.streams import ACCEL, FINGERS, Block, Floats, Gap
 from mmtbox.drivers.mpu6050 import CHIPS, Mpu6050
 from mmtbox.drivers.sensor import MAX_RATE_ERROR, Reading, Sensor
@@ -146,6 +146,8 @@ def check_electrodes(blocks: list[Block], settings: Settings) -> Iterator[Check]
     if track.count < track.stream.rate_hz * MEASURE_S / 2:
         return  # too little to judge, and the board's check has said why
     window = track.latest(MEASURE_S - 1)  # leaves out the filter's settling
+    # A sound amplifier with dry plates may rest above a flicker, and then no part is at fault.
+    has_full_gain = settings.emg.gain >= EmgSettings().gain
     rest, floating = measure_rest(window), floating_inputs(window)
     for index, (muscle, quality) in enumerate(zip(track.stream.channels, rest.qualities, strict=True)):
         # Of two inputs that are alike, the one that floats is the later, and not always the quieter.
@@ -157,9 +159,11 @@ def check_electrodes(blocks: list[Block], settings: Settings) -> Iterator[Check]
             detail = f"{code.words}. {code.remedy}"
         elif not shows_flicker:
             detail = (
-                f"rests at {rest.floor_mv[index]:.3f} mV, which could hide a flicker, so the box gives no 0; "
-                "relax, clean the skin, or use a gain of 1000"
+                f"rests at {rest.floor_mv[index]:.3f} mV, which could hide a flicker, so the box gives no 0 "
+                "unless you felt none; relax, and clean the skin"
             )
+            detail += "" if has_full_gain else "; or use a gain of 1000"
         if quality.hum_hz not in (None, settings.signal.mains_hz):
             detail += f"; its hum is {quality.hum_hz} Hz, so change [signal] mains_hz"
-        yield Check(f"sEMG {muscle}", code is None and shows_flicker, f"input A{index}: {detail}")
+        is_sound = code is None and (shows_flicker or has_full_gain)
+        yield Check(f"sEMG {muscle}", is_sound, f"input A{index}: {detail}")

@@ -157,3 +157,9 @@ def data_dir_of(settings: Settings) -> Path:
     if SYSTEM_DATA_DIR.is_dir():
         return SYSTEM_DATA_DIR
     return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local/share") / "mmtbox"
+
+
+def runtime_dir() -> Path | None:
+    """The folder in memory that systemd gives the service. None when the box is run by hand."""
+    folder = os.environ.get("RUNTIME_DIRECTORY")
+    return Path(folder) if folder else None

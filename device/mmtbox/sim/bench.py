@@ -17,7 +17,7 @@ from mmtbox.core.streams import BEND, EMG, FORCE, FOREARM_IMU, IMU, TRUNK_IMU, F
 from mmtbox.drivers.readers import READ_S
 from mmtbox.formats.recording import Recording
 from mmtbox.sim import chips
-from mmtbox.sim.board import SimulatedBoard, SimulatedTextBoard
+from mmtbox.sim.board import SEN0240_SWING_MV, SimulatedBoard, SimulatedTextBoard
 
 QUIET_S = 0.25
 REPLAYED_S = 0.35
@@ -133,6 +133,7 @@ class Bench:
             if settings.emg.protocol == "text"
             else SimulatedBoard(self._millivolts(EMG), settings.emg.gain)
         )
+        self.board.swing_mv = SEN0240_SWING_MV
         self.bend_board = SimulatedBoard(self._millivolts(BEND), gain=1) if settings.bend.enabled else None
         self._settings = settings
         self.voltage_is_low = False
@@ -143,7 +144,7 @@ class Bench:
         """Makes the board lose nothing of a recording, which has been through one converter already."""
         if (runs := recording.streams.get(EMG)) and not isinstance(self.board, SimulatedTextBoard):
             peak_mv = max(0.1, *(float(np.abs(run.values).max()) for run in runs))
-            self.board.obeys_mode = False
+            self.board.obeys_mode, self.board.swing_mv = False, math.inf
             self.board.rate_hz, self.board.channels = runs[0].stream.rate_hz, len(recording.muscles)
             self.board.bits, self.board.span_v = 16, 2.2 * peak_mv * self._settings.emg.gain / 1000
 

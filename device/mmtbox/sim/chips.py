@@ -311,6 +311,21 @@ BOUNCE_S = 0.004
 PRESS_S, PAUSE_S = 0.08, 0.08
 
 
+class SimulatedPwm:
+    """A square wave, written as its share of the time high. It ends low, as rpi-lgpio's does."""
+
+    def __init__(self, write: Callable[[float], None]) -> None:
+        self._write = write
+
+    def start(self, duty_percent: float) -> None:
+        self._write(duty_percent / 100)
+
+    def stop(self) -> None:
+        self._write(0)
+
+    __del__ = stop
+
+
 class SimulatedPins:
     BCM, IN, OUT, PUD_UP = 11, 1, 0, 22
 
@@ -318,7 +333,7 @@ class SimulatedPins:
         self._now_s = now_s
         self._mode: int | None = None
         self._pulled_up: dict[int, bool] = {}
-        self.written: dict[int, deque[tuple[float, int]]] = {}  # each output's latest times and levels
+        self.written: dict[int, deque[tuple[float, float]]] = {}  # each output's latest times and levels
         self.presses: deque[tuple[int, float, float]] = deque(maxlen=256)
 
     @property
@@ -340,7 +355,10 @@ class SimulatedPins:
         if direction == self.OUT:
             self.written[pin] = deque([(self._now_s(), initial)], maxlen=256)
 
-    def output(self, pin: int, level: int) -> None:
+    def PWM(self, pin: int, frequency_hz: float) -> SimulatedPwm:
+        return SimulatedPwm(lambda level: self.output(pin, level))
+
+    def output(self, pin: int, level: float) -> None:
         if pin not in self.written:
             raise RuntimeError("The GPIO channel has not been set up as an OUTPUT")
         self.written[pin].append((self._now_s(), level))
