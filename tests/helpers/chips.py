@@ -72,6 +72,7 @@ class PiWithAnImu(RaspberryPi):
     def open_i2c(self, bus):
         if (self.folder / "no bus").exists():
             raise HardwareError("there is no bus")
+        time.sleep((self.folder / "slow").exists())
         (self.folder / "reader").write_text(str(os.getpid()))
         return SimulatedBus({0x68: SimulatedMpu6050(motion_that_tells_time, time.monotonic)})
 

@@ -1,6 +1,7 @@
 """A therapist at the booted box, who has only its screen and buttons, and a technician with its shell."""
 
 import time
+from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
@@ -13,6 +14,8 @@ from mmtbox.sim.patient import Person
 from mmtbox.ui.canvas import Screen, render
 
 START_S = 400.0
+
+Findings = Iterator[tuple[str, bool, object]]  # what was tried, whether it held, and what was seen
 
 
 @cache
@@ -41,6 +44,23 @@ class Ward:
 
         until(all_deliver, START_S, "the sensors", 2.0)
 
+    def await_filters(self) -> None:
+        """Waits for scipy.signal. Under emulation, an exam would wait a minute for it."""
+        find = "grep _peak_finding /proc/$(systemctl show mmtbox -p MainPID --value)/maps"
+        until(lambda: self.guest.run(find, check=False), START_S, "the filters", 2.0)
+
+    def turn_to(self, screen: Screen) -> None:
+        """Presses Down until a menu shows that, and then OK."""
+        for _ in range(12):
+            try:
+                self.await_screen(screen, limit_s=4)
+            except TimeoutError:
+                self.guest.press("down")
+            else:
+                self.guest.press("ok")
+                return
+        raise LookupError(f"no menu offers {screen}")
+
     def ask_for_exam(self) -> None:
         for _ in ("patient", "side", "position"):
             self.guest.press("ok")
@@ -59,9 +79,8 @@ class Ward:
         follow = "timeout 90 journalctl -fu mmtbox -n0 -ocat _COMM=mmtbox"
         return self.guest.run(f"grep -m1 -E 'grade|withheld' < <({follow} 2>&1)")
 
-    def end_exam(self, leaves_summary: str = "down") -> None:
+    def end_exam(self) -> None:
         while self.guest.status()["state"] == "examining":
             self.guest.press("ok")
             time.sleep(3)
-        # The last release leaves its summary with OK. This one would then begin the other arm.
-        self.guest.press(leaves_summary)
+        self.guest.press("down")  # OK would begin the other arm

@@ -8,10 +8,12 @@ import signal
 import socket
 import threading
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from mmtbox.formats.config import runtime_dir
 
 if TYPE_CHECKING:  # The box is slow to load, and "Starting" is shown first.
     from mmtbox.app.box import Box
@@ -57,18 +59,23 @@ def request_power_off() -> None:
         log.warning("all is saved; only the service powers the Pi off, so run `sudo poweroff`")
 
 
-def runtime_dir() -> Path | None:
-    """The folder in memory that systemd gives the service. None when the box is run by hand."""
-    folder = os.environ.get("RUNTIME_DIRECTORY")
-    return Path(folder) if folder else None
-
-
 def notify(message: str) -> None:
     """Sends systemd a notification, if it is listening."""
     if address := os.environ.get("NOTIFY_SOCKET"):
         with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel, suppress(OSError):
             channel.setblocking(False)
             channel.sendto(message.encode(), "\0" + address[1:] if address.startswith("@") else address)
+
+
+@contextmanager
+def watchdog_relaxed() -> Iterator[None]:
+    """Makes systemd's watchdog ten times as patient for a while."""
+    usual_us = int(os.environ.get("WATCHDOG_USEC", "0"))
+    notify(f"WATCHDOG_USEC={10 * usual_us}")
+    try:
+        yield
+    finally:
+        notify(f"WATCHDOG_USEC={usual_us}")
 
 
 def write_status(status: dict[str, Any] | None) -> None:

@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
-from mmtbox.app.service import runtime_dir
+from mmtbox.app.service import watchdog_relaxed
 from mmtbox.core.errors import CardError, ConfigError, HardwareError, MmtError, ModelError
 from mmtbox.drivers.hardware import Hardware
 from mmtbox.drivers.oled import Oled
-from mmtbox.formats.config import screen_settings
+from mmtbox.formats.config import runtime_dir, screen_settings
 from mmtbox.ui.canvas import Screen, render
 from mmtbox.ui.screens import FaultReport, Notice
 
@@ -38,8 +38,8 @@ def forget_failure() -> None:
 
 def load_filters() -> None:
     """Loads the last and slowest of the box's libraries."""
-    import scipy.signal  # noqa: F401
-
+    with watchdog_relaxed():  # An exam that begins meanwhile has to wait for them.
+        import scipy.signal  # noqa: F401
     gc.freeze()  # Else each full collection goes through them all, which takes longer than grading a lift.
 
 

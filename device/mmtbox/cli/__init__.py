@@ -11,7 +11,7 @@ from types import SimpleNamespace
 
 from mmtbox.core.command import parser_of, run_command
 
-COMMANDS = ("demo", "run", "replay", "exams", "selftest", "calibrate", "status", "model", "transfer")
+COMMANDS = "demo run replay exams selftest calibrate status bugreport model transfer"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -19,11 +19,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     with ExitStack() as stack:
         if early := _real_run(argv):
             from mmtbox.app.starting import failure_shown, say_starting
-            from mmtbox.drivers.hardware import RaspberryPi
+            from mmtbox.drivers.hardware import RaspberryPi, reader_processes
 
             say_starting(RaspberryPi(), early.config)
             stack.enter_context(failure_shown(RaspberryPi(), early.config))
-        needed = [name for name in COMMANDS if name in argv[:1]] or COMMANDS
+            reader_processes()  # It loads on another core meanwhile.
+        needed = [name for name in COMMANDS.split() if name in argv[:1]] or COMMANDS.split()
         commands = [import_module(f"mmtbox.cli.{name}") if name in argv else _named(name) for name in needed]
     description = "Muscle strength grades from sEMG, limb motion and force."
     return run_command(parser_of("mmtbox", description, commands), argv)

@@ -106,6 +106,18 @@ class RaspberryPi:
         return agrees and date.today() >= EARLIEST_DATE
 
 
+def reader_processes() -> Any:
+    """Starts the small process that the sensors' readers are forked from, and gives its context.
+
+    They then share its memory, and one that dies is replaced at once.
+    """
+    import multiprocessing.forkserver
+
+    multiprocessing.set_forkserver_preload(["mmtbox.drivers.readers"])
+    multiprocessing.forkserver.ensure_running()
+    return multiprocessing.get_context("forkserver")
+
+
 def _text(path: Path) -> str:
     try:
         return path.read_text().strip()

@@ -28,6 +28,8 @@ MAX_BACKLOG_S = 60.0
 # A driver has hung when it misses more than this many waits in a row. That is at least 20 s, and a stuck I²C
 # transfer gives up after 1 s. Source: convention.
 HUNG_WAITS = 200
+# It may miss this many more at first, while its reader is loaded from a slow card. Source: convention.
+STARTING_WAITS = 1000
 
 Input = Block | Gap | Press
 
@@ -89,7 +91,7 @@ class Inputs:
             ReaderProcess(hardware, sensor, settings) if hardware.is_shared else Reader(hardware, sensor)
             for sensor in sensors
         ]
-        self._missed_waits = {sensor.name: 0 for sensor in sensors}
+        self._missed_waits = {sensor.name: -STARTING_WAITS for sensor in sensors}
         self._backlog: queue.Queue[tuple[str | None, Sequence[Input] | Exception]] = queue.Queue(
             round(MAX_BACKLOG_S / READ_S) * max(len(sensors), 1)
         )

@@ -4,7 +4,6 @@ Threads will not do there: they share one interpreter lock with grading and draw
 result for only 12.5 ms.
 """
 
-import multiprocessing
 import os
 import signal
 import threading
@@ -16,7 +15,7 @@ from typing import Any
 from mmtbox.core.causes import Cause
 from mmtbox.core.settings import Settings
 from mmtbox.core.streams import Gap
-from mmtbox.drivers.hardware import Hardware
+from mmtbox.drivers.hardware import Hardware, reader_processes
 from mmtbox.drivers.sensor import RETRY_S, Reading, Sensor
 from mmtbox.drivers.sensor_table import SENSORS
 
@@ -109,9 +108,7 @@ class ReaderProcess:
                 self._running[0].kill()
 
     def _start(self) -> tuple[BaseProcess, Connection]:
-        # The readers are forked from one small process, so they share its memory and start again at once.
-        processes = multiprocessing.get_context("forkserver")
-        processes.set_forkserver_preload([__name__])
+        processes = reader_processes()
         (line, far_end), sensor = processes.Pipe(), self.sensor
         state = _values(sensor, (*sensor.reported, *sensor.calibrated))
         arguments = (far_end, self._hardware, self._settings, sensor.name, state)

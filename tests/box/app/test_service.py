@@ -16,6 +16,7 @@ from helpers.recordings import lifts
 from helpers.scripted_box import rig
 from mmtbox import Settings, load_model, read_exams
 from mmtbox.app.service import read_status, serve, write_status
+from mmtbox.app.starting import load_filters
 from mmtbox.cli import main
 from mmtbox.formats.recording import write_recording
 from mmtbox.sim.bench import Bench
@@ -33,6 +34,14 @@ def systemd(tmp_path, monkeypatch):
         manager.bind(f"\0{name}")
         manager.settimeout(60)
         yield manager
+
+
+def test_the_watchdog_is_patient_only_while_the_filters_load(systemd, monkeypatch):
+    monkeypatch.setenv("WATCHDOG_USEC", "30000000")
+    monkeypatch.setattr("gc.freeze", lambda: None)
+    load_filters()
+    systemd.settimeout(0)
+    assert [systemd.recv(64) for _ in range(2)] == [b"WATCHDOG_USEC=300000000", b"WATCHDOG_USEC=30000000"]
 
 
 def test_ready_then_watchdog_then_status_then_a_clean_stop(systemd, tmp_path, capsys):

@@ -85,6 +85,17 @@ def test_a_readers_death_costs_a_gap_and_its_successor_goes_on_with_the_same_cal
     np.testing.assert_allclose(after.values[:, 0], STEADY[0] - 0.25, atol=0.001)
 
 
+def test_a_reader_that_is_slow_to_start_has_not_hung(tmp_path, monkeypatch):
+    monkeypatch.setattr("mmtbox.drivers.inputs.HUNG_WAITS", 4)
+    pi = PiWithAnImu(tmp_path)
+    driver = driver_on(pi)
+    (tmp_path / "slow").touch()
+    with inputs_on(pi, driver) as inputs:
+        while driver.identity is None:
+            inputs.wait()
+    assert driver.identity == 0x68
+
+
 def test_an_error_in_a_reader_stops_the_box_instead_of_leaving_it_without_input(tmp_path):
     pi = PiWithAnImu(tmp_path)
     driver = driver_on(pi)
