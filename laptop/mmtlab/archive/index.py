@@ -92,8 +92,9 @@ def state_of(archive: Path) -> int:
         for each in os.scandir(folder)
         if INDEX not in each.name
     ]
-    # The files in these are only ever added or replaced, which their folder's time shows.
-    others = [stamp_of(each / kind) for each in data_dirs(archive) for kind in (DAMAGED, CLEARED, RECEIPTS)]
+    # A folder's time shows that a file was added or replaced, even by one of the same size and time.
+    kinds = (EXAMS, DAMAGED, CLEARED, RECEIPTS)
+    others = [stamp_of(each / kind) for each in data_dirs(archive) for kind in kinds]
     return hash((*files, *others))
 
 
