@@ -4,8 +4,8 @@ import argparse
 import logging
 import math
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from mmtbox.app.box import Box
 from mmtbox.app.service import read_status
 from mmtbox.core.command import require_linux
 from mmtbox.core.errors import JOIN_THE_GROUP, ConfigError, HardwareError
@@ -16,6 +16,9 @@ from mmtbox.formats.config import data_dir_of, load_settings
 from mmtbox.formats.recording import Samples, open_recording
 from mmtbox.tasks.measure.joints import JOINTS
 from mmtbox.tasks.task_table import TASKS
+
+if TYPE_CHECKING:  # Most commands need not wait for the whole box to load.
+    from mmtbox.app.box import Box
 
 log = logging.getLogger(__name__)
 
@@ -54,7 +57,7 @@ def add_test_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--position", choices=all_positions(), help="default: the test's usual one")
 
 
-def offer_first(box: Box, test: str | None, position: str | None) -> None:
+def offer_first(box: "Box", test: str | None, position: str | None) -> None:
     """Has the menus offer that test first. Raises `ConfigError` if the box cannot take it so."""
     context = box.context
     kinds = [TASKS[task].kinds(context.settings, context.models) for task in context.settings.exam.tasks]

@@ -6,6 +6,7 @@ import io
 import pickle
 import re
 import tempfile
+import traceback
 from collections.abc import Iterable
 from itertools import chain
 from pathlib import Path
@@ -65,5 +66,6 @@ def _write_excel(file: BinaryIO, lines: Iterable[list[Any]]) -> None:
         try:
             book.close()
         except xlsxwriter.exceptions.FileCreateError as error:
+            traceback.clear_frames(error.args[0].__traceback__)  # which closes its ZIP file while it can
             raise error.args[0] from None
     file.write(packed.getbuffer())
