@@ -53,8 +53,9 @@ user=$(getent group mmtbox | cut -d: -f4 | cut -d, -f1) || true
 choose_network_and_password
 
 # It is never saved, so that no restart can find it. Every Pi has 2.4 GHz, and a Pi 3's radio lacks PMF.
+# Left to itself, NetworkManager may take channel 12 or 13, which many laptops do not look at.
 nmcli connection add save no type wifi con-name "$profile" ifname "$device" autoconnect no \
-    ssid "$network" wifi.mode ap wifi.band bg \
+    ssid "$network" wifi.mode ap wifi.band bg wifi.channel 6 \
     wifi-sec.key-mgmt wpa-psk wifi-sec.proto rsn wifi-sec.pairwise ccmp wifi-sec.group ccmp \
     wifi-sec.pmf disable wifi-sec.psk "$password" \
     ipv4.method shared ipv4.addresses "$address/24" ipv6.method disabled || end_with failed

@@ -162,7 +162,7 @@ class MotionTrack:
         self.poses = Ring(self._samples.capacity, 3)
         self._rest = _RestingPose(self._samples, along_limb, self._min_range_deg)
         self._finder = LiftFinder(self.poses, rate_hz, self._min_range_deg, self._rest.is_approached)
-        self._smoothing = IirFilter(butterworth(3, POSE_CUTOFF_HZ, rate_hz))
+        self._smoothing = pose_smoothing(rate_hz)
         self._turned_deg: Floats = np.zeros((1, 3))
         self._fusion: Fusion | None = None
         self._papers_filter: Complementary | None = None
@@ -442,6 +442,10 @@ class MotionTrack:
         low_deg, high_deg = sorted((raising.by_gyro_deg - fused_deg, raising.by_gravity_deg - fused_deg))
         is_in_doubt = high_deg - low_deg > AGREEING_DEG + raising.swing_deg
         return fault, (min(low_deg, 0.0), max(high_deg, 0.0)) if is_in_doubt else (0.0, 0.0)
+
+
+def pose_smoothing(rate_hz: float) -> IirFilter:
+    return IirFilter(butterworth(3, POSE_CUTOFF_HZ, rate_hz))
 
 
 def _unit(vector: Floats) -> Floats:

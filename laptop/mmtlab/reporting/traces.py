@@ -1,19 +1,21 @@
 """An exam's angle, force and sEMG envelopes as SVG paths: for each repetition, and for the whole exam."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import scipy
 
-from mmtbox.core.causes import Cause
+from mmtbox.core.result import Result
 from mmtbox.core.settings import Settings
-from mmtbox.core.streams import EMG, FORCE, IMU, Block, Floats, Run
-from mmtbox.formats.recording import blocks_of
+from mmtbox.core.streams import EMG, FORCE, GYRO, IMU, Floats, Run
 from mmtbox.signals.filters import EmgFilter
 from mmtbox.signals.force import PEAK_MEDIAN_S, ZERO_MEDIAN_S
-from mmtbox.signals.motion import POSE_DELAY_S, MotionTrack
+from mmtbox.signals.motion import POSE_DELAY_S, pose_smoothing
 from mmtbox.signals.muscles import FRAME_S, EmgWindow
+from mmtbox.signals.orientation import GyroBias, lengths
+from mmtbox.signals.outliers import OutlierFilter
 from mmtbox.tasks.strength.model import resolve_signal
 from mmtlab.archive.archive import CorrectedExam
 from mmtlab.pages.sketches import round_up
@@ -59,7 +61,7 @@ def traces_of(corrected: CorrectedExam) -> Traces:
     exam = corrected.exam
     recording = corrected.samples()
     settings = Settings(exam=exam.settings.exam, signal=resolve_signal(exam.settings.signal, None))
-    angles = _angles(recording.streams.get(IMU, ()), settings)
+    angles = _angles(recording.streams.get(IMU, ()), settings, exam.results)
     envelopes = [_envelopes(run, settings) for run in recording.streams.get(EMG, ())]
     spans = {each.number: (each.start_s - MARGIN_S, each.end_s + MARGIN_S) for each in exam.results}
     top_deg = max([exam.settings.exam.target_range_deg, *(each.range_deg for each in exam.repetitions)])
@@ -118,19 +120,30 @@ def _forces(runs: Sequence[Run]) -> list[Floats]:
     ]
 
 
-def _angles(runs: Sequence[Run], settings: Settings) -> list[Floats]:
-    """For each run, rows of time and angle."""
+def _angles(runs: Sequence[Run], settings: Settings, results: Sequence[Result]) -> list[Floats]:
+    """For each run, rows of time and of the limb's turn from where it lay before the latest result."""
     if not runs:
         return []
-    rows: list[Floats] = []
-    track = MotionTrack(runs[0].stream.rate_hz, settings, lambda traced: rows.append(traced[:, :2]))
+    rate_hz, traced = runs[0].stream.rate_hz, []
+    bias = GyroBias(runs[0].values[: round(settings.exam.rest_s * rate_hz)].astype(float), rate_hz)
+    pauses_s = [
+        (max(end_s, each.start_s - LANE_MARGIN_S), each.start_s)
+        for each, end_s in zip(results, [-math.inf, *(each.end_s for each in results)], strict=False)
+        if each.start_s > end_s + FRAME_S  # Or it is a push that goes on from a lift, with the limb still up.
+    ]
     for run in runs:
-        for block in blocks_of([run], PIECE_FRAMES * FRAME_S):
-            assert isinstance(block, Block)
-            track.push(block)
-        track.interrupt(Cause.LOST_SAMPLES)
-    traced = np.vstack(rows) - [POSE_DELAY_S, 0]
-    return np.split(traced, np.cumsum([len(run) for run in runs[:-1]], dtype=int))
+        block, outliers = run.part(0, len(run)), OutlierFilter()
+        values = np.vstack([each.values for each in (outliers.push(block), outliers.flush()) if each])
+        turned_deg = np.cumsum((values[:, GYRO] - bias.follow(values)) * run.period_s, axis=0)
+        poses, times_s = pose_smoothing(rate_hz)(turned_deg), block.times_s() - POSE_DELAY_S
+        origins, speeds = np.zeros(len(poses), int), lengths(np.diff(poses, axis=0))
+        for pause_s in pauses_s:
+            first, stop = times_s[1:].searchsorted(pause_s)
+            if first < stop:
+                stillest = first + int(speeds[first:stop].argmin())
+                origins[stillest] = stillest
+        traced.append(np.column_stack([times_s, lengths(poses - poses[np.maximum.accumulate(origins)])]))
+    return traced
 
 
 def _envelopes(run: Run, settings: Settings) -> Floats:
