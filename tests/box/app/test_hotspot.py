@@ -105,6 +105,7 @@ def test_the_screen_shows_what_networkmanager_was_given(pi):
         "save no",
         "autoconnect no",
         "proto rsn",
+        "wifi.channel 6 ",
     ):
         assert words in calls
     assert "net.ipv4.conf.wlan0.forwarding=0" in calls

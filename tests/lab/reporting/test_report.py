@@ -1,15 +1,18 @@
 """`mmtlab report`: a patient's history, the traces and the index."""
 
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from helpers.cards import AWKWARD_NOTE, exam_files, make_real, short_ids
 from helpers.pages import history_of, printed
-from mmtbox import read_exam
+from mmtbox import Settings, read_exam
+from mmtbox.core.streams import IMU, IMU_CHANNELS, IMU_UNITS, Block, Stream
+from mmtbox.formats.recording import samples_of
 from mmtlab.archive.archive import Archive
-from mmtlab.reporting.traces import HEIGHT, traces_of
+from mmtlab.reporting.traces import HEIGHT, _angles, traces_of
 
 
 def test_the_history_is_what_the_therapist_entered(card):
@@ -26,6 +29,24 @@ def test_traces_show_the_angle_and_break_where_samples_were_lost(broken_off):
     top = min(float(y) for y in re.findall(r",([\d.]+)", traces.by_number[3].angle))
     assert (HEIGHT - 1 - top) / (HEIGHT - 2) * traces.top_deg == pytest.approx(60, abs=2)
     assert [traces.by_number[n].envelopes[0].count("M") for n in (1, 2, 3)] == [1, 2, 1]
+
+
+@pytest.mark.parametrize(
+    ("turns_deg", "spans_s"),
+    [
+        ([0, 0, 0, 80, 0, 60, 0], [(2.1, 3.9), (4.1, 5.9)]),  # one lift straight after another
+        ([0, 0, 0, 80, 80, 60, 0], [(2.1, 3.99), (4.0, 5.9)]),  # a push that goes on from a lift
+    ],
+)
+def test_an_angle_is_drawn_from_where_the_limb_lay_and_never_from_the_top(turns_deg, spans_s):
+    times_s = np.arange(700) / 100
+    eased_s = times_s - np.sin(2 * np.pi * times_s) / (2 * np.pi)
+    angle_deg, values = np.interp(eased_s, range(7), turns_deg), np.tile([0.0, 0, 1, 0, 0, 0], (700, 1))
+    values[:, 5] = np.gradient(angle_deg, times_s)
+    samples = samples_of([Block(Stream(IMU, IMU_CHANNELS, IMU_UNITS, 100), 0.0, 0.01, values)])
+    results = [SimpleNamespace(start_s=start_s, end_s=end_s) for start_s, end_s in spans_s]
+    (drawn,) = _angles(samples.streams[IMU], Settings(), results)
+    assert drawn[:, 1] == pytest.approx(np.interp(drawn[:, 0], times_s, angle_deg), abs=4)
 
 
 def test_the_report_prints_from_a_browser_with_text_as_text(lab, card, archive, tmp_path):
