@@ -59,7 +59,9 @@ def chart(
     result, svg = Chart(title, caption), io.BytesIO()
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore", category=UserWarning):
         figure = Figure((4.6, 3.2), layout=None if edges else "constrained")
-        axes = figure.subplots(gridspec_kw=edges)
+        if edges:
+            figure.subplots_adjust(**edges)
+        axes = figure.subplots()
         axes.set(xlabel=x_label, ylabel=y_label)
         yield axes, result
         figure.savefig(svg, format="svg", dpi=150, metadata=dict.fromkeys(("Date", "Creator")))
@@ -71,7 +73,7 @@ def legend_above(axes: Axes, line_width: float = 1.5, columns: int = 4) -> None:
     for line in legend.get_lines():
         line.set_linewidth(line_width)
     if not axes.figure.get_layout_engine():
-        axes.figure.subplots_adjust(top=0.96 - 0.06 * math.ceil(len(legend.get_texts()) / columns))
+        axes.figure.subplots_adjust(top=0.95 - 0.06 * math.ceil(len(legend.get_texts()) / columns))
 
 
 def dots(axes: Axes, x: Floats, y: Floats) -> None:

@@ -1,6 +1,7 @@
 """`mmtlab report`: a patient's history, the traces and the index."""
 
 import re
+from datetime import UTC, datetime
 from types import SimpleNamespace
 
 import numpy as np
@@ -9,9 +10,11 @@ import pytest
 from helpers.cards import AWKWARD_NOTE, exam_files, make_real, short_ids
 from helpers.pages import history_of, printed
 from mmtbox import Settings, read_exam
+from mmtbox.core.dates import Moment
 from mmtbox.core.streams import IMU, IMU_CHANNELS, IMU_UNITS, Block, Stream
 from mmtbox.formats.recording import samples_of
 from mmtlab.archive.archive import Archive
+from mmtlab.pages.charts import DateAxis, legend_above
 from mmtlab.reporting.traces import HEIGHT, _angles, traces_of
 
 
@@ -47,6 +50,19 @@ def test_an_angle_is_drawn_from_where_the_limb_lay_and_never_from_the_top(turns_
     results = [SimpleNamespace(start_s=start_s, end_s=end_s) for start_s, end_s in spans_s]
     (drawn,) = _angles(samples.streams[IMU], Settings(), results)
     assert drawn[:, 1] == pytest.approx(np.interp(drawn[:, 0], times_s, angle_deg), abs=4)
+
+
+@pytest.mark.parametrize("by_date", [True, False])
+@pytest.mark.parametrize("lines", [2, 9])
+def test_a_charts_legend_and_labels_lie_inside_its_image(lines, by_date):
+    whens = [Moment(datetime(2026, 12, day, 12, tzinfo=UTC), "network") for day in (1, 9, 30)]
+    timeline = DateAxis(whens, by_date)
+    with timeline.chart("Force", "", "Newtons") as (axes, _):
+        for line in range(lines):
+            axes.plot(timeline.places, [0, 500, 1000], label=f"m{line}")
+        legend_above(axes)
+        drawn, image = axes.get_tightbbox(), axes.figure.bbox
+    assert all(image.contains(*corner) for corner in drawn.corners())
 
 
 def test_the_report_prints_from_a_browser_with_text_as_text(lab, card, archive, tmp_path):
