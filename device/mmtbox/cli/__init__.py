@@ -11,7 +11,18 @@ from types import SimpleNamespace
 
 from mmtbox.core.command import parser_of, run_command
 
-COMMANDS = "demo run replay exams selftest calibrate status bugreport model transfer"
+COMMANDS = (
+    "demo",
+    "run",
+    "replay",
+    "exams",
+    "selftest",
+    "calibrate",
+    "status",
+    "bugreport",
+    "model",
+    "transfer",
+)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -24,7 +35,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             say_starting(RaspberryPi(), early.config)
             stack.enter_context(failure_shown(RaspberryPi(), early.config))
             reader_processes()  # It loads on another core meanwhile.
-        needed = [name for name in COMMANDS.split() if name in argv[:1]] or COMMANDS.split()
+        needed = [name for name in COMMANDS if name in argv[:1]] or COMMANDS
         commands = [import_module(f"mmtbox.cli.{name}") if name in argv else _named(name) for name in needed]
     description = "Muscle strength grades from sEMG, limb motion and force."
     return run_command(parser_of("mmtbox", description, commands), argv)

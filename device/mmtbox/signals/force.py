@@ -8,7 +8,7 @@ import scipy
 from mmtbox.core.causes import Cause
 from mmtbox.core.faults import Fault
 from mmtbox.core.streams import FORCE, GRAVITY_M_S2, Floats, Mask
-from mmtbox.signals.outliers import WILD_N, WILD_REACH, WILD_WINDOW, is_wild
+from mmtbox.signals.outliers import WILD_REACH, WILD_WINDOW, is_wild
 from mmtbox.signals.ring import OptionalTrack
 
 # The pad's zero is looked for from this long before the movement. Source: convention.
@@ -88,8 +88,5 @@ def force_fault(peak_n: float, drift_n: float, capacity_kg: float) -> Fault | No
 def _without_wild(force_n: Floats) -> Floats:
     """Replaces wild values. The pad's driver leaves them out, but another's recording may have them."""
     padded_n = np.pad(force_n, WILD_REACH, mode="reflect").tolist()
-    medians_n = scipy.ndimage.median_filter(force_n, WILD_WINDOW, mode="mirror")
-    is_sound = np.abs(force_n - medians_n) <= WILD_N
-    for at in np.flatnonzero(~is_sound):
-        is_sound[at] = not is_wild(padded_n[at : at + WILD_WINDOW])
-    return np.asarray(np.interp(np.arange(len(force_n)), np.flatnonzero(is_sound), force_n[is_sound]))
+    sound = [at for at in range(len(force_n)) if not is_wild(padded_n[at : at + WILD_WINDOW])]
+    return np.asarray(np.interp(np.arange(len(force_n)), sound, force_n[sound]))

@@ -37,7 +37,8 @@ def write_table(path: Path, rows: Iterable[Row]) -> int:
         if is_excel and count >= EXCEL_ROWS:
             raise DataError(f"{path}: {count:,} rows are more than an Excel sheet holds; export as CSV")
         waiting.seek(0)
-        lines = chain([list(columns)], (list(map(pickle.load(waiting).get, columns)) for _ in range(count)))
+        kept = (pickle.load(waiting) for _ in range(count))
+        lines = chain([list(columns)], ([row.get(column) for column in columns] for row in kept))
         path.parent.mkdir(parents=True, exist_ok=True)
         with replacing(path) as file:
             (_write_excel if is_excel else _write_csv)(file, lines)
@@ -53,7 +54,7 @@ def _write_csv(file: BinaryIO, lines: Iterable[list[Any]]) -> None:
 
 def _write_excel(file: BinaryIO, lines: Iterable[list[Any]]) -> None:
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-        packed = io.BytesIO()  # It would leave a file open if the disk filled up.
+        packed = io.BytesIO()  # XlsxWriter would leave the real file open if the disk filled up.
         book = xlsxwriter.Workbook(packed, {"constant_memory": True, "tmpdir": scratch})
         sheet = book.add_worksheet("mmtbox")
         sheet.freeze_panes(1, 0)
