@@ -146,6 +146,13 @@ def test_a_turn_about_a_tilted_hinge_is_all_the_joints_unless_the_limb_is_known_
     assert found == pytest.approx([expected_deg], abs=2)
 
 
+def test_a_turn_about_a_nearly_upright_axis_is_not_taken_for_an_elbows_hinge():
+    upright = np.array([np.cos(np.radians(55)), 0, np.sin(np.radians(55))])
+    block = turned(STILL, (1.5, 80 * upright), (1, np.zeros(3)), (1.5, -80 * upright), STILL)
+    rise_deg = np.degrees(2 * np.arcsin(upright[0] * np.sin(np.radians(40))))
+    assert reached_deg(block, test="elbow-flexion") == pytest.approx([rise_deg], abs=2)
+
+
 def test_a_twist_of_the_forearm_adds_nothing_to_an_elbows_angle():
     turns = [(1, 40 * FORWARD), (1, 55 * TWIST), (1, (40 * np.cos(0.96), -40 * np.sin(0.96), 0))]
     back = [(length_s, -np.array(turn)) for length_s, turn in reversed(turns)]
